@@ -1,0 +1,149 @@
+"""What every single-asset model offers."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from filters import columns
+from filters.estimate import Estimate, Estimates
+from filters.results import Fit, Simulation
+from filters.types import Floats, State
+
+DAY = 1 / 252
+
+
+class Filter(ABC):
+    """Log returns in, estimates out, one step at a time. `step` is the length of a bar in trading years."""
+
+    name: ClassVar[str]
+    has_posterior: ClassVar[bool] = True  # whether the prior and the posterior have a spread
+    has_regimes: ClassVar[bool] = False  # whether estimates have a `turbulence`
+
+    def __init__(self, step: float = DAY) -> None:
+        if not 0 < step < math.inf:
+            raise ValueError(f"step must be a positive number of years, not {step}")
+        self.step = float(step)
+
+    def update(
+        self,
+        log_return: float,
+        dt: float | None = None,
+        *,
+        open: float = math.nan,
+        high: float = math.nan,
+        low: float = math.nan,
+        realised_variance: float = math.nan,
+    ) -> Estimate:
+        """Advance by one log return, which spans `dt` years when that is not `step`.
+
+        `open`, `high` and `low` are the bar's log moves from the previous close, and `realised_variance` is measured
+        from its open to its close. Models that cannot use them ignore them. A refused return changes nothing.
+        """
+        if not math.isfinite(log_return):
+            raise ValueError(f"a return must be a finite number, not {log_return}")
+        if dt is not None and not 0 < dt < math.inf:
+            raise ValueError(f"dt must be a positive number of years, not {dt}")
+        bars = 1.0 if dt is None else dt / self.step
+        table = _blank_table(1)
+        self._advance(np.array([(log_return, bars, open, high, low, realised_variance)], np.float64), table)
+        return self._estimate(table[0].tolist())
+
+    def run(
+        self,
+        returns: ArrayLike,
+        dt: ArrayLike | None = None,
+        *,
+        open: ArrayLike = math.nan,
+        high: ArrayLike = math.nan,
+        low: ArrayLike = math.nan,
+        realised_variance: ArrayLike = math.nan,
+    ) -> Estimates:
+        """Take the same steps as `update`, over arrays. One bad return refuses them all."""
+        checked = as_returns(returns)
+        bars = np.asarray(1.0) if dt is None else np.asarray(dt, np.float64) / self.step
+        if not np.all((bars > 0) & (bars < math.inf)):
+            raise ValueError("every dt must be a positive number of years")
+        observations = np.empty((len(checked), columns.OBSERVATION_WIDTH))
+        for column, values in enumerate((checked, bars, open, high, low, realised_variance)):
+            observations[:, column] = values
+        table = _blank_table(len(checked))
+        self._advance(observations, table)
+        return self._estimates(table)
+
+    def forecast(self, horizon: int) -> Floats:
+        """The variance of each of the next `horizon` returns, not annualised; NaN while warming up."""
+        if horizon < 1:
+            raise ValueError(f"horizon must be at least 1 bar, not {horizon}")
+        return self._forecast(horizon)
+
+    @abstractmethod
+    def simulate(self, bars: int, seed: int = 0) -> Simulation:
+        """Draw a fresh market from the model. The filter does not change."""
+
+    @abstractmethod
+    def save(self) -> State:
+        """Everything that changes as the filter runs, as plain data."""
+
+    @abstractmethod
+    def restore(self, state: State) -> None:
+        """Go on exactly from what a filter with the same settings saved. Another's state is a ValueError."""
+
+    @classmethod
+    def fit(cls, returns: ArrayLike, **options: Any) -> Fit:
+        """Estimate the parameters that `options` does not fix."""
+        raise ValueError(f"the model {cls.name!r} has nothing to fit: it learns as it runs")
+
+    @abstractmethod
+    def _advance(self, observations: Floats, table: Floats) -> None:
+        """Take one step for each checked row of `observations`, and fill that row of `table` (see `columns`)."""
+
+    @abstractmethod
+    def _forecast(self, horizon: int) -> Floats: ...
+
+    @classmethod
+    def _advance_together(cls, filters: Sequence[Self], observations: Floats, table: Floats) -> None:
+        """Step each filter by its own row. A model overrides this to do so in one compiled call."""
+        for row, model in enumerate(filters):
+            model._advance(observations[row : row + 1], table[row : row + 1])
+
+    def _estimate(self, row: list[float]) -> Estimate:
+        return Estimate(row)
+
+    def _estimates(self, table: Floats) -> Estimates:
+        return Estimates(list(table.T))
+
+
+def update_together(filters: Sequence[Filter], observations: Floats) -> list[Estimate]:
+    """Step distinct filters by one valid row of `observations` each, with the results that `update` would give."""
+    rows_of: dict[type[Filter], list[int]] = {}
+    for row, model in enumerate(filters):
+        rows_of.setdefault(type(model), []).append(row)
+    table = _blank_table(len(filters))
+    if len(rows_of) == 1:
+        filters[0]._advance_together(filters, observations, table)
+    else:
+        for kind, rows in rows_of.items():
+            part = table[rows]
+            kind._advance_together([filters[row] for row in rows], observations[rows], part)
+            table[rows] = part
+    return [model._estimate(row) for model, row in zip(filters, table.tolist(), strict=True)]
+
+
+def as_returns(returns: ArrayLike) -> Floats:
+    """`returns` as a one-dimensional array of finite numbers, or a ValueError that says what is wrong."""
+    values = np.asarray(returns, np.float64)
+    if values.ndim != 1:
+        raise ValueError(f"returns must be one-dimensional, not of shape {values.shape}")
+    if (bad := np.flatnonzero(~np.isfinite(values))).size:
+        raise ValueError(f"a return must be a finite number, but the one at position {bad[0]} is {values[bad[0]]}")
+    return np.ascontiguousarray(values)
+
+
+def _blank_table(rows: int) -> Floats:
+    table = np.empty((rows, columns.ESTIMATE_WIDTH))
+    table.fill(math.nan)
+    return table

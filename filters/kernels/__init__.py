@@ -1,0 +1,1 @@
+"""Compiled building blocks: vector maths, random numbers and resampling."""

@@ -1,0 +1,108 @@
+"""The one way this project compiles with numba: no GIL, no Python errors, and a disk cache that can be trusted."""
+
+import contextlib
+import hashlib
+import inspect
+import logging
+import re
+from collections.abc import Callable
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import njit
+from numba.core.caching import FunctionCache, NullCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Every fast-math flag but the two that let the compiler assume NaN and infinity away.
+_FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
+_IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` with exact floating-point arithmetic."""
+    return _compile(function)
+
+
+def vector_kernel(function: Function) -> Function:
+    """Compile `function` with sums that may be reordered, which is what lets its loops use vector instructions."""
+    return _compile(function, fastmath=_FAST_MATH)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small helper into its callers, so that it does not stop their loops from vectorising."""
+    return cast(Function, njit(function, forceinline=True, fastmath=_FAST_MATH, error_model="numpy"))
+
+
+def _compile(function: Function, **options: object) -> Function:
+    dispatcher = njit(function, nogil=True, error_model="numpy", **options)
+    dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+class _Cache:
+    """numba's disk cache, but renewed when an imported module changes, and never a reason to fail."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @cached_property
+    def _disk(self) -> Any:
+        try:
+            disk = FunctionCache(self._function)
+        except RuntimeError:  # no folder is writable
+            return NullCache()
+        disk._cache_file._source_stamp = _fingerprint(self._function)
+        return disk
+
+    @property
+    def cache_path(self) -> Any:
+        return self._disk.cache_path
+
+    def load_overload(self, signature: object, context: object) -> Any:
+        compiled = None
+        with contextlib.suppress(Exception):  # whatever is wrong with a cached file, compiling again mends it
+            compiled = self._disk.load_overload(signature, context)
+        if compiled is None:
+            _announce(kept=not isinstance(self._disk, NullCache))
+        return compiled
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with contextlib.suppress(Exception):  # a full disk, or a damaged index
+            self._disk.save_overload(signature, compiled)
+
+    def flush(self) -> None:
+        self._disk.flush()
+
+
+@cache
+def _announce(kept: bool) -> None:
+    when = "this happens once" if kept else "set NUMBA_CACHE_DIR to a writable folder to keep the result"
+    logging.getLogger("filters").warning("Compiling numerical code for this CPU, which takes a moment; %s.", when)
+
+
+def _fingerprint(function: Callable[..., Any]) -> str:
+    """A hash of the function's file and of every file beside it that it imports, directly or not."""
+    source = Path(inspect.getfile(function))
+    root = source.parents[function.__module__.count(".")]
+    found, waiting = {source}, [source]
+    while waiting:
+        new = _imports(waiting.pop(), root) - found
+        found |= new
+        waiting += new
+    return hashlib.sha256("".join(map(_text, sorted(found))).encode()).hexdigest()
+
+
+@cache
+def _imports(source: Path, root: Path) -> frozenset[Path]:
+    files = set()
+    for module, names in _IMPORT.findall(_text(source)):
+        folder = root.joinpath(*module.split("."))
+        files |= {folder.with_suffix(".py"), *(folder / f"{name}.py" for name in re.findall(r"\w+", names))}
+    return frozenset(file for file in files if file.is_file())
+
+
+@cache
+def _text(source: Path) -> str:
+    return source.read_text(encoding="utf-8")

@@ -1,0 +1,29 @@
+"""What fitting and simulating a model give back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from filters.types import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """A fitted model. `filters.create(fit.model, **fit.options, **fit.parameters)` runs it."""
+
+    model: str
+    options: dict[str, Any]  # what was chosen, not estimated: an order, the kind of errors
+    parameters: dict[str, Any]
+    standard_errors: dict[str, Any]  # NaN for a parameter that was given, or that sits on a bound
+    log_likelihood: float
+    observations: int
+    half_life: float | None  # of a shock to the variance, in bars; None when shocks do not die out
+    converged: bool
+    verdict: str  # one plain sentence on how far to trust the fit
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Simulated log returns, and the true annualised variance that a filter estimates after each."""
+
+    returns: Floats
+    variance: Floats

@@ -1,0 +1,34 @@
+"""The seam between a live source of prices and the daemon."""
+
+from collections.abc import Sequence
+from typing import Literal, Protocol, TypeAlias
+
+from streamer.market.observations import Batch, Tick
+
+# "silent": connected, but with no sign of life. "failed": trying again cannot help, so the feed has stopped.
+Health: TypeAlias = Literal["connecting", "connected", "silent", "disconnected", "failed"]
+
+
+class Inlet(Protocol):
+    """One feed's way into the daemon. No method blocks, and all are called on the event loop."""
+
+    def ticks(self, ticks: Sequence[Tick], *, dated: bool = False) -> None: ...
+
+    def history(self, batch: Batch) -> None:
+        """Past bars to warm up on, sent before the first tick."""
+
+    def discarded(self, reason: str) -> None:
+        """Count a message that could not be used, under one of a few fixed words such as "malformed"."""
+
+    def health(self, health: Health, detail: str = "") -> None:
+        """Report a change. `detail` is a plain sentence that holds no secret."""
+
+    def gap(self, symbol: str, time: int, missed: int) -> None:
+        """Report that `missed` trades before `time` never came."""
+
+
+class Feed(Protocol):
+    name: str  # for logs and metrics; it holds no secret
+
+    async def run(self, inlet: Inlet) -> None:
+        """Deliver until cancelled, reconnecting as needed. Return only when the feed has failed or has ended."""

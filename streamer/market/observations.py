@@ -1,0 +1,84 @@
+"""What goes into the monitor. Every time is an integer: nanoseconds since 1970, UTC."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self, TypeAlias
+
+import msgspec
+import numpy as np
+
+from filters.types import Floats, Integers
+
+SECOND = 1_000_000_000
+DAY = 86_400 * SECOND
+NO_ID = -1
+
+
+class Tick(msgspec.Struct, gc=False):
+    """A trade, a mid quote, or a whole bar whose close is `price`."""
+
+    symbol: str
+    time: int
+    price: float
+    id: int = NO_ID  # see `trade_id`
+    open: float = math.nan
+    high: float = math.nan
+    low: float = math.nan
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """Ticks as columns, in order of arrival. How a stream is cut into batches never changes a result."""
+
+    symbols: Sequence[str]
+    symbol: Integers  # positions in `symbols`
+    time: Integers
+    price: Floats  # as it came: the monitor judges zero, negative and non-finite prices
+    id: Integers | None = None
+    open: Floats | None = None
+    high: Floats | None = None
+    low: Floats | None = None
+    dated: bool = False  # the times were bare dates: they stand at midnight UTC and are written back as dates
+    history: bool = False  # a warm start: the filters learn from it, and it raises no alert
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @classmethod
+    def of(cls, ticks: Sequence[Tick], *, dated: bool = False, history: bool = False) -> Self:
+        positions: dict[str, int] = {}
+        symbol = np.array([positions.setdefault(tick.symbol, len(positions)) for tick in ticks], np.int64)
+        ranged = any(tick.high > 0 for tick in ticks)
+        return cls(
+            list(positions),
+            symbol,
+            np.array([tick.time for tick in ticks], np.int64),
+            np.array([tick.price for tick in ticks], np.float64),
+            np.array([tick.id for tick in ticks], np.int64),
+            np.array([tick.open for tick in ticks], np.float64) if ranged else None,
+            np.array([tick.high for tick in ticks], np.float64) if ranged else None,
+            np.array([tick.low for tick in ticks], np.float64) if ranged else None,
+            dated,
+            history,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Clock:
+    """The streams of `symbols` have reached `time`, so their bars that ended by then can close without a tick."""
+
+    time: int
+    symbols: Sequence[str]
+
+
+Event: TypeAlias = Batch | Clock
+
+
+def trade_id(written: int | str) -> int:
+    """A venue's trade id as a non-negative 63-bit number: itself if it is one, else a hash of its text."""
+    text = str(written)
+    if text.isascii() and text.isdigit() and len(text) < 19:
+        return int(text)
+    return int.from_bytes(hashlib.blake2b(text.encode(errors="replace"), digest_size=8).digest()) >> 1

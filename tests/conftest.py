@@ -1,0 +1,20 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Seeded, and with no deadline: an example that has to compile a kernel first is slow once.
+settings.register_profile(
+    "volmon", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("volmon")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real market data, which is read in place because its licences do not let it ship."""
+    folder = os.environ.get("VOLMON_TEST_DATA")
+    if not folder:
+        pytest.skip("VOLMON_TEST_DATA does not name a folder of market data")
+    return Path(folder)
