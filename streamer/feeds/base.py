@@ -15,7 +15,7 @@ class Inlet(Protocol):
     def ticks(self, ticks: Sequence[Tick], *, dated: bool = False) -> None: ...
 
     def history(self, batch: Batch) -> None:
-        """Past bars to warm up on, sent before the first tick."""
+        """Past bars to warm up on, sent before their symbol's first tick."""
 
     def discarded(self, reason: str) -> None:
         """Count a message that could not be used, under one of a few fixed words such as "malformed"."""
@@ -25,6 +25,12 @@ class Inlet(Protocol):
 
     def gap(self, symbol: str, time: int, missed: int) -> None:
         """Report that `missed` trades before `time` never came."""
+
+    def refused(self, symbol: str, detail: str) -> None:
+        """Report that the venue does not know `symbol`. The feed goes on without it."""
+
+    def last_seen(self, symbol: str) -> int | None:
+        """The time of the symbol's latest observation in the checkpoint that was restored, or since; else None."""
 
 
 class Feed(Protocol):

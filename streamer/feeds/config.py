@@ -1,0 +1,140 @@
+"""The `[[feeds]]` tables of the configuration, and the feeds they make. Light to import."""
+
+import difflib
+import pkgutil
+from typing import Annotated, TypeAlias
+
+import msgspec
+
+from streamer.endpoints import BrokerConfig, Discreet
+from streamer.errors import InputError
+from streamer.feeds.base import Feed
+
+Name: TypeAlias = Annotated[str, msgspec.Meta(min_length=1)]
+Seconds: TypeAlias = Annotated[float, msgspec.Meta(gt=0, le=7 * 86_400)]
+
+
+class Fields(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Where a JSON message keeps each value, as a dotted path such as "data.0.p"."""
+
+    records: str = ""  # the record or list of records; empty: the message itself
+    where: dict[str, str | int | bool] = {}  # a record without these values is not a price
+    symbol: str = "symbol"  # empty: the feed's only symbol, or else the last level of the MQTT topic
+    time: str = "time"  # empty: the time of arrival
+    price: str = "price"
+    bid: str = ""  # with `ask`, in place of `price`
+    ask: str = ""
+    id: str = "id"
+    open: str = "open"
+    high: str = "high"
+    low: str = "low"
+
+
+class VenueConfig(Discreet, frozen=True, kw_only=True, tag_field="type"):
+    symbols: Annotated[tuple[Name, ...], msgspec.Meta(min_length=1)]
+    url: str | None = None
+    silent_after: Seconds = 20.0
+
+
+class CandleVenueConfig(VenueConfig, frozen=True, kw_only=True):
+    warm_start: bool = True
+    candles_url: str | None = None  # with `url` set, candles come from here or not at all
+
+
+class CoinbaseConfig(CandleVenueConfig, frozen=True, tag="coinbase"): ...
+
+
+class KrakenConfig(CandleVenueConfig, frozen=True, tag="kraken"): ...
+
+
+class BinanceConfig(CandleVenueConfig, frozen=True, tag="binance"): ...
+
+
+class AlpacaConfig(VenueConfig, frozen=True, kw_only=True, tag="alpaca"):
+    key: str = "${APCA_API_KEY_ID}"
+    secret: str = "${APCA_API_SECRET_KEY}"
+
+
+class WebsocketConfig(Discreet, frozen=True, kw_only=True, tag_field="type", tag="websocket"):
+    url: str
+    headers: dict[str, str] = {}
+    subscribe: str | tuple[str, ...] = ()  # sent on connecting; one with {symbol} in it, once for each symbol
+    probe: str | None = None  # sent when all is quiet, to draw an answer
+    silent_after: Seconds | None = None
+    symbols: tuple[Name, ...] = ()  # none: all that come
+    fields: Fields = Fields()
+    timezone: str = "UTC"  # of times that state none
+
+
+class MqttConfig(BrokerConfig, frozen=True, kw_only=True, tag_field="type", tag="mqtt"):
+    topic: Name = "ticks/#"
+    symbols: tuple[Name, ...] = ()
+    fields: Fields = Fields()
+    timezone: str = "UTC"
+
+
+class FileConfig(Discreet, frozen=True, kw_only=True, tag_field="type", tag="file"):
+    path: Name
+    symbols: tuple[Name, ...] = ()
+    timezone: str | None = None
+    poll: Seconds = 1.0
+
+
+FeedConfig: TypeAlias = (
+    CoinbaseConfig | KrakenConfig | BinanceConfig | AlpacaConfig | WebsocketConfig | MqttConfig | FileConfig
+)
+
+# Each is called with (config, bar), and imported only when it is used.
+_MAKERS: dict[type[FeedConfig], str] = {
+    CoinbaseConfig: "streamer.feeds.venues.coinbase:Coinbase.feed",
+    KrakenConfig: "streamer.feeds.venues.kraken:Kraken.feed",
+    BinanceConfig: "streamer.feeds.venues.binance:Binance.feed",
+    AlpacaConfig: "streamer.feeds.venues.alpaca:Alpaca.feed",
+    WebsocketConfig: "streamer.feeds.venues.generic:Generic.feed",
+    MqttConfig: "streamer.feeds.mqtt:MqttFeed",
+    FileConfig: "streamer.feeds.file:FileFeed",
+}
+
+
+def create_feed(config: FeedConfig, bar: int | None = None) -> Feed:
+    """Check `config`, raising InputError, and make its feed without connecting. `bar` is in nanoseconds."""
+    feed: Feed = pkgutil.resolve_name(_MAKERS[type(config)])(config, bar)
+    return feed
+
+
+def parse_shorthand(written: str) -> FeedConfig:
+    """A feed from the command line: "coinbase:BTC-USD,ETH-USD", "file:closes.csv" or "mqtt://host/ticks/#"."""
+    kind, _, rest = written.partition(":")
+    kind = kind.lower()
+    if kind in ("mqtt", "mqtts"):
+        address, _, topic = rest.removeprefix("//").partition("/")
+        return MqttConfig(url=f"{kind}://{address}", topic=topic or MqttConfig().topic)
+    if kind in ("ws", "wss"):
+        return WebsocketConfig(url=written)
+    if kind == "file" and rest:
+        return FileConfig(path=rest.removeprefix("//"))
+    venues = {str(venue.__struct_config__.tag): venue for venue in _MAKERS if issubclass(venue, VenueConfig)}
+    symbols = tuple(filter(None, map(str.strip, rest.split(","))))
+    if kind in venues and symbols:
+        return msgspec.convert({"type": kind, "symbols": symbols}, venues[kind])
+    if kind in venues:
+        raise InputError(f"Name the symbols to watch, as in {kind}:SYMBOL,SYMBOL.")
+    if close := difflib.get_close_matches(kind, venues, n=1):
+        raise InputError(f"There is no feed called {kind!r}: did you mean {close[0]}?")
+    raise InputError(
+        f"Cannot read {written.partition(':')[0]!r} as a feed: write VENUE:SYMBOL with one of {', '.join(venues)}, "
+        "or file:PATH, or an mqtt:// or ws:// URL."
+    )
+
+
+def merge_venues(configs: list[FeedConfig]) -> list[FeedConfig]:
+    """Join feeds that differ only in their symbols, since venues limit how many connections one client may hold."""
+    merged: dict[object, FeedConfig] = {}
+    for position, config in enumerate(configs):
+        if not isinstance(config, VenueConfig):
+            merged[position] = config
+            continue
+        key = msgspec.structs.replace(config, symbols=())
+        earlier = merged.get(key, key)
+        merged[key] = msgspec.structs.replace(config, symbols=(*earlier.symbols, *config.symbols))
+    return list(merged.values())

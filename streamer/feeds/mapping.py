@@ -1,0 +1,144 @@
+"""Any JSON message as ticks, by a mapping of fields."""
+
+import math
+import time
+import zoneinfo
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import msgspec
+
+from streamer.errors import InputError
+from streamer.feeds.config import MqttConfig, WebsocketConfig
+from streamer.feeds.reader import UNREADABLE, FieldError, Reader
+from streamer.feeds.times import any_time
+from streamer.market.observations import NO_ID, Tick, trade_id
+
+LONGEST_SYMBOL = 128
+
+Getter: TypeAlias = Callable[[Any, Any], Any]  # (record, message) to a value, or None
+
+
+class MappedReader(Reader):
+    def __init__(self, name: str, config: MqttConfig | WebsocketConfig) -> None:
+        super().__init__(name)
+        self.topic = ""  # of the message being read, where there are topics
+        self._fields = fields = config.fields
+        self._symbols = frozenset(config.symbols)
+        self._only_symbol = config.symbols[0] if len(config.symbols) == 1 else ""
+        self._zone = _zone(config.timezone)
+        if bool(fields.bid) != bool(fields.ask):
+            raise InputError(f"The fields of {name} need both bid and ask, or neither.")
+        self._records = _getter(fields.records) if fields.records else None
+        self._where = [(_getter(path), value) for path, value in fields.where.items()]
+        self._symbol, self._time, self._id = map(_getter, (fields.symbol, fields.time, fields.id))
+        self._price, self._bid, self._ask = map(_getter, (fields.price, fields.bid, fields.ask))
+        self._open, self._high, self._low = map(_getter, (fields.open, fields.high, fields.low))
+
+    def parse(self, message: bytes) -> None:
+        whole = msgspec.json.decode(message)
+        records = self._records(whole, whole) if self._records else whole
+        if records is None and self._records:
+            self.inlet.discarded("unmatched")
+            return
+        for record in records if self._is_many(records) else (records,):
+            try:
+                self._read_record(record, whole)
+            except UNREADABLE as error:
+                self.malformed(error)
+
+    def _is_many(self, records: object) -> bool:
+        """A list is one record when the mapping reads it by position and it holds plain values."""
+        if type(records) is not list:
+            return False
+        by_position = (self._fields.bid or self._fields.price).partition(".")[0].isdigit()
+        return not by_position or all(type(record) is list for record in records)
+
+    def _read_record(self, record: object, whole: object) -> None:
+        if self._where and any(get(record, whole) != value for get, value in self._where):
+            self.inlet.discarded("unmatched")
+            return
+        symbol = self._read_symbol(record, whole)
+        if self._symbols and symbol not in self._symbols:
+            self.inlet.discarded("other_symbol")
+            return
+        price = self._read_price(record, whole)
+        if not math.isfinite(price):
+            self.inlet.discarded("not_finite")
+            return
+        try:
+            at, dated = (
+                any_time(self._time(record, whole), self._zone) if self._fields.time else (time.time_ns(), False)
+            )
+        except UNREADABLE:
+            raise FieldError(f"no time at {self._fields.time!r}") from None
+        written_id = self._id(record, whole)
+        tick = Tick(symbol, at, price, NO_ID if written_id is None else trade_id(written_id))
+        if self._high(record, whole) is not None:
+            tick.open, tick.high, tick.low = (_extra(get(record, whole)) for get in (self._open, self._high, self._low))
+        self.emit(tick, dated)
+
+    def _read_symbol(self, record: object, whole: object) -> str:
+        if not self._fields.symbol:
+            symbol = self._only_symbol or self.topic.rpartition("/")[2]
+        elif type(symbol := self._symbol(record, whole)) is int:
+            symbol = str(symbol)
+        if type(symbol) is not str or not 0 < len(symbol) <= LONGEST_SYMBOL:
+            raise FieldError(f"no symbol of 1 to {LONGEST_SYMBOL} characters at {self._fields.symbol!r}")
+        return symbol
+
+    def _read_price(self, record: object, whole: object) -> float:
+        fields = self._fields
+        if not fields.bid:
+            return _number(self._price(record, whole), fields.price)
+        bid, ask = _number(self._bid(record, whole), fields.bid), _number(self._ask(record, whole), fields.ask)
+        # An empty side is quoted as 0, and half of the other side would pass for a crash.
+        return min(bid, ask) if bid <= 0 or ask <= 0 else (bid + ask) / 2
+
+
+def _number(value: Any, path: str) -> float:
+    try:
+        if type(value) is not bool:
+            return float(value)
+    except UNREADABLE:
+        pass
+    raise FieldError(f"no number at {path!r}")
+
+
+def _extra(value: Any) -> float:
+    """A bar's open, high or low. A bad one does not cost the bar its close."""
+    try:
+        number = _number(value, "")
+    except FieldError:
+        return math.nan
+    return number if math.isfinite(number) else math.nan
+
+
+def _getter(path: str) -> Getter:
+    """Looks in the record, and then in the message around it, which often holds the symbol for all its records."""
+    steps = path.split(".")
+
+    def follow(value: Any) -> Any:
+        for step in steps:
+            if type(value) is dict:
+                value = value.get(step)
+            elif type(value) is list and step.isdecimal() and int(step) < len(value):
+                value = value[int(step)]
+            else:
+                return None
+        return value
+
+    def get(record: Any, whole: Any) -> Any:
+        value = record.get(path) if type(record) is dict else None  # the usual case, and a key with a dot in it
+        if value is None and (len(steps) > 1 or type(record) is list):
+            value = follow(record)
+        return follow(whole) if value is None and whole is not record and type(whole) is dict else value
+
+    return get
+
+
+def _zone(name: str) -> zoneinfo.ZoneInfo:
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"There is no time zone called {name!r}: use a name like America/New_York.") from None

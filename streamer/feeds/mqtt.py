@@ -1,0 +1,36 @@
+"""Prices from an MQTT topic."""
+
+import re
+
+from streamer.backoff import Backoff
+from streamer.errors import InputError
+from streamer.feeds.config import MqttConfig
+from streamer.feeds.mapping import MappedReader
+from streamer.feeds.reconnecting import LostError, ReconnectingFeed, RefusedError
+from streamer.mqtt import Broker, BrokerError, BrokerRefusedError
+
+_TOPIC_FILTER = re.compile(r"((\+|[^+#/\0]*)/)*(\+|#|[^+#/\0]*)")
+
+
+class MqttFeed(ReconnectingFeed):
+    def __init__(self, config: MqttConfig, bar: int | None = None) -> None:
+        if not _TOPIC_FILTER.fullmatch(config.topic):
+            raise InputError(f"{config.topic!r} is not an MQTT topic: + must fill a level, and # the last level.")
+        self._broker, self._topic = Broker(config), config.topic
+        self._mapped = MappedReader(f"{self._broker.name}/{config.topic}", config)
+        super().__init__(self._mapped, Backoff(shortest=0.25, longest=15.0))
+
+    async def _hold_connection(self) -> None:
+        try:
+            async with self._broker.connect(receiver=self._receive) as connection:
+                await connection.subscribe([self._topic])
+                self._connected()
+                await connection.lost()
+        except BrokerRefusedError as error:
+            raise RefusedError(str(error)) from None
+        except BrokerError as error:
+            raise LostError(str(error)) from None
+
+    def _receive(self, payload: bytes, topic: str) -> None:
+        self._mapped.topic = topic
+        self._mapped.read(payload)

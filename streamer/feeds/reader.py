@@ -1,0 +1,66 @@
+"""What every parser of messages shares: the size cap, the counting of bad messages, and delivery in batches."""
+
+import asyncio
+import logging
+from abc import ABC, abstractmethod
+
+import msgspec
+
+from streamer.feeds.base import Inlet
+from streamer.market.observations import Tick
+
+log = logging.getLogger(__name__)
+
+LARGEST_MESSAGE = 2**20  # bytes
+UNREADABLE = (msgspec.DecodeError, ValueError, TypeError, LookupError, ArithmeticError, RecursionError)
+
+
+class Reader(ABC):
+    """Turns one feed's messages into ticks. It knows nothing of how they travel."""
+
+    inlet: Inlet
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._ticks: list[Tick] = []
+        self._dated = False
+        self._explained = False
+
+    @abstractmethod
+    def parse(self, message: bytes) -> None:
+        """`emit` the message's ticks. Raising one of UNREADABLE counts it as malformed."""
+
+    def read(self, message: bytes) -> None:
+        if len(message) > LARGEST_MESSAGE:
+            self.inlet.discarded("oversized")
+            return
+        try:
+            self.parse(message)
+        except UNREADABLE as error:
+            self.malformed(error)
+
+    def malformed(self, error: Exception) -> None:
+        self.inlet.discarded("malformed")
+        if not self._explained:
+            self._explained = True
+            # Another error's text may quote the message, and a message may echo a key.
+            reason = error if isinstance(error, msgspec.DecodeError | FieldError) else "a value is not of its kind"
+            log.warning("%s sent a malformed message (%s); more of them will only be counted.", self.name, reason)
+
+    def emit(self, tick: Tick, dated: bool = False) -> None:
+        """Deliver `tick` with all others that are read in this turn of the event loop."""
+        if dated is not self._dated:
+            self.flush()
+            self._dated = dated
+        if not self._ticks:
+            asyncio.get_running_loop().call_soon(self.flush)
+        self._ticks.append(tick)
+
+    def flush(self) -> None:
+        if ticks := self._ticks:
+            self._ticks = []
+            self.inlet.ticks(ticks, dated=self._dated)
+
+
+class FieldError(ValueError):
+    """A field is missing or unreadable. The message names the field and never quotes its value."""

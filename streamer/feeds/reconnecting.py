@@ -1,0 +1,72 @@
+"""A feed that holds a connection, and makes a new one whenever it is lost."""
+
+import asyncio
+import time
+from abc import ABC, abstractmethod
+
+from streamer.backoff import Backoff
+from streamer.feeds.base import Health, Inlet
+from streamer.feeds.reader import Reader
+
+
+class LostError(Exception):
+    """The connection is of no more use. The message is a plain sentence for the user."""
+
+    health: Health = "disconnected"
+
+    def __init__(self, message: str, wait: float = 0.0) -> None:
+        super().__init__(message)
+        self.wait = wait  # the least that the server asks for, in seconds
+
+
+class SilentError(LostError):
+    health: Health = "silent"
+
+
+class RefusedError(LostError):
+    """The server does not want this client as it is configured."""
+
+
+class ReconnectingFeed(ABC):
+    def __init__(self, reader: Reader, backoff: Backoff) -> None:
+        self.name = reader.name
+        self.backoff = backoff
+        self._reader = reader
+        self._has_worked = False
+        self._working_since: float | None = None
+
+    @abstractmethod
+    async def _hold_connection(self) -> None:
+        """Connect, call `_connected` once it works, and read until that raises LostError."""
+
+    async def run(self, inlet: Inlet) -> None:
+        self._reader.inlet = inlet
+        inlet.health("connecting")
+        await self._prepare()
+        while True:
+            loss = await self._next_loss()
+            # Settings that worked before are not wrong, so a later refusal may be the server's passing fault.
+            if isinstance(loss, RefusedError) and not self._has_worked:
+                inlet.health("failed", str(loss))
+                return
+            inlet.health(loss.health, str(loss))
+            lasted = 0.0 if self._working_since is None else time.monotonic() - self._working_since
+            await asyncio.sleep(max(loss.wait, self.backoff.delay(lasted)))
+
+    async def _prepare(self) -> None:  # noqa: B027
+        """Do whatever comes once, before the first connection."""
+
+    async def _next_loss(self) -> LostError:
+        self._working_since = None
+        try:
+            await self._hold_connection()
+        except LostError as loss:
+            return loss
+        finally:
+            self._reader.flush()
+        return LostError(f"{self.name} closed the connection.")
+
+    def _connected(self) -> None:
+        self._has_worked = True
+        self._working_since = time.monotonic()
+        self._reader.inlet.health("connected")

@@ -1,0 +1,59 @@
+"""Secrets stay in the environment. Configuration names them as `${NAME}`, and is expanded only where it is used."""
+
+import os
+import re
+from urllib.parse import quote, unquote, urlsplit
+
+from streamer.errors import InputError
+
+_REFERENCE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}")
+_SHORTEST_SECRET = 4  # hiding every "1" or "v2" would garble a message and protect nothing
+
+
+def expand(written: str) -> str:
+    """`written` with each `${NAME}` replaced by that environment variable."""
+
+    def value(reference: re.Match[str]) -> str:
+        if found := os.environ.get(reference[1]):
+            return found
+        raise InputError(f"The environment variable {reference[1]} is not set.")
+
+    return _REFERENCE.sub(value, written)
+
+
+def public_url(written: str) -> str:
+    """The scheme, host and port of an unexpanded URL. Its login, path and query may each hold a key."""
+    scheme, _, rest = written.partition("://")
+    host = re.split(r"[/?#]", rest.rpartition("@")[2] if _has_login(rest) else rest)[0]
+    if host:
+        return f"{scheme}://{host}"
+    return written if _REFERENCE.fullmatch(written) else "the address"
+
+
+def _has_login(rest: str) -> bool:
+    """Whether an "@" ends a login, perhaps one with an unescaped "/" in its password, or is part of the path."""
+    authority = re.split(r"[/?#]", rest)[0]
+    return "@" in authority or not re.fullmatch(r"(\[.*\]|[^:]*)(:\d+|:\$\{\w+\})?", authority)
+
+
+def scrub(text: str, *written: str | None) -> str:
+    """Somebody else's `text`, such as an error, without any secret that the `written` values name or hold."""
+    secrets: set[str] = set()
+    for value in filter(None, written):
+        secrets.update(os.environ.get(name, "") for name in _REFERENCE.findall(value))
+        secrets.update(_private_parts(_REFERENCE.sub(lambda name: os.environ.get(name[1], ""), value)))
+    spellings = {spelling for secret in secrets for spelling in (secret, quote(secret, safe=""), unquote(secret))}
+    for spelling in sorted(spellings, key=len, reverse=True):
+        if len(spelling) >= _SHORTEST_SECRET:
+            text = text.replace(spelling, "***")
+    return text
+
+
+def _private_parts(value: str) -> list[str]:
+    try:
+        url = urlsplit(value)
+    except ValueError:
+        return [value]
+    if not url.netloc:
+        return [value]
+    return [url.password or "", url.path, *(pair.rpartition("=")[2] for pair in url.query.split("&"))]
