@@ -1,0 +1,58 @@
+"""Plain data with numpy arrays in it, as versioned and checksummed bytes. Decoding never runs code."""
+
+import struct
+import zlib
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from filters.types import State
+
+VERSION = 1
+
+_HEADER = struct.Struct("<4sHI")  # mark, version, CRC-32 of the MessagePack that follows
+_MARK = b"VMST"
+_ARRAY = 1  # the MessagePack extension type
+_NUMERIC_KINDS = "biuf"
+
+
+def encode_state(state: State) -> bytes:
+    body = _encoder.encode(state)
+    return _HEADER.pack(_MARK, VERSION, zlib.crc32(body)) + body
+
+
+def decode_state(blob: bytes) -> State:
+    """What `encode_state` was given, with arrays that can be written to. Any other bytes are a ValueError."""
+    if not isinstance(blob, bytes) or len(blob) < _HEADER.size or not blob.startswith(_MARK):
+        raise ValueError("it is not a saved state")
+    _, version, checksum = _HEADER.unpack_from(blob)
+    body = memoryview(blob)[_HEADER.size :]
+    if version != VERSION:
+        raise ValueError(f"it has format version {version}, and this volmon reads version {VERSION}")
+    if zlib.crc32(body) != checksum:
+        raise ValueError("its checksum is wrong")
+    try:
+        return _decoder.decode(body)
+    except (msgspec.DecodeError, TypeError) as error:
+        raise ValueError(f"it cannot be decoded ({error})") from None
+
+
+def _pack(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray) and value.dtype.kind in _NUMERIC_KINDS:
+        return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode((value.dtype.str, value.shape, value.tobytes())))
+    raise TypeError(f"a {type(value).__name__} is not plain data")
+
+
+def _unpack(code: int, data: memoryview) -> Any:
+    written, shape, values = _array_decoder.decode(data)
+    if code != _ARRAY or (dtype := np.dtype(written)).kind not in _NUMERIC_KINDS:
+        raise ValueError("it holds something other than plain data")
+    return np.frombuffer(values, dtype).reshape(shape).astype(dtype.newbyteorder("="))
+
+
+_encoder = msgspec.msgpack.Encoder(enc_hook=_pack)
+_decoder = msgspec.msgpack.Decoder(dict[str, Any], ext_hook=_unpack)
+_array_decoder = msgspec.msgpack.Decoder(tuple[str, tuple[int, ...], memoryview])

@@ -1,0 +1,39 @@
+"""Alerts to a chat or a phone, through any service that apprise knows."""
+
+import logging
+
+from streamer.errors import InputError
+from streamer.records import Alert
+from streamer.secrets import expand
+from streamer.sinks.base import Mailbox, SinkError, fingerprint
+from streamer.sinks.config import AppriseConfig
+from streamer.worker import Worker
+
+
+class AppriseSink:
+    def __init__(self, config: AppriseConfig) -> None:
+        try:
+            import apprise
+        except ImportError:
+            raise InputError("The apprise sink needs an extra: pip install 'volmon[apprise]'.") from None
+        logging.getLogger("apprise").disabled = True  # its messages quote URLs, and those are the secret
+        url = expand(config.url)
+        self._service = apprise.Apprise()
+        if not self._service.add(url):
+            raise InputError("apprise does not understand the url of a sink; its documentation gives each service's.")
+        self.name = f"apprise {url.partition('://')[0]} {fingerprint(config.url)}"
+
+    async def run(self, mailbox: Mailbox) -> None:
+        with Worker(self.name) as worker:
+            while True:
+                [alert] = await mailbox.peek()
+                if not await worker.run(self._notify, alert):
+                    raise SinkError("The service is out of reach, or did not take the alert.")
+                mailbox.delivered()
+
+    def _notify(self, alert: Alert) -> bool:
+        ended = alert.status in ("resolved", "withdrawn")
+        tone = "success" if ended else "failure" if alert.severity == "critical" else "warning"
+        title = f"{alert.symbol}: {alert.kind} alert {alert.status}"
+        body = f"{alert.message} ({alert.time})"
+        return bool(self._service.notify(title=title, body=body, notify_type=tone, body_format="text"))

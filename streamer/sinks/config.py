@@ -1,0 +1,53 @@
+"""The `[[sinks]]` tables of the configuration, and the sinks they make. Light to import."""
+
+import pkgutil
+from typing import TypeAlias
+
+from streamer.endpoints import BrokerConfig, Discreet
+from streamer.feeds.config import Name
+from streamer.sinks.base import Sink
+
+
+class TerminalConfig(Discreet, frozen=True, kw_only=True, tag="terminal"): ...
+
+
+class FileSinkConfig(Discreet, frozen=True, kw_only=True, tag="file"):
+    path: Name
+
+
+class MqttSinkConfig(BrokerConfig, frozen=True, kw_only=True, tag="mqtt"):
+    prefix: Name = "volmon"
+
+
+class WebhookConfig(Discreet, frozen=True, kw_only=True, tag="webhook"):
+    url: str
+    headers: dict[str, str] = {}
+
+
+class AlertmanagerConfig(WebhookConfig, frozen=True, kw_only=True, tag="alertmanager"):
+    labels: dict[str, str] = {}
+
+
+class AppriseConfig(Discreet, frozen=True, kw_only=True, tag="apprise"):
+    url: str
+
+
+SinkConfig: TypeAlias = (
+    TerminalConfig | FileSinkConfig | MqttSinkConfig | WebhookConfig | AlertmanagerConfig | AppriseConfig
+)
+
+# Each is called with its configuration, and imported only when it is used.
+_MAKERS: dict[type[SinkConfig], str] = {
+    TerminalConfig: "streamer.sinks.terminal:TerminalSink",
+    FileSinkConfig: "streamer.sinks.file:FileSink",
+    MqttSinkConfig: "streamer.sinks.mqtt:MqttSink",
+    WebhookConfig: "streamer.sinks.webhook:WebhookSink",
+    AlertmanagerConfig: "streamer.sinks.alertmanager:AlertmanagerSink",
+    AppriseConfig: "streamer.sinks.apprise:AppriseSink",
+}
+
+
+def create_sink(config: SinkConfig) -> Sink:
+    """Check `config`, raising InputError, and make its sink without connecting."""
+    sink: Sink = pkgutil.resolve_name(_MAKERS[type(config)])(config)
+    return sink

@@ -1,0 +1,60 @@
+"""Each alert as the body of an HTTP POST."""
+
+import re
+from typing import Any
+
+import aiohttp
+import msgspec
+
+from streamer.endpoints import is_loopback, split_url
+from streamer.errors import InputError
+from streamer.secrets import expand, public_url, scrub
+from streamer.sinks.base import Mailbox, SinkError, fingerprint
+from streamer.sinks.config import WebhookConfig
+
+_TIMEOUT = aiohttp.ClientTimeout(total=10)
+_NEVER_ACCEPTED = (400, 413, 422)  # the fault is in this body; any other status may pass, or be mended by the user
+
+
+class RejectedError(SinkError):
+    """The server will never take this body."""
+
+
+class WebhookSink:
+    def __init__(self, config: WebhookConfig) -> None:
+        url = split_url(config.url, ("http", "https"))
+        self._config, self._host = config, public_url(config.url)
+        self._url, self._use_proxy = url.geturl(), not is_loopback(url)
+        self._headers = {"Content-Type": "application/json"}
+        for name, written in config.headers.items():
+            self._headers[name] = expand(written).strip()
+            if not re.fullmatch(r"[\w-]+", name, re.ASCII) or not self._headers[name].isprintable():
+                raise InputError(f"The header {name!r} for {self._host} holds a character that HTTP does not allow.")
+        self.name = f"{config.__struct_config__.tag} {self._host} {fingerprint(config.url)}"
+
+    async def run(self, mailbox: Mailbox) -> None:
+        async with aiohttp.ClientSession(timeout=_TIMEOUT, trust_env=self._use_proxy) as session:
+            while True:
+                try:
+                    await self._deliver_next(session, mailbox)
+                except RejectedError as error:
+                    mailbox.rejected(str(error))
+
+    async def _deliver_next(self, session: aiohttp.ClientSession, mailbox: Mailbox) -> None:
+        [alert] = await mailbox.peek()
+        await self._post(session, alert)
+        mailbox.delivered()
+
+    async def _post(self, session: aiohttp.ClientSession, body: Any) -> None:
+        data = msgspec.json.encode(body)
+        try:
+            # A redirect would turn the POST into a GET, whose success would pass for a delivery.
+            async with session.post(self._url, data=data, headers=self._headers, allow_redirects=False) as response:
+                status = response.status
+        except TimeoutError:
+            raise SinkError(f"{self._host} did not answer in time.") from None
+        except (aiohttp.ClientError, ValueError) as error:
+            reason = scrub(str(error), self._config.url, *self._config.headers.values())
+            raise SinkError(f"Cannot post to {self._host}: {reason}.") from None
+        if not 200 <= status < 300:
+            raise (RejectedError if status in _NEVER_ACCEPTED else SinkError)(f"{self._host} answered HTTP {status}.")

@@ -1,0 +1,47 @@
+"""Blocking work, kept off the event loop."""
+
+import asyncio
+import contextlib
+import queue
+import threading
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
+
+Result = TypeVar("Result")
+
+
+class Worker:
+    """One thread that runs calls in order. Unlike an executor's, it cannot hold up the exit when a call hangs."""
+
+    def __init__(self, name: str) -> None:
+        self._calls: queue.SimpleQueue[tuple[asyncio.Future[Any], Callable[..., Any], tuple[Any, ...]] | None]
+        self._calls = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._serve, name=name, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._calls.put(None)
+
+    def run(self, function: Callable[..., Result], *arguments: Any) -> asyncio.Future[Result]:
+        """The call is made even if nobody waits for its result any more."""
+        future: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
+        self._calls.put((future, function, arguments))
+        return future
+
+    def _serve(self) -> None:
+        for call in iter(self._calls.get, None):
+            _make(*call)
+            del call  # its arguments and result can be large, and the next call may be long in coming
+
+
+def _make(future: asyncio.Future[Any], function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+    settle: Callable[[Any], None]
+    try:
+        settle, outcome = future.set_result, function(*arguments)
+    except Exception as error:
+        settle, outcome = future.set_exception, error
+    with contextlib.suppress(RuntimeError):  # the loop has closed
+        future.get_loop().call_soon_threadsafe(lambda: future.cancelled() or settle(outcome))
