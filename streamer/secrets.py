@@ -7,6 +7,7 @@ from urllib.parse import quote, unquote, urlsplit
 from streamer.errors import InputError
 
 _REFERENCE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}")
+_HOST = re.compile(r"(\[.*\]|[^:]*)(:\d+|:\$\{\w+\})?")
 _SHORTEST_SECRET = 4  # hiding every "1" or "v2" would garble a message and protect nothing
 
 
@@ -24,16 +25,16 @@ def expand(written: str) -> str:
 def public_url(written: str) -> str:
     """The scheme, host and port of an unexpanded URL. Its login, path and query may each hold a key."""
     scheme, _, rest = written.partition("://")
-    host = re.split(r"[/?#]", rest.rpartition("@")[2] if _has_login(rest) else rest)[0]
+    host = _authority(rest).rpartition("@")[2]
+    if not _HOST.fullmatch(host):  # a password with an unescaped "/" in it, or no URL at all
+        host = _authority(rest.rpartition("@")[2]) if "@" in rest else ""
     if host:
         return f"{scheme}://{host}"
     return written if _REFERENCE.fullmatch(written) else "the address"
 
 
-def _has_login(rest: str) -> bool:
-    """Whether an "@" ends a login, perhaps one with an unescaped "/" in its password, or is part of the path."""
-    authority = re.split(r"[/?#]", rest)[0]
-    return "@" in authority or not re.fullmatch(r"(\[.*\]|[^:]*)(:\d+|:\$\{\w+\})?", authority)
+def _authority(rest: str) -> str:
+    return re.split(r"[/?#]", rest)[0]
 
 
 def scrub(text: str, *written: str | None) -> str:

@@ -2,13 +2,14 @@
 
 import difflib
 import pkgutil
-from typing import Annotated, TypeAlias
+from typing import Annotated, TypeAlias, cast
 
 import msgspec
 
 from streamer.endpoints import BrokerConfig, Discreet
 from streamer.errors import InputError
 from streamer.feeds.base import Feed
+from streamer.tapes.options import DateOrder
 
 Name: TypeAlias = Annotated[str, msgspec.Meta(min_length=1)]
 Seconds: TypeAlias = Annotated[float, msgspec.Meta(gt=0, le=7 * 86_400)]
@@ -57,26 +58,30 @@ class AlpacaConfig(VenueConfig, frozen=True, kw_only=True, tag="alpaca"):
 
 class WebsocketConfig(Discreet, frozen=True, kw_only=True, tag_field="type", tag="websocket"):
     url: str
-    headers: dict[str, str] = {}
+    headers: dict[str, str] = msgspec.field(default_factory=dict)
     subscribe: str | tuple[str, ...] = ()  # sent on connecting; one with {symbol} in it, once for each symbol
     probe: str | None = None  # sent when all is quiet, to draw an answer
     silent_after: Seconds | None = None
     symbols: tuple[Name, ...] = ()  # none: all that come
     fields: Fields = Fields()
-    timezone: str = "UTC"  # of times that state none
+    timezone: str | None = None  # of times that state none
 
 
 class MqttConfig(BrokerConfig, frozen=True, kw_only=True, tag_field="type", tag="mqtt"):
     topic: Name = "ticks/#"
     symbols: tuple[Name, ...] = ()
     fields: Fields = Fields()
-    timezone: str = "UTC"
+    timezone: str | None = None
 
 
 class FileConfig(Discreet, frozen=True, kw_only=True, tag_field="type", tag="file"):
     path: Name
     symbols: tuple[Name, ...] = ()
     timezone: str | None = None
+    time_column: str | None = None  # these four are worked out from the file if left out
+    price_column: str | None = None
+    symbol_column: str | None = None
+    date_order: DateOrder | None = None
     poll: Seconds = 1.0
 
 
@@ -84,22 +89,31 @@ FeedConfig: TypeAlias = (
     CoinbaseConfig | KrakenConfig | BinanceConfig | AlpacaConfig | WebsocketConfig | MqttConfig | FileConfig
 )
 
-# Each is called with (config, bar), and imported only when it is used.
+# Each is a feed or a websocket dialect. It is called with (config, bar), and imported only when it is used.
 _MAKERS: dict[type[FeedConfig], str] = {
-    CoinbaseConfig: "streamer.feeds.venues.coinbase:Coinbase.feed",
-    KrakenConfig: "streamer.feeds.venues.kraken:Kraken.feed",
-    BinanceConfig: "streamer.feeds.venues.binance:Binance.feed",
-    AlpacaConfig: "streamer.feeds.venues.alpaca:Alpaca.feed",
-    WebsocketConfig: "streamer.feeds.venues.generic:Generic.feed",
+    CoinbaseConfig: "streamer.feeds.venues.coinbase:Coinbase",
+    KrakenConfig: "streamer.feeds.venues.kraken:Kraken",
+    BinanceConfig: "streamer.feeds.venues.binance:Binance",
+    AlpacaConfig: "streamer.feeds.venues.alpaca:Alpaca",
+    WebsocketConfig: "streamer.feeds.venues.generic:Generic",
     MqttConfig: "streamer.feeds.mqtt:MqttFeed",
     FileConfig: "streamer.feeds.file:FileFeed",
 }
 
 
-def create_feed(config: FeedConfig, bar: int | None = None) -> Feed:
-    """Check `config`, raising InputError, and make its feed without connecting. `bar` is in nanoseconds."""
-    feed: Feed = pkgutil.resolve_name(_MAKERS[type(config)])(config, bar)
-    return feed
+def create_feed(config: FeedConfig, bar: int | None = None, timezone: str | None = None) -> Feed:
+    """Check `config`, raising InputError, and make its feed without connecting.
+
+    `bar` is in nanoseconds. `timezone` serves a feed that names none of its own.
+    """
+    if not isinstance(config, VenueConfig) and not config.timezone:
+        config = msgspec.structs.replace(config, timezone=timezone)
+    made = pkgutil.resolve_name(_MAKERS[type(config)])(config, bar)
+    if isinstance(config, VenueConfig | WebsocketConfig):
+        from streamer.feeds.websocket import WebsocketFeed
+
+        return WebsocketFeed(made)
+    return cast(Feed, made)
 
 
 def parse_shorthand(written: str) -> FeedConfig:

@@ -2,7 +2,6 @@
 
 import math
 import time
-import zoneinfo
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -11,7 +10,7 @@ import msgspec
 from streamer.errors import InputError
 from streamer.feeds.config import MqttConfig, WebsocketConfig
 from streamer.feeds.reader import UNREADABLE, FieldError, Reader
-from streamer.feeds.times import any_time
+from streamer.feeds.times import any_time, time_zone
 from streamer.market.observations import NO_ID, Tick, trade_id
 
 LONGEST_SYMBOL = 128
@@ -26,7 +25,7 @@ class MappedReader(Reader):
         self._fields = fields = config.fields
         self._symbols = frozenset(config.symbols)
         self._only_symbol = config.symbols[0] if len(config.symbols) == 1 else ""
-        self._zone = _zone(config.timezone)
+        self._zone = time_zone(config.timezone)
         if bool(fields.bid) != bool(fields.ask):
             raise InputError(f"The fields of {name} need both bid and ask, or neither.")
         self._records = _getter(fields.records) if fields.records else None
@@ -135,10 +134,3 @@ def _getter(path: str) -> Getter:
         return follow(whole) if value is None and whole is not record and type(whole) is dict else value
 
     return get
-
-
-def _zone(name: str) -> zoneinfo.ZoneInfo:
-    try:
-        return zoneinfo.ZoneInfo(name)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"There is no time zone called {name!r}: use a name like America/New_York.") from None

@@ -4,7 +4,9 @@ import functools
 import re
 from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from streamer.errors import InputError
 from streamer.market.observations import SECOND
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -51,6 +53,13 @@ def any_time(written: object, zone: tzinfo = UTC) -> tuple[int, bool]:
     if text[4:5] != "-" and (isinstance(written, float) or _NUMBER.fullmatch(text)):
         return epoch_time(Decimal(text)), False
     return iso_time(text, zone), False
+
+
+def time_zone(name: str | None) -> tzinfo:
+    try:
+        return ZoneInfo(name) if name else UTC
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"There is no time zone called {name!r}: use a name like America/New_York.") from None
 
 
 def _in_range(time: int) -> int:

@@ -1,0 +1,122 @@
+"""One websocket server's protocol, apart from the socket."""
+
+import asyncio
+import logging
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+import msgspec
+
+from streamer.errors import InputError
+from streamer.feeds.config import VenueConfig
+from streamer.feeds.reader import Reader
+from streamer.feeds.reconnecting import LostError, RefusedError
+from streamer.market.observations import Tick
+from streamer.secrets import scrub
+from streamer.text import printable
+
+log = logging.getLogger(__name__)
+
+_LONGEST_QUOTE = 200
+_FIRST_TRADE_WAIT = 300.0  # seconds
+
+
+class Dialect(Reader):
+    shortest_wait: ClassVar[float] = 0.5  # seconds between connections
+    send_interval: ClassVar[float] = 0.25  # seconds between messages to the server
+
+    url: str  # as written: the transport expands it
+    silent_after: float | None
+    headers: dict[str, str] | None = None
+    secrets: Sequence[str] = ()  # as written
+    working = False  # the server has shown that this connection will deliver
+    outgoing: asyncio.Queue[str]
+    _last_complaint = ""
+
+    @abstractmethod
+    def greet(self) -> None:
+        """`send` what a new connection starts with."""
+
+    def probe(self) -> None:
+        """`send` something that a live server answers, if it has no heartbeat of its own."""
+
+    async def warm_up(self) -> None:
+        """Deliver history, if the venue has any."""
+
+    def begin(self) -> None:
+        self.outgoing = asyncio.Queue()
+        self.working = False
+        self.greet()
+
+    def end(self) -> None:
+        """The connection is over."""
+
+    def send(self, message: object) -> None:
+        self.outgoing.put_nowait(message if isinstance(message, str) else msgspec.json.encode(message).decode())
+
+    def quote(self, words: str) -> str:
+        """The server's own words, made fit for a log line or an alert."""
+        return printable(scrub(words, self.url, *self.secrets)[:_LONGEST_QUOTE].rstrip(". \n"))
+
+    def complain(self, words: str) -> None:
+        """The server reported an error. A connection that works is kept: if the error ends it, silence will tell."""
+        sentence = f"{self.name} reported an error: {self.quote(words)}."
+        if not self.working:
+            raise LostError(sentence)
+        self.inlet.discarded("error")
+        if sentence != self._last_complaint:
+            self._last_complaint = sentence
+            log.warning("%s", sentence)
+
+
+class Venue(Dialect):
+    """A dialect that subscribes to the trades of a list of symbols."""
+
+    address: ClassVar[str]
+    most_symbols: ClassVar[float] = math.inf  # on one connection
+
+    def __init__(self, config: VenueConfig, bar: int | None) -> None:
+        super().__init__(str(config.__struct_config__.tag))
+        self.url, self.silent_after = config.url or self.address, config.silent_after
+        self._configured = [symbol.upper() for symbol in config.symbols]
+        self.symbols = dict.fromkeys(self._configured, False)  # and whether each has traded
+        self._spelling_check: asyncio.TimerHandle | None = None
+        if len(self.symbols) > self.most_symbols:
+            raise InputError(f"{self.name} takes {self.most_symbols} symbols a feed: share them among several feeds.")
+
+    def usable(self, tick: Tick) -> bool:
+        if not self.symbols.get(tick.symbol):
+            if tick.symbol not in self.symbols:
+                self.inlet.discarded("other_symbol")
+                return False
+            self.symbols[tick.symbol] = True
+        self.working = True
+        if math.isfinite(tick.price):
+            return True
+        self.inlet.discarded("not_finite")
+        return False
+
+    def refuse(self, symbol: str, reason: str) -> None:
+        """Go on without a symbol that the venue turned down."""
+        if self.symbols.pop(symbol, None) is None:
+            return
+        detail = f"{self.name} refused the symbol {symbol}: {self.quote(reason)}."
+        if not self.symbols:
+            self.symbols = dict.fromkeys(self._configured, False)  # with nothing left, any next attempt asks anew
+            raise RefusedError(detail)
+        self.inlet.refused(symbol, detail)
+
+    def check_spelling_later(self) -> None:
+        """For a venue that accepts any symbol, and then never mentions a wrong one."""
+        self._spelling_check = asyncio.get_running_loop().call_later(_FIRST_TRADE_WAIT, self._name_the_untraded)
+
+    def _name_the_untraded(self) -> None:
+        if untraded := [symbol for symbol, traded in self.symbols.items() if not traded]:
+            log.warning("%s has sent no trade of %s: misspelt, or a closed market?", self.name, ", ".join(untraded))
+
+    def end(self) -> None:
+        if self._spelling_check:
+            self._spelling_check.cancel()
+            self._spelling_check = None

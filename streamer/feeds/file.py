@@ -1,0 +1,145 @@
+"""A tape that another program appends to or rewrites, such as the closes of a nightly job."""
+
+import asyncio
+import logging
+import math
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.errors import InputError
+from streamer.feeds.base import Health, Inlet
+from streamer.feeds.config import FileConfig
+from streamer.feeds.times import time_zone
+from streamer.market.observations import DAY, NO_ID, Batch, Tick
+from streamer.tapes import TapeOptions, Tapes, read_tapes
+
+log = logging.getLogger(__name__)
+
+_NEVER, _ALWAYS = -(2**63), 2**63 - 1
+_HALF_WRITTEN_POLLS = 10
+_PACKED = {".gz", ".bz2", ".xz", ".zst", ".zip", ".parquet"}
+
+
+class FileFeed:
+    """Reads the whole file whenever it has changed, and delivers the rows later than any seen for their symbol."""
+
+    def __init__(self, config: FileConfig, bar: int | None = None) -> None:
+        time_zone(config.timezone)
+        self.name = f"file:{config.path}"
+        self._path, self._poll = Path(config.path), config.poll
+        self._options = TapeOptions(
+            symbols=config.symbols,
+            timezone=config.timezone,
+            time_columns=(config.time_column,) if config.time_column else (),
+            price_columns=(config.price_column,) if config.price_column else (),
+            symbol_column=config.symbol_column,
+            date_order=config.date_order,
+        )
+        self._seen: dict[str, int] = {}  # each symbol's latest time
+        self._horizon = _ALWAYS  # the latest time in the file as it was last read
+        self._newcomers: set[str] = set()  # first met since then
+        self._health: tuple[Health, str] = ("connecting", "")
+        self._skipped = 0
+
+    async def run(self, inlet: Inlet) -> None:
+        inlet.health("connecting")
+        read = before = None
+        while True:
+            try:
+                version = await asyncio.to_thread(self._version)
+                if version != read and version == before and not await asyncio.to_thread(self._half_written):
+                    await self._read(inlet, version)
+                    read = version
+                    self._report(inlet, "connected")
+                before = version
+            except InputError as error:
+                read = before  # the same bytes would fail in the same way
+                self._report(inlet, "disconnected", str(error))
+            except OSError as error:
+                read = None
+                self._report(inlet, "disconnected", f"Cannot read {self._path}: {error.strerror or error}.")
+            await asyncio.sleep(self._poll)
+
+    def _report(self, inlet: Inlet, health: Health, detail: str = "") -> None:
+        if (health, detail) != self._health:
+            self._health = (health, detail)
+            inlet.health(health, detail)
+
+    def _version(self) -> tuple[int, ...]:
+        status = self._path.stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+    def _half_written(self) -> bool:
+        """A last line with no end may be "10" on its way to "101.5". If it stays so, it is how the file is written."""
+        status = self._path.stat()
+        age = time.time() - status.st_mtime
+        if self._path.suffix.lower() in _PACKED or not status.st_size or abs(age) > _HALF_WRITTEN_POLLS * self._poll:
+            return False
+        with self._path.open("rb") as file:
+            file.seek(-min(2, status.st_size), os.SEEK_END)
+            return not file.read().rstrip(b"\0").endswith((b"\n", b"\r"))  # UTF-16 pads with zeros
+
+    async def _read(self, inlet: Inlet, version: tuple[int, ...]) -> None:
+        tapes = await asyncio.to_thread(read_tapes, [self._path], self._options)
+        events = iter(tapes)
+        cuts: dict[str, tuple[int, int]] = {}
+        while (event := await asyncio.to_thread(next, events, None)) is not None:
+            if await asyncio.to_thread(self._version) != version:
+                return  # the writer is back, and the next read takes up from what was delivered
+            if isinstance(event, Batch) and len(event):
+                cuts.update({symbol: self._cuts(symbol, inlet) for symbol in event.symbols if symbol not in cuts})
+                await self._deliver(event, np.array([cuts[symbol] for symbol in event.symbols]), inlet)
+        self._horizon = max(self._seen.values(), default=_NEVER)
+        self._newcomers.clear()
+        self._count_skipped(tapes, inlet)
+
+    def _count_skipped(self, tapes: Tapes, inlet: Inlet) -> None:
+        skipped = sum(rows.count for rows in tapes.skipped)
+        if skipped > self._skipped:
+            for rows in tapes.skipped:
+                log.warning("%s", rows)
+            for _ in range(skipped - self._skipped):
+                inlet.discarded("malformed")
+        self._skipped = skipped
+
+    def _cuts(self, symbol: str, inlet: Inlet) -> tuple[int, int]:
+        """The time up to which a symbol's rows are old, and the time up to which they are history."""
+        seen = self._seen.get(symbol)
+        if seen is None and (seen := inlet.last_seen(symbol)) is None:
+            seen = _NEVER
+            self._newcomers.add(symbol)
+        self._seen[symbol] = seen
+        return seen, self._horizon if symbol in self._newcomers else seen
+
+    async def _deliver(self, batch: Batch, cuts: NDArray[np.int64], inlet: Inlet) -> None:
+        old_until, history_until = cuts[batch.symbol].T
+        new, live = batch.time > old_until, batch.time > history_until
+        if (new & ~live).any():
+            inlet.history(_select(batch, new & ~live))
+        if live.any():
+            inlet.ticks(await asyncio.to_thread(list, _ticks(_select(batch, live))), dated=batch.dated)
+        past = batch.time < time.time_ns() + 2 * DAY  # or a mistyped year would make all rows to come look old
+        latest = np.full(len(batch.symbols), _NEVER)
+        np.maximum.at(latest, batch.symbol[past], batch.time[past])
+        for symbol, at in zip(batch.symbols, latest.tolist(), strict=True):
+            self._seen[symbol] = max(at, self._seen[symbol])
+
+
+def _select(batch: Batch, rows: NDArray[np.bool_]) -> Batch:
+    """Those rows, as history."""
+    ids = None if batch.id is None else batch.id[rows]
+    first, high, low = (None if column is None else column[rows] for column in (batch.open, batch.high, batch.low))
+    columns = batch.symbol[rows], batch.time[rows], batch.price[rows]
+    return Batch(batch.symbols, *columns, ids, first, high, low, dated=batch.dated, history=True)
+
+
+def _ticks(batch: Batch) -> Iterator[Tick]:
+    optional = (batch.id, NO_ID), (batch.open, math.nan), (batch.high, math.nan), (batch.low, math.nan)
+    extras = ([absent] * len(batch) if column is None else column.tolist() for column, absent in optional)
+    symbols = (batch.symbols[position] for position in batch.symbol.tolist())
+    return map(Tick, symbols, batch.time.tolist(), batch.price.tolist(), *extras)

@@ -1,0 +1,86 @@
+"""Trades that a venue numbers one by one, so that repeats and gaps show."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, TypeAlias
+
+import msgspec
+
+from streamer.feeds.reader import Reader
+from streamer.market.observations import NO_ID, Tick
+
+TradeNumber: TypeAlias = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
+
+_SETTLING = 1.0  # seconds that a missing trade has to turn up in
+
+
+@dataclass(slots=True)
+class _Gap:
+    """The trades of one symbol that are missing, and not yet reported."""
+
+    time: int = 0
+    holes: list[range] = field(default_factory=list)
+    turned_up: set[int] = field(default_factory=set)
+
+    def fill(self, number: int) -> bool:
+        if number in self.turned_up or not any(number in hole for hole in reversed(self.holes)):
+            return False
+        self.turned_up.add(number)
+        return True
+
+
+class TradeSequence:
+    """Passes each trade to the reader once and in order, across connections."""
+
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
+        self._latest: dict[str, Tick] = {}
+        self._gaps: dict[str, _Gap] = {}
+        self._excused: dict[str, int] = {}  # by symbol: every id up to this one has come, usable or not
+
+    def add(self, tick: Tick) -> None:
+        latest = self._latest.get(tick.symbol)
+        if latest is not None and tick.id != latest.id + 1 and NO_ID not in (tick.id, latest.id):
+            if tick.id > latest.id:
+                self._note_gap(latest, tick)
+            elif tick.time > latest.time:  # the venue has started its numbers again
+                self._excused.pop(tick.symbol, None)
+            else:
+                gap = self._gaps.get(tick.symbol)
+                self._reader.inlet.discarded("out_of_order" if gap and gap.fill(tick.id) else "duplicate")
+                return
+        self._latest[tick.symbol] = tick
+        self._reader.emit(tick)
+
+    def add_replayed(self, ticks: Sequence[Tick]) -> None:
+        """Old trades sent on subscribing. After a reconnection they fill the gap; at first they only mark the place."""
+        fresh = {tick.symbol for tick in ticks} - self._latest.keys()
+        for tick in sorted(ticks, key=lambda tick: tick.id):
+            if tick.symbol in fresh:
+                self._latest[tick.symbol] = tick
+                self._reader.inlet.discarded("replayed")
+            else:
+                self.add(tick)
+
+    def excuse(self, tick: Tick) -> None:
+        """A trade came but cannot be used. It has been counted, so it is not also a gap."""
+        if (latest := self._latest.get(tick.symbol)) and tick.id == self._next_id(latest):
+            self._excused[tick.symbol] = tick.id
+
+    def report_gaps(self) -> None:
+        gaps, self._gaps = self._gaps, {}
+        for symbol, gap in gaps.items():
+            if missed := sum(map(len, gap.holes)) - len(gap.turned_up):
+                self._reader.inlet.gap(symbol, gap.time, missed)
+
+    def _next_id(self, latest: Tick) -> int:
+        return max(latest.id, self._excused.get(latest.symbol, NO_ID)) + 1
+
+    def _note_gap(self, latest: Tick, tick: Tick) -> None:
+        if hole := range(self._next_id(latest), tick.id):
+            if not self._gaps:
+                asyncio.get_running_loop().call_later(_SETTLING, self.report_gaps)
+            gap = self._gaps.setdefault(tick.symbol, _Gap())
+            gap.time = tick.time
+            gap.holes.append(hole)

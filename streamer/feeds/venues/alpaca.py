@@ -1,0 +1,96 @@
+"""Alpaca's US stock trades. It is silent while the market is closed, so a quiet connection is asked a question."""
+
+import msgspec
+
+from streamer.feeds.config import AlpacaConfig
+from streamer.feeds.dialect import Venue
+from streamer.feeds.reader import UNREADABLE, FieldError
+from streamer.feeds.reconnecting import RefusedError
+from streamer.feeds.times import iso_time
+from streamer.market.observations import NO_ID, Tick, trade_id
+from streamer.secrets import expand
+
+# Sale conditions whose price is not the market's at that moment: average price (B, W), cash, next day and seller's
+# terms (C, N, R), out of sequence (G, U, Z), price variation (H), official open and close (M, Q), prior reference
+# (P), contingent (V, 7), derivatively priced (4) and corrected close (9).
+_IRREGULAR = frozenset("BWCNRGUZHMQPV749")
+
+_REFUSALS = {
+    400: "check the symbols, which look like AAPL",
+    402: "check the key and the secret",
+    405: "watch fewer symbols",
+    408: "check the account",
+    409: "the plan does not include this url",
+    410: "check the url",
+    411: "check the key's scope",
+}
+
+
+class _Message(msgspec.Struct, gc=False, rename={"kind": "T", "symbol": "S", "price": "p", "time": "t"}):
+    kind: str
+    symbol: str = ""
+    price: float | None = None
+    time: str = ""
+    i: int | str | None = None
+    x: str = ""  # the exchange, whose own number `i` is
+    c: tuple[str, ...] | float | None = None  # a trade's conditions, or a bar's close
+    code: int = 0
+    msg: str = ""
+
+
+_split = msgspec.json.Decoder(list[msgspec.Raw]).decode
+_decode = msgspec.json.Decoder(_Message, strict=False).decode
+
+
+class Alpaca(Venue):
+    address = "wss://stream.data.alpaca.markets/v2/iex"
+    shortest_wait = 1.0
+    send_interval = 0.0
+
+    def __init__(self, config: AlpacaConfig, bar: int | None) -> None:
+        super().__init__(config, bar)
+        self.secrets = (config.key, config.secret)
+        self._login = {"action": "auth", "key": expand(config.key), "secret": expand(config.secret)}
+
+    def greet(self) -> None:
+        self.send(self._login)
+        self.check_spelling_later()
+
+    def probe(self) -> None:
+        if self.working:
+            self._subscribe()  # each request is answered with the list of all subscriptions
+
+    def _subscribe(self) -> None:
+        self.send({"action": "subscribe", "trades": list(self.symbols)})
+
+    def parse(self, message: bytes) -> None:
+        for written in _split(message):
+            try:
+                self._on_message(_decode(written))
+            except UNREADABLE as error:
+                self.malformed(error)
+
+    def _on_message(self, said: _Message) -> None:
+        if said.kind == "t":
+            self._on_trade(said)
+        elif said.kind == "success" and said.msg == "authenticated":
+            self._subscribe()
+        elif said.kind == "subscription":
+            self.working = True
+        elif said.kind == "error":
+            words = f"{said.msg} ({said.code})"
+            if advice := _REFUSALS.get(said.code):
+                raise RefusedError(f"alpaca refused with {self.quote(words)}: {advice}.")
+            self.complain(words)
+
+    def _on_trade(self, trade: _Message) -> None:
+        if trade.price is None:
+            raise FieldError("a trade lacks its price")
+        number = NO_ID if trade.i is None else trade_id(f"{trade.x}:{trade.i}")
+        tick = Tick(trade.symbol, iso_time(trade.time), trade.price, number)
+        if not self.usable(tick):
+            return
+        if isinstance(trade.c, tuple) and not _IRREGULAR.isdisjoint(trade.c):
+            self.inlet.discarded("irregular")
+        else:
+            self.emit(tick)

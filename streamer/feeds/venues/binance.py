@@ -1,0 +1,86 @@
+"""Binance spot: the `trade` streams. It has no heartbeat in its data, so a quiet connection is asked a question."""
+
+import msgspec
+
+from streamer.feeds.exchange import Candle, Exchange
+from streamer.feeds.reader import FieldError
+from streamer.feeds.reconnecting import LostError
+from streamer.feeds.sequence import TradeNumber
+from streamer.feeds.times import epoch_time
+from streamer.market.observations import NO_ID, Tick
+
+_INTERVALS = {1: "1s", 60: "1m", 180: "3m", 300: "5m", 900: "15m", 1800: "30m", 3600: "1h", 14_400: "4h", 86_400: "1d"}
+_STREAMS_A_REQUEST = 200
+
+
+class _Event(msgspec.Struct, gc=False, rename={"kind": "e", "symbol": "s", "number": "t", "price": "p", "time": "T"}):
+    data: "_Event | None" = None  # a combined stream wraps each event
+    kind: str = ""
+    symbol: str = ""
+    number: TradeNumber = NO_ID
+    price: float | None = None
+    time: int | None = None
+    a: msgspec.Raw = msgspec.Raw()  # an aggregate trade's id; other events use the key for other things
+    error: "_Event | None" = None
+    msg: str = ""
+
+
+class _Candle(msgspec.Struct, array_like=True):
+    start: int  # milliseconds
+    open: float
+    high: float
+    low: float
+    close: float
+    volume: float
+
+
+_decode = msgspec.json.Decoder(_Event, strict=False).decode
+
+
+class Binance(Exchange):
+    address = "wss://stream.binance.com:9443/stream"
+    shortest_wait = 1.0  # it allows 300 connections in five minutes
+    send_interval = 0.5  # and five messages a second, pings and pongs included
+    candles_address = "https://api.binance.com"
+    candle_lengths = tuple(_INTERVALS)
+    request_interval = 0.05
+    most_symbols = 1024
+
+    def greet(self) -> None:
+        # It would take another venue's spelling in silence, or turn down the whole request for it.
+        for symbol in [symbol for symbol in self.symbols if not symbol.isalnum()]:
+            self.refuse(symbol, "its symbols look like BTCUSDT")
+        streams = [f"{symbol.lower()}@trade" for symbol in self.symbols]
+        for start in range(0, len(streams), _STREAMS_A_REQUEST):
+            self.send({"method": "SUBSCRIBE", "params": streams[start : start + _STREAMS_A_REQUEST], "id": start + 1})
+        self.check_spelling_later()
+
+    def probe(self) -> None:
+        self.send({"method": "LIST_SUBSCRIPTIONS", "id": 0})
+
+    def parse(self, message: bytes) -> None:
+        event = _decode(message)
+        event = event.data or event
+        if event.kind == "trade":
+            self.trade(_tick(event, event.number))
+        elif event.kind == "aggTrade":
+            self.trade(_tick(event, msgspec.json.decode(event.a, type=TradeNumber)))
+        elif event.kind == "serverShutdown":
+            raise LostError("binance is restarting its server.")
+        elif words := (event.error or event).msg:
+            self.complain(words)
+        else:
+            self.working = True
+
+    def candle_request(self, symbol: str, length: int) -> tuple[str, dict[str, str | int]]:
+        return "/api/v3/klines", {"symbol": symbol, "interval": _INTERVALS[length], "limit": 1000}
+
+    def read_candles(self, body: bytes) -> list[Candle]:
+        rows = msgspec.json.decode(body, type=list[_Candle], strict=False)
+        return [Candle(row.start // 1000, row.open, row.high, row.low, row.close) for row in rows if row.volume]
+
+
+def _tick(trade: _Event, number: int) -> Tick:
+    if trade.price is None or trade.time is None or not trade.symbol:
+        raise FieldError("a trade lacks its symbol, price or time")
+    return Tick(trade.symbol, epoch_time(trade.time), trade.price, number)

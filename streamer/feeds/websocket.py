@@ -1,0 +1,122 @@
+"""The websocket transport: it connects, paces what is sent, and notices a dead socket."""
+
+import asyncio
+import logging
+import ssl
+from http import HTTPStatus
+from typing import NoReturn
+
+from websockets.asyncio.client import ClientConnection, connect
+from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
+from websockets.frames import CloseCode
+
+from streamer.backoff import Backoff
+from streamer.endpoints import is_loopback, split_url
+from streamer.feeds.dialect import Dialect
+from streamer.feeds.reader import LARGEST_MESSAGE
+from streamer.feeds.reconnecting import LostError, ReconnectingFeed, RefusedError, SilentError
+from streamer.secrets import public_url
+
+_LARGEST_FRAME = 8 * LARGEST_MESSAGE  # up to here an oversized message is skipped; beyond, it ends the connection
+_CHECKS = 10  # for life, within the silence that is allowed
+_LONGEST_WAIT = 3600.0
+
+# At the debug level the library logs URLs, headers and logins.
+_wire_log = logging.getLogger(f"{__name__}.wire")
+_wire_log.setLevel(logging.INFO)
+
+
+class WebsocketFeed(ReconnectingFeed):
+    def __init__(self, dialect: Dialect) -> None:
+        super().__init__(dialect, Backoff(shortest=dialect.shortest_wait))
+        self._dialect = dialect
+        self._url = split_url(dialect.url, ("wss", "ws"))
+        self._address = public_url(dialect.url)
+        self._heard = False
+
+    async def _prepare(self) -> None:
+        await self._dialect.warm_up()
+
+    async def _hold_connection(self) -> None:
+        try:
+            async with await self._connect() as socket:
+                await self._converse(socket)
+        except InvalidStatus as error:
+            raise self._turned_away(error) from None
+        except ssl.SSLCertVerificationError as error:
+            raise RefusedError(f"The certificate of {self._address} is not trusted: {error.verify_message}.") from None
+        except (OSError, EOFError, ValueError, WebSocketException) as error:
+            if isinstance(error, ConnectionClosed) and error.sent and error.sent.code == CloseCode.MESSAGE_TOO_BIG:
+                self._dialect.inlet.discarded("oversized")
+            reason = self._dialect.quote(str(error) or type(error).__name__)
+            raise LostError(f"No connection to {self._address}: {reason}.") from None
+        finally:
+            self._dialect.end()
+
+    def _connect(self) -> connect:
+        return connect(
+            self._url.geturl(),
+            additional_headers=self._dialect.headers,
+            max_size=_LARGEST_FRAME,
+            close_timeout=1,
+            proxy=None if is_loopback(self._url) else True,
+            logger=_wire_log,
+        )
+
+    async def _converse(self, socket: ClientConnection) -> None:
+        self._dialect.begin()
+        tasks = [asyncio.create_task(job) for job in (self._listen(socket), self._speak(socket), self._watch())]
+        try:
+            await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION)
+        finally:
+            for task in tasks:
+                task.cancel()
+            endings = await asyncio.gather(*tasks, return_exceptions=True)
+        raise next(ending for ending in endings if isinstance(ending, Exception))
+
+    async def _listen(self, socket: ClientConnection) -> NoReturn:
+        receive, read = socket.recv, self._dialect.read
+        while not self._dialect.working:
+            read(await receive(decode=False))
+            self._heard = True
+        self._connected()
+        while True:
+            read(await receive(decode=False))
+            self._heard = True
+
+    async def _speak(self, socket: ClientConnection) -> None:
+        try:
+            while True:
+                await socket.send(await self._dialect.outgoing.get())
+                await asyncio.sleep(self._dialect.send_interval)
+        except ConnectionClosed:
+            pass  # the listener ends the conversation, once it has read what came before the close
+
+    async def _watch(self) -> None:
+        """Silence is counted in checks rather than by the clock, so a stall of this process does not pass for it."""
+        dialect, allowed = self._dialect, self._dialect.silent_after
+        if allowed is None:
+            return
+        quiet = 0
+        while quiet < _CHECKS:
+            await asyncio.sleep(allowed / _CHECKS)
+            quiet = 0 if self._heard else quiet + 1
+            self._heard = False
+            if quiet == _CHECKS // 2:
+                dialect.probe()
+        raise SilentError(f"{self.name} showed no sign of life for {allowed:g} s.")
+
+    def _turned_away(self, error: InvalidStatus) -> LostError:
+        status = error.response.status_code
+        match status:
+            case HTTPStatus.UNAVAILABLE_FOR_LEGAL_REASONS:
+                return RefusedError(f"{self.name} does not serve this country (HTTP 451): use another venue.")
+            case HTTPStatus.UNAUTHORIZED | HTTPStatus.FORBIDDEN:
+                return RefusedError(f"{self._address} refused access (HTTP {status}): check the login.")
+            case HTTPStatus.NOT_FOUND:
+                return RefusedError(f"{self._address} has no websocket at that path (HTTP 404): check the url.")
+            case HTTPStatus.TOO_MANY_REQUESTS | HTTPStatus.IM_A_TEAPOT:  # 418 is how Binance announces a ban
+                asked = next(iter(error.response.headers.get_all("Retry-After")), "")
+                wait = min(float(asked), _LONGEST_WAIT) if asked.isdecimal() else 30.0
+                return LostError(f"{self._address} asks for fewer connections (HTTP {status}).", wait)
+        return LostError(f"{self._address} answered HTTP {status}.")

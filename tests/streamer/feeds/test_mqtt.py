@@ -1,0 +1,171 @@
+"""The MQTT feed and the broker connection, against a real mosquitto."""
+
+import asyncio
+import json
+import logging
+import ssl
+import subprocess
+
+import pytest
+
+from streamer.endpoints import BrokerConfig
+from streamer.market.observations import DAY
+from streamer.mqtt import Broker, BrokerError
+from tests.servers import Server, free_port, mosquitto, program
+from tests.streamer.feeds import venues
+from tests.streamer.feeds.inlet import running
+
+PASSWORD = "p@ss/word 1"
+
+
+def tick(number):
+    return json.dumps({"symbol": "X", "time": 1_700_000_000 + number, "price": 1.0 + number})
+
+
+def url(server, scheme="mqtt"):
+    return f"{scheme}://127.0.0.1:{server.port}"
+
+
+async def publish(payloads, topic="ticks/X", **config):
+    async with Broker(BrokerConfig(**config)).connect() as connection:
+        for payload in payloads:
+            await connection.publish(topic, payload)
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with mosquitto(tmp_path) as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def certificate(tmp_path_factory):
+    """A self-signed certificate for loopback, and its key."""
+    cert, key = (str(tmp_path_factory.mktemp("tls") / name) for name in ("cert.pem", "key.pem"))
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 -subj /CN=test"
+    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", cert]
+    subprocess.run([program("openssl"), *request.split(), *names], check=True, capture_output=True)
+    return cert, key
+
+
+@pytest.fixture
+def guarded(tmp_path):
+    passwords = tmp_path / "passwords"
+    subprocess.run([program("mosquitto_passwd"), "-c", "-b", passwords, "quant", PASSWORD], check=True)
+    with mosquitto(tmp_path, f"password_file {passwords}") as server:
+        yield server
+
+
+async def test_closes_with_bare_dates_are_dated(broker):
+    async with running(type="mqtt", url=url(broker)) as inlet:
+        await inlet.is_now("connected")
+        await publish(["junk", '{"symbol": "CHF", "time": "1970-01-03", "price": 1.2}', tick(0)], url=url(broker))
+        await inlet.has(2)
+    assert (inlet.trades[0], inlet.dated, inlet.discards) == (("CHF", 2 * DAY, 1.2), [True, False], {"malformed": 1})
+
+
+async def test_the_symbol_can_come_from_the_topic(broker):
+    async with running(type="mqtt", url=url(broker), fields={"symbol": ""}) as inlet:
+        await inlet.is_now("connected")
+        await publish([tick(0)], "ticks/fx/EURUSD", url=url(broker))
+        await inlet.has(1)
+    assert inlet.received[0].symbol == "EURUSD"
+
+
+@pytest.mark.parametrize("qos", [0, 1])
+async def test_a_burst_loses_nothing_even_with_the_brokers_default_queue(tmp_path, qos):
+    count = 10_000
+    with mosquitto(tmp_path, "allow_anonymous true\nmax_queued_messages 1000") as server:
+        async with running(type="mqtt", url=url(server)) as inlet:
+            await inlet.is_now("connected")
+            command = [program("mosquitto_pub"), *f"-h 127.0.0.1 -p {server.port} -t ticks/X -q {qos} -l".split()]
+            # This blocks the event loop, so the whole burst is published before the feed reads any of it.
+            subprocess.run(command, input="\n".join(map(tick, range(count))), text=True, check=True)  # noqa: ASYNC221
+            await inlet.has(count)
+    assert [tick.price for tick in inlet.received] == [1.0 + number for number in range(count)]
+
+
+async def test_the_feed_outlives_a_restart_of_an_idle_broker(broker, caplog):
+    async with running(type="mqtt", url=url(broker)) as inlet:
+        await inlet.is_now("connected")
+        broker.stop()
+        await inlet.is_now("disconnected", times=2)
+        broker.start()
+        await inlet.is_now("connected", times=2)
+        await publish([tick(0)], url=url(broker))
+        await inlet.has(1)
+    assert not caplog.text
+
+
+async def test_with_a_client_id_the_broker_keeps_what_came_while_away(broker):
+    async with running(type="mqtt", url=url(broker), client_id="desk") as inlet:
+        await inlet.is_now("connected")
+    await publish(map(tick, range(3)), url=url(broker))
+    async with running(type="mqtt", url=url(broker), client_id="desk") as inlet:
+        await inlet.has(3)
+
+
+async def test_a_broker_without_version_5(tmp_path):
+    port, config = free_port(), tmp_path / "nats.conf"
+    config.write_text(
+        f'server_name: test\nlisten: "127.0.0.1:{free_port()}"\njetstream {{store_dir: "{tmp_path}"}}\n'
+        f'mqtt {{listen: "127.0.0.1:{port}"}}'
+    )
+    with Server([program("nats-server"), "-c", config], port, tmp_path / "nats.log") as server:
+        async with running(type="mqtt", url=url(server)) as inlet:
+            await inlet.is_now("connected")
+            await publish([tick(0)], url=url(server))
+            await inlet.has(1)
+
+
+async def test_a_login_from_the_environment(guarded, monkeypatch, caplog):
+    caplog.set_level(logging.DEBUG)
+    monkeypatch.setenv("BROKER_PASSWORD", PASSWORD)
+    async with running(type="mqtt", url=url(guarded), username="quant", password="${BROKER_PASSWORD}") as inlet:
+        await inlet.is_now("connected")
+        await publish([tick(0)], url=f"mqtt://quant:p%40ss%2Fword%201@127.0.0.1:{guarded.port}")
+        await inlet.has(1)
+    assert PASSWORD not in caplog.text
+
+
+async def test_a_refused_login_is_explained(guarded, caplog):
+    async with running(type="mqtt", url=f"mqtt://quant:mistaken@127.0.0.1:{guarded.port}") as inlet:
+        await inlet.task
+    assert inlet.states == ["connecting", "failed"]
+    assert inlet.details[-1] == f"{url(guarded)} refused the login: check username and password."
+    assert "mistaken" not in inlet.name
+    assert not caplog.text
+
+
+async def test_tls_with_a_client_certificate(tmp_path, certificate):
+    cert, key = certificate
+    settings = f"allow_anonymous true\ncafile {cert}\ncertfile {cert}\nkeyfile {key}\nrequire_certificate true"
+    with mosquitto(tmp_path, settings) as server:
+        config = {"url": url(server, "mqtts"), "ca_file": cert, "cert_file": cert, "key_file": key}
+        async with running(type="mqtt", **config) as inlet:
+            await inlet.is_now("connected")
+            await publish(map(tick, range(50)), **config)
+            await inlet.has(50)
+        async with running(type="mqtt", url=config["url"]) as inlet:
+            await inlet.task
+    assert inlet.states == ["connecting", "failed"]
+    assert "is not trusted" in inlet.details[-1]
+
+
+async def test_a_websocket_checks_certificates_too(certificate, monkeypatch):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(*certificate)
+    async with venues.Server(ssl=context) as server:
+        async with running(type="websocket", url=server.url) as inlet:
+            await inlet.task
+        assert "is not trusted" in inlet.details[-1]
+        monkeypatch.setenv("SSL_CERT_FILE", certificate[0])
+        async with running(type="websocket", url=server.url) as inlet:
+            await inlet.is_now("connected")
+
+
+async def test_a_publisher_learns_that_its_broker_is_gone(broker):
+    with pytest.raises(BrokerError, match=r"No connection to mqtt://127\.0\.0\.1"):
+        async with Broker(BrokerConfig(url=url(broker))).connect(will=("status", "offline")) as connection:
+            await asyncio.to_thread(broker.stop)
+            await connection.lost()
