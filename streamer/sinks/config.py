@@ -3,6 +3,8 @@
 import pkgutil
 from typing import TypeAlias
 
+import msgspec
+
 from streamer.endpoints import BrokerConfig, Discreet
 from streamer.feeds.config import Name
 from streamer.sinks.base import Sink
@@ -21,11 +23,11 @@ class MqttSinkConfig(BrokerConfig, frozen=True, kw_only=True, tag="mqtt"):
 
 class WebhookConfig(Discreet, frozen=True, kw_only=True, tag="webhook"):
     url: str
-    headers: dict[str, str] = {}
+    headers: dict[str, str] = msgspec.field(default_factory=dict)
 
 
 class AlertmanagerConfig(WebhookConfig, frozen=True, kw_only=True, tag="alertmanager"):
-    labels: dict[str, str] = {}
+    labels: dict[str, str] = msgspec.field(default_factory=dict)
 
 
 class AppriseConfig(Discreet, frozen=True, kw_only=True, tag="apprise"):

@@ -1,0 +1,97 @@
+"""Changes to the state folder, gathered on the event loop and written in order on a thread."""
+
+import asyncio
+import contextlib
+import sqlite3
+from collections.abc import Callable
+from pathlib import Path
+from typing import Self
+
+from streamer.daemon.database import Changes, Contents, DamagedError, Database
+from streamer.daemon.trouble import Trouble
+from streamer.worker import Worker
+
+_RETRY_SECONDS = 2.0
+_GATHER_SECONDS = 0.005  # lets an alert reach its sinks before the write competes with it for the processor
+
+
+class Store:
+    """Whatever is staged between two awaits is written in one transaction. With no folder, nothing is kept."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.durable = folder is not None
+        self.trouble = Trouble("state folder")
+        self.on_loss: list[Callable[[], None]] = []  # each stages all that it has, for a file that starts empty
+        self._folder = folder
+        self._database: Database | None = None
+        self._changes = Changes()
+        self._staged, self._writing = asyncio.Event(), asyncio.Lock()
+        self._worker = Worker("store")
+        self._resources = contextlib.ExitStack()
+        self._states_set_aside = 0
+
+    def __enter__(self) -> Self:
+        if self._folder is not None:
+            self._database = self._resources.enter_context(contextlib.closing(Database(self._folder)))
+            self._resources.enter_context(self._worker)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+
+    @property
+    def set_aside_count(self) -> int:
+        return self._states_set_aside + (self._database.files_set_aside if self._database else 0)
+
+    async def read(self) -> Contents:
+        return await self._worker.run(self._database.read) if self._database else Contents()
+
+    async def checkpoints(self, names: list[str]) -> dict[str, bytes]:
+        stored = await self._worker.run(self._database.checkpoints, names) if self._database else {}
+        latest = {name: self._changes.checkpoints.get(name, stored.get(name)) for name in names}
+        return {name: state for name, state in latest.items() if state is not None}
+
+    def stage(self) -> Changes:
+        """The next transaction, to add to."""
+        if not self.durable:
+            return Changes()
+        self._staged.set()
+        return self._changes
+
+    def set_aside(self, name: str, reason: str, state: bytes) -> None:
+        self._states_set_aside += 1
+        self.stage().set_aside.append((name, reason, state))
+        self.stage().checkpoints[name] = None
+
+    async def run(self) -> None:
+        while True:
+            await self._staged.wait()
+            await asyncio.sleep(_GATHER_SECONDS)
+            if not await self.flush():
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    async def flush(self) -> bool:
+        """Write what is staged. If that fails it stays staged, and the answer is False."""
+        async with self._writing:
+            self._staged.clear()
+            if not (self._database and self._changes):
+                return True
+            changes, self._changes = self._changes, Changes()
+            try:
+                is_new = await self._worker.run(self._database.write, changes)
+            except (sqlite3.Error, OSError, DamagedError) as error:
+                self._put_back(changes)
+                self.trouble.report(f"Cannot write {self._database.path}: {error}. Monitoring goes on, unsaved.")
+                return False
+            except asyncio.CancelledError:
+                self._put_back(changes)  # its outcome is unknown, and writing it twice does no harm
+                raise
+            self.trouble.clear()
+            if is_new:
+                for stage_everything in self.on_loss:
+                    stage_everything()
+            return True
+
+    def _put_back(self, changes: Changes) -> None:
+        self._changes = changes.followed_by(self._changes)
+        self._staged.set()

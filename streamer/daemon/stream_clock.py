@@ -1,0 +1,38 @@
+"""How far a feed's stream has come, so that a quiet symbol's bar can close without a tick."""
+
+from collections.abc import Collection, Mapping
+
+from streamer.market.observations import SECOND, Clock
+
+GRACE = 2 * SECOND  # for ticks that are still on their way
+_PRESENT = 60 * SECOND  # a tick stamped further than this from the wall clock is not live
+
+
+class StreamClock:
+    """The wall clock, set back by the feed's own lag. It says nothing of a symbol whose ticks have old timestamps."""
+
+    def __init__(self) -> None:
+        self._live: dict[str, None] = {}  # a set that keeps its order
+        self._lag = 0
+        self._lag_is_new = False
+        self._reached = 0
+
+    def observe(self, newest: Mapping[str, int], arrived: int) -> None:
+        """Note the time of each symbol's newest tick in a parcel."""
+        for symbol, time in newest.items():
+            if abs(lag := arrived - time) > _PRESENT:
+                self._live.pop(symbol, None)
+                continue
+            self._live[symbol] = None
+            if lag > self._lag or not self._lag_is_new:
+                self._lag, self._lag_is_new = lag, True
+
+    def advance(self, now: int, step: int, monitored: Collection[str]) -> Clock | None:
+        """A clock event, if the stream has passed another multiple of `step`."""
+        self._lag_is_new = False
+        reached = (now - self._lag - GRACE) // step * step
+        if reached <= self._reached:
+            return None
+        self._reached = reached
+        self._live = {symbol: None for symbol in self._live if symbol in monitored}
+        return Clock(reached, list(self._live)) if self._live else None
