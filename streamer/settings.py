@@ -17,5 +17,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     bar: str | None = None  # "1m"; none: each observation is a close
     timezone: str | None = None
     calendar: str | None = None
+    splits: tuple[str, ...] = ()  # "AAPL@2020-08-31=4"; without "AAPL@" it holds for every symbol
     seed: int = 0
     symbols: dict[str, dict[str, Any]] = {}  # a symbol's own values for the keys above
+    max_symbols: int = 100_000

@@ -1,0 +1,76 @@
+"""The `volmon` command. Only the chosen subcommand's module is imported, so that start-up stays quick."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from streamer.cli.flag_groups import with_flag_groups
+from streamer.errors import InputError
+from streamer.text import printable
+
+# The command NAME is the function NAME in the module streamer.cli.NAME.
+COMMANDS = {
+    "replay": "Replay tapes, and write the estimates and alerts that they give.",
+}
+
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command line, and return its exit status."""
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    logging.basicConfig(stream=sys.stderr, level=logging.WARNING, format="%(message)s")
+    try:
+        status = _application(chosen=words[0])(words, prog_name="volmon", standalone_mode=False)
+        sys.stdout.flush()
+    except InputError as error:
+        return _refuse(str(error))
+    except typer.TyperException as error:
+        return _refuse(error.format_message())
+    except (KeyboardInterrupt, typer.Abort):
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes standard output once more as it exits, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
+    except OSError as error:
+        return _refuse(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
+    return status if isinstance(status, int) else 0
+
+
+def _application(chosen: str) -> typer.Typer:
+    application = typer.Typer(
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+    )
+    application.callback()(_volmon)
+    for name, summary in COMMANDS.items():
+        command = getattr(import_module(f"streamer.cli.{name}"), name) if name == chosen else lambda: None
+        application.command(name, short_help=summary)(with_flag_groups(command))
+    return application
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print("volmon", import_module("importlib.metadata").version("volmon"))
+        raise typer.Exit
+
+
+def _volmon(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """A streaming volatility monitor: prices in, alerts and metrics out."""
+
+
+def _refuse(sentence: str) -> int:
+    print(f"volmon: {printable(sentence)}", file=sys.stderr)
+    return BAD_INPUT

@@ -1,0 +1,144 @@
+"""The flags that say how symbols are monitored, and how they merge with a configuration file."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+from typer import Option
+
+from streamer.errors import InputError
+from streamer.settings import Settings
+
+AnySettings = TypeVar("AnySettings", bound=Settings)
+
+Model = Annotated[str | None, Option("--model", metavar="NAME", help="The volatility model. Default: auto.")]
+Parameters = Annotated[
+    list[str] | None, Option("--param", metavar="KEY=VALUE", help="Fix a parameter of the model. Repeats.")
+]
+Timezone = Annotated[
+    str | None,
+    Option("--timezone", metavar="ZONE", help="The market's time zone, and that of times that name none."),
+]
+Seed = Annotated[int | None, Option("--seed", metavar="N", help="The seed of all random numbers. Default: 0.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonitorFlags:
+    """A command takes all these flags by taking one argument of this type."""
+
+    model: Model = None
+    param: Parameters = None
+    detector: Annotated[
+        list[str] | None, Option(metavar="NAME", help="hypothesis, fisher, kl, regime or onset. Repeats.")
+    ] = None
+    alert_rate: Annotated[
+        str | None, Option(metavar="N/PERIOD", help="How often a symbol may disturb you: 2/year, 1/day.")
+    ] = None
+    threshold: Annotated[
+        list[str] | None, Option(metavar="NAME=X", help="Fix a detector's threshold, in place of a rate. Repeats.")
+    ] = None
+    above: Annotated[
+        list[str] | None, Option(metavar="LEVEL", help="Also alert above this annualised volatility: 80%. Repeats.")
+    ] = None
+    bar: Annotated[
+        str | None, Option(metavar="LENGTH", help="Build bars this long: 1s, 5m, 1h, 1d. Default: each price is a bar.")
+    ] = None
+    timezone: Timezone = None
+    calendar: Annotated[
+        str | None, Option(metavar="CODE", help="An exchange's hours and holidays: XNYS. Default: learn them.")
+    ] = None
+    split: Annotated[
+        list[str] | None,
+        Option(metavar="SYMBOL@DATE=RATIO", help="A split that prices do not allow for: AAPL@2020-08-31=4. Repeats."),
+    ] = None
+    seed: Seed = None
+    config: Annotated[Path | None, Option(metavar="FILE", help="A TOML configuration. A flag beats the file.")] = None
+
+    def settings(self) -> Settings:
+        """The configuration file, if there is one, with these flags laid over it."""
+        if self.config is None:
+            return self.over(Settings())
+        from streamer.config import load_config
+
+        return self.over(load_config(self.config))
+
+    def over(self, base: AnySettings) -> AnySettings:
+        """`base` with these flags in place of its values, a symbol's own values included."""
+        given = self._given()
+        shared = msgspec.structs.asdict(base)
+        symbols = {}
+        for symbol, own in base.symbols.items():
+            beaten = _lay_over(given, own, model=own.get("model", base.model))
+            symbols[symbol] = {key: beaten[key] for key in own}
+        return type(base)(**_lay_over(given, shared, model=base.model) | {"symbols": symbols})
+
+    def _given(self) -> dict[str, Any]:
+        values = {
+            "model": self.model,
+            "parameters": self.param and parse_parameters(self.param),
+            "detectors": self.detector and tuple(self.detector),
+            "alert_rate": self.alert_rate,
+            "thresholds": self.threshold and dict(map(_threshold, self.threshold)),
+            "above": self.above and tuple(map(_level, self.above)),
+            "bar": self.bar,
+            "timezone": self.timezone,
+            "calendar": self.calendar,
+            "splits": self.split and tuple(self.split),
+            "seed": self.seed,
+        }
+        return {key: value for key, value in values.items() if value not in (None, [])}
+
+
+def parse_parameters(pairs: list[str] | None) -> dict[str, Any]:
+    """Read `--param` flags. A value is a number, a truth value or a list if it reads as JSON, and else text.
+
+    >>> parse_parameters(["particles=500", "phi=.97", "errors=t", "alpha=[0.1, 0.05]"])
+    {'particles': 500, 'phi': 0.97, 'errors': 't', 'alpha': [0.1, 0.05]}
+    """
+    return {key: _value(text) for key, text in (_pair(pair, "--param", "particles=500") for pair in pairs or [])}
+
+
+def _lay_over(given: dict[str, Any], values: dict[str, Any], model: str) -> dict[str, Any]:
+    merged = values | given
+    # Parameters that a file gives for one model mean nothing to another.
+    kept = values.get("parameters", {}) if given.get("model", model) == model else {}
+    merged["parameters"] = kept | given.get("parameters", {})
+    merged["thresholds"] = values.get("thresholds", {}) | given.get("thresholds", {})
+    merged["splits"] = (*values.get("splits", ()), *given.get("splits", ()))
+    return merged
+
+
+def _pair(text: str, flag: str, example: str) -> tuple[str, str]:
+    key, _, value = (part.strip() for part in text.partition("="))
+    if not key or not value:
+        raise InputError(f"{flag} takes a name and a value, as in {example}, not {text!r}")
+    return key, value
+
+
+def _value(text: str) -> Any:
+    for read in (json.loads, float):
+        try:
+            return read(text)
+        except ValueError:
+            continue
+    return text
+
+
+def _threshold(text: str) -> tuple[str, float]:
+    name, value = _pair(text, "--threshold", "kl=1.5")
+    try:
+        return name, float(value)
+    except ValueError:
+        raise InputError(f"the threshold of {name} must be a number, not {value!r}") from None
+
+
+def _level(text: str) -> float:
+    try:
+        level = float(text.strip().removesuffix("%"))
+    except ValueError:
+        raise InputError(f"--above takes an annualised volatility, such as 80% or 0.8, not {text!r}") from None
+    if "%" not in text and level >= 5:
+        raise InputError(f"--above {text} could be a percentage or a fraction: write {text}% or {level * 100:g}%")
+    return level / 100 if "%" in text else level
