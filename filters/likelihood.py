@@ -1,0 +1,249 @@
+"""Maximum likelihood for any model: the search, the standard errors, and a verdict on both."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from operator import itemgetter
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from filters.results import Fit
+from filters.types import Floats
+
+Values: TypeAlias = dict[str, float]
+
+_SLOPE_STEP, _CURVE_STEP, _ON_BOUND = 1e-7, 2e-4, 1e-5  # each in units of an unknown's scale
+_NEAR_MAXIMUM = 0.01  # the log-likelihood that a converged search may have left to gain
+_FEW_RETURNS = 500
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A parameter to estimate: a typical value, how far from it others usually lie, and its bounds."""
+
+    typical: float
+    scale: float
+    low: float = -math.inf
+    high: float = math.inf
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A weighted sum of parameters that may not pass `at_most`."""
+
+    weights: Mapping[str, float]
+    at_most: float
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """A log-likelihood to maximise over those `unknowns` that are not `given`.
+
+    `function` returns one term for each return, which gives standard errors that hold even if the errors' distribution
+    is wrong, or else just their sum. It is handed `decode(values)`, so the search may use easier coordinates.
+    """
+
+    function: Callable[[Values], Floats | float]
+    unknowns: Mapping[str, Unknown]
+    observations: int
+    given: Values = field(default_factory=dict)
+    limits: Sequence[Limit] = ()
+    decode: Callable[[Values], Values] = dict
+    other_starts: Sequence[Values] = ()
+
+    def shrunk(self) -> Values:
+        """The best values under a normal prior about the typical ones: sane even on a handful of returns."""
+        return self._values(self._search(self._point({}), prior=1.0))
+
+    def shrunk_fit(self, model: str, options: dict[str, Any], persistence: Callable[[Values], float]) -> Fit:
+        """`shrunk`, as a `Fit`. It is no maximum of the likelihood, so it has no standard errors."""
+        values = self.shrunk()
+        return Fit(
+            model=model,
+            options=options,
+            parameters=values,
+            standard_errors=dict.fromkeys(values, math.nan),
+            log_likelihood=float(np.sum(self.function(values))),
+            observations=self.observations,
+            half_life=_half_life(persistence(values), math.inf),
+            converged=True,
+            verdict="Shrunk towards typical values, which count for as much as a few hundred returns.",
+        )
+
+    def fit(self, model: str, options: dict[str, Any], persistence: Callable[[Values], float], doubt: str = "") -> Fit:
+        """Maximise and assess. `persistence` is the share of a shock to the variance that is left a bar later."""
+        starts = sorted(map(self._point, [{}, *self.other_starts]), key=self._total, reverse=True)
+        best = self._search(starts[0])
+        if self._pinned(best).any():  # a corner is where a search ends when it has lost its way
+            best = max([best, *map(self._search, starts[1:])], key=self._total)
+        return self._assess(best, model, options, persistence, doubt)
+
+    def assess(
+        self, values: Values, model: str, options: dict[str, Any], persistence: Callable[[Values], float]
+    ) -> Fit:
+        """Like `fit`, for a maximum that was found some other way."""
+        return self._assess(self._point(values), model, options, persistence, "")
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return [name for name in self.unknowns if name not in self.given]
+
+    @cached_property
+    def _frame(self) -> Floats:
+        """The typical values and the scales. A point is measured from the first, in units of the second."""
+        return np.array([[getattr(self.unknowns[name], key) for name in self._names] for key in ("typical", "scale")])
+
+    @cached_property
+    def _box(self) -> Floats:
+        edges = np.array([[getattr(self.unknowns[name], key) for name in self._names] for key in ("low", "high")])
+        box: Floats = (edges - self._frame[0]) / self._frame[1]
+        return box
+
+    @cached_property
+    def _fences(self) -> tuple[Floats, Floats]:
+        """The limits, as `rows @ point <= room`."""
+        limits = [limit for limit in self.limits if limit.weights.keys() & self._names]
+        typical = {name: unknown.typical for name, unknown in self.unknowns.items()} | self.given
+        rows = np.array([[limit.weights.get(name, 0.0) for name in self._names] for limit in limits])
+        room = [limit.at_most - sum(w * typical[name] for name, w in limit.weights.items()) for limit in limits]
+        return rows.reshape(len(limits), len(self._names)) * self._frame[1], np.array(room)
+
+    def _point(self, values: Values) -> Floats:
+        raw = np.array([values.get(name, self.unknowns[name].typical) for name in self._names])
+        point: Floats = np.clip((raw - self._frame[0]) / self._frame[1], *self._box)
+        return point
+
+    def _values(self, point: Floats) -> Values:
+        values = dict.fromkeys(self.unknowns, 0.0) | self.given
+        for name, distance in zip(self._names, point.tolist(), strict=True):
+            unknown = self.unknowns[name]
+            values[name] = min(max(unknown.typical + distance * unknown.scale, unknown.low), unknown.high)
+        return self.decode(values) | self.given
+
+    def _terms(self, point: Floats) -> Floats:
+        return np.atleast_1d(self.function(self._values(point)))
+
+    def _total(self, point: Floats) -> float:
+        total = float(self._terms(point).sum())
+        return total if math.isfinite(total) else -1e100
+
+    def _pinned(self, point: Floats) -> Any:
+        """Which unknowns sit on a bound or a limit."""
+        rows, room = self._fences
+        return (np.abs(point - self._box) < _ON_BOUND).any(axis=0) | rows[room - rows @ point < _ON_BOUND].any(axis=0)
+
+    def _search(self, start: Floats, prior: float = 0.0) -> Floats:
+        if not self._names:
+            return start
+        from scipy.optimize import minimize
+
+        weight, origin, last = 30 / (self.observations + 30), self._total(start), [0.0]
+
+        def cost(point: Floats) -> float:
+            last[0] = weight * (origin - self._total(point) + prior * float(point @ point) / 2)
+            return last[0]
+
+        def slope(point: Floats) -> Floats:  # always asked for at the point whose cost was asked for last
+            here, steps = last[0], np.where(point + _SLOPE_STEP > self._box[1], -_SLOPE_STEP, _SLOPE_STEP)
+            return np.array([cost(point + step) - here for step in np.diag(steps)]) / steps
+
+        rows, room = self._fences
+        fences = [{"type": "ineq", "fun": lambda point: room - rows @ point, "jac": lambda _: -rows}] * bool(len(room))
+        settings = {"ftol": 1e-5 if prior else 1e-8, "maxiter": 200}
+        found = minimize(
+            cost, start, jac=slope, method="SLSQP", bounds=self._box.T, constraints=fences, options=settings
+        )
+        point: Floats = np.clip(found.x, *self._box)
+        return point if (rows @ point <= room + 1e-7).all() else start
+
+    def _derivatives(self, point: Floats, directions: Floats) -> tuple[Floats, Floats]:
+        """Each term's slope along each direction, and minus the total's curvature, by central differences."""
+        here, slopes, bends = self._total(point), [], []
+        for step in directions:
+            up, down = self._terms(point + step), self._terms(point - step)
+            slopes.append((up - down) / 2)
+            bends.append(2 * here - up.sum() - down.sum())
+        information = np.diag(bends)
+        for i, j in zip(*np.tril_indices(len(directions), -1), strict=True):
+            step = directions[i] + directions[j]
+            bend = 2 * here - self._total(point + step) - self._total(point - step)
+            information[i, j] = information[j, i] = (bend - bends[i] - bends[j]) / 2
+        return np.array(slopes), information
+
+    def _polish(self, point: Floats, directions: Floats) -> tuple[Floats, Floats | None, bool]:
+        """Take a Newton step. Gives the new point, the covariance along `directions`, and whether it is a maximum."""
+        if not len(directions):
+            return point, np.empty((0, 0)), True
+        slopes, information = self._derivatives(point, directions)
+        if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] <= 0:
+            return point, None, False
+        inverse, slope = np.linalg.inv(information), slopes.sum(axis=1)
+        better = point + (inverse @ slope) @ directions
+        rows, room = self._fences
+        if (rows @ better <= room + 1e-7).all() and self._total(better) > self._total(point):
+            point = better
+        covariance = inverse @ slopes @ slopes.T @ inverse if slopes.shape[1] > 1 else inverse
+        return point, covariance, bool(slope @ inverse @ slope / 2 < _NEAR_MAXIMUM)
+
+    def _assess(
+        self, point: Floats, model: str, options: dict[str, Any], persistence: Callable[[Values], float], doubt: str
+    ) -> Fit:
+        pinned = self._pinned(point)
+        steps = np.minimum(_CURVE_STEP, np.abs(point - self._box).min(axis=0) / 2)
+        directions = np.diag(steps)[~pinned]
+        point, covariance, converged = self._polish(point, directions)
+
+        def error(measure: Callable[[Values], float]) -> float:
+            change = np.array([measure(self._values(point + d)) - measure(self._values(point - d)) for d in directions])
+            return math.sqrt(max(change @ covariance @ change, 0)) / 2 if covariance is not None else math.nan
+
+        values, bound = self._values(point), [name for name, on in zip(self._names, pinned, strict=True) if on]
+        estimated = set(self._names) - set(bound)
+        errors = {name: error(itemgetter(name)) if name in estimated else math.nan for name in values}
+        kept = persistence(values)
+        half_life = _half_life(kept, self.observations)
+        doubts = {
+            doubt: bool(doubt),
+            "shocks do not die out within the sample, so there is no half-life or long-run level": half_life is None,
+            f"the estimate of {' and '.join(bound)} sits on a bound": bool(bound),
+            "the half-life may be far longer": half_life is not None and kept + 2 * error(persistence) >= 1,
+            f"{self.observations} returns give only rough estimates": self.observations < _FEW_RETURNS,
+        }
+        return Fit(
+            model=model,
+            options=options,
+            parameters=values,
+            standard_errors=errors,
+            log_likelihood=self._total(point),
+            observations=self.observations,
+            half_life=half_life,
+            converged=converged,
+            verdict=_verdict(converged, [text for text, applies in doubts.items() if applies]),
+        )
+
+
+def require(returns: Floats, needed: int, model: str) -> None:
+    """Refuse a sample that is too short or too flat to fit."""
+    if len(returns) < needed:
+        raise ValueError(f"fitting {model} needs at least {needed} returns, but got {len(returns)}")
+    if not np.std(returns) > 1e-9 * np.abs(returns).max():
+        raise ValueError(f"fitting {model} needs returns that vary, but these are all the same")
+    if (moves := np.count_nonzero(returns)) < needed // 2:
+        raise ValueError(f"fitting {model} needs at least {needed // 2} returns that are not zero, but got {moves}")
+
+
+def _half_life(persistence: float, observations: float) -> float | None:
+    if persistence <= 0:
+        return 0.0
+    return math.log(0.5) / math.log(persistence) if persistence < 0.5 ** (1 / observations) else None
+
+
+def _verdict(converged: bool, doubts: list[str]) -> str:
+    if not converged:
+        return (
+            "; ".join(["Did not converge: the likelihood has no clear maximum here, so do not rely on it", *doubts])
+            + "."
+        )
+    return f"Converged, but {'; '.join(doubts)}." if doubts else "Converged to a clear maximum."

@@ -1,0 +1,50 @@
+"""EGARCH: ln v' = omega + sum(alpha (|z| - sqrt(2 / pi)) + gamma z) + sum(beta ln v), where z = e / sqrt(v)."""
+
+import math
+from typing import ClassVar
+
+from filters.base import DAY
+from filters.likelihood import Limit, Unknown, Values
+from filters.recursive.family import Family, Lagged
+
+
+class Egarch(Family):
+    """A negative `gamma` makes a fall raise the variance more than a rise does."""
+
+    name = "egarch"
+    _logarithmic = True
+    _first_lag: ClassVar = {
+        "alpha": Unknown(0.15, 0.07, -2, 2),
+        "gamma": Unknown(-0.04, 0.05, -2, 2),
+        "beta": Unknown(0.975, 0.02, -2, 2),
+    }
+    _carries: ClassVar = {"beta": 1.0}
+
+    def __init__(
+        self,
+        *,
+        step: float = DAY,
+        p: int | None = None,
+        q: int | None = None,
+        mu: float | None = None,
+        omega: float | None = None,
+        alpha: Lagged = None,
+        gamma: Lagged = None,
+        beta: Lagged = None,
+        errors: str | None = None,
+        nu: float | None = None,
+    ) -> None:
+        super().__init__(step, (p, q), mu, omega, {"alpha": alpha, "gamma": gamma, "beta": beta}, errors, nu)
+
+    def _omega(self, variance: float, pull: float) -> Unknown:
+        """As it would be if the returns had a mean square of one, so that the search is the same in any units."""
+        return Unknown(0.0, 0.5 * max(pull, 0.02))
+
+    def _decode(self, values: Values, variance: float) -> Values:
+        return super()._decode(values, variance) | {"omega": values["omega"] + self._pull(values) * math.log(variance)}
+
+    def _limits(self, shrunk: bool) -> list[Limit]:
+        """On line, no large move may lower the variance: that makes the next z larger still, and feeds on itself."""
+        limits = [*super()._limits(shrunk), Limit(dict.fromkeys(self._lag_names["beta"], -1.0), 1.0)]
+        alpha, gamma = self._lag_names["alpha"][0], self._lag_names["gamma"][0]
+        return limits + [Limit({alpha: -1, gamma: side}, 0) for side in (-1, 1) if shrunk]

@@ -1,0 +1,38 @@
+"""The exponentially weighted moving average: v' = decay v + (1 - decay) r²."""
+
+import numpy as np
+
+from filters import checks, columns
+from filters.base import DAY
+from filters.likelihood import Unknown, Values
+from filters.recursive.history import mean_square
+from filters.recursive.model import Recursive
+from filters.types import Floats
+
+
+class Ewma(Recursive):
+    """RiskMetrics is `decay=0.94`. Returns have no drift, and the forecast is flat."""
+
+    name = "ewma"
+    _fewest_to_fit = 20
+
+    def __init__(
+        self, *, step: float = DAY, decay: float | None = None, errors: str | None = None, nu: float | None = None
+    ) -> None:
+        given = {} if decay is None else {"decay": checks.number("decay", decay, 0, 1, strict=True)}
+        super().__init__(step, {}, given, errors, nu)
+
+    def _unknowns(self, variance: float) -> dict[str, Unknown]:
+        return {"decay": Unknown(0.94, 0.02, 0.3, 0.9999)}
+
+    def _equation(self, values: Values) -> tuple[float, Floats]:
+        return 0.0, np.array([[1 - values["decay"]], [0.0], [values["decay"]]])
+
+    def _first_variance(self, rows: Floats, mu: float) -> float:
+        """With no long-run level to start from, use the opening twentieth of the sample, up to its first move."""
+        first_move = int(np.flatnonzero(rows[:, columns.RETURN])[0])
+        return mean_square(rows[: first_move + min(len(rows) // 20, 50)])
+
+    def _persistence(self, values: Values) -> float:
+        """Of a return's weight in the average."""
+        return values["decay"]

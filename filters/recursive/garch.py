@@ -1,0 +1,30 @@
+"""GARCH(p, q): v' = omega + sum(alpha e²) + sum(beta v), where e is the return less mu."""
+
+from typing import ClassVar
+
+from filters.base import DAY
+from filters.likelihood import Unknown
+from filters.recursive.family import Family, Lagged
+
+
+class Garch(Family):
+    """`p` counts the alphas and `q` the betas, one each unless a list says otherwise. `q=0` is ARCH."""
+
+    name = "garch"
+    _first_lag: ClassVar = {"alpha": Unknown(0.08, 0.04, 0, 1), "beta": Unknown(0.9, 0.05, 0, 1)}
+    _carries: ClassVar = {"alpha": 1.0, "beta": 1.0}
+
+    def __init__(
+        self,
+        *,
+        step: float = DAY,
+        p: int | None = None,
+        q: int | None = None,
+        mu: float | None = None,
+        omega: float | None = None,
+        alpha: Lagged = None,
+        beta: Lagged = None,
+        errors: str | None = None,
+        nu: float | None = None,
+    ) -> None:
+        super().__init__(step, (p, q), mu, omega, {"alpha": alpha, "beta": beta}, errors, nu)

@@ -1,0 +1,40 @@
+"""GJR-GARCH: v' = omega + sum((alpha + gamma [e < 0]) e²) + sum(beta v)."""
+
+from typing import ClassVar
+
+from filters.base import DAY
+from filters.likelihood import Limit, Unknown
+from filters.recursive.family import Family, Lagged
+
+
+class Gjr(Family):
+    """GARCH in which a fall adds `gamma` to the weight of its square."""
+
+    name = "gjr"
+    _first_lag: ClassVar = {
+        "alpha": Unknown(0.05, 0.04, 0, 1),
+        "gamma": Unknown(0.06, 0.06, -1, 2),
+        "beta": Unknown(0.9, 0.05, 0, 1),
+    }
+    _carries: ClassVar = {"alpha": 1.0, "gamma": 0.5, "beta": 1.0}
+
+    def __init__(
+        self,
+        *,
+        step: float = DAY,
+        p: int | None = None,
+        q: int | None = None,
+        mu: float | None = None,
+        omega: float | None = None,
+        alpha: Lagged = None,
+        gamma: Lagged = None,
+        beta: Lagged = None,
+        errors: str | None = None,
+        nu: float | None = None,
+    ) -> None:
+        super().__init__(step, (p, q), mu, omega, {"alpha": alpha, "gamma": gamma, "beta": beta}, errors, nu)
+
+    def _limits(self, shrunk: bool) -> list[Limit]:
+        """A fall, too, may not have a negative weight."""
+        pairs = zip(self._lag_names["alpha"], self._lag_names["gamma"], strict=True)
+        return super()._limits(shrunk) + [Limit({alpha: -1, gamma: -1}, 0) for alpha, gamma in pairs]

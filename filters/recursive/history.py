@@ -1,0 +1,64 @@
+"""The recent returns that a model learns from, and when it learns."""
+
+import numpy as np
+
+from filters import columns
+from filters.types import Floats, State
+
+CAPACITY = 2500
+_SHORTEST_WAIT = 20
+_CLOSED_AFTER = 5  # unchanged prices in a row, after which the market is taken to be shut
+
+
+class History:
+    """A ring of (return, bars spanned). Learning is due after the warm-up, and whenever a fifth of the ring is new."""
+
+    def __init__(self, warm_up: int) -> None:
+        self._ring = np.zeros((CAPACITY, 2))
+        self._count = 0
+        self._due_at = warm_up
+
+    @property
+    def due(self) -> bool:
+        return self._count >= self._due_at
+
+    def extend(self, observations: Floats) -> int:
+        """Take rows up to the point where learning is due, and say how many."""
+        at = self._count % CAPACITY
+        taken = min(len(observations), self._due_at - self._count, CAPACITY - at)
+        self._ring[at : at + taken] = observations[:taken, :2]
+        self._count += taken
+        return taken
+
+    def collect(self, retry_soon: bool) -> Floats:
+        """The rows kept, oldest first. Learning is no longer due."""
+        kept = min(self._count, CAPACITY)
+        self._due_at = self._count + max(_SHORTEST_WAIT, 0 if retry_soon else kept // 5)
+        return np.roll(self._ring[:kept], -self._count, axis=0)
+
+    def save(self) -> State:
+        return {"ring": self._ring.copy(), "count": self._count, "due_at": self._due_at}
+
+    def restore(self, state: State) -> None:
+        self._ring = np.array(state["ring"], np.float64).reshape(CAPACITY, 2)
+        self._count, self._due_at = state["count"], state["due_at"]
+
+
+def lessons(rows: Floats) -> Floats:
+    """`rows` without what would mislead a fit for years: the zeros of a shut market, and the excess of a freak move."""
+    position = np.arange(len(rows))
+    moved = rows[:, columns.RETURN] != 0
+    if not moved.any():
+        return rows[:0]
+    last_move = np.maximum.accumulate(np.where(moved, position, -_CLOSED_AFTER - 1))
+    kept: Floats = rows[position - last_move <= _CLOSED_AFTER]
+    sizes = np.abs(rows[moved, columns.RETURN]) / np.sqrt(rows[moved, columns.BARS])
+    largest = 4 * np.quantile(sizes, 0.99, method="lower") * np.sqrt(kept[:, columns.BARS])
+    kept[:, columns.RETURN] = np.clip(kept[:, columns.RETURN], -largest, largest)
+    return kept
+
+
+def mean_square(rows: Floats, mu: float = 0.0) -> float:
+    """The mean squared shock per bar."""
+    shocks = rows[:, columns.RETURN] - mu * rows[:, columns.BARS]
+    return float(shocks @ shocks / rows[:, columns.BARS].sum())

@@ -1,0 +1,115 @@
+"""The recursion at one set of parameter values."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from filters import columns
+from filters.recursive import kernels
+from filters.recursive.errors import Errors
+from filters.recursive.kernels import LEVEL, SIGN, SIZE
+from filters.types import Floats
+
+_QUADRATURE = (np.arange(1000) + 0.5) / 1000
+
+
+@dataclass(frozen=True)
+class Recursion:
+    """See `kernels` for the equation. Methods that are given `lags` move them on, except `forecast`."""
+
+    omega: float
+    weights: Floats
+    mu: float
+    errors: Errors
+    floor: float  # the lowest variance
+    logarithmic: bool
+
+    @cached_property
+    def _carried(self) -> Floats:
+        """The weight of each past level in the expected next one."""
+        sizes, signs, levels = self.weights
+        carried: Floats = levels if self.logarithmic else sizes + signs / 2 + levels
+        return carried
+
+    @property
+    def persistence(self) -> float:
+        """The share of a shock that survives each bar, in the long run."""
+        return float(np.abs(np.roots([1.0, *-self._carried])).max())
+
+    @property
+    def long_run_variance(self) -> float | None:
+        """None when the pull towards it is too weak for it to mean anything."""
+        pull = 1 - float(self._carried.sum())
+        if pull < 1e-3:
+            return None
+        return math.exp(min(self.omega / pull, 400)) if self.logarithmic else self.omega / pull
+
+    @cached_property
+    def _band(self) -> float:
+        """The ratio of the band's edges to the volatility.
+
+        Read as a steady Kalman filter of a hidden log variance, a recursion that gives the newest squared return a
+        weight K is wrong with variance K R, where R = 2 is the variance of a squared normal error.
+        """
+        size, sign = self.weights[SIZE].max(), self.weights[SIGN].max()
+        gain = size * kernels.MEAN_SIZE / 2 if self.logarithmic else size + sign / 2
+        if not self.weights[LEVEL].any():  # a flat window lags as much as fading weights that start twice as high
+            gain *= 2
+        return math.exp(columns.BAND_SPREADS * math.sqrt(2 * min(max(gain, 0.01), 1)) / 2)
+
+    def start(self, variance: float) -> Floats:
+        """The lags after a past in which every variance and squared shock was `variance`."""
+        variance = max(variance, self.floor)
+        lags = np.empty_like(self.weights)
+        lags.T[:] = (0, 0, math.log(variance)) if self.logarithmic else (variance, variance / 2, variance)
+        lags[LEVEL, 0] = self.omega + np.vdot(self.weights, lags)
+        return lags
+
+    def track(self, observations: Floats, lags: Floats) -> Floats:
+        """Two rows: each return's variance as forecast, and the next bar's once it is known."""
+        variances = np.empty((2, len(observations)))
+        kernels.track(observations, self.mu, self.omega, self.weights, self.logarithmic, self.floor, lags, variances)
+        return variances
+
+    def score(self, observations: Floats, variances: Floats) -> Floats:
+        scores = np.empty(len(observations))
+        kernels.score(observations, self.mu, self.errors.nu, variances, scores)
+        return scores
+
+    def filter(self, observations: Floats, lags: Floats, step: float, table: Floats) -> None:
+        variances = self.track(observations, lags)
+        before = variances[0]
+        kernels.review(observations, self.mu, step, before, self.score(observations, before), table)
+        table[:, columns.PIT] = self.errors.rank(table[:, columns.PIT])
+        self.describe(variances[1], step, table)
+
+    def describe(self, variances: Floats, step: float, table: Floats) -> None:
+        kernels.describe(variances, self.mu, step, self._band, self.errors.tail, table)
+
+    def forecast(self, lags: Floats, horizon: int) -> Floats:
+        unseen = np.tile([math.nan, 1.0], (horizon, 1))
+        variances: Floats = self.track(unseen, lags.copy())[0]
+        if self.logarithmic:
+            variances[1:] *= self._convexity(horizon - 1)
+        return variances
+
+    def _convexity(self, bars: int) -> Floats:
+        """How far the mean variance lies above the one with no news, after each number of random shocks."""
+        responses = np.zeros((bars + self.weights.shape[1], 2))  # of the level, to a unit of size and of sign
+        responses[: self.weights.shape[1]] = self.weights[[SIZE, SIGN]].T
+        for bar in range(bars):
+            responses[bar + 1 : bar + 1 + self.weights.shape[1]] += np.outer(self.weights[LEVEL], responses[bar])
+        return np.cumprod([np.exp(response @ self._typical_news).mean() for response in responses[:bars]])
+
+    @cached_property
+    def _typical_news(self) -> Floats:
+        errors = np.clip(self.errors.quantile(_QUADRATURE), -kernels.LARGEST_SHOCK, kernels.LARGEST_SHOCK)
+        return np.array([np.abs(errors) - kernels.MEAN_SIZE, errors])
+
+    def simulate(self, lags: Floats, bars: int, seed: int) -> tuple[Floats, Floats]:
+        """Returns, and the variance of the bar after each."""
+        out = np.empty((2, bars))
+        kernels.drive(self.errors.draw(bars, seed), self.omega, self.weights, self.logarithmic, self.floor, lags, out)
+        return out[0] + self.mu, out[1]

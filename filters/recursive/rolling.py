@@ -1,0 +1,43 @@
+"""The mean of the last few squared returns."""
+
+import math
+
+import numpy as np
+
+from filters import checks
+from filters.base import DAY
+from filters.likelihood import Unknown, Values
+from filters.recursive.errors import Errors
+from filters.recursive.history import CAPACITY
+from filters.recursive.model import TYPICAL_VARIANCE, Recursive
+from filters.results import Simulation
+from filters.types import Floats
+
+
+class Rolling(Recursive):
+    """Returns have no drift, and the variance is taken to be constant: in the window, in forecasts and simulations."""
+
+    name = "rolling"
+
+    def __init__(
+        self, *, step: float = DAY, window: int = 21, errors: str | None = None, nu: float | None = None
+    ) -> None:
+        self._window = checks.whole("window", window, 2, CAPACITY)
+        super().__init__(step, {"window": self._window}, {}, errors, nu, warm_up=self._window)
+
+    def simulate(self, bars: int, seed: int = 0) -> Simulation:
+        errors = Errors(self._typical(1.0).get("nu", math.inf)).draw(bars, seed)
+        return Simulation(errors * math.sqrt(TYPICAL_VARIANCE * self.step), np.full(bars, TYPICAL_VARIANCE))
+
+    def _unknowns(self, variance: float) -> dict[str, Unknown]:
+        return {}
+
+    def _equation(self, values: Values) -> tuple[float, Floats]:
+        return 0.0, np.outer([1 / self._window, 0.0, 0.0], np.ones(self._window))
+
+    def _persistence(self, values: Values) -> float:
+        """Such that the half-life is half the window."""
+        return math.pow(0.5, 2 / self._window)
+
+    def _forecast(self, horizon: int) -> Floats:
+        return np.repeat(super()._forecast(1), horizon)
