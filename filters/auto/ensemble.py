@@ -1,0 +1,166 @@
+"""The ensemble's step: score the return, let each member learn from it, and weigh them by their recent record."""
+
+import math
+from typing import Any
+
+from numba import carray, types
+from numba.extending import intrinsic
+
+from filters import columns
+from filters.auto import predictive, student
+from filters.auto.member import move_on, see_inside, see_return
+from filters.auto.members import (
+    BANK,
+    BIAS,
+    DEGREES_OF_FREEDOM,
+    LEVEL,
+    MEAN,
+    QUICK,
+    SCORE,
+    SLOW,
+    STANDING,
+    STATE,
+    TAILS,
+    WEIGHT,
+)
+from filters.auto.predictive import BREAK_CHANCE, BREAK_WIDTH, MEAN_SIZE
+from filters.kernels.jit import kernel
+from filters.types import Floats, Integers
+
+WARM_UP = 20
+_FORGETTING = 0.999
+_WORST_SCORE = -12.0  # no member falls further behind the best, so any can come back
+_INSIDE_HEAD_START = 2.0
+_SHAPE_PRIOR, _SHAPE_MEMORY = 500, 1000  # in bars, for the drift and the skew
+_INSIDE_MEMORY, _LEAST_INSIDE_NOISE = 250, 0.03
+_ZERO_MEMORY, _STALE_SHARE = 50, 0.2
+_WILDEST = 1e12  # in standard deviations; it keeps every square finite
+
+
+@kernel
+def advance(addresses: Integers, steps: Floats, observations: Floats, table: Floats) -> None:
+    """Step the state at each address by its own row, or the state at the only address by every row."""
+    for row in range(len(observations)):
+        which = min(row, len(addresses) - 1)
+        state = carray(_pointer(addresses[which]), 1, STATE)[0]
+        _step(state, steps[which], observations[row], table[row])
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _pointer(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
+
+    return types.voidptr(address), generate
+
+
+@kernel
+def _step(state: Any, step: float, observation: Floats, row: Floats) -> None:
+    bars = observation[columns.BARS]
+    move = observation[columns.RETURN] / math.sqrt(bars)
+    unmoved = move * move == 0
+    state.steps += 1
+    state.zero_share += (unmoved - state.zero_share) / _ZERO_MEMORY
+    if state.members == 0:
+        state.warm_up_squares += min(move * move, _WILDEST)
+        if state.steps < WARM_UP or state.warm_up_squares == 0:
+            return
+        _start(state)
+    else:
+        move = min(max(move, -_WILDEST * state.deviation), _WILDEST * state.deviation)
+        row[columns.PRIOR_MEAN], row[columns.PRIOR_SPREAD] = state.log_mean - math.log(step), state.log_spread
+        predictive.score(state, move, bars, row)
+        if unmoved and state.zero_share > _STALE_SHARE:
+            # A price that often stands still is stale or coarse, not calm: its next move covers these bars too.
+            state.stale_bars += bars
+        else:
+            spanned, state.stale_bars = bars + state.stale_bars, 0.0
+            _learn(state, move * math.sqrt(bars / spanned), _inside(observation) / spanned, spanned)
+    predictive.pool(state)
+    predictive.describe(state, step, row)
+
+
+@kernel
+def _start(state: Any) -> None:
+    state.members, state.inside_noise = BANK, 0.5
+    for index in range(BANK):
+        member = state.member[index]
+        member[MEAN, LEVEL] = math.log(state.warm_up_squares) - math.log(state.steps)
+        member[QUICK, QUICK], member[SLOW, SLOW], member[LEVEL, LEVEL], member[BIAS, BIAS] = 0.05, 0.1, 0.2, 1.0
+        member[STANDING, WEIGHT] = 1 / BANK
+
+
+@kernel
+def _inside(observation: Floats) -> float:
+    """The variance from open to close: realised, or else Garman and Klass's from the range; NaN without either."""
+    variance = observation[columns.REALISED]
+    if not variance > 0:
+        reach = observation[columns.HIGH] - observation[columns.LOW]
+        body = observation[columns.RETURN] - observation[columns.OPEN]
+        weight = 2 * math.log(2) - 1
+        variance = reach**2 / 2 - weight * body**2 if abs(body) <= reach else reach**2 / (4 * math.log(2))
+        if not reach > 0:
+            return math.nan
+    return variance if 0 < variance < math.inf else math.nan
+
+
+@kernel
+def _learn(state: Any, move: float, inside: float, bars: float) -> None:
+    has_inside = inside > 0
+    if has_inside and state.members == BANK:
+        _add_twins(state)
+    distance = predictive.unskewed(state, move)
+    square, break_width = distance * distance, BREAK_WIDTH * state.deviation**2
+    break_density = BREAK_CHANCE * student.density(square, break_width, 2)
+    break_log_variance = math.log((break_width + square) / 2) - 0.0365  # digamma(1.5)
+    measured, inside_error, inside_weight = math.log(inside), 0.0, 0.0
+    for index in range(int(state.members)):
+        member = state.member[index]
+        density = see_return(member, DEGREES_OF_FREEDOM[index % TAILS], square, break_density, break_log_variance)
+        member[STANDING, SCORE] = _FORGETTING * member[STANDING, SCORE] + math.log(density)
+        if has_inside and index >= BANK:
+            inside_error += member[STANDING, WEIGHT] * see_inside(member, measured, state.inside_noise)
+            inside_weight += member[STANDING, WEIGHT]
+        move_on(member, index % BANK, move - state.drift * state.deviation, bars)
+    if has_inside:
+        state.inside_steps += 1
+        change = (inside_error / inside_weight - state.inside_noise) / min(state.inside_steps + 10, _INSIDE_MEMORY)
+        state.inside_noise = max(state.inside_noise + change, _LEAST_INSIDE_NOISE)
+    _weigh(state)
+    _learn_shape(state, distance / state.deviation)
+
+
+@kernel
+def _add_twins(state: Any) -> None:
+    state.members = 2 * BANK
+    for index in range(BANK):
+        member, twin = state.member[index], state.member[BANK + index]
+        for row in range(member.shape[0]):
+            for column in range(member.shape[1]):
+                twin[row, column] = member[row, column]
+        twin[STANDING, SCORE] += _INSIDE_HEAD_START
+
+
+@kernel
+def _weigh(state: Any) -> None:
+    members, best, total = int(state.members), -math.inf, 0.0
+    for index in range(members):
+        best = max(best, state.member[index, STANDING, SCORE])
+    for index in range(members):
+        score = max(state.member[index, STANDING, SCORE] - best, _WORST_SCORE)
+        weight = math.exp(score)
+        state.member[index, STANDING, SCORE], state.member[index, STANDING, WEIGHT] = score, weight
+        total += weight
+    for index in range(members):
+        state.member[index, STANDING, WEIGHT] /= total
+
+
+@kernel
+def _learn_shape(state: Any, standardised: float) -> None:
+    """A step of recursive maximum likelihood for the drift and the skew, with a t(6) score that outliers cannot sway."""
+    side = 1.0 if standardised < 0 else -1.0
+    pull = 7 * standardised / (4 + standardised**2) / (1 + side * state.skew)
+    rate = 1 / (_SHAPE_PRIOR + min(state.steps, _SHAPE_MEMORY))
+    state.drift += rate * pull / 1.2  # each divisor is the Fisher information
+    state.skew = min(max(state.skew + rate * pull * (side * standardised + 2 * MEAN_SIZE) / 0.6, -0.3), 0.3)
+    state.drift = min(max(state.drift, -0.5), 0.5)

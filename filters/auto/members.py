@@ -1,0 +1,65 @@
+"""Who is in the ensemble, and the state it keeps.
+
+In every member, the log variance of a bar is the sum of three parts,
+
+    quick' = a quick + noise      dies out in days, on daily bars
+    slow'  = b slow  + noise      in months
+    level' = level   + noise      wanders for good
+
+and the return is Student-t. The noise of the first two is correlated with the return before (leverage). A fourth
+number, the bias, is how far the log of a variance measured inside the bar lies from that sum.
+"""
+
+import itertools
+
+import numpy as np
+
+QUICK, SLOW, LEVEL, BIAS = range(4)
+
+# pace: (a, noise of quick, b, noise of slow)
+PACES = {"steady": (0.8, 0.07, 0.98, 0.07), "lively": (0.8, 0.2, 0.98, 0.11), "jumpy": (0.7, 0.45, 0.97, 0.14)}
+LEVERAGES = (0.3, 0.0, -0.4, -0.75)
+DEGREES_OF_FREEDOM = (4, 8, 32)  # even, so that the distribution function is algebraic
+LEVEL_NOISE, BIAS_NOISE = 0.03, 0.015
+
+KINDS = list(itertools.product(PACES, LEVERAGES, DEGREES_OF_FREEDOM))
+PERSISTENCE = np.array([PACES[pace][0::2] for pace, _, _ in KINDS])
+NOISE = np.array([PACES[pace][1::2] for pace, _, _ in KINDS])
+LEVERAGE = np.array([leverage for _, leverage, _ in KINDS])
+TAILS = len(DEGREES_OF_FREEDOM)  # member i has the degrees of freedom number i % TAILS
+
+# The first BANK members see closes only. Their twins, who also look inside the bar, join once there is something to
+# see. Keeping both lets the ensemble ignore highs and lows that mislead, as many old or illiquid ones do.
+BANK = len(KINDS)
+
+# Quadrature over a normal log variance. It reaches further up, because a large return pulls that way.
+NODE_SPACING = 1.1
+NODES = NODE_SPACING * np.arange(-3.0, 5.0)
+NODE_WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
+COMPONENTS = TAILS * len(NODES) + 1
+
+STATE = np.dtype(
+    [
+        ("steps", "f8"),
+        ("members", "f8"),  # 0 while warming up, then BANK, then perhaps twice that
+        ("warm_up_squares", "f8"),
+        ("zero_share", "f8"),
+        ("stale_bars", "f8"),
+        ("inside_steps", "f8"),
+        ("inside_noise", "f8"),  # the variance of the error in a log variance measured inside a bar
+        ("drift", "f8"),  # in standard deviations a bar
+        ("skew", "f8"),  # falls are 1 + skew times as wide as usual, and rises 1 - skew
+        # The forecast for the next bar.
+        ("deviation", "f8"),
+        ("log_mean", "f8"),
+        ("log_spread", "f8"),
+        ("component_weight", "f8", COMPONENTS),
+        ("component_width", "f8", COMPONENTS),
+        # Members come last, so that a saved state can leave out those who have not joined.
+        ("member", "f8", (2 * BANK, 6, 4)),
+    ]
+)
+# Rows 0 to 3 of a member hold the covariance of its four numbers.
+MEAN, STANDING = 4, 5
+SCORE, WEIGHT = 0, 1
+MEMBER_SIZE = 24

@@ -1,0 +1,128 @@
+"""`auto`: the filter that users hold."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from filters.auto import ensemble
+from filters.auto.members import (
+    BANK,
+    KINDS,
+    LEVEL,
+    LEVEL_NOISE,
+    LEVERAGE,
+    MEAN,
+    MEMBER_SIZE,
+    NOISE,
+    PERSISTENCE,
+    STANDING,
+    STATE,
+    WEIGHT,
+)
+from filters.auto.predictive import MEAN_SIZE
+from filters.base import DAY, Filter
+from filters.results import Simulation
+from filters.threads import by_rows
+from filters.types import Floats, State
+
+_SIZE = STATE.itemsize // 8
+_HEAD = _SIZE - 2 * BANK * MEMBER_SIZE
+_TYPICAL_KIND, _TYPICAL_VARIANCE = KINDS.index(("lively", -0.4, 8)), 0.2**2
+_LEVEL_RETURN = 0.998  # in a simulation only, where a level that wandered for good would end at an absurd price
+
+
+class Belief(NamedTuple):
+    """A member of the ensemble, and the weight it has now."""
+
+    weight: float
+    pace: str  # steady, lively or jumpy
+    leverage: float  # below 0: a fall raises volatility
+    degrees_of_freedom: int
+    looks_inside: bool  # it uses highs and lows, or realised variance
+
+
+class Auto(Filter):
+    """Stochastic volatility with nothing to fit or tune. It draws no random numbers.
+
+    >>> model = Auto()
+    >>> estimates = model.run(np.random.default_rng(0).normal(0, 0.01, 1000))
+    >>> round(float(np.median(estimates.volatility[100:])), 2)
+    0.16
+    >>> model.beliefs[0].pace
+    'steady'
+    """
+
+    name = "auto"
+
+    def __init__(self, *, step: float = DAY) -> None:
+        super().__init__(step)
+        self._state = np.zeros(_SIZE)
+
+    @property
+    def beliefs(self) -> list[Belief]:
+        """The members, the most believed first; none while warming up."""
+        weights = self._members[:, STANDING, WEIGHT].tolist()
+        return sorted((Belief(weight, *KINDS[i % BANK], i >= BANK) for i, weight in enumerate(weights)), reverse=True)
+
+    def simulate(self, bars: int, seed: int = 0) -> Simulation:
+        """Draw from a typical member, around a volatility of 20% a year."""
+        random = np.random.default_rng(seed)
+        _, leverage, degrees = KINDS[_TYPICAL_KIND]
+        shocks = random.standard_t(degrees, bars) * math.sqrt((degrees - 2) / degrees)
+        moves = random.standard_normal((bars, 3)) * [*NOISE[_TYPICAL_KIND] * math.sqrt(1 - leverage**2), LEVEL_NOISE]
+        moves[:, :LEVEL] += np.outer(shocks, leverage * NOISE[_TYPICAL_KIND])
+        persistence = np.array([*PERSISTENCE[_TYPICAL_KIND], _LEVEL_RETURN])
+        parts = np.zeros((bars + 1, 3))
+        for bar in range(bars):
+            parts[bar + 1] = persistence * parts[bar] + moves[bar]
+        variance = _TYPICAL_VARIANCE * np.exp(parts.sum(axis=1))
+        return Simulation(np.sqrt(variance[:-1] * self.step) * shocks, variance[1:])
+
+    def save(self) -> State:
+        return {"model": self.name, "numbers": self._state[: _HEAD + self._members.size].copy()}
+
+    def restore(self, state: State) -> None:
+        sizes = [(_HEAD + members * MEMBER_SIZE,) for members in (0, BANK, 2 * BANK)]
+        if state.get("model") != self.name or np.shape(state.get("numbers", ())) not in sizes:
+            raise ValueError("this state was not saved by the model 'auto'")
+        restored = np.zeros(_SIZE)
+        restored[: len(state["numbers"])] = state["numbers"]
+        # The kernel trusts this count to stay inside the array.
+        if _HEAD + restored.view(STATE)[0]["members"] * MEMBER_SIZE != len(state["numbers"]):
+            raise ValueError("this state of the model 'auto' is damaged")
+        self._state = restored
+
+    def _advance(self, observations: Floats, table: Floats) -> None:
+        ensemble.advance(np.array([self._state.ctypes.data]), np.array([self.step]), observations, table)
+
+    @classmethod
+    def _advance_together(cls, filters: Sequence[Self], observations: Floats, table: Floats) -> None:
+        addresses = np.array([model._state.ctypes.data for model in filters])
+        by_rows(ensemble.advance, addresses, np.array([model.step for model in filters]), observations, table)
+
+    def _forecast(self, horizon: int) -> Floats:
+        members, state = self._members, self._state.view(STATE)[0]
+        if not len(members):
+            return np.full(horizon, math.nan)
+        path = np.zeros(horizon)
+        for index, member in enumerate(members):
+            path += member[STANDING, WEIGHT] * _mean_variances(member, index % BANK, horizon)
+        first = state["deviation"] ** 2 * (1 + (3 - 4 * MEAN_SIZE**2) * state["skew"] ** 2)
+        return np.asarray(first * path / path[0])
+
+    @property
+    def _members(self) -> Floats:
+        state = self._state.view(STATE)[0]
+        return np.asarray(state["member"][: int(state["members"])])
+
+
+def _mean_variances(member: Floats, kind: int, horizon: int) -> Floats:
+    """One member's expected variance of each coming bar. The level is held, so a long forecast settles."""
+    persistence, noise = PERSISTENCE[kind], NOISE[kind]
+    kept = np.append(persistence, 1.0) ** np.arange(horizon)[:, None]
+    correlation = np.array([[1, LEVERAGE[kind] ** 2], [LEVERAGE[kind] ** 2, 1]])
+    settled = correlation * np.outer(noise, noise) / (1 - np.outer(persistence, persistence))
+    doubt = np.einsum("ti,ij,tj->t", kept, member[:3, :3] - np.pad(settled, (0, 1)), kept) + settled.sum()
+    return np.asarray(np.exp(kept @ member[MEAN, :3] + doubt / 2))

@@ -1,0 +1,125 @@
+"""The ensemble's forecast of the next return: one mixture, from which every published number is worked out.
+
+Members with the same tails are pooled into one log-normal variance, laid out on the quadrature nodes. The last
+component stands for a break. The two halves of the mixture are then stretched by the skew, and shifted by the drift.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from filters import columns
+from filters.auto import student
+from filters.auto.member import log_variance
+from filters.auto.members import (
+    COMPONENTS,
+    DEGREES_OF_FREEDOM,
+    NODE_SPACING,
+    NODE_WEIGHTS,
+    NODES,
+    STANDING,
+    TAILS,
+    WEIGHT,
+)
+from filters.kernels.jit import inlined, kernel
+from filters.types import Floats
+
+# After a break the variance is inverse gamma, with shape 1 and scale twice the old variance, so the return is t(2).
+BREAK_CHANCE, BREAK_WIDTH = 3e-4, 4.0
+MEAN_SIZE = 0.75  # of a return with unit variance: 0.71 with 4 degrees of freedom, 0.79 with 32
+
+_DEGREES = np.append(np.repeat(DEGREES_OF_FREEDOM, len(NODES)), 2)
+
+
+@kernel
+def pool(state: Any) -> None:
+    """Make the mixture from the members."""
+    variance = overall_mean = overall_square = 0.0
+    for tails in range(TAILS):
+        weight = first = second = 0.0
+        for index in range(tails, int(state.members), TAILS):
+            member = state.member[index]
+            mean, doubt = log_variance(member)
+            share = member[STANDING, WEIGHT]
+            weight, first, second = weight + share, first + share * mean, second + share * (doubt + mean * mean)
+        overall_mean, overall_square = overall_mean + first, overall_square + second
+        mean = first / weight
+        spread = math.sqrt(second / weight - mean * mean)
+        node_variance, growth = math.exp(mean + spread * NODES[0]), math.exp(spread * NODE_SPACING)
+        for node in range(len(NODES)):
+            component = tails * len(NODES) + node
+            state.component_weight[component] = (1 - BREAK_CHANCE) * weight * NODE_WEIGHTS[node]
+            state.component_width[component] = (_DEGREES[component] - 2) * node_variance
+            variance += weight * NODE_WEIGHTS[node] * node_variance
+            node_variance *= growth
+    state.component_weight[COMPONENTS - 1] = BREAK_CHANCE
+    state.component_width[COMPONENTS - 1] = BREAK_WIDTH * variance
+    state.deviation = math.sqrt(variance)
+    state.log_mean = overall_mean
+    state.log_spread = math.sqrt(overall_square - overall_mean * overall_mean)
+
+
+@inlined
+def peak(state: Any) -> float:
+    """The likeliest return; a wider left half puts it above the mean."""
+    return float(state.deviation * (state.drift + 2 * MEAN_SIZE * state.skew))
+
+
+@inlined
+def unskewed(state: Any, move: float) -> float:
+    """Where a one-bar move lies in the symmetric mixture."""
+    distance = move - peak(state)
+    return float(distance / (1 + state.skew if distance < 0 else 1 - state.skew))
+
+
+@kernel
+def score(state: Any, move: float, bars: float, row: Floats) -> None:
+    """Say how likely a return was, given as its `move` for one bar."""
+    distance = unskewed(state, move)
+    tail, density = _tail_and_density(state, abs(distance))
+    row[columns.LOG_SCORE] = math.log(density) - 0.5 * math.log(bars)
+    row[columns.PIT] = (1 + state.skew) * tail if distance < 0 else 1 - (1 - state.skew) * tail
+
+
+@kernel
+def describe(state: Any, step: float, row: Floats) -> None:
+    """Fill in the volatility, its band, and the forecasts for the next bar."""
+    variance = state.deviation**2 * (1 + (3 - 4 * MEAN_SIZE**2) * state.skew**2)
+    log_mean, reach = state.log_mean - math.log(step), columns.BAND_SPREADS * state.log_spread
+    row[columns.NEXT_VARIANCE], row[columns.VARIANCE] = variance, variance / step
+    row[columns.POSTERIOR_MEAN], row[columns.POSTERIOR_SPREAD] = log_mean, state.log_spread
+    row[columns.VOLATILITY_LOW] = math.exp((log_mean - reach) / 2)
+    row[columns.VOLATILITY_HIGH] = max(math.exp((log_mean + reach) / 2), math.sqrt(variance / step))
+
+    stretch = 1 + state.skew
+    distance = _tail_point(state, columns.TAIL / stretch)
+    beyond = 0.0
+    for component in range(COMPONENTS):
+        width = state.component_width[component]
+        beyond += state.component_weight[component] * student.tail_sum(distance, width, _DEGREES[component])
+    row[columns.VALUE_AT_RISK] = stretch * distance - peak(state)
+    row[columns.EXPECTED_SHORTFALL] = stretch * stretch * beyond / columns.TAIL - peak(state)
+
+
+@kernel
+def _tail_point(state: Any, chance: float) -> float:
+    """Newton's method on the logs of distance and tail, which lie nearly on a line."""
+    distance = 2.65 * state.deviation
+    for _ in range(20):
+        tail, density = _tail_and_density(state, distance)
+        change = min(max(math.log(tail / chance) * tail / (distance * density), -1.0), 1.0)
+        distance *= math.exp(change)
+        if abs(change) < 1e-3:  # what is left is about its square
+            break
+    return float(distance)
+
+
+@kernel
+def _tail_and_density(state: Any, distance: float) -> tuple[float, float]:
+    tail = density = 0.0
+    for component in range(COMPONENTS):
+        weight, width = state.component_weight[component], state.component_width[component]
+        tail += weight * student.tail(distance, width, _DEGREES[component])
+        density += weight * student.density(distance * distance, width, _DEGREES[component])
+    return tail, density

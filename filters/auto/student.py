@@ -1,0 +1,40 @@
+"""Student-t distributions with even degrees of freedom, which need no special function.
+
+A `width` is the degrees of freedom times the squared scale; for variance v it is v (degrees - 2).
+"""
+
+import math
+
+import numpy as np
+
+from filters.kernels.jit import inlined
+
+_NORMALISER = np.array([0.0] + [math.gamma(n + 0.5) / math.gamma(n) / math.sqrt(math.pi) for n in range(1, 17)])
+_SERIES = np.array([math.comb(2 * term, term) / 4**term for term in range(16)])
+
+
+@inlined
+def density(square: float, width: float, degrees: int) -> float:
+    """The density at a point whose square is `square`, for degrees of freedom that are a power of two."""
+    inverse = 1 / (width + square)
+    power, reached = width * inverse, 2
+    while reached < degrees:
+        power, reached = power * power, 2 * reached
+    return float(_NORMALISER[degrees // 2] * power * math.sqrt(inverse))
+
+
+@inlined
+def tail(distance: float, width: float, degrees: int) -> float:
+    """The probability of a value above `distance`."""
+    inverse = 1 / (width + distance * distance)
+    series = 0.0
+    for term in range(degrees // 2 - 1, -1, -1):
+        series = series * width * inverse + _SERIES[term]
+    return max(0.5 - 0.5 * distance * math.sqrt(inverse) * series, 0.0)
+
+
+@inlined
+def tail_sum(distance: float, width: float, degrees: int) -> float:
+    """The integral of x times the density, from `distance` up."""
+    square = distance * distance
+    return (width + square) / (degrees - 1) * density(square, width, degrees)
