@@ -1,0 +1,68 @@
+"""The four resamplers. Each picks parents in rising order, a particle as often on average as its weight asks."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from filters.kernels.jit import kernel
+from filters.kernels.random import Singles
+
+RESAMPLERS = ("systematic", "stratified", "residual", "multinomial")
+SYSTEMATIC, STRATIFIED, RESIDUAL, MULTINOMIAL = range(4)
+
+
+@kernel
+def resample(scheme: int, weights: Singles, uniforms: Singles, parents: NDArray[np.int32]) -> None:
+    """Fill `parents`. The weights need not sum to 1. `uniforms` has a draw a parent; systematic reads only the first."""
+    last = weights.size - 1
+    while last > 0 and not weights[last] > 0:
+        last -= 1
+    living = weights[: last + 1]  # whatever rounding leaves over goes to the last particle, which must have weight
+    total = 0.0
+    for weight in living:
+        total += weight
+    if scheme in (SYSTEMATIC, STRATIFIED):
+        _by_strata(living, parents.size / total, uniforms, scheme == STRATIFIED, parents)
+    else:
+        _by_lot(living, parents.size / total, uniforms, scheme == RESIDUAL, parents)
+
+
+@kernel
+def _by_strata(weights: Singles, scale: float, uniforms: Singles, stratified: bool, parents: NDArray[np.int32]) -> None:
+    """Mark where each particle's run of children starts, then carry the marks forward: no branch waits on the data."""
+    count = parents.size
+    for child in range(count):
+        parents[child] = 0
+    edge = 0.0
+    for i in range(weights.size - 1):
+        edge += weights[i] * scale
+        stratum = min(max(int(edge), 0), count - 1)
+        start = stratum + (uniforms[stratum if stratified else 0] < edge - stratum)
+        if start < count:
+            parents[start] = i + 1
+    parent = 0
+    for child in range(count):
+        parent = max(parent, parents[child])
+        parents[child] = parent
+
+
+@kernel
+def _by_lot(weights: Singles, scale: float, uniforms: Singles, residual: bool, parents: NDArray[np.int32]) -> None:
+    """Draw independently, in rising order. The residual scheme first gives each particle its whole children."""
+    lots = parents.size
+    if residual:
+        for weight in weights:
+            lots -= int(weight * scale)
+    span = float(lots)
+    above = uniforms[0] ** (1 / max(lots, 1))  # the part of the span that lies above the lowest of `lots` draws
+    edge, child = 0.0, 0
+    for i in range(weights.size):
+        share = weights[i] * scale
+        children = int(share) if residual else 0
+        edge += share - children
+        while lots > 0 and (span * (1 - above) < edge or i == weights.size - 1):
+            children += 1
+            lots -= 1
+            above *= uniforms[lots] ** (1 / max(lots, 1))
+        for _ in range(min(children, parents.size - child)):
+            parents[child] = i
+            child += 1

@@ -1,0 +1,1 @@
+"""Particle filters: one engine, and a short file for each model."""

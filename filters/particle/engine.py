@@ -1,0 +1,202 @@
+"""The particle filter's step. A model brings three kernels, and `advance` does the rest.
+
+- `derive(cloud, numbers, bars)` works out each particle's coefficients for a step of that length.
+- `observe(cloud, streams, numbers, move, bars)` moves the particles, fills RESIDUAL and PRECISION, and calls `weigh`.
+- `expect(cloud, numbers)` gives weighted sums of the next return's variance, its square, and the return's mean.
+
+No cloud of particles can follow a market that leaps far outside it. So a rival runs beside it, a Student-t around a
+quick average of squared returns, and when the rival becomes a million times likelier the cloud starts afresh there.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+from filters import columns
+from filters.kernels.jit import inlined, kernel, vector_kernel
+from filters.kernels.maths import exp, f32, normal_tail
+from filters.kernels.random import Singles, Streams
+from filters.particle import layout as at
+from filters.particle.renewal import renew, restart
+from filters.particle.tails import tail_losses
+from filters.types import Floats
+
+Weighing: TypeAlias = tuple[float, float, float, float]
+Sums: TypeAlias = tuple[f32, f32, f32]
+Derive: TypeAlias = Callable[[Singles, Floats, f32], None]
+Observe: TypeAlias = Callable[[Singles, Streams, Floats, f32, f32], Weighing]
+Expect: TypeAlias = Callable[[Singles, Floats], Sums]
+
+OPENING_MOVES = 10  # a model that is not told the scale of returns takes it from this many
+_RIVAL_ODDS = 1e-6
+_RIVAL_HANDICAP = 0.25  # in log density a bar: a cloud that is merely imperfect is left alone
+_RIVAL_GAIN = 0.2
+_RESTART_SPREAD = 0.7
+_LEVEL_BARS = 250
+_UNSEEN_MOVE = 0.01  # a zero return stands for a move with this share of the recent variance, too small to print
+_SMALLEST_MOVE, _LARGEST_MOVE = 1e-40, 1e40
+
+
+@inlined
+def advance(
+    cloud: Singles, streams: Streams, numbers: Floats, table: Floats, derive: Derive, observe: Observe, expect: Expect
+) -> None:
+    """Take a step for each row of `table`, which comes holding a return and its bars, and leaves as an estimate."""
+    for index in range(table.shape[0]):
+        row = table[index]
+        move, bars = min(max(row[columns.RETURN], -_LARGEST_MOVE), _LARGEST_MOVE), row[columns.BARS]
+        filtering = _begin(cloud, streams, numbers, move, bars, row)
+        if numbers[at.UNIT] == 0:
+            continue
+        if filtering:
+            span = f32(min(max(bars, 1e-9), 1e9))
+            if numbers[at.DERIVED_FOR] != span:
+                derive(cloud, numbers, span)
+                numbers[at.DERIVED_FOR] = span
+            in_units = f32(min(max(move / math.sqrt(numbers[at.UNIT]), -1e9), 1e9))
+            _judge(cloud, streams, numbers, move, bars, observe(cloud, streams, numbers, in_units, span), row)
+        if numbers[at.DERIVED_FOR] != 1:
+            derive(cloud, numbers, f32(1))
+            numbers[at.DERIVED_FOR] = 1
+        _report(cloud, numbers, expect(cloud, numbers), row)
+
+
+@vector_kernel
+def weigh(cloud: Singles, numbers: Floats, move: f32, bars: f32) -> Weighing:
+    """Weigh by the return. Gives its density in units and its PIT, and the mean and spread of the prior log variance."""
+    deviation = math.sqrt(numbers[at.EXPECTED] * bars)
+    rescale = f32(deviation / numbers[at.TOTAL_WEIGHT])  # keeps the new weights' sum near 1
+    unseen = f32(0 if move else _UNSEEN_MOVE * numbers[at.RECENT] / numbers[at.UNIT] * bars)
+    origin = cloud[at.LOG_VARIANCE, 0]
+    before = after = below = first = second = f32(0)
+    for i in range(cloud.shape[1]):
+        weight, z, precision = cloud[at.WEIGHT, i], cloud[at.RESIDUAL, i], cloud[at.PRECISION, i]
+        exponent = f32(-0.5) * (z * z + unseen * precision * precision)
+        bell = exp(exponent) if exponent > f32(-40) else f32(0)
+        tail = normal_tail(z, bell)
+        offset = cloud[at.LOG_VARIANCE, i] - origin
+        before += weight
+        below += weight * (tail if z < f32(0) else f32(1) - tail)
+        first += weight * offset
+        second += weight * offset * offset
+        weight *= bell * precision * rescale
+        weight = weight if weight > f32(1e-18) else f32(0)  # denormal numbers are slow
+        after += weight
+        cloud[at.WEIGHT, i] = weight
+    numbers[at.TOTAL_WEIGHT] = after
+    mean = float(first / before)
+    spread = math.sqrt(max(second / before - mean * mean, 0.0))
+    return after / (deviation * math.sqrt(2 * math.pi)), float(below / before), float(origin + mean), spread
+
+
+@kernel
+def _begin(cloud: Singles, streams: Streams, numbers: Floats, move: float, bars: float, row: Floats) -> bool:
+    """Ready the cloud for a return. False while returns only set the scale, and the cloud is placed by their average."""
+    for column in range(row.size):
+        row[column] = math.nan
+    numbers[at.PRIOR_UNIT] = numbers[at.UNIT]
+    if numbers[at.OPENING] == 0:
+        numbers[at.UNRENEWED] += bars
+        if numbers[at.SAMPLE_SIZE] < numbers[at.LEAST_SAMPLE]:
+            renew(cloud, streams, numbers)
+        return True
+    if numbers[at.UNIT] > 0:
+        density, row[columns.PIT] = _rival(move, numbers[at.RECENT] * bars)
+        row[columns.LOG_SCORE] = math.log(max(density, 1e-300))
+    moves = OPENING_MOVES - numbers[at.OPENING] + 1
+    if _remember(numbers, move, bars, 1 / moves):
+        numbers[at.OPENING] -= 1
+        restart(cloud, streams, numbers, numbers[at.RECENT], math.sqrt(2 / moves), False)
+    return False
+
+
+@kernel
+def _judge(
+    cloud: Singles, streams: Streams, numbers: Floats, move: float, bars: float, weighing: Weighing, row: Floats
+) -> None:
+    """Score the return, and start afresh if the cloud has lost the market."""
+    density, pit, prior_mean, prior_spread = weighing
+    density = density / math.sqrt(numbers[at.UNIT]) if density < math.inf else 0.0
+    rival, rival_pit = _rival(move, numbers[at.RECENT] * bars)
+    row[columns.LOG_SCORE] = math.log(max((1 - _RIVAL_ODDS) * density + _RIVAL_ODDS * rival, 1e-300))
+    row[columns.PIT] = (1 - _RIVAL_ODDS) * min(pit, 1.0) + _RIVAL_ODDS * rival_pit if move and pit >= 0 else rival_pit
+    row[columns.PRIOR_MEAN], row[columns.PRIOR_SPREAD] = prior_mean + _log_annual_unit(numbers), prior_spread
+    evidence = math.log(rival / density) if density > 0 else math.inf
+    numbers[at.DOUBT] = max(numbers[at.DOUBT] + evidence - _RIVAL_HANDICAP, 0.0)
+    _remember(numbers, move, bars, _RIVAL_GAIN)
+    if numbers[at.DOUBT] > -math.log(_RIVAL_ODDS):
+        restart(cloud, streams, numbers, numbers[at.RECENT], _RESTART_SPREAD, True)
+
+
+@inlined
+def _rival(move: float, variance: float) -> tuple[float, float]:
+    """The density and the cumulative probability of a Student-t with five degrees of freedom."""
+    scale = math.sqrt(3 * variance)
+    t = move / scale
+    bell = 1 / (1 + t * t)
+    below = 0.5 + (math.atan(t) + t * bell * (1 + 2 / 3 * bell)) / math.pi
+    return 8 / (3 * math.pi * scale) * bell * bell * bell, min(max(below, 0.0), 1.0)
+
+
+@inlined
+def _remember(numbers: Floats, move: float, bars: float, gain: float) -> bool:
+    """Take a move into the quick average, spread over all the bars for which the price stood still before it."""
+    numbers[at.STILL] += bars
+    if abs(move) < _SMALLEST_MOVE:
+        return False
+    numbers[at.RECENT] += gain * (move * move / max(numbers[at.STILL], 1e-9) - numbers[at.RECENT])
+    numbers[at.STILL] = 0
+    return True
+
+
+@vector_kernel
+def _moments(cloud: Singles) -> tuple[f32, f32, f32, f32, f32]:
+    origin = cloud[at.LOG_VARIANCE, 0]
+    squared_weights = first = second = log_first = log_second = f32(0)
+    for i in range(cloud.shape[1]):
+        weight, variance, offset = cloud[at.WEIGHT, i], cloud[at.VARIANCE, i], cloud[at.LOG_VARIANCE, i] - origin
+        squared_weights += weight * weight
+        first += weight * variance
+        second += weight * variance * variance
+        log_first += weight * offset
+        log_second += weight * offset * offset
+    return squared_weights, first, second, log_first, log_second
+
+
+@kernel
+def _report(cloud: Singles, numbers: Floats, expected: Sums, row: Floats) -> None:
+    """Describe the posterior and the next return. Quantiles are those of lognormal variances with the same moments."""
+    squared_weights, first, second, log_first, log_second = _moments(cloud)
+    total, unit, annual = numbers[at.TOTAL_WEIGHT], numbers[at.UNIT], _log_annual_unit(numbers)
+    numbers[at.SAMPLE_SIZE] = row[columns.SAMPLE_SIZE] = min(max(total * total / squared_weights, 1), cloud.shape[1])
+    mean = cloud[at.LOG_VARIANCE, 0] + log_first / total
+    spread = math.sqrt(max(log_second / total - (log_first / total) ** 2, 0.0))
+    row[columns.POSTERIOR_MEAN], row[columns.POSTERIOR_SPREAD] = mean + annual, spread
+    if math.isnan(row[columns.PRIOR_MEAN]):
+        row[columns.PRIOR_MEAN], row[columns.PRIOR_SPREAD] = mean + annual, spread
+    numbers[at.LEVEL] += (mean - numbers[at.LEVEL]) / _LEVEL_BARS
+
+    # A posterior is skewed, so each edge of the band comes from the moments that feel its side.
+    variance = row[columns.VARIANCE] = first / total * math.exp(annual)
+    upper = _log_spread(first / total, second / total)
+    row[columns.VOLATILITY_LOW] = math.sqrt(min(math.exp(mean + annual - columns.BAND_SPREADS * spread), variance))
+    row[columns.VOLATILITY_HIGH] = math.sqrt(variance * math.exp(upper * (columns.BAND_SPREADS - upper / 2)))
+
+    numbers[at.EXPECTED] = expected[0] / total
+    row[columns.NEXT_VARIANCE] = numbers[at.EXPECTED] * unit
+    loss, shortfall = tail_losses(_log_spread(expected[0] / total, expected[1] / total))
+    deviation, drift = math.sqrt(row[columns.NEXT_VARIANCE]), expected[2] / total * math.sqrt(unit)
+    row[columns.VALUE_AT_RISK] = loss * deviation - drift
+    row[columns.EXPECTED_SHORTFALL] = shortfall * deviation - drift
+
+
+@inlined
+def _log_spread(mean: float, mean_square: float) -> float:
+    """The spread of the logarithm of a lognormal with these moments, up to where its 95% point stops rising."""
+    ratio = mean_square / (mean * mean)
+    return min(math.sqrt(math.log(ratio)), columns.BAND_SPREADS) if ratio > 1 else 0.0
+
+
+@inlined
+def _log_annual_unit(numbers: Floats) -> float:
+    return math.log(numbers[at.UNIT]) - float(numbers[at.LOG_STEP])

@@ -1,0 +1,100 @@
+"""Keeping a cloud alive: resampling it, moving its parameters, and starting it afresh."""
+
+import math
+
+import numpy as np
+
+from filters.kernels.jit import inlined, vector_kernel
+from filters.kernels.maths import clip, exp, f32
+from filters.kernels.random import Singles, Streams, fill_normal, fill_uniform, uniform
+from filters.kernels.resampling import SYSTEMATIC, resample
+from filters.particle import layout as at
+from filters.types import Floats
+
+_KEPT = 0.96  # of its distance from the cloud's mean, a parameter keeps this much at each resampling
+
+
+@vector_kernel
+def renew(cloud: Singles, streams: Streams, numbers: Floats) -> None:
+    """Resample, then part the copies of each learned parameter."""
+    count = cloud.shape[1]
+    scratch, parents = cloud[at.DRAWS], cloud[at.DRAWS + 1].view(np.int32)
+    if numbers[at.RESAMPLER] == SYSTEMATIC:
+        scratch[0] = uniform(streams, 0)
+    else:
+        fill_uniform(streams, scratch)
+    resample(int(numbers[at.RESAMPLER]), cloud[at.WEIGHT], scratch, parents)
+    for row in range(at.VARIANCE, at.DRAWS):
+        if row < at.PARAMETERS or numbers[_prior(row) + at.SPREAD] > 0:
+            for i in range(count):
+                scratch[i] = cloud[row, np.uint32(parents[i])]
+            for i in range(count):
+                cloud[row, i] = scratch[i]
+            if row >= at.PARAMETERS:
+                _jitter(cloud, streams, numbers, row)
+                numbers[at.DERIVED_FOR] = 0
+    for i in range(count):
+        cloud[at.WEIGHT, i] = 1
+    numbers[at.TOTAL_WEIGHT], numbers[at.UNRENEWED] = count, 0
+
+
+@inlined
+def _jitter(cloud: Singles, streams: Streams, numbers: Floats, row: int) -> None:
+    """Liu and West's kernel, whose noise shrinks as the cloud learns, and a drift to the prior so that it never sets."""
+    values, noise = cloud[row], cloud[at.DRAWS]
+    total = squares = 0.0
+    for i in range(values.size):
+        total += values[i]
+        squares += np.float64(values[i]) * values[i]
+    mean = total / values.size
+    variance = max(squares / values.size - mean * mean, 0.0)
+    centre, spread = _prior_now(numbers, row)
+    pull = min(numbers[at.UNRENEWED] / numbers[at.MEMORY], 1.0)
+    kept = _KEPT * (1 - pull)
+    shift = f32(mean + pull * (centre - mean) - kept * mean)
+    size = f32(math.sqrt((1 - pull) ** 2 * (1 - _KEPT**2) * variance + pull * (2 - pull) * spread**2))
+    fill_normal(streams, noise)
+    for i in range(values.size):
+        values[i] = clip(shift + f32(kept) * values[i] + size * noise[i], -at.LOG_LIMIT, at.LOG_LIMIT)
+
+
+@vector_kernel
+def restart(cloud: Singles, streams: Streams, numbers: Floats, variance: float, spread: float, keep: bool) -> None:
+    """Scatter the cloud around a mean `variance`, which becomes its unit, and draw parameters from their priors.
+
+    With `keep`, every other particle holds on to what it had learned, in case the upset does not last.
+    """
+    noise = cloud[at.DRAWS]
+    shrinkage = math.log(numbers[at.UNIT] / variance) if keep else 0.0
+    numbers[at.UNIT], numbers[at.LEVEL], numbers[at.DOUBT] = variance, 0, 0
+    numbers[at.TOTAL_WEIGHT], numbers[at.UNRENEWED], numbers[at.DERIVED_FOR] = noise.size, 0, 0
+    fill_normal(streams, noise)
+    for i in range(noise.size):
+        cloud[at.LOG_VARIANCE, i] = clip(f32(spread) * (noise[i] - f32(spread / 2)), -at.LOG_LIMIT, at.LOG_LIMIT)
+        cloud[at.VARIANCE, i] = exp(cloud[at.LOG_VARIANCE, i])
+        cloud[at.WEIGHT, i] = 1
+    for row in range(at.PARAMETERS, at.DRAWS):
+        centre, size = _prior_now(numbers, row)
+        change = numbers[_prior(row) + at.POWER] * shrinkage
+        fill_normal(streams, noise)
+        for i in range(noise.size):
+            value = centre + size * noise[i]
+            if keep and size > 0 and i % 2:
+                value = cloud[row, i] * math.exp(change) if row == at.DRIFT else cloud[row, i] + change
+            cloud[row, i] = clip(f32(value), -at.LOG_LIMIT, at.LOG_LIMIT)
+
+
+@inlined
+def _prior(row: int) -> int:
+    return at.PRIORS + (row - at.PARAMETERS) * at.PRIOR_WIDTH
+
+
+@inlined
+def _prior_now(numbers: Floats, row: int) -> tuple[float, float]:
+    """A parameter's prior in the present unit. The drift scales by a factor; the others are logarithms, and shift."""
+    prior = _prior(row)
+    level = numbers[at.LEVEL] if numbers[prior + at.RELATIVE] else -math.log(numbers[at.UNIT])
+    change = numbers[prior + at.POWER] * level
+    if row == at.DRIFT:
+        return numbers[prior + at.CENTRE] * math.exp(change), numbers[prior + at.SPREAD] * math.exp(change)
+    return numbers[prior + at.CENTRE] + change, numbers[prior + at.SPREAD]
