@@ -81,10 +81,15 @@ class Likelihood:
         return self._assess(best, model, options, persistence, doubt)
 
     def assess(
-        self, values: Values, model: str, options: dict[str, Any], persistence: Callable[[Values], float]
+        self,
+        values: Values,
+        model: str,
+        options: dict[str, Any],
+        persistence: Callable[[Values], float],
+        doubt: str = "",
     ) -> Fit:
         """Like `fit`, for a maximum that was found some other way."""
-        return self._assess(self._point(values), model, options, persistence, "")
+        return self._assess(self._point(values), model, options, persistence, doubt)
 
     @cached_property
     def _names(self) -> list[str]:
@@ -133,6 +138,16 @@ class Likelihood:
         """Which unknowns sit on a bound or a limit."""
         rows, room = self._fences
         return (np.abs(point - self._box) < _ON_BOUND).any(axis=0) | rows[room - rows @ point < _ON_BOUND].any(axis=0)
+
+    def _directions(self, point: Floats) -> Floats:
+        """Small steps that span every way to move while staying on the bounds and limits that `point` sits on."""
+        rows, room = self._fences
+        clearance = np.abs(point - self._box).min(axis=0)
+        steps = np.diag(np.minimum(_CURVE_STEP, clearance / 2))[clearance >= _ON_BOUND]
+        if not (held := rows[room - rows @ point < _ON_BOUND] @ steps.T).any():
+            return steps
+        along: Floats = np.linalg.svd(held)[2][np.linalg.matrix_rank(held) :] @ steps
+        return along
 
     def _search(self, start: Floats, prior: float = 0.0) -> Floats:
         if not self._names:
@@ -190,9 +205,7 @@ class Likelihood:
     def _assess(
         self, point: Floats, model: str, options: dict[str, Any], persistence: Callable[[Values], float], doubt: str
     ) -> Fit:
-        pinned = self._pinned(point)
-        steps = np.minimum(_CURVE_STEP, np.abs(point - self._box).min(axis=0) / 2)
-        directions = np.diag(steps)[~pinned]
+        pinned, directions = self._pinned(point), self._directions(point)
         point, covariance, converged = self._polish(point, directions)
 
         def error(measure: Callable[[Values], float]) -> float:
@@ -200,14 +213,13 @@ class Likelihood:
             return math.sqrt(max(change @ covariance @ change, 0)) / 2 if covariance is not None else math.nan
 
         values, bound = self._values(point), [name for name, on in zip(self._names, pinned, strict=True) if on]
-        estimated = set(self._names) - set(bound)
-        errors = {name: error(itemgetter(name)) if name in estimated else math.nan for name in values}
+        errors = {name: math.nan if name in bound else error(itemgetter(name)) or math.nan for name in values}
         kept = persistence(values)
         half_life = _half_life(kept, self.observations)
         doubts = {
             doubt: bool(doubt),
             "shocks do not die out within the sample, so there is no half-life or long-run level": half_life is None,
-            f"the estimate of {' and '.join(bound)} sits on a bound": bool(bound),
+            f"a bound was reached by {', '.join(bound)}": bool(bound),
             "the half-life may be far longer": half_life is not None and kept + 2 * error(persistence) >= 1,
             f"{self.observations} returns give only rough estimates": self.observations < _FEW_RETURNS,
         }

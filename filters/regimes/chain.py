@@ -1,0 +1,90 @@
+"""A Gaussian hidden Markov model, and what it says of a whole series."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from filters.base import as_returns
+from filters.regimes import kernels
+from filters.types import Floats, Integers
+
+TYPICAL_STAY = 0.98
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Each state's mean and variance per bar, `transitions[i, j]` from state i to j, and the first bar's state."""
+
+    mu: Floats
+    variances: Floats
+    transitions: Floats
+    initial: Floats
+
+    @classmethod
+    def typical(cls, states: int, variance: float) -> Self:
+        """Lasting states whose variances spread geometrically about `variance`."""
+        ratios = np.geomspace(1, 2.5 * states, states)
+        leave = (1 - TYPICAL_STAY) / (states - 1)
+        transitions = np.where(np.eye(states, dtype=bool), TYPICAL_STAY, leave)
+        return cls(np.zeros(states), variance * ratios / ratios.mean(), transitions, np.full(states, 1 / states))
+
+    @property
+    def durations(self) -> Floats:
+        """The expected length of a stay in each state, in bars."""
+        with np.errstate(divide="ignore"):
+            return 1 / (1 - self.transitions.diagonal())
+
+    @property
+    def stationary(self) -> Floats:
+        """The share of time spent in each state, in the long run."""
+        states = len(self.mu)
+        balance = np.vstack([self.transitions.T - np.eye(states), np.ones(states)])
+        shares: Floats = np.maximum(np.linalg.lstsq(balance, np.eye(states + 1)[-1])[0], 0)
+        return shares / float(shares.sum())
+
+    @property
+    def persistence(self) -> float:
+        """The share of what is known of the state that still counts a bar later."""
+        return float(np.sort(np.abs(np.linalg.eigvals(self.transitions)))[-2])
+
+    def ordered(self) -> Self:
+        """The same model with the calmest state first, so that a state keeps its name from one fit to the next."""
+        order = np.argsort(self.variances, kind="stable")
+        transitions = np.ascontiguousarray(self.transitions[np.ix_(order, order)])
+        return type(self)(self.mu[order], self.variances[order], transitions, self.initial[order])
+
+    def log_densities(self, returns: ArrayLike) -> Floats:
+        """Of each return, given those before it."""
+        return self._forward(as_returns(returns))[1]
+
+    def forward(self, returns: ArrayLike) -> Floats:
+        """Each bar's state probabilities, given the returns up to it."""
+        return self._forward(as_returns(returns))[0]
+
+    def forward_backward(self, returns: ArrayLike) -> Floats:
+        """Each bar's state probabilities, given all the returns. This uses the future: it is no basis for a back-test."""
+        return self.expectations(as_returns(returns))[0]
+
+    def viterbi(self, returns: ArrayLike) -> Integers:
+        """The likeliest sequence of states, given all the returns."""
+        checked = as_returns(returns)
+        path, origins = np.empty(len(checked), np.int64), np.empty((len(checked), len(self.mu)), np.int64)
+        with np.errstate(divide="ignore"):
+            kernels.viterbi(
+                checked, self.mu, self.variances, np.log(self.transitions), np.log(self.initial), origins, path
+            )
+        return path
+
+    def expectations(self, returns: Floats) -> tuple[Floats, Floats, float]:
+        """The smoothed probabilities, the expected count of each transition, and the log-likelihood."""
+        probabilities, densities = self._forward(returns)
+        counts = np.zeros_like(self.transitions)
+        kernels.backward(self.transitions, probabilities, counts)
+        return probabilities, counts, float(densities.sum())
+
+    def _forward(self, returns: Floats) -> tuple[Floats, Floats]:
+        probabilities, densities = np.empty((len(returns), len(self.mu))), np.empty(len(returns))
+        kernels.forward(returns, self.mu, self.variances, self.transitions, self.initial, probabilities, densities)
+        return probabilities, densities

@@ -1,0 +1,185 @@
+"""The hidden Markov model as a filter."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from filters import checks, columns
+from filters.base import DAY, Filter, as_returns
+from filters.catalogue import create
+from filters.likelihood import require
+from filters.regimes import live
+from filters.regimes.baum_welch import assess, baum_welch
+from filters.regimes.chain import Chain
+from filters.results import Fit, Simulation
+from filters.types import Floats, State
+
+WARM_UP = 20  # returns that are not zero
+_TYPICAL_VARIANCE = 0.2**2  # a year, for simulations
+_FEWEST_TO_FIT = 25  # returns for each state
+
+
+class HiddenMarkov(Filter):
+    """Normal returns whose mean and variance depend on a hidden state. State 0 is the calmest.
+
+    `mu` and `variances` are per bar, one for each state; a single `mu` is shared. `transitions[i][j]` is the
+    probability of moving from state i to state j. There are two states unless one of these says otherwise.
+    """
+
+    name = "hmm"
+    has_regimes = True
+
+    def __init__(
+        self,
+        *,
+        step: float = DAY,
+        states: int | None = None,
+        mu: float | Sequence[float] | None = None,
+        variances: Sequence[float] | None = None,
+        transitions: Sequence[Sequence[float]] | None = None,
+    ) -> None:
+        super().__init__(step)
+        if states is None:
+            states = max(2, *(len(checks.listed(value)) for value in (mu, variances, transitions)))
+        self._states = checks.whole("states", states, 2, 8)
+        self._given = _checked(self._states, mu, variances, transitions)
+        self._free = ("mu" not in self._given, "variances" not in self._given, "transitions" not in self._given)
+        self._prior = _packed(Chain.typical(self._states, 1.0))
+        self._model = _packed(self._typical(math.nan))
+        self._tallies = np.zeros((self._states, self._states, live.MOVES + self._states))
+        self._zeros = 0
+        self._opening: list[float] = []  # squared moves per bar, while warming up
+
+    @property
+    def probabilities(self) -> Floats:
+        """Of each state, given the returns so far; NaN while warming up."""
+        return self._model[:, live.PROBABILITY].copy() if self._ready else np.full(self._states, math.nan)
+
+    @property
+    def durations(self) -> Floats:
+        """The expected length of a stay in each state, in bars."""
+        return self.chain.durations
+
+    @property
+    def chain(self) -> Chain:
+        """The model as it stands, for use on a whole series. It starts from its long-run state probabilities."""
+        _, mu, variances = self._model[:, : live.TRANSITIONS].T.copy()
+        chain = Chain(mu, variances, self._model[:, live.TRANSITIONS :].copy(), np.empty(0))
+        return dataclasses.replace(chain, initial=chain.stationary)
+
+    @classmethod
+    def fit(cls, returns: ArrayLike, **options: Any) -> Fit:
+        """Baum-Welch, from lasting states whose variances spread about the sample's."""
+        model, checked = cast(HiddenMarkov, create(cls.name, **options)), as_returns(returns)
+        require(checked, _FEWEST_TO_FIT * model._states, cls.name)
+        start = model._typical(float(checked.var()))
+        if "mu" not in model._given:
+            start = dataclasses.replace(start, mu=start.mu + checked.mean())
+        return assess(checked, baum_welch(checked, start, model._given), model._given)
+
+    def simulate(self, bars: int, seed: int = 0) -> Simulation:
+        chain, random = self._typical(_TYPICAL_VARIANCE * self.step), np.random.default_rng(seed)
+        successors = [random.choice(self._states, bars, p=row).tolist() for row in chain.transitions]
+        state, path = int(random.choice(self._states, p=chain.initial)), np.empty(bars, np.int64)
+        for bar in range(bars):
+            path[bar] = state = successors[state][bar]
+        return Simulation(
+            random.normal(chain.mu[path], chain.variances[path] ** 0.5), chain.variances[path] / self.step
+        )
+
+    def save(self) -> State:
+        return {
+            "settings": self._settings(),
+            "model": self._model.copy(),
+            "tallies": self._tallies.copy(),
+            "zeros": self._zeros,
+            "opening": list(self._opening),
+        }
+
+    def restore(self, state: State) -> None:
+        checks.same_settings(state, self._settings())
+        self._model = np.array(state["model"], np.float64).reshape(self._model.shape)
+        self._tallies = np.array(state["tallies"], np.float64).reshape(self._tallies.shape)
+        self._zeros, self._opening = state["zeros"], list(state["opening"])
+
+    @property
+    def _ready(self) -> bool:
+        return bool(self._model[0, live.VARIANCE] > 0)
+
+    def _settings(self) -> State:
+        given = {name: value.tolist() for name, value in self._given.items()}
+        return {"version": 1, "model": self.name, "step": self.step, "states": self._states, **given}
+
+    def _typical(self, variance: float) -> Chain:
+        chain = dataclasses.replace(Chain.typical(self._states, variance), **self._given)
+        return dataclasses.replace(chain, initial=chain.stationary)
+
+    def _advance(self, observations: Floats, table: Floats) -> None:
+        first = 0
+        while first < len(observations) and not self._ready:
+            if len(self._opening) < WARM_UP:
+                self._warm_up(*observations[first, [columns.RETURN, columns.BARS]].tolist())
+                first += 1
+            else:
+                self._begin()
+        self._zeros = live.advance(
+            observations[first:],
+            self._prior,
+            self._free,
+            self.step,
+            self._model,
+            self._tallies,
+            self._zeros,
+            table[first:],
+        )
+
+    def _warm_up(self, value: float, bars: float) -> None:
+        if 1e-200 < (square := value * value / bars) < 1e200:
+            self._opening.append(square)
+
+    def _begin(self) -> None:
+        """Take the opening bars as calm, as most are, and count them among what has been learned."""
+        calm = float(np.minimum(self._opening, 25 * np.median(self._opening)).mean())
+        self._model = _packed(self._typical(calm / self._prior[0, live.VARIANCE]))
+        self._tallies[:, 0, live.HELD], self._tallies[:, 0, live.SQUARES] = WARM_UP, WARM_UP * calm
+        self._opening = []
+
+    def _forecast(self, horizon: int) -> Floats:
+        _, mu, variances = self._model[:, : live.TRANSITIONS].T
+        ahead, probabilities = np.empty((horizon, self._states)), self.probabilities
+        for bar in range(horizon):
+            ahead[bar] = probabilities = probabilities @ self._model[:, live.TRANSITIONS :]
+        forecast: Floats = ahead @ (variances + mu**2) - (ahead @ mu) ** 2
+        return forecast
+
+
+def _packed(chain: Chain) -> Floats:
+    return np.column_stack([chain.initial, chain.mu, chain.variances, chain.transitions])
+
+
+def _checked(states: int, mu: Any, variances: Any, transitions: Any) -> dict[str, Floats]:
+    def each(name: str, values: Any) -> list[Any]:
+        if len(items := checks.listed(values)) != states:
+            raise ValueError(f"{name} needs one value for each of the {states} states, but has {len(items)}")
+        return items
+
+    given = {}
+    if mu is not None:
+        means = checks.listed(mu) * states if len(checks.listed(mu)) == 1 else mu
+        given["mu"] = np.array([checks.number("mu", mean) for mean in each("mu", means)])
+    if variances is not None:
+        levels = [checks.number("a variance", level, 0, strict=True) for level in each("variances", variances)]
+        if levels != sorted(levels):
+            raise ValueError("variances must be in rising order, with the calmest state first")
+        given["variances"] = np.array(levels)
+    if transitions is not None:
+        rows = [each("each row of transitions", row) for row in each("transitions", transitions)]
+        matrix = np.array([[checks.number("a transition probability", p, 0, 1) for p in row] for row in rows])
+        if not np.allclose(matrix.sum(axis=1), 1, rtol=0, atol=1e-6):
+            raise ValueError("each row of transitions must add up to 1")
+        given["transitions"] = matrix / matrix.sum(axis=1, keepdims=True)
+    return given
