@@ -9,6 +9,7 @@ from typing import TypeAlias
 from urllib.parse import unquote
 
 import aiomqtt
+from paho.mqtt.client import MQTT_CLEAN_START_FIRST_ONLY
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
@@ -80,13 +81,12 @@ class Broker:
         """Connect. `will` is a retained (topic, payload); `receiver` is called with each message as it is read."""
         try:
             async with contextlib.AsyncExitStack() as stack:
-                # A client takes one connection only: a reused one can report success after a refused login.
                 try:
-                    client = await stack.enter_async_context(self._client(will, receiver, modern=bool(receiver)))
+                    client = await _open(self._client(will, receiver, modern=bool(receiver)), stack)
                 except aiomqtt.MqttError as error:
                     if not (receiver and _may_lack_version_5(error)):
                         raise
-                    client = await stack.enter_async_context(self._client(will, receiver, modern=False))
+                    client = await _open(self._client(will, receiver, modern=False), stack)
                 yield Connection(client, self.name)
         except aiomqtt.MqttError as error:
             raise self._explain(error) from None
@@ -94,6 +94,7 @@ class Broker:
     def _client(
         self, will: tuple[str, bytes | str] | None, receiver: Receiver | None, *, modern: bool
     ) -> aiomqtt.Client:
+        """Made anew for each attempt: a reused client can report success after a refused login."""
         keep_session = bool(receiver and self._client_id)
         return aiomqtt.Client(
             self._host,
@@ -109,7 +110,7 @@ class Broker:
             protocol=aiomqtt.ProtocolVersion.V5 if modern else aiomqtt.ProtocolVersion.V311,
             properties=_subscriber_properties(keep_session) if modern else None,
             clean_session=None if modern else not keep_session,
-            clean_start=not keep_session if modern else 3,  # 3 is paho's default, and all it allows before MQTT 5
+            clean_start=not keep_session if modern else MQTT_CLEAN_START_FIRST_ONLY,
         )
 
     def _explain(self, error: aiomqtt.MqttError) -> BrokerError:
@@ -120,6 +121,14 @@ class Broker:
             return BrokerRefusedError(f"The certificate of {self.name} is not trusted ({reason}): check ca_file.")
         reason = scrub(str(error.__cause__ or error), self._config.url, self._config.password).rstrip(".")
         return BrokerError(f"No connection to {self.name}: {reason}.")
+
+
+async def _open(client: aiomqtt.Client, stack: contextlib.AsyncExitStack) -> aiomqtt.Client:
+    try:
+        return await stack.enter_async_context(client)
+    except aiomqtt.MqttError:
+        client._client.disconnect()  # aiomqtt leaves the socket open, and a slow broker would yet accept it
+        raise
 
 
 def _number(code: object) -> int:

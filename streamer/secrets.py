@@ -15,11 +15,15 @@ def expand(written: str) -> str:
     """`written` with each `${NAME}` replaced by that environment variable."""
 
     def value(reference: re.Match[str]) -> str:
-        if found := os.environ.get(reference[1]):
+        if found := _variable(reference[1]):
             return found
         raise InputError(f"The environment variable {reference[1]} is not set.")
 
     return _REFERENCE.sub(value, written)
+
+
+def _variable(name: str) -> str:
+    return os.environ.get(name, "").strip("\r\n")  # a value read from a file often keeps its line end
 
 
 def public_url(written: str) -> str:
@@ -41,8 +45,8 @@ def scrub(text: str, *written: str | None) -> str:
     """Somebody else's `text`, such as an error, without any secret that the `written` values name or hold."""
     secrets: set[str] = set()
     for value in filter(None, written):
-        secrets.update(os.environ.get(name, "") for name in _REFERENCE.findall(value))
-        secrets.update(_private_parts(_REFERENCE.sub(lambda name: os.environ.get(name[1], ""), value)))
+        secrets.update(map(_variable, _REFERENCE.findall(value)))
+        secrets.update(_private_parts(_REFERENCE.sub(lambda name: _variable(name[1]), value)))
     spellings = {spelling for secret in secrets for spelling in (secret, quote(secret, safe=""), unquote(secret))}
     for spelling in sorted(spellings, key=len, reverse=True):
         if len(spelling) >= _SHORTEST_SECRET:

@@ -36,7 +36,7 @@ def _start_of_second(text: str) -> int:
 
 def epoch_time(number: int | Decimal) -> int:
     """Seconds, milliseconds, microseconds or nanoseconds, told apart by size, which holds for any time after 1973."""
-    size = abs(number)
+    size = abs(int(number))
     unit = SECOND if size < 10**11 else 10**6 if size < 10**14 else 10**3 if size < 10**17 else 1
     return _in_range(int(number * unit))
 

@@ -5,7 +5,7 @@ from streamer.secrets import expand, public_url, scrub
 
 
 def test_references_are_expanded_once(monkeypatch):
-    monkeypatch.setenv("KEY", "${OTHER}")
+    monkeypatch.setenv("KEY", "${OTHER}\n")
     assert expand("a${KEY}$b") == "a${OTHER}$b"
     monkeypatch.delenv("KEY")
     with pytest.raises(InputError, match="KEY is not set"):

@@ -7,7 +7,7 @@ from streamer.feeds.dialect import Venue
 from streamer.feeds.reader import UNREADABLE, FieldError
 from streamer.feeds.reconnecting import RefusedError
 from streamer.feeds.times import iso_time
-from streamer.market.observations import NO_ID, Tick, trade_id
+from streamer.market.observations import NO_ID, Tick
 from streamer.secrets import expand
 
 # Sale conditions whose price is not the market's at that moment: average price (B, W), cash, next day and seller's
@@ -15,6 +15,7 @@ from streamer.secrets import expand
 # (P), contingent (V, 7), derivatively priced (4) and corrected close (9).
 _IRREGULAR = frozenset("BWCNRGUZHMQPV749")
 
+_ID_BITS = 2**63 - 1
 _REFUSALS = {
     400: "check the symbols, which look like AAPL",
     402: "check the key and the secret",
@@ -31,7 +32,7 @@ class _Message(msgspec.Struct, gc=False, rename={"kind": "T", "symbol": "S", "pr
     symbol: str = ""
     price: float | None = None
     time: str = ""
-    i: int | str | None = None
+    i: int | None = None
     x: str = ""  # the exchange, whose own number `i` is
     c: tuple[str, ...] | float | None = None  # a trade's conditions, or a bar's close
     code: int = 0
@@ -86,7 +87,7 @@ class Alpaca(Venue):
     def _on_trade(self, trade: _Message) -> None:
         if trade.price is None:
             raise FieldError("a trade lacks its price")
-        number = NO_ID if trade.i is None else trade_id(f"{trade.x}:{trade.i}")
+        number = NO_ID if trade.i is None else (trade.i << 8 | ord(trade.x[:1] or " ")) & _ID_BITS
         tick = Tick(trade.symbol, iso_time(trade.time), trade.price, number)
         if not self.usable(tick):
             return

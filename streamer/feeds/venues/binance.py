@@ -23,6 +23,7 @@ class _Event(msgspec.Struct, gc=False, rename={"kind": "e", "symbol": "s", "numb
     a: msgspec.Raw = msgspec.Raw()  # an aggregate trade's id; other events use the key for other things
     error: "_Event | None" = None
     msg: str = ""
+    id: int | None = None  # of the request that this answers
 
 
 class _Candle(msgspec.Struct, array_like=True):
@@ -69,8 +70,10 @@ class Binance(Exchange):
             raise LostError("binance is restarting its server.")
         elif words := (event.error or event).msg:
             self.complain(words)
-        else:
+        elif event.kind or event.symbol or event.id is not None:
             self.working = True
+        else:
+            raise FieldError("neither an event nor an answer")
 
     def candle_request(self, symbol: str, length: int) -> tuple[str, dict[str, str | int]]:
         return "/api/v3/klines", {"symbol": symbol, "interval": _INTERVALS[length], "limit": 1000}

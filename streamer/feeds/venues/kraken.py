@@ -3,7 +3,7 @@
 import msgspec
 
 from streamer.feeds.exchange import Candle, Exchange
-from streamer.feeds.reader import UNREADABLE
+from streamer.feeds.reader import UNREADABLE, FieldError
 from streamer.feeds.reconnecting import LostError
 from streamer.feeds.sequence import TradeNumber
 from streamer.feeds.times import iso_time
@@ -67,7 +67,7 @@ class Kraken(Exchange):
         elif said.error:
             self._on_error(said)
         elif not (said.channel or said.method):
-            raise ValueError("neither a channel nor an answer")
+            raise FieldError("neither a channel nor an answer")
         elif said.channel != "status":  # which comes before any subscription
             self.working = True
 

@@ -40,10 +40,11 @@ async def test_coinbase(data):
 
 async def test_binance_trades(data):
     with gzip.open(data / "frames/binance_spot_btcusdt_20240808.log.gz", "rt") as file:
-        frames = [line.partition(" ")[2] for line in file]
+        frames = [line.partition(" ")[2] for line in file if "lastUpdateId" not in line]  # that one came by REST
     trades = [event for frame in frames if (event := json.loads(frame).get("data", {})).get("e") == "trade"]
     inlet = await play("binance", frames, [(t["s"], t["T"] * 10**6, float(t["p"]), t["t"]) for t in trades])
-    assert (len(trades), inlet.discards, inlet.gaps) == (9757, {}, [])
+    assert (len(trades), inlet.gaps) == (9757, [])
+    assert not inlet.discards
 
 
 async def test_binance_aggregate_trades(data):

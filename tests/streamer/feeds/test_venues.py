@@ -59,7 +59,7 @@ async def test_bad_messages_are_counted_and_change_nothing_else(kind):
     async with pair(kind) as (venue, inlet, symbol):
         await venue.subscribed()
         await venue.trade(symbol, T, 1.0)
-        malformed = ["", "{", "null", "7", b"\xff\xfe", "[" * 10**5, venue.frame(symbol, T, "cheap", 2)]
+        malformed = ["", "{", "{}", "null", "7", b"\xff\xfe", "[" * 10**5, venue.frame(symbol, T, "cheap", 2)]
         await venue.send(*malformed, " " * (LARGEST_MESSAGE + 1), venue.frame("OTHER", T, 1.0))
         await venue.trade(symbol, T, "NaN")
         for price in (0.0, -37.0, 2.0):

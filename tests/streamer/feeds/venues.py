@@ -200,7 +200,7 @@ class Binance(Venue):
         return {"e": "trade", "E": at + 1, "s": symbol, "t": number, "p": str(price), "q": "0.02", "T": at, "m": True}
 
     def wrap(self, record):
-        return {"stream": f"{record['s'].lower()}@trade", "data": record}
+        return {"stream": f"{str(record['s']).lower()}@trade", "data": record}
 
     @staticmethod
     def candles(rows):
