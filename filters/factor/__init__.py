@@ -1,0 +1,10 @@
+"""Factor stochastic volatility: many assets, a few common factors, and a log variance for each of them all."""
+
+from filters.factor.asymmetry import asymmetry
+from filters.factor.evidence import evidence
+from filters.factor.fitting import fit_factors
+from filters.factor.likelihood import log_likelihood
+from filters.factor.live import FactorFilter
+from filters.factor.model import FactorModel, example_model
+
+__all__ = ["FactorFilter", "FactorModel", "asymmetry", "evidence", "example_model", "fit_factors", "log_likelihood"]

@@ -1,0 +1,111 @@
+"""Draws of the factors, the loadings and the jumps, each given the rest.
+
+The first assets lead: asset j loads 1 on factor j and 0 on later factors. `returns` are NaN where missing, and net of
+jumps. Given the log variances, factor returns are independent normals, with `centres` and the first columns of
+`variances`; the other columns are the residuals'.
+"""
+
+import math
+
+import numpy as np
+
+from filters.factor.gaussian import condition, factorise, solve_lower, solve_upper
+from filters.kernels.jit import kernel
+from filters.types import Floats
+
+
+@kernel
+def draw_factors(
+    returns: Floats, loadings: Floats, centres: Floats, variances: Floats, normals: Floats, factors: Floats
+) -> None:
+    assets, count = loadings.shape
+    root, draw, centred = np.empty((count, count)), np.empty(count), np.empty(assets)
+    for bar in range(len(returns)):
+        for asset in range(assets):
+            centred[asset] = returns[bar, asset]
+            for factor in range(count):
+                centred[asset] -= loadings[asset, factor] * centres[bar, factor]
+        condition(centred, loadings, variances[bar], root, draw)
+        for factor in range(count):
+            draw[factor] += normals[bar, factor]
+        solve_upper(root, draw)
+        for factor in range(count):
+            factors[bar, factor] = centres[bar, factor] + draw[factor]
+
+
+@kernel
+def draw_loadings(
+    products: Floats, targets: Floats, prior: tuple[float, float], normals: Floats, loadings: Floats
+) -> None:
+    """Regress each asset on the factors, from its weighted sums of factor `products` and of factor times return."""
+    assets, count = loadings.shape
+    for asset in range(1, assets):
+        free = min(asset, count)
+        root, draw = np.empty((free, free)), np.empty(free)
+        for row in range(free):
+            draw[row] = targets[asset, row] + prior[0] / prior[1] ** 2
+            if asset < count:
+                draw[row] -= products[asset, row, asset]
+            for column in range(row + 1):
+                root[row, column] = products[asset, row, column] + (row == column) / prior[1] ** 2
+        factorise(root)
+        solve_lower(root, draw)
+        for row in range(free):
+            draw[row] += normals[asset, row]
+        solve_upper(root, draw)
+        for row in range(free):
+            loadings[asset, row] = draw[row]
+
+
+@kernel
+def shear(
+    returns: Floats,
+    centres: Floats,
+    variances: Floats,
+    prior: tuple[float, float],
+    normals: Floats,
+    loadings: Floats,
+    factors: Floats,
+) -> None:
+    """For each pair, take a drawn amount of one factor from the other, and move the free loadings to make up for it.
+
+    The fit hardly changes along these lines, so drawing loadings and factors in turn would only creep along them.
+    """
+    assets, count = loadings.shape
+    for source in range(count):
+        for target in range(count):
+            if source == target:
+                continue
+            precision = pull = 0.0
+            for asset in range(source + 1, assets):
+                precision += (loadings[asset, target] / prior[1]) ** 2
+                pull -= loadings[asset, target] * (loadings[asset, source] - prior[0]) / prior[1] ** 2
+            for bar in range(len(factors)):
+                weighted = factors[bar, source] / variances[bar, target]
+                precision += weighted * factors[bar, source]
+                pull += weighted * (factors[bar, target] - centres[bar, target])
+                for leader in range(target, source + 1):  # their loadings are fixed, so their residuals move instead
+                    residual, change = returns[bar, leader], loadings[leader, target] * factors[bar, source]
+                    if not math.isnan(residual):
+                        for factor in range(count):
+                            residual -= loadings[leader, factor] * factors[bar, factor]
+                        precision += change**2 / variances[bar, count + leader]
+                        pull -= change * residual / variances[bar, count + leader]
+            amount = pull / precision + normals[source, target] / math.sqrt(precision)
+            for asset in range(source + 1, assets):
+                loadings[asset, source] += amount * loadings[asset, target]
+            for bar in range(len(factors)):
+                factors[bar, target] -= amount * factors[bar, source]
+
+
+@kernel
+def find_jumps(residuals: Floats, variances: Floats, probability: Floats, size: Floats, chances: Floats) -> None:
+    """The chance that each residual holds a jump. A missing one keeps the prior's."""
+    bars, assets = residuals.shape
+    for bar in range(bars):
+        for asset in range(assets):
+            calm = variances[bar, variances.shape[1] - assets + asset]
+            share = calm / (calm + size[asset] ** 2)
+            against = math.exp(-(residuals[bar, asset] ** 2) * (1 - share) / (2 * calm)) / math.sqrt(share)
+            against = 1.0 if math.isnan(against) else against
+            chances[bar, asset] = probability[asset] / (probability[asset] + (1 - probability[asset]) * against)

@@ -1,0 +1,33 @@
+"""How far to trust Markov chains. Draws are chains by sweeps by parameters; each chain is split in two halves."""
+
+import numpy as np
+
+from filters.types import Floats
+
+
+def r_hat(draws: Floats) -> Floats:
+    """The spread of all draws over the spread within a half chain: near 1 when the chains agree."""
+    within, pooled = _variances(_halves(draws))
+    return np.sqrt(pooled / within)
+
+
+def effective_size(draws: Floats) -> Floats:
+    """The number of independent draws that would estimate each mean as well (Geyer's initial monotone sequence)."""
+    halves = _halves(draws)
+    chains, length, _ = halves.shape
+    within, pooled = _variances(halves)
+    spectrum = np.fft.rfft(halves - halves.mean(axis=1, keepdims=True), 2 * length, axis=1)
+    covariances = np.fft.irfft((np.abs(spectrum) ** 2).mean(axis=0), axis=0)[: length // 2 * 2] / (length - 1)
+    correlations = 1 - (within - covariances) / pooled
+    pairs = np.minimum.accumulate(np.maximum(correlations[::2] + correlations[1::2], 0.0))
+    return np.asarray(chains * length / np.maximum(2 * pairs.sum(axis=0) - 1, 1.0))
+
+
+def _halves(draws: Floats) -> Floats:
+    half = draws.shape[1] // 2
+    return np.concatenate([draws[:, :half], draws[:, -half:]])
+
+
+def _variances(halves: Floats) -> tuple[Floats, Floats]:
+    within = halves.var(axis=1, ddof=1).mean(axis=0) + 1e-300
+    return within, within * (1 - 1 / halves.shape[1]) + halves.mean(axis=1).var(axis=0, ddof=1)

@@ -1,0 +1,69 @@
+"""The covariance forecast, kept in factor form so that nothing but the full matrix is quadratic in assets."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from filters.columns import TAIL
+from filters.types import Floats
+
+
+class Risk(NamedTuple):
+    """A portfolio's next bar. Losses are positive and at 99%."""
+
+    variance: float
+    value_at_risk: float
+    expected_shortfall: float
+
+
+@dataclass(frozen=True, slots=True)
+class CovarianceForecast:
+    """For the next bar, not annualised. An asset that is still warming up has NaN."""
+
+    loadings: Floats
+    factor_variances: Floats
+    residual_variances: Floats  # jumps included
+    unsteadiness: Floats  # the variance of each factor's variance, then of each residual's
+
+    @property
+    def variances(self) -> Floats:
+        return self.loadings**2 @ self.factor_variances + self.residual_variances
+
+    def matrix(self) -> Floats:
+        return (self.loadings * self.factor_variances) @ self.loadings.T + np.diag(self.residual_variances)
+
+    def average_correlation(self) -> float:
+        """The mean over all pairs of assets that have a forecast."""
+        variances = self.variances
+        known = variances > 0
+        if (count := int(known.sum())) < 2:
+            return math.nan
+        scaled = self.loadings[known] * np.sqrt(self.factor_variances / variances[known, None])
+        return float((scaled.sum(axis=0) ** 2).sum() - (scaled**2).sum()) / (count * (count - 1))
+
+    def risk(self, weights: ArrayLike) -> Risk:
+        """The risk of a weighted sum of log returns, from the Student-t with the forecast's variance and kurtosis."""
+        from scipy.special import stdtrit
+
+        weights = np.asarray(weights, np.float64)
+        if weights.shape != self.residual_variances.shape or not np.isfinite(weights).all():
+            raise ValueError(f"weights must be {len(self.residual_variances)} finite numbers, one for each asset")
+        held = np.flatnonzero(weights)
+        if not held.size:
+            return Risk(0.0, 0.0, 0.0)
+        squares = np.concatenate([weights[held] @ self.loadings[held], weights[held]]) ** 2
+        variance = float(squares @ np.concatenate([self.factor_variances, self.residual_variances[held]]))
+        factors = len(self.factor_variances)
+        unsteadiness = float(
+            squares**2 @ np.concatenate([self.unsteadiness[:factors], self.unsteadiness[factors + held]])
+        )
+        if not unsteadiness > 0:
+            return Risk(variance, math.nan, math.nan)
+        freedom = min(4 + 2 * variance**2 / unsteadiness, 1000.0)
+        scale, quantile = math.sqrt(variance * (freedom - 2) / freedom), float(stdtrit(freedom, 1 - TAIL))
+        peak = math.exp(math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)) / math.sqrt(freedom * math.pi)
+        density = peak * (1 + quantile**2 / freedom) ** (-(freedom + 1) / 2)
+        return Risk(variance, scale * quantile, scale * density / TAIL * (freedom + quantile**2) / (freedom - 1))
