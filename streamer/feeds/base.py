@@ -10,12 +10,15 @@ Health: TypeAlias = Literal["connecting", "connected", "silent", "disconnected",
 
 
 class Inlet(Protocol):
-    """One feed's way into the daemon. No method blocks, and all are called on the event loop."""
+    """One feed's way into the daemon. No plain method blocks, and all are called on the event loop."""
 
     def ticks(self, ticks: Sequence[Tick], *, dated: bool = False) -> None: ...
 
     def history(self, batch: Batch) -> None:
         """Past bars to warm up on, sent before their symbol's first tick."""
+
+    async def caught_up(self) -> None:
+        """Wait until the monitor has dealt with all that was sent. For a feed that can set its own pace."""
 
     def discarded(self, reason: str) -> None:
         """Count a message that could not be used, under one of a few fixed words such as "malformed"."""
