@@ -7,7 +7,7 @@ from numba import carray, types
 from numba.extending import intrinsic
 
 from filters import columns
-from filters.auto import predictive, student
+from filters.auto import breaks, predictive
 from filters.auto.member import move_on, see_inside, see_return
 from filters.auto.members import (
     BANK,
@@ -23,7 +23,7 @@ from filters.auto.members import (
     TAILS,
     WEIGHT,
 )
-from filters.auto.predictive import BREAK_CHANCE, BREAK_WIDTH, MEAN_SIZE
+from filters.auto.predictive import MEAN_SIZE
 from filters.kernels.jit import kernel
 from filters.types import Floats, Integers
 
@@ -83,6 +83,7 @@ def _step(state: Any, step: float, observation: Floats, row: Floats) -> None:
 @kernel
 def _start(state: Any) -> None:
     state.members, state.inside_noise = BANK, 0.5
+    state.break_shape, state.break_scale = 1.0, state.warm_up_squares / state.steps
     for index in range(BANK):
         member = state.member[index]
         member[MEAN, LEVEL] = math.log(state.warm_up_squares) - math.log(state.steps)
@@ -110,13 +111,12 @@ def _learn(state: Any, move: float, inside: float, bars: float) -> None:
     if has_inside and state.members == BANK:
         _add_twins(state)
     distance = predictive.unskewed(state, move)
-    square, break_width = distance * distance, BREAK_WIDTH * state.deviation**2
-    break_density = BREAK_CHANCE * student.density(square, break_width, 2)
-    break_log_variance = math.log((break_width + square) / 2) - 0.0365  # digamma(1.5)
+    square = distance * distance
+    break_density = breaks.weigh(state, square, predictive.members_density(state, square))
     measured, inside_error, inside_weight = math.log(inside), 0.0, 0.0
     for index in range(int(state.members)):
         member = state.member[index]
-        density = see_return(member, DEGREES_OF_FREEDOM[index % TAILS], square, break_density, break_log_variance)
+        density = see_return(member, DEGREES_OF_FREEDOM[index % TAILS], square, break_density)
         member[STANDING, SCORE] = _FORGETTING * member[STANDING, SCORE] + math.log(density)
         if has_inside and index >= BANK:
             inside_error += member[STANDING, WEIGHT] * see_inside(member, measured, state.inside_noise)
@@ -126,6 +126,7 @@ def _learn(state: Any, move: float, inside: float, bars: float) -> None:
         state.inside_steps += 1
         change = (inside_error / inside_weight - state.inside_noise) / min(state.inside_steps + 10, _INSIDE_MEMORY)
         state.inside_noise = max(state.inside_noise + change, _LEAST_INSIDE_NOISE)
+    breaks.settle(state)
     _weigh(state)
     _learn_shape(state, distance / state.deviation)
 
@@ -157,7 +158,7 @@ def _weigh(state: Any) -> None:
 
 @kernel
 def _learn_shape(state: Any, standardised: float) -> None:
-    """A step of recursive maximum likelihood for the drift and the skew, with a t(6) score that outliers cannot sway."""
+    """A step of recursive maximum likelihood for drift and skew, with a t(6) score that outliers cannot sway."""
     side = 1.0 if standardised < 0 else -1.0
     pull = 7 * standardised / (4 + standardised**2) / (1 + side * state.skew)
     rate = 1 / (_SHAPE_PRIOR + min(state.steps, _SHAPE_MEMORY))

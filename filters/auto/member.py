@@ -21,8 +21,6 @@ from filters.auto.members import (
 from filters.kernels.jit import inlined
 from filters.types import Floats
 
-_LASTING = 0.3  # the share of a break that goes into the level; the rest is quick
-_BREAK_DOUBT, _MOST_BREAK_DOUBT = 0.93, 1.5  # the first is the variance of the log of an inverse gamma of shape 1.5
 _INSIDE_DEGREES = 8
 _SHOCK_LIMIT = 6.0  # in standard deviations; a larger return is news of the variance, not of its next move
 _LOWEST_LEVEL, _HIGHEST_LEVEL = -200.0, 50.0
@@ -37,8 +35,8 @@ def log_variance(member: Floats) -> tuple[float, float]:
 
 
 @inlined
-def see_return(member: Floats, degrees: int, square: float, break_density: float, break_log_variance: float) -> float:
-    """Learn from a squared return, which may instead be the first of a break to a higher variance; give its density."""
+def see_return(member: Floats, degrees: int, square: float, break_density: float) -> float:
+    """Learn from a squared return, as far as a break does not explain it; give its density."""
     mean, doubt = log_variance(member)
     spread = math.sqrt(doubt)
     width, growth = (degrees - 2) * math.exp(mean + spread * NODES[0]), math.exp(spread * NODE_SPACING)
@@ -51,14 +49,16 @@ def see_return(member: Floats, degrees: int, square: float, break_density: float
     first /= total + 1e-300
     kept = min(max(second / (total + 1e-300) - first * first, 0.2), 1.5)
     _condition(member, 0.0, (1 - broke) * first / spread, (1 - broke) * (1 - kept) / doubt)
-
-    jump = break_log_variance - mean
-    added = min(broke * (_BREAK_DOUBT + (1 - broke) * (jump - first * spread) ** 2), _MOST_BREAK_DOUBT)
-    member[MEAN, QUICK] += broke * jump * (1 - _LASTING)
-    member[MEAN, LEVEL] += broke * jump * _LASTING
-    member[QUICK, QUICK] += added * (1 - _LASTING)
-    member[LEVEL, LEVEL] += added * _LASTING
     return total + break_density
+
+
+@inlined
+def jump_to(member: Floats, mean: float, doubt: float) -> None:
+    """Move the log variance to `mean`: half of the way for good, and half for months."""
+    jump = mean - log_variance(member)[0]
+    for part in (SLOW, LEVEL):
+        member[MEAN, part] += jump / 2
+        member[part, part] += doubt / 2
 
 
 @inlined

@@ -36,7 +36,7 @@ BANK = len(KINDS)
 NODE_SPACING = 1.1
 NODES = NODE_SPACING * np.arange(-3.0, 5.0)
 NODE_WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
-COMPONENTS = TAILS * len(NODES) + 1
+COMPONENTS = TAILS * len(NODES) + 2  # the last two stand for breaks
 
 STATE = np.dtype(
     [
@@ -49,8 +49,13 @@ STATE = np.dtype(
         ("inside_noise", "f8"),  # the variance of the error in a log variance measured inside a bar
         ("drift", "f8"),  # in standard deviations a bar
         ("skew", "f8"),  # falls are 1 + skew times as wide as usual, and rises 1 - skew
+        ("break_chance", "f8"),
+        ("break_shape", "f8"),
+        ("break_scale", "f8"),
         # The forecast for the next bar.
-        ("deviation", "f8"),
+        ("member_variance", "f8"),
+        ("deviation", "f8"),  # its square root
+        ("next_variance", "f8"),  # with the skew, and a break that may be standing
         ("log_mean", "f8"),
         ("log_spread", "f8"),
         ("component_weight", "f8", COMPONENTS),

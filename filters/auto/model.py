@@ -21,7 +21,6 @@ from filters.auto.members import (
     STATE,
     WEIGHT,
 )
-from filters.auto.predictive import MEAN_SIZE
 from filters.base import DAY, Filter
 from filters.results import Simulation
 from filters.threads import by_rows
@@ -109,8 +108,7 @@ class Auto(Filter):
         path = np.zeros(horizon)
         for index, member in enumerate(members):
             path += member[STANDING, WEIGHT] * _mean_variances(member, index % BANK, horizon)
-        first = state["deviation"] ** 2 * (1 + (3 - 4 * MEAN_SIZE**2) * state["skew"] ** 2)
-        return np.asarray(first * path / path[0])
+        return np.asarray(state["next_variance"] * path / path[0])
 
     @property
     def _members(self) -> Floats:

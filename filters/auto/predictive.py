@@ -1,7 +1,7 @@
 """The ensemble's forecast of the next return: one mixture, from which every published number is worked out.
 
-Members with the same tails are pooled into one log-normal variance, laid out on the quadrature nodes. The last
-component stands for a break. The two halves of the mixture are then stretched by the skew, and shifted by the drift.
+Members with the same tails are pooled into one log-normal variance, laid out on the quadrature nodes. Two more
+components stand for breaks. The two halves of the mixture are then stretched by the skew, and shifted by the drift.
 """
 
 import math
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from filters import columns
-from filters.auto import student
+from filters.auto import breaks, student
 from filters.auto.member import log_variance
 from filters.auto.members import (
     COMPONENTS,
@@ -25,17 +25,16 @@ from filters.auto.members import (
 from filters.kernels.jit import inlined, kernel
 from filters.types import Floats
 
-# After a break the variance is inverse gamma, with shape 1 and scale twice the old variance, so the return is t(2).
-BREAK_CHANCE, BREAK_WIDTH = 3e-4, 4.0
 MEAN_SIZE = 0.75  # of a return with unit variance: 0.71 with 4 degrees of freedom, 0.79 with 32
 
-_DEGREES = np.append(np.repeat(DEGREES_OF_FREEDOM, len(NODES)), 2)
+_DEGREES = np.append(np.repeat(DEGREES_OF_FREEDOM, len(NODES)), (breaks.FRESH_DEGREES, breaks.STANDING_DEGREES))
 
 
 @kernel
 def pool(state: Any) -> None:
     """Make the mixture from the members."""
     variance = overall_mean = overall_square = 0.0
+    unbroken = (1 - state.break_chance) / (1 + breaks.FRESH_CHANCE)
     for tails in range(TAILS):
         weight = first = second = 0.0
         for index in range(tails, int(state.members), TAILS):
@@ -49,15 +48,19 @@ def pool(state: Any) -> None:
         node_variance, growth = math.exp(mean + spread * NODES[0]), math.exp(spread * NODE_SPACING)
         for node in range(len(NODES)):
             component = tails * len(NODES) + node
-            state.component_weight[component] = (1 - BREAK_CHANCE) * weight * NODE_WEIGHTS[node]
+            state.component_weight[component] = unbroken * weight * NODE_WEIGHTS[node]
             state.component_width[component] = (_DEGREES[component] - 2) * node_variance
             variance += weight * NODE_WEIGHTS[node] * node_variance
             node_variance *= growth
-    state.component_weight[COMPONENTS - 1] = BREAK_CHANCE
-    state.component_width[COMPONENTS - 1] = BREAK_WIDTH * variance
-    state.deviation = math.sqrt(variance)
-    state.log_mean = overall_mean
-    state.log_spread = math.sqrt(overall_square - overall_mean * overall_mean)
+    state.member_variance, state.deviation = variance, math.sqrt(variance)
+    state.component_weight[-2], state.component_width[-2] = unbroken * breaks.FRESH_CHANCE, breaks.fresh_width(state)
+    state.component_weight[-1], state.component_width[-1] = state.break_chance, breaks.standing_width(state)
+    # A fresh break has no finite variance and is left out; a standing one counts at its likely size.
+    raised = 1 + state.break_chance * max(state.break_scale / (state.break_shape - 0.5) / variance - 1, 0.0)
+    state.next_variance = variance * raised * (1 + (3 - 4 * MEAN_SIZE**2) * state.skew**2)
+    # The log-normal whose mean is raised by as much, half through its centre and half through its spread.
+    state.log_mean = overall_mean + math.log(raised) / 2
+    state.log_spread = math.sqrt(overall_square - overall_mean * overall_mean + math.log(raised))
 
 
 @inlined
@@ -83,9 +86,20 @@ def score(state: Any, move: float, bars: float, row: Floats) -> None:
 
 
 @kernel
+def members_density(state: Any, square: float) -> float:
+    """The symmetric mixture's density, were there no breaks."""
+    density = total = 0.0
+    for component in range(COMPONENTS - 2):
+        weight = state.component_weight[component]
+        density += weight * student.density(square, state.component_width[component], _DEGREES[component])
+        total += weight
+    return density / total
+
+
+@kernel
 def describe(state: Any, step: float, row: Floats) -> None:
     """Fill in the volatility, its band, and the forecasts for the next bar."""
-    variance = state.deviation**2 * (1 + (3 - 4 * MEAN_SIZE**2) * state.skew**2)
+    variance = state.next_variance
     log_mean, reach = state.log_mean - math.log(step), columns.BAND_SPREADS * state.log_spread
     row[columns.NEXT_VARIANCE], row[columns.VARIANCE] = variance, variance / step
     row[columns.POSTERIOR_MEAN], row[columns.POSTERIOR_SPREAD] = log_mean, state.log_spread
@@ -105,8 +119,8 @@ def describe(state: Any, step: float, row: Floats) -> None:
 @kernel
 def _tail_point(state: Any, chance: float) -> float:
     """Newton's method on the logs of distance and tail, which lie nearly on a line."""
-    distance = 2.65 * state.deviation
-    for _ in range(20):
+    distance = 2.65 * math.sqrt(state.next_variance)
+    for _ in range(50):
         tail, density = _tail_and_density(state, distance)
         change = min(max(math.log(tail / chance) * tail / (distance * density), -1.0), 1.0)
         distance *= math.exp(change)

@@ -1,0 +1,53 @@
+"""The rival of all members: the idea that the variance has broken to a far higher level.
+
+Heavy tails let a member shrug off one wild return, and so make it slow to accept several. The rival holds normal
+returns with an inverse-gamma variance, learned only from the bars since the break. One calm bar kills it. If it wins
+instead, the members take over its variance.
+"""
+
+import math
+from typing import Any
+
+from filters.auto import student
+from filters.auto.member import jump_to
+from filters.kernels.jit import inlined, kernel
+
+FRESH_CHANCE = 3e-4  # a bar
+FRESH_DEGREES, STANDING_DEGREES = 2, 4
+_FRESH_SCALE = 25.0  # times the old variance, with shape 1: a five-fold rise in volatility, give or take a lot
+_LASTING_SHARE = 0.15  # the other breaks are over after one bar
+_CERTAIN, _MOST_CHANCE = 0.9, 0.99
+
+
+@inlined
+def fresh_width(state: Any) -> float:
+    return float(2 * _FRESH_SCALE * state.member_variance)
+
+
+@inlined
+def standing_width(state: Any) -> float:
+    return float(STANDING_DEGREES * state.break_scale / state.break_shape)
+
+
+@kernel
+def weigh(state: Any, square: float, members_density: float) -> float:
+    """Learn from a squared return; give the rival's density, on the scale on which a member's chance is 1."""
+    fresh = FRESH_CHANCE * student.density(square, fresh_width(state), FRESH_DEGREES)
+    odds = state.break_chance / (1 - state.break_chance)
+    standing = odds * student.density(square, standing_width(state), STANDING_DEGREES)
+    lasting = _LASTING_SHARE * fresh + standing
+    renewed = _LASTING_SHARE * fresh / lasting
+    state.break_chance = _MOST_CHANCE * lasting / (members_density + fresh + standing)
+    state.break_shape = renewed + (1 - renewed) * state.break_shape + 0.5
+    state.break_scale = renewed * fresh_width(state) / 2 + (1 - renewed) * state.break_scale + square / 2
+    return float(fresh + standing)
+
+
+@kernel
+def settle(state: Any) -> None:
+    """Hand the rival's variance to the members, if it has won."""
+    if state.break_chance > _CERTAIN:
+        shape = state.break_shape - 0.5
+        for index in range(int(state.members)):
+            jump_to(state.member[index], math.log(state.break_scale / shape), 1 / shape)
+        state.break_chance = 0.0
