@@ -17,7 +17,7 @@ from filters.types import Floats
 HELD, SUM, SQUARES, MOVES = range(4)  # of `tallies`
 PROBABILITY, MU, VARIANCE, TRANSITIONS = range(4)  # columns of `model`, which has a row for each state
 
-_KEEP = 1 - 1 / 2500  # the weight of a bar fades by this much with each later one
+_MEMORY = 1000.0  # bars
 _PRIOR_MU, _PRIOR_VARIANCE, _PRIOR_MOVES = 1000.0, 10.0, 100.0  # how many bars the typical values count for
 _LARGEST_LESSON = 5.0  # in standard deviations of the wildest state; one freak move must not redefine it
 _CLOSED_AFTER = 5  # unchanged prices in a row, after which there is nothing to learn
@@ -53,7 +53,11 @@ def _tally(
     value: float, bars: float, model: Floats, passage: Floats, prior: Floats, tallies: Floats, scratch: Floats
 ) -> None:
     """Add a return to `tallies`. `model` still holds the probabilities of the bar before."""
-    states = len(model)
+    states, held = len(model), 0.0
+    for state in range(states):
+        held += tallies[0, state, HELD]
+    # The first bars were sorted into states by parameters that were still guesses, so they are forgotten sooner.
+    keep = 1 - 1 / min(20 + 1.3 * held, _MEMORY)
     largest = _LARGEST_LESSON * math.sqrt(model[-1, VARIANCE])
     for now in range(states):
         for state in range(states):
@@ -63,7 +67,7 @@ def _tally(
             chance = model[before, PROBABILITY] * passage[before, now] / prior[now]
             for state in range(states):
                 for kind in range(MOVES + states):
-                    scratch[now, state, kind] += _KEEP * chance * tallies[before, state, kind]
+                    scratch[now, state, kind] += keep * chance * tallies[before, state, kind]
             scratch[now, before, MOVES + now] += chance * (min(bars, 10.0) if before == now else 1.0)
         shock = min(max((value - model[now, MU] * bars) / math.sqrt(bars), -largest), largest)
         scratch[now, now, HELD] += 1
