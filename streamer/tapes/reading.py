@@ -1,59 +1,138 @@
-"""Clean CSV tapes as one stream of events."""
+"""Tapes as the monitor's events, or as whole arrays."""
 
-import csv
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from filters.types import Floats, Integers
-from streamer.market.observations import Batch, Event, Tick
+from streamer.errors import InputError
+from streamer.market.observations import Batch, Event
+from streamer.recording import is_recording, read_recording
+from streamer.tapes.merging import merged
 from streamer.tapes.options import TapeOptions
+from streamer.tapes.rows import Rows, Symbols, take
+from streamer.tapes.sample import Sample, listed
+from streamer.tapes.skipped import Skipped
+from streamer.tapes.sources import find_sources
+from streamer.tapes.tape import Tape, open_table
+from streamer.tapes.zones import zone_of
+
+_GUESS_ALL = TapeOptions()
+
+
+class Tapes:
+    """Files whose layout is understood. Iterate once, for their events merged by time."""
+
+    def __init__(self, paths: Sequence[Path | str], options: TapeOptions) -> None:
+        self._wanted = options.symbols
+        self._recordings = [Path(path) for path in paths if is_recording(Path(path))]
+        if self._recordings and (len(self._recordings) < len(paths) or options.symbols):
+            raise InputError("A recording is replayed whole, without other tapes and without --symbol.")
+        zone = zone_of(options)
+        sources = [] if self._recordings else [source for path in paths for source in find_sources(path)]
+        self.files = [Tape(source, options, zone) for source in sources]
+        nameless = [tape for tape in self.files if tape.is_nameless]
+        stems = [tape.source.stem for tape in nameless]
+        renames = len(options.symbols) == 1 and options.symbols[0] not in stems
+        for tape, stem in zip(nameless, stems, strict=True):
+            tape.name_series(options.symbols[0] if renames else stem)
+        self._sizes = [source.path.stat().st_size for source in sources]
+        self._finished = False
+
+    @property
+    def ticks(self) -> bool:
+        """Whether some tape looks like raw trades or quotes, which want a bar length."""
+        return any(tape.ticks for tape in self.files)
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1."""
+        if self._finished or not self.files:
+            return float(self._finished)
+        return float(np.average([tape.progress for tape in self.files], weights=self._sizes))
+
+    @property
+    def skipped(self) -> list[Skipped]:
+        """What has been left out so far, by file and reason."""
+        return [skipped for tape in self.files for skipped in tape.tally.by_reason.values()]
+
+    def __iter__(self) -> Iterator[Event]:
+        yield from read_recording(self._recordings) if self._recordings else self._batches()
+        self._finished = True
+
+    def _batches(self) -> Iterator[Batch]:
+        symbols = Symbols()
+        dated = np.array([tape.dated for tape in self.files])
+        found: set[str] = set()
+        for rows in merged(self.files, symbols):
+            changes = np.flatnonzero(np.diff(dated[rows["tape"]])) + 1
+            for start, stop in pairwise([0, *changes, len(rows["time"])]):
+                batch = _batch(take(rows, slice(start, stop)), symbols, dated=bool(dated[rows["tape"][start]]))
+                found.update(batch.symbols)
+                yield batch
+        self._check_found(found)
+
+    def _check_found(self, found: set[str]) -> None:
+        if absent := [symbol for symbol in self._wanted if symbol not in found]:
+            others = listed([*sorted(found), *(name for tape in self.files for name in tape.passed_over)])
+            raise InputError(f"There are no prices for {listed(absent)}{f', only for {others}' if others else ''}.")
+        if not found:
+            raise InputError(f"No row has both a time and a price{''.join(f'; {each}' for each in self.skipped[:1])}.")
+
+
+def _batch(rows: Rows, symbols: Symbols, *, dated: bool) -> Batch:
+    present = np.bincount(rows["symbol"]) > 0
+    names = [symbols.names[number] for number in np.flatnonzero(present)]
+    # Compiled code wants arrays that are contiguous and writable, which Arrow's are not.
+    columns = {name: np.require(rows[name], requirements="CW") for name in rows.keys() - {"symbol", "line", "tape"}}
+    return Batch(names, (np.cumsum(present) - 1)[rows["symbol"]], dated=dated, history=False, **columns)
+
+
+def read_tapes(paths: Sequence[Path | str], options: TapeOptions = _GUESS_ALL) -> Tapes:
+    """Work out how each file is laid out, or raise InputError with the flag that would settle it."""
+    return Tapes(paths, options)
 
 
 @dataclass(frozen=True)
 class Closes:
     time: Integers
-    price: Floats
+    price: Floats  # as written, so perhaps zero or below
     dated: bool
 
 
-class Tapes:
-    def __init__(self, paths: Sequence[Path | str], options: TapeOptions) -> None:
-        self.ticks = False
-        self.progress = 0.0
-        self.skipped: list[object] = []
-        found = []
-        for path in map(Path, paths):
-            header, *rows = csv.reader(path.read_text().lower().splitlines()[:1] + path.read_text().splitlines()[1:])
-            names = path.read_text().splitlines()[0].split(",")
-            wanted = [*options.price_columns, "adj close", "adj_close", "close", "price"]
-            prices = [header.index(name) for name in wanted if name in header][:1] or list(range(1, len(header)))
-            for row in rows:
-                self.dated = len(row[0]) == 10
-                time = int(np.datetime64(row[0].removesuffix("Z").removesuffix("+00:00"), "ns").astype(np.int64))
-                lone = row[header.index("symbol")] if "symbol" in header else (*options.symbols, path.stem)[0]
-                found += [Tick(names[i] if len(prices) > 1 else lone, time, float(row[i])) for i in prices if row[i]]
-        found = [tick for tick in found if not options.symbols or tick.symbol in options.symbols]
-        self.batch = Batch.of(sorted(found, key=lambda tick: tick.time), dated=self.dated)
-
-    def __iter__(self) -> Iterator[Event]:
-        yield self.batch
-        self.progress = 1.0
-
-
-def read_tapes(paths: Sequence[Path | str], options: TapeOptions = TapeOptions()) -> Tapes:
-    return Tapes(paths, options)
-
-
-def load_closes(paths: Sequence[Path | str], options: TapeOptions = TapeOptions()) -> dict[str, Closes]:
-    batch = Tapes(paths, options).batch
+def load_closes(paths: Sequence[Path | str], options: TapeOptions = _GUESS_ALL) -> dict[str, Closes]:
+    """Every observation of each symbol, in memory."""
+    parts: dict[str, list[Closes]] = {}
+    for batch in read_tapes(paths, options):
+        if isinstance(batch, Batch):
+            for name, own in rows_by_symbol(batch):
+                parts.setdefault(name, []).append(Closes(batch.time[own], batch.price[own], batch.dated))
     return {
-        name: Closes(batch.time[batch.symbol == i], batch.price[batch.symbol == i], batch.dated)
-        for i, name in enumerate(batch.symbols)
+        name: Closes(
+            np.concatenate([part.time for part in own]),
+            np.concatenate([part.price for part in own]),
+            all(part.dated for part in own),
+        )
+        for name, own in parts.items()
     }
 
 
 def load_column(paths: Sequence[Path | str], options: TapeOptions, name: str) -> dict[str, Closes]:
-    return load_closes(paths, replace(options, price_columns=(name,)))
+    """Another column of numbers in place of the prices, from the files that have it. A pipe cannot be read again."""
+
+    def has_column(path: Path) -> bool:
+        tables = (open_table(source, options) for source in find_sources(path))
+        return path.is_file() and not is_recording(path) and all(Sample.of(t).find(name) is not None for t in tables)
+
+    having = [path for path in paths if has_column(Path(path))]
+    return load_closes(having, replace(options, price_columns=(name,), returns=None)) if having else {}
+
+
+def rows_by_symbol(batch: Batch) -> Iterator[tuple[str, Integers]]:
+    order = np.argsort(batch.symbol, kind="stable")
+    for own in np.split(order, np.flatnonzero(np.diff(batch.symbol[order])) + 1):
+        if len(own):
+            yield batch.symbols[batch.symbol[own[0]]], own

@@ -1,0 +1,42 @@
+"""Prices rebuilt from log returns."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from filters.types import Integers
+from streamer.market.observations import DAY
+from streamer.tapes.rows import Rows, concatenate, take
+from streamer.tapes.sources import Source
+
+_FIRST_PRICE = 100.0
+_LARGEST_LEVEL = 600  # its exponential is still a float
+
+
+def as_prices(parts: Iterable[Rows], scale: float, source: Source) -> Iterator[Rows]:
+    """Each symbol gains a first row, one step before its first return, so that no return is lost."""
+    levels: dict[int, float] = {}
+    for rows in parts:
+        level = np.empty(len(rows["time"]))
+        openings = []
+        order = np.argsort(rows["symbol"], kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(rows["symbol"][order])) + 1):
+            symbol = int(rows["symbol"][own[0]])
+            if symbol not in levels:
+                opening = {"time": _step_before(rows["time"][own[:50]]), "price": np.array([_FIRST_PRICE])}
+                openings.append(take(rows, own[:1]) | opening)
+            level[own] = np.cumsum(np.append(levels.get(symbol, 0.0), rows["price"][own] * scale))[1:]
+            levels[symbol] = level[own[-1]]
+        if np.abs(level).max() > _LARGEST_LEVEL:
+            raise source.refusal("its values are too large to be log returns; check --returns and --price-column")
+        prices = concatenate([*openings, rows | {"price": _FIRST_PRICE * np.exp(level)}])
+        yield take(prices, np.argsort(prices["time"], kind="stable"))
+
+
+def _step_before(times: Integers) -> Integers:
+    gaps = np.sort(np.diff(times))
+    step = int(gaps[len(gaps) // 2]) if len(gaps) else DAY
+    days = (times // DAY).astype("M8[D]")
+    if step == DAY and np.is_busday(days).all():
+        step *= int((days[0] - np.busday_offset(days[0], -1)).astype(np.int64))
+    return times[:1] - step

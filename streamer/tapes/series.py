@@ -1,0 +1,90 @@
+"""The columns of one price series, and how to tell them by their values where no header names them."""
+
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+
+from filters.types import Floats
+
+_ROUGHEST_PRICE = 0.1  # the median change in its logarithm from row to row; a volume's is several times this
+_WIDEST_SPREAD = 0.02
+
+
+@dataclass(frozen=True)
+class Series:
+    price: int  # the bid, where there is an ask
+    symbol: str = ""
+    ask: int | None = None
+    open: int | None = None
+    high: int | None = None
+    low: int | None = None
+    unadjusted: int | None = None  # the close that open, high and low go with, where the price is adjusted
+
+    @property
+    def columns(self) -> dict[str, int]:
+        return {part: position for part, position in vars(self).items() if isinstance(position, int)}
+
+
+def find_bars(values: dict[int, Floats]) -> Series | None:
+    """Four neighbouring columns, of which one is always the highest and one the lowest. Rows are oldest first."""
+    positions = list(values)
+    for start in range(len(positions) - 3):
+        four = positions[start : start + 4]
+        prices = np.column_stack([values[position] for position in four])
+        prices = prices[(prices > 0).all(axis=1)]
+        if not len(prices) or np.median(prices.max(axis=1) / prices.min(axis=1)) > 1.5:
+            continue
+        for first, high, low, last in [(0, 1, 2, 3), *permutations(range(4))]:
+            bounded = (prices[:, high] == prices.max(axis=1)) & (prices[:, low] == prices.min(axis=1))
+            if first < last and bounded.mean() > 0.98 and _are_ends(prices[:, first], prices[:, last]):
+                if 1.5 * _jump(prices[:, first], prices[:, last]) < _jump(prices[:, last], prices[:, first]):
+                    first, last = last, first
+                bars = Series(four[last], open=four[first], high=four[high], low=four[low])
+                return _adjusted(bars, values, positions[start + 4 : start + 6])
+    return None
+
+
+def _are_ends(one: Floats, other: Floats) -> bool:
+    """Bars close now above their open and now below, whereas four rates or maturities keep their ranks."""
+    rises = (one > other)[one != other]
+    return len(rises) < 8 or np.count_nonzero(np.diff(rises)) > len(rises) / 5
+
+
+def _jump(closes: Floats, opens: Floats) -> float:
+    return float(np.abs(np.log(opens[1:] / closes[:-1])).sum())
+
+
+def _adjusted(bars: Series, values: dict[int, Floats], after: list[int]) -> Series:
+    """A further column whose ratio to the close seldom changes is the adjusted close."""
+    for position in after:
+        if (
+            len(values[position]) > 8
+            and _roughness(values[position], values[bars.price]) < _roughness(values[bars.price]) / 20
+        ):
+            return Series(position, open=bars.open, high=bars.high, low=bars.low, unadjusted=bars.price)
+    return bars
+
+
+def find_unnamed(values: dict[int, Floats]) -> list[Series]:
+    """The series that the columns could be: those that move like a price, and not like a size or a counter."""
+    smooth = [at for at, column in values.items() if _roughness(column) < _ROUGHEST_PRICE and not _is_counter(column)]
+    smooth = [at for at in smooth if np.nanmin(values[at]) < np.nanmax(values[at])] or smooth
+    if len(smooth) > 1 and smooth[1] == smooth[0] + 1:
+        bid, ask = values[smooth[0]], values[smooth[1]]
+        if ((ask >= bid) & (ask < bid * (1 + _WIDEST_SPREAD))).mean() > 0.9:
+            return [Series(smooth[0], ask=smooth[1])]
+    # Sizes in round lots repeat, and so look smooth, but when they do change it is by a lot.
+    steady = [at for at in smooth if _roughness(values[at][np.diff(values[at], prepend=0) != 0]) < _ROUGHEST_PRICE]
+    return [Series(position) for position in steady or smooth]
+
+
+def _roughness(values: Floats, per: Floats | float = 1.0) -> float:
+    usable = (values > 0) & (np.asarray(per) > 0)
+    logs = np.log(values[usable] / np.broadcast_to(per, values.shape)[usable])
+    return float(np.median(np.abs(np.diff(logs)))) if len(logs) > max(1, len(values) / 2) else np.inf
+
+
+def _is_counter(values: Floats) -> bool:
+    steps = np.diff(values[~np.isnan(values)])
+    return len(steps) > 2 and bool((steps % 1 == 0).all() and ((steps > 0).mean() > 0.9 or (steps < 0).mean() > 0.9))

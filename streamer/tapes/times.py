@@ -1,0 +1,152 @@
+"""Columns of dates, times and epoch counts, read as nanoseconds."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal, Self, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from filters.types import Integers
+from streamer.market.observations import DAY, SECOND
+from streamer.tapes.arrays import (
+    Bytes,
+    Column,
+    Mask,
+    Shape,
+    digits_value,
+    is_present,
+    shapes,
+    text_from_matrix,
+    to_numpy,
+)
+from streamer.tapes.numbers import read_numbers
+from streamer.tapes.options import DateOrder, TimeUnit
+from streamer.tapes.spellings import Spelling, spelling
+from streamer.tapes.zones import WallClock, known_zone
+
+Counting: TypeAlias = TimeUnit | Literal["epoch"]  # epoch: each count's unit is told by its size
+
+FIRST_YEAR, LAST_YEAR = 1700, 2250  # inside what 64 bits of nanoseconds can hold
+_LIMIT = 88 * 10**17
+_CENTURY_PIVOT = 50
+_EXCEL_EPOCH = 25_569  # the serial number of 1970-01-01
+_NANOSECONDS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
+_MONTH_STARTS = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="M8[M]").astype("M8[D]").astype(np.int64)
+_COUNT = re.compile(
+    r"""[\s="']*(?P<minus>-?)(?P<whole>0{1,3}(?:(?P<group>[.,\s'])000)(?:(?P=group)000)+|00[, ]000(?=\.|$)|0{1,19})"""
+    r"""(?:[.,](?P<fraction>0*))?(?P<exponent>[eE]\+?00?)?[\s"]*"""
+)
+
+
+@dataclass
+class Stamps:
+    time: Integers
+    valid: Mask
+    zoned: Mask  # the time is UTC already; the others are as a wall clock showed them
+
+    @classmethod
+    def unread(cls, count: int) -> Self:
+        return cls(np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool))
+
+
+def read_times(column: Column, order: DateOrder = "dmy", counting: Counting | None = None) -> Stamps:
+    """Without `counting`, a run of digits is a date such as 20240131."""
+    if pa.types.is_timestamp(column.type):
+        count, unit = to_numpy(column, np.int64), _NANOSECONDS[column.type.unit]
+        valid = is_present(column) & (np.abs(count) < _LIMIT // unit)
+        return Stamps(count * unit, valid, np.full(len(column), column.type.tz is not None))
+    stamps = Stamps.unread(len(column))
+    counts = []
+    for shape in shapes(column):
+        if counting and (count := _COUNT.fullmatch(shape.text)):
+            counts.append((shape, count))
+        elif found := spelling(re.sub(r"^(0{8,14})[.,]00?$", r"\1", shape.text), order):
+            _read_spelled(shape, found, stamps)
+    if counting and counts:
+        _read_counts(counts, counting, stamps)
+    return stamps
+
+
+def _read_spelled(shape: Shape, found: Spelling, stamps: Stamps) -> None:
+    characters = shape.characters()
+    days, valid = _days(characters, found)
+    time, plausible = _time_of_day(characters, found)
+    time += days * DAY
+    valid &= plausible
+    if found.region:
+        if not (zone := known_zone(found.region)):
+            return
+        time = WallClock(zone).to_utc(np.where(valid, time, 0))
+    stamps.time[shape.rows] = time
+    stamps.valid[shape.rows] = valid
+    stamps.zoned[shape.rows] = found.offset_hours is not None or bool(found.region)
+
+
+def _days(characters: Bytes, found: Spelling) -> tuple[Integers, Mask]:
+    year, month, day = (digits_value(characters, found.digits.get(part, ())) for part in ("year", "month", "day"))
+    if len(found.digits["year"]) <= 2:
+        year += np.where(year < _CENTURY_PIVOT, 2000, 1900)
+    month += found.month
+    day += "day" not in found.digits
+    valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
+    months = np.where(valid, (year - FIRST_YEAR) * 12 + month - 1, 0)
+    days = _MONTH_STARTS[months] + day - 1
+    return days, valid & (days < _MONTH_STARTS[months + 1])
+
+
+def _time_of_day(characters: Bytes, found: Spelling) -> tuple[Integers, Mask]:
+    hour, minute, second = (digits_value(characters, found.digits.get(p, ())) for p in ("hour", "minute", "second"))
+    valid = (hour <= (12 if found.half else 24)) & (minute < 60) & (second <= 60)
+    if found.half:
+        hour = hour % 12 + 12 * (found.half == "p")
+    seconds = hour * 3600 + minute * 60 + second
+    valid &= seconds <= 86_400
+    if found.offset_hours is not None:
+        hours, minutes = (digits_value(characters, found.digits.get(part, ())) for part in ("east", "east_minutes"))
+        valid &= (hours <= 14) & (minutes < 60)
+        seconds -= found.offset_hours * 3600 + found.offset_sign * (hours * 3600 + minutes * 60)
+    return seconds * SECOND + _billionths(characters, found.digits.get("fraction", range(0))), valid
+
+
+def _billionths(characters: Bytes, fraction: range) -> Integers:
+    scale: int = 10 ** max(9 - len(fraction), 0)
+    return digits_value(characters, fraction[:9]) * scale
+
+
+def _read_counts(counts: list[tuple[Shape, re.Match[str]]], counting: Counting, stamps: Stamps) -> None:
+    rows = np.concatenate([shape.rows for shape, _ in counts])
+    whole, billionths = (np.concatenate(part) for part in zip(*(_count(*each) for each in counts), strict=True))
+    if counting == "excel":
+        # A serial number with few decimals stands for a whole second.
+        grain = SECOND if max(len(count["fraction"] or "") for _, count in counts) < 9 else SECOND // 1000
+        stamps.time[rows] = (whole - _EXCEL_EPOCH) * DAY + (billionths * 86_400 + grain // 2) // grain * grain
+        stamps.valid[rows] = (whole > 60) & (whole < _EXCEL_EPOCH + _LIMIT // DAY)
+        return
+    unit = _units_by_size(whole) if counting == "epoch" else _NANOSECONDS[counting]
+    stamps.time[rows] = whole * unit + billionths * unit // SECOND
+    stamps.valid[rows] = np.abs(whole) < _LIMIT // unit
+    stamps.zoned[rows] = True
+
+
+def _count(shape: Shape, count: re.Match[str]) -> tuple[Integers, Integers]:
+    """A count's whole part and its billionths, kept apart because a float would round off the nanoseconds."""
+    characters = shape.characters()
+    if count["exponent"]:
+        values, _ = read_numbers(text_from_matrix(characters), "," if "," in shape.text else ".")
+        values = np.clip(np.nan_to_num(values, nan=_LIMIT), -_LIMIT, _LIMIT)
+        return values.astype(np.int64), np.round(np.fmod(values, 1) * 1e6).astype(np.int64) * 1000
+    whole = digits_value(
+        characters, [position for position in range(*count.span("whole")) if shape.text[position] == "0"]
+    )
+    whole[whole < 0] = _LIMIT  # nineteen digits can overflow
+    sign = -1 if count["minus"] else 1
+    return sign * whole, sign * _billionths(characters, range(*count.span("fraction")))
+
+
+def _units_by_size(counts: Integers) -> Integers:
+    """Each count has its own unit, since vendors change theirs midway. Near 1970 size tells nothing: the largest does."""
+    size = np.abs(counts)
+    if counts.min() < 0 < counts.max():
+        size = np.full_like(size, np.quantile(size, 0.9))
+    return np.array(list(_NANOSECONDS.values()))[np.searchsorted([10**10, 10**13, 10**16], size, side="right")]
