@@ -11,12 +11,13 @@ import numpy as np
 
 from filters.factor.gaussian import condition, factorise, solve_lower, solve_upper
 from filters.kernels.jit import kernel
+from filters.kernels.random import Singles
 from filters.types import Floats
 
 
 @kernel
 def draw_factors(
-    returns: Floats, loadings: Floats, centres: Floats, variances: Floats, normals: Floats, factors: Floats
+    returns: Floats, loadings: Floats, centres: Floats, variances: Floats, normals: Singles, factors: Floats
 ) -> None:
     assets, count = loadings.shape
     root, draw, centred = np.empty((count, count)), np.empty(count), np.empty(assets)
@@ -35,7 +36,7 @@ def draw_factors(
 
 @kernel
 def draw_loadings(
-    products: Floats, targets: Floats, prior: tuple[float, float], normals: Floats, loadings: Floats
+    products: Floats, targets: Floats, prior: tuple[float, float], normals: Singles, loadings: Floats
 ) -> None:
     """Regress each asset on the factors, from its weighted sums of factor `products` and of factor times return."""
     assets, count = loadings.shape
@@ -63,7 +64,7 @@ def shear(
     centres: Floats,
     variances: Floats,
     prior: tuple[float, float],
-    normals: Floats,
+    normals: Singles,
     loadings: Floats,
     factors: Floats,
 ) -> None:

@@ -69,6 +69,8 @@ def fit_factors(
     if sweeps < 100 or chains < 1:
         raise ValueError(f"a fit needs at least one chain of 100 sweeps, not {chains} of {sweeps}")
     panel = Panel.of(returns, factors, leaders)
+    # Once glibc has freed a block this large it keeps smaller ones, instead of faulting them in again on every sweep.
+    np.empty(30_000_000, np.uint8)
     kept = range(sweeps // 4, sweeps, 1 + 3 * sweeps // 4 // _MOST_KEPT)
     rows, chances = [], np.zeros_like(panel.returns)
     for number, random in enumerate(np.random.default_rng(seed).spawn(chains)):

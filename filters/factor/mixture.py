@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.kernels.jit import kernel, vector_kernel
+from filters.kernels.maths import clip, exp, f32, log
+from filters.kernels.random import Singles, Streams, fill_uniform
 from filters.types import Floats
 
 WEIGHTS = np.array([0.00730, 0.10556, 0.00002, 0.04395, 0.34001, 0.24566, 0.25750])
@@ -19,6 +21,7 @@ VARIANCES = np.array([5.79596, 2.61369, 5.17950, 0.16735, 0.64009, 0.34023, 1.26
 _LOG_HEIGHTS = np.log(WEIGHTS / np.sqrt(VARIANCES))
 _PRECISIONS = 1 / VARIANCES
 _SHOCKS = np.exp(MEANS / 2 + VARIANCES / 8)  # the mean of |e| in each component
+_BLOCK = 256
 
 LEVEL, PHI, SIGMA, GAMMA = range(4)  # the rows of `dynamics`
 
@@ -31,37 +34,63 @@ class Linear(NamedTuple):
     shock: Floats
 
 
-@kernel
-def draw_components(moves: Floats, paths: Floats, dynamics: Floats, uniforms: Floats, linear: Linear) -> None:
-    """Draw a component for each move, and fill `linear`."""
-    bars, count = moves.shape
-    weights = np.empty(7)
-    for bar in range(bars):
-        for series in range(count):
-            move, level, gamma = moves[bar, series], dynamics[LEVEL, series], dynamics[GAMMA, series]
-            if math.isnan(move):
-                linear.seen[bar, series] = linear.precision[bar, series] = linear.shock[bar, series] = 0.0
-                continue
-            seen = math.log(move**2 + 1e-12)
-            gap, sign = seen - paths[bar, series], math.copysign(1.0, move)
-            for part in range(7):
-                weights[part] = _LOG_HEIGHTS[part] - (gap - MEANS[part]) ** 2 * _PRECISIONS[part] / 2
-            if gamma != 0 and bar + 1 < bars:
-                change = paths[bar + 1, series] - level - dynamics[PHI, series] * (paths[bar, series] - level)
-                for part in range(7):
-                    shock = sign * _SHOCKS[part] * (1 + (gap - MEANS[part]) / 2)
-                    weights[part] -= ((change + gamma * shock) / dynamics[SIGMA, series]) ** 2 / 2
-            top, total, chosen = weights[0], 0.0, 0
-            for part in range(1, 7):
-                top = max(top, weights[part])
-            for part in range(7):
-                total += math.exp(weights[part] - top)
-                weights[part] = total
+def linearise(moves: Floats, paths: Floats, dynamics: Floats, streams: Streams) -> Linear:
+    """Draw a component for each move, given the log variances before and after it."""
+    level, phi, sigma, gamma = dynamics
+    changes, pushes, uniforms = np.zeros((3, *moves.shape), np.float32)
+    if asymmetric := int(np.flatnonzero(gamma).max(initial=-1)) + 1:
+        deviations = paths[:, :asymmetric] - level[:asymmetric]
+        changes[:-1, :asymmetric] = (deviations[1:] - phi[:asymmetric] * deviations[:-1]) / sigma[:asymmetric]
+        pushes[:-1, :asymmetric] = np.sign(moves[:-1, :asymmetric]) * (gamma / sigma)[:asymmetric]
+    fill_uniform(streams, uniforms.ravel())
+    seen, precision, shock = np.empty((3, moves.size))
+    _draw_components(
+        moves.ravel(), paths.ravel(), changes.ravel(), pushes.ravel(), uniforms.ravel(), seen, precision, shock
+    )
+    return Linear(*(values.reshape(moves.shape) for values in (seen, precision, shock)))
+
+
+@vector_kernel
+def _draw_components(
+    moves: Floats,
+    paths: Floats,
+    changes: Singles,
+    pushes: Singles,
+    uniforms: Singles,
+    seen: Floats,
+    precision: Floats,
+    shock: Floats,
+) -> None:
+    """Works a block at a time, one component after another, so that the inner loops use vector instructions."""
+    weights = np.empty((7, _BLOCK), np.float32)
+    logs, gaps, tops = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
+    totals = np.empty(_BLOCK, np.float32)
+    for start in range(0, len(moves), _BLOCK):
+        move, path, change, push = moves[start:], paths[start:], changes[start:], pushes[start:]
+        size = min(_BLOCK, len(move))
+        for i in range(size):
+            logs[i] = log(clip(f32(move[i] * move[i]), 1e-12, 1e30))
+            gaps[i], tops[i], totals[i] = logs[i] - f32(path[i]), f32(-1e30), f32(0)
+        for part in range(7):
+            weight, height, mean = weights[part], f32(_LOG_HEIGHTS[part]), f32(MEANS[part])
+            sharpness, typical = f32(_PRECISIONS[part]), f32(_SHOCKS[part])
+            for i in range(size):
+                off = gaps[i] - mean
+                noise = change[i] + push[i] * typical * (f32(1) + f32(0.5) * off)
+                weight[i] = height - f32(0.5) * (off * off * sharpness + noise * noise)
+                tops[i] = weight[i] if weight[i] > tops[i] else tops[i]
+        for part in range(7):
+            weight = weights[part]
+            for i in range(size):
+                totals[i] += exp(weight[i] - tops[i])
+                weight[i] = totals[i]
+        for i in range(size):
+            mark, chosen, known = uniforms[start + i] * totals[i], 0, not math.isnan(move[i])
             for part in range(6):
-                chosen += weights[part] < uniforms[bar, series] * total
-            linear.seen[bar, series] = seen - MEANS[chosen]
-            linear.precision[bar, series] = _PRECISIONS[chosen]
-            linear.shock[bar, series] = sign * _SHOCKS[chosen]
+                chosen += weights[part, i] < mark
+            seen[start + i] = logs[i] - MEANS[chosen]
+            precision[start + i] = _PRECISIONS[chosen] * known
+            shock[start + i] = math.copysign(_SHOCKS[chosen], move[i]) * known
 
 
 @vector_kernel
@@ -70,11 +99,14 @@ def kalman(linear: Linear, dynamics: Floats, means: Floats, doubts: Floats) -> F
     seen, precision, shock = linear
     bars, count = seen.shape
     mean, doubt, product, total = np.zeros(count), np.empty(count), np.ones(count), np.zeros(count)
+    level, phi, noise, gamma = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
     for series in range(count):
-        doubt[series] = (dynamics[SIGMA, series] ** 2 + dynamics[GAMMA, series] ** 2) / (1 - dynamics[PHI, series] ** 2)
+        level[series], phi[series] = dynamics[LEVEL, series], dynamics[PHI, series]
+        noise[series], gamma[series] = dynamics[SIGMA, series] ** 2, dynamics[GAMMA, series]
+        doubt[series] = (noise[series] + gamma[series] ** 2) / (1 - phi[series] ** 2)
     for bar in range(bars):
         for series in range(count):
-            deviation = seen[bar, series] - dynamics[LEVEL, series]
+            deviation = seen[bar, series] - level[series]
             widening = 1 + doubt[series] * precision[bar, series]
             error, narrowing = deviation - mean[series], 1 / widening
             pull = error * precision[bar, series] * narrowing
@@ -82,10 +114,10 @@ def kalman(linear: Linear, dynamics: Floats, means: Floats, doubts: Floats) -> F
             total[series] -= error * pull / 2
             filtered, remaining = mean[series] + doubt[series] * pull, doubt[series] * narrowing
             means[bar, series], doubts[bar, series] = filtered, remaining
-            push = dynamics[GAMMA, series] * shock[bar, series]
-            slope = dynamics[PHI, series] + push / 2
+            push = gamma[series] * shock[bar, series]
+            slope = phi[series] + push / 2
             mean[series] = slope * filtered - push * (1 + deviation / 2)
-            doubt[series] = slope**2 * remaining + dynamics[SIGMA, series] ** 2
+            doubt[series] = slope**2 * remaining + noise[series]
         if bar % 32 == 31 or bar == bars - 1:
             for series in range(count):
                 total[series] -= math.log(product[series]) / 2
@@ -94,7 +126,9 @@ def kalman(linear: Linear, dynamics: Floats, means: Floats, doubts: Floats) -> F
 
 
 @kernel
-def draw_paths(linear: Linear, dynamics: Floats, means: Floats, doubts: Floats, normals: Floats, paths: Floats) -> None:
+def draw_paths(
+    linear: Linear, dynamics: Floats, means: Floats, doubts: Floats, normals: Singles, paths: Floats
+) -> None:
     """The simulation smoother: draw the log variances backwards from what `kalman` left."""
     bars, count = paths.shape
     for bar in range(bars - 1, -1, -1):

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from filters.factor.conditionals import draw_factors, draw_loadings, find_jumps, shear
-from filters.factor.mixture import GAMMA, LEVEL, Linear, draw_components, draw_paths, kalman
+from filters.factor.mixture import GAMMA, LEVEL, Linear, draw_paths, kalman, linearise
 from filters.factor.model import variant
 from filters.factor.priors import Priors, natural, normal_log_density
+from filters.kernels.random import Singles, fill_normal, seed_streams
 from filters.types import Floats
 
-_PROPOSALS = 4  # Metropolis steps on the dynamics in each sweep: a Kalman pass is cheap beside the rest
+_PROPOSALS = 3  # Metropolis steps on the dynamics in each sweep
 _ACCEPTANCE = 0.3
 
 
@@ -35,7 +36,7 @@ class Chain:
         self.log_jump_size = np.full(assets, priors.log_jump_size[0])
         self._steps = np.tile(np.diag([0.2, 0.15, 0.12, 0.03]), (count + assets, 1, 1))
         self._tunings = 0
-        self._linear = Linear(*np.zeros((3, *self.paths.shape)))
+        self._streams = seed_streams(int(random.integers(2**63)))  # quicker than `random` for whole paths
         self._means, self._doubts = np.zeros((2, *self.paths.shape))
 
     def sweep(self, tune: bool = False) -> None:
@@ -48,20 +49,22 @@ class Chain:
         if self._has_jumps:
             self._draw_jumps(residuals, variances)
         moves = np.hstack([self.factors, residuals - self.jumps])
-        draw_components(moves, self.paths, natural(self.unbounded), self._random.random(moves.shape), self._linear)
-        self._draw_dynamics(tune)
+        linear = linearise(moves, self.paths, natural(self.unbounded), self._streams)
+        self._draw_dynamics(linear, tune)
         dynamics = natural(self.unbounded)
-        kalman(self._linear, dynamics, self._means, self._doubts)
-        draw_paths(self._linear, dynamics, self._means, self._doubts, self._normals(moves), self.paths)
+        kalman(linear, dynamics, self._means, self._doubts)
+        draw_paths(linear, dynamics, self._means, self._doubts, self._normals(moves), self.paths)
 
-    def _normals(self, like: Floats) -> Floats:
-        return self._random.standard_normal(like.shape)
+    def _normals(self, like: Floats) -> Singles:
+        normals = np.empty(like.shape, np.float32)
+        fill_normal(self._streams, normals.ravel())
+        return normals
 
     def _given_paths(self) -> tuple[Floats, Floats]:
         """Factor centres and all variances. With asymmetry, the next log variance tells of this bar's factor."""
         count = self.factors.shape[1]
         level, phi, sigma, gamma = natural(self.unbounded)[:, :count]
-        centres, variances = np.zeros_like(self.factors), np.exp(self.paths)
+        centres, variances = np.zeros_like(self.factors), np.exp(self.paths, dtype=np.float32).astype(np.float64)
         if gamma.any():
             deviations = self.paths[:, :count] - level
             change = deviations[1:] - phi * deviations[:-1]
@@ -124,13 +127,13 @@ class Chain:
         self.jumps.fill(0.0)
         self.jumps[bar, asset] = share * moves + np.sqrt(share * calm) * self._normals(moves)
 
-    def _draw_dynamics(self, tune: bool) -> None:
+    def _draw_dynamics(self, linear: Linear, tune: bool) -> None:
         """Random-walk Metropolis on every series at once, with the log variances integrated out."""
         centre, spread = self._priors.dynamics
 
         def log_posterior(unbounded: Floats) -> Floats:
             misfit = (self.free * ((unbounded - centre) / spread) ** 2).sum(axis=0)
-            return np.asarray(kalman(self._linear, natural(unbounded), self._means, self._doubts) - misfit / 2)
+            return np.asarray(kalman(linear, natural(unbounded), self._means, self._doubts) - misfit / 2)
 
         current = log_posterior(self.unbounded)
         for _ in range(_PROPOSALS):
