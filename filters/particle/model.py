@@ -3,25 +3,24 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from numbers import Integral
 from typing import ClassVar
 
 import numpy as np
 
 from filters import columns
 from filters.base import Filter
+from filters.checks import number, same_settings, whole
 from filters.estimate import Estimate
 from filters.kernels.random import Singles, Streams, seed_streams
 from filters.kernels.resampling import RESAMPLERS
 from filters.particle import layout as at
 from filters.particle.engine import OPENING_MOVES
-from filters.particle.priors import Domain, Prior, checked
+from filters.particle.priors import Prior
 from filters.particle.renewal import restart
 from filters.types import Floats, State
 
 _STATE_VERSION = 1
 _MOST_PARTICLES = 10_000_000
-_SHARE = Domain(lambda value: 0 <= value <= 1, "a share of the particles from 0 to 1")
 
 
 class ParticleFilter(Filter):
@@ -33,15 +32,14 @@ class ParticleFilter(Filter):
 
     def __init__(self, step: float, seed: int, particles: int, resampler: str, resample_below: float) -> None:
         super().__init__(step)
-        if not isinstance(particles, Integral) or not 2 <= particles <= _MOST_PARTICLES:
-            raise ValueError(f"particles must be a whole number from 2 to {_MOST_PARTICLES:,}, not {particles!r}")
-        self._cloud = _aligned_zeros(self._rows, int(particles))
+        self._cloud = _aligned_zeros(self._rows, whole("particles", particles, 2, _MOST_PARTICLES))
         self._streams = seed_streams(seed)
+        self._warming = False  # whether returns go to the model, and not yet to its kernel
         self._row = np.empty((1, columns.ESTIMATE_WIDTH))
         self._numbers = numbers = np.zeros(at.NUMBERS)
         numbers[at.LOG_STEP], numbers[at.MEMORY], numbers[at.OPENING] = math.log(step), self._memory, OPENING_MOVES
         numbers[at.RESAMPLER] = choice("resampler", resampler, RESAMPLERS)
-        numbers[at.LEAST_SAMPLE] = checked("resample_below", resample_below, _SHARE) * particles
+        numbers[at.LEAST_SAMPLE] = number("resample_below", resample_below, 0, 1) * particles
 
     def update(
         self,
@@ -53,7 +51,7 @@ class ParticleFilter(Filter):
         low: float = math.nan,
         realised_variance: float = math.nan,
     ) -> Estimate:
-        if dt is not None or not math.isfinite(log_return):
+        if dt is not None or self._warming or not math.isfinite(log_return):
             return super().update(log_return, dt)
         # The usual step takes a few microseconds, so the arrays that the general path builds would double its cost.
         row = self._row
@@ -63,7 +61,7 @@ class ParticleFilter(Filter):
 
     def save(self) -> State:
         return {
-            "settings": self._settings,
+            "settings": dict(self._settings),
             "cloud": self._cloud[: at.DRAWS].copy(),
             "streams": self._streams.copy(),
             "numbers": self._numbers.copy(),
@@ -71,10 +69,9 @@ class ParticleFilter(Filter):
 
     def restore(self, state: State) -> None:
         arrays = {"cloud": self._cloud[: at.DRAWS], "streams": self._streams, "numbers": self._numbers}
-        if state.get("settings") != self._settings or any(
-            np.shape(state.get(name, ())) != array.shape for name, array in arrays.items()
-        ):
-            raise ValueError(f"this state was not saved by the model {self.name!r} with the same settings")
+        same_settings(state, self._settings)
+        if any(np.shape(state.get(name, ())) != array.shape for name, array in arrays.items()):
+            raise ValueError(f"this {self.name} state is damaged")
         for name, array in arrays.items():
             array[...] = state[name]
         self._numbers[at.DERIVED_FOR] = 0
@@ -94,12 +91,12 @@ class ParticleFilter(Filter):
     def _variance_ahead(self, cloud: Floats, bar: int) -> Floats:
         """What each particle expects of the variance of the return `bar` bars ahead, in units."""
 
-    def _configure(self, priors: Sequence[Prior], *settings: float) -> None:
-        """Take the parameters' priors in the order of their rows, and the model's own settings."""
+    def _configure(self, priors: Sequence[Prior]) -> None:
+        """Take the parameters' priors in the order of their rows, once the model's own settings are in place."""
         self._set_priors(priors)
-        self._numbers[at.MODEL_SETTINGS : at.MODEL_SETTINGS + len(settings)] = settings
-        described = " ".join(f"{number:.10g}" for number in self._numbers)
-        self._settings = f"{self.name} {_STATE_VERSION} {described}"
+        # Rounded, because another machine may differ in a logarithm's last digit.
+        described = " ".join(f"{value:.10g}" for value in (self._cloud.shape[1], *self._numbers))
+        self._settings = {"model": self.name, "version": _STATE_VERSION, "numbers": described}
 
     def _set_priors(self, priors: Sequence[Prior]) -> None:
         self._numbers[at.PRIORS : at.PRIORS + at.PRIOR_WIDTH * len(priors)] = np.ravel(priors)

@@ -1,0 +1,57 @@
+"""What Heston's model and the 3/2 model share: five annual parameters, and a price whose noise moves the variance."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from filters.kernels.jit import inlined
+from filters.kernels.maths import clip, exp, f32
+from filters.particle import layout as at
+from filters.particle import priors
+from filters.particle.model import ParticleFilter
+from filters.particle.priors import Given, Prior, middle, prior_of
+from filters.types import Floats
+
+LOG_KAPPA, LOG_THETA, LOG_XI, ATANH_RHO = range(at.DRIFT + 1, at.DRIFT + 5)
+CONVEXITY = at.MODEL_SETTINGS  # a log return drifts by mu less this share of its variance
+
+_ANNUAL_VARIANCE, _RHO = 0.04, -0.5  # typical of markets
+_UNKNOWN_START, _KNOWN_START = 0.7, 0.16  # spreads of the first log variance
+
+
+@inlined
+def correlation(atanh: f32) -> f32:
+    return clip(f32(1) - f32(2) / (exp(f32(2) * atanh) + f32(1)), -0.9995, 0.9995)
+
+
+@inlined
+def convexity(numbers: Floats) -> f32:
+    return f32(numbers[CONVEXITY] * math.sqrt(numbers[at.UNIT]))
+
+
+class Diffusion(ParticleFilter):
+    """Given `mu`, a log return drifts by `mu - v/2` a year. Left out, the log return's own drift is learned."""
+
+    continuous_time = True
+    _typical_kappa: ClassVar[Prior]
+    _typical_xi: ClassVar[Prior]
+
+    def _take(self, mu: Given, kappa: Given, theta: Given, xi: Given, rho: Given, v0: float | None) -> None:
+        step = self.step
+        # Per bar the variance is `step` times as large, and each parameter changes by its power of that.
+        kappa_per_bar, xi_per_bar = step ** (1 + self._typical_kappa.power), step ** (0.5 + self._typical_xi.power)
+        self._numbers[CONVEXITY] = self._convexity = 0.0 if mu is None else 0.5
+        self._configure([
+            prior_of("mu", mu, priors.ANY, lambda x: x * step, priors.TYPICAL_DRIFT),
+            prior_of("kappa", kappa, priors.POSITIVE, lambda x: np.log(x * kappa_per_bar), self._typical_kappa),
+            prior_of("theta", theta, priors.POSITIVE, lambda x: np.log(x * step), Prior(0.0, 0.7, power=1)),
+            prior_of("xi", xi, priors.POSITIVE, lambda x: np.log(x * xi_per_bar), self._typical_xi),
+            prior_of("rho", rho, priors.CORRELATION, np.arctanh, priors.TYPICAL_CORRELATION),
+        ])  # fmt: skip
+        self._mu, self._theta, self._rho = middle(mu, 0.0), middle(theta, _ANNUAL_VARIANCE), middle(rho, _RHO)
+        self._kappa = middle(kappa, self._typical_kappa.value_at(self._theta * step) / kappa_per_bar)
+        self._xi = middle(xi, self._typical_xi.value_at(self._theta * step) / xi_per_bar)
+        self._v0 = self._theta if v0 is None else priors.POSITIVE("v0", v0)
+        if v0 is not None or theta is not None:
+            self._start(self._v0 * step, _UNKNOWN_START if v0 is None else _KNOWN_START)

@@ -1,0 +1,65 @@
+"""Heston's model, filtered as in Bosschaart, Spoor and Steenhuisen (2011).
+
+dv = kappa (theta - v) dt + xi sqrt(v) dW        dS / S = mu dt + sqrt(v) dB        corr(dW, dB) = rho
+"""
+
+import math
+
+import numpy as np
+
+from filters.base import DAY
+from filters.particle import layout as at
+from filters.particle.diffusion import LOG_KAPPA, LOG_THETA, Diffusion
+from filters.particle.heston_kernels import PROPOSAL, PROPOSALS, ROWS, advance_heston
+from filters.particle.model import choice
+from filters.particle.priors import Given, Prior
+from filters.results import Simulation
+from filters.types import Floats
+
+
+class Heston(Diffusion):
+    """Parameters are annual, and `v0` is the variance to start near. `proposal` is how particles draw a variance."""
+
+    name = "heston"
+    _kernel, _rows = advance_heston, ROWS
+    _typical_kappa = Prior(math.log(0.02), 0.7)
+    _typical_xi = Prior(math.log(0.16), 0.4, power=0.5)
+
+    def __init__(
+        self,
+        *,
+        step: float = DAY,
+        seed: int = 0,
+        mu: Given = None,
+        kappa: Given = None,
+        theta: Given = None,
+        xi: Given = None,
+        rho: Given = None,
+        v0: float | None = None,
+        proposal: str = "transition",
+        particles: int = 1000,
+        resampler: str = "systematic",
+        resample_below: float = 0.5,
+    ) -> None:
+        super().__init__(step, seed, particles, resampler, resample_below)
+        self._numbers[PROPOSAL] = choice("proposal", proposal, PROPOSALS)
+        self._take(mu, kappa, theta, xi, rho, v0)
+
+    def simulate(self, bars: int, seed: int = 0) -> Simulation:
+        random = np.random.default_rng(seed)
+        kappa, theta, xi, rho, step = self._kappa, self._theta, self._xi, self._rho, self.step
+        pull = -math.expm1(-kappa * step)
+        scale, degrees = xi**2 * pull / (4 * kappa), 4 * kappa * theta / xi**2
+        path = np.full(bars + 1, self._v0)
+        for bar in range(bars):
+            path[bar + 1] = scale * random.noncentral_chisquare(degrees, path[bar] * (1 - pull) / scale)
+        ends = math.tanh(kappa * step / 2) / (kappa * step / 2)
+        integral = step * (ends * (path[:-1] + path[1:]) / 2 + (1 - ends) * theta)
+        leverage = rho / xi * (np.diff(path) + kappa * (integral - theta * step))
+        noise = np.sqrt((1 - rho**2 * ends) * integral) * random.standard_normal(bars)
+        return Simulation(self._mu * step - self._convexity * integral + leverage + noise, path[1:])
+
+    def _variance_ahead(self, cloud: Floats, bar: int) -> Floats:
+        kappa, theta = np.exp(cloud[LOG_KAPPA]), np.exp(cloud[LOG_THETA])
+        carried = -np.expm1(-kappa) / kappa * np.exp(-kappa * (bar - 1))
+        return np.asarray(theta + carried * (cloud[at.VARIANCE] - theta))

@@ -1,0 +1,131 @@
+"""The 3/2 model, whose variance moves faster the higher it is.
+
+dv = kappa v (theta - v) dt + xi v^1.5 dW        dS / S = mu dt + sqrt(v) dB        corr(dW, dB) = rho
+
+In y = 1 / sqrt(v) the noise is constant: dy = (lift / y - kappa theta y / 2) dt - xi dW / 2, with lift = kappa / 2 +
+3 xi² / 8. A step that takes this drift at its end stays positive and stable however long it is. Particles move given
+the return, so their weight is the return's density given the variance before it.
+"""
+
+import math
+
+import numpy as np
+
+from filters.base import DAY
+from filters.kernels.jit import kernel, vector_kernel
+from filters.kernels.maths import clip, exp, f32, log, sqrt
+from filters.kernels.random import Singles, Streams, fill_antithetic
+from filters.particle import layout as at
+from filters.particle.diffusion import ATANH_RHO, LOG_KAPPA, LOG_THETA, LOG_XI, Diffusion, convexity, correlation
+from filters.particle.engine import Sums, Weighing, advance, weigh
+from filters.particle.priors import Given, Prior
+from filters.results import Simulation
+from filters.types import Floats
+
+# The next y is b + sqrt(b² + FLOOR), where b = DAMPING y - LEAN residual + NOISE z.
+DAMPING, FLOOR, LEAN, NOISE, ROWS = range(at.MODEL_ROWS, at.MODEL_ROWS + 5)
+
+
+@vector_kernel
+def _derive(cloud: Singles, numbers: Floats, bars: f32) -> None:
+    for i in range(cloud.shape[1]):
+        kappa, xi, rho = exp(cloud[LOG_KAPPA, i]), exp(cloud[LOG_XI, i]), correlation(cloud[ATANH_RHO, i])
+        damping = f32(1) / (f32(2) + kappa * exp(cloud[LOG_THETA, i]) * bars)
+        shock = f32(0.5) * xi * sqrt(bars) * damping
+        cloud[DAMPING, i], cloud[FLOOR, i] = damping, (kappa + f32(0.75) * xi * xi) * bars * damping
+        cloud[LEAN, i], cloud[NOISE, i] = rho * shock, sqrt(f32(1) - rho * rho) * shock
+
+
+@vector_kernel
+def _observe(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars: f32) -> Weighing:
+    drag, root = convexity(numbers), sqrt(bars)
+    for i in range(cloud.shape[1]):
+        variance = cloud[at.VARIANCE, i]
+        cloud[at.PRECISION, i] = f32(1) / sqrt(variance * bars)
+        cloud[at.RESIDUAL, i] = (move - (cloud[at.DRIFT, i] - drag * variance) * bars) * cloud[at.PRECISION, i]
+    weighing = weigh(cloud, numbers, move, bars)
+    fill_antithetic(streams, cloud[at.DRAWS])
+    for i in range(cloud.shape[1]):
+        b = cloud[DAMPING, i] * cloud[at.PRECISION, i] * root
+        b += cloud[NOISE, i] * cloud[at.DRAWS, i] - cloud[LEAN, i] * cloud[at.RESIDUAL, i]
+        y = b + sqrt(b * b + cloud[FLOOR, i])
+        cloud[at.VARIANCE, i] = clip(f32(1) / (y * y), at.LEAST_VARIANCE, at.MOST_VARIANCE)
+    for i in range(cloud.shape[1]):
+        cloud[at.LOG_VARIANCE, i] = log(cloud[at.VARIANCE, i])
+    return weighing
+
+
+@vector_kernel
+def _expect(cloud: Singles, numbers: Floats) -> Sums:
+    first = second = drift = f32(0)
+    for i in range(cloud.shape[1]):
+        weight, variance = cloud[at.WEIGHT, i], cloud[at.VARIANCE, i]
+        first += weight * variance
+        second += weight * variance * variance
+        drift += weight * cloud[at.DRIFT, i]
+    return first, second, drift - convexity(numbers) * first
+
+
+@kernel
+def _advance(cloud: Singles, streams: Streams, numbers: Floats, table: Floats) -> None:
+    advance(cloud, streams, numbers, table, _derive, _observe, _expect)
+
+
+class ThreeHalves(Diffusion):
+    """Parameters are annual, and `v0` is the variance to start near."""
+
+    name = "three-halves"
+    _kernel, _rows = _advance, ROWS
+    _typical_kappa = Prior(math.log(0.02), 0.7, power=-1)
+    _typical_xi = Prior(math.log(0.2), 0.4, power=-0.5)
+
+    def __init__(
+        self,
+        *,
+        step: float = DAY,
+        seed: int = 0,
+        mu: Given = None,
+        kappa: Given = None,
+        theta: Given = None,
+        xi: Given = None,
+        rho: Given = None,
+        v0: float | None = None,
+        particles: int = 1000,
+        resampler: str = "systematic",
+        resample_below: float = 2 / 3,
+    ) -> None:
+        super().__init__(step, seed, particles, resampler, resample_below)
+        self._take(mu, kappa, theta, xi, rho, v0)
+
+    def simulate(self, bars: int, seed: int = 0) -> Simulation:
+        price_noise, own_noise = np.random.default_rng(seed).standard_normal((2, bars)) * math.sqrt(self.step)
+        shocks = self._xi / 2 * (self._rho * price_noise + math.sqrt(1 - self._rho**2) * own_noise)
+        damping = 1 / (2 + self._kappa * self._theta * self.step)
+        floor = (self._kappa + 0.75 * self._xi**2) * self.step * damping
+        ys = [self._v0**-0.5]
+        for shock in shocks.tolist():
+            b = damping * (ys[-1] - shock)
+            ys.append(b + math.sqrt(b * b + floor))
+        path = np.array(ys) ** -2
+        drift = (self._mu - self._convexity * path[:-1]) * self.step
+        return Simulation(drift + np.sqrt(path[:-1]) * price_noise, path[1:])
+
+    def _variance_ahead(self, cloud: Floats, bar: int) -> Floats:
+        """1 / v is a square-root process, so this is the mean reciprocal of a scaled noncentral chi-square."""
+        if bar == 1:
+            return np.asarray(cloud[at.VARIANCE])
+        kappa, xi_squared = np.exp(cloud[LOG_KAPPA]), np.exp(2 * cloud[LOG_XI])
+        speed = kappa * np.exp(cloud[LOG_THETA])
+        scale = -np.expm1(-speed * (bar - 1)) * xi_squared / (4 * speed)
+        centrality = np.exp(-speed * (bar - 1)) / (cloud[at.VARIANCE] * scale)
+        return _mean_reciprocal(4 + 4 * kappa / xi_squared, centrality) / scale
+
+
+def _mean_reciprocal(degrees: Floats, centrality: Floats) -> Floats:
+    """The integral of the chi-square's Laplace transform, by Gauss-Laguerre quadrature."""
+    rate = degrees - 2 + centrality
+    t = np.outer(2 / rate, _NODES)
+    return np.asarray(np.exp(centrality[:, None] / 2 * (t + np.expm1(-t))) @ _WEIGHTS / rate)
+
+
+_NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(20)

@@ -1,0 +1,65 @@
+"""What the two uGARCH filters share: all of a step but how the variance's rise is drawn."""
+
+from filters.kernels.jit import inlined, vector_kernel
+from filters.kernels.maths import clip, decayed, exp, f32, log, sqrt
+from filters.kernels.random import Singles
+from filters.particle import layout as at
+from filters.particle.engine import Sums, Weighing, weigh
+from filters.types import Floats
+
+LOG_OMEGA, LOG_ALPHA, LOG_BETA_GAP = range(at.DRIFT + 1, at.DRIFT + 4)  # the gap is 1 - beta
+ETA_VARIANCE, BETA_YIELDS, WARM_UP = range(at.MODEL_SETTINGS, at.MODEL_SETTINGS + 3)
+
+# The next variance is OMEGA + (BETA + RISE) v, and the mean of RISE is GAIN.
+OMEGA, GAIN, BETA, RISE, PRIOR_VARIANCE, PRIOR_WEIGHT, ROWS = range(at.MODEL_ROWS, at.MODEL_ROWS + 7)
+
+MOST_PERSISTENCE = 0.999999
+
+
+@vector_kernel
+def derive(cloud: Singles, numbers: Floats, bars: f32) -> None:
+    """Over an uneven step the variance has the mean of that many bars, and noise that grows as their square root."""
+    eta_variance, beta_yields = f32(numbers[ETA_VARIANCE]), numbers[BETA_YIELDS] > 0
+    for i in range(cloud.shape[1]):
+        gain, beta = eta_variance * exp(cloud[LOG_ALPHA, i]), clip(f32(1) - exp(cloud[LOG_BETA_GAP, i]), 0, 1)
+        gain = clip(gain, 1e-12, f32(MOST_PERSISTENCE) - (f32(0) if beta_yields else beta))
+        cloud[OMEGA, i], cloud[GAIN, i] = exp(cloud[LOG_OMEGA, i]), gain
+        cloud[BETA, i] = clip(beta, 0, f32(MOST_PERSISTENCE) - gain)
+    if bars != 1:
+        for i in range(cloud.shape[1]):
+            persistence = cloud[GAIN, i] + cloud[BETA, i]
+            rate, share = -log(persistence), cloud[GAIN, i] / persistence
+            pull = decayed(rate * bars)
+            share = clip(share * sqrt(bars), 0, max(share, f32(0.5)))
+            cloud[OMEGA, i] *= pull / decayed(rate)
+            cloud[GAIN, i], cloud[BETA, i] = (
+                max((f32(1) - pull) * share, f32(1e-12)),
+                (f32(1) - pull) * (f32(1) - share),
+            )
+
+
+@inlined
+def settle(cloud: Singles, numbers: Floats, move: f32, bars: f32) -> Weighing:
+    """Move by RISE, keep the prior cloud, and weigh."""
+    for i in range(cloud.shape[1]):
+        variance = cloud[OMEGA, i] + (cloud[BETA, i] + cloud[RISE, i]) * cloud[at.VARIANCE, i]
+        variance = clip(variance, at.LEAST_VARIANCE, at.MOST_VARIANCE)
+        precision = f32(1) / sqrt(variance * bars)
+        cloud[at.VARIANCE, i] = variance
+        cloud[at.RESIDUAL, i], cloud[at.PRECISION, i] = (move - cloud[at.DRIFT, i] * bars) * precision, precision
+    for i in range(cloud.shape[1]):
+        cloud[at.LOG_VARIANCE, i] = log(cloud[at.VARIANCE, i])
+        cloud[PRIOR_VARIANCE, i], cloud[PRIOR_WEIGHT, i] = cloud[at.VARIANCE, i], cloud[at.WEIGHT, i]
+    return weigh(cloud, numbers, move, bars)
+
+
+@vector_kernel
+def expect(cloud: Singles, numbers: Floats) -> Sums:
+    first = second = drift = f32(0)
+    for i in range(cloud.shape[1]):
+        weight, rise = cloud[at.WEIGHT, i], cloud[GAIN, i] * cloud[at.VARIANCE, i]
+        variance = cloud[OMEGA, i] + cloud[BETA, i] * cloud[at.VARIANCE, i] + rise
+        first += weight * variance
+        second += weight * (variance * variance + f32(2) * rise * rise)
+        drift += weight * cloud[at.DRIFT, i]
+    return first, second, drift
