@@ -16,6 +16,7 @@ from streamer.text import printable
 # The command NAME is the function NAME in the module streamer.cli.NAME.
 COMMANDS = {
     "replay": "Replay tapes, and write the estimates and alerts that they give.",
+    "inspect": "Show what was understood of tapes.",
 }
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141

@@ -3,18 +3,62 @@
 import functools
 import inspect
 from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias, get_args
 
 import typer
+from typer import Argument, Option
 
-from streamer.tapes.options import DateOrder, Returns, TapeOptions, TimeUnit
+from streamer.cli.options import Timezone
+from streamer.settings import Settings
+from streamer.tapes.options import DateOrder, Returns, RowKind, TapeOptions, TimeUnit
 
 TapePaths: TypeAlias = Annotated[
     list[Path],
-    typer.Argument(metavar="TAPE...", help="CSV, TSV, JSON Lines or Parquet, packed or not; - is standard input."),
+    Argument(metavar="TAPE...", help="CSV, TSV, JSON Lines or Parquet, packed or not; - is standard input."),
 ]
+
+
+def _column(flag: str, help: str) -> Any:
+    return Option(flag, metavar="COLUMN", help=help)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TapeFlags:
+    """A command takes all these flags by taking one argument of this type."""
+
+    symbols: Annotated[
+        list[str] | None, Option("--symbol", metavar="S", help="Keep only this symbol, or name a lone series. Repeats.")
+    ] = None
+    timezone: Timezone = None
+    calendar: Annotated[str | None, Option(metavar="CODE", help="An exchange, for its zone and hours: XNYS.")] = None
+    returns: Annotated[Returns | None, Option(help="The tape holds log returns, not prices.")] = None
+    time_columns: Annotated[
+        list[str] | None, _column("--time-column", "The time, by name or number, or none. Twice for date and time.")
+    ] = None
+    price_columns: Annotated[list[str] | None, _column("--price-column", "The price. Repeats for a wide tape.")] = None
+    symbol_column: Annotated[str | None, _column("--symbol-column", "The symbol, or none.")] = None
+    id_column: Annotated[str | None, _column("--id-column", "The trade id, or none.")] = None
+    date_order: Annotated[DateOrder | None, Option(help="How to read 01/02/03.")] = None
+    time_unit: Annotated[TimeUnit | None, Option(help="What a time written as a number counts.")] = None
+    decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or ,")] = None
+    separator: Annotated[str | None, Option(metavar="CHAR", help="Between cells: a character, tab or space.")] = None
+    encoding: Annotated[str | None, Option(metavar="NAME", help="The tape's text encoding: cp1250.")] = None
+    header_line: Annotated[
+        int | None, Option(metavar="N", min=0, max=200, help="The line that names the columns; 0 for none.")
+    ] = None
+    rows: Annotated[RowKind | None, Option(help="Closes are sorted and kept one to a time; ticks are not.")] = None
+
+    def options(self, settings: Settings | None = None) -> TapeOptions:
+        """With `settings`, which already hold --timezone and --calendar, times are read in the zones that they name."""
+        given: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in asdict(self).items()
+            if value is not None
+        }
+        return TapeOptions(**given).in_zones_of(settings) if settings else TapeOptions(**given)
 
 
 def _flag(kind: Any, name: str, metavar: str | None, help: str) -> Any:

@@ -31,6 +31,7 @@ _WORDS = {
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "other", "t": "time", "p": "price", "s": "symbol"}
 _PRECEDENCE = ("return", "other", "time", "date", "id", "bid", "ask", "adjusted", "open", "high", "low", "close", "mid")
+_ALONE = {"day", "tag", "period", "dt", "data"}  # these name a date only by themselves
 _NOISE = {"", "trade", "trading", "de", "di", "du", "plus", "of", "best", "log", "official", "obs"}
 
 
@@ -77,6 +78,8 @@ def _read_name(text: str) -> Name:
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", text)
     words = {word: _ROLES.get(unaccented(word)) for word in re.findall(r"[^\W_]+", parted)}
     roles = set(words.values())
+    if len(words) > 1 and not any(role == "date" and word.lower() not in _ALONE for word, role in words.items()):
+        roles.discard("date")
     if "%" in text and "return" not in roles:
         roles.add("other")
     if "adjusted" in roles and roles & {"open", "high", "low"}:

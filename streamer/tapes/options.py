@@ -1,11 +1,15 @@
 """What a user may say about a tape, and the limits past which one is refused."""
 
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self, TypeAlias
+
+from streamer.settings import Settings
 
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 TimeUnit: TypeAlias = Literal["s", "ms", "us", "ns", "excel"]
 Returns: TypeAlias = Literal["decimal", "percent"]
+RowKind: TypeAlias = Literal["ticks", "closes"]
 
 MAX_LINE_BYTES = 1 << 20
 MAX_COLUMNS = 10_000
@@ -35,4 +39,13 @@ class TapeOptions:
     separator: str | None = None
     encoding: str | None = None
     header_line: int | None = None  # 0: there is none
-    rows: Literal["ticks", "closes"] | None = None
+    rows: RowKind | None = None
+    own_zones: Mapping[str, tuple[str | None, str | None]] = field(default_factory=dict)  # (timezone, calendar)
+
+    def in_zones_of(self, settings: Settings) -> Self:
+        own_zones = {
+            symbol: (own.get("timezone", settings.timezone), own.get("calendar", settings.calendar))
+            for symbol, own in settings.symbols.items()
+            if own.keys() & {"timezone", "calendar"}
+        }
+        return replace(self, timezone=settings.timezone, calendar=settings.calendar, own_zones=own_zones)

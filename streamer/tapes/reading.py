@@ -18,7 +18,6 @@ from streamer.tapes.sample import Sample, listed
 from streamer.tapes.skipped import Skipped
 from streamer.tapes.sources import find_sources
 from streamer.tapes.tape import Tape, open_table
-from streamer.tapes.zones import zone_of
 
 _GUESS_ALL = TapeOptions()
 
@@ -31,9 +30,8 @@ class Tapes:
         self._recordings = [Path(path) for path in paths if is_recording(Path(path))]
         if self._recordings and (len(self._recordings) < len(paths) or options.symbols):
             raise InputError("A recording is replayed whole, without other tapes and without --symbol.")
-        zone = zone_of(options)
         sources = [] if self._recordings else [source for path in paths for source in find_sources(path)]
-        self.files = [Tape(source, options, zone) for source in sources]
+        self.files = [Tape(source, options) for source in sources]
         nameless = [tape for tape in self.files if tape.is_nameless]
         stems = [tape.source.stem for tape in nameless]
         renames = len(options.symbols) == 1 and options.symbols[0] not in stems

@@ -3,11 +3,9 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from streamer.market.observations import SECOND
 from streamer.tapes.arrays import shapes
 from streamer.tapes.delimited import Delimited
 from streamer.tapes.extraction import Extraction
@@ -20,9 +18,9 @@ from streamer.tapes.skipped import Tally
 from streamer.tapes.sorting import in_time_order, strays, superseded
 from streamer.tapes.sources import Source, wide_encoding
 from streamer.tapes.table import Table
-from streamer.tapes.zones import WallClock
+from streamer.tapes.zones import LocalTimes, zone_name
+from streamer.times import MINUTE, SECOND
 
-_MINUTE = 60 * SECOND
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "it is a spreadsheet workbook; save the sheet as CSV",
     rb"\s*<(!doctype|html|\?xml)": "it is a web page or XML, not a tape; the download may have failed",
@@ -49,7 +47,7 @@ def open_table(source: Source, options: TapeOptions) -> Table:
 
 
 class Tape:
-    def __init__(self, source: Source, options: TapeOptions, zone: ZoneInfo | None) -> None:
+    def __init__(self, source: Source, options: TapeOptions) -> None:
         self.source = source
         self.table = open_table(source, options)
         sample = Sample.of(self.table)
@@ -67,8 +65,8 @@ class Tape:
         self.newest_first = backward > forward
         self.ticks = options.rows == "ticks" if options.rows else self._looks_like_ticks(sample, first)
         self._sorts = not self.ticks or backward > forward / 3
-        self.states_zone = bool(first["zoned"].all() and len(first["zoned"]))
-        self.zone = None if self.dated else zone
+        zone = zone_name(options.timezone, options.calendar)
+        self.zone = None if self.dated or first["zoned"].all() else zone  # that is assumed
         written_percent = any("%" in shape.text for shape in shapes(sample[self.layout.series[0].price]))
         self._return_scale = 0.01 if options.returns == "percent" or written_percent else 1.0
 
@@ -82,7 +80,7 @@ class Tape:
         if (gaps == 0).sum() > max(1, len(gaps) / 100):
             return True
         gaps = np.diff(np.unique(rows["time"][rows["symbol"] == np.bincount(rows["symbol"]).argmax()]))
-        if not len(gaps) or np.median(gaps) > 12 * 60 * _MINUTE or (gaps % _MINUTE == 0).mean() > 0.9:
+        if not len(gaps) or np.median(gaps) > 12 * 60 * MINUTE or (gaps % MINUTE == 0).mean() > 0.9:
             return False
         usual = np.median(gaps)
         return bool(usual < SECOND or (np.abs(gaps - usual) <= usual / 100).mean() < 0.8)
@@ -115,15 +113,12 @@ class Tape:
         if not layout.series:
             return
         extraction = Extraction(self.source, layout, symbols, wanted, self.tally)
-        clock = self.zone and WallClock(self.zone, newest_first=self.newest_first, ticks=self.ticks)
+        local_times = LocalTimes(self._options, symbols, newest_first=self.newest_first, ticks=self.ticks)
         for block in self.table.blocks(layout.columns, self.tally):
             rows = extraction.rows(block)
             local = ~rows.pop("zoned")
-            if clock and local.any():
-                rows["time"] = rows["time"].copy()
-                rows["time"][local] = clock.to_utc(rows["time"][local], rows["symbol"][local])
             if len(local):
-                yield rows
+                yield rows if self.dated else rows | {"time": local_times.to_utc(rows, local)}
         self.passed_over |= extraction.passed_over
 
     def _sorted(self, parts: Iterable[Rows]) -> Iterator[Rows]:

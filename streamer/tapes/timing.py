@@ -16,8 +16,8 @@ from streamer.tapes.numbers import is_missing, is_number, read_numbers
 from streamer.tapes.options import NO_COLUMN, DateOrder, TapeOptions
 from streamer.tapes.sample import Sample
 from streamer.tapes.skipped import Tally
-from streamer.tapes.times import Counting, Stamps, read_times
 from streamer.tapes.table import Block
+from streamer.tapes.times import Counting, Stamps, read_times
 
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 _UNNAMED_TRIED = 16
@@ -31,7 +31,7 @@ class Timing:
     clock: int | None = None  # a column with the time of day
     clock_digits: int = 0  # of a time of day written as a number, whose leading zeros may be gone
     counting: Counting | None = None
-    order: DateOrder = "dmy"
+    order: DateOrder | None = None  # none: the spelling leaves no doubt
     dated: bool = False
 
     @property
@@ -43,7 +43,7 @@ class Timing:
         return parts[0] if len(parts) == 1 else joined(parts, "-")
 
     def read(self, block: Block) -> Stamps:
-        stamps = read_times(self.date_column(block), self.order, self.counting)
+        stamps = read_times(self.date_column(block), self.order or "dmy", self.counting)
         if self.clock is None:
             return stamps
         clock = pc.utf8_trim_whitespace(as_text(block.columns[self.clock]))
@@ -194,7 +194,10 @@ def _surveyed(sample: Sample, timing: Timing, options: TapeOptions) -> Timing:
         undecided = len(_different(readings)) > 1
         if not (undecided or dated):
             break
-    return replace(timing, order=_likeliest(sample, timing, _different(readings)), dated=dated)
+    different = _different(readings)
+    if len(different) == 1 and len(readings) == len(_ORDERS):
+        return replace(timing, order=None, dated=dated)
+    return replace(timing, order=_likeliest(sample, timing, different), dated=dated)
 
 
 def _refuse_mixed_orders(sample: Sample, block: Block, stamps: dict[DateOrder, Stamps], best: Stamps) -> None:

@@ -1,17 +1,18 @@
 """From the time on a wall clock to UTC."""
 
-from datetime import datetime, timedelta
+from datetime import timedelta
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
 from filters.types import Integers
-from streamer.errors import InputError
-from streamer.market.observations import DAY, SECOND
+from streamer.market.calendars import calendar_named, zone_named
+from streamer.tapes.arrays import Mask
 from streamer.tapes.options import TapeOptions
+from streamer.tapes.rows import Rows, Symbols
+from streamer.times import DAY, EPOCH, MINUTE, SECOND
 
-_MINUTE = 60 * SECOND
-_STEP_BACK = 20 * _MINUTE  # more than a late tick, and less than any change of the clocks
+_STEP_BACK = 20 * MINUTE  # more than a late tick, and less than any change of the clocks
 
 
 def known_zone(name: str) -> ZoneInfo | None:
@@ -21,19 +22,29 @@ def known_zone(name: str) -> ZoneInfo | None:
         return None
 
 
-def zone_of(options: TapeOptions) -> ZoneInfo | None:
-    if options.timezone:
-        if zone := known_zone(options.timezone):
-            return zone
-        raise InputError(f"There is no time zone {options.timezone!r}; give one such as America/New_York or UTC.")
-    if not options.calendar:
-        return None
-    import exchange_calendars
+def zone_name(timezone: str | None, calendar: str | None) -> str:
+    name = timezone or (calendar_named(calendar).zone if calendar else "UTC")
+    zone_named(name)  # refuses one that does not exist
+    return name
 
-    try:
-        return ZoneInfo(str(exchange_calendars.get_calendar(options.calendar).tz))
-    except exchange_calendars.errors.InvalidCalendarName:
-        raise InputError(f"There is no calendar {options.calendar!r}; give an exchange's code, such as XNYS.") from None
+
+class LocalTimes:
+    """Turns the times of a tape that state no zone into UTC, each by its symbol's zone."""
+
+    def __init__(self, options: TapeOptions, symbols: Symbols, *, newest_first: bool, ticks: bool) -> None:
+        self._symbols = symbols
+        self._usual = zone_name(options.timezone, options.calendar)
+        self._own = {symbol: zone_name(*own) for symbol, own in options.own_zones.items()}
+        zones = {self._usual, *self._own.values()} - {"UTC"}
+        self._clocks = {zone: WallClock(ZoneInfo(zone), newest_first=newest_first, ticks=ticks) for zone in zones}
+
+    def to_utc(self, rows: Rows, local: Mask) -> Integers:
+        time: Integers = rows["time"].copy()
+        for zone, clock in self._clocks.items():
+            in_zone = np.array([self._own.get(name, self._usual) == zone for name in self._symbols.names])
+            if (chosen := local & in_zone[rows["symbol"]]).any():
+                time[chosen] = clock.to_utc(time[chosen], rows["symbol"][chosen])
+        return time
 
 
 class WallClock:
@@ -50,8 +61,8 @@ class WallClock:
         at_dawn, at_dusk = self._offsets(days * DAY, fold=0), self._offsets((days + 1) * DAY, fold=1)
         offset = at_dawn[day]
         changing = np.flatnonzero((at_dawn != at_dusk)[day])
-        minutes, minute = np.unique(time[changing] // _MINUTE, return_inverse=True)
-        before, after = (self._offsets(minutes * _MINUTE, fold)[minute] for fold in (0, 1))
+        minutes, minute = np.unique(time[changing] // MINUTE, return_inverse=True)
+        before, after = (self._offsets(minutes * MINUTE, fold)[minute] for fold in (0, 1))
         offset[changing] = before
         repeated = before > after
         for row, later in zip(changing[repeated].tolist(), after[repeated].tolist(), strict=True):
@@ -70,6 +81,6 @@ class WallClock:
         return turned
 
     def _offsets(self, times: Integers, fold: int) -> Integers:
-        moments = (datetime(1970, 1, 1) + timedelta(seconds=second) for second in (times // SECOND).tolist())
+        moments = (EPOCH + timedelta(seconds=second) for second in (times // SECOND).tolist())
         offsets = (self._zone.utcoffset(moment.replace(fold=fold)) or timedelta() for moment in moments)
         return np.array([int(offset.total_seconds()) * SECOND for offset in offsets], np.int64)

@@ -1,0 +1,60 @@
+"""`volmon inspect`."""
+
+import json
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from typer import Option
+
+from streamer.cli.tape_options import TapeFlags, TapePaths
+from streamer.text import printable
+
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_UNITS = {"epoch": "counted from 1970", "excel": "a spreadsheet's day numbers"}
+
+
+def inspect(
+    paths: TapePaths, tape: TapeFlags, as_json: Annotated[bool, Option("--json", help="Print it as JSON.")] = False
+) -> None:
+    """Show what was understood of tapes: their layout, their symbols and the rows that were skipped."""
+    from streamer.tapes.description import describe
+    from streamer.tapes.reading import read_tapes
+
+    tapes = read_tapes(paths, tape.options())
+    found = describe(tapes)
+    if as_json:
+        print(json.dumps(found, indent=2))
+        return
+    lines = [*(line for file in found["files"] for line in _file_lines(file)), *_symbol_lines(found["symbols"])]
+    for line in [*lines, *[""] * bool(tapes.skipped), *map(str, tapes.skipped)]:
+        print(printable(line))
+
+
+def _file_lines(file: dict[str, Any]) -> Iterator[str]:
+    from streamer.tapes.sample import listed
+
+    yield file["file"]
+    facts = {
+        "format": file["format"] + (", with decimal commas" if file["decimal"] == "," else ""),
+        "rows": file["rows"]
+        + ", newest first" * file["newest_first"]
+        + " (replay with --bar)" * (file["rows"] == "ticks"),
+        "time": "none, so consecutive weekdays",
+        **{part: listed(names) for part, names in file["columns"].items()},
+    }
+    unit = file["time_unit"] and _UNITS.get(file["time_unit"], f"{file['time_unit']} from 1970")
+    notes = [unit, _ORDERS.get(file["date_order"]), file["timezone"] and f"read as {file['timezone']}"]
+    facts["time"] = ", ".join(filter(None, [facts["time"], *notes]))
+    yield from (f"  {name:<11}{fact}" for name, fact in facts.items())
+    yield ""
+
+
+def _symbol_lines(symbols: dict[str, dict[str, Any]]) -> Iterator[str]:
+    rows = [["symbol", "observations", "first", "last", "last price"]]
+    for name, seen in symbols.items():
+        rows.append(
+            [printable(name), f"{seen['observations']:,}", seen["first"], seen["last"], f"{seen['last_price']:.10g}"]
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, "<><<>", widths, strict=True))
