@@ -2,14 +2,27 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 
-from detectors.notice import Notice, Reading
+from detectors.budget import Calibration
+from detectors.catalogue import LEVEL, choose, shares
+from detectors.episode import Episode
+from detectors.levels import Levels
+from detectors.notice import Cause, Notice, Reading, Status
+from detectors.past import Past
 from filters import Estimate, Filter
 from filters.types import State
 
+_RECALIBRATE = 8  # bars
+_SHOCK = 3.0  # standard deviations
+
 
 class Watch:
-    """Turns a filter's estimates into one alert per event."""
+    """Turns a filter's estimates into one alert per event, within a budget.
+
+    `detectors` are names; none means the default for the model. A detector with an entry in `thresholds` keeps that
+    threshold and stands outside the budget, as do the level rules in `above`, which are annualised volatilities.
+    """
 
     def __init__(
         self,
@@ -18,36 +31,128 @@ class Watch:
         thresholds: Mapping[str, float] | None = None,
         above: Sequence[float] = (),
     ) -> None:
-        self.pressure, self.firing = 0.0, False
-        self._bars, self._usual, self._last = 0, 0.0, 0.0
+        if LEVEL in detectors and not above:
+            raise ValueError(f"the detector {LEVEL!r} needs a volatility to stay below")
+        self._detectors = choose(detectors, model)
+        self._fixed = {name: self._fixed_strength(name, score) for name, score in (thresholds or {}).items()}
+        self._shares = shares([name for name in self._detectors if name not in self._fixed])
+        self._levels = Levels(above)
+        self._past, self._calibration = Past(), Calibration()
+        self._episode: Episode | None = None
+        self._strengths: list[float] = []
+        self._thresholds: list[float] = []
+        self._judged = 0
+        self._pressure = 0.0
+
+    @property
+    def firing(self) -> bool:
+        return self._episode is not None
+
+    @property
+    def pressure(self) -> float:
+        """How unusual the last bar was: the strongest detector against its threshold, so 1 is where one fires."""
+        return self._pressure
 
     @property
     def readings(self) -> tuple[Reading, ...]:
-        return (Reading("onset", 3.5 * self.pressure, 3.5),)
+        """Each detector's score on the last bar; none while warming up."""
+        rows = zip(self._detectors.items(), self._strengths, self._thresholds, strict=False)
+        return tuple(Reading(name, each.score(strength), each.score(limit)) for (name, each), strength, limit in rows)
 
     def update(self, move: float, estimate: Estimate, budget: float, scale: float = 1.0) -> Notice | None:
-        usual, last, volatility = self._usual, self._last, estimate.volatility * scale
-        self._bars += 1
-        self._usual += (move * move - usual) / min(self._bars, 40)
-        if not estimate.ready:
+        """Judge one bar: its return and estimate. `budget` is in alerts a bar, and `scale` multiplies volatilities."""
+        past = self._past
+        if not past.see(move, estimate):
             return None
-        self._last = volatility
-        if self._bars < 40 or usual <= 0:
+        if self._judged % _RECALIBRATE == 0 or not self._thresholds:
+            self._calibration.pass_bars(_RECALIBRATE, budget)
+            self._set_thresholds(budget)
+        self._judged += 1
+        self._strengths = [detector.strength(past) for detector in self._detectors.values()]
+        self._pressure = max(map(float.__truediv__, self._strengths, self._thresholds), default=0.0)
+        triggered = self._pressure >= 1 and past.next_variance > past.last_variance
+        if not (triggered or self._episode or self._levels.levels):
             return None
-        self.pressure = (estimate.next_variance + 0.1 * move * move) / usual / 3.5
-        if not self.firing and self.pressure >= 1 and math.isfinite(last):
-            self.firing = True
-            return Notice("firing", "warning", "shock", volatility, last, self.readings)
-        if self.firing and self.pressure < 0.25:
-            self.firing = False
-            return Notice("resolved", "warning", "calm", volatility, last, self.readings)
-        return None
+        return self._decide(estimate.volatility * scale, triggered)
 
     def dismiss(self) -> None:
-        self.firing = False
+        """Forget the open alert, without a notice."""
+        self._episode, self._levels.passed = None, 0.0
 
     def save(self) -> State:
-        return dict(vars(self))
+        """Everything that changes as the watch runs, as plain data."""
+        return {
+            "past": self._past.save(),
+            "calibration": self._calibration.save(),
+            "episode": asdict(self._episode) if self._episode else None,
+            "level": self._levels.passed,
+            "judged": self._judged,
+            "pressure": self._pressure,
+            "setup": self._setup(),
+            "detectors": [detector.save() for detector in self._detectors.values()],
+            "strengths": list(self._strengths),
+            "thresholds": list(self._thresholds),
+        }
 
     def restore(self, state: State) -> None:
-        vars(self).update(state)
+        """Go on from a saved state. With other detectors, the past and the open alert carry over."""
+        self._past.restore(state["past"])
+        self._episode = Episode(**state["episode"]) if state["episode"] else None
+        self._levels.passed, self._judged, self._pressure = state["level"], state["judged"], state["pressure"]
+        self._calibration, self._strengths, self._thresholds = Calibration(), [], []
+        if state["setup"] == self._setup():
+            self._calibration.restore(state["calibration"])
+            self._strengths, self._thresholds = list(state["strengths"]), list(state["thresholds"])
+            for detector, saved in zip(self._detectors.values(), state["detectors"], strict=True):
+                detector.restore(saved)
+
+    def _setup(self) -> list[object]:
+        return [[name, self._fixed.get(name)] for name in self._detectors]
+
+    def _fixed_strength(self, name: str, score: float) -> float:
+        if name not in self._detectors:
+            raise ValueError(f"there is a threshold for {name!r}, but the detectors are: {', '.join(self._detectors)}")
+        if not 0 < score < math.inf:
+            raise ValueError(f"the threshold for {name!r} must be a positive number")
+        try:
+            return self._detectors[name].strength_of(float(score))
+        except ValueError as error:
+            raise ValueError(f"the threshold for {name!r} is too high: {error}") from None
+
+    def _set_thresholds(self, budget: float) -> None:
+        if not 0 < budget < math.inf:
+            raise ValueError(f"the budget must be a positive number of alerts a bar, not {budget}")
+        rate = self._calibration.typical_rate(budget)
+        self._thresholds = [
+            self._fixed.get(name) or detector.threshold(rate * self._shares[name])
+            for name, detector in self._detectors.items()
+        ]
+
+    def _decide(self, volatility: float, triggered: bool) -> Notice | None:
+        episode, level = self._episode, self._levels.newly_passed(volatility)
+        if episode:
+            episode.follow(volatility, triggered)
+        if triggered and (not episode or episode.is_worse(volatility)):
+            return self._disturb(volatility, level, detected=True)
+        if level:
+            return self._disturb(volatility, level, detected=False)
+        if episode and not (triggered or self._levels.passed) and (cause := episode.ending()):
+            self._episode = None
+            return Notice("resolved", episode.severity, cause, volatility, episode.peak, ())
+        return None
+
+    def _disturb(self, volatility: float, level: float | None, detected: bool) -> Notice:
+        past = self._past
+        shock = past.square >= _SHOCK**2 * past.last_variance
+        earlier = past.last_variance if shock else min(past.usual_square, past.last_variance)
+        previous = volatility * math.sqrt(earlier / past.next_variance)
+        status: Status = "escalated" if self._episode else "firing"
+        episode = self._episode = self._episode or Episode(previous, volatility, volatility, volatility)
+        episode.tell(volatility)
+        readings = tuple(reading for reading in self.readings if detected and reading.score >= reading.threshold)
+        if any(reading.name in self._shares for reading in readings):
+            self._calibration.count_alert()
+        if level:
+            readings += (Reading(LEVEL, volatility, level),)
+        cause: Cause = "level" if not detected else "shock" if shock else "build-up"
+        return Notice(status, episode.severity, cause, volatility, previous, readings, level)

@@ -22,6 +22,7 @@ class Filter(ABC):
     name: ClassVar[str]
     has_posterior: ClassVar[bool] = True  # whether the prior and the posterior have a spread
     has_regimes: ClassVar[bool] = False  # whether estimates have a `turbulence`
+    continuous_time: ClassVar[bool] = False  # whether its parameters are in annual units, not per bar
 
     def __init__(self, step: float = DAY) -> None:
         if not 0 < step < math.inf:

@@ -1,0 +1,65 @@
+"""What every detector offers."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from detectors.past import Past
+from filters import Filter
+from filters.types import State
+
+DAILY_RATE = 2 / 252
+
+
+class Detector(ABC):
+    """Says how strongly a bar points to a rise in volatility. A fall has no strength."""
+
+    # Where calibration starts: the strength that real daily closes pass at DAILY_RATE, and how it grows with rarity.
+    typical_threshold: ClassVar[float]
+    growth: ClassVar[float]
+
+    @abstractmethod
+    def strength(self, past: Past) -> float:
+        """Zero or more, without bound."""
+
+    def threshold(self, rate: float) -> float:
+        """The strength that a typical market passes `rate` times a bar."""
+        return float(self.typical_threshold * (DAILY_RATE / rate) ** self.growth)
+
+    def score(self, strength: float) -> float:
+        """A strength, in the unit that users see."""
+        return strength
+
+    def strength_of(self, score: float) -> float:
+        """The inverse of `score`, or a ValueError for a score that cannot occur."""
+        return score
+
+    def lacks(self, model: type[Filter] | Filter) -> str | None:
+        """What this detector needs and the model does not give."""
+        return None
+
+    def save(self) -> State:
+        return {}
+
+    def restore(self, state: State) -> None:
+        return None
+
+
+class BeliefDetector(Detector):
+    """Compares the filter's present belief about the log variance with its average belief over the recent past."""
+
+    def lacks(self, model: type[Filter] | Filter) -> str | None:
+        return None if model.has_posterior else "a distribution for the variance"
+
+
+class ProbabilityDetector(Detector):
+    """Its score is a probability, up to `ceiling`, and its strength is the odds."""
+
+    ceiling: ClassVar[float] = 1.0
+
+    def score(self, strength: float) -> float:
+        return self.ceiling * strength / (1 + strength)
+
+    def strength_of(self, score: float) -> float:
+        if score >= self.ceiling:
+            raise ValueError(f"it must be below {self.ceiling}, which the score never reaches")
+        return score / (self.ceiling - score)

@@ -1,0 +1,39 @@
+"""Thresholds that hold a symbol to its alert budget."""
+
+from filters.types import State
+
+_PRIOR_ALERTS = 6.0  # the starting thresholds count as much as this many alerts of the symbol's own
+_MEMORY = 40.0  # in alerts allowed
+_AIM = 0.9  # of the budget, which is a ceiling
+_MOST_EASING = 2.5  # thresholds fall no further than this, so a quiet market gets silence
+
+
+class Calibration:
+    """Learns how many more alerts this symbol raises than a typical market would at the same thresholds.
+
+    Alerts are taken as a Poisson process whose rate is that factor times the typical one, and the factor has a gamma
+    posterior. Thresholds are then set for the typical rate at which this symbol just meets its budget.
+    """
+
+    def __init__(self) -> None:
+        self._raised = self._typical = _PRIOR_ALERTS
+
+    def typical_rate(self, budget: float) -> float:
+        return _AIM * budget * min(self._typical / self._raised, _MOST_EASING)
+
+    def pass_bars(self, bars: int, budget: float) -> None:
+        self._typical += bars * self.typical_rate(budget)
+        kept = max(1 - bars * budget / _MEMORY, 0.5)
+        # Forgetting never takes the count below the prior's, so that one alert after a long calm is no upset.
+        if self._raised * kept >= _PRIOR_ALERTS:
+            self._raised, self._typical = self._raised * kept, self._typical * kept
+        self._typical = min(self._typical, _MOST_EASING * self._raised)
+
+    def count_alert(self) -> None:
+        self._raised += 1
+
+    def save(self) -> State:
+        return {"raised": self._raised, "typical": self._typical}
+
+    def restore(self, state: State) -> None:
+        self._raised, self._typical = float(state["raised"]), float(state["typical"])

@@ -1,0 +1,47 @@
+"""Detectors by name, and the default choice among them."""
+
+from collections.abc import Sequence
+
+from detectors.base import Detector
+from detectors.fisher import Fisher
+from detectors.hypothesis import Hypothesis
+from detectors.kl import KullbackLeibler
+from detectors.onset import Onset
+from detectors.regime import Regime
+from filters import Filter
+from filters.catalogue import suggestion
+
+DETECTORS: dict[str, type[Detector]] = {
+    "onset": Onset,
+    "hypothesis": Hypothesis,
+    "fisher": Fisher,
+    "kl": KullbackLeibler,
+    "regime": Regime,
+}
+DEFAULTS = ("onset", "hypothesis", "fisher", "kl", "regime")
+LEVEL = "level"  # not a detector but the level rules; naming it alone leaves only them
+
+# The others mostly fire on the same events, so their share costs little; onset is the most often right.
+_ONSET_WEIGHT = 12
+
+
+def choose(names: Sequence[str], model: type[Filter] | Filter) -> dict[str, Detector]:
+    """The named detectors, or with no names every default one that the model can feed."""
+    chosen = {}
+    for name in names or DEFAULTS:
+        if name == LEVEL:
+            continue
+        if name not in DETECTORS:
+            raise ValueError(f"there is no detector {name!r}; {suggestion(name, [*DETECTORS, LEVEL])}")
+        detector = DETECTORS[name]()
+        if not (lack := detector.lacks(model)):
+            chosen[name] = detector
+        elif names:
+            raise ValueError(f"the detector {name!r} needs {lack}, which the model {model.name!r} does not give")
+    return chosen
+
+
+def shares(names: Sequence[str]) -> dict[str, float]:
+    """How these detectors divide one budget."""
+    weights = {name: _ONSET_WEIGHT if name == "onset" else 1 for name in names}
+    return {name: weight / sum(weights.values()) for name, weight in weights.items()}

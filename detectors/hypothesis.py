@@ -1,0 +1,14 @@
+"""The hypothesis test: is the variance now believed too high to have come from the old belief?"""
+
+from detectors.base import BeliefDetector
+from detectors.past import Past
+
+
+class Hypothesis(BeliefDetector):
+    """The present mean, in standard deviations of the old belief above the old mean."""
+
+    typical_threshold, growth = 1.22, 0.28
+
+    def strength(self, past: Past) -> float:
+        rise = past.mean - past.usual_mean
+        return rise / past.usual_doubt**0.5 if rise > 0 < past.usual_doubt else 0.0

@@ -1,0 +1,22 @@
+"""The Kullback-Leibler divergence: how much has been learned since the old belief?"""
+
+import math
+
+from detectors.base import BeliefDetector
+from detectors.past import Past
+
+# A belief that has shrunk to a point, as particles do after a shock, would otherwise score without limit.
+_LEAST_DOUBT_RATIO = 0.5
+
+
+class KullbackLeibler(BeliefDetector):
+    """Of the present belief from the old one, both taken as normal, in nats."""
+
+    typical_threshold, growth = 0.8, 0.58
+
+    def strength(self, past: Past) -> float:
+        rise = past.mean - past.usual_mean
+        if not rise > 0 < past.usual_doubt:
+            return 0.0
+        ratio = max(past.doubt / past.usual_doubt, _LEAST_DOUBT_RATIO)
+        return (rise * rise / past.usual_doubt + ratio - 1 - math.log(ratio)) / 2

@@ -1,0 +1,23 @@
+"""The onset of turbulence: will the coming bars be much wilder than the recent past?"""
+
+from detectors.base import ProbabilityDetector
+from detectors.past import Past
+
+_AHEAD = 10
+_EVEN_ODDS = 10.0  # the square of the wildness at which the probability is half its ceiling
+
+
+class Onset(ProbabilityDetector):
+    """The probability that the next 10 returns are 1.5 times as large as the 60 before, by root mean square.
+
+    It is read off the wildness: what the 10 bars that begin with this one should add up to, against the recent past.
+    The forecast catches a build-up, and this bar's own square catches a shock that the model takes for an outlier.
+    The curve is fitted to daily closes of shares, indices, currencies and oil, where even the largest shocks were
+    followed by turbulence only six times in ten.
+    """
+
+    typical_threshold, growth, ceiling = 1.0, 0.68, 0.6
+
+    def strength(self, past: Past) -> float:
+        wildness = (past.next_variance + past.square / (_AHEAD - 1)) / past.usual_square
+        return wildness * wildness / _EVEN_ODDS

@@ -1,0 +1,67 @@
+"""The present bar, set beside the recent past. Every detector reads this."""
+
+import copy
+import math
+
+from filters import Estimate
+from filters.types import State
+
+WINDOW = 60  # bars of returns that make "the recent past"
+_BELIEF_MEMORY = 15  # bars; the slow belief, against which the filter's present one is measured
+_LEAST_BARS, _LEAST_ESTIMATES = 40, 10
+_STALE_RUN = 3
+
+
+class Past:
+    """After `see`, the `usual_` numbers describe the bars before this one, and the others describe this one."""
+
+    def __init__(self) -> None:
+        self.move = self.square = self.usual_square = 0.0
+        self.next_variance = self.last_variance = self.usual_variance = 0.0
+        self.mean = self.doubt = self.usual_mean = self.usual_doubt = 0.0  # of the log variance
+        self.turbulence = self.usual_turbulence = 0.0
+        self._squares = [0.0] * WINDOW
+        self._total = 0.0
+        self._bars = self._estimates = self._unmoved = 0
+
+    def see(self, move: float, estimate: Estimate) -> bool:
+        """Take in a bar, and say whether there is enough of a past to judge it by."""
+        self._see_move(move)
+        if not estimate.ready:
+            return False
+        if self._estimates:
+            self._absorb_belief()
+        self._estimates += 1
+        self.last_variance, self.next_variance = self.next_variance, estimate.next_variance
+        self.mean, self.doubt = estimate.posterior_mean, estimate.posterior_spread**2
+        self.turbulence = estimate.turbulence
+        # A window of prices that hardly moved says little, so the model's own view sets a floor.
+        self.usual_square = max(self.usual_square, self.usual_variance / 4)
+        return self._bars > _LEAST_BARS and self._estimates > _LEAST_ESTIMATES and self.usual_square > 0
+
+    def save(self) -> State:
+        return {name: copy.copy(value) for name, value in vars(self).items()}
+
+    def restore(self, state: State) -> None:
+        for name in vars(self):
+            setattr(self, name, copy.copy(state[name]))
+
+    def _see_move(self, move: float) -> None:
+        square, slot = move * move, self._bars % WINDOW
+        self.usual_square = self._total / min(self._bars or 1, WINDOW)
+        leaving, self._squares[slot] = self._squares[slot], square
+        self._total += square - leaving
+        if slot == 0 or leaving > self._total:  # rounding must not build up, nor outlive a huge return
+            self._total = math.fsum(self._squares)
+        self._bars += 1
+        # After the price has stood still for a while, its move belongs to all those bars.
+        self.move, self.square = move, square / (1 + self._unmoved) if self._unmoved >= _STALE_RUN else square
+        self._unmoved = 0 if square else self._unmoved + 1
+
+    def _absorb_belief(self) -> None:
+        rate = 1 / min(self._estimates, _BELIEF_MEMORY)
+        shift = self.mean - self.usual_mean
+        self.usual_mean += rate * shift
+        self.usual_doubt = (1 - rate) * (self.usual_doubt + rate * shift * shift) + rate * self.doubt
+        self.usual_turbulence += rate * (self.turbulence - self.usual_turbulence)
+        self.usual_variance += (self.next_variance - self.usual_variance) / min(self._estimates, WINDOW)

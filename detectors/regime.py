@@ -1,0 +1,18 @@
+"""A change of regime: has the market just entered its turbulent state?"""
+
+from detectors.base import ProbabilityDetector
+from detectors.past import Past
+from filters import Filter
+
+
+class Regime(ProbabilityDetector):
+    """The probability that the state is turbulent now, and was not in the recent past."""
+
+    typical_threshold, growth = 3.0, 1.5
+
+    def strength(self, past: Past) -> float:
+        entered = past.turbulence * (1 - past.usual_turbulence)
+        return entered / max(1 - entered, 1e-12)
+
+    def lacks(self, model: type[Filter] | Filter) -> str | None:
+        return None if model.has_regimes else "regimes, as 'hmm' has"
