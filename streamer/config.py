@@ -7,17 +7,35 @@ import msgspec
 
 from streamer.endpoints import Discreet
 from streamer.errors import InputError
-from streamer.feeds.config import FeedConfig, Name, Seconds
+from streamer.feeds.config import FeedConfig, Name, Seconds, VenueConfig
 from streamer.settings import Settings
 from streamer.sinks.config import SinkConfig
 from streamer.strict_toml import convert, read_toml, within
 
-_PATH_KEYS = ("state_dir", "history", "folder", "path", "ca_file", "cert_file", "key_file")
+_VENUE_BAR = "1m"
+# The keys that hold a path, or tables with one in them.
+_PATH_KEYS = (
+    "state_dir",
+    "history",
+    "recording",
+    "folder",
+    "feeds",
+    "sinks",
+    "path",
+    "ca_file",
+    "cert_file",
+    "key_file",
+)
 
 
 class HttpConfig(Discreet, frozen=True, kw_only=True):
     listen: str | None = None  # none: 127.0.0.1:9480, or any free port if that is taken
     token: Name | None = None
+
+
+class HistoryTape(Discreet, frozen=True, kw_only=True):
+    path: Name
+    symbol: Name | None = None  # the name of a lone series, or the one symbol to keep
 
 
 class RecordingConfig(Discreet, frozen=True, kw_only=True):
@@ -31,7 +49,7 @@ class Config(Settings, frozen=True, kw_only=True, forbid_unknown_fields=True):
     state_dir: Name | None = None  # none: nothing outlasts the process
     checkpoint_seconds: Seconds = 10.0
     queue_size: Annotated[int, msgspec.Meta(ge=100)] = 500_000
-    history: tuple[Name, ...] = ()
+    history: tuple[Name | HistoryTape, ...] = ()
     log_format: Literal["text", "json"] = "text"
     http: HttpConfig = HttpConfig()
     recording: RecordingConfig | None = None
@@ -53,12 +71,23 @@ def load_config(path: Path | str) -> Config:
             convert(own, Settings, within("symbols", symbol))
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-    for table in (document, document.get("recording", {}), *document.get("feeds", ()), *document.get("sinks", ())):
-        table |= {key: _anchored(table[key], path.parent) for key in _PATH_KEYS if key in table}
-    return msgspec.convert(document, Config)
+    return with_default_bar(msgspec.convert(_anchored(document, path.parent), Config))
+
+
+def with_default_bar(config: Config) -> Config:
+    """A venue sends trades, which are never closes: its symbols need bars even when no length is given."""
+    venues = [feed for feed in config.feeds if isinstance(feed, VenueConfig)]
+    if config.bar or not venues:
+        return config
+    if len(venues) == len(config.feeds):
+        return msgspec.structs.replace(config, bar=_VENUE_BAR)
+    traded = {symbol: {"bar": _VENUE_BAR} | config.symbols.get(symbol, {}) for v in venues for symbol in v.symbols}
+    return msgspec.structs.replace(config, symbols=config.symbols | traded)
 
 
 def _anchored(written: Any, folder: Path) -> Any:
+    if isinstance(written, dict):
+        return written | {key: _anchored(written[key], folder) for key in _PATH_KEYS if key in written}
     if isinstance(written, list):
         return [_anchored(item, folder) for item in written]
     if "\0" in written:

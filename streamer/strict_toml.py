@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import operator
 import re
 import tomllib
 from pathlib import Path
@@ -71,7 +72,11 @@ def _check(value: Any, info: inspect.Type, place: str, top_keys: list[str]) -> N
     choices = _choices(info)
     if not (fitting := [choice for choice in choices if _fits(value, choice)]):
         wanted = " or ".join(dict.fromkeys(_TYPE_WORDS[_kind(choice)] for choice in choices))
+        if isinstance(value, dict) and "type" in value and wanted == "a list":
+            wanted = f"a list of tables, each headed [[{place}]]"
         raise ValueError(f"{place} must be {wanted}")  # the value is not quoted, since it may be a secret
+    if fault := _out_of_bounds(value, fitting[0]):
+        raise ValueError(f"{place} {fault}")
     match fitting[0]:
         case inspect.StructType():
             structs = [choice for choice in fitting if isinstance(choice, inspect.StructType)]
@@ -84,6 +89,15 @@ def _check(value: Any, info: inspect.Type, place: str, top_keys: list[str]) -> N
                 _check(item, inner, f"{place}[{position}]", top_keys)
         case inspect.LiteralType(values=values) if value not in values:
             raise ValueError(f"{place} must be {' or '.join(map(json.dumps, values))}")
+
+
+def _out_of_bounds(value: Any, info: inspect.Type) -> str | None:
+    if getattr(info, "min_length", None) and not value:
+        return "cannot be empty"
+    for name, words in (("gt", "more than"), ("ge", "at least"), ("le", "at most")):
+        if (bound := getattr(info, name, None)) is not None and not getattr(operator, name)(value, bound):
+            return f"must be {words} {bound:g}"
+    return None
 
 
 def _check_table(table: dict[str, Any], info: inspect.StructType, place: str, top_keys: list[str]) -> None:

@@ -1,4 +1,4 @@
-"""Blocking work, kept off the event loop."""
+"""Work beside the event loop: blocking calls on a thread, and tasks that must stop when told."""
 
 import asyncio
 import contextlib
@@ -35,6 +35,12 @@ class Worker:
         for call in iter(self._calls.get, None):
             _make(*call)
             del call  # its arguments and result can be large, and the next call may be long in coming
+
+
+async def stop(*tasks: asyncio.Task[Any]) -> None:
+    """Cancel until they end: a library can swallow a cancellation that comes just as its own wait is over."""
+    while running := [task for task in tasks if task.cancel()]:
+        await asyncio.wait(running, timeout=1.5)
 
 
 def _make(future: asyncio.Future[Any], function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:

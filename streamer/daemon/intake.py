@@ -34,7 +34,7 @@ class Pulse:
     feeds: tuple[str, ...]
 
 
-Item: TypeAlias = Parcel | Pulse | Batch
+Item: TypeAlias = Parcel | Pulse | Batch | asyncio.Event  # which is set once all before it is dealt with
 
 
 class Intake:
@@ -74,6 +74,13 @@ class Intake:
             self._queue.pop()
         self._queue.append(pulse)
         self._filled.set()
+
+    async def caught_up(self) -> None:
+        """Wait until the monitor has dealt with all that is here now."""
+        self._seal_overflow()
+        self._queue.append(reached := asyncio.Event())
+        self._filled.set()
+        await reached.wait()
 
     def close(self) -> None:
         self._closed = True

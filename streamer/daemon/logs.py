@@ -1,10 +1,11 @@
 """The daemon's log on standard error, as text or as JSON lines."""
 
-import atexit
+import contextlib
 import logging
 import logging.handlers
 import queue
 import sys
+from collections.abc import Iterator
 from datetime import UTC, datetime
 
 import msgspec
@@ -27,14 +28,20 @@ class _Formatter(logging.Formatter):
         return msgspec.json.encode(entry | ({"traceback": trace} if trace else {})).decode()
 
 
-def start_logging(as_json: bool) -> None:
+@contextlib.contextmanager
+def logging_to_stderr(as_json: bool) -> Iterator[None]:
     """Lines are written by a thread of their own, so a reader that stalls cannot stall the feeds."""
     lines: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
     handler = logging.handlers.QueueHandler(lines)
     handler.setFormatter(_Formatter(as_json))
-    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    writer = logging.handlers.QueueListener(lines, logging.StreamHandler(sys.stderr))
+    earlier, logging.root.handlers = logging.root.handlers, [handler]
     logging.getLogger("streamer").setLevel(logging.INFO)
     logging.captureWarnings(True)
-    writer = logging.handlers.QueueListener(lines, logging.StreamHandler(sys.stderr))
     writer.start()
-    atexit.register(writer.stop)
+    try:
+        yield
+    finally:
+        logging.captureWarnings(False)
+        logging.root.handlers = earlier
+        writer.stop()

@@ -14,6 +14,7 @@ from streamer.daemon.store import Store
 from streamer.daemon.trouble import Trouble
 from streamer.records import Alert, Row
 from streamer.sinks.base import Sink, SinkError
+from streamer.worker import stop
 
 MOST_WAITING = 100_000  # alerts for one sink; past this the oldest are dropped, and counted
 
@@ -124,9 +125,7 @@ class Courier:
             await self._moved.wait()
 
     async def stop(self) -> None:
-        # A library can swallow a cancellation that arrives just as its own wait ends.
-        while self._task.cancel():
-            await asyncio.wait([self._task], timeout=1.5)
+        await stop(self._task)
 
     async def peek(self, most: int = 1) -> list[Alert]:
         while not self.waiting:

@@ -1,0 +1,27 @@
+"""`volmon demo`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from streamer.cli.run import Listen
+from streamer.errors import InputError
+
+
+def demo(
+    speed: Annotated[float, Option(metavar="DAYS", help="Trading days to play in a second.")] = 8.0,
+    listen: Listen = None,
+    keep_serving: Annotated[
+        bool, Option("--keep-serving", help="Go on serving HTTP after the last day, until stopped.")
+    ] = False,
+) -> None:
+    """Play the euro's exchange rates of 2015 and 2016 through the daemon: the Swiss franc's leap, then Brexit."""
+    from streamer.config import Config, HttpConfig
+    from streamer.daemon.demo_feed import DemoFeed
+    from streamer.daemon.plan import Plan, Source
+    from streamer.daemon.service import serve
+
+    if not speed > 0:
+        raise InputError(f"--speed must be more than 0 days a second, not {speed:g}.")
+    feed = DemoFeed(speed)
+    serve(Plan(Config(http=HttpConfig(listen=listen)), [Source(feed.name, feed)]), outlast_feeds=keep_serving)

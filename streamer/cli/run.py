@@ -1,0 +1,69 @@
+"""`volmon run`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from msgspec.structs import replace
+from typer import Argument, Option
+
+from streamer.cli.options import MonitorFlags
+from streamer.config import Config, RecordingConfig, load_config, with_default_bar
+from streamer.feeds.config import merge_venues, parse_shorthand
+from streamer.text import printable
+
+Listen = Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve HTTP. Default: 127.0.0.1:9480.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DaemonFlags:
+    listen: Listen = None
+    state_dir: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep state and undelivered alerts here, to go on after a restart.")
+    ] = None
+    history: Annotated[list[Path] | None, Option(metavar="TAPE", help="Warm up on this tape first. Repeats.")] = None
+    record: Annotated[Path | None, Option(metavar="DIR", help="Record the input here, for volmon replay.")] = None
+    json_logs: Annotated[bool, Option("--json-logs", help="Log one JSON object a line.")] = False
+
+    def over(self, config: Config) -> Config:
+        recording = config.recording
+        if self.record:
+            recording = replace(recording or RecordingConfig(folder="."), folder=str(self.record))
+        return replace(
+            config,
+            http=replace(config.http, listen=self.listen or config.http.listen),
+            state_dir=str(self.state_dir) if self.state_dir else config.state_dir,
+            history=tuple(map(str, self.history)) if self.history else config.history,
+            recording=recording,
+            log_format="json" if self.json_logs else config.log_format,
+        )
+
+
+def run(
+    monitor: MonitorFlags,
+    daemon: DaemonFlags,
+    feeds: Annotated[
+        list[str] | None,
+        Argument(metavar="[FEED]...", help="coinbase:BTC-USD,ETH-USD, file:closes.csv, mqtt://host/ticks/#, ..."),
+    ] = None,
+    check: Annotated[bool, Option("--check", help="Check the configuration and exit, connecting to nothing.")] = False,
+) -> None:
+    """Watch live prices, and raise alerts. SIGHUP reloads the configuration; SIGTERM saves and stops."""
+    from streamer.daemon.service import checked_plan, serve
+
+    def read() -> Config:
+        config = daemon.over(monitor.over(load_config(monitor.config) if monitor.config else Config()))
+        named = merge_venues([parse_shorthand(feed) for feed in feeds or ()])
+        return with_default_bar(replace(config, feeds=tuple(named) or config.feeds))
+
+    plan = checked_plan(read())
+    if not check:
+        serve(plan, read if monitor.config else None)
+        return
+    print("The configuration is good.")
+    for source in plan.sources:
+        count = len(source.symbols)
+        symbols = f"{count} symbols" if count > 5 else ", ".join(source.symbols) or "any symbol"
+        print(printable(f"feed: {source.name} ({symbols})"))
+    for _, sink in plan.sinks:
+        print(printable(f"sink: {sink.name}"))

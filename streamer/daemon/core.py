@@ -1,0 +1,180 @@
+"""The monitor and the work around it that takes time. All of it runs on one thread, away from the event loop."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from prometheus_client import Histogram
+
+from streamer.codec import decode_state, encode_state
+from streamer.config import RecordingConfig
+from streamer.daemon.intake import Item, Parcel, Pulse
+from streamer.daemon.stream_clock import StreamClock
+from streamer.daemon.trouble import Trouble
+from streamer.market.observations import SECOND, Batch, Event
+from streamer.monitor import Monitor
+from streamer.recording import Recorder, joined
+from streamer.records import Output, SymbolStatus
+
+_STEP_BUCKETS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
+_RECORD_EVERY_SECONDS, _RECORD_EVERY_TICKS = 1.0, 50_000
+
+Refusal = tuple[str, str, bytes]  # a symbol, why its state cannot be used, and that state
+
+
+class Core:
+    def __init__(self, monitor: Monitor, bar_grid: int, recording: RecordingConfig | None) -> None:
+        self.monitor, self.bar_grid = monitor, bar_grid
+        self.last_seen: dict[str, int] = {}  # the event loop reads this, and nothing else here
+        self.unsaved: set[str] = set()
+        self.failed_ticks = 0
+        self.trouble = Trouble("monitor")
+        self.step_seconds = Histogram(
+            "volmon_step_seconds", "Time that the monitor took over one batch.", buckets=_STEP_BUCKETS, registry=None
+        )
+        self.tape = _Tape(recording) if recording else None
+        self._clocks: defaultdict[str, StreamClock] = defaultdict(StreamClock)
+
+    def step(self, items: Sequence[Item]) -> list[Output]:
+        outputs = [self._process(event) for event in joined(self._events(items))]
+        if self.tape:
+            self.tape.flush(at_once=any(output.alerts for output in outputs))
+        return [output for output in outputs if output != Output()]
+
+    def save(self, symbol: str) -> bytes | None:
+        """None if there is nothing new to save."""
+        if symbol not in self.unsaved:
+            return None
+        self.unsaved.discard(symbol)
+        try:
+            return encode_state(self.monitor.save(symbol))
+        except KeyError:
+            self.last_seen.pop(symbol, None)  # the monitor turned the symbol away
+        except Exception as error:
+            self.trouble.report(f"The state of {symbol} cannot be saved.", error)
+        return None
+
+    def status(self, symbol: str, now: int | None = None) -> SymbolStatus | None:
+        try:
+            return self.monitor.status(symbol, now)
+        except KeyError:
+            return None  # it was retired while a snapshot was being taken
+
+    def tick_counts(self) -> tuple[int, dict[str, int]]:
+        """Ticks that reached the monitor, and those of them that it could not use, by reason."""
+        return self.monitor.observations + self.failed_ticks, {**self.monitor.dropped, "error": self.failed_ticks}
+
+    def restore(self, states: Mapping[str, bytes]) -> list[Refusal]:
+        refusals = []
+        for symbol, state in states.items():
+            try:
+                self.monitor.restore(symbol, decode_state(state))
+            except ValueError as error:
+                refusals.append((symbol, str(error), state))
+                self.last_seen.pop(symbol, None)
+                continue
+            if (seen := self.monitor.status(symbol).last_time) is not None:
+                self.last_seen[symbol] = seen
+        return refusals
+
+    def retire(self, symbols: Iterable[str]) -> dict[str, bytes]:
+        """Stop monitoring these symbols, and give their last states."""
+        states = {}
+        for symbol in symbols:
+            self.unsaved.add(symbol)
+            if state := self.save(symbol):
+                states[symbol] = state
+            self.monitor.remove(symbol)
+            self.last_seen.pop(symbol, None)
+        return states
+
+    def hand_over(self, successor: Monitor) -> list[Refusal]:
+        """Go on with a monitor that has other settings."""
+        old, self.monitor = self.monitor, successor
+        refusals = []
+        for symbol in list(old.symbols):
+            refusals += self.restore({symbol: encode_state(old.save(symbol))})
+            old.remove(symbol)
+        self.mark_all_unsaved()
+        return refusals
+
+    def mark_all_unsaved(self) -> None:
+        self.unsaved = set(self.monitor.symbols)
+
+    def _events(self, items: Sequence[Item]) -> Iterator[Event]:
+        for item in items:
+            if isinstance(item, Parcel):
+                yield from self._unpack(item)
+            elif isinstance(item, Batch):
+                self._note_times(item)
+                yield item
+            elif isinstance(item, Pulse) and self.bar_grid:
+                step = math.gcd(self.bar_grid, 60 * SECOND)
+                yield from filter(None, (self._clocks[f].advance(item.time, step, self.last_seen) for f in item.feeds))
+
+    def _unpack(self, parcel: Parcel) -> Iterator[Batch]:
+        try:
+            batch = Batch.of(parcel.ticks, dated=parcel.dated)
+        except Exception as error:
+            self._fail(len(parcel.ticks), error)
+            return
+        self._clocks[parcel.feed].observe(self._note_times(batch), parcel.arrived)
+        yield batch
+
+    def _note_times(self, batch: Batch) -> dict[str, int]:
+        """The time of each symbol's newest tick."""
+        times = np.full(len(batch.symbols), never := np.iinfo(np.int64).min)
+        np.maximum.at(times, batch.symbol, batch.time)
+        newest = {symbol: time for symbol, time in zip(batch.symbols, times.tolist(), strict=True) if time != never}
+        self.last_seen |= newest
+        self.unsaved.update(newest)
+        return newest
+
+    def _process(self, event: Event) -> Output:
+        if self.tape:
+            self.tape.add(event)
+        started = time.perf_counter()
+        try:
+            output = self.monitor.process(event)
+        except Exception as error:
+            self._fail(len(event) if isinstance(event, Batch) else 0, error)
+            return Output()
+        self.step_seconds.observe(time.perf_counter() - started)
+        self.unsaved.update(row.symbol for row in output.rows)
+        return output
+
+    def _fail(self, ticks: int, error: Exception) -> None:
+        self.failed_ticks += ticks
+        self.trouble.report("A batch failed unexpectedly, and is left out.", error)
+
+
+class _Tape:
+    """Gathers events into frames of a useful size. A fault in recording never stops the monitor."""
+
+    def __init__(self, config: RecordingConfig) -> None:
+        self.trouble = Trouble("recording")
+        self.lost_ticks = 0
+        self._folder = Path(config.folder)
+        self._recorder = Recorder(self._folder, int(config.file_megabytes * 1e6), config.files)
+        self._events: list[Event] = []
+        self._ticks = 0
+        self._written = time.monotonic()
+
+    def add(self, event: Event) -> None:
+        self._events.append(event)
+        self._ticks += len(event) if isinstance(event, Batch) else 0
+
+    def flush(self, at_once: bool) -> None:
+        due = self._ticks >= _RECORD_EVERY_TICKS or time.monotonic() - self._written >= _RECORD_EVERY_SECONDS
+        if not (self._events and (at_once or due)):
+            return
+        try:
+            self._recorder.write(self._events)
+            self.trouble.clear()
+        except OSError as error:
+            self.lost_ticks += self._ticks
+            self.trouble.report(f"Cannot write in {self._folder}: {error.strerror}. Monitoring goes on, unrecorded.")
+        self._events, self._ticks, self._written = [], 0, time.monotonic()

@@ -1,0 +1,202 @@
+"""The daemon's life: start from the state folder, run, take a new plan, drain and save."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Self
+
+from streamer.daemon.bus import Bus
+from streamer.daemon.core import Core
+from streamer.daemon.engine import Engine
+from streamer.daemon.feed_alerts import resolution
+from streamer.daemon.feed_runner import FeedRunner
+from streamer.daemon.history import read_history
+from streamer.daemon.intake import Intake, Pulse
+from streamer.daemon.outbox import Outbox
+from streamer.daemon.plan import Plan
+from streamer.daemon.store import Store
+from streamer.errors import InputError
+from streamer.records import Alert, Output
+from streamer.worker import Worker, stop
+
+_PULSE_SECONDS = 0.25
+_DRAIN_SECONDS = 5.0
+_STUCK_SECONDS = 300.0
+
+log = logging.getLogger(__name__)
+
+
+class Daemon:
+    """A context manager, which holds the state folder. Onlookers use `bus`, `engine.snapshot()`, `feeds`, `outbox`."""
+
+    def __init__(self, plan: Plan) -> None:
+        config = plan.config
+        self.plan = plan
+        self.bus = Bus()
+        self.feeds: dict[str, FeedRunner] = {}
+        self.alert_counts: Counter[tuple[str, str, str]] = Counter()  # by symbol, kind and status
+        self.intake = Intake(config.queue_size, plan.bar_of)
+        self.store = Store(Path(config.state_dir) if config.state_dir else None)
+        self.outbox = Outbox(self.store, self.bus.rows)
+        self.engine = Engine(Core(plan.monitor, plan.bar_grid, config.recording), self.intake, self.store, self._emit)
+        self.feeds_ended = asyncio.Event()
+        self.reload_failed = False
+        self._dormant: set[str] = set()  # symbols that have a checkpoint, and are not being monitored
+        self._phase = "starting"
+        self._stopping, self._changing = asyncio.Event(), asyncio.Lock()
+        self._resources = contextlib.ExitStack()
+
+    def __enter__(self) -> Self:
+        self._resources.enter_context(self.store)
+        self._resources.enter_context(self.engine.worker)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def why_not_ready(self) -> str | None:
+        if self._phase != "running":
+            return self._phase
+        states = {feed.state for feed in self.feeds.values()}
+        return "connecting" if "connecting" in states else None if "connected" in states else "no feed is connected"
+
+    def why_unhealthy(self) -> str | None:
+        """Only what a restart could mend."""
+        since = self.engine.busy_since
+        return "the monitor is stuck" if since and time.monotonic() - since > _STUCK_SECONDS else None
+
+    async def run(self) -> None:
+        """Run until `stop` is called. If every feed fails, that is an InputError."""
+        pump = asyncio.create_task(self.engine.pump())
+        chores = [asyncio.create_task(chore) for chore in (self.store.run(), self._live(), self._stopping.wait())]
+        try:
+            done, _ = await asyncio.wait([pump, *chores], return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+        finally:
+            self._phase = "stopping"
+            await stop(*chores[1:])
+            await self._shut_down(pump)
+            await stop(*chores)
+
+    async def reload(self, plan: Plan) -> None:
+        """Go on with another plan, disturbing only the feeds, symbols and sinks that it changes."""
+        async with self._changing:
+            if self._phase != "running":
+                return
+            old, self.plan = self.plan, plan
+            plan.sinks = [next((kept for kept in old.sinks if kept[0] == new[0]), new) for new in plan.sinks]
+            await self.outbox.use([sink for _, sink in plan.sinks])
+            recipes = {source.name: source.recipe for source in plan.sources}
+            changed = [
+                feed for feed in self.feeds.values() if feed.ended or feed.source.recipe != recipes.get(feed.name)
+            ]
+            await asyncio.gather(*(self.feeds.pop(feed.name).stop() for feed in changed))
+            await self.intake.caught_up()
+            await self._retire_symbols(old)
+            if plan.config.settings() != old.config.settings():
+                await self.engine.hand_over(plan.monitor)
+            self.intake.capacity, self.intake.bar_of = plan.config.queue_size, plan.bar_of
+            self.engine.core.bar_grid = plan.bar_grid
+            try:
+                await self._take_up_symbols()
+            except InputError as error:
+                log.error("%s The symbols go on without that history.", error)
+            self._start_feeds()
+
+    async def _live(self) -> None:
+        async with self._changing:
+            contents = await self.store.read()
+            self.outbox.restore(contents)
+            self._dormant = set(contents.checkpoints)
+            await self.outbox.use([sink for _, sink in self.plan.sinks])
+            await self._take_up_symbols()
+            self._start_feeds()
+            self._phase = "running"
+        checkpoints = asyncio.create_task(self._keep_checkpointing())
+        try:
+            while not checkpoints.done():
+                await asyncio.sleep(_PULSE_SECONDS)
+                self._pulse()
+            checkpoints.result()
+        finally:
+            await stop(checkpoints)
+
+    def _pulse(self) -> None:
+        feeds = self.feeds.values()
+        for feed in feeds:
+            feed.review()
+        prompt = tuple(feed.name for feed in feeds if feed.state == "connected" and feed.source.prompt)
+        self.intake.add_pulse(Pulse(time.time_ns(), prompt))
+        if not self._changing.locked() and all(feed.ended for feed in feeds):
+            if failures := [feed.detail for feed in feeds if feed.state == "failed"]:
+                raise InputError(failures[0])
+            self.feeds_ended.set()
+
+    async def _keep_checkpointing(self) -> None:
+        rest = 0.0
+        while True:
+            await asyncio.sleep(max(self.plan.config.checkpoint_seconds, rest))
+            rest = await self.engine.checkpoint()
+
+    async def _retire_symbols(self, old: Plan) -> None:
+        plan = self.plan
+        unlisted = old.listed - plan.listed if plan.open_feeds <= old.open_feeds else set()
+        retired = [symbol for symbol in await self.engine.symbols() if symbol in unlisted or not plan.wants(symbol)]
+        await self.engine.retire(retired)
+        self._dormant.update(retired if self.store.durable else ())
+
+    async def _take_up_symbols(self) -> None:
+        plan, starting = self.plan, self._phase == "starting"
+        waking = sorted(filter(plan.wants if starting else plan.listed.__contains__, self._dormant))
+        self._dormant.difference_update(waking)
+        await self.engine.restore(waking)
+        monitored = await self.engine.latest_rows()
+        self.bus.rows.clear()
+        self.bus.rows.update((symbol, row) for symbol, row in monitored.items() if row)
+        self._close_orphans(set(monitored))
+        with Worker("history") as reader:
+            batches = read_history(plan, dict(self.engine.core.last_seen))
+            while (batch := await reader.run(next, batches, None)) is not None:
+                self.intake.add_history(batch)
+                await self.intake.caught_up()
+
+    def _close_orphans(self, monitored: set[str]) -> None:
+        """End each open alert that nothing is left to end."""
+        feeds = {source.name for source in self.plan.sources} | self.plan.listed
+        for alert in list(self.outbox.open.values()):
+            if alert.symbol not in monitored and not (alert.kind == "feed" and alert.symbol in feeds):
+                reason = "is no longer monitored, or has started afresh"
+                self._announce(resolution(alert, f"{alert.symbol} {reason}", time.time()))
+        for key in [key for key in self.alert_counts if key[0] not in monitored and key[0] not in feeds]:
+            del self.alert_counts[key]
+
+    def _start_feeds(self) -> None:
+        for source in self.plan.sources:
+            if source.name not in self.feeds and self._phase != "stopping":
+                seen, still_open = self.engine.core.last_seen, self.outbox.open.values()
+                self.feeds[source.name] = FeedRunner(source, self.intake, seen, self._announce, still_open)
+
+    def _announce(self, alert: Alert) -> None:
+        self._emit(Output(alerts=[alert]))
+
+    def _emit(self, output: Output) -> None:
+        self.outbox.add(output.alerts)
+        self.alert_counts.update((alert.symbol, alert.kind, alert.status) for alert in output.alerts)
+        self.bus.publish(output)
+
+    async def _shut_down(self, pump: asyncio.Task[None]) -> None:
+        await asyncio.gather(*(feed.stop() for feed in self.feeds.values()))
+        await asyncio.sleep(0)  # a feed hands over its last ticks in the next turn of the loop
+        self.intake.close()
+        await asyncio.wait([pump])
+        await self.engine.finish()
+        await self.outbox.drain(_DRAIN_SECONDS)
+        if not await self.store.flush():
+            log.error("The state could not be saved: %s", self.store.trouble.detail)

@@ -1,0 +1,103 @@
+"""Keeps one feed running, and is its `Inlet`."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from time import monotonic, time_ns
+
+from streamer.backoff import Backoff
+from streamer.daemon.feed_alerts import FeedAlerts
+from streamer.daemon.intake import Intake
+from streamer.daemon.plan import Source
+from streamer.daemon.trouble import Trouble
+from streamer.feeds.base import Health
+from streamer.market.observations import SECOND, Batch, Tick
+from streamer.records import Alert
+from streamer.worker import stop
+
+log = logging.getLogger(__name__)
+
+
+class FeedRunner:
+    def __init__(
+        self,
+        source: Source,
+        intake: Intake,
+        last_seen: Mapping[str, int],
+        publish: Callable[[Alert], None],
+        open_alerts: Iterable[Alert],
+    ) -> None:
+        self.source, self.name = source, source.name
+        self.state: Health = "connecting"
+        self.detail = ""
+        self.tick_count = self.disconnect_count = self.missed_count = 0
+        self.discard_counts: Counter[str] = Counter()  # of messages, by reason
+        self.last_arrival: float | None = None  # seconds since 1970
+        self.lag: float | None = None  # seconds from the latest tick's own time to its arrival
+        self._intake, self._last_seen = intake, last_seen
+        self._started = time_ns()
+        self._alerts = FeedAlerts(self.name, publish, open_alerts, _now())
+        self._task = asyncio.create_task(self._run())
+
+    @property
+    def ended(self) -> bool:
+        return self._task.done()
+
+    async def stop(self) -> None:
+        await stop(self._task)
+
+    def review(self) -> None:
+        self._alerts.review(_now(), lambda symbol: self._last_seen.get(symbol, 0) > self._started)
+
+    def ticks(self, ticks: Sequence[Tick], *, dated: bool = False) -> None:
+        if ticks:
+            self.tick_count += len(ticks)
+            self.last_arrival = _now()
+            self.lag = self.last_arrival - ticks[-1].time / SECOND
+            self._alerts.ticked()
+            self._intake.add_ticks(self.name, ticks, dated)
+
+    def history(self, batch: Batch) -> None:
+        self.tick_count += len(batch)
+        self._intake.add_history(batch)
+
+    async def caught_up(self) -> None:
+        await self._intake.caught_up()
+
+    def discarded(self, reason: str) -> None:
+        self.discard_counts[reason] += 1
+
+    def health(self, health: Health, detail: str = "") -> None:
+        if (health, detail) != (self.state, self.detail):
+            level = {"failed": logging.ERROR, "connecting": logging.INFO, "connected": logging.INFO}
+            log.log(level.get(health, logging.WARNING), "Feed %s: %s. %s", self.name, health, detail)
+        self.disconnect_count += self.state == "connected" and health != "connected"
+        self.state, self.detail = health, detail
+        self._alerts.health(health, detail, _now())
+
+    def gap(self, symbol: str, time: int, missed: int) -> None:
+        self.missed_count += missed
+        self._alerts.gap(symbol, missed, _now())
+
+    def refused(self, symbol: str, detail: str) -> None:
+        log.error("Feed %s: %s", self.name, detail)
+        self._alerts.refused(symbol, detail, _now())
+
+    def last_seen(self, symbol: str) -> int | None:
+        return self._last_seen.get(symbol)
+
+    async def _run(self) -> None:
+        backoff, trouble = Backoff(shortest=5.0, longest=300.0), Trouble(f"Feed {self.name}")
+        while True:
+            started = monotonic()
+            try:
+                return await self.source.feed.run(self)
+            except Exception as error:
+                trouble.report("It failed unexpectedly, and will be started again.", error)
+                self.health("disconnected", "It failed unexpectedly.")
+            await asyncio.sleep(backoff.delay(monotonic() - started))
+
+
+def _now() -> float:
+    return time_ns() / SECOND

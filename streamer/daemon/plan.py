@@ -1,0 +1,78 @@
+"""A configuration, checked through and made into the parts that it describes. Nothing is opened or connected."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from streamer.config import Config
+from streamer.daemon.listening import parse_address
+from streamer.errors import InputError
+from streamer.feeds.base import Feed
+from streamer.feeds.config import FileConfig, create_feed
+from streamer.monitor import Monitor
+from streamer.secrets import expand
+from streamer.sinks.base import Sink
+from streamer.sinks.config import SinkConfig, TerminalConfig, create_sink
+from streamer.times import parse_duration
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    name: str  # no two of a plan's are the same
+    feed: Feed
+    symbols: tuple[str, ...] = ()  # none: whatever comes
+    prompt: bool = True  # ticks are handed over as they happen, so a silence means that there were none
+    recipe: object = None  # all that the feed was made from: while it stays equal, a reload leaves the feed alone
+
+
+class Plan:
+    """Raises InputError for whatever is wrong with `config`. `sources` stand in for its feeds."""
+
+    def __init__(self, config: Config, sources: Iterable[Source] = ()) -> None:
+        self.config = config
+        self.monitor = Monitor(config.settings())
+        self._bar = _nanoseconds(config.bar)
+        self._own_bars = {symbol: _nanoseconds(own["bar"]) for symbol, own in config.symbols.items() if "bar" in own}
+        self.sources = list(sources) or list(self._sources())
+        if not self.sources:
+            raise InputError("Nothing to watch: name a feed, as in coinbase:BTC-USD, or give --config with [[feeds]].")
+        self.sinks = _sinks(config.sinks or (TerminalConfig(),))
+        self.token = config.http.token and expand(config.http.token)
+        if config.http.listen is not None:
+            parse_address(config.http.listen)
+        self.listed = {symbol for source in self.sources for symbol in source.symbols}
+        self.open_feeds = {source.name for source in self.sources if not source.symbols}
+        self.bar_grid = math.gcd(*filter(None, [self._bar, *self._own_bars.values()]))  # 0: no bars are built
+
+    def bar_of(self, symbol: str) -> int | None:
+        return self._own_bars.get(symbol, self._bar)
+
+    def wants(self, symbol: str) -> bool:
+        """Whether some feed may bring `symbol`."""
+        return bool(self.open_feeds) or symbol in self.listed
+
+    def _sources(self) -> Iterator[Source]:
+        names: set[str] = set()
+        for config in self.config.feeds:
+            bars = [self.bar_of(symbol) for symbol in config.symbols] or [self._bar]
+            recipe = (config, math.gcd(*filter(None, bars)) or None, self.config.timezone)
+            feed = create_feed(*recipe)
+            name, count = feed.name, 1
+            while name in names:
+                name = f"{feed.name} {(count := count + 1)}"
+            names.add(name)
+            yield Source(name, feed, config.symbols, not isinstance(config, FileConfig), recipe)
+
+
+def _nanoseconds(bar: str | None) -> int | None:
+    return parse_duration(bar) if bar else None
+
+
+def _sinks(configs: Iterable[SinkConfig]) -> list[tuple[SinkConfig, Sink]]:
+    sinks: dict[str, tuple[SinkConfig, Sink]] = {}
+    for config in configs:
+        sink = create_sink(config)
+        if sink.name in sinks:
+            raise InputError(f"The sink {sink.name} is configured twice.")
+        sinks[sink.name] = config, sink
+    return list(sinks.values())

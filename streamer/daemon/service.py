@@ -1,0 +1,92 @@
+"""The daemon as a process: its signals, its log and its HTTP server."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import signal
+import sys
+from collections.abc import Callable
+
+from streamer.config import Config
+from streamer.daemon.daemon import Daemon
+from streamer.daemon.history import open_history
+from streamer.daemon.http import serving
+from streamer.daemon.logs import logging_to_stderr
+from streamer.daemon.plan import Plan
+from streamer.errors import InputError
+from streamer.worker import Worker, stop
+
+_SWITCH_SECONDS = 0.001  # Python's own 5 ms is how long the monitor's thread could keep an alert from the loop
+
+log = logging.getLogger(__name__)
+
+
+def checked_plan(config: Config) -> Plan:
+    plan = Plan(config)
+    open_history(plan)
+    return plan
+
+
+def serve(plan: Plan, reread: Callable[[], Config] | None = None, *, outlast_feeds: bool = False) -> None:
+    """Run until a signal says to stop, or the feeds end. SIGHUP takes the configuration that `reread` gives."""
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.freeze()  # what is loaded by now stays for good, and need not lengthen every full collection
+    with logging_to_stderr(as_json=plan.config.log_format == "json"):
+        asyncio.run(_serve(plan, reread, outlast_feeds))
+
+
+async def _serve(plan: Plan, reread: Callable[[], Config] | None, outlast_feeds: bool) -> None:
+    with Daemon(plan) as daemon:
+        hangup = asyncio.Event()
+        _on_signals(daemon.stop, "SIGTERM", "SIGINT")
+        _on_signals(hangup.set if reread else daemon.stop, "SIGHUP")
+        tasks = [asyncio.create_task(_reload_on(hangup, daemon, reread))] if reread else []
+        if not outlast_feeds:
+            tasks.append(asyncio.create_task(_stop_with_feeds(daemon)))
+        try:
+            async with serving(daemon):
+                await daemon.run()
+        finally:
+            await stop(*tasks)
+
+
+def _on_signals(act: Callable[[], None], *names: str) -> None:
+    loop = asyncio.get_running_loop()
+    for name in names:
+        with contextlib.suppress(AttributeError):  # Windows has no SIGHUP
+            loop.add_signal_handler(getattr(signal, name), act)
+
+
+async def _stop_with_feeds(daemon: Daemon) -> None:
+    await daemon.feeds_ended.wait()
+    daemon.stop()
+
+
+async def _reload_on(hangup: asyncio.Event, daemon: Daemon, reread: Callable[[], Config]) -> None:
+    fixed = _fixed_keys(daemon.plan.config)
+    with Worker("reload") as worker:
+        while await hangup.wait():
+            hangup.clear()
+            try:
+                plan = await worker.run(lambda: checked_plan(reread()))
+            except Exception as error:
+                unexpected = None if isinstance(error, InputError) else error
+                log.error("The old configuration stays, since the new one is bad: %s", error, exc_info=unexpected)
+                daemon.reload_failed = True
+                continue
+            for key, value in _fixed_keys(plan.config).items():
+                if value != fixed[key]:
+                    log.warning("The new value of %s takes effect only at the next start.", key)
+            await daemon.reload(plan)
+            daemon.reload_failed = False
+            log.info("The configuration is reloaded.")
+
+
+def _fixed_keys(config: Config) -> dict[str, object]:
+    return {
+        "state_dir": config.state_dir,
+        "recording": config.recording,
+        "log_format": config.log_format,
+        "http.listen": config.http.listen,
+    }

@@ -1,0 +1,71 @@
+"""Each symbol's metrics in Prometheus's text format.
+
+They are written here a column at a time, since prometheus_client needs seconds for the series of 10,000 symbols.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from operator import attrgetter
+
+import msgspec
+
+from streamer.market.observations import SECOND
+from streamer.records import Row, SymbolStatus
+
+_OF_ROW: dict[str, tuple[str, Callable[[Row], float]]] = {
+    "annualised_volatility": ("Volatility now; 0.2 is 20% a year.", attrgetter("volatility")),
+    "annualised_volatility_low": ("Lower edge of the volatility's 90% band.", attrgetter("volatility_low")),
+    "annualised_volatility_high": ("Upper edge of the volatility's 90% band.", attrgetter("volatility_high")),
+    "next_variance": ("Forecast variance of the next bar's return, not annualised.", attrgetter("next_variance")),
+    "value_at_risk": ("Loss that the next bar passes 1% of the time, in log return.", attrgetter("value_at_risk")),
+    "expected_shortfall": ("Mean loss when the value at risk is passed.", attrgetter("expected_shortfall")),
+    "price": ("The latest bar's close.", attrgetter("price")),
+    "turbulence": ("Probability of the most turbulent regime.", attrgetter("turbulence")),
+    "alert_pressure": ("How unusual the latest bar was; an alert fires at 1.", attrgetter("pressure")),
+    "effective_particles": ("Effective number of particles at the latest bar.", attrgetter("sample_size")),
+    "log_score": ("Log density of the latest return, as forecast a bar earlier.", attrgetter("log_score")),
+    "last_bar_timestamp_seconds": ("Time of the latest bar.", lambda row: row.time / SECOND),
+}
+_OF_STATUS: dict[str, tuple[str, Callable[[SymbolStatus], float]]] = {
+    "bars_total": ("Bars that had a return.", attrgetter("bars")),
+    "alert_firing": ("1 while a volatility alert is open.", lambda status: int(status.state == "alert")),
+    "warming_up": ("1 until the model has seen enough bars.", lambda status: int(status.state == "warming up")),
+    "symbol_stale": ("1 if prices are overdue although the market is open.", lambda status: int(status.stale)),
+    "market_closed": ("1 while the symbol's market is closed.", lambda status: int(status.closed)),
+}
+_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
+
+
+def symbol_metrics(statuses: Sequence[SymbolStatus], alerts: Mapping[tuple[str, str, str], int]) -> Iterator[bytes]:
+    labels = [_label(status.symbol) for status in statuses]
+    for name, (meaning, of_status) in _OF_STATUS.items():
+        yield _family(name, meaning, labels, list(map(of_status, statuses)))
+
+    rows = [status.row for status in statuses if status.row]
+    row_labels = [label for label, status in zip(labels, statuses, strict=True) if status.row]
+    for name, (meaning, of_row) in _OF_ROW.items():
+        yield _family(name, meaning, row_labels, list(map(of_row, rows)))
+
+    readings = [(label, reading) for label, s in zip(labels, statuses, strict=True) for reading in s.readings]
+    detectors = [f'{label},detector="{reading.name}"' for label, reading in readings]
+    yield _family("detector_score", "A detector's latest score.", detectors, [r.score for _, r in readings])
+    yield _family("detector_threshold", "The score at which it fires.", detectors, [r.threshold for _, r in readings])
+
+    # A counter that first shows at 1 has no increase, so a rule would miss each symbol's first alert.
+    counts = {(status.symbol, "volatility", "firing"): 0 for status in statuses} | dict(alerts)
+    kinds = [f'{_label(symbol)},kind="{kind}",status="{status}"' for symbol, kind, status in counts]
+    yield _family("alerts_total", "Notices sent to the sinks.", kinds, list(counts.values()))
+
+
+def _label(symbol: str) -> str:
+    return f'symbol="{symbol.translate(_ESCAPES)}"'
+
+
+def _family(name: str, meaning: str, labels: list[str], values: list[float]) -> bytes:
+    """A value that is not finite, as while a model warms up, has no series."""
+    name = f"volmon_{name}"
+    kind = "counter" if name.endswith("_total") else "gauge"
+    numbers = msgspec.json.encode(values, enc_hook=float)[1:-1].decode().split(",")
+    lines = [
+        f"{name}{{{label}}} {number}\n" for label, number in zip(labels, numbers, strict=False) if number != "null"
+    ]
+    return f"# HELP {name} {meaning}\n# TYPE {name} {kind}\n{''.join(lines)}".encode(errors="replace")

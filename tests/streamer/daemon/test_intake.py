@@ -1,0 +1,94 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streamer.daemon.intake import Intake, Parcel, Pulse
+from streamer.daemon.stream_clock import GRACE, StreamClock
+from streamer.market.observations import DAY, SECOND, Batch, Clock, Tick
+
+MINUTE = 60 * SECOND
+
+
+async def emptied(intake):
+    intake.close()
+    items = []
+    while taken := await intake.take():
+        items += taken
+    assert intake.depth == 0
+    return items
+
+
+def ticks_in(items):
+    return [tick for item in items if isinstance(item, Parcel) for tick in item.ticks]
+
+
+def candles(ticks):
+    prices = {}
+    for tick in ticks:
+        prices.setdefault((tick.symbol, tick.time // MINUTE), []).append(tick.price)
+    return {bar: (path[0], max(path), min(path), path[-1]) for bar, path in prices.items()}
+
+
+def burst(count):
+    prices = 100 + np.random.default_rng(0).normal(size=count).cumsum() / 100
+    return [Tick("AB"[n % 2], n * SECOND // 50, price) for n, price in enumerate(prices.tolist())]
+
+
+async def test_a_burst_is_merged_into_its_bars_and_nothing_is_dropped():
+    intake, ticks = Intake(1000, lambda symbol: MINUTE), burst(50_000)
+    intake.add_ticks("feed", ticks)
+    assert intake.depth <= 1000
+    kept = ticks_in(await emptied(intake))
+    assert candles(kept) == candles(ticks)
+    assert (len(kept) + intake.merged["feed"], intake.dropped["feed"]) == (50_000, 0)
+
+
+async def test_closes_are_never_merged_and_what_does_not_fit_is_counted():
+    intake, ticks = Intake(1000, lambda symbol: None), burst(1500)
+    intake.add_ticks("feed", ticks)
+    assert ticks_in(await emptied(intake)) == ticks[:1000]
+    assert (intake.merged["feed"], intake.dropped["feed"]) == (0, 500)
+
+
+async def test_under_overload_history_and_bad_prices_pass_and_no_pulse_overtakes():
+    intake, history = Intake(100, lambda symbol: MINUTE), Batch.of(burst(500), history=True)
+    intake.add_ticks("feed", [*burst(200), Tick("A", 4 * SECOND, -1.0), Tick("A", 4 * SECOND, 0.0)])
+    intake.add_pulse(Pulse(0, ("feed",)))
+    intake.add_history(history)
+    *parcels, last = await emptied(intake)
+    assert last is history and all(isinstance(parcel, Parcel) for parcel in parcels)
+    assert [tick.price for tick in ticks_in(parcels)[-2:]] == [-1.0, 0.0]
+
+
+@given(st.lists(st.tuples(st.sampled_from("AB"), st.integers(0, 90), st.integers(1, 9)) | st.none(), min_size=40))
+async def test_every_tick_is_accounted_for_in_order_and_within_the_bound(script):
+    intake, now, sent, kept = Intake(10, lambda symbol: MINUTE), 0, 0, []
+    for step in script:
+        if step:
+            now, sent = now + step[1] * SECOND, sent + 1
+            intake.add_ticks("feed", [Tick(step[0], now, step[2])])
+        elif intake.depth:
+            kept += ticks_in(await intake.take())
+        assert intake.depth <= 10
+    kept += ticks_in(await emptied(intake))
+    assert len(kept) + intake.merged["feed"] + intake.dropped["feed"] == sent
+    for symbol in "AB":
+        assert (times := [tick.time for tick in kept if tick.symbol == symbol]) == sorted(times)
+
+
+NOW = 20_000 * DAY
+
+
+def test_the_clock_speaks_once_a_bar_and_only_of_live_symbols():
+    clock = StreamClock()
+    clock.observe({"live": NOW, "old": NOW - DAY, "future": NOW + DAY}, NOW)
+    known = {"live", "old", "future"}
+    assert clock.advance(NOW + MINUTE + GRACE, MINUTE, known) == Clock(NOW + MINUTE, ["live"])
+    assert clock.advance(NOW + 2 * MINUTE + GRACE - 1, MINUTE, known) is None
+    assert clock.advance(NOW + 2 * MINUTE + GRACE, MINUTE, set()) is None
+
+
+def test_the_clock_allows_for_a_feed_that_lags():
+    clock = StreamClock()
+    clock.observe({"slow": NOW - 20 * SECOND, "quick": NOW}, NOW)
+    assert clock.advance(NOW, SECOND, {"slow", "quick"}).time == NOW - 20 * SECOND - GRACE
