@@ -1,9 +1,13 @@
 """What comes out of the monitor."""
 
+import math
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import msgspec
+
+if TYPE_CHECKING:
+    from filters import Filter
 
 Kind: TypeAlias = Literal["volatility", "data", "feed"]
 Status: TypeAlias = Literal["firing", "escalated", "resolved", "withdrawn"]
@@ -57,6 +61,27 @@ class Row(msgspec.Struct, gc=False):
     turbulence: float
     pressure: float  # how unusual the bar is: 1 is where an alert fires
     firing: bool
+    bars: float = 1.0  # the trading time that the return spans
+    move: float = math.nan  # the return over one average bar, with the pattern taken out; NaN if the filter skipped it
+    history: bool = False  # part of a warm start
+
+
+class SymbolStatus(msgspec.Struct, frozen=True, kw_only=True, gc=False):
+    """How one symbol stands. `closed` and `stale` are for the time that was asked about."""
+
+    symbol: str
+    state: Literal["warming up", "calm", "alert"]
+    closed: bool  # its market is not trading
+    stale: bool  # its market is, and its price is overdue
+    last_time: int | None  # of its newest price
+    bars: int  # that had a return
+    bar_length: int | None  # nanoseconds; None until it is known, and for prices at irregular times
+    bars_per_year: float  # NaN until the first return, like the next two
+    bars_per_day: float
+    budget: float  # alerts per bar
+    row: Row | None  # the latest
+    readings: tuple[DetectorScore, ...]
+    filter: "Filter | None"  # the live object: read it only on the monitor's thread
 
 
 @dataclass(slots=True)

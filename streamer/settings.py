@@ -21,3 +21,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     seed: int = 0
     symbols: dict[str, dict[str, Any]] = {}  # a symbol's own values for the keys above
     max_symbols: int = 100_000
+
+
+# What a symbol may set for itself.
+SYMBOL_KEYS = Settings.__struct_fields__[: Settings.__struct_fields__.index("symbols")]

@@ -15,6 +15,8 @@ from streamer.text import printable
 
 # The command NAME is the function NAME in the module streamer.cli.NAME.
 COMMANDS = {
+    "demo": "Play a real crisis through the daemon.",
+    "run": "Watch live prices, and raise alerts.",
     "replay": "Replay tapes, and write the estimates and alerts that they give.",
     "inspect": "Show what was understood of tapes.",
 }

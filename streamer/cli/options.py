@@ -1,6 +1,7 @@
 """The flags that say how symbols are monitored, and how they merge with a configuration file."""
 
 import json
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -20,6 +21,13 @@ Parameters = Annotated[
 Timezone = Annotated[
     str | None,
     Option("--timezone", metavar="ZONE", help="The market's time zone, and that of times that name none."),
+]
+Bar = Annotated[
+    str | None, Option(metavar="LENGTH", help="Build bars this long: 1s, 5m, 1h, 1d. Default: each price is a bar.")
+]
+Splits = Annotated[
+    list[str] | None,
+    Option(metavar="SYMBOL@DATE=RATIO", help="A split that prices do not allow for: AAPL@2020-08-31=4. Repeats."),
 ]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="The seed of all random numbers. Default: 0.")]
 
@@ -42,17 +50,12 @@ class MonitorFlags:
     above: Annotated[
         list[str] | None, Option(metavar="LEVEL", help="Also alert above this annualised volatility: 80%. Repeats.")
     ] = None
-    bar: Annotated[
-        str | None, Option(metavar="LENGTH", help="Build bars this long: 1s, 5m, 1h, 1d. Default: each price is a bar.")
-    ] = None
+    bar: Bar = None
     timezone: Timezone = None
     calendar: Annotated[
         str | None, Option(metavar="CODE", help="An exchange's hours and holidays: XNYS. Default: learn them.")
     ] = None
-    split: Annotated[
-        list[str] | None,
-        Option(metavar="SYMBOL@DATE=RATIO", help="A split that prices do not allow for: AAPL@2020-08-31=4. Repeats."),
-    ] = None
+    split: Splits = None
     seed: Seed = None
     config: Annotated[Path | None, Option(metavar="FILE", help="A TOML configuration. A flag beats the file.")] = None
 
@@ -81,7 +84,7 @@ class MonitorFlags:
             "detectors": self.detector and tuple(self.detector),
             "alert_rate": self.alert_rate,
             "thresholds": self.threshold and dict(map(_threshold, self.threshold)),
-            "above": self.above and tuple(map(_level, self.above)),
+            "above": self.above and tuple(parse_fraction(level, "--above", "80%") for level in self.above),
             "bar": self.bar,
             "timezone": self.timezone,
             "calendar": self.calendar,
@@ -98,6 +101,17 @@ def parse_parameters(pairs: list[str] | None) -> dict[str, Any]:
     {'particles': 500, 'phi': 0.97, 'errors': 't', 'alpha': [0.1, 0.05]}
     """
     return {key: _value(text) for key, text in (_pair(pair, "--param", "particles=500") for pair in pairs or [])}
+
+
+def parse_fraction(text: str, flag: str, example: str) -> float:
+    """Read 35% or 0.35."""
+    try:
+        number = float(text.strip().removesuffix("%"))
+    except ValueError:
+        raise InputError(f"{flag} takes a percentage or a fraction, such as {example}, not {text!r}") from None
+    if "%" not in text and 5 <= number < math.inf:
+        raise InputError(f"{flag} {text} could be a percentage or a fraction: write {text}% or {number * 100:g}%")
+    return number / 100 if "%" in text else number
 
 
 def _lay_over(given: dict[str, Any], values: dict[str, Any], model: str) -> dict[str, Any]:
@@ -132,13 +146,3 @@ def _threshold(text: str) -> tuple[str, float]:
         return name, float(value)
     except ValueError:
         raise InputError(f"the threshold of {name} must be a number, not {value!r}") from None
-
-
-def _level(text: str) -> float:
-    try:
-        level = float(text.strip().removesuffix("%"))
-    except ValueError:
-        raise InputError(f"--above takes an annualised volatility, such as 80% or 0.8, not {text!r}") from None
-    if "%" not in text and level >= 5:
-        raise InputError(f"--above {text} could be a percentage or a fraction: write {text}% or {level * 100:g}%")
-    return level / 100 if "%" in text else level

@@ -1,8 +1,64 @@
 """`volmon replay`."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
 from streamer.cli.options import MonitorFlags
+from streamer.cli.progress import with_progress
+from streamer.cli.tape_options import TapeFlags, TapePaths
+from streamer.errors import InputError
+from streamer.outputs import ALERTS, ESTIMATES, OutputFolder
+from streamer.settings import Settings
+from streamer.text import printable
+
+if TYPE_CHECKING:
+    from streamer.market.observations import Event
+
+log = logging.getLogger(__name__)
 
 
-def replay(flags: MonitorFlags) -> None:
-    """Replay tapes."""
-    print(flags.settings())
+def replay(
+    paths: TapePaths,
+    flags: MonitorFlags,
+    tape: TapeFlags,
+    out: Annotated[Path | None, Option(metavar="DIR", help=f"Write {ESTIMATES} and {ALERTS} here.")] = None,
+) -> None:
+    """Run tapes through the monitor, just as the daemon would have seen them, and print a summary."""
+    from streamer.monitor import Monitor
+    from streamer.replay import replay
+    from streamer.summary import Summary
+
+    if out and {(out / name).resolve() for name in (ESTIMATES, ALERTS)} & {path.resolve() for path in paths}:
+        raise InputError(f"the output would overwrite a tape in {out}; choose another folder with --out")
+    settings = flags.settings()
+    monitor = Monitor(settings)
+    summary = Summary(monitor)
+    events = read_events(paths, tape, settings)
+    with OutputFolder(out) if out else nullcontext() as folder:
+        for output in replay(events, monitor):
+            summary.add(output)
+            if folder:
+                folder.write(output)
+    print(*summary.lines(), sep="\n")
+    print(printable(f"Wrote {out / ESTIMATES} and {out / ALERTS}.") if out else "Add --out DIR to keep the results.")
+
+
+def read_events(paths: list[Path], tape: TapeFlags, settings: Settings) -> "Iterator[Event]":
+    """Open the tapes at once. Reading them shows progress, and ends by logging the rows that were skipped."""
+    from streamer.tapes import read_tapes
+
+    tapes = read_tapes(paths, tape.options(settings))
+    if tapes.ticks and settings.bar is None:
+        log.warning("These look like ticks, and each will count as a bar; --bar 1m would gather them into minutes.")
+
+    def events() -> "Iterator[Event]":
+        yield from with_progress(tapes, lambda: f"Replaying: {tapes.progress:.0%}")
+        for skipped in tapes.skipped:
+            log.warning("%s", skipped)
+
+    return events()

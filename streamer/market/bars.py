@@ -1,0 +1,137 @@
+"""Ticks in, bars out, for all symbols at once. Their state lies in arrays, one row a symbol, for the kernels."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from filters.types import Integers, State
+from streamer.market.building import OPEN_BAR, STREAM, build, start_stream
+from streamer.market.gate import GATE, admit, start_gate
+from streamer.market.grid import Grid
+from streamer.market.layouts import BAR, CLOCK, DROP_REASONS, IMPOSSIBLE_TIME, LATEST, NEVER, PRICE, TICK
+from streamer.market.observations import NO_ID, Batch
+from streamer.market.realised import BOUNCE, SAMPLE, slots_in
+from streamer.times import DAY
+
+
+class Bar(msgspec.Struct, gc=False, array_like=True):
+    symbol: int  # its row in the builder
+    time: int  # the bar's end if it was built here, else the tick's own time
+    length: int  # 0 unless it was built here
+    price: float
+    open: float  # these four are NaN when the bar has too few prices to say
+    high: float
+    low: float
+    realised: float
+    dated: bool
+    history: bool
+
+
+class BarBuilder:
+    """Each symbol's bars depend on its own ticks alone, however they are cut into batches."""
+
+    def __init__(self, longest_bar: int) -> None:
+        slots = slots_in(longest_bar) if longest_bar else 0
+        self._tables: dict[str, NDArray[Any]] = {
+            "gate": np.zeros(0, GATE),
+            "held": np.zeros(0, TICK),
+            "stream": np.zeros(0, STREAM),
+            "pair": np.zeros((0, 2), OPEN_BAR),
+            "samples": np.zeros((0, 2, slots), SAMPLE),
+            "bounce": np.zeros(0, BOUNCE),
+            "dropped": np.zeros((0, len(DROP_REASONS)), np.int64),
+            "grid": np.zeros(0, np.int64),
+        }
+        self._grids: dict[Grid, int] = {}
+        self._moves = np.empty(slots)
+        self._free: list[int] = []
+        self._dropped_before = np.zeros(len(DROP_REASONS), np.int64)  # by symbols that are gone
+
+    def add(self, grid: Grid) -> int:
+        """Make room for a symbol, and return its row."""
+        if not self._free:
+            self._grow()
+        row, tables = self._free.pop(), self._tables
+        start_gate(tables["gate"][row], grid.bar)
+        start_stream(tables["stream"][row], tables["pair"][row], grid.bar, grid.calendar is not None)
+        tables["grid"][row] = self._grids.setdefault(grid, len(self._grids))
+        return row
+
+    def remove(self, row: int) -> None:
+        self._dropped_before += self._tables["dropped"][row]
+        for table in self._tables.values():
+            table[row] = 0
+        self._free.append(row)
+
+    def push(self, batch: Batch, rows: Integers) -> list[Bar]:
+        """Take each tick for the symbol in its entry of `rows`. A tick whose entry is negative is left out."""
+        ticks = np.zeros(len(batch), TICK)
+        ticks["symbol"], ticks["time"], ticks["price"] = rows, batch.time, batch.price
+        ticks["id"] = NO_ID if batch.id is None else batch.id
+        for name, column in (("open", batch.open), ("high", batch.high), ("low", batch.low)):
+            ticks[name] = math.nan if column is None else column
+        ticks["dated"], ticks["history"], ticks["kind"] = batch.dated, batch.history, PRICE
+        return self._run(ticks if rows.min(initial=0) >= 0 else ticks[rows >= 0])
+
+    def reach(self, time: int, rows: Sequence[int]) -> list[Bar]:
+        """Close the bars of these symbols that have ended by `time`."""
+        ticks = np.zeros(len(rows), TICK)
+        ticks["symbol"], ticks["time"], ticks["kind"] = rows, time, CLOCK
+        return self._run(ticks)
+
+    def finish(self, rows: Sequence[int]) -> list[Bar]:
+        """Close every bar. A tick that still waits to be borne out is believed if it leapt less than a year."""
+        gate, held = self._tables["gate"], self._tables["held"]
+        doubted = (gate["holding"] != 0) & (held["time"] > gate["latest"] + 366 * DAY)
+        self._tables["dropped"][doubted, IMPOSSIBLE_TIME] += 1
+        gate["holding"][doubted] = 0
+        return sorted(self.reach(LATEST + 366 * DAY, rows), key=lambda bar: bar.time)
+
+    def latest(self, row: int) -> int | None:
+        """The time of the symbol's newest price."""
+        time = self._tables["stream"]["latest"].item(row)
+        return None if time == NEVER else int(time)
+
+    def dropped(self) -> dict[str, int]:
+        totals = self._tables["dropped"].sum(axis=0) + self._dropped_before
+        return dict(zip(DROP_REASONS, totals.tolist(), strict=True))
+
+    def save(self, row: int) -> State:
+        return {name: part.tobytes() for name, part in self._parts(row).items()}
+
+    def restore(self, row: int, state: State) -> None:
+        for name, part in self._parts(row).items():
+            part[...] = np.frombuffer(state[name], part.dtype).reshape(part.shape)
+        self._tables["held"]["symbol"][row] = row
+
+    def _parts(self, row: int) -> dict[str, NDArray[Any]]:
+        tables = self._tables
+        parts = {name: tables[name][row : row + 1] for name in ("gate", "stream", "pair", "bounce")}
+        parts["held"] = tables["held"][row : row + 1].view(np.uint8)[np.dtype(np.int64).itemsize :]  # not its row
+        return parts | {"samples": tables["samples"][row, :, : tables["stream"]["slots"].item(row)]}
+
+    def _run(self, ticks: NDArray[Any]) -> list[Bar]:
+        tables = self._tables
+        waiting = min(len(ticks), len(tables["gate"]))
+        admitted = np.empty(len(ticks) + waiting, TICK)
+        admitted = admitted[: admit(ticks, tables["gate"], tables["held"], tables["dropped"], admitted)]
+        for grid, number in self._grids.items():
+            if grid.bar:
+                grid.place(
+                    admitted, slice(None) if len(self._grids) == 1 else tables["grid"][admitted["symbol"]] == number
+                )
+        bars = np.empty(len(admitted) + 2 * waiting, BAR)
+        state = (tables[name] for name in ("stream", "pair", "samples", "bounce", "dropped"))
+        count = build(admitted, *state, bars, self._moves)
+        return [Bar(*fields) for fields in bars[:count].tolist()] if count else []
+
+    def _grow(self) -> None:
+        size = len(self._tables["gate"])
+        for name, table in self._tables.items():
+            self._tables[name] = np.zeros((2 * size + 1, *table.shape[1:]), table.dtype)
+            self._tables[name][:size] = table
+        self._free = list(range(2 * size, size - 1, -1))

@@ -1,0 +1,152 @@
+"""The kernel that gathers ticks into bars, by the ticks' own times."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from filters.kernels.jit import kernel
+from streamer.market.layouts import CLOCK, DUPLICATE, LATE, NEVER, NOT_POSITIVE, OUTSIDE_HOURS, REWOUND
+from streamer.market.realised import realised_variance, slots_in
+from streamer.times import DAY, HOUR, SECOND
+
+STREAM = np.dtype(
+    [
+        ("length", "<i8"),  # of a bar; 0 when each tick is one
+        ("slots", "<i8"),
+        ("sunday_stub", "<i8"),  # a week that opens this late on Sunday starts Monday's bar
+        ("stub_end", "<i8"),
+        ("closed", "<i8"),  # the end of the last closed bar
+        ("latest", "<i8"),
+        ("previous", "<i8"),  # the time of the last tick to arrive
+        ("allowance", "<i8"),  # how long after its end a bar waits for late ticks
+        ("refused", "<i8"),  # the time of the last price at or below zero
+    ]
+)
+# A symbol has two: the next bar fills while the last waits for late ticks. An unused one ends NEVER.
+OPEN_BAR = np.dtype(
+    [(name, "<i8") for name in ("end", "first", "last", "ranged", "history")]
+    + [(name, "<f8") for name in ("open", "high", "low", "close")]
+)
+
+
+def start_stream(stream: Any, pair: Any, bar: int, has_calendar: bool) -> None:
+    stream["length"], stream["slots"] = bar, slots_in(bar) if bar else 0
+    stream["sunday_stub"] = 8 * HOUR if bar == DAY and not has_calendar else 0
+    for name in ("stub_end", "closed", "latest", "previous", "refused"):
+        stream[name] = NEVER
+    pair["end"] = NEVER
+
+
+@kernel
+def build(ticks: Any, streams: Any, pairs: Any, samples: Any, bounces: Any, dropped: Any, bars: Any, moves: Any) -> int:
+    """Write the bars that `ticks` close into `bars`, and return how many.
+
+    A price at or below zero passes through as a bar of its own, to be reported in its turn.
+    """
+    count = 0
+    for position in range(len(ticks)):
+        tick = ticks[position]
+        symbol = tick.symbol
+        stream, pair = streams[symbol], pairs[symbol]
+        if tick.kind == REWOUND:
+            stream.closed = stream.latest = stream.refused = pair[0].end = pair[1].end = NEVER
+            for slot in range(stream.slots):
+                samples[symbol, 0, slot].price = samples[symbol, 1, slot].price = 0.0
+        gathering = False
+        if tick.kind != CLOCK:
+            whole = stream.length == 0 or (tick.dated and stream.length <= DAY)
+            fault = _fault(tick, stream, whole)
+            if fault >= 0:
+                dropped[symbol, fault] += 1
+            if fault == NOT_POSITIVE or (fault < 0 and whole):
+                _pass_through(tick, bars[count])
+                count += 1
+            gathering = fault < 0 and not whole
+            if not gathering:
+                continue
+        now = stream.latest if gathering else tick.time
+        while True:
+            older = 1 if pair[0].end == NEVER or NEVER < pair[1].end < pair[0].end else 0
+            end, other = pair[older].end, pair[1 - older].end
+            crowded = gathering and other != NEVER and tick.end != end and tick.end != other
+            if end == NEVER or (end + stream.allowance > now and not crowded):
+                break
+            grid = samples[symbol, older, : stream.slots]
+            _close(stream, pair[older], realised_variance(pair[older].open, grid, bounces[symbol], moves), bars[count])
+            bars[count].symbol = symbol
+            count += 1
+        if gathering and tick.end <= stream.closed:
+            dropped[symbol, LATE] += 1
+        elif gathering:
+            side = 0 if pair[0].end == tick.end or (pair[1].end != tick.end and pair[0].end == NEVER) else 1
+            _gather(tick, stream, pair[side], samples[symbol, side])
+    return count
+
+
+@kernel
+def _fault(tick: Any, stream: Any, whole: bool) -> int:
+    """The reason to drop the tick, or -1. The stream's time moves on with a tick that is kept."""
+    time = tick.time
+    if whole and time <= stream.closed:
+        return DUPLICATE if time == stream.closed else LATE
+    if tick.price <= 0:
+        if time <= stream.refused or time < stream.closed:
+            return LATE
+        stream.refused = time
+        return NOT_POSITIVE
+    if whole:
+        stream.closed = stream.latest = time
+        return -1
+    if tick.end == NEVER:
+        return OUTSIDE_HOURS
+    monday = ((tick.end + 12 * HOUR) // DAY + 3) % 7 == 0
+    if tick.end - time <= stream.sunday_stub and monday and time > stream.latest + 30 * HOUR:
+        stream.stub_end = tick.end
+    if tick.end == stream.stub_end:
+        tick.end += DAY
+    # A stream in order waits for nothing. One that steps back in time earns twice its longest recent step.
+    longest = min(stream.length // 2, 30 * SECOND)
+    if time < stream.previous <= time + longest:
+        stream.allowance = max(stream.allowance, min(2 * (stream.previous - time), longest))
+    stream.previous, stream.latest = time, max(stream.latest, time)
+    return -1
+
+
+@kernel
+def _pass_through(tick: Any, bar: Any) -> None:
+    bar.symbol, bar.time, bar.length, bar.dated, bar.history = tick.symbol, tick.time, 0, tick.dated, tick.history
+    bar.price, bar.open, bar.high, bar.low, bar.realised = tick.price, tick.open, tick.high, tick.low, math.nan
+
+
+@kernel
+def _gather(tick: Any, stream: Any, bar: Any, samples: Any) -> None:
+    time, price = tick.time, tick.price
+    if bar.end != tick.end:
+        bar.end, bar.first, bar.last, bar.ranged, bar.history = tick.end, time + 1, time, 0, 1
+        bar.high = bar.low = price
+    if time < bar.first:
+        bar.first, bar.open = time, tick.open if tick.open > 0 else price
+    if time >= bar.last:
+        bar.last, bar.close = time, price
+    if 0 < tick.low <= price <= tick.high:
+        bar.high, bar.low, bar.ranged = max(bar.high, tick.high), min(bar.low, tick.low), 1
+    bar.high, bar.low = max(bar.high, price), min(bar.low, price)
+    if not tick.history:
+        bar.history = 0
+    slot = (time - bar.end + stream.length) * stream.slots // stream.length
+    sample = samples[min(max(slot, 0), stream.slots - 1)]
+    if sample.price == 0 or time >= sample.time:
+        sample.time, sample.price = time, price
+
+
+@kernel
+def _close(stream: Any, gathered: Any, realised: float, bar: Any) -> None:
+    bar.time, bar.length, bar.dated, bar.history = gathered.end, stream.length, False, gathered.history != 0
+    bar.price, bar.realised = gathered.close, realised
+    if gathered.ranged or realised > 0:
+        bar.open, bar.high, bar.low = gathered.open, gathered.high, gathered.low
+    else:  # a few ticks understate the range
+        bar.open = bar.high = bar.low = math.nan
+    stream.closed, gathered.end = gathered.end, NEVER
+    stream.allowance = stream.allowance * 63 // 64

@@ -1,0 +1,116 @@
+"""Time zones and exchanges' sessions, on times in nanoseconds."""
+
+import difflib
+from datetime import UTC, timedelta
+from functools import cache
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+import numpy as np
+
+from filters.types import Integers
+from streamer.errors import InputError
+from streamer.market.layouts import LATEST
+from streamer.times import DAY, EPOCH, MINUTE, SECOND
+
+_QUARTER = 15 * MINUTE  # clocks change on the quarter hour
+_BLOCK = 3653 * DAY  # sessions are looked up ten years at a time
+
+
+class Zone:
+    def __init__(self, name: str) -> None:
+        self.is_utc = name == "UTC"
+        self._rules = ZoneInfo(name)
+        self._last = (0, self._look_up(0))
+
+    def offset(self, time: int) -> int:
+        """What to add to `time` for the local time."""
+        if self.is_utc:
+            return 0
+        quarter, last = time // _QUARTER, self._last
+        if quarter != last[0]:
+            last = self._last = (quarter, self._look_up(quarter))
+        return last[1]
+
+    def offsets(self, times: Integers) -> Integers:
+        quarters, positions = np.unique(times // _QUARTER, return_inverse=True)
+        return np.array([self._look_up(quarter) for quarter in quarters.tolist()], np.int64)[positions]
+
+    def _look_up(self, quarter: int) -> int:
+        moment = EPOCH.replace(tzinfo=UTC) + timedelta(minutes=15 * quarter)
+        return round((moment.astimezone(self._rules).utcoffset() or timedelta()).total_seconds()) * SECOND
+
+
+class Calendar:
+    """An exchange's sessions. A day with a lunch break has two."""
+
+    def __init__(self, code: str) -> None:
+        import exchange_calendars
+
+        codes = exchange_calendars.get_calendar_names()
+        if code not in codes:
+            raise InputError(f"there is no calendar {code!r}; {_hint(code.upper(), codes, 'XNYS')}")
+        regular = exchange_calendars.get_calendar(code, start="2023-01-01", end="2024-12-31")
+        self._kind = type(regular)
+        self._blocks: dict[int, Integers] = {}
+        self.zone = str(regular.tz)
+        self.every_day = regular.weekmask == "1111111"
+        self.has_break = bool(regular.has_break)
+        self.day_length = int(np.median([len(regular.session_minutes(day)) for day in regular.sessions[:9]])) * MINUTE
+
+    def sessions_from(self, times: Integers) -> Integers:
+        """For each time, the open, the close and the day's last close of the first session that has not yet closed."""
+        found = np.empty((3, len(times)), np.int64)
+        blocks = times // _BLOCK
+        for block in np.unique(blocks).tolist():
+            sessions = self._block(block)
+            found[:, blocks == block] = sessions[:, np.searchsorted(sessions[1], times[blocks == block])]
+        return found
+
+    def session_from(self, time: int) -> tuple[int, int]:
+        """The open and the close of the first session that has not closed before `time`."""
+        sessions = self._block(time // _BLOCK)
+        at = sessions[1].searchsorted(time)
+        return int(sessions.item(0, at)), int(sessions.item(1, at))
+
+    def _block(self, block: int) -> Integers:
+        if block not in self._blocks:
+            self._blocks[block] = np.column_stack([self._sessions(block), np.full(3, LATEST)])
+        return self._blocks[block]
+
+    def _sessions(self, block: int) -> Integers:
+        import pandas as pd
+
+        start, end = (pd.Timestamp((block * 3653 + days) * 86_400, unit="s") for days in (-3, 3653 + 30))
+        start, end = max(start, self._kind.bound_min() or start), min(end, self._kind.bound_max() or end)
+        if start >= end or start.year < 1800 or end.year > 2200:
+            return np.empty((3, 0), np.int64)
+        days = self._kind(start=start, end=end)
+        opens, pauses, resumes, closes = (
+            days.opens_nanos,
+            days.break_starts_nanos,
+            days.break_ends_nanos,
+            days.closes_nanos,
+        )
+        paused = pauses > opens
+        mornings = np.array([opens, np.where(paused, pauses, closes), closes])
+        sessions = np.hstack([mornings, np.array([resumes, closes, closes])[:, paused]])
+        return np.ascontiguousarray(sessions[:, np.argsort(sessions[0])], np.int64)
+
+
+@cache
+def zone_named(name: str) -> Zone:
+    try:
+        return Zone(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        hint = _hint(name, sorted(available_timezones()), "America/New_York")
+        raise InputError(f"there is no time zone {name!r}; {hint}") from None
+
+
+@cache
+def calendar_named(code: str) -> Calendar:
+    return Calendar(code)
+
+
+def _hint(name: str, names: list[str], example: str) -> str:
+    close = difflib.get_close_matches(name, names, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"name one such as {example}"

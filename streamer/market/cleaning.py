@@ -1,0 +1,65 @@
+"""Telling bad prices from real moves. Sizes are in `sigma`: the standard deviation expected of the bar's log return."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import date
+from typing import Self
+
+from streamer.errors import InputError
+from streamer.times import DAY, EPOCH
+
+SUSPECT = 8.0  # a move this large is undone if the next bar takes it back
+WILD_RANGE = 10.0  # a high or low this far beyond the bar's move is not used
+BAD_RANGE = 50.0  # and one this far is reported
+_SMALLEST_SLIP = 5
+_SPLITS = ((3, 2), (2, 1), (3, 1), (4, 1))
+_NUMBER = r"[0-9]{1,9}(?:\.[0-9]+)?"
+
+
+def whole_ratio(log_return: float, sigma: float) -> int | None:
+    """The whole ratio, of five or more, by which the price rose or fell, if that is how the move is best explained."""
+    size = abs(log_return)
+    if size < 1.5 or size < SUSPECT * sigma:
+        return None
+    ratio = round(math.exp(min(size, 40)))
+    near = abs(min(size, 40) - math.log(ratio)) <= (min(max(3 * sigma, 0.02), 0.05) if sigma > 0 else 0.05)
+    return ratio if ratio >= _SMALLEST_SLIP and (near or ratio >= 10) else None
+
+
+def snapped_back(jump: float, log_return: float, sigma: float) -> bool:
+    """Whether `log_return` takes back all of `jump` but what two ordinary bars would leave."""
+    return abs(jump + log_return) <= min(max(4 * sigma, abs(jump) / 20), abs(jump) / 5)
+
+
+def possible_split(log_return: float, sigma: float) -> str | None:
+    """The small split, such as "2-for-1", that a large move looks like."""
+    for more, fewer in _SPLITS:
+        if abs(abs(log_return) - math.log(more / fewer)) <= min(max(2 * sigma, 0.02), 0.06):
+            return f"{more}-for-{fewer}" if log_return < 0 else f"{fewer}-for-{more}"
+    return None
+
+
+@dataclass(frozen=True)
+class Split:
+    """A split that the user has declared."""
+
+    symbol: str | None  # None: every symbol
+    day: int  # the first day at the new price, counted from 1970
+    log_ratio: float  # of new shares to old
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read AAPL@2020-08-31=4, or 2020-08-31=3:2."""
+        match = re.fullmatch(rf"(?:(.+)@)?([0-9-]{{10}})=({_NUMBER})(?::({_NUMBER}))?", text.strip())
+        try:
+            if match:
+                day = (date.fromisoformat(match[2]) - EPOCH.date()).days
+                return cls(match[1], day, math.log(float(match[3])) - math.log(float(match[4] or 1)))
+        except ValueError:
+            pass
+        raise InputError(f"a split is written like AAPL@2020-08-31=4 or GE@2021-08-02=1:8, not {text!r}")
+
+    def falls_in(self, start: int, end: int) -> bool:
+        """Whether the split lies between two local times."""
+        return start < self.day * DAY <= end

@@ -1,0 +1,74 @@
+"""The files that a replay writes."""
+
+from contextlib import ExitStack
+from functools import lru_cache
+from pathlib import Path
+from typing import BinaryIO, Self
+
+import msgspec
+
+from streamer.errors import InputError
+from streamer.records import Output, Row
+from streamer.times import format_time
+
+ESTIMATES, ALERTS = "estimates.csv", "alerts.jsonl"
+COLUMNS = (
+    *("time", "symbol", "price", "return", "volatility", "volatility_low", "volatility_high"),
+    *("next_variance", "value_at_risk", "expected_shortfall", "log_score", "pit"),
+)
+_NUMBERS = slice(Row.__struct_fields__.index("price"), Row.__struct_fields__.index("pit") + 1)
+
+_encoder = msgspec.json.Encoder()
+
+
+class OutputFolder:
+    """A context manager. The files of an earlier run in the folder are replaced."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._files = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._estimates, self._alerts = self._open(ESTIMATES), self._open(ALERTS)
+        self._estimates.write(",".join(COLUMNS).encode() + b"\n")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._files.close()
+
+    def write(self, output: Output) -> None:
+        self._estimates.writelines(map(_line, output.rows))
+        self._alerts.write(_encoder.encode_lines(output.alerts))
+
+    def _open(self, name: str) -> BinaryIO:
+        try:
+            self._path.mkdir(parents=True, exist_ok=True)
+            return self._files.enter_context((self._path / name).open("wb"))
+        except OSError as error:
+            self._files.close()
+            reason = "it is a file, not a folder" if self._path.is_file() else (error.strerror or "").lower()
+            raise InputError(f"cannot write {name} in {self._path}: {reason}") from None
+
+
+@lru_cache(maxsize=1 << 17)
+def text_cell(text: str) -> bytes:
+    """A CSV cell that a spreadsheet takes as text, and never as a formula.
+
+    >>> text_cell("EUR"), text_cell("=1+1"), text_cell("a,b")
+    (b'EUR', b"'=1+1", b'"a,b"')
+    """
+    if text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r"):
+        text = "'" + text
+    if any(mark in text for mark in ',;"\t\r\n'):
+        text = '"' + text.replace('"', '""') + '"'
+    return text.encode(errors="replace")
+
+
+def number_cells(numbers: tuple[float, ...]) -> bytes:
+    """CSV cells that read back exactly. NaN is an empty cell."""
+    return _encoder.encode(numbers)[1:-1].replace(b"null", b"")
+
+
+def _line(row: Row) -> bytes:
+    numbers = number_cells(msgspec.structs.astuple(row)[_NUMBERS])
+    return b"%b,%b,%b\n" % (format_time(row.time, row.dated).encode(), text_cell(row.symbol), numbers)

@@ -1,0 +1,92 @@
+"""One symbol's settings, checked and in the form that the monitor uses."""
+
+import hashlib
+import math
+from typing import Any
+
+import msgspec
+
+import filters
+from detectors import Watch
+from filters.catalogue import suggestion
+from streamer.budget import AlertRate
+from streamer.errors import InputError
+from streamer.market.calendars import calendar_named, zone_named
+from streamer.market.cleaning import Split
+from streamer.market.grid import Grid
+from streamer.settings import SYMBOL_KEYS, Settings
+from streamer.times import DAY, SECOND, parse_duration
+
+_SHORTEST_BAR, _LONGEST_BAR = SECOND // 1000, 28 * DAY
+
+
+class Plan:
+    """Making one raises InputError for anything in the settings that cannot work."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        calendar = calendar_named(settings.calendar) if settings.calendar is not None else None
+        zone = zone_named(calendar.zone if calendar else settings.timezone or "UTC")
+        self.grid = Grid(_bar_length(settings.bar), zone, calendar)
+        self.rate = None if settings.alert_rate is None else AlertRate.parse(settings.alert_rate)
+        self.splits = [Split.parse(text) for text in settings.splits]
+        if not all(0 < level < math.inf for level in settings.above):
+            raise InputError("a level to alert above must be a volatility above 0, such as 80%")
+        if "step" in settings.parameters or "seed" in settings.parameters:
+            raise InputError("step and seed are not parameters to fix: use --bar and --seed")
+        try:
+            self.watch(self.filter("", 1 / 252))
+        except (ValueError, TypeError) as error:
+            raise InputError(str(error)) from None
+
+    @classmethod
+    def for_symbol(cls, settings: Settings, symbol: str) -> "Plan":
+        """The plan of a symbol that has values of its own."""
+        own = settings.symbols[symbol]
+        for key in own:
+            if key not in SYMBOL_KEYS:
+                raise InputError(f"the symbol {symbol!r} cannot set {key!r}; {suggestion(key, list(SYMBOL_KEYS))}")
+        values: dict[str, Any] = {key: getattr(settings, key) for key in SYMBOL_KEYS}
+        inherited = settings.parameters if own.get("model", settings.model) == settings.model else {}
+        try:
+            merged = msgspec.convert(values | {"parameters": {}} | own, Settings)
+            return cls(
+                msgspec.structs.replace(
+                    merged,
+                    parameters=inherited | merged.parameters,
+                    splits=settings.splits + merged.splits if "splits" in own else settings.splits,
+                )
+            )
+        except (msgspec.ValidationError, InputError) as error:
+            raise InputError(f"for the symbol {symbol!r}, {error}") from None
+
+    @property
+    def identity(self) -> dict[str, str]:
+        """The settings that saved state cannot outlive. A new rate, threshold, level or split carries on from it."""
+        settings = self.settings
+        return {
+            "model": settings.model,
+            "parameters": msgspec.json.encode(settings.parameters, order="sorted").decode(),
+            "detectors": ",".join(settings.detectors),
+            "bar": str(self.grid.bar),
+            "timezone": settings.timezone or "",
+            "calendar": settings.calendar or "",
+            "seed": str(settings.seed),
+        }
+
+    def filter(self, symbol: str, step: float) -> filters.Filter:
+        text = f"{self.settings.seed}:{symbol}".encode(errors="surrogatepass")
+        seed = int.from_bytes(hashlib.blake2b(text, digest_size=8).digest()) >> 1
+        return filters.create(self.settings.model, step=step, seed=seed, **self.settings.parameters)
+
+    def watch(self, model: filters.Filter) -> Watch:
+        return Watch(model, self.settings.detectors, self.settings.thresholds, self.settings.above)
+
+
+def _bar_length(text: str | None) -> int:
+    if text is None:
+        return 0
+    length = parse_duration(text)
+    if not _SHORTEST_BAR <= length <= _LONGEST_BAR:
+        raise InputError(f"a bar must last from 1ms to 4w, not {text}")
+    return length
