@@ -18,10 +18,10 @@ def demo(
     """Play the euro's exchange rates of 2015 and 2016 through the daemon: the Swiss franc's leap, then Brexit."""
     from streamer.config import Config, HttpConfig
     from streamer.daemon.demo_feed import DemoFeed
-    from streamer.daemon.plan import Plan, Source
     from streamer.daemon.service import serve
+    from streamer.daemon.wiring import Source, Wiring
 
     if not speed > 0:
         raise InputError(f"--speed must be more than 0 days a second, not {speed:g}.")
     feed = DemoFeed(speed)
-    serve(Plan(Config(http=HttpConfig(listen=listen)), [Source(feed.name, feed)]), outlast_feeds=keep_serving)
+    serve(Wiring(Config(http=HttpConfig(listen=listen)), [Source(feed.name, feed)]), outlast_feeds=keep_serving)

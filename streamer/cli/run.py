@@ -49,21 +49,21 @@ def run(
     check: Annotated[bool, Option("--check", help="Check the configuration and exit, connecting to nothing.")] = False,
 ) -> None:
     """Watch live prices, and raise alerts. SIGHUP reloads the configuration; SIGTERM saves and stops."""
-    from streamer.daemon.service import checked_plan, serve
+    from streamer.daemon.service import checked_wiring, serve
 
     def read() -> Config:
         config = daemon.over(monitor.over(load_config(monitor.config) if monitor.config else Config()))
         named = merge_venues([parse_shorthand(feed) for feed in feeds or ()])
         return with_default_bar(replace(config, feeds=tuple(named) or config.feeds))
 
-    plan = checked_plan(read())
+    wiring = checked_wiring(read())
     if not check:
-        serve(plan, read if monitor.config else None)
+        serve(wiring, read if monitor.config else None)
         return
     print("The configuration is good.")
-    for source in plan.sources:
+    for source in wiring.sources:
         count = len(source.symbols)
         symbols = f"{count} symbols" if count > 5 else ", ".join(source.symbols) or "any symbol"
         print(printable(f"feed: {source.name} ({symbols})"))
-    for _, sink in plan.sinks:
+    for _, sink in wiring.sinks:
         print(printable(f"sink: {sink.name}"))

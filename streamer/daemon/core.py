@@ -17,7 +17,7 @@ from streamer.daemon.trouble import Trouble
 from streamer.market.observations import SECOND, Batch, Event
 from streamer.monitor import Monitor
 from streamer.recording import Recorder, joined
-from streamer.records import Output, SymbolStatus
+from streamer.records import Output, Row, SymbolStatus
 
 _STEP_BUCKETS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _RECORD_EVERY_SECONDS, _RECORD_EVERY_TICKS = 1.0, 50_000
@@ -40,6 +40,8 @@ class Core:
 
     def step(self, items: Sequence[Item]) -> list[Output]:
         outputs = [self._process(event) for event in joined(self._events(items))]
+        if len(self.last_seen) > 2 * self.monitor.settings.max_symbols:
+            self.take_stock()  # forget the symbols that the monitor turned away
         if self.tape:
             self.tape.flush(at_once=any(output.alerts for output in outputs))
         return [output for output in outputs if output != Output()]
@@ -52,7 +54,7 @@ class Core:
         try:
             return encode_state(self.monitor.save(symbol))
         except KeyError:
-            self.last_seen.pop(symbol, None)  # the monitor turned the symbol away
+            pass  # the monitor turned the symbol away
         except Exception as error:
             self.trouble.report(f"The state of {symbol} cannot be saved.", error)
         return None
@@ -74,10 +76,6 @@ class Core:
                 self.monitor.restore(symbol, decode_state(state))
             except ValueError as error:
                 refusals.append((symbol, str(error), state))
-                self.last_seen.pop(symbol, None)
-                continue
-            if (seen := self.monitor.status(symbol).last_time) is not None:
-                self.last_seen[symbol] = seen
         return refusals
 
     def retire(self, symbols: Iterable[str]) -> dict[str, bytes]:
@@ -88,7 +86,6 @@ class Core:
             if state := self.save(symbol):
                 states[symbol] = state
             self.monitor.remove(symbol)
-            self.last_seen.pop(symbol, None)
         return states
 
     def hand_over(self, successor: Monitor) -> list[Refusal]:
@@ -100,6 +97,18 @@ class Core:
             old.remove(symbol)
         self.mark_all_unsaved()
         return refusals
+
+    def take_stock(self) -> dict[str, Row | None]:
+        """Bring what is known of symbols here into line with the monitor, and give the latest row of each."""
+        statuses = {symbol: self.monitor.status(symbol) for symbol in self.monitor.symbols}
+        seen = {symbol: status.last_time for symbol, status in statuses.items() if status.last_time is not None}
+        self.last_seen |= seen
+        for symbol in self.last_seen.keys() - seen.keys():
+            del self.last_seen[symbol]
+        self.unsaved &= statuses.keys()
+        for clock in self._clocks.values():
+            clock.keep_only(statuses)
+        return {symbol: status.row for symbol, status in statuses.items()}
 
     def mark_all_unsaved(self) -> None:
         self.unsaved = set(self.monitor.symbols)
@@ -113,7 +122,7 @@ class Core:
                 yield item
             elif isinstance(item, Pulse) and self.bar_grid:
                 step = math.gcd(self.bar_grid, 60 * SECOND)
-                yield from filter(None, (self._clocks[f].advance(item.time, step, self.last_seen) for f in item.feeds))
+                yield from filter(None, (self._clocks[f].advance(item.time, step) for f in item.feeds))
 
     def _unpack(self, parcel: Parcel) -> Iterator[Batch]:
         try:

@@ -1,4 +1,4 @@
-"""The daemon's life: start from the state folder, run, take a new plan, drain and save."""
+"""The daemon's life: start from the state folder, run, reload, drain and save."""
 
 import asyncio
 import contextlib
@@ -16,8 +16,8 @@ from streamer.daemon.feed_runner import FeedRunner
 from streamer.daemon.history import read_history
 from streamer.daemon.intake import Intake, Pulse
 from streamer.daemon.outbox import Outbox
-from streamer.daemon.plan import Plan
 from streamer.daemon.store import Store
+from streamer.daemon.wiring import Wiring
 from streamer.errors import InputError
 from streamer.records import Alert, Output
 from streamer.worker import Worker, stop
@@ -32,16 +32,17 @@ log = logging.getLogger(__name__)
 class Daemon:
     """A context manager, which holds the state folder. Onlookers use `bus`, `engine.snapshot()`, `feeds`, `outbox`."""
 
-    def __init__(self, plan: Plan) -> None:
-        config = plan.config
-        self.plan = plan
+    def __init__(self, wiring: Wiring) -> None:
+        config = wiring.config
+        self.wiring = wiring
         self.bus = Bus()
         self.feeds: dict[str, FeedRunner] = {}
         self.alert_counts: Counter[tuple[str, str, str]] = Counter()  # by symbol, kind and status
-        self.intake = Intake(config.queue_size, plan.bar_of)
+        self.intake = Intake(config.queue_size, wiring.monitor.bar_length)
         self.store = Store(Path(config.state_dir) if config.state_dir else None)
         self.outbox = Outbox(self.store, self.bus.rows)
-        self.engine = Engine(Core(plan.monitor, plan.bar_grid, config.recording), self.intake, self.store, self._emit)
+        core = Core(wiring.monitor, wiring.bar_grid, config.recording)
+        self.engine = Engine(core, self.intake, self.store, self._emit)
         self.feeds_ended = asyncio.Event()
         self.reload_failed = False
         self._dormant: set[str] = set()  # symbols that have a checkpoint, and are not being monitored
@@ -85,25 +86,25 @@ class Daemon:
             await self._shut_down(pump)
             await stop(*chores)
 
-    async def reload(self, plan: Plan) -> None:
-        """Go on with another plan, disturbing only the feeds, symbols and sinks that it changes."""
+    async def reload(self, wiring: Wiring) -> None:
+        """Go on with another configuration, disturbing only the feeds, symbols and sinks that it changes."""
         async with self._changing:
             if self._phase != "running":
                 return
-            old, self.plan = self.plan, plan
-            plan.sinks = [next((kept for kept in old.sinks if kept[0] == new[0]), new) for new in plan.sinks]
-            await self.outbox.use([sink for _, sink in plan.sinks])
-            recipes = {source.name: source.recipe for source in plan.sources}
+            old, self.wiring = self.wiring, wiring
+            wiring.sinks = [next((kept for kept in old.sinks if kept[0] == new[0]), new) for new in wiring.sinks]
+            await self.outbox.use([sink for _, sink in wiring.sinks])
+            recipes = {source.name: source.recipe for source in wiring.sources}
             changed = [
                 feed for feed in self.feeds.values() if feed.ended or feed.source.recipe != recipes.get(feed.name)
             ]
             await asyncio.gather(*(self.feeds.pop(feed.name).stop() for feed in changed))
             await self.intake.caught_up()
             await self._retire_symbols(old)
-            if plan.config.settings() != old.config.settings():
-                await self.engine.hand_over(plan.monitor)
-            self.intake.capacity, self.intake.bar_of = plan.config.queue_size, plan.bar_of
-            self.engine.core.bar_grid = plan.bar_grid
+            if wiring.config.settings() != old.config.settings():
+                await self.engine.hand_over(wiring.monitor)
+            self.intake.capacity, self.intake.bar_of = wiring.config.queue_size, wiring.monitor.bar_length
+            self.engine.core.bar_grid = wiring.bar_grid
             try:
                 await self._take_up_symbols()
             except InputError as error:
@@ -115,7 +116,7 @@ class Daemon:
             contents = await self.store.read()
             self.outbox.restore(contents)
             self._dormant = set(contents.checkpoints)
-            await self.outbox.use([sink for _, sink in self.plan.sinks])
+            await self.outbox.use([sink for _, sink in self.wiring.sinks])
             await self._take_up_symbols()
             self._start_feeds()
             self._phase = "running"
@@ -142,34 +143,34 @@ class Daemon:
     async def _keep_checkpointing(self) -> None:
         rest = 0.0
         while True:
-            await asyncio.sleep(max(self.plan.config.checkpoint_seconds, rest))
+            await asyncio.sleep(max(self.wiring.config.checkpoint_seconds, rest))
             rest = await self.engine.checkpoint()
 
-    async def _retire_symbols(self, old: Plan) -> None:
-        plan = self.plan
-        unlisted = old.listed - plan.listed if plan.open_feeds <= old.open_feeds else set()
-        retired = [symbol for symbol in await self.engine.symbols() if symbol in unlisted or not plan.wants(symbol)]
+    async def _retire_symbols(self, old: Wiring) -> None:
+        wiring = self.wiring
+        unlisted = old.listed - wiring.listed if wiring.open_feeds <= old.open_feeds else set()
+        retired = [symbol for symbol in await self.engine.symbols() if symbol in unlisted or not wiring.wants(symbol)]
         await self.engine.retire(retired)
         self._dormant.update(retired if self.store.durable else ())
 
     async def _take_up_symbols(self) -> None:
-        plan, starting = self.plan, self._phase == "starting"
-        waking = sorted(filter(plan.wants if starting else plan.listed.__contains__, self._dormant))
+        wiring, starting = self.wiring, self._phase == "starting"
+        waking = sorted(filter(wiring.wants if starting else wiring.listed.__contains__, self._dormant))
         self._dormant.difference_update(waking)
         await self.engine.restore(waking)
-        monitored = await self.engine.latest_rows()
+        monitored = await self.engine.worker.run(self.engine.core.take_stock)
         self.bus.rows.clear()
         self.bus.rows.update((symbol, row) for symbol, row in monitored.items() if row)
         self._close_orphans(set(monitored))
         with Worker("history") as reader:
-            batches = read_history(plan, dict(self.engine.core.last_seen))
+            batches = read_history(wiring, dict(self.engine.core.last_seen))
             while (batch := await reader.run(next, batches, None)) is not None:
                 self.intake.add_history(batch)
                 await self.intake.caught_up()
 
     def _close_orphans(self, monitored: set[str]) -> None:
         """End each open alert that nothing is left to end."""
-        feeds = {source.name for source in self.plan.sources} | self.plan.listed
+        feeds = {source.name for source in self.wiring.sources} | self.wiring.listed
         for alert in list(self.outbox.open.values()):
             if alert.symbol not in monitored and not (alert.kind == "feed" and alert.symbol in feeds):
                 reason = "is no longer monitored, or has started afresh"
@@ -178,7 +179,7 @@ class Daemon:
             del self.alert_counts[key]
 
     def _start_feeds(self) -> None:
-        for source in self.plan.sources:
+        for source in self.wiring.sources:
             if source.name not in self.feeds and self._phase != "stopping":
                 seen, still_open = self.engine.core.last_seen, self.outbox.open.values()
                 self.feeds[source.name] = FeedRunner(source, self.intake, seen, self._announce, still_open)

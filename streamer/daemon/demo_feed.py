@@ -13,7 +13,8 @@ from streamer.market.observations import Batch, Tick
 from streamer.tapes import TapeOptions, load_closes
 from streamer.times import format_time
 
-_WARM_UP, _START, _END = np.array(["2012-01-01", "2014-12-15", "2016-08-01"], "datetime64[ns]").astype(int).tolist()
+_SYMBOLS = ("CHF", "GBP", "JPY", "USD")
+_WARM_UP, _START, _END = np.array(["2010-01-01", "2014-12-15", "2016-08-01"], "datetime64[ns]").astype(int).tolist()
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ class DemoFeed:
     def __init__(self, days_a_second: float) -> None:
         self._pause = 1 / days_a_second
         self._days: defaultdict[int, list[Tick]] = defaultdict(list)
-        for symbol, closes in load_closes([_bundled("ecb_eur_fx.csv")], TapeOptions()).items():
+        for symbol, closes in load_closes([_bundled("ecb_eur_fx.csv")], TapeOptions(symbols=_SYMBOLS)).items():
             for time, price in zip(closes.time.tolist(), closes.price.tolist(), strict=True):
                 if _WARM_UP <= time < _END:
                     self._days[time].append(Tick(symbol, time, price))

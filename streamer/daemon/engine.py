@@ -17,7 +17,7 @@ from streamer.daemon.core import Core, Refusal
 from streamer.daemon.intake import Intake, Item
 from streamer.daemon.store import Store
 from streamer.monitor import Monitor
-from streamer.records import Output, Row, SymbolStatus
+from streamer.records import Output, SymbolStatus
 from streamer.worker import Worker
 
 Result = TypeVar("Result")
@@ -75,9 +75,6 @@ class Engine:
 
     async def symbols(self) -> list[str]:
         return await self.worker.run(lambda: list(self.core.monitor.symbols))
-
-    async def latest_rows(self) -> dict[str, Row | None]:
-        return await self.worker.run(lambda: {s: self.core.monitor.status(s).row for s in self.core.monitor.symbols})
 
     async def finish(self) -> None:
         if self.core.tape:

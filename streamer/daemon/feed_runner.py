@@ -9,8 +9,8 @@ from time import monotonic, time_ns
 from streamer.backoff import Backoff
 from streamer.daemon.feed_alerts import FeedAlerts
 from streamer.daemon.intake import Intake
-from streamer.daemon.plan import Source
 from streamer.daemon.trouble import Trouble
+from streamer.daemon.wiring import Source
 from streamer.feeds.base import Health
 from streamer.market.observations import SECOND, Batch, Tick
 from streamer.records import Alert

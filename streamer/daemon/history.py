@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from streamer.config import HistoryTape
-from streamer.daemon.plan import Plan
+from streamer.daemon.wiring import Wiring
 from streamer.market.observations import Batch
 from streamer.tapes import TapeOptions, read_tapes
 from streamer.tapes.reading import Tapes
@@ -18,32 +18,32 @@ _NEVER, _ALWAYS = np.iinfo(np.int64).min, np.iinfo(np.int64).max
 log = logging.getLogger(__name__)
 
 
-def open_history(plan: Plan) -> list[tuple[str, Tapes]]:
+def open_history(wiring: Wiring) -> list[tuple[str, Tapes]]:
     """Raises InputError for a tape that cannot be read."""
     opened = []
-    for entry in plan.config.history:
+    for entry in wiring.config.history:
         tape = HistoryTape(path=entry) if isinstance(entry, str) else entry
         symbols = (tape.symbol,) if tape.symbol else ()
-        options = TapeOptions(symbols=symbols, timezone=plan.config.timezone, calendar=plan.config.calendar)
+        options = TapeOptions(symbols=symbols).in_zones_of(wiring.config)
         opened.append((tape.path, read_tapes([Path(tape.path)], options)))
     return opened
 
 
-def read_history(plan: Plan, known_until: Mapping[str, int]) -> Iterator[Batch]:
-    """What the tapes hold of the plan's symbols, past what is known of each."""
-    for path, tapes in open_history(plan):
+def read_history(wiring: Wiring, known_until: Mapping[str, int]) -> Iterator[Batch]:
+    """What the tapes hold of the feeds' symbols, past what is known of each."""
+    for path, tapes in open_history(wiring):
         symbols: set[str] = set()
         for event in tapes:
             if not isinstance(event, Batch):
                 continue
             symbols.update(event.symbols)
-            starts = [known_until.get(symbol, _NEVER) if plan.wants(symbol) else _ALWAYS for symbol in event.symbols]
+            starts = [known_until.get(symbol, _NEVER) if wiring.wants(symbol) else _ALWAYS for symbol in event.symbols]
             if (new := event.time > np.array(starts, np.int64)[event.symbol]).any():
                 columns = {name: column[new] for name in Batch.__slots__ if _is_column(column := getattr(event, name))}
                 yield dataclasses.replace(event, history=True, **columns)
         for skipped in tapes.skipped:
             log.warning("%s", skipped)
-        if not any(map(plan.wants, symbols)):
+        if not any(map(wiring.wants, symbols)):
             held = ", ".join(sorted(symbols)[:5])
             log.warning("The history %s is not used: it holds %s, which no feed lists. Give it a symbol.", path, held)
 

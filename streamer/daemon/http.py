@@ -39,13 +39,13 @@ def create_app(daemon: Daemon) -> web.Application:
 @contextlib.asynccontextmanager
 async def serving(daemon: Daemon) -> AsyncIterator[str]:
     """Serve for as long as the block lasts. It is given the server's URL."""
-    with listen(daemon.plan.config.http.listen) as listener:
+    with listen(daemon.wiring.config.http.listen) as listener:
         runner = web.AppRunner(create_app(daemon), access_log=None, shutdown_timeout=1.0)
         await runner.setup()
         try:
             await web.SockSite(runner, listener).start()
             log.info("Listening on %s", url_of(listener))
-            if not daemon.plan.token and not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
+            if not daemon.wiring.token and not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
                 log.warning("Anyone who can reach this machine can read the monitor: set http.token to prevent that.")
             yield url_of(listener)
         finally:
@@ -59,7 +59,7 @@ def _verdict(fault: str | None) -> web.Response:
 def _token_guard(daemon: Daemon) -> Middleware:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        token = daemon.plan.token
+        token = daemon.wiring.token
         if token and request.path not in _OPEN_PATHS and not hmac.compare_digest(_offered(request), token.encode()):
             raise web.HTTPUnauthorized(headers={"WWW-Authenticate": 'Basic realm="volmon", charset="UTF-8"'})
         return await handler(request)

@@ -38,8 +38,7 @@ class Outbox:
 
     def add(self, alerts: Iterable[Alert]) -> None:
         for alert in alerts:
-            if alert.kind != "data":  # which tells of one moment, and need never end
-                self._note(alert)
+            self._note(alert)
             number = next(self._numbers)
             for courier in self.couriers.values():
                 courier.add(number, alert)

@@ -13,7 +13,7 @@ from streamer.daemon.daemon import Daemon
 from streamer.daemon.history import open_history
 from streamer.daemon.http import serving
 from streamer.daemon.logs import logging_to_stderr
-from streamer.daemon.plan import Plan
+from streamer.daemon.wiring import Wiring
 from streamer.errors import InputError
 from streamer.worker import Worker, stop
 
@@ -22,22 +22,22 @@ _SWITCH_SECONDS = 0.001  # Python's own 5 ms is how long the monitor's thread co
 log = logging.getLogger(__name__)
 
 
-def checked_plan(config: Config) -> Plan:
-    plan = Plan(config)
-    open_history(plan)
-    return plan
+def checked_wiring(config: Config) -> Wiring:
+    wiring = Wiring(config)
+    open_history(wiring)
+    return wiring
 
 
-def serve(plan: Plan, reread: Callable[[], Config] | None = None, *, outlast_feeds: bool = False) -> None:
+def serve(wiring: Wiring, reread: Callable[[], Config] | None = None, *, outlast_feeds: bool = False) -> None:
     """Run until a signal says to stop, or the feeds end. SIGHUP takes the configuration that `reread` gives."""
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # what is loaded by now stays for good, and need not lengthen every full collection
-    with logging_to_stderr(as_json=plan.config.log_format == "json"):
-        asyncio.run(_serve(plan, reread, outlast_feeds))
+    with logging_to_stderr(as_json=wiring.config.log_format == "json"):
+        asyncio.run(_serve(wiring, reread, outlast_feeds))
 
 
-async def _serve(plan: Plan, reread: Callable[[], Config] | None, outlast_feeds: bool) -> None:
-    with Daemon(plan) as daemon:
+async def _serve(wiring: Wiring, reread: Callable[[], Config] | None, outlast_feeds: bool) -> None:
+    with Daemon(wiring) as daemon:
         hangup = asyncio.Event()
         _on_signals(daemon.stop, "SIGTERM", "SIGINT")
         _on_signals(hangup.set if reread else daemon.stop, "SIGHUP")
@@ -64,21 +64,21 @@ async def _stop_with_feeds(daemon: Daemon) -> None:
 
 
 async def _reload_on(hangup: asyncio.Event, daemon: Daemon, reread: Callable[[], Config]) -> None:
-    fixed = _fixed_keys(daemon.plan.config)
+    fixed = _fixed_keys(daemon.wiring.config)
     with Worker("reload") as worker:
         while await hangup.wait():
             hangup.clear()
             try:
-                plan = await worker.run(lambda: checked_plan(reread()))
+                wiring = await worker.run(lambda: checked_wiring(reread()))
             except Exception as error:
                 unexpected = None if isinstance(error, InputError) else error
                 log.error("The old configuration stays, since the new one is bad: %s", error, exc_info=unexpected)
                 daemon.reload_failed = True
                 continue
-            for key, value in _fixed_keys(plan.config).items():
+            for key, value in _fixed_keys(wiring.config).items():
                 if value != fixed[key]:
                     log.warning("The new value of %s takes effect only at the next start.", key)
-            await daemon.reload(plan)
+            await daemon.reload(wiring)
             daemon.reload_failed = False
             log.info("The configuration is reloaded.")
 

@@ -27,12 +27,14 @@ class StreamClock:
             if lag > self._lag or not self._lag_is_new:
                 self._lag, self._lag_is_new = lag, True
 
-    def advance(self, now: int, step: int, monitored: Collection[str]) -> Clock | None:
+    def advance(self, now: int, step: int) -> Clock | None:
         """A clock event, if the stream has passed another multiple of `step`."""
         self._lag_is_new = False
         reached = (now - self._lag - GRACE) // step * step
         if reached <= self._reached:
             return None
         self._reached = reached
-        self._live = {symbol: None for symbol in self._live if symbol in monitored}
         return Clock(reached, list(self._live)) if self._live else None
+
+    def keep_only(self, symbols: Collection[str]) -> None:
+        self._live = {symbol: None for symbol in self._live if symbol in symbols}

@@ -9,10 +9,11 @@ import msgspec
 
 from streamer.errors import InputError
 from streamer.mqtt import Broker, BrokerError, Connection
-from streamer.outputs import row_values
+from streamer.outputs import COLUMNS
 from streamer.records import Row
 from streamer.sinks.base import Mailbox, SinkError
 from streamer.sinks.config import MqttSinkConfig
+from streamer.times import format_time
 
 # Besides MQTT's own marks: the control characters and non-characters for which a broker hangs up.
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
@@ -89,4 +90,5 @@ class MqttSink:
 def _state(row: Row | None) -> bytes:
     if row is None:
         return b""  # which clears a retained message
-    return msgspec.json.encode({"schema": _STATE_SCHEMA, **row_values(row), "firing": row.firing})
+    values = msgspec.structs.asdict(row) | {"time": format_time(row.time, row.dated), "return": row.log_return}
+    return msgspec.json.encode({"schema": _STATE_SCHEMA} | {key: values[key] for key in (*COLUMNS, "firing")})

@@ -82,13 +82,13 @@ NOW = 20_000 * DAY
 def test_the_clock_speaks_once_a_bar_and_only_of_live_symbols():
     clock = StreamClock()
     clock.observe({"live": NOW, "old": NOW - DAY, "future": NOW + DAY}, NOW)
-    known = {"live", "old", "future"}
-    assert clock.advance(NOW + MINUTE + GRACE, MINUTE, known) == Clock(NOW + MINUTE, ["live"])
-    assert clock.advance(NOW + 2 * MINUTE + GRACE - 1, MINUTE, known) is None
-    assert clock.advance(NOW + 2 * MINUTE + GRACE, MINUTE, set()) is None
+    assert clock.advance(NOW + MINUTE + GRACE, MINUTE) == Clock(NOW + MINUTE, ["live"])
+    assert clock.advance(NOW + 2 * MINUTE + GRACE - 1, MINUTE) is None
+    clock.keep_only({"old"})
+    assert clock.advance(NOW + 2 * MINUTE + GRACE, MINUTE) is None
 
 
 def test_the_clock_allows_for_a_feed_that_lags():
     clock = StreamClock()
     clock.observe({"slow": NOW - 20 * SECOND, "quick": NOW}, NOW)
-    assert clock.advance(NOW, SECOND, {"slow", "quick"}).time == NOW - 20 * SECOND - GRACE
+    assert clock.advance(NOW, SECOND).time == NOW - 20 * SECOND - GRACE

@@ -13,26 +13,25 @@ from streamer.monitor import Monitor
 from streamer.secrets import expand
 from streamer.sinks.base import Sink
 from streamer.sinks.config import SinkConfig, TerminalConfig, create_sink
-from streamer.times import parse_duration
+
+_ANY_SYMBOL = ""  # one with no settings of its own
 
 
 @dataclass(frozen=True, slots=True)
 class Source:
-    name: str  # no two of a plan's are the same
+    name: str  # unique within a daemon
     feed: Feed
     symbols: tuple[str, ...] = ()  # none: whatever comes
     prompt: bool = True  # ticks are handed over as they happen, so a silence means that there were none
     recipe: object = None  # all that the feed was made from: while it stays equal, a reload leaves the feed alone
 
 
-class Plan:
+class Wiring:
     """Raises InputError for whatever is wrong with `config`. `sources` stand in for its feeds."""
 
     def __init__(self, config: Config, sources: Iterable[Source] = ()) -> None:
         self.config = config
         self.monitor = Monitor(config.settings())
-        self._bar = _nanoseconds(config.bar)
-        self._own_bars = {symbol: _nanoseconds(own["bar"]) for symbol, own in config.symbols.items() if "bar" in own}
         self.sources = list(sources) or list(self._sources())
         if not self.sources:
             raise InputError("Nothing to watch: name a feed, as in coinbase:BTC-USD, or give --config with [[feeds]].")
@@ -42,10 +41,7 @@ class Plan:
             parse_address(config.http.listen)
         self.listed = {symbol for source in self.sources for symbol in source.symbols}
         self.open_feeds = {source.name for source in self.sources if not source.symbols}
-        self.bar_grid = math.gcd(*filter(None, [self._bar, *self._own_bars.values()]))  # 0: no bars are built
-
-    def bar_of(self, symbol: str) -> int | None:
-        return self._own_bars.get(symbol, self._bar)
+        self.bar_grid = self._common_bar([_ANY_SYMBOL, *config.symbols])  # 0: no bars are built
 
     def wants(self, symbol: str) -> bool:
         """Whether some feed may bring `symbol`."""
@@ -54,8 +50,7 @@ class Plan:
     def _sources(self) -> Iterator[Source]:
         names: set[str] = set()
         for config in self.config.feeds:
-            bars = [self.bar_of(symbol) for symbol in config.symbols] or [self._bar]
-            recipe = (config, math.gcd(*filter(None, bars)) or None, self.config.timezone)
+            recipe = (config, self._common_bar(config.symbols or [_ANY_SYMBOL]) or None, self.config.timezone)
             feed = create_feed(*recipe)
             name, count = feed.name, 1
             while name in names:
@@ -63,9 +58,8 @@ class Plan:
             names.add(name)
             yield Source(name, feed, config.symbols, not isinstance(config, FileConfig), recipe)
 
-
-def _nanoseconds(bar: str | None) -> int | None:
-    return parse_duration(bar) if bar else None
+    def _common_bar(self, symbols: Iterable[str]) -> int:
+        return math.gcd(*filter(None, map(self.monitor.bar_length, symbols)))
 
 
 def _sinks(configs: Iterable[SinkConfig]) -> list[tuple[SinkConfig, Sink]]:

@@ -1,0 +1,143 @@
+"""Checkpoints and the outbox, across restarts and mishaps."""
+
+import contextlib
+import json
+import os
+import shutil
+import sqlite3
+
+import pytest
+
+from streamer.daemon.daemon import Daemon
+from streamer.errors import InputError
+from streamer.market.observations import SECOND, Tick
+from tests.servers import eventually, mosquitto
+from tests.streamer.daemon import fixtures
+from tests.streamer.daemon.harness import (
+    Hook,
+    as_json,
+    by_symbol,
+    closes,
+    lines_of,
+    mqtt_client,
+    running,
+    unbroken,
+    wiring,
+)
+
+BEFORE, AFTER = closes("2013", "2015-01-17"), closes("2015-01-17", "2017")  # the franc's alert is open between them
+
+
+@pytest.fixture
+def state(tmp_path):
+    return str(tmp_path / "state")
+
+
+def query(state, sql):
+    with contextlib.closing(sqlite3.connect(f"{state}/state.sqlite")) as connection, connection:
+        return connection.execute(sql).fetchall()
+
+
+async def live(ticks, dated=True, **config):
+    async with running(**config) as run:
+        await run.pour(ticks, dated)
+        run.last_metrics = await run.metrics()
+    return run
+
+
+@pytest.mark.parametrize("model", ["auto", "sv"])
+async def test_after_a_stop_it_goes_on_with_identical_estimates_and_alerts(state, model):
+    first, second = [await live(ticks, state_dir=state, model=model) for ticks in (BEFORE, AFTER)]
+    expected = unbroken(BEFORE + AFTER, model=model)
+    assert by_symbol(first.rows + second.rows) == by_symbol(expected.rows)
+    assert by_symbol(first.alerts + second.alerts) == by_symbol(expected.alerts)
+
+
+async def test_a_bar_that_is_open_at_a_stop_is_finished_after_it(state):
+    ticks = [Tick("A", (10**9 + 7 * n) * SECOND, tick.price) for n, tick in enumerate(closes(symbols=("USD",)))]
+    first, second = [await live(part, False, state_dir=state, bar="1m") for part in (ticks[:604], ticks[604:])]
+    assert as_json(first.rows + second.rows) == as_json((await live(ticks, False, bar="1m")).rows)
+
+
+async def test_one_daemon_to_a_folder(state):
+    async with running(state_dir=state):
+        with pytest.raises(InputError, match="already using"), Daemon(wiring(state_dir=state)):
+            pass
+
+
+@pytest.mark.parametrize("kept", [0, 50, 4096, 20_000])
+async def test_a_truncated_database_is_set_aside_untouched(state, tmp_path, caplog, kept):
+    await live(BEFORE, state_dir=state)
+    os.truncate(f"{state}/state.sqlite", kept)
+    damaged = (tmp_path / "state/state.sqlite").read_bytes()
+    run = await live(AFTER, state_dir=state)
+    [aside] = (tmp_path / "state").glob("*set-aside*")
+    assert aside.read_bytes() == damaged and aside.name in caplog.text
+    assert by_symbol(run.rows) == by_symbol(unbroken(AFTER).rows)
+    assert len(query(state, "SELECT name FROM checkpoints")) == 3
+
+
+async def test_a_database_from_a_newer_version_is_set_aside(state, tmp_path, caplog):
+    await live(BEFORE, state_dir=state)
+    query(state, "PRAGMA user_version = 99")
+    assert (await live(AFTER, state_dir=state)).last_metrics["state_set_aside_total",] == 1
+    assert "format version 99" in caplog.text
+
+
+async def test_a_database_cut_short_under_a_running_daemon_is_written_anew_in_full(state):
+    async with running(state_dir=state, sinks=[{"type": "webhook", "url": Hook().url}]) as run:
+        await run.pour(BEFORE)
+        await run.daemon.engine.checkpoint()
+        os.truncate(f"{state}/state.sqlite", 5000)
+        await run.pour(AFTER[:1])
+    assert len(query(state, "SELECT name FROM checkpoints")) == 3
+    assert len(query(state, "SELECT * FROM outbox")) == len(run.alerts) > 0
+
+
+@pytest.mark.parametrize("mishap", ["damage", "other settings"])
+async def test_one_unusable_checkpoint_is_set_aside_and_its_alert_ends_while_the_others_go_on(state, mishap):
+    first = await live(BEFORE, state_dir=state)
+    if mishap == "damage":
+        query(state, "UPDATE checkpoints SET state = substr(state, 1, 200) WHERE name = 'CHF'")
+    [saved] = query(state, "SELECT name, state FROM checkpoints WHERE name = 'CHF'")
+    own = {"CHF": {"model": "ewma"}} if mishap == "other settings" else {}
+    second = await live(AFTER, state_dir=state, symbols=own)
+    assert query(state, "SELECT name, state FROM set_aside") == [saved]
+    others = [row for row in first.rows + second.rows if row.symbol != "CHF"]
+    assert by_symbol(others) == by_symbol([row for row in unbroken(BEFORE + AFTER).rows if row.symbol != "CHF"])
+    leap = [alert for alert in first.alerts if alert.symbol == "CHF"][-1]
+    assert (second.alerts[0].id, second.alerts[0].status) == (leap.id, "resolved")
+
+
+async def test_alerts_outlast_a_webhook_that_is_down_a_restart_and_a_mended_address(state, tmp_path):
+    file = {"type": "file", "path": str(tmp_path / "alerts.jsonl")}
+    first = await live(BEFORE, state_dir=state, sinks=[{"type": "webhook", "url": Hook().url}, file])
+    assert lines_of(tmp_path / "alerts.jsonl") == as_json(first.alerts)
+    await live([], state_dir=state, sinks=[file])
+    async with Hook() as hook:
+        second = await live(AFTER, state_dir=state, sinks=[file, {"type": "webhook", "url": hook.url}])
+    assert hook.taken == lines_of(tmp_path / "alerts.jsonl") == as_json(first.alerts + second.alerts)
+    assert query(state, "SELECT * FROM outbox") == []
+
+
+async def test_alerts_outlast_a_broker_that_is_down_and_a_restart(state, tmp_path):
+    broker = mosquitto(tmp_path)
+    sinks = [{"type": "mqtt", "url": f"mqtt://127.0.0.1:{broker.port}"}]
+    first = await live(BEFORE, state_dir=state, sinks=sinks)
+    with broker:
+        async with mqtt_client(broker, "volmon/alerts/#") as (_, received), running(state_dir=state, sinks=sinks):
+            await eventually(lambda: len(received) == len(first.alerts))
+    assert [json.loads(payload) for _, payload in received] == as_json(first.alerts) != []
+
+
+async def test_the_committed_state_folder_still_opens(state):
+    shutil.copytree(fixtures.STATE, state)
+    async with Hook() as hook:
+        run = await live(AFTER, state_dir=state, sinks=[{"type": "webhook", "url": hook.url}])
+    assert query(state, "SELECT name, reason FROM set_aside") == []
+    assert ("CHF", "2015-01-15", "firing") in [
+        (alert["symbol"], alert["time"], alert["status"]) for alert in hook.taken
+    ]
+    expected = by_symbol(unbroken(BEFORE + AFTER).rows)[-1]
+    assert by_symbol(run.rows)[-1]["volatility"] == pytest.approx(expected["volatility"], rel=0.05)
+    assert run.last_metrics["bars_total", "CHF"] == len(BEFORE + AFTER) // 3 - 1
