@@ -76,9 +76,13 @@ class Likelihood:
         """Maximise and assess. `persistence` is the share of a shock to the variance that is left a bar later."""
         starts = sorted(map(self._point, [{}, *self.other_starts]), key=self._total, reverse=True)
         best = self._search(starts[0])
-        if self._pinned(best).any():  # a corner is where a search ends when it has lost its way
-            best = max([best, *map(self._search, starts[1:])], key=self._total)
-        return self._assess(best, model, options, persistence, doubt)
+        fit = self._assess(best, model, options, persistence, doubt)
+        # A weak signal leaves several maxima, and a corner is where a search ends when it has lost its way.
+        if starts[1:] and (doubt or not fit.converged or (np.abs(best - self._box) < _ON_BOUND).any()):
+            other = max(map(self._search, starts[1:]), key=self._total)
+            if self._total(other) > fit.log_likelihood:
+                return self._assess(other, model, options, persistence, doubt)
+        return fit
 
     def assess(
         self,

@@ -14,7 +14,7 @@ from filters.regimes.baum_welch import VARIANCE_FLOOR
 from filters.regimes.chain import Chain
 from filters.types import Floats, Integers
 
-EXACT_LIMIT = 2**19  # sequences: 20 bars with two states, 14 with three, 12 with four
+EXACT_LIMIT = 2**19  # sequences: 20 bars with two states, 13 with three, 11 with four
 BEAM = 256
 
 
