@@ -35,6 +35,7 @@ class Diffusion(ParticleFilter):
 
     continuous_time = True
     _typical_kappa: ClassVar[Prior]
+    _typical_theta: ClassVar[Prior]
     _typical_xi: ClassVar[Prior]
 
     def _take(self, mu: Given, kappa: Given, theta: Given, xi: Given, rho: Given, v0: float | None) -> None:
@@ -45,13 +46,18 @@ class Diffusion(ParticleFilter):
         self._configure([
             prior_of("mu", mu, priors.ANY, lambda x: x * step, priors.TYPICAL_DRIFT),
             prior_of("kappa", kappa, priors.POSITIVE, lambda x: np.log(x * kappa_per_bar), self._typical_kappa),
-            prior_of("theta", theta, priors.POSITIVE, lambda x: np.log(x * step), Prior(0.0, 0.7, power=1)),
+            prior_of("theta", theta, priors.POSITIVE, lambda x: np.log(x * step), self._typical_theta),
             prior_of("xi", xi, priors.POSITIVE, lambda x: np.log(x * xi_per_bar), self._typical_xi),
             prior_of("rho", rho, priors.CORRELATION, np.arctanh, priors.TYPICAL_CORRELATION),
         ])  # fmt: skip
-        self._mu, self._theta, self._rho = middle(mu, 0.0), middle(theta, _ANNUAL_VARIANCE), middle(rho, _RHO)
-        self._kappa = middle(kappa, self._typical_kappa.value_at(self._theta * step) / kappa_per_bar)
-        self._xi = middle(xi, self._typical_xi.value_at(self._theta * step) / xi_per_bar)
-        self._v0 = self._theta if v0 is None else priors.POSITIVE("v0", v0)
+        self._mu, self._rho = middle(mu, 0.0), middle(rho, _RHO)
+        self._theta = middle(theta, self._typical_theta.value_at(_ANNUAL_VARIANCE))
+        level = self._theta * step / self._typical_theta.value_at(1)
+        self._kappa = middle(kappa, self._typical_kappa.value_at(level) / kappa_per_bar)
+        self._xi = middle(xi, self._typical_xi.value_at(level) / xi_per_bar)
+        self._v0 = self._long_run_variance() if v0 is None else priors.POSITIVE("v0", v0)
         if v0 is not None or theta is not None:
             self._start(self._v0 * step, _UNKNOWN_START if v0 is None else _KNOWN_START)
+
+    def _long_run_variance(self) -> float:
+        return self._theta

@@ -4,16 +4,19 @@ dv = kappa (theta - v) dt + xi sqrt(v) dW        dS / S = mu dt + sqrt(v) dB    
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from filters.base import DAY
 from filters.particle import layout as at
 from filters.particle.diffusion import LOG_KAPPA, LOG_THETA, Diffusion
+from filters.particle.fitting import fit_heston
 from filters.particle.heston_kernels import PROPOSAL, PROPOSALS, ROWS, advance_heston
 from filters.particle.model import choice
 from filters.particle.priors import Given, Prior
-from filters.results import Simulation
+from filters.results import Fit, Simulation
 from filters.types import Floats
 
 
@@ -23,6 +26,7 @@ class Heston(Diffusion):
     name = "heston"
     _kernel, _rows = advance_heston, ROWS
     _typical_kappa = Prior(math.log(0.02), 0.7)
+    _typical_theta = Prior(0.0, 0.7, power=1)
     _typical_xi = Prior(math.log(0.16), 0.4, power=0.5)
 
     def __init__(
@@ -58,6 +62,11 @@ class Heston(Diffusion):
         leverage = rho / xi * (np.diff(path) + kappa * (integral - theta * step))
         noise = np.sqrt((1 - rho**2 * ends) * integral) * random.standard_normal(bars)
         return Simulation(self._mu * step - self._convexity * integral + leverage + noise, path[1:])
+
+    @classmethod
+    def fit(cls, returns: ArrayLike, **options: Any) -> Fit:
+        """Maximum likelihood from log returns (not percent) that are `step` years long."""
+        return fit_heston(returns, options)
 
     def _variance_ahead(self, cloud: Floats, bar: int) -> Floats:
         kappa, theta = np.exp(cloud[LOG_KAPPA]), np.exp(cloud[LOG_THETA])

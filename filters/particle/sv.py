@@ -4,8 +4,10 @@ h' = level + phi (h - level) + sigma z        return ~ N(mu, exp(h'))
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from filters.base import DAY
 from filters.kernels.jit import kernel, vector_kernel
@@ -14,9 +16,10 @@ from filters.kernels.random import Singles, Streams, fill_antithetic
 from filters.particle import layout as at
 from filters.particle import priors
 from filters.particle.engine import Sums, Weighing, advance, weigh
+from filters.particle.fitting import fit_sv
 from filters.particle.model import ParticleFilter
 from filters.particle.priors import Given, Prior, middle, prior_of
-from filters.results import Simulation
+from filters.results import Fit, Simulation
 from filters.types import Floats
 
 LEVEL, LOG_RATE, LOG_SIGMA = range(at.DRIFT + 1, at.DRIFT + 4)  # the rate is -log(phi)
@@ -106,6 +109,11 @@ class StochasticVolatility(ParticleFilter):
             log_variances[bar] = self._level + offset
         variances = np.exp(log_variances)
         return Simulation(self._mu + np.sqrt(variances) * random.standard_normal(bars), variances / self.step)
+
+    @classmethod
+    def fit(cls, returns: ArrayLike, **options: Any) -> Fit:
+        """Maximum likelihood by an exact filter. The drift is 0 unless `mu` is given, and estimated if it is None."""
+        return fit_sv(returns, options)
 
     def _variance_ahead(self, cloud: Floats, bar: int) -> Floats:
         rate = np.exp(cloud[LOG_RATE])

@@ -8,8 +8,10 @@ the return, so their weight is the return's density given the variance before it
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from filters.base import DAY
 from filters.kernels.jit import kernel, vector_kernel
@@ -18,8 +20,9 @@ from filters.kernels.random import Singles, Streams, fill_antithetic
 from filters.particle import layout as at
 from filters.particle.diffusion import ATANH_RHO, LOG_KAPPA, LOG_THETA, LOG_XI, Diffusion, convexity, correlation
 from filters.particle.engine import Sums, Weighing, advance, weigh
+from filters.particle.fitting import fit_three_halves
 from filters.particle.priors import Given, Prior
-from filters.results import Simulation
+from filters.results import Fit, Simulation
 from filters.types import Floats
 
 # The next y is b + sqrt(b² + FLOOR), where b = DAMPING y - LEAN residual + NOISE z.
@@ -76,7 +79,8 @@ class ThreeHalves(Diffusion):
 
     name = "three-halves"
     _kernel, _rows = _advance, ROWS
-    _typical_kappa = Prior(math.log(0.02), 0.7, power=-1)
+    _typical_kappa = Prior(math.log(0.01), 0.7, power=-1)
+    _typical_theta = Prior(math.log(3), 0.7, power=1)
     _typical_xi = Prior(math.log(0.2), 0.4, power=-0.5)
 
     def __init__(
@@ -109,6 +113,14 @@ class ThreeHalves(Diffusion):
         path = np.array(ys) ** -2
         drift = (self._mu - self._convexity * path[:-1]) * self.step
         return Simulation(drift + np.sqrt(path[:-1]) * price_noise, path[1:])
+
+    @classmethod
+    def fit(cls, returns: ArrayLike, variance: ArrayLike | None = None, **options: Any) -> Fit:
+        """Maximum likelihood from log returns alone, or with the annualised `variance` observed after each."""
+        return fit_three_halves(returns, variance, options)
+
+    def _long_run_variance(self) -> float:
+        return self._theta * self._kappa / (self._kappa + self._xi**2 / 2)
 
     def _variance_ahead(self, cloud: Floats, bar: int) -> Floats:
         """1 / v is a square-root process, so this is the mean reciprocal of a scaled noncentral chi-square."""
