@@ -19,6 +19,9 @@ COMMANDS = {
     "run": "Watch live prices, and raise alerts.",
     "replay": "Replay tapes, and write the estimates and alerts that they give.",
     "inspect": "Show what was understood of tapes.",
+    "fit": "Fit a model to tapes, and write its parameters.",
+    "simulate": "Write a simulated tape with its true variance.",
+    "hedge": "Price an option under each model, and show what hedging it would have cost.",
 }
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141

@@ -1,0 +1,52 @@
+"""Whole series of returns from tapes, exactly as the monitor would hand them to a model."""
+
+import logging
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from filters.types import Floats
+from streamer.errors import InputError
+from streamer.market.observations import Event
+from streamer.monitor import Monitor
+from streamer.replay import replay
+from streamer.settings import Settings
+from streamer.text import printable
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Series:
+    returns: Floats  # of the price
+    moves: Floats  # the same for a model: each scaled to one bar, with the time-of-day pattern taken out
+    step: float  # a bar, in trading years
+    last_price: float
+
+
+def collect_series(events: Iterable[Event], settings: Settings) -> dict[str, Series]:
+    """Each symbol's bars, without bad prints and splits. What was left out is logged."""
+    monitor = Monitor(msgspec.structs.replace(settings, model="ewma", parameters={"decay": 0.94}))
+    rows: dict[str, array[float]] = defaultdict(lambda: array("d"))
+    for output in replay(events, monitor):
+        for row in output.rows:
+            rows[row.symbol].extend((row.log_return, row.move, row.price))
+    if dropped := [f"{count:,} {reason}" for reason, count in monitor.dropped.items() if count]:
+        log.warning("Prices left out: %s.", ", ".join(dropped))
+    if not rows:
+        raise InputError("the tape gives no returns: a symbol needs at least two prices")
+    return {symbol: _series(symbol, rows[symbol], monitor) for symbol in monitor.symbols}
+
+
+def _series(symbol: str, rows: "array[float]", monitor: Monitor) -> Series:
+    if not rows:
+        return Series(np.empty(0), np.empty(0), 1.0, np.nan)
+    returns, moves, prices = np.reshape(rows, (-1, 3)).T
+    used = np.isfinite(moves)
+    if not used.all():
+        log.warning("%s: left out %d returns that are not market moves.", printable(symbol), np.count_nonzero(~used))
+    return Series(returns[used], moves[used], monitor.pace(symbol)[0], float(prices[-1]))
