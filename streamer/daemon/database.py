@@ -21,6 +21,7 @@ _SCHEMA = (
     "CREATE TABLE set_aside (name TEXT NOT NULL, time TEXT NOT NULL, reason TEXT NOT NULL, state BLOB)",
     "CREATE TABLE outbox (sink TEXT, number INTEGER, alert BLOB NOT NULL, PRIMARY KEY (sink, number))",
     "CREATE TABLE open_alerts (id TEXT PRIMARY KEY, alert BLOB NOT NULL)",
+    "CREATE TABLE sinks (name TEXT NOT NULL)",
     f"PRAGMA user_version = {VERSION}",
 )
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
@@ -36,9 +37,10 @@ class Changes:
     set_aside: list[tuple[str, str, bytes]] = field(default_factory=list)  # name, reason, state
     outbox: dict[tuple[str, int], Alert | None] = field(default_factory=dict)  # by sink and number
     open_alerts: dict[str, Alert | None] = field(default_factory=dict)
+    sinks: list[str] = field(default_factory=list)  # all that are in use, if that has changed
 
     def __bool__(self) -> bool:
-        return bool(self.checkpoints or self.set_aside or self.outbox or self.open_alerts)
+        return bool(self.checkpoints or self.set_aside or self.outbox or self.open_alerts or self.sinks)
 
     def followed_by(self, later: "Changes") -> "Changes":
         return Changes(
@@ -46,6 +48,7 @@ class Changes:
             self.set_aside + later.set_aside,
             self.outbox | later.outbox,
             self.open_alerts | later.open_alerts,
+            later.sinks or self.sinks,
         )
 
 
@@ -56,6 +59,7 @@ class Contents:
     checkpoints: list[str] = field(default_factory=list)
     outbox: list[tuple[str, int, Alert]] = field(default_factory=list)
     open_alerts: list[Alert] = field(default_factory=list)
+    sinks: list[str] = field(default_factory=list)
 
 
 class DamagedError(Exception):
@@ -168,6 +172,7 @@ def _read(connection: sqlite3.Connection) -> Contents:
         [name for (name,) in connection.execute("SELECT name FROM checkpoints")],
         [(sink, number, decode(alert)) for sink, number, alert in waiting],
         [decode(alert) for (alert,) in connection.execute("SELECT alert FROM open_alerts")],
+        [name for (name,) in connection.execute("SELECT name FROM sinks")],
     )
 
 
@@ -185,6 +190,9 @@ def _write(connection: sqlite3.Connection, changes: Changes) -> bool:
         _put(connection, "outbox", {"sink": sink, "number": number}, alert and msgspec.json.encode(alert))
     for identity, alert in changes.open_alerts.items():
         _put(connection, "open_alerts", {"id": identity}, alert and msgspec.json.encode(alert))
+    if changes.sinks:
+        connection.execute("DELETE FROM sinks")
+        connection.executemany("INSERT INTO sinks VALUES (?)", zip(changes.sinks))
     connection.execute("COMMIT")
     return is_new
 

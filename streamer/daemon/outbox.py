@@ -27,11 +27,13 @@ class Outbox:
         self.couriers: dict[str, Courier] = {}
         self.store, self.rows = store, rows
         self._unclaimed: dict[str, deque[tuple[int, Alert]]] = {}  # by the name of a sink that is not configured
+        self._sink_names: list[str] = []  # of those in use, in this run or at the end of the last
         self._numbers = itertools.count()
         store.on_loss.append(self._stage_everything)
 
     def restore(self, contents: Contents) -> None:
         self.open = {alert.id: alert for alert in contents.open_alerts}
+        self._sink_names = contents.sinks
         for sink, number, alert in contents.outbox:
             self._unclaimed.setdefault(sink, deque()).append((number, alert))
             self._numbers = itertools.count(number + 1)
@@ -50,10 +52,11 @@ class Outbox:
             if courier.sink not in sinks and self.couriers.pop(name).waiting:
                 self._unclaimed[name] = courier.waiting
         added = [sink for sink in sinks if sink.name not in self.couriers]
-        queues = {sink.name: self._unclaimed.pop(sink.name) for sink in added if sink.name in self._unclaimed}
+        queues = {sink.name: self._unclaimed.pop(sink.name, deque()) for sink in added}
         for same_type_only in (True, False):
-            for sink in added:
-                queues[sink.name] = queues.get(sink.name) or self._inherit(sink.name, same_type_only)
+            for name in [name for name in queues if name not in self._sink_names]:
+                queues[name] = queues[name] or self._inherit(name, same_type_only)
+        self._sink_names = self.store.stage().sinks = [sink.name for sink in sinks]
         self.couriers |= {sink.name: Courier(sink, queues[sink.name], self) for sink in added}
         for name, waiting in self._unclaimed.items():
             log.warning("Undelivered alerts are kept for %s, which is no longer a sink: %d.", name, len(waiting))
@@ -92,6 +95,7 @@ class Outbox:
         queues = self._unclaimed | {name: courier.waiting for name, courier in self.couriers.items()}
         self.store.stage().outbox |= {(name, number): alert for name in queues for number, alert in queues[name]}
         self.store.stage().open_alerts |= self.open
+        self.store.stage().sinks = self._sink_names
 
 
 class Courier:

@@ -1,5 +1,6 @@
 """Each alert as the body of an HTTP POST."""
 
+import errno
 import re
 from typing import Any
 
@@ -23,7 +24,7 @@ class RejectedError(SinkError):
 class WebhookSink:
     def __init__(self, config: WebhookConfig) -> None:
         url = split_url(config.url, ("http", "https"))
-        self._config, self._host = config, public_url(config.url)
+        self._private, self._host = (config.url, *config.headers.values()), public_url(config.url)
         self._url, self._use_proxy = url.geturl(), not is_loopback(url)
         self._headers = {"Content-Type": "application/json"}
         for name, written in config.headers.items():
@@ -54,7 +55,8 @@ class WebhookSink:
         except TimeoutError:
             raise SinkError(f"{self._host} did not answer in time.") from None
         except (aiohttp.ClientError, ValueError) as error:
-            reason = scrub(str(error), self._config.url, *self._config.headers.values())
+            refused = isinstance(error, aiohttp.ClientConnectorError) and error.errno == errno.ECONNREFUSED
+            reason = "connection refused" if refused else scrub(str(error), *self._private)
             raise SinkError(f"Cannot post to {self._host}: {reason}.") from None
         if not 200 <= status < 300:
             raise (RejectedError if status in _NEVER_ACCEPTED else SinkError)(f"{self._host} answered HTTP {status}.")
