@@ -15,7 +15,7 @@ from streamer.errors import InputError
 from streamer.feeds.base import Health, Inlet
 from streamer.feeds.config import FileConfig
 from streamer.feeds.times import time_zone
-from streamer.market.observations import DAY, NO_ID, Batch, Tick
+from streamer.market.observations import DAY, NO_ID, Batch, Event, Tick
 from streamer.tapes import TapeOptions, Tapes, read_tapes
 
 log = logging.getLogger(__name__)
@@ -44,6 +44,7 @@ class FileFeed:
         self._horizon = _ALWAYS  # the latest time in the file as it was last read
         self._newcomers: set[str] = set()  # first met since then
         self._health: tuple[Health, str] = ("connecting", "")
+        self._absent: set[str] = set()
         self._skipped = 0
 
     async def run(self, inlet: Inlet) -> None:
@@ -86,7 +87,7 @@ class FileFeed:
 
     async def _read(self, inlet: Inlet, version: tuple[int, ...]) -> None:
         tapes = await asyncio.to_thread(read_tapes, [self._path], self._options)
-        events = iter(tapes)
+        events = self._events(tapes)
         cuts: dict[str, tuple[int, int]] = {}
         while (event := await asyncio.to_thread(next, events, None)) is not None:
             if await asyncio.to_thread(self._version) != version:
@@ -94,9 +95,24 @@ class FileFeed:
             if isinstance(event, Batch) and len(event):
                 cuts.update({symbol: self._cuts(symbol, inlet) for symbol in event.symbols if symbol not in cuts})
                 await self._deliver(event, np.array([cuts[symbol] for symbol in event.symbols]), inlet)
+                await inlet.caught_up()  # a file can wait, so none of it need be dropped
         self._horizon = max(self._seen.values(), default=_NEVER)
         self._newcomers.clear()
         self._count_skipped(tapes, inlet)
+        for symbol in set(self._options.symbols) - cuts.keys() - self._absent:
+            self._absent.add(symbol)
+            inlet.refused(symbol, f"{self._path} has no prices for {symbol}.")
+
+    def _events(self, tapes: Tapes) -> Iterator[Event]:
+        """The reader ends with an error if a wanted symbol is absent, but here the others go on."""
+        found: set[str] = set()
+        try:
+            for event in tapes:
+                found.update(event.symbols)
+                yield event
+        except InputError:
+            if not (found and found < set(self._options.symbols) and tapes.progress == 1):
+                raise
 
     def _count_skipped(self, tapes: Tapes, inlet: Inlet) -> None:
         skipped = sum(rows.count for rows in tapes.skipped)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from codecs import BOM_UTF8
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -35,7 +36,7 @@ class MappedReader(Reader):
         self._open, self._high, self._low = map(_getter, (fields.open, fields.high, fields.low))
 
     def parse(self, message: bytes) -> None:
-        whole = msgspec.json.decode(message)
+        whole = msgspec.json.decode(message.removeprefix(BOM_UTF8))
         records = self._records(whole, whole) if self._records else whole
         if records is None and self._records:
             self.inlet.discarded("unmatched")

@@ -27,6 +27,9 @@ class Recorder:
     def history(self, batch):
         self.batches.append(batch)
 
+    async def caught_up(self):
+        pass
+
     def discarded(self, reason):
         self.discards[reason] += 1
 

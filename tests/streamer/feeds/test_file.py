@@ -62,6 +62,14 @@ async def test_the_past_of_a_new_symbol_is_history(path):
     assert inlet.trades == [("A", day(3), 3), ("C", day(3), 300)]
 
 
+async def test_a_wrong_symbol_is_named_and_the_others_go_on(path):
+    async with following(path, symbols=["A", "Z"]) as inlet:
+        await inlet.is_now("connected")
+        append(path, "2020-01-03,3,30\n")
+        await inlet.has(1)
+    assert (inlet.trades, list(inlet.refusals)) == ([("A", day(3), 3)], ["Z"])
+
+
 async def test_a_half_written_row_is_waited_for(path):
     async with following(path, poll=0.2, symbols=["B"]) as inlet:
         await inlet.is_now("connected")

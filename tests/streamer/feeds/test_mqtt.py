@@ -59,7 +59,9 @@ def guarded(tmp_path):
 async def test_closes_with_bare_dates_are_dated(broker):
     async with running(type="mqtt", url=url(broker)) as inlet:
         await inlet.is_now("connected")
-        await publish(["junk", '{"symbol": "CHF", "time": "1970-01-03", "price": 1.2}', tick(0)], url=url(broker))
+        await publish(
+            ["junk", '{"symbol": "CHF", "time": "1970-01-03", "price": 1.2}', "\ufeff" + tick(0)], url=url(broker)
+        )
         await inlet.has(2)
     assert (inlet.trades[0], inlet.dated, inlet.discards) == (("CHF", 2 * DAY, 1.2), [True, False], {"malformed": 1})
 
