@@ -4,7 +4,7 @@ from filters.types import State
 
 _PRIOR_ALERTS = 6.0  # the starting thresholds count as much as this many alerts of the symbol's own
 _MEMORY = 40.0  # in alerts allowed
-_AIM = 0.9  # of the budget, which is a ceiling
+_AIM = 0.8  # of the budget, which is a ceiling
 _MOST_EASING = 2.5  # thresholds fall no further than this, so a quiet market gets silence
 
 

@@ -7,6 +7,7 @@ from detectors.fisher import Fisher
 from detectors.hypothesis import Hypothesis
 from detectors.kl import KullbackLeibler
 from detectors.onset import Onset
+from detectors.paper import PaperFisher, PaperHypothesis, PaperKullbackLeibler
 from detectors.regime import Regime
 from filters import Filter
 from filters.catalogue import suggestion
@@ -17,6 +18,9 @@ DETECTORS: dict[str, type[Detector]] = {
     "fisher": Fisher,
     "kl": KullbackLeibler,
     "regime": Regime,
+    "hypothesis-paper": PaperHypothesis,
+    "fisher-paper": PaperFisher,
+    "kl-paper": PaperKullbackLeibler,
 }
 DEFAULTS = ("onset", "hypothesis", "fisher", "kl", "regime")
 LEVEL = "level"  # not a detector but the level rules; naming it alone leaves only them

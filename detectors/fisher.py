@@ -3,6 +3,9 @@
 from detectors.base import BeliefDetector
 from detectors.past import Past
 
+# After a shock the doubt is about how high the variance has gone, and must not hide that it has risen.
+_MOST_DOUBT_RATIO = 2.0
+
 
 class Fisher(BeliefDetector):
     """(m1 - m2)² / (s1² + s2²)"""
@@ -11,4 +14,6 @@ class Fisher(BeliefDetector):
 
     def strength(self, past: Past) -> float:
         rise = past.mean - past.usual_mean
-        return rise * rise / (past.doubt + past.usual_doubt) if rise > 0 < past.usual_doubt else 0.0
+        if not rise > 0 < past.usual_doubt:
+            return 0.0
+        return rise * rise / (past.usual_doubt + min(past.doubt, _MOST_DOUBT_RATIO * past.usual_doubt))

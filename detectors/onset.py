@@ -4,6 +4,7 @@ from detectors.base import ProbabilityDetector
 from detectors.past import Past
 
 _AHEAD = 10
+_LATE_SHARE = 0.25
 _EVEN_ODDS = 10.0  # the square of the wildness at which the probability is half its ceiling
 
 
@@ -11,7 +12,7 @@ class Onset(ProbabilityDetector):
     """The probability that the next 10 returns are 1.5 times as large as the 60 before, by root mean square.
 
     It is read off the wildness: what the 10 bars that begin with this one should add up to, against the recent past.
-    The forecast catches a build-up, and this bar's own square catches a shock that the model takes for an outlier.
+    The forecast catches a build-up, and the latest squares catch shocks that the model takes for outliers.
     The curve is fitted to daily closes of shares, indices, currencies and oil, where even the largest shocks were
     followed by turbulence only six times in ten.
     """
@@ -19,5 +20,6 @@ class Onset(ProbabilityDetector):
     typical_threshold, growth, ceiling = 1.0, 0.68, 0.6
 
     def strength(self, past: Past) -> float:
-        wildness = (past.next_variance + past.square / (_AHEAD - 1)) / past.usual_square
+        coming = past.next_variance + _LATE_SHARE * (past.late_square - past.next_variance)
+        wildness = (coming + past.square / (_AHEAD - 1)) / past.usual_square
         return wildness * wildness / _EVEN_ODDS

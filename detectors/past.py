@@ -7,7 +7,8 @@ from filters import Estimate
 from filters.types import State
 
 WINDOW = 60  # bars of returns that make "the recent past"
-_BELIEF_MEMORY = 15  # bars; the slow belief, against which the filter's present one is measured
+_LATE_MEMORY = 3  # bars
+_BELIEF_MEMORY = 10  # bars; the slow belief, against which the filter's present one is measured
 _LEAST_BARS, _LEAST_ESTIMATES = 40, 10
 _STALE_RUN = 3
 
@@ -17,6 +18,7 @@ class Past:
 
     def __init__(self) -> None:
         self.move = self.square = self.usual_square = 0.0
+        self.late_square = 0.0  # of the last few bars before this one
         self.next_variance = self.last_variance = self.usual_variance = 0.0
         self.mean = self.doubt = self.usual_mean = self.usual_doubt = 0.0  # of the log variance
         self.turbulence = self.usual_turbulence = 0.0
@@ -49,6 +51,7 @@ class Past:
     def _see_move(self, move: float) -> None:
         square, slot = move * move, self._bars % WINDOW
         self.usual_square = self._total / min(self._bars or 1, WINDOW)
+        self.late_square += (self.square - self.late_square) / _LATE_MEMORY
         leaving, self._squares[slot] = self._squares[slot], square
         self._total += square - leaving
         if slot == 0 or leaving > self._total:  # rounding must not build up, nor outlive a huge return

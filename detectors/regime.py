@@ -8,7 +8,7 @@ from filters import Filter
 class Regime(ProbabilityDetector):
     """The probability that the state is turbulent now, and was not in the recent past."""
 
-    typical_threshold, growth = 3.0, 1.5
+    typical_threshold, growth = 1.4, 1.0
 
     def strength(self, past: Past) -> float:
         entered = past.turbulence * (1 - past.usual_turbulence)

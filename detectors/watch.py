@@ -14,7 +14,7 @@ from filters import Estimate, Filter
 from filters.types import State
 
 _RECALIBRATE = 8  # bars
-_SHOCK = 3.0  # standard deviations
+_SHOCK, _JUMP = 3.0, 1.1  # a shock is a move of this many standard deviations that lifts volatility by this factor
 
 
 class Watch:
@@ -70,7 +70,7 @@ class Watch:
         self._judged += 1
         self._strengths = [detector.strength(past) for detector in self._detectors.values()]
         self._pressure = max(map(float.__truediv__, self._strengths, self._thresholds), default=0.0)
-        triggered = self._pressure >= 1 and past.next_variance > past.last_variance
+        triggered = self._pressure >= 1 and past.next_variance > min(past.usual_square, past.last_variance)
         if not (triggered or self._episode or self._levels.levels):
             return None
         return self._decide(estimate.volatility * scale, triggered)
@@ -132,23 +132,25 @@ class Watch:
         episode, level = self._episode, self._levels.newly_passed(volatility)
         if episode:
             episode.follow(volatility, triggered)
-        if triggered and (not episode or episode.is_worse(volatility)):
+        if triggered and (not episode or episode.is_worse(volatility, self._pressure)):
             return self._disturb(volatility, level, detected=True)
         if level:
             return self._disturb(volatility, level, detected=False)
-        if episode and not (triggered or self._levels.passed) and (cause := episode.ending()):
+        if episode and not (triggered or self._levels.passed) and (cause := episode.ending(volatility)):
             self._episode = None
             return Notice("resolved", episode.severity, cause, volatility, episode.peak, ())
         return None
 
     def _disturb(self, volatility: float, level: float | None, detected: bool) -> Notice:
         past = self._past
-        shock = past.square >= _SHOCK**2 * past.last_variance
+        shock = past.square >= _SHOCK**2 * past.last_variance and past.next_variance >= _JUMP**2 * past.last_variance
         earlier = past.last_variance if shock else min(past.usual_square, past.last_variance)
         previous = volatility * math.sqrt(earlier / past.next_variance)
+        if self._episode and not shock:
+            previous = self._episode.lowest
         status: Status = "escalated" if self._episode else "firing"
         episode = self._episode = self._episode or Episode(previous, volatility, volatility, volatility)
-        episode.tell(volatility)
+        episode.tell(volatility, self._pressure)
         readings = tuple(reading for reading in self.readings if detected and reading.score >= reading.threshold)
         if any(reading.name in self._shares for reading in readings):
             self._calibration.count_alert()

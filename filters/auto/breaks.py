@@ -14,8 +14,9 @@ from filters.kernels.jit import inlined, kernel
 
 FRESH_CHANCE = 3e-4  # a bar
 FRESH_DEGREES, STANDING_DEGREES = 2, 4
-_FRESH_SCALE = 25.0  # times the old variance, with shape 1: a five-fold rise in volatility, give or take a lot
-_LASTING_SHARE = 0.15  # the other breaks are over after one bar
+_FRESH_SCALE = 50.0  # times the old variance, with shape 1: a seven-fold rise in volatility, give or take a lot
+_LASTING_SHARE = 0.25  # the other breaks are over after one bar
+_FIRST_BAR_WEIGHT = 0.3  # the bar that breaks a market is as a rule far wilder than those that follow
 _CERTAIN, _MOST_CHANCE = 0.9, 0.99
 
 
@@ -38,8 +39,9 @@ def weigh(state: Any, square: float, members_density: float) -> float:
     lasting = _LASTING_SHARE * fresh + standing
     renewed = _LASTING_SHARE * fresh / lasting
     state.break_chance = _MOST_CHANCE * lasting / (members_density + fresh + standing)
-    state.break_shape = renewed + (1 - renewed) * state.break_shape + 0.5
-    state.break_scale = renewed * fresh_width(state) / 2 + (1 - renewed) * state.break_scale + square / 2
+    fresh_shape, fresh_scale = 1 + _FIRST_BAR_WEIGHT / 2, (fresh_width(state) + _FIRST_BAR_WEIGHT * square) / 2
+    state.break_shape = renewed * fresh_shape + (1 - renewed) * (state.break_shape + 0.5)
+    state.break_scale = renewed * fresh_scale + (1 - renewed) * (state.break_scale + square / 2)
     return float(fresh + standing)
 
 
