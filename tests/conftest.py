@@ -18,3 +18,12 @@ def data():
     if not folder:
         pytest.skip("VOLMON_TEST_DATA does not name a folder of market data")
     return Path(folder)
+
+
+@pytest.fixture
+async def page():
+    """A browser's page; see `tests.browser`."""
+    from tests.browser import browser_page
+
+    async with browser_page() as opened:
+        yield opened
