@@ -13,12 +13,14 @@ from hmmlearn.hmm import GaussianHMM
 import filters
 
 ARCH_MODELS = {"garch": {}, "gjr": {"o": 1}, "egarch": {"o": 1, "vol": "EGARCH"}}
-REPEATS = 5
+REPEATS = 3
 
 
 def samples():
     """Returns in percent, which is the scale that the peers need."""
-    oil = pd.read_csv(Path(__file__).parents[1] / "replay_data" / "wti.csv", na_values=".").iloc[:, 1].dropna().to_numpy()
+    oil = (
+        pd.read_csv(Path(__file__).parents[1] / "replay_data" / "wti.csv", na_values=".").iloc[:, 1].dropna().to_numpy()
+    )
     found = {"WTI": 100 * np.diff(np.log(oil))}
     if folder := os.environ.get("VOLMON_TEST_DATA"):
         found["DEM/GBP"] = pd.read_csv(Path(folder, "daily", "dem2gbp_returns.csv")).return_pct.to_numpy()
@@ -58,9 +60,8 @@ def main() -> None:
         f"Maximum likelihood on daily returns; best CPU time of {REPEATS}. The peer is arch with standard errors, or "
         "hmmlearn's faster (scaling) implementation at the same tolerance. A ratio under 1 is faster than the peer.\n"
     )
-    print(
-        "| Series | Model | volmon, ms | Peer, ms | Ratio | Log-likelihood less the peer's |\n|---|---|--:|--:|--:|--:|"
-    )
+    print("| Series | Model | volmon, ms | Peer, ms | Ratio | Log-likelihood less the peer's |")
+    print("|---|---|--:|--:|--:|--:|")
     cases = [(model, {"errors": errors}, by_arch) for model in ARCH_MODELS for errors in ("normal", "t")]
     cases += [("hmm", {"states": states}, by_hmmlearn) for states in (2, 3)]
     for name, returns in samples().items():
@@ -68,9 +69,8 @@ def main() -> None:
             (ours, theirs), seconds = race(*(partial(fit, model, returns, **options) for fit in (by_volmon, peer)))
             label = ", ".join([model, *(f"{key}={value}" for key, value in options.items())])
             times = " | ".join(f"{1000 * each:.0f}" for each in seconds)
-            print(
-                f"| {name} ({len(returns):,}) | {label} | {times} | {seconds[0] / seconds[1]:.2f} | {ours - theirs:+.3f} |"
-            )
+            ratio = seconds[0] / seconds[1]
+            print(f"| {name} ({len(returns):,}) | {label} | {times} | {ratio:.2f} | {ours - theirs:+.3f} |")
 
 
 if __name__ == "__main__":

@@ -63,7 +63,7 @@ def volatility_until(model: Filter, bars: int) -> float:
 
 
 def volatilities_to_expiry(model: Filter, returns: Floats, bars: int) -> Floats:
-    """Run `model` through options of `bars` bars laid end to end: a row each, of what it expected before each return."""
+    """Run `model` through options of `bars` bars, end to end: a row each of what it expected before each return."""
     expected = np.empty(len(returns))
     for bar, log_return in enumerate(returns.tolist()):
         expected[bar] = volatility_until(model, bars - bar % bars)

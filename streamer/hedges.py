@@ -27,6 +27,11 @@ class Contract:
     put: bool
     shares: int
 
+    def __post_init__(self) -> None:
+        checks.number("the interest rate", self.rate, -1, 1)
+        if self.strike is not None:
+            checks.number("the strike", self.strike, 0, strict=True)
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -67,7 +72,7 @@ def compare(series: Series, contract: Contract, hedgers: dict[str, Hedger], seed
     if not len(series.returns):
         raise ValueError("a symbol needs at least two prices to be hedged")
     spot, bars = series.last_price, contract.bars
-    strike = spot if contract.strike is None else checks.number("the strike", contract.strike, 0, strict=True)
+    strike = contract.strike or spot
     first = len(series.returns) - max(len(series.returns) - LEARNING_BARS, 0) // bars * bars
     forecasts = {name: _forecasts(hedger, series, first, bars, seed) for name, hedger in hedgers.items()}
     ready = np.all([np.isfinite(past).all(axis=1) for past, _ in forecasts.values()], axis=0)

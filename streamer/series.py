@@ -48,5 +48,5 @@ def _series(symbol: str, rows: "array[float]", monitor: Monitor) -> Series:
     returns, moves, prices = np.reshape(rows, (-1, 3)).T
     used = np.isfinite(moves)
     if not used.all():
-        log.warning("%s: left out %d returns that are not market moves.", printable(symbol), np.count_nonzero(~used))
+        log.warning("%s: stale prices or splits left out: %d.", printable(symbol), np.count_nonzero(~used))
     return Series(returns[used], moves[used], monitor.pace(symbol)[0], float(prices[-1]))

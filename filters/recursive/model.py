@@ -160,7 +160,7 @@ class Recursive(Filter):
     def _learn(self) -> None:
         rows = self._history.collect(retry_soon=self._recursion is None)
         if self._recursion and self._recursion.omega and self._values.keys() <= self._given.keys():
-            return
+            return  # nothing to learn, and omega keeps the variance up without a floor that follows the data
         sample = lessons(rows)
         if np.count_nonzero(sample[:, columns.RETURN]) < min(len(rows) // 4, WARM_UP) or not len(sample):
             return

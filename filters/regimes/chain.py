@@ -64,7 +64,7 @@ class Chain:
         return self._forward(as_returns(returns))[0]
 
     def forward_backward(self, returns: ArrayLike) -> Floats:
-        """Each bar's state probabilities, given all the returns. This uses the future: it is no basis for a back-test."""
+        """Each bar's state probabilities, given all the returns. It uses the future, so not for a back-test."""
         return self.expectations(as_returns(returns))[0]
 
     def viterbi(self, returns: ArrayLike) -> Integers:

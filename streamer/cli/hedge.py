@@ -59,12 +59,12 @@ def hedge(
         raise InputError("give a tape or --market, not both")
     if param and len(model or ()) != 1:
         raise InputError("--param needs exactly one --model to apply to")
-    contract = hedges.Contract(strike, expiry, parse_fraction(rate, "--rate", "5%"), put, shares)
     hedgers: dict[str, hedges.Hedger] = {
         name: (name, parse_parameters(param)) for name in model or (() if volatility else DEFAULT_MODELS)
     }
     hedgers |= {level: parse_fraction(level, "--volatility", "35%") for level in volatility or ()}
     try:
+        contract = hedges.Contract(strike, expiry, parse_fraction(rate, "--rate", "5%"), put, shares)
         if paths:
             series = load_series(paths, tape, bar, split)
         else:
