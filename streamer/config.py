@@ -71,7 +71,9 @@ def load_config(path: Path | str) -> Config:
             convert(own, Settings, within("symbols", symbol))
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-    return with_default_bar(msgspec.convert(_anchored(document, path.parent), Config))
+    groups = {name: group.loaded(path.parent) for name, group in config.groups.items()}
+    anchored = msgspec.convert(_anchored(document, path.parent), Config)
+    return with_default_bar(msgspec.structs.replace(anchored, groups=groups))
 
 
 def with_default_bar(config: Config) -> Config:

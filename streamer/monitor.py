@@ -9,6 +9,7 @@ from filters import Estimate
 from filters.base import update_together
 from filters.types import Integers, State
 from streamer.errors import InputError
+from streamer.groups.roster import Groups
 from streamer.market.bars import Bar, BarBuilder
 from streamer.market.observations import Batch, Event
 from streamer.plan import Plan
@@ -30,6 +31,7 @@ class Monitor:
         self.settings = settings
         self.observations = 0  # all that came in, dropped or not
         self._plan = Plan(settings)
+        self.groups = Groups(settings.groups, self._plan)
         self._own_plans = {symbol: Plan.for_symbol(settings, symbol) for symbol in settings.symbols}
         self._builder = BarBuilder(max(plan.grid.bar for plan in (self._plan, *self._own_plans.values())))
         self._rows: dict[str, int] = {}  # each symbol's row in the builder
@@ -54,11 +56,15 @@ class Monitor:
             self.observations += len(event)
             return self._digest(self._builder.push(event, self._locate(event)))
         rows = [self._rows[symbol] for symbol in event.symbols if symbol in self._rows]
-        return self._digest(self._builder.reach(event.time, rows))
+        output = self._digest(self._builder.reach(event.time, rows))
+        self.groups.reach(event, output)
+        return output
 
     def finish(self) -> Output:
         """The input has ended: close the bars that are still open."""
-        return self._digest(self._builder.finish(list(self._trackers)))
+        output = self._digest(self._builder.finish(list(self._trackers)))
+        self.groups.finish(output)
+        return output
 
     def status(self, symbol: str, now: int | None = None) -> SymbolStatus:
         row = self._rows[symbol]
@@ -104,9 +110,10 @@ class Monitor:
     def remove(self, symbol: str) -> Output:
         """Forget a symbol, and resolve its open alerts."""
         row = self._rows.pop(symbol)
-        alerts = self._trackers.pop(row).close(self._builder.latest(row))
+        tracker, output = self._trackers.pop(row), Output()
+        self.groups.take(tracker, Output(alerts=tracker.close(self._builder.latest(row))), output)
         self._builder.remove(row)
-        return Output(alerts=alerts)
+        return output
 
     def _plan_of(self, symbol: str) -> Plan:
         return self._own_plans.get(symbol, self._plan)
@@ -143,14 +150,17 @@ class Monitor:
         return output
 
     def _step(self, run: dict[int, Bar], output: Output) -> None:
-        trackers = self._trackers
+        trackers, grouped = self._trackers, bool(self.groups)
         observations = {row: seen for row, bar in run.items() if (seen := trackers[row].prepare(bar)) is not None}
         try:
             estimates = self._update(observations)
         except Exception:
             estimates = self._update_apart(observations, run)
         for row, bar in run.items():
-            trackers[row].conclude(bar, estimates.get(row), output)
+            said = Output() if grouped else output
+            trackers[row].conclude(bar, estimates.get(row), said)
+            if grouped:
+                self.groups.take(trackers[row], said, output)
 
     def _update(self, observations: dict[int, tuple[float, ...]]) -> dict[int, Estimate]:
         if not observations:

@@ -1,5 +1,7 @@
 """The files that a replay writes."""
 
+import math
+from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import lru_cache
 from pathlib import Path
@@ -8,6 +10,8 @@ from typing import BinaryIO, Self
 import msgspec
 
 from streamer.errors import InputError
+from streamer.groups.records import GroupRow
+from streamer.groups.settings import MOST_FACTORS
 from streamer.records import Output, Row
 from streamer.times import format_time
 
@@ -18,6 +22,17 @@ COLUMNS = (
 )
 _NUMBERS = slice(Row.__struct_fields__.index("price"), Row.__struct_fields__.index("pit") + 1)
 
+GROUPS, MEMBERS = "groups.csv", "group_members.csv"
+_FIGURES = (
+    *("present", "market_return", "market_volatility", "average_correlation"),
+    *("portfolio_volatility", "value_at_risk", "expected_shortfall", "log_score"),
+)
+_FACTORS = range(1, MOST_FACTORS + 1)
+_GROUP_COLUMNS = {
+    GROUPS: ("time", "group", *_FIGURES, *(f"factor_volatility_{number}" for number in _FACTORS)),
+    MEMBERS: ("time", "group", "symbol", "residual_volatility", *(f"exposure_{number}" for number in _FACTORS)),
+}
+
 _encoder = msgspec.json.Encoder()
 
 
@@ -27,6 +42,7 @@ class OutputFolder:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._files = ExitStack()
+        self._of_groups: dict[str, BinaryIO] = {}
 
     def __enter__(self) -> Self:
         self._estimates, self._alerts = self._open(ESTIMATES), self._open(ALERTS)
@@ -39,6 +55,16 @@ class OutputFolder:
     def write(self, output: Output) -> None:
         self._estimates.writelines(map(_line, output.rows))
         self._alerts.write(_encoder.encode_lines(output.alerts))
+        for row in output.groups:
+            self._write_group(row)
+
+    def _write_group(self, row: GroupRow) -> None:
+        if not self._of_groups:
+            for name, columns in _GROUP_COLUMNS.items():
+                self._of_groups[name] = self._open(name)
+                self._of_groups[name].write(",".join(columns).encode() + b"\n")
+        for name, line in _group_lines(row):
+            self._of_groups[name].write(line)
 
     def _open(self, name: str) -> BinaryIO:
         try:
@@ -72,3 +98,14 @@ def number_cells(numbers: tuple[float, ...]) -> bytes:
 def _line(row: Row) -> bytes:
     numbers = number_cells(msgspec.structs.astuple(row)[_NUMBERS])
     return b"%b,%b,%b\n" % (format_time(row.time, row.dated).encode(), text_cell(row.symbol), numbers)
+
+
+def _group_lines(row: GroupRow) -> Iterator[tuple[str, bytes]]:
+    """The group's own line, then one for each member that has a forecast, each with the name of its file."""
+    start = b"%b,%b" % (format_time(row.time, row.dated).encode(), text_cell(row.name))
+    end = b"," * (MOST_FACTORS - len(row.factor_volatilities)) + b"\n"
+    figures = (*(getattr(row, name) for name in _FIGURES), *row.factor_volatilities)
+    yield GROUPS, b"%b,%b%b" % (start, number_cells(figures), end)
+    for symbol, residual, exposures in zip(row.members, row.residual_volatilities, row.exposures, strict=False):
+        if not math.isnan(residual):
+            yield MEMBERS, b"%b,%b,%b%b" % (start, text_cell(symbol), number_cells((residual, *exposures)), end)

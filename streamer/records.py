@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import msgspec
 
+from streamer.groups.records import GroupRow
+
 if TYPE_CHECKING:
     from filters import Filter
 
@@ -90,3 +92,4 @@ class Output:
 
     rows: list[Row] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
+    groups: list[GroupRow] = field(default_factory=list)

@@ -4,6 +4,8 @@ from typing import Any
 
 import msgspec
 
+from streamer.groups.settings import GroupSettings
+
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Values are as a user writes them; the monitor checks them when it is made."""
@@ -20,6 +22,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     splits: tuple[str, ...] = ()  # "AAPL@2020-08-31=4"; without "AAPL@" it holds for every symbol
     seed: int = 0
     symbols: dict[str, dict[str, Any]] = {}  # a symbol's own values for the keys above
+    groups: dict[str, GroupSettings] = {}
     max_symbols: int = 100_000
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from streamer.alerts import percent
+from streamer.groups.records import GroupRow
 from streamer.monitor import Monitor
 from streamer.records import Alert, Output, SymbolStatus
 from streamer.text import printable
@@ -52,6 +53,7 @@ class Summary:
         yield from _table([_HEADINGS, *map(self._cells, statuses[:_MOST_SYMBOLS])])
         if len(statuses) > _MOST_SYMBOLS:
             yield f"and {_count(len(statuses) - _MOST_SYMBOLS, 'more symbol')}, with no more alerts than these"
+        yield from map(self._group, monitor.groups.status())
         if self._sharpest:
             yield "\nSharpest rises:"
             yield from (f"  {alert.time}  {printable(alert.message)}" for alert in self._sharpest)
@@ -62,6 +64,17 @@ class Summary:
             yield f"Prices left out: {', '.join(dropped)}."
         if statuses and all(status.state == "warming up" for status in statuses):
             yield "There were too few bars for the model to warm up."
+
+    def _group(self, row: GroupRow) -> str:
+        alerts = _count(self._counts[row.name, "volatility"], "market-wide alert")
+        text = f"\nGroup {printable(row.name)}: {_count(len(row.members), 'member')}, {alerts}."
+        if not row.factor_volatilities:
+            text += " It is still warming up: it needs two members whose bars close at the same times."
+        elif row.value_at_risk >= 0:
+            text += f" Average correlation {row.average_correlation:.2f}, value at risk {row.value_at_risk:.3g}."
+        else:
+            text += " Its portfolio has no value at risk, because a symbol with a weight has no forecast."
+        return text + f" {_count(row.late, 'return')} came too late for the group's bar." * bool(row.late)
 
     def _cells(self, status: SymbolStatus) -> Sequence[str]:
         row, alerts = status.row, self._counts[status.symbol, "volatility"]

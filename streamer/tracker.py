@@ -36,6 +36,7 @@ class Tracker:
         self._cleaner = Cleaner(plan.grid, splits, self._report)
         self._alerter = Alerter(symbol)
         self._timeline: Timeline | None = None  # the one that the filter was made for
+        self.ahead = 1.0  # the variance of the next bar over that of an average one
         self._bars = 0
         self._row: Row | None = None
         self._forecast = math.nan  # the variance of an average bar
@@ -155,7 +156,7 @@ class Tracker:
         step, budget = self.pace()
         annual = 1.0 if self.filter.continuous_time else math.sqrt(self.filter.step / step)
         forecast = self._forecast = estimate.next_variance * self._stretch
-        ahead = timeline.next_variance(self._cleaner.time)
+        ahead = self.ahead = timeline.next_variance(self._cleaner.time)
         spread = math.sqrt(ahead * self._stretch)
         plain = move.log_return / math.sqrt(move.factor * move.bars)
         notice = self._watch.update(plain, estimate, budget, annual)

@@ -81,7 +81,7 @@ class FactorFilter:
     the model's parameters stay fixed and only assets beyond the model's are learned.
     """
 
-    def __init__(self, model: FactorModel | None = None, *, factors: int = 4) -> None:
+    def __init__(self, model: FactorModel | None = None, *, factors: int = 6) -> None:
         if factors < 1:
             raise ValueError(f"factors must be at least 1, not {factors}")
         self._factors = factors

@@ -10,6 +10,7 @@ import msgspec
 from typer import Option
 
 from streamer.errors import InputError
+from streamer.groups.settings import GroupSettings, ModelFile
 from streamer.settings import Settings
 
 AnySettings = TypeVar("AnySettings", bound=Settings)
@@ -56,6 +57,15 @@ class MonitorFlags:
         str | None, Option(metavar="CODE", help="An exchange's hours and holidays: XNYS. Default: learn them.")
     ] = None
     split: Splits = None
+    group: Annotated[
+        str | None, Option(metavar="NAME", help="Put the symbols under one factor model: one alert for a market event.")
+    ] = None
+    group_model: Annotated[
+        Path | None, Option(metavar="FILE", help="The group's model, from volmon fit. Default: learn one.")
+    ] = None
+    weight: Annotated[
+        list[str] | None, Option(metavar="SYMBOL=W", help="The group's portfolio: AAPL=0.3. Repeats. Default: equal.")
+    ] = None
     seed: Seed = None
     config: Annotated[Path | None, Option(metavar="FILE", help="A TOML configuration. A flag beats the file.")] = None
 
@@ -75,7 +85,20 @@ class MonitorFlags:
         for symbol, own in base.symbols.items():
             beaten = _lay_over(given, own, model=own.get("model", base.model))
             symbols[symbol] = {key: beaten[key] for key in own}
-        return type(base)(**_lay_over(given, shared, model=base.model) | {"symbols": symbols})
+        return type(base)(
+            **_lay_over(given, shared, model=base.model) | {"symbols": symbols, "groups": self._groups(base)}
+        )
+
+    def _groups(self, base: Settings) -> dict[str, GroupSettings]:
+        if self.group is None:
+            if self.group_model or self.weight:
+                raise InputError("--group-model and --weight need a group: add --group NAME")
+            return base.groups
+        group = base.groups.get(self.group, GroupSettings())
+        pairs = (_pair(text, "--weight", "AAPL=0.3") for text in self.weight or ())
+        weights = {symbol: parse_fraction(value, "--weight", "30%", largest=math.inf) for symbol, value in pairs}
+        model = ModelFile.read(self.group_model) if self.group_model else group.model
+        return base.groups | {self.group: msgspec.structs.replace(group, model=model, weights=weights or group.weights)}
 
     def _given(self) -> dict[str, Any]:
         values = {
@@ -103,13 +126,13 @@ def parse_parameters(pairs: list[str] | None) -> dict[str, Any]:
     return {key: _value(text) for key, text in (_pair(pair, "--param", "particles=500") for pair in pairs or [])}
 
 
-def parse_fraction(text: str, flag: str, example: str) -> float:
-    """Read 35% or 0.35."""
+def parse_fraction(text: str, flag: str, example: str, largest: float = 5) -> float:
+    """Read 35% or 0.35. A bare number from `largest` up is refused as a likely percentage."""
     try:
         number = float(text.strip().removesuffix("%"))
     except ValueError:
         raise InputError(f"{flag} takes a percentage or a fraction, such as {example}, not {text!r}") from None
-    if "%" not in text and 5 <= number < math.inf:
+    if "%" not in text and largest <= number < math.inf:
         raise InputError(f"{flag} {text} could be a percentage or a fraction: write {text}% or {number * 100:g}%")
     return number / 100 if "%" in text else number
 

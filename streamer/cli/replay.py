@@ -12,7 +12,7 @@ from streamer.cli.options import MonitorFlags
 from streamer.cli.progress import with_progress
 from streamer.cli.tape_options import TapeFlags, TapePaths
 from streamer.errors import InputError
-from streamer.outputs import ALERTS, ESTIMATES, OutputFolder
+from streamer.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, OutputFolder
 from streamer.settings import Settings
 from streamer.text import printable
 
@@ -33,9 +33,10 @@ def replay(
     from streamer.replay import replay
     from streamer.summary import Summary
 
-    if out and {(out / name).resolve() for name in (ESTIMATES, ALERTS)} & {path.resolve() for path in paths}:
-        raise InputError(f"the output would overwrite a tape in {out}; choose another folder with --out")
     settings = flags.settings()
+    names = (ESTIMATES, *((GROUPS, MEMBERS) if settings.groups else ()), ALERTS)
+    if out and {(out / name).resolve() for name in names} & {path.resolve() for path in paths}:
+        raise InputError(f"the output would overwrite a tape in {out}; choose another folder with --out")
     monitor = Monitor(settings)
     summary = Summary(monitor)
     events = read_events(paths, tape, settings)
@@ -45,7 +46,12 @@ def replay(
             if folder:
                 folder.write(output)
     print(*summary.lines(), sep="\n")
-    print(printable(f"Wrote {out / ESTIMATES} and {out / ALERTS}.") if out else "Add --out DIR to keep the results.")
+    written = [str(out / name) for name in names] if out else []
+    print(
+        printable(f"Wrote {', '.join(written[:-1])} and {written[-1]}.")
+        if out
+        else "Add --out DIR to keep the results."
+    )
 
 
 def read_events(paths: list[Path], tape: TapeFlags, settings: Settings) -> "Iterator[Event]":

@@ -14,13 +14,17 @@ from streamer.config import RecordingConfig
 from streamer.daemon.intake import Item, Parcel, Pulse
 from streamer.daemon.stream_clock import StreamClock
 from streamer.daemon.trouble import Trouble
-from streamer.market.observations import SECOND, Batch, Event
+from streamer.market.observations import SECOND, Batch, Clock, Event
 from streamer.monitor import Monitor
 from streamer.recording import Recorder, joined
 from streamer.records import Output, Row, SymbolStatus
 
 _STEP_BUCKETS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _RECORD_EVERY_SECONDS, _RECORD_EVERY_TICKS = 1.0, 50_000
+
+_GROUP_PATIENCE = 5 * SECOND  # how long alerts may wait for a member that has not reported
+
+GROUPS = ""  # the name of the groups' checkpoint: no symbol has it
 
 Refusal = tuple[str, str, bytes]  # a symbol, why its state cannot be used, and that state
 
@@ -36,6 +40,7 @@ class Core:
             "volmon_step_seconds", "Time that the monitor took over one batch.", buckets=_STEP_BUCKETS, registry=None
         )
         self.tape = _Tape(recording) if recording else None
+        self._holding: tuple[int | None, int] = None, 0  # the bar whose alerts wait, and since when by the wall clock
         self._clocks: defaultdict[str, StreamClock] = defaultdict(StreamClock)
 
     def step(self, items: Sequence[Item]) -> list[Output]:
@@ -52,7 +57,7 @@ class Core:
             return None
         self.unsaved.discard(symbol)
         try:
-            return encode_state(self.monitor.save(symbol))
+            return encode_state(self.monitor.groups.save() if symbol == GROUPS else self.monitor.save(symbol))
         except KeyError:
             pass  # the monitor turned the symbol away
         except Exception as error:
@@ -73,7 +78,10 @@ class Core:
         refusals = []
         for symbol, state in states.items():
             try:
-                self.monitor.restore(symbol, decode_state(state))
+                if symbol == GROUPS:
+                    self.monitor.groups.restore(decode_state(state))
+                else:
+                    self.monitor.restore(symbol, decode_state(state))
             except ValueError as error:
                 refusals.append((symbol, str(error), state))
         return refusals
@@ -91,7 +99,7 @@ class Core:
     def hand_over(self, successor: Monitor) -> list[Refusal]:
         """Go on with a monitor that has other settings."""
         old, self.monitor = self.monitor, successor
-        refusals = []
+        refusals = self.restore({GROUPS: encode_state(old.groups.save())})
         for symbol in list(old.symbols):
             refusals += self.restore({symbol: encode_state(old.save(symbol))})
             old.remove(symbol)
@@ -105,13 +113,13 @@ class Core:
         self.last_seen |= seen
         for symbol in self.last_seen.keys() - seen.keys():
             del self.last_seen[symbol]
-        self.unsaved &= statuses.keys()
+        self.unsaved &= {GROUPS, *statuses}
         for clock in self._clocks.values():
             clock.keep_only(statuses)
         return {symbol: status.row for symbol, status in statuses.items()}
 
     def mark_all_unsaved(self) -> None:
-        self.unsaved = set(self.monitor.symbols)
+        self.unsaved = set(self.monitor.symbols) | ({GROUPS} if self.monitor.groups else set())
 
     def _events(self, items: Sequence[Item]) -> Iterator[Event]:
         for item in items:
@@ -120,9 +128,17 @@ class Core:
             elif isinstance(item, Batch):
                 self._note_times(item)
                 yield item
+            elif isinstance(item, Pulse) and (overdue := self._overdue(item.time)) is not None:
+                yield Clock(overdue, ())
             elif isinstance(item, Pulse) and self.bar_grid:
                 step = math.gcd(self.bar_grid, 60 * SECOND)
                 yield from filter(None, (self._clocks[f].advance(item.time, step) for f in item.feeds))
+
+    def _overdue(self, now: int) -> int | None:
+        """The time of a group's bar that has held its alerts for too long."""
+        if (bar := self.monitor.groups.holding()) != self._holding[0]:
+            self._holding = bar, now
+        return bar if now - self._holding[1] >= _GROUP_PATIENCE else None
 
     def _unpack(self, parcel: Parcel) -> Iterator[Batch]:
         try:
@@ -153,6 +169,8 @@ class Core:
             return Output()
         self.step_seconds.observe(time.perf_counter() - started)
         self.unsaved.update(row.symbol for row in output.rows)
+        if self.monitor.groups and output != Output():
+            self.unsaved.add(GROUPS)
         return output
 
     def _fail(self, ticks: int, error: Exception) -> None:

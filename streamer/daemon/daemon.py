@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from streamer.daemon.bus import Bus
-from streamer.daemon.core import Core
+from streamer.daemon.core import GROUPS, Core
 from streamer.daemon.engine import Engine
 from streamer.daemon.feed_alerts import resolution
 from streamer.daemon.feed_runner import FeedRunner
@@ -155,13 +155,15 @@ class Daemon:
 
     async def _take_up_symbols(self) -> None:
         wiring, starting = self.wiring, self._phase == "starting"
-        waking = sorted(filter(wiring.wants if starting else wiring.listed.__contains__, self._dormant))
+        waking = sorted(filter(wiring.wants if starting else wiring.listed.__contains__, self._dormant - {GROUPS}))
+        if starting and GROUPS in self._dormant:
+            await self.engine.restore_groups()
         self._dormant.difference_update(waking)
         await self.engine.restore(waking)
         monitored = await self.engine.worker.run(self.engine.core.take_stock)
         self.bus.rows.clear()
         self.bus.rows.update((symbol, row) for symbol, row in monitored.items() if row)
-        self._close_orphans(set(monitored))
+        self._close_orphans(set(monitored) | await self.engine.worker.run(self.engine.core.monitor.groups.alerting))
         with Worker("history") as reader:
             batches = read_history(wiring, dict(self.engine.core.last_seen))
             while (batch := await reader.run(next, batches, None)) is not None:
@@ -199,5 +201,6 @@ class Daemon:
         await asyncio.wait([pump])
         await self.engine.finish()
         await self.outbox.drain(_DRAIN_SECONDS)
-        if not await self.store.flush():
+        await self.engine.checkpoint()  # what was delivered, and everything else if the file was found damaged
+        if self.store.trouble.detail:
             log.error("The state could not be saved: %s", self.store.trouble.detail)

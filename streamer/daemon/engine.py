@@ -13,9 +13,10 @@ from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from streamer.daemon.core import Core, Refusal
+from streamer.daemon.core import GROUPS, Core, Refusal
 from streamer.daemon.intake import Intake, Item
 from streamer.daemon.store import Store
+from streamer.groups.records import GroupRow
 from streamer.monitor import Monitor
 from streamer.records import Output, SymbolStatus
 from streamer.worker import Worker
@@ -37,6 +38,7 @@ class Snapshot:
     symbols: dict[str, SymbolStatus] = field(default_factory=dict)
     observations: int = 0
     dropped: dict[str, int] = field(default_factory=dict)  # ticks, by reason
+    groups: list[GroupRow] = field(default_factory=list)
 
 
 class Engine:
@@ -105,6 +107,9 @@ class Engine:
         if symbols:
             log.info("Symbols restored from the state folder: %d of %d.", len(symbols) - refused, len(symbols))
 
+    async def restore_groups(self) -> None:
+        self._set_aside(await self.worker.run(self.core.restore, await self._store.checkpoints([GROUPS])), 0)
+
     async def retire(self, symbols: Sequence[str]) -> None:
         self._stage(await self.worker.run(self.core.retire, symbols))
 
@@ -115,7 +120,8 @@ class Engine:
         """An alert is stored with its symbol's state, or after a crash it could stay open for ever."""
         outputs = self.core.step(items)
         alerted = {alert.symbol for output in outputs for alert in output.alerts} if self._store.durable else ()
-        return outputs, {symbol: state for symbol in alerted if (state := self.core.save(symbol))}
+        names = {*alerted, GROUPS} if alerted else ()
+        return outputs, {symbol: state for symbol in names if (state := self.core.save(symbol))}
 
     def _stage(self, states: dict[str, bytes]) -> int:
         if states:
@@ -126,7 +132,11 @@ class Engine:
         for count, (symbol, reason, state) in enumerate(refusals, named):
             self._store.set_aside(symbol, reason, state)
             if count < _MOST_NAMED:
-                log.warning("%s starts afresh, and its saved state is set aside: %s.", symbol, reason.rstrip("."))
+                log.warning(
+                    "%s starts afresh, and its saved state is set aside: %s.",
+                    symbol or "Each group",
+                    reason.rstrip("."),
+                )
             elif count == _MOST_NAMED:
                 log.warning("More symbols start afresh; the table set_aside in the state folder names them all.")
         return len(refusals)
@@ -138,7 +148,8 @@ class Engine:
         now, taken = time.time_ns(), {}
         async for statuses, _ in self._for_each(await self.symbols(), lambda symbol: self.core.status(symbol, now)):
             taken |= statuses
-        self._snapshot = Snapshot(taken, *await self.worker.run(self.core.tick_counts))
+        groups = await self.worker.run(lambda: self.core.monitor.groups.status())
+        self._snapshot = Snapshot(taken, *await self.worker.run(self.core.tick_counts), groups)
 
     async def _for_each(
         self, symbols: Iterable[str], work: Callable[[str], Result | None]

@@ -9,7 +9,7 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector, gener
 
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.engine import Snapshot
-from streamer.daemon.symbol_metrics import symbol_metrics
+from streamer.daemon.symbol_metrics import group_metrics, symbol_metrics
 from streamer.feeds.base import Health
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -27,7 +27,8 @@ class Metrics:
         self._snapshot = await self._daemon.engine.snapshot()
         own = generate_latest(self._registry)
         symbols = symbol_metrics(list(self._snapshot.symbols.values()), dict(self._daemon.alert_counts))
-        return await asyncio.to_thread(lambda: b"".join([own, *symbols]))
+        groups = group_metrics(self._snapshot.groups) if self._snapshot.groups else ()
+        return await asyncio.to_thread(lambda: b"".join([own, *symbols, *groups]))
 
     def collect(self) -> Iterator[Metric]:
         yield from self._of_feeds()

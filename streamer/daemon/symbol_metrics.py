@@ -8,6 +8,7 @@ from operator import attrgetter
 
 import msgspec
 
+from streamer.groups.records import GroupRow
 from streamer.market.observations import SECOND
 from streamer.records import Row, SymbolStatus
 
@@ -31,6 +32,18 @@ _OF_STATUS: dict[str, tuple[str, Callable[[SymbolStatus], float]]] = {
     "warming_up": ("1 until the model has seen enough bars.", lambda status: int(status.state == "warming up")),
     "symbol_stale": ("1 if prices are overdue although the market is open.", lambda status: int(status.stale)),
     "market_closed": ("1 while the symbol's market is closed.", lambda status: int(status.closed)),
+}
+_OF_GROUP: dict[str, tuple[str, Callable[[GroupRow], float]]] = {
+    "members": ("Members that had a return in the group's latest bar.", attrgetter("present")),
+    "late_returns_total": ("Returns that came after the group's bar had closed.", attrgetter("late")),
+    "market_volatility": ("Annualised volatility of the members' common move.", attrgetter("market_volatility")),
+    "average_correlation": ("Forecast correlation, averaged over pairs of members.", attrgetter("average_correlation")),
+    "portfolio_volatility": ("Annualised forecast volatility of the portfolio.", attrgetter("portfolio_volatility")),
+    "value_at_risk": ("Loss that the portfolio's next bar passes 1% of the time.", attrgetter("value_at_risk")),
+    "expected_shortfall": ("Mean loss when the value at risk is passed.", attrgetter("expected_shortfall")),
+    "alert_pressure": ("How unusual the market's latest bar was; an alert fires at 1.", attrgetter("pressure")),
+    "alert_firing": ("1 while a market-wide alert is open.", lambda row: int(row.firing)),
+    "last_bar_timestamp_seconds": ("Time of the group's latest bar.", lambda row: row.time / SECOND),
 }
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
@@ -56,8 +69,33 @@ def symbol_metrics(statuses: Sequence[SymbolStatus], alerts: Mapping[tuple[str, 
     yield _family("alerts_total", "Notices sent to the sinks.", kinds, list(counts.values()))
 
 
-def _label(symbol: str) -> str:
-    return f'symbol="{symbol.translate(_ESCAPES)}"'
+def group_metrics(rows: Sequence[GroupRow]) -> Iterator[bytes]:
+    labels = [_label(row.name, "group") for row in rows]
+    for name, (meaning, of_group) in _OF_GROUP.items():
+        yield _family(f"group_{name}", meaning, labels, list(map(of_group, rows)))
+
+    factors: dict[str, float] = {}
+    residuals: dict[str, float] = {}
+    exposures: dict[str, float] = {}
+    for group, row in zip(labels, rows, strict=True):
+        factors |= _by_factor(group, row.factor_volatilities)
+        for symbol, residual, own in zip(row.members, row.residual_volatilities, row.exposures, strict=False):
+            residuals[member := f"{group},{_label(symbol)}"] = residual
+            exposures |= _by_factor(member, own)
+    for name, meaning, values in (
+        ("factor_volatility", "Annualised volatility that a factor gives a typical member.", factors),
+        ("residual_volatility", "Annualised volatility that is a member's own.", residuals),
+        ("exposure", "Annualised volatility that a factor gives a member, with the sign of its loading.", exposures),
+    ):
+        yield _family(f"group_{name}", meaning, list(values), list(values.values()))
+
+
+def _by_factor(label: str, values: Sequence[float]) -> dict[str, float]:
+    return {f'{label},factor="{number}"': value for number, value in enumerate(values, 1)}
+
+
+def _label(symbol: str, key: str = "symbol") -> str:
+    return f'{key}="{symbol.translate(_ESCAPES)}"'
 
 
 def _family(name: str, meaning: str, labels: list[str], values: list[float]) -> bytes:

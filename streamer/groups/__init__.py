@@ -1,0 +1,1 @@
+"""Symbols watched together, under one factor model."""
