@@ -8,7 +8,7 @@ from streamer.market.saved import Saved
 from streamer.records import ALERT_SCHEMA, Alert, DetectorScore, Kind, Row, Severity, Status
 from streamer.times import format_time
 
-_LEAST_PATIENCE, _MOST_PATIENCE = 2, 5000  # bars
+_MOST_PATIENCE = 5000  # bars
 
 
 def alert_id(symbol: str, kind: str, time: int) -> str:
@@ -19,11 +19,12 @@ def alert_id(symbol: str, kind: str, time: int) -> str:
 class Incident(Saved):
     """A run of faults of one sort, which makes one alert. The sooner faults recur, the longer a run stays open."""
 
-    def __init__(self) -> None:
+    def __init__(self, patience: int) -> None:
+        self._least_patience = patience
+        self.patience = patience  # the bars without a fault that end a run
         self.id: str | None = None
         self.faults = 0
-        self.last_fault = -_MOST_PATIENCE  # in bars
-        self.patience = _LEAST_PATIENCE
+        self.last_fault = -10 * _MOST_PATIENCE  # in bars
 
     def add(self, bar: int) -> bool:
         """Count a fault. True if it begins a run."""
@@ -32,7 +33,7 @@ class Incident(Saved):
             self.faults += 1
             return False
         recurring = quiet < max(60, 10 * self.patience)
-        self.patience = min(3 * self.patience, _MOST_PATIENCE) if recurring else _LEAST_PATIENCE
+        self.patience = min(3 * self.patience, _MOST_PATIENCE) if recurring else self._least_patience
         self.faults = 1
         return True
 
@@ -44,7 +45,7 @@ class Alerter(Saved):
         self._symbol = symbol
         self.id: str | None = None  # of the open volatility alert
         self.severity: Severity = "warning"
-        self.prices, self.ranges, self.gaps = Incident(), Incident(), Incident()
+        self.prices, self.ranges, self.gaps = Incident(2), Incident(100), Incident(2)
 
     def volatility(self, notice: Notice, row: Row, split: str | None = None) -> Alert | None:
         """Put a watch's notice into words. History can end an alert, but not begin or escalate one."""

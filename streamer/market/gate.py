@@ -55,10 +55,12 @@ def admit(ticks: Any, gates: Any, held: Any, dropped: Any, admitted: Any) -> int
         symbol, time = tick.symbol, tick.time
         gate, waiting = gates[symbol], held[symbol]
         if tick.kind != CLOCK:
-            fault = _fault(tick, gate, waiting)
+            fault = _fault(tick, gate)
             if fault >= 0:
                 dropped[symbol, fault] += 1
                 continue
+            if gate.holding and time == waiting.time and tick.price == waiting.price and tick.id == waiting.id:
+                continue  # it adds nothing to a bar, and a tick that is sent again must not bear itself out
         if gate.holding:
             if time >= waiting.time - (0 if tick.kind == CLOCK else gate.far):
                 gate.holding = 0
@@ -81,13 +83,11 @@ def admit(ticks: Any, gates: Any, held: Any, dropped: Any, admitted: Any) -> int
 
 
 @kernel
-def _fault(tick: Any, gate: Any, waiting: Any) -> int:
+def _fault(tick: Any, gate: Any) -> int:
     if not math.isfinite(tick.price):
         return NOT_FINITE
     if not EARLIEST < tick.time < LATEST:
         return IMPOSSIBLE_TIME
-    if gate.holding and tick.time == waiting.time and tick.price == waiting.price and tick.id == waiting.id:
-        return DUPLICATE
     if tick.id >= 0:
         if tick.id <= gate.highest_id:
             for known in range(REMEMBERED_IDS):

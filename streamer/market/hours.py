@@ -47,7 +47,8 @@ class Hours(Saved, ABC):
     def is_open(self, time: int) -> bool: ...
 
     @abstractmethod
-    def learn(self, start: int, end: int) -> None: ...
+    def learn(self, start: int, end: int) -> None:
+        """Take two successive bars that have a gap or a midnight between them."""
 
     def end_day(self, traded: NDArray[np.bool_]) -> None:
         """Learn which of the day's slots had a bar."""
@@ -101,7 +102,7 @@ class LearnedHours(Hours):
     def learn(self, start: int, end: int) -> None:
         if end - start > NIGHT:
             self._follow_clocks(end)
-        previous, day = (self.local(start) - 1) // DAY, (self.local(end) - 1) // DAY
+        previous, day = ((self.local(time) - self._length // 2) // DAY for time in (start, end))
         if day != previous:
             self.weekends.learn(previous, day)
 

@@ -203,7 +203,9 @@ class Cleaner(Saved):
         if max(above, below) > cleaning.WILD_RANGE * unit:
             if max(above, below) > cleaning.BAD_RANGE * unit:
                 price = bar.high if above > below else bar.low
-                self._report("bad_range", bar, f"had a bad print, {price:g}, inside a bar; the estimate leaves it out")
+                self._report(
+                    "bad_range", bar, f"touched {price:g} inside a bar, a suspected bad print that was left out"
+                )
             if not abs(opening) < cleaning.WILD_RANGE * unit:
                 return NO_RANGE
             high = low = math.nan

@@ -17,7 +17,7 @@ _LOWEST = 0.01
 
 
 class Pattern(Saved):
-    """Bars are gathered for a day, and only then change the factors. Those average 1 over the bars that trade."""
+    """Bars are gathered for a day, and only then change the factors. Those average 1 over the trading day."""
 
     def __init__(self, slots: int, bars_per_day: float) -> None:
         self.factors = np.ones(slots, np.float32)
@@ -31,6 +31,12 @@ class Pattern(Saved):
     def add_bar(self, slot: int, square: float) -> None:
         self.today_sums[slot] = self.today_sums.item(slot) + square
         self.today_counts[slot] = self.today_counts.item(slot) + 1
+
+    def add_bars(self, first: int, last: int, bars: float, square: float) -> None:
+        """Share one squared return among the slots of the bars that it spans."""
+        slots = np.arange(first, first + (last - first) % len(self.sums) + 1) % len(self.sums)
+        self.today_sums[slots] += square / len(slots)
+        self.today_counts[slots] += bars / len(slots)
 
     def add_gap(self, kind: int, square: float, traded: float) -> None:
         """Take a squared return across a closure, with the variance of the bars that it also spans."""

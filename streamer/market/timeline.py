@@ -16,11 +16,7 @@ class Timeline(Saved, ABC):
 
     bars_per_year: float
     bars_per_day: float
-
-    @property
-    def variance_per_year(self) -> float:
-        """A year's variance, in average bars. It exceeds `bars_per_year` where prices also move overnight."""
-        return self.bars_per_year
+    variance_per_year: float  # in average bars; more than `bars_per_year` where prices also move overnight
 
     @abstractmethod
     def measure(self, start: int, end: int) -> tuple[float, float, bool]:
@@ -102,7 +98,7 @@ class Closes(Timeline):
 
     def _count_bars(self) -> None:
         known = {DAY: self.weekends.days_per_year, WEEK: 52.0, MONTH: 12.0}
-        self.bars_per_year = known.get(self._length, YEAR / self._length)
+        self.bars_per_year = self.variance_per_year = known.get(self._length, YEAR / self._length)
         self.bars_per_day = DAY / self._length
 
 
@@ -126,7 +122,7 @@ class Trades(Timeline):
 
     def _count_bars(self) -> None:
         self.bars_per_day = DAY * self.count / self.elapsed
-        self.bars_per_year = 365 * self.bars_per_day
+        self.bars_per_year = self.variance_per_year = 365 * self.bars_per_day
 
 
 def is_weekend(day: int) -> bool:
