@@ -41,11 +41,12 @@ def _file_lines(file: dict[str, Any]) -> Iterator[str]:
         + " (replay with --bar)" * (file["rows"] == "ticks"),
         "time": "none, so consecutive weekdays",
         **{part: listed(names) for part, names in file["columns"].items()},
+        "unused": listed(file["unused_columns"]),
     }
     unit = file["time_unit"] and _UNITS.get(file["time_unit"], f"{file['time_unit']} from 1970")
     notes = [unit, _ORDERS.get(file["date_order"]), file["timezone"] and f"read as {file['timezone']}"]
     facts["time"] = ", ".join(filter(None, [facts["time"], *notes]))
-    yield from (f"  {name:<11}{fact}" for name, fact in facts.items())
+    yield from (f"  {name:<11}{fact}" for name, fact in facts.items() if fact)
     yield ""
 
 

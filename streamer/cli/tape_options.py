@@ -1,14 +1,9 @@
 """The flags of every command that reads tapes."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias, get_args
+from typing import Annotated, Any, TypeAlias
 
-import typer
 from typer import Argument, Option
 
 from streamer.cli.options import Timezone
@@ -59,61 +54,3 @@ class TapeFlags:
             if value is not None
         }
         return TapeOptions(**given).in_zones_of(settings) if settings else TapeOptions(**given)
-
-
-def _flag(kind: Any, name: str, metavar: str | None, help: str) -> Any:
-    option = typer.Option(name, metavar=metavar, help=help, rich_help_panel="Reading tapes", show_default=False)
-    return Annotated[kind | None, option]
-
-
-def _choice(*values: str) -> Any:
-    return StrEnum("Choice", {value: value for value in values})
-
-
-_FLAGS = {
-    "symbols": _flag(list[str], "--symbol", "S", "Keep only this symbol (repeats), or name a lone series."),
-    "timezone": _flag(str, "--timezone", "ZONE", "The zone of times that state none, such as America/New_York."),
-    "calendar": _flag(str, "--calendar", "CODE", "An exchange, such as XNYS, whose zone stands in for --timezone."),
-    "returns": _flag(_choice(*get_args(Returns)), "--returns", None, "The values are log returns, not prices."),
-    "time_columns": _flag(list[str], "--time-column", "COLUMN", "By name or number; twice for date and time; or none."),
-    "price_columns": _flag(list[str], "--price-column", "COLUMN", "By name or number; repeats for a wide tape."),
-    "symbol_column": _flag(str, "--symbol-column", "COLUMN", "By name or number, or none."),
-    "id_column": _flag(str, "--id-column", "COLUMN", "The trade id, by name or number, or none."),
-    "date_order": _flag(_choice(*get_args(DateOrder)), "--date-order", None, "How to read 01/02/03."),
-    "time_unit": _flag(_choice(*get_args(TimeUnit)), "--time-unit", None, "What a time written as a number counts."),
-    "decimal": _flag(str, "--decimal", "MARK", "The decimal mark: . or ,"),
-    "separator": _flag(str, "--separator", "CHAR", "What stands between cells: a character, tab or space."),
-    "encoding": _flag(str, "--encoding", "NAME", "The text encoding, such as cp1250."),
-    "header_line": _flag(int, "--header-line", "N", "The line that names the columns; 0 for none."),
-    "rows": _flag(_choice("ticks", "closes"), "--rows", None, "Closes are sorted, one to a time; ticks are not."),
-}
-
-
-def with_tape_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the flags above, gathered into its parameter `tape: TapeOptions`.
-
-    A flag that the command declares itself under the same parameter name, such as `timezone`, goes to both.
-    """
-    own = dict(inspect.signature(command, eval_str=True).parameters)
-    del own["tape"]
-    added = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
-        for name, flag in _FLAGS.items()
-        if name not in own
-    ]
-
-    @functools.wraps(command)
-    def gathered(**values: Any) -> None:
-        given = {name: _plain(values[name]) for name in _FLAGS if values.get(name) is not None}
-        command(tape=TapeOptions(**given), **{name: values[name] for name in own})
-
-    parameters = [*(parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in own.values()), *added]
-    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return gathered
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, list):
-        return tuple(value)
-    return value.value if isinstance(value, StrEnum) else value

@@ -26,6 +26,15 @@ def to_numpy(column: Column, dtype: type[np.generic], missing: float = 0) -> NDA
     return np.where(is_present(column), values, dtype(missing)) if column.null_count else values
 
 
+def cast_whole(column: Column, kind: Any) -> Column | None:
+    """The column as another type, or None if a cell will not convert. Failing is slow, so a few go first."""
+    try:
+        pc.cast(column[:20], kind)
+        return pc.cast(column, kind)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None
+
+
 def is_present(column: Column) -> Mask:
     if not column.null_count:
         return np.ones(len(column), bool)
@@ -75,9 +84,14 @@ class Shape:
     _data: Bytes
     _starts: NDArray[np.int32]
 
+    def digits(self, start: int, stop: int) -> list[int]:
+        return [position for position in range(start, stop) if self.text[position] == "0"]
+
     def characters(self) -> Bytes:
         """One row for each cell, and one column for each character (its last byte, where it has several)."""
         width = len(self.text.encode())
+        if width * len(self.rows) == len(self._data) and self.text.isascii():
+            return self._data.reshape(len(self.rows), width)
         cells = np.lib.stride_tricks.sliding_window_view(self._data, width)[self._starts[self.rows]]
         if width == len(self.text):
             return cells
@@ -92,15 +106,21 @@ def shapes(column: Column) -> Iterator[Shape]:
     starts = np.frombuffer(offsets, np.int32, text.offset + len(text) + 1)[text.offset :]
     data = memoryview(buffer or b"")[starts[0] : starts[-1]].tobytes()
     starts = starts - starts[0]
-    names, which = distinct(_from_bytes(data.translate(_DIGITS_TO_ZERO), starts))
+    zeroed, characters = data.translate(_DIGITS_TO_ZERO), np.frombuffer(data, np.uint8)
+    first = zeroed[: starts[1]]
+    if len(first) <= _LONGEST_SHAPE and (np.diff(starts) == len(first)).all() and zeroed == first * len(text):
+        yield Shape(first.decode(), np.arange(len(text)), characters, starts)
+        return
+    names, which = distinct(_from_bytes(zeroed, starts))
     by_shape = np.argsort(which.astype(np.min_scalar_type(len(names))), kind="stable")
     for name, rows in zip(names, np.split(by_shape, np.cumsum(np.bincount(which))[:-1]), strict=True):
-        yield Shape(name if len(name) <= _LONGEST_SHAPE else "long text", rows, np.frombuffer(data, np.uint8), starts)
+        yield Shape(name if len(name) <= _LONGEST_SHAPE else "?x", rows, characters, starts)
 
 
 def digits_value(characters: Bytes, positions: Sequence[int]) -> Integers:
-    value = np.zeros(len(characters), np.int64)
+    narrow = np.int16 if len(positions) < 5 else np.int32 if len(positions) < 10 else np.int64
+    value = np.zeros(len(characters), narrow)
     for position in positions:
         value *= 10
         value += characters[:, position] & 0x0F
-    return value
+    return value.astype(np.int64, copy=False)

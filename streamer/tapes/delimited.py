@@ -1,10 +1,10 @@
 """CSV and its kin: finding the separator and the table among titles and footers, then splitting the rows."""
 
 import csv
+import functools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -12,14 +12,16 @@ import pyarrow.csv
 
 from streamer.errors import InputError
 from streamer.tapes.arrays import text_column
+from streamer.tapes.names import tidy
 from streamer.tapes.numbers import is_missing, is_number
 from streamer.tapes.options import MAX_LINE_BYTES, TapeOptions
 from streamer.tapes.skipped import Tally
-from streamer.tapes.sources import Source
+from streamer.tapes.sources import Source, count_lines
 from streamer.tapes.spellings import spelling
 from streamer.tapes.table import Block, checked_width
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")
 _SNIFFED_LINES = 300
 _SNIFFED_CELLS = 24
 _NO_SEPARATOR = "\x1f"
@@ -30,15 +32,16 @@ class Delimited:
         self.source = source
         self._encoding = options.encoding
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
-        start = b"".join(text for _, text in islice(source.text_blocks(options.encoding), 2))
-        if b"\0" in start[:1000]:
+        _, start = next(source.text_blocks(options.encoding), (1, b""))
+        if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start[:1000])) > 5 and not options.separator:
             raise source.refusal("it is not text, JSON Lines or Parquet")
         lines = [line.decode() for line in start.split(b"\n", _SNIFFED_LINES)[:_SNIFFED_LINES]]
         self._separator = _given_separator(options.separator) or _find_separator(lines[options.header_line or 0 :])
         self.separator: str | None = self._separator
         named = _SEPARATORS.get(self._separator, repr(self._separator))
         self.format = "text in one column" if self._separator == _NO_SEPARATOR else f"text separated by {named}"
-        rows = [_split(line, self._separator) for line in lines]
+        records = dict(_records("\n".join(lines), self._separator))
+        rows = [records.get(offset, [""]) for offset in range(len(lines))]
         first, self._cells = self._first_row(rows, options.header_line)
         header = _header_rows(rows[:first], _filled_width(rows[first:], self._cells), options.header_line)
         self.width = checked_width(max([self._cells, *(len(_trimmed(row)) for row in header)]), source)
@@ -51,22 +54,21 @@ class Delimited:
         if not data:
             raise self.source.refusal("it has no rows of prices" if any(map(any, rows)) else "it is empty")
         cells = Counter(map(len, data.values())).most_common(1)[0][0]
+        # A header may hold numbers too, such as the ticker 7203, but its first cell is of another kind.
         kinds = Counter(_kind(cell) for row in data.values() for cell in row[:1])
         kind = kinds.most_common(1)[0][0]
         first = min(at for at, row in data.items() if _kind(row[0]) == kind and 2 * len(row) > min(cells, 3))
-        # A header may hold numbers too: tickers such as 7203, or maturities. Its first cell gives it away.
+        dates = [at for at, cell in enumerate(rows[first][:_SNIFFED_CELLS]) if _kind(cell) == "date"]
+        while first > (header_line or 0) and _is_dated_alike(rows[first - 1], rows[first], dates):
+            first -= 1  # a row without a price is still a row
         return first, cells
 
     def _fitted(self, names: list[str], first_row: list[str]) -> list[str]:
-        names = [name.strip() for name in names]
-        if (
-            len(names) == len(_trimmed(first_row)) - 1
-            and not any(map(_names_a_time, names))
-            and _kind(first_row[0]) == "date"
-        ):
-            names.insert(0, "")  # R leaves the column of row names unnamed
-        elif len(names) == len(first_row) - 1 and first_row[0] == "1" and _kind(first_row[1]) == "date":
-            names.insert(0, "")
+        names = [tidy(name) for name in names]
+        if len(names) == len(_trimmed(first_row)) - 1:
+            unnamed_dates = _kind(first_row[0]) == "date" and not re.search("dat|time", names[0], re.IGNORECASE)
+            if unnamed_dates or first_row[0] == "1":
+                names.insert(0, "")  # R writes no name over its row names
         return (names + [""] * self.width)[: self.width]
 
     def blocks(self, wanted: Sequence[int], tally: Tally) -> Iterator[Block]:
@@ -79,7 +81,8 @@ class Delimited:
 
     def _split_at_once(self, first_line: int, text: bytes, wanted: Sequence[int]) -> Block | None:
         """Arrow's reader, for a block in which every line is one whole row."""
-        if self._separator == " " or max(wanted) >= self._cells:
+        quotes_after_spaces = f'{self._separator} "'.encode() in text[:1000]
+        if self._separator == " " or quotes_after_spaces or max(wanted) >= self._cells:
             return None
         names = list(map(str, range(self._cells)))
         try:
@@ -97,23 +100,22 @@ class Delimited:
             )
         except pa.ArrowInvalid:
             return None
-        if (
-            table.num_rows != text.count(b"\n") + (not text.endswith(b"\n"))
-            or self._separator.encode() + b' "' in text[:999]
-        ):
+        if table.num_rows != count_lines(text):
             return None
-        columns = {position: table[names[position]].combine_chunks() for position in wanted}
+        columns = {position: table[names[position]].chunk(0) for position in wanted}
         return Block(np.arange(first_line, first_line + table.num_rows), columns)
 
     def _split_by_line(self, first_line: int, text: bytes, wanted: Sequence[int], tally: Tally) -> Block:
         lines, rows, ragged = [], [], []
         records = list(_records(text.decode(), self._separator))
+        lengths = Counter(len(row) for _, row in records)
         for offset, row in records:
-            if len(row) != self._cells:
-                cut_short = offset == records[-1][0] and not text.endswith(b"\n") and len(row) < self._cells
-                if cut_short or len(_trimmed(row)) > self.width:
-                    ragged += [first_line + offset] * any(row)
-                    continue
+            # Some writers leave out empty cells at the end. A lone short row may have lost any cell, or been cut off.
+            is_cut = offset == records[-1][0] and not text.endswith(b"\n")
+            is_short = len(row) < self._cells and (is_cut or lengths[len(row)] < 3)
+            if is_short or (len(row) > self.width and len(_trimmed(row)) > self.width):
+                ragged += [first_line + offset] * any(map(str.strip, row))
+                continue
             lines.append(first_line + offset)
             rows.append(row + [""] * (self.width - len(row)))
         tally.add("too many or too few cells", ragged)
@@ -155,7 +157,8 @@ def _given_separator(written: str | None) -> str | None:
 
 def _find_separator(lines: list[str]) -> str:
     """The one that leaves the most lines made of dates and numbers. Of equals, the comma is last: it may be decimal."""
-    lines = [line[:1000] for line in lines if line.strip()][-60:]
+    lines = [line[:1000] for line in lines if line.strip()]
+    lines = lines[:: len(lines) // 60 + 1]
 
     def merit(separator: str) -> float:
         rows = [_split(line, separator)[:_SNIFFED_CELLS] for line in lines]
@@ -170,25 +173,31 @@ def _find_separator(lines: list[str]) -> str:
     if not best:
         return _NO_SEPARATOR
     separator = next(separator for separator, value in merits.items() if value >= 0.8 * best)
-    titled = any(not _is_data(_split(line, separator)) and separator not in line for line in lines[:1])
-    return _NO_SEPARATOR if titled and all(map(is_number, lines[1:])) else separator
+    # Under a header of one name, 1,5 is a number and not two.
+    is_one_column = separator not in lines[0] and not _is_data(lines[:1]) and all(map(is_number, lines[1:]))
+    return _NO_SEPARATOR if is_one_column else separator
 
 
 def _kind(cell: str) -> str:
-    if is_number(cell):
+    return _kind_of_shape(cell[:80].translate(_DIGITS_TO_ZERO))
+
+
+@functools.lru_cache(4096)
+def _kind_of_shape(shape: str) -> str:
+    if is_number(shape):
         return "number"
-    if len(cell) < 80 and spelling(re.sub("[0-9]", "0", cell), "dmy"):
+    if spelling(shape, "dmy"):
         return "date"
-    return "missing" if is_missing(cell) else "text"
-
-
-def _names_a_time(name: str) -> bool:
-    return bool(re.search("dat|time|zeit|fecha|day", name, re.IGNORECASE))
+    return "missing" if is_missing(shape) else "text"
 
 
 def _is_data(row: list[str]) -> bool:
     kinds = [_kind(cell) for cell in row[:_SNIFFED_CELLS]]
     return not row[0].startswith("#") and ("number" in kinds or (kinds[0] == "date" and "missing" in kinds))
+
+
+def _is_dated_alike(row: list[str], other: list[str], dates: list[int]) -> bool:
+    return len(row) == len(other) and any(_kind(row[at]) == "date" for at in dates)
 
 
 def _trimmed(row: list[str]) -> list[str]:

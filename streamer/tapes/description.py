@@ -4,7 +4,8 @@ from dataclasses import asdict
 from typing import Any
 
 from streamer.market.observations import Batch
-from streamer.tapes.reading import Tapes, rows_by_symbol
+from streamer.tapes.reading import Tapes
+from streamer.tapes.rows import each_symbol
 from streamer.tapes.tape import Tape
 from streamer.times import format_time
 
@@ -16,9 +17,9 @@ def describe(tapes: Tapes) -> dict[str, Any]:
     symbols: dict[str, dict[str, Any]] = {}
     for batch in tapes:
         if isinstance(batch, Batch):
-            for name, own in rows_by_symbol(batch):
+            for number, own in each_symbol(batch.symbol):
                 first = format_time(int(batch.time[own[0]]), batch.dated)
-                seen = symbols.setdefault(name, {"observations": 0, "first": first})
+                seen = symbols.setdefault(batch.symbols[number], {"observations": 0, "first": first})
                 seen["observations"] += len(own)
                 seen["last"] = format_time(int(batch.time[own[-1]]), batch.dated)
                 seen["last_price"] = float(batch.price[own[-1]])
@@ -26,13 +27,14 @@ def describe(tapes: Tapes) -> dict[str, Any]:
 
 
 def _file(tape: Tape) -> dict[str, Any]:
-    timing = tape.layout.timing
+    timing, used = tape.layout.timing, set(tape.layout.columns)
     return {
         "file": tape.source.name,
         "format": tape.table.format,
         "rows": "ticks" if tape.ticks else "closes",
         "newest_first": tape.newest_first,
         "columns": {part: [tape.labels[at] for at in found] for part, found in _columns(tape).items()},
+        "unused_columns": [label for at, label in enumerate(tape.labels) if at not in used],
         "decimal": tape.layout.decimal,
         "date_order": timing and timing.order,
         "time_unit": timing and timing.counting,

@@ -7,8 +7,9 @@ from filters.types import Floats, Integers
 from streamer.market.observations import DAY
 from streamer.tapes.arrays import Mask, as_text, distinct, shapes
 from streamer.tapes.layout import Layout
+from streamer.tapes.names import tidy
 from streamer.tapes.numbers import read_ids, read_numbers
-from streamer.tapes.rows import Rows, Symbols, take
+from streamer.tapes.rows import Rows, Symbols, by_symbol, take
 from streamer.tapes.skipped import Tally
 from streamer.tapes.sources import Source
 from streamer.tapes.table import Block
@@ -16,7 +17,7 @@ from streamer.tapes.times import Stamps
 
 _MOST_UNDATED = 73_000  # weekdays from 1970 to the last year that a time can have
 _UNWANTED, _NAMELESS = -1, -2
-_FEW = 20  # rows, such as those of a footer
+_FEW, _MANY = 20, 1000  # rows that a footer may have, under a short tape and a long one
 
 
 class Extraction:
@@ -59,7 +60,7 @@ class Extraction:
     def _skip(self, reason: str, lines: Integers, skipped: Mask, remedy: str) -> None:
         """A few bad rows are counted. A long run of them means that the layout has changed, or was misjudged."""
         self._tally.add(reason, lines[skipped])
-        if skipped.sum() > max(_FEW, len(lines) / 3):
+        if skipped.sum() > max(_FEW, len(lines) / 3, min(lines.max(initial=0) / 3, _MANY)):
             raise self._source.refusal(f"many rows, from line {lines[skipped][0]} on, have {reason}; {remedy}")
 
     def _weekdays(self, block: Block) -> Stamps:
@@ -72,15 +73,17 @@ class Extraction:
 
     def _symbol_numbers(self, block: Block) -> Integers:
         if self._layout.symbol is None:
-            return np.tile([self._symbols.number(series.symbol) for series in self._layout.series], len(block.lines))
+            numbers = np.array([self._number(series.symbol) for series in self._layout.series])
+            return np.broadcast_to(numbers, (len(block.lines), len(numbers))).flatten()
         names, which = distinct(block.columns[self._layout.symbol])
-        return np.array([self._number(name.strip()) for name in names], np.int64)[which]
+        return np.array([self._number(tidy(name)) for name in names], np.int64)[which]
 
     def _number(self, name: str) -> int:
         if name and self._wanted and name not in self._wanted:
             if len(self.passed_over) < 1000:
                 self.passed_over[name] = None
             return _UNWANTED
+        self._source.check_legible(name)
         return self._symbols.number(name) if name else _NAMELESS
 
     def _prices(self, block: Block, symbol: Integers) -> tuple[Rows, Mask]:
@@ -117,8 +120,8 @@ class Extraction:
     def _standing(self, side: str, quotes: Floats, symbol: Integers) -> Floats:
         if not len(quotes):
             return quotes
-        order = np.argsort(symbol, kind="stable")
-        numbers, starts = np.unique(symbol[order], return_index=True)
+        order, starts = by_symbol(symbol)
+        numbers = symbol[order[starts]]
         grouped = quotes[order]
         earlier = [self._quotes.get((side, number), np.nan) for number in numbers.tolist()]
         grouped[starts] = np.where(np.isnan(grouped[starts]), earlier, grouped[starts])

@@ -11,7 +11,7 @@ import pyarrow.json
 from streamer.tapes.arrays import Column, text_column
 from streamer.tapes.options import TapeOptions
 from streamer.tapes.skipped import Tally
-from streamer.tapes.sources import Source
+from streamer.tapes.sources import Source, count_lines
 from streamer.tapes.table import Block, checked_width
 
 _SNIFFED_LINES = 2000
@@ -38,7 +38,7 @@ class JsonLines:
             pa.string() if str in kind else pa.float64() if float in kind else pa.int64() for kind in kinds.values()
         ]
         self.width = checked_width(len(kinds), source)
-        self.header = [] if start.lstrip().startswith(b"[") else [[key.rpartition("\0")[2] for key in kinds]]
+        self.header = [] if all(map(str.isdigit, kinds)) else [[key.rpartition("\0")[2] for key in kinds]]
         self._flat = bool(self.header) and not any("\0" in key for key in kinds)
 
     def blocks(self, wanted: Sequence[int], tally: Tally) -> Iterator[Block]:
@@ -47,7 +47,7 @@ class JsonLines:
 
     def _parse_at_once(self, first_line: int, text: bytes, wanted: Sequence[int]) -> Block | None:
         """Arrow's reader, for a block of flat objects whose keys and types are those of the first lines."""
-        count = text.count(b"\n") + (not text.endswith(b"\n"))
+        count = count_lines(text)
         if not self._flat or text.count(b"\n{") + text.startswith(b"{") != count:
             return None
         schema = pa.schema([(self._keys[position], self._types[position]) for position in wanted])
@@ -75,8 +75,10 @@ class JsonLines:
 def _record(line: bytes) -> dict[str, Any]:
     """A line's values by key, those of nested objects included; empty if it is not JSON."""
     try:
-        # Python writes NaN, which JSON lacks.
-        value = _decode(line.rstrip(b", \t").replace(b": NaN", b":null").replace(b":NaN", b":null"))
+        # Python writes NaN, which JSON lacks, and people leave commas.
+        value = _decode(
+            line.rstrip(b", \t").replace(b",}", b"}").replace(b": NaN", b":null").replace(b":NaN", b":null")
+        )
     except (msgspec.DecodeError, RecursionError):
         return {}
     if isinstance(value, list):

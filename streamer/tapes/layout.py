@@ -7,13 +7,15 @@ import numpy as np
 
 from streamer.errors import InputError
 from streamer.tapes.arrays import distinct
-from streamer.tapes.numbers import count_numbers, decimal_votes, read_numbers
+from streamer.tapes.numbers import count_numbers, decimal_votes, read_numbers, rough_numbers
 from streamer.tapes.options import NO_COLUMN, TapeOptions
 from streamer.tapes.sample import Sample
 from streamer.tapes.series import Series, find_bars, find_unnamed
-from streamer.tapes.timing import Timing, find_timing
+from streamer.tapes.time_columns import find_timing
+from streamer.tapes.timing import Timing
 
 _PRICE_ROLES = ("adjusted", "close", "price", "mid", "bid", "value", "ask")  # best first
+_FEW_COLUMNS = 16  # more than a table of bars has
 _SIDES = {"buy", "sell", "b", "s", "a", "bid", "ask", "true", "false", ""}
 _ID_QUALIFIERS = {"", "agg", "exec", "match", "trd"}
 
@@ -66,7 +68,7 @@ def _symbol_column(sample: Sample, options: TapeOptions, timing: Timing | None, 
         at for at in named if not sample.names[at].qualifier or sample.names[at].qualifier.lower() in ("name", "ts")
     ]
     if named:
-        return min(named, key=lambda at: "code" in sample.names[at].text.lower())
+        return min(named, key=lambda at: (at not in texts, "code" in sample.names[at].text.lower()))
     if not timing:
         return None
     time = timing.read(sample.block).time
@@ -108,14 +110,8 @@ def _given(sample: Sample, options: TapeOptions) -> list[Series]:
 
 def _named(sample: Sample, options: TapeOptions, numeric: list[int], empty: set[int]) -> list[Series]:
     """The series that the header names as prices."""
-    # Among many tickers, one may happen to spell a word such as BID, MID or PX.
-    is_panel = (
-        len(sample.with_role(None)) > 4 * len(sample.with_role(*_PRICE_ROLES, "open", "high", "low", "other")) + 1
-    )
     for role in ("return", *_PRICE_ROLES) if options.returns else _PRICE_ROLES:
-        found = [position for position in sample.with_role(role) if position in numeric]
-        if is_panel and role not in ("adjusted", "close", "return"):
-            found = [position for position in found if not sample.names[position].text.isupper()]
+        found = [at for at in sample.with_role(role) if at in numeric and not _is_ticker(sample, at, numeric)]
         if role == "price" and sample.with_role("bid") and any(_is_sparse(sample, position) for position in found):
             continue
         if set(found) - empty:
@@ -123,14 +119,23 @@ def _named(sample: Sample, options: TapeOptions, numeric: list[int], empty: set[
     return []
 
 
+def _is_ticker(sample: Sample, position: int, numeric: list[int]) -> bool:
+    """Among other tickers, one may happen to spell a word such as BID, PX or VOL."""
+    name = sample.names[position].text
+    if not (name.isupper() and len(name) <= 3):
+        return False
+    tickers = sum(sample.names[at].role is None and sample.names[at].text.isupper() for at in numeric)
+    return tickers >= max(2, 0.6 * len(numeric))
+
+
 def _is_sparse(sample: Sample, position: int) -> bool:
     """Quotes may come with a column for the last trade that is mostly empty or zero."""
-    values = np.fmax(*(read_numbers(sample[position], mark)[0] for mark in ".,"))
-    return bool((values > 0).mean() < 0.5)
+    return bool((rough_numbers(sample[position]) > 0).mean() < 0.5)
 
 
 def _series_of(sample: Sample, found: list[int]) -> list[Series]:
     plain = [position for position in found if not sample.names[position].qualifier]
+    plain = [position for position in plain if "settle" not in sample.names[position].text.lower()] or plain
     if len(plain) > 1:
         raise sample.refusal(_which_price(sample, plain))
     if plain or len(found) == 1:
@@ -168,7 +173,7 @@ def _unnamed(
     """The series of a table whose header, if it has one, names no price: it is wide, or in an unknown language."""
     names = sample.names
     if sample.table.header:
-        numeric = [at for at in numeric if names[at].text and not _is_beside_prices(sample, at, len(numeric))]
+        numeric = [at for at in numeric if names[at].text and not _is_beside_prices(sample, at, numeric)]
     filled = [position for position in numeric if position not in empty]
     if not filled:
         if sample.with_role("return") and not options.returns:
@@ -176,27 +181,27 @@ def _unnamed(
         raise sample.refusal("no column holds prices; name one with --price-column")
     if len(numeric) == 1 or (len(filled) == 1 and not sample.table.header):
         return [Series(filled[0])]
-    values = {position: read_numbers(sample[position], decimal)[0] for position in filled[:16]}
+    values = {position: read_numbers(sample[position], decimal)[0] for position in filled[:_FEW_COLUMNS]}
     if timing and np.sign(np.diff(timing.read(sample.block).time)).sum() < 0:
         values = {position: column[::-1] for position, column in values.items()}
-    if len(filled) < 16 and (bars := find_bars(values)):
+    if len(filled) < _FEW_COLUMNS and (bars := find_bars(values)):
         return [bars]
     if not sample.table.header:
         candidates = find_unnamed(values)
         if len(candidates) != 1:
             raise sample.refusal(_which_price(sample, [each.price for each in candidates] or filled))
         return candidates
-    if sample.with_role("high") and sample.with_role("low"):
+    if len(filled) < _FEW_COLUMNS and sample.with_role("high") and sample.with_role("low"):
         raise sample.refusal("it has a high and a low but no close; name the price with --price-column")
     return [Series(position, names[position].text) for position in numeric]
 
 
-def _is_beside_prices(sample: Sample, position: int, columns: int) -> bool:
-    """A volume, say, or a row number; but a short name in capitals among many, such as VOL or RET, is a ticker."""
+def _is_beside_prices(sample: Sample, position: int, numeric: list[int]) -> bool:
+    """A volume, say, or a row number."""
     name = sample.names[position]
-    if name.text.isupper() and len(name.text) <= 4 and columns > 3:
-        return False
-    return name.role in ("other", "return", "id", "time", "date") or name.text.lower() in ("index", "row", "no", "#")
+    is_row_number = name.text.lower() in ("index", "row", "no", "#") and len(numeric) > 1
+    is_other = name.role in ("other", "return", "id", "time", "date") and not _is_ticker(sample, position, numeric)
+    return is_row_number or is_other
 
 
 def _decimal_mark(sample: Sample, options: TapeOptions, prices: list[int], numeric: list[int]) -> str:

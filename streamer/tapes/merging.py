@@ -10,6 +10,8 @@ from streamer.errors import InputError
 from streamer.tapes.rows import Rows, Symbols, concatenate, take
 from streamer.tapes.tape import Tape
 
+_ROWS_HELD = 500_000
+_ROWS_MERGED = 300_000
 _TURNS_ALLOWED = 4  # downloads that overlap may disagree on a last, unfinished bar or two
 
 
@@ -19,23 +21,55 @@ def merged(tapes: Sequence[Tape], symbols: Symbols) -> Iterator[Rows]:
         yield from (rows | {"tape": np.zeros(len(rows["time"]), np.int64)} for rows in tapes[0].rows(symbols))
         return
     overlaps = _Overlaps(tapes, symbols)
-    readers = [_Reader(tape, number, symbols) for number, tape in enumerate(tapes)]
-    while readers := [reader for reader in readers if reader.rows]:
-        horizon = min(int(reader.rows["key"][-1]) for reader in readers)
+    readers: list[_Reader] = []
+    for number, tape in enumerate(tapes):
+        readers.append(_Reader(tape, number, symbols))
+        if sum(reader.held for reader in readers) > _ROWS_HELD:
+            readers[-1].rest()
+    while readers := [reader for reader in readers if reader.start is not None]:
+        readers.sort(key=lambda reader: reader.start or 0)
+        share = _ROWS_MERGED // (1 + sum(reader.held > 0 for reader in readers)) + 1
+        horizon = readers[0].reach(share)
+        for reader in readers[1:]:
+            if reader.start is not None and reader.start <= horizon:
+                horizon = min(horizon, reader.reach(share))
         rows = concatenate([part for reader in readers for part in reader.until(horizon)])
-        yield overlaps.resolved(take(rows, np.argsort(rows.pop("key"), kind="stable")))
+        yield overlaps.resolved(take(rows, np.lexsort((rows["tape"], rows.pop("key")))))
 
 
 class _Reader:
+    """A tape's rows that are read and not yet handed on."""
+
     def __init__(self, tape: Tape, number: int, symbols: Symbols) -> None:
-        self._parts = _keyed(tape.rows(symbols), number)
-        self.rows = next(self._parts, {})  # read, and not yet handed on
+        self._open = lambda: _keyed(tape.rows(symbols), number)
+        self._parts: Iterator[Rows] | None = None
+        self._rows: Rows = {}
+        self.start: int | None = None  # of the rows to come
+        self.reach(1)
+
+    @property
+    def held(self) -> int:
+        return len(self._rows.get("key", ()))
+
+    def rest(self) -> None:
+        """Let go of the file and its rows until its time comes, so that a year of daily files fits in memory."""
+        self._parts, self._rows = None, {}
+
+    def reach(self, rows: int) -> int:
+        """How far in time that many rows go."""
+        if self._parts is None:
+            self._parts = self._open()
+            self._hold(next(self._parts, {}))
+        return int(self._rows["key"][:rows][-1]) if self._rows else 0
 
     def until(self, horizon: int) -> Iterator[Rows]:
-        while self.rows and self.rows["key"][0] <= horizon:
-            end = int(np.searchsorted(self.rows["key"], horizon, side="right"))
-            yield take(self.rows, slice(end))
-            self.rows = take(self.rows, slice(end, None)) if end < len(self.rows["key"]) else next(self._parts, {})
+        while self._parts and self.start is not None and self.start <= horizon:
+            rows, end = self._rows, int(np.searchsorted(self._rows["key"], horizon, side="right"))
+            self._hold(take(rows, slice(end, None)) if end < self.held else next(self._parts, {}))
+            yield take(rows, slice(end))
+
+    def _hold(self, rows: Rows) -> None:
+        self._rows, self.start = rows, int(rows["key"][0]) if rows else None
 
 
 def _keyed(parts: Iterator[Rows], number: int) -> Iterator[Rows]:
@@ -60,7 +94,8 @@ class _Overlaps:
         self._turns: Counter[tuple[int, int, int]] = Counter()
 
     def resolved(self, rows: Rows) -> Rows:
-        pairs = np.unique(rows["symbol"] * len(self._tapes) + rows["tape"])
+        pairs = rows["symbol"] * len(self._tapes) + rows["tape"]
+        pairs = np.flatnonzero(np.bincount(pairs - pairs.min())) + pairs.min()
         symbols, tapes = np.divmod(pairs, len(self._tapes))
         if len(np.unique(symbols)) == len(symbols):
             for symbol, tape in zip(symbols.tolist(), tapes.tolist(), strict=True):

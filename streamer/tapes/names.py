@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from streamer.tapes.spellings import unaccented
@@ -9,7 +10,8 @@ from streamer.tapes.spellings import unaccented
 _WORDS = {
     "adjusted": "adj adjusted adjclose adjustedclose closeadj bereinigt bereinigter ajuste ajustado aggiustata",
     "close": "close closing settle settlement schluss schlusskurs schlusspreis cloture fermeture cierre chiusura "
-    "fechamento fecho slot slotkoers zamkniecie zamkniecia slutkurs stangning sluttkurs lukkekurs закрытие 收盘 收盘价 終値",
+    "fechamento fecho slot slotkoers "
+    "zamkniecie zamkniecia slutkurs stangning sluttkurs lukkekurs закрытие 收盘 收盘价 終値",
     "price": "price last px rate nav kurs preis letzter zuletzt prix cours dernier precio ultimo prezzo preco "
     "cotacao koers prijs laatste cena ostatnio pris senaste цена",
     "value": "value wert valeur valor valore waarde",
@@ -26,7 +28,7 @@ _WORDS = {
     "id": "id tid tradeid",
     "other": "volume vol tickvol volumen wolumen volumi size qty quantity amount count trades turnover umsatz stuecke "
     "stucke spread interest openint change chg pct percent var variance volatility dividend dividends split splits "
-    "prev previous cap flag flags unnamed",
+    "prev previous factor ratio cap flag flags unnamed",
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "other", "t": "time", "p": "price", "s": "symbol"}
@@ -64,6 +66,11 @@ def read_names(header: list[list[str]], width: int) -> list[Name]:
     return names
 
 
+def tidy(name: str) -> str:
+    """Without the space around it, and with accents composed one way, so that names that look equal are equal."""
+    return unicodedata.normalize("NFC", name.strip())
+
+
 def _merit(row: list[str]) -> tuple[int, int]:
     prices = sum(_read_name(text).role in ("close", "adjusted", "price") for text in row[1:])
     return prices + bool(prices and _read_name(row[0]).role in ("date", "time")), len(set(row) - {""})
@@ -82,7 +89,7 @@ def _read_name(text: str) -> Name:
         roles.discard("date")
     if "%" in text and "return" not in roles:
         roles.add("other")
-    if "adjusted" in roles and roles & {"open", "high", "low"}:
+    if roles & {"adjusted", "bid", "ask"} and roles & {"open", "high", "low"}:
         return Name(text, "other")
     if "id" in roles and "symbol" in roles:
         return Name(text, "symbol")

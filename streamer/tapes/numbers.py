@@ -1,6 +1,5 @@
 """Numbers as people write them: 1,234.5 or 1.234,5 or $1 234.50 or (12.30)."""
 
-import contextlib
 import functools
 import re
 from collections import Counter
@@ -11,7 +10,7 @@ import pyarrow.compute as pc
 
 from filters.types import Floats, Integers
 from streamer.market.observations import NO_ID, trade_id
-from streamer.tapes.arrays import Column, Mask, as_text, digits_value, shapes, text_from_matrix, to_numpy
+from streamer.tapes.arrays import Column, Mask, as_text, cast_whole, digits_value, shapes, text_from_matrix, to_numpy
 
 _MISSING = re.compile(r"[\W_]*(n\W?[acd]|nan|nat|null|none|nil|missing|n\W?v|k\W?a|#.*)?[\W_]*", re.IGNORECASE)
 _SPACES = " \u00a0\u202f\u2009'\u2019"
@@ -26,10 +25,10 @@ _DRESSED = re.compile(
 
 def read_numbers(column: Column, decimal: str) -> tuple[Floats, Mask]:
     """The values, NaN where there is none, and which of those cells held something other than a missing-value mark."""
-    if decimal == "." or not pa.types.is_string(column.type):
-        with contextlib.suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            values = to_numpy(pc.cast(column, pa.float64(), safe=False), np.float64, np.nan)
-            return _finite(values, np.zeros(len(values), bool))
+    if not pa.types.is_string(column.type) and not pa.types.is_timestamp(column.type):
+        column, decimal = pc.cast(column, pa.float64(), safe=False), "."
+    if decimal == "." and (floats := cast_whole(column, pa.float64())) is not None:
+        return _finite(to_numpy(floats, np.float64, np.nan), np.zeros(len(column), bool))
     values, unreadable = np.full(len(column), np.nan), np.zeros(len(column), bool)
     for shape in shapes(column):
         if plan := _plan(shape.text, decimal):
@@ -40,6 +39,11 @@ def read_numbers(column: Column, decimal: str) -> tuple[Floats, Mask]:
         elif not is_missing(shape.text):
             unreadable[shape.rows] = True
     return _finite(values, unreadable)
+
+
+def rough_numbers(column: Column) -> Floats:
+    """The values before the decimal mark is known; 1,234 is taken as the larger of its meanings."""
+    return np.fmax(read_numbers(column, ".")[0], read_numbers(column, ",")[0])
 
 
 def _finite(values: Floats, unreadable: Mask) -> tuple[Floats, Mask]:
@@ -107,13 +111,17 @@ def count_numbers(column: Column) -> tuple[int, int]:
 
 def read_ids(column: Column) -> Integers:
     """Trade ids. One that a spreadsheet has rounded, such as 1.23457E+11, no longer tells trades apart, so is none."""
+    if (integers := cast_whole(column, pa.int64())) is not None:
+        plain = to_numpy(integers, np.int64, NO_ID)
+        if ((plain >= NO_ID) & (plain < 10**18)).all():
+            return plain
     text = as_text(column)
     ids = np.full(len(text), NO_ID, np.int64)
     whole = np.zeros(len(text), bool)
     if pc.any(pc.match_substring_regex(text.slice(0, 100), r"^\s*[0-9.,]+(E\+[0-9]+)?\s*$")).as_py():
         for shape in shapes(text):
-            if number := re.fullmatch(r"\s*(0{1,18})([.,]00?)?\s*", shape.text):
-                ids[shape.rows] = digits_value(shape.characters(), range(*number.span(1)))
+            if number := re.fullmatch(r"\s*(0{1,18}|0{1,3}([.,\s']000){1,5})([.,]00?)?\s*", shape.text):
+                ids[shape.rows] = digits_value(shape.characters(), shape.digits(*number.span(1)))
             whole[shape.rows] = bool(number or re.fullmatch(r"0[.,]?0*[eE]\+0+", shape.text))
     if not whole.all():
         cells = pc.utf8_trim_whitespace(text).to_pylist()

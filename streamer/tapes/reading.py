@@ -1,6 +1,7 @@
 """Tapes as the monitor's events, or as whole arrays."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -13,7 +14,7 @@ from streamer.market.observations import Batch, Event
 from streamer.recording import is_recording, read_recording
 from streamer.tapes.merging import merged
 from streamer.tapes.options import TapeOptions
-from streamer.tapes.rows import Rows, Symbols, take
+from streamer.tapes.rows import Rows, Symbols, each_symbol, take
 from streamer.tapes.sample import Sample, listed
 from streamer.tapes.skipped import Skipped
 from streamer.tapes.sources import find_sources
@@ -34,7 +35,7 @@ class Tapes:
         self.files = [Tape(source, options) for source in sources]
         nameless = [tape for tape in self.files if tape.is_nameless]
         stems = [tape.source.stem for tape in nameless]
-        renames = len(options.symbols) == 1 and options.symbols[0] not in stems
+        renames = len(options.symbols) == 1 and nameless == self.files and options.symbols[0] not in stems
         for tape, stem in zip(nameless, stems, strict=True):
             tape.name_series(options.symbols[0] if renames else stem)
         self._sizes = [source.path.stat().st_size for source in sources]
@@ -58,7 +59,7 @@ class Tapes:
         return [skipped for tape in self.files for skipped in tape.tally.by_reason.values()]
 
     def __iter__(self) -> Iterator[Event]:
-        yield from read_recording(self._recordings) if self._recordings else self._batches()
+        yield from read_recording(self._recordings) if self._recordings else _read_ahead(self._batches())
         self._finished = True
 
     def _batches(self) -> Iterator[Batch]:
@@ -79,6 +80,15 @@ class Tapes:
             raise InputError(f"There are no prices for {listed(absent)}{f', only for {others}' if others else ''}.")
         if not found:
             raise InputError(f"No row has both a time and a price{''.join(f'; {each}' for each in self.skipped[:1])}.")
+
+
+def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Read the next batch on another core while the caller works on this one."""
+    with ThreadPoolExecutor(1, "tapes") as reader:
+        coming = reader.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(next, batches, None)
+            yield batch
 
 
 def _batch(rows: Rows, symbols: Symbols, *, dated: bool) -> Batch:
@@ -106,8 +116,10 @@ def load_closes(paths: Sequence[Path | str], options: TapeOptions = _GUESS_ALL) 
     parts: dict[str, list[Closes]] = {}
     for batch in read_tapes(paths, options):
         if isinstance(batch, Batch):
-            for name, own in rows_by_symbol(batch):
-                parts.setdefault(name, []).append(Closes(batch.time[own], batch.price[own], batch.dated))
+            for number, own in each_symbol(batch.symbol):
+                parts.setdefault(batch.symbols[number], []).append(
+                    Closes(batch.time[own], batch.price[own], batch.dated)
+                )
     return {
         name: Closes(
             np.concatenate([part.time for part in own]),
@@ -122,15 +134,9 @@ def load_column(paths: Sequence[Path | str], options: TapeOptions, name: str) ->
     """Another column of numbers in place of the prices, from the files that have it. A pipe cannot be read again."""
 
     def has_column(path: Path) -> bool:
-        tables = (open_table(source, options) for source in find_sources(path))
-        return path.is_file() and not is_recording(path) and all(Sample.of(t).find(name) is not None for t in tables)
+        if not path.is_file() or is_recording(path):
+            return False
+        return all(Sample.of(open_table(source, options)).find(name) is not None for source in find_sources(path))
 
     having = [path for path in paths if has_column(Path(path))]
     return load_closes(having, replace(options, price_columns=(name,), returns=None)) if having else {}
-
-
-def rows_by_symbol(batch: Batch) -> Iterator[tuple[str, Integers]]:
-    order = np.argsort(batch.symbol, kind="stable")
-    for own in np.split(order, np.flatnonzero(np.diff(batch.symbol[order])) + 1):
-        if len(own):
-            yield batch.symbols[batch.symbol[own[0]]], own

@@ -6,7 +6,7 @@ import numpy as np
 
 from filters.types import Integers
 from streamer.market.observations import DAY
-from streamer.tapes.rows import Rows, concatenate, take
+from streamer.tapes.rows import Rows, concatenate, each_symbol, take
 from streamer.tapes.sources import Source
 
 _FIRST_PRICE = 100.0
@@ -19,9 +19,7 @@ def as_prices(parts: Iterable[Rows], scale: float, source: Source) -> Iterator[R
     for rows in parts:
         level = np.empty(len(rows["time"]))
         openings = []
-        order = np.argsort(rows["symbol"], kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(rows["symbol"][order])) + 1):
-            symbol = int(rows["symbol"][own[0]])
+        for symbol, own in each_symbol(rows["symbol"]):
             if symbol not in levels:
                 opening = {"time": _step_before(rows["time"][own[:50]]), "price": np.array([_FIRST_PRICE])}
                 openings.append(take(rows, own[:1]) | opening)

@@ -1,11 +1,12 @@
 """Observations on their way from a tape to the monitor."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from filters.types import Integers
 from streamer.errors import InputError
 from streamer.market.observations import NO_ID
 from streamer.tapes.options import MAX_SYMBOL_LENGTH, MAX_SYMBOLS
@@ -27,6 +28,18 @@ def concatenate(parts: Sequence[Rows]) -> Rows:
 
     names = dict.fromkeys(name for part in parts for name in part)
     return {name: np.concatenate([column(part, name) for part in parts]) for name in names}
+
+
+def by_symbol(symbol: Integers) -> tuple[Integers, Integers]:
+    """The order that brings each symbol's rows together without reordering them, and where each symbol starts in it."""
+    order = np.argsort(symbol.astype(np.int16), kind="stable")  # narrow keys get a radix sort
+    return order, np.flatnonzero(np.diff(symbol[order], prepend=symbol[order[:1]] - 1))
+
+
+def each_symbol(symbol: Integers) -> Iterator[tuple[int, Integers]]:
+    """Each symbol's number, with the positions of its rows."""
+    order, starts = by_symbol(symbol)
+    return zip(symbol[order[starts]].tolist(), np.split(order, starts)[1:], strict=True)
 
 
 class Symbols:

@@ -12,8 +12,11 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain, pairwise
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
+
+import numpy as np
 
 from streamer.errors import InputError
 from streamer.tapes.options import MAX_LINE_BYTES, MAX_PACKING_RATIO, MAX_UNPACKED_BYTES
@@ -22,11 +25,12 @@ BLOCK_BYTES = 2 << 20
 _RATIO_APPLIES_FROM = 32 << 20
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    b"BZh91AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 _ENDINGS = re.compile(r"(\.(csv|tsv|tab|txt|dat|prn|jsonl?|ndjson|parquet|pq))?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
+_INVISIBLE = re.compile("\ufeff|\u200b|\u200e|\u200f".encode())
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -43,6 +47,7 @@ class Source:
         self.name = f"{name}/{member}" if member else name
         self.stem = _ENDINGS.sub("", PurePosixPath(self.name).name, count=1) or self.name
         self.progress = 0.0
+        self.guessed_code_page = False
         self._member = member
         self._copy = copy  # of a pipe; it is deleted with the last source that holds it
 
@@ -83,19 +88,32 @@ class Source:
     def text_blocks(self, encoding: str | None) -> Iterator[tuple[int, bytes]]:
         """The number of each block's first line, and its lines in UTF-8. All but the tape's last end in a line feed."""
         line, rest = 1, b""
-        for chunk in self._transcoded(encoding):
-            text = rest + chunk
-            held = b"\r" if text.endswith(b"\r") else b""  # its line feed may open the next chunk
+        for chunk, following in pairwise(chain(self._transcoded(encoding), [None])):
+            text, held = rest + (chunk or b""), b""
+            if following is not None and text.endswith(b"\r"):
+                text, held = text[:-1], b"\r"  # its line feed may open the next chunk
             if b"\r" in text:
-                text = text.removesuffix(held).replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+                text = text.replace(b"\r", b"" if b"\r\n" in text else b"\n")
             self._check_line_lengths(text, line)
-            end = text.rfind(b"\n") + 1
-            rest = text[end:] + held
-            if end:
-                yield line, _utf8(text[:end])
-                line += text.count(b"\n")
-        if rest.strip(b"\x1a\0"):
-            yield line, _utf8(rest.replace(b"\r", b"\n"))
+            end = len(text) if following is None else text.rfind(b"\n") + 1
+            text, rest = text[:end].rstrip(b"\x1a"), text[end:] + held
+            if text:
+                yield line, self._utf8(text)
+                line += count_lines(text)
+
+    def _utf8(self, text: bytes) -> bytes:
+        """Bytes that are not UTF-8 are taken as Windows writes them in western Europe. Digits are the same anywhere."""
+        text = text.replace(b"\0", b"")
+        if text.isascii():
+            return text
+        recoded = text.decode(errors="cp1252").encode()
+        self.guessed_code_page |= recoded != text
+        return _INVISIBLE.sub(b"", recoded)
+
+    def check_legible(self, symbol: str) -> None:
+        """Text in another code page comes out as runs of accented letters."""
+        if self.guessed_code_page and re.search("[^\0-\x7f]{3}|\ufffd", symbol):
+            raise self.refusal(f"the symbol {symbol[:20]!r} is not in UTF-8; add --encoding, such as cp1251 or gbk")
 
     def _check_line_lengths(self, text: bytes, first_line: int) -> None:
         start = 0
@@ -119,6 +137,10 @@ class Source:
             raise self.refusal(f"it is not all {encoding} text; name its encoding with --encoding") from None
 
 
+def count_lines(text: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))) + (not text.endswith(b"\n"))
+
+
 def wide_encoding(start: bytes) -> str | None:
     """UTF-16 or UTF-32, told by a byte-order mark or by the zero bytes in every other place."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
@@ -130,15 +152,12 @@ def wide_encoding(start: bytes) -> str | None:
     return None
 
 
-def _utf8(text: bytes) -> bytes:
-    """Whatever is not UTF-8 is taken as Windows wrote it in western Europe; digits read the same in any code page."""
-    if text.isascii():
-        return text
-    try:
-        text.decode()
-    except UnicodeDecodeError:
-        return text.replace(codecs.BOM_UTF8, b"").decode("cp1252", "replace").encode()
-    return text.replace(codecs.BOM_UTF8, b"")
+def _as_windows_wrote(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("cp1252", _as_windows_wrote)
 
 
 def find_sources(given: Path | str) -> list[Source]:

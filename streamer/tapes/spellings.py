@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from streamer.tapes.options import DateOrder
 
-# English, German, French, Spanish, Italian, Portuguese, Dutch, Polish and the Nordic languages; any unique start will do.
+# In the larger languages of Europe. A unique start will do.
 _MONTHS = (
     "january januar janner janvier enero gennaio janeiro januari styczen stycznia",
     "february februar fevrier febrero febbraio fevereiro februari luty lutego",
@@ -25,7 +25,8 @@ _MONTHS = (
 _WEEKDAYS = (
     "monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag freitag samstag "
     "sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes miercoles jueves viernes sabado domingo "
-    "lunedi martedi mercoledi giovedi venerdi sabato domenica maandag dinsdag woensdag donderdag vrijdag zaterdag zondag"
+    "lunedi martedi mercoledi giovedi venerdi sabato domenica "
+    "maandag dinsdag woensdag donderdag vrijdag zaterdag zondag"
 )
 _FILLERS = {"t", "st", "nd", "rd", "th", "at", "of", "de", "um", "uhr", "r", "年", "月", "日"}
 # Hours east of UTC. Abbreviations with several meanings, such as CST and IST, are left out.
@@ -45,6 +46,7 @@ _CLOCKS = [
         r"(?<!0)(?P<hour>00?)[:h](?P<minute>00?)(?!0)(?::(?P<second>00?)(?:[.,:](?P<fraction>0{1,12}))?(?!0))?",
         r"(?:(?<=00[ T])|(?<=00, ))(?<![a-z].{3})(?P<hour>00?)[.-](?P<minute>00)(?:[.-](?P<second>00))?(?![0.])",
         rf"(?:(?<=0{{8}}[ T_-])|(?<=[-./]00[ T]))(?P<hour>00)(?P<minute>00)(?:(?P<second>00){_FRACTION})?(?!0)",
+        r"(?<=0 )(?P<hour>00?)-?(?=\s?[ap]m\b)",
         r"(?<=^0{8})(?P<hour>00)(?P<minute>00)(?P<second>00)?(?!0)",
     )
 ]

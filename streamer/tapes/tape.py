@@ -9,7 +9,7 @@ import numpy as np
 from streamer.tapes.arrays import shapes
 from streamer.tapes.delimited import Delimited
 from streamer.tapes.extraction import Extraction
-from streamer.tapes.layout import find_layout
+from streamer.tapes.layout import Layout, find_layout
 from streamer.tapes.options import TapeOptions
 from streamer.tapes.returns import as_prices
 from streamer.tapes.rows import Rows, Symbols, take
@@ -39,7 +39,9 @@ def open_table(source: Source, options: TapeOptions) -> Table:
         from streamer.tapes.parquet import Parquet
 
         return Parquet(source)
-    if re.match(r'[\s\ufeff]*(\{|\[\s*[-\d"{\[])', start.decode(wide_encoding(start) or "utf-8", "ignore")):
+    if re.match(
+        r'\ufeff?(\s*(//|#|```).*\n)*\s*(\{|\[\s*[-\d"{\[])', start.decode(wide_encoding(start) or "utf-8", "ignore")
+    ):
         from streamer.tapes.json_lines import JsonLines
 
         return JsonLines(source, options)
@@ -58,7 +60,8 @@ class Tape:
         self.passed_over: dict[str, None] = {}  # symbols that it has and that were not wanted
         self._sorted_share = 0.0
         self._options = options
-        first = Extraction(source, self.layout, Symbols(), options.symbols, Tally("")).rows(sample.block)
+        named = self._named(source.stem) if self.is_nameless else self.layout
+        first = Extraction(source, named, Symbols(), (), Tally("")).rows(sample.block)
         first = take(first, np.argsort(first["symbol"], kind="stable"))
         steps = np.diff(first["time"])[np.diff(first["symbol"]) == 0]
         forward, backward = int((steps > 0).sum()), int((steps < 0).sum())
@@ -94,10 +97,14 @@ class Tape:
         return (self.source.progress + self._sorted_share) / 2 if self._sorts else self.source.progress
 
     def name_series(self, name: str) -> None:
-        self.layout = replace(self.layout, series=[replace(self.layout.series[0], symbol=name)])
+        self.layout = self._named(name)
+
+    def _named(self, name: str) -> Layout:
+        return replace(self.layout, series=[replace(self.layout.series[0], symbol=name)])
 
     def rows(self, symbols: Symbols) -> Iterator[Rows]:
         """Ticks in the order of the file, which is their order of arrival; closes by time, one to a time."""
+        self.tally.by_reason.clear()
         parts = self._as_written(symbols)
         if self._sorts:
             parts = self._sorted(parts)
@@ -135,7 +142,7 @@ class Tape:
         repeats, differs = superseded(rows)
         if differs.sum() > max(3, len(rows["time"]) / 5):
             raise self.source.refusal(
-                f"many rows, such as line {rows['line'][repeats[differs]].min()}, give another price for the same time; "
+                f"many rows, like line {rows['line'][repeats[differs]].min()}, give another price for the same time; "
                 "add --symbol-column if they are different series, or --rows ticks if they are trades"
             )
         self.tally.add("the same time and price as another row", rows["line"][repeats[~differs]])

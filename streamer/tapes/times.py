@@ -6,6 +6,7 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from filters.types import Integers
 from streamer.market.observations import DAY, SECOND
@@ -14,6 +15,7 @@ from streamer.tapes.arrays import (
     Column,
     Mask,
     Shape,
+    cast_whole,
     digits_value,
     is_present,
     shapes,
@@ -33,6 +35,7 @@ _CENTURY_PIVOT = 50
 _EXCEL_EPOCH = 25_569  # the serial number of 1970-01-01
 _NANOSECONDS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 _MONTH_STARTS = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="M8[M]").astype("M8[D]").astype(np.int64)
+_DRESSED_DATE = re.compile(r"\s*(00([.,\s'])000\2(?:000)|0{8,14})([.,]00?)?\s*")  # 20240131 as 20,240,131.0
 _COUNT = re.compile(
     r"""[\s="']*(?P<minus>-?)(?P<whole>0{1,3}(?:(?P<group>[.,\s'])000)(?:(?P=group)000)+|00[, ]000(?=\.|$)|0{1,19})"""
     r"""(?:[.,](?P<fraction>0*))?(?P<exponent>[eE]\+?00?)?[\s"]*"""
@@ -52,6 +55,10 @@ class Stamps:
 
 def read_times(column: Column, order: DateOrder = "dmy", counting: Counting | None = None) -> Stamps:
     """Without `counting`, a run of digits is a date such as 20240131."""
+    if counting in (None, "excel"):
+        column = _iso_as_timestamps(column)
+    elif (integers := cast_whole(column, pa.int64())) is not None and not pa.types.is_timestamp(column.type):
+        return _since_1970(to_numpy(integers, np.int64), 0, counting, is_present(integers))
     if pa.types.is_timestamp(column.type):
         count, unit = to_numpy(column, np.int64), _NANOSECONDS[column.type.unit]
         valid = is_present(column) & (np.abs(count) < _LIMIT // unit)
@@ -61,15 +68,30 @@ def read_times(column: Column, order: DateOrder = "dmy", counting: Counting | No
     for shape in shapes(column):
         if counting and (count := _COUNT.fullmatch(shape.text)):
             counts.append((shape, count))
-        elif found := spelling(re.sub(r"^(0{8,14})[.,]00?$", r"\1", shape.text), order):
-            _read_spelled(shape, found, stamps)
+        elif number := _DRESSED_DATE.fullmatch(shape.text):
+            digits = shape.digits(*number.span(1))
+            _read_spelled(shape.rows, shape.characters()[:, digits], spelling("0" * len(digits), order), stamps)
+        else:
+            _read_spelled(shape.rows, shape.characters(), spelling(shape.text, order), stamps)
     if counting and counts:
         _read_counts(counts, counting, stamps)
     return stamps
 
 
-def _read_spelled(shape: Shape, found: Spelling, stamps: Stamps) -> None:
-    characters = shape.characters()
+def _iso_as_timestamps(column: Column) -> Column:
+    """Arrow reads a column that is ISO 8601 throughout several times faster than it can be read by shapes."""
+    if not pa.types.is_string(column.type):
+        return column
+    least, greatest = (cell or "" for cell in pc.min_max(column).as_py().values())
+    if not str(FIRST_YEAR) <= least <= greatest < str(LAST_YEAR):
+        return column
+    casts = (cast_whole(column, pa.timestamp("ns", zone)) for zone in (None, "UTC"))
+    return next((cast for cast in casts if cast is not None), column)
+
+
+def _read_spelled(rows: Integers, characters: Bytes, found: Spelling | None, stamps: Stamps) -> None:
+    if not found:
+        return
     days, valid = _days(characters, found)
     time, plausible = _time_of_day(characters, found)
     time += days * DAY
@@ -78,9 +100,9 @@ def _read_spelled(shape: Shape, found: Spelling, stamps: Stamps) -> None:
         if not (zone := known_zone(found.region)):
             return
         time = WallClock(zone).to_utc(np.where(valid, time, 0))
-    stamps.time[shape.rows] = time
-    stamps.valid[shape.rows] = valid
-    stamps.zoned[shape.rows] = found.offset_hours is not None or bool(found.region)
+    stamps.time[rows] = time
+    stamps.valid[rows] = valid
+    stamps.zoned[rows] = found.offset_hours is not None or bool(found.region)
 
 
 def _days(characters: Bytes, found: Spelling) -> tuple[Integers, Mask]:
@@ -123,10 +145,14 @@ def _read_counts(counts: list[tuple[Shape, re.Match[str]]], counting: Counting, 
         stamps.time[rows] = (whole - _EXCEL_EPOCH) * DAY + (billionths * 86_400 + grain // 2) // grain * grain
         stamps.valid[rows] = (whole > 60) & (whole < _EXCEL_EPOCH + _LIMIT // DAY)
         return
+    epoch = _since_1970(whole, billionths, counting, np.ones(len(rows), bool))
+    stamps.time[rows], stamps.valid[rows], stamps.zoned[rows] = epoch.time, epoch.valid, epoch.zoned
+
+
+def _since_1970(whole: Integers, billionths: Integers | int, counting: Counting, present: Mask) -> Stamps:
     unit = _units_by_size(whole) if counting == "epoch" else _NANOSECONDS[counting]
-    stamps.time[rows] = whole * unit + billionths * unit // SECOND
-    stamps.valid[rows] = np.abs(whole) < _LIMIT // unit
-    stamps.zoned[rows] = True
+    valid = present & (whole < _LIMIT // unit) & (whole > -_LIMIT // unit)
+    return Stamps(whole * unit + billionths * unit // SECOND, valid, np.ones(len(whole), bool))
 
 
 def _count(shape: Shape, count: re.Match[str]) -> tuple[Integers, Integers]:
@@ -136,17 +162,19 @@ def _count(shape: Shape, count: re.Match[str]) -> tuple[Integers, Integers]:
         values, _ = read_numbers(text_from_matrix(characters), "," if "," in shape.text else ".")
         values = np.clip(np.nan_to_num(values, nan=_LIMIT), -_LIMIT, _LIMIT)
         return values.astype(np.int64), np.round(np.fmod(values, 1) * 1e6).astype(np.int64) * 1000
-    whole = digits_value(
-        characters, [position for position in range(*count.span("whole")) if shape.text[position] == "0"]
-    )
+    whole = digits_value(characters, shape.digits(*count.span("whole")))
     whole[whole < 0] = _LIMIT  # nineteen digits can overflow
     sign = -1 if count["minus"] else 1
     return sign * whole, sign * _billionths(characters, range(*count.span("fraction")))
 
 
 def _units_by_size(counts: Integers) -> Integers:
-    """Each count has its own unit, since vendors change theirs midway. Near 1970 size tells nothing: the largest does."""
-    size = np.abs(counts)
-    if counts.min() < 0 < counts.max():
-        size = np.full_like(size, np.quantile(size, 0.9))
-    return np.array(list(_NANOSECONDS.values()))[np.searchsorted([10**10, 10**13, 10**16], size, side="right")]
+    """Each count has its own unit, since vendors change theirs midway."""
+    units, bounds = np.array(list(_NANOSECONDS.values())), [10**10, 10**13, 10**16]
+    sizes = np.abs(counts)
+    least, greatest = np.searchsorted(bounds, [sizes.min(initial=_LIMIT), sizes.max(initial=0)], side="right")
+    if least == greatest:
+        return units[[least]]
+    if counts.min(initial=0) < 0 < counts.max(initial=0):  # near 1970 a count is small in any unit
+        sizes = np.quantile(sizes, [0.9])
+    return units[np.searchsorted(bounds, sizes, side="right")]

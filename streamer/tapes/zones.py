@@ -39,7 +39,7 @@ class LocalTimes:
         self._clocks = {zone: WallClock(ZoneInfo(zone), newest_first=newest_first, ticks=ticks) for zone in zones}
 
     def to_utc(self, rows: Rows, local: Mask) -> Integers:
-        time: Integers = rows["time"].copy()
+        time: Integers = rows["time"].copy() if self._clocks else rows["time"]
         for zone, clock in self._clocks.items():
             in_zone = np.array([self._own.get(name, self._usual) == zone for name in self._symbols.names])
             if (chosen := local & in_zone[rows["symbol"]]).any():
