@@ -119,7 +119,7 @@ def shapes(column: Column) -> Iterator[Shape]:
 
 def digits_value(characters: Bytes, positions: Sequence[int]) -> Integers:
     narrow = np.int16 if len(positions) < 5 else np.int32 if len(positions) < 10 else np.int64
-    value = np.zeros(len(characters), narrow)
+    value: NDArray[Any] = np.zeros(len(characters), narrow)
     for position in positions:
         value *= 10
         value += characters[:, position] & 0x0F

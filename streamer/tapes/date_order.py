@@ -46,8 +46,9 @@ def surveyed(sample: Sample, timing: Timing, options: TapeOptions) -> Timing:
 
 def _refuse_mixed_orders(sample: Sample, block: Block, stamps: dict[DateOrder, Stamps], best: Stamps) -> None:
     if "dmy" in stamps and "mdy" in stamps:
-        one, other = (block.lines[stamps[a].valid & ~stamps[b].valid] for a, b in (("dmy", "mdy"), ("mdy", "dmy")))
-        either = (stamps["dmy"].valid | stamps["mdy"].valid).sum()
+        day_first, month_first = stamps["dmy"].valid, stamps["mdy"].valid
+        one, other = block.lines[day_first & ~month_first], block.lines[month_first & ~day_first]
+        either = (day_first | month_first).sum()
         if min(len(one), len(other)) > max(len(one), len(other)) / 20 and either > best.valid.sum():
             raise sample.refusal(
                 f"line {one[0]} has the day first and line {other[0]} the month; choose with --date-order dmy or mdy"

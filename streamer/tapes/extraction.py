@@ -69,7 +69,8 @@ class Extraction:
         self._undated += int(filled.sum())
         if self._undated > _MOST_UNDATED:
             raise self._source.refusal(f"a tape without times is limited to {_MOST_UNDATED:,} rows; add a time column")
-        return Stamps(np.busday_offset("1970-01-01", numbers).astype(np.int64) * DAY, filled, np.zeros_like(filled))
+        days = np.busday_offset(np.zeros(1, "M8[D]"), numbers)
+        return Stamps(days.astype(np.int64) * DAY, filled, np.zeros_like(filled))
 
     def _symbol_numbers(self, block: Block) -> Integers:
         if self._layout.symbol is None:

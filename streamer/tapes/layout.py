@@ -10,7 +10,7 @@ from streamer.tapes.arrays import distinct
 from streamer.tapes.numbers import count_numbers, decimal_votes, read_numbers, rough_numbers
 from streamer.tapes.options import NO_COLUMN, TapeOptions
 from streamer.tapes.sample import Sample
-from streamer.tapes.series import Series, find_bars, find_unnamed
+from streamer.tapes.series import Series, are_surely_bars, find_bars, find_unnamed, moves_like_price
 from streamer.tapes.time_columns import find_timing
 from streamer.tapes.timing import Timing
 
@@ -115,8 +115,23 @@ def _named(sample: Sample, options: TapeOptions, numeric: list[int], empty: set[
         if role == "price" and sample.with_role("bid") and any(_is_sparse(sample, position) for position in found):
             continue
         if set(found) - empty:
-            return _series_of(sample, found)
+            return _beside_unknown(sample, found, numeric) or _series_of(sample, found)
     return []
+
+
+def _beside_unknown(sample: Sample, found: list[int], numeric: list[int]) -> list[Series]:
+    """A name like Gold Price or Value is no reason to pass over other columns that move like prices."""
+    names = [sample.names[position] for position in found]
+    if sample.with_role("symbol") or not all(
+        name.role == "value" or (name.role == "price" and name.qualifier) for name in names
+    ):
+        return []
+    unknown = [at for at in numeric if sample.names[at].text and not sample.names[at].role]
+    if not (others := [at for at in unknown if moves_like_price(rough_numbers(sample[at]))]):
+        return []
+    if not all(name.qualifier for name in names):
+        raise sample.refusal(_which_price(sample, sorted(found + others)))
+    return [Series(position, sample.label(position)) for position in sorted(found + others)]
 
 
 def _is_ticker(sample: Sample, position: int, numeric: list[int]) -> bool:
@@ -184,7 +199,8 @@ def _unnamed(
     values = {position: read_numbers(sample[position], decimal)[0] for position in filled[:_FEW_COLUMNS]}
     if timing and np.sign(np.diff(timing.read(sample.block).time)).sum() < 0:
         values = {position: column[::-1] for position, column in values.items()}
-    if len(filled) < _FEW_COLUMNS and (bars := find_bars(values)):
+    bars = find_bars(values) if len(filled) < _FEW_COLUMNS else None
+    if bars and (not sample.table.header or are_surely_bars(bars, values)):
         return [bars]
     if not sample.table.header:
         candidates = find_unnamed(values)

@@ -1,7 +1,7 @@
 """Several tapes as one stream in time order."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class _Reader:
     """A tape's rows that are read and not yet handed on."""
 
     def __init__(self, tape: Tape, number: int, symbols: Symbols) -> None:
-        self._open = lambda: _keyed(tape.rows(symbols), number)
+        self._open: Callable[[], Iterator[Rows]] = lambda: _keyed(tape.rows(symbols), number)
         self._parts: Iterator[Rows] | None = None
         self._rows: Rows = {}
         self.start: int | None = None  # of the rows to come
@@ -114,10 +114,10 @@ class _Overlaps:
     def _repeats(rows: Rows, *also: str) -> Integers:
         """The rows for which a tape given later has one of the same symbol and time."""
         keys = [rows[name] for name in (*also, "symbol", "time")]
-        order = np.lexsort((rows["tape"], *keys))
+        order: Integers = np.lexsort((rows["tape"], *keys))
         ends = np.flatnonzero(np.append(np.any([np.diff(key[order]) != 0 for key in keys], axis=0), True))
         tape = rows["tape"][order]
-        return order[tape != np.repeat(tape[ends], np.diff(ends, prepend=-1))]
+        return order.compress(tape != np.repeat(tape[ends], np.diff(ends, prepend=-1)))
 
     def _without(self, rows: Rows, dropped: Integers, reason: str) -> Rows:
         for number in np.unique(rows["tape"][dropped]).tolist():

@@ -12,7 +12,7 @@ _WORDS = {
     "close": "close closing settle settlement schluss schlusskurs schlusspreis cloture fermeture cierre chiusura "
     "fechamento fecho slot slotkoers "
     "zamkniecie zamkniecia slutkurs stangning sluttkurs lukkekurs закрытие 收盘 收盘价 終値",
-    "price": "price last px rate nav kurs preis letzter zuletzt prix cours dernier precio ultimo prezzo preco "
+    "price": "price last px prc rate nav kurs preis letzter zuletzt prix cours dernier precio ultimo prezzo preco "
     "cotacao koers prijs laatste cena ostatnio pris senaste цена",
     "value": "value wert valeur valor valore waarde",
     "mid": "mid midpoint midprice",

@@ -95,7 +95,7 @@ def _batch(rows: Rows, symbols: Symbols, *, dated: bool) -> Batch:
     present = np.bincount(rows["symbol"]) > 0
     names = [symbols.names[number] for number in np.flatnonzero(present)]
     # Compiled code wants arrays that are contiguous and writable, which Arrow's are not.
-    columns = {name: np.require(rows[name], requirements="CW") for name in rows.keys() - {"symbol", "line", "tape"}}
+    columns = {name: np.require(rows[name], None, ["C", "W"]) for name in rows.keys() - {"symbol", "line", "tape"}}
     return Batch(names, (np.cumsum(present) - 1)[rows["symbol"]], dated=dated, history=False, **columns)
 
 

@@ -9,6 +9,7 @@ from filters.types import Floats
 
 _ROUGHEST_PRICE = 0.1  # the median change in its logarithm from row to row; a volume's is several times this
 _WIDEST_SPREAD = 0.02
+_BARS_FOR_PROOF = 20
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,24 @@ def find_bars(values: dict[int, Floats]) -> Series | None:
     return None
 
 
+def are_surely_bars(bars: Series, values: dict[int, Floats]) -> bool:
+    """Under a header, four series might pass for bars by chance. But their spread drifts, where a bar's range jumps."""
+    others = [position for position in values if position not in bars.columns.values()]
+    if bars.high is None or bars.low is None or sum(moves_like_price(values[at]) for at in others) > 1:
+        return False
+    ranges = values[bars.high] - values[bars.low]
+    return bool((ranges > 0).sum() >= _BARS_FOR_PROOF and _roughness(ranges[ranges > 0]) > 2 * _ROUGHEST_PRICE)
+
+
+def moves_like_price(values: Floats) -> bool:
+    """Sizes in round lots repeat, and so look smooth, but when they do change it is by a lot."""
+    return _roughness(values[np.diff(values, prepend=0) != 0]) < _ROUGHEST_PRICE and not _is_counter(values)
+
+
 def _are_ends(one: Floats, other: Floats) -> bool:
     """Bars close now above their open and now below, whereas four rates or maturities keep their ranks."""
     rises = (one > other)[one != other]
-    return len(rises) < 8 or np.count_nonzero(np.diff(rises)) > len(rises) / 5
+    return len(rises) < 8 or int(np.count_nonzero(np.diff(rises))) > len(rises) / 5
 
 
 def _jump(closes: Floats, opens: Floats) -> float:
@@ -74,8 +89,7 @@ def find_unnamed(values: dict[int, Floats]) -> list[Series]:
         bid, ask = values[smooth[0]], values[smooth[1]]
         if ((ask >= bid) & (ask < bid * (1 + _WIDEST_SPREAD))).mean() > 0.9:
             return [Series(smooth[0], ask=smooth[1])]
-    # Sizes in round lots repeat, and so look smooth, but when they do change it is by a lot.
-    steady = [at for at in smooth if _roughness(values[at][np.diff(values[at], prepend=0) != 0]) < _ROUGHEST_PRICE]
+    steady = [at for at in smooth if moves_like_price(values[at])]
     return [Series(position) for position in steady or smooth]
 
 

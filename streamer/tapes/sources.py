@@ -63,9 +63,10 @@ class Source:
         """The unpacked stream, and the file under it."""
         try:
             with ExitStack() as stack:
-                stream = file = stack.enter_context(self.path.open("rb"))
+                file = stack.enter_context(self.path.open("rb"))
+                stream: Any = file
                 if self._member:
-                    stream = stack.enter_context(stack.enter_context(zipfile.ZipFile(file)).open(self._member))  # type: ignore[assignment]
+                    stream = stack.enter_context(stack.enter_context(zipfile.ZipFile(file)).open(self._member))
                 for magic, unpack in _UNPACKERS.items():
                     if stream.peek(8).startswith(magic):
                         stream = stack.enter_context(unpack(stream))

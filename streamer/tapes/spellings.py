@@ -28,7 +28,7 @@ _WEEKDAYS = (
     "lunedi martedi mercoledi giovedi venerdi sabato domenica "
     "maandag dinsdag woensdag donderdag vrijdag zaterdag zondag"
 )
-_FILLERS = {"t", "st", "nd", "rd", "th", "at", "of", "de", "um", "uhr", "r", "年", "月", "日"}
+_FILLERS = {"t", "d", "st", "nd", "rd", "th", "at", "of", "de", "um", "uhr", "r", "年", "月", "日"}
 # Hours east of UTC. Abbreviations with several meanings, such as CST and IST, are left out.
 _OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
 _OFFSETS |= {"eet": 2, "eest": 3, "msk": 3, "hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11}

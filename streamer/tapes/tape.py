@@ -86,7 +86,7 @@ class Tape:
         if not len(gaps) or np.median(gaps) > 12 * 60 * MINUTE or (gaps % MINUTE == 0).mean() > 0.9:
             return False
         usual = np.median(gaps)
-        return bool(usual < SECOND or (np.abs(gaps - usual) <= usual / 100).mean() < 0.8)
+        return bool((usual < MINUTE and usual % SECOND) or (np.abs(gaps - usual) <= usual / 100).mean() < 0.8)
 
     @property
     def is_nameless(self) -> bool:

@@ -60,9 +60,9 @@ def read_times(column: Column, order: DateOrder = "dmy", counting: Counting | No
     elif (integers := cast_whole(column, pa.int64())) is not None and not pa.types.is_timestamp(column.type):
         return _since_1970(to_numpy(integers, np.int64), 0, counting, is_present(integers))
     if pa.types.is_timestamp(column.type):
-        count, unit = to_numpy(column, np.int64), _NANOSECONDS[column.type.unit]
-        valid = is_present(column) & (np.abs(count) < _LIMIT // unit)
-        return Stamps(count * unit, valid, np.full(len(column), column.type.tz is not None))
+        ticks, unit = to_numpy(column, np.int64), _NANOSECONDS[column.type.unit]
+        valid = is_present(column) & (np.abs(ticks) < _LIMIT // unit)
+        return Stamps(ticks * unit, valid, np.full(len(column), column.type.tz is not None))
     stamps = Stamps.unread(len(column))
     counts = []
     for shape in shapes(column):

@@ -8,6 +8,7 @@ import lzma
 import zipfile
 from datetime import date, datetime
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 import pytest
@@ -56,7 +57,6 @@ SAVINGS = {
     "german": tape("Datum;Eröffnung;Schlusskurs;Stücke", "{d:%d.%m.%Y};1;{g} €;5", european=True).encode("cp1252"),
     "french": tape('"Date","Dernier","Ouv."', '"{d:%d/%m/%Y}","{g}","1,0"', european=True),
     "polish": tape("Data;Otwarcie;Zamknięcie", "{d};1;{g}", european=True).encode("cp1250"),
-    "unknown language": tape("Päivä,Avaus,Ylin,Alin,Päätös,Vaihto", "{d},{o},{hi},{lo},{p},{n}"),
     "american": tape("Date,Close/Last", '{d:%m/%d/%y},"${g}"'),
     "month names": tape("Date,Close*,Adj Close**", '"{d:%b %d, %Y}",1,{p}'),
     "midnights": tape("date,close", "{d} 00:00:00,{p}"),
@@ -124,6 +124,30 @@ def test_tickers_that_spell_words_stay_tickers(read, tickers):
     names = tickers.split(",")
     text = tape(f"date,{tickers}", "{d}" + "".join(f",{3**at}{{n}}" for at in range(len(names))))
     assert read(text).symbols[: len(names)] == names
+
+
+def table(header, rows):
+    days = np.datetime64("2024-01-01") + np.arange(len(rows))
+    return "\n".join([header, *(",".join(map(str, [day, *row])) for day, row in zip(days, rows, strict=True))])
+
+
+def test_bars_are_found_under_a_header_in_an_unknown_language(read):
+    paths = 100 + np.random.default_rng(0).normal(0, 0.3, 600).cumsum().reshape(60, 10)
+    bars = np.column_stack([paths[:, -1], paths[:, 0], paths.max(axis=1), paths.min(axis=1)])
+    assert read(table("Päivä,Päätös,Avaus,Ylin,Alin", bars)).prices == paths[:, -1].tolist()
+
+
+@pytest.mark.parametrize("days", [8, 30])
+def test_four_series_are_not_taken_for_bars(read, days):
+    for seed in range(40):
+        panel = 100 + np.random.default_rng(seed).normal(size=(days, 4)).cumsum(axis=0)
+        assert len(read(table("date,A,B,D,E", panel)).rows) == 4 * days
+
+
+def test_a_column_called_price_does_not_hide_the_others(read):
+    assert read(tape("date,Gold Price,Silver", "{d},{p},{lo}")).symbols[:2] == ["Gold Price", "Silver"]
+    with pytest.raises(InputError, match="any of Value and Growth"):
+        read(tape("date,Value,Growth", "{d},{p},{lo}"))
 
 
 def test_the_range_is_scaled_to_the_adjusted_close(read):
