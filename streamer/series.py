@@ -26,6 +26,7 @@ class Series:
     moves: Floats  # the same for a model: each scaled to one bar, with the time-of-day pattern taken out
     step: float  # a bar, in trading years
     last_price: float
+    times: Floats  # of the returns, in nanoseconds
 
 
 def collect_series(events: Iterable[Event], settings: Settings) -> dict[str, Series]:
@@ -34,7 +35,7 @@ def collect_series(events: Iterable[Event], settings: Settings) -> dict[str, Ser
     rows: dict[str, array[float]] = defaultdict(lambda: array("d"))
     for output in replay(events, monitor):
         for row in output.rows:
-            rows[row.symbol].extend((row.log_return, row.move, row.price))
+            rows[row.symbol].extend((row.log_return, row.move, row.price, row.time))
     if dropped := [f"{count:,} {reason}" for reason, count in monitor.dropped.items() if count]:
         log.warning("Prices left out: %s.", ", ".join(dropped))
     if not rows:
@@ -44,9 +45,9 @@ def collect_series(events: Iterable[Event], settings: Settings) -> dict[str, Ser
 
 def _series(symbol: str, rows: "array[float]", monitor: Monitor) -> Series:
     if not rows:
-        return Series(np.empty(0), np.empty(0), 1.0, np.nan)
-    returns, moves, prices = np.reshape(rows, (-1, 3)).T
+        return Series(np.empty(0), np.empty(0), 1.0, np.nan, np.empty(0))
+    returns, moves, prices, times = np.reshape(rows, (-1, 4)).T
     used = np.isfinite(moves)
     if not used.all():
         log.warning("%s: stale prices or splits left out: %d.", printable(symbol), np.count_nonzero(~used))
-    return Series(returns[used], moves[used], monitor.pace(symbol)[0], float(prices[-1]))
+    return Series(returns[used], moves[used], monitor.pace(symbol)[0], float(prices[-1]), times[used])

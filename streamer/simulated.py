@@ -1,19 +1,23 @@
 """A simulated market as a tape that replay reads with no flags."""
 
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 import filters
 from filters.base import DAY as TRADING_DAY
+from filters.checks import whole
+from filters.factor.model import VARIANTS, example_model
 from filters.particle.garch_sets import GARCH_SETS, simulate_garch_set
-from filters.types import Integers
+from filters.types import Floats, Integers
 from streamer.errors import InputError
 from streamer.settings import Settings
 from streamer.times import DAY, format_time, parse_duration
 
 FIRST_PRICE = 100.0
+_MOST_CELLS = 20_000_000
 _FIRST_DAY, _LAST_DAY = np.datetime64("2000-01-03"), np.datetime64("2199-12-31")
 
 
@@ -24,13 +28,34 @@ def simulated_tape(settings: Settings, bars: int | None) -> Iterator[str]:
         raise InputError(f"a simulated bar must divide a day, as 1s, 5m and 1d do, but {settings.bar} does not")
     bars = bars or (500 if settings.model in GARCH_SETS else 2520)
     times = _times(bars + 1, length)
-    market = _market(settings, bars, TRADING_DAY if length == DAY else length / (365 * DAY))
-    levels = np.append(0.0, market.returns.cumsum())
+    if settings.model in VARIANTS:
+        returns = _panel(settings, bars) * (1.0 if length == DAY else math.sqrt(length / (365 * DAY) / TRADING_DAY))
+        header = ["time", *(f"S{asset + 1}" for asset in range(returns.shape[1]))]
+        cells: Iterable[Iterable[object]] = _prices(returns)
+    else:
+        market = _market(settings, bars, TRADING_DAY if length == DAY else length / (365 * DAY))
+        header = ["time", "close", "true_variance"]
+        cells = zip(_prices(market.returns), itertools.chain([""], market.variance), strict=True)
+    rows = ([format_time(int(time), length == DAY), *row] for time, row in zip(times, cells, strict=True))
+    return (",".join(map(str, row)) + "\n" for row in itertools.chain([header], rows))
+
+
+def _prices(returns: Floats) -> Floats:
+    levels = np.insert(returns, 0, 0.0, axis=0).cumsum(axis=0)
     if not np.all(np.abs(levels) < 500):
         raise InputError("the simulated price runs out of range: parameters are per bar, for returns such as 0.01")
-    columns = zip(times, FIRST_PRICE * np.exp(levels), itertools.chain([""], market.variance), strict=True)
-    rows = (f"{format_time(int(time), length == DAY)},{price},{variance}\n" for time, price, variance in columns)
-    return itertools.chain(["time,close,true_variance\n"], rows)
+    return FIRST_PRICE * np.exp(levels)
+
+
+def _panel(settings: Settings, bars: int) -> Floats:
+    if unknown := settings.parameters.keys() - {"assets", "factors"}:
+        raise InputError(f"a simulated factor market takes only assets and factors, not {min(unknown)!r}")
+    try:
+        assets = whole("assets", settings.parameters.get("assets", 10), 1, max(1, _MOST_CELLS // bars))
+        factors = whole("factors", settings.parameters.get("factors", min(3, assets)), 1, assets)
+        return example_model(settings.model, assets, factors, settings.seed).simulate(bars, settings.seed).returns
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def _times(count: int, length: int) -> Integers:

@@ -24,6 +24,7 @@ class Evidence(NamedTuple):
     """The log Bayes factor of one model over another is the difference of their `log_marginal`."""
 
     log_likelihood: float
+    likelihood_error: float
     log_marginal: float
     standard_error: float  # of `log_marginal`, from the particle filter and from the chains
 
@@ -43,7 +44,7 @@ def evidence(fit: FactorFit, *, particles: int = 500, runs: int = 4, seed: int =
     partial = np.array([_log_ordinate([block[batch != left] for block in blocks]) for left in range(_BATCHES)])
     ordinate -= (_BATCHES - 1) * (partial.mean() - ordinate)
     error = math.hypot(filter_error, math.sqrt((_BATCHES - 1) * partial.var()))
-    return Evidence(likelihood, float(likelihood + _log_prior(fit.name, centre) - ordinate), error)
+    return Evidence(likelihood, filter_error, float(likelihood + _log_prior(fit.name, centre) - ordinate), error)
 
 
 def _blocks(name: str, draws: Draws) -> Iterator[Floats]:

@@ -21,6 +21,7 @@ COMMANDS = {
     "inspect": "Show what was understood of tapes.",
     "fit": "Fit a model to tapes, and write its parameters.",
     "simulate": "Write a simulated tape with its true variance.",
+    "compare": "Test symbols for asymmetry, and weigh factor models against each other.",
     "hedge": "Price an option under each model, and show what hedging it would have cost.",
 }
 

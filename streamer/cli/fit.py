@@ -33,19 +33,28 @@ def fit(
     """Fit a model to each symbol, and say how far to trust the result.
 
     Exits with status 1 if a symbol could not be fitted or did not converge; its parameters are not written.
+    The factor models msv, amsv, msvj and amsvj fit all symbols together, and write a file for --group-model.
 
     \b
     Examples:
       volmon fit spx.csv --model gjr --param errors=t --out gjr.toml
       volmon replay spx.csv --config gjr.toml --out results
       volmon fit trades.csv --bar 5m --model hmm --param states=3
+      volmon fit stocks.csv --model amsvj --param factors=3 --out stocks.json
     """
     from filters.catalogue import create
+    from filters.factor.model import VARIANTS
     from streamer.parameter_files import parameter_file
 
     if out is not None and out.exists() and any(path.exists() and out.samefile(path) for path in paths):
         raise InputError(f"--out would overwrite the tape {out}")
     given = parse_parameters(param)
+    if model in VARIANTS:
+        from streamer.cli.panels import FitOptions, Table, report_fit
+
+        options, table = FitOptions.of(given), Table.of(load_series(paths, tape, bar, split))
+        report_fit(table.fit(model, options), table, out, as_json)
+        return
     try:
         create(model, **given)
     except (TypeError, ValueError) as error:

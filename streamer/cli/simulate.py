@@ -35,6 +35,7 @@ def simulate(
     Examples:
       volmon simulate --model heston --param xi=0.5 --out heston.csv
       volmon simulate --model garch3 --seed 7 --out garch3.csv
+      volmon simulate --model amsv --param assets=10 --param factors=3 --out stocks.csv
       volmon simulate --config gjr.toml --bars 5000 --out like-spx.csv
     """
     from streamer.simulated import simulated_tape
