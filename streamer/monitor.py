@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,10 +26,10 @@ log = logging.getLogger(__name__)
 class Monitor:
     """Making one raises InputError for settings that cannot work. It is for one thread at a time."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, tracker: Callable[[str, Plan, Counter[str]], Tracker] = Tracker) -> None:
         if settings.max_symbols < 1:
             raise InputError(f"max_symbols must be at least 1, not {settings.max_symbols}")
-        self.settings = settings
+        self.settings, self._new_tracker = settings, tracker
         self.observations = 0  # all that came in, dropped or not
         self._plan = Plan(settings)
         self.groups = Groups(settings.groups, self._plan)
@@ -94,7 +95,7 @@ class Monitor:
             raise ValueError(f"there are already {len(self._rows)} symbols, which is max_symbols")
         if state.get("version") != STATE_VERSION:
             raise ValueError(f"its state has version {state.get('version')}, and this volmon reads {STATE_VERSION}")
-        tracker, row = Tracker(symbol, plan, self._faults), self._builder.add(plan.grid)
+        tracker, row = self._new_tracker(symbol, plan, self._faults), self._builder.add(plan.grid)
         try:
             if changed := [key for key, value in plan.identity.items() if state["settings"][key] != value]:
                 raise ValueError(f"its state was saved with another setting of {' and '.join(changed)}")
@@ -130,7 +131,7 @@ class Monitor:
             if symbol not in self._rows:
                 plan = self._plan_of(symbol)
                 row = self._rows[symbol] = self._builder.add(plan.grid)
-                self._trackers[row] = Tracker(symbol, plan, self._faults)
+                self._trackers[row] = self._new_tracker(symbol, plan, self._faults)
             known[position] = self._rows[symbol]
         rows = known[batch.symbol]
         self._faults["too_many_symbols"] += int((rows < 0).sum())

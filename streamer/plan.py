@@ -62,12 +62,11 @@ class Plan:
 
     @property
     def identity(self) -> dict[str, str]:
-        """The settings that saved state cannot outlive. A new rate, threshold, level or split carries on from it."""
+        """The settings that saved state cannot outlive. New alert rules and splits carry on from it."""
         settings = self.settings
         return {
             "model": settings.model,
             "parameters": msgspec.json.encode(settings.parameters, order="sorted").decode(),
-            "detectors": ",".join(settings.detectors),
             "bar": str(self.grid.bar),
             "timezone": settings.timezone or "",
             "calendar": settings.calendar or "",

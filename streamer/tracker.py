@@ -13,7 +13,7 @@ from detectors import Watch
 from filters import Estimate, Filter
 from filters.types import State
 from streamer.alerts import Alerter
-from streamer.budget import alerts_per_bar
+from streamer.budget import AlertRate, alerts_per_bar
 from streamer.market.bars import Bar
 from streamer.market.cleaning import possible_split
 from streamer.market.moves import Cleaner, Fault, Move
@@ -104,10 +104,16 @@ class Tracker:
         if timeline is None:
             return math.nan, math.nan
         if timeline.bars_per_year != self._budget_year:
-            hourly = HOUR / self._cleaner.length if self._cleaner.length else timeline.bars_per_day / 24
-            self._budget_year = timeline.bars_per_year
-            self._budget = alerts_per_bar(self._plan.rate, timeline.bars_per_year, timeline.bars_per_day, hourly)
+            self._budget_year, self._budget = timeline.bars_per_year, self.budget_at(self._plan.rate)
         return 1 / timeline.variance_per_year, self._budget
+
+    def budget_at(self, rate: AlertRate | None) -> float:
+        """The alerts per bar that a rate comes to."""
+        timeline = self._timeline
+        if timeline is None:
+            return math.nan
+        hourly = HOUR / self._cleaner.length if self._cleaner.length else timeline.bars_per_day / 24
+        return alerts_per_bar(rate, timeline.bars_per_year, timeline.bars_per_day, hourly)
 
     def status(self, last_time: int | None, now: int | None) -> SymbolStatus:
         timeline, row, cleaner = self._timeline, self._row, self._cleaner

@@ -24,7 +24,7 @@ def whole_ratio(log_return: float, sigma: float) -> int | None:
         return None
     ratio = round(math.exp(min(size, 40)))
     near = abs(min(size, 40) - math.log(ratio)) <= (min(max(3 * sigma, 0.02), 0.05) if sigma > 0 else 0.05)
-    return ratio if ratio >= _SMALLEST_SLIP and (near or ratio >= 10) else None
+    return ratio if ratio >= _SMALLEST_SLIP and near else None
 
 
 def snapped_back(jump: float, log_return: float, sigma: float) -> bool:

@@ -60,7 +60,7 @@ def _without_bounce(squares: float, reversals: float, bounce: Any) -> float:
     bounce.bars += 1
     if bounce.bars == 1:
         bounce.usual = squares
-    weight, scale = 1 / min(bounce.bars, MEMORY), squares + bounce.usual
+    weight, scale = 1 / min(bounce.bars, MEMORY), max(bounce.usual, squares / 4)
     bounce.squares += weight * (squares / scale - bounce.squares)
     bounce.reversals += weight * (reversals / scale - bounce.reversals)
     share = min(max(bounce.reversals / bounce.squares, 0.0), 0.95)

@@ -1,0 +1,132 @@
+import gzip
+import itertools
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from streamer.cli.app import COMMANDS, main
+from streamer.cli.options import MonitorFlags
+from tests.streamer.markets import walk
+
+ECB = Path(__file__).parents[3] / "replay_data/ecb_eur_fx.csv"
+HEADER = (
+    "time,symbol,price,return,volatility,volatility_low,volatility_high,next_variance,value_at_risk,"
+    "expected_shortfall,log_score,pit"
+)
+KEYS = "schema id kind status severity symbol time volatility previous_volatility detectors message"
+
+
+@pytest.fixture
+def tape(tmp_path):
+    prices = walk(300)
+    prices[250:] *= 0.8
+    path = tmp_path / "ACME.csv"
+    pd.DataFrame({"date": pd.bdate_range("2020-01-01", periods=300), "close": prices}).to_csv(path, index=False)
+    return path
+
+
+def replay(folder, *words):
+    assert main(["replay", *map(str, words), "--out", str(folder)]) == 0
+    alerts = [json.loads(line) for line in (folder / "alerts.jsonl").read_text().splitlines()]
+    return pd.read_csv(folder / "estimates.csv"), alerts
+
+
+def test_the_files_and_the_summary(tape, tmp_path, capsys):
+    estimates, alerts = replay(tmp_path / "out", tape)
+    prices = pd.read_csv(tape)
+    assert ",".join(estimates) == HEADER
+    assert estimates.time.tolist() == prices.date[1:].tolist()
+    assert estimates.price.tolist() == pytest.approx(prices.close[1:].tolist(), rel=1e-14)
+    assert estimates["return"].tolist() == pytest.approx(np.diff(np.log(prices.close)))
+    assert estimates.volatility[:5].isna().all() and estimates[60:].notna().all(axis=None)
+    (alert,) = [alert for alert in alerts if alert["time"] == prices.date[250]]
+    assert " ".join(alert) == KEYS
+    assert alert["volatility"] == pytest.approx(estimates.volatility[249])
+    assert alert["message"].startswith("ACME volatility jumped from ")
+    assert "300 prices made 299 bars" in capsys.readouterr().out
+    assert replay(tmp_path / "again", tape)[1] == alerts
+
+
+@pytest.mark.parametrize("detector", [None, "hypothesis", "fisher", "kl"])
+def test_the_franc_and_the_pound_fire(tmp_path, detector):
+    flags = ["--detector", detector] if detector else []
+    _, alerts = replay(tmp_path, ECB, "--symbol", "CHF", "--symbol", "GBP", *flags)
+    raised = [(alert["symbol"], alert["time"]) for alert in alerts if alert["status"] in ("firing", "escalated")]
+    assert {("CHF", "2015-01-15"), ("GBP", "2016-06-24")} <= set(raised)
+    assert len(raised) / 2 / 28 < 8
+
+
+def test_a_symbol_stays_text(tmp_path, capsys):
+    symbols = ["=1+1", "@x", 'a,"b"', "\x1b[2J"]
+    path = tmp_path / "long.jsonl"
+    rows = [{"time": f"2020-01-0{day}", "symbol": symbol, "price": day} for day in (2, 3) for symbol in symbols]
+    path.write_text("".join(json.dumps(row) + "\n" for row in rows))
+    estimates, _ = replay(tmp_path, path)
+    assert set(estimates.symbol) == {"'=1+1", "'@x", 'a,"b"', "\x1b[2J"}
+    assert "\x1b" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "flags",
+    ["--sed 1", "--seed x", "--bar 1x", "--model nope", "--param x", "--above 80", "--threshold kl=x", "--config none"],
+)
+def test_bad_usage_is_one_line_and_status_2(tape, flags, capsys):
+    assert main(["replay", str(tape), *flags.split()]) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+
+
+def test_output_goes_over_neither_a_tape_nor_a_file(tape, capsys):
+    assert main(["replay", str(tape), "--out", str(tape)]) == 2
+    tape = tape.rename(tape.with_name("estimates.csv"))
+    assert main(["replay", str(tape), "--out", str(tape.parent)]) == 2
+    assert len(pd.read_csv(tape)) == 300
+
+
+def test_a_flag_beats_the_file(tmp_path):
+    config = tmp_path / "volmon.toml"
+    config.write_text(
+        'model = "sv"\nbar = "5m"\nseed = 3\n[parameters]\nphi = 0.9\n[symbols.X]\nbar = "1h"\nalert_rate = "1/day"\n'
+    )
+    settings = MonitorFlags(config=config, bar="1m", seed=0, param=["sigma=.2"], above=["80%"]).settings()
+    assert (settings.model, settings.bar, settings.seed, settings.above) == ("sv", "1m", 0, (0.8,))
+    assert settings.parameters == {"phi": 0.9, "sigma": 0.2}
+    assert settings.symbols == {"X": {"bar": "1m", "alert_rate": "1/day"}}
+    assert MonitorFlags(config=config, model="ewma").settings().parameters == {}
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help(command, capsys):
+    assert main([command, "--help"]) == 0
+    assert f"volmon {command}" in capsys.readouterr().out
+
+
+def test_help_imports_no_numerical_library():
+    script = "import sys, streamer.cli.app as app; app.main([]); app.main(['replay', '-h']); print(list(sys.modules))"
+    modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert "'typer'" in modules and "'numpy'" not in modules
+
+
+def test_a_closed_pipe_is_quiet():
+    script = "import sys, streamer.cli.app as app; sys.stdin.read(); sys.exit(app.main(['--version']))"
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
+        process.stdout.close()
+        process.stdin.close()
+        assert process.stderr.read() == b""
+
+
+@pytest.mark.parametrize("folder", ["daily", "panel", "intraday"])
+def test_the_start_of_every_real_tape_replays(data, tmp_path, folder):
+    for path in sorted((data / folder).iterdir()):
+        if "returns" not in path.name:
+            start = tmp_path / path.name.removesuffix(".gz")
+            with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as lines:
+                start.write_bytes(b"".join(itertools.islice(lines, 400)))
+            estimates, _ = replay(tmp_path / "out", start)
+            assert estimates.volatility.iloc[-1] > 0, path.name
