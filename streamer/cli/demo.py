@@ -1,5 +1,6 @@
 """`volmon demo`."""
 
+import sys
 from typing import Annotated
 
 from typer import Option
@@ -12,16 +13,21 @@ def demo(
     speed: Annotated[float, Option(metavar="DAYS", help="Trading days to play in a second.")] = 8.0,
     listen: Listen = None,
     keep_serving: Annotated[
-        bool, Option("--keep-serving", help="Go on serving HTTP after the last day, until stopped.")
+        bool, Option("--keep-serving", help="Go on serving after the last day, as on a terminal, until stopped.")
     ] = False,
+    group: Annotated[
+        str | None, Option(metavar="NAME", help="Also put the four currencies under one factor model.")
+    ] = None,
 ) -> None:
     """Play the euro's exchange rates of 2015 and 2016 through the daemon: the Swiss franc's leap, then Brexit."""
     from streamer.config import Config, HttpConfig
     from streamer.daemon.demo_feed import DemoFeed
     from streamer.daemon.service import serve
     from streamer.daemon.wiring import Source, Wiring
+    from streamer.groups.settings import GroupSettings
 
     if not speed > 0:
         raise InputError(f"--speed must be more than 0 days a second, not {speed:g}.")
     feed = DemoFeed(speed)
-    serve(Wiring(Config(http=HttpConfig(listen=listen)), [Source(feed.name, feed)]), outlast_feeds=keep_serving)
+    config = Config(http=HttpConfig(listen=listen), groups={} if group is None else {group: GroupSettings()})
+    serve(Wiring(config, [Source(feed.name, feed)]), outlast_feeds=keep_serving or sys.stdout.isatty())

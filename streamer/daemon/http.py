@@ -1,4 +1,4 @@
-"""The HTTP server: /metrics, /healthz and /readyz."""
+"""The HTTP server: the page, its API, /metrics, /healthz and /readyz."""
 
 import base64
 import contextlib
@@ -13,13 +13,15 @@ from aiohttp.typedefs import Handler, Middleware
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.listening import listen, url_of
 from streamer.daemon.metrics import CONTENT_TYPE, Metrics
+from streamer.web.routes import add_page
+from streamer.web.watchlist import Watchlist
 
 _OPEN_PATHS = ("/healthz", "/readyz")  # probes carry no token, and these two tell nothing of the market
 
 log = logging.getLogger(__name__)
 
 
-def create_app(daemon: Daemon) -> web.Application:
+def create_app(daemon: Daemon, watchlist: Watchlist) -> web.Application:
     metrics = Metrics(daemon)
 
     async def scrape(request: web.Request) -> web.Response:
@@ -33,14 +35,15 @@ def create_app(daemon: Daemon) -> web.Application:
 
     app = web.Application(middlewares=[_token_guard(daemon)])
     app.add_routes([web.get("/metrics", scrape), web.get("/healthz", healthz), web.get("/readyz", readyz)])
+    add_page(app, watchlist)
     return app
 
 
 @contextlib.asynccontextmanager
-async def serving(daemon: Daemon) -> AsyncIterator[str]:
+async def serving(daemon: Daemon, watchlist: Watchlist) -> AsyncIterator[str]:
     """Serve for as long as the block lasts. It is given the server's URL."""
     with listen(daemon.wiring.config.http.listen) as listener:
-        runner = web.AppRunner(create_app(daemon), access_log=None, shutdown_timeout=1.0)
+        runner = web.AppRunner(create_app(daemon, watchlist), access_log=None, shutdown_timeout=1.0)
         await runner.setup()
         try:
             await web.SockSite(runner, listener).start()

@@ -15,6 +15,8 @@ from streamer.daemon.http import serving
 from streamer.daemon.logs import logging_to_stderr
 from streamer.daemon.wiring import Wiring
 from streamer.errors import InputError
+from streamer.web.terminal import LiveTable
+from streamer.web.watchlist import Watchlist
 from streamer.worker import Worker, stop
 
 _SWITCH_SECONDS = 0.001  # Python's own 5 ms is how long the monitor's thread could keep an alert from the loop
@@ -32,11 +34,15 @@ def serve(wiring: Wiring, reread: Callable[[], Config] | None = None, *, outlast
     """Run until a signal says to stop, or the feeds end. SIGHUP takes the configuration that `reread` gives."""
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # what is loaded by now stays for good, and need not lengthen every full collection
-    with logging_to_stderr(as_json=wiring.config.log_format == "json"):
-        asyncio.run(_serve(wiring, reread, outlast_feeds))
+    as_json = wiring.config.log_format == "json"
+    table = LiveTable() if LiveTable.fits() and not as_json else None
+    with table or contextlib.nullcontext(), logging_to_stderr(as_json):
+        asyncio.run(_serve(wiring, reread, outlast_feeds, table))
 
 
-async def _serve(wiring: Wiring, reread: Callable[[], Config] | None, outlast_feeds: bool) -> None:
+async def _serve(
+    wiring: Wiring, reread: Callable[[], Config] | None, outlast_feeds: bool, table: LiveTable | None
+) -> None:
     with Daemon(wiring) as daemon:
         hangup = asyncio.Event()
         _on_signals(daemon.stop, "SIGTERM", "SIGINT")
@@ -45,7 +51,9 @@ async def _serve(wiring: Wiring, reread: Callable[[], Config] | None, outlast_fe
         if not outlast_feeds:
             tasks.append(asyncio.create_task(_stop_with_feeds(daemon)))
         try:
-            async with serving(daemon):
+            async with Watchlist(daemon).following() as watchlist, serving(daemon, watchlist) as url:
+                if table:
+                    tasks.append(asyncio.create_task(table.follow(watchlist, url)))
                 await daemon.run()
         finally:
             await stop(*tasks)

@@ -16,6 +16,7 @@ from streamer.daemon.http import serving
 from streamer.daemon.wiring import Source, Wiring
 from streamer.errors import InputError
 from streamer.market.observations import DAY, SECOND, Tick
+from streamer.web.watchlist import Watchlist
 from tests.servers import eventually
 from tests.streamer.daemon.harness import ECB, Hook, as_json, as_message, by_symbol, closes, running, unbroken, wiring
 from tests.streamer.feeds import venues
@@ -147,7 +148,7 @@ async def test_a_symbol_stays_text_in_a_label():
 async def test_the_token_guards_all_but_the_probes(monkeypatch):
     monkeypatch.setenv("TOKEN", "sésame")
     with Daemon(wiring(http={"listen": "0", "token": "${TOKEN}"})) as daemon:
-        async with serving(daemon) as url, aiohttp.ClientSession(url) as session:
+        async with serving(daemon, Watchlist(daemon)) as url, aiohttp.ClientSession(url) as session:
 
             async def status(path, authorization=""):
                 async with session.get(path, headers={"Authorization": authorization}) as response:

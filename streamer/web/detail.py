@@ -1,0 +1,93 @@
+"""All that the page shows of one symbol."""
+
+import math
+import time
+from collections import defaultdict
+
+import msgspec
+import numpy as np
+
+from detectors.catalogue import DETECTORS
+from filters import Filter
+from filters.auto.model import Auto
+from streamer.daemon.core import Core
+from streamer.records import DetectorScore, SymbolStatus
+from streamer.times import format_duration, format_time
+from streamer.web.trails import BAR
+from streamer.web.watchlist import Watchlist, shortened
+
+FORECAST_BARS = 20
+_OF_ROW = ("volatility_low", "volatility_high", "next_variance", "value_at_risk", "expected_shortfall", "turbulence")
+
+
+class Study:
+    """One reader's view of one symbol. After the first, each answer holds only the bars that are new to the reader."""
+
+    def __init__(self, watchlist: Watchlist, symbol: str) -> None:
+        self._watchlist, self._symbol = watchlist, symbol
+        self._newest = np.empty(0, BAR)  # the last bar that was given
+
+    async def detail(self) -> dict[str, object] | None:
+        """None for a symbol that is not monitored."""
+        watchlist, engine = self._watchlist, self._watchlist.daemon.engine
+        if (examined := await engine.worker.run(_examine, engine.core, self._symbol)) is None:
+            return None
+        status, of_model = examined
+        entry = msgspec.structs.asdict(watchlist.entry(status))
+        del entry["sparkline"]
+        notices = (notice for notice in watchlist.memory.notices if notice.kind != "feed")
+        return {
+            **entry,
+            **{name: getattr(status.row, name, None) for name in _OF_ROW},
+            **of_model,
+            "bar": format_duration(status.bar_length) if status.bar_length else None,
+            "detectors": [_reading(reading) for reading in status.readings],
+            "notices": [n for n in notices if n.symbol == self._symbol or self._symbol in (n.members or ())],
+            **self._history(dated=bool(status.row and status.row.dated)),
+        }
+
+    def _history(self, dated: bool) -> dict[str, object]:
+        kept = self._watchlist.memory.trails.bars(self._symbol)
+        given = np.flatnonzero(kept["time"] == self._newest["time"][0]) if len(self._newest) else ()
+        bars, self._newest = kept[given[-1] + 1 :] if len(given) else kept, kept[-1:]
+        history = {name: shortened(bars[name]) for name in BAR.names or () if BAR[name] == np.float32}
+        times = [format_time(stamp, dated) for stamp in bars["time"].tolist()]
+        exact = {"time": times, "price": bars["price"].tolist(), "firing": bars["firing"].tolist()}
+        return {"bars_kept": len(kept), "history": exact | history}
+
+
+def _examine(core: Core, symbol: str) -> tuple[SymbolStatus, dict[str, object]] | None:
+    """On the monitor's thread, the only one that may touch a filter."""
+    if (status := core.status(symbol, time.time_ns())) is None:
+        return None
+    model = status.filter
+    return status, {
+        "model": model and model.name,
+        "forecast": _forecast(model, core.monitor.pace(symbol)[0]) if model else [],
+        "beliefs": _beliefs(model) if isinstance(model, Auto) else None,
+    }
+
+
+def _forecast(model: Filter, bar_in_years: float) -> list[float]:
+    """Annualised as the monitor annualises the volatility now, so that the two lines meet."""
+    variances = model.forecast(FORECAST_BARS) / (model.step if model.continuous_time else bar_in_years)
+    return shortened(np.sqrt(variances)) if variances[0] >= 0 else []
+
+
+def _beliefs(model: Auto) -> dict[str, dict[str, float]]:
+    """The members' weights, summed by each trait that tells them apart."""
+    traits: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for belief in sorted(model.beliefs, key=lambda belief: belief[1:]):
+        for trait in belief._fields[1:]:
+            traits[trait][str(getattr(belief, trait)).lower()] += belief.weight
+    return {trait: dict(weights) for trait, weights in traits.items()}
+
+
+def _reading(reading: DetectorScore) -> dict[str, object]:
+    """A score that is a probability crowds against its threshold, so the pressure is taken in the detector's terms."""
+    strength = DETECTORS[reading.name]().strength_of
+    try:
+        pressure = strength(reading.score) / strength(reading.threshold)
+    except ValueError:  # one of them has rounded to certainty
+        pressure = math.inf if reading.score >= reading.threshold else 0.0
+    return msgspec.structs.asdict(reading) | {"pressure": min(pressure, 1e9)}

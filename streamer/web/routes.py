@@ -1,0 +1,109 @@
+"""The page's files, and the read-only JSON API."""
+
+import asyncio
+import contextlib
+from pathlib import Path
+
+import msgspec
+from aiohttp import web
+
+from streamer.web.detail import Study
+from streamer.web.watchlist import Watchlist
+
+_STATIC = Path(__file__).parent / "static"
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-cache",
+}
+_DEFAULT_LIMIT, _MOST = 100, 1_000
+_STREAMED_ALERTS = 50
+_PATIENCE = 2.0  # seconds; a compile or a fit must not make a page think that the daemon has gone
+
+_encode = msgspec.json.Encoder(enc_hook=float).encode  # the hook is for numpy's numbers
+
+
+def add_page(app: web.Application, watchlist: Watchlist) -> None:
+    api = _Api(watchlist)
+    for name in ("overview", "symbol", "alerts", "stream"):
+        app.router.add_get(f"/api/{name}", getattr(api, name), allow_head=False)
+    for path in _STATIC.rglob("*"):
+        if path.suffix in _TYPES:
+            name = path.relative_to(_STATIC).as_posix()
+            app.router.add_get("/" if name == "index.html" else f"/static/{name}", _File(path).serve)
+    app.on_response_prepare.append(_add_headers)
+    app.on_shutdown.append(api.end_streams)
+
+
+class _File:
+    """Its type is named here, since a system's own table may call a script plain text."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    async def serve(self, request: web.Request) -> web.StreamResponse:
+        return web.FileResponse(self._path, headers={"Content-Type": f"{_TYPES[self._path.suffix]}; charset=utf-8"})
+
+
+class _Api:
+    def __init__(self, watchlist: Watchlist) -> None:
+        self._watchlist = watchlist
+        self._ending = asyncio.Event()
+
+    async def overview(self, request: web.Request) -> web.Response:
+        return _json(await self._watchlist.overview(request.query.get("search", ""), _limit(request)))
+
+    async def alerts(self, request: web.Request) -> web.Response:
+        return _json(self._watchlist.alerts(_limit(request)))
+
+    async def symbol(self, request: web.Request) -> web.Response:
+        if not (name := request.query.get("name")):
+            raise _refusal(web.HTTPBadRequest, "Name a symbol, as in /api/symbol?name=BTC-USD.")
+        if (detail := await Study(self._watchlist, name).detail()) is None:
+            raise _refusal(web.HTTPNotFound, f"{name} is not monitored.")
+        return _json(detail)
+
+    async def stream(self, request: web.Request) -> web.StreamResponse:
+        """Each message is made when the last has been taken, so a slow reader gets fewer and nothing queues up."""
+        watchlist, search, limit = self._watchlist, request.query.get("search", ""), _limit(request)
+        study = Study(watchlist, name) if (name := request.query.get("name")) else None
+        response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
+        with contextlib.suppress(ConnectionError):
+            await response.prepare(request)
+            while not self._ending.is_set():
+                message: dict[str, object] = {"overview": await watchlist.overview(search, limit)}
+                if study:
+                    with contextlib.suppress(TimeoutError):
+                        message["symbol"] = await asyncio.wait_for(study.detail(), _PATIENCE)
+                message["alerts"] = watchlist.alerts(_STREAMED_ALERTS)
+                await response.write(b"data: %b\n\n" % _encode(message))
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(self._ending.wait(), watchlist.pause)
+        return response
+
+    async def end_streams(self, app: web.Application) -> None:
+        self._ending.set()
+
+
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+
+
+def _limit(request: web.Request) -> int:
+    with contextlib.suppress(ValueError):
+        if 0 <= (limit := int(request.query.get("limit", _DEFAULT_LIMIT))) <= _MOST:
+            return limit
+    raise _refusal(web.HTTPBadRequest, f"limit must be a whole number from 0 to {_MOST}.")
+
+
+def _json(value: object) -> web.Response:
+    return web.Response(body=_encode(value), content_type="application/json")
+
+
+def _refusal(kind: type[web.HTTPClientError], sentence: str) -> web.HTTPClientError:
+    return kind(text=_encode({"error": sentence}).decode(), content_type="application/json")

@@ -1,0 +1,159 @@
+// Price, volatility and pressure, one above the other. They are drawn by bar, so nights and weekends leave no holes.
+
+import { byId, element, setText } from "./dom.js";
+import * as format from "./format.js";
+import { drawAlerts, drawThreshold, token } from "./marks.js";
+
+const AXIS_WIDTH = 62;
+const LOG_FROM = 8; // volatility is drawn on a log scale once its highest is this many times its lowest
+const PRESSURE_TOP = 1.5;
+
+const container = byId("charts");
+let plots = [];
+let view = null; // the bars that are drawn, and the forecast after them
+let latest = null;
+let span = 400;
+
+const PANES = [
+  {
+    title: "Price",
+    data: () => [view.price],
+    series: () => [{ stroke: token("price"), width: 1.3 }],
+    tick: format.price,
+    reading: (bar) => (bar < view.time.length ? `${format.price(view.price[bar])} · ${format.time(view.time[bar])}` : ""),
+  },
+  {
+    title: "Volatility, 90% band and forecast",
+    data: () => [view.volatility_high, view.volatility_low, view.volatility, view.forecast],
+    series: () => [{ width: 0 }, { width: 0 }, { stroke: token("accent"), width: 1.6 }, { stroke: token("accent"), width: 1.6, dash: [5, 5] }],
+    bands: () => [{ series: [1, 2], fill: token("band") }],
+    scale: () => (view.logarithmic ? { distr: 3, range: (_, low, high) => [low / 1.1, high * 1.2] } : {}),
+    tick: format.tickPercent,
+    reading: volatilityReading,
+    flags: true,
+  },
+  {
+    title: "Strongest detector over its threshold",
+    data: () => [view.pressure.map((value) => Math.min(value ?? PRESSURE_TOP, PRESSURE_TOP)), view.turbulence],
+    series: () => [
+      { stroke: token("muted"), fill: token("muted"), width: 0, paths: uPlot.paths.bars({ size: [0.8, 6, 1] }) },
+      { stroke: token("series-4"), width: 1.3 },
+    ],
+    scale: () => ({ range: [0, PRESSURE_TOP] }),
+    splits: () => [0, 1],
+    tick: (value) => (value ? "fires" : "0"),
+    reading: pressureReading,
+    threshold: true,
+    times: true,
+  },
+];
+
+export function showCharts(history, detail) {
+  const drawn = JSON.stringify([detail.symbol, detail.bars_kept, history.time.at(-1), detail.forecast, detail.notices.length]);
+  const changed = drawn !== latest?.drawn;
+  latest = { history, detail, drawn };
+  if (changed) draw();
+}
+
+function draw() {
+  if (!latest) return;
+  const wasLogarithmic = view?.logarithmic;
+  view = viewOf(latest.history, latest.detail);
+  if (!plots.length || view.logarithmic !== wasLogarithmic) build();
+  PANES.forEach((pane, index) => {
+    const padded = pane.data().map((values) => view.places.map((place) => values[place] ?? null));
+    plots[index].setData([view.places, ...padded]);
+  });
+}
+
+function viewOf(history, { forecast, notices }) {
+  const bars = Object.fromEntries(Object.entries(history).map(([name, values]) => [name, values.slice(-span)]));
+  const count = bars.time.length;
+  const known = bars.volatility.filter((value) => value != null);
+  const edges = [...known, ...bars.volatility_low, ...forecast].filter((value) => value != null);
+  return {
+    ...bars,
+    notices,
+    places: Array.from({ length: Math.max(count + forecast.length, 2) }, (_, place) => place),
+    forecast: count ? [...Array(count - 1).fill(null), bars.volatility.at(-1), ...forecast] : [],
+    logarithmic: Math.min(...edges) > 0 && Math.max(...known) > LOG_FROM * Math.min(...known),
+  };
+}
+
+function build() {
+  for (const plot of plots) plot.destroy();
+  const frames = PANES.map(() => element("div.frame"));
+  const readings = PANES.map(() => element("span"));
+  const caption = (pane, index) => element("figcaption", {}, element("b", {}, pane.title), readings[index]);
+  container.replaceChildren(...PANES.map((pane, index) => element("figure", {}, caption(pane, index), frames[index])));
+  plots = PANES.map((pane, index) => new uPlot(options(pane, frames[index], readings[index]), [[]], frames[index]));
+}
+
+function options(pane, frame, reading) {
+  const axis = { stroke: token("muted"), font: `11px ${token("font")}`, ticks: { show: false } };
+  const grid = { stroke: token("grid"), width: 1 };
+  const showReading = ({ cursor: { idx } }) => setText(reading, idx == null ? "" : pane.reading(idx));
+  const ticks = (_, values) => values.map((value) => (value == null ? "" : pane.tick(value)));
+  return {
+    ...sizeOf(frame),
+    padding: [6, 0, pane.times ? 0 : 6, 14],
+    legend: { show: false },
+    cursor: { y: false, points: { show: false }, drag: { x: false }, sync: { key: "bars", scales: ["x", null] } },
+    scales: { x: { time: false }, y: pane.scale?.() ?? {} },
+    series: [{}, ...pane.series().map((series) => ({ points: { show: false }, ...series }))],
+    bands: pane.bands?.(),
+    axes: [
+      { ...axis, grid, size: pane.times ? 26 : 0, space: 100, incrs: [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000], values: pane.times ? timeTicks : () => [] },
+      { ...axis, grid, side: 1, size: AXIS_WIDTH, space: 26, values: ticks, ...verticalSplits(pane) },
+    ],
+    hooks: {
+      drawAxes: [(plot) => drawAlerts(plot, view, pane.flags)],
+      draw: pane.threshold ? [drawThreshold] : [],
+      setCursor: [showReading],
+    },
+  };
+}
+
+function verticalSplits(pane) {
+  if (pane.splits) return { splits: pane.splits };
+  if (pane.scale?.().distr !== 3) return {};
+  const round = [-4, -3, -2, -1, 0, 1, 2, 3].flatMap((power) => [1, 3].map((digit) => digit * 10 ** power));
+  return { splits: (_, __, low, high) => round.filter((value) => low <= value && value <= high), filter: (_, values) => values };
+}
+
+const sizeOf = (frame) => ({ width: frame.clientWidth, height: frame.clientHeight });
+
+/** As much of a time as tells the ticks apart. */
+function timeTicks(_, places) {
+  const days = (Date.parse(view.time.at(-1)) - Date.parse(view.time[0])) / 86400000;
+  const dated = view.time[0]?.length === 10;
+  const [from, to] = dated || days > 30 ? [0, 10] : days > 1 ? [5, 16] : days > 0.05 ? [11, 16] : [11, 19];
+  return places.map((place) => (place > 0 && view.time[place]?.slice(from, to).replace("T", " ")) || "");
+}
+
+function volatilityReading(bar) {
+  const { percent } = format;
+  if (bar >= view.time.length) return `${percent(view.forecast[bar])} forecast for bar +${bar - view.time.length + 1}`;
+  return `${percent(view.volatility[bar])} (${percent(view.volatility_low[bar])} to ${percent(view.volatility_high[bar])})`;
+}
+
+function pressureReading(bar) {
+  if (bar >= view.time.length) return "";
+  const regime = view.turbulence[bar] == null ? "" : ` · ${format.share(view.turbulence[bar])} turbulent`;
+  const fired = view.notices.filter((notice) => notice.time === view.time[bar]).flatMap((notice) => notice.detectors);
+  return `${format.decimal(view.pressure[bar])}${regime}${fired.length ? ` · fired: ${fired.map(({ name }) => name).join(", ")}` : ""}`;
+}
+
+new ResizeObserver(() => plots.forEach((plot) => plot.setSize(sizeOf(plot.root.parentNode)))).observe(container);
+
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
+  view = null;
+  draw();
+});
+
+byId("spans").addEventListener("click", ({ target }) => {
+  if (!target.value) return;
+  for (const button of byId("spans").children) button.setAttribute("aria-pressed", button === target);
+  span = Number(target.value);
+  draw();
+});

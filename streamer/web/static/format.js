@@ -1,0 +1,24 @@
+// Numbers and times as the page writes them. The API's null, for a number that is not known yet, becomes a dash.
+
+function writer(options) {
+  const { format } = new Intl.NumberFormat("en-US", options);
+  return (value) => (value == null ? "–" : format(value).replace("-", "−"));
+}
+
+export const count = writer({});
+export const price = writer({ maximumSignificantDigits: 7 });
+export const score = writer({ maximumSignificantDigits: 3, maximumFractionDigits: 4, roundingPriority: "lessPrecision" });
+export const decimal = writer({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
+export const share = writer({ style: "percent" });
+export const change = writer({ style: "percent", signDisplay: "exceptZero" });
+export const percent = writer({ style: "percent", minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
+export const tickPercent = writer({ style: "percent", maximumSignificantDigits: 4 });
+
+/** Times stay in UTC, as in the alerts and the files. */
+export const time = (stamp) => stamp?.replace("T", " ").replace(/(\.\d+)?Z/, " UTC") ?? "";
+
+export function duration(seconds) {
+  const units = [[86400, "d"], [3600, "h"], [60, "min"]];
+  const [length, unit] = units.find(([length]) => seconds >= 2 * length) ?? [1, "s"];
+  return `${Math.floor(seconds / length)} ${unit}`;
+}

@@ -1,0 +1,74 @@
+// The counts, the groups, the alert list and the feeds.
+
+import { linkTo } from "./address.js";
+import { badge, byId, element, figure, update } from "./dom.js";
+import * as format from "./format.js";
+
+export const isOpen = (notice) => notice.status === "firing" || notice.status === "escalated";
+
+export function showCounts(counts) {
+  const present = Object.entries(counts).filter(([, count]) => count);
+  update(byId("counts"), present.map(([state, count]) => badge(state, `${format.count(count)} ${state}`)));
+}
+
+export function showGroups(groups) {
+  byId("groups-panel").hidden = !groups.length;
+  update(byId("groups"), groups.map(groupItem));
+}
+
+export function showAlerts(notices, { groups }) {
+  const groupNames = new Set(groups.map((group) => group.name));
+  const subjectOf = (notice) => (groupNames.has(notice.symbol) ? notice.members?.[0] : notice.symbol);
+  update(byId("alerts"), notices.map((notice) => alertItem(notice, notice.kind !== "feed" && subjectOf(notice))));
+}
+
+export function showFeeds(feeds) {
+  update(byId("feeds"), feeds.map(feedItem));
+}
+
+const headline = (...parts) => element("div.headline", {}, ...parts);
+
+function groupItem(group) {
+  const factors = group.factor_volatilities.map(format.percent).join(" · ");
+  return element(
+    "li",
+    {},
+    headline(element("b", {}, group.name), badge(group.state), element("small", {}, `${group.members} members`)),
+    element(
+      "dl.figures",
+      {},
+      figure("Market", format.percent(group.market_volatility), "volatility"),
+      figure("Correlation", format.decimal(group.average_correlation), "average"),
+      figure("Portfolio", format.percent(group.portfolio_volatility), "volatility"),
+      figure("99% VaR", format.percent(group.value_at_risk), `ES ${format.percent(group.expected_shortfall)}`),
+    ),
+    element("small", {}, factors && `Factors: ${factors}`),
+  );
+}
+
+function alertItem(notice, symbol) {
+  const state = isOpen(notice) ? notice.severity : notice.status;
+  const remarks = [notice.status === "escalated" && "escalated", notice.kind !== "volatility" && notice.kind];
+  const label = [state, ...remarks, notice.scope === "market" && "market-wide"].filter(Boolean).join(" · ");
+  const name = symbol ? element("a", { href: linkTo(symbol) }, notice.symbol) : element("b", {}, notice.symbol);
+  return element(
+    "li",
+    { "data-state": state },
+    headline(name, badge(state, label), element("small", {}, format.time(notice.time))),
+    element("p", {}, notice.message),
+  );
+}
+
+function feedItem(feed) {
+  const facts = [
+    `${format.count(feed.ticks)} ticks`,
+    feed.discarded && `${format.count(feed.discarded)} discarded`,
+    feed.silent_seconds >= 2 && `last ${format.duration(feed.silent_seconds)} ago`,
+  ];
+  return element(
+    "li",
+    {},
+    headline(element("b", {}, feed.name), badge(feed.state), element("small", {}, facts.filter(Boolean).join(" · "))),
+    element("p", {}, feed.detail),
+  );
+}

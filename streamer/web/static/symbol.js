@@ -1,0 +1,100 @@
+// One symbol: its figures, its detectors and what its model believes.
+
+import { showCharts } from "./charts.js";
+import { byId, element, figure, meter, setText, update } from "./dom.js";
+import * as format from "./format.js";
+import { isOpen } from "./panels.js";
+
+const REGIMES = [[0.95, "Turbulent"], [0.75, "Elevated"], [0.25, "Normal"], [0, "Quiet"]];
+const LEAST_FOR_REGIME = 60; // bars
+
+// The traits of the members of `auto`: a title, and a name for each value.
+const TRAITS = {
+  pace: ["Volatility is", { steady: "steady", lively: "lively", jumpy: "jumpy" }],
+  leverage: ["It rises on", { "-0.75": "falls, sharply", "-0.4": "falls", "0.0": "either", 0.3: "rallies" }],
+  degrees_of_freedom: ["Tails are", { 32: "thin", 8: "fat", 4: "very fat" }],
+  looks_inside: ["Best guide", { false: "closes", true: "inside the bar" }],
+};
+
+let history = {};
+
+/** `detail` is null for a symbol that is not monitored. */
+export function showSymbol(name, detail) {
+  setText(byId("name"), name);
+  setText(byId("absent"), "This symbol is not monitored.");
+  byId("absent").hidden = Boolean(detail);
+  byId("study").hidden = !detail;
+  byId("standing").dataset.state = detail?.state ?? "";
+  setText(byId("standing"), detail?.state ?? "");
+  const about = [detail?.model, detail?.bar && `${detail.bar} bars`, format.time(detail?.time)];
+  setText(byId("about"), about.filter(Boolean).join(" · "));
+  if (!detail) return;
+
+  history = extended(history, detail);
+  showNotice(detail.state === "alert" && detail.notices.findLast((notice) => notice.kind === "volatility"));
+  update(byId("figures"), figures(detail));
+  update(byId("detectors"), detail.detectors.map(detectorRow));
+  byId("beliefs-section").hidden = !detail.beliefs;
+  update(byId("beliefs"), beliefRows(detail.beliefs ?? {}));
+  showCharts(history, detail);
+}
+
+/** A stream's first message holds all the bars that are kept, and later ones only the new. */
+function extended(old, { history: fresh, bars_kept: kept }) {
+  const join = (name) => (kept ? [...(old[name] ?? []), ...fresh[name]].slice(-kept) : []);
+  return Object.fromEntries(Object.keys(fresh).map((name) => [name, join(name)]));
+}
+
+function showNotice(notice) {
+  const node = byId("notice");
+  node.hidden = !notice || !isOpen(notice);
+  if (node.hidden) return;
+  node.dataset.state = notice.severity;
+  setText(node, `${format.time(notice.time)}: ${notice.message}`);
+}
+
+function figures(detail) {
+  const { percent } = format;
+  const [previous, latest] = history.price.slice(-2);
+  const move = latest ? `${latest > previous ? "+" : ""}${percent(latest / previous - 1)} last bar` : "";
+  const band = `90%: ${percent(detail.volatility_low)} to ${percent(detail.volatility_high)}`;
+  const nextMove = detail.next_variance == null ? null : Math.sqrt(detail.next_variance);
+  return [
+    figure("Price", format.price(detail.price), move),
+    figure("Volatility", percent(detail.volatility), detail.volatility_low == null ? "annualised" : band),
+    figure("Forecast", percent(detail.forecast.at(-1)), detail.forecast.length ? `in ${detail.forecast.length} bars` : ""),
+    figure("Next bar", `${nextMove == null ? "" : "±"}${percent(nextMove)}`, "one deviation"),
+    figure("99% VaR", percent(detail.value_at_risk), `shortfall ${percent(detail.expected_shortfall)}`),
+    figure("Regime", ...regime(detail)),
+  ];
+}
+
+/** The model's own word where it has regimes, and otherwise where volatility stands among the bars that are kept. */
+function regime({ turbulence, volatility }) {
+  if (turbulence != null) return [turbulence >= 0.5 ? "Turbulent" : "Normal", `${format.share(turbulence)} turbulent`];
+  const known = history.volatility.filter((value) => value != null);
+  if (volatility == null || known.length < LEAST_FOR_REGIME) return ["–", "too few bars"];
+  const below = known.filter((value) => value < known.at(-1)).length / known.length;
+  const [, name] = REGIMES.find(([least]) => below >= least);
+  return [name, `above ${Math.floor(100 * below)}% of ${format.count(known.length)} bars`];
+}
+
+function detectorRow({ name, score, threshold, pressure }) {
+  const numbers = element("span", {}, format.score(score), element("small", {}, ` / ${format.score(threshold)}`));
+  return element("div.line", {}, element("span", {}, name), meter(pressure ?? 0), numbers);
+}
+
+function beliefRows(beliefs) {
+  const contested = Object.keys(TRAITS).filter((trait) => Object.keys(beliefs[trait] ?? {}).length > 1);
+  return contested.map((trait) => {
+    const [title, names] = TRAITS[trait];
+    const weights = Object.entries(beliefs[trait]).sort(([, a], [, b]) => b - a);
+    const parts = weights.map(([value, weight]) => {
+      const label = `${names[value] ?? value} ${format.share(weight)}`;
+      const part = element("span", { title: label }, weight >= 0.2 ? label : "");
+      part.style.flexGrow = weight.toFixed(2);
+      return part;
+    });
+    return element("div.line", {}, element("span", {}, title), element("span.shares", {}, ...parts));
+  });
+}

@@ -1,0 +1,130 @@
+"""The watchlist as a live table at the foot of a terminal. Alerts and log lines scroll by above it."""
+
+import asyncio
+import math
+import sys
+from typing import Self
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.table import Column, Table
+from rich.text import Text
+
+from streamer.text import printable
+from streamer.web.watchlist import CHANGE_BARS, Entry, GroupEntry, Overview, Watchlist
+
+_REFRESH_SECONDS = 0.25
+_MOST_ROWS, _OTHER_LINES = 15, 12
+_SPARK_WIDTH, _SPARK_FROM_WIDTH = 20, 100
+_BLOCKS = "▁▂▃▄▅▆▇█"
+_STYLES = {"alert": "bold red", "calm": "green", "connected": "green", "stale": "yellow", "failed": "bold red"}
+_QUIET_STATES = ("closed", "warming up", "ended", "connecting")
+
+
+class LiveTable:
+    """A context manager. Drawing is left to rich's own thread, so a paused terminal holds up nothing."""
+
+    def __init__(self) -> None:
+        self._console = Console(file=sys.stdout, highlight=False)
+        self._overview: Overview | None = None
+        self._url = ""
+        self._live = Live(
+            console=self._console,
+            get_renderable=self._draw,
+            refresh_per_second=1 / _REFRESH_SECONDS,
+            redirect_stderr=sys.stderr.isatty(),
+        )
+
+    @staticmethod
+    def fits() -> bool:
+        return sys.stdout.isatty() and not Console().is_dumb_terminal
+
+    def __enter__(self) -> Self:
+        self._live.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._url = ""
+        self._live.stop()
+
+    async def follow(self, watchlist: Watchlist, url: str) -> None:
+        self._url = url
+        while True:
+            rows = min(_MOST_ROWS, max(self._console.height - _OTHER_LINES, 3))
+            self._overview = await watchlist.overview("", rows)
+            await asyncio.sleep(watchlist.pause)
+
+    def _draw(self) -> RenderableType:
+        if self._overview is None:
+            return ""
+        sparklines = self._console.width >= _SPARK_FROM_WIDTH and not self._console.options.ascii_only
+        return draw(self._overview, self._url, sparklines)
+
+
+def draw(overview: Overview, url: str, sparklines: bool) -> RenderableType:
+    """Names go in as `Text`, which rich never reads as markup."""
+    numbers = ("price", "volatility", f"{CHANGE_BARS} bars", "unusual")
+    table = Table(
+        Column("symbol", no_wrap=True, max_width=20),
+        Column("state", no_wrap=True),
+        *(Column(name, justify="right", no_wrap=True) for name in numbers),
+        *([Column("recent volatility", style="blue", no_wrap=True)] if sparklines else []),
+        Column("last bar", style="dim", no_wrap=True),
+        box=None,
+        pad_edge=False,
+        header_style="dim",
+    )
+    for entry in overview.symbols:
+        spark = [_sparkline(entry.sparkline)] if sparklines else []
+        table.add_row(*_cells(entry), *spark, (entry.time or "").rpartition("T")[2])
+    lines = [_group_line(group) for group in overview.groups] + _footer(overview, url)
+    return Group("", *([table, ""] if overview.symbols else []), *lines)
+
+
+def _cells(entry: Entry) -> list[Text | str]:
+    return [
+        Text(printable(entry.symbol), "bold"),
+        _state(entry.state),
+        _number(entry.price, ",.7g"),
+        _number(entry.volatility, ",.1%"),
+        _number(entry.change, "+,.0%"),
+        Text(f"{entry.unusual:.2f}" if entry.unusual < 100 else ">99", "red" if entry.unusual >= 1 else ""),
+    ]
+
+
+def _group_line(group: GroupEntry) -> Text:
+    figures = (
+        f"  market {_number(group.market_volatility, '.1%')}  correlation {_number(group.average_correlation, '.2f')}"
+        f"  portfolio {_number(group.portfolio_volatility, '.1%')}"
+    )
+    return Text.assemble("group ", (printable(group.name), "bold"), " ", _state(group.state), figures)
+
+
+def _footer(overview: Overview, url: str) -> list[Text]:
+    counts = ", ".join(f"{count:,} {state}" for state, count in overview.counts.items() if count)
+    feeds = [
+        Text.assemble("feed ", (printable(feed.name), "bold"), " ", _state(feed.state), f"  {feed.ticks:,} ticks")
+        for feed in overview.feeds
+    ]
+    faults = [Text(printable(fault), "red") for fault in overview.faults]
+    last = Text.assemble(
+        counts or "No prices yet", *([". Charts at ", (url, "underline"), "  Ctrl-C stops"] * bool(url))
+    )
+    return [*feeds, *faults, last]
+
+
+def _state(state: str) -> Text:
+    return Text(state, "dim" if state in _QUIET_STATES else _STYLES.get(state, "yellow"))
+
+
+def _number(value: float, form: str) -> str:
+    return format(value, form) if math.isfinite(value) else "-"
+
+
+def _sparkline(values: list[float]) -> str:
+    """At least a rise of a half fills the height, so that a quiet symbol looks quiet."""
+    if not (values := values[-_SPARK_WIDTH:]):
+        return ""
+    low = min(values)
+    span = max(max(values) - low, low / 2)
+    return "".join(_BLOCKS[round((value - low) / span * (len(_BLOCKS) - 1))] for value in values)
