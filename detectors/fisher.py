@@ -10,7 +10,7 @@ _MOST_DOUBT_RATIO = 2.0
 class Fisher(BeliefDetector):
     """(m1 - m2)² / (s1² + s2²)"""
 
-    typical_threshold, growth = 0.85, 0.46
+    typical_threshold, growth = 0.85, 0.55
 
     def strength(self, past: Past) -> float:
         rise = past.mean - past.usual_mean

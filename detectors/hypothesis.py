@@ -7,7 +7,7 @@ from detectors.past import Past
 class Hypothesis(BeliefDetector):
     """The present mean, in standard deviations of the old belief above the old mean."""
 
-    typical_threshold, growth = 1.22, 0.28
+    typical_threshold, growth = 1.22, 0.3
 
     def strength(self, past: Past) -> float:
         rise = past.mean - past.usual_mean

@@ -12,7 +12,7 @@ _LEAST_DOUBT_RATIO = 0.5
 class KullbackLeibler(BeliefDetector):
     """Of the present belief from the old one, both taken as normal, in nats."""
 
-    typical_threshold, growth = 0.8, 0.58
+    typical_threshold, growth = 0.8, 0.63
 
     def strength(self, past: Past) -> float:
         rise = past.mean - past.usual_mean

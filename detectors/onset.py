@@ -17,7 +17,7 @@ class Onset(ProbabilityDetector):
     followed by turbulence only six times in ten.
     """
 
-    typical_threshold, growth, ceiling = 1.0, 0.68, 0.6
+    typical_threshold, growth, ceiling = 1.0, 0.8, 0.6
 
     def strength(self, past: Past) -> float:
         coming = past.next_variance + _LATE_SHARE * (past.late_square - past.next_variance)

@@ -11,6 +11,8 @@ _LATE_MEMORY = 3  # bars
 _BELIEF_MEMORY = 10  # bars; the slow belief, against which the filter's present one is measured
 _LEAST_BARS, _LEAST_ESTIMATES = 40, 10
 _STALE_RUN = 3
+# The recent past never counts as calmer than a share of the variance that is typical between alerts.
+_LEAST_LULL, _MOST_LULL = 0.25, 0.7
 
 
 class Past:
@@ -19,27 +21,30 @@ class Past:
     def __init__(self) -> None:
         self.move = self.square = self.usual_square = 0.0
         self.late_square = 0.0  # of the last few bars before this one
-        self.next_variance = self.last_variance = self.usual_variance = 0.0
+        self.next_variance = self.last_variance = 0.0
         self.mean = self.doubt = self.usual_mean = self.usual_doubt = 0.0  # of the log variance
         self.turbulence = self.usual_turbulence = 0.0
         self._squares = [0.0] * WINDOW
-        self._total = 0.0
+        self._total = self._typical_log_variance = 0.0
         self._bars = self._estimates = self._unmoved = 0
 
-    def see(self, move: float, estimate: Estimate) -> bool:
-        """Take in a bar, and say whether there is enough of a past to judge it by."""
+    def see(self, move: float, estimate: Estimate, spacing: float) -> bool:
+        """Take in a bar, and say whether there is enough past to judge it by. Alerts may come `spacing` bars apart."""
         self._see_move(move)
         if not estimate.ready:
             return False
         if self._estimates:
-            self._absorb_belief()
+            self._absorb_belief(spacing)
         self._estimates += 1
         self.last_variance, self.next_variance = self.next_variance, estimate.next_variance
         self.mean, self.doubt = estimate.posterior_mean, estimate.posterior_spread**2
         self.turbulence = estimate.turbulence
-        # A window of prices that hardly moved says little, so the model's own view sets a floor.
-        self.usual_square = max(self.usual_square, self.usual_variance / 4)
-        return self._bars > _LEAST_BARS and self._estimates > _LEAST_ESTIMATES and self.usual_square > 0
+        if self._bars <= _LEAST_BARS or self._estimates <= _LEAST_ESTIMATES:
+            return False
+        # Someone who wants one alert a day does not want it for the end of a quiet hour.
+        lull = max(_MOST_LULL * (1 - 2 * WINDOW / spacing), _LEAST_LULL)
+        self.usual_square = max(self.usual_square, lull * math.exp(self._typical_log_variance))
+        return True
 
     def save(self) -> State:
         return {name: copy.copy(value) for name, value in vars(self).items()}
@@ -61,10 +66,11 @@ class Past:
         self.move, self.square = move, square / (1 + self._unmoved) if self._unmoved >= _STALE_RUN else square
         self._unmoved = 0 if square else self._unmoved + 1
 
-    def _absorb_belief(self) -> None:
+    def _absorb_belief(self, spacing: float) -> None:
         rate = 1 / min(self._estimates, _BELIEF_MEMORY)
         shift = self.mean - self.usual_mean
         self.usual_mean += rate * shift
         self.usual_doubt = (1 - rate) * (self.usual_doubt + rate * shift * shift) + rate * self.doubt
         self.usual_turbulence += rate * (self.turbulence - self.usual_turbulence)
-        self.usual_variance += (self.next_variance - self.usual_variance) / min(self._estimates, WINDOW)
+        change = math.log(max(self.next_variance, 1e-100)) - self._typical_log_variance
+        self._typical_log_variance += change / min(self._estimates, max(spacing, WINDOW))

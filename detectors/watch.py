@@ -61,8 +61,10 @@ class Watch:
 
     def update(self, move: float, estimate: Estimate, budget: float, scale: float = 1.0) -> Notice | None:
         """Judge one bar: its return and estimate. `budget` is in alerts a bar, and `scale` multiplies volatilities."""
+        if not 0 < budget < math.inf:
+            raise ValueError(f"the budget must be a positive number of alerts a bar, not {budget}")
         past = self._past
-        if not past.see(move, estimate):
+        if not past.see(move, estimate, 1 / budget):
             return None
         if self._judged % _RECALIBRATE == 0 or not self._thresholds:
             self._calibration.pass_bars(_RECALIBRATE, budget)
@@ -120,8 +122,6 @@ class Watch:
             raise ValueError(f"the threshold for {name!r} is too high: {error}") from None
 
     def _set_thresholds(self, budget: float) -> None:
-        if not 0 < budget < math.inf:
-            raise ValueError(f"the budget must be a positive number of alerts a bar, not {budget}")
         rate = self._calibration.typical_rate(budget)
         self._thresholds = [
             self._fixed.get(name) or detector.threshold(rate * self._shares[name])
