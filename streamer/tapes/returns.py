@@ -32,8 +32,7 @@ def as_prices(parts: Iterable[Rows], scale: float, source: Source) -> Iterator[R
 
 
 def _step_before(times: Integers) -> Integers:
-    gaps = np.sort(np.diff(times))
-    step = int(gaps[len(gaps) // 2]) if len(gaps) else DAY
+    step = int(np.diff(times).min()) if len(times) > 1 else DAY
     days = (times // DAY).astype("M8[D]")
     if step == DAY and np.is_busday(days).all():
         step *= int((days[0] - np.busday_offset(days[0], -1)).astype(np.int64))
