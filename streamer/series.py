@@ -4,7 +4,7 @@ import logging
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import msgspec
 import numpy as np
@@ -26,7 +26,7 @@ class Series:
     moves: Floats  # the same for a model: each scaled to one bar, with the time-of-day pattern taken out
     step: float  # a bar, in trading years
     last_price: float
-    times: Floats  # of the returns, in nanoseconds
+    times: Floats = field(default_factory=lambda: np.empty(0))  # of the returns, in nanoseconds
 
 
 def collect_series(events: Iterable[Event], settings: Settings) -> dict[str, Series]:
@@ -45,7 +45,7 @@ def collect_series(events: Iterable[Event], settings: Settings) -> dict[str, Ser
 
 def _series(symbol: str, rows: "array[float]", monitor: Monitor) -> Series:
     if not rows:
-        return Series(np.empty(0), np.empty(0), 1.0, np.nan, np.empty(0))
+        return Series(np.empty(0), np.empty(0), 1.0, np.nan)
     returns, moves, prices, times = np.reshape(rows, (-1, 4)).T
     used = np.isfinite(moves)
     if not used.all():

@@ -1,4 +1,4 @@
-"""What `volmon fit` and `volmon compare` share for factor models: a tape as one table, and a fit that shows progress."""
+"""What `volmon fit` and `volmon compare` share for factor models: a tape as one table, and a fit with progress."""
 
 import itertools
 import logging
