@@ -69,8 +69,12 @@ class _Cache:
         return compiled
 
     def save_overload(self, signature: object, compiled: object) -> None:
-        with contextlib.suppress(Exception):  # a full disk, or a damaged index
-            self._disk.save_overload(signature, compiled)
+        with contextlib.suppress(Exception):  # a full disk
+            try:
+                self._disk.save_overload(signature, compiled)
+            except Exception:  # a damaged index, which would otherwise cost a compile at every start
+                self._disk.flush()
+                self._disk.save_overload(signature, compiled)
 
     def flush(self) -> None:
         self._disk.flush()
