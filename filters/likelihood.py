@@ -147,7 +147,7 @@ class Likelihood:
         """Small steps that span every way to move while staying on the bounds and limits that `point` sits on."""
         rows, room = self._fences
         clearance = np.abs(point - self._box).min(axis=0)
-        steps = np.diag(np.minimum(_CURVE_STEP, clearance / 2))[clearance >= _ON_BOUND]
+        steps: Floats = np.diag(np.minimum(_CURVE_STEP, clearance / 2))[clearance >= _ON_BOUND]
         if not (held := rows[room - rows @ point < _ON_BOUND] @ steps.T).any():
             return steps
         along: Floats = np.linalg.svd(held)[2][np.linalg.matrix_rank(held) :] @ steps
@@ -166,7 +166,7 @@ class Likelihood:
 
         def slope(point: Floats) -> Floats:  # always asked for at the point whose cost was asked for last
             here, steps = last[0], np.where(point + _SLOPE_STEP > self._box[1], -_SLOPE_STEP, _SLOPE_STEP)
-            return np.array([cost(point + step) - here for step in np.diag(steps)]) / steps
+            return np.array([(cost(point + step) - here) / step.sum() for step in np.diag(steps)])
 
         rows, room = self._fences
         fences = [{"type": "ineq", "fun": lambda point: room - rows @ point, "jac": lambda _: -rows}] * bool(len(room))
@@ -203,7 +203,7 @@ class Likelihood:
         rows, room = self._fences
         if (rows @ better <= room + 1e-7).all() and self._total(better) > self._total(point):
             point = better
-        covariance = inverse @ slopes @ slopes.T @ inverse if slopes.shape[1] > 1 else inverse
+        covariance: Any = inverse @ slopes @ slopes.T @ inverse if slopes.shape[1] > 1 else inverse
         return point, covariance, bool(slope @ inverse @ slope / 2 < _NEAR_MAXIMUM)
 
     def _assess(

@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-import filters
 from filters import checks
 from filters.base import DAY
 from filters.hedging import black_scholes, hedging_cost, volatilities_to_expiry, volatility_until
 from filters.types import Floats
+from streamer.models import create_model
 from streamer.series import Series
 
 Hedger: TypeAlias = float | tuple[str, dict[str, Any]]  # a constant volatility, or a model and its parameters
@@ -59,12 +59,12 @@ def simulated(market: Hedger, contract: Contract, options: int, seed: int) -> Se
     if (bars := LEARNING_BARS + options * contract.bars) > MOST_SIMULATED_BARS:
         raise ValueError(f"--paths times --expiry may be at most {MOST_SIMULATED_BARS:,}")
     if isinstance(market, tuple):
-        returns = filters.create(market[0], **market[1]).simulate(bars, seed).returns
+        returns = create_model(*market, DAY).simulate(bars, seed).returns
     else:
         deviation = checks.number("the market's volatility", market, 0, strict=True) * math.sqrt(DAY)
         returns = np.random.default_rng(seed).normal(0, deviation, bars)
     returns = returns + contract.rate * DAY - returns.var() / 2
-    return Series(returns, returns, DAY, 100.0)
+    return Series(returns, returns, DAY, 100.0, np.arange(bars, dtype=np.float64))
 
 
 def compare(series: Series, contract: Contract, hedgers: dict[str, Hedger], seed: int) -> Comparison:
@@ -100,6 +100,6 @@ def _forecasts(hedger: Hedger, series: Series, first: int, bars: int, seed: int)
     if not isinstance(hedger, tuple):
         level = checks.number("a volatility", hedger, 0, strict=True)
         return np.full(len(series.moves) - first, level).reshape(-1, bars), level
-    model = filters.create(hedger[0], step=series.step, seed=seed, **hedger[1])
+    model = create_model(*hedger, series.step, seed)
     model.run(series.moves[:first])
     return volatilities_to_expiry(model, series.moves[first:], bars), volatility_until(model, bars)

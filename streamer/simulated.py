@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-import filters
+from filters import Simulation
 from filters.base import DAY as TRADING_DAY
 from filters.checks import whole
 from filters.factor.model import VARIANTS, example_model
 from filters.particle.garch_sets import GARCH_SETS, simulate_garch_set
 from filters.types import Floats, Integers
 from streamer.errors import InputError
+from streamer.models import create_model
 from streamer.settings import Settings
 from streamer.times import DAY, format_time, parse_duration
 
@@ -66,12 +67,9 @@ def _times(count: int, length: int) -> Integers:
     return times
 
 
-def _market(settings: Settings, bars: int, step: float) -> filters.Simulation:
-    if settings.model in GARCH_SETS and settings.parameters:
+def _market(settings: Settings, bars: int, step: float) -> Simulation:
+    if settings.model not in GARCH_SETS:
+        return create_model(settings.model, settings.parameters, step).simulate(bars, settings.seed)
+    if settings.parameters:
         raise InputError(f"{settings.model} is a fixed test market and takes no --param")
-    try:
-        if settings.model in GARCH_SETS:
-            return simulate_garch_set(settings.model, bars, settings.seed, step)
-        return filters.create(settings.model, step=step, **settings.parameters).simulate(bars, settings.seed)
-    except (TypeError, ValueError) as error:
-        raise InputError(str(error)) from None
+    return simulate_garch_set(settings.model, bars, settings.seed, step)

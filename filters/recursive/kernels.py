@@ -49,7 +49,7 @@ def _push(
     lags: Floats, weights: Floats, omega: float, news: tuple[float, float], share: float, edges: tuple[float, float]
 ) -> float:
     """Move `share` of the way to the next bar, and return the new level."""
-    level = omega + weights[SIZE, 0] * news[0] + weights[SIGN, 0] * news[1] + weights[LEVEL, 0] * lags[LEVEL, 0]
+    level: float = omega + weights[SIZE, 0] * news[0] + weights[SIGN, 0] * news[1] + weights[LEVEL, 0] * lags[LEVEL, 0]
     for lag in range(lags.shape[1] - 1, 0, -1):
         level += weights[SIZE, lag] * lags[SIZE, lag - 1] + weights[SIGN, lag] * lags[SIGN, lag - 1]
         level += weights[LEVEL, lag] * lags[LEVEL, lag]

@@ -24,11 +24,11 @@ class Chain:
 
     @classmethod
     def typical(cls, states: int, variance: float) -> Self:
-        """Lasting states whose variances spread geometrically about `variance`."""
-        ratios = np.geomspace(1, 2.5 * states, states)
+        """Lasting states about an overall `variance`. The wild ones lie further from it, because they are rarer."""
+        ratios = np.geomspace(0.5, 2 * states, states)
         leave = (1 - TYPICAL_STAY) / (states - 1)
         transitions = np.where(np.eye(states, dtype=bool), TYPICAL_STAY, leave)
-        return cls(np.zeros(states), variance * ratios / ratios.mean(), transitions, np.full(states, 1 / states))
+        return cls(np.zeros(states), variance * ratios, transitions, np.full(states, 1 / states))
 
     @property
     def durations(self) -> Floats:

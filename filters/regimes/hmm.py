@@ -73,13 +73,16 @@ class HiddenMarkov(Filter):
 
     @classmethod
     def fit(cls, returns: ArrayLike, **options: Any) -> Fit:
-        """Baum-Welch, from lasting states whose variances spread about the sample's."""
+        """Baum-Welch from two starts, since there can be several maxima: lasting regimes, and a brief wild one."""
         model, checked = cast(HiddenMarkov, create(cls.name, **options)), as_returns(returns)
         require(checked, _FEWEST_TO_FIT * model._states, cls.name)
-        start = model._typical(float(checked.var()))
-        if "mu" not in model._given:
-            start = dataclasses.replace(start, mu=start.mu + checked.mean())
-        return assess(checked, baum_welch(checked, start, model._given), model._given)
+        lasting = Chain.typical(model._states, float(checked.var()))
+        lasting = dataclasses.replace(lasting, mu=lasting.mu + checked.mean())
+        brief = dataclasses.replace(lasting, variances=2 * lasting.variances, transitions=lasting.transitions.copy())
+        brief.transitions[-1] = 1 / model._states
+        given = model._given
+        tops = [baum_welch(checked, dataclasses.replace(start, **given), given) for start in (lasting, brief)]
+        return assess(checked, max(tops, key=lambda chain: chain.log_densities(checked).sum()), given)
 
     def simulate(self, bars: int, seed: int = 0) -> Simulation:
         chain, random = self._typical(_TYPICAL_VARIANCE * self.step), np.random.default_rng(seed)

@@ -81,7 +81,7 @@ def _tally(
 
 @kernel
 def _maximise(tallies: Floats, typical: Floats, free: tuple[bool, bool, bool], model: Floats, totals: Floats) -> None:
-    """Set the free parameters from the tallies, shrunk towards `typical`, whose variances have a mean of one."""
+    """Set the free parameters from the tallies, shrunk towards `typical`, which is for an overall variance of one."""
     states, held, squares = len(model), 0.0, 0.0
     for state in range(states):
         for kind in range(MOVES + states):

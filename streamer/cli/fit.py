@@ -42,8 +42,8 @@ def fit(
       volmon fit trades.csv --bar 5m --model hmm --param states=3
       volmon fit stocks.csv --model amsvj --param factors=3 --out stocks.json
     """
-    from filters.catalogue import create
     from filters.factor.model import VARIANTS
+    from streamer.models import create_model
     from streamer.parameter_files import parameter_file
 
     if out is not None and out.exists() and any(path.exists() and out.samefile(path) for path in paths):
@@ -55,10 +55,7 @@ def fit(
         options, table = FitOptions.of(given), Table.of(load_series(paths, tape, bar, split))
         report_fit(table.fit(model, options), table, out, as_json)
         return
-    try:
-        create(model, **given)
-    except (TypeError, ValueError) as error:
-        raise InputError(str(error)) from None
+    create_model(model, given)  # refuse a mistake before a long tape is read
     series = load_series(paths, tape, bar, split)
     fits, refusals = _fit_each(model, given, series)
     if as_json:
@@ -80,7 +77,7 @@ def _fit_each(
     fits, refusals = {}, {}
     for symbol, one in series.items():
         try:
-            fits[symbol] = filters.fit(model, one.moves, **{"step": one.step} | given)
+            fits[symbol] = filters.fit(model, one.moves, step=one.step, **given)
         except ValueError as error:
             refusals[symbol] = str(error)
     if not fits:

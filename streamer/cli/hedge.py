@@ -71,7 +71,7 @@ def hedge(
             market = market or "garch"
             series = {f"simulated {market}": hedges.simulated(_market(market, market_param), contract, options, seed)}
         results = {symbol: hedges.compare(one, contract, hedgers, seed) for symbol, one in series.items()}
-    except (TypeError, ValueError) as error:
+    except ValueError as error:
         raise InputError(str(error)) from None
     if as_json:
         print(msgspec.json.format(msgspec.json.encode({"symbols": results})).decode())

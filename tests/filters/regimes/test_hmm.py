@@ -125,3 +125,10 @@ def test_states_with_nothing_to_explain_stay_valid_and_are_reported():
 def test_impossible_parameters_are_refused(parameters, complaint):
     with pytest.raises(ValueError, match=complaint):
         filters.create("hmm", **parameters)
+
+
+def test_the_fit_finds_the_higher_of_two_maxima(data):
+    """From lasting regimes alone, Baum-Welch stops 5 short here."""
+    returns = 100 * np.diff(np.log(np.loadtxt(data / "judged" / "NIKKEI.csv", delimiter=",", skiprows=1, usecols=1)))
+    peer = GaussianHMM(2, n_iter=300, tol=1e-4, random_state=0).fit(returns[-750:, None])
+    assert filters.fit("hmm", returns[-750:]).log_likelihood > peer.score(returns[-750:, None]) - 0.01
