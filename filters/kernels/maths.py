@@ -37,8 +37,8 @@ def clip(x: f32, low: float, high: float) -> f32:
 
 @inlined
 def exp(x: f32) -> f32:
-    """e to the `x`, which is clipped to ±80. The relative error is under 3e-7 + 1e-7 |x|."""
-    doublings = clip(x, -80, 80) * f32(1.4426950408889634)
+    """e to the `x`, which is clipped to about ±80. The relative error is under 3e-7 + 1e-7 |x|."""
+    doublings = clip(x * f32(1.4426950408889634), -116, 116)
     whole = np.rint(doublings)
     part = doublings - whole
     high = f32(0.055507133) + part * (f32(0.009675541) + part * f32(0.0013276472))

@@ -1,6 +1,6 @@
 """Random numbers from many xoshiro128+ generators side by side, one for each vector lane.
 
-All their state is one array, `streams`, so it is saved by copying it. Outputs are contiguous float32 arrays of any size.
+All their state is one array, `streams`, so a copy saves it. Outputs are contiguous float32 arrays of any size.
 """
 
 from typing import TypeAlias

@@ -3,23 +3,23 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.kernels.jit import kernel
+from filters.kernels.jit import kernel, vector_kernel
 from filters.kernels.random import Singles
 
 RESAMPLERS = ("systematic", "stratified", "residual", "multinomial")
 SYSTEMATIC, STRATIFIED, RESIDUAL, MULTINOMIAL = range(4)
 
 
-@kernel
+@vector_kernel
 def resample(scheme: int, weights: Singles, uniforms: Singles, parents: NDArray[np.int32]) -> None:
-    """Fill `parents`. The weights need not sum to 1. `uniforms` has a draw a parent; systematic reads only the first."""
+    """Fill `parents`, from weights of any sum and one uniform a parent. The systematic scheme reads only the first."""
     last = weights.size - 1
     while last > 0 and not weights[last] > 0:
         last -= 1
     living = weights[: last + 1]  # whatever rounding leaves over goes to the last particle, which must have weight
     total = 0.0
-    for weight in living:
-        total += weight
+    for i in range(living.size):
+        total += living[i]
     if scheme in (SYSTEMATIC, STRATIFIED):
         _by_strata(living, parents.size / total, uniforms, scheme == STRATIFIED, parents)
     else:

@@ -17,7 +17,7 @@ LOG_KAPPA, LOG_THETA, LOG_XI, ATANH_RHO = range(at.DRIFT + 1, at.DRIFT + 5)
 CONVEXITY = at.MODEL_SETTINGS  # a log return drifts by mu less this share of its variance
 
 _ANNUAL_VARIANCE, _RHO = 0.04, -0.5  # typical of markets
-_UNKNOWN_START, _KNOWN_START = 0.7, 0.16  # spreads of the first log variance
+UNKNOWN_START, _KNOWN_START = 0.7, 0.16  # spreads of the first log variance
 
 
 @inlined
@@ -27,7 +27,7 @@ def correlation(atanh: f32) -> f32:
 
 @inlined
 def convexity(numbers: Floats) -> f32:
-    return f32(numbers[CONVEXITY] * math.sqrt(numbers[at.UNIT]))
+    return f32(numbers[CONVEXITY] * min(math.sqrt(numbers[at.UNIT]), 1e6))
 
 
 class Diffusion(ParticleFilter):
@@ -57,7 +57,7 @@ class Diffusion(ParticleFilter):
         self._xi = middle(xi, self._typical_xi.value_at(level) / xi_per_bar)
         self._v0 = self._long_run_variance() if v0 is None else priors.POSITIVE("v0", v0)
         if v0 is not None or theta is not None:
-            self._start(self._v0 * step, _UNKNOWN_START if v0 is None else _KNOWN_START)
+            self._start(self._v0 * step, UNKNOWN_START if v0 is None else _KNOWN_START)
 
     def _long_run_variance(self) -> float:
         return self._theta

@@ -33,7 +33,6 @@ _RIVAL_HANDICAP = 0.25  # in log density a bar: a cloud that is merely imperfect
 _RIVAL_GAIN = 0.2
 _RESTART_SPREAD = 0.7
 _LEVEL_BARS = 250
-_UNSEEN_MOVE = 0.01  # a zero return stands for a move with this share of the recent variance, too small to print
 _SMALLEST_MOVE, _LARGEST_MOVE = 1e-40, 1e40
 
 
@@ -63,10 +62,10 @@ def advance(
 
 @vector_kernel
 def weigh(cloud: Singles, numbers: Floats, move: f32, bars: f32) -> Weighing:
-    """Weigh by the return. Gives its density in units and its PIT, and the mean and spread of the prior log variance."""
+    """Weigh by the return. Gives its density in units, its PIT, and the prior log variance's mean and spread."""
     deviation = math.sqrt(numbers[at.EXPECTED] * bars)
     rescale = f32(deviation / numbers[at.TOTAL_WEIGHT])  # keeps the new weights' sum near 1
-    unseen = f32(0 if move else _UNSEEN_MOVE * numbers[at.RECENT] / numbers[at.UNIT] * bars)
+    unseen = f32(0 if move else _unseen_variance(numbers) * bars)
     origin = cloud[at.LOG_VARIANCE, 0]
     before = after = below = first = second = f32(0)
     for i in range(cloud.shape[1]):
@@ -89,9 +88,18 @@ def weigh(cloud: Singles, numbers: Floats, move: f32, bars: f32) -> Weighing:
     return after / (deviation * math.sqrt(2 * math.pi)), float(below / before), float(origin + mean), spread
 
 
+@inlined
+def _unseen_variance(numbers: Floats) -> float:
+    """What a zero return is taken to hide, in units: a move too small to print, or in a long run a stale price.
+
+    Taken at its word, a run of zeros would drive the variance to nothing, and the next tick would look like a crash.
+    """
+    return float(min(0.01 + 0.05 * numbers[at.STILL], 0.25) * numbers[at.RECENT] / numbers[at.UNIT])
+
+
 @kernel
 def _begin(cloud: Singles, streams: Streams, numbers: Floats, move: float, bars: float, row: Floats) -> bool:
-    """Ready the cloud for a return. False while returns only set the scale, and the cloud is placed by their average."""
+    """Ready the cloud for a return. False while returns only set the scale, and their average places the cloud."""
     for column in range(row.size):
         row[column] = math.nan
     numbers[at.PRIOR_UNIT] = numbers[at.UNIT]

@@ -12,6 +12,7 @@ from filters.base import DAY, as_returns
 from filters.catalogue import create
 from filters.checks import number
 from filters.likelihood import Likelihood, Unknown, Values, require
+from filters.particle.diffusion import UNKNOWN_START
 from filters.particle.lattice import Lattice, nodes_between
 from filters.results import Fit
 from filters.types import Floats
@@ -55,16 +56,17 @@ def fit_heston(returns: ArrayLike, options: dict[str, Any]) -> Fit:
 def fit_three_halves(returns: ArrayLike, variance: ArrayLike | None, options: dict[str, Any]) -> Fit:
     moves, step = _sample("three-halves", returns, options)
     per_bar = float(moves.var())
-    kappa, xi = 0.02 / per_bar, 0.2 / math.sqrt(per_bar)
+    speed, kappa, xi = 0.02 / step, 0.02 / per_bar, 0.2 / math.sqrt(per_bar)
     terms: Callable[[Values], Floats] = lambda v: _three_halves(v, step).log_densities(moves)  # noqa: E731
     if variance is not None:
         path = np.asarray(variance, np.float64)
         if path.shape != moves.shape or not np.all((path > 0) & (path < math.inf)) or path.min() == path.max():
             raise ValueError("variance must hold one positive annualised variance after each return, not all the same")
         xi = 2 * math.sqrt(np.mean(np.diff(path**-0.5) ** 2) / step)
-        kappa, terms = xi**2, partial(_observed_three_halves, moves, path, step)
-    speed = _Searched(_around(math.log(kappa * per_bar / step), 1.0, 6.0), math.exp, over="kappa")
-    searched = _diffusion(moves, step, kappa, xi) | {"theta": speed}
+        speed = xi**2 / (8 * float(np.var(path**-0.5)))  # what would hold the path as close together as it lies
+        kappa, terms = speed / float(path.mean()), partial(_observed_three_halves, moves, path, step)
+    theta = _Searched(_around(math.log(speed), 1.0, 6.0), math.exp, over="kappa")
+    searched = _diffusion(moves, step, kappa, xi) | {"theta": theta}
     return _fit(
         "three-halves", options, searched, terms, len(moves), lambda v: math.exp(-v["kappa"] * v["theta"] * step)
     )
@@ -115,8 +117,10 @@ def _fit(
     return Likelihood(terms, unknowns, observations, given, decode=decode).fit(model, kept, persistence)
 
 
-def _bell(nodes: Floats, centre: float, spread: float) -> Floats:
-    return np.exp(-(((nodes - centre) / spread) ** 2) / 2)
+def _first_mass(variances: Floats, mean: float) -> Floats:
+    """The lognormal that a diffusion's particles start from, on nodes with these variances."""
+    logs = np.log(variances / mean)
+    return np.asarray(np.exp(-((logs / UNKNOWN_START + UNKNOWN_START / 2) ** 2) / 2) * np.abs(np.gradient(logs)))
 
 
 def _sv(values: Values) -> Lattice:
@@ -125,7 +129,8 @@ def _sv(values: Values) -> Lattice:
     spread = sigma / math.sqrt(1 - phi**2)
     nodes = nodes_between(-_SPREADS * spread, _SPREADS * spread, sigma)
     variances = np.exp(values["level"] + np.clip(nodes, -40, 40))
-    return Lattice(nodes, _bell(nodes, 0, spread), np.full_like(nodes, values["mu"]), variances, phi * nodes, 0.0)
+    mass = np.exp(-((nodes / spread) ** 2) / 2)
+    return Lattice(nodes, mass, np.full_like(nodes, values["mu"]), variances, phi * nodes, 0.0)
 
 
 def _heston(values: Values, step: float) -> Lattice:
@@ -138,7 +143,7 @@ def _heston(values: Values, step: float) -> Lattice:
     gap = nodes**2 - theta
     variances = theta * step + gap * pull / kappa
     aims = np.sqrt(np.maximum(theta + gap * (1 - pull) - shock**2, 0))
-    mass = _bell(nodes, centre, 2 * spread)
+    mass = _first_mass(nodes**2, theta)
     return Lattice(nodes, mass, values["mu"] * step - variances / 2, variances, aims, rho * shock)
 
 
@@ -157,7 +162,8 @@ def _three_halves(values: Values, step: float) -> Lattice:
     low = max(centre - _SPREADS * spread, -_SPREADS * shock)
     nodes = nodes_between(low, centre + _SPREADS * spread, shock * math.sqrt(1 - values["rho"] ** 2))
     y = nodes + np.sqrt(nodes**2 + floor)
-    variances, mass = step / y**2, _bell(nodes, centre, 2 * spread)
+    variances = step / y**2
+    mass = _first_mass(y**-2, values["theta"] / (1 + values["xi"] ** 2 / (2 * values["kappa"])))
     return Lattice(nodes, mass, values["mu"] * step - variances / 2, variances, damping * y, -values["rho"] * shock)
 
 

@@ -1,6 +1,7 @@
 """What the particle models share: their buffers, the calls into their kernel, and saving."""
 
 import math
+import struct
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar
@@ -21,6 +22,9 @@ from filters.types import Floats, State
 
 _STATE_VERSION = 1
 _MOST_PARTICLES = 10_000_000
+# Quicker than numpy's own indexing.
+_write_observation: Callable[..., None] = struct.Struct("2d").pack_into
+_read_estimate: Callable[..., tuple[float, ...]] = struct.Struct(f"{columns.ESTIMATE_WIDTH}d").unpack
 
 
 class ParticleFilter(Filter):
@@ -55,9 +59,9 @@ class ParticleFilter(Filter):
             return super().update(log_return, dt)
         # The usual step takes a few microseconds, so the arrays that the general path builds would double its cost.
         row = self._row
-        row[0, 0], row[0, 1] = log_return, 1.0
+        _write_observation(row, 0, log_return, 1.0)
         type(self)._kernel(self._cloud, self._streams, self._numbers, row)
-        return Estimate(row.tolist()[0])
+        return Estimate(_read_estimate(row))
 
     def save(self) -> State:
         return {

@@ -40,7 +40,7 @@ def renew(cloud: Singles, streams: Streams, numbers: Floats) -> None:
 
 @inlined
 def _jitter(cloud: Singles, streams: Streams, numbers: Floats, row: int) -> None:
-    """Liu and West's kernel, whose noise shrinks as the cloud learns, and a drift to the prior so that it never sets."""
+    """Liu and West's kernel, whose noise shrinks as the cloud learns, with a drift to the prior so it never sets."""
     values, noise = cloud[row], cloud[at.DRAWS]
     total = squares = 0.0
     for i in range(values.size):
