@@ -18,6 +18,8 @@ COMMANDS = {
     "demo": "Play a real crisis through the daemon.",
     "run": "Watch live prices, and raise alerts.",
     "replay": "Replay tapes, and write the estimates and alerts that they give.",
+    "backtest": "Replay tapes, and score the alerts and forecasts beside simpler rules.",
+    "sweep": "Try models, detectors and budgets, and print the best as a configuration.",
     "inspect": "Show what was understood of tapes.",
     "fit": "Fit a model to tapes, and write its parameters.",
     "simulate": "Write a simulated tape with its true variance.",

@@ -1,7 +1,7 @@
 """`volmon replay`."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -35,8 +35,7 @@ def replay(
 
     settings = flags.settings()
     names = (ESTIMATES, *((GROUPS, MEMBERS) if settings.groups else ()), ALERTS)
-    if out and {(out / name).resolve() for name in names} & {path.resolve() for path in paths}:
-        raise InputError(f"the output would overwrite a tape in {out}; choose another folder with --out")
+    protect_inputs(paths, out, names)
     monitor = Monitor(settings)
     summary = Summary(monitor)
     events = read_events(paths, tape, settings)
@@ -52,6 +51,11 @@ def replay(
         if out
         else "Add --out DIR to keep the results."
     )
+
+
+def protect_inputs(inputs: Sequence[Path | None], out: Path | None, names: Sequence[str]) -> None:
+    if out and {(out / name).resolve() for name in names} & {path.resolve() for path in inputs if path}:
+        raise InputError(f"the output would overwrite a tape in {out}; choose another folder with --out")
 
 
 def read_events(paths: list[Path], tape: TapeFlags, settings: Settings) -> "Iterator[Event]":

@@ -1,0 +1,70 @@
+// The charts of precision against budget, of the forecasts' race, and of their calibration.
+
+const wholePercent = (value) => `${Math.round(100 * value)}%`;
+const ticksAs = (show) => (_, ticks) => ticks.map(show);
+const dotted = (name) => ({ points: { show: true, size: 6, fill: painted(name) } });
+const reference = { width: 1, dash: [4, 4] };
+const still = { drag: { x: false }, y: false };
+
+function plotBudgets() {
+  const { budgets, chance, period } = report;
+  const budget = (position) => short(budgets[position].budget, 2);
+  const precision = (side, part) => budgets.map((each) => each[side].precision[part]);
+  const positions = budgets.map((_, position) => position);
+  const options = {
+    cursor: still,
+    scales: { x: { time: false, range: [-0.2, budgets.length - 0.8] }, y: { range: (_, __, most) => [0, Math.min(1.1 * most, 1) || 1] } },
+    series: [
+      { label: "Budget", value: orBlank(budget) },
+      line("volmon", "accent", wholePercent, { width: 2, ...dotted("accent") }),
+      line("z-score rule", "series-4", wholePercent, dotted("series-4")),
+      line("Chance", "muted", wholePercent, reference),
+      edge(),
+      edge(),
+    ],
+    bands: [{ series: [5, 4], fill: painted("band") }],
+    axes: [
+      axis({ size: 30, splits: () => positions, values: ticksAs((position) => `${budget(position)}/${period}`) }),
+      axis({ size: 46, values: ticksAs(wholePercent) }),
+    ],
+  };
+  const lines = [precision("volmon", "value"), precision("z_rule", "value"), positions.map(() => chance)];
+  plot("budgets", 240, options, [positions, ...lines, precision("volmon", "low"), precision("volmon", "high")]);
+}
+
+function plotRace() {
+  const baselines = Object.keys(report.pit).slice(1);
+  const options = {
+    cursor: { y: false },
+    series: [
+      { label: "Time", value: orBlank((time) => stamp(time, true)) },
+      ...baselines.map((name, at) => line(`Over ${name}`, `series-${at + 2}`, (lead) => short(lead, 4))),
+    ],
+    axes: [timeAxis(), axis({ size: 58 })],
+  };
+  plot("race", 240, options, [report.race.time, ...report.race.leads]);
+}
+
+function plotCalibration() {
+  const models = Object.entries(report.pit);
+  const bins = models[0][1].length;
+  const centres = models[0][1].map((_, bin) => (bin + 0.5) / bins);
+  const twoPlaces = (value) => value.toFixed(2);
+  const bars = { paths: uPlot.paths.bars({ size: [0.85] }), fill: painted("band"), width: 1 };
+  const options = {
+    cursor: still,
+    scales: { x: { time: false, range: [0, 1] }, y: { range: (_, __, most) => [0, 1.1 * most] } },
+    series: [
+      { label: "Quantile", value: orBlank(wholePercent) },
+      ...models.map(([name], at) => line(name, `series-${at + 1}`, twoPlaces, at ? {} : bars)),
+      line("", "muted", twoPlaces, { ...reference, class: "edge" }),
+    ],
+    axes: [axis({ size: 30, values: ticksAs(wholePercent) }), axis({ size: 46 })],
+  };
+  const heights = models.map(([, shares]) => shares.map((share) => share * bins));
+  plot("pit", 240, options, [centres, ...heights, centres.map(() => 1)]);
+}
+
+if (byId("budgets")) plotBudgets();
+if (byId("race")) plotRace();
+if (byId("pit")) plotCalibration();

@@ -1,0 +1,65 @@
+"""One symbol's whole replay, as columns."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from filters.types import Floats, Integers
+
+Mask: TypeAlias = NDArray[np.bool_]
+
+_SHORTEST_WARM_UP, _LONGEST_WARM_UP = 60, 500
+
+
+@dataclass(frozen=True, kw_only=True)
+class Track:
+    """Each array has one value for each bar with a return. A forecast stands on the bar after which it was made."""
+
+    symbol: str
+    dated: bool
+    bars_per_year: float
+    bars_per_day: float
+    budget: float  # alerts per bar
+    time: Integers
+    price: Floats
+    log_return: Floats
+    scale: Floats  # how much larger than an average bar's this return was bound to be; NaN on a stalled bar
+    ahead: Floats  # the variance of the next bar over that of an average one
+    volatility: Floats
+    volatility_low: Floats
+    volatility_high: Floats
+    next_variance: Floats
+    value_at_risk: Floats
+    log_score: Floats
+    pit: Floats
+    firing: Mask
+    bad_print: Mask
+    history: int  # the bars of a warm start, on which no alert could fire
+    trials: list[Integers]  # for each trial, the bars on which it would have disturbed someone
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def intraday(self) -> bool:
+        return self.bars_per_day > 1
+
+    @property
+    def moves(self) -> Floats:
+        """The returns that alerts are judged by. Within a day the usual pattern is out, or every open would be wild."""
+        return self.log_return / self.scale if self.intraday else self.log_return
+
+    def first_scored(self, warm_up: int | None) -> int:
+        """By default scoring starts after 500 bars, or after a third of a shorter tape."""
+        if warm_up is None:
+            warm_up = min(max(len(self) // 3, _SHORTEST_WARM_UP), _LONGEST_WARM_UP)
+        return max(warm_up, self.history)
+
+    def bars_at(self, times: Integers) -> Integers:
+        """The last bar at or before each time; -1 before the first."""
+        return np.searchsorted(self.time, times, side="right") - 1
+
+    def bars_before(self, time: int) -> int:
+        return int(np.searchsorted(self.time, time))
