@@ -196,7 +196,8 @@ class Likelihood:
         if not len(directions):
             return point, np.empty((0, 0)), True
         slopes, information = self._derivatives(point, directions)
-        if not np.isfinite(information).all() or np.linalg.eigvalsh(information)[0] <= 0:
+        curvatures = np.linalg.eigvalsh(np.nan_to_num(information))
+        if not np.isfinite(information).all() or curvatures[0] <= 1e-12 * abs(curvatures[-1]):
             return point, None, False
         inverse, slope = np.linalg.inv(information), slopes.sum(axis=1)
         better = point + (inverse @ slope) @ directions
