@@ -37,7 +37,7 @@ def collect_series(events: Iterable[Event], settings: Settings) -> dict[str, Ser
         for row in output.rows:
             rows[row.symbol].extend((row.log_return, row.move, row.price, row.time))
     if dropped := [f"{count:,} {reason}" for reason, count in monitor.dropped.items() if count]:
-        log.warning("Prices left out: %s.", ", ".join(dropped))
+        log.warning("Set aside as bad data: %s.", ", ".join(dropped))
     if not rows:
         raise InputError("the tape gives no returns: a symbol needs at least two prices")
     return {symbol: _series(symbol, rows[symbol], monitor) for symbol in monitor.symbols}
