@@ -1,6 +1,7 @@
 """`volmon demo`."""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -18,9 +19,19 @@ def demo(
     group: Annotated[
         str | None, Option(metavar="NAME", help="Also put the four currencies under one factor model.")
     ] = None,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="Try this configuration's sinks and [http]; the rest is not used.")
+    ] = None,
 ) -> None:
-    """Play the euro's exchange rates of 2015 and 2016 through the daemon: the Swiss franc's leap, then Brexit."""
-    from streamer.config import Config, HttpConfig
+    """Play the euro's exchange rates of 2015 and 2016 through the daemon: the Swiss franc's leap, then Brexit.
+
+    \b
+    Examples:
+      volmon demo
+      volmon demo --speed 2 --group euro
+      volmon demo --config volmon.toml
+    """
+    from streamer.config import Config, HttpConfig, load_config
     from streamer.daemon.demo_feed import DemoFeed
     from streamer.daemon.service import serve
     from streamer.daemon.wiring import Source, Wiring
@@ -29,5 +40,8 @@ def demo(
     if not speed > 0:
         raise InputError(f"--speed must be more than 0 days a second, not {speed:g}.")
     feed = DemoFeed(speed)
-    config = Config(http=HttpConfig(listen=listen), groups={} if group is None else {group: GroupSettings()})
-    serve(Wiring(config, [Source(feed.name, feed)]), outlast_feeds=keep_serving or sys.stdout.isatty())
+    given = load_config(config) if config else Config()
+    http = HttpConfig(listen=listen or given.http.listen, token=given.http.token)
+    groups = {} if group is None else {group: GroupSettings()}
+    wiring = Wiring(Config(http=http, sinks=given.sinks, groups=groups), [Source(feed.name, feed)])
+    serve(wiring, outlast_feeds=keep_serving or sys.stdout.isatty())

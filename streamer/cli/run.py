@@ -48,7 +48,15 @@ def run(
     ] = None,
     check: Annotated[bool, Option("--check", help="Check the configuration and exit, connecting to nothing.")] = False,
 ) -> None:
-    """Watch live prices, and raise alerts. SIGHUP reloads the configuration; SIGTERM saves and stops."""
+    """Watch live prices, and raise alerts. SIGHUP reloads the configuration; SIGTERM saves and stops.
+
+    \b
+    Examples:
+      volmon run coinbase:BTC-USD,ETH-USD
+      volmon run mqtt://127.0.0.1/ticks/# --bar 1m --state-dir state
+      volmon run file:closes.csv --above 40%
+      volmon run --config volmon.toml --check
+    """
     from streamer.daemon.service import checked_wiring, serve
 
     def read() -> Config:

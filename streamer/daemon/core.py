@@ -4,7 +4,6 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 from prometheus_client import Histogram
@@ -13,15 +12,14 @@ from streamer.codec import decode_state, encode_state
 from streamer.config import RecordingConfig
 from streamer.daemon.intake import Item, Parcel, Pulse
 from streamer.daemon.stream_clock import StreamClock
+from streamer.daemon.tape import Tape
 from streamer.daemon.trouble import Trouble
 from streamer.market.observations import SECOND, Batch, Clock, Event
 from streamer.monitor import Monitor
-from streamer.recording import Recorder, joined
+from streamer.recording import joined
 from streamer.records import Output, Row, SymbolStatus
 
 _STEP_BUCKETS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
-_RECORD_EVERY_SECONDS, _RECORD_EVERY_TICKS = 1.0, 50_000
-
 _GROUP_PATIENCE = 5 * SECOND  # how long alerts may wait for a member that has not reported
 
 GROUPS = ""  # the name of the groups' checkpoint: no symbol has it
@@ -39,7 +37,7 @@ class Core:
         self.step_seconds = Histogram(
             "volmon_step_seconds", "Time that the monitor took over one batch.", buckets=_STEP_BUCKETS, registry=None
         )
-        self.tape = _Tape(recording) if recording else None
+        self.tape = Tape(recording) if recording else None
         self._holding: tuple[int | None, int] = None, 0  # the bar whose alerts wait, and since when by the wall clock
         self._clocks: defaultdict[str, StreamClock] = defaultdict(StreamClock)
 
@@ -64,7 +62,16 @@ class Core:
             self.trouble.report(f"The state of {symbol} cannot be saved.", error)
         return None
 
+    def save_together(self, symbols: Iterable[str]) -> dict[str, bytes]:
+        """A group's state makes sense only beside its members' states of the same moment, so then all are saved."""
+        if self.monitor.groups and self.unsaved:
+            self.unsaved.add(GROUPS)
+            symbols = self.unsaved
+        return {symbol: state for symbol in list(symbols) if (state := self.save(symbol))}
+
     def status(self, symbol: str, now: int | None = None) -> SymbolStatus | None:
+        if now and any(clock.is_replaying(symbol, now) for clock in self._clocks.values()):
+            now = None
         try:
             return self.monitor.status(symbol, now)
         except KeyError:
@@ -86,13 +93,11 @@ class Core:
                 refusals.append((symbol, str(error), state))
         return refusals
 
-    def retire(self, symbols: Iterable[str]) -> dict[str, bytes]:
+    def retire(self, symbols: Sequence[str]) -> dict[str, bytes]:
         """Stop monitoring these symbols, and give their last states."""
-        states = {}
+        self.unsaved.update(symbols)
+        states = self.save_together(symbols)
         for symbol in symbols:
-            self.unsaved.add(symbol)
-            if state := self.save(symbol):
-                states[symbol] = state
             self.monitor.remove(symbol)
         return states
 
@@ -176,32 +181,3 @@ class Core:
     def _fail(self, ticks: int, error: Exception) -> None:
         self.failed_ticks += ticks
         self.trouble.report("A batch failed unexpectedly, and is left out.", error)
-
-
-class _Tape:
-    """Gathers events into frames of a useful size. A fault in recording never stops the monitor."""
-
-    def __init__(self, config: RecordingConfig) -> None:
-        self.trouble = Trouble("recording")
-        self.lost_ticks = 0
-        self._folder = Path(config.folder)
-        self._recorder = Recorder(self._folder, int(config.file_megabytes * 1e6), config.files)
-        self._events: list[Event] = []
-        self._ticks = 0
-        self._written = time.monotonic()
-
-    def add(self, event: Event) -> None:
-        self._events.append(event)
-        self._ticks += len(event) if isinstance(event, Batch) else 0
-
-    def flush(self, at_once: bool) -> None:
-        due = self._ticks >= _RECORD_EVERY_TICKS or time.monotonic() - self._written >= _RECORD_EVERY_SECONDS
-        if not (self._events and (at_once or due)):
-            return
-        try:
-            self._recorder.write(self._events)
-            self.trouble.clear()
-        except OSError as error:
-            self.lost_ticks += self._ticks
-            self.trouble.report(f"Cannot write in {self._folder}: {error.strerror}. Monitoring goes on, unrecorded.")
-        self._events, self._ticks, self._written = [], 0, time.monotonic()

@@ -88,7 +88,7 @@ class Engine:
         if not self._store.durable or not await self._store.flush():
             return 0.0
         started, staged, effort = time.time(), 0, 0.0
-        async for states, seconds in self._for_each(await self.worker.run(list, self.core.unsaved), self.core.save):
+        async for states, seconds in self._unsaved_states():
             staged += self._stage(states)
             effort += seconds
             if staged >= _WRITE_BYTES:
@@ -116,12 +116,19 @@ class Engine:
     async def hand_over(self, successor: Monitor) -> None:
         self._set_aside(await self.worker.run(self.core.hand_over, successor), 0)
 
+    async def _unsaved_states(self) -> AsyncIterator[tuple[dict[str, bytes], float]]:
+        if self.core.monitor.groups:
+            started = time.perf_counter()
+            yield await self.worker.run(self.core.save_together, ()), time.perf_counter() - started
+            return
+        async for part in self._for_each(await self.worker.run(lambda: list(self.core.unsaved)), self.core.save):
+            yield part
+
     def _step(self, items: Sequence[Item]) -> tuple[list[Output], dict[str, bytes]]:
         """An alert is stored with its symbol's state, or after a crash it could stay open for ever."""
         outputs = self.core.step(items)
         alerted = {alert.symbol for output in outputs for alert in output.alerts} if self._store.durable else ()
-        names = {*alerted, GROUPS} if alerted else ()
-        return outputs, {symbol: state for symbol in names if (state := self.core.save(symbol))}
+        return outputs, self.core.save_together(alerted) if alerted else {}
 
     def _stage(self, states: dict[str, bytes]) -> int:
         if states:
@@ -132,11 +139,7 @@ class Engine:
         for count, (symbol, reason, state) in enumerate(refusals, named):
             self._store.set_aside(symbol, reason, state)
             if count < _MOST_NAMED:
-                log.warning(
-                    "%s starts afresh, and its saved state is set aside: %s.",
-                    symbol or "Each group",
-                    reason.rstrip("."),
-                )
+                log.warning("%s starts afresh, and its saved state is set aside: %s.", symbol or "Each group", reason)
             elif count == _MOST_NAMED:
                 log.warning("More symbols start afresh; the table set_aside in the state folder names them all.")
         return len(refusals)

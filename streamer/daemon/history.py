@@ -4,24 +4,29 @@ import dataclasses
 import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from streamer.config import HistoryTape
 from streamer.daemon.wiring import Wiring
 from streamer.market.observations import Batch
-from streamer.tapes import TapeOptions, read_tapes
-from streamer.tapes.reading import Tapes
+from streamer.tapes.options import TapeOptions
+
+if TYPE_CHECKING:
+    from streamer.tapes.reading import Tapes
 
 _NEVER, _ALWAYS = np.iinfo(np.int64).min, np.iinfo(np.int64).max
 
 log = logging.getLogger(__name__)
 
 
-def open_history(wiring: Wiring) -> list[tuple[str, Tapes]]:
+def open_history(wiring: Wiring) -> list[tuple[str, "Tapes"]]:
     """Raises InputError for a tape that cannot be read."""
     opened = []
     for entry in wiring.config.history:
+        from streamer.tapes.reading import read_tapes  # pyarrow is 60 MB that a daemon without history can spare
+
         tape = HistoryTape(path=entry) if isinstance(entry, str) else entry
         symbols = (tape.symbol,) if tape.symbol else ()
         options = TapeOptions(symbols=symbols).in_zones_of(wiring.config)

@@ -13,6 +13,7 @@ class StreamClock:
 
     def __init__(self) -> None:
         self._live: dict[str, None] = {}  # a set that keeps its order
+        self._replayed: dict[str, int] = {}  # when each symbol's latest tick with an old timestamp arrived
         self._lag = 0
         self._lag_is_new = False
         self._reached = 0
@@ -22,10 +23,15 @@ class StreamClock:
         for symbol, time in newest.items():
             if abs(lag := arrived - time) > _PRESENT:
                 self._live.pop(symbol, None)
+                self._replayed[symbol] = arrived
                 continue
             self._live[symbol] = None
             if lag > self._lag or not self._lag_is_new:
                 self._lag, self._lag_is_new = lag, True
+
+    def is_replaying(self, symbol: str, now: int) -> bool:
+        """Whether the symbol's ticks are coming in with old timestamps, of which the wall clock is no judge."""
+        return now - self._replayed.get(symbol, 0) < _PRESENT
 
     def advance(self, now: int, step: int) -> Clock | None:
         """A clock event, if the stream has passed another multiple of `step`."""
@@ -38,3 +44,4 @@ class StreamClock:
 
     def keep_only(self, symbols: Collection[str]) -> None:
         self._live = {symbol: None for symbol in self._live if symbol in symbols}
+        self._replayed = {symbol: arrived for symbol, arrived in self._replayed.items() if symbol in symbols}

@@ -4,15 +4,20 @@ import asyncio
 import contextlib
 import functools
 import json
+import multiprocessing
+import os
 import subprocess
 import sys
 import urllib.request
+from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 
 import msgspec
 from aiohttp import web
 from prometheus_client.parser import text_string_to_metric_families
 
+from streamer import tapes
 from streamer.config import Config
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.metrics import Metrics
@@ -23,24 +28,25 @@ from streamer.mqtt import Broker
 from streamer.records import ALERT_SCHEMA, Alert
 from streamer.settings import Settings
 from streamer.sinks.config import MqttSinkConfig
-from streamer.tapes import TapeOptions, load_closes
+from streamer.tapes.options import TapeOptions
 from streamer.times import format_time
 from tests.servers import eventually, free_port
 
+_PRELOADED = "tests.streamer.daemon.preloaded"
 ECB = Path(__file__).parents[3] / "replay_data" / "ecb_eur_fx.csv"
 
 
 @functools.cache
 def closes(first="2013", last="2017", symbols=("CHF", "GBP", "USD")):
     """Real daily closes, through the Swiss franc's leap and Brexit, in order of time."""
-    series = load_closes([ECB], TapeOptions(symbols=symbols))
+    series = tapes.load_closes([ECB], TapeOptions(symbols=symbols))
     ticks = [Tick(s, t, p) for s, c in series.items() for t, p in zip(c.time.tolist(), c.price.tolist(), strict=True)]
     return sorted((tick for tick in ticks if first <= format_time(tick.time, True) < last), key=lambda tick: tick.time)
 
 
 def unbroken(ticks, **settings):
     """What the monitor alone makes of these closes."""
-    return Monitor(Settings(**settings)).process(Batch.of(ticks, dated=True))
+    return Monitor(msgspec.convert(settings, Settings)).process(Batch.of(ticks, dated=True))
 
 
 def as_json(records):
@@ -150,9 +156,9 @@ class Command:
         await eventually(lambda: self.get("/readyz"))
 
     async def end(self, signal):
-        self.process.send_signal(signal)
+        os.kill(self.process.pid, signal)
         await eventually(lambda: self.process.poll() is not None)
-        return self.process.returncode
+        return self.process.poll()
 
     def __enter__(self):
         return self.start()
@@ -160,6 +166,22 @@ class Command:
     def __exit__(self, *_):
         self.process.kill()
         self.process.wait()
+
+
+class ForkedCommand(Command):
+    """The same, started in a tenth of the time."""
+
+    def start(self):
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload([_PRELOADED, __name__])
+        child = context.Process(target=_preloaded_command, args=(list(map(str, self.words)), self.log))
+        child.start()
+        self.process = SimpleNamespace(pid=child.pid, poll=lambda: child.exitcode, kill=child.kill, wait=child.join)
+        return self
+
+
+def _preloaded_command(words, log):
+    import_module(_PRELOADED).command(words, log)
 
 
 class Hook:

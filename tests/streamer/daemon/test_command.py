@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import random
 import resource
 import signal
@@ -15,6 +16,7 @@ from streamer.daemon import listening
 from tests.servers import Server, eventually, free_port, mosquitto, program
 from tests.streamer.daemon.harness import (
     Command,
+    ForkedCommand,
     as_message,
     by_symbol,
     closes,
@@ -84,7 +86,7 @@ async def test_killed_at_twenty_random_moments_it_delivers_the_alerts_of_an_unbr
     ticks, chance = closes("2006", "2017"), random.Random(0)
     expected = unbroken(ticks)
     config = 'state_dir = "state"\ncheckpoint_seconds = 0.02\n' + mqtt("feeds", broker) + FILE_SINK
-    volmon = Command(tmp_path, config)
+    volmon = ForkedCommand(tmp_path, config)
     async with mqtt_client(broker) as (client, _):
         for reach in sorted(chance.sample(range(500, len(ticks)), 20)):
             with volmon:
@@ -107,15 +109,15 @@ async def test_killed_at_twenty_random_moments_it_delivers_the_alerts_of_an_unbr
 
 async def test_sighup_reloads_a_bad_file_changes_nothing_and_sigterm_saves(tmp_path, broker):
     ticks, config = closes(), 'state_dir = "state"\ncheckpoint_seconds = 3600\n' + mqtt("feeds", broker)
-    volmon = Command(tmp_path, config, "--json-logs")
+    volmon = ForkedCommand(tmp_path, config, "--json-logs")
     async with mqtt_client(broker) as (client, _):
         with volmon:
             await volmon.ready()
             volmon.path.write_text("modle = 1\n" + config)
-            volmon.process.send_signal(signal.SIGHUP)
+            os.kill(volmon.process.pid, signal.SIGHUP)
             await eventually(lambda: volmon.metric("reload_failed"))
             volmon.path.write_text(config + FILE_SINK)
-            volmon.process.send_signal(signal.SIGHUP)
+            os.kill(volmon.process.pid, signal.SIGHUP)
             await eventually(lambda: volmon.metric("reload_failed") == 0)
             await send(client, ticks)
             await eventually(
@@ -134,7 +136,7 @@ async def test_sighup_reloads_a_bad_file_changes_nothing_and_sigterm_saves(tmp_p
 async def test_a_disk_that_fills_is_reported_and_monitoring_goes_on(tmp_path, broker):
     ticks = closes()
     config = 'state_dir = "state"\ncheckpoint_seconds = 0.05\n[recording]\nfolder = "tape"\n'
-    with Command(tmp_path, config + mqtt("feeds", broker) + mqtt("sinks", broker)) as volmon:
+    with ForkedCommand(tmp_path, config + mqtt("feeds", broker) + mqtt("sinks", broker)) as volmon:
         await volmon.ready()
         expected, unlimited = unbroken(ticks), resource.RLIM_INFINITY
         async with mqtt_client(broker, "volmon/alerts/#") as (client, received):

@@ -45,10 +45,10 @@ async def live(ticks, dated=True, **config):
     return run
 
 
-@pytest.mark.parametrize("model", ["auto", "sv"])
-async def test_after_a_stop_it_goes_on_with_identical_estimates_and_alerts(state, model):
-    first, second = [await live(ticks, state_dir=state, model=model) for ticks in (BEFORE, AFTER)]
-    expected = unbroken(BEFORE + AFTER, model=model)
+@pytest.mark.parametrize("settings", [{}, {"model": "sv"}, {"groups": {"euro": {}}}])
+async def test_after_a_stop_it_goes_on_with_identical_estimates_and_alerts(state, settings):
+    first, second = [await live(ticks, state_dir=state, **settings) for ticks in (BEFORE, AFTER)]
+    expected = unbroken(BEFORE + AFTER, **settings)
     assert by_symbol(first.rows + second.rows) == by_symbol(expected.rows)
     assert by_symbol(first.alerts + second.alerts) == by_symbol(expected.alerts)
 

@@ -17,7 +17,7 @@ from streamer.sinks import alertmanager
 from streamer.sinks.config import SinkConfig, create_sink
 from streamer.sinks.mqtt import topic_level
 from tests.servers import Server, eventually, free_port, mosquitto, program
-from tests.streamer.daemon.harness import Command, Hook, alert, as_json, closes, lines_of, mqtt_client, unbroken
+from tests.streamer.daemon.harness import ForkedCommand, Hook, alert, as_json, closes, lines_of, mqtt_client, unbroken
 
 
 @contextlib.asynccontextmanager
@@ -129,7 +129,7 @@ async def test_the_broker_tells_of_a_daemon_that_was_killed(tmp_path):
             f'[[{table}]]\ntype = "mqtt"\nurl = "mqtt://127.0.0.1:{broker.port}"\n' for table in ("feeds", "sinks")
         ]
         async with mqtt_client(broker, "volmon/status") as (_, received):
-            with Command(tmp_path, "".join(tables)):
+            with ForkedCommand(tmp_path, "".join(tables)):
                 await eventually(lambda: received)
             await eventually(lambda: len(received) == 2)
     assert [payload for _, payload in received] == [b"online", b"offline"]

@@ -1,0 +1,106 @@
+"""From the tick that closes a bar to its alert at a subscriber of the broker."""
+
+import asyncio
+import gc
+import json
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.live import daemon_on_a_venue, frame, pour, scrape, taken_in
+from streamer.market.observations import SECOND, Batch, Tick
+from streamer.monitor import Monitor
+from streamer.mqtt import Broker
+from streamer.settings import Settings
+from streamer.sinks.config import MqttSinkConfig
+from tests.servers import eventually, mosquitto
+
+SYMBOLS = [f"S{number}-USD" for number in range(500)]
+RATE, WARM_UP_SECONDS, SECONDS = 1000, 80, 25
+BROKER_SETTINGS = "allow_anonymous true\nset_tcp_nodelay true"
+START = 1_700_000_000 * SECOND
+
+
+def market():
+    """Each symbol trades twice a second, and has one lasting 40-sigma move while the clock is running."""
+    random, per_second = np.random.default_rng(0), RATE // len(SYMBOLS)
+    moves = random.normal(0, 1e-4, (per_second * (WARM_UP_SECONDS + SECONDS), len(SYMBOLS)))
+    shocks = random.integers(per_second * WARM_UP_SECONDS, len(moves) - 3 * per_second, len(SYMBOLS))
+    moves[shocks, np.arange(len(SYMBOLS))] = 4e-3 * np.sqrt(per_second)
+    prices = (100 * np.exp(moves.cumsum(0))).round(5).ravel().tolist()
+    return [
+        Tick(SYMBOLS[n % len(SYMBOLS)], START + n * SECOND // RATE, price, n // len(SYMBOLS) + 1)
+        for n, price in enumerate(prices)
+    ]
+
+
+def causes(past, live):
+    """Which of the live ticks gives each notice, from a monitor that is fed one at a time."""
+    monitor = Monitor(Settings(bar="1s"))
+    monitor.process(Batch.of(past))
+    return {
+        (alert.id, alert.status, alert.time): position
+        for position, tick in enumerate(live)
+        for alert in monitor.process(Batch.of([tick])).alerts
+    }
+
+
+async def paced(venue, frames):
+    """Send at `RATE`, and give the moment at which each frame left."""
+    [client], sent, started = venue.clients, [], time.perf_counter()
+    for position, one in enumerate(frames):
+        if (early := started + position / RATE - time.perf_counter()) > 0:
+            await asyncio.sleep(early)
+        sent.append(time.perf_counter())
+        client.transport.write(one)
+    return sent
+
+
+async def keep_scraping(volmon):
+    while True:
+        await asyncio.sleep(15)
+        await scrape(volmon)
+
+
+async def measure(broker):
+    ticks, url, arrived = market(), f"mqtt://127.0.0.1:{broker.port}", {}
+    past, live = ticks[: RATE * WARM_UP_SECONDS], ticks[RATE * WARM_UP_SECONDS :]
+    expected, frames = causes(past, live), list(map(frame, live))
+
+    def receive(payload, topic):
+        now, alert = time.perf_counter(), json.loads(payload)
+        arrived[alert["id"], alert["status"], alert["time"]] = now
+
+    async with (
+        Broker(MqttSinkConfig(url=url)).connect(receiver=receive) as subscriber,
+        daemon_on_a_venue(SYMBOLS, 'bar = "1s"', sink=f'type = "mqtt"\nurl = "{url}"') as (volmon, venue),
+    ):
+        await subscriber.subscribe(["volmon/alerts/#"])
+        await pour(venue, list(map(frame, past)))
+        await taken_in(volmon, len(past), every=0.5)
+        await asyncio.sleep(1)
+        gc.freeze()  # a collection here would pass for the daemon's delay
+        scraper = asyncio.create_task(keep_scraping(volmon))
+        sent = await paced(venue, frames)
+        await eventually(lambda: expected.keys() <= arrived.keys())
+        scraper.cancel()
+    return np.array([arrived[notice] - sent[position] for notice, position in expected.items()])
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder, mosquitto(Path(folder), BROKER_SETTINGS) as broker:
+        delays = asyncio.run(measure(broker))
+    print("## From a tick to its alert\n")
+    print(
+        f"A loopback websocket sends {RATE:,} trades a second in {len(SYMBOLS)} symbols for {SECONDS} s. The daemon "
+        "has one-second bars, the default model and a state folder, and is scraped. Each notice is timed from the "
+        "sending of the tick that closed its bar to its arrival at a subscriber of mosquitto with TCP_NODELAY.\n"
+    )
+    print("| Notices | Median ms | 90th percentile | 99th percentile | Slowest |\n|--:|--:|--:|--:|--:|")
+    print(f"| {len(delays)} |", *(f"{delay:.1f} |" for delay in 1000 * np.percentile(delays, [50, 90, 99, 100])))
+
+
+if __name__ == "__main__":
+    main()
