@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from filters.factor.diagnostics import effective_size, r_hat
+from filters.factor.diagnostics import effective_size, factor_support, r_hat
 from filters.factor.mixture import GAMMA, LEVEL, PHI, SIGMA
 from filters.factor.model import FactorModel, variant
 from filters.factor.panel import Panel
@@ -16,7 +16,7 @@ from filters.factor.sampler import Chain
 from filters.types import Floats
 
 _MOST_KEPT = 2500  # draws of a chain; longer chains are thinned, so that memory does not grow with them
-_WORST_R_HAT, _FEWEST_EFFECTIVE = 1.1, 30
+_WORST_R_HAT, _FEWEST_EFFECTIVE, _LEAST_SUPPORT = 1.1, 30, 4.0
 
 
 class Draws(NamedTuple):
@@ -129,14 +129,14 @@ def _summarise(name: str, draws: Floats) -> Iterator[Parameter]:
 
 
 def _unsupported(draws: Draws) -> Iterator[str]:
-    """It takes three assets to tell a factor from their residuals; each must surely owe it 1% of its variance."""
-    factors = draws.loadings.shape[-1]
-    variances = np.exp(draws.dynamics[..., LEVEL, :])
-    parts = draws.loadings**2 * variances[..., None, :factors]
-    shares = parts / (parts.sum(axis=-1) + variances[..., factors:])[..., None]
-    for factor, moved in enumerate((np.quantile(shares, 0.05, axis=(0, 1)) > 0.01).sum(axis=0)):
-        if moved < 3:
-            yield f"The data do not support factor {factor + 1}: it clearly moves {moved} asset(s), and needs three."
+    variances = np.exp(draws.dynamics[..., LEVEL, : draws.loadings.shape[-1]])
+    exposures = (draws.loadings * np.sqrt(variances)[..., None, :]).reshape(-1, *draws.loadings.shape[2:])
+    support = factor_support(exposures)
+    if support.min() < _LEAST_SUPPORT:
+        yield (
+            f"The data do not support factor {support.argmin() + 1}: what it adds to the others is lost in noise, "
+            "or touches only two assets."
+        )
 
 
 def _unsettled(parameters: Sequence[Parameter]) -> Iterator[str]:
