@@ -142,7 +142,7 @@ class Backtest:
 
 
 def changed_settings(settings: Settings) -> dict[str, Any]:
-    """The model, and whatever else differs from the defaults. The daemon's own keys, with their secrets, are left out."""
+    """The model, and whatever else differs from the defaults. The daemon's keys may hold secrets, and stay out."""
     default = Settings()
     changed = {
         key: value for key in Settings.__struct_fields__ if (value := getattr(settings, key)) != getattr(default, key)

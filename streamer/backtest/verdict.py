@@ -150,7 +150,8 @@ def _forecasts(scores: Scores) -> str:
         f"{words[gains.log_score.sign]} {NAMES[name]}, {with_span(gains.log_score, formatter('+.3f'))}"
         for name, gains in forecasts.gain_over.items()
     ]
-    text = f"By log score a bar, {'; '.join(parts)}."
+    text = f"{'; '.join(parts)}, in log score a bar."
+    text = text[0].upper() + text[1:]
     if math.isfinite(forecasts.models[OURS].variance_error):
         errors = [f"{percent(model.variance_error)} for {NAMES[name]}" for name, model in forecasts.models.items()]
         text += f" The mean error of the variance is {', '.join(errors)}."

@@ -31,7 +31,14 @@ def backtest(
     events: Events = None,
     warm_up: WarmUp = None,
 ) -> None:
-    """Replay tapes, and score the alerts and forecasts beside a z-score rule, EWMA and GARCH."""
+    """Replay tapes, and score the alerts and forecasts beside a z-score rule, EWMA and GARCH.
+
+    \b
+    Examples:
+      volmon backtest spx.csv --out results
+      volmon backtest trades.csv --bar 1m --alert-rate 2/day --out results
+      volmon backtest spx.csv --events crises.csv
+    """
     from streamer.backtest.evidence import Evidence
     from streamer.backtest.report.page import write_report
     from streamer.backtest.scores import REPORT, SCORES, write_json

@@ -57,7 +57,14 @@ def sweep(
         Path | None, Option(metavar="FILE", help="A TOML configuration, for all that is not swept.")
     ] = None,
 ) -> None:
-    """Try models, detectors and budgets. Choose on an earlier period, test on a later one, print the winner as TOML."""
+    """Try models, detectors and budgets. Choose on an earlier period, test on a later one, print the winner as TOML.
+
+    \b
+    Examples:
+      volmon sweep prices/*.csv --out sweep > best.toml
+      volmon sweep spx.csv --model auto --model ewma:decay=0.97 --alert-rate 2/year --test-from 2015-01-01
+      volmon sweep prices/*.csv --scheduler tcp://127.0.0.1:8786
+    """
     from streamer.backtest.evidence import Evidence
     from streamer.backtest.report.page import write_report
     from streamer.backtest.scores import REPORT, SCORES, write_json
@@ -125,7 +132,13 @@ def _intraday(settings: Settings, streams: "Streams") -> bool:
 def _with_progress(run: "Run") -> "Run":
     def shown(jobs: "Sequence[Job]") -> "Iterator[Done]":
         finished = 0
-        for finished, done in with_progress(enumerate(run(jobs), 1), lambda: f"Sweeping: {finished} of {len(jobs)}"):
-            yield done
+
+        def counted() -> "Iterator[Done]":
+            nonlocal finished
+            for done in run(jobs):
+                finished += 1
+                yield done
+
+        return with_progress(counted(), lambda: f"Sweeping: {finished} of {len(jobs)} runs")
 
     return shown

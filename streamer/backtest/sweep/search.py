@@ -32,7 +32,8 @@ class Candidate(msgspec.Struct, frozen=True, kw_only=True):
     alert_rate: str
     earlier: AlertScore
     later: AlertScore
-    later_gain: Measures  # over the winner
+    earlier_gain: Measures  # over the winner
+    later_gain: Measures
 
 
 class Sweep(msgspec.Struct, frozen=True, kw_only=True):
@@ -76,14 +77,13 @@ def search(grid: Grid, symbols: Sequence[str], run: Run, evidence: Evidence, tes
     if not earlier.bars or not later.bars:
         side = "from" if earlier.bars else "before"
         raise InputError(f"no bars are left to score {side} {format_time(cut, cut % DAY == 0)}, after the warm-up")
-    ranked = [(entry, earlier.score(earlier.mark(entry.alerts))) for entry in entries]
-    ranked.sort(key=lambda pair: -np.nan_to_num(pair[1].f1.value))
-    best = ranked[0][0]
+    ranked = sorted(entries, key=lambda entry: -np.nan_to_num(earlier.score(earlier.mark(entry.alerts)).f1.value))
+    best = ranked[0]
     sweep = Sweep(
         test_from=format_time(cut, cut % DAY == 0),
         winner=changed_settings(best.settings),
         enough=earlier.can_tell(earlier.mark(best.alerts)),
-        candidates=[_candidate(entry, score, best, later) for entry, score in ranked],
+        candidates=[_candidate(entry, best, earlier, later) for entry in ranked],
         log_score_gains=_log_score_gains(entries, best, later),
         left_out=dict(grid.left_out),
     )
@@ -121,15 +121,16 @@ def _middle(whole: Referee) -> int:
     return middle - middle % DAY if np.ptp(whole.times) > 20 * DAY else middle
 
 
-def _candidate(entry: _Entry, earlier: AlertScore, best: _Entry, later: Referee) -> Candidate:
-    marks = later.mark(entry.alerts)
+def _candidate(entry: _Entry, best: _Entry, earlier: Referee, later: Referee) -> Candidate:
+    before, after = earlier.mark(entry.alerts), later.mark(entry.alerts)
     return Candidate(
         model=entry.model,
         detectors=describe(entry.settings.detectors),
         alert_rate=entry.settings.alert_rate or "",
-        earlier=earlier,
-        later=later.score(marks),
-        later_gain=later.difference(marks, later.mark(best.alerts)),
+        earlier=earlier.score(before),
+        later=later.score(after),
+        earlier_gain=earlier.difference(before, earlier.mark(best.alerts)),
+        later_gain=later.difference(after, later.mark(best.alerts)),
     )
 
 

@@ -5,6 +5,7 @@ import tomli_w
 from streamer.backtest.report.page import Section
 from streamer.backtest.report.tables import Cell, Table, figure_cell
 from streamer.backtest.scores import Scores
+from streamer.backtest.sweep.grid import DEFAULT
 from streamer.backtest.sweep.search import Candidate, Sweep
 from streamer.backtest.verdict import Verdict, verdict
 from streamer.backtest.wording import count, formatter, percent, rate
@@ -23,9 +24,12 @@ def configuration(sweep: Sweep) -> str:
 def sweep_verdict(sweep: Sweep, scores: Scores) -> Verdict:
     """`scores` are the winner's, on the later period."""
     winner, *others = sweep.candidates
-    name = f"{winner.model} with the {winner.detectors} detector{'s' * (winner.detectors == 'default' or '+' in winner.detectors)}"
-    chosen = f"Of {count(len(sweep.candidates), 'configuration')}, it had the best F1 before {sweep.test_from}: "
-    chosen += f"{_two_places(winner.earlier.f1.value)}. All that follows is from then on, which the choice never saw."
+    name = f"{winner.model} with {'the default detectors' if winner.detectors == DEFAULT else winner.detectors}"
+    chosen = f"Of {count(len(sweep.candidates), 'configuration')}, it had the best F1 before {sweep.test_from}, "
+    chosen += _two_places(winner.earlier.f1.value)
+    if tied := sum(other.earlier_gain.f1.sign == 0 for other in others):
+        chosen += f", but its lead over {tied:,} of them may be luck"
+    chosen += ". All that follows is from that time on, which the choice never saw."
     headline = f"The winner is {name}, at {winner.alert_rate}."
     if not sweep.enough:
         headline = f"Too little happened to choose with confidence. The pick is {name}, at {winner.alert_rate}."
@@ -61,8 +65,8 @@ def _held_up(winner: Candidate, others: list[Candidate], enough: bool) -> str:
     text = f"Its F1 was {_two_places(winner.later.f1.value)}"
     if not others or not enough:
         return f"{text}."
-    signs = [other.later_gain.f1.sign for other in others]
-    return f"{text}. Of the others, {signs.count(1)} did clearly better, {signs.count(-1)} clearly worse, and {signs.count(0)} cannot be told from it."
+    better, worse, alike = (sum(other.later_gain.f1.sign == sign for other in others) for sign in (1, -1, 0))
+    return f"{text}. Of the others, {better} did clearly better, {worse} clearly worse, and {alike} about as well."
 
 
 def _row(candidate: Candidate, won: bool) -> list[Cell | str]:
