@@ -1,6 +1,6 @@
 """Single-precision functions made of plain arithmetic. The C library's would stop a loop from vectorising."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numba import types
@@ -9,7 +9,9 @@ from numba.extending import intrinsic
 from filters.kernels.jit import inlined
 
 # numba widens mixed arithmetic to 64 bits, which halves the lanes: so every constant and integer result is cast.
-f32, i32, u32 = np.float32, np.int32, np.uint32
+f32: TypeAlias = np.float32
+i32: TypeAlias = np.int32
+u32: TypeAlias = np.uint32
 
 _SQRT_HALF_BITS = 0x3F3504F3
 
@@ -29,7 +31,7 @@ _to_bits = _reinterpretation(types.float32, types.int32)
 
 
 @inlined
-def clip(x: f32, low: float, high: float) -> f32:
+def clip(x: f32, low: float, high: float | f32) -> f32:
     """`x` held between two bounds. NaN becomes `low`."""
     x = x if x > f32(low) else f32(low)
     return x if x < f32(high) else f32(high)

@@ -84,8 +84,8 @@ def weigh(cloud: Singles, numbers: Floats, move: f32, bars: f32) -> Weighing:
         cloud[at.WEIGHT, i] = weight
     numbers[at.TOTAL_WEIGHT] = after
     mean = float(first / before)
-    spread = math.sqrt(max(second / before - mean * mean, 0.0))
-    return after / (deviation * math.sqrt(2 * math.pi)), float(below / before), float(origin + mean), spread
+    spread = math.sqrt(max(float(second / before) - mean * mean, 0.0))
+    return float(after) / (deviation * math.sqrt(2 * math.pi)), float(below / before), float(origin + mean), spread
 
 
 @inlined

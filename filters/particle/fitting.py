@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from filters.base import DAY, as_returns
+from filters.base import as_returns
 from filters.catalogue import create
 from filters.checks import number
 from filters.likelihood import Likelihood, Unknown, Values, require
@@ -39,17 +39,14 @@ def fit_sv(returns: ArrayLike, options: dict[str, Any]) -> Fit:
         "sigma": _Searched(Unknown(math.log(0.2), 0.5, math.log(1e-3), math.log(1.5)), math.exp),
     }
     options = {name: value for name, value in ({"mu": 0.0} | options).items() if value is not None}
-    return _fit("sv", options, searched, lambda v: _sv(v).log_densities(moves), len(moves), lambda v: v["phi"])
+    return _fit("sv", options, searched, partial(_sv, moves), len(moves), lambda v: v["phi"])
 
 
 def fit_heston(returns: ArrayLike, options: dict[str, Any]) -> Fit:
     moves, step = _sample("heston", returns, options)
     variance = float(moves.var()) / step
     searched = _diffusion(moves, step, 0.02 / step, 0.16 * math.sqrt(variance / step))
-
-    def terms(values: Values) -> Floats:
-        return _heston(values, step).log_densities(moves)
-
+    terms = partial(_heston, moves, step)
     return _fit("heston", options, searched, terms, len(moves), lambda v: math.exp(-v["kappa"] * step))
 
 
@@ -57,7 +54,7 @@ def fit_three_halves(returns: ArrayLike, variance: ArrayLike | None, options: di
     moves, step = _sample("three-halves", returns, options)
     per_bar = float(moves.var())
     speed, kappa, xi = 0.02 / step, 0.02 / per_bar, 0.2 / math.sqrt(per_bar)
-    terms: Callable[[Values], Floats] = lambda v: _three_halves(v, step).log_densities(moves)  # noqa: E731
+    terms = partial(_hidden_three_halves, moves, step)
     if variance is not None:
         path = np.asarray(variance, np.float64)
         if path.shape != moves.shape or not np.all((path > 0) & (path < math.inf)) or path.min() == path.max():
@@ -74,7 +71,7 @@ def fit_three_halves(returns: ArrayLike, variance: ArrayLike | None, options: di
 
 def _sample(model: str, returns: ArrayLike, options: dict[str, Any]) -> tuple[Floats, float]:
     """The returns and the step, once both they and the options have passed their checks."""
-    step = create(model, **options).step if options else DAY
+    step = create(model, **options).step
     moves = as_returns(returns)
     require(moves, _LEAST_RETURNS, model)
     return moves, step
@@ -123,17 +120,17 @@ def _first_mass(variances: Floats, mean: float) -> Floats:
     return np.asarray(np.exp(-((logs / UNKNOWN_START + UNKNOWN_START / 2) ** 2) / 2) * np.abs(np.gradient(logs)))
 
 
-def _sv(values: Values) -> Lattice:
+def _sv(moves: Floats, values: Values) -> Floats:
     """The hidden variable is the log variance less its mean."""
     phi, sigma = values["phi"], max(values["sigma"], 1e-6)
     spread = sigma / math.sqrt(1 - phi**2)
     nodes = nodes_between(-_SPREADS * spread, _SPREADS * spread, sigma)
     variances = np.exp(values["level"] + np.clip(nodes, -40, 40))
     mass = np.exp(-((nodes / spread) ** 2) / 2)
-    return Lattice(nodes, mass, np.full_like(nodes, values["mu"]), variances, phi * nodes, 0.0)
+    return Lattice(nodes, mass, np.full_like(nodes, values["mu"]), variances, phi * nodes, 0.0).log_densities(moves)
 
 
-def _heston(values: Values, step: float) -> Lattice:
+def _heston(moves: Floats, step: float, values: Values) -> Floats:
     """The hidden variable is the volatility, aimed so that its square has the variance's exact mean."""
     kappa, theta, xi, rho = (values[name] for name in ("kappa", "theta", "xi", "rho"))
     pull = -math.expm1(-kappa * step)
@@ -144,7 +141,7 @@ def _heston(values: Values, step: float) -> Lattice:
     variances = theta * step + gap * pull / kappa
     aims = np.sqrt(np.maximum(theta + gap * (1 - pull) - shock**2, 0))
     mass = _first_mass(nodes**2, theta)
-    return Lattice(nodes, mass, values["mu"] * step - variances / 2, variances, aims, rho * shock)
+    return Lattice(nodes, mass, values["mu"] * step - variances / 2, variances, aims, rho * shock).log_densities(moves)
 
 
 def _implicit_step(values: Values, step: float) -> tuple[float, float, float]:
@@ -154,7 +151,7 @@ def _implicit_step(values: Values, step: float) -> tuple[float, float, float]:
     return damping, floor, values["xi"] / 2 * math.sqrt(step) * damping
 
 
-def _three_halves(values: Values, step: float) -> Lattice:
+def _hidden_three_halves(moves: Floats, step: float, values: Values) -> Floats:
     """The hidden variable is the b of that step, whose noise is exactly normal."""
     damping, floor, shock = _implicit_step(values, step)
     centre = damping * math.sqrt(floor / (1 - 2 * damping))
@@ -164,7 +161,8 @@ def _three_halves(values: Values, step: float) -> Lattice:
     y = nodes + np.sqrt(nodes**2 + floor)
     variances = step / y**2
     mass = _first_mass(y**-2, values["theta"] / (1 + values["xi"] ** 2 / (2 * values["kappa"])))
-    return Lattice(nodes, mass, values["mu"] * step - variances / 2, variances, damping * y, -values["rho"] * shock)
+    lattice = Lattice(nodes, mass, values["mu"] * step - variances / 2, variances, damping * y, -values["rho"] * shock)
+    return lattice.log_densities(moves)
 
 
 def _observed_three_halves(moves: Floats, path: Floats, step: float, values: Values) -> Floats:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from filters.kernels.densities import log_noncentral_chi_square
 from filters.kernels.jit import inlined, kernel, vector_kernel
 from filters.kernels.maths import clip, decayed, exp, f32, log, sqrt
@@ -87,7 +89,7 @@ def _guide(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars: f
             cloud[DRAWN, i] = (
                 centre + noise * normal_pair(streams, i % LANES)[0] if gaussian else left * cloud[GUIDED, i]
             )
-        x = float(cloud[DRAWN, i])
+        x = np.float64(cloud[DRAWN, i])
         if not x > 0:  # holding it at zero instead would bias the weights
             cloud[at.WEIGHT, i] = 0
             continue
@@ -101,7 +103,7 @@ def _guide(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars: f
 
 @inlined
 def _log_density(x: float, degrees: f32, centrality: f32) -> float:
-    return log_noncentral_chi_square(x, max(degrees + 0.0, 1e-9), centrality + 0.0)
+    return log_noncentral_chi_square(x, np.float64(degrees) + 1e-9, np.float64(centrality))
 
 
 @inlined

@@ -72,7 +72,7 @@ class ParticleFilter(Filter):
         }
 
     def restore(self, state: State) -> None:
-        arrays = {"cloud": self._cloud[: at.DRAWS], "streams": self._streams, "numbers": self._numbers}
+        arrays: State = {"cloud": self._cloud[: at.DRAWS], "streams": self._streams, "numbers": self._numbers}
         same_settings(state, self._settings)
         if any(np.shape(state.get(name, ())) != array.shape for name, array in arrays.items()):
             raise ValueError(f"this {self.name} state is damaged")

@@ -28,6 +28,8 @@ from filters.types import Floats
 # The next y is b + sqrt(b² + FLOOR), where b = DAMPING y - LEAN residual + NOISE z.
 DAMPING, FLOOR, LEAN, NOISE, ROWS = range(at.MODEL_ROWS, at.MODEL_ROWS + 5)
 
+_NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(20)
+
 
 @vector_kernel
 def _derive(cloud: Singles, numbers: Floats, bars: f32) -> None:
@@ -130,7 +132,7 @@ class ThreeHalves(Diffusion):
         speed = kappa * np.exp(cloud[LOG_THETA])
         scale = -np.expm1(-speed * (bar - 1)) * xi_squared / (4 * speed)
         centrality = np.exp(-speed * (bar - 1)) / (cloud[at.VARIANCE] * scale)
-        return _mean_reciprocal(4 + 4 * kappa / xi_squared, centrality) / scale
+        return np.asarray(_mean_reciprocal(4 + 4 * kappa / xi_squared, centrality) / scale)
 
 
 def _mean_reciprocal(degrees: Floats, centrality: Floats) -> Floats:
@@ -138,6 +140,3 @@ def _mean_reciprocal(degrees: Floats, centrality: Floats) -> Floats:
     rate = degrees - 2 + centrality
     t = np.outer(2 / rate, _NODES)
     return np.asarray(np.exp(centrality[:, None] / 2 * (t + np.expm1(-t))) @ _WEIGHTS / rate)
-
-
-_NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(20)
