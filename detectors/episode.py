@@ -48,4 +48,4 @@ class Episode:
         """Why the alert ends now, if it does. A modest rise is soon the new normal; a large one must last a window."""
         if self.bars_since_notice < (_PAUSE if self.settled_bars >= _SETTLED_BARS else WINDOW):
             return None
-        return "calm" if volatility <= max(_CALM * self.before, self.peak / _MODEST) else "new-normal"
+        return "calm" if volatility <= max(_CALM * self.before, (self.before * self.peak) ** 0.5) else "new-normal"

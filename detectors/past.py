@@ -55,6 +55,10 @@ class Past:
 
     def _see_move(self, move: float) -> None:
         square, slot = move * move, self._bars % WINDOW
+        self._unmoved = 0 if square else self._unmoved + 1
+        if self._unmoved >= _STALE_RUN:  # a price that stands still is not a calm one
+            self.move = self.square = 0.0
+            return
         self.usual_square = self._total / min(self._bars or 1, WINDOW)
         self.late_square += (self.square - self.late_square) / _LATE_MEMORY
         leaving, self._squares[slot] = self._squares[slot], square
@@ -62,9 +66,7 @@ class Past:
         if slot == 0 or leaving > self._total:  # rounding must not build up, nor outlive a huge return
             self._total = math.fsum(self._squares)
         self._bars += 1
-        # After the price has stood still for a while, its move belongs to all those bars.
-        self.move, self.square = move, square / (1 + self._unmoved) if self._unmoved >= _STALE_RUN else square
-        self._unmoved = 0 if square else self._unmoved + 1
+        self.move, self.square = move, square
 
     def _absorb_belief(self, spacing: float) -> None:
         rate = 1 / min(self._estimates, _BELIEF_MEMORY)

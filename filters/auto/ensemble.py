@@ -33,7 +33,7 @@ _WORST_SCORE = -12.0  # no member falls further behind the best, so any can come
 _INSIDE_HEAD_START = 2.0
 _SHAPE_PRIOR, _SHAPE_MEMORY = 500, 1000  # in bars, for the drift and the skew
 _INSIDE_MEMORY, _LEAST_INSIDE_NOISE = 250, 0.03
-_ZERO_MEMORY, _STALE_SHARE = 50, 0.2
+_STALE_RUN, _COARSE, _MOVE_MEMORY = 3, 0.25, 20  # zeros in a row; zeros a move; moves
 _WILDEST = 1e12  # in standard deviations; it keeps every square finite
 
 
@@ -58,9 +58,8 @@ def _pointer(_: Any, address: Any) -> Any:
 def _step(state: Any, step: float, observation: Floats, row: Floats) -> None:
     bars = observation[columns.BARS]
     move = observation[columns.RETURN] / math.sqrt(bars)
-    unmoved = move * move == 0
     state.steps += 1
-    state.zero_share += (unmoved - state.zero_share) / _ZERO_MEMORY
+    covered = _bars_covered(state, move)
     if state.members == 0:
         state.warm_up_squares += min(move * move, _WILDEST)
         if state.steps < WARM_UP or state.warm_up_squares == 0:
@@ -70,14 +69,27 @@ def _step(state: Any, step: float, observation: Floats, row: Floats) -> None:
         move = min(max(move, -_WILDEST * state.deviation), _WILDEST * state.deviation)
         row[columns.PRIOR_MEAN], row[columns.PRIOR_SPREAD] = state.log_mean - math.log(step), state.log_spread
         predictive.score(state, move, bars, row)
-        if unmoved and state.zero_share > _STALE_SHARE:
-            # A price that often stands still is stale or coarse, not calm: its next move covers these bars too.
-            state.stale_bars += bars
-        else:
-            spanned, state.stale_bars = bars + state.stale_bars, 0.0
-            _learn(state, move * math.sqrt(bars / spanned), _inside(observation) / spanned, spanned)
+        if covered:
+            _learn(state, move / math.sqrt(covered), _inside(observation) / (bars * covered), bars * covered)
     predictive.pool(state)
     predictive.describe(state, step, row)
+
+
+@kernel
+def _bars_covered(state: Any, move: float) -> float:
+    """How many bars a return speaks for.
+
+    A price that stands still for long is stale, and one that does so often is coarse. Neither is calm, so their
+    zeros speak for no bar, and each move of a coarse price for as many as usually pass between its moves.
+    """
+    coarse = state.usually_unmoved > _COARSE
+    if move * move == 0:
+        state.unmoved += 1
+        return 0.0 if coarse or state.unmoved >= _STALE_RUN else 1.0
+    run = min(state.unmoved, _STALE_RUN + 4 * state.usually_unmoved)
+    state.usually_unmoved += (run - state.usually_unmoved) / _MOVE_MEMORY
+    state.unmoved = 0.0
+    return 1.0 + state.usually_unmoved if coarse else 1.0
 
 
 @kernel

@@ -43,8 +43,8 @@ STATE = np.dtype(
         ("steps", "f8"),
         ("members", "f8"),  # 0 while warming up, then BANK, then perhaps twice that
         ("warm_up_squares", "f8"),
-        ("zero_share", "f8"),
-        ("stale_bars", "f8"),
+        ("unmoved", "f8"),  # returns of zero since the last move
+        ("usually_unmoved", "f8"),
         ("inside_steps", "f8"),
         ("inside_noise", "f8"),  # the variance of the error in a log variance measured inside a bar
         ("drift", "f8"),  # in standard deviations a bar
