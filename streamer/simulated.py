@@ -37,15 +37,18 @@ def simulated_tape(settings: Settings, bars: int | None) -> Iterator[str]:
         market = _market(settings, bars, TRADING_DAY if length == DAY else length / (365 * DAY))
         header = ["time", "close", "true_variance"]
         cells = zip(_prices(market.returns), itertools.chain([""], market.variance), strict=True)
-    rows = ([format_time(int(time), length == DAY), *row] for time, row in zip(times, cells, strict=True))
-    return (",".join(map(str, row)) + "\n" for row in itertools.chain([header], rows))
+    rows: Iterable[Iterable[object]] = (
+        [format_time(int(time), length == DAY), *row] for time, row in zip(times, cells, strict=True)
+    )
+    return itertools.chain([",".join(header) + "\n"], (",".join(map(str, row)) + "\n" for row in rows))
 
 
 def _prices(returns: Floats) -> Floats:
-    levels = np.insert(returns, 0, 0.0, axis=0).cumsum(axis=0)
+    levels: Floats = np.insert(returns, 0, 0.0, axis=0).cumsum(axis=0)
     if not np.all(np.abs(levels) < 500):
         raise InputError("the simulated price runs out of range: parameters are per bar, for returns such as 0.01")
-    return FIRST_PRICE * np.exp(levels)
+    prices: Floats = FIRST_PRICE * np.exp(levels)
+    return prices
 
 
 def _panel(settings: Settings, bars: int) -> Floats:
