@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -49,7 +50,7 @@ def score(returns: Floats, forecasts: Iterable[Floats | None]) -> tuple[float, f
 def breaches(returns: Floats) -> float:
     """How often an equally weighted portfolio lost more than its value at risk."""
     live, lost = FactorFilter(), []
-    for row, following in zip(returns, returns[1:], strict=False):
+    for row, following in pairwise(returns):
         if estimate := live.update(row):
             held = (estimate.forecast.variances > 0) & ~np.isnan(following)
             lost.append(-following[held].sum() > estimate.forecast.risk(held).value_at_risk)

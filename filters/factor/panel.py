@@ -32,7 +32,7 @@ class Panel:
         if len(leaders) != factors or len(set(leaders) & set(assets)) != factors:
             raise ValueError(f"leaders must be {factors} different column numbers, one for each factor")
         order = np.array([*leaders, *(asset for asset in assets if asset not in leaders)])
-        triangle = np.linalg.qr(common[order].T, mode="r").T
+        triangle = np.linalg.qr(common[order].T).R.T
         sizes = np.copysign(np.maximum(np.abs(np.diag(triangle)), 0.1), np.diag(triangle))
         loadings = np.tril(triangle / sizes, -1) + np.eye(*triangle.shape)
         variances = np.concatenate([sizes**2, np.maximum(1 - (triangle**2).sum(axis=1), 0.05)])
@@ -59,7 +59,7 @@ def _checked(table: ArrayLike, factors: int) -> Floats:
 def _principal_axes(standardised: Floats, factors: int) -> Floats:
     """Loadings that explain the correlations between assets, not an asset's own variance."""
     clipped = np.clip(np.nan_to_num(standardised), -4, 4)
-    correlations = np.corrcoef(clipped.T) if clipped.std(axis=0).all() else np.eye(clipped.shape[1])
+    correlations = np.asarray(np.corrcoef(clipped.T)) if clipped.std(axis=0).all() else np.eye(clipped.shape[1])
     for _ in range(30):
         values, vectors = np.linalg.eigh(correlations)
         common: Floats = vectors[:, -factors:] * np.sqrt(np.maximum(values[-factors:], 1e-6))

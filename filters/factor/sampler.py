@@ -88,7 +88,7 @@ class Chain:
         path, loadings = self.factors[:, factor], self.loadings[factor + 1 :, factor]
         rest = leader - self.factors[:, :factor] @ self.loadings[factor, :factor]
         precision = (weights * path) @ path
-        growth = (weights * path) @ rest / precision + self._random.standard_normal() / math.sqrt(precision)
+        growth = float((weights * path) @ rest / precision) + self._random.standard_normal() / math.sqrt(precision)
         if growth <= 0:
             return
 

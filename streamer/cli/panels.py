@@ -73,7 +73,7 @@ class Table:
 
         try:
             with closing(ticker):
-                chosen = msgspec.structs.asdict(options) | {"factors": factors}
+                chosen: dict[str, Any] = msgspec.structs.asdict(options) | {"factors": factors}
                 return fit_factors(name, self.moves, progress=advance, **chosen)
         except ValueError as error:
             raise InputError(str(error)) from None

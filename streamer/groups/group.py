@@ -91,7 +91,9 @@ class Group:
         self._fitted = fitted
         self._columns = {symbol: column for column, symbol in enumerate(fitted.symbols if fitted else ())}
         try:
-            model = fitted and FactorModel(**{name: np.array(value) for name, value in fitted.parameters.items()})
+            model = (
+                FactorModel(**{key: np.array(value) for key, value in fitted.parameters.items()}) if fitted else None
+            )
             if model and (model.assets != len(self._columns) or model.factors > MOST_FACTORS):
                 raise ValueError(f"it needs one row of at most {MOST_FACTORS} loadings for each symbol")
             self._filter = FactorFilter(model, factors=self._settings.factors)
@@ -108,8 +110,8 @@ class Group:
 
     def _step(self, bar: list[Report], output: Output) -> None:
         first = bar[0]
-        if self._fitted and self.row is None and not 1 / _OTHER_BAR < first.step / self._fitted.step < _OTHER_BAR:
-            log.warning("The model of the group %r was fitted on bars of another length, and is not used.", self.name)
+        if self._fitted and not self._watches and (misfit := _misfit(self._fitted, bar)):
+            log.warning("The model of the group %r was fitted on %s, and is not used.", self.name, misfit)
             self._start(None)
         columns = [self._columns.setdefault(report.symbol, len(self._columns)) for report in bar]
         moves, ahead = np.full(len(self._columns), math.nan), np.ones(len(self._columns))
@@ -190,3 +192,12 @@ class Group:
             volatility=market.volatility,
             previous_volatility=market.previous_volatility,
         )
+
+
+def _misfit(fitted: ModelFile, bar: list[Report]) -> str | None:
+    """What a saved model was fitted on, if that is plainly not what the group is given."""
+    if not 1 / _OTHER_BAR < bar[0].step / fitted.step < _OTHER_BAR:
+        return "bars of another length"
+    if len(bar) > 1 and not any(report.symbol in fitted.symbols for report in bar):
+        return "other symbols"
+    return None

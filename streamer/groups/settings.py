@@ -1,5 +1,6 @@
 """A group in the configuration, and the file in which `volmon fit` saves a factor model."""
 
+import json
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -22,7 +23,7 @@ class ModelFile(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields
     @classmethod
     def read(cls, path: Path) -> Self:
         try:
-            return msgspec.json.decode(path.read_bytes(), type=cls)
+            return msgspec.convert(json.loads(path.read_bytes()), cls)  # `json` knows the encodings of editors
         except OSError as error:
             raise InputError(f"cannot read the factor model {path}: {error.strerror}") from None
         except (ValueError, RecursionError) as error:

@@ -55,6 +55,13 @@ def test_a_model_of_daily_bars_is_not_used_on_minutes(caplog):
     assert pd.read_csv("o/groups.csv").portfolio_volatility.iloc[-1] < 1.5
 
 
+def test_a_model_of_other_symbols_is_not_used(caplog):
+    Path("other.csv").write_text(Path("s.csv").read_text().replace("S", "T"))
+    assert volmon(f"replay other.csv --model ewma --group g --group-model {MODEL} --out o") == 0
+    assert "other symbols" in caplog.text
+    assert pd.read_csv("o/groups.csv").value_at_risk.iloc[-1] > 0
+
+
 def test_compare_picks_the_model_that_made_the_tape(capsys):
     assert volmon("compare s.csv --model msv --model amsv --param sweeps=300 --particles 50 --json") == 0
     found = json.loads(capsys.readouterr().out)
