@@ -123,7 +123,7 @@ class Referee:
             z_rule=self.score(rival),
             z_threshold=threshold,
             difference=self.difference(marks, rival),
-            enough=self.can_tell(marks),
+            enough=self.can_tell(marks) and self.can_tell(rival),
         )
 
     def score(self, marks: Sequence[Marks]) -> AlertScore:
@@ -148,7 +148,7 @@ class Referee:
     def difference(self, marks: Sequence[Marks], other: Sequence[Marks]) -> Measures:
         """`marks` less `other`, resampled in pairs."""
         gaps = self._resampled(marks) - self._resampled(other)
-        precision, recall, f1, delay = self._figures(gaps, self.can_tell(marks))
+        precision, recall, f1, delay = self._figures(gaps, self.can_tell(marks) and self.can_tell(other))
         return Measures(precision=precision, recall=recall, f1=f1, delay=delay)
 
     def can_tell(self, marks: Sequence[Marks]) -> bool:

@@ -28,8 +28,8 @@ def p_value(value: float) -> str:
     return "<0.001" if value < 0.001 else shown(value, ".3f" if value < 0.1 else ".2f")
 
 
-def formatter(spec: str, scale: float = 1.0) -> Callable[[float], str]:
-    return lambda value: shown(scale * value, spec)
+def formatter(spec: str) -> Callable[[float], str]:
+    return lambda value: shown(value, spec)
 
 
 def span(figure: Figure, show: Callable[[float], str]) -> str:

@@ -2,8 +2,8 @@
 
 const market = { series: null, charts: [] };
 
-// Round prices that are evenly spread on a logarithmic axis.
-function priceTicks(_, __, least, most) {
+// Round numbers that are evenly spread on a logarithmic axis.
+function logTicks(_, __, least, most) {
   const [low, high] = [Math.exp(least), Math.exp(most)];
   const ticks = [];
   if (high > 4 * low) {
@@ -19,7 +19,14 @@ function priceTicks(_, __, least, most) {
   return ticks.filter((tick) => tick >= low && tick <= high).map(Math.log);
 }
 
-function priceRange(_, least, most) {
+const logs = (values) => values.map((value) => (value > 0 ? Math.log(value) : null));
+
+function logAxis(unit) {
+  return axis({ size: 58, splits: logTicks, values: (_, ticks) => ticks.map((tick) => short(Math.exp(tick)) + unit) });
+}
+
+function paddedRange(_, least, most) {
+  if (least == null) return [0, 1];
   const margin = 0.08 * (most - least) || 0.01;
   return [least - margin, most + 1.5 * margin];
 }
@@ -84,27 +91,23 @@ function showSymbol(symbol) {
   byId("symbol").value = symbol;
   byId("thinned").hidden = !series.thinned;
   const time = { label: "Time", value: orBlank((value) => stamp(value, series.dated)) };
-  const shared = { cursor: { sync: { key: "market" }, y: false, points: { show: false } }, padding: [6, 12, 0, 0] };
+  const cursor = { sync: { key: "market" }, y: false, points: { show: false } };
   const drawClear = [clipped(shadeEpisodes)];
+  const shared = { cursor, padding: [6, 12, 6, 0], scales: { y: { range: paddedRange } }, hooks: { drawClear } };
   const price = {
-    series: [time, line("Price", "price", (value) => short(Math.exp(value)), { width: 1.2 })],
-    scales: { y: { range: priceRange } },
-    axes: [
-      timeAxis(),
-      axis({ size: 58, splits: priceTicks, values: (_, ticks) => ticks.map((tick) => short(Math.exp(tick))) }),
-    ],
+    series: [time, line("Price", "price", (log) => short(Math.exp(log)), { width: 1.2 })],
+    axes: [timeAxis({ values: () => [], size: 0 }), logAxis("")],
     hooks: { drawClear, draw: [clipped(markAlerts)] },
   };
+  const annual = line("Annualised volatility, and 90% band", "accent", (log) => `${short(Math.exp(log), 3)}%`);
   const volatility = {
-    series: [time, line("Volatility, with its 90% band", "accent", (value) => `${short(value, 3)}%`, { width: 1.2 }), edge(), edge()],
+    series: [time, { ...annual, width: 1.2 }, edge(), edge()],
     bands: [{ series: [3, 2], fill: painted("band") }],
-    scales: { y: { range: (_, __, most) => [0, 1.05 * most || 1] } },
-    axes: [timeAxis(), axis({ size: 58, values: (_, ticks) => ticks.map((tick) => `${short(tick)}%`) })],
-    hooks: { drawClear },
+    axes: [timeAxis(), logAxis("%")],
   };
   market.charts = [
-    plot("price", 300, { ...shared, ...price }, [series.time, series.price.map(Math.log)]),
-    plot("volatility", 200, { ...shared, ...volatility }, [series.time, ...series.volatility]),
+    plot("price", 270, { ...shared, ...price }, [series.time, logs(series.price)]),
+    plot("volatility", 220, { ...shared, ...volatility }, [series.time, ...series.volatility.map(logs)]),
   ];
 }
 

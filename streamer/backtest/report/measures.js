@@ -13,9 +13,12 @@ function plotBudgets() {
   const positions = budgets.map((_, position) => position);
   const options = {
     cursor: still,
-    scales: { x: { time: false, range: [-0.2, budgets.length - 0.8] }, y: { range: (_, __, most) => [0, Math.min(1.1 * most, 1) || 1] } },
+    scales: {
+      x: { time: false, range: [-0.2, budgets.length - 0.8] },
+      y: { range: (_, __, most) => [0, Math.min(1.1 * most, 1) || 1] },
+    },
     series: [
-      { label: "Budget", value: orBlank(budget) },
+      { label: "Budget", value: orBlank((position) => `${budget(position)}/${period}`) },
       line("volmon", "accent", wholePercent, { width: 2, ...dotted("accent") }),
       line("z-score rule", "series-4", wholePercent, dotted("series-4")),
       line("Chance", "muted", wholePercent, reference),

@@ -31,7 +31,7 @@ function timeAxis(options = {}) {
     [60, "{HH}:{mm}", "\n{D} {MMM} {YYYY}", _, "\n{D} {MMM}", _, _, _, 1],
     [0.001, "{HH}:{mm}:{ss}", "\n{D} {MMM} {YYYY}", _, "\n{D} {MMM}", _, _, _, 1],
   ];
-  return axis({ values, space: 70, size: 42, ...options });
+  return axis({ values, space: 56, size: 42, ...options });
 }
 
 function line(label, name, show, options = {}) {

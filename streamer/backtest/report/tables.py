@@ -32,12 +32,12 @@ def figure_cell(figure: Figure, show: Callable[[float], str], better: int = 0) -
     """`better` is the sign of a good difference. Only one whose interval leaves out zero gets a colour."""
     note = span(figure, show)
     if isinstance(figure, Gain) and note:
-        note += f", p {p_value(figure.p_value)}"
+        note += f"\np {p_value(figure.p_value)}"
     return Cell(show(figure.value), note, _TONES[better * figure.sign])
 
 
 def duel_table(alerts: AlertScores) -> Table:
-    sides, points = (alerts.volmon, alerts.z_rule), formatter("+.1f", 100)
+    sides, points = (alerts.volmon, alerts.z_rule), formatter("+.1%")
     rows: list[list[Cell | str]] = [["Alerts scored", *(f"{side.scored:,}" for side in sides), ""]]
     for name, meaning, show, show_gap, better in (
         ("Precision", "alerts that were right", percent, points, 1),
@@ -84,7 +84,7 @@ def budget_table(scores: Scores) -> Table:
 
 def model_table(scores: Scores) -> Table:
     models, gains = scores.forecasts.models, scores.forecasts.gain_over
-    measures = [("log_score", "Log score", "higher", ".4f"), ("qlike", "QLIKE", "lower", ".4f")]
+    measures = [("log_score", "Log score", "higher", ".3f"), ("qlike", "QLIKE", "lower", ".3f")]
     if models[OURS].variance_error >= 0:
         measures.append(("variance_error", "Error of the variance", "lower", ".1%"))
     rows: list[list[Cell | str]] = []
@@ -98,9 +98,9 @@ def model_table(scores: Scores) -> Table:
 def calibration_table(scores: Scores) -> Table:
     models = scores.forecasts.models
     rows: list[list[Cell | str]] = [
-        [Cell("Breaches", "should be 1%"), *(figure_cell(m.breach_rate, formatter(".2%")) for m in models.values())],
+        [Cell("Breaches", "of the 99% value at risk"), *(figure_cell(m.breach_rate, formatter(".2%")) for m in models.values())],
         [Cell("Kupiec", "is the rate right?"), *(_test_cell(scores, name, "kupiec") for name in models)],
-        [Cell("Christoffersen", "do they come apart?"), *(_test_cell(scores, n, "christoffersen") for n in models)],
+        [Cell("Christoffersen", "do they bunch?"), *(_test_cell(scores, n, "christoffersen") for n in models)],
         [Cell("Distance from flat", "Kolmogorov-Smirnov"), *(shown(m.pit_distance, ".3f") for m in models.values())],
     ]
     return Table(("", *(NAMES[name] for name in models)), rows)
@@ -129,5 +129,5 @@ def _test_cell(scores: Scores, model: str, test: str) -> Cell:
     p_values = [p for symbol in scores.symbols.values() if (p := getattr(symbol.forecasts[model], test)) >= 0]
     failed = sum(p < SIGNIFICANCE for p in p_values)
     if len(p_values) == 1:
-        return Cell("no" if failed else "not rejected", f"p {p_value(p_values[0])}", "bad" * failed)
+        return Cell("fails" if failed else "passes", f"p {p_value(p_values[0])}", "bad" * failed)
     return Cell(f"{failed:,} of {len(p_values):,}", "symbols fail") if p_values else Cell(NONE)

@@ -66,7 +66,7 @@ def _held_up(winner: Candidate, others: list[Candidate], enough: bool) -> str:
     if not others or not enough:
         return f"{text}."
     better, worse, alike = (sum(other.later_gain.f1.sign == sign for other in others) for sign in (1, -1, 0))
-    return f"{text}. Of the others, {better} did clearly better, {worse} clearly worse, and {alike} about as well."
+    return f"{text}. Of the others, {better} did clearly better, {worse} clearly worse, and {alike} are in doubt."
 
 
 def _row(candidate: Candidate, won: bool) -> list[Cell | str]:
