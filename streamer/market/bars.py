@@ -17,6 +17,8 @@ from streamer.market.observations import NO_ID, Batch
 from streamer.market.realised import BOUNCE, SAMPLE, slots_in
 from streamer.times import DAY
 
+_CHUNK = 4096  # ticks at a time, so that they stay in the CPU's cache from one pass to the next
+
 
 class Bar(msgspec.Struct, gc=False, array_like=True):
     symbol: int  # its row in the builder
@@ -69,13 +71,10 @@ class BarBuilder:
 
     def push(self, batch: Batch, rows: Integers) -> list[Bar]:
         """Take each tick for the symbol in its entry of `rows`. A tick whose entry is negative is left out."""
-        ticks = np.zeros(len(batch), TICK)
-        ticks["symbol"], ticks["time"], ticks["price"] = rows, batch.time, batch.price
-        ticks["id"] = NO_ID if batch.id is None else batch.id
-        for name, column in (("open", batch.open), ("high", batch.high), ("low", batch.low)):
-            ticks[name] = math.nan if column is None else column
-        ticks["dated"], ticks["history"], ticks["kind"] = batch.dated, batch.history, PRICE
-        return self._run(ticks if rows.min(initial=0) >= 0 else ticks[rows >= 0])
+        bars = []
+        for start in range(0, len(batch), _CHUNK):
+            bars += self._run(_records(batch, rows, slice(start, start + _CHUNK)))
+        return bars
 
     def reach(self, time: int, rows: Sequence[int]) -> list[Bar]:
         """Close the bars of these symbols that have ended by `time`."""
@@ -135,3 +134,14 @@ class BarBuilder:
             self._tables[name] = np.zeros((2 * size + 1, *table.shape[1:]), table.dtype)
             self._tables[name][:size] = table
         self._free = list(range(2 * size, size - 1, -1))
+
+
+def _records(batch: Batch, rows: Integers, part: slice) -> NDArray[Any]:
+    rows = rows[part]
+    ticks = np.zeros(len(rows), TICK)
+    ticks["symbol"], ticks["time"], ticks["price"] = rows, batch.time[part], batch.price[part]
+    ticks["id"] = NO_ID if batch.id is None else batch.id[part]
+    for name, column in (("open", batch.open), ("high", batch.high), ("low", batch.low)):
+        ticks[name] = math.nan if column is None else column[part]
+    ticks["dated"], ticks["history"], ticks["kind"] = batch.dated, batch.history, PRICE
+    return ticks if rows.min() >= 0 else ticks[rows >= 0]

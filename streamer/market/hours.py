@@ -88,9 +88,8 @@ class LearnedHours(Hours):
     def next_bar(self, time: int) -> int:
         following = time + self._length
         for at, length in self.closures:
-            into = (self.local(following) - 1 - at) % DAY
-            if into < length:
-                return following + length - into + self._length - 1
+            if (self.local(following) - self._length // 2 - at) % DAY < self._length:  # the closure's first bar
+                return following + length
         return following
 
     def is_open(self, time: int) -> bool:

@@ -19,37 +19,41 @@ class Intraday(Timeline):
         self.pattern = Pattern(slots, self.hours.day_length / length)
         self.traded = np.zeros(slots, np.bool_)
         self.today = 0  # how much of the 24 hours that are learned together has passed
-        self._known_time, self._known_slot = NEVER, 0
+        self.slot, self.squares, self.bars = -1, 0.0, 0  # the latest slot's bars, not yet given to the pattern
+        # The slot last looked up, with its factor and the times of its bars: every bar asks several times.
+        self._slot, self._factor, self._since, self._until = 0, 1.0, NEVER, NEVER
         self._count_bars()
 
     def measure(self, start: int, end: int) -> tuple[float, float, bool]:
-        factor: float = self.pattern.factors.item(self._known_slot if end == self._known_time else self._slot(end))
+        if not self._since <= end < self._until:
+            self._look_up(end)
         if end - start <= self._length:
-            return 1.0, factor, False
-        bars, traded, gap = self._stretch(start, end, factor)
+            return 1.0, self._factor, False
+        bars, traded, gap = self._stretch(start, end)
         return bars, (traded if gap is None else traded + self.pattern.gaps[gap]) / bars, gap is not None
 
     def learn(self, start: int, end: int, log_return: float) -> None:
         elapsed = end - start
-        if elapsed <= self._length:
-            slot = self._known_slot if end == self._known_time else self._slot(end)
-            self.pattern.add_bar(slot, log_return * log_return)
-            if slot == 0:
-                self.hours.learn(start, end)
+        if elapsed > self._length:
+            self._learn_stretch(start, end, log_return * log_return)
         else:
-            self.hours.learn(start, end)
-            slot = self._slot(end)
-            self._learn_stretch(start, end, slot, log_return * log_return)
-        self.traded[slot] = True
+            if not self._since <= end < self._until:
+                self._look_up(end)
+            if self._slot != self.slot:
+                self._end_slot()
+                if self.slot == 0:
+                    self.hours.learn(start, end)
+            self.squares += log_return * log_return
+            self.bars += 1
         self.today += elapsed % DAY  # whole days without a bar say nothing of the hours
         if self.today >= DAY:
-            self.today -= DAY
-            self.hours.end_day(self.traded)
-            self.traded[:] = False
-            self.pattern.end_day(self.hours.day_length / self._length)
-            self._count_bars()
+            self._end_day()
 
     def next_variance(self, time: int) -> float:
+        if not self._since <= time < self._until:
+            self._look_up(time)
+        if time + self._length < self._until:
+            return self._factor
         bars, factor, _ = self.measure(time, self.hours.next_bar(time))
         return bars * factor
 
@@ -61,27 +65,56 @@ class Intraday(Timeline):
             return False  # it may be the first night
         return not closed or bars > self.bars_per_day  # an early close is no gap
 
-    def _slot(self, time: int) -> int:
-        """The slot of the bar that ends at `time`. The answer is kept, because each bar asks three times."""
-        self._known_time = time
-        self._known_slot = (self.hours.local(time) - self._length // 2) % DAY * self._slots // DAY
-        return self._known_slot
+    def _slot_of(self, time: int) -> int:
+        return self._middle(time) * self._slots // DAY
 
-    def _learn_stretch(self, start: int, end: int, slot: int, square: float) -> None:
-        bars, traded, gap = self._stretch(start, end, self.pattern.factors.item(slot))
-        if gap is None and end - start < NIGHT:
-            self.pattern.add_bars(self._slot(start + self._length), slot, bars, square)
+    def _middle(self, time: int) -> int:
+        """The time of day halfway through the bar that ends at `time`."""
+        return (self.hours.local(time) - self._length // 2) % DAY
+
+    def _look_up(self, time: int) -> None:
+        middle = self._middle(time)
+        self._slot = slot = middle * self._slots // DAY
+        self._factor = self.pattern.factors.item(slot)
+        self._since = time - middle - (-slot * DAY // self._slots)
+        self._until = time - middle - (-(slot + 1) * DAY // self._slots)
+
+    def _stretch(self, start: int, end: int) -> tuple[float, float, int | None]:
+        """The bars of trading up to the bar last looked up, their variance together, and the closure among them."""
+        trading, closed = self.hours.between(start, end)
+        bars = max(round(trading / self._length), 1)
+        nearby = (self._factor + self.pattern.factors.item(self._slot_of(start))) / 2
+        traded = self._factor + (bars - 1) * (nearby if trading <= HOUR else max(nearby, 1.0))
+        gap = None if closed < SHORTEST_CLOSURE else pattern.BREAK if closed < NIGHT else pattern.NIGHT
+        return float(bars), traded, gap
+
+    def _learn_stretch(self, start: int, end: int, square: float) -> None:
+        self.hours.learn(start, end)
+        self._look_up(end)
+        if self._slot != self.slot:
+            self._end_slot()
+        bars, traded, gap = self._stretch(start, end)
+        if gap is None and self._since <= start + self._length:
+            self.squares += square
+            self.bars += round(bars)
+        elif gap is None and end - start < NIGHT:
+            self.pattern.add_bars(self._slot_of(start + self._length), self._slot, bars, square)
         elif gap is not None and bars < self.bars_per_day / 4 + 1:
             self.pattern.add_gap(gap, square, traded)
 
-    def _stretch(self, start: int, end: int, factor: float) -> tuple[float, float, int | None]:
-        """The bars of trading in a stretch, their variance together, and the kind of closure in it."""
-        trading, closed = self.hours.between(start, end)
-        bars = max(round(trading / self._length), 1)
-        nearby = (factor + self.pattern.factors.item(self._slot(start))) / 2
-        traded = factor + (bars - 1) * (nearby if trading <= HOUR else max(nearby, 1.0))
-        gap = None if closed < SHORTEST_CLOSURE else pattern.BREAK if closed < NIGHT else pattern.NIGHT
-        return float(bars), traded, gap
+    def _end_slot(self) -> None:
+        self.pattern.add_slot(self.slot, self.bars, self.squares)
+        self.slot, self.squares, self.bars = self._slot, 0.0, 0
+        self.traded[self.slot] = True
+
+    def _end_day(self) -> None:
+        self.today -= DAY
+        self._end_slot()
+        self.hours.end_day(self.traded)
+        self.traded[:] = False
+        self.pattern.end_day(self.hours.day_length / self._length)
+        self._until = NEVER
+        self._count_bars()
 
     def _count_bars(self) -> None:
         hours, gaps = self.hours, self.pattern.gaps

@@ -28,9 +28,9 @@ class Pattern(Saved):
         self.today_sums, self.today_counts = np.zeros(slots, np.float32), np.zeros(slots, np.float32)
         self.today_gaps: list[list[float]] = []
 
-    def add_bar(self, slot: int, square: float) -> None:
-        self.today_sums[slot] = self.today_sums.item(slot) + square
-        self.today_counts[slot] = self.today_counts.item(slot) + 1
+    def add_slot(self, slot: int, bars: int, squares: float) -> None:
+        self.today_sums[slot] = self.today_sums.item(slot) + squares
+        self.today_counts[slot] = self.today_counts.item(slot) + bars
 
     def add_bars(self, first: int, last: int, bars: float, square: float) -> None:
         """Share one squared return among the slots of the bars that it spans."""
