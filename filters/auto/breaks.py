@@ -31,18 +31,23 @@ def standing_width(state: Any) -> float:
 
 
 @kernel
-def weigh(state: Any, square: float, members_density: float) -> float:
-    """Learn from a squared return; give the rival's density, on the scale on which a member's chance is 1."""
+def densities(state: Any, square: float) -> tuple[float, float]:
+    """Of a fresh break and of a standing one, each times its odds against the members."""
     fresh = FRESH_CHANCE * student.density(square, fresh_width(state), FRESH_DEGREES)
     odds = state.break_chance / (1 - state.break_chance)
-    standing = odds * student.density(square, standing_width(state), STANDING_DEGREES)
+    return fresh, odds * student.density(square, standing_width(state), STANDING_DEGREES)
+
+
+@kernel
+def weigh(state: Any, square: float, members_density: float) -> None:
+    """Learn from a squared return."""
+    fresh, standing = densities(state, square)
     lasting = _LASTING_SHARE * fresh + standing
     renewed = _LASTING_SHARE * fresh / lasting
     state.break_chance = _MOST_CHANCE * lasting / (members_density + fresh + standing)
     fresh_shape, fresh_scale = 1 + _FIRST_BAR_WEIGHT / 2, (fresh_width(state) + _FIRST_BAR_WEIGHT * square) / 2
     state.break_shape = renewed * fresh_shape + (1 - renewed) * (state.break_shape + 0.5)
     state.break_scale = renewed * fresh_scale + (1 - renewed) * (state.break_scale + square / 2)
-    return float(fresh + standing)
 
 
 @kernel

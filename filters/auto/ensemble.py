@@ -124,11 +124,11 @@ def _learn(state: Any, move: float, inside: float, bars: float) -> None:
         _add_twins(state)
     distance = predictive.unskewed(state, move)
     square = distance * distance
-    break_density = breaks.weigh(state, square, predictive.members_density(state, square))
+    fresh, standing = breaks.densities(state, square)
     measured, inside_error, inside_weight = math.log(inside), 0.0, 0.0
     for index in range(int(state.members)):
         member = state.member[index]
-        density = see_return(member, DEGREES_OF_FREEDOM[index % TAILS], square, break_density)
+        density = see_return(member, DEGREES_OF_FREEDOM[index % TAILS], square, fresh + standing)
         member[STANDING, SCORE] = _FORGETTING * member[STANDING, SCORE] + math.log(density)
         if has_inside and index >= BANK:
             inside_error += member[STANDING, WEIGHT] * see_inside(member, measured, state.inside_noise)
@@ -138,6 +138,9 @@ def _learn(state: Any, move: float, inside: float, bars: float) -> None:
         state.inside_steps += 1
         change = (inside_error / inside_weight - state.inside_noise) / min(state.inside_steps + 10, _INSIDE_MEMORY)
         state.inside_noise = max(state.inside_noise + change, _LEAST_INSIDE_NOISE)
+    # A crash that is over by the close is a sign of a break too, where looking inside bars has proved its worth.
+    wildest = min(max(square, inside), _WILDEST**2 * state.member_variance) if inside_weight > 0.5 else square
+    breaks.weigh(state, wildest, predictive.members_density(state, wildest))
     breaks.settle(state)
     _weigh(state)
     _learn_shape(state, distance / state.deviation)

@@ -17,11 +17,14 @@ from filters.auto.members import (
     MEMBER_SIZE,
     NOISE,
     PERSISTENCE,
+    QUICK,
+    SLOW,
     STANDING,
     STATE,
     WEIGHT,
 )
 from filters.base import DAY, Filter
+from filters.kernels.jit import kernel
 from filters.results import Simulation
 from filters.threads import by_rows
 from filters.types import Floats, State
@@ -105,9 +108,7 @@ class Auto(Filter):
         members, state = self._members, self._state.view(STATE)[0]
         if not len(members):
             return np.full(horizon, math.nan)
-        path = np.zeros(horizon)
-        for index, member in enumerate(members):
-            path += member[STANDING, WEIGHT] * _mean_variances(member, index % BANK, horizon)
+        path = _mean_variances(members, horizon)
         return np.asarray(state["next_variance"] * path / path[0])
 
     @property
@@ -116,11 +117,20 @@ class Auto(Filter):
         return np.asarray(state["member"][: int(state["members"])])
 
 
-def _mean_variances(member: Floats, kind: int, horizon: int) -> Floats:
-    """One member's expected variance of each coming bar. The level is held, so a long forecast settles."""
-    persistence, noise = PERSISTENCE[kind], NOISE[kind]
-    kept = np.append(persistence, 1.0) ** np.arange(horizon)[:, None]
-    correlation = np.array([[1, LEVERAGE[kind] ** 2], [LEVERAGE[kind] ** 2, 1]])
-    settled = correlation * np.outer(noise, noise) / (1 - np.outer(persistence, persistence))
-    doubt = np.einsum("ti,ij,tj->t", kept, member[:3, :3] - np.pad(settled, (0, 1)), kept) + settled.sum()
-    return np.asarray(np.exp(kept @ member[MEAN, :3] + doubt / 2))
+@kernel
+def _mean_variances(members: Floats, horizon: int) -> Floats:
+    """The members' expected variance of each coming bar. The level is held, so a long forecast settles."""
+    path = np.zeros(horizon)
+    for index in range(len(members)):
+        member, kind = members[index], index % BANK
+        quick = slow = 1.0  # how much of each part is left
+        added = 0.0
+        for bar in range(horizon):
+            mean = quick * member[MEAN, QUICK] + slow * member[MEAN, SLOW] + member[MEAN, LEVEL]
+            doubt = quick**2 * member[QUICK, QUICK] + slow**2 * member[SLOW, SLOW] + member[LEVEL, LEVEL]
+            doubt += 2 * (quick * (slow * member[QUICK, SLOW] + member[QUICK, LEVEL]) + slow * member[SLOW, LEVEL])
+            path[bar] += member[STANDING, WEIGHT] * math.exp(mean + (doubt + added) / 2)
+            quick_noise, slow_noise = quick * NOISE[kind, QUICK], slow * NOISE[kind, SLOW]
+            added += quick_noise**2 + slow_noise**2 + 2 * LEVERAGE[kind] ** 2 * quick_noise * slow_noise
+            quick, slow = quick * PERSISTENCE[kind, QUICK], slow * PERSISTENCE[kind, SLOW]
+    return path

@@ -94,3 +94,24 @@ def test_a_state_with_a_wrong_count_of_members_is_refused():
     state["numbers"][1] = 1e6
     with pytest.raises(ValueError, match="damaged"):
         model.restore(state)
+
+
+def test_a_crash_that_is_over_by_the_close_raises_the_volatility(market):
+    returns, _, realised, _ = market
+    model = filters.create("auto")
+    before = model.run(returns, realised_variance=realised)
+    after = model.update(0.0001, realised_variance=1000 * before.next_variance[-1])
+    assert after.volatility > 3 * before.volatility[-1]
+
+
+def test_a_long_forecast_follows_the_variance_back_to_its_usual_level():
+    model = filters.create("auto")
+    returns = model.simulate(4000, seed=5).returns
+    model.run(returns[:500])
+    ahead, then = [], []
+    for bar in range(500, 3980):
+        model.update(returns[bar])
+        ahead.append(model.forecast(20)[[0, -1]])
+        then.append(returns[bar + 20] ** 2)
+    held, forecast = np.mean(np.log(ahead) + np.array(then)[:, None] / ahead, axis=0)
+    assert forecast < held
