@@ -82,9 +82,9 @@ def main() -> None:
     data = Path(os.environ["VOLMON_TEST_DATA"])
     print("## From prices to returns\n")
     print(
-        f"Default settings. IBM is 5-minute prices of 2007 to 2014, scored after its first {LEARNING_DAYS} days. SPY is "
-        "1-minute bars of July 2025, extended hours included. The simulated trades come one a second, move by 0.5 bp "
-        "each, and are gathered into 1-minute bars.\n"
+        f"Default settings. IBM is 5-minute prices of 2007 to 2014, scored after its first {LEARNING_DAYS} days. "
+        "SPY is 1-minute bars of July 2025, extended hours included. The simulated trades come one a second, move by "
+        "0.5 bp each, and are gathered into 1-minute bars.\n"
     )
     print("| Measure | Result |\n|---|---|")
     for label, figure in (time_of_day(data) | bad_prints(data) | bounce()).items():

@@ -57,7 +57,7 @@ class Alerter(Saved):
         identity, self.severity = self.id, notice.severity
         if status == "resolved":
             self.id = None
-        note = f"; this may be a {split} split, and if so declare it" if split else ""
+        note = f"; this may be a {split} split, which --split can declare" if split else ""
         return Alert(
             schema=ALERT_SCHEMA,
             id=identity,

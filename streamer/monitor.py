@@ -171,7 +171,7 @@ class Monitor:
 
     def _update_apart(self, observations: dict[int, tuple[float, ...]], run: dict[int, Bar]) -> dict[int, Estimate]:
         """Find the model that failed and start it afresh, so that it stops no other. Some may see this bar twice."""
-        estimates = {}
+        estimates: dict[int, Estimate] = {}
         for row, observation in observations.items():
             try:
                 estimates |= self._update({row: observation})

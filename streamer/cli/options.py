@@ -85,9 +85,9 @@ class MonitorFlags:
         for symbol, own in base.symbols.items():
             beaten = _lay_over(given, own, model=own.get("model", base.model))
             symbols[symbol] = {key: beaten[key] for key in own}
-        return type(base)(
-            **_lay_over(given, shared, model=base.model) | {"symbols": symbols, "groups": self._groups(base)}
-        )
+        values = _lay_over(given, shared, model=base.model)
+        values.update(symbols=symbols, groups=self._groups(base))
+        return type(base)(**values)
 
     def _groups(self, base: Settings) -> dict[str, GroupSettings]:
         if self.group is None:

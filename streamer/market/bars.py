@@ -124,7 +124,7 @@ class BarBuilder:
                     admitted, slice(None) if len(self._grids) == 1 else tables["grid"][admitted["symbol"]] == number
                 )
         bars = np.empty(len(admitted) + 2 * waiting, BAR)
-        state = (tables[name] for name in ("stream", "pair", "samples", "bounce", "dropped"))
+        state = (tables["stream"], tables["pair"], tables["samples"], tables["bounce"], tables["dropped"])
         count = build(admitted, *state, bars, self._moves)
         return [Bar(*fields) for fields in bars[:count].tolist()] if count else []
 

@@ -76,7 +76,7 @@ class Pattern(Saved):
         logs -= np.average(logs, weights=counts)
         spread = np.average(logs**2, weights=counts)
         factors = np.exp(logs * spread / (spread + _DAILY_NOISE / self.days**1.5))
-        return np.maximum(factors / np.average(factors, weights=counts), _LOWEST).astype(np.float32)
+        return np.asarray(np.maximum(factors / np.average(factors, weights=counts), _LOWEST), np.float32)
 
     def _learn_gaps(self, level: float, bars_per_day: float) -> None:
         for kind, share in enumerate(_GAP_SHARES):

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from filters.recursive.ewma import Ewma
 from streamer.codec import decode_state, encode_state
@@ -257,3 +259,34 @@ def test_each_alert_fires_once_and_ends_once():
     assert len(raised(output, "volatility")) >= 2
     for first, *rest in lives.values():
         assert first == "firing" and "firing" not in rest and set(rest[:-1]) <= {"escalated"}
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from([0, 1, SECOND, MINUTE, HOUR, 17 * HOUR, DAY, 3 * DAY, 400 * DAY, -HOUR, -9000 * DAY]),
+            st.integers(1, 40),
+            st.sampled_from([0, 1e-9, 0.01, 3, 300]),
+            st.sampled_from([MONDAY] * 8 + [-(2**63), 2**63 - 1, -8 * 10**18, 8 * 10**18]),
+        ),
+        min_size=1,
+        max_size=8,
+    ),
+    st.sampled_from([None, "1s", "7m", "1h", "1d", "1w"]),
+    st.sampled_from([{}, {"timezone": "Australia/Lord_Howe"}, {"calendar": "XNYS"}]),
+    st.sampled_from(["auto", "ewma"]),
+)
+def test_no_stream_breaks_the_monitor(stretches, bar, market, model):
+    monitor, time = Monitor(Settings(bar=bar, model=model, **market)), MONDAY
+    for seed, (step, count, sigma, stray) in enumerate(stretches):
+        times = np.clip(time + step * np.arange(1, count + 1, dtype=float), -9e18, 9e18).astype(np.int64)
+        prices = np.exp(np.clip(np.random.default_rng(seed).normal(0, sigma, count), -700, 700))
+        time = int(times[-1])
+        times[0] = times[0] if stray == MONDAY else stray
+        output = monitor.process(batch(times, prices, high=prices * 1.01, low=prices * 0.99))
+        assert np.isfinite(column(output, "log_return")).all()
+        assert not monitor.dropped["model_failed"]
+        monitor.status("X", time)
+        monitor = restarted(monitor)
+    monitor.process(Clock(time, ["X"]))
+    monitor.finish()

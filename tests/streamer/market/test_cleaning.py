@@ -179,3 +179,9 @@ def test_oils_negative_price_is_reported_and_the_run_goes_on(data):
     output, _ = run_tape(data / "daily/wti_eia.csv")
     assert [alert.time for alert in raised(output, "data")] == ["2020-04-20"]
     assert output.rows[-1].volatility > 0
+
+
+def test_apples_halving_is_volatility_that_may_be_a_split(data):
+    output, _ = run(*read_tapes([data / "panel/dow30_adj_1990_2015.csv"], TapeOptions(symbols=("AAPL",))))
+    (alert,) = [alert for alert in output.alerts if alert.time == "2000-09-29"]
+    assert alert.kind == "volatility" and "may be a 2-for-1 split" in alert.message
