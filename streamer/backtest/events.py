@@ -3,7 +3,8 @@
 import csv
 import logging
 import re
-from collections.abc import Iterator, Sequence
+import unicodedata
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
@@ -28,7 +29,7 @@ from streamer.times import DAY, WEEK, format_time
 _SYMBOL = re.compile(r"\W*(symbols?|tickers?|asset|instrument|pair|market)\W*", re.IGNORECASE)
 _START = re.compile(r"\W*(start|from|begin|dat[ea]|datum|day|when|time)", re.IGNORECASE)
 _END = re.compile(r"\W*(end|to\b|until|stop|finish)", re.IGNORECASE)
-_EVERY_SYMBOL = ("", "*", "all")
+_EVERY_SYMBOL = ("*", "all")
 _SERIAL_DAY, _EPOCH_COUNT = re.compile(r"[1-7]\d{4}(\.\d+)?"), re.compile(r"\d{9,19}(\.\d+)?")
 _MOST_PIECES = 6  # cells or words that one date may be cut into
 
@@ -75,20 +76,35 @@ def read_events(path: Path, options: TapeOptions) -> list[Listed]:
 
 def place(events: Sequence[Listed], tracks: Sequence[Track]) -> tuple[list[list[Episode]], list[int]]:
     """Each track's events on its bars, and the lines of those that fall on no track."""
-    known = {track.symbol.casefold(): number for number, track in enumerate(tracks)}
+    known = {_folded(track.symbol): number for number, track in enumerate(tracks)}
+    by_symbol = any(_folded(cell) in known for event in events for cell in event.cells[:1])
     placed: list[dict[int, Episode]] = [{} for _ in tracks]
     strays = []
     for event in events:
-        names = [event.symbol] if event.symbol else [cell for cell in event.cells if cell.casefold() in known]
+        names = _symbols(event, known, by_symbol)
         label = ", ".join(cell for cell in event.cells if cell not in names)
-        everyone = not names or (names[0].casefold() in _EVERY_SYMBOL and names[0].casefold() not in known)
-        chosen = range(len(tracks)) if everyone else [known[n.casefold()] for n in names if n.casefold() in known]
+        chosen = [known[name] for name in map(_folded, names) if name in known] if names else range(len(tracks))
         found = {number: episode for number in chosen if (episode := _on_bars(event, tracks[number], label))}
         for number, episode in found.items():
             placed[number].setdefault(episode.first, episode)
         if not found:
             strays.append(event.line)
     return [list(own.values()) for own in placed], strays
+
+
+def _symbols(event: Listed, known: Container[str], by_symbol: bool) -> list[str]:
+    """None for an event of every symbol. Where other lines begin with a symbol, so does one with an unknown ticker."""
+    if event.symbol:
+        return [] if _folded(event.symbol) in _EVERY_SYMBOL and _folded(event.symbol) not in known else [event.symbol]
+    first = next((word for cell in event.cells for word in cell.split()), "")
+    if named := [cell for cell in event.cells if _folded(cell) in known]:
+        return named
+    is_ticker = _folded(first) in known or (by_symbol and event.cells[:1] == (first,))
+    return [first] if is_ticker and first.isupper() else []
+
+
+def _folded(symbol: str) -> str:
+    return unicodedata.normalize("NFKC", symbol).casefold()
 
 
 def _on_bars(event: Listed, track: Track, label: str) -> Episode | None:
@@ -138,10 +154,8 @@ def _read_line(number: int, cells: list[str], header: list[str]) -> _Line | None
         return None
     names = dict(enumerate(header))
     dates = _dates(cells) or {at: (at + 1, cell) for at, cell in enumerate(cells) if _is_count(cell, names.get(at), at)}
-    if not dates and (words := cells[0].lstrip("-*• ").split()) and (dates := _dates([w.rstrip(":") for w in words])):
-        cells, names = [*words, *cells[1:]], {}
-        rest = cells[max(stop for stop, _ in dates.values()) :]
-        cells = [*cells[: len(cells) - len(rest)], " ".join(rest).lstrip("-: ")]
+    if not dates and (cells := _date_cut_out(cells)):
+        dates, names = _dates(cells), {}
     if not dates:
         return None
     first = next((at for at in dates if _START.match(names.get(at, ""))), min(dates))
@@ -151,6 +165,17 @@ def _read_line(number: int, cells: list[str], header: list[str]) -> _Line | None
     others = tuple(cell for at, cell in enumerate(cells) if cell and at not in used)
     start, end = dates[first][1], dates[later[0] if later else first][1]
     return _Line(number, start, end, "" if symbol is None else cells[symbol] or "*", others)
+
+
+def _date_cut_out(cells: list[str]) -> list[str]:
+    """For a line of plain words, whose date may have a comma in it. Nothing if there is no date."""
+    for taken in (1, 2):
+        words = [word.rstrip(":") for word in " ".join(cells[:taken]).lstrip("-*• ").split()]
+        if dates := _dates(words):
+            start = min(dates)
+            stop, date = dates[start]
+            return [date, " ".join(words[:start] + words[stop:]).strip("-: "), *cells[taken:]]
+    return []
 
 
 def _dates(cells: list[str]) -> dict[int, tuple[int, str]]:

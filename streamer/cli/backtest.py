@@ -1,5 +1,6 @@
 """`volmon backtest`."""
 
+import sys
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +12,8 @@ from streamer.cli.replay import protect_inputs, read_events
 from streamer.cli.tape_options import TapeFlags, TapePaths
 from streamer.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, OutputFolder
 from streamer.text import printable
+
+_MANY_BARS = 100_000
 
 Events = Annotated[
     Path | None, Option(metavar="FILE", help="Score alerts against these events: a date on each line, and a symbol.")
@@ -58,7 +61,10 @@ def backtest(
             alerts += output.alerts
             if folder:
                 folder.write(output)
-    test = Backtest(monitor.tracks(), alerts, evidence)
+    tracks = monitor.tracks()
+    if sum(map(len, tracks)) > _MANY_BARS:
+        print("Scoring, and fitting the GARCH baseline.", file=sys.stderr)
+    test = Backtest(tracks, alerts, evidence)
     scores = test.scores(settings)
     found = verdict(scores)
     if out:

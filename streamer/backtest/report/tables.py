@@ -98,7 +98,10 @@ def model_table(scores: Scores) -> Table:
 def calibration_table(scores: Scores) -> Table:
     models = scores.forecasts.models
     rows: list[list[Cell | str]] = [
-        [Cell("Breaches", "of the 99% value at risk"), *(figure_cell(m.breach_rate, formatter(".2%")) for m in models.values())],
+        [
+            Cell("Breaches", "of the 99% value at risk"),
+            *(figure_cell(m.breach_rate, formatter(".2%")) for m in models.values()),
+        ],
         [Cell("Kupiec", "is the rate right?"), *(_test_cell(scores, name, "kupiec") for name in models)],
         [Cell("Christoffersen", "do they bunch?"), *(_test_cell(scores, n, "christoffersen") for n in models)],
         [Cell("Distance from flat", "Kolmogorov-Smirnov"), *(shown(m.pit_distance, ".3f") for m in models.values())],
