@@ -14,16 +14,16 @@ def bar_seconds(assets: int) -> tuple[float, float]:
     returns = example_model("amsvj", assets).simulate(2 * BARS).returns
     live, weights, steps, roots = FactorFilter(factors=3), np.full(assets, 1 / assets), [], []
     for row in returns:
-        start = time.perf_counter()
+        start = time.process_time()
         if estimate := live.update(row):
             estimate.forecast.risk(weights)
             estimate.forecast.average_correlation()
-            steps.append(time.perf_counter() - start)
+            steps.append(time.process_time() - start)
     assert estimate is not None
     for _ in range(3):
-        start = time.perf_counter()
+        start = time.process_time()
         np.linalg.cholesky(estimate.forecast.matrix())
-        roots.append(time.perf_counter() - start)
+        roots.append(time.process_time() - start)
     return float(np.median(steps)), min(roots)
 
 

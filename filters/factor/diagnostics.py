@@ -23,22 +23,23 @@ def effective_size(draws: Floats) -> Floats:
     return np.asarray(chains * length / np.maximum(2 * pairs.sum(axis=0) - 1, 1.0))
 
 
-def factor_support(exposures: Floats) -> Floats:
-    """For each factor, the squared signal-to-noise ratio of the exposures that the other factors cannot imitate.
+def factor_support(loadings: Floats) -> Floats:
+    """For each factor, the squared signal-to-noise ratio of the loadings that the other factors cannot imitate.
 
-    `exposures` are draws by assets by factors. A factor's two strongest assets are left out, because it takes three
+    `loadings` are draws by assets by factors. A factor's two strongest assets are left out, because it takes three
     to tell a factor from their residuals.
     """
+    loadings = loadings / np.linalg.norm(loadings, axis=1, keepdims=True)  # doubt about a factor's scale is no matter
     ratios = []
-    for factor in range(exposures.shape[2]):
-        weakest = np.argsort(np.abs(_distinct(exposures, factor).mean(axis=0)))[:-2]
-        distinct = _distinct(exposures[:, weakest], factor)
+    for factor in range(loadings.shape[2]):
+        weakest = np.argsort(np.abs(_distinct(loadings, factor).mean(axis=0)))[:-2]
+        distinct = _distinct(loadings[:, weakest], factor)
         ratios.append((distinct.mean(axis=0) ** 2).sum() / (distinct.var(axis=0).sum() + 1e-12))
     return np.array(ratios)
 
 
-def _distinct(exposures: Floats, factor: int) -> Floats:
-    own, others = exposures[:, :, [factor]], np.delete(exposures, factor, axis=2)
+def _distinct(loadings: Floats, factor: int) -> Floats:
+    own, others = loadings[:, :, [factor]], np.delete(loadings, factor, axis=2)
     return np.asarray((own - others @ (np.linalg.pinv(others) @ own))[:, :, 0])
 
 

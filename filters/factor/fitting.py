@@ -16,7 +16,7 @@ from filters.factor.sampler import Chain
 from filters.types import Floats
 
 _MOST_KEPT = 2500  # draws of a chain; longer chains are thinned, so that memory does not grow with them
-_WORST_R_HAT, _FEWEST_EFFECTIVE, _LEAST_SUPPORT = 1.1, 30, 4.0
+_WORST_R_HAT, _FEWEST_EFFECTIVE, _LEAST_SUPPORT = 1.1, 30, 3.0
 
 
 class Draws(NamedTuple):
@@ -129,9 +129,7 @@ def _summarise(name: str, draws: Floats) -> Iterator[Parameter]:
 
 
 def _unsupported(draws: Draws) -> Iterator[str]:
-    variances = np.exp(draws.dynamics[..., LEVEL, : draws.loadings.shape[-1]])
-    exposures = (draws.loadings * np.sqrt(variances)[..., None, :]).reshape(-1, *draws.loadings.shape[2:])
-    support = factor_support(exposures)
+    support = factor_support(draws.loadings.reshape(-1, *draws.loadings.shape[2:]))
     if support.min() < _LEAST_SUPPORT:
         yield (
             f"The data do not support factor {support.argmin() + 1}: what it adds to the others is lost in noise, "
