@@ -56,7 +56,7 @@ async def measure(count, seconds):
     bars, used = (total(after, name) - total(before, name) for name in ("bars_total", "process_cpu_seconds_total"))
     took, depth, age = np.max(scrapes, axis=0)
     return (
-        f"| {count:,} | {bars:,.0f} of {count * seconds:,} | {elapsed:.1f} for {seconds} | {used / elapsed:.0%} "
+        f"| {count:,} | {bars:,.0f} of {count * seconds:,} | {elapsed:.1f} for {seconds} | {1e6 * used / bars:.0f} "
         f"| {memory:,.0f} | {depth / count:.2f} | {took:.2f} | {age:.0f} |"
     )
 
@@ -73,7 +73,7 @@ def main():
         "The last three columns are the worst seen at any scrape.\n"
     )
     print(
-        "| Symbols | Bars stepped | Seconds taken | Of one core | Peak MB | Queue, s | Scrape, s | Checkpoint age, s |"
+        "| Symbols | Bars stepped | Seconds taken | CPU µs a bar | Peak MB | Queue, s | Scrape, s | Checkpoint age, s |"
         "\n|--:|--:|--:|--:|--:|--:|--:|--:|"
     )
     for count, seconds in SECONDS.items():

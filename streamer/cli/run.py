@@ -44,7 +44,7 @@ def run(
     daemon: DaemonFlags,
     feeds: Annotated[
         list[str] | None,
-        Argument(metavar="[FEED]...", help="coinbase:BTC-USD,ETH-USD, file:closes.csv, mqtt://host/ticks/#, ..."),
+        Argument(metavar="FEED", help="coinbase:BTC-USD,ETH-USD, file:closes.csv, mqtt://host/ticks/#, ..."),
     ] = None,
     check: Annotated[bool, Option("--check", help="Check the configuration and exit, connecting to nothing.")] = False,
 ) -> None:

@@ -157,7 +157,7 @@ class Engine:
     async def _for_each(
         self, symbols: Iterable[str], work: Callable[[str], Result | None]
     ) -> AsyncIterator[tuple[dict[str, Result], float]]:
-        """Results, and the seconds they took, in slices that ticks can pass between. Long steps earn long slices."""
+        """Results, and their processor time, in slices that ticks can pass between. Long steps earn long slices."""
         waiting = deque(symbols)
         while waiting:
             yield await self.worker.run(_work_off, waiting, work, max(_SLICE_SECONDS, self._last_step_seconds / 4))
@@ -166,8 +166,8 @@ class Engine:
 def _work_off(
     waiting: deque[str], work: Callable[[str], Result | None], seconds: float
 ) -> tuple[dict[str, Result], float]:
-    started, results = time.perf_counter(), {}
+    started, used, results = time.perf_counter(), time.thread_time(), {}
     while waiting and time.perf_counter() - started < seconds:
         if (result := work(symbol := waiting.popleft())) is not None:
             results[symbol] = result
-    return results, time.perf_counter() - started
+    return results, time.thread_time() - used

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import gc
+import itertools
 import logging
 import signal
 import sys
@@ -20,6 +21,8 @@ from streamer.web.watchlist import Watchlist
 from streamer.worker import Worker, stop
 
 _SWITCH_SECONDS = 0.001  # Python's own 5 ms is how long the monitor's thread could keep an alert from the loop
+_YOUNG_OBJECTS = 100_000  # at Python's own 700, one step's passing objects bring on collections of all symbols' too
+_COLLECT_SECONDS, _ROUNDS_TO_FULL_COLLECTION = 5.0, 720
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +51,7 @@ async def _serve(
         _on_signals(daemon.stop, "SIGTERM", "SIGINT")
         _on_signals(hangup.set if reread else daemon.stop, "SIGHUP")
         tasks = [asyncio.create_task(_reload_on(hangup, daemon, reread))] if reread else []
+        tasks.append(asyncio.create_task(_collect_garbage()))
         if not outlast_feeds:
             tasks.append(asyncio.create_task(_stop_with_feeds(daemon)))
         try:
@@ -64,6 +68,18 @@ def _on_signals(act: Callable[[], None], *names: str) -> None:
     for name in names:
         with contextlib.suppress(AttributeError):  # Windows has no SIGHUP
             loop.add_signal_handler(getattr(signal, name), act)
+
+
+async def _collect_garbage() -> None:
+    """By the clock rather than by count, since one cycle of few objects can hold a whole scrape's text."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_YOUNG_OBJECTS)
+    try:
+        for round_ in itertools.count(1):
+            await asyncio.sleep(_COLLECT_SECONDS)
+            gc.collect(1 if round_ % _ROUNDS_TO_FULL_COLLECTION else 2)
+    finally:
+        gc.set_threshold(*usual)
 
 
 async def _stop_with_feeds(daemon: Daemon) -> None:
