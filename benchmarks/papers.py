@@ -64,7 +64,8 @@ def heston():
 
     unknown = known | dict.fromkeys(HESTON_RANGES)
     rows = [
-        ["from the paper's ranges", rmse("heston", markets, known | HESTON_RANGES | {"v0": 0.27})],
+        ["from the paper's ranges and start", rmse("heston", markets, known | HESTON_RANGES | {"v0": 0.27})],
+        ["from its ranges and the true start", rmse("heston", markets, known | HESTON_RANGES | {"v0": 0.1})],
         ["with no hint", rmse("heston", markets, unknown)],
         ["no filter: always theta", mean_rmse([HESTON["theta"]] * len(markets), markets)],
     ]

@@ -56,7 +56,7 @@ class Diffusion(ParticleFilter):
         self._kappa = middle(kappa, self._typical_kappa.value_at(level) / kappa_per_bar)
         self._xi = middle(xi, self._typical_xi.value_at(level) / xi_per_bar)
         self._v0 = self._long_run_variance() if v0 is None else priors.POSITIVE("v0", v0)
-        if v0 is not None or theta is not None:
+        if v0 is not None or np.isscalar(theta):  # the first returns place the variance better than a range does
             self._start(self._v0 * step, UNKNOWN_START if v0 is None else _KNOWN_START)
 
     def _long_run_variance(self) -> float:

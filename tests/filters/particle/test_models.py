@@ -75,6 +75,7 @@ def test_learning_does_nearly_as_well_as_knowing(model):
 def test_a_range_is_learned_from():
     market = filters.create("heston", **HESTON).simulate(3000)
     model = filters.create("heston", **HESTON | {"theta": (0.01, 2.0)})
+    model.update(0.02)
     assert model.forecast(2000)[-1] / DAY > 0.5
     model.run(market.returns)
     assert model.forecast(2000)[-1] / DAY == pytest.approx(0.1, rel=0.5)
