@@ -21,7 +21,7 @@ from streamer.tapes.options import DateOrder, TapeOptions
 from streamer.tapes.sample import listed
 from streamer.tapes.sources import Source, find_sources
 from streamer.tapes.spellings import spelling
-from streamer.tapes.times import Stamps, read_times
+from streamer.tapes.times import Counting, Stamps, read_times
 from streamer.tapes.zones import WallClock, zone_name
 from streamer.text import printable
 from streamer.times import DAY, WEEK, format_time
@@ -212,7 +212,7 @@ def _is_count(cell: str, name: str | None, position: int) -> bool:
 
 def _stamps(source: Source, written: list[str], numbers: list[int], options: TapeOptions) -> Stamps:
     """Events come in no order, so only a date that is impossible one way can show whether the day or month is first."""
-    counting = "excel" if all(map(_SERIAL_DAY.fullmatch, written)) else "epoch"
+    counting: Counting = "excel" if all(map(_SERIAL_DAY.fullmatch, written)) else "epoch"
     column, orders = text_column(written), get_args(DateOrder)
     spelled = all(map(_is_date, written))
     readings = {order: read_times(column, order, None if spelled else counting) for order in orders}

@@ -78,7 +78,7 @@ def diebold_mariano(gains: Floats, moments: Integers) -> Gain:
         return Gain(mean)
     lags = round(len(sums) ** (1 / 3))
     spread = sums @ sums + 2 * sum((1 - lag / (lags + 1)) * (sums[lag:] @ sums[:-lag]) for lag in range(1, lags + 1))
-    error = math.sqrt(max(spread, 0.0)) / len(gains)
+    error = math.sqrt(max(float(spread), 0.0)) / len(gains)
     margin = float(special.stdtrit(len(sums) - 1, 1 - SIGNIFICANCE / 2)) * error
     p_value = 2 * float(special.stdtr(len(sums) - 1, -abs(mean) / error)) if error else float(mean == 0)
     return Gain(mean, mean - margin, mean + margin, p_value)

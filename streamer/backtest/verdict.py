@@ -169,4 +169,5 @@ def _value_at_risk(scores: Scores) -> str:
         named = ", ".join(f"{name} {p_value(value)}" for name, value in p_values.items() if value >= 0)
         return f"{text}. P-values: {named}."
     wrong, bunched = (sum(getattr(t, name) < SIGNIFICANCE for t in tests) for name in ("kupiec", "christoffersen"))
-    return f"{text}. Of {len(tests):,} symbols, the rate is off for {wrong:,}, and breaches bunch for {bunched:,}."
+    text += f". Of {len(tests):,} symbols, the rate is off for {wrong:,} and breaches bunch for {bunched:,}"
+    return f"{text}; each test fails one sound symbol in twenty."

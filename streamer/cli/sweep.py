@@ -79,7 +79,7 @@ def sweep(
     models = [_model(text, base) for text in model or (base.model, *grid.MODELS)]
     rates = alert_rate or (grid.INTRADAY_RATES if _intraday(base, streams) else grid.DAILY_RATES)
     tried = grid.make_grid(base, models, detector or grid.DETECTOR_SETS, rates)
-    for pair, reason in tried.left_out if model and detector else ():
+    for pair, reason in tried.left_out if model or detector else ():
         log.warning("%s", printable(f"Left out {pair}: {reason}."))
     if out:
         out.mkdir(parents=True, exist_ok=True)

@@ -41,10 +41,7 @@ class Pass:
 
     @property
     def trials(self) -> list[Trial]:
-        return [
-            Trial(each.detectors, (each.alert_rate and AlertRate.parse(each.alert_rate)) or None)
-            for each in self.candidates
-        ]
+        return [Trial(each.detectors, AlertRate.parse(each.alert_rate or "")) for each in self.candidates]
 
 
 @dataclass(frozen=True)
@@ -79,7 +76,8 @@ def _without_own_choices(base: Settings) -> Settings:
     """What is swept holds for every symbol alike. Budgets stand in for fixed thresholds, and groups play no part."""
     kept = {key: getattr(base, key) for key in Settings.__struct_fields__ if key not in (*_SWEPT, "groups")}
     own = {symbol: {key: table[key] for key in table if key not in _SWEPT} for symbol, table in base.symbols.items()}
-    return Settings(**kept | {"symbols": {symbol: table for symbol, table in own.items() if table}})
+    kept["symbols"] = {symbol: table for symbol, table in own.items() if table}
+    return Settings(**kept)
 
 
 def _detector_set(text: str) -> tuple[str, ...]:

@@ -30,6 +30,8 @@ def sweep_verdict(sweep: Sweep, scores: Scores) -> Verdict:
     if tied := sum(other.earlier_gain.f1.sign == 0 for other in others):
         chosen += f", but its lead over {tied:,} of them may be luck"
     chosen += ". All that follows is from that time on, which the choice never saw."
+    if sweep.left_out:
+        chosen += f" Left out, as impossible or repeated: {count(len(sweep.left_out), 'pair')} of model and detector."
     headline = f"The winner is {name}, at {winner.alert_rate}."
     if not sweep.enough:
         headline = f"Too little happened to choose with confidence. The pick is {name}, at {winner.alert_rate}."

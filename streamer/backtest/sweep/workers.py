@@ -27,17 +27,16 @@ def local_workers(streams: Streams, processes: int | None) -> Iterator[Run]:
         yield lambda jobs: (run_job(job, streams[job.symbol]) for job in jobs)
         return
     # Forking is unsafe once threads have run, as the reader's have. Ctrl-C is for the parent to handle.
-    context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(processes, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
-    try:
-        yield lambda jobs: pool.map(run_job, jobs, [streams[job.symbol] for job in jobs])
-    except BrokenExecutor:
-        raise InputError("a worker process died, perhaps for lack of memory; try fewer with --processes") from None
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-        for process in multiprocessing.active_children():
-            if process.name.startswith("SpawnProcess"):
-                process.terminate()
+    context, others = multiprocessing.get_context("spawn"), multiprocessing.active_children()
+    with ProcessPoolExecutor(processes, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        try:
+            yield lambda jobs: pool.map(run_job, jobs, [streams[job.symbol] for job in jobs])
+        except BrokenExecutor:
+            raise InputError("a worker process died, perhaps for lack of memory; try fewer with --processes") from None
+        except BaseException:
+            for process in set(multiprocessing.active_children()).difference(others):
+                process.terminate()  # or leaving would wait for the jobs that are running
+            raise
 
 
 @contextmanager
