@@ -162,9 +162,9 @@ def table():
 def main():
     print("## Particle filters\n")
     print(
-        f"Each pair takes turns on the same {BARS} simulated returns, and the least CPU time of {ROUNDS} counts. volmon "
-        "fills every field of an estimate; a peer gives only the variance and the log-likelihood, which agrees within "
-        "sampling error. `particles` and JAX are fed one return at a time, and their volatility is read after each.\n"
+        f"Each pair takes turns on the same {BARS} simulated returns, and the least CPU time of {ROUNDS} counts. "
+        "volmon fills every field of an estimate; a peer gives only the variance and the log-likelihood, which agrees "
+        "within sampling error. `particles` and JAX are fed one return at a time, and read after each.\n"
     )
     table()
     if not binding.get_host_cpu_features().get("avx512f"):
