@@ -45,9 +45,23 @@ def weigh(state: Any, square: float, members_density: float) -> None:
     lasting = _LASTING_SHARE * fresh + standing
     renewed = _LASTING_SHARE * fresh / lasting
     state.break_chance = _MOST_CHANCE * lasting / (members_density + fresh + standing)
-    fresh_shape, fresh_scale = 1 + _FIRST_BAR_WEIGHT / 2, (fresh_width(state) + _FIRST_BAR_WEIGHT * square) / 2
+    fresh_shape, fresh_scale = _after_first_bar(state, square)
     state.break_shape = renewed * fresh_shape + (1 - renewed) * (state.break_shape + 0.5)
     state.break_scale = renewed * fresh_scale + (1 - renewed) * (state.break_scale + square / 2)
+
+
+@kernel
+def suspect(state: Any, square: float, members_density: float) -> None:
+    """Begin a break on evidence other than the return, if that makes one likelier than it is."""
+    fresh = densities(state, square)[0]
+    if (chance := _LASTING_SHARE * fresh / (members_density + fresh)) > state.break_chance:
+        state.break_chance = chance
+        state.break_shape, state.break_scale = _after_first_bar(state, square)
+
+
+@inlined
+def _after_first_bar(state: Any, square: float) -> tuple[float, float]:
+    return 1 + _FIRST_BAR_WEIGHT / 2, (fresh_width(state) + _FIRST_BAR_WEIGHT * square) / 2
 
 
 @kernel

@@ -125,23 +125,28 @@ def _learn(state: Any, move: float, inside: float, bars: float) -> None:
     distance = predictive.unskewed(state, move)
     square = distance * distance
     fresh, standing = breaks.densities(state, square)
-    measured, inside_error, inside_weight = math.log(inside), 0.0, 0.0
+    measured, surprise, inside_error, inside_weight = math.log(inside), 0.0, 0.0, 0.0
     for index in range(int(state.members)):
         member = state.member[index]
         density = see_return(member, DEGREES_OF_FREEDOM[index % TAILS], square, fresh + standing)
         member[STANDING, SCORE] = _FORGETTING * member[STANDING, SCORE] + math.log(density)
         if has_inside and index >= BANK:
-            inside_error += member[STANDING, WEIGHT] * see_inside(member, measured, state.inside_noise)
-            inside_weight += member[STANDING, WEIGHT]
+            own_surprise, error = see_inside(member, measured, state.inside_noise)
+            weight = member[STANDING, WEIGHT]
+            surprise, inside_error = surprise + weight * own_surprise, inside_error + weight * error
+            inside_weight += weight
         move_on(member, index % BANK, move - state.drift * state.deviation, bars)
     if has_inside:
         state.inside_steps += 1
         change = (inside_error / inside_weight - state.inside_noise) / min(state.inside_steps + 10, _INSIDE_MEMORY)
         state.inside_noise = max(state.inside_noise + change, _LEAST_INSIDE_NOISE)
-    # A crash that is over by the close is a sign of a break too, where looking inside bars has proved its worth.
-    wildest = min(max(square, inside), _WILDEST**2 * state.member_variance) if inside_weight > 0.5 else square
-    breaks.weigh(state, wildest, predictive.members_density(state, wildest))
+    breaks.weigh(state, square, predictive.members_density(state, square))
     breaks.settle(state)
+    # A crash that is over by the close may begin a break too, where looking inside bars has proved its worth.
+    # Only returns can confirm one, so that no false high or low ever reaches the members who see closes alone.
+    if inside_weight > 0.5 and state.inside_steps > WARM_UP:
+        wildness = state.member_variance * min(math.exp(surprise / inside_weight), _WILDEST)
+        breaks.suspect(state, wildness, predictive.members_density(state, wildness))
     _weigh(state)
     _learn_shape(state, distance / state.deviation)
 

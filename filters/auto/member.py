@@ -62,8 +62,8 @@ def jump_to(member: Floats, mean: float, doubt: float) -> None:
 
 
 @inlined
-def see_inside(member: Floats, measured: float, noise: float) -> float:
-    """Learn from a log variance measured inside the bar; give the expected square of that measurement's error."""
+def see_inside(member: Floats, measured: float, noise: float) -> tuple[float, float]:
+    """Learn from a log variance measured inside the bar; give the surprise, and the expected square of the error."""
     mean, doubt = log_variance(member)
     doubt += member[BIAS, BIAS] + 2 * (member[BIAS, QUICK] + member[BIAS, SLOW] + member[BIAS, LEVEL])
     surprise = measured - mean - member[MEAN, BIAS]
@@ -71,7 +71,7 @@ def see_inside(member: Floats, measured: float, noise: float) -> float:
     precision = 1 / (doubt + noise / trust)
     _condition(member, 1.0, surprise * precision, precision)
     left = 1 - doubt * precision
-    return float(trust * ((surprise * left) ** 2 + doubt * left))
+    return surprise, float(trust * ((surprise * left) ** 2 + doubt * left))
 
 
 @inlined
