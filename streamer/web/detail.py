@@ -11,7 +11,7 @@ from detectors.catalogue import DETECTORS
 from filters import Filter
 from filters.auto.model import Auto
 from streamer.daemon.core import Core
-from streamer.records import DetectorScore, SymbolStatus
+from streamer.records import DetectorScore, Row, SymbolStatus
 from streamer.times import format_duration, format_time
 from streamer.web.trails import BAR
 from streamer.web.watchlist import Watchlist, shortened
@@ -25,12 +25,14 @@ class Study:
 
     def __init__(self, watchlist: Watchlist, symbol: str) -> None:
         self._watchlist, self._symbol = watchlist, symbol
-        self._newest = np.empty(0, BAR)  # the last bar that was given
+        self._newest: list[int] = []  # the time of the last bar that was given, if any
+        self._examined: Row | None = None
+        self._of_model: dict[str, object] = {"model": None, "forecast": [], "beliefs": None}
 
     async def detail(self) -> dict[str, object] | None:
         """None for a symbol that is not monitored."""
         watchlist, engine = self._watchlist, self._watchlist.daemon.engine
-        if (examined := await engine.worker.run(_examine, engine.core, self._symbol)) is None:
+        if (examined := await engine.worker.run(self._examine, engine.core)) is None:
             return None
         status, of_model = examined
         entry = msgspec.structs.asdict(watchlist.entry(status))
@@ -46,26 +48,28 @@ class Study:
             **self._history(dated=bool(status.row and status.row.dated)),
         }
 
+    def _examine(self, core: Core) -> tuple[SymbolStatus, dict[str, object]] | None:
+        """On the monitor's thread, the only one that may touch a filter. A forecast is dear, so one a bar must do."""
+        if (status := core.status(self._symbol, time.time_ns())) is None:
+            return None
+        if (model := status.filter) and status.row is not self._examined:
+            self._examined = status.row
+            self._of_model = {
+                "model": model.name,
+                "forecast": _forecast(model, core.monitor.pace(self._symbol)[0]),
+                "beliefs": _beliefs(model) if isinstance(model, Auto) else None,
+            }
+        return status, self._of_model
+
     def _history(self, dated: bool) -> dict[str, object]:
         kept = self._watchlist.memory.trails.bars(self._symbol)
-        given = np.flatnonzero(kept["time"] == self._newest["time"][0]) if len(self._newest) else ()
-        bars, self._newest = kept[given[-1] + 1 :] if len(given) else kept, kept[-1:]
+        given = np.flatnonzero(np.isin(kept["time"], self._newest))
+        bars = kept[given[0] + 1 :] if len(given) else kept
+        self._newest = kept["time"][-1:].tolist()
         history = {name: shortened(bars[name]) for name in BAR.names or () if BAR[name] == np.float32}
         times = [format_time(stamp, dated) for stamp in bars["time"].tolist()]
         exact = {"time": times, "price": bars["price"].tolist(), "firing": bars["firing"].tolist()}
         return {"bars_kept": len(kept), "history": exact | history}
-
-
-def _examine(core: Core, symbol: str) -> tuple[SymbolStatus, dict[str, object]] | None:
-    """On the monitor's thread, the only one that may touch a filter."""
-    if (status := core.status(symbol, time.time_ns())) is None:
-        return None
-    model = status.filter
-    return status, {
-        "model": model and model.name,
-        "forecast": _forecast(model, core.monitor.pace(symbol)[0]) if model else [],
-        "beliefs": _beliefs(model) if isinstance(model, Auto) else None,
-    }
 
 
 def _forecast(model: Filter, bar_in_years: float) -> list[float]:

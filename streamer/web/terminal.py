@@ -78,7 +78,7 @@ def draw(overview: Overview, url: str, sparklines: bool) -> RenderableType:
         spark = [_sparkline(entry.sparkline)] if sparklines else []
         table.add_row(*_cells(entry), *spark, (entry.time or "").rpartition("T")[2])
     lines = [_group_line(group) for group in overview.groups] + _footer(overview, url)
-    return Group("", *([table, ""] if overview.symbols else []), *lines)
+    return Group("", table, "", *lines) if overview.symbols else Group("", *lines)
 
 
 def _cells(entry: Entry) -> list[Text | str]:
@@ -88,7 +88,7 @@ def _cells(entry: Entry) -> list[Text | str]:
         _number(entry.price, ",.7g"),
         _number(entry.volatility, ",.1%"),
         _number(entry.change, "+,.0%"),
-        Text(f"{entry.unusual:.2f}" if entry.unusual < 100 else ">99", "red" if entry.unusual >= 1 else ""),
+        Text(f"{entry.unusual:.2f}", "red" if entry.unusual >= 1 else ""),
     ]
 
 
@@ -107,9 +107,9 @@ def _footer(overview: Overview, url: str) -> list[Text]:
         for feed in overview.feeds
     ]
     faults = [Text(printable(fault), "red") for fault in overview.faults]
-    last = Text.assemble(
-        counts or "No prices yet", *([". Charts at ", (url, "underline"), "  Ctrl-C stops"] * bool(url))
-    )
+    last = Text(counts or "No prices yet")
+    if url:
+        last.append(f". Charts at {url}  Ctrl-C stops")
     return [*feeds, *faults, last]
 
 

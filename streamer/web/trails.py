@@ -39,7 +39,7 @@ class Trails:
             if trail is None:
                 trail = packed[row.symbol] = bytearray()
                 room = self._room()
-            while trail and _time_at(trail, -_SIZE)[0] > row.time:  # the symbol went back to a checkpoint
+            while trail and _time_at(trail, -_SIZE)[0] >= row.time:  # the symbol went back to a checkpoint
                 del trail[-_SIZE:]
             trail += _bar(row)
             if len(trail) > room:
@@ -65,5 +65,5 @@ def _bar(row: Row) -> bytes:
     try:
         return _pack(row.time, row.price, row.volatility, low, high, row.pressure, row.turbulence, row.firing)
     except OverflowError:
-        narrowed = np.clip([row.volatility, low, high, row.pressure], None, np.finfo(np.float32).max)
-        return _pack(row.time, row.price, *narrowed, row.turbulence, row.firing)
+        narrowed = np.clip([row.volatility, low, high, row.pressure, row.turbulence], None, np.finfo(np.float32).max)
+        return _pack(row.time, row.price, *narrowed, row.firing)

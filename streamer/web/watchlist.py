@@ -27,9 +27,11 @@ Standing: TypeAlias = Literal["alert", "calm", "stale", "closed", "warming up"] 
 
 SPARKLINE_BARS, CHANGE_BARS = 60, 20
 _FADE = 0.8  # what is left of a bar's pressure one bar later; without it the ranking would never hold still
+_MOST_UNUSUAL = 10.0  # or one huge move would lead the ranking for months
 _RANKS = {standing: rank for rank, standing in enumerate(get_args(Standing))}
-_SHARE = 0.04  # of the time may go to one reader's overviews, and as much to asking the monitor about every symbol
-_SHORTEST_PAUSE, _LONGEST_PAUSE, _OLDEST_SNAPSHOT = 0.3, 3.0, 10.0  # seconds
+_SHARE = 0.04  # of the event loop's time may go to one reader's overviews
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.3, 3.0  # seconds
+_SNAPSHOT_LIFE = 0.001  # seconds for each symbol, so that asking about them takes the monitor a few percent of its time
 _SAVE_SECONDS = 300.0
 
 
@@ -75,6 +77,11 @@ class Overview(msgspec.Struct):
     faults: list[str]
 
 
+class Story(msgspec.Struct):
+    open: bool
+    notices: list[Alert]  # of one alert, oldest first
+
+
 class Watchlist:
     def __init__(self, daemon: Daemon) -> None:
         self.daemon, self.memory = daemon, Memory()
@@ -89,7 +96,7 @@ class Watchlist:
         folder = Path(name) if (name := self.daemon.wiring.config.state_dir) else None
         if folder:
             self.memory.load(folder)
-        with Worker("page") as writer, self.daemon.bus.subscription(self._take):
+        with Worker("page") as writer, self.daemon.bus.subscription(self.take):
             upkeep = asyncio.create_task(self._keep_up(folder, writer))
             try:
                 yield self
@@ -131,26 +138,30 @@ class Watchlist:
             sparkline=shortened(path),
         )
 
-    def alerts(self, limit: int) -> list[Alert]:
-        """The latest notice of each alert: the open ones, then those that have ended, each newest first."""
+    def alerts(self, limit: int) -> list[Story]:
+        """The open alerts, then those that have ended, each with the latest news first."""
         still_open = self.daemon.outbox.open
-        latest: dict[str, Alert] = {}
+        stories: dict[str, list[Alert]] = {}
         for notice in reversed(self.memory.notices):
-            if notice.id in still_open or notice.status in ("resolved", "withdrawn"):
-                latest.setdefault(notice.id, notice)
-        return sorted((latest | still_open).values(), key=lambda notice: notice.id not in still_open)[:limit]
+            stories.setdefault(notice.id, []).insert(0, notice)
+        # After a crash the outbox knows better: what is remembered here can be minutes older.
+        for identity, latest in still_open.items():
+            if latest not in stories.setdefault(identity, []):
+                stories[identity].append(latest)
+        ranked = sorted(stories, key=lambda identity: identity not in still_open)
+        return [Story(identity in still_open, stories[identity]) for identity in ranked[:limit]]
 
-    def _take(self, output: Output) -> None:
+    def take(self, output: Output) -> None:
         self.memory.take(output)
         unusual = self._unusual
         for row in output.rows:
             faded = _FADE * unusual.get(row.symbol, 0.0)
-            unusual[row.symbol] = row.pressure if row.pressure > faded else faded
+            unusual[row.symbol] = min(row.pressure, _MOST_UNUSUAL) if row.pressure > faded else faded
 
     async def _refresh(self) -> None:
-        if (started := time.monotonic()) >= self._fresh_until:
+        if time.monotonic() >= self._fresh_until:
             self._snapshot = await self.daemon.engine.snapshot()
-            self._fresh_until = started + min((time.monotonic() - started) / _SHARE, _OLDEST_SNAPSHOT)
+            self._fresh_until = time.monotonic() + _SNAPSHOT_LIFE * len(self._snapshot.symbols)
 
     def _faults(self) -> list[str]:
         daemon = self.daemon

@@ -7,6 +7,7 @@ import { drawAlerts, drawThreshold, token } from "./marks.js";
 const AXIS_WIDTH = 62;
 const LOG_FROM = 8; // volatility is drawn on a log scale once its highest is this many times its lowest
 const PRESSURE_TOP = 1.5;
+const TICK_STEPS = [1, 2, 5, 10, 15, 20, 30, 60, 90, 140, 250, 400, 700]; // bars
 
 const container = byId("charts");
 let plots = [];
@@ -20,12 +21,18 @@ const PANES = [
     data: () => [view.price],
     series: () => [{ stroke: token("price"), width: 1.3 }],
     tick: format.price,
-    reading: (bar) => (bar < view.time.length ? `${format.price(view.price[bar])} · ${format.time(view.time[bar])}` : ""),
+    reading: (bar) =>
+      bar < view.time.length ? `${format.price(view.price[bar])} · ${format.time(view.time[bar])}` : "",
   },
   {
     title: "Volatility, 90% band and forecast",
     data: () => [view.volatility_high, view.volatility_low, view.volatility, view.forecast],
-    series: () => [{ width: 0 }, { width: 0 }, { stroke: token("accent"), width: 1.6 }, { stroke: token("accent"), width: 1.6, dash: [5, 5] }],
+    series: () => [
+      { width: 0 },
+      { width: 0 },
+      { stroke: token("accent"), width: 1.6 },
+      { stroke: token("accent"), width: 1.6, dash: [5, 5] },
+    ],
     bands: () => [{ series: [1, 2], fill: token("band") }],
     scale: () => (view.logarithmic ? { distr: 3, range: (_, low, high) => [low / 1.1, high * 1.2] } : {}),
     tick: format.tickPercent,
@@ -33,7 +40,7 @@ const PANES = [
     flags: true,
   },
   {
-    title: "Strongest detector over its threshold",
+    title: "Strongest detector against its threshold",
     data: () => [view.pressure.map((value) => Math.min(value ?? PRESSURE_TOP, PRESSURE_TOP)), view.turbulence],
     series: () => [
       { stroke: token("muted"), fill: token("muted"), width: 0, paths: uPlot.paths.bars({ size: [0.8, 6, 1] }) },
@@ -49,7 +56,13 @@ const PANES = [
 ];
 
 export function showCharts(history, detail) {
-  const drawn = JSON.stringify([detail.symbol, detail.bars_kept, history.time.at(-1), detail.forecast, detail.notices.length]);
+  const drawn = JSON.stringify([
+    detail.symbol,
+    detail.bars_kept,
+    history.time.at(-1),
+    detail.forecast,
+    detail.notices.length,
+  ]);
   const changed = drawn !== latest?.drawn;
   latest = { history, detail, drawn };
   if (changed) draw();
@@ -103,7 +116,14 @@ function options(pane, frame, reading) {
     series: [{}, ...pane.series().map((series) => ({ points: { show: false }, ...series }))],
     bands: pane.bands?.(),
     axes: [
-      { ...axis, grid, size: pane.times ? 26 : 0, space: 100, incrs: [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000], values: pane.times ? timeTicks : () => [] },
+      {
+        ...axis,
+        grid,
+        size: pane.times ? 26 : 0,
+        space: 90,
+        incrs: TICK_STEPS,
+        values: pane.times ? timeTicks : () => [],
+      },
       { ...axis, grid, side: 1, size: AXIS_WIDTH, space: 26, values: ticks, ...verticalSplits(pane) },
     ],
     hooks: {
@@ -118,7 +138,10 @@ function verticalSplits(pane) {
   if (pane.splits) return { splits: pane.splits };
   if (pane.scale?.().distr !== 3) return {};
   const round = [-4, -3, -2, -1, 0, 1, 2, 3].flatMap((power) => [1, 3].map((digit) => digit * 10 ** power));
-  return { splits: (_, __, low, high) => round.filter((value) => low <= value && value <= high), filter: (_, values) => values };
+  return {
+    splits: (_, __, low, high) => round.filter((value) => low <= value && value <= high),
+    filter: (_, values) => values,
+  };
 }
 
 const sizeOf = (frame) => ({ width: frame.clientWidth, height: frame.clientHeight });

@@ -47,7 +47,8 @@ function mend(old, node) {
   for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
   for (const { name, value } of node.attributes) {
     if (old.getAttribute(name) === value) continue;
-    if (name === "style") old.style.cssText = value; // the content policy forbids setting it as an attribute
+    if (name === "style")
+      old.style.cssText = value; // the content policy forbids setting it as an attribute
     else old.setAttribute(name, value);
   }
   update(old, [...node.childNodes]);

@@ -7,7 +7,11 @@ function writer(options) {
 
 export const count = writer({});
 export const price = writer({ maximumSignificantDigits: 7 });
-export const score = writer({ maximumSignificantDigits: 3, maximumFractionDigits: 4, roundingPriority: "lessPrecision" });
+export const score = writer({
+  maximumSignificantDigits: 3,
+  maximumFractionDigits: 4,
+  roundingPriority: "lessPrecision",
+});
 export const decimal = writer({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
 export const share = writer({ style: "percent" });
 export const change = writer({ style: "percent", signDisplay: "exceptZero" });
@@ -18,7 +22,11 @@ export const tickPercent = writer({ style: "percent", maximumSignificantDigits: 
 export const time = (stamp) => stamp?.replace("T", " ").replace(/(\.\d+)?Z/, " UTC") ?? "";
 
 export function duration(seconds) {
-  const units = [[86400, "d"], [3600, "h"], [60, "min"]];
+  const units = [
+    [86400, "d"],
+    [3600, "h"],
+    [60, "min"],
+  ];
   const [length, unit] = units.find(([length]) => seconds >= 2 * length) ?? [1, "s"];
   return `${Math.floor(seconds / length)} ${unit}`;
 }

@@ -29,15 +29,16 @@ function onMessage({ overview, alerts, symbol }) {
   showRanking(overview, shownSymbol(), MOST_ROWS);
   showGroups(overview.groups);
   showFeeds(overview.feeds);
-  showAlerts(alerts, overview);
+  showAlerts(alerts);
   if (symbol !== undefined) showSymbol(shownSymbol(), symbol);
   followLeader(overview.symbols, symbol);
 }
 
-/** Turn to another symbol only for an alert, so that the charts do not jump about with the ranking. */
+/** Turn to another symbol only for a new alert, so that the charts do not jump about with the ranking. */
 function followLeader([first], shown) {
   if (chosenSymbol() || !first) return;
-  if (!leader || shown === null || (first.state === "alert" && shown && shown.state !== "alert")) {
+  const isNews = shown && (shown.state !== "alert" || (first.unusual >= 1 && shown.unusual < 1));
+  if (!leader || shown === null || (first.state === "alert" && isNews)) {
     leader = first.symbol;
     ask();
   }

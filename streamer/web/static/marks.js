@@ -1,10 +1,12 @@
 // What is drawn on the charts besides their series.
 
-import { isOpen } from "./panels.js";
+import { disturbs } from "./panels.js";
 
 export const token = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 const across = (plot, place) => plot.valToPos(place, "x", true);
+
+const gravestLast = (a, b) => (a.severity === "critical") - (b.severity === "critical");
 
 /** Shade the bars during which an alert was open, and rule a line at each notice that disturbed someone. */
 export function drawAlerts(plot, { time, firing, notices }, withFlags) {
@@ -14,7 +16,7 @@ export function drawAlerts(plot, { time, firing, notices }, withFlags) {
   for (const [first, last] of runs(firing)) {
     canvas.fillRect(across(plot, first), bbox.top, across(plot, last) - across(plot, first), bbox.height);
   }
-  for (const notice of notices.filter(isOpen)) {
+  for (const notice of notices.filter(disturbs).sort(gravestLast)) {
     const place = time.indexOf(notice.time);
     if (place < 0) continue;
     const x = Math.round(across(plot, place));
@@ -46,7 +48,7 @@ function drawFlag(canvas, x, top) {
 
 /** The first and last place of each run of true values. */
 function* runs(flags) {
-  for (let first = flags.indexOf(true); first >= 0; ) {
+  for (let first = flags.indexOf(true); first >= 0;) {
     const end = flags.indexOf(false, first);
     yield [first, end < 0 ? flags.length - 1 : end];
     first = end < 0 ? -1 : flags.indexOf(true, end);

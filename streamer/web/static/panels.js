@@ -4,11 +4,14 @@ import { linkTo } from "./address.js";
 import { badge, byId, element, figure, update } from "./dom.js";
 import * as format from "./format.js";
 
-export const isOpen = (notice) => notice.status === "firing" || notice.status === "escalated";
+export const disturbs = (notice) => notice.status === "firing" || notice.status === "escalated";
 
 export function showCounts(counts) {
   const present = Object.entries(counts).filter(([, count]) => count);
-  update(byId("counts"), present.map(([state, count]) => badge(state, `${format.count(count)} ${state}`)));
+  update(
+    byId("counts"),
+    present.map(([state, count]) => badge(state, `${format.count(count)} ${state}`)),
+  );
 }
 
 export function showGroups(groups) {
@@ -16,10 +19,8 @@ export function showGroups(groups) {
   update(byId("groups"), groups.map(groupItem));
 }
 
-export function showAlerts(notices, { groups }) {
-  const groupNames = new Set(groups.map((group) => group.name));
-  const subjectOf = (notice) => (groupNames.has(notice.symbol) ? notice.members?.[0] : notice.symbol);
-  update(byId("alerts"), notices.map((notice) => alertItem(notice, notice.kind !== "feed" && subjectOf(notice))));
+export function showAlerts(alerts) {
+  update(byId("alerts"), alerts.map(alertItem));
 }
 
 export function showFeeds(feeds) {
@@ -46,16 +47,18 @@ function groupItem(group) {
   );
 }
 
-function alertItem(notice, symbol) {
-  const state = isOpen(notice) ? notice.severity : notice.status;
-  const remarks = [notice.status === "escalated" && "escalated", notice.kind !== "volatility" && notice.kind];
-  const label = [state, ...remarks, notice.scope === "market" && "market-wide"].filter(Boolean).join(" · ");
-  const name = symbol ? element("a", { href: linkTo(symbol) }, notice.symbol) : element("b", {}, notice.symbol);
+function alertItem({ open, notices }) {
+  const [first, last] = [notices[0], notices.at(-1)];
+  const state = open ? last.severity : last.status === "withdrawn" ? "withdrawn" : "resolved";
+  const label = [state, first.kind !== "volatility" && first.kind, first.scope === "market" && "market-wide"];
+  const symbol = first.kind !== "feed" && (first.members?.[0] ?? first.symbol);
+  const name = symbol ? element("a", { href: linkTo(symbol) }, first.symbol) : element("b", {}, first.symbol);
   return element(
     "li",
     { "data-state": state },
-    headline(name, badge(state, label), element("small", {}, format.time(notice.time))),
-    element("p", {}, notice.message),
+    headline(name, badge(state, label.filter(Boolean).join(" · ")), element("small", {}, format.time(first.time))),
+    element("p", {}, first.message),
+    element("p.sequel", {}, last === first ? "" : `${format.time(last.time)}: ${last.message}`),
   );
 }
 

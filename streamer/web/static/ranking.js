@@ -23,7 +23,10 @@ export function showRanking({ symbols, matches }, shown, mostRows) {
   const placeOf = (entry) => places.get(entry.symbol) ?? places.size;
   const entries = [...symbols].sort((a, b) => placeOf(a) - placeOf(b));
   order = entries.map((entry) => entry.symbol);
-  update(body, entries.map((entry) => row(entry, entry.symbol === shown)));
+  update(
+    body,
+    entries.map((entry) => row(entry, entry.symbol === shown)),
+  );
 
   const hasMore = matches > symbols.length;
   const none = byId("search").value.trim() ? "No symbol matches." : "Waiting for the first prices.";

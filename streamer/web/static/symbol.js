@@ -3,9 +3,14 @@
 import { showCharts } from "./charts.js";
 import { byId, element, figure, meter, setText, update } from "./dom.js";
 import * as format from "./format.js";
-import { isOpen } from "./panels.js";
+import { disturbs } from "./panels.js";
 
-const REGIMES = [[0.95, "Turbulent"], [0.75, "Elevated"], [0.25, "Normal"], [0, "Quiet"]];
+const REGIMES = [
+  [0.95, "Turbulent"],
+  [0.75, "Elevated"],
+  [0.25, "Normal"],
+  [0, "Quiet"],
+];
 const LEAST_FOR_REGIME = 60; // bars
 
 // The traits of the members of `auto`: a title, and a name for each value.
@@ -47,7 +52,7 @@ function extended(old, { history: fresh, bars_kept: kept }) {
 
 function showNotice(notice) {
   const node = byId("notice");
-  node.hidden = !notice || !isOpen(notice);
+  node.hidden = !notice || !disturbs(notice);
   if (node.hidden) return;
   node.dataset.state = notice.severity;
   setText(node, `${format.time(notice.time)}: ${notice.message}`);
@@ -55,14 +60,15 @@ function showNotice(notice) {
 
 function figures(detail) {
   const { percent } = format;
+  const { forecast } = detail;
   const [previous, latest] = history.price.slice(-2);
   const move = latest ? `${latest > previous ? "+" : ""}${percent(latest / previous - 1)} last bar` : "";
-  const band = `90%: ${percent(detail.volatility_low)} to ${percent(detail.volatility_high)}`;
+  const band = `${percent(detail.volatility_low)} to ${percent(detail.volatility_high)}`;
   const nextMove = detail.next_variance == null ? null : Math.sqrt(detail.next_variance);
   return [
     figure("Price", format.price(detail.price), move),
     figure("Volatility", percent(detail.volatility), detail.volatility_low == null ? "annualised" : band),
-    figure("Forecast", percent(detail.forecast.at(-1)), detail.forecast.length ? `in ${detail.forecast.length} bars` : ""),
+    figure("Forecast", percent(forecast.at(-1)), forecast.length ? `in ${forecast.length} bars` : ""),
     figure("Next bar", `${nextMove == null ? "" : "±"}${percent(nextMove)}`, "one deviation"),
     figure("99% VaR", percent(detail.value_at_risk), `shortfall ${percent(detail.expected_shortfall)}`),
     figure("Regime", ...regime(detail)),
@@ -76,7 +82,7 @@ function regime({ turbulence, volatility }) {
   if (volatility == null || known.length < LEAST_FOR_REGIME) return ["–", "too few bars"];
   const below = known.filter((value) => value < known.at(-1)).length / known.length;
   const [, name] = REGIMES.find(([least]) => below >= least);
-  return [name, `above ${Math.floor(100 * below)}% of ${format.count(known.length)} bars`];
+  return [name, `percentile ${Math.floor(100 * below)}`];
 }
 
 function detectorRow({ name, score, threshold, pressure }) {
