@@ -77,7 +77,15 @@ def _volmon(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """A streaming volatility monitor: prices in, alerts and metrics out."""
+    """A streaming volatility monitor: prices in, alerts and metrics out.
+
+    \b
+    Examples:
+      volmon demo
+      volmon run coinbase:BTC-USD
+      volmon replay spx.csv --out results
+      volmon run --help
+    """
 
 
 def _refuse(sentence: str) -> int:

@@ -22,7 +22,7 @@ DEFAULT_MODELS = ("auto", "garch", "ewma", "rolling")
 
 def hedge(
     tape: TapeFlags,
-    paths: Annotated[list[Path] | None, Argument(metavar="[TAPE]...", help="Default: a simulated market.")] = None,
+    paths: Annotated[list[Path] | None, Argument(metavar="TAPE", help="Default: a simulated market.")] = None,
     model: Annotated[
         list[str] | None, Option(metavar="NAME", help=f"Repeats. Default: {', '.join(DEFAULT_MODELS)}.")
     ] = None,

@@ -16,7 +16,13 @@ _UNITS = {"epoch": "counted from 1970", "excel": "a spreadsheet's day numbers"}
 def inspect(
     paths: TapePaths, tape: TapeFlags, as_json: Annotated[bool, Option("--json", help="Print it as JSON.")] = False
 ) -> None:
-    """Show what was understood of tapes: their layout, their symbols and the rows that were skipped."""
+    """Show what was understood of tapes: their layout, their symbols and the rows that were skipped.
+
+    \b
+    Examples:
+      volmon inspect spx.csv
+      volmon inspect trades.csv --timezone America/New_York --json
+    """
     from streamer.tapes.description import describe
     from streamer.tapes.reading import read_tapes
 

@@ -28,7 +28,14 @@ def replay(
     tape: TapeFlags,
     out: Annotated[Path | None, Option(metavar="DIR", help=f"Write {ESTIMATES} and {ALERTS} here.")] = None,
 ) -> None:
-    """Run tapes through the monitor, just as the daemon would have seen them, and print a summary."""
+    """Run tapes through the monitor, just as the daemon would have seen them, and print a summary.
+
+    \b
+    Examples:
+      volmon replay spx.csv --out results
+      volmon replay trades.csv.gz --bar 1m --alert-rate 1/day --out results
+      volmon replay stocks.csv --group tech --out results
+    """
     from streamer.monitor import Monitor
     from streamer.replay import replay
     from streamer.summary import Summary

@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from msgspec.structs import replace
 from typer import Argument, Option
 
 from streamer.cli.options import MonitorFlags
-from streamer.config import Config, RecordingConfig, load_config, with_default_bar
-from streamer.feeds.config import merge_venues, parse_shorthand
 from streamer.text import printable
+
+if TYPE_CHECKING:
+    from streamer.config import Config
 
 Listen = Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve HTTP. Default: 127.0.0.1:9480.")]
 
@@ -25,7 +26,9 @@ class DaemonFlags:
     record: Annotated[Path | None, Option(metavar="DIR", help="Record the input here, for volmon replay.")] = None
     json_logs: Annotated[bool, Option("--json-logs", help="Log one JSON object a line.")] = False
 
-    def over(self, config: Config) -> Config:
+    def over(self, config: "Config") -> "Config":
+        from streamer.config import RecordingConfig
+
         recording = config.recording
         if self.record:
             recording = replace(recording or RecordingConfig(folder="."), folder=str(self.record))
@@ -57,7 +60,9 @@ def run(
       volmon run file:closes.csv --above 40%
       volmon run --config volmon.toml --check
     """
+    from streamer.config import Config, load_config, with_default_bar
     from streamer.daemon.service import checked_wiring, serve
+    from streamer.feeds.config import merge_venues, parse_shorthand
 
     def read() -> Config:
         config = daemon.over(monitor.over(load_config(monitor.config) if monitor.config else Config()))

@@ -12,7 +12,7 @@ from streamer.tapes.options import DateOrder, Returns, RowKind, TapeOptions, Tim
 
 TapePaths: TypeAlias = Annotated[
     list[Path],
-    Argument(metavar="TAPE...", help="CSV, TSV, JSON Lines or Parquet, packed or not; - is standard input."),
+    Argument(metavar="TAPE", help="CSV, TSV, JSON Lines or Parquet, packed or not; - is standard input."),
 ]
 
 
