@@ -180,8 +180,9 @@ def test_a_copy_goes_its_own_way(model):
 
 def test_another_models_state_is_refused(model):
     for other in MODELS.keys() - {model}:
+        state = filters.create(other).save()
         with pytest.raises(ValueError):
-            filters.create(model).restore(_warmed(other))
+            filters.create(model).restore(state)
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf])
