@@ -168,7 +168,11 @@ class Watchlist:
         troubles = {name: courier.trouble for name, courier in daemon.outbox.couriers.items()}
         troubles["state folder"] = daemon.store.trouble
         faults = [f"{name}: {trouble.detail}" for name, trouble in troubles.items() if trouble.detail]
-        return faults + (["The last reload of the configuration was refused."] if daemon.reload_failed else [])
+        if daemon.reload_failed:
+            faults.append("The last reload of the configuration was refused.")
+        if failures := self._snapshot.dropped.get("model_failed", 0) + self._snapshot.dropped.get("error", 0):
+            faults.append(f"Prices lost to faults in the monitor itself: {failures:,}. The log says why.")
+        return faults
 
     async def _keep_up(self, folder: Path | None, writer: Worker) -> None:
         while True:

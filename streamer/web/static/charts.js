@@ -4,7 +4,7 @@ import { byId, element, setText } from "./dom.js";
 import * as format from "./format.js";
 import { drawAlerts, drawThreshold, token } from "./marks.js";
 
-const AXIS_WIDTH = 62;
+const AXIS_WIDTH = 72;
 const LOG_FROM = 8; // volatility is drawn on a log scale once its highest is this many times its lowest
 const PRESSURE_TOP = 1.5;
 const TICK_STEPS = [1, 2, 5, 10, 15, 20, 30, 60, 90, 140, 250, 400, 700]; // bars
@@ -17,7 +17,7 @@ let span = 400;
 
 const PANES = [
   {
-    title: "Price",
+    title: () => "Price",
     data: () => [view.price],
     series: () => [{ stroke: token("price"), width: 1.3 }],
     tick: format.price,
@@ -25,7 +25,7 @@ const PANES = [
       bar < view.time.length ? `${format.price(view.price[bar])} · ${format.time(view.time[bar])}` : "",
   },
   {
-    title: "Volatility, 90% band and forecast",
+    title: () => `Volatility, 90% band and forecast${view.logarithmic ? " (log scale)" : ""}`,
     data: () => [view.volatility_high, view.volatility_low, view.volatility, view.forecast],
     series: () => [
       { width: 0 },
@@ -40,7 +40,7 @@ const PANES = [
     flags: true,
   },
   {
-    title: "Strongest detector against its threshold",
+    title: () => `Strongest detector against its threshold${view.regimes ? "; purple: chance of turbulence" : ""}`,
     data: () => [view.pressure.map((value) => Math.min(value ?? PRESSURE_TOP, PRESSURE_TOP)), view.turbulence],
     series: () => [
       { stroke: token("muted"), fill: token("muted"), width: 0, paths: uPlot.paths.bars({ size: [0.8, 6, 1] }) },
@@ -70,9 +70,9 @@ export function showCharts(history, detail) {
 
 function draw() {
   if (!latest) return;
-  const wasLogarithmic = view?.logarithmic;
+  const before = view;
   view = viewOf(latest.history, latest.detail);
-  if (!plots.length || view.logarithmic !== wasLogarithmic) build();
+  if (view.logarithmic !== before?.logarithmic || view.regimes !== before.regimes) build();
   PANES.forEach((pane, index) => {
     const padded = pane.data().map((values) => view.places.map((place) => values[place] ?? null));
     plots[index].setData([view.places, ...padded]);
@@ -89,6 +89,7 @@ function viewOf(history, { forecast, notices }) {
     notices,
     places: Array.from({ length: Math.max(count + forecast.length, 2) }, (_, place) => place),
     forecast: count ? [...Array(count - 1).fill(null), bars.volatility.at(-1), ...forecast] : [],
+    regimes: bars.turbulence.some((value) => value != null),
     logarithmic: Math.min(...edges) > 0 && Math.max(...known) > LOG_FROM * Math.min(...known),
   };
 }
@@ -97,7 +98,7 @@ function build() {
   for (const plot of plots) plot.destroy();
   const frames = PANES.map(() => element("div.frame"));
   const readings = PANES.map(() => element("span"));
-  const caption = (pane, index) => element("figcaption", {}, element("b", {}, pane.title), readings[index]);
+  const caption = (pane, index) => element("figcaption", {}, element("b", {}, pane.title()), readings[index]);
   container.replaceChildren(...PANES.map((pane, index) => element("figure", {}, caption(pane, index), frames[index])));
   plots = PANES.map((pane, index) => new uPlot(options(pane, frames[index], readings[index]), [[]], frames[index]));
 }

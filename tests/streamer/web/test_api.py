@@ -7,7 +7,8 @@ import pytest
 import filters
 from streamer.market.observations import Batch, Tick
 from streamer.times import MINUTE, format_time
-from tests.streamer.daemon.harness import as_json, by_symbol, closes, unbroken
+from tests.servers import eventually
+from tests.streamer.daemon.harness import Hook, as_json, by_symbol, closes, unbroken
 from tests.streamer.web.harness import before_the_leap, site, the_leap
 
 
@@ -98,6 +99,16 @@ async def test_a_stream_gives_each_bar_once():
             while times[-1] != "2015-01-15":
                 times += (await next_message(response))["symbol"]["history"]["time"]
     assert times == [format_time(row.time, True) for row in served.rows if row.symbol == "CHF"]
+
+
+async def test_a_failing_sink_is_named_among_the_faults():
+    async with Hook(answer=lambda body: 503) as hook, site(sinks=[{"type": "webhook", "url": hook.url}]) as served:
+        assert (await served.api("overview"))["faults"] == []
+        await served.pour(before_the_leap() + the_leap())
+        [courier] = served.daemon.outbox.couriers.values()
+        await eventually(lambda: courier.trouble.detail)
+        [fault] = (await served.api("overview"))["faults"]
+        assert hook.url in fault and "503" in fault
 
 
 async def test_bad_questions_get_a_sentence_and_nothing_can_be_written():
