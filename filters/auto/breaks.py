@@ -10,7 +10,7 @@ from typing import Any
 
 from filters.auto import student
 from filters.auto.member import jump_to
-from filters.kernels.jit import inlined, kernel
+from filters.kernels.jit import kernel
 
 FRESH_CHANCE = 3e-4  # a bar
 FRESH_DEGREES, STANDING_DEGREES = 2, 4
@@ -20,12 +20,12 @@ _FIRST_BAR_WEIGHT = 0.3  # the bar that breaks a market is as a rule far wilder 
 _CERTAIN, _MOST_CHANCE = 0.9, 0.99
 
 
-@inlined
+@kernel
 def fresh_width(state: Any) -> float:
     return float(2 * _FRESH_SCALE * state.member_variance)
 
 
-@inlined
+@kernel
 def standing_width(state: Any) -> float:
     return float(STANDING_DEGREES * state.break_scale / state.break_shape)
 
@@ -53,13 +53,14 @@ def weigh(state: Any, square: float, members_density: float) -> None:
 @kernel
 def suspect(state: Any, square: float, members_density: float) -> None:
     """Begin a break on evidence other than the return, if that makes one likelier than it is."""
-    fresh = densities(state, square)[0]
-    if (chance := _LASTING_SHARE * fresh / (members_density + fresh)) > state.break_chance:
+    fresh, _ = densities(state, square)
+    chance = _LASTING_SHARE * fresh / (members_density + fresh)
+    if chance > state.break_chance:
         state.break_chance = chance
         state.break_shape, state.break_scale = _after_first_bar(state, square)
 
 
-@inlined
+@kernel
 def _after_first_bar(state: Any, square: float) -> tuple[float, float]:
     return 1 + _FIRST_BAR_WEIGHT / 2, (fresh_width(state) + _FIRST_BAR_WEIGHT * square) / 2
 

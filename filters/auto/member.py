@@ -18,7 +18,7 @@ from filters.auto.members import (
     QUICK,
     SLOW,
 )
-from filters.kernels.jit import inlined
+from filters.kernels.jit import kernel
 from filters.types import Floats
 
 _INSIDE_DEGREES = 8
@@ -26,7 +26,7 @@ _SHOCK_LIMIT = 6.0  # in standard deviations; a larger return is news of the var
 _LOWEST_LEVEL, _HIGHEST_LEVEL = -200.0, 50.0
 
 
-@inlined
+@kernel
 def log_variance(member: Floats) -> tuple[float, float]:
     """The mean and the variance of the sum of the three parts."""
     own = member[QUICK, QUICK] + member[SLOW, SLOW] + member[LEVEL, LEVEL]
@@ -34,7 +34,7 @@ def log_variance(member: Floats) -> tuple[float, float]:
     return member[MEAN, QUICK] + member[MEAN, SLOW] + member[MEAN, LEVEL], own + 2 * shared
 
 
-@inlined
+@kernel
 def see_return(member: Floats, degrees: int, square: float, break_density: float) -> float:
     """Learn from a squared return, as far as a break does not explain it; give its density."""
     mean, doubt = log_variance(member)
@@ -52,7 +52,7 @@ def see_return(member: Floats, degrees: int, square: float, break_density: float
     return total + break_density
 
 
-@inlined
+@kernel
 def jump_to(member: Floats, mean: float, doubt: float) -> None:
     """Move the log variance to `mean`: half of the way for good, and half for months."""
     jump = mean - log_variance(member)[0]
@@ -61,7 +61,7 @@ def jump_to(member: Floats, mean: float, doubt: float) -> None:
         member[part, part] += doubt / 2
 
 
-@inlined
+@kernel
 def see_inside(member: Floats, measured: float, noise: float) -> tuple[float, float]:
     """Learn from a log variance measured inside the bar; give the surprise, and the expected square of the error."""
     mean, doubt = log_variance(member)
@@ -74,7 +74,7 @@ def see_inside(member: Floats, measured: float, noise: float) -> tuple[float, fl
     return surprise, float(trust * ((surprise * left) ** 2 + doubt * left))
 
 
-@inlined
+@kernel
 def move_on(member: Floats, kind: int, deviation_from_drift: float, bars: float) -> None:
     """Predict the parts `bars` later, given the return that has just been seen."""
     shock = deviation_from_drift * math.exp(-0.5 * log_variance(member)[0])
@@ -95,7 +95,7 @@ def move_on(member: Floats, kind: int, deviation_from_drift: float, bars: float)
     member[BIAS, BIAS] += min(BIAS_NOISE**2 * bars, max(1 - member[BIAS, BIAS], 0.0))
 
 
-@inlined
+@kernel
 def _condition(member: Floats, bias: float, slope: float, curvature: float) -> None:
     """The Kalman update, for evidence on the sum of the three parts and `bias` times the bias."""
     gain = (_gain(member, 0, bias), _gain(member, 1, bias), _gain(member, 2, bias), _gain(member, 3, bias))
@@ -105,6 +105,6 @@ def _condition(member: Floats, bias: float, slope: float, curvature: float) -> N
             member[row, column] -= gain[row] * gain[column] * curvature
 
 
-@inlined
+@kernel
 def _gain(member: Floats, row: int, bias: float) -> float:
     return float(member[row, QUICK] + member[row, SLOW] + member[row, LEVEL] + bias * member[row, BIAS])

@@ -22,7 +22,7 @@ from filters.auto.members import (
     TAILS,
     WEIGHT,
 )
-from filters.kernels.jit import inlined, kernel
+from filters.kernels.jit import kernel
 from filters.types import Floats
 
 MEAN_SIZE = 0.75  # of a return with unit variance: 0.71 with 4 degrees of freedom, 0.79 with 32
@@ -63,13 +63,13 @@ def pool(state: Any) -> None:
     state.log_spread = math.sqrt(overall_square - overall_mean * overall_mean + math.log(raised))
 
 
-@inlined
+@kernel
 def peak(state: Any) -> float:
     """The likeliest return; a wider left half puts it above the mean."""
     return float(state.deviation * (state.drift + 2 * MEAN_SIZE * state.skew))
 
 
-@inlined
+@kernel
 def unskewed(state: Any, move: float) -> float:
     """Where a one-bar move lies in the symmetric mixture."""
     distance = move - peak(state)

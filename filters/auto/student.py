@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from filters.kernels.jit import inlined
+from filters.kernels.jit import kernel
 
 _NORMALISER = np.array([0.0] + [math.gamma(n + 0.5) / math.gamma(n) / math.sqrt(math.pi) for n in range(1, 17)])
 _SERIES = np.array([math.comb(2 * term, term) / 4**term for term in range(16)])
 
 
-@inlined
+@kernel
 def density(square: float, width: float, degrees: int) -> float:
     """The density at a point whose square is `square`, for degrees of freedom that are a power of two."""
     inverse = 1 / (width + square)
@@ -23,7 +23,7 @@ def density(square: float, width: float, degrees: int) -> float:
     return float(_NORMALISER[degrees // 2] * power * math.sqrt(inverse))
 
 
-@inlined
+@kernel
 def tail(distance: float, width: float, degrees: int) -> float:
     """The probability of a value above `distance`."""
     inverse = 1 / (width + distance * distance)
@@ -33,7 +33,7 @@ def tail(distance: float, width: float, degrees: int) -> float:
     return max(0.5 - 0.5 * distance * math.sqrt(inverse) * series, 0.0)
 
 
-@inlined
+@kernel
 def tail_sum(distance: float, width: float, degrees: int) -> float:
     """The integral of x times the density, from `distance` up."""
     square = distance * distance
