@@ -20,7 +20,7 @@ from streamer.market.moves import Cleaner, Fault, Move
 from streamer.market.timeline import Timeline
 from streamer.plan import Plan
 from streamer.records import Alert, DetectorScore, Output, Row, SymbolStatus
-from streamer.times import HOUR, MINUTE, format_time
+from streamer.times import DAY, HOUR, MINUTE, format_time
 
 _LONGEST_STEP = 20.0  # bars; the rest of a longer stretch scales the return, and moves the filter's state no further
 _OVERDUE = 5  # bars
@@ -54,12 +54,12 @@ class Tracker:
             return None
         if timeline is not self._timeline:
             self.restart(bar, "the length of a bar has changed")
-        if move.stalled:
-            return None
         if move.undoes or (self._before_suspect and move.log_return):
             self._end_suspicion(bar, move.undoes)
         if self._row and self._row.history and not bar.history and not self._alerter.id:
             self._watch.dismiss()  # nobody was told of an alert that history left open
+        if move.stalled:
+            return None
         if move.suspect:
             self._before_suspect = self._save_model() | {"alert": self._alerter.id}
         steps = move.bars if move.bars < _LONGEST_STEP else _LONGEST_STEP
@@ -121,7 +121,9 @@ class Tracker:
         if timeline and now is not None:
             closed = not timeline.is_open(now)
             if not closed and last_time is not None and now - last_time > MINUTE:
-                stale = timeline.measure(last_time, now)[0] > max(_OVERDUE, 3 * cleaner.longest)
+                # A holiday adds no time to a return, but it cannot excuse a missing close for long.
+                calendar_bars = (now - last_time) / cleaner.length if cleaner.length >= DAY else 0
+                stale = max(timeline.measure(last_time, now)[0], calendar_bars) > max(_OVERDUE, 3 * cleaner.longest)
         return SymbolStatus(
             symbol=self.symbol,
             state="alert" if self._alerter.id else "calm" if row and row.volatility >= 0 else "warming up",

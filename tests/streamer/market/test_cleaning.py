@@ -137,11 +137,12 @@ def test_a_bad_tick_inside_a_bar_is_reported_and_left_out():
     assert column(output, "volatility")[100:] == pytest.approx(column(clean, "volatility")[100:], rel=0.15)
 
 
-def test_a_crash_and_recovery_inside_a_bar_is_no_bad_print():
+def test_a_crash_and_recovery_inside_a_bar_is_volatility():
     ticks = batch(every(SECOND, 12_000), walk(12_000, 1e-4))
     ticks.price[9000:9060] *= 1 - 0.03 * np.sin(np.linspace(0, np.pi, 60))
     output, monitor = run(ticks, bar="1m")
     assert not raised(output, "data") and not dropped(monitor)
+    assert output.rows[149].volatility > 2 * output.rows[148].volatility
 
 
 def test_a_coarse_price_that_flickers_has_no_bad_prints():

@@ -165,6 +165,7 @@ def test_status_tells_a_closed_market_from_a_stale_one():
     assert [at(hours) for hours in (4, 17.75, 21, 69)] == [(True, False), (False, False), (False, True), (True, False)]
     _, monitor = run(daily(walk(100)))  # to a Friday
     assert monitor.status("X", int(weekdays(100)[-1] + DAY)).closed
+    assert [monitor.status("X", int(weekdays(100)[-1] + days * DAY)).stale for days in (4, 6)] == [False, True]
 
 
 def test_ibm_mornings_are_no_more_alarming_than_its_afternoons(data):
