@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
+from streamer.cluster.config import ClusterConfig
 from streamer.endpoints import Discreet
 from streamer.errors import InputError
 from streamer.feeds.config import FeedConfig, Name, Seconds, VenueConfig
@@ -21,6 +22,7 @@ _PATH_KEYS = (
     "folder",
     "feeds",
     "sinks",
+    "cluster",
     "path",
     "ca_file",
     "cert_file",
@@ -55,6 +57,7 @@ class Config(Settings, frozen=True, kw_only=True, forbid_unknown_fields=True):
     recording: RecordingConfig | None = None
     feeds: tuple[FeedConfig, ...] = ()
     sinks: tuple[SinkConfig, ...] = ()  # none: the terminal
+    cluster: ClusterConfig | None = None  # none: one process does it all
 
     def settings(self) -> Settings:
         """The part that the monitor reads."""

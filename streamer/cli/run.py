@@ -12,6 +12,7 @@ from streamer.text import printable
 
 if TYPE_CHECKING:
     from streamer.config import Config
+    from streamer.daemon.wiring import Wiring
 
 Listen = Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve HTTP. Default: 127.0.0.1:9480.")]
 
@@ -60,6 +61,7 @@ def run(
       volmon run file:closes.csv --above 40%
       volmon run --config volmon.toml --check
     """
+    from streamer.cluster import service as cluster
     from streamer.config import Config, load_config, with_default_bar
     from streamer.daemon.service import checked_wiring, serve
     from streamer.feeds.config import merge_venues, parse_shorthand
@@ -69,10 +71,17 @@ def run(
         named = merge_venues([parse_shorthand(feed) for feed in feeds or ()])
         return with_default_bar(replace(config, feeds=tuple(named) or config.feeds))
 
-    wiring = checked_wiring(read())
-    if not check:
+    config = read()
+    wiring = cluster.checked_wiring(config, config.cluster) if config.cluster else checked_wiring(config)
+    if check:
+        _describe(wiring)
+    elif config.cluster:
+        cluster.serve(wiring, config.cluster)
+    else:
         serve(wiring, read if monitor.config else None)
-        return
+
+
+def _describe(wiring: "Wiring") -> None:
     print("The configuration is good.")
     for source in wiring.sources:
         count = len(source.symbols)

@@ -5,8 +5,9 @@ import contextlib
 import logging
 import time
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeAlias
 
 from streamer.daemon.bus import Bus
 from streamer.daemon.core import GROUPS, Core
@@ -26,22 +27,24 @@ _PULSE_SECONDS = 0.25
 _DRAIN_SECONDS = 5.0
 _STUCK_SECONDS = 300.0
 
+Figure: TypeAlias = tuple[str, str, float]  # a metric's name, meaning and value
+
 log = logging.getLogger(__name__)
 
 
 class Daemon:
     """A context manager, which holds the state folder. Onlookers use `bus`, `engine.snapshot()`, `feeds`, `outbox`."""
 
-    def __init__(self, wiring: Wiring) -> None:
+    def __init__(self, wiring: Wiring, core: Core | None = None, store: Store | None = None) -> None:
         config = wiring.config
         self.wiring = wiring
         self.bus = Bus()
         self.feeds: dict[str, FeedRunner] = {}
         self.alert_counts: Counter[tuple[str, str, str]] = Counter()  # by symbol, kind and status
         self.intake = Intake(config.queue_size, wiring.monitor.bar_length)
-        self.store = Store(Path(config.state_dir) if config.state_dir else None)
+        self.store = store or Store(Path(config.state_dir) if config.state_dir else None)
         self.outbox = Outbox(self.store, self.bus.rows)
-        core = Core(wiring.monitor, wiring.bar_grid, config.recording)
+        core = core or Core(wiring.monitor, wiring.bar_grid, config.recording)
         self.engine = Engine(core, self.intake, self.store, self._emit)
         self.feeds_ended = asyncio.Event()
         self.reload_failed = False
@@ -72,6 +75,10 @@ class Daemon:
         since = self.engine.busy_since
         return "the monitor is stuck" if since and time.monotonic() - since > _STUCK_SECONDS else None
 
+    def figures(self) -> Iterable[Figure]:
+        """The metrics that a process of a cluster adds."""
+        return ()
+
     async def run(self) -> None:
         """Run until `stop` is called. If every feed fails, that is an InputError."""
         pump = asyncio.create_task(self.engine.pump())
@@ -99,17 +106,22 @@ class Daemon:
                 feed for feed in self.feeds.values() if feed.ended or feed.source.recipe != recipes.get(feed.name)
             ]
             await asyncio.gather(*(self.feeds.pop(feed.name).stop() for feed in changed))
-            await self.intake.caught_up()
-            await self._retire_symbols(old)
-            if wiring.config.settings() != old.config.settings():
-                await self.engine.hand_over(wiring.monitor)
-            self.intake.capacity, self.intake.bar_of = wiring.config.queue_size, wiring.monitor.bar_length
-            self.engine.core.bar_grid = wiring.bar_grid
             try:
-                await self._take_up_symbols()
-            except InputError as error:
-                log.error("%s The symbols go on without that history.", error)
+                await self._reload_symbols(old)
+            except Exception as error:  # the feeds must start again, whatever became of the symbols
+                unexpected = None if isinstance(error, InputError) else error
+                log.error("Some symbols may start cold: %s", error, exc_info=unexpected)
             self._start_feeds()
+
+    async def _reload_symbols(self, old: Wiring) -> None:
+        wiring = self.wiring
+        await self.intake.caught_up()
+        await self._retire_symbols(old)
+        if wiring.config.settings() != old.config.settings():
+            await self.engine.hand_over(wiring.monitor)
+        self.intake.capacity, self.intake.bar_of = wiring.config.queue_size, wiring.monitor.bar_length
+        self.engine.core.bar_grid = wiring.bar_grid
+        await self._take_up_symbols()
 
     async def _live(self) -> None:
         async with self._changing:
@@ -144,7 +156,7 @@ class Daemon:
         rest = 0.0
         while True:
             await asyncio.sleep(max(self.wiring.config.checkpoint_seconds, rest))
-            rest = await self.engine.checkpoint()
+            rest = await self.engine.checkpoint(gently=True)
 
     async def _retire_symbols(self, old: Wiring) -> None:
         wiring = self.wiring

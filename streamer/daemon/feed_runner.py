@@ -52,11 +52,14 @@ class FeedRunner:
 
     def ticks(self, ticks: Sequence[Tick], *, dated: bool = False) -> None:
         if ticks:
-            self.tick_count += len(ticks)
-            self.last_arrival = _now()
-            self.lag = self.last_arrival - ticks[-1].time / SECOND
-            self._alerts.ticked()
+            self.arrived(len(ticks), ticks[-1].time)
             self._intake.add_ticks(self.name, ticks, dated)
+
+    def arrived(self, count: int, last_time: int) -> None:
+        self.tick_count += count
+        self.last_arrival = _now()
+        self.lag = self.last_arrival - last_time / SECOND
+        self._alerts.ticked()
 
     def history(self, batch: Batch) -> None:
         self.tick_count += len(batch)

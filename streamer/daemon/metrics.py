@@ -35,6 +35,7 @@ class Metrics:
         yield from self._of_monitor()
         yield from self._of_sinks()
         yield from self._of_storage()
+        yield from (_family(name, meaning, {(): value}) for name, meaning, value in self._daemon.figures())
 
     def _of_feeds(self) -> Iterator[Metric]:
         feeds, intake = self._daemon.feeds, self._daemon.intake
@@ -81,7 +82,7 @@ class Metrics:
         store, engine = self._daemon.store, self._daemon.engine
         if store.durable:
             age = time.time() - engine.saved_at
-            yield _family("checkpoint_age_seconds", "How much a crash now would lose.", {(): age})
+            yield _family("checkpoint_age_seconds", "The most that a crash now would lose.", {(): age})
             yield _family("state_errors_total", "Failed writes to the state folder.", {(): store.trouble.count})
             yield _family("state_set_aside_total", "Files and checkpoints set aside.", {(): store.set_aside_count})
         if tape := engine.core.tape:

@@ -68,10 +68,12 @@ class Outbox:
                 for courier in self.couriers.values():
                     await courier.settled()
         await asyncio.gather(*(courier.stop() for courier in self.couriers.values()))
-        fate = "kept for the next start" if self.store.durable else "lost, since there is no state_dir"
         for name, courier in self.couriers.items():
             if courier.waiting:
-                log.warning("Alerts not delivered to %s: %d. They are %s.", name, len(courier.waiting), fate)
+                log.warning("Alerts not delivered to %s: %d. They are %s.", name, len(courier.waiting), self._fate())
+
+    def _fate(self) -> str:
+        return "kept for the next start" if self.store.durable else "lost, since there is no state_dir"
 
     def _note(self, alert: Alert) -> None:
         if alert.status in ("firing", "escalated"):

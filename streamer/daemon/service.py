@@ -33,20 +33,26 @@ def checked_wiring(config: Config) -> Wiring:
     return wiring
 
 
-def serve(wiring: Wiring, reread: Callable[[], Config] | None = None, *, outlast_feeds: bool = False) -> None:
+def serve(
+    wiring: Wiring,
+    reread: Callable[[], Config] | None = None,
+    *,
+    outlast_feeds: bool = False,
+    daemon_of: Callable[[Wiring], Daemon] = Daemon,
+) -> None:
     """Run until a signal says to stop, or the feeds end. SIGHUP takes the configuration that `reread` gives."""
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # what is loaded by now stays for good, and need not lengthen every full collection
     as_json = wiring.config.log_format == "json"
     table = LiveTable() if LiveTable.fits() and not as_json else None
     with table or contextlib.nullcontext(), logging_to_stderr(as_json):
-        asyncio.run(_serve(wiring, reread, outlast_feeds, table))
+        asyncio.run(_serve(lambda: daemon_of(wiring), reread, outlast_feeds, table))
 
 
 async def _serve(
-    wiring: Wiring, reread: Callable[[], Config] | None, outlast_feeds: bool, table: LiveTable | None
+    make: Callable[[], Daemon], reread: Callable[[], Config] | None, outlast_feeds: bool, table: LiveTable | None
 ) -> None:
-    with Daemon(wiring) as daemon:
+    with make() as daemon:
         hangup = asyncio.Event()
         _on_signals(daemon.stop, "SIGTERM", "SIGINT")
         _on_signals(hangup.set if reread else daemon.stop, "SIGHUP")
@@ -66,7 +72,7 @@ async def _serve(
 def _on_signals(act: Callable[[], None], *names: str) -> None:
     loop = asyncio.get_running_loop()
     for name in names:
-        with contextlib.suppress(AttributeError):  # Windows has no SIGHUP
+        with contextlib.suppress(AttributeError, RuntimeError):  # on Windows, Ctrl-C cancels the loop's task instead
             loop.add_signal_handler(getattr(signal, name), act)
 
 

@@ -2,7 +2,7 @@
 
 import difflib
 import pkgutil
-from typing import Annotated, TypeAlias, cast
+from typing import Annotated, ClassVar, TypeAlias, cast
 
 import msgspec
 
@@ -85,8 +85,21 @@ class FileConfig(Discreet, frozen=True, kw_only=True, tag_field="type", tag="fil
     poll: Seconds = 1.0
 
 
+class NatsConfig(Discreet, frozen=True, kw_only=True, tag_field="type", tag="nats"):
+    """A partition of the cluster that `[cluster]` describes."""
+
+    symbols: ClassVar[tuple[str, ...]] = ()
+
+
 FeedConfig: TypeAlias = (
-    CoinbaseConfig | KrakenConfig | BinanceConfig | AlpacaConfig | WebsocketConfig | MqttConfig | FileConfig
+    CoinbaseConfig
+    | KrakenConfig
+    | BinanceConfig
+    | AlpacaConfig
+    | WebsocketConfig
+    | MqttConfig
+    | FileConfig
+    | NatsConfig
 )
 
 # Each is a feed or a websocket dialect. It is called with (config, bar), and imported only when it is used.
@@ -106,6 +119,8 @@ def create_feed(config: FeedConfig, bar: int | None = None, timezone: str | None
 
     `bar` is in nanoseconds. `timezone` serves a feed that names none of its own.
     """
+    if isinstance(config, NatsConfig):
+        raise InputError("A nats feed needs a [cluster] table in the configuration, and must be the only feed.")
     if not isinstance(config, VenueConfig) and not config.timezone:
         config = msgspec.structs.replace(config, timezone=timezone)
     made = pkgutil.resolve_name(_MAKERS[type(config)])(config, bar)
@@ -125,6 +140,10 @@ def parse_shorthand(written: str) -> FeedConfig:
         return MqttConfig(url=f"{kind}://{address}", topic=topic or MqttConfig().topic)
     if kind in ("ws", "wss"):
         return WebsocketConfig(url=written)
+    if kind == "nats":
+        if rest:
+            raise InputError("Write the feed as nats alone: its servers go in the [cluster] table of --config.")
+        return NatsConfig()
     if kind == "file" and rest:
         return FileConfig(path=rest.removeprefix("//"))
     venues = {str(venue.__struct_config__.tag): venue for venue in _MAKERS if issubclass(venue, VenueConfig)}

@@ -1,0 +1,90 @@
+"""A partition's messages in order, with none missed and none twice, whatever happens to a server or a connection."""
+
+import contextlib
+import itertools
+import logging
+
+from nats.aio.msg import Msg
+from nats.js.api import AckPolicy, ConsumerConfig, DeliverPolicy
+from nats.js.client import JetStreamContext
+from nats.js.errors import NotFoundError
+
+from streamer.cluster.link import FAULTS, Link
+
+_MOST_MESSAGES = 64  # at a time; the client's own buffer holds that many of the largest
+_WAIT_SECONDS = 2.0
+
+log = logging.getLogger(__name__)
+
+
+class Reader:
+    """Its durable consumer bears the number of its claim, so a worker that has lost its hold takes nothing from it."""
+
+    def __init__(self, link: Link, partition: int, claim: int, position: int) -> None:
+        self.position = position  # the number of the last message that was read
+        self.backlog = self.expired = 0  # messages
+        self._link, self._stream, self._claim = link, link.ticks(partition), claim
+        self._names = (f"{claim}-{attempt}" for attempt in itertools.count())
+        self._subscription: JetStreamContext.PullSubscription | None = None
+
+    async def read(self) -> list[Msg]:
+        """The next messages, or none after a wait. It may raise one of `FAULTS`, and can then be called again."""
+        subscription = self._subscription or await self._subscribe()
+        try:
+            fetched = await subscription.fetch(min(max(self.backlog, 1), _MOST_MESSAGES), timeout=_WAIT_SECONDS)
+        except TimeoutError:
+            if await self._has_strayed(subscription):
+                await self._unsubscribe()
+            return []
+        messages = []
+        for message in fetched:
+            if (number := message.metadata.sequence.stream) > self.position + 1:
+                await self._unsubscribe()  # one was lost on its way
+                break
+            if number > self.position:
+                messages.append(message)
+                self.position, self.backlog = number, message.metadata.num_pending
+        return messages
+
+    async def _has_strayed(self, subscription: JetStreamContext.PullSubscription) -> bool:
+        try:
+            consumer = await subscription.consumer_info()
+        except NotFoundError:
+            return True
+        self.backlog = consumer.num_pending or 0
+        return bool(consumer.delivered and consumer.delivered.stream_seq > self.position)
+
+    async def _subscribe(self) -> JetStreamContext.PullSubscription:
+        streams, name = self._link.streams, next(self._names)
+        held = (await streams.stream_info(self._stream)).state
+        if held.last_seq < self.position:
+            log.warning("The stream %s has been made anew, and is read from its start.", self._stream)
+            self.position = 0
+        if (gone := held.first_seq - self.position - 1) > 0:
+            log.error("Messages that left the stream %s before they were read: %d.", self._stream, gone)
+            self.expired, self.position = self.expired + gone, self.position + gone
+        consumer = ConsumerConfig(
+            durable_name=name,
+            deliver_policy=DeliverPolicy.BY_START_SEQUENCE,
+            opt_start_seq=self.position + 1,
+            ack_policy=AckPolicy.ALL,
+            ack_wait=self._link.config.keep_hours * 3600,  # a checkpoint can be long in coming
+            max_ack_pending=-1,
+        )
+        await streams.add_consumer(self._stream, consumer)
+        self._subscription = await streams.pull_subscribe_bind(name, self._stream)
+        with contextlib.suppress(*FAULTS):  # they do no harm, and the next holder tries again
+            await self._delete_consumers_before(name)
+        return self._subscription
+
+    async def _delete_consumers_before(self, own: str) -> None:
+        for consumer in await self._link.streams.consumers_info(self._stream):
+            claim = consumer.name.partition("-")[0]
+            if consumer.name != own and claim.isdecimal() and int(claim) <= self._claim:
+                await self._link.streams.delete_consumer(self._stream, consumer.name)
+
+    async def _unsubscribe(self) -> None:
+        subscription, self._subscription = self._subscription, None
+        if subscription:
+            with contextlib.suppress(*FAULTS):
+                await subscription.unsubscribe()

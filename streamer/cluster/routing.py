@@ -1,0 +1,66 @@
+"""Which partition a symbol is in, and events cut to fit."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from filters.types import Integers
+from streamer.cluster.formats import Message, encode_message
+from streamer.groups.settings import GroupSettings
+from streamer.market.observations import Batch, Clock, Event
+from streamer.recording import event_from, event_state
+
+
+class Router:
+    """A symbol goes by the CRC-32 of its name, or of its group's. Saved states rely on that, so it cannot change."""
+
+    def __init__(self, partitions: int, groups: Mapping[str, GroupSettings]) -> None:
+        self._partitions = partitions
+        self._homes = {symbol: name for name, group in groups.items() for symbol in group.members}
+        self._rest = next((name for name, group in groups.items() if not group.members), None)
+        self.with_groups = set(map(self._place, groups))
+
+    def partition(self, symbol: str) -> int:
+        return self._place(self._homes.get(symbol) or self._rest or symbol)
+
+    def split(self, events: Iterable[Event]) -> dict[int, list[Event]]:
+        """Each partition's share, in order."""
+        shares: defaultdict[int, list[Event]] = defaultdict(list)
+        for event in events:
+            places = np.array([self.partition(symbol) for symbol in event.symbols], np.int64)
+            if isinstance(event, Batch):
+                places = places[event.symbol]
+            for partition in np.unique(places).tolist():
+                shares[partition].append(_select(event, np.flatnonzero(places == partition)))
+        return shares
+
+    def _place(self, name: str) -> int:
+        return zlib.crc32(name.encode(errors="replace")) % self._partitions
+
+
+def packed(message: Message, most_bytes: int) -> Iterator[tuple[bytes | None, int]]:
+    """`message` in pieces that fit, each with its count of ticks. None stands for a symbol whose very name does not."""
+    data, events = encode_message(message), message.events
+    if len(data) <= most_bytes:
+        yield data, sum(len(event) for event in events if isinstance(event, Batch))
+        return
+    if len(events) > 1:
+        halves = [events[: len(events) // 2], events[len(events) // 2 :]]
+    elif (size := len(event) if isinstance(event := events[0], Batch) else len(event.symbols)) > 1:
+        halves = [[_select(event, half)] for half in np.array_split(np.arange(size), 2)]
+    else:
+        yield None, int(isinstance(event, Batch))
+        return
+    for part in halves:
+        yield from packed(Message(message.sent, part), most_bytes)
+
+
+def _select(event: Event, rows: Integers) -> Event:
+    """Some of a batch's ticks, or of a clock's symbols."""
+    if isinstance(event, Clock):
+        return Clock(event.time, [event.symbols[row] for row in rows.tolist()])
+    state = {key: value[rows] if isinstance(value, np.ndarray) else value for key, value in event_state(event).items()}
+    used, state["symbol"] = np.unique(state["symbol"], return_inverse=True)
+    return event_from(state | {"symbols": [event.symbols[position] for position in used.tolist()]})
