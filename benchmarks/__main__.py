@@ -1,0 +1,52 @@
+"""Run every speed benchmark, and write docs/performance.md."""
+
+import os
+import platform
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from llvmlite import binding
+
+from filters.threads import cores
+
+ROOT = Path(__file__).parents[1]
+SECTIONS = (
+    "particle_speed",
+    "auto_speed",
+    "fits",
+    "factor_speed",
+    "replay_speed",
+    "daemon_throughput",
+    "daemon_latency",
+    "daemon_scale",
+    "soak",
+    "page",
+    "cluster",
+)
+
+
+def introduction():
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy"))
+    return (
+        "# Performance\n\n"
+        f"`make bench` writes this page in one run; `python -m benchmarks.NAME` reruns a section. The machine had {cores()}\n"
+        f"cores ({platform.machine()}, {binding.get_host_cpu_name()}), Python {platform.python_version()}, {libraries}. "
+        "Times vary between machines, so read the\nratios to the peers.\n"
+    )
+
+
+def main():
+    if not os.environ.get("VOLMON_TEST_DATA"):
+        sys.exit("Set VOLMON_TEST_DATA to the folder of market data: some peers and tapes are read from there.")
+    page = [introduction()]
+    for name in SECTIONS:
+        print(f"Running {name}", file=sys.stderr)
+        page.append(subprocess.check_output([sys.executable, "-m", f"benchmarks.{name}"], cwd=ROOT, text=True))
+        print(page[-1])
+    (ROOT / "docs" / "performance.md").write_text("\n\n".join(part.strip() for part in page) + "\n")
+
+
+if __name__ == "__main__":
+    main()
