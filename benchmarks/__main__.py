@@ -29,11 +29,11 @@ SECTIONS = (
 
 def introduction():
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy"))
+    machine = f"{cores()} cores ({platform.machine()}, {binding.get_host_cpu_name()})"
     return (
         "# Performance\n\n"
-        f"`make bench` writes this page in one run; `python -m benchmarks.NAME` reruns a section. The machine had {cores()}\n"
-        f"cores ({platform.machine()}, {binding.get_host_cpu_name()}), Python {platform.python_version()}, {libraries}. "
-        "Times vary between machines, so read the\nratios to the peers.\n"
+        "`make bench` writes this page in one run. Times vary between machines, so read the ratios to the peers.\n"
+        f"This one had {machine}, Python {platform.python_version()}, {libraries}.\n"
     )
 
 
