@@ -101,7 +101,9 @@ def _group_line(group: GroupEntry) -> Text:
 
 
 def _footer(overview: Overview, url: str) -> list[Text]:
-    counts = ", ".join(f"{count:,} {state}" for state, count in overview.counts.items() if count)
+    counts = ", ".join(
+        f"{count:,} {state}".replace("alert", "in alert") for state, count in overview.counts.items() if count
+    )
     feeds = [
         Text.assemble("feed ", (printable(feed.name), "bold"), " ", _state(feed.state), f"  {feed.ticks:,} ticks")
         for feed in overview.feeds

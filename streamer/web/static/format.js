@@ -14,7 +14,8 @@ export const score = writer({
 });
 export const decimal = writer({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
 export const share = writer({ style: "percent" });
-export const change = writer({ style: "percent", signDisplay: "exceptZero" });
+const signedShare = writer({ style: "percent", signDisplay: "exceptZero" });
+export const change = (value) => (value >= 9 ? `×${count(Math.round(value + 1))}` : signedShare(value));
 export const percent = writer({ style: "percent", minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
 export const tickPercent = writer({ style: "percent", maximumSignificantDigits: 4 });
 

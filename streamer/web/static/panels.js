@@ -10,7 +10,7 @@ export function showCounts(counts) {
   const present = Object.entries(counts).filter(([, count]) => count);
   update(
     byId("counts"),
-    present.map(([state, count]) => badge(state, `${format.count(count)} ${state}`)),
+    present.map(([state, count]) => badge(state, `${format.count(count)} ${state === "alert" ? "in alert" : state}`)),
   );
 }
 

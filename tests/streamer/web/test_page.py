@@ -33,7 +33,7 @@ async def drawn(page, colour):
 
 
 async def test_an_alert_of_the_demo_arrives_without_a_reload_and_leads_to_its_symbol(page, tmp_path):
-    with demo(tmp_path, "--speed", "6") as server:
+    with demo(tmp_path, "--speed", "2") as server:
         loads = []
         page.on("load", loads.append)
         await page.goto(f"http://127.0.0.1:{server.port}")
