@@ -90,10 +90,10 @@ def _how_often(scores: Scores) -> str:
     text += f" of {symbols:,} symbols" if symbols > 1 else ""
     text += f": {rate(alerts.volmon.rate)} a {alerts.period}{' for each symbol' * (symbols > 1)}"
     text += f", against a budget of {rate(alerts.budget)}."
-    if alerts.sent < alerts.volmon.notices:
-        text += " From here on a market-wide alert counts once for each of its members."
     if alerts.withdrawn:
-        text += f" {alerts.withdrawn:,} came of a bad print and {'was' if alerts.withdrawn == 1 else 'were'} withdrawn."
+        text += f" Bad prints caused {alerts.withdrawn:,} of them, withdrawn on the next price."
+    if alerts.sent < alerts.volmon.notices:
+        text += " In that rate and below, a market-wide alert counts once for each of its members."
     return text
 
 

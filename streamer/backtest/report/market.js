@@ -43,15 +43,17 @@ function clipped(draw) {
   };
 }
 
-function shadeEpisodes({ ctx, bbox }, at, pixel) {
+function shadeEpisodes({ ctx, bbox, scales }, at, pixel) {
   ctx.fillStyle = colour("grid");
   ctx.fillRect(bbox.left, bbox.top, Math.max(at(market.series.scoredFrom) - bbox.left, 0), bbox.height);
   ctx.fillStyle = colour("shade");
   ctx.beginPath();
-  for (const [first, last] of market.series.episodes)
-    ctx.rect(at(first), bbox.top, Math.max(at(last) - at(first), 2 * pixel), bbox.height);
+  const episodes = market.series.episodes.filter(([first, last]) => last >= scales.x.min && first <= scales.x.max);
+  const crowded = episodes.length * 16 * pixel > bbox.width;
+  for (const [first, last] of episodes)
+    ctx.rect(at(first), bbox.top, Math.max(at(last) - at(first), crowded ? 0 : 2 * pixel), bbox.height);
   ctx.fill();
-  ctx.fill();
+  if (!crowded) ctx.fill(); // a second coat, so that a few thin stripes show
 }
 
 function markAlerts(chart, at, pixel) {
