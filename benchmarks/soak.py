@@ -16,12 +16,13 @@ from streamer.daemon.metrics import Metrics
 from streamer.daemon.wiring import Wiring
 from streamer.market.observations import SECOND
 from streamer.times import format_time
+from streamer.web.watchlist import Watchlist
 from tests.servers import eventually
 from tests.streamer.feeds.venues import Kraken
 
 SYMBOLS = [f"S{number}/USD" for number in range(20)]
 TICKS, PER_MESSAGE = 10_000_000, 50
-STAGES = 100  # a connection is cut in each, by turns politely and with messages in flight
+STAGES = 100  # a connection is cut in each, by turns abruptly and politely
 START = 1_700_000_000 * SECOND
 
 
@@ -93,7 +94,8 @@ async def soak(folder):
         with Daemon(wiring) as daemon:
             running = asyncio.create_task(daemon.run())
             await eventually(lambda: daemon.feeds)
-            history = await play(venue, daemon)
+            async with Watchlist(daemon).following():
+                history = await play(venue, daemon)
             daemon.stop()
             await running
     return history
@@ -106,7 +108,7 @@ def main():
     print("## Soak\n")
     print(
         f"{TICKS:,} trades in {len(SYMBOLS)} symbols from a loopback Kraken, through the daemon with checkpoints and a "
-        f"recording. The connection is cut {STAGES} times, every other time with messages in flight, and the last "
+        f"recording. The connection is cut {STAGES} times, every other time without a closing handshake, and the last "
         "trades are repeated on each new one. Memory includes the venue, which runs in the same process.\n"
     )
     print("| Sent |", *(f"{title} |" for title in history[0]), f"\n|--:|{'--:|' * len(history[0])}")

@@ -105,7 +105,7 @@ def _join(batches: list[Batch]) -> Batch:
         np.array([positions.setdefault(name, len(positions)) for name in batch.symbols], np.int64)[batch.symbol]
         for batch in batches
     ]
-    state = event_state(batches[0]) | {"symbols": list(positions), "symbol": np.concatenate(symbol)}
+    state: State = event_state(batches[0]) | {"symbols": list(positions), "symbol": np.concatenate(symbol)}
     for name, blank in _BLANKS.items():
         parts = [(getattr(batch, name), len(batch)) for batch in batches]
         if any(part is not None for part, _ in parts):

@@ -16,6 +16,14 @@ from streamer.errors import InputError
 
 Shape = TypeVar("Shape")
 
+_ACCEPTED: dict[str, list[type]] = {
+    "str": [str],
+    "int": [int],
+    "float": [int, float],
+    "bool": [bool],
+    "array": [list],
+    "object": [dict],
+}
 _TYPE_WORDS = {
     "str": "text in quotes",
     "int": "a whole number",
@@ -104,7 +112,7 @@ def _check_table(table: dict[str, Any], info: inspect.StructType, place: str, to
     for key in table:
         if key in _keys(info) or key == info.tag_field:
             continue
-        advice = "it belongs above the first table" if key in top_keys else suggestion(key, _keys(info))
+        advice = "it belongs above the first table" if key in top_keys else suggestion(key.lower(), _keys(info))
         raise ValueError(f"there is no key {within(place, key)}; {advice}")
     for field in info.fields:
         if field.encode_name in table:
@@ -120,7 +128,7 @@ def _tagged(table: dict[str, Any], structs: list[inspect.StructType], place: str
     if tag_key not in table:
         raise ValueError(f"{place} needs the key {tag_key}; choose from {', '.join(by_tag)}")
     if (tag := str(table[tag_key])) not in by_tag:
-        raise ValueError(f"{within(place, tag_key)} cannot be {tag!r}; {suggestion(tag, list(by_tag))}")
+        raise ValueError(f"{within(place, tag_key)} cannot be {tag!r}; {suggestion(tag.lower(), list(by_tag))}")
     return by_tag[tag]
 
 
@@ -143,5 +151,4 @@ def _kind(info: inspect.Type) -> str:
 
 
 def _fits(value: Any, info: inspect.Type) -> bool:
-    accepted = {"str": [str], "int": [int], "float": [int, float], "bool": [bool], "array": [list], "object": [dict]}
-    return type(value) in accepted.get(_kind(info), [type(value)])
+    return type(value) in _ACCEPTED.get(_kind(info), [type(value)])

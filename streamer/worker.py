@@ -50,4 +50,4 @@ def _make(future: asyncio.Future[Any], function: Callable[..., Any], arguments: 
     except Exception as error:
         settle, outcome = future.set_exception, error
     with contextlib.suppress(RuntimeError):  # the loop has closed
-        future.get_loop().call_soon_threadsafe(lambda: future.cancelled() or settle(outcome))
+        future.get_loop().call_soon_threadsafe(lambda: None if future.cancelled() else settle(outcome))

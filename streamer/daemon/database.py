@@ -90,9 +90,15 @@ class Database:
             raise InputError(f"Cannot read {self.path}: {error}.") from None
 
     def checkpoints(self, names: list[str]) -> dict[str, bytes]:
-        with self._connection() as connection:
-            query = f"SELECT name, state FROM checkpoints WHERE name IN ({','.join('?' * len(names))})"
-            return dict(connection.execute(query, names))
+        query = f"SELECT name, state FROM checkpoints WHERE name IN ({','.join('?' * len(names))})"
+        try:
+            with self._connection() as connection:
+                return dict(connection.execute(query, names))
+        except DamagedError as damage:
+            self._set_aside(damage)
+            return {}
+        except sqlite3.Error as error:
+            raise InputError(f"Cannot read {self.path}: {error}.") from None
 
     def write(self, changes: Changes) -> bool:
         """Write all of `changes`, or none. True if the file is a new one, which holds nothing else."""
@@ -187,9 +193,9 @@ def _write(connection: sqlite3.Connection, changes: Changes) -> bool:
     for name, state in changes.checkpoints.items():
         _put(connection, "checkpoints", {"name": name}, state)
     for (sink, number), alert in changes.outbox.items():
-        _put(connection, "outbox", {"sink": sink, "number": number}, alert and msgspec.json.encode(alert))
+        _put(connection, "outbox", {"sink": sink, "number": number}, alert)
     for identity, alert in changes.open_alerts.items():
-        _put(connection, "open_alerts", {"id": identity}, alert and msgspec.json.encode(alert))
+        _put(connection, "open_alerts", {"id": identity}, alert)
     if changes.sinks:
         connection.execute("DELETE FROM sinks")
         connection.executemany("INSERT INTO sinks VALUES (?)", zip(changes.sinks))
@@ -197,8 +203,9 @@ def _write(connection: sqlite3.Connection, changes: Changes) -> bool:
     return is_new
 
 
-def _put(connection: sqlite3.Connection, table: str, key: dict[str, object], value: bytes | None) -> None:
+def _put(connection: sqlite3.Connection, table: str, key: dict[str, object], value: bytes | Alert | None) -> None:
     if value is None:
         connection.execute(f"DELETE FROM {table} WHERE {' AND '.join(f'{name} = ?' for name in key)}", [*key.values()])
     else:
-        connection.execute(f"REPLACE INTO {table} VALUES ({'?, ' * len(key)}?)", [*key.values(), value])
+        blob = value if isinstance(value, bytes) else msgspec.json.encode(value)
+        connection.execute(f"REPLACE INTO {table} VALUES ({'?, ' * len(key)}?)", [*key.values(), blob])

@@ -23,9 +23,9 @@ from streamer.worker import Worker
 
 Result = TypeVar("Result")
 
-_SLICE_SECONDS = 0.001  # how long work on all the symbols may keep a tick waiting
+_SLICE_SECONDS = 0.0005  # how long work on all the symbols may keep a tick waiting
 _SNAPSHOT_PATIENCE = 2.0  # seconds; a compile or a fit must not hold up a scrape
-_CHECKPOINT_SHARE = 0.1  # of the core thread's time, at most
+_PAUSE, _REST = 3, 6  # after a checkpoint's slice and after its end, in its own time: so it takes a tenth at most
 _WRITE_BYTES = 16 << 20
 _RESTORE_SYMBOLS = 200
 _MOST_NAMED = 5
@@ -51,6 +51,7 @@ class Engine:
         self._snapshot = Snapshot()
         self._refresh: asyncio.Task[None] | None = None
         self._last_step_seconds = 0.0
+        self._cut_short = False  # a checkpoint was cancelled, perhaps with states taken from the core and not staged
         store.on_loss.append(self._save_all_again)
 
     async def pump(self) -> None:
@@ -81,23 +82,28 @@ class Engine:
     async def finish(self) -> None:
         if self.core.tape:
             await self.worker.run(self.core.tape.flush, True)
+        if self._cut_short:
+            await self.worker.run(self.core.mark_all_unsaved)
         await self.checkpoint()
 
-    async def checkpoint(self) -> float:
+    async def checkpoint(self, *, gently: bool = False) -> float:
         """Save each symbol that has changed. Returns the least time to wait before doing so again."""
         if not self._store.durable or not await self._store.flush():
             return 0.0
         started, staged, effort = time.time(), 0, 0.0
+        self._cut_short = True
         async for states, seconds in self._unsaved_states():
-            staged += self._stage(states)
+            staged += self._stage(states, urgent=False)
             effort += seconds
+            await asyncio.sleep(seconds * _PAUSE if gently else 0)
             if staged >= _WRITE_BYTES:
                 staged = 0
                 if not await self._store.flush():
                     return 0.0
+        self._cut_short = False
         if await self._store.flush():
             self.saved_at = started
-        return effort / _CHECKPOINT_SHARE
+        return effort * _REST
 
     async def restore(self, symbols: Sequence[str]) -> None:
         refused = 0
@@ -130,9 +136,9 @@ class Engine:
         alerted = {alert.symbol for output in outputs for alert in output.alerts} if self._store.durable else ()
         return outputs, self.core.save_together(alerted) if alerted else {}
 
-    def _stage(self, states: dict[str, bytes]) -> int:
+    def _stage(self, states: dict[str, bytes], *, urgent: bool = True) -> int:
         if states:
-            self._store.stage().checkpoints |= states
+            self._store.stage(urgent=urgent).checkpoints |= states
         return sum(map(len, states.values()))
 
     def _set_aside(self, refusals: list[Refusal], named: int) -> int:
@@ -148,7 +154,8 @@ class Engine:
         self.worker.run(self.core.mark_all_unsaved)
 
     async def _take_snapshot(self) -> None:
-        now, taken = time.time_ns(), {}
+        now = time.time_ns()
+        taken: dict[str, SymbolStatus] = {}
         async for statuses, _ in self._for_each(await self.symbols(), lambda symbol: self.core.status(symbol, now)):
             taken |= statuses
         groups = await self.worker.run(lambda: self.core.monitor.groups.status())
@@ -166,8 +173,8 @@ class Engine:
 def _work_off(
     waiting: deque[str], work: Callable[[str], Result | None], seconds: float
 ) -> tuple[dict[str, Result], float]:
-    started, used, results = time.perf_counter(), time.thread_time(), {}
-    while waiting and time.perf_counter() - started < seconds:
+    started, results = time.thread_time(), {}
+    while waiting and time.thread_time() - started < seconds:
         if (result := work(symbol := waiting.popleft())) is not None:
             results[symbol] = result
-    return results, time.thread_time() - used
+    return results, time.thread_time() - started

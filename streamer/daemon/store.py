@@ -51,11 +51,12 @@ class Store:
         latest = {name: self._changes.checkpoints.get(name, stored.get(name)) for name in names}
         return {name: state for name, state in latest.items() if state is not None}
 
-    def stage(self) -> Changes:
-        """The next transaction, to add to."""
+    def stage(self, *, urgent: bool = True) -> Changes:
+        """The next transaction, to add to. What is not urgent waits for something that is, or for `flush`."""
         if not self.durable:
             return Changes()
-        self._staged.set()
+        if urgent:
+            self._staged.set()
         return self._changes
 
     def set_aside(self, name: str, reason: str, state: bytes) -> None:

@@ -18,6 +18,7 @@ from streamer.times import format_time
 # Besides MQTT's own marks: the control characters and non-characters for which a broker hangs up.
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
 _UNSAFE = re.compile(f"[/+#%\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}]")
+_MOST_IN_FLIGHT = 8  # aiomqtt complains of more than ten
 _STATES_A_SECOND = 500
 _STATE_SCHEMA = 1
 
@@ -59,13 +60,19 @@ class MqttSink:
                 tasks.create_task(self._send_states(connection, mailbox))
                 await connection.lost()
         except ExceptionGroup as errors:
-            raise errors.exceptions[0] from None
+            first: Exception = errors
+            while isinstance(first, ExceptionGroup):
+                first = first.exceptions[0]
+            raise first from None
 
     async def _send_alerts(self, connection: Connection, mailbox: Mailbox) -> None:
         while True:
-            [alert] = await mailbox.peek()
-            await connection.publish(f"{self._prefix}/alerts/{topic_level(alert.symbol)}", msgspec.json.encode(alert))
-            mailbox.delivered()
+            alerts = await mailbox.peek(_MOST_IN_FLIGHT)
+            async with asyncio.TaskGroup() as sendings:  # tasks start, and so publish, in the order of their making
+                for alert in alerts:
+                    topic = f"{self._prefix}/alerts/{topic_level(alert.symbol)}"
+                    sendings.create_task(connection.publish(topic, msgspec.json.encode(alert)))
+            mailbox.delivered(len(alerts))
 
     async def _send_states(self, connection: Connection, mailbox: Mailbox) -> None:
         """Only a symbol's newest state is sent, at a pace that leaves the way clear for alerts."""

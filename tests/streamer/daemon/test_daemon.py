@@ -10,7 +10,7 @@ import pytest
 
 from streamer.backoff import Backoff
 from streamer.config import Config
-from streamer.daemon import engine
+from streamer.daemon import core, engine
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.http import serving
 from streamer.daemon.wiring import Source, Wiring
@@ -92,6 +92,15 @@ async def test_a_reload_restarts_only_the_symbol_whose_model_changed():
     going_on = [row for row in unbroken(BEFORE + AFTER).rows if row.symbol != "USD" and row.time >= AFTER[0].time]
     afresh = [row for row in unbroken(AFTER, model="ewma").rows if row.symbol == "USD"]
     assert by_symbol(run.rows) == by_symbol(going_on + afresh)
+
+
+async def test_a_group_does_not_wait_for_ever_for_a_member(monkeypatch):
+    monkeypatch.setattr(core, "_GROUP_PATIENCE", 0)
+    ticks = closes("2013", "2015-01-16")
+    async with running(groups={"euro": {}}) as run:
+        await run.pour([tick for tick in ticks if (tick.symbol, tick.time) != ("GBP", ticks[-1].time)])
+        await eventually(lambda: run.alerts[-1].time == "2015-01-15")
+        assert (await run.metrics())["group_members", "euro"] == 2
 
 
 class Broken:

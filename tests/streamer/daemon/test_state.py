@@ -1,5 +1,6 @@
 """Checkpoints and the outbox, across restarts and mishaps."""
 
+import asyncio
 import contextlib
 import json
 import os
@@ -57,6 +58,19 @@ async def test_a_bar_that_is_open_at_a_stop_is_finished_after_it(state):
     ticks = [Tick("A", (10**9 + 7 * n) * SECOND, tick.price) for n, tick in enumerate(closes(symbols=("USD",)))]
     first, second = [await live(part, False, state_dir=state, bar="1m") for part in (ticks[:604], ticks[604:])]
     assert as_json(first.rows + second.rows) == as_json((await live(ticks, False, bar="1m")).rows)
+
+
+async def test_a_stop_in_the_middle_of_a_checkpoint_loses_nothing(state):
+    async with running(state_dir=state) as run:
+        await run.pour(BEFORE)
+        await run.daemon.engine.checkpoint()
+        await run.pour(AFTER[:3])
+        checkpoint, save = asyncio.create_task(run.daemon.engine.checkpoint()), run.daemon.engine.core.save
+        loop = asyncio.get_running_loop()
+        run.daemon.engine.core.save = lambda symbol: loop.call_soon_threadsafe(checkpoint.cancel) and save(symbol)
+        await asyncio.wait([checkpoint])
+    metrics = (await live([], state_dir=state)).last_metrics
+    assert {metrics["bars_total", symbol] for symbol in ("CHF", "GBP", "USD")} == {len(BEFORE) // 3}
 
 
 async def test_one_daemon_to_a_folder(state):
