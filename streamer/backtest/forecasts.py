@@ -18,6 +18,7 @@ OURS = "volmon"
 BASELINES: dict[str, dict[str, Any]] = {"ewma": {"decay": 0.94}, "garch": {"errors": "t"}}
 BREACH_RATE = 0.01
 PIT_BINS = 20
+_ROUNDING = 1e-9  # a model that is its own baseline must not win by its last digits
 
 
 class SymbolForecast(msgspec.Struct, frozen=True, kw_only=True):
@@ -87,6 +88,7 @@ class Contest:
         }
 
     def _test(self, gains: Floats) -> Gain:
+        gains = np.where(np.abs(gains) < _ROUNDING, 0.0, gains)
         return statistics.diebold_mariano(gains, self._moments) if np.isfinite(gains).all() else Gain()
 
     def _score(self, losses: Losses) -> ForecastScore:

@@ -25,6 +25,11 @@ function logAxis(unit) {
   return axis({ size: 58, splits: logTicks, values: (_, ticks) => ticks.map((tick) => short(Math.exp(tick)) + unit) });
 }
 
+// With many bars to a pixel the band lies hidden under its line, and painting it is slow.
+const linear = uPlot.paths.linear();
+const unlessCrowded = (chart, series, from, to) =>
+  to - from > 10 * chart.width ? null : linear(chart, series, from, to);
+
 function paddedRange(_, least, most) {
   if (least == null) return [0, 1];
   const margin = 0.08 * (most - least) || 0.01;
@@ -97,13 +102,13 @@ function showSymbol(symbol) {
   const drawClear = [clipped(shadeEpisodes)];
   const shared = { cursor, padding: [6, 12, 6, 0], scales: { y: { range: paddedRange } }, hooks: { drawClear } };
   const price = {
-    series: [time, line("Price", "price", (log) => short(Math.exp(log)), { width: 1.2 })],
+    series: [time, line("Price", "price", (log) => short(Math.exp(log)), { width: 1 })],
     axes: [timeAxis({ values: () => [], size: 0 }), logAxis("")],
     hooks: { drawClear, draw: [clipped(markAlerts)] },
   };
   const annual = line("Annualised volatility, and 90% band", "accent", (log) => `${short(Math.exp(log), 3)}%`);
   const volatility = {
-    series: [time, { ...annual, width: 1.2 }, edge(), edge()],
+    series: [time, { ...annual, width: 1 }, { ...edge(), paths: unlessCrowded }, { ...edge(), paths: unlessCrowded }],
     bands: [{ series: [3, 2], fill: painted("band") }],
     axes: [timeAxis(), logAxis("%")],
   };

@@ -69,6 +69,7 @@ def test_the_ewma_baseline_is_that_of_arch(tape, scores):
     variance = ZeroMean(returns, volatility=EWMAVariance(0.94), rescale=False).fix([]).conditional_volatility ** 2
     qlike = (returns**2 / variance + np.log(variance))[500:].mean()
     assert scores["forecasts"]["models"]["ewma"]["qlike"] == pytest.approx(qlike)
+    assert scores["forecasts"]["gain_over"]["ewma"]["log_score"] == {"value": 0, "low": 0, "high": 0, "p_value": 1}
 
 
 def test_other_budgets_are_what_a_replay_at_them_gives_even_with_a_bad_print(tmp_path):
