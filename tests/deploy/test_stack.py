@@ -118,4 +118,6 @@ def test_the_rules_name_only_metrics_that_exist_and_find_the_demo_healthy(stack)
     absent = {name for name in named if not values_of(stack[1], name)}
     assert absent == {"volmon_checkpoint_age_seconds", "volmon_feed_discarded_total"}  # no state folder, no bad message
     assert not values_of(stack[1], 'ALERTS{audience="operators", alertstate="firing"}')
-    assert not values_of(stack[1], "volmon_symbol_stale > 0")
+    # Not over the whole run: between its warm-up and its first day, the demo's prices are truly years old.
+    wait_for(lambda: values_of(stack[1], "volmon_alerts_total > 0"))
+    assert values_of(stack[1], "volmon_symbol_stale", instant=True) == [0] * 4
