@@ -19,6 +19,7 @@ VERSION = 1
 class Message(NamedTuple):
     sent: int  # by the ingest process's clock, which is the only one that a worker's results depend on
     events: Sequence[Event]
+    held_up: bool = False  # that process has just had to wait for NATS, so the silence before this was not the market's
 
 
 class Checkpoint(msgspec.Struct):
@@ -43,15 +44,15 @@ Stored = TypeVar("Stored", Checkpoint, Head)
 
 
 def encode_message(message: Message) -> bytes:
-    events = [event_state(event) for event in message.events]
-    return zlib.compress(encode_state({"version": VERSION, "sent": message.sent, "events": events}), 1)
+    state = message._asdict() | {"version": VERSION, "events": [event_state(event) for event in message.events]}
+    return zlib.compress(encode_state(state), 1)
 
 
 def decode_message(data: bytes) -> Message:
     """Bytes that are no message are a ValueError."""
     try:
         state = _current(zlib.decompress(data))
-        return Message(int(state["sent"]), [event_from(event) for event in state["events"]])
+        return Message(int(state["sent"]), [event_from(event) for event in state["events"]], state["held_up"])
     except (zlib.error, KeyError, TypeError) as error:
         raise ValueError(f"it is not a message of ticks ({error})") from None
 

@@ -32,7 +32,7 @@ class Relay(Core):
         self._router = Router(link.config.partitions, wiring.config.groups)
         self._given_up: asyncio.Future[None] = self._loop.create_future()
         self._gathered: list[Event] = []
-        self._second = 0
+        self._second, self._held_up = 0, False
 
     def step(self, items: Sequence[Item]) -> list[Output]:
         super().step(items)
@@ -40,9 +40,12 @@ class Relay(Core):
         if now // SECOND != self._second:  # a group's wait for a silent member is timed by the messages
             self._second, shares = now // SECOND, {partition: [] for partition in self._router.with_groups} | shares
         most = self._link.message_bytes
-        pieces = {partition: list(packed(Message(now, events), most)) for partition, events in shares.items()}
+        pieces = {
+            partition: list(packed(Message(now, events, self._held_up), most)) for partition, events in shares.items()
+        }
         if pieces:
             asyncio.run_coroutine_threadsafe(self._publish(pieces), self._loop).result()
+            self._held_up = time.time_ns() - now > SECOND
         return []
 
     def give_up(self) -> None:

@@ -67,10 +67,14 @@ class Link:
         async def report(error: Exception) -> None:
             self.report(error)
 
+        async def recover() -> None:
+            self.trouble.clear()
+
         await self.insist(
             lambda: self.client.connect(
                 self._urls,
                 error_cb=report,
+                reconnected_cb=recover,
                 name="volmon",
                 user=self._username,
                 password=self._password,

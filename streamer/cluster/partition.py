@@ -44,6 +44,8 @@ class PartitionCore(Core):
                 if isinstance(event, Batch):
                     self._clocks[PartitionFeed.name].observe(self._note_times(event), message.sent)
                 outputs.append(self._process(event))
+            if message.held_up:
+                self._holding = None, 0
             if (overdue := self._overdue(message.sent)) is not None:
                 outputs.append(self._process(Clock(overdue, ())))
         return super().step(()) + [output for output in outputs if output != Output()]

@@ -54,7 +54,7 @@ def packed(message: Message, most_bytes: int) -> Iterator[tuple[bytes | None, in
         yield None, int(isinstance(event, Batch))
         return
     for part in halves:
-        yield from packed(Message(message.sent, part), most_bytes)
+        yield from packed(message._replace(events=part), most_bytes)
 
 
 def _select(event: Event, rows: Integers) -> Event:

@@ -1,0 +1,93 @@
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streamer.cluster.formats import Checkpoint, Head, Message, decode, decode_message
+from streamer.cluster.outbox import key
+from streamer.cluster.partition import PartitionCore
+from streamer.cluster.routing import Router, packed
+from streamer.codec import encode_state
+from streamer.errors import InputError
+from streamer.groups.settings import GroupSettings
+from streamer.market.observations import SECOND, Batch, Clock, Tick
+from streamer.monitor import Monitor
+from streamer.settings import Settings
+from tests.streamer.daemon.harness import alert, closes
+
+FIXTURES = Path(__file__).with_name("formats-v1")
+
+
+def flattened(events):
+    """Each tick, and each symbol of each clock."""
+    for event in events:
+        if isinstance(event, Clock):
+            yield from ((symbol, event.time, None) for symbol in event.symbols)
+        else:
+            yield from zip([event.symbols[i] for i in event.symbol], event.time, event.price, strict=True)
+
+
+def test_version_1_is_read():
+    message = decode_message((FIXTURES / "message").read_bytes())
+    assert message.sent == 9 and list(flattened(message.events)) == [("A", 1, 2.5), ("B", 2, 3.5), ("A", 5, None)]
+    checkpoint = Checkpoint(7, {"A": b"state"}, (3, 4), [alert(1)], [("terminal", 0, alert(1))], ["terminal"])
+    assert decode((FIXTURES / "checkpoint").read_bytes(), Checkpoint) == checkpoint
+    assert decode((FIXTURES / "head").read_bytes(), Head) == Head([2, 3], [key(alert(1))])
+
+
+def test_a_newer_version_is_refused_rather_than_skipped():
+    with pytest.raises(InputError, match="format 2"):
+        decode_message(zlib.compress(encode_state({"version": 2})))
+
+
+@given(st.binary())
+def test_other_bytes_are_a_value_error(data):
+    for wrapped in (data, zlib.compress(data), zlib.compress(encode_state({"version": 1, "events": data}))):
+        with pytest.raises(ValueError):
+            decode_message(wrapped)
+
+
+def test_a_symbols_partition_is_the_published_crc_32():
+    assert Router(1000, {}).partition("123456789") == 0xCBF43926 % 1000
+
+
+def test_a_group_stays_in_one_partition():
+    router = Router(50, {"listed": GroupSettings(members=tuple("ABCDEF")), "rest": GroupSettings()})
+    [listed], [rest] = set(map(router.partition, "ABCDEF")), set(map(router.partition, "UVWXYZ"))
+    assert router.with_groups == {listed, rest} and listed != rest
+
+
+symbols = st.text(min_size=1, max_size=4)
+ticks = st.lists(st.builds(Tick, symbols, st.integers(0, 2**62), st.floats(allow_nan=False)), max_size=60)
+events = st.lists(ticks.map(Batch.of) | st.builds(Clock, st.integers(0, 2**62), st.lists(symbols)), max_size=4)
+
+
+@given(events, st.integers(1, 5), st.integers(400, 2000))
+def test_splitting_and_packing_keep_every_tick_in_order(events, partitions, most):
+    router, counted = Router(partitions, {}), 0
+    shares = router.split(events)
+    for partition in range(partitions):
+        pieces = list(packed(Message(0, shares.get(partition, [])), most))
+        received = [item for data, _ in pieces for item in flattened(decode_message(data).events)]
+        assert received == [item for item in flattened(events) if router.partition(item[0]) == partition]
+        assert all(len(data) <= most for data, _ in pieces)
+        counted += sum(count for _, count in pieces)
+    assert counted == sum(len(event) for event in events if isinstance(event, Batch))
+
+
+@pytest.mark.parametrize("held_up", [False, True])
+def test_a_wait_for_nats_is_not_taken_for_a_groups_silent_member(held_up):
+    core = PartitionCore(Monitor(Settings(groups={"euro": GroupSettings()})))
+    ticks = closes("2013", "2015-01-16")
+    core.inbox.append((1, Message(0, [Batch.of(ticks[:-1], dated=True)])))
+    core.step(())
+    core.inbox.append((2, Message(60 * SECOND, [], held_up)))
+    assert bool(core.step(())) != held_up
+
+
+def test_a_symbol_too_long_for_a_message_is_counted_and_holds_up_no_other():
+    batch = Batch.of([Tick(np.random.default_rng(0).bytes(2000).hex(), 1, 1.0), Tick("A", 2, 1.0)])
+    assert [(bool(data), count) for data, count in packed(Message(0, [batch]), 1000)] == [(False, 1), (True, 1)]

@@ -1,0 +1,251 @@
+"""Each promise by itself, on a real server with no peers."""
+
+import asyncio
+import contextlib
+import signal
+import sys
+import time
+
+import pytest
+
+from streamer.cli.app import main
+from streamer.cluster import ingest as ingest_module
+from streamer.cluster.formats import Checkpoint, Head, decode, decode_message, encode
+from streamer.cluster.hold import Hold
+from streamer.cluster.link import Link, OvertakenError
+from streamer.cluster.reader import Reader
+from streamer.config import load_config
+from streamer.errors import InputError
+from streamer.market.observations import SECOND, Tick
+from tests.servers import eventually
+from tests.streamer.cluster.harness import cluster_table, ingesting, nats_nodes, stored_checkpoint, until, worker
+from tests.streamer.daemon.harness import ForkedCommand, as_json, as_message, closes, lines_of, unbroken
+
+SINK = '[[sinks]]\ntype = "file"\npath = "../alerts.jsonl"\n'
+
+
+@pytest.fixture
+def node(tmp_path):
+    with nats_nodes(tmp_path, 1)[0] as started:
+        yield started
+
+
+@pytest.fixture
+def configure(tmp_path, node):
+    def write(settings="", **keys):
+        (path := tmp_path / "ingest.toml").write_text(settings + cluster_table([node], **{"hold_seconds": 2} | keys))
+        return path
+
+    return write
+
+
+@contextlib.asynccontextmanager
+async def linked(path):
+    link = Link(load_config(path).cluster)
+    await link.connect()
+    try:
+        await link.lay_out()
+        yield link
+    finally:
+        await link.close()
+
+
+async def test_a_former_holder_cannot_overwrite_its_successors_checkpoint(configure):
+    first, second = (Checkpoint(position, {"A": bytes([position]) * 3_000_000}) for position in (1, 2))
+    async with linked(configure()) as link:
+        former = await Hold.granted(link)
+        await former.commit(encode(first), list)
+        successor = await Hold.granted(link)  # since the first does not renew
+        assert await successor.load() == first
+        with pytest.raises(OvertakenError):
+            await former.commit(encode(Checkpoint(9)), list)
+        await successor.commit(encode(second), list)
+        with pytest.raises(OvertakenError):
+            await former.release()
+        assert await stored_checkpoint(link, 0) == second
+        assert (await link.streams.stream_info(link.state(0))).state.bytes < 3_100_000
+
+
+async def test_a_checkpoint_that_is_cut_short_does_not_count(configure):
+    async with linked(configure()) as link:
+        hold = await Hold.granted(link)
+        await hold.commit(encode(Checkpoint(1)), list)
+        writing = asyncio.create_task(hold.commit(encode(Checkpoint(2, {"A": bytes(50_000_000)})), list))
+        while (await link.streams.stream_info(link.state(0))).state.messages < 5:
+            pass
+        writing.cancel()
+        await hold.release()
+        assert await (await Hold.granted(link)).load() == Checkpoint(1)
+
+
+async def test_a_damaged_checkpoint_is_refused(configure):
+    async with linked(configure()) as link:
+        hold = await Hold.granted(link)
+        await hold.commit(encode(Checkpoint(1))[:-1], list)
+        with pytest.raises(InputError, match="volmon-state-0 cannot be used"):
+            await hold.load()
+
+
+async def test_the_reader_fetches_again_what_went_astray_and_counts_what_expired(configure):
+    async with linked(configure()) as link:
+        stream, reader, received = link.ticks(0), Reader(link, 0, 1, 0), []
+
+        async def read_up_to(count):
+            while len(received) < count:
+                received.extend(int(message.data) for message in await reader.read())
+
+        async def divert_one():
+            [consumer] = await link.streams.consumers_info(stream)
+            await (await link.streams.pull_subscribe_bind(consumer.name, stream)).fetch(timeout=60)
+
+        for number in (1, 1, 2, 3, 4, 5):
+            await link.append(stream, b"%d" % number, identity=str(number))
+        await link.streams.purge_stream(stream, seq=3)
+        await read_up_to(1)
+        await divert_one()  # one in the middle
+        await read_up_to(3)
+        await link.append(stream, b"6")
+        await divert_one()  # and the last
+        await read_up_to(4)
+        assert (received, reader.expired) == ([3, 4, 5, 6], 2)
+
+
+async def test_only_a_checkpoint_is_acknowledged_and_a_successor_repeats_no_alert(configure, tmp_path):
+    path, ticks = configure("checkpoint_seconds = 3600\n" + SINK), closes()
+    early, expected = unbroken(ticks[:2000]).alerts, unbroken(ticks).alerts
+    async with ingesting(path) as (ingest, link):
+
+        async def all_told():
+            head = await link.find(lambda: link.streams.get_last_msg(link.state(0), f"{link.state(0)}.head"))
+            return head and len(decode(head.data, Head).told) == len(early) > 0
+
+        async def acknowledged():
+            return max(c.ack_floor.consumer_seq for c in await link.streams.consumers_info(link.ticks(0)))
+
+        with worker(tmp_path / "first", path.read_text()):
+            await ingest.pour(ticks[:2000])
+            await until(all_told)
+            assert await acknowledged() == 0
+        with worker(tmp_path / "second", path.read_text()) as second:
+            await link.append(link.ticks(0), b"not a message")
+            await ingest.pour(ticks[2000:])
+            await eventually(lambda: second.metric("ticks_total") == len(ticks))
+            assert second.metric("cluster_repeats_total") == len(early)
+            assert second.metric("feed_discarded_total", "nats", "malformed") == 1
+            assert await second.end(signal.SIGTERM) == 0
+        assert await until(acknowledged) == (await stored_checkpoint(link, 0)).position == 3
+    assert [line for line in lines_of(tmp_path / "alerts.jsonl") if line["kind"] != "feed"] == as_json(expected)
+
+
+async def test_alerts_for_a_sink_that_is_down_pass_to_the_successor(configure, tmp_path):
+    path, expected = configure(SINK.replace("../", "../blocked/")), as_json(unbroken(closes()).alerts)
+    (blocked := tmp_path / "blocked").touch()
+    async with ingesting(path) as (ingest, _):
+        with worker(tmp_path / "first", path.read_text()) as first:
+            await ingest.pour(closes())
+            await eventually(lambda: first.metric("ticks_total") == len(closes()))
+            assert await first.end(signal.SIGTERM) == 0
+        blocked.unlink()
+        with worker(tmp_path / "second", path.read_text()) as second:
+            await eventually(lambda: len(lines_of(blocked / "alerts.jsonl")) >= len(expected))
+            assert second.metric("ticks_total") == 0
+    assert lines_of(blocked / "alerts.jsonl") == expected
+
+
+async def test_the_ingest_clock_closes_a_quiet_bar(configure, tmp_path):
+    path = configure('bar = "1s"\nmodel = "ewma"\n')
+    async with ingesting(path) as (ingest, _):
+        now = time.time_ns()
+        await ingest.pour([Tick("A", now - SECOND, 100.0), Tick("A", now, 100.01)], dated=False)
+        with worker(tmp_path / "worker", path.read_text()) as only:
+            await eventually(lambda: only.metric("bars_total", "A"))
+
+
+async def test_a_group_stops_waiting_for_a_silent_member(configure, tmp_path):
+    path = configure("groups.euro = {}\n" + SINK)
+    ticks = [tick for tick in closes() if as_message(tick)["time"] <= "2015-01-15"]
+    ticks.remove(next(tick for tick in reversed(ticks) if tick.symbol == "USD"))
+
+    def of_that_day(alerts):
+        return [alert for alert in alerts if alert["time"] == "2015-01-15" and alert["kind"] == "volatility"]
+
+    assert not of_that_day(as_json(unbroken(ticks, groups={"euro": {}}).alerts))
+    async with ingesting(path) as (ingest, _):
+        with worker(tmp_path / "worker", path.read_text()):
+            await ingest.pour(ticks)
+            await eventually(lambda: of_that_day(lines_of(tmp_path / "alerts.jsonl")))
+
+
+async def test_while_nats_is_down_ticks_wait_up_to_the_bound_and_the_rest_are_counted(configure, node):
+    async with ingesting(configure("queue_size = 1000\n")) as (ingest, link):
+        node.stop()
+        tap = ingest.daemon.feeds["tap"]
+        tap.ticks(closes()[:10], dated=True)
+        await eventually(lambda: ingest.daemon.intake.depth == 0 and ingest.daemon.why_not_ready())
+        tap.ticks(closes()[10:1500], dated=True)
+        node.start()
+        await ingest.daemon.intake.caught_up()
+        metrics, reader, times = await ingest.metrics(), Reader(link, 0, 1, 0), []
+        while messages := await link.insist(reader.read):
+            times += [time for message in messages for time in decode_message(message.data).events[0].time]
+        assert times == [tick.time for tick in closes()[:1010]]
+        assert (metrics[("cluster_published_ticks_total",)], metrics["queue_dropped_ticks_total", "tap"]) == (1010, 490)
+
+
+async def test_stopping_while_nats_is_down_says_what_is_lost(configure, node, monkeypatch, caplog):
+    monkeypatch.setattr(ingest_module, "_PARTING_SECONDS", 0.1)
+    async with ingesting(configure()) as (ingest, _):
+        node.stop()
+        ingest.daemon.feeds["tap"].ticks(closes()[:10], dated=True)
+    assert "may be lost: 10." in caplog.text
+
+
+async def test_the_command_ingests_a_file_with_a_login(tmp_path):
+    rows = ["time,symbol,price\n", *("{time},{symbol},{price}\n".format(**as_message(tick)) for tick in closes())]
+    (tape := tmp_path / "closes.csv").write_text("".join(rows[:31]))
+    (folder := tmp_path / "ingest").mkdir()
+    expected = as_json(unbroken(closes()).alerts)
+    with nats_nodes(tmp_path, 1, "authorization { user: desk, password: hunter22 }")[0] as node:
+        config = f'{SINK}[[feeds]]\ntype = "file"\npath = "{tape}"\n'
+        config += cluster_table([node], username="desk", password="hunter22")
+        with ForkedCommand(folder, config) as ingest, worker(tmp_path / "worker", config):
+            await eventually(lambda: ingest.metric("cluster_published_ticks_total") == 30)
+            (draft := tmp_path / "draft").write_text("".join(rows))
+            draft.replace(tape)
+            await eventually(lambda: len(lines_of(tmp_path / "alerts.jsonl")) >= len(expected))
+            assert await ingest.end(signal.SIGTERM) == 0
+    assert lines_of(tmp_path / "alerts.jsonl") == expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"), [({"partitions": 3}, "has 1 partitions, not 3"), ({"name": "b", "replicas": 3}, "replicas = 1")]
+)
+async def test_a_layout_that_cannot_be_had_is_refused(configure, keys, said):
+    async with linked(configure()):
+        with pytest.raises(InputError, match=said):
+            async with ingesting(configure(**keys)):
+                pass
+
+
+@pytest.mark.parametrize(
+    ("table", "feeds", "said"),
+    [
+        ("", ["nats"], "needs a [cluster] table"),
+        ("", ["nats://127.0.0.1"], "nats alone"),
+        ('urls = ["nats://127.0.0.1"]', ["nats", "coinbase:BTC-USD"], "only feed"),
+        ('urls = ["127.0.0.1:4222"]', ["nats"], "nats://host:port"),
+        ('urls = ["nats://127.0.0.1"]\nname = "a.b"', ["nats"], "name"),
+        ('urls = ["nats://127.0.0.1"]\nca_file = "none.pem"', ["nats"], "none.pem"),
+    ],
+)
+def test_bad_configurations(tmp_path, capsys, table, feeds, said):
+    (path := tmp_path / "volmon.toml").write_text(table and f"[cluster]\npartitions = 2\n{table}")
+    assert main(["run", "--config", str(path), "--check", *feeds]) == 2
+    assert said in capsys.readouterr().err
+
+
+def test_a_missing_client_is_named(tmp_path, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "nats", None)
+    (path := tmp_path / "volmon.toml").write_text('[cluster]\npartitions = 2\nurls = ["nats://127.0.0.1"]')
+    assert main(["run", "--config", str(path), "--check", "nats"]) == 2
+    assert "volmon[nats]" in capsys.readouterr().err
