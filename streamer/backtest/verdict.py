@@ -138,7 +138,8 @@ def _simple_rule(alerts: AlertScores) -> str:
     text += f"F1 is {_two_places(ours.f1.value)} for volmon and {_two_places(rule.f1.value)} for the rule"
     if alerts.enough:
         return f"{text}, a difference of {with_span(alerts.difference.f1, _signed)}."
-    return f"{text}, but a comparison takes {FEWEST_CASES} alerts, {FEWEST_CASES} episodes and {FEWEST_BARS:,} bars."
+    needed = f"{FEWEST_CASES} alerts, {FEWEST_CASES} episodes and a series of {FEWEST_BARS:,} scored bars"
+    return f"{text}, but a comparison takes {needed}."
 
 
 def _forecasts(scores: Scores) -> str:
