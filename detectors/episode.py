@@ -29,11 +29,11 @@ class Episode:
         self.lowest, self.peak = min(self.lowest, volatility), max(self.peak, volatility)
         self.settled_bars = self.settled_bars + 1 if volatility <= _MODEST * self.before and not triggered else 0
 
-    def is_worse(self, volatility: float, pressure: float) -> bool:
-        """Whether a detector that fires again has anything new to say."""
+    def is_worse(self, volatility: float, pressure: float, surprising: bool) -> bool:
+        """Whether a detector that fires again has anything new to say. A `surprising` move beat its forecast."""
         if self.bars_since_notice <= _PAUSE:
             dwarfed = pressure >= _FAR_MORE_UNUSUAL * self.told_pressure
-            return volatility >= (_WORSE if dwarfed else _MUCH_WORSE) * self.told
+            return surprising and volatility >= (_WORSE if dwarfed else _MUCH_WORSE) * self.told
         return volatility >= _WORSE * self.lowest
 
     def tell(self, volatility: float, pressure: float) -> None:

@@ -16,4 +16,5 @@ class Fisher(BeliefDetector):
         rise = past.mean - past.usual_mean
         if not rise > 0 < past.usual_doubt:
             return 0.0
-        return rise * rise / (past.usual_doubt + min(past.doubt, _MOST_DOUBT_RATIO * past.usual_doubt))
+        most = _MOST_DOUBT_RATIO * past.usual_doubt
+        return rise * rise / (past.usual_doubt + (past.doubt if past.doubt < most else most))

@@ -18,5 +18,6 @@ class KullbackLeibler(BeliefDetector):
         rise = past.mean - past.usual_mean
         if not rise > 0 < past.usual_doubt:
             return 0.0
-        ratio = max(past.doubt / past.usual_doubt, _LEAST_DOUBT_RATIO)
+        ratio = past.doubt / past.usual_doubt
+        ratio = ratio if ratio > _LEAST_DOUBT_RATIO else _LEAST_DOUBT_RATIO
         return (rise * rise / past.usual_doubt + ratio - 1 - math.log(ratio)) / 2

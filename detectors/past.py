@@ -1,7 +1,8 @@
 """The present bar, set beside the recent past. Every detector reads this."""
 
-import copy
 import math
+from array import array
+from dataclasses import dataclass, field
 
 from filters import Estimate
 from filters.types import State
@@ -15,64 +16,81 @@ _STALE_RUN = 3
 _LEAST_LULL, _MOST_LULL = 0.25, 0.7
 
 
+@dataclass(slots=True)
 class Past:
-    """After `see`, the `usual_` numbers describe the bars before this one, and the others describe this one."""
+    """After `see`, the `usual_` numbers describe the bars before this one, and the others describe this one.
 
-    def __init__(self) -> None:
-        self.move = self.square = self.usual_square = 0.0
-        self.late_square = 0.0  # of the last few bars before this one
-        self.next_variance = self.last_variance = 0.0
-        self.mean = self.doubt = self.usual_mean = self.usual_doubt = 0.0  # of the log variance
-        self.turbulence = self.usual_turbulence = 0.0
-        self._squares = [0.0] * WINDOW
-        self._total = self._typical_log_variance = 0.0
-        self._bars = self._estimates = self._unmoved = 0
+    It runs for every symbol and bar, which is why it compares in line where `min` and `max` would read better.
+    """
 
-    def see(self, move: float, estimate: Estimate, spacing: float) -> bool:
-        """Take in a bar, and say whether there is enough past to judge it by. Alerts may come `spacing` bars apart."""
+    move: float = 0.0
+    square: float = 0.0
+    late_square: float = 0.0  # of the last few bars before this one
+    usual_square: float = 0.0
+    next_variance: float = 0.0
+    last_variance: float = 0.0
+    mean: float = 0.0  # of the log variance
+    doubt: float = 0.0
+    usual_mean: float = 0.0
+    usual_doubt: float = 0.0
+    turbulence: float = 0.0
+    usual_turbulence: float = 0.0
+    _squares: "array[float]" = field(default_factory=lambda: array("d", [0.0] * WINDOW))
+    _total: float = 0.0
+    _typical_log_variance: float = 0.0
+    _lull: float = 0.0
+    _bars: int = 0
+    _estimates: int = 0
+    _unmoved: int = 0
+
+    def see(self, move: float, estimate: Estimate) -> bool:
+        """Take in a bar, and say whether there is enough past to judge it by."""
         self._see_move(move)
         if not estimate.ready:
             return False
-        if self._estimates:
-            self._absorb_belief(spacing)
-        self._estimates += 1
+        if seen := self._estimates:
+            rate = 1 / (seen if seen < _BELIEF_MEMORY else _BELIEF_MEMORY)
+            shift = self.mean - self.usual_mean
+            self.usual_mean += rate * shift
+            self.usual_doubt = (1 - rate) * (self.usual_doubt + rate * shift * shift) + rate * self.doubt
+            self.usual_turbulence += rate * (self.turbulence - self.usual_turbulence)
+        self._estimates = seen + 1
         self.last_variance, self.next_variance = self.next_variance, estimate.next_variance
-        self.mean, self.doubt = estimate.posterior_mean, estimate.posterior_spread**2
-        self.turbulence = estimate.turbulence
-        if self._bars <= _LEAST_BARS or self._estimates <= _LEAST_ESTIMATES:
-            return False
-        # Someone who wants one alert a day does not want it for the end of a quiet hour.
-        lull = max(_MOST_LULL * (1 - 2 * WINDOW / spacing), _LEAST_LULL)
-        self.usual_square = max(self.usual_square, lull * math.exp(self._typical_log_variance))
-        return True
+        spread = estimate.posterior_spread
+        self.mean, self.doubt, self.turbulence = estimate.posterior_mean, spread * spread, estimate.turbulence
+        return self._bars > _LEAST_BARS and seen >= _LEAST_ESTIMATES
+
+    def review(self, bars: int, spacing: float) -> None:
+        """Once in so many `bars`, follow the variance that is typical between alerts that come `spacing` bars apart.
+
+        Someone who wants one alert a day does not want it for the end of a quiet hour.
+        """
+        rate = bars / min(self._estimates, max(spacing, WINDOW)) if self._lull else 1.0
+        self._typical_log_variance += rate * (math.log(max(self.last_variance, 1e-100)) - self._typical_log_variance)
+        self._lull = max(_MOST_LULL * (1 - 2 * WINDOW / spacing), _LEAST_LULL) * math.exp(self._typical_log_variance)
+        self.usual_square = max(self.usual_square, self._lull)
 
     def save(self) -> State:
-        return {name: copy.copy(value) for name, value in vars(self).items()}
+        return {name: getattr(self, name) for name in Past.__slots__} | {"_squares": self._squares.tolist()}
 
     def restore(self, state: State) -> None:
-        for name in vars(self):
-            setattr(self, name, copy.copy(state[name]))
+        for name in Past.__slots__:
+            setattr(self, name, state[name])
+        self._squares = array("d", state["_squares"])
 
     def _see_move(self, move: float) -> None:
-        square, slot = move * move, self._bars % WINDOW
+        square = move * move
         self._unmoved = 0 if square else self._unmoved + 1
         if self._unmoved >= _STALE_RUN:  # a price that stands still is not a calm one
             self.move = self.square = 0.0
             return
-        self.usual_square = self._total / min(self._bars or 1, WINDOW)
+        bars, squares = self._bars, self._squares
+        usual = self._total / (WINDOW if bars >= WINDOW else bars or 1)
+        self.usual_square = usual if usual > self._lull else self._lull
         self.late_square += (self.square - self.late_square) / _LATE_MEMORY
-        leaving, self._squares[slot] = self._squares[slot], square
+        slot = bars % WINDOW
+        leaving, squares[slot] = squares[slot], square
         self._total += square - leaving
         if slot == 0 or leaving > self._total:  # rounding must not build up, nor outlive a huge return
-            self._total = math.fsum(self._squares)
-        self._bars += 1
-        self.move, self.square = move, square
-
-    def _absorb_belief(self, spacing: float) -> None:
-        rate = 1 / min(self._estimates, _BELIEF_MEMORY)
-        shift = self.mean - self.usual_mean
-        self.usual_mean += rate * shift
-        self.usual_doubt = (1 - rate) * (self.usual_doubt + rate * shift * shift) + rate * self.doubt
-        self.usual_turbulence += rate * (self.turbulence - self.usual_turbulence)
-        change = math.log(max(self.next_variance, 1e-100)) - self._typical_log_variance
-        self._typical_log_variance += change / min(self._estimates, max(spacing, WINDOW))
+            self._total = math.fsum(squares)
+        self._bars, self.move, self.square = bars + 1, move, square

@@ -61,18 +61,19 @@ class Watch:
 
     def update(self, move: float, estimate: Estimate, budget: float, scale: float = 1.0) -> Notice | None:
         """Judge one bar: its return and estimate. `budget` is in alerts a bar, and `scale` multiplies volatilities."""
-        if not 0 < budget < math.inf:
-            raise ValueError(f"the budget must be a positive number of alerts a bar, not {budget}")
         past = self._past
-        if not past.see(move, estimate, 1 / budget):
+        if not past.see(move, estimate):
             return None
-        if self._judged % _RECALIBRATE == 0 or not self._thresholds:
-            self._calibration.pass_bars(_RECALIBRATE, budget)
-            self._set_thresholds(budget)
+        if self._judged % _RECALIBRATE == 0 or len(self._thresholds) < len(self._detectors):
+            self._recalibrate(budget)
         self._judged += 1
-        self._strengths = [detector.strength(past) for detector in self._detectors.values()]
-        self._pressure = max(map(float.__truediv__, self._strengths, self._thresholds), default=0.0)
-        triggered = self._pressure >= 1 and past.next_variance > min(past.usual_square, past.last_variance)
+        strengths, thresholds, pressure = self._strengths, self._thresholds, 0.0
+        for index, detector in enumerate(self._detectors.values()):
+            strength = strengths[index] = detector.strength(past)
+            if strength > pressure * thresholds[index]:
+                pressure = strength / thresholds[index]
+        self._pressure = pressure
+        triggered = pressure >= 1 and past.next_variance > min(past.usual_square, past.last_variance)
         if not (triggered or self._episode or self._levels.levels):
             return None
         return self._decide(estimate.volatility * scale, triggered)
@@ -121,7 +122,12 @@ class Watch:
         except ValueError as error:
             raise ValueError(f"the threshold for {name!r} is too high: {error}") from None
 
-    def _set_thresholds(self, budget: float) -> None:
+    def _recalibrate(self, budget: float) -> None:
+        if not 0 < budget < math.inf:
+            raise ValueError(f"the budget must be a positive number of alerts a bar, not {budget}")
+        self._past.review(_RECALIBRATE, 1 / budget)
+        self._calibration.pass_bars(_RECALIBRATE, budget)
+        self._strengths = [0.0] * len(self._detectors)
         rate = self._calibration.typical_rate(budget)
         self._thresholds = [
             self._fixed.get(name) or detector.threshold(rate * self._shares[name])
@@ -132,7 +138,8 @@ class Watch:
         episode, level = self._episode, self._levels.newly_passed(volatility)
         if episode:
             episode.follow(volatility, triggered)
-        if triggered and (not episode or episode.is_worse(volatility, self._pressure)):
+        surprising = self._past.square > self._past.last_variance
+        if triggered and (not episode or episode.is_worse(volatility, self._pressure, surprising)):
             return self._disturb(volatility, level, detected=True)
         if level:
             return self._disturb(volatility, level, detected=False)

@@ -60,7 +60,7 @@ class Auto(Filter):
 
     def __init__(self, *, step: float = DAY) -> None:
         super().__init__(step)
-        self._state = np.zeros(_SIZE)
+        self._hold(np.zeros(_SIZE))
 
     @property
     def beliefs(self) -> list[Belief]:
@@ -94,14 +94,21 @@ class Auto(Filter):
         # The kernel trusts this count to stay inside the array.
         if _HEAD + restored.view(STATE)[0]["members"] * MEMBER_SIZE != len(state["numbers"]):
             raise ValueError("this state of the model 'auto' is damaged")
-        self._state = restored
+        self._hold(restored)
+
+    def __setstate__(self, attributes: State) -> None:
+        self.step = attributes["step"]
+        self._hold(attributes["_state"].copy())  # a copy of the filter must not keep the original's address
+
+    def _hold(self, state: Floats) -> None:
+        self._state, self._address = state, state.ctypes.data
 
     def _advance(self, observations: Floats, table: Floats) -> None:
-        ensemble.advance(np.array([self._state.ctypes.data]), np.array([self.step]), observations, table)
+        ensemble.advance(np.array([self._address]), np.array([self.step]), observations, table)
 
     @classmethod
     def _advance_together(cls, filters: Sequence[Self], observations: Floats, table: Floats) -> None:
-        addresses = np.array([model._state.ctypes.data for model in filters])
+        addresses = np.array([model._address for model in filters])
         by_rows(ensemble.advance, addresses, np.array([model.step for model in filters]), observations, table)
 
     def _forecast(self, horizon: int) -> Floats:

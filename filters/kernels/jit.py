@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -63,7 +64,9 @@ class _Cache:
     def load_overload(self, signature: object, context: object) -> Any:
         compiled = None
         with contextlib.suppress(Exception):  # whatever is wrong with a cached file, compiling again mends it
-            compiled = self._disk.load_overload(signature, context)
+            # numba's own loader would first import all that a compile needs, which is a third of a command's start-up.
+            rtsys.initialize(context)
+            compiled = self._disk._load_overload(signature, context)
         if compiled is None:
             _announce(kept=not isinstance(self._disk, NullCache))
         return compiled

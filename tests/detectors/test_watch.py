@@ -167,3 +167,9 @@ def test_the_budget_is_a_ceiling(kind, a_year):
     found = [status for seen in quiet_markets(kind) for status in statuses(notices(seen, budget=a_year / 252))]
     rate = (len(found) - found.count("resolved")) / (40 * 5)
     assert rate <= (0.3 if kind == "normal" and a_year <= 2 else 1.0) * a_year
+
+
+def test_a_small_move_that_only_confirms_a_shock_does_not_escalate():
+    returns = noise((400, 0.05), (2, 0))
+    returns[400:] = -0.156, -0.015
+    assert statuses(notices(bars(returns)), 400) == ["firing"]
