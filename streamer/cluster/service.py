@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 def checked_wiring(config: Config, cluster: ClusterConfig) -> Wiring:
     if not importlib.util.find_spec("nats"):
-        raise InputError("A cluster needs the NATS client: pip install 'volmon[nats]'.")
+        raise InputError("A cluster needs the NATS client: pip install nats-py.")
     from streamer.cluster.link import Link
 
     Link(cluster)

@@ -111,7 +111,7 @@ class Engine:
             states = await self._store.checkpoints(list(symbols[start : start + _RESTORE_SYMBOLS]))
             refused += self._set_aside(await self.worker.run(self.core.restore, states), refused)
         if symbols:
-            log.info("Symbols restored from the state folder: %d of %d.", len(symbols) - refused, len(symbols))
+            log.info("Symbols restored from their checkpoints: %d of %d.", len(symbols) - refused, len(symbols))
 
     async def restore_groups(self) -> None:
         self._set_aside(await self.worker.run(self.core.restore, await self._store.checkpoints([GROUPS])), 0)
