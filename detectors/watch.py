@@ -109,6 +109,12 @@ class Watch:
             for detector, saved in zip(self._detectors.values(), state["detectors"], strict=True):
                 detector.restore(saved)
 
+    def rewind(self, state: State) -> None:
+        """Go back to before a bad print. Whoever it disturbed stays disturbed, so the budget is not refunded."""
+        debt = self._calibration.debt
+        self.restore(state)
+        self._calibration.debt = max(self._calibration.debt, debt)
+
     def _setup(self) -> list[object]:
         return [[name, self._fixed.get(name)] for name in self._detectors]
 

@@ -1,7 +1,7 @@
 """What a filter says after each return."""
 
 from collections.abc import Sequence
-from typing import Generic, TypeVar, cast
+from typing import Generic, TypeVar
 
 from filters import columns
 from filters.types import Floats
@@ -25,7 +25,8 @@ class _Fields(Generic[Value]):
     @property
     def volatility(self) -> Value:
         """The square root of `variance`; 0.2 is 20% a year."""
-        return cast(Value, self._row[columns.VARIANCE] ** 0.5)
+        volatility: Value = self._row[columns.VARIANCE] ** 0.5
+        return volatility
 
     @property
     def volatility_low(self) -> Value:

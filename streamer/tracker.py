@@ -6,6 +6,7 @@ A bar takes two calls, `prepare` and `conclude`, so that the filters of many sym
 import copy
 import math
 from collections import Counter
+from collections.abc import Callable
 
 import msgspec
 
@@ -157,7 +158,7 @@ class Tracker:
         self._row = state["row"] and Row(*state["row"])
         if state["model"] is not None:
             self._start_model(state["model"]["step"])
-            self._restore_model(state["model"])
+            self._restore_model(state["model"], self._watch.restore)
 
     def _assess(self, bar: Bar, move: Move, estimate: Estimate, timeline: Timeline, output: Output) -> Row:
         """Put the pattern back into the filter's numbers, and let the watch judge them."""
@@ -200,7 +201,7 @@ class Tracker:
     def _end_suspicion(self, bar: Bar, false: bool) -> None:
         before, self._before_suspect = self._before_suspect, None
         if before and false:
-            self._restore_model(before)
+            self._restore_model(before, self._watch.rewind)
             if self._alerter.id != before["alert"]:
                 time = format_time(bar.time, bar.dated)
                 self._pending += self._alerter.end("withdrawn", time, "the move was a bad print", before["volatility"])
@@ -227,7 +228,7 @@ class Tracker:
             "volatility": volatility,
         }
 
-    def _restore_model(self, state: State) -> None:
+    def _restore_model(self, state: State, restore_watch: Callable[[State], None]) -> None:
         self.filter.restore(state["filter"])
-        self._watch.restore(state["watch"])
+        restore_watch(state["watch"])
         self._forecast = state["forecast"]

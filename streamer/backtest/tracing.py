@@ -112,7 +112,7 @@ class _TracedTracker(Tracker):
             position, states = self._suspect
             self._bad_prints.append(position)
             for watch, state in zip(self._watches, states, strict=True):
-                watch.restore(state)
+                watch.rewind(state)
         if move.suspect:
             self._suspect = len(self._times), [watch.save() for watch in self._watches]
         if (pace := self.pace()) != self._budgets_at:

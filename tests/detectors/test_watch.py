@@ -173,3 +173,15 @@ def test_a_small_move_that_only_confirms_a_shock_does_not_escalate():
     returns = noise((400, 0.05), (2, 0))
     returns[400:] = -0.156, -0.015
     assert statuses(notices(bars(returns)), 400) == ["firing"]
+
+
+def test_alerts_for_bad_prints_count_against_the_budget():
+    model, watch, raised = filters.create("auto"), Watch(filters.Auto), 0
+    for bar, move in enumerate(noise((2520, 1)).tolist()):
+        if bar % 20 == 19:
+            before = model.save(), watch.save()
+            raised += watch.update(0.08, model.update(0.08), BUDGET) is not None
+            model.restore(before[0])
+            watch.rewind(before[1])
+        watch.update(move, model.update(move), BUDGET)
+    assert 10 < raised <= 1.4 * 2520 * BUDGET
