@@ -22,15 +22,15 @@ class Calibration:
 
     def __init__(self) -> None:
         self._raised = self._typical = _PRIOR_ALERTS
-        self.debt = -_MOST_SAVED / 2
+        self._debt = -_MOST_SAVED / 2
 
     def typical_rate(self, budget: float) -> float:
-        restraint = math.pow(0.5, max(self.debt, 0.0) / _DEBT_TO_HALVE)
+        restraint = math.pow(0.5, max(self._debt, 0.0) / _DEBT_TO_HALVE)
         return _AIM * budget * min(self._typical / self._raised, _MOST_EASING) * restraint
 
     def pass_bars(self, bars: int, budget: float) -> None:
         self._typical += bars * self.typical_rate(budget)
-        self.debt = max(self.debt - bars * budget, -_MOST_SAVED)
+        self._debt = max(self._debt - bars * budget, -_MOST_SAVED)
         kept = max(1 - bars * budget / _MEMORY, 0.5)
         # Forgetting never takes the count below the prior's, so that one alert after a long calm is no upset.
         if self._raised * kept >= _PRIOR_ALERTS:
@@ -39,10 +39,10 @@ class Calibration:
 
     def count_alert(self) -> None:
         self._raised += 1
-        self.debt = min(self.debt + 1, _MOST_OWED)
+        self._debt = min(self._debt + 1, _MOST_OWED)
 
     def save(self) -> State:
-        return {"raised": self._raised, "typical": self._typical, "debt": self.debt}
+        return {"raised": self._raised, "typical": self._typical, "debt": self._debt}
 
     def restore(self, state: State) -> None:
-        self._raised, self._typical, self.debt = state["raised"], state["typical"], state["debt"]
+        self._raised, self._typical, self._debt = state["raised"], state["typical"], state["debt"]

@@ -111,9 +111,9 @@ class Watch:
 
     def rewind(self, state: State) -> None:
         """Go back to before a bad print. Whoever it disturbed stays disturbed, so the budget is not refunded."""
-        debt = self._calibration.debt
+        calibration = self._calibration
         self.restore(state)
-        self._calibration.debt = max(self._calibration.debt, debt)
+        self._calibration = calibration
 
     def _setup(self) -> list[object]:
         return [[name, self._fixed.get(name)] for name in self._detectors]
