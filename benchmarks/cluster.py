@@ -46,7 +46,7 @@ class Trial:
         stream = self.link.ticks(0)
 
         async def all_read():
-            consumers = await self.link.streams.consumers_info(stream)
+            consumers = await self.link.insist(lambda: self.link.streams.consumers_info(stream))
             return consumers and not consumers[0].num_pending
 
         async def all_taken_in():
@@ -57,7 +57,7 @@ class Trial:
 
     async def reading(self, stream):
         """Bytes stored, and processor seconds: the ingest daemon's, the worker's and all the nodes'."""
-        stored = (await self.link.streams.stream_info(stream)).state.bytes
+        stored = (await self.link.insist(lambda: self.link.streams.stream_info(stream))).state.bytes
         servers = sum(processor_seconds(node.process) for node in self.nodes)
         return np.array([stored, time.process_time(), processor_seconds(self.worker.process), servers])
 
@@ -80,8 +80,9 @@ async def measure_checkpoint(trial):
     """A worker stores one as it stops. Its figures are read until it has gone."""
     link, process = trial.link, trial.worker.process
     before = await trial.reading(link.state(0))
+    memory = peak_megabytes(process.pid)
     process.terminate()
-    while not (await link.streams.stream_info(link.state(0), f"{link.state(0)}.head")).state.subjects:
+    while not await link.find(lambda: link.streams.get_last_msg(link.state(0), f"{link.state(0)}.head")):
         with contextlib.suppress(TypeError):
             memory = peak_megabytes(process.pid)
         await asyncio.sleep(0.1)

@@ -1,8 +1,9 @@
-"""What is stored in JetStream. Each is a state (see `codec`) with a version; a message of ticks is compressed too."""
+"""What is stored in JetStream. Decoding other bytes is a ValueError, and a newer version an InputError."""
 
+import struct
 import zlib
-from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import msgspec
 
@@ -14,6 +15,8 @@ from streamer.recording import event_from, event_state
 from streamer.records import Alert
 
 VERSION = 1
+
+_LENGTH = struct.Struct("<I")
 
 
 class Message(NamedTuple):
@@ -40,16 +43,12 @@ class Head(msgspec.Struct):
     told: list[int] = []  # notices that it does not cover and every sink has had, by `outbox.key`
 
 
-Stored = TypeVar("Stored", Checkpoint, Head)
-
-
 def encode_message(message: Message) -> bytes:
     state = message._asdict() | {"version": VERSION, "events": [event_state(event) for event in message.events]}
     return zlib.compress(encode_state(state), 1)
 
 
 def decode_message(data: bytes) -> Message:
-    """Bytes that are no message are a ValueError."""
     try:
         state = _current(zlib.decompress(data))
         return Message(int(state["sent"]), [event_from(event) for event in state["events"]], state["held_up"])
@@ -57,13 +56,41 @@ def decode_message(data: bytes) -> Message:
         raise ValueError(f"it is not a message of ticks ({error})") from None
 
 
-def encode(stored: Checkpoint | Head) -> bytes:
-    return encode_state({"version": VERSION, **msgspec.structs.asdict(stored)})
+def encode_head(head: Head) -> bytes:
+    return encode_state({"version": VERSION, **msgspec.structs.asdict(head)})
 
 
-def decode(data: bytes, kind: type[Stored]) -> Stored:
-    """Bytes that are not of that kind are a ValueError."""
-    return msgspec.convert(_current(data), kind)
+def decode_head(data: bytes) -> Head:
+    return msgspec.convert(_current(data), Head)
+
+
+def encode_checkpoint(checkpoint: Checkpoint, part_bytes: int) -> Iterator[bytes]:
+    """An index's length, the index, and the symbols' states end to end. It comes in parts, and is never whole here."""
+    sizes = {symbol: len(state) for symbol, state in checkpoint.states.items()}
+    index = encode_state(msgspec.structs.asdict(checkpoint) | {"version": VERSION, "states": {}, "sizes": sizes})
+    waiting = bytearray()
+    for piece in (_LENGTH.pack(len(index)), index, *checkpoint.states.values()):
+        waiting += piece
+        while len(waiting) > part_bytes:
+            yield bytes(waiting[:part_bytes])
+            del waiting[:part_bytes]
+    yield bytes(waiting)
+
+
+def decode_checkpoint(data: bytes | bytearray) -> Checkpoint:
+    rest = memoryview(data)
+
+    def take(size: int) -> bytes:
+        nonlocal rest
+        if len(rest) < size:
+            raise ValueError("it stops short")
+        taken, rest = rest[:size], rest[size:]
+        return bytes(taken)
+
+    index = _current(take(*_LENGTH.unpack(take(_LENGTH.size))))
+    checkpoint = msgspec.convert(index, Checkpoint)
+    checkpoint.states = {symbol: take(size) for symbol, size in index["sizes"].items()}
+    return checkpoint
 
 
 def _current(data: bytes) -> State:

@@ -15,7 +15,7 @@ from typing import Self
 
 from nats.aio.msg import Msg
 
-from streamer.cluster.formats import Checkpoint, Head, decode, encode
+from streamer.cluster.formats import Checkpoint, Head, decode_checkpoint, decode_head, encode_checkpoint, encode_head
 from streamer.cluster.link import FAULTS, WORKERS, Link, OvertakenError
 from streamer.errors import InputError
 
@@ -94,31 +94,31 @@ class Hold:
         if not (head := await link.find(lambda: link.streams.get_last_msg(stream, f"{stream}.head"))):
             return Checkpoint()
         try:
-            self.head = decode(head.data or b"", Head)
-            parts = [await link.find(functools.partial(link.streams.get_msg, stream, n)) for n in self.head.parts]
-            data = b"".join(part.data for part in parts if part and part.data)
-            return decode(data, Checkpoint) if parts else Checkpoint()
-        except InputError:
-            raise
+            self.head = decode_head(head.data or b"")
+            data = bytearray()
+            for number in self.head.parts:
+                if part := await link.find(functools.partial(link.streams.get_msg, stream, number)):
+                    data += part.data or b""
+            return decode_checkpoint(data) if self.head.parts else Checkpoint()
         except ValueError as error:
             await self._check()  # a successor clears away the older checkpoints
             raise InputError(
                 f"The checkpoint in the stream {stream} cannot be used ({error}): purge it to start afresh."
             ) from None
 
-    async def commit(self, data: bytes, told: Callable[[], list[int]]) -> None:
-        """Store an encoded checkpoint. The one before counts until the head that names this one is written."""
-        size, parts = self._link.message_bytes, []
-        for start in range(0, len(data), size):
+    async def commit(self, checkpoint: Checkpoint, told: Callable[[], list[int]]) -> None:
+        """The checkpoint before counts until the head that names this one is written."""
+        parts = []
+        for data in encode_checkpoint(checkpoint, self._link.message_bytes):
             async with self._writing:
-                parts.append(await self._append("part", data[start : start + size]))
+                parts.append(await self._append("part", data))
         async with self._writing:
             await self._write_head(Head(parts, told()))
         with contextlib.suppress(*FAULTS):  # the next one clears this away too
             await self._link.streams.purge_stream(self._stream, seq=parts[0])
 
     async def _write_head(self, head: Head) -> None:
-        await self._append("head", encode(head))
+        await self._append("head", encode_head(head))
         self.head = head
 
     async def _append(self, kind: str, data: bytes) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 
 from nats.aio.msg import Msg
 
-from streamer.cluster.formats import Checkpoint, Message, decode_message, encode
+from streamer.cluster.formats import Checkpoint, Message, decode_message
 from streamer.cluster.hold import Hold
 from streamer.cluster.link import FAULTS, Link, OvertakenError
 from streamer.cluster.outbox import PartitionOutbox
@@ -17,7 +17,6 @@ from streamer.cluster.partition import PartitionCore, PartitionFeed, PartitionSt
 from streamer.cluster.reader import Reader
 from streamer.daemon.daemon import Daemon, Figure
 from streamer.daemon.wiring import Wiring
-from streamer.errors import InputError
 from streamer.feeds.base import Inlet
 from streamer.market.observations import Batch
 from streamer.worker import stop
@@ -107,8 +106,6 @@ class WorkerDaemon(Daemon):
     def _open(self, stored: Msg, inlet: Inlet) -> Message:
         try:
             message = decode_message(stored.data)
-        except InputError:
-            raise
         except ValueError:
             inlet.discarded("malformed")
             return Message(0, ())
@@ -130,12 +127,12 @@ class WorkerDaemon(Daemon):
         """Returns the processor time for which the monitor was held up. It goes on while the checkpoint is sent."""
         async with self._feeding:
             started, effort, newest = time.time(), time.process_time(), self._newest
-            position, outbox, settled = self._core.position, self.outbox.contents(), self.outbox.delivered()
-            data = await self.engine.worker.run(lambda: encode(self._core.checkpoint(outbox)))
+            outbox, settled = self.outbox.contents(), self.outbox.delivered()
+            checkpoint = await self.engine.worker.run(self._core.checkpoint, outbox)
             effort = time.process_time() - effort
-        await hold.commit(data, lambda: [notice for notice in self.outbox.told() if notice not in settled])
+        await hold.commit(checkpoint, lambda: [notice for notice in self.outbox.told() if notice not in settled])
         self.outbox.uncovered -= settled
-        self._saved_position, self.engine.saved_at = position, started
+        self._saved_position, self.engine.saved_at = checkpoint.position, started
         if newest and not newest.is_acked:
             with contextlib.suppress(*FAULTS):  # the next one covers this too
                 await newest.ack()

@@ -4,13 +4,13 @@ import asyncio
 import contextlib
 import functools
 
-from streamer.cluster.formats import Checkpoint, Head, decode
+from streamer.cluster.formats import decode_checkpoint, decode_head
 from streamer.cluster.ingest import IngestDaemon
 from streamer.cluster.link import Link
 from streamer.config import load_config
 from streamer.daemon.wiring import Source, Wiring
 from tests.servers import Server, eventually, free_port, program
-from tests.streamer.daemon.harness import ForkedCommand, Running, Tap
+from tests.streamer.daemon.harness import ForkedCommand, Running, Tap, closes
 
 
 def nats_nodes(folder, count, settings=""):
@@ -32,6 +32,11 @@ def cluster_table(nodes, **keys):
     urls = [f"nats://127.0.0.1:{node.port}" for node in nodes]
     keys = {"urls": urls, "replicas": len(nodes), "partitions": 1} | keys
     return "[cluster]\n" + "".join(f"{key} = {value!r}\n" for key, value in keys.items())
+
+
+def closes_to_the_leap_without_the_dollars_last():
+    ticks = closes("2013", "2015-01-16")
+    return [tick for tick in ticks if (tick.symbol, tick.time) != ("USD", ticks[-1].time)]
 
 
 def worker(folder, config):
@@ -60,9 +65,9 @@ async def stored_checkpoint(link, partition):
     """None if there is none, or a newer one has just replaced it."""
     stream = link.state(partition)
     head = await link.find(lambda: link.streams.get_last_msg(stream, f"{stream}.head"))
-    numbers = decode(head.data, Head).parts if head else []
+    numbers = decode_head(head.data).parts if head else []
     parts = [await link.find(functools.partial(link.streams.get_msg, stream, number)) for number in numbers]
-    return decode(b"".join(part.data for part in parts), Checkpoint) if parts and all(parts) else None
+    return decode_checkpoint(b"".join(part.data for part in parts)) if parts and all(parts) else None
 
 
 async def until(condition):

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.cluster.formats import Checkpoint, Head, Message, decode, decode_message
+from streamer.cluster.formats import Checkpoint, Head, Message, decode_checkpoint, decode_head, decode_message
 from streamer.cluster.outbox import key
 from streamer.cluster.partition import PartitionCore
 from streamer.cluster.routing import Router, packed
@@ -16,7 +16,8 @@ from streamer.groups.settings import GroupSettings
 from streamer.market.observations import SECOND, Batch, Clock, Tick
 from streamer.monitor import Monitor
 from streamer.settings import Settings
-from tests.streamer.daemon.harness import alert, closes
+from tests.streamer.cluster.harness import closes_to_the_leap_without_the_dollars_last
+from tests.streamer.daemon.harness import alert
 
 FIXTURES = Path(__file__).with_name("formats-v1")
 
@@ -34,8 +35,8 @@ def test_version_1_is_read():
     message = decode_message((FIXTURES / "message").read_bytes())
     assert message.sent == 9 and list(flattened(message.events)) == [("A", 1, 2.5), ("B", 2, 3.5), ("A", 5, None)]
     checkpoint = Checkpoint(7, {"A": b"state"}, (3, 4), [alert(1)], [("terminal", 0, alert(1))], ["terminal"])
-    assert decode((FIXTURES / "checkpoint").read_bytes(), Checkpoint) == checkpoint
-    assert decode((FIXTURES / "head").read_bytes(), Head) == Head([2, 3], [key(alert(1))])
+    assert decode_checkpoint((FIXTURES / "checkpoint").read_bytes()) == checkpoint
+    assert decode_head((FIXTURES / "head").read_bytes()) == Head([2, 3], [key(alert(1))])
 
 
 def test_a_newer_version_is_refused_rather_than_skipped():
@@ -46,8 +47,9 @@ def test_a_newer_version_is_refused_rather_than_skipped():
 @given(st.binary())
 def test_other_bytes_are_a_value_error(data):
     for wrapped in (data, zlib.compress(data), zlib.compress(encode_state({"version": 1, "events": data}))):
-        with pytest.raises(ValueError):
-            decode_message(wrapped)
+        for decode in (decode_message, decode_head, decode_checkpoint):
+            with pytest.raises(ValueError):
+                decode(wrapped)
 
 
 def test_a_symbols_partition_is_the_published_crc_32():
@@ -81,8 +83,7 @@ def test_splitting_and_packing_keep_every_tick_in_order(events, partitions, most
 @pytest.mark.parametrize("held_up", [False, True])
 def test_a_wait_for_nats_is_not_taken_for_a_groups_silent_member(held_up):
     core = PartitionCore(Monitor(Settings(groups={"euro": GroupSettings()})))
-    ticks = closes("2013", "2015-01-16")
-    core.inbox.append((1, Message(0, [Batch.of(ticks[:-1], dated=True)])))
+    core.inbox.append((1, Message(0, [Batch.of(closes_to_the_leap_without_the_dollars_last(), dated=True)])))
     core.step(())
     core.inbox.append((2, Message(60 * SECOND, [], held_up)))
     assert bool(core.step(())) != held_up

@@ -10,7 +10,7 @@ import pytest
 
 from streamer.cli.app import main
 from streamer.cluster import ingest as ingest_module
-from streamer.cluster.formats import Checkpoint, Head, decode, decode_message, encode
+from streamer.cluster.formats import Checkpoint, decode_head, decode_message
 from streamer.cluster.hold import Hold
 from streamer.cluster.link import Link, OvertakenError
 from streamer.cluster.reader import Reader
@@ -18,7 +18,15 @@ from streamer.config import load_config
 from streamer.errors import InputError
 from streamer.market.observations import SECOND, Tick
 from tests.servers import eventually
-from tests.streamer.cluster.harness import cluster_table, ingesting, nats_nodes, stored_checkpoint, until, worker
+from tests.streamer.cluster.harness import (
+    closes_to_the_leap_without_the_dollars_last,
+    cluster_table,
+    ingesting,
+    nats_nodes,
+    stored_checkpoint,
+    until,
+    worker,
+)
 from tests.streamer.daemon.harness import ForkedCommand, as_json, as_message, closes, lines_of, unbroken
 
 SINK = '[[sinks]]\ntype = "file"\npath = "../alerts.jsonl"\n'
@@ -54,12 +62,12 @@ async def test_a_former_holder_cannot_overwrite_its_successors_checkpoint(config
     first, second = (Checkpoint(position, {"A": bytes([position]) * 3_000_000}) for position in (1, 2))
     async with linked(configure()) as link:
         former = await Hold.granted(link)
-        await former.commit(encode(first), list)
+        await former.commit(first, list)
         successor = await Hold.granted(link)  # since the first does not renew
         assert await successor.load() == first
         with pytest.raises(OvertakenError):
-            await former.commit(encode(Checkpoint(9)), list)
-        await successor.commit(encode(second), list)
+            await former.commit(Checkpoint(9), list)
+        await successor.commit(second, list)
         with pytest.raises(OvertakenError):
             await former.release()
         assert await stored_checkpoint(link, 0) == second
@@ -69,8 +77,8 @@ async def test_a_former_holder_cannot_overwrite_its_successors_checkpoint(config
 async def test_a_checkpoint_that_is_cut_short_does_not_count(configure):
     async with linked(configure()) as link:
         hold = await Hold.granted(link)
-        await hold.commit(encode(Checkpoint(1)), list)
-        writing = asyncio.create_task(hold.commit(encode(Checkpoint(2, {"A": bytes(50_000_000)})), list))
+        await hold.commit(Checkpoint(1), list)
+        writing = asyncio.create_task(hold.commit(Checkpoint(2, {"A": bytes(50_000_000)}), list))
         while (await link.streams.stream_info(link.state(0))).state.messages < 5:
             pass
         writing.cancel()
@@ -81,7 +89,8 @@ async def test_a_checkpoint_that_is_cut_short_does_not_count(configure):
 async def test_a_damaged_checkpoint_is_refused(configure):
     async with linked(configure()) as link:
         hold = await Hold.granted(link)
-        await hold.commit(encode(Checkpoint(1))[:-1], list)
+        await hold.commit(Checkpoint(1, {"A": bytes(2_000_000)}), list)
+        await link.streams.delete_msg(link.state(0), hold.head.parts[1])
         with pytest.raises(InputError, match="volmon-state-0 cannot be used"):
             await hold.load()
 
@@ -117,7 +126,7 @@ async def test_only_a_checkpoint_is_acknowledged_and_a_successor_repeats_no_aler
 
         async def all_told():
             head = await link.find(lambda: link.streams.get_last_msg(link.state(0), f"{link.state(0)}.head"))
-            return head and len(decode(head.data, Head).told) == len(early) > 0
+            return head and len(decode_head(head.data).told) == len(early) > 0
 
         async def acknowledged():
             return max(c.ack_floor.consumer_seq for c in await link.streams.consumers_info(link.ticks(0)))
@@ -162,9 +171,7 @@ async def test_the_ingest_clock_closes_a_quiet_bar(configure, tmp_path):
 
 
 async def test_a_group_stops_waiting_for_a_silent_member(configure, tmp_path):
-    path = configure("groups.euro = {}\n" + SINK)
-    ticks = [tick for tick in closes() if as_message(tick)["time"] <= "2015-01-15"]
-    ticks.remove(next(tick for tick in reversed(ticks) if tick.symbol == "USD"))
+    path, ticks = configure("groups.euro = {}\n" + SINK), closes_to_the_leap_without_the_dollars_last()
 
     def of_that_day(alerts):
         return [alert for alert in alerts if alert["time"] == "2015-01-15" and alert["kind"] == "volatility"]
@@ -248,4 +255,4 @@ def test_a_missing_client_is_named(tmp_path, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "nats", None)
     (path := tmp_path / "volmon.toml").write_text('[cluster]\npartitions = 2\nurls = ["nats://127.0.0.1"]')
     assert main(["run", "--config", str(path), "--check", "nats"]) == 2
-    assert "volmon[nats]" in capsys.readouterr().err
+    assert "pip install nats-py" in capsys.readouterr().err
