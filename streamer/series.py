@@ -15,6 +15,7 @@ from streamer.market.observations import Event
 from streamer.monitor import Monitor
 from streamer.replay import replay
 from streamer.settings import Settings
+from streamer.summary import left_out
 from streamer.text import printable
 
 log = logging.getLogger(__name__)
@@ -36,8 +37,8 @@ def collect_series(events: Iterable[Event], settings: Settings) -> dict[str, Ser
     for output in replay(events, monitor):
         for row in output.rows:
             rows[row.symbol].extend((row.log_return, row.move, row.price, row.time))
-    if dropped := [f"{count:,} {reason}" for reason, count in monitor.dropped.items() if count]:
-        log.warning("Set aside as bad data: %s.", ", ".join(dropped))
+    if dropped := left_out(monitor):
+        log.warning("%s", dropped)
     if not rows:
         raise InputError("the tape gives no returns: a symbol needs at least two prices")
     return {symbol: _series(symbol, rows[symbol], monitor) for symbol in monitor.symbols}

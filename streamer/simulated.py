@@ -27,6 +27,8 @@ def simulated_tape(settings: Settings, bars: int | None) -> Iterator[str]:
     length = parse_duration(settings.bar or "1d")
     if not length or DAY % length:
         raise InputError(f"a simulated bar must divide a day, as 1s, 5m and 1d do, but {settings.bar} does not")
+    if settings.seed < 0:
+        raise InputError(f"the seed of a simulation must be at least 0, not {settings.seed}")
     bars = bars or (500 if settings.model in GARCH_SETS else 2520)
     times = _times(bars + 1, length)
     if settings.model in VARIANTS:

@@ -1,6 +1,7 @@
 """What a replay found, for a person to read."""
 
 import heapq
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -34,11 +35,14 @@ class Summary:
         self._starts: dict[str, tuple[int, bool]] = {}
         self._counts: Counter[tuple[str, str]] = Counter()  # of notices that disturb, by symbol and kind
         self._sharpest: list[Alert] = []
+        self._stalled = 0  # bars
 
     def add(self, output: Output) -> None:
         for row in output.rows:
             if row.symbol not in self._starts:
                 self._starts[row.symbol] = (row.time, row.dated)
+            if not row.log_return and math.isnan(row.move):
+                self._stalled += 1
         withdrawn = {alert.id for alert in output.alerts if alert.status == "withdrawn"}
         raised = [alert for alert in output.alerts if alert.status in ("firing", "escalated")]
         self._counts.update((alert.symbol, alert.kind) for alert in raised)
@@ -60,10 +64,12 @@ class Summary:
         alerts = sum(count for (_, kind), count in self._counts.items() if kind == "volatility")
         bars = _count(sum(status.bars for status in statuses), "bar")
         yield f"\n{_count(monitor.observations, 'price')} made {bars} and {_count(alerts, 'volatility alert')}."
-        if dropped := [f"{count:,} {_REASONS[reason]}" for reason, count in monitor.dropped.items() if count]:
-            yield f"Prices left out: {', '.join(dropped)}."
+        if dropped := left_out(monitor):
+            yield dropped
+        if self._stalled:
+            yield f"The model skipped {_count(self._stalled, 'bar')} in which the price had stalled."
         if statuses and all(status.state == "warming up" for status in statuses):
-            yield "There were too few bars for the model to warm up."
+            yield f"There were too few {'other bars' if self._stalled else 'bars'} for the model to warm up."
 
     def _group(self, row: GroupRow) -> str:
         alerts = _count(self._counts[row.name, "volatility"], "market-wide alert")
@@ -90,6 +96,12 @@ class Summary:
             _rate(alerts, status) if alerts else "-",
             f"{self._counts[status.symbol, 'data']:,}",
         )
+
+
+def left_out(monitor: Monitor) -> str | None:
+    """A sentence that counts the dropped prices by reason, if there were any."""
+    dropped = [f"{count:,} {_REASONS[reason]}" for reason, count in monitor.dropped.items() if count]
+    return f"Prices left out: {', '.join(dropped)}." if dropped else None
 
 
 def _rise(alert: Alert) -> float:

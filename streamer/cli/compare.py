@@ -60,7 +60,7 @@ def compare(
             variant(name)
     except ValueError as error:
         raise InputError(str(error)) from None
-    options = FitOptions.of(parse_parameters(param) | ({} if seed is None else {"seed": seed}))
+    options = FitOptions.of(parse_parameters(param), seed)
     series = load_series(paths, tape, bar, split)
     models = _weigh(Table.of(series), names, options, particles) if model or len(series) >= 3 else {}
     symbols = _test(series)

@@ -27,6 +27,9 @@ def fit(
     param: Parameters = None,
     bar: Bar = None,
     split: Splits = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="The seed of a factor model's chains; no other fit is random. Default: 0.")
+    ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the parameters here, for --config.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON in place of tables.")] = False,
 ) -> None:
@@ -48,11 +51,16 @@ def fit(
 
     if out is not None and out.exists() and any(path.exists() and out.samefile(path) for path in paths):
         raise InputError(f"--out would overwrite the tape {out}")
+    # A fit can take minutes, and would be lost.
+    if out is not None and out.is_dir():
+        raise InputError(f"--out must name a file, and {out} is a folder")
+    if out is not None and not out.parent.is_dir():
+        raise InputError(f"cannot write {out}: there is no folder {out.parent}")
     given = parse_parameters(param)
     if model in VARIANTS:
         from streamer.cli.panels import FitOptions, Table, report_fit
 
-        options, table = FitOptions.of(given), Table.of(load_series(paths, tape, bar, split))
+        options, table = FitOptions.of(given, seed), Table.of(load_series(paths, tape, bar, split))
         report_fit(table.fit(model, options), table, out, as_json)
         return
     create_model(model, given)  # refuse a mistake before a long tape is read

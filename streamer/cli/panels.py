@@ -34,9 +34,12 @@ class FitOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
     seed: Annotated[int, msgspec.Meta(ge=0)] = 0
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Self:
+    def of(cls, given: Mapping[str, Any], seed: int | None = None) -> Self:
+        """From --param, and from --seed, which beats it."""
+        if seed is not None and seed < 0:
+            raise InputError(f"--seed must be at least 0, not {seed}")
         try:
-            return convert(given, cls)
+            return convert(given if seed is None else {**given, "seed": seed}, cls)
         except ValueError as error:
             raise InputError(f"--param: {error}") from None
 

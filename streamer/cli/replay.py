@@ -66,7 +66,8 @@ def protect_inputs(inputs: Sequence[Path | None], out: Path | None, names: Seque
 
 
 def read_events(paths: list[Path], tape: TapeFlags, settings: Settings) -> "Iterator[Event]":
-    """Open the tapes at once. Reading them shows progress, and ends by logging the rows that were skipped."""
+    """Open the tapes at once. Reading them shows progress, and ends by logging what went unused."""
+    from streamer.market.cleaning import Split
     from streamer.tapes import read_tapes
 
     tapes = read_tapes(paths, tape.options(settings))
@@ -74,8 +75,14 @@ def read_events(paths: list[Path], tape: TapeFlags, settings: Settings) -> "Iter
         log.warning("These look like ticks, and each will count as a bar; --bar 1m would gather them into minutes.")
 
     def events() -> "Iterator[Event]":
-        yield from with_progress(tapes, lambda: f"Replaying: {tapes.progress:.0%}")
+        unseen = {split.symbol for split in map(Split.parse, settings.splits) if split.symbol}
+        for event in with_progress(tapes, lambda: f"Replaying: {tapes.progress:.0%}"):
+            if unseen:
+                unseen.difference_update(event.symbols)
+            yield event
         for skipped in tapes.skipped:
             log.warning("%s", skipped)
+        for symbol in sorted(unseen):
+            log.warning("The split of %s was not applied: no such symbol was read.", printable(symbol))
 
     return events()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 from streamer.config import Config
 from streamer.daemon.listening import parse_address
@@ -39,6 +40,10 @@ class Wiring:
         self.token = config.http.token and expand(config.http.token)
         if config.http.listen is not None:
             parse_address(config.http.listen)
+        if config.state_dir is not None:
+            _check_folder("state", config.state_dir)
+        if config.recording is not None:
+            _check_folder("recording", config.recording.folder)
         self.listed = {symbol for source in self.sources for symbol in source.symbols}
         self.open_feeds = {source.name for source in self.sources if not source.symbols}
         self.bar_grid = self._common_bar([_ANY_SYMBOL, *config.symbols])  # 0: no bars are built
@@ -60,6 +65,13 @@ class Wiring:
 
     def _common_bar(self, symbols: Iterable[str]) -> int:
         return math.gcd(*filter(None, map(self.monitor.bar_length, symbols)))
+
+
+def _check_folder(purpose: str, folder: str) -> None:
+    """A folder that is missing will be made, unless a file is in the way."""
+    for path in (Path(folder), *Path(folder).parents):
+        if path.is_file():
+            raise InputError(f"Cannot make the {purpose} folder {folder}: {path} is a file.")
 
 
 def _sinks(configs: Iterable[SinkConfig]) -> list[tuple[SinkConfig, Sink]]:

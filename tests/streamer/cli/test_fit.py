@@ -8,6 +8,7 @@ import pytest
 
 import filters
 from streamer.cli.app import main
+from streamer.cli.panels import FitOptions
 from streamer.config import load_config
 from streamer.parameter_files import parameter_file
 
@@ -64,6 +65,9 @@ def test_a_symbol_that_cannot_be_fitted_is_reported_and_the_rest_written(capsys)
         (["--model", "rolling"], "nothing to fit"),
         (["--param", "alpha=2"], "at most 1"),
         (["--out", "tape.csv"], "overwrite"),
+        (["--out", "."], "is a folder"),
+        (["--out", "absent/fit.toml"], "there is no folder absent"),
+        (["--model", "msv", "--seed", "-1"], "--seed must be at least 0"),
     ],
 )
 def test_bad_input_gets_one_sentence(flags, complaint, capsys):
@@ -82,3 +86,20 @@ def test_any_symbol_survives_the_parameter_file():
 def test_a_version_1_file_still_loads():
     config = load_config(Path(__file__).parent / "fixtures" / "parameters-1.toml")
     assert filters.create(config.model, **config.parameters).parameters["nu"] == config.parameters["nu"]
+
+
+def test_every_model_takes_a_seed_and_only_the_chains_use_it(capsys):
+    write_tape(close=RETURNS)
+    assert main(["fit", "tape.csv"]) == 0
+    unseeded = capsys.readouterr().out
+    assert main(["fit", "tape.csv", "--seed", "7"]) == 0
+    assert capsys.readouterr().out == unseeded
+    assert [FitOptions.of({"seed": 3}, seed).seed for seed in (None, 0, 7)] == [3, 0, 7]
+
+
+def test_what_was_left_out_is_named_in_plain_words(caplog):
+    write_tape(close=RETURNS)
+    with Path("tape.csv").open("a") as tape:
+        tape.write("2013-01-29,-37\n")
+    assert main(["fit", "tape.csv"]) == 0
+    assert caplog.messages == ["Prices left out: 1 at or below zero."]

@@ -130,3 +130,19 @@ def test_the_start_of_every_real_tape_replays(data, tmp_path, folder):
                 start.write_bytes(b"".join(itertools.islice(lines, 400)))
             estimates, _ = replay(tmp_path / "out", start)
             assert estimates.volatility.iloc[-1] > 0, path.name
+
+
+def test_a_stalled_price_is_not_called_a_short_tape(tmp_path, capsys):
+    path = tmp_path / "peg.csv"
+    pd.DataFrame({"date": pd.bdate_range("2020-01-01", periods=400), "close": 5.0}).to_csv(path, index=False)
+    assert main(["replay", str(path)]) == 0
+    said = capsys.readouterr().out
+    assert "The model skipped 395 bars in which the price had stalled.\nThere were too few other bars" in said
+
+
+@pytest.mark.parametrize("command", ["replay", "fit"])
+def test_a_split_of_a_symbol_that_never_comes_is_reported(command, tape, caplog):
+    main([command, str(tape), "--split", "ACNE@2020-12-16=5:4", "--split", "ACME@2020-12-16=5:4"])
+    assert [message for message in caplog.messages if "split of" in message] == [
+        "The split of ACNE was not applied: no such symbol was read."
+    ]

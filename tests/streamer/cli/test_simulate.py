@@ -40,6 +40,8 @@ def test_the_seed_decides_the_tape(capsys):
     ("flags", "complaint"),
     [
         (["--bar", "7m"], "divide a day"),
+        (["--seed", "-1"], "must be at least 0, not -1"),
+        (["--model", "garch1", "--seed", "-1"], "must be at least 0, not -1"),
         (["--bars", "100000"], "shorter --bar"),
         (["--model", "garch1", "--param", "mu=0"], "takes no --param"),
         (["--param", "omega=1e4"], "out of range"),

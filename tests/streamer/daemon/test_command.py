@@ -169,6 +169,8 @@ def test_check_connects_to_nothing_and_makes_nothing(tmp_path, capsys):
         (["file:a.csv", "--bar", "soon"], "soon"),
         (["file:a.csv", "--listen", "nowhere"], "HOST:PORT"),
         (["file:a.csv", "--history", "absent.csv"], "absent.csv"),
+        (["file:a.csv", "--state-dir", __file__], "Cannot make the state folder"),
+        (["file:a.csv", "--record", f"{__file__}/tapes"], "test_command.py is a file"),
         (["--config", "absent.toml"], "Cannot read absent.toml"),
     ],
 )
