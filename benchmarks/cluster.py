@@ -15,8 +15,8 @@ from streamer.market.observations import SECOND, Tick
 from tests.streamer.cluster.harness import cluster_table, ingesting, nats_nodes, until
 from tests.streamer.daemon.harness import Command
 
-SYMBOLS, BARS, TICKS_A_BAR = 2000, 5, 20
-ROUND_TICKS = 500  # what one partition gets in one round, at 10,000 ticks a second
+SYMBOLS, TICKS_A_BAR = 2000, 20
+BARS = {80: 1, 400: 3}  # by the ticks in a message
 
 
 def processor_seconds(process):
@@ -68,12 +68,17 @@ async def measure(folder, nodes):
         async with ingesting(worker.path) as (ingest, link):
             trial = Trial(ingest, link, worker, nodes)
             await trial.pour(trial.trades(WARM_UP_BARS, 1), 10_000)
-            ticks = trial.trades(BARS, TICKS_A_BAR)
-            before = await trial.reading(link.ticks(0))
-            await trial.pour(ticks, ROUND_TICKS)
-            size, ingested, worked, served = (await trial.reading(link.ticks(0)) - before) / len(ticks)
-            print(f"| A tick | {size:,.0f} | {1e6 * ingested:.1f} | {1e6 * worked:.1f} | {1e6 * served:.1f} |")
+            for message_ticks, bars in BARS.items():
+                await measure_ticks(trial, message_ticks, bars)
             await measure_checkpoint(trial)
+
+
+async def measure_ticks(trial, message_ticks, bars):
+    ticks, stream = trial.trades(bars, TICKS_A_BAR), trial.link.ticks(0)
+    before = await trial.reading(stream)
+    await trial.pour(ticks, message_ticks)
+    size, *seconds = (await trial.reading(stream) - before) / len(ticks)
+    print(f"| A tick, {message_ticks:,} to a message | {size:.0f} |", *(f"{1e6 * each:.1f} |" for each in seconds))
 
 
 async def measure_checkpoint(trial):
@@ -95,7 +100,7 @@ def main():
     print("## A cluster\n")
     print(
         f"One ingest daemon, one worker and three NATS nodes on loopback. {SYMBOLS:,} symbols with the default model "
-        f"trade {TICKS_A_BAR} times in each one-minute bar, and travel in messages of {ROUND_TICKS} ticks. Times are "
+        f"trade {TICKS_A_BAR} times in each one-minute bar, and are scraped after each run. Times are "
         "processor time; the worker's include its bars, and the ingest daemon's leave out the feed's own parsing.\n"
     )
     print("| | Bytes on each node | Ingest, µs | Worker, µs | Three nodes, µs |\n|---|--:|--:|--:|--:|")

@@ -16,7 +16,8 @@ from streamer.market.observations import SECOND, Event
 from streamer.records import Output
 from streamer.worker import stop
 
-_GATHER_SECONDS, _FULL_TICKS = 0.05, 5_000  # a round with fewer ticks takes this long, so that the next has more
+# A message costs as much as hundreds of ticks. So a round that is not full takes a while, and the next has more.
+_FULL_TICKS, _SECONDS_A_PARTITION, _LONGEST_ROUND = 5_000, 0.025, 0.5
 _PARTING_SECONDS = 20.0
 
 log = logging.getLogger(__name__)
@@ -61,7 +62,7 @@ class Relay(Core):
         ticks, before = sum(count for share in pieces.values() for _, count in share), self.published_ticks
 
         async def send_all() -> None:
-            pause = asyncio.sleep(_GATHER_SECONDS if ticks < _FULL_TICKS else 0)
+            pause = asyncio.sleep(min(_SECONDS_A_PARTITION * len(pieces), _LONGEST_ROUND) if ticks < _FULL_TICKS else 0)
             await asyncio.gather(pause, *(self._send(partition, share) for partition, share in pieces.items()))
 
         if not self._given_up.done():

@@ -46,6 +46,8 @@ class WorkerDaemon(Daemon):
         self._overtaken = False
 
     def why_not_ready(self) -> str | None:
+        if self._link.trouble.detail and not self._link.client.is_connected:
+            return "NATS is out of reach"
         return super().why_not_ready() if self._hold else "standing by"
 
     def figures(self) -> Iterator[Figure]:
