@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Where PYTHONDONTWRITEBYTECODE is set, as in many containers, every start would otherwise parse the source again.
+PRECOMPILE := @$(BIN)/python -m compileall -q filters detectors streamer
 
 .PHONY: demo test lint bench
 
@@ -24,10 +26,12 @@ $(BIN)/python:
 
 $(VENV)/.run: pyproject.toml | $(BIN)/python
 	@echo "Installing volmon into $(VENV); this takes a minute or two."
-	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	$(BIN)/python -m pip install --quiet --editable .
+	$(PRECOMPILE)
 	@touch $@
 
 $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	@echo "Installing volmon and its $* tools into $(VENV); this takes a minute or two."
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(PRECOMPILE)
 	@touch $@ $(VENV)/.run
