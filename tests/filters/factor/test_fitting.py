@@ -25,7 +25,7 @@ def test_the_mixture_has_the_moments_of_a_log_chi_square():
 
 
 def test_the_sampler_passes_gewekes_test():
-    scores = z_scores("amsvj", 6000)
+    scores = z_scores("amsvj", 24_000)  # with far fewer, the scores of the second moments are skewed
     assert np.abs(scores).max() < 4
     assert np.sqrt((scores**2).mean()) < 1.3
 
@@ -35,7 +35,7 @@ def test_gewekes_test_catches_a_sampler_that_draws_factors_as_if_there_were_no_a
         def _given_paths(self):
             return np.zeros_like(self.factors), np.exp(self.paths)
 
-    assert np.abs(z_scores("amsv", 4000, chain_type=Careless)).max() > 5
+    assert np.abs(z_scores("amsv", 16_000, chain_type=Careless)).max() > 5
 
 
 def test_recovers_asymmetry_and_jumps_with_missing_returns():
