@@ -15,7 +15,7 @@ class AppriseSink:
         try:
             import apprise
         except ImportError:
-            raise InputError("The apprise sink needs an extra: pip install 'volmon[apprise]'.") from None
+            raise InputError("The apprise sink needs its package: pip install apprise.") from None
         logging.getLogger("apprise").disabled = True  # its messages quote URLs, and those are the secret
         url = expand(config.url)
         self._service = apprise.Apprise()
