@@ -3,6 +3,8 @@
 import asyncio
 import gc
 import json
+import os
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -16,11 +18,30 @@ from streamer.mqtt import Broker
 from streamer.settings import Settings
 from streamer.sinks.config import MqttSinkConfig
 from tests.servers import eventually, mosquitto
+from tests.streamer.feeds.venues import Server
 
 SYMBOLS = [f"S{number}-USD" for number in range(500)]
-RATE, WARM_UP_SECONDS, SECONDS = 1000, 80, 25
+RATE, WARM_UP_SECONDS, SECONDS, RUNS = 1000, 80, 25, 3
 BROKER_SETTINGS = "allow_anonymous true\nset_tcp_nodelay true"
 START = 1_700_000_000 * SECOND
+
+BARE_RELAY = """
+import asyncio, json, socket, sys
+import aiomqtt
+from websockets.asyncio.client import connect
+
+async def main():
+    alarming = set(map(int, sys.argv[3:]))
+    broker = aiomqtt.Client("127.0.0.1", int(sys.argv[2]), socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)])
+    async with broker, connect(sys.argv[1], proxy=None) as feed:
+        position = 0
+        async for message in feed:
+            if json.loads(message) and position in alarming:
+                await broker.publish("relayed", position, qos=1)
+            position += 1
+
+asyncio.run(main())
+"""
 
 
 def market():
@@ -64,10 +85,13 @@ async def keep_scraping(volmon):
         await scrape(volmon)
 
 
-async def measure(broker):
-    ticks, url, arrived = market(), f"mqtt://127.0.0.1:{broker.port}", {}
-    past, live = ticks[: RATE * WARM_UP_SECONDS], ticks[RATE * WARM_UP_SECONDS :]
-    expected, frames = causes(past, live), list(map(frame, live))
+def stolen_seconds():
+    """The processor time that a virtual machine's host has withheld. Whoever waited for it was late."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
+async def through_the_daemon(broker, past, frames, expected):
+    url, arrived = f"mqtt://127.0.0.1:{broker.port}", {}
 
     def receive(payload, topic):
         now, alert = time.perf_counter(), json.loads(payload)
@@ -81,25 +105,62 @@ async def measure(broker):
         await pour(venue, list(map(frame, past)))
         await taken_in(volmon, len(past), every=0.5)
         await asyncio.sleep(1)
-        gc.freeze()  # a collection here would pass for the daemon's delay
         scraper = asyncio.create_task(keep_scraping(volmon))
-        sent = await paced(venue, frames)
-        await eventually(lambda: expected.keys() <= arrived.keys())
+        result = await timed(venue, frames, expected, arrived)
         scraper.cancel()
-    return np.array([arrived[notice] - sent[position] for notice, position in expected.items()])
+    return result
+
+
+async def through_a_bare_relay(broker, frames, expected):
+    alarming, arrived = {position: position for position in expected.values()}, {}
+
+    def receive(payload, topic):
+        arrived[int(payload)] = time.perf_counter()
+
+    config = MqttSinkConfig(url=f"mqtt://127.0.0.1:{broker.port}")
+    async with Broker(config).connect(receiver=receive) as subscriber, Server() as venue:
+        await subscriber.subscribe(["relayed"])
+        arguments = map(str, (venue.url, broker.port, *alarming))
+        relay = await asyncio.create_subprocess_exec(sys.executable, "-c", BARE_RELAY, *arguments)
+        await venue.subscribed()
+        result = await timed(venue, frames, alarming, arrived)
+        relay.terminate()
+        await relay.wait()
+    return result
+
+
+async def timed(venue, frames, expected, arrived):
+    """Each notice's delay, and the share of the processors that the host withheld meanwhile."""
+    gc.freeze()  # a collection here would pass for the other side's delay
+    before, sent = stolen_seconds(), await paced(venue, frames)
+    stolen = (stolen_seconds() - before) / SECONDS / os.cpu_count()
+    await eventually(lambda: expected.keys() <= arrived.keys())
+    return np.array([arrived[notice] - sent[position] for notice, position in expected.items()]), stolen
+
+
+def report(name, delays, stolen):
+    percentiles = 1000 * np.percentile(delays, [50, 90, 99, 100])
+    print(f"| {name} | {len(delays)} |", *(f"{delay:.1f} |" for delay in percentiles), f"{stolen:.1%} |", flush=True)
 
 
 def main():
-    with tempfile.TemporaryDirectory() as folder, mosquitto(Path(folder), BROKER_SETTINGS) as broker:
-        delays = asyncio.run(measure(broker))
+    ticks = market()
+    past, live = ticks[: RATE * WARM_UP_SECONDS], ticks[RATE * WARM_UP_SECONDS :]
+    expected, frames = causes(past, live), list(map(frame, live))
     print("## From a tick to its alert\n")
     print(
         f"A loopback websocket sends {RATE:,} trades a second in {len(SYMBOLS)} symbols for {SECONDS} s. The daemon "
         "has one-second bars, the default model and a state folder, and is scraped. Each notice is timed from the "
-        "sending of the tick that closed its bar to its arrival at a subscriber of mosquitto with TCP_NODELAY.\n"
+        "sending of the tick that closed its bar to its arrival at a subscriber of mosquitto with TCP_NODELAY. The "
+        "bare relay only decodes the trades, and publishes after the same ones. On a virtual machine, the tail grows "
+        "with the processor time that the host withholds.\n"
     )
-    print("| Notices | Median ms | 90th percentile | 99th percentile | Slowest |\n|--:|--:|--:|--:|--:|")
-    print(f"| {len(delays)} |", *(f"{delay:.1f} |" for delay in 1000 * np.percentile(delays, [50, 90, 99, 100])))
+    print("| Path | Notices | Median ms | 90th percentile | 99th percentile | Slowest | Withheld |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    with tempfile.TemporaryDirectory() as folder, mosquitto(Path(folder), BROKER_SETTINGS) as broker:
+        report("Bare relay", *asyncio.run(through_a_bare_relay(broker, frames, expected)))
+        for run in range(1, RUNS + 1):
+            report(f"volmon, run {run}", *asyncio.run(through_the_daemon(broker, past, frames, expected)))
 
 
 if __name__ == "__main__":

@@ -100,6 +100,8 @@ def joined(events: Iterable[Event]) -> Iterator[Event]:
 
 
 def _join(batches: list[Batch]) -> Batch:
+    if len(batches) == 1:
+        return batches[0]
     positions: dict[str, int] = {}
     symbol = [
         np.array([positions.setdefault(name, len(positions)) for name in batch.symbols], np.int64)[batch.symbol]

@@ -21,6 +21,7 @@ from streamer.records import Output, Row, SymbolStatus
 
 _STEP_BUCKETS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _GROUP_PATIENCE = 5 * SECOND  # how long alerts may wait for a member that has not reported
+_NO_TIME = np.iinfo(np.int64).min
 
 GROUPS = ""  # the name of the groups' checkpoint: no symbol has it
 
@@ -156,9 +157,9 @@ class Core:
 
     def _note_times(self, batch: Batch) -> dict[str, int]:
         """The time of each symbol's newest tick."""
-        times = np.full(len(batch.symbols), never := np.iinfo(np.int64).min)
+        times = np.full(len(batch.symbols), _NO_TIME)
         np.maximum.at(times, batch.symbol, batch.time)
-        newest = {symbol: time for symbol, time in zip(batch.symbols, times.tolist(), strict=True) if time != never}
+        newest = {symbol: time for symbol, time in zip(batch.symbols, times.tolist(), strict=True) if time != _NO_TIME}
         self.last_seen |= newest
         self.unsaved.update(newest)
         return newest

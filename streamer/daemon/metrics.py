@@ -1,8 +1,9 @@
 """What /metrics says. It is made from a snapshot at each scrape, so it costs a tick nothing and keeps nothing stale."""
 
 import asyncio
+import itertools
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
@@ -13,6 +14,8 @@ from streamer.daemon.symbol_metrics import group_metrics, symbol_metrics
 from streamer.feeds.base import Health
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_REST_SECONDS = 0.002
 
 
 class Metrics:
@@ -28,7 +31,7 @@ class Metrics:
         own = generate_latest(self._registry)
         symbols = symbol_metrics(list(self._snapshot.symbols.values()), dict(self._daemon.alert_counts))
         groups = group_metrics(self._snapshot.groups) if self._snapshot.groups else ()
-        return await asyncio.to_thread(lambda: b"".join([own, *symbols, *groups]))
+        return await asyncio.to_thread(_join_politely, itertools.chain([own], symbols, groups))
 
     def collect(self) -> Iterator[Metric]:
         yield from self._of_feeds()
@@ -87,6 +90,15 @@ class Metrics:
             yield _family("state_set_aside_total", "Files and checkpoints set aside.", {(): store.set_aside_count})
         if tape := engine.core.tape:
             yield _family("recording_lost_ticks_total", "Ticks that could not be recorded.", {(): tape.lost_ticks})
+
+
+def _join_politely(families: Iterable[bytes]) -> bytes:
+    """A thread that never rests holds up each of an alert's system calls for Python's whole switch interval."""
+    parts = []
+    for family in families:
+        parts.append(family)
+        time.sleep(_REST_SECONDS)
+    return b"".join(parts)
 
 
 def _family(name: str, meaning: str, values: Mapping[Any, float | None], *labels: str) -> Metric:

@@ -13,6 +13,7 @@ from streamer.worker import Worker
 
 _RETRY_SECONDS = 2.0
 _GATHER_SECONDS = 0.005  # lets an alert reach its sinks before the write competes with it for the processor
+_MOST_GATHERINGS = 20
 
 
 class Store:
@@ -67,7 +68,7 @@ class Store:
     async def run(self) -> None:
         while True:
             await self._staged.wait()
-            await asyncio.sleep(_GATHER_SECONDS)
+            await self._gather()
             if not await self.flush():
                 await asyncio.sleep(_RETRY_SECONDS)
 
@@ -92,6 +93,14 @@ class Store:
                 for stage_everything in self.on_loss:
                     stage_everything()
             return True
+
+    async def _gather(self) -> None:
+        """Only an alert that some sink has not taken is in a hurry, and a write for each would delay the next."""
+        for _ in range(_MOST_GATHERINGS):
+            waiting = [key for key, alert in self._changes.outbox.items() if alert]
+            await asyncio.sleep(_GATHER_SECONDS)
+            if any(map(self._changes.outbox.get, waiting)):
+                return
 
     def _put_back(self, changes: Changes) -> None:
         self._changes = changes.followed_by(self._changes)

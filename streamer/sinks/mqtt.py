@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import re
 from urllib.parse import quote
 
@@ -18,7 +19,7 @@ from streamer.times import format_time
 # Besides MQTT's own marks: the control characters and non-characters for which a broker hangs up.
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
 _UNSAFE = re.compile(f"[/+#%\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}]")
-_MOST_IN_FLIGHT = 8  # aiomqtt complains of more than ten
+_MOST_IN_FLIGHT, _STATES_AT_ONCE = 6, 4  # aiomqtt complains of more than ten in all
 _STATES_A_SECOND = 500
 _STATE_SCHEMA = 1
 
@@ -75,23 +76,28 @@ class MqttSink:
             mailbox.delivered(len(alerts))
 
     async def _send_states(self, connection: Connection, mailbox: Mailbox) -> None:
-        """Only a symbol's newest state is sent, at a pace that leaves the way clear for alerts."""
-        sent: dict[str, Row] = {}
+        """Only a symbol's newest state is sent, a few at a time, at a pace that leaves the way clear for alerts."""
+        sent: dict[str, Row | None] = {}
         while True:
             rows = mailbox.latest_rows()
-            for symbol in [*rows, *(self._retained - rows.keys())]:
-                row = rows.get(symbol)
-                if row is not None and row is sent.get(symbol):
-                    continue
-                await connection.publish(f"{self._prefix}/state/{topic_level(symbol)}", _state(row), retain=True, qos=0)
-                if row is None:
-                    self._retained.discard(symbol)
-                    sent.pop(symbol, None)
-                else:
-                    self._retained.add(symbol)
-                    sent[symbol] = row
-                await asyncio.sleep(1 / _STATES_A_SECOND)
+            gone = self._retained - rows.keys()
+            changed = (
+                symbol for symbol in [*rows, *gone] if symbol in gone or rows.get(symbol) is not sent.get(symbol)
+            )
+            while states := {symbol: rows.get(symbol) for symbol in itertools.islice(changed, _STATES_AT_ONCE)}:
+                await self._retain(connection, states)
+                sent |= states
+                await asyncio.sleep(len(states) / _STATES_A_SECOND)
+            sent = {symbol: row for symbol, row in sent.items() if row}
             await asyncio.sleep(0.25)
+
+    async def _retain(self, connection: Connection, states: dict[str, Row | None]) -> None:
+        self._retained.update(states)
+        async with asyncio.TaskGroup() as sendings:
+            for symbol, row in states.items():
+                topic = f"{self._prefix}/state/{topic_level(symbol)}"
+                sendings.create_task(connection.publish(topic, _state(row), retain=True, qos=0))
+        self._retained -= {symbol for symbol, row in states.items() if row is None}
 
 
 def _state(row: Row | None) -> bytes:
