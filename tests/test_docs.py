@@ -2,21 +2,28 @@
 
 import doctest
 import importlib
+import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 import tomllib
+import zipfile
 from pathlib import Path
 
 import pytest
 
+from streamer.cli.app import main
 from streamer.config import load_config
+from tests.servers import program, wait_for
+from tests.streamer.web.harness import demo
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCES = [path for package in ("filters", "detectors", "streamer") for path in sorted((ROOT / package).rglob("*.py"))]
+ENVIRONMENT = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
 
 
 def blocks(page, *languages):
@@ -28,14 +35,51 @@ def pages_with(*languages):
     return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, *languages)], ids=lambda p: p.name)
 
 
+def console_lines(page, start):
+    """A `console` block needs a server or the reader's own files, so its lines have tests that bring them."""
+    return [line for _, text in blocks(page, "console") for line in text.splitlines() if line.startswith(start)]
+
+
 @pages_with("sh", "python")
 def test_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "replay_data", tmp_path / "replay_data")
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     shell, python = ("\n".join(text for _, text in blocks(page, language)) for language in ("sh", "python"))
     for command in (["bash", "-eo", "pipefail", "-c", shell], [sys.executable, "-c", python]):
-        done = subprocess.run(command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+        done = subprocess.run(command, cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if console_lines(p, "volmon run")], ids=lambda page: page.name)
+def test_live_examples_pass_the_check(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    own = [text for _, text in blocks(page, "toml")]
+    Path("volmon.toml").write_text(own[0] if own else 'feeds = [{type = "file", path = "closes.csv"}]')
+    for line in console_lines(page, "volmon run"):
+        assert main([*shlex.split(line.partition("  #")[0])[1:], "--check"]) == 0, line
+
+
+def test_the_api_examples_get_answers_from_the_demo(tmp_path):
+    with demo(tmp_path, "--speed", "1000") as server:
+        wait_for(lambda: "the last day" in server.log.read_text())
+        answers = []
+        for line in console_lines(ROOT / "docs" / "page.md", "curl"):
+            words = shlex.split(line.replace(":9480", f":{server.port}"))[1:]
+            with subprocess.Popen([program("curl"), "-s", "--noproxy", "*", *words], stdout=subprocess.PIPE) as curl:
+                answers.append(json.loads(next(text for text in curl.stdout if b"{" in text).removeprefix(b"data:")))
+                curl.kill()
+    overview, symbol, event = answers
+    assert (len(overview["symbols"]), symbol["symbol"], event["overview"]["matches"]) == (3, "CHF", 4)
+
+
+def test_the_example_of_monthly_files_gives_one_series(tmp_path):
+    for month, start in (("01", 1_706_745_000_000), ("02", 1_706_745_600_000)):
+        trades = "".join(f"{start + 7000 * n},{42_000 + n % 7}\n" for n in range(85))
+        with zipfile.ZipFile(tmp_path / f"BTCUSDT-trades-2024-{month}.zip", "w") as archive:
+            archive.writestr("trades.csv", "time,price\n" + trades)
+    [line] = console_lines(ROOT / "docs" / "tapes.md", "volmon")
+    subprocess.run(["bash", "-c", line], cwd=tmp_path, env=ENVIRONMENT, check=True)
+    rows = (tmp_path / "out" / "estimates.csv").read_text().splitlines()[1:]
+    assert [row.split(",")[1] for row in rows] == ["BTCUSDT"] * 19
 
 
 @pages_with("toml")
