@@ -3,8 +3,7 @@
 import math
 from typing import Any
 
-from numba import carray, types
-from numba.extending import intrinsic
+from numba import carray
 
 from filters import columns
 from filters.auto import breaks, predictive
@@ -24,6 +23,7 @@ from filters.auto.members import (
     WEIGHT,
 )
 from filters.auto.predictive import MEAN_SIZE
+from filters.kernels.addresses import pointer
 from filters.kernels.jit import kernel
 from filters.types import Floats, Integers
 
@@ -42,16 +42,8 @@ def advance(addresses: Integers, steps: Floats, observations: Floats, table: Flo
     """Step the state at each address by its own row, or the state at the only address by every row."""
     for row in range(len(observations)):
         which = min(row, len(addresses) - 1)
-        state = carray(_pointer(addresses[which]), 1, STATE)[0]
+        state = carray(pointer(addresses[which]), 1, STATE)[0]
         _step(state, steps[which], observations[row], table[row])
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _pointer(_: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
-
-    return types.voidptr(address), generate
 
 
 @kernel

@@ -11,7 +11,7 @@ from filters.kernels.random import LANES, Singles, Streams, fill_noncentral_chi_
 from filters.particle import layout as at
 from filters.particle.diffusion import ATANH_RHO, LOG_KAPPA, LOG_THETA, LOG_XI, convexity, correlation
 from filters.particle.engine import Sums, Weighing, advance, weigh
-from filters.types import Floats
+from filters.types import Floats, Integers
 
 PROPOSALS = ("transition", "gaussian", "chi-square")
 TRANSITION, GAUSSIAN, CHI_SQUARE = range(3)
@@ -128,5 +128,5 @@ def _expect(cloud: Singles, numbers: Floats) -> Sums:
 
 
 @kernel
-def advance_heston(cloud: Singles, streams: Streams, numbers: Floats, table: Floats) -> None:
-    advance(cloud, streams, numbers, table, _derive, _observe, _expect)
+def advance_heston(places: Integers, table: Floats) -> None:
+    advance(places, table, _derive, _observe, _expect)

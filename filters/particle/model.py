@@ -4,7 +4,7 @@ import math
 import struct
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -12,13 +12,14 @@ from filters import columns
 from filters.base import Filter
 from filters.checks import number, same_settings, whole
 from filters.estimate import Estimate
-from filters.kernels.random import Singles, Streams, seed_streams
+from filters.kernels.random import Singles, seed_streams
 from filters.kernels.resampling import RESAMPLERS
 from filters.particle import layout as at
-from filters.particle.engine import OPENING_MOVES
+from filters.particle.engine import OPENING_MOVES, place_of
 from filters.particle.priors import Prior
 from filters.particle.renewal import restart
-from filters.types import Floats, State
+from filters.threads import by_rows
+from filters.types import Floats, Integers, State
 
 _STATE_VERSION = 1
 _MOST_PARTICLES = 10_000_000
@@ -30,7 +31,7 @@ _read_estimate: Callable[..., tuple[float, ...]] = struct.Struct(f"{columns.ESTI
 class ParticleFilter(Filter):
     """A cloud of `particles`, resampled by `resampler` when its effective size falls under `resample_below` of them."""
 
-    _kernel: ClassVar[Callable[[Singles, Streams, Floats, Floats], None]]
+    _kernel: ClassVar[Callable[[Integers, Floats], None]]
     _rows: ClassVar[int]
     _memory: ClassVar[float] = 2000  # bars after which a learned parameter has forgotten the past
 
@@ -44,6 +45,7 @@ class ParticleFilter(Filter):
         numbers[at.LOG_STEP], numbers[at.MEMORY], numbers[at.OPENING] = math.log(step), self._memory, OPENING_MOVES
         numbers[at.RESAMPLER] = choice("resampler", resampler, RESAMPLERS)
         numbers[at.LEAST_SAMPLE] = number("resample_below", resample_below, 0, 1) * particles
+        self._place = place_of(self._cloud, self._streams, numbers)
 
     def update(
         self,
@@ -60,7 +62,7 @@ class ParticleFilter(Filter):
         # The usual step takes a few microseconds, so the arrays that the general path builds would double its cost.
         row = self._row
         _write_observation(row, 0, log_return, 1.0)
-        type(self)._kernel(self._cloud, self._streams, self._numbers, row)
+        type(self)._kernel(self._place, row)
         return Estimate(_read_estimate(row))
 
     def save(self) -> State:
@@ -80,9 +82,25 @@ class ParticleFilter(Filter):
             array[...] = state[name]
         self._numbers[at.DERIVED_FOR] = 0
 
+    def __setstate__(self, attributes: State) -> None:
+        """A copy of the filter must not keep the original's addresses."""
+        vars(self).update(attributes)
+        self._cloud = _aligned_zeros(*attributes["_cloud"].shape)
+        self._cloud[:] = attributes["_cloud"]
+        self._streams, self._numbers, self._row = self._streams.copy(), self._numbers.copy(), self._row.copy()
+        self._place = place_of(self._cloud, self._streams, self._numbers)
+
     def _advance(self, observations: Floats, table: Floats) -> None:
         table[:, : columns.BARS + 1] = observations[:, : columns.BARS + 1]
-        type(self)._kernel(self._cloud, self._streams, self._numbers, table)
+        type(self)._kernel(self._place, table)
+
+    @classmethod
+    def _advance_together(cls, filters: Sequence[Self], observations: Floats, table: Floats) -> None:
+        if any(model._warming for model in filters):
+            super()._advance_together(filters, observations, table)
+            return
+        table[:, : columns.BARS + 1] = observations[:, : columns.BARS + 1]
+        by_rows(cls._kernel, np.concatenate([model._place for model in filters]), table)
 
     def _forecast(self, horizon: int) -> Floats:
         if self._numbers[at.UNIT] == 0:

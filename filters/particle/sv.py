@@ -20,7 +20,7 @@ from filters.particle.fitting import fit_sv
 from filters.particle.model import ParticleFilter
 from filters.particle.priors import Given, Prior, middle, prior_of
 from filters.results import Fit, Simulation
-from filters.types import Floats
+from filters.types import Floats, Integers
 
 LEVEL, LOG_RATE, LOG_SIGMA = range(at.DRIFT + 1, at.DRIFT + 4)  # the rate is -log(phi)
 INTERCEPT, SLOPE, NOISE, ROWS = range(at.MODEL_ROWS, at.MODEL_ROWS + 4)
@@ -64,8 +64,8 @@ def _expect(cloud: Singles, numbers: Floats) -> Sums:
 
 
 @kernel
-def _advance(cloud: Singles, streams: Streams, numbers: Floats, table: Floats) -> None:
-    advance(cloud, streams, numbers, table, _derive, _observe, _expect)
+def _advance(places: Integers, table: Floats) -> None:
+    advance(places, table, _derive, _observe, _expect)
 
 
 class StochasticVolatility(ParticleFilter):

@@ -23,7 +23,7 @@ from filters.particle.engine import Sums, Weighing, advance, weigh
 from filters.particle.fitting import fit_three_halves
 from filters.particle.priors import Given, Prior
 from filters.results import Fit, Simulation
-from filters.types import Floats
+from filters.types import Floats, Integers
 
 # The next y is b + sqrt(b² + FLOOR), where b = DAMPING y - LEAN residual + NOISE z.
 DAMPING, FLOOR, LEAN, NOISE, ROWS = range(at.MODEL_ROWS, at.MODEL_ROWS + 5)
@@ -72,8 +72,8 @@ def _expect(cloud: Singles, numbers: Floats) -> Sums:
 
 
 @kernel
-def _advance(cloud: Singles, streams: Streams, numbers: Floats, table: Floats) -> None:
-    advance(cloud, streams, numbers, table, _derive, _observe, _expect)
+def _advance(places: Integers, table: Floats) -> None:
+    advance(places, table, _derive, _observe, _expect)
 
 
 class ThreeHalves(Diffusion):

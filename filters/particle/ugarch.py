@@ -23,7 +23,7 @@ from filters.particle.model import ParticleFilter
 from filters.particle.priors import Given, Prior, middle, prior_of
 from filters.particle.ugarch_kernels import GAIN, RISE, derive, expect, settle
 from filters.results import Simulation
-from filters.types import Floats, State
+from filters.types import Floats, Integers, State
 
 _START_SPREAD = 0.4
 _ANNUAL_VARIANCE = 0.04  # typical of markets
@@ -45,8 +45,8 @@ def _observe(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars:
 
 
 @kernel
-def _advance(cloud: Singles, streams: Streams, numbers: Floats, table: Floats) -> None:
-    advance(cloud, streams, numbers, table, derive, _observe, expect)
+def _advance(places: Integers, table: Floats) -> None:
+    advance(places, table, derive, _observe, expect)
 
 
 class UGarch(ParticleFilter):

@@ -13,7 +13,7 @@ from filters.particle import layout as at
 from filters.particle.engine import Weighing, advance
 from filters.particle.ugarch import UGarch
 from filters.particle.ugarch_kernels import GAIN, RISE, derive, expect, settle
-from filters.types import Floats
+from filters.types import Floats, Integers
 
 _SHAPE, _SCALE = 0.49, 0.3  # of the Pareto; the scale is a share of the variance
 
@@ -35,8 +35,8 @@ def _observe(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars:
 
 
 @kernel
-def _advance(cloud: Singles, streams: Streams, numbers: Floats, table: Floats) -> None:
-    advance(cloud, streams, numbers, table, derive, _observe, expect)
+def _advance(places: Integers, table: Floats) -> None:
+    advance(places, table, derive, _observe, expect)
 
 
 class RiskSensitiveUGarch(UGarch):

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import filters
-from filters import columns
+from filters import columns, threads
 from filters.base import DAY, update_together
 from filters.catalogue import MODELS, model_class
 
@@ -158,6 +158,19 @@ def test_stepping_together_equals_stepping_alone(model):
         observations[:, columns.RETURN], observations[:, columns.BARS] = moves, [1, 1, 2]
         expected = [each.update(move, bars * DAY) for each, move, bars in zip(alone, moves, [1, 1, 2], strict=True)]
         np.testing.assert_array_equal(table(update_together(together, observations)), table(expected))
+
+
+def test_results_do_not_depend_on_the_number_of_threads(model, monkeypatch):
+    monkeypatch.setattr(threads, "_ROWS_WORTH_A_THREAD", 2)
+    original, moves = warmed(model), steady(70).reshape(10, 7)
+    alone = np.array([table(copy.deepcopy(original).run(own)) for own in moves.T])
+    for cores in (1, 3):
+        monkeypatch.setattr(threads, "cores", lambda count=cores: count)
+        together = [copy.deepcopy(original) for _ in range(7)]
+        for bar, row in enumerate(moves):
+            observations = np.full((7, columns.OBSERVATION_WIDTH), math.nan)
+            observations[:, columns.RETURN], observations[:, columns.BARS] = row, 1
+            np.testing.assert_array_equal(table(update_together(together, observations)), alone[:, bar])
 
 
 @pytest.mark.parametrize("stop", [0, 5, 100, 500])

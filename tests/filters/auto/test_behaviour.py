@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 
 import filters
-from filters import columns, threads
-from filters.base import update_together
 
 DAILY = 0.01 * 252**0.5  # the volatility of returns with a standard deviation of 0.01
 
@@ -72,19 +70,6 @@ def test_misleading_highs_and_lows_are_set_aside(market):
     loss = plain.run(returns).log_score - misled.run(returns, realised_variance=nonsense).log_score
     assert weight_of(misled, looks_inside=True) < 0.01
     assert np.nanmean(loss) < 0.003
-
-
-def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
-    def forecasts(cores):
-        monkeypatch.setattr(threads, "cores", lambda: cores)
-        models, random = [filters.create("auto") for _ in range(400)], np.random.default_rng(0)
-        for _ in range(25):
-            observations = np.full((400, columns.OBSERVATION_WIDTH), np.nan)
-            observations[:, columns.RETURN], observations[:, columns.BARS] = random.normal(0, 0.01, 400), 1
-            estimates = update_together(models, observations)
-        return [estimate.next_variance for estimate in estimates]
-
-    assert forecasts(1) == forecasts(3)
 
 
 def test_a_state_with_a_wrong_count_of_members_is_refused():

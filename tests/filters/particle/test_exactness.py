@@ -107,8 +107,8 @@ def _expect_one(cloud, numbers):
 
 
 @kernel
-def _advance_linear(cloud, streams, numbers, table):
-    advance(cloud, streams, numbers, table, _nothing_to_derive, _observe_linear, _expect_one)
+def _advance_linear(places, table):
+    advance(places, table, _nothing_to_derive, _observe_linear, _expect_one)
 
 
 class Linear(ParticleFilter):
