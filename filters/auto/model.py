@@ -116,6 +116,10 @@ class Auto(Filter):
         if not len(members):
             return np.full(horizon, math.nan)
         path = _mean_variances(members, horizon)
+        # A standing break would be taken over half for good and half for months, whatever the members expect.
+        leap = max(state["break_scale"] / (state["break_shape"] - 0.5) / state["member_variance"], 1.0)
+        lasting = (1 + PERSISTENCE[_TYPICAL_KIND, SLOW] ** np.arange(horizon)) / 2
+        path = path / path[0] + state["break_chance"] * (leap**lasting - 1)
         return np.asarray(state["next_variance"] * path / path[0])
 
     @property

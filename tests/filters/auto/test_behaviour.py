@@ -100,3 +100,10 @@ def test_a_long_forecast_follows_the_variance_back_to_its_usual_level():
         then.append(returns[bar + 20] ** 2)
     held, forecast = np.mean(np.log(ahead) + np.array(then)[:, None] / ahead, axis=0)
     assert forecast < held
+
+
+def test_a_long_forecast_does_not_multiply_a_suspected_break_by_the_members_own_rise():
+    random, model = np.random.default_rng(0), filters.create("auto")
+    model.run(np.concatenate([random.normal(0, 0.005, 500), random.normal(0, 0.0005, 40), [-0.15]]))
+    path = model.forecast(250)
+    assert path[0] > 0.02**2 and path.max() == path[0] and path[-1] < path[0] / 4
