@@ -133,7 +133,14 @@ tests:
     input_series:
       - {series: volmon_checkpoint_age_seconds, values: 8 1200}
       - {series: volmon_reload_failed, values: 0 1}
+      - {series: volmon_cluster_unread_partitions, values: 0 2}
     alert_rule_test:
+      - {alertname: VolmonPartitionUnread, eval_time: 0m}
+      - alertname: VolmonPartitionUnread
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, audience: operators}
+            exp_annotations: {summary: "Partitions of the cluster that no worker is reading: 2."}
       - {alertname: VolmonStateUnsaved, eval_time: 0m}
       - {alertname: VolmonReloadFailed, eval_time: 0m}
       - alertname: VolmonStateUnsaved

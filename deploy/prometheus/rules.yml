@@ -77,6 +77,12 @@ groups:
         annotations:
           summary: A crash now would lose the last {{ $value | humanizeDuration }}.
 
+      - alert: VolmonPartitionUnread
+        expr: volmon_cluster_unread_partitions > 0
+        labels: {severity: critical, audience: operators}
+        annotations:
+          summary: "Partitions of the cluster that no worker is reading: {{ $value }}."
+
       - alert: VolmonReloadFailed
         expr: volmon_reload_failed == 1
         labels: {severity: warning, audience: operators}

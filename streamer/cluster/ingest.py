@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from streamer.cluster.formats import Message
 from streamer.cluster.link import Link
+from streamer.cluster.lookout import Lookout
 from streamer.cluster.routing import Router, packed
 from streamer.daemon.core import Core
 from streamer.daemon.daemon import Daemon, Figure
@@ -83,7 +84,7 @@ class Relay(Core):
 
 class IngestDaemon(Daemon):
     def __init__(self, wiring: Wiring, link: Link) -> None:
-        self._link, self._relay = link, Relay(wiring, link)
+        self._link, self._relay, self._lookout = link, Relay(wiring, link), Lookout(link)
         super().__init__(wiring, self._relay)
 
     def why_not_ready(self) -> str | None:
@@ -97,12 +98,17 @@ class IngestDaemon(Daemon):
         yield "cluster_published_ticks_total", "Ticks that NATS has stored.", self._relay.published_ticks
         yield "cluster_published_bytes_total", "The size of their messages.", self._relay.published_bytes
         yield "cluster_lost_ticks_total", "Ticks that could not be published.", self._relay.lost_ticks
+        yield "cluster_unread_partitions", "Partitions whose ticks no worker is reading.", len(self._lookout.unread)
         yield "cluster_errors_total", "Requests to NATS that failed.", self._link.trouble.count
 
     async def _live(self) -> None:
         await self._link.connect()
         await self._link.lay_out()
-        await super()._live()
+        lookout = asyncio.create_task(self._lookout.run())
+        try:
+            await super()._live()
+        finally:
+            await stop(lookout)
 
     async def _shut_down(self, pump: asyncio.Task[None]) -> None:
         deadline = asyncio.get_running_loop().call_later(_PARTING_SECONDS, self._relay.give_up)

@@ -10,7 +10,7 @@ from typing import TypeVar
 from nats.aio.client import Client
 from nats.errors import Error as NatsError
 from nats.js.api import AckPolicy, ConsumerConfig, Header, StreamConfig
-from nats.js.errors import APIError, NotFoundError
+from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
 from streamer.backoff import Backoff
 from streamer.cluster.config import ClusterConfig
@@ -92,6 +92,8 @@ class Link:
 
     def report(self, error: Exception) -> None:
         said = scrub(str(error) or type(error).__name__, self.config.password, *self.config.urls)
+        if isinstance(error, ServiceUnavailableError) and not error.description:
+            said = "JetStream does not answer; if this lasts, see that nats-server runs with -js"
         self.trouble.report(f"A request failed, and is tried again ({said}).")
 
     async def insist(self, request: Callable[[], Awaitable[Result]]) -> Result:

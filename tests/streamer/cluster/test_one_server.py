@@ -256,3 +256,16 @@ def test_a_missing_client_is_named(tmp_path, capsys, monkeypatch):
     (path := tmp_path / "volmon.toml").write_text('[cluster]\npartitions = 2\nurls = ["nats://127.0.0.1"]')
     assert main(["run", "--config", str(path), "--check", "nats"]) == 2
     assert "pip install nats-py" in capsys.readouterr().err
+
+
+async def test_a_partition_without_a_worker_is_reported_until_it_has_one(configure, tmp_path, caplog):
+    async with ingesting(path := configure(SINK, hold_seconds=1)) as (ingest, _):
+
+        async def unread(count):
+            return (await ingest.metrics())["cluster_unread_partitions",] == count
+
+        await ingest.pour(closes("2013", "2013-02"))
+        await until(lambda: unread(1))
+        assert "No worker is reading partition 0" in caplog.text
+        with worker(tmp_path / "worker", path.read_text()):
+            await until(lambda: unread(0))
