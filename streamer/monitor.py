@@ -79,6 +79,11 @@ class Monitor:
         """The length of the bars that are built for a symbol, known or not. Any thread may ask."""
         return self._plan_of(symbol).grid.bar or None
 
+    def can_go_on_from(self, other: "Monitor") -> bool:
+        """Whether every symbol's state from `other` would still be of use here. Any thread may ask."""
+        symbols = {"", *self._own_plans, *other._own_plans}  # no symbol has the first name, so it has the shared plan
+        return all(self._plan_of(symbol).identity == other._plan_of(symbol).identity for symbol in symbols)
+
     def save(self, symbol: str) -> State:
         row = self._rows[symbol]
         return {

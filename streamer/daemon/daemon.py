@@ -102,9 +102,8 @@ class Daemon:
             wiring.sinks = [next((kept for kept in old.sinks if kept[0] == new[0]), new) for new in wiring.sinks]
             await self.outbox.use([sink for _, sink in wiring.sinks])
             recipes = {source.name: source.recipe for source in wiring.sources}
-            changed = [
-                feed for feed in self.feeds.values() if feed.ended or feed.source.recipe != recipes.get(feed.name)
-            ]
+            afresh = not wiring.monitor.can_go_on_from(old.monitor)  # a feed brings its history only as it starts
+            changed = [f for f in self.feeds.values() if afresh or f.ended or f.source.recipe != recipes.get(f.name)]
             await asyncio.gather(*(self.feeds.pop(feed.name).stop() for feed in changed))
             try:
                 await self._reload_symbols(old)

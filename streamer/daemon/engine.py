@@ -147,7 +147,7 @@ class Engine:
             if count < _MOST_NAMED:
                 log.warning("%s starts afresh, and its saved state is set aside: %s.", symbol or "Each group", reason)
             elif count == _MOST_NAMED:
-                log.warning("More symbols start afresh; the table set_aside in the state folder names them all.")
+                log.warning("More symbols start afresh; with a state folder, its table set_aside names them all.")
         return len(refusals)
 
     def _save_all_again(self) -> None:

@@ -1,5 +1,6 @@
 """A configuration, checked through and made into the parts that it describes. Nothing is opened or connected."""
 
+import logging
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from streamer.sinks.base import Sink
 from streamer.sinks.config import SinkConfig, TerminalConfig, create_sink
 
 _ANY_SYMBOL = ""  # one with no settings of its own
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +49,8 @@ class Wiring:
             _check_folder("recording", config.recording.folder)
         self.listed = {symbol for source in self.sources for symbol in source.symbols}
         self.open_feeds = {source.name for source in self.sources if not source.symbols}
+        for symbol in config.symbols.keys() - self.listed if not self.open_feeds else ():
+            log.warning("The settings of %r are not used: no feed lists that symbol.", symbol)
         self.bar_grid = self._common_bar([_ANY_SYMBOL, *config.symbols])  # 0: no bars are built
 
     def wants(self, symbol: str) -> bool:

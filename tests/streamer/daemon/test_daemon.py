@@ -174,3 +174,26 @@ async def test_the_token_guards_all_but_the_probes(monkeypatch):
                 assert await status("/metrics", right) == 200
             daemon.stop()
             await task
+
+
+async def test_a_reload_that_changes_the_model_warms_up_again_on_the_followed_file(tmp_path):
+    def write(last):
+        rows = ("{time},{symbol},{price}\n".format(**as_message(tick)) for tick in closes("2013", last))
+        path.write_text("time,symbol,price\n" + "".join(rows))
+
+    def following(model):
+        return Wiring(msgspec.convert({"model": model, "feeds": [feed]}, Config))
+
+    feed, alerts = {"type": "file", "path": str(path := tmp_path / "closes.csv"), "poll": 0.05}, []
+    write("2015-01-14")
+    with Daemon(following("auto")) as daemon, daemon.bus.subscription(lambda output: alerts.extend(output.alerts)):
+        task = asyncio.create_task(daemon.run())
+        try:
+            await eventually(lambda: daemon.why_not_ready() is None)
+            await daemon.reload(following("ewma"))
+            await eventually(lambda: daemon.why_not_ready() is None)
+            write("2015-01-16")
+            await eventually(lambda: ("CHF", "2015-01-15", "firing") in [(a.symbol, a.time, a.status) for a in alerts])
+        finally:
+            daemon.stop()
+            await task
