@@ -32,7 +32,7 @@ class Watch:
         above: Sequence[float] = (),
     ) -> None:
         if LEVEL in detectors and not above:
-            raise ValueError(f"the detector {LEVEL!r} needs a volatility to stay below")
+            raise ValueError(f"the detector {LEVEL!r} needs a volatility to alert above")
         self._detectors = choose(detectors, model)
         self._fixed = {name: self._fixed_strength(name, score) for name, score in (thresholds or {}).items()}
         self._shares = shares([name for name in self._detectors if name not in self._fixed])

@@ -14,6 +14,7 @@ from streamer.sinks.config import SinkConfig
 from streamer.strict_toml import convert, read_toml, within
 
 _VENUE_BAR = "1m"
+_LIKELY_PERCENT = 10
 # The keys that hold a path, or tables with one in them.
 _PATH_KEYS = (
     "state_dir",
@@ -72,6 +73,9 @@ def load_config(path: Path | str) -> Config:
         config = convert(document, Config)
         for symbol, own in config.symbols.items():
             convert(own, Settings, within("symbols", symbol))
+        for levels in (config.above, *(own.get("above", ()) for own in config.symbols.values())):
+            if (highest := max(levels, default=0)) >= _LIKELY_PERCENT:
+                raise ValueError(f"above takes fractions: for {highest:g}%, write {highest / 100:g}")
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     groups = {name: group.loaded(path.parent) for name, group in config.groups.items()}

@@ -15,9 +15,10 @@ from streamer.market.calendars import calendar_named, zone_named
 from streamer.market.cleaning import Split
 from streamer.market.grid import Grid
 from streamer.settings import SYMBOL_KEYS, Settings
-from streamer.times import DAY, SECOND, parse_duration
+from streamer.times import DAY, SECOND, format_duration, parse_duration
 
 _SHORTEST_BAR, _LONGEST_BAR = SECOND // 1000, 28 * DAY
+_MOST_MISFIT = 2
 
 
 class Plan:
@@ -28,6 +29,9 @@ class Plan:
         calendar = calendar_named(settings.calendar) if settings.calendar is not None else None
         zone = zone_named(calendar.zone if calendar else settings.timezone or "UTC")
         self.grid = Grid(_bar_length(settings.bar), zone, calendar)
+        self._fitted_bar = parse_duration(settings.fitted_bar) if settings.fitted_bar and settings.parameters else 0
+        if misfit := self.misfit(self.grid.bar):
+            raise InputError(misfit)
         self.rate = None if settings.alert_rate is None else AlertRate.parse(settings.alert_rate)
         self.splits = [Split.parse(text) for text in settings.splits]
         if not all(0 < level < math.inf for level in settings.above):
@@ -47,7 +51,9 @@ class Plan:
             if key not in SYMBOL_KEYS:
                 raise InputError(f"the symbol {symbol!r} cannot set {key!r}; {suggestion(key, list(SYMBOL_KEYS))}")
         values: dict[str, Any] = {key: getattr(settings, key) for key in SYMBOL_KEYS}
-        inherited = settings.parameters if own.get("model", settings.model) == settings.model else {}
+        inherited = settings.parameters
+        if own.get("model", settings.model) != settings.model:
+            inherited, values["fitted_bar"] = {}, None
         try:
             merged = msgspec.convert(values | {"parameters": {}} | own, Settings)
             return cls(
@@ -72,6 +78,13 @@ class Plan:
             "calendar": settings.calendar or "",
             "seed": str(settings.seed),
         }
+
+    def misfit(self, length: int) -> str | None:
+        """Why the parameters do not hold for bars of this length, if they do not."""
+        if not (length and self._fitted_bar) or 1 / _MOST_MISFIT <= length / self._fitted_bar <= _MOST_MISFIT:
+            return None
+        fitted, used = format_duration(self._fitted_bar), format_duration(length)
+        return f"the parameters were fitted on bars of {fitted} and do not hold for bars of {used}: fit them again"
 
     def filter(self, symbol: str, step: float) -> filters.Filter:
         text = f"{self.settings.seed}:{symbol}".encode(errors="surrogatepass")

@@ -28,6 +28,7 @@ class Series:
     step: float  # a bar, in trading years
     last_price: float
     times: Floats = field(default_factory=lambda: np.empty(0))  # of the returns, in nanoseconds
+    length: int | None = None  # of a bar, in nanoseconds; None if prices come at irregular times
 
 
 def collect_series(events: Iterable[Event], settings: Settings) -> dict[str, Series]:
@@ -51,4 +52,5 @@ def _series(symbol: str, rows: "array[float]", monitor: Monitor) -> Series:
     used = np.isfinite(moves)
     if not used.all():
         log.warning("%s: stale prices or splits left out: %d.", printable(symbol), np.count_nonzero(~used))
-    return Series(returns[used], moves[used], monitor.pace(symbol)[0], float(prices[-1]), times[used])
+    step, length = monitor.pace(symbol)[0], monitor.status(symbol).bar_length
+    return Series(returns[used], moves[used], step, float(prices[-1]), times[used], length)

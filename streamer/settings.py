@@ -12,6 +12,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     model: str = "auto"
     parameters: dict[str, Any] = {}
+    fitted_bar: str | None = None  # the length of bar that the parameters hold for
     detectors: tuple[str, ...] = ()  # none: the default for the model
     alert_rate: str | None = None  # "2/year"; none: by the length of a bar
     thresholds: dict[str, float] = {}  # fixed thresholds, by detector

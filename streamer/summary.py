@@ -101,7 +101,9 @@ class Summary:
 def left_out(monitor: Monitor) -> str | None:
     """A sentence that counts the dropped prices by reason, if there were any."""
     dropped = [f"{count:,} {_REASONS[reason]}" for reason, count in monitor.dropped.items() if count]
-    return f"Prices left out: {', '.join(dropped)}." if dropped else None
+    misplaced = monitor.dropped["outside_hours"] > monitor.observations / 4
+    hint = " If the times are not the exchange's own, give --timezone." * misplaced
+    return f"Prices left out: {', '.join(dropped)}.{hint}" if dropped else None
 
 
 def _rise(alert: Alert) -> float:

@@ -4,6 +4,7 @@ A bar takes two calls, `prepare` and `conclude`, so that the filters of many sym
 """
 
 import copy
+import logging
 import math
 from collections import Counter
 from collections.abc import Callable
@@ -24,7 +25,9 @@ from streamer.records import Alert, DetectorScore, Output, Row, SymbolStatus
 from streamer.times import DAY, HOUR, MINUTE, format_time
 
 _LONGEST_STEP = 20.0  # bars; the rest of a longer stretch scales the return, and moves the filter's state no further
-_OVERDUE = 5  # bars
+_OVERDUE, _SPACING_KNOWN = 5, 20  # bars
+
+log = logging.getLogger(__name__)
 
 
 class Tracker:
@@ -77,6 +80,8 @@ class Tracker:
         if move is None or timeline is None:
             return
         self._bars += 1
+        if self._bars == _SPACING_KNOWN and (misfit := self._plan.misfit(self._cleaner.length)):
+            log.warning("For %r, %s.", self.symbol, misfit)
         if estimate is not None:
             self._row = self._assess(bar, move, estimate, timeline, output)
         elif self._row is not None and move.stalled:

@@ -47,10 +47,10 @@ def fit(
     """
     from filters.factor.model import VARIANTS
     from streamer.models import create_model
-    from streamer.parameter_files import parameter_file
+    from streamer.parameter_files import holds_only_a_fit, parameter_file
 
-    if out is not None and out.exists() and any(path.exists() and out.samefile(path) for path in paths):
-        raise InputError(f"--out would overwrite the tape {out}")
+    if out is not None and out.is_file() and not holds_only_a_fit(out):
+        raise InputError(f"--out would overwrite {out}, which holds more than an earlier fit")
     # A fit can take minutes, and would be lost.
     if out is not None and out.is_dir():
         raise InputError(f"--out must name a file, and {out} is a folder")
@@ -72,7 +72,8 @@ def fit(
         _print_fits(fits, refusals)
     sound = {symbol: result for symbol, result in fits.items() if result.converged}
     if out is not None and sound:
-        out.write_text(parameter_file(sound, bar, shared=len(series) == 1), encoding="utf-8")
+        lengths = {symbol: one.length for symbol, one in series.items()}
+        out.write_text(parameter_file(sound, lengths, bar, shared=len(series) == 1), encoding="utf-8")
     if len(sound) < len(series):
         raise Exit(1)
 

@@ -64,7 +64,7 @@ def hedge(
     }
     hedgers |= {level: parse_fraction(level, "--volatility", "35%") for level in volatility or ()}
     try:
-        contract = hedges.Contract(strike, expiry, parse_fraction(rate, "--rate", "5%"), put, shares)
+        contract = hedges.Contract(strike, expiry, parse_fraction(rate, "--rate", "5%", largest=1), put, shares)
         if paths:
             series = load_series(paths, tape, bar, split)
         else:

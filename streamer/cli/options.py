@@ -40,7 +40,7 @@ class MonitorFlags:
     model: Model = None
     param: Parameters = None
     detector: Annotated[
-        list[str] | None, Option(metavar="NAME", help="hypothesis, fisher, kl, regime or onset. Repeats.")
+        list[str] | None, Option(metavar="NAME", help="onset, hypothesis, fisher, kl, regime or level. Repeats.")
     ] = None
     alert_rate: Annotated[
         str | None, Option(metavar="N/PERIOD", help="How often a symbol may disturb you: 2/year, 1/day.")
@@ -140,7 +140,9 @@ def parse_fraction(text: str, flag: str, example: str, largest: float = 5) -> fl
 def _lay_over(given: dict[str, Any], values: dict[str, Any], model: str) -> dict[str, Any]:
     merged = values | given
     # Parameters that a file gives for one model mean nothing to another.
-    kept = values.get("parameters", {}) if given.get("model", model) == model else {}
+    kept = values.get("parameters", {})
+    if given.get("model", model) != model:
+        kept, merged["fitted_bar"] = {}, None
     merged["parameters"] = kept | given.get("parameters", {})
     merged["thresholds"] = values.get("thresholds", {}) | given.get("thresholds", {})
     merged["splits"] = (*values.get("splits", ()), *given.get("splits", ()))

@@ -52,6 +52,8 @@ def replay(
             if folder:
                 folder.write(output)
     print(*summary.lines(), sep="\n")
+    if out and (out / "report.html").exists():
+        log.warning("The report and the scores in %s are from an earlier back-test, not from this replay.", out)
     written = [str(out / name) for name in names] if out else []
     print(
         printable(f"Wrote {', '.join(written[:-1])} and {written[-1]}.")
@@ -75,14 +77,18 @@ def read_events(paths: list[Path], tape: TapeFlags, settings: Settings) -> "Iter
         log.warning("These look like ticks, and each will count as a bar; --bar 1m would gather them into minutes.")
 
     def events() -> "Iterator[Event]":
-        unseen = {split.symbol for split in map(Split.parse, settings.splits) if split.symbol}
+        named = [("split", split.symbol) for split in map(Split.parse, settings.splits) if split.symbol]
+        named += [("weight", symbol) for group in settings.groups.values() for symbol in group.weights]
+        named += [("table of settings", symbol) for symbol in settings.symbols if not tape.symbols]
+        unseen = {symbol for _, symbol in named}
         for event in with_progress(tapes, lambda: f"Replaying: {tapes.progress:.0%}"):
             if unseen:
                 unseen.difference_update(event.symbols)
             yield event
         for skipped in tapes.skipped:
             log.warning("%s", skipped)
-        for symbol in sorted(unseen):
-            log.warning("The split of %s was not applied: no such symbol was read.", printable(symbol))
+        for what, symbol in dict.fromkeys(named):
+            if symbol in unseen:
+                log.warning("The %s of %s was not applied: no such symbol was read.", what, printable(symbol))
 
     return events()

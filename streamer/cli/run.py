@@ -82,10 +82,15 @@ def run(
 
 
 def _describe(wiring: "Wiring") -> None:
+    from streamer.feeds.config import FileConfig
+
     print("The configuration is good.")
     for source in wiring.sources:
         count = len(source.symbols)
         symbols = f"{count} symbols" if count > 5 else ", ".join(source.symbols) or "any symbol"
         print(printable(f"feed: {source.name} ({symbols})"))
+    for feed in wiring.config.feeds:
+        if isinstance(feed, FileConfig) and not Path(feed.path).exists():
+            print(printable(f"note: there is no {feed.path} yet, so the daemon would wait for it"))
     for _, sink in wiring.sinks:
         print(printable(f"sink: {sink.name}"))

@@ -11,6 +11,7 @@ from streamer.tapes.sources import Source
 
 _FIRST_PRICE = 100.0
 _LARGEST_LEVEL = 600  # its exponential is still a float
+_ENOUGH, _LARGEST_USUAL = 100, 0.2  # returns, and their median size: not even a coin moves so in half its months
 
 
 def as_prices(parts: Iterable[Rows], scale: float, source: Source) -> Iterator[Rows]:
@@ -25,6 +26,8 @@ def as_prices(parts: Iterable[Rows], scale: float, source: Source) -> Iterator[R
                 openings.append(take(rows, own[:1]) | opening)
             level[own] = np.cumsum(np.append(levels.get(symbol, 0.0), rows["price"][own] * scale))[1:]
             levels[symbol] = level[own[-1]]
+        if scale == 1 and len(level) >= _ENOUGH and np.median(np.abs(rows["price"])) > _LARGEST_USUAL:
+            raise source.refusal("its values are too large for returns such as 0.01; try --returns percent")
         if np.abs(level).max() > _LARGEST_LEVEL:
             raise source.refusal("its values are too large to be log returns; check --returns and --price-column")
         prices = concatenate([*openings, rows | {"price": _FIRST_PRICE * np.exp(level)}])

@@ -2,7 +2,7 @@
 
 const PAGE = 12;
 const listing = { name: "all", length: PAGE };
-const times = (ratio) => (ratio == null ? "" : `×${ratio.toFixed(1)}`);
+const times = (ratio) => (ratio == null ? "" : `×${ratio.toFixed(2)}`);
 const readable = (time) => time.replace("T", " ").replace("Z", "");
 
 function signedPercent(logReturn) {
@@ -11,11 +11,11 @@ function signedPercent(logReturn) {
 }
 
 const ALERTS = {
-  headings: ["Time", "Symbol", "Outcome", "Volatility", "Price", "What it said"],
+  headings: ["Time", "Symbol", "Outcome", "Volatility after", "Price after", "What it said"],
   cells: (alert) => [alert.verdict, times(alert.turbulence), signedPercent(alert.change), alert.message],
 };
 const MISSES = {
-  headings: ["Onset", "Symbol", "Outcome", "Volatility", "Note"],
+  headings: ["Onset", "Symbol", "Outcome", "Volatility after", "Note"],
   cells: (miss) => {
     const notes = [
       miss.label,

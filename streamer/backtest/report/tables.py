@@ -63,8 +63,9 @@ def confusion_table(alerts: AlertScores) -> Table:
         "False positives": "calm stretches with a wrong alert",
         "True negatives": "other calm stretches",
     }
-    shares = ("Positive predictive value", "Negative predictive value", "Sensitivity", "Specificity", "Accuracy")
-    rows = [row(name, meaning, ",") for name, meaning in counts.items()] + [row(name, "", ".1%") for name in shares]
+    rows = [row(name, meaning, ",") for name, meaning in counts.items()]
+    rows.append(row("Positive predictive value", "by stretch; precision is by alert", ".1%"))
+    rows += [row(name, "", ".1%") for name in ("Negative predictive value", "Sensitivity", "Specificity", "Accuracy")]
     return Table(("", "volmon", "z-score rule"), rows)
 
 

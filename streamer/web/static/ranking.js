@@ -29,7 +29,7 @@ export function showRanking({ symbols, matches }, shown, mostRows) {
   );
 
   const hasMore = matches > symbols.length;
-  const none = byId("search").value.trim() ? "No symbol matches." : "Waiting for the first prices.";
+  const none = byId("search").value.trim() ? "No symbol matches." : "No symbols yet.";
   setText(byId("shown"), hasMore ? `${format.count(symbols.length)} of ${format.count(matches)}` : matches ? "" : none);
   byId("more").hidden = !hasMore || symbols.length >= mostRows;
 }

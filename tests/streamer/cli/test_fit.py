@@ -78,8 +78,8 @@ def test_bad_input_gets_one_sentence(flags, complaint, capsys):
 
 def test_any_symbol_survives_the_parameter_file():
     symbol, fit = 'a"]\n\x7f\\é😀', filters.fit("ewma", RETURNS)
-    document = tomllib.loads(parameter_file({symbol: fit}, "5m", shared=False))
-    assert document["symbols"] == {symbol: {"parameters": fit.options | fit.parameters}}
+    document = tomllib.loads(parameter_file({symbol: fit}, {symbol: 300 * 10**9}, "5m", shared=False))
+    assert document["symbols"] == {symbol: {"fitted_bar": "5m", "parameters": fit.options | fit.parameters}}
     assert document["bar"] == "5m"
 
 
@@ -103,3 +103,29 @@ def test_what_was_left_out_is_named_in_plain_words(caplog):
         tape.write("2013-01-29,-37\n")
     assert main(["fit", "tape.csv"]) == 0
     assert caplog.messages == ["Prices left out: 1 at or below zero."]
+
+
+def test_only_an_earlier_fit_is_written_over():
+    write_tape(close=RETURNS)
+    assert [main(["fit", "tape.csv", "--out", "fit.toml"]) for _ in range(2)] == [0, 0]
+    edited = Path("fit.toml").read_text() + '[[sinks]]\ntype = "terminal"\n'
+    for text in (edited, 'model = "auto"\n', '{"mine": 1}'):
+        Path("fit.toml").write_text(text)
+        assert main(["fit", "tape.csv", "--out", "fit.toml"]) == 2
+        assert Path("fit.toml").read_text() == text
+
+
+@pytest.mark.parametrize("symbols", [["tape"], ["tape", "other"]])
+def test_a_daily_fit_is_not_used_on_minutes_without_a_word(symbols, capsys, caplog):
+    write_tape(**dict.fromkeys(symbols, RETURNS))
+    assert main(["fit", "tape.csv", "--out", "fit.toml"]) == 0
+    assert main(["replay", "tape.csv", "--config", "fit.toml"]) == 0 and "fitted on" not in caplog.text
+    minutes = pd.read_csv("tape.csv").assign(date=pd.date_range("2020-01-01", periods=801, freq="min"))
+    minutes.to_csv("tape.csv", index=False)
+    complaint = "fitted on bars of 1d and do not hold for bars of 1m"
+    assert main(["replay", "tape.csv", "--config", "fit.toml", "--model", "ewma", "--param", "decay=0.9"]) == 0
+    assert complaint not in caplog.text
+    assert main(["replay", "tape.csv", "--config", "fit.toml"]) == 0 and complaint in caplog.text
+    capsys.readouterr()
+    assert main(["replay", "tape.csv", "--config", "fit.toml", "--bar", "1m"]) == 2
+    assert complaint in capsys.readouterr().err

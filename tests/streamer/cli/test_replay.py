@@ -146,3 +146,20 @@ def test_a_split_of_a_symbol_that_never_comes_is_reported(command, tape, caplog)
     assert [message for message in caplog.messages if "split of" in message] == [
         "The split of ACNE was not applied: no such symbol was read."
     ]
+
+
+def test_settings_and_weights_that_match_no_symbol_are_reported(tape, tmp_path, caplog):
+    (config := tmp_path / "own.toml").write_text('symbols.acme.model = "ewma"\nsymbols.ACME.seed = 1')
+    assert main(["replay", str(tape), "--config", str(config), "--group", "g", "--weight", "ACNE=1"]) == 0
+    assert [message.split(" was not")[0] for message in caplog.messages if "no such symbol" in message] == [
+        "The weight of ACNE",
+        "The table of settings of acme",
+    ]
+
+
+def test_percentages_are_not_taken_for_fractions(tape, tmp_path, capsys):
+    (config := tmp_path / "own.toml").write_text("above = [40]")
+    assert main(["replay", str(tape), "--config", str(config)]) == 2
+    assert "for 40%, write 0.4" in capsys.readouterr().err
+    (returns := tmp_path / "returns.csv").write_text("return\n" + "0.7\n-0.6\n" * 100)
+    assert [main(["replay", str(returns), "--returns", unit]) for unit in ("decimal", "percent")] == [2, 0]

@@ -51,3 +51,11 @@ def test_the_seed_decides_the_tape(capsys):
 def test_bad_input_gets_one_sentence(flags, complaint, capsys):
     assert main(["simulate", *flags]) == 2
     assert complaint in capsys.readouterr().err
+
+
+def test_only_a_simulated_tape_is_written_over(tmp_path):
+    command = ["simulate", "--bars", "5", "--out", str(path := tmp_path / "prices.csv")]
+    assert [main(command), main([*command, "--model", "msv"]), main(command)] == [0, 0, 0]
+    path.write_text(mine := "time,close\n2020-01-02,5\n")
+    assert main(command) == 2 and path.read_text() == mine
+    assert main([*command[:-1], str(tmp_path / "prices.parquet")]) == 2
