@@ -1,7 +1,10 @@
 """How good the alerts are, and how well they keep to a budget, on real tapes."""
 
+import contextlib
+import json
 import os
 import runpy
+import tempfile
 from functools import cache
 from pathlib import Path
 
@@ -10,6 +13,7 @@ import pandas as pd
 
 import filters
 from detectors import Watch
+from streamer.cli.app import main as volmon
 from streamer.monitor import Monitor
 from streamer.replay import replay
 from streamer.settings import Settings
@@ -18,6 +22,7 @@ from streamer.tapes import TapeOptions, read_tapes
 DESIGNED_ON = ("AEX", "BTC", "EURUSD", "IBM", "NIKKEI", "XOM")
 HELD_OUT = ("BRENT", "DAX", "EURJPY", "JPM", "MSFT", "SPX")
 INTRADAY = ("ibm_5min_2007_2014.csv", "btcusd_1min_2023-03_binanceus.csv", "btcusd_1min_2018Q4_bitfinex.csv.gz")
+HOURLY = ("btcusd_1h_2019_2026_mt5.csv", "gbpusd_1h_2015_2023_mt5.csv")
 DISTURBING = ("firing", "escalated")
 
 
@@ -30,6 +35,12 @@ def per_day(tape):
     rows, alerts = replayed(tape)
     days = {row.time // 86_400_000_000_000 for row in rows}
     return sum(alert.kind == "volatility" and alert.status in DISTURBING for alert in alerts) / len(days)
+
+
+def backtested(tape):
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(None):
+        assert volmon(["backtest", str(tape), "--out", folder]) == 0
+        return json.loads(Path(folder, "scores.json").read_text())["alerts"]
 
 
 @cache
@@ -72,9 +83,12 @@ def main():
         figures = [ours[key] for key in ("per_252_bars", "precision", "recall", "f1")]
         cells = " | ".join(f"{figure:.2f}" for figure in (*figures, rule["precision"], ours["f1"] / rule["f1"]))
         print(f"| {name} | {cells} |")
-    print("\n| Intraday tape | Alerts a day |\n|---|--:|")
-    for tape in INTRADAY:
-        print(f"| {tape} | {per_day(data / 'intraday' / tape):.2f} |")
+    print("\n| Intraday tape | Alerts a day | Precision | Recall | F1 | Rule's F1 |\n|---|--:|--:|--:|--:|--:|")
+    for tape in (*INTRADAY, *HOURLY):
+        scores = backtested(data / "intraday" / tape)
+        ours, rule = scores["volmon"], scores["z_rule"]
+        figures = [ours["rate"], *(ours[key]["value"] for key in ("precision", "recall", "f1")), rule["f1"]["value"]]
+        print(f"| {tape} |", *(f"{figure:.2f} |" for figure in figures))
 
 
 if __name__ == "__main__":
