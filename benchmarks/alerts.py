@@ -1,6 +1,7 @@
 """How good the alerts are, and how well they keep to a budget, on real tapes."""
 
 import contextlib
+import io
 import json
 import os
 import runpy
@@ -38,7 +39,7 @@ def per_day(tape):
 
 
 def backtested(tape):
-    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(None):
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
         assert volmon(["backtest", str(tape), "--out", folder]) == 0
         return json.loads(Path(folder, "scores.json").read_text())["alerts"]
 
