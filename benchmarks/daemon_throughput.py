@@ -3,6 +3,7 @@
 import asyncio
 import sys
 import time
+from collections import defaultdict
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from streamer.market.observations import SECOND, Tick
 from tests.streamer.feeds.venues import Server
 
 SYMBOLS = [f"S{number}-USD" for number in range(10)]
-TICKS, ROUNDS = 150_000, 3
+TICKS, ROUNDS, TURNS = 150_000, 2, 5
 START = 1_700_000_000 * SECOND
 
 BARE_LOOP = """
@@ -73,11 +74,13 @@ def best(rounds):
 
 
 async def measure():
-    frames = trades(TICKS * (ROUNDS + 1))
-    results = {"`websockets` + `json.loads`": await bare_loop(frames[:TICKS])}
-    for bar in ("1m", "1s"):
-        results[f"`volmon run --bar {bar}`"] = await daemon(frames, bar)
-    return results
+    """The readers take turns, because a shared machine's speed drifts over seconds."""
+    frames, turns = trades(TICKS * (ROUNDS + 1)), defaultdict(list)
+    for _ in range(TURNS):
+        turns["`websockets` + `json.loads`"].append(await bare_loop(frames[:TICKS]))
+        for bar in ("1m", "1s"):
+            turns[f"`volmon run --bar {bar}`"].append(await daemon(frames, bar))
+    return {name: max(results) for name, results in turns.items()}
 
 
 def main():
@@ -87,7 +90,7 @@ def main():
     print(
         f"A loopback server sends Coinbase trades in {len(SYMBOLS)} symbols, one a message, as fast as they are read. "
         "The daemon has the default model and a state folder, and is timed until its monitor has dealt with the last "
-        f"trade. Best of {ROUNDS} rounds of {TICKS:,}.\n"
+        f"trade. The readers take {TURNS} turns, each of {ROUNDS} rounds of {TICKS:,}, and the best round counts.\n"
     )
     print("| Reader | Ticks a second | Share of the bare loop's | Processor µs a tick |\n|---|--:|--:|--:|")
     for name, (rate, cost) in results.items():
