@@ -70,10 +70,13 @@ class Engine:
 
     async def snapshot(self) -> Snapshot:
         """Every symbol as it is now or, while the monitor is busy, as it last was."""
-        if self._refresh is None or self._refresh.done():
-            self._refresh = asyncio.create_task(self._take_snapshot())
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(asyncio.shield(self._refresh), _SNAPSHOT_PATIENCE)
+            async with asyncio.timeout(_SNAPSHOT_PATIENCE):
+                if self._refresh and not self._refresh.done():
+                    await asyncio.shield(self._refresh)  # it began before this call, so it is too old to be the answer
+                if self._refresh is None or self._refresh.done():
+                    self._refresh = asyncio.create_task(self._take_snapshot())
+                await asyncio.shield(self._refresh)
         return self._snapshot
 
     async def symbols(self) -> list[str]:
@@ -154,12 +157,13 @@ class Engine:
         self.worker.run(self.core.mark_all_unsaved)
 
     async def _take_snapshot(self) -> None:
-        now = time.time_ns()
+        """Ticks pass between the slices, so they are counted first: each symbol then shows all that were counted."""
+        now, counts = time.time_ns(), await self.worker.run(self.core.tick_counts)
         taken: dict[str, SymbolStatus] = {}
         async for statuses, _ in self._for_each(await self.symbols(), lambda symbol: self.core.status(symbol, now)):
             taken |= statuses
         groups = await self.worker.run(lambda: self.core.monitor.groups.status())
-        self._snapshot = Snapshot(taken, *await self.worker.run(self.core.tick_counts), groups)
+        self._snapshot = Snapshot(taken, *counts, groups)
 
     async def _for_each(
         self, symbols: Iterable[str], work: Callable[[str], Result | None]

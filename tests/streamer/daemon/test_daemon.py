@@ -13,6 +13,7 @@ from streamer.config import Config
 from streamer.daemon import core, engine
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.http import serving
+from streamer.daemon.intake import Parcel
 from streamer.daemon.wiring import Source, Wiring
 from streamer.errors import InputError
 from streamer.market.observations import DAY, SECOND, Tick
@@ -69,6 +70,21 @@ async def test_while_the_monitor_is_held_up_a_burst_is_merged_and_metrics_still_
         metrics = await run.metrics()
     assert metrics["ticks_total",] + metrics["queue_merged_ticks_total", "tap"] == len(ticks)
     assert [(row.time, row.price) for row in run.rows] == [(row.time, row.price) for row in calm.rows] != []
+
+
+async def test_a_scrape_counts_no_tick_whose_bar_it_does_not_show(monkeypatch):
+    days, status = closes(symbols=("USD",)), core.Core.status
+
+    def status_and_then_a_tick(self, *arguments):
+        taken = status(self, *arguments)
+        self.step([Parcel("tap", [days[3]], dated=True, arrived=0)])
+        return taken
+
+    async with running() as run:
+        await run.pour(days[:3])
+        monkeypatch.setattr(core.Core, "status", status_and_then_a_tick)
+        metrics = await run.metrics()
+    assert (metrics["ticks_total",], metrics["bars_total", "USD"]) == (3, 2)
 
 
 async def test_a_reload_retires_a_symbol_and_a_later_one_brings_it_back(tmp_path):
