@@ -26,6 +26,7 @@ Result = TypeVar("Result")
 _SLICE_SECONDS = 0.0005  # how long work on all the symbols may keep a tick waiting
 _SNAPSHOT_PATIENCE = 2.0  # seconds; a compile or a fit must not hold up a scrape
 _PAUSE, _REST = 3, 6  # after a checkpoint's slice and after its end, in its own time: so it takes a tenth at most
+_FIRST_PAUSE, _FIRST_EFFORT = 9, 0.5  # longer pauses keep alerts prompt, but would let a large checkpoint grow old
 _WRITE_BYTES = 16 << 20
 _RESTORE_SYMBOLS = 200
 _MOST_NAMED = 5
@@ -98,7 +99,8 @@ class Engine:
         async for states, seconds in self._unsaved_states():
             staged += self._stage(states, urgent=False)
             effort += seconds
-            await asyncio.sleep(seconds * _PAUSE if gently else 0)
+            pause = _FIRST_PAUSE if effort < _FIRST_EFFORT else _PAUSE
+            await asyncio.sleep(seconds * pause if gently else 0)
             if staged >= _WRITE_BYTES:
                 staged = 0
                 if not await self._store.flush():
