@@ -15,10 +15,10 @@ import pandas as pd
 import filters
 from detectors import Watch
 from streamer.cli.app import main as volmon
-from streamer.monitor import Monitor
-from streamer.replay import replay
-from streamer.settings import Settings
-from streamer.tapes import TapeOptions, read_tapes
+from streamer.files.tapes import TapeOptions, read_tapes
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.settings import Settings
+from streamer.research.replay import replay
 
 DESIGNED_ON = ("AEX", "BTC", "EURUSD", "IBM", "NIKKEI", "XOM")
 HELD_OUT = ("BRENT", "DAX", "EURJPY", "JPM", "MSFT", "SPX")

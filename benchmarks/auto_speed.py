@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import filters
-from streamer.codec import encode_state
+from streamer.schema.codec import encode_state
 
 BARS, ROUNDS = 2000, 7
 

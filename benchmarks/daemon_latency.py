@@ -13,9 +13,9 @@ import numpy as np
 
 from benchmarks.live import daemon_on_a_venue, frame, pour, scrape, taken_in
 from streamer.market.observations import SECOND, Batch, Tick
-from streamer.monitor import Monitor
-from streamer.mqtt import Broker
-from streamer.settings import Settings
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.settings import Settings
+from streamer.net.mqtt import Broker
 from streamer.sinks.config import MqttSinkConfig
 from tests.servers import eventually, mosquitto
 from tests.streamer.feeds.venues import Server

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from websockets.frames import Frame, Opcode
 
-from streamer.times import format_time
+from streamer.common.times import format_time
 from tests.streamer.daemon.harness import Command
 from tests.streamer.feeds.venues import Coinbase
 

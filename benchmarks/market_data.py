@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from streamer.common.times import DAY, MINUTE, SECOND
+from streamer.files.tapes import TapeOptions, read_tapes
 from streamer.market.bars import BarBuilder
 from streamer.market.observations import Batch
-from streamer.monitor import Monitor
-from streamer.plan import Plan
-from streamer.replay import replay
-from streamer.settings import Settings
-from streamer.tapes import TapeOptions, read_tapes
-from streamer.times import DAY, MINUTE, SECOND
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.plan import Plan
+from streamer.monitor.settings import Settings
+from streamer.research.replay import replay
 
 LEARNING_DAYS = 60
 

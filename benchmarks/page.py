@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from streamer.market.observations import SECOND, Tick
-from streamer.records import Output, Row
+from streamer.monitor.records import Output, Row
 from streamer.web.trails import LONGEST, MOST_BARS
 from streamer.web.watchlist import Watchlist
 from tests.browser import browser_page

@@ -9,13 +9,13 @@ import msgspec
 import numpy as np
 
 from benchmarks.live import total
-from streamer.backoff import Backoff
-from streamer.config import Config
+from streamer.common.times import format_time
+from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.metrics import Metrics
 from streamer.daemon.wiring import Wiring
 from streamer.market.observations import SECOND
-from streamer.times import format_time
+from streamer.net.backoff import Backoff
 from streamer.web.watchlist import Watchlist
 from tests.servers import eventually
 from tests.streamer.feeds.venues import Kraken

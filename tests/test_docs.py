@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 from streamer.cli.app import main
-from streamer.config import load_config
+from streamer.config.file import load_config
 from tests.servers import program, wait_for
 from tests.streamer.web.harness import demo
 

@@ -10,8 +10,8 @@ from typing import Annotated
 import typer
 
 from streamer.cli.flag_groups import with_flag_groups
-from streamer.errors import InputError
-from streamer.text import printable
+from streamer.common.errors import InputError
+from streamer.common.text import printable
 
 # The command NAME is the function NAME in the module streamer.cli.NAME.
 COMMANDS = {

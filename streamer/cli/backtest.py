@@ -10,8 +10,8 @@ from typer import Option
 from streamer.cli.options import MonitorFlags
 from streamer.cli.replay import protect_inputs, read_events
 from streamer.cli.tape_options import TapeFlags, TapePaths
-from streamer.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, OutputFolder
-from streamer.text import printable
+from streamer.common.text import printable
+from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, OutputFolder
 
 _MANY_BARS = 100_000
 
@@ -42,13 +42,13 @@ def backtest(
       volmon backtest trades.csv --bar 1m --alert-rate 2/day --out results
       volmon backtest spx.csv --events crises.csv
     """
-    from streamer.backtest.evidence import Evidence
-    from streamer.backtest.report.page import write_report
-    from streamer.backtest.scores import REPORT, SCORES, write_json
-    from streamer.backtest.scoring import OTHER_BUDGETS, Backtest
-    from streamer.backtest.tracing import TracedMonitor
-    from streamer.backtest.verdict import verdict
-    from streamer.replay import replay
+    from streamer.research.backtest.evidence import Evidence
+    from streamer.research.backtest.report.page import write_report
+    from streamer.research.backtest.scores import REPORT, SCORES, write_json
+    from streamer.research.backtest.scoring import OTHER_BUDGETS, Backtest
+    from streamer.research.backtest.tracing import TracedMonitor
+    from streamer.research.backtest.verdict import verdict
+    from streamer.research.replay import replay
 
     protect_inputs([*paths, events], out, (ESTIMATES, ALERTS, GROUPS, MEMBERS, SCORES, REPORT))
     settings = flags.settings()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from streamer.text import printable
+from streamer.common.text import printable
 
 
 def print_columns(rows: Sequence[Sequence[str]]) -> None:

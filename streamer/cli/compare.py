@@ -11,12 +11,12 @@ from streamer.cli.columns import print_columns
 from streamer.cli.options import Bar, Seed, Splits, parse_parameters
 from streamer.cli.series import load_series
 from streamer.cli.tape_options import TapeFlags, TapePaths
-from streamer.errors import InputError
-from streamer.text import printable
+from streamer.common.errors import InputError
+from streamer.common.text import printable
 
 if TYPE_CHECKING:
     from streamer.cli.panels import FitOptions, Table
-    from streamer.series import Series
+    from streamer.research.series import Series
 
 _CLEAR = 3.0  # a log Bayes factor that counts as strong evidence: odds of twenty to one
 _ERRORS = {

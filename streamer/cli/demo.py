@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from streamer.cli.run import Listen
-from streamer.errors import InputError
+from streamer.common.errors import InputError
 
 
 def demo(
@@ -31,11 +31,11 @@ def demo(
       volmon demo --speed 2 --group euro
       volmon demo --config volmon.toml
     """
-    from streamer.config import Config, HttpConfig, load_config
+    from streamer.config.file import Config, HttpConfig, load_config
     from streamer.daemon.demo_feed import DemoFeed
-    from streamer.daemon.service import serve
     from streamer.daemon.wiring import Source, Wiring
-    from streamer.groups.settings import GroupSettings
+    from streamer.monitor.groups.settings import GroupSettings
+    from streamer.serve.service import serve
 
     if not speed > 0:
         raise InputError(f"--speed must be more than 0 days a second, not {speed:g}.")

@@ -12,12 +12,12 @@ from streamer.cli.columns import print_columns
 from streamer.cli.options import Bar, Parameters, Splits, parse_parameters
 from streamer.cli.series import load_series
 from streamer.cli.tape_options import TapeFlags, TapePaths
-from streamer.errors import InputError
-from streamer.text import printable
+from streamer.common.errors import InputError
+from streamer.common.text import printable
 
 if TYPE_CHECKING:
     from filters import Fit
-    from streamer.series import Series
+    from streamer.research.series import Series
 
 
 def fit(
@@ -46,8 +46,8 @@ def fit(
       volmon fit stocks.csv --model amsvj --param factors=3 --out stocks.json
     """
     from filters.factor.model import VARIANTS
-    from streamer.models import create_model
-    from streamer.parameter_files import holds_only_a_fit, parameter_file
+    from streamer.files.parameter_files import holds_only_a_fit, parameter_file
+    from streamer.research.models import create_model
 
     if out is not None and out.is_file() and not holds_only_a_fit(out):
         raise InputError(f"--out would overwrite {out}, which holds more than an earlier fit")

@@ -11,11 +11,11 @@ from streamer.cli.columns import print_columns
 from streamer.cli.options import Bar, Parameters, Splits, parse_fraction, parse_parameters
 from streamer.cli.series import load_series
 from streamer.cli.tape_options import TapeFlags
-from streamer.errors import InputError
-from streamer.text import printable
+from streamer.common.errors import InputError
+from streamer.common.text import printable
 
 if TYPE_CHECKING:
-    from streamer.hedges import Comparison, Contract, Hedger
+    from streamer.research.hedges import Comparison, Contract, Hedger
 
 DEFAULT_MODELS = ("auto", "garch", "ewma", "rolling")
 
@@ -53,7 +53,7 @@ def hedge(
       volmon hedge spx.csv --put --strike 5800 --model auto --model gjr
       volmon hedge --market 40% --strike 110 --expiry 25 --rate 5% --volatility 35% --volatility 40%
     """
-    from streamer import hedges
+    from streamer.research import hedges
 
     if paths and (market or market_param):
         raise InputError("give a tape or --market, not both")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from streamer.cli.tape_options import TapeFlags, TapePaths
-from streamer.text import printable
+from streamer.common.text import printable
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _UNITS = {"epoch": "counted from 1970", "excel": "a spreadsheet's day numbers"}
@@ -23,8 +23,8 @@ def inspect(
       volmon inspect spx.csv
       volmon inspect trades.csv --timezone America/New_York --json
     """
-    from streamer.tapes.description import describe
-    from streamer.tapes.reading import read_tapes
+    from streamer.files.tapes.description import describe
+    from streamer.files.tapes.reading import read_tapes
 
     tapes = read_tapes(paths, tape.options())
     found = describe(tapes)
@@ -37,7 +37,7 @@ def inspect(
 
 
 def _file_lines(file: dict[str, Any]) -> Iterator[str]:
-    from streamer.tapes.sample import listed
+    from streamer.files.tapes.sample import listed
 
     yield file["file"]
     facts = {

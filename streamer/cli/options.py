@@ -9,9 +9,9 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from typer import Option
 
-from streamer.errors import InputError
-from streamer.groups.settings import GroupSettings, ModelFile
-from streamer.settings import Settings
+from streamer.common.errors import InputError
+from streamer.monitor.groups.settings import GroupSettings, ModelFile
+from streamer.monitor.settings import Settings
 
 AnySettings = TypeVar("AnySettings", bound=Settings)
 
@@ -73,7 +73,7 @@ class MonitorFlags:
         """The configuration file, if there is one, with these flags laid over it."""
         if self.config is None:
             return self.over(Settings())
-        from streamer.config import load_config
+        from streamer.config.file import load_config
 
         return self.over(load_config(self.config))
 

@@ -16,11 +16,11 @@ from filters.factor.panel import FEWEST_RETURNS
 from filters.types import Floats
 from streamer.cli.columns import print_columns
 from streamer.cli.progress import with_progress
-from streamer.errors import InputError
-from streamer.groups.settings import MOST_FACTORS, ModelFile
-from streamer.series import Series
-from streamer.strict_toml import convert
-from streamer.text import printable
+from streamer.common.errors import InputError
+from streamer.common.text import printable
+from streamer.config.strict_toml import convert
+from streamer.monitor.groups.settings import MOST_FACTORS, ModelFile
+from streamer.research.series import Series
 
 _EMPTIEST = 0.5  # the share of bars that may hold a single symbol
 

@@ -11,10 +11,10 @@ from typer import Option
 from streamer.cli.options import MonitorFlags
 from streamer.cli.progress import with_progress
 from streamer.cli.tape_options import TapeFlags, TapePaths
-from streamer.errors import InputError
-from streamer.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, OutputFolder
-from streamer.settings import Settings
-from streamer.text import printable
+from streamer.common.errors import InputError
+from streamer.common.text import printable
+from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, OutputFolder
+from streamer.monitor.settings import Settings
 
 if TYPE_CHECKING:
     from streamer.market.observations import Event
@@ -36,9 +36,9 @@ def replay(
       volmon replay trades.csv.gz --bar 1m --alert-rate 1/day --out results
       volmon replay stocks.csv --group tech --out results
     """
-    from streamer.monitor import Monitor
-    from streamer.replay import replay
-    from streamer.summary import Summary
+    from streamer.monitor.monitor import Monitor
+    from streamer.research.replay import replay
+    from streamer.research.summary import Summary
 
     settings = flags.settings()
     names = (ESTIMATES, *((GROUPS, MEMBERS) if settings.groups else ()), ALERTS)
@@ -69,8 +69,8 @@ def protect_inputs(inputs: Sequence[Path | None], out: Path | None, names: Seque
 
 def read_events(paths: list[Path], tape: TapeFlags, settings: Settings) -> "Iterator[Event]":
     """Open the tapes at once. Reading them shows progress, and ends by logging what went unused."""
+    from streamer.files.tapes import read_tapes
     from streamer.market.cleaning import Split
-    from streamer.tapes import read_tapes
 
     tapes = read_tapes(paths, tape.options(settings))
     if tapes.ticks and settings.bar is None:

@@ -8,10 +8,10 @@ from msgspec.structs import replace
 from typer import Argument, Option
 
 from streamer.cli.options import MonitorFlags
-from streamer.text import printable
+from streamer.common.text import printable
 
 if TYPE_CHECKING:
-    from streamer.config import Config
+    from streamer.config.file import Config
     from streamer.daemon.wiring import Wiring
 
 Listen = Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve HTTP. Default: 127.0.0.1:9480.")]
@@ -28,7 +28,7 @@ class DaemonFlags:
     json_logs: Annotated[bool, Option("--json-logs", help="Log one JSON object a line.")] = False
 
     def over(self, config: "Config") -> "Config":
-        from streamer.config import RecordingConfig
+        from streamer.config.file import RecordingConfig
 
         recording = config.recording
         if self.record:
@@ -62,9 +62,9 @@ def run(
       volmon run --config volmon.toml --check
     """
     from streamer.cluster import service as cluster
-    from streamer.config import Config, load_config, with_default_bar
-    from streamer.daemon.service import checked_wiring, serve
+    from streamer.config.file import Config, load_config, with_default_bar
     from streamer.feeds.config import merge_venues, parse_shorthand
+    from streamer.serve.service import checked_wiring, serve
 
     def read() -> Config:
         config = daemon.over(monitor.over(load_config(monitor.config) if monitor.config else Config()))

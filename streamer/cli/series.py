@@ -8,11 +8,11 @@ from streamer.cli.replay import read_events
 from streamer.cli.tape_options import TapeFlags
 
 if TYPE_CHECKING:
-    from streamer.series import Series
+    from streamer.research.series import Series
 
 
 def load_series(paths: list[Path], tape: TapeFlags, bar: str | None, splits: list[str] | None) -> dict[str, "Series"]:
-    from streamer.series import collect_series
+    from streamer.research.series import collect_series
 
     settings = MonitorFlags(bar=bar, timezone=tape.timezone, calendar=tape.calendar, split=splits).settings()
     return collect_series(read_events(paths, tape, settings), settings)

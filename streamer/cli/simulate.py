@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from streamer.cli.options import MonitorFlags, Parameters, Seed
-from streamer.errors import InputError
+from streamer.common.errors import InputError
 
 MOST_BARS = 10_000_000
 
@@ -38,7 +38,7 @@ def simulate(
       volmon simulate --model amsv --param assets=10 --param factors=3 --out stocks.csv
       volmon simulate --config gjr.toml --bars 5000 --out like-spx.csv
     """
-    from streamer.simulated import simulated_tape
+    from streamer.research.simulated import simulated_tape
 
     chosen = model or (None if config else "garch")
     settings = MonitorFlags(model=chosen, param=param, bar=bar, seed=seed, config=config).settings()

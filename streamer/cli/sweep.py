@@ -14,15 +14,15 @@ from streamer.cli.options import Bar, MonitorFlags, Seed, Splits, parse_paramete
 from streamer.cli.progress import with_progress
 from streamer.cli.replay import protect_inputs, read_events
 from streamer.cli.tape_options import TapeFlags, TapePaths
-from streamer.errors import InputError
-from streamer.settings import Settings
-from streamer.text import printable
-from streamer.times import DAY, EPOCH, SECOND, parse_duration
+from streamer.common.errors import InputError
+from streamer.common.text import printable
+from streamer.common.times import DAY, EPOCH, SECOND, parse_duration
+from streamer.monitor.settings import Settings
 
 if TYPE_CHECKING:
-    from streamer.backtest.sweep.grid import Model
-    from streamer.backtest.sweep.jobs import Done, Job
-    from streamer.backtest.sweep.workers import Run, Streams
+    from streamer.research.backtest.sweep.grid import Model
+    from streamer.research.backtest.sweep.jobs import Done, Job
+    from streamer.research.backtest.sweep.workers import Run, Streams
 
 log = logging.getLogger(__name__)
 
@@ -65,11 +65,11 @@ def sweep(
       volmon sweep spx.csv --model auto --model ewma:decay=0.97 --alert-rate 2/year --test-from 2015-01-01
       volmon sweep prices/*.csv --scheduler tcp://127.0.0.1:8786
     """
-    from streamer.backtest.evidence import Evidence
-    from streamer.backtest.report.page import write_report
-    from streamer.backtest.scores import REPORT, SCORES, write_json
-    from streamer.backtest.sweep import grid, jobs, telling, workers
-    from streamer.backtest.sweep.search import SWEEP, search
+    from streamer.research.backtest.evidence import Evidence
+    from streamer.research.backtest.report.page import write_report
+    from streamer.research.backtest.scores import REPORT, SCORES, write_json
+    from streamer.research.backtest.sweep import grid, jobs, telling, workers
+    from streamer.research.backtest.sweep.search import SWEEP, search
 
     protect_inputs([*paths, events], out, (SCORES, SWEEP, REPORT))
     flags = MonitorFlags(bar=bar, timezone=tape.timezone, calendar=tape.calendar, split=split, seed=seed, config=config)
@@ -97,7 +97,7 @@ def sweep(
 
 def _model(text: str, base: Settings) -> "Model":
     """The configuration's own model keeps its parameters."""
-    from streamer.backtest.sweep.grid import Model
+    from streamer.research.backtest.sweep.grid import Model
 
     name, _, written = text.partition(":")
     given = parse_parameters(re.split(r",(?=\s*\w+\s*=)", written)) if written else {}

@@ -7,8 +7,8 @@ from typing import Annotated, Any, TypeAlias
 from typer import Argument, Option
 
 from streamer.cli.options import Timezone
-from streamer.settings import Settings
-from streamer.tapes.options import DateOrder, Returns, RowKind, TapeOptions, TimeUnit
+from streamer.files.tapes.options import DateOrder, Returns, RowKind, TapeOptions, TimeUnit
+from streamer.monitor.settings import Settings
 
 TapePaths: TypeAlias = Annotated[
     list[Path],

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from streamer.endpoints import Discreet
 from streamer.feeds.config import Name
+from streamer.net.endpoints import Discreet
 
 
 class ClusterConfig(Discreet, frozen=True, kw_only=True):

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import msgspec
 
 from filters.types import State
-from streamer.codec import decode_state, encode_state
-from streamer.errors import InputError
+from streamer.common.errors import InputError
+from streamer.files.recording import event_from, event_state
 from streamer.market.observations import Event
-from streamer.recording import event_from, event_state
-from streamer.records import Alert
+from streamer.monitor.records import Alert
+from streamer.schema.codec import decode_state, encode_state
 
 VERSION = 1
 

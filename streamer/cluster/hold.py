@@ -17,7 +17,7 @@ from nats.aio.msg import Msg
 
 from streamer.cluster.formats import Checkpoint, Head, decode_checkpoint, decode_head, encode_checkpoint, encode_head
 from streamer.cluster.link import FAULTS, WORKERS, Link, OvertakenError
-from streamer.errors import InputError
+from streamer.common.errors import InputError
 
 _RENEWALS = 5  # in one hold
 _ASK_SECONDS = 1.0

@@ -12,12 +12,12 @@ from nats.errors import Error as NatsError
 from nats.js.api import AckPolicy, ConsumerConfig, Header, StreamConfig
 from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
-from streamer.backoff import Backoff
 from streamer.cluster.config import ClusterConfig
+from streamer.common.errors import InputError
 from streamer.daemon.trouble import Trouble
-from streamer.endpoints import split_url
-from streamer.errors import InputError
-from streamer.secrets import expand, scrub
+from streamer.net.backoff import Backoff
+from streamer.net.endpoints import split_url
+from streamer.net.secrets import expand, scrub
 
 Result = TypeVar("Result")
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from streamer.daemon.database import Contents
 from streamer.daemon.outbox import Outbox
 from streamer.daemon.store import Store
-from streamer.records import Alert, Row
+from streamer.monitor.records import Alert, Row
 
 _MOST_TOLD = 50_000  # what fits in a message; any more would only be repeated
 

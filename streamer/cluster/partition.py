@@ -11,8 +11,8 @@ from streamer.daemon.intake import Item
 from streamer.daemon.store import Store
 from streamer.feeds.base import Inlet
 from streamer.market.observations import Batch, Clock
-from streamer.monitor import Monitor
-from streamer.records import Output
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.records import Output
 
 
 class PartitionFeed:

@@ -8,9 +8,9 @@ import numpy as np
 
 from filters.types import Integers
 from streamer.cluster.formats import Message, encode_message
-from streamer.groups.settings import GroupSettings
+from streamer.files.recording import event_from, event_state
 from streamer.market.observations import Batch, Clock, Event
-from streamer.recording import event_from, event_state
+from streamer.monitor.groups.settings import GroupSettings
 
 
 class Router:

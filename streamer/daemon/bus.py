@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 
 from streamer.daemon.trouble import Trouble
-from streamer.records import Output, Row
+from streamer.monitor.records import Output, Row
 
 
 class Bus:

@@ -8,16 +8,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 from prometheus_client import Histogram
 
-from streamer.codec import decode_state, encode_state
-from streamer.config import RecordingConfig
+from streamer.config.file import RecordingConfig
 from streamer.daemon.intake import Item, Parcel, Pulse
 from streamer.daemon.stream_clock import StreamClock
 from streamer.daemon.tape import Tape
 from streamer.daemon.trouble import Trouble
+from streamer.files.recording import joined
 from streamer.market.observations import SECOND, Batch, Clock, Event
-from streamer.monitor import Monitor
-from streamer.recording import joined
-from streamer.records import Output, Row, SymbolStatus
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.records import Output, Row, SymbolStatus
+from streamer.schema.codec import decode_state, encode_state
 
 _STEP_BUCKETS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _GROUP_PATIENCE = 5 * SECOND  # how long alerts may wait for a member that has not reported

@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Self, TypeAlias
 
+from streamer.common.errors import InputError
+from streamer.common.worker import Worker, stop
 from streamer.daemon.bus import Bus
 from streamer.daemon.core import GROUPS, Core
 from streamer.daemon.engine import Engine
@@ -19,9 +21,7 @@ from streamer.daemon.intake import Intake, Pulse
 from streamer.daemon.outbox import Outbox
 from streamer.daemon.store import Store
 from streamer.daemon.wiring import Wiring
-from streamer.errors import InputError
-from streamer.records import Alert, Output
-from streamer.worker import Worker, stop
+from streamer.monitor.records import Alert, Output
 
 _PULSE_SECONDS = 0.25
 _DRAIN_SECONDS = 5.0

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import msgspec
 
-from streamer.errors import InputError
-from streamer.records import Alert
+from streamer.common.errors import InputError
+from streamer.monitor.records import Alert
 
 VERSION = 1
 FILE_NAME = "state.sqlite"

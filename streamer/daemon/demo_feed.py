@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 import streamer
+from streamer.common.times import format_time
 from streamer.feeds.base import Inlet
+from streamer.files.tapes import TapeOptions, load_closes
 from streamer.market.observations import Batch, Tick
-from streamer.tapes import TapeOptions, load_closes
-from streamer.times import format_time
 
 _SYMBOLS = ("CHF", "GBP", "JPY", "USD")
 _WARM_UP, _START, _END = np.array(["2010-01-01", "2014-12-15", "2016-08-01"], "datetime64[ns]").astype(int).tolist()

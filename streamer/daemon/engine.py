@@ -13,13 +13,13 @@ from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+from streamer.common.worker import Worker
 from streamer.daemon.core import GROUPS, Core, Refusal
 from streamer.daemon.intake import Intake, Item
 from streamer.daemon.store import Store
-from streamer.groups.records import GroupRow
-from streamer.monitor import Monitor
-from streamer.records import Output, SymbolStatus
-from streamer.worker import Worker
+from streamer.monitor.groups.records import GroupRow
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.records import Output, SymbolStatus
 
 Result = TypeVar("Result")
 

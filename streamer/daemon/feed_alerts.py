@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import msgspec
 
 from streamer.feeds.base import Health
-from streamer.records import ALERT_SCHEMA, Alert, Severity
+from streamer.monitor.records import ALERT_SCHEMA, Alert, Severity
 
 PATIENCE = 10.0  # seconds without a connection before anyone is told: venues drop sockets as a matter of routine
 SETTLING = 5.0  # seconds of ticks that end a spell; doubled each time that trouble comes back within the hour

@@ -6,15 +6,15 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from time import monotonic, time_ns
 
-from streamer.backoff import Backoff
+from streamer.common.worker import stop
 from streamer.daemon.feed_alerts import FeedAlerts
 from streamer.daemon.intake import Intake
 from streamer.daemon.trouble import Trouble
 from streamer.daemon.wiring import Source
 from streamer.feeds.base import Health
 from streamer.market.observations import SECOND, Batch, Tick
-from streamer.records import Alert
-from streamer.worker import stop
+from streamer.monitor.records import Alert
+from streamer.net.backoff import Backoff
 
 log = logging.getLogger(__name__)
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamer.config import HistoryTape
+from streamer.config.file import HistoryTape
 from streamer.daemon.wiring import Wiring
+from streamer.files.tapes.options import TapeOptions
 from streamer.market.observations import Batch
-from streamer.tapes.options import TapeOptions
 
 if TYPE_CHECKING:
-    from streamer.tapes.reading import Tapes
+    from streamer.files.tapes.reading import Tapes
 
 _NEVER, _ALWAYS = np.iinfo(np.int64).min, np.iinfo(np.int64).max
 
@@ -25,7 +25,7 @@ def open_history(wiring: Wiring) -> list[tuple[str, "Tapes"]]:
     """Raises InputError for a tape that cannot be read."""
     opened = []
     for entry in wiring.config.history:
-        from streamer.tapes.reading import read_tapes  # pyarrow is 60 MB that a daemon without history can spare
+        from streamer.files.tapes.reading import read_tapes  # pyarrow is 60 MB that a daemon without history can spare
 
         tape = HistoryTape(path=entry) if isinstance(entry, str) else entry
         symbols = (tape.symbol,) if tape.symbol else ()

@@ -8,13 +8,13 @@ import time
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from streamer.backoff import Backoff
+from streamer.common.worker import stop
 from streamer.daemon.database import Contents
 from streamer.daemon.store import Store
 from streamer.daemon.trouble import Trouble
-from streamer.records import Alert, Row
+from streamer.monitor.records import Alert, Row
+from streamer.net.backoff import Backoff
 from streamer.sinks.base import Sink, SinkError
-from streamer.worker import stop
 
 MOST_WAITING = 100_000  # alerts for one sink; past this the oldest are dropped, and counted
 

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
+from streamer.common.worker import Worker
 from streamer.daemon.database import Changes, Contents, DamagedError, Database
 from streamer.daemon.trouble import Trouble
-from streamer.worker import Worker
 
 _RETRY_SECONDS = 2.0
 _GATHER_SECONDS = 0.005  # lets an alert reach its sinks before the write competes with it for the processor

@@ -8,9 +8,9 @@ from operator import attrgetter
 
 import msgspec
 
-from streamer.groups.records import GroupRow
 from streamer.market.observations import SECOND
-from streamer.records import Row, SymbolStatus
+from streamer.monitor.groups.records import GroupRow
+from streamer.monitor.records import Row, SymbolStatus
 
 _OF_ROW: dict[str, tuple[str, Callable[[Row], float]]] = {
     "annualised_volatility": ("Volatility now; 0.2 is 20% a year.", attrgetter("volatility")),

@@ -3,10 +3,10 @@
 import time
 from pathlib import Path
 
-from streamer.config import RecordingConfig
+from streamer.config.file import RecordingConfig
 from streamer.daemon.trouble import Trouble
+from streamer.files.recording import Recorder
 from streamer.market.observations import Batch, Event
-from streamer.recording import Recorder
 
 _RECORD_EVERY_SECONDS, _RECORD_EVERY_TICKS = 1.0, 50_000
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from streamer.config import Config
-from streamer.daemon.listening import parse_address
-from streamer.errors import InputError
+from streamer.common.errors import InputError
+from streamer.config.file import Config
 from streamer.feeds.base import Feed
 from streamer.feeds.config import FileConfig, create_feed
-from streamer.monitor import Monitor
-from streamer.secrets import expand
+from streamer.monitor.monitor import Monitor
+from streamer.net.listening import parse_address
+from streamer.net.secrets import expand
 from streamer.sinks.base import Sink
 from streamer.sinks.config import SinkConfig, TerminalConfig, create_sink
 

@@ -6,10 +6,10 @@ from typing import Annotated, ClassVar, TypeAlias, cast
 
 import msgspec
 
-from streamer.endpoints import BrokerConfig, Discreet
-from streamer.errors import InputError
+from streamer.common.errors import InputError
 from streamer.feeds.base import Feed
-from streamer.tapes.options import DateOrder
+from streamer.files.tapes.options import DateOrder
+from streamer.net.endpoints import BrokerConfig, Discreet
 
 Name: TypeAlias = Annotated[str, msgspec.Meta(min_length=1)]
 Seconds: TypeAlias = Annotated[float, msgspec.Meta(gt=0, le=7 * 86_400)]

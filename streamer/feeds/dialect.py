@@ -9,13 +9,13 @@ from typing import ClassVar
 
 import msgspec
 
-from streamer.errors import InputError
+from streamer.common.errors import InputError
+from streamer.common.text import printable
 from streamer.feeds.config import VenueConfig
 from streamer.feeds.reader import Reader
 from streamer.feeds.reconnecting import LostError, RefusedError
 from streamer.market.observations import Tick
-from streamer.secrets import scrub
-from streamer.text import printable
+from streamer.net.secrets import scrub
 
 log = logging.getLogger(__name__)
 

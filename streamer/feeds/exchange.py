@@ -10,12 +10,12 @@ from typing import ClassVar, NamedTuple
 
 import aiohttp
 
-from streamer.endpoints import is_loopback, split_url
 from streamer.feeds.config import CandleVenueConfig
 from streamer.feeds.dialect import Venue
 from streamer.feeds.reader import LARGEST_MESSAGE, UNREADABLE
 from streamer.feeds.sequence import TradeSequence
 from streamer.market.observations import SECOND, Batch, Tick
+from streamer.net.endpoints import is_loopback, split_url
 
 log = logging.getLogger(__name__)
 

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.errors import InputError
+from streamer.common.errors import InputError
 from streamer.feeds.base import Health, Inlet
 from streamer.feeds.config import FileConfig
 from streamer.feeds.times import time_zone
+from streamer.files.tapes import TapeOptions, Tapes, read_tapes
 from streamer.market.observations import DAY, NO_ID, Batch, Event, Tick
-from streamer.tapes import TapeOptions, Tapes, read_tapes
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import msgspec
 
-from streamer.errors import InputError
+from streamer.common.errors import InputError
 from streamer.feeds.config import MqttConfig, WebsocketConfig
 from streamer.feeds.reader import UNREADABLE, FieldError, Reader
 from streamer.feeds.times import any_time, time_zone

@@ -2,12 +2,12 @@
 
 import re
 
-from streamer.backoff import Backoff
-from streamer.errors import InputError
+from streamer.common.errors import InputError
 from streamer.feeds.config import MqttConfig
 from streamer.feeds.mapping import MappedReader
 from streamer.feeds.reconnecting import LostError, ReconnectingFeed, RefusedError
-from streamer.mqtt import Broker, BrokerError, BrokerRefusedError
+from streamer.net.backoff import Backoff
+from streamer.net.mqtt import Broker, BrokerError, BrokerRefusedError
 
 _TOPIC_FILTER = re.compile(r"((\+|[^+#/\0]*)/)*(\+|#|[^+#/\0]*)")
 

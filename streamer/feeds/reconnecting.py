@@ -4,9 +4,9 @@ import asyncio
 import time
 from abc import ABC, abstractmethod
 
-from streamer.backoff import Backoff
 from streamer.feeds.base import Health, Inlet
 from streamer.feeds.reader import Reader
+from streamer.net.backoff import Backoff
 
 
 class LostError(Exception):

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from streamer.errors import InputError
+from streamer.common.errors import InputError
 from streamer.market.observations import SECOND
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

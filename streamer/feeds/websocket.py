@@ -10,12 +10,12 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.frames import CloseCode
 
-from streamer.backoff import Backoff
-from streamer.endpoints import is_loopback, split_url
 from streamer.feeds.dialect import Dialect
 from streamer.feeds.reader import LARGEST_MESSAGE
 from streamer.feeds.reconnecting import LostError, ReconnectingFeed, RefusedError, SilentError
-from streamer.secrets import public_url
+from streamer.net.backoff import Backoff
+from streamer.net.endpoints import is_loopback, split_url
+from streamer.net.secrets import public_url
 
 _LARGEST_FRAME = 8 * LARGEST_MESSAGE  # up to here an oversized message is skipped; beyond, it ends the connection
 _CHECKS = 10  # for life, within the silence that is allowed

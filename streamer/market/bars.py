@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.types import Integers, State
+from streamer.common.times import DAY
 from streamer.market.building import OPEN_BAR, STREAM, build, start_stream
 from streamer.market.gate import GATE, admit, start_gate
 from streamer.market.grid import Grid
 from streamer.market.layouts import BAR, CLOCK, DROP_REASONS, IMPOSSIBLE_TIME, LATEST, NEVER, PRICE, TICK
 from streamer.market.observations import NO_ID, Batch
 from streamer.market.realised import BOUNCE, SAMPLE, slots_in
-from streamer.times import DAY
 
 _CHUNK = 4096  # ticks at a time, so that they stay in the CPU's cache from one pass to the next
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from filters.kernels.jit import kernel
+from streamer.common.times import DAY, HOUR, SECOND
 from streamer.market.layouts import CLOCK, DUPLICATE, LATE, NEVER, NOT_POSITIVE, OUTSIDE_HOURS, REWOUND
 from streamer.market.realised import realised_variance, slots_in
-from streamer.times import DAY, HOUR, SECOND
 
 STREAM = np.dtype(
     [

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 import numpy as np
 
 from filters.types import Integers
-from streamer.errors import InputError
+from streamer.common.errors import InputError
+from streamer.common.times import DAY, EPOCH, MINUTE, SECOND
 from streamer.market.layouts import LATEST
-from streamer.times import DAY, EPOCH, MINUTE, SECOND
 
 _QUARTER = 15 * MINUTE  # clocks change on the quarter hour
 _BLOCK = 3653 * DAY  # sessions are looked up ten years at a time

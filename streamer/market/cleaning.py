@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Self
 
-from streamer.errors import InputError
-from streamer.times import DAY, EPOCH
+from streamer.common.errors import InputError
+from streamer.common.times import DAY, EPOCH
 
 SUSPECT = 8.0  # a move this large is undone if the next bar takes it back
 WILD_RANGE = 10.0  # a high or low this far beyond the bar's move is not used

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from filters.kernels.jit import kernel
+from streamer.common.times import DAY, SECOND
 from streamer.market.layouts import (
     CLOCK,
     DUPLICATE,
@@ -16,7 +17,6 @@ from streamer.market.layouts import (
     NOT_FINITE,
     REWOUND,
 )
-from streamer.times import DAY, SECOND
 
 REMEMBERED_IDS = 128
 LEAP_MEMORY = 8  # a leap in time that this many ticks have followed is believed for good

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.types import Integers
+from streamer.common.times import DAY, HOUR, WEEK
 from streamer.market.calendars import Calendar, Zone
 from streamer.market.layouts import CLOCK, NEVER
-from streamer.times import DAY, HOUR, WEEK
 
 _MONDAY = 4 * DAY
 

@@ -6,10 +6,10 @@ from datetime import timedelta
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.common.times import DAY, EPOCH, HOUR, MINUTE
 from streamer.market.calendars import Calendar, Zone
 from streamer.market.saved import Saved
 from streamer.market.timeline import Weekends, is_weekend
-from streamer.times import DAY, EPOCH, HOUR, MINUTE
 
 SHORTEST_CLOSURE = 45 * MINUTE
 NIGHT = 4 * HOUR  # a shorter closure is a break

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from streamer.common.times import DAY, HOUR, MINUTE
 from streamer.market import pattern
 from streamer.market.calendars import Calendar, Zone
 from streamer.market.hours import NIGHT, SHORTEST_CLOSURE, CalendarHours, Hours, LearnedHours
 from streamer.market.layouts import NEVER
 from streamer.market.pattern import Pattern
 from streamer.market.timeline import Timeline
-from streamer.times import DAY, HOUR, MINUTE
 
 
 class Intraday(Timeline):

@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 import msgspec
 
 from filters.types import State
+from streamer.common.times import DAY, MINUTE, format_duration
 from streamer.market import cleaning
 from streamer.market.bars import Bar
 from streamer.market.cleaning import Split
@@ -15,7 +16,6 @@ from streamer.market.intraday import Intraday
 from streamer.market.saved import Saved
 from streamer.market.spacing import IRREGULAR, Spacing
 from streamer.market.timeline import Closes, Timeline, Trades
-from streamer.times import DAY, MINUTE, format_duration
 
 Fault: TypeAlias = Literal[
     "not_positive", "whole_ratio", "bad_print", "bad_range", "unseen_split", "outside_hours", "gap"

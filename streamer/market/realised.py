@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from filters.kernels.jit import kernel
-from streamer.times import SECOND
+from streamer.common.times import SECOND
 
 FEWEST_MOVES = 4
 MEMORY = 250  # bars over which the share of bounce is learned

@@ -2,8 +2,8 @@
 
 import math
 
+from streamer.common.times import DAY, HOUR, MINUTE, SECOND, WEEK
 from streamer.market.saved import Saved
-from streamer.times import DAY, HOUR, MINUTE, SECOND, WEEK
 
 IRREGULAR = 0
 MONTH = 30 * DAY

@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 
+from streamer.common.times import DAY, WEEK
 from streamer.market.calendars import Zone
 from streamer.market.saved import Saved
 from streamer.market.spacing import MONTH
-from streamer.times import DAY, WEEK
 
 YEAR = 365.25 * DAY
 _LONGEST_HOLIDAY = 11  # days from one close to the next

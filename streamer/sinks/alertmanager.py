@@ -8,8 +8,8 @@ from typing import Any
 
 import aiohttp
 
-from streamer.errors import InputError
-from streamer.records import Alert
+from streamer.common.errors import InputError
+from streamer.monitor.records import Alert
 from streamer.sinks.base import Mailbox, SinkError
 from streamer.sinks.config import AlertmanagerConfig
 from streamer.sinks.webhook import RejectedError, WebhookSink

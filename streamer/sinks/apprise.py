@@ -2,12 +2,12 @@
 
 import logging
 
-from streamer.errors import InputError
-from streamer.records import Alert
-from streamer.secrets import expand
+from streamer.common.errors import InputError
+from streamer.common.worker import Worker
+from streamer.monitor.records import Alert
+from streamer.net.secrets import expand
 from streamer.sinks.base import Mailbox, SinkError, fingerprint
 from streamer.sinks.config import AppriseConfig
-from streamer.worker import Worker
 
 
 class AppriseSink:

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Collection, Mapping
 from typing import Protocol
 
-from streamer.records import Alert, Row
+from streamer.monitor.records import Alert, Row
 
 
 class SinkError(Exception):

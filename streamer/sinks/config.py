@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 import msgspec
 
-from streamer.endpoints import BrokerConfig, Discreet
 from streamer.feeds.config import Name
+from streamer.net.endpoints import BrokerConfig, Discreet
 from streamer.sinks.base import Sink
 
 

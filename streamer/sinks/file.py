@@ -6,10 +6,10 @@ from pathlib import Path
 
 import msgspec
 
-from streamer.errors import InputError
+from streamer.common.errors import InputError
+from streamer.common.worker import Worker
 from streamer.sinks.base import Mailbox, SinkError
 from streamer.sinks.config import FileSinkConfig
-from streamer.worker import Worker
 
 
 class FileSink:

@@ -8,13 +8,13 @@ from urllib.parse import quote
 
 import msgspec
 
-from streamer.errors import InputError
-from streamer.mqtt import Broker, BrokerError, Connection
-from streamer.outputs import COLUMNS
-from streamer.records import Row
+from streamer.common.errors import InputError
+from streamer.common.times import format_time
+from streamer.files.outputs import COLUMNS
+from streamer.monitor.records import Row
+from streamer.net.mqtt import Broker, BrokerError, Connection
 from streamer.sinks.base import Mailbox, SinkError
 from streamer.sinks.config import MqttSinkConfig
-from streamer.times import format_time
 
 # Besides MQTT's own marks: the control characters and non-characters for which a broker hangs up.
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))

@@ -2,11 +2,11 @@
 
 import sys
 
-from streamer.records import Alert
+from streamer.common.text import printable
+from streamer.common.worker import Worker
+from streamer.monitor.records import Alert
 from streamer.sinks.base import Mailbox, SinkError
 from streamer.sinks.config import TerminalConfig
-from streamer.text import printable
-from streamer.worker import Worker
 
 
 class TerminalSink:

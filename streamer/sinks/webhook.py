@@ -7,9 +7,9 @@ from typing import Any
 import aiohttp
 import msgspec
 
-from streamer.endpoints import is_loopback, split_url
-from streamer.errors import InputError
-from streamer.secrets import expand, public_url, scrub
+from streamer.common.errors import InputError
+from streamer.net.endpoints import is_loopback, split_url
+from streamer.net.secrets import expand, public_url, scrub
 from streamer.sinks.base import Mailbox, SinkError, fingerprint
 from streamer.sinks.config import WebhookConfig
 

@@ -10,9 +10,9 @@ import numpy as np
 from detectors.catalogue import DETECTORS
 from filters import Filter
 from filters.auto.model import Auto
+from streamer.common.times import format_duration, format_time
 from streamer.daemon.core import Core
-from streamer.records import DetectorScore, Row, SymbolStatus
-from streamer.times import format_duration, format_time
+from streamer.monitor.records import DetectorScore, Row, SymbolStatus
 from streamer.web.trails import BAR
 from streamer.web.watchlist import Watchlist, shortened
 

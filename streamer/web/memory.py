@@ -7,8 +7,8 @@ from pathlib import Path
 import msgspec
 
 from filters.types import State
-from streamer.codec import decode_state, encode_state
-from streamer.records import Alert, Output
+from streamer.monitor.records import Alert, Output
+from streamer.schema.codec import decode_state, encode_state
 from streamer.web.trails import BAR, Trails
 
 FILE_NAME = "page.state"

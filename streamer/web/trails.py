@@ -6,7 +6,7 @@ from collections.abc import Container, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.records import Row
+from streamer.monitor.records import Row
 
 LONGEST = 2_000  # bars of one symbol
 MOST_BARS = 2_000_000  # of all symbols together

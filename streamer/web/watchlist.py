@@ -13,15 +13,15 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.common.times import format_time
+from streamer.common.worker import Worker, stop
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.engine import Snapshot
 from streamer.daemon.feed_runner import FeedRunner
 from streamer.daemon.trouble import Trouble
-from streamer.groups.records import GroupRow
-from streamer.records import Alert, Output, Row, SymbolStatus
-from streamer.times import format_time
+from streamer.monitor.groups.records import GroupRow
+from streamer.monitor.records import Alert, Output, Row, SymbolStatus
 from streamer.web.memory import Memory, write
-from streamer.worker import Worker, stop
 
 Standing: TypeAlias = Literal["alert", "calm", "stale", "closed", "warming up"]  # in the order of the ranking
 

@@ -8,7 +8,7 @@ import filters
 from detectors import Watch
 from detectors.catalogue import DETECTORS
 from detectors.past import Past
-from streamer.codec import decode_state, encode_state
+from streamer.schema.codec import decode_state, encode_state
 
 BUDGET = 2 / 252
 

@@ -7,7 +7,7 @@ import pytest
 
 import filters
 from filters.catalogue import MODELS
-from streamer.codec import decode_state, encode_state
+from streamer.schema.codec import decode_state, encode_state
 
 FOLDER = Path(__file__).with_name("states-v1")
 RETURNS = 0.01 * np.random.default_rng(0).standard_t(5, 201)

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from streamer.common.times import DAY
+from streamer.files.tapes import TapeOptions, read_tapes
 from streamer.market.observations import Batch
-from streamer.monitor import Monitor
-from streamer.records import Output
-from streamer.replay import replay
-from streamer.settings import Settings
-from streamer.tapes import TapeOptions, read_tapes
-from streamer.times import DAY
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.records import Output
+from streamer.monitor.settings import Settings
+from streamer.research.replay import replay
 
 MONDAY = pd.Timestamp("2024-01-08").value
 

@@ -8,7 +8,7 @@ from streamer.feeds.reader import UNREADABLE, FieldError
 from streamer.feeds.reconnecting import RefusedError
 from streamer.feeds.times import iso_time
 from streamer.market.observations import NO_ID, Tick
-from streamer.secrets import expand
+from streamer.net.secrets import expand
 
 # Sale conditions whose price is not the market's at that moment: average price (B, W), cash, next day and seller's
 # terms (C, N, R), out of sequence (G, U, Z), price variation (H), official open and close (M, Q), prior reference

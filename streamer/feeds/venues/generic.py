@@ -2,11 +2,11 @@
 
 import msgspec
 
-from streamer.errors import InputError
+from streamer.common.errors import InputError
 from streamer.feeds.config import WebsocketConfig
 from streamer.feeds.dialect import Dialect
 from streamer.feeds.mapping import MappedReader
-from streamer.secrets import expand, public_url
+from streamer.net.secrets import expand, public_url
 
 _PLACEHOLDER = "{symbol}"
 

@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal
 from benchmarks.factor_forecasts import ewma_forecasts, factor_forecasts, read_panel, score
 from filters.factor import FactorFilter, example_model
 from filters.factor.live import PROBATION, WARM_UP
-from streamer.codec import decode_state, encode_state
+from streamer.schema.codec import decode_state, encode_state
 from tests.filters.factor.oracle import joint_filter
 
 MODEL = example_model("amsvj", assets=9, factors=2)

@@ -7,7 +7,7 @@ import functools
 from streamer.cluster.formats import decode_checkpoint, decode_head
 from streamer.cluster.ingest import IngestDaemon
 from streamer.cluster.link import Link
-from streamer.config import load_config
+from streamer.config.file import load_config
 from streamer.daemon.wiring import Source, Wiring
 from tests.servers import Server, eventually, free_port, program
 from tests.streamer.daemon.harness import ForkedCommand, Running, Tap, closes

@@ -5,7 +5,7 @@ import pytest
 
 from streamer.cli.app import main
 from streamer.cluster.routing import Router
-from streamer.config import load_config
+from streamer.config.file import load_config
 from tests.deploy.files import DEPLOY, read_yaml, run
 from tests.servers import program
 

@@ -10,11 +10,11 @@ import msgspec
 import pytest
 
 from streamer.cluster.routing import Router
-from streamer.codec import encode_state
-from streamer.config import Config, load_config
+from streamer.config.file import Config, load_config
 from streamer.daemon.core import GROUPS
 from streamer.market.observations import Batch
-from streamer.monitor import Monitor
+from streamer.monitor.monitor import Monitor
+from streamer.schema.codec import encode_state
 from tests.servers import eventually
 from tests.streamer.cluster.harness import cluster_table, ingesting, nats_nodes, stored_checkpoint, until, worker
 from tests.streamer.daemon.harness import as_json, closes, lines_of

@@ -10,12 +10,12 @@ from streamer.cluster.formats import Checkpoint, Head, Message, decode_checkpoin
 from streamer.cluster.outbox import key
 from streamer.cluster.partition import PartitionCore
 from streamer.cluster.routing import Router, packed
-from streamer.codec import encode_state
-from streamer.errors import InputError
-from streamer.groups.settings import GroupSettings
+from streamer.common.errors import InputError
 from streamer.market.observations import SECOND, Batch, Clock, Tick
-from streamer.monitor import Monitor
-from streamer.settings import Settings
+from streamer.monitor.groups.settings import GroupSettings
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.settings import Settings
+from streamer.schema.codec import encode_state
 from tests.streamer.cluster.harness import closes_to_the_leap_without_the_dollars_last
 from tests.streamer.daemon.harness import alert
 

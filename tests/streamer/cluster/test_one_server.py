@@ -14,8 +14,8 @@ from streamer.cluster.formats import Checkpoint, decode_head, decode_message
 from streamer.cluster.hold import Hold
 from streamer.cluster.link import Link, OvertakenError
 from streamer.cluster.reader import Reader
-from streamer.config import load_config
-from streamer.errors import InputError
+from streamer.common.errors import InputError
+from streamer.config.file import load_config
 from streamer.market.observations import SECOND, Tick
 from tests.servers import eventually
 from tests.streamer.cluster.harness import (

@@ -17,19 +17,19 @@ import msgspec
 from aiohttp import web
 from prometheus_client.parser import text_string_to_metric_families
 
-from streamer import tapes
-from streamer.config import Config
+from streamer.common.times import format_time
+from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.metrics import Metrics
 from streamer.daemon.wiring import Source, Wiring
+from streamer.files import tapes
+from streamer.files.tapes.options import TapeOptions
 from streamer.market.observations import Batch, Tick
-from streamer.monitor import Monitor
-from streamer.mqtt import Broker
-from streamer.records import ALERT_SCHEMA, Alert
-from streamer.settings import Settings
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.records import ALERT_SCHEMA, Alert
+from streamer.monitor.settings import Settings
+from streamer.net.mqtt import Broker
 from streamer.sinks.config import MqttSinkConfig
-from streamer.tapes.options import TapeOptions
-from streamer.times import format_time
 from tests.servers import eventually, free_port
 
 _PRELOADED = "tests.streamer.daemon.preloaded"

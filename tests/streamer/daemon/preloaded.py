@@ -6,10 +6,10 @@ from importlib import import_module
 
 from streamer.cli.app import main
 from streamer.market.observations import DAY, Batch, Tick
-from streamer.monitor import Monitor
-from streamer.settings import Settings
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.settings import Settings
 
-for module in ("cli.run", "daemon.service", "feeds.mqtt", "sinks.mqtt"):
+for module in ("cli.run", "serve.service", "feeds.mqtt", "sinks.mqtt"):
     import_module(f"streamer.{module}")
 Monitor(Settings()).process(Batch.of([Tick("A", day * DAY, 100 + day % 7) for day in range(100)], dated=True))
 

@@ -12,7 +12,7 @@ import aiohttp
 import pytest
 
 from streamer.cli.app import main
-from streamer.daemon import listening
+from streamer.net import listening
 from tests.servers import Server, eventually, free_port, mosquitto, program
 from tests.streamer.daemon.harness import (
     Command,

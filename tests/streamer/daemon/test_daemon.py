@@ -8,15 +8,15 @@ import aiohttp
 import msgspec
 import pytest
 
-from streamer.backoff import Backoff
-from streamer.config import Config
+from streamer.common.errors import InputError
+from streamer.config.file import Config
 from streamer.daemon import core, engine
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.http import serving
 from streamer.daemon.intake import Parcel
 from streamer.daemon.wiring import Source, Wiring
-from streamer.errors import InputError
 from streamer.market.observations import DAY, SECOND, Tick
+from streamer.net.backoff import Backoff
+from streamer.serve.http import serving
 from streamer.web.watchlist import Watchlist
 from tests.servers import eventually
 from tests.streamer.daemon.harness import ECB, Hook, as_json, as_message, by_symbol, closes, running, unbroken, wiring

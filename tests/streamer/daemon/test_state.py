@@ -9,8 +9,8 @@ import sqlite3
 
 import pytest
 
+from streamer.common.errors import InputError
 from streamer.daemon.daemon import Daemon
-from streamer.errors import InputError
 from streamer.market.observations import SECOND, Tick
 from tests.servers import eventually, mosquitto
 from tests.streamer.daemon import fixtures

@@ -6,8 +6,8 @@ import contextlib
 
 import msgspec
 
-from streamer.backoff import Backoff
 from streamer.feeds.config import FeedConfig, create_feed
+from streamer.net.backoff import Backoff
 from tests.servers import eventually
 
 

@@ -5,7 +5,7 @@ import msgspec
 import pytest
 from rich.pretty import pretty_repr
 
-from streamer.errors import InputError
+from streamer.common.errors import InputError
 from streamer.feeds.config import FeedConfig, create_feed, merge_venues, parse_shorthand
 
 WS = {"type": "websocket", "url": "ws://127.0.0.1:9"}

@@ -8,9 +8,9 @@ import subprocess
 
 import pytest
 
-from streamer.endpoints import BrokerConfig
 from streamer.market.observations import DAY
-from streamer.mqtt import Broker, BrokerError
+from streamer.net.endpoints import BrokerConfig
+from streamer.net.mqtt import Broker, BrokerError
 from tests.servers import Server, free_port, mosquitto, program
 from tests.streamer.feeds import venues
 from tests.streamer.feeds.inlet import running

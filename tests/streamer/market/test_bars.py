@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamer.common.times import DAY, HOUR, MINUTE, SECOND, format_time
 from streamer.market.bars import BarBuilder
-from streamer.plan import Plan
-from streamer.settings import Settings
-from streamer.times import DAY, HOUR, MINUTE, SECOND, format_time
+from streamer.monitor.plan import Plan
+from streamer.monitor.settings import Settings
 from tests.streamer.markets import MONDAY, batch, every, part, pieces, walk
 
 MILLISECOND = SECOND // 1000

@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from streamer.errors import InputError
+from streamer.common.errors import InputError
+from streamer.common.times import MINUTE, SECOND, format_time
+from streamer.files.tapes import TapeOptions, read_tapes
 from streamer.market.cleaning import Split
-from streamer.tapes import TapeOptions, read_tapes
-from streamer.times import MINUTE, SECOND, format_time
 from tests.streamer.markets import (
     batch,
     column,

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from streamer.tapes import TapeOptions, read_tapes
-from streamer.times import DAY, HOUR, MINUTE, SECOND, WEEK
+from streamer.common.times import DAY, HOUR, MINUTE, SECOND, WEEK
+from streamer.files.tapes import TapeOptions, read_tapes
 from tests.streamer.markets import (
     MONDAY,
     batch,

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamer.common.errors import InputError
 from streamer.daemon import outbox as outbox_module
 from streamer.daemon.outbox import Outbox
 from streamer.daemon.store import Store
-from streamer.errors import InputError
 from streamer.sinks import alertmanager
 from streamer.sinks.config import SinkConfig, create_sink
 from streamer.sinks.mqtt import topic_level

@@ -7,8 +7,8 @@ import sys
 import aiohttp
 
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.http import serving
 from streamer.market.observations import Tick
+from streamer.serve.http import serving
 from streamer.web.watchlist import Watchlist
 from tests.servers import Server, eventually, free_port
 from tests.streamer.daemon.harness import Running, closes, wiring

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import filters
+from streamer.common.times import MINUTE, format_time
 from streamer.market.observations import Batch, Tick
-from streamer.times import MINUTE, format_time
 from tests.servers import eventually
 from tests.streamer.daemon.harness import Hook, as_json, by_symbol, closes, unbroken
 from tests.streamer.web.harness import before_the_leap, site, the_leap

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.codec import encode_state
-from streamer.records import Row
+from streamer.monitor.records import Row
+from streamer.schema.codec import encode_state
 from streamer.web import trails
 from streamer.web.memory import FILE_NAME, Memory
 from streamer.web.trails import BAR, Trails

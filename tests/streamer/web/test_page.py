@@ -7,8 +7,8 @@ import numpy as np
 from playwright.async_api import expect
 
 from streamer.cli.app import main
+from streamer.common.times import DAY, format_time
 from streamer.market.observations import Tick
-from streamer.times import DAY, format_time
 from tests.browser import browser_page
 from tests.servers import PATIENCE, eventually, free_port, mosquitto
 from tests.streamer.daemon.harness import closes, mqtt_client

@@ -1,0 +1,1 @@
+"""Errors, times, wording and threads, for every other folder."""

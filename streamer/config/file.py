@@ -1,0 +1,104 @@
+"""The configuration file: the monitor's settings, and all that the daemon needs besides."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from streamer.cluster.config import ClusterConfig
+from streamer.common.errors import InputError
+from streamer.config.strict_toml import convert, read_toml, within
+from streamer.feeds.config import FeedConfig, Name, Seconds, VenueConfig
+from streamer.monitor.settings import Settings
+from streamer.net.endpoints import Discreet
+from streamer.sinks.config import SinkConfig
+
+_VENUE_BAR = "1m"
+_LIKELY_PERCENT = 10
+# The keys that hold a path, or tables with one in them.
+_PATH_KEYS = (
+    "state_dir",
+    "history",
+    "recording",
+    "folder",
+    "feeds",
+    "sinks",
+    "cluster",
+    "path",
+    "ca_file",
+    "cert_file",
+    "key_file",
+)
+
+
+class HttpConfig(Discreet, frozen=True, kw_only=True):
+    listen: str | None = None  # none: 127.0.0.1:9480, or any free port if that is taken
+    token: Name | None = None
+
+
+class HistoryTape(Discreet, frozen=True, kw_only=True):
+    path: Name
+    symbol: Name | None = None  # the name of a lone series, or the one symbol to keep
+
+
+class RecordingConfig(Discreet, frozen=True, kw_only=True):
+    folder: Name
+    file_megabytes: Annotated[float, msgspec.Meta(gt=0, le=1e6)] = 64.0
+    files: Annotated[int, msgspec.Meta(ge=1)] = 32
+
+
+class Config(Settings, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    version: Literal[1] = 1
+    state_dir: Name | None = None  # none: nothing outlasts the process
+    checkpoint_seconds: Seconds = 10.0
+    queue_size: Annotated[int, msgspec.Meta(ge=100)] = 500_000
+    history: tuple[Name | HistoryTape, ...] = ()
+    log_format: Literal["text", "json"] = "text"
+    http: HttpConfig = HttpConfig()
+    recording: RecordingConfig | None = None
+    feeds: tuple[FeedConfig, ...] = ()
+    sinks: tuple[SinkConfig, ...] = ()  # none: the terminal
+    cluster: ClusterConfig | None = None  # none: one process does it all
+
+    def settings(self) -> Settings:
+        """The part that the monitor reads."""
+        return Settings(**{key: getattr(self, key) for key in Settings.__struct_fields__})
+
+
+def load_config(path: Path | str) -> Config:
+    """Read and check a TOML configuration. A relative path in it starts from the file's own folder."""
+    path = Path(path)
+    document = read_toml(path)
+    try:
+        config = convert(document, Config)
+        for symbol, own in config.symbols.items():
+            convert(own, Settings, within("symbols", symbol))
+        for levels in (config.above, *(own.get("above", ()) for own in config.symbols.values())):
+            if (highest := max(levels, default=0)) >= _LIKELY_PERCENT:
+                raise ValueError(f"above takes fractions: for {highest:g}%, write {highest / 100:g}")
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    groups = {name: group.loaded(path.parent) for name, group in config.groups.items()}
+    anchored = msgspec.convert(_anchored(document, path.parent), Config)
+    return with_default_bar(msgspec.structs.replace(anchored, groups=groups))
+
+
+def with_default_bar(config: Config) -> Config:
+    """A venue sends trades, which are never closes: its symbols need bars even when no length is given."""
+    venues = [feed for feed in config.feeds if isinstance(feed, VenueConfig)]
+    if config.bar or not venues:
+        return config
+    if len(venues) == len(config.feeds):
+        return msgspec.structs.replace(config, bar=_VENUE_BAR)
+    traded = {symbol: {"bar": _VENUE_BAR} | config.symbols.get(symbol, {}) for v in venues for symbol in v.symbols}
+    return msgspec.structs.replace(config, symbols=config.symbols | traded)
+
+
+def _anchored(written: Any, folder: Path) -> Any:
+    if isinstance(written, dict):
+        return written | {key: _anchored(written[key], folder) for key in _PATH_KEYS if key in written}
+    if isinstance(written, list):
+        return [_anchored(item, folder) for item in written]
+    if "\0" in written:
+        raise InputError(f"{written!r} cannot be the name of a file.")
+    return str(folder / (Path.home() / written[2:] if written.startswith("~/") else written))

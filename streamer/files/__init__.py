@@ -1,0 +1,1 @@
+"""The files that volmon reads and writes: tapes, recordings and outputs."""

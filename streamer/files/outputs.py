@@ -1,0 +1,111 @@
+"""The files that a replay writes."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import lru_cache
+from pathlib import Path
+from typing import BinaryIO, Self
+
+import msgspec
+
+from streamer.common.errors import InputError
+from streamer.common.times import format_time
+from streamer.monitor.groups.records import GroupRow
+from streamer.monitor.groups.settings import MOST_FACTORS
+from streamer.monitor.records import Output, Row
+
+ESTIMATES, ALERTS = "estimates.csv", "alerts.jsonl"
+COLUMNS = (
+    *("time", "symbol", "price", "return", "volatility", "volatility_low", "volatility_high"),
+    *("next_variance", "value_at_risk", "expected_shortfall", "log_score", "pit"),
+)
+_NUMBERS = slice(Row.__struct_fields__.index("price"), Row.__struct_fields__.index("pit") + 1)
+
+GROUPS, MEMBERS = "groups.csv", "group_members.csv"
+_FIGURES = (
+    *("present", "market_return", "market_volatility", "average_correlation"),
+    *("portfolio_volatility", "value_at_risk", "expected_shortfall", "log_score"),
+)
+_FACTORS = range(1, MOST_FACTORS + 1)
+_GROUP_COLUMNS = {
+    GROUPS: ("time", "group", *_FIGURES, *(f"factor_volatility_{number}" for number in _FACTORS)),
+    MEMBERS: ("time", "group", "symbol", "residual_volatility", *(f"exposure_{number}" for number in _FACTORS)),
+}
+
+_encoder = msgspec.json.Encoder()
+
+
+class OutputFolder:
+    """A context manager. The files of an earlier run in the folder are replaced."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._files = ExitStack()
+        self._of_groups: dict[str, BinaryIO] = {}
+
+    def __enter__(self) -> Self:
+        self._estimates, self._alerts = self._open(ESTIMATES), self._open(ALERTS)
+        self._estimates.write(",".join(COLUMNS).encode() + b"\n")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._files.close()
+
+    def write(self, output: Output) -> None:
+        self._estimates.writelines(map(_line, output.rows))
+        self._alerts.write(_encoder.encode_lines(output.alerts))
+        for row in output.groups:
+            self._write_group(row)
+
+    def _write_group(self, row: GroupRow) -> None:
+        if not self._of_groups:
+            for name, columns in _GROUP_COLUMNS.items():
+                self._of_groups[name] = self._open(name)
+                self._of_groups[name].write(",".join(columns).encode() + b"\n")
+        for name, line in _group_lines(row):
+            self._of_groups[name].write(line)
+
+    def _open(self, name: str) -> BinaryIO:
+        try:
+            self._path.mkdir(parents=True, exist_ok=True)
+            return self._files.enter_context((self._path / name).open("wb"))
+        except OSError as error:
+            self._files.close()
+            reason = "it is a file, not a folder" if self._path.is_file() else (error.strerror or "").lower()
+            raise InputError(f"cannot write {name} in {self._path}: {reason}") from None
+
+
+@lru_cache(maxsize=1 << 17)
+def text_cell(text: str) -> bytes:
+    """A CSV cell that a spreadsheet takes as text, and never as a formula.
+
+    >>> text_cell("EUR"), text_cell("=1+1"), text_cell("a,b")
+    (b'EUR', b"'=1+1", b'"a,b"')
+    """
+    if text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r"):
+        text = "'" + text
+    if any(mark in text for mark in ',;"\t\r\n'):
+        text = '"' + text.replace('"', '""') + '"'
+    return text.encode(errors="replace")
+
+
+def number_cells(numbers: tuple[float, ...]) -> bytes:
+    """CSV cells that read back exactly. NaN is an empty cell."""
+    return _encoder.encode(numbers)[1:-1].replace(b"null", b"")
+
+
+def _line(row: Row) -> bytes:
+    numbers = number_cells(msgspec.structs.astuple(row)[_NUMBERS])
+    return b"%b,%b,%b\n" % (format_time(row.time, row.dated).encode(), text_cell(row.symbol), numbers)
+
+
+def _group_lines(row: GroupRow) -> Iterator[tuple[str, bytes]]:
+    """The group's own line, then one for each member that has a forecast, each with the name of its file."""
+    start = b"%b,%b" % (format_time(row.time, row.dated).encode(), text_cell(row.name))
+    end = b"," * (MOST_FACTORS - len(row.factor_volatilities)) + b"\n"
+    figures = (*(getattr(row, name) for name in _FIGURES), *row.factor_volatilities)
+    yield GROUPS, b"%b,%b%b" % (start, number_cells(figures), end)
+    for symbol, residual, exposures in zip(row.members, row.residual_volatilities, row.exposures, strict=False):
+        if not math.isnan(residual):
+            yield MEMBERS, b"%b,%b,%b%b" % (start, text_cell(symbol), number_cells((residual, *exposures)), end)

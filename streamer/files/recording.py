@@ -1,0 +1,134 @@
+"""The daemon's input as a rotating tape, exactly as the monitor saw it.
+
+A file is the line `volmon recording 1`, then frames. A frame is a 32-bit little-endian length and that many bytes of
+zlib, which hold a state (see `codec`) with a list of events.
+"""
+
+import itertools
+import logging
+import re
+import struct
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from filters.types import State
+from streamer.common.errors import InputError
+from streamer.market.observations import NO_ID, Batch, Clock, Event
+from streamer.schema.codec import decode_state, encode_state
+
+SUFFIX = ".volmon"
+
+_MARK = b"volmon recording "
+_FIRST_LINE = _MARK + b"1\n"
+_LENGTH = struct.Struct("<I")
+_OWN_NAME = re.compile(r"(\d{6,})-\d{8}T\d{6}Z" + re.escape(SUFFIX))
+_BLANKS = {"time": 0, "price": np.nan, "id": NO_ID, "open": np.nan, "high": np.nan, "low": np.nan}
+
+log = logging.getLogger(__name__)
+
+
+class Recorder:
+    """Appends to numbered files in `folder`, and keeps the newest `files` of them. Each run starts a new file."""
+
+    def __init__(self, folder: Path, file_bytes: int, files: int) -> None:
+        self._folder, self._file_bytes, self._files = folder, file_bytes, files
+        self._path: Path | None = None
+        self._size = 0
+
+    def write(self, events: Sequence[Event]) -> None:
+        """Append one frame. After an OSError the files hold none of it, and later frames can still be read."""
+        packed = zlib.compress(encode_state({"events": [event_state(event) for event in joined(events)]}), 1)
+        if self._path is None or self._size >= self._file_bytes or not self._path.exists():
+            self._path, self._size = self._next_path(), 0
+        starting = self._size == 0
+        data = (_FIRST_LINE if starting else b"") + _LENGTH.pack(len(packed)) + packed
+        with self._path.open("ab") as file:
+            file.truncate(self._size)
+            file.write(data)
+        self._size += len(data)
+        if starting:
+            for _, path in self._own_files()[: -self._files]:
+                path.unlink()
+
+    def _next_path(self) -> Path:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        number = max((number for number, _ in self._own_files()), default=0) + 1
+        return self._folder / f"{number:06}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}{SUFFIX}"
+
+    def _own_files(self) -> list[tuple[int, Path]]:
+        return sorted((int(own[1]), path) for path in self._folder.iterdir() if (own := _OWN_NAME.fullmatch(path.name)))
+
+
+def is_recording(path: Path) -> bool:
+    """Whether `path` is a recording's file, or a folder of them."""
+    return any(path.glob(f"*{SUFFIX}")) if path.is_dir() else path.suffix == SUFFIX
+
+
+def read_recording(paths: Iterable[Path]) -> Iterator[Event]:
+    """The events in these files and folders, in the order in which they were recorded."""
+    files = {file for path in paths for file in (path.glob(f"*{SUFFIX}") if path.is_dir() else [path])}
+    for file in sorted(files, key=lambda file: file.name):
+        try:
+            yield from _read_file(file)
+        except OSError as error:
+            raise InputError(f"Cannot read {file}: {error.strerror}.") from None
+
+
+def event_state(event: Event) -> State:
+    """An event as plain data."""
+    if isinstance(event, Clock):
+        return {"clock": event.time, "symbols": list(event.symbols)}
+    columns = {name: getattr(event, name) for name in ("symbol", *_BLANKS, "dated", "history")}
+    return {"symbols": list(event.symbols), **columns}
+
+
+def event_from(state: State) -> Event:
+    return Clock(state["clock"], state["symbols"]) if "clock" in state else Batch(**state)
+
+
+def joined(events: Iterable[Event]) -> Iterator[Event]:
+    """The same stream in fewer batches: a live one comes a tick or two at a time, which is slow to replay."""
+    for kind, run in itertools.groupby(events, key=lambda e: (e.dated, e.history) if isinstance(e, Batch) else None):
+        if kind is None:
+            yield from run
+        else:
+            yield _join([event for event in run if isinstance(event, Batch)])
+
+
+def _join(batches: list[Batch]) -> Batch:
+    if len(batches) == 1:
+        return batches[0]
+    positions: dict[str, int] = {}
+    symbol = [
+        np.array([positions.setdefault(name, len(positions)) for name in batch.symbols], np.int64)[batch.symbol]
+        for batch in batches
+    ]
+    state: State = event_state(batches[0]) | {"symbols": list(positions), "symbol": np.concatenate(symbol)}
+    for name, blank in _BLANKS.items():
+        parts = [(getattr(batch, name), len(batch)) for batch in batches]
+        if any(part is not None for part, _ in parts):
+            state[name] = np.concatenate([np.full(size, blank) if part is None else part for part, size in parts])
+    return Batch(**state)
+
+
+def _read_file(path: Path) -> Iterator[Event]:
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        first_line = file.readline(64)
+        if not _FIRST_LINE.startswith(first_line):
+            kind = "a recording from a newer volmon" if first_line.startswith(_MARK) else "not a volmon recording"
+            raise InputError(f"{path} is {kind}.")
+        while (start := file.tell()) < size:
+            head = file.read(_LENGTH.size)
+            if len(head) < _LENGTH.size or (length := _LENGTH.unpack(head)[0]) > size - file.tell():
+                log.warning("%s stops short, as after a crash: its last %d bytes are left out.", path, size - start)
+                return
+            try:
+                events = [event_from(state) for state in decode_state(zlib.decompress(file.read(length)))["events"]]
+            except (zlib.error, ValueError, KeyError, TypeError):
+                raise InputError(f"{path} is damaged at byte {start}.") from None
+            yield from events

@@ -1,0 +1,56 @@
+"""What was understood of some tapes, as plain data."""
+
+from dataclasses import asdict
+from typing import Any
+
+from streamer.common.times import format_time
+from streamer.files.tapes.reading import Tapes
+from streamer.files.tapes.rows import each_symbol
+from streamer.files.tapes.tape import Tape
+from streamer.market.observations import Batch
+
+SCHEMA = 1
+
+
+def describe(tapes: Tapes) -> dict[str, Any]:
+    """Read the tapes to their end."""
+    symbols: dict[str, dict[str, Any]] = {}
+    for batch in tapes:
+        if isinstance(batch, Batch):
+            for number, own in each_symbol(batch.symbol):
+                first = format_time(int(batch.time[own[0]]), batch.dated)
+                seen = symbols.setdefault(batch.symbols[number], {"observations": 0, "first": first})
+                seen["observations"] += len(own)
+                seen["last"] = format_time(int(batch.time[own[-1]]), batch.dated)
+                seen["last_price"] = float(batch.price[own[-1]])
+    return {"schema": SCHEMA, "symbols": symbols, "files": [_file(tape) for tape in tapes.files]}
+
+
+def _file(tape: Tape) -> dict[str, Any]:
+    timing, used = tape.layout.timing, set(tape.layout.columns)
+    return {
+        "file": tape.source.name,
+        "format": tape.table.format,
+        "rows": "ticks" if tape.ticks else "closes",
+        "newest_first": tape.newest_first,
+        "columns": {part: [tape.labels[at] for at in found] for part, found in _columns(tape).items()},
+        "unused_columns": [label for at, label in enumerate(tape.labels) if at not in used],
+        "decimal": tape.layout.decimal,
+        "date_order": timing and timing.order,
+        "time_unit": timing and timing.counting,
+        "timezone": tape.zone,
+        "skipped": [
+            {key: value for key, value in asdict(skipped).items() if key != "file"}
+            for skipped in tape.tally.by_reason.values()
+        ],
+    }
+
+
+def _columns(tape: Tape) -> dict[str, list[int]]:
+    layout = tape.layout
+    columns = {"time": layout.timing.columns} if layout.timing else {}
+    columns |= {part: [at] for part, at in (("symbol", layout.symbol), ("id", layout.id)) if at is not None}
+    for series in layout.series:
+        for part, position in series.columns.items():
+            columns.setdefault("bid" if part == "price" and series.ask is not None else part, []).append(position)
+    return columns

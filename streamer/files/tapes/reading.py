@@ -1,0 +1,142 @@
+"""Tapes as the monitor's events, or as whole arrays."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from filters.types import Floats, Integers
+from streamer.common.errors import InputError
+from streamer.files.recording import is_recording, read_recording
+from streamer.files.tapes.merging import merged
+from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.rows import Rows, Symbols, each_symbol, take
+from streamer.files.tapes.sample import Sample, listed
+from streamer.files.tapes.skipped import Skipped
+from streamer.files.tapes.sources import find_sources
+from streamer.files.tapes.tape import Tape, open_table
+from streamer.market.observations import Batch, Event
+
+_GUESS_ALL = TapeOptions()
+
+
+class Tapes:
+    """Files whose layout is understood. Iterate once, for their events merged by time."""
+
+    def __init__(self, paths: Sequence[Path | str], options: TapeOptions) -> None:
+        self._wanted = options.symbols
+        self._recordings = [Path(path) for path in paths if is_recording(Path(path))]
+        if self._recordings and (len(self._recordings) < len(paths) or options.symbols):
+            raise InputError("A recording is replayed whole, without other tapes and without --symbol.")
+        sources = [] if self._recordings else [source for path in paths for source in find_sources(path)]
+        self.files = [Tape(source, options) for source in sources]
+        nameless = [tape for tape in self.files if tape.is_nameless]
+        stems = [tape.source.stem for tape in nameless]
+        renames = len(options.symbols) == 1 and nameless == self.files and options.symbols[0] not in stems
+        for tape, stem in zip(nameless, stems, strict=True):
+            tape.name_series(options.symbols[0] if renames else stem)
+        self._sizes = [source.path.stat().st_size for source in sources]
+        self._finished = False
+
+    @property
+    def ticks(self) -> bool:
+        """Whether some tape looks like raw trades or quotes, which want a bar length."""
+        return any(tape.ticks for tape in self.files)
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1."""
+        if self._finished or not self.files:
+            return float(self._finished)
+        return float(np.average([tape.progress for tape in self.files], weights=self._sizes))
+
+    @property
+    def skipped(self) -> list[Skipped]:
+        """What has been left out so far, by file and reason."""
+        return [skipped for tape in self.files for skipped in tape.tally.by_reason.values()]
+
+    def __iter__(self) -> Iterator[Event]:
+        yield from read_recording(self._recordings) if self._recordings else _read_ahead(self._batches())
+        self._finished = True
+
+    def _batches(self) -> Iterator[Batch]:
+        symbols = Symbols()
+        dated = np.array([tape.dated for tape in self.files])
+        found: set[str] = set()
+        for rows in merged(self.files, symbols):
+            changes = np.flatnonzero(np.diff(dated[rows["tape"]])) + 1
+            for start, stop in pairwise([0, *changes, len(rows["time"])]):
+                batch = _batch(take(rows, slice(start, stop)), symbols, dated=bool(dated[rows["tape"][start]]))
+                found.update(batch.symbols)
+                yield batch
+        self._check_found(found)
+
+    def _check_found(self, found: set[str]) -> None:
+        if absent := [symbol for symbol in self._wanted if symbol not in found]:
+            others = listed([*sorted(found), *(name for tape in self.files for name in tape.passed_over)])
+            raise InputError(f"There are no prices for {listed(absent)}{f', only for {others}' if others else ''}.")
+        if not found:
+            raise InputError(f"No row has both a time and a price{''.join(f'; {each}' for each in self.skipped[:1])}.")
+
+
+def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Read the next batch on another core while the caller works on this one."""
+    with ThreadPoolExecutor(1, "tapes") as reader:
+        coming = reader.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(next, batches, None)
+            yield batch
+
+
+def _batch(rows: Rows, symbols: Symbols, *, dated: bool) -> Batch:
+    present = np.bincount(rows["symbol"]) > 0
+    names = [symbols.names[number] for number in np.flatnonzero(present)]
+    # Compiled code wants arrays that are contiguous and writable, which Arrow's are not.
+    columns = {name: np.require(rows[name], None, ["C", "W"]) for name in rows.keys() - {"symbol", "line", "tape"}}
+    return Batch(names, (np.cumsum(present) - 1)[rows["symbol"]], dated=dated, history=False, **columns)
+
+
+def read_tapes(paths: Sequence[Path | str], options: TapeOptions = _GUESS_ALL) -> Tapes:
+    """Work out how each file is laid out, or raise InputError with the flag that would settle it."""
+    return Tapes(paths, options)
+
+
+@dataclass(frozen=True)
+class Closes:
+    time: Integers
+    price: Floats  # as written, so perhaps zero or below
+    dated: bool
+
+
+def load_closes(paths: Sequence[Path | str], options: TapeOptions = _GUESS_ALL) -> dict[str, Closes]:
+    """Every observation of each symbol, in memory."""
+    parts: dict[str, list[Closes]] = {}
+    for batch in read_tapes(paths, options):
+        if isinstance(batch, Batch):
+            for number, own in each_symbol(batch.symbol):
+                parts.setdefault(batch.symbols[number], []).append(
+                    Closes(batch.time[own], batch.price[own], batch.dated)
+                )
+    return {
+        name: Closes(
+            np.concatenate([part.time for part in own]),
+            np.concatenate([part.price for part in own]),
+            all(part.dated for part in own),
+        )
+        for name, own in parts.items()
+    }
+
+
+def load_column(paths: Sequence[Path | str], options: TapeOptions, name: str) -> dict[str, Closes]:
+    """Another column of numbers in place of the prices, from the files that have it. A pipe cannot be read again."""
+
+    def has_column(path: Path) -> bool:
+        if not path.is_file() or is_recording(path):
+            return False
+        return all(Sample.of(open_table(source, options)).find(name) is not None for source in find_sources(path))
+
+    having = [path for path in paths if has_column(Path(path))]
+    return load_closes(having, replace(options, price_columns=(name,), returns=None)) if having else {}

@@ -1,0 +1,1 @@
+"""Events in, estimates and alerts out. Nothing here does I/O or reads a clock."""

@@ -1,0 +1,41 @@
+"""How often a symbol may disturb a person, as alerts per bar."""
+
+import re
+from dataclasses import dataclass
+from typing import Self
+
+from streamer.common.errors import InputError
+
+_PERIODS = ("year", "month", "week", "day", "hour")
+_IN_A_YEAR = {"year": 1, "month": 12, "week": 52}
+_DAILY_DEFAULT = 2 / 252
+_HIGHEST_DEFAULT = 1 / 60  # one a day would make every few hourly bars an event
+_HIGHEST = 1 / 4
+
+
+@dataclass(frozen=True)
+class AlertRate:
+    count: float
+    period: str
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read 2/year or 0.5/day."""
+        match = re.fullmatch(r"\s*([0-9]{0,9}\.?[0-9]{1,9})\s*(?:/|per)\s*([a-z]+)\s*", text.lower())
+        periods = [period for period in _PERIODS if match and match[2] in (period, period.replace("month", "-")[0])]
+        if not match or not periods or float(match[1]) == 0:
+            raise InputError(
+                f"an alert rate is a number above 0 per year, month, week, day or hour, such as 2/year, not {text!r}"
+            )
+        return cls(float(match[1]), periods[0])
+
+
+def alerts_per_bar(rate: AlertRate | None, bars_per_year: float, bars_per_day: float, bars_per_hour: float) -> float:
+    """A year and a day are the symbol's own, in trading time."""
+    if rate is None:
+        if bars_per_day == 1:
+            return _DAILY_DEFAULT
+        return min(1 / bars_per_day if bars_per_day > 1 else 2 / bars_per_year, _HIGHEST_DEFAULT)
+    if rate.period in _IN_A_YEAR:
+        return min(rate.count * _IN_A_YEAR[rate.period] / bars_per_year, _HIGHEST)
+    return min(rate.count / (bars_per_day if rate.period == "day" else bars_per_hour), _HIGHEST)

@@ -1,0 +1,203 @@
+"""One group's way from its members' bars and alerts to its own."""
+
+import hashlib
+import logging
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from filters.factor.forecast import CovarianceForecast
+from filters.factor.live import FactorEstimate, FactorFilter
+from filters.factor.model import FactorModel
+from filters.types import Floats, State
+from streamer.common.errors import InputError
+from streamer.monitor.groups.factor_watch import FactorWatch
+from streamer.monitor.groups.gathering import Gatherer, Report
+from streamer.monitor.groups.records import GroupRow
+from streamer.monitor.groups.settings import MOST_FACTORS, GroupSettings, ModelFile
+from streamer.monitor.groups.triage import Scene, Triage
+from streamer.monitor.plan import Plan
+from streamer.monitor.records import Alert, Output
+
+# A move is plainly a member's own when what the others cannot explain is this many times what they can, and this many
+# standard deviations.
+_OWN_RATIO, _OWN_SURPRISE = 2.0, 3.0
+_OTHER_BAR = 3.0  # a bar this many times longer or shorter than a saved model's is not the bar it was fitted on
+
+log = logging.getLogger(__name__)
+
+
+class Group:
+    """Members' volatility alerts are held until their bar is complete, because only then is their scope known."""
+
+    def __init__(self, name: str, settings: GroupSettings, plan: Plan) -> None:
+        if isinstance(settings.model, str):
+            raise InputError(f"the model of the group {name!r} has not been read: use GroupSettings.loaded")
+        self.name, self._settings, self._plan = name, settings, plan
+        self.gatherer, self.triage = Gatherer(), Triage(name)
+        self.held: list[Alert] = []
+        self.row: GroupRow | None = None
+        self._watches: list[FactorWatch] = []
+        self._in_history = False
+        self._start(settings.model)
+
+    def take(self, report: Report | None, alerts: list[Alert], output: Output) -> None:
+        """One member's bar, if it had one, and its volatility alerts."""
+        if report:
+            self.conclude(self.gatherer.begin(report), output)
+        self.held += alerts
+        if report:
+            self.conclude(self.gatherer.add(report), output)
+        if self.held and not self.gatherer.open:
+            self._release(Scene(), output)
+
+    def conclude(self, bars: Iterable[list[Report]], output: Output) -> None:
+        for bar in bars:
+            self._step(bar, output)
+
+    def save(self) -> State:
+        return {
+            "identity": self._identity(),
+            "fitted": self._fitted is not None,
+            "columns": list(self._columns),
+            "filter": self._filter.save(),
+            "watches": [watch.save() for watch in self._watches],
+            "gatherer": self.gatherer.save(),
+            "triage": self.triage.save(),
+            "held": msgspec.to_builtins(self.held),
+            "row": msgspec.to_builtins(self.row),
+            "in_history": self._in_history,
+        }
+
+    def restore(self, state: State) -> None:
+        """With another model the filter starts afresh, but the alerts carry on: each open one must still end."""
+        self.gatherer.restore(state["gatherer"])
+        self.triage.restore(state["triage"])
+        self.held, self._in_history = msgspec.convert(state["held"], list[Alert]), state["in_history"]
+        if state["identity"] != self._identity():
+            log.warning("The group %r has other settings now, and warms up afresh.", self.name)
+            return
+        self._start(self._fitted if state["fitted"] else None)
+        self._columns = {symbol: column for column, symbol in enumerate(state["columns"])}
+        self._filter.restore(state["filter"])
+        self.row = msgspec.convert(state["row"], GroupRow | None)
+        for saved in state["watches"]:
+            self._add_watch(saved["step"]).restore(saved)
+
+    def _start(self, fitted: ModelFile | None) -> None:
+        self._fitted = fitted
+        self._columns = {symbol: column for column, symbol in enumerate(fitted.symbols if fitted else ())}
+        try:
+            model = (
+                FactorModel(**{key: np.array(value) for key, value in fitted.parameters.items()}) if fitted else None
+            )
+            if model and (model.assets != len(self._columns) or model.factors > MOST_FACTORS):
+                raise ValueError(f"it needs one row of at most {MOST_FACTORS} loadings for each symbol")
+            self._filter = FactorFilter(model, factors=self._settings.factors)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"the model of the group {self.name!r} is not valid: {error}") from None
+
+    def _identity(self) -> str:
+        parts = self._plan.identity, self._settings.factors, self._settings.model
+        return hashlib.blake2b(msgspec.json.encode(parts), digest_size=16).hexdigest()
+
+    def _add_watch(self, step: float) -> FactorWatch:
+        self._watches.append(FactorWatch(self._plan, f"{self.name}:{len(self._watches)}", step))
+        return self._watches[-1]
+
+    def _step(self, bar: list[Report], output: Output) -> None:
+        first = bar[0]
+        if self._fitted and not self._watches and (misfit := _misfit(self._fitted, bar)):
+            log.warning("The model of the group %r was fitted on %s, and is not used.", self.name, misfit)
+            self._start(None)
+        columns = [self._columns.setdefault(report.symbol, len(self._columns)) for report in bar]
+        moves, ahead = np.full(len(self._columns), math.nan), np.ones(len(self._columns))
+        moves[columns], ahead[columns] = [report.move for report in bar], [report.ahead for report in bar]
+        row = self.row = GroupRow(
+            time=max(report.time for report in bar),
+            dated=first.dated,
+            name=self.name,
+            members=tuple(self._columns),
+            present=int(np.isfinite(moves).sum()),
+            late=self.gatherer.late,
+        )
+        firing = {report.symbol for report in bar if report.firing}
+        scene = Scene(time=row.time, dated=row.dated, present=row.present, firing=firing)
+        if estimate := self._filter.update(moves):
+            self._fill(row, estimate.forecast, ahead, first.step)
+            scene = self._observe(row, scene, estimate, moves, first)
+        self._release(scene, output)
+        row.firing = self.triage.id is not None
+        output.groups.append(row)
+
+    def _release(self, scene: Scene, output: Output) -> None:
+        output.alerts += self.triage.judge(self.held, scene)
+        self.held = []
+
+    def _fill(self, row: GroupRow, forecast: CovarianceForecast, ahead: Floats, step: float) -> None:
+        known = ~np.isnan(forecast.residual_variances)
+        if not known.any():
+            return
+        exposures = forecast.loadings * np.sqrt(forecast.factor_variances / step)
+        row.exposures = tuple(map(tuple, exposures.tolist()))
+        row.factor_volatilities = tuple(np.sqrt((exposures[known] ** 2).mean(axis=0)).tolist())
+        row.residual_volatilities = tuple(np.sqrt(forecast.residual_variances / step).tolist())
+        row.average_correlation = forecast.average_correlation()
+        given = self._settings.weights
+        if given.keys() <= self._columns.keys():
+            weights = np.array([given.get(symbol, 0.0) for symbol in self._columns]) if given else known / known.sum()
+            usual = forecast.risk(weights)
+            row.portfolio_volatility = math.sqrt(usual.variance / step)
+            coming = usual if (ahead == 1).all() else forecast.risk(weights * np.sqrt(ahead))
+            row.value_at_risk, row.expected_shortfall = coming.value_at_risk, coming.expected_shortfall
+
+    def _observe(self, row: GroupRow, scene: Scene, estimate: FactorEstimate, moves: Floats, first: Report) -> Scene:
+        """Let the detectors see the factors, and say whose moves were the market's."""
+        loadings = estimate.forecast.loadings[~np.isnan(estimate.expected)]
+        if not len(loadings):
+            return replace(scene, present=0)
+        # A member that moves against the others, such as a currency quoted the other way round, counts upside down.
+        row.market_return = float(np.sign(loadings[:, 0]) @ loadings @ estimate.factor_returns) / len(loadings)
+        series = [row.market_return, *estimate.factor_returns[1:].tolist()]
+        while len(self._watches) < len(series):
+            self._add_watch(first.step)
+        market = self._watches[0]
+        if self._in_history and not first.history and not self.triage.id:
+            market.watch.dismiss()  # nobody was told of an alert that history left open
+        self._in_history = first.history
+        notices = [
+            watch.update(move, first.step, first.budget) for watch, move in zip(self._watches, series, strict=True)
+        ]
+        row.market_volatility, row.pressure, row.log_score = (
+            market.volatility,
+            market.watch.pressure,
+            estimate.log_score,
+        )
+        common, own, members = (
+            np.abs(estimate.expected),
+            np.abs(moves - estimate.expected),
+            np.array(row.members, object),
+        )
+        return replace(
+            scene,
+            carried=set(members[common >= own]),
+            apart=set(members[(own > _OWN_RATIO * common) & (np.abs(estimate.surprise) > _OWN_SURPRISE)]),
+            market=None if first.history else notices[0],
+            market_firing=market.watch.firing,
+            factor_rose=any(notice and notice.status != "resolved" for notice in notices[1:]),
+            market_return=row.market_return,
+            volatility=market.volatility,
+            previous_volatility=market.previous_volatility,
+        )
+
+
+def _misfit(fitted: ModelFile, bar: list[Report]) -> str | None:
+    """What a saved model was fitted on, if that is plainly not what the group is given."""
+    if not 1 / _OTHER_BAR < bar[0].step / fitted.step < _OTHER_BAR:
+        return "bars of another length"
+    if len(bar) > 1 and not any(report.symbol in fitted.symbols for report in bar):
+        return "other symbols"
+    return None

@@ -1,0 +1,110 @@
+"""All of a monitor's groups, and which symbol belongs to which."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from filters.types import State
+from streamer.common.errors import InputError
+from streamer.market.observations import Clock
+from streamer.monitor.groups.gathering import Report
+from streamer.monitor.groups.records import GroupRow
+from streamer.monitor.groups.settings import MOST_FACTORS, GroupSettings
+from streamer.monitor.plan import Plan
+from streamer.monitor.records import Output
+from streamer.monitor.tracker import Tracker
+
+if TYPE_CHECKING:
+    from streamer.monitor.groups.group import Group
+
+STATE_VERSION = 1
+
+
+class Groups:
+    """Making one raises InputError for groups that cannot work."""
+
+    def __init__(self, settings: Mapping[str, GroupSettings], plan: Plan) -> None:
+        self._settings, self._plan = settings, plan
+        self._homes: dict[str | None, str] = {}  # each symbol's group; under None, that of the symbols not listed
+        for name, group in settings.items():
+            _check(name, group)
+            for symbol in group.members or (None,):
+                if (other := self._homes.setdefault(symbol, name)) != name:
+                    shared = repr(symbol) if symbol else "every symbol, as neither lists its members"
+                    raise InputError(
+                        f"a symbol can be in one group only, but {other!r} and {name!r} both take {shared}"
+                    )
+        self._groups = self._fresh()
+
+    def __bool__(self) -> bool:
+        return bool(self._groups)
+
+    def take(self, tracker: Tracker, said: Output, output: Output) -> None:
+        """Pass on what a symbol `said` after one bar, but for the alerts that its group must judge first."""
+        output.rows += said.rows
+        name = self._homes.get(tracker.symbol) or self._homes.get(None)
+        output.alerts += [alert for alert in said.alerts if not name or alert.kind != "volatility"]
+        if name:
+            report = None
+            for row in said.rows:
+                facts = row.time, row.symbol, row.dated, row.history, row.move, row.firing
+                report = Report(*facts, 1.0 if math.isnan(row.move) else tracker.ahead, *tracker.pace())
+            self._groups[name].take(report, [alert for alert in said.alerts if alert.kind == "volatility"], output)
+
+    def reach(self, clock: Clock, output: Output) -> None:
+        for group in self._groups.values():
+            group.conclude(group.gatherer.reach(clock.time, clock.symbols), output)
+
+    def finish(self, output: Output) -> None:
+        for group in self._groups.values():
+            group.conclude(group.gatherer.catch_up(), output)
+            group.conclude(group.gatherer.close(), output)
+
+    def status(self) -> list[GroupRow]:
+        """The latest row of each group that has had a bar."""
+        return [group.row for group in self._groups.values() if group.row]
+
+    def alerting(self) -> set[str]:
+        """The names of the groups that have an open alert."""
+        return {name for name, group in self._groups.items() if group.triage.id}
+
+    def holding(self) -> int | None:
+        """The time of the oldest bar whose alerts wait for a member. A `Clock` that names no symbol ends the wait."""
+        waiting = (group.gatherer.open.values() for group in self._groups.values() if group.held)
+        return min((next(iter(reports)).time for reports in waiting), default=None)
+
+    def save(self) -> State:
+        return {"version": STATE_VERSION, "groups": {name: group.save() for name, group in self._groups.items()}}
+
+    def restore(self, state: State) -> None:
+        """Go on exactly from a saved state. One that cannot be used is a ValueError, and changes nothing."""
+        if state.get("version") != STATE_VERSION:
+            raise ValueError(f"its state has version {state.get('version')}, and this volmon reads {STATE_VERSION}")
+        groups = self._fresh()
+        try:
+            for name in groups.keys() & state["groups"].keys():
+                groups[name].restore(state["groups"][name])
+        except (LookupError, TypeError, AttributeError) as error:
+            raise ValueError(f"its state is damaged ({error!r})") from None
+        self._groups = groups
+
+    def _fresh(self) -> "dict[str, Group]":
+        if not self._settings:
+            return {}
+        from streamer.monitor.groups.group import Group  # a monitor without groups never loads the factor model
+
+        return {name: Group(name, settings, self._plan) for name, settings in self._settings.items()}
+
+
+def _check(name: str, group: GroupSettings) -> None:
+    if not name.strip() or name in group.members:
+        raise InputError(f"a group needs a name that is not one of its members', not {name!r}")
+    if len(set(group.members)) == 1:
+        raise InputError(f"the group {name!r} needs at least two members")
+    if not 1 <= group.factors <= MOST_FACTORS:
+        raise InputError(f"a group can have from 1 to {MOST_FACTORS} factors, not {group.factors}")
+    for symbol, weight in group.weights.items():
+        if not math.isfinite(weight):
+            raise InputError(f"the weight of {symbol!r} must be a finite number, not {weight}")
+        if group.members and symbol not in group.members:
+            raise InputError(f"{symbol!r} has a weight, but is not a member of the group {name!r}")

@@ -1,0 +1,1 @@
+"""Work on recorded prices: replay, back-test, sweep, hedging and simulation."""

@@ -1,0 +1,85 @@
+"""What alerts are to be scored against, as the user and the tapes say."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from filters.types import Floats
+from streamer.common.errors import InputError
+from streamer.files.tapes import Closes, TapeOptions, load_column
+from streamer.files.tapes.sample import listed
+from streamer.research.backtest import truth
+from streamer.research.backtest.events import Listed, place, read_events
+from streamer.research.backtest.track import Track
+from streamer.research.backtest.truth import Against, Episode, Truth
+
+TRUE_VARIANCE = "true_variance"
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Known:
+    """Evidence, laid on the bars of some tracks. Each list goes with the tracks."""
+
+    tracks: Sequence[Track]
+    warm_up: int | None
+    variances: Sequence[Floats] | None
+    events: Sequence[Sequence[Episode]] | None
+    stray_events: int
+
+    @property
+    def against(self) -> Against:
+        return "events" if self.events is not None else "variance" if self.variances else "turbulence"
+
+    def truths(self, since: int | None = None, until: int | None = None) -> list[Truth]:
+        """Nothing before the time `since` is scored, and nothing from `until` on is looked at."""
+        found = []
+        for number, track in enumerate(self.tracks):
+            start = max(track.first_scored(self.warm_up), 0 if since is None else track.bars_before(since))
+            end = len(track) if until is None else track.bars_before(until)
+            if self.events is not None:
+                found.append(truth.listed(track, start, end, self.events[number]))
+            elif self.variances:
+                found.append(truth.true_rises(self.variances[number][:end], start))
+            else:
+                found.append(truth.turbulence(track, start, end))
+        return found
+
+
+@dataclass(frozen=True)
+class Evidence:
+    warm_up: int | None = None
+    events: Sequence[Listed] | None = None
+    variances: Mapping[str, Closes] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, paths: Sequence[Path], options: TapeOptions, events: Path | None, warm_up: int | None) -> Self:
+        variances = load_column([path for path in paths if path.is_file()], options, TRUE_VARIANCE)
+        return cls(warm_up, read_events(events, options) if events else None, variances)
+
+    def about(self, tracks: Sequence[Track]) -> Known:
+        if not tracks:
+            raise InputError("no symbol has two prices, so there is nothing to score")
+        events, strays = place(self.events, tracks) if self.events else (None, [])
+        if events and not any(events):
+            raise InputError("none of the listed events falls within the times and the symbols of the tapes")
+        if strays:
+            log.warning("The events on line %s are for other times or symbols.", listed(list(map(str, strays))))
+        return Known(tracks, self.warm_up, self._variances_on(tracks), events, len(strays))
+
+    def _variances_on(self, tracks: Sequence[Track]) -> list[Floats] | None:
+        found = []
+        for track in tracks:
+            column = self.variances.get(track.symbol)
+            rows = np.flatnonzero(np.isin(column.time, track.time) & (column.price > 0)) if column else ()
+            if not column or len(rows) != len(track):
+                if self.variances:
+                    log.warning("Some bars have no %s, so alerts are scored against turbulence.", TRUE_VARIANCE)
+                return None
+            found.append(column.price[rows])
+        return found

@@ -1,0 +1,148 @@
+"""The model's forecasts, scored beside those of EWMA and GARCH."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+
+import filters
+from filters.types import Floats, Integers
+from streamer.research.backtest import statistics
+from streamer.research.backtest.statistics import Figure, Gain
+from streamer.research.backtest.track import Mask, Track
+
+OURS = "volmon"
+BASELINES: dict[str, dict[str, Any]] = {"ewma": {"decay": 0.94}, "garch": {"errors": "t"}}
+BREACH_RATE = 0.01
+PIT_BINS = 20
+_ROUNDING = 1e-9  # a model that is its own baseline must not win by its last digits
+
+
+class SymbolForecast(msgspec.Struct, frozen=True, kw_only=True):
+    qlike: float
+    log_score: float
+    pit_distance: float
+    breaches: int
+    kupiec: float  # p-values
+    christoffersen: float
+
+
+class Gains(msgspec.Struct, frozen=True, kw_only=True):
+    """Of the model over a baseline, for one bar. Above 0, the model is the better."""
+
+    qlike: Gain
+    log_score: Gain
+    variance_error: Gain
+
+
+class ForecastScore(msgspec.Struct, frozen=True, kw_only=True):
+    qlike: float
+    log_score: float
+    variance_error: float  # the mean of |estimate - truth| / truth, where the truth is known
+    breach_rate: Figure
+    pit_distance: float
+    pit_shares: list[float]
+
+
+@dataclass(frozen=True)
+class Losses:
+    """One forecaster's record on the scored bars."""
+
+    qlike: Floats
+    log_score: Floats
+    pit: Floats
+    breach: Mask
+    variance_error: Floats
+
+
+class Contest:
+    """All forecasters are scored on the same bars: those after the warm-up on which each had a forecast."""
+
+    def __init__(self, tracks: Sequence[Track], starts: Sequence[int], variances: Sequence[Floats | None]) -> None:
+        records = [_record(*case) for case in zip(tracks, starts, variances, strict=True)]
+        self.times = [times for times, _ in records]
+        self.by_symbol = [losses for _, losses in records]
+        _, self._moments = np.unique(np.concatenate(self.times), return_inverse=True)
+        self._pooled = {name: _joined([own[name] for own in self.by_symbol]) for name in (OURS, *BASELINES)}
+
+    @property
+    def bars(self) -> int:
+        return len(self._moments)
+
+    def scores(self) -> dict[str, ForecastScore]:
+        return {name: self._score(losses) for name, losses in self._pooled.items()}
+
+    def gains(self) -> dict[str, Gains]:
+        ours = self._pooled[OURS]
+        return {
+            name: Gains(
+                qlike=self._test(theirs.qlike - ours.qlike),
+                log_score=self._test(ours.log_score - theirs.log_score),
+                variance_error=self._test(theirs.variance_error - ours.variance_error),
+            )
+            for name, theirs in self._pooled.items()
+            if name != OURS
+        }
+
+    def _test(self, gains: Floats) -> Gain:
+        gains = np.where(np.abs(gains) < _ROUNDING, 0.0, gains)
+        return statistics.diebold_mariano(gains, self._moments) if np.isfinite(gains).all() else Gain()
+
+    def _score(self, losses: Losses) -> ForecastScore:
+        rate = self._test(losses.breach.astype(float))
+        clustered = Figure(rate.value, max(rate.low, 0.0), rate.high)
+        return ForecastScore(
+            qlike=_mean(losses.qlike),
+            log_score=_mean(losses.log_score),
+            variance_error=_mean(losses.variance_error),
+            breach_rate=statistics.widest(clustered, statistics.wilson(int(losses.breach.sum()), self.bars)),
+            pit_distance=statistics.distance_from_uniform(losses.pit),
+            pit_shares=[statistics.share(count, self.bars) for count in np.histogram(losses.pit, PIT_BINS, (0, 1))[0]],
+        )
+
+
+def symbol_forecast(losses: Losses) -> SymbolForecast:
+    """The tests of value at risk take bars as independent, which different symbols' are not, so each has its own."""
+    return SymbolForecast(
+        qlike=_mean(losses.qlike),
+        log_score=_mean(losses.log_score),
+        pit_distance=statistics.distance_from_uniform(losses.pit),
+        breaches=int(losses.breach.sum()),
+        kupiec=statistics.kupiec(losses.breach, BREACH_RATE),
+        christoffersen=statistics.christoffersen(losses.breach),
+    )
+
+
+def _record(track: Track, start: int, variance: Floats | None) -> tuple[Integers, dict[str, Losses]]:
+    seen = np.flatnonzero(np.isfinite(track.scale) & ~track.bad_print)
+    returns, truth = track.log_return[seen], math.nan if variance is None else variance[seen]
+    ours = (track.volatility**2, track.next_variance, track.value_at_risk, track.log_score, track.pit)
+    said = {OURS: [column[seen] for column in ours]} | {name: _baseline(name, track, seen) for name in BASELINES}
+    scored, columns = (seen >= start) & (seen > 0), {}
+    for name, (estimate, forecast, limit, log_score, pit) in said.items():
+        forecast, limit = np.roll(forecast, 1), np.roll(limit, 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            qlike = returns**2 / forecast + np.log(forecast)
+            columns[name] = qlike, log_score, pit, returns < -limit, np.abs(estimate / truth - 1)
+            scored &= np.isfinite(qlike + log_score + pit)
+    losses = {name: Losses(*(column[scored] for column in own)) for name, own in columns.items()}  # type: ignore[arg-type]
+    return track.time[seen][scored], losses
+
+
+def _baseline(name: str, track: Track, seen: Integers) -> list[Floats]:
+    """A baseline gets the returns that the model got, with bad prints and the pattern of the day taken out."""
+    scale, ahead = track.scale[seen], track.ahead[seen]
+    said = filters.create(name, step=1 / track.bars_per_year, **BASELINES[name]).run(track.log_return[seen] / scale)
+    limit = said.value_at_risk * np.sqrt(ahead)
+    return [said.variance, said.next_variance * ahead, limit, said.log_score - np.log(scale), said.pit]
+
+
+def _joined(parts: Sequence[Losses]) -> Losses:
+    return Losses(*(np.concatenate([getattr(part, name) for part in parts]) for name in Losses.__dataclass_fields__))
+
+
+def _mean(values: Floats) -> float:
+    return statistics.share(values.sum(), len(values))

@@ -1,0 +1,229 @@
+"""Alerts held against the truth, for any rule that raises them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import msgspec
+import numpy as np
+
+from filters.types import Floats, Integers
+from streamer.research.backtest.statistics import Figure, percentile_figure, resampling, share, widest, wilson
+from streamer.research.backtest.track import Mask, Track
+from streamer.research.backtest.truth import Truth, mean_behind
+
+PAUSE = 10  # bars after a scored alert in which another is not scored, so that repeating oneself gains nothing
+FEWEST_CASES = 10  # alerts, and episodes, below which two rules cannot be compared
+FEWEST_BARS = 1000  # and bars, of the longest series
+_SHORTEST_BLOCK, _MOST_BLOCKS = 125, 200
+_Z_RANGE, _HALVINGS = (1.0, 30.0), 20
+
+
+class Confusion(msgspec.Struct, frozen=True, kw_only=True):
+    """A case is an episode, or a calm stretch as long as the pause. The measures are those of Mundnich (2013)."""
+
+    true_positives: int
+    false_negatives: int
+    false_positives: int
+    true_negatives: int
+    positive_predictive_value: float
+    negative_predictive_value: float
+    sensitivity: float
+    specificity: float
+    accuracy: float
+
+
+class Measures(msgspec.Struct, frozen=True, kw_only=True):
+    precision: Figure
+    recall: Figure
+    f1: Figure
+    delay: Figure  # the mean, in bars, from the onset of an episode that was caught; below 0 is a warning ahead
+
+
+class AlertScore(Measures, frozen=True, kw_only=True):
+    notices: int
+    rate: float  # of notices, for one symbol
+    scored: int
+    right: int
+    episodes: int
+    caught: int
+    confusion: Confusion
+
+
+class Duel(msgspec.Struct, frozen=True, kw_only=True):
+    """Some alerts, and the z-score rule at the same rate."""
+
+    volmon: AlertScore
+    z_rule: AlertScore
+    z_threshold: float
+    difference: Measures  # volmon less the rule
+    enough: bool  # there are alerts, episodes and bars enough to compare them
+
+
+@dataclass(frozen=True)
+class Marks:
+    """How one rule did on one symbol."""
+
+    notices: Integers  # bars
+    scored: Integers
+    right: Mask  # of those scored
+    delays: Floats  # for each episode; NaN where it was missed
+
+    @property
+    def caught(self) -> int:
+        return int(np.isfinite(self.delays).sum())
+
+
+class Referee:
+    """Intervals come from resampling blocks of calendar time. A block holds all symbols, as a crisis hits them all."""
+
+    def __init__(self, tracks: Sequence[Track], truths: Sequence[Truth]) -> None:
+        self.cases = list(zip(tracks, truths, strict=True))
+        self.period = "day" if tracks and all(track.intraday for track in tracks) else "year"
+        self.bars = sum(map(len, truths))
+        self.blocks = min(max(max(map(len, truths), default=0) // _SHORTEST_BLOCK, 1), _MOST_BLOCKS)
+        times = self.times = np.concatenate([track.time[truth.start :][: len(truth)] for track, truth in self.cases])
+        self._edges = np.quantile(times, np.arange(1, self.blocks) / self.blocks) if len(times) else np.empty(0)
+        self._resampling = resampling(self.blocks)
+        self._periods = sum(
+            len(truth) / (track.bars_per_day if self.period == "day" else track.bars_per_year)
+            for track, truth in self.cases
+        )
+
+    @property
+    def budget(self) -> float:
+        """In the unit of `AlertScore.rate`."""
+        return share(sum(len(truth) * track.budget for track, truth in self.cases), self._periods)
+
+    @property
+    def chance(self) -> float:
+        """The precision of alerts at random times."""
+        return share(sum(truth.right[truth.start :][: len(truth)].sum() for _, truth in self.cases), self.bars)
+
+    def mark(self, alerts: Sequence[Integers]) -> list[Marks]:
+        """`alerts` has the bars of each symbol's notices."""
+        return [_mark(*case, bars) for case, bars in zip(self.cases, alerts, strict=True)]
+
+    def z_rule(self, rival: Sequence[Marks]) -> tuple[float, list[Marks]]:
+        """The threshold, chosen in hindsight, at which the z-score rule alerts as often as `rival`, and its marks."""
+        if not (wanted := sum(len(marks.scored) for marks in rival)):
+            return math.nan, self.mark([marks.scored for marks in rival])
+        low, high = _Z_RANGE
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            fired = [_paused(bars[scores > middle]) for bars, scores in self._z_scores]
+            low, high = (middle, high) if sum(map(len, fired)) > wanted else (low, middle)
+        return middle, self.mark(fired)
+
+    def duel(self, marks: Sequence[Marks]) -> Duel:
+        threshold, rival = self.z_rule(marks)
+        return Duel(
+            volmon=self.score(marks),
+            z_rule=self.score(rival),
+            z_threshold=threshold,
+            difference=self.difference(marks, rival),
+            enough=self.can_tell(marks) and self.can_tell(rival),
+        )
+
+    def score(self, marks: Sequence[Marks]) -> AlertScore:
+        scored, right, episodes, caught, _ = (int(total) for total in self._by_block(marks).sum(axis=0))
+        precision, recall, f1, delay = self._figures(self._resampled(marks), self.can_tell(marks))
+        notices = sum(len(each.notices) for each in marks)
+        return AlertScore(
+            notices=notices,
+            rate=share(notices, self._periods),
+            scored=scored,
+            right=right,
+            episodes=episodes,
+            caught=caught,
+            # Resampling a few cases that all went one way shows no doubt at all, so Wilson's interval is the floor.
+            precision=widest(precision, wilson(right, scored)),
+            recall=widest(recall, wilson(caught, episodes)),
+            f1=f1,
+            delay=delay,
+            confusion=self._confusion(marks, episodes, caught),
+        )
+
+    def difference(self, marks: Sequence[Marks], other: Sequence[Marks]) -> Measures:
+        """`marks` less `other`, resampled in pairs."""
+        gaps = self._resampled(marks) - self._resampled(other)
+        precision, recall, f1, delay = self._figures(gaps, self.can_tell(marks) and self.can_tell(other))
+        return Measures(precision=precision, recall=recall, f1=f1, delay=delay)
+
+    def can_tell(self, marks: Sequence[Marks]) -> bool:
+        counts = sum(len(each.scored) for each in marks), sum(len(each.delays) for each in marks)
+        return self.blocks * _SHORTEST_BLOCK >= FEWEST_BARS and min(counts) >= FEWEST_CASES
+
+    @cached_property
+    def _z_scores(self) -> list[tuple[Integers, Floats]]:
+        """The scored bars on which any threshold could fire, and each one's move over the usual size."""
+        found = []
+        for track, truth in self.cases:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                scores = np.abs(track.moves) / np.sqrt(mean_behind(track.moves**2))
+            bars = truth.start + np.flatnonzero(scores[truth.start :][: len(truth)] > _Z_RANGE[0])
+            found.append((bars, scores[bars]))
+        return found
+
+    def _by_block(self, marks: Sequence[Marks]) -> Floats:
+        """Columns: alerts scored, those right, episodes, those caught, and the sum of their delays."""
+        alerts, episodes = np.zeros((self.blocks, 2)), np.zeros((self.blocks, 3))
+        for (track, truth), each in zip(self.cases, marks, strict=True):
+            block = np.searchsorted(self._edges, track.time[each.scored])
+            np.add.at(alerts, block, np.column_stack([np.ones(len(block)), each.right]))
+            block = np.searchsorted(self._edges, track.time[[episode.onset for episode in truth.episodes]])
+            counts = np.ones(len(block)), np.isfinite(each.delays), np.nan_to_num(each.delays)
+            np.add.at(episodes, block, np.column_stack(counts))
+        return np.hstack([alerts, episodes])
+
+    def _resampled(self, marks: Sequence[Marks]) -> Floats:
+        scored, right, episodes, caught, delay = (self._resampling @ self._by_block(marks)).T
+        with np.errstate(invalid="ignore"):
+            precision, recall = right / scored, caught / episodes
+            f1 = np.where(recall == 0, 0.0, 2 * precision * recall / (precision + recall))
+            return np.array([precision, recall, f1, delay / caught])
+
+    @staticmethod
+    def _figures(resampled: Floats, with_intervals: bool) -> list[Figure]:
+        return [percentile_figure(row) if with_intervals else Figure(float(row[0])) for row in resampled]
+
+    def _confusion(self, marks: Sequence[Marks], episodes: int, caught: int) -> Confusion:
+        wrong = calm_bars = 0
+        for (track, truth), each in zip(self.cases, marks, strict=True):
+            calm = np.ones(len(track), bool)
+            for episode in truth.episodes:
+                calm[episode.first : episode.last + 1] = False
+            wrong += int(calm[each.scored[~each.right]].sum())
+            calm_bars += int(calm[truth.start :][: len(truth)].sum())
+        missed, quiet = episodes - caught, max(calm_bars // PAUSE - wrong, 0)
+        return Confusion(
+            true_positives=caught,
+            false_negatives=missed,
+            false_positives=wrong,
+            true_negatives=quiet,
+            positive_predictive_value=share(caught, caught + wrong),
+            negative_predictive_value=share(quiet, quiet + missed),
+            sensitivity=share(caught, episodes),
+            specificity=share(quiet, quiet + wrong),
+            accuracy=share(caught + quiet, episodes + quiet + wrong),
+        )
+
+
+def _paused(bars: Integers) -> Integers:
+    kept = [-PAUSE - 1]
+    for bar in bars.tolist():
+        if bar - kept[-1] > PAUSE:
+            kept.append(bar)
+    return np.array(kept[1:], np.int64)
+
+
+def _mark(track: Track, truth: Truth, bars: Integers) -> Marks:
+    """An alert on a bad print has disturbed someone for nothing, whatever came after."""
+    notices = np.unique(bars[(bars >= truth.start) & (bars < truth.stop)])
+    scored = _paused(notices)
+    sound = np.append(scored[~track.bad_print[scored]], np.iinfo(np.int64).max)
+    first, last, onset = np.array([(e.first, e.last, e.onset) for e in truth.episodes], np.int64).reshape(-1, 3).T
+    earliest = sound[np.searchsorted(sound, first)]
+    delays = np.where(earliest <= last, earliest - onset, np.nan)
+    return Marks(notices, scored, truth.right[scored] & ~track.bad_print[scored], delays)

@@ -1,0 +1,88 @@
+"""The numbers behind the report's charts, thinned so that the page opens at once however long the tapes are."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from filters.types import Floats, Integers
+from streamer.common.times import SECOND
+from streamer.research.backtest.forecasts import BASELINES, OURS, Contest
+from streamer.research.backtest.scoring import Backtest
+from streamer.research.backtest.track import Track
+
+MOST_POINTS = 150_000  # in all the symbols' charts
+MOST_CHARTS = 100
+_AROUND_ALERT = np.arange(-30, 31)
+_RACE_POINTS = 2000
+
+
+def symbol_charts(backtest: Backtest) -> list[dict[str, Any]]:
+    """For the symbols with the most alerts, the busiest first."""
+    numbers = sorted(range(len(backtest.tracks)), key=lambda number: -len(backtest.notices[number]))[:MOST_CHARTS]
+    points = _fair_share([len(backtest.tracks[number]) for number in numbers], MOST_POINTS)
+    return [_symbol_chart(backtest, number, points) for number in numbers]
+
+
+def race(contest: Contest) -> dict[str, Any]:
+    """The model's lead in log score over each baseline, summed over time."""
+    times = np.concatenate(contest.times)
+    order = np.argsort(times, kind="stable")
+    # The last of each run of equal times, so that a moment's symbols count together.
+    ends = np.flatnonzero(np.diff(times[order], append=np.iinfo(np.int64).max) != 0)
+    ends = ends[:: -max(len(ends) // _RACE_POINTS, 1)][::-1]
+    leads = {
+        name: np.concatenate([own[OURS].log_score - own[name].log_score for own in contest.by_symbol])[order].cumsum()
+        for name in BASELINES
+    }
+    return {"time": _seconds(times[order][ends]), "leads": [_rounded(lead[ends], 1) for lead in leads.values()]}
+
+
+def drawn_bars(track: Track, alerts: Integers, points: int) -> Integers:
+    """At most `points` bars: the extremes of each stretch, so that no spike is lost, and those around alerts."""
+    if len(track) <= points:
+        return np.arange(len(track))
+    reach = _AROUND_ALERT[(2 * np.abs(_AROUND_ALERT) + 1) * len(alerts) <= points // 2]
+    width = math.ceil(3 * len(track) / (points - len(reach) * len(alerts) - 6))
+    chosen = [(alerts[:, None] + reach).ravel(), np.array([0, len(track) - 1])]
+    for column in (track.price, -track.price, np.nan_to_num(track.volatility)):
+        stretches = np.pad(column, (0, -len(column) % width), "edge").reshape(-1, width)
+        chosen.append(stretches.argmax(axis=1) + width * np.arange(len(stretches)))
+    return np.unique(np.concatenate(chosen).clip(0, len(track) - 1))
+
+
+def _symbol_chart(backtest: Backtest, number: int, points: int) -> dict[str, Any]:
+    track, truth = backtest.tracks[number], backtest.truths[number]
+    alerts = np.array([bar for bar, _ in backtest.notices[number]], np.int64)
+    bars, last = drawn_bars(track, alerts, points), len(track) - 1
+    volatilities = [100 * column[bars] for column in (track.volatility, track.volatility_low, track.volatility_high)]
+    spans = np.array([(each.first, min(each.last, last)) for each in truth.episodes], np.int64)
+    return {
+        "symbol": track.symbol,
+        "dated": track.dated,
+        "thinned": len(bars) < len(track),
+        "time": _seconds(track.time[bars]),
+        "price": _rounded(track.price[bars], 6 - math.floor(math.log10(track.price.min()))),
+        "volatility": [_rounded(column, 2) for column in volatilities],
+        "scoredFrom": int(track.time[min(truth.start, last)]) / SECOND,
+        "episodes": _seconds(track.time[spans]),
+        "rule": _seconds(track.time[backtest.z_marks[number].scored]),
+    }
+
+
+def _fair_share(lengths: Sequence[int], total: int) -> int:
+    """The most points for any one series, when the shorter ones leave what they do not need to the others."""
+    for taken, length in enumerate(sorted(lengths)):
+        if length * (len(lengths) - taken) > total:
+            return total // (len(lengths) - taken)
+        total -= length
+    return max(lengths)
+
+
+def _seconds(times: Integers) -> Any:
+    return (times / SECOND if (times % SECOND).any() else times // SECOND).tolist()
+
+
+def _rounded(values: Floats, places: int) -> Any:
+    return (np.round(values, places) if places < 300 else values).tolist()

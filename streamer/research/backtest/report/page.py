@@ -1,0 +1,95 @@
+"""Putting the report together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import msgspec
+from markupsafe import Markup
+
+from streamer.files.tapes.sample import listed
+from streamer.research.backtest import verdict as words
+from streamer.research.backtest.referee import PAUSE
+from streamer.research.backtest.report import charts, tables
+from streamer.research.backtest.report.tables import Table
+from streamer.research.backtest.scores import Scores
+from streamer.research.backtest.scoring import Backtest
+from streamer.research.backtest.truth import AHEAD
+from streamer.research.backtest.verdict import Verdict
+from streamer.research.backtest.wording import count, formatter, percent, rate, span
+
+_MOST_ROWS = 20_000  # of each list; scores.json has them all
+
+
+@dataclass(frozen=True)
+class Section:
+    """What a sweep adds below the verdict."""
+
+    title: str
+    note: str
+    table: Table | None = None
+    code: str = ""
+
+
+def write_report(
+    path: Path, backtest: Backtest, scores: Scores, verdict: Verdict, sweep: Sequence[Section] = ()
+) -> None:
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["json"] = _script_json
+    page = environment.from_string(_asset("research/backtest/report/report.html")).render(
+        asset=_asset,
+        kind="Sweep" if sweep else "Back-test",
+        subject=listed(list(scores.symbols)) if len(scores.symbols) <= 4 else count(len(scores.symbols), "symbol"),
+        first=min(symbol.first for symbol in scores.symbols.values())[:10],
+        last=max(symbol.last for symbol in scores.symbols.values())[:10],
+        version=metadata.version("volmon"),
+        scores=scores,
+        verdict=verdict,
+        tiles=_tiles(scores),
+        sweep=sweep,
+        tables=tables,
+        episode=words.EPISODE_IS[scores.alerts.against],
+        pause=PAUSE,
+        ahead=AHEAD,
+        most_rows=_MOST_ROWS,
+        charts=(drawn := charts.symbol_charts(backtest)),
+        data={
+            "symbols": [chart["symbol"] for chart in drawn],
+            "outcomes": scores.outcomes[-_MOST_ROWS:],
+            "misses": scores.misses[-_MOST_ROWS:],
+            "budgets": scores.budgets,
+            "chance": scores.alerts.chance,
+            "period": scores.alerts.period,
+            "race": charts.race(backtest.contest),
+            "pit": {words.NAMES[name]: model.pit_shares for name, model in scores.forecasts.models.items()},
+        },
+    )
+    path.write_bytes(page.encode(errors="replace"))
+
+
+def _tiles(scores: Scores) -> list[tuple[str, str, str]]:
+    alerts = scores.alerts
+    ours, rule, gap = alerts.volmon, alerts.z_rule, alerts.difference.f1
+    signed = formatter("+.2f")
+    return [
+        (f"Alerts a {alerts.period}", rate(ours.rate), f"budget {rate(alerts.budget)}"),
+        (
+            "Right",
+            percent(ours.precision.value),
+            f"rule {percent(rule.precision.value)}, chance {percent(alerts.chance)}",
+        ),
+        ("Caught", percent(ours.recall.value), f"rule {percent(rule.recall.value)}"),
+        ("F1 over the rule", signed(gap.value), span(gap, signed) or "too few to tell"),
+    ]
+
+
+def _asset(name: str) -> Markup:
+    return Markup(resources.files("streamer").joinpath(name).read_text(encoding="utf-8"))
+
+
+def _script_json(value: Any) -> Markup:
+    """With no `<` in it, nothing in a symbol can end the script element that holds it."""
+    return Markup(msgspec.json.encode(value).decode().replace("<", "\\u003c"))

@@ -1,0 +1,171 @@
+"""From a finished replay to its scores."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from streamer.common.times import format_time
+from streamer.monitor.records import Alert
+from streamer.monitor.settings import Settings
+from streamer.research.backtest import truth
+from streamer.research.backtest.evidence import Evidence
+from streamer.research.backtest.forecasts import Contest, symbol_forecast
+from streamer.research.backtest.referee import Duel, Marks, Referee
+from streamer.research.backtest.scores import (
+    AlertScores,
+    BudgetScore,
+    Counts,
+    ForecastScores,
+    Miss,
+    Outcome,
+    Scores,
+    SymbolScores,
+)
+from streamer.research.backtest.tracing import Trial
+from streamer.research.backtest.track import Track
+
+OTHER_BUDGETS = [Trial(multiple=multiple) for multiple in (0.25, 0.5, 2.0, 4.0)]
+
+
+class Backtest:
+    """`tracks` come from a monitor that ran `OTHER_BUDGETS`, and `alerts` are all that it sent.
+
+    Nothing before the time `since` is scored.
+    """
+
+    def __init__(
+        self, tracks: Sequence[Track], alerts: Sequence[Alert], evidence: Evidence, since: int | None = None
+    ) -> None:
+        self.tracks, self._known = tracks, evidence.about(tracks)
+        self._withdrawn = {alert.id for alert in alerts if alert.status == "withdrawn"}
+        self.truths = self._known.truths(since=since)
+        self.notices = _by_track(tracks, alerts)
+        self._referee = Referee(tracks, self.truths)
+        self.marks = self._referee.mark([np.array([bar for bar, _ in own], np.int64) for own in self.notices])
+        self.z_marks = self._referee.z_rule(self.marks)[1]
+        self.contest = Contest(
+            tracks, [each.start for each in self.truths], self._known.variances or [None] * len(tracks)
+        )
+
+    def scores(self, settings: Settings) -> Scores:
+        numbers, contest = range(len(self.tracks)), self.contest
+        return Scores(
+            settings=changed_settings(settings),
+            alerts=self._alerts(),
+            budgets=self._budgets(),
+            forecasts=ForecastScores(bars=contest.bars, models=contest.scores(), gain_over=contest.gains()),
+            symbols={self.tracks[number].symbol: self._symbol(number) for number in numbers},
+            outcomes=sorted((each for n in numbers for each in self.outcomes(n)), key=lambda each: each.time),
+            misses=sorted((each for n in numbers for each in self.misses(n)), key=lambda each: each.time),
+        )
+
+    def outcomes(self, number: int) -> Iterator[Outcome]:
+        track, true, marks = self.tracks[number], self.truths[number], self.marks[number]
+        right = dict(zip(marks.scored.tolist(), marks.right.tolist(), strict=True))
+        for bar, alert in self.notices[number]:
+            after = slice(bar + 1, bar + 1 + truth.AHEAD)
+            verdict: Any = "too early" if bar < true.start else "too recent" if bar >= true.stop else "repeat"
+            if bar in right:
+                verdict = "right" if right.pop(bar) else "withdrawn" if track.bad_print[bar] else "wrong"
+            yield Outcome(
+                id=alert.id,
+                symbol=track.symbol,
+                time=alert.time,
+                severity=alert.severity,
+                message=alert.message,
+                verdict=verdict,
+                turbulence=float(true.ratio[bar]),
+                change=float(track.log_return[after][~track.bad_print[after]].sum())
+                if after.stop <= len(track)
+                else math.nan,
+            )
+
+    def misses(self, number: int) -> Iterator[Miss]:
+        track, true = self.tracks[number], self.truths[number]
+        for episode, delay, rival in zip(
+            true.episodes, self.marks[number].delays, self.z_marks[number].delays, strict=True
+        ):
+            if math.isnan(delay):
+                yield Miss(
+                    symbol=track.symbol,
+                    time=format_time(int(track.time[episode.onset]), track.dated),
+                    label=episode.label,
+                    turbulence=float(np.fmax.reduce(true.ratio[episode.first : episode.last + 1])),
+                    already_firing=bool(track.firing[episode.onset]),
+                    z_rule_caught=not math.isnan(rival),
+                )
+
+    def _alerts(self) -> AlertScores:
+        referee, known = self._referee, self._known
+        scored = zip(self.truths, self.notices, strict=True)
+        sent = {(each.id, each.time) for true, own in scored for bar, each in own if true.start <= bar < true.stop}
+        early = sum(map(len, known.events)) - sum(len(true.episodes) for true in self.truths) if known.events else 0
+        return AlertScores(
+            **msgspec.structs.asdict(referee.duel(self.marks)),
+            against=known.against,
+            deseasonalised=any(track.intraday for track in self.tracks),
+            bars=referee.bars,
+            period=referee.period,
+            budget=referee.budget,
+            chance=referee.chance,
+            sent=len(sent),
+            withdrawn=len(self._withdrawn & {identity for identity, _ in sent}),
+            unscored_events=known.stray_events + early,
+        )
+
+    def _budgets(self) -> list[BudgetScore]:
+        referee = self._referee
+        duels: dict[float, Duel] = {1.0: referee.duel(self.marks)}
+        for number, trial in enumerate(OTHER_BUDGETS):
+            duels[trial.multiple] = referee.duel(referee.mark([track.trials[number] for track in self.tracks]))
+        return [
+            BudgetScore(**msgspec.structs.asdict(duel), budget=multiple * referee.budget)
+            for multiple, duel in sorted(duels.items())
+        ]
+
+    def _symbol(self, number: int) -> SymbolScores:
+        track = self.tracks[number]
+        return SymbolScores(
+            bars=len(track),
+            warm_up=min(self.truths[number].start, len(track)),
+            first=format_time(int(track.time[0]), track.dated),
+            last=format_time(int(track.time[-1]), track.dated),
+            episodes=len(self.truths[number].episodes),
+            volmon=_counts(self.marks[number]),
+            z_rule=_counts(self.z_marks[number]),
+            forecast_bars=len(self.contest.times[number]),
+            forecasts={name: symbol_forecast(losses) for name, losses in self.contest.by_symbol[number].items()},
+        )
+
+
+def changed_settings(settings: Settings) -> dict[str, Any]:
+    """The model, and whatever else differs from the defaults. The daemon's keys may hold secrets, and stay out."""
+    default = Settings()
+    changed = {
+        key: value for key in Settings.__struct_fields__ if (value := getattr(settings, key)) != getattr(default, key)
+    }
+    if settings.groups:
+        changed["groups"] = list(settings.groups)
+    return {"model": settings.model} | changed
+
+
+def _counts(marks: Marks) -> Counts:
+    return Counts(
+        notices=len(marks.notices), scored=len(marks.scored), right=int(marks.right.sum()), caught=marks.caught
+    )
+
+
+def _by_track(tracks: Sequence[Track], alerts: Sequence[Alert]) -> list[list[tuple[int, Alert]]]:
+    """The notices that disturb someone, each with its bar. A market-wide one is every one of its members'."""
+    found: dict[str, list[tuple[int, Alert]]] = {track.symbol: [] for track in tracks}
+    by_symbol = {track.symbol: track for track in tracks}
+    for alert in alerts:
+        if alert.kind == "volatility" and alert.status in ("firing", "escalated"):
+            time = np.array(alert.time.removesuffix("Z"), "datetime64[ns]").astype(np.int64)
+            for symbol in (alert.members or ()) if alert.scope == "market" else (alert.symbol,):
+                if symbol in by_symbol and (bar := int(by_symbol[symbol].bars_at(time))) >= 0:
+                    found[symbol].append((bar, alert))
+    return list(found.values())

@@ -1,0 +1,116 @@
+"""Estimates with their uncertainty, and the classic tests of a forecast."""
+
+import math
+from typing import Literal
+
+import msgspec
+import numpy as np
+from scipy import special
+
+from filters.types import Floats, Integers
+from streamer.research.backtest.track import Mask
+
+SIGNIFICANCE = 0.05
+_Z = 1.959963984540054
+_RESAMPLES = 2000
+_FEWEST_LOSSES = 30
+
+
+class Figure(msgspec.Struct, frozen=True):
+    """A value and its 95% interval. NaN is what the data cannot give."""
+
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+
+    @property
+    def sign(self) -> Literal[-1, 0, 1]:
+        """0 unless the whole interval lies on one side of zero."""
+        return 1 if self.low > 0 else -1 if self.high < 0 else 0
+
+
+class Gain(Figure, frozen=True):
+    p_value: float = math.nan
+
+
+def share(part: float, whole: float) -> float:
+    return float(part / whole) if whole else math.nan
+
+
+def resampling(blocks: int) -> Floats:
+    """How often each block is taken: once in the first row, and with replacement in each of the others."""
+    draws = np.random.default_rng(0).multinomial(blocks, np.full(blocks, 1 / blocks), _RESAMPLES)
+    return np.vstack([np.ones(blocks), draws])
+
+
+def percentile_figure(values: Floats) -> Figure:
+    """From a statistic of each row of `resampling`."""
+    drawn = values[1:][np.isfinite(values[1:])]
+    if 2 * len(drawn) < _RESAMPLES:
+        return Figure(float(values[0]))
+    return Figure(float(values[0]), *np.quantile(drawn, [SIGNIFICANCE / 2, 1 - SIGNIFICANCE / 2]).tolist())
+
+
+def wilson(successes: float, trials: float) -> Figure:
+    """A share of independent trials."""
+    if not trials:
+        return Figure()
+    centre = (successes + _Z**2 / 2) / (trials + _Z**2)
+    margin = _Z * math.sqrt(successes * (trials - successes) / trials + _Z**2 / 4) / (trials + _Z**2)
+    return Figure(successes / trials, max(centre - margin, 0.0), min(centre + margin, 1.0))
+
+
+def widest(figure: Figure, other: Figure) -> Figure:
+    return Figure(figure.value, float(np.fmin(figure.low, other.low)), float(np.fmax(figure.high, other.high)))
+
+
+def diebold_mariano(gains: Floats, moments: Integers) -> Gain:
+    """Whether the mean of `gains`, one loss less another, differs from zero. The error is Newey and West's.
+
+    `moments` numbers the distinct times from 0. Symbols share their shocks, so what falls on one moment is one
+    observation (Driscoll and Kraay).
+    """
+    if not len(gains):
+        return Gain()
+    mean = float(gains.mean())
+    sums = np.bincount(moments, gains - mean)
+    if len(sums) < _FEWEST_LOSSES:
+        return Gain(mean)
+    lags = round(len(sums) ** (1 / 3))
+    spread = sums @ sums + 2 * sum((1 - lag / (lags + 1)) * (sums[lag:] @ sums[:-lag]) for lag in range(1, lags + 1))
+    error = math.sqrt(max(float(spread), 0.0)) / len(gains)
+    margin = float(special.stdtrit(len(sums) - 1, 1 - SIGNIFICANCE / 2)) * error
+    p_value = 2 * float(special.stdtr(len(sums) - 1, -abs(mean) / error)) if error else float(mean == 0)
+    return Gain(mean, mean - margin, mean + margin, p_value)
+
+
+def kupiec(breaches: Mask, rate: float) -> float:
+    """The p-value of the hypothesis that breaches come at `rate`."""
+    hits, misses = int(breaches.sum()), int((~breaches).sum())
+    claimed = hits * math.log(rate) + misses * math.log1p(-rate)
+    return _ratio_test(_best_likelihood(hits, misses) - claimed) if len(breaches) else math.nan
+
+
+def christoffersen(breaches: Mask) -> float:
+    """The p-value of the hypothesis that a breach is as likely after another as at any time."""
+    if not breaches[:-1].any():
+        return math.nan
+    table = np.bincount(2 * breaches[:-1] + breaches[1:], minlength=4).reshape(2, 2)
+    return _ratio_test(_best_likelihood(*table[0]) + _best_likelihood(*table[1]) - _best_likelihood(*table.sum(0)))
+
+
+def distance_from_uniform(values: Floats) -> float:
+    """Kolmogorov and Smirnov's: the widest gap between the share of values below a level, and that level."""
+    if not len(values):
+        return math.nan
+    above = np.arange(1, len(values) + 1) / len(values) - np.sort(values)
+    return float(max(above.max(), 1 / len(values) - above.min()))
+
+
+def _best_likelihood(*counts: int) -> float:
+    return sum(count * math.log(count / sum(counts)) for count in counts if count)
+
+
+def _ratio_test(log_ratio: float) -> float:
+    """Twice the ratio is chi-square with one degree of freedom."""
+    return math.erfc(math.sqrt(max(log_ratio, 0.0)))

@@ -1,0 +1,105 @@
+"""The configurations to try."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+import filters
+from detectors.catalogue import DETECTORS, LEVEL, choose
+from filters.catalogue import suggestion
+from streamer.common.errors import InputError
+from streamer.monitor.budget import AlertRate
+from streamer.monitor.plan import Plan
+from streamer.monitor.settings import Settings
+from streamer.research.backtest.tracing import Trial
+
+DEFAULT = "default"
+MODELS = ("auto", "gjr", "ewma", "hmm")
+DETECTOR_SETS = (DEFAULT, "onset", "hypothesis", "fisher", "kl", "regime")
+DAILY_RATES, INTRADAY_RATES = ("1/year", "2/year", "4/year"), ("2/week", "1/day", "2/day")
+_SWEPT = ("model", "parameters", "detectors", "alert_rate", "thresholds")
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    parameters: Mapping[str, Any]
+
+    def __str__(self) -> str:
+        return " ".join([self.name, *(f"{key}={value}" for key, value in self.parameters.items())])
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One run of a model over the tapes, and the configurations that it serves."""
+
+    settings: Settings
+    candidates: list[Settings]
+
+    @property
+    def trials(self) -> list[Trial]:
+        return [Trial(each.detectors, AlertRate.parse(each.alert_rate or "")) for each in self.candidates]
+
+
+@dataclass(frozen=True)
+class Grid:
+    passes: list[Pass]
+    left_out: list[tuple[str, str]]  # a pair, and the reason
+
+
+def make_grid(base: Settings, models: Sequence[Model], detectors: Sequence[str], rates: Sequence[str]) -> Grid:
+    """A name that means nothing is an error. A pair that cannot work, or that repeats another, is only left out."""
+    base = _without_own_choices(base)
+    sets = list(dict.fromkeys(map(_detector_set, detectors)))
+    budgets = {AlertRate.parse(rate): rate.strip() for rate in rates}.values()
+    passes, left_out = [], []
+    for model in {str(model): model for model in models}.values():
+        settings = msgspec.structs.replace(base, model=model.name, parameters=dict(model.parameters))
+        possible, reasons = _possible(Plan(settings).filter("", 1 / 252), sets)
+        left_out += [(f"{model} with {describe(names)}", reason) for names, reason in reasons.items()]
+        tried = [msgspec.structs.replace(settings, detectors=n, alert_rate=rate) for n in possible for rate in budgets]
+        if tried:
+            passes.append(Pass(tried[0], tried))
+    if not passes:
+        raise InputError(f"no model can feed these detectors: {left_out[0][1]}")
+    return Grid(passes, left_out)
+
+
+def describe(detectors: Sequence[str]) -> str:
+    return "+".join(detectors) or DEFAULT
+
+
+def _without_own_choices(base: Settings) -> Settings:
+    """What is swept holds for every symbol alike. Budgets stand in for fixed thresholds, and groups play no part."""
+    kept = {key: getattr(base, key) for key in Settings.__struct_fields__ if key not in (*_SWEPT, "groups")}
+    own = {symbol: {key: table[key] for key in table if key not in _SWEPT} for symbol, table in base.symbols.items()}
+    kept["symbols"] = {symbol: table for symbol, table in own.items() if table}
+    return Settings(**kept)
+
+
+def _detector_set(text: str) -> tuple[str, ...]:
+    names = [name.strip() for name in re.split("[+,]", text)]
+    if names == [DEFAULT]:
+        return ()
+    for name in names:
+        if name not in DETECTORS:
+            reason = "it has no budget to sweep" if name == LEVEL else suggestion(name, [DEFAULT, *DETECTORS])
+            raise InputError(f"{name!r} is not a detector to sweep; {reason}")
+    return tuple(dict.fromkeys(names))
+
+
+def _possible(
+    model: filters.Filter, sets: Sequence[tuple[str, ...]]
+) -> tuple[list[tuple[str, ...]], dict[tuple[str, ...], str]]:
+    possible: dict[frozenset[str], tuple[str, ...]] = {}
+    reasons = {}
+    for names in sets:
+        try:
+            if (same := possible.setdefault(frozenset(choose(names, model)), names)) != names:
+                reasons[names] = f"for this model it is the same as {describe(same)}"
+        except ValueError as error:
+            reasons[names] = str(error)
+    return list(possible.values()), reasons

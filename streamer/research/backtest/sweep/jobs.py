@@ -1,0 +1,60 @@
+"""The unit of a sweep's work: one model on one symbol. A job carries its prices, so a worker needs no files."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamer.files.tapes.rows import each_symbol
+from streamer.market.observations import Batch, Clock, Event
+from streamer.monitor.records import Alert
+from streamer.monitor.settings import Settings
+from streamer.research.backtest.tracing import TracedMonitor, Trial
+from streamer.research.backtest.track import Track
+from streamer.research.replay import replay
+
+_COLUMNS = ("time", "price", "id", "open", "high", "low")
+
+
+@dataclass(frozen=True)
+class Job:
+    symbol: str
+    settings: Settings
+    trials: Sequence[Trial]
+
+
+@dataclass(frozen=True)
+class Done:
+    track: Track | None  # none: the symbol never had a return
+    alerts: list[Alert]
+
+
+def run_job(job: Job, events: Sequence[Event]) -> Done:
+    monitor = TracedMonitor(job.settings, job.trials)
+    alerts = [alert for output in replay(map(_writable, events), monitor) for alert in output.alerts]
+    return Done(next(iter(monitor.tracks()), None), alerts)
+
+
+def by_symbol(events: Iterable[Event]) -> dict[str, list[Event]]:
+    """No symbol's results depend on another's prices, so each can be replayed alone."""
+    streams: dict[str, list[Event]] = {}
+    for event in events:
+        if isinstance(event, Clock):
+            for symbol in streams.keys() & event.symbols:
+                streams[symbol].append(Clock(event.time, [symbol]))
+            continue
+        for number, rows in each_symbol(event.symbol):
+            own = {name: column[rows] for name in _COLUMNS if (column := getattr(event, name)) is not None}
+            symbol = event.symbols[number]
+            part = dataclasses.replace(event, symbols=[symbol], symbol=np.zeros(len(rows), np.int64), **own)
+            streams.setdefault(symbol, []).append(part)
+    return streams
+
+
+def _writable(event: Event) -> Event:
+    """Arrays that came over a network may be read-only, and compiled code would be compiled again for those."""
+    if not isinstance(event, Batch):
+        return event
+    columns = {name: getattr(event, name) for name in ("symbol", *_COLUMNS)}
+    return dataclasses.replace(event, **{name: column.copy() for name, column in columns.items() if column is not None})

@@ -1,0 +1,147 @@
+"""Running the grid, and choosing from it."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from filters.types import Floats, Integers
+from streamer.common.errors import InputError
+from streamer.common.times import DAY, format_time
+from streamer.monitor.settings import Settings
+from streamer.research.backtest.evidence import Evidence
+from streamer.research.backtest.referee import AlertScore, Measures, Referee
+from streamer.research.backtest.scores import VERSION
+from streamer.research.backtest.scoring import OTHER_BUDGETS, Backtest, changed_settings
+from streamer.research.backtest.statistics import Gain, diebold_mariano
+from streamer.research.backtest.sweep.grid import Grid, Model, describe
+from streamer.research.backtest.sweep.jobs import Job
+from streamer.research.backtest.sweep.workers import Run
+from streamer.research.backtest.track import Track
+
+SWEEP = "sweep.json"
+
+
+class Candidate(msgspec.Struct, frozen=True, kw_only=True):
+    model: str
+    detectors: str
+    alert_rate: str
+    earlier: AlertScore
+    later: AlertScore
+    earlier_gain: Measures  # over the winner
+    later_gain: Measures
+
+
+class Sweep(msgspec.Struct, frozen=True, kw_only=True):
+    """What `sweep.json` holds."""
+
+    version: int = VERSION
+    test_from: str
+    winner: dict[str, Any]
+    enough: bool  # the earlier period had alerts, episodes and bars enough to choose by
+    candidates: list[Candidate]  # by their F1 in the earlier period, so the winner is first
+    log_score_gains: dict[str, Gain]  # of each model over the winner's, in the later period
+    left_out: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Found:
+    sweep: Sweep
+    winner: Settings
+    backtest: Backtest  # of the winner, on the later period
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """One configuration's results, on the bars of the first model's tracks, so that all meet the same truth."""
+
+    settings: Settings
+    alerts: list[Integers]
+    log_scores: list[Floats]
+
+    @property
+    def model(self) -> str:
+        return str(Model(self.settings.model, self.settings.parameters))
+
+
+def search(grid: Grid, symbols: Sequence[str], run: Run, evidence: Evidence, test_from: int | None) -> Found:
+    """Every model is causal, so one pass over all the tape serves both periods. Only the winner is replayed again."""
+    tracks, entries = _run_grid(grid, symbols, run)
+    known = evidence.about(tracks)
+    cut = _middle(Referee(tracks, known.truths())) if test_from is None else test_from
+    earlier, later = Referee(tracks, known.truths(until=cut)), Referee(tracks, known.truths(since=cut))
+    if not earlier.bars or not later.bars:
+        side = "from" if earlier.bars else "before"
+        raise InputError(f"no bars are left to score {side} {format_time(cut, cut % DAY == 0)}, after the warm-up")
+    ranked = sorted(entries, key=lambda entry: -np.nan_to_num(earlier.score(earlier.mark(entry.alerts)).f1.value))
+    best = ranked[0]
+    sweep = Sweep(
+        test_from=format_time(cut, cut % DAY == 0),
+        winner=changed_settings(best.settings),
+        enough=earlier.can_tell(earlier.mark(best.alerts)),
+        candidates=[_candidate(entry, best, earlier, later) for entry in ranked],
+        log_score_gains=_log_score_gains(entries, best, later),
+        left_out=dict(grid.left_out),
+    )
+    replays = list(run([Job(track.symbol, best.settings, OTHER_BUDGETS) for track in tracks]))
+    alerts = [alert for done in replays for alert in done.alerts]
+    return Found(sweep, best.settings, Backtest([done.track for done in replays if done.track], alerts, evidence, cut))
+
+
+def _run_grid(grid: Grid, symbols: Sequence[str], run: Run) -> tuple[list[Track], list[_Entry]]:
+    results = run([Job(symbol, each.settings, each.trials) for each in grid.passes for symbol in symbols])
+    tracks: list[Track] = []
+    entries = []
+    for each in grid.passes:
+        own = {done.track.symbol: done.track for done in itertools.islice(results, len(symbols)) if done.track}
+        tracks = tracks or list(own.values())
+        pairs = [(track, own[track.symbol]) for track in tracks]
+        log_scores = [_log_scores_on(*pair) for pair in pairs]
+        for number, settings in enumerate(each.candidates):
+            alerts = [track.bars_at(mine.time[mine.trials[number]]) for track, mine in pairs]
+            entries.append(_Entry(settings, alerts, log_scores))
+    return tracks, entries
+
+
+def _log_scores_on(track: Track, other: Track) -> Floats:
+    bars = other.bars_at(track.time)
+    usable = (other.time[bars] == track.time) & np.isfinite(other.scale[bars]) & ~other.bad_print[bars]
+    return np.where(usable, other.log_score[bars], math.nan)
+
+
+def _middle(whole: Referee) -> int:
+    """The time that halves the scored bars: a midnight, where the tapes are long enough for that."""
+    if not len(whole.times):
+        raise InputError("the tapes are too short to sweep: no bars are left to score after the warm-up")
+    middle = int(np.sort(whole.times)[len(whole.times) // 2])
+    return middle - middle % DAY if np.ptp(whole.times) > 20 * DAY else middle
+
+
+def _candidate(entry: _Entry, best: _Entry, earlier: Referee, later: Referee) -> Candidate:
+    before, after = earlier.mark(entry.alerts), later.mark(entry.alerts)
+    return Candidate(
+        model=entry.model,
+        detectors=describe(entry.settings.detectors),
+        alert_rate=entry.settings.alert_rate or "",
+        earlier=earlier.score(before),
+        later=later.score(after),
+        earlier_gain=earlier.difference(before, earlier.mark(best.alerts)),
+        later_gain=later.difference(after, later.mark(best.alerts)),
+    )
+
+
+def _log_score_gains(entries: Sequence[_Entry], best: _Entry, later: Referee) -> dict[str, Gain]:
+    def scored(entry: _Entry) -> Floats:
+        cases = zip(entry.log_scores, later.cases, strict=True)
+        return np.concatenate([own[truth.start :][: len(truth)] for own, (_, truth) in cases])
+
+    found = {}
+    for model, entry in {entry.model: entry for entry in entries if entry.model != best.model}.items():
+        gains = scored(entry) - scored(best)
+        both = np.isfinite(gains)
+        found[model] = diebold_mariano(gains[both], np.unique(later.times[both], return_inverse=True)[1])
+    return found

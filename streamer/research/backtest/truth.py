@@ -1,0 +1,91 @@
+"""What an alert is right about: the turbulence that followed, a simulated tape's true variance, or listed events."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from filters.types import Floats, Integers
+from streamer.research.backtest.track import Mask, Track
+
+Against: TypeAlias = Literal["turbulence", "variance", "events"]
+
+AHEAD, BEHIND = 10, 60  # bars
+RIGHT, WILD = 1.5, 2.0  # ratios of volatility
+JOINED = 20  # bars between two wild ones that still make one episode
+NEAR = 10  # bars between an alert and a listed event
+
+
+@dataclass(frozen=True)
+class Episode:
+    """Something that should be caught, by an alert from bar `first` to bar `last`. Delay is counted from `onset`."""
+
+    first: int
+    last: int
+    onset: int
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Alerts on the bars from `start` up to `stop` are scored."""
+
+    start: int
+    stop: int
+    right: Mask  # an alert on this bar is right
+    ratio: Floats  # the volatility of the bars ahead over that of the bars behind
+    episodes: Sequence[Episode]
+
+    def __len__(self) -> int:
+        return max(self.stop - self.start, 0)
+
+
+def mean_behind(values: Floats, bars: int = BEHIND) -> Floats:
+    """The mean of the `bars` values before each one; NaN where there are fewer."""
+    means = np.full(len(values), np.nan)
+    if len(values) > bars:
+        means[bars:] = np.convolve(values[:-1], np.full(bars, 1 / bars), "valid")
+    return means
+
+
+def turbulence(track: Track, start: int, end: int) -> Truth:
+    """Judged by the returns before bar `end` alone. An episode's onset is its first move of twice the usual size."""
+    return _rises(_squares(track)[:end], start, WILD)
+
+
+def true_rises(variance: Floats, start: int) -> Truth:
+    """True variance has no noise, so an episode needs no margin over what makes an alert right."""
+    return _rises(variance, start, RIGHT)
+
+
+def listed(track: Track, start: int, end: int, events: Sequence[Episode]) -> Truth:
+    """`events` span their own bars. Those in the warm-up make an alert right, but are not there to be caught."""
+    near = [Episode(max(each.first - NEAR, 0), each.last + NEAR, each.onset, each.label) for each in events]
+    near = [episode for episode in near if episode.onset < end]
+    right = np.zeros(len(track), bool)
+    for episode in near:
+        right[episode.first : episode.last + 1] = True
+    scored = sorted((episode for episode in near if episode.onset >= start), key=lambda episode: episode.onset)
+    return Truth(start, end, right, _ratio(_squares(track)), scored)
+
+
+def _squares(track: Track) -> Floats:
+    return np.where(track.bad_print, 0.0, track.moves**2)
+
+
+def _ratio(squares: Floats) -> Floats:
+    ahead, behind = mean_behind(squares[::-1], AHEAD)[::-1], mean_behind(squares)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.sqrt(ahead / behind)
+
+
+def _rises(squares: Floats, start: int, level: float) -> Truth:
+    ratio = _ratio(squares)
+    wild = start + np.flatnonzero(ratio[start:] >= level)
+    runs: list[Integers] = np.split(wild, np.flatnonzero(np.diff(wild) > JOINED) + 1) if len(wild) else []
+    episodes = []
+    for first, last in ((int(run[0]), int(run[-1])) for run in runs):
+        large = squares[first + 1 : first + 1 + AHEAD] >= level**2 * squares[first - BEHIND : first].mean()
+        episodes.append(Episode(first, last + 1, first + 1 + int(large.argmax())))
+    return Truth(start, len(squares) - AHEAD, ratio >= RIGHT, ratio, episodes)

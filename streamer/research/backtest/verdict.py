@@ -1,0 +1,174 @@
+"""The scores in plain words, for the terminal and the top of the report."""
+
+import math
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from streamer.common.text import printable
+from streamer.research.backtest import truth
+from streamer.research.backtest.forecasts import BREACH_RATE, OURS
+from streamer.research.backtest.referee import FEWEST_BARS, FEWEST_CASES, PAUSE
+from streamer.research.backtest.scores import AlertScores, Scores
+from streamer.research.backtest.statistics import SIGNIFICANCE
+from streamer.research.backtest.wording import count, formatter, p_value, percent, rate, with_span
+
+NAMES = {OURS: "volmon", "ewma": "EWMA", "garch": "GARCH"}
+RIGHT_MEANS = {
+    "turbulence": "followed by turbulence",
+    "variance": "followed by a rise in true volatility",
+    "events": "near a listed event",
+}
+EPISODE_IS = {"turbulence": "turbulent episode", "variance": "true rise", "events": "listed event"}
+_FEWEST_FORECASTS = 100
+_WIDTH = 110
+
+_two_places, _signed = formatter(".2f"), formatter("+.2f")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    headline: str
+    findings: list[tuple[str, str]]  # a topic, and what was found
+
+    def lines(self) -> Iterator[str]:
+        yield from textwrap.wrap(printable(self.headline), _WIDTH)
+        yield ""
+        margin = max(len(topic) for topic, _ in self.findings) + 2
+        for topic, text in self.findings:
+            indents = {"initial_indent": topic.ljust(margin), "subsequent_indent": " " * margin}
+            yield textwrap.fill(printable(text), _WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+
+
+def verdict(scores: Scores) -> Verdict:
+    alerts = scores.alerts
+    if not alerts.bars:
+        longest = max(scores.symbols.values(), key=lambda symbol: symbol.bars)
+        needs = f"The longest series has {count(longest.bars, 'bar')}, and none is left to score after the warm-up."
+        return Verdict("Too short to tell anything.", [("Bars", f"{needs} A fair test takes {FEWEST_BARS:,} or more.")])
+    findings = [
+        ("How often", _how_often(scores)),
+        ("How right", _how_right(alerts)),
+        ("Missed", _missed(scores)),
+        ("Simple rule", _simple_rule(alerts)),
+        ("Forecasts", _forecasts(scores)),
+        ("Value at risk", _value_at_risk(scores)),
+        ("Scored by", f"{definition(alerts)} Brackets hold 95% intervals."),
+    ]
+    return Verdict(_headline(alerts), [(topic, text) for topic, text in findings if text])
+
+
+def definition(alerts: AlertScores) -> str:
+    if alerts.against == "events":
+        return f"Your list: an alert is right, and catches an event, within {truth.NEAR} bars of it."
+    known = alerts.against == "variance"
+    text = (
+        f"An alert is right if the {'true ' * known}volatility of the next {truth.AHEAD} bars is at least "
+        f"{truth.RIGHT:g} times that of the {truth.BEHIND} before. "
+        + ("An episode is a run of such bars." if known else f"An episode reaches {truth.WILD:g} times.")
+    )
+    if alerts.deseasonalised and not known:
+        text += " The usual pattern of the day is taken out first, for the z-score rule too, so the open is no event."
+    return text
+
+
+def _headline(alerts: AlertScores) -> str:
+    if not alerts.volmon.notices:
+        return "It would have raised no alert, so its alerts cannot be judged."
+    if not alerts.enough:
+        return "Too little happened to tell whether the alerts beat a simple z-score rule."
+    return {
+        1: "The alerts beat a simple z-score rule that fires as often.",
+        0: "The alerts are not clearly better or worse than a simple z-score rule that fires as often.",
+        -1: "The alerts did worse than a simple z-score rule that fires as often.",
+    }[alerts.difference.f1.sign]
+
+
+def _how_often(scores: Scores) -> str:
+    alerts, symbols = scores.alerts, len(scores.symbols)
+    text = f"{count(alerts.sent, 'alert')} in {count(alerts.bars, 'bar')}"
+    text += f" of {symbols:,} symbols" if symbols > 1 else ""
+    text += f": {rate(alerts.volmon.rate)} a {alerts.period}{' for each symbol' * (symbols > 1)}"
+    text += f", against a budget of {rate(alerts.budget)}."
+    if alerts.withdrawn:
+        text += f" Bad prints caused {alerts.withdrawn:,} of them, withdrawn on the next price."
+    if alerts.sent < alerts.volmon.notices:
+        text += " In that rate and below, a market-wide alert counts once for each of its members."
+    return text
+
+
+def _how_right(alerts: AlertScores) -> str:
+    ours = alerts.volmon
+    if not ours.scored:
+        return ""
+    text = f"{ours.right:,} of {ours.scored:,} {'was' if ours.right == 1 else 'were'} {RIGHT_MEANS[alerts.against]}: "
+    text += f"{with_span(ours.precision, percent)}, where chance gives {percent(alerts.chance)}."
+    if repeats := ours.notices - ours.scored:
+        text += f" Not scored: {count(repeats, 'repeat')} within {PAUSE} bars."
+    return text
+
+
+def _missed(scores: Scores) -> str:
+    alerts, ours = scores.alerts, scores.alerts.volmon
+    noun = EPISODE_IS[alerts.against]
+    outside = f" Outside the scored bars: {count(alerts.unscored_events, 'event')}." * bool(alerts.unscored_events)
+    if not ours.episodes:
+        return f"There was no {noun} to catch.{outside}"
+    text = f"{ours.episodes - ours.caught:,} of {count(ours.episodes, noun)}"
+    if already := sum(miss.already_firing for miss in scores.misses):
+        text += f", {already:,} of them while an earlier alert was open"
+    text += f". It caught {with_span(ours.recall, percent)}"
+    if ours.caught:
+        delay = ours.delay.value
+        text += f", on average {abs(delay):.1f} bars {'before' if delay < 0 else 'after'} the onset"
+    return f"{text}.{outside}"
+
+
+def _simple_rule(alerts: AlertScores) -> str:
+    rule, ours = alerts.z_rule, alerts.volmon
+    if not ours.scored:
+        return ""
+    text = (
+        f"Alerting on any move over {alerts.z_threshold:.1f} times the usual size gives {count(rule.scored, 'alert')}"
+    )
+    text += f", {percent(rule.precision.value)} of them right" * bool(rule.scored)
+    if not ours.episodes:
+        return f"{text}."
+    text += f", and catches {percent(rule.recall.value)}. "
+    text += f"F1 is {_two_places(ours.f1.value)} for volmon and {_two_places(rule.f1.value)} for the rule"
+    if alerts.enough:
+        return f"{text}, a difference of {with_span(alerts.difference.f1, _signed)}."
+    needed = f"{FEWEST_CASES} alerts, {FEWEST_CASES} episodes and a series of {FEWEST_BARS:,} scored bars"
+    return f"{text}, but a comparison takes {needed}."
+
+
+def _forecasts(scores: Scores) -> str:
+    forecasts = scores.forecasts
+    if forecasts.bars < _FEWEST_FORECASTS:
+        return f"With {count(forecasts.bars, 'forecast')}, too few to judge."
+    words = {1: "better than", 0: "not clearly different from", -1: "worse than"}
+    parts = [
+        f"{words[gains.log_score.sign]} {NAMES[name]}, {with_span(gains.log_score, formatter('+.3f'))}"
+        for name, gains in forecasts.gain_over.items()
+    ]
+    text = f"{'; '.join(parts)}, in log score a bar."
+    text = text[0].upper() + text[1:]
+    if math.isfinite(forecasts.models[OURS].variance_error):
+        errors = [f"{percent(model.variance_error)} for {NAMES[name]}" for name, model in forecasts.models.items()]
+        text += f" The mean error of the variance is {', '.join(errors)}."
+    return text
+
+
+def _value_at_risk(scores: Scores) -> str:
+    if scores.forecasts.bars < _FEWEST_FORECASTS:
+        return ""
+    breaches = with_span(scores.forecasts.models[OURS].breach_rate, formatter(".2%"))
+    text = f"The {1 - BREACH_RATE:.0%} limit was passed on {breaches} of bars"
+    tests = [symbol.forecasts[OURS] for symbol in scores.symbols.values() if symbol.forecast_bars]
+    if len(tests) == 1:
+        p_values = {"Kupiec": tests[0].kupiec, "Christoffersen": tests[0].christoffersen}
+        named = ", ".join(f"{name} {p_value(value)}" for name, value in p_values.items() if value >= 0)
+        return f"{text}. P-values: {named}."
+    wrong, bunched = (sum(getattr(t, name) < SIGNIFICANCE for t in tests) for name in ("kupiec", "christoffersen"))
+    text += f". Of {len(tests):,} symbols, the rate is off for {wrong:,} and breaches bunch for {bunched:,}"
+    return f"{text}; each test fails one sound symbol in twenty."

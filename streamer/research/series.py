@@ -1,0 +1,56 @@
+"""Whole series of returns from tapes, exactly as the monitor would hand them to a model."""
+
+import logging
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import msgspec
+import numpy as np
+
+from filters.types import Floats
+from streamer.common.errors import InputError
+from streamer.common.text import printable
+from streamer.market.observations import Event
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.settings import Settings
+from streamer.research.replay import replay
+from streamer.research.summary import left_out
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Series:
+    returns: Floats  # of the price
+    moves: Floats  # the same for a model: each scaled to one bar, with the time-of-day pattern taken out
+    step: float  # a bar, in trading years
+    last_price: float
+    times: Floats = field(default_factory=lambda: np.empty(0))  # of the returns, in nanoseconds
+    length: int | None = None  # of a bar, in nanoseconds; None if prices come at irregular times
+
+
+def collect_series(events: Iterable[Event], settings: Settings) -> dict[str, Series]:
+    """Each symbol's bars, without bad prints and splits. What was left out is logged."""
+    monitor = Monitor(msgspec.structs.replace(settings, model="ewma", parameters={"decay": 0.94}))
+    rows: dict[str, array[float]] = defaultdict(lambda: array("d"))
+    for output in replay(events, monitor):
+        for row in output.rows:
+            rows[row.symbol].extend((row.log_return, row.move, row.price, row.time))
+    if dropped := left_out(monitor):
+        log.warning("%s", dropped)
+    if not rows:
+        raise InputError("the tape gives no returns: a symbol needs at least two prices")
+    return {symbol: _series(symbol, rows[symbol], monitor) for symbol in monitor.symbols}
+
+
+def _series(symbol: str, rows: "array[float]", monitor: Monitor) -> Series:
+    if not rows:
+        return Series(np.empty(0), np.empty(0), 1.0, np.nan)
+    returns, moves, prices, times = np.reshape(rows, (-1, 4)).T
+    used = np.isfinite(moves)
+    if not used.all():
+        log.warning("%s: stale prices or splits left out: %d.", printable(symbol), np.count_nonzero(~used))
+    step, length = monitor.pace(symbol)[0], monitor.status(symbol).bar_length
+    return Series(returns[used], moves[used], step, float(prices[-1]), times[used], length)

@@ -1,0 +1,126 @@
+"""What a replay found, for a person to read."""
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from streamer.common.text import printable
+from streamer.common.times import format_duration, format_time
+from streamer.monitor.alerts import percent
+from streamer.monitor.groups.records import GroupRow
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.records import Alert, Output, SymbolStatus
+
+_MOST_SYMBOLS, _MOST_ALERTS = 30, 5
+_HEADINGS = ("symbol", "bars", "bar", "from", "to", "volatility", "state", "alerts", "rate", "data alerts")
+_REASONS = {
+    "not_finite": "not a number",
+    "not_positive": "at or below zero",
+    "duplicate": "repeated",
+    "late": "too late",
+    "impossible_time": "with an impossible time",
+    "outside_hours": "outside the calendar's hours",
+    "too_many_symbols": "of symbols beyond max_symbols",
+    "whole_ratio": "off by a whole ratio",
+    "bad_print": "taken back by the next price",
+    "bad_range": "far outside their bar",
+    "model_failed": "on which the model failed",
+}
+
+
+class Summary:
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+        self._starts: dict[str, tuple[int, bool]] = {}
+        self._counts: Counter[tuple[str, str]] = Counter()  # of notices that disturb, by symbol and kind
+        self._sharpest: list[Alert] = []
+        self._stalled = 0  # bars
+
+    def add(self, output: Output) -> None:
+        for row in output.rows:
+            if row.symbol not in self._starts:
+                self._starts[row.symbol] = (row.time, row.dated)
+            if not row.log_return and math.isnan(row.move):
+                self._stalled += 1
+        withdrawn = {alert.id for alert in output.alerts if alert.status == "withdrawn"}
+        raised = [alert for alert in output.alerts if alert.status in ("firing", "escalated")]
+        self._counts.update((alert.symbol, alert.kind) for alert in raised)
+        standing = (alert for alert in self._sharpest + raised if alert.id not in withdrawn and _rise(alert) > 1)
+        self._sharpest = heapq.nlargest(_MOST_ALERTS, standing, key=_rise)
+
+    def lines(self) -> Iterator[str]:
+        monitor = self._monitor
+        statuses = [monitor.status(symbol) for symbol in monitor.symbols]
+        if len(statuses) > _MOST_SYMBOLS:
+            statuses.sort(key=lambda status: -self._counts[status.symbol, "volatility"])
+        yield from _table([_HEADINGS, *map(self._cells, statuses[:_MOST_SYMBOLS])])
+        if len(statuses) > _MOST_SYMBOLS:
+            yield f"and {_count(len(statuses) - _MOST_SYMBOLS, 'more symbol')}, with no more alerts than these"
+        yield from map(self._group, monitor.groups.status())
+        if self._sharpest:
+            yield "\nSharpest rises:"
+            yield from (f"  {alert.time}  {printable(alert.message)}" for alert in self._sharpest)
+        alerts = sum(count for (_, kind), count in self._counts.items() if kind == "volatility")
+        bars = _count(sum(status.bars for status in statuses), "bar")
+        yield f"\n{_count(monitor.observations, 'price')} made {bars} and {_count(alerts, 'volatility alert')}."
+        if dropped := left_out(monitor):
+            yield dropped
+        if self._stalled:
+            yield f"The model skipped {_count(self._stalled, 'bar')} in which the price had stalled."
+        if statuses and all(status.state == "warming up" for status in statuses):
+            yield f"There were too few {'other bars' if self._stalled else 'bars'} for the model to warm up."
+
+    def _group(self, row: GroupRow) -> str:
+        alerts = _count(self._counts[row.name, "volatility"], "market-wide alert")
+        text = f"\nGroup {printable(row.name)}: {_count(len(row.members), 'member')}, {alerts}."
+        if not row.factor_volatilities:
+            text += " It is still warming up: it needs two members whose bars close at the same times."
+        elif row.value_at_risk >= 0:
+            text += f" Average correlation {row.average_correlation:.2f}, value at risk {row.value_at_risk:.3g}."
+        else:
+            text += " Its portfolio has no value at risk, because a symbol with a weight has no forecast."
+        return text + f" {_count(row.late, 'return')} came too late for the group's bar." * bool(row.late)
+
+    def _cells(self, status: SymbolStatus) -> Sequence[str]:
+        row, alerts = status.row, self._counts[status.symbol, "volatility"]
+        return (
+            printable(status.symbol),
+            f"{status.bars:,}",
+            format_duration(status.bar_length) if status.bar_length else "uneven" if row else "-",
+            format_time(*self._starts[status.symbol])[:10] if status.symbol in self._starts else "-",
+            format_time(row.time, row.dated)[:10] if row else "-",
+            percent(row.volatility) if row and row.volatility >= 0 else "-",
+            status.state,
+            f"{alerts:,}",
+            _rate(alerts, status) if alerts else "-",
+            f"{self._counts[status.symbol, 'data']:,}",
+        )
+
+
+def left_out(monitor: Monitor) -> str | None:
+    """A sentence that counts the dropped prices by reason, if there were any."""
+    dropped = [f"{count:,} {_REASONS[reason]}" for reason, count in monitor.dropped.items() if count]
+    misplaced = monitor.dropped["outside_hours"] > monitor.observations / 4
+    hint = " If the times are not the exchange's own, give --timezone." * misplaced
+    return f"Prices left out: {', '.join(dropped)}.{hint}" if dropped else None
+
+
+def _rise(alert: Alert) -> float:
+    return alert.volatility / alert.previous_volatility if alert.volatility and alert.previous_volatility else 0.0
+
+
+def _rate(alerts: int, status: SymbolStatus) -> str:
+    if status.bars_per_day > 1:
+        return f"{alerts / status.bars * status.bars_per_day:.2f}/day"
+    return f"{alerts / status.bars * status.bars_per_year:.1f}/year"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _table(rows: list[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *cells in rows:
+        yield "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])

@@ -1,0 +1,81 @@
+"""The HTTP server: the page, its API, /metrics, /healthz and /readyz."""
+
+import base64
+import contextlib
+import hmac
+import ipaddress
+import logging
+from collections.abc import AsyncIterator
+
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+from streamer.daemon.daemon import Daemon
+from streamer.daemon.metrics import CONTENT_TYPE, Metrics
+from streamer.net.listening import listen, url_of
+from streamer.web.routes import add_page
+from streamer.web.watchlist import Watchlist
+
+_OPEN_PATHS = ("/healthz", "/readyz")  # probes carry no token, and these two tell nothing of the market
+
+log = logging.getLogger(__name__)
+
+
+def create_app(daemon: Daemon, watchlist: Watchlist) -> web.Application:
+    metrics = Metrics(daemon)
+
+    async def scrape(request: web.Request) -> web.Response:
+        return web.Response(body=await metrics.render(), headers={"Content-Type": CONTENT_TYPE})
+
+    async def healthz(request: web.Request) -> web.Response:
+        return _verdict(daemon.why_unhealthy())
+
+    async def readyz(request: web.Request) -> web.Response:
+        return _verdict(daemon.why_not_ready())
+
+    app = web.Application(middlewares=[_token_guard(daemon)])
+    app.add_routes([web.get("/metrics", scrape), web.get("/healthz", healthz), web.get("/readyz", readyz)])
+    add_page(app, watchlist)
+    return app
+
+
+@contextlib.asynccontextmanager
+async def serving(daemon: Daemon, watchlist: Watchlist) -> AsyncIterator[str]:
+    """Serve for as long as the block lasts. It is given the server's URL."""
+    with listen(daemon.wiring.config.http.listen) as listener:
+        runner = web.AppRunner(create_app(daemon, watchlist), access_log=None, shutdown_timeout=1.0)
+        await runner.setup()
+        try:
+            await web.SockSite(runner, listener).start()
+            log.info("Listening on %s", url_of(listener))
+            if not daemon.wiring.token and not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
+                log.warning("Anyone who can reach this machine can read the monitor: set http.token to prevent that.")
+            yield url_of(listener)
+        finally:
+            await runner.cleanup()
+
+
+def _verdict(fault: str | None) -> web.Response:
+    return web.Response(status=503 if fault else 200, text=f"{fault or 'ok'}\n")
+
+
+def _token_guard(daemon: Daemon) -> Middleware:
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        token = daemon.wiring.token
+        if token and request.path not in _OPEN_PATHS and not hmac.compare_digest(_offered(request), token.encode()):
+            raise web.HTTPUnauthorized(headers={"WWW-Authenticate": 'Basic realm="volmon", charset="UTF-8"'})
+        return await handler(request)
+
+    return guard
+
+
+def _offered(request: web.Request) -> bytes:
+    """A bearer token, or the password of a basic login, which is what a browser can ask its user for."""
+    scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
+    if scheme.lower() == "bearer":
+        return credentials.strip().encode(errors="surrogateescape")
+    try:
+        return base64.b64decode(credentials).partition(b":")[2] if scheme.lower() == "basic" else b""
+    except ValueError:
+        return b""

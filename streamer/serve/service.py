@@ -1,0 +1,122 @@
+"""The daemon as a process: its signals, its log and its HTTP server."""
+
+import asyncio
+import contextlib
+import gc
+import itertools
+import logging
+import signal
+import sys
+from collections.abc import Callable
+
+from streamer.common.errors import InputError
+from streamer.common.worker import Worker, stop
+from streamer.config.file import Config
+from streamer.daemon.daemon import Daemon
+from streamer.daemon.history import open_history
+from streamer.daemon.wiring import Wiring
+from streamer.serve.http import serving
+from streamer.serve.logs import logging_to_stderr
+from streamer.web.terminal import LiveTable
+from streamer.web.watchlist import Watchlist
+
+_SWITCH_SECONDS = 0.001  # Python's own 5 ms is how long the monitor's thread could keep an alert from the loop
+_YOUNG_OBJECTS = 100_000  # at Python's own 700, one step's passing objects bring on collections of all symbols' too
+_COLLECT_SECONDS, _ROUNDS_TO_FULL_COLLECTION = 5.0, 720
+
+log = logging.getLogger(__name__)
+
+
+def checked_wiring(config: Config) -> Wiring:
+    wiring = Wiring(config)
+    open_history(wiring)
+    return wiring
+
+
+def serve(
+    wiring: Wiring,
+    reread: Callable[[], Config] | None = None,
+    *,
+    outlast_feeds: bool = False,
+    daemon_of: Callable[[Wiring], Daemon] = Daemon,
+) -> None:
+    """Run until a signal says to stop, or the feeds end. SIGHUP takes the configuration that `reread` gives."""
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.freeze()  # what is loaded by now stays for good, and need not lengthen every full collection
+    as_json = wiring.config.log_format == "json"
+    table = LiveTable() if LiveTable.fits() and not as_json else None
+    with table or contextlib.nullcontext(), logging_to_stderr(as_json):
+        asyncio.run(_serve(lambda: daemon_of(wiring), reread, outlast_feeds, table))
+
+
+async def _serve(
+    make: Callable[[], Daemon], reread: Callable[[], Config] | None, outlast_feeds: bool, table: LiveTable | None
+) -> None:
+    with make() as daemon:
+        hangup = asyncio.Event()
+        _on_signals(daemon.stop, "SIGTERM", "SIGINT")
+        _on_signals(hangup.set if reread else daemon.stop, "SIGHUP")
+        tasks = [asyncio.create_task(_reload_on(hangup, daemon, reread))] if reread else []
+        tasks.append(asyncio.create_task(_collect_garbage()))
+        if not outlast_feeds:
+            tasks.append(asyncio.create_task(_stop_with_feeds(daemon)))
+        try:
+            async with Watchlist(daemon).following() as watchlist, serving(daemon, watchlist) as url:
+                if table:
+                    tasks.append(asyncio.create_task(table.follow(watchlist, url)))
+                await daemon.run()
+        finally:
+            await stop(*tasks)
+
+
+def _on_signals(act: Callable[[], None], *names: str) -> None:
+    loop = asyncio.get_running_loop()
+    for name in names:
+        with contextlib.suppress(AttributeError, RuntimeError):  # on Windows, Ctrl-C cancels the loop's task instead
+            loop.add_signal_handler(getattr(signal, name), act)
+
+
+async def _collect_garbage() -> None:
+    """By the clock rather than by count, since one cycle of few objects can hold a whole scrape's text."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_YOUNG_OBJECTS)
+    try:
+        for round_ in itertools.count(1):
+            await asyncio.sleep(_COLLECT_SECONDS)
+            gc.collect(1 if round_ % _ROUNDS_TO_FULL_COLLECTION else 2)
+    finally:
+        gc.set_threshold(*usual)
+
+
+async def _stop_with_feeds(daemon: Daemon) -> None:
+    await daemon.feeds_ended.wait()
+    daemon.stop()
+
+
+async def _reload_on(hangup: asyncio.Event, daemon: Daemon, reread: Callable[[], Config]) -> None:
+    fixed = _fixed_keys(daemon.wiring.config)
+    with Worker("reload") as worker:
+        while await hangup.wait():
+            hangup.clear()
+            try:
+                wiring = await worker.run(lambda: checked_wiring(reread()))
+            except Exception as error:
+                unexpected = None if isinstance(error, InputError) else error
+                log.error("The old configuration stays, since the new one is bad: %s", error, exc_info=unexpected)
+                daemon.reload_failed = True
+                continue
+            for key, value in _fixed_keys(wiring.config).items():
+                if value != fixed[key]:
+                    log.warning("The new value of %s takes effect only at the next start.", key)
+            await daemon.reload(wiring)
+            daemon.reload_failed = False
+            log.info("The configuration is reloaded.")
+
+
+def _fixed_keys(config: Config) -> dict[str, object]:
+    return {
+        "state_dir": config.state_dir,
+        "recording": config.recording,
+        "log_format": config.log_format,
+        "http.listen": config.http.listen,
+    }
