@@ -61,9 +61,9 @@ def run(
       volmon run file:closes.csv --above 40%
       volmon run --config volmon.toml --check
     """
-    from streamer.cluster import service as cluster
     from streamer.config.file import Config, load_config, with_default_bar
     from streamer.feeds.config import merge_venues, parse_shorthand
+    from streamer.serve import cluster
     from streamer.serve.service import checked_wiring, serve
 
     def read() -> Config:
