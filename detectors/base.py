@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from detectors.past import Past
+from detectors.recent_bars import RecentBars
 from filters import Filter
 from filters.types import State
 
@@ -18,7 +18,7 @@ class Detector(ABC):
     growth: ClassVar[float]
 
     @abstractmethod
-    def strength(self, past: Past) -> float:
+    def strength(self, recent: RecentBars) -> float:
         """Zero or more, without bound."""
 
     def threshold(self, rate: float) -> float:

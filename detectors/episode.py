@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from detectors.notice import Cause, Severity
-from detectors.past import WINDOW
+from detectors.recent_bars import WINDOW
 
 _PAUSE = 10  # bars after a notice in which only a turn far for the worse is news, and in which nothing resolves
 _WORSE, _MUCH_WORSE = 1.25, 2.0

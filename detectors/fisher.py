@@ -1,7 +1,7 @@
 """Fisher's discriminant: how well do the old and the present belief separate?"""
 
 from detectors.base import BeliefDetector
-from detectors.past import Past
+from detectors.recent_bars import RecentBars
 
 # After a shock the doubt is about how high the variance has gone, and must not hide that it has risen.
 _MOST_DOUBT_RATIO = 2.0
@@ -12,9 +12,9 @@ class Fisher(BeliefDetector):
 
     typical_threshold, growth = 0.85, 0.55
 
-    def strength(self, past: Past) -> float:
-        rise = past.mean - past.usual_mean
-        if not rise > 0 < past.usual_doubt:
+    def strength(self, recent: RecentBars) -> float:
+        rise = recent.mean - recent.usual_mean
+        if not rise > 0 < recent.usual_doubt:
             return 0.0
-        most = _MOST_DOUBT_RATIO * past.usual_doubt
-        return rise * rise / (past.usual_doubt + (past.doubt if past.doubt < most else most))
+        most = _MOST_DOUBT_RATIO * recent.usual_doubt
+        return rise * rise / (recent.usual_doubt + (recent.doubt if recent.doubt < most else most))

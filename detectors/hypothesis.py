@@ -1,7 +1,7 @@
 """The hypothesis test: is the variance now believed too high to have come from the old belief?"""
 
 from detectors.base import BeliefDetector
-from detectors.past import Past
+from detectors.recent_bars import RecentBars
 
 
 class Hypothesis(BeliefDetector):
@@ -9,6 +9,6 @@ class Hypothesis(BeliefDetector):
 
     typical_threshold, growth = 1.22, 0.3
 
-    def strength(self, past: Past) -> float:
-        rise = past.mean - past.usual_mean
-        return rise / past.usual_doubt**0.5 if rise > 0 < past.usual_doubt else 0.0
+    def strength(self, recent: RecentBars) -> float:
+        rise = recent.mean - recent.usual_mean
+        return rise / recent.usual_doubt**0.5 if rise > 0 < recent.usual_doubt else 0.0

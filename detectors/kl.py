@@ -3,7 +3,7 @@
 import math
 
 from detectors.base import BeliefDetector
-from detectors.past import Past
+from detectors.recent_bars import RecentBars
 
 # A belief that has shrunk to a point, as particles do after a shock, would otherwise score without limit.
 _LEAST_DOUBT_RATIO = 0.5
@@ -14,10 +14,10 @@ class KullbackLeibler(BeliefDetector):
 
     typical_threshold, growth = 0.8, 0.63
 
-    def strength(self, past: Past) -> float:
-        rise = past.mean - past.usual_mean
-        if not rise > 0 < past.usual_doubt:
+    def strength(self, recent: RecentBars) -> float:
+        rise = recent.mean - recent.usual_mean
+        if not rise > 0 < recent.usual_doubt:
             return 0.0
-        ratio = past.doubt / past.usual_doubt
+        ratio = recent.doubt / recent.usual_doubt
         ratio = ratio if ratio > _LEAST_DOUBT_RATIO else _LEAST_DOUBT_RATIO
-        return (rise * rise / past.usual_doubt + ratio - 1 - math.log(ratio)) / 2
+        return (rise * rise / recent.usual_doubt + ratio - 1 - math.log(ratio)) / 2

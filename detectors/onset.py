@@ -1,7 +1,7 @@
 """The onset of turbulence: will the coming bars be much wilder than the recent past?"""
 
 from detectors.base import ProbabilityDetector
-from detectors.past import Past
+from detectors.recent_bars import RecentBars
 
 _AHEAD = 10
 _LATE_SHARE = 0.25
@@ -19,7 +19,7 @@ class Onset(ProbabilityDetector):
 
     typical_threshold, growth, ceiling = 1.0, 0.8, 0.6
 
-    def strength(self, past: Past) -> float:
-        coming = past.next_variance + _LATE_SHARE * (past.late_square - past.next_variance)
-        wildness = (coming + past.square / (_AHEAD - 1)) / past.usual_square
+    def strength(self, recent: RecentBars) -> float:
+        coming = recent.next_variance + _LATE_SHARE * (recent.late_square - recent.next_variance)
+        wildness = (coming + recent.square / (_AHEAD - 1)) / recent.usual_square
         return wildness * wildness / _EVEN_ODDS

@@ -12,7 +12,7 @@ import numpy as np
 
 import filters
 from detectors.base import Detector, ProbabilityDetector
-from detectors.past import Past
+from detectors.recent_bars import RecentBars
 from filters.types import Floats, State
 
 if TYPE_CHECKING:
@@ -28,8 +28,8 @@ class _PaperDetector(Detector):
     def __init__(self) -> None:
         self._filters: list[Any] = [filters.create(name, seed=i, **_SETTINGS) for i, name in enumerate(self.models)]
 
-    def strength(self, past: Past) -> float:
-        ready = [model.update(past.move).ready for model in self._filters]
+    def strength(self, recent: RecentBars) -> float:
+        ready = [model.update(recent.move).ready for model in self._filters]
         return self._compare([model.clouds() for model in self._filters]) if all(ready) else 0.0
 
     def save(self) -> State:

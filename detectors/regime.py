@@ -1,7 +1,7 @@
 """A change of regime: has the market just entered its turbulent state?"""
 
 from detectors.base import ProbabilityDetector
-from detectors.past import Past
+from detectors.recent_bars import RecentBars
 from filters import Filter
 
 
@@ -10,8 +10,8 @@ class Regime(ProbabilityDetector):
 
     typical_threshold, growth = 1.4, 1.0
 
-    def strength(self, past: Past) -> float:
-        entered = past.turbulence * (1 - past.usual_turbulence)
+    def strength(self, recent: RecentBars) -> float:
+        entered = recent.turbulence * (1 - recent.usual_turbulence)
         return entered / max(1 - entered, 1e-12)
 
     def lacks(self, model: type[Filter] | Filter) -> str | None:

@@ -9,7 +9,7 @@ from detectors.catalogue import LEVEL, choose, shares
 from detectors.episode import Episode
 from detectors.levels import Levels
 from detectors.notice import Cause, Notice, Reading, Status
-from detectors.past import Past
+from detectors.recent_bars import RecentBars
 from filters import Estimate, Filter
 from filters.types import State
 
@@ -37,7 +37,7 @@ class Watch:
         self._fixed = {name: self._fixed_strength(name, score) for name, score in (thresholds or {}).items()}
         self._shares = shares([name for name in self._detectors if name not in self._fixed])
         self._levels = Levels(above)
-        self._past, self._calibration = Past(), Calibration()
+        self._recent, self._calibration = RecentBars(), Calibration()
         self._episode: Episode | None = None
         self._strengths: list[float] = []
         self._thresholds: list[float] = []
@@ -61,19 +61,19 @@ class Watch:
 
     def update(self, move: float, estimate: Estimate, budget: float, scale: float = 1.0) -> Notice | None:
         """Judge one bar: its return and estimate. `budget` is in alerts a bar, and `scale` multiplies volatilities."""
-        past = self._past
-        if not past.see(move, estimate):
+        recent = self._recent
+        if not recent.see(move, estimate):
             return None
         if self._judged % _RECALIBRATE == 0 or len(self._thresholds) < len(self._detectors):
             self._recalibrate(budget)
         self._judged += 1
         strengths, thresholds, pressure = self._strengths, self._thresholds, 0.0
         for index, detector in enumerate(self._detectors.values()):
-            strength = strengths[index] = detector.strength(past)
+            strength = strengths[index] = detector.strength(recent)
             if strength > pressure * thresholds[index]:
                 pressure = strength / thresholds[index]
         self._pressure = pressure
-        triggered = pressure >= 1 and past.next_variance > min(past.usual_square, past.last_variance)
+        triggered = pressure >= 1 and recent.next_variance > min(recent.usual_square, recent.last_variance)
         if not (triggered or self._episode or self._levels.levels):
             return None
         return self._decide(estimate.volatility * scale, triggered)
@@ -85,7 +85,7 @@ class Watch:
     def save(self) -> State:
         """Everything that changes as the watch runs, as plain data."""
         return {
-            "past": self._past.save(),
+            "past": self._recent.save(),
             "calibration": self._calibration.save(),
             "episode": asdict(self._episode) if self._episode else None,
             "level": self._levels.passed,
@@ -99,7 +99,7 @@ class Watch:
 
     def restore(self, state: State) -> None:
         """Go on from a saved state. With other detectors, the past and the open alert carry over."""
-        self._past.restore(state["past"])
+        self._recent.restore(state["past"])
         self._episode = Episode(**state["episode"]) if state["episode"] else None
         self._levels.passed, self._judged, self._pressure = state["level"], state["judged"], state["pressure"]
         self._calibration, self._strengths, self._thresholds = Calibration(), [], []
@@ -131,7 +131,7 @@ class Watch:
     def _recalibrate(self, budget: float) -> None:
         if not 0 < budget < math.inf:
             raise ValueError(f"the budget must be a positive number of alerts a bar, not {budget}")
-        self._past.review(_RECALIBRATE, 1 / budget)
+        self._recent.review(_RECALIBRATE, 1 / budget)
         self._calibration.pass_bars(_RECALIBRATE, budget)
         self._strengths = [0.0] * len(self._detectors)
         rate = self._calibration.typical_rate(budget)
@@ -144,7 +144,7 @@ class Watch:
         episode, level = self._episode, self._levels.newly_passed(volatility)
         if episode:
             episode.follow(volatility, triggered)
-        surprising = self._past.square > self._past.last_variance
+        surprising = self._recent.square > self._recent.last_variance
         if triggered and (not episode or episode.is_worse(volatility, self._pressure, surprising)):
             return self._disturb(volatility, level, detected=True)
         if level:
@@ -155,10 +155,11 @@ class Watch:
         return None
 
     def _disturb(self, volatility: float, level: float | None, detected: bool) -> Notice:
-        past = self._past
-        shock = past.square >= _SHOCK**2 * past.last_variance and past.next_variance >= _JUMP**2 * past.last_variance
-        earlier = past.last_variance if shock else min(past.usual_square, past.last_variance)
-        previous = volatility * math.sqrt(earlier / past.next_variance)
+        recent = self._recent
+        forecast = recent.last_variance
+        shock = recent.square >= _SHOCK**2 * forecast and recent.next_variance >= _JUMP**2 * forecast
+        earlier = forecast if shock else min(recent.usual_square, forecast)
+        previous = volatility * math.sqrt(earlier / recent.next_variance)
         if self._episode and not shock:
             previous = self._episode.lowest
         status: Status = "escalated" if self._episode else "firing"

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 import filters
 from detectors import Watch
 from detectors.catalogue import DETECTORS
-from detectors.past import Past
+from detectors.recent_bars import RecentBars
 from streamer.schema.codec import decode_state, encode_state
 
 BUDGET = 2 / 252
@@ -143,11 +143,11 @@ def test_an_open_alert_outlives_a_change_of_detectors():
 
 
 def test_kl_is_the_divergence_of_two_normals():
-    past = Past()
-    past.mean, past.doubt, past.usual_mean, past.usual_doubt = 1.0, 0.3, 0.2, 0.2
+    recent = RecentBars()
+    recent.mean, recent.doubt, recent.usual_mean, recent.usual_doubt = 1.0, 0.3, 0.2, 0.2
     now, before = stats.norm(1.0, 0.3**0.5), stats.norm(0.2, 0.2**0.5)
     exact = integrate.quad(lambda x: now.pdf(x) * (now.logpdf(x) - before.logpdf(x)), -9, 9)[0]
-    assert DETECTORS["kl"]().strength(past) == pytest.approx(exact)
+    assert DETECTORS["kl"]().strength(recent) == pytest.approx(exact)
 
 
 @cache

@@ -17,7 +17,7 @@ _LEAST_LULL, _MOST_LULL = 0.25, 0.7
 
 
 @dataclass(slots=True)
-class Past:
+class RecentBars:
     """After `see`, the `usual_` numbers describe the bars before this one, and the others describe this one.
 
     It runs for every symbol and bar, which is why it compares in line where `min` and `max` would read better.
@@ -71,10 +71,10 @@ class Past:
         self.usual_square = max(self.usual_square, self._lull)
 
     def save(self) -> State:
-        return {name: getattr(self, name) for name in Past.__slots__} | {"_squares": self._squares.tolist()}
+        return {name: getattr(self, name) for name in RecentBars.__slots__} | {"_squares": self._squares.tolist()}
 
     def restore(self, state: State) -> None:
-        for name in Past.__slots__:
+        for name in RecentBars.__slots__:
             setattr(self, name, state[name])
         self._squares = array("d", state["_squares"])
 
