@@ -15,8 +15,8 @@ settings.load_profile("volmon")
 def data():
     """The folder of real market data, which is read in place because its licences do not let it ship."""
     folder = os.environ.get("VOLMON_TEST_DATA")
-    if not folder:
-        pytest.skip("VOLMON_TEST_DATA does not name a folder of market data")
+    if not folder or not Path(folder).is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("VOLMON_TEST_DATA does not name a folder of market data")
     return Path(folder)
 
 
