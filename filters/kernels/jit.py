@@ -1,4 +1,8 @@
-"""The one way this project compiles with numba: no GIL, no Python errors, and a disk cache that can be trusted."""
+"""The one way this project compiles with numba: no GIL, no Python errors, and a disk cache that can be trusted.
+
+numba's public cache misses a change in an imported module, so this one extends classes that numba keeps private.
+With a numba in which they differ, nothing is cached: every start compiles, and the results are the same.
+"""
 
 import contextlib
 import hashlib
@@ -11,14 +15,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every fast-math flag but the two that let the compiler assume NaN and infinity away.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
 _IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_UNKNOWN_NUMBA = "the result cannot be kept with this version of numba, so this happens at every start"
 
 
 def kernel(function: Function) -> Function:
@@ -38,7 +41,10 @@ def inlined(function: Function) -> Function:
 
 def _compile(function: Function, **options: object) -> Function:
     dispatcher = njit(function, nogil=True, error_model="numpy", **options)
-    dispatcher._cache = _Cache(function)
+    if _Cache.can_replace(getattr(dispatcher, "_cache", None)):
+        dispatcher._cache = _Cache(function)
+    else:
+        _announce(_UNKNOWN_NUMBA)
     return cast(Function, dispatcher)
 
 
@@ -47,31 +53,52 @@ class _Cache:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        self._outlook = "this happens once"
+
+    @classmethod
+    def can_replace(cls, original: object) -> bool:
+        """Whether this class has every method of the cache that numba gave a dispatcher."""
+        used = {name for name in dir(original) if not name.startswith("_")} - {"enable", "disable"}
+        return bool(used) and used <= set(dir(cls))
 
     @cached_property
     def _disk(self) -> Any:
+        """numba's cache for the function, or None if it cannot be used."""
         try:
+            from numba.core.caching import FunctionCache
+
             disk = FunctionCache(self._function)
+            if hasattr(disk._cache_file, "_source_stamp") and hasattr(disk, "_load_overload"):
+                disk._cache_file._source_stamp = _fingerprint(self._function)
+                return disk
         except RuntimeError:  # no folder is writable
-            return NullCache()
-        disk._cache_file._source_stamp = _fingerprint(self._function)
-        return disk
+            self._outlook = "set NUMBA_CACHE_DIR to a writable folder to keep the result"
+            return None
+        except (ImportError, AttributeError, TypeError):
+            pass
+        self._outlook = _UNKNOWN_NUMBA
+        return None
 
     @property
     def cache_path(self) -> Any:
-        return self._disk.cache_path
+        return self._disk and self._disk.cache_path
 
     def load_overload(self, signature: object, context: object) -> Any:
         compiled = None
-        with contextlib.suppress(Exception):  # whatever is wrong with a cached file, compiling again mends it
-            # numba's own loader would first import all that a compile needs, which is a third of a command's start-up.
-            rtsys.initialize(context)
-            compiled = self._disk._load_overload(signature, context)
+        if self._disk:
+            with contextlib.suppress(Exception):  # whatever is wrong with a cached file, compiling again mends it
+                from numba.core.runtime import rtsys
+
+                # numba's own loader would first import all that a compile needs: a third of a command's start-up.
+                rtsys.initialize(context)
+                compiled = self._disk._load_overload(signature, context)
         if compiled is None:
-            _announce(kept=not isinstance(self._disk, NullCache))
+            _announce(self._outlook)
         return compiled
 
     def save_overload(self, signature: object, compiled: object) -> None:
+        if not self._disk:
+            return
         with contextlib.suppress(Exception):  # a full disk
             try:
                 self._disk.save_overload(signature, compiled)
@@ -80,13 +107,13 @@ class _Cache:
                 self._disk.save_overload(signature, compiled)
 
     def flush(self) -> None:
-        self._disk.flush()
+        if self._disk:
+            self._disk.flush()
 
 
 @cache
-def _announce(kept: bool) -> None:
-    when = "this happens once" if kept else "set NUMBA_CACHE_DIR to a writable folder to keep the result"
-    logging.getLogger("filters").warning("Compiling numerical code for this CPU, which takes a moment; %s.", when)
+def _announce(outlook: str) -> None:
+    logging.getLogger("filters").warning("Compiling numerical code for this CPU, which takes a moment; %s.", outlook)
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:

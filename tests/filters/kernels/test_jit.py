@@ -32,10 +32,10 @@ def project(tmp_path):
     return tmp_path
 
 
-def run(project, **settings):
+def run(project, first="pass", **settings):
     """What the kernel answers, and what was said on the way."""
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"} | settings
-    command = [sys.executable, "-B", "-c", "from package.main import answer; print(answer())"]
+    command = [sys.executable, "-B", "-c", f"{first}; from package.main import answer; print(answer())"]
     done = subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True, check=True)
     return int(done.stdout), done.stderr
 
@@ -61,3 +61,14 @@ def test_starts_when_no_folder_is_writable(project):
     answer, said = run(project, HOME=str(blocker), XDG_CACHE_HOME=str(blocker))
     assert answer == 1
     assert "NUMBA_CACHE_DIR" in said
+
+
+@pytest.mark.parametrize(
+    "change",
+    ["caching.FunctionCache = lambda: None", "del caching.Cache._load_overload", "caching.NullCache.new_method = None"],
+)
+def test_a_numba_with_other_private_classes_compiles_at_every_start(project, change):
+    answer, said = run(project, f"from numba.core import caching; {change}")
+    assert answer == 1
+    assert "cannot be kept with this version of numba" in said
+    assert not list(project.glob("package/__pycache__/*.nb?"))
