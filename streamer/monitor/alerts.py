@@ -2,11 +2,14 @@
 
 import hashlib
 import math
+from typing import Any
 
 from detectors.notice import Notice
 from streamer.common.times import format_time
 from streamer.market.saved import Saved
 from streamer.monitor.records import ALERT_SCHEMA, Alert, DetectorScore, Kind, Row, Severity, Status
+from streamer.schema.formats import ALERT
+from streamer.schema.records import AlertState, series_name
 
 _MOST_PATIENCE = 5000  # bars
 
@@ -14,6 +17,53 @@ _MOST_PATIENCE = 5000  # bars
 def alert_id(symbol: str, kind: str, time: int) -> str:
     """The same for the same event, in any run."""
     return hashlib.blake2b(f"{kind}:{time}:{symbol}".encode(errors="surrogatepass"), digest_size=8).hexdigest()
+
+
+class AlertLifeCycle:
+    """The alerts on one topic about one symbol, group or feed. Each fires, may escalate, and ends once.
+
+    At most one is open, and `state` is all that needs saving. `topic` keeps apart the ids of alerts of one kind.
+    The `facts` that the methods take are further fields of `Alert`.
+    """
+
+    def __init__(
+        self, symbol: str, kind: Kind, state: AlertState | None = None, *, topic: str = "", bar: str | None = None
+    ) -> None:
+        self.state = state or AlertState()
+        self._symbol, self._kind, self._bar = symbol, kind, bar
+        self._topic = series_name(topic or kind, bar)
+
+    def announce(
+        self, time: int, message: str, severity: Severity = "warning", *, dated: bool = False, **facts: Any
+    ) -> Alert:
+        """Fire a new alert, or escalate the open one."""
+        state = self.state
+        status: Status = "escalated" if state.id else "firing"
+        state.id, state.severity = state.id or alert_id(self._symbol, self._topic, time), severity
+        return self._notice(state.id, status, format_time(time, dated), message, facts)
+
+    def end(
+        self, time: int, message: str, status: Status = "resolved", *, dated: bool = False, **facts: Any
+    ) -> list[Alert]:
+        """Resolve or withdraw the open alert. There is no notice if none is open."""
+        identity, self.state.id = self.state.id, None
+        return [self._notice(identity, status, format_time(time, dated), message, facts)] if identity else []
+
+    def _notice(self, identity: str, status: Status, time: str, message: str, facts: dict[str, Any]) -> Alert:
+        fields: dict[str, Any] = {"volatility": None, "previous_volatility": None, "detectors": ()}
+        fields |= {name: fact for name, fact in facts.items() if not isinstance(fact, float) or math.isfinite(fact)}
+        return Alert(
+            schema=ALERT.version,
+            id=identity,
+            kind=self._kind,
+            status=status,
+            severity=self.state.severity,
+            symbol=self._symbol,
+            time=time,
+            message=message,
+            bar=self._bar,
+            **fields,
+        )
 
 
 class Incident(Saved):

@@ -1,71 +1,18 @@
 """What comes out of the monitor."""
 
-import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal
 
 import msgspec
 
-from streamer.monitor.groups.records import GroupRow
+from streamer.schema.formats import ALERT
+from streamer.schema.records import Alert, DetectorScore, GroupRow, Kind, Row, Severity, Status, series_name
 
 if TYPE_CHECKING:
     from filters import Filter
 
-Kind: TypeAlias = Literal["volatility", "data", "feed"]
-Status: TypeAlias = Literal["firing", "escalated", "resolved", "withdrawn"]
-Severity: TypeAlias = Literal["warning", "critical"]
-
-
-class DetectorScore(msgspec.Struct, frozen=True, gc=False):
-    name: str
-    score: float
-    threshold: float
-
-
-class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """One notice about one event. `msgspec.json.encode` gives the line that every sink carries."""
-
-    schema: int
-    id: str
-    kind: Kind
-    status: Status
-    severity: Severity
-    symbol: str
-    time: str
-    volatility: float | None
-    previous_volatility: float | None
-    detectors: tuple[DetectorScore, ...]
-    message: str
-    scope: Literal["own", "market"] | None = None
-    members: tuple[str, ...] | None = None
-
-
-ALERT_SCHEMA = 1
-
-
-class Row(msgspec.Struct, gc=False):
-    """One symbol's bar and what was made of it. The model's numbers are NaN while it warms up."""
-
-    time: int  # nanoseconds since 1970, UTC
-    dated: bool  # the time is a bare date
-    symbol: str
-    price: float
-    log_return: float
-    volatility: float
-    volatility_low: float
-    volatility_high: float
-    next_variance: float
-    value_at_risk: float
-    expected_shortfall: float
-    log_score: float
-    pit: float
-    sample_size: float
-    turbulence: float
-    pressure: float  # how unusual the bar is: 1 is where an alert fires
-    firing: bool
-    bars: float = 1.0  # the trading time that the return spans
-    move: float = math.nan  # the return over one average bar, with the pattern taken out; NaN if the filter skipped it
-    history: bool = False  # part of a warm start
+__all__ = ["ALERT_SCHEMA", "Alert", "DetectorScore", "Kind", "Output", "Row", "Severity", "Status", "SymbolStatus"]
+ALERT_SCHEMA = ALERT.version
 
 
 class SymbolStatus(msgspec.Struct, frozen=True, kw_only=True, gc=False):
@@ -84,6 +31,11 @@ class SymbolStatus(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     row: Row | None  # the latest
     readings: tuple[DetectorScore, ...]
     filter: "Filter | None"  # the live object: read it only on the monitor's thread
+    bar: str | None = None
+
+    @property
+    def series(self) -> str:
+        return series_name(self.symbol, self.bar)
 
 
 @dataclass(slots=True)

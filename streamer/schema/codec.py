@@ -8,8 +8,7 @@ import msgspec
 import numpy as np
 
 from filters.types import State
-
-VERSION = 1
+from streamer.schema.formats import ENVELOPE
 
 _HEADER = struct.Struct("<4sHI")  # mark, version, CRC-32 of the MessagePack that follows
 _MARK = b"VMST"
@@ -17,9 +16,9 @@ _ARRAY = 1  # the MessagePack extension type
 _NUMERIC_KINDS = "biuf"
 
 
-def encode_state(state: State) -> bytes:
+def encode_state(state: State | msgspec.Struct) -> bytes:
     body = _encoder.encode(state)
-    return _HEADER.pack(_MARK, VERSION, zlib.crc32(body)) + body
+    return _HEADER.pack(_MARK, ENVELOPE.version, zlib.crc32(body)) + body
 
 
 def decode_state(blob: bytes) -> State:
@@ -27,9 +26,7 @@ def decode_state(blob: bytes) -> State:
     if not isinstance(blob, bytes) or len(blob) < _HEADER.size or not blob.startswith(_MARK):
         raise ValueError("it is not a saved state")
     _, version, checksum = _HEADER.unpack_from(blob)
-    body = memoryview(blob)[_HEADER.size :]
-    if version != VERSION:
-        raise ValueError(f"it has format version {version}, and this volmon reads version {VERSION}")
+    body = ENVELOPE.upgrade(memoryview(blob)[_HEADER.size :], version)
     if zlib.crc32(body) != checksum:
         raise ValueError("its checksum is wrong")
     try:

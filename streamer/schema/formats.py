@@ -1,0 +1,60 @@
+"""Every stored format, and the functions that bring old data up to date.
+
+Version 1 of each is that of volmon 0.1.0. To change a format, change its schema and append one function to its
+`upgrades` here. The version follows from their number.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import msgspec
+
+from filters.types import State
+
+Schema = TypeVar("Schema")
+
+
+class NewerFormatError(ValueError):
+    """The data was written by a later volmon."""
+
+
+@dataclass(frozen=True)
+class Format:
+    """One kind of stored data. `upgrades[0]` turns version 1 into version 2, and so on."""
+
+    name: str
+    upgrades: tuple[Callable[[Any], Any], ...] = ()
+
+    @property
+    def version(self) -> int:
+        return len(self.upgrades) + 1
+
+    def upgrade(self, data: Any, version: object) -> Any:
+        """`data`, which has `version`, in today's version. A version that cannot be read is a ValueError."""
+        if not isinstance(version, int) or version < 1:
+            raise ValueError(f"it is not {self.name}: it has no valid version")
+        if version > self.version:
+            raise NewerFormatError(
+                f"it is {self.name} in format {version}, and this volmon reads up to {self.version}: upgrade volmon"
+            )
+        try:
+            for upgrade in self.upgrades[version - 1 :]:
+                data = upgrade(data)
+        except (LookupError, TypeError, AttributeError) as error:
+            raise ValueError(f"it is damaged ({error!r})") from None
+        return data
+
+    def read(self, data: State, schema: type[Schema]) -> Schema:
+        """Upgrade plain data by its `version` key, and check it against today's schema."""
+        current = self.upgrade(data, data.get("version") if isinstance(data, dict) else None)
+        return msgspec.convert(current | {"version": self.version}, schema)
+
+
+ENVELOPE = Format("a saved state")  # the header and the checksum that `codec` adds
+SYMBOL = Format("a symbol's state")
+GROUPS = Format("the groups' state")
+FACTOR_MODEL = Format("a factor model")
+ALERT = Format("an alert")
+SCORES = Format("a back-test's scores")
+SWEEP = Format("a sweep's result")

@@ -1,0 +1,107 @@
+"""The records that the monitor gives out. They are stored too, so add a field at the end, with a default."""
+
+import math
+from typing import Literal, TypeAlias
+
+import msgspec
+
+Kind: TypeAlias = Literal["volatility", "data", "feed"]
+Status: TypeAlias = Literal["firing", "escalated", "resolved", "withdrawn"]
+Severity: TypeAlias = Literal["warning", "critical"]
+
+
+def series_name(symbol: str, bar: str | None) -> str:
+    """A symbol and its bar as one key. `bar` is None, here and in every record, for a symbol with one bar size."""
+    return f"{symbol}@{bar}" if bar else symbol
+
+
+class DetectorScore(msgspec.Struct, frozen=True, gc=False):
+    """A detector's score on one bar, and the score at which it fires."""
+
+    name: str
+    score: float
+    threshold: float
+
+
+class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """One notice about one event. `msgspec.json.encode` gives the line that every sink carries."""
+
+    schema: int
+    id: str
+    kind: Kind
+    status: Status
+    severity: Severity
+    symbol: str
+    time: str
+    volatility: float | None
+    previous_volatility: float | None
+    detectors: tuple[DetectorScore, ...]
+    message: str
+    scope: Literal["own", "market"] | None = None
+    members: tuple[str, ...] | None = None
+    bar: str | None = None
+
+    @property
+    def series(self) -> str:
+        return series_name(self.symbol, self.bar)
+
+
+class Row(msgspec.Struct, gc=False):
+    """One symbol's bar and what was made of it. The model's numbers are NaN while it warms up."""
+
+    time: int  # nanoseconds since 1970, UTC
+    dated: bool  # the time is a bare date
+    symbol: str
+    price: float
+    log_return: float
+    volatility: float
+    volatility_low: float
+    volatility_high: float
+    next_variance: float
+    value_at_risk: float
+    expected_shortfall: float
+    log_score: float
+    pit: float
+    sample_size: float
+    turbulence: float
+    pressure: float  # how unusual the bar is: 1 is where an alert fires
+    firing: bool
+    bars: float = 1.0  # the trading time that the return spans
+    move: float = math.nan  # the return over one average bar, with the pattern taken out; NaN if the filter skipped it
+    history: bool = False  # part of a warm start
+    bar: str | None = None
+
+    @property
+    def series(self) -> str:
+        return series_name(self.symbol, self.bar)
+
+
+class AlertState(msgspec.Struct, gc=False):
+    """The open alert on one topic, if there is one."""
+
+    id: str | None = None
+    severity: Severity = "warning"  # of its latest notice
+
+
+class GroupRow(msgspec.Struct, gc=False, kw_only=True):
+    """One group's bar. Volatilities are annualised. Numbers are NaN, and tuples of them empty, while it warms up."""
+
+    time: int  # nanoseconds since 1970, UTC
+    dated: bool  # the time is a bare date
+    name: str
+    members: tuple[str, ...]
+    present: int  # the members that had a return in this bar
+    late: int  # returns so far that came after their bar had closed
+    market_return: float = math.nan  # the common part of the average member's return
+    market_volatility: float = math.nan
+    average_correlation: float = math.nan
+    portfolio_volatility: float = math.nan
+    value_at_risk: float = math.nan  # of the portfolio, for the next bar, at 99%
+    expected_shortfall: float = math.nan
+    log_score: float = math.nan
+    factor_volatilities: tuple[float, ...] = ()  # what each factor gives a typical member
+    residual_volatilities: tuple[float, ...] = ()  # as `members`
+    # By member and factor. The covariance forecast is exposures · exposuresᵀ, plus the residual variances.
+    exposures: tuple[tuple[float, ...], ...] = ()
+    pressure: float = 0.0  # how unusual the market's bar is: 1 is where an alert fires
+    firing: bool = False
