@@ -15,7 +15,8 @@ import pandas as pd
 import filters
 from detectors import Watch
 from streamer.cli.app import main as volmon
-from streamer.files.tapes import TapeOptions, read_tapes
+from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.reading import Tapes
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
 from streamer.research.replay import replay
@@ -28,7 +29,7 @@ DISTURBING = ("firing", "escalated")
 
 
 def replayed(tape, **settings):
-    outputs = list(replay(read_tapes([tape], TapeOptions()), Monitor(Settings(**settings))))
+    outputs = list(replay(Tapes([tape], TapeOptions()), Monitor(Settings(**settings))))
     return [row for output in outputs for row in output.rows], [alert for output in outputs for alert in output.alerts]
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from benchmarks.daemon_scale import WARM_UP_BARS, peak_megabytes
 from benchmarks.live import scrape, total
-from streamer.market.observations import SECOND, Tick
+from streamer.common.times import SECOND
+from streamer.market.observations import Tick
 from tests.streamer.cluster.harness import cluster_table, ingesting, nats_nodes, until
 from tests.streamer.daemon.harness import Command
 
@@ -103,7 +104,7 @@ def main():
         f"trade {TICKS_A_BAR} times in each one-minute bar, and are scraped after each run. Times are "
         "processor time; the worker's include its bars, and the ingest daemon's leave out the feed's own parsing.\n"
     )
-    print("| | Bytes on each node | Ingest, µs | Worker, µs | Three nodes, µs |\n|---|--:|--:|--:|--:|")
+    print("| | Bytes on each node | Ingest, µs | SerialThread, µs | Three nodes, µs |\n|---|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
         nodes = [stack.enter_context(node) for node in nats_nodes(Path(name), 3)]
         asyncio.run(measure(Path(name), nodes))

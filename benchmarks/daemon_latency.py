@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.live import daemon_on_a_venue, frame, pour, scrape, taken_in
-from streamer.market.observations import SECOND, Batch, Tick
+from streamer.common.times import SECOND
+from streamer.market.observations import Batch, Tick
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
 from streamer.net.mqtt import Broker

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.live import daemon_on_a_venue, frame, pour, scrape, taken_in, total
-from streamer.market.observations import SECOND, Tick
+from streamer.common.times import SECOND
+from streamer.market.observations import Tick
 
 WARM_UP_BARS = 45  # past the model's warm-up and the detectors'
 SCRAPE_SECONDS = 5

@@ -8,7 +8,8 @@ from collections import defaultdict
 import numpy as np
 
 from benchmarks.live import daemon_on_a_venue, frame, pour, taken_in, total
-from streamer.market.observations import SECOND, Tick
+from streamer.common.times import SECOND
+from streamer.market.observations import Tick
 from tests.streamer.feeds.venues import Server
 
 SYMBOLS = [f"S{number}-USD" for number in range(10)]

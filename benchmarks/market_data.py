@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from streamer.common.times import DAY, MINUTE, SECOND
-from streamer.files.tapes import TapeOptions, read_tapes
+from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.reading import Tapes
 from streamer.market.bars import BarBuilder
 from streamer.market.observations import Batch
 from streamer.monitor.monitor import Monitor
@@ -20,7 +21,7 @@ LEARNING_DAYS = 60
 
 
 def tape(path: Path) -> list[Batch]:
-    return [event for event in read_tapes([path], TapeOptions()) if isinstance(event, Batch)]
+    return [event for event in Tapes([path], TapeOptions()) if isinstance(event, Batch)]
 
 
 def results(batches: list[Batch]) -> tuple[pd.DataFrame, pd.DataFrame]:

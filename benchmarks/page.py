@@ -10,7 +10,8 @@ import time
 import msgspec
 import numpy as np
 
-from streamer.market.observations import SECOND, Tick
+from streamer.common.times import SECOND
+from streamer.market.observations import Tick
 from streamer.monitor.records import Output, Row
 from streamer.web.trails import LONGEST, MOST_BARS
 from streamer.web.watchlist import Watchlist

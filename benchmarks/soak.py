@@ -9,12 +9,11 @@ import msgspec
 import numpy as np
 
 from benchmarks.live import total
-from streamer.common.times import format_time
+from streamer.common.times import SECOND, format_time
 from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.metrics import Metrics
 from streamer.daemon.wiring import Wiring
-from streamer.market.observations import SECOND
 from streamer.net.backoff import Backoff
 from streamer.web.watchlist import Watchlist
 from tests.servers import eventually

@@ -11,7 +11,7 @@ import typer
 
 from streamer.cli.flag_groups import with_flag_groups
 from streamer.common.errors import InputError
-from streamer.common.text import printable
+from streamer.common.wording import printable
 
 # The command NAME is the function NAME in the module streamer.cli.NAME.
 COMMANDS = {

@@ -1,19 +1,13 @@
 """`volmon backtest`."""
 
-import sys
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from streamer.cli.options import MonitorFlags
-from streamer.cli.replay import protect_inputs, read_events
 from streamer.cli.tape_options import TapeFlags, TapePaths
-from streamer.common.text import printable
-from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, OutputFolder
-
-_MANY_BARS = 100_000
+from streamer.common.wording import printable
 
 Events = Annotated[
     Path | None, Option(metavar="FILE", help="Score alerts against these events: a date on each line, and a symbol.")
@@ -42,35 +36,10 @@ def backtest(
       volmon backtest trades.csv --bar 1m --alert-rate 2/day --out results
       volmon backtest spx.csv --events crises.csv
     """
-    from streamer.research.backtest.evidence import Evidence
-    from streamer.research.backtest.report.page import write_report
-    from streamer.research.backtest.scores import REPORT, SCORES, write_json
-    from streamer.research.backtest.scoring import OTHER_BUDGETS, Backtest
-    from streamer.research.backtest.tracing import TracedMonitor
-    from streamer.research.backtest.verdict import verdict
-    from streamer.research.replay import replay
+    from streamer.research.backtest.run import backtest_tapes
 
-    protect_inputs([*paths, events], out, (ESTIMATES, ALERTS, GROUPS, MEMBERS, SCORES, REPORT))
-    settings = flags.settings()
-    monitor = TracedMonitor(settings, OTHER_BUDGETS)
-    stream = read_events(paths, tape, settings)
-    evidence = Evidence.read(paths, tape.options(settings), events, warm_up)
-    alerts = []
-    with OutputFolder(out) if out else nullcontext() as folder:
-        for output in replay(stream, monitor):
-            alerts += output.alerts
-            if folder:
-                folder.write(output)
-    tracks = monitor.tracks()
-    if sum(map(len, tracks)) > _MANY_BARS:
-        print("Scoring, and fitting the GARCH baseline.", file=sys.stderr)
-    test = Backtest(tracks, alerts, evidence)
-    scores = test.scores(settings)
-    found = verdict(scores)
-    if out:
-        write_json(scores, out / SCORES)
-        write_report(out / REPORT, test, scores, found)
-    print(*found.lines(), "", where_to_look(out), sep="\n")
+    verdict = backtest_tapes(tape.open(paths, flags), out, events, warm_up)
+    print(*verdict.lines(), "", where_to_look(out), sep="\n")
 
 
 def where_to_look(out: Path | None) -> str:

@@ -1,23 +1,21 @@
 """`volmon fit`."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import msgspec
 from typer import Exit, Option
 
-from streamer.cli.columns import print_columns
-from streamer.cli.options import Bar, Parameters, Splits, parse_parameters
-from streamer.cli.series import load_series
+from streamer.cli.options import AsJson, Bar, MonitorFlags, Parameters, Splits, parse_parameters
+from streamer.cli.printing import print_columns, print_json
 from streamer.cli.tape_options import TapeFlags, TapePaths
-from streamer.common.errors import InputError
-from streamer.common.text import printable
+from streamer.common.wording import printable
 
 if TYPE_CHECKING:
     from filters import Fit
-    from streamer.research.series import Series
+    from filters.factor.fitting import FactorFit
+    from streamer.research.factor_fitting import ReturnsTable
 
 
 def fit(
@@ -31,7 +29,7 @@ def fit(
         int | None, Option(metavar="N", help="The seed of a factor model's chains; no other fit is random. Default: 0.")
     ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the parameters here, for --config.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print JSON in place of tables.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Fit a model to each symbol, and say how far to trust the result.
 
@@ -46,52 +44,26 @@ def fit(
       volmon fit stocks.csv --model amsvj --param factors=3 --out stocks.json
     """
     from filters.factor.model import VARIANTS
-    from streamer.files.parameter_files import holds_only_a_fit, parameter_file
-    from streamer.research.models import create_model
+    from streamer.research.factor_fitting import FitOptions, ReturnsTable
+    from streamer.research.parameter_files import check_replaceable, fit_symbols
+    from streamer.research.series import collect_series
 
-    if out is not None and out.is_file() and not holds_only_a_fit(out):
-        raise InputError(f"--out would overwrite {out}, which holds more than an earlier fit")
-    # A fit can take minutes, and would be lost.
-    if out is not None and out.is_dir():
-        raise InputError(f"--out must name a file, and {out} is a folder")
-    if out is not None and not out.parent.is_dir():
-        raise InputError(f"cannot write {out}: there is no folder {out.parent}")
-    given = parse_parameters(param)
+    if out is not None:
+        check_replaceable(out)
+    given, tapes = parse_parameters(param), tape.open(paths, MonitorFlags(bar=bar, split=split))
     if model in VARIANTS:
-        from streamer.cli.panels import FitOptions, Table, report_fit
-
-        options, table = FitOptions.of(given, seed), Table.of(load_series(paths, tape, bar, split))
-        report_fit(table.fit(model, options), table, out, as_json)
+        options, table = FitOptions.of(given, seed), ReturnsTable.of(collect_series(tapes))
+        _print_factor_fit(fitted := table.fit(model, options), table, as_json)
+        if out is not None:
+            table.save(fitted, out)
         return
-    create_model(model, given)  # refuse a mistake before a long tape is read
-    series = load_series(paths, tape, bar, split)
-    fits, refusals = _fit_each(model, given, series)
+    fits, refusals = fit_symbols(tapes, model, given, out)
     if as_json:
-        print(msgspec.json.format(msgspec.json.encode({"symbols": fits, "refused": refusals}, enc_hook=float)).decode())
+        print_json({"symbols": fits, "refused": refusals})
     else:
         _print_fits(fits, refusals)
-    sound = {symbol: result for symbol, result in fits.items() if result.converged}
-    if out is not None and sound:
-        lengths = {symbol: one.length for symbol, one in series.items()}
-        out.write_text(parameter_file(sound, lengths, bar, shared=len(series) == 1), encoding="utf-8")
-    if len(sound) < len(series):
+    if refusals or not all(result.converged for result in fits.values()):
         raise Exit(1)
-
-
-def _fit_each(
-    model: str, given: dict[str, Any], series: dict[str, "Series"]
-) -> tuple[dict[str, "Fit"], dict[str, str]]:
-    import filters
-
-    fits, refusals = {}, {}
-    for symbol, one in series.items():
-        try:
-            fits[symbol] = filters.fit(model, one.moves, step=one.step, **given)
-        except ValueError as error:
-            refusals[symbol] = str(error)
-    if not fits:
-        raise InputError(": ".join(next(iter(refusals.items()))))
-    return fits, refusals
 
 
 def _print_fits(fits: dict[str, "Fit"], refusals: dict[str, str]) -> None:
@@ -114,3 +86,28 @@ def _rows(name: str, value: Any, error: Any) -> Iterator[tuple[str, str, str]]:
             yield from _rows(f"{name}[{position}]", *pair)
     else:
         yield name, f"{value:.6g}", "-" if math.isnan(error) else f"{error:.3g}"
+
+
+def _print_factor_fit(fit: "FactorFit", table: "ReturnsTable", as_json: bool) -> None:
+    described = [(_label(one.name, one.position, table.symbols, fit.model.factors), one) for one in fit.parameters]
+    leaders = [table.symbols[leader] for leader in fit.leaders]
+    if as_json:
+        parameters = {label: dict(list(one._asdict().items())[2:]) for label, one in described}
+        print_json({"model": fit.name, "leaders": leaders, "parameters": parameters, "warnings": fit.warnings})
+        return
+    print(f"{fit.name} on {len(table.symbols)} symbols and {len(table.moves):,} bars")
+    print(f"Each factor is in the units of its leader: {printable(', '.join(leaders))}.")
+    rows = [
+        (label, f"{one.mean:.4g}", f"{one.standard_deviation:.2g}", f"{one.effective_size:.0f}", f"{one.r_hat:.2f}")
+        for label, one in described
+    ]
+    print_columns([("parameter", "mean", "standard deviation", "effective draws", "R-hat"), *rows])
+    print(*fit.warnings or ["The chains have settled, and the data support every factor."], sep="\n")
+
+
+def _label(name: str, position: Sequence[int], symbols: Sequence[str], factors: int) -> str:
+    numbered = [f"factor {number + 1}" for number in range(factors)]
+    if name == "loadings":
+        return f"loading[{symbols[position[0]]}, {numbered[position[1]]}]"
+    owners = symbols if name.startswith("jump") else [*numbered, *symbols]
+    return f"{name}[{owners[position[0]]}]"

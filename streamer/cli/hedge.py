@@ -4,15 +4,13 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import msgspec
 from typer import Argument, Option
 
-from streamer.cli.columns import print_columns
-from streamer.cli.options import Bar, Parameters, Splits, parse_fraction, parse_parameters
-from streamer.cli.series import load_series
+from streamer.cli.options import AsJson, Bar, MonitorFlags, Parameters, Splits, parse_fraction, parse_parameters
+from streamer.cli.printing import print_columns, print_json
 from streamer.cli.tape_options import TapeFlags
-from streamer.common.errors import InputError
-from streamer.common.text import printable
+from streamer.common.errors import InputError, as_input_error
+from streamer.common.wording import formatted, printable
 
 if TYPE_CHECKING:
     from streamer.research.hedges import Comparison, Contract, Hedger
@@ -43,7 +41,7 @@ def hedge(
     seed: Annotated[int, Option(metavar="N", min=0, help="The seed of all random numbers.")] = 0,
     bar: Bar = None,
     split: Splits = None,
-    as_json: Annotated[bool, Option("--json", help="Print JSON in place of tables.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Price a European option at each model's forecast volatility, and show what delta hedging would have cost.
 
@@ -54,6 +52,7 @@ def hedge(
       volmon hedge --market 40% --strike 110 --expiry 25 --rate 5% --volatility 35% --volatility 40%
     """
     from streamer.research import hedges
+    from streamer.research.series import collect_series
 
     if paths and (market or market_param):
         raise InputError("give a tape or --market, not both")
@@ -63,18 +62,16 @@ def hedge(
         name: (name, parse_parameters(param)) for name in model or (() if volatility else DEFAULT_MODELS)
     }
     hedgers |= {level: parse_fraction(level, "--volatility", "35%") for level in volatility or ()}
-    try:
+    with as_input_error():
         contract = hedges.Contract(strike, expiry, parse_fraction(rate, "--rate", "5%", largest=1), put, shares)
         if paths:
-            series = load_series(paths, tape, bar, split)
+            series = collect_series(tape.open(paths, MonitorFlags(bar=bar, split=split)))
         else:
             market = market or "garch"
             series = {f"simulated {market}": hedges.simulated(_market(market, market_param), contract, options, seed)}
         results = {symbol: hedges.compare(one, contract, hedgers, seed) for symbol, one in series.items()}
-    except ValueError as error:
-        raise InputError(str(error)) from None
     if as_json:
-        print(msgspec.json.format(msgspec.json.encode({"symbols": results})).decode())
+        print_json({"symbols": results})
     else:
         for symbol, result in results.items():
             _print_comparison(symbol, contract, result)
@@ -95,7 +92,7 @@ def _print_comparison(symbol: str, contract: "Contract", result: "Comparison") -
     )
     rows = [["now", "volatility", "price", "delta"]]
     for name, own in result.hedgers.items():
-        rows.append([name, _shown(own.volatility, ".1%"), _money(own.price), _shown(own.delta, ".3f")])
+        rows.append([name, formatted(own.volatility, ".1%"), _money(own.price), formatted(own.delta, ".3f")])
     print_columns(rows)
     if result.options < 2:
         print("  Too few bars to hedge two such options in the past.\n")
@@ -110,8 +107,4 @@ def _print_comparison(symbol: str, contract: "Contract", result: "Comparison") -
 
 
 def _money(amount: float) -> str:
-    return _shown(amount, ",.2f" if abs(amount) >= 1 else ".3g")
-
-
-def _shown(value: float, style: str) -> str:
-    return "-" if math.isnan(value) else format(value, style)
+    return formatted(amount, ",.2f" if abs(amount) >= 1 else ".3g")

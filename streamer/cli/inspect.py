@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from streamer.cli.options import MonitorFlags
 from streamer.cli.tape_options import TapeFlags, TapePaths
-from streamer.common.text import printable
+from streamer.common.wording import listed, printable, table_lines
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _UNITS = {"epoch": "counted from 1970", "excel": "a spreadsheet's day numbers"}
@@ -24,9 +25,9 @@ def inspect(
       volmon inspect trades.csv --timezone America/New_York --json
     """
     from streamer.files.tapes.description import describe
-    from streamer.files.tapes.reading import read_tapes
+    from streamer.files.tapes.reading import Tapes
 
-    tapes = read_tapes(paths, tape.options())
+    tapes = Tapes(paths, tape.open(paths, MonitorFlags()).options)
     found = describe(tapes)
     if as_json:
         print(json.dumps(found, indent=2))
@@ -37,8 +38,6 @@ def inspect(
 
 
 def _file_lines(file: dict[str, Any]) -> Iterator[str]:
-    from streamer.files.tapes.sample import listed
-
     yield file["file"]
     facts = {
         "format": file["format"] + (", with decimal commas" if file["decimal"] == "," else ""),
@@ -57,11 +56,8 @@ def _file_lines(file: dict[str, Any]) -> Iterator[str]:
 
 
 def _symbol_lines(symbols: dict[str, dict[str, Any]]) -> Iterator[str]:
-    rows = [["symbol", "observations", "first", "last", "last price"]]
-    for name, seen in symbols.items():
-        rows.append(
-            [printable(name), f"{seen['observations']:,}", seen["first"], seen["last"], f"{seen['last_price']:.10g}"]
-        )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        yield "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, "<><<>", widths, strict=True))
+    rows = [
+        (name, f"{seen['observations']:,}", seen["first"], seen["last"], f"{seen['last_price']:.10g}")
+        for name, seen in symbols.items()
+    ]
+    return table_lines([("symbol", "observations", "first", "last", "last price"), *rows], "<><<")

@@ -1,19 +1,17 @@
-"""The flags that say how symbols are monitored, and how they merge with a configuration file."""
+"""The flags that say how symbols are monitored."""
 
 import json
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any
 
-import msgspec
 from typer import Option
 
 from streamer.common.errors import InputError
-from streamer.monitor.groups.settings import GroupSettings, ModelFile
-from streamer.monitor.settings import Settings
 
-AnySettings = TypeVar("AnySettings", bound=Settings)
+if TYPE_CHECKING:
+    from streamer.config.file import Config
 
 Model = Annotated[str | None, Option("--model", metavar="NAME", help="The volatility model. Default: auto.")]
 Parameters = Annotated[
@@ -31,6 +29,8 @@ Splits = Annotated[
     Option(metavar="SYMBOL@DATE=RATIO", help="A split that prices do not allow for: AAPL@2020-08-31=4. Repeats."),
 ]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="The seed of all random numbers. Default: 0.")]
+
+AsJson = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,52 +69,31 @@ class MonitorFlags:
     seed: Seed = None
     config: Annotated[Path | None, Option(metavar="FILE", help="A TOML configuration. A flag beats the file.")] = None
 
-    def settings(self) -> Settings:
-        """The configuration file, if there is one, with these flags laid over it."""
-        if self.config is None:
-            return self.over(Settings())
-        from streamer.config.file import load_config
+    def resolve(self, **others: Any) -> "Config":
+        """The configuration file, if there is one, with these flags and other values in place of its own."""
+        from streamer.config.resolving import resolve_config
 
-        return self.over(load_config(self.config))
-
-    def over(self, base: AnySettings) -> AnySettings:
-        """`base` with these flags in place of its values, a symbol's own values included."""
-        given = self._given()
-        shared = msgspec.structs.asdict(base)
-        symbols = {}
-        for symbol, own in base.symbols.items():
-            beaten = _lay_over(given, own, model=own.get("model", base.model))
-            symbols[symbol] = {key: beaten[key] for key in own}
-        values = _lay_over(given, shared, model=base.model)
-        values.update(symbols=symbols, groups=self._groups(base))
-        return type(base)(**values)
-
-    def _groups(self, base: Settings) -> dict[str, GroupSettings]:
-        if self.group is None:
-            if self.group_model or self.weight:
-                raise InputError("--group-model and --weight need a group: add --group NAME")
-            return base.groups
-        group = base.groups.get(self.group, GroupSettings())
+        if self.group is None and (self.group_model or self.weight):
+            raise InputError("--group-model and --weight need a group: add --group NAME")
         pairs = (_pair(text, "--weight", "AAPL=0.3") for text in self.weight or ())
         weights = {symbol: parse_fraction(value, "--weight", "30%", largest=math.inf) for symbol, value in pairs}
-        model = ModelFile.read(self.group_model) if self.group_model else group.model
-        return base.groups | {self.group: msgspec.structs.replace(group, model=model, weights=weights or group.weights)}
-
-    def _given(self) -> dict[str, Any]:
-        values = {
-            "model": self.model,
-            "parameters": self.param and parse_parameters(self.param),
-            "detectors": self.detector and tuple(self.detector),
-            "alert_rate": self.alert_rate,
-            "thresholds": self.threshold and dict(map(_threshold, self.threshold)),
-            "above": self.above and tuple(parse_fraction(level, "--above", "80%") for level in self.above),
-            "bar": self.bar,
-            "timezone": self.timezone,
-            "calendar": self.calendar,
-            "splits": self.split and tuple(self.split),
-            "seed": self.seed,
-        }
-        return {key: value for key, value in values.items() if value not in (None, [])}
+        group = {"model": self.group_model and str(self.group_model), "weights": weights}
+        return resolve_config(
+            self.config,
+            model=self.model,
+            parameters=parse_parameters(self.param),
+            detectors=tuple(self.detector or ()),
+            alert_rate=self.alert_rate,
+            thresholds=dict(map(_threshold, self.threshold or ())),
+            above=tuple(parse_fraction(level, "--above", "80%") for level in self.above or ()),
+            bar=self.bar,
+            timezone=self.timezone,
+            calendar=self.calendar,
+            splits=tuple(self.split or ()),
+            seed=self.seed,
+            groups=None if self.group is None else {self.group: group},
+            **others,
+        )
 
 
 def parse_parameters(pairs: list[str] | None) -> dict[str, Any]:
@@ -135,18 +114,6 @@ def parse_fraction(text: str, flag: str, example: str, largest: float = 5) -> fl
     if "%" not in text and largest <= number < math.inf:
         raise InputError(f"{flag} {text} could be a percentage or a fraction: write {text}% or {number * 100:g}%")
     return number / 100 if "%" in text else number
-
-
-def _lay_over(given: dict[str, Any], values: dict[str, Any], model: str) -> dict[str, Any]:
-    merged = values | given
-    # Parameters that a file gives for one model mean nothing to another.
-    kept = values.get("parameters", {})
-    if given.get("model", model) != model:
-        kept, merged["fitted_bar"] = {}, None
-    merged["parameters"] = kept | given.get("parameters", {})
-    merged["thresholds"] = values.get("thresholds", {}) | given.get("thresholds", {})
-    merged["splits"] = (*values.get("splits", ()), *given.get("splits", ()))
-    return merged
 
 
 def _pair(text: str, flag: str, example: str) -> tuple[str, str]:

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from msgspec.structs import replace
 from typer import Argument, Option
 
 from streamer.cli.options import MonitorFlags
-from streamer.common.text import printable
+from streamer.common.wording import printable
 
 if TYPE_CHECKING:
     from streamer.config.file import Config
@@ -26,21 +25,6 @@ class DaemonFlags:
     history: Annotated[list[Path] | None, Option(metavar="TAPE", help="Warm up on this tape first. Repeats.")] = None
     record: Annotated[Path | None, Option(metavar="DIR", help="Record the input here, for volmon replay.")] = None
     json_logs: Annotated[bool, Option("--json-logs", help="Log one JSON object a line.")] = False
-
-    def over(self, config: "Config") -> "Config":
-        from streamer.config.file import RecordingConfig
-
-        recording = config.recording
-        if self.record:
-            recording = replace(recording or RecordingConfig(folder="."), folder=str(self.record))
-        return replace(
-            config,
-            http=replace(config.http, listen=self.listen or config.http.listen),
-            state_dir=str(self.state_dir) if self.state_dir else config.state_dir,
-            history=tuple(map(str, self.history)) if self.history else config.history,
-            recording=recording,
-            log_format="json" if self.json_logs else config.log_format,
-        )
 
 
 def run(
@@ -61,15 +45,18 @@ def run(
       volmon run file:closes.csv --above 40%
       volmon run --config volmon.toml --check
     """
-    from streamer.config.file import Config, load_config, with_default_bar
-    from streamer.feeds.config import merge_venues, parse_shorthand
     from streamer.serve import cluster
     from streamer.serve.service import checked_wiring, serve
 
-    def read() -> Config:
-        config = daemon.over(monitor.over(load_config(monitor.config) if monitor.config else Config()))
-        named = merge_venues([parse_shorthand(feed) for feed in feeds or ()])
-        return with_default_bar(replace(config, feeds=tuple(named) or config.feeds))
+    def read() -> "Config":
+        return monitor.resolve(
+            feeds=feeds or (),
+            http={"listen": daemon.listen or None},
+            state_dir=daemon.state_dir and str(daemon.state_dir),
+            history=tuple(map(str, daemon.history or ())),
+            recording={"folder": daemon.record and str(daemon.record)},
+            log_format="json" if daemon.json_logs else None,
+        )
 
     config = read()
     wiring = cluster.checked_wiring(config, config.cluster) if config.cluster else checked_wiring(config)

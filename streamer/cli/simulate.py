@@ -1,6 +1,5 @@
 """`volmon simulate`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -38,26 +37,10 @@ def simulate(
       volmon simulate --model amsv --param assets=10 --param factors=3 --out stocks.csv
       volmon simulate --config gjr.toml --bars 5000 --out like-spx.csv
     """
-    from streamer.research.simulated import simulated_tape
+    from streamer.research.simulated import write_simulated_tape
 
     chosen = model or (None if config else "garch")
-    settings = MonitorFlags(model=chosen, param=param, bar=bar, seed=seed, config=config).settings()
+    settings = MonitorFlags(model=chosen, param=param, bar=bar, seed=seed, config=config).resolve()
     if not settings.parameters and any("parameters" in own for own in settings.symbols.values()):
         raise InputError(f"{config} holds parameters by symbol: fit one symbol, with --symbol, to simulate it")
-    if out is not None:
-        _check_output(out)
-    lines = simulated_tape(settings, bars)
-    if out is None:
-        sys.stdout.writelines(lines)
-    else:
-        with out.open("w", encoding="utf-8", newline="") as file:
-            file.writelines(lines)
-
-
-def _check_output(out: Path) -> None:
-    if out.suffix.lower() in (".parquet", ".gz", ".zip", ".jsonl", ".tsv"):
-        raise InputError(f"a simulated tape is plain CSV, so {out} would be a misleading name")
-    if out.is_file():
-        with out.open("rb") as file:
-            if (header := file.readline(100)) and not header.startswith((b"time,close,true_variance", b"time,S1")):
-                raise InputError(f"--out would overwrite {out}, which is not a simulated tape")
+    write_simulated_tape(settings, bars, out)

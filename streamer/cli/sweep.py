@@ -1,30 +1,17 @@
 """`volmon sweep`."""
 
-import logging
 import re
 import sys
-from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from streamer.cli.backtest import Events, WarmUp, where_to_look
 from streamer.cli.options import Bar, MonitorFlags, Seed, Splits, parse_parameters
-from streamer.cli.progress import with_progress
-from streamer.cli.replay import protect_inputs, read_events
 from streamer.cli.tape_options import TapeFlags, TapePaths
 from streamer.common.errors import InputError
-from streamer.common.text import printable
-from streamer.common.times import DAY, EPOCH, SECOND, parse_duration
-from streamer.monitor.settings import Settings
-
-if TYPE_CHECKING:
-    from streamer.research.backtest.sweep.grid import Model
-    from streamer.research.backtest.sweep.jobs import Done, Job
-    from streamer.research.backtest.sweep.workers import Run, Streams
-
-log = logging.getLogger(__name__)
+from streamer.common.times import iso_time
 
 
 def sweep(
@@ -65,80 +52,23 @@ def sweep(
       volmon sweep spx.csv --model auto --model ewma:decay=0.97 --alert-rate 2/year --test-from 2015-01-01
       volmon sweep prices/*.csv --scheduler tcp://127.0.0.1:8786
     """
-    from streamer.research.backtest.evidence import Evidence
-    from streamer.research.backtest.report.page import write_report
-    from streamer.research.backtest.scores import REPORT, SCORES, write_json
-    from streamer.research.backtest.sweep import grid, jobs, telling, workers
-    from streamer.research.backtest.sweep.search import SWEEP, search
+    from streamer.research.backtest.sweep.run import SweepRequest, sweep_tapes
 
-    protect_inputs([*paths, events], out, (SCORES, SWEEP, REPORT))
-    flags = MonitorFlags(bar=bar, timezone=tape.timezone, calendar=tape.calendar, split=split, seed=seed, config=config)
-    base, cut = flags.settings(), _moment(test_from) if test_from else None
-    streams = jobs.by_symbol(read_events(paths, tape, base))
-    evidence = Evidence.read(paths, tape.options(base), events, warm_up)
-    models = [_model(text, base) for text in model or (base.model, *grid.MODELS)]
-    rates = alert_rate or (grid.INTRADAY_RATES if _intraday(base, streams) else grid.DAILY_RATES)
-    tried = grid.make_grid(base, models, detector or grid.DETECTOR_SETS, rates)
-    for pair, reason in tried.left_out if model or detector else ():
-        log.warning("%s", printable(f"Left out {pair}: {reason}."))
-    if out:
-        out.mkdir(parents=True, exist_ok=True)
-    with workers.dask_workers(streams, scheduler) if scheduler else workers.local_workers(streams, processes) as run:
-        found = search(tried, list(streams), _with_progress(run), evidence, cut)
-    scores = found.backtest.scores(found.winner)
-    verdict = telling.sweep_verdict(found.sweep, scores)
-    if out:
-        write_json(found.sweep, out / SWEEP)
-        write_json(scores, out / SCORES)
-        write_report(out / REPORT, found.backtest, scores, verdict, telling.sections(found.sweep, scores.alerts.period))
+    tapes = tape.open(paths, MonitorFlags(bar=bar, split=split, seed=seed, config=config))
+    models, cut = list(map(_model, model or ())), _time(test_from) if test_from else None
+    request = SweepRequest(models, detector, alert_rate, cut, events, warm_up, scheduler, processes)
+    verdict, configuration = sweep_tapes(tapes, request, out)
     print(*verdict.lines(), "", where_to_look(out), "", sep="\n", file=sys.stderr)
-    print(telling.configuration(found.sweep), end="")
+    print(configuration, end="")
 
 
-def _model(text: str, base: Settings) -> "Model":
-    """The configuration's own model keeps its parameters."""
-    from streamer.research.backtest.sweep.grid import Model
-
+def _model(text: str) -> tuple[str, dict[str, Any]]:
     name, _, written = text.partition(":")
-    given = parse_parameters(re.split(r",(?=\s*\w+\s*=)", written)) if written else {}
-    return Model(name.strip(), (base.parameters if name.strip() == base.model else {}) | given)
+    return name.strip(), parse_parameters(re.split(r",(?=\s*\w+\s*=)", written)) if written else {}
 
 
-def _moment(text: str) -> int:
-    from datetime import datetime, timedelta
-
+def _time(text: str) -> int:
     try:
-        moment = datetime.fromisoformat(text.strip())
+        return iso_time(text.strip())
     except ValueError:
         raise InputError(f"--test-from takes a date such as 2015-01-01, not {text!r}") from None
-    since_1970 = moment.replace(tzinfo=None) - EPOCH - (moment.utcoffset() or timedelta())
-    if not 1700 <= moment.year <= 2250:
-        raise InputError(f"--test-from {text} is outside any tape")
-    return since_1970 // timedelta(seconds=1) * SECOND
-
-
-def _intraday(settings: Settings, streams: "Streams") -> bool:
-    import numpy as np
-
-    from streamer.market.observations import Batch
-
-    if settings.bar:
-        return parse_duration(settings.bar) < DAY
-    times = ([event.time for event in events if isinstance(event, Batch)] for events in streams.values())
-    gaps = np.concatenate([np.diff(np.concatenate(own)) for own in times])
-    return bool(2 * (gaps <= DAY // 2).sum() > len(gaps))
-
-
-def _with_progress(run: "Run") -> "Run":
-    def shown(jobs: "Sequence[Job]") -> "Iterator[Done]":
-        finished = 0
-
-        def counted() -> "Iterator[Done]":
-            nonlocal finished
-            for done in run(jobs):
-                finished += 1
-                yield done
-
-        return with_progress(counted(), lambda: f"Sweeping: {finished} of {len(jobs)} runs")
-
-    return shown

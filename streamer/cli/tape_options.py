@@ -1,14 +1,16 @@
 """The flags of every command that reads tapes."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 from typer import Argument, Option
 
-from streamer.cli.options import Timezone
-from streamer.files.tapes.options import DateOrder, Returns, RowKind, TapeOptions, TimeUnit
-from streamer.monitor.settings import Settings
+from streamer.cli.options import MonitorFlags, Timezone
+from streamer.files.tapes.options import DateOrder, Returns, RowKind, TimeUnit
+
+if TYPE_CHECKING:
+    from streamer.research.tape_input import TapeInput
 
 TapePaths: TypeAlias = Annotated[
     list[Path],
@@ -46,11 +48,11 @@ class TapeFlags:
     ] = None
     rows: Annotated[RowKind | None, Option(help="Closes are sorted and kept one to a time; ticks are not.")] = None
 
-    def options(self, settings: Settings | None = None) -> TapeOptions:
-        """With `settings`, which already hold --timezone and --calendar, times are read in the zones that they name."""
+    def open(self, paths: list[Path], flags: MonitorFlags) -> "TapeInput":
+        from streamer.research.tape_input import TapeInput
+
         given: dict[str, Any] = {
-            name: tuple(value) if isinstance(value, list) else value
-            for name, value in asdict(self).items()
-            if value is not None
+            name: tuple(value) if isinstance(value, list) else value for name, value in asdict(self).items()
         }
-        return TapeOptions(**given).in_zones_of(settings) if settings else TapeOptions(**given)
+        flags = replace(flags, timezone=given.pop("timezone"), calendar=given.pop("calendar"))
+        return TapeInput(paths, flags.resolve(), **{name: value for name, value in given.items() if value is not None})

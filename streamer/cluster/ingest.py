@@ -9,12 +9,13 @@ from streamer.cluster.formats import Message
 from streamer.cluster.link import Link
 from streamer.cluster.lookout import Lookout
 from streamer.cluster.routing import Router, packed
-from streamer.common.worker import stop
+from streamer.common.tasks import stop
+from streamer.common.times import SECOND
 from streamer.daemon.core import Core
 from streamer.daemon.daemon import Daemon, Figure
 from streamer.daemon.intake import Item
 from streamer.daemon.wiring import Wiring
-from streamer.market.observations import SECOND, Event
+from streamer.market.observations import Event
 from streamer.monitor.records import Output
 
 # A message costs as much as hundreds of ticks. So a round that is not full takes a while, and the next has more.

@@ -12,9 +12,9 @@ from nats.errors import Error as NatsError
 from nats.js.api import AckPolicy, ConsumerConfig, Header, StreamConfig
 from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
-from streamer.cluster.config import ClusterConfig
 from streamer.common.errors import InputError
-from streamer.daemon.trouble import Trouble
+from streamer.common.faults import FaultLog
+from streamer.config.file import ClusterConfig
 from streamer.net.backoff import Backoff
 from streamer.net.endpoints import split_url
 from streamer.net.secrets import expand, scrub
@@ -39,7 +39,7 @@ class Link:
 
     def __init__(self, config: ClusterConfig) -> None:
         self.config = config
-        self.trouble = Trouble("NATS")
+        self.trouble = FaultLog("NATS")
         self.grants = f"{config.name}-grants"  # each stream has one subject, or one prefix, which is its own name
         self._urls = [split_url(url, ["nats"]).geturl() for url in config.urls]
         self._username, self._password = (text and expand(text) for text in (config.username, config.password))

@@ -8,7 +8,6 @@ import numpy as np
 
 from filters.types import Integers
 from streamer.cluster.formats import Message, encode_message
-from streamer.files.recording import event_from, event_state
 from streamer.market.observations import Batch, Clock, Event
 from streamer.monitor.groups.settings import GroupSettings
 
@@ -61,6 +60,4 @@ def _select(event: Event, rows: Integers) -> Event:
     """Some of a batch's ticks, or of a clock's symbols."""
     if isinstance(event, Clock):
         return Clock(event.time, [event.symbols[row] for row in rows.tolist()])
-    state = {key: value[rows] if isinstance(value, np.ndarray) else value for key, value in event_state(event).items()}
-    used, state["symbol"] = np.unique(state["symbol"], return_inverse=True)
-    return event_from(state | {"symbols": [event.symbols[position] for position in used.tolist()]})
+    return event.select(rows)

@@ -15,7 +15,7 @@ from streamer.cluster.link import FAULTS, Link, OvertakenError
 from streamer.cluster.outbox import PartitionOutbox
 from streamer.cluster.partition import PartitionCore, PartitionFeed, PartitionStore
 from streamer.cluster.reader import Reader
-from streamer.common.worker import stop
+from streamer.common.tasks import stop
 from streamer.daemon.daemon import Daemon, Figure
 from streamer.daemon.wiring import Wiring
 from streamer.feeds.base import Inlet

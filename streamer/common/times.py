@@ -1,11 +1,15 @@
-"""Times and lengths of time, to and from text. Both are held as whole nanoseconds."""
+"""Times, lengths of time and time zones, to and from text. Times and lengths are held as whole nanoseconds."""
 
 import re
-from datetime import datetime, timedelta
+from bisect import bisect
+from datetime import UTC, datetime, timedelta, tzinfo
+from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from streamer.common.errors import InputError
+from streamer.common.wording import hint
 
 SECOND = 1_000_000_000
 MINUTE = 60 * SECOND
@@ -13,6 +17,16 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 WEEK = 7 * DAY
 EPOCH = datetime(1970, 1, 1)
+TIME_LIMIT = 88 * 10**17  # no time is read that is further from 1970: it must fit in 64 bits, with room to add to it
+BEFORE_ALL, AFTER_ALL = -(2**63), 2**63 - 1
+
+# A count since 1970 is in the first unit whose bound it is under. That is right for any time after April 1970.
+EPOCH_UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
+EPOCH_BOUNDS = (10**10, 10**13, 10**16)
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|(19|20)\d{6}")
+_NUMBER = re.compile(r"-?\d{1,19}(\.\d+)?")
+_SUBMICROSECONDS = re.compile(r"[.,]\d{6}(\d{1,3})")
 
 _UNITS = {
     WEEK: ("w", "week", "weeks"),
@@ -61,3 +75,55 @@ def format_duration(length: int) -> str:
         if length % unit == 0:
             return f"{length // unit}{_UNITS[unit][0]}"
     return f"{round(length / fitting[0], 1):g}{_UNITS[fitting[0]][0]}"
+
+
+def iso_time(text: str, zone: tzinfo = UTC) -> int:
+    """An ISO 8601 time, or a ValueError. One that states no offset is in `zone`."""
+    fraction = text[20:-1]
+    if fraction.isdigit() and text[-1] == "Z" and text[19] == ".":  # as venues write it
+        return _start_of_second(text[:19]) + int(fraction.ljust(9, "0")[:9])
+    moment = datetime.fromisoformat(text)
+    since_1970 = (moment if moment.tzinfo else moment.replace(tzinfo=zone)) - EPOCH.replace(tzinfo=UTC)
+    time = since_1970 // timedelta(microseconds=1) * 1000
+    if rest := _SUBMICROSECONDS.search(text):
+        time += int(rest[1].ljust(3, "0"))
+    return _in_range(time)
+
+
+@lru_cache(maxsize=64)
+def _start_of_second(text: str) -> int:
+    return iso_time(text + "Z")
+
+
+def epoch_time(number: int | Decimal) -> int:
+    """Seconds, milliseconds, microseconds or nanoseconds since 1970, told apart by size."""
+    unit = [*EPOCH_UNITS.values()][bisect(EPOCH_BOUNDS, abs(int(number)))]
+    return _in_range(int(number * unit))
+
+
+def any_time(written: object, zone: tzinfo = UTC) -> tuple[int, bool]:
+    """The time and whether it is a bare date, or a ValueError. A date stands at midnight UTC whatever the zone."""
+    if type(written) is int and written >= 10**8:
+        return epoch_time(written), False
+    if isinstance(written, bool) or not isinstance(written, str | int | float):
+        raise ValueError("not a time")
+    text = str(written)
+    if len(text) <= 10 and _DATE.fullmatch(text):
+        return iso_time(text), True
+    if text[4:5] != "-" and (isinstance(written, float) or _NUMBER.fullmatch(text)):
+        return epoch_time(Decimal(text)), False
+    return iso_time(text, zone), False
+
+
+def time_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        advice = hint(name, sorted(available_timezones()), "America/New_York")
+        raise InputError(f"there is no time zone {name!r}; {advice}") from None
+
+
+def _in_range(time: int) -> int:
+    if not -TIME_LIMIT < time < TIME_LIMIT:
+        raise ValueError("the time is out of range")
+    return time

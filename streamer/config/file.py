@@ -5,49 +5,58 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
-from streamer.cluster.config import ClusterConfig
-from streamer.common.errors import InputError
+from streamer.common.errors import InputError, as_input_error
 from streamer.config.strict_toml import convert, read_toml, within
-from streamer.feeds.config import FeedConfig, Name, Seconds, VenueConfig
+from streamer.feeds.config import FeedConfig, VenueConfig
 from streamer.monitor.settings import Settings
-from streamer.net.endpoints import Discreet
+from streamer.net.endpoints import ConfigTable, Name, Seconds
 from streamer.sinks.config import SinkConfig
 
 _VENUE_BAR = "1m"
 _LIKELY_PERCENT = 10
-# The keys that hold a path, or tables with one in them.
-_PATH_KEYS = (
-    "state_dir",
-    "history",
-    "recording",
-    "folder",
-    "feeds",
-    "sinks",
-    "cluster",
-    "path",
-    "ca_file",
-    "cert_file",
-    "key_file",
-)
+_PATH_KEYS = ("state_dir", "folder", "path", "ca_file", "cert_file", "key_file")
+_KEYS_WITH_PATHS = ("history", "recording", "feeds", "sinks", "cluster")
 
 
-class HttpConfig(Discreet, frozen=True, kw_only=True):
+class HttpConfig(ConfigTable, frozen=True, kw_only=True):
+    """The `[http]` table."""
+
     listen: str | None = None  # none: 127.0.0.1:9480, or any free port if that is taken
     token: Name | None = None
 
 
-class HistoryTape(Discreet, frozen=True, kw_only=True):
+class HistoryTape(ConfigTable, frozen=True, kw_only=True):
+    """An entry of `history` that is written as a table."""
+
     path: Name
     symbol: Name | None = None  # the name of a lone series, or the one symbol to keep
 
 
-class RecordingConfig(Discreet, frozen=True, kw_only=True):
+class RecordingConfig(ConfigTable, frozen=True, kw_only=True):
+    """The `[recording]` table."""
+
     folder: Name
     file_megabytes: Annotated[float, msgspec.Meta(gt=0, le=1e6)] = 64.0
     files: Annotated[int, msgspec.Meta(ge=1)] = 32
 
 
+class ClusterConfig(ConfigTable, frozen=True, kw_only=True):
+    """The `[cluster]` table."""
+
+    urls: Annotated[tuple[Name, ...], msgspec.Meta(min_length=1)]
+    partitions: Annotated[int, msgspec.Meta(ge=1, le=1000)]
+    name: Annotated[str, msgspec.Meta(pattern=r"\A[A-Za-z0-9_-]{1,32}\Z")] = "volmon"
+    replicas: Annotated[int, msgspec.Meta(ge=1, le=5)] = 3
+    hold_seconds: Annotated[float, msgspec.Meta(ge=1, le=3600)] = 15.0
+    keep_hours: Annotated[float, msgspec.Meta(ge=1, le=24 * 365)] = 24.0
+    username: Name | None = None
+    password: Name | None = None
+    ca_file: Name | None = None
+
+
 class Config(Settings, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The whole configuration. Every command works from the one that `resolve_config` gives."""
+
     version: Literal[1] = 1
     state_dir: Name | None = None  # none: nothing outlasts the process
     checkpoint_seconds: Seconds = 10.0
@@ -60,24 +69,18 @@ class Config(Settings, frozen=True, kw_only=True, forbid_unknown_fields=True):
     sinks: tuple[SinkConfig, ...] = ()  # none: the terminal
     cluster: ClusterConfig | None = None  # none: one process does it all
 
-    def settings(self) -> Settings:
-        """The part that the monitor reads."""
-        return Settings(**{key: getattr(self, key) for key in Settings.__struct_fields__})
-
 
 def load_config(path: Path | str) -> Config:
     """Read and check a TOML configuration. A relative path in it starts from the file's own folder."""
     path = Path(path)
     document = read_toml(path)
-    try:
+    with as_input_error(f"{path}: "):
         config = convert(document, Config)
         for symbol, own in config.symbols.items():
             convert(own, Settings, within("symbols", symbol))
         for levels in (config.above, *(own.get("above", ()) for own in config.symbols.values())):
             if (highest := max(levels, default=0)) >= _LIKELY_PERCENT:
                 raise ValueError(f"above takes fractions: for {highest:g}%, write {highest / 100:g}")
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
     groups = {name: group.loaded(path.parent) for name, group in config.groups.items()}
     anchored = msgspec.convert(_anchored(document, path.parent), Config)
     return with_default_bar(msgspec.structs.replace(anchored, groups=groups))
@@ -95,8 +98,10 @@ def with_default_bar(config: Config) -> Config:
 
 
 def _anchored(written: Any, folder: Path) -> Any:
+    """`written`, with each relative path in it starting from `folder`."""
     if isinstance(written, dict):
-        return written | {key: _anchored(written[key], folder) for key in _PATH_KEYS if key in written}
+        keys = written.keys() & {*_PATH_KEYS, *_KEYS_WITH_PATHS}
+        return written | {key: _anchored(written[key], folder) for key in keys}
     if isinstance(written, list):
         return [_anchored(item, folder) for item in written]
     if "\0" in written:

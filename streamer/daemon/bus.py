@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 
-from streamer.daemon.trouble import Trouble
+from streamer.common.faults import FaultLog
 from streamer.monitor.records import Output, Row
 
 
@@ -11,7 +11,7 @@ class Bus:
     def __init__(self) -> None:
         self.rows: dict[str, Row] = {}  # each symbol's latest
         self._subscribers: list[Callable[[Output], None]] = []
-        self._trouble = Trouble("bus")
+        self._trouble = FaultLog("bus")
 
     @contextlib.contextmanager
     def subscription(self, subscriber: Callable[[Output], None]) -> Iterator[None]:

@@ -8,13 +8,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 from prometheus_client import Histogram
 
+from streamer.common.faults import FaultLog
+from streamer.common.times import SECOND
 from streamer.config.file import RecordingConfig
 from streamer.daemon.intake import Item, Parcel, Pulse
 from streamer.daemon.stream_clock import StreamClock
 from streamer.daemon.tape import Tape
-from streamer.daemon.trouble import Trouble
 from streamer.files.recording import joined
-from streamer.market.observations import SECOND, Batch, Clock, Event
+from streamer.market.observations import Batch, Clock, Event
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.records import Output, Row, SymbolStatus
 from streamer.schema.codec import decode_state, encode_state
@@ -34,7 +35,7 @@ class Core:
         self.last_seen: dict[str, int] = {}  # the event loop reads this, and nothing else here
         self.unsaved: set[str] = set()
         self.failed_ticks = 0
-        self.trouble = Trouble("monitor")
+        self.trouble = FaultLog("monitor")
         self.step_seconds = Histogram(
             "volmon_step_seconds", "Time that the monitor took over one batch.", buckets=_STEP_BUCKETS, registry=None
         )

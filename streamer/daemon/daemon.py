@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self, TypeAlias
 
 from streamer.common.errors import InputError
-from streamer.common.worker import Worker, stop
+from streamer.common.tasks import SerialThread, stop
 from streamer.daemon.bus import Bus
 from streamer.daemon.core import GROUPS, Core
 from streamer.daemon.engine import Engine
@@ -116,7 +116,7 @@ class Daemon:
         wiring = self.wiring
         await self.intake.caught_up()
         await self._retire_symbols(old)
-        if wiring.config.settings() != old.config.settings():
+        if wiring.monitor.settings != old.monitor.settings:
             await self.engine.hand_over(wiring.monitor)
         self.intake.capacity, self.intake.bar_of = wiring.config.queue_size, wiring.monitor.bar_length
         self.engine.core.bar_grid = wiring.bar_grid
@@ -175,7 +175,7 @@ class Daemon:
         self.bus.rows.clear()
         self.bus.rows.update((symbol, row) for symbol, row in monitored.items() if row)
         self._close_orphans(set(monitored) | await self.engine.worker.run(self.engine.core.monitor.groups.alerting))
-        with Worker("history") as reader:
+        with SerialThread("history") as reader:
             batches = read_history(wiring, dict(self.engine.core.last_seen))
             while (batch := await reader.run(next, batches, None)) is not None:
                 self.intake.add_history(batch)

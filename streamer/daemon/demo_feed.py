@@ -10,7 +10,8 @@ import numpy as np
 import streamer
 from streamer.common.times import format_time
 from streamer.feeds.base import Inlet
-from streamer.files.tapes import TapeOptions, load_closes
+from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.reading import load_closes
 from streamer.market.observations import Batch, Tick
 
 _SYMBOLS = ("CHF", "GBP", "JPY", "USD")

@@ -13,7 +13,7 @@ from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from streamer.common.worker import Worker
+from streamer.common.tasks import SerialThread
 from streamer.daemon.core import GROUPS, Core, Refusal
 from streamer.daemon.intake import Intake, Item
 from streamer.daemon.store import Store
@@ -45,7 +45,7 @@ class Snapshot:
 class Engine:
     def __init__(self, core: Core, intake: Intake, store: Store, publish: Callable[[Output], None]) -> None:
         self.core = core
-        self.worker = Worker("monitor")
+        self.worker = SerialThread("monitor")
         self.saved_at = time.time()  # the state folder holds all that was taken in by then
         self.busy_since: float | None = None  # by the monotonic clock
         self._intake, self._store, self._publish = intake, store, publish

@@ -6,13 +6,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from time import monotonic, time_ns
 
-from streamer.common.worker import stop
+from streamer.common.faults import FaultLog
+from streamer.common.tasks import stop
+from streamer.common.times import SECOND
 from streamer.daemon.feed_alerts import FeedAlerts
 from streamer.daemon.intake import Intake
-from streamer.daemon.trouble import Trouble
 from streamer.daemon.wiring import Source
 from streamer.feeds.base import Health
-from streamer.market.observations import SECOND, Batch, Tick
+from streamer.market.observations import Batch, Tick
 from streamer.monitor.records import Alert
 from streamer.net.backoff import Backoff
 
@@ -91,7 +92,7 @@ class FeedRunner:
         return self._last_seen.get(symbol)
 
     async def _run(self) -> None:
-        backoff, trouble = Backoff(shortest=5.0, longest=300.0), Trouble(f"Feed {self.name}")
+        backoff, trouble = Backoff(shortest=5.0, longest=300.0), FaultLog(f"Feed {self.name}")
         while True:
             started = monotonic()
             try:

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import TypeAlias
 
-from streamer.market.observations import SECOND, Batch, Tick
+from streamer.common.times import SECOND
+from streamer.market.observations import Batch, Tick
 
 _PARCEL_TICKS = 10_000  # bounds how long one step of the monitor takes, and how much it gives out
 _SESSION_GRID = 900 * SECOND  # sessions and time zones start on a quarter of an hour

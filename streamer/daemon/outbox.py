@@ -8,10 +8,10 @@ import time
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from streamer.common.worker import stop
+from streamer.common.faults import FaultLog
+from streamer.common.tasks import stop
 from streamer.daemon.database import Contents
 from streamer.daemon.store import Store
-from streamer.daemon.trouble import Trouble
 from streamer.monitor.records import Alert, Row
 from streamer.net.backoff import Backoff
 from streamer.sinks.base import Sink, SinkError
@@ -106,7 +106,7 @@ class Courier:
     def __init__(self, sink: Sink, waiting: deque[tuple[int, Alert]], outbox: Outbox) -> None:
         self.sink, self.waiting = sink, waiting
         self.sent = self.dropped = 0
-        self.trouble = Trouble(sink.name)
+        self.trouble = FaultLog(sink.name)
         self._outbox = outbox
         self._peeked: list[int] = []
         self._backoff = Backoff(shortest=0.25, longest=15.0)

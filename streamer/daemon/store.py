@@ -7,9 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
-from streamer.common.worker import Worker
+from streamer.common.faults import FaultLog
+from streamer.common.tasks import SerialThread
 from streamer.daemon.database import Changes, Contents, DamagedError, Database
-from streamer.daemon.trouble import Trouble
 
 _RETRY_SECONDS = 2.0
 _GATHER_SECONDS = 0.005  # lets an alert reach its sinks before the write competes with it for the processor
@@ -21,13 +21,13 @@ class Store:
 
     def __init__(self, folder: Path | None) -> None:
         self.durable = folder is not None
-        self.trouble = Trouble("state folder")
+        self.trouble = FaultLog("state folder")
         self.on_loss: list[Callable[[], None]] = []  # each stages all that it has, for a file that starts empty
         self._folder = folder
         self._database: Database | None = None
         self._changes = Changes()
         self._staged, self._writing = asyncio.Event(), asyncio.Lock()
-        self._worker = Worker("store")
+        self._worker = SerialThread("store")
         self._resources = contextlib.ExitStack()
         self._states_set_aside = 0
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Mapping
 
-from streamer.market.observations import SECOND, Clock
+from streamer.common.times import SECOND
+from streamer.market.observations import Clock
 
 GRACE = 2 * SECOND  # for ticks that are still on their way
 _PRESENT = 60 * SECOND  # a tick stamped further than this from the wall clock is not live

@@ -8,7 +8,7 @@ from operator import attrgetter
 
 import msgspec
 
-from streamer.market.observations import SECOND
+from streamer.common.times import SECOND
 from streamer.monitor.groups.records import GroupRow
 from streamer.monitor.records import Row, SymbolStatus
 

@@ -3,8 +3,8 @@
 import time
 from pathlib import Path
 
+from streamer.common.faults import FaultLog
 from streamer.config.file import RecordingConfig
-from streamer.daemon.trouble import Trouble
 from streamer.files.recording import Recorder
 from streamer.market.observations import Batch, Event
 
@@ -15,7 +15,7 @@ class Tape:
     """Gathers events into frames of a useful size. A fault in recording never stops the monitor."""
 
     def __init__(self, config: RecordingConfig) -> None:
-        self.trouble = Trouble("recording")
+        self.trouble = FaultLog("recording")
         self.lost_ticks = 0
         self._folder = Path(config.folder)
         self._recorder = Recorder(self._folder, int(config.file_megabytes * 1e6), config.files)

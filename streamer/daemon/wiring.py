@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from streamer.common.errors import InputError
+from streamer.config.assembly import build_monitor, tape_options
 from streamer.config.file import Config
 from streamer.feeds.base import Feed
-from streamer.feeds.config import FileConfig, create_feed
-from streamer.monitor.monitor import Monitor
+from streamer.feeds.config import FileConfig
+from streamer.feeds.creation import create_feed
 from streamer.net.listening import parse_address
 from streamer.net.secrets import expand
 from streamer.sinks.base import Sink
@@ -35,7 +36,7 @@ class Wiring:
 
     def __init__(self, config: Config, sources: Iterable[Source] = ()) -> None:
         self.config = config
-        self.monitor = Monitor(config.settings())
+        self.monitor = build_monitor(config)
         self.sources = list(sources) or list(self._sources())
         if not self.sources:
             raise InputError("Nothing to watch: name a feed, as in coinbase:BTC-USD, or give --config with [[feeds]].")
@@ -60,7 +61,7 @@ class Wiring:
     def _sources(self) -> Iterator[Source]:
         names: set[str] = set()
         for config in self.config.feeds:
-            recipe = (config, self._common_bar(config.symbols or [_ANY_SYMBOL]) or None, self.config.timezone)
+            recipe = (config, self._common_bar(config.symbols or [_ANY_SYMBOL]) or None, tape_options(self.config))
             feed = create_feed(*recipe)
             name, count = feed.name, 1
             while name in names:

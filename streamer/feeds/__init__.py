@@ -1,1 +1,1 @@
-"""Live sources of prices. `streamer.feeds.config` makes them; `streamer.feeds.base` says what they deliver."""
+"""Live sources of prices. `base` says what a feed delivers, `config` how it is configured, and `creation` makes it."""

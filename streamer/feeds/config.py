@@ -1,18 +1,13 @@
-"""The `[[feeds]]` tables of the configuration, and the feeds they make. Light to import."""
+"""The `[[feeds]]` tables of the configuration. It imports no client library."""
 
 import difflib
-import pkgutil
-from typing import Annotated, ClassVar, TypeAlias, cast
+from typing import Annotated, ClassVar, TypeAlias, cast, get_args
 
 import msgspec
 
 from streamer.common.errors import InputError
-from streamer.feeds.base import Feed
 from streamer.files.tapes.options import DateOrder
-from streamer.net.endpoints import BrokerConfig, Discreet
-
-Name: TypeAlias = Annotated[str, msgspec.Meta(min_length=1)]
-Seconds: TypeAlias = Annotated[float, msgspec.Meta(gt=0, le=7 * 86_400)]
+from streamer.net.endpoints import BrokerConfig, ConfigTable, Name, Seconds
 
 
 class Fields(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -31,7 +26,7 @@ class Fields(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     low: str = "low"
 
 
-class VenueConfig(Discreet, frozen=True, kw_only=True, tag_field="type"):
+class VenueConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type"):
     symbols: Annotated[tuple[Name, ...], msgspec.Meta(min_length=1)]
     url: str | None = None
     silent_after: Seconds = 20.0
@@ -56,7 +51,7 @@ class AlpacaConfig(VenueConfig, frozen=True, kw_only=True, tag="alpaca"):
     secret: str = "${APCA_API_SECRET_KEY}"
 
 
-class WebsocketConfig(Discreet, frozen=True, kw_only=True, tag_field="type", tag="websocket"):
+class WebsocketConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type", tag="websocket"):
     url: str
     headers: dict[str, str] = msgspec.field(default_factory=dict)
     subscribe: str | tuple[str, ...] = ()  # sent on connecting; one with {symbol} in it, once for each symbol
@@ -74,7 +69,7 @@ class MqttConfig(BrokerConfig, frozen=True, kw_only=True, tag_field="type", tag=
     timezone: str | None = None
 
 
-class FileConfig(Discreet, frozen=True, kw_only=True, tag_field="type", tag="file"):
+class FileConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type", tag="file"):
     path: Name
     symbols: tuple[Name, ...] = ()
     timezone: str | None = None
@@ -85,7 +80,7 @@ class FileConfig(Discreet, frozen=True, kw_only=True, tag_field="type", tag="fil
     poll: Seconds = 1.0
 
 
-class NatsConfig(Discreet, frozen=True, kw_only=True, tag_field="type", tag="nats"):
+class NatsConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type", tag="nats"):
     """A partition of the cluster that `[cluster]` describes."""
 
     symbols: ClassVar[tuple[str, ...]] = ()
@@ -101,34 +96,6 @@ FeedConfig: TypeAlias = (
     | FileConfig
     | NatsConfig
 )
-
-# Each is a feed or a websocket dialect. It is called with (config, bar), and imported only when it is used.
-_MAKERS: dict[type[FeedConfig], str] = {
-    CoinbaseConfig: "streamer.feeds.venues.coinbase:Coinbase",
-    KrakenConfig: "streamer.feeds.venues.kraken:Kraken",
-    BinanceConfig: "streamer.feeds.venues.binance:Binance",
-    AlpacaConfig: "streamer.feeds.venues.alpaca:Alpaca",
-    WebsocketConfig: "streamer.feeds.venues.generic:Generic",
-    MqttConfig: "streamer.feeds.mqtt:MqttFeed",
-    FileConfig: "streamer.feeds.file:FileFeed",
-}
-
-
-def create_feed(config: FeedConfig, bar: int | None = None, timezone: str | None = None) -> Feed:
-    """Check `config`, raising InputError, and make its feed without connecting.
-
-    `bar` is in nanoseconds. `timezone` serves a feed that names none of its own.
-    """
-    if isinstance(config, NatsConfig):
-        raise InputError("A nats feed needs a [cluster] table in the configuration, and must be the only feed.")
-    if not isinstance(config, VenueConfig) and not config.timezone:
-        config = msgspec.structs.replace(config, timezone=timezone)
-    made = pkgutil.resolve_name(_MAKERS[type(config)])(config, bar)
-    if isinstance(config, VenueConfig | WebsocketConfig):
-        from streamer.feeds.websocket import WebsocketFeed
-
-        return WebsocketFeed(made)
-    return cast(Feed, made)
 
 
 def parse_shorthand(written: str) -> FeedConfig:
@@ -146,10 +113,10 @@ def parse_shorthand(written: str) -> FeedConfig:
         return NatsConfig()
     if kind == "file" and rest:
         return FileConfig(path=rest.removeprefix("//"))
-    venues = {str(venue.__struct_config__.tag): venue for venue in _MAKERS if issubclass(venue, VenueConfig)}
+    venues = [str(venue.__struct_config__.tag) for venue in get_args(FeedConfig) if issubclass(venue, VenueConfig)]
     symbols = tuple(filter(None, map(str.strip, rest.split(","))))
     if kind in venues and symbols:
-        return msgspec.convert({"type": kind, "symbols": symbols}, venues[kind])
+        return cast(FeedConfig, msgspec.convert({"type": kind, "symbols": symbols}, FeedConfig))
     if kind in venues:
         raise InputError(f"Name the symbols to watch, as in {kind}:SYMBOL,SYMBOL.")
     if close := difflib.get_close_matches(kind, venues, n=1):

@@ -10,7 +10,7 @@ from typing import ClassVar
 import msgspec
 
 from streamer.common.errors import InputError
-from streamer.common.text import printable
+from streamer.common.wording import printable
 from streamer.feeds.config import VenueConfig
 from streamer.feeds.reader import Reader
 from streamer.feeds.reconnecting import LostError, RefusedError

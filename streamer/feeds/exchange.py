@@ -10,11 +10,12 @@ from typing import ClassVar, NamedTuple
 
 import aiohttp
 
+from streamer.common.times import SECOND
 from streamer.feeds.config import CandleVenueConfig
 from streamer.feeds.dialect import Venue
 from streamer.feeds.reader import LARGEST_MESSAGE, UNREADABLE
 from streamer.feeds.sequence import TradeSequence
-from streamer.market.observations import SECOND, Batch, Tick
+from streamer.market.observations import Batch, Tick
 from streamer.net.endpoints import is_loopback, split_url
 
 log = logging.getLogger(__name__)

@@ -1,6 +1,7 @@
 """A tape that another program appends to or rewrites, such as the closes of a nightly job."""
 
 import asyncio
+import dataclasses
 import logging
 import math
 import os
@@ -12,15 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.common.errors import InputError
+from streamer.common.times import AFTER_ALL, BEFORE_ALL, DAY
 from streamer.feeds.base import Health, Inlet
 from streamer.feeds.config import FileConfig
-from streamer.feeds.times import time_zone
-from streamer.files.tapes import TapeOptions, Tapes, read_tapes
-from streamer.market.observations import DAY, NO_ID, Batch, Event, Tick
+from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.reading import Tapes
+from streamer.market.observations import NO_ID, Batch, Event, Tick
 
 log = logging.getLogger(__name__)
 
-_NEVER, _ALWAYS = -(2**63), 2**63 - 1
 _HALF_WRITTEN_POLLS = 10
 _PACKED = {".gz", ".bz2", ".xz", ".zst", ".zip", ".parquet"}
 
@@ -28,20 +29,19 @@ _PACKED = {".gz", ".bz2", ".xz", ".zst", ".zip", ".parquet"}
 class FileFeed:
     """Reads the whole file whenever it has changed, and delivers the rows later than any seen for their symbol."""
 
-    def __init__(self, config: FileConfig, bar: int | None = None) -> None:
-        time_zone(config.timezone)
+    def __init__(self, config: FileConfig, zones: TapeOptions) -> None:
         self.name = f"file:{config.path}"
         self._path, self._poll = Path(config.path), config.poll
-        self._options = TapeOptions(
+        self._options = dataclasses.replace(
+            zones,
             symbols=config.symbols,
-            timezone=config.timezone,
             time_columns=(config.time_column,) if config.time_column else (),
             price_columns=(config.price_column,) if config.price_column else (),
             symbol_column=config.symbol_column,
             date_order=config.date_order,
         )
         self._seen: dict[str, int] = {}  # each symbol's latest time
-        self._horizon = _ALWAYS  # the latest time in the file as it was last read
+        self._horizon = AFTER_ALL  # the latest time in the file as it was last read
         self._newcomers: set[str] = set()  # first met since then
         self._health: tuple[Health, str] = ("connecting", "")
         self._absent: set[str] = set()
@@ -86,7 +86,7 @@ class FileFeed:
             return not file.read().rstrip(b"\0").endswith((b"\n", b"\r"))  # UTF-16 pads with zeros
 
     async def _read(self, inlet: Inlet, version: tuple[int, ...]) -> None:
-        tapes = await asyncio.to_thread(read_tapes, [self._path], self._options)
+        tapes = await asyncio.to_thread(Tapes, [self._path], self._options)
         events = self._events(tapes)
         cuts: dict[str, tuple[int, int]] = {}
         while (event := await asyncio.to_thread(next, events, None)) is not None:
@@ -96,7 +96,7 @@ class FileFeed:
                 cuts.update({symbol: self._cuts(symbol, inlet) for symbol in event.symbols if symbol not in cuts})
                 await self._deliver(event, np.array([cuts[symbol] for symbol in event.symbols]), inlet)
                 await inlet.caught_up()  # a file can wait, so none of it need be dropped
-        self._horizon = max(self._seen.values(), default=_NEVER)
+        self._horizon = max(self._seen.values(), default=BEFORE_ALL)
         self._newcomers.clear()
         self._count_skipped(tapes, inlet)
         for symbol in set(self._options.symbols) - cuts.keys() - self._absent:
@@ -127,7 +127,7 @@ class FileFeed:
         """The time up to which a symbol's rows are old, and the time up to which they are history."""
         seen = self._seen.get(symbol)
         if seen is None and (seen := inlet.last_seen(symbol)) is None:
-            seen = _NEVER
+            seen = BEFORE_ALL
             self._newcomers.add(symbol)
         self._seen[symbol] = seen
         return seen, self._horizon if symbol in self._newcomers else seen
@@ -136,22 +136,12 @@ class FileFeed:
         old_until, history_until = cuts[batch.symbol].T
         new, live = batch.time > old_until, batch.time > history_until
         if (new & ~live).any():
-            inlet.history(_select(batch, new & ~live))
+            inlet.history(batch.select(new & ~live, history=True))
         if live.any():
-            inlet.ticks(await asyncio.to_thread(list, _ticks(_select(batch, live))), dated=batch.dated)
+            inlet.ticks(await asyncio.to_thread(list, _ticks(batch.select(live))), dated=batch.dated)
         past = batch.time < time.time_ns() + 2 * DAY  # or a mistyped year would make all rows to come look old
-        latest = np.full(len(batch.symbols), _NEVER)
-        np.maximum.at(latest, batch.symbol[past], batch.time[past])
-        for symbol, at in zip(batch.symbols, latest.tolist(), strict=True):
+        for symbol, at in batch.select(past).newest_times().items():
             self._seen[symbol] = max(at, self._seen[symbol])
-
-
-def _select(batch: Batch, rows: NDArray[np.bool_]) -> Batch:
-    """Those rows, as history."""
-    ids = None if batch.id is None else batch.id[rows]
-    first, high, low = (None if column is None else column[rows] for column in (batch.open, batch.high, batch.low))
-    columns = batch.symbol[rows], batch.time[rows], batch.price[rows]
-    return Batch(batch.symbols, *columns, ids, first, high, low, dated=batch.dated, history=True)
 
 
 def _ticks(batch: Batch) -> Iterator[Tick]:

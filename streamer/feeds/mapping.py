@@ -9,9 +9,10 @@ from typing import Any, TypeAlias
 import msgspec
 
 from streamer.common.errors import InputError
+from streamer.common.times import any_time, time_zone
 from streamer.feeds.config import MqttConfig, WebsocketConfig
 from streamer.feeds.reader import UNREADABLE, FieldError, Reader
-from streamer.feeds.times import any_time, time_zone
+from streamer.files.tapes.options import TapeOptions
 from streamer.market.observations import NO_ID, Tick, trade_id
 
 LONGEST_SYMBOL = 128
@@ -20,13 +21,14 @@ Getter: TypeAlias = Callable[[Any, Any], Any]  # (record, message) to a value, o
 
 
 class MappedReader(Reader):
-    def __init__(self, name: str, config: MqttConfig | WebsocketConfig) -> None:
+    def __init__(self, name: str, config: MqttConfig | WebsocketConfig, zones: TapeOptions) -> None:
         super().__init__(name)
         self.topic = ""  # of the message being read, where there are topics
         self._fields = fields = config.fields
         self._symbols = frozenset(config.symbols)
         self._only_symbol = config.symbols[0] if len(config.symbols) == 1 else ""
-        self._zone = time_zone(config.timezone)
+        self._zone = time_zone(zones.timezone)
+        self._own_zones = {symbol: time_zone(zone) for symbol, zone in zones.own_zones.items()}
         if bool(fields.bid) != bool(fields.ask):
             raise InputError(f"The fields of {name} need both bid and ask, or neither.")
         self._records = _getter(fields.records) if fields.records else None
@@ -67,9 +69,8 @@ class MappedReader(Reader):
             self.inlet.discarded("not_finite")
             return
         try:
-            at, dated = (
-                any_time(self._time(record, whole), self._zone) if self._fields.time else (time.time_ns(), False)
-            )
+            zone = self._own_zones.get(symbol, self._zone)
+            at, dated = any_time(self._time(record, whole), zone) if self._fields.time else (time.time_ns(), False)
         except UNREADABLE:
             raise FieldError(f"no time at {self._fields.time!r}") from None
         written_id = self._id(record, whole)

@@ -6,6 +6,7 @@ from streamer.common.errors import InputError
 from streamer.feeds.config import MqttConfig
 from streamer.feeds.mapping import MappedReader
 from streamer.feeds.reconnecting import LostError, ReconnectingFeed, RefusedError
+from streamer.files.tapes.options import TapeOptions
 from streamer.net.backoff import Backoff
 from streamer.net.mqtt import Broker, BrokerError, BrokerRefusedError
 
@@ -13,11 +14,11 @@ _TOPIC_FILTER = re.compile(r"((\+|[^+#/\0]*)/)*(\+|#|[^+#/\0]*)")
 
 
 class MqttFeed(ReconnectingFeed):
-    def __init__(self, config: MqttConfig, bar: int | None = None) -> None:
+    def __init__(self, config: MqttConfig, zones: TapeOptions) -> None:
         if not _TOPIC_FILTER.fullmatch(config.topic):
             raise InputError(f"{config.topic!r} is not an MQTT topic: + must fill a level, and # the last level.")
         self._broker, self._topic = Broker(config), config.topic
-        self._mapped = MappedReader(f"{self._broker.name}/{config.topic}", config)
+        self._mapped = MappedReader(f"{self._broker.name}/{config.topic}", config, zones)
         super().__init__(self._mapped, Backoff(shortest=0.25, longest=15.0))
 
     async def _hold_connection(self) -> None:

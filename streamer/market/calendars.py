@@ -1,15 +1,14 @@
 """Time zones and exchanges' sessions, on times in nanoseconds."""
 
-import difflib
 from datetime import UTC, timedelta
 from functools import cache
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
 
 from filters.types import Integers
 from streamer.common.errors import InputError
-from streamer.common.times import DAY, EPOCH, MINUTE, SECOND
+from streamer.common.times import DAY, EPOCH, MINUTE, SECOND, time_zone
+from streamer.common.wording import hint
 from streamer.market.layouts import LATEST
 
 _QUARTER = 15 * MINUTE  # clocks change on the quarter hour
@@ -19,7 +18,7 @@ _BLOCK = 3653 * DAY  # sessions are looked up ten years at a time
 class Zone:
     def __init__(self, name: str) -> None:
         self.is_utc = name == "UTC"
-        self._rules = ZoneInfo(name)
+        self._rules = time_zone(name)
         self._last = (0, self._look_up(0))
 
     def offset(self, time: int) -> int:
@@ -48,7 +47,7 @@ class Calendar:
 
         codes = exchange_calendars.get_calendar_names()
         if code not in codes:
-            raise InputError(f"there is no calendar {code!r}; {_hint(code.upper(), codes, 'XNYS')}")
+            raise InputError(f"there is no calendar {code!r}; {hint(code.upper(), codes, 'XNYS')}")
         regular = exchange_calendars.get_calendar(code, start="2023-01-01", end="2024-12-31")
         self._kind = type(regular)
         self._blocks: dict[int, Integers] = {}
@@ -99,18 +98,9 @@ class Calendar:
 
 @cache
 def zone_named(name: str) -> Zone:
-    try:
-        return Zone(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        hint = _hint(name, sorted(available_timezones()), "America/New_York")
-        raise InputError(f"there is no time zone {name!r}; {hint}") from None
+    return Zone(name)
 
 
 @cache
 def calendar_named(code: str) -> Calendar:
     return Calendar(code)
-
-
-def _hint(name: str, names: list[str], example: str) -> str:
-    close = difflib.get_close_matches(name, names, n=1)
-    return f"did you mean {close[0]!r}?" if close else f"name one such as {example}"

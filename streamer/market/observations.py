@@ -3,16 +3,16 @@
 import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, TypeAlias
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from filters.types import Floats, Integers
+from streamer.common.times import BEFORE_ALL
 
-SECOND = 1_000_000_000
-DAY = 86_400 * SECOND
 NO_ID = -1
 
 
@@ -45,6 +45,20 @@ class Batch:
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def select(self, rows: Integers | NDArray[np.bool_], *, history: bool = False) -> Self:
+        """Some of the ticks, with only the symbols that they have. With `history`, they are marked as that."""
+        used, symbol = np.unique(self.symbol[rows], return_inverse=True)
+        names = ("time", "price", "id", "open", "high", "low")
+        columns = {name: column[rows] for name in names if (column := getattr(self, name)) is not None}
+        symbols = [self.symbols[position] for position in used.tolist()]
+        return replace(self, symbols=symbols, symbol=symbol, history=history or self.history, **columns)
+
+    def newest_times(self) -> dict[str, int]:
+        """The time of each symbol's newest tick."""
+        times = np.full(len(self.symbols), BEFORE_ALL)
+        np.maximum.at(times, self.symbol, self.time)
+        return {symbol: time for symbol, time in zip(self.symbols, times.tolist(), strict=True) if time != BEFORE_ALL}
 
     @classmethod
     def of(cls, ticks: Sequence[Tick], *, dated: bool = False, history: bool = False) -> Self:

@@ -1,5 +1,6 @@
 """How symbols are monitored: the part of the configuration that live and replay share."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import msgspec
@@ -29,3 +30,11 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
 # What a symbol may set for itself.
 SYMBOL_KEYS = Settings.__struct_fields__[: Settings.__struct_fields__.index("symbols")]
+
+
+def lay_over(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings by key, with `over` in place of `base`. Splits add up, and so do the parameters of one model."""
+    if over.get("model", base["model"]) != base["model"]:
+        base = {**base, "parameters": {}, "fitted_bar": None}
+    parameters = {**base.get("parameters", {}), **over.get("parameters", {})}
+    return {**base, **over, "parameters": parameters, "splits": (*base.get("splits", ()), *over.get("splits", ()))}

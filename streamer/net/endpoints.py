@@ -2,6 +2,7 @@
 
 import ipaddress
 from collections.abc import Collection
+from typing import Annotated, TypeAlias
 from urllib.parse import SplitResult, urlsplit
 
 import msgspec
@@ -9,9 +10,12 @@ import msgspec
 from streamer.common.errors import InputError
 from streamer.net.secrets import expand, public_url
 
+Name: TypeAlias = Annotated[str, msgspec.Meta(min_length=1)]
+Seconds: TypeAlias = Annotated[float, msgspec.Meta(gt=0, le=7 * 86_400)]
 
-class Discreet(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Configuration that a user may have written a secret into, so its repr shows no value."""
+
+class ConfigTable(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A table of the configuration. Its repr shows no value, since a user may have written a secret into it."""
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(...)"
@@ -20,7 +24,7 @@ class Discreet(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         return []
 
 
-class BrokerConfig(Discreet, frozen=True, kw_only=True):
+class BrokerConfig(ConfigTable, frozen=True, kw_only=True):
     """The keys that the MQTT feed and the MQTT sink share."""
 
     url: str = "mqtt://127.0.0.1:1883"  # mqtts:// for TLS

@@ -1,10 +1,19 @@
 """Driving the monitor through recorded input."""
 
+import logging
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from pathlib import Path
 
+from streamer.config.assembly import build_monitor
+from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, OutputFolder
 from streamer.market.observations import Event
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.records import Output
+from streamer.research.summary import Summary
+from streamer.research.tape_input import TapeInput
+
+log = logging.getLogger(__name__)
 
 
 def replay(events: Iterable[Event], monitor: Monitor) -> Iterator[Output]:
@@ -12,3 +21,24 @@ def replay(events: Iterable[Event], monitor: Monitor) -> Iterator[Output]:
     for event in events:
         yield monitor.process(event)
     yield monitor.finish()
+
+
+def written_to(out: Path | None, outputs: Iterable[Output]) -> Iterator[Output]:
+    """Pass `outputs` on, and write them in the folder `out` if there is one."""
+    with OutputFolder(out) if out else nullcontext() as folder:
+        for output in outputs:
+            if folder:
+                folder.write(output)
+            yield output
+
+
+def replay_tapes(tapes: TapeInput, out: Path | None) -> tuple[Summary, list[Path]]:
+    """What `volmon replay` does. It returns the summary, and the files that were written."""
+    names = (ESTIMATES, *((GROUPS, MEMBERS) if tapes.settings.groups else ()), ALERTS)
+    tapes.protect(out, names)
+    summary = Summary(monitor := build_monitor(tapes.settings))
+    for output in written_to(out, replay(tapes.events(), monitor)):
+        summary.add(output)
+    if out and (out / "report.html").exists():
+        log.warning("The report and the scores in %s are from an earlier back-test, not from this replay.", out)
+    return summary, [out / name for name in names] if out else []

@@ -3,7 +3,6 @@
 import logging
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import msgspec
@@ -11,12 +10,12 @@ import numpy as np
 
 from filters.types import Floats
 from streamer.common.errors import InputError
-from streamer.common.text import printable
-from streamer.market.observations import Event
+from streamer.common.wording import printable
+from streamer.config.assembly import build_monitor
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.settings import Settings
 from streamer.research.replay import replay
 from streamer.research.summary import left_out
+from streamer.research.tape_input import TapeInput
 
 log = logging.getLogger(__name__)
 
@@ -31,11 +30,11 @@ class Series:
     length: int | None = None  # of a bar, in nanoseconds; None if prices come at irregular times
 
 
-def collect_series(events: Iterable[Event], settings: Settings) -> dict[str, Series]:
+def collect_series(tapes: TapeInput) -> dict[str, Series]:
     """Each symbol's bars, without bad prints and splits. What was left out is logged."""
-    monitor = Monitor(msgspec.structs.replace(settings, model="ewma", parameters={"decay": 0.94}))
+    monitor = build_monitor(msgspec.structs.replace(tapes.settings, model="ewma", parameters={"decay": 0.94}))
     rows: dict[str, array[float]] = defaultdict(lambda: array("d"))
-    for output in replay(events, monitor):
+    for output in replay(tapes.events(), monitor):
         for row in output.rows:
             rows[row.symbol].extend((row.log_return, row.move, row.price, row.time))
     if dropped := left_out(monitor):

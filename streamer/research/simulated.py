@@ -2,7 +2,10 @@
 
 import itertools
 import math
+import sys
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 
@@ -78,3 +81,21 @@ def _market(settings: Settings, bars: int, step: float) -> Simulation:
     if settings.parameters:
         raise InputError(f"{settings.model} is a fixed test market and takes no --param")
     return simulate_garch_set(settings.model, bars, settings.seed, step)
+
+
+def write_simulated_tape(settings: Settings, bars: int | None, out: Path | None) -> None:
+    """To the file `out`, or else to standard output."""
+    if out is not None:
+        _check_output(out)
+    lines = simulated_tape(settings, bars)
+    with out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file:
+        file.writelines(lines)
+
+
+def _check_output(out: Path) -> None:
+    if out.suffix.lower() in (".parquet", ".gz", ".zip", ".jsonl", ".tsv"):
+        raise InputError(f"a simulated tape is plain CSV, so {out} would be a misleading name")
+    if out.is_file():
+        with out.open("rb") as file:
+            if (header := file.readline(100)) and not header.startswith((b"time,close,true_variance", b"time,S1")):
+                raise InputError(f"--out would overwrite {out}, which is not a simulated tape")

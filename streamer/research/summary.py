@@ -5,8 +5,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from streamer.common.text import printable
 from streamer.common.times import format_duration, format_time
+from streamer.common.wording import printable
 from streamer.monitor.alerts import percent
 from streamer.monitor.groups.records import GroupRow
 from streamer.monitor.monitor import Monitor

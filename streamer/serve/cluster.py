@@ -7,10 +7,9 @@ import logging
 
 from msgspec.structs import replace
 
-from streamer.cluster.config import ClusterConfig
 from streamer.cluster.partition import PartitionFeed
 from streamer.common.errors import InputError
-from streamer.config.file import Config
+from streamer.config.file import ClusterConfig, Config
 from streamer.daemon.wiring import Source, Wiring
 from streamer.feeds.config import NatsConfig
 from streamer.serve import service

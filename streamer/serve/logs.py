@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 
 import msgspec
 
-from streamer.common.text import printable
+from streamer.common.wording import printable
 
 
 class _Formatter(logging.Formatter):

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable
 
 from streamer.common.errors import InputError
-from streamer.common.worker import Worker, stop
+from streamer.common.tasks import SerialThread, stop
 from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.history import open_history
@@ -95,7 +95,7 @@ async def _stop_with_feeds(daemon: Daemon) -> None:
 
 async def _reload_on(hangup: asyncio.Event, daemon: Daemon, reread: Callable[[], Config]) -> None:
     fixed = _fixed_keys(daemon.wiring.config)
-    with Worker("reload") as worker:
+    with SerialThread("reload") as worker:
         while await hangup.wait():
             hangup.clear()
             try:

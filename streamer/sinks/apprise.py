@@ -3,7 +3,7 @@
 import logging
 
 from streamer.common.errors import InputError
-from streamer.common.worker import Worker
+from streamer.common.tasks import SerialThread
 from streamer.monitor.records import Alert
 from streamer.net.secrets import expand
 from streamer.sinks.base import Mailbox, SinkError, fingerprint
@@ -24,7 +24,7 @@ class AppriseSink:
         self.name = f"apprise {url.partition('://')[0]} {fingerprint(config.url)}"
 
     async def run(self, mailbox: Mailbox) -> None:
-        with Worker(self.name) as worker:
+        with SerialThread(self.name) as worker:
             while True:
                 [alert] = await mailbox.peek()
                 if not await worker.run(self._notify, alert):

@@ -5,15 +5,14 @@ from typing import TypeAlias
 
 import msgspec
 
-from streamer.feeds.config import Name
-from streamer.net.endpoints import BrokerConfig, Discreet
+from streamer.net.endpoints import BrokerConfig, ConfigTable, Name
 from streamer.sinks.base import Sink
 
 
-class TerminalConfig(Discreet, frozen=True, kw_only=True, tag="terminal"): ...
+class TerminalConfig(ConfigTable, frozen=True, kw_only=True, tag="terminal"): ...
 
 
-class FileSinkConfig(Discreet, frozen=True, kw_only=True, tag="file"):
+class FileSinkConfig(ConfigTable, frozen=True, kw_only=True, tag="file"):
     path: Name
 
 
@@ -21,7 +20,7 @@ class MqttSinkConfig(BrokerConfig, frozen=True, kw_only=True, tag="mqtt"):
     prefix: Name = "volmon"
 
 
-class WebhookConfig(Discreet, frozen=True, kw_only=True, tag="webhook"):
+class WebhookConfig(ConfigTable, frozen=True, kw_only=True, tag="webhook"):
     url: str
     headers: dict[str, str] = msgspec.field(default_factory=dict)
 
@@ -30,7 +29,7 @@ class AlertmanagerConfig(WebhookConfig, frozen=True, kw_only=True, tag="alertman
     labels: dict[str, str] = msgspec.field(default_factory=dict)
 
 
-class AppriseConfig(Discreet, frozen=True, kw_only=True, tag="apprise"):
+class AppriseConfig(ConfigTable, frozen=True, kw_only=True, tag="apprise"):
     url: str
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from streamer.common.errors import InputError
-from streamer.common.worker import Worker
+from streamer.common.tasks import SerialThread
 from streamer.sinks.base import Mailbox, SinkError
 from streamer.sinks.config import FileSinkConfig
 
@@ -21,7 +21,7 @@ class FileSink:
 
     async def run(self, mailbox: Mailbox) -> None:
         encoder = msgspec.json.Encoder()
-        with Worker(self.name) as worker:
+        with SerialThread(self.name) as worker:
             try:
                 await worker.run(self._append, b"")  # so that a bad path shows before the first alert does
                 while True:

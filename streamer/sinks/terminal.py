@@ -2,8 +2,8 @@
 
 import sys
 
-from streamer.common.text import printable
-from streamer.common.worker import Worker
+from streamer.common.tasks import SerialThread
+from streamer.common.wording import printable
 from streamer.monitor.records import Alert
 from streamer.sinks.base import Mailbox, SinkError
 from streamer.sinks.config import TerminalConfig
@@ -14,7 +14,7 @@ class TerminalSink:
         self.name = "terminal stdout"
 
     async def run(self, mailbox: Mailbox) -> None:
-        with Worker(self.name) as worker:  # a full pipe or a paused terminal blocks
+        with SerialThread(self.name) as worker:  # a full pipe or a paused terminal blocks
             while True:
                 alerts = await mailbox.peek(100)
                 await worker.run(_print, "".join(f"{alert_line(alert)}\n" for alert in alerts))

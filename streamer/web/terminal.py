@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.table import Column, Table
 from rich.text import Text
 
-from streamer.common.text import printable
+from streamer.common.wording import printable
 from streamer.web.watchlist import CHANGE_BARS, Entry, GroupEntry, Overview, Watchlist
 
 _REFRESH_SECONDS = 0.25

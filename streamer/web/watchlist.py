@@ -13,12 +13,12 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.common.faults import FaultLog
+from streamer.common.tasks import SerialThread, stop
 from streamer.common.times import format_time
-from streamer.common.worker import Worker, stop
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.engine import Snapshot
 from streamer.daemon.feed_runner import FeedRunner
-from streamer.daemon.trouble import Trouble
 from streamer.monitor.groups.records import GroupRow
 from streamer.monitor.records import Alert, Output, Row, SymbolStatus
 from streamer.web.memory import Memory, write
@@ -88,7 +88,7 @@ class Watchlist:
         self.pause = _SHORTEST_PAUSE  # what a reader should wait between overviews: longer when they are dear
         self._unusual: dict[str, float] = {}
         self._snapshot, self._fresh_until = Snapshot(), 0.0
-        self._trouble = Trouble("page")
+        self._trouble = FaultLog("page")
 
     @contextlib.asynccontextmanager
     async def following(self) -> AsyncIterator[Self]:
@@ -96,7 +96,7 @@ class Watchlist:
         folder = Path(name) if (name := self.daemon.wiring.config.state_dir) else None
         if folder:
             self.memory.load(folder)
-        with Worker("page") as writer, self.daemon.bus.subscription(self.take):
+        with SerialThread("page") as writer, self.daemon.bus.subscription(self.take):
             upkeep = asyncio.create_task(self._keep_up(folder, writer))
             try:
                 yield self
@@ -174,7 +174,7 @@ class Watchlist:
             faults.append(f"Prices lost to faults in the monitor itself: {failures:,}. The log says why.")
         return faults
 
-    async def _keep_up(self, folder: Path | None, writer: Worker) -> None:
+    async def _keep_up(self, folder: Path | None, writer: SerialThread) -> None:
         while True:
             await asyncio.sleep(_SAVE_SECONDS)
             monitored = self.daemon.bus.rows
@@ -182,7 +182,7 @@ class Watchlist:
             self._unusual = {symbol: value for symbol, value in self._unusual.items() if symbol in monitored}
             await self._save(folder, writer)
 
-    async def _save(self, folder: Path | None, writer: Worker) -> None:
+    async def _save(self, folder: Path | None, writer: SerialThread) -> None:
         if folder is None:
             return
         try:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from streamer.common.times import DAY
-from streamer.files.tapes import TapeOptions, read_tapes
+from streamer.config.assembly import tape_options
+from streamer.files.tapes.reading import Tapes
 from streamer.market.observations import Batch
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.records import Output
@@ -78,7 +79,7 @@ def run(*events, **settings):
 
 
 def run_tape(path, **settings):
-    return run(*read_tapes([path], TapeOptions().in_zones_of(Settings(**settings))), **settings)
+    return run(*Tapes([path], tape_options(Settings(**settings))), **settings)
 
 
 def column(output, name):

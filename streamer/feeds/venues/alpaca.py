@@ -2,11 +2,11 @@
 
 import msgspec
 
+from streamer.common.times import iso_time
 from streamer.feeds.config import AlpacaConfig
 from streamer.feeds.dialect import Venue
 from streamer.feeds.reader import UNREADABLE, FieldError
 from streamer.feeds.reconnecting import RefusedError
-from streamer.feeds.times import iso_time
 from streamer.market.observations import NO_ID, Tick
 from streamer.net.secrets import expand
 

@@ -4,10 +4,10 @@ from urllib.parse import quote
 
 import msgspec
 
+from streamer.common.times import iso_time
 from streamer.feeds.exchange import Candle, Exchange
 from streamer.feeds.reader import FieldError
 from streamer.feeds.sequence import TradeNumber
-from streamer.feeds.times import iso_time
 from streamer.market.observations import NO_ID, Tick
 
 

@@ -6,14 +6,15 @@ from streamer.common.errors import InputError
 from streamer.feeds.config import WebsocketConfig
 from streamer.feeds.dialect import Dialect
 from streamer.feeds.mapping import MappedReader
+from streamer.files.tapes.options import TapeOptions
 from streamer.net.secrets import expand, public_url
 
 _PLACEHOLDER = "{symbol}"
 
 
 class Generic(MappedReader, Dialect):
-    def __init__(self, config: WebsocketConfig, bar: int | None) -> None:
-        super().__init__(public_url(config.url), config)
+    def __init__(self, config: WebsocketConfig, zones: TapeOptions) -> None:
+        super().__init__(public_url(config.url), config, zones)
         if not config.fields.symbol and len(config.symbols) != 1:
             raise InputError(f"With no symbol field, {self.name} needs exactly one entry in symbols.")
         if config.probe and not config.silent_after:

@@ -7,6 +7,7 @@ from typing import get_args
 import numpy as np
 
 from filters.types import Integers
+from streamer.common.times import DAY
 from streamer.files.tapes.arrays import distinct
 from streamer.files.tapes.options import DateOrder, TapeOptions
 from streamer.files.tapes.sample import Sample
@@ -14,7 +15,6 @@ from streamer.files.tapes.skipped import Tally
 from streamer.files.tapes.table import Block
 from streamer.files.tapes.times import Stamps
 from streamer.files.tapes.timing import Timing
-from streamer.market.observations import DAY
 
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from filters.types import Floats, Integers
+from streamer.common.times import DAY
 from streamer.files.tapes.arrays import Mask, as_text, distinct, shapes
 from streamer.files.tapes.layout import Layout
 from streamer.files.tapes.names import tidy
@@ -13,7 +14,6 @@ from streamer.files.tapes.skipped import Tally
 from streamer.files.tapes.sources import Source
 from streamer.files.tapes.table import Block
 from streamer.files.tapes.times import Stamps
-from streamer.market.observations import DAY
 
 _MOST_UNDATED = 73_000  # weekdays from 1970 to the last year that a time can have
 _UNWANTED, _NAMELESS = -1, -2

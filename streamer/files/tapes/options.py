@@ -1,10 +1,8 @@
 """What a user may say about a tape, and the limits past which one is refused."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Literal, Self, TypeAlias
-
-from streamer.monitor.settings import Settings
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
 
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 TimeUnit: TypeAlias = Literal["s", "ms", "us", "ns", "excel"]
@@ -26,8 +24,7 @@ class TapeOptions:
     """Whatever is left out is worked out from the tape. A column is given by name, or by position from 1."""
 
     symbols: tuple[str, ...] = ()  # those to keep, or the name of a lone series
-    timezone: str | None = None  # of times that state none
-    calendar: str | None = None  # lends its zone when `timezone` is not given
+    timezone: str = "UTC"  # of times that state none
     returns: Returns | None = None  # the values are log returns, not prices
     time_columns: tuple[str, ...] = ()  # one, or a date and a time of day
     price_columns: tuple[str, ...] = ()  # several make a wide tape
@@ -40,12 +37,4 @@ class TapeOptions:
     encoding: str | None = None
     header_line: int | None = None  # 0: there is none
     rows: RowKind | None = None
-    own_zones: Mapping[str, tuple[str | None, str | None]] = field(default_factory=dict)  # (timezone, calendar)
-
-    def in_zones_of(self, settings: Settings) -> Self:
-        own_zones = {
-            symbol: (own.get("timezone", settings.timezone), own.get("calendar", settings.calendar))
-            for symbol, own in settings.symbols.items()
-            if own.keys() & {"timezone", "calendar"}
-        }
-        return replace(self, timezone=settings.timezone, calendar=settings.calendar, own_zones=own_zones)
+    own_zones: Mapping[str, str] = field(default_factory=dict)  # of the symbols that are not in `timezone`

@@ -10,11 +10,12 @@ import numpy as np
 
 from filters.types import Floats, Integers
 from streamer.common.errors import InputError
+from streamer.common.wording import listed
 from streamer.files.recording import is_recording, read_recording
 from streamer.files.tapes.merging import merged
 from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.rows import Rows, Symbols, each_symbol, take
-from streamer.files.tapes.sample import Sample, listed
+from streamer.files.tapes.sample import Sample
 from streamer.files.tapes.skipped import Skipped
 from streamer.files.tapes.sources import find_sources
 from streamer.files.tapes.tape import Tape, open_table
@@ -24,9 +25,12 @@ _GUESS_ALL = TapeOptions()
 
 
 class Tapes:
-    """Files whose layout is understood. Iterate once, for their events merged by time."""
+    """Tapes to iterate once, for their events merged by time.
 
-    def __init__(self, paths: Sequence[Path | str], options: TapeOptions) -> None:
+    Making it works out how each file is laid out, or raises InputError with the flag that would settle it.
+    """
+
+    def __init__(self, paths: Sequence[Path | str], options: TapeOptions = _GUESS_ALL) -> None:
         self._wanted = options.symbols
         self._recordings = [Path(path) for path in paths if is_recording(Path(path))]
         if self._recordings and (len(self._recordings) < len(paths) or options.symbols):
@@ -99,13 +103,10 @@ def _batch(rows: Rows, symbols: Symbols, *, dated: bool) -> Batch:
     return Batch(names, (np.cumsum(present) - 1)[rows["symbol"]], dated=dated, history=False, **columns)
 
 
-def read_tapes(paths: Sequence[Path | str], options: TapeOptions = _GUESS_ALL) -> Tapes:
-    """Work out how each file is laid out, or raise InputError with the flag that would settle it."""
-    return Tapes(paths, options)
-
-
 @dataclass(frozen=True)
 class Closes:
+    """One symbol's prices and their times."""
+
     time: Integers
     price: Floats  # as written, so perhaps zero or below
     dated: bool
@@ -114,7 +115,7 @@ class Closes:
 def load_closes(paths: Sequence[Path | str], options: TapeOptions = _GUESS_ALL) -> dict[str, Closes]:
     """Every observation of each symbol, in memory."""
     parts: dict[str, list[Closes]] = {}
-    for batch in read_tapes(paths, options):
+    for batch in Tapes(paths, options):
         if isinstance(batch, Batch):
             for number, own in each_symbol(batch.symbol):
                 parts.setdefault(batch.symbols[number], []).append(

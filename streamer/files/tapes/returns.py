@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from filters.types import Integers
+from streamer.common.times import DAY
 from streamer.files.tapes.rows import Rows, concatenate, each_symbol, take
 from streamer.files.tapes.sources import Source
-from streamer.market.observations import DAY
 
 _FIRST_PRICE = 100.0
 _LARGEST_LEVEL = 600  # its exponential is still a float

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from streamer.common.errors import InputError
+from streamer.common.wording import listed
 from streamer.files.tapes.arrays import Column, as_text
 from streamer.files.tapes.names import Name, read_names
 from streamer.files.tapes.skipped import Tally
@@ -11,7 +12,6 @@ from streamer.files.tapes.table import Block, Table
 
 _ROWS = 5000
 _CELLS = 200_000
-_NAMES_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,3 @@ class Sample:
         if (position := self.find(wanted)) is None:
             raise self.refusal(f"it has no column {wanted!r}, only {self.labels(list(range(len(self.names))))}")
         return position
-
-
-def listed(names: list[str]) -> str:
-    shown = [name[:40] for name in names[:_NAMES_LISTED]]
-    if len(names) > _NAMES_LISTED:
-        shown.append(f"{len(names) - _NAMES_LISTED:,} more")
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -9,9 +9,9 @@ from typing import IO, Any
 import numpy as np
 
 from filters.types import Integers
+from streamer.common.times import DAY
 from streamer.files.tapes.arrays import Mask
 from streamer.files.tapes.rows import Rows, concatenate, take
-from streamer.market.observations import DAY
 
 _STRIDE = 512  # rows between the times of a run that are kept in memory
 _STRIDES_PER_SLAB = 256

@@ -19,7 +19,7 @@ from streamer.files.tapes.skipped import Tally
 from streamer.files.tapes.sorting import in_time_order, strays, superseded
 from streamer.files.tapes.sources import Source, wide_encoding
 from streamer.files.tapes.table import Table
-from streamer.files.tapes.zones import LocalTimes, zone_name
+from streamer.files.tapes.zones import LocalTimes
 
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "it is a spreadsheet workbook; save the sheet as CSV",
@@ -68,8 +68,7 @@ class Tape:
         self.newest_first = backward > forward
         self.ticks = options.rows == "ticks" if options.rows else self._looks_like_ticks(sample, first)
         self._sorts = not self.ticks or backward > forward / 3
-        zone = zone_name(options.timezone, options.calendar)
-        self.zone = None if self.dated or first["zoned"].all() else zone  # that is assumed
+        self.zone = None if self.dated or first["zoned"].all() else options.timezone  # the zone that is assumed
         written_percent = any("%" in shape.text for shape in shapes(sample[self.layout.series[0].price]))
         self._return_scale = 0.01 if options.returns == "percent" or written_percent else 1.0
 

@@ -8,6 +8,7 @@ from typing import get_args
 import numpy as np
 
 from filters.types import Integers
+from streamer.common.times import DAY
 from streamer.files.tapes.arrays import Column, as_text, shapes
 from streamer.files.tapes.date_order import surveyed
 from streamer.files.tapes.numbers import is_missing, is_number, rough_numbers
@@ -15,7 +16,6 @@ from streamer.files.tapes.options import NO_COLUMN, DateOrder, TapeOptions
 from streamer.files.tapes.sample import Sample
 from streamer.files.tapes.times import Stamps, read_times
 from streamer.files.tapes.timing import Timing
-from streamer.market.observations import DAY
 
 _DIGIT_CLOCK = re.compile(r"\s*0+([.,'\s]000)*([.,]0)?\s*")
 _UNNAMED_TRIED = 16

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from filters.types import Integers
+from streamer.common.times import DAY, EPOCH_BOUNDS, EPOCH_UNITS, SECOND, TIME_LIMIT
 from streamer.files.tapes.arrays import (
     Bytes,
     Column,
@@ -25,15 +26,12 @@ from streamer.files.tapes.numbers import read_numbers
 from streamer.files.tapes.options import DateOrder, TimeUnit
 from streamer.files.tapes.spellings import Spelling, spelling
 from streamer.files.tapes.zones import WallClock, known_zone
-from streamer.market.observations import DAY, SECOND
 
 Counting: TypeAlias = TimeUnit | Literal["epoch"]  # epoch: each count's unit is told by its size
 
 FIRST_YEAR, LAST_YEAR = 1700, 2250  # inside what 64 bits of nanoseconds can hold
-_LIMIT = 88 * 10**17
 _CENTURY_PIVOT = 50
 _EXCEL_EPOCH = 25_569  # the serial number of 1970-01-01
-_NANOSECONDS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 _MONTH_STARTS = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="M8[M]").astype("M8[D]").astype(np.int64)
 _DRESSED_DATE = re.compile(r"\s*(00([.,\s'])000\2(?:000)|0{8,14})([.,]00?)?\s*")  # 20240131 as 20,240,131.0
 _COUNT = re.compile(
@@ -60,8 +58,8 @@ def read_times(column: Column, order: DateOrder = "dmy", counting: Counting | No
     elif (integers := cast_whole(column, pa.int64())) is not None and not pa.types.is_timestamp(column.type):
         return _since_1970(to_numpy(integers, np.int64), 0, counting, is_present(integers))
     if pa.types.is_timestamp(column.type):
-        ticks, unit = to_numpy(column, np.int64), _NANOSECONDS[column.type.unit]
-        valid = is_present(column) & (np.abs(ticks) < _LIMIT // unit)
+        ticks, unit = to_numpy(column, np.int64), EPOCH_UNITS[column.type.unit]
+        valid = is_present(column) & (np.abs(ticks) < TIME_LIMIT // unit)
         return Stamps(ticks * unit, valid, np.full(len(column), column.type.tz is not None))
     stamps = Stamps.unread(len(column))
     counts = []
@@ -143,15 +141,15 @@ def _read_counts(counts: list[tuple[Shape, re.Match[str]]], counting: Counting, 
         # A serial number with few decimals stands for a whole second.
         grain = SECOND if max(len(count["fraction"] or "") for _, count in counts) < 9 else SECOND // 1000
         stamps.time[rows] = (whole - _EXCEL_EPOCH) * DAY + (billionths * 86_400 + grain // 2) // grain * grain
-        stamps.valid[rows] = (whole > 60) & (whole < _EXCEL_EPOCH + _LIMIT // DAY)
+        stamps.valid[rows] = (whole > 60) & (whole < _EXCEL_EPOCH + TIME_LIMIT // DAY)
         return
     epoch = _since_1970(whole, billionths, counting, np.ones(len(rows), bool))
     stamps.time[rows], stamps.valid[rows], stamps.zoned[rows] = epoch.time, epoch.valid, epoch.zoned
 
 
 def _since_1970(whole: Integers, billionths: Integers | int, counting: Counting, present: Mask) -> Stamps:
-    unit = _units_by_size(whole) if counting == "epoch" else _NANOSECONDS[counting]
-    valid = present & (whole < _LIMIT // unit) & (whole > -_LIMIT // unit)
+    unit = _units_by_size(whole) if counting == "epoch" else EPOCH_UNITS[counting]
+    valid = present & (whole < TIME_LIMIT // unit) & (whole > -TIME_LIMIT // unit)
     return Stamps(whole * unit + billionths * unit // SECOND, valid, np.ones(len(whole), bool))
 
 
@@ -160,21 +158,20 @@ def _count(shape: Shape, count: re.Match[str]) -> tuple[Integers, Integers]:
     characters = shape.characters()
     if count["exponent"]:
         values, _ = read_numbers(text_from_matrix(characters), "," if "," in shape.text else ".")
-        values = np.clip(np.nan_to_num(values, nan=_LIMIT), -_LIMIT, _LIMIT)
+        values = np.clip(np.nan_to_num(values, nan=TIME_LIMIT), -TIME_LIMIT, TIME_LIMIT)
         return values.astype(np.int64), np.round(np.fmod(values, 1) * 1e6).astype(np.int64) * 1000
     whole = digits_value(characters, shape.digits(*count.span("whole")))
-    whole[whole < 0] = _LIMIT  # nineteen digits can overflow
+    whole[whole < 0] = TIME_LIMIT  # nineteen digits can overflow
     sign = -1 if count["minus"] else 1
     return sign * whole, sign * _billionths(characters, range(*count.span("fraction")))
 
 
 def _units_by_size(counts: Integers) -> Integers:
     """Each count has its own unit, since vendors change theirs midway."""
-    units, bounds = np.array(list(_NANOSECONDS.values())), [10**10, 10**13, 10**16]
-    sizes = np.abs(counts)
-    least, greatest = np.searchsorted(bounds, [sizes.min(initial=_LIMIT), sizes.max(initial=0)], side="right")
+    units, sizes = np.array([*EPOCH_UNITS.values()]), np.abs(counts)
+    least, greatest = np.searchsorted(EPOCH_BOUNDS, [sizes.min(initial=TIME_LIMIT), sizes.max(initial=0)], side="right")
     if least == greatest:
         return units[[least]]
     if counts.min(initial=0) < 0 < counts.max(initial=0):  # near 1970 a count is small in any unit
         sizes = np.quantile(sizes, [0.9])
-    return units[np.searchsorted(bounds, sizes, side="right")]
+    return units[np.searchsorted(EPOCH_BOUNDS, sizes, side="right")]

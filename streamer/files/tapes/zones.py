@@ -6,11 +6,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from filters.types import Integers
-from streamer.common.times import DAY, EPOCH, MINUTE, SECOND
+from streamer.common.times import DAY, EPOCH, MINUTE, SECOND, time_zone
 from streamer.files.tapes.arrays import Mask
 from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.rows import Rows, Symbols
-from streamer.market.calendars import calendar_named, zone_named
 
 _STEP_BACK = 20 * MINUTE  # more than a late tick, and less than any change of the clocks
 
@@ -22,21 +21,14 @@ def known_zone(name: str) -> ZoneInfo | None:
         return None
 
 
-def zone_name(timezone: str | None, calendar: str | None) -> str:
-    name = timezone or (calendar_named(calendar).zone if calendar else "UTC")
-    zone_named(name)  # refuses one that does not exist
-    return name
-
-
 class LocalTimes:
     """Turns the times of a tape that state no zone into UTC, each by its symbol's zone."""
 
     def __init__(self, options: TapeOptions, symbols: Symbols, *, newest_first: bool, ticks: bool) -> None:
         self._symbols = symbols
-        self._usual = zone_name(options.timezone, options.calendar)
-        self._own = {symbol: zone_name(*own) for symbol, own in options.own_zones.items()}
+        self._usual, self._own = options.timezone, options.own_zones
         zones = {self._usual, *self._own.values()} - {"UTC"}
-        self._clocks = {zone: WallClock(ZoneInfo(zone), newest_first=newest_first, ticks=ticks) for zone in zones}
+        self._clocks = {zone: WallClock(time_zone(zone), newest_first=newest_first, ticks=ticks) for zone in zones}
 
     def to_utc(self, rows: Rows, local: Mask) -> Integers:
         time: Integers = rows["time"].copy() if self._clocks else rows["time"]

@@ -13,15 +13,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from filters.types import Integers
-from streamer.common.text import printable
 from streamer.common.times import DAY, WEEK, format_time
+from streamer.common.wording import listed, printable
 from streamer.files.tapes.arrays import text_column
 from streamer.files.tapes.options import DateOrder, TapeOptions
-from streamer.files.tapes.sample import listed
 from streamer.files.tapes.sources import Source, find_sources
 from streamer.files.tapes.spellings import spelling
 from streamer.files.tapes.times import Counting, Stamps, read_times
-from streamer.files.tapes.zones import WallClock, zone_name
+from streamer.files.tapes.zones import WallClock
 from streamer.market.calendars import zone_named
 from streamer.research.backtest.track import Track
 from streamer.research.backtest.truth import Episode
@@ -61,7 +60,7 @@ def read_events(path: Path, options: TapeOptions) -> list[Listed]:
         raise source.refusal("it lists no events; give one on each line, such as 2020-03-12,BTC,Covid crash")
     written = [text for line in lines for text in (line.start, line.end)]
     stamps = _stamps(source, written, [line.number for line in lines for _ in range(2)], options)
-    name = zone_name(options.timezone, options.calendar)
+    name = options.timezone
     zone, events = zone_named(name), []
     for line, time, zoned in zip(lines, stamps.time.reshape(-1, 2), stamps.zoned.reshape(-1, 2), strict=True):
         whole_day = not zoned[1] and time[1] % DAY == 0

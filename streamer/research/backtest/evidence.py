@@ -10,8 +10,9 @@ import numpy as np
 
 from filters.types import Floats
 from streamer.common.errors import InputError
-from streamer.files.tapes import Closes, TapeOptions, load_column
-from streamer.files.tapes.sample import listed
+from streamer.common.wording import listed
+from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.reading import Closes, load_column
 from streamer.research.backtest import truth
 from streamer.research.backtest.events import Listed, place, read_events
 from streamer.research.backtest.track import Track

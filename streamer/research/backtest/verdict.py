@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from streamer.common.text import printable
+from streamer.common.wording import printable
 from streamer.research.backtest import truth
 from streamer.research.backtest.forecasts import BREACH_RATE, OURS
 from streamer.research.backtest.referee import FEWEST_BARS, FEWEST_CASES, PAUSE

@@ -8,9 +8,9 @@ import pytest
 
 import filters
 from streamer.cli.app import main
-from streamer.cli.panels import FitOptions
 from streamer.config.file import load_config
-from streamer.files.parameter_files import parameter_file
+from streamer.research.factor_fitting import FitOptions
+from streamer.research.parameter_files import parameter_file
 
 RETURNS = filters.create("gjr").simulate(800, seed=0).returns
 

@@ -11,7 +11,8 @@ from streamer.cluster.outbox import key
 from streamer.cluster.partition import PartitionCore
 from streamer.cluster.routing import Router, packed
 from streamer.common.errors import InputError
-from streamer.market.observations import SECOND, Batch, Clock, Tick
+from streamer.common.times import SECOND
+from streamer.market.observations import Batch, Clock, Tick
 from streamer.monitor.groups.settings import GroupSettings
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings

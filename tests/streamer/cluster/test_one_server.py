@@ -15,8 +15,9 @@ from streamer.cluster.hold import Hold
 from streamer.cluster.link import Link, OvertakenError
 from streamer.cluster.reader import Reader
 from streamer.common.errors import InputError
+from streamer.common.times import SECOND
 from streamer.config.file import load_config
-from streamer.market.observations import SECOND, Tick
+from streamer.market.observations import Tick
 from tests.servers import eventually
 from tests.streamer.cluster.harness import (
     closes_to_the_leap_without_the_dollars_last,

@@ -36,7 +36,7 @@ def test_paths_start_from_the_folder_of_the_file(tmp_path):
     config = load(tmp_path, EXAMPLE)
     paths = [config.state_dir, config.history[0], config.history[1].path, config.sinks[0].path]
     assert paths == [str(tmp_path / name) for name in ("state", "past.csv", "btc.csv", "alerts.jsonl")]
-    assert config.settings().symbols == {"BTC/USD": {"alert_rate": "1/week"}}
+    assert config.symbols == {"BTC/USD": {"alert_rate": "1/week"}}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])

@@ -22,8 +22,8 @@ from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.metrics import Metrics
 from streamer.daemon.wiring import Source, Wiring
-from streamer.files import tapes
 from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.reading import load_closes
 from streamer.market.observations import Batch, Tick
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.records import ALERT_SCHEMA, Alert
@@ -39,7 +39,7 @@ ECB = Path(__file__).parents[3] / "replay_data" / "ecb_eur_fx.csv"
 @functools.cache
 def closes(first="2013", last="2017", symbols=("CHF", "GBP", "USD")):
     """Real daily closes, through the Swiss franc's leap and Brexit, in order of time."""
-    series = tapes.load_closes([ECB], TapeOptions(symbols=symbols))
+    series = load_closes([ECB], TapeOptions(symbols=symbols))
     ticks = [Tick(s, t, p) for s, c in series.items() for t, p in zip(c.time.tolist(), c.price.tolist(), strict=True)]
     return sorted((tick for tick in ticks if first <= format_time(tick.time, True) < last), key=lambda tick: tick.time)
 

@@ -5,7 +5,8 @@ import sys
 from importlib import import_module
 
 from streamer.cli.app import main
-from streamer.market.observations import DAY, Batch, Tick
+from streamer.common.times import DAY
+from streamer.market.observations import Batch, Tick
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
 

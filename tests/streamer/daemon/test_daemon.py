@@ -9,12 +9,13 @@ import msgspec
 import pytest
 
 from streamer.common.errors import InputError
+from streamer.common.times import DAY, SECOND
 from streamer.config.file import Config
 from streamer.daemon import core, engine
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.intake import Parcel
 from streamer.daemon.wiring import Source, Wiring
-from streamer.market.observations import DAY, SECOND, Tick
+from streamer.market.observations import Tick
 from streamer.net.backoff import Backoff
 from streamer.serve.http import serving
 from streamer.web.watchlist import Watchlist

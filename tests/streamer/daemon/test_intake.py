@@ -2,9 +2,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamer.common.times import DAY, SECOND
 from streamer.daemon.intake import Intake, Parcel, Pulse
 from streamer.daemon.stream_clock import GRACE, StreamClock
-from streamer.market.observations import DAY, SECOND, Batch, Clock, Tick
+from streamer.market.observations import Batch, Clock, Tick
 
 MINUTE = 60 * SECOND
 

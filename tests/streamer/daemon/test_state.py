@@ -10,8 +10,9 @@ import sqlite3
 import pytest
 
 from streamer.common.errors import InputError
+from streamer.common.times import SECOND
 from streamer.daemon.daemon import Daemon
-from streamer.market.observations import SECOND, Tick
+from streamer.market.observations import Tick
 from tests.servers import eventually, mosquitto
 from tests.streamer.daemon import fixtures
 from tests.streamer.daemon.harness import (

@@ -6,7 +6,9 @@ import contextlib
 
 import msgspec
 
-from streamer.feeds.config import FeedConfig, create_feed
+from streamer.feeds.config import FeedConfig
+from streamer.feeds.creation import create_feed
+from streamer.files.tapes.options import TapeOptions
 from streamer.net.backoff import Backoff
 from tests.servers import eventually
 
@@ -75,7 +77,7 @@ class Recorder:
 @contextlib.asynccontextmanager
 async def running(*, bar=None, seen=(), backoff=(0.01, 0.05), **table):
     """Run the feed that a `[[feeds]]` table describes, with waits short enough for a test."""
-    feed = create_feed(msgspec.convert(table, FeedConfig), bar)
+    feed = create_feed(msgspec.convert(table, FeedConfig), bar, TapeOptions())
     if hasattr(feed, "backoff"):
         feed.backoff = Backoff(*backoff)
     inlet = Recorder(seen)

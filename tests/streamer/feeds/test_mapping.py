@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamer.common.times import SECOND
 from streamer.feeds.config import AlpacaConfig, BinanceConfig, CoinbaseConfig, KrakenConfig, MqttConfig
 from streamer.feeds.mapping import MappedReader
 from streamer.feeds.reconnecting import LostError
@@ -18,7 +19,8 @@ from streamer.feeds.venues.alpaca import Alpaca
 from streamer.feeds.venues.binance import Binance
 from streamer.feeds.venues.coinbase import Coinbase
 from streamer.feeds.venues.kraken import Kraken
-from streamer.market.observations import NO_ID, SECOND, Batch, trade_id
+from streamer.files.tapes.options import TapeOptions
+from streamer.market.observations import NO_ID, Batch, trade_id
 from tests.streamer.feeds import venues
 from tests.streamer.feeds.inlet import Recorder, running
 
@@ -38,7 +40,10 @@ def read_with(reader, message):
 
 
 def read(message, **table):
-    return read_with(MappedReader("test", msgspec.convert(table, MqttConfig)), message)
+    return read_with(
+        MappedReader("test", msgspec.convert(table, MqttConfig), TapeOptions(timezone=table.get("timezone", "UTC"))),
+        message,
+    )
 
 
 @pytest.mark.parametrize(
@@ -118,7 +123,7 @@ VALUES = st.recursive(
 @pytest.mark.parametrize(
     ("server", "make"),
     [
-        (venues.Server, lambda: MappedReader("test", MqttConfig())),
+        (venues.Server, lambda: MappedReader("test", MqttConfig(), TapeOptions())),
         (venues.Coinbase, lambda: Coinbase(CoinbaseConfig(symbols=("X",)), None)),
         (venues.Kraken, lambda: Kraken(KrakenConfig(symbols=("X",)), None)),
         (venues.Binance, lambda: Binance(BinanceConfig(symbols=("X",)), None)),

@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from streamer.market.observations import DAY
+from streamer.common.times import DAY
 from streamer.net.endpoints import BrokerConfig
 from streamer.net.mqtt import Broker, BrokerError
 from tests.servers import Server, free_port, mosquitto, program

@@ -9,8 +9,8 @@ import math
 
 import pytest
 
+from streamer.common.times import SECOND
 from streamer.feeds.reader import LARGEST_MESSAGE
-from streamer.market.observations import SECOND
 from tests.streamer.feeds import venues
 from tests.streamer.feeds.inlet import running
 

@@ -3,8 +3,8 @@ import time
 import pytest
 from aiohttp import web
 
+from streamer.common.times import SECOND
 from streamer.feeds.venues.coinbase import Coinbase
-from streamer.market.observations import SECOND
 from tests.servers import free_port
 from tests.streamer.feeds import venues
 from tests.streamer.feeds.inlet import running

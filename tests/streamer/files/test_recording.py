@@ -5,8 +5,9 @@ import pytest
 
 from streamer.cli.app import main
 from streamer.common.errors import InputError
+from streamer.common.times import SECOND
 from streamer.files.recording import Recorder, is_recording, read_recording
-from streamer.market.observations import NO_ID, SECOND, Batch, Clock, Tick
+from streamer.market.observations import NO_ID, Batch, Clock, Tick
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
 from tests.servers import eventually

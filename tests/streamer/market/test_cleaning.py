@@ -4,7 +4,8 @@ import pytest
 
 from streamer.common.errors import InputError
 from streamer.common.times import MINUTE, SECOND, format_time
-from streamer.files.tapes import TapeOptions, read_tapes
+from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.reading import Tapes
 from streamer.market.cleaning import Split
 from tests.streamer.markets import (
     batch,
@@ -151,7 +152,7 @@ def test_a_coarse_price_that_flickers_has_no_bad_prints():
 
 
 def test_spys_six_bad_prints_are_data_and_leave_the_estimate_unharmed(data):
-    (ticks,) = read_tapes([data / "intraday/spy_1min_2025-07.csv"], TapeOptions())
+    (ticks,) = Tapes([data / "intraday/spy_1min_2025-07.csv"], TapeOptions())
     returns = np.diff(np.log(ticks.price))
     bad = 1 + np.flatnonzero((returns[:-1] < -0.01) & (returns[1:] > 0.01))
     assert len(bad) == 6
@@ -183,6 +184,6 @@ def test_oils_negative_price_is_reported_and_the_run_goes_on(data):
 
 
 def test_apples_halving_is_volatility_that_may_be_a_split(data):
-    output, _ = run(*read_tapes([data / "panel/dow30_adj_1990_2015.csv"], TapeOptions(symbols=("AAPL",))))
+    output, _ = run(*Tapes([data / "panel/dow30_adj_1990_2015.csv"], TapeOptions(symbols=("AAPL",))))
     (alert,) = [alert for alert in output.alerts if alert.time == "2000-09-29"]
     assert alert.kind == "volatility" and "may be a 2-for-1 split" in alert.message

@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 
 from streamer.common.times import DAY, HOUR, MINUTE, SECOND, WEEK
-from streamer.files.tapes import TapeOptions, read_tapes
+from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.reading import Tapes
 from tests.streamer.markets import (
     MONDAY,
     batch,
@@ -170,7 +171,7 @@ def test_status_tells_a_closed_market_from_a_stale_one():
 
 def test_ibm_mornings_are_no_more_alarming_than_its_afternoons(data):
     """The first two years; `benchmarks.market_data` has them all."""
-    ticks = next(iter(read_tapes([data / "intraday/ibm_5min_2007_2014.csv"], TapeOptions())))
+    ticks = next(iter(Tapes([data / "intraday/ibm_5min_2007_2014.csv"], TapeOptions())))
     output, _ = run(part(ticks, slice(500 * 78)))
     time = column(output, "time")
     late = time > time[60 * 78]

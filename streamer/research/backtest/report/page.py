@@ -10,7 +10,7 @@ import jinja2
 import msgspec
 from markupsafe import Markup
 
-from streamer.files.tapes.sample import listed
+from streamer.common.wording import listed
 from streamer.research.backtest import verdict as words
 from streamer.research.backtest.referee import PAUSE
 from streamer.research.backtest.report import charts, tables

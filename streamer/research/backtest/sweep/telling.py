@@ -2,7 +2,6 @@
 
 import tomli_w
 
-from streamer.files.parameter_files import VERSION
 from streamer.research.backtest.report.page import Section
 from streamer.research.backtest.report.tables import Cell, Table, figure_cell
 from streamer.research.backtest.scores import Scores
@@ -10,6 +9,7 @@ from streamer.research.backtest.sweep.grid import DEFAULT
 from streamer.research.backtest.sweep.search import Candidate, Sweep
 from streamer.research.backtest.verdict import Verdict, verdict
 from streamer.research.backtest.wording import count, formatter, percent, rate
+from streamer.research.parameter_files import VERSION
 
 _two_places = formatter(".2f")
 

@@ -1,7 +1,8 @@
 import pytest
 
 from streamer.common.times import format_time
-from streamer.files.tapes import TapeOptions, read_tapes
+from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.reading import Tapes
 
 
 @pytest.fixture
@@ -19,7 +20,7 @@ class Reading:
     """Everything that some tapes give, as (symbol, time, price)."""
 
     def __init__(self, paths, **options):
-        self.tapes = read_tapes(paths, TapeOptions(**options))
+        self.tapes = Tapes(paths, TapeOptions(**options))
         self.batches = list(self.tapes)
         self.rows = [
             (batch.symbols[symbol], format_time(time, batch.dated), price)

@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from streamer.cli.app import main
-from streamer.files.tapes import TapeOptions, load_closes, read_tapes
+from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.reading import Tapes, load_closes
 
 
 def test_vendors_files_are_read_without_flags(data, capsys):
@@ -28,7 +29,7 @@ def test_vendors_files_are_read_without_flags(data, capsys):
 
 def test_real_tapes_lose_no_row_and_ticks_are_told_from_closes(data):
     for path in [*data.glob("intraday/*"), *data.glob("daily/*")]:
-        tapes = read_tapes([path], TapeOptions(returns="percent" if "returns" in path.name else None))
+        tapes = Tapes([path], TapeOptions(returns="percent" if "returns" in path.name else None))
         assert sum(map(len, tapes)) >= len(pd.read_csv(path)), path.name
         assert tapes.ticks == ("trades" in path.name or "ticks" in path.name), path.name
 

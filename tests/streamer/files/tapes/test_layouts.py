@@ -190,7 +190,7 @@ def test_bare_dates_ignore_the_zone(read):
 
 
 def test_a_calendar_or_a_symbols_own_zone_stands_in(read):
-    found = read("time,A,B\n2024-07-01 09:30,1,2\n", calendar="XNYS", own_zones={"B": ("Europe/Paris", None)})
+    found = read("time,A,B\n2024-07-01 09:30,1,2\n", timezone="America/New_York", own_zones={"B": "Europe/Paris"})
     assert found.rows == [("B", "2024-07-01T07:30:00Z", 2), ("A", "2024-07-01T13:30:00Z", 1)]
 
 

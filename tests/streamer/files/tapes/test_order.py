@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from streamer.common.errors import InputError
-from streamer.files.tapes import TapeOptions, load_closes, load_column
+from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.reading import load_closes, load_column
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
 START = 1_700_000_000

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from streamer.common.errors import InputError
-from streamer.files.tapes import TapeOptions, read_tapes
-from streamer.market.observations import SECOND, Clock
+from streamer.common.times import SECOND
+from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.reading import Tapes
+from streamer.market.observations import Clock
 from streamer.monitor.groups.settings import GroupSettings
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
@@ -178,7 +180,7 @@ def test_refuses_groups_that_cannot_work(groups, reason):
 
 def test_on_the_dow_two_crashes_are_the_markets_and_vioxx_is_mercks(data):
     start, end = np.array(["2003-06", "2011-09"], "datetime64[ns]").astype(np.int64)
-    tapes = read_tapes([data / "panel/dow30_adj_1990_2015.csv"], TapeOptions())
+    tapes = Tapes([data / "panel/dow30_adj_1990_2015.csv"], TapeOptions())
     output = play(part(batch, (batch.time > start) & (batch.time < end)) for batch in tapes)
     said = {}
     for alert in output.alerts:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from streamer.common.errors import InputError
 from streamer.common.times import format_time
-from streamer.files.tapes import TapeOptions
+from streamer.files.tapes.options import TapeOptions
 from streamer.research.backtest.events import place, read_events
 from tests.streamer.research.backtest.tapes import track_of
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.feeds.times import any_time, iso_time, time_zone
+from streamer.common.times import any_time, iso_time, time_zone
 
 T = 1_700_000_000 * 10**9
 MIDNIGHT = 1_699_920_000 * 10**9

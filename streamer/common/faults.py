@@ -8,7 +8,9 @@ _REMINDER_SECONDS = 600.0
 log = logging.getLogger(__name__)
 
 
-class Trouble:
+class FaultLog:
+    """Counts the faults of one part, such as a sink, and keeps a lasting fault from flooding the log."""
+
     def __init__(self, subject: str) -> None:
         self.count = 0
         self.detail = ""  # empty while all is well

@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 Result = TypeVar("Result")
 
 
-class Worker:
+class SerialThread:
     """One thread that runs calls in order. Unlike an executor's, it cannot hold up the exit when a call hangs."""
 
     def __init__(self, name: str) -> None:

@@ -1,4 +1,4 @@
-"""Fitted parameters as a configuration file, which `--config` loads."""
+"""Fitting a model to each symbol, and the parameters as a configuration file, which `--config` loads."""
 
 import json
 import tomllib
@@ -8,15 +8,39 @@ from typing import Any
 
 import msgspec
 
+import filters
 from filters import Fit
 from filters.catalogue import model_class
-from streamer.common.text import printable
+from streamer.common.errors import InputError
 from streamer.common.times import format_duration
+from streamer.common.wording import printable
 from streamer.monitor.groups.settings import ModelFile
+from streamer.research.models import create_model
+from streamer.research.series import collect_series
+from streamer.research.tape_input import TapeInput
 
 VERSION = 1
 HEADING = "# Written by volmon fit. The parameters hold for bars of the length that they were fitted on."
 _KEYS = {"version", "model", "bar", "fitted_bar", "parameters", "symbols"}
+
+
+def fit_symbols(
+    tapes: TapeInput, model: str, given: dict[str, Any], out: Path | None
+) -> tuple[dict[str, Fit], dict[str, str]]:
+    """Each symbol's fit, and why the others have none. Those that converged are written to `out`."""
+    create_model(model, given)  # refuse a mistake before a long tape is read
+    series, fits, refusals = collect_series(tapes), {}, {}
+    for symbol, one in series.items():
+        try:
+            fits[symbol] = filters.fit(model, one.moves, step=one.step, **given)
+        except ValueError as error:
+            refusals[symbol] = str(error)
+    if not fits:
+        raise InputError(": ".join(next(iter(refusals.items()))))
+    if out is not None and (sound := {symbol: fit for symbol, fit in fits.items() if fit.converged}):
+        lengths = {symbol: one.length for symbol, one in series.items()}
+        out.write_text(parameter_file(sound, lengths, tapes.settings.bar, shared=len(series) == 1), encoding="utf-8")
+    return fits, refusals
 
 
 def parameter_file(fits: Mapping[str, Fit], lengths: Mapping[str, int | None], bar: str | None, shared: bool) -> str:
@@ -35,7 +59,17 @@ def parameter_file(fits: Mapping[str, Fit], lengths: Mapping[str, int | None], b
     return "\n".join(lines) + "\n"
 
 
-def holds_only_a_fit(path: Path) -> bool:
+def check_replaceable(out: Path) -> None:
+    """Call this first: a fit can take minutes, and would be lost."""
+    if out.is_file() and not _holds_only_a_fit(out):
+        raise InputError(f"--out would overwrite {out}, which holds more than an earlier fit")
+    if out.is_dir():
+        raise InputError(f"--out must name a file, and {out} is a folder")
+    if not out.parent.is_dir():
+        raise InputError(f"cannot write {out}: there is no folder {out.parent}")
+
+
+def _holds_only_a_fit(path: Path) -> bool:
     """Whether writing over the file would lose nothing but an earlier fit: users add feeds and sinks to one."""
     try:
         text = path.read_text(encoding="utf-8")

@@ -1,0 +1,25 @@
+"""Progress through long work, on standard error."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+
+@contextlib.contextmanager
+def progress_line() -> Iterator[Callable[[str], None]]:
+    """A function to call as work goes on. A terminal gets one line that is rewritten, a log a line now and then."""
+    terminal = sys.stderr.isatty()
+    due, shown = time.monotonic() + (1 if terminal else 5), False
+
+    def show(text: str) -> None:
+        nonlocal due, shown
+        if time.monotonic() >= due:
+            print(f"\r{text}\x1b[K" if terminal else f"{text}\n", end="", file=sys.stderr, flush=True)
+            due, shown = time.monotonic() + (0.2 if terminal else 10), True
+
+    try:
+        yield show
+    finally:
+        if terminal and shown:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)

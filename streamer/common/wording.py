@@ -1,0 +1,55 @@
+"""How names, counts, numbers and tables are put into text for a person."""
+
+import difflib
+import math
+from collections.abc import Iterator, Sequence
+
+_MOST_LISTED, _LONGEST_LISTED = 8, 40
+
+
+def printable(text: str) -> str:
+    r"""`text` on one line, with nothing in it that a terminal would obey.
+
+    >>> print(printable("A\x1b[2J\n"))
+    A\x1b[2J\n
+    """
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """As in "A, B and C". A long list is cut short, and so is a long name."""
+    shown = [name[:_LONGEST_LISTED] for name in names[:_MOST_LISTED]]
+    if len(names) > _MOST_LISTED:
+        shown.append(f"{len(names) - _MOST_LISTED:,} more")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def hint(name: str, names: Sequence[str], example: str) -> str:
+    """Advice to someone who wrote `name`, which is not among `names`."""
+    close = difflib.get_close_matches(name, names, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"name one such as {example}"
+
+
+def formatted(value: float, spec: str) -> str:
+    """`format`, with a dash for a value that is not finite."""
+    return format(value, spec) if math.isfinite(value) else "-"
+
+
+def percent(volatility: float) -> str:
+    """
+    >>> percent(0.614), percent(0.0234), percent(0.00042)
+    ('61%', '2.3%', '0.042%')
+    """
+    return f"{volatility:,.0%}" if volatility >= 0.0995 else f"{100 * volatility:.2g}%"
+
+
+def table_lines(rows: Sequence[Sequence[str]], sides: str = "<") -> Iterator[str]:
+    """Padded columns. `sides` aligns the first ones, each by < or >, and the rest are aligned to the right."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    specs = [f"{side}{width}" for side, width in zip(sides.ljust(len(widths), ">"), widths, strict=True)]
+    return ("  ".join(map(format, row, specs)) for row in cells)

@@ -1,0 +1,28 @@
+"""From settings to a monitor and the readers of its input. Every command goes through here, so all agree."""
+
+from typing import Any
+
+from streamer.common.times import time_zone
+from streamer.files.tapes.options import TapeOptions
+from streamer.market.calendars import calendar_named
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.settings import Settings
+
+
+def build_monitor(settings: Settings) -> Monitor:
+    """Raises InputError for settings that cannot work. Of a whole configuration, only the monitor's keys are used."""
+    return Monitor(Settings(**{key: getattr(settings, key) for key in Settings.__struct_fields__}))
+
+
+def tape_options(settings: Settings, **layout: Any) -> TapeOptions:
+    """How a tape or a feed is read: a time that states no zone is in its symbol's `timezone`, or its calendar's."""
+    own_zones = {
+        symbol: _zone(own.get("timezone", settings.timezone), own.get("calendar", settings.calendar))
+        for symbol, own in settings.symbols.items()
+        if own.keys() & {"timezone", "calendar"}
+    }
+    return TapeOptions(timezone=_zone(settings.timezone, settings.calendar), own_zones=own_zones, **layout)
+
+
+def _zone(timezone: str | None, calendar: str | None) -> str:
+    return time_zone(timezone or (calendar_named(calendar).zone if calendar else "UTC")).key

@@ -1,0 +1,78 @@
+"""A whole sweep: replay under each choice, pick the best, score it and write."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamer.common.progress import progress_line
+from streamer.common.times import DAY, parse_duration
+from streamer.common.wording import printable
+from streamer.market.observations import Batch
+from streamer.research.backtest.evidence import Evidence
+from streamer.research.backtest.report.page import write_report
+from streamer.research.backtest.scores import REPORT, SCORES, write_json
+from streamer.research.backtest.sweep import grid, jobs, telling
+from streamer.research.backtest.sweep.search import SWEEP, search
+from streamer.research.backtest.sweep.workers import Run, Streams, dask_workers, local_workers
+from streamer.research.backtest.verdict import Verdict
+from streamer.research.tape_input import TapeInput
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class SweepRequest:
+    """What to try, how to score it and where to run it. Whatever is empty takes its default."""
+
+    models: Sequence[tuple[str, dict[str, Any]]]  # names and parameters
+    detectors: Sequence[str] | None
+    rates: Sequence[str] | None
+    test_from: int | None
+    events: Path | None
+    warm_up: int | None
+    scheduler: str | None
+    processes: int | None
+
+
+def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> tuple[Verdict, str]:
+    """The verdict, and the winner as TOML. The configuration's own model keeps its parameters."""
+    tapes.protect(out, (SCORES, SWEEP, REPORT), asked.events)
+    base, streams = tapes.settings, jobs.by_symbol(tapes.events())
+    evidence = Evidence.read(tapes.paths, tapes.options, asked.events, asked.warm_up)
+    named = asked.models or [(name, {}) for name in (base.model, *grid.MODELS)]
+    models = [grid.Model(name, (base.parameters if name == base.model else {}) | given) for name, given in named]
+    rates = asked.rates or (grid.INTRADAY_RATES if _is_intraday(base.bar, streams) else grid.DAILY_RATES)
+    tried = grid.make_grid(base, models, asked.detectors or grid.DETECTOR_SETS, rates)
+    for pair, reason in tried.left_out if asked.models or asked.detectors else ():
+        log.warning("%s", printable(f"Left out {pair}: {reason}."))
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+    with dask_workers(streams, asked.scheduler) if asked.scheduler else local_workers(streams, asked.processes) as run:
+        found = search(tried, list(streams), partial(_with_progress, run), evidence, asked.test_from)
+    scores = found.backtest.scores(found.winner)
+    verdict = telling.sweep_verdict(found.sweep, scores)
+    if out:
+        write_json(found.sweep, out / SWEEP)
+        write_json(scores, out / SCORES)
+        write_report(out / REPORT, found.backtest, scores, verdict, telling.sections(found.sweep, scores.alerts.period))
+    return verdict, telling.configuration(found.sweep)
+
+
+def _is_intraday(bar: str | None, streams: Streams) -> bool:
+    if bar:
+        return parse_duration(bar) < DAY
+    times = ([event.time for event in events if isinstance(event, Batch)] for events in streams.values())
+    gaps = np.concatenate([np.diff(np.concatenate(own)) for own in times])
+    return bool(2 * (gaps <= DAY // 2).sum() > len(gaps))
+
+
+def _with_progress(run: Run, work: Sequence[jobs.Job]) -> Iterator[jobs.Done]:
+    with progress_line() as show:
+        for finished, done in enumerate(run(work), 1):
+            yield done
+            show(f"Sweeping: {finished} of {len(work)} runs")

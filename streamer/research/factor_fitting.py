@@ -1,0 +1,109 @@
+"""Fitting factor models to many symbols at once, and weighing them against each other."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import msgspec
+import numpy as np
+
+from filters.factor import asymmetry, evidence
+from filters.factor.fitting import FactorFit, fit_factors
+from filters.factor.panel import FEWEST_RETURNS
+from filters.types import Floats
+from streamer.common.errors import InputError, as_input_error
+from streamer.common.progress import progress_line
+from streamer.common.wording import printable
+from streamer.config.strict_toml import convert
+from streamer.monitor.groups.settings import MOST_FACTORS, ModelFile
+from streamer.research.series import Series
+
+_EMPTIEST = 0.5  # the share of bars that may hold a single symbol
+
+log = logging.getLogger(__name__)
+
+
+class FitOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """How a factor model is fitted."""
+
+    factors: Annotated[int, msgspec.Meta(ge=1, le=MOST_FACTORS)] | None = None  # none: one for three symbols, up to 3
+    sweeps: Annotated[int, msgspec.Meta(ge=100)] = 3000
+    chains: Annotated[int, msgspec.Meta(ge=1, le=16)] = 2
+    seed: Annotated[int, msgspec.Meta(ge=0)] = 0
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], seed: int | None = None) -> Self:
+        """From --param, and from --seed, which beats it."""
+        if seed is not None and seed < 0:
+            raise InputError(f"--seed must be at least 0, not {seed}")
+        with as_input_error("--param: "):
+            return convert(given if seed is None else {**given, "seed": seed}, cls)
+
+
+@dataclass(frozen=True)
+class ReturnsTable:
+    """Several symbols' returns on common bars."""
+
+    symbols: tuple[str, ...]
+    moves: Floats  # bars by symbols, NaN where a symbol has no bar
+    step: float
+
+    @classmethod
+    def of(cls, series: Mapping[str, Series]) -> Self:
+        kept = {symbol: one for symbol, one in series.items() if np.count_nonzero(one.moves) >= FEWEST_RETURNS}
+        if len(kept) < 3:
+            raise InputError(f"a factor model needs 3 symbols of {FEWEST_RETURNS} returns, and there are {len(kept)}")
+        if short := [printable(symbol) for symbol in series if symbol not in kept]:
+            log.warning("Left out, with fewer than %d returns: %s.", FEWEST_RETURNS, ", ".join(short))
+        times = np.unique(np.concatenate([one.times for one in kept.values()]))
+        moves = np.full((len(times), len(kept)), np.nan)
+        for column, one in enumerate(kept.values()):
+            moves[np.searchsorted(times, one.times), column] = one.moves
+        if (np.isfinite(moves).sum(axis=1) == 1).mean() > _EMPTIEST:
+            raise InputError("most bars hold one symbol only: bring the symbols to the same times with --bar")
+        return cls(tuple(kept), moves, float(np.median([one.step for one in kept.values()])))
+
+    def fit(self, name: str, options: FitOptions) -> FactorFit:
+        chosen: dict[str, Any] = msgspec.structs.asdict(options)
+        chosen["factors"] = options.factors or min(len(self.symbols) // 3, 3)
+        with progress_line() as show, as_input_error():
+            return fit_factors(name, self.moves, progress=lambda share: show(f"Fitting {name}: {share:.0%}"), **chosen)
+
+    def save(self, fit: FactorFit, out: Path) -> None:
+        values = {field.name: getattr(fit.model, field.name).tolist() for field in fields(fit.model)}
+        ModelFile(version=1, model=fit.name, symbols=self.symbols, step=self.step, parameters=values).write(out)
+
+    def weigh(self, names: list[str], options: FitOptions, particles: int) -> dict[str, dict[str, Any]]:
+        """Each model's evidence, best first, with its log Bayes factor against the best."""
+        found, warnings = {}, {}
+        for name in names:
+            fit = self.fit(name, options)
+            found[name], warnings[name] = evidence(fit, particles=particles, seed=options.seed), fit.warnings
+        ranked = sorted(found.items(), key=lambda item: -item[1].log_marginal)
+        best = ranked[0][1]
+        return {
+            name: one._asdict()
+            | {
+                "log_bayes_factor": one.log_marginal - best.log_marginal,
+                "log_bayes_factor_error": 0.0 if one is best else math.hypot(one.standard_error, best.standard_error),
+                "warnings": warnings[name],
+            }
+            for name, one in ranked
+        }
+
+
+def asymmetries(series: Mapping[str, Series]) -> dict[str, dict[str, float]]:
+    found, refusals = {}, []
+    for symbol, one in series.items():
+        try:
+            found[symbol] = asymmetry(one.moves)._asdict()
+        except ValueError as error:
+            refusals.append(f"{printable(symbol)}: {error}")
+    if not found:
+        raise InputError(refusals[0])
+    for refusal in refusals:
+        log.warning("%s.", refusal)
+    return found

@@ -1,0 +1,55 @@
+"""Tapes as the input of one run."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from streamer.common.errors import InputError
+from streamer.common.progress import progress_line
+from streamer.common.wording import printable
+from streamer.config.assembly import tape_options
+from streamer.files.tapes.reading import Tapes
+from streamer.market.cleaning import Split
+from streamer.market.observations import Event
+from streamer.monitor.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+class TapeInput:
+    """Tapes, and the settings to run them under. `layout` holds fields of `TapeOptions`."""
+
+    def __init__(self, paths: Sequence[Path], settings: Settings, **layout: Any) -> None:
+        self.paths, self.settings, self.options = paths, settings, tape_options(settings, **layout)
+
+    def protect(self, out: Path | None, names: Iterable[str], other_input: Path | None = None) -> None:
+        """Refuse to write files of these names in `out` if that would overwrite an input."""
+        inputs = {path.resolve() for path in (*self.paths, other_input) if path}
+        if out and inputs & {(out / name).resolve() for name in names}:
+            raise InputError(f"the output would overwrite a tape in {out}; choose another folder with --out")
+
+    def events(self) -> Iterator[Event]:
+        """Open the tapes at once. Reading them shows progress, and ends by logging what went unused."""
+        tapes = Tapes(self.paths, self.options)
+        if tapes.ticks and self.settings.bar is None:
+            log.warning("These look like ticks, and each will count as a bar; --bar 1m would gather them into minutes.")
+        return self._read(tapes)
+
+    def _read(self, tapes: Tapes) -> Iterator[Event]:
+        settings = self.settings
+        named = [("split", split.symbol) for split in map(Split.parse, settings.splits) if split.symbol]
+        named += [("weight", symbol) for group in settings.groups.values() for symbol in group.weights]
+        named += [("table of settings", symbol) for symbol in settings.symbols if not self.options.symbols]
+        unseen = {symbol for _, symbol in named}
+        with progress_line() as show:
+            for event in tapes:
+                if unseen:
+                    unseen.difference_update(event.symbols)
+                yield event
+                show(f"Replaying: {tapes.progress:.0%}")
+        for skipped in tapes.skipped:
+            log.warning("%s", skipped)
+        for what, symbol in dict.fromkeys(named):
+            if symbol in unseen:
+                log.warning("The %s of %s was not applied: no such symbol was read.", what, printable(symbol))
