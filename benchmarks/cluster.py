@@ -47,7 +47,7 @@ class Trial:
         stream = self.link.ticks(0)
 
         async def all_read():
-            consumers = await self.link.insist(lambda: self.link.streams.consumers_info(stream))
+            consumers = await self.link.retry(lambda: self.link.streams.consumers_info(stream))
             return consumers and not consumers[0].num_pending
 
         async def all_taken_in():
@@ -58,7 +58,7 @@ class Trial:
 
     async def reading(self, stream):
         """Bytes stored, and processor seconds: the ingest daemon's, the worker's and all the nodes'."""
-        stored = (await self.link.insist(lambda: self.link.streams.stream_info(stream))).state.bytes
+        stored = (await self.link.retry(lambda: self.link.streams.stream_info(stream))).state.bytes
         servers = sum(processor_seconds(node.process) for node in self.nodes)
         return np.array([stored, time.process_time(), processor_seconds(self.worker.process), servers])
 
@@ -104,7 +104,7 @@ def main():
         f"trade {TICKS_A_BAR} times in each one-minute bar, and are scraped after each run. Times are "
         "processor time; the worker's include its bars, and the ingest daemon's leave out the feed's own parsing.\n"
     )
-    print("| | Bytes on each node | Ingest, µs | SerialThread, µs | Three nodes, µs |\n|---|--:|--:|--:|--:|")
+    print("| | Bytes on each node | Ingest, µs | Worker, µs | Three nodes, µs |\n|---|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
         nodes = [stack.enter_context(node) for node in nats_nodes(Path(name), 3)]
         asyncio.run(measure(Path(name), nodes))

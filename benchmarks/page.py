@@ -13,7 +13,7 @@ import numpy as np
 from streamer.common.times import SECOND
 from streamer.market.observations import Tick
 from streamer.monitor.records import Output, Row
-from streamer.web.trails import LONGEST, MOST_BARS
+from streamer.web.chart_bars import LONGEST, MOST_BARS
 from streamer.web.watchlist import Watchlist
 from tests.browser import browser_page
 from tests.streamer.web.harness import Site, site
@@ -58,7 +58,7 @@ async def _pour(served: Site, ticks: list[Tick]) -> float:
 
 
 async def _daemon_costs(served: Site, rows: list[Row]) -> tuple[float, int, float]:
-    """Seconds to remember one bar, the bytes of full trails, and seconds for an overview."""
+    """Seconds to remember one bar, the bytes of full charts, and seconds for an overview."""
     watchlist, remembering, overviews = Watchlist(served.daemon), [], []
     output = Output([msgspec.structs.replace(row) for row in rows])
     for _ in range(min(LONGEST, MOST_BARS // len(rows)) + 20):
@@ -71,7 +71,7 @@ async def _daemon_costs(served: Site, rows: list[Row]) -> tuple[float, int, floa
         started = time.thread_time()
         await watchlist.overview("", 50)
         overviews.append(time.thread_time() - started)
-    memory = sum(map(sys.getsizeof, watchlist.memory.trails.packed.values()))
+    memory = sum(map(sys.getsizeof, watchlist.history.charts.packed.values()))
     return statistics.fmean(remembering) / len(rows), memory, min(overviews)
 
 

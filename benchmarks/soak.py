@@ -13,7 +13,7 @@ from streamer.common.times import SECOND, format_time
 from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.metrics import Metrics
-from streamer.daemon.wiring import Wiring
+from streamer.daemon.setup import DaemonSetup
 from streamer.net.backoff import Backoff
 from streamer.web.watchlist import Watchlist
 from tests.servers import eventually
@@ -59,7 +59,7 @@ async def play(venue, daemon):
         else:
             await venue.hang_up()
         await eventually(lambda: feed.disconnect_count > stage)  # noqa: B023
-        await daemon.intake.caught_up()
+        await daemon.queue.caught_up()
         history.append(summary((await metrics.render()).decode()))
     return history
 
@@ -88,9 +88,9 @@ async def soak(folder):
             "feeds": [{"type": "kraken", "symbols": SYMBOLS, "url": venue.url}],
             "sinks": [{"type": "file", "path": f"{folder}/alerts.jsonl"}],
         }
-        wiring = Wiring(msgspec.convert(config, Config))
-        wiring.sources[0].feed.backoff = Backoff(0.01, 0.02)
-        with Daemon(wiring) as daemon:
+        setup = DaemonSetup(msgspec.convert(config, Config))
+        setup.sources[0].feed.backoff = Backoff(0.01, 0.02)
+        with Daemon(setup) as daemon:
             running = asyncio.create_task(daemon.run())
             await eventually(lambda: daemon.feeds)
             async with Watchlist(daemon).following():

@@ -31,17 +31,8 @@ def demo(
       volmon demo --speed 2 --group euro
       volmon demo --config volmon.toml
     """
-    from streamer.config.file import Config, HttpConfig, load_config
-    from streamer.daemon.demo_feed import DemoFeed
-    from streamer.daemon.wiring import Source, Wiring
-    from streamer.monitor.groups.settings import GroupSettings
-    from streamer.serve.service import serve
+    from streamer.serve.starting import run_demo
 
     if not speed > 0:
         raise InputError(f"--speed must be more than 0 days a second, not {speed:g}.")
-    feed = DemoFeed(speed)
-    given = load_config(config) if config else Config()
-    http = HttpConfig(listen=listen or given.http.listen, token=given.http.token)
-    groups = {} if group is None else {group: GroupSettings()}
-    wiring = Wiring(Config(http=http, sinks=given.sinks, groups=groups), [Source(feed.name, feed)])
-    serve(wiring, outlast_feeds=keep_serving or sys.stdout.isatty())
+    run_demo(config, listen, group, speed, outlast_feeds=keep_serving or sys.stdout.isatty())

@@ -11,13 +11,15 @@ from streamer.common.wording import printable
 
 if TYPE_CHECKING:
     from streamer.config.file import Config
-    from streamer.daemon.wiring import Wiring
+    from streamer.daemon.setup import DaemonSetup
 
 Listen = Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve HTTP. Default: 127.0.0.1:9480.")]
 
 
 @dataclass(frozen=True, kw_only=True)
 class DaemonFlags:
+    """The flags that only a daemon has."""
+
     listen: Listen = None
     state_dir: Annotated[
         Path | None, Option(metavar="DIR", help="Keep state and undelivered alerts here, to go on after a restart.")
@@ -45,8 +47,7 @@ def run(
       volmon run file:closes.csv --above 40%
       volmon run --config volmon.toml --check
     """
-    from streamer.serve import cluster
-    from streamer.serve.service import checked_wiring, serve
+    from streamer.serve import starting
 
     def read() -> "Config":
         return monitor.resolve(
@@ -58,26 +59,23 @@ def run(
             log_format="json" if daemon.json_logs else None,
         )
 
-    config = read()
-    wiring = cluster.checked_wiring(config, config.cluster) if config.cluster else checked_wiring(config)
+    setup = starting.prepare(read())
     if check:
-        _describe(wiring)
-    elif config.cluster:
-        cluster.serve(wiring, config.cluster)
+        _describe(setup)
     else:
-        serve(wiring, read if monitor.config else None)
+        starting.run(setup, read if monitor.config else None)
 
 
-def _describe(wiring: "Wiring") -> None:
+def _describe(setup: "DaemonSetup") -> None:
     from streamer.feeds.config import FileConfig
 
     print("The configuration is good.")
-    for source in wiring.sources:
+    for source in setup.sources:
         count = len(source.symbols)
         symbols = f"{count} symbols" if count > 5 else ", ".join(source.symbols) or "any symbol"
         print(printable(f"feed: {source.name} ({symbols})"))
-    for feed in wiring.config.feeds:
+    for feed in setup.config.feeds:
         if isinstance(feed, FileConfig) and not Path(feed.path).exists():
             print(printable(f"note: there is no {feed.path} yet, so the daemon would wait for it"))
-    for _, sink in wiring.sinks:
+    for _, sink in setup.sinks:
         print(printable(f"sink: {sink.name}"))

@@ -9,7 +9,7 @@ from nats.js.api import AckPolicy, ConsumerConfig, DeliverPolicy
 from nats.js.client import JetStreamContext
 from nats.js.errors import NotFoundError
 
-from streamer.cluster.link import FAULTS, Link
+from streamer.cluster.connection import FAULTS, NatsConnection
 
 _MOST_MESSAGES = 64  # at a time; the client's own buffer holds that many of the largest
 _WAIT_SECONDS = 2.0
@@ -17,13 +17,13 @@ _WAIT_SECONDS = 2.0
 log = logging.getLogger(__name__)
 
 
-class Reader:
-    """Its durable consumer bears the number of its claim, so a worker that has lost its hold takes nothing from it."""
+class PartitionReader:
+    """Reads a partition. Its consumer is named after its claim, so it shares no messages with an earlier holder."""
 
-    def __init__(self, link: Link, partition: int, claim: int, position: int) -> None:
+    def __init__(self, nats: NatsConnection, partition: int, claim: int, position: int) -> None:
         self.position = position  # the number of the last message that was read
         self.backlog = self.expired = 0  # messages
-        self._link, self._stream, self._claim = link, link.ticks(partition), claim
+        self._nats, self._stream, self._claim = nats, nats.ticks(partition), claim
         self._names = (f"{claim}-{attempt}" for attempt in itertools.count())
         self._subscription: JetStreamContext.PullSubscription | None = None
 
@@ -33,7 +33,7 @@ class Reader:
         try:
             fetched = await subscription.fetch(min(max(self.backlog, 1), _MOST_MESSAGES), timeout=_WAIT_SECONDS)
         except TimeoutError:
-            if await self._has_strayed(subscription):
+            if await self._has_lost_messages(subscription):
                 await self._unsubscribe()
             return []
         messages = []
@@ -46,7 +46,7 @@ class Reader:
                 self.position, self.backlog = number, message.metadata.num_pending
         return messages
 
-    async def _has_strayed(self, subscription: JetStreamContext.PullSubscription) -> bool:
+    async def _has_lost_messages(self, subscription: JetStreamContext.PullSubscription) -> bool:
         try:
             consumer = await subscription.consumer_info()
         except NotFoundError:
@@ -55,7 +55,7 @@ class Reader:
         return bool(consumer.delivered and consumer.delivered.stream_seq > self.position)
 
     async def _subscribe(self) -> JetStreamContext.PullSubscription:
-        streams, name = self._link.streams, next(self._names)
+        streams, name = self._nats.streams, next(self._names)
         held = (await streams.stream_info(self._stream)).state
         if held.last_seq < self.position:
             log.warning("The stream %s has been made anew, and is read from its start.", self._stream)
@@ -68,7 +68,7 @@ class Reader:
             deliver_policy=DeliverPolicy.BY_START_SEQUENCE,
             opt_start_seq=self.position + 1,
             ack_policy=AckPolicy.ALL,
-            ack_wait=self._link.config.keep_hours * 3600,  # a checkpoint can be long in coming
+            ack_wait=self._nats.config.keep_hours * 3600,  # a checkpoint can be long in coming
             max_ack_pending=-1,
         )
         await streams.add_consumer(self._stream, consumer)
@@ -78,10 +78,10 @@ class Reader:
         return self._subscription
 
     async def _delete_consumers_before(self, own: str) -> None:
-        for consumer in await self._link.streams.consumers_info(self._stream):
+        for consumer in await self._nats.streams.consumers_info(self._stream):
             claim = consumer.name.partition("-")[0]
             if consumer.name != own and claim.isdecimal() and int(claim) <= self._claim:
-                await self._link.streams.delete_consumer(self._stream, consumer.name)
+                await self._nats.streams.delete_consumer(self._stream, consumer.name)
 
     async def _unsubscribe(self) -> None:
         subscription, self._subscription = self._subscription, None

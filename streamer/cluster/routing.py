@@ -1,4 +1,4 @@
-"""Which partition a symbol is in, and events cut to fit."""
+"""Which partition a symbol is in, and splitting messages that are too large."""
 
 import zlib
 from collections import defaultdict
@@ -13,7 +13,7 @@ from streamer.monitor.groups.settings import GroupSettings
 
 
 class Router:
-    """A symbol goes by the CRC-32 of its name, or of its group's. Saved states rely on that, so it cannot change."""
+    """Places a symbol by the CRC-32 of its name, or of its group's. Saved states rely on that, so it cannot change."""
 
     def __init__(self, partitions: int, groups: Mapping[str, GroupSettings]) -> None:
         self._partitions = partitions
@@ -40,7 +40,7 @@ class Router:
 
 
 def packed(message: Message, most_bytes: int) -> Iterator[tuple[bytes | None, int]]:
-    """`message` in pieces that fit, each with its count of ticks. None stands for a symbol whose very name does not."""
+    """`message` in pieces that fit, each with its count of ticks. None stands for one that can never fit."""
     data, events = encode_message(message), message.events
     if len(data) <= most_bytes:
         yield data, sum(len(event) for event in events if isinstance(event, Batch))

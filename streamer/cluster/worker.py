@@ -1,25 +1,31 @@
-"""A worker process: the daemon, standing by until it is granted a partition, and then monitoring that."""
+"""A worker process: it stands by until it is granted a partition, and then monitors that."""
 
 import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Coroutine, Iterator
-from typing import Any
+from collections import deque
+from collections.abc import Iterator, Sequence
 
 from nats.aio.msg import Msg
 
-from streamer.cluster.formats import Checkpoint, Message, decode_message
-from streamer.cluster.hold import Hold
-from streamer.cluster.link import FAULTS, Link, OvertakenError
-from streamer.cluster.outbox import PartitionOutbox
-from streamer.cluster.partition import PartitionCore, PartitionFeed, PartitionStore
-from streamer.cluster.reader import Reader
-from streamer.common.tasks import stop
-from streamer.daemon.daemon import Daemon, Figure
-from streamer.daemon.wiring import Wiring
-from streamer.feeds.base import Inlet
+from streamer.cluster.connection import FAULTS, LeaseLostError, NatsConnection
+from streamer.cluster.formats import Message, decode_message
+from streamer.cluster.lease import PartitionLease
+from streamer.cluster.reader import PartitionReader
+from streamer.cluster.repeats import RepeatFilter
+from streamer.common.tasks import until_first_ends
+from streamer.daemon.daemon import Daemon
+from streamer.daemon.database import StoredState
+from streamer.daemon.feed_runner import FeedRunner
+from streamer.daemon.input_queue import Item
+from streamer.daemon.live_monitor import LiveMonitor
+from streamer.daemon.metrics import Gauge
+from streamer.daemon.setup import DaemonSetup
+from streamer.feeds.base import FeedReceiver
 from streamer.market.observations import Batch
+from streamer.monitor.records import Output
+from streamer.schema.daemon import PartitionCheckpoint
 
 _RETRY_SECONDS = 0.5
 _PARTING_SECONDS = 30.0
@@ -28,141 +34,181 @@ _REST = 10  # times as long as a checkpoint held up the monitor, before the next
 log = logging.getLogger(__name__)
 
 
-class WorkerDaemon(Daemon):
-    """`run` raises OvertakenError if the partition passes to another worker."""
+class PartitionFeed:
+    """An entry in the daemon's list of feeds, so that faults of NATS are reported like any other feed's."""
 
-    outbox: PartitionOutbox
+    name = "nats"
 
-    def __init__(self, wiring: Wiring, link: Link, feed: PartitionFeed) -> None:
-        self._core = PartitionCore(wiring.monitor)
-        super().__init__(wiring, self._core, PartitionStore(self._load))
-        self.outbox = PartitionOutbox(self.store, self.bus.rows)
-        self._link, self._feed = link, feed
-        self._hold: Hold | None = None
-        self._reader: Reader | None = None
+    async def run(self, receiver: FeedReceiver) -> None:
+        await asyncio.Event().wait()
+
+
+def process_message(live: LiveMonitor, message: Message) -> Iterator[Output]:
+    """Only the message's time is used, and never this machine's clock, so that a successor gives the same output."""
+    for event in message.events:
+        if isinstance(event, Batch):
+            live.note_ticks(event, PartitionFeed.name, message.sent)
+        yield live.process(event)
+    if message.held_up:
+        live.group_wait = None, 0
+    if overdue := live.overdue_group(message.sent):
+        yield live.process(overdue)
+
+
+class WorkerNode:
+    """A daemon whose input and state are a partition's. `run` raises LeaseLostError if another worker takes it."""
+
+    def __init__(self, setup: DaemonSetup, nats: NatsConnection) -> None:
+        self.daemon = Daemon(setup, self._step)
+        self._nats, self._repeats = nats, RepeatFilter(self.daemon.outbox)
+        self.daemon.outbox.stages.append(self._repeats)
+        self.daemon.outbox.fate_of_undelivered = "left to the partition's next worker"
+        self._lease: PartitionLease | None = None
+        self._reader: PartitionReader | None = None
+        self._inbox: deque[tuple[int, Message]] = deque()  # with their numbers; the monitor's thread takes them
         self._newest: Msg | None = None  # of those given to the monitor
         self._feeding = asyncio.Lock()
-        self._saved_position = 0
-        self._overtaken = False
+        self._position = self._saved_position = 0  # the numbers of the last message processed, and saved
 
     def why_not_ready(self) -> str | None:
-        if self._link.trouble.detail and not self._link.client.is_connected:
+        if self._nats.faults.detail and not self._nats.client.is_connected:
             return "NATS is out of reach"
-        return super().why_not_ready() if self._hold else "standing by"
+        return self.daemon.why_not_ready() if self._lease else "standing by"
 
-    def figures(self) -> Iterator[Figure]:
-        yield "cluster_partition", "The partition held, or -1.", self._hold.partition if self._hold else -1
-        yield "cluster_errors_total", "Requests to NATS that failed.", self._link.trouble.count
+    def why_unhealthy(self) -> str | None:
+        return self.daemon.why_unhealthy()
+
+    def gauges(self) -> Iterator[Gauge]:
+        yield "cluster_partition", "The partition held, or -1.", self._lease.partition if self._lease else -1
+        yield "cluster_errors_total", "Requests to NATS that failed.", self._nats.faults.count
         if reader := self._reader:
             yield "cluster_backlog_messages", "Messages still to be read.", reader.backlog
             yield "cluster_expired_messages_total", "Messages that left the stream unread.", reader.expired
-            yield "cluster_repeats_total", "Notices left out, as already delivered.", self.outbox.repeats
-            yield "checkpoint_age_seconds", "How much a successor would redo.", time.time() - self.engine.saved_at
+            yield "cluster_repeats_total", "Notices left out, as already delivered.", self._repeats.count
+            yield (
+                "checkpoint_age_seconds",
+                "How much a successor would redo.",
+                time.time() - self.daemon.runner.saved_at,
+            )
 
-    async def _live(self) -> None:
-        await self._link.connect()
-        hold = self._hold = await Hold.granted(self._link)
-        log.info("Taking up partition %d.", hold.partition)
+    async def run(self) -> None:
         try:
-            await _until_one_ends(hold.renew(), super()._live())
-        except OvertakenError:
-            self._overtaken = True
+            await self.daemon.run(self._work())
+        finally:
+            if self._lease:
+                try:
+                    async with asyncio.timeout(_PARTING_SECONDS):
+                        await until_first_ends(self._lease.renew(), self._hand_back(self._lease))
+                except (TimeoutError, LeaseLostError):
+                    log.warning("No last checkpoint was stored, so the next worker starts from the one before.")
+            await self._nats.close()
+
+    async def _work(self) -> None:
+        await self._nats.connect()
+        lease = self._lease = await PartitionLease.granted(self._nats)
+        log.info("Taking up partition %d.", lease.partition)
+        try:
+            await until_first_ends(lease.renew(), self._monitor(lease))
+        except LeaseLostError:
+            self._lease = None
+            runners, self.daemon.outbox.runners = self.daemon.outbox.runners, {}  # the successor sends what waits
+            await asyncio.gather(*(runner.stop() for runner in runners.values()))
             raise
 
-    async def _load(self) -> Checkpoint:
-        assert self._hold
-        checkpoint = await self._hold.load()
-        self._core.resume(checkpoint)
-        self._saved_position, self.outbox.inherited = checkpoint.position, set(self._hold.head.told)
-        return checkpoint
+    async def _monitor(self, lease: PartitionLease) -> None:
+        await self.resume(await lease.load(), lease.head.told)
+        self._reader = PartitionReader(self._nats, lease.partition, lease.claim, self._position)
+        reading, watching = self._read(lease, self._reader), lease.watch(self._repeats.told)
+        await until_first_ends(self.daemon.supervise(), reading, watching, self._keep_saving(lease))
 
-    async def _keep_checkpointing(self) -> None:
-        """The daemon runs this once the symbols are restored, so the reading starts here too."""
-        hold = self._hold
-        assert hold
-        self._reader = Reader(self._link, hold.partition, hold.claim, self._core.position)
-        await _until_one_ends(self._read(hold, self._reader), hold.watch(self.outbox.told), self._keep_saving(hold))
+    async def resume(self, checkpoint: PartitionCheckpoint, told: list[int]) -> None:
+        """Start the daemon from a checkpoint."""
 
-    async def _read(self, hold: Hold, reader: Reader) -> None:
-        inlet = await self._feed.inlets.get()
+        async def load(names: list[str]) -> dict[str, bytes]:
+            return {name: checkpoint.states.pop(name) for name in names}
+
+        self._position = self._saved_position = checkpoint.position
+        self.daemon.live.group_wait = checkpoint.holding
+        waiting = self._repeats.resume(checkpoint.outbox, told)
+        await self.daemon.start(
+            StoredState([*checkpoint.states], waiting, checkpoint.open_alerts, checkpoint.sinks), load
+        )
+
+    async def _read(self, lease: PartitionLease, reader: PartitionReader) -> None:
+        feed = self.daemon.feeds[PartitionFeed.name]
         while True:
             expired = reader.expired
             try:
                 messages = await reader.read()
             except FAULTS as error:
-                self._link.report(error)
-                inlet.health("disconnected", "NATS does not answer.")
+                self._nats.report(error)
+                feed.health("disconnected", "NATS does not answer.")
                 await asyncio.sleep(_RETRY_SECONDS)
                 continue
             finally:
                 if reader.expired > expired:
-                    inlet.gap(f"the messages of partition {hold.partition}", time.time_ns(), reader.expired - expired)
-            inlet.health("connected")
+                    feed.gap(f"the messages of partition {lease.partition}", time.time_ns(), reader.expired - expired)
+            feed.health("connected")
             if messages:
-                await hold.certain()
+                await lease.confirmed()
                 async with self._feeding:
-                    self._core.inbox += [(each.metadata.sequence.stream, self._open(each, inlet)) for each in messages]
+                    self._inbox += [(each.metadata.sequence.stream, _decoded(each, feed)) for each in messages]
                     self._newest = messages[-1]
-                    await inlet.caught_up()
+                    await feed.caught_up()
 
-    def _open(self, stored: Msg, inlet: Inlet) -> Message:
-        try:
-            message = decode_message(stored.data)
-        except ValueError:
-            inlet.discarded("malformed")
-            return Message(0, ())
-        for event in message.events:
-            if isinstance(event, Batch) and len(event):
-                self.feeds[self._feed.name].arrived(len(event), int(event.time[-1]))
-        return message
+    def _step(self, items: Sequence[Item]) -> list[Output]:
+        """The queue's items only wake the monitor's thread."""
+        outputs: list[Output] = []
+        while self._inbox:
+            self._position, message = self._inbox.popleft()
+            outputs += process_message(self.daemon.live, message)
+        return outputs
 
-    async def _keep_saving(self, hold: Hold) -> None:
+    async def _keep_saving(self, lease: PartitionLease) -> None:
         pause = 0.0
         while True:
-            await asyncio.sleep(max(self.wiring.config.checkpoint_seconds, pause * _REST))
-            if self._core.position == self._saved_position:
-                self.engine.saved_at = time.time()
+            await asyncio.sleep(max(self.daemon.setup.config.checkpoint_seconds, pause * _REST))
+            if self._position == self._saved_position:
+                self.daemon.runner.saved_at = time.time()
             else:
-                pause = await self._save(hold)
+                pause = await self._save(lease)
 
-    async def _save(self, hold: Hold) -> float:
+    async def _save(self, lease: PartitionLease) -> float:
         """Returns the processor time for which the monitor was held up. It goes on while the checkpoint is sent."""
         async with self._feeding:
             started, effort, newest = time.time(), time.process_time(), self._newest
-            outbox, settled = self.outbox.contents(), self.outbox.delivered()
-            checkpoint = await self.engine.worker.run(self._core.checkpoint, outbox)
+            outbox, settled = self.daemon.outbox.contents(), self._repeats.delivered()
+            checkpoint = await self.daemon.runner.thread.run(self._checkpoint, outbox)
             effort = time.process_time() - effort
-        await hold.commit(checkpoint, lambda: [notice for notice in self.outbox.told() if notice not in settled])
-        self.outbox.uncovered -= settled
-        self._saved_position, self.engine.saved_at = checkpoint.position, started
+        await lease.commit(checkpoint, lambda: [notice for notice in self._repeats.told() if notice not in settled])
+        self._repeats.uncovered -= settled
+        self._saved_position, self.daemon.runner.saved_at = checkpoint.position, started
         if newest and not newest.is_acked:
             with contextlib.suppress(*FAULTS):  # the next one covers this too
                 await newest.ack()
         return effort
 
-    async def _shut_down(self, pump: asyncio.Task[None]) -> None:
-        if self._overtaken:
-            await self.outbox.abandon()
-        await super()._shut_down(pump)
-        if self._hold and not self._overtaken:
-            try:
-                async with asyncio.timeout(_PARTING_SECONDS):
-                    await _until_one_ends(self._hold.renew(), self._hand_back(self._hold))
-            except (TimeoutError, OvertakenError):
-                log.warning("No last checkpoint was stored, so the next worker starts from the one before.")
-        await self._link.close()
+    def _checkpoint(self, outbox: StoredState) -> PartitionCheckpoint:
+        live = self.daemon.live
+        live.mark_all_unsaved()
+        states = live.save_together(live.unsaved)
+        return PartitionCheckpoint(
+            self._position, states, live.group_wait, outbox.open_alerts, outbox.outbox, outbox.sinks
+        )
 
-    async def _hand_back(self, hold: Hold) -> None:
+    async def _hand_back(self, lease: PartitionLease) -> None:
         if self._reader:
-            await self._save(hold)
-        await hold.release()
+            await self._save(lease)
+        await lease.release()
 
 
-async def _until_one_ends(*jobs: Coroutine[Any, Any, None]) -> None:
-    """The others are then stopped."""
-    tasks = [asyncio.create_task(job) for job in jobs]
+def _decoded(stored: Msg, feed: FeedRunner) -> Message:
     try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        await asyncio.gather(*done)
-    finally:
-        await stop(*tasks)
+        message = decode_message(stored.data)
+    except ValueError:
+        feed.discarded("malformed")
+        return Message(0, ())
+    for event in message.events:
+        if isinstance(event, Batch) and len(event):
+            feed.arrived(len(event), int(event.time[-1]))
+    return message

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any, Self, TypeVar
 
 Result = TypeVar("Result")
@@ -33,7 +33,7 @@ class SerialThread:
 
     def _serve(self) -> None:
         for call in iter(self._calls.get, None):
-            _make(*call)
+            _call(*call)
             del call  # its arguments and result can be large, and the next call may be long in coming
 
 
@@ -43,7 +43,32 @@ async def stop(*tasks: asyncio.Task[Any]) -> None:
         await asyncio.wait(running, timeout=1.5)
 
 
-def _make(future: asyncio.Future[Any], function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+@contextlib.asynccontextmanager
+async def in_background(*jobs: Coroutine[Any, Any, Any]) -> AsyncIterator[list[asyncio.Task[Any]]]:
+    """Run `jobs` as tasks, and stop them when the block ends."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        yield tasks
+    finally:
+        await stop(*tasks)
+
+
+async def until_first_ends(*jobs: Coroutine[Any, Any, Any]) -> None:
+    """Run `jobs` until one returns or raises, and then stop the others."""
+    async with in_background(*jobs) as tasks:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        await asyncio.gather(*done)
+
+
+@contextlib.asynccontextmanager
+async def for_at_most(seconds: float) -> AsyncIterator[None]:
+    """Leave the block, with no error, when the time is up."""
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            yield
+
+
+def _call(future: asyncio.Future[Any], function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
     settle: Callable[[Any], None]
     try:
         settle, outcome = future.set_result, function(*arguments)

@@ -10,6 +10,7 @@ from streamer.config.strict_toml import convert, read_toml, within
 from streamer.feeds.config import FeedConfig, VenueConfig
 from streamer.monitor.settings import Settings
 from streamer.net.endpoints import ConfigTable, Name, Seconds
+from streamer.schema.formats import CONFIGURATION
 from streamer.sinks.config import SinkConfig
 
 _VENUE_BAR = "1m"
@@ -57,7 +58,7 @@ class ClusterConfig(ConfigTable, frozen=True, kw_only=True):
 class Config(Settings, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The whole configuration. Every command works from the one that `resolve_config` gives."""
 
-    version: Literal[1] = 1
+    version: int = CONFIGURATION.version
     state_dir: Name | None = None  # none: nothing outlasts the process
     checkpoint_seconds: Seconds = 10.0
     queue_size: Annotated[int, msgspec.Meta(ge=100)] = 500_000
@@ -75,6 +76,7 @@ def load_config(path: Path | str) -> Config:
     path = Path(path)
     document = read_toml(path)
     with as_input_error(f"{path}: "):
+        document = CONFIGURATION.upgrade(document, document.pop("version", 1))
         config = convert(document, Config)
         for symbol, own in config.symbols.items():
             convert(own, Settings, within("symbols", symbol))

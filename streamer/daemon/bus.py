@@ -1,4 +1,4 @@
-"""The in-process bus: all that the monitor gives out, for whoever asks, with no broker."""
+"""The in-process bus: every row and every alert, of any kind, goes through it to the sinks and the page."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -8,10 +8,12 @@ from streamer.monitor.records import Output, Row
 
 
 class Bus:
+    """Hands each output to every subscriber in turn. One that raises is logged, and stops no other."""
+
     def __init__(self) -> None:
-        self.rows: dict[str, Row] = {}  # each symbol's latest
+        self.rows: dict[str, Row] = {}  # the latest of each series
         self._subscribers: list[Callable[[Output], None]] = []
-        self._trouble = FaultLog("bus")
+        self._faults = FaultLog("bus")
 
     @contextlib.contextmanager
     def subscription(self, subscriber: Callable[[Output], None]) -> Iterator[None]:
@@ -23,9 +25,9 @@ class Bus:
             self._subscribers.remove(subscriber)
 
     def publish(self, output: Output) -> None:
-        self.rows.update((row.symbol, row) for row in output.rows)
+        self.rows.update((row.series, row) for row in output.rows)
         for subscriber in list(self._subscribers):
             try:
                 subscriber(output)
             except Exception as error:
-                self._trouble.report("A subscriber failed unexpectedly.", error)
+                self._faults.report("A subscriber failed unexpectedly.", error)

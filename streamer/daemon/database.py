@@ -3,34 +3,31 @@
 import contextlib
 import logging
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TypeVar
 
 import msgspec
 
 from streamer.common.errors import InputError
 from streamer.monitor.records import Alert
+from streamer.schema.daemon import STATE_TABLES
+from streamer.schema.formats import STATE_FOLDER
 
-VERSION = 1
+Result = TypeVar("Result")
+
 FILE_NAME = "state.sqlite"
 
-_SCHEMA = (
-    "CREATE TABLE checkpoints (name TEXT PRIMARY KEY, state BLOB NOT NULL)",
-    "CREATE TABLE set_aside (name TEXT NOT NULL, time TEXT NOT NULL, reason TEXT NOT NULL, state BLOB)",
-    "CREATE TABLE outbox (sink TEXT, number INTEGER, alert BLOB NOT NULL, PRIMARY KEY (sink, number))",
-    "CREATE TABLE open_alerts (id TEXT PRIMARY KEY, alert BLOB NOT NULL)",
-    "CREATE TABLE sinks (name TEXT NOT NULL)",
-    f"PRAGMA user_version = {VERSION}",
-)
+_SET_VERSION = f"PRAGMA user_version = {STATE_FOLDER.version}"
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True)
-class Changes:
+class StateChanges:
     """What one transaction writes. None deletes a row."""
 
     checkpoints: dict[str, bytes | None] = field(default_factory=dict)
@@ -42,8 +39,8 @@ class Changes:
     def __bool__(self) -> bool:
         return bool(self.checkpoints or self.set_aside or self.outbox or self.open_alerts or self.sinks)
 
-    def followed_by(self, later: "Changes") -> "Changes":
-        return Changes(
+    def followed_by(self, later: "StateChanges") -> "StateChanges":
+        return StateChanges(
             self.checkpoints | later.checkpoints,
             self.set_aside + later.set_aside,
             self.outbox | later.outbox,
@@ -53,8 +50,8 @@ class Changes:
 
 
 @dataclass(slots=True)
-class Contents:
-    """What an earlier run left, but for the checkpoints themselves, which can be large."""
+class StoredState:
+    """What an earlier run left. Checkpoints can be large, so it has only their names."""
 
     checkpoints: list[str] = field(default_factory=list)
     outbox: list[tuple[str, int, Alert]] = field(default_factory=list)
@@ -66,8 +63,8 @@ class DamagedError(Exception):
     """The file cannot be used, and trying again will not help."""
 
 
-class Database:
-    """Opening writes nothing, so a daemon starts on a full disk. That is also why the journal is not write-ahead."""
+class StateDatabase:
+    """The SQLite file. Opening it writes nothing, so a daemon starts on a full disk; hence no write-ahead journal."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
@@ -77,30 +74,14 @@ class Database:
     def close(self) -> None:
         self._lock.close()
 
-    def read(self) -> Contents:
-        if not self.path.exists():
-            return Contents()
-        try:
-            with self._connection() as connection:
-                return _read(connection)
-        except DamagedError as damage:
-            self._set_aside(damage)
-            return Contents()
-        except sqlite3.Error as error:
-            raise InputError(f"Cannot read {self.path}: {error}.") from None
+    def read(self) -> StoredState:
+        return self._query(_read, StoredState()) if self.path.exists() else StoredState()
 
     def checkpoints(self, names: list[str]) -> dict[str, bytes]:
         query = f"SELECT name, state FROM checkpoints WHERE name IN ({','.join('?' * len(names))})"
-        try:
-            with self._connection() as connection:
-                return dict(connection.execute(query, names))
-        except DamagedError as damage:
-            self._set_aside(damage)
-            return {}
-        except sqlite3.Error as error:
-            raise InputError(f"Cannot read {self.path}: {error}.") from None
+        return self._query(lambda connection: dict(connection.execute(query, names)), {})
 
-    def write(self, changes: Changes) -> bool:
+    def write(self, changes: StateChanges) -> bool:
         """Write all of `changes`, or none. True if the file is a new one, which holds nothing else."""
         try:
             with self._connection() as connection:
@@ -109,6 +90,16 @@ class Database:
             self._set_aside(damage)
             with self._connection() as connection:
                 return _write(connection, changes)
+
+    def _query(self, read: Callable[[sqlite3.Connection], Result], if_damaged: Result) -> Result:
+        try:
+            with self._connection() as connection:
+                return read(connection)
+        except DamagedError as damage:
+            self._set_aside(damage)
+            return if_damaged
+        except sqlite3.Error as error:
+            raise InputError(f"Cannot read {self.path}: {error}.") from None
 
     @contextlib.contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:
@@ -140,19 +131,19 @@ def _lock(folder: Path) -> sqlite3.Connection:
         raise InputError(f"Cannot make the state folder {folder}: {error.strerror}.") from None
     try:
         try:
-            return _hold(folder / "lock")
+            return _take_lock(folder / "lock")
         except sqlite3.DatabaseError as error:
             if error.sqlite_errorcode not in _DAMAGE:
                 raise
             (folder / "lock").write_bytes(b"")  # it holds nothing, so there is nothing to keep
-            return _hold(folder / "lock")
+            return _take_lock(folder / "lock")
     except sqlite3.Error as error:
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
             raise InputError(f"Another volmon is already using the state folder {folder}.") from None
         raise InputError(f"Cannot use the state folder {folder}: {error}.") from None
 
 
-def _hold(path: Path) -> sqlite3.Connection:
+def _take_lock(path: Path) -> sqlite3.Connection:
     connection = sqlite3.connect(path, timeout=1, isolation_level=None)
     try:
         connection.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
@@ -167,14 +158,18 @@ def _version(connection: sqlite3.Connection) -> int:
     return version
 
 
-def _read(connection: sqlite3.Connection) -> Contents:
-    if (version := _version(connection)) != VERSION:
-        raise DamagedError(f"it has format version {version}, not {VERSION}" if version else "it is empty")
+def _read(connection: sqlite3.Connection) -> StoredState:
+    if not 1 <= (version := _version(connection)) <= STATE_FOLDER.version:
+        raise DamagedError(f"it has format version {version}, not {STATE_FOLDER.version}" if version else "it is empty")
     if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
         raise DamagedError(verdict.splitlines()[-1])
+    if version < STATE_FOLDER.version:
+        connection.execute("BEGIN IMMEDIATE")
+        STATE_FOLDER.upgrade(connection, version).execute(_SET_VERSION)
+        connection.execute("COMMIT")
     decode = msgspec.json.Decoder(Alert).decode
     waiting = connection.execute("SELECT sink, number, alert FROM outbox ORDER BY number")
-    return Contents(
+    return StoredState(
         [name for (name,) in connection.execute("SELECT name FROM checkpoints")],
         [(sink, number, decode(alert)) for sink, number, alert in waiting],
         [decode(alert) for (alert,) in connection.execute("SELECT alert FROM open_alerts")],
@@ -182,10 +177,10 @@ def _read(connection: sqlite3.Connection) -> Contents:
     )
 
 
-def _write(connection: sqlite3.Connection, changes: Changes) -> bool:
+def _write(connection: sqlite3.Connection, changes: StateChanges) -> bool:
     connection.execute("BEGIN IMMEDIATE")
     if is_new := _version(connection) == 0:
-        for statement in _SCHEMA:
+        for statement in (*STATE_TABLES, _SET_VERSION):
             connection.execute(statement)
     now = datetime.now(UTC).isoformat(timespec="seconds")
     for name, reason, blob in changes.set_aside:

@@ -9,7 +9,7 @@ import numpy as np
 
 import streamer
 from streamer.common.times import format_time
-from streamer.feeds.base import Inlet
+from streamer.feeds.base import FeedReceiver
 from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.reading import load_closes
 from streamer.market.observations import Batch, Tick
@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 
 
 class DemoFeed:
+    """Sends five years of exchange rates as history, and then the days of 2015 and 2016 at a set pace."""
+
     name = "demo"
 
     def __init__(self, days_a_second: float) -> None:
@@ -31,17 +33,17 @@ class DemoFeed:
                 if _WARM_UP <= time < _END:
                     self._days[time].append(Tick(symbol, time, price))
 
-    async def run(self, inlet: Inlet) -> None:
-        inlet.health("connected")
+    async def run(self, receiver: FeedReceiver) -> None:
+        receiver.health("connected")
         log.info("Warming up on the ECB's daily euro exchange rates from %s.", _date(_WARM_UP))
         past = [tick for day in sorted(self._days) if day < _START for tick in self._days[day]]
-        inlet.history(Batch.of(past, dated=True, history=True))
-        await inlet.caught_up()
+        receiver.history(Batch.of(past, dated=True, history=True))
+        await receiver.caught_up()
         log.info("Playing %s to %s, %g days a second.", _date(_START), _date(_END), 1 / self._pause)
         for day in sorted(day for day in self._days if day >= _START):
-            inlet.ticks(self._days[day], dated=True)
+            receiver.ticks(self._days[day], dated=True)
             await asyncio.sleep(self._pause)
-        await inlet.caught_up()
+        await receiver.caught_up()
         log.info("That was the last day. To watch a live market: volmon run coinbase:BTC-USD")
 
 

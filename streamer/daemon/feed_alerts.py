@@ -1,33 +1,35 @@
-"""Alerts about a feed itself. One spell of trouble is one alert, however often the feed stumbles in it."""
+"""Alerts about a feed itself. One outage is one alert, however often the feed reconnects during it."""
 
 import hashlib
 from collections.abc import Callable, Iterable
-from datetime import UTC, datetime
 
-import msgspec
-
+from streamer.common.times import SECOND, iso_time
 from streamer.feeds.base import Health
-from streamer.monitor.records import ALERT_SCHEMA, Alert, Severity
+from streamer.monitor.alerts import AlertLifeCycle, alert_id
+from streamer.monitor.records import Alert, Severity
+from streamer.schema.records import AlertState
 
 PATIENCE = 10.0  # seconds without a connection before anyone is told: venues drop sockets as a matter of routine
-SETTLING = 5.0  # seconds of ticks that end a spell; doubled each time that trouble comes back within the hour
-QUIET_SETTLING = 120.0  # a feed can be well and have no ticks, as in a closed market
+SETTLING = 5.0  # seconds of ticks that end an outage; doubled each time that another begins within the hour
+QUIET_SETTLING = 120.0  # seconds of a connection without ticks that do the same, as in a closed market
 GAP_SETTLING = 600.0
 _HOUR = 3600.0
 
 
 class FeedAlerts:
-    """It reads no clock: `now` is seconds since 1970. An id starts with its topic, and so outlasts a restart."""
+    """One feed's alerts: on its link, its gaps and each refused symbol. `now` is in seconds since 1970."""
 
     def __init__(self, feed: str, publish: Callable[[Alert], None], still_open: Iterable[Alert], now: float) -> None:
         self._feed, self._publish = feed, publish
-        self._tag = _digest(feed)
-        self._open = {
-            (alert.id.partition("-")[0], alert.symbol): alert for alert in still_open if f"-{self._tag}-" in alert.id
-        }
+        self._cycles = {
+            (topic, alert.symbol): self._new_cycle(topic, alert.symbol, AlertState(alert.id, alert.severity))
+            for alert in still_open
+            for topic in ("link", "gap", "symbol")
+            if alert.kind == "feed" and self._is_about(topic, alert)
+        }  # of the open alerts
         self._detail = f"{feed} has not connected."
-        self._trouble_since: float | None = now
-        self._well_since: float | None = None
+        self._outage_since: float | None = now
+        self._connected_since: float | None = None
         self._has_ticked = False
         self._settling, self._settled_at = SETTLING, -_HOUR
         self._gaps, self._missed, self._last_gap = 0, 0, now
@@ -35,12 +37,12 @@ class FeedAlerts:
 
     def health(self, health: Health, detail: str, now: float) -> None:
         if health == "connected":
-            if self._well_since is None:
-                self._well_since, self._has_ticked = now, False
+            if self._connected_since is None:
+                self._connected_since, self._has_ticked = now, False
             return
-        self._well_since, self._detail = None, detail or self._detail
-        if self._trouble_since is None:
-            self._trouble_since = now
+        self._connected_since, self._detail = None, detail or self._detail
+        if self._outage_since is None:
+            self._outage_since = now
         if health == "failed":
             self._fire("link", self._feed, "critical", f"Feed {self._feed} has stopped: {self._detail}", now)
         elif health == "silent":
@@ -64,66 +66,46 @@ class FeedAlerts:
             tally = f" (gaps: {self._gaps}, trades missed: {self._missed})" if self._gaps else ""
             self._resolve("gap", self._feed, f"Feed {self._feed} has no more gaps{tally}", now)
             self._gaps = self._missed = 0
-        for topic, symbol in list(self._open):
+        for topic, symbol in list(self._cycles):
             if topic == "symbol" and symbol not in self._refused and is_ticking(symbol):
                 self._resolve(topic, symbol, f"{symbol} is arriving from {self._feed}", now)
 
     def _review_link(self, now: float) -> None:
-        if self._trouble_since is None:
+        if self._outage_since is None:
             return
-        if self._well_since is None:
-            if now - self._trouble_since >= PATIENCE:
+        if self._connected_since is None:
+            if now - self._outage_since >= PATIENCE:
                 self._fire("link", self._feed, "warning", f"Feed {self._feed} is disconnected: {self._detail}", now)
             return
-        if ("link", self._feed) not in self._open:
-            if now - self._well_since >= SETTLING:
-                self._trouble_since = None
-        elif now - self._well_since >= max(self._settling, 0 if self._has_ticked else QUIET_SETTLING):
+        if ("link", self._feed) not in self._cycles:
+            if now - self._connected_since >= SETTLING:
+                self._outage_since = None
+        elif now - self._connected_since >= max(self._settling, 0 if self._has_ticked else QUIET_SETTLING):
             self._resolve("link", self._feed, f"Feed {self._feed} is working again", now)
-            self._trouble_since, self._settled_at = None, now
+            self._outage_since, self._settled_at = None, now
 
     def _fire(self, topic: str, symbol: str, severity: Severity, message: str, now: float) -> None:
-        if earlier := self._open.get((topic, symbol)):
-            if (earlier.severity, severity) != ("warning", "critical"):
+        if cycle := self._cycles.get((topic, symbol)):
+            if (cycle.state.severity, severity) != ("warning", "critical"):
                 return
-        elif topic == "link":
-            self._settling = min(2 * self._settling, _HOUR) if now - self._settled_at < _HOUR else SETTLING
-        self._open[topic, symbol] = alert = Alert(
-            schema=ALERT_SCHEMA,
-            id=earlier.id if earlier else f"{topic}-{self._tag}-{_digest(f'{symbol} {now}')}",
-            kind="feed",
-            status="escalated" if earlier else "firing",
-            severity=severity,
-            symbol=symbol,
-            time=wall_time(now),
-            volatility=None,
-            previous_volatility=None,
-            detectors=(),
-            message=message,
-        )
-        self._publish(alert)
+        else:
+            cycle = self._cycles[topic, symbol] = self._new_cycle(topic, symbol)
+            if topic == "link":
+                self._settling = min(2 * self._settling, _HOUR) if now - self._settled_at < _HOUR else SETTLING
+        self._publish(cycle.announce(int(now) * SECOND, message, severity))
 
     def _resolve(self, topic: str, symbol: str, message: str, now: float) -> None:
-        if alert := self._open.pop((topic, symbol), None):
-            self._publish(resolution(alert, message, now))
+        if cycle := self._cycles.pop((topic, symbol), None):
+            self._publish(*cycle.end(int(now) * SECOND, message))
 
+    def _new_cycle(self, topic: str, symbol: str, state: AlertState | None = None) -> AlertLifeCycle:
+        return AlertLifeCycle(symbol, "feed", state, topic=f"{topic} {self._feed}")
 
-def resolution(alert: Alert, message: str, now: float) -> Alert:
-    """The notice that ends `alert` for a reason of the daemon's own."""
-    return msgspec.structs.replace(
-        alert,
-        status="resolved",
-        time=wall_time(now),
-        volatility=None,
-        previous_volatility=None,
-        detectors=(),
-        message=message,
-    )
-
-
-def wall_time(now: float) -> str:
-    return f"{datetime.fromtimestamp(now, UTC):%Y-%m-%dT%H:%M:%SZ}"
-
-
-def _digest(text: str) -> str:
-    return hashlib.blake2b(text.encode(), digest_size=4).hexdigest()
+    def _is_about(self, topic: str, alert: Alert) -> bool:
+        """Whether an open alert from before a restart is this feed's, on `topic`. Its id shows that."""
+        if alert.status == "escalated":  # its time is no longer the one in its id, but only a link's alert escalates
+            return (topic, alert.symbol) == ("link", self._feed)
+        first_release = f"{topic}-{hashlib.blake2b(self._feed.encode(), digest_size=4).hexdigest()}-"
+        return alert.id.startswith(
+            (first_release, alert_id(alert.symbol, f"{topic} {self._feed}", iso_time(alert.time)))
+        )

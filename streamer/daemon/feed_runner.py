@@ -1,33 +1,29 @@
-"""Keeps one feed running, and is its `Inlet`."""
+"""One feed inside the daemon."""
 
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from time import monotonic, time_ns
 
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import stop
 from streamer.common.times import SECOND
 from streamer.daemon.feed_alerts import FeedAlerts
-from streamer.daemon.intake import Intake
-from streamer.daemon.wiring import Source
+from streamer.daemon.input_queue import InputQueue
+from streamer.daemon.setup import ConfiguredFeed
 from streamer.feeds.base import Health
 from streamer.market.observations import Batch, Tick
-from streamer.monitor.records import Alert
 from streamer.net.backoff import Backoff
 
 log = logging.getLogger(__name__)
 
 
 class FeedRunner:
+    """Runs a feed and restarts it if it raises. As its `FeedReceiver`, it counts and queues what the feed sends."""
+
     def __init__(
-        self,
-        source: Source,
-        intake: Intake,
-        last_seen: Mapping[str, int],
-        publish: Callable[[Alert], None],
-        open_alerts: Iterable[Alert],
+        self, source: ConfiguredFeed, queue: InputQueue, last_seen: Mapping[str, int], alerts: FeedAlerts
     ) -> None:
         self.source, self.name = source, source.name
         self.state: Health = "connecting"
@@ -36,9 +32,8 @@ class FeedRunner:
         self.discard_counts: Counter[str] = Counter()  # of messages, by reason
         self.last_arrival: float | None = None  # seconds since 1970
         self.lag: float | None = None  # seconds from the latest tick's own time to its arrival
-        self._intake, self._last_seen = intake, last_seen
+        self._queue, self._last_seen, self._alerts = queue, last_seen, alerts
         self._started = time_ns()
-        self._alerts = FeedAlerts(self.name, publish, open_alerts, _now())
         self._task = asyncio.create_task(self._run())
 
     @property
@@ -54,7 +49,7 @@ class FeedRunner:
     def ticks(self, ticks: Sequence[Tick], *, dated: bool = False) -> None:
         if ticks:
             self.arrived(len(ticks), ticks[-1].time)
-            self._intake.add_ticks(self.name, ticks, dated)
+            self._queue.add_ticks(self.name, ticks, dated)
 
     def arrived(self, count: int, last_time: int) -> None:
         self.tick_count += count
@@ -64,10 +59,10 @@ class FeedRunner:
 
     def history(self, batch: Batch) -> None:
         self.tick_count += len(batch)
-        self._intake.add_history(batch)
+        self._queue.add_history(batch)
 
     async def caught_up(self) -> None:
-        await self._intake.caught_up()
+        await self._queue.caught_up()
 
     def discarded(self, reason: str) -> None:
         self.discard_counts[reason] += 1
@@ -92,13 +87,13 @@ class FeedRunner:
         return self._last_seen.get(symbol)
 
     async def _run(self) -> None:
-        backoff, trouble = Backoff(shortest=5.0, longest=300.0), FaultLog(f"Feed {self.name}")
+        backoff, faults = Backoff(shortest=5.0, longest=300.0), FaultLog(f"Feed {self.name}")
         while True:
             started = monotonic()
             try:
                 return await self.source.feed.run(self)
             except Exception as error:
-                trouble.report("It failed unexpectedly, and will be started again.", error)
+                faults.report("It failed unexpectedly, and will be started again.", error)
                 self.health("disconnected", "It failed unexpectedly.")
             await asyncio.sleep(backoff.delay(monotonic() - started))
 

@@ -10,7 +10,7 @@ import numpy as np
 from streamer.common.times import AFTER_ALL, BEFORE_ALL
 from streamer.config.assembly import tape_options
 from streamer.config.file import HistoryTape
-from streamer.daemon.wiring import Wiring
+from streamer.daemon.setup import DaemonSetup
 from streamer.market.observations import Batch
 
 if TYPE_CHECKING:
@@ -19,32 +19,32 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def open_history(wiring: Wiring) -> list[tuple[str, "Tapes"]]:
+def open_history(setup: DaemonSetup) -> list[tuple[str, "Tapes"]]:
     """Raises InputError for a tape that cannot be read."""
     opened = []
-    for entry in wiring.config.history:
+    for entry in setup.config.history:
         from streamer.files.tapes.reading import Tapes  # pyarrow is 60 MB that a daemon without history can spare
 
         tape = HistoryTape(path=entry) if isinstance(entry, str) else entry
         symbols = (tape.symbol,) if tape.symbol else ()
-        options = tape_options(wiring.config, symbols=symbols)
+        options = tape_options(setup.config, symbols=symbols)
         opened.append((tape.path, Tapes([Path(tape.path)], options)))
     return opened
 
 
-def read_history(wiring: Wiring, known_until: Mapping[str, int]) -> Iterator[Batch]:
+def read_history(setup: DaemonSetup, known_until: Mapping[str, int]) -> Iterator[Batch]:
     """What the tapes hold of the feeds' symbols, past what is known of each."""
-    for path, tapes in open_history(wiring):
+    for path, tapes in open_history(setup):
         symbols: set[str] = set()
         for event in tapes:
             if not isinstance(event, Batch):
                 continue
             symbols.update(event.symbols)
-            starts = [known_until.get(name, BEFORE_ALL) if wiring.wants(name) else AFTER_ALL for name in event.symbols]
+            starts = [known_until.get(name, BEFORE_ALL) if setup.wants(name) else AFTER_ALL for name in event.symbols]
             if (new := event.time > np.array(starts, np.int64)[event.symbol]).any():
                 yield event.select(new, history=True)
         for skipped in tapes.skipped:
             log.warning("%s", skipped)
-        if not any(map(wiring.wants, symbols)):
+        if not any(map(setup.wants, symbols)):
             held = ", ".join(sorted(symbols)[:5])
             log.warning("The history %s is not used: it holds %s, which no feed lists. Give it a symbol.", path, held)

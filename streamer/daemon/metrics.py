@@ -3,13 +3,13 @@
 import asyncio
 import itertools
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, get_args
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeAlias, get_args
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
 
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.engine import Snapshot
+from streamer.daemon.monitor_runner import Snapshot
 from streamer.daemon.symbol_metrics import group_metrics, symbol_metrics
 from streamer.feeds.base import Health
 
@@ -17,31 +17,35 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 _REST_SECONDS = 0.002
 
+Gauge: TypeAlias = tuple[str, str, float]  # name, meaning and value; a counter, if the name ends in _total
+
 
 class Metrics:
-    def __init__(self, daemon: Daemon) -> None:
-        self._daemon = daemon
+    """Renders a daemon's metrics. `others` gives those that a node of a cluster adds."""
+
+    def __init__(self, daemon: Daemon, others: Callable[[], Iterable[Gauge]] = tuple) -> None:
+        self._daemon, self._others = daemon, others
         self._snapshot = Snapshot()
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(namespace="volmon", registry=self._registry)
 
     async def render(self) -> bytes:
-        self._snapshot = await self._daemon.engine.snapshot()
-        own = generate_latest(self._registry)
-        symbols = symbol_metrics(list(self._snapshot.symbols.values()), dict(self._daemon.alert_counts))
+        self._snapshot = await self._daemon.runner.snapshot()
+        own, statuses = generate_latest(self._registry), list(self._snapshot.symbols.values())
+        symbols = symbol_metrics(statuses, self._daemon.setup.columns, dict(self._daemon.outbox.counts))
         groups = group_metrics(self._snapshot.groups) if self._snapshot.groups else ()
-        return await asyncio.to_thread(_join_politely, itertools.chain([own], symbols, groups))
+        return await asyncio.to_thread(_join_with_pauses, itertools.chain([own], symbols, groups))
 
     def collect(self) -> Iterator[Metric]:
         yield from self._of_feeds()
         yield from self._of_monitor()
         yield from self._of_sinks()
         yield from self._of_storage()
-        yield from (_family(name, meaning, {(): value}) for name, meaning, value in self._daemon.figures())
+        yield from (_family(name, meaning, {(): value}) for name, meaning, value in self._others())
 
     def _of_feeds(self) -> Iterator[Metric]:
-        feeds, intake = self._daemon.feeds, self._daemon.intake
+        feeds, queue = self._daemon.feeds, self._daemon.queue
         states = {(name, state): int(f.state == state) for name, f in feeds.items() for state in get_args(Health)}
         yield _family("feed_state", "1 for the state that the feed is in.", states, "feed", "state")
         for name, meaning, field in (
@@ -54,46 +58,47 @@ class Metrics:
             yield _family(name, meaning, {(feed.name,): getattr(feed, field) for feed in feeds.values()}, "feed")
         discards = {(name, reason): count for name, f in feeds.items() for reason, count in f.discard_counts.items()}
         yield _family("feed_discarded_total", "Messages that the feed could not use.", discards, "feed", "reason")
-        merged = {(name,): intake.merged[name] for name in feeds}
+        merged = {(name,): queue.merged[name] for name in feeds}
         yield _family("queue_merged_ticks_total", "Ticks merged into their bars under overload.", merged, "feed")
-        dropped = {(name,): intake.dropped[name] for name in feeds}
+        dropped = {(name,): queue.dropped[name] for name in feeds}
         yield _family("queue_dropped_ticks_total", "Ticks dropped because the queue was full.", dropped, "feed")
-        yield _family("queue_depth", "Ticks waiting for the monitor.", {(): intake.depth})
+        yield _family("queue_depth", "Ticks waiting for the monitor.", {(): queue.depth})
 
     def _of_monitor(self) -> Iterator[Metric]:
         snapshot = self._snapshot
-        yield _family("symbols", "Symbols being monitored.", {(): len(snapshot.symbols)})
+        yield _family(
+            "symbols", "Symbols being monitored.", {(): len({status.symbol for status in snapshot.symbols.values()})}
+        )
         yield _family("ticks_total", "Ticks that reached the monitor.", {(): snapshot.observations})
         unused = {(reason,): count for reason, count in snapshot.dropped.items()}
         yield _family("ticks_dropped_total", "Those of them that it could not use.", unused, "reason")
-        for steps in self._daemon.engine.core.step_seconds.collect():
+        for steps in self._daemon.live.step_seconds.collect():
             steps.samples = [sample for sample in steps.samples if not sample.name.endswith("_created")]
             yield steps
         yield _family("reload_failed", "1 if the last reload was refused.", {(): int(self._daemon.reload_failed)})
 
     def _of_sinks(self) -> Iterator[Metric]:
-        couriers = self._daemon.outbox.couriers
+        runners = self._daemon.outbox.runners
         for name, meaning, values in (
-            ("outbox_depth", "Alerts waiting for the sink.", [len(c.waiting) for c in couriers.values()]),
-            ("sink_delivered_total", "Alerts that the sink took.", [c.sent for c in couriers.values()]),
-            ("sink_dropped_total", "Alerts given up.", [c.dropped for c in couriers.values()]),
-            ("sink_errors_total", "Attempts that failed.", [c.trouble.count for c in couriers.values()]),
+            ("outbox_depth", "Alerts waiting for the sink.", [len(c.waiting) for c in runners.values()]),
+            ("sink_delivered_total", "Alerts that the sink took.", [c.sent for c in runners.values()]),
+            ("sink_dropped_total", "Alerts given up.", [c.dropped for c in runners.values()]),
+            ("sink_errors_total", "Attempts that failed.", [c.faults.count for c in runners.values()]),
         ):
-            yield _family(name, meaning, {(sink,): value for sink, value in zip(couriers, values, strict=True)}, "sink")
+            yield _family(name, meaning, {(sink,): value for sink, value in zip(runners, values, strict=True)}, "sink")
 
     def _of_storage(self) -> Iterator[Metric]:
-        store, engine = self._daemon.store, self._daemon.engine
-        if store.durable:
-            age = time.time() - engine.saved_at
+        if (store := self._daemon.store).durable:
+            age = time.time() - self._daemon.runner.saved_at
             yield _family("checkpoint_age_seconds", "The most that a crash now would lose.", {(): age})
-            yield _family("state_errors_total", "Failed writes to the state folder.", {(): store.trouble.count})
+            yield _family("state_errors_total", "Failed writes to the state folder.", {(): store.faults.count})
             yield _family("state_set_aside_total", "Files and checkpoints set aside.", {(): store.set_aside_count})
-        if tape := engine.core.tape:
-            yield _family("recording_lost_ticks_total", "Ticks that could not be recorded.", {(): tape.lost_ticks})
+        if recorder := self._daemon.live.recorder:
+            yield _family("recording_lost_ticks_total", "Ticks that could not be recorded.", {(): recorder.lost_ticks})
 
 
-def _join_politely(families: Iterable[bytes]) -> bytes:
-    """A thread that never rests holds up each of an alert's system calls for Python's whole switch interval."""
+def _join_with_pauses(families: Iterable[bytes]) -> bytes:
+    """Without pauses, this thread would delay each of an alert's system calls by Python's switch interval."""
     parts = []
     for family in families:
         parts.append(family)

@@ -20,7 +20,7 @@ class StreamClock:
         self._reached = 0
 
     def observe(self, newest: Mapping[str, int], arrived: int) -> None:
-        """Note the time of each symbol's newest tick in a parcel."""
+        """Note the time of each symbol's newest tick among some that arrived together."""
         for symbol, time in newest.items():
             if abs(lag := arrived - time) > _PRESENT:
                 self._live.pop(symbol, None)
@@ -31,7 +31,7 @@ class StreamClock:
                 self._lag, self._lag_is_new = lag, True
 
     def is_replaying(self, symbol: str, now: int) -> bool:
-        """Whether the symbol's ticks are coming in with old timestamps, of which the wall clock is no judge."""
+        """Whether the symbol's ticks are arriving with old timestamps, so that the wall clock says nothing of it."""
         return now - self._replayed.get(symbol, 0) < _PRESENT
 
     def advance(self, now: int, step: int) -> Clock | None:

@@ -9,23 +9,10 @@ from operator import attrgetter
 import msgspec
 
 from streamer.common.times import SECOND
+from streamer.monitor.columns import Column
 from streamer.monitor.groups.records import GroupRow
-from streamer.monitor.records import Row, SymbolStatus
+from streamer.monitor.records import SymbolStatus
 
-_OF_ROW: dict[str, tuple[str, Callable[[Row], float]]] = {
-    "annualised_volatility": ("Volatility now; 0.2 is 20% a year.", attrgetter("volatility")),
-    "annualised_volatility_low": ("Lower edge of the volatility's 90% band.", attrgetter("volatility_low")),
-    "annualised_volatility_high": ("Upper edge of the volatility's 90% band.", attrgetter("volatility_high")),
-    "next_variance": ("Forecast variance of the next bar's return, not annualised.", attrgetter("next_variance")),
-    "value_at_risk": ("Loss that the next bar passes 1% of the time, in log return.", attrgetter("value_at_risk")),
-    "expected_shortfall": ("Mean loss when the value at risk is passed.", attrgetter("expected_shortfall")),
-    "price": ("The latest bar's close.", attrgetter("price")),
-    "turbulence": ("Probability of the most turbulent regime.", attrgetter("turbulence")),
-    "alert_pressure": ("How unusual the latest bar was; an alert fires at 1.", attrgetter("pressure")),
-    "effective_particles": ("Effective number of particles at the latest bar.", attrgetter("sample_size")),
-    "log_score": ("Log density of the latest return, as forecast a bar earlier.", attrgetter("log_score")),
-    "last_bar_timestamp_seconds": ("Time of the latest bar.", lambda row: row.time / SECOND),
-}
 _OF_STATUS: dict[str, tuple[str, Callable[[SymbolStatus], float]]] = {
     "bars_total": ("Bars that had a return.", attrgetter("bars")),
     "alert_firing": ("1 while a volatility alert is open.", lambda status: int(status.state == "alert")),
@@ -48,15 +35,19 @@ _OF_GROUP: dict[str, tuple[str, Callable[[GroupRow], float]]] = {
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 
-def symbol_metrics(statuses: Sequence[SymbolStatus], alerts: Mapping[tuple[str, str, str], int]) -> Iterator[bytes]:
-    labels = [_label(status.symbol) for status in statuses]
+def symbol_metrics(
+    statuses: Sequence[SymbolStatus], columns: Sequence[Column], alerts: Mapping[tuple[str, str | None, str, str], int]
+) -> Iterator[bytes]:
+    labels = [_series_label(status.symbol, status.bar) for status in statuses]
     for name, (meaning, of_status) in _OF_STATUS.items():
         yield _family(name, meaning, labels, list(map(of_status, statuses)))
 
     rows = [status.row for status in statuses if status.row]
     row_labels = [label for label, status in zip(labels, statuses, strict=True) if status.row]
-    for name, (meaning, of_row) in _OF_ROW.items():
-        yield _family(name, meaning, row_labels, list(map(of_row, rows)))
+    for column in columns:
+        if column.metric:
+            yield _family(column.metric, column.meaning, row_labels, list(map(column.read, rows)))
+    yield _family("last_bar_timestamp_seconds", "Time of the latest bar.", row_labels, [r.time / SECOND for r in rows])
 
     readings = [(label, reading) for label, s in zip(labels, statuses, strict=True) for reading in s.readings]
     detectors = [f'{label},detector="{reading.name}"' for label, reading in readings]
@@ -64,8 +55,8 @@ def symbol_metrics(statuses: Sequence[SymbolStatus], alerts: Mapping[tuple[str, 
     yield _family("detector_threshold", "The score at which it fires.", detectors, [r.threshold for _, r in readings])
 
     # A counter that first shows at 1 has no increase, so a rule would miss each symbol's first alert.
-    counts = {(status.symbol, "volatility", "firing"): 0 for status in statuses} | dict(alerts)
-    kinds = [f'{_label(symbol)},kind="{kind}",status="{status}"' for symbol, kind, status in counts]
+    counts = {(status.symbol, status.bar, "volatility", "firing"): 0 for status in statuses} | dict(alerts)
+    kinds = [f'{_series_label(symbol, bar)},kind="{kind}",status="{status}"' for symbol, bar, kind, status in counts]
     yield _family("alerts_total", "Notices sent to the sinks.", kinds, list(counts.values()))
 
 
@@ -92,6 +83,10 @@ def group_metrics(rows: Sequence[GroupRow]) -> Iterator[bytes]:
 
 def _by_factor(label: str, values: Sequence[float]) -> dict[str, float]:
     return {f'{label},factor="{number}"': value for number, value in enumerate(values, 1)}
+
+
+def _series_label(symbol: str, bar: str | None) -> str:
+    return f"{_label(symbol)},{_label(bar, 'bar')}" if bar else _label(symbol)
 
 
 def _label(symbol: str, key: str = "symbol") -> str:

@@ -9,7 +9,7 @@ from streamer.market.observations import Batch, Tick
 Health: TypeAlias = Literal["connecting", "connected", "silent", "disconnected", "failed"]
 
 
-class Inlet(Protocol):
+class FeedReceiver(Protocol):
     """One feed's way into the daemon. No plain method blocks, and all are called on the event loop."""
 
     def ticks(self, ticks: Sequence[Tick], *, dated: bool = False) -> None: ...
@@ -39,5 +39,5 @@ class Inlet(Protocol):
 class Feed(Protocol):
     name: str  # for logs and metrics; it holds no secret
 
-    async def run(self, inlet: Inlet) -> None:
+    async def run(self, receiver: FeedReceiver) -> None:
         """Deliver until cancelled, reconnecting as needed. Return only when the feed has failed or has ended."""

@@ -12,8 +12,8 @@ import aiohttp
 
 from streamer.common.times import SECOND
 from streamer.feeds.config import CandleVenueConfig
-from streamer.feeds.dialect import Venue
-from streamer.feeds.reader import LARGEST_MESSAGE, UNREADABLE
+from streamer.feeds.parser import LARGEST_MESSAGE, UNREADABLE
+from streamer.feeds.protocol import Venue
 from streamer.feeds.sequence import TradeSequence
 from streamer.market.observations import Batch, Tick
 from streamer.net.endpoints import is_loopback, split_url
@@ -92,13 +92,13 @@ class Exchange(Venue):
                 raise ConnectionError(f"it answered HTTP {response.status}")
             body = await _read_capped(response)
         try:
-            ticks = _as_ticks(symbol, self.read_candles(body), length, self.inlet.last_seen(symbol) or 0, asked_at)
+            ticks = _as_ticks(symbol, self.read_candles(body), length, self.receiver.last_seen(symbol) or 0, asked_at)
         except UNREADABLE:
             answer = self.quote(body.decode(errors="replace"))
             log.warning("No warm start for %s, so check its spelling: %s answered %s.", symbol, self.name, answer)
             return
         if ticks:
-            self.inlet.history(Batch.of(ticks, history=True))
+            self.receiver.history(Batch.of(ticks, history=True))
             log.info("Warming %s up on %d candles from %s.", symbol, len(ticks), self.name)
 
 

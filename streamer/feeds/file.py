@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from streamer.common.errors import InputError
 from streamer.common.times import AFTER_ALL, BEFORE_ALL, DAY
-from streamer.feeds.base import Health, Inlet
+from streamer.feeds.base import FeedReceiver, Health
 from streamer.feeds.config import FileConfig
 from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.reading import Tapes
@@ -47,29 +47,29 @@ class FileFeed:
         self._absent: set[str] = set()
         self._skipped = 0
 
-    async def run(self, inlet: Inlet) -> None:
-        inlet.health("connecting")
+    async def run(self, receiver: FeedReceiver) -> None:
+        receiver.health("connecting")
         read = before = None
         while True:
             try:
                 version = await asyncio.to_thread(self._version)
                 if version != read and version == before and not await asyncio.to_thread(self._half_written):
-                    await self._read(inlet, version)
+                    await self._read(receiver, version)
                     read = version
-                    self._report(inlet, "connected")
+                    self._report(receiver, "connected")
                 before = version
             except InputError as error:
                 read = before  # the same bytes would fail in the same way
-                self._report(inlet, "disconnected", str(error))
+                self._report(receiver, "disconnected", str(error))
             except OSError as error:
                 read = None
-                self._report(inlet, "disconnected", f"Cannot read {self._path}: {error.strerror or error}.")
+                self._report(receiver, "disconnected", f"Cannot read {self._path}: {error.strerror or error}.")
             await asyncio.sleep(self._poll)
 
-    def _report(self, inlet: Inlet, health: Health, detail: str = "") -> None:
+    def _report(self, receiver: FeedReceiver, health: Health, detail: str = "") -> None:
         if (health, detail) != self._health:
             self._health = (health, detail)
-            inlet.health(health, detail)
+            receiver.health(health, detail)
 
     def _version(self) -> tuple[int, ...]:
         status = self._path.stat()
@@ -85,7 +85,7 @@ class FileFeed:
             file.seek(-min(2, status.st_size), os.SEEK_END)
             return not file.read().rstrip(b"\0").endswith((b"\n", b"\r"))  # UTF-16 pads with zeros
 
-    async def _read(self, inlet: Inlet, version: tuple[int, ...]) -> None:
+    async def _read(self, receiver: FeedReceiver, version: tuple[int, ...]) -> None:
         tapes = await asyncio.to_thread(Tapes, [self._path], self._options)
         events = self._events(tapes)
         cuts: dict[str, tuple[int, int]] = {}
@@ -93,15 +93,15 @@ class FileFeed:
             if await asyncio.to_thread(self._version) != version:
                 return  # the writer is back, and the next read takes up from what was delivered
             if isinstance(event, Batch) and len(event):
-                cuts.update({symbol: self._cuts(symbol, inlet) for symbol in event.symbols if symbol not in cuts})
-                await self._deliver(event, np.array([cuts[symbol] for symbol in event.symbols]), inlet)
-                await inlet.caught_up()  # a file can wait, so none of it need be dropped
+                cuts.update({symbol: self._cuts(symbol, receiver) for symbol in event.symbols if symbol not in cuts})
+                await self._deliver(event, np.array([cuts[symbol] for symbol in event.symbols]), receiver)
+                await receiver.caught_up()  # a file can wait, so none of it need be dropped
         self._horizon = max(self._seen.values(), default=BEFORE_ALL)
         self._newcomers.clear()
-        self._count_skipped(tapes, inlet)
+        self._count_skipped(tapes, receiver)
         for symbol in set(self._options.symbols) - cuts.keys() - self._absent:
             self._absent.add(symbol)
-            inlet.refused(symbol, f"{self._path} has no prices for {symbol}.")
+            receiver.refused(symbol, f"{self._path} has no prices for {symbol}.")
 
     def _events(self, tapes: Tapes) -> Iterator[Event]:
         """The reader ends with an error if a wanted symbol is absent, but here the others go on."""
@@ -114,31 +114,31 @@ class FileFeed:
             if not (found and found < set(self._options.symbols) and tapes.progress == 1):
                 raise
 
-    def _count_skipped(self, tapes: Tapes, inlet: Inlet) -> None:
+    def _count_skipped(self, tapes: Tapes, receiver: FeedReceiver) -> None:
         skipped = sum(rows.count for rows in tapes.skipped)
         if skipped > self._skipped:
             for rows in tapes.skipped:
                 log.warning("%s", rows)
             for _ in range(skipped - self._skipped):
-                inlet.discarded("malformed")
+                receiver.discarded("malformed")
         self._skipped = skipped
 
-    def _cuts(self, symbol: str, inlet: Inlet) -> tuple[int, int]:
+    def _cuts(self, symbol: str, receiver: FeedReceiver) -> tuple[int, int]:
         """The time up to which a symbol's rows are old, and the time up to which they are history."""
         seen = self._seen.get(symbol)
-        if seen is None and (seen := inlet.last_seen(symbol)) is None:
+        if seen is None and (seen := receiver.last_seen(symbol)) is None:
             seen = BEFORE_ALL
             self._newcomers.add(symbol)
         self._seen[symbol] = seen
         return seen, self._horizon if symbol in self._newcomers else seen
 
-    async def _deliver(self, batch: Batch, cuts: NDArray[np.int64], inlet: Inlet) -> None:
+    async def _deliver(self, batch: Batch, cuts: NDArray[np.int64], receiver: FeedReceiver) -> None:
         old_until, history_until = cuts[batch.symbol].T
         new, live = batch.time > old_until, batch.time > history_until
         if (new & ~live).any():
-            inlet.history(batch.select(new & ~live, history=True))
+            receiver.history(batch.select(new & ~live, history=True))
         if live.any():
-            inlet.ticks(await asyncio.to_thread(list, _ticks(batch.select(live))), dated=batch.dated)
+            receiver.ticks(await asyncio.to_thread(list, _ticks(batch.select(live))), dated=batch.dated)
         past = batch.time < time.time_ns() + 2 * DAY  # or a mistyped year would make all rows to come look old
         for symbol, at in batch.select(past).newest_times().items():
             self._seen[symbol] = max(at, self._seen[symbol])

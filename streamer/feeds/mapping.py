@@ -11,7 +11,7 @@ import msgspec
 from streamer.common.errors import InputError
 from streamer.common.times import any_time, time_zone
 from streamer.feeds.config import MqttConfig, WebsocketConfig
-from streamer.feeds.reader import UNREADABLE, FieldError, Reader
+from streamer.feeds.parser import UNREADABLE, FieldError, MessageParser
 from streamer.files.tapes.options import TapeOptions
 from streamer.market.observations import NO_ID, Tick, trade_id
 
@@ -20,7 +20,7 @@ LONGEST_SYMBOL = 128
 Getter: TypeAlias = Callable[[Any, Any], Any]  # (record, message) to a value, or None
 
 
-class MappedReader(Reader):
+class MappedParser(MessageParser):
     def __init__(self, name: str, config: MqttConfig | WebsocketConfig, zones: TapeOptions) -> None:
         super().__init__(name)
         self.topic = ""  # of the message being read, where there are topics
@@ -41,7 +41,7 @@ class MappedReader(Reader):
         whole = msgspec.json.decode(message.removeprefix(BOM_UTF8))
         records = self._records(whole, whole) if self._records else whole
         if records is None and self._records:
-            self.inlet.discarded("unmatched")
+            self.receiver.discarded("unmatched")
             return
         for record in records if self._is_many(records) else (records,):
             try:
@@ -58,15 +58,15 @@ class MappedReader(Reader):
 
     def _read_record(self, record: object, whole: object) -> None:
         if self._where and any(get(record, whole) != value for get, value in self._where):
-            self.inlet.discarded("unmatched")
+            self.receiver.discarded("unmatched")
             return
         symbol = self._read_symbol(record, whole)
         if self._symbols and symbol not in self._symbols:
-            self.inlet.discarded("other_symbol")
+            self.receiver.discarded("other_symbol")
             return
         price = self._read_price(record, whole)
         if not math.isfinite(price):
-            self.inlet.discarded("not_finite")
+            self.receiver.discarded("not_finite")
             return
         try:
             zone = self._own_zones.get(symbol, self._zone)

@@ -4,7 +4,7 @@ import re
 
 from streamer.common.errors import InputError
 from streamer.feeds.config import MqttConfig
-from streamer.feeds.mapping import MappedReader
+from streamer.feeds.mapping import MappedParser
 from streamer.feeds.reconnecting import LostError, ReconnectingFeed, RefusedError
 from streamer.files.tapes.options import TapeOptions
 from streamer.net.backoff import Backoff
@@ -18,14 +18,14 @@ class MqttFeed(ReconnectingFeed):
         if not _TOPIC_FILTER.fullmatch(config.topic):
             raise InputError(f"{config.topic!r} is not an MQTT topic: + must fill a level, and # the last level.")
         self._broker, self._topic = Broker(config), config.topic
-        self._mapped = MappedReader(f"{self._broker.name}/{config.topic}", config, zones)
+        self._mapped = MappedParser(f"{self._broker.name}/{config.topic}", config, zones)
         super().__init__(self._mapped, Backoff(shortest=0.25, longest=15.0))
 
-    async def _hold_connection(self) -> None:
+    async def hold_connection(self) -> None:
         try:
             async with self._broker.connect(receiver=self._receive) as connection:
                 await connection.subscribe([self._topic])
-                self._connected()
+                self.mark_connected()
                 await connection.lost()
         except BrokerRefusedError as error:
             raise RefusedError(str(error)) from None

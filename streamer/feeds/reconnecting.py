@@ -4,8 +4,8 @@ import asyncio
 import time
 from abc import ABC, abstractmethod
 
-from streamer.feeds.base import Health, Inlet
-from streamer.feeds.reader import Reader
+from streamer.feeds.base import FeedReceiver, Health
+from streamer.feeds.parser import MessageParser
 from streamer.net.backoff import Backoff
 
 
@@ -28,45 +28,45 @@ class RefusedError(LostError):
 
 
 class ReconnectingFeed(ABC):
-    def __init__(self, reader: Reader, backoff: Backoff) -> None:
-        self.name = reader.name
+    def __init__(self, parser: MessageParser, backoff: Backoff) -> None:
+        self.name = parser.name
         self.backoff = backoff
-        self._reader = reader
+        self._parser = parser
         self._has_worked = False
         self._working_since: float | None = None
 
     @abstractmethod
-    async def _hold_connection(self) -> None:
-        """Connect, call `_connected` once it works, and read until that raises LostError."""
+    async def hold_connection(self) -> None:
+        """Connect, call `mark_connected` once it works, and read until that raises LostError."""
 
-    async def run(self, inlet: Inlet) -> None:
-        self._reader.inlet = inlet
-        inlet.health("connecting")
-        await self._prepare()
+    async def run(self, receiver: FeedReceiver) -> None:
+        self._parser.receiver = receiver
+        receiver.health("connecting")
+        await self.prepare()
         while True:
             loss = await self._next_loss()
             # Settings that worked before are not wrong, so a later refusal may be the server's passing fault.
             if isinstance(loss, RefusedError) and not self._has_worked:
-                inlet.health("failed", str(loss))
+                receiver.health("failed", str(loss))
                 return
-            inlet.health(loss.health, str(loss))
+            receiver.health(loss.health, str(loss))
             lasted = 0.0 if self._working_since is None else time.monotonic() - self._working_since
             await asyncio.sleep(max(loss.wait, self.backoff.delay(lasted)))
 
-    async def _prepare(self) -> None:  # noqa: B027
+    async def prepare(self) -> None:  # noqa: B027
         """Do whatever comes once, before the first connection."""
 
     async def _next_loss(self) -> LostError:
         self._working_since = None
         try:
-            await self._hold_connection()
+            await self.hold_connection()
         except LostError as loss:
             return loss
         finally:
-            self._reader.flush()
+            self._parser.flush()
         return LostError(f"{self.name} closed the connection.")
 
-    def _connected(self) -> None:
+    def mark_connected(self) -> None:
         self._has_worked = True
         self._working_since = time.monotonic()
-        self._reader.inlet.health("connected")
+        self._parser.receiver.health("connected")

@@ -7,7 +7,7 @@ from typing import Annotated, TypeAlias
 
 import msgspec
 
-from streamer.feeds.reader import Reader
+from streamer.feeds.parser import MessageParser
 from streamer.market.observations import NO_ID, Tick
 
 TradeNumber: TypeAlias = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
@@ -31,10 +31,10 @@ class _Gap:
 
 
 class TradeSequence:
-    """Passes each trade to the reader once and in order, across connections."""
+    """Passes each trade to the parser once and in order, across connections."""
 
-    def __init__(self, reader: Reader) -> None:
-        self._reader = reader
+    def __init__(self, parser: MessageParser) -> None:
+        self._parser = parser
         self._latest: dict[str, Tick] = {}
         self._gaps: dict[str, _Gap] = {}
         self._excused: dict[str, int] = {}  # by symbol: every id up to this one has come, usable or not
@@ -48,10 +48,10 @@ class TradeSequence:
                 self._excused.pop(tick.symbol, None)
             else:
                 gap = self._gaps.get(tick.symbol)
-                self._reader.inlet.discarded("out_of_order" if gap and gap.fill(tick.id) else "duplicate")
+                self._parser.receiver.discarded("out_of_order" if gap and gap.fill(tick.id) else "duplicate")
                 return
         self._latest[tick.symbol] = tick
-        self._reader.emit(tick)
+        self._parser.emit(tick)
 
     def add_replayed(self, ticks: Sequence[Tick]) -> None:
         """Old trades sent on subscribing. After a reconnection they fill the gap; at first they only mark the place."""
@@ -59,7 +59,7 @@ class TradeSequence:
         for tick in sorted(ticks, key=lambda tick: tick.id):
             if tick.symbol in fresh:
                 self._latest[tick.symbol] = tick
-                self._reader.inlet.discarded("replayed")
+                self._parser.receiver.discarded("replayed")
             else:
                 self.add(tick)
 
@@ -72,7 +72,7 @@ class TradeSequence:
         gaps, self._gaps = self._gaps, {}
         for symbol, gap in gaps.items():
             if missed := sum(map(len, gap.holes)) - len(gap.turned_up):
-                self._reader.inlet.gap(symbol, gap.time, missed)
+                self._parser.receiver.gap(symbol, gap.time, missed)
 
     def _next_id(self, latest: Tick) -> int:
         return max(latest.id, self._excused.get(latest.symbol, NO_ID)) + 1

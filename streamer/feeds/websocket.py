@@ -10,8 +10,8 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.frames import CloseCode
 
-from streamer.feeds.dialect import Dialect
-from streamer.feeds.reader import LARGEST_MESSAGE
+from streamer.feeds.parser import LARGEST_MESSAGE
+from streamer.feeds.protocol import WebsocketProtocol
 from streamer.feeds.reconnecting import LostError, ReconnectingFeed, RefusedError, SilentError
 from streamer.net.backoff import Backoff
 from streamer.net.endpoints import is_loopback, split_url
@@ -27,17 +27,17 @@ _wire_log.setLevel(logging.INFO)
 
 
 class WebsocketFeed(ReconnectingFeed):
-    def __init__(self, dialect: Dialect) -> None:
-        super().__init__(dialect, Backoff(shortest=dialect.shortest_wait))
-        self._dialect = dialect
-        self._url = split_url(dialect.url, ("wss", "ws"))
-        self._address = public_url(dialect.url)
+    def __init__(self, protocol: WebsocketProtocol) -> None:
+        super().__init__(protocol, Backoff(shortest=protocol.shortest_wait))
+        self._protocol = protocol
+        self._url = split_url(protocol.url, ("wss", "ws"))
+        self._address = public_url(protocol.url)
         self._heard = False
 
-    async def _prepare(self) -> None:
-        await self._dialect.warm_up()
+    async def prepare(self) -> None:
+        await self._protocol.warm_up()
 
-    async def _hold_connection(self) -> None:
+    async def hold_connection(self) -> None:
         try:
             async with await self._connect() as socket:
                 await self._converse(socket)
@@ -47,16 +47,16 @@ class WebsocketFeed(ReconnectingFeed):
             raise RefusedError(f"The certificate of {self._address} is not trusted: {error.verify_message}.") from None
         except (OSError, EOFError, ValueError, WebSocketException) as error:
             if isinstance(error, ConnectionClosed) and error.sent and error.sent.code == CloseCode.MESSAGE_TOO_BIG:
-                self._dialect.inlet.discarded("oversized")
-            reason = self._dialect.quote(str(error) or type(error).__name__)
+                self._protocol.receiver.discarded("oversized")
+            reason = self._protocol.quote(str(error) or type(error).__name__)
             raise LostError(f"No connection to {self._address}: {reason}.") from None
         finally:
-            self._dialect.end()
+            self._protocol.end()
 
     def _connect(self) -> connect:
         return connect(
             self._url.geturl(),
-            additional_headers=self._dialect.headers,
+            additional_headers=self._protocol.headers,
             max_size=_LARGEST_FRAME,
             close_timeout=1,
             proxy=None if is_loopback(self._url) else True,
@@ -64,7 +64,7 @@ class WebsocketFeed(ReconnectingFeed):
         )
 
     async def _converse(self, socket: ClientConnection) -> None:
-        self._dialect.begin()
+        self._protocol.begin()
         tasks = [asyncio.create_task(job) for job in (self._listen(socket), self._speak(socket), self._watch())]
         try:
             await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION)
@@ -75,11 +75,11 @@ class WebsocketFeed(ReconnectingFeed):
         raise next(ending for ending in endings if isinstance(ending, Exception))
 
     async def _listen(self, socket: ClientConnection) -> NoReturn:
-        receive, read = socket.recv, self._dialect.read
-        while not self._dialect.working:
+        receive, read = socket.recv, self._protocol.read
+        while not self._protocol.working:
             read(await receive(decode=False))
             self._heard = True
-        self._connected()
+        self.mark_connected()
         while True:
             read(await receive(decode=False))
             self._heard = True
@@ -87,14 +87,14 @@ class WebsocketFeed(ReconnectingFeed):
     async def _speak(self, socket: ClientConnection) -> None:
         try:
             while True:
-                await socket.send(await self._dialect.outgoing.get())
-                await asyncio.sleep(self._dialect.send_interval)
+                await socket.send(await self._protocol.outgoing.get())
+                await asyncio.sleep(self._protocol.send_interval)
         except ConnectionClosed:
             pass  # the listener ends the conversation, once it has read what came before the close
 
     async def _watch(self) -> None:
         """Silence is counted in checks rather than by the clock, so a stall of this process does not pass for it."""
-        dialect, allowed = self._dialect, self._dialect.silent_after
+        protocol, allowed = self._protocol, self._protocol.silent_after
         if allowed is None:
             return
         quiet = 0
@@ -103,7 +103,7 @@ class WebsocketFeed(ReconnectingFeed):
             quiet = 0 if self._heard else quiet + 1
             self._heard = False
             if quiet == _CHECKS // 2:
-                dialect.probe()
+                protocol.probe()
         raise SilentError(f"{self.name} showed no sign of life for {allowed:g} s.")
 
     def _turned_away(self, error: InvalidStatus) -> LostError:

@@ -1,9 +1,10 @@
-"""The daemon's input as a rotating tape, exactly as the monitor saw it.
+"""The daemon's input as a rotating tape, exactly as the monitor got it.
 
 A file is the line `volmon recording 1`, then frames. A frame is a 32-bit little-endian length and that many bytes of
 zlib, which hold a state (see `codec`) with a list of events.
 """
 
+import dataclasses
 import itertools
 import logging
 import re
@@ -14,16 +15,20 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
+from msgspec import convert
+from msgspec.structs import asdict, astuple
 
 from filters.types import State
 from streamer.common.errors import InputError
 from streamer.market.observations import NO_ID, Batch, Clock, Event
 from streamer.schema.codec import decode_state, encode_state
+from streamer.schema.daemon import StoredBatch, StoredClock
+from streamer.schema.formats import RECORDING
 
 SUFFIX = ".volmon"
 
 _MARK = b"volmon recording "
-_FIRST_LINE = _MARK + b"1\n"
+_FIRST_LINE = _MARK + b"%d\n" % RECORDING.version
 _LENGTH = struct.Struct("<I")
 _OWN_NAME = re.compile(r"(\d{6,})-\d{8}T\d{6}Z" + re.escape(SUFFIX))
 _BLANKS = {"time": 0, "price": np.nan, "id": NO_ID, "open": np.nan, "high": np.nan, "low": np.nan}
@@ -41,7 +46,7 @@ class Recorder:
 
     def write(self, events: Sequence[Event]) -> None:
         """Append one frame. After an OSError the files hold none of it, and later frames can still be read."""
-        packed = zlib.compress(encode_state({"events": [event_state(event) for event in joined(events)]}), 1)
+        packed = zlib.compress(encode_state({"events": [stored_event(event) for event in joined(events)]}), 1)
         if self._path is None or self._size >= self._file_bytes or not self._path.exists():
             self._path, self._size = self._next_path(), 0
         starting = self._size == 0
@@ -78,16 +83,17 @@ def read_recording(paths: Iterable[Path]) -> Iterator[Event]:
             raise InputError(f"Cannot read {file}: {error.strerror}.") from None
 
 
-def event_state(event: Event) -> State:
-    """An event as plain data."""
+def stored_event(event: Event) -> StoredBatch | StoredClock:
     if isinstance(event, Clock):
-        return {"clock": event.time, "symbols": list(event.symbols)}
-    columns = {name: getattr(event, name) for name in ("symbol", *_BLANKS, "dated", "history")}
-    return {"symbols": list(event.symbols), **columns}
+        return StoredClock(event.time, list(event.symbols))
+    return StoredBatch(list(event.symbols), *(getattr(event, name) for name in StoredBatch.__struct_fields__[1:]))
 
 
 def event_from(state: State) -> Event:
-    return Clock(state["clock"], state["symbols"]) if "clock" in state else Batch(**state)
+    """The event that was stored as `state`."""
+    if "clock" in state:
+        return Clock(*astuple(convert(state, StoredClock)))
+    return Batch(**asdict(convert(state, StoredBatch)))
 
 
 def joined(events: Iterable[Event]) -> Iterator[Event]:
@@ -107,28 +113,30 @@ def _join(batches: list[Batch]) -> Batch:
         np.array([positions.setdefault(name, len(positions)) for name in batch.symbols], np.int64)[batch.symbol]
         for batch in batches
     ]
-    state: State = event_state(batches[0]) | {"symbols": list(positions), "symbol": np.concatenate(symbol)}
+    state: State = {"symbols": list(positions), "symbol": np.concatenate(symbol)}
     for name, blank in _BLANKS.items():
         parts = [(getattr(batch, name), len(batch)) for batch in batches]
         if any(part is not None for part, _ in parts):
             state[name] = np.concatenate([np.full(size, blank) if part is None else part for part, size in parts])
-    return Batch(**state)
+    return dataclasses.replace(batches[0], **state)
 
 
 def _read_file(path: Path) -> Iterator[Event]:
     size = path.stat().st_size
     with path.open("rb") as file:
         first_line = file.readline(64)
-        if not _FIRST_LINE.startswith(first_line):
-            kind = "a recording from a newer volmon" if first_line.startswith(_MARK) else "not a volmon recording"
-            raise InputError(f"{path} is {kind}.")
+        if not (re.fullmatch(_MARK + rb"\d+\n", first_line) or _FIRST_LINE.startswith(first_line)):
+            raise InputError(f"{path} is not a volmon recording.")
+        if (version := int(first_line[len(_MARK) :] or 1)) > RECORDING.version:
+            raise InputError(f"{path} is a recording from a newer volmon.")
         while (start := file.tell()) < size:
             head = file.read(_LENGTH.size)
             if len(head) < _LENGTH.size or (length := _LENGTH.unpack(head)[0]) > size - file.tell():
                 log.warning("%s stops short, as after a crash: its last %d bytes are left out.", path, size - start)
                 return
             try:
-                events = [event_from(state) for state in decode_state(zlib.decompress(file.read(length)))["events"]]
+                frame = RECORDING.upgrade(decode_state(zlib.decompress(file.read(length))), version)
+                events = list(map(event_from, frame["events"]))
             except (zlib.error, ValueError, KeyError, TypeError):
                 raise InputError(f"{path} is damaged at byte {start}.") from None
             yield from events

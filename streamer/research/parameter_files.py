@@ -18,8 +18,8 @@ from streamer.monitor.groups.settings import ModelFile
 from streamer.research.models import create_model
 from streamer.research.series import collect_series
 from streamer.research.tape_input import TapeInput
+from streamer.schema.formats import CONFIGURATION
 
-VERSION = 1
 HEADING = "# Written by volmon fit. The parameters hold for bars of the length that they were fitted on."
 _KEYS = {"version", "model", "bar", "fitted_bar", "parameters", "symbols"}
 
@@ -46,7 +46,7 @@ def fit_symbols(
 def parameter_file(fits: Mapping[str, Fit], lengths: Mapping[str, int | None], bar: str | None, shared: bool) -> str:
     """TOML for one model's fits by symbol. A `shared` fit applies to any symbol, and others to their own only."""
     model = next(iter(fits.values())).model
-    lines = [HEADING, f"version = {VERSION}", f"model = {_toml(model)}"]
+    lines = [HEADING, f"version = {CONFIGURATION.version}", f"model = {_toml(model)}"]
     if bar is not None:
         lines.append(f"bar = {_toml(bar)}")
     for symbol, fit in fits.items():

@@ -5,13 +5,14 @@ import contextlib
 import hmac
 import ipaddress
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
+from typing import Protocol
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.metrics import CONTENT_TYPE, Metrics
+from streamer.daemon.metrics import CONTENT_TYPE, Gauge, Metrics
 from streamer.net.listening import listen, url_of
 from streamer.web.routes import add_page
 from streamer.web.watchlist import Watchlist
@@ -21,17 +22,28 @@ _OPEN_PATHS = ("/healthz", "/readyz")  # probes carry no token, and these two te
 log = logging.getLogger(__name__)
 
 
-def create_app(daemon: Daemon, watchlist: Watchlist) -> web.Application:
-    metrics = Metrics(daemon)
+class ClusterNode(Protocol):
+    """A daemon's owner in a cluster. It runs the daemon, answers the probes for it, and adds metrics."""
+
+    daemon: Daemon
+
+    async def run(self) -> None: ...
+    def why_not_ready(self) -> str | None: ...
+    def why_unhealthy(self) -> str | None: ...
+    def gauges(self) -> Iterable[Gauge]: ...
+
+
+def create_app(daemon: Daemon, watchlist: Watchlist, node: ClusterNode | None) -> web.Application:
+    metrics = Metrics(daemon, node.gauges if node else tuple)
 
     async def scrape(request: web.Request) -> web.Response:
         return web.Response(body=await metrics.render(), headers={"Content-Type": CONTENT_TYPE})
 
     async def healthz(request: web.Request) -> web.Response:
-        return _verdict(daemon.why_unhealthy())
+        return _verdict((node or daemon).why_unhealthy())
 
     async def readyz(request: web.Request) -> web.Response:
-        return _verdict(daemon.why_not_ready())
+        return _verdict((node or daemon).why_not_ready())
 
     app = web.Application(middlewares=[_token_guard(daemon)])
     app.add_routes([web.get("/metrics", scrape), web.get("/healthz", healthz), web.get("/readyz", readyz)])
@@ -40,15 +52,15 @@ def create_app(daemon: Daemon, watchlist: Watchlist) -> web.Application:
 
 
 @contextlib.asynccontextmanager
-async def serving(daemon: Daemon, watchlist: Watchlist) -> AsyncIterator[str]:
+async def serving(daemon: Daemon, watchlist: Watchlist, node: ClusterNode | None = None) -> AsyncIterator[str]:
     """Serve for as long as the block lasts. It is given the server's URL."""
-    with listen(daemon.wiring.config.http.listen) as listener:
-        runner = web.AppRunner(create_app(daemon, watchlist), access_log=None, shutdown_timeout=1.0)
+    with listen(daemon.setup.config.http.listen) as listener:
+        runner = web.AppRunner(create_app(daemon, watchlist, node), access_log=None, shutdown_timeout=1.0)
         await runner.setup()
         try:
             await web.SockSite(runner, listener).start()
             log.info("Listening on %s", url_of(listener))
-            if not daemon.wiring.token and not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
+            if not daemon.setup.token and not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
                 log.warning("Anyone who can reach this machine can read the monitor: set http.token to prevent that.")
             yield url_of(listener)
         finally:
@@ -62,7 +74,7 @@ def _verdict(fault: str | None) -> web.Response:
 def _token_guard(daemon: Daemon) -> Middleware:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        token = daemon.wiring.token
+        token = daemon.setup.token
         if token and request.path not in _OPEN_PATHS and not hmac.compare_digest(_offered(request), token.encode()):
             raise web.HTTPUnauthorized(headers={"WWW-Authenticate": 'Basic realm="volmon", charset="UTF-8"'})
         return await handler(request)

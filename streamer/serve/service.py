@@ -10,63 +10,58 @@ import sys
 from collections.abc import Callable
 
 from streamer.common.errors import InputError
-from streamer.common.tasks import SerialThread, stop
+from streamer.common.tasks import SerialThread, in_background
 from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.history import open_history
-from streamer.daemon.wiring import Wiring
-from streamer.serve.http import serving
+from streamer.daemon.setup import DaemonSetup
+from streamer.serve.http import ClusterNode, serving
 from streamer.serve.logs import logging_to_stderr
 from streamer.web.terminal import LiveTable
 from streamer.web.watchlist import Watchlist
 
-_SWITCH_SECONDS = 0.001  # Python's own 5 ms is how long the monitor's thread could keep an alert from the loop
-_YOUNG_OBJECTS = 100_000  # at Python's own 700, one step's passing objects bring on collections of all symbols' too
+_SWITCH_SECONDS = 0.001  # with Python's own 5 ms, the monitor's thread could delay an alert by that long
+_YOUNG_OBJECTS = 100_000  # with Python's own 700, one step's temporary objects would trigger full collections
 _COLLECT_SECONDS, _ROUNDS_TO_FULL_COLLECTION = 5.0, 720
 
 log = logging.getLogger(__name__)
 
 
-def checked_wiring(config: Config) -> Wiring:
-    wiring = Wiring(config)
-    open_history(wiring)
-    return wiring
+def checked_setup(config: Config) -> DaemonSetup:
+    setup = DaemonSetup(config)
+    open_history(setup)
+    return setup
 
 
 def serve(
-    wiring: Wiring,
+    setup: DaemonSetup,
     reread: Callable[[], Config] | None = None,
     *,
     outlast_feeds: bool = False,
-    daemon_of: Callable[[Wiring], Daemon] = Daemon,
+    node_of: Callable[[DaemonSetup], ClusterNode] | None = None,
 ) -> None:
     """Run until a signal says to stop, or the feeds end. SIGHUP takes the configuration that `reread` gives."""
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # what is loaded by now stays for good, and need not lengthen every full collection
-    as_json = wiring.config.log_format == "json"
+    as_json = setup.config.log_format == "json"
     table = LiveTable() if LiveTable.fits() and not as_json else None
+
+    async def main() -> None:
+        node = node_of(setup) if node_of else None
+        with node.daemon if node else Daemon(setup) as daemon:
+            hangup = asyncio.Event()
+            _on_signals(daemon.stop, "SIGTERM", "SIGINT")
+            _on_signals(hangup.set if reread else daemon.stop, "SIGHUP")
+            async with Watchlist(daemon).following() as watchlist, serving(daemon, watchlist, node) as url:
+                jobs = [_collect_garbage()]
+                jobs += [_reload_on(hangup, daemon, reread)] if reread else []
+                jobs += [] if outlast_feeds else [_stop_with_feeds(daemon)]
+                jobs += [table.follow(watchlist, url)] if table else []
+                async with in_background(*jobs):
+                    await (node or daemon).run()
+
     with table or contextlib.nullcontext(), logging_to_stderr(as_json):
-        asyncio.run(_serve(lambda: daemon_of(wiring), reread, outlast_feeds, table))
-
-
-async def _serve(
-    make: Callable[[], Daemon], reread: Callable[[], Config] | None, outlast_feeds: bool, table: LiveTable | None
-) -> None:
-    with make() as daemon:
-        hangup = asyncio.Event()
-        _on_signals(daemon.stop, "SIGTERM", "SIGINT")
-        _on_signals(hangup.set if reread else daemon.stop, "SIGHUP")
-        tasks = [asyncio.create_task(_reload_on(hangup, daemon, reread))] if reread else []
-        tasks.append(asyncio.create_task(_collect_garbage()))
-        if not outlast_feeds:
-            tasks.append(asyncio.create_task(_stop_with_feeds(daemon)))
-        try:
-            async with Watchlist(daemon).following() as watchlist, serving(daemon, watchlist) as url:
-                if table:
-                    tasks.append(asyncio.create_task(table.follow(watchlist, url)))
-                await daemon.run()
-        finally:
-            await stop(*tasks)
+        asyncio.run(main())
 
 
 def _on_signals(act: Callable[[], None], *names: str) -> None:
@@ -94,21 +89,21 @@ async def _stop_with_feeds(daemon: Daemon) -> None:
 
 
 async def _reload_on(hangup: asyncio.Event, daemon: Daemon, reread: Callable[[], Config]) -> None:
-    fixed = _fixed_keys(daemon.wiring.config)
-    with SerialThread("reload") as worker:
+    fixed = _fixed_keys(daemon.setup.config)
+    with SerialThread("reload") as thread:
         while await hangup.wait():
             hangup.clear()
             try:
-                wiring = await worker.run(lambda: checked_wiring(reread()))
+                setup = await thread.run(lambda: checked_setup(reread()))
             except Exception as error:
                 unexpected = None if isinstance(error, InputError) else error
                 log.error("The old configuration stays, since the new one is bad: %s", error, exc_info=unexpected)
                 daemon.reload_failed = True
                 continue
-            for key, value in _fixed_keys(wiring.config).items():
+            for key, value in _fixed_keys(setup.config).items():
                 if value != fixed[key]:
                     log.warning("The new value of %s takes effect only at the next start.", key)
-            await daemon.reload(wiring)
+            await daemon.reload(setup)
             daemon.reload_failed = False
             log.info("The configuration is reloaded.")
 

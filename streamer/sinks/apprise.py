@@ -11,6 +11,8 @@ from streamer.sinks.config import AppriseConfig
 
 
 class AppriseSink:
+    """Sends each notice as one message."""
+
     def __init__(self, config: AppriseConfig) -> None:
         try:
             import apprise
@@ -24,16 +26,16 @@ class AppriseSink:
         self.name = f"apprise {url.partition('://')[0]} {fingerprint(config.url)}"
 
     async def run(self, mailbox: Mailbox) -> None:
-        with SerialThread(self.name) as worker:
+        with SerialThread(self.name) as thread:
             while True:
                 [alert] = await mailbox.peek()
-                if not await worker.run(self._notify, alert):
+                if not await thread.run(self._notify, alert):
                     raise SinkError("The service is out of reach, or did not take the alert.")
                 mailbox.delivered()
 
     def _notify(self, alert: Alert) -> bool:
         ended = alert.status in ("resolved", "withdrawn")
         tone = "success" if ended else "failure" if alert.severity == "critical" else "warning"
-        title = f"{alert.symbol}: {alert.kind} alert {alert.status}"
+        title = f"{alert.series}: {alert.kind} alert {alert.status}"
         body = f"{alert.message} ({alert.time})"
         return bool(self._service.notify(title=title, body=body, notify_type=tone, body_format="text"))

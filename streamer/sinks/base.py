@@ -1,9 +1,10 @@
-"""The seam between the daemon and a place that alerts go to."""
+"""The interface between the daemon and a place that alerts go to."""
 
 import hashlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol
 
+from streamer.monitor.columns import Column
 from streamer.monitor.records import Alert, Row
 
 
@@ -25,10 +26,16 @@ class Mailbox(Protocol):
     def open_alerts(self) -> Collection[Alert]:
         """The latest notice of each alert that has fired and not yet ended."""
 
-    def latest_rows(self) -> Mapping[str, Row]: ...
+    def latest_rows(self) -> Mapping[str, Row]:
+        """By series."""
+
+    def columns(self) -> Sequence[Column]:
+        """The numbers that a row has."""
 
 
 class Sink(Protocol):
+    """A place that alerts go to. It is made from its table of the configuration, and connects only in `run`."""
+
     name: str  # for logs, metrics and the outbox; it starts with the sink's type and a space, and holds no secret
 
     async def run(self, mailbox: Mailbox) -> None:

@@ -1,4 +1,4 @@
-"""The `[[sinks]]` tables of the configuration, and the sinks they make. Light to import."""
+"""The `[[sinks]]` tables of the configuration, and the sinks they make. It imports no client library."""
 
 import pkgutil
 from typing import TypeAlias
@@ -9,27 +9,38 @@ from streamer.net.endpoints import BrokerConfig, ConfigTable, Name
 from streamer.sinks.base import Sink
 
 
-class TerminalConfig(ConfigTable, frozen=True, kw_only=True, tag="terminal"): ...
+class TerminalConfig(ConfigTable, frozen=True, kw_only=True, tag="terminal"):
+    """The keys of a sink of the type `terminal`."""
 
 
 class FileSinkConfig(ConfigTable, frozen=True, kw_only=True, tag="file"):
+    """The keys of a sink of the type `file`."""
+
     path: Name
 
 
 class MqttSinkConfig(BrokerConfig, frozen=True, kw_only=True, tag="mqtt"):
+    """The keys of a sink of the type `mqtt`."""
+
     prefix: Name = "volmon"
 
 
 class WebhookConfig(ConfigTable, frozen=True, kw_only=True, tag="webhook"):
+    """The keys of a sink of the type `webhook`."""
+
     url: str
     headers: dict[str, str] = msgspec.field(default_factory=dict)
 
 
 class AlertmanagerConfig(WebhookConfig, frozen=True, kw_only=True, tag="alertmanager"):
+    """The keys of a sink of the type `alertmanager`."""
+
     labels: dict[str, str] = msgspec.field(default_factory=dict)
 
 
 class AppriseConfig(ConfigTable, frozen=True, kw_only=True, tag="apprise"):
+    """The keys of a sink of the type `apprise`."""
+
     url: str
 
 

@@ -13,6 +13,8 @@ from streamer.sinks.config import FileSinkConfig
 
 
 class FileSink:
+    """Appends alerts to a file, and syncs it before they count as delivered."""
+
     def __init__(self, config: FileSinkConfig) -> None:
         self._path = Path(config.path).absolute()
         self.name = f"file {self._path}"
@@ -21,12 +23,12 @@ class FileSink:
 
     async def run(self, mailbox: Mailbox) -> None:
         encoder = msgspec.json.Encoder()
-        with SerialThread(self.name) as worker:
+        with SerialThread(self.name) as thread:
             try:
-                await worker.run(self._append, b"")  # so that a bad path shows before the first alert does
+                await thread.run(self._append, b"")  # so that a bad path shows before the first alert does
                 while True:
                     alerts = await mailbox.peek(1000)
-                    await worker.run(self._append, encoder.encode_lines(alerts))
+                    await thread.run(self._append, encoder.encode_lines(alerts))
                     mailbox.delivered(len(alerts))
             except OSError as error:
                 raise SinkError(f"Cannot write {self._path}: {error.strerror}.") from None

@@ -4,15 +4,17 @@ import asyncio
 import contextlib
 import itertools
 import re
+from collections.abc import Sequence
 from urllib.parse import quote
 
 import msgspec
 
 from streamer.common.errors import InputError
 from streamer.common.times import format_time
-from streamer.files.outputs import COLUMNS
+from streamer.monitor.columns import Column
 from streamer.monitor.records import Row
 from streamer.net.mqtt import Broker, BrokerError, Connection
+from streamer.schema.formats import MQTT_STATE
 from streamer.sinks.base import Mailbox, SinkError
 from streamer.sinks.config import MqttSinkConfig
 
@@ -21,7 +23,6 @@ _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low 
 _UNSAFE = re.compile(f"[/+#%\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}]")
 _MOST_IN_FLIGHT, _STATES_AT_ONCE = 6, 4  # aiomqtt complains of more than ten in all
 _STATES_A_SECOND = 500
-_STATE_SCHEMA = 1
 
 
 def topic_level(symbol: str) -> str:
@@ -33,6 +34,8 @@ def topic_level(symbol: str) -> str:
 
 
 class MqttSink:
+    """Publishes under `PREFIX/alerts/`, `PREFIX/state/` and `PREFIX/status`."""
+
     def __init__(self, config: MqttSinkConfig) -> None:
         self._broker, self._prefix = Broker(config), config.prefix.rstrip("/")
         if _UNSAFE.search(re.sub("[/%]", "", self._prefix)):
@@ -76,7 +79,7 @@ class MqttSink:
             mailbox.delivered(len(alerts))
 
     async def _send_states(self, connection: Connection, mailbox: Mailbox) -> None:
-        """Only a symbol's newest state is sent, a few at a time, at a pace that leaves the way clear for alerts."""
+        """Only a symbol's newest state is sent, a few at a time, slowly enough not to delay alerts."""
         sent: dict[str, Row | None] = {}
         while True:
             rows = mailbox.latest_rows()
@@ -85,23 +88,24 @@ class MqttSink:
                 symbol for symbol in [*rows, *gone] if symbol in gone or rows.get(symbol) is not sent.get(symbol)
             )
             while states := {symbol: rows.get(symbol) for symbol in itertools.islice(changed, _STATES_AT_ONCE)}:
-                await self._retain(connection, states)
+                await self._retain(connection, states, mailbox.columns())
                 sent |= states
                 await asyncio.sleep(len(states) / _STATES_A_SECOND)
             sent = {symbol: row for symbol, row in sent.items() if row}
             await asyncio.sleep(0.25)
 
-    async def _retain(self, connection: Connection, states: dict[str, Row | None]) -> None:
+    async def _retain(self, connection: Connection, states: dict[str, Row | None], columns: Sequence[Column]) -> None:
         self._retained.update(states)
         async with asyncio.TaskGroup() as sendings:
             for symbol, row in states.items():
                 topic = f"{self._prefix}/state/{topic_level(symbol)}"
-                sendings.create_task(connection.publish(topic, _state(row), retain=True, qos=0))
+                sendings.create_task(connection.publish(topic, _state(row, columns), retain=True, qos=0))
         self._retained -= {symbol for symbol, row in states.items() if row is None}
 
 
-def _state(row: Row | None) -> bytes:
+def _state(row: Row | None, columns: Sequence[Column]) -> bytes:
     if row is None:
         return b""  # which clears a retained message
-    values = msgspec.structs.asdict(row) | {"time": format_time(row.time, row.dated), "return": row.log_return}
-    return msgspec.json.encode({"schema": _STATE_SCHEMA} | {key: values[key] for key in (*COLUMNS, "firing")})
+    start = {"schema": MQTT_STATE.version, "time": format_time(row.time, row.dated), "symbol": row.symbol}
+    numbers = {column.name: column.read(row) for column in columns if column.csv}
+    return msgspec.json.encode(start | numbers | {"firing": row.firing} | ({"bar": row.bar} if row.bar else {}))

@@ -10,14 +10,16 @@ from streamer.sinks.config import TerminalConfig
 
 
 class TerminalSink:
+    """Prints one line for each notice."""
+
     def __init__(self, config: TerminalConfig) -> None:
         self.name = "terminal stdout"
 
     async def run(self, mailbox: Mailbox) -> None:
-        with SerialThread(self.name) as worker:  # a full pipe or a paused terminal blocks
+        with SerialThread(self.name) as thread:  # a full pipe or a paused terminal blocks
             while True:
                 alerts = await mailbox.peek(100)
-                await worker.run(_print, "".join(f"{alert_line(alert)}\n" for alert in alerts))
+                await thread.run(_print, "".join(f"{alert_line(alert)}\n" for alert in alerts))
                 mailbox.delivered(len(alerts))
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import re
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 import aiohttp
@@ -21,11 +22,13 @@ class RejectedError(SinkError):
     """The server will never take this body."""
 
 
-class WebhookSink:
+class HttpEndpoint:
+    """A checked URL and headers to post JSON to, for any sink that speaks HTTP. Its errors hold no secret."""
+
     def __init__(self, config: WebhookConfig) -> None:
         url = split_url(config.url, ("http", "https"))
         self._private, self._host = (config.url, *config.headers.values()), public_url(config.url)
-        self._url, self._use_proxy = url.geturl(), not is_loopback(url)
+        self.url, self._use_proxy = url.geturl(), not is_loopback(url)
         self._headers = {"Content-Type": "application/json"}
         for name, written in config.headers.items():
             self._headers[name] = expand(written).strip()
@@ -33,24 +36,20 @@ class WebhookSink:
                 raise InputError(f"The header {name!r} for {self._host} holds a character that HTTP does not allow.")
         self.name = f"{config.__struct_config__.tag} {self._host} {fingerprint(config.url)}"
 
-    async def run(self, mailbox: Mailbox) -> None:
+    async def deliver(self, mailbox: Mailbox, send_next: Callable[[aiohttp.ClientSession], Awaitable[None]]) -> None:
+        """Call `send_next` until cancelled, giving up each alert that the server rejects."""
         async with aiohttp.ClientSession(timeout=_TIMEOUT, trust_env=self._use_proxy) as session:
             while True:
                 try:
-                    await self._deliver_next(session, mailbox)
+                    await send_next(session)
                 except RejectedError as error:
                     mailbox.rejected(str(error))
 
-    async def _deliver_next(self, session: aiohttp.ClientSession, mailbox: Mailbox) -> None:
-        [alert] = await mailbox.peek()
-        await self._post(session, alert)
-        mailbox.delivered()
-
-    async def _post(self, session: aiohttp.ClientSession, body: Any) -> None:
+    async def post(self, session: aiohttp.ClientSession, body: Any) -> None:
         data = msgspec.json.encode(body)
         try:
             # A redirect would turn the POST into a GET, whose success would pass for a delivery.
-            async with session.post(self._url, data=data, headers=self._headers, allow_redirects=False) as response:
+            async with session.post(self.url, data=data, headers=self._headers, allow_redirects=False) as response:
                 status = response.status
         except TimeoutError:
             raise SinkError(f"{self._host} did not answer in time.") from None
@@ -60,3 +59,18 @@ class WebhookSink:
             raise SinkError(f"Cannot post to {self._host}: {reason}.") from None
         if not 200 <= status < 300:
             raise (RejectedError if status in _NEVER_ACCEPTED else SinkError)(f"{self._host} answered HTTP {status}.")
+
+
+class WebhookSink:
+    """Posts each alert as JSON, in order."""
+
+    def __init__(self, config: WebhookConfig) -> None:
+        self._endpoint = HttpEndpoint(config)
+        self.name = self._endpoint.name
+
+    async def run(self, mailbox: Mailbox) -> None:
+        async def send_next(session: aiohttp.ClientSession) -> None:
+            await self._endpoint.post(session, *await mailbox.peek())
+            mailbox.delivered()
+
+        await self._endpoint.deliver(mailbox, send_next)

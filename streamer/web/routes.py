@@ -7,7 +7,8 @@ from pathlib import Path
 import msgspec
 from aiohttp import web
 
-from streamer.web.detail import Study
+from streamer.common.tasks import for_at_most
+from streamer.web.symbol_view import SymbolView
 from streamer.web.watchlist import Watchlist
 
 _STATIC = Path(__file__).parent / "static"
@@ -64,26 +65,26 @@ class _Api:
     async def symbol(self, request: web.Request) -> web.Response:
         if not (name := request.query.get("name")):
             raise _refusal(web.HTTPBadRequest, "Name a symbol, as in /api/symbol?name=BTC-USD.")
-        if (detail := await Study(self._watchlist, name).detail()) is None:
+        if (detail := await SymbolView(self._watchlist, name).detail()) is None:
             raise _refusal(web.HTTPNotFound, f"{name} is not monitored.")
         return _json(detail)
 
     async def stream(self, request: web.Request) -> web.StreamResponse:
         """Each message is made when the last has been taken, so a slow reader gets fewer and nothing queues up."""
         watchlist, search, limit = self._watchlist, request.query.get("search", ""), _limit(request)
-        study = Study(watchlist, name) if (name := request.query.get("name")) else None
+        view = SymbolView(watchlist, name) if (name := request.query.get("name")) else None
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
         with contextlib.suppress(ConnectionError):
             await response.prepare(request)
             while not self._ending.is_set():
                 message: dict[str, object] = {"overview": await watchlist.overview(search, limit)}
-                if study:
+                if view:
                     with contextlib.suppress(TimeoutError):
-                        message["symbol"] = await asyncio.wait_for(study.detail(), _PATIENCE)
+                        message["symbol"] = await asyncio.wait_for(view.detail(), _PATIENCE)
                 message["alerts"] = watchlist.alerts(_STREAMED_ALERTS)
                 await response.write(b"data: %b\n\n" % _encode(message))
-                with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(self._ending.wait(), watchlist.pause)
+                async with for_at_most(watchlist.pause):
+                    await self._ending.wait()
         return response
 
     async def end_streams(self, app: web.Application) -> None:

@@ -1,7 +1,6 @@
 """The watchlist as a live table at the foot of a terminal. Alerts and log lines scroll by above it."""
 
 import asyncio
-import math
 import sys
 from typing import Self
 
@@ -10,8 +9,8 @@ from rich.live import Live
 from rich.table import Column, Table
 from rich.text import Text
 
-from streamer.common.wording import printable
-from streamer.web.watchlist import CHANGE_BARS, Entry, GroupEntry, Overview, Watchlist
+from streamer.common.wording import formatted, printable
+from streamer.web.watchlist import CHANGE_BARS, GroupEntry, Overview, SymbolEntry, Watchlist
 
 _REFRESH_SECONDS = 0.25
 _MOST_ROWS, _OTHER_LINES = 15, 12
@@ -22,7 +21,7 @@ _QUIET_STATES = ("closed", "warming up", "ended", "connecting")
 
 
 class LiveTable:
-    """A context manager. Drawing is left to rich's own thread, so a paused terminal holds up nothing."""
+    """Shows the table while its `with` block lasts. Rich's own thread draws it, so a paused terminal blocks nothing."""
 
     def __init__(self) -> None:
         self._console = Console(file=sys.stdout, highlight=False)
@@ -81,21 +80,22 @@ def draw(overview: Overview, url: str, sparklines: bool) -> RenderableType:
     return Group("", table, "", *lines) if overview.symbols else Group("", *lines)
 
 
-def _cells(entry: Entry) -> list[Text | str]:
+def _cells(entry: SymbolEntry) -> list[Text | str]:
     return [
         Text(printable(entry.symbol), "bold"),
         _state(entry.state),
-        _number(entry.price, ",.7g"),
-        _number(entry.volatility, ",.1%"),
-        _number(entry.change, "+,.0%"),
+        formatted(entry.price, ",.7g"),
+        formatted(entry.volatility, ",.1%"),
+        formatted(entry.change, "+,.0%"),
         Text(f"{entry.unusual:.2f}", "red" if entry.unusual >= 1 else ""),
     ]
 
 
 def _group_line(group: GroupEntry) -> Text:
     figures = (
-        f"  market {_number(group.market_volatility, '.1%')}  correlation {_number(group.average_correlation, '.2f')}"
-        f"  portfolio {_number(group.portfolio_volatility, '.1%')}"
+        f"  market {formatted(group.market_volatility, '.1%')}"
+        f"  correlation {formatted(group.average_correlation, '.2f')}"
+        f"  portfolio {formatted(group.portfolio_volatility, '.1%')}"
     )
     return Text.assemble("group ", (printable(group.name), "bold"), " ", _state(group.state), figures)
 
@@ -117,10 +117,6 @@ def _footer(overview: Overview, url: str) -> list[Text]:
 
 def _state(state: str) -> Text:
     return Text(state, "dim" if state in _QUIET_STATES else _STYLES.get(state, "yellow"))
-
-
-def _number(value: float, form: str) -> str:
-    return format(value, form) if math.isfinite(value) else "-"
 
 
 def _sparkline(values: list[float]) -> str:

@@ -14,30 +14,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.common.faults import FaultLog
-from streamer.common.tasks import SerialThread, stop
+from streamer.common.tasks import SerialThread, in_background
 from streamer.common.times import format_time
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.engine import Snapshot
 from streamer.daemon.feed_runner import FeedRunner
+from streamer.daemon.monitor_runner import Snapshot
 from streamer.monitor.groups.records import GroupRow
 from streamer.monitor.records import Alert, Output, Row, SymbolStatus
-from streamer.web.memory import Memory, write
+from streamer.web.history import PageHistory, write
 
-Standing: TypeAlias = Literal["alert", "calm", "stale", "closed", "warming up"]  # in the order of the ranking
+SymbolState: TypeAlias = Literal["alert", "calm", "stale", "closed", "warming up"]  # in the order of the ranking
 
 SPARKLINE_BARS, CHANGE_BARS = 60, 20
-_FADE = 0.8  # what is left of a bar's pressure one bar later; without it the ranking would never hold still
+_FADE = 0.8  # what is left of a bar's pressure one bar later; without it the ranking would change at every bar
 _MOST_UNUSUAL = 10.0  # or one huge move would lead the ranking for months
-_RANKS = {standing: rank for rank, standing in enumerate(get_args(Standing))}
+_RANKS = {state_of: rank for rank, state_of in enumerate(get_args(SymbolState))}
 _SHARE = 0.04  # of the event loop's time may go to one reader's overviews
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.3, 3.0  # seconds
 _SNAPSHOT_LIFE = 0.001  # seconds for each symbol, so that asking about them takes the monitor a few percent of its time
 _SAVE_SECONDS = 300.0
 
 
-class Entry(msgspec.Struct, gc=False):
-    symbol: str
-    state: Standing
+class SymbolEntry(msgspec.Struct, gc=False):
+    """One series in the overview."""
+
+    symbol: str  # with its bar, as in BTC-USD@1m, if it has several
+    state: SymbolState
     time: str | None
     price: float
     volatility: float
@@ -47,8 +49,10 @@ class Entry(msgspec.Struct, gc=False):
 
 
 class GroupEntry(msgspec.Struct):
+    """One group in the overview."""
+
     name: str
-    state: Standing
+    state: SymbolState
     time: str
     members: int
     market_volatility: float
@@ -60,6 +64,8 @@ class GroupEntry(msgspec.Struct):
 
 
 class FeedEntry(msgspec.Struct):
+    """One feed in the overview."""
+
     name: str
     state: str
     detail: str
@@ -69,39 +75,44 @@ class FeedEntry(msgspec.Struct):
 
 
 class Overview(msgspec.Struct):
-    counts: dict[Standing, int]
+    """The answer of /api/overview."""
+
+    counts: dict[SymbolState, int]
     matches: int
-    symbols: list[Entry]
+    symbols: list[SymbolEntry]
     groups: list[GroupEntry]
     feeds: list[FeedEntry]
     faults: list[str]
 
 
-class Story(msgspec.Struct):
+class AlertTimeline(msgspec.Struct):
+    """One alert and its notices, as /api/alerts gives it."""
+
     open: bool
     notices: list[Alert]  # of one alert, oldest first
 
 
 class Watchlist:
+    """Follows the bus, and ranks the symbols by how unusual they are."""
+
     def __init__(self, daemon: Daemon) -> None:
-        self.daemon, self.memory = daemon, Memory()
-        self.pause = _SHORTEST_PAUSE  # what a reader should wait between overviews: longer when they are dear
+        self.daemon, self.history = daemon, PageHistory()
+        self.pause = _SHORTEST_PAUSE  # what a reader should wait between overviews: longer when they are slow to make
         self._unusual: dict[str, float] = {}
         self._snapshot, self._fresh_until = Snapshot(), 0.0
-        self._trouble = FaultLog("page")
+        self._faults = FaultLog("page")
 
     @contextlib.asynccontextmanager
     async def following(self) -> AsyncIterator[Self]:
         """Take in all that the daemon gives out while the block lasts."""
-        folder = Path(name) if (name := self.daemon.wiring.config.state_dir) else None
+        folder = Path(name) if (name := self.daemon.setup.config.state_dir) else None
         if folder:
-            self.memory.load(folder)
+            self.history.load(folder)
         with SerialThread("page") as writer, self.daemon.bus.subscription(self.take):
-            upkeep = asyncio.create_task(self._keep_up(folder, writer))
             try:
-                yield self
+                async with in_background(self._keep_up(folder, writer)):
+                    yield self
             finally:
-                await stop(upkeep)
                 await self._save(folder, writer)
 
     async def overview(self, search: str, limit: int) -> Overview:
@@ -109,27 +120,27 @@ class Watchlist:
         await self._refresh()
         started = time.thread_time()
         statuses, rows, unusual = self._snapshot.symbols, self.daemon.bus.rows, self._unusual
-        standings = {symbol: standing(status, rows.get(symbol)) for symbol, status in statuses.items()}
-        counts, wanted = Counter(standings.values()), search.casefold()
-        ranked = sorted((_RANKS[s], -unusual.get(n, 0.0), n) for n, s in standings.items() if wanted in n.casefold())
+        states = {symbol: state_of(status, rows.get(symbol)) for symbol, status in statuses.items()}
+        counts, wanted = Counter(states.values()), search.casefold()
+        ranked = sorted((_RANKS[s], -unusual.get(n, 0.0), n) for n, s in states.items() if wanted in n.casefold())
         overview = Overview(
             counts={name: counts[name] for name in _RANKS},
             matches=len(ranked),
             symbols=[self.entry(statuses[symbol]) for _, _, symbol in ranked[:limit]],
             groups=[_group(row) for row in self._snapshot.groups],
             feeds=[_feed(feed) for feed in self.daemon.feeds.values()],
-            faults=self._faults(),
+            faults=self._current_faults(),
         )
         self.pause = min(max((time.thread_time() - started) / _SHARE, _SHORTEST_PAUSE), _LONGEST_PAUSE)
         return overview
 
-    def entry(self, status: SymbolStatus) -> Entry:
-        symbol = status.symbol
-        row, path = self.daemon.bus.rows.get(symbol), self.memory.trails.bars(symbol, SPARKLINE_BARS)["volatility"]
+    def entry(self, status: SymbolStatus) -> SymbolEntry:
+        symbol = status.series
+        row, path = self.daemon.bus.rows.get(symbol), self.history.charts.bars(symbol, SPARKLINE_BARS)["volatility"]
         path = path[path > 0]
-        return Entry(
+        return SymbolEntry(
             symbol=symbol,
-            state=standing(status, row),
+            state=state_of(status, row),
             time=format_time(row.time, row.dated) if row else None,
             price=row.price if row else math.nan,
             volatility=row.volatility if row else math.nan,
@@ -138,36 +149,36 @@ class Watchlist:
             sparkline=shortened(path),
         )
 
-    def alerts(self, limit: int) -> list[Story]:
+    def alerts(self, limit: int) -> list[AlertTimeline]:
         """The open alerts, then those that have ended, each with the latest news first."""
         still_open = self.daemon.outbox.open
-        stories: dict[str, list[Alert]] = {}
-        for notice in reversed(self.memory.notices):
-            stories.setdefault(notice.id, []).insert(0, notice)
-        # After a crash the outbox knows better: what is remembered here can be minutes older.
+        timelines: dict[str, list[Alert]] = {}
+        for notice in reversed(self.history.notices):
+            timelines.setdefault(notice.id, []).insert(0, notice)
+        # After a crash the page's history can be minutes older than the outbox.
         for identity, latest in still_open.items():
-            if latest not in stories.setdefault(identity, []):
-                stories[identity].append(latest)
-        ranked = sorted(stories, key=lambda identity: identity not in still_open)
-        return [Story(identity in still_open, stories[identity]) for identity in ranked[:limit]]
+            if latest not in timelines.setdefault(identity, []):
+                timelines[identity].append(latest)
+        ranked = sorted(timelines, key=lambda identity: identity not in still_open)
+        return [AlertTimeline(identity in still_open, timelines[identity]) for identity in ranked[:limit]]
 
     def take(self, output: Output) -> None:
-        self.memory.take(output)
+        self.history.take(output)
         unusual = self._unusual
         for row in output.rows:
-            faded = _FADE * unusual.get(row.symbol, 0.0)
-            unusual[row.symbol] = min(row.pressure, _MOST_UNUSUAL) if row.pressure > faded else faded
+            faded = _FADE * unusual.get(row.series, 0.0)
+            unusual[row.series] = min(row.pressure, _MOST_UNUSUAL) if row.pressure > faded else faded
 
     async def _refresh(self) -> None:
         if time.monotonic() >= self._fresh_until:
-            self._snapshot = await self.daemon.engine.snapshot()
+            self._snapshot = await self.daemon.runner.snapshot()
             self._fresh_until = time.monotonic() + _SNAPSHOT_LIFE * len(self._snapshot.symbols)
 
-    def _faults(self) -> list[str]:
+    def _current_faults(self) -> list[str]:
         daemon = self.daemon
-        troubles = {name: courier.trouble for name, courier in daemon.outbox.couriers.items()}
-        troubles["state folder"] = daemon.store.trouble
-        faults = [f"{name}: {trouble.detail}" for name, trouble in troubles.items() if trouble.detail]
+        logs = {name: runner.faults for name, runner in daemon.outbox.runners.items()}
+        logs["state folder"] = daemon.store.faults
+        faults = [f"{name}: {own.detail}" for name, own in logs.items() if own.detail]
         if daemon.reload_failed:
             faults.append("The last reload of the configuration was refused.")
         if failures := self._snapshot.dropped.get("model_failed", 0) + self._snapshot.dropped.get("error", 0):
@@ -178,7 +189,7 @@ class Watchlist:
         while True:
             await asyncio.sleep(_SAVE_SECONDS)
             monitored = self.daemon.bus.rows
-            self.memory.trails.keep_only(monitored)
+            self.history.charts.keep_only(monitored)
             self._unusual = {symbol: value for symbol, value in self._unusual.items() if symbol in monitored}
             await self._save(folder, writer)
 
@@ -186,13 +197,13 @@ class Watchlist:
         if folder is None:
             return
         try:
-            await writer.run(write, self.memory.save(), folder)
-            self._trouble.clear()
+            await writer.run(write, self.history.save(), folder)
+            self._faults.clear()
         except OSError as error:
-            self._trouble.report(f"Cannot save its charts in {folder}: {error.strerror}.")
+            self._faults.report(f"Cannot save its charts in {folder}: {error.strerror}.")
 
 
-def standing(status: SymbolStatus, row: Row | None) -> Standing:
+def state_of(status: SymbolStatus, row: Row | None) -> SymbolState:
     """`row` can be newer than `status`."""
     if row and row.firing:
         return "alert"
@@ -213,6 +224,6 @@ def _feed(feed: FeedRunner) -> FeedEntry:
 
 
 def _group(row: GroupRow) -> GroupEntry:
-    state: Standing = "alert" if row.firing else "calm" if row.market_volatility >= 0 else "warming up"
+    state: SymbolState = "alert" if row.firing else "calm" if row.market_volatility >= 0 else "warming up"
     figures = (getattr(row, name) for name in GroupEntry.__struct_fields__[4:])
     return GroupEntry(row.name, state, format_time(row.time, row.dated), len(row.members), *figures)

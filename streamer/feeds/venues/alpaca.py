@@ -4,8 +4,8 @@ import msgspec
 
 from streamer.common.times import iso_time
 from streamer.feeds.config import AlpacaConfig
-from streamer.feeds.dialect import Venue
-from streamer.feeds.reader import UNREADABLE, FieldError
+from streamer.feeds.parser import UNREADABLE, FieldError
+from streamer.feeds.protocol import Venue
 from streamer.feeds.reconnecting import RefusedError
 from streamer.market.observations import NO_ID, Tick
 from streamer.net.secrets import expand
@@ -92,6 +92,6 @@ class Alpaca(Venue):
         if not self.usable(tick):
             return
         if isinstance(trade.c, tuple) and not _IRREGULAR.isdisjoint(trade.c):
-            self.inlet.discarded("irregular")
+            self.receiver.discarded("irregular")
         else:
             self.emit(tick)

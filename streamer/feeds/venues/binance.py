@@ -4,7 +4,7 @@ import msgspec
 
 from streamer.common.times import epoch_time
 from streamer.feeds.exchange import Candle, Exchange
-from streamer.feeds.reader import FieldError
+from streamer.feeds.parser import FieldError
 from streamer.feeds.reconnecting import LostError
 from streamer.feeds.sequence import TradeNumber
 from streamer.market.observations import NO_ID, Tick

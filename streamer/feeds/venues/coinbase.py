@@ -6,7 +6,7 @@ import msgspec
 
 from streamer.common.times import iso_time
 from streamer.feeds.exchange import Candle, Exchange
-from streamer.feeds.reader import FieldError
+from streamer.feeds.parser import FieldError
 from streamer.feeds.sequence import TradeNumber
 from streamer.market.observations import NO_ID, Tick
 

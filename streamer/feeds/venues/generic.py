@@ -4,15 +4,15 @@ import msgspec
 
 from streamer.common.errors import InputError
 from streamer.feeds.config import WebsocketConfig
-from streamer.feeds.dialect import Dialect
-from streamer.feeds.mapping import MappedReader
+from streamer.feeds.mapping import MappedParser
+from streamer.feeds.protocol import WebsocketProtocol
 from streamer.files.tapes.options import TapeOptions
 from streamer.net.secrets import expand, public_url
 
 _PLACEHOLDER = "{symbol}"
 
 
-class Generic(MappedReader, Dialect):
+class Generic(MappedParser, WebsocketProtocol):
     def __init__(self, config: WebsocketConfig, zones: TapeOptions) -> None:
         super().__init__(public_url(config.url), config, zones)
         if not config.fields.symbol and len(config.symbols) != 1:

@@ -8,8 +8,7 @@ from streamer.files.tapes.reading import Tapes
 from streamer.files.tapes.rows import each_symbol
 from streamer.files.tapes.tape import Tape
 from streamer.market.observations import Batch
-
-SCHEMA = 1
+from streamer.schema.formats import TAPE_DESCRIPTION
 
 
 def describe(tapes: Tapes) -> dict[str, Any]:
@@ -23,7 +22,7 @@ def describe(tapes: Tapes) -> dict[str, Any]:
                 seen["observations"] += len(own)
                 seen["last"] = format_time(int(batch.time[own[-1]]), batch.dated)
                 seen["last_price"] = float(batch.price[own[-1]])
-    return {"schema": SCHEMA, "symbols": symbols, "files": [_file(tape) for tape in tapes.files]}
+    return {"schema": TAPE_DESCRIPTION.version, "symbols": symbols, "files": [_file(tape) for tape in tapes.files]}
 
 
 def _file(tape: Tape) -> dict[str, Any]:

@@ -51,8 +51,9 @@ function alertItem({ open, notices }) {
   const [first, last] = [notices[0], notices.at(-1)];
   const state = open ? last.severity : last.status === "withdrawn" ? "withdrawn" : "resolved";
   const label = [state, first.kind !== "volatility" && first.kind, first.scope === "market" && "market-wide"];
-  const symbol = first.kind !== "feed" && (first.members?.[0] ?? first.symbol);
-  const name = symbol ? element("a", { href: linkTo(symbol) }, first.symbol) : element("b", {}, first.symbol);
+  const series = first.bar ? `${first.symbol}@${first.bar}` : first.symbol;
+  const symbol = first.kind !== "feed" && (first.members?.[0] ?? series);
+  const name = symbol ? element("a", { href: linkTo(symbol) }, series) : element("b", {}, series);
   return element(
     "li",
     { "data-state": state },

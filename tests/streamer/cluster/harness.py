@@ -4,11 +4,11 @@ import asyncio
 import contextlib
 import functools
 
+from streamer.cluster.connection import NatsConnection
 from streamer.cluster.formats import decode_checkpoint, decode_head
-from streamer.cluster.ingest import IngestDaemon
-from streamer.cluster.link import Link
+from streamer.cluster.ingest import IngestNode
 from streamer.config.file import load_config
-from streamer.daemon.wiring import Source, Wiring
+from streamer.daemon.setup import ConfiguredFeed, DaemonSetup
 from tests.servers import Server, eventually, free_port, program
 from tests.streamer.daemon.harness import ForkedCommand, Running, Tap, closes
 
@@ -48,14 +48,15 @@ def worker(folder, config):
 async def ingesting(path):
     """An ingest daemon that the test pours ticks through. Its link is there to look at the streams."""
     config = load_config(path)
-    link = Link(config.cluster)
-    with IngestDaemon(Wiring(config, [Source("tap", Tap())]), link) as daemon:
-        task = asyncio.create_task(daemon.run())
+    link = NatsConnection(config.cluster)
+    node = IngestNode(DaemonSetup(config, [ConfiguredFeed("tap", Tap())]), link)
+    with node.daemon as daemon:
+        task = asyncio.create_task(node.run())
         try:
-            await eventually(lambda: task.done() or daemon.why_not_ready() is None)
+            await eventually(lambda: task.done() or node.why_not_ready() is None)
             if task.done():
                 task.result()
-            yield Running(daemon), link
+            yield Running(daemon, node), link
         finally:
             daemon.stop()
             await task

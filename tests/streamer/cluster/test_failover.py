@@ -11,7 +11,7 @@ import pytest
 
 from streamer.cluster.routing import Router
 from streamer.config.file import Config, load_config
-from streamer.daemon.core import GROUPS
+from streamer.daemon.live_monitor import GROUPS
 from streamer.market.observations import Batch
 from streamer.monitor.monitor import Monitor
 from streamer.schema.codec import encode_state
@@ -60,7 +60,7 @@ class Scene:
         return [notice for each in self.workers for notice in lines_of(each.path.with_name("alerts.jsonl"))]
 
     async def last_message(self, partition):
-        stream = await self.link.insist(lambda: self.link.streams.stream_info(self.link.ticks(partition)))
+        stream = await self.link.retry(lambda: self.link.streams.stream_info(self.link.ticks(partition)))
         return stream.state.last_seq
 
     async def checkpoint_of_all(self, partition):
@@ -144,7 +144,7 @@ async def test_a_worker_that_is_paused_past_its_hold_gives_way(nodes, tmp_path):
 async def test_a_node_is_killed_while_ticks_flow(nodes, tmp_path):
     async with staged(nodes, tmp_path, "node") as scene:
         await scene.checkpoint_of_all(0)
-        stream = await scene.link.insist(lambda: scene.link.streams.stream_info(scene.link.ticks(0)))
+        stream = await scene.link.retry(lambda: scene.link.streams.stream_info(scene.link.ticks(0)))
         pouring = asyncio.create_task(scene.pour_until(1))
         await eventually(lambda: scene.poured > len(TICKS) / 2)
         (leader := nodes[int(stream.cluster.leader)]).stop()

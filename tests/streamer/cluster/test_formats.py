@@ -6,17 +6,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.cluster.formats import Checkpoint, Head, Message, decode_checkpoint, decode_head, decode_message
-from streamer.cluster.outbox import key
-from streamer.cluster.partition import PartitionCore
+from streamer.cluster.formats import Message, decode_checkpoint, decode_head, decode_message
+from streamer.cluster.repeats import key
 from streamer.cluster.routing import Router, packed
+from streamer.cluster.worker import process_message
 from streamer.common.errors import InputError
 from streamer.common.times import SECOND
+from streamer.daemon.live_monitor import LiveMonitor
 from streamer.market.observations import Batch, Clock, Tick
 from streamer.monitor.groups.settings import GroupSettings
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
 from streamer.schema.codec import encode_state
+from streamer.schema.daemon import CheckpointHead, PartitionCheckpoint
 from tests.streamer.cluster.harness import closes_to_the_leap_without_the_dollars_last
 from tests.streamer.daemon.harness import alert
 
@@ -35,9 +37,9 @@ def flattened(events):
 def test_version_1_is_read():
     message = decode_message((FIXTURES / "message").read_bytes())
     assert message.sent == 9 and list(flattened(message.events)) == [("A", 1, 2.5), ("B", 2, 3.5), ("A", 5, None)]
-    checkpoint = Checkpoint(7, {"A": b"state"}, (3, 4), [alert(1)], [("terminal", 0, alert(1))], ["terminal"])
+    checkpoint = PartitionCheckpoint(7, {"A": b"state"}, (3, 4), [alert(1)], [("terminal", 0, alert(1))], ["terminal"])
     assert decode_checkpoint((FIXTURES / "checkpoint").read_bytes()) == checkpoint
-    assert decode_head((FIXTURES / "head").read_bytes()) == Head([2, 3], [key(alert(1))])
+    assert decode_head((FIXTURES / "head").read_bytes()) == CheckpointHead([2, 3], [key(alert(1))])
 
 
 def test_a_newer_version_is_refused_rather_than_skipped():
@@ -83,11 +85,9 @@ def test_splitting_and_packing_keep_every_tick_in_order(events, partitions, most
 
 @pytest.mark.parametrize("held_up", [False, True])
 def test_a_wait_for_nats_is_not_taken_for_a_groups_silent_member(held_up):
-    core = PartitionCore(Monitor(Settings(groups={"euro": GroupSettings()})))
-    core.inbox.append((1, Message(0, [Batch.of(closes_to_the_leap_without_the_dollars_last(), dated=True)])))
-    core.step(())
-    core.inbox.append((2, Message(60 * SECOND, [], held_up)))
-    assert bool(core.step(())) != held_up
+    live = LiveMonitor(Monitor(Settings(groups={"euro": GroupSettings()})), 0, None)
+    list(process_message(live, Message(0, [Batch.of(closes_to_the_leap_without_the_dollars_last(), dated=True)])))
+    assert any(output.alerts for output in process_message(live, Message(60 * SECOND, [], held_up))) != held_up
 
 
 def test_a_symbol_too_long_for_a_message_is_counted_and_holds_up_no_other():

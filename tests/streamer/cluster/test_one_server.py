@@ -10,14 +10,15 @@ import pytest
 
 from streamer.cli.app import main
 from streamer.cluster import ingest as ingest_module
-from streamer.cluster.formats import Checkpoint, decode_head, decode_message
-from streamer.cluster.hold import Hold
-from streamer.cluster.link import Link, OvertakenError
+from streamer.cluster.connection import LeaseLostError, NatsConnection
+from streamer.cluster.formats import decode_head, decode_message
+from streamer.cluster.lease import PartitionLease
 from streamer.cluster.reader import Reader
 from streamer.common.errors import InputError
 from streamer.common.times import SECOND
 from streamer.config.file import load_config
 from streamer.market.observations import Tick
+from streamer.schema.daemon import PartitionCheckpoint
 from tests.servers import eventually
 from tests.streamer.cluster.harness import (
     closes_to_the_leap_without_the_dollars_last,
@@ -50,7 +51,7 @@ def configure(tmp_path, node):
 
 @contextlib.asynccontextmanager
 async def linked(path):
-    link = Link(load_config(path).cluster)
+    link = NatsConnection(load_config(path).cluster)
     await link.connect()
     try:
         await link.lay_out()
@@ -60,16 +61,16 @@ async def linked(path):
 
 
 async def test_a_former_holder_cannot_overwrite_its_successors_checkpoint(configure):
-    first, second = (Checkpoint(position, {"A": bytes([position]) * 3_000_000}) for position in (1, 2))
+    first, second = (PartitionCheckpoint(position, {"A": bytes([position]) * 3_000_000}) for position in (1, 2))
     async with linked(configure()) as link:
-        former = await Hold.granted(link)
+        former = await PartitionLease.granted(link)
         await former.commit(first, list)
-        successor = await Hold.granted(link)  # since the first does not renew
+        successor = await PartitionLease.granted(link)  # since the first does not renew
         assert await successor.load() == first
-        with pytest.raises(OvertakenError):
-            await former.commit(Checkpoint(9), list)
+        with pytest.raises(LeaseLostError):
+            await former.commit(PartitionCheckpoint(9), list)
         await successor.commit(second, list)
-        with pytest.raises(OvertakenError):
+        with pytest.raises(LeaseLostError):
             await former.release()
         assert await stored_checkpoint(link, 0) == second
         assert (await link.streams.stream_info(link.state(0))).state.bytes < 3_100_000
@@ -77,20 +78,20 @@ async def test_a_former_holder_cannot_overwrite_its_successors_checkpoint(config
 
 async def test_a_checkpoint_that_is_cut_short_does_not_count(configure):
     async with linked(configure()) as link:
-        hold = await Hold.granted(link)
-        await hold.commit(Checkpoint(1), list)
-        writing = asyncio.create_task(hold.commit(Checkpoint(2, {"A": bytes(50_000_000)}), list))
+        hold = await PartitionLease.granted(link)
+        await hold.commit(PartitionCheckpoint(1), list)
+        writing = asyncio.create_task(hold.commit(PartitionCheckpoint(2, {"A": bytes(50_000_000)}), list))
         while (await link.streams.stream_info(link.state(0))).state.messages < 5:
             pass
         writing.cancel()
         await hold.release()
-        assert await (await Hold.granted(link)).load() == Checkpoint(1)
+        assert await (await PartitionLease.granted(link)).load() == PartitionCheckpoint(1)
 
 
 async def test_a_damaged_checkpoint_is_refused(configure):
     async with linked(configure()) as link:
-        hold = await Hold.granted(link)
-        await hold.commit(Checkpoint(1, {"A": bytes(2_000_000)}), list)
+        hold = await PartitionLease.granted(link)
+        await hold.commit(PartitionCheckpoint(1, {"A": bytes(2_000_000)}), list)
         await link.streams.delete_msg(link.state(0), hold.head.parts[1])
         with pytest.raises(InputError, match="volmon-state-0 cannot be used"):
             await hold.load()
@@ -189,12 +190,12 @@ async def test_while_nats_is_down_ticks_wait_up_to_the_bound_and_the_rest_are_co
         node.stop()
         tap = ingest.daemon.feeds["tap"]
         tap.ticks(closes()[:10], dated=True)
-        await eventually(lambda: ingest.daemon.intake.depth == 0 and ingest.daemon.why_not_ready())
+        await eventually(lambda: ingest.daemon.queue.depth == 0 and ingest.node.why_not_ready())
         tap.ticks(closes()[10:1500], dated=True)
         node.start()
-        await ingest.daemon.intake.caught_up()
+        await ingest.daemon.queue.caught_up()
         metrics, reader, times = await ingest.metrics(), Reader(link, 0, 1, 0), []
-        while messages := await link.insist(reader.read):
+        while messages := await link.retry(reader.read):
             times += [time for message in messages for time in decode_message(message.data).events[0].time]
         assert times == [tick.time for tick in closes()[:1010]]
         assert (metrics[("cluster_published_ticks_total",)], metrics["queue_dropped_ticks_total", "tap"]) == (1010, 490)

@@ -64,7 +64,7 @@ def test_a_legacy_code_page_is_not_guessed(tmp_path):
         ('[sinks]\ntype = "terminal"', "sinks must be a list of tables, each headed [[sinks]]"),
         ('[symbols."A/B"]\nalertrate = "1/day"', "symbols.\"A/B\".alertrate; did you mean 'alert_rate'?"),
         ("bar = 60", "bar must be text in quotes"),
-        ("version = 2", "version must be 1"),
+        ("version = 2", "in format 2, and this volmon reads up to 1"),
         ("queue_size = 5", "queue_size must be at least 100"),
         ("checkpoint_seconds = nan", "checkpoint_seconds must be more than 0"),
         ('state_dir = ""', "state_dir cannot be empty"),

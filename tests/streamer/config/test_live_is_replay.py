@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from streamer.cli.app import main
 from streamer.config.file import load_config
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.wiring import Wiring
+from streamer.daemon.setup import DaemonSetup
 from streamer.files.outputs import ALERTS, ESTIMATES, OutputFolder
 from tests.servers import eventually
 
@@ -41,7 +41,7 @@ def toml(value):
 async def follow(config, tape, first, rest, out):
     """What a file holds at the start is history and raises no alert, so most lines are appended later."""
     tape.write_text("time,symbol,close\n" + "".join(first))
-    with Daemon(Wiring(load_config(config))) as daemon, OutputFolder(out) as folder:
+    with Daemon(DaemonSetup(load_config(config))) as daemon, OutputFolder(out) as folder:
         with daemon.bus.subscription(folder.write):
             task = asyncio.create_task(daemon.run())
             await eventually(lambda: daemon.why_not_ready() is None)
@@ -51,7 +51,7 @@ async def follow(config, tape, first, rest, out):
             await eventually(lambda: feed.tick_count == len(first) + len(rest))
             daemon.stop()
             await task
-        folder.write(daemon.wiring.monitor.finish())  # a replay closes its last bars, and a daemon keeps them open
+        folder.write(daemon.setup.monitor.finish())  # a replay closes its last bars, and a daemon keeps them open
 
 
 def both_ways(keys, lines, history):

@@ -21,7 +21,7 @@ from streamer.common.times import format_time
 from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.metrics import Metrics
-from streamer.daemon.wiring import Source, Wiring
+from streamer.daemon.setup import ConfiguredFeed, DaemonSetup
 from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.reading import load_closes
 from streamer.market.observations import Batch, Tick
@@ -89,18 +89,18 @@ class Tap:
 
     name = "tap"
 
-    async def run(self, inlet):
-        inlet.health("connected")
+    async def run(self, receiver):
+        receiver.health("connected")
         await asyncio.Event().wait()
 
 
-def wiring(listed=(), sources=(), **config):
-    return Wiring(msgspec.convert(config, Config), [Source("tap", Tap(), listed, recipe=listed), *sources])
+def setup(listed=(), sources=(), **config):
+    return DaemonSetup(msgspec.convert(config, Config), [ConfiguredFeed("tap", Tap(), listed, recipe=listed), *sources])
 
 
 class Running:
-    def __init__(self, daemon):
-        self.daemon, self.rows, self.alerts = daemon, [], []
+    def __init__(self, daemon, node=None):
+        self.daemon, self.node, self.rows, self.alerts = daemon, node, [], []
 
     def collect(self, output):
         self.rows += output.rows
@@ -108,15 +108,15 @@ class Running:
 
     async def pour(self, ticks, dated=True):
         self.daemon.feeds["tap"].ticks(ticks, dated=dated)
-        await self.daemon.intake.caught_up()
+        await self.daemon.queue.caught_up()
 
     async def metrics(self):
-        return samples((await Metrics(self.daemon).render()).decode())
+        return samples((await Metrics(self.daemon, self.node.gauges if self.node else tuple).render()).decode())
 
 
 @contextlib.asynccontextmanager
 async def running(**config):
-    with Daemon(wiring(**config)) as daemon, daemon.bus.subscription((run := Running(daemon)).collect):
+    with Daemon(setup(**config)) as daemon, daemon.bus.subscription((run := Running(daemon)).collect):
         task = asyncio.create_task(daemon.run())
         try:
             await eventually(lambda: task.done() or daemon.why_not_ready() is None)

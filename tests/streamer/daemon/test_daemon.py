@@ -11,16 +11,16 @@ import pytest
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, SECOND
 from streamer.config.file import Config
-from streamer.daemon import core, engine
+from streamer.daemon import live_monitor, monitor_runner
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.intake import Parcel
-from streamer.daemon.wiring import Source, Wiring
+from streamer.daemon.input_queue import FeedTicks
+from streamer.daemon.setup import ConfiguredFeed, DaemonSetup
 from streamer.market.observations import Tick
 from streamer.net.backoff import Backoff
 from streamer.serve.http import serving
 from streamer.web.watchlist import Watchlist
 from tests.servers import eventually
-from tests.streamer.daemon.harness import ECB, Hook, as_json, as_message, by_symbol, closes, running, unbroken, wiring
+from tests.streamer.daemon.harness import ECB, Hook, as_json, as_message, by_symbol, closes, running, setup, unbroken
 from tests.streamer.feeds import venues
 
 BEFORE, AFTER = closes("2013", "2015-01-17"), closes("2015-01-17", "2017")
@@ -32,7 +32,7 @@ async def test_a_quiet_live_symbol_has_its_bar_closed_and_one_with_old_timestamp
         ages = {"live": 0, "old": DAY}
         await run.pour([Tick(s, now - age - n * SECOND, 100 + n) for n in (1, 0) for s, age in ages.items()], False)
         await eventually(lambda: run.rows)
-        await run.daemon.intake.caught_up()
+        await run.daemon.queue.caught_up()
     assert [(row.symbol, row.price) for row in run.rows] == [("live", 100)]
 
 
@@ -56,17 +56,17 @@ async def test_history_that_no_feed_lists_is_pointed_out(caplog):
 
 
 async def test_while_the_monitor_is_held_up_a_burst_is_merged_and_metrics_still_answer(monkeypatch):
-    monkeypatch.setattr(engine, "_SNAPSHOT_PATIENCE", 0.05)
+    monkeypatch.setattr(monitor_runner, "_SNAPSHOT_PATIENCE", 0.05)
     prices = [tick.price for tick in closes(symbols=("USD",))]
     ticks = [Tick("A", 10**18 + n * SECOND // 10, prices[n // 50]) for n in range(50_000)]
     async with running(bar="1m") as calm:
         await calm.pour(ticks, False)
     async with running(bar="1m", queue_size=1000) as run:
-        run.daemon.engine.worker.run((compiled := threading.Event()).wait)
+        run.daemon.runner.thread.run((compiled := threading.Event()).wait)
         run.daemon.feeds["tap"].ticks(ticks)
         assert 0 < (await run.metrics())["queue_depth",] <= 1000
         compiled.set()
-        await run.daemon.intake.caught_up()
+        await run.daemon.queue.caught_up()
         monkeypatch.undo()
         metrics = await run.metrics()
     assert metrics["ticks_total",] + metrics["queue_merged_ticks_total", "tap"] == len(ticks)
@@ -74,16 +74,16 @@ async def test_while_the_monitor_is_held_up_a_burst_is_merged_and_metrics_still_
 
 
 async def test_a_scrape_counts_no_tick_whose_bar_it_does_not_show(monkeypatch):
-    days, status = closes(symbols=("USD",)), core.Core.status
+    days, status = closes(symbols=("USD",)), live_monitor.LiveMonitor.statuses
 
     def status_and_then_a_tick(self, *arguments):
         taken = status(self, *arguments)
-        self.step([Parcel("tap", [days[3]], dated=True, arrived=0)])
+        self.step([FeedTicks("tap", [days[3]], dated=True, arrived=0)])
         return taken
 
     async with running() as run:
         await run.pour(days[:3])
-        monkeypatch.setattr(core.Core, "status", status_and_then_a_tick)
+        monkeypatch.setattr(live_monitor.LiveMonitor, "statuses", status_and_then_a_tick)
         metrics = await run.metrics()
     assert (metrics["ticks_total",], metrics["bars_total", "USD"]) == (3, 2)
 
@@ -92,10 +92,10 @@ async def test_a_reload_retires_a_symbol_and_a_later_one_brings_it_back(tmp_path
     every, state = ("CHF", "GBP", "USD"), str(tmp_path)
     async with running(listed=every, state_dir=state) as run:
         await run.pour(BEFORE)
-        await run.daemon.reload(wiring(("GBP", "USD"), state_dir=state))
+        await run.daemon.reload(setup(("GBP", "USD"), state_dir=state))
         assert not any("CHF" in series for series in await run.metrics())
         assert (run.alerts[-1].symbol, run.alerts[-1].status) == ("CHF", "resolved")
-        await run.daemon.reload(wiring(every, state_dir=state))
+        await run.daemon.reload(setup(every, state_dir=state))
         await run.pour(AFTER)
     assert by_symbol(run.rows) == by_symbol(unbroken(BEFORE + AFTER).rows)
 
@@ -103,7 +103,7 @@ async def test_a_reload_retires_a_symbol_and_a_later_one_brings_it_back(tmp_path
 async def test_a_reload_restarts_only_the_symbol_whose_model_changed():
     async with running() as run:
         await run.pour(BEFORE)
-        await run.daemon.reload(wiring(symbols={"USD": {"model": "ewma"}}))
+        await run.daemon.reload(setup(symbols={"USD": {"model": "ewma"}}))
         run.rows.clear()
         await run.pour(AFTER)
     going_on = [row for row in unbroken(BEFORE + AFTER).rows if row.symbol != "USD" and row.time >= AFTER[0].time]
@@ -112,7 +112,7 @@ async def test_a_reload_restarts_only_the_symbol_whose_model_changed():
 
 
 async def test_a_group_does_not_wait_for_ever_for_a_member(monkeypatch):
-    monkeypatch.setattr(core, "_GROUP_PATIENCE", 0)
+    monkeypatch.setattr(live_monitor, "_GROUP_PATIENCE", 0)
     ticks = closes("2013", "2015-01-16")
     async with running(groups={"euro": {}}) as run:
         await run.pour([tick for tick in ticks if (tick.symbol, tick.time) != ("GBP", ticks[-1].time)])
@@ -121,19 +121,21 @@ async def test_a_group_does_not_wait_for_ever_for_a_member(monkeypatch):
 
 
 class Broken:
-    async def run(self, inlet):
+    async def run(self, receiver):
         raise RuntimeError("a bug")
 
 
 class Refused:
-    async def run(self, inlet):
-        inlet.health("failed", "The login was refused.")
+    async def run(self, receiver):
+        receiver.health("failed", "The login was refused.")
 
 
 async def test_no_broken_feed_sink_subscriber_or_batch_stops_the_rest():
     async with Hook() as well, Hook(lambda body: 500) as ill:
         sinks = [{"type": "webhook", "url": hook.url} for hook in (ill, well)]
-        async with running(sources=[Source("broken", Broken()), Source("refused", Refused())], sinks=sinks) as run:
+        async with running(
+            sources=[ConfiguredFeed("broken", Broken()), ConfiguredFeed("refused", Refused())], sinks=sinks
+        ) as run:
             with run.daemon.bus.subscription(lambda output: 1 / 0):
                 await run.pour([Tick("A", 2**70, 1.0)])
                 await run.pour(BEFORE)
@@ -143,14 +145,17 @@ async def test_no_broken_feed_sink_subscriber_or_batch_stops_the_rest():
 
 
 async def test_when_every_feed_has_failed_the_daemon_ends_with_the_reason():
-    with Daemon(Wiring(Config(), [Source("refused", Refused())])) as daemon, pytest.raises(InputError, match="login"):
+    with (
+        Daemon(DaemonSetup(Config(), [ConfiguredFeed("refused", Refused())])) as daemon,
+        pytest.raises(InputError, match="login"),
+    ):
         await daemon.run()
 
 
 async def test_trades_from_a_venue_come_through_a_dropped_connection():
     async with venues.Coinbase(["BTC-USD"]) as venue:
         feeds = [{"type": "coinbase", "symbols": ["BTC-USD"], "url": venue.url}]
-        [source] = Wiring(msgspec.convert({"bar": "1m", "feeds": feeds}, Config)).sources
+        [source] = DaemonSetup(msgspec.convert({"bar": "1m", "feeds": feeds}, Config)).sources
         source.feed.backoff = Backoff(0.01, 0.02)
         async with running(sources=[source], bar="1m") as run:
             for minute in range(6):
@@ -159,7 +164,7 @@ async def test_trades_from_a_venue_come_through_a_dropped_connection():
                 await eventually(lambda: run.daemon.feeds[source.name].tick_count > minute)  # noqa: B023
                 if minute == 2:
                     await venue.hang_up()
-            await run.daemon.intake.caught_up()
+            await run.daemon.queue.caught_up()
             assert (await run.metrics())["feed_disconnects_total", source.name] == 1
     assert [row.price for row in run.rows] == [101, 102, 103, 104] and run.alerts == []
 
@@ -173,7 +178,7 @@ async def test_a_symbol_stays_text_in_a_label():
 
 async def test_the_token_guards_all_but_the_probes(monkeypatch):
     monkeypatch.setenv("TOKEN", "sésame")
-    with Daemon(wiring(http={"listen": "0", "token": "${TOKEN}"})) as daemon:
+    with Daemon(setup(http={"listen": "0", "token": "${TOKEN}"})) as daemon:
         async with serving(daemon, Watchlist(daemon)) as url, aiohttp.ClientSession(url) as session:
 
             async def status(path, authorization=""):
@@ -199,7 +204,7 @@ async def test_a_reload_that_changes_the_model_warms_up_again_on_the_followed_fi
         path.write_text("time,symbol,price\n" + "".join(rows))
 
     def following(model):
-        return Wiring(msgspec.convert({"model": model, "feeds": [feed]}, Config))
+        return DaemonSetup(msgspec.convert({"model": model, "feeds": [feed]}, Config))
 
     feed, alerts = {"type": "file", "path": str(path := tmp_path / "closes.csv"), "poll": 0.05}, []
     write("2015-01-14")

@@ -23,8 +23,8 @@ from tests.streamer.daemon.harness import (
     lines_of,
     mqtt_client,
     running,
+    setup,
     unbroken,
-    wiring,
 )
 
 BEFORE, AFTER = closes("2013", "2015-01-17"), closes("2015-01-17", "2017")  # the franc's alert is open between them
@@ -64,11 +64,11 @@ async def test_a_bar_that_is_open_at_a_stop_is_finished_after_it(state):
 async def test_a_stop_in_the_middle_of_a_checkpoint_loses_nothing(state):
     async with running(state_dir=state) as run:
         await run.pour(BEFORE)
-        await run.daemon.engine.checkpoint()
+        await run.daemon.runner.checkpoint()
         await run.pour(AFTER[:3])
-        checkpoint, save = asyncio.create_task(run.daemon.engine.checkpoint()), run.daemon.engine.core.save
+        checkpoint, save = asyncio.create_task(run.daemon.runner.checkpoint()), run.daemon.live.save
         loop = asyncio.get_running_loop()
-        run.daemon.engine.core.save = lambda symbol: loop.call_soon_threadsafe(checkpoint.cancel) and save(symbol)
+        run.daemon.live.save = lambda symbol: loop.call_soon_threadsafe(checkpoint.cancel) and save(symbol)
         await asyncio.wait([checkpoint])
     metrics = (await live([], state_dir=state)).last_metrics
     assert {metrics["bars_total", symbol] for symbol in ("CHF", "GBP", "USD")} == {len(BEFORE) // 3}
@@ -76,7 +76,7 @@ async def test_a_stop_in_the_middle_of_a_checkpoint_loses_nothing(state):
 
 async def test_one_daemon_to_a_folder(state):
     async with running(state_dir=state):
-        with pytest.raises(InputError, match="already using"), Daemon(wiring(state_dir=state)):
+        with pytest.raises(InputError, match="already using"), Daemon(setup(state_dir=state)):
             pass
 
 
@@ -102,7 +102,7 @@ async def test_a_database_from_a_newer_version_is_set_aside(state, tmp_path, cap
 async def test_a_database_cut_short_under_a_running_daemon_is_written_anew_in_full(state):
     async with running(state_dir=state, sinks=[{"type": "webhook", "url": Hook().url}]) as run:
         await run.pour(BEFORE)
-        await run.daemon.engine.checkpoint()
+        await run.daemon.runner.checkpoint()
         os.truncate(f"{state}/state.sqlite", 5000)
         await run.pour(AFTER[:1])
     assert len(query(state, "SELECT name FROM checkpoints")) == 3

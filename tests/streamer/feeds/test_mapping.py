@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from streamer.common.times import SECOND
 from streamer.feeds.config import AlpacaConfig, BinanceConfig, CoinbaseConfig, KrakenConfig, MqttConfig
-from streamer.feeds.mapping import MappedReader
+from streamer.feeds.mapping import MappedParser
 from streamer.feeds.reconnecting import LostError
 from streamer.feeds.venues.alpaca import Alpaca
 from streamer.feeds.venues.binance import Binance
@@ -22,7 +22,7 @@ from streamer.feeds.venues.kraken import Kraken
 from streamer.files.tapes.options import TapeOptions
 from streamer.market.observations import NO_ID, Batch, trade_id
 from tests.streamer.feeds import venues
-from tests.streamer.feeds.inlet import Recorder, running
+from tests.streamer.feeds.receiver import Recorder, running
 
 S = 1_700_000_000
 T = S * SECOND
@@ -34,14 +34,14 @@ def read_with(reader, message):
         reader.read(json.dumps(message).encode())
         reader.flush()
 
-    reader.inlet = Recorder()
+    reader.receiver = Recorder()
     asyncio.run(read())
-    return reader.inlet
+    return reader.receiver
 
 
 def read(message, **table):
     return read_with(
-        MappedReader("test", msgspec.convert(table, MqttConfig), TapeOptions(timezone=table.get("timezone", "UTC"))),
+        MappedParser("test", msgspec.convert(table, MqttConfig), TapeOptions(timezone=table.get("timezone", "UTC"))),
         message,
     )
 
@@ -63,8 +63,8 @@ def read(message, **table):
     ],
 )
 def test_shapes_of_message(message, fields):
-    inlet = read(message, fields=fields)
-    assert (inlet.trades, inlet.discards, inlet.received[0].id) == ([("X", T, 1.5)], {}, NO_ID)
+    receiver = read(message, fields=fields)
+    assert (receiver.trades, receiver.discards, receiver.received[0].id) == ([("X", T, 1.5)], {}, NO_ID)
 
 
 @pytest.mark.parametrize(
@@ -76,17 +76,17 @@ def test_shapes_of_message(message, fields):
     ],
 )
 def test_malformed_values(change):
-    inlet = read(PLAIN | change)
-    assert (inlet.trades, inlet.discards) == ([], {"malformed": 1})
+    receiver = read(PLAIN | change)
+    assert (receiver.trades, receiver.discards) == ([], {"malformed": 1})
 
 
 def test_each_record_is_judged_alone():
     records = [PLAIN | {"price": price} for price in ("inf", None, 0, -1)] + [PLAIN | {"symbol": "Y"}]
-    inlet = read(
+    receiver = read(
         [record | {"kind": "trade"} for record in records] + [PLAIN], symbols=["X"], fields={"where": {"kind": "trade"}}
     )
-    assert [tick.price for tick in inlet.received] == [0, -1]
-    assert inlet.discards == {"not_finite": 1, "malformed": 1, "other_symbol": 1, "unmatched": 1}
+    assert [tick.price for tick in receiver.received] == [0, -1]
+    assert receiver.discards == {"not_finite": 1, "malformed": 1, "other_symbol": 1, "unmatched": 1}
 
 
 def test_the_first_malformed_message_is_explained(caplog):
@@ -123,7 +123,7 @@ VALUES = st.recursive(
 @pytest.mark.parametrize(
     ("server", "make"),
     [
-        (venues.Server, lambda: MappedReader("test", MqttConfig(), TapeOptions())),
+        (venues.Server, lambda: MappedParser("test", MqttConfig(), TapeOptions())),
         (venues.Coinbase, lambda: Coinbase(CoinbaseConfig(symbols=("X",)), None)),
         (venues.Kraken, lambda: Kraken(KrakenConfig(symbols=("X",)), None)),
         (venues.Binance, lambda: Binance(BinanceConfig(symbols=("X",)), None)),
@@ -135,11 +135,11 @@ def test_any_value_in_any_field_gives_a_sound_tick_or_none(server, make, draws):
     record = server().record("X", T, 1.5, 1)
     record[draws.draw(st.sampled_from(sorted(record)))] = draws.draw(VALUES)
     try:
-        inlet = read_with(make(), server().wrap(record))
+        receiver = read_with(make(), server().wrap(record))
     except LostError:
         return
-    assert len(inlet.received) + inlet.discards.total() <= 1
-    assert all(map(math.isfinite, Batch.of(inlet.received).price))
+    assert len(receiver.received) + receiver.discards.total() <= 1
+    assert all(map(math.isfinite, Batch.of(receiver.received).price))
 
 
 async def test_a_generic_websocket_subscribes_probes_and_keeps_its_keys(monkeypatch, caplog):
@@ -153,17 +153,20 @@ async def test_a_generic_websocket_subscribes_probes_and_keeps_its_keys(monkeypa
         "probe": '"anyone?"',
         "silent_after": 2,
     }
-    async with venues.Server() as server, running(type="websocket", url=server.url + "/?t=${TOKEN}", **table) as inlet:
-        await inlet.until(lambda: len(server.heard) >= 4)
+    async with (
+        venues.Server() as server,
+        running(type="websocket", url=server.url + "/?t=${TOKEN}", **table) as receiver,
+    ):
+        await receiver.until(lambda: len(server.heard) >= 4)
         await server.trade("X", T + 1, 1.5)
-        await inlet.has(1)
+        await receiver.has(1)
         await next(iter(server.clients)).close(1008, "bad token hush-hush")
-        await inlet.is_now("disconnected")
+        await receiver.is_now("disconnected")
     assert server.heard[:4] == [{"login": "hush-hush"}, {"watch": "X"}, {"watch": 'Y"'}, "anyone?"]
     assert (server.requests[0].path, server.requests[0].headers["Authorization"]) == (
         "/?t=hush-hush",
         "Bearer hush-hush",
     )
-    assert inlet.trades == [("X", T + 1, 1.5)]
-    assert "bad token ***" in str(inlet.details)
-    assert "hush" not in caplog.text + str(inlet.details) + inlet.name
+    assert receiver.trades == [("X", T + 1, 1.5)]
+    assert "bad token ***" in str(receiver.details)
+    assert "hush" not in caplog.text + str(receiver.details) + receiver.name

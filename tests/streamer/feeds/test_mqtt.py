@@ -13,7 +13,7 @@ from streamer.net.endpoints import BrokerConfig
 from streamer.net.mqtt import Broker, BrokerError
 from tests.servers import Server, free_port, mosquitto, program
 from tests.streamer.feeds import venues
-from tests.streamer.feeds.inlet import running
+from tests.streamer.feeds.receiver import running
 
 PASSWORD = "p@ss/word 1"
 
@@ -57,54 +57,58 @@ def guarded(tmp_path):
 
 
 async def test_closes_with_bare_dates_are_dated(broker):
-    async with running(type="mqtt", url=url(broker)) as inlet:
-        await inlet.is_now("connected")
+    async with running(type="mqtt", url=url(broker)) as receiver:
+        await receiver.is_now("connected")
         await publish(
             ["junk", '{"symbol": "CHF", "time": "1970-01-03", "price": 1.2}', "\ufeff" + tick(0)], url=url(broker)
         )
-        await inlet.has(2)
-    assert (inlet.trades[0], inlet.dated, inlet.discards) == (("CHF", 2 * DAY, 1.2), [True, False], {"malformed": 1})
+        await receiver.has(2)
+    assert (receiver.trades[0], receiver.dated, receiver.discards) == (
+        ("CHF", 2 * DAY, 1.2),
+        [True, False],
+        {"malformed": 1},
+    )
 
 
 async def test_the_symbol_can_come_from_the_topic(broker):
-    async with running(type="mqtt", url=url(broker), fields={"symbol": ""}) as inlet:
-        await inlet.is_now("connected")
+    async with running(type="mqtt", url=url(broker), fields={"symbol": ""}) as receiver:
+        await receiver.is_now("connected")
         await publish([tick(0)], "ticks/fx/EURUSD", url=url(broker))
-        await inlet.has(1)
-    assert inlet.received[0].symbol == "EURUSD"
+        await receiver.has(1)
+    assert receiver.received[0].symbol == "EURUSD"
 
 
 @pytest.mark.parametrize("qos", [0, 1])
 async def test_a_burst_loses_nothing_even_with_the_brokers_default_queue(tmp_path, qos):
     count = 10_000
     with mosquitto(tmp_path, "allow_anonymous true\nmax_queued_messages 1000") as server:
-        async with running(type="mqtt", url=url(server)) as inlet:
-            await inlet.is_now("connected")
+        async with running(type="mqtt", url=url(server)) as receiver:
+            await receiver.is_now("connected")
             command = [program("mosquitto_pub"), *f"-h 127.0.0.1 -p {server.port} -t ticks/X -q {qos} -l".split()]
             # This blocks the event loop, so the whole burst is published before the feed reads any of it.
             subprocess.run(command, input="\n".join(map(tick, range(count))), text=True, check=True)  # noqa: ASYNC221
-            await inlet.has(count)
-    assert [tick.price for tick in inlet.received] == [1.0 + number for number in range(count)]
+            await receiver.has(count)
+    assert [tick.price for tick in receiver.received] == [1.0 + number for number in range(count)]
 
 
 async def test_the_feed_outlives_a_restart_of_an_idle_broker(broker, caplog):
-    async with running(type="mqtt", url=url(broker)) as inlet:
-        await inlet.is_now("connected")
+    async with running(type="mqtt", url=url(broker)) as receiver:
+        await receiver.is_now("connected")
         broker.stop()
-        await inlet.is_now("disconnected", times=2)
+        await receiver.is_now("disconnected", times=2)
         broker.start()
-        await inlet.is_now("connected", times=2)
+        await receiver.is_now("connected", times=2)
         await publish([tick(0)], url=url(broker))
-        await inlet.has(1)
+        await receiver.has(1)
     assert not caplog.text
 
 
 async def test_with_a_client_id_the_broker_keeps_what_came_while_away(broker):
-    async with running(type="mqtt", url=url(broker), client_id="desk") as inlet:
-        await inlet.is_now("connected")
+    async with running(type="mqtt", url=url(broker), client_id="desk") as receiver:
+        await receiver.is_now("connected")
     await publish(map(tick, range(3)), url=url(broker))
-    async with running(type="mqtt", url=url(broker), client_id="desk") as inlet:
-        await inlet.has(3)
+    async with running(type="mqtt", url=url(broker), client_id="desk") as receiver:
+        await receiver.has(3)
 
 
 async def test_a_broker_without_version_5(tmp_path):
@@ -114,28 +118,28 @@ async def test_a_broker_without_version_5(tmp_path):
         f'mqtt {{listen: "127.0.0.1:{port}"}}'
     )
     with Server([program("nats-server"), "-c", config], port, tmp_path / "nats.log") as server:
-        async with running(type="mqtt", url=url(server)) as inlet:
-            await inlet.is_now("connected")
+        async with running(type="mqtt", url=url(server)) as receiver:
+            await receiver.is_now("connected")
             await publish([tick(0)], url=url(server))
-            await inlet.has(1)
+            await receiver.has(1)
 
 
 async def test_a_login_from_the_environment(guarded, monkeypatch, caplog):
     caplog.set_level(logging.DEBUG)
     monkeypatch.setenv("BROKER_PASSWORD", PASSWORD)
-    async with running(type="mqtt", url=url(guarded), username="quant", password="${BROKER_PASSWORD}") as inlet:
-        await inlet.is_now("connected")
+    async with running(type="mqtt", url=url(guarded), username="quant", password="${BROKER_PASSWORD}") as receiver:
+        await receiver.is_now("connected")
         await publish([tick(0)], url=f"mqtt://quant:p%40ss%2Fword%201@127.0.0.1:{guarded.port}")
-        await inlet.has(1)
+        await receiver.has(1)
     assert PASSWORD not in caplog.text
 
 
 async def test_a_refused_login_is_explained(guarded, caplog):
-    async with running(type="mqtt", url=f"mqtt://quant:mistaken@127.0.0.1:{guarded.port}") as inlet:
-        await inlet.task
-    assert inlet.states == ["connecting", "failed"]
-    assert inlet.details[-1] == f"{url(guarded)} refused the login: check username and password."
-    assert "mistaken" not in inlet.name
+    async with running(type="mqtt", url=f"mqtt://quant:mistaken@127.0.0.1:{guarded.port}") as receiver:
+        await receiver.task
+    assert receiver.states == ["connecting", "failed"]
+    assert receiver.details[-1] == f"{url(guarded)} refused the login: check username and password."
+    assert "mistaken" not in receiver.name
     assert not caplog.text
 
 
@@ -144,26 +148,26 @@ async def test_tls_with_a_client_certificate(tmp_path, certificate):
     settings = f"allow_anonymous true\ncafile {cert}\ncertfile {cert}\nkeyfile {key}\nrequire_certificate true"
     with mosquitto(tmp_path, settings) as server:
         config = {"url": url(server, "mqtts"), "ca_file": cert, "cert_file": cert, "key_file": key}
-        async with running(type="mqtt", **config) as inlet:
-            await inlet.is_now("connected")
+        async with running(type="mqtt", **config) as receiver:
+            await receiver.is_now("connected")
             await publish(map(tick, range(50)), **config)
-            await inlet.has(50)
-        async with running(type="mqtt", url=config["url"]) as inlet:
-            await inlet.task
-    assert inlet.states == ["connecting", "failed"]
-    assert "is not trusted" in inlet.details[-1]
+            await receiver.has(50)
+        async with running(type="mqtt", url=config["url"]) as receiver:
+            await receiver.task
+    assert receiver.states == ["connecting", "failed"]
+    assert "is not trusted" in receiver.details[-1]
 
 
 async def test_a_websocket_checks_certificates_too(certificate, monkeypatch):
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(*certificate)
     async with venues.Server(ssl=context) as server:
-        async with running(type="websocket", url=server.url) as inlet:
-            await inlet.task
-        assert "is not trusted" in inlet.details[-1]
+        async with running(type="websocket", url=server.url) as receiver:
+            await receiver.task
+        assert "is not trusted" in receiver.details[-1]
         monkeypatch.setenv("SSL_CERT_FILE", certificate[0])
-        async with running(type="websocket", url=server.url) as inlet:
-            await inlet.is_now("connected")
+        async with running(type="websocket", url=server.url) as receiver:
+            await receiver.is_now("connected")
 
 
 async def test_a_publisher_learns_that_its_broker_is_gone(broker):

@@ -7,7 +7,7 @@ from streamer.common.times import SECOND
 from streamer.feeds.venues.coinbase import Coinbase
 from tests.servers import free_port
 from tests.streamer.feeds import venues
-from tests.streamer.feeds.inlet import running
+from tests.streamer.feeds.receiver import running
 
 MINUTE = 60 * SECOND
 START = 1_700_000_040
@@ -25,10 +25,10 @@ async def warm_up(respond, kind="coinbase", make=venues.Coinbase, symbols=("A-B"
     async with (
         make(symbols) as venue,
         venues.candle_server(noting) as url,
-        running(type=kind, symbols=symbols, url=venue.url, bar=bar, **{"candles_url": url} | table) as inlet,
+        running(type=kind, symbols=symbols, url=venue.url, bar=bar, **{"candles_url": url} | table) as receiver,
     ):
-        await inlet.is_now("connected")
-    return inlet, asked
+        await receiver.is_now("connected")
+    return receiver, asked
 
 
 def candles(_):
@@ -44,10 +44,10 @@ def candles(_):
     ],
 )
 async def test_finished_candles_become_history(kind, make, symbol, request_line):
-    inlet, asked = await warm_up(lambda _: make.candles([*FINISHED, UNFINISHED]), kind, make, [symbol])
+    receiver, asked = await warm_up(lambda _: make.candles([*FINISHED, UNFINISHED]), kind, make, [symbol])
     assert asked == [request_line]
-    assert inlet.past == [(symbol, (start + 60) * SECOND - 1, close) for start, *_, close in FINISHED]
-    (batch,) = inlet.batches
+    assert receiver.past == [(symbol, (start + 60) * SECOND - 1, close) for start, *_, close in FINISHED]
+    (batch,) = receiver.batches
     assert batch.history
     assert (batch.open[0], batch.high[0], batch.low[0]) == (10.0, 13.0, 9.0)
 
@@ -71,22 +71,22 @@ async def test_with_url_overridden_the_venue_is_not_asked(monkeypatch):
         assert not asked
         async with venues.Coinbase(["A-B"]) as venue:
             monkeypatch.setattr(Coinbase, "address", venue.url)
-            async with running(type="coinbase", symbols=["A-B"], bar=MINUTE) as inlet:
-                await inlet.is_now("connected")
+            async with running(type="coinbase", symbols=["A-B"], bar=MINUTE) as receiver:
+                await receiver.is_now("connected")
         assert asked
 
 
 async def test_candles_that_a_checkpoint_covers_are_left_out():
-    inlet, _ = await warm_up(candles, seen={"A-B": (START + 120) * SECOND - 1})
-    assert [price for *_, price in inlet.past] == [13.0]
+    receiver, _ = await warm_up(candles, seen={"A-B": (START + 120) * SECOND - 1})
+    assert [price for *_, price in receiver.past] == [13.0]
 
 
 async def test_one_unknown_symbol_does_not_cost_the_others_their_history(caplog):
     def respond(request):
         return web.json_response({"message": "NotFound"}, status=404) if "A-B" in request.path else candles(request)
 
-    inlet, _ = await warm_up(respond, symbols=["A-B", "C-D"])
-    assert {symbol for symbol, *_ in inlet.past} == {"C-D"}
+    receiver, _ = await warm_up(respond, symbols=["A-B", "C-D"])
+    assert {symbol for symbol, *_ in receiver.past} == {"C-D"}
     assert "No warm start for A-B" in caplog.text
 
 
@@ -96,6 +96,6 @@ async def test_one_unknown_symbol_does_not_cost_the_others_their_history(caplog)
 )
 async def test_a_failure_only_logs(answer, caplog):
     table = {} if answer else {"candles_url": f"http://127.0.0.1:{free_port()}"}
-    inlet, _ = await warm_up(lambda _: web.Response(**answer), **table)
-    assert (inlet.batches, inlet.states) == ([], ["connecting", "connected"])
+    receiver, _ = await warm_up(lambda _: web.Response(**answer), **table)
+    assert (receiver.batches, receiver.states) == ([], ["connecting", "connected"])
     assert "No warm start" in caplog.text

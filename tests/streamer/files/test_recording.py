@@ -93,4 +93,4 @@ async def test_clock_events_and_merging_are_replayed_as_they_happened(tmp_path):
         await eventually(lambda: run.rows[-1].time > now)
     monitor = Monitor(Settings(bar="1s"))
     rows = [row for event in read_recording([tmp_path]) for row in monitor.process(event).rows]
-    assert as_json(rows) == as_json(run.rows) and run.daemon.intake.merged["tap"] > 0
+    assert as_json(rows) == as_json(run.rows) and run.daemon.queue.merged["tap"] > 0

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from streamer.common.errors import InputError
 from streamer.daemon import outbox as outbox_module
 from streamer.daemon.outbox import Outbox
-from streamer.daemon.store import Store
+from streamer.daemon.store import StateStore
 from streamer.sinks import alertmanager
 from streamer.sinks.config import SinkConfig, create_sink
 from streamer.sinks.mqtt import topic_level
@@ -22,10 +22,10 @@ from tests.streamer.daemon.harness import ForkedCommand, Hook, alert, as_json, c
 
 @contextlib.asynccontextmanager
 async def delivering(rows=None, **config):
-    outbox = Outbox(Store(None), {} if rows is None else rows)
+    outbox = Outbox(StateStore(None), {} if rows is None else rows)
     await outbox.use([create_sink(msgspec.convert(config, SinkConfig))])
     try:
-        yield outbox, *outbox.couriers.values()
+        yield outbox, *outbox.runners.values()
     finally:
         await outbox.drain(60)
 
@@ -39,9 +39,9 @@ async def test_the_terminal_obeys_nothing_in_a_symbol(capsys):
 async def test_a_file_can_be_rotated_and_a_torn_last_line_spoils_no_other(tmp_path):
     path = tmp_path / "alerts.jsonl"
     path.write_text('{"schema": 1, "i')
-    async with delivering(type="file", path=str(path)) as (outbox, courier):
+    async with delivering(type="file", path=str(path)) as (outbox, runner):
         outbox.add([alert(0)])
-        await courier.settled()
+        await runner.settled()
         path.rename(tmp_path / "old")
         outbox.add([alert(1)])
     assert json.loads((tmp_path / "old").read_text().splitlines()[1])["id"] == "id0"
@@ -53,28 +53,28 @@ async def test_a_webhook_is_retried_in_order_and_a_body_it_rejects_holds_up_noth
     answers = iter([200, 503, 302, 200, 400, 200])
     async with Hook(lambda body: next(answers)) as hook:
         config = {"url": hook.url + "/${KEY}", "headers": {"X-Key": "${KEY}"}}
-        async with delivering(type="webhook", **config) as (outbox, courier):
+        async with delivering(type="webhook", **config) as (outbox, runner):
             outbox.add(map(alert, range(4)))
-            await eventually(lambda: not courier.waiting)
+            await eventually(lambda: not runner.waiting)
     assert hook.taken == as_json([alert(0), alert(1), alert(3)]) and hook.headers["X-Key"] == "hunter2"
-    assert (courier.sent, courier.dropped, courier.trouble.count) == (3, 1, 2)
-    assert "HTTP 503" in caplog.text and "hunter2" not in caplog.text + courier.sink.name
+    assert (runner.sent, runner.dropped, runner.faults.count) == (3, 1, 2)
+    assert "HTTP 503" in caplog.text and "hunter2" not in caplog.text + runner.sink.name
 
 
 async def test_a_full_outbox_drops_its_oldest_and_counts_them(monkeypatch):
     monkeypatch.setattr(outbox_module, "MOST_WAITING", 3)
-    async with Hook() as hook, delivering(type="webhook", url=hook.url) as (outbox, courier):
+    async with Hook() as hook, delivering(type="webhook", url=hook.url) as (outbox, runner):
         outbox.add(map(alert, range(5)))
-    assert [body["id"] for body in hook.taken] == ["id2", "id3", "id4"] and courier.dropped == 2
+    assert [body["id"] for body in hook.taken] == ["id2", "id3", "id4"] and runner.dropped == 2
 
 
 async def test_apprise_reaches_a_service():
     pytest.importorskip("apprise")
     answers = iter([500, 200])
     async with Hook(lambda body: next(answers)) as hook:
-        async with delivering(type="apprise", url=f"json://127.0.0.1:{hook.port}") as (outbox, courier):
+        async with delivering(type="apprise", url=f"json://127.0.0.1:{hook.port}") as (outbox, runner):
             outbox.add([alert(severity="critical")])
-            await eventually(lambda: courier.sent)
+            await eventually(lambda: runner.sent)
         [body] = hook.taken
     assert (body["title"], body["type"]) == ("A: volatility alert firing", "failure") and "jumped" in body["message"]
 

@@ -11,7 +11,7 @@ from streamer.market.observations import Tick
 from streamer.serve.http import serving
 from streamer.web.watchlist import Watchlist
 from tests.servers import Server, eventually, free_port
-from tests.streamer.daemon.harness import Running, closes, wiring
+from tests.streamer.daemon.harness import Running, closes, setup
 
 AWKWARD_NAMES = ("<img src=x onerror=alert(1)>", "=1+1", 'a/b#c+d%"\\[red]&é')
 
@@ -29,7 +29,7 @@ class Site(Running):
 
 @contextlib.asynccontextmanager
 async def site(port=0, **config):
-    with Daemon(wiring(**{"http": {"listen": str(port)}} | config)) as daemon:
+    with Daemon(setup(**{"http": {"listen": str(port)}} | config)) as daemon:
         async with (
             Watchlist(daemon).following() as watchlist,
             serving(daemon, watchlist) as url,

@@ -70,7 +70,7 @@ async def test_the_forecast_starts_from_the_next_bars_variance_and_reading_it_ch
     async with site(model=model) as served:
         await served.pour(early)
         detail = await served.api("symbol", name="USD")
-        bars_per_year = (await served.daemon.engine.snapshot()).symbols["USD"].bars_per_year
+        bars_per_year = (await served.daemon.runner.snapshot()).symbols["USD"].bars_per_year
         await served.pour(late)
     assert detail["forecast"][0] ** 2 == pytest.approx(detail["next_variance"] * bars_per_year, rel=0.02)
     assert (detail["turbulence"] is not None) == filters.create(model).has_regimes
@@ -80,12 +80,12 @@ async def test_the_forecast_starts_from_the_next_bars_variance_and_reading_it_ch
 async def test_alerts_come_as_stories_with_the_open_ones_first():
     async with site() as served:
         await served.pour(closes(last="2016-06-25"))
-        stories = await served.api("alerts")
+        timelines = await served.api("alerts")
         assert len(await served.api("alerts", limit=2)) == 2
-    assert stories[0]["open"] and not stories[-1]["open"]
-    assert [story["open"] for story in stories] == sorted((story["open"] for story in stories), reverse=True)
-    assert sum(len(story["notices"]) for story in stories) == len(served.alerts)
-    for story in stories:
+    assert timelines[0]["open"] and not timelines[-1]["open"]
+    assert [story["open"] for story in timelines] == sorted((story["open"] for story in timelines), reverse=True)
+    assert sum(len(story["notices"]) for story in timelines) == len(served.alerts)
+    for story in timelines:
         assert story["notices"] == as_json([n for n in served.alerts if n.id == story["notices"][0]["id"]])
         assert story["open"] == (story["notices"][-1]["status"] in ("firing", "escalated"))
 
@@ -105,8 +105,8 @@ async def test_a_failing_sink_is_named_among_the_faults():
     async with Hook(answer=lambda body: 503) as hook, site(sinks=[{"type": "webhook", "url": hook.url}]) as served:
         assert (await served.api("overview"))["faults"] == []
         await served.pour(before_the_leap() + the_leap())
-        [courier] = served.daemon.outbox.couriers.values()
-        await eventually(lambda: courier.trouble.detail)
+        [runner] = served.daemon.outbox.runners.values()
+        await eventually(lambda: runner.faults.detail)
         [fault] = (await served.api("overview"))["faults"]
         assert hook.url in fault and "503" in fault
 

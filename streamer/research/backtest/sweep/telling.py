@@ -9,7 +9,7 @@ from streamer.research.backtest.sweep.grid import DEFAULT
 from streamer.research.backtest.sweep.search import Candidate, Sweep
 from streamer.research.backtest.verdict import Verdict, verdict
 from streamer.research.backtest.wording import count, formatter, percent, rate
-from streamer.research.parameter_files import VERSION
+from streamer.schema.formats import CONFIGURATION
 
 _two_places = formatter(".2f")
 
@@ -18,7 +18,7 @@ def configuration(sweep: Sweep) -> str:
     """TOML that `--config` reads."""
     doubt = "" if sweep.enough else " Too little happened there for the choice to mean much."
     comment = f"# Chosen by volmon sweep, on the bars before {sweep.test_from}.{doubt}\n"
-    return comment + tomli_w.dumps({"version": VERSION} | sweep.winner)
+    return comment + tomli_w.dumps({"version": CONFIGURATION.version} | sweep.winner)
 
 
 def sweep_verdict(sweep: Sweep, scores: Scores) -> Verdict:

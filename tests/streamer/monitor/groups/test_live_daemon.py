@@ -1,6 +1,6 @@
 import pytest
 
-from streamer.daemon import core
+from streamer.daemon import live_monitor
 from streamer.market.observations import Tick
 from tests.servers import eventually
 from tests.streamer.daemon.harness import running
@@ -31,7 +31,7 @@ async def test_metrics_show_the_group_and_its_alert_outlasts_a_restart(tmp_path)
 
 
 async def test_a_silent_member_holds_an_alert_back_for_a_moment_only(monkeypatch):
-    monkeypatch.setattr(core, "_GROUP_PATIENCE", 1)
+    monkeypatch.setattr(live_monitor, "_GROUP_PATIENCE", 1)
     async with running(groups=GROUPS) as run:
         await run.pour(TICKS[: 9 * MARKET_DAY + 8])
         await eventually(lambda: any(alert.members == SYMBOLS[:8] for alert in run.alerts))

@@ -12,6 +12,7 @@ from streamer.config.file import Config
 from streamer.feeds.base import Feed
 from streamer.feeds.config import FileConfig
 from streamer.feeds.creation import create_feed
+from streamer.monitor.columns import columns_for
 from streamer.net.listening import parse_address
 from streamer.net.secrets import expand
 from streamer.sinks.base import Sink
@@ -23,7 +24,9 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class Source:
+class ConfiguredFeed:
+    """A feed, and what the daemon knows of it from the configuration."""
+
     name: str  # unique within a daemon
     feed: Feed
     symbols: tuple[str, ...] = ()  # none: whatever comes
@@ -31,12 +34,16 @@ class Source:
     recipe: object = None  # all that the feed was made from: while it stays equal, a reload leaves the feed alone
 
 
-class Wiring:
-    """Raises InputError for whatever is wrong with `config`. `sources` stand in for its feeds."""
+class DaemonSetup:
+    """A daemon's monitor, feeds and sinks. Making it raises InputError for whatever is wrong with `config`.
 
-    def __init__(self, config: Config, sources: Iterable[Source] = ()) -> None:
+    `sources` take the place of the configuration's feeds.
+    """
+
+    def __init__(self, config: Config, sources: Iterable[ConfiguredFeed] = ()) -> None:
         self.config = config
         self.monitor = build_monitor(config)
+        self.columns = columns_for(self.monitor.settings)
         self.sources = list(sources) or list(self._sources())
         if not self.sources:
             raise InputError("Nothing to watch: name a feed, as in coinbase:BTC-USD, or give --config with [[feeds]].")
@@ -58,7 +65,7 @@ class Wiring:
         """Whether some feed may bring `symbol`."""
         return bool(self.open_feeds) or symbol in self.listed
 
-    def _sources(self) -> Iterator[Source]:
+    def _sources(self) -> Iterator[ConfiguredFeed]:
         names: set[str] = set()
         for config in self.config.feeds:
             recipe = (config, self._common_bar(config.symbols or [_ANY_SYMBOL]) or None, tape_options(self.config))
@@ -67,7 +74,7 @@ class Wiring:
             while name in names:
                 name = f"{feed.name} {(count := count + 1)}"
             names.add(name)
-            yield Source(name, feed, config.symbols, not isinstance(config, FileConfig), recipe)
+            yield ConfiguredFeed(name, feed, config.symbols, not isinstance(config, FileConfig), recipe)
 
     def _common_bar(self, symbols: Iterable[str]) -> int:
         return math.gcd(*filter(None, map(self.monitor.bar_length, symbols)))

@@ -12,7 +12,7 @@ import msgspec
 from streamer.common.errors import InputError
 from streamer.common.wording import printable
 from streamer.feeds.config import VenueConfig
-from streamer.feeds.reader import Reader
+from streamer.feeds.parser import MessageParser
 from streamer.feeds.reconnecting import LostError, RefusedError
 from streamer.market.observations import Tick
 from streamer.net.secrets import scrub
@@ -23,7 +23,7 @@ _LONGEST_QUOTE = 200
 _FIRST_TRADE_WAIT = 300.0  # seconds
 
 
-class Dialect(Reader):
+class WebsocketProtocol(MessageParser):
     shortest_wait: ClassVar[float] = 0.5  # seconds between connections
     send_interval: ClassVar[float] = 0.25  # seconds between messages to the server
 
@@ -65,14 +65,14 @@ class Dialect(Reader):
         sentence = f"{self.name} reported an error: {self.quote(words)}."
         if not self.working:
             raise LostError(sentence)
-        self.inlet.discarded("error")
+        self.receiver.discarded("error")
         if sentence != self._last_complaint:
             self._last_complaint = sentence
             log.warning("%s", sentence)
 
 
-class Venue(Dialect):
-    """A dialect that subscribes to the trades of a list of symbols."""
+class Venue(WebsocketProtocol):
+    """A protocol that subscribes to the trades of a list of symbols."""
 
     address: ClassVar[str]
     most_symbols: ClassVar[float] = math.inf  # on one connection
@@ -89,13 +89,13 @@ class Venue(Dialect):
     def usable(self, tick: Tick) -> bool:
         if not self.symbols.get(tick.symbol):
             if tick.symbol not in self.symbols:
-                self.inlet.discarded("other_symbol")
+                self.receiver.discarded("other_symbol")
                 return False
             self.symbols[tick.symbol] = True
         self.working = True
         if math.isfinite(tick.price):
             return True
-        self.inlet.discarded("not_finite")
+        self.receiver.discarded("not_finite")
         return False
 
     def refuse(self, symbol: str, reason: str) -> None:
@@ -106,7 +106,7 @@ class Venue(Dialect):
         if not self.symbols:
             self.symbols = dict.fromkeys(self._configured, False)  # with nothing left, any next attempt asks anew
             raise RefusedError(detail)
-        self.inlet.refused(symbol, detail)
+        self.receiver.refused(symbol, detail)
 
     def check_spelling_later(self) -> None:
         """For a venue that accepts any symbol, and then never mentions a wrong one."""

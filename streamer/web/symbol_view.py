@@ -11,58 +11,61 @@ from detectors.catalogue import DETECTORS
 from filters import Filter
 from filters.auto.model import Auto
 from streamer.common.times import format_duration, format_time
-from streamer.daemon.core import Core
+from streamer.daemon.live_monitor import LiveMonitor
 from streamer.monitor.records import DetectorScore, Row, SymbolStatus
-from streamer.web.trails import BAR
+from streamer.web.chart_bars import BAR
 from streamer.web.watchlist import Watchlist, shortened
 
 FORECAST_BARS = 20
-_OF_ROW = ("volatility_low", "volatility_high", "next_variance", "value_at_risk", "expected_shortfall", "turbulence")
 
 
-class Study:
-    """One reader's view of one symbol. After the first, each answer holds only the bars that are new to the reader."""
+class SymbolView:
+    """One reader's view of a series, or of a symbol's first. Each answer holds only the bars that are new to it."""
 
-    def __init__(self, watchlist: Watchlist, symbol: str) -> None:
-        self._watchlist, self._symbol = watchlist, symbol
+    def __init__(self, watchlist: Watchlist, name: str) -> None:
+        self._watchlist, self._name = watchlist, name
         self._newest: list[int] = []  # the time of the last bar that was given, if any
         self._examined: Row | None = None
         self._of_model: dict[str, object] = {"model": None, "forecast": [], "beliefs": None}
 
     async def detail(self) -> dict[str, object] | None:
         """None for a symbol that is not monitored."""
-        watchlist, engine = self._watchlist, self._watchlist.daemon.engine
-        if (examined := await engine.worker.run(self._examine, engine.core)) is None:
+        watchlist, daemon = self._watchlist, self._watchlist.daemon
+        if (examined := await daemon.runner.thread.run(self._examine, daemon.live)) is None:
             return None
         status, of_model = examined
         entry = msgspec.structs.asdict(watchlist.entry(status))
         del entry["sparkline"]
-        notices = (notice for notice in watchlist.memory.notices if notice.kind != "feed")
+        columns = (column for column in daemon.setup.columns if column.api and column.name not in entry)
+        notices = (n for n in watchlist.history.notices if n.kind != "feed" and n.bar in (None, status.bar))
         return {
             **entry,
-            **{name: getattr(status.row, name, None) for name in _OF_ROW},
+            **{column.name: status.row and column.read(status.row) for column in columns},
             **of_model,
             "bar": format_duration(status.bar_length) if status.bar_length else None,
             "detectors": [_reading(reading) for reading in status.readings],
-            "notices": [n for n in notices if n.symbol == self._symbol or self._symbol in (n.members or ())],
-            **self._history(dated=bool(status.row and status.row.dated)),
+            "notices": [n for n in notices if n.symbol == status.symbol or status.symbol in (n.members or ())],
+            **self._bars(status.series, dated=bool(status.row and status.row.dated)),
         }
 
-    def _examine(self, core: Core) -> tuple[SymbolStatus, dict[str, object]] | None:
-        """On the monitor's thread, the only one that may touch a filter. A forecast is dear, so one a bar must do."""
-        if (status := core.status(self._symbol, time.time_ns())) is None:
+    def _examine(self, live: LiveMonitor) -> tuple[SymbolStatus, dict[str, object]] | None:
+        """On the monitor's thread, the only one that may touch a filter. A forecast is slow, so it is kept."""
+        now, name = time.time_ns(), self._name
+        named = live.statuses(name, now) or [s for s in live.statuses(name.rpartition("@")[0], now) if s.series == name]
+        if not named:
             return None
+        status = named[0]
         if (model := status.filter) and status.row is not self._examined:
             self._examined = status.row
             self._of_model = {
                 "model": model.name,
-                "forecast": _forecast(model, core.monitor.pace(self._symbol)[0]),
+                "forecast": _forecast(model, 1 / status.bars_per_year),
                 "beliefs": _beliefs(model) if isinstance(model, Auto) else None,
             }
         return status, self._of_model
 
-    def _history(self, dated: bool) -> dict[str, object]:
-        kept = self._watchlist.memory.trails.bars(self._symbol)
+    def _bars(self, series: str, dated: bool) -> dict[str, object]:
+        kept = self._watchlist.history.charts.bars(series)
         given = np.flatnonzero(np.isin(kept["time"], self._newest))
         bars = kept[given[0] + 1 :] if len(given) else kept
         self._newest = kept["time"][-1:].tolist()
@@ -88,7 +91,7 @@ def _beliefs(model: Auto) -> dict[str, dict[str, float]]:
 
 
 def _reading(reading: DetectorScore) -> dict[str, object]:
-    """A score that is a probability crowds against its threshold, so the pressure is taken in the detector's terms."""
+    """The pressure is a ratio of strengths, since a score that is a probability is always near its threshold."""
     strength = DETECTORS[reading.name]().strength_of
     try:
         pressure = strength(reading.score) / strength(reading.threshold)

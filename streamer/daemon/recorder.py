@@ -1,4 +1,4 @@
-"""The daemon's side of a recording."""
+"""Recording a daemon's input."""
 
 import time
 from pathlib import Path
@@ -11,11 +11,11 @@ from streamer.market.observations import Batch, Event
 _RECORD_EVERY_SECONDS, _RECORD_EVERY_TICKS = 1.0, 50_000
 
 
-class Tape:
+class BufferedRecorder:
     """Gathers events into frames of a useful size. A fault in recording never stops the monitor."""
 
     def __init__(self, config: RecordingConfig) -> None:
-        self.trouble = FaultLog("recording")
+        self.faults = FaultLog("recording")
         self.lost_ticks = 0
         self._folder = Path(config.folder)
         self._recorder = Recorder(self._folder, int(config.file_megabytes * 1e6), config.files)
@@ -33,8 +33,8 @@ class Tape:
             return
         try:
             self._recorder.write(self._events)
-            self.trouble.clear()
+            self.faults.clear()
         except OSError as error:
             self.lost_ticks += self._ticks
-            self.trouble.report(f"Cannot write in {self._folder}: {error.strerror}. Monitoring goes on, unrecorded.")
+            self.faults.report(f"Cannot write in {self._folder}: {error.strerror}. Monitoring goes on, unrecorded.")
         self._events, self._ticks, self._written = [], 0, time.monotonic()

@@ -13,12 +13,12 @@ from typing import TypeAlias
 from streamer.common.times import SECOND
 from streamer.market.observations import Batch, Tick
 
-_PARCEL_TICKS = 10_000  # bounds how long one step of the monitor takes, and how much it gives out
+_STEP_TICKS = 10_000  # bounds how long one step of the monitor takes, and how much it gives out
 _SESSION_GRID = 900 * SECOND  # sessions and time zones start on a quarter of an hour
 
 
 @dataclass(slots=True)
-class Parcel:
+class FeedTicks:
     """Ticks from one feed, the last of which came at `arrived` by the wall clock."""
 
     feed: str
@@ -28,18 +28,18 @@ class Parcel:
 
 
 @dataclass(frozen=True, slots=True)
-class Pulse:
+class ClockReading:
     """The wall clock read `time`, and these feeds had handed over all that they had."""
 
     time: int
     feeds: tuple[str, ...]
 
 
-Item: TypeAlias = Parcel | Pulse | Batch | asyncio.Event  # which is set once all before it is dealt with
+Item: TypeAlias = FeedTicks | ClockReading | Batch | asyncio.Event  # an event is set once all before it is done
 
 
-class Intake:
-    """Holds up to `capacity` ticks. From half full, each bar keeps only its first, highest, lowest and last tick."""
+class InputQueue:
+    """A queue of up to `capacity` ticks. From half full, a bar keeps only its first, highest, lowest and last."""
 
     def __init__(self, capacity: int, bar_of: Callable[[str], int | None]) -> None:
         self.capacity, self.bar_of = capacity, bar_of
@@ -47,7 +47,7 @@ class Intake:
         self.merged: Counter[str] = Counter()  # by feed
         self.dropped: Counter[str] = Counter()
         self._queue: deque[Item] = deque()
-        self._overflow: dict[Hashable, Parcel] = {}  # all of it came after all of the queue
+        self._overflow: dict[Hashable, FeedTicks] = {}  # by bar; newer than everything in the queue
         self._unique = itertools.count()
         self._filled = asyncio.Event()
         self._closed = False
@@ -59,26 +59,26 @@ class Intake:
             self._enqueue(feed, ticks[:room], dated, now)
             self.depth += min(room, len(ticks))
         for tick in ticks[room:]:
-            self._squeeze_in(feed, tick, dated, now)
+            self._merge_into_overflow(feed, tick, dated, now)
         self._filled.set()
 
     def add_history(self, batch: Batch) -> None:
         """History is never merged or dropped: its feed holds all of it in memory as it is."""
-        self._seal_overflow()
+        self._enqueue_overflow()
         self._queue.append(batch)
         self._filled.set()
 
-    def add_pulse(self, pulse: Pulse) -> None:
+    def add_clock_reading(self, reading: ClockReading) -> None:
         if self._overflow:
             return  # it would overtake the ticks there, and make them late
-        if self._queue and isinstance(self._queue[-1], Pulse):
+        if self._queue and isinstance(self._queue[-1], ClockReading):
             self._queue.pop()
-        self._queue.append(pulse)
+        self._queue.append(reading)
         self._filled.set()
 
     async def caught_up(self) -> None:
         """Wait until the monitor has dealt with all that is here now."""
-        self._seal_overflow()
+        self._enqueue_overflow()
         self._queue.append(reached := asyncio.Event())
         self._filled.set()
         await reached.wait()
@@ -88,17 +88,17 @@ class Intake:
         self._filled.set()
 
     async def take(self) -> list[Item]:
-        """The next items in order. None are given only once the intake is closed and empty."""
+        """The next items in order. None are given only once the queue is closed and empty."""
         while not (self._queue or self._overflow or self._closed):
             self._filled.clear()
             await self._filled.wait()
         if not self._queue:
-            self._seal_overflow()
+            self._enqueue_overflow()
         items: list[Item] = []
         size = 0
-        while self._queue and size < _PARCEL_TICKS:
+        while self._queue and size < _STEP_TICKS:
             items.append(item := self._queue.popleft())
-            if isinstance(item, Parcel):
+            if isinstance(item, FeedTicks):
                 self.depth -= len(item.ticks)
                 size += len(item.ticks)
             elif isinstance(item, Batch):
@@ -106,17 +106,17 @@ class Intake:
         return items
 
     def _enqueue(self, feed: str, ticks: Sequence[Tick], dated: bool, arrived: int) -> None:
-        for start in range(0, len(ticks), _PARCEL_TICKS):
-            part = ticks[start : start + _PARCEL_TICKS]
+        for start in range(0, len(ticks), _STEP_TICKS):
+            part = ticks[start : start + _STEP_TICKS]
             last = self._queue[-1] if self._queue else None
-            same_stream = isinstance(last, Parcel) and last.feed == feed and last.dated == dated
-            if same_stream and isinstance(last, Parcel) and len(last.ticks) + len(part) <= _PARCEL_TICKS:
+            same_stream = isinstance(last, FeedTicks) and last.feed == feed and last.dated == dated
+            if same_stream and isinstance(last, FeedTicks) and len(last.ticks) + len(part) <= _STEP_TICKS:
                 last.ticks += part
                 last.arrived = arrived
             else:
-                self._queue.append(Parcel(feed, list(part), dated, arrived))
+                self._queue.append(FeedTicks(feed, list(part), dated, arrived))
 
-    def _squeeze_in(self, feed: str, tick: Tick, dated: bool, now: int) -> None:
+    def _merge_into_overflow(self, feed: str, tick: Tick, dated: bool, now: int) -> None:
         bar = self.bar_of(tick.symbol)
         # A close or a whole bar has nothing to merge with, and a bad price is for the monitor to report.
         mergeable = bar and not dated and tick.price > 0 and math.isnan(tick.high)
@@ -126,22 +126,22 @@ class Intake:
             self.dropped[feed] += 1
             return
         if kept is None:
-            kept = self._overflow[key] = Parcel(feed, [], dated, now)
+            kept = self._overflow[key] = FeedTicks(feed, [], dated, now)
         before = len(kept.ticks)
-        ticks = _outline([*kept.ticks, tick])
+        ticks = _open_high_low_close([*kept.ticks, tick])
         if len(ticks) > before and self.depth >= self.capacity:
             ticks = ticks[1:]  # the close matters most
         kept.ticks, kept.arrived = ticks, now
         self.depth += len(ticks) - before
         self.merged[feed] += before + 1 - len(ticks)
 
-    def _seal_overflow(self) -> None:
-        for parcel in self._overflow.values():
-            self._enqueue(parcel.feed, parcel.ticks, parcel.dated, parcel.arrived)
+    def _enqueue_overflow(self) -> None:
+        for kept in self._overflow.values():
+            self._enqueue(kept.feed, kept.ticks, kept.dated, kept.arrived)
         self._overflow = {}
 
 
-def _outline(ticks: list[Tick]) -> list[Tick]:
+def _open_high_low_close(ticks: list[Tick]) -> list[Tick]:
     """Those of a bar's ticks that make its open, high, low and close, in order of time."""
     ticks.sort(key=attrgetter("time"))
     prices = [tick.price for tick in ticks]

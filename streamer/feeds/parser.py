@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 import msgspec
 
-from streamer.feeds.base import Inlet
+from streamer.feeds.base import FeedReceiver
 from streamer.market.observations import Tick
 
 log = logging.getLogger(__name__)
@@ -15,10 +15,10 @@ LARGEST_MESSAGE = 2**20  # bytes
 UNREADABLE = (msgspec.DecodeError, ValueError, TypeError, LookupError, ArithmeticError, RecursionError)
 
 
-class Reader(ABC):
+class MessageParser(ABC):
     """Turns one feed's messages into ticks. It knows nothing of how they travel."""
 
-    inlet: Inlet
+    receiver: FeedReceiver
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -32,7 +32,7 @@ class Reader(ABC):
 
     def read(self, message: bytes) -> None:
         if len(message) > LARGEST_MESSAGE:
-            self.inlet.discarded("oversized")
+            self.receiver.discarded("oversized")
             return
         try:
             self.parse(message)
@@ -40,7 +40,7 @@ class Reader(ABC):
             self.malformed(error)
 
     def malformed(self, error: Exception) -> None:
-        self.inlet.discarded("malformed")
+        self.receiver.discarded("malformed")
         if not self._explained:
             self._explained = True
             # Another error's text may quote the message, and a message may echo a key.
@@ -59,7 +59,7 @@ class Reader(ABC):
     def flush(self) -> None:
         if ticks := self._ticks:
             self._ticks = []
-            self.inlet.ticks(ticks, dated=self._dated)
+            self.receiver.ticks(ticks, dated=self._dated)
 
 
 class FieldError(ValueError):

@@ -1,4 +1,4 @@
-"""An inlet that keeps all it is given, and a way to run a feed into it."""
+"""A receiver that keeps all it is given, and a way to run a feed into it."""
 
 import asyncio
 import collections
@@ -80,12 +80,12 @@ async def running(*, bar=None, seen=(), backoff=(0.01, 0.05), **table):
     feed = create_feed(msgspec.convert(table, FeedConfig), bar, TapeOptions())
     if hasattr(feed, "backoff"):
         feed.backoff = Backoff(*backoff)
-    inlet = Recorder(seen)
-    inlet.name = feed.name
-    inlet.task = asyncio.create_task(feed.run(inlet))
+    receiver = Recorder(seen)
+    receiver.name = feed.name
+    receiver.task = asyncio.create_task(feed.run(receiver))
     try:
-        yield inlet
+        yield receiver
     finally:
-        inlet.task.cancel()
+        receiver.task.cancel()
         with contextlib.suppress(asyncio.CancelledError):
-            await inlet.task
+            await receiver.task

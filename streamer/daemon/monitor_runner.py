@@ -1,32 +1,35 @@
-"""The event loop's side of the monitor: it feeds the core thread, and asks it for snapshots and checkpoints.
+"""The event loop's side of the monitor: it gives the monitor's thread its input, and asks for snapshots and states.
 
 The thread answers in order, and each answer is acted on before the next await. So no state is ever staged for the
 store ahead of an alert that it covers.
 """
 
 import asyncio
-import contextlib
 import logging
 import time
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
-from streamer.common.tasks import SerialThread
-from streamer.daemon.core import GROUPS, Core, Refusal
-from streamer.daemon.intake import Intake, Item
-from streamer.daemon.store import Store
+from streamer.common.tasks import SerialThread, for_at_most
+from streamer.daemon.bus import Bus
+from streamer.daemon.input_queue import InputQueue, Item
+from streamer.daemon.live_monitor import GROUPS, LiveMonitor, Refusal
+from streamer.daemon.store import StateStore
 from streamer.monitor.groups.records import GroupRow
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.records import Output, SymbolStatus
 
 Result = TypeVar("Result")
+Step: TypeAlias = Callable[[Sequence[Item]], list[Output]]  # called on the monitor's thread
+Load: TypeAlias = Callable[[list[str]], Awaitable[dict[str, bytes]]]  # from names to their checkpoints
 
 _SLICE_SECONDS = 0.0005  # how long work on all the symbols may keep a tick waiting
 _SNAPSHOT_PATIENCE = 2.0  # seconds; a compile or a fit must not hold up a scrape
-_PAUSE, _REST = 3, 6  # after a checkpoint's slice and after its end, in its own time: so it takes a tenth at most
-_FIRST_PAUSE, _FIRST_EFFORT = 9, 0.5  # longer pauses keep alerts prompt, but would let a large checkpoint grow old
+# A checkpoint pauses after each slice and rests after its end, for these multiples of its processor time.
+_PAUSE, _REST = 3, 6  # so it takes a tenth of the time at most
+_FIRST_PAUSE, _FIRST_EFFORT = 9, 0.5  # longer pauses for its first half second, which is all that most need
 _WRITE_BYTES = 16 << 20
 _RESTORE_SYMBOLS = 200
 _MOST_NAMED = 5
@@ -36,33 +39,37 @@ log = logging.getLogger(__name__)
 
 @dataclass(slots=True)
 class Snapshot:
-    symbols: dict[str, SymbolStatus] = field(default_factory=dict)
+    """How the monitor stands, for the metrics and the page."""
+
+    symbols: dict[str, SymbolStatus] = field(default_factory=dict)  # by series
     observations: int = 0
     dropped: dict[str, int] = field(default_factory=dict)  # ticks, by reason
     groups: list[GroupRow] = field(default_factory=list)
 
 
-class Engine:
-    def __init__(self, core: Core, intake: Intake, store: Store, publish: Callable[[Output], None]) -> None:
-        self.core = core
-        self.worker = SerialThread("monitor")
+class MonitorRunner:
+    """Moves items from the queue through `step` to the bus, and saves and restores the monitor's state."""
+
+    def __init__(self, live: LiveMonitor, queue: InputQueue, store: StateStore, bus: Bus, step: Step) -> None:
+        self.live = live
+        self.thread = SerialThread("monitor")
         self.saved_at = time.time()  # the state folder holds all that was taken in by then
         self.busy_since: float | None = None  # by the monotonic clock
-        self._intake, self._store, self._publish = intake, store, publish
+        self._queue, self._store, self._bus, self._process = queue, store, bus, step
         self._snapshot = Snapshot()
         self._refresh: asyncio.Task[None] | None = None
         self._last_step_seconds = 0.0
-        self._cut_short = False  # a checkpoint was cancelled, perhaps with states taken from the core and not staged
-        store.on_loss.append(self._save_all_again)
+        self._cut_short = False  # a checkpoint was cancelled, perhaps with states taken and not yet staged
+        store.on_loss.append(lambda: self.thread.run(self.live.mark_all_unsaved))
 
     async def pump(self) -> None:
-        """Run until the intake is closed and empty."""
-        while items := await self._intake.take():
+        """Run until the queue is closed and empty."""
+        while items := await self._queue.take():
             self.busy_since = time.monotonic()
-            outputs, states = await self.worker.run(self._step, items)
+            outputs, states = await self.thread.run(self._step, items)
             self._last_step_seconds, self.busy_since = time.monotonic() - self.busy_since, None
             for output in outputs:
-                self._publish(output)
+                self._bus.publish(output)
             self._stage(states)
             for item in items:
                 if isinstance(item, asyncio.Event):
@@ -71,23 +78,22 @@ class Engine:
 
     async def snapshot(self) -> Snapshot:
         """Every symbol as it is now or, while the monitor is busy, as it last was."""
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(_SNAPSHOT_PATIENCE):
-                if self._refresh and not self._refresh.done():
-                    await asyncio.shield(self._refresh)  # it began before this call, so it is too old to be the answer
-                if self._refresh is None or self._refresh.done():
-                    self._refresh = asyncio.create_task(self._take_snapshot())
-                await asyncio.shield(self._refresh)
+        async with for_at_most(_SNAPSHOT_PATIENCE):
+            if self._refresh and not self._refresh.done():
+                await asyncio.shield(self._refresh)  # it began before this call, so it is too old to be the answer
+            if self._refresh is None or self._refresh.done():
+                self._refresh = asyncio.create_task(self._take_snapshot())
+            await asyncio.shield(self._refresh)
         return self._snapshot
 
     async def symbols(self) -> list[str]:
-        return await self.worker.run(lambda: list(self.core.monitor.symbols))
+        return await self.thread.run(lambda: list(self.live.monitor.symbols))
 
     async def finish(self) -> None:
-        if self.core.tape:
-            await self.worker.run(self.core.tape.flush, True)
+        if self.live.recorder:
+            await self.thread.run(self.live.recorder.flush, True)
         if self._cut_short:
-            await self.worker.run(self.core.mark_all_unsaved)
+            await self.thread.run(self.live.mark_all_unsaved)
         await self.checkpoint()
 
     async def checkpoint(self, *, gently: bool = False) -> float:
@@ -110,36 +116,37 @@ class Engine:
             self.saved_at = started
         return effort * _REST
 
-    async def restore(self, symbols: Sequence[str]) -> None:
-        refused = 0
+    async def restore(self, names: Collection[str], load: Load) -> None:
+        """Go on from the checkpoints of these symbols, and of GROUPS if that is among them."""
+        if GROUPS in names:
+            self._set_aside(await self.thread.run(self.live.restore, await load([GROUPS])), 0)
+        symbols, refused = sorted(set(names) - {GROUPS}), 0
         for start in range(0, len(symbols), _RESTORE_SYMBOLS):
-            states = await self._store.checkpoints(list(symbols[start : start + _RESTORE_SYMBOLS]))
-            refused += self._set_aside(await self.worker.run(self.core.restore, states), refused)
+            states = await load(symbols[start : start + _RESTORE_SYMBOLS])
+            refused += self._set_aside(await self.thread.run(self.live.restore, states), refused)
         if symbols:
             log.info("Symbols restored from their checkpoints: %d of %d.", len(symbols) - refused, len(symbols))
 
-    async def restore_groups(self) -> None:
-        self._set_aside(await self.worker.run(self.core.restore, await self._store.checkpoints([GROUPS])), 0)
-
     async def retire(self, symbols: Sequence[str]) -> None:
-        self._stage(await self.worker.run(self.core.retire, symbols))
+        self._stage(await self.thread.run(self.live.retire, symbols))
 
-    async def hand_over(self, successor: Monitor) -> None:
-        self._set_aside(await self.worker.run(self.core.hand_over, successor), 0)
+    async def replace_monitor(self, successor: Monitor) -> None:
+        self._set_aside(await self.thread.run(self.live.replace_monitor, successor), 0)
 
     async def _unsaved_states(self) -> AsyncIterator[tuple[dict[str, bytes], float]]:
-        if self.core.monitor.groups:
+        if self.live.monitor.groups:
             started = time.perf_counter()
-            yield await self.worker.run(self.core.save_together, ()), time.perf_counter() - started
+            yield await self.thread.run(self.live.save_together, ()), time.perf_counter() - started
             return
-        async for part in self._for_each(await self.worker.run(lambda: list(self.core.unsaved)), self.core.save):
+        async for part in self._for_each(await self.thread.run(lambda: list(self.live.unsaved)), self.live.save):
             yield part
 
     def _step(self, items: Sequence[Item]) -> tuple[list[Output], dict[str, bytes]]:
         """An alert is stored with its symbol's state, or after a crash it could stay open for ever."""
-        outputs = self.core.step(items)
-        alerted = {alert.symbol for output in outputs for alert in output.alerts} if self._store.durable else ()
-        return outputs, self.core.save_together(alerted) if alerted else {}
+        outputs = [output for output in self._process(items) if output != Output()]
+        alerted = {alert.symbol for output in outputs for alert in output.alerts}
+        self.live.after_step(bool(alerted))
+        return outputs, self.live.save_together(alerted) if alerted and self._store.durable else {}
 
     def _stage(self, states: dict[str, bytes], *, urgent: bool = True) -> int:
         if states:
@@ -155,25 +162,22 @@ class Engine:
                 log.warning("More symbols start afresh; with a state folder, its table set_aside names them all.")
         return len(refusals)
 
-    def _save_all_again(self) -> None:
-        self.worker.run(self.core.mark_all_unsaved)
-
     async def _take_snapshot(self) -> None:
-        """Ticks pass between the slices, so they are counted first: each symbol then shows all that were counted."""
-        now, counts = time.time_ns(), await self.worker.run(self.core.tick_counts)
+        """Ticks are counted before the symbols are read, so that no symbol lacks a tick that was counted."""
+        now, counts = time.time_ns(), await self.thread.run(self.live.tick_counts)
         taken: dict[str, SymbolStatus] = {}
-        async for statuses, _ in self._for_each(await self.symbols(), lambda symbol: self.core.status(symbol, now)):
-            taken |= statuses
-        groups = await self.worker.run(lambda: self.core.monitor.groups.status())
+        async for statuses, _ in self._for_each(await self.symbols(), lambda symbol: self.live.statuses(symbol, now)):
+            taken |= {status.series: status for own in statuses.values() for status in own}
+        groups = await self.thread.run(lambda: self.live.monitor.groups.status())
         self._snapshot = Snapshot(taken, *counts, groups)
 
     async def _for_each(
         self, symbols: Iterable[str], work: Callable[[str], Result | None]
     ) -> AsyncIterator[tuple[dict[str, Result], float]]:
-        """Results, and their processor time, in slices that ticks can pass between. Long steps earn long slices."""
+        """Results and their processor time, in slices with steps between them. Slices grow with the steps."""
         waiting = deque(symbols)
         while waiting:
-            yield await self.worker.run(_work_off, waiting, work, max(_SLICE_SECONDS, self._last_step_seconds / 4))
+            yield await self.thread.run(_work_off, waiting, work, max(_SLICE_SECONDS, self._last_step_seconds / 4))
 
 
 def _work_off(

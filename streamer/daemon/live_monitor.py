@@ -1,55 +1,89 @@
-"""The monitor and the work around it that takes time. All of it runs on one thread, away from the event loop."""
+"""The monitor and the slow work around it. All of it runs on the monitor's thread, away from the event loop."""
 
 import math
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-import numpy as np
 from prometheus_client import Histogram
 
 from streamer.common.faults import FaultLog
 from streamer.common.times import SECOND
 from streamer.config.file import RecordingConfig
-from streamer.daemon.intake import Item, Parcel, Pulse
+from streamer.daemon.input_queue import ClockReading, FeedTicks, Item
+from streamer.daemon.recorder import BufferedRecorder
 from streamer.daemon.stream_clock import StreamClock
-from streamer.daemon.tape import Tape
 from streamer.files.recording import joined
 from streamer.market.observations import Batch, Clock, Event
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.records import Output, Row, SymbolStatus
+from streamer.monitor.records import Output, SymbolStatus
 from streamer.schema.codec import decode_state, encode_state
 
 _STEP_BUCKETS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _GROUP_PATIENCE = 5 * SECOND  # how long alerts may wait for a member that has not reported
-_NO_TIME = np.iinfo(np.int64).min
 
 GROUPS = ""  # the name of the groups' checkpoint: no symbol has it
 
 Refusal = tuple[str, str, bytes]  # a symbol, why its state cannot be used, and that state
 
 
-class Core:
+class LiveMonitor:
+    """A `Monitor` with what a daemon adds: the wall clock, a recording, and a list of the symbols to save."""
+
     def __init__(self, monitor: Monitor, bar_grid: int, recording: RecordingConfig | None) -> None:
         self.monitor, self.bar_grid = monitor, bar_grid
         self.last_seen: dict[str, int] = {}  # the event loop reads this, and nothing else here
         self.unsaved: set[str] = set()
         self.failed_ticks = 0
-        self.trouble = FaultLog("monitor")
+        self.faults = FaultLog("monitor")
         self.step_seconds = Histogram(
             "volmon_step_seconds", "Time that the monitor took over one batch.", buckets=_STEP_BUCKETS, registry=None
         )
-        self.tape = Tape(recording) if recording else None
-        self._holding: tuple[int | None, int] = None, 0  # the bar whose alerts wait, and since when by the wall clock
+        self.recorder = BufferedRecorder(recording) if recording else None
+        self.group_wait: tuple[int | None, int] = None, 0  # the bar whose alerts wait for a member, and since when
         self._clocks: defaultdict[str, StreamClock] = defaultdict(StreamClock)
 
     def step(self, items: Sequence[Item]) -> list[Output]:
-        outputs = [self._process(event) for event in joined(self._events(items))]
+        return list(map(self.process, self.events(items)))
+
+    def events(self, items: Sequence[Item]) -> Iterator[Event]:
+        """What the queue's items mean to a monitor. Each event is recorded as it is given."""
+        for event in joined(self._unjoined_events(items)):
+            if self.recorder:
+                self.recorder.add(event)
+            yield event
+
+    def process(self, event: Event) -> Output:
+        started = time.perf_counter()
+        try:
+            output = self.monitor.process(event)
+        except Exception as error:
+            self._fail(len(event) if isinstance(event, Batch) else 0, error)
+            return Output()
+        self.step_seconds.observe(time.perf_counter() - started)
+        self.unsaved.update(row.symbol for row in output.rows)
+        if self.monitor.groups and output != Output():
+            self.unsaved.add(GROUPS)
+        return output
+
+    def after_step(self, alerted: bool) -> None:
         if len(self.last_seen) > 2 * self.monitor.settings.max_symbols:
-            self.take_stock()  # forget the symbols that the monitor turned away
-        if self.tape:
-            self.tape.flush(at_once=any(output.alerts for output in outputs))
-        return [output for output in outputs if output != Output()]
+            self.reconcile()  # forget the symbols that the monitor refused
+        if self.recorder:
+            self.recorder.flush(at_once=alerted)
+
+    def note_ticks(self, batch: Batch, feed: str | None = None, arrived: int = 0) -> None:
+        """Note the times of the batch's symbols, and for live ticks also the lag of their feed."""
+        self.last_seen |= (newest := batch.newest_times())
+        self.unsaved.update(newest)
+        if feed is not None:
+            self._clocks[feed].observe(newest, arrived)
+
+    def overdue_group(self, now: int) -> Clock | None:
+        """The event that closes a group's bar, if its alerts have waited too long for a member."""
+        if (bar := self.monitor.groups.holding()) != self.group_wait[0]:
+            self.group_wait = bar, now
+        return Clock(bar, ()) if bar is not None and now - self.group_wait[1] >= _GROUP_PATIENCE else None
 
     def save(self, symbol: str) -> bytes | None:
         """None if there is nothing new to save."""
@@ -59,25 +93,25 @@ class Core:
         try:
             return encode_state(self.monitor.groups.save() if symbol == GROUPS else self.monitor.save(symbol))
         except KeyError:
-            pass  # the monitor turned the symbol away
+            pass  # the monitor refused the symbol
         except Exception as error:
-            self.trouble.report(f"The state of {symbol} cannot be saved.", error)
+            self.faults.report(f"The state of {symbol} cannot be saved.", error)
         return None
 
     def save_together(self, symbols: Iterable[str]) -> dict[str, bytes]:
-        """A group's state makes sense only beside its members' states of the same moment, so then all are saved."""
+        """With groups, every changed symbol is saved: a group's state must be of the same moment as its members'."""
         if self.monitor.groups and self.unsaved:
             self.unsaved.add(GROUPS)
             symbols = self.unsaved
         return {symbol: state for symbol in list(symbols) if (state := self.save(symbol))}
 
-    def status(self, symbol: str, now: int | None = None) -> SymbolStatus | None:
+    def statuses(self, symbol: str, now: int | None = None) -> list[SymbolStatus]:
         if now and any(clock.is_replaying(symbol, now) for clock in self._clocks.values()):
             now = None
         try:
-            return self.monitor.status(symbol, now)
+            return [self.monitor.status(symbol, now)]
         except KeyError:
-            return None  # it was retired while a snapshot was being taken
+            return []  # it was retired while a snapshot was being taken
 
     def tick_counts(self) -> tuple[int, dict[str, int]]:
         """Ticks that reached the monitor, and those of them that it could not use, by reason."""
@@ -103,7 +137,7 @@ class Core:
             self.monitor.remove(symbol)
         return states
 
-    def hand_over(self, successor: Monitor) -> list[Refusal]:
+    def replace_monitor(self, successor: Monitor) -> list[Refusal]:
         """Go on with a monitor that has other settings."""
         old, self.monitor = self.monitor, successor
         refusals = self.restore({GROUPS: encode_state(old.groups.save())})
@@ -113,73 +147,41 @@ class Core:
         self.mark_all_unsaved()
         return refusals
 
-    def take_stock(self) -> dict[str, Row | None]:
-        """Bring what is known of symbols here into line with the monitor, and give the latest row of each."""
-        statuses = {symbol: self.monitor.status(symbol) for symbol in self.monitor.symbols}
-        seen = {symbol: status.last_time for symbol, status in statuses.items() if status.last_time is not None}
+    def reconcile(self) -> list[SymbolStatus]:
+        """Forget the symbols that the monitor does not have, and give the status of each series that it has."""
+        symbols = set(self.monitor.symbols)
+        statuses = [status for symbol in self.monitor.symbols for status in self.statuses(symbol)]
+        seen = {status.symbol: status.last_time for status in statuses if status.last_time is not None}
         self.last_seen |= seen
         for symbol in self.last_seen.keys() - seen.keys():
             del self.last_seen[symbol]
-        self.unsaved &= {GROUPS, *statuses}
+        self.unsaved &= {GROUPS, *symbols}
         for clock in self._clocks.values():
-            clock.keep_only(statuses)
-        return {symbol: status.row for symbol, status in statuses.items()}
+            clock.keep_only(symbols)
+        return statuses
 
     def mark_all_unsaved(self) -> None:
         self.unsaved = set(self.monitor.symbols) | ({GROUPS} if self.monitor.groups else set())
 
-    def _events(self, items: Sequence[Item]) -> Iterator[Event]:
+    def _unjoined_events(self, items: Sequence[Item]) -> Iterator[Event]:
         for item in items:
-            if isinstance(item, Parcel):
-                yield from self._unpack(item)
+            if isinstance(item, FeedTicks):
+                try:
+                    batch = Batch.of(item.ticks, dated=item.dated)
+                except Exception as error:
+                    self._fail(len(item.ticks), error)
+                    continue
+                self.note_ticks(batch, item.feed, item.arrived)
+                yield batch
             elif isinstance(item, Batch):
-                self._note_times(item)
+                self.note_ticks(item)
                 yield item
-            elif isinstance(item, Pulse) and (overdue := self._overdue(item.time)) is not None:
-                yield Clock(overdue, ())
-            elif isinstance(item, Pulse) and self.bar_grid:
+            elif isinstance(item, ClockReading) and (overdue := self.overdue_group(item.time)):
+                yield overdue
+            elif isinstance(item, ClockReading) and self.bar_grid:
                 step = math.gcd(self.bar_grid, 60 * SECOND)
                 yield from filter(None, (self._clocks[f].advance(item.time, step) for f in item.feeds))
 
-    def _overdue(self, now: int) -> int | None:
-        """The time of a group's bar that has held its alerts for too long."""
-        if (bar := self.monitor.groups.holding()) != self._holding[0]:
-            self._holding = bar, now
-        return bar if now - self._holding[1] >= _GROUP_PATIENCE else None
-
-    def _unpack(self, parcel: Parcel) -> Iterator[Batch]:
-        try:
-            batch = Batch.of(parcel.ticks, dated=parcel.dated)
-        except Exception as error:
-            self._fail(len(parcel.ticks), error)
-            return
-        self._clocks[parcel.feed].observe(self._note_times(batch), parcel.arrived)
-        yield batch
-
-    def _note_times(self, batch: Batch) -> dict[str, int]:
-        """The time of each symbol's newest tick."""
-        times = np.full(len(batch.symbols), _NO_TIME)
-        np.maximum.at(times, batch.symbol, batch.time)
-        newest = {symbol: time for symbol, time in zip(batch.symbols, times.tolist(), strict=True) if time != _NO_TIME}
-        self.last_seen |= newest
-        self.unsaved.update(newest)
-        return newest
-
-    def _process(self, event: Event) -> Output:
-        if self.tape:
-            self.tape.add(event)
-        started = time.perf_counter()
-        try:
-            output = self.monitor.process(event)
-        except Exception as error:
-            self._fail(len(event) if isinstance(event, Batch) else 0, error)
-            return Output()
-        self.step_seconds.observe(time.perf_counter() - started)
-        self.unsaved.update(row.symbol for row in output.rows)
-        if self.monitor.groups and output != Output():
-            self.unsaved.add(GROUPS)
-        return output
-
     def _fail(self, ticks: int, error: Exception) -> None:
         self.failed_ticks += ticks
-        self.trouble.report("A batch failed unexpectedly, and is left out.", error)
+        self.faults.report("A batch failed unexpectedly, and is left out.", error)

@@ -4,57 +4,51 @@ import logging
 from collections import deque
 from pathlib import Path
 
-import msgspec
-
-from filters.types import State
 from streamer.monitor.records import Alert, Output
 from streamer.schema.codec import decode_state, encode_state
-from streamer.web.trails import BAR, Trails
+from streamer.schema.daemon import PageState
+from streamer.schema.formats import PAGE_STATE
+from streamer.web.chart_bars import BAR, ChartBars
 
 FILE_NAME = "page.state"
-VERSION = 1
 MOST_NOTICES = 2_000
 
 log = logging.getLogger(__name__)
 
 
-class _Saved(msgspec.Struct):
-    version: int
-    trails: dict[str, bytearray]
-    notices: list[Alert]
+class PageHistory:
+    """The recent bars and notices that the page shows."""
 
-
-class Memory:
     def __init__(self) -> None:
-        self.trails = Trails()
+        self.charts = ChartBars()
         self.notices: deque[Alert] = deque(maxlen=MOST_NOTICES)  # oldest first
 
     def take(self, output: Output) -> None:
-        self.trails.add(output.rows)
+        self.charts.add(output.rows)
         self.notices += output.alerts
 
-    def save(self) -> State:
+    def save(self) -> PageState:
         """A copy, which another thread may write."""
-        trails = {symbol: bytes(trail) for symbol, trail in self.trails.packed.items()}
-        return {"version": VERSION, "trails": trails, "notices": list(self.notices)}
+        charts = {symbol: trail.copy() for symbol, trail in self.charts.packed.items()}
+        return PageState(PAGE_STATE.version, charts, list(self.notices))
 
     def load(self, folder: Path) -> None:
-        """Only charts are at stake, so a file that cannot be used is passed over."""
+        """A file that cannot be used costs only the charts, so it is logged and ignored."""
         path = folder / FILE_NAME
         try:
-            saved = msgspec.convert(decode_state(path.read_bytes()), _Saved)
-            if saved.version != VERSION or any(len(trail) % BAR.itemsize for trail in saved.trails.values()):
+            saved = PAGE_STATE.read(decode_state(path.read_bytes()), PageState)
+            if any(len(trail) % BAR.itemsize for trail in saved.trails.values()):
                 raise ValueError("it is in another format")
         except FileNotFoundError:
             return
         except (OSError, ValueError) as error:
             log.warning("The page's charts start empty, since %s cannot be used: %s.", path, error)
             return
-        self.trails.packed = saved.trails
+        self.charts.packed = saved.trails
         self.notices += saved.notices
 
 
-def write(state: State, folder: Path) -> None:
+def write(state: PageState, folder: Path) -> None:
     draft = folder / f"{FILE_NAME}.new"
     try:
         draft.write_bytes(encode_state(state))

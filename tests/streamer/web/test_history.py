@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from streamer.monitor.records import Row
 from streamer.schema.codec import encode_state
-from streamer.web import trails
-from streamer.web.memory import FILE_NAME, Memory
-from streamer.web.trails import BAR, Trails
+from streamer.web import chart_bars
+from streamer.web.chart_bars import BAR, ChartBars
+from streamer.web.history import FILE_NAME, PageHistory
 from tests.streamer.web.harness import before_the_leap, site, the_leap
 
 FIXTURE = Path(__file__).parent / "memory-v1"
@@ -20,8 +20,8 @@ def row(symbol, time, number=0.25):
 
 
 def test_all_trails_together_keep_within_their_bound(monkeypatch):
-    monkeypatch.setattr(trails, "MOST_BARS", 1000)
-    kept = Trails()
+    monkeypatch.setattr(chart_bars, "MOST_BARS", 1000)
+    kept = ChartBars()
     kept.add(row("idle", time) for time in range(1500))
     assert kept.bars("idle")["time"].tolist() == list(range(500, 1500))
     kept.add(row(f"S{number}", time) for time in range(300) for number in range(10))
@@ -32,7 +32,7 @@ def test_all_trails_together_keep_within_their_bound(monkeypatch):
 
 @given(st.lists(st.tuples(st.integers(0, 20), st.floats(min_value=0) | st.just(math.nan)), min_size=1))
 def test_a_trail_takes_any_number_and_always_runs_forward(bars):
-    kept = Trails()
+    kept = ChartBars()
     kept.add(row("A", time, number) for time, number in bars)
     times = kept.bars("A")["time"].tolist()
     assert times == sorted(set(times)) and times[-1] == bars[-1][0]
@@ -53,10 +53,10 @@ async def test_charts_and_alerts_outlast_a_restart(tmp_path):
 
 
 def test_the_first_format_still_opens():
-    memory = Memory()
-    memory.load(FIXTURE)
-    assert memory.trails.bars("CHF")["price"].tolist() == [1.201, 1.201, 1.028]
-    assert [notice.time for notice in memory.notices] == ["2015-01-15"]
+    history = PageHistory()
+    history.load(FIXTURE)
+    assert history.charts.bars("CHF")["price"].tolist() == [1.201, 1.201, 1.028]
+    assert [notice.time for notice in history.notices] == ["2015-01-15"]
 
 
 @pytest.mark.parametrize(
@@ -64,16 +64,16 @@ def test_the_first_format_still_opens():
     [
         b"",
         (FIXTURE / FILE_NAME).read_bytes()[:-9],
-        encode_state({"version": 2, "trails": {}, "notices": []}),
-        encode_state({"version": 1, "trails": {"A": b"short"}, "notices": []}),
-        encode_state({"version": 1, "trails": {}, "notices": [7]}),
+        encode_state({"version": 2, "charts": {}, "notices": []}),
+        encode_state({"version": 1, "charts": {"A": b"short"}, "notices": []}),
+        encode_state({"version": 1, "charts": {}, "notices": [7]}),
     ],
     ids=["empty", "cut short", "newer", "bad trail", "bad notice"],
 )
 def test_a_file_that_cannot_be_used_costs_only_the_charts(content, tmp_path, caplog):
     (tmp_path / FILE_NAME).write_bytes(content)
-    (memory := Memory()).load(tmp_path)
-    assert not memory.trails.packed and "charts start empty" in caplog.text
+    (history := PageHistory()).load(tmp_path)
+    assert not history.charts.packed and "charts start empty" in caplog.text
 
 
 async def test_a_save_that_fails_is_logged_and_leaves_no_draft(tmp_path, caplog):

@@ -30,16 +30,16 @@ _DUPLICATE_SECONDS = 600.0  # how long the server knows a message that is sent a
 _NOT_CLUSTERED, _WRONG_LAST_SEQUENCE = 10074, 10071  # JetStream's error codes
 
 
-class OvertakenError(Exception):
-    """Another process has written to the stream."""
+class LeaseLostError(Exception):
+    """Another worker has written to the partition's state stream, and so has taken the partition."""
 
 
-class Link:
-    """Making one raises InputError for a configuration that cannot work, and connects to nothing."""
+class NatsConnection:
+    """A client, and the names of the streams. Making one checks the configuration, and connects to nothing."""
 
     def __init__(self, config: ClusterConfig) -> None:
         self.config = config
-        self.trouble = FaultLog("NATS")
+        self.faults = FaultLog("NATS")
         self.grants = f"{config.name}-grants"  # each stream has one subject, or one prefix, which is its own name
         self._urls = [split_url(url, ["nats"]).geturl() for url in config.urls]
         self._username, self._password = (text and expand(text) for text in (config.username, config.password))
@@ -68,9 +68,9 @@ class Link:
             self.report(error)
 
         async def recover() -> None:
-            self.trouble.clear()
+            self.faults.clear()
 
-        await self.insist(
+        await self.retry(
             lambda: self.client.connect(
                 self._urls,
                 error_cb=report,
@@ -94,10 +94,10 @@ class Link:
         said = scrub(str(error) or type(error).__name__, self.config.password, *self.config.urls)
         if isinstance(error, ServiceUnavailableError) and not error.description:
             said = "JetStream does not answer; if this lasts, see that nats-server runs with -js"
-        self.trouble.report(f"A request failed, and is tried again ({said}).")
+        self.faults.report(f"A request failed, and is tried again ({said}).")
 
-    async def insist(self, request: Callable[[], Awaitable[Result]]) -> Result:
-        """Ask until there is an answer, since a server may be down or a stream between leaders."""
+    async def retry(self, request: Callable[[], Awaitable[Result]]) -> Result:
+        """Repeat `request` until there is an answer, since a server may be down or a stream between leaders."""
         backoff = Backoff(shortest=0.1, longest=2.0)
         while True:
             try:
@@ -105,37 +105,37 @@ class Link:
             except FAULTS as error:
                 code = error.err_code if isinstance(error, APIError) else None
                 if code == _WRONG_LAST_SEQUENCE:
-                    raise OvertakenError from None
+                    raise LeaseLostError from None
                 if code == _NOT_CLUSTERED:
                     raise InputError("The NATS server is not part of a cluster: set cluster.replicas = 1.") from None
                 self.report(error)
                 await asyncio.sleep(backoff.delay())
             else:
-                self.trouble.clear()
+                self.faults.clear()
                 return answer
 
     async def find(self, request: Callable[[], Awaitable[Result]]) -> Result | None:
-        """`insist`, for something that may not exist."""
+        """`retry`, for something that may not exist."""
 
         async def ask() -> Result | None:
             with contextlib.suppress(NotFoundError):
                 return await request()
             return None
 
-        return await self.insist(ask)
+        return await self.retry(ask)
 
     async def append(self, subject: str, data: bytes, *, after: int | None = None, identity: str = "") -> int:
         """Store a message once, however often it must be sent, and give its sequence number.
 
-        With `after`, that must be the stream's last number, or it is an OvertakenError. The like check on one subject,
+        With `after`, that must be the stream's last number, or it is a LeaseLostError. The same check on one subject,
         which key-value buckets use, can let two writers through on clustered 2.9 servers.
         """
         headers = {Header.MSG_ID.value: identity or uuid.uuid4().hex}
         if after is not None:
             headers[Header.EXPECTED_LAST_SEQUENCE.value] = str(after)
-        return (await self.insist(lambda: self.streams.publish(subject, data, headers=headers))).seq
+        return (await self.retry(lambda: self.streams.publish(subject, data, headers=headers))).seq
 
-    async def lay_out(self) -> None:
+    async def create_streams(self) -> None:
         """Make whatever is missing. The grants' consumer comes last, so a worker that finds it has all the rest."""
         config = self.config
         grants = [f"{self.grants}.{partition}" for partition in range(config.partitions)]
@@ -145,10 +145,10 @@ class Link:
         found = await self.find(lambda: self.streams.consumer_info(self.grants, WORKERS))
         if not found or found.config.ack_wait != config.hold_seconds:
             consumer = ConsumerConfig(durable_name=WORKERS, ack_policy=AckPolicy.EXPLICIT, ack_wait=config.hold_seconds)
-            await self.insist(lambda: self.streams.add_consumer(self.grants, consumer))
+            await self.retry(lambda: self.streams.add_consumer(self.grants, consumer))
 
     async def check_partitions(self) -> None:
-        stream = await self.insist(lambda: self.streams.stream_info(self.grants))
+        stream = await self.retry(lambda: self.streams.stream_info(self.grants))
         if (count := len(stream.config.subjects or ())) != self.config.partitions:
             raise InputError(
                 f"The cluster {self.config.name} has {count} partitions, not {self.config.partitions}: "
@@ -176,4 +176,4 @@ class Link:
             except NotFoundError:
                 await self.streams.add_stream(stream)
 
-        await self.insist(add)
+        await self.retry(add)

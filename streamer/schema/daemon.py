@@ -1,0 +1,80 @@
+"""What a daemon and a cluster store, apart from the states of the symbols."""
+
+from typing import Any
+
+import msgspec
+
+from streamer.schema.records import Alert
+
+# An open feed alert is a row of `open_alerts`. A feed's position is the last time in its symbols' checkpoints.
+STATE_TABLES = (
+    "CREATE TABLE checkpoints (name TEXT PRIMARY KEY, state BLOB NOT NULL)",
+    "CREATE TABLE set_aside (name TEXT NOT NULL, time TEXT NOT NULL, reason TEXT NOT NULL, state BLOB)",
+    "CREATE TABLE outbox (sink TEXT, number INTEGER, alert BLOB NOT NULL, PRIMARY KEY (sink, number))",
+    "CREATE TABLE open_alerts (id TEXT PRIMARY KEY, alert BLOB NOT NULL)",
+    "CREATE TABLE sinks (name TEXT NOT NULL)",
+)
+# One bar of a chart, as a numpy record.
+CHART_BAR = [
+    ("time", "<i8"),
+    ("price", "<f8"),
+    *((name, "<f4") for name in ("volatility", "volatility_low", "volatility_high", "pressure", "turbulence")),
+    ("firing", "?"),
+]
+
+
+class PageState(msgspec.Struct):
+    """The file `page.state`."""
+
+    version: int
+    trails: dict[str, bytearray]  # by series: CHART_BAR records, oldest first
+    notices: list[Alert]
+
+
+class StoredBatch(msgspec.Struct):
+    """A batch of ticks in a recording or a cluster's message. Each `Any` is an array, or None for an absent column."""
+
+    symbols: list[str]
+    symbol: Any
+    time: Any
+    price: Any
+    id: Any
+    open: Any
+    high: Any
+    low: Any
+    dated: bool
+    history: bool
+
+
+class StoredClock(msgspec.Struct):
+    """A clock event in a recording or a cluster's message."""
+
+    clock: int
+    symbols: list[str]
+
+
+class StoredMessage(msgspec.Struct):
+    """One message of a partition's stream of ticks."""
+
+    version: int
+    sent: int
+    events: list[Any]  # each a StoredBatch or a StoredClock
+    held_up: bool
+
+
+class PartitionCheckpoint(msgspec.Struct):
+    """A partition as it stood after the message numbered `position`."""
+
+    position: int = 0
+    states: dict[str, bytes] = {}  # by symbol, and the groups'
+    holding: tuple[int | None, int] = (None, 0)  # the bar whose alerts wait for a group's member, and since when
+    open_alerts: list[Alert] = []
+    outbox: list[tuple[str, int, Alert]] = []  # sink, number, undelivered alert
+    sinks: list[str] = []
+
+
+class CheckpointHead(msgspec.Struct):
+    """The newest head names a partition's valid checkpoint."""
+
+    parts: list[int] = []  # the numbers of the messages that hold it
+    told: list[int] = []  # the keys of notices that it does not cover, and that every sink has had
