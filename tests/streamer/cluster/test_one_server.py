@@ -13,7 +13,7 @@ from streamer.cluster import ingest as ingest_module
 from streamer.cluster.connection import LeaseLostError, NatsConnection
 from streamer.cluster.formats import decode_head, decode_message
 from streamer.cluster.lease import PartitionLease
-from streamer.cluster.reader import Reader
+from streamer.cluster.reader import PartitionReader
 from streamer.common.errors import InputError
 from streamer.common.times import SECOND
 from streamer.config.file import load_config
@@ -99,7 +99,7 @@ async def test_a_damaged_checkpoint_is_refused(configure):
 
 async def test_the_reader_fetches_again_what_went_astray_and_counts_what_expired(configure):
     async with linked(configure()) as link:
-        stream, reader, received = link.ticks(0), Reader(link, 0, 1, 0), []
+        stream, reader, received = link.ticks(0), PartitionReader(link, 0, 1, 0), []
 
         async def read_up_to(count):
             while len(received) < count:
@@ -194,7 +194,7 @@ async def test_while_nats_is_down_ticks_wait_up_to_the_bound_and_the_rest_are_co
         tap.ticks(closes()[10:1500], dated=True)
         node.start()
         await ingest.daemon.queue.caught_up()
-        metrics, reader, times = await ingest.metrics(), Reader(link, 0, 1, 0), []
+        metrics, reader, times = await ingest.metrics(), PartitionReader(link, 0, 1, 0), []
         while messages := await link.retry(reader.read):
             times += [time for message in messages for time in decode_message(message.data).events[0].time]
         assert times == [tick.time for tick in closes()[:1010]]
