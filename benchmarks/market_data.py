@@ -13,7 +13,7 @@ from streamer.files.tapes.reading import Tapes
 from streamer.market.bars import BarBuilder
 from streamer.market.observations import Batch
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.plan import Plan
+from streamer.monitor.resolved import resolve
 from streamer.monitor.settings import Settings
 from streamer.research.replay import replay
 
@@ -68,7 +68,7 @@ def bad_prints(data: Path) -> dict[str, str]:
 def bounce() -> dict[str, str]:
     random, count, sigma = np.random.default_rng(0), 600_000, 5e-5
     path, sides = np.cumsum(random.normal(0, sigma, count)), random.choice([-1, 1], count)
-    grid, figures = Plan(Settings(bar="1m")).grid, {}
+    grid, figures = resolve(Settings(bar="1m"))[0].grid, {}
     for half_spread in (0, 1e-4, 3e-4):
         logs, builder = path + half_spread * sides, BarBuilder(grid.bar)
         rows = np.full(count, builder.add(grid))

@@ -9,7 +9,7 @@ import numpy as np
 from filters.types import Integers
 from streamer.cluster.formats import Message, encode_message
 from streamer.market.observations import Batch, Clock, Event
-from streamer.monitor.groups.settings import GroupSettings
+from streamer.monitor.settings import GroupSettings
 
 
 class Router:

@@ -8,7 +8,8 @@ import msgspec
 from streamer.common.errors import InputError, as_input_error
 from streamer.config.strict_toml import convert, read_toml, within
 from streamer.feeds.config import FeedConfig, VenueConfig
-from streamer.monitor.settings import Settings
+from streamer.files.factor_models import read_factor_model
+from streamer.monitor.settings import GroupSettings, Settings
 from streamer.net.endpoints import ConfigTable, Name, Seconds
 from streamer.schema.formats import CONFIGURATION
 from streamer.sinks.config import SinkConfig
@@ -83,9 +84,16 @@ def load_config(path: Path | str) -> Config:
         for levels in (config.above, *(own.get("above", ()) for own in config.symbols.values())):
             if (highest := max(levels, default=0)) >= _LIKELY_PERCENT:
                 raise ValueError(f"above takes fractions: for {highest:g}%, write {highest / 100:g}")
-    groups = {name: group.loaded(path.parent) for name, group in config.groups.items()}
+    groups = {name: with_model_read(group, path.parent) for name, group in config.groups.items()}
     anchored = msgspec.convert(_anchored(document, path.parent), Config)
     return with_default_bar(msgspec.structs.replace(anchored, groups=groups))
+
+
+def with_model_read(group: GroupSettings, folder: Path) -> GroupSettings:
+    """The group with its model in place of the model's path, which starts from `folder`."""
+    if not isinstance(group.model, str):
+        return group
+    return msgspec.structs.replace(group, model=read_factor_model(folder / Path(group.model).expanduser()))
 
 
 def with_default_bar(config: Config) -> Config:

@@ -6,10 +6,9 @@ from typing import Any
 
 from msgspec.structs import asdict, replace
 
-from streamer.config.file import Config, RecordingConfig, load_config, with_default_bar
+from streamer.config.file import Config, RecordingConfig, load_config, with_default_bar, with_model_read
 from streamer.feeds.config import merge_venues, parse_shorthand
-from streamer.monitor.groups.settings import GroupSettings
-from streamer.monitor.settings import lay_over
+from streamer.monitor.settings import GroupSettings, lay_over
 
 
 def resolve_config(file: Path | None = None, feeds: Sequence[str] = (), **overrides: Any) -> Config:
@@ -23,7 +22,7 @@ def resolve_config(file: Path | None = None, feeds: Sequence[str] = (), **overri
     if recording := _stated(given.pop("recording", {})):
         base = replace(base, recording=replace(base.recording or RecordingConfig(**recording), **recording))
     for name, group in given.pop("groups", {}).items():
-        changed = replace(base.groups.get(name, GroupSettings()), **_stated(group)).loaded(Path())
+        changed = with_model_read(replace(base.groups.get(name, GroupSettings()), **_stated(group)), Path())
         base = replace(base, groups=base.groups | {name: changed})
     if feeds:
         given["feeds"] = tuple(merge_venues([parse_shorthand(feed) for feed in feeds]))

@@ -17,7 +17,6 @@ from streamer.files.recording import joined
 from streamer.market.observations import Batch, Clock, Event
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.records import Output, SymbolStatus
-from streamer.schema.codec import decode_state, encode_state
 
 _STEP_BUCKETS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _GROUP_PATIENCE = 5 * SECOND  # how long alerts may wait for a member that has not reported
@@ -91,7 +90,7 @@ class LiveMonitor:
             return None
         self.unsaved.discard(symbol)
         try:
-            return encode_state(self.monitor.groups.save() if symbol == GROUPS else self.monitor.save(symbol))
+            return self.monitor.groups.save() if symbol == GROUPS else self.monitor.save(symbol)
         except KeyError:
             pass  # the monitor refused the symbol
         except Exception as error:
@@ -109,7 +108,7 @@ class LiveMonitor:
         if now and any(clock.is_replaying(symbol, now) for clock in self._clocks.values()):
             now = None
         try:
-            return [self.monitor.status(symbol, now)]
+            return self.monitor.statuses(symbol, now)
         except KeyError:
             return []  # it was retired while a snapshot was being taken
 
@@ -122,9 +121,9 @@ class LiveMonitor:
         for symbol, state in states.items():
             try:
                 if symbol == GROUPS:
-                    self.monitor.groups.restore(decode_state(state))
+                    self.monitor.groups.restore(state)
                 else:
-                    self.monitor.restore(symbol, decode_state(state))
+                    self.monitor.restore(symbol, state)
             except ValueError as error:
                 refusals.append((symbol, str(error), state))
         return refusals
@@ -140,9 +139,9 @@ class LiveMonitor:
     def replace_monitor(self, successor: Monitor) -> list[Refusal]:
         """Go on with a monitor that has other settings."""
         old, self.monitor = self.monitor, successor
-        refusals = self.restore({GROUPS: encode_state(old.groups.save())})
+        refusals = self.restore({GROUPS: old.groups.save()})
         for symbol in list(old.symbols):
-            refusals += self.restore({symbol: encode_state(old.save(symbol))})
+            refusals += self.restore({symbol: old.save(symbol)})
             old.remove(symbol)
         self.mark_all_unsaved()
         return refusals

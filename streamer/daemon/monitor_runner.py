@@ -17,9 +17,9 @@ from streamer.daemon.bus import Bus
 from streamer.daemon.input_queue import InputQueue, Item
 from streamer.daemon.live_monitor import GROUPS, LiveMonitor, Refusal
 from streamer.daemon.store import StateStore
-from streamer.monitor.groups.records import GroupRow
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.records import Output, SymbolStatus
+from streamer.schema.records import GroupRow
 
 Result = TypeVar("Result")
 Step: TypeAlias = Callable[[Sequence[Item]], list[Output]]  # called on the monitor's thread

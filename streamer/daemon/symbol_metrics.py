@@ -10,8 +10,8 @@ import msgspec
 
 from streamer.common.times import SECOND
 from streamer.monitor.columns import Column
-from streamer.monitor.groups.records import GroupRow
 from streamer.monitor.records import SymbolStatus
+from streamer.schema.records import GroupRow
 
 _OF_STATUS: dict[str, tuple[str, Callable[[SymbolStatus], float]]] = {
     "bars_total": ("Bars that had a return.", attrgetter("bars")),

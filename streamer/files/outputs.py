@@ -1,7 +1,7 @@
 """The files that a replay writes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from functools import lru_cache
 from pathlib import Path
@@ -11,16 +11,9 @@ import msgspec
 
 from streamer.common.errors import InputError
 from streamer.common.times import format_time
-from streamer.monitor.groups.records import GroupRow
-from streamer.monitor.groups.settings import MOST_FACTORS
-from streamer.monitor.records import Output, Row
+from streamer.schema.records import MOST_FACTORS, GroupRow, Output, Row
 
 ESTIMATES, ALERTS = "estimates.csv", "alerts.jsonl"
-COLUMNS = (
-    *("time", "symbol", "price", "return", "volatility", "volatility_low", "volatility_high"),
-    *("next_variance", "value_at_risk", "expected_shortfall", "log_score", "pit"),
-)
-_NUMBERS = slice(Row.__struct_fields__.index("price"), Row.__struct_fields__.index("pit") + 1)
 
 GROUPS, MEMBERS = "groups.csv", "group_members.csv"
 _FIGURES = (
@@ -37,26 +30,30 @@ _encoder = msgspec.json.Encoder()
 
 
 class OutputFolder:
-    """A context manager. The files of an earlier run in the folder are replaced."""
+    """A context manager that writes outputs to files, in place of those of an earlier run in the folder."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, columns: Mapping[str, Callable[[Row], float]]) -> None:
+        self._path, self._columns = path, columns
         self._files = ExitStack()
         self._of_groups: dict[str, BinaryIO] = {}
 
     def __enter__(self) -> Self:
         self._estimates, self._alerts = self._open(ESTIMATES), self._open(ALERTS)
-        self._estimates.write(",".join(COLUMNS).encode() + b"\n")
+        self._estimates.write(",".join(("time", "symbol", *self._columns)).encode() + b"\n")
         return self
 
     def __exit__(self, *_: object) -> None:
         self._files.close()
 
     def write(self, output: Output) -> None:
-        self._estimates.writelines(map(_line, output.rows))
+        self._estimates.writelines(map(self._line, output.rows))
         self._alerts.write(_encoder.encode_lines(output.alerts))
         for row in output.groups:
             self._write_group(row)
+
+    def _line(self, row: Row) -> bytes:
+        cells = number_cells([read(row) for read in self._columns.values()])
+        return b"%b,%b,%b\n" % (format_time(row.time, row.dated).encode(), text_cell(row.symbol), cells)
 
     def _write_group(self, row: GroupRow) -> None:
         if not self._of_groups:
@@ -90,14 +87,9 @@ def text_cell(text: str) -> bytes:
     return text.encode(errors="replace")
 
 
-def number_cells(numbers: tuple[float, ...]) -> bytes:
+def number_cells(numbers: Sequence[float]) -> bytes:
     """CSV cells that read back exactly. NaN is an empty cell."""
-    return _encoder.encode(numbers)[1:-1].replace(b"null", b"")
-
-
-def _line(row: Row) -> bytes:
-    numbers = number_cells(msgspec.structs.astuple(row)[_NUMBERS])
-    return b"%b,%b,%b\n" % (format_time(row.time, row.dated).encode(), text_cell(row.symbol), numbers)
+    return _encoder.encode(numbers).translate(None, b'[]"').replace(b"null", b"")
 
 
 def _group_lines(row: GroupRow) -> Iterator[tuple[str, bytes]]:

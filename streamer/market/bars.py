@@ -1,4 +1,4 @@
-"""Ticks in, bars out, for all symbols at once. Their state lies in arrays, one row a symbol, for the kernels."""
+"""Ticks in, bars out, for all series at once. Their state lies in arrays, one row a series, for the kernels."""
 
 import math
 from collections.abc import Sequence
@@ -8,20 +8,36 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.types import Integers, State
+from filters.types import Integers
 from streamer.common.times import DAY
-from streamer.market.building import OPEN_BAR, STREAM, build, start_stream
-from streamer.market.gate import GATE, admit, start_gate
+from streamer.market.building import build, start_stream
+from streamer.market.gate import admit, start_gate
 from streamer.market.grid import Grid
-from streamer.market.layouts import BAR, CLOCK, DROP_REASONS, IMPOSSIBLE_TIME, LATEST, NEVER, PRICE, TICK
 from streamer.market.observations import NO_ID, Batch
-from streamer.market.realised import BOUNCE, SAMPLE, slots_in
+from streamer.market.realised import slots_in
+from streamer.schema.ticks import (
+    BAR,
+    BOUNCE,
+    CLOCK,
+    DROP_REASONS,
+    GATE,
+    IMPOSSIBLE_TIME,
+    LATEST,
+    NEVER,
+    OPEN_BAR,
+    PRICE,
+    SAMPLE,
+    STREAM,
+    TICK,
+)
 
 _CHUNK = 4096  # ticks at a time, so that they stay in the CPU's cache from one pass to the next
 
 
 class Bar(msgspec.Struct, gc=False, array_like=True):
-    symbol: int  # its row in the builder
+    """One closed bar of one series."""
+
+    slot: int  # its series' row in the builder
     time: int  # the bar's end if it was built here, else the tick's own time
     length: int  # 0 unless it was built here
     price: float
@@ -34,7 +50,7 @@ class Bar(msgspec.Struct, gc=False, array_like=True):
 
 
 class BarBuilder:
-    """Each symbol's bars depend on its own ticks alone, however they are cut into batches."""
+    """Gathers ticks into bars. A series' bars depend on its own ticks alone, however they are cut into batches."""
 
     def __init__(self, longest_bar: int) -> None:
         slots = slots_in(longest_bar) if longest_bar else 0
@@ -47,20 +63,25 @@ class BarBuilder:
             "bounce": np.zeros(0, BOUNCE),
             "dropped": np.zeros((0, len(DROP_REASONS)), np.int64),
             "grid": np.zeros(0, np.int64),
+            "copy_to": np.zeros(0, np.int64),  # the row that gets this row's ticks too, or -1
         }
         self._grids: dict[Grid, int] = {}
+        self._copies = False
         self._moves = np.empty(slots)
         self._free: list[int] = []
         self._dropped_before = np.zeros(len(DROP_REASONS), np.int64)  # by symbols that are gone
 
-    def add(self, grid: Grid) -> int:
-        """Make room for a symbol, and return its row."""
+    def add(self, grid: Grid, after: int | None = None) -> int:
+        """Make room for a series, and return its row. It gets a copy of each tick for the row `after`."""
         if not self._free:
             self._grow()
         row, tables = self._free.pop(), self._tables
         start_gate(tables["gate"][row], grid.bar)
         start_stream(tables["stream"][row], tables["pair"][row], grid.bar, grid.calendar is not None)
         tables["grid"][row] = self._grids.setdefault(grid, len(self._grids))
+        tables["copy_to"][row] = -1
+        if after is not None:
+            tables["copy_to"][after], self._copies = row, True
         return row
 
     def remove(self, row: int) -> None:
@@ -73,7 +94,8 @@ class BarBuilder:
         """Take each tick for the symbol in its entry of `rows`. A tick whose entry is negative is left out."""
         bars = []
         for start in range(0, len(batch), _CHUNK):
-            bars += self._run(_records(batch, rows, slice(start, start + _CHUNK)))
+            ticks = _records(batch, rows, slice(start, start + _CHUNK))
+            bars += self._run(self._with_copies(ticks) if self._copies else ticks)
         return bars
 
     def reach(self, time: int, rows: Sequence[int]) -> list[Bar]:
@@ -83,7 +105,7 @@ class BarBuilder:
         return self._run(ticks)
 
     def finish(self, rows: Sequence[int]) -> list[Bar]:
-        """Close every bar. A tick that still waits to be borne out is believed if it leapt less than a year."""
+        """Close every bar. A tick that is held for its leap in time is kept if the leap is under a year."""
         gate, held = self._tables["gate"], self._tables["held"]
         doubted = (gate["holding"] != 0) & (held["time"] > gate["latest"] + 366 * DAY)
         self._tables["dropped"][doubted, IMPOSSIBLE_TIME] += 1
@@ -99,10 +121,10 @@ class BarBuilder:
         totals = self._tables["dropped"].sum(axis=0) + self._dropped_before
         return dict(zip(DROP_REASONS, totals.tolist(), strict=True))
 
-    def save(self, row: int) -> State:
+    def save(self, row: int) -> dict[str, bytes]:
         return {name: part.tobytes() for name, part in self._parts(row).items()}
 
-    def restore(self, row: int, state: State) -> None:
+    def restore(self, row: int, state: dict[str, bytes]) -> None:
         for name, part in self._parts(row).items():
             part[...] = np.frombuffer(state[name], part.dtype).reshape(part.shape)
         self._tables["held"]["symbol"][row] = row
@@ -112,6 +134,15 @@ class BarBuilder:
         parts = {name: tables[name][row : row + 1] for name in ("gate", "stream", "pair", "bounce")}
         parts["held"] = tables["held"][row : row + 1].view(np.uint8)[np.dtype(np.int64).itemsize :]  # not its row
         return parts | {"samples": tables["samples"][row, :, : tables["stream"]["slots"].item(row)]}
+
+    def _with_copies(self, ticks: NDArray[Any]) -> NDArray[Any]:
+        """Each tick, followed by a copy for each other series of its symbol."""
+        rows = [ticks["symbol"]]
+        while rows[-1].max(initial=-1) >= 0:
+            rows.append(np.where(rows[-1] < 0, -1, self._tables["copy_to"][rows[-1]]))
+        copies = np.repeat(ticks, len(rows))
+        copies["symbol"] = np.column_stack(rows).ravel()
+        return copies[copies["symbol"] >= 0]
 
     def _run(self, ticks: NDArray[Any]) -> list[Bar]:
         tables = self._tables

@@ -3,31 +3,10 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from filters.kernels.jit import kernel
 from streamer.common.times import DAY, HOUR, SECOND
-from streamer.market.layouts import CLOCK, DUPLICATE, LATE, NEVER, NOT_POSITIVE, OUTSIDE_HOURS, REWOUND
 from streamer.market.realised import realised_variance, slots_in
-
-STREAM = np.dtype(
-    [
-        ("length", "<i8"),  # of a bar; 0 when each tick is one
-        ("slots", "<i8"),
-        ("sunday_stub", "<i8"),  # a week that opens this late on Sunday starts Monday's bar
-        ("stub_end", "<i8"),
-        ("closed", "<i8"),  # the end of the last closed bar
-        ("latest", "<i8"),
-        ("previous", "<i8"),  # the time of the last tick to arrive
-        ("allowance", "<i8"),  # how long after its end a bar waits for late ticks
-        ("refused", "<i8"),  # the time of the last price at or below zero
-    ]
-)
-# A symbol has two: the next bar fills while the last waits for late ticks. An unused one ends NEVER.
-OPEN_BAR = np.dtype(
-    [(name, "<i8") for name in ("end", "first", "last", "ranged", "history")]
-    + [(name, "<f8") for name in ("open", "high", "low", "close")]
-)
+from streamer.schema.ticks import CLOCK, DUPLICATE, LATE, NEVER, NOT_POSITIVE, OUTSIDE_HOURS, REWOUND
 
 
 def start_stream(stream: Any, pair: Any, bar: int, has_calendar: bool) -> None:
@@ -105,7 +84,7 @@ def _fault(tick: Any, stream: Any, whole: bool) -> int:
         stream.stub_end = tick.end
     if tick.end == stream.stub_end:
         tick.end += DAY
-    # A stream in order waits for nothing. One that steps back in time earns twice its longest recent step.
+    # Bars of a stream in order close at once. Otherwise they wait for twice its longest recent step back in time.
     longest = min(stream.length // 2, 30 * SECOND)
     if time < stream.previous <= time + longest:
         stream.allowance = max(stream.allowance, min(2 * (stream.previous - time), longest))

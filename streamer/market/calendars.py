@@ -9,7 +9,7 @@ from filters.types import Integers
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, EPOCH, MINUTE, SECOND, time_zone
 from streamer.common.wording import hint
-from streamer.market.layouts import LATEST
+from streamer.schema.ticks import LATEST
 
 _QUARTER = 15 * MINUTE  # clocks change on the quarter hour
 _BLOCK = 3653 * DAY  # sessions are looked up ten years at a time

@@ -3,11 +3,9 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from filters.kernels.jit import kernel
 from streamer.common.times import DAY, SECOND
-from streamer.market.layouts import (
+from streamer.schema.ticks import (
     CLOCK,
     DUPLICATE,
     EARLIEST,
@@ -15,28 +13,12 @@ from streamer.market.layouts import (
     LATEST,
     NEVER,
     NOT_FINITE,
+    REMEMBERED_IDS,
     REWOUND,
 )
 
-REMEMBERED_IDS = 128
 LEAP_MEMORY = 8  # a leap in time that this many ticks have followed is believed for good
 STRAYS_TO_REWIND = 3
-
-GATE = np.dtype(
-    [
-        ("far", "<i8"),  # a tick this far beyond `latest` waits for another to bear it out
-        ("slack", "<i8"),  # a tick this close behind a leap may be merely late
-        ("latest", "<i8"),
-        ("holding", "<i8"),
-        ("leap_from", "<i8"),
-        ("leap_to", "<i8"),
-        ("since_leap", "<i8"),
-        ("strays", "<i8"),  # ticks in a row from the stretch that was leapt
-        ("highest_id", "<i8"),
-        ("id_count", "<i8"),
-        ("ids", "<i8", REMEMBERED_IDS),
-    ]
-)
 
 
 def start_gate(gate: Any, bar: int) -> None:
@@ -60,7 +42,7 @@ def admit(ticks: Any, gates: Any, held: Any, dropped: Any, admitted: Any) -> int
                 dropped[symbol, fault] += 1
                 continue
             if gate.holding and time == waiting.time and tick.price == waiting.price and tick.id == waiting.id:
-                continue  # it adds nothing to a bar, and a tick that is sent again must not bear itself out
+                continue  # it adds nothing to a bar, and a tick that is sent again must not confirm itself
         if gate.holding:
             if time >= waiting.time - (0 if tick.kind == CLOCK else gate.far):
                 gate.holding = 0

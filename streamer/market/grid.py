@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 from filters.types import Integers
 from streamer.common.times import DAY, HOUR, WEEK
 from streamer.market.calendars import Calendar, Zone
-from streamer.market.layouts import CLOCK, NEVER
+from streamer.schema.ticks import CLOCK, NEVER
 
 _MONDAY = 4 * DAY
 
 
 @dataclass(frozen=True)
 class Grid:
+    """The bar size of a series, and the clocks and sessions that its bars are aligned to."""
+
     bar: int  # 0: each tick is a bar
     zone: Zone
     calendar: Calendar | None

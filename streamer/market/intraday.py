@@ -6,23 +6,39 @@ from streamer.common.times import DAY, HOUR, MINUTE
 from streamer.market import pattern
 from streamer.market.calendars import Calendar, Zone
 from streamer.market.hours import NIGHT, SHORTEST_CLOSURE, CalendarHours, Hours, LearnedHours
-from streamer.market.layouts import NEVER
-from streamer.market.pattern import Pattern
+from streamer.market.pattern import Pattern, flat_pattern
 from streamer.market.timeline import Timeline
+from streamer.schema.market import CalendarHoursState, IntradayState, LearnedHoursState
+from streamer.schema.ticks import NEVER
 
 
 class Intraday(Timeline):
-    def __init__(self, length: int, zone: Zone, calendar: Calendar | None) -> None:
+    """Measures bars shorter than a day against the market's hours and its pattern, and learns both."""
+
+    state: IntradayState
+
+    def __init__(self, length: int, zone: Zone, calendar: Calendar | None, state: IntradayState | None) -> None:
         self._length = length
         self._slots = slots = round(DAY / length) if length >= MINUTE else DAY // (5 * MINUTE)
-        self.hours: Hours = CalendarHours(length, zone, calendar) if calendar else LearnedHours(length, zone, slots)
-        self.pattern = Pattern(slots, self.hours.day_length / length)
-        self.traded = np.zeros(slots, np.bool_)
-        self.today = 0  # how much of the 24 hours that are learned together has passed
-        self.slot, self.squares, self.bars = -1, 0.0, 0  # the latest slot's bars, not yet given to the pattern
+        saved = state and state.hours
+        self.hours: Hours = (
+            CalendarHours(length, zone, calendar, saved if isinstance(saved, CalendarHoursState) else None)
+            if calendar
+            else LearnedHours(length, zone, slots, saved if isinstance(saved, LearnedHoursState) else None)
+        )
+        hours = self.hours.state
+        self.state = state or IntradayState(
+            hours=hours, pattern=flat_pattern(slots, hours.day_length / length), traded=np.zeros(slots, np.bool_)
+        )
+        learned = self.state.pattern
+        arrays = (learned.factors, learned.sums, learned.counts, learned.today_sums, learned.today_counts)
+        if any(array.shape != (slots,) for array in (self.state.traded, *arrays)):
+            raise ValueError("its time-of-day pattern has the wrong size")
+        self.pattern = Pattern(learned)
         # The slot last looked up, with its factor and the times of its bars: every bar asks several times.
         self._slot, self._factor, self._since, self._until = 0, 1.0, NEVER, NEVER
-        self._count_bars()
+        if state is None:
+            self._count_bars()
 
     def measure(self, start: int, end: int) -> tuple[float, float, bool]:
         if not self._since <= end < self._until:
@@ -30,23 +46,24 @@ class Intraday(Timeline):
         if end - start <= self._length:
             return 1.0, self._factor, False
         bars, traded, gap = self._stretch(start, end)
-        return bars, (traded if gap is None else traded + self.pattern.gaps[gap]) / bars, gap is not None
+        return bars, (traded if gap is None else traded + self.state.pattern.gaps[gap]) / bars, gap is not None
 
     def learn(self, start: int, end: int, log_return: float) -> None:
+        state = self.state
         elapsed = end - start
         if elapsed > self._length:
             self._learn_stretch(start, end, log_return * log_return)
         else:
             if not self._since <= end < self._until:
                 self._look_up(end)
-            if self._slot != self.slot:
+            if self._slot != state.slot:
                 self._end_slot()
-                if self.slot == 0:
+                if state.slot == 0:
                     self.hours.learn(start, end)
-            self.squares += log_return * log_return
-            self.bars += 1
-        self.today += elapsed % DAY  # whole days without a bar say nothing of the hours
-        if self.today >= DAY:
+            state.squares += log_return * log_return
+            state.bars += 1
+        state.today += elapsed % DAY  # whole days without a bar say nothing of the hours
+        if state.today >= DAY:
             self._end_day()
 
     def next_variance(self, time: int) -> float:
@@ -61,9 +78,9 @@ class Intraday(Timeline):
         return self.hours.is_open(time)
 
     def is_gap(self, elapsed: int, bars: float, closed: bool) -> bool:
-        if elapsed >= SHORTEST_CLOSURE and not self.pattern.days:
+        if elapsed >= SHORTEST_CLOSURE and not self.state.pattern.days:
             return False  # it may be the first night
-        return not closed or bars > self.bars_per_day  # an early close is no gap
+        return not closed or bars > self.state.bars_per_day  # an early close is no gap
 
     def _slot_of(self, time: int) -> int:
         return self._middle(time) * self._slots // DAY
@@ -75,7 +92,7 @@ class Intraday(Timeline):
     def _look_up(self, time: int) -> None:
         middle = self._middle(time)
         self._slot = slot = middle * self._slots // DAY
-        self._factor = self.pattern.factors.item(slot)
+        self._factor = self.state.pattern.factors.item(slot)
         self._since = time - middle - (-slot * DAY // self._slots)
         self._until = time - middle - (-(slot + 1) * DAY // self._slots)
 
@@ -83,43 +100,47 @@ class Intraday(Timeline):
         """The bars of trading up to the bar last looked up, their variance together, and the closure among them."""
         trading, closed = self.hours.between(start, end)
         bars = max(round(trading / self._length), 1)
-        nearby = (self._factor + self.pattern.factors.item(self._slot_of(start))) / 2
+        nearby = (self._factor + self.state.pattern.factors.item(self._slot_of(start))) / 2
         traded = self._factor + (bars - 1) * (nearby if trading <= HOUR else max(nearby, 1.0))
         gap = None if closed < SHORTEST_CLOSURE else pattern.BREAK if closed < NIGHT else pattern.NIGHT
         return float(bars), traded, gap
 
     def _learn_stretch(self, start: int, end: int, square: float) -> None:
+        state = self.state
         self.hours.learn(start, end)
         self._look_up(end)
-        if self._slot != self.slot:
+        if self._slot != state.slot:
             self._end_slot()
         bars, traded, gap = self._stretch(start, end)
         if gap is None and self._since <= start + self._length:
-            self.squares += square
-            self.bars += round(bars)
+            state.squares += square
+            state.bars += round(bars)
         elif gap is None and end - start < NIGHT:
             self.pattern.add_bars(self._slot_of(start + self._length), self._slot, bars, square)
-        elif gap is not None and bars < self.bars_per_day / 4 + 1:
+        elif gap is not None and bars < state.bars_per_day / 4 + 1:
             self.pattern.add_gap(gap, square, traded)
 
     def _end_slot(self) -> None:
-        self.pattern.add_slot(self.slot, self.bars, self.squares)
-        self.slot, self.squares, self.bars = self._slot, 0.0, 0
-        self.traded[self.slot] = True
+        state = self.state
+        self.pattern.add_slot(state.slot, state.bars, state.squares)
+        state.slot, state.squares, state.bars = self._slot, 0.0, 0
+        state.traded[state.slot] = True
 
     def _end_day(self) -> None:
-        self.today -= DAY
+        state = self.state
+        state.today -= DAY
         self._end_slot()
-        self.hours.end_day(self.traded)
-        self.traded[:] = False
-        self.pattern.end_day(self.hours.day_length / self._length)
+        self.hours.end_day(state.traded)
+        state.traded[:] = False
+        self.pattern.end_day(self.hours.state.day_length / self._length)
         self._until = NEVER
         self._count_bars()
 
     def _count_bars(self) -> None:
-        hours, gaps = self.hours, self.pattern.gaps
-        self.bars_per_day = max(hours.day_length / self._length, 1.0)
-        self.bars_per_year = hours.days_per_year * self.bars_per_day
-        nights = hours.nights or (0 if hours.days_per_year == 365 else 1 / 5)
-        daily_gaps = nights * gaps[pattern.NIGHT] + hours.breaks * gaps[pattern.BREAK]
-        self.variance_per_year = self.bars_per_year + hours.days_per_year * daily_gaps
+        state = self.state
+        hours, gaps = self.hours, self.state.pattern.gaps
+        state.bars_per_day = max(hours.state.day_length / self._length, 1.0)
+        state.bars_per_year = hours.days_per_year * state.bars_per_day
+        nights = hours.state.nights or (0 if hours.days_per_year == 365 else 1 / 5)
+        daily_gaps = nights * gaps[pattern.NIGHT] + hours.state.breaks * gaps[pattern.BREAK]
+        state.variance_per_year = state.bars_per_year + hours.days_per_year * daily_gaps

@@ -3,18 +3,12 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from filters.kernels.jit import kernel
 from streamer.common.times import SECOND
 
 FEWEST_MOVES = 4
 MEMORY = 250  # bars over which the share of bounce is learned
 SPIKE = 12.0  # a lone price this many mean moves from both its neighbours is a bad print
-
-# A slot of the grid keeps its last price, so neither the order of ticks nor their repetition matters. 0: none yet.
-SAMPLE = np.dtype([("time", "<i8"), ("price", "<f8")])
-BOUNCE = np.dtype([("bars", "<f8"), ("usual", "<f8"), ("squares", "<f8"), ("reversals", "<f8")])
 
 
 def slots_in(bar: int) -> int:

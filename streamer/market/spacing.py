@@ -3,7 +3,7 @@
 import math
 
 from streamer.common.times import DAY, HOUR, MINUTE, SECOND, WEEK
-from streamer.market.saved import Saved
+from streamer.schema.market import SpacingState
 
 IRREGULAR = 0
 MONTH = 30 * DAY
@@ -15,34 +15,28 @@ _ROUND_LENGTHS = (
 )
 
 
-class Spacing(Saved):
-    """The first gap sets it. Only a clear majority of later gaps changes it."""
+def infer_length(state: SpacingState, gap: int) -> int:
+    """The length of a bar, given one more gap. The first gap sets it, and only a clear majority changes it."""
+    gaps = state.gaps
+    gaps.append(min(gap, 3650 * DAY))
+    if state.young or len(gaps) == _BLOCK:
+        if gaps.count(state.length) < 0.75 * len(gaps):
+            state.length = _review(state.length, [_tidy(gap) for gap in gaps])
+        state.young = state.young and len(gaps) < _BLOCK // 2
+        if len(gaps) == _BLOCK:
+            gaps.clear()
+    return state.length
 
-    def __init__(self) -> None:
-        self.length = IRREGULAR
-        self.gaps: list[int] = []
-        self.young = True
 
-    def observe(self, gap: int) -> int:
-        gaps = self.gaps
-        gaps.append(min(gap, 3650 * DAY))
-        if self.young or len(gaps) == _BLOCK:
-            if gaps.count(self.length) < 0.75 * len(gaps):
-                self.length = self._review([_tidy(gap) for gap in gaps])
-            self.young = self.young and len(gaps) < _BLOCK // 2
-            if len(gaps) == _BLOCK:
-                gaps.clear()
-        return self.length
-
-    def _review(self, gaps: list[int]) -> int:
-        most = 0.75 * len(gaps)
-        usual = sorted(gaps)[len(gaps) // 4]
-        if usual >= SECOND and sum(abs(gap - usual) <= usual / 10 for gap in gaps) >= most:
-            return self.length if abs(usual - self.length) <= usual / 5 else usual
-        if self.length and sum(gap % self.length == 0 for gap in gaps) >= most:
-            return self.length  # some bars had no trade
-        common = math.gcd(*gaps)
-        return common if common >= MINUTE else IRREGULAR
+def _review(length: int, gaps: list[int]) -> int:
+    most = 0.75 * len(gaps)
+    usual = sorted(gaps)[len(gaps) // 4]
+    if usual >= SECOND and sum(abs(gap - usual) <= usual / 10 for gap in gaps) >= most:
+        return length if abs(usual - length) <= usual / 5 else usual
+    if length and sum(gap % length == 0 for gap in gaps) >= most:
+        return length  # some bars had no trade
+    common = math.gcd(*gaps)
+    return common if common >= MINUTE else IRREGULAR
 
 
 def _tidy(gap: int) -> int:

@@ -36,6 +36,7 @@ _COLUMNS = (
     _field("expected_shortfall", "Mean loss when the value at risk is passed.", "expected_shortfall"),
     _field("log_score", "Log density of the latest return, as forecast a bar earlier.", "log_score", api=False),
     _field("pit", "Forecast probability of a return no higher than the latest.", api=False),
+    _field("bar", "The bar size, for a symbol that has several. It is text, and is left out if none has.", api=False),
     _field("turbulence", "Probability of the most turbulent regime.", "turbulence", csv=False),
     _field("pressure", "How unusual the latest bar was; an alert fires at 1.", "alert_pressure", csv=False, api=False),
     _field(
@@ -46,4 +47,10 @@ _COLUMNS = (
 
 def columns_for(settings: Settings) -> tuple[Column, ...]:
     """The columns that a monitor with these settings fills. Every output gets its columns here."""
-    return _COLUMNS
+    several = settings.has_several_bars()
+    return tuple(column for column in _COLUMNS if several or column.name != "bar")
+
+
+def csv_columns(settings: Settings) -> dict[str, Callable[[Row], float]]:
+    """What follows the time and the symbol in estimates.csv: each column's name, and how to read it."""
+    return {column.name: column.read for column in columns_for(settings) if column.csv}

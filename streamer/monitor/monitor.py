@@ -1,187 +1,229 @@
 """The core that live and replay share: events in, rows and alerts out. It does no I/O and reads no clock."""
 
-import logging
-from collections import Counter
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from filters import Estimate
-from filters.base import update_together
-from filters.types import Integers, State
+from filters.types import Integers
 from streamer.common.errors import InputError
 from streamer.market.bars import Bar, BarBuilder
 from streamer.market.observations import Batch, Event
-from streamer.monitor.groups.roster import Groups
-from streamer.monitor.plan import Plan
+from streamer.monitor.groups.membership import Groups
+from streamer.monitor.pipeline import Pipeline
 from streamer.monitor.records import Output, SymbolStatus
+from streamer.monitor.resolved import ResolvedSettings, resolve
+from streamer.monitor.series import Series, Step
 from streamer.monitor.settings import Settings
-from streamer.monitor.tracker import Tracker
+from streamer.monitor.stages import STAGES
+from streamer.schema.codec import decode_state, encode_state
+from streamer.schema.formats import SYMBOL
+from streamer.schema.records import Alert
+from streamer.schema.symbol import SeriesState, SymbolState
 
-STATE_VERSION = 1
-
-log = logging.getLogger(__name__)
+_PIPELINE_DROPS = ("outside_hours", "too_many_symbols", "whole_ratio", "bad_print", "bad_range", "model_failed")
 
 
 class Monitor:
-    """Making one raises InputError for settings that cannot work. It is for one thread at a time."""
+    """Watches many symbols, on one thread at a time. Making one raises InputError for settings that cannot work."""
 
-    def __init__(self, settings: Settings, tracker: Callable[[str, Plan, Counter[str]], Tracker] = Tracker) -> None:
+    def __init__(self, settings: Settings) -> None:
         if settings.max_symbols < 1:
             raise InputError(f"max_symbols must be at least 1, not {settings.max_symbols}")
-        self.settings, self._new_tracker = settings, tracker
+        self.settings = settings
         self.observations = 0  # all that came in, dropped or not
-        self._plan = Plan(settings)
-        self.groups = Groups(settings.groups, self._plan)
-        self._own_plans = {symbol: Plan.for_symbol(settings, symbol) for symbol in settings.symbols}
-        self._builder = BarBuilder(max(plan.grid.bar for plan in (self._plan, *self._own_plans.values())))
-        self._rows: dict[str, int] = {}  # each symbol's row in the builder
-        self._trackers: dict[int, Tracker] = {}
-        self._faults: Counter[str] = Counter()
+        self._shared = resolve(settings)
+        self.groups = Groups(settings.groups, self._shared[0])
+        self._own = {symbol: resolve(settings, symbol) for symbol in settings.symbols}
+        self._builder = BarBuilder(max(each.grid.bar for bars in (self._shared, *self._own.values()) for each in bars))
+        self._pipeline = Pipeline(STAGES)
+        self._series: dict[str, list[Series]] = {}  # by symbol, one for each bar size
+        self._by_slot: dict[int, Series] = {}
+        self._observers: list[Callable[[Step], None]] = []
 
     @property
     def symbols(self) -> list[str]:
-        return list(self._rows)
+        return list(self._series)
 
     @property
     def dropped(self) -> dict[str, int]:
-        """How many observations were left out, by reason."""
+        """How many observations were left out, by reason. One is counted once for each bar size that left it out."""
         counts = self._builder.dropped()
-        counts["outside_hours"] += self._faults["outside_hours"]
-        reasons = ("too_many_symbols", "whole_ratio", "bad_print", "bad_range", "model_failed")
-        return counts | {reason: self._faults[reason] for reason in reasons}
+        return counts | {reason: counts.get(reason, 0) + self._pipeline.faults[reason] for reason in _PIPELINE_DROPS}
+
+    def observe(self, observer: Callable[[Step], None]) -> None:
+        """From now on, call `observer` with each bar once every stage has taken it. It must change nothing."""
+        self._observers.append(observer)
 
     def process(self, event: Event) -> Output:
         """Rows come in the order in which their bars closed."""
         if isinstance(event, Batch):
             self.observations += len(event)
-            return self._digest(self._builder.push(event, self._locate(event)))
-        rows = [self._rows[symbol] for symbol in event.symbols if symbol in self._rows]
-        output = self._digest(self._builder.reach(event.time, rows))
+            return self._take(self._builder.push(event, self._locate(event)))
+        slots = [series.slot for symbol in event.symbols for series in self._series.get(symbol, ())]
+        output = self._take(self._builder.reach(event.time, slots))
         self.groups.reach(event, output)
         return output
 
     def finish(self) -> Output:
         """The input has ended: close the bars that are still open."""
-        output = self._digest(self._builder.finish(list(self._trackers)))
+        output = self._take(self._builder.finish(list(self._by_slot)))
         self.groups.finish(output)
         return output
 
     def status(self, symbol: str, now: int | None = None) -> SymbolStatus:
-        row = self._rows[symbol]
-        return self._trackers[row].status(self._builder.latest(row), now)
+        """How the symbol stands at its first bar size."""
+        return self._status(self._series[symbol][0], now)
 
-    def pace(self, symbol: str) -> tuple[float, float]:
-        """The length of the symbol's bar in trading years, and its alerts per bar. NaN before its first return."""
-        return self._trackers[self._rows[symbol]].pace()
+    def statuses(self, symbol: str, now: int | None = None) -> list[SymbolStatus]:
+        """How the symbol stands at each of its bar sizes."""
+        return [self._status(series, now) for series in self._series[symbol]]
 
     def bar_length(self, symbol: str) -> int | None:
-        """The length of the bars that are built for a symbol, known or not. Any thread may ask."""
-        return self._plan_of(symbol).grid.bar or None
+        """The longest bar from which all of a symbol's can be built; None if none are built. Any thread may ask."""
+        return math.gcd(*(each.grid.bar for each in self._settings_of(symbol))) or None
 
     def can_go_on_from(self, other: "Monitor") -> bool:
-        """Whether every symbol's state from `other` would still be of use here. Any thread may ask."""
-        symbols = {"", *self._own_plans, *other._own_plans}  # no symbol has the first name, so it has the shared plan
-        return all(self._plan_of(symbol).identity == other._plan_of(symbol).identity for symbol in symbols)
+        """Whether the states from `other` would cover every series here. Any thread may ask."""
+        return all(
+            [each.identity for each in self._settings_of(symbol)]
+            == [each.identity for each in other._settings_of(symbol)]
+            for symbol in {"", *self._own, *other._own}  # no symbol has the first name, so it has the shared settings
+        )
 
-    def save(self, symbol: str) -> State:
-        row = self._rows[symbol]
-        return {
-            "version": STATE_VERSION,
-            "settings": self._plan_of(symbol).identity,
-            "ticks": self._builder.save(row),
-            "tracker": self._trackers[row].save(),
-        }
+    def save(self, symbol: str) -> bytes:
+        """The symbol's checkpoint, with all its series."""
+        builder, pipeline = self._builder, self._pipeline
+        states = [
+            SeriesState(
+                each.settings.identity,
+                builder.save(each.slot),
+                each.bars,
+                each.row,
+                pipeline.save(each),
+                each.snapshots,
+            )
+            for each in self._series[symbol]
+        ]
+        return encode_state(SymbolState(SYMBOL.version, states))
 
-    def restore(self, symbol: str, state: State) -> None:
-        """Go on exactly from a saved state. One that cannot be used is a ValueError, and changes nothing."""
-        plan = self._plan_of(symbol)
-        if symbol not in self._rows and len(self._rows) >= self.settings.max_symbols:
-            raise ValueError(f"there are already {len(self._rows)} symbols, which is max_symbols")
-        if state.get("version") != STATE_VERSION:
-            raise ValueError(f"its state has version {state.get('version')}, and this volmon reads {STATE_VERSION}")
-        tracker, row = self._new_tracker(symbol, plan, self._faults), self._builder.add(plan.grid)
+    def restore(self, symbol: str, checkpoint: bytes) -> None:
+        """Go on exactly from a checkpoint, in which a bar size that is new starts afresh.
+
+        One that cannot be used is a ValueError, and changes nothing.
+        """
+        if symbol not in self._series and len(self._series) >= self.settings.max_symbols:
+            raise ValueError(f"there are already {len(self._series)} symbols, which is max_symbols")
+        states = SYMBOL.read(decode_state(checkpoint), SymbolState).series
+        fresh = self._new_series(symbol)
         try:
-            if changed := [key for key, value in plan.identity.items() if state["settings"][key] != value]:
-                raise ValueError(f"its state was saved with another setting of {' and '.join(changed)}")
-            tracker.restore(state["tracker"])
-            self._builder.restore(row, state["ticks"])
+            for state in states:
+                self._restore(fresh, state)
         except (ValueError, LookupError, TypeError, AttributeError) as error:
-            self._builder.remove(row)
+            self._drop(fresh)
             raise ValueError(error if isinstance(error, ValueError) else f"its state is damaged ({error!r})") from None
-        if symbol in self._rows:
+        if symbol in self._series:
             self.remove(symbol)
-        self._rows[symbol], self._trackers[row] = row, tracker
+        self._series[symbol] = fresh
 
     def remove(self, symbol: str) -> Output:
         """Forget a symbol, and resolve its open alerts."""
-        row = self._rows.pop(symbol)
-        tracker, output = self._trackers.pop(row), Output()
-        self.groups.take(tracker, Output(alerts=tracker.close(self._builder.latest(row))), output)
-        self._builder.remove(row)
+        output = Output()
+        for series, alerts in self._drop(self._series.pop(symbol)):
+            self.groups.take(series, None, alerts, output)
         return output
 
-    def _plan_of(self, symbol: str) -> Plan:
-        return self._own_plans.get(symbol, self._plan)
+    def _settings_of(self, symbol: str) -> Sequence[ResolvedSettings]:
+        return self._own.get(symbol, self._shared)
+
+    def _new_series(self, symbol: str) -> list[Series]:
+        made: list[Series] = []
+        for settings in self._settings_of(symbol):
+            slot = self._builder.add(settings.grid, after=made[-1].slot if made else None)
+            self._by_slot[slot] = Series(symbol, settings, slot)
+            made.append(self._by_slot[slot])
+        return made
+
+    def _drop(self, dropped: Iterable[Series]) -> list[tuple[Series, list[Alert]]]:
+        """Free the series, and give each with the notices that end its alerts."""
+        ended = []
+        for series in dropped:
+            row = series.row
+            time, dated = (row.time, row.dated) if row else (self._builder.latest(series.slot) or 0, False)
+            ended.append((series, self._pipeline.remove(series, time, dated)))
+            self._builder.remove(series.slot)
+            del self._by_slot[series.slot]
+        return ended
+
+    def _restore(self, candidates: list[Series], state: SeriesState) -> None:
+        same_bar = (each for each in candidates if each.settings.identity["bar"] == state.settings["bar"])
+        series = next(same_bar, candidates[0])
+        if changed := [key for key, value in series.settings.identity.items() if state.settings[key] != value]:
+            raise ValueError(f"its state was saved with another setting of {' and '.join(changed)}")
+        series.bars, series.row, series.snapshots = state.bars, state.row, state.snapshots
+        if series.row:
+            series.row.bar = series.bar
+        self._pipeline.restore(series, state.stages)
+        self._builder.restore(series.slot, state.ticks)
+
+    def _status(self, series: Series, now: int | None) -> SymbolStatus:
+        row, counts = series.row, series.timeline and series.timeline.state
+        status = SymbolStatus(
+            symbol=series.symbol,
+            bar=series.bar,
+            state="calm" if row and row.volatility >= 0 else "warming up",
+            last_time=self._builder.latest(series.slot),
+            bars=series.bars,
+            bar_length=series.settings.grid.bar or None,
+            bar_years=series.bar_years(),
+            bars_per_year=counts.bars_per_year if counts else math.nan,
+            bars_per_day=counts.bars_per_day if counts else math.nan,
+            budget=series.budget(),
+            row=row,
+            filter=series.filter,
+        )
+        self._pipeline.describe(series, status, now)
+        return status
 
     def _locate(self, batch: Batch) -> Integers:
-        """Each tick's row in the builder, or -1. New symbols join in the order of their first ticks."""
-        known = np.array([self._rows.get(symbol, -1) for symbol in batch.symbols], np.int64)
-        rows = known[batch.symbol]
-        if rows.min(initial=0) >= 0:
-            return rows
-        new, firsts = np.unique(batch.symbol[rows < 0], return_index=True)
-        for position in new[np.argsort(firsts)][: max(self.settings.max_symbols - len(self._rows), 0)].tolist():
+        """The slot of each tick's first series, or -1. New symbols join in the order of their first ticks."""
+        series = self._series
+        known = np.array([series[symbol][0].slot if symbol in series else -1 for symbol in batch.symbols], np.int64)
+        slots = known[batch.symbol]
+        if slots.min(initial=0) >= 0:
+            return slots
+        new, firsts = np.unique(batch.symbol[slots < 0], return_index=True)
+        for position in new[np.argsort(firsts)][: max(self.settings.max_symbols - len(series), 0)].tolist():
             symbol = batch.symbols[position]
-            if symbol not in self._rows:
-                plan = self._plan_of(symbol)
-                row = self._rows[symbol] = self._builder.add(plan.grid)
-                self._trackers[row] = self._new_tracker(symbol, plan, self._faults)
-            known[position] = self._rows[symbol]
-        rows = known[batch.symbol]
-        self._faults["too_many_symbols"] += int((rows < 0).sum())
-        return rows
+            if symbol not in series:
+                series[symbol] = self._new_series(symbol)
+            known[position] = series[symbol][0].slot
+        slots = known[batch.symbol]
+        self._pipeline.faults["too_many_symbols"] += int((slots < 0).sum())
+        return slots
 
-    def _digest(self, bars: list[Bar]) -> Output:
-        """Take the bars in runs with no symbol twice, so that each run's filters can be stepped in one call."""
+    def _take(self, bars: list[Bar]) -> Output:
+        """Cut the bars into batches with no series twice, and run each through the pipeline."""
         output = Output()
-        run: dict[int, Bar] = {}
+        steps: dict[int, Step] = {}
         for bar in bars:
-            if bar.symbol in run:
-                self._step(run, output)
-                run = {}
-            run[bar.symbol] = bar
-        if run:
-            self._step(run, output)
+            if bar.slot in steps:
+                self._run(list(steps.values()), output)
+                steps = {}
+            steps[bar.slot] = Step(self._by_slot[bar.slot], bar)
+        if steps:
+            self._run(list(steps.values()), output)
         return output
 
-    def _step(self, run: dict[int, Bar], output: Output) -> None:
-        trackers, grouped = self._trackers, bool(self.groups)
-        observations = {row: seen for row, bar in run.items() if (seen := trackers[row].prepare(bar)) is not None}
-        try:
-            estimates = self._update(observations)
-        except Exception:
-            estimates = self._update_apart(observations, run)
-        for row, bar in run.items():
-            said = Output() if grouped else output
-            trackers[row].conclude(bar, estimates.get(row), said)
+    def _run(self, steps: list[Step], output: Output) -> None:
+        self._pipeline.process(steps)
+        grouped = bool(self.settings.groups)
+        for step in steps:
+            if step.row is not None:
+                output.rows.append(step.row)
             if grouped:
-                self.groups.take(trackers[row], said, output)
-
-    def _update(self, observations: dict[int, tuple[float, ...]]) -> dict[int, Estimate]:
-        if not observations:
-            return {}
-        models = [self._trackers[row].filter for row in observations]
-        return dict(zip(observations, update_together(models, np.array(list(observations.values()))), strict=True))
-
-    def _update_apart(self, observations: dict[int, tuple[float, ...]], run: dict[int, Bar]) -> dict[int, Estimate]:
-        """Find the model that failed and start it afresh, so that it stops no other. Some may see this bar twice."""
-        estimates: dict[int, Estimate] = {}
-        for row, observation in observations.items():
-            try:
-                estimates |= self._update({row: observation})
-            except Exception:
-                log.exception("The model of %r failed, and starts afresh.", self._trackers[row].symbol)
-                self._faults["model_failed"] += 1
-                self._trackers[row].restart(run[row], "its model failed and starts afresh")
-        return estimates
+                self.groups.take(step.series, step.row, step.alerts, output)
+            elif step.alerts:
+                output.alerts += step.alerts
+            for observer in self._observers:
+                observer(step)

@@ -1,15 +1,26 @@
 """How symbols are monitored: the part of the configuration that live and replay share."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
 
 import msgspec
 
-from streamer.monitor.groups.settings import GroupSettings
+from streamer.common.errors import InputError
+from streamer.schema.groups import FactorModelFile
+from streamer.schema.records import MOST_FACTORS
+
+
+class GroupSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """One table of `groups` in the configuration."""
+
+    members: tuple[str, ...] = ()  # none: every symbol that no other group lists
+    factors: Annotated[int, msgspec.Meta(ge=1, le=MOST_FACTORS)] = 6  # the most to learn, when there is no model
+    model: str | FactorModelFile | None = None  # a path must be read first, because the monitor reads no files
+    weights: dict[str, float] = {}  # none: equal
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Values are as a user writes them; the monitor checks them when it is made."""
+    """How symbols are monitored. Values are as a user writes them; the monitor checks them when it is made."""
 
     model: str = "auto"
     parameters: dict[str, Any] = {}
@@ -18,7 +29,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     alert_rate: str | None = None  # "2/year"; none: by the length of a bar
     thresholds: dict[str, float] = {}  # fixed thresholds, by detector
     above: tuple[float, ...] = ()  # level rules, in annualised volatility
-    bar: str | None = None  # "1m"; none: each observation is a close
+    bar: str | tuple[str, ...] | None = None  # "1m", or several; none: each observation is a close
     timezone: str | None = None
     calendar: str | None = None
     splits: tuple[str, ...] = ()  # "AAPL@2020-08-31=4"; without "AAPL@" it holds for every symbol
@@ -27,9 +38,24 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     groups: dict[str, GroupSettings] = {}
     max_symbols: int = 100_000
 
+    def has_several_bars(self) -> bool:
+        """Whether any symbol is watched at more than one bar size."""
+        return any(len(bars_in(bar)) > 1 for bar in (self.bar, *(own.get("bar") for own in self.symbols.values())))
+
+    def only_bar(self) -> str | None:
+        """`bar`, for work that cannot be done on several bar sizes at once."""
+        if self.has_several_bars():
+            raise InputError("this command works on one bar size at a time: choose one with --bar")
+        return bars_in(self.bar)[0]
+
 
 # What a symbol may set for itself.
 SYMBOL_KEYS = Settings.__struct_fields__[: Settings.__struct_fields__.index("symbols")]
+
+
+def bars_in(setting: str | Sequence[str] | None) -> Sequence[str | None]:
+    """A value of `bar` as a list, with one entry for each series."""
+    return [setting] if isinstance(setting, str) else setting or [None]
 
 
 def lay_over(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:

@@ -18,8 +18,11 @@ from streamer.common.errors import InputError, as_input_error
 from streamer.common.progress import progress_line
 from streamer.common.wording import printable
 from streamer.config.strict_toml import convert
-from streamer.monitor.groups.settings import MOST_FACTORS, ModelFile
+from streamer.files.factor_models import write_factor_model
 from streamer.research.series import Series
+from streamer.schema.formats import FACTOR_MODEL
+from streamer.schema.groups import FactorModelFile
+from streamer.schema.records import MOST_FACTORS
 
 _EMPTIEST = 0.5  # the share of bars that may hold a single symbol
 
@@ -74,7 +77,10 @@ class ReturnsTable:
 
     def save(self, fit: FactorFit, out: Path) -> None:
         values = {field.name: getattr(fit.model, field.name).tolist() for field in fields(fit.model)}
-        ModelFile(version=1, model=fit.name, symbols=self.symbols, step=self.step, parameters=values).write(out)
+        model = FactorModelFile(
+            version=FACTOR_MODEL.version, model=fit.name, symbols=self.symbols, step=self.step, parameters=values
+        )
+        write_factor_model(model, out)
 
     def weigh(self, names: list[str], options: FitOptions, particles: int) -> dict[str, dict[str, Any]]:
         """Each model's evidence, best first, with its log Bayes factor against the best."""

@@ -14,11 +14,11 @@ from filters.catalogue import model_class
 from streamer.common.errors import InputError
 from streamer.common.times import format_duration
 from streamer.common.wording import printable
-from streamer.monitor.groups.settings import ModelFile
 from streamer.research.models import create_model
 from streamer.research.series import collect_series
 from streamer.research.tape_input import TapeInput
 from streamer.schema.formats import CONFIGURATION
+from streamer.schema.groups import FactorModelFile
 
 HEADING = "# Written by volmon fit. The parameters hold for bars of the length that they were fitted on."
 _KEYS = {"version", "model", "bar", "fitted_bar", "parameters", "symbols"}
@@ -39,7 +39,9 @@ def fit_symbols(
         raise InputError(": ".join(next(iter(refusals.items()))))
     if out is not None and (sound := {symbol: fit for symbol, fit in fits.items() if fit.converged}):
         lengths = {symbol: one.length for symbol, one in series.items()}
-        out.write_text(parameter_file(sound, lengths, tapes.settings.bar, shared=len(series) == 1), encoding="utf-8")
+        out.write_text(
+            parameter_file(sound, lengths, tapes.settings.only_bar(), shared=len(series) == 1), encoding="utf-8"
+        )
     return fits, refusals
 
 
@@ -74,7 +76,7 @@ def _holds_only_a_fit(path: Path) -> bool:
     try:
         text = path.read_text(encoding="utf-8")
         if text.startswith("{"):
-            msgspec.json.decode(text, type=ModelFile)
+            msgspec.json.decode(text, type=FactorModelFile)
             return True
         return not text or (text.startswith(HEADING) and tomllib.loads(text).keys() <= _KEYS)
     except (ValueError, msgspec.DecodeError):

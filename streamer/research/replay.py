@@ -8,8 +8,10 @@ from pathlib import Path
 from streamer.config.assembly import build_monitor
 from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, OutputFolder
 from streamer.market.observations import Event
+from streamer.monitor.columns import csv_columns
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.records import Output
+from streamer.monitor.settings import Settings
 from streamer.research.summary import Summary
 from streamer.research.tape_input import TapeInput
 
@@ -23,9 +25,9 @@ def replay(events: Iterable[Event], monitor: Monitor) -> Iterator[Output]:
     yield monitor.finish()
 
 
-def written_to(out: Path | None, outputs: Iterable[Output]) -> Iterator[Output]:
+def written_to(out: Path | None, settings: Settings, outputs: Iterable[Output]) -> Iterator[Output]:
     """Pass `outputs` on, and write them in the folder `out` if there is one."""
-    with OutputFolder(out) if out else nullcontext() as folder:
+    with OutputFolder(out, csv_columns(settings)) if out else nullcontext() as folder:
         for output in outputs:
             if folder:
                 folder.write(output)
@@ -37,7 +39,7 @@ def replay_tapes(tapes: TapeInput, out: Path | None) -> tuple[Summary, list[Path
     names = (ESTIMATES, *((GROUPS, MEMBERS) if tapes.settings.groups else ()), ALERTS)
     tapes.protect(out, names)
     summary = Summary(monitor := build_monitor(tapes.settings))
-    for output in written_to(out, replay(tapes.events(), monitor)):
+    for output in written_to(out, tapes.settings, replay(tapes.events(), monitor)):
         summary.add(output)
     if out and (out / "report.html").exists():
         log.warning("The report and the scores in %s are from an earlier back-test, not from this replay.", out)

@@ -32,6 +32,7 @@ class Series:
 
 def collect_series(tapes: TapeInput) -> dict[str, Series]:
     """Each symbol's bars, without bad prints and splits. What was left out is logged."""
+    tapes.settings.only_bar()
     monitor = build_monitor(msgspec.structs.replace(tapes.settings, model="ewma", parameters={"decay": 0.94}))
     rows: dict[str, array[float]] = defaultdict(lambda: array("d"))
     for output in replay(tapes.events(), monitor):
@@ -51,5 +52,5 @@ def _series(symbol: str, rows: "array[float]", monitor: Monitor) -> Series:
     used = np.isfinite(moves)
     if not used.all():
         log.warning("%s: stale prices or splits left out: %d.", printable(symbol), np.count_nonzero(~used))
-    step, length = monitor.pace(symbol)[0], monitor.status(symbol).bar_length
-    return Series(returns[used], moves[used], step, float(prices[-1]), times[used], length)
+    status = monitor.status(symbol)
+    return Series(returns[used], moves[used], status.bar_years, float(prices[-1]), times[used], status.bar_length)

@@ -27,7 +27,7 @@ _FIRST_DAY, _LAST_DAY = np.datetime64("2000-01-03"), np.datetime64("2199-12-31")
 
 def simulated_tape(settings: Settings, bars: int | None) -> Iterator[str]:
     """The lines of a CSV file. The first close has no return, and so no true variance."""
-    length = parse_duration(settings.bar or "1d")
+    length = parse_duration(settings.only_bar() or "1d")
     if not length or DAY % length:
         raise InputError(f"a simulated bar must divide a day, as 1s, 5m and 1d do, but {settings.bar} does not")
     if settings.seed < 0:

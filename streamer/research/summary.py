@@ -6,11 +6,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from streamer.common.times import format_duration, format_time
-from streamer.common.wording import printable
-from streamer.monitor.alerts import percent
-from streamer.monitor.groups.records import GroupRow
+from streamer.common.wording import percent, printable
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.records import Alert, Output, SymbolStatus
+from streamer.schema.records import GroupRow
 
 _MOST_SYMBOLS, _MOST_ALERTS = 30, 5
 _HEADINGS = ("symbol", "bars", "bar", "from", "to", "volatility", "state", "alerts", "rate", "data alerts")
@@ -39,21 +38,21 @@ class Summary:
 
     def add(self, output: Output) -> None:
         for row in output.rows:
-            if row.symbol not in self._starts:
-                self._starts[row.symbol] = (row.time, row.dated)
+            if row.series not in self._starts:
+                self._starts[row.series] = (row.time, row.dated)
             if not row.log_return and math.isnan(row.move):
                 self._stalled += 1
         withdrawn = {alert.id for alert in output.alerts if alert.status == "withdrawn"}
         raised = [alert for alert in output.alerts if alert.status in ("firing", "escalated")]
-        self._counts.update((alert.symbol, alert.kind) for alert in raised)
+        self._counts.update((alert.series, alert.kind) for alert in raised)
         standing = (alert for alert in self._sharpest + raised if alert.id not in withdrawn and _rise(alert) > 1)
         self._sharpest = heapq.nlargest(_MOST_ALERTS, standing, key=_rise)
 
     def lines(self) -> Iterator[str]:
         monitor = self._monitor
-        statuses = [monitor.status(symbol) for symbol in monitor.symbols]
+        statuses = [status for symbol in monitor.symbols for status in monitor.statuses(symbol)]
         if len(statuses) > _MOST_SYMBOLS:
-            statuses.sort(key=lambda status: -self._counts[status.symbol, "volatility"])
+            statuses.sort(key=lambda status: -self._counts[status.series, "volatility"])
         yield from _table([_HEADINGS, *map(self._cells, statuses[:_MOST_SYMBOLS])])
         if len(statuses) > _MOST_SYMBOLS:
             yield f"and {_count(len(statuses) - _MOST_SYMBOLS, 'more symbol')}, with no more alerts than these"
@@ -83,18 +82,18 @@ class Summary:
         return text + f" {_count(row.late, 'return')} came too late for the group's bar." * bool(row.late)
 
     def _cells(self, status: SymbolStatus) -> Sequence[str]:
-        row, alerts = status.row, self._counts[status.symbol, "volatility"]
+        row, alerts = status.row, self._counts[status.series, "volatility"]
         return (
-            printable(status.symbol),
+            printable(status.series),
             f"{status.bars:,}",
             format_duration(status.bar_length) if status.bar_length else "uneven" if row else "-",
-            format_time(*self._starts[status.symbol])[:10] if status.symbol in self._starts else "-",
+            format_time(*self._starts[status.series])[:10] if status.series in self._starts else "-",
             format_time(row.time, row.dated)[:10] if row else "-",
             percent(row.volatility) if row and row.volatility >= 0 else "-",
             status.state,
             f"{alerts:,}",
             _rate(alerts, status) if alerts else "-",
-            f"{self._counts[status.symbol, 'data']:,}",
+            f"{self._counts[status.series, 'data']:,}",
         )
 
 

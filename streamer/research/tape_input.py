@@ -10,7 +10,7 @@ from streamer.common.progress import progress_line
 from streamer.common.wording import printable
 from streamer.config.assembly import tape_options
 from streamer.files.tapes.reading import Tapes
-from streamer.market.cleaning import Split
+from streamer.market.bad_prices import Split
 from streamer.market.observations import Event
 from streamer.monitor.settings import Settings
 

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from filters.types import State
+from streamer.schema import upgrades
 
 Schema = TypeVar("Schema")
 
@@ -42,7 +43,7 @@ class Format:
             for upgrade in self.upgrades[version - 1 :]:
                 data = upgrade(data)
         except (LookupError, TypeError, AttributeError) as error:
-            raise ValueError(f"it is damaged ({error!r})") from None
+            raise ValueError(f"its state is damaged ({error!r})") from None
         return data
 
     def read(self, data: State, schema: type[Schema]) -> Schema:
@@ -52,8 +53,8 @@ class Format:
 
 
 ENVELOPE = Format("a saved state")  # the header and the checksum that `codec` adds
-SYMBOL = Format("a symbol's state")
-GROUPS = Format("the groups' state")
+SYMBOL = Format("a symbol's state", (upgrades.symbol_into_stages,))
+GROUPS = Format("the groups' state", (upgrades.groups_with_named_fields,))
 FACTOR_MODEL = Format("a factor model")
 ALERT = Format("an alert")
 SCORES = Format("a back-test's scores")

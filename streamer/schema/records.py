@@ -1,9 +1,12 @@
 """The records that the monitor gives out. They are stored too, so add a field at the end, with a default."""
 
 import math
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import msgspec
+
+MOST_FACTORS = 8  # of a group
 
 Kind: TypeAlias = Literal["volatility", "data", "feed"]
 Status: TypeAlias = Literal["firing", "escalated", "resolved", "withdrawn"]
@@ -64,8 +67,8 @@ class Row(msgspec.Struct, gc=False):
     pit: float
     sample_size: float
     turbulence: float
-    pressure: float  # how unusual the bar is: 1 is where an alert fires
-    firing: bool
+    pressure: float = 0.0  # how unusual the bar is: 1 is where an alert fires
+    firing: bool = False
     bars: float = 1.0  # the trading time that the return spans
     move: float = math.nan  # the return over one average bar, with the pattern taken out; NaN if the filter skipped it
     history: bool = False  # part of a warm start
@@ -105,3 +108,12 @@ class GroupRow(msgspec.Struct, gc=False, kw_only=True):
     exposures: tuple[tuple[float, ...], ...] = ()
     pressure: float = 0.0  # how unusual the market's bar is: 1 is where an alert fires
     firing: bool = False
+
+
+@dataclass(slots=True)
+class Output:
+    """All that one event gave rise to, in order."""
+
+    rows: list[Row] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+    groups: list[GroupRow] = field(default_factory=list)

@@ -14,7 +14,7 @@ from streamer.config.file import ClusterConfig, Config
 from streamer.config.resolving import resolve_config
 from streamer.daemon.setup import ConfiguredFeed, DaemonSetup
 from streamer.feeds.config import NatsConfig
-from streamer.monitor.groups.settings import GroupSettings
+from streamer.monitor.settings import GroupSettings
 from streamer.serve.logs import logging_to_stderr
 from streamer.serve.service import checked_setup, serve
 

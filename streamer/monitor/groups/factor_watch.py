@@ -1,19 +1,19 @@
-"""The configured model and detectors, turned on the market's return and on each further factor's."""
+"""The configured model and detectors, applied to the market's return and to each further factor's."""
 
 import math
 
 from detectors import Notice, Watch
 from filters import Filter
-from filters.types import State
-from streamer.monitor.plan import Plan
+from streamer.monitor.resolved import ResolvedSettings
+from streamer.schema.groups import FactorWatchState
 
 
 class FactorWatch:
-    """Treats one common series just as the monitor treats a symbol, so that their alerts are of one standard."""
+    """Treats one factor's returns as the monitor treats a symbol's, so that their alerts mean the same."""
 
-    def __init__(self, plan: Plan, name: str, step: float) -> None:
-        self._filter: Filter = plan.filter(name, step)
-        self.watch: Watch = plan.watch(self._filter)
+    def __init__(self, resolved: ResolvedSettings, name: str, step: float) -> None:
+        self._filter: Filter = resolved.filter(name, step)
+        self.watch: Watch = resolved.watch(self._filter)
         self.volatility = self.previous_volatility = math.nan
 
     def update(self, move: float, step: float, budget: float) -> Notice | None:
@@ -23,16 +23,11 @@ class FactorWatch:
         self.previous_volatility, self.volatility = self.volatility, estimate.volatility * annual
         return self.watch.update(move, estimate, budget, annual)
 
-    def save(self) -> State:
-        volatilities = [self.previous_volatility, self.volatility]
-        return {
-            "step": self._filter.step,
-            "filter": self._filter.save(),
-            "watch": self.watch.save(),
-            "now": volatilities,
-        }
+    def save(self) -> FactorWatchState:
+        now = self.previous_volatility, self.volatility
+        return FactorWatchState(self._filter.step, self._filter.save(), self.watch.save(), now)
 
-    def restore(self, state: State) -> None:
-        self._filter.restore(state["filter"])
-        self.watch.restore(state["watch"])
-        self.previous_volatility, self.volatility = state["now"]
+    def restore(self, state: FactorWatchState) -> None:
+        self._filter.restore(state.filter)
+        self.watch.restore(state.watch)
+        self.previous_volatility, self.volatility = state.now

@@ -1,4 +1,4 @@
-"""One group's way from its members' bars and alerts to its own."""
+"""One group: its members' bars and alerts in, its own rows and alerts out."""
 
 import hashlib
 import logging
@@ -12,15 +12,16 @@ import numpy as np
 from filters.factor.forecast import CovarianceForecast
 from filters.factor.live import FactorEstimate, FactorFilter
 from filters.factor.model import FactorModel
-from filters.types import Floats, State
+from filters.types import Floats
 from streamer.common.errors import InputError
 from streamer.monitor.groups.factor_watch import FactorWatch
-from streamer.monitor.groups.gathering import Gatherer, Report
-from streamer.monitor.groups.records import GroupRow
-from streamer.monitor.groups.settings import MOST_FACTORS, GroupSettings, ModelFile
-from streamer.monitor.groups.triage import Scene, Triage
-from streamer.monitor.plan import Plan
+from streamer.monitor.groups.gathering import Gatherer
+from streamer.monitor.groups.market_alert import BarFacts, MarketAlert
 from streamer.monitor.records import Alert, Output
+from streamer.monitor.resolved import ResolvedSettings
+from streamer.monitor.settings import GroupSettings
+from streamer.schema.groups import FactorModelFile, GathererState, GroupState, MarketAlertState, MemberBar
+from streamer.schema.records import MOST_FACTORS, GroupRow
 
 # A move is plainly a member's own when what the others cannot explain is this many times what they can, and this many
 # standard deviations.
@@ -31,64 +32,68 @@ log = logging.getLogger(__name__)
 
 
 class Group:
-    """Members' volatility alerts are held until their bar is complete, because only then is their scope known."""
+    """Runs one group's factor model. Members' alerts are held until their bar is complete and their scope known."""
 
-    def __init__(self, name: str, settings: GroupSettings, plan: Plan) -> None:
+    def __init__(self, name: str, settings: GroupSettings, resolved: ResolvedSettings) -> None:
         if isinstance(settings.model, str):
-            raise InputError(f"the model of the group {name!r} has not been read: use GroupSettings.loaded")
-        self.name, self._settings, self._plan = name, settings, plan
-        self.gatherer, self.triage = Gatherer(), Triage(name)
+            raise InputError(f"the model of the group {name!r} has not been read from its file")
+        self.name, self._settings, self._resolved = name, settings, resolved
+        self.gatherer, self.market_alert = Gatherer(GathererState()), MarketAlert(name, MarketAlertState())
         self.held: list[Alert] = []
         self.row: GroupRow | None = None
-        self._watches: list[FactorWatch] = []
         self._in_history = False
         self._start(settings.model)
 
-    def take(self, report: Report | None, alerts: list[Alert], output: Output) -> None:
+    def take(self, report: MemberBar | None, alerts: list[Alert], output: Output) -> None:
         """One member's bar, if it had one, and its volatility alerts."""
         if report:
             self.conclude(self.gatherer.begin(report), output)
         self.held += alerts
         if report:
             self.conclude(self.gatherer.add(report), output)
-        if self.held and not self.gatherer.open:
-            self._release(Scene(), output)
+        if self.held and not self.gatherer.state.open:
+            self._release(BarFacts(), output)
 
-    def conclude(self, bars: Iterable[list[Report]], output: Output) -> None:
+    def conclude(self, bars: Iterable[list[MemberBar]], output: Output) -> None:
         for bar in bars:
-            self._step(bar, output)
+            try:
+                self._step(bar, output)
+            except Exception:
+                log.exception("The model of the group %r failed, and starts afresh.", self.name)
+                self._start(self._fitted)
+                self._release(BarFacts(apart={alert.symbol for alert in self.held}), output)
 
-    def save(self) -> State:
-        return {
-            "identity": self._identity(),
-            "fitted": self._fitted is not None,
-            "columns": list(self._columns),
-            "filter": self._filter.save(),
-            "watches": [watch.save() for watch in self._watches],
-            "gatherer": self.gatherer.save(),
-            "triage": self.triage.save(),
-            "held": msgspec.to_builtins(self.held),
-            "row": msgspec.to_builtins(self.row),
-            "in_history": self._in_history,
-        }
+    def save(self) -> GroupState:
+        return GroupState(
+            identity=self._identity(),
+            fitted=self._fitted is not None,
+            columns=list(self._columns),
+            filter=self._filter.save(),
+            watches=[watch.save() for watch in self._watches],
+            gatherer=self.gatherer.state,
+            market_alert=self.market_alert.state,
+            held=self.held,
+            row=self.row,
+            in_history=self._in_history,
+        )
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: GroupState) -> None:
         """With another model the filter starts afresh, but the alerts carry on: each open one must still end."""
-        self.gatherer.restore(state["gatherer"])
-        self.triage.restore(state["triage"])
-        self.held, self._in_history = msgspec.convert(state["held"], list[Alert]), state["in_history"]
-        if state["identity"] != self._identity():
+        self.gatherer, self.market_alert = Gatherer(state.gatherer), MarketAlert(self.name, state.market_alert)
+        self.held, self._in_history = state.held, state.in_history
+        if state.identity != self._identity():
             log.warning("The group %r has other settings now, and warms up afresh.", self.name)
             return
-        self._start(self._fitted if state["fitted"] else None)
-        self._columns = {symbol: column for column, symbol in enumerate(state["columns"])}
-        self._filter.restore(state["filter"])
-        self.row = msgspec.convert(state["row"], GroupRow | None)
-        for saved in state["watches"]:
-            self._add_watch(saved["step"]).restore(saved)
+        self._start(self._fitted if state.fitted else None)
+        self._columns = {symbol: column for column, symbol in enumerate(state.columns)}
+        self._filter.restore(state.filter)
+        self.row = state.row
+        for saved in state.watches:
+            self._add_watch(saved.step).restore(saved)
 
-    def _start(self, fitted: ModelFile | None) -> None:
+    def _start(self, fitted: FactorModelFile | None) -> None:
         self._fitted = fitted
+        self._watches: list[FactorWatch] = []
         self._columns = {symbol: column for column, symbol in enumerate(fitted.symbols if fitted else ())}
         try:
             model = (
@@ -101,14 +106,14 @@ class Group:
             raise InputError(f"the model of the group {self.name!r} is not valid: {error}") from None
 
     def _identity(self) -> str:
-        parts = self._plan.identity, self._settings.factors, self._settings.model
+        parts = self._resolved.identity, self._settings.factors, self._settings.model
         return hashlib.blake2b(msgspec.json.encode(parts), digest_size=16).hexdigest()
 
     def _add_watch(self, step: float) -> FactorWatch:
-        self._watches.append(FactorWatch(self._plan, f"{self.name}:{len(self._watches)}", step))
+        self._watches.append(FactorWatch(self._resolved, f"{self.name}:{len(self._watches)}", step))
         return self._watches[-1]
 
-    def _step(self, bar: list[Report], output: Output) -> None:
+    def _step(self, bar: list[MemberBar], output: Output) -> None:
         first = bar[0]
         if self._fitted and not self._watches and (misfit := _misfit(self._fitted, bar)):
             log.warning("The model of the group %r was fitted on %s, and is not used.", self.name, misfit)
@@ -122,19 +127,19 @@ class Group:
             name=self.name,
             members=tuple(self._columns),
             present=int(np.isfinite(moves).sum()),
-            late=self.gatherer.late,
+            late=self.gatherer.state.late,
         )
         firing = {report.symbol for report in bar if report.firing}
-        scene = Scene(time=row.time, dated=row.dated, present=row.present, firing=firing)
+        facts = BarFacts(time=row.time, dated=row.dated, present=row.present, firing=firing)
         if estimate := self._filter.update(moves):
             self._fill(row, estimate.forecast, ahead, first.step)
-            scene = self._observe(row, scene, estimate, moves, first)
-        self._release(scene, output)
-        row.firing = self.triage.id is not None
+            facts = self._observe(row, facts, estimate, moves, first)
+        self._release(facts, output)
+        row.firing = self.market_alert.firing
         output.groups.append(row)
 
-    def _release(self, scene: Scene, output: Output) -> None:
-        output.alerts += self.triage.judge(self.held, scene)
+    def _release(self, facts: BarFacts, output: Output) -> None:
+        output.alerts += self.market_alert.judge(self.held, facts)
         self.held = []
 
     def _fill(self, row: GroupRow, forecast: CovarianceForecast, ahead: Floats, step: float) -> None:
@@ -154,35 +159,31 @@ class Group:
             coming = usual if (ahead == 1).all() else forecast.risk(weights * np.sqrt(ahead))
             row.value_at_risk, row.expected_shortfall = coming.value_at_risk, coming.expected_shortfall
 
-    def _observe(self, row: GroupRow, scene: Scene, estimate: FactorEstimate, moves: Floats, first: Report) -> Scene:
+    def _observe(
+        self, row: GroupRow, facts: BarFacts, estimate: FactorEstimate, moves: Floats, first: MemberBar
+    ) -> BarFacts:
         """Let the detectors see the factors, and say whose moves were the market's."""
         loadings = estimate.forecast.loadings[~np.isnan(estimate.expected)]
         if not len(loadings):
-            return replace(scene, present=0)
-        # A member that moves against the others, such as a currency quoted the other way round, counts upside down.
+            return replace(facts, present=0)
+        # A member that moves against the others, such as a currency quoted inversely, has its sign reversed.
         row.market_return = float(np.sign(loadings[:, 0]) @ loadings @ estimate.factor_returns) / len(loadings)
         series = [row.market_return, *estimate.factor_returns[1:].tolist()]
         while len(self._watches) < len(series):
             self._add_watch(first.step)
         market = self._watches[0]
-        if self._in_history and not first.history and not self.triage.id:
-            market.watch.dismiss()  # nobody was told of an alert that history left open
+        if self._in_history and not first.history and not self.market_alert.firing:
+            market.watch.dismiss()  # no alert was sent for an event that began in the warm start
         self._in_history = first.history
         notices = [
             watch.update(move, first.step, first.budget) for watch, move in zip(self._watches, series, strict=True)
         ]
-        row.market_volatility, row.pressure, row.log_score = (
-            market.volatility,
-            market.watch.pressure,
-            estimate.log_score,
-        )
-        common, own, members = (
-            np.abs(estimate.expected),
-            np.abs(moves - estimate.expected),
-            np.array(row.members, object),
-        )
+        row.market_volatility, row.pressure = market.volatility, market.watch.pressure
+        row.log_score = estimate.log_score
+        common, own = np.abs(estimate.expected), np.abs(moves - estimate.expected)
+        members = np.array(row.members, object)
         return replace(
-            scene,
+            facts,
             carried=set(members[common >= own]),
             apart=set(members[(own > _OWN_RATIO * common) & (np.abs(estimate.surprise) > _OWN_SURPRISE)]),
             market=None if first.history else notices[0],
@@ -194,7 +195,7 @@ class Group:
         )
 
 
-def _misfit(fitted: ModelFile, bar: list[Report]) -> str | None:
+def _misfit(fitted: FactorModelFile, bar: list[MemberBar]) -> str | None:
     """What a saved model was fitted on, if that is plainly not what the group is given."""
     if not 1 / _OTHER_BAR < bar[0].step / fitted.step < _OTHER_BAR:
         return "bars of another length"

@@ -3,12 +3,13 @@
 import logging
 from pathlib import Path
 
+from streamer.config.assembly import build_monitor
 from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS
 from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.report.page import write_report
 from streamer.research.backtest.scores import REPORT, SCORES, write_json
 from streamer.research.backtest.scoring import OTHER_BUDGETS, Backtest
-from streamer.research.backtest.tracing import TracedMonitor
+from streamer.research.backtest.tracing import TrackRecorder
 from streamer.research.backtest.verdict import Verdict, verdict
 from streamer.research.replay import replay, written_to
 from streamer.research.tape_input import TapeInput
@@ -20,11 +21,12 @@ log = logging.getLogger(__name__)
 
 def backtest_tapes(tapes: TapeInput, out: Path | None, events: Path | None, warm_up: int | None) -> Verdict:
     tapes.protect(out, (ESTIMATES, ALERTS, GROUPS, MEMBERS, SCORES, REPORT), events)
-    monitor = TracedMonitor(tapes.settings, OTHER_BUDGETS)
+    monitor = build_monitor(tapes.settings)
+    recorder = TrackRecorder(monitor, OTHER_BUDGETS)
     stream = tapes.events()
     evidence = Evidence.read(tapes.paths, tapes.options, events, warm_up)
-    alerts = [alert for output in written_to(out, replay(stream, monitor)) for alert in output.alerts]
-    tracks = monitor.tracks()
+    alerts = [alert for output in written_to(out, tapes.settings, replay(stream, monitor)) for alert in output.alerts]
+    tracks = recorder.tracks()
     if sum(map(len, tracks)) > _MANY_BARS:
         log.warning("Scoring, and fitting the GARCH baseline.")
     test = Backtest(tracks, alerts, evidence)

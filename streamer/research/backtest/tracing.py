@@ -2,7 +2,6 @@
 
 import math
 from array import array
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import attrgetter
@@ -12,15 +11,12 @@ import numpy as np
 from detectors import Watch
 from filters import Estimate
 from filters.types import State
-from streamer.market.bars import Bar
-from streamer.market.moves import Move
+from streamer.market.cleaner import Move
 from streamer.monitor.budget import AlertRate
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.plan import Plan
-from streamer.monitor.records import Output, Row
-from streamer.monitor.settings import Settings
-from streamer.monitor.tracker import Tracker
+from streamer.monitor.series import Series, Step
 from streamer.research.backtest.track import Track
+from streamer.schema.records import Row
 
 _COPIED = (
     *("price", "log_return", "volatility", "volatility_low", "volatility_high"),
@@ -39,55 +35,64 @@ class Trial:
     multiple: float = 1.0  # of the rate
 
 
-class TracedMonitor(Monitor):
-    def __init__(self, settings: Settings, trials: Sequence[Trial]) -> None:
-        self._traced: list[_TracedTracker] = []
+class TrackRecorder:
+    """Observes a monitor, and keeps each symbol's rows and the bars on which each trial would have alerted."""
 
-        def tracker(symbol: str, plan: Plan, faults: Counter[str]) -> Tracker:
-            self._traced.append(_TracedTracker(symbol, plan, faults, trials))
-            return self._traced[-1]
-
-        super().__init__(settings, tracker)
+    def __init__(self, monitor: Monitor, trials: Sequence[Trial]) -> None:
+        monitor.settings.only_bar()
+        self._monitor, self._trials = monitor, trials
+        self._symbols: dict[str, _SymbolRecorder] = {}
+        monitor.observe(self._add)
 
     def tracks(self) -> list[Track]:
         """Of the symbols that have had a return."""
-        return [track for tracker in self._traced if (track := tracker.track())]
+        recorders = filter(None, map(self._symbols.get, self._monitor.symbols))
+        return [track for recorder in recorders if (track := recorder.track())]
+
+    def _add(self, step: Step) -> None:
+        if (recorder := self._symbols.get(step.series.symbol)) is None:
+            recorder = self._symbols[step.series.symbol] = _SymbolRecorder(step.series, self._trials)
+        recorder.add(step)
 
 
-class _TracedTracker(Tracker):
-    def __init__(self, symbol: str, plan: Plan, faults: Counter[str], trials: Sequence[Trial]) -> None:
-        super().__init__(symbol, plan, faults)
-        self._trials = trials
+class _SymbolRecorder:
+    def __init__(self, series: Series, trials: Sequence[Trial]) -> None:
+        self._series, self._trials = series, trials
         self._times, self._numbers = array("q"), array("d")
         self._raised: list[list[int]] = [[] for _ in trials]
         self._bad_prints: list[int] = []
+        self._watches: list[Watch] = []
+        self._suspect: tuple[int, list[State]] | None = None
+        self._budgets: list[float] = []
+        self._budgets_at = (math.nan, math.nan)
 
-    def conclude(self, bar: Bar, estimate: Estimate | None, output: Output) -> None:
-        rows = len(output.rows)
-        super().conclude(bar, estimate, output)
-        if len(output.rows) == rows or self._move is None or self._timeline is None:
+    def add(self, step: Step) -> None:
+        series, row, move = self._series, step.row, step.move
+        if step.restarted:
+            self._watches, self._suspect = [], None
+        if row is None or move is None or series.timeline is None:
             return
-        row, move = output.rows[-1], self._move
-        if estimate is not None:
-            self._try(row, move, estimate)
-        elif self._timeline.bars_per_day > 1:
-            return  # a price that stands still within the day is a shut market, and not a calm one
-        scale = math.nan if estimate is None else math.sqrt(move.factor * move.bars)
+        if step.estimate is not None:
+            self._try(row, move, step.estimate)
+        elif series.timeline.state.bars_per_day > 1:
+            return  # a price that stands still within the day means that the market is shut, not that it is calm
+        scale = math.nan if step.estimate is None else math.sqrt(move.factor * move.bars)
         self._times.append(row.time)
-        self._numbers.extend((*_copy(row), scale, self.ahead, row.firing, row.history))
+        self._numbers.extend((*_copy(row), scale, series.ahead, row.firing, row.history))
 
     def track(self) -> Track | None:
-        if not self._times or not (status := self.status(None, None)).row:
+        series = self._series
+        if not (self._times and series.row and series.timeline):
             return None
         columns = dict(zip(_KEPT, np.frombuffer(self._numbers).reshape(-1, len(_KEPT)).T, strict=True))
         # A time that leapt ahead by mistake must not leave the column out of order.
         time = np.minimum.accumulate(np.frombuffer(self._times, np.int64)[::-1])[::-1].copy()
         return Track(
-            symbol=self.symbol,
-            dated=status.row.dated,
-            bars_per_year=status.bars_per_year,
-            bars_per_day=status.bars_per_day,
-            budget=status.budget,
+            symbol=series.symbol,
+            dated=series.row.dated,
+            bars_per_year=series.timeline.state.bars_per_year,
+            bars_per_day=series.timeline.state.bars_per_day,
+            budget=series.budget(),
             time=time,
             firing=columns.pop("firing") > 0,
             bad_print=np.isin(np.arange(len(time)), self._bad_prints),
@@ -96,18 +101,11 @@ class _TracedTracker(Tracker):
             **columns,
         )
 
-    def _start_model(self, step: float | None) -> None:
-        super()._start_model(step)
-        own = self._plan.settings
-        self._watches = [
-            Watch(self.filter, own.detectors if trial.detectors is None else trial.detectors, own.thresholds, own.above)
-            for trial in self._trials
-        ]
-        self._suspect: tuple[int, list[State]] | None = None
-        self._budgets: list[float] = []
-        self._budgets_at = (math.nan, math.nan)
-
     def _try(self, row: Row, move: Move, estimate: Estimate) -> None:
+        series, own = self._series, self._series.settings.settings
+        if not self._watches and series.filter:
+            detectors = (own.detectors if trial.detectors is None else trial.detectors for trial in self._trials)
+            self._watches = [Watch(series.filter, names, own.thresholds, own.above) for names in detectors]
         if move.undoes and self._suspect:
             position, states = self._suspect
             self._bad_prints.append(position)
@@ -115,8 +113,8 @@ class _TracedTracker(Tracker):
                 watch.rewind(state)
         if move.suspect:
             self._suspect = len(self._times), [watch.save() for watch in self._watches]
-        if (pace := self.pace()) != self._budgets_at:
-            self._budgets = [self.budget_at(trial.rate or self._plan.rate) * trial.multiple for trial in self._trials]
+        if (pace := (series.bar_years(), series.budget())) != self._budgets_at:
+            self._budgets = [series.budget_at(t.rate or series.settings.rate) * t.multiple for t in self._trials]
             self._budgets_at = pace
         annual = row.volatility / estimate.volatility if row.volatility > 0 else 1.0
         for watch, budget, raised in zip(self._watches, self._budgets, self._raised, strict=True):

@@ -14,7 +14,6 @@ from streamer.config.file import Config, load_config
 from streamer.daemon.live_monitor import GROUPS
 from streamer.market.observations import Batch
 from streamer.monitor.monitor import Monitor
-from streamer.schema.codec import encode_state
 from tests.servers import eventually
 from tests.streamer.cluster.harness import cluster_table, ingesting, nats_nodes, stored_checkpoint, until, worker
 from tests.streamer.daemon.harness import as_json, closes, lines_of
@@ -36,7 +35,7 @@ def one_process():
     """Its notices, and each symbol's last state."""
     monitor = Monitor(msgspec.toml.decode(SETTINGS, type=Config).settings())
     notices = as_json(monitor.process(Batch.of(TICKS, dated=True)).alerts)
-    return notices, {symbol: encode_state(monitor.save(symbol)) for symbol in SYMBOLS}
+    return notices, {symbol: monitor.save(symbol) for symbol in SYMBOLS}
 
 
 class Scene:

@@ -14,9 +14,8 @@ from streamer.common.errors import InputError
 from streamer.common.times import SECOND
 from streamer.daemon.live_monitor import LiveMonitor
 from streamer.market.observations import Batch, Clock, Tick
-from streamer.monitor.groups.settings import GroupSettings
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.settings import Settings
+from streamer.monitor.settings import GroupSettings, Settings
 from streamer.schema.codec import encode_state
 from streamer.schema.daemon import CheckpointHead, PartitionCheckpoint
 from tests.streamer.cluster.harness import closes_to_the_leap_without_the_dollars_last

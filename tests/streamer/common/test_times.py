@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from streamer.common.errors import InputError
 from streamer.common.times import HOUR, MINUTE, SECOND, format_duration, format_time, parse_duration
-from streamer.market.cleaning import Split
+from streamer.market.bad_prices import Split
 from streamer.monitor.budget import AlertRate
 
 

@@ -15,6 +15,7 @@ from streamer.config.file import load_config
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.setup import DaemonSetup
 from streamer.files.outputs import ALERTS, ESTIMATES, OutputFolder
+from streamer.monitor.columns import csv_columns
 from tests.servers import eventually
 
 WINTER_OPEN = datetime(2024, 1, 16, 9, 30)
@@ -41,7 +42,10 @@ def toml(value):
 async def follow(config, tape, first, rest, out):
     """What a file holds at the start is history and raises no alert, so most lines are appended later."""
     tape.write_text("time,symbol,close\n" + "".join(first))
-    with Daemon(DaemonSetup(load_config(config))) as daemon, OutputFolder(out) as folder:
+    with (
+        Daemon(DaemonSetup(load_config(config))) as daemon,
+        OutputFolder(out, csv_columns(load_config(config))) as folder,
+    ):
         with daemon.bus.subscription(folder.write):
             task = asyncio.create_task(daemon.run())
             await eventually(lambda: daemon.why_not_ready() is None)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from streamer.common.times import DAY, HOUR, MINUTE, SECOND, format_time
 from streamer.market.bars import BarBuilder
-from streamer.monitor.plan import Plan
+from streamer.monitor.resolved import resolve
 from streamer.monitor.settings import Settings
 from tests.streamer.markets import MONDAY, batch, every, part, pieces, walk
 
@@ -15,7 +15,7 @@ YEAR = 365 * DAY
 
 
 def builder_for(**settings):
-    grid = Plan(Settings(model="ewma", **settings)).grid
+    grid = resolve(Settings(model="ewma", **settings))[0].grid
     builder = BarBuilder(grid.bar)
     builder.add(grid)
     return builder

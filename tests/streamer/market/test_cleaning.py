@@ -6,7 +6,7 @@ from streamer.common.errors import InputError
 from streamer.common.times import MINUTE, SECOND, format_time
 from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.reading import Tapes
-from streamer.market.cleaning import Split
+from streamer.market.bad_prices import Split
 from tests.streamer.markets import (
     batch,
     column,

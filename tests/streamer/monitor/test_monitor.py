@@ -58,7 +58,7 @@ STREAMS = [(closes(), {}), (trades(), {"bar": "10m"}), (trades(ids=True), {"bar"
 def restarted(monitor):
     fresh = Monitor(monitor.settings)
     for symbol in monitor.symbols:
-        fresh.restore(symbol, decode_state(encode_state(monitor.save(symbol))))
+        fresh.restore(symbol, monitor.save(symbol))
     return fresh
 
 
@@ -98,7 +98,7 @@ def test_state_does_not_grow():
     monitor, sizes = Monitor(Settings(bar="10m")), []
     for piece in pieces(batch(every(5 * MINUTE, 12_000), walk(12_000, 1e-3)), [4000]):
         monitor.process(piece)
-        sizes.append(len(encode_state(monitor.save("X"))))
+        sizes.append(len(monitor.save("X")))
     assert sizes[1] < 1.02 * sizes[0] < 100_000
 
 
@@ -113,22 +113,20 @@ def test_state_from_other_settings_is_refused_and_changes_nothing(other):
 def test_state_outlives_a_new_budget_but_not_damage():
     state, monitor = run(closes())[1].save("X"), Monitor(Settings(alert_rate="6/year", above=(0.8,)))
     monitor.restore("X", state)
-    before = encode_state(monitor.save("X"))
-    for damaged in (
-        {},
-        state | {"version": 2},
-        state | {"tracker": {}},
-        state | {"ticks": state["ticks"] | {"gate": b""}},
-    ):
+    before = monitor.save("X")
+    plain = decode_state(state)
+    series = plain["series"][0]
+    parts = [{"stages": {"model": {}}}, {"ticks": series["ticks"] | {"gate": b""}}, {"settings": {}}]
+    for damaged in ({}, plain | {"version": 1}, *(plain | {"series": [series | each]} for each in parts)):
         with pytest.raises(ValueError):
-            monitor.restore("X", damaged)
-    assert encode_state(monitor.save("X")) == before
-    assert monitor.pace("X") == pytest.approx((1 / 252, 6 / 252))
+            monitor.restore("X", encode_state(damaged))
+    assert monitor.save("X") == before
+    assert (monitor.status("X").bar_years, monitor.status("X").budget) == pytest.approx((1 / 252, 6 / 252))
 
 
 def test_the_first_version_of_the_state_still_opens():
     stream, monitor = trades(), Monitor(Settings(model="ewma", bar="10m"))
-    monitor.restore("X", decode_state(FIXTURE.read_bytes()))  # saved after 1,000 trades
+    monitor.restore("X", FIXTURE.read_bytes())  # saved after 1,000 trades
     rows = monitor.process(part(stream, slice(1000, 1100))).rows
     assert monitor.status("X").bars_per_year == 252 * 42
     assert len(rows) == 17 and all(0.05 < row.volatility < 0.2 for row in rows)
@@ -192,6 +190,7 @@ def test_a_symbol_can_have_settings_of_its_own():
         ({"parameters": {"nope": 1}}, "no parameter 'nope'"),
         ({"parameters": {"step": 1}}, "use --bar"),
         ({"bar": "0s"}, "from 1ms to 4w"),
+        ({"bar": ("1m", "60s")}, "given twice"),
         ({"bar": "1M"}, "not a length of time"),
         ({"timezone": "America/NewYork"}, "did you mean 'America/New_York'"),
         ({"timezone": "../etc"}, "no time zone"),
@@ -248,7 +247,7 @@ def test_a_model_that_fails_stops_no_other(monkeypatch):
 )
 def test_a_rate_becomes_alerts_per_bar(length, rate, budget):
     _, monitor = run(batch(every(length, 30), walk(30)), alert_rate=rate, model="ewma")
-    assert monitor.pace("X")[1] == pytest.approx(budget)
+    assert monitor.status("X").budget == pytest.approx(budget)
 
 
 def test_each_alert_fires_once_and_ends_once():

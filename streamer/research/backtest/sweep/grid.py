@@ -12,7 +12,7 @@ from detectors.catalogue import DETECTORS, LEVEL, choose
 from filters.catalogue import suggestion
 from streamer.common.errors import InputError
 from streamer.monitor.budget import AlertRate
-from streamer.monitor.plan import Plan
+from streamer.monitor.resolved import resolve
 from streamer.monitor.settings import Settings
 from streamer.research.backtest.tracing import Trial
 
@@ -58,7 +58,7 @@ def make_grid(base: Settings, models: Sequence[Model], detectors: Sequence[str],
     passes, left_out = [], []
     for model in {str(model): model for model in models}.values():
         settings = msgspec.structs.replace(base, model=model.name, parameters=dict(model.parameters))
-        possible, reasons = _possible(Plan(settings).filter("", 1 / 252), sets)
+        possible, reasons = _possible(resolve(settings)[0].filter("", 1 / 252), sets)
         left_out += [(f"{model} with {describe(names)}", reason) for names, reason in reasons.items()]
         tried = [msgspec.structs.replace(settings, detectors=n, alert_rate=rate) for n in possible for rate in budgets]
         if tried:

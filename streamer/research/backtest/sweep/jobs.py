@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streamer.config.assembly import build_monitor
 from streamer.files.tapes.rows import each_symbol
 from streamer.market.observations import Batch, Clock, Event
 from streamer.monitor.records import Alert
 from streamer.monitor.settings import Settings
-from streamer.research.backtest.tracing import TracedMonitor, Trial
+from streamer.research.backtest.tracing import TrackRecorder, Trial
 from streamer.research.backtest.track import Track
 from streamer.research.replay import replay
 
@@ -31,9 +32,10 @@ class Done:
 
 
 def run_job(job: Job, events: Sequence[Event]) -> Done:
-    monitor = TracedMonitor(job.settings, job.trials)
+    monitor = build_monitor(job.settings)
+    recorder = TrackRecorder(monitor, job.trials)
     alerts = [alert for output in replay(map(_writable, events), monitor) for alert in output.alerts]
-    return Done(next(iter(monitor.tracks()), None), alerts)
+    return Done(next(iter(recorder.tracks()), None), alerts)
 
 
 def by_symbol(events: Iterable[Event]) -> dict[str, list[Event]]:

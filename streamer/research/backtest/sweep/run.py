@@ -42,11 +42,12 @@ class SweepRequest:
 def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> tuple[Verdict, str]:
     """The verdict, and the winner as TOML. The configuration's own model keeps its parameters."""
     tapes.protect(out, (SCORES, SWEEP, REPORT), asked.events)
+    bar = tapes.settings.only_bar()
     base, streams = tapes.settings, jobs.by_symbol(tapes.events())
     evidence = Evidence.read(tapes.paths, tapes.options, asked.events, asked.warm_up)
     named = asked.models or [(name, {}) for name in (base.model, *grid.MODELS)]
     models = [grid.Model(name, (base.parameters if name == base.model else {}) | given) for name, given in named]
-    rates = asked.rates or (grid.INTRADAY_RATES if _is_intraday(base.bar, streams) else grid.DAILY_RATES)
+    rates = asked.rates or (grid.INTRADAY_RATES if _is_intraday(bar, streams) else grid.DAILY_RATES)
     tried = grid.make_grid(base, models, asked.detectors or grid.DETECTOR_SETS, rates)
     for pair, reason in tried.left_out if asked.models or asked.detectors else ():
         log.warning("%s", printable(f"Left out {pair}: {reason}."))

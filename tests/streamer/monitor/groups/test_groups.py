@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from filters.factor.live import FactorFilter
 from streamer.common.errors import InputError
 from streamer.common.times import SECOND
 from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.reading import Tapes
 from streamer.market.observations import Clock
-from streamer.monitor.groups.settings import GroupSettings
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.settings import Settings
-from streamer.schema.codec import decode_state, encode_state
+from streamer.monitor.settings import GroupSettings, Settings
+from streamer.schema.codec import encode_state
 from tests.streamer.markets import part, pieces, run, same
 from tests.streamer.monitor.groups.panels import (
     MARKET_DAY,
@@ -103,24 +103,24 @@ def test_goes_on_exactly_from_a_checkpoint(whole, cut):
     said = first.process(before)
     for symbol in first.symbols:
         second.restore(symbol, first.save(symbol))
-    second.groups.restore(decode_state(encode_state(first.groups.save())))
+    second.groups.restore(first.groups.save())
     assert same(joined([said, play([after], second)]), whole)
 
 
 def test_opens_a_checkpoint_of_version_1():
     """Made by three symbols' first 80 days, under the model ewma."""
     watcher = monitor({"model": "ewma"})
-    watcher.groups.restore(decode_state((FIXTURES / "groups-v1.bin").read_bytes()))
+    watcher.groups.restore((FIXTURES / "groups-v1.bin").read_bytes())
     later = play([part(WHOLE, (WHOLE.symbol < 3) & (WHOLE.time > TIMES[80]))], watcher)
     assert 0.2 < later.groups[0].average_correlation < 0.8
 
 
-@pytest.mark.parametrize("state", [{"version": 2}, {"version": 1, "groups": {"all": {}}}])
+@pytest.mark.parametrize("state", [{"version": 99}, {"version": 1, "groups": {"all": {}}}])
 def test_a_state_that_cannot_be_used_changes_nothing(state):
     watcher = monitor()
     watcher.process(part(WHOLE, slice(90)))
     with pytest.raises(ValueError, match="state"):
-        watcher.groups.restore(state)
+        watcher.groups.restore(encode_state(state))
     assert watcher.groups.status()
 
 
@@ -191,3 +191,10 @@ def test_on_the_dow_two_crashes_are_the_markets_and_vioxx_is_mercks(data):
     assert said["2008-09-29"][0] == ("all", "market")
     assert set(said["2008-09-29"][1:]) <= {("UNH", "own")}  # it fell three times as far as the others implied
     assert_life_cycles(output.alerts)
+
+
+def test_a_group_whose_model_fails_loses_no_alert(monkeypatch):
+    monkeypatch.setattr(FactorFilter, "update", lambda *_: 1 / 0)
+    said, alone = play([WHOLE], monitor({"model": "ewma"})), run(WHOLE, model="ewma")[0]
+    assert len(alone.alerts) > 5
+    assert {(alert.id, alert.status) for alert in said.alerts} == {(alert.id, alert.status) for alert in alone.alerts}

@@ -12,7 +12,7 @@ from streamer.common.times import DAY, EPOCH
 SUSPECT = 8.0  # a move this large is undone if the next bar takes it back
 WILD_RANGE = 10.0  # a high or low this far beyond the bar's move is not used
 BAD_RANGE = 50.0  # and one this far is reported
-_SMALLEST_SLIP = 5
+_SMALLEST_RATIO = 5
 _SPLITS = ((3, 2), (2, 1), (3, 1), (4, 1))
 _NUMBER = r"[0-9]{1,9}(?:\.[0-9]+)?"
 
@@ -24,7 +24,7 @@ def whole_ratio(log_return: float, sigma: float) -> int | None:
         return None
     ratio = round(math.exp(min(size, 40)))
     near = abs(min(size, 40) - math.log(ratio)) <= (min(max(3 * sigma, 0.02), 0.05) if sigma > 0 else 0.05)
-    return ratio if ratio >= _SMALLEST_SLIP and near else None
+    return ratio if ratio >= _SMALLEST_RATIO and near else None
 
 
 def snapped_back(jump: float, log_return: float, sigma: float) -> bool:

@@ -1,35 +1,34 @@
 """All of a monitor's groups, and which symbol belongs to which."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from filters.types import State
 from streamer.common.errors import InputError
 from streamer.market.observations import Clock
-from streamer.monitor.groups.gathering import Report
-from streamer.monitor.groups.records import GroupRow
-from streamer.monitor.groups.settings import MOST_FACTORS, GroupSettings
-from streamer.monitor.plan import Plan
 from streamer.monitor.records import Output
-from streamer.monitor.tracker import Tracker
+from streamer.monitor.resolved import ResolvedSettings
+from streamer.monitor.series import Series
+from streamer.monitor.settings import GroupSettings
+from streamer.schema.codec import decode_state, encode_state
+from streamer.schema.formats import GROUPS
+from streamer.schema.groups import GroupsState, MemberBar
+from streamer.schema.records import MOST_FACTORS, Alert, GroupRow, Row
 
 if TYPE_CHECKING:
     from streamer.monitor.groups.group import Group
 
-STATE_VERSION = 1
-
 
 class Groups:
-    """Making one raises InputError for groups that cannot work."""
+    """Sends each member's bars and alerts to its group. Making one raises InputError for groups that cannot work."""
 
-    def __init__(self, settings: Mapping[str, GroupSettings], plan: Plan) -> None:
-        self._settings, self._plan = settings, plan
-        self._homes: dict[str | None, str] = {}  # each symbol's group; under None, that of the symbols not listed
+    def __init__(self, settings: Mapping[str, GroupSettings], resolved: ResolvedSettings) -> None:
+        self._settings, self._resolved = settings, resolved
+        self._group_of: dict[str | None, str] = {}  # each symbol's group; under None, that of the symbols not listed
         for name, group in settings.items():
             _check(name, group)
             for symbol in group.members or (None,):
-                if (other := self._homes.setdefault(symbol, name)) != name:
+                if (other := self._group_of.setdefault(symbol, name)) != name:
                     shared = repr(symbol) if symbol else "every symbol, as neither lists its members"
                     raise InputError(
                         f"a symbol can be in one group only, but {other!r} and {name!r} both take {shared}"
@@ -39,17 +38,17 @@ class Groups:
     def __bool__(self) -> bool:
         return bool(self._groups)
 
-    def take(self, tracker: Tracker, said: Output, output: Output) -> None:
-        """Pass on what a symbol `said` after one bar, but for the alerts that its group must judge first."""
-        output.rows += said.rows
-        name = self._homes.get(tracker.symbol) or self._homes.get(None)
-        output.alerts += [alert for alert in said.alerts if not name or alert.kind != "volatility"]
+    def take(self, series: Series, row: Row | None, alerts: Sequence[Alert], output: Output) -> None:
+        """Add a series' alerts to `output`, but for those that its group must judge first."""
+        name = series.settings.is_first and (self._group_of.get(series.symbol) or self._group_of.get(None))
+        output.alerts += [alert for alert in alerts if not name or alert.kind != "volatility"]
         if name:
             report = None
-            for row in said.rows:
+            if row:
                 facts = row.time, row.symbol, row.dated, row.history, row.move, row.firing
-                report = Report(*facts, 1.0 if math.isnan(row.move) else tracker.ahead, *tracker.pace())
-            self._groups[name].take(report, [alert for alert in said.alerts if alert.kind == "volatility"], output)
+                ahead = 1.0 if math.isnan(row.move) else series.ahead
+                report = MemberBar(*facts, ahead, series.bar_years(), series.budget())
+            self._groups[name].take(report, [alert for alert in alerts if alert.kind == "volatility"], output)
 
     def reach(self, clock: Clock, output: Output) -> None:
         for group in self._groups.values():
@@ -66,24 +65,22 @@ class Groups:
 
     def alerting(self) -> set[str]:
         """The names of the groups that have an open alert."""
-        return {name for name, group in self._groups.items() if group.triage.id}
+        return {name for name, group in self._groups.items() if group.market_alert.firing}
 
     def holding(self) -> int | None:
         """The time of the oldest bar whose alerts wait for a member. A `Clock` that names no symbol ends the wait."""
-        waiting = (group.gatherer.open.values() for group in self._groups.values() if group.held)
+        waiting = (group.gatherer.state.open.values() for group in self._groups.values() if group.held)
         return min((next(iter(reports)).time for reports in waiting), default=None)
 
-    def save(self) -> State:
-        return {"version": STATE_VERSION, "groups": {name: group.save() for name, group in self._groups.items()}}
+    def save(self) -> bytes:
+        return encode_state(GroupsState(GROUPS.version, {name: group.save() for name, group in self._groups.items()}))
 
-    def restore(self, state: State) -> None:
-        """Go on exactly from a saved state. One that cannot be used is a ValueError, and changes nothing."""
-        if state.get("version") != STATE_VERSION:
-            raise ValueError(f"its state has version {state.get('version')}, and this volmon reads {STATE_VERSION}")
-        groups = self._fresh()
+    def restore(self, checkpoint: bytes) -> None:
+        """Go on exactly from a checkpoint. One that cannot be used is a ValueError, and changes nothing."""
+        saved, groups = GROUPS.read(decode_state(checkpoint), GroupsState).groups, self._fresh()
         try:
-            for name in groups.keys() & state["groups"].keys():
-                groups[name].restore(state["groups"][name])
+            for name in groups.keys() & saved.keys():
+                groups[name].restore(saved[name])
         except (LookupError, TypeError, AttributeError) as error:
             raise ValueError(f"its state is damaged ({error!r})") from None
         self._groups = groups
@@ -93,7 +90,7 @@ class Groups:
             return {}
         from streamer.monitor.groups.group import Group  # a monitor without groups never loads the factor model
 
-        return {name: Group(name, settings, self._plan) for name, settings in self._settings.items()}
+        return {name: Group(name, settings, self._resolved) for name, settings in self._settings.items()}
 
 
 def _check(name: str, group: GroupSettings) -> None:

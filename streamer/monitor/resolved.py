@@ -1,8 +1,8 @@
-"""One symbol's settings, checked and in the form that the monitor uses."""
+"""One series' settings, checked and in the form that the monitor uses."""
 
 import hashlib
 import math
-from typing import Any
+from functools import cached_property
 
 import msgspec
 
@@ -11,24 +11,26 @@ from detectors import Watch
 from filters.catalogue import suggestion
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, SECOND, format_duration, parse_duration
+from streamer.market.bad_prices import Split
 from streamer.market.calendars import calendar_named, zone_named
-from streamer.market.cleaning import Split
 from streamer.market.grid import Grid
 from streamer.monitor.budget import AlertRate
-from streamer.monitor.settings import SYMBOL_KEYS, Settings
+from streamer.monitor.settings import SYMBOL_KEYS, Settings, bars_in, lay_over
 
 _SHORTEST_BAR, _LONGEST_BAR = SECOND // 1000, 28 * DAY
 _MOST_MISFIT = 2
 
 
-class Plan:
-    """Making one raises InputError for anything in the settings that cannot work."""
+class ResolvedSettings:
+    """The settings of one bar size. Making one raises InputError for anything in them that cannot work."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, bar: int, label: str | None, is_first: bool) -> None:
         self.settings = settings
+        self.label = label  # how outputs name the bar; None when the symbol has no other
+        self.is_first = is_first  # of the symbol's bar sizes; only that one goes to its group
         calendar = calendar_named(settings.calendar) if settings.calendar is not None else None
         zone = zone_named(calendar.zone if calendar else settings.timezone or "UTC")
-        self.grid = Grid(_bar_length(settings.bar), zone, calendar)
+        self.grid = Grid(bar, zone, calendar)
         self._fitted_bar = parse_duration(settings.fitted_bar) if settings.fitted_bar and settings.parameters else 0
         if misfit := self.misfit(self.grid.bar):
             raise InputError(misfit)
@@ -43,32 +45,9 @@ class Plan:
         except (ValueError, TypeError) as error:
             raise InputError(str(error)) from None
 
-    @classmethod
-    def for_symbol(cls, settings: Settings, symbol: str) -> "Plan":
-        """The plan of a symbol that has values of its own."""
-        own = settings.symbols[symbol]
-        for key in own:
-            if key not in SYMBOL_KEYS:
-                raise InputError(f"the symbol {symbol!r} cannot set {key!r}; {suggestion(key, list(SYMBOL_KEYS))}")
-        values: dict[str, Any] = {key: getattr(settings, key) for key in SYMBOL_KEYS}
-        inherited = settings.parameters
-        if own.get("model", settings.model) != settings.model:
-            inherited, values["fitted_bar"] = {}, None
-        try:
-            merged = msgspec.convert(values | {"parameters": {}} | own, Settings)
-            return cls(
-                msgspec.structs.replace(
-                    merged,
-                    parameters=inherited | merged.parameters,
-                    splits=settings.splits + merged.splits if "splits" in own else settings.splits,
-                )
-            )
-        except (msgspec.ValidationError, InputError) as error:
-            raise InputError(f"for the symbol {symbol!r}, {error}") from None
-
-    @property
+    @cached_property
     def identity(self) -> dict[str, str]:
-        """The settings that saved state cannot outlive. New alert rules and splits carry on from it."""
+        """The settings that must stay the same for saved state to be of use. Alert rules and splits may change."""
         settings = self.settings
         return {
             "model": settings.model,
@@ -93,6 +72,31 @@ class Plan:
 
     def watch(self, model: filters.Filter) -> Watch:
         return Watch(model, self.settings.detectors, self.settings.thresholds, self.settings.above)
+
+
+def resolve(settings: Settings, symbol: str | None = None) -> list[ResolvedSettings]:
+    """One for each bar size: of `symbol`, which has values of its own, or else of every other symbol."""
+    if symbol is None:
+        lengths = [_bar_length(text) for text in bars_in(settings.bar)]
+        if len(set(lengths)) < len(lengths):
+            raise InputError("a bar size is given twice")
+        return [
+            ResolvedSettings(settings, bar, _label(bar) if lengths[1:] else None, bar == lengths[0]) for bar in lengths
+        ]
+    for key in (own := settings.symbols[symbol]):
+        if key not in SYMBOL_KEYS:
+            raise InputError(f"the symbol {symbol!r} cannot set {key!r}; {suggestion(key, list(SYMBOL_KEYS))}")
+    try:
+        msgspec.convert(own, Settings)  # the merge takes the types for granted
+        return resolve(msgspec.convert(lay_over({key: getattr(settings, key) for key in SYMBOL_KEYS}, own), Settings))
+    except (msgspec.ValidationError, InputError) as error:
+        raise InputError(f"for the symbol {symbol!r}, {error}") from None
+
+
+def _label(length: int) -> str:
+    """Exact, so that no two bar sizes share one."""
+    text = format_duration(length)
+    return text if parse_duration(text) == length else f"{length / 1e6:.15g}ms"
 
 
 def _bar_length(text: str | None) -> int:

@@ -1,0 +1,218 @@
+"""One symbol's bars, turned into the returns that a filter can trust."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, TypeAlias
+
+import msgspec
+
+from streamer.common.times import DAY, MINUTE, format_duration
+from streamer.market import bad_prices
+from streamer.market.bad_prices import Split
+from streamer.market.bars import Bar
+from streamer.market.grid import Grid
+from streamer.market.intraday import Intraday
+from streamer.market.spacing import IRREGULAR, infer_length
+from streamer.market.timeline import Closes, Timeline, Trades
+from streamer.schema.market import CleanerState, ClosesState, IntradayState, SuspectJump, TradesState
+
+Reason: TypeAlias = Literal[
+    "not_positive", "whole_ratio", "bad_print", "bad_range", "unseen_split", "outside_hours", "gap"
+]
+
+MOST_ZEROS = 4  # after this many unchanged prices in a row, a market is stalled and not calm
+_SCALE_MEMORY, _FEWEST_MOVES = 30, 8
+_SHORTEST_GAP, _OVERDUE = 30, 5  # bars without a price before that is reported, and before the price is stale
+NO_RANGE = (math.nan,) * 4
+
+
+class Move(msgspec.Struct, gc=False):
+    """The return of one bar, and how a model should take it."""
+
+    log_return: float
+    bars: float = 1.0  # of trading time
+    factor: float = 1.0  # the variance of each, relative to an average bar
+    inside: tuple[float, ...] = NO_RANGE  # open, high, low and realised variance, for an average bar
+    sigma: float = math.nan
+    stalled: bool = False  # the filter is to skip it
+    suspect: bool = False  # the next bar may show it to be a bad print
+    undoes: bool = False  # the suspect move before it was one: this return is from the last good price
+
+
+class Fault(NamedTuple):
+    """Something that was wrong with a bar."""
+
+    reason: Reason
+    bar: Bar | SuspectJump
+    text: str  # a sentence without its subject, the symbol; empty for a fault that is only counted
+
+
+class Cleaner:
+    """Turns one series' bars into returns, without splits and bad prints. The caller empties `faults`."""
+
+    def __init__(self, grid: Grid, splits: Sequence[Split], state: CleanerState) -> None:
+        self._grid, self._splits, self.state = grid, splits, state
+        self.faults: list[Fault] = []
+        # None before the first return. It is another object once the length of a bar has changed.
+        self.timeline = self._new_timeline(DAY) if state.timeline else None
+
+    def clean(self, bar: Bar, forecast: float) -> Move | None:
+        """The bar's return, if it has one. `forecast` is the filter's variance for an average bar, or NaN."""
+        state = self.state
+        if bar.price <= 0:
+            self._report("not_positive", bar, f"has an impossible price, {bar.price:g}, which was left out")
+            return None
+        time, log_price = bar.time if bar.length < DAY else self._date_of(bar.time), math.log(bar.price)
+        if math.isnan(state.price):
+            state.price, state.log_price, state.time, state.seen = bar.price, log_price, time, time
+            return None
+        timeline = self._keep_time(bar, time)
+        if self._grid.calendar and not bar.length and 0 < state.length < DAY and not timeline.is_open(time):
+            self._report("outside_hours", bar, "")
+            return None
+        if self._splits:
+            self._apply_splits(bar, time, log_price)
+        state.zeros = state.zeros + 1 if bar.price == state.price and not bar.high > bar.low else 0
+        if state.zeros > MOST_ZEROS:
+            state.stalled += 1
+            return Move(0.0, stalled=True)
+        move = self._judge(bar, time, log_price - state.log_price, forecast, timeline)
+        state.price, state.log_price, state.time, state.stalled = bar.price, log_price, time, 0
+        return move
+
+    def is_overdue(self, last: int, now: int) -> bool:
+        """Whether another price should have come by `now`, in a market that is open, after one at `last`."""
+        state = self.state
+        if self.timeline is None or now - last <= MINUTE:
+            return False
+        # A holiday adds no time to a return, so calendar days are counted too.
+        calendar_bars = (now - last) / state.length if state.length >= DAY else 0
+        return max(self.timeline.measure(last, now)[0], calendar_bars) > max(_OVERDUE, 3 * state.longest)
+
+    def _report(self, reason: Reason, bar: Bar | SuspectJump, text: str) -> None:
+        self.faults.append(Fault(reason, bar, text))
+
+    def _keep_time(self, bar: Bar, time: int) -> Timeline:
+        state = self.state
+        if time <= state.seen:  # a false leap in time has been undone
+            state.time = state.seen = time - max(state.length, 1)
+        gap, state.seen = time - state.seen, time
+        length = bar.length or infer_length(state.spacing, gap)
+        if self.timeline is None or length != state.length:
+            state.length, state.suspect, state.usual, state.moves = length, None, 0.0, 0
+            state.timeline = None
+            self.timeline = self._new_timeline(gap)
+            state.timeline = self.timeline.state
+        return self.timeline
+
+    def _new_timeline(self, gap: int) -> Timeline:
+        """The timeline for the length of a bar. It goes on from the stored one, if there is one."""
+        state = self.state
+        zone, calendar, saved = self._grid.zone, self._grid.calendar, self.state.timeline
+        if state.length == IRREGULAR:
+            return Trades(saved if isinstance(saved, TradesState) else TradesState(elapsed=float(gap)))
+        if state.length < DAY:
+            return Intraday(state.length, zone, calendar, saved if isinstance(saved, IntradayState) else None)
+        every_day = bool(calendar and calendar.every_day)
+        return Closes(state.length, zone, every_day, saved if isinstance(saved, ClosesState) else None)
+
+    def _date_of(self, end: int) -> int:
+        return (end - 1 + self._grid.zone.offset(end - 1)) // DAY * DAY
+
+    def _apply_splits(self, bar: Bar, time: int, log_price: float) -> None:
+        state = self.state
+        start, end = state.time, time
+        if not bar.dated and bar.length < DAY:
+            start, end = (moment - bool(bar.length) + self._grid.zone.offset(moment) for moment in (start, end))
+        for split in self._splits:
+            if split.falls_in(start, end) and bar.price != state.price:
+                if abs(log_price - state.log_price + split.log_ratio) < abs(log_price - state.log_price):
+                    state.log_price -= split.log_ratio
+                else:
+                    self._report("unseen_split", bar, "shows no sign of its declared split, which was not applied")
+
+    def _judge(self, bar: Bar, time: int, change: float, forecast: float, timeline: Timeline) -> Move | None:
+        state = self.state
+        start, suspect, undone = state.time, state.suspect, False
+        if suspect and change:
+            state.suspect = None
+            if undone := self._was_false(suspect, change, timeline):
+                start, change = suspect.start, suspect.jump + change
+        bars, factor, closed = timeline.measure(start, time)
+        if state.length >= DAY or state.length == IRREGULAR:
+            bars = max(bars, 1.0 + state.stalled + undone)
+        if bars > 1 and not state.stalled:
+            self._note_gap(bar, time - start, bars, closed, timeline)
+        usual = state.usual if state.moves >= _FEWEST_MOVES else math.nan
+        sigma = math.sqrt((forecast if forecast > usual else usual) * bars * factor)
+        move = Move(change, bars, factor, NO_RANGE, sigma, False, False, undone and bool(suspect and suspect.filtered))
+        if not abs(change) < bad_prices.SUSPECT * sigma:
+            ratio = bad_prices.whole_ratio(change, sigma)
+            if ratio and not move.undoes:
+                state.suspect = SuspectJump(start, change, sigma, False, bar.time, bar.price, bar.dated, bar.history)
+                self._report("whole_ratio", bar, _ratio_text(state.price, bar.price, ratio))
+                return None
+            if sigma > 0:
+                state.suspect = SuspectJump(start, change, sigma, True, bar.time, bar.price, bar.dated, bar.history)
+                move.suspect = True
+        if state.suspect is None:
+            self._learn(start, time, change, bars * factor, timeline)
+        if bar.high > bar.low and bars == 1 and not closed:
+            move.inside = self._inside(bar, move)
+        return move
+
+    def _was_false(self, suspect: SuspectJump, change: float, timeline: Timeline) -> bool:
+        """Whether the suspect jump was a bad print."""
+        if not suspect.filtered:
+            return abs(suspect.jump + change) < abs(suspect.jump) / 2
+        if bad_prices.snapped_back(suspect.jump, change, suspect.sigma):
+            text = f"had a bad print, {suspect.price:g}, which the next price took back; the estimate leaves it out"
+            self._report("bad_print", suspect, text)
+            return True
+        bars, factor, _ = timeline.measure(suspect.start, self.state.time)
+        self._learn(suspect.start, self.state.time, suspect.jump, bars * factor, timeline)
+        return False
+
+    def _learn(self, start: int, end: int, change: float, variance: float, timeline: Timeline) -> None:
+        state = self.state
+        timeline.learn(start, end, change)
+        if change:  # so that one tick of a coarse price is never an outlier
+            state.moves += 1
+            square = change * change / variance
+            if state.moves > _FEWEST_MOVES and square > 25 * state.usual:
+                square = 25 * state.usual
+            state.usual += (square - state.usual) / (state.moves if state.moves < _SCALE_MEMORY else _SCALE_MEMORY)
+
+    def _note_gap(self, bar: Bar, elapsed: int, bars: float, closed: bool, timeline: Timeline) -> None:
+        state = self.state
+        if not timeline.is_gap(elapsed, bars, closed):
+            return
+        if bars >= max(_SHORTEST_GAP, 3 * state.longest) and elapsed >= 5 * MINUTE:
+            text = f"had no price for {format_duration(elapsed)}; the return across the gap is scaled to its length"
+            self._report("gap", bar, text)
+        state.longest = max(0.99 * state.longest, min(bars, 10 * state.longest))
+
+    def _inside(self, bar: Bar, move: Move) -> tuple[float, ...]:
+        if not 0 < bar.low <= bar.price <= bar.high < math.inf:
+            return NO_RANGE
+        base, change, realised = self.state.log_price, move.log_return, bar.realised
+        high, low = math.log(bar.high) - base, math.log(bar.low) - base
+        opening = math.log(bar.open) - base if bar.low <= bar.open <= bar.high else math.nan
+        above, below = (high - change, -low) if change > 0 else (high, change - low)
+        unit = max(move.sigma, abs(change) / 3, math.sqrt(realised) if realised > 0 else 0.0)
+        if max(above, below) > bad_prices.WILD_RANGE * unit:
+            if max(above, below) > bad_prices.BAD_RANGE * unit:
+                price = bar.high if above > below else bar.low
+                self._report(
+                    "bad_range", bar, f"touched {price:g} inside a bar, a suspected bad print that was left out"
+                )
+            if not abs(opening) < bad_prices.WILD_RANGE * unit:
+                return NO_RANGE
+            high = low = math.nan
+        scale = math.sqrt(move.factor)
+        return opening / scale, high / scale, low / scale, realised / move.factor
+
+
+def _ratio_text(before: float, after: float, ratio: int) -> str:
+    moved = f"{'rose' if after > before else 'fell'} by a factor of {ratio:,}, from {before:g} to {after:g}"
+    return f"{moved}: a suspected split, change of units or bad print, which the estimate leaves out"

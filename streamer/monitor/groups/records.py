@@ -1,3 +1,0 @@
-from streamer.schema.records import GroupRow
-
-__all__ = ["GroupRow"]

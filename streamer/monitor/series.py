@@ -1,0 +1,69 @@
+"""What the stages of the pipeline share: the series, which lasts, and the step, which is one bar of it."""
+
+import math
+from typing import Any
+
+import msgspec
+
+from filters import Estimate, Filter
+from streamer.common.times import HOUR
+from streamer.market.bars import Bar
+from streamer.market.cleaner import Fault, Move
+from streamer.market.timeline import Timeline
+from streamer.monitor.budget import AlertRate, alerts_per_bar
+from streamer.monitor.resolved import ResolvedSettings
+from streamer.schema.records import Alert, Row
+
+
+class Series:
+    """One symbol at one bar size. It holds only what one stage needs from another; each keeps the rest itself."""
+
+    def __init__(self, symbol: str, settings: ResolvedSettings, slot: int) -> None:
+        self.symbol, self.settings = symbol, settings
+        self.slot = slot  # its row in any table that has one for each series; reused once the series is removed
+        self.bar = settings.label
+        self.title = f"{symbol} ({self.bar})" if self.bar else symbol  # how a message begins
+        # Set by the pipeline:
+        self.row: Row | None = None  # the latest before the step that is being processed
+        self.snapshots: dict[str, Any] = {}  # each stage's state from before a suspect price
+        # Set by the cleaning stage:
+        self.bars = 0  # that had a return
+        self.timeline: Timeline | None = None  # None before the first return
+        self.bar_length = 0  # in nanoseconds; 0 for prices at irregular times
+        # Set by the model stage:
+        self.filter: Filter | None = None
+        self.forecast = math.nan  # the variance of an average bar
+        self.ahead = 1.0  # the variance of the next bar over that of an average one
+        self._budget = self._budget_year = math.nan
+
+    def bar_years(self) -> float:
+        """The length of an average bar in trading years. NaN before the first return, like the budgets."""
+        return 1 / self.timeline.state.variance_per_year if self.timeline else math.nan
+
+    def budget(self) -> float:
+        """The alerts per bar that its settings allow."""
+        if self.timeline and (year := self.timeline.state.bars_per_year) != self._budget_year:
+            self._budget_year, self._budget = year, self.budget_at(self.settings.rate)
+        return self._budget
+
+    def budget_at(self, rate: AlertRate | None) -> float:
+        """The alerts per bar that a rate comes to."""
+        if self.timeline is None:
+            return math.nan
+        counts = self.timeline.state
+        hourly = HOUR / self.bar_length if self.bar_length else counts.bars_per_day / 24
+        return alerts_per_bar(rate, counts.bars_per_year, counts.bars_per_day, hourly)
+
+
+class Step(msgspec.Struct, gc=False):
+    """One bar of one series on its way through the pipeline. Each stage reads what the earlier ones filled in."""
+
+    series: Series
+    bar: Bar
+    move: Move | None = None  # None: the bar has no return
+    faults: tuple[Fault, ...] = ()
+    estimate: Estimate | None = None  # None: the model did not take the bar
+    annualiser: float = 1.0  # turns the estimate's volatilities into the row's
+    row: Row | None = None  # on a stalled bar, a copy of the last
+    alerts: tuple[Alert, ...] = ()
+    restarted: bool = False  # the model or a later stage has lost its state, and starts afresh

@@ -1,0 +1,61 @@
+"""From a bar to its return."""
+
+import logging
+
+from streamer.market.cleaner import Cleaner
+from streamer.monitor.pipeline import Stage
+from streamer.monitor.records import SymbolStatus
+from streamer.monitor.series import Series, Step
+from streamer.schema.market import CleanerState
+
+_SPACING_KNOWN = 20  # bars
+
+log = logging.getLogger(__name__)
+
+
+class CleaningStage(Stage[Cleaner]):
+    """Fills in a step's `move` and `faults`, and tells the pipeline when to restart, take a snapshot or rewind."""
+
+    name = "cleaning"
+    schema = CleanerState
+    learns_from_returns = False
+
+    def advance(self, step: Step) -> None:
+        series, pipeline = step.series, self.pipeline
+        cleaner = self.states[series]
+        move = step.move = cleaner.clean(step.bar, series.forecast)
+        if cleaner.faults:
+            step.faults, cleaner.faults = tuple(cleaner.faults), []
+            pipeline.faults.update(fault.reason for fault in step.faults)
+        if move is None:
+            return
+        series.bars += 1
+        if cleaner.timeline is not series.timeline:
+            series.timeline, series.bar_length = cleaner.timeline, cleaner.state.length
+            pipeline.restart(step, "the length of a bar has changed")
+        if series.bars == _SPACING_KNOWN and (misfit := series.settings.misfit(series.bar_length)):
+            log.warning("For %r, %s.", series.title, misfit)
+        if move.undoes:
+            pipeline.rewind(step)
+        elif move.log_return and series.snapshots:
+            series.snapshots = {}
+        if move.suspect:
+            pipeline.snapshot(step)
+
+    def save(self, series: Series) -> CleanerState:
+        return self.states[series].state
+
+    def restore(self, series: Series, saved: CleanerState) -> Cleaner:
+        splits = [split for split in series.settings.splits if split.symbol in (None, series.symbol)]
+        cleaner = Cleaner(series.settings.grid, splits, saved)
+        if series.bars:
+            series.timeline, series.bar_length = cleaner.timeline, saved.length
+        return cleaner
+
+    def describe(self, series: Series, status: SymbolStatus, now: int | None) -> None:
+        cleaner = self.states[series]
+        status.bar_length = cleaner.state.length or status.bar_length
+        if series.timeline and now is not None:
+            status.closed = not series.timeline.is_open(now)
+            if not status.closed and status.last_time is not None:
+                status.stale = cleaner.is_overdue(status.last_time, now)

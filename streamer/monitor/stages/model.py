@@ -1,0 +1,134 @@
+"""From a return to an estimate and a row."""
+
+import math
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from filters import Estimate, Filter
+from filters.base import update_together
+from streamer.market.cleaner import Move
+from streamer.monitor.pipeline import Stage
+from streamer.monitor.series import Series, Step
+from streamer.schema.records import Alert, Row
+from streamer.schema.symbol import ModelState
+
+_LONGEST_STEP = 20.0  # bars; the rest of a longer stretch scales the return, and moves the filter's state no further
+# Once warm, many filters of one of these models take their step in one compiled call, which cannot stop part of the
+# way through. Any other filter runs Python code that may raise, so it is stepped by itself.
+_COMPILED = frozenset({"auto", "sv", "ugarch", "ugarch-rs", "heston", "three-halves"})
+
+
+class ModelStage(Stage[Filter]):
+    """Gives each return to the series' filter, and fills in the step's `estimate` and `row`."""
+
+    name = "model"
+    schema = ModelState
+
+    def process(self, steps: Sequence[Step]) -> None:
+        if len(steps) > 1:
+            steps = self._advance_compiled(steps)
+        Stage.process(self, steps)
+
+    def advance(self, step: Step) -> None:
+        series, bar, move = step.series, step.bar, step.move
+        if move is None:
+            return
+        model = self.states[series]
+        if not move.stalled:
+            estimates = update_together((model,), np.array((_observation(series, model, move),)))
+            _fill(step, model, move, estimates[0])
+        elif series.row is not None:
+            changes = {"time": bar.time, "dated": bar.dated, "history": bar.history, "move": math.nan}
+            step.row = msgspec.structs.replace(series.row, **changes)
+
+    def start(self, series: Series) -> Filter:
+        series.filter = series.settings.filter(series.symbol, series.bar_years())
+        return series.filter
+
+    def save(self, series: Series) -> ModelState:
+        model = self.states[series]
+        return ModelState(model.step, model.save(), series.forecast)
+
+    def restore(self, series: Series, saved: ModelState) -> Filter:
+        model = series.settings.filter(series.symbol, saved.step)
+        model.restore(saved.filter)
+        series.filter, series.forecast = model, saved.forecast
+        return model
+
+    def stop(self, series: Series, time: int, dated: bool, reason: str) -> list[Alert]:
+        series.filter, series.forecast = None, math.nan
+        return []
+
+    def _advance_compiled(self, steps: Sequence[Step]) -> list[Step]:
+        """Step the filters that can go together, and return the other steps."""
+        batches: dict[str, list[tuple[Step, Filter, Move]]] = {}
+        others = []
+        for step in steps:
+            model, move = step.series.filter, step.move
+            if model and move and not move.stalled and model.name in _COMPILED and step.series.forecast >= 0:
+                batches.setdefault(model.name, []).append((step, model, move))
+            else:
+                others.append(step)
+        for batch in batches.values():
+            try:
+                observations = np.array([_observation(step.series, model, move) for step, model, move in batch])
+                estimates = update_together([model for _, model, _ in batch], observations)
+            except Exception:  # the call failed before it stepped any filter
+                others += [step for step, _, _ in batch]
+                continue
+            for (step, model, move), estimate in zip(batch, estimates, strict=True):
+                try:
+                    _fill(step, model, move, estimate)
+                except Exception:
+                    self.pipeline.fail(self, step)
+        return others
+
+
+def _stretch(series: Series, model: Filter) -> float:
+    """An average bar, in the filter's steps. Only a model whose parameters are per year needs its true length."""
+    return 1 / (series.timeline.state.variance_per_year * model.step) if series.timeline else 1.0
+
+
+def _observation(series: Series, model: Filter, move: Move) -> tuple[float, ...]:
+    """The filter's input (see `filters.columns`): the return without the time-of-day pattern."""
+    steps = move.bars if move.bars < _LONGEST_STEP else _LONGEST_STEP
+    plain = move.log_return / math.sqrt(move.factor * move.bars / steps)
+    return (plain, steps * _stretch(series, model) if model.continuous_time else steps, *move.inside)
+
+
+def _fill(step: Step, model: Filter, move: Move, estimate: Estimate) -> None:
+    """Put the pattern back into the filter's numbers."""
+    series, bar = step.series, step.bar
+    assert series.timeline is not None
+    if model.continuous_time:
+        annualiser, stretch = 1.0, _stretch(series, model)
+    else:
+        annualiser, stretch = math.sqrt(model.step / series.bar_years()), 1.0
+    forecast = series.forecast = estimate.next_variance * stretch
+    ahead = series.ahead = series.timeline.next_variance(bar.time)
+    spread, variance = math.sqrt(ahead * stretch), move.factor * move.bars
+    scale = math.sqrt(variance / (move.bars if move.bars < _LONGEST_STEP else _LONGEST_STEP))
+    step.row = Row(
+        bar.time,
+        bar.dated,
+        series.symbol,
+        bar.price,
+        move.log_return,
+        estimate.volatility * annualiser,
+        estimate.volatility_low * annualiser,
+        estimate.volatility_high * annualiser,
+        forecast * ahead,
+        estimate.value_at_risk * spread,
+        estimate.expected_shortfall * spread,
+        estimate.log_score - math.log(scale),
+        estimate.pit,
+        estimate.sample_size,
+        estimate.turbulence,
+        bars=move.bars,
+        move=move.log_return / math.sqrt(variance),
+        history=bar.history,
+        bar=series.bar,
+    )
+    step.estimate, step.annualiser = estimate, annualiser

@@ -1,0 +1,87 @@
+"""What is stored of the groups, and the file of a factor model."""
+
+from typing import Annotated
+
+import msgspec
+
+from filters.types import State
+from streamer.schema.records import Alert, AlertState, GroupRow
+
+
+class FactorModelFile(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The fields of a `filters.factor.FactorModel`, and what it was fitted on."""
+
+    version: int
+    model: str
+    symbols: tuple[str, ...]
+    step: Annotated[float, msgspec.Meta(gt=0)]  # a bar, in trading years
+    parameters: dict[str, list[float | list[float]]]
+
+
+class MemberBar(msgspec.Struct, array_like=True, gc=False):
+    """What a group is told of one member's bar."""
+
+    time: int
+    symbol: str
+    dated: bool
+    history: bool
+    move: float  # see `Row.move`
+    firing: bool
+    ahead: float  # the variance of the member's next bar over that of its average bar
+    step: float  # a bar, in trading years
+    budget: float  # alerts per bar
+
+
+class GathererState(msgspec.Struct):
+    """The group's bar that is being gathered."""
+
+    late: int = 0  # returns that came after their bar had closed
+    time: int | None = None  # of the open bar, or else of the last one
+    closed: bool = False
+    spacing: int = 0  # the shortest seen between a member's bars; stamps less than half of it apart are one bar
+    bars: int = 0
+    open: dict[str, MemberBar] = {}
+    heard: dict[str, tuple[int, int]] = {}  # each member's latest time, and the count of bars then
+    awaited: set[str] = set()
+    history: dict[str, list[MemberBar]] = {}
+
+
+class MarketAlertState(msgspec.Struct):
+    """The open market-wide alert, and the members' alerts that it replaces."""
+
+    alert: AlertState = msgspec.field(default_factory=AlertState)
+    members: list[str] = []  # who has taken part in it
+    alarmed: list[str] = []  # those of them whose own alerts it stands for
+    peak: float = 0.0
+    folded: list[str] = []  # members with an open alert that was never sent
+
+
+class FactorWatchState(msgspec.Struct):
+    """The model and the detectors on one factor."""
+
+    step: float
+    filter: State
+    watch: State
+    now: tuple[float, float]  # the volatility before the latest bar, and after it
+
+
+class GroupState(msgspec.Struct):
+    """One group."""
+
+    identity: str  # a hash of the settings that must stay the same for the filter's state to be of use
+    fitted: bool
+    columns: list[str]
+    filter: State
+    watches: list[FactorWatchState]
+    gatherer: GathererState
+    market_alert: MarketAlertState
+    held: list[Alert]
+    row: GroupRow | None
+    in_history: bool
+
+
+class GroupsState(msgspec.Struct):
+    """The checkpoint of all groups."""
+
+    version: int
+    groups: dict[str, GroupState]

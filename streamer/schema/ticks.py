@@ -1,0 +1,63 @@
+"""The records of the tick kernels, and their reasons to drop a tick. All records but `BAR` are stored as raw bytes."""
+
+import numpy as np
+
+NEVER = -9_000_000_000_000_000_000  # before any real time, with room to add and subtract a few years
+EARLIEST, LATEST = -8_900_000_000_000_000_000, 8_900_000_000_000_000_000
+
+DROP_REASONS = ("not_finite", "not_positive", "duplicate", "late", "impossible_time", "outside_hours")
+NOT_FINITE, NOT_POSITIVE, DUPLICATE, LATE, IMPOSSIBLE_TIME, OUTSIDE_HOURS = range(len(DROP_REASONS))
+
+# What an entry in the stream of ticks is. REWOUND is a price that also undoes a false leap in time. CLOCK closes bars.
+PRICE, REWOUND, CLOCK = range(3)
+
+_PRICES = [("price", "<f8"), ("open", "<f8"), ("high", "<f8"), ("low", "<f8")]
+_FLAGS = [("dated", "?"), ("history", "?")]
+
+# `end` is the end of the tick's bar, or NEVER outside trading hours.
+TICK = np.dtype(
+    [("symbol", "<i8"), ("time", "<i8"), ("end", "<i8"), ("id", "<i8"), *_PRICES, *_FLAGS, ("kind", "i1")], align=True
+)
+
+# In the order of the fields of `bars.Bar`, after the symbol.
+BAR = np.dtype(
+    [("symbol", "<i8"), ("time", "<i8"), ("length", "<i8"), *_PRICES, ("realised", "<f8"), *_FLAGS], align=True
+)
+
+REMEMBERED_IDS = 128
+GATE = np.dtype(
+    [
+        ("far", "<i8"),  # a tick this far beyond `latest` is held until another confirms its time
+        ("slack", "<i8"),  # a tick this close behind a leap may be merely late
+        ("latest", "<i8"),
+        ("holding", "<i8"),
+        ("leap_from", "<i8"),
+        ("leap_to", "<i8"),
+        ("since_leap", "<i8"),
+        ("strays", "<i8"),  # ticks in a row with times between `leap_from` and `leap_to`
+        ("highest_id", "<i8"),
+        ("id_count", "<i8"),
+        ("ids", "<i8", REMEMBERED_IDS),
+    ]
+)
+STREAM = np.dtype(
+    [
+        ("length", "<i8"),  # of a bar; 0 when each tick is one
+        ("slots", "<i8"),
+        ("sunday_stub", "<i8"),  # a week that opens this late on Sunday starts Monday's bar
+        ("stub_end", "<i8"),
+        ("closed", "<i8"),  # the end of the last closed bar
+        ("latest", "<i8"),
+        ("previous", "<i8"),  # the time of the last tick to arrive
+        ("allowance", "<i8"),  # how long after its end a bar waits for late ticks
+        ("refused", "<i8"),  # the time of the last price at or below zero
+    ]
+)
+# A symbol has two: the next bar fills while the last waits for late ticks. An unused one ends NEVER.
+OPEN_BAR = np.dtype(
+    [(name, "<i8") for name in ("end", "first", "last", "ranged", "history")]
+    + [(name, "<f8") for name in ("open", "high", "low", "close")]
+)
+# A slot of the grid keeps its last price, so neither the order of ticks nor their repetition matters. 0: none yet.
+SAMPLE = np.dtype([("time", "<i8"), ("price", "<f8")])
+BOUNCE = np.dtype([("bars", "<f8"), ("usual", "<f8"), ("squares", "<f8"), ("reversals", "<f8")])

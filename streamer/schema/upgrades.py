@@ -1,0 +1,59 @@
+"""Each function takes one version of a format to the next, as plain data. None may use today's schemas."""
+
+from filters.types import State
+
+_ROW_1 = (
+    *("time", "dated", "symbol", "price", "log_return", "volatility", "volatility_low", "volatility_high"),
+    *("next_variance", "value_at_risk", "expected_shortfall", "log_score", "pit", "sample_size", "turbulence"),
+    *("pressure", "firing", "bars", "move", "history"),
+)
+
+
+def symbol_into_stages(old: State) -> State:
+    """Version 2 has a list of series, each with a state for each stage."""
+    tracker = old["tracker"]
+    alerts, model = tracker["alerter"], tracker["model"]
+    row = tracker["row"] and dict(zip(_ROW_1, tracker["row"], strict=True))
+
+    def of_model(saved: State, alert_id: str | None) -> State:
+        alert = {"id": alert_id, "severity": alerts["severity"]}
+        return {
+            "model": {"step": model["step"], "filter": saved["filter"], "forecast": saved["forecast"]},
+            "detection": {"watch": saved["watch"], "alert": alert, "volatility": saved["volatility"]},
+        }
+
+    runs = {"data": alerts["prices"], "range": alerts["ranges"], "feed": alerts["gaps"]}
+    incidents = {topic: run | {"alert": {"id": run["id"]}} for topic, run in runs.items()}
+    stages = {"cleaning": _tagged_cleaner(tracker["cleaner"]), "data_alerts": {"incidents": incidents}}
+    before = tracker["before_suspect"]
+    series = {
+        "settings": old["settings"],
+        "ticks": old["ticks"],
+        "bars": tracker["bars"],
+        "row": row,
+        "stages": stages | (of_model(model, alerts["id"]) if model else {}),
+        "snapshots": of_model(before, before["alert"]) if before else {},
+    }
+    return {"series": [series]}
+
+
+def _tagged_cleaner(cleaner: State) -> State:
+    if timeline := cleaner["timeline"]:
+        timeline["type"] = "intraday" if "hours" in timeline else "closes" if "weekends" in timeline else "trades"
+        if hours := timeline.get("hours"):
+            hours["type"] = "calendar" if "lead" in hours else "learned"
+    if doubt := cleaner.pop("doubt"):
+        start, jump, sigma, filtered, (_, time, _, price, *_, dated, history) = doubt
+        bar = {"time": time, "price": price, "dated": dated, "history": history}
+        cleaner["suspect"] = {"start": start, "jump": jump, "sigma": sigma, "filtered": filtered, **bar}
+    return cleaner
+
+
+def groups_with_named_fields(old: State) -> State:
+    """Version 2 names the gatherer's counts, and holds the market-wide alert as every other alert is held."""
+    for group in old["groups"].values():
+        gatherer, alert = group["gatherer"], group.pop("triage")
+        gatherer.update(zip(("late", "time", "closed", "spacing", "bars"), gatherer.pop("counts"), strict=True))
+        gatherer["open"] = {bar[1]: bar for bar in gatherer["open"]}
+        group["market_alert"] = alert | {"alert": {"id": alert["id"], "severity": alert["severity"]}}
+    return old

@@ -1,0 +1,45 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.settings import Settings
+from streamer.schema.codec import decode_state, encode_state
+from streamer.schema.formats import SYMBOL, Format, NewerFormatError
+from tests.streamer.markets import column, gathered, part
+from tests.streamer.schema.streams import CASES
+
+FIXTURES = Path(__file__).with_name("symbols-v1")
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+@pytest.mark.parametrize("name", CASES)
+def test_a_symbol_of_version_1_goes_on_as_the_release_did(name, saved_again):
+    """Each was saved by volmon 0.1.0 with an alert open and a suspect print pending, and the JSON is what followed."""
+    (settings, stream, cut), expected = CASES[name], json.loads((FIXTURES / f"{name}.json").read_text())
+    monitor = Monitor(Settings(**settings))
+    monitor.restore("X", (FIXTURES / f"{name}.bin").read_bytes())
+    if saved_again:
+        monitor.restore("X", monitor.save("X"))
+    assert monitor.status("X").state == "alert"
+    output = gathered([monitor.process(part(stream, slice(cut, None))), monitor.finish()])
+    assert monitor.dropped["bad_print"] == 1
+    assert [[alert.id, alert.status, alert.time] for alert in output.alerts] == expected["alerts"]
+    # Another CPU rounds differently, and one particle resampled differently changes all that follow.
+    tolerance = 0.5 if name == "uneven" else 1e-6
+    assert column(output, "volatility") == pytest.approx(expected["volatility"], rel=tolerance)
+
+
+def test_a_newer_state_is_refused_in_plain_words():
+    newer = decode_state((FIXTURES / "daily.bin").read_bytes()) | {"version": SYMBOL.version + 1}
+    with pytest.raises(NewerFormatError, match=f"reads up to {SYMBOL.version}: upgrade volmon"):
+        Monitor(Settings()).restore("X", encode_state(newer))
+
+
+def test_upgrades_run_in_order_from_the_stored_version():
+    chain = Format("a word", (lambda word: word + "2", lambda word: word + "3"))
+    assert [chain.upgrade("v", version) for version in (1, 2, 3)] == ["v23", "v3", "v"]
+    for version in (0, None, "1"):
+        with pytest.raises(ValueError, match="no valid version"):
+            chain.upgrade("v", version)
