@@ -46,14 +46,15 @@ class OutputFolder:
         self._files.close()
 
     def write(self, output: Output) -> None:
-        self._estimates.writelines(map(self._line, output.rows))
+        self._estimates.writelines(self._lines(output.rows))
         self._alerts.write(_encoder.encode_lines(output.alerts))
         for row in output.groups:
             self._write_group(row)
 
-    def _line(self, row: Row) -> bytes:
-        cells = number_cells([read(row) for read in self._columns.values()])
-        return b"%b,%b,%b\n" % (format_time(row.time, row.dated).encode(), text_cell(row.symbol), cells)
+    def _lines(self, rows: Sequence[Row]) -> Iterator[bytes]:
+        table = zip(*(map(read, rows) for read in self._columns.values()), strict=True)
+        for row, cells in zip(rows, _cells(_encoder.encode_lines(table)).splitlines(), strict=True):
+            yield b"%b,%b,%b\n" % (format_time(row.time, row.dated).encode(), text_cell(row.symbol), cells)
 
     def _write_group(self, row: GroupRow) -> None:
         if not self._of_groups:
@@ -89,7 +90,11 @@ def text_cell(text: str) -> bytes:
 
 def number_cells(numbers: Sequence[float]) -> bytes:
     """CSV cells that read back exactly. NaN is an empty cell."""
-    return _encoder.encode(numbers).translate(None, b'[]"').replace(b"null", b"")
+    return _cells(_encoder.encode(numbers))
+
+
+def _cells(json: bytes) -> bytes:
+    return json.translate(None, b'[]"').replace(b"null", b"")
 
 
 def _group_lines(row: GroupRow) -> Iterator[tuple[str, bytes]]:

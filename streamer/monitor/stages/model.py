@@ -1,6 +1,7 @@
 """From a return to an estimate and a row."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 
 import msgspec
@@ -8,7 +9,6 @@ import numpy as np
 
 from filters import Estimate, Filter
 from filters.base import update_together
-from streamer.market.cleaner import Move
 from streamer.monitor.pipeline import Stage
 from streamer.monitor.series import Series, Step
 from streamer.schema.records import Alert, Row
@@ -37,8 +37,7 @@ class ModelStage(Stage[Filter]):
             return
         model = self.states[series]
         if not move.stalled:
-            estimates = update_together((model,), np.array((_observation(series, model, move),)))
-            _fill(step, model, move, estimates[0])
+            _fill(step, model, _update(model, _observation(step, model)))
         elif series.row is not None:
             changes = {"time": bar.time, "dated": bar.dated, "history": bar.history, "move": math.nan}
             step.row = msgspec.structs.replace(series.row, **changes)
@@ -63,24 +62,22 @@ class ModelStage(Stage[Filter]):
 
     def _advance_compiled(self, steps: Sequence[Step]) -> list[Step]:
         """Step the filters that can go together, and return the other steps."""
-        batches: dict[str, list[tuple[Step, Filter, Move]]] = {}
-        others = []
+        batches: defaultdict[str, list[Step]] = defaultdict(list)
         for step in steps:
             model, move = step.series.filter, step.move
-            if model and move and not move.stalled and model.name in _COMPILED and step.series.forecast >= 0:
-                batches.setdefault(model.name, []).append((step, model, move))
-            else:
-                others.append(step)
+            warm = model and move and not move.stalled and step.series.forecast >= 0
+            batches[model.name if model and warm and model.name in _COMPILED else ""].append(step)
+        others = batches.pop("", [])
         for batch in batches.values():
+            models = [self.states[step.series] for step in batch]
             try:
-                observations = np.array([_observation(step.series, model, move) for step, model, move in batch])
-                estimates = update_together([model for _, model, _ in batch], observations)
+                estimates = update_together(models, np.array(list(map(_observation, batch, models))))
             except Exception:  # the call failed before it stepped any filter
-                others += [step for step, _, _ in batch]
+                others += batch
                 continue
-            for (step, model, move), estimate in zip(batch, estimates, strict=True):
+            for step, model, estimate in zip(batch, models, estimates, strict=True):
                 try:
-                    _fill(step, model, move, estimate)
+                    _fill(step, model, estimate)
                 except Exception:
                     self.pipeline.fail(self, step)
         return others
@@ -91,17 +88,26 @@ def _stretch(series: Series, model: Filter) -> float:
     return 1 / (series.timeline.state.variance_per_year * model.step) if series.timeline else 1.0
 
 
-def _observation(series: Series, model: Filter, move: Move) -> tuple[float, ...]:
+def _observation(step: Step, model: Filter) -> tuple[float, ...]:
     """The filter's input (see `filters.columns`): the return without the time-of-day pattern."""
+    move = step.move
+    assert move is not None
     steps = move.bars if move.bars < _LONGEST_STEP else _LONGEST_STEP
     plain = move.log_return / math.sqrt(move.factor * move.bars / steps)
-    return (plain, steps * _stretch(series, model) if model.continuous_time else steps, *move.inside)
+    return (plain, steps * _stretch(step.series, model) if model.continuous_time else steps, *move.inside)
 
 
-def _fill(step: Step, model: Filter, move: Move, estimate: Estimate) -> None:
+def _update(model: Filter, observation: tuple[float, ...]) -> Estimate:
+    plain, steps, opening, high, low, realised = observation
+    if steps == 1:  # `update` is quicker, but would round any other number of steps
+        return model.update(plain, open=opening, high=high, low=low, realised_variance=realised)
+    return update_together([model], np.array([observation]))[0]
+
+
+def _fill(step: Step, model: Filter, estimate: Estimate) -> None:
     """Put the pattern back into the filter's numbers."""
-    series, bar = step.series, step.bar
-    assert series.timeline is not None
+    series, bar, move = step.series, step.bar, step.move
+    assert series.timeline is not None and move is not None
     if model.continuous_time:
         annualiser, stretch = 1.0, _stretch(series, model)
     else:
@@ -126,9 +132,11 @@ def _fill(step: Step, model: Filter, move: Move, estimate: Estimate) -> None:
         estimate.pit,
         estimate.sample_size,
         estimate.turbulence,
-        bars=move.bars,
-        move=move.log_return / math.sqrt(variance),
-        history=bar.history,
-        bar=series.bar,
+        0.0,  # `pressure` and `firing` are for a later stage; keywords would slow every bar
+        False,
+        move.bars,
+        move.log_return / math.sqrt(variance),
+        bar.history,
+        series.bar,
     )
     step.estimate, step.annualiser = estimate, annualiser

@@ -225,7 +225,7 @@ def test_a_model_that_fails_stops_no_other(monkeypatch):
     first, second, third = pieces(merged(daily(walk(200), "X"), daily(walk(200), "Y")), [200, 202])
     monitor.process(first)
     with monkeypatch.context() as patch:
-        patch.setattr(Ewma, "_advance_together", lambda *_: 1 / 0)
+        patch.setattr(Ewma, "_advance", lambda *_: 1 / 0)
         assert [row.symbol for row in monitor.process(second).rows] == ["X"]
     monitor.process(third)
     assert dropped(monitor) == {"model_failed": 1}

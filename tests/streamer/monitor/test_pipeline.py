@@ -1,5 +1,3 @@
-import inspect
-
 import msgspec
 import pytest
 
@@ -11,7 +9,7 @@ from streamer.monitor.monitor import Monitor
 from streamer.monitor.pipeline import Stage
 from streamer.monitor.settings import Settings
 from streamer.monitor.stages import STAGES
-from tests.streamer.markets import daily, dropped, gathered, merged, pieces, run, walk
+from tests.streamer.markets import daily, dropped, gathered, merged, pieces, run, same, walk
 
 SHOCK = 300
 
@@ -36,7 +34,7 @@ def three_with_a_fault(monkeypatch, kind, method, is_broken, **settings):
     def failing(*arguments):
         if is_broken(monitor.status("B"), *arguments):
             raise ZeroDivisionError
-        return original(*arguments[inspect.ismethod(original) :])
+        return original(*arguments)
 
     with monkeypatch.context() as patch:
         patch.setattr(kind, method, failing)
@@ -60,7 +58,10 @@ def test_a_model_that_raises_steps_no_neighbour_twice(monkeypatch):
 
 
 def test_a_compiled_batch_that_raises_is_stepped_one_by_one(monkeypatch):
-    three_with_a_fault(monkeypatch, Auto, "_advance_together", lambda status, _, models, *__: status.filter in models)
+    whole = merged(shocked("A"), shocked("B", 1))
+    sound = run(whole)[0]
+    monkeypatch.setattr(Auto, "_advance_together", lambda *_: 1 / 0)
+    assert same(run(whole)[0], sound)
 
 
 class Largest(msgspec.Struct):
