@@ -35,7 +35,7 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON in place of tables.")
 
 @dataclass(frozen=True, kw_only=True)
 class MonitorFlags:
-    """A command takes all these flags by taking one argument of this type."""
+    """The flags that override the monitor's settings. A command takes them all by an argument of this type."""
 
     model: Model = None
     param: Parameters = None

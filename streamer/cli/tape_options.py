@@ -24,7 +24,7 @@ def _column(flag: str, help: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class TapeFlags:
-    """A command takes all these flags by taking one argument of this type."""
+    """The flags that say how a tape is read. A command takes them all by an argument of this type."""
 
     symbols: Annotated[
         list[str] | None, Option("--symbol", metavar="S", help="Keep only this symbol, or name a lone series. Repeats.")

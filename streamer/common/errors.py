@@ -1,4 +1,4 @@
-"""The error that is the user's to mend."""
+"""The error for bad input from the user."""
 
 import contextlib
 from collections.abc import Iterator

@@ -53,6 +53,12 @@ async def in_background(*jobs: Coroutine[Any, Any, Any]) -> AsyncIterator[list[a
         await stop(*tasks)
 
 
+async def all_of(*jobs: Coroutine[Any, Any, Any]) -> None:
+    """Start `jobs` in order, and wait for all. The first error stops the others, and is raised as it is."""
+    async with in_background(*jobs) as tasks:
+        await asyncio.gather(*tasks)
+
+
 async def until_first_ends(*jobs: Coroutine[Any, Any, Any]) -> None:
     """Run `jobs` until one returns or raises, and then stop the others."""
     async with in_background(*jobs) as tasks:

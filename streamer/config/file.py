@@ -97,7 +97,7 @@ def with_model_read(group: GroupSettings, folder: Path) -> GroupSettings:
 
 
 def with_default_bar(config: Config) -> Config:
-    """A venue sends trades, which are never closes: its symbols need bars even when no length is given."""
+    """A venue sends trades and not closes, so its symbols get bars of a minute if no length is given."""
     venues = [feed for feed in config.feeds if isinstance(feed, VenueConfig)]
     if config.bar or not venues:
         return config

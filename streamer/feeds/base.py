@@ -1,4 +1,4 @@
-"""The seam between a live source of prices and the daemon."""
+"""The interface between a live source of prices and the daemon."""
 
 from collections.abc import Sequence
 from typing import Literal, Protocol, TypeAlias
@@ -10,7 +10,7 @@ Health: TypeAlias = Literal["connecting", "connected", "silent", "disconnected",
 
 
 class FeedReceiver(Protocol):
-    """One feed's way into the daemon. No plain method blocks, and all are called on the event loop."""
+    """What a feed hands its ticks and its state to. No plain method blocks, and all are called on the event loop."""
 
     def ticks(self, ticks: Sequence[Tick], *, dated: bool = False) -> None: ...
 
@@ -37,6 +37,8 @@ class FeedReceiver(Protocol):
 
 
 class Feed(Protocol):
+    """A source of live prices. It is made from its table of the configuration, and connects only in `run`."""
+
     name: str  # for logs and metrics; it holds no secret
 
     async def run(self, receiver: FeedReceiver) -> None:

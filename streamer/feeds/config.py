@@ -27,31 +27,42 @@ class Fields(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
 
 class VenueConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type"):
+    """The keys that every exchange and broker has."""
+
     symbols: Annotated[tuple[Name, ...], msgspec.Meta(min_length=1)]
     url: str | None = None
     silent_after: Seconds = 20.0
 
 
 class CandleVenueConfig(VenueConfig, frozen=True, kw_only=True):
+    """The keys of a venue that also serves candles."""
+
     warm_start: bool = True
     candles_url: str | None = None  # with `url` set, candles come from here or not at all
 
 
-class CoinbaseConfig(CandleVenueConfig, frozen=True, tag="coinbase"): ...
+class CoinbaseConfig(CandleVenueConfig, frozen=True, tag="coinbase"):
+    """The keys of a feed of the type `coinbase`."""
 
 
-class KrakenConfig(CandleVenueConfig, frozen=True, tag="kraken"): ...
+class KrakenConfig(CandleVenueConfig, frozen=True, tag="kraken"):
+    """The keys of a feed of the type `kraken`."""
 
 
-class BinanceConfig(CandleVenueConfig, frozen=True, tag="binance"): ...
+class BinanceConfig(CandleVenueConfig, frozen=True, tag="binance"):
+    """The keys of a feed of the type `binance`."""
 
 
 class AlpacaConfig(VenueConfig, frozen=True, kw_only=True, tag="alpaca"):
+    """The keys of a feed of the type `alpaca`."""
+
     key: str = "${APCA_API_KEY_ID}"
     secret: str = "${APCA_API_SECRET_KEY}"
 
 
 class WebsocketConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type", tag="websocket"):
+    """The keys of a feed of the type `websocket`."""
+
     url: str
     headers: dict[str, str] = msgspec.field(default_factory=dict)
     subscribe: str | tuple[str, ...] = ()  # sent on connecting; one with {symbol} in it, once for each symbol
@@ -63,6 +74,8 @@ class WebsocketConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type", 
 
 
 class MqttConfig(BrokerConfig, frozen=True, kw_only=True, tag_field="type", tag="mqtt"):
+    """The keys of a feed of the type `mqtt`."""
+
     topic: Name = "ticks/#"
     symbols: tuple[Name, ...] = ()
     fields: Fields = Fields()
@@ -70,6 +83,8 @@ class MqttConfig(BrokerConfig, frozen=True, kw_only=True, tag_field="type", tag=
 
 
 class FileConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type", tag="file"):
+    """The keys of a feed of the type `file`."""
+
     path: Name
     symbols: tuple[Name, ...] = ()
     timezone: str | None = None

@@ -25,6 +25,8 @@ _ABOUT_ONE_SYMBOL = (400, 404)  # any other bad status would be the same for the
 
 
 class Candle(NamedTuple):
+    """One bar of a venue's history."""
+
     start: int  # seconds since 1970
     open: float
     high: float
@@ -33,6 +35,8 @@ class Candle(NamedTuple):
 
 
 class Exchange(Venue):
+    """A venue that numbers its trades, and serves candles for a warm start."""
+
     candles_address: ClassVar[str]
     candle_lengths: ClassVar[Sequence[int]]  # seconds
     request_interval: ClassVar[float]  # seconds
@@ -58,7 +62,7 @@ class Exchange(Venue):
         if self.usable(tick):
             self._sequence.add(tick)
         else:
-            self._sequence.excuse(tick)
+            self._sequence.skip(tick)
 
     def replayed(self, ticks: Sequence[Tick]) -> None:
         self._sequence.add_replayed([tick for tick in ticks if self.usable(tick)])

@@ -41,7 +41,7 @@ class FileFeed:
             date_order=config.date_order,
         )
         self._seen: dict[str, int] = {}  # each symbol's latest time
-        self._horizon = AFTER_ALL  # the latest time in the file as it was last read
+        self._read_until = AFTER_ALL  # the latest time in the file as it was last read
         self._newcomers: set[str] = set()  # first met since then
         self._health: tuple[Health, str] = ("connecting", "")
         self._absent: set[str] = set()
@@ -76,7 +76,7 @@ class FileFeed:
         return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
     def _half_written(self) -> bool:
-        """A last line with no end may be "10" on its way to "101.5". If it stays so, it is how the file is written."""
+        """A last line with no end may be half written, as "10" for "101.5". If it stays so, it is taken as whole."""
         status = self._path.stat()
         age = time.time() - status.st_mtime
         if self._path.suffix.lower() in _PACKED or not status.st_size or abs(age) > _HALF_WRITTEN_POLLS * self._poll:
@@ -93,10 +93,12 @@ class FileFeed:
             if await asyncio.to_thread(self._version) != version:
                 return  # the writer is back, and the next read takes up from what was delivered
             if isinstance(event, Batch) and len(event):
-                cuts.update({symbol: self._cuts(symbol, receiver) for symbol in event.symbols if symbol not in cuts})
+                cuts.update(
+                    {symbol: self._boundaries(symbol, receiver) for symbol in event.symbols if symbol not in cuts}
+                )
                 await self._deliver(event, np.array([cuts[symbol] for symbol in event.symbols]), receiver)
                 await receiver.caught_up()  # a file can wait, so none of it need be dropped
-        self._horizon = max(self._seen.values(), default=BEFORE_ALL)
+        self._read_until = max(self._seen.values(), default=BEFORE_ALL)
         self._newcomers.clear()
         self._count_skipped(tapes, receiver)
         for symbol in set(self._options.symbols) - cuts.keys() - self._absent:
@@ -123,14 +125,14 @@ class FileFeed:
                 receiver.discarded("malformed")
         self._skipped = skipped
 
-    def _cuts(self, symbol: str, receiver: FeedReceiver) -> tuple[int, int]:
+    def _boundaries(self, symbol: str, receiver: FeedReceiver) -> tuple[int, int]:
         """The time up to which a symbol's rows are old, and the time up to which they are history."""
         seen = self._seen.get(symbol)
         if seen is None and (seen := receiver.last_seen(symbol)) is None:
             seen = BEFORE_ALL
             self._newcomers.add(symbol)
         self._seen[symbol] = seen
-        return seen, self._horizon if symbol in self._newcomers else seen
+        return seen, self._read_until if symbol in self._newcomers else seen
 
     async def _deliver(self, batch: Batch, cuts: NDArray[np.int64], receiver: FeedReceiver) -> None:
         old_until, history_until = cuts[batch.symbol].T

@@ -21,6 +21,8 @@ Getter: TypeAlias = Callable[[Any, Any], Any]  # (record, message) to a value, o
 
 
 class MappedParser(MessageParser):
+    """Reads ticks from JSON messages by the paths in a feed's `fields` table."""
+
     def __init__(self, name: str, config: MqttConfig | WebsocketConfig, zones: TapeOptions) -> None:
         super().__init__(name)
         self.topic = ""  # of the message being read, where there are topics

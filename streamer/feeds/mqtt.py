@@ -14,6 +14,8 @@ _TOPIC_FILTER = re.compile(r"((\+|[^+#/\0]*)/)*(\+|#|[^+#/\0]*)")
 
 
 class MqttFeed(ReconnectingFeed):
+    """Subscribes to a topic, and reads its messages by the feed's `fields`."""
+
     def __init__(self, config: MqttConfig, zones: TapeOptions) -> None:
         if not _TOPIC_FILTER.fullmatch(config.topic):
             raise InputError(f"{config.topic!r} is not an MQTT topic: + must fill a level, and # the last level.")

@@ -24,6 +24,8 @@ _FIRST_TRADE_WAIT = 300.0  # seconds
 
 
 class WebsocketProtocol(MessageParser):
+    """What to send to one websocket server, and how to read its messages. It does not touch the socket."""
+
     shortest_wait: ClassVar[float] = 0.5  # seconds between connections
     send_interval: ClassVar[float] = 0.25  # seconds between messages to the server
 
@@ -33,10 +35,10 @@ class WebsocketProtocol(MessageParser):
     secrets: Sequence[str] = ()  # as written
     working = False  # the server has shown that this connection will deliver
     outgoing: asyncio.Queue[str]
-    _last_complaint = ""
+    _last_error = ""
 
     @abstractmethod
-    def greet(self) -> None:
+    def send_greeting(self) -> None:
         """`send` what a new connection starts with."""
 
     def probe(self) -> None:
@@ -48,7 +50,7 @@ class WebsocketProtocol(MessageParser):
     def begin(self) -> None:
         self.outgoing = asyncio.Queue()
         self.working = False
-        self.greet()
+        self.send_greeting()
 
     def end(self) -> None:
         """The connection is over."""
@@ -60,14 +62,14 @@ class WebsocketProtocol(MessageParser):
         """The server's own words, made fit for a log line or an alert."""
         return printable(scrub(words, self.url, *self.secrets)[:_LONGEST_QUOTE].rstrip(". \n"))
 
-    def complain(self, words: str) -> None:
+    def report_error(self, words: str) -> None:
         """The server reported an error. A connection that works is kept: if the error ends it, silence will tell."""
         sentence = f"{self.name} reported an error: {self.quote(words)}."
         if not self.working:
             raise LostError(sentence)
         self.receiver.discarded("error")
-        if sentence != self._last_complaint:
-            self._last_complaint = sentence
+        if sentence != self._last_error:
+            self._last_error = sentence
             log.warning("%s", sentence)
 
 
@@ -110,9 +112,9 @@ class Venue(WebsocketProtocol):
 
     def check_spelling_later(self) -> None:
         """For a venue that accepts any symbol, and then never mentions a wrong one."""
-        self._spelling_check = asyncio.get_running_loop().call_later(_FIRST_TRADE_WAIT, self._name_the_untraded)
+        self._spelling_check = asyncio.get_running_loop().call_later(_FIRST_TRADE_WAIT, self._log_untraded_symbols)
 
-    def _name_the_untraded(self) -> None:
+    def _log_untraded_symbols(self) -> None:
         if untraded := [symbol for symbol, traded in self.symbols.items() if not traded]:
             log.warning("%s has sent no trade of %s: misspelt, or a closed market?", self.name, ", ".join(untraded))
 

@@ -20,6 +20,8 @@ class LostError(Exception):
 
 
 class SilentError(LostError):
+    """The socket is open, but the server has shown no sign of life."""
+
     health: Health = "silent"
 
 
@@ -28,6 +30,8 @@ class RefusedError(LostError):
 
 
 class ReconnectingFeed(ABC):
+    """A feed that reconnects with back-off. A subclass gives `hold_connection`."""
+
     def __init__(self, parser: MessageParser, backoff: Backoff) -> None:
         self.name = parser.name
         self.backoff = backoff
@@ -45,7 +49,7 @@ class ReconnectingFeed(ABC):
         await self.prepare()
         while True:
             loss = await self._next_loss()
-            # Settings that worked before are not wrong, so a later refusal may be the server's passing fault.
+            # Settings that worked before are not wrong, so a later refusal may be a temporary fault of the server.
             if isinstance(loss, RefusedError) and not self._has_worked:
                 receiver.health("failed", str(loss))
                 return

@@ -21,12 +21,12 @@ class _Gap:
 
     time: int = 0
     holes: list[range] = field(default_factory=list)
-    turned_up: set[int] = field(default_factory=set)
+    arrived_late: set[int] = field(default_factory=set)
 
     def fill(self, number: int) -> bool:
-        if number in self.turned_up or not any(number in hole for hole in reversed(self.holes)):
+        if number in self.arrived_late or not any(number in hole for hole in reversed(self.holes)):
             return False
-        self.turned_up.add(number)
+        self.arrived_late.add(number)
         return True
 
 
@@ -37,7 +37,7 @@ class TradeSequence:
         self._parser = parser
         self._latest: dict[str, Tick] = {}
         self._gaps: dict[str, _Gap] = {}
-        self._excused: dict[str, int] = {}  # by symbol: every id up to this one has come, usable or not
+        self._skipped_to: dict[str, int] = {}  # by symbol: every id up to this one has come, usable or not
 
     def add(self, tick: Tick) -> None:
         latest = self._latest.get(tick.symbol)
@@ -45,7 +45,7 @@ class TradeSequence:
             if tick.id > latest.id:
                 self._note_gap(latest, tick)
             elif tick.time > latest.time:  # the venue has started its numbers again
-                self._excused.pop(tick.symbol, None)
+                self._skipped_to.pop(tick.symbol, None)
             else:
                 gap = self._gaps.get(tick.symbol)
                 self._parser.receiver.discarded("out_of_order" if gap and gap.fill(tick.id) else "duplicate")
@@ -63,19 +63,19 @@ class TradeSequence:
             else:
                 self.add(tick)
 
-    def excuse(self, tick: Tick) -> None:
+    def skip(self, tick: Tick) -> None:
         """A trade came but cannot be used. It has been counted, so it is not also a gap."""
         if (latest := self._latest.get(tick.symbol)) and tick.id == self._next_id(latest):
-            self._excused[tick.symbol] = tick.id
+            self._skipped_to[tick.symbol] = tick.id
 
     def report_gaps(self) -> None:
         gaps, self._gaps = self._gaps, {}
         for symbol, gap in gaps.items():
-            if missed := sum(map(len, gap.holes)) - len(gap.turned_up):
+            if missed := sum(map(len, gap.holes)) - len(gap.arrived_late):
                 self._parser.receiver.gap(symbol, gap.time, missed)
 
     def _next_id(self, latest: Tick) -> int:
-        return max(latest.id, self._excused.get(latest.symbol, NO_ID)) + 1
+        return max(latest.id, self._skipped_to.get(latest.symbol, NO_ID)) + 1
 
     def _note_gap(self, latest: Tick, tick: Tick) -> None:
         if hole := range(self._next_id(latest), tick.id):

@@ -18,7 +18,7 @@ from streamer.net.endpoints import is_loopback, split_url
 from streamer.net.secrets import public_url
 
 _LARGEST_FRAME = 8 * LARGEST_MESSAGE  # up to here an oversized message is skipped; beyond, it ends the connection
-_CHECKS = 10  # for life, within the silence that is allowed
+_CHECKS = 10  # for a sign of life, within the silence that is allowed
 _LONGEST_WAIT = 3600.0
 
 # At the debug level the library logs URLs, headers and logins.
@@ -27,6 +27,8 @@ _wire_log.setLevel(logging.INFO)
 
 
 class WebsocketFeed(ReconnectingFeed):
+    """Runs a `WebsocketProtocol` over a real socket."""
+
     def __init__(self, protocol: WebsocketProtocol) -> None:
         super().__init__(protocol, Backoff(shortest=protocol.shortest_wait))
         self._protocol = protocol
@@ -40,9 +42,9 @@ class WebsocketFeed(ReconnectingFeed):
     async def hold_connection(self) -> None:
         try:
             async with await self._connect() as socket:
-                await self._converse(socket)
+                await self._exchange_messages(socket)
         except InvalidStatus as error:
-            raise self._turned_away(error) from None
+            raise self._explain_status(error) from None
         except ssl.SSLCertVerificationError as error:
             raise RefusedError(f"The certificate of {self._address} is not trusted: {error.verify_message}.") from None
         except (OSError, EOFError, ValueError, WebSocketException) as error:
@@ -63,9 +65,12 @@ class WebsocketFeed(ReconnectingFeed):
             logger=_wire_log,
         )
 
-    async def _converse(self, socket: ClientConnection) -> None:
+    async def _exchange_messages(self, socket: ClientConnection) -> None:
         self._protocol.begin()
-        tasks = [asyncio.create_task(job) for job in (self._listen(socket), self._speak(socket), self._watch())]
+        tasks = [
+            asyncio.create_task(job)
+            for job in (self._listen(socket), self._send_outgoing(socket), self._detect_silence())
+        ]
         try:
             await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION)
         finally:
@@ -84,16 +89,16 @@ class WebsocketFeed(ReconnectingFeed):
             read(await receive(decode=False))
             self._heard = True
 
-    async def _speak(self, socket: ClientConnection) -> None:
+    async def _send_outgoing(self, socket: ClientConnection) -> None:
         try:
             while True:
                 await socket.send(await self._protocol.outgoing.get())
                 await asyncio.sleep(self._protocol.send_interval)
         except ConnectionClosed:
-            pass  # the listener ends the conversation, once it has read what came before the close
+            pass  # `_listen` ends the connection, once it has read what came before the close
 
-    async def _watch(self) -> None:
-        """Silence is counted in checks rather than by the clock, so a stall of this process does not pass for it."""
+    async def _detect_silence(self) -> None:
+        """Silence is counted in checks rather than by the clock, so a stall of this process is not mistaken for it."""
         protocol, allowed = self._protocol, self._protocol.silent_after
         if allowed is None:
             return
@@ -106,7 +111,7 @@ class WebsocketFeed(ReconnectingFeed):
                 protocol.probe()
         raise SilentError(f"{self.name} showed no sign of life for {allowed:g} s.")
 
-    def _turned_away(self, error: InvalidStatus) -> LostError:
+    def _explain_status(self, error: InvalidStatus) -> LostError:
         status = error.response.status_code
         match status:
             case HTTPStatus.UNAVAILABLE_FOR_LEGAL_REASONS:

@@ -1,4 +1,4 @@
-"""Where a server is and how to log in to it, as configuration. Light to import."""
+"""Where a server is and how to log in to it, as configuration."""
 
 import ipaddress
 from collections.abc import Collection

@@ -28,7 +28,7 @@ def parse_address(written: str) -> tuple[str, int]:
 
 
 def listen(written: str | None) -> socket.socket:
-    """An address that the user named must be had. The default gives way to whoever has it already."""
+    """A taken address is an error if the user named it. If the default is taken, a free port is used."""
     host, port = DEFAULT if written is None else parse_address(written)
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)

@@ -7,9 +7,10 @@ import re
 from collections.abc import Sequence
 from urllib.parse import quote
 
-import msgspec
+from msgspec.json import encode
 
 from streamer.common.errors import InputError
+from streamer.common.tasks import all_of
 from streamer.common.times import format_time
 from streamer.monitor.columns import Column
 from streamer.monitor.records import Row
@@ -49,7 +50,8 @@ class MqttSink:
             async with self._broker.connect(will=(status, "offline")) as connection:
                 await connection.publish(status, "online", retain=True)
                 try:
-                    await self._serve(connection, mailbox)
+                    alerts, states = self._send_alerts(connection, mailbox), self._send_states(connection, mailbox)
+                    await all_of(alerts, states, connection.lost())
                 except asyncio.CancelledError:
                     with contextlib.suppress(Exception):  # a broker sends the will only after an unclean end
                         await asyncio.wait_for(connection.publish(status, "offline", retain=True), 1)
@@ -57,25 +59,10 @@ class MqttSink:
         except BrokerError as error:
             raise SinkError(str(error)) from None
 
-    async def _serve(self, connection: Connection, mailbox: Mailbox) -> None:
-        try:
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._send_alerts(connection, mailbox))
-                tasks.create_task(self._send_states(connection, mailbox))
-                await connection.lost()
-        except ExceptionGroup as errors:
-            first: Exception = errors
-            while isinstance(first, ExceptionGroup):
-                first = first.exceptions[0]
-            raise first from None
-
     async def _send_alerts(self, connection: Connection, mailbox: Mailbox) -> None:
         while True:
             alerts = await mailbox.peek(_MOST_IN_FLIGHT)
-            async with asyncio.TaskGroup() as sendings:  # tasks start, and so publish, in the order of their making
-                for alert in alerts:
-                    topic = f"{self._prefix}/alerts/{topic_level(alert.symbol)}"
-                    sendings.create_task(connection.publish(topic, msgspec.json.encode(alert)))
+            await all_of(*(connection.publish(self._topic("alerts", a.symbol), encode(a)) for a in alerts))
             mailbox.delivered(len(alerts))
 
     async def _send_states(self, connection: Connection, mailbox: Mailbox) -> None:
@@ -96,11 +83,12 @@ class MqttSink:
 
     async def _retain(self, connection: Connection, states: dict[str, Row | None], columns: Sequence[Column]) -> None:
         self._retained.update(states)
-        async with asyncio.TaskGroup() as sendings:
-            for symbol, row in states.items():
-                topic = f"{self._prefix}/state/{topic_level(symbol)}"
-                sendings.create_task(connection.publish(topic, _state(row, columns), retain=True, qos=0))
+        messages = {self._topic("state", series): _state(row, columns) for series, row in states.items()}
+        await all_of(*(connection.publish(*message, retain=True, qos=0) for message in messages.items()))
         self._retained -= {symbol for symbol, row in states.items() if row is None}
+
+    def _topic(self, kind: str, name: str) -> str:
+        return f"{self._prefix}/{kind}/{topic_level(name)}"
 
 
 def _state(row: Row | None, columns: Sequence[Column]) -> bytes:
@@ -108,4 +96,4 @@ def _state(row: Row | None, columns: Sequence[Column]) -> bytes:
         return b""  # which clears a retained message
     start = {"schema": MQTT_STATE.version, "time": format_time(row.time, row.dated), "symbol": row.symbol}
     numbers = {column.name: column.read(row) for column in columns if column.csv}
-    return msgspec.json.encode(start | numbers | {"firing": row.firing} | ({"bar": row.bar} if row.bar else {}))
+    return encode(start | numbers | {"firing": row.firing} | ({"bar": row.bar} if row.bar else {}))

@@ -1,4 +1,4 @@
-"""Alpaca's US stock trades. It is silent while the market is closed, so a quiet connection is asked a question."""
+"""Alpaca's US stock trades. It is silent while the market is closed, so a quiet connection is sent a request."""
 
 import msgspec
 
@@ -44,6 +44,8 @@ _decode = msgspec.json.Decoder(_Message, strict=False).decode
 
 
 class Alpaca(Venue):
+    """Logs in, subscribes, and leaves out trades with irregular sale conditions."""
+
     address = "wss://stream.data.alpaca.markets/v2/iex"
     shortest_wait = 1.0
     send_interval = 0.0
@@ -53,7 +55,7 @@ class Alpaca(Venue):
         self.secrets = (config.key, config.secret)
         self._login = {"action": "auth", "key": expand(config.key), "secret": expand(config.secret)}
 
-    def greet(self) -> None:
+    def send_greeting(self) -> None:
         self.send(self._login)
         self.check_spelling_later()
 
@@ -82,7 +84,7 @@ class Alpaca(Venue):
             words = f"{said.msg} ({said.code})"
             if advice := _REFUSALS.get(said.code):
                 raise RefusedError(f"alpaca refused with {self.quote(words)}: {advice}.")
-            self.complain(words)
+            self.report_error(words)
 
     def _on_trade(self, trade: _Message) -> None:
         if trade.price is None:

@@ -1,4 +1,4 @@
-"""Binance spot: the `trade` streams. It has no heartbeat in its data, so a quiet connection is asked a question."""
+"""Binance spot: the `trade` streams. It has no heartbeat in its data, so a quiet connection is sent a request."""
 
 import msgspec
 
@@ -39,6 +39,8 @@ _decode = msgspec.json.Decoder(_Event, strict=False).decode
 
 
 class Binance(Exchange):
+    """Reads trades and aggregate trades, from plain or combined streams."""
+
     address = "wss://stream.binance.com:9443/stream"
     shortest_wait = 1.0  # it allows 300 connections in five minutes
     send_interval = 0.5  # and five messages a second, pings and pongs included
@@ -47,7 +49,7 @@ class Binance(Exchange):
     request_interval = 0.05
     most_symbols = 1024
 
-    def greet(self) -> None:
+    def send_greeting(self) -> None:
         # It would take another venue's spelling in silence, or turn down the whole request for it.
         for symbol in [symbol for symbol in self.symbols if not symbol.isalnum()]:
             self.refuse(symbol, "its symbols look like BTCUSDT")
@@ -69,7 +71,7 @@ class Binance(Exchange):
         elif event.kind == "serverShutdown":
             raise LostError("binance is restarting its server.")
         elif words := (event.error or event).msg:
-            self.complain(words)
+            self.report_error(words)
         elif event.kind or event.symbol or event.id is not None:
             self.working = True
         else:

@@ -25,12 +25,14 @@ _decode = msgspec.json.Decoder(_Message, strict=False).decode
 
 
 class Coinbase(Exchange):
+    """Reads matches, and subscribes again without a product that is refused."""
+
     address = "wss://ws-feed.exchange.coinbase.com"
     candles_address = "https://api.exchange.coinbase.com"
     candle_lengths = (60, 300, 900, 3600, 21_600, 86_400)
     request_interval = 0.15
 
-    def greet(self) -> None:
+    def send_greeting(self) -> None:
         self.send({"type": "subscribe", "product_ids": list(self.symbols), "channels": ["matches", "heartbeat"]})
 
     def parse(self, message: bytes) -> None:
@@ -48,9 +50,9 @@ class Coinbase(Exchange):
         """One wrong product voids the whole request, with a reason such as "X is not a valid product"."""
         if wrong := next((symbol for symbol in self.symbols if f" {symbol} " in f" {error.reason} "), None):
             self.refuse(wrong, f"{error.reason} (its symbols look like BTC-USD)")
-            self.greet()
+            self.send_greeting()
         else:
-            self.complain(f"{error.message}. {error.reason}")
+            self.report_error(f"{error.message}. {error.reason}")
 
     def candle_request(self, symbol: str, length: int) -> tuple[str, dict[str, str | int]]:
         return f"/products/{quote(symbol, safe='')}/candles", {"granularity": length}

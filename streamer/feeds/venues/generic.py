@@ -13,6 +13,8 @@ _PLACEHOLDER = "{symbol}"
 
 
 class Generic(MappedParser, WebsocketProtocol):
+    """Sends the configured messages, and reads the answers by the feed's `fields`."""
+
     def __init__(self, config: WebsocketConfig, zones: TapeOptions) -> None:
         super().__init__(public_url(config.url), config, zones)
         if not config.fields.symbol and len(config.symbols) != 1:
@@ -26,7 +28,7 @@ class Generic(MappedParser, WebsocketProtocol):
         self._greeting = [message for template in subscribe for message in _fill(expand(template), config.symbols)]
         self._probe = expand(config.probe or "")
 
-    def greet(self) -> None:
+    def send_greeting(self) -> None:
         for message in self._greeting:
             self.send(message)
         self.working = self.silent_after is None  # else the first message shows it

@@ -45,13 +45,15 @@ _decode_trade = msgspec.json.Decoder(_Trade, strict=False).decode
 
 
 class Kraken(Exchange):
+    """Reads trades, and fills a gap from the snapshot that follows each subscription."""
+
     address = "wss://ws.kraken.com/v2"
     shortest_wait = 5.0  # what it asks for after maintenance; 150 attempts in ten minutes earn a ban
     candles_address = "https://api.kraken.com"
     candle_lengths = (60, 300, 900, 1800, 3600, 14_400, 86_400)
     request_interval = 1.0
 
-    def greet(self) -> None:
+    def send_greeting(self) -> None:
         # The snapshot is the last 50 trades, which may cover all that was missed between two connections.
         params = {"channel": "trade", "symbol": list(self.symbols), "snapshot": True}
         self.send({"method": "subscribe", "params": params})

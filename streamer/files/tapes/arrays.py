@@ -73,10 +73,10 @@ def distinct(column: Column) -> tuple[list[str], Integers]:
 
 
 @dataclass(frozen=True)
-class Shape:
+class CellShape:
     """The cells of a column that are spelled alike but for their digits, such as all of the form `00 Jan 0000`.
 
-    A column has few shapes, so Python can study each at leisure, and NumPy then reads all its cells at once.
+    A column has few shapes, so Python parses each shape once, and NumPy then reads all its cells at once.
     """
 
     text: str
@@ -98,7 +98,7 @@ class Shape:
         return cells[:, np.cumsum([len(character.encode()) for character in self.text]) - 1]
 
 
-def shapes(column: Column) -> Iterator[Shape]:
+def shapes(column: Column) -> Iterator[CellShape]:
     text = as_text(column)
     if not len(text):
         return
@@ -109,12 +109,12 @@ def shapes(column: Column) -> Iterator[Shape]:
     zeroed, characters = data.translate(_DIGITS_TO_ZERO), np.frombuffer(data, np.uint8)
     first = zeroed[: starts[1]]
     if len(first) <= _LONGEST_SHAPE and (np.diff(starts) == len(first)).all() and zeroed == first * len(text):
-        yield Shape(first.decode(), np.arange(len(text)), characters, starts)
+        yield CellShape(first.decode(), np.arange(len(text)), characters, starts)
         return
     names, which = distinct(_from_bytes(zeroed, starts))
     by_shape = np.argsort(which.astype(np.min_scalar_type(len(names))), kind="stable")
     for name, rows in zip(names, np.split(by_shape, np.cumsum(np.bincount(which))[:-1]), strict=True):
-        yield Shape(name if len(name) <= _LONGEST_SHAPE else "?x", rows, characters, starts)
+        yield CellShape(name if len(name) <= _LONGEST_SHAPE else "?x", rows, characters, starts)
 
 
 def digits_value(characters: Bytes, positions: Sequence[int]) -> Integers:

@@ -11,20 +11,20 @@ from streamer.common.times import DAY
 from streamer.files.tapes.arrays import distinct
 from streamer.files.tapes.options import DateOrder, TapeOptions
 from streamer.files.tapes.sample import Sample
-from streamer.files.tapes.skipped import Tally
+from streamer.files.tapes.skipped import SkippedRows
 from streamer.files.tapes.table import Block
-from streamer.files.tapes.times import Stamps
-from streamer.files.tapes.timing import Timing
+from streamer.files.tapes.times import ParsedTimes
+from streamer.files.tapes.timing import TimeLayout
 
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 
 
-def surveyed(sample: Sample, timing: Timing, options: TapeOptions) -> Timing:
+def with_date_order(sample: Sample, timing: TimeLayout, options: TapeOptions) -> TimeLayout:
     """Read on until it is known whether the day or the month comes first, and whether there are only dates."""
     orders = [options.date_order] if options.date_order else list(_ORDERS)
     readings: dict[DateOrder, list[Integers]] = {order: [] for order in orders}
     dated, undecided = True, len(orders) > 1
-    for block in sample.table.blocks(timing.columns, Tally("")):
+    for block in sample.table.blocks(timing.columns, SkippedRows("")):
         stamps = {order: replace(timing, order=order).read(block) for order in readings}
         best = max(stamps.values(), key=lambda each: each.valid.sum())
         dated = dated and not (best.valid & (best.zoned | (best.time % DAY != 0))).any()
@@ -44,7 +44,7 @@ def surveyed(sample: Sample, timing: Timing, options: TapeOptions) -> Timing:
     return replace(timing, order=_likeliest(sample, timing, different), dated=dated)
 
 
-def _refuse_mixed_orders(sample: Sample, block: Block, stamps: dict[DateOrder, Stamps], best: Stamps) -> None:
+def _refuse_mixed_orders(sample: Sample, block: Block, stamps: dict[DateOrder, ParsedTimes], best: ParsedTimes) -> None:
     if "dmy" in stamps and "mdy" in stamps:
         day_first, month_first = stamps["dmy"].valid, stamps["mdy"].valid
         one, other = block.lines[day_first & ~month_first], block.lines[month_first & ~day_first]
@@ -65,7 +65,7 @@ def _different(readings: dict[DateOrder, list[Integers]]) -> dict[DateOrder, Int
     return kept
 
 
-def _likeliest(sample: Sample, timing: Timing, readings: dict[DateOrder, Integers]) -> DateOrder:
+def _likeliest(sample: Sample, timing: TimeLayout, readings: dict[DateOrder, Integers]) -> DateOrder:
     """Where every date is possible either way, the wrong way leaves long holes or jumps to and fro."""
     if "ymd" in readings and _span(readings["ymd"]) > min(map(_span, readings.values())):
         del readings["ymd"]  # days read as years

@@ -15,8 +15,8 @@ from streamer.files.tapes.arrays import text_column
 from streamer.files.tapes.names import tidy
 from streamer.files.tapes.numbers import is_missing, is_number
 from streamer.files.tapes.options import MAX_LINE_BYTES, TapeOptions
-from streamer.files.tapes.skipped import Tally
-from streamer.files.tapes.sources import Source, count_lines
+from streamer.files.tapes.skipped import SkippedRows
+from streamer.files.tapes.sources import TapeSource, count_lines
 from streamer.files.tapes.spellings import spelling
 from streamer.files.tapes.table import Block, checked_width
 
@@ -28,7 +28,9 @@ _NO_SEPARATOR = "\x1f"
 
 
 class Delimited:
-    def __init__(self, source: Source, options: TapeOptions) -> None:
+    """A `Table` in text with separators."""
+
+    def __init__(self, source: TapeSource, options: TapeOptions) -> None:
         self.source = source
         self._encoding = options.encoding
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
@@ -71,7 +73,7 @@ class Delimited:
                 names.insert(0, "")  # R writes no name over its row names
         return (names + [""] * self.width)[: self.width]
 
-    def blocks(self, wanted: Sequence[int], tally: Tally) -> Iterator[Block]:
+    def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
         for line, text in self.source.text_blocks(self._encoding):
             if line < self._first_line:
                 *above, text = text.split(b"\n", self._first_line - line)
@@ -105,7 +107,7 @@ class Delimited:
         columns = {position: table[names[position]].chunk(0) for position in wanted}
         return Block(np.arange(first_line, first_line + table.num_rows), columns)
 
-    def _split_by_line(self, first_line: int, text: bytes, wanted: Sequence[int], tally: Tally) -> Block:
+    def _split_by_line(self, first_line: int, text: bytes, wanted: Sequence[int], tally: SkippedRows) -> Block:
         lines, rows, ragged = [], [], []
         records = list(_records(text.decode(), self._separator))
         lengths = Counter(len(row) for _, row in records)

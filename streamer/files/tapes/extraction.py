@@ -9,21 +9,23 @@ from streamer.files.tapes.arrays import Mask, as_text, distinct, shapes
 from streamer.files.tapes.layout import Layout
 from streamer.files.tapes.names import tidy
 from streamer.files.tapes.numbers import read_ids, read_numbers
-from streamer.files.tapes.rows import Rows, Symbols, by_symbol, take
-from streamer.files.tapes.skipped import Tally
-from streamer.files.tapes.sources import Source
+from streamer.files.tapes.rows import Rows, SymbolNumbers, by_symbol, take
+from streamer.files.tapes.skipped import SkippedRows
+from streamer.files.tapes.sources import TapeSource
 from streamer.files.tapes.table import Block
-from streamer.files.tapes.times import Stamps
+from streamer.files.tapes.times import ParsedTimes
 
 _MOST_UNDATED = 73_000  # weekdays from 1970 to the last year that a time can have
 _UNWANTED, _NAMELESS = -1, -2
 _FEW, _MANY = 20, 1000  # rows that a footer may have, under a short tape and a long one
 
 
-class Extraction:
+class RowExtractor:
     """One pass over a tape. Its rows carry `zoned` too, and their times are still as written."""
 
-    def __init__(self, source: Source, layout: Layout, symbols: Symbols, wanted: tuple[str, ...], tally: Tally) -> None:
+    def __init__(
+        self, source: TapeSource, layout: Layout, symbols: SymbolNumbers, wanted: tuple[str, ...], tally: SkippedRows
+    ) -> None:
         self._source = source
         self._layout = layout
         self._symbols = symbols
@@ -63,14 +65,14 @@ class Extraction:
         if skipped.sum() > max(_FEW, len(lines) / 3, min(lines.max(initial=0) / 3, _MANY)):
             raise self._source.refusal(f"many rows, from line {lines[skipped][0]} on, have {reason}; {remedy}")
 
-    def _weekdays(self, block: Block) -> Stamps:
+    def _weekdays(self, block: Block) -> ParsedTimes:
         filled = ~_is_blank(block)
         numbers = self._undated + np.cumsum(filled)
         self._undated += int(filled.sum())
         if self._undated > _MOST_UNDATED:
             raise self._source.refusal(f"a tape without times is limited to {_MOST_UNDATED:,} rows; add a time column")
         days = np.busday_offset(np.zeros(1, "M8[D]"), numbers)
-        return Stamps(days.astype(np.int64) * DAY, filled, np.zeros_like(filled))
+        return ParsedTimes(days.astype(np.int64) * DAY, filled, np.zeros_like(filled))
 
     def _symbol_numbers(self, block: Block) -> Integers:
         if self._layout.symbol is None:
@@ -115,10 +117,10 @@ class Extraction:
     def _mid(self, bid: Floats, ask: Floats, symbol: Integers) -> Floats:
         """Some tapes write only the side that changed. A side at zero is an empty book, and gives no price."""
         silent = np.isnan(bid) & np.isnan(ask)
-        bid, ask = self._standing("bid", bid, symbol), self._standing("ask", ask, symbol)
+        bid, ask = self._latest_quotes("bid", bid, symbol), self._latest_quotes("ask", ask, symbol)
         return np.where(silent | ((bid == 0) != (ask == 0)), np.nan, (bid + ask) / 2)
 
-    def _standing(self, side: str, quotes: Floats, symbol: Integers) -> Floats:
+    def _latest_quotes(self, side: str, quotes: Floats, symbol: Integers) -> Floats:
         if not len(quotes):
             return quotes
         order, starts = by_symbol(symbol)

@@ -10,8 +10,8 @@ import pyarrow.json
 
 from streamer.files.tapes.arrays import Column, text_column
 from streamer.files.tapes.options import TapeOptions
-from streamer.files.tapes.skipped import Tally
-from streamer.files.tapes.sources import Source, count_lines
+from streamer.files.tapes.skipped import SkippedRows
+from streamer.files.tapes.sources import TapeSource, count_lines
 from streamer.files.tapes.table import Block, checked_width
 
 _SNIFFED_LINES = 2000
@@ -19,10 +19,12 @@ _decode = msgspec.json.Decoder().decode
 
 
 class JsonLines:
+    """A `Table` whose columns are the keys of its lines."""
+
     format = "JSON Lines"
     separator: str | None = None
 
-    def __init__(self, source: Source, options: TapeOptions) -> None:
+    def __init__(self, source: TapeSource, options: TapeOptions) -> None:
         self.source = source
         self._encoding = options.encoding
         _, start = next(source.text_blocks(options.encoding))
@@ -41,7 +43,7 @@ class JsonLines:
         self.header = [] if all(map(str.isdigit, kinds)) else [[key.rpartition("\0")[2] for key in kinds]]
         self._flat = bool(self.header) and not any("\0" in key for key in kinds)
 
-    def blocks(self, wanted: Sequence[int], tally: Tally) -> Iterator[Block]:
+    def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
         for line, text in self.source.text_blocks(self._encoding):
             yield self._parse_at_once(line, text, wanted) or self._parse_by_line(line, text, wanted, tally)
 
@@ -62,7 +64,7 @@ class JsonLines:
         columns = {position: table[self._keys[position]].combine_chunks() for position in wanted}
         return Block(np.arange(first_line, first_line + count), columns) if table.num_rows == count else None
 
-    def _parse_by_line(self, first_line: int, text: bytes, wanted: Sequence[int], tally: Tally) -> Block:
+    def _parse_by_line(self, first_line: int, text: bytes, wanted: Sequence[int], tally: SkippedRows) -> Block:
         records = {
             line: _record(cells) for line, cells in enumerate(text.split(b"\n"), first_line) if cells.strip(b" \t[]")
         }

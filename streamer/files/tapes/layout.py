@@ -10,9 +10,9 @@ from streamer.files.tapes.arrays import distinct
 from streamer.files.tapes.numbers import count_numbers, decimal_votes, read_numbers, rough_numbers
 from streamer.files.tapes.options import NO_COLUMN, TapeOptions
 from streamer.files.tapes.sample import Sample
-from streamer.files.tapes.series import Series, are_surely_bars, find_bars, find_unnamed, moves_like_price
+from streamer.files.tapes.series import SeriesColumns, are_surely_bars, find_bars, find_unnamed, moves_like_price
 from streamer.files.tapes.time_columns import find_timing
-from streamer.files.tapes.timing import Timing
+from streamer.files.tapes.timing import TimeLayout
 
 _PRICE_ROLES = ("adjusted", "close", "price", "mid", "bid", "value", "ask")  # best first
 _FEW_COLUMNS = 16  # more than a table of bars has
@@ -22,8 +22,10 @@ _ID_QUALIFIERS = {"", "agg", "exec", "match", "trd"}
 
 @dataclass(frozen=True)
 class Layout:
-    timing: Timing | None
-    series: list[Series]  # several in a wide tape
+    """What each column of a table that is used holds, by position."""
+
+    timing: TimeLayout | None
+    series: list[SeriesColumns]  # several in a wide tape
     symbol: int | None
     id: int | None
     decimal: str
@@ -59,7 +61,7 @@ def _which_price(sample: Sample, positions: list[int]) -> str:
     return f"the price could be any of {sample.labels(positions)}; choose with --price-column"
 
 
-def _symbol_column(sample: Sample, options: TapeOptions, timing: Timing | None, texts: list[int]) -> int | None:
+def _symbol_column(sample: Sample, options: TapeOptions, timing: TimeLayout | None, texts: list[int]) -> int | None:
     if options.symbol_column:
         return None if options.symbol_column == NO_COLUMN else sample.position(options.symbol_column)
     priced = bool(sample.with_role(*_PRICE_ROLES, "return"))
@@ -100,15 +102,15 @@ def _id_column(sample: Sample, options: TapeOptions) -> int | None:
     return None
 
 
-def _given(sample: Sample, options: TapeOptions) -> list[Series]:
+def _given(sample: Sample, options: TapeOptions) -> list[SeriesColumns]:
     positions = list(dict.fromkeys(map(sample.position, options.price_columns)))
     if len(positions) != 1:
-        return [Series(position, sample.label(position)) for position in positions]
+        return [SeriesColumns(position, sample.label(position)) for position in positions]
     is_close = sample.names[positions[0]].role in ("adjusted", "close", "price")
-    return [_with_range(sample, positions[0]) if is_close else Series(positions[0])]
+    return [_with_range(sample, positions[0]) if is_close else SeriesColumns(positions[0])]
 
 
-def _named(sample: Sample, options: TapeOptions, numeric: list[int], empty: set[int]) -> list[Series]:
+def _named(sample: Sample, options: TapeOptions, numeric: list[int], empty: set[int]) -> list[SeriesColumns]:
     """The series that the header names as prices."""
     for role in ("return", *_PRICE_ROLES) if options.returns else _PRICE_ROLES:
         found = [at for at in sample.with_role(role) if at in numeric and not _is_ticker(sample, at, numeric)]
@@ -119,7 +121,7 @@ def _named(sample: Sample, options: TapeOptions, numeric: list[int], empty: set[
     return []
 
 
-def _beside_unknown(sample: Sample, found: list[int], numeric: list[int]) -> list[Series]:
+def _beside_unknown(sample: Sample, found: list[int], numeric: list[int]) -> list[SeriesColumns]:
     """A name like Gold Price or Value is no reason to pass over other columns that move like prices."""
     names = [sample.names[position] for position in found]
     if sample.with_role("symbol") or not all(
@@ -131,7 +133,7 @@ def _beside_unknown(sample: Sample, found: list[int], numeric: list[int]) -> lis
         return []
     if not all(name.qualifier for name in names):
         raise sample.refusal(_which_price(sample, sorted(found + others)))
-    return [Series(position, sample.label(position)) for position in sorted(found + others)]
+    return [SeriesColumns(position, sample.label(position)) for position in sorted(found + others)]
 
 
 def _is_ticker(sample: Sample, position: int, numeric: list[int]) -> bool:
@@ -148,7 +150,7 @@ def _is_sparse(sample: Sample, position: int) -> bool:
     return bool((rough_numbers(sample[position]) > 0).mean() < 0.5)
 
 
-def _series_of(sample: Sample, found: list[int]) -> list[Series]:
+def _series_of(sample: Sample, found: list[int]) -> list[SeriesColumns]:
     plain = [position for position in found if not sample.names[position].qualifier]
     plain = [position for position in plain if "settle" not in sample.names[position].text.lower()] or plain
     if len(plain) > 1:
@@ -164,7 +166,7 @@ def _series_of(sample: Sample, found: list[int]) -> list[Series]:
     return [replace(_with_range(sample, position), symbol=sample.names[position].qualifier) for position in found]
 
 
-def _with_range(sample: Sample, price: int) -> Series:
+def _with_range(sample: Sample, price: int) -> SeriesColumns:
     """A price with the columns that belong to it: the ask of a bid, or the open, high and low of a close."""
     name = sample.names[price]
 
@@ -175,16 +177,16 @@ def _with_range(sample: Sample, price: int) -> Series:
         return next(iter(alike or only), None)
 
     if name.role == "bid":
-        return Series(price, ask=partner("ask"))
+        return SeriesColumns(price, ask=partner("ask"))
     unadjusted = partner("close") if name.role == "adjusted" else None
     if None in (partner("high"), partner("low")) or (name.role == "adjusted" and unadjusted is None):
-        return Series(price)
-    return Series(price, open=partner("open"), high=partner("high"), low=partner("low"), unadjusted=unadjusted)
+        return SeriesColumns(price)
+    return SeriesColumns(price, open=partner("open"), high=partner("high"), low=partner("low"), unadjusted=unadjusted)
 
 
 def _unnamed(
-    sample: Sample, options: TapeOptions, timing: Timing | None, numeric: list[int], empty: set[int], decimal: str
-) -> list[Series]:
+    sample: Sample, options: TapeOptions, timing: TimeLayout | None, numeric: list[int], empty: set[int], decimal: str
+) -> list[SeriesColumns]:
     """The series of a table whose header, if it has one, names no price: it is wide, or in an unknown language."""
     names = sample.names
     if sample.table.header:
@@ -195,7 +197,7 @@ def _unnamed(
             raise sample.refusal("it holds returns, not prices; add --returns decimal or --returns percent")
         raise sample.refusal("no column holds prices; name one with --price-column")
     if len(numeric) == 1 or (len(filled) == 1 and not sample.table.header):
-        return [Series(filled[0])]
+        return [SeriesColumns(filled[0])]
     values = {position: read_numbers(sample[position], decimal)[0] for position in filled[:_FEW_COLUMNS]}
     if timing and np.sign(np.diff(timing.read(sample.block).time)).sum() < 0:
         values = {position: column[::-1] for position, column in values.items()}
@@ -209,7 +211,7 @@ def _unnamed(
         return candidates
     if len(filled) < _FEW_COLUMNS and sample.with_role("high") and sample.with_role("low"):
         raise sample.refusal("it has a high and a low but no close; name the price with --price-column")
-    return [Series(position, names[position].text) for position in numeric]
+    return [SeriesColumns(position, names[position].text) for position in numeric]
 
 
 def _is_beside_prices(sample: Sample, position: int, numeric: list[int]) -> bool:
@@ -238,7 +240,7 @@ def _decimal_mark(sample: Sample, options: TapeOptions, prices: list[int], numer
     )
 
 
-def _refuse_returns(sample: Sample, options: TapeOptions, series: Series, decimal: str) -> None:
+def _refuse_returns(sample: Sample, options: TapeOptions, series: SeriesColumns, decimal: str) -> None:
     """A price may fall below zero, but it does not change sign every few rows."""
     values = read_numbers(sample[series.price], decimal)[0]
     negative = values[~np.isnan(values)] < 0

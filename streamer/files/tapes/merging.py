@@ -7,7 +7,7 @@ import numpy as np
 
 from filters.types import Integers
 from streamer.common.errors import InputError
-from streamer.files.tapes.rows import Rows, Symbols, concatenate, take
+from streamer.files.tapes.rows import Rows, SymbolNumbers, concatenate, take
 from streamer.files.tapes.tape import Tape
 
 _ROWS_HELD = 500_000
@@ -15,17 +15,17 @@ _ROWS_MERGED = 300_000
 _TURNS_ALLOWED = 4  # downloads that overlap may disagree on a last, unfinished bar or two
 
 
-def merged(tapes: Sequence[Tape], symbols: Symbols) -> Iterator[Rows]:
+def merged(tapes: Sequence[Tape], symbols: SymbolNumbers) -> Iterator[Rows]:
     """Rows with the number of their `tape`. The order within each tape is kept."""
     if len(tapes) == 1:
         yield from (rows | {"tape": np.zeros(len(rows["time"]), np.int64)} for rows in tapes[0].rows(symbols))
         return
-    overlaps = _Overlaps(tapes, symbols)
+    overlaps = _OverlapCheck(tapes, symbols)
     readers: list[_Reader] = []
     for number, tape in enumerate(tapes):
         readers.append(_Reader(tape, number, symbols))
         if sum(reader.held for reader in readers) > _ROWS_HELD:
-            readers[-1].rest()
+            readers[-1].release()
     while readers := [reader for reader in readers if reader.start is not None]:
         readers.sort(key=lambda reader: reader.start or 0)
         share = _ROWS_MERGED // (1 + sum(reader.held > 0 for reader in readers)) + 1
@@ -40,7 +40,7 @@ def merged(tapes: Sequence[Tape], symbols: Symbols) -> Iterator[Rows]:
 class _Reader:
     """A tape's rows that are read and not yet handed on."""
 
-    def __init__(self, tape: Tape, number: int, symbols: Symbols) -> None:
+    def __init__(self, tape: Tape, number: int, symbols: SymbolNumbers) -> None:
         self._open: Callable[[], Iterator[Rows]] = lambda: _keyed(tape.rows(symbols), number)
         self._parts: Iterator[Rows] | None = None
         self._rows: Rows = {}
@@ -51,8 +51,8 @@ class _Reader:
     def held(self) -> int:
         return len(self._rows.get("key", ()))
 
-    def rest(self) -> None:
-        """Let go of the file and its rows until its time comes, so that a year of daily files fits in memory."""
+    def release(self) -> None:
+        """Close the file and drop its rows until they are needed, so that a year of daily files fits in memory."""
         self._parts, self._rows = None, {}
 
     def reach(self, rows: int) -> int:
@@ -73,7 +73,7 @@ class _Reader:
 
 
 def _keyed(parts: Iterator[Rows], number: int) -> Iterator[Rows]:
-    """Add the `key` to merge by: the time, made never to fall, and deaf to a lone stamp from the far future."""
+    """Add the `key` to merge by: the time, made never to fall, and ignoring a lone time in the far future."""
     rows = next(parts, None)
     while rows:
         following = next(parts, None)
@@ -84,10 +84,10 @@ def _keyed(parts: Iterator[Rows], number: int) -> Iterator[Rows]:
         rows = following
 
 
-class _Overlaps:
-    """A symbol may go on from one tape to the next, and tapes may repeat each other, but they may not take turns."""
+class _OverlapCheck:
+    """A symbol may go on from one tape to the next, and tapes may repeat each other, but they may not alternate."""
 
-    def __init__(self, tapes: Sequence[Tape], symbols: Symbols) -> None:
+    def __init__(self, tapes: Sequence[Tape], symbols: SymbolNumbers) -> None:
         self._tapes = tapes
         self._symbols = symbols
         self._current: dict[int, int] = {}  # the tape that each symbol last came from

@@ -38,22 +38,25 @@ _NOISE = {"", "trade", "trading", "de", "di", "du", "plus", "of", "best", "log",
 
 
 @dataclass(frozen=True)
-class Name:
+class ColumnName:
+    """A column's name, and its role, such as "close" or "date"."""
+
     text: str
     role: str | None = None
     qualifier: str = ""  # what is left of the name, such as the AAPL of AAPL.Close
 
 
-def read_names(header: list[list[str]], width: int) -> list[Name]:
+def read_names(header: list[list[str]], width: int) -> list[ColumnName]:
     """One name for each column. Of several header rows, one gives the fields and another may give the symbols."""
     if not header:
-        return [Name("")] * width
+        return [ColumnName("")] * width
     fields = max(reversed(header), key=_merit)
     names = [_read_name(text) for text in fields]
     letters = {name.text.lower() for name in names}
     if width < 16 and ({"o", "h", "l", "c"} <= letters or {"t", "p"} <= letters or {"t", "c"} == letters):
         names = [
-            Name(name.text, _LETTERS.get(name.text, name.role or _LETTERS.get(name.text.lower()))) for name in names
+            ColumnName(name.text, _LETTERS.get(name.text, name.role or _LETTERS.get(name.text.lower())))
+            for name in names
         ]
     for row in header:
         first = _read_name(row[0])
@@ -76,12 +79,12 @@ def _merit(row: list[str]) -> tuple[int, int]:
     return prices + bool(prices and _read_name(row[0]).role in ("date", "time")), len(set(row) - {""})
 
 
-def _qualified(name: Name, symbol: str) -> Name:
-    return Name(f"{name.text} {symbol}", name.role, symbol) if name.role else Name(symbol)
+def _qualified(name: ColumnName, symbol: str) -> ColumnName:
+    return ColumnName(f"{name.text} {symbol}", name.role, symbol) if name.role else ColumnName(symbol)
 
 
 @functools.lru_cache(4096)
-def _read_name(text: str) -> Name:
+def _read_name(text: str) -> ColumnName:
     parted = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", text)
     words = {word: _ROLES.get(unaccented(word)) for word in re.findall(r"[^\W_]+", parted)}
     roles = set(words.values())
@@ -90,12 +93,12 @@ def _read_name(text: str) -> Name:
     if "%" in text and "return" not in roles:
         roles.add("other")
     if roles & {"adjusted", "bid", "ask"} and roles & {"open", "high", "low"}:
-        return Name(text, "other")
+        return ColumnName(text, "other")
     if "id" in roles and "symbol" in roles:
-        return Name(text, "symbol")
+        return ColumnName(text, "symbol")
     role = next((role for role in (*_PRECEDENCE, "price", "value", "symbol") if role in roles), None)
     rest = parted
     for word, word_role in words.items():
         if word_role or word.lower() in _NOISE:
             rest = re.sub(rf"(?<![^\W_]){word}(?![^\W_])", "", rest)
-    return Name(text, role, rest.strip(" _.-:/*()[]<>,'\"") if role else "")
+    return ColumnName(text, role, rest.strip(" _.-:/*()[]<>,'\"") if role else "")

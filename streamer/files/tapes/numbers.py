@@ -25,7 +25,7 @@ _MISSING = re.compile(r"[\W_]*(n\W?[acd]|nan|nat|null|none|nil|missing|n\W?v|k\W
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _MINUS = "-\u2212\u2013"
 _CURRENCY = r"(?:[A-Z]{0,2}[$¢£¤¥\u20a0-\u20bf]|[A-Z]{3,4}|kr\.?|zł|Kč|Ft|S?Fr\.?|lei|Rs\.?|円|元)"
-_DRESSED = re.compile(
+_DECORATED = re.compile(
     rf"""[\s="']*(?P<before>[{_MINUS}+(]?\s*{_CURRENCY}?\s*[{_MINUS}+(]?)\s*"""
     rf"""(?P<body>[.,]?0(?:[0.,{_SPACES}]*0)?[.,]?)(?P<exponent>[eE][-+]?0{{1,3}})?"""
     rf"""(?P<after>\s*[{_MINUS})]?\s*(?:{_CURRENCY}|%)?\)?)[\s"]*"""
@@ -40,7 +40,7 @@ def read_numbers(column: Column, decimal: str) -> tuple[Floats, Mask]:
         return _finite(to_numpy(floats, np.float64, np.nan), np.zeros(len(column), bool))
     values, unreadable = np.full(len(column), np.nan), np.zeros(len(column), bool)
     for shape in shapes(column):
-        if plan := _plan(shape.text, decimal):
+        if plan := _number_positions(shape.text, decimal):
             positions, sign = plan
             plain = shape.characters()[:, positions]
             plain[plain == ord(",")] = ord(".")
@@ -66,23 +66,23 @@ def is_missing(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     shape = re.sub("[0-9]", "0", text)
-    return len(text) < 80 and bool(_plan(shape, ".") or _plan(shape, ","))
+    return len(text) < 80 and bool(_number_positions(shape, ".") or _number_positions(shape, ","))
 
 
 @functools.lru_cache(4096)
-def _plan(shape: str, decimal: str) -> tuple[list[int], int] | None:
+def _number_positions(shape: str, decimal: str) -> tuple[list[int], int] | None:
     """Which characters of a shape make up the plain number, and its sign."""
-    match = _DRESSED.fullmatch(shape)
+    match = _DECORATED.fullmatch(shape)
     if not match:
         return None
     group = f"[{_SPACES}{'.' if decimal == ',' else ','}]"
     if not re.fullmatch(rf"(0*|0{{1,3}}({group}00)*({group}000)+)(\{decimal}0*)?", match["body"]):
         return None
-    dress = match["before"] + match["after"]
-    if dress.count("(") != dress.count(")"):
+    decoration = match["before"] + match["after"]
+    if decoration.count("(") != decoration.count(")"):
         return None
     body = [position for position in range(*match.span("body")) if shape[position] in ("0", decimal)]
-    return [*body, *range(*match.span("exponent"))], -1 if any(sign in dress for sign in _MINUS + "(") else 1
+    return [*body, *range(*match.span("exponent"))], -1 if any(sign in decoration for sign in _MINUS + "(") else 1
 
 
 def decimal_votes(column: Column) -> Counter[str]:
@@ -92,7 +92,7 @@ def decimal_votes(column: Column) -> Counter[str]:
         return votes
     bare_hundreds = 0
     for shape in shapes(column):
-        marks = [mark for mark in ".," if _plan(shape.text, mark)]
+        marks = [mark for mark in ".," if _number_positions(shape.text, mark)]
         written = re.search("[.,](?=0)", shape.text)
         if len(marks) == 1:
             votes[marks[0]] += len(shape.rows)

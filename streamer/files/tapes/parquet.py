@@ -10,25 +10,27 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from streamer.files.tapes.arrays import Column
-from streamer.files.tapes.skipped import Tally
-from streamer.files.tapes.sources import Source
+from streamer.files.tapes.skipped import SkippedRows
+from streamer.files.tapes.sources import TapeSource
 from streamer.files.tapes.table import Block, checked_width
 
 _CELLS_PER_BLOCK = 400_000
 
 
 class Parquet:
+    """A `Table` in a Parquet file."""
+
     format = "Parquet"
     separator: str | None = None
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: TapeSource) -> None:
         self.source = source
         with self._open() as file:
             self._names = [field.name for field in file.schema_arrow if _is_plain(field.type)]
         self.width = checked_width(len(self._names), source)
         self.header = [["" if name.startswith("__index_level_") else name for name in self._names]]
 
-    def blocks(self, wanted: Sequence[int], tally: Tally) -> Iterator[Block]:
+    def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
         names, done = [self._names[position] for position in wanted], 0
         with self._open() as file:
             for rows in file.iter_batches(_CELLS_PER_BLOCK // len(names), columns=names, use_threads=False):

@@ -14,9 +14,9 @@ from streamer.common.wording import listed
 from streamer.files.recording import is_recording, read_recording
 from streamer.files.tapes.merging import merged
 from streamer.files.tapes.options import TapeOptions
-from streamer.files.tapes.rows import Rows, Symbols, each_symbol, take
+from streamer.files.tapes.rows import Rows, SymbolNumbers, each_symbol, take
 from streamer.files.tapes.sample import Sample
-from streamer.files.tapes.skipped import Skipped
+from streamer.files.tapes.skipped import SkipCount
 from streamer.files.tapes.sources import find_sources
 from streamer.files.tapes.tape import Tape, open_table
 from streamer.market.observations import Batch, Event
@@ -58,7 +58,7 @@ class Tapes:
         return float(np.average([tape.progress for tape in self.files], weights=self._sizes))
 
     @property
-    def skipped(self) -> list[Skipped]:
+    def skipped(self) -> list[SkipCount]:
         """What has been left out so far, by file and reason."""
         return [skipped for tape in self.files for skipped in tape.tally.by_reason.values()]
 
@@ -67,7 +67,7 @@ class Tapes:
         self._finished = True
 
     def _batches(self) -> Iterator[Batch]:
-        symbols = Symbols()
+        symbols = SymbolNumbers()
         dated = np.array([tape.dated for tape in self.files])
         found: set[str] = set()
         for rows in merged(self.files, symbols):
@@ -95,7 +95,7 @@ def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
             yield batch
 
 
-def _batch(rows: Rows, symbols: Symbols, *, dated: bool) -> Batch:
+def _batch(rows: Rows, symbols: SymbolNumbers, *, dated: bool) -> Batch:
     present = np.bincount(rows["symbol"]) > 0
     names = [symbols.names[number] for number in np.flatnonzero(present)]
     # Compiled code wants arrays that are contiguous and writable, which Arrow's are not.

@@ -7,14 +7,14 @@ import numpy as np
 from filters.types import Integers
 from streamer.common.times import DAY
 from streamer.files.tapes.rows import Rows, concatenate, each_symbol, take
-from streamer.files.tapes.sources import Source
+from streamer.files.tapes.sources import TapeSource
 
 _FIRST_PRICE = 100.0
 _LARGEST_LEVEL = 600  # its exponential is still a float
 _ENOUGH, _LARGEST_USUAL = 100, 0.2  # returns, and their median size: not even a coin moves so in half its months
 
 
-def as_prices(parts: Iterable[Rows], scale: float, source: Source) -> Iterator[Rows]:
+def as_prices(parts: Iterable[Rows], scale: float, source: TapeSource) -> Iterator[Rows]:
     """Each symbol gains a first row, one step before its first return, so that no return is lost."""
     levels: dict[int, float] = {}
     for rows in parts:

@@ -1,4 +1,4 @@
-"""Observations on their way from a tape to the monitor."""
+"""A tape's observations as columns, before they become a batch."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
@@ -42,7 +42,7 @@ def each_symbol(symbol: Integers) -> Iterator[tuple[int, Integers]]:
     return zip(symbol[order[starts]].tolist(), np.split(order, starts)[1:], strict=True)
 
 
-class Symbols:
+class SymbolNumbers:
     """The symbols of a run, numbered as they are met."""
 
     def __init__(self) -> None:

@@ -6,8 +6,8 @@ from typing import Self
 from streamer.common.errors import InputError
 from streamer.common.wording import listed
 from streamer.files.tapes.arrays import Column, as_text
-from streamer.files.tapes.names import Name, read_names
-from streamer.files.tapes.skipped import Tally
+from streamer.files.tapes.names import ColumnName, read_names
+from streamer.files.tapes.skipped import SkippedRows
 from streamer.files.tapes.table import Block, Table
 
 _ROWS = 5000
@@ -16,13 +16,15 @@ _CELLS = 200_000
 
 @dataclass(frozen=True)
 class Sample:
+    """A table's first rows, and the names of its columns."""
+
     table: Table
-    names: list[Name]
+    names: list[ColumnName]
     block: Block
 
     @classmethod
     def of(cls, table: Table) -> Self:
-        blocks = table.blocks(range(table.width), Tally("")) if table.width else ()
+        blocks = table.blocks(range(table.width), SkippedRows("")) if table.width else ()
         if not (block := next((block for block in blocks if len(block.lines)), None)):
             raise table.source.refusal("it has no rows of prices")
         return cls(table, read_names(table.header, table.width), block.head(min(_ROWS, _CELLS // table.width)))

@@ -13,7 +13,9 @@ _BARS_FOR_PROOF = 20
 
 
 @dataclass(frozen=True)
-class Series:
+class SeriesColumns:
+    """The positions of one symbol's price columns."""
+
     price: int  # the bid, where there is an ask
     symbol: str = ""
     ask: int | None = None
@@ -27,7 +29,7 @@ class Series:
         return {part: position for part, position in vars(self).items() if isinstance(position, int)}
 
 
-def find_bars(values: dict[int, Floats]) -> Series | None:
+def find_bars(values: dict[int, Floats]) -> SeriesColumns | None:
     """Four neighbouring columns, of which one is always the highest and one the lowest. Rows are oldest first."""
     positions = list(values)
     for start in range(len(positions) - 3):
@@ -41,12 +43,12 @@ def find_bars(values: dict[int, Floats]) -> Series | None:
             if first < last and bounded.mean() > 0.98 and _are_ends(prices[:, first], prices[:, last]):
                 if 1.5 * _jump(prices[:, first], prices[:, last]) < _jump(prices[:, last], prices[:, first]):
                     first, last = last, first
-                bars = Series(four[last], open=four[first], high=four[high], low=four[low])
+                bars = SeriesColumns(four[last], open=four[first], high=four[high], low=four[low])
                 return _adjusted(bars, values, positions[start + 4 : start + 6])
     return None
 
 
-def are_surely_bars(bars: Series, values: dict[int, Floats]) -> bool:
+def are_surely_bars(bars: SeriesColumns, values: dict[int, Floats]) -> bool:
     """Under a header, four series might pass for bars by chance. But their spread drifts, where a bar's range jumps."""
     others = [position for position in values if position not in bars.columns.values()]
     if bars.high is None or bars.low is None or sum(moves_like_price(values[at]) for at in others) > 1:
@@ -70,27 +72,27 @@ def _jump(closes: Floats, opens: Floats) -> float:
     return float(np.abs(np.log(opens[1:] / closes[:-1])).sum())
 
 
-def _adjusted(bars: Series, values: dict[int, Floats], after: list[int]) -> Series:
+def _adjusted(bars: SeriesColumns, values: dict[int, Floats], after: list[int]) -> SeriesColumns:
     """A further column whose ratio to the close seldom changes is the adjusted close."""
     for position in after:
         if (
             len(values[position]) > 8
             and _roughness(values[position], values[bars.price]) < _roughness(values[bars.price]) / 20
         ):
-            return Series(position, open=bars.open, high=bars.high, low=bars.low, unadjusted=bars.price)
+            return SeriesColumns(position, open=bars.open, high=bars.high, low=bars.low, unadjusted=bars.price)
     return bars
 
 
-def find_unnamed(values: dict[int, Floats]) -> list[Series]:
+def find_unnamed(values: dict[int, Floats]) -> list[SeriesColumns]:
     """The series that the columns could be: those that move like a price, and not like a size or a counter."""
     smooth = [at for at, column in values.items() if _roughness(column) < _ROUGHEST_PRICE and not _is_counter(column)]
     smooth = [at for at in smooth if np.nanmin(values[at]) < np.nanmax(values[at])] or smooth
     if len(smooth) > 1 and smooth[1] == smooth[0] + 1:
         bid, ask = values[smooth[0]], values[smooth[1]]
         if ((ask >= bid) & (ask < bid * (1 + _WIDEST_SPREAD))).mean() > 0.9:
-            return [Series(smooth[0], ask=smooth[1])]
+            return [SeriesColumns(smooth[0], ask=smooth[1])]
     steady = [at for at in smooth if moves_like_price(values[at])]
-    return [Series(position) for position in steady or smooth]
+    return [SeriesColumns(position) for position in steady or smooth]
 
 
 def _roughness(values: Floats, per: Floats | float = 1.0) -> float:

@@ -10,7 +10,9 @@ _LINES_KEPT = 10
 
 
 @dataclass
-class Skipped:
+class SkipCount:
+    """The rows of one file that were skipped for one reason."""
+
     file: str
     reason: str
     count: int = 0  # of rows; in a wide tape, of prices
@@ -21,13 +23,15 @@ class Skipped:
         return f"{self.file}: skipped {self.count:,} with {self.reason} (line{'s' * (len(self.lines) > 1)} {lines})"
 
 
-class Tally:
+class SkippedRows:
+    """The rows of one file that were skipped, by reason."""
+
     def __init__(self, file: str) -> None:
         self._file = file
-        self.by_reason: dict[str, Skipped] = {}
+        self.by_reason: dict[str, SkipCount] = {}
 
     def add(self, reason: str, lines: Integers | list[int]) -> None:
         if len(lines):
-            skipped = self.by_reason.setdefault(reason, Skipped(self._file, reason))
+            skipped = self.by_reason.setdefault(reason, SkipCount(self._file, reason))
             skipped.count += len(lines)
             skipped.lines = sorted({*skipped.lines, *np.unique(lines)[:_LINES_KEPT].tolist()})[:_LINES_KEPT]

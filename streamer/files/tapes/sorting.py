@@ -62,7 +62,7 @@ def _write(file: IO[bytes], rows: Rows) -> _Run:
     return run
 
 
-def strays(time: Integers) -> Mask:
+def mistyped_times(time: Integers) -> Mask:
     """Mistyped stamps, which sorting would turn into a first or last bar far from all the others.
 
     Such a stamp interrupts rows that are otherwise in order, and lies well outside all of their times.

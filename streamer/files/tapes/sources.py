@@ -39,7 +39,7 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-class Source:
+class TapeSource:
     """One file, or one member of a zip archive, which can be read from its start any number of times."""
 
     def __init__(self, path: Path, name: str, member: str | None = None, copy: IO[bytes] | None = None) -> None:
@@ -161,7 +161,7 @@ def _as_windows_wrote(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("cp1252", _as_windows_wrote)
 
 
-def find_sources(given: Path | str) -> list[Source]:
+def find_sources(given: Path | str) -> list[TapeSource]:
     """The tape at a path, or the tapes in a zip archive."""
     path, name, copy = Path(given), str(given), None
     try:
@@ -170,7 +170,7 @@ def find_sources(given: Path | str) -> list[Source]:
             path, name = Path(copy.name), "stdin" if name == "-" else name
         with path.open("rb") as file:
             if file.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
-                return [Source(path, name, copy=copy)]
+                return [TapeSource(path, name, copy=copy)]
         with zipfile.ZipFile(path) as archive:
             members = archive.namelist()
     except OSError as error:
@@ -179,7 +179,7 @@ def find_sources(given: Path | str) -> list[Source]:
         raise InputError(f"{name}: the zip archive is damaged or cut short.") from None
     if "[Content_Types].xml" in members or "mimetype" in members:
         raise InputError(f"{name}: it is a spreadsheet workbook; save the sheet as CSV.")
-    return [Source(path, name, member, copy) for member in _tapes_among(members, name)]
+    return [TapeSource(path, name, member, copy) for member in _tapes_among(members, name)]
 
 
 def _tapes_among(members: list[str], archive: str) -> list[str]:

@@ -55,7 +55,9 @@ _ORDERS = {"dmy": ("day", "month", "year"), "mdy": ("month", "day", "year"), "ym
 
 
 @dataclass
-class Spelling:
+class DateSpelling:
+    """How to read the dates of one shape."""
+
     digits: dict[str, range] = field(default_factory=dict)  # the positions of each part
     month: int = 0  # where it is a word
     half: str = ""  # "a" or "p", on a twelve-hour clock
@@ -65,9 +67,9 @@ class Spelling:
 
 
 @functools.lru_cache(4096)
-def spelling(shape: str, order: DateOrder) -> Spelling | None:
+def spelling(shape: str, order: DateOrder) -> DateSpelling | None:
     """How to read a shape, if it is a date. `order` matters only where the shape leaves it open."""
-    found = Spelling()
+    found = DateSpelling()
     if clock := next(filter(None, (pattern.search(shape) for pattern in _CLOCKS)), None):
         parts = clock.groupdict()
         found.digits = {part: range(*clock.span(part)) for part in _CLOCK_PARTS if parts.get(part)}

@@ -7,12 +7,14 @@ from typing import Protocol
 from filters.types import Integers
 from streamer.files.tapes.arrays import Column
 from streamer.files.tapes.options import MAX_COLUMNS
-from streamer.files.tapes.skipped import Tally
-from streamer.files.tapes.sources import Source
+from streamer.files.tapes.skipped import SkippedRows
+from streamer.files.tapes.sources import TapeSource
 
 
 @dataclass(frozen=True)
 class Block:
+    """Some consecutive rows of a table."""
+
     lines: Integers  # the number of each row's line in the file
     columns: dict[int, Column]  # by position
 
@@ -21,17 +23,19 @@ class Block:
 
 
 class Table(Protocol):
-    source: Source
+    """A file's header and cells, whatever its format."""
+
+    source: TapeSource
     format: str
     separator: str | None
     header: list[list[str]]  # none, one or several rows, each as wide as the table
     width: int
 
-    def blocks(self, wanted: Sequence[int], tally: Tally) -> Iterator[Block]:
+    def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
         """The wanted columns, from the first row on. Lines that are not rows go on the tally."""
 
 
-def checked_width(width: int, source: Source) -> int:
+def checked_width(width: int, source: TapeSource) -> int:
     if width > MAX_COLUMNS:
         raise source.refusal(f"it has {width:,} columns, more than the limit of {MAX_COLUMNS:,}")
     return width

@@ -9,15 +9,15 @@ import numpy as np
 from streamer.common.times import MINUTE, SECOND
 from streamer.files.tapes.arrays import shapes
 from streamer.files.tapes.delimited import Delimited
-from streamer.files.tapes.extraction import Extraction
+from streamer.files.tapes.extraction import RowExtractor
 from streamer.files.tapes.layout import Layout, find_layout
 from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.returns import as_prices
-from streamer.files.tapes.rows import Rows, Symbols, take
+from streamer.files.tapes.rows import Rows, SymbolNumbers, take
 from streamer.files.tapes.sample import Sample
-from streamer.files.tapes.skipped import Tally
-from streamer.files.tapes.sorting import in_time_order, strays, superseded
-from streamer.files.tapes.sources import Source, wide_encoding
+from streamer.files.tapes.skipped import SkippedRows
+from streamer.files.tapes.sorting import in_time_order, mistyped_times, superseded
+from streamer.files.tapes.sources import TapeSource, wide_encoding
 from streamer.files.tapes.table import Table
 from streamer.files.tapes.zones import LocalTimes
 
@@ -29,7 +29,7 @@ _FOREIGN = {
 }
 
 
-def open_table(source: Source, options: TapeOptions) -> Table:
+def open_table(source: TapeSource, options: TapeOptions) -> Table:
     """The format is told by the content, whatever the file is called."""
     start = source.start(512)
     for pattern, cause in _FOREIGN.items():
@@ -49,19 +49,21 @@ def open_table(source: Source, options: TapeOptions) -> Table:
 
 
 class Tape:
-    def __init__(self, source: Source, options: TapeOptions) -> None:
+    """One file, with its layout worked out from its first rows."""
+
+    def __init__(self, source: TapeSource, options: TapeOptions) -> None:
         self.source = source
         self.table = open_table(source, options)
         sample = Sample.of(self.table)
         self.layout = find_layout(sample, options)
         self.labels = [sample.label(position) for position in range(self.table.width)]
         self.dated = not self.layout.timing or self.layout.timing.dated
-        self.tally = Tally(source.name)
+        self.tally = SkippedRows(source.name)
         self.passed_over: dict[str, None] = {}  # symbols that it has and that were not wanted
         self._sorted_share = 0.0
         self._options = options
         named = self._named(source.stem) if self.is_nameless else self.layout
-        first = Extraction(source, named, Symbols(), (), Tally("")).rows(sample.block)
+        first = RowExtractor(source, named, SymbolNumbers(), (), SkippedRows("")).rows(sample.block)
         first = take(first, np.argsort(first["symbol"], kind="stable"))
         steps = np.diff(first["time"])[np.diff(first["symbol"]) == 0]
         forward, backward = int((steps > 0).sum()), int((steps < 0).sum())
@@ -73,7 +75,7 @@ class Tape:
         self._return_scale = 0.01 if options.returns == "percent" or written_percent else 1.0
 
     def _looks_like_ticks(self, sample: Sample, rows: Rows) -> bool:
-        """Closes come on a grid of times, one to each; ticks come when they please."""
+        """Closes come on a grid of times, one to each; ticks come at irregular times."""
         series = self.layout.series[0]
         is_bar = series.high is not None or sample.names[series.price].role in ("close", "adjusted")
         if self.dated or self._options.returns or is_bar or not len(rows["time"]):
@@ -101,7 +103,7 @@ class Tape:
     def _named(self, name: str) -> Layout:
         return replace(self.layout, series=[replace(self.layout.series[0], symbol=name)])
 
-    def rows(self, symbols: Symbols) -> Iterator[Rows]:
+    def rows(self, symbols: SymbolNumbers) -> Iterator[Rows]:
         """Ticks in the order of the file, which is their order of arrival; closes by time, one to a time."""
         self.tally.by_reason.clear()
         parts = self._as_written(symbols)
@@ -111,14 +113,14 @@ class Tape:
             parts = map(self._one_to_a_time, parts)
         return as_prices(parts, self._return_scale, self.source) if self._options.returns else parts
 
-    def _as_written(self, symbols: Symbols) -> Iterator[Rows]:
+    def _as_written(self, symbols: SymbolNumbers) -> Iterator[Rows]:
         layout, wanted = self.layout, self._options.symbols
         if wanted and layout.symbol is None:
             self.passed_over = dict.fromkeys(each.symbol for each in layout.series if each.symbol not in wanted)
             layout = replace(layout, series=[each for each in layout.series if each.symbol in wanted])
         if not layout.series:
             return
-        extraction = Extraction(self.source, layout, symbols, wanted, self.tally)
+        extraction = RowExtractor(self.source, layout, symbols, wanted, self.tally)
         local_times = LocalTimes(self._options, symbols, newest_first=self.newest_first, ticks=self.ticks)
         for block in self.table.blocks(layout.columns, self.tally):
             rows = extraction.rows(block)
@@ -128,12 +130,12 @@ class Tape:
         self.passed_over |= extraction.passed_over
 
     def _sorted(self, parts: Iterable[Rows]) -> Iterator[Rows]:
-        for rows, share in in_time_order(map(self._without_strays, parts), newest_first=self.newest_first):
+        for rows, share in in_time_order(map(self._without_mistyped_times, parts), newest_first=self.newest_first):
             self._sorted_share = share
             yield rows
 
-    def _without_strays(self, rows: Rows) -> Rows:
-        stray = strays(rows["time"])
+    def _without_mistyped_times(self, rows: Rows) -> Rows:
+        stray = mistyped_times(rows["time"])
         self.tally.add("a time far from all the others", rows["line"][stray])
         return take(rows, ~stray) if stray.any() else rows
 

@@ -10,12 +10,12 @@ import numpy as np
 from filters.types import Integers
 from streamer.common.times import DAY
 from streamer.files.tapes.arrays import Column, as_text, shapes
-from streamer.files.tapes.date_order import surveyed
+from streamer.files.tapes.date_order import with_date_order
 from streamer.files.tapes.numbers import is_missing, is_number, rough_numbers
 from streamer.files.tapes.options import NO_COLUMN, DateOrder, TapeOptions
 from streamer.files.tapes.sample import Sample
-from streamer.files.tapes.times import Stamps, read_times
-from streamer.files.tapes.timing import Timing
+from streamer.files.tapes.times import ParsedTimes, read_times
+from streamer.files.tapes.timing import TimeLayout
 
 _DIGIT_CLOCK = re.compile(r"\s*0+([.,'\s]000)*([.,]0)?\s*")
 _UNNAMED_TRIED = 16
@@ -23,7 +23,7 @@ _FIRST_SERIAL, _LAST_SERIAL = -15_000 * DAY, 50_000 * DAY  # 1928 to 2106
 _LEAST_EPOCH = 10**7
 
 
-def find_timing(sample: Sample, options: TapeOptions) -> Timing | None:
+def find_timing(sample: Sample, options: TapeOptions) -> TimeLayout | None:
     """None for a tape without times."""
     if options.time_columns == (NO_COLUMN,):
         return None
@@ -36,7 +36,7 @@ def find_timing(sample: Sample, options: TapeOptions) -> Timing | None:
     if not timing and not given:
         timing = _best(sample, sample.with_role(None, "price", "symbol")[:_UNNAMED_TRIED], options, named=False)
     if timing:
-        return surveyed(sample, _with_clock(sample, timing, given[1:]), options)
+        return with_date_order(sample, _with_clock(sample, timing, given[1:]), options)
     if options.returns and not named and all(map(is_number, as_text(sample[0][:1]).to_pylist())):
         return None
     raise sample.refusal(_why_no_time(sample, named))
@@ -52,12 +52,12 @@ def _why_no_time(sample: Sample, named: list[int]) -> str:
     return "no column holds dates or times; name one with --time-column, or give --time-column none for daily closes"
 
 
-def _in_three_columns(sample: Sample) -> Timing | None:
+def _in_three_columns(sample: Sample) -> TimeLayout | None:
     parts = [sample.find(part) for part in ("year", "month", "day")]
-    return Timing(tuple(part for part in parts if part is not None)) if None not in parts else None
+    return TimeLayout(tuple(part for part in parts if part is not None)) if None not in parts else None
 
 
-def _best(sample: Sample, positions: list[int], options: TapeOptions, *, named: bool) -> Timing | None:
+def _best(sample: Sample, positions: list[int], options: TapeOptions, *, named: bool) -> TimeLayout | None:
     merits = {}
     for position in positions:
         filled = sum(len(shape.rows) for shape in shapes(sample[position]) if not is_missing(shape.text))
@@ -70,7 +70,7 @@ def _best(sample: Sample, positions: list[int], options: TapeOptions, *, named: 
     return max(merits, key=merits.__getitem__, default=None)
 
 
-def _merit(sample: Sample, timing: Timing, times: Integers, named: bool) -> tuple[bool, bool, bool, int]:
+def _merit(sample: Sample, timing: TimeLayout, times: Integers, named: bool) -> tuple[bool, bool, bool, int]:
     """A full time beats a bare date, and a date a count. Of unnamed counts the longest wins: the others may be ids."""
     moments = len(np.unique(times))
     is_full = named and moments > len(np.unique(times // DAY))
@@ -78,26 +78,26 @@ def _merit(sample: Sample, timing: Timing, times: Integers, named: bool) -> tupl
     return moments > 1, is_full, is_full or not timing.counting, length
 
 
-def _readings(sample: Sample, position: int, options: TapeOptions, named: bool) -> Iterator[Timing]:
+def _readings(sample: Sample, position: int, options: TapeOptions, named: bool) -> Iterator[TimeLayout]:
     column = sample[position]
     if _is_rounded(column):
         return
     if options.time_unit:
-        yield Timing((position,), counting=options.time_unit)
+        yield TimeLayout((position,), counting=options.time_unit)
         return
     numbers = rough_numbers(column)
     numbers = numbers[~np.isnan(numbers)]
     is_numeric = 2 * len(numbers) > len(column)
     if not is_numeric or read_times(column).valid.sum() >= 0.95 * len(numbers):
-        yield from (Timing((position,), order=order) for order in get_args(DateOrder))
+        yield from (TimeLayout((position,), order=order) for order in get_args(DateOrder))
     if not is_numeric or (not named and (np.diff(numbers) == 1).all() and len(sample.names) > 2 and len(numbers) > 2):
         return
     days = read_times(column, counting="excel")
     serials = days.valid & (days.time > _FIRST_SERIAL) & (days.time < _LAST_SERIAL)
     if (named or position == 0) and 2 * serials.sum() > len(numbers):
-        yield Timing((position,), counting="excel")
+        yield TimeLayout((position,), counting="excel")
     elif np.median(np.abs(numbers)) > (_LEAST_EPOCH if named else 30 * _LEAST_EPOCH) and not _are_day_first(column):
-        yield Timing((position,), counting="epoch")
+        yield TimeLayout((position,), counting="epoch")
 
 
 def _are_day_first(column: Column) -> bool:
@@ -115,7 +115,7 @@ def _is_in_order(times: Integers) -> bool:
     return bool(min((steps > 0).sum(), (steps < 0).sum()) <= 0.2 * len(steps))
 
 
-def _with_clock(sample: Sample, timing: Timing, given: list[int]) -> Timing:
+def _with_clock(sample: Sample, timing: TimeLayout, given: list[int]) -> TimeLayout:
     stamps = timing.read(sample.block)
     if not given and (stamps.time[stamps.valid] % DAY).any():
         return timing
@@ -131,7 +131,7 @@ def _with_clock(sample: Sample, timing: Timing, given: list[int]) -> Timing:
     return timing
 
 
-def _clocked(sample: Sample, timing: Timing, position: int) -> Timing:
+def _clocked(sample: Sample, timing: TimeLayout, position: int) -> TimeLayout:
     spellings = [shape.text for shape in shapes(sample[position])]
     digits = [re.sub(r"[.,]0$", "", text).count("0") for text in spellings if _DIGIT_CLOCK.fullmatch(text)]
     width = next((width for width in (2, 4, 6, 9) if width >= max(digits)), 0) if digits else 0
@@ -139,7 +139,7 @@ def _clocked(sample: Sample, timing: Timing, position: int) -> Timing:
     return replace(timing, clock=position, clock_digits=width, clock_is_fraction=is_fraction)
 
 
-def _is_unnamed_clock(sample: Sample, timing: Timing, dates: Stamps) -> bool:
+def _is_unnamed_clock(sample: Sample, timing: TimeLayout, dates: ParsedTimes) -> bool:
     """A column like 09:35, or like 935 where the dates repeat and the tape has no header to say otherwise."""
     if not timing.clock_digits or timing.clock_is_fraction:
         return any(":" in shape.text for shape in shapes(sample[timing.columns[-1]]))

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from typing import Literal, Self, TypeAlias
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pyarrow as pa
@@ -12,9 +13,9 @@ from filters.types import Integers
 from streamer.common.times import DAY, EPOCH_BOUNDS, EPOCH_UNITS, SECOND, TIME_LIMIT
 from streamer.files.tapes.arrays import (
     Bytes,
+    CellShape,
     Column,
     Mask,
-    Shape,
     cast_whole,
     digits_value,
     is_present,
@@ -24,8 +25,8 @@ from streamer.files.tapes.arrays import (
 )
 from streamer.files.tapes.numbers import read_numbers
 from streamer.files.tapes.options import DateOrder, TimeUnit
-from streamer.files.tapes.spellings import Spelling, spelling
-from streamer.files.tapes.zones import WallClock, known_zone
+from streamer.files.tapes.spellings import DateSpelling, spelling
+from streamer.files.tapes.zones import WallClock
 
 Counting: TypeAlias = TimeUnit | Literal["epoch"]  # epoch: each count's unit is told by its size
 
@@ -33,7 +34,7 @@ FIRST_YEAR, LAST_YEAR = 1700, 2250  # inside what 64 bits of nanoseconds can hol
 _CENTURY_PIVOT = 50
 _EXCEL_EPOCH = 25_569  # the serial number of 1970-01-01
 _MONTH_STARTS = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="M8[M]").astype("M8[D]").astype(np.int64)
-_DRESSED_DATE = re.compile(r"\s*(00([.,\s'])000\2(?:000)|0{8,14})([.,]00?)?\s*")  # 20240131 as 20,240,131.0
+_DATE_AS_NUMBER = re.compile(r"\s*(00([.,\s'])000\2(?:000)|0{8,14})([.,]00?)?\s*")  # 20240131 as 20,240,131.0
 _COUNT = re.compile(
     r"""[\s="']*(?P<minus>-?)(?P<whole>0{1,3}(?:(?P<group>[.,\s'])000)(?:(?P=group)000)+|00[, ]000(?=\.|$)|0{1,19})"""
     r"""(?:[.,](?P<fraction>0*))?(?P<exponent>[eE]\+?00?)?[\s"]*"""
@@ -41,7 +42,9 @@ _COUNT = re.compile(
 
 
 @dataclass
-class Stamps:
+class ParsedTimes:
+    """A column of times, and which of them could be read."""
+
     time: Integers
     valid: Mask
     zoned: Mask  # the time is UTC already; the others are as a wall clock showed them
@@ -51,7 +54,7 @@ class Stamps:
         return cls(np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool))
 
 
-def read_times(column: Column, order: DateOrder = "dmy", counting: Counting | None = None) -> Stamps:
+def read_times(column: Column, order: DateOrder = "dmy", counting: Counting | None = None) -> ParsedTimes:
     """Without `counting`, a run of digits is a date such as 20240131."""
     if counting in (None, "excel"):
         column = _iso_as_timestamps(column)
@@ -60,13 +63,13 @@ def read_times(column: Column, order: DateOrder = "dmy", counting: Counting | No
     if pa.types.is_timestamp(column.type):
         ticks, unit = to_numpy(column, np.int64), EPOCH_UNITS[column.type.unit]
         valid = is_present(column) & (np.abs(ticks) < TIME_LIMIT // unit)
-        return Stamps(ticks * unit, valid, np.full(len(column), column.type.tz is not None))
-    stamps = Stamps.unread(len(column))
+        return ParsedTimes(ticks * unit, valid, np.full(len(column), column.type.tz is not None))
+    stamps = ParsedTimes.unread(len(column))
     counts = []
     for shape in shapes(column):
         if counting and (count := _COUNT.fullmatch(shape.text)):
             counts.append((shape, count))
-        elif number := _DRESSED_DATE.fullmatch(shape.text):
+        elif number := _DATE_AS_NUMBER.fullmatch(shape.text):
             digits = shape.digits(*number.span(1))
             _read_spelled(shape.rows, shape.characters()[:, digits], spelling("0" * len(digits), order), stamps)
         else:
@@ -87,7 +90,7 @@ def _iso_as_timestamps(column: Column) -> Column:
     return next((cast for cast in casts if cast is not None), column)
 
 
-def _read_spelled(rows: Integers, characters: Bytes, found: Spelling | None, stamps: Stamps) -> None:
+def _read_spelled(rows: Integers, characters: Bytes, found: DateSpelling | None, stamps: ParsedTimes) -> None:
     if not found:
         return
     days, valid = _days(characters, found)
@@ -95,15 +98,16 @@ def _read_spelled(rows: Integers, characters: Bytes, found: Spelling | None, sta
     time += days * DAY
     valid &= plausible
     if found.region:
-        if not (zone := known_zone(found.region)):
+        try:
+            time = WallClock(ZoneInfo(found.region)).to_utc(np.where(valid, time, 0))
+        except (ZoneInfoNotFoundError, ValueError, OSError):
             return
-        time = WallClock(zone).to_utc(np.where(valid, time, 0))
     stamps.time[rows] = time
     stamps.valid[rows] = valid
     stamps.zoned[rows] = found.offset_hours is not None or bool(found.region)
 
 
-def _days(characters: Bytes, found: Spelling) -> tuple[Integers, Mask]:
+def _days(characters: Bytes, found: DateSpelling) -> tuple[Integers, Mask]:
     year, month, day = (digits_value(characters, found.digits.get(part, ())) for part in ("year", "month", "day"))
     if len(found.digits["year"]) <= 2:
         year += np.where(year < _CENTURY_PIVOT, 2000, 1900)
@@ -115,7 +119,7 @@ def _days(characters: Bytes, found: Spelling) -> tuple[Integers, Mask]:
     return days, valid & (days < _MONTH_STARTS[months + 1])
 
 
-def _time_of_day(characters: Bytes, found: Spelling) -> tuple[Integers, Mask]:
+def _time_of_day(characters: Bytes, found: DateSpelling) -> tuple[Integers, Mask]:
     hour, minute, second = (digits_value(characters, found.digits.get(p, ())) for p in ("hour", "minute", "second"))
     valid = (hour <= (12 if found.half else 24)) & (minute < 60) & (second <= 60)
     if found.half:
@@ -134,7 +138,7 @@ def _billionths(characters: Bytes, fraction: range) -> Integers:
     return digits_value(characters, fraction[:9]) * scale
 
 
-def _read_counts(counts: list[tuple[Shape, re.Match[str]]], counting: Counting, stamps: Stamps) -> None:
+def _read_counts(counts: list[tuple[CellShape, re.Match[str]]], counting: Counting, stamps: ParsedTimes) -> None:
     rows = np.concatenate([shape.rows for shape, _ in counts])
     whole, billionths = (np.concatenate(part) for part in zip(*(_count(*each) for each in counts), strict=True))
     if counting == "excel":
@@ -147,13 +151,13 @@ def _read_counts(counts: list[tuple[Shape, re.Match[str]]], counting: Counting, 
     stamps.time[rows], stamps.valid[rows], stamps.zoned[rows] = epoch.time, epoch.valid, epoch.zoned
 
 
-def _since_1970(whole: Integers, billionths: Integers | int, counting: Counting, present: Mask) -> Stamps:
+def _since_1970(whole: Integers, billionths: Integers | int, counting: Counting, present: Mask) -> ParsedTimes:
     unit = _units_by_size(whole) if counting == "epoch" else EPOCH_UNITS[counting]
     valid = present & (whole < TIME_LIMIT // unit) & (whole > -TIME_LIMIT // unit)
-    return Stamps(whole * unit + billionths * unit // SECOND, valid, np.ones(len(whole), bool))
+    return ParsedTimes(whole * unit + billionths * unit // SECOND, valid, np.ones(len(whole), bool))
 
 
-def _count(shape: Shape, count: re.Match[str]) -> tuple[Integers, Integers]:
+def _count(shape: CellShape, count: re.Match[str]) -> tuple[Integers, Integers]:
     """A count's whole part and its billionths, kept apart because a float would round off the nanoseconds."""
     characters = shape.characters()
     if count["exponent"]:

@@ -9,11 +9,13 @@ from streamer.files.tapes.arrays import Column, as_text, joined
 from streamer.files.tapes.numbers import rough_numbers
 from streamer.files.tapes.options import DateOrder
 from streamer.files.tapes.table import Block
-from streamer.files.tapes.times import Counting, Stamps, read_times
+from streamer.files.tapes.times import Counting, ParsedTimes, read_times
 
 
 @dataclass(frozen=True)
-class Timing:
+class TimeLayout:
+    """The columns that hold a table's times, and how they are written."""
+
     date: tuple[int, ...]  # one column, or year, month and day
     clock: int | None = None  # a column with the time of day
     clock_digits: int = 0  # of a time of day written as a number, whose leading zeros may be gone
@@ -30,7 +32,7 @@ class Timing:
         parts = [block.columns[position] for position in self.date]
         return parts[0] if len(parts) == 1 else joined(parts, "-")
 
-    def read(self, block: Block) -> Stamps:
+    def read(self, block: Block) -> ParsedTimes:
         stamps = read_times(self.date_column(block), self.order or "dmy", self.counting)
         if self.clock is None:
             return stamps
@@ -38,11 +40,11 @@ class Timing:
         if self.clock_is_fraction:
             fraction = rough_numbers(clock)
             milliseconds = np.round(np.nan_to_num(fraction.clip(0, 1)) * 86_400_000).astype(np.int64)
-            return Stamps(stamps.time + milliseconds * 10**6, stamps.valid & (fraction <= 1), stamps.zoned)
+            return ParsedTimes(stamps.time + milliseconds * 10**6, stamps.valid & (fraction <= 1), stamps.zoned)
         if self.clock_digits:
             clock = pc.utf8_rpad(pc.utf8_lpad(_bare_digits(clock), self.clock_digits, "0"), 4, "0")
         of_day = read_times(joined(["1970-01-01", clock], " "))
-        return Stamps(stamps.time + of_day.time, stamps.valid & of_day.valid, of_day.zoned)
+        return ParsedTimes(stamps.time + of_day.time, stamps.valid & of_day.valid, of_day.zoned)
 
 
 def _bare_digits(clock: Column) -> Column:

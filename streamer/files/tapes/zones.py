@@ -1,7 +1,7 @@
 """From the time on a wall clock to UTC."""
 
 from datetime import timedelta
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -9,22 +9,15 @@ from filters.types import Integers
 from streamer.common.times import DAY, EPOCH, MINUTE, SECOND, time_zone
 from streamer.files.tapes.arrays import Mask
 from streamer.files.tapes.options import TapeOptions
-from streamer.files.tapes.rows import Rows, Symbols
+from streamer.files.tapes.rows import Rows, SymbolNumbers
 
 _STEP_BACK = 20 * MINUTE  # more than a late tick, and less than any change of the clocks
-
-
-def known_zone(name: str) -> ZoneInfo | None:
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        return None
 
 
 class LocalTimes:
     """Turns the times of a tape that state no zone into UTC, each by its symbol's zone."""
 
-    def __init__(self, options: TapeOptions, symbols: Symbols, *, newest_first: bool, ticks: bool) -> None:
+    def __init__(self, options: TapeOptions, symbols: SymbolNumbers, *, newest_first: bool, ticks: bool) -> None:
         self._symbols = symbols
         self._usual, self._own = options.timezone, options.own_zones
         zones = {self._usual, *self._own.values()} - {"UTC"}
@@ -58,11 +51,11 @@ class WallClock:
         offset[changing] = before
         repeated = before > after
         for row, later in zip(changing[repeated].tolist(), after[repeated].tolist(), strict=True):
-            if self._has_turned(0 if symbol is None else int(symbol[row]), int(time[row])) != self._newest_first:
+            if self._is_second_pass(0 if symbol is None else int(symbol[row]), int(time[row])) != self._newest_first:
                 offset[row] = later
         return time - offset
 
-    def _has_turned(self, symbol: int, time: int) -> bool:
+    def _is_second_pass(self, symbol: int, time: int) -> bool:
         """Whether the tape is going through the repeated hour for the second time."""
         first, last, turned = self._repeated_hour.get(symbol, (time, time - DAY, False))
         if abs(time - last) >= DAY:

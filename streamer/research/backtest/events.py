@@ -19,7 +19,7 @@ from streamer.files.tapes.arrays import text_column
 from streamer.files.tapes.options import DateOrder, TapeOptions
 from streamer.files.tapes.sources import Source, find_sources
 from streamer.files.tapes.spellings import spelling
-from streamer.files.tapes.times import Counting, Stamps, read_times
+from streamer.files.tapes.times import Counting, ParsedTimes, read_times
 from streamer.files.tapes.zones import WallClock
 from streamer.market.calendars import zone_named
 from streamer.research.backtest.track import Track
@@ -209,7 +209,7 @@ def _is_count(cell: str, name: str | None, position: int) -> bool:
     return expected and bool(_SERIAL_DAY.fullmatch(cell) or _EPOCH_COUNT.fullmatch(cell))
 
 
-def _stamps(source: Source, written: list[str], numbers: list[int], options: TapeOptions) -> Stamps:
+def _stamps(source: Source, written: list[str], numbers: list[int], options: TapeOptions) -> ParsedTimes:
     """Events come in no order, so only a date that is impossible one way can show whether the day or month is first."""
     counting: Counting = "excel" if all(map(_SERIAL_DAY.fullmatch, written)) else "epoch"
     column, orders = text_column(written), get_args(DateOrder)

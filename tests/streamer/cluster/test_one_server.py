@@ -54,7 +54,7 @@ async def linked(path):
     link = NatsConnection(load_config(path).cluster)
     await link.connect()
     try:
-        await link.lay_out()
+        await link.create_streams()
         yield link
     finally:
         await link.close()

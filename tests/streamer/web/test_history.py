@@ -64,9 +64,9 @@ def test_the_first_format_still_opens():
     [
         b"",
         (FIXTURE / FILE_NAME).read_bytes()[:-9],
-        encode_state({"version": 2, "charts": {}, "notices": []}),
-        encode_state({"version": 1, "charts": {"A": b"short"}, "notices": []}),
-        encode_state({"version": 1, "charts": {}, "notices": [7]}),
+        encode_state({"version": 2, "trails": {}, "notices": []}),
+        encode_state({"version": 1, "trails": {"A": b"short"}, "notices": []}),
+        encode_state({"version": 1, "trails": {}, "notices": [7]}),
     ],
     ids=["empty", "cut short", "newer", "bad trail", "bad notice"],
 )
