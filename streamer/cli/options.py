@@ -51,7 +51,10 @@ class MonitorFlags:
     above: Annotated[
         list[str] | None, Option(metavar="LEVEL", help="Also alert above this annualised volatility: 80%. Repeats.")
     ] = None
-    bar: Bar = None
+    bar: Annotated[
+        list[str] | None,
+        Option(metavar="LENGTH", help="Build bars this long: 1s, 5m, 1h, 1d. Repeats. Default: each price is a bar."),
+    ] = None
     timezone: Timezone = None
     calendar: Annotated[
         str | None, Option(metavar="CODE", help="An exchange's hours and holidays: XNYS. Default: learn them.")
@@ -86,7 +89,7 @@ class MonitorFlags:
             alert_rate=self.alert_rate,
             thresholds=dict(map(_threshold, self.threshold or ())),
             above=tuple(parse_fraction(level, "--above", "80%") for level in self.above or ()),
-            bar=self.bar,
+            bar=self.bar[0] if self.bar and len(self.bar) == 1 else tuple(self.bar or ()),
             timezone=self.timezone,
             calendar=self.calendar,
             splits=tuple(self.split or ()),
@@ -94,6 +97,11 @@ class MonitorFlags:
             groups=None if self.group is None else {self.group: group},
             **others,
         )
+
+
+def one_bar(bar: str | None, **others: Any) -> MonitorFlags:
+    """The flags of a command whose --bar does not repeat."""
+    return MonitorFlags(bar=None if bar is None else [bar], **others)
 
 
 def parse_parameters(pairs: list[str] | None) -> dict[str, Any]:

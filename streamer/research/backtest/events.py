@@ -17,7 +17,7 @@ from streamer.common.times import DAY, WEEK, format_time
 from streamer.common.wording import listed, printable
 from streamer.files.tapes.arrays import text_column
 from streamer.files.tapes.options import DateOrder, TapeOptions
-from streamer.files.tapes.sources import Source, find_sources
+from streamer.files.tapes.sources import TapeSource, find_sources
 from streamer.files.tapes.spellings import spelling
 from streamer.files.tapes.times import Counting, ParsedTimes, read_times
 from streamer.files.tapes.zones import WallClock
@@ -116,7 +116,7 @@ def _on_bars(event: Listed, track: Track, label: str) -> Episode | None:
     return Episode(first, max(first, int(track.bars_at(np.array(end)))), first, label)
 
 
-def _dated_lines(source: Source, options: TapeOptions) -> Iterator[_Line]:
+def _dated_lines(source: TapeSource, options: TapeOptions) -> Iterator[_Line]:
     text = b"".join(block for _, block in source.text_blocks(None)).decode()
     if re.match(r"\s*[\[{<]|PAR1", text):
         raise source.refusal("a list of events is plain text or CSV, with a date on each line")
@@ -209,7 +209,7 @@ def _is_count(cell: str, name: str | None, position: int) -> bool:
     return expected and bool(_SERIAL_DAY.fullmatch(cell) or _EPOCH_COUNT.fullmatch(cell))
 
 
-def _stamps(source: Source, written: list[str], numbers: list[int], options: TapeOptions) -> ParsedTimes:
+def _stamps(source: TapeSource, written: list[str], numbers: list[int], options: TapeOptions) -> ParsedTimes:
     """Events come in no order, so only a date that is impossible one way can show whether the day or month is first."""
     counting: Counting = "excel" if all(map(_SERIAL_DAY.fullmatch, written)) else "epoch"
     column, orders = text_column(written), get_args(DateOrder)

@@ -10,10 +10,10 @@ import msgspec
 import pytest
 
 from streamer.cluster.routing import Router
+from streamer.config.assembly import build_monitor
 from streamer.config.file import Config, load_config
 from streamer.daemon.live_monitor import GROUPS
 from streamer.market.observations import Batch
-from streamer.monitor.monitor import Monitor
 from tests.servers import eventually
 from tests.streamer.cluster.harness import cluster_table, ingesting, nats_nodes, stored_checkpoint, until, worker
 from tests.streamer.daemon.harness import as_json, closes, lines_of
@@ -33,7 +33,7 @@ path = "alerts.jsonl"
 @functools.cache
 def one_process():
     """Its notices, and each symbol's last state."""
-    monitor = Monitor(msgspec.toml.decode(SETTINGS, type=Config).settings())
+    monitor = build_monitor(msgspec.toml.decode(SETTINGS, type=Config))
     notices = as_json(monitor.process(Batch.of(TICKS, dated=True)).alerts)
     return notices, {symbol: monitor.save(symbol) for symbol in SYMBOLS}
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from streamer.cluster.formats import Message, decode_checkpoint, decode_head, decode_message
 from streamer.cluster.repeats import key
 from streamer.cluster.routing import Router, packed
-from streamer.cluster.worker import process_message
+from streamer.cluster.worker import WorkerNode, process_message
 from streamer.common.errors import InputError
 from streamer.common.times import SECOND
 from streamer.daemon.live_monitor import LiveMonitor
@@ -19,7 +19,7 @@ from streamer.monitor.settings import GroupSettings, Settings
 from streamer.schema.codec import encode_state
 from streamer.schema.daemon import CheckpointHead, PartitionCheckpoint
 from tests.streamer.cluster.harness import closes_to_the_leap_without_the_dollars_last
-from tests.streamer.daemon.harness import alert
+from tests.streamer.daemon.harness import alert, as_json, closes, setup, unbroken
 
 FIXTURES = Path(__file__).with_name("formats-v1")
 
@@ -39,6 +39,24 @@ def test_version_1_is_read():
     checkpoint = PartitionCheckpoint(7, {"A": b"state"}, (3, 4), [alert(1)], [("terminal", 0, alert(1))], ["terminal"])
     assert decode_checkpoint((FIXTURES / "checkpoint").read_bytes()) == checkpoint
     assert decode_head((FIXTURES / "head").read_bytes()) == CheckpointHead([2, 3], [key(alert(1))])
+
+
+async def test_a_worker_goes_on_from_a_checkpoint_of_the_first_release(capsys):
+    """It is of the closes from 2013 to the day after the franc's leap, with two alerts open and one undelivered."""
+    checkpoint, later = decode_checkpoint((FIXTURES / "partition").read_bytes()), closes("2015-01-17", "2017")
+    were_open, keys = {alert.id for alert in checkpoint.open_alerts}, {"model": "ewma", "groups": {"euro": {}}}
+    node = WorkerNode(setup(**keys), nats=None)
+    with node.daemon as daemon:
+        await node.resume(checkpoint, told=[])
+        assert daemon.outbox.open.keys() == were_open and daemon.store.set_aside_count == 0
+        output = await daemon.runner.thread.run(daemon.live.process, Batch.of(later, dated=True))
+        daemon.stop()
+        await daemon.run(daemon.supervise())
+    expected = unbroken(closes("2013", "2017"), **keys)
+    assert as_json(output.rows) == as_json([row for row in expected.rows if row.time >= later[0].time])
+    assert as_json(output.alerts) == as_json([alert for alert in expected.alerts if alert.time > "2015-01-17"])
+    assert len(were_open) == 2 and were_open <= {alert.id for alert in output.alerts if alert.status == "resolved"}
+    assert checkpoint.outbox[0][2].message in capsys.readouterr().out
 
 
 def test_a_newer_version_is_refused_rather_than_skipped():

@@ -79,7 +79,7 @@ def test_a_calendar_lends_its_zone_to_a_followed_file():
 OWN_KEYS = {
     "calendar": st.sampled_from(["XNYS", "XLON"]),
     "timezone": st.sampled_from(["America/New_York", "Asia/Tokyo"]),
-    "bar": st.sampled_from(["1m", "5m"]),
+    "bar": st.sampled_from(["1m", "5m", ["1m", "15m"]]),
     "model": st.sampled_from(["ewma", "rolling"]),
     "alert_rate": st.sampled_from(["1/day", "10/day"]),
     "above": st.just([0.8]),

@@ -1,12 +1,18 @@
+import re
+from pathlib import Path
+
+import msgspec
+
 from streamer.daemon.feed_alerts import GAP_SETTLING, FeedAlerts
+from streamer.schema.records import Alert
 
 
 class Scene:
     """A feed's alerts, with time passing a second at a time."""
 
-    def __init__(self, still_open=()):
+    def __init__(self, still_open=(), feed="venue"):
         self.now, self.sent = 1e9, []
-        self.alerts = FeedAlerts("venue", self.sent.append, still_open, self.now)
+        self.alerts = FeedAlerts(feed, self.sent.append, still_open, self.now)
 
     def spend(self, seconds, health, ticking=True):
         self.alerts.health(health, "why", self.now)
@@ -72,3 +78,25 @@ def test_an_alert_from_before_a_restart_is_not_repeated_and_is_resolved():
     assert after.spend(30, "disconnected") == []
     assert after.spend(10, "connected") == ["resolved"]
     assert after.sent[0].id == before.sent[0].id
+
+
+def test_alerts_that_the_first_release_left_open_keep_their_ids():
+    stored = msgspec.json.Decoder(Alert).decode_lines(Path(__file__).with_name("feed-alerts-v1.jsonl").read_bytes())
+    scene = Scene(still_open=stored)
+    assert scene.spend(30, "disconnected", ticking=False) == []
+    assert scene.spend(GAP_SETTLING, "connected") == ["resolved"] * 3
+    assert {alert.id for alert in scene.sent} == {alert.id for alert in stored}
+
+
+def test_after_a_restart_each_open_alert_is_resolved_by_its_own_feed_alone():
+    before = Scene()
+    before.spend(30, "disconnected")
+    before.spend(1, "failed")
+    before.alerts.gap("A", 3, before.now)
+    before.alerts.refused("B", "unknown", before.now)
+    still_open = {alert.id: alert for alert in before.sent}
+    assert len(still_open) == 3 and all(re.fullmatch("[0-9a-f]{16}", identity) for identity in still_open)
+    assert Scene(still_open.values(), feed="another").spend(GAP_SETTLING, "connected") == []
+    after = Scene(still_open.values())
+    assert after.spend(GAP_SETTLING, "connected") == ["resolved"] * 3
+    assert {alert.id for alert in after.sent} == still_open.keys()

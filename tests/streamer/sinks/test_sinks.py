@@ -13,6 +13,9 @@ from streamer.common.errors import InputError
 from streamer.daemon import outbox as outbox_module
 from streamer.daemon.outbox import Outbox
 from streamer.daemon.store import StateStore
+from streamer.monitor.columns import columns_for
+from streamer.monitor.records import Output
+from streamer.monitor.settings import Settings
 from streamer.sinks import alertmanager
 from streamer.sinks.config import SinkConfig, create_sink
 from streamer.sinks.mqtt import topic_level
@@ -23,7 +26,7 @@ from tests.streamer.daemon.harness import ForkedCommand, Hook, alert, as_json, c
 @contextlib.asynccontextmanager
 async def delivering(rows=None, **config):
     outbox = Outbox(StateStore(None), {} if rows is None else rows)
-    await outbox.use([create_sink(msgspec.convert(config, SinkConfig))])
+    await outbox.use([create_sink(msgspec.convert(config, SinkConfig))], columns_for(Settings()))
     try:
         yield outbox, *outbox.runners.values()
     finally:
@@ -32,7 +35,7 @@ async def delivering(rows=None, **config):
 
 async def test_the_terminal_obeys_nothing_in_a_symbol(capsys):
     async with delivering(type="terminal") as (outbox, _):
-        outbox.add([alert(symbol="\x1b[2J[b]\n")])
+        outbox.take(Output(alerts=[alert(symbol="\x1b[2J[b]\n")]))
     assert capsys.readouterr().out == "2015-01-15  FIRING     warning   \\x1b[2J[b]\\n volatility jumped\n"
 
 
@@ -40,10 +43,10 @@ async def test_a_file_can_be_rotated_and_a_torn_last_line_spoils_no_other(tmp_pa
     path = tmp_path / "alerts.jsonl"
     path.write_text('{"schema": 1, "i')
     async with delivering(type="file", path=str(path)) as (outbox, runner):
-        outbox.add([alert(0)])
+        outbox.take(Output(alerts=[alert(0)]))
         await runner.settled()
         path.rename(tmp_path / "old")
-        outbox.add([alert(1)])
+        outbox.take(Output(alerts=[alert(1)]))
     assert json.loads((tmp_path / "old").read_text().splitlines()[1])["id"] == "id0"
     assert lines_of(path) == as_json([alert(1)])
 
@@ -54,7 +57,7 @@ async def test_a_webhook_is_retried_in_order_and_a_body_it_rejects_holds_up_noth
     async with Hook(lambda body: next(answers)) as hook:
         config = {"url": hook.url + "/${KEY}", "headers": {"X-Key": "${KEY}"}}
         async with delivering(type="webhook", **config) as (outbox, runner):
-            outbox.add(map(alert, range(4)))
+            outbox.take(Output(alerts=[*map(alert, range(4))]))
             await eventually(lambda: not runner.waiting)
     assert hook.taken == as_json([alert(0), alert(1), alert(3)]) and hook.headers["X-Key"] == "hunter2"
     assert (runner.sent, runner.dropped, runner.faults.count) == (3, 1, 2)
@@ -64,7 +67,7 @@ async def test_a_webhook_is_retried_in_order_and_a_body_it_rejects_holds_up_noth
 async def test_a_full_outbox_drops_its_oldest_and_counts_them(monkeypatch):
     monkeypatch.setattr(outbox_module, "MOST_WAITING", 3)
     async with Hook() as hook, delivering(type="webhook", url=hook.url) as (outbox, runner):
-        outbox.add(map(alert, range(5)))
+        outbox.take(Output(alerts=[*map(alert, range(5))]))
     assert [body["id"] for body in hook.taken] == ["id2", "id3", "id4"] and runner.dropped == 2
 
 
@@ -73,7 +76,7 @@ async def test_apprise_reaches_a_service():
     answers = iter([500, 200])
     async with Hook(lambda body: next(answers)) as hook:
         async with delivering(type="apprise", url=f"json://127.0.0.1:{hook.port}") as (outbox, runner):
-            outbox.add([alert(severity="critical")])
+            outbox.take(Output(alerts=[alert(severity="critical")]))
             await eventually(lambda: runner.sent)
         [body] = hook.taken
     assert (body["title"], body["type"]) == ("A: volatility alert firing", "failure") and "jumped" in body["message"]
@@ -115,7 +118,7 @@ async def test_mqtt_keeps_state_and_status_and_comes_back_after_the_broker_does(
                 await eventually(lambda: len(received) == 2)
                 assert dict(received)["volmon/status"] == b"online"
                 assert json.loads(dict(received)["volmon/state/BTC%2FUSD"])["volatility"] == row.volatility
-                outbox.add([alert(symbol="+#%\x01\uffff é")])
+                outbox.take(Output(alerts=[alert(symbol="+#%\x01\uffff é")]))
                 rows.clear()
                 await eventually(lambda: dict(received)["volmon/state/BTC%2FUSD"] == b"" and len(dict(received)) == 3)
                 assert "volmon/alerts/%2B%23%25%01%EF%BF%BF é" in dict(received)
@@ -154,14 +157,14 @@ async def test_a_real_alertmanager_holds_an_alert_for_as_long_as_it_fires(tmp_pa
 
     with server:
         async with delivering(type="alertmanager", url=url, labels={"desk": "fx"}) as (outbox, _):
-            outbox.add([alert()])
+            outbox.take(Output(alerts=[alert()]))
             [active] = await shows("warning")
             assert active["labels"].items() >= {"alertname": "VolmonVolatility", "symbol": "A", "desk": "fx"}.items()
             monkeypatch.setattr(alertmanager, "_LIFETIME_IN_REPEATS", 10_000)  # so that only a notice can end it
             server.stop()
             server.start()  # it has forgotten, and must be told again
             await shows("warning")
-            outbox.add([alert(status="escalated", severity="critical")])
+            outbox.take(Output(alerts=[alert(status="escalated", severity="critical")]))
             await shows("critical")
-            outbox.add([alert(status="resolved", severity="critical")])
+            outbox.take(Output(alerts=[alert(status="resolved", severity="critical")]))
             await shows()
