@@ -12,7 +12,7 @@ import numpy as np
 
 from streamer.common.times import SECOND
 from streamer.market.observations import Tick
-from streamer.monitor.records import Output, Row
+from streamer.schema.records import Output, Row
 from streamer.web.chart_bars import LONGEST, MOST_BARS
 from streamer.web.watchlist import Watchlist
 from tests.browser import browser_page

@@ -16,7 +16,7 @@ from streamer.daemon.input_queue import Item
 from streamer.daemon.metrics import Gauge
 from streamer.daemon.setup import DaemonSetup
 from streamer.market.observations import Event
-from streamer.monitor.records import Output
+from streamer.schema.records import Output
 
 # A message costs as much as hundreds of ticks. So a round with few ticks is made to last, and the next has more.
 _FULL_TICKS, _SECONDS_A_PARTITION, _LONGEST_ROUND = 5_000, 0.025, 0.5

@@ -24,8 +24,8 @@ from streamer.daemon.metrics import Gauge
 from streamer.daemon.setup import DaemonSetup
 from streamer.feeds.base import FeedReceiver
 from streamer.market.observations import Batch
-from streamer.monitor.records import Output
 from streamer.schema.daemon import PartitionCheckpoint
+from streamer.schema.records import Output
 
 _RETRY_SECONDS = 0.5
 _PARTING_SECONDS = 30.0

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 
 from streamer.common.faults import FaultLog
-from streamer.monitor.records import Output, Row
+from streamer.schema.records import Output, Row
 
 
 class Bus:

@@ -23,8 +23,7 @@ from streamer.daemon.outbox import Outbox
 from streamer.daemon.setup import DaemonSetup
 from streamer.daemon.store import StateStore
 from streamer.monitor.alerts import AlertLifeCycle
-from streamer.monitor.records import Alert, Output
-from streamer.schema.records import AlertState
+from streamer.schema.records import Alert, AlertState, Output
 
 _CLOCK_SECONDS = 0.25
 _DRAIN_SECONDS = 5.0

@@ -12,9 +12,9 @@ from typing import TypeVar
 import msgspec
 
 from streamer.common.errors import InputError
-from streamer.monitor.records import Alert
 from streamer.schema.daemon import STATE_TABLES
 from streamer.schema.formats import STATE_FOLDER
+from streamer.schema.records import Alert
 
 Result = TypeVar("Result")
 

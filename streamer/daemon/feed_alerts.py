@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterable
 from streamer.common.times import SECOND, iso_time
 from streamer.feeds.base import Health
 from streamer.monitor.alerts import AlertLifeCycle, alert_id
-from streamer.monitor.records import Alert, Severity
-from streamer.schema.records import AlertState
+from streamer.schema.records import Alert, AlertState, Severity
 
 PATIENCE = 10.0  # seconds without a connection before anyone is told: venues drop sockets as a matter of routine
 SETTLING = 5.0  # seconds of ticks that end an outage; doubled each time that another begins within the hour

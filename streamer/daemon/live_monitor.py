@@ -16,7 +16,8 @@ from streamer.daemon.stream_clock import StreamClock
 from streamer.files.recording import joined
 from streamer.market.observations import Batch, Clock, Event
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.records import Output, SymbolStatus
+from streamer.monitor.series import SymbolStatus
+from streamer.schema.records import Output
 
 _STEP_BUCKETS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _GROUP_PATIENCE = 5 * SECOND  # how long alerts may wait for a member that has not reported

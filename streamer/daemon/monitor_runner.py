@@ -18,8 +18,8 @@ from streamer.daemon.input_queue import InputQueue, Item
 from streamer.daemon.live_monitor import GROUPS, LiveMonitor, Refusal
 from streamer.daemon.store import StateStore
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.records import Output, SymbolStatus
-from streamer.schema.records import GroupRow
+from streamer.monitor.series import SymbolStatus
+from streamer.schema.records import GroupRow, Output
 
 Result = TypeVar("Result")
 Step: TypeAlias = Callable[[Sequence[Item]], list[Output]]  # called on the monitor's thread

@@ -13,8 +13,8 @@ from streamer.common.tasks import for_at_most, stop
 from streamer.daemon.database import StoredState
 from streamer.daemon.store import StateStore
 from streamer.monitor.columns import Column
-from streamer.monitor.records import Alert, Output, Row
 from streamer.net.backoff import Backoff
+from streamer.schema.records import Alert, Output, Row
 from streamer.sinks.base import Sink, SinkError
 
 MOST_WAITING = 100_000  # alerts for one sink; past this the oldest are dropped, and counted

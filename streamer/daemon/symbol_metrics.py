@@ -10,7 +10,7 @@ import msgspec
 
 from streamer.common.times import SECOND
 from streamer.monitor.columns import Column
-from streamer.monitor.records import SymbolStatus
+from streamer.monitor.series import SymbolStatus
 from streamer.schema.records import GroupRow
 
 _OF_STATUS: dict[str, tuple[str, Callable[[SymbolStatus], float]]] = {

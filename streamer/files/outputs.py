@@ -1,4 +1,4 @@
-"""The files that a replay writes."""
+"""The files that a replay, a back-test and a sweep write."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,6 +14,7 @@ from streamer.common.times import format_time
 from streamer.schema.records import MOST_FACTORS, GroupRow, Output, Row
 
 ESTIMATES, ALERTS = "estimates.csv", "alerts.jsonl"
+SCORES, SWEEP, REPORT = "scores.json", "sweep.json", "report.html"
 
 GROUPS, MEMBERS = "groups.csv", "group_members.csv"
 _FIGURES = (
@@ -72,6 +73,10 @@ class OutputFolder:
             self._files.close()
             reason = "it is a file, not a folder" if self._path.is_file() else (error.strerror or "").lower()
             raise InputError(f"cannot write {name} in {self._path}: {reason}") from None
+
+
+def write_json(value: msgspec.Struct, path: Path) -> None:
+    path.write_bytes(msgspec.json.format(msgspec.json.encode(value), indent=1) + b"\n")
 
 
 @lru_cache(maxsize=1 << 17)

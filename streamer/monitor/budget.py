@@ -1,4 +1,4 @@
-"""How often a symbol may disturb a person, as alerts per bar."""
+"""How often a symbol may alert, as alerts per bar."""
 
 import re
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ _HIGHEST = 1 / 4
 
 @dataclass(frozen=True)
 class AlertRate:
+    """So many alerts in a period, as a user wrote it."""
+
     count: float
     period: str
 

@@ -11,14 +11,13 @@ from streamer.market.bars import Bar, BarBuilder
 from streamer.market.observations import Batch, Event
 from streamer.monitor.groups.membership import Groups
 from streamer.monitor.pipeline import Pipeline
-from streamer.monitor.records import Output, SymbolStatus
 from streamer.monitor.resolved import ResolvedSettings, resolve
-from streamer.monitor.series import Series, Step
+from streamer.monitor.series import Series, Step, SymbolStatus
 from streamer.monitor.settings import Settings
 from streamer.monitor.stages import STAGES
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import SYMBOL
-from streamer.schema.records import Alert
+from streamer.schema.records import Alert, Output
 from streamer.schema.symbol import SeriesState, SymbolState
 
 _PIPELINE_DROPS = ("outside_hours", "too_many_symbols", "whole_ratio", "bad_print", "bad_range", "model_failed")

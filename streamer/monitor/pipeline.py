@@ -8,8 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import msgspec
 
-from streamer.monitor.records import SymbolStatus
-from streamer.monitor.series import Series, Step
+from streamer.monitor.series import Series, Step, SymbolStatus
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.records import Alert
 

@@ -1,7 +1,7 @@
-"""What the stages of the pipeline share: the series, which lasts, and the step, which is one bar of it."""
+"""What the stages of the pipeline share: a series, one bar of it, and its status."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
@@ -12,7 +12,7 @@ from streamer.market.cleaner import Fault, Move
 from streamer.market.timeline import Timeline
 from streamer.monitor.budget import AlertRate, alerts_per_bar
 from streamer.monitor.resolved import ResolvedSettings
-from streamer.schema.records import Alert, Row
+from streamer.schema.records import Alert, DetectorScore, Row, series_name
 
 
 class Series:
@@ -67,3 +67,27 @@ class Step(msgspec.Struct, gc=False):
     row: Row | None = None  # on a stalled bar, a copy of the last
     alerts: tuple[Alert, ...] = ()
     restarted: bool = False  # the model or a later stage has lost its state, and starts afresh
+
+
+class SymbolStatus(msgspec.Struct, kw_only=True, gc=False):
+    """How one series stands. `closed` and `stale` are for the time that was asked about."""
+
+    symbol: str
+    state: Literal["warming up", "calm", "alert"]
+    closed: bool = False  # its market is not trading
+    stale: bool = False  # its market is, and its price is overdue
+    last_time: int | None  # of its newest price
+    bars: int  # that had a return
+    bar_length: int | None  # nanoseconds; None until it is known, and for prices at irregular times
+    bar_years: float  # an average bar, in trading years; NaN until the first return, like the next three
+    bars_per_year: float
+    bars_per_day: float
+    budget: float  # alerts per bar
+    row: Row | None  # the latest
+    readings: tuple[DetectorScore, ...] = ()
+    filter: Filter | None  # the live object: read it only on the monitor's thread
+    bar: str | None = None
+
+    @property
+    def series(self) -> str:
+        return series_name(self.symbol, self.bar)

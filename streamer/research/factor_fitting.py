@@ -19,7 +19,7 @@ from streamer.common.progress import progress_line
 from streamer.common.wording import printable
 from streamer.config.strict_toml import convert
 from streamer.files.factor_models import write_factor_model
-from streamer.research.series import Series
+from streamer.research.series import ReturnSeries
 from streamer.schema.formats import FACTOR_MODEL
 from streamer.schema.groups import FactorModelFile
 from streamer.schema.records import MOST_FACTORS
@@ -55,7 +55,7 @@ class ReturnsTable:
     step: float
 
     @classmethod
-    def of(cls, series: Mapping[str, Series]) -> Self:
+    def of(cls, series: Mapping[str, ReturnSeries]) -> Self:
         kept = {symbol: one for symbol, one in series.items() if np.count_nonzero(one.moves) >= FEWEST_RETURNS}
         if len(kept) < 3:
             raise InputError(f"a factor model needs 3 symbols of {FEWEST_RETURNS} returns, and there are {len(kept)}")
@@ -101,7 +101,7 @@ class ReturnsTable:
         }
 
 
-def asymmetries(series: Mapping[str, Series]) -> dict[str, dict[str, float]]:
+def asymmetries(series: Mapping[str, ReturnSeries]) -> dict[str, dict[str, float]]:
     found, refusals = {}, []
     for symbol, one in series.items():
         try:

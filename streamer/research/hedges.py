@@ -11,7 +11,7 @@ from filters.base import DAY
 from filters.hedging import black_scholes, hedging_cost, volatilities_to_expiry, volatility_until
 from filters.types import Floats
 from streamer.research.models import create_model
-from streamer.research.series import Series
+from streamer.research.series import ReturnSeries
 
 Hedger: TypeAlias = float | tuple[str, dict[str, Any]]  # a constant volatility, or a model and its parameters
 
@@ -21,6 +21,8 @@ MOST_SIMULATED_BARS = 10_000_000
 
 @dataclass(frozen=True)
 class Contract:
+    """The option that is written. It expires after `bars` bars."""
+
     strike: float | None  # none: at the money
     bars: int
     rate: float
@@ -48,13 +50,15 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Comparison:
+    """Each hedger's outcome, on the same `options` past options."""
+
     spot: float
     strike: float
     options: int
     hedgers: dict[str, Outcome]
 
 
-def simulated(market: Hedger, contract: Contract, options: int, seed: int) -> Series:
+def simulated(market: Hedger, contract: Contract, options: int, seed: int) -> ReturnSeries:
     """Daily bars for `options` options in a row, of a share at 100 that is expected to earn the interest rate."""
     if (bars := LEARNING_BARS + options * contract.bars) > MOST_SIMULATED_BARS:
         raise ValueError(f"--paths times --expiry may be at most {MOST_SIMULATED_BARS:,}")
@@ -64,10 +68,10 @@ def simulated(market: Hedger, contract: Contract, options: int, seed: int) -> Se
         deviation = checks.number("the market's volatility", market, 0, strict=True) * math.sqrt(DAY)
         returns = np.random.default_rng(seed).normal(0, deviation, bars)
     returns = returns + contract.rate * DAY - returns.var() / 2
-    return Series(returns, returns, DAY, 100.0, np.arange(bars, dtype=np.float64))
+    return ReturnSeries(returns, returns, DAY, 100.0, np.arange(bars, dtype=np.float64))
 
 
-def compare(series: Series, contract: Contract, hedgers: dict[str, Hedger], seed: int) -> Comparison:
+def compare(series: ReturnSeries, contract: Contract, hedgers: dict[str, Hedger], seed: int) -> Comparison:
     """Each past option is rescaled to start at the last price, so all have today's moneyness and size."""
     if not len(series.returns):
         raise ValueError("a symbol needs at least two prices to be hedged")
@@ -95,7 +99,7 @@ def compare(series: Series, contract: Contract, hedgers: dict[str, Hedger], seed
     return Comparison(spot, strike, len(prices), outcomes)
 
 
-def _forecasts(hedger: Hedger, series: Series, first: int, bars: int, seed: int) -> tuple[Floats, float]:
+def _forecasts(hedger: Hedger, series: ReturnSeries, first: int, bars: int, seed: int) -> tuple[Floats, float]:
     """The volatility to expiry before each return from `first` on, a row for each option, and the one now."""
     if not isinstance(hedger, tuple):
         level = checks.number("a volatility", hedger, 0, strict=True)

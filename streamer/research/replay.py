@@ -6,14 +6,14 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from streamer.config.assembly import build_monitor
-from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, OutputFolder
+from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, REPORT, OutputFolder
 from streamer.market.observations import Event
 from streamer.monitor.columns import csv_columns
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.records import Output
 from streamer.monitor.settings import Settings
 from streamer.research.summary import Summary
 from streamer.research.tape_input import TapeInput
+from streamer.schema.records import Output
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ def replay(events: Iterable[Event], monitor: Monitor) -> Iterator[Output]:
 
 
 def written_to(out: Path | None, settings: Settings, outputs: Iterable[Output]) -> Iterator[Output]:
-    """Pass `outputs` on, and write them in the folder `out` if there is one."""
+    """ModelRun `outputs` on, and write them in the folder `out` if there is one."""
     with OutputFolder(out, csv_columns(settings)) if out else nullcontext() as folder:
         for output in outputs:
             if folder:
@@ -41,6 +41,6 @@ def replay_tapes(tapes: TapeInput, out: Path | None) -> tuple[Summary, list[Path
     summary = Summary(monitor := build_monitor(tapes.settings))
     for output in written_to(out, tapes.settings, replay(tapes.events(), monitor)):
         summary.add(output)
-    if out and (out / "report.html").exists():
+    if out and (out / REPORT).exists():
         log.warning("The report and the scores in %s are from an earlier back-test, not from this replay.", out)
     return summary, [out / name for name in names] if out else []

@@ -21,7 +21,9 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Series:
+class ReturnSeries:
+    """One symbol's cleaned returns."""
+
     returns: Floats  # of the price
     moves: Floats  # the same for a model: each scaled to one bar, with the time-of-day pattern taken out
     step: float  # a bar, in trading years
@@ -30,7 +32,7 @@ class Series:
     length: int | None = None  # of a bar, in nanoseconds; None if prices come at irregular times
 
 
-def collect_series(tapes: TapeInput) -> dict[str, Series]:
+def collect_series(tapes: TapeInput) -> dict[str, ReturnSeries]:
     """Each symbol's bars, without bad prints and splits. What was left out is logged."""
     tapes.settings.only_bar()
     monitor = build_monitor(msgspec.structs.replace(tapes.settings, model="ewma", parameters={"decay": 0.94}))
@@ -45,12 +47,12 @@ def collect_series(tapes: TapeInput) -> dict[str, Series]:
     return {symbol: _series(symbol, rows[symbol], monitor) for symbol in monitor.symbols}
 
 
-def _series(symbol: str, rows: "array[float]", monitor: Monitor) -> Series:
+def _series(symbol: str, rows: "array[float]", monitor: Monitor) -> ReturnSeries:
     if not rows:
-        return Series(np.empty(0), np.empty(0), 1.0, np.nan)
+        return ReturnSeries(np.empty(0), np.empty(0), 1.0, np.nan)
     returns, moves, prices, times = np.reshape(rows, (-1, 4)).T
     used = np.isfinite(moves)
     if not used.all():
         log.warning("%s: stale prices or splits left out: %d.", printable(symbol), np.count_nonzero(~used))
     status = monitor.status(symbol)
-    return Series(returns[used], moves[used], status.bar_years, float(prices[-1]), times[used], status.bar_length)
+    return ReturnSeries(returns[used], moves[used], status.bar_years, float(prices[-1]), times[used], status.bar_length)

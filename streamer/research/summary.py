@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from streamer.common.times import format_duration, format_time
-from streamer.common.wording import percent, printable
+from streamer.common.wording import counted, percent, printable, table_lines
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.records import Alert, Output, SymbolStatus
-from streamer.schema.records import GroupRow
+from streamer.monitor.series import SymbolStatus
+from streamer.schema.records import Alert, GroupRow, Output
 
 _MOST_SYMBOLS, _MOST_ALERTS = 30, 5
 _HEADINGS = ("symbol", "bars", "bar", "from", "to", "volatility", "state", "alerts", "rate", "data alerts")
@@ -29,10 +29,12 @@ _REASONS = {
 
 
 class Summary:
+    """Adds up a replay's outputs, and describes them."""
+
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
         self._starts: dict[str, tuple[int, bool]] = {}
-        self._counts: Counter[tuple[str, str]] = Counter()  # of notices that disturb, by symbol and kind
+        self._counts: Counter[tuple[str, str]] = Counter()  # of notices that fire or escalate, by series and kind
         self._sharpest: list[Alert] = []
         self._stalled = 0  # bars
 
@@ -53,38 +55,38 @@ class Summary:
         statuses = [status for symbol in monitor.symbols for status in monitor.statuses(symbol)]
         if len(statuses) > _MOST_SYMBOLS:
             statuses.sort(key=lambda status: -self._counts[status.series, "volatility"])
-        yield from _table([_HEADINGS, *map(self._cells, statuses[:_MOST_SYMBOLS])])
+        yield from table_lines([_HEADINGS, *map(self._cells, statuses[:_MOST_SYMBOLS])])
         if len(statuses) > _MOST_SYMBOLS:
-            yield f"and {_count(len(statuses) - _MOST_SYMBOLS, 'more symbol')}, with no more alerts than these"
+            yield f"and {counted(len(statuses) - _MOST_SYMBOLS, 'more symbol')}, with no more alerts than these"
         yield from map(self._group, monitor.groups.status())
         if self._sharpest:
             yield "\nSharpest rises:"
             yield from (f"  {alert.time}  {printable(alert.message)}" for alert in self._sharpest)
         alerts = sum(count for (_, kind), count in self._counts.items() if kind == "volatility")
-        bars = _count(sum(status.bars for status in statuses), "bar")
-        yield f"\n{_count(monitor.observations, 'price')} made {bars} and {_count(alerts, 'volatility alert')}."
+        bars = counted(sum(status.bars for status in statuses), "bar")
+        yield f"\n{counted(monitor.observations, 'price')} made {bars} and {counted(alerts, 'volatility alert')}."
         if dropped := left_out(monitor):
             yield dropped
         if self._stalled:
-            yield f"The model skipped {_count(self._stalled, 'bar')} in which the price had stalled."
+            yield f"The model skipped {counted(self._stalled, 'bar')} in which the price had stalled."
         if statuses and all(status.state == "warming up" for status in statuses):
             yield f"There were too few {'other bars' if self._stalled else 'bars'} for the model to warm up."
 
     def _group(self, row: GroupRow) -> str:
-        alerts = _count(self._counts[row.name, "volatility"], "market-wide alert")
-        text = f"\nGroup {printable(row.name)}: {_count(len(row.members), 'member')}, {alerts}."
+        alerts = counted(self._counts[row.name, "volatility"], "market-wide alert")
+        text = f"\nGroup {printable(row.name)}: {counted(len(row.members), 'member')}, {alerts}."
         if not row.factor_volatilities:
             text += " It is still warming up: it needs two members whose bars close at the same times."
         elif row.value_at_risk >= 0:
             text += f" Average correlation {row.average_correlation:.2f}, value at risk {row.value_at_risk:.3g}."
         else:
             text += " Its portfolio has no value at risk, because a symbol with a weight has no forecast."
-        return text + f" {_count(row.late, 'return')} came too late for the group's bar." * bool(row.late)
+        return text + f" {counted(row.late, 'return')} came too late for the group's bar." * bool(row.late)
 
     def _cells(self, status: SymbolStatus) -> Sequence[str]:
         row, alerts = status.row, self._counts[status.series, "volatility"]
         return (
-            printable(status.series),
+            status.series,
             f"{status.bars:,}",
             format_duration(status.bar_length) if status.bar_length else "uneven" if row else "-",
             format_time(*self._starts[status.series])[:10] if status.series in self._starts else "-",
@@ -113,13 +115,3 @@ def _rate(alerts: int, status: SymbolStatus) -> str:
     if status.bars_per_day > 1:
         return f"{alerts / status.bars * status.bars_per_day:.2f}/day"
     return f"{alerts / status.bars * status.bars_per_year:.1f}/year"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-def _table(rows: list[Sequence[str]]) -> Iterator[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for name, *cells in rows:
-        yield "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])

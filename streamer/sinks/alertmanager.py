@@ -9,7 +9,7 @@ from typing import Any
 import aiohttp
 
 from streamer.common.errors import InputError
-from streamer.monitor.records import Alert
+from streamer.schema.records import Alert
 from streamer.sinks.base import Mailbox, SinkError
 from streamer.sinks.config import AlertmanagerConfig
 from streamer.sinks.webhook import HttpEndpoint, RejectedError

@@ -4,8 +4,8 @@ import logging
 
 from streamer.common.errors import InputError
 from streamer.common.tasks import SerialThread
-from streamer.monitor.records import Alert
 from streamer.net.secrets import expand
+from streamer.schema.records import Alert
 from streamer.sinks.base import Mailbox, SinkError, fingerprint
 from streamer.sinks.config import AppriseConfig
 

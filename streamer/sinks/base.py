@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol
 
 from streamer.monitor.columns import Column
-from streamer.monitor.records import Alert, Row
+from streamer.schema.records import Alert, Row
 
 
 class SinkError(Exception):

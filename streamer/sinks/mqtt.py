@@ -13,9 +13,9 @@ from streamer.common.errors import InputError
 from streamer.common.tasks import all_of
 from streamer.common.times import format_time
 from streamer.monitor.columns import Column
-from streamer.monitor.records import Row
 from streamer.net.mqtt import Broker, BrokerError, Connection
 from streamer.schema.formats import MQTT_STATE
+from streamer.schema.records import Row
 from streamer.sinks.base import Mailbox, SinkError
 from streamer.sinks.config import MqttSinkConfig
 

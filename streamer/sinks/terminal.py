@@ -4,7 +4,7 @@ import sys
 
 from streamer.common.tasks import SerialThread
 from streamer.common.wording import printable
-from streamer.monitor.records import Alert
+from streamer.schema.records import Alert
 from streamer.sinks.base import Mailbox, SinkError
 from streamer.sinks.config import TerminalConfig
 

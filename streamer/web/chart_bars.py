@@ -6,8 +6,8 @@ from collections.abc import Container, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.monitor.records import Row
 from streamer.schema.daemon import CHART_BAR
+from streamer.schema.records import Row
 
 LONGEST = 2_000  # bars of one symbol
 MOST_BARS = 2_000_000  # of all symbols together

@@ -4,10 +4,10 @@ import logging
 from collections import deque
 from pathlib import Path
 
-from streamer.monitor.records import Alert, Output
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.daemon import PageState
 from streamer.schema.formats import PAGE_STATE
+from streamer.schema.records import Alert, Output
 from streamer.web.chart_bars import BAR, ChartBars
 
 FILE_NAME = "page.state"

@@ -12,7 +12,8 @@ from filters import Filter
 from filters.auto.model import Auto
 from streamer.common.times import format_duration, format_time
 from streamer.daemon.live_monitor import LiveMonitor
-from streamer.monitor.records import DetectorScore, Row, SymbolStatus
+from streamer.monitor.series import SymbolStatus
+from streamer.schema.records import DetectorScore, Row
 from streamer.web.chart_bars import BAR
 from streamer.web.watchlist import Watchlist, shortened
 

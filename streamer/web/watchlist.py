@@ -19,8 +19,8 @@ from streamer.common.times import format_time
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.feed_runner import FeedRunner
 from streamer.daemon.monitor_runner import Snapshot
-from streamer.monitor.records import Alert, Output, Row, SymbolStatus
-from streamer.schema.records import GroupRow
+from streamer.monitor.series import SymbolStatus
+from streamer.schema.records import Alert, GroupRow, Output, Row
 from streamer.web.history import PageHistory, write
 
 SymbolState: TypeAlias = Literal["alert", "calm", "stale", "closed", "warming up"]  # in the order of the ranking

@@ -11,9 +11,9 @@ from streamer.config.assembly import tape_options
 from streamer.files.tapes.reading import Tapes
 from streamer.market.observations import Batch
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.records import Output
 from streamer.monitor.settings import Settings
 from streamer.research.replay import replay
+from streamer.schema.records import Output
 
 MONDAY = pd.Timestamp("2024-01-08").value
 

@@ -17,11 +17,10 @@ from streamer.common.errors import InputError
 from streamer.monitor.groups.factor_watch import FactorWatch
 from streamer.monitor.groups.gathering import Gatherer
 from streamer.monitor.groups.market_alert import BarFacts, MarketAlert
-from streamer.monitor.records import Alert, Output
 from streamer.monitor.resolved import ResolvedSettings
 from streamer.monitor.settings import GroupSettings
 from streamer.schema.groups import FactorModelFile, GathererState, GroupState, MarketAlertState, MemberBar
-from streamer.schema.records import MOST_FACTORS, GroupRow
+from streamer.schema.records import MOST_FACTORS, Alert, GroupRow, Output
 
 # A move is plainly a member's own when what the others cannot explain is this many times what they can, and this many
 # standard deviations.

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING
 
 from streamer.common.errors import InputError
 from streamer.market.observations import Clock
-from streamer.monitor.records import Output
 from streamer.monitor.resolved import ResolvedSettings
 from streamer.monitor.series import Series
 from streamer.monitor.settings import GroupSettings
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import GROUPS
 from streamer.schema.groups import GroupsState, MemberBar
-from streamer.schema.records import MOST_FACTORS, Alert, GroupRow, Row
+from streamer.schema.records import MOST_FACTORS, Alert, GroupRow, Output, Row
 
 if TYPE_CHECKING:
     from streamer.monitor.groups.group import Group

@@ -4,8 +4,7 @@ import logging
 
 from streamer.market.cleaner import Cleaner
 from streamer.monitor.pipeline import Stage
-from streamer.monitor.records import SymbolStatus
-from streamer.monitor.series import Series, Step
+from streamer.monitor.series import Series, Step, SymbolStatus
 from streamer.schema.market import CleanerState
 
 _SPACING_KNOWN = 20  # bars

@@ -9,8 +9,7 @@ from streamer.market.bad_prices import possible_split
 from streamer.market.cleaner import Move
 from streamer.monitor.alerts import AlertLifeCycle, detector_scores
 from streamer.monitor.pipeline import Stage
-from streamer.monitor.records import SymbolStatus
-from streamer.monitor.series import Series, Step
+from streamer.monitor.series import Series, Step, SymbolStatus
 from streamer.schema.records import Alert, AlertState, DetectorScore, Row
 from streamer.schema.symbol import DetectionState
 

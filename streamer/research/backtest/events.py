@@ -36,7 +36,9 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Listed:
+class ListedEvent:
+    """One line of a user's list of events."""
+
     line: int
     start: int
     end: int  # the last moment: of the day, for a bare date
@@ -54,7 +56,7 @@ class _Line:
     cells: tuple[str, ...]
 
 
-def read_events(path: Path, options: TapeOptions) -> list[Listed]:
+def read_events(path: Path, options: TapeOptions) -> list[ListedEvent]:
     source = find_sources(path)[0]
     if not (lines := list(_dated_lines(source, options))):
         raise source.refusal("it lists no events; give one on each line, such as 2020-03-12,BTC,Covid crash")
@@ -69,11 +71,11 @@ def read_events(path: Path, options: TapeOptions) -> list[Listed]:
         if end < start:
             raise source.refusal(f"the event on line {line.number} ends before it starts")
         first, last = ((moment + zone.offset(moment)) // DAY * DAY for moment in (start, end))
-        events.append(Listed(line.number, start, end, (first, last), line.symbol, line.cells))
+        events.append(ListedEvent(line.number, start, end, (first, last), line.symbol, line.cells))
     return events
 
 
-def place(events: Sequence[Listed], tracks: Sequence[Track]) -> tuple[list[list[Episode]], list[int]]:
+def place(events: Sequence[ListedEvent], tracks: Sequence[Track]) -> tuple[list[list[Episode]], list[int]]:
     """Each track's events on its bars, and the lines of those that fall on no track."""
     known = {_folded(track.symbol): number for number, track in enumerate(tracks)}
     by_symbol = any(_folded(cell) in known for event in events for cell in event.cells[:1])
@@ -91,7 +93,7 @@ def place(events: Sequence[Listed], tracks: Sequence[Track]) -> tuple[list[list[
     return [list(own.values()) for own in placed], strays
 
 
-def _symbols(event: Listed, known: Container[str], by_symbol: bool) -> list[str]:
+def _symbols(event: ListedEvent, known: Container[str], by_symbol: bool) -> list[str]:
     """None for an event of every symbol. Where other lines begin with a symbol, so does one with an unknown ticker."""
     if event.symbol:
         return [] if _folded(event.symbol) in _EVERY_SYMBOL and _folded(event.symbol) not in known else [event.symbol]
@@ -106,7 +108,7 @@ def _folded(symbol: str) -> str:
     return unicodedata.normalize("NFKC", symbol).casefold()
 
 
-def _on_bars(event: Listed, track: Track, label: str) -> Episode | None:
+def _on_bars(event: ListedEvent, track: Track, label: str) -> Episode | None:
     """An event while the market is shut belongs to the next bar, unless that is far off."""
     start, end = event.days if track.dated else (event.start, event.end)
     first = int(np.searchsorted(track.time, start))

@@ -14,9 +14,10 @@ from streamer.common.wording import listed
 from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.reading import Closes, load_column
 from streamer.research.backtest import truth
-from streamer.research.backtest.events import Listed, place, read_events
+from streamer.research.backtest.events import ListedEvent, place, read_events
 from streamer.research.backtest.track import Track
-from streamer.research.backtest.truth import Against, Episode, Truth
+from streamer.research.backtest.truth import Episode, Truth
+from streamer.schema.scores import Against
 
 TRUE_VARIANCE = "true_variance"
 
@@ -24,8 +25,8 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Known:
-    """Evidence, laid on the bars of some tracks. Each list goes with the tracks."""
+class PlacedEvidence:
+    """Evidence, with its times turned into the bars of some tracks. Each list has an entry for each track."""
 
     tracks: Sequence[Track]
     warm_up: int | None
@@ -54,8 +55,10 @@ class Known:
 
 @dataclass(frozen=True)
 class Evidence:
+    """The listed events and true variances that were given, if any, and how many bars to leave unscored."""
+
     warm_up: int | None = None
-    events: Sequence[Listed] | None = None
+    events: Sequence[ListedEvent] | None = None
     variances: Mapping[str, Closes] = field(default_factory=dict)
 
     @classmethod
@@ -63,7 +66,7 @@ class Evidence:
         variances = load_column([path for path in paths if path.is_file()], options, TRUE_VARIANCE)
         return cls(warm_up, read_events(events, options) if events else None, variances)
 
-    def about(self, tracks: Sequence[Track]) -> Known:
+    def about(self, tracks: Sequence[Track]) -> PlacedEvidence:
         if not tracks:
             raise InputError("no symbol has two prices, so there is nothing to score")
         events, strays = place(self.events, tracks) if self.events else (None, [])
@@ -71,7 +74,7 @@ class Evidence:
             raise InputError("none of the listed events falls within the times and the symbols of the tapes")
         if strays:
             log.warning("The events on line %s are for other times or symbols.", listed(list(map(str, strays))))
-        return Known(tracks, self.warm_up, self._variances_on(tracks), events, len(strays))
+        return PlacedEvidence(tracks, self.warm_up, self._variances_on(tracks), events, len(strays))
 
     def _variances_on(self, tracks: Sequence[Track]) -> list[Floats] | None:
         found = []

@@ -5,46 +5,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import msgspec
 import numpy as np
 
 import filters
 from filters.types import Floats, Integers
 from streamer.research.backtest import statistics
-from streamer.research.backtest.statistics import Figure, Gain
 from streamer.research.backtest.track import Mask, Track
+from streamer.schema.scores import Figure, ForecastScore, Gain, Gains, SymbolForecast
 
 OURS = "volmon"
 BASELINES: dict[str, dict[str, Any]] = {"ewma": {"decay": 0.94}, "garch": {"errors": "t"}}
 BREACH_RATE = 0.01
 PIT_BINS = 20
-_ROUNDING = 1e-9  # a model that is its own baseline must not win by its last digits
-
-
-class SymbolForecast(msgspec.Struct, frozen=True, kw_only=True):
-    qlike: float
-    log_score: float
-    pit_distance: float
-    breaches: int
-    kupiec: float  # p-values
-    christoffersen: float
-
-
-class Gains(msgspec.Struct, frozen=True, kw_only=True):
-    """Of the model over a baseline, for one bar. Above 0, the model is the better."""
-
-    qlike: Gain
-    log_score: Gain
-    variance_error: Gain
-
-
-class ForecastScore(msgspec.Struct, frozen=True, kw_only=True):
-    qlike: float
-    log_score: float
-    variance_error: float  # the mean of |estimate - truth| / truth, where the truth is known
-    breach_rate: Figure
-    pit_distance: float
-    pit_shares: list[float]
+_ROUNDING = 1e-9  # a smaller gain is rounding, as when the model is also the baseline
 
 
 @dataclass(frozen=True)
@@ -58,8 +31,8 @@ class Losses:
     variance_error: Floats
 
 
-class Contest:
-    """All forecasters are scored on the same bars: those after the warm-up on which each had a forecast."""
+class ForecastScorer:
+    """Scores all forecasters on the same bars: those after the warm-up on which each had a forecast."""
 
     def __init__(self, tracks: Sequence[Track], starts: Sequence[int], variances: Sequence[Floats | None]) -> None:
         records = [_record(*case) for case in zip(tracks, starts, variances, strict=True)]

@@ -8,32 +8,33 @@ import msgspec
 import numpy as np
 
 from streamer.common.times import format_time
-from streamer.monitor.records import Alert
 from streamer.monitor.settings import Settings
 from streamer.research.backtest import truth
+from streamer.research.backtest.alert_scorer import AlertScorer, MarkedAlerts
 from streamer.research.backtest.evidence import Evidence
-from streamer.research.backtest.forecasts import Contest, symbol_forecast
-from streamer.research.backtest.referee import Duel, Marks, Referee
-from streamer.research.backtest.scores import (
+from streamer.research.backtest.forecasts import ForecastScorer, symbol_forecast
+from streamer.research.backtest.recorder import Trial
+from streamer.research.backtest.track import Track
+from streamer.schema.records import Alert
+from streamer.schema.scores import (
     AlertScores,
     BudgetScore,
     Counts,
     ForecastScores,
     Miss,
     Outcome,
+    RuleComparison,
     Scores,
     SymbolScores,
 )
-from streamer.research.backtest.tracing import Trial
-from streamer.research.backtest.track import Track
 
 OTHER_BUDGETS = [Trial(multiple=multiple) for multiple in (0.25, 0.5, 2.0, 4.0)]
 
 
 class Backtest:
-    """`tracks` come from a monitor that ran `OTHER_BUDGETS`, and `alerts` are all that it sent.
+    """Scores a finished replay. `tracks` come from a monitor that also tried `OTHER_BUDGETS`.
 
-    Nothing before the time `since` is scored.
+    `alerts` are all that it sent. Nothing before the time `since` is scored.
     """
 
     def __init__(
@@ -43,20 +44,20 @@ class Backtest:
         self._withdrawn = {alert.id for alert in alerts if alert.status == "withdrawn"}
         self.truths = self._known.truths(since=since)
         self.notices = _by_track(tracks, alerts)
-        self._referee = Referee(tracks, self.truths)
-        self.marks = self._referee.mark([np.array([bar for bar, _ in own], np.int64) for own in self.notices])
-        self.z_marks = self._referee.z_rule(self.marks)[1]
-        self.contest = Contest(
+        self._scorer = AlertScorer(tracks, self.truths)
+        self.marks = self._scorer.mark([np.array([bar for bar, _ in own], np.int64) for own in self.notices])
+        self.z_marks = self._scorer.z_rule(self.marks)[1]
+        self.forecasts = ForecastScorer(
             tracks, [each.start for each in self.truths], self._known.variances or [None] * len(tracks)
         )
 
     def scores(self, settings: Settings) -> Scores:
-        numbers, contest = range(len(self.tracks)), self.contest
+        numbers, forecasts = range(len(self.tracks)), self.forecasts
         return Scores(
             settings=changed_settings(settings),
             alerts=self._alerts(),
             budgets=self._budgets(),
-            forecasts=ForecastScores(bars=contest.bars, models=contest.scores(), gain_over=contest.gains()),
+            forecasts=ForecastScores(bars=forecasts.bars, models=forecasts.scores(), gain_over=forecasts.gains()),
             symbols={self.tracks[number].symbol: self._symbol(number) for number in numbers},
             outcomes=sorted((each for n in numbers for each in self.outcomes(n)), key=lambda each: each.time),
             misses=sorted((each for n in numbers for each in self.misses(n)), key=lambda each: each.time),
@@ -99,31 +100,31 @@ class Backtest:
                 )
 
     def _alerts(self) -> AlertScores:
-        referee, known = self._referee, self._known
+        scorer, known = self._scorer, self._known
         scored = zip(self.truths, self.notices, strict=True)
         sent = {(each.id, each.time) for true, own in scored for bar, each in own if true.start <= bar < true.stop}
         early = sum(map(len, known.events)) - sum(len(true.episodes) for true in self.truths) if known.events else 0
         return AlertScores(
-            **msgspec.structs.asdict(referee.duel(self.marks)),
+            **msgspec.structs.asdict(scorer.compare(self.marks)),
             against=known.against,
             deseasonalised=any(track.intraday for track in self.tracks),
-            bars=referee.bars,
-            period=referee.period,
-            budget=referee.budget,
-            chance=referee.chance,
+            bars=scorer.bars,
+            period=scorer.period,
+            budget=scorer.budget,
+            chance=scorer.chance,
             sent=len(sent),
             withdrawn=len(self._withdrawn & {identity for identity, _ in sent}),
             unscored_events=known.stray_events + early,
         )
 
     def _budgets(self) -> list[BudgetScore]:
-        referee = self._referee
-        duels: dict[float, Duel] = {1.0: referee.duel(self.marks)}
+        scorer = self._scorer
+        comparisons: dict[float, RuleComparison] = {1.0: scorer.compare(self.marks)}
         for number, trial in enumerate(OTHER_BUDGETS):
-            duels[trial.multiple] = referee.duel(referee.mark([track.trials[number] for track in self.tracks]))
+            comparisons[trial.multiple] = scorer.compare(scorer.mark([track.trials[number] for track in self.tracks]))
         return [
-            BudgetScore(**msgspec.structs.asdict(duel), budget=multiple * referee.budget)
-            for multiple, duel in sorted(duels.items())
+            BudgetScore(**msgspec.structs.asdict(comparison), budget=multiple * scorer.budget)
+            for multiple, comparison in sorted(comparisons.items())
         ]
 
     def _symbol(self, number: int) -> SymbolScores:
@@ -136,8 +137,8 @@ class Backtest:
             episodes=len(self.truths[number].episodes),
             volmon=_counts(self.marks[number]),
             z_rule=_counts(self.z_marks[number]),
-            forecast_bars=len(self.contest.times[number]),
-            forecasts={name: symbol_forecast(losses) for name, losses in self.contest.by_symbol[number].items()},
+            forecast_bars=len(self.forecasts.times[number]),
+            forecasts={name: symbol_forecast(losses) for name, losses in self.forecasts.by_symbol[number].items()},
         )
 
 
@@ -152,14 +153,14 @@ def changed_settings(settings: Settings) -> dict[str, Any]:
     return {"model": settings.model} | changed
 
 
-def _counts(marks: Marks) -> Counts:
+def _counts(marks: MarkedAlerts) -> Counts:
     return Counts(
         notices=len(marks.notices), scored=len(marks.scored), right=int(marks.right.sum()), caught=marks.caught
     )
 
 
 def _by_track(tracks: Sequence[Track], alerts: Sequence[Alert]) -> list[list[tuple[int, Alert]]]:
-    """The notices that disturb someone, each with its bar. A market-wide one is every one of its members'."""
+    """The notices that fire or escalate, each with its bar. A market-wide one counts for each of its members."""
     found: dict[str, list[tuple[int, Alert]]] = {track.symbol: [] for track in tracks}
     by_symbol = {track.symbol: track for track in tracks}
     for alert in alerts:

@@ -1,36 +1,18 @@
 """Estimates with their uncertainty, and the classic tests of a forecast."""
 
 import math
-from typing import Literal
 
-import msgspec
 import numpy as np
 from scipy import special
 
 from filters.types import Floats, Integers
 from streamer.research.backtest.track import Mask
+from streamer.schema.scores import Figure, Gain
 
 SIGNIFICANCE = 0.05
 _Z = 1.959963984540054
 _RESAMPLES = 2000
 _FEWEST_LOSSES = 30
-
-
-class Figure(msgspec.Struct, frozen=True):
-    """A value and its 95% interval. NaN is what the data cannot give."""
-
-    value: float = math.nan
-    low: float = math.nan
-    high: float = math.nan
-
-    @property
-    def sign(self) -> Literal[-1, 0, 1]:
-        """0 unless the whole interval lies on one side of zero."""
-        return 1 if self.low > 0 else -1 if self.high < 0 else 0
-
-
-class Gain(Figure, frozen=True):
-    p_value: float = math.nan
 
 
 def share(part: float, whole: float) -> float:

@@ -15,7 +15,7 @@ _SHORTEST_WARM_UP, _LONGEST_WARM_UP = 60, 500
 
 @dataclass(frozen=True, kw_only=True)
 class Track:
-    """Each array has one value for each bar with a return. A forecast stands on the bar after which it was made."""
+    """One symbol's replay, with an entry for each bar with a return. A forecast is at the bar that it was made on."""
 
     symbol: str
     dated: bool
@@ -37,7 +37,7 @@ class Track:
     firing: Mask
     bad_print: Mask
     history: int  # the bars of a warm start, on which no alert could fire
-    trials: list[Integers]  # for each trial, the bars on which it would have disturbed someone
+    trials: list[Integers]  # for each trial, the bars on which an alert would have fired or escalated
 
     def __len__(self) -> int:
         return len(self.time)
@@ -48,7 +48,7 @@ class Track:
 
     @property
     def moves(self) -> Floats:
-        """The returns that alerts are judged by. Within a day the usual pattern is out, or every open would be wild."""
+        """The returns that alerts are judged by. Intraday ones are without the time-of-day pattern."""
         return self.log_return / self.scale if self.intraday else self.log_return
 
     def first_scored(self, warm_up: int | None) -> int:

@@ -2,14 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 
 from filters.types import Floats, Integers
 from streamer.research.backtest.track import Mask, Track
-
-Against: TypeAlias = Literal["turbulence", "variance", "events"]
 
 AHEAD, BEHIND = 10, 60  # bars
 RIGHT, WILD = 1.5, 2.0  # ratios of volatility
@@ -29,7 +26,7 @@ class Episode:
 
 @dataclass(frozen=True)
 class Truth:
-    """Alerts on the bars from `start` up to `stop` are scored."""
+    """Which bars of one symbol make an alert right, and the episodes to catch. Bars `start` to `stop` are scored."""
 
     start: int
     stop: int

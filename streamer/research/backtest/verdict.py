@@ -5,13 +5,13 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from streamer.common.wording import printable
+from streamer.common.wording import counted, printable
 from streamer.research.backtest import truth
+from streamer.research.backtest.alert_scorer import FEWEST_BARS, FEWEST_CASES, PAUSE
 from streamer.research.backtest.forecasts import BREACH_RATE, OURS
-from streamer.research.backtest.referee import FEWEST_BARS, FEWEST_CASES, PAUSE
-from streamer.research.backtest.scores import AlertScores, Scores
 from streamer.research.backtest.statistics import SIGNIFICANCE
-from streamer.research.backtest.wording import count, formatter, p_value, percent, rate, with_span
+from streamer.research.backtest.wording import formatter, p_value, percent, rate, with_span
+from streamer.schema.scores import AlertScores, Scores
 
 NAMES = {OURS: "volmon", "ewma": "EWMA", "garch": "GARCH"}
 RIGHT_MEANS = {
@@ -28,6 +28,8 @@ _two_places, _signed = formatter(".2f"), formatter("+.2f")
 
 @dataclass(frozen=True)
 class Verdict:
+    """A headline and a few findings, in words."""
+
     headline: str
     findings: list[tuple[str, str]]  # a topic, and what was found
 
@@ -44,7 +46,7 @@ def verdict(scores: Scores) -> Verdict:
     alerts = scores.alerts
     if not alerts.bars:
         longest = max(scores.symbols.values(), key=lambda symbol: symbol.bars)
-        needs = f"The longest series has {count(longest.bars, 'bar')}, and none is left to score after the warm-up."
+        needs = f"The longest series has {counted(longest.bars, 'bar')}, and none is left to score after the warm-up."
         return Verdict("Too short to tell anything.", [("Bars", f"{needs} A fair test takes {FEWEST_BARS:,} or more.")])
     findings = [
         ("How often", _how_often(scores)),
@@ -86,7 +88,7 @@ def _headline(alerts: AlertScores) -> str:
 
 def _how_often(scores: Scores) -> str:
     alerts, symbols = scores.alerts, len(scores.symbols)
-    text = f"{count(alerts.sent, 'alert')} in {count(alerts.bars, 'bar')}"
+    text = f"{counted(alerts.sent, 'alert')} in {counted(alerts.bars, 'bar')}"
     text += f" of {symbols:,} symbols" if symbols > 1 else ""
     text += f": {rate(alerts.volmon.rate)} a {alerts.period}{' for each symbol' * (symbols > 1)}"
     text += f", against a budget of {rate(alerts.budget)}."
@@ -104,17 +106,17 @@ def _how_right(alerts: AlertScores) -> str:
     text = f"{ours.right:,} of {ours.scored:,} {'was' if ours.right == 1 else 'were'} {RIGHT_MEANS[alerts.against]}: "
     text += f"{with_span(ours.precision, percent)}, where chance gives {percent(alerts.chance)}."
     if repeats := ours.notices - ours.scored:
-        text += f" Not scored: {count(repeats, 'repeat')} within {PAUSE} bars."
+        text += f" Not scored: {counted(repeats, 'repeat')} within {PAUSE} bars."
     return text
 
 
 def _missed(scores: Scores) -> str:
     alerts, ours = scores.alerts, scores.alerts.volmon
     noun = EPISODE_IS[alerts.against]
-    outside = f" Outside the scored bars: {count(alerts.unscored_events, 'event')}." * bool(alerts.unscored_events)
+    outside = f" Outside the scored bars: {counted(alerts.unscored_events, 'event')}." * bool(alerts.unscored_events)
     if not ours.episodes:
         return f"There was no {noun} to catch.{outside}"
-    text = f"{ours.episodes - ours.caught:,} of {count(ours.episodes, noun)}"
+    text = f"{ours.episodes - ours.caught:,} of {counted(ours.episodes, noun)}"
     if already := sum(miss.already_firing for miss in scores.misses):
         text += f", {already:,} of them while an earlier alert was open"
     text += f". It caught {with_span(ours.recall, percent)}"
@@ -129,7 +131,7 @@ def _simple_rule(alerts: AlertScores) -> str:
     if not ours.scored:
         return ""
     text = (
-        f"Alerting on any move over {alerts.z_threshold:.1f} times the usual size gives {count(rule.scored, 'alert')}"
+        f"Alerting on any move over {alerts.z_threshold:.1f} times the usual size gives {counted(rule.scored, 'alert')}"
     )
     text += f", {percent(rule.precision.value)} of them right" * bool(rule.scored)
     if not ours.episodes:
@@ -145,7 +147,7 @@ def _simple_rule(alerts: AlertScores) -> str:
 def _forecasts(scores: Scores) -> str:
     forecasts = scores.forecasts
     if forecasts.bars < _FEWEST_FORECASTS:
-        return f"With {count(forecasts.bars, 'forecast')}, too few to judge."
+        return f"With {counted(forecasts.bars, 'forecast')}, too few to judge."
     words = {1: "better than", 0: "not clearly different from", -1: "worse than"}
     parts = [
         f"{words[gains.log_score.sign]} {NAMES[name]}, {with_span(gains.log_score, formatter('+.3f'))}"

@@ -3,33 +3,24 @@
 import math
 from collections.abc import Callable
 
-from streamer.research.backtest.statistics import Figure
-
-NONE = "-"
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-def shown(value: float, spec: str) -> str:
-    return format(value, spec) if math.isfinite(value) else NONE
+from streamer.common.wording import formatted
+from streamer.schema.scores import Figure
 
 
 def percent(value: float) -> str:
-    return shown(value, ".0%")
+    return formatted(value, ".0%")
 
 
 def rate(value: float) -> str:
-    return shown(value, ".2g" if value < 10 else ",.0f")
+    return formatted(value, ".2g" if value < 10 else ",.0f")
 
 
 def p_value(value: float) -> str:
-    return "<0.001" if value < 0.001 else shown(value, ".3f" if value < 0.1 else ".2f")
+    return "<0.001" if value < 0.001 else formatted(value, ".3f" if value < 0.1 else ".2f")
 
 
 def formatter(spec: str) -> Callable[[float], str]:
-    return lambda value: shown(value, spec)
+    return lambda value: formatted(value, spec)
 
 
 def span(figure: Figure, show: Callable[[float], str]) -> str:

@@ -26,9 +26,10 @@ from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.reading import load_closes
 from streamer.market.observations import Batch, Tick
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.records import ALERT_SCHEMA, Alert
 from streamer.monitor.settings import Settings
 from streamer.net.mqtt import Broker
+from streamer.schema.formats import ALERT
+from streamer.schema.records import Alert
 from streamer.sinks.config import MqttSinkConfig
 from tests.servers import eventually, free_port
 
@@ -64,7 +65,7 @@ def lines_of(path):
 
 def alert(number=0, status="firing", severity="warning", symbol="A"):
     return Alert(
-        schema=ALERT_SCHEMA,
+        schema=ALERT.version,
         id=f"id{number}",
         kind="volatility",
         status=status,

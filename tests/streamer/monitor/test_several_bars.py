@@ -5,7 +5,7 @@ from streamer.common.errors import InputError
 from streamer.common.times import MINUTE
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import GroupSettings, Settings
-from streamer.research.backtest.tracing import TrackRecorder
+from streamer.research.backtest.recorder import TrackRecorder
 from streamer.research.replay import replay, written_to
 from tests.streamer.markets import batch, every, gathered, merged, part, pieces, run, same, walk
 

@@ -14,8 +14,8 @@ from streamer.daemon import outbox as outbox_module
 from streamer.daemon.outbox import Outbox
 from streamer.daemon.store import StateStore
 from streamer.monitor.columns import columns_for
-from streamer.monitor.records import Output
 from streamer.monitor.settings import Settings
+from streamer.schema.records import Output
 from streamer.sinks import alertmanager
 from streamer.sinks.config import SinkConfig, create_sink
 from streamer.sinks.mqtt import topic_level

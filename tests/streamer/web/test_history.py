@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.monitor.records import Row
 from streamer.schema.codec import encode_state
+from streamer.schema.records import Row
 from streamer.web import chart_bars
 from streamer.web.chart_bars import BAR, ChartBars
 from streamer.web.history import FILE_NAME, PageHistory

@@ -8,14 +8,14 @@ import numpy as np
 
 from filters.types import Floats, Integers
 from streamer.common.times import SECOND
-from streamer.research.backtest.forecasts import BASELINES, OURS, Contest
+from streamer.research.backtest.forecasts import BASELINES, OURS, ForecastScorer
 from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.track import Track
 
 MOST_POINTS = 150_000  # in all the symbols' charts
 MOST_CHARTS = 100
 _AROUND_ALERT = np.arange(-30, 31)
-_RACE_POINTS = 2000
+_LEAD_POINTS = 2000
 
 
 def symbol_charts(backtest: Backtest) -> list[dict[str, Any]]:
@@ -25,15 +25,15 @@ def symbol_charts(backtest: Backtest) -> list[dict[str, Any]]:
     return [_symbol_chart(backtest, number, points) for number in numbers]
 
 
-def race(contest: Contest) -> dict[str, Any]:
+def lead(forecasts: ForecastScorer) -> dict[str, Any]:
     """The model's lead in log score over each baseline, summed over time."""
-    times = np.concatenate(contest.times)
+    times = np.concatenate(forecasts.times)
     order = np.argsort(times, kind="stable")
     # The last of each run of equal times, so that a moment's symbols count together.
     ends = np.flatnonzero(np.diff(times[order], append=np.iinfo(np.int64).max) != 0)
-    ends = ends[:: -max(len(ends) // _RACE_POINTS, 1)][::-1]
+    ends = ends[:: -max(len(ends) // _LEAD_POINTS, 1)][::-1]
     leads = {
-        name: np.concatenate([own[OURS].log_score - own[name].log_score for own in contest.by_symbol])[order].cumsum()
+        name: np.concatenate([own[OURS].log_score - own[name].log_score for own in forecasts.by_symbol])[order].cumsum()
         for name in BASELINES
     }
     return {"time": _seconds(times[order][ends]), "leads": [_rounded(lead[ends], 1) for lead in leads.values()]}

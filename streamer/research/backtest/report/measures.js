@@ -1,4 +1,4 @@
-// The charts of precision against budget, of the forecasts' race, and of their calibration.
+// The charts of precision against budget, of the forecasts' lead, and of their calibration.
 
 const wholePercent = (value) => `${Math.round(100 * value)}%`;
 const ticksAs = (show) => (_, ticks) => ticks.map(show);
@@ -35,7 +35,7 @@ function plotBudgets() {
   plot("budgets", 240, options, [positions, ...lines, precision("volmon", "low"), precision("volmon", "high")]);
 }
 
-function plotRace() {
+function plotLead() {
   const baselines = Object.keys(report.pit).slice(1);
   const options = {
     cursor: { y: false },
@@ -45,7 +45,7 @@ function plotRace() {
     ],
     axes: [timeAxis(), axis({ size: 58 })],
   };
-  plot("race", 240, options, [report.race.time, ...report.race.leads]);
+  plot("lead", 240, options, [report.lead.time, ...report.lead.leads]);
 }
 
 function plotCalibration() {
@@ -69,5 +69,5 @@ function plotCalibration() {
 }
 
 if (byId("budgets")) plotBudgets();
-if (byId("race")) plotRace();
+if (byId("lead")) plotLead();
 if (byId("pit")) plotCalibration();

@@ -10,16 +10,16 @@ import jinja2
 import msgspec
 from markupsafe import Markup
 
-from streamer.common.wording import listed
+from streamer.common.wording import counted, listed
 from streamer.research.backtest import verdict as words
-from streamer.research.backtest.referee import PAUSE
+from streamer.research.backtest.alert_scorer import PAUSE
 from streamer.research.backtest.report import charts, tables
 from streamer.research.backtest.report.tables import Table
-from streamer.research.backtest.scores import Scores
 from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.truth import AHEAD
 from streamer.research.backtest.verdict import Verdict
-from streamer.research.backtest.wording import count, formatter, percent, rate, span
+from streamer.research.backtest.wording import formatter, percent, rate, span
+from streamer.schema.scores import Scores
 
 _MOST_ROWS = 20_000  # of each list; scores.json has them all
 
@@ -42,7 +42,7 @@ def write_report(
     page = environment.from_string(_asset("research/backtest/report/report.html")).render(
         asset=_asset,
         kind="Sweep" if sweep else "Back-test",
-        subject=listed(list(scores.symbols)) if len(scores.symbols) <= 4 else count(len(scores.symbols), "symbol"),
+        subject=listed(list(scores.symbols)) if len(scores.symbols) <= 4 else counted(len(scores.symbols), "symbol"),
         first=min(symbol.first for symbol in scores.symbols.values())[:10],
         last=max(symbol.last for symbol in scores.symbols.values())[:10],
         version=metadata.version("volmon"),
@@ -63,7 +63,7 @@ def write_report(
             "budgets": scores.budgets,
             "chance": scores.alerts.chance,
             "period": scores.alerts.period,
-            "race": charts.race(backtest.contest),
+            "lead": charts.lead(backtest.forecasts),
             "pit": {words.NAMES[name]: model.pit_shares for name, model in scores.forecasts.models.items()},
         },
     )

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from streamer.common.wording import formatted
 from streamer.research.backtest.forecasts import OURS
-from streamer.research.backtest.referee import AlertScore
-from streamer.research.backtest.scores import AlertScores, Scores, SymbolScores
-from streamer.research.backtest.statistics import SIGNIFICANCE, Figure, Gain, share
+from streamer.research.backtest.statistics import SIGNIFICANCE, share
 from streamer.research.backtest.verdict import NAMES
-from streamer.research.backtest.wording import NONE, formatter, p_value, percent, rate, shown, span
+from streamer.research.backtest.wording import formatter, p_value, percent, rate, span
+from streamer.schema.scores import AlertScore, AlertScores, Figure, Gain, Scores, SymbolScores
 
 MOST_SYMBOLS = 200
 
@@ -17,6 +17,8 @@ _TONES = {1: "good", 0: "", -1: "bad"}
 
 @dataclass(frozen=True)
 class Cell:
+    """One cell of a table. `tone` is its CSS class."""
+
     text: str
     note: str = ""  # in small type below
     tone: str = ""
@@ -24,6 +26,8 @@ class Cell:
 
 @dataclass(frozen=True)
 class Table:
+    """A table of the report."""
+
     headings: Sequence[str]
     rows: Sequence[Sequence[Cell | str]]
 
@@ -36,7 +40,7 @@ def figure_cell(figure: Figure, show: Callable[[float], str], better: int = 0) -
     return Cell(show(figure.value), note, _TONES[better * figure.sign])
 
 
-def duel_table(alerts: AlertScores) -> Table:
+def comparison_table(alerts: AlertScores) -> Table:
     sides, points = (alerts.volmon, alerts.z_rule), formatter("+.1%")
     rows: list[list[Cell | str]] = [["Alerts scored", *(f"{side.scored:,}" for side in sides), ""]]
     for name, meaning, show, show_gap, better in (
@@ -54,7 +58,7 @@ def duel_table(alerts: AlertScores) -> Table:
 def confusion_table(alerts: AlertScores) -> Table:
     def row(name: str, meaning: str, spec: str) -> list[Cell | str]:
         field = name.lower().replace(" ", "_")
-        return [Cell(name, meaning), *(shown(getattr(side.confusion, field), spec) for side in sides)]
+        return [Cell(name, meaning), *(formatted(getattr(side.confusion, field), spec) for side in sides)]
 
     sides: tuple[AlertScore, ...] = (alerts.volmon, alerts.z_rule)
     counts = {
@@ -90,7 +94,7 @@ def model_table(scores: Scores) -> Table:
         measures.append(("variance_error", "Error of the variance", "lower", ".1%"))
     rows: list[list[Cell | str]] = []
     for field, name, better, spec in measures:
-        rows.append([Cell(name, f"{better} is better"), *(shown(getattr(m, field), spec) for m in models.values())])
+        rows.append([Cell(name, f"{better} is better"), *(formatted(getattr(m, field), spec) for m in models.values())])
         gaps = [figure_cell(getattr(each, field), formatter(f"+{spec}"), 1) for each in gains.values()]
         rows.append([Cell("volmon's gain", tone="minor"), "", *gaps])
     return Table(("", *(NAMES[name] for name in models)), rows)
@@ -105,7 +109,10 @@ def calibration_table(scores: Scores) -> Table:
         ],
         [Cell("Kupiec", "is the rate right?"), *(_test_cell(scores, name, "kupiec") for name in models)],
         [Cell("Christoffersen", "do they bunch?"), *(_test_cell(scores, n, "christoffersen") for n in models)],
-        [Cell("Distance from flat", "Kolmogorov-Smirnov"), *(shown(m.pit_distance, ".3f") for m in models.values())],
+        [
+            Cell("Distance from flat", "Kolmogorov-Smirnov"),
+            *(formatted(m.pit_distance, ".3f") for m in models.values()),
+        ],
     ]
     return Table(("", *(NAMES[name] for name in models)), rows)
 
@@ -124,7 +131,7 @@ def _symbol_row(name: str, symbol: SymbolScores) -> list[Cell | str]:
         f"{ours.notices:,}",
         Cell(f"{ours.right:,} of {ours.scored:,}", f"rule: {rule.right:,} of {rule.scored:,}"),
         Cell(f"{ours.caught:,} of {symbol.episodes:,}", f"rule: {rule.caught:,}"),
-        shown(share(forecast.breaches, symbol.forecast_bars), ".2%"),
+        formatted(share(forecast.breaches, symbol.forecast_bars), ".2%"),
         *(Cell(p_value(p), tone="bad" * (p < SIGNIFICANCE)) for p in (forecast.kupiec, forecast.christoffersen)),
     ]
 
@@ -134,4 +141,4 @@ def _test_cell(scores: Scores, model: str, test: str) -> Cell:
     failed = sum(p < SIGNIFICANCE for p in p_values)
     if len(p_values) == 1:
         return Cell("fails" if failed else "passes", f"p {p_value(p_values[0])}", "bad" * failed)
-    return Cell(f"{failed:,} of {len(p_values):,}", "symbols fail") if p_values else Cell(NONE)
+    return Cell(f"{failed:,} of {len(p_values):,}", "symbols fail") if p_values else Cell("-")

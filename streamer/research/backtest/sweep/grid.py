@@ -14,7 +14,7 @@ from streamer.common.errors import InputError
 from streamer.monitor.budget import AlertRate
 from streamer.monitor.resolved import resolve
 from streamer.monitor.settings import Settings
-from streamer.research.backtest.tracing import Trial
+from streamer.research.backtest.recorder import Trial
 
 DEFAULT = "default"
 MODELS = ("auto", "gjr", "ewma", "hmm")
@@ -25,6 +25,8 @@ _SWEPT = ("model", "parameters", "detectors", "alert_rate", "thresholds")
 
 @dataclass(frozen=True)
 class Model:
+    """A model to try, with the parameters that are fixed."""
+
     name: str
     parameters: Mapping[str, Any]
 
@@ -33,7 +35,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Pass:
+class ModelRun:
     """One run of a model over the tapes, and the configurations that it serves."""
 
     settings: Settings
@@ -46,12 +48,14 @@ class Pass:
 
 @dataclass(frozen=True)
 class Grid:
-    passes: list[Pass]
+    """All that a sweep will try, and the pairs of model and detector that it will not."""
+
+    passes: list[ModelRun]
     left_out: list[tuple[str, str]]  # a pair, and the reason
 
 
 def make_grid(base: Settings, models: Sequence[Model], detectors: Sequence[str], rates: Sequence[str]) -> Grid:
-    """A name that means nothing is an error. A pair that cannot work, or that repeats another, is only left out."""
+    """An unknown name is an error. A pair that cannot work, or that repeats another, is only left out."""
     base = _without_own_choices(base)
     sets = list(dict.fromkeys(map(_detector_set, detectors)))
     budgets = {AlertRate.parse(rate): rate.strip() for rate in rates}.values()
@@ -62,7 +66,7 @@ def make_grid(base: Settings, models: Sequence[Model], detectors: Sequence[str],
         left_out += [(f"{model} with {describe(names)}", reason) for names, reason in reasons.items()]
         tried = [msgspec.structs.replace(settings, detectors=n, alert_rate=rate) for n in possible for rate in budgets]
         if tried:
-            passes.append(Pass(tried[0], tried))
+            passes.append(ModelRun(tried[0], tried))
     if not passes:
         raise InputError(f"no model can feed these detectors: {left_out[0][1]}")
     return Grid(passes, left_out)

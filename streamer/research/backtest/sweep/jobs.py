@@ -9,33 +9,37 @@ import numpy as np
 from streamer.config.assembly import build_monitor
 from streamer.files.tapes.rows import each_symbol
 from streamer.market.observations import Batch, Clock, Event
-from streamer.monitor.records import Alert
 from streamer.monitor.settings import Settings
-from streamer.research.backtest.tracing import TrackRecorder, Trial
+from streamer.research.backtest.recorder import TrackRecorder, Trial
 from streamer.research.backtest.track import Track
 from streamer.research.replay import replay
+from streamer.schema.records import Alert
 
 _COLUMNS = ("time", "price", "id", "open", "high", "low")
 
 
 @dataclass(frozen=True)
 class Job:
+    """One model to run on one symbol, with the ways of alerting to try on its estimates."""
+
     symbol: str
     settings: Settings
     trials: Sequence[Trial]
 
 
 @dataclass(frozen=True)
-class Done:
+class JobResult:
+    """What a job gave."""
+
     track: Track | None  # none: the symbol never had a return
     alerts: list[Alert]
 
 
-def run_job(job: Job, events: Sequence[Event]) -> Done:
+def run_job(job: Job, events: Sequence[Event]) -> JobResult:
     monitor = build_monitor(job.settings)
     recorder = TrackRecorder(monitor, job.trials)
     alerts = [alert for output in replay(map(_writable, events), monitor) for alert in output.alerts]
-    return Done(next(iter(recorder.tracks()), None), alerts)
+    return JobResult(next(iter(recorder.tracks()), None), alerts)
 
 
 def by_symbol(events: Iterable[Event]) -> dict[str, list[Event]]:

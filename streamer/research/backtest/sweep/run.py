@@ -12,12 +12,12 @@ import numpy as np
 from streamer.common.progress import progress_line
 from streamer.common.times import DAY, parse_duration
 from streamer.common.wording import printable
+from streamer.files.outputs import REPORT, SCORES, SWEEP, write_json
 from streamer.market.observations import Batch
 from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.report.page import write_report
-from streamer.research.backtest.scores import REPORT, SCORES, write_json
-from streamer.research.backtest.sweep import grid, jobs, telling
-from streamer.research.backtest.sweep.search import SWEEP, search
+from streamer.research.backtest.sweep import findings, grid, jobs
+from streamer.research.backtest.sweep.search import search
 from streamer.research.backtest.sweep.workers import Run, Streams, dask_workers, local_workers
 from streamer.research.backtest.verdict import Verdict
 from streamer.research.tape_input import TapeInput
@@ -56,12 +56,14 @@ def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> tupl
     with dask_workers(streams, asked.scheduler) if asked.scheduler else local_workers(streams, asked.processes) as run:
         found = search(tried, list(streams), partial(_with_progress, run), evidence, asked.test_from)
     scores = found.backtest.scores(found.winner)
-    verdict = telling.sweep_verdict(found.sweep, scores)
+    verdict = findings.sweep_verdict(found.sweep, scores)
     if out:
         write_json(found.sweep, out / SWEEP)
         write_json(scores, out / SCORES)
-        write_report(out / REPORT, found.backtest, scores, verdict, telling.sections(found.sweep, scores.alerts.period))
-    return verdict, telling.configuration(found.sweep)
+        write_report(
+            out / REPORT, found.backtest, scores, verdict, findings.sections(found.sweep, scores.alerts.period)
+        )
+    return verdict, findings.configuration(found.sweep)
 
 
 def _is_intraday(bar: str | None, streams: Streams) -> bool:
@@ -72,7 +74,7 @@ def _is_intraday(bar: str | None, streams: Streams) -> bool:
     return bool(2 * (gaps <= DAY // 2).sum() > len(gaps))
 
 
-def _with_progress(run: Run, work: Sequence[jobs.Job]) -> Iterator[jobs.Done]:
+def _with_progress(run: Run, work: Sequence[jobs.Job]) -> Iterator[jobs.JobResult]:
     with progress_line() as show:
         for finished, done in enumerate(run(work), 1):
             yield done

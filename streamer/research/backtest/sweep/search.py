@@ -4,52 +4,28 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import msgspec
 import numpy as np
 
 from filters.types import Floats, Integers
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, format_time
 from streamer.monitor.settings import Settings
+from streamer.research.backtest.alert_scorer import AlertScorer
 from streamer.research.backtest.evidence import Evidence
-from streamer.research.backtest.referee import AlertScore, Measures, Referee
-from streamer.research.backtest.scores import VERSION
 from streamer.research.backtest.scoring import OTHER_BUDGETS, Backtest, changed_settings
-from streamer.research.backtest.statistics import Gain, diebold_mariano
+from streamer.research.backtest.statistics import diebold_mariano
 from streamer.research.backtest.sweep.grid import Grid, Model, describe
 from streamer.research.backtest.sweep.jobs import Job
 from streamer.research.backtest.sweep.workers import Run
 from streamer.research.backtest.track import Track
-
-SWEEP = "sweep.json"
-
-
-class Candidate(msgspec.Struct, frozen=True, kw_only=True):
-    model: str
-    detectors: str
-    alert_rate: str
-    earlier: AlertScore
-    later: AlertScore
-    earlier_gain: Measures  # over the winner
-    later_gain: Measures
-
-
-class Sweep(msgspec.Struct, frozen=True, kw_only=True):
-    """What `sweep.json` holds."""
-
-    version: int = VERSION
-    test_from: str
-    winner: dict[str, Any]
-    enough: bool  # the earlier period had alerts, episodes and bars enough to choose by
-    candidates: list[Candidate]  # by their F1 in the earlier period, so the winner is first
-    log_score_gains: dict[str, Gain]  # of each model over the winner's, in the later period
-    left_out: dict[str, str]
+from streamer.schema.scores import Candidate, Gain, Sweep
 
 
 @dataclass(frozen=True)
-class Found:
+class SweepResult:
+    """What a sweep found, with the settings that won."""
+
     sweep: Sweep
     winner: Settings
     backtest: Backtest  # of the winner, on the later period
@@ -57,7 +33,7 @@ class Found:
 
 @dataclass(frozen=True)
 class _Entry:
-    """One configuration's results, on the bars of the first model's tracks, so that all meet the same truth."""
+    """One configuration's results, on the bars of the first model's tracks, so that all are scored alike."""
 
     settings: Settings
     alerts: list[Integers]
@@ -68,12 +44,12 @@ class _Entry:
         return str(Model(self.settings.model, self.settings.parameters))
 
 
-def search(grid: Grid, symbols: Sequence[str], run: Run, evidence: Evidence, test_from: int | None) -> Found:
+def search(grid: Grid, symbols: Sequence[str], run: Run, evidence: Evidence, test_from: int | None) -> SweepResult:
     """Every model is causal, so one pass over all the tape serves both periods. Only the winner is replayed again."""
     tracks, entries = _run_grid(grid, symbols, run)
     known = evidence.about(tracks)
-    cut = _middle(Referee(tracks, known.truths())) if test_from is None else test_from
-    earlier, later = Referee(tracks, known.truths(until=cut)), Referee(tracks, known.truths(since=cut))
+    cut = _middle(AlertScorer(tracks, known.truths())) if test_from is None else test_from
+    earlier, later = AlertScorer(tracks, known.truths(until=cut)), AlertScorer(tracks, known.truths(since=cut))
     if not earlier.bars or not later.bars:
         side = "from" if earlier.bars else "before"
         raise InputError(f"no bars are left to score {side} {format_time(cut, cut % DAY == 0)}, after the warm-up")
@@ -82,14 +58,16 @@ def search(grid: Grid, symbols: Sequence[str], run: Run, evidence: Evidence, tes
     sweep = Sweep(
         test_from=format_time(cut, cut % DAY == 0),
         winner=changed_settings(best.settings),
-        enough=earlier.can_tell(earlier.mark(best.alerts)),
+        enough=earlier.has_enough(earlier.mark(best.alerts)),
         candidates=[_candidate(entry, best, earlier, later) for entry in ranked],
         log_score_gains=_log_score_gains(entries, best, later),
         left_out=dict(grid.left_out),
     )
     replays = list(run([Job(track.symbol, best.settings, OTHER_BUDGETS) for track in tracks]))
     alerts = [alert for done in replays for alert in done.alerts]
-    return Found(sweep, best.settings, Backtest([done.track for done in replays if done.track], alerts, evidence, cut))
+    return SweepResult(
+        sweep, best.settings, Backtest([done.track for done in replays if done.track], alerts, evidence, cut)
+    )
 
 
 def _run_grid(grid: Grid, symbols: Sequence[str], run: Run) -> tuple[list[Track], list[_Entry]]:
@@ -113,7 +91,7 @@ def _log_scores_on(track: Track, other: Track) -> Floats:
     return np.where(usable, other.log_score[bars], math.nan)
 
 
-def _middle(whole: Referee) -> int:
+def _middle(whole: AlertScorer) -> int:
     """The time that halves the scored bars: a midnight, where the tapes are long enough for that."""
     if not len(whole.times):
         raise InputError("the tapes are too short to sweep: no bars are left to score after the warm-up")
@@ -121,7 +99,7 @@ def _middle(whole: Referee) -> int:
     return middle - middle % DAY if np.ptp(whole.times) > 20 * DAY else middle
 
 
-def _candidate(entry: _Entry, best: _Entry, earlier: Referee, later: Referee) -> Candidate:
+def _candidate(entry: _Entry, best: _Entry, earlier: AlertScorer, later: AlertScorer) -> Candidate:
     before, after = earlier.mark(entry.alerts), later.mark(entry.alerts)
     return Candidate(
         model=entry.model,
@@ -134,7 +112,7 @@ def _candidate(entry: _Entry, best: _Entry, earlier: Referee, later: Referee) ->
     )
 
 
-def _log_score_gains(entries: Sequence[_Entry], best: _Entry, later: Referee) -> dict[str, Gain]:
+def _log_score_gains(entries: Sequence[_Entry], best: _Entry, later: AlertScorer) -> dict[str, Gain]:
     def scored(entry: _Entry) -> Floats:
         cases = zip(entry.log_scores, later.cases, strict=True)
         return np.concatenate([own[truth.start :][: len(truth)] for own, (_, truth) in cases])

@@ -12,10 +12,10 @@ from typing import Any, TypeAlias
 
 from streamer.common.errors import InputError
 from streamer.market.observations import Event
-from streamer.research.backtest.sweep.jobs import Done, Job, run_job
+from streamer.research.backtest.sweep.jobs import Job, JobResult, run_job
 
 Streams: TypeAlias = Mapping[str, Sequence[Event]]
-Run: TypeAlias = Callable[[Sequence[Job]], Iterator[Done]]  # the results come in the order of the jobs
+Run: TypeAlias = Callable[[Sequence[Job]], Iterator[JobResult]]  # the results come in the order of the jobs
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 
@@ -55,7 +55,7 @@ def dask_workers(streams: Streams, address: str) -> Iterator[Run]:
         # Prices go as tasks, which the scheduler can run again. Scattered data would die with the worker that held it.
         prices = {symbol: client.submit(_Parcel(events).open, pure=False) for symbol, events in streams.items()}
 
-        def run(jobs: Sequence[Job]) -> Iterator[Done]:
+        def run(jobs: Sequence[Job]) -> Iterator[JobResult]:
             waiting = [client.submit(run_job, job, prices[job.symbol], pure=False) for job in jobs][::-1]
             while waiting:
                 yield waiting.pop().result()

@@ -5,9 +5,9 @@ import numpy as np
 from streamer.common.times import format_time
 from streamer.market.observations import Batch
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.records import Output
 from streamer.monitor.settings import GroupSettings, Settings
 from streamer.research.replay import replay
+from streamer.schema.records import Output
 from tests.streamer.markets import weekdays
 
 SYMBOLS, DAYS = tuple("ABCDEFGHI"), 330

@@ -1,68 +1,27 @@
-"""Alerts held against the truth, for any rule that raises them."""
+"""Scoring alerts against the truth, whichever rule raised them."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import msgspec
 import numpy as np
 
 from filters.types import Floats, Integers
-from streamer.research.backtest.statistics import Figure, percentile_figure, resampling, share, widest, wilson
+from streamer.research.backtest.statistics import percentile_figure, resampling, share, widest, wilson
 from streamer.research.backtest.track import Mask, Track
 from streamer.research.backtest.truth import Truth, mean_behind
+from streamer.schema.scores import AlertScore, Confusion, Figure, Measures, RuleComparison
 
-PAUSE = 10  # bars after a scored alert in which another is not scored, so that repeating oneself gains nothing
+PAUSE = 10  # bars after a scored alert in which another is not scored, so that repeats do not raise a score
 FEWEST_CASES = 10  # alerts, and episodes, below which two rules cannot be compared
 FEWEST_BARS = 1000  # and bars, of the longest series
 _SHORTEST_BLOCK, _MOST_BLOCKS = 125, 200
 _Z_RANGE, _HALVINGS = (1.0, 30.0), 20
 
 
-class Confusion(msgspec.Struct, frozen=True, kw_only=True):
-    """A case is an episode, or a calm stretch as long as the pause. The measures are those of Mundnich (2013)."""
-
-    true_positives: int
-    false_negatives: int
-    false_positives: int
-    true_negatives: int
-    positive_predictive_value: float
-    negative_predictive_value: float
-    sensitivity: float
-    specificity: float
-    accuracy: float
-
-
-class Measures(msgspec.Struct, frozen=True, kw_only=True):
-    precision: Figure
-    recall: Figure
-    f1: Figure
-    delay: Figure  # the mean, in bars, from the onset of an episode that was caught; below 0 is a warning ahead
-
-
-class AlertScore(Measures, frozen=True, kw_only=True):
-    notices: int
-    rate: float  # of notices, for one symbol
-    scored: int
-    right: int
-    episodes: int
-    caught: int
-    confusion: Confusion
-
-
-class Duel(msgspec.Struct, frozen=True, kw_only=True):
-    """Some alerts, and the z-score rule at the same rate."""
-
-    volmon: AlertScore
-    z_rule: AlertScore
-    z_threshold: float
-    difference: Measures  # volmon less the rule
-    enough: bool  # there are alerts, episodes and bars enough to compare them
-
-
 @dataclass(frozen=True)
-class Marks:
+class MarkedAlerts:
     """How one rule did on one symbol."""
 
     notices: Integers  # bars
@@ -75,8 +34,8 @@ class Marks:
         return int(np.isfinite(self.delays).sum())
 
 
-class Referee:
-    """Intervals come from resampling blocks of calendar time. A block holds all symbols, as a crisis hits them all."""
+class AlertScorer:
+    """Scores alerts. Intervals come from resampling blocks of calendar time, each of which holds all symbols."""
 
     def __init__(self, tracks: Sequence[Track], truths: Sequence[Truth]) -> None:
         self.cases = list(zip(tracks, truths, strict=True))
@@ -101,11 +60,11 @@ class Referee:
         """The precision of alerts at random times."""
         return share(sum(truth.right[truth.start :][: len(truth)].sum() for _, truth in self.cases), self.bars)
 
-    def mark(self, alerts: Sequence[Integers]) -> list[Marks]:
+    def mark(self, alerts: Sequence[Integers]) -> list[MarkedAlerts]:
         """`alerts` has the bars of each symbol's notices."""
         return [_mark(*case, bars) for case, bars in zip(self.cases, alerts, strict=True)]
 
-    def z_rule(self, rival: Sequence[Marks]) -> tuple[float, list[Marks]]:
+    def z_rule(self, rival: Sequence[MarkedAlerts]) -> tuple[float, list[MarkedAlerts]]:
         """The threshold, chosen in hindsight, at which the z-score rule alerts as often as `rival`, and its marks."""
         if not (wanted := sum(len(marks.scored) for marks in rival)):
             return math.nan, self.mark([marks.scored for marks in rival])
@@ -116,19 +75,19 @@ class Referee:
             low, high = (middle, high) if sum(map(len, fired)) > wanted else (low, middle)
         return middle, self.mark(fired)
 
-    def duel(self, marks: Sequence[Marks]) -> Duel:
+    def compare(self, marks: Sequence[MarkedAlerts]) -> RuleComparison:
         threshold, rival = self.z_rule(marks)
-        return Duel(
+        return RuleComparison(
             volmon=self.score(marks),
             z_rule=self.score(rival),
             z_threshold=threshold,
             difference=self.difference(marks, rival),
-            enough=self.can_tell(marks) and self.can_tell(rival),
+            enough=self.has_enough(marks) and self.has_enough(rival),
         )
 
-    def score(self, marks: Sequence[Marks]) -> AlertScore:
+    def score(self, marks: Sequence[MarkedAlerts]) -> AlertScore:
         scored, right, episodes, caught, _ = (int(total) for total in self._by_block(marks).sum(axis=0))
-        precision, recall, f1, delay = self._figures(self._resampled(marks), self.can_tell(marks))
+        precision, recall, f1, delay = self._figures(self._resampled(marks), self.has_enough(marks))
         notices = sum(len(each.notices) for each in marks)
         return AlertScore(
             notices=notices,
@@ -137,7 +96,7 @@ class Referee:
             right=right,
             episodes=episodes,
             caught=caught,
-            # Resampling a few cases that all went one way shows no doubt at all, so Wilson's interval is the floor.
+            # Resampling a few cases that all went one way gives no width, so Wilson's interval is the narrowest.
             precision=widest(precision, wilson(right, scored)),
             recall=widest(recall, wilson(caught, episodes)),
             f1=f1,
@@ -145,13 +104,13 @@ class Referee:
             confusion=self._confusion(marks, episodes, caught),
         )
 
-    def difference(self, marks: Sequence[Marks], other: Sequence[Marks]) -> Measures:
+    def difference(self, marks: Sequence[MarkedAlerts], other: Sequence[MarkedAlerts]) -> Measures:
         """`marks` less `other`, resampled in pairs."""
         gaps = self._resampled(marks) - self._resampled(other)
-        precision, recall, f1, delay = self._figures(gaps, self.can_tell(marks) and self.can_tell(other))
+        precision, recall, f1, delay = self._figures(gaps, self.has_enough(marks) and self.has_enough(other))
         return Measures(precision=precision, recall=recall, f1=f1, delay=delay)
 
-    def can_tell(self, marks: Sequence[Marks]) -> bool:
+    def has_enough(self, marks: Sequence[MarkedAlerts]) -> bool:
         counts = sum(len(each.scored) for each in marks), sum(len(each.delays) for each in marks)
         return self.blocks * _SHORTEST_BLOCK >= FEWEST_BARS and min(counts) >= FEWEST_CASES
 
@@ -166,7 +125,7 @@ class Referee:
             found.append((bars, scores[bars]))
         return found
 
-    def _by_block(self, marks: Sequence[Marks]) -> Floats:
+    def _by_block(self, marks: Sequence[MarkedAlerts]) -> Floats:
         """Columns: alerts scored, those right, episodes, those caught, and the sum of their delays."""
         alerts, episodes = np.zeros((self.blocks, 2)), np.zeros((self.blocks, 3))
         for (track, truth), each in zip(self.cases, marks, strict=True):
@@ -177,7 +136,7 @@ class Referee:
             np.add.at(episodes, block, np.column_stack(counts))
         return np.hstack([alerts, episodes])
 
-    def _resampled(self, marks: Sequence[Marks]) -> Floats:
+    def _resampled(self, marks: Sequence[MarkedAlerts]) -> Floats:
         scored, right, episodes, caught, delay = (self._resampling @ self._by_block(marks)).T
         with np.errstate(invalid="ignore"):
             precision, recall = right / scored, caught / episodes
@@ -188,7 +147,7 @@ class Referee:
     def _figures(resampled: Floats, with_intervals: bool) -> list[Figure]:
         return [percentile_figure(row) if with_intervals else Figure(float(row[0])) for row in resampled]
 
-    def _confusion(self, marks: Sequence[Marks], episodes: int, caught: int) -> Confusion:
+    def _confusion(self, marks: Sequence[MarkedAlerts], episodes: int, caught: int) -> Confusion:
         wrong = calm_bars = 0
         for (track, truth), each in zip(self.cases, marks, strict=True):
             calm = np.ones(len(track), bool)
@@ -218,12 +177,12 @@ def _paused(bars: Integers) -> Integers:
     return np.array(kept[1:], np.int64)
 
 
-def _mark(track: Track, truth: Truth, bars: Integers) -> Marks:
-    """An alert on a bad print has disturbed someone for nothing, whatever came after."""
+def _mark(track: Track, truth: Truth, bars: Integers) -> MarkedAlerts:
+    """An alert on a bad print is wrong, whatever came after it."""
     notices = np.unique(bars[(bars >= truth.start) & (bars < truth.stop)])
     scored = _paused(notices)
     sound = np.append(scored[~track.bad_print[scored]], np.iinfo(np.int64).max)
     first, last, onset = np.array([(e.first, e.last, e.onset) for e in truth.episodes], np.int64).reshape(-1, 3).T
     earliest = sound[np.searchsorted(sound, first)]
     delays = np.where(earliest <= last, earliest - onset, np.nan)
-    return Marks(notices, scored, truth.right[scored] & ~track.bad_print[scored], delays)
+    return MarkedAlerts(notices, scored, truth.right[scored] & ~track.bad_print[scored], delays)

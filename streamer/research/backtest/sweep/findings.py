@@ -2,14 +2,14 @@
 
 import tomli_w
 
+from streamer.common.wording import counted
 from streamer.research.backtest.report.page import Section
 from streamer.research.backtest.report.tables import Cell, Table, figure_cell
-from streamer.research.backtest.scores import Scores
 from streamer.research.backtest.sweep.grid import DEFAULT
-from streamer.research.backtest.sweep.search import Candidate, Sweep
 from streamer.research.backtest.verdict import Verdict, verdict
-from streamer.research.backtest.wording import count, formatter, percent, rate
+from streamer.research.backtest.wording import formatter, percent, rate
 from streamer.schema.formats import CONFIGURATION
+from streamer.schema.scores import Candidate, Scores, Sweep
 
 _two_places = formatter(".2f")
 
@@ -25,13 +25,13 @@ def sweep_verdict(sweep: Sweep, scores: Scores) -> Verdict:
     """`scores` are the winner's, on the later period."""
     winner, *others = sweep.candidates
     name = f"{winner.model} with {'the default detectors' if winner.detectors == DEFAULT else winner.detectors}"
-    chosen = f"Of {count(len(sweep.candidates), 'configuration')}, it had the best F1 before {sweep.test_from}, "
+    chosen = f"Of {counted(len(sweep.candidates), 'configuration')}, it had the best F1 before {sweep.test_from}, "
     chosen += _two_places(winner.earlier.f1.value)
     if tied := sum(other.earlier_gain.f1.sign == 0 for other in others):
         chosen += f", but its lead over {tied:,} of them may be luck"
     chosen += ". All that follows is from that time on, which the choice never saw."
     if sweep.left_out:
-        chosen += f" Left out, as impossible or repeated: {count(len(sweep.left_out), 'pair')} of model and detector."
+        chosen += f" Left out, as impossible or repeated: {counted(len(sweep.left_out), 'pair')} of model and detector."
     headline = f"The winner is {name}, at {winner.alert_rate}."
     if not sweep.enough:
         headline = f"Too little happened to choose with confidence. The pick is {name}, at {winner.alert_rate}."

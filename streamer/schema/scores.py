@@ -1,0 +1,216 @@
+"""What `scores.json` and `sweep.json` hold. A number that the data cannot give is NaN here and null there."""
+
+import math
+from typing import Any, Literal, TypeAlias
+
+import msgspec
+
+from streamer.schema.formats import SCORES, SWEEP
+
+Against: TypeAlias = Literal["turbulence", "variance", "events"]
+
+
+class Figure(msgspec.Struct, frozen=True):
+    """A value and its 95% interval. NaN is what the data cannot give."""
+
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+
+    @property
+    def sign(self) -> Literal[-1, 0, 1]:
+        """0 unless the whole interval lies on one side of zero."""
+        return 1 if self.low > 0 else -1 if self.high < 0 else 0
+
+
+class Gain(Figure, frozen=True):
+    """A difference between two forecasters, with its p-value."""
+
+    p_value: float = math.nan
+
+
+class Confusion(msgspec.Struct, frozen=True, kw_only=True):
+    """The confusion matrix of Mundnich (2013). A case is an episode, or a calm stretch as long as the pause."""
+
+    true_positives: int
+    false_negatives: int
+    false_positives: int
+    true_negatives: int
+    positive_predictive_value: float
+    negative_predictive_value: float
+    sensitivity: float
+    specificity: float
+    accuracy: float
+
+
+class Measures(msgspec.Struct, frozen=True, kw_only=True):
+    """The four measures of a rule, each with its interval."""
+
+    precision: Figure
+    recall: Figure
+    f1: Figure
+    delay: Figure  # the mean, in bars, from the onset of an episode that was caught; below 0 is a warning ahead
+
+
+class AlertScore(Measures, frozen=True, kw_only=True):
+    """How one rule did on all symbols together."""
+
+    notices: int
+    rate: float  # of notices, for one symbol
+    scored: int
+    right: int
+    episodes: int
+    caught: int
+    confusion: Confusion
+
+
+class RuleComparison(msgspec.Struct, frozen=True, kw_only=True):
+    """Some alerts, beside the z-score rule at the same rate."""
+
+    volmon: AlertScore
+    z_rule: AlertScore
+    z_threshold: float
+    difference: Measures  # volmon less the rule
+    enough: bool  # there are alerts, episodes and bars enough to compare them
+
+
+class SymbolForecast(msgspec.Struct, frozen=True, kw_only=True):
+    """How one forecaster did on one symbol."""
+
+    qlike: float
+    log_score: float
+    pit_distance: float
+    breaches: int
+    kupiec: float  # p-values
+    christoffersen: float
+
+
+class Gains(msgspec.Struct, frozen=True, kw_only=True):
+    """Of the model over a baseline, for one bar. Above 0, the model is the better."""
+
+    qlike: Gain
+    log_score: Gain
+    variance_error: Gain
+
+
+class ForecastScore(msgspec.Struct, frozen=True, kw_only=True):
+    """How one forecaster did on all symbols together."""
+
+    qlike: float
+    log_score: float
+    variance_error: float  # the mean of |estimate - truth| / truth, where the truth is known
+    breach_rate: Figure
+    pit_distance: float
+    pit_shares: list[float]
+
+
+class AlertScores(RuleComparison, frozen=True, kw_only=True):
+    """The alerts as they were sent, beside the z-score rule."""
+
+    against: Against
+    deseasonalised: bool
+    bars: int
+    period: str  # of rates and budgets: "year" or "day"
+    budget: float
+    chance: float
+    sent: int  # on the scored bars; a market-wide alert is one here, and one for each member elsewhere
+    withdrawn: int
+    unscored_events: int
+
+
+class BudgetScore(RuleComparison, frozen=True, kw_only=True):
+    """The alerts that another budget would have given, beside the z-score rule."""
+
+    budget: float
+
+
+class ForecastScores(msgspec.Struct, frozen=True, kw_only=True):
+    """The model and its baselines, by name."""
+
+    bars: int
+    models: dict[str, ForecastScore]
+    gain_over: dict[str, Gains]
+
+
+class Counts(msgspec.Struct, frozen=True, kw_only=True):
+    """How one rule did on one symbol."""
+
+    notices: int
+    scored: int
+    right: int
+    caught: int
+
+
+class SymbolScores(msgspec.Struct, frozen=True, kw_only=True):
+    """One symbol's alerts and forecasts."""
+
+    bars: int
+    warm_up: int
+    first: str
+    last: str
+    episodes: int
+    volmon: Counts
+    z_rule: Counts
+    forecast_bars: int
+    forecasts: dict[str, SymbolForecast]
+
+
+class Outcome(msgspec.Struct, frozen=True, kw_only=True):
+    """One notice for one symbol, and what followed it."""
+
+    id: str
+    symbol: str
+    time: str
+    severity: str
+    message: str
+    verdict: Literal["right", "wrong", "withdrawn", "repeat", "too early", "too recent"]
+    turbulence: float  # the volatility of the next bars over that of those before
+    change: float  # the log return over the next bars
+
+
+class Miss(msgspec.Struct, frozen=True, kw_only=True):
+    """An episode that drew no alert."""
+
+    symbol: str
+    time: str  # of its onset
+    label: str
+    turbulence: float  # at its peak
+    already_firing: bool
+    z_rule_caught: bool
+
+
+class Scores(msgspec.Struct, frozen=True, kw_only=True):
+    """What `scores.json` holds."""
+
+    version: int = SCORES.version
+    settings: dict[str, Any]
+    alerts: AlertScores
+    budgets: list[BudgetScore]
+    forecasts: ForecastScores
+    symbols: dict[str, SymbolScores]
+    outcomes: list[Outcome]
+    misses: list[Miss]
+
+
+class Candidate(msgspec.Struct, frozen=True, kw_only=True):
+    """One configuration that a sweep tried, in the earlier period and in the later."""
+
+    model: str
+    detectors: str
+    alert_rate: str
+    earlier: AlertScore
+    later: AlertScore
+    earlier_gain: Measures  # over the winner
+    later_gain: Measures
+
+
+class Sweep(msgspec.Struct, frozen=True, kw_only=True):
+    """What `sweep.json` holds."""
+
+    version: int = SWEEP.version
+    test_from: str
+    winner: dict[str, Any]
+    enough: bool  # the earlier period had alerts, episodes and bars enough to choose by
+    candidates: list[Candidate]  # by their F1 in the earlier period, so the winner is first
+    log_score_gains: dict[str, Gain]  # of each model over the winner's, in the later period
+    left_out: dict[str, str]
