@@ -16,6 +16,8 @@ _BLOCK = 3653 * DAY  # sessions are looked up ten years at a time
 
 
 class Zone:
+    """A time zone's offset from UTC, for times in nanoseconds."""
+
     def __init__(self, name: str) -> None:
         self.is_utc = name == "UTC"
         self._rules = time_zone(name)

@@ -58,6 +58,15 @@ async def follow(config, tape, first, rest, out):
         folder.write(daemon.setup.monitor.finish())  # a replay closes its last bars, and a daemon keeps them open
 
 
+def written_in(folder):
+    """Each symbol's lines in order. Between symbols in different zones, the order depends on when a line was read."""
+    estimates, alerts = ((folder / name).read_text().splitlines() for name in (ESTIMATES, ALERTS))
+    return (
+        sorted(estimates[1:], key=lambda line: line.split(",")[1]),
+        sorted(alerts, key=lambda line: json.loads(line)["symbol"]),
+    )
+
+
 def both_ways(keys, lines, history):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -66,13 +75,13 @@ def both_ways(keys, lines, history):
         config.write_text("".join(f"{key} = {toml(value)}\n" for key, value in keys.items()) + feed)
         asyncio.run(follow(config, tape, lines[:history], lines[history:], folder / "live"))
         assert main(["replay", str(tape), "--config", str(config), "--out", str(folder / "replay")]) == 0
-        return [[(folder / way / file).read_text() for file in (ESTIMATES, ALERTS)] for way in ("live", "replay")]
+        return written_in(folder / "live"), written_in(folder / "replay")
 
 
 def test_a_calendar_lends_its_zone_to_a_followed_file():
     lines = tape_lines(WINTER_OPEN, timedelta(minutes=1), 390, "A")
     live, replayed = both_ways({"calendar": "XNYS", "bar": "1m"}, lines, history=3)
-    assert len(live[0].splitlines()) - 1 == 388
+    assert len(live[0]) == 388
     assert live == replayed
 
 
