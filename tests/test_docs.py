@@ -21,7 +21,7 @@ from tests.servers import program, wait_for
 from tests.streamer.web.harness import demo
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCES = [path for package in ("filters", "detectors", "streamer") for path in sorted((ROOT / package).rglob("*.py"))]
 ENVIRONMENT = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
 
