@@ -87,7 +87,7 @@ class Stage(ABC, Generic[Held]):
 
 
 class Pipeline:
-    """Runs the stages in order. A stage that raises for one series restarts for that series, and no other notices."""
+    """Runs the stages in order. A stage that raises for one series restarts for that series, and for no other."""
 
     def __init__(self, stages: Sequence[type[Stage[Any]]]) -> None:
         self.faults: Counter[str] = Counter()  # by reason
@@ -157,7 +157,10 @@ class Pipeline:
         alerts: list[Alert] = []
         for stage in stages:
             if series in stage.states:
-                alerts += stage.stop(series, time, dated, reason)
+                try:
+                    alerts += stage.stop(series, time, dated, reason)
+                except Exception:
+                    log.exception("The %s of %r could not end its alerts.", stage.name, series.title)
                 del stage.states[series]
             series.snapshots.pop(stage.name, None)
         return tuple(alerts)

@@ -103,6 +103,7 @@ def test_any_stage_may_raise_for_one_symbol(monkeypatch, stage):
         "advance",
         lambda self, step: 1 / 0 if step.series.symbol == "B" and step.series.bars > SHOCK else original(self, step),
     )
+    monkeypatch.setattr(stage, "stop", lambda *_: 1 / 0)
     output, monitor = run(whole, model="ewma")
     assert of(output, "A") == of(sound, "A")
     assert monitor.dropped["model_failed"]

@@ -115,6 +115,20 @@ def test_opens_a_checkpoint_of_version_1():
     assert 0.2 < later.groups[0].average_correlation < 0.8
 
 
+def test_a_market_wide_alert_that_is_open_in_version_1_ends_under_its_id():
+    """Saved by volmon 0.1.0 part of the way through a bar, under the model ewma."""
+    (before, after), watcher = pieces(WHOLE, [1813]), monitor({"model": "ewma"})
+    watcher.process(before)
+    expected = play([after], watcher)
+    watcher = monitor({"model": "ewma"})
+    watcher.process(before)
+    watcher.groups.restore((FIXTURES / "groups-alerting-v1.bin").read_bytes())
+    later = play([after], watcher)
+    assert ("eeac1450be87114d", "resolved") in [(alert.id, alert.status) for alert in later.alerts]
+    assert [alert.message for alert in later.alerts] == [alert.message for alert in expected.alerts]
+    assert [row.value_at_risk for row in later.groups] == pytest.approx([row.value_at_risk for row in expected.groups])
+
+
 @pytest.mark.parametrize("state", [{"version": 99}, {"version": 1, "groups": {"all": {}}}])
 def test_a_state_that_cannot_be_used_changes_nothing(state):
     watcher = monitor()
