@@ -46,7 +46,7 @@ class PartitionLease:
         while not await nats.find(lambda: nats.streams.consumer_info(nats.grants, WORKERS)):  # noqa: ASYNC110
             await asyncio.sleep(_ASK_SECONDS)
         await nats.check_partitions()
-        log.info("SymbolState by for a partition.")
+        log.info("Standing by for a partition.")
         grants = await nats.retry(lambda: nats.streams.pull_subscribe_bind(WORKERS, nats.grants))
 
         async def ask() -> list[Msg]:
@@ -125,6 +125,8 @@ class PartitionLease:
     async def _append(self, kind: str, data: bytes) -> int:
         await self._finish_write()
         self._last_write = asyncio.create_task(self._nats.append(f"{self._stream}.{kind}", data, after=self._last))
+        # If the caller is cancelled and nothing follows, asyncio would log the write's error as never retrieved.
+        self._last_write.add_done_callback(lambda write: write.cancelled() or write.exception())
         await self._finish_write()
         return self._last
 

@@ -84,7 +84,7 @@ async def test_the_page_says_when_it_is_cut_off_and_goes_on_after_a_restart(tmp_
         async with site(port, state_dir=state) as served:
             await served.pour(before_the_leap() + the_leap())
             await page.goto(f"{served.url}/#symbol=CHF")
-            await expect(page.locator("#state_of")).to_have_text("alert")
+            await expect(page.locator("#standing")).to_have_text("alert")
         await expect(page.locator("#link")).to_have_text("disconnected")
         await expect(page.locator("#banner")).to_contain_text("These figures are from")
 
