@@ -17,6 +17,7 @@ FRESH_DEGREES, STANDING_DEGREES = 2, 4
 _FRESH_SCALE = 50.0  # times the old variance, with shape 1: a seven-fold rise in volatility, give or take a lot
 _LASTING_SHARE = 0.25  # the other breaks are over after one bar
 _FIRST_BAR_WEIGHT = 0.3  # the bar that breaks a market is as a rule far wilder than those that follow
+_MOST_OVER_SQUARE = 2.0
 _CERTAIN, _MOST_CHANCE = 0.9, 0.99
 
 
@@ -48,6 +49,18 @@ def weigh(state: Any, square: float, members_density: float) -> None:
     fresh_shape, fresh_scale = _after_first_bar(state, square)
     state.break_shape = renewed * fresh_shape + (1 - renewed) * (state.break_shape + 0.5)
     state.break_scale = renewed * fresh_scale + (1 - renewed) * (state.break_scale + square / 2)
+    if state.break_chance > 0:
+        most = ceiling(state, square) * (state.break_shape - 0.5) / state.break_chance
+        state.break_scale = min(state.break_scale, most)
+
+
+@kernel
+def ceiling(state: Any, square: float) -> float:
+    """The most variance that a break may forecast after a squared return.
+
+    A bar that confirms a break may be far smaller than the one that began it. It is then no reason to expect more.
+    """
+    return float(max(state.next_variance, _MOST_OVER_SQUARE * square))
 
 
 @kernel
@@ -66,10 +79,10 @@ def _after_first_bar(state: Any, square: float) -> tuple[float, float]:
 
 
 @kernel
-def settle(state: Any) -> None:
+def settle(state: Any, square: float) -> None:
     """Hand the rival's variance to the members, if it has won."""
     if state.break_chance > _CERTAIN:
-        shape = state.break_shape - 0.5
+        shape, most = state.break_shape - 0.5, ceiling(state, square)
         for index in range(int(state.members)):
-            jump_to(state.member[index], math.log(state.break_scale / shape), 1 / shape)
+            jump_to(state.member[index], math.log(state.break_scale / shape), 1 / shape, most)
         state.break_chance = 0.0

@@ -133,7 +133,7 @@ def _learn(state: Any, move: float, inside: float, bars: float) -> None:
         change = (inside_error / inside_weight - state.inside_noise) / min(state.inside_steps + 10, _INSIDE_MEMORY)
         state.inside_noise = max(state.inside_noise + change, _LEAST_INSIDE_NOISE)
     breaks.weigh(state, square, predictive.members_density(state, square))
-    breaks.settle(state)
+    breaks.settle(state, square)
     # A crash that is over by the close may begin a break too, where looking inside bars has proved its worth.
     # Only returns can confirm one, so that no false high or low ever reaches the members who see closes alone.
     if inside_weight > 0.5 and state.inside_steps > WARM_UP:

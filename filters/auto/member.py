@@ -53,9 +53,10 @@ def see_return(member: Floats, degrees: int, square: float, break_density: float
 
 
 @kernel
-def jump_to(member: Floats, mean: float, doubt: float) -> None:
-    """Move the log variance to `mean`: half of the way for good, and half for months."""
-    jump = mean - log_variance(member)[0]
+def jump_to(member: Floats, mean: float, doubt: float, most: float) -> None:
+    """Move the log variance to `mean`, half for good and half for months. The expected variance stays under `most`."""
+    old_mean, old_doubt = log_variance(member)
+    jump = min(mean, math.log(most) - (old_doubt + doubt) / 2) - old_mean
     for part in (SLOW, LEVEL):
         member[MEAN, part] += jump / 2
         member[part, part] += doubt / 2
