@@ -25,6 +25,7 @@ from filters.auto.members import (
 from filters.auto.predictive import MEAN_SIZE
 from filters.kernels.addresses import pointer
 from filters.kernels.jit import kernel
+from filters.stale import STALE_RUN
 from filters.types import Floats, Integers
 
 WARM_UP = 20
@@ -33,7 +34,7 @@ _WORST_SCORE = -12.0  # no member falls further behind the best, so any can come
 _INSIDE_HEAD_START = 2.0
 _SHAPE_PRIOR, _SHAPE_MEMORY = 500, 1000  # in bars, for the drift and the skew
 _INSIDE_MEMORY, _LEAST_INSIDE_NOISE = 250, 0.03
-_STALE_RUN, _COARSE, _MOVE_MEMORY = 3, 0.25, 20  # zeros in a row; zeros a move; moves
+_COARSE, _MOVE_MEMORY = 0.25, 20  # zeros a move; moves
 _WILDEST = 1e12  # in standard deviations; it keeps every square finite
 
 
@@ -77,8 +78,8 @@ def _bars_covered(state: Any, move: float) -> float:
     coarse = state.usually_unmoved > _COARSE
     if move * move == 0:
         state.unmoved += 1
-        return 0.0 if coarse or state.unmoved >= _STALE_RUN else 1.0
-    run = min(state.unmoved, _STALE_RUN + 4 * state.usually_unmoved)
+        return 0.0 if coarse or state.unmoved >= STALE_RUN else 1.0
+    run = min(state.unmoved, 3 + 4 * state.usually_unmoved)  # one long halt does not make a price coarse
     state.usually_unmoved += (run - state.usually_unmoved) / _MOVE_MEMORY
     state.unmoved = 0.0
     return 1.0 + state.usually_unmoved if coarse else 1.0

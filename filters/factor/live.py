@@ -10,11 +10,11 @@ from filters.factor.beliefs import Reading, read_bar
 from filters.factor.forecast import CovarianceForecast
 from filters.factor.learning import MEMORY, principal_factors, regress
 from filters.factor.model import FactorModel
+from filters.stale import STALE_RUN
 from filters.types import Floats, State
 
 WARM_UP = 60  # bars before a filter with no model starts
 PROBATION = 20  # returns before a new asset has a say
-_STALE = 5  # this many zero returns in a row are a frozen price, not a calm one
 _DELISTED = 60  # bars without a return, after which an asset leaves the forecast until it is back
 _DEPTH = 9.0  # how far a learned log variance may sink below the common one: twins must not take it to minus infinity
 
@@ -147,8 +147,8 @@ def _panel_of(model: FactorModel) -> _Panel:
 
 def _step(panel: _Panel, returns: Floats) -> FactorEstimate:
     assets, factors = panel.loadings.shape
-    panel.zeros = np.where(np.isnan(returns), panel.zeros, np.minimum(panel.zeros + 1, _STALE) * (returns == 0))
-    returns[panel.zeros >= _STALE] = math.nan
+    panel.zeros = np.where(np.isnan(returns), panel.zeros, np.minimum(panel.zeros + 1, STALE_RUN) * (returns == 0))
+    returns[panel.zeros >= STALE_RUN] = math.nan
     present = ~np.isnan(returns)
     panel.absent = np.minimum(panel.absent + 1, _DELISTED) * ~present
     reading = Reading.blank(assets, factors)
