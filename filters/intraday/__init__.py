@@ -1,0 +1,1 @@
+"""Volatility on time scales from minutes to months, for bars shorter than a day. Every span is in hours of trading."""

@@ -1,0 +1,56 @@
+"""The intraday forecaster's time scales, its state, and the rows that go in and come out."""
+
+import numpy as np
+
+MINUTE = 1 / 60
+
+# A span is so many hours plus so many trading days, because markets' days differ in length.
+SCALES = np.array([(5 * MINUTE, 0), (30 * MINUTE, 0), (3, 0), (0, 1), (0, 5), (0, 40)], np.float64)
+HORIZONS = np.array([(10 * MINUTE, 0), (1, 0), (0, 1), (0, 5)], np.float64)  # others are interpolated
+NEXT_HOUR = 1  # its row in HORIZONS
+NORMAL_DAYS, MARKS_A_DAY = 10, 2
+
+# What is averaged on each scale: the size of moves, their square, the size of bars' ranges, and moves with their sign.
+SIZE, SQUARE, RANGE, TREND = range(4)
+FEATURES = 21
+
+# A mark holds the running totals at one moment, so that a window's sums are the difference of two marks.
+CLOCK, VARIANCE, WEIGHT, ALERT_WEIGHT = range(4)
+
+# A row of observations. A weight is the variance that the time of day leads one to expect, in average hours.
+MOVE, HOURS, EXPECTED, EXPECTED_FOR_ALERTS, INSIDE, DAY_HOURS, WEEKDAY = range(7)
+OBSERVATION_WIDTH = 7
+
+# A row of results, in the order of the fields of `Outlook`. LOG_LEVELS begins one column for each of HORIZONS.
+STEPS, AGE, NORMAL, LEVEL, QUARTER_SIZE, HOUR_SIZE, WEEKDAY_FACTOR = range(7)
+DOUBT, USUAL_MEAN, USUAL_DOUBT, LOG_LEVELS = range(7, 11)
+LOG_LONG_RUN = LOG_LEVELS + len(HORIZONS)
+OUTLOOK_WIDTH = LOG_LONG_RUN + 1
+
+STATE = np.dtype(
+    [
+        ("steps", "f8"),
+        ("totals", "f8", 4),  # the mark of the present
+        ("recent_move", "f8"),  # the moves of the last few minutes, summed with fading weights
+        ("recent_weight", "f8"),
+        ("smallest_move", "f8"),  # an estimate of the price's tick
+        ("averages", "f8", (len(SCALES), 4)),
+        ("minute_count", "f8"),
+        ("minutes", "f8", (64, 4)),
+        ("day_count", "f8"),
+        ("days", "f8", (NORMAL_DAYS * MARKS_A_DAY + 2, 4)),
+        ("weekday", "f8"),
+        ("weekday_sums", "f8", 2),  # of today: sizes times hours, and hours
+        ("weekday_level", "f8"),  # the mean log variance of the last week's days
+        ("weekday_excess", "f8", 7),
+        ("weekday_counts", "f8", 7),
+        ("weekday_logs", "f8", 7),  # the log of each day's variance over an average day's
+        ("corrections", "f8", (len(HORIZONS), FEATURES)),  # this symbol's additions to the shared weights
+        ("trial_features", "f8", (len(HORIZONS), FEATURES)),  # of the one forecast that awaits its outcome
+        ("trial_totals", "f8", (len(HORIZONS), 4)),
+        ("trial_level", "f8", len(HORIZONS)),
+        ("doubt", "f8"),  # the variance of the error in the next hour's log variance
+        ("usual_mean", "f8"),  # of that forecast, over the days that make normal
+        ("usual_spread", "f8"),
+    ]
+)

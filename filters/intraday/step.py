@@ -1,0 +1,159 @@
+"""One step of the intraday forecaster, of any length."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import carray
+
+from filters.intraday import layout, scales
+from filters.intraday.layout import (
+    ALERT_WEIGHT,
+    CLOCK,
+    FEATURES,
+    HORIZONS,
+    MARKS_A_DAY,
+    MINUTE,
+    NEXT_HOUR,
+    NORMAL_DAYS,
+    SCALES,
+    STATE,
+    VARIANCE,
+    WEIGHT,
+)
+from filters.intraday.marks import add_mark, total_at
+from filters.intraday.weekdays import learn_weekday
+from filters.kernels.addresses import pointer
+from filters.kernels.jit import kernel
+from filters.types import Floats, Integers
+
+WARM_UP = 20  # steps
+_BOUNCE_TIME = 2.5 * MINUTE  # a move that is taken back sooner than this is mostly bounce
+_MOST_RANGE_SHARE, _RANGE_OVER_MOVE, _RANGE_OVER_USUAL = 0.75, 4.0, 3.0
+_LARGEST_MOVE = 5.0  # it keeps the running totals precise
+_LEAST_TICKS = 2.0  # a normal hour moves the price at least this far
+_LEARNING_RATE, _LARGEST_ERROR, _LARGEST_CORRECTION = 1e-3, 20.0, 0.5
+_FIRST_DOUBT, _DOUBT_MEMORY = 0.5, 200  # hours
+
+
+@kernel
+def advance(addresses: Integers, weights: Floats, observations: Floats, table: Floats) -> None:
+    """Step the state at each address by its own row, or the state at the only address by every row."""
+    features, logs = np.empty(FEATURES), np.empty(len(SCALES))
+    for row in range(len(observations)):
+        state = carray(pointer(addresses[min(row, len(addresses) - 1)]), 1, STATE)[0]
+        observation, outlook = observations[row], table[row]
+        hours, day_hours = observation[layout.HOURS], observation[layout.DAY_HOURS]
+        square, pending = measure(state, observation)
+        if state.steps < WARM_UP or state.totals[VARIANCE] <= 0:
+            continue
+        start = scales.describe(state, square, pending, day_hours, logs, features)
+        for horizon in range(len(HORIZONS)):
+            outlook[layout.LOG_LEVELS + horizon] = _forecast(state, horizon, weights, start, features, day_hours)
+        level, normal = outlook[layout.LOG_LEVELS + NEXT_HOUR], _normal(state, day_hours)
+        _remember_belief(state, level, hours / min(state.totals[CLOCK], NORMAL_DAYS * day_hours / 2))
+        outlook[layout.STEPS], outlook[layout.AGE] = state.steps, state.totals[CLOCK]
+        outlook[layout.NORMAL], outlook[layout.LEVEL] = normal, math.exp(level)
+        outlook[layout.QUARTER_SIZE] = _size(state, max(15 * MINUTE, min(hours, 1.0)), normal)
+        outlook[layout.HOUR_SIZE] = _size(state, max(hours, 1.0), normal)
+        outlook[layout.WEEKDAY_FACTOR] = math.exp(state.weekday_logs[int(state.weekday)])
+        outlook[layout.DOUBT], outlook[layout.USUAL_MEAN] = state.doubt, state.usual_mean
+        outlook[layout.USUAL_DOUBT] = state.usual_spread + state.doubt
+        outlook[layout.LOG_LONG_RUN] = math.log(scales.long_run(state))
+
+
+@kernel
+def measure(state: Any, observation: Floats) -> tuple[float, float]:
+    """Add a step to the totals and averages. Returns the variance an hour now, and for how long that is still to count.
+
+    Variance is a realised kernel (Barndorff-Nielsen and others, 2008) with exponential weights: each move adds its
+    square and twice its product with the fading sum of those before. So bounce cancels, whatever the length of a bar.
+    """
+    move = min(max(observation[layout.MOVE], -_LARGEST_MOVE), _LARGEST_MOVE)
+    hours, day_hours, inside = observation[layout.HOURS], observation[layout.DAY_HOURS], observation[layout.INSIDE]
+    weekday_factor = math.exp(state.weekday_logs[int(observation[layout.WEEKDAY])])
+    weight, totals = observation[layout.EXPECTED] * weekday_factor, state.totals
+    state.steps += 1
+    totals[CLOCK] += hours
+    fading_time = min(_BOUNCE_TIME, totals[CLOCK] / 30)  # shorter at first, or the first minutes would be one sample
+    kept = math.exp(-hours / fading_time)
+    earlier = kept * state.recent_move
+    state.recent_move, state.recent_weight = earlier + move, kept * kept * state.recent_weight + weight
+    # The close of a long bar hides most of what happened in it, so there the range is the better measure.
+    # A high or low may be a bad print, so it counts only as far as the close and the last day make likely.
+    hidden = 0.0
+    if inside > 0:
+        inside = min(inside, _RANGE_OVER_MOVE * move * move + _RANGE_OVER_USUAL * scales.last_day(state) * weight)
+        hidden = _MOST_RANGE_SHARE * max(1 - 6 * _BOUNCE_TIME / hours, 0.0) * (inside - move * move)
+    totals[VARIANCE] += move * (move + 2 * earlier) + hidden
+    totals[WEIGHT] += weight
+    totals[ALERT_WEIGHT] += observation[layout.EXPECTED_FOR_ALERTS]
+    state.minute_count = add_mark(state.minutes, state.minute_count, totals, MINUTE)
+    state.day_count = add_mark(state.days, state.day_count, totals, day_hours / MARKS_A_DAY)
+    if move:  # the tick may grow, so its estimate drifts up until a smaller move comes
+        drifted = state.smallest_move * (1 + hours / day_hours)
+        state.smallest_move = min(drifted, abs(move)) if drifted else abs(move)
+
+    square = max(state.recent_move**2 + hidden, 0.0) / state.recent_weight
+    ranged = (inside if inside > 0 else move * move) / weight
+    scales.average_in(state, square, ranged, move / math.sqrt(weight * hours), hours, day_hours)
+    learn_weekday(state, observation[layout.WEEKDAY], math.sqrt(square * weekday_factor), hours, day_hours)
+    return square, kept * kept * fading_time / 2
+
+
+@kernel
+def _forecast(state: Any, horizon: int, weights: Floats, start: float, features: Floats, day_hours: float) -> float:
+    """The log variance of an average hour over a horizon. One forecast at a time is kept, to learn from its outcome."""
+    corrections, trial, totals = state.corrections[horizon], state.trial_totals[horizon], state.totals
+    due = totals[CLOCK] - trial[CLOCK] >= scales.span(HORIZONS, horizon, day_hours) * (1 - 1e-6)
+    if due and trial[CLOCK] > day_hours:  # before that, the slower scales and the time of day are unknown
+        outcome = (totals[VARIANCE] - trial[VARIANCE]) / (totals[WEIGHT] - trial[WEIGHT])
+        ratio = min(max(outcome * math.exp(-state.trial_level[horizon]), 0.01), _LARGEST_ERROR)
+        rate = _LEARNING_RATE * min(scales.span(HORIZONS, horizon, day_hours), 1.0)
+        for feature in range(FEATURES):  # a step down the gradient of QLIKE
+            moved = corrections[feature] + rate * (ratio - 1) * state.trial_features[horizon, feature]
+            corrections[feature] = min(max(moved, -_LARGEST_CORRECTION), _LARGEST_CORRECTION)
+        if horizon == NEXT_HOUR:
+            state.doubt += (math.log(ratio) ** 2 / 2 - state.doubt) / _DOUBT_MEMORY
+    level = start
+    for feature in range(FEATURES):
+        level += (weights[horizon, feature] + corrections[feature]) * features[feature]
+    if due:
+        state.trial_level[horizon] = level
+        for column in range(len(totals)):
+            trial[column] = totals[column]
+        for feature in range(FEATURES):
+            state.trial_features[horizon, feature] = features[feature]
+    return level
+
+
+@kernel
+def _normal(state: Any, day_hours: float) -> float:
+    """The variance of an average hour over the last days, up to an hour ago, so that a storm is not its own measure."""
+    totals = state.totals
+    end = totals[CLOCK] - min(1.0, totals[CLOCK] / 4)
+    start = end - NORMAL_DAYS * day_hours
+    variance = total_at(state.minutes, state.minute_count, totals, end, VARIANCE)
+    variance -= total_at(state.days, state.day_count, totals, start, VARIANCE)
+    weight = total_at(state.minutes, state.minute_count, totals, end, WEIGHT)
+    weight -= total_at(state.days, state.day_count, totals, start, WEIGHT)
+    return float(max(variance / weight if weight > 0 else 0.0, (_LEAST_TICKS * state.smallest_move) ** 2))
+
+
+@kernel
+def _size(state: Any, hours: float, normal: float) -> float:
+    """The volatility of the last `hours` over their normal. Time before the first step counts as still."""
+    totals = state.totals
+    start = totals[CLOCK] - hours
+    variance = totals[VARIANCE] - total_at(state.minutes, state.minute_count, totals, start, VARIANCE)
+    weight = totals[ALERT_WEIGHT] - total_at(state.minutes, state.minute_count, totals, start, ALERT_WEIGHT)
+    return math.sqrt(max(variance, 0.0) / (max(weight, hours) * normal))
+
+
+@kernel
+def _remember_belief(state: Any, level: float, share: float) -> None:
+    if not state.doubt:
+        state.doubt, state.usual_mean = _FIRST_DOUBT, level
+    shift, share = level - state.usual_mean, min(share, 1.0)
+    state.usual_mean += share * shift
+    state.usual_spread = (1 - share) * (state.usual_spread + share * shift * shift)
