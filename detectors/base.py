@@ -1,7 +1,7 @@
 """What every detector offers."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 from detectors.recent_bars import RecentBars
 from filters import Filter
@@ -44,8 +44,25 @@ class Detector(ABC):
         return None
 
 
+class Beliefs(Protocol):
+    """The mean and the variance of the log variance: as believed now, and on average over the recent past."""
+
+    @property
+    def mean(self) -> float: ...
+    @property
+    def doubt(self) -> float: ...
+    @property
+    def usual_mean(self) -> float: ...
+    @property
+    def usual_doubt(self) -> float: ...
+
+
 class BeliefDetector(Detector):
-    """Compares the filter's present belief about the log variance with its average belief over the recent past."""
+    """Compares the present belief about the log variance with the average belief over the recent past."""
+
+    @abstractmethod
+    def strength(self, recent: Beliefs) -> float:
+        """Zero or more, without bound."""
 
     def lacks(self, model: type[Filter] | Filter) -> str | None:
         return None if model.has_posterior else "a distribution for the variance"

@@ -28,6 +28,10 @@ class Calibration:
         restraint = math.pow(0.5, max(self._debt, 0.0) / _DEBT_TO_HALVE)
         return _AIM * budget * min(self._typical / self._raised, _MOST_EASING) * restraint
 
+    def unspent_rate(self, budget: float) -> float:
+        """The same, had the symbol never raised more than its share. It is for the largest move in weeks."""
+        return _AIM * budget * min(max(self._typical / self._raised, 1.0), _MOST_EASING)
+
     def pass_bars(self, bars: int, budget: float) -> None:
         self._typical += bars * self.typical_rate(budget)
         self._debt = max(self._debt - bars * budget, -_MOST_SAVED)

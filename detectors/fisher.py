@@ -1,7 +1,6 @@
 """Fisher's discriminant: how well do the old and the present belief separate?"""
 
-from detectors.base import BeliefDetector
-from detectors.recent_bars import RecentBars
+from detectors.base import BeliefDetector, Beliefs
 
 # After a shock the doubt is about how high the variance has gone, and must not hide that it has risen.
 _MOST_DOUBT_RATIO = 2.0
@@ -12,7 +11,7 @@ class Fisher(BeliefDetector):
 
     typical_threshold, growth = 0.85, 0.55
 
-    def strength(self, recent: RecentBars) -> float:
+    def strength(self, recent: Beliefs) -> float:
         rise = recent.mean - recent.usual_mean
         if not rise > 0 < recent.usual_doubt:
             return 0.0

@@ -2,8 +2,7 @@
 
 import math
 
-from detectors.base import BeliefDetector
-from detectors.recent_bars import RecentBars
+from detectors.base import BeliefDetector, Beliefs
 
 # A belief that has shrunk to a point, as particles do after a shock, would otherwise score without limit.
 _LEAST_DOUBT_RATIO = 0.5
@@ -14,7 +13,7 @@ class KullbackLeibler(BeliefDetector):
 
     typical_threshold, growth = 0.8, 0.63
 
-    def strength(self, recent: RecentBars) -> float:
+    def strength(self, recent: Beliefs) -> float:
         rise = recent.mean - recent.usual_mean
         if not rise > 0 < recent.usual_doubt:
             return 0.0

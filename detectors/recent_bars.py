@@ -5,13 +5,14 @@ from array import array
 from dataclasses import dataclass, field
 
 from filters import Estimate
+from filters.stale import STALE_RUN
 from filters.types import State
 
 WINDOW = 60  # bars of returns that make "the recent past"
+WEEKS = 20  # bars
 _LATE_MEMORY = 3  # bars
 _BELIEF_MEMORY = 10  # bars; the slow belief, against which the filter's present one is measured
 _LEAST_BARS, _LEAST_ESTIMATES = 40, 10
-_STALE_RUN = 3
 # The recent past never counts as calmer than a share of the variance that is typical between alerts.
 _LEAST_LULL, _MOST_LULL = 0.25, 0.7
 
@@ -60,6 +61,10 @@ class RecentBars:
         self.mean, self.doubt, self.turbulence = estimate.posterior_mean, spread * spread, estimate.turbulence
         return self._bars > _LEAST_BARS and seen >= _LEAST_ESTIMATES
 
+    def largest_square(self) -> float:
+        """Of the returns of the last few weeks, before this one."""
+        return max(self._squares[(self._bars - age) % WINDOW] for age in range(2, WEEKS + 2))
+
     def review(self, bars: int, spacing: float) -> None:
         """Once in so many `bars`, follow the variance that is typical between alerts that come `spacing` bars apart.
 
@@ -81,7 +86,7 @@ class RecentBars:
     def _see_move(self, move: float) -> None:
         square = move * move
         self._unmoved = 0 if square else self._unmoved + 1
-        if self._unmoved >= _STALE_RUN:  # a price that stands still is not a calm one
+        if self._unmoved >= STALE_RUN:  # a price that stands still is not a calm one
             self.move = self.square = 0.0
             return
         bars, squares = self._bars, self._squares

@@ -9,11 +9,12 @@ from detectors.catalogue import LEVEL, choose, shares
 from detectors.episode import Episode
 from detectors.levels import Levels
 from detectors.notice import Cause, Notice, Reading, Status
-from detectors.recent_bars import RecentBars
+from detectors.recent_bars import WEEKS, RecentBars
 from filters import Estimate, Filter
 from filters.types import State
 
 _RECALIBRATE = 8  # bars
+_RECORD = 4.0  # the largest move in weeks is an event only if it is this many times the usual one
 _SHOCK, _JUMP = 3.0, 1.1  # a shock is a move of this many standard deviations that lifts volatility by this factor
 
 
@@ -42,6 +43,7 @@ class Watch:
         self._strengths: list[float] = []
         self._thresholds: list[float] = []
         self._judged = 0
+        self._doubting_until = 0  # for some weeks after a bad print, the largest move gets no exemption
         self._pressure = 0.0
 
     @property
@@ -67,6 +69,9 @@ class Watch:
         if self._judged % _RECALIBRATE == 0 or len(self._thresholds) < len(self._detectors):
             self._recalibrate(budget)
         self._judged += 1
+        large = recent.square > _RECORD**2 * recent.usual_square and self._judged > self._doubting_until
+        if large and recent.square > recent.largest_square():  # what was spent must not silence it
+            self._set_thresholds(self._calibration.unspent_rate(budget))
         strengths, thresholds, pressure = self._strengths, self._thresholds, 0.0
         for index, detector in enumerate(self._detectors.values()):
             strength = strengths[index] = detector.strength(recent)
@@ -90,6 +95,7 @@ class Watch:
             "episode": asdict(self._episode) if self._episode else None,
             "level": self._levels.passed,
             "judged": self._judged,
+            "doubting_until": self._doubting_until,
             "pressure": self._pressure,
             "setup": self._setup(),
             "detectors": [detector.save() for detector in self._detectors.values()],
@@ -102,6 +108,7 @@ class Watch:
         self._recent.restore(state["past"])
         self._episode = Episode(**state["episode"]) if state["episode"] else None
         self._levels.passed, self._judged, self._pressure = state["level"], state["judged"], state["pressure"]
+        self._doubting_until = state.get("doubting_until", 0)
         self._calibration, self._strengths, self._thresholds = Calibration(), [], []
         if state["setup"] == self._setup():
             self._calibration.restore(state["calibration"])
@@ -113,7 +120,7 @@ class Watch:
         """Go back to before a bad print. Whoever it disturbed stays disturbed, so the budget is not refunded."""
         calibration = self._calibration
         self.restore(state)
-        self._calibration = calibration
+        self._calibration, self._doubting_until = calibration, self._judged + 2 * WEEKS
 
     def _setup(self) -> list[object]:
         return [[name, self._fixed.get(name)] for name in self._detectors]
@@ -134,7 +141,9 @@ class Watch:
         self._recent.review(_RECALIBRATE, 1 / budget)
         self._calibration.pass_bars(_RECALIBRATE, budget)
         self._strengths = [0.0] * len(self._detectors)
-        rate = self._calibration.typical_rate(budget)
+        self._set_thresholds(self._calibration.typical_rate(budget))
+
+    def _set_thresholds(self, rate: float) -> None:
         self._thresholds = [
             self._fixed.get(name) or detector.threshold(rate * self._shares[name])
             for name, detector in self._detectors.items()
