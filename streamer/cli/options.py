@@ -40,7 +40,8 @@ class MonitorFlags:
     model: Model = None
     param: Parameters = None
     detector: Annotated[
-        list[str] | None, Option(metavar="NAME", help="onset, hypothesis, fisher, kl, regime or level. Repeats.")
+        list[str] | None,
+        Option(metavar="NAME", help="storm, surge, onset, hypothesis, fisher, kl, regime or level. Repeats."),
     ] = None
     alert_rate: Annotated[
         str | None, Option(metavar="N/PERIOD", help="How often a symbol may disturb you: 2/year, 1/day.")
@@ -49,7 +50,15 @@ class MonitorFlags:
         list[str] | None, Option(metavar="NAME=X", help="Fix a detector's threshold, in place of a rate. Repeats.")
     ] = None
     above: Annotated[
-        list[str] | None, Option(metavar="LEVEL", help="Also alert above this annualised volatility: 80%. Repeats.")
+        list[str] | None,
+        Option(metavar="LEVEL", help="Also alert above this volatility, 80%, or times normal, 3x. Repeats."),
+    ] = None
+    move: Annotated[
+        list[str] | None,
+        Option(metavar="SIZE/TIME", help="Also alert on such a move: 5%/15m, or -5%/15m for falls only. Repeats."),
+    ] = None
+    horizon: Annotated[
+        list[str] | None, Option(metavar="LENGTH", help="Also forecast this far ahead: 1h, 1d. Repeats.")
     ] = None
     bar: Annotated[
         list[str] | None,
@@ -88,7 +97,9 @@ class MonitorFlags:
             detectors=tuple(self.detector or ()),
             alert_rate=self.alert_rate,
             thresholds=dict(map(_threshold, self.threshold or ())),
-            above=tuple(parse_fraction(level, "--above", "80%") for level in self.above or ()),
+            above=tuple(map(_level, self.above or ())),
+            move=tuple(self.move or ()),
+            horizons=tuple(self.horizon or ()),
             bar=self.bar[0] if self.bar and len(self.bar) == 1 else tuple(self.bar or ()),
             timezone=self.timezone,
             calendar=self.calendar,
@@ -122,6 +133,10 @@ def parse_fraction(text: str, flag: str, example: str, largest: float = 5) -> fl
     if "%" not in text and largest <= number < math.inf:
         raise InputError(f"{flag} {text} could be a percentage or a fraction: write {text}% or {number * 100:g}%")
     return number / 100 if "%" in text else number
+
+
+def _level(text: str) -> float | str:
+    return text if text.strip().lower().endswith("x") else parse_fraction(text, "--above", "80%")
 
 
 def _pair(text: str, flag: str, example: str) -> tuple[str, str]:

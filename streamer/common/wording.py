@@ -47,6 +47,27 @@ def percent(volatility: float) -> str:
     return f"{volatility:,.0%}" if volatility >= 0.0995 else f"{100 * volatility:.2g}%"
 
 
+def multiple(times: float) -> str:
+    """
+    >>> multiple(2.04), multiple(3.26), multiple(41.7)
+    ('2', '3.3', '42')
+    """
+    return f"{times:.1f}".removesuffix(".0") if times < 9.95 else f"{times:,.0f}"
+
+
+def price_text(price: float) -> str:
+    """Five significant digits, or all the whole ones.
+
+    >>> price_text(5890.2), price_text(1.02804), price_text(104231.5), price_text(0.0000123456)
+    ('5,890', '1.028', '104,232', '0.000012346')
+    """
+    if abs(price) >= 1e15 or 0 < abs(price) < 1e-12:
+        return f"{price:.5g}"
+    if abs(price) >= 1000 or not price:
+        return f"{price:,.0f}"
+    return f"{price:.{4 - math.floor(math.log10(abs(price)))}f}".rstrip("0").removesuffix(".")
+
+
 def table_lines(rows: Sequence[Sequence[str]], sides: str = "<") -> Iterator[str]:
     """Padded columns. `sides` aligns the first ones, each by < or >, and the rest are aligned to the right."""
     cells = [[printable(cell) for cell in row] for row in rows]

@@ -82,7 +82,8 @@ def load_config(path: Path | str) -> Config:
         for symbol, own in config.symbols.items():
             convert(own, Settings, within("symbols", symbol))
         for levels in (config.above, *(own.get("above", ()) for own in config.symbols.values())):
-            if (highest := max(levels, default=0)) >= _LIKELY_PERCENT:
+            highest = max((level for level in levels if not isinstance(level, str)), default=0)
+            if highest >= _LIKELY_PERCENT:
                 raise ValueError(f"above takes fractions: for {highest:g}%, write {highest / 100:g}")
     groups = {name: with_model_read(group, path.parent) for name, group in config.groups.items()}
     anchored = msgspec.convert(_anchored(document, path.parent), Config)

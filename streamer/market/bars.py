@@ -23,6 +23,7 @@ from streamer.schema.ticks import (
     GATE,
     IMPOSSIBLE_TIME,
     LATEST,
+    LOOK,
     NEVER,
     OPEN_BAR,
     PRICE,
@@ -35,7 +36,7 @@ _CHUNK = 4096  # ticks at a time, so that they stay in the CPU's cache from one 
 
 
 class Bar(msgspec.Struct, gc=False, array_like=True):
-    """One closed bar of one series."""
+    """One closed bar of one series, or a look at the price inside a bar that is still open."""
 
     slot: int  # its series' row in the builder
     time: int  # the bar's end if it was built here, else the tick's own time
@@ -47,6 +48,7 @@ class Bar(msgspec.Struct, gc=False, array_like=True):
     realised: float
     dated: bool
     history: bool
+    left: int = 0  # in a look, the time from it to the end of its bar
 
 
 class BarBuilder:
@@ -61,6 +63,7 @@ class BarBuilder:
             "pair": np.zeros((0, 2), OPEN_BAR),
             "samples": np.zeros((0, 2, slots), SAMPLE),
             "bounce": np.zeros(0, BOUNCE),
+            "look": np.zeros(0, LOOK),
             "dropped": np.zeros((0, len(DROP_REASONS)), np.int64),
             "grid": np.zeros(0, np.int64),
             "copy_to": np.zeros(0, np.int64),  # the row that gets this row's ticks too, or -1
@@ -131,7 +134,7 @@ class BarBuilder:
 
     def _parts(self, row: int) -> dict[str, NDArray[Any]]:
         tables = self._tables
-        parts = {name: tables[name][row : row + 1] for name in ("gate", "stream", "pair", "bounce")}
+        parts = {name: tables[name][row : row + 1] for name in ("gate", "stream", "pair", "bounce", "look")}
         parts["held"] = tables["held"][row : row + 1].view(np.uint8)[np.dtype(np.int64).itemsize :]  # not its row
         return parts | {"samples": tables["samples"][row, :, : tables["stream"]["slots"].item(row)]}
 
@@ -154,9 +157,9 @@ class BarBuilder:
                 grid.place(
                     admitted, slice(None) if len(self._grids) == 1 else tables["grid"][admitted["symbol"]] == number
                 )
-        bars = np.empty(len(admitted) + 2 * waiting, BAR)
-        state = (tables["stream"], tables["pair"], tables["samples"], tables["bounce"], tables["dropped"])
-        count = build(admitted, *state, bars, self._moves)
+        bars = np.empty(2 * (len(admitted) + waiting), BAR)
+        state = (tables["stream"], tables["pair"], tables["samples"], tables["bounce"], tables["look"])
+        count = build(admitted, *state, tables["dropped"], bars, self._moves)
         return [Bar(*fields) for fields in bars[:count].tolist()] if count else []
 
     def _grow(self) -> None:

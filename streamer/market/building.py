@@ -5,6 +5,7 @@ from typing import Any
 
 from filters.kernels.jit import kernel
 from streamer.common.times import DAY, HOUR, SECOND
+from streamer.market.looks import LOOK_EVERY, look_inside
 from streamer.market.realised import realised_variance, slots_in
 from streamer.schema.ticks import CLOCK, DUPLICATE, LATE, NEVER, NOT_POSITIVE, OUTSIDE_HOURS, REWOUND
 
@@ -18,8 +19,10 @@ def start_stream(stream: Any, pair: Any, bar: int, has_calendar: bool) -> None:
 
 
 @kernel
-def build(ticks: Any, streams: Any, pairs: Any, samples: Any, bounces: Any, dropped: Any, bars: Any, moves: Any) -> int:
-    """Write the bars that `ticks` close into `bars`, and return how many.
+def build(
+    ticks: Any, streams: Any, pairs: Any, samples: Any, bounces: Any, looks: Any, dropped: Any, bars: Any, moves: Any
+) -> int:
+    """Write the bars that `ticks` close into `bars`, with the looks inside long bars, and return how many.
 
     A price at or below zero passes through as a bar of its own, to be reported in its turn.
     """
@@ -30,6 +33,7 @@ def build(ticks: Any, streams: Any, pairs: Any, samples: Any, bounces: Any, drop
         stream, pair = streams[symbol], pairs[symbol]
         if tick.kind == REWOUND:
             stream.closed = stream.latest = stream.refused = pair[0].end = pair[1].end = NEVER
+            looks[symbol].price = 0.0
             for slot in range(stream.slots):
                 samples[symbol, 0, slot].price = samples[symbol, 1, slot].price = 0.0
         gathering = False
@@ -60,6 +64,8 @@ def build(ticks: Any, streams: Any, pairs: Any, samples: Any, bounces: Any, drop
         elif gathering:
             side = 0 if pair[0].end == tick.end or (pair[1].end != tick.end and pair[0].end == NEVER) else 1
             _gather(tick, stream, pair[side], samples[symbol, side])
+            if stream.length > LOOK_EVERY and not tick.dated:
+                count += look_inside(tick, stream.length, looks[symbol], bars[count])
     return count
 
 
@@ -96,6 +102,7 @@ def _fault(tick: Any, stream: Any, whole: bool) -> int:
 def _pass_through(tick: Any, bar: Any) -> None:
     bar.symbol, bar.time, bar.length, bar.dated, bar.history = tick.symbol, tick.time, 0, tick.dated, tick.history
     bar.price, bar.open, bar.high, bar.low, bar.realised = tick.price, tick.open, tick.high, tick.low, math.nan
+    bar.left = 0
 
 
 @kernel
@@ -122,7 +129,7 @@ def _gather(tick: Any, stream: Any, bar: Any, samples: Any) -> None:
 @kernel
 def _close(stream: Any, gathered: Any, realised: float, bar: Any) -> None:
     bar.time, bar.length, bar.dated, bar.history = gathered.end, stream.length, False, gathered.history != 0
-    bar.price, bar.realised = gathered.close, realised
+    bar.price, bar.realised, bar.left = gathered.close, realised, 0
     if gathered.ranged or realised > 0:
         bar.open, bar.high, bar.low = gathered.open, gathered.high, gathered.low
     else:  # a few ticks understate the range

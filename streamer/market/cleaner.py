@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import msgspec
 
+from filters.stale import STALE_RUN
 from streamer.common.times import DAY, MINUTE, format_duration
 from streamer.market import bad_prices
 from streamer.market.bad_prices import Split
@@ -20,9 +21,9 @@ Reason: TypeAlias = Literal[
     "not_positive", "whole_ratio", "bad_print", "bad_range", "unseen_split", "outside_hours", "gap"
 ]
 
-MOST_ZEROS = 4  # after this many unchanged prices in a row, a market is stalled and not calm
 _SCALE_MEMORY, _FEWEST_MOVES = 30, 8
 _SHORTEST_GAP, _OVERDUE = 30, 5  # bars without a price before that is reported, and before the price is stale
+_WIDE_BARS_KEPT, _WIDE_DAYS = 12, 7
 NO_RANGE = (math.nan,) * 4
 
 
@@ -37,6 +38,7 @@ class Move(msgspec.Struct, gc=False):
     stalled: bool = False  # the filter is to skip it
     suspect: bool = False  # the next bar may show it to be a bad print
     undoes: bool = False  # the suspect move before it was one: this return is from the last good price
+    closed: bool = False  # the market was closed for part of it, so `factor` includes a gap
 
 
 class Fault(NamedTuple):
@@ -71,14 +73,27 @@ class Cleaner:
             self._report("outside_hours", bar, "")
             return None
         if self._splits:
-            self._apply_splits(bar, time, log_price)
+            state.log_price -= self._declared_splits(bar, time, log_price)
         state.zeros = state.zeros + 1 if bar.price == state.price and not bar.high > bar.low else 0
-        if state.zeros > MOST_ZEROS:
+        if state.zeros >= STALE_RUN:
             state.stalled += 1
             return Move(0.0, stalled=True)
         move = self._judge(bar, time, log_price - state.log_price, forecast, timeline)
         state.price, state.log_price, state.time, state.stalled = bar.price, log_price, time, 0
         return move
+
+    def preview(self, look: Bar, forecast: float) -> Move | None:
+        """The return so far of a bar that is still open, unless it looks like a split or the end of a bad print."""
+        state, end = self.state, look.time + look.left
+        time, log_price = end if look.length < DAY else self._date_of(end), math.log(look.price)
+        if self.timeline is None or time <= state.time or (state.stalled and look.price == state.price):
+            return None
+        change = log_price - state.log_price + self._declared_splits(look, time, log_price)
+        if state.suspect and _takes_back(state.suspect, change):
+            return None
+        bars, factor, closed = self.timeline.measure(state.time, time)
+        sigma = self._sigma(forecast, bars * factor)
+        return None if bad_prices.whole_ratio(change, sigma) else Move(change, bars, factor, sigma=sigma, closed=closed)
 
     def is_overdue(self, last: int, now: int) -> bool:
         """Whether another price should have come by `now`, in a market that is open, after one at `last`."""
@@ -119,17 +134,24 @@ class Cleaner:
     def _date_of(self, end: int) -> int:
         return (end - 1 + self._grid.zone.offset(end - 1)) // DAY * DAY
 
-    def _apply_splits(self, bar: Bar, time: int, log_price: float) -> None:
-        state = self.state
+    def _declared_splits(self, bar: Bar, time: int, log_price: float) -> float:
+        """The log ratio of the splits since the last close that the price shows."""
+        state, ratio = self.state, 0.0
         start, end = state.time, time
         if not bar.dated and bar.length < DAY:
             start, end = (moment - bool(bar.length) + self._grid.zone.offset(moment) for moment in (start, end))
         for split in self._splits:
             if split.falls_in(start, end) and bar.price != state.price:
-                if abs(log_price - state.log_price + split.log_ratio) < abs(log_price - state.log_price):
-                    state.log_price -= split.log_ratio
-                else:
+                change = log_price - state.log_price + ratio
+                if abs(change + split.log_ratio) < abs(change):
+                    ratio += split.log_ratio
+                elif not bar.left:
                     self._report("unseen_split", bar, "shows no sign of its declared split, which was not applied")
+        return ratio
+
+    def _sigma(self, forecast: float, average_bars: float) -> float:
+        usual = self.state.usual if self.state.moves >= _FEWEST_MOVES else math.nan
+        return math.sqrt((forecast if forecast > usual else usual) * average_bars)
 
     def _judge(self, bar: Bar, time: int, change: float, forecast: float, timeline: Timeline) -> Move | None:
         state = self.state
@@ -143,9 +165,8 @@ class Cleaner:
             bars = max(bars, 1.0 + state.stalled + undone)
         if bars > 1 and not state.stalled:
             self._note_gap(bar, time - start, bars, closed, timeline)
-        usual = state.usual if state.moves >= _FEWEST_MOVES else math.nan
-        sigma = math.sqrt((forecast if forecast > usual else usual) * bars * factor)
-        move = Move(change, bars, factor, NO_RANGE, sigma, False, False, undone and bool(suspect and suspect.filtered))
+        sigma, undoes = self._sigma(forecast, bars * factor), undone and bool(suspect and suspect.filtered)
+        move = Move(change, bars, factor, NO_RANGE, sigma, False, False, undoes, closed)
         if not abs(change) < bad_prices.SUSPECT * sigma:
             ratio = bad_prices.whole_ratio(change, sigma)
             if ratio and not move.undoes:
@@ -164,8 +185,8 @@ class Cleaner:
     def _was_false(self, suspect: SuspectJump, change: float, timeline: Timeline) -> bool:
         """Whether the suspect jump was a bad print."""
         if not suspect.filtered:
-            return abs(suspect.jump + change) < abs(suspect.jump) / 2
-        if bad_prices.snapped_back(suspect.jump, change, suspect.sigma):
+            return _takes_back(suspect, change)
+        if _takes_back(suspect, change):
             text = f"had a bad print, {suspect.price:g}, which the next price took back; the estimate leaves it out"
             self._report("bad_print", suspect, text)
             return True
@@ -200,6 +221,9 @@ class Cleaner:
         opening = math.log(bar.open) - base if bar.low <= bar.open <= bar.high else math.nan
         above, below = (high - change, -low) if change > 0 else (high, change - low)
         unit = max(move.sigma, abs(change) / 3, math.sqrt(realised) if realised > 0 else 0.0)
+        wide = max(above, below) > bad_prices.WIDE_RANGE * unit and not realised > 0
+        if (wide or self.state.wide_bars) and self.state.length < DAY and self._range_recurs(bar, wide):
+            return NO_RANGE
         if max(above, below) > bad_prices.WILD_RANGE * unit:
             if max(above, below) > bad_prices.BAD_RANGE * unit:
                 price = bar.high if above > below else bar.low
@@ -211,6 +235,26 @@ class Cleaner:
             high = low = math.nan
         scale = math.sqrt(move.factor)
         return opening / scale, high / scale, low / scale, realised / move.factor
+
+    def _range_recurs(self, bar: Bar, wide: bool) -> bool:
+        """Whether the bars at this time of day keep having an impossible range, as when one holds a whole day's."""
+        earlier, repeats = self.state.wide_bars, 0
+        while earlier and earlier[0] < bar.time - _WIDE_DAYS * DAY:
+            del earlier[0]
+        for time in earlier:
+            repeats += (bar.time - time) % DAY == 0
+        if wide:
+            earlier[:] = *earlier[1 - _WIDE_BARS_KEPT :], bar.time
+        if wide and repeats >= 2:
+            text = f"has a range too wide for one bar, {bar.low:g} to {bar.high:g}, at this time on most days"
+            self._report("bad_range", bar, f"{text}; such ranges are left out")
+        return repeats >= 2
+
+
+def _takes_back(suspect: SuspectJump, change: float) -> bool:
+    if suspect.filtered:
+        return bad_prices.snapped_back(suspect.jump, change, suspect.sigma)
+    return abs(suspect.jump + change) < abs(suspect.jump) / 2
 
 
 def _ratio_text(before: float, after: float, ratio: int) -> str:

@@ -43,6 +43,10 @@ class Hours(ABC):
     def next_bar(self, time: int) -> int: ...
 
     @abstractmethod
+    def next_closure(self, time: int) -> tuple[int, int]:
+        """When trading next stops, which is `time` if it has, and when it resumes. Both are on the bars' own clock."""
+
+    @abstractmethod
     def is_open(self, time: int) -> bool: ...
 
     @abstractmethod
@@ -94,6 +98,13 @@ class LearnedHours(Hours):
             if (self.local(following) - self._length // 2 - at) % DAY < self._length:  # the closure's first bar
                 return following + length
         return following
+
+    def next_closure(self, time: int) -> tuple[int, int]:
+        first = time + DAY, time + DAY
+        for at, length in self.state.closures:
+            began = time - (self.local(time) - at) % DAY
+            first = min(first, (time, began + length) if time < began + length else (began + DAY, began + DAY + length))
+        return first
 
     def is_open(self, time: int) -> bool:
         local = self.local(time)
@@ -165,6 +176,13 @@ class CalendarHours(Hours):
     def next_bar(self, time: int) -> int:
         opens, _ = self._calendar.session_from(time + self.state.lead + 1)
         return min(max(time, opens - self.state.lead), time + 30 * DAY) + self._length
+
+    def next_closure(self, time: int) -> tuple[int, int]:
+        lead = self.state.lead
+        opens, closes = self._calendar.session_from(time + lead + 1)
+        if opens > time + lead:
+            return time, min(opens - lead, time + 30 * DAY)
+        return closes - lead, min(self._calendar.session_from(closes + 1)[0], closes + 30 * DAY) - lead
 
     def is_open(self, time: int) -> bool:
         opens, closes = self._calendar.session_from(time)

@@ -1,5 +1,7 @@
 """Trading time for bars shorter than a day: the market's hours and its time-of-day pattern together."""
 
+from array import array
+
 import numpy as np
 
 from streamer.common.times import DAY, HOUR, MINUTE
@@ -10,6 +12,8 @@ from streamer.market.pattern import Pattern, flat_pattern
 from streamer.market.timeline import Timeline
 from streamer.schema.market import CalendarHoursState, IntradayState, LearnedHoursState
 from streamer.schema.ticks import NEVER
+
+_QUARTER = 15 * MINUTE
 
 
 class Intraday(Timeline):
@@ -37,8 +41,43 @@ class Intraday(Timeline):
         self.pattern = Pattern(learned)
         # The slot last looked up, with its factor and the times of its bars: every bar asks several times.
         self._slot, self._factor, self._since, self._until = 0, 1.0, NEVER, NEVER
+        self._summed = self._sum_pattern()
         if state is None:
             self._count_bars()
+
+    @property
+    def day_hours(self) -> float:
+        return self.hours.state.day_length / HOUR
+
+    def factor_at(self, end: int) -> float:
+        """The variance of the bar that ends at `end`, relative to an average bar and without any gap before it."""
+        if not self._since <= end < self._until:
+            self._look_up(end)
+        return self._factor
+
+    def weekday(self, time: int) -> int:
+        """Of the moment before `time`, by the market's clocks. Monday is 0."""
+        return ((self.hours.local(time) - 1) // DAY + 3) % 7
+
+    def hours_left_today(self, time: int) -> float:
+        """Until the market next closes, or else until its midnight."""
+        return min(self.hours.next_closure(time)[0] - time, -self.hours.local(time) % DAY) / HOUR
+
+    def variance_ahead(self, time: int, hours: float) -> tuple[float, float]:
+        """The variance of the next `hours` of trading, and that of the closures among them, in average hours."""
+        state, day = self.state, self.hours.state.day_length
+        days, left = divmod(round(hours * HOUR), day)
+        traded, gaps = float(days * day), days * day * (state.variance_per_year / state.bars_per_year - 1)
+        while left > 0:
+            closes, resumes = self.hours.next_closure(time)
+            start, run = self.hours.local(time), min(closes - time, left)
+            midnights = (start + run) // DAY - start // DAY
+            traded += self._summed_until(start + run) - self._summed_until(start) + midnights * self._summed[-1]
+            left, time = left - run, resumes
+            if left > 0 and (gap := _kind_of_gap(resumes - closes)) is not None:
+                gaps += state.pattern.gaps[gap] * self._length
+                left *= resumes - closes < 30 * DAY  # the calendar has ended
+        return traded / HOUR, gaps / HOUR
 
     def measure(self, start: int, end: int) -> tuple[float, float, bool]:
         if not self._since <= end < self._until:
@@ -102,8 +141,18 @@ class Intraday(Timeline):
         bars = max(round(trading / self._length), 1)
         nearby = (self._factor + self.state.pattern.factors.item(self._slot_of(start))) / 2
         traded = self._factor + (bars - 1) * (nearby if trading <= HOUR else max(nearby, 1.0))
-        gap = None if closed < SHORTEST_CLOSURE else pattern.BREAK if closed < NIGHT else pattern.NIGHT
-        return float(bars), traded, gap
+        return float(bars), traded, _kind_of_gap(closed)
+
+    def _sum_pattern(self) -> "array[float]":
+        """The pattern's integral from midnight to each quarter of an hour."""
+        summed = np.append(0.0, np.cumsum(self.state.pattern.factors, dtype=np.float64)) * (DAY / self._slots)
+        return array("d", np.interp(np.linspace(0, 1, DAY // _QUARTER + 1), np.linspace(0, 1, len(summed)), summed))
+
+    def _summed_until(self, local: int) -> float:
+        """That integral from the last midnight to a local time."""
+        summed = self._summed
+        quarter, part = divmod(local % DAY, _QUARTER)
+        return summed[quarter] + (summed[quarter + 1] - summed[quarter]) * part / _QUARTER
 
     def _learn_stretch(self, start: int, end: int, square: float) -> None:
         state = self.state
@@ -133,7 +182,7 @@ class Intraday(Timeline):
         self.hours.end_day(state.traded)
         state.traded[:] = False
         self.pattern.end_day(self.hours.state.day_length / self._length)
-        self._until = NEVER
+        self._until, self._summed = NEVER, self._sum_pattern()
         self._count_bars()
 
     def _count_bars(self) -> None:
@@ -144,3 +193,7 @@ class Intraday(Timeline):
         nights = hours.state.nights or (0 if hours.days_per_year == 365 else 1 / 5)
         daily_gaps = nights * gaps[pattern.NIGHT] + hours.state.breaks * gaps[pattern.BREAK]
         state.variance_per_year = state.bars_per_year + hours.days_per_year * daily_gaps
+
+
+def _kind_of_gap(closed: int) -> int | None:
+    return None if closed < SHORTEST_CLOSURE else pattern.BREAK if closed < NIGHT else pattern.NIGHT

@@ -16,6 +16,18 @@ class Timeline(ABC):
 
     state: ClosesState | TradesState | IntradayState
 
+    @property
+    def day_hours(self) -> float:
+        """The hours of trading in a day. Without bars inside the day, all 24 count."""
+        return 24.0
+
+    def hours_in(self, span: int) -> float:
+        """A span that a user wrote, in hours of trading. Its days are trading days, and so are its weeks'."""
+        days = span / DAY
+        if span % WEEK == 0 and round(self.state.bars_per_year / self.state.bars_per_day) == 252:
+            days *= 5 / 7
+        return days * (self.day_hours if span >= DAY else 24)
+
     @abstractmethod
     def measure(self, start: int, end: int) -> tuple[float, float, bool]:
         """The bars of trading from one close to another, and the variance of each relative to an average bar.

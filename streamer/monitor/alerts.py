@@ -2,9 +2,10 @@
 
 import hashlib
 import math
+from collections.abc import Iterable
 from typing import Any
 
-from detectors.notice import Notice
+from detectors.notice import Reading
 from streamer.common.times import format_time
 from streamer.schema.formats import ALERT
 from streamer.schema.records import Alert, AlertState, DetectorScore, Kind, Severity, Status, series_name
@@ -62,6 +63,6 @@ class AlertLifeCycle:
         )
 
 
-def detector_scores(notice: Notice) -> tuple[DetectorScore, ...]:
+def detector_scores(readings: Iterable[Reading]) -> tuple[DetectorScore, ...]:
     """The readings that JSON can hold."""
-    return tuple(DetectorScore(*each) for each in notice.readings if math.isfinite(each.score + each.threshold))
+    return tuple(DetectorScore(*each) for each in readings if math.isfinite(each.score + each.threshold))

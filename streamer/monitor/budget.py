@@ -9,7 +9,7 @@ from streamer.common.errors import InputError
 _PERIODS = ("year", "month", "week", "day", "hour")
 _IN_A_YEAR = {"year": 1, "month": 12, "week": 52}
 _DAILY_DEFAULT = 2 / 252
-_HIGHEST_DEFAULT = 1 / 60  # one a day would make every few hourly bars an event
+_HIGHEST_DEFAULT = 1 / 60  # two a year would make every few monthly bars an event
 _HIGHEST = 1 / 4
 
 
@@ -37,7 +37,7 @@ def alerts_per_bar(rate: AlertRate | None, bars_per_year: float, bars_per_day: f
     if rate is None:
         if bars_per_day == 1:
             return _DAILY_DEFAULT
-        return min(1 / bars_per_day if bars_per_day > 1 else 2 / bars_per_year, _HIGHEST_DEFAULT)
+        return min(1 / bars_per_day, _HIGHEST) if bars_per_day > 1 else min(2 / bars_per_year, _HIGHEST_DEFAULT)
     if rate.period in _IN_A_YEAR:
         return min(rate.count * _IN_A_YEAR[rate.period] / bars_per_year, _HIGHEST)
     return min(rate.count / (bars_per_day if rate.period == "day" else bars_per_hour), _HIGHEST)

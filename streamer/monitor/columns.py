@@ -1,9 +1,13 @@
 """The one table of a row's numbers, and the name that each has in the files, the metrics and the API."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from operator import attrgetter
 
+from streamer.monitor.resolved import horizons_of
 from streamer.monitor.settings import Settings
 from streamer.schema.records import Row
 
@@ -37,18 +41,39 @@ _COLUMNS = (
     _field("log_score", "Log density of the latest return, as forecast a bar earlier.", "log_score", api=False),
     _field("pit", "Forecast probability of a return no higher than the latest.", api=False),
     _field("bar", "The bar size, for a symbol that has several. It is text, and is left out if none has.", api=False),
+)
+_LATER_COLUMNS = (  # after the horizons'
+    _field("hour_volatility", "Volatility expected over the next hour, on intraday bars.", "hour_volatility"),
+    _field("normal", "Volatility that is normal for this market at this time of day.", "normal_volatility"),
+    _field("times_normal", "The volatility expected next, as a multiple of normal.", "times_normal"),
     _field("turbulence", "Probability of the most turbulent regime.", "turbulence", csv=False),
     _field("pressure", "How unusual the latest bar was; an alert fires at 1.", "alert_pressure", csv=False, api=False),
     _field(
         "sample_size", "Effective number of particles at the latest bar.", "effective_particles", csv=False, api=False
     ),
 )
+_OF_A_HORIZON = {
+    "variance": "Forecast variance of the return over the next {} of trading, not annualised.",
+    "value_at_risk": "Loss that the next {} of trading passes 1% of the time, in log return.",
+    "expected_shortfall": "Mean loss over the next {} of trading when its value at risk is passed.",
+}
 
 
 def columns_for(settings: Settings) -> tuple[Column, ...]:
     """The columns that a monitor with these settings fills. Every output gets its columns here."""
     several = settings.has_several_bars()
-    return tuple(column for column in _COLUMNS if several or column.name != "bar")
+    first = (column for column in _COLUMNS if several or column.name != "bar")
+    return (*first, *_horizon_columns(settings), *_LATER_COLUMNS)
+
+
+def _horizon_columns(settings: Settings) -> Iterator[Column]:
+    for number, (horizon, (figure, meaning)) in enumerate(product(horizons_of(settings), _OF_A_HORIZON.items())):
+        name = f"{figure}_{horizon.name}"
+        yield Column(name, meaning.format(horizon.name), partial(_horizon_figure, number), name)
+
+
+def _horizon_figure(number: int, row: Row) -> float:
+    return row.horizons[number] if number < len(row.horizons) else math.nan
 
 
 def csv_columns(settings: Settings) -> dict[str, Callable[[Row], float]]:

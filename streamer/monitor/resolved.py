@@ -2,12 +2,17 @@
 
 import hashlib
 import math
+import sys
+from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import msgspec
 
 import filters
 from detectors import Watch
+from detectors.catalogue import LEVEL
+from detectors.storms import measures
 from filters.catalogue import suggestion
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, SECOND, format_duration, parse_duration
@@ -15,10 +20,22 @@ from streamer.market.bad_prices import Split
 from streamer.market.calendars import calendar_named, zone_named
 from streamer.market.grid import Grid
 from streamer.monitor.budget import AlertRate
+from streamer.monitor.rules import Horizon, MoveLimit, split_levels
 from streamer.monitor.settings import SYMBOL_KEYS, Settings, bars_in, lay_over
 
 _SHORTEST_BAR, _LONGEST_BAR = SECOND // 1000, 28 * DAY
 _MOST_MISFIT = 2
+
+
+class DetectorChoice(NamedTuple):
+    """The detectors of one clock, and the fixed thresholds among them."""
+
+    names: Sequence[str]
+    thresholds: dict[str, float]
+
+    @property
+    def budgeted(self) -> bool:
+        return any(name != LEVEL and name not in self.thresholds for name in self.names)
 
 
 class ResolvedSettings:
@@ -36,8 +53,17 @@ class ResolvedSettings:
             raise InputError(misfit)
         self.rate = None if settings.alert_rate is None else AlertRate.parse(settings.alert_rate)
         self.splits = [Split.parse(text) for text in settings.splits]
-        if not all(0 < level < math.inf for level in settings.above):
-            raise InputError("a level to alert above must be a volatility above 0, such as 80%")
+        self.levels, self.multiples = split_levels(settings.above)
+        moves = [settings.move] if isinstance(settings.move, str) else settings.move
+        self.moves = list(dict.fromkeys(map(MoveLimit.parse, moves)))
+        self.horizons = horizons_of(settings)
+        if LEVEL in settings.detectors and not (settings.above or self.moves):
+            raise InputError(f"the detector {LEVEL!r} needs a volatility to alert above, or a move")
+        for name in settings.thresholds.keys() & measures.DEFAULTS:
+            if settings.detectors and name not in settings.detectors:
+                raise InputError(f"there is a threshold for {name!r}, which is not among the detectors")
+            if not 0 < settings.thresholds[name] < math.inf:
+                raise InputError(f"the threshold for {name!r} must be a positive number")
         if "step" in settings.parameters or "seed" in settings.parameters:
             raise InputError("step and seed are not parameters to fix: use --bar and --seed")
         try:
@@ -71,7 +97,33 @@ class ResolvedSettings:
         return filters.create(self.settings.model, step=step, seed=seed, **self.settings.parameters)
 
     def watch(self, model: filters.Filter) -> Watch:
-        return Watch(model, self.settings.detectors, self.settings.thresholds, self.settings.above)
+        """The detectors and levels that count in bars. With other rules alone, it has a level that is never reached."""
+        choice, _ = self.detectors_for(intraday=False)
+        return Watch(model, *choice, self.levels) if choice else Watch(model, [LEVEL], above=[sys.float_info.max])
+
+    def detectors_for(
+        self, intraday: bool, names: Sequence[str] | None = None
+    ) -> tuple[DetectorChoice | None, DetectorChoice | None]:
+        """Those that count in bars, and those on a human clock. On daily closes, `onset` stands in for the latter."""
+        given, fixed = self.settings.detectors if names is None else names, self.settings.thresholds
+        by_clock = None
+        if intraday:
+            chosen = list(dict.fromkeys(given or (*measures.DEFAULTS, *fixed)))
+            if own := [name for name in chosen if name in measures.MEASURES]:
+                by_clock = DetectorChoice(own, {name: fixed[name] for name in own if name in fixed})
+            chosen = [name for name in chosen if name not in own and name != LEVEL]
+            fixed = {name: fixed[name] for name in chosen if name in fixed}
+        else:
+            chosen = list(dict.fromkeys("onset" if name in measures.DEFAULTS else name for name in given))
+            chosen = [name for name in chosen if name != LEVEL]
+            fixed = {name: threshold for name, threshold in fixed.items() if name not in measures.DEFAULTS}
+        if chosen or not (given or intraday):
+            return DetectorChoice(chosen, fixed), by_clock
+        return DetectorChoice([LEVEL], fixed) if self.levels else None, by_clock
+
+
+def horizons_of(settings: Settings) -> list[Horizon]:
+    return list(dict.fromkeys(map(Horizon.parse, settings.horizons)))
 
 
 def resolve(settings: Settings, symbol: str | None = None) -> list[ResolvedSettings]:
@@ -88,7 +140,8 @@ def resolve(settings: Settings, symbol: str | None = None) -> list[ResolvedSetti
             raise InputError(f"the symbol {symbol!r} cannot set {key!r}; {suggestion(key, list(SYMBOL_KEYS))}")
     try:
         msgspec.convert(own, Settings)  # the merge takes the types for granted
-        return resolve(msgspec.convert(lay_over({key: getattr(settings, key) for key in SYMBOL_KEYS}, own), Settings))
+        shared = {key: getattr(settings, key) for key in (*SYMBOL_KEYS, "horizons")}
+        return resolve(msgspec.convert(lay_over(shared, own), Settings))
     except (msgspec.ValidationError, InputError) as error:
         raise InputError(f"for the symbol {symbol!r}, {error}") from None
 

@@ -1,12 +1,17 @@
 """What the stages of the pipeline share: a series, one bar of it, and its status."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import msgspec
 
+from detectors.highs import Highs
+from detectors.move_rule import PricePoint
 from filters import Estimate, Filter
-from streamer.common.times import HOUR
+from filters.intraday.forecaster import IntradayForecaster
+from filters.intraday.outlook import Outlook
+from streamer.common.times import DAY, HOUR
 from streamer.market.bars import Bar
 from streamer.market.cleaner import Fault, Move
 from streamer.market.timeline import Timeline
@@ -34,11 +39,21 @@ class Series:
         self.filter: Filter | None = None
         self.forecast = math.nan  # the variance of an average bar
         self.ahead = 1.0  # the variance of the next bar over that of an average one
+        # Set by the outlook stage:
+        self.forecaster: IntradayForecaster | None = None
         self._budget = self._budget_year = math.nan
 
     def bar_years(self) -> float:
         """The length of an average bar in trading years. NaN before the first return, like the budgets."""
         return 1 / self.timeline.state.variance_per_year if self.timeline else math.nan
+
+    def bar_hours(self) -> float:
+        """The trading time of one bar. A day of closes has 24 hours, and a week of them as many days as are traded."""
+        if self.timeline is None:
+            return math.nan
+        if self.bar_length > DAY:
+            return self.timeline.hours_in(self.bar_length)
+        return self.bar_length / HOUR if self.bar_length else 24 / self.timeline.state.bars_per_day
 
     def budget(self) -> float:
         """The alerts per bar that its settings allow."""
@@ -55,16 +70,44 @@ class Series:
         return alerts_per_bar(rate, counts.bars_per_year, counts.bars_per_day, hourly)
 
 
+class Leg(msgspec.Struct, gc=False):
+    """The price's path from the last close or look to this one."""
+
+    move: float  # the log return
+    hours: float  # of trading
+    expected: float  # the variance that the time of day leads one to expect of it, in average hours
+    gap: float  # the part of that which is due to a closure
+    inside: float  # its variance as measured from its range or its ticks, or NaN
+    start: PricePoint
+    end: PricePoint
+    points: Sequence[PricePoint]  # the recent ones before `end`, at least a minute apart
+
+
+class Conditions(msgspec.Struct, gc=False):
+    """How wild a series is now, as people are shown it. Volatilities are annualised."""
+
+    volatility: float  # on intraday bars, that expected over the next hour
+    normal: float  # for this time of day
+    level: float  # the volatility as `highs` records it, without the time of day
+    highs: Highs
+    coming_size: float = math.nan  # the next hour's volatility, over the least that is normal for an alert
+
+
 class Step(msgspec.Struct, gc=False):
-    """One bar of one series on its way through the pipeline. Each stage reads what the earlier ones filled in."""
+    """One bar or look of one series on its way through the pipeline. Each stage reads what the earlier ones set."""
 
     series: Series
     bar: Bar
     move: Move | None = None  # None: the bar has no return
+    look: Move | None = None  # the return so far, if the bar is a look; `move` is then None
     faults: tuple[Fault, ...] = ()
     estimate: Estimate | None = None  # None: the model did not take the bar
+    look_estimate: Estimate | None = None  # what it would say if a daily bar closed at this look, if that is far off
     annualiser: float = 1.0  # turns the estimate's volatilities into the row's
     row: Row | None = None  # on a stalled bar, a copy of the last
+    leg: Leg | None = None  # None: there is neither a move nor a look, or the price is stalled
+    outlook: Outlook | None = None  # on intraday bars, once the forecaster is warm
+    conditions: Conditions | None = None
     alerts: tuple[Alert, ...] = ()
     restarted: bool = False  # the model or a later stage has lost its state, and starts afresh
 

@@ -28,13 +28,15 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     detectors: tuple[str, ...] = ()  # none: the default for the model
     alert_rate: str | None = None  # "2/year"; none: by the length of a bar
     thresholds: dict[str, float] = {}  # fixed thresholds, by detector
-    above: tuple[float, ...] = ()  # level rules, in annualised volatility
+    above: tuple[float | str, ...] = ()  # level rules: annualised volatilities, and multiples of normal such as "3x"
+    move: str | tuple[str, ...] = ()  # move rules, such as "5%/15m"
     bar: str | tuple[str, ...] | None = None  # "1m", or several; none: each observation is a close
     timezone: str | None = None
     calendar: str | None = None
     splits: tuple[str, ...] = ()  # "AAPL@2020-08-31=4"; without "AAPL@" it holds for every symbol
     seed: int = 0
     symbols: dict[str, dict[str, Any]] = {}  # a symbol's own values for the keys above
+    horizons: tuple[str, ...] = ()  # of forecasts, such as "1h"
     groups: dict[str, GroupSettings] = {}
     max_symbols: int = 100_000
 

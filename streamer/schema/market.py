@@ -129,3 +129,4 @@ class CleanerState(msgspec.Struct):
     zeros: int = 0  # unchanged prices in a row
     stalled: int = 0  # those of them that were skipped
     longest: float = 1.0  # in bars, the longest recent stretch between prices
+    wide_bars: list[int] = []  # the times of the last few bars whose range was far too wide for their move

@@ -43,6 +43,11 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     scope: Literal["own", "market"] | None = None
     members: tuple[str, ...] | None = None
     bar: str | None = None
+    price: float | None = None
+    move: float | None = None  # as a fraction of the price at `since`
+    since: str | None = None
+    times_normal: float | None = None
+    rarity_days: float | None = None
 
     @property
     def series(self) -> str:
@@ -73,6 +78,15 @@ class Row(msgspec.Struct, gc=False):
     move: float = math.nan  # the return over one average bar, with the pattern taken out; NaN if the filter skipped it
     history: bool = False  # part of a warm start
     bar: str | None = None
+    hour_volatility: float = math.nan  # expected over the next hour; NaN unless bars are shorter than a day
+    normal: float = math.nan  # the volatility that is normal at this time of day
+    times_normal: float = math.nan
+    horizons: tuple[float, ...] = ()  # for each in turn: variance, value at risk, expected shortfall
+
+    @property
+    def shown_volatility(self) -> float:
+        """The one that people are shown: the next hour's where there is one, and else the model's."""
+        return self.hour_volatility if self.hour_volatility >= 0 else self.volatility
 
     @property
     def series(self) -> str:

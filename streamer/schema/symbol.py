@@ -1,12 +1,16 @@
 """What is stored of one symbol: a series for each of its bar sizes, and in that a state for each stage."""
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from filters.types import State
 from streamer.schema.records import AlertState, Row
+
+Point: TypeAlias = tuple[float, float, int]  # hours of trading, log price and time
 
 
 class ModelState(msgspec.Struct):
@@ -17,12 +21,59 @@ class ModelState(msgspec.Struct):
     forecast: float  # the variance of an average bar
 
 
+class NoState(msgspec.Struct):
+    """The state of a stage that keeps nothing."""
+
+
+class PathState(msgspec.Struct):
+    """The state of the stage `path`."""
+
+    points: list[Point] = []
+    latest: Point | None = None
+    looked: tuple[float, float, float] | None = None  # the open bar's return, hours and expected variance so far
+
+
+class OutlookState(msgspec.Struct):
+    """The state of the stage `outlook`."""
+
+    forecaster: NDArray[np.float64] | None = None  # as `IntradayForecaster.save` gives it
+    highs: State | None = None  # as `Highs.save` gives it
+    log_normal: float = 0.0  # on daily closes, the mean log volatility of so many `bars`
+    bars: int = 0
+    # Only in a state that was upgraded from before this stage, to warm it up. Both are for one average bar.
+    kept_squares: list[float] = []
+    kept_variance: float = 0.0
+
+
+class MoveRuleState(msgspec.Struct):
+    """A move rule, and the extremes of its window."""
+
+    size: float
+    direction: int
+    span: int
+    lows: list[Point]
+    highs: list[Point]
+    holds_until: float
+
+
+class DetectorsState(msgspec.Struct):
+    """What one series' detectors and rules keep."""
+
+    watch: State | None = None  # as `detectors.Watch.save` gives it
+    storms: State | None = None  # as `StormWatch.save` gives it
+    multiple: tuple[float, float] = (0.0, 0.0)  # the multiple of normal that counts as passed, and until when at least
+    moves: list[MoveRuleState] = []
+    told_early: float = 0.0
+
+
 class DetectionState(msgspec.Struct):
     """The state of the stage `detection`."""
 
-    watch: State  # as `detectors.Watch.save` gives it
+    detectors: DetectorsState
     alert: AlertState
     volatility: float = math.nan  # at the latest bar
+    reference: float = math.nan  # before the rise, or the peak of the open alert
+    in_history: bool = False
 
 
 class IncidentState(msgspec.Struct):

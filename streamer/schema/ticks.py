@@ -21,7 +21,8 @@ TICK = np.dtype(
 
 # In the order of the fields of `bars.Bar`, after the symbol.
 BAR = np.dtype(
-    [("symbol", "<i8"), ("time", "<i8"), ("length", "<i8"), *_PRICES, ("realised", "<f8"), *_FLAGS], align=True
+    [("symbol", "<i8"), ("time", "<i8"), ("length", "<i8"), *_PRICES, ("realised", "<f8"), *_FLAGS, ("left", "<i8")],
+    align=True,
 )
 
 REMEMBERED_IDS = 128
@@ -61,3 +62,5 @@ OPEN_BAR = np.dtype(
 # A slot of the grid keeps its last price, so neither the order of ticks nor their repetition matters. 0: none yet.
 SAMPLE = np.dtype([("time", "<i8"), ("price", "<f8")])
 BOUNCE = np.dtype([("bars", "<f8"), ("usual", "<f8"), ("squares", "<f8"), ("reversals", "<f8")])
+# The latest tick and the end of its bar, the price before it, the last look's price, and the mean move between looks.
+LOOK = np.dtype([("time", "<i8"), ("end", "<i8"), *((name, "<f8") for name in ("price", "before", "shown", "usual"))])

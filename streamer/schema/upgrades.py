@@ -1,5 +1,7 @@
 """Each function takes one version of a format to the next, as plain data. None may use today's schemas."""
 
+import math
+
 from filters.types import State
 
 _ROW_1 = (
@@ -47,6 +49,24 @@ def _tagged_cleaner(cleaner: State) -> State:
         bar = {"time": time, "price": price, "dated": dated, "history": history}
         cleaner["suspect"] = {"start": start, "jump": jump, "sigma": sigma, "filtered": filtered, **bar}
     return cleaner
+
+
+def symbol_on_a_human_clock(old: State) -> State:
+    """Version 3 has looks inside bars, and an outlook, which warms up from the returns that the detectors kept."""
+    for series in old["series"]:
+        series["ticks"]["look"] = bytes(48)
+        for stages in series["stages"], series["snapshots"]:
+            if detection := stages.get("detection"):
+                watch = detection.pop("watch")
+                recent, episode = watch["past"], watch["episode"]
+                squares, count = recent["_squares"], recent["_bars"]
+                kept = [squares[bar % len(squares)] for bar in range(max(count - len(squares), 0), count)]
+                typical = math.exp(recent["_typical_log_variance"]) if recent["_lull"] else 0.0
+                stages["outlook"] = {"kept_squares": kept, "kept_variance": typical}
+                detection["detectors"] = {"watch": watch}
+                detection["reference"] = episode["peak"] if episode else detection["volatility"]
+                detection["in_history"] = bool(series["row"] and series["row"]["history"])
+    return old
 
 
 def groups_with_named_fields(old: State) -> State:

@@ -25,6 +25,7 @@ from streamer.schema.records import MOST_FACTORS, Alert, GroupRow, Output
 # A move is plainly a member's own when what the others cannot explain is this many times what they can, and this many
 # standard deviations.
 _OWN_RATIO, _OWN_SURPRISE = 2.0, 3.0
+_SHORTER_THAN_A_DAY = 1 / 400  # in years
 _OTHER_BAR = 3.0  # a bar this many times longer or shorter than a saved model's is not the bar it was fitted on
 
 log = logging.getLogger(__name__)
@@ -177,6 +178,9 @@ class Group:
         notices = [
             watch.update(move, first.step, first.budget) for watch, move in zip(self._watches, series, strict=True)
         ]
+        if first.step < _SHORTER_THAN_A_DAY and len(facts.firing) < 2:
+            # These detectors count in bars. Within the day, only the members know what is large for this market.
+            notices = [None] * len(notices)
         row.market_volatility, row.pressure = market.volatility, market.watch.pressure
         row.log_score = estimate.log_score
         common, own = np.abs(estimate.expected), np.abs(moves - estimate.expected)

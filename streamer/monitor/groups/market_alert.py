@@ -98,7 +98,7 @@ class MarketAlert:
             text = _market_text(self.firing, facts, before, len(together))
         else:
             text = f"has {len(together)} members that turned turbulent together, on a common factor"
-        scores = (notice and detector_scores(notice)) or _strongest(list(together.values()))
+        scores = (notice and detector_scores(notice.readings)) or _strongest(list(together.values()))
         fields = self._fields(facts, before)
         return self._life_cycle.announce(facts.time, f"{self._name} {text}", severity, detectors=scores, **fields)
 

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 
 class CleaningStage(Stage[Cleaner]):
-    """Fills in a step's `move` and `faults`, and tells the pipeline when to restart, take a snapshot or rewind."""
+    """Fills in a step's `move` or `look`, and its `faults`. It tells the pipeline to restart, snapshot or rewind."""
 
     name = "cleaning"
     schema = CleanerState
@@ -22,6 +22,9 @@ class CleaningStage(Stage[Cleaner]):
     def advance(self, step: Step) -> None:
         series, pipeline = step.series, self.pipeline
         cleaner = self.states[series]
+        if step.bar.left:
+            step.look = cleaner.preview(step.bar, series.forecast) if series.timeline else None
+            return
         move = step.move = cleaner.clean(step.bar, series.forecast)
         if cleaner.faults:
             step.faults, cleaner.faults = tuple(cleaner.faults), []

@@ -1,130 +1,145 @@
-"""From an estimate to a volatility alert."""
+"""From what the detectors find to a volatility alert."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
-from detectors import Notice, Watch
-from streamer.common.wording import percent
+from detectors import Notice
+from streamer.common.times import format_time
+from streamer.common.wording import percent, price_text
 from streamer.market.bad_prices import possible_split
-from streamer.market.cleaner import Move
+from streamer.monitor import messages
 from streamer.monitor.alerts import AlertLifeCycle, detector_scores
+from streamer.monitor.detecting import Detectors, Finding
 from streamer.monitor.pipeline import Stage
-from streamer.monitor.series import Series, Step, SymbolStatus
-from streamer.schema.records import Alert, AlertState, DetectorScore, Row
+from streamer.monitor.series import Leg, Series, Step, SymbolStatus
+from streamer.schema.records import Alert, AlertState, DetectorScore
 from streamer.schema.symbol import DetectionState
 
+_CALM_PRESSURE, _CALM_TIMES_NORMAL = 0.6, 1.5
 
-class Detection(NamedTuple):
+
+class Detection:
     """One series' detectors, and its volatility alert."""
 
-    watch: Watch
-    alert: AlertLifeCycle
+    __slots__ = ("alert", "detectors", "in_history", "reference")
+
+    def __init__(self, series: Series, alert: AlertState) -> None:
+        self.detectors = Detectors(series)
+        self.alert = AlertLifeCycle(series.symbol, "volatility", alert, bar=series.bar)
+        self.reference = math.nan  # the model's volatility before the rise, and then its peak while the alert is open
+        self.in_history = False
 
 
 class DetectionStage(Stage[Detection]):
-    """Lets the detectors judge each estimate, and puts what they find into words."""
+    """Lets the detectors judge each step, and keeps one alert open for as long as any of them holds it."""
 
     name = "detection"
     schema = DetectionState
 
     def advance(self, step: Step) -> None:
-        series, move, row = step.series, step.move, step.row
-        if move is None or row is None:
+        if step.leg is None:
             return
-        watch, alert = self.states[series]
-        if series.row and series.row.history:
-            self._leave_history(step)
-        if step.estimate is None:
-            return
-        notice = watch.update(row.move, step.estimate, series.budget(), step.annualiser)
-        if notice is not None:
-            step.alerts += _notices(alert, notice, series.title, move, row)
-        row.pressure, row.firing = watch.pressure, alert.state.id is not None
+        series, row = step.series, step.row
+        detection = self.states[series]
+        detectors, alert = detection.detectors, detection.alert
+        _leave_history(step, detection)
+        finding = detectors.judge(step, series.budget())
+        if finding and not step.bar.history:  # history can end an alert, but not begin or escalate one
+            step.alerts += (_announce(step, step.leg, finding, detection),)
+        elif alert.state.id and not detectors.firing:
+            step.alerts += (*_resolve(step, step.leg, detection),)
+        if row:
+            row.pressure, row.firing = detectors.pressure, alert.state.id is not None
+            at_peak = row.firing and not row.volatility <= detection.reference
+            if at_peak or (not row.firing and row.pressure < _CALM_PRESSURE):
+                detection.reference = row.volatility
 
     def start(self, series: Series) -> Detection:
-        return self._new(series, AlertState())
+        return Detection(series, AlertState())
 
     def save(self, series: Series) -> DetectionState:
-        watch, alert = self.states[series]
-        return DetectionState(watch.save(), alert.state, series.row.volatility if series.row else math.nan)
+        held, volatility = self.states[series], series.row.volatility if series.row else math.nan
+        return DetectionState(held.detectors.save(), held.alert.state, volatility, held.reference, held.in_history)
 
     def restore(self, series: Series, saved: DetectionState) -> Detection:
-        detection = self._new(series, saved.alert)
-        detection.watch.restore(saved.watch)
+        detection = Detection(series, saved.alert)
+        detection.detectors.restore(saved.detectors)
+        detection.reference, detection.in_history = saved.reference, saved.in_history
         return detection
 
     def snapshot(self, step: Step) -> DetectionState:
-        if step.series.row and step.series.row.history:
-            self._leave_history(step)
+        _leave_history(step, self.states[step.series])
         return self.save(step.series)
 
     def rewind(self, step: Step, snapshot: DetectionState) -> None:
-        watch, alert = self.states[step.series]
-        watch.rewind(snapshot.watch)
-        if alert.state.id != snapshot.alert.id:
+        detection = self.states[step.series]
+        detection.detectors.restore(snapshot.detectors, rewinding=True)
+        detection.reference = snapshot.reference
+        if detection.alert.state.id != snapshot.alert.id:
             bar, message = step.bar, f"{step.series.title} alert withdrawn: the move was a bad print"
-            step.alerts += (
-                *alert.end(bar.time, message, "withdrawn", dated=bar.dated, volatility=snapshot.volatility),
-            )
+            ended = detection.alert.end(bar.time, message, "withdrawn", dated=bar.dated, volatility=snapshot.volatility)
+            step.alerts += (*ended,)
 
     def stop(self, series: Series, time: int, dated: bool, reason: str) -> list[Alert]:
         return self.states[series].alert.end(time, f"{series.title} alert closed: {reason}", dated=dated)
 
     def describe(self, series: Series, status: SymbolStatus, now: int | None) -> None:
-        watch, alert = self.states[series]
-        status.readings += tuple(DetectorScore(*reading) for reading in watch.readings)
-        if alert.state.id:
+        detection = self.states[series]
+        status.readings += tuple(DetectorScore(*reading) for reading in detection.detectors.readings)
+        if detection.alert.state.id:
             status.state = "alert"
 
-    def _new(self, series: Series, alert: AlertState) -> Detection:
-        if series.filter is None:
-            raise ValueError("it has detectors but no model")
-        life_cycle = AlertLifeCycle(series.symbol, "volatility", alert, bar=series.bar)
-        return Detection(series.settings.watch(series.filter), life_cycle)
 
-    def _leave_history(self, step: Step) -> None:
-        """At the first live bar, forget an event that began in the warm start: no alert was sent for it."""
-        watch, alert = self.states[step.series]
-        if not step.bar.history and not alert.state.id:
-            watch.dismiss()
+def _leave_history(step: Step, detection: Detection) -> None:
+    """At the first live step, forget an event that began in the warm start: no alert was sent for it."""
+    if detection.in_history and not step.bar.history and not detection.alert.state.id:
+        detection.detectors.dismiss()
+    detection.in_history = step.bar.history
 
 
-def _notices(alert: AlertLifeCycle, notice: Notice, title: str, move: Move, row: Row) -> tuple[Alert, ...]:
-    """History can end an alert, but not begin or escalate one."""
-    message = f"{title} volatility {_what_happened(notice, row)}"
+def _announce(step: Step, leg: Leg, finding: Finding, detection: Detection) -> Alert:
+    series, notice, move = step.series, detection.detectors.notice, step.move or step.look
+    assert move is not None
+    facts = _facts(step, leg, finding)
+    if notice and notice.cause == "level" and notice.level is not None and len(finding.readings) == 1:
+        message = f"volatility is {percent(notice.volatility)}, above the level of {percent(notice.level)}"
+    else:
+        opened = leg.gap > 0 and facts.start == leg.start and leg.hours < 0.5
+        message = messages.what_happened(facts, step.outlook is not None, opened) + messages.how_wild(facts)
     if abs(move.log_return) > 5 * move.sigma and (split := possible_split(move.log_return, move.sigma)):
-        message += f"; this may be a {split} split, which --split can declare"
-    facts: dict[str, Any] = {
-        "dated": row.dated,
-        "volatility": notice.volatility,
-        "previous_volatility": notice.previous_volatility,
-        "detectors": detector_scores(notice),
+        message = f"{message.removesuffix('.')}. This may be a {split} split, which --split can declare."
+    fields: dict[str, Any] = _fields(step, facts, notice, detection) | {
+        "detectors": detector_scores(finding.readings),
+        "move": facts.move,
+        "since": format_time(facts.start.time, step.bar.dated),
+        "rarity_days": facts.rarity_days,
     }
-    if notice.status == "resolved":
-        alert.state.severity = notice.severity
-        return tuple(alert.end(row.time, message, **facts))
-    return () if row.history else (alert.announce(row.time, message, notice.severity, **facts),)
+    return detection.alert.announce(step.bar.time, f"{series.title} {message}", finding.severity, **fields)
 
 
-def _what_happened(notice: Notice, row: Row) -> str:
-    now, before = percent(notice.volatility), percent(notice.previous_volatility)
-    if notice.status == "resolved":
-        if notice.cause == "new-normal":
-            return f"has settled at {now}, which is now its normal level; the peak was {before}"
-        return f"is back to {now}, from a peak of {before}"
-    if notice.cause == "level" and notice.level is not None:
-        return f"is {now}, above the level of {percent(notice.level)}"
-    rose = notice.volatility > notice.previous_volatility and now != before
-    change = f"from {before} to {now}" if rose else f"to {now}"
-    if notice.status == "escalated":
-        return f"rose further, {change}, after {_move(row)}"
-    if notice.cause == "build-up":
-        return f"has built up {change}, with no single shock"
-    return f"jumped {change} after {_move(row)}" if rose else f"is {now} after {_move(row)}"
+def _resolve(step: Step, leg: Leg, detection: Detection) -> list[Alert]:
+    facts = _facts(step, leg, Finding(start=leg.start))
+    ending = "has settled" if facts.times_normal >= _CALM_TIMES_NORMAL else "has calmed down"
+    message = f"{step.series.title} {ending}, at {price_text(facts.price)}.{messages.how_wild(facts, rarity=False)}"
+    return detection.alert.end(step.bar.time, message, **_fields(step, facts, detection.detectors.notice, detection))
 
 
-def _move(row: Row) -> str:
-    change = row.log_return
-    if 0.2 < abs(change) < 50:  # a log return this large would mislead as a percentage
-        return f"a move from {row.price / math.exp(change):.5g} to {row.price:.5g}"
-    return f"a move of {change:+.1%}" if abs(change) >= 0.01 else f"a move of {100 * change:+.2g}%"
+def _facts(step: Step, leg: Leg, finding: Finding) -> messages.Facts:
+    now, bar = step.conditions, step.bar
+    start = finding.start or messages.start_of_move(leg.points, leg.start, leg.end, step.series.bar_hours())
+    if now is None:
+        return messages.Facts(bar.price, start, leg.end, math.nan, math.nan, math.nan)
+    rarity = messages.days(now.highs.time_since(bar.time, now.level))
+    return messages.Facts(bar.price, start, leg.end, now.volatility, now.volatility / now.normal, rarity)
+
+
+def _fields(step: Step, facts: messages.Facts, notice: Notice | None, detection: Detection) -> dict[str, Any]:
+    """The fields that every notice has. `volatility` is the model's, also where the message gives the next hour's."""
+    row = step.row or step.series.row
+    return {
+        "dated": step.bar.dated,
+        "volatility": notice.volatility if notice else row.volatility if row else math.nan,
+        "previous_volatility": notice.previous_volatility if notice else detection.reference,
+        "price": facts.price,
+        "times_normal": facts.times_normal,
+    }

@@ -9,12 +9,14 @@ import numpy as np
 
 from filters import Estimate, Filter
 from filters.base import update_together
+from streamer.common.times import DAY
 from streamer.monitor.pipeline import Stage
 from streamer.monitor.series import Series, Step
 from streamer.schema.records import Alert, Row
 from streamer.schema.symbol import ModelState
 
 _LONGEST_STEP = 20.0  # bars; the rest of a longer stretch scales the return, and moves the filter's state no further
+_WORTH_A_TRIAL = 3.0  # standard deviations; a smaller move inside a daily bar raises no alert
 # Once warm, many filters of one of these models take their step in one compiled call, which cannot stop part of the
 # way through. Any other filter runs Python code that may raise, so it is stepped by itself.
 _COMPILED = frozenset({"auto", "sv", "ugarch", "ugarch-rs", "heston", "three-halves"})
@@ -34,6 +36,8 @@ class ModelStage(Stage[Filter]):
     def advance(self, step: Step) -> None:
         series, bar, move = step.series, step.bar, step.move
         if move is None:
+            if step.look and bar.length >= DAY and abs(step.look.log_return) > _WORTH_A_TRIAL * step.look.sigma:
+                _try_look(step, self.states[series])
             return
         model = self.states[series]
         if not move.stalled:
@@ -90,7 +94,7 @@ def _stretch(series: Series, model: Filter) -> float:
 
 def _observation(step: Step, model: Filter) -> tuple[float, ...]:
     """The filter's input (see `filters.columns`): the return without the time-of-day pattern."""
-    move = step.move
+    move = step.move or step.look
     assert move is not None
     steps = move.bars if move.bars < _LONGEST_STEP else _LONGEST_STEP
     plain = move.log_return / math.sqrt(move.factor * move.bars / steps)
@@ -104,14 +108,22 @@ def _update(model: Filter, observation: tuple[float, ...]) -> Estimate:
     return update_together([model], np.array([observation]))[0]
 
 
+def _annualiser(series: Series, model: Filter) -> float:
+    return 1.0 if model.continuous_time else math.sqrt(model.step / series.bar_years())
+
+
+def _try_look(step: Step, model: Filter) -> None:
+    """Ask the model what it would say if the bar closed now, and leave it as it was."""
+    before = model.save()
+    step.look_estimate, step.annualiser = _update(model, _observation(step, model)), _annualiser(step.series, model)
+    model.restore(before)
+
+
 def _fill(step: Step, model: Filter, estimate: Estimate) -> None:
     """Put the pattern back into the filter's numbers."""
     series, bar, move = step.series, step.bar, step.move
     assert series.timeline is not None and move is not None
-    if model.continuous_time:
-        annualiser, stretch = 1.0, _stretch(series, model)
-    else:
-        annualiser, stretch = math.sqrt(model.step / series.bar_years()), 1.0
+    annualiser, stretch = _annualiser(series, model), _stretch(series, model) if model.continuous_time else 1.0
     forecast = series.forecast = estimate.next_variance * stretch
     ahead = series.ahead = series.timeline.next_variance(bar.time)
     spread, variance = math.sqrt(ahead * stretch), move.factor * move.bars

@@ -8,15 +8,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from detectors import Watch
-from filters import Estimate
-from filters.types import State
-from streamer.market.cleaner import Move
 from streamer.monitor.budget import AlertRate
+from streamer.monitor.detecting import Detectors
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.series import Series, Step
 from streamer.research.backtest.track import Track
-from streamer.schema.records import Row
+from streamer.schema.symbol import DetectorsState
 
 _COPIED = (
     *("price", "log_return", "volatility", "volatility_low", "volatility_high"),
@@ -61,20 +58,20 @@ class _SymbolRecorder:
         self._times, self._numbers = array("q"), array("d")
         self._raised: list[list[int]] = [[] for _ in trials]
         self._bad_prints: list[int] = []
-        self._watches: list[Watch] = []
-        self._suspect: tuple[int, list[State]] | None = None
+        self._detectors: list[Detectors] = []
+        self._suspect: tuple[int, list[DetectorsState]] | None = None
         self._budgets: list[float] = []
         self._budgets_at = (math.nan, math.nan)
 
     def add(self, step: Step) -> None:
         series, row, move = self._series, step.row, step.move
         if step.restarted:
-            self._watches, self._suspect = [], None
+            self._detectors, self._suspect = [], None
+        if step.leg is not None:
+            self._try(step)
         if row is None or move is None or series.timeline is None:
             return
-        if step.estimate is not None:
-            self._try(row, move, step.estimate)
-        elif series.timeline.state.bars_per_day > 1:
+        if step.estimate is None and series.timeline.state.bars_per_day > 1:
             return  # a price that stands still within the day means that the market is shut, not that it is calm
         scale = math.nan if step.estimate is None else math.sqrt(move.factor * move.bars)
         self._times.append(row.time)
@@ -97,26 +94,25 @@ class _SymbolRecorder:
             firing=columns.pop("firing") > 0,
             bad_print=np.isin(np.arange(len(time)), self._bad_prints),
             history=int(columns.pop("history").sum()),
-            trials=[np.array(raised, np.int64) for raised in self._raised],
+            trials=[np.array([at for at in raised if at < len(time)], np.int64) for raised in self._raised],
             **columns,
         )
 
-    def _try(self, row: Row, move: Move, estimate: Estimate) -> None:
-        series, own = self._series, self._series.settings.settings
-        if not self._watches and series.filter:
-            detectors = (own.detectors if trial.detectors is None else trial.detectors for trial in self._trials)
-            self._watches = [Watch(series.filter, names, own.thresholds, own.above) for names in detectors]
-        if move.undoes and self._suspect:
+    def _try(self, step: Step) -> None:
+        """An alert at a look inside a bar counts for that bar."""
+        series, move = self._series, step.move
+        if not self._detectors and series.filter:
+            self._detectors = [Detectors(series, trial.detectors) for trial in self._trials]
+        if move and move.undoes and self._suspect:
             position, states = self._suspect
             self._bad_prints.append(position)
-            for watch, state in zip(self._watches, states, strict=True):
-                watch.rewind(state)
-        if move.suspect:
-            self._suspect = len(self._times), [watch.save() for watch in self._watches]
+            for detectors, state in zip(self._detectors, states, strict=True):
+                detectors.restore(state, rewinding=True)
+        if move and move.suspect:
+            self._suspect = len(self._times), [detectors.save() for detectors in self._detectors]
         if (pace := (series.bar_years(), series.budget())) != self._budgets_at:
             self._budgets = [series.budget_at(t.rate or series.settings.rate) * t.multiple for t in self._trials]
             self._budgets_at = pace
-        annual = row.volatility / estimate.volatility if row.volatility > 0 else 1.0
-        for watch, budget, raised in zip(self._watches, self._budgets, self._raised, strict=True):
-            if (notice := watch.update(row.move, estimate, budget, annual)) and notice.status != "resolved":
+        for detectors, budget, raised in zip(self._detectors, self._budgets, self._raised, strict=True):
+            if detectors.judge(step, budget):
                 raised.append(len(self._times))

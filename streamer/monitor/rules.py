@@ -1,0 +1,71 @@
+"""Plain rules and horizons, as a user writes them."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Self
+
+from streamer.common.errors import InputError
+from streamer.common.times import DAY, HOUR, MINUTE, SECOND, parse_duration
+
+_NUMBER = r"[0-9]{0,9}[.]?[0-9]{1,9}"
+_LONGEST_SPAN = 5 * 366 * DAY
+
+
+@dataclass(frozen=True)
+class MoveLimit:
+    """How far a price may move within a span of trading time."""
+
+    size: float  # a fraction
+    direction: int  # 1 for rises, -1 for falls, 0 for both
+    span: int
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read 5%/15m, -5%/15m or +10%/1d."""
+        match = re.fullmatch(rf"\s*([+-]?)\s*({_NUMBER})\s*%\s*(?:/|in)(.+)", text)
+        if not match or not float(match[2]):
+            raise InputError(f"a move is a percentage and a time, such as 5%/15m, or -5%/15m for falls, not {text!r}")
+        if match[1] == "-" and float(match[2]) >= 100:
+            raise InputError(f"the move {text!r} cannot happen: a price falls by less than 100%")
+        return cls(float(match[2]) / 100, {"": 0, "+": 1, "-": -1}[match[1]], _span(match[3]))
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """How far ahead a forecast reaches, in trading time."""
+
+    name: str  # as it ends a column's name
+    span: int
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read 1h or 10d. The name keeps the unit that was written, unless the number would not be whole."""
+        span = _span(text)
+        written = re.sub(r"[^a-z]", "", text.lower())
+        units = {"w": 7 * DAY, "d": DAY, "h": HOUR, "m": MINUTE, "s": SECOND}
+        for unit in [written[0]] * (written != "ms") + list(units):
+            if span % units[unit] == 0:
+                return cls(f"{span // units[unit]}{unit}", span)
+        raise InputError(f"a horizon must be a whole number of seconds, not {text!r}")
+
+
+def split_levels(above: tuple[float | str, ...]) -> tuple[list[float], list[float]]:
+    """The annualised volatilities in `above`, and the multiples of normal, which are written like 3x."""
+    volatilities = [level for level in above if not isinstance(level, str)]
+    if not all(0 < level < math.inf for level in volatilities):
+        raise InputError("a level to alert above must be a volatility above 0, such as 80%")
+    return volatilities, [_multiple(level) for level in above if isinstance(level, str)]
+
+
+def _multiple(text: str) -> float:
+    match = re.fullmatch(rf"\s*({_NUMBER})\s*[xX]\s*", text)
+    if not match or not float(match[1]):
+        raise InputError(f"a level is a volatility as a number, or a multiple of normal such as '3x', not {text!r}")
+    return float(match[1])
+
+
+def _span(text: str) -> int:
+    if not 0 < (span := parse_duration(text)) <= _LONGEST_SPAN:
+        raise InputError(f"a span of time must be above 0 and at most five years, not {text.strip()!r}")
+    return span
