@@ -46,7 +46,7 @@ def _trace(states, observations, starts, features, totals):
 def examples(observations):
     """For each horizon: the features about every 15 minutes, and the variance that followed over the start's."""
     count = len(observations)
-    starts, features, totals = np.empty(count), np.empty((count, layout.FEATURES)), np.empty((count, 4))
+    starts, features, totals = np.empty(count), np.empty((count, layout.FEATURES)), np.empty((count, layout.TOTALS))
     _trace(np.zeros(1, layout.STATE), observations, starts, features, totals)
     clock, day = totals[:, layout.CLOCK], observations[-1, layout.DAY_HOURS]
     for hours, days in layout.HORIZONS:

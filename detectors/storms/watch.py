@@ -12,6 +12,7 @@ from filters.types import State
 
 _LEAST_STEPS = 40
 _YOUTH = 6.0  # hours; thresholds start doubled, and are half as high again after this long, since normal is a guess
+_FINE_STEP = 0.25  # hours; an hour of longer steps has so few returns that chance alone would pass the floors
 _REST = 1.0  # hours after a notice in which only a far worse turn is news
 _WORSE = 2.0
 _FADING = 2.0  # hours; the time constant with which the last storm then stops setting the mark for a new notice
@@ -45,6 +46,7 @@ class StormWatch:
         self._thresholds: dict[str, float] = {}
         self._budget = math.nan
         self._clock = self._today = 0.0
+        self._coarseness = 1.0  # of the last step
         self._saved = _FIRST_SAVED  # the notices that the budget allows now
         self._told_at, self._told_size, self._peak_size, self._told_critical = -1e9, 0.0, 0.0, False
         self._fooled_at = -1e9  # when a bad print last raised a notice
@@ -64,6 +66,8 @@ class StormWatch:
 
         A `suspect` step may be a bad print. For some days after one of those, it waits for the next step.
         """
+        if self.firing and not self._clock:  # it has taken over an open alert, which counts as told now
+            self._told_at, self._told_size, self._peak_size = outlook.clock, outlook.hour_size, outlook.hour_size
         self._pass_time(outlook.clock, day_hours, budget)
         if outlook.steps <= _LEAST_STEPS:
             return None
@@ -96,7 +100,7 @@ class StormWatch:
             "peaks": {name: peaks.save() for name, peaks in self._peaks.items()},
             "hour_peaks": self._hour_peaks.save(),
             "scores": dict(self._scores),
-            "time": [self._clock, self._today, self._fooled_at],
+            "time": [self._clock, self._today, self._coarseness, self._fooled_at],
             "saved": self._saved,
             "told": [self._told_at, self._told_size, self._peak_size, self._told_critical],
             "firing": self.firing,
@@ -109,7 +113,7 @@ class StormWatch:
         self._peaks = {name: DailyPeaks(state["peaks"].get(name)) for name in self._peaks}
         self._hour_peaks = DailyPeaks(state["hour_peaks"])
         self._scores = dict(state["scores"]) if self._peaks.keys() <= state["scores"].keys() else {}
-        self._clock, self._today, self._fooled_at = state["time"]
+        self._clock, self._today, self._coarseness, self._fooled_at = state["time"]
         self._told_at, self._told_size, self._peak_size, self._told_critical = state["told"]
         self._saved, self.firing, self.pressure = state["saved"], state["firing"], state["pressure"]
         self._learn_usual()
@@ -126,10 +130,9 @@ class StormWatch:
     def _pass_time(self, clock: float, day_hours: float, budget: float) -> None:
         if not 0 < budget < math.inf:
             raise ValueError(f"the budget must be a positive number of alerts a day, not {budget}")
-        if not self._clock and self.firing:  # it took over an open alert, which counts as told now
-            self._told_at = clock
         hours, self._clock = clock - self._clock, clock
         self._today += hours
+        self._coarseness = math.sqrt(min(hours, 1.0) / _FINE_STEP)
         self._saved = min(self._saved + budget * hours / day_hours, max(_DAYS_SAVED * budget, _FIRST_SAVED))
         if self._today > day_hours * (1 + 1e-9):
             self._today %= day_hours
@@ -156,7 +159,8 @@ class StormWatch:
             self._thresholds[name] = max(self._usual[name] * math.pow(budget, -measure.growth), measure.floor)
 
     def _threshold(self, name: str) -> float:
-        return self._fixed.get(name) or self._thresholds[name] * (1 + _YOUTH / (_YOUTH + self._clock))
+        learned = self._thresholds[name] * (1 + _YOUTH / (_YOUTH + self._clock))
+        return self._fixed.get(name) or max(learned, MEASURES[name].floor * self._coarseness)
 
     def _disturbance(self, size: float, variance: float, coming_size: float) -> Disturbance | None:
         usual_pressure = max(self._scores[name] / self._usual[name] for name in DEFAULTS)

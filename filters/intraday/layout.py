@@ -15,7 +15,8 @@ SIZE, SQUARE, RANGE, TREND = range(4)
 FEATURES = 21
 
 # A mark holds the running totals at one moment, so that a window's sums are the difference of two marks.
-CLOCK, VARIANCE, WEIGHT, ALERT_WEIGHT = range(4)
+CLOCK, VARIANCE, CAPPED_VARIANCE, WEIGHT, ALERT_WEIGHT = range(5)
+TOTALS = 5
 
 # A row of observations. A weight is the variance that the time of day leads one to expect, in average hours.
 MOVE, HOURS, EXPECTED, EXPECTED_FOR_ALERTS, INSIDE, DAY_HOURS, WEEKDAY = range(7)
@@ -30,15 +31,16 @@ OUTLOOK_WIDTH = LOG_LONG_RUN + 1
 STATE = np.dtype(
     [
         ("steps", "f8"),
-        ("totals", "f8", 4),  # the mark of the present
+        ("totals", "f8", TOTALS),  # the mark of the present
         ("recent_move", "f8"),  # the moves of the last few minutes, summed with fading weights
         ("recent_weight", "f8"),
         ("smallest_move", "f8"),  # an estimate of the price's tick
+        ("normal", "f8"),  # as of the last step
         ("averages", "f8", (len(SCALES), 4)),
         ("minute_count", "f8"),
-        ("minutes", "f8", (64, 4)),
+        ("minutes", "f8", (64, TOTALS)),
         ("day_count", "f8"),
-        ("days", "f8", (NORMAL_DAYS * MARKS_A_DAY + 2, 4)),
+        ("days", "f8", (NORMAL_DAYS * MARKS_A_DAY + 2, TOTALS)),
         ("weekday", "f8"),
         ("weekday_sums", "f8", 2),  # of today: sizes times hours, and hours
         ("weekday_level", "f8"),  # the mean log variance of the last week's days
@@ -47,7 +49,7 @@ STATE = np.dtype(
         ("weekday_logs", "f8", 7),  # the log of each day's variance over an average day's
         ("corrections", "f8", (len(HORIZONS), FEATURES)),  # this symbol's additions to the shared weights
         ("trial_features", "f8", (len(HORIZONS), FEATURES)),  # of the one forecast that awaits its outcome
-        ("trial_totals", "f8", (len(HORIZONS), 4)),
+        ("trial_totals", "f8", (len(HORIZONS), TOTALS)),
         ("trial_level", "f8", len(HORIZONS)),
         ("doubt", "f8"),  # the variance of the error in the next hour's log variance
         ("usual_mean", "f8"),  # of that forecast, over the days that make normal

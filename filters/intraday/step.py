@@ -9,6 +9,7 @@ from numba import carray
 from filters.intraday import layout, scales
 from filters.intraday.layout import (
     ALERT_WEIGHT,
+    CAPPED_VARIANCE,
     CLOCK,
     FEATURES,
     HORIZONS,
@@ -31,6 +32,7 @@ WARM_UP = 20  # steps
 _BOUNCE_TIME = 2.5 * MINUTE  # a move that is taken back sooner than this is mostly bounce
 _MOST_RANGE_SHARE, _RANGE_OVER_MOVE, _RANGE_OVER_USUAL = 0.75, 4.0, 3.0
 _LARGEST_MOVE = 5.0  # it keeps the running totals precise
+_MOST_NORMAL_HOURS = 250.0  # a jump adds no more to normal than this, or a split would hide every storm for days
 _LEAST_TICKS = 2.0  # a normal hour moves the price at least this far
 _LEARNING_RATE, _LARGEST_ERROR, _LARGEST_CORRECTION = 1e-3, 20.0, 0.5
 _FIRST_DOUBT, _DOUBT_MEMORY = 0.5, 200  # hours
@@ -50,7 +52,8 @@ def advance(addresses: Integers, weights: Floats, observations: Floats, table: F
         start = scales.describe(state, square, pending, day_hours, logs, features)
         for horizon in range(len(HORIZONS)):
             outlook[layout.LOG_LEVELS + horizon] = _forecast(state, horizon, weights, start, features, day_hours)
-        level, normal = outlook[layout.LOG_LEVELS + NEXT_HOUR], _normal(state, day_hours)
+        level = outlook[layout.LOG_LEVELS + NEXT_HOUR]
+        normal = state.normal = _normal(state, day_hours)
         _remember_belief(state, level, hours / min(state.totals[CLOCK], NORMAL_DAYS * day_hours / 2))
         outlook[layout.STEPS], outlook[layout.AGE] = state.steps, state.totals[CLOCK]
         outlook[layout.NORMAL], outlook[layout.LEVEL] = normal, math.exp(level)
@@ -88,13 +91,14 @@ def measure(state: Any, observation: Floats) -> tuple[float, float]:
     totals[VARIANCE] += move * (move + 2 * earlier) + hidden
     totals[WEIGHT] += weight
     totals[ALERT_WEIGHT] += observation[layout.EXPECTED_FOR_ALERTS]
+    square = max(state.recent_move**2 + hidden, 0.0) / state.recent_weight
+    most = _MOST_NORMAL_HOURS * state.normal / max(hours, 2 * _BOUNCE_TIME) if state.normal else math.inf
+    totals[CAPPED_VARIANCE] += min(square, most) * weight
     state.minute_count = add_mark(state.minutes, state.minute_count, totals, MINUTE)
     state.day_count = add_mark(state.days, state.day_count, totals, day_hours / MARKS_A_DAY)
     if move:  # the tick may grow, so its estimate drifts up until a smaller move comes
         drifted = state.smallest_move * (1 + hours / day_hours)
         state.smallest_move = min(drifted, abs(move)) if drifted else abs(move)
-
-    square = max(state.recent_move**2 + hidden, 0.0) / state.recent_weight
     ranged = (inside if inside > 0 else move * move) / weight
     scales.average_in(state, square, ranged, move / math.sqrt(weight * hours), hours, day_hours)
     learn_weekday(state, observation[layout.WEEKDAY], math.sqrt(square * weekday_factor), hours, day_hours)
@@ -133,8 +137,8 @@ def _normal(state: Any, day_hours: float) -> float:
     totals = state.totals
     end = totals[CLOCK] - min(1.0, totals[CLOCK] / 4)
     start = end - NORMAL_DAYS * day_hours
-    variance = total_at(state.minutes, state.minute_count, totals, end, VARIANCE)
-    variance -= total_at(state.days, state.day_count, totals, start, VARIANCE)
+    variance = total_at(state.minutes, state.minute_count, totals, end, CAPPED_VARIANCE)
+    variance -= total_at(state.days, state.day_count, totals, start, CAPPED_VARIANCE)
     weight = total_at(state.minutes, state.minute_count, totals, end, WEIGHT)
     weight -= total_at(state.days, state.day_count, totals, start, WEIGHT)
     return float(max(variance / weight if weight > 0 else 0.0, (_LEAST_TICKS * state.smallest_move) ** 2))

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from streamer.cli.options import AsJson, Bar, Seed, Splits, one_bar, parse_parameters
+from streamer.cli.options import AsJson, Bar, MonitorFlags, Seed, Splits, parse_parameters
 from streamer.cli.printing import print_columns, print_json
 from streamer.cli.tape_options import TapeFlags, TapePaths
 from streamer.common.errors import as_input_error
@@ -49,7 +49,7 @@ def compare(
         for name in names:
             variant(name)
     options = FitOptions.of(parse_parameters(param), seed)
-    series = collect_series(tape.open(paths, one_bar(bar, split=split)))
+    series = collect_series(tape.open(paths, MonitorFlags(bar=bar, split=split)))
     models = ReturnsTable.of(series).weigh(names, options, particles) if model or len(series) >= 3 else {}
     symbols = asymmetries(series)
     if as_json:

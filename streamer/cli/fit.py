@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from streamer.cli.options import AsJson, Bar, Parameters, Splits, one_bar, parse_parameters
+from streamer.cli.options import AsJson, Bar, MonitorFlags, Parameters, Splits, parse_parameters
 from streamer.cli.printing import print_columns, print_json
 from streamer.cli.tape_options import TapeFlags, TapePaths
 from streamer.common.wording import printable
@@ -50,7 +50,7 @@ def fit(
 
     if out is not None:
         check_replaceable(out)
-    given, tapes = parse_parameters(param), tape.open(paths, one_bar(bar, split=split))
+    given, tapes = parse_parameters(param), tape.open(paths, MonitorFlags(bar=bar, split=split))
     if model in VARIANTS:
         options, table = FitOptions.of(given, seed), ReturnsTable.of(collect_series(tapes))
         _print_factor_fit(fitted := table.fit(model, options), table, as_json)

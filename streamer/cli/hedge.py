@@ -9,9 +9,9 @@ from typer import Argument, Option
 from streamer.cli.options import (
     AsJson,
     Bar,
+    MonitorFlags,
     Parameters,
     Splits,
-    one_bar,
     parse_fraction,
     parse_parameters,
 )
@@ -73,7 +73,7 @@ def hedge(
     with as_input_error():
         contract = hedges.Contract(strike, expiry, parse_fraction(rate, "--rate", "5%", largest=1), put, shares)
         if paths:
-            series = collect_series(tape.open(paths, one_bar(bar, split=split)))
+            series = collect_series(tape.open(paths, MonitorFlags(bar=bar, split=split)))
         else:
             market = market or "garch"
             series = {f"simulated {market}": hedges.simulated(_market(market, market_param), contract, options, seed)}

@@ -61,8 +61,8 @@ class MonitorFlags:
         list[str] | None, Option(metavar="LENGTH", help="Also forecast this far ahead: 1h, 1d. Repeats.")
     ] = None
     bar: Annotated[
-        list[str] | None,
-        Option(metavar="LENGTH", help="Build bars this long: 1s, 5m, 1h, 1d. Repeats. Default: each price is a bar."),
+        str | None,
+        Option(metavar="LENGTH", help="Build bars this long: 1s, 5m, 1d, or 1m,1d. Default: each price is a bar."),
     ] = None
     timezone: Timezone = None
     calendar: Annotated[
@@ -100,7 +100,7 @@ class MonitorFlags:
             above=tuple(map(_level, self.above or ())),
             move=tuple(self.move or ()),
             horizons=tuple(self.horizon or ()),
-            bar=self.bar[0] if self.bar and len(self.bar) == 1 else tuple(self.bar or ()),
+            bar=tuple(self.bar.split(",")) if self.bar and "," in self.bar else self.bar,
             timezone=self.timezone,
             calendar=self.calendar,
             splits=tuple(self.split or ()),
@@ -108,11 +108,6 @@ class MonitorFlags:
             groups=None if self.group is None else {self.group: group},
             **others,
         )
-
-
-def one_bar(bar: str | None, **others: Any) -> MonitorFlags:
-    """The flags of a command whose --bar does not repeat."""
-    return MonitorFlags(bar=None if bar is None else [bar], **others)
 
 
 def parse_parameters(pairs: list[str] | None) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from streamer.cli.options import Parameters, Seed, one_bar
+from streamer.cli.options import MonitorFlags, Parameters, Seed
 from streamer.common.errors import InputError
 
 MOST_BARS = 10_000_000
@@ -40,7 +40,7 @@ def simulate(
     from streamer.research.simulated import write_simulated_tape
 
     chosen = model or (None if config else "garch")
-    settings = one_bar(bar, model=chosen, param=param, seed=seed, config=config).resolve()
+    settings = MonitorFlags(bar=bar, model=chosen, param=param, seed=seed, config=config).resolve()
     if not settings.parameters and any("parameters" in own for own in settings.symbols.values()):
         raise InputError(f"{config} holds parameters by symbol: fit one symbol, with --symbol, to simulate it")
     write_simulated_tape(settings, bars, out)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from streamer.cli.backtest import Events, WarmUp, where_to_look
-from streamer.cli.options import Bar, Seed, Splits, one_bar, parse_parameters
+from streamer.cli.options import Bar, MonitorFlags, Seed, Splits, parse_parameters
 from streamer.cli.tape_options import TapeFlags, TapePaths
 from streamer.common.errors import InputError
 from streamer.common.times import iso_time
@@ -54,7 +54,7 @@ def sweep(
     """
     from streamer.research.backtest.sweep.run import SweepRequest, sweep_tapes
 
-    tapes = tape.open(paths, one_bar(bar, split=split, seed=seed, config=config))
+    tapes = tape.open(paths, MonitorFlags(bar=bar, split=split, seed=seed, config=config))
     models, cut = list(map(_model, model or ())), _time(test_from) if test_from else None
     request = SweepRequest(models, detector, alert_rate, cut, events, warm_up, scheduler, processes)
     verdict, configuration = sweep_tapes(tapes, request, out)

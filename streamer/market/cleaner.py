@@ -93,7 +93,9 @@ class Cleaner:
             return None
         bars, factor, closed = self.timeline.measure(state.time, time)
         sigma = self._sigma(forecast, bars * factor)
-        return None if bad_prices.whole_ratio(change, sigma) else Move(change, bars, factor, sigma=sigma, closed=closed)
+        if bad_prices.whole_ratio(change, sigma):
+            return None
+        return Move(change, bars, factor, sigma=sigma, suspect=abs(change) >= bad_prices.SUSPECT * sigma, closed=closed)
 
     def is_overdue(self, last: int, now: int) -> bool:
         """Whether another price should have come by `now`, in a market that is open, after one at `last`."""

@@ -13,15 +13,15 @@ _MEMORY = 20  # looks
 
 @kernel
 def look_inside(tick: Any, length: int, look: Any, bar: Any) -> int:
-    """Follow a tick. If it is the first after a minute of its bar, write that minute's last price and return 1.
+    """Follow a tick. If it is the first of a later minute of its bar, write the price at that minute and return 1.
 
     The price is given only now because this tick must confirm it: a lone spike is replaced by its nearer neighbour.
     """
     known = look.price > 0
     if known and (tick.time < look.time or (tick.time == look.time and tick.price == look.price)):
         return 0  # late, or sent again
-    time = (look.time // LOOK_EVERY + 1) * LOOK_EVERY
-    due = known and tick.end == look.end and time <= tick.time and time < look.end
+    time = tick.time // LOOK_EVERY * LOOK_EVERY
+    due = known and tick.end == look.end and look.time < time < look.end
     if due:
         between = min(max(look.price, min(look.before, tick.price)), max(look.before, tick.price))
         price = look.price if abs(math.log(look.price / between)) <= _SPIKE * look.usual else between

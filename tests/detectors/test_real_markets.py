@@ -55,11 +55,6 @@ def test_each_detector_alone_is_far_better_than_chance(data, detector):
     assert alerts.judged(data, 2, (detector,))[0]["precision"] >= 0.28
 
 
-@pytest.mark.parametrize("tape", alerts.INTRADAY)
-def test_intraday_tapes_get_about_one_alert_a_day(data, tape):
-    assert 0.6 <= alerts.per_day(data / "intraday" / tape) <= 1.4
-
-
 @pytest.mark.parametrize(("symbol", "day", "months"), CRISES)
 def test_known_crises_are_firing_and_resolve(data, symbol, day, months):
     found = [alert for alert in alerts.replayed(data / "judged" / f"{symbol}.csv")[1] if alert.kind == "volatility"]

@@ -24,7 +24,10 @@ class CleaningStage(Stage[Cleaner]):
         cleaner = self.states[series]
         if step.bar.left:
             step.look = cleaner.preview(step.bar, series.forecast) if series.timeline else None
+            if step.look and step.look.suspect and not series.snapshots:  # its bar may close on a bad print
+                pipeline.snapshot(step)
             return
+        awaited = cleaner.state.suspect is not None  # if so, the snapshots are from before the last close
         move = step.move = cleaner.clean(step.bar, series.forecast)
         if cleaner.faults:
             step.faults, cleaner.faults = tuple(cleaner.faults), []
@@ -39,9 +42,9 @@ class CleaningStage(Stage[Cleaner]):
             log.warning("For %r, %s.", series.title, misfit)
         if move.undoes:
             pipeline.rewind(step)
-        elif move.log_return and series.snapshots:
+        elif series.snapshots and (move.log_return if awaited else not move.suspect):
             series.snapshots = {}
-        if move.suspect:
+        if move.suspect and not series.snapshots:
             pipeline.snapshot(step)
 
     def save(self, series: Series) -> CleanerState:

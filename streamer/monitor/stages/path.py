@@ -33,7 +33,7 @@ class PathStage(Stage[Path]):
 
     def advance(self, step: Step) -> None:
         series, bar, move = step.series, step.bar, step.move or step.look
-        if move is None or move.stalled:
+        if move is None or move.stalled or series.filter is None:
             return
         path, timeline = self.states[series], series.timeline
         length = series.bar_hours()

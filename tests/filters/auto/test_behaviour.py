@@ -107,3 +107,10 @@ def test_a_long_forecast_does_not_multiply_a_suspected_break_by_the_members_own_
     model.run(np.concatenate([random.normal(0, 0.005, 500), random.normal(0, 0.0005, 40), [-0.15]]))
     path = model.forecast(250)
     assert path[0] > 0.02**2 and path.max() == path[0] and path[-1] < path[0] / 4
+
+
+def test_a_small_move_after_a_huge_one_does_not_raise_the_estimate():
+    # The sizes of the Swiss franc's moves around 15 January 2015.
+    returns = np.append(np.random.default_rng(0).normal(0, 0.001, 500), [-0.156, -0.015, -0.001])
+    shock, *after = filters.create("auto").run(returns).volatility[-3:]
+    assert max(after) <= 1.05 * shock

@@ -93,7 +93,7 @@ def test_a_flag_beats_the_file(tmp_path):
     config.write_text(
         'model = "sv"\nbar = "5m"\nseed = 3\n[parameters]\nphi = 0.9\n[symbols.X]\nbar = "1h"\nalert_rate = "1/day"\n'
     )
-    settings = MonitorFlags(config=config, bar=["1m"], seed=0, param=["sigma=.2"], above=["80%"]).resolve()
+    settings = MonitorFlags(config=config, bar="1m", seed=0, param=["sigma=.2"], above=["80%"]).resolve()
     assert (settings.model, settings.bar, settings.seed, settings.above) == ("sv", "1m", 0, (0.8,))
     assert settings.parameters == {"phi": 0.9, "sigma": 0.2}
     assert settings.symbols == {"X": {"bar": "1m", "alert_rate": "1/day"}}

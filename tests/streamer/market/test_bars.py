@@ -24,7 +24,9 @@ def builder_for(**settings):
 def build(*batches, **settings):
     builder = builder_for(**settings)
     bars = [bar for each in batches for bar in builder.push(each, each.symbol)] + builder.finish([0])
-    return bars, {reason: count for reason, count in builder.dropped().items() if count}
+    return [bar for bar in bars if not bar.left], {
+        reason: count for reason, count in builder.dropped().items() if count
+    }
 
 
 def trades(count=3000, seed=0, ids=False):

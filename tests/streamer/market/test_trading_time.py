@@ -178,4 +178,8 @@ def test_ibm_mornings_are_no_more_alarming_than_its_afternoons(data):
     scaled = pd.Series(column(output, "log_return")[1:] / np.sqrt(column(output, "next_variance")[:-1]))
     assert scaled[late[1:]].groupby((time_of_day(time[late]) - 1) // (30 * MINUTE)).std().between(0.8, 1.25).all()
     alerts = np.array([pd.Timestamp(alert.time).value for alert in raised(output, "volatility")])
-    assert np.mean(time_of_day(alerts[alerts > time[60 * 78]]) <= 10 * HOUR) <= 0.2
+    # The day's first bar holds the night's news. Most of a share's storms are such gaps, so they are counted apart.
+    hours = time_of_day(alerts[alerts > time[60 * 78]])
+    gaps = hours == 9 * HOUR + 35 * MINUTE
+    assert np.mean(hours[~gaps] <= 10 * HOUR) <= 0.2
+    assert gaps.sum() <= 0.15 * 440

@@ -96,7 +96,7 @@ def test_restarts_change_nothing(stream, settings, again):
 
 def test_state_does_not_grow():
     monitor, sizes = Monitor(Settings(bar="10m")), []
-    for piece in pieces(batch(every(5 * MINUTE, 12_000), walk(12_000, 1e-3)), [4000]):
+    for piece in pieces(batch(every(5 * MINUTE, 36_000), walk(36_000, 1e-3)), [18_000]):  # after 60 days of peaks
         monitor.process(piece)
         sizes.append(len(monitor.save("X")))
     assert sizes[1] < 1.02 * sizes[0] < 100_000
@@ -237,7 +237,7 @@ def test_a_model_that_fails_stops_no_other(monkeypatch):
     [
         (DAY, None, 2 / 252),
         (MINUTE, None, 1 / 1440),
-        (HOUR, None, 1 / 60),
+        (HOUR, None, 1 / 24),
         (7 * DAY, None, 1 / 60),
         (DAY, "6/year", 6 / 365),
         (DAY, "1 per month", 12 / 365),

@@ -49,7 +49,7 @@ def test_one_checkpoint_holds_every_series():
 
 
 def test_adding_a_bar_size_keeps_the_state_and_the_open_alert_of_the_other():
-    before, after = pieces(part(crashing(), slice(2060)), [2030])
+    before, after = pieces(part(crashing(), slice(2018)), [2010])
     old, new = Monitor(Settings(bar="1h")), Monitor(Settings(bar=BARS))
     opened = old.process(before).alerts[-1]
     new.restore("X", old.save("X"))
@@ -71,8 +71,8 @@ def test_the_file_says_which_bar_a_row_is_for(tmp_path):
     settings = Settings(bar=BARS, model="ewma")
     list(written_to(tmp_path, settings, replay([crashing()], Monitor(settings))))
     header, *lines = (tmp_path / "estimates.csv").read_text().splitlines()
-    assert header.endswith(",pit,bar")
-    assert {line.rpartition(",")[2] for line in lines} == set(BARS)
+    assert ",pit,bar," in header
+    assert {line.split(",")[12] for line in lines} == set(BARS)
 
 
 def test_a_back_test_asks_for_one():
