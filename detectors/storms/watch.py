@@ -21,6 +21,9 @@ _RESERVE_PRESSURE = 0.25  # the last notice that is saved takes this much more p
 _RECORD_DAYS, _RECORD_PRESSURE = 20, 1.25
 _DOUBTING_DAYS = 5
 _CRITICAL_PRESSURE, _CRITICAL_SIZE = 2.0, 3.0
+_ALWAYS_CRITICAL_PRESSURE = (
+    3.0  # whatever the forecast: a share's largest events are gaps, which calm hours often follow
+)
 
 
 class Disturbance(NamedTuple):
@@ -84,7 +87,7 @@ class StormWatch:
             self._peak_size = size
         if suspect and self._clock < self._fooled_at + _DOUBTING_DAYS * day_hours:
             return None
-        if (self.pressure >= 1 or size >= WILD) and (disturbance := self._disturbance(size, variance, coming_size)):
+        if (self.pressure >= 1 or size >= WILD) and (disturbance := self._disturbance(outlook, coming_size)):
             return disturbance
         if self.firing and age >= _REST and self.pressure < 1 and (max(size, coming_size) < WILD or age > day_hours):
             self.firing = False
@@ -162,9 +165,13 @@ class StormWatch:
         learned = self._thresholds[name] * (1 + _YOUTH / (_YOUTH + self._clock))
         return self._fixed.get(name) or max(learned, MEASURES[name].floor * self._coarseness)
 
-    def _disturbance(self, size: float, variance: float, coming_size: float) -> Disturbance | None:
+    def _disturbance(self, outlook: Outlook, coming_size: float) -> Disturbance | None:
+        size, variance = outlook.hour_size, outlook.hour_size**2 * outlook.normal
         usual_pressure = max(self._scores[name] / self._usual[name] for name in DEFAULTS)
-        critical = usual_pressure >= _CRITICAL_PRESSURE and coming_size >= _CRITICAL_SIZE
+        # After days of unusual calm, what is critical is measured against the last months.
+        calm = math.sqrt(min(outlook.normal * math.exp(-outlook.log_long_run), 1.0))
+        lasting = usual_pressure >= _CRITICAL_PRESSURE and coming_size * calm >= _CRITICAL_SIZE
+        critical = lasting or usual_pressure * calm >= _ALWAYS_CRITICAL_PRESSURE
         age = self._clock - self._told_at
         if age <= _REST * (1 + 1e-9):
             news = size >= _WORSE * self._told_size or (critical and not self._told_critical)

@@ -43,7 +43,9 @@ _COLUMNS = (
     _field("bar", "The bar size, for a symbol that has several. It is text, and is left out if none has.", api=False),
 )
 _LATER_COLUMNS = (  # after the horizons'
-    _field("hour_volatility", "Volatility expected over the next hour, on intraday bars.", "hour_volatility"),
+    _field(
+        "hour_volatility", "Volatility expected over the next hour, on intraday bars.", "hour_volatility", csv=False
+    ),
     _field("normal", "Volatility that is normal for this market at this time of day.", "normal_volatility"),
     _field("times_normal", "The volatility expected next, as a multiple of normal.", "times_normal"),
     _field("turbulence", "Probability of the most turbulent regime.", "turbulence", csv=False),

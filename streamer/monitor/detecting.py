@@ -16,6 +16,7 @@ from streamer.schema.symbol import DetectorsState, MoveRuleState
 
 _EARLY_PRESSURE = 3.0  # inside an open daily bar, a detector must pass its threshold by this much
 _EARLY_WORSE = 1.5  # and the move must grow by this factor before it is told again
+_CRITICAL_TIMES_NORMAL = 2.0  # a doubling from an unusual calm is no reason to act now
 _MULTIPLE_HOLDS = 1.0  # hours; the next hour's volatility changes by the minute, and a rule must not flap with it
 
 
@@ -75,7 +76,8 @@ class Detectors:
         if self._watch:
             self.notice = self._count_in_bars(self._watch, step, budget * self._share)
             if self.notice and self.notice.status != "resolved":
-                findings.append(Finding(self.notice.severity, self.notice.readings))
+                wild = now is not None and now.volatility >= _CRITICAL_TIMES_NORMAL * now.normal
+                findings.append(Finding(self.notice.severity if wild else "warning", self.notice.readings))
         if self._multiples.levels and now:
             findings += self._above_normal(now.volatility / now.normal, leg.end.clock)
         if self._moves:

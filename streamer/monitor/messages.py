@@ -10,6 +10,7 @@ from streamer.common.wording import counted, multiple, percent, price_text
 
 _LOOK_BACK_HOURS, _LOOK_BACK_BARS = 1.0, 10
 _PATIENCE = 0.25  # hours; moves that are shorter than this are all about as sudden
+_RARE_DAYS = 5
 _SUDDENNESS = 0.35
 
 
@@ -51,13 +52,22 @@ def what_happened(facts: Facts, intraday: bool, opened: bool) -> str:
     return f"{'rose' if facts.move > 0 else 'fell'} {size} in {span}, to {price}."
 
 
+def against_usual(facts: Facts, year_hours: float) -> str:
+    """As in " That is 4 times its normal move.", where the model takes one wild close for chance and says little."""
+    if not facts.times_normal < 2:
+        return ""
+    usual = facts.volatility / facts.times_normal * math.sqrt((facts.end.clock - facts.start.clock) / year_hours)
+    times = abs(facts.end.log_price - facts.start.log_price) / usual
+    return f" That is {multiple(times)} times its normal move." if times >= 2 else ""
+
+
 def how_wild(facts: Facts, rarity: bool = True) -> str:
     """As in " Volatility is 6 times normal (240% a year), the most in 41 days." Empty while warming up."""
     if not facts.times_normal > 0:
         return ""
     times = multiple(facts.times_normal)
     level = "normal" if times == "1" else f"{times} times normal"
-    most = f", the most in {_long_span(facts.rarity_days)}" if rarity and facts.rarity_days >= 2 else ""
+    most = f", the most in {_long_span(facts.rarity_days)}" if rarity and facts.rarity_days >= _RARE_DAYS else ""
     return f" Volatility is {level} ({percent(facts.volatility)} a year){most}."
 
 

@@ -105,7 +105,10 @@ def _announce(step: Step, leg: Leg, finding: Finding, detection: Detection) -> A
         message = f"volatility is {percent(notice.volatility)}, above the level of {percent(notice.level)}"
     else:
         opened = leg.gap > 0 and facts.start == leg.start and leg.hours < 0.5
-        message = messages.what_happened(facts, step.outlook is not None, opened) + messages.how_wild(facts)
+        message = messages.what_happened(facts, step.outlook is not None, opened)
+        if step.outlook is None:
+            message += messages.against_usual(facts, series.bar_hours() / series.bar_years())
+        message += messages.how_wild(facts)
     if abs(move.log_return) > 5 * move.sigma and (split := possible_split(move.log_return, move.sigma)):
         message = f"{message.removesuffix('.')}. This may be a {split} split, which --split can declare."
     fields: dict[str, Any] = _fields(step, facts, notice, detection) | {

@@ -39,15 +39,15 @@ def replay(folder, *words):
 def test_the_files_and_the_summary(tape, tmp_path, capsys):
     estimates, alerts = replay(tmp_path / "out", tape)
     prices = pd.read_csv(tape)
-    assert ",".join(estimates) == HEADER
+    assert ",".join(estimates) == f"{HEADER},normal,times_normal"
     assert estimates.time.tolist() == prices.date[1:].tolist()
     assert estimates.price.tolist() == pytest.approx(prices.close[1:].tolist(), rel=1e-14)
     assert estimates["return"].tolist() == pytest.approx(np.diff(np.log(prices.close)))
     assert estimates.volatility[:5].isna().all() and estimates[60:].notna().all(axis=None)
     (alert,) = [alert for alert in alerts if alert["time"] == prices.date[250]]
-    assert " ".join(alert) == KEYS
+    assert " ".join(alert) == f"{KEYS} price move since times_normal rarity_days"
     assert alert["volatility"] == pytest.approx(estimates.volatility[249])
-    assert alert["message"].startswith("ACME volatility jumped from ")
+    assert alert["message"].startswith("ACME fell ")
     assert "300 prices made 299 bars" in capsys.readouterr().out
     assert replay(tmp_path / "again", tape)[1] == alerts
 

@@ -41,16 +41,16 @@ def test_a_market_where_nothing_happens_is_nearly_silent():
 
 def test_a_message_says_what_a_trader_asks_and_its_fields_agree_with_the_prices():
     time, prices = minutes(6)
-    prices = slide(prices, 7000, 20, -0.05)
-    alerts = [alert for alert in told(time, prices) if stamp(alert) >= time[7000]]
+    prices = slide(prices, 8000, 20, -0.05)
+    alerts = [alert for alert in told(time, prices) if stamp(alert) >= time[8000]]
     assert alerts[0].status == "firing"
-    assert stamp(alerts[0]) <= time[7005]
+    assert stamp(alerts[0]) <= time[8005]
     last = alerts[-1]
     pattern = r"X fell \d\.\d% in \d+ minutes, to \d\d\.\d+\. Volatility is [\d.]+ times normal \(\d+% a year\), "
-    assert re.fullmatch(pattern + r"the most in 4 days\.", last.message)
+    assert re.fullmatch(pattern + r"the most in 5 days\.", last.message)
     start, end = np.searchsorted(time, [pd.Timestamp(last.since).value, stamp(last)])
     assert (last.price, last.move) == pytest.approx((prices[end], prices[end] / prices[start] - 1))
-    assert (last.severity, last.times_normal > 3, last.rarity_days) == ("critical", True, pytest.approx(4.85, abs=0.1))
+    assert (last.severity, last.times_normal > 3, last.rarity_days) == ("critical", True, pytest.approx(5.55, abs=0.1))
 
 
 def test_a_blip_in_a_dead_calm_is_no_alert():
@@ -69,7 +69,7 @@ def test_one_market_gives_the_same_alerts_on_any_bars():
         np.array([[stamp(alert) for alert in each if alert.status == "firing"] for each in alerts]) - time[[*starts]]
     )
     assert ((delays > 0) & (delays <= 15 * MINUTE)).all()
-    assert np.ptp(delays, axis=0).max() <= 6 * MINUTE
+    assert (delays[1:] == delays[1]).all()  # longer bars are looked at once a minute
 
 
 def test_the_budget_is_a_ceiling_and_the_largest_event_still_gets_through():

@@ -38,7 +38,7 @@ async def test_an_alert_of_the_demo_arrives_without_a_reload_and_leads_to_its_sy
         page.on("load", loads.append)
         await page.goto(f"http://127.0.0.1:{server.port}")
         await expect(page.locator("#link")).to_have_text("live")
-        leap = page.locator("#alerts li", has_text="after a move of -15.6%")
+        leap = page.locator("#alerts li", has_text="fell 14.4% in a day")
         assert await leap.count() == 0
 
         await expect(leap).to_contain_text("2015-01-15")
@@ -64,7 +64,7 @@ async def test_the_page_turns_to_an_alert_and_shows_the_figures_of_the_monitor(p
         await expect(page.locator("#symbols tr", has_text="CHF")).to_contain_text("calm")
         await served.pour(closes(first="2015-01-15", last="2015-01-16", symbols=everyone))
 
-        await expect(page.locator("#notice")).to_contain_text("CHF volatility jumped")
+        await expect(page.locator("#notice")).to_contain_text("CHF fell 14.4%")
         await expect(page.locator("#symbols tr").first).to_contain_text("CHFalert")
         franc = served.daemon.bus.rows["CHF"]
         await expect(page.locator("#figures")).to_contain_text(f"Volatility{100 * franc.volatility:#.3g}%")
@@ -92,7 +92,7 @@ async def test_the_page_says_when_it_is_cut_off_and_goes_on_after_a_restart(tmp_
             await served.pour(closes(first="2015-01-16", last="2015-01-17"))
             await expect(page.locator("#about")).to_contain_text("2015-01-16")
             await expect(page.locator("#banner")).to_be_hidden()
-            await expect(page.locator("#alerts")).to_contain_text("after a move of -15.6%")
+            await expect(page.locator("#alerts")).to_contain_text("fell 14.4% in a day")
             await expect(page.locator("#figures")).to_contain_text("RegimeTurbulent")  # which takes a history
 
 
@@ -130,8 +130,8 @@ async def test_a_name_stays_text_in_the_page_the_labels_and_the_topics(page, tmp
             for name in AWKWARD_NAMES:
                 await page.locator("#symbols").get_by_role("link", name=name, exact=True).click()
                 await expect(page.locator("#name")).to_have_text(name)
-                await expect(page.locator("#notice")).to_contain_text(f"{name} volatility jumped")
-                await expect(page.locator("#alerts")).to_contain_text(f"{name} volatility jumped")
+                await expect(page.locator("#notice")).to_contain_text(f"{name} fell 14.4%")
+                await expect(page.locator("#alerts")).to_contain_text(f"{name} fell 14.4%")
                 assert metrics["alert_firing", name] == 1
             assert await page.locator("main img").count() == 0
             await page.close()
