@@ -4,7 +4,6 @@ import contextlib
 import io
 import json
 import os
-import runpy
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -19,12 +18,16 @@ from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.reading import Tapes
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
+from streamer.research.backtest import truth
+from streamer.research.backtest.alert_scorer import AlertScorer
+from streamer.research.backtest.track import Track
 from streamer.research.replay import replay
 
 DESIGNED_ON = ("AEX", "BTC", "EURUSD", "IBM", "NIKKEI", "XOM")
 HELD_OUT = ("BRENT", "DAX", "EURJPY", "JPM", "MSFT", "SPX")
 INTRADAY = ("ibm_5min_2007_2014.csv", "btcusd_1min_2023-03_binanceus.csv", "btcusd_1min_2018Q4_bitfinex.csv.gz")
-HOURLY = ("btcusd_1h_2019_2026_mt5.csv", "gbpusd_1h_2015_2023_mt5.csv")
+STORM_MEASURES = ("caught", "worst", "to_come", "followed", "trivial")
+WARM_UP = 500  # daily bars
 DISTURBING = ("firing", "escalated")
 
 
@@ -39,10 +42,10 @@ def per_day(tape):
     return sum(alert.kind == "volatility" and alert.status in DISTURBING for alert in alerts) / len(days)
 
 
-def backtested(tape):
+def against_storms(tape, *flags):
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
-        assert volmon(["backtest", str(tape), "--out", folder]) == 0
-        return json.loads(Path(folder, "scores.json").read_text())["alerts"]
+        assert volmon(["backtest", str(tape), *flags, "--out", folder]) == 0
+        return json.loads(Path(folder, "scores.json").read_text())["storms"]
 
 
 @cache
@@ -51,18 +54,49 @@ def _filtered(tape, model):
     return returns, [each.update(move) for move in returns.tolist()]
 
 
+def _track(returns):
+    """With only what the scoring of daily alerts reads."""
+    unused = dict.fromkeys(Track.__dataclass_fields__)
+    known = {"bars_per_year": 252, "bars_per_day": 1, "time": pd.to_datetime(returns.index).as_unit("ns").asi8}
+    return Track(**unused | known | {"log_return": returns.to_numpy(), "bad_print": np.zeros(len(returns), bool)})
+
+
 def judged(data, a_year, detectors=(), model="auto", names=DESIGNED_ON + HELD_OUT):
-    """The outside judge's scores for a watch, and for the z-score rule that alerts as often."""
-    judge, series = runpy.run_path(str(data.parent / "yardsticks" / "judge.py")), []
+    """The back-test's scores for a watch on daily closes, and for the z-score rule that alerts as often."""
+    tracks, alerts = [], []
     for name in names:
         returns, estimates = _filtered(data / "judged" / f"{name}.csv", model)
         watch = Watch(filters.create(model), detectors)
         notices = [watch.update(*bar, a_year / 252) for bar in zip(returns.tolist(), estimates, strict=True)]
-        at = np.flatnonzero([notice is not None and notice.status in DISTURBING for notice in notices])
-        scored = at[(at >= judge["START"]) & (at < len(returns) - judge["AHEAD"])]
-        series.append(judge["Series"](name, returns, None, scored))
-    ours = judge["judge_alerts"](series, [each.alerts for each in series])
-    return ours, judge["judge_alerts"](series, judge["matched_z_rule"](series))
+        alerts.append(np.flatnonzero([notice is not None and notice.status in DISTURBING for notice in notices]))
+        tracks.append(_track(returns))
+    scorer = AlertScorer(tracks, [truth.turbulence(track, WARM_UP, len(track)) for track in tracks])
+    both = scorer.compare(scorer.mark(alerts))
+    return [
+        {"per_252_bars": side.rate} | {key: getattr(side, key).value for key in ("precision", "recall", "f1")}
+        for side in (both.volmon, both.z_rule)
+    ]
+
+
+def intraday_table(data):
+    """Means over the tapes. The simple rules alert as often as the default detectors."""
+
+    def row(name, scores, critical=None):
+        shares = (np.mean([score[measure]["value"] for score in scores]) for measure in STORM_MEASURES)
+        cells = [f"{np.mean([score['per_day'] for score in scores]):.2f}", *(f"{share:.0%}" for share in shares)]
+        print(f"| {name} |", *(f"{cell} |" for cell in cells), f"{np.mean(critical):.0%} |" if critical else "|")
+
+    print("| Detectors | Notices a day | Caught | Worst | To come | Followed | Trivial | Critical |")
+    print("|---|--:|--:|--:|--:|--:|--:|--:|")
+    tapes = sorted((data / "judged_intraday").glob("*.csv.gz"))
+    default = [against_storms(tape) for tape in tapes]
+    for name in ("default", "hypothesis", "fisher", "kl"):
+        runs = default if name == "default" else [against_storms(tape, "--detector", name) for tape in tapes]
+        row(
+            name if runs is default else f"`{name}`", [run["volmon"] for run in runs], [run["critical"] for run in runs]
+        )
+    for name in default[0]["rules"]:
+        row(name.replace("_", " "), [run["rules"][name] for run in default])
 
 
 def main():
@@ -85,12 +119,8 @@ def main():
         figures = [ours[key] for key in ("per_252_bars", "precision", "recall", "f1")]
         cells = " | ".join(f"{figure:.2f}" for figure in (*figures, rule["precision"], ours["f1"] / rule["f1"]))
         print(f"| {name} | {cells} |")
-    print("\n| Intraday tape | Alerts a day | Precision | Recall | F1 | Rule's F1 |\n|---|--:|--:|--:|--:|--:|")
-    for tape in (*INTRADAY, *HOURLY):
-        scores = backtested(data / "intraday" / tape)
-        ours, rule = scores["volmon"], scores["z_rule"]
-        figures = [ours["rate"], *(ours[key]["value"] for key in ("precision", "recall", "f1")), rule["f1"]["value"]]
-        print(f"| {tape} |", *(f"{figure:.2f} |" for figure in figures))
+    print()
+    intraday_table(data)
 
 
 if __name__ == "__main__":

@@ -179,6 +179,85 @@ class Miss(msgspec.Struct, frozen=True, kw_only=True):
     z_rule_caught: bool
 
 
+class StormMeasures(msgspec.Struct, frozen=True, kw_only=True):
+    """The measures of a rule against storms, each a share with its interval."""
+
+    caught: Figure  # of storms
+    worst: Figure  # of the largest fifth of each symbol's storms
+    to_come: Figure  # of a storm's variance, at its first notice; 0 for one that was missed
+    followed: Figure  # of scored notices
+    trivial: Figure
+    score: Figure  # the harmonic mean of caught and followed
+
+
+class StormScore(StormMeasures, frozen=True, kw_only=True):
+    """How one rule did against storms."""
+
+    storms: int
+    notices: int
+    scored: int
+    per_day: float  # notices, for one symbol
+
+
+class StormBudget(msgspec.Struct, frozen=True, kw_only=True):
+    """How the notices of one budget did against storms."""
+
+    budget: float  # a day
+    volmon: StormScore
+
+
+class StormNotice(msgspec.Struct, frozen=True, kw_only=True):
+    """One notice for one symbol, with the sizes of the hour before it and the hour after."""
+
+    id: str
+    symbol: str
+    time: str
+    severity: str
+    message: str
+    verdict: Literal["followed", "late", "trivial", "withdrawn", "repeat", "too early", "too recent"]
+    size_before: float
+    size_after: float
+    change: float  # the log return over the next hour
+
+
+class Storm(msgspec.Struct, frozen=True, kw_only=True):
+    """One of a symbol's largest hours."""
+
+    symbol: str
+    start: str
+    end: str
+    size: float
+    move: float  # the largest rise or fall within it, as a fraction of the price
+    to_come: float
+    said: list[StormNotice]  # in it, or in the hour before
+    caught_by: list[str]  # the simple rules that caught it
+
+
+class HourForecasts(msgspec.Struct, frozen=True, kw_only=True):
+    """The forecast of the next hour and its baselines, by name."""
+
+    forecasts: int
+    qlike: dict[str, float]
+    gain_over: dict[str, Gain]
+
+
+class StormScores(msgspec.Struct, frozen=True, kw_only=True):
+    """The intraday symbols' notices against their storms, beside two simple rules that alert as often."""
+
+    days: float  # that were scored, of all symbols together
+    enough: bool
+    volmon: StormScore
+    rules: dict[str, StormScore]
+    gain_over: dict[str, StormMeasures]  # volmon less each rule
+    critical: float  # the share of notices
+    critical_followed: float
+    budgets: list[StormBudget]
+    next_hour: HourForecasts
+    symbols: dict[str, StormScore]
+    largest: list[Storm]
+    notices: list[StormNotice]
+
+
 class Scores(msgspec.Struct, frozen=True, kw_only=True):
     """What `scores.json` holds."""
 
@@ -190,6 +269,21 @@ class Scores(msgspec.Struct, frozen=True, kw_only=True):
     symbols: dict[str, SymbolScores]
     outcomes: list[Outcome]
     misses: list[Miss]
+    storms: StormScores | None = None  # None without an intraday symbol
+
+    @property
+    def leading_storms(self) -> StormScores | None:
+        """The storms, if the verdict rests on them: every symbol is intraday, and the user listed no events."""
+        return self.storms if self.alerts.period == "day" and self.alerts.against != "events" else None
+
+
+class CandidateStorms(msgspec.Struct, frozen=True, kw_only=True):
+    """How one configuration of a sweep did against storms."""
+
+    earlier: StormScore
+    later: StormScore
+    earlier_gain: StormMeasures  # over the winner
+    later_gain: StormMeasures
 
 
 class Candidate(msgspec.Struct, frozen=True, kw_only=True):
@@ -202,6 +296,7 @@ class Candidate(msgspec.Struct, frozen=True, kw_only=True):
     later: AlertScore
     earlier_gain: Measures  # over the winner
     later_gain: Measures
+    storms: CandidateStorms | None = None  # None unless the sweep chose by storms
 
 
 class Sweep(msgspec.Struct, frozen=True, kw_only=True):
@@ -211,6 +306,6 @@ class Sweep(msgspec.Struct, frozen=True, kw_only=True):
     test_from: str
     winner: dict[str, Any]
     enough: bool  # the earlier period had alerts, episodes and bars enough to choose by
-    candidates: list[Candidate]  # by their F1 in the earlier period, so the winner is first
+    candidates: list[Candidate]  # by their F1 or storm score in the earlier period, so the winner is first
     log_score_gains: dict[str, Gain]  # of each model over the winner's, in the later period
     left_out: dict[str, str]

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -15,6 +16,8 @@ from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.reading import Closes, load_column
 from streamer.research.backtest import truth
 from streamer.research.backtest.events import ListedEvent, place, read_events
+from streamer.research.backtest.storms.sizes import HourSizes
+from streamer.research.backtest.storms.truth import StormTruth
 from streamer.research.backtest.track import Track
 from streamer.research.backtest.truth import Episode, Truth
 from streamer.schema.scores import Against
@@ -51,6 +54,14 @@ class PlacedEvidence:
             else:
                 found.append(truth.turbulence(track, start, end))
         return found
+
+    def storm_truths(self, since: int | None = None, until: int | None = None) -> list[StormTruth]:
+        """Of the intraday tracks."""
+        return [StormTruth(track, sizes, self.warm_up, since, until) for track, sizes in self._sizes]
+
+    @cached_property
+    def _sizes(self) -> list[tuple[Track, HourSizes]]:
+        return [(track, HourSizes(track.path)) for track in self.tracks if track.path]
 
 
 @dataclass(frozen=True)

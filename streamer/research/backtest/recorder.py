@@ -8,18 +8,21 @@ from operator import attrgetter
 
 import numpy as np
 
+from filters.types import Integers
+from streamer.common.times import DAY, HOUR
 from streamer.monitor.budget import AlertRate
 from streamer.monitor.detecting import Detectors
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.series import Series, Step
-from streamer.research.backtest.track import Track
+from streamer.research.backtest.track import PricePath, Track
 from streamer.schema.symbol import DetectorsState
 
 _COPIED = (
     *("price", "log_return", "volatility", "volatility_low", "volatility_high"),
-    *("next_variance", "value_at_risk", "log_score", "pit"),
+    *("next_variance", "value_at_risk", "log_score", "pit", "hour_volatility", "normal"),
 )
 _KEPT = (*_COPIED, "scale", "ahead", "firing", "history")
+_FIRST_WEEK = 7 * DAY  # until then a night or a weekend may be taken for an outage
 _copy = attrgetter(*_COPIED)
 
 
@@ -30,6 +33,9 @@ class Trial:
     detectors: tuple[str, ...] | None = None
     rate: AlertRate | None = None
     multiple: float = 1.0  # of the rate
+
+
+OTHER_BUDGETS = [Trial(multiple=multiple) for multiple in (0.25, 0.5, 2.0, 4.0)]
 
 
 class TrackRecorder:
@@ -56,6 +62,7 @@ class _SymbolRecorder:
     def __init__(self, series: Series, trials: Sequence[Trial]) -> None:
         self._series, self._trials = series, trials
         self._times, self._numbers = array("q"), array("d")
+        self._path = _PathRecorder(series)
         self._raised: list[list[int]] = [[] for _ in trials]
         self._bad_prints: list[int] = []
         self._detectors: list[Detectors] = []
@@ -69,6 +76,7 @@ class _SymbolRecorder:
             self._detectors, self._suspect = [], None
         if step.leg is not None:
             self._try(step)
+        self._path.add(step)
         if row is None or move is None or series.timeline is None:
             return
         if step.estimate is None and series.timeline.state.bars_per_day > 1:
@@ -82,8 +90,7 @@ class _SymbolRecorder:
         if not (self._times and series.row and series.timeline):
             return None
         columns = dict(zip(_KEPT, np.frombuffer(self._numbers).reshape(-1, len(_KEPT)).T, strict=True))
-        # A time that leapt ahead by mistake must not leave the column out of order.
-        time = np.minimum.accumulate(np.frombuffer(self._times, np.int64)[::-1])[::-1].copy()
+        time = _in_order(self._times)
         return Track(
             symbol=series.symbol,
             dated=series.row.dated,
@@ -95,6 +102,7 @@ class _SymbolRecorder:
             bad_print=np.isin(np.arange(len(time)), self._bad_prints),
             history=int(columns.pop("history").sum()),
             trials=[np.array([at for at in raised if at < len(time)], np.int64) for raised in self._raised],
+            path=self._path.path() if series.timeline.state.bars_per_day > 1 else None,
             **columns,
         )
 
@@ -116,3 +124,50 @@ class _SymbolRecorder:
         for detectors, budget, raised in zip(self._detectors, self._budgets, self._raised, strict=True):
             if detectors.judge(step, budget):
                 raised.append(len(self._times))
+
+
+class _PathRecorder:
+    def __init__(self, series: Series) -> None:
+        self._series = series
+        self._times, self._returns, self._numbers = array("q"), array("d"), array("d")
+        self._suspect = 0
+
+    def add(self, step: Step) -> None:
+        series, move, row = self._series, step.move, step.row
+        if move is None:
+            if not self._times and not step.bar.left:
+                self._append(step.bar.time, 0.0, 1.0, False, math.nan)
+            return
+        if move.undoes:
+            self._returns[self._suspect] = 0.0
+        if move.suspect:
+            self._suspect = len(self._times)
+        hours, weight = series.bar_hours(), 1.0
+        if not move.closed and self._times and step.bar.time - self._times[0] > _FIRST_WEEK:
+            weight = math.sqrt(min(max(1 / hours, 1.0) / move.bars, 1.0))
+        forecast = row.hour_volatility**2 * series.bar_years() / hours if row else math.nan
+        self._append(step.bar.time, move.log_return, weight, move.stalled, forecast)
+
+    def path(self) -> PricePath:
+        time, zone = _in_order(self._times), self._series.settings.grid.zone
+        hours, hour_of = np.unique(time // HOUR, return_inverse=True)
+        weight, stalled, hour_variance = np.frombuffer(self._numbers).reshape(-1, 3).T
+        return PricePath(
+            bar_length=self._series.bar_length,
+            time=time,
+            offset=np.array([zone.offset(hour * HOUR) for hour in hours.tolist()], np.int64)[hour_of],
+            log_return=np.frombuffer(self._returns),
+            weight=weight,
+            stalled=stalled > 0,
+            hour_variance=hour_variance,
+        )
+
+    def _append(self, time: int, log_return: float, weight: float, stalled: bool, forecast: float) -> None:
+        self._times.append(time)
+        self._returns.append(log_return)
+        self._numbers.extend((weight, stalled, forecast))
+
+
+def _in_order(times: "array[int]") -> Integers:
+    """A time that leapt ahead by mistake must not leave the column out of order."""
+    return np.minimum.accumulate(np.frombuffer(times, np.int64)[::-1])[::-1].copy()

@@ -6,9 +6,9 @@ from pathlib import Path
 from streamer.config.assembly import build_monitor
 from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, REPORT, SCORES, write_json
 from streamer.research.backtest.evidence import Evidence
-from streamer.research.backtest.recorder import TrackRecorder
+from streamer.research.backtest.recorder import OTHER_BUDGETS, TrackRecorder
 from streamer.research.backtest.report.page import write_report
-from streamer.research.backtest.scoring import OTHER_BUDGETS, Backtest
+from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.verdict import Verdict, verdict
 from streamer.research.replay import replay, written_to
 from streamer.research.tape_input import TapeInput

@@ -7,13 +7,14 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from streamer.common.times import format_time
+from streamer.common.times import format_time, iso_time
 from streamer.monitor.settings import Settings
 from streamer.research.backtest import truth
 from streamer.research.backtest.alert_scorer import AlertScorer, MarkedAlerts
 from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.forecasts import ForecastScorer, symbol_forecast
-from streamer.research.backtest.recorder import Trial
+from streamer.research.backtest.recorder import OTHER_BUDGETS
+from streamer.research.backtest.storms.scoring import StormTest
 from streamer.research.backtest.track import Track
 from streamer.schema.records import Alert
 from streamer.schema.scores import (
@@ -27,8 +28,6 @@ from streamer.schema.scores import (
     Scores,
     SymbolScores,
 )
-
-OTHER_BUDGETS = [Trial(multiple=multiple) for multiple in (0.25, 0.5, 2.0, 4.0)]
 
 
 class Backtest:
@@ -50,6 +49,11 @@ class Backtest:
         self.forecasts = ForecastScorer(
             tracks, [each.start for each in self.truths], self._known.variances or [None] * len(tracks)
         )
+        said = {
+            track.symbol: [(alert, bool(track.bad_print[bar])) for bar, alert in own]
+            for track, own in zip(tracks, self.notices, strict=True)
+        }
+        self.storms = StormTest(intraday, said) if (intraday := self._known.storm_truths(since=since)) else None
 
     def scores(self, settings: Settings) -> Scores:
         numbers, forecasts = range(len(self.tracks)), self.forecasts
@@ -61,6 +65,7 @@ class Backtest:
             symbols={self.tracks[number].symbol: self._symbol(number) for number in numbers},
             outcomes=sorted((each for n in numbers for each in self.outcomes(n)), key=lambda each: each.time),
             misses=sorted((each for n in numbers for each in self.misses(n)), key=lambda each: each.time),
+            storms=self.storms.scores() if self.storms else None,
         )
 
     def outcomes(self, number: int) -> Iterator[Outcome]:
@@ -160,13 +165,19 @@ def _counts(marks: MarkedAlerts) -> Counts:
 
 
 def _by_track(tracks: Sequence[Track], alerts: Sequence[Alert]) -> list[list[tuple[int, Alert]]]:
-    """The notices that fire or escalate, each with its bar. A market-wide one counts for each of its members."""
+    """The notices that fire or escalate, each with its bar. A market-wide one counts for each of its members.
+
+    One at a look inside a bar counts for that bar.
+    """
     found: dict[str, list[tuple[int, Alert]]] = {track.symbol: [] for track in tracks}
     by_symbol = {track.symbol: track for track in tracks}
     for alert in alerts:
         if alert.kind == "volatility" and alert.status in ("firing", "escalated"):
-            time = np.array(alert.time.removesuffix("Z"), "datetime64[ns]").astype(np.int64)
+            time = iso_time(alert.time)
             for symbol in (alert.members or ()) if alert.scope == "market" else (alert.symbol,):
-                if symbol in by_symbol and (bar := int(by_symbol[symbol].bars_at(time))) >= 0:
-                    found[symbol].append((bar, alert))
+                if (track := by_symbol.get(symbol)) is None:
+                    continue
+                bar = track.bars_before(time + 1) - 1 if alert.scope == "market" else track.bars_before(time)
+                if bar >= 0:
+                    found[symbol].append((min(bar, len(track) - 1), alert))
     return list(found.values())

@@ -14,6 +14,19 @@ _SHORTEST_WARM_UP, _LONGEST_WARM_UP = 60, 500
 
 
 @dataclass(frozen=True, kw_only=True)
+class PricePath:
+    """An intraday symbol's bars from its first price on, the stalled ones too, without splits and bad prints."""
+
+    bar_length: int  # 0 for prices at irregular times
+    time: Integers
+    offset: Integers  # of the market's clocks from UTC
+    log_return: Floats
+    weight: Floats  # under 1 for a return across an outage, to scale it down to an hour
+    stalled: Mask
+    hour_variance: Floats  # the forecast for the next hour of trading
+
+
+@dataclass(frozen=True, kw_only=True)
 class Track:
     """One symbol's replay, with an entry for each bar with a return. A forecast is at the bar that it was made on."""
 
@@ -30,6 +43,8 @@ class Track:
     volatility: Floats
     volatility_low: Floats
     volatility_high: Floats
+    hour_volatility: Floats
+    normal: Floats
     next_variance: Floats
     value_at_risk: Floats
     log_score: Floats
@@ -38,6 +53,7 @@ class Track:
     bad_print: Mask
     history: int  # the bars of a warm start, on which no alert could fire
     trials: list[Integers]  # for each trial, the bars on which an alert would have fired or escalated
+    path: PricePath | None = None  # None unless it is intraday
 
     def __len__(self) -> int:
         return len(self.time)

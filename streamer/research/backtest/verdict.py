@@ -2,16 +2,17 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from streamer.common.wording import counted, printable
+from streamer.common.wording import counted, printable, table_lines
 from streamer.research.backtest import truth
 from streamer.research.backtest.alert_scorer import FEWEST_BARS, FEWEST_CASES, PAUSE
 from streamer.research.backtest.forecasts import BREACH_RATE, OURS
 from streamer.research.backtest.statistics import SIGNIFICANCE
+from streamer.research.backtest.storms import verdict as storm_words
 from streamer.research.backtest.wording import formatter, p_value, percent, rate, with_span
-from streamer.schema.scores import AlertScores, Scores
+from streamer.schema.scores import AlertScores, Scores, Storm, StormScores
 
 NAMES = {OURS: "volmon", "ewma": "EWMA", "garch": "GARCH"}
 RIGHT_MEANS = {
@@ -22,6 +23,7 @@ RIGHT_MEANS = {
 EPISODE_IS = {"turbulence": "turbulent episode", "variance": "true rise", "events": "listed event"}
 _FEWEST_FORECASTS = 100
 _WIDTH = 110
+_LISTED_STORMS = 10
 
 _two_places, _signed = formatter(".2f"), formatter("+.2f")
 
@@ -32,6 +34,7 @@ class Verdict:
 
     headline: str
     findings: list[tuple[str, str]]  # a topic, and what was found
+    storms: Sequence[Storm] = ()  # largest first
 
     def lines(self) -> Iterator[str]:
         yield from textwrap.wrap(printable(self.headline), _WIDTH)
@@ -40,10 +43,18 @@ class Verdict:
         for topic, text in self.findings:
             indents = {"initial_indent": topic.ljust(margin), "subsequent_indent": " " * margin}
             yield textwrap.fill(printable(text), _WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+        if shown := self.storms[:_LISTED_STORMS]:
+            yield "\nThe largest hours, by their ends, and the last notice of each:"
+            rows = table_lines([(storm.symbol, *storm_words.storm_cells(storm)) for storm in shown], "<<")
+            for row, storm in zip(rows, shown, strict=True):
+                said = f"{storm.said[-1].time[11:16]} {storm.said[-1].message}" if storm.said else "Nothing was said."
+                yield f"  {row}  {printable(said)}"
 
 
 def verdict(scores: Scores) -> Verdict:
     alerts = scores.alerts
+    if storms := scores.leading_storms:
+        return _storm_verdict(scores, storms)
     if not alerts.bars:
         longest = max(scores.symbols.values(), key=lambda symbol: symbol.bars)
         needs = f"The longest series has {counted(longest.bars, 'bar')}, and none is left to score after the warm-up."
@@ -53,11 +64,24 @@ def verdict(scores: Scores) -> Verdict:
         ("How right", _how_right(alerts)),
         ("Missed", _missed(scores)),
         ("Simple rule", _simple_rule(alerts)),
+        ("Storms", storm_words.headline(scores.storms) if scores.storms else ""),
         ("Forecasts", _forecasts(scores)),
         ("Value at risk", _value_at_risk(scores)),
         ("Scored by", f"{definition(alerts)} Brackets hold 95% intervals."),
     ]
     return Verdict(_headline(alerts), [(topic, text) for topic, text in findings if text])
+
+
+def _storm_verdict(scores: Scores, storms: StormScores) -> Verdict:
+    merged = " A market-wide alert counts once for each of its members." * ("groups" in scores.settings)
+    findings = [
+        *storm_words.findings(storms),
+        ("Next hour", storm_words.next_hour(storms.next_hour)),
+        ("Next bar", _forecasts(scores)),
+        ("Value at risk", _value_at_risk(scores)),
+        ("Scored by", f"{storm_words.DEFINITION}{merged} Brackets hold 95% intervals." * bool(storms.days)),
+    ]
+    return Verdict(storm_words.headline(storms), [(topic, text) for topic, text in findings if text], storms.largest)
 
 
 def definition(alerts: AlertScores) -> str:

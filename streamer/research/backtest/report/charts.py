@@ -18,11 +18,11 @@ _AROUND_ALERT = np.arange(-30, 31)
 _LEAD_POINTS = 2000
 
 
-def symbol_charts(backtest: Backtest) -> list[dict[str, Any]]:
+def symbol_charts(backtest: Backtest, by_storms: bool) -> list[dict[str, Any]]:
     """For the symbols with the most alerts, the busiest first."""
     numbers = sorted(range(len(backtest.tracks)), key=lambda number: -len(backtest.notices[number]))[:MOST_CHARTS]
     points = _fair_share([len(backtest.tracks[number]) for number in numbers], MOST_POINTS)
-    return [_symbol_chart(backtest, number, points) for number in numbers]
+    return [_symbol_chart(backtest, number, points, by_storms) for number in numbers]
 
 
 def lead(forecasts: ForecastScorer) -> dict[str, Any]:
@@ -46,29 +46,46 @@ def drawn_bars(track: Track, alerts: Integers, points: int) -> Integers:
     reach = _AROUND_ALERT[(2 * np.abs(_AROUND_ALERT) + 1) * len(alerts) <= points // 2]
     width = math.ceil(3 * len(track) / (points - len(reach) * len(alerts) - 6))
     chosen = [(alerts[:, None] + reach).ravel(), np.array([0, len(track) - 1])]
-    for column in (track.price, -track.price, np.nan_to_num(track.volatility)):
+    for column in (track.price, -track.price, np.nan_to_num(_shown_volatility(track))):
         stretches = np.pad(column, (0, -len(column) % width), "edge").reshape(-1, width)
         chosen.append(stretches.argmax(axis=1) + width * np.arange(len(stretches)))
     return np.unique(np.concatenate(chosen).clip(0, len(track) - 1))
 
 
-def _symbol_chart(backtest: Backtest, number: int, points: int) -> dict[str, Any]:
+def _symbol_chart(backtest: Backtest, number: int, points: int, by_storms: bool) -> dict[str, Any]:
     track, truth = backtest.tracks[number], backtest.truths[number]
     alerts = np.array([bar for bar, _ in backtest.notices[number]], np.int64)
-    bars, last = drawn_bars(track, alerts, points), len(track) - 1
-    volatilities = [100 * column[bars] for column in (track.volatility, track.volatility_low, track.volatility_high)]
-    spans = np.array([(each.first, min(each.last, last)) for each in truth.episodes], np.int64)
+    if by_storms and backtest.storms:
+        storms, rule = backtest.storms.truths[number], backtest.storms.rule_marks["ratio_rule"][number].scored
+        time, start, hour = storms.sizes.time, storms.start if storms.days else 0, storms.sizes.hour
+        spans = np.array([(last - hour, last) for last in storms.storms], np.int64)
+        alerts = np.append(alerts, track.bars_at(time[storms.storms - hour // 2]))
+    else:
+        time, start, rule = track.time, truth.start, backtest.z_marks[number].scored
+        spans = np.array([(each.first, min(each.last, len(time) - 1)) for each in truth.episodes], np.int64)
+    bars, hourly = drawn_bars(track, alerts, points), _has_next_hour(track)
+    beside = (track.normal,) if hourly else (track.volatility_low, track.volatility_high)
+    volatilities = [100 * column[bars] for column in (_shown_volatility(track), *beside)]
     return {
         "symbol": track.symbol,
         "dated": track.dated,
+        "hourly": hourly,
         "thinned": len(bars) < len(track),
         "time": _seconds(track.time[bars]),
         "price": _rounded(track.price[bars], 6 - math.floor(math.log10(track.price.min()))),
         "volatility": [_rounded(column, 2) for column in volatilities],
-        "scoredFrom": int(track.time[min(truth.start, last)]) / SECOND,
-        "episodes": _seconds(track.time[spans]),
-        "rule": _seconds(track.time[backtest.z_marks[number].scored]),
+        "scoredFrom": int(time[min(start, len(time) - 1)]) / SECOND,
+        "episodes": _seconds(time[spans]),
+        "rule": _seconds(time[rule]),
     }
+
+
+def _has_next_hour(track: Track) -> bool:
+    return bool((track.hour_volatility > 0).any())
+
+
+def _shown_volatility(track: Track) -> Floats:
+    return track.hour_volatility if _has_next_hour(track) else track.volatility
 
 
 def _fair_share(lengths: Sequence[int], total: int) -> int:

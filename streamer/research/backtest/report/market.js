@@ -1,6 +1,8 @@
 // One symbol's price and volatility, with its alerts and episodes.
 
 const market = { series: null, charts: [] };
+const RIGHT = ["right", "followed"];
+const WRONG = ["wrong", "trivial", "withdrawn"];
 
 // Round numbers that are evenly spread on a logarithmic axis.
 function logTicks(_, __, least, most) {
@@ -73,11 +75,12 @@ function markAlerts(chart, at, pixel) {
   for (const { time, verdict } of alerts) {
     const x = at(time);
     const y = chart.valToPos(data[1][chart.valToIdx(time)], "y", true) - 4 * pixel;
-    const wrong = verdict === "wrong" || verdict === "withdrawn";
-    ctx.strokeStyle = colour(verdict === "right" ? "good" : wrong ? "warning" : "muted");
+    const wrong = WRONG.includes(verdict);
+    const tone = RIGHT.includes(verdict) ? "good" : wrong ? "warning" : verdict === "late" ? "accent" : "muted";
+    ctx.strokeStyle = colour(tone);
     ctx.fillStyle = wrong ? colour("panel") : ctx.strokeStyle;
     ctx.beginPath();
-    if (wrong || verdict === "right") {
+    if (tone !== "muted") {
       ctx.moveTo(x, y);
       ctx.lineTo(x - size, y - 1.7 * size);
       ctx.lineTo(x + size, y - 1.7 * size);
@@ -106,12 +109,15 @@ function showSymbol(symbol) {
     axes: [timeAxis({ values: () => [], size: 0 }), logAxis("")],
     hooks: { drawClear, draw: [clipped(markAlerts)] },
   };
-  const annual = line("Annualised volatility, and 90% band", "accent", (log) => `${short(Math.exp(log), 3)}%`);
-  const volatility = {
-    series: [time, { ...annual, width: 1 }, { ...edge(), paths: unlessCrowded }, { ...edge(), paths: unlessCrowded }],
-    bands: [{ series: [3, 2], fill: painted("band") }],
-    axes: [timeAxis(), logAxis("%")],
-  };
+  const annual = (label, name) => line(label, name, (log) => `${short(Math.exp(log), 3)}%`, { width: 1 });
+  const bandEdge = () => ({ ...edge(), paths: unlessCrowded });
+  const lines = series.hourly
+    ? { series: [time, annual("Next hour's volatility, annualised", "accent"), annual("Normal", "muted")] }
+    : {
+        series: [time, annual("Annualised volatility, and 90% band", "accent"), bandEdge(), bandEdge()],
+        bands: [{ series: [3, 2], fill: painted("band") }],
+      };
+  const volatility = { ...lines, axes: [timeAxis(), logAxis("%")] };
   market.charts = [
     plot("price", 270, { ...shared, ...price }, [series.time, logs(series.price)]),
     plot("volatility", 220, { ...shared, ...volatility }, [series.time, ...series.volatility.map(logs)]),

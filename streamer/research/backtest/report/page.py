@@ -13,7 +13,7 @@ from markupsafe import Markup
 from streamer.common.wording import counted, listed
 from streamer.research.backtest import verdict as words
 from streamer.research.backtest.alert_scorer import PAUSE
-from streamer.research.backtest.report import charts, tables
+from streamer.research.backtest.report import charts, storm_tables, tables
 from streamer.research.backtest.report.tables import Table
 from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.truth import AHEAD
@@ -39,6 +39,8 @@ def write_report(
 ) -> None:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["json"] = _script_json
+    storms = scores.leading_storms
+    outcomes: Sequence[object] = storms.notices if storms else scores.outcomes
     page = environment.from_string(_asset("research/backtest/report/report.html")).render(
         asset=_asset,
         kind="Sweep" if sweep else "Back-test",
@@ -48,18 +50,22 @@ def write_report(
         version=metadata.version("volmon"),
         scores=scores,
         verdict=verdict,
-        tiles=_tiles(scores),
+        storms=storms,
+        scored=storms.days if storms else scores.alerts.bars,
+        tiles=storm_tables.tiles(storms) if storms else _tiles(scores),
         sweep=sweep,
         tables=tables,
+        storm_tables=storm_tables,
         episode=words.EPISODE_IS[scores.alerts.against],
         pause=PAUSE,
         ahead=AHEAD,
         most_rows=_MOST_ROWS,
-        charts=(drawn := charts.symbol_charts(backtest)),
+        charts=(drawn := charts.symbol_charts(backtest, storms is not None)),
         data={
             "symbols": [chart["symbol"] for chart in drawn],
-            "outcomes": scores.outcomes[-_MOST_ROWS:],
-            "misses": scores.misses[-_MOST_ROWS:],
+            "outcomes": outcomes[-_MOST_ROWS:],
+            "misses": [] if storms else scores.misses[-_MOST_ROWS:],
+            "storms": storms.largest[:_MOST_ROWS] if storms else None,
             "budgets": scores.budgets,
             "chance": scores.alerts.chance,
             "period": scores.alerts.period,

@@ -1,5 +1,7 @@
 """A sweep's result: in words, in tables, and as a configuration."""
 
+from typing import NamedTuple
+
 import tomli_w
 
 from streamer.common.wording import counted
@@ -9,9 +11,19 @@ from streamer.research.backtest.sweep.grid import DEFAULT
 from streamer.research.backtest.verdict import Verdict, verdict
 from streamer.research.backtest.wording import formatter, percent, rate
 from streamer.schema.formats import CONFIGURATION
-from streamer.schema.scores import Candidate, Scores, Sweep
+from streamer.schema.scores import Candidate, Figure, Scores, Sweep
 
 _two_places = formatter(".2f")
+
+
+class _Merit(NamedTuple):
+    """The measure that the sweep chose by, for one candidate."""
+
+    name: str
+    earlier: Figure
+    later: Figure
+    earlier_gain: Figure
+    later_gain: Figure
 
 
 def configuration(sweep: Sweep) -> str:
@@ -25,29 +37,35 @@ def sweep_verdict(sweep: Sweep, scores: Scores) -> Verdict:
     """`scores` are the winner's, on the later period."""
     winner, *others = sweep.candidates
     name = f"{winner.model} with {'the default detectors' if winner.detectors == DEFAULT else winner.detectors}"
-    chosen = f"Of {counted(len(sweep.candidates), 'configuration')}, it had the best F1 before {sweep.test_from}, "
-    chosen += _two_places(winner.earlier.f1.value)
-    if tied := sum(other.earlier_gain.f1.sign == 0 for other in others):
+    merit, tried = _merit(winner), counted(len(sweep.candidates), "configuration")
+    chosen = f"Of {tried}, it had the best {merit.name} before {sweep.test_from}, {_two_places(merit.earlier.value)}"
+    if tied := sum(_merit(other).earlier_gain.sign == 0 for other in others):
         chosen += f", but its lead over {tied:,} of them may be luck"
     chosen += ". All that follows is from that time on, which the choice never saw."
+    if winner.storms:
+        chosen += " The storm score is the harmonic mean of the shares caught and followed."
     if sweep.left_out:
         chosen += f" Left out, as impossible or repeated: {counted(len(sweep.left_out), 'pair')} of model and detector."
     headline = f"The winner is {name}, at {winner.alert_rate}."
     if not sweep.enough:
         headline = f"Too little happened to choose with confidence. The pick is {name}, at {winner.alert_rate}."
     later = verdict(scores)
-    findings = [("Chosen", chosen), ("Later", f"{_held_up(winner, others, scores.alerts.enough)} {later.headline}")]
-    return Verdict(headline, findings + later.findings)
+    held_up = _held_up(merit, others, (scores.leading_storms or scores.alerts).enough)
+    return Verdict(
+        headline, [("Chosen", chosen), ("Later", f"{held_up} {later.headline}"), *later.findings], later.storms
+    )
 
 
 def sections(sweep: Sweep, period: str) -> list[Section]:
-    headings = ("Model", "Detectors", "Budget", "F1 earlier", "F1 later", "Over the winner", "Precision", "Recall")
+    name = _merit(sweep.candidates[0]).name
+    parts = ("Caught", "Followed", "Trivial") if sweep.candidates[0].storms else ("Precision", "Recall")
+    headings = ("Model", "Detectors", "Budget", f"{name.capitalize()} earlier", "Later", "Over the winner", *parts)
     rows = [_row(candidate, candidate is sweep.candidates[0]) for candidate in sweep.candidates]
     found = [
         Section("The winner", "Save this, and give it to --config.", code=configuration(sweep)),
         Section(
             "All that was tried",
-            "Ranked by F1 in the earlier period, which flatters the top. The other columns are for the later period, "
+            f"Ranked by {name} in the earlier period, which flatters the top. The rest is for the later period, "
             "with 95% intervals. Among many rows, one in twenty gets a colour by chance.",
             Table((*headings, f"Alerts a {period}"), rows),
         ),
@@ -63,23 +81,32 @@ def sections(sweep: Sweep, period: str) -> list[Section]:
     return found
 
 
-def _held_up(winner: Candidate, others: list[Candidate], enough: bool) -> str:
-    text = f"Its F1 was {_two_places(winner.later.f1.value)}"
+def _merit(candidate: Candidate) -> _Merit:
+    if storms := candidate.storms:
+        return _Merit("storm score", *(getattr(storms, field).score for field in _Merit._fields[1:]))
+    return _Merit("F1", *(getattr(candidate, field).f1 for field in _Merit._fields[1:]))
+
+
+def _held_up(winner: _Merit, others: list[Candidate], enough: bool) -> str:
+    text = f"Its {winner.name} was {_two_places(winner.later.value)}"
     if not others or not enough:
         return f"{text}."
-    better, worse, alike = (sum(other.later_gain.f1.sign == sign for other in others) for sign in (1, -1, 0))
+    better, worse, alike = (sum(_merit(other).later_gain.sign == sign for other in others) for sign in (1, -1, 0))
     return f"{text}. Of the others, {better} did clearly better, {worse} clearly worse, and {alike} are in doubt."
 
 
 def _row(candidate: Candidate, won: bool) -> list[Cell | str]:
-    later = candidate.later
+    merit = _merit(candidate)
+    if storms := candidate.storms:
+        parts, often = [storms.later.caught, storms.later.followed, storms.later.trivial], storms.later.per_day
+    else:
+        parts, often = [candidate.later.precision, candidate.later.recall], candidate.later.rate
     names = (candidate.model, candidate.detectors, candidate.alert_rate)
     return [
         *(Cell(name, tone="chosen" * won) for name in names),
-        _two_places(candidate.earlier.f1.value),
-        figure_cell(later.f1, _two_places),
-        "" if won else figure_cell(candidate.later_gain.f1, formatter("+.3f"), 1),
-        percent(later.precision.value),
-        percent(later.recall.value),
-        rate(later.rate),
+        _two_places(merit.earlier.value),
+        figure_cell(merit.later, _two_places),
+        "" if won else figure_cell(merit.later_gain, formatter("+.3f"), 1),
+        *(percent(part.value) for part in parts),
+        rate(often),
     ]

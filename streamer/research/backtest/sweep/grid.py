@@ -7,18 +7,19 @@ from typing import Any
 
 import msgspec
 
-import filters
 from detectors.catalogue import DETECTORS, LEVEL, choose
+from detectors.storms.measures import MEASURES
 from filters.catalogue import suggestion
 from streamer.common.errors import InputError
 from streamer.monitor.budget import AlertRate
-from streamer.monitor.resolved import resolve
+from streamer.monitor.resolved import ResolvedSettings, resolve
 from streamer.monitor.settings import Settings
 from streamer.research.backtest.recorder import Trial
 
 DEFAULT = "default"
 MODELS = ("auto", "gjr", "ewma", "hmm")
 DETECTOR_SETS = (DEFAULT, "onset", "hypothesis", "fisher", "kl", "regime")
+INTRADAY_DETECTOR_SETS = (DEFAULT, *MEASURES)  # these do not use the model, so only one model is tried with them
 DAILY_RATES, INTRADAY_RATES = ("1/year", "2/year", "4/year"), ("2/week", "1/day", "2/day")
 _SWEPT = ("model", "parameters", "detectors", "alert_rate", "thresholds")
 
@@ -54,7 +55,9 @@ class Grid:
     left_out: list[tuple[str, str]]  # a pair, and the reason
 
 
-def make_grid(base: Settings, models: Sequence[Model], detectors: Sequence[str], rates: Sequence[str]) -> Grid:
+def make_grid(
+    base: Settings, models: Sequence[Model], detectors: Sequence[str], rates: Sequence[str], intraday: bool
+) -> Grid:
     """An unknown name is an error. A pair that cannot work, or that repeats another, is only left out."""
     base = _without_own_choices(base)
     sets = list(dict.fromkeys(map(_detector_set, detectors)))
@@ -62,7 +65,7 @@ def make_grid(base: Settings, models: Sequence[Model], detectors: Sequence[str],
     passes, left_out = [], []
     for model in {str(model): model for model in models}.values():
         settings = msgspec.structs.replace(base, model=model.name, parameters=dict(model.parameters))
-        possible, reasons = _possible(resolve(settings)[0].filter("", 1 / 252), sets)
+        possible, reasons = _possible(resolve(settings)[0], sets, intraday)
         left_out += [(f"{model} with {describe(names)}", reason) for names, reason in reasons.items()]
         tried = [msgspec.structs.replace(settings, detectors=n, alert_rate=rate) for n in possible for rate in budgets]
         if tried:
@@ -89,20 +92,24 @@ def _detector_set(text: str) -> tuple[str, ...]:
     if names == [DEFAULT]:
         return ()
     for name in names:
-        if name not in DETECTORS:
-            reason = "it has no budget to sweep" if name == LEVEL else suggestion(name, [DEFAULT, *DETECTORS])
+        if name not in DETECTORS and name not in MEASURES:
+            reason = (
+                "it has no budget to sweep" if name == LEVEL else suggestion(name, [DEFAULT, *DETECTORS, *MEASURES])
+            )
             raise InputError(f"{name!r} is not a detector to sweep; {reason}")
     return tuple(dict.fromkeys(names))
 
 
 def _possible(
-    model: filters.Filter, sets: Sequence[tuple[str, ...]]
+    settings: ResolvedSettings, sets: Sequence[tuple[str, ...]], intraday: bool
 ) -> tuple[list[tuple[str, ...]], dict[tuple[str, ...], str]]:
     possible: dict[frozenset[str], tuple[str, ...]] = {}
-    reasons = {}
+    model, reasons = settings.filter("", 1 / 252), {}
     for names in sets:
         try:
-            if (same := possible.setdefault(frozenset(choose(names, model)), names)) != names:
+            by_bars, by_clock = settings.detectors_for(intraday, names)
+            used = [*(choose(by_bars.names, model) if by_bars else ()), *(by_clock.names if by_clock else ())]
+            if (same := possible.setdefault(frozenset(used), names)) != names:
                 reasons[names] = f"for this model it is the same as {describe(same)}"
         except ValueError as error:
             reasons[names] = str(error)

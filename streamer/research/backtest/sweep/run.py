@@ -45,10 +45,12 @@ def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> tupl
     bar = tapes.settings.only_bar()
     base, streams = tapes.settings, jobs.by_symbol(tapes.events())
     evidence = Evidence.read(tapes.paths, tapes.options, asked.events, asked.warm_up)
-    named = asked.models or [(name, {}) for name in (base.model, *grid.MODELS)]
+    intraday = _is_intraday(bar, streams)
+    named = asked.models or [(name, {}) for name in (base.model, *(() if intraday else grid.MODELS))]
     models = [grid.Model(name, (base.parameters if name == base.model else {}) | given) for name, given in named]
-    rates = asked.rates or (grid.INTRADAY_RATES if _is_intraday(bar, streams) else grid.DAILY_RATES)
-    tried = grid.make_grid(base, models, asked.detectors or grid.DETECTOR_SETS, rates)
+    rates = asked.rates or (grid.INTRADAY_RATES if intraday else grid.DAILY_RATES)
+    detectors = asked.detectors or (grid.INTRADAY_DETECTOR_SETS if intraday else grid.DETECTOR_SETS)
+    tried = grid.make_grid(base, models, detectors, rates, intraday)
     for pair, reason in tried.left_out if asked.models or asked.detectors else ():
         log.warning("%s", printable(f"Left out {pair}: {reason}."))
     if out:

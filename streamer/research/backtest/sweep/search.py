@@ -13,13 +13,16 @@ from streamer.common.times import DAY, format_time
 from streamer.monitor.settings import Settings
 from streamer.research.backtest.alert_scorer import AlertScorer
 from streamer.research.backtest.evidence import Evidence
-from streamer.research.backtest.scoring import OTHER_BUDGETS, Backtest, changed_settings
+from streamer.research.backtest.recorder import OTHER_BUDGETS
+from streamer.research.backtest.scoring import Backtest, changed_settings
 from streamer.research.backtest.statistics import diebold_mariano
+from streamer.research.backtest.storms.scorer import StormScorer
+from streamer.research.backtest.storms.truth import FEWEST_DAYS, StormMarks
 from streamer.research.backtest.sweep.grid import Grid, Model, describe
 from streamer.research.backtest.sweep.jobs import Job
 from streamer.research.backtest.sweep.workers import Run
 from streamer.research.backtest.track import Track
-from streamer.schema.scores import Candidate, Gain, Sweep
+from streamer.schema.scores import Candidate, CandidateStorms, Gain, Sweep
 
 
 @dataclass(frozen=True)
@@ -48,18 +51,32 @@ def search(grid: Grid, symbols: Sequence[str], run: Run, evidence: Evidence, tes
     """Every model is causal, so one pass over all the tape serves both periods. Only the winner is replayed again."""
     tracks, entries = _run_grid(grid, symbols, run)
     known = evidence.about(tracks)
-    cut = _middle(AlertScorer(tracks, known.truths())) if test_from is None else test_from
+    by_storms = known.against != "events" and all(track.intraday for track in tracks)
+    scored = (StormScorer(known.storm_truths()) if by_storms else AlertScorer(tracks, known.truths())).times
+    if by_storms and not len(scored):
+        raise InputError(f"the tapes are too short to sweep: that takes {FEWEST_DAYS} days of prices, and a warm-up")
+    cut = _middle(scored) if test_from is None else test_from
     earlier, later = AlertScorer(tracks, known.truths(until=cut)), AlertScorer(tracks, known.truths(since=cut))
-    if not earlier.bars or not later.bars:
-        side = "from" if earlier.bars else "before"
+    storms = [StormScorer(known.storm_truths(*span)) for span in ((None, cut), (cut, None))] if by_storms else []
+    lengths = [period.days for period in storms] or [earlier.bars, later.bars]
+    if not all(lengths):
+        side = "from" if lengths[0] else "before"
         raise InputError(f"no bars are left to score {side} {format_time(cut, cut % DAY == 0)}, after the warm-up")
-    ranked = sorted(entries, key=lambda entry: -np.nan_to_num(earlier.score(earlier.mark(entry.alerts)).f1.value))
+
+    def merit(entry: _Entry) -> float:
+        if storms:
+            return storms[0].score(_storm_marks(storms[0], entry)).score.value
+        return earlier.score(earlier.mark(entry.alerts)).f1.value
+
+    ranked = sorted(entries, key=lambda entry: -np.nan_to_num(merit(entry)))
     best = ranked[0]
     sweep = Sweep(
         test_from=format_time(cut, cut % DAY == 0),
         winner=changed_settings(best.settings),
-        enough=earlier.has_enough(earlier.mark(best.alerts)),
-        candidates=[_candidate(entry, best, earlier, later) for entry in ranked],
+        enough=storms[0].has_enough(_storm_marks(storms[0], best))
+        if storms
+        else earlier.has_enough(earlier.mark(best.alerts)),
+        candidates=[_candidate(entry, best, earlier, later, storms) for entry in ranked],
         log_score_gains=_log_score_gains(entries, best, later),
         left_out=dict(grid.left_out),
     )
@@ -91,15 +108,17 @@ def _log_scores_on(track: Track, other: Track) -> Floats:
     return np.where(usable, other.log_score[bars], math.nan)
 
 
-def _middle(whole: AlertScorer) -> int:
+def _middle(times: Integers) -> int:
     """The time that halves the scored bars: a midnight, where the tapes are long enough for that."""
-    if not len(whole.times):
+    if not len(times):
         raise InputError("the tapes are too short to sweep: no bars are left to score after the warm-up")
-    middle = int(np.sort(whole.times)[len(whole.times) // 2])
-    return middle - middle % DAY if np.ptp(whole.times) > 20 * DAY else middle
+    middle = int(np.sort(times)[len(times) // 2])
+    return middle - middle % DAY if np.ptp(times) > 20 * DAY else middle
 
 
-def _candidate(entry: _Entry, best: _Entry, earlier: AlertScorer, later: AlertScorer) -> Candidate:
+def _candidate(
+    entry: _Entry, best: _Entry, earlier: AlertScorer, later: AlertScorer, storms: Sequence[StormScorer]
+) -> Candidate:
     before, after = earlier.mark(entry.alerts), later.mark(entry.alerts)
     return Candidate(
         model=entry.model,
@@ -109,7 +128,22 @@ def _candidate(entry: _Entry, best: _Entry, earlier: AlertScorer, later: AlertSc
         later=later.score(after),
         earlier_gain=earlier.difference(before, earlier.mark(best.alerts)),
         later_gain=later.difference(after, later.mark(best.alerts)),
+        storms=_against_storms(entry, best, *storms) if storms else None,
     )
+
+
+def _against_storms(entry: _Entry, best: _Entry, earlier: StormScorer, later: StormScorer) -> CandidateStorms:
+    before, after = _storm_marks(earlier, entry), _storm_marks(later, entry)
+    return CandidateStorms(
+        earlier=earlier.score(before),
+        later=later.score(after),
+        earlier_gain=earlier.difference(before, _storm_marks(earlier, best)),
+        later_gain=later.difference(after, _storm_marks(later, best)),
+    )
+
+
+def _storm_marks(scorer: StormScorer, entry: _Entry) -> list[StormMarks]:
+    return scorer.mark([truth.track.time[bars] for truth, bars in zip(scorer.truths, entry.alerts, strict=True)])
 
 
 def _log_score_gains(entries: Sequence[_Entry], best: _Entry, later: AlertScorer) -> dict[str, Gain]:

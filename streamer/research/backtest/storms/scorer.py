@@ -1,0 +1,90 @@
+"""Scoring notices against the storms of all symbols together."""
+
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from filters.types import Floats, Integers
+from streamer.research.backtest.alert_scorer import FEWEST_CASES
+from streamer.research.backtest.statistics import percentile_figure, resampling, share, widest, wilson
+from streamer.research.backtest.storms.truth import DAYS_A_STORM, WILD, StormMarks, StormTruth
+from streamer.schema.scores import Figure, StormMeasures, StormScore
+
+_MOST_BLOCKS = 200
+# The columns of a tally. Each share is one of them over another.
+_STORMS, _CAUGHT, _TO_COME, _WORST, _WORST_CAUGHT, _SCORED, _FOLLOWED, _TRIVIAL = range(8)
+_SHARES = {
+    "caught": (_CAUGHT, _STORMS),
+    "worst": (_WORST_CAUGHT, _WORST),
+    "to_come": (_TO_COME, _STORMS),
+    "followed": (_FOLLOWED, _SCORED),
+    "trivial": (_TRIVIAL, _SCORED),
+}
+
+
+class StormScorer:
+    """Intervals come from resampling blocks of calendar time, each of which holds all symbols."""
+
+    def __init__(self, truths: Sequence[StormTruth]) -> None:
+        self.truths = truths
+        self.days = sum(truth.days for truth in truths)
+        self.times = np.concatenate([truth.sizes.time[truth.start : truth.stop] for truth in truths])
+        self._blocks = blocks = min(max(int(max(truth.days for truth in truths) / DAYS_A_STORM), 1), _MOST_BLOCKS)
+        self._edges = np.quantile(self.times, np.arange(1, blocks) / blocks) if self.days else np.empty(0)
+        self._resampling = resampling(blocks)
+
+    def mark(self, times: Sequence[Integers]) -> list[StormMarks]:
+        """`times` has those of each symbol's notices."""
+        return [truth.mark(truth.sizes.bars_of(own)) for truth, own in zip(self.truths, times, strict=True)]
+
+    def mark_rule(self, name: str, rival: Sequence[StormMarks]) -> list[StormMarks]:
+        """A simple rule that alerts as often as `rival` on each symbol."""
+        return [truth.mark_rule(name, len(marks.notices)) for truth, marks in zip(self.truths, rival, strict=True)]
+
+    def has_enough(self, marks: Sequence[StormMarks]) -> bool:
+        return min(self._blocks, *self._tally(marks).sum(axis=0)[[_STORMS, _SCORED]].tolist()) >= FEWEST_CASES
+
+    def score(self, marks: Sequence[StormMarks]) -> StormScore:
+        totals, notices = self._tally(marks).sum(axis=0).tolist(), sum(len(each.notices) for each in marks)
+        figures = msgspec.structs.asdict(_measures(self._resampled(marks), self.has_enough(marks)))
+        # Resampling a few cases that all went one way gives no width, so Wilson's interval is the narrowest.
+        for name, (part, whole) in _SHARES.items():
+            if name != "to_come":
+                figures[name] = widest(figures[name], wilson(totals[part], totals[whole]))
+        counts = {"storms": round(totals[_STORMS]), "scored": round(totals[_SCORED])}
+        return StormScore(**figures, **counts, notices=notices, per_day=share(notices, self.days))
+
+    def difference(self, marks: Sequence[StormMarks], other: Sequence[StormMarks]) -> StormMeasures:
+        """`marks` less `other`, resampled in pairs."""
+        ours, theirs = self._resampled(marks), self._resampled(other)
+        gaps = {name: ours[name] - theirs[name] for name in ours}
+        return _measures(gaps, self.has_enough(marks) and self.has_enough(other))
+
+    def _tally(self, marks: Sequence[StormMarks]) -> Floats:
+        """A row for each block."""
+        tally = np.zeros((self._blocks, _TRIVIAL + 1))
+        for truth, each in zip(self.truths, marks, strict=True):
+            sizes, worst = truth.sizes, np.arange(len(truth.storms)) < truth.worst
+            by_storm = np.ones(len(worst)), each.caught, each.to_come, worst, worst * each.caught
+            followed = sizes.after[each.scored] >= WILD
+            by_notice = np.ones(len(followed)), followed, ~followed & (sizes.before[each.scored] < WILD)
+            for part, bars, counts in (
+                (tally[:, :_SCORED], truth.storms, by_storm),
+                (tally[:, _SCORED:], each.scored, by_notice),
+            ):
+                np.add.at(part, np.searchsorted(self._edges, sizes.time[bars]), np.column_stack(counts))
+        return tally
+
+    def _resampled(self, marks: Sequence[StormMarks]) -> dict[str, Floats]:
+        totals = (self._resampling @ self._tally(marks)).T
+        with np.errstate(invalid="ignore"):
+            shares = {name: totals[part] / totals[whole] for name, (part, whole) in _SHARES.items()}
+            caught, followed = shares["caught"], shares["followed"]
+            return shares | {"score": np.where(caught == 0, 0.0, 2 * caught * followed / (caught + followed))}
+
+
+def _measures(resampled: dict[str, Floats], with_intervals: bool) -> StormMeasures:
+    return StormMeasures(
+        **{name: percentile_figure(row) if with_intervals else Figure(float(row[0])) for name, row in resampled.items()}
+    )

@@ -1,0 +1,112 @@
+"""The storm scores in plain words."""
+
+from streamer.common.wording import counted, multiple
+from streamer.research.backtest.alert_scorer import FEWEST_CASES
+from streamer.research.backtest.forecasts import OURS
+from streamer.research.backtest.storms.sizes import NORMAL_DAYS
+from streamer.research.backtest.storms.truth import DAYS_A_STORM, FEWEST_DAYS, WARM_UP_DAYS, WILD
+from streamer.research.backtest.wording import formatter, percent, rate, with_span
+from streamer.schema.scores import HourForecasts, Storm, StormScores
+
+RULE_NAMES = {"move_rule": "move rule", "ratio_rule": "ratio rule"}
+BASELINE_NAMES = {"har": "a log-HAR", "last_hour": "repeating the last hour"}
+TOO_SHORT = (
+    f"There is too little to score against storms. That takes {FEWEST_DAYS} days of prices, and a fair test "
+    f"{WARM_UP_DAYS + FEWEST_CASES * DAYS_A_STORM}."
+)
+DEFINITION = (
+    f"An hour's size is its volatility over that of the last {NORMAL_DAYS} days, allowing for the time of day, so the "
+    f"open is no event. Storms are the largest hours, one for every {DAYS_A_STORM} days. A notice in that hour or the "
+    f"one before catches it. A notice is followed if the next hour's size is {WILD:g} or more, and trivial if neither "
+    "that nor the last hour's is. A bar of over an hour counts as one hour."
+)
+_FEWEST_FORECASTS = 100
+
+
+def headline(storms: StormScores) -> str:
+    ours = storms.volmon
+    if not storms.days:
+        return "Too short to score the alerts."
+    if not ours.storms:
+        return "The price never moved, so there was no storm to catch."
+    text = f"It caught {_caught(storms):,} of {counted(ours.storms, 'storm')}, with {rate(ours.per_day)} notices a day."
+    if not storms.enough:
+        return f"{text} That is too little to tell whether it beats a simple rule."
+    signs = {RULE_NAMES[name]: gain.score.sign for name, gain in storms.gain_over.items()}
+    words = {1: "better than", 0: "about as good as", -1: "worse than"}
+    if len(set(signs.values())) == 1:
+        return f"{text} That is {words[max(signs.values())]} both simple rules."
+    return f"{text} That is {', and '.join(f'{words[sign]} the {name}' for name, sign in signs.items())}."
+
+
+def findings(storms: StormScores) -> list[tuple[str, str]]:
+    if not storms.days:
+        return [("Storms", TOO_SHORT)]
+    return [("Storms", _storms(storms)), ("Notices", _notices(storms)), ("Simple rules", _rules(storms))]
+
+
+def next_hour(forecasts: HourForecasts) -> str:
+    if forecasts.forecasts < _FEWEST_FORECASTS:
+        return ""
+    words, two_places = {1: "better than", 0: "not clearly different from", -1: "worse than"}, formatter(".2f")
+    parts = [
+        f"{words[gain.sign]} {BASELINE_NAMES[name]} ({two_places(forecasts.qlike[name])})"
+        for name, gain in forecasts.gain_over.items()
+    ]
+    return f"Its forecast has a QLIKE loss of {two_places(forecasts.qlike[OURS])}: {', and '.join(parts)}."
+
+
+def storm_cells(storm: Storm) -> tuple[str, str, str]:
+    """When it ended, its largest move, and its size."""
+    return (
+        clock_time(storm.end),
+        f"{100 * storm.move:+.{1 if abs(storm.move) >= 0.01 else 2}f}%",
+        f"{multiple(storm.size)}x",
+    )
+
+
+def clock_time(time: str) -> str:
+    return time[:16].replace("T", " ")
+
+
+def _caught(storms: StormScores) -> int:
+    return sum(bool(storm.said) for storm in storms.largest)
+
+
+def _storms(storms: StormScores) -> str:
+    ours = storms.volmon
+    if not ours.storms:
+        return ""
+    text = f"It caught {with_span(ours.caught, percent)}, and {percent(ours.worst.value)} of the largest fifth. "
+    text += f"At the first notice, {percent(ours.to_come.value)} of a storm was still to come, on average."
+    if missed := next((storm for storm in storms.largest if not storm.said), None):
+        when, move, _ = storm_cells(missed)
+        text += f" The largest miss: {missed.symbol}, {move} in the hour to {when}."
+    return text
+
+
+def _notices(storms: StormScores) -> str:
+    ours, symbols = storms.volmon, len(storms.symbols)
+    budget = storms.budgets[len(storms.budgets) // 2].budget
+    text = f"{ours.notices:,} in {counted(round(storms.days), 'day')}" + f" of {symbols:,} symbols together" * (
+        symbols > 1
+    )
+    text += f": {rate(ours.per_day)} a day{' for each' * (symbols > 1)}, against a budget of {rate(budget)}."
+    if ours.scored:
+        text += f" A wild hour followed {with_span(ours.followed, percent)}, and {with_span(ours.trivial, percent)}"
+        text += f" were trivial. {percent(storms.critical)} were critical"
+        text += f", and a wild hour followed {percent(storms.critical_followed)} of those." if storms.critical else "."
+    if fooled := sum(notice.verdict == "withdrawn" for notice in storms.notices):
+        text += f" Bad prints caused {fooled:,}."
+    return text
+
+
+def _rules(storms: StormScores) -> str:
+    if not (storms.volmon.notices and storms.volmon.storms):
+        return ""
+    parts = [
+        f"The {RULE_NAMES[name]} catches {percent(rule.caught.value)} with {percent(rule.to_come.value)} to come; "
+        f"{percent(rule.followed.value)} are followed and {percent(rule.trivial.value)} trivial."
+        for name, rule in storms.rules.items()
+    ]
+    return " ".join([*parts, "Both are set in hindsight to alert as often."])
