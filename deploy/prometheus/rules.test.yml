@@ -35,6 +35,20 @@ tests:
             exp_annotations: {summary: "A has turned turbulent: its volatility is 20%."}
       - {alertname: VolmonTurbulence, eval_time: 3m}
 
+  - name: on intraday bars it gives the next hour's volatility
+    interval: 1m
+    input_series:
+      - {series: 'volmon_annualised_volatility{symbol="BTC"}', values: 3.09x1}
+      - {series: 'volmon_hour_volatility{symbol="BTC"}', values: 1.4x1}
+      - {series: 'volmon_alert_firing{symbol="BTC"}', values: 0 1}
+    alert_rule_test:
+      - {alertname: VolmonTurbulence, eval_time: 0m}
+      - alertname: VolmonTurbulence
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {symbol: BTC, severity: warning, audience: traders}
+            exp_annotations: {summary: "BTC has turned turbulent: its volatility is 140%."}
+
   - name: a market-wide alert
     interval: 1m
     input_series:

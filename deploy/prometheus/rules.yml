@@ -5,9 +5,10 @@ groups:
     rules:
       # volmon has already kept these within its budget, so they need no `for`.
       # The counter catches an alert that opened and ended between two scrapes.
+      # Only intraday bars have the next hour's volatility; there the model's own changes with every bar.
       - alert: VolmonTurbulence
         expr: >-
-          volmon_annualised_volatility and on (job, instance, symbol) (
+          (volmon_hour_volatility or volmon_annualised_volatility) and on (job, instance, symbol) (
             volmon_alert_firing == 1 or increase(volmon_alerts_total{kind="volatility", status="firing"}[1m]) > 0
           )
         labels: {severity: warning, audience: traders}

@@ -4,15 +4,16 @@ import heapq
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 
 from streamer.common.times import format_duration, format_time
-from streamer.common.wording import counted, percent, printable, table_lines
+from streamer.common.wording import counted, multiple, percent, printable, table_lines
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.series import SymbolStatus
 from streamer.schema.records import Alert, GroupRow, Output
 
 _MOST_SYMBOLS, _MOST_ALERTS = 30, 5
-_HEADINGS = ("symbol", "bars", "bar", "from", "to", "volatility", "state", "alerts", "rate", "data alerts")
+_HEADINGS = ("symbol", "bars", "bar", "from", "to", "volatility", "x normal", "state", "alerts", "rate", "data alerts")
 _REASONS = {
     "not_finite": "not a number",
     "not_positive": "at or below zero",
@@ -35,7 +36,7 @@ class Summary:
         self._monitor = monitor
         self._starts: dict[str, tuple[int, bool]] = {}
         self._counts: Counter[tuple[str, str]] = Counter()  # of notices that fire or escalate, by series and kind
-        self._sharpest: list[Alert] = []
+        self._largest: list[tuple[float, Alert]] = []  # each alert's largest move, and the notice that told of it
         self._stalled = 0  # bars
 
     def add(self, output: Output) -> None:
@@ -47,8 +48,10 @@ class Summary:
         withdrawn = {alert.id for alert in output.alerts if alert.status == "withdrawn"}
         raised = [alert for alert in output.alerts if alert.status in ("firing", "escalated")]
         self._counts.update((alert.series, alert.kind) for alert in raised)
-        standing = (alert for alert in self._sharpest + raised if alert.id not in withdrawn and _rise(alert) > 1)
-        self._sharpest = heapq.nlargest(_MOST_ALERTS, standing, key=_rise)
+        moves = [(_move(alert, output.groups), alert) for alert in raised if alert.kind == "volatility"]
+        standing = {each[1].id: each for each in sorted(self._largest + moves, key=itemgetter(0))}
+        kept = (each for identity, each in standing.items() if identity not in withdrawn)
+        self._largest = heapq.nlargest(_MOST_ALERTS, kept, key=itemgetter(0))
 
     def lines(self) -> Iterator[str]:
         monitor = self._monitor
@@ -59,9 +62,9 @@ class Summary:
         if len(statuses) > _MOST_SYMBOLS:
             yield f"and {counted(len(statuses) - _MOST_SYMBOLS, 'more symbol')}, with no more alerts than these"
         yield from map(self._group, monitor.groups.status())
-        if self._sharpest:
-            yield "\nSharpest rises:"
-            yield from (f"  {alert.time}  {printable(alert.message)}" for alert in self._sharpest)
+        if self._largest:
+            yield "\nLargest moves:"
+            yield from (f"  {alert.time}  {printable(alert.message)}" for _, alert in self._largest)
         alerts = sum(count for (_, kind), count in self._counts.items() if kind == "volatility")
         bars = counted(sum(status.bars for status in statuses), "bar")
         yield f"\n{counted(monitor.observations, 'price')} made {bars} and {counted(alerts, 'volatility alert')}."
@@ -91,7 +94,8 @@ class Summary:
             format_duration(status.bar_length) if status.bar_length else "uneven" if row else "-",
             format_time(*self._starts[status.series])[:10] if status.series in self._starts else "-",
             format_time(row.time, row.dated)[:10] if row else "-",
-            percent(row.volatility) if row and row.volatility >= 0 else "-",
+            percent(row.shown_volatility) if row and row.shown_volatility >= 0 else "-",
+            multiple(row.times_normal) if row and row.times_normal >= 0 else "-",
             status.state,
             f"{alerts:,}",
             _rate(alerts, status) if alerts else "-",
@@ -107,8 +111,12 @@ def left_out(monitor: Monitor) -> str | None:
     return f"Prices left out: {', '.join(dropped)}.{hint}" if dropped else None
 
 
-def _rise(alert: Alert) -> float:
-    return alert.volatility / alert.previous_volatility if alert.volatility and alert.previous_volatility else 0.0
+def _move(alert: Alert, groups: Sequence[GroupRow]) -> float:
+    """The size of the price's move. That of a market-wide alert is its group's common move."""
+    if alert.scope != "market":
+        return abs(alert.move or 0.0)
+    rows = (row for row in groups if (row.name, format_time(row.time, row.dated)) == (alert.symbol, alert.time))
+    return next((abs(row.market_return) for row in rows if math.isfinite(row.market_return)), 0.0)
 
 
 def _rate(alerts: int, status: SymbolStatus) -> str:

@@ -20,6 +20,8 @@ CHART_BAR = [
     ("price", "<f8"),
     *((name, "<f4") for name in ("volatility", "volatility_low", "volatility_high", "pressure", "turbulence")),
     ("firing", "?"),
+    ("hour_volatility", "<f4"),
+    ("normal", "<f4"),
 ]
 
 

@@ -1,6 +1,7 @@
 """Each function takes one version of a format to the next, as plain data. None may use today's schemas."""
 
 import math
+import struct
 
 from filters.types import State
 
@@ -76,4 +77,14 @@ def groups_with_named_fields(old: State) -> State:
         gatherer.update(zip(("late", "time", "closed", "spacing", "bars"), gatherer.pop("counts"), strict=True))
         gatherer["open"] = {bar[1]: bar for bar in gatherer["open"]}
         group["market_alert"] = alert | {"alert": {"id": alert["id"], "severity": alert["severity"]}}
+    return old
+
+
+def page_with_normal(old: State) -> State:
+    """Version 2 ends each bar with the next hour's volatility and with normal, which old bars do not know."""
+    size, unknown = struct.calcsize("<qd5f?"), struct.pack("<2f", math.nan, math.nan)
+    for series, trail in old["trails"].items():
+        if len(trail) % size:
+            raise ValueError("it is in another format")
+        old["trails"][series] = b"".join(trail[at : at + size] + unknown for at in range(0, len(trail), size))
     return old

@@ -13,7 +13,7 @@ LONGEST = 2_000  # bars of one symbol
 MOST_BARS = 2_000_000  # of all symbols together
 
 BAR = np.dtype(CHART_BAR)
-_pack = struct.Struct("<qd5f?").pack
+_pack = struct.Struct("<qd5f?2f").pack
 _time_at = struct.Struct("<q").unpack_from
 _SIZE = BAR.itemsize
 
@@ -53,9 +53,9 @@ class ChartBars:
 
 
 def _bar(row: Row) -> bytes:
-    low, high = row.volatility_low, row.volatility_high
+    figures = row.volatility, row.volatility_low, row.volatility_high, row.pressure, row.turbulence
     try:
-        return _pack(row.time, row.price, row.volatility, low, high, row.pressure, row.turbulence, row.firing)
+        return _pack(row.time, row.price, *figures, row.firing, row.hour_volatility, row.normal)
     except OverflowError:
-        narrowed = np.clip([row.volatility, low, high, row.pressure, row.turbulence], None, np.finfo(np.float32).max)
-        return _pack(row.time, row.price, *narrowed, row.firing)
+        narrowed = np.clip([*figures, row.hour_volatility, row.normal], None, np.finfo(np.float32).max)
+        return _pack(row.time, row.price, *narrowed[:-2], row.firing, *narrowed[-2:])

@@ -8,9 +8,10 @@ import msgspec
 import numpy as np
 
 from detectors.catalogue import DETECTORS
+from detectors.storms.measures import MEASURES
 from filters import Filter
 from filters.auto.model import Auto
-from streamer.common.times import format_duration, format_time
+from streamer.common.times import DAY, format_duration, format_time
 from streamer.daemon.live_monitor import LiveMonitor
 from streamer.monitor.series import SymbolStatus
 from streamer.schema.records import DetectorScore, Row
@@ -36,7 +37,7 @@ class SymbolView:
             return None
         status, of_model = examined
         entry = msgspec.structs.asdict(watchlist.entry(status))
-        del entry["sparkline"]
+        del entry["sparkline"], entry["hour_sparkline"]
         columns = (column for column in daemon.setup.columns if column.api and column.name not in entry)
         notices = (n for n in watchlist.history.notices if n.kind != "feed" and n.bar in (None, status.bar))
         return {
@@ -44,7 +45,7 @@ class SymbolView:
             **{column.name: status.row and column.read(status.row) for column in columns},
             **of_model,
             "bar": format_duration(status.bar_length) if status.bar_length else None,
-            "detectors": [_reading(reading) for reading in status.readings],
+            "detectors": [_reading(reading, 0 < (status.bar_length or 0) < DAY) for reading in status.readings],
             "notices": [n for n in notices if n.symbol == status.symbol or status.symbol in (n.members or ())],
             **self._bars(status.series, dated=bool(status.row and status.row.dated)),
         }
@@ -91,9 +92,10 @@ def _beliefs(model: Auto) -> dict[str, dict[str, float]]:
     return {trait: dict(weights) for trait, weights in traits.items()}
 
 
-def _reading(reading: DetectorScore) -> dict[str, object]:
+def _reading(reading: DetectorScore, intraday: bool) -> dict[str, object]:
     """The pressure is a ratio of strengths, since a score that is a probability is always near its threshold."""
-    strength = DETECTORS[reading.name]().strength_of
+    is_strength = reading.name not in DETECTORS or (intraday and reading.name in MEASURES)
+    strength = float if is_strength else DETECTORS[reading.name]().strength_of
     try:
         pressure = strength(reading.score) / strength(reading.threshold)
     except ValueError:  # one of them has rounded to certainty

@@ -10,7 +10,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from streamer.common.wording import formatted, printable
-from streamer.web.watchlist import CHANGE_BARS, GroupEntry, Overview, SymbolEntry, Watchlist
+from streamer.web.watchlist import GroupEntry, Overview, SymbolEntry, Watchlist
 
 _REFRESH_SECONDS = 0.25
 _MOST_ROWS, _OTHER_LINES = 15, 12
@@ -62,7 +62,7 @@ class LiveTable:
 
 def draw(overview: Overview, url: str, sparklines: bool) -> RenderableType:
     """Names go in as `Text`, which rich never reads as markup."""
-    numbers = ("price", "volatility", f"{CHANGE_BARS} bars", "unusual")
+    numbers = ("price", "volatility", "x normal", "unusual")
     table = Table(
         Column("symbol", no_wrap=True, max_width=20),
         Column("state", no_wrap=True),
@@ -74,7 +74,7 @@ def draw(overview: Overview, url: str, sparklines: bool) -> RenderableType:
         header_style="dim",
     )
     for entry in overview.symbols:
-        spark = [_sparkline(entry.sparkline)] if sparklines else []
+        spark = [_sparkline(entry.hour_sparkline or entry.sparkline)] if sparklines else []
         table.add_row(*_cells(entry), *spark, (entry.time or "").rpartition("T")[2])
     lines = [_group_line(group) for group in overview.groups] + _footer(overview, url)
     return Group("", table, "", *lines) if overview.symbols else Group("", *lines)
@@ -85,8 +85,8 @@ def _cells(entry: SymbolEntry) -> list[Text | str]:
         Text(printable(entry.symbol), "bold"),
         _state(entry.state),
         formatted(entry.price, ",.7g"),
-        formatted(entry.volatility, ",.1%"),
-        formatted(entry.change, "+,.0%"),
+        formatted(entry.hour_volatility if entry.hour_volatility >= 0 else entry.volatility, ",.1%"),
+        formatted(entry.times_normal, ",.1f"),
         Text(f"{entry.unusual:.2f}", "red" if entry.unusual >= 1 else ""),
     ]
 

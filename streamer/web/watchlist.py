@@ -46,6 +46,10 @@ class SymbolEntry(msgspec.Struct, gc=False):
     change: float
     unusual: float
     sparkline: list[float]
+    hour_volatility: float
+    normal: float
+    times_normal: float
+    hour_sparkline: list[float]
 
 
 class GroupEntry(msgspec.Struct):
@@ -136,8 +140,8 @@ class Watchlist:
 
     def entry(self, status: SymbolStatus) -> SymbolEntry:
         symbol = status.series
-        row, path = self.daemon.bus.rows.get(symbol), self.history.charts.bars(symbol, SPARKLINE_BARS)["volatility"]
-        path = path[path > 0]
+        row, bars = self.daemon.bus.rows.get(symbol), self.history.charts.bars(symbol, SPARKLINE_BARS)
+        path, hour_path = (bars[name][bars[name] > 0] for name in ("volatility", "hour_volatility"))
         return SymbolEntry(
             symbol=symbol,
             state=state_of(status, row),
@@ -147,6 +151,10 @@ class Watchlist:
             change=float(path[-1]) / float(path[-CHANGE_BARS - 1 :][0]) - 1 if len(path) > 1 else math.nan,
             unusual=self._unusual.get(symbol, 0.0),
             sparkline=shortened(path),
+            hour_volatility=row.hour_volatility if row else math.nan,
+            normal=row.normal if row else math.nan,
+            times_normal=row.times_normal if row else math.nan,
+            hour_sparkline=shortened(hour_path),
         )
 
     def alerts(self, limit: int) -> list[AlertTimeline]:
@@ -204,8 +212,9 @@ class Watchlist:
 
 
 def state_of(status: SymbolStatus, row: Row | None) -> SymbolState:
-    """`row` can be newer than `status`."""
-    if row and row.firing:
+    """`row` can be newer than `status`. Otherwise `status` decides, since an alert can open or end inside a bar."""
+    row_is_newer = row and not (status.row and status.row.time >= row.time)
+    if row.firing if row and row_is_newer else status.state == "alert":
         return "alert"
     if status.stale or status.closed:
         return "stale" if status.stale else "closed"

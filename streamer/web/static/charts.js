@@ -25,13 +25,16 @@ const PANES = [
       bar < view.time.length ? `${format.price(view.price[bar])} · ${format.time(view.time[bar])}` : "",
   },
   {
-    title: () => `Volatility, 90% band and forecast${view.logarithmic ? " (log scale)" : ""}`,
-    data: () => [view.volatility_high, view.volatility_low, view.volatility, view.forecast],
+    title: () =>
+      `${view.hourly ? "Next hour's volatility" : "Volatility, 90% band and forecast"}; grey: normal` +
+      (view.logarithmic ? " (log scale)" : ""),
+    data: () => [view.volatility_high, view.volatility_low, view.volatility, view.forecast, view.normal],
     series: () => [
       { width: 0 },
       { width: 0 },
       { stroke: token("accent"), width: 1.6 },
       { stroke: token("accent"), width: 1.6, dash: [5, 5] },
+      { stroke: token("muted"), width: 1.2 },
     ],
     bands: () => [{ series: [1, 2], fill: token("band") }],
     scale: () => (view.logarithmic ? { distr: 3, range: (_, low, high) => [low / 1.1, high * 1.2] } : {}),
@@ -72,26 +75,40 @@ function draw() {
   if (!latest) return;
   const before = view;
   view = viewOf(latest.history, latest.detail);
-  if (view.logarithmic !== before?.logarithmic || view.regimes !== before.regimes) build();
+  if (["logarithmic", "regimes", "hourly"].some((trait) => view[trait] !== before?.[trait])) build();
   PANES.forEach((pane, index) => {
     const padded = pane.data().map((values) => view.places.map((place) => values[place] ?? null));
     plots[index].setData([view.places, ...padded]);
   });
 }
 
-function viewOf(history, { forecast, notices }) {
+/** On intraday bars the next hour's volatility takes the place of the model's, with its band and its forecast. */
+function viewOf(history, detail) {
   const bars = Object.fromEntries(Object.entries(history).map(([name, values]) => [name, values.slice(-span)]));
+  const hourly = detail.hour_volatility != null;
+  if (hourly) Object.assign(bars, { volatility: bars.hour_volatility, volatility_low: [], volatility_high: [] });
+  const forecast = hourly ? [] : detail.forecast;
   const count = bars.time.length;
   const known = bars.volatility.filter((value) => value != null);
   const edges = [...known, ...bars.volatility_low, ...forecast].filter((value) => value != null);
   return {
     ...bars,
-    notices,
+    hourly,
+    notices: placed(detail.notices, bars.time),
     places: Array.from({ length: Math.max(count + forecast.length, 2) }, (_, place) => place),
-    forecast: count ? [...Array(count - 1).fill(null), bars.volatility.at(-1), ...forecast] : [],
+    forecast: count && !hourly ? [...Array(count - 1).fill(null), bars.volatility.at(-1), ...forecast] : [],
     regimes: bars.turbulence.some((value) => value != null),
     logarithmic: Math.min(...edges) > 0 && Math.max(...known) > LOG_FROM * Math.min(...known),
   };
+}
+
+/** A notice from inside a bar belongs to that bar, and one from inside the open bar to the last that is drawn. */
+function placed(notices, stamps) {
+  const times = stamps.map(Date.parse);
+  return notices.flatMap((notice) => {
+    const time = Date.parse(notice.time);
+    return time >= times[0] ? [{ ...notice, place: times.findLastIndex((_, at) => !at || times[at - 1] < time) }] : [];
+  });
 }
 
 function build() {
@@ -158,13 +175,15 @@ function timeTicks(_, places) {
 function volatilityReading(bar) {
   const { percent } = format;
   if (bar >= view.time.length) return `${percent(view.forecast[bar])} forecast for bar +${bar - view.time.length + 1}`;
-  return `${percent(view.volatility[bar])} (${percent(view.volatility_low[bar])} to ${percent(view.volatility_high[bar])})`;
+  const [volatility, normal] = [view.volatility[bar], view.normal[bar]];
+  const band = view.hourly ? "" : ` (${percent(view.volatility_low[bar])} to ${percent(view.volatility_high[bar])})`;
+  return `${percent(volatility)}${band}${normal ? ` · ${format.multiple(volatility / normal)} normal` : ""}`;
 }
 
 function pressureReading(bar) {
   if (bar >= view.time.length) return "";
   const regime = view.turbulence[bar] == null ? "" : ` · ${format.share(view.turbulence[bar])} turbulent`;
-  const fired = view.notices.filter((notice) => notice.time === view.time[bar]).flatMap((notice) => notice.detectors);
+  const fired = view.notices.filter((notice) => notice.place === bar).flatMap((notice) => notice.detectors);
   return `${format.decimal(view.pressure[bar])}${regime}${fired.length ? ` · fired: ${fired.map(({ name }) => name).join(", ")}` : ""}`;
 }
 

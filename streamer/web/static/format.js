@@ -14,8 +14,8 @@ export const score = writer({
 });
 export const decimal = writer({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
 export const share = writer({ style: "percent" });
-const signedShare = writer({ style: "percent", signDisplay: "exceptZero" });
-export const change = (value) => (value >= 9 ? `×${count(Math.round(value + 1))}` : signedShare(value));
+const onePlace = writer({ minimumFractionDigits: 1, maximumFractionDigits: 1 });
+export const multiple = (value) => (value == null ? "–" : `${value < 9.95 ? onePlace(value) : count(Math.round(value))}×`);
 export const percent = writer({ style: "percent", minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
 export const tickPercent = writer({ style: "percent", maximumSignificantDigits: 4 });
 

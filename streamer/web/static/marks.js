@@ -9,7 +9,7 @@ const across = (plot, place) => plot.valToPos(place, "x", true);
 const gravestLast = (a, b) => (a.severity === "critical") - (b.severity === "critical");
 
 /** Shade the bars during which an alert was open, and rule a line at each notice that disturbed someone. */
-export function drawAlerts(plot, { time, firing, notices }, withFlags) {
+export function drawAlerts(plot, { firing, notices }, withFlags) {
   const { ctx: canvas, bbox } = plot;
   canvas.save();
   canvas.fillStyle = token("shade");
@@ -17,9 +17,7 @@ export function drawAlerts(plot, { time, firing, notices }, withFlags) {
     canvas.fillRect(across(plot, first), bbox.top, across(plot, last) - across(plot, first), bbox.height);
   }
   for (const notice of notices.filter(disturbs).sort(gravestLast)) {
-    const place = time.indexOf(notice.time);
-    if (place < 0) continue;
-    const x = Math.round(across(plot, place));
+    const x = Math.round(across(plot, notice.place));
     canvas.fillStyle = token(notice.kind === "volatility" ? notice.severity : "muted");
     canvas.globalAlpha = 0.55;
     canvas.fillRect(x, bbox.top, uPlot.pxRatio, bbox.height);

@@ -6,7 +6,7 @@ import * as format from "./format.js";
 
 const SVG = "http://www.w3.org/2000/svg";
 const HOLD_MS = 1500;
-const NOTABLE_CHANGE = 0.25;
+const NOTABLE = 1.5; // times normal
 
 const body = byId("symbols");
 let order = [];
@@ -35,15 +35,15 @@ export function showRanking({ symbols, matches }, shown, mostRows) {
 }
 
 function row(entry, isShown) {
-  const trend = entry.change >= NOTABLE_CHANGE ? "td.rising" : "td.quiet";
+  const trend = entry.times_normal >= NOTABLE ? "td.rising" : "td.quiet";
   const link = element("a", { href: linkTo(entry.symbol), title: entry.symbol }, entry.symbol);
   return element(
     "tr",
     { "data-state": entry.state, "aria-current": isShown },
     element("td", {}, element("div.named", {}, link, badge(entry.state))),
-    element("td.strong", {}, format.percent(entry.volatility)),
-    element(trend, {}, format.change(entry.change)),
-    element("td", {}, sparkline(entry.sparkline)),
+    element("td.strong", {}, format.percent(entry.hour_volatility ?? entry.volatility)),
+    element(trend, {}, format.multiple(entry.times_normal)),
+    element("td", {}, sparkline(entry.hour_sparkline.length ? entry.hour_sparkline : entry.sparkline)),
     element("td", {}, meter(entry.unusual)),
   );
 }

@@ -5,14 +5,6 @@ import { byId, element, figure, meter, setText, update } from "./dom.js";
 import * as format from "./format.js";
 import { disturbs } from "./panels.js";
 
-const REGIMES = [
-  [0.95, "Turbulent"],
-  [0.75, "Elevated"],
-  [0.25, "Normal"],
-  [0, "Quiet"],
-];
-const LEAST_FOR_REGIME = 60; // bars
-
 // The traits of the members of `auto`: a title, and a name for each value.
 const TRAITS = {
   pace: ["Volatility is", { steady: "steady", lively: "lively", jumpy: "jumpy" }],
@@ -60,29 +52,24 @@ function showNotice(notice) {
 
 function figures(detail) {
   const { percent } = format;
-  const { forecast } = detail;
+  const { forecast, turbulence } = detail;
+  const hourly = detail.hour_volatility != null;
   const [previous, latest] = history.price.slice(-2);
   const move = latest ? `${latest > previous ? "+" : ""}${percent(Math.log(latest / previous))} last bar` : "";
   const band = `${percent(detail.volatility_low)} to ${percent(detail.volatility_high)}`;
   const nextMove = detail.next_variance == null ? null : Math.sqrt(detail.next_variance);
   return [
     figure("Price", format.price(detail.price), move),
-    figure("Volatility", percent(detail.volatility), detail.volatility_low == null ? "annualised" : band),
-    figure("Forecast", percent(forecast.at(-1)), forecast.length ? `in ${forecast.length} bars` : ""),
+    hourly
+      ? figure("Volatility", percent(detail.hour_volatility), "next hour, annualised")
+      : figure("Volatility", percent(detail.volatility), detail.volatility_low == null ? "annualised" : band),
+    figure("Times normal", format.multiple(detail.times_normal), `normal is ${percent(detail.normal)}`),
+    !hourly && figure("Forecast", percent(forecast.at(-1)), forecast.length ? `in ${forecast.length} bars` : ""),
     figure("Next bar", `${nextMove == null ? "" : "±"}${percent(nextMove)}`, "one deviation"),
     figure("99% VaR", percent(detail.value_at_risk), `shortfall ${percent(detail.expected_shortfall)}`),
-    figure("Regime", ...regime(detail)),
-  ];
-}
-
-/** The model's own word where it has regimes, and otherwise where volatility stands among the bars that are kept. */
-function regime({ turbulence, volatility }) {
-  if (turbulence != null) return [turbulence >= 0.5 ? "Turbulent" : "Normal", `${format.share(turbulence)} turbulent`];
-  const known = history.volatility.filter((value) => value != null);
-  if (volatility == null || known.length < LEAST_FOR_REGIME) return ["–", "too few bars"];
-  const below = known.filter((value) => value < known.at(-1)).length / known.length;
-  const [, name] = REGIMES.find(([least]) => below >= least);
-  return [name, `percentile ${Math.floor(100 * below)}`];
+    turbulence != null &&
+      figure("Regime", turbulence >= 0.5 ? "Turbulent" : "Normal", `${format.share(turbulence)} turbulent`),
+  ].filter(Boolean);
 }
 
 function detectorRow({ name, score, threshold, pressure }) {

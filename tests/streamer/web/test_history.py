@@ -56,6 +56,8 @@ def test_the_first_format_still_opens():
     history = PageHistory()
     history.load(FIXTURE)
     assert history.charts.bars("CHF")["price"].tolist() == [1.201, 1.201, 1.028]
+    assert history.charts.bars("CHF")["firing"].tolist() == [False, False, True]
+    assert all(map(math.isnan, history.charts.bars("CHF")["normal"]))
     assert [notice.time for notice in history.notices] == ["2015-01-15"]
 
 
@@ -64,7 +66,7 @@ def test_the_first_format_still_opens():
     [
         b"",
         (FIXTURE / FILE_NAME).read_bytes()[:-9],
-        encode_state({"version": 2, "trails": {}, "notices": []}),
+        encode_state({"version": 3, "trails": {}, "notices": []}),
         encode_state({"version": 1, "trails": {"A": b"short"}, "notices": []}),
         encode_state({"version": 1, "trails": {}, "notices": [7]}),
     ],

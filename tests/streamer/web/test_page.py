@@ -93,7 +93,8 @@ async def test_the_page_says_when_it_is_cut_off_and_goes_on_after_a_restart(tmp_
             await expect(page.locator("#about")).to_contain_text("2015-01-16")
             await expect(page.locator("#banner")).to_be_hidden()
             await expect(page.locator("#alerts")).to_contain_text("fell 14.4% in a day")
-            await expect(page.locator("#figures")).to_contain_text("RegimeTurbulent")  # which takes a history
+            await expect(page.locator("#figures")).to_contain_text("Times normal")
+            await expect(page.locator("#figures")).to_contain_text("% last bar")  # which takes a history
 
 
 async def test_a_thousand_symbols_on_a_dark_phone():
