@@ -55,7 +55,7 @@ function figures(detail) {
   const { forecast, turbulence } = detail;
   const hourly = detail.hour_volatility != null;
   const [previous, latest] = history.price.slice(-2);
-  const move = latest ? `${latest > previous ? "+" : ""}${percent(Math.log(latest / previous))} last bar` : "";
+  const move = latest ? `${latest > previous ? "+" : ""}${percent(latest / previous - 1)} last bar` : "";
   const band = `${percent(detail.volatility_low)} to ${percent(detail.volatility_high)}`;
   const nextMove = detail.next_variance == null ? null : Math.sqrt(detail.next_variance);
   return [

@@ -92,7 +92,7 @@ def test_the_opening_bell_is_no_episode(tmp_path, capsys):
     ]
     assert (alerts["deseasonalised"], alerts["period"]) == (True, "day")
     assert alerts["volmon"]["episodes"] <= 4  # of 40 opens
-    assert "pattern of the day is taken out" in " ".join(capsys.readouterr().out.split())
+    assert "the open is no event" in " ".join(capsys.readouterr().out.split())
 
 
 def test_listed_events(tape, tmp_path):
