@@ -116,11 +116,12 @@ def test_the_rules_name_only_metrics_that_exist_and_find_the_demo_healthy(stack)
     wait_for(lambda: values_of(stack[1], "volmon_group_market_volatility"))
     named = set(re.findall(r"volmon_\w+", (DEPLOY / "prometheus" / "rules.yml").read_text()))
     absent = {name for name in named if not values_of(stack[1], name)}
-    # The demo has no state folder, no bad message and no cluster.
+    # The demo has no state folder, no bad message, no cluster and no intraday bars.
     assert absent == {
         "volmon_checkpoint_age_seconds",
         "volmon_feed_discarded_total",
         "volmon_cluster_unread_partitions",
+        "volmon_hour_volatility",
     }
     assert not values_of(stack[1], 'ALERTS{audience="operators", alertstate="firing"}')
     # Not over the whole run: between its warm-up and its first day, the demo's prices are truly years old.

@@ -24,6 +24,8 @@ async def test_the_page_and_the_api_give_the_next_hour_against_normal(page):
         drawn = entry["hour_sparkline"][-1], symbol["history"]["hour_volatility"][-1], symbol["history"]["normal"][-1]
         assert drawn == pytest.approx((row.hour_volatility, row.hour_volatility, row.normal), rel=1e-4)
         assert max(detector["pressure"] for detector in symbol["detectors"]) == pytest.approx(row.pressure)
+        named = await served.metrics()
+        assert any("hour_volatility" in str(name) for name in named)  # which the Prometheus rules read
 
         await page.goto(f"{served.url}/#symbol=X")
         await expect(page.locator("#symbols")).to_contain_text(f"{row.hour_volatility:.0%}{row.times_normal:.1f}")
