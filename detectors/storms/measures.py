@@ -31,6 +31,10 @@ def _surge(outlook: Outlook, coming_size: float) -> float:
     return math.sqrt(outlook.quarter_size * coming_size)
 
 
+def _swing(outlook: Outlook, coming_size: float) -> float:
+    return outlook.hour_move
+
+
 def _of_beliefs(detector: BeliefDetector, typical: float, growth: float) -> Measure:
     def score(outlook: Outlook, coming_size: float) -> float:
         large = outlook.hour_size >= WILD or _surge(outlook, coming_size) >= MEASURES["surge"].floor
@@ -42,8 +46,10 @@ def _of_beliefs(detector: BeliefDetector, typical: float, growth: float) -> Meas
 MEASURES = {
     "storm": Measure(_storm, 0.75, 2.2, 1.55, 0.35),
     "surge": Measure(_surge, 0.65, 2.4, 2.0, 0.35),
+    "swing": Measure(_swing, 0.85, 6.0, 5.0, 0.35),
     "hypothesis": _of_beliefs(Hypothesis(), 1.8, 0.25),
     "fisher": _of_beliefs(Fisher(), 2.4, 0.5),
     "kl": _of_beliefs(KullbackLeibler(), 1.7, 0.5),
 }
-DEFAULTS = ("storm", "surge")
+SIZES = ("storm", "surge")  # these also say what is critical and what is a record
+DEFAULTS = (*SIZES, "swing")

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from detectors.notice import Reading, Severity
-from detectors.storms.measures import DEFAULTS, MEASURES, WILD
+from detectors.storms.measures import DEFAULTS, MEASURES, SIZES, WILD
 from detectors.storms.peaks import DailyPeaks
 from filters.intraday.outlook import Outlook
 from filters.types import State
@@ -17,7 +17,8 @@ _REST = 1.0  # hours after a notice in which only a far worse turn is news
 _WORSE = 2.0
 _FADING = 2.0  # hours; the time constant with which the last storm then stops setting the mark for a new notice
 _DAYS_SAVED, _FIRST_SAVED = 14, 4.0  # storms come in clusters, so unspent notices are kept: two weeks' worth, or four
-_RESERVE_PRESSURE = 0.25  # the last notice that is saved takes this much more pressure, and the last few some of it
+_MOST_OWED, _PRESSURE_A_NOTICE = 4.0, 0.06  # each notice short of four saved takes this much more pressure
+_CALM_POWER = 0.15  # and so does a normal that is calmer than the last months, by this power of their ratio
 _RECORD_DAYS, _RECORD_PRESSURE = 20, 1.25
 _DOUBTING_DAYS = 5
 _CRITICAL_PRESSURE, _CRITICAL_SIZE = 2.0, 3.0
@@ -41,8 +42,7 @@ class StormWatch:
 
     def __init__(self, detectors: Sequence[str] = DEFAULTS, thresholds: Mapping[str, float] | None = None) -> None:
         self._chosen, self._fixed = tuple(detectors), dict(thresholds or {})
-        # The default measures always run, since they say what is critical and what is a record.
-        self._peaks = {name: DailyPeaks() for name in (*DEFAULTS, *detectors)}
+        self._peaks = {name: DailyPeaks() for name in (*SIZES, *detectors)}
         self._hour_peaks = DailyPeaks()  # of the last hour's variance itself, not of its size against normal
         self._usual = {name: MEASURES[name].typical for name in self._peaks}  # the thresholds at one alert a day
         self._scores: dict[str, float] = {}
@@ -167,8 +167,8 @@ class StormWatch:
 
     def _disturbance(self, outlook: Outlook, coming_size: float) -> Disturbance | None:
         size, variance = outlook.hour_size, outlook.hour_size**2 * outlook.normal
-        usual_pressure = max(self._scores[name] / self._usual[name] for name in DEFAULTS)
-        # After days of unusual calm, what is critical is measured against the last months.
+        usual_pressure = max(self._scores[name] / self._usual[name] for name in SIZES)
+        # After days of unusual calm, a small move is many times normal. It is held against the last months too.
         calm = math.sqrt(min(outlook.normal * math.exp(-outlook.log_long_run), 1.0))
         lasting = usual_pressure >= _CRITICAL_PRESSURE and coming_size * calm >= _CRITICAL_SIZE
         critical = lasting or usual_pressure * calm >= _ALWAYS_CRITICAL_PRESSURE
@@ -182,8 +182,8 @@ class StormWatch:
         budgeted = [name for name in self._chosen if name not in self._fixed]
         earlier = max(self._hour_peaks.days[-_RECORD_DAYS:], default=math.inf)
         record = bool(budgeted) and usual_pressure >= _RECORD_PRESSURE and variance > earlier
-        reserved = 1 + _RESERVE_PRESSURE * max(_FIRST_SAVED - self._saved, 0.0) / (_FIRST_SAVED - 1)
-        affordable = (self._saved >= 1 and self.pressure >= reserved) or critical or variance > earlier
+        needed = (1 + _PRESSURE_A_NOTICE * max(_FIRST_SAVED - self._saved, 0.0)) / math.pow(calm, _CALM_POWER)
+        affordable = self.pressure >= needed or critical or variance > earlier
         passed = [each for each in self.readings if each.score >= each.threshold]
         readings = tuple(each for each in passed if affordable or each.name in self._fixed)
         if record and not readings:
@@ -191,7 +191,7 @@ class StormWatch:
         if not readings:
             return None
         if any(each.name not in self._fixed for each in readings):
-            self._saved = max(self._saved - 1, 0.0)
+            self._saved = max(self._saved - 1, -_MOST_OWED)
         self._told_at, self._told_size, self._peak_size, self._told_critical = self._clock, size, size, critical
         self.firing = True
         return Disturbance("critical" if critical else "warning", readings)

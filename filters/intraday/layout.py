@@ -15,16 +15,16 @@ SIZE, SQUARE, RANGE, TREND = range(4)
 FEATURES = 21
 
 # A mark holds the running totals at one moment, so that a window's sums are the difference of two marks.
-CLOCK, VARIANCE, CAPPED_VARIANCE, WEIGHT, ALERT_WEIGHT = range(5)
-TOTALS = 5
+CLOCK, LOG_PRICE, VARIANCE, CAPPED_VARIANCE, WEIGHT, ALERT_WEIGHT = range(6)
+TOTALS = 6
 
 # A row of observations. A weight is the variance that the time of day leads one to expect, in average hours.
 MOVE, HOURS, EXPECTED, EXPECTED_FOR_ALERTS, INSIDE, DAY_HOURS, WEEKDAY = range(7)
 OBSERVATION_WIDTH = 7
 
 # A row of results, in the order of the fields of `Outlook`. LOG_LEVELS begins one column for each of HORIZONS.
-STEPS, AGE, NORMAL, LEVEL, QUARTER_SIZE, HOUR_SIZE, WEEKDAY_FACTOR = range(7)
-DOUBT, USUAL_MEAN, USUAL_DOUBT, LOG_LEVELS = range(7, 11)
+STEPS, AGE, NORMAL, LEVEL, QUARTER_SIZE, HOUR_SIZE, HOUR_MOVE, WEEKDAY_FACTOR = range(8)
+DOUBT, USUAL_MEAN, USUAL_DOUBT, LOG_LEVELS = range(8, 12)
 LOG_LONG_RUN = LOG_LEVELS + len(HORIZONS)
 OUTLOOK_WIDTH = LOG_LONG_RUN + 1
 

@@ -18,6 +18,7 @@ class Outlook(NamedTuple):
     level: float  # the variance expected over the next hour
     quarter_size: float  # the volatility of the last 15 minutes, over the least that is normal for an alert
     hour_size: float  # the same for the last hour
+    hour_move: float  # the size of its net move, in standard deviations of the calmer of normal and the long run
     weekday_factor: float  # today's variance over an average day's
     doubt: float  # the variance of the error in the log of `level`
     usual_mean: float  # the mean of the log of `level` over the last days

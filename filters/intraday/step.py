@@ -13,6 +13,7 @@ from filters.intraday.layout import (
     CLOCK,
     FEATURES,
     HORIZONS,
+    LOG_PRICE,
     MARKS_A_DAY,
     MINUTE,
     NEXT_HOUR,
@@ -59,6 +60,7 @@ def advance(addresses: Integers, weights: Floats, observations: Floats, table: F
         outlook[layout.NORMAL], outlook[layout.LEVEL] = normal, math.exp(level)
         outlook[layout.QUARTER_SIZE] = _size(state, max(15 * MINUTE, min(hours, 1.0)), normal)
         outlook[layout.HOUR_SIZE] = _size(state, max(hours, 1.0), normal)
+        outlook[layout.HOUR_MOVE] = _net_move(state, max(hours, 1.0), min(normal, scales.long_run(state)))
         outlook[layout.WEEKDAY_FACTOR] = math.exp(state.weekday_logs[int(state.weekday)])
         outlook[layout.DOUBT], outlook[layout.USUAL_MEAN] = state.doubt, state.usual_mean
         outlook[layout.USUAL_DOUBT] = state.usual_spread + state.doubt
@@ -89,6 +91,7 @@ def measure(state: Any, observation: Floats) -> tuple[float, float]:
         inside = min(inside, _RANGE_OVER_MOVE * move * move + _RANGE_OVER_USUAL * scales.last_day(state) * weight)
         hidden = _MOST_RANGE_SHARE * max(1 - 6 * _BOUNCE_TIME / hours, 0.0) * (inside - move * move)
     totals[VARIANCE] += move * (move + 2 * earlier) + hidden
+    totals[LOG_PRICE] += move
     totals[WEIGHT] += weight
     totals[ALERT_WEIGHT] += observation[layout.EXPECTED_FOR_ALERTS]
     square = max(state.recent_move**2 + hidden, 0.0) / state.recent_weight
@@ -147,11 +150,22 @@ def _normal(state: Any, day_hours: float) -> float:
 @kernel
 def _size(state: Any, hours: float, normal: float) -> float:
     """The volatility of the last `hours` over their normal. Time before the first step counts as still."""
+    return math.sqrt(
+        max(_since(state, hours, VARIANCE), 0.0) / (max(_since(state, hours, ALERT_WEIGHT), hours) * normal)
+    )
+
+
+@kernel
+def _net_move(state: Any, hours: float, normal: float) -> float:
+    least = max(normal, (_LEAST_TICKS * state.smallest_move) ** 2)
+    return abs(_since(state, hours, LOG_PRICE)) / math.sqrt(max(_since(state, hours, ALERT_WEIGHT), hours) * least)
+
+
+@kernel
+def _since(state: Any, hours: float, column: int) -> float:
+    """What a running total has gained in the last `hours`."""
     totals = state.totals
-    start = totals[CLOCK] - hours
-    variance = totals[VARIANCE] - total_at(state.minutes, state.minute_count, totals, start, VARIANCE)
-    weight = totals[ALERT_WEIGHT] - total_at(state.minutes, state.minute_count, totals, start, ALERT_WEIGHT)
-    return math.sqrt(max(variance, 0.0) / (max(weight, hours) * normal))
+    return float(totals[column] - total_at(state.minutes, state.minute_count, totals, totals[CLOCK] - hours, column))
 
 
 @kernel

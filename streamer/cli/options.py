@@ -41,7 +41,7 @@ class MonitorFlags:
     param: Parameters = None
     detector: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="storm, surge, onset, hypothesis, fisher, kl, regime or level. Repeats."),
+        Option(metavar="NAME", help="storm, surge, swing, onset, hypothesis, fisher, kl, regime, level. Repeats."),
     ] = None
     alert_rate: Annotated[
         str | None, Option(metavar="N/PERIOD", help="How often a symbol may disturb you: 2/year, 1/day.")

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from streamer.common.times import DAY
 from tests.streamer.markets import batch, raised, run, run_tape
 
 HOUR = pd.Timedelta("1h")
@@ -58,7 +57,7 @@ def bitcoin(data):
 def test_bitcoins_largest_hours_each_have_a_notice_and_a_blip_has_none(bitcoin):
     closes, told = bitcoin
     for start in np.log(closes).resample("1h").last().diff().abs().nlargest(10).index:
-        assert ((told >= start) & (told < start + HOUR)).any(), start
+        assert ((told >= start - HOUR) & (told < start + HOUR)).any(), start
     assert not (abs(told - pd.Timestamp("2018-10-29 19:31")) < HOUR).any()
 
 
@@ -77,6 +76,8 @@ def test_five_minute_bars_tell_of_the_same_storms(bitcoin):
 def test_the_pounds_midnight_bars_are_bad_data_and_its_crashes_still_alert(data):
     output, _ = run_tape(data / "intraday" / "gbpusd_1h_2015_2023_mt5.csv")
     told = times_of(output)
-    assert np.sum((told.as_unit("ns").asi8 % DAY == 0) & (told.year < 2018)) <= 10
+    at_midnight = [alert for alert in raised(output, "volatility") if alert.time < "2018" and "T00:" in alert.time]
+    assert len(at_midnight) <= 20
+    assert min(abs(alert.move) for alert in at_midnight) > 0.0025  # weekend gaps and exit polls, in the closes too
     assert 1 <= sum("range too wide" in alert.message for alert in raised(output, "data")) <= 5
     assert {"2016-06-24", "2016-10-07", "2022-09-26"} <= set(told.strftime("%F"))

@@ -85,7 +85,7 @@ def test_a_symbol_learns_away_the_bias_of_the_shared_weights():
 
 
 def test_any_horizon_lies_between_its_neighbours_and_ends_at_the_long_run():
-    outlook = Outlook(*[1.0] * 10, *np.log([16, 8, 4, 2, 1]))
+    outlook = Outlook(*[1.0] * 11, *np.log([16, 8, 4, 2, 1]))
     levels = [outlook.level_over(hours, 24) for hours in (0.01, 1 / 6, 0.5, 1, 5, 24, 120, 500, 1e6)]
     assert levels == sorted(levels, reverse=True)
     assert [levels[at] for at in (0, 3, 5, 6, 8)] == pytest.approx([16, 8, 4, 2, 1], rel=1e-3)
