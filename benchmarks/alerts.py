@@ -97,6 +97,9 @@ def intraday_table(data):
         )
     for name in default[0]["rules"]:
         row(name.replace("_", " "), [run["rules"][name] for run in default])
+    losses = [run["next_hour"]["qlike"] for run in default]
+    ratios = [loss["volmon"] / loss["har"] for loss in losses]
+    print(f"\nThe next hour's QLIKE over a log-HAR's: {np.mean(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}).")
 
 
 def main():
