@@ -23,6 +23,7 @@ SECTIONS = (
     "daemon_scale",
     "soak",
     "page",
+    "alert_history",
     "cluster",
 )
 

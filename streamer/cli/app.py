@@ -13,10 +13,18 @@ from streamer.cli.flag_groups import with_flag_groups
 from streamer.common.errors import InputError
 from streamer.common.wording import printable
 
-# The command NAME is the function NAME in the module streamer.cli.NAME.
+# The command NAME is the function NAME in the module streamer.cli.NAME, with "_" for "-".
 COMMANDS = {
     "demo": "Play a real crisis through the daemon.",
+    "init": "Write a first configuration.",
+    "test-alert": "Send a test alert to each sink, and say which took it.",
     "run": "Watch live prices, and raise alerts.",
+    "status": "Show a running daemon's feeds, sinks and wildest symbols.",
+    "alerts": "List past alerts, and what followed them.",
+    "silence": "Mute symbols for a while, or list or end silences.",
+    "ack": "Acknowledge open alerts.",
+    "backup": "Copy a state folder to one file.",
+    "restore": "Put a backup into a state folder.",
     "replay": "Replay tapes, and write the estimates and alerts that they give.",
     "backtest": "Replay tapes, and score the alerts and forecasts beside simpler rules.",
     "sweep": "Try models, detectors and budgets, and print the best as a configuration.",
@@ -61,7 +69,8 @@ def _application(chosen: str) -> typer.Typer:
     )
     application.callback()(_volmon)
     for name, summary in COMMANDS.items():
-        command = getattr(import_module(f"streamer.cli.{name}"), name) if name == chosen else lambda: None
+        own = name.replace("-", "_")
+        command = getattr(import_module(f"streamer.cli.{own}"), own) if name == chosen else lambda: None
         application.command(name, short_help=summary)(with_flag_groups(command))
     return application
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from streamer.cli.options import MonitorFlags
+from streamer.common.errors import InputError
 from streamer.common.wording import printable
 
 if TYPE_CHECKING:
@@ -27,6 +28,9 @@ class DaemonFlags:
     history: Annotated[list[Path] | None, Option(metavar="TAPE", help="Warm up on this tape first. Repeats.")] = None
     record: Annotated[Path | None, Option(metavar="DIR", help="Record the input here, for volmon replay.")] = None
     json_logs: Annotated[bool, Option("--json-logs", help="Log one JSON object a line.")] = False
+    log_level: Annotated[
+        str | None, Option(metavar="LEVEL", help="Log from debug, info, warning or error up. Default: info.")
+    ] = None
 
 
 def run(
@@ -49,6 +53,9 @@ def run(
     """
     from streamer.serve import starting
 
+    if (level := daemon.log_level and daemon.log_level.lower()) not in (None, "debug", "info", "warning", "error"):
+        raise InputError(f"--log-level must be debug, info, warning or error, not {level!r}.")
+
     def read() -> "Config":
         return monitor.resolve(
             feeds=feeds or (),
@@ -57,6 +64,7 @@ def run(
             history=tuple(map(str, daemon.history or ())),
             recording={"folder": daemon.record and str(daemon.record)},
             log_format="json" if daemon.json_logs else None,
+            log_level=level,
         )
 
     setup = starting.prepare(read())
@@ -67,8 +75,10 @@ def run(
 
 
 def _describe(setup: "DaemonSetup") -> None:
+    from streamer.daemon.restarts import foreseen_restarts
     from streamer.feeds.config import FileConfig
 
+    restarts = foreseen_restarts(setup)
     print("The configuration is good.")
     for source in setup.sources:
         count = len(source.symbols)
@@ -77,5 +87,7 @@ def _describe(setup: "DaemonSetup") -> None:
     for feed in setup.config.feeds:
         if isinstance(feed, FileConfig) and not Path(feed.path).exists():
             print(printable(f"note: there is no {feed.path} yet, so the daemon would wait for it"))
-    for _, sink in setup.sinks:
+    for _, sink, _ in setup.sinks:
         print(printable(f"sink: {sink.name}"))
+    for sentence in restarts:
+        print(printable(f"state: {sentence}"))

@@ -131,7 +131,8 @@ class WorkerNode:
         self.daemon.live.group_wait = checkpoint.holding
         waiting = self._repeats.resume(checkpoint.outbox, told)
         await self.daemon.start(
-            StoredState([*checkpoint.states], waiting, checkpoint.open_alerts, checkpoint.sinks), load
+            StoredState([*checkpoint.states], waiting, checkpoint.open_alerts, checkpoint.sinks, checkpoint.records),
+            load,
         )
 
     async def _read(self, lease: PartitionLease, reader: PartitionReader) -> None:
@@ -193,7 +194,7 @@ class WorkerNode:
         live.mark_all_unsaved()
         states = live.save_together(live.unsaved)
         return PartitionCheckpoint(
-            self._position, states, live.group_wait, outbox.open_alerts, outbox.outbox, outbox.sinks
+            self._position, states, live.group_wait, outbox.open_alerts, outbox.outbox, outbox.sinks, outbox.records
         )
 
     async def _hand_back(self, lease: PartitionLease) -> None:

@@ -74,3 +74,11 @@ def table_lines(rows: Sequence[Sequence[str]], sides: str = "<") -> Iterator[str
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     specs = [f"{side}{width}" for side, width in zip(sides.ljust(len(widths), ">"), widths, strict=True)]
     return ("  ".join(map(format, row, specs)) for row in cells)
+
+
+def signed_percent(move: float) -> str:
+    """
+    >>> signed_percent(-0.0912), signed_percent(0.25)
+    ('-9.1%', '+25%')
+    """
+    return ("-" if move < 0 else "+") + percent(abs(move))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from streamer.common.globs import is_glob
 from streamer.common.times import time_zone
 from streamer.files.tapes.options import TapeOptions
 from streamer.market.calendars import calendar_named
@@ -18,8 +19,8 @@ def tape_options(settings: Settings, **layout: Any) -> TapeOptions:
     """How a tape or a feed is read: a time that states no zone is in its symbol's `timezone`, or its calendar's."""
     own_zones = {
         symbol: _zone(own.get("timezone", settings.timezone), own.get("calendar", settings.calendar))
-        for symbol, own in settings.symbols.items()
-        if own.keys() & {"timezone", "calendar"}
+        for symbol in settings.symbols
+        if (own := settings.values_of(symbol)).keys() & {"timezone", "calendar"} or is_glob(symbol)
     }
     return TapeOptions(timezone=_zone(settings.timezone, settings.calendar), own_zones=own_zones, **layout)
 

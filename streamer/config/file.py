@@ -25,6 +25,22 @@ class HttpConfig(ConfigTable, frozen=True, kw_only=True):
 
     listen: str | None = None  # none: 127.0.0.1:9480, or any free port if that is taken
     token: Name | None = None
+    public_url: Name | None = None  # of the page, for links in messages; none: where it listens
+    allowed_hosts: tuple[Name, ...] = ()  # names, besides loopback's, by which the desk's routes may be reached
+
+
+class DigestConfig(ConfigTable, frozen=True, kw_only=True):
+    """The `[digest]` table."""
+
+    at: Name = "08:00"
+    timezone: Name | None = None  # none: the configuration's, or UTC
+
+
+class HeartbeatConfig(ConfigTable, frozen=True, kw_only=True):
+    """The `[heartbeat]` table."""
+
+    url: str
+    every: Name = "1m"
 
 
 class HistoryTape(ConfigTable, frozen=True, kw_only=True):
@@ -70,6 +86,10 @@ class Config(Settings, frozen=True, kw_only=True, forbid_unknown_fields=True):
     feeds: tuple[FeedConfig, ...] = ()
     sinks: tuple[SinkConfig, ...] = ()  # none: the terminal
     cluster: ClusterConfig | None = None  # none: one process does it all
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    keep_alerts: Name = "400d"  # in the history
+    digest: DigestConfig | None = None
+    heartbeat: HeartbeatConfig | None = None
 
 
 def load_config(path: Path | str) -> Config:
@@ -104,7 +124,11 @@ def with_default_bar(config: Config) -> Config:
         return config
     if len(venues) == len(config.feeds):
         return msgspec.structs.replace(config, bar=_VENUE_BAR)
-    traded = {symbol: {"bar": _VENUE_BAR} | config.symbols.get(symbol, {}) for v in venues for symbol in v.symbols}
+    traded = {
+        symbol: {"bar": config.values_of(symbol).get("bar", _VENUE_BAR)} | config.symbols.get(symbol, {})
+        for v in venues
+        for symbol in v.symbols
+    }
     return msgspec.structs.replace(config, symbols=config.symbols | traded)
 
 

@@ -13,6 +13,7 @@ from streamer.common.tasks import SerialThread, in_background, stop, until_first
 from streamer.common.times import SECOND
 from streamer.daemon.bus import Bus
 from streamer.daemon.database import StoredState
+from streamer.daemon.desk import STATE_FOLDER, Desk
 from streamer.daemon.feed_alerts import FeedAlerts
 from streamer.daemon.feed_runner import FeedRunner
 from streamer.daemon.history import read_history
@@ -47,7 +48,15 @@ class Daemon:
         self.bus = Bus()
         self.store = StateStore(Path(config.state_dir) if config.state_dir else None)
         self.outbox = Outbox(self.store, self.bus.rows)
-        self.runner = MonitorRunner(self.live, self.queue, self.store, self.bus, step or self.live.step)
+        self.runner = MonitorRunner(
+            self.live,
+            self.queue,
+            self.store,
+            self.bus,
+            step or self.live.step,
+            lambda series: self.outbox.context.prices(series),
+        )
+        self.desk = Desk(setup, self.bus, self.outbox, self.runner, self.feeds)
         self.feeds_ended = asyncio.Event()
         self.reload_failed = False
         self._dormant: set[str] = set()  # symbols that have a checkpoint, and are not being monitored
@@ -59,10 +68,17 @@ class Daemon:
         self._resources.enter_context(self.store)
         self._resources.enter_context(self.runner.thread)
         self._resources.enter_context(self.bus.subscription(self.outbox.take))
+        self._resources.enter_context(contextlib.closing(self.desk.keeper.history))
+        self._resources.enter_context(self.desk.keeper.thread)
+        self._resources.enter_context(self.bus.subscription(self.desk.take))
         return self
 
     def __exit__(self, *_: object) -> None:
         self._resources.close()
+
+    @property
+    def is_running(self) -> bool:
+        return self._phase == "running"
 
     def stop(self) -> None:
         self._stopping.set()
@@ -87,29 +103,35 @@ class Daemon:
                 for task in done:
                     task.result()
             finally:
-                self._phase = "stopping"
+                has_started, self._phase = self.is_running, "stopping"
                 await stop(*tasks[1:])
-                await self._shut_down(pump)
+                await self._shut_down(pump, has_started)
 
     async def work(self) -> None:
         """Start from the state folder, then supervise and save until cancelled."""
-        await self.start(await self.store.read(), self.store.checkpoints)
+        stored = await self.store.read()
+        await self.desk.keeper.open()
+        await self.start(stored, self.store.checkpoints)
         await until_first_ends(self.supervise(), self._keep_checkpointing())
 
     async def start(self, stored: StoredState, load: Load) -> None:
         """Go on from what an earlier run left, read the history, and start the sinks and the feeds."""
         async with self._changing:
             self.outbox.restore(stored)
-            await self.outbox.use([sink for _, sink in self.setup.sinks], self.setup.columns)
             self._dormant = set(stored.checkpoints)
-            await self._take_up_symbols(
-                {name for name in self._dormant if name == GROUPS or self.setup.wants(name)}, load
-            )
+            await self._wake({name for name in self._dormant if name == GROUPS or self.setup.wants(name)}, load)
+            await self.outbox.use(self.setup.sinks, self.setup.columns)  # not before: a newer state must stay as it is
+            await self._take_up_symbols()
+            await self.desk.tell_of_damage()
             self._start_feeds()
             self._phase = "running"
 
     async def supervise(self) -> None:
         """Give the feeds and the monitor the time, until cancelled. If every feed fails, that is an InputError."""
+        desk = self.desk.run(lambda: not (self.why_not_ready() or self.why_unhealthy()))
+        await until_first_ends(self._keep_time(), desk)
+
+    async def _keep_time(self) -> None:
         while True:
             await asyncio.sleep(_CLOCK_SECONDS)
             feeds = self.feeds.values()
@@ -128,8 +150,9 @@ class Daemon:
             if self._phase != "running":
                 return
             old, self.setup = self.setup, setup
-            setup.sinks = [next((kept for kept in old.sinks if kept[0] == new[0]), new) for new in setup.sinks]
-            await self.outbox.use([sink for _, sink in setup.sinks], setup.columns)
+            self.desk.setup = setup
+            setup.keep_sinks_of(old)
+            await self.outbox.use(setup.sinks, setup.columns)
             recipes = {source.name: source.recipe for source in setup.sources}
             afresh = not setup.monitor.can_go_on_from(old.monitor)  # a feed brings its history only as it starts
             changed = [f for f in self.feeds.values() if afresh or f.ended or f.source.recipe != recipes.get(f.name)]
@@ -146,10 +169,12 @@ class Daemon:
         await self.queue.caught_up()
         await self._retire_symbols(old)
         if setup.monitor.settings != old.monitor.settings:
+            await self.store.flush()
             await self.runner.replace_monitor(setup.monitor)
         self.queue.capacity, self.queue.bar_of = setup.config.queue_size, setup.monitor.bar_length
         self.live.bar_grid = setup.bar_grid
-        await self._take_up_symbols(self._dormant & setup.listed, self.store.checkpoints)
+        await self._wake(self._dormant & setup.listed, self.store.checkpoints)
+        await self._take_up_symbols()
 
     async def _keep_checkpointing(self) -> None:
         rest = 0.0
@@ -164,25 +189,29 @@ class Daemon:
         await self.runner.retire(retired)
         self._dormant.update(retired if self.store.durable else ())
 
-    async def _take_up_symbols(self, waking: set[str], load: Load) -> None:
-        self._dormant -= waking
-        await self.runner.restore(waking, load)
+    async def _wake(self, names: set[str], load: Load) -> None:
+        self._dormant -= names
+        await self.runner.restore(names, load)
+
+    async def _take_up_symbols(self) -> None:
         statuses = await self.runner.thread.run(self.live.reconcile)
         self.bus.rows.clear()
         self.bus.rows.update((status.series, status.row) for status in statuses if status.row)
         groups = await self.runner.thread.run(self.live.monitor.groups.alerting)
-        self._close_orphans({status.symbol for status in statuses} | groups)
+        forgotten = await self.runner.thread.run(self.live.forgotten, list(self.outbox.open.values()))
+        self._close_orphans({status.symbol for status in statuses} | groups | {STATE_FOLDER}, forgotten)
         with SerialThread("history") as reader:
             batches = read_history(self.setup, dict(self.live.last_seen))
             while (batch := await reader.run(next, batches, None)) is not None:
                 self.queue.add_history(batch)
                 await self.queue.caught_up()
 
-    def _close_orphans(self, monitored: set[str]) -> None:
+    def _close_orphans(self, monitored: set[str], forgotten: set[str]) -> None:
         """Resolve each open alert whose symbol, group or feed is gone, since nothing else would."""
         feeds = {source.name for source in self.setup.sources} | self.setup.listed
         for alert in list(self.outbox.open.values()):
-            if alert.symbol not in monitored and not (alert.kind == "feed" and alert.symbol in feeds):
+            is_gone = alert.symbol not in monitored and not (alert.kind == "feed" and alert.symbol in feeds)
+            if is_gone or alert.id in forgotten:
                 cycle = AlertLifeCycle(alert.symbol, alert.kind, AlertState(alert.id, alert.severity), bar=alert.bar)
                 message = f"{alert.symbol} is no longer monitored, or has started afresh"
                 self._announce(*cycle.end(int(time.time()) * SECOND, message, scope=alert.scope, members=alert.members))
@@ -198,13 +227,18 @@ class Daemon:
     def _announce(self, *alerts: Alert) -> None:
         self.bus.publish(Output(alerts=list(alerts)))
 
-    async def _shut_down(self, pump: asyncio.Task[None]) -> None:
+    async def _shut_down(self, pump: asyncio.Task[None], has_started: bool) -> None:
         await asyncio.gather(*(feed.stop() for feed in self.feeds.values()))
         await asyncio.sleep(0)  # a feed hands over its last ticks in the next turn of the loop
         self.queue.close()
         await asyncio.wait([pump])
         await self.runner.finish()
+        if has_started:
+            await self.desk.judge_outcomes()
+            await self.desk.keeper.flush()
         await self.outbox.drain(_DRAIN_SECONDS)
         await self.runner.checkpoint()  # what was delivered, and everything else if the file was found damaged
         if self.store.faults.detail:
             log.error("The state could not be saved: %s", self.store.faults.detail)
+        elif has_started:
+            await self.desk.back_up()

@@ -1,12 +1,15 @@
 """The monitor and the slow work around it. All of it runs on the monitor's thread, away from the event loop."""
 
+import contextlib
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from prometheus_client import Histogram
 
+from streamer.common.errors import InputError
 from streamer.common.faults import FaultLog
 from streamer.common.times import SECOND
 from streamer.config.file import RecordingConfig
@@ -15,16 +18,28 @@ from streamer.daemon.recorder import BufferedRecorder
 from streamer.daemon.stream_clock import StreamClock
 from streamer.files.recording import joined
 from streamer.market.observations import Batch, Clock, Event
+from streamer.monitor.carry_over import KeptPrices, carry_over, consequences, fits, series_in
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.series import SymbolStatus
-from streamer.schema.records import Output
+from streamer.schema.formats import NewerFormatError
+from streamer.schema.records import Alert, Output
+from streamer.schema.symbol import SeriesState
 
 _STEP_BUCKETS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _GROUP_PATIENCE = 5 * SECOND  # how long alerts may wait for a member that has not reported
 
 GROUPS = ""  # the name of the groups' checkpoint: no symbol has it
 
-Refusal = tuple[str, str, bytes]  # a symbol, why its state cannot be used, and that state
+Earlier = Callable[[str], Iterable[bytes]]  # from a symbol to its states that were set aside, the latest first
+
+
+class Refusal(NamedTuple):
+    """A state that cannot be used as it is, and so is to be set aside."""
+
+    symbol: str
+    reason: str
+    state: bytes
+    goes_on: bool = False  # with what could be kept of it
 
 
 class LiveMonitor:
@@ -117,17 +132,45 @@ class LiveMonitor:
         """Ticks that reached the monitor, and those of them that it could not use, by reason."""
         return self.monitor.observations + self.failed_ticks, {**self.monitor.dropped, "error": self.failed_ticks}
 
-    def restore(self, states: Mapping[str, bytes]) -> list[Refusal]:
+    def restore(self, states: Mapping[str, bytes], kept: KeptPrices, earlier: Earlier) -> list[Refusal]:
+        """Returns the states that are not used as they are. One from a later volmon is an InputError."""
         refusals = []
         for symbol, state in states.items():
             try:
                 if symbol == GROUPS:
                     self.monitor.groups.restore(state)
-                else:
-                    self.monitor.restore(symbol, state)
+                elif change := self._restore_symbol(symbol, state, kept, earlier):
+                    refusals.append(Refusal(symbol, change, state, goes_on=True))
+            except NewerFormatError as error:
+                raise InputError(f"The state of {symbol or 'the groups'} is left as it is, since {error}.") from None
             except ValueError as error:
-                refusals.append((symbol, str(error), state))
+                refusals.append(Refusal(symbol, str(error), state))
         return refusals
+
+    def _restore_symbol(self, symbol: str, state: bytes, kept: KeptPrices, earlier: Earlier) -> str | None:
+        """If the state was saved with other settings, says what was done about that."""
+        try:
+            self.monitor.restore(symbol, state)
+            return None
+        except ValueError:
+            if fits(saved := series_in(state), wanted := self.monitor.settings_of(symbol)):
+                raise
+        self.unsaved.add(symbol)
+        is_of_use = any(each.identity["bar"] == series.settings["bar"] for each in wanted for series in saved)
+        for older in earlier(symbol):
+            with contextlib.suppress(ValueError):
+                if not is_of_use or _last_time(series_in(older)) >= _last_time(saved):
+                    self.monitor.restore(symbol, older)
+                    return "it goes back to the state that it had with these settings"
+        self.monitor.restore(symbol, carry_over(symbol, saved, wanted, kept))
+        return "; ".join(consequences(saved, wanted)) or "it goes on with another seed"
+
+    def forgotten(self, alerts: Iterable[Alert]) -> set[str]:
+        """The ids of those open alerts that their symbols' states know nothing of, as when one came from a backup."""
+        symbols = set(self.monitor.symbols)
+        own = (alert for alert in alerts if alert.symbol in symbols and alert.kind != "feed")
+        # Whichever stage raised an alert keeps its id, as text, in the checkpoint.
+        return {alert.id for alert in own if alert.id.encode() not in self.monitor.save(alert.symbol)}
 
     def retire(self, symbols: Sequence[str]) -> dict[str, bytes]:
         """Stop monitoring these symbols, and give their last states."""
@@ -137,12 +180,12 @@ class LiveMonitor:
             self.monitor.remove(symbol)
         return states
 
-    def replace_monitor(self, successor: Monitor) -> list[Refusal]:
+    def replace_monitor(self, successor: Monitor, kept: KeptPrices, earlier: Earlier) -> list[Refusal]:
         """Go on with a monitor that has other settings."""
         old, self.monitor = self.monitor, successor
-        refusals = self.restore({GROUPS: old.groups.save()})
+        refusals = self.restore({GROUPS: old.groups.save()}, kept, earlier)
         for symbol in list(old.symbols):
-            refusals += self.restore({symbol: old.save(symbol)})
+            refusals += self.restore({symbol: old.save(symbol)}, kept, earlier)
             old.remove(symbol)
         self.mark_all_unsaved()
         return refusals
@@ -185,3 +228,7 @@ class LiveMonitor:
     def _fail(self, ticks: int, error: Exception) -> None:
         self.failed_ticks += ticks
         self.faults.report("A batch failed unexpectedly, and is left out.", error)
+
+
+def _last_time(series: Iterable[SeriesState]) -> int:
+    return max((each.row.time for each in series if each.row), default=0)

@@ -2,8 +2,10 @@
 
 import asyncio
 import itertools
+import platform
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from importlib.metadata import version
 from typing import Any, TypeAlias, get_args
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
@@ -16,6 +18,7 @@ from streamer.feeds.base import Health
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 _REST_SECONDS = 0.002
+_VERSIONS = version("volmon"), platform.python_version()
 
 Gauge: TypeAlias = tuple[str, str, float]  # name, meaning and value; a counter, if the name ends in _total
 
@@ -38,6 +41,7 @@ class Metrics:
         return await asyncio.to_thread(_join_with_pauses, itertools.chain([own], symbols, groups))
 
     def collect(self) -> Iterator[Metric]:
+        yield _family("build_info", "Always 1. The labels give the versions.", {_VERSIONS: 1}, "version", "python")
         yield from self._of_feeds()
         yield from self._of_monitor()
         yield from self._of_sinks()
@@ -86,6 +90,8 @@ class Metrics:
             ("sink_errors_total", "Attempts that failed.", [c.faults.count for c in runners.values()]),
         ):
             yield _family(name, meaning, {(sink,): value for sink, value in zip(runners, values, strict=True)}, "sink")
+        silences = self._daemon.outbox.routing.silences.in_force(time.time())
+        yield _family("silences", "Silences in force.", {(): len(silences)})
 
     def _of_storage(self) -> Iterator[Metric]:
         if (store := self._daemon.store).durable:

@@ -13,12 +13,15 @@ from dataclasses import dataclass, field
 from typing import TypeAlias, TypeVar
 
 from streamer.common.tasks import SerialThread, for_at_most
+from streamer.common.wording import listed
 from streamer.daemon.bus import Bus
 from streamer.daemon.input_queue import InputQueue, Item
 from streamer.daemon.live_monitor import GROUPS, LiveMonitor, Refusal
 from streamer.daemon.store import StateStore
+from streamer.monitor.carry_over import KeptPrices
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.series import SymbolStatus
+from streamer.schema.codec import check_state
 from streamer.schema.records import GroupRow, Output
 
 Result = TypeVar("Result")
@@ -50,8 +53,10 @@ class Snapshot:
 class MonitorRunner:
     """Moves items from the queue through `step` to the bus, and saves and restores the monitor's state."""
 
-    def __init__(self, live: LiveMonitor, queue: InputQueue, store: StateStore, bus: Bus, step: Step) -> None:
-        self.live = live
+    def __init__(
+        self, live: LiveMonitor, queue: InputQueue, store: StateStore, bus: Bus, step: Step, kept_prices: KeptPrices
+    ) -> None:
+        self.live, self.kept_prices = live, kept_prices
         self.thread = SerialThread("monitor")
         self.saved_at = time.time()  # the state folder holds all that was taken in by then
         self.busy_since: float | None = None  # by the monotonic clock
@@ -119,11 +124,11 @@ class MonitorRunner:
     async def restore(self, names: Collection[str], load: Load) -> None:
         """Go on from the checkpoints of these symbols, and of GROUPS if that is among them."""
         if GROUPS in names:
-            self._set_aside(await self.thread.run(self.live.restore, await load([GROUPS])), 0)
+            await self._restore(await load([GROUPS]), 0)
         symbols, refused = sorted(set(names) - {GROUPS}), 0
         for start in range(0, len(symbols), _RESTORE_SYMBOLS):
             states = await load(symbols[start : start + _RESTORE_SYMBOLS])
-            refused += self._set_aside(await self.thread.run(self.live.restore, states), refused)
+            refused += await self._restore(states, refused)
         if symbols:
             log.info("Symbols restored from their checkpoints: %d of %d.", len(symbols) - refused, len(symbols))
 
@@ -131,7 +136,29 @@ class MonitorRunner:
         self._stage(await self.thread.run(self.live.retire, symbols))
 
     async def replace_monitor(self, successor: Monitor) -> None:
-        self._set_aside(await self.thread.run(self.live.replace_monitor, successor), 0)
+        self._set_aside(
+            await self.thread.run(self.live.replace_monitor, successor, self.kept_prices, self._store.earlier_states), 0
+        )
+
+    async def _restore(self, states: dict[str, bytes], refused_so_far: int) -> int:
+        """A damaged checkpoint gives way to the backup's. Returns how many symbols start afresh."""
+        refusals = await self.thread.run(self.live.restore, states, self.kept_prices, self._store.earlier_states)
+        if damaged := [refusal.symbol for refusal in refusals if _is_damaged(refusal.state)]:
+            older = await self._store.backed_up_checkpoints(damaged)
+            for refusal in await self.thread.run(
+                self.live.restore, older, self.kept_prices, self._store.earlier_states
+            ):
+                if not refusal.goes_on:
+                    del older[refusal.symbol]
+            for refusal in [refusal for refusal in refusals if refusal.symbol in older]:
+                self._store.set_aside(refusal.symbol, refusal.reason, refusal.state)
+                refusals.remove(refusal)
+            self._stage(older)
+            report = f"The saved state of {listed([name or 'the groups' for name in damaged])} was damaged."
+            report += f" Taken from the backup: {len(older)}. Starting afresh: {len(damaged) - len(older)}."
+            log.error("%s", report)
+            self._store.damage_reports.append(report)
+        return self._set_aside(refusals, refused_so_far)
 
     async def _unsaved_states(self) -> AsyncIterator[tuple[dict[str, bytes], float]]:
         if self.live.monitor.groups:
@@ -154,13 +181,15 @@ class MonitorRunner:
         return sum(map(len, states.values()))
 
     def _set_aside(self, refusals: list[Refusal], named: int) -> int:
-        for count, (symbol, reason, state) in enumerate(refusals, named):
-            self._store.set_aside(symbol, reason, state)
-            if count < _MOST_NAMED:
+        for count, (symbol, reason, state, goes_on) in enumerate(refusals, named):
+            self._store.set_aside(symbol, reason, state, is_replaced=goes_on)
+            if count < _MOST_NAMED and goes_on:
+                log.info("%s has other settings: %s. Its old state is set aside.", symbol, reason)
+            elif count < _MOST_NAMED:
                 log.warning("%s starts afresh, and its saved state is set aside: %s.", symbol or "Each group", reason)
             elif count == _MOST_NAMED:
-                log.warning("More symbols start afresh; with a state folder, its table set_aside names them all.")
-        return len(refusals)
+                log.warning("More states are set aside; with a state folder, its table set_aside names them all.")
+        return sum(not refusal.goes_on for refusal in refusals)
 
     async def _take_snapshot(self) -> None:
         """Ticks are counted before the symbols are read, so that no symbol lacks a tick that was counted."""
@@ -178,6 +207,14 @@ class MonitorRunner:
         waiting = deque(symbols)
         while waiting:
             yield await self.thread.run(_work_off, waiting, work, max(_SLICE_SECONDS, self._last_step_seconds / 4))
+
+
+def _is_damaged(state: bytes) -> bool:
+    try:
+        check_state(state)
+    except ValueError:
+        return True
+    return False
 
 
 def _work_off(

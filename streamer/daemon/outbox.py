@@ -5,90 +5,118 @@ import itertools
 import logging
 import time
 from collections import Counter, deque
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from streamer.common.faults import FaultLog
-from streamer.common.tasks import for_at_most, stop
+from streamer.common.tasks import for_at_most
 from streamer.daemon.database import StoredState
+from streamer.daemon.routing import Router, RoutingState
+from streamer.daemon.setup import ConfiguredSink
+from streamer.daemon.sink_runner import Queue, SinkContext, SinkRunner
 from streamer.daemon.store import StateStore
 from streamer.monitor.columns import Column
-from streamer.net.backoff import Backoff
+from streamer.schema.desk import Audience
 from streamer.schema.records import Alert, Output, Row
-from streamer.sinks.base import Sink, SinkError
-
-MOST_WAITING = 100_000  # alerts for one sink; past this the oldest are dropped, and counted
+from streamer.sinks.rules import Rules
 
 log = logging.getLogger(__name__)
 
 
 class DeliveryStage(Protocol):
-    """A step between the bus and the sinks' queues."""
+    """A step between the bus and the sinks' routers."""
 
     def pass_on(self, alerts: list[Alert]) -> list[Alert]:
         """Those of `alerts` that go on to the next stage."""
 
 
 class Outbox:
-    """The bus's subscriber for all sinks. It notes each alert, passes it through `stages`, and queues it for each."""
+    """The bus's subscriber for all sinks. It notes each alert, passes it through `stages`, and offers it to each."""
 
     def __init__(self, store: StateStore, rows: Mapping[str, Row]) -> None:
         self.open: dict[str, Alert] = {}  # the latest notice of each alert that has not ended, by id
         self.counts: Counter[tuple[str, str | None, str, str]] = Counter()  # of notices, by symbol, bar, kind, status
         self.stages: list[DeliveryStage] = []
         self.runners: dict[str, SinkRunner] = {}
-        self.store, self.rows = store, rows
-        self.columns: Sequence[Column] = ()
+        self.store, self.context, self.routing = store, SinkContext(rows, self.open), RoutingState(store, self.open)
         self.fate_of_undelivered = "kept for the next start" if store.durable else "lost, since there is no state_dir"
-        self._unclaimed: dict[str, deque[tuple[int, Alert]]] = {}  # by the name of a sink that is not configured
+        self._unclaimed: dict[str, Queue] = {}  # by the name of a sink that is not configured
         self._sink_names: list[str] = []  # of those in use, in this run or at the end of the last
         self._numbers = itertools.count()
         store.on_loss.append(self._stage_everything)
 
     def restore(self, contents: StoredState) -> None:
-        self.open = {alert.id: alert for alert in contents.open_alerts}
+        self.store.restore(contents.records)
+        self.open.update((alert.id, alert) for alert in contents.open_alerts)
         self._sink_names = contents.sinks
         for sink, number, alert in contents.outbox:
             self._unclaimed.setdefault(sink, deque()).append((number, alert))
             self._numbers = itertools.count(number + 1)
+        if not (audiences := self.routing.audiences).items:  # as in the first format, where all went to every sink
+            for alert in self.open.values():
+                audiences.items[alert.id] = Audience(dict.fromkeys(contents.sinks, alert.severity))
 
     def contents(self) -> StoredState:
         """What `restore` needs to go on from now."""
         queues = self._unclaimed | {name: runner.waiting for name, runner in self.runners.items()}
         waiting = [(name, number, alert) for name, queue in queues.items() for number, alert in queue]
-        return StoredState([], sorted(waiting, key=lambda entry: entry[1]), list(self.open.values()), self._sink_names)
+        waiting.sort(key=lambda entry: entry[1])
+        return StoredState([], waiting, list(self.open.values()), self._sink_names, self.store.records())
 
     def take(self, output: Output) -> None:
         for alert in (alerts := output.alerts):
             self._note(alert)
         for stage in self.stages:
             alerts = stage.pass_on(alerts)
+        now = time.time()
         for alert, number in zip(alerts, self._numbers, strict=False):
+            self.routing.begin(alert)
             for runner in self.runners.values():
-                runner.add(number, alert)
+                if runner.router.passes(alert, now):
+                    runner.add(number, alert)
+        for alert in output.alerts:
+            self.routing.finish(alert)
 
-    async def use(self, sinks: Sequence[Sink], columns: Sequence[Column]) -> None:
+    def send(self, runner: SinkRunner, alert: Alert) -> None:
+        """Queue a notice for one sink, whatever its rules say."""
+        runner.add(next(self._numbers), alert)
+
+    def release(self, now: float) -> None:
+        """Queue the alerts that are still open at the end of a silence or of quiet hours."""
+        for runner in self.runners.values():
+            for alert in runner.router.released(now):
+                self.send(runner, alert)
+
+    async def use(self, sinks: Sequence[ConfiguredSink], columns: Sequence[Column]) -> None:
         """Deliver to these sinks from now on. One that is already in use is left undisturbed."""
-        self.columns = columns
-        await asyncio.gather(*(runner.stop() for runner in self.runners.values() if runner.sink not in sinks))
-        for name, runner in list(self.runners.items()):
-            if runner.sink not in sinks and self.runners.pop(name).waiting:
-                self._unclaimed[name] = runner.waiting
-        added = [sink for sink in sinks if sink.name not in self.runners]
-        queues = {sink.name: self._unclaimed.pop(sink.name, deque()) for sink in added}
-        for same_type_only in (True, False):
-            for name in [name for name in queues if name not in self._sink_names]:
-                queues[name] = queues[name] or self._inherit(name, same_type_only)
-        self._sink_names = self.store.stage().sinks = [sink.name for sink in sinks]
-        self.runners |= {sink.name: SinkRunner(sink, queues[sink.name], self) for sink in added}
+        self.context.columns = columns
+        wanted = {each.sink.name: each for each in sinks}
+        old = {name: r for name, r in self.runners.items() if name not in wanted or wanted[name].sink is not r.sink}
+        await asyncio.gather(*(runner.stop() for runner in old.values()))
+        for name in old:
+            if waiting := self.runners.pop(name).waiting:
+                self._unclaimed[name] = waiting
+        removed = [*self._sink_names, *self._unclaimed, *sorted(self.routing.sinks_told())]
+        removed = [name for name in dict.fromkeys(removed) if name not in wanted]
+        for name, (_, sink, rules) in wanted.items():
+            if name in self.runners:
+                self.runners[name].router.rules = rules
+                continue
+            router, waiting = Router(name, rules, self.routing), self._unclaimed.pop(name, deque())
+            if name not in self._sink_names and not waiting:
+                waiting = self._inherit(name, rules, removed)
+            if rules.mirrors_open_alerts:
+                router.owe_open_alerts()
+            self.runners[name] = SinkRunner(sink, router, waiting, self.store, self.context)
+            self.runners[name].left_alone_until = old[name].left_alone_until if name in old else 0.0
+        self._sink_names = self.store.stage().sinks = list(wanted)
+        self._stage_records()
         for name, waiting in self._unclaimed.items():
             log.warning("Undelivered alerts are kept for %s, which is no longer a sink: %d.", name, len(waiting))
 
     async def drain(self, patience: float) -> None:
         """Give the sinks a last chance, then stop them."""
         async with for_at_most(patience):
-            for runner in self.runners.values():
-                await runner.settled()
+            await asyncio.gather(*(runner.settled() for runner in self.runners.values()))
         await asyncio.gather(*(runner.stop() for runner in self.runners.values()))
         for name, runner in self.runners.items():
             if count := len(runner.waiting):
@@ -96,104 +124,52 @@ class Outbox:
 
     def _note(self, alert: Alert) -> None:
         self.counts[alert.symbol, alert.bar, alert.kind, alert.status] += 1
-        if alert.status in ("firing", "escalated"):
-            self.open[alert.id] = alert
-        else:
+        if alert.has_ended:
             self.open.pop(alert.id, None)
+        else:
+            self.open[alert.id] = alert
         self.store.stage().open_alerts[alert.id] = self.open.get(alert.id)
 
-    def _inherit(self, heir: str, same_type_only: bool) -> deque[tuple[int, Alert]]:
-        """The queue of a removed sink, for a new one: correcting a sink's address gives it a new name."""
-        eligible = (name for name in self._unclaimed if name.split()[0] == heir.split()[0] or not same_type_only)
-        if heir.startswith("terminal") or (name := next(eligible, None)) is None:
+    def _inherit(self, heir: str, rules: Rules, removed: list[str]) -> Queue:
+        """What a new sink takes over from a removed one of its type: correcting an address gives a sink a new name."""
+        alike = [name for name in removed if name.split()[0] == heir.split()[0]]
+        if not alike:
             return deque()
-        waiting = self._unclaimed.pop(name)
-        for number, alert in waiting:
+        # Of several, it replaces the one with the same host or service, or else one that has a backlog.
+        name = max(alike, key=lambda name: (name.split()[1] == heir.split()[1], name in self._unclaimed))
+        removed.remove(name)
+        self.routing.hand_over(name, heir, rules)
+        taken, left = _split_backlog(self._unclaimed.pop(name, deque()), rules)
+        if left:
+            self._unclaimed[name] = left
+        for number, alert in taken:
             self.store.stage().outbox |= {(name, number): None, (heir, number): alert}
-        log.info("%s takes over the undelivered alerts of %s: %d.", heir, name, len(waiting))
-        return waiting
+        if taken:
+            log.info("%s takes over the undelivered alerts of %s: %d.", heir, name, len(taken))
+        return taken
 
     def _stage_everything(self) -> None:
         self.store.stage().outbox |= {(name, number): alert for name, number, alert in self.contents().outbox}
         self.store.stage().open_alerts |= self.open
         self.store.stage().sinks = self._sink_names
+        self._stage_records()
+
+    def _stage_records(self) -> None:
+        self.store.stage().records |= {(ledger, key): value for ledger, key, value in self.store.records()}
 
 
-class SinkRunner:
-    """Runs a sink and restarts it after an error. It is the sink's `Mailbox`, and holds its queue."""
-
-    def __init__(self, sink: Sink, waiting: deque[tuple[int, Alert]], outbox: Outbox) -> None:
-        self.sink, self.waiting = sink, waiting
-        self.sent = self.dropped = 0
-        self.faults = FaultLog(sink.name)
-        self._outbox = outbox
-        self._peeked: list[int] = []
-        self._backoff = Backoff(shortest=0.25, longest=15.0)
-        self._added, self._moved, self._hurry = asyncio.Event(), asyncio.Event(), asyncio.Event()
-        self._task = asyncio.create_task(self._run())
-
-    def add(self, number: int, alert: Alert) -> None:
-        if len(self.waiting) >= MOST_WAITING:
-            self.dropped += self._remove_up_to(self.waiting[0][0])
-            self.faults.report(f"More than {MOST_WAITING:,} alerts are waiting, so the oldest are dropped.")
-        self.waiting.append((number, alert))
-        self._outbox.store.stage().outbox[self.sink.name, number] = alert
-        self._added.set()
-
-    async def settled(self) -> None:
-        """Wait until all is delivered, or one more attempt has failed."""
-        failures = self.faults.count
-        self._hurry.set()
-        while self.waiting and self.faults.count == failures:
-            self._moved.clear()
-            await self._moved.wait()
-
-    async def stop(self) -> None:
-        await stop(self._task)
-
-    async def peek(self, most: int = 1) -> list[Alert]:
-        while not self.waiting:
-            self._added.clear()
-            await self._added.wait()
-        oldest = list(itertools.islice(self.waiting, most))
-        self._peeked = [number for number, _ in oldest]
-        return [alert for _, alert in oldest]
-
-    def delivered(self, count: int = 1) -> None:
-        self.sent += self._remove_up_to(self._peeked[count - 1])
-        self._backoff.reset()
-        self.faults.clear()
-
-    def rejected(self, reason: str) -> None:
-        self.dropped += self._remove_up_to(self._peeked[0])
-        log.error("%s: %s That alert is given up.", self.sink.name, reason)
-
-    def open_alerts(self) -> Collection[Alert]:
-        return self._outbox.open.values()
-
-    def latest_rows(self) -> Mapping[str, Row]:
-        return self._outbox.rows
-
-    def columns(self) -> Sequence[Column]:
-        return self._outbox.columns
-
-    def _remove_up_to(self, last: int) -> int:
-        before = len(self.waiting)
-        while self.waiting and self.waiting[0][0] <= last:
-            self._outbox.store.stage().outbox[self.sink.name, self.waiting.popleft()[0]] = None
-        self._moved.set()
-        return before - len(self.waiting)
-
-    async def _run(self) -> None:
-        while True:
-            started = time.monotonic()
-            try:
-                await self.sink.run(self)
-            except SinkError as error:
-                self.faults.report(f"{error} Alerts wait until it works.")
-            except Exception as error:
-                self.faults.report("It failed unexpectedly. Alerts wait until it works.", error)
-            self._moved.set()
-            self._hurry.clear()
-            async with for_at_most(self._backoff.delay(time.monotonic() - started)):
-                await self._hurry.wait()
+def _split_backlog(backlog: Queue, rules: Rules) -> tuple[Queue, Queue]:
+    """The notices that `rules` admit, and the others. An alert's end goes with its start."""
+    taken: Queue = deque()
+    left: Queue = deque()
+    told: dict[str, bool] = {}
+    for number, alert in backlog:
+        if not alert.has_ended:
+            admitted = rules.admits(alert, is_first=not told.get(alert.id))
+            told[alert.id] = told.get(alert.id, False) or admitted
+        elif alert.id in told:
+            admitted = told[alert.id] and alert.status in rules.statuses
+        else:
+            admitted = rules.admits(alert)
+        (taken if admitted else left).append((number, alert))
+    return taken, left

@@ -4,19 +4,27 @@ import logging
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import tzinfo
 from pathlib import Path
+from typing import NamedTuple
 
 from streamer.common.errors import InputError
+from streamer.common.globs import matches
+from streamer.common.times import parse_duration, time_zone
 from streamer.config.assembly import build_monitor, tape_options
 from streamer.config.file import Config
+from streamer.daemon.heartbeat import Heartbeat
 from streamer.feeds.base import Feed
 from streamer.feeds.config import FileConfig
 from streamer.feeds.creation import create_feed
 from streamer.monitor.columns import columns_for
+from streamer.net.endpoints import split_url
 from streamer.net.listening import parse_address
 from streamer.net.secrets import expand
 from streamer.sinks.base import Sink
 from streamer.sinks.config import SinkConfig, TerminalConfig, create_sink
+from streamer.sinks.quiet_hours import minute_of_day
+from streamer.sinks.rules import Rules, naming_key
 
 _ANY_SYMBOL = ""  # one with no settings of its own
 
@@ -34,6 +42,14 @@ class ConfiguredFeed:
     recipe: object = None  # all that the feed was made from: while it stays equal, a reload leaves the feed alone
 
 
+class ConfiguredSink(NamedTuple):
+    """A sink, with the table that it was made from and the rules in that."""
+
+    config: SinkConfig
+    sink: Sink
+    rules: Rules
+
+
 class DaemonSetup:
     """A daemon's monitor, feeds and sinks. Making it raises InputError for whatever is wrong with `config`.
 
@@ -47,7 +63,13 @@ class DaemonSetup:
         self.sources = list(sources) or list(self._sources())
         if not self.sources:
             raise InputError("Nothing to watch: name a feed, as in coinbase:BTC-USD, or give --config with [[feeds]].")
-        self.sinks = _sinks(config.sinks or (TerminalConfig(),))
+        self.sinks = configured_sinks(config)
+        self.digest_time = _digest_time(config)
+        self.heartbeat = Heartbeat(config.heartbeat) if config.heartbeat else None
+        with naming_key("keep_alerts"):
+            self.retention = parse_duration(config.keep_alerts)
+        with naming_key("http.public_url"):
+            self.public_url = split_url(config.http.public_url, ("http", "https")) if config.http.public_url else None
         self.token = config.http.token and expand(config.http.token)
         if config.http.listen is not None:
             parse_address(config.http.listen)
@@ -57,13 +79,30 @@ class DaemonSetup:
             _check_folder("recording", config.recording.folder)
         self.listed = {symbol for source in self.sources for symbol in source.symbols}
         self.open_feeds = {source.name for source in self.sources if not source.symbols}
-        for symbol in config.symbols.keys() - self.listed if not self.open_feeds else ():
-            log.warning("The settings of %r are not used: no feed lists that symbol.", symbol)
+        self._warn_of_idle_rules()
         self.bar_grid = self._common_bar([_ANY_SYMBOL, *config.symbols])  # 0: no bars are built
 
     def wants(self, symbol: str) -> bool:
         """Whether some feed may bring `symbol`."""
         return bool(self.open_feeds) or symbol in self.listed
+
+    def keep_sinks_of(self, old: "DaemonSetup") -> None:
+        """Go on with each of its sinks whose table is unchanged."""
+        for place, new in enumerate(self.sinks):
+            kept = next((each.sink for each in old.sinks if each.config == new.config), new.sink)
+            self.sinks[place] = new._replace(sink=kept)
+
+    def _warn_of_idle_rules(self) -> None:
+        config = self.config
+        for pattern in config.symbols if not self.open_feeds else ():
+            if not any(matches(pattern, symbol) for symbol in self.listed):
+                log.warning("The settings of %r are not used: no feed lists that symbol.", pattern)
+        names = {*self.listed, *config.groups, *(source.name for source in self.sources)}
+        for place, (_, _, rules) in enumerate(self.sinks):
+            for warning in rules.idle_parts(None if self.open_feeds else names, bool(config.digest)):
+                log.warning("Warning: sinks[%d].%s.", place, warning)
+        if config.digest and not any("digest" in each.rules.kinds for each in self.sinks):
+            log.warning('Warning: no sink gets the digest. Add a chat sink, or "digest" to the kinds of another.')
 
     def _sources(self) -> Iterator[ConfiguredFeed]:
         names: set[str] = set()
@@ -87,11 +126,23 @@ def _check_folder(purpose: str, folder: str) -> None:
             raise InputError(f"Cannot make the {purpose} folder {folder}: {path} is a file.")
 
 
-def _sinks(configs: Iterable[SinkConfig]) -> list[tuple[SinkConfig, Sink]]:
-    sinks: dict[str, tuple[SinkConfig, Sink]] = {}
-    for config in configs:
-        sink = create_sink(config)
+def configured_sinks(config: Config) -> list[ConfiguredSink]:
+    sinks: dict[str, ConfiguredSink] = {}
+    for place, table in enumerate(config.sinks or (TerminalConfig(),)):
+        with naming_key(f"sinks[{place}]", "."):
+            rules = Rules(table, config.timezone)
+        sink = create_sink(table)
         if sink.name in sinks:
             raise InputError(f"The sink {sink.name} is configured twice.")
-        sinks[sink.name] = config, sink
+        sinks[sink.name] = ConfiguredSink(table, sink, rules)
     return list(sinks.values())
+
+
+def _digest_time(config: Config) -> tuple[int, tzinfo] | None:
+    """The minute of the day, and its zone."""
+    if config.digest is None:
+        return None
+    with naming_key("digest.at"):
+        minute = minute_of_day(config.digest.at)
+    with naming_key("digest.timezone"):
+        return minute, time_zone(config.digest.timezone or config.timezone or "UTC")

@@ -3,17 +3,27 @@
 import asyncio
 import contextlib
 import sqlite3
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Self
+from typing import Protocol, Self
 
+from streamer.common.errors import InputError
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import SerialThread
-from streamer.daemon.database import DamagedError, StateChanges, StateDatabase, StoredState
+from streamer.daemon.database import StateChanges, StateDatabase, StoredState
+from streamer.daemon.sqlite_file import DamagedError
 
 _RETRY_SECONDS = 2.0
 _GATHER_SECONDS = 0.005  # lets an alert reach its sinks before the write competes with it for the processor
 _MOST_GATHERINGS = 20
+
+
+class StoredTable(Protocol):
+    """What the store needs of a `Ledger`."""
+
+    def load(self, key: str, stored: bytes) -> None: ...
+    def stored(self) -> dict[str, bytes]: ...
 
 
 class StateStore:
@@ -23,7 +33,9 @@ class StateStore:
         self.durable = folder is not None
         self.faults = FaultLog("state folder")
         self.on_loss: list[Callable[[], object]] = []  # each stages all that it has, for a file that starts empty
-        self._folder = folder
+        self.folder = folder
+        self.ledgers: dict[str, StoredTable] = {}
+        self.damage_reports: deque[str] = deque()  # sentences, for an alert
         self._database: StateDatabase | None = None
         self._changes = StateChanges()
         self._staged, self._writing = asyncio.Event(), asyncio.Lock()
@@ -32,8 +44,9 @@ class StateStore:
         self._states_set_aside = 0
 
     def __enter__(self) -> Self:
-        if self._folder is not None:
-            self._database = self._resources.enter_context(contextlib.closing(StateDatabase(self._folder)))
+        if self.folder is not None:
+            self._database = self._resources.enter_context(contextlib.closing(StateDatabase(self.folder)))
+            self.damage_reports = self._database.file.reports
             self._resources.enter_context(self._thread)
         return self
 
@@ -42,7 +55,7 @@ class StateStore:
 
     @property
     def set_aside_count(self) -> int:
-        return self._states_set_aside + (self._database.files_set_aside if self._database else 0)
+        return self._states_set_aside + (self._database.file.repairs if self._database else 0)
 
     async def read(self) -> StoredState:
         return await self._thread.run(self._database.read) if self._database else StoredState()
@@ -52,6 +65,24 @@ class StateStore:
         latest = {name: self._changes.checkpoints.get(name, stored.get(name)) for name in names}
         return {name: state for name, state in latest.items() if state is not None}
 
+    async def backed_up_checkpoints(self, names: list[str]) -> dict[str, bytes]:
+        return await self._thread.run(self._database.backed_up_checkpoints, names) if self._database else {}
+
+    async def back_up(self) -> None:
+        if self._database:
+            repairs = self._database.file.repairs
+            await self._thread.run(self._database.file.back_up)
+            if self._database.file.repairs > repairs:
+                self._stage_everything()
+
+    def restore(self, records: Iterable[tuple[str, str, bytes]]) -> None:
+        for ledger, key, value in records:
+            if ledger in self.ledgers:
+                self.ledgers[ledger].load(key, value)
+
+    def records(self) -> list[tuple[str, str, bytes]]:
+        return [(name, *record) for name, ledger in self.ledgers.items() for record in ledger.stored().items()]
+
     def stage(self, *, urgent: bool = True) -> StateChanges:
         """The next transaction, to add to. What is not urgent waits for something that is, or for `flush`."""
         if not self.durable:
@@ -60,10 +91,16 @@ class StateStore:
             self._staged.set()
         return self._changes
 
-    def set_aside(self, name: str, reason: str, state: bytes) -> None:
-        self._states_set_aside += 1
+    def set_aside(self, name: str, reason: str, state: bytes, *, is_replaced: bool = False) -> None:
+        """If it `is_replaced`, nothing was lost, and it stays the checkpoint until its successor is saved."""
         self.stage().set_aside.append((name, reason, state))
-        self.stage().checkpoints[name] = None
+        if not is_replaced:
+            self._states_set_aside += 1
+            self.stage().checkpoints[name] = None
+
+    def earlier_states(self, name: str) -> list[bytes]:
+        """A symbol's latest states that were set aside. It blocks, and any thread may ask."""
+        return self._database.earlier_states(name) if self._database else []
 
     async def run(self) -> None:
         while True:
@@ -81,18 +118,21 @@ class StateStore:
             changes, self._changes = self._changes, StateChanges()
             try:
                 is_new = await self._thread.run(self._database.write, changes)
-            except (sqlite3.Error, OSError, DamagedError) as error:
+            except (sqlite3.Error, OSError, DamagedError, InputError) as error:
                 self._put_back(changes)
-                self.faults.report(f"Cannot write {self._database.path}: {error}. Monitoring goes on, unsaved.")
+                self.faults.report(f"Cannot write {self._database.file.path}: {error}. Monitoring goes on, unsaved.")
                 return False
             except asyncio.CancelledError:
                 self._put_back(changes)  # its outcome is unknown, and writing it twice does no harm
                 raise
             self.faults.clear()
             if is_new:
-                for stage_everything in self.on_loss:
-                    stage_everything()
+                self._stage_everything()
             return True
+
+    def _stage_everything(self) -> None:
+        for stage_everything in self.on_loss:
+            stage_everything()
 
     async def _gather(self) -> None:
         """Wait for more changes, since a write delays the next alert, but not while an alert stays undelivered."""

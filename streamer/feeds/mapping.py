@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import msgspec
 
 from streamer.common.errors import InputError
+from streamer.common.globs import best_match, is_glob
 from streamer.common.times import any_time, time_zone
 from streamer.feeds.config import MqttConfig, WebsocketConfig
 from streamer.feeds.parser import UNREADABLE, FieldError, MessageParser
@@ -31,6 +32,7 @@ class MappedParser(MessageParser):
         self._only_symbol = config.symbols[0] if len(config.symbols) == 1 else ""
         self._zone = time_zone(zones.timezone)
         self._own_zones = {symbol: time_zone(zone) for symbol, zone in zones.own_zones.items()}
+        self._patterns = list(filter(is_glob, zones.own_zones))
         if bool(fields.bid) != bool(fields.ask):
             raise InputError(f"The fields of {name} need both bid and ask, or neither.")
         self._records = _getter(fields.records) if fields.records else None
@@ -71,7 +73,9 @@ class MappedParser(MessageParser):
             self.receiver.discarded("not_finite")
             return
         try:
-            zone = self._own_zones.get(symbol, self._zone)
+            zone = self._own_zones.get(symbol) or self._own_zones.get(
+                best_match(self._patterns, symbol) or "", self._zone
+            )
             at, dated = any_time(self._time(record, whole), zone) if self._fields.time else (time.time_ns(), False)
         except UNREADABLE:
             raise FieldError(f"no time at {self._fields.time!r}") from None

@@ -7,6 +7,7 @@ import numpy as np
 
 from filters.types import Integers
 from streamer.common.errors import InputError
+from streamer.common.globs import best_match, is_glob
 from streamer.market.bars import Bar, BarBuilder
 from streamer.market.observations import Batch, Event
 from streamer.monitor.groups.membership import Groups
@@ -34,6 +35,7 @@ class Monitor:
         self._shared = resolve(settings)
         self.groups = Groups(settings.groups, self._shared[0])
         self._own = {symbol: resolve(settings, symbol) for symbol in settings.symbols}
+        self._patterns = list(filter(is_glob, settings.symbols))
         self._builder = BarBuilder(max(each.grid.bar for bars in (self._shared, *self._own.values()) for each in bars))
         self._pipeline = Pipeline(STAGES)
         self._series: dict[str, list[Series]] = {}  # by symbol, one for each bar size
@@ -80,13 +82,13 @@ class Monitor:
 
     def bar_length(self, symbol: str) -> int | None:
         """The longest bar from which all of a symbol's can be built; None if none are built. Any thread may ask."""
-        return math.gcd(*(each.grid.bar for each in self._settings_of(symbol))) or None
+        return math.gcd(*(each.grid.bar for each in self.settings_of(symbol))) or None
 
     def can_go_on_from(self, other: "Monitor") -> bool:
         """Whether the states from `other` would cover every series here. Any thread may ask."""
         return all(
-            [each.identity for each in self._settings_of(symbol)]
-            == [each.identity for each in other._settings_of(symbol)]
+            [each.identity for each in self.settings_of(symbol)]
+            == [each.identity for each in other.settings_of(symbol)]
             for symbol in {"", *self._own, *other._own}  # no symbol has the first name, so it has the shared settings
         )
 
@@ -132,12 +134,16 @@ class Monitor:
             self.groups.take(series, None, alerts, output)
         return output
 
-    def _settings_of(self, symbol: str) -> Sequence[ResolvedSettings]:
-        return self._own.get(symbol, self._shared)
+    def settings_of(self, symbol: str) -> Sequence[ResolvedSettings]:
+        """One for each of its bar sizes. Any thread may ask."""
+        if own := self._own.get(symbol):
+            return own
+        pattern = best_match(self._patterns, symbol) if symbol and self._patterns else None
+        return self._shared if pattern is None else self._own[pattern]
 
     def _new_series(self, symbol: str) -> list[Series]:
         made: list[Series] = []
-        for settings in self._settings_of(symbol):
+        for settings in self.settings_of(symbol):
             slot = self._builder.add(settings.grid, after=made[-1].slot if made else None)
             self._by_slot[slot] = Series(symbol, settings, slot)
             made.append(self._by_slot[slot])

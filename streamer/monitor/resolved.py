@@ -141,7 +141,7 @@ def resolve(settings: Settings, symbol: str | None = None) -> list[ResolvedSetti
     try:
         msgspec.convert(own, Settings)  # the merge takes the types for granted
         shared = {key: getattr(settings, key) for key in (*SYMBOL_KEYS, "horizons")}
-        return resolve(msgspec.convert(lay_over(shared, own), Settings))
+        return resolve(msgspec.convert(lay_over(shared, settings.values_of(symbol)), Settings))
     except (msgspec.ValidationError, InputError) as error:
         raise InputError(f"for the symbol {symbol!r}, {error}") from None
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import msgspec
 
 from streamer.common.errors import InputError
+from streamer.common.globs import best_match, is_glob
 from streamer.schema.groups import FactorModelFile
 from streamer.schema.records import MOST_FACTORS
 
@@ -43,6 +44,14 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     def has_several_bars(self) -> bool:
         """Whether any symbol is watched at more than one bar size."""
         return any(len(bars_in(bar)) > 1 for bar in (self.bar, *(own.get("bar") for own in self.symbols.values())))
+
+    def values_of(self, name: str) -> dict[str, Any]:
+        """The own values of a symbol or a pattern. A symbol's table is laid over that of its longest pattern."""
+        own = self.symbols.get(name, {})
+        if is_glob(name) or (pattern := best_match(filter(is_glob, self.symbols), name)) is None:
+            return own
+        under = self.symbols[pattern]
+        return {key: value for key, value in lay_over({"model": self.model} | under, own).items() if key in under | own}
 
     def only_bar(self) -> str | None:
         """`bar`, for work that cannot be done on several bar sizes at once."""

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from streamer.common.errors import InputError
 
 DEFAULT = ("127.0.0.1", 9480)
+ADDRESS_FILE = "address"  # in the state folder, while a daemon runs: its URL, for the commands that talk to it
 
 log = logging.getLogger(__name__)
 
@@ -42,4 +43,14 @@ def listen(written: str | None) -> socket.socket:
 
 def url_of(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def reachable_url(host: str, port: int) -> str:
+    """The URL by which this machine reaches a server that listens there.
+
+    >>> reachable_url("0.0.0.0", 80), reachable_url("::", 80)
+    ('http://127.0.0.1:80', 'http://[::1]:80')
+    """
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

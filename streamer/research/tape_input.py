@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from streamer.common.errors import InputError
+from streamer.common.globs import matches
 from streamer.common.progress import progress_line
 from streamer.common.wording import printable
 from streamer.config.assembly import tape_options
@@ -45,7 +46,7 @@ class TapeInput:
         with progress_line() as show:
             for event in tapes:
                 if unseen:
-                    unseen.difference_update(event.symbols)
+                    unseen = {name for name in unseen if not any(matches(name, symbol) for symbol in event.symbols)}
                 yield event
                 show(f"Replaying: {tapes.progress:.0%}")
         for skipped in tapes.skipped:

@@ -21,14 +21,20 @@ def encode_state(state: State | msgspec.Struct) -> bytes:
     return _HEADER.pack(_MARK, ENVELOPE.version, zlib.crc32(body)) + body
 
 
-def decode_state(blob: bytes) -> State:
-    """What `encode_state` was given, with arrays that can be written to. Any other bytes are a ValueError."""
+def check_state(blob: bytes) -> memoryview:
+    """The body of a saved state. Any other bytes, or a wrong checksum, are a ValueError."""
     if not isinstance(blob, bytes) or len(blob) < _HEADER.size or not blob.startswith(_MARK):
         raise ValueError("it is not a saved state")
     _, version, checksum = _HEADER.unpack_from(blob)
-    body = ENVELOPE.upgrade(memoryview(blob)[_HEADER.size :], version)
+    body: memoryview = ENVELOPE.upgrade(memoryview(blob)[_HEADER.size :], version)
     if zlib.crc32(body) != checksum:
         raise ValueError("its checksum is wrong")
+    return body
+
+
+def decode_state(blob: bytes) -> State:
+    """What `encode_state` was given, with arrays that can be written to. Any other bytes are a ValueError."""
+    body = check_state(blob)
     try:
         return _decoder.decode(body)
     except (msgspec.DecodeError, TypeError) as error:

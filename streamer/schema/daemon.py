@@ -10,10 +10,13 @@ from streamer.schema.records import Alert
 STATE_TABLES = (
     "CREATE TABLE checkpoints (name TEXT PRIMARY KEY, state BLOB NOT NULL)",
     "CREATE TABLE set_aside (name TEXT NOT NULL, time TEXT NOT NULL, reason TEXT NOT NULL, state BLOB)",
+    "CREATE INDEX set_aside_by_name ON set_aside (name)",
     "CREATE TABLE outbox (sink TEXT, number INTEGER, alert BLOB NOT NULL, PRIMARY KEY (sink, number))",
     "CREATE TABLE open_alerts (id TEXT PRIMARY KEY, alert BLOB NOT NULL)",
     "CREATE TABLE sinks (name TEXT NOT NULL)",
+    "CREATE TABLE records (ledger TEXT, key TEXT, value BLOB NOT NULL, PRIMARY KEY (ledger, key))",  # see `desk`
 )
+PAGE_FILE = "page.state"
 # One bar of a chart, as a numpy record.
 CHART_BAR = [
     ("time", "<i8"),
@@ -73,6 +76,7 @@ class PartitionCheckpoint(msgspec.Struct):
     open_alerts: list[Alert] = []
     outbox: list[tuple[str, int, Alert]] = []  # sink, number, undelivered alert
     sinks: list[str] = []
+    records: list[tuple[str, str, bytes]] = []  # ledger, key and value
 
 
 class CheckpointHead(msgspec.Struct):

@@ -60,11 +60,14 @@ ALERT = Format("an alert")
 SCORES = Format("a back-test's scores")
 SWEEP = Format("a sweep's result")
 CONFIGURATION = Format("a configuration")  # the file of parameters that `volmon fit` writes is one too
-STATE_FOLDER = Format("a state folder")  # an upgrade takes the SQLite connection, inside a transaction, and returns it
 PAGE_STATE = Format("the page's state", (upgrades.page_with_normal,))
+# An upgrade of these two takes the SQLite connection, inside a transaction, and returns it.
+STATE_FOLDER = Format("a state folder", (upgrades.state_folder_with_records,))
+ALERT_HISTORY = Format("a history of alerts")
+BACKUP = Format("a backup")
 RECORDING = Format("a recording")  # an upgrade takes one frame
 CLUSTER_MESSAGE = Format("a cluster's message")
-CLUSTER_CHECKPOINT = Format("a cluster's checkpoint")  # an upgrade takes its index
+CLUSTER_CHECKPOINT = Format("a cluster's checkpoint", (upgrades.partition_with_records,))  # an upgrade takes its index
 CLUSTER_HEAD = Format("the head of a cluster's checkpoint")
 MQTT_STATE = Format("a symbol's state on MQTT")
 TAPE_DESCRIPTION = Format("what volmon inspect prints")

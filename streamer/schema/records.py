@@ -8,7 +8,7 @@ import msgspec
 
 MOST_FACTORS = 8  # of a group
 
-Kind: TypeAlias = Literal["volatility", "data", "feed"]
+Kind: TypeAlias = Literal["volatility", "data", "feed", "state", "digest"]
 Status: TypeAlias = Literal["firing", "escalated", "resolved", "withdrawn"]
 Severity: TypeAlias = Literal["warning", "critical"]
 
@@ -48,6 +48,11 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     since: str | None = None
     times_normal: float | None = None
     rarity_days: float | None = None
+    test: bool = False  # from `volmon test-alert`
+
+    @property
+    def has_ended(self) -> bool:
+        return self.status in ("resolved", "withdrawn")
 
     @property
     def series(self) -> str:

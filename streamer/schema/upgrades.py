@@ -2,6 +2,7 @@
 
 import math
 import struct
+from typing import Any
 
 from filters.types import State
 
@@ -88,3 +89,15 @@ def page_with_normal(old: State) -> State:
             raise ValueError("it is in another format")
         old["trails"][series] = b"".join(trail[at : at + size] + unknown for at in range(0, len(trail), size))
     return old
+
+
+def state_folder_with_records(connection: Any) -> Any:
+    """Version 2 keeps silences, and who was told of each open alert."""
+    connection.execute("CREATE TABLE records (ledger TEXT, key TEXT, value BLOB NOT NULL, PRIMARY KEY (ledger, key))")
+    connection.execute("CREATE INDEX set_aside_by_name ON set_aside (name)")
+    return connection
+
+
+def partition_with_records(old: State) -> State:
+    """Version 2 has the same records as a state folder."""
+    return old | {"records": []}

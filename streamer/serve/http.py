@@ -5,7 +5,7 @@ import contextlib
 import hmac
 import ipaddress
 import logging
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Iterator
 from typing import Protocol
 
 from aiohttp import web
@@ -13,7 +13,8 @@ from aiohttp.typedefs import Handler, Middleware
 
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.metrics import CONTENT_TYPE, Gauge, Metrics
-from streamer.net.listening import listen, url_of
+from streamer.net.listening import ADDRESS_FILE, listen, reachable_url, url_of
+from streamer.web.desk_routes import add_desk
 from streamer.web.routes import add_page
 from streamer.web.watchlist import Watchlist
 
@@ -48,6 +49,7 @@ def create_app(daemon: Daemon, watchlist: Watchlist, node: ClusterNode | None) -
     app = web.Application(middlewares=[_token_guard(daemon)])
     app.add_routes([web.get("/metrics", scrape), web.get("/healthz", healthz), web.get("/readyz", readyz)])
     add_page(app, watchlist)
+    add_desk(app, watchlist)
     return app
 
 
@@ -62,9 +64,26 @@ async def serving(daemon: Daemon, watchlist: Watchlist, node: ClusterNode | None
             log.info("Listening on %s", url_of(listener))
             if not daemon.setup.token and not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
                 log.warning("Anyone who can reach this machine can read the monitor: set http.token to prevent that.")
-            yield url_of(listener)
+            with _made_known(daemon, reachable_url(*listener.getsockname()[:2])):
+                yield url_of(listener)
         finally:
             await runner.cleanup()
+
+
+@contextlib.contextmanager
+def _made_known(daemon: Daemon, url: str) -> Iterator[None]:
+    """Give the server's address to the sinks, for links, and to the commands that talk to the daemon."""
+    daemon.outbox.context.page_url = lambda: daemon.setup.public_url.geturl() if daemon.setup.public_url else url
+    paths = [daemon.store.folder / ADDRESS_FILE] if daemon.store.folder else []
+    for path in paths:
+        with contextlib.suppress(OSError):  # on a full disk the commands need --url
+            path.write_text(f"{url}\n")
+    try:
+        yield
+    finally:
+        for path in paths:
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 def _verdict(fault: str | None) -> web.Response:

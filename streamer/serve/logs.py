@@ -28,15 +28,21 @@ class _Formatter(logging.Formatter):
         return msgspec.json.encode(entry | ({"traceback": trace} if trace else {})).decode()
 
 
+def set_level(level: str) -> None:
+    """Libraries stay at warnings or above: what they log below that can hold a URL with its key."""
+    logging.getLogger("streamer").setLevel(level.upper())
+    logging.root.setLevel(logging.ERROR if level == "error" else logging.WARNING)
+
+
 @contextlib.contextmanager
-def logging_to_stderr(as_json: bool) -> Iterator[None]:
+def logging_to_stderr(as_json: bool, level: str) -> Iterator[None]:
     """Lines are written by a thread of their own, so a reader that stalls cannot stall the feeds."""
     lines: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
     handler = logging.handlers.QueueHandler(lines)
     handler.setFormatter(_Formatter(as_json))
     writer = logging.handlers.QueueListener(lines, logging.StreamHandler(sys.stderr))
     earlier, logging.root.handlers = logging.root.handlers, [handler]
-    logging.getLogger("streamer").setLevel(logging.INFO)
+    set_level(level)
     logging.captureWarnings(True)
     writer.start()
     try:

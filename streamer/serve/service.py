@@ -16,7 +16,7 @@ from streamer.daemon.daemon import Daemon
 from streamer.daemon.history import open_history
 from streamer.daemon.setup import DaemonSetup
 from streamer.serve.http import ClusterNode, serving
-from streamer.serve.logs import logging_to_stderr
+from streamer.serve.logs import logging_to_stderr, set_level
 from streamer.web.terminal import LiveTable
 from streamer.web.watchlist import Watchlist
 
@@ -60,7 +60,7 @@ def serve(
                 async with in_background(*jobs):
                     await (node or daemon).run()
 
-    with table or contextlib.nullcontext(), logging_to_stderr(as_json):
+    with table or contextlib.nullcontext(), logging_to_stderr(as_json, setup.config.log_level):
         asyncio.run(main())
 
 
@@ -103,6 +103,7 @@ async def _reload_on(hangup: asyncio.Event, daemon: Daemon, reread: Callable[[],
             for key, value in _fixed_keys(setup.config).items():
                 if value != fixed[key]:
                     log.warning("The new value of %s takes effect only at the next start.", key)
+            set_level(setup.config.log_level)
             await daemon.reload(setup)
             daemon.reload_failed = False
             log.info("The configuration is reloaded.")

@@ -64,7 +64,7 @@ def _run_node(setup: DaemonSetup, cluster: ClusterConfig) -> None:
         try:
             return serve(setup, node_of=functools.partial(kind, nats=NatsConnection(cluster)))
         except LeaseLostError:
-            with logging_to_stderr(setup.config.log_format == "json"):
+            with logging_to_stderr(setup.config.log_format == "json", setup.config.log_level):
                 log.warning("The partition has passed to another worker.")
         setup = prepare(setup.config)
         gc.unfreeze()

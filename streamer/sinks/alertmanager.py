@@ -10,9 +10,9 @@ import aiohttp
 
 from streamer.common.errors import InputError
 from streamer.schema.records import Alert
-from streamer.sinks.base import Mailbox, SinkError
+from streamer.sinks.base import Mailbox, RejectedError, SinkError
 from streamer.sinks.config import AlertmanagerConfig
-from streamer.sinks.webhook import HttpEndpoint, RejectedError
+from streamer.sinks.webhook import HttpEndpoint
 
 REPEAT_SECONDS = 30.0
 _LIFETIME_IN_REPEATS = 10  # long enough to see an alert through a restart of the daemon
@@ -27,6 +27,7 @@ class AlertmanagerSink:
         self._endpoint.url = self._endpoint.url.rstrip("/").removesuffix(_API) + _API
         self.name, self._labels = self._endpoint.name, config.labels
         self._next_repeat = 0.0
+        self._critical: set[str] = set()  # the ids of the open alerts that were last posted as critical
         for name in config.labels:
             if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
                 raise InputError(f"The label {name!r} for Alertmanager may hold only letters, digits and underscores.")
@@ -41,27 +42,34 @@ class AlertmanagerSink:
         except TimeoutError:
             await self._repeat(session, mailbox)
             return
-        firing = alert.status in ("firing", "escalated")
-        entries = [self._entry(alert, alert.severity, firing)]
+        link = mailbox.link(alert)
+        entries = [self._entry(alert, alert.severity, not alert.has_ended, link)]
+        # Severity is a label, so to Alertmanager the same alert at its earlier severity is another, which must end.
         if alert.status != "firing" and alert.severity == "critical":
-            # Severity is a label, so to Alertmanager the warning that this grew from is an alert of its own.
-            entries.append(self._entry(alert, "warning", firing=False))
+            entries.append(self._entry(alert, "warning", False, link))
+        elif alert.severity != "critical" and alert.id in self._critical:
+            entries.append(self._entry(alert, "critical", False, link))
         await self._endpoint.post(session, entries)
+        is_critical = alert.severity == "critical" and not alert.has_ended
+        (self._critical.add if is_critical else self._critical.discard)(alert.id)
         mailbox.delivered()
 
     async def _repeat(self, session: aiohttp.ClientSession, mailbox: Mailbox) -> None:
-        if entries := [self._entry(alert, alert.severity, firing=True) for alert in mailbox.open_alerts()]:
+        alerts = mailbox.open_alerts()
+        self._critical |= {alert.id for alert in alerts if alert.severity == "critical"}
+        if entries := [self._entry(alert, alert.severity, True, mailbox.link(alert)) for alert in alerts]:
             try:
                 await self._endpoint.post(session, entries)
             except RejectedError as error:
                 raise SinkError(str(error)) from None  # no waiting alert caused this, so none is given up
         self._next_repeat = time.monotonic() + REPEAT_SECONDS
 
-    def _entry(self, alert: Alert, severity: str, firing: bool) -> dict[str, Any]:
+    def _entry(self, alert: Alert, severity: str, firing: bool, link: str | None) -> dict[str, Any]:
         own = {"alertname": f"Volmon{alert.kind.title()}", "symbol": alert.symbol, "severity": severity, "id": alert.id}
+        own |= {"test": "true"} if alert.test else {}
         lifetime = timedelta(seconds=REPEAT_SECONDS * _LIFETIME_IN_REPEATS if firing else 0)
         return {
             "labels": self._labels | own | {key: value for key in ("scope", "bar") if (value := getattr(alert, key))},
             "annotations": {"summary": alert.message, "time": alert.time},
             "endsAt": datetime.now(UTC) + lifetime,
-        }
+        } | ({"generatorURL": link} if link else {})

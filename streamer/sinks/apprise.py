@@ -1,12 +1,9 @@
-"""Alerts to a chat or a phone, through any service that apprise knows."""
+"""Alerts to a service of apprise's that a program reads."""
 
-import logging
-
-from streamer.common.errors import InputError
 from streamer.common.tasks import SerialThread
-from streamer.net.secrets import expand
 from streamer.schema.records import Alert
-from streamer.sinks.base import Mailbox, SinkError, fingerprint
+from streamer.sinks.apprise_service import AppriseService
+from streamer.sinks.base import Mailbox, RejectedError, fingerprint
 from streamer.sinks.config import AppriseConfig
 
 
@@ -14,28 +11,26 @@ class AppriseSink:
     """Sends each notice as one message."""
 
     def __init__(self, config: AppriseConfig) -> None:
-        try:
-            import apprise
-        except ImportError:
-            raise InputError("The apprise sink needs its package: pip install apprise.") from None
-        logging.getLogger("apprise").disabled = True  # its messages quote URLs, and those are the secret
-        url = expand(config.url)
-        self._service = apprise.Apprise()
-        if not self._service.add(url):
-            raise InputError("apprise does not understand the url of a sink; its documentation gives each service's.")
-        self.name = f"apprise {url.partition('://')[0]} {fingerprint(config.url)}"
+        self._service = AppriseService(config.url)
+        self.name = sink_name(self._service, config)
 
     async def run(self, mailbox: Mailbox) -> None:
         with SerialThread(self.name) as thread:
             while True:
                 [alert] = await mailbox.peek()
-                if not await thread.run(self._notify, alert):
-                    raise SinkError("The service is out of reach, or did not take the alert.")
-                mailbox.delivered()
+                title = f"{alert.series}: {alert.kind} alert {alert.status}"
+                try:
+                    await thread.run(self._service.send, title, f"{alert.message} ({alert.time})", tone_of(alert))
+                    mailbox.delivered()
+                except RejectedError as error:
+                    mailbox.rejected(str(error))
 
-    def _notify(self, alert: Alert) -> bool:
-        ended = alert.status in ("resolved", "withdrawn")
-        tone = "success" if ended else "failure" if alert.severity == "critical" else "warning"
-        title = f"{alert.series}: {alert.kind} alert {alert.status}"
-        body = f"{alert.message} ({alert.time})"
-        return bool(self._service.notify(title=title, body=body, notify_type=tone, body_format="text"))
+
+def sink_name(service: AppriseService, config: AppriseConfig) -> str:
+    return f"apprise {service.scheme} {fingerprint(config.url)}"
+
+
+def tone_of(alert: Alert) -> str:
+    if alert.kind == "digest":
+        return "info"
+    return "success" if alert.has_ended else "failure" if alert.severity == "critical" else "warning"

@@ -2,18 +2,54 @@
 
 import hashlib
 from collections.abc import Collection, Mapping, Sequence
-from typing import Protocol
+from datetime import tzinfo
+from typing import Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from streamer.monitor.columns import Column
+from streamer.net.retry_after import seconds_to_wait
 from streamer.schema.records import Alert, Row
+
+Prices: TypeAlias = tuple[NDArray[np.int64], NDArray[np.float64]]  # times and closes, oldest first
+
+_NEVER_ACCEPTED = (400, 413, 422)  # the fault is in this body; any other status may pass, or be mended by the user
 
 
 class SinkError(Exception):
     """Delivery failed, and is to be tried again. The message is a plain sentence that holds no secret."""
 
+    retry_after = 0.0  # the seconds for which the receiver asked to be left alone
+
+
+class RejectedError(SinkError):
+    """The receiver will never take this message."""
+
+
+def error_for_answer(receiver: str, status: int, retry_after: str | None) -> SinkError:
+    """What an HTTP status other than success means. `retry_after` is the header of that name."""
+    wait = seconds_to_wait(retry_after)
+    kind = RejectedError if status in _NEVER_ACCEPTED and not wait else SinkError
+    error = kind(f"{receiver} answered HTTP {status}{f', and asked for a wait of {wait:.0f} s' if wait else ''}.")
+    error.retry_after = wait
+    return error
+
 
 class Mailbox(Protocol):
     """One sink's undelivered alerts, oldest first. An alert stays until the sink says what became of it."""
+
+    is_test: bool  # a daemon may be using the same receiver, and must not be disturbed
+
+    @property
+    def zone(self) -> tzinfo:
+        """The one in which the sink's reader wants times."""
+
+    async def wait(self) -> None:
+        """Wait for an alert."""
+
+    async def pause(self, seconds: float) -> None:
+        """Let alerts gather. It ends early when the daemon stops."""
 
     async def peek(self, most: int = 1) -> list[Alert]:
         """Wait for an alert, and return up to `most` of the oldest."""
@@ -24,7 +60,15 @@ class Mailbox(Protocol):
         """Give up the oldest alert, which the receiver will never take and which would hold up all the others."""
 
     def open_alerts(self) -> Collection[Alert]:
-        """The latest notice of each alert that has fired and not yet ended."""
+        """The latest notice of each alert that was routed to this sink and has not yet ended."""
+
+    def is_open(self, alert: Alert) -> bool: ...
+
+    def link(self, alert: Alert | None) -> str | None:
+        """The address of the alert on the page, or of the page itself."""
+
+    def prices(self, series: str) -> Prices:
+        """The recent ones, which may be none."""
 
     def latest_rows(self) -> Mapping[str, Row]:
         """By series."""

@@ -1,19 +1,45 @@
 """The `[[sinks]]` tables of the configuration, and the sinks they make. It imports no client library."""
 
 import pkgutil
-from typing import TypeAlias
+import re
+from typing import Annotated, TypeAlias
 
 import msgspec
 
 from streamer.net.endpoints import BrokerConfig, ConfigTable, Name
+from streamer.net.secrets import expand
+from streamer.schema.records import Kind, Severity, Status
 from streamer.sinks.base import Sink
 
+_NOT_EMPTY = msgspec.Meta(min_length=1)
+Patterns: TypeAlias = Annotated[tuple[Name, ...], _NOT_EMPTY]
+Kinds: TypeAlias = Annotated[tuple[Kind, ...], _NOT_EMPTY]
+Statuses: TypeAlias = Annotated[tuple[Status, ...], _NOT_EMPTY]
 
-class TerminalConfig(ConfigTable, frozen=True, kw_only=True, tag="terminal"):
+# The services of apprise whose messages are read by a program, or each open an incident.
+_FOR_PROGRAMS = re.compile(
+    r"(?:^|[\s,])(?:(?:json|xml|form|mqtt|hassio)s?|r?syslog|sns|ifttt"
+    r"|pagerduty|pagertree|opsgenie|jira|splunk|victorops)://",
+    re.IGNORECASE,
+)
+
+
+class RoutedConfig(ConfigTable, frozen=True, kw_only=True):
+    """The keys that say which notices a sink gets; see `rules`. None is the default for the sink."""
+
+    symbols: Patterns | None = None
+    kinds: Kinds | None = None
+    min_severity: Severity = "warning"
+    statuses: Statuses | None = None
+    hours: str | tuple[str, ...] | None = None  # in which it is quiet
+    timezone: Name | None = None
+
+
+class TerminalConfig(RoutedConfig, frozen=True, kw_only=True, tag="terminal"):
     """The keys of a sink of the type `terminal`."""
 
 
-class FileSinkConfig(ConfigTable, frozen=True, kw_only=True, tag="file"):
+class FileSinkConfig(RoutedConfig, frozen=True, kw_only=True, tag="file"):
     """The keys of a sink of the type `file`."""
 
     path: Name
@@ -23,9 +49,16 @@ class MqttSinkConfig(BrokerConfig, frozen=True, kw_only=True, tag="mqtt"):
     """The keys of a sink of the type `mqtt`."""
 
     prefix: Name = "volmon"
+    # As in RoutedConfig: a msgspec.Struct can have only one base with fields.
+    symbols: Patterns | None = None
+    kinds: Kinds | None = None
+    min_severity: Severity = "warning"
+    statuses: Statuses | None = None
+    hours: str | tuple[str, ...] | None = None
+    timezone: Name | None = None
 
 
-class WebhookConfig(ConfigTable, frozen=True, kw_only=True, tag="webhook"):
+class WebhookConfig(RoutedConfig, frozen=True, kw_only=True, tag="webhook"):
     """The keys of a sink of the type `webhook`."""
 
     url: str
@@ -38,10 +71,13 @@ class AlertmanagerConfig(WebhookConfig, frozen=True, kw_only=True, tag="alertman
     labels: dict[str, str] = msgspec.field(default_factory=dict)
 
 
-class AppriseConfig(ConfigTable, frozen=True, kw_only=True, tag="apprise"):
+class AppriseConfig(RoutedConfig, frozen=True, kw_only=True, tag="apprise"):
     """The keys of a sink of the type `apprise`."""
 
     url: str
+    chat: bool | None = None  # whether a person reads it; none: by the service
+    group_interval: Name | None = None
+    chart: bool = True
 
 
 SinkConfig: TypeAlias = (
@@ -59,7 +95,17 @@ _MAKERS: dict[type[SinkConfig], str] = {
 }
 
 
+def is_chat(config: SinkConfig) -> bool:
+    """Whether the sink's messages are grouped and worded for a person."""
+    if not isinstance(config, AppriseConfig):
+        return False
+    if config.chat is not None:
+        return config.chat
+    return config.group_interval is not None or not _FOR_PROGRAMS.search(expand(config.url))
+
+
 def create_sink(config: SinkConfig) -> Sink:
     """Check `config`, raising InputError, and make its sink without connecting."""
-    sink: Sink = pkgutil.resolve_name(_MAKERS[type(config)])(config)
+    maker = "streamer.sinks.chat:ChatSink" if is_chat(config) else _MAKERS[type(config)]
+    sink: Sink = pkgutil.resolve_name(maker)(config)
     return sink

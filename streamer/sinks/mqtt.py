@@ -47,6 +47,9 @@ class MqttSink:
     async def run(self, mailbox: Mailbox) -> None:
         status = f"{self._prefix}/status"
         try:
+            if mailbox.is_test:  # the status and the states belong to the daemon
+                async with self._broker.connect() as connection:
+                    return await all_of(self._send_alerts(connection, mailbox), connection.lost())
             async with self._broker.connect(will=(status, "offline")) as connection:
                 await connection.publish(status, "online", retain=True)
                 try:

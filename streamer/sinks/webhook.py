@@ -11,15 +11,10 @@ import msgspec
 from streamer.common.errors import InputError
 from streamer.net.endpoints import is_loopback, split_url
 from streamer.net.secrets import expand, public_url, scrub
-from streamer.sinks.base import Mailbox, SinkError, fingerprint
+from streamer.sinks.base import Mailbox, RejectedError, SinkError, error_for_answer, fingerprint
 from streamer.sinks.config import WebhookConfig
 
 _TIMEOUT = aiohttp.ClientTimeout(total=10)
-_NEVER_ACCEPTED = (400, 413, 422)  # the fault is in this body; any other status may pass, or be mended by the user
-
-
-class RejectedError(SinkError):
-    """The server will never take this body."""
 
 
 class HttpEndpoint:
@@ -46,19 +41,27 @@ class HttpEndpoint:
                     mailbox.rejected(str(error))
 
     async def post(self, session: aiohttp.ClientSession, body: Any) -> None:
-        data = msgspec.json.encode(body)
+        await self._request(session, "POST", msgspec.json.encode(body))
+
+    async def get(self) -> None:
+        async with aiohttp.ClientSession(timeout=_TIMEOUT, trust_env=self._use_proxy) as session:
+            await self._request(session, "GET", None)
+
+    async def _request(self, session: aiohttp.ClientSession, method: str, data: bytes | None) -> None:
         try:
             # A redirect would turn the POST into a GET, whose success would pass for a delivery.
-            async with session.post(self.url, data=data, headers=self._headers, allow_redirects=False) as response:
-                status = response.status
+            async with session.request(
+                method, self.url, data=data, headers=self._headers, allow_redirects=False
+            ) as response:
+                status, retry_after = response.status, response.headers.get("Retry-After")
         except TimeoutError:
             raise SinkError(f"{self._host} did not answer in time.") from None
         except (aiohttp.ClientError, ValueError) as error:
             refused = isinstance(error, aiohttp.ClientConnectorError) and error.errno == errno.ECONNREFUSED
             reason = "connection refused" if refused else scrub(str(error), *self._private)
-            raise SinkError(f"Cannot post to {self._host}: {reason}.") from None
+            raise SinkError(f"Cannot {'post to' if data else 'reach'} {self._host}: {reason}.") from None
         if not 200 <= status < 300:
-            raise (RejectedError if status in _NEVER_ACCEPTED else SinkError)(f"{self._host} answered HTTP {status}.")
+            raise error_for_answer(self._host, status, retry_after)
 
 
 class WebhookSink:

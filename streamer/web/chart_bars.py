@@ -41,6 +41,10 @@ class ChartBars:
         """A copy of the symbol's newest bars."""
         return np.frombuffer(self.packed.get(symbol, b"")[-most * _SIZE :], BAR)
 
+    def prices(self, symbol: str) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        bars = self.bars(symbol)
+        return bars["time"], bars["price"]
+
     def keep_only(self, symbols: Container[str]) -> None:
         """Forget other symbols, and shorten the others if there are now more series to share the memory."""
         self.packed = {symbol: chart for symbol, chart in self.packed.items() if symbol in symbols}

@@ -5,12 +5,12 @@ from collections import deque
 from pathlib import Path
 
 from streamer.schema.codec import decode_state, encode_state
-from streamer.schema.daemon import PageState
+from streamer.schema.daemon import PAGE_FILE, PageState
 from streamer.schema.formats import PAGE_STATE
 from streamer.schema.records import Alert, Output
 from streamer.web.chart_bars import BAR, ChartBars
 
-FILE_NAME = "page.state"
+FILE_NAME = PAGE_FILE
 MOST_NOTICES = 2_000
 
 log = logging.getLogger(__name__)

@@ -101,6 +101,7 @@ class Watchlist:
 
     def __init__(self, daemon: Daemon) -> None:
         self.daemon, self.history = daemon, PageHistory()
+        daemon.outbox.context.prices = self.history.charts.prices
         self.pause = _SHORTEST_PAUSE  # what a reader should wait between overviews: longer when they are slow to make
         self._unusual: dict[str, float] = {}
         self._snapshot, self._fresh_until = Snapshot(), 0.0

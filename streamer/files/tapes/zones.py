@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from filters.types import Integers
+from streamer.common.globs import best_match
 from streamer.common.times import DAY, EPOCH, MINUTE, SECOND, time_zone
 from streamer.files.tapes.arrays import Mask
 from streamer.files.tapes.options import TapeOptions
@@ -26,7 +27,12 @@ class LocalTimes:
     def to_utc(self, rows: Rows, local: Mask) -> Integers:
         time: Integers = rows["time"].copy() if self._clocks else rows["time"]
         for zone, clock in self._clocks.items():
-            in_zone = np.array([self._own.get(name, self._usual) == zone for name in self._symbols.names])
+            in_zone = np.array(
+                [
+                    self._own.get(best_match(self._own, name) or name, self._usual) == zone
+                    for name in self._symbols.names
+                ]
+            )
             if (chosen := local & in_zone[rows["symbol"]]).any():
                 time[chosen] = clock.to_utc(time[chosen], rows["symbol"][chosen])
         return time

@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import msgspec
@@ -77,11 +77,14 @@ class Group:
             in_history=self._in_history,
         )
 
+    def can_go_on_from(self, state: GroupState) -> bool:
+        return state.identity in (self._identity(), self._identity(without=()))  # the second is volmon 0.1.0's
+
     def restore(self, state: GroupState) -> None:
         """With another model the filter starts afresh, but the alerts carry on: each open one must still end."""
         self.gatherer, self.market_alert = Gatherer(state.gatherer), MarketAlert(self.name, state.market_alert)
         self.held, self._in_history = state.held, state.in_history
-        if state.identity != self._identity():
+        if not self.can_go_on_from(state):
             log.warning("The group %r has other settings now, and warms up afresh.", self.name)
             return
         self._start(self._fitted if state.fitted else None)
@@ -105,8 +108,10 @@ class Group:
         except (ValueError, TypeError) as error:
             raise InputError(f"the model of the group {self.name!r} is not valid: {error}") from None
 
-    def _identity(self) -> str:
-        parts = self._resolved.identity, self._settings.factors, self._settings.model
+    def _identity(self, without: Sequence[str] = ("timezone", "calendar", "seed")) -> str:
+        """A group takes its members' returns as they come, so how their time is kept does not matter to it."""
+        settings = {key: value for key, value in self._resolved.identity.items() if key not in without}
+        parts = settings, self._settings.factors, self._settings.model
         return hashlib.blake2b(msgspec.json.encode(parts), digest_size=16).hexdigest()
 
     def _add_watch(self, step: float) -> FactorWatch:

@@ -84,6 +84,11 @@ class Groups:
             raise ValueError(f"its state is damaged ({error!r})") from None
         self._groups = groups
 
+    def would_restart(self, checkpoint: bytes) -> list[str]:
+        """The groups that the checkpoint holds with other settings."""
+        saved = GROUPS.read(decode_state(checkpoint), GroupsState).groups
+        return [name for name, group in self._groups.items() if name in saved and not group.can_go_on_from(saved[name])]
+
     def _fresh(self) -> "dict[str, Group]":
         if not self._settings:
             return {}

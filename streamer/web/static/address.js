@@ -3,3 +3,6 @@
 export const linkTo = (symbol) => `#${new URLSearchParams({ symbol })}`;
 
 export const chosenSymbol = () => new URLSearchParams(location.hash.slice(1)).get("symbol");
+
+/** The id in a link from a message. */
+export const chosenAlert = () => new URLSearchParams(location.hash.slice(1)).get("alert");

@@ -1,8 +1,9 @@
 import { chosenSymbol } from "./address.js";
 import { Connection } from "./connection.js";
+import { desk, startDesk } from "./desk.js";
 import { byId, setText } from "./dom.js";
 import * as format from "./format.js";
-import { showAlerts, showCounts, showFeeds, showGroups } from "./panels.js";
+import { chartedSymbol, showAlerts, showCounts, showFeeds, showGroups } from "./panels.js";
 import { showRanking } from "./ranking.js";
 import { showSymbol } from "./symbol.js";
 
@@ -13,11 +14,13 @@ const connection = new Connection({ onMessage, onLost });
 let limit = PAGE_ROWS;
 let leader = ""; // the symbol that is shown while the user has chosen none
 let lastHeard = null;
+let lastAlerts = [];
 
-const shownSymbol = () => chosenSymbol() || leader;
+const wantedSymbol = () => chosenSymbol() || (desk.linked && chartedSymbol(desk.linked.notices[0]));
+const shownSymbol = () => wantedSymbol() || leader;
 
 function ask() {
-  document.body.classList.toggle("chosen", Boolean(chosenSymbol()));
+  document.body.classList.toggle("chosen", Boolean(wantedSymbol()));
   connection.ask({ name: shownSymbol(), search: byId("search").value.trim(), limit });
 }
 
@@ -29,14 +32,14 @@ function onMessage({ overview, alerts, symbol }) {
   showRanking(overview, shownSymbol(), MOST_ROWS);
   showGroups(overview.groups);
   showFeeds(overview.feeds);
-  showAlerts(alerts);
+  showAlerts((lastAlerts = alerts));
   if (symbol !== undefined) showSymbol(shownSymbol(), symbol);
   followLeader(overview.symbols, symbol);
 }
 
 /** Turn to another symbol only for a new alert, so that the charts do not jump about with the ranking. */
 function followLeader([first], shown) {
-  if (chosenSymbol() || !first) return;
+  if (wantedSymbol() || !first) return;
   const isNews = shown && (shown.state !== "alert" || (first.unusual >= 1 && shown.unusual < 1));
   if (!leader || shown === null || (first.state === "alert" && isNews)) {
     leader = first.symbol;
@@ -64,6 +67,10 @@ addEventListener("hashchange", () => {
 byId("search").addEventListener("input", ask);
 byId("more").addEventListener("click", () => {
   limit = Math.min(limit * 2, MOST_ROWS);
+  ask();
+});
+startDesk(() => {
+  showAlerts(lastAlerts);
   ask();
 });
 ask();

@@ -1,6 +1,7 @@
 // The counts, the groups, the alert list and the feeds.
 
 import { linkTo } from "./address.js";
+import { alertControls, desk } from "./desk.js";
 import { badge, byId, element, figure, update } from "./dom.js";
 import * as format from "./format.js";
 
@@ -21,7 +22,15 @@ export function showGroups(groups) {
 
 export function showAlerts(alerts) {
   update(byId("alerts"), alerts.map(alertItem));
+  byId("linked-panel").hidden = desk.linked === undefined;
+  update(byId("linked"), desk.linked ? [alertItem(desk.linked)] : []);
 }
+
+const seriesOf = (notice) => (notice.bar ? `${notice.symbol}@${notice.bar}` : notice.symbol);
+
+/** The symbol whose charts show what an alert is about, if there is one. */
+export const chartedSymbol = (notice) =>
+  ["feed", "state"].includes(notice.kind) ? null : (notice.members?.[0] ?? seriesOf(notice));
 
 export function showFeeds(feeds) {
   update(byId("feeds"), feeds.map(feedItem));
@@ -51,8 +60,7 @@ function alertItem({ open, notices }) {
   const [first, last] = [notices[0], notices.at(-1)];
   const state = open ? last.severity : last.status === "withdrawn" ? "withdrawn" : "resolved";
   const label = [state, first.kind !== "volatility" && first.kind, first.scope === "market" && "market-wide"];
-  const series = first.bar ? `${first.symbol}@${first.bar}` : first.symbol;
-  const symbol = first.kind !== "feed" && (first.members?.[0] ?? series);
+  const [series, symbol, { followed }] = [seriesOf(first), chartedSymbol(first), first];
   const name = symbol ? element("a", { href: linkTo(symbol) }, series) : element("b", {}, series);
   return element(
     "li",
@@ -60,6 +68,8 @@ function alertItem({ open, notices }) {
     headline(name, badge(state, label.filter(Boolean).join(" · ")), element("small", {}, format.time(first.time))),
     element("p", {}, first.message),
     element("p.sequel", {}, last === first ? "" : `${format.time(last.time)}: ${last.message}`),
+    element("p.sequel", {}, followed ? `The next ${followed.span}: ${followed.times_normal} times normal.` : ""),
+    open && desk.usable ? alertControls(first) : "",
   );
 }
 

@@ -16,7 +16,7 @@ def help_of(capsys, *words):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_has_examples_whose_flags_exist(command, capsys):
-    examples = re.findall(r"^ +volmon (\w+)(.*)$", help_of(capsys, command), re.MULTILINE)
+    examples = re.findall(r"^ +volmon ([\w-]+)(.*)$", help_of(capsys, command), re.MULTILINE)
     assert command in dict(examples)
     for name, rest in examples:
         flags = re.findall(r"--[a-z-]+", help_of(capsys, name).partition("\nOptions:")[2])

@@ -13,6 +13,7 @@ from streamer.common.errors import InputError
 from streamer.common.times import SECOND
 from streamer.daemon.daemon import Daemon
 from streamer.market.observations import Tick
+from streamer.schema.codec import encode_state
 from tests.servers import eventually, mosquitto
 from tests.streamer.daemon import fixtures
 from tests.streamer.daemon.harness import (
@@ -81,22 +82,29 @@ async def test_one_daemon_to_a_folder(state):
 
 
 @pytest.mark.parametrize("kept", [0, 50, 4096, 20_000])
-async def test_a_truncated_database_is_set_aside_untouched(state, tmp_path, caplog, kept):
-    await live(BEFORE, state_dir=state)
+async def test_a_truncated_database_is_set_aside_untouched_and_the_backup_takes_over(state, tmp_path, caplog, kept):
+    first = await live(BEFORE, state_dir=state)
     os.truncate(f"{state}/state.sqlite", kept)
     damaged = (tmp_path / "state/state.sqlite").read_bytes()
     run = await live(AFTER, state_dir=state)
     [aside] = (tmp_path / "state").glob("*set-aside*")
     assert aside.read_bytes() == damaged and aside.name in caplog.text
-    assert by_symbol(run.rows) == by_symbol(unbroken(AFTER).rows)
+    assert by_symbol(first.rows + run.rows) == by_symbol(unbroken(BEFORE + AFTER).rows)
+    assert (run.alerts[0].kind, run.alerts[0].severity) == ("state", "critical") and aside.name in run.alerts[0].message
     assert len(query(state, "SELECT name FROM checkpoints")) == 3
 
 
-async def test_a_database_from_a_newer_version_is_set_aside(state, tmp_path, caplog):
+@pytest.mark.parametrize("newer", ["folder", "symbol"])
+async def test_a_state_from_a_newer_version_is_refused_and_left_as_it_is(state, tmp_path, newer):
     await live(BEFORE, state_dir=state)
-    query(state, "PRAGMA user_version = 99")
-    assert (await live(AFTER, state_dir=state)).last_metrics["state_set_aside_total",] == 1
-    assert "format version 99" in caplog.text
+    checkpoint = encode_state({"version": 99}).hex()
+    changes = {"folder": "PRAGMA user_version = 99", "symbol": f"UPDATE checkpoints SET state = x'{checkpoint}'"}
+    query(state, changes[newer])
+    before = {path.name: path.read_bytes() for path in (tmp_path / "state").iterdir()}
+    with pytest.raises(InputError, match=r"left as it is.*format 99.*upgrade volmon"):
+        async with running(state_dir=state):
+            pass
+    assert {path.name: path.read_bytes() for path in (tmp_path / "state").iterdir()} == before
 
 
 async def test_a_database_cut_short_under_a_running_daemon_is_written_anew_in_full(state):
@@ -110,18 +118,20 @@ async def test_a_database_cut_short_under_a_running_daemon_is_written_anew_in_fu
 
 
 @pytest.mark.parametrize("mishap", ["damage", "other settings"])
-async def test_one_unusable_checkpoint_is_set_aside_and_its_alert_ends_while_the_others_go_on(state, mishap):
+async def test_one_unusable_checkpoint_is_set_aside_and_its_alert_ends_while_the_others_go_on(state, tmp_path, mishap):
     first = await live(BEFORE, state_dir=state)
     if mishap == "damage":
+        (tmp_path / "state/state.sqlite.backup").unlink()
         query(state, "UPDATE checkpoints SET state = substr(state, 1, 200) WHERE name = 'CHF'")
     [saved] = query(state, "SELECT name, state FROM checkpoints WHERE name = 'CHF'")
-    own = {"CHF": {"model": "ewma"}} if mishap == "other settings" else {}
+    own = {"CHF": {"bar": "1h"}} if mishap == "other settings" else {}
     second = await live(AFTER, state_dir=state, symbols=own)
     assert query(state, "SELECT name, state FROM set_aside") == [saved]
     others = [row for row in first.rows + second.rows if row.symbol != "CHF"]
     assert by_symbol(others) == by_symbol([row for row in unbroken(BEFORE + AFTER).rows if row.symbol != "CHF"])
     leap = [alert for alert in first.alerts if alert.symbol == "CHF"][-1]
     assert (second.alerts[0].id, second.alerts[0].status) == (leap.id, "resolved")
+    assert (second.alerts[1].kind == "state") == (mishap == "damage")
 
 
 async def test_alerts_outlast_a_webhook_that_is_down_a_restart_and_a_mended_address(state, tmp_path):

@@ -10,8 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamer.common.errors import InputError
-from streamer.daemon import outbox as outbox_module
+from streamer.config.file import Config
+from streamer.daemon import sink_runner
 from streamer.daemon.outbox import Outbox
+from streamer.daemon.setup import configured_sinks
 from streamer.daemon.store import StateStore
 from streamer.monitor.columns import columns_for
 from streamer.monitor.settings import Settings
@@ -26,7 +28,7 @@ from tests.streamer.daemon.harness import ForkedCommand, Hook, alert, as_json, c
 @contextlib.asynccontextmanager
 async def delivering(rows=None, **config):
     outbox = Outbox(StateStore(None), {} if rows is None else rows)
-    await outbox.use([create_sink(msgspec.convert(config, SinkConfig))], columns_for(Settings()))
+    await outbox.use(configured_sinks(msgspec.convert({"sinks": [config]}, Config)), columns_for(Settings()))
     try:
         yield outbox, *outbox.runners.values()
     finally:
@@ -65,7 +67,7 @@ async def test_a_webhook_is_retried_in_order_and_a_body_it_rejects_holds_up_noth
 
 
 async def test_a_full_outbox_drops_its_oldest_and_counts_them(monkeypatch):
-    monkeypatch.setattr(outbox_module, "MOST_WAITING", 3)
+    monkeypatch.setattr(sink_runner, "MOST_WAITING", 3)
     async with Hook() as hook, delivering(type="webhook", url=hook.url) as (outbox, runner):
         outbox.take(Output(alerts=[*map(alert, range(5))]))
     assert [body["id"] for body in hook.taken] == ["id2", "id3", "id4"] and runner.dropped == 2

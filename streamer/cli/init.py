@@ -1,0 +1,59 @@
+"""`volmon init`."""
+
+import shlex
+import sys
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, prompt
+
+from streamer.cli.options import Bar
+from streamer.common.errors import InputError
+from streamer.common.wording import printable
+
+_FEEDS = "coinbase:BTC-USD,ETH-USD, file:closes.csv, mqtt://host/ticks/#"
+_SINKS = "terminal, file:PATH, mqtt://host, https://host/hook, alertmanager:URL, or a chat's URL such as ntfy://topic"
+
+
+def init(
+    feed: Annotated[list[str] | None, Option("--feed", metavar="FEED", help=f"Markets: {_FEEDS}. Repeats.")] = None,
+    sink: Annotated[list[str] | None, Option("--sink", metavar="SINK", help=f"For alerts: {_SINKS}. Repeats.")] = None,
+    timezone: Annotated[str | None, Option(metavar="ZONE", help="Yours, for messages. Default: UTC.")] = None,
+    bar: Bar = None,
+    state_dir: Annotated[str, Option(metavar="DIR", help="The state folder, from the file's own.")] = "state",
+    out: Annotated[Path, Option("--out", "--config", metavar="FILE", help="The file to write.")] = Path("volmon.toml"),
+) -> None:
+    """Write a short configuration with comments. Without --feed, it asks what it needs.
+
+    \b
+    Examples:
+      volmon init
+      volmon init --feed coinbase:BTC-USD,ETH-USD --sink ntfy://my-topic --timezone Europe/Berlin
+    """
+    from streamer.config.file import load_config
+    from streamer.config.starter import starter_config
+    from streamer.serve.starting import prepare
+
+    if out.exists():
+        raise InputError(f"{out} is there already: name a new file with --out.")
+    if not feed:
+        feed = _ask(f"Which markets? For example {_FEEDS}.", "coinbase:BTC-USD,ETH-USD", needed=True).split()
+        sink = sink or _ask(f"Where do alerts go? For example {_SINKS}.", "terminal").split()
+        timezone = timezone or _ask("Your time zone, such as Europe/Berlin?", "UTC")
+    text = starter_config(feed, sink or ["terminal"], timezone or "UTC", state_dir, bar)
+    with tempfile.TemporaryDirectory(dir=out.parent, prefix=".volmon-") as folder:
+        (draft := Path(folder, out.name)).touch(0o600)  # a chat's URL is a secret
+        draft.write_text(text, encoding="utf-8")
+        prepare(load_config(draft))
+        draft.replace(out)
+    name = printable(shlex.quote(str(out)))
+    print(f"Wrote {name}. Next:\n  volmon test-alert --config {name}\n  volmon run --config {name}")
+
+
+def _ask(question: str, default: str, *, needed: bool = False) -> str:
+    if sys.stdin.isatty():
+        return str(prompt(f"{question}\n ", default))
+    if not (line := sys.stdin.readline()) and needed:
+        raise InputError("There is no terminal to ask on: give --feed and --sink.")
+    return line.strip() or default

@@ -1,0 +1,76 @@
+"""A state folder as one zip file, and back."""
+
+import contextlib
+import shutil
+import sqlite3
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from streamer.common.errors import InputError
+from streamer.daemon import alert_history, database
+from streamer.daemon.sqlite_file import DamagedError, check_pages, connected, copy_database, set_aside
+from streamer.schema.daemon import PAGE_FILE
+from streamer.schema.formats import ALERT_HISTORY, BACKUP, STATE_FOLDER, NewerFormatError
+
+_DATABASES = {database.FILE_NAME: STATE_FOLDER, alert_history.FILE_NAME: ALERT_HISTORY}
+_FILES = (*_DATABASES, PAGE_FILE)
+_MANIFEST = "volmon-backup.json"
+
+
+def back_up(folder: Path, archive: Path) -> list[str]:
+    """Each file is copied as it was at one moment, even while a daemon writes. Returns their names."""
+    if not (folder / database.FILE_NAME).is_file():
+        raise InputError(f"There is no state in {folder}.")
+    if archive.exists():
+        raise InputError(f"{archive} is there already: name a new file.")
+    names = [name for name in _FILES if (folder / name).is_file()]
+    with tempfile.TemporaryDirectory(dir=archive.parent, prefix=".volmon-") as drafts:
+        with zipfile.ZipFile(draft := Path(drafts, "backup.zip"), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as zipped:
+            zipped.writestr(_MANIFEST, msgspec.json.encode({"version": BACKUP.version}))
+            for name in names:
+                if name in _DATABASES:
+                    with _reading(folder / name), connected(folder / name, must_exist=True) as connection:
+                        copy_database(connection, Path(drafts, name))
+                else:
+                    shutil.copyfile(folder / name, Path(drafts, name))  # the daemon replaces it, and never rewrites it
+                zipped.write(Path(drafts, name), name)
+        draft.replace(archive)
+    return names
+
+
+def restore(archive: Path, folder: Path) -> list[Path]:
+    """Refuses while a daemon uses the folder. Returns the files that were there, which are set aside."""
+    with contextlib.closing(database.lock_folder(folder)), tempfile.TemporaryDirectory(dir=folder) as drafts:
+        with _reading(archive), zipfile.ZipFile(archive) as zipped:
+            BACKUP.upgrade(None, msgspec.json.decode(zipped.read(_MANIFEST), type=dict).get("version"))
+            zipped.getinfo(database.FILE_NAME)
+            unpacked = [Path(zipped.extract(name, drafts)) for name in _FILES if name in zipped.namelist()]
+            for path in (path for path in unpacked if path.name in _DATABASES):
+                with connected(path) as connection:
+                    check_pages(connection)
+                    if (version := connection.execute("PRAGMA user_version").fetchone()[0]) > _DATABASES[
+                        path.name
+                    ].version:
+                        _DATABASES[path.name].upgrade(None, version)
+        old = [folder / f"{name}{ending}" for name in _FILES for ending in ("", ".backup")]
+        aside = [set_aside(path) for path in old if path.exists()]
+        for path in unpacked:
+            path.replace(folder / path.name)
+    return aside
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except NewerFormatError as error:
+        raise InputError(f"{path} cannot be used, since {error}.") from None
+    except (DamagedError, sqlite3.Error) as error:
+        raise InputError(f"Cannot copy {path}: {error}.") from None
+    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, RuntimeError):
+        raise InputError(f"{path} is not a backup from volmon backup, or is damaged.") from None

@@ -1,0 +1,157 @@
+"""The daemon's work that goes by the wall clock: ends of silences, outcomes, the digest, the heartbeat and backups."""
+
+import asyncio
+import sqlite3
+import time
+from collections.abc import Awaitable, Callable, Mapping
+
+from streamer.common.errors import InputError
+from streamer.common.faults import FaultLog
+from streamer.common.tasks import all_of
+from streamer.common.times import DAY, MINUTE, SECOND, iso_time
+from streamer.daemon.bus import Bus
+from streamer.daemon.digest import RECORD_DAYS, Digest
+from streamer.daemon.feed_runner import FeedRunner
+from streamer.daemon.history_keeper import HistoryKeeper
+from streamer.daemon.monitor_runner import MonitorRunner
+from streamer.daemon.outbox import Outbox
+from streamer.daemon.outcomes import FollowUps
+from streamer.daemon.setup import DaemonSetup
+from streamer.daemon.sqlite_file import DamagedError
+from streamer.daemon.stopped_symbols import StoppedSymbols
+from streamer.monitor.alerts import AlertLifeCycle
+from streamer.schema.desk import HistoryEntry
+from streamer.schema.records import AlertState, Output
+
+STATE_FOLDER = "state folder"  # the symbol of an alert about it
+
+_QUICK_SECONDS, _SLOW_SECONDS, _BACKUP_SECONDS = 0.5, 10.0, 3600.0
+_FIRST_BACKUP_CHECKPOINTS = 2  # the first backup waits until there is something to keep
+_DAMAGE_TOLD_FOR = 10 * MINUTE
+
+
+class Desk:
+    """Follows the bus, keeps the history, and runs each periodic job. A job that fails stops no other."""
+
+    def __init__(
+        self, setup: DaemonSetup, bus: Bus, outbox: Outbox, runner: MonitorRunner, feeds: Mapping[str, FeedRunner]
+    ) -> None:
+        self.setup = setup
+        self.keeper = HistoryKeeper(outbox.store, outbox.store.folder)
+        self._bus, self._outbox, self._runner, self._feeds = bus, outbox, runner, feeds
+        self._follow_ups, self._digest = FollowUps(outbox.store), Digest(outbox.store)
+        self._stopped = StoppedSymbols(runner.live.last_seen, self._is_stale)
+        self._backup_faults = FaultLog("automatic backup")
+
+    def take(self, output: Output) -> None:
+        if self.setup.digest_time:
+            self._digest.take(output.rows)
+        if output.alerts:
+            silences, now = self._outbox.routing.silences, time.time()
+            for alert in output.alerts:
+                self.keeper.add(HistoryEntry(alert, silences.cover(alert, now)))
+            self._follow_ups.take(output, self._bus.rows)
+
+    async def run(self, is_well: Callable[[], bool]) -> None:
+        """Until cancelled. `is_well` says whether the daemon is monitoring."""
+
+        async def beat() -> None:
+            can_tell = not all(runner.faults.detail and runner.waiting for runner in self._outbox.runners.values())
+            if self.setup.heartbeat and is_well() and can_tell:
+                await self.setup.heartbeat.beat_if_due()
+
+        await all_of(
+            self.keeper.run(),
+            _repeat(self._release, _QUICK_SECONDS),
+            _repeat(self.tell_of_damage, _QUICK_SECONDS),
+            _repeat(beat, _QUICK_SECONDS),
+            _repeat(self.send_digest_if_due, _SLOW_SECONDS, first=0),
+            _repeat(self.judge_outcomes, _SLOW_SECONDS),
+            _repeat(self.find_stopped_symbols, _SLOW_SECONDS),
+            _repeat(self.forget_old_notices, _BACKUP_SECONDS, first=0),
+            _repeat(self.back_up, _BACKUP_SECONDS, _FIRST_BACKUP_CHECKPOINTS * self.setup.config.checkpoint_seconds),
+        )
+
+    def faults(self) -> dict[str, FaultLog]:
+        logs = {"history of alerts": self.keeper.faults, "automatic backup": self._backup_faults}
+        return logs | ({"heartbeat": self.setup.heartbeat.faults} if self.setup.heartbeat else {})
+
+    async def tell_of_damage(self) -> None:
+        now, file = int(time.time()) * SECOND, self.keeper.history.file
+        told = next((alert for alert in self._outbox.open.values() if alert.kind == "state"), None)
+        cycle = AlertLifeCycle(STATE_FOLDER, "state", AlertState(told.id, told.severity) if told else None)
+        sources = [self._outbox.store.damage_reports, *([file.reports] if file else [])]
+        if reports := [source.popleft() for source in sources for _ in range(len(source))]:
+            self._bus.publish(Output(alerts=[cycle.announce(now, " ".join(reports), "critical")]))
+        elif told and now - iso_time(told.time) >= _DAMAGE_TOLD_FOR:
+            self._bus.publish(Output(alerts=cycle.end(now, "No more damage has been found in the state folder")))
+
+    async def judge_outcomes(self) -> None:
+        for identity, awaited in list(self._follow_ups.awaited.items.items()):
+            if (row := self._bus.rows.get(awaited.series)) and row.time <= awaited.time:
+                continue
+            statuses = await self._runner.thread.run(self._runner.live.statuses, awaited.symbol)
+            status = next((each for each in statuses if each.series == awaited.series), None)
+            if outcome := self._follow_ups.judge(identity, status, self._outbox.context.prices(awaited.series)):
+                self.keeper.mark(identity, outcome)
+
+    async def send_digest_if_due(self, now: int | None = None) -> None:
+        now = now or time.time_ns()
+        if not self.setup.digest_time or (since := self._digest.due_since(now, *self.setup.digest_time)) is None:
+            return
+        recent = await self.keeper.read(lambda history: history.recorded_since(since))
+        month = await self.keeper.read(lambda history: history.recorded_since(now - RECORD_DAYS * DAY))
+        down = {name: feed.state for name, feed in self._feeds.items() if feed.state not in ("connected", "connecting")}
+        for runner in self._outbox.runners.values():
+            if "digest" in (rules := runner.router.rules).kinds:
+                self._outbox.send(runner, self._digest.notice(rules, since, now, recent, month, down))
+        self._digest.sent(now)
+
+    async def find_stopped_symbols(self, now: int | None = None) -> None:
+        unlisted = [symbol for symbol in list(self._runner.live.last_seen) if symbol not in self.setup.listed]
+        # Ticks do not say which feed brought them, so the feeds that list no symbols count as one.
+        feeds = {name: feed.source.symbols for name, feed in self._feeds.items() if feed.state == "connected"}
+        watched = {name: symbols for name, symbols in feeds.items() if symbols}
+        if self.setup.open_feeds and self.setup.open_feeds <= feeds.keys():
+            watched[" and ".join(sorted(self.setup.open_feeds))] = tuple(unlisted)
+        if alerts := await self._stopped.review(watched, list(self._outbox.open.values()), now or time.time_ns()):
+            self._bus.publish(Output(alerts=alerts))
+
+    async def forget_old_notices(self) -> None:
+        await self.keeper.forget(max(time.time_ns() - self.setup.retention, 0))
+
+    async def back_up(self) -> None:
+        try:
+            await self._outbox.store.back_up()
+            if file := self.keeper.history.file:
+                await self.keeper.thread.run(file.back_up)
+            self._backup_faults.clear()
+        except (sqlite3.Error, OSError, DamagedError, InputError) as error:
+            self._backup_faults.report(f"It cannot be written: {error}.")
+
+    async def _release(self) -> None:
+        self._outbox.release(time.time())
+
+    async def _is_stale(self, symbol: str, now: int) -> bool:
+        def ask() -> bool:
+            monitor = self._runner.live.monitor
+            try:
+                return monitor.status(symbol, now).stale
+            except KeyError:
+                return False  # the monitor refused the symbol
+
+        return await self._runner.thread.run(ask)
+
+
+async def _repeat(job: Callable[[], Awaitable[None]], seconds: float, first: float | None = None) -> None:
+    faults = FaultLog(job.__name__.strip("_").replace("_", " "))
+    await asyncio.sleep(seconds if first is None else first)
+    while True:
+        try:
+            await job()
+            faults.clear()
+        except InputError as error:
+            faults.report(str(error))
+        except Exception as error:
+            faults.report("It failed unexpectedly.", error)
+        await asyncio.sleep(seconds)

@@ -1,0 +1,110 @@
+"""A daily summary: the wildest symbols, the alerts and what followed them, and trouble with feeds."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, timedelta, tzinfo
+
+from streamer.common.times import DAY, SECOND, format_time
+from streamer.common.wording import counted, listed, multiple, signed_percent
+from streamer.daemon.ledger import Ledger
+from streamer.daemon.store import StateStore
+from streamer.monitor.alerts import AlertLifeCycle
+from streamer.schema.desk import DigestState, HistoryEntry
+from streamer.schema.records import Alert, Row
+from streamer.sinks.chat_wording import local_time
+from streamer.sinks.rules import Rules
+
+RECORD_DAYS = 30
+_MOST_NAMED, _MOST_STORED = 5, 100
+
+
+class Digest:
+    """Knows when a digest is due, and each series' highest volatility since the last one, in times normal."""
+
+    def __init__(self, store: StateStore) -> None:
+        self._ledger = Ledger(store, "digest", DigestState)
+        self._peaks: dict[str, tuple[float, str]] = {}  # by series, with its symbol
+
+    def take(self, rows: Iterable[Row]) -> None:
+        peaks = self._peaks
+        for row in rows:
+            if row.times_normal > peaks.get(row.series, (0.0,))[0] and not row.history:
+                peaks[row.series] = row.times_normal, row.symbol
+
+    def due_since(self, now: int, minute: int, zone: tzinfo) -> int | None:
+        """The start of the time to report on, if a digest is due. One that a stop made it miss is due at once."""
+        state = self._ledger.items.get("") or DigestState(now)
+        for series, peak in state.peaks.items():
+            self._peaks[series] = max(peak, self._peaks.get(series, peak))
+        highest = dict(heapq.nlargest(_MOST_STORED, self._peaks.items(), key=lambda item: item[1]))
+        if "" not in self._ledger.items or highest != state.peaks:
+            self._ledger.put("", DigestState(state.since, highest))
+        return state.since if state.since < last_due(now, minute, zone) else None
+
+    def sent(self, now: int) -> None:
+        self._peaks = {}
+        self._ledger.put("", DigestState(now))
+
+    def notice(
+        self,
+        rules: Rules,
+        since: int,
+        now: int,
+        recent: Sequence[HistoryEntry],
+        month: Sequence[HistoryEntry],
+        feeds_down: Mapping[str, str],
+    ) -> Alert:
+        """For one sink, about its own symbols."""
+        recent, month = ([entry for entry in part if _is_wanted(entry.notice, rules)] for part in (recent, month))
+        peaks = {series: peak for series, (peak, symbol) in self._peaks.items() if rules.wants_symbol(symbol)}
+        named = [
+            f"{name} {multiple(peaks[name])}" for name in heapq.nlargest(_MOST_NAMED, peaks, key=peaks.__getitem__)
+        ]
+        lines = [
+            f"volmon digest since {local_time(format_time(since), rules.zone)}",
+            f"Wildest, in times normal: {', '.join(named)}." if named else "No symbol has had a new estimate.",
+            *_alert_lines([entry for entry in recent if entry.notice.kind == "volatility"]),
+            *track_record(month, f"in {RECORD_DAYS} days"),
+            *_trouble_lines([entry.notice for entry in recent if entry.notice.kind != "volatility"], feeds_down),
+        ]
+        return AlertLifeCycle("volmon", "digest").announce(now // SECOND * SECOND, "\n".join(lines))
+
+
+def last_due(now: int, minute: int, zone: tzinfo) -> int:
+    """The latest time, up to `now`, at which the clocks of `zone` showed this minute of the day."""
+    midnight = datetime.fromtimestamp(now // SECOND, zone).replace(hour=0, minute=0, second=0, fold=0)
+    times = (int((midnight + timedelta(-days, minutes=minute)).timestamp()) * SECOND for days in (0, 1))
+    return next((time for time in times if time <= now), now - DAY)
+
+
+def track_record(entries: Iterable[HistoryEntry], when: str) -> list[str]:
+    judged = [entry.followed.turbulent for entry in entries if entry.followed]
+    return [f"Turbulence followed {sum(judged):,} of {counted(len(judged), 'alert')} judged {when}."] * bool(judged)
+
+
+def _is_wanted(alert: Alert, rules: Rules) -> bool:
+    return alert.kind != "volatility" or any(map(rules.wants_symbol, (alert.symbol, *(alert.members or ()))))
+
+
+def _alert_lines(entries: list[HistoryEntry]) -> list[str]:
+    fired = [entry for entry in entries if entry.notice.status == "firing"]
+    withdrawn = {entry.notice.id for entry in entries if entry.notice.status == "withdrawn"}
+    silenced = sum(entry.silenced for entry in fired)
+    lines = [f"{counted(len(fired), 'volatility alert')}{f', {silenced:,} silenced' * bool(silenced)}."]
+    for entry in heapq.nlargest(_MOST_NAMED, fired, key=lambda entry: abs(entry.notice.move or 0)):
+        alert, followed = entry.notice, entry.followed
+        outcome = "withdrawn" if alert.id in withdrawn else "not judged yet"
+        if followed:
+            outcome = f"then {followed.times_normal:g} times normal for {followed.span}"
+        lines.append(f"- {alert.series}{f' {signed_percent(alert.move)}' if alert.move else ''}: {outcome}")
+    return lines
+
+
+def _trouble_lines(notices: list[Alert], feeds_down: Mapping[str, str]) -> list[str]:
+    counts = Counter(alert.symbol for alert in notices if alert.status == "firing")
+    lines = [f"Feed {name} is {state} now." for name, state in feeds_down.items()]
+    if counts:
+        names = [f"{name} ({count})" for name, count in counts.most_common()]
+        lines.append(f"Trouble with feeds or data, and other alerts: {listed(names)}.")
+    return lines or ["No trouble with feeds."]

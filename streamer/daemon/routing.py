@@ -1,0 +1,110 @@
+"""Whether a notice goes to one sink: its rules, then whatever mutes it, and a record of who has been told."""
+
+from collections.abc import Iterator, Mapping
+
+from msgspec.structs import replace
+
+from streamer.daemon.ledger import Ledger
+from streamer.daemon.silences import Acknowledgements, Silences
+from streamer.daemon.store import StateStore
+from streamer.schema.desk import Audience
+from streamer.schema.records import Alert
+from streamer.sinks.rules import Rules
+
+
+class RoutingState:
+    """What the routers of all sinks share. All of it outlasts a restart."""
+
+    def __init__(self, store: StateStore, open_alerts: Mapping[str, Alert]) -> None:
+        self.silences, self.acknowledgements = Silences(store), Acknowledgements(store)
+        self.audiences = Ledger(store, "audiences", Audience)  # by the id of an open alert
+        self.open = open_alerts
+
+    def begin(self, alert: Alert) -> None:
+        """Before the routers are given a notice."""
+        self.acknowledgements.note(alert)
+        if alert.status == "firing" and alert.id not in self.audiences.items:
+            self.audiences.put(alert.id, Audience())
+
+    def finish(self, alert: Alert) -> None:
+        if alert.has_ended:
+            self.audiences.remove(alert.id)
+
+    def sinks_told(self) -> set[str]:
+        return {name for each in self.audiences.items.values() for name in (*each.told, *each.owed)}
+
+    def hand_over(self, old: str, heir: str, rules: Rules) -> None:
+        """The replacement of a sink gets the ends of the alerts whose starts that one had."""
+        for identity, audience in self.audiences.items.items():
+            if (alert := self.open.get(identity)) and rules.concerns(alert):
+                audience.told = {heir if name == old else name: told for name, told in audience.told.items()}
+                audience.owed = [heir if name == old else name for name in audience.owed]
+                self.audiences.put(identity, audience)
+
+
+class Router:
+    """One sink's decisions. `now` is in seconds since 1970, by the wall clock.
+
+    An open alert has no audience if its start was delivered by a cluster's earlier worker. The rules then decide alone.
+    """
+
+    def __init__(self, sink: str, rules: Rules, state: RoutingState) -> None:
+        self.rules, self._sink, self._state = rules, sink, state
+
+    def passes(self, alert: Alert, now: float) -> bool:
+        """Whether the notice is to be queued now. The answer is noted."""
+        audience = self._state.audiences.items.get(alert.id)
+        told = self._sink in audience.told if audience else self.rules.admits(replace(alert, status="firing"))
+        if alert.has_ended:  # neither a silence nor a new rule may leave a program with an alert that never ends
+            return told and alert.status in self.rules.statuses and not (self.rules.is_chat and self._muted(alert, now))
+        if not self.rules.admits(alert, is_first=not told) or self._is_acknowledged(alert):
+            return False
+        self._note(alert, owed=(muted := self._muted(alert, now)))
+        return not muted
+
+    def takes_back(self, alert: Alert, now: float) -> bool:
+        """Whether a queued notice has been muted since. If so, it counts as never queued."""
+        if alert.kind == "digest" or not self._muted(alert, now):
+            return False
+        if audience := self._state.audiences.items.get(alert.id):
+            if alert.status == "firing":
+                audience.told.pop(self._sink, None)
+            self._note(alert, owed=True)
+        return True
+
+    def owe_open_alerts(self) -> None:
+        for alert in self._state.open.values():
+            if (audience := self._state.audiences.items.get(alert.id)) and self._sink not in audience.told:
+                self._note(alert, owed=True)
+
+    def released(self, now: float) -> Iterator[Alert]:
+        """The latest notice of each alert that was muted, and is still open now that this has ended."""
+        for identity, audience in self._state.audiences.items.items():
+            if self._sink in audience.owed and (alert := self._state.open.get(identity)):
+                if self._muted(alert, now):
+                    continue
+                audience.owed.remove(self._sink)
+                self._state.audiences.put(identity, audience)
+                if self.passes(alert, now):
+                    yield alert
+
+    def open_alerts(self) -> Iterator[Alert]:
+        """Those that the sink was told of, at the severity that it was last told."""
+        for alert in self._state.open.values():
+            if (audience := self._state.audiences.items.get(alert.id)) is None:
+                yield from [alert] * self.rules.admits(alert, is_first=True)
+            elif severity := audience.told.get(self._sink):
+                yield alert if severity == alert.severity else replace(alert, severity=severity)
+
+    def _muted(self, alert: Alert, now: float) -> bool:
+        return self.rules.quiet_hours.cover(now) or self._state.silences.cover(alert, now)
+
+    def _is_acknowledged(self, alert: Alert) -> bool:
+        return self.rules.is_chat and alert.id in self._state.acknowledgements.by_id
+
+    def _note(self, alert: Alert, owed: bool) -> None:
+        if audience := self._state.audiences.items.get(alert.id):
+            audience.owed = [name for name in audience.owed if name != self._sink] + [self._sink] * owed
+            if not owed:
+                audience.told[self._sink] = alert.severity
+            self._state.audiences.put(alert.id, audience)

@@ -1,0 +1,85 @@
+"""What a person has asked not to hear: silences, for symbols, and acknowledgements, for single alerts."""
+
+import secrets
+
+from streamer.common.errors import InputError
+from streamer.common.globs import matches
+from streamer.common.times import DAY, SECOND, format_time, iso_time, parse_duration
+from streamer.daemon.ledger import Ledger
+from streamer.daemon.store import StateStore
+from streamer.schema.desk import Acknowledgement, Silence
+from streamer.schema.records import Alert
+
+_MOST_SILENCES, _LONGEST_TEXT, _LONGEST = 1_000, 200, 3650 * DAY
+
+
+class Silences:
+    """The silences in force. Times are in seconds since 1970, by the wall clock."""
+
+    def __init__(self, store: StateStore) -> None:
+        self._ledger = Ledger(store, "silences", Silence)
+
+    def add(self, symbol: str, length: str, comment: str, now: float) -> Silence:
+        """Raises InputError."""
+        if not SECOND <= (span := parse_duration(length)) <= _LONGEST:
+            raise InputError(f"A silence must last from 1s to 3650d, not {length}.")
+        if not symbol.strip():
+            raise InputError("Name the symbols to silence, as in 'DOGE*'.")
+        _check_text(symbol, comment)
+        if len(self.in_force(now)) >= _MOST_SILENCES:
+            raise InputError(f"There are already {_MOST_SILENCES:,} silences.")
+        start = int(now) * SECOND
+        silence = Silence(secrets.token_hex(4), symbol, format_time(start), format_time(start + span), comment)
+        self._ledger.put(silence.id, silence)
+        return silence
+
+    def undo(self, name: str) -> list[Silence]:
+        """End the silence with this id, or all with this pattern."""
+        ended = [silence for silence in self._ledger.items.values() if name in (silence.id, silence.symbol)]
+        for silence in ended:
+            self._ledger.remove(silence.id)
+        return ended
+
+    def in_force(self, now: float) -> list[Silence]:
+        for silence in [each for each in self._ledger.items.values() if iso_time(each.ends) <= now * SECOND]:
+            self._ledger.remove(silence.id)
+        return sorted(self._ledger.items.values(), key=lambda silence: silence.ends)
+
+    def cover(self, alert: Alert, now: float) -> bool:
+        """An alert about several symbols is silenced by its own name, or when all of them are."""
+        if not self._ledger.items:
+            return False
+        patterns = [silence.symbol for silence in self.in_force(now)]
+
+        def is_silenced(name: str) -> bool:
+            return any(matches(pattern, name) for pattern in patterns)
+
+        if is_silenced(alert.symbol) or is_silenced(alert.series):
+            return True
+        return bool(alert.members) and all(map(is_silenced, alert.members or ()))
+
+
+class Acknowledgements:
+    """The open alerts that someone has seen. Chat says no more of one, unless a warning turns critical."""
+
+    def __init__(self, store: StateStore) -> None:
+        self._ledger = Ledger(store, "acknowledgements", Acknowledgement)
+        self.by_id = self._ledger.items
+
+    def add(self, alert: Alert, comment: str, now: float) -> Acknowledgement:
+        _check_text(comment)
+        self._ledger.put(alert.id, Acknowledgement(alert.id, format_time(int(now) * SECOND), alert.severity, comment))
+        return self.by_id[alert.id]
+
+    def undo(self, identity: str) -> Acknowledgement | None:
+        return self._ledger.remove(identity)
+
+    def note(self, alert: Alert) -> None:
+        seen = self.by_id.get(alert.id)
+        if seen and (alert.has_ended or (seen.severity, alert.severity) == ("warning", "critical")):
+            self.undo(alert.id)
+
+
+def _check_text(*texts: str) -> None:
+    if not all(len(text) <= _LONGEST_TEXT and text.isprintable() for text in texts):
+        raise InputError(f"A pattern or a comment must be one line of at most {_LONGEST_TEXT} characters.")

@@ -1,0 +1,168 @@
+"""One sink inside the daemon: its queue, and its retries."""
+
+import asyncio
+import itertools
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import TypeAlias
+from urllib.parse import urlencode
+
+import numpy as np
+
+from streamer.common.faults import FaultLog
+from streamer.common.tasks import for_at_most, stop
+from streamer.daemon.routing import Router
+from streamer.daemon.store import StateStore
+from streamer.monitor.columns import Column
+from streamer.net.backoff import Backoff
+from streamer.schema.records import Alert, Row
+from streamer.sinks.base import Prices, Sink, SinkError
+
+Queue: TypeAlias = deque[tuple[int, Alert]]  # with rising numbers
+
+MOST_WAITING = 100_000  # alerts for one sink; past this the oldest are dropped, and counted
+
+log = logging.getLogger(__name__)
+
+
+def no_prices(series: str) -> Prices:
+    return np.empty(0, np.int64), np.empty(0)
+
+
+@dataclass
+class SinkContext:
+    """What every sink may ask about, besides its own queue."""
+
+    rows: Mapping[str, Row]
+    open: Mapping[str, Alert]
+    columns: Sequence[Column] = ()
+    page_url: Callable[[], str | None] = lambda: None
+    prices: Callable[[str], Prices] = no_prices
+    is_test: bool = False
+
+
+class SinkRunner:
+    """Runs a sink and restarts it after an error. It is the sink's `Mailbox`, and holds its queue."""
+
+    def __init__(self, sink: Sink, router: Router, waiting: Queue, store: StateStore, context: SinkContext) -> None:
+        self.sink, self.router, self.waiting = sink, router, waiting
+        self.sent = self.dropped = 0
+        self.faults = FaultLog(sink.name)
+        self.last_rejection = ""
+        self.is_test = context.is_test
+        self.left_alone_until = 0.0  # by the monotonic clock, as the receiver asked
+        self._store, self._context = store, context
+        self._peeked: list[int] = []
+        self._backoff = Backoff(shortest=0.25, longest=15.0)
+        self._added, self._moved, self._hurry = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._task = asyncio.create_task(self._run())
+
+    @property
+    def zone(self) -> tzinfo:
+        return self.router.rules.zone
+
+    def add(self, number: int, alert: Alert) -> None:
+        if len(self.waiting) >= MOST_WAITING:
+            self.dropped += self._remove_up_to(self.waiting[0][0])
+            self.faults.report(f"More than {MOST_WAITING:,} alerts are waiting, so the oldest are dropped.")
+        self.waiting.append((number, alert))
+        self._store.stage().outbox[self.sink.name, number] = alert
+        self._added.set()
+
+    async def settled(self) -> None:
+        """Wait until all is delivered, or one more attempt has failed or is not allowed."""
+        failures = self.faults.count
+        self._hurry.set()
+        while self.waiting and self.faults.count == failures and time.monotonic() >= self.left_alone_until:
+            self._moved.clear()
+            await self._moved.wait()
+
+    async def stop(self) -> None:
+        await stop(self._task)
+
+    async def wait(self) -> None:
+        while not self.waiting:
+            self._added.clear()
+            await self._added.wait()
+
+    async def pause(self, seconds: float) -> None:
+        if seconds > 0:
+            async with for_at_most(seconds):
+                await self._hurry.wait()
+
+    async def peek(self, most: int = 1) -> list[Alert]:
+        oldest: list[tuple[int, Alert]] = []
+        while not oldest:
+            await self.wait()
+            if self.router.rules.is_chat:
+                self._take_back_muted()
+            oldest = list(itertools.islice(self.waiting, most))
+        self._peeked = [number for number, _ in oldest]
+        return [alert for _, alert in oldest]
+
+    def delivered(self, count: int = 1) -> None:
+        self.sent += self._remove_up_to(self._peeked[count - 1])
+        self._backoff.reset()
+        self.faults.clear()
+
+    def rejected(self, reason: str) -> None:
+        self.dropped += self._remove_up_to(self._peeked[0])
+        self.last_rejection = reason
+        log.error("%s: %s That alert is given up.", self.sink.name, reason)
+
+    def open_alerts(self) -> Collection[Alert]:
+        return list(self.router.open_alerts())
+
+    def is_open(self, alert: Alert) -> bool:
+        return alert.id in self._context.open
+
+    def link(self, alert: Alert | None) -> str | None:
+        if not (page := self._context.page_url()):
+            return None
+        return f"{page.rstrip('/')}/" + (f"#{urlencode({'alert': alert.id})}" if alert and not alert.test else "")
+
+    def prices(self, series: str) -> Prices:
+        return self._context.prices(series)
+
+    def latest_rows(self) -> Mapping[str, Row]:
+        return self._context.rows
+
+    def columns(self) -> Sequence[Column]:
+        return self._context.columns
+
+    def _take_back_muted(self) -> None:
+        """Someone who sets a silence after a storm's first message expects no second."""
+        now, entries = time.time(), list(self.waiting)
+        self.waiting.clear()
+        for number, alert in entries:
+            if not alert.test and self.router.takes_back(alert, now):
+                self._store.stage().outbox[self.sink.name, number] = None
+            else:
+                self.waiting.append((number, alert))
+        self._moved.set()
+
+    def _remove_up_to(self, last: int) -> int:
+        before = len(self.waiting)
+        while self.waiting and self.waiting[0][0] <= last:
+            self._store.stage().outbox[self.sink.name, self.waiting.popleft()[0]] = None
+        self._moved.set()
+        return before - len(self.waiting)
+
+    async def _run(self) -> None:
+        while True:
+            await asyncio.sleep(self.left_alone_until - time.monotonic())
+            started = time.monotonic()
+            try:
+                await self.sink.run(self)
+            except SinkError as error:
+                self.faults.report(f"{error} Alerts wait until it works.")
+                self.left_alone_until = time.monotonic() + error.retry_after
+            except Exception as error:
+                self.faults.report("It failed unexpectedly. Alerts wait until it works.", error)
+            self._moved.set()
+            self._hurry.clear()
+            await self.pause(self._backoff.delay(time.monotonic() - started))

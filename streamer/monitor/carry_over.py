@@ -1,0 +1,132 @@
+"""A symbol's checkpoint, made fit for other settings. What still holds is kept, and the rest is rebuilt from prices."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.common.times import DAY, format_duration
+from streamer.market.calendars import calendar_named, zone_named
+from streamer.market.intraday import Intraday
+from streamer.market.observations import Batch, Tick
+from streamer.monitor.monitor import Monitor
+from streamer.monitor.resolved import ResolvedSettings
+from streamer.schema.codec import decode_state, encode_state
+from streamer.schema.formats import SYMBOL
+from streamer.schema.market import CleanerState, IntradayState
+from streamer.schema.records import series_name
+from streamer.schema.symbol import SeriesState, SymbolState
+
+KeptPrices = Callable[[str], tuple[NDArray[np.int64], NDArray[np.float64]]]  # from a series to its times and closes
+
+_FEWEST_BARS = 100  # to rebuild a bar size from; with fewer, a venue's candles or a tape do better
+
+
+def series_in(checkpoint: bytes) -> list[SeriesState]:
+    return SYMBOL.read(decode_state(checkpoint), SymbolState).series
+
+
+def fits(saved: Sequence[SeriesState], wanted: Sequence[ResolvedSettings]) -> bool:
+    """Whether every saved series can go on as it is."""
+    return all(any(state.settings == each.identity for each in wanted) for state in saved)
+
+
+def consequences(saved: Sequence[SeriesState], wanted: Sequence[ResolvedSettings]) -> list[str]:
+    """What `carry_over` would do, in words. Each sentence lacks its subject, the symbol."""
+    by_bar, said = {state.settings["bar"]: state.settings for state in saved}, []
+    for each in wanted:
+        if (old := by_bar.pop(each.identity["bar"], None)) is None:
+            said.append(f"{_size(each.grid.bar)} are new, and start from the kept bars if those are enough, or afresh")
+            continue
+        if _has_another_model(old, each):
+            said.append("the model restarts, and warms up on the kept bars; all else is kept")
+        if old["calendar"] != each.identity["calendar"]:
+            said.append("the trading hours restart; all else is kept")
+        elif old["timezone"] != each.identity["timezone"]:
+            said.append("the time zone changes; nothing restarts")
+    return [*dict.fromkeys(said), *(f"the state for {_size(int(bar))} is set aside" for bar in by_bar)]
+
+
+def carry_over(
+    symbol: str, saved: Sequence[SeriesState], wanted: Sequence[ResolvedSettings], kept: KeptPrices
+) -> bytes:
+    """A checkpoint that fits `wanted`. If nothing can be kept, that is a ValueError."""
+    by_bar, states = {state.settings["bar"]: state for state in saved}, []
+    finest = min(saved, key=lambda state: int(state.settings["bar"]))
+    try:
+        for each in wanted:
+            if old := by_bar.get(each.identity["bar"]):
+                states.append(_adapted(symbol, old, each, kept))
+            elif each.grid.bar > _length(finest) > 0 and (new := _replayed(symbol, finest, each, kept)):
+                states += [new] * (new.bars >= _FEWEST_BARS)
+    except (LookupError, TypeError, AttributeError) as error:
+        raise ValueError(f"its state is damaged ({error!r})") from None
+    if not states:
+        raise ValueError("its state was saved with another setting of bar")
+    return encode_state(SymbolState(SYMBOL.version, states))
+
+
+def _adapted(symbol: str, old: SeriesState, new: ResolvedSettings, kept: KeptPrices) -> SeriesState:
+    stages, snapshots = dict(old.stages), old.snapshots
+    if "cleaning" in stages and old.row:
+        stages["cleaning"] = _with_new_clock(msgspec.convert(stages["cleaning"], CleanerState), old, new)
+    if "model" in stages and _has_another_model(old.settings, new):
+        if not (warm := _replayed(symbol, old, new, kept)) or "model" not in warm.stages:
+            raise ValueError("its state has another model, and no bars are kept to warm up the new one")
+        stages |= _with_new_model(stages, warm.stages)
+        snapshots = {}
+    return msgspec.structs.replace(old, settings=new.identity, stages=stages, snapshots=snapshots)
+
+
+def _with_new_clock(cleaner: CleanerState, old: SeriesState, new: ResolvedSettings) -> CleanerState:
+    """The pattern stays at the same moments of the day, and from now on follows the new zone's changes of clocks."""
+    if isinstance(timeline := cleaner.timeline, IntradayState):
+        calendar = old.settings["calendar"]
+        zone = zone_named(calendar_named(calendar).zone if calendar else old.settings["timezone"] or "UTC")
+        shift = timeline.hours.shift + zone.offset(cleaner.time) - new.grid.zone.offset(cleaner.time)
+        if calendar != new.identity["calendar"]:
+            timeline.hours = Intraday(cleaner.length, new.grid.zone, new.grid.calendar, None).state.hours
+        timeline.hours.shift = shift
+    return cleaner
+
+
+def _with_new_model(old: Mapping[str, Any], warm: Mapping[str, Any]) -> dict[str, Any]:
+    """The stages that depend on the model. The open alert and the detectors on a human clock do not."""
+    stages = {"model": warm["model"]}
+    if detection := old.get("detection"):
+        watch = warm["detection"]["detectors"]["watch"] if "detection" in warm else None
+        stages["detection"] = detection | {"detectors": detection["detectors"] | {"watch": watch}, "in_history": True}
+    return stages
+
+
+def _replayed(symbol: str, source: SeriesState, new: ResolvedSettings, kept: KeptPrices) -> SeriesState | None:
+    """What a new series makes of the bars that are kept of an old one."""
+    if source.row is None:
+        return None
+    times, prices = kept(series_name(symbol, source.row.bar))
+    known = times <= source.row.time
+    was_built = source.settings["bar"] != "0" and not source.row.dated  # its times are ends, which begin the next bar
+    ticks = [Tick(symbol, t - was_built, p) for t, p in zip(times[known].tolist(), prices[known].tolist(), strict=True)]
+    if not ticks:
+        return None
+    bar = f"{new.grid.bar // 10**6}ms" if new.grid.bar < DAY else f"{new.grid.bar // 10**9}s"
+    monitor = Monitor(msgspec.structs.replace(new.settings, bar=bar if new.grid.bar else None, symbols={}, groups={}))
+    monitor.process(Batch.of(ticks, dated=source.row.dated, history=True))
+    if source.settings["bar"] == new.identity["bar"]:
+        monitor.finish()
+    return series_in(monitor.save(symbol))[0]
+
+
+def _has_another_model(old: Mapping[str, str], new: ResolvedSettings) -> bool:
+    return any(old[key] != new.identity[key] for key in ("model", "parameters"))
+
+
+def _length(state: SeriesState) -> int:
+    length: int = state.stages.get("cleaning", {}).get("length", 0)
+    return length
+
+
+def _size(bar: int) -> str:
+    return f"bars of {format_duration(bar)}" if bar else "prices taken as closes"

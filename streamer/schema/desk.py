@@ -1,0 +1,76 @@
+"""What the alert desk stores: the values of the table `records`, as JSON, and the history of alerts."""
+
+import msgspec
+
+from streamer.schema.records import Alert, Severity
+
+# `time` is the notice's own and `recorded` the wall clock's, both in nanoseconds. The two long indexes hold every
+# column that a query filters on, so that no query has to read the notices that it passes over.
+HISTORY_TABLES = (
+    "CREATE TABLE notices (number INTEGER PRIMARY KEY, recorded INTEGER NOT NULL, time INTEGER NOT NULL,"
+    " symbol TEXT NOT NULL, kind TEXT NOT NULL, status TEXT NOT NULL, severity TEXT NOT NULL, id TEXT NOT NULL,"
+    " silenced INTEGER NOT NULL, notice BLOB NOT NULL, followed BLOB, UNIQUE (id, status, time, severity))",
+    "CREATE INDEX by_time ON notices (time, number, kind, status, severity)",
+    "CREATE INDEX by_symbol ON notices (symbol, time, number, kind, status, severity)",
+)
+
+
+class Silence(msgspec.Struct, frozen=True):
+    """Alerts about the symbols that match `symbol` go to no sink until `ends`."""
+
+    id: str
+    symbol: str
+    starts: str
+    ends: str
+    comment: str = ""
+
+
+class Acknowledgement(msgspec.Struct, frozen=True):
+    """Someone has seen the open alert `id`, as it was at `severity`."""
+
+    id: str
+    time: str
+    severity: Severity
+    comment: str = ""
+
+
+class Audience(msgspec.Struct):
+    """The sinks that an open alert has to do with, by name."""
+
+    told: dict[str, Severity] = {}  # with the severity of the last notice that each was given
+    owed: list[str] = []  # those that were muted, and are to be told if it is still open when that ends
+
+
+class Outcome(msgspec.Struct, frozen=True):
+    """What followed a volatility alert."""
+
+    span: str  # "1h" or "10 bars"
+    times_normal: float  # the volatility of that span over the normal one
+    turbulent: bool
+
+
+class FollowUp(msgspec.Struct):
+    """An alert whose outcome is not known yet. The sums are of the bars after it, up to `time`."""
+
+    series: str
+    symbol: str
+    time: int
+    price: float | None
+    normal: float | None  # annualised
+    squares: float = 0.0
+    elapsed: int = 0
+
+
+class HistoryEntry(msgspec.Struct, frozen=True):
+    """A notice with what the history adds to it."""
+
+    notice: Alert
+    silenced: bool = False
+    followed: Outcome | None = None
+
+
+class DigestState(msgspec.Struct):
+    """The time that the next digest will report on."""
+
+    since: int
+    peaks: dict[str, tuple[float, str]] = {}  # by series: its highest volatility in times normal, and its symbol

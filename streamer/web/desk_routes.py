@@ -1,0 +1,144 @@
+"""The desk's API: silences, acknowledgements, the history of alerts, and the daemon's status."""
+
+import contextlib
+import functools
+import re
+import time
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+import msgspec
+from aiohttp import web
+
+from streamer.common.errors import InputError
+from streamer.daemon.alert_history import Query, as_json, moment
+from streamer.daemon.daemon import Daemon
+from streamer.web.origins import why_refused
+from streamer.web.status import status_of
+from streamer.web.watchlist import Watchlist
+
+Body = TypeVar("Body")
+
+_FILTERS = ("symbol", "kind", "status", "severity", "id")
+_DEFAULT_LIMIT, _MOST = 100, 1_000
+
+_encode = msgspec.json.Encoder(enc_hook=float).encode
+
+
+class _NewSilence(msgspec.Struct, forbid_unknown_fields=True, rename={"length": "for"}):
+    symbol: str
+    length: str
+    comment: str = ""
+
+
+class _NewAcknowledgement(msgspec.Struct, forbid_unknown_fields=True):
+    id: str
+    comment: str = ""
+
+
+class NotFoundError(InputError):
+    """The request names something that is not there."""
+
+
+def add_desk(app: web.Application, watchlist: Watchlist) -> None:
+    api = _DeskApi(watchlist)
+    for method, path, answer in (
+        ("GET", "status", api.status),
+        ("GET", "history", api.history),
+        ("GET", "silences", api.silences),
+        ("POST", "silences", api.silence),
+        ("DELETE", "silences/{id}", api.end_silence),
+        ("GET", "acknowledgements", api.acknowledgements),
+        ("POST", "acknowledgements", api.acknowledge),
+        ("DELETE", "acknowledgements/{id}", api.end_acknowledgement),
+    ):
+        app.router.add_route(method, f"/api/{path}", functools.partial(guarded, watchlist.daemon, answer))
+
+
+async def guarded(
+    daemon: Daemon, answer: Callable[[web.Request], Awaitable[object]], request: web.Request
+) -> web.Response:
+    """Serve `answer` as JSON, but not to a foreign host or origin. A change is on disk before it is confirmed."""
+    changes = request.method != "GET"
+    if reason := why_refused(request, daemon.setup):
+        return _json({"error": reason}, 403)
+    if changes and not daemon.is_running:
+        return _json({"error": "The daemon is starting, stopping or standing by: try again."}, 503)
+    try:
+        value = await answer(request)
+    except InputError as error:
+        return _json({"error": str(error)}, 404 if isinstance(error, NotFoundError) else 400)
+    if changes:
+        await daemon.store.flush()
+    return _json(value, 200)
+
+
+class _DeskApi:
+    def __init__(self, watchlist: Watchlist) -> None:
+        self._watchlist, self._daemon = watchlist, watchlist.daemon
+        self._routing = watchlist.daemon.outbox.routing
+
+    async def status(self, request: web.Request) -> object:
+        return await status_of(self._watchlist)
+
+    async def history(self, request: web.Request) -> object:
+        asked, now = request.query, time.time_ns()
+        if unknown := sorted(asked.keys() - {*_FILTERS, "since", "until", "limit", "before"}):
+            raise InputError(f"There is no filter {unknown[0]!r}: choose from {', '.join(_FILTERS)}, since and until.")
+        times = {name: moment(asked.get(name), now) for name in ("since", "until")}
+        query = Query(**{name: asked.get(name) for name in _FILTERS}, **times)  # type: ignore[arg-type]
+        limit, before = _limit(asked.get("limit", str(_DEFAULT_LIMIT))), _position(asked.get("before"))
+        entries, last = await self._daemon.desk.keeper.read(lambda history: history.page(query, limit, before))
+        return {"notices": list(map(as_json, entries)), "next": last and f"{last[0]}_{last[1]}"}
+
+    async def silences(self, request: web.Request) -> object:
+        return self._routing.silences.in_force(time.time())
+
+    async def silence(self, request: web.Request) -> object:
+        new = await _body(request, _NewSilence)
+        return self._routing.silences.add(new.symbol, new.length, new.comment, time.time())
+
+    async def end_silence(self, request: web.Request) -> object:
+        if not (ended := self._routing.silences.undo(name := request.match_info["id"])):
+            raise NotFoundError(f"There is no silence {name!r}.")
+        return ended
+
+    async def acknowledgements(self, request: web.Request) -> object:
+        return list(self._routing.acknowledgements.by_id.values())
+
+    async def acknowledge(self, request: web.Request) -> object:
+        new = await _body(request, _NewAcknowledgement)
+        if (alert := self._routing.open.get(new.id)) is None:
+            raise NotFoundError(f"There is no open alert {new.id!r}.")
+        return self._routing.acknowledgements.add(alert, new.comment, time.time())
+
+    async def end_acknowledgement(self, request: web.Request) -> object:
+        if (ended := self._routing.acknowledgements.undo(name := request.match_info["id"])) is None:
+            raise NotFoundError(f"The alert {name!r} is not acknowledged.")
+        return ended
+
+
+async def _body(request: web.Request, schema: type[Body]) -> Body:
+    try:
+        return msgspec.json.decode(await request.read(), type=schema)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"The body is not the JSON that this route takes: {error}.") from None
+
+
+def _limit(written: str) -> int:
+    with contextlib.suppress(ValueError):
+        if 1 <= (limit := int(written)) <= _MOST:
+            return limit
+    raise InputError(f"limit must be a whole number from 1 to {_MOST}.")
+
+
+def _position(written: str | None) -> tuple[int, int] | None:
+    if written is None:
+        return None
+    if not (match := re.fullmatch(r"(-?[0-8]?\d{1,18})_(\d{1,18})", written, re.ASCII)):
+        raise InputError("before must be the value of next from an earlier answer.")
+    return int(match[1]), int(match[2])
+
+
+def _json(value: object, status: int) -> web.Response:
+    return web.Response(body=_encode(value), status=status, content_type="application/json")

@@ -1,0 +1,38 @@
+"""A running daemon at a glance: the answer of /api/status."""
+
+import heapq
+import time
+
+from streamer.web.watchlist import Watchlist
+
+_WILDEST = 10
+
+
+async def status_of(watchlist: Watchlist) -> dict[str, object]:
+    daemon, overview = watchlist.daemon, await watchlist.overview("", 0)
+    outbox, acknowledged = daemon.outbox, daemon.outbox.routing.acknowledgements.by_id
+    known = (row for row in daemon.bus.rows.values() if row.times_normal > 0)
+    return {
+        "not_ready": daemon.why_not_ready(),
+        "durable": daemon.store.durable or daemon.setup.config.cluster is not None,
+        "counts": overview.counts,
+        "feeds": overview.feeds,
+        "sinks": [
+            {
+                "name": name,
+                "delivered": r.sent,
+                "waiting": len(r.waiting),
+                "dropped": r.dropped,
+                "fault": r.faults.detail,
+            }
+            for name, r in outbox.runners.items()
+        ],
+        "wildest": [
+            {"symbol": r.series, "price": r.price, "volatility": r.shown_volatility, "times_normal": r.times_normal}
+            for r in heapq.nlargest(_WILDEST, known, key=lambda row: row.times_normal)
+        ],
+        "open_alerts": [{"notice": each, "acknowledged": each.id in acknowledged} for each in outbox.open.values()],
+        "silences": outbox.routing.silences.in_force(time.time()),
+        "faults": overview.faults
+        + [f"{name}: {log.detail}" for name, log in daemon.desk.faults().items() if log.detail],
+    }
