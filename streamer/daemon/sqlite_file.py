@@ -61,17 +61,19 @@ class SqliteFile:
             raise DamagedError("it is empty")
         check_pages(connection)
         if version < self._format.version:
-            connection.execute("BEGIN IMMEDIATE")
-            self._format.upgrade(connection, version).execute(f"PRAGMA user_version = {self._format.version}")
+            self.begin(connection)
             connection.execute("COMMIT")
 
     def begin(self, connection: sqlite3.Connection) -> bool:
-        """Begin a transaction. True if the file was empty, and has now been given its tables."""
+        """Begin a transaction, in today's version. True if the file was empty, and has now been given its tables."""
         connection.execute("BEGIN IMMEDIATE")
-        if is_new := self.version(connection) == 0:
-            for statement in (*self._statements, f"PRAGMA user_version = {self._format.version}"):
+        if (version := self.version(connection)) < self._format.version:
+            for statement in () if version else self._statements:
                 connection.execute(statement)
-        return is_new
+            if version:
+                self._format.upgrade(connection, version)
+            connection.execute(f"PRAGMA user_version = {self._format.version}")
+        return not version
 
     def back_up(self) -> None:
         """A damaged file never replaces the last backup: it is repaired first."""
