@@ -37,6 +37,8 @@ def init(
 
     if out.exists():
         raise InputError(f"{out} is there already: name a new file with --out.")
+    if not out.parent.is_dir():
+        raise InputError(f"There is no folder {out.parent}.")
     if not feed:
         feed = _ask(f"Which markets? For example {_FEEDS}.", "coinbase:BTC-USD,ETH-USD", needed=True).split()
         sink = sink or _ask(f"Where do alerts go? For example {_SINKS}.", "terminal").split()

@@ -48,6 +48,8 @@ class Query:
     until: int | None = None
 
     def __post_init__(self) -> None:
+        if any("\ud800" <= letter <= "\udfff" for letter in f"{self.symbol}{self.id}"):
+            raise InputError("A symbol or an id must be UTF-8 text.")
         for name, choices in (("kind", Kind), ("status", Status), ("severity", Severity)):
             if getattr(self, name) not in (None, *get_args(choices)):
                 raise InputError(f"{name} must be one of {', '.join(get_args(choices))}.")

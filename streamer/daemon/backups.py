@@ -28,6 +28,8 @@ def back_up(folder: Path, archive: Path) -> list[str]:
         raise InputError(f"There is no state in {folder}.")
     if archive.exists():
         raise InputError(f"{archive} is there already: name a new file.")
+    if not archive.parent.is_dir():
+        raise InputError(f"There is no folder {archive.parent}.")
     names = [name for name in _FILES if (folder / name).is_file()]
     with tempfile.TemporaryDirectory(dir=archive.parent, prefix=".volmon-") as drafts:
         with zipfile.ZipFile(draft := Path(drafts, "backup.zip"), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as zipped:

@@ -67,6 +67,9 @@ class HistoryKeeper:
         except (sqlite3.Error, OSError, DamagedError, InputError) as error:
             self.faults.report(f"Cannot write it: {error}. Notices wait until that works.")
             return False
+        except Exception as error:
+            self.faults.report("It failed unexpectedly. Notices wait until it works.", error)
+            return False
         self.faults.clear()
         for key in notices:
             self._notices.remove(key)

@@ -77,6 +77,14 @@ async def test_a_chart_is_attached_and_a_groups_message_names_its_largest_movers
     assert "Largest moves: CHF -14%, GBP -1%, USD -0.57%." in group["message"]
 
 
+async def test_a_chart_that_the_service_refuses_does_not_cost_the_message():
+    async with Hook(lambda body: 403 if body["attachments"] else 200) as hook:
+        sink = {"type": "apprise", "url": f"json://127.0.0.1:{hook.port}", "chat": True, "min_severity": "critical"}
+        async with site(sinks=[sink]) as run:
+            await run.pour(closes("2014", "2015-01-16"))
+    assert [body["title"] for body in hook.taken] == ["CHF -14% at 1.028"]
+
+
 async def test_after_an_outage_a_person_gets_one_summary_and_a_program_every_notice(tmp_path):
     phone, program = Chat(), Hook()
     config = {
