@@ -87,13 +87,13 @@ class Desk:
             self._bus.publish(Output(alerts=cycle.end(now, "No more damage has been found in the state folder")))
 
     async def judge_outcomes(self) -> None:
-        for identity, awaited in list(self._follow_ups.awaited.items.items()):
-            if (row := self._bus.rows.get(awaited.series)) and row.time <= awaited.time:
+        for key, awaited in list(self._follow_ups.awaited.items.items()):
+            if awaited.judged or ((row := self._bus.rows.get(awaited.series)) and row.time <= awaited.time):
                 continue
             statuses = await self._runner.thread.run(self._runner.live.statuses, awaited.symbol)
             status = next((each for each in statuses if each.series == awaited.series), None)
-            if outcome := self._follow_ups.judge(identity, status, self._outbox.context.prices(awaited.series)):
-                self.keeper.mark(identity, outcome)
+            if judged := self._follow_ups.judge(key, status, self._outbox.context.prices(awaited.series)):
+                self.keeper.mark(*judged)
 
     async def send_digest_if_due(self, now: int | None = None) -> None:
         now = now or time.time_ns()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from statistics import median
 
 import numpy as np
 
@@ -15,11 +16,15 @@ from streamer.sinks.base import Prices
 
 TURBULENT = 1.5  # times normal
 _BARS_AFTER, _BARS_BEFORE, _FEWEST_BEFORE = 10, 60, 20
+_MOST_MEMBERS = 25
 _LONGEST_PAUSE = 30 * MINUTE  # a return across a longer one is a night's or an outage's, and is left out
 
 
 class FollowUps:
-    """The alerts whose outcomes are awaited."""
+    """The alerts whose outcomes are awaited. A group's is the median of those of its members.
+
+    The key of a follow-up is the alert's id and, for a member, a space and its name.
+    """
 
     def __init__(self, store: StateStore) -> None:
         self.awaited = Ledger(store, "follow-ups", FollowUp)
@@ -30,13 +35,16 @@ class FollowUps:
             rows.setdefault(row.series, []).append(row)
         for alert in output.alerts:
             if alert.status == "withdrawn":
-                self.awaited.remove(alert.id)
-            elif (alert.kind, alert.status) == ("volatility", "firing") and alert.series in latest:
-                self.awaited.put(alert.id, _begin(alert, rows.get(alert.series, []), latest[alert.series]))
+                self._remove(alert.id)
+            elif (alert.kind, alert.status) == ("volatility", "firing"):
+                members = {f"{alert.id} {name}": name for name in (alert.members or ())[:_MOST_MEMBERS]}
+                for key, series in (members or {alert.id: alert.series}).items():
+                    if series in latest:
+                        self.awaited.put(key, _begin(alert, rows.get(series, []), latest[series]))
 
-    def judge(self, identity: str, status: SymbolStatus | None, prices: Prices) -> Outcome | None:
-        """The outcome, once it is known. An alert that can never have one is forgotten."""
-        if (awaited := self.awaited.items.get(identity)) is None:
+    def judge(self, key: str, status: SymbolStatus | None, prices: Prices) -> tuple[str, Outcome] | None:
+        """An alert's id and its outcome, once that is known. An alert that can never have one is forgotten."""
+        if (awaited := self.awaited.items.get(key)) is None:
             return None
         ratio: float | None
         if status is None:
@@ -45,17 +53,33 @@ class FollowUps:
             span, ratio = "1h", _next_hour(awaited, prices, length, status.bar_years)
         else:
             span, ratio = f"{_BARS_AFTER} bars", _next_bars(awaited, prices)
-        if ratio is None:
-            self.awaited.put(identity, awaited)
+        if ratio is not None:
+            awaited.judged = True
+            awaited.outcome = _outcome(span, ratio) if math.isfinite(ratio) else None
+        self.awaited.put(key, awaited)
+        identity = key.partition(" ")[0]
+        if not awaited.judged or not all(self.awaited.items[each].judged for each in self._keys(identity)):
             return None
-        self.awaited.remove(identity)
-        return Outcome(span, round(ratio, 2), ratio >= TURBULENT) if math.isfinite(ratio) else None
+        known = [each.outcome for each in self._remove(identity) if each.outcome]
+        return (identity, _outcome(known[0].span, median(each.times_normal for each in known))) if known else None
+
+    def _keys(self, identity: str) -> list[str]:
+        if identity in self.awaited.items:
+            return [identity]
+        return [key for key in self.awaited.items if key.startswith(f"{identity} ")]
+
+    def _remove(self, identity: str) -> list[FollowUp]:
+        return list(filter(None, map(self.awaited.remove, self._keys(identity))))
+
+
+def _outcome(span: str, ratio: float) -> Outcome:
+    return Outcome(span, round(ratio, 2), round(ratio, 2) >= TURBULENT)
 
 
 def _begin(alert: Alert, rows: list[Row], latest: Row) -> FollowUp:
     time = iso_time(alert.time)
-    normal = next((row for row in reversed(rows) if row.time <= time), latest).normal
-    return FollowUp(alert.series, alert.symbol, time, alert.price, normal if normal > 0 else None)
+    row = next((row for row in reversed(rows) if row.time <= time), latest)
+    return FollowUp(row.series, row.symbol, time, alert.price or row.price, row.normal if row.normal > 0 else None)
 
 
 def _next_hour(awaited: FollowUp, prices: Prices, bar_length: int, bar_years: float) -> float | None:

@@ -59,6 +59,8 @@ class FollowUp(msgspec.Struct):
     normal: float | None  # annualised
     squares: float = 0.0
     elapsed: int = 0
+    judged: bool = False  # and now it waits only for the other members of its group
+    outcome: Outcome | None = None
 
 
 class HistoryEntry(msgspec.Struct, frozen=True):

@@ -55,6 +55,16 @@ async def test_every_notice_is_kept_once_and_marked_with_what_followed(tmp_path,
     assert listed(capsys, tmp_path, "--since", "7d") == []
 
 
+async def test_what_followed_a_groups_alert_is_the_median_of_its_members(tmp_path, capsys):
+    names = ("CHF", "GBP", "USD")
+    async with site(state_dir=str(tmp_path)) as run:
+        await run.pour(BEFORE)
+        publish(run, notice("euro", time="2015-01-15", members=names), *(notice(n, time="2015-01-15") for n in names))
+        await run.pour(AFTER)
+    ratios = {each["id"]: each["followed"]["times_normal"] for each in listed(capsys, tmp_path) if "followed" in each}
+    assert ratios["ideuro"] == sorted(ratios[f"id{name}"] for name in names)[1]
+
+
 async def test_on_intraday_bars_the_next_hour_is_measured_against_normal(tmp_path, capsys):
     async with site(state_dir=str(tmp_path)) as run:
         await run.pour(minutes(1700, sizes=np.where(np.arange(1700) < 1500, 1, 6)), dated=False)

@@ -144,6 +144,7 @@ async def test_every_rule_and_a_silence_hold_across_a_reload_and_a_kill_with_rea
             ]
             config = {"state_dir": "state", "model": "rolling", "feeds": [{"type": "mqtt", "url": url}], "sinks": sinks}
             config |= {"detectors": ["level"], "above": [0.3], "checkpoint_seconds": 0.2}
+            config["symbols"] = {"A*": {"detectors": ["level"], "above": [], "move": "10%/1d"}}  # only ever a warning
 
             async def pour(ticks, symbols, status):
                 for symbol in symbols:
@@ -183,5 +184,5 @@ async def test_every_rule_and_a_silence_hold_across_a_reload_and_a_kill_with_rea
     everything = lines_of(tmp_path / "all")
     assert {line["symbol"][0] for line in everything} == {"A", "B"} and lines_of(tmp_path / "data") == []
     assert set(heard(lines_of(tmp_path / "starts"))) == {each for each in heard(everything) if each[1] == "firing"}
-    grave = {line["id"] for line in everything if line["severity"] == "critical"}
-    assert {line["id"] for line in lines_of(tmp_path / "critical")} == grave
+    assert {(line["symbol"][0], line["severity"]) for line in everything} == {("A", "warning"), ("B", "critical")}
+    assert set(heard(lines_of(tmp_path / "critical"))) == {each for each in heard(everything) if each[0][0] == "B"}
