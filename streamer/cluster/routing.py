@@ -49,6 +49,9 @@ def packed(message: Message, most_bytes: int) -> Iterator[tuple[bytes | None, in
         halves = [events[: len(events) // 2], events[len(events) // 2 :]]
     elif (size := len(event) if isinstance(event := events[0], Batch) else len(event.symbols)) > 1:
         halves = [[_select(event, half)] for half in np.array_split(np.arange(size), 2)]
+        if isinstance(event, Batch) and event.rewrites:  # it must arrive in one piece, so its older half is left out
+            yield None, size - size // 2
+            del halves[0]
     else:
         yield None, int(isinstance(event, Batch))
         return

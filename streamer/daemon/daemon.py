@@ -4,9 +4,9 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Coroutine
+from collections.abc import Collection, Coroutine
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from streamer.common.errors import InputError
 from streamer.common.tasks import SerialThread, in_background, stop, until_first_ends
@@ -18,12 +18,14 @@ from streamer.daemon.feed_alerts import FeedAlerts
 from streamer.daemon.feed_runner import FeedRunner
 from streamer.daemon.history import read_history
 from streamer.daemon.input_queue import ClockReading, InputQueue
+from streamer.daemon.ledger import Ledger
 from streamer.daemon.live_monitor import GROUPS, LiveMonitor
 from streamer.daemon.monitor_runner import Load, MonitorRunner, Step
 from streamer.daemon.outbox import Outbox
 from streamer.daemon.setup import DaemonSetup
 from streamer.daemon.store import StateStore
 from streamer.monitor.alerts import AlertLifeCycle
+from streamer.schema.daemon import FeedNote
 from streamer.schema.records import Alert, AlertState, Output
 
 _CLOCK_SECONDS = 0.25
@@ -57,6 +59,7 @@ class Daemon:
             lambda series: self.outbox.context.prices(series),
         )
         self.desk = Desk(setup, self.bus, self.outbox, self.runner, self.feeds)
+        self._feed_notes: Ledger[FeedNote] = Ledger(self.store, "feeds", cast(Any, FeedNote))
         self.feeds_ended = asyncio.Event()
         self.reload_failed = False
         self._dormant: set[str] = set()  # symbols that have a checkpoint, and are not being monitored
@@ -137,7 +140,7 @@ class Daemon:
             feeds = self.feeds.values()
             for feed in feeds:
                 feed.review()
-            prompt = tuple(feed.name for feed in feeds if feed.state == "connected" and feed.source.prompt)
+            prompt = tuple(feed.name for feed in feeds if feed.is_prompt)
             self.queue.add_clock_reading(ClockReading(time.time_ns(), prompt))
             if not self._changing.locked() and all(feed.ended for feed in feeds):
                 if failures := [feed.detail for feed in feeds if feed.state == "failed"]:
@@ -222,7 +225,18 @@ class Daemon:
         for source in self.setup.sources:
             if source.name not in self.feeds and self._phase != "stopping":
                 alerts = FeedAlerts(source.name, self._announce, self.outbox.open.values(), time.time())
-                self.feeds[source.name] = FeedRunner(source, self.queue, self.live.last_seen, alerts)
+                self.feeds[source.name] = FeedRunner(
+                    source, self.queue, self.live.last_seen, alerts, self._feed_notes, self._retire_unwatched
+                )
+
+    async def _retire_unwatched(self, symbols: Collection[str]) -> None:
+        """Forget symbols that a feed's rule no longer chooses, and their states. One that returns warms up again."""
+        await self.queue.caught_up()
+        gone = set(symbols) - self.setup.listed
+        self.bus.publish(await self.runner.thread.run(self.live.forget, gone))
+        self.store.stage().checkpoints |= dict.fromkeys(gone)
+        for series in [series for series, row in self.bus.rows.items() if row.symbol in gone]:
+            del self.bus.rows[series]
 
     def _announce(self, *alerts: Alert) -> None:
         self.bus.publish(Output(alerts=list(alerts)))

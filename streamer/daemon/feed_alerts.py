@@ -47,6 +47,11 @@ class FeedAlerts:
         elif health == "silent":
             self._fire("link", self._feed, "warning", f"Feed {self._feed} is silent: {self._detail}", now)
 
+    def ended_well(self, now: float) -> None:
+        """The feed has delivered all that it had, as with --once, so there will be no time to settle."""
+        self._resolve("link", self._feed, f"Feed {self._feed} is working again", now)
+        self._outage_since = None
+
     def ticked(self) -> None:
         self._has_ticked = True
 

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from time import monotonic, time_ns
 
 from streamer.common.faults import FaultLog
@@ -11,10 +11,12 @@ from streamer.common.tasks import stop
 from streamer.common.times import SECOND
 from streamer.daemon.feed_alerts import FeedAlerts
 from streamer.daemon.input_queue import InputQueue
+from streamer.daemon.ledger import Ledger
 from streamer.daemon.setup import ConfiguredFeed
 from streamer.feeds.base import Health
-from streamer.market.observations import Batch, Tick
+from streamer.market.observations import Batch, Clock, Tick
 from streamer.net.backoff import Backoff
+from streamer.schema.daemon import FeedNote
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +25,13 @@ class FeedRunner:
     """Runs a feed and restarts it if it raises. As its `FeedReceiver`, it counts and queues what the feed sends."""
 
     def __init__(
-        self, source: ConfiguredFeed, queue: InputQueue, last_seen: Mapping[str, int], alerts: FeedAlerts
+        self,
+        source: ConfiguredFeed,
+        queue: InputQueue,
+        last_seen: Mapping[str, int],
+        alerts: FeedAlerts,
+        notes: Ledger[FeedNote],
+        retire: Callable[[Collection[str]], Awaitable[None]],
     ) -> None:
         self.source, self.name = source, source.name
         self.state: Health = "connecting"
@@ -33,12 +41,20 @@ class FeedRunner:
         self.last_arrival: float | None = None  # seconds since 1970
         self.lag: float | None = None  # seconds from the latest tick's own time to its arrival
         self._queue, self._last_seen, self._alerts = queue, last_seen, alerts
+        self.progress = ""  # of fetching history
+        self.warming: Collection[str] = ()
+        self._notes, self._retire, self._is_holding = notes, retire, False
         self._started = time_ns()
         self._task = asyncio.create_task(self._run())
 
     @property
     def ended(self) -> bool:
         return self._task.done()
+
+    @property
+    def is_prompt(self) -> bool:
+        """Whether it has handed over all that happened until now."""
+        return self.state == "connected" and self.source.prompt and not self._is_holding
 
     async def stop(self) -> None:
         await stop(self._task)
@@ -60,6 +76,9 @@ class FeedRunner:
     def history(self, batch: Batch) -> None:
         self.tick_count += len(batch)
         self._queue.add_history(batch)
+
+    def reached(self, clock: Clock) -> None:
+        self._queue.add_history(clock)
 
     async def caught_up(self) -> None:
         await self._queue.caught_up()
@@ -86,12 +105,28 @@ class FeedRunner:
     def last_seen(self, symbol: str) -> int | None:
         return self._last_seen.get(symbol)
 
+    def recall(self, key: str) -> FeedNote | None:
+        return self._notes.items.get(f"{self.name}\n{key}")
+
+    def remember(self, key: str, note: FeedNote) -> None:
+        if note != self.recall(key):
+            self._notes.put(f"{self.name}\n{key}", note)
+
+    def catching_up(self, progress: str, warming: Collection[str] = (), *, holding: bool = False) -> None:
+        self.progress, self.warming, self._is_holding = progress, warming, holding
+
+    async def unwatched(self, symbols: Collection[str]) -> None:
+        await self._retire(symbols)
+
     async def _run(self) -> None:
         backoff, faults = Backoff(shortest=5.0, longest=300.0), FaultLog(f"Feed {self.name}")
         while True:
             started = monotonic()
             try:
-                return await self.source.feed.run(self)
+                await self.source.feed.run(self)
+                if self.state == "connected":
+                    self._alerts.ended_well(_now())
+                return
             except Exception as error:
                 faults.report("It failed unexpectedly, and will be started again.", error)
                 self.health("disconnected", "It failed unexpectedly.")

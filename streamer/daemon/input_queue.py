@@ -11,7 +11,7 @@ from operator import attrgetter
 from typing import TypeAlias
 
 from streamer.common.times import SECOND
-from streamer.market.observations import Batch, Tick
+from streamer.market.observations import Batch, Clock, Tick
 
 _STEP_TICKS = 10_000  # bounds how long one step of the monitor takes, and how much it gives out
 _SESSION_GRID = 900 * SECOND  # sessions and time zones start on a quarter of an hour
@@ -35,7 +35,7 @@ class ClockReading:
     feeds: tuple[str, ...]
 
 
-Item: TypeAlias = FeedTicks | ClockReading | Batch | asyncio.Event  # an event is set once all before it is done
+Item: TypeAlias = FeedTicks | ClockReading | Batch | Clock | asyncio.Event  # an event is set once all before it is done
 
 
 class InputQueue:
@@ -62,7 +62,7 @@ class InputQueue:
             self._merge_into_overflow(feed, tick, dated, now)
         self._filled.set()
 
-    def add_history(self, batch: Batch) -> None:
+    def add_history(self, batch: Batch | Clock) -> None:
         """History is never merged or dropped: its feed holds all of it in memory as it is."""
         self._enqueue_overflow()
         self._queue.append(batch)

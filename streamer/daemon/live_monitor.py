@@ -4,7 +4,7 @@ import contextlib
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from prometheus_client import Histogram
@@ -180,6 +180,12 @@ class LiveMonitor:
             self.monitor.remove(symbol)
         return states
 
+    def forget(self, symbols: Collection[str]) -> Output:
+        """Stop monitoring these symbols for good. Gives the notices that end their alerts."""
+        ended = [self.monitor.remove(symbol) for symbol in self.monitor.symbols if symbol in symbols]
+        self.reconcile()
+        return Output(alerts=[alert for output in ended for alert in output.alerts])
+
     def replace_monitor(self, successor: Monitor, kept: KeptPrices, earlier: Earlier) -> list[Refusal]:
         """Go on with a monitor that has other settings."""
         old, self.monitor = self.monitor, successor
@@ -218,6 +224,8 @@ class LiveMonitor:
                 yield batch
             elif isinstance(item, Batch):
                 self.note_ticks(item)
+                yield item
+            elif isinstance(item, Clock):
                 yield item
             elif isinstance(item, ClockReading) and (overdue := self.overdue_group(item.time)):
                 yield overdue

@@ -18,6 +18,7 @@ from streamer.daemon.bus import Bus
 from streamer.daemon.input_queue import InputQueue, Item
 from streamer.daemon.live_monitor import GROUPS, LiveMonitor, Refusal
 from streamer.daemon.store import StateStore
+from streamer.market.observations import Batch
 from streamer.monitor.carry_over import KeptPrices
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.series import SymbolStatus
@@ -169,11 +170,15 @@ class MonitorRunner:
             yield part
 
     def _step(self, items: Sequence[Item]) -> tuple[list[Output], dict[str, bytes]]:
-        """An alert is stored with its symbol's state, or after a crash it could stay open for ever."""
+        """An alert is stored with its symbol's state, or after a crash it could stay open for ever.
+
+        So is rewritten history, since its feed will note that it has been applied.
+        """
         outputs = [output for output in self._process(items) if output != Output()]
         alerted = {alert.symbol for output in outputs for alert in output.alerts}
         self.live.after_step(bool(alerted))
-        return outputs, self.live.save_together(alerted) if alerted and self._store.durable else {}
+        urgent = alerted.union(*(item.symbols for item in items if isinstance(item, Batch) and item.rewrites))
+        return outputs, self.live.save_together(urgent) if urgent and self._store.durable else {}
 
     def _stage(self, states: dict[str, bytes], *, urgent: bool = True) -> int:
         if states:

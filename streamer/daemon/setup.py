@@ -14,7 +14,7 @@ from streamer.common.times import parse_duration, time_zone
 from streamer.config.assembly import build_monitor, tape_options
 from streamer.config.file import Config
 from streamer.daemon.heartbeat import Heartbeat
-from streamer.feeds.base import Feed
+from streamer.feeds.base import Feed, RunContext
 from streamer.feeds.config import FileConfig
 from streamer.feeds.creation import create_feed
 from streamer.monitor.columns import columns_for
@@ -108,7 +108,7 @@ class DaemonSetup:
         names: set[str] = set()
         for config in self.config.feeds:
             recipe = (config, self._common_bar(config.symbols or [_ANY_SYMBOL]) or None, tape_options(self.config))
-            feed = create_feed(*recipe)
+            feed = create_feed(*recipe, RunContext())
             name, count = feed.name, 1
             while name in names:
                 name = f"{feed.name} {(count := count + 1)}"

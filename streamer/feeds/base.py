@@ -1,12 +1,25 @@
 """The interface between a live source of prices and the daemon."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, Protocol, TypeAlias
 
-from streamer.market.observations import Batch, Tick
+from streamer.market.observations import Batch, Clock, Tick
+from streamer.schema.daemon import FeedNote
 
 # "silent": connected, but with no sign of life. "failed": trying again cannot help, so the feed has stopped.
 Health: TypeAlias = Literal["connecting", "connected", "silent", "disconnected", "failed"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunContext:
+    """What a feed must know of the run, besides its own table."""
+
+    once: bool = False  # catch up, and then end
+    state_dir: Path | None = None
+    together: bool = False  # some symbols are judged jointly, so none may run ahead of the others
+    local_clock: bool = False  # some bars follow a calendar or a time zone, which long candles would not fit
 
 
 class FeedReceiver(Protocol):
@@ -15,7 +28,10 @@ class FeedReceiver(Protocol):
     def ticks(self, ticks: Sequence[Tick], *, dated: bool = False) -> None: ...
 
     def history(self, batch: Batch) -> None:
-        """Past bars to warm up on, sent before their symbol's first tick."""
+        """Past bars, which are never merged or dropped. The batch's flags say what they are for."""
+
+    def reached(self, clock: Clock) -> None:
+        """All that these symbols had up to that time has been sent, so their bars can close."""
 
     async def caught_up(self) -> None:
         """Wait until the monitor has dealt with all that was sent. For a feed that can set its own pace."""
@@ -34,6 +50,17 @@ class FeedReceiver(Protocol):
 
     def last_seen(self, symbol: str) -> int | None:
         """The time of the symbol's latest observation in the checkpoint that was restored, or since; else None."""
+
+    def recall(self, key: str) -> FeedNote | None:
+        """What this feed last gave to `remember`, in this run or an earlier one."""
+
+    def remember(self, key: str, note: FeedNote) -> None: ...
+
+    def catching_up(self, progress: str, warming: Collection[str] = (), *, holding: bool = False) -> None:
+        """Say how far the fetching of history is, and which symbols wait for it. `holding`: ticks are kept back."""
+
+    async def unwatched(self, symbols: Collection[str]) -> None:
+        """The feed's rules no longer choose these symbols."""
 
 
 class Feed(Protocol):

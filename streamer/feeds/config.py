@@ -82,16 +82,21 @@ class MqttConfig(BrokerConfig, frozen=True, kw_only=True, tag_field="type", tag=
     timezone: str | None = None
 
 
-class FileConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type", tag="file"):
-    """The keys of a feed of the type `file`."""
+class TapeConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type"):
+    """The keys of a feed that reads a whole tape."""
 
-    path: Name
     symbols: tuple[Name, ...] = ()
     timezone: str | None = None
     time_column: str | None = None  # these four are worked out from the file if left out
     price_column: str | None = None
     symbol_column: str | None = None
     date_order: DateOrder | None = None
+
+
+class FileConfig(TapeConfig, frozen=True, kw_only=True, tag="file"):
+    """The keys of a feed of the type `file`."""
+
+    path: Name
     poll: Seconds = 1.0
 
 

@@ -6,7 +6,7 @@ import pkgutil
 from streamer.common.errors import InputError
 from streamer.common.times import time_zone
 from streamer.feeds import config as tables
-from streamer.feeds.base import Feed
+from streamer.feeds.base import Feed, RunContext
 from streamer.files.tapes.options import TapeOptions
 
 # Each is a feed or a websocket protocol, and is imported only when it is used.
@@ -17,11 +17,10 @@ _CLASSES: dict[type[tables.FeedConfig], str] = {
     tables.AlpacaConfig: "streamer.feeds.venues.alpaca:Alpaca",
     tables.WebsocketConfig: "streamer.feeds.venues.generic:Generic",
     tables.MqttConfig: "streamer.feeds.mqtt:MqttFeed",
-    tables.FileConfig: "streamer.feeds.file:FileFeed",
 }
 
 
-def create_feed(config: tables.FeedConfig, bar: int | None, zones: TapeOptions) -> Feed:
+def create_feed(config: tables.FeedConfig, bar: int | None, zones: TapeOptions, context: RunContext) -> Feed:
     """Check `config`, raising InputError, and make its feed without connecting.
 
     A venue gets `bar`, in nanoseconds, to choose its candles. Any other feed gets `zones`, unless it names its own.
@@ -30,6 +29,10 @@ def create_feed(config: tables.FeedConfig, bar: int | None, zones: TapeOptions) 
         raise InputError("A nats feed needs a [cluster] table in the configuration, and must be the only feed.")
     if not isinstance(config, tables.VenueConfig) and config.timezone:
         zones = dataclasses.replace(zones, timezone=time_zone(config.timezone).key, own_zones={})
+    if isinstance(config, tables.FileConfig):
+        from streamer.feeds.file import FileFeed
+
+        return FileFeed(config, zones, context)
     made = pkgutil.resolve_name(_CLASSES[type(config)])(
         config, bar if isinstance(config, tables.VenueConfig) else zones
     )

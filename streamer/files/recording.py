@@ -98,11 +98,15 @@ def event_from(state: State) -> Event:
 
 def joined(events: Iterable[Event]) -> Iterator[Event]:
     """The same stream in fewer batches: a live one comes a tick or two at a time, which is slow to replay."""
-    for kind, run in itertools.groupby(events, key=lambda e: (e.dated, e.history) if isinstance(e, Batch) else None):
+    for kind, run in itertools.groupby(events, key=_joinable_kind):
         if kind is None:
             yield from run
         else:
             yield _join([event for event in run if isinstance(event, Batch)])
+
+
+def _joinable_kind(event: Event) -> tuple[bool, ...] | None:
+    return (event.dated, event.history, event.late) if isinstance(event, Batch) and not event.rewrites else None
 
 
 def _join(batches: list[Batch]) -> Batch:

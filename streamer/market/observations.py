@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from filters.types import Floats, Integers
 from streamer.common.times import BEFORE_ALL
+from streamer.schema.daemon import Rewrite
 
 NO_ID = -1
 
@@ -42,6 +43,10 @@ class Batch:
     low: Floats | None = None
     dated: bool = False  # the times were bare dates: they stand at midnight UTC and are written back as dates
     history: bool = False  # a warm start: the filters learn from it, and it raises no alert
+    late: bool = False  # fetched after an outage, so its alerts are marked as late
+    # History that replaces what its symbols have had. "all": they learn from it afresh. "last": only the price that
+    # their next return starts from is replaced.
+    rewrites: Rewrite | None = None
 
     def __len__(self) -> int:
         return len(self.time)

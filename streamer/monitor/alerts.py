@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+from msgspec.structs import replace
+
 from detectors.notice import Reading
 from streamer.common.times import format_time
 from streamer.schema.formats import ALERT
@@ -61,6 +63,16 @@ class AlertLifeCycle:
             bar=self._bar,
             **fields,
         )
+
+
+def told_late(alerts: Iterable[Alert]) -> list[Alert]:
+    """The notices from prices that were fetched after an outage. An alert that also escalated there is told once."""
+    notices: dict[tuple[str, bool], Alert] = {}
+    for alert in alerts:
+        key = alert.id, alert.has_ended
+        message = f"{alert.message.removesuffix('.')}. This is late: it was found after an outage."
+        notices[key] = replace(alert, late=True, message=message, status=notices.get(key, alert).status)
+    return list(notices.values())
 
 
 def detector_scores(readings: Iterable[Reading]) -> tuple[DetectorScore, ...]:

@@ -10,8 +10,9 @@ from streamer.common.errors import InputError
 from streamer.common.globs import best_match, is_glob
 from streamer.market.bars import Bar, BarBuilder
 from streamer.market.observations import Batch, Event
+from streamer.monitor.alerts import told_late
 from streamer.monitor.groups.membership import Groups
-from streamer.monitor.pipeline import Pipeline
+from streamer.monitor.pipeline import REMOVED, Pipeline
 from streamer.monitor.resolved import ResolvedSettings, resolve
 from streamer.monitor.series import Series, Step, SymbolStatus
 from streamer.monitor.settings import Settings
@@ -60,7 +61,12 @@ class Monitor:
         """Rows come in the order in which their bars closed."""
         if isinstance(event, Batch):
             self.observations += len(event)
-            return self._take(self._builder.push(event, self._locate(event)))
+            if event.rewrites:
+                return self._rewrite(event)
+            output = self._take(self._builder.push(event, self._locate(event)))
+            if event.late:
+                output.alerts = told_late(output.alerts)
+            return output
         slots = [series.slot for symbol in event.symbols for series in self._series.get(symbol, ())]
         output = self._take(self._builder.reach(event.time, slots))
         self.groups.reach(event, output)
@@ -141,6 +147,26 @@ class Monitor:
         pattern = best_match(self._patterns, symbol) if symbol and self._patterns else None
         return self._shared if pattern is None else self._own[pattern]
 
+    def _rewrite(self, batch: Batch) -> Output:
+        """Groups have had these bars already, and do not get them again."""
+        output = Output()
+        if batch.rewrites == "last":
+            for position, time, price in zip(batch.symbol, batch.time, batch.price.tolist(), strict=True):
+                for series in self._series.get(batch.symbols[position], ()):
+                    if series.row and series.row.time == time and 0 < price < math.inf:
+                        self._pipeline.correct_price(series, price)
+            return output
+        replaced = {symbol: self._series.pop(symbol) for symbol in batch.symbols if symbol in self._series}
+        for bar in self._builder.push(batch, self._locate(batch)):
+            self._pipeline.process([step := Step(self._by_slot[bar.slot], bar)])
+            output.rows += [step.row] if step.row else []
+        for symbol, olds in replaced.items():
+            for old, new in zip(olds, self._series.get(symbol, ()), strict=False):
+                self._pipeline.hand_over(old, new)
+            for series, alerts in self._drop(olds, "its history was rewritten"):
+                self.groups.take(series, None, alerts, output)
+        return output
+
     def _new_series(self, symbol: str) -> list[Series]:
         made: list[Series] = []
         for settings in self.settings_of(symbol):
@@ -149,13 +175,13 @@ class Monitor:
             made.append(self._by_slot[slot])
         return made
 
-    def _drop(self, dropped: Iterable[Series]) -> list[tuple[Series, list[Alert]]]:
+    def _drop(self, dropped: Iterable[Series], reason: str = REMOVED) -> list[tuple[Series, list[Alert]]]:
         """Free the series, and give each with the notices that end its alerts."""
         ended = []
         for series in dropped:
             row = series.row
             time, dated = (row.time, row.dated) if row else (self._builder.latest(series.slot) or 0, False)
-            ended.append((series, self._pipeline.remove(series, time, dated)))
+            ended.append((series, self._pipeline.remove(series, time, dated, reason)))
             self._builder.remove(series.slot)
             del self._by_slot[series.slot]
         return ended

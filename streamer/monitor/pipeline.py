@@ -81,6 +81,14 @@ class Stage(ABC, Generic[Held]):
         """The series' state is about to be dropped: end its open alerts."""
         return []
 
+    def hand_over(self, old: Series, new: Series) -> None:
+        """`new` has learnt the rewritten history of `old`: move the open alerts to it. `stop` ends any that stay."""
+        return
+
+    def correct_price(self, series: Series, price: float) -> None:
+        """The close of the series' last bar is now said to have been `price`."""
+        return
+
     def describe(self, series: Series, status: SymbolStatus, now: int | None) -> None:
         """Fill in this stage's part of the status of a series that has a state."""
         return
@@ -134,9 +142,19 @@ class Pipeline:
                 except Exception:
                     self.fail(stage, step)
 
-    def remove(self, series: Series, time: int, dated: bool) -> list[Alert]:
+    def remove(self, series: Series, time: int, dated: bool, reason: str = REMOVED) -> list[Alert]:
         """Forget a series, and end its open alerts."""
-        return list(self._stop(self._stages, series, time, dated, REMOVED))
+        return list(self._stop(self._stages, series, time, dated, reason))
+
+    def hand_over(self, old: Series, new: Series) -> None:
+        for stage in self._stages:
+            if old in stage.states:
+                stage.hand_over(old, new)
+
+    def correct_price(self, series: Series, price: float) -> None:
+        for stage in self._stages:
+            if series in stage.states:
+                stage.correct_price(series, price)
 
     def describe(self, series: Series, status: SymbolStatus, now: int | None) -> None:
         for stage in self._stages:

@@ -1,6 +1,6 @@
 """What a daemon and a cluster store, apart from the states of the symbols."""
 
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import msgspec
 
@@ -28,6 +28,29 @@ CHART_BAR = [
 ]
 
 
+Rewrite: TypeAlias = Literal["all", "last"]
+
+
+class FollowedRows(msgspec.Struct, tag=True):
+    """A record of the ledger `feeds`: enough of a symbol's rows in a file or a polled source to notice a change."""
+
+    learnt_from: int  # the time of the first row that the monitor had
+    first: int  # the times of the first row and of the last
+    last: int
+    digest: str  # of all the rows
+    tail: list[tuple[int, float]]  # the last times and prices
+
+
+class WatchedSymbols(msgspec.Struct, tag=True):
+    """A record of the ledger `feeds`: the symbols that a venue's feed chose, and those whose warm start is not over."""
+
+    chosen: list[str] = []
+    warming: list[str] = []
+
+
+FeedNote: TypeAlias = FollowedRows | WatchedSymbols
+
+
 class PageState(msgspec.Struct):
     """The file `page.state`."""
 
@@ -49,6 +72,8 @@ class StoredBatch(msgspec.Struct):
     low: Any
     dated: bool
     history: bool
+    late: bool = False
+    rewrites: Rewrite | None = None
 
 
 class StoredClock(msgspec.Struct):

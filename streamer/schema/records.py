@@ -49,6 +49,7 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     times_normal: float | None = None
     rarity_days: float | None = None
     test: bool = False  # from `volmon test-alert`
+    late: bool = False  # found in prices that were fetched after an outage
 
     @property
     def has_ended(self) -> bool:

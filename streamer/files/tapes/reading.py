@@ -100,7 +100,15 @@ def _batch(rows: Rows, symbols: SymbolNumbers, *, dated: bool) -> Batch:
     names = [symbols.names[number] for number in np.flatnonzero(present)]
     # Compiled code wants arrays that are contiguous and writable, which Arrow's are not.
     columns = {name: np.require(rows[name], None, ["C", "W"]) for name in rows.keys() - {"symbol", "line", "tape"}}
-    return Batch(names, (np.cumsum(present) - 1)[rows["symbol"]], dated=dated, history=False, **columns)
+    return Batch(
+        names,
+        (np.cumsum(present) - 1)[rows["symbol"]],
+        dated=dated,
+        history=False,
+        late=False,
+        rewrites=None,
+        **columns,
+    )
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """From a bar to its return."""
 
 import logging
+import math
 
 from streamer.market.cleaner import Cleaner
 from streamer.monitor.pipeline import Stage
@@ -56,6 +57,11 @@ class CleaningStage(Stage[Cleaner]):
         if series.bars:
             series.timeline, series.bar_length = cleaner.timeline, saved.length
         return cleaner
+
+    def correct_price(self, series: Series, price: float) -> None:
+        state = self.states[series].state
+        if price != state.price:
+            state.price, state.log_price, state.suspect = price, math.log(price), None
 
     def describe(self, series: Series, status: SymbolStatus, now: int | None) -> None:
         cleaner = self.states[series]

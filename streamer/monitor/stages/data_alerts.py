@@ -52,6 +52,11 @@ class DataAlertsStage(Stage[DataAlertsState]):
         life_cycles = (_life_cycle(series, topic, run) for topic, run in self.states[series].incidents.items())
         return [alert for each in life_cycles for alert in each.end(time, message, dated=dated)]
 
+    def hand_over(self, old: Series, new: Series) -> None:
+        self.states[new] = self.states.pop(old)
+        for run in self.states[new].incidents.values():
+            run.last_fault += new.bars - old.bars
+
     def _count(self, series: Series, fault: Fault, bars: int) -> Alert | None:
         """The alert, if the fault begins a run."""
         topic = _TOPIC_OF.get(fault.reason, "data")

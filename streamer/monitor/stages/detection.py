@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import msgspec
+
 from detectors import Notice
 from streamer.common.times import format_time
 from streamer.common.wording import percent, price_text
@@ -82,6 +84,17 @@ class DetectionStage(Stage[Detection]):
 
     def stop(self, series: Series, time: int, dated: bool, reason: str) -> list[Alert]:
         return self.states[series].alert.end(time, f"{series.title} alert closed: {reason}", dated=dated)
+
+    def hand_over(self, old: Series, new: Series) -> None:
+        before = self.states[old]
+        if new not in self.states or not before.alert.state.id:
+            return
+        after = self.states[new]
+        after.alert.state, before.alert.state, after.reference = before.alert.state, AlertState(), before.reference
+        if snapshot := new.snapshots.get(self.name):  # a bad print withdraws only an alert that it raised
+            snapshot["alert"] = old.snapshots.get(self.name, {}).get("alert", msgspec.to_builtins(after.alert.state))
+        if new.row:
+            new.row.firing = True
 
     def describe(self, series: Series, status: SymbolStatus, now: int | None) -> None:
         detection = self.states[series]

@@ -6,6 +6,7 @@ import contextlib
 
 import msgspec
 
+from streamer.feeds.base import RunContext
 from streamer.feeds.config import FeedConfig
 from streamer.feeds.creation import create_feed
 from streamer.files.tapes.options import TapeOptions
@@ -20,6 +21,7 @@ class Recorder:
         self.states, self.details = [], []
         self.discards = collections.Counter()
         self.refusals = {}
+        self.notes, self.progress, self.dropped, self.clocks = {}, [], [], []
         self.task = None
 
     def ticks(self, ticks, *, dated=False):
@@ -48,6 +50,21 @@ class Recorder:
     def last_seen(self, symbol):
         return self.seen.get(symbol)
 
+    def recall(self, key):
+        return self.notes.get(key)
+
+    def remember(self, key, note):
+        self.notes[key] = note
+
+    def catching_up(self, progress, warming=(), *, holding=False):
+        self.progress.append((progress, set(warming), holding))
+
+    async def unwatched(self, symbols):
+        self.dropped += symbols
+
+    def reached(self, clock):
+        self.clocks.append(clock)
+
     @property
     def trades(self):
         return [(tick.symbol, tick.time, tick.price) for tick in self.received]
@@ -57,6 +74,7 @@ class Recorder:
         return [
             (batch.symbols[symbol], time, price)
             for batch in self.batches
+            if not batch.rewrites
             for symbol, time, price in zip(batch.symbol, batch.time, batch.price, strict=True)
         ]
 
@@ -75,9 +93,9 @@ class Recorder:
 
 
 @contextlib.asynccontextmanager
-async def running(*, bar=None, seen=(), backoff=(0.01, 0.05), **table):
+async def running(*, bar=None, context=None, seen=(), backoff=(0.01, 0.05), **table):
     """Run the feed that a `[[feeds]]` table describes, with waits short enough for a test."""
-    feed = create_feed(msgspec.convert(table, FeedConfig), bar, TapeOptions())
+    feed = create_feed(msgspec.convert(table, FeedConfig), bar, TapeOptions(), context or RunContext())
     if hasattr(feed, "backoff"):
         feed.backoff = Backoff(*backoff)
     receiver = Recorder(seen)
