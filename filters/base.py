@@ -75,6 +75,11 @@ class Filter(ABC):
         self._advance(observations, table)
         return self._estimates(table)
 
+    @property
+    def skew(self) -> float:
+        """The next return's falls are 1 + skew times as wide as in a symmetric model, and its rises 1 - skew."""
+        return 0.0
+
     def forecast(self, horizon: int) -> Floats:
         """The variance of each of the next `horizon` returns, not annualised; NaN while warming up."""
         if horizon < 1:

@@ -35,6 +35,7 @@ _INSIDE_HEAD_START = 2.0
 _SHAPE_PRIOR, _SHAPE_MEMORY = 500, 1000  # in bars, for the drift and the skew
 _INSIDE_MEMORY, _LEAST_INSIDE_NOISE = 250, 0.03
 _COARSE, _MOVE_MEMORY = 0.25, 20  # zeros a move; moves
+_LONG_RUN_MEMORY, _MOST_OVER_LONG_RUN = 2500, 25.0  # bars; times the variance
 _WILDEST = 1e12  # in standard deviations; it keeps every square finite
 
 
@@ -65,6 +66,10 @@ def _step(state: Any, step: float, observation: Floats, row: Floats) -> None:
         if covered:
             _learn(state, move / math.sqrt(covered), _inside(observation) / (bars * covered), bars * covered)
     predictive.pool(state)
+    usual = (
+        min(state.member_variance, _MOST_OVER_LONG_RUN * state.long_run) if state.long_run else state.member_variance
+    )
+    state.long_run += (usual - state.long_run) / min(max(state.steps - WARM_UP, 1), _LONG_RUN_MEMORY)
     predictive.describe(state, step, row)
 
 

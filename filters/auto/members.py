@@ -52,6 +52,7 @@ STATE = np.dtype(
         ("break_chance", "f8"),
         ("break_shape", "f8"),
         ("break_scale", "f8"),
+        ("long_run", "f8"),  # the mean of the last years' forecasts
         # The forecast for the next bar.
         ("member_variance", "f8"),
         ("deviation", "f8"),  # its square root

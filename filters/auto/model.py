@@ -32,6 +32,8 @@ from filters.types import Floats, State
 _SIZE = STATE.itemsize // 8
 _HEAD = _SIZE - 2 * BANK * MEMBER_SIZE
 _TYPICAL_KIND, _TYPICAL_VARIANCE = KINDS.index(("lively", -0.4, 8)), 0.2**2
+_SKEW, _LONG_RUN = (tuple(STATE.names or ()).index(name) for name in ("skew", "long_run"))
+_RETURN_BARS = 250  # the time constant with which a forecast returns to the long run
 _LEVEL_RETURN = 0.998  # in a simulation only, where a level that wandered for good would end at an absurd price
 
 
@@ -68,6 +70,10 @@ class Auto(Filter):
         weights = self._members[:, STANDING, WEIGHT].tolist()
         return sorted((Belief(weight, *KINDS[i % BANK], i >= BANK) for i, weight in enumerate(weights)), reverse=True)
 
+    @property
+    def skew(self) -> float:
+        return float(self._state.item(_SKEW))
+
     def simulate(self, bars: int, seed: int = 0) -> Simulation:
         """Draw from a typical member, around a volatility of 20% a year."""
         random = np.random.default_rng(seed)
@@ -83,9 +89,12 @@ class Auto(Filter):
         return Simulation(np.sqrt(variance[:-1] * self.step) * shocks, variance[1:])
 
     def save(self) -> State:
-        return {"model": self.name, "numbers": self._state[: _HEAD + self._members.size].copy()}
+        return {"model": self.name, "version": 2, "numbers": self._state[: _HEAD + self._members.size].copy()}
 
     def restore(self, state: State) -> None:
+        if "version" not in state and np.size(state.get("numbers", ())) > _LONG_RUN:
+            # Version 1 had no long run. It starts from the variance that was stored in its place.
+            state = state | {"numbers": np.insert(state["numbers"], _LONG_RUN, state["numbers"][_LONG_RUN])}
         sizes = [(_HEAD + members * MEMBER_SIZE,) for members in (0, BANK, 2 * BANK)]
         if state.get("model") != self.name or np.shape(state.get("numbers", ())) not in sizes:
             raise ValueError("this state was not saved by the model 'auto'")
@@ -120,7 +129,8 @@ class Auto(Filter):
         leap = max(state["break_scale"] / (state["break_shape"] - 0.5) / state["member_variance"], 1.0)
         lasting = (1 + PERSISTENCE[_TYPICAL_KIND, SLOW] ** np.arange(horizon)) / 2
         path = path / path[0] + state["break_chance"] * (leap**lasting - 1)
-        return np.asarray(state["next_variance"] * path / path[0])
+        own = np.exp(-np.arange(horizon) / _RETURN_BARS)
+        return np.asarray((state["next_variance"] * path / path[0]) ** own * state["long_run"] ** (1 - own))
 
     @property
     def _members(self) -> Floats:
@@ -130,7 +140,7 @@ class Auto(Filter):
 
 @kernel
 def _mean_variances(members: Floats, horizon: int) -> Floats:
-    """The members' expected variance of each coming bar. The level is held, so a long forecast settles."""
+    """The members' expected variance of each coming bar. The level is held."""
     path = np.zeros(horizon)
     for index in range(len(members)):
         member, kind = members[index], index % BANK

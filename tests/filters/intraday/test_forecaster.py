@@ -6,9 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 
-from filters.intraday import tails
 from filters.intraday.forecaster import IntradayForecaster
 from filters.intraday.outlook import Outlook
 
@@ -89,13 +87,6 @@ def test_any_horizon_lies_between_its_neighbours_and_ends_at_the_long_run():
     levels = [outlook.level_over(hours, 24) for hours in (0.01, 1 / 6, 0.5, 1, 5, 24, 120, 500, 1e6)]
     assert levels == sorted(levels, reverse=True)
     assert [levels[at] for at in (0, 3, 5, 6, 8)] == pytest.approx([16, 8, 4, 2, 1], rel=1e-3)
-
-
-def test_the_tails_are_those_of_students_t():
-    unit = stats.t(4, scale=math.sqrt(0.5))
-    limit = unit.ppf(0.99)
-    assert pytest.approx(limit) == tails.VALUE_AT_RISK_MULTIPLE
-    assert pytest.approx(unit.expect(lb=limit, conditional=True)) == tails.SHORTFALL_MULTIPLE
 
 
 MOVES = st.floats(-800, 800) | st.sampled_from([0.0, 1e-16, 1e-4])

@@ -1,0 +1,47 @@
+"""The risk of several holdings together, from each one's own risk and their correlations."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.tails import NORMAL_FREEDOM, ReturnShape
+from filters.types import Floats
+
+_THINNING = 0.2  # how far the tail of a widely spread book goes from its members' towards the normal distribution's
+
+
+class BookRisk(NamedTuple):
+    """Losses are positive, in the holdings' own unit. A book of one holding has exactly that holding's figures."""
+
+    deviation: float
+    value_at_risk: float
+    expected_shortfall: float
+    marginals: Floats  # the share of the value at risk that each unit of a holding's own makes up
+
+
+def combine(figures: Floats, correlate: Callable[[Floats], Floats], chance: float) -> BookRisk:
+    """`figures` has a row for each holding: its standard deviation, value at risk and expected shortfall.
+
+    A short's are negative, and from its own tail. `correlate` multiplies such a table by the correlation matrix.
+    """
+    products = correlate(figures)
+    # Correlations that were measured over different bars can make a close hedge look better than perfect.
+    squares = np.maximum((figures * products).sum(axis=0), 1e-6 * (figures**2).sum(axis=0))
+    if not squares.all():
+        return BookRisk(0.0, 0.0, 0.0, np.zeros(len(figures)))
+    deviation, *losses = np.sqrt(squares).tolist()
+    marginals = products[:, 1] / (figures[:, 1] @ products[:, 1] or math.inf)
+    thinning = _THINNING * max(1 - float(((figures[:, 1] * marginals) ** 2).sum()), 0.0)
+    normal = _normal_losses(chance)
+    value_at_risk, shortfall = (
+        loss + thinning * (z * deviation - loss) for loss, z in zip(losses, normal, strict=True)
+    )
+    return BookRisk(deviation, value_at_risk, shortfall, marginals)
+
+
+@cache
+def _normal_losses(chance: float) -> tuple[float, float]:
+    return ReturnShape(1.0, NORMAL_FREEDOM).losses(chance)
