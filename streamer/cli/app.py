@@ -28,6 +28,8 @@ COMMANDS = {
     "replay": "Replay tapes, and write the estimates and alerts that they give.",
     "backtest": "Replay tapes, and score the alerts and forecasts beside simpler rules.",
     "sweep": "Try models, detectors and budgets, and print the best as a configuration.",
+    "forecast": "Give today's volatility, its term structure and its cone.",
+    "risk": "Give a portfolio's risk in money, and back-test it.",
     "inspect": "Show what was understood of tapes.",
     "fit": "Fit a model to tapes, and write its parameters.",
     "simulate": "Write a simulated tape with its true variance.",

@@ -31,7 +31,7 @@ def init(
       volmon init
       volmon init --feed coinbase:BTC-USD,ETH-USD --sink ntfy://my-topic --timezone Europe/Berlin
     """
-    from streamer.config.file import load_config
+    from streamer.config.resolving import resolve_config
     from streamer.config.starter import starter_config
     from streamer.serve.starting import prepare
 
@@ -47,7 +47,7 @@ def init(
     with tempfile.TemporaryDirectory(dir=out.parent, prefix=".volmon-") as folder:
         (draft := Path(folder, out.name)).touch(0o600)  # a chat's URL is a secret
         draft.write_text(text, encoding="utf-8")
-        prepare(load_config(draft))
+        prepare(resolve_config(draft))
         draft.replace(out)
     name = printable(shlex.quote(str(out)))
     print(f"Wrote {name}. Next:\n  volmon test-alert --config {name}\n  volmon run --config {name}")

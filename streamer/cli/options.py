@@ -78,6 +78,33 @@ class MonitorFlags:
     weight: Annotated[
         list[str] | None, Option(metavar="SYMBOL=W", help="The group's portfolio: AAPL=0.3. Repeats. Default: equal.")
     ] = None
+    confidence: Annotated[
+        str | None, Option(metavar="LEVEL", help="Of value at risk and expected shortfall: 97.5%. Default: 99%.")
+    ] = None
+    positions: Annotated[
+        Path | None, Option(metavar="FILE", help="A portfolio: the columns symbol, and units or value.")
+    ] = None
+    var_limit: Annotated[
+        float | None, Option(metavar="MONEY", help="Alert when the portfolio's value at risk is above this.")
+    ] = None
+    currency: Annotated[
+        str | None, Option(metavar="CODE", help="The portfolio's currency, if its positions name several.")
+    ] = None
+    rate: Annotated[
+        list[str] | None,
+        Option(
+            metavar="CODE=SYMBOL", help="A currency's price in the portfolio's: EUR=EURUSD, or USD=1/EURUSD. Repeats."
+        ),
+    ] = None
+    schedule: Annotated[
+        Path | None, Option(metavar="FILE", help="Scheduled news, as CSV (time, symbols, name) or iCalendar.")
+    ] = None
+    implied: Annotated[
+        list[str] | None, Option(metavar="SYMBOL=OTHER", help="OTHER is its implied volatility: SPX=VIX. Repeats.")
+    ] = None
+    implied_gap: Annotated[
+        str | None, Option(metavar="GAP", help="Alert when implied volatility is this far from the forecast: 10%.")
+    ] = None
     seed: Seed = None
     config: Annotated[Path | None, Option(metavar="FILE", help="A TOML configuration. A flag beats the file.")] = None
 
@@ -90,6 +117,16 @@ class MonitorFlags:
         pairs = (_pair(text, "--weight", "AAPL=0.3") for text in self.weight or ())
         weights = {symbol: parse_fraction(value, "--weight", "30%", largest=math.inf) for symbol, value in pairs}
         group = {"model": self.group_model and str(self.group_model), "weights": weights}
+        if self.positions is None and (self.var_limit is not None or self.currency or self.rate):
+            raise InputError("--var-limit, --currency and --rate need a portfolio: add --positions FILE")
+        rates = dict(_pair(text, "--rate", "EUR=EURUSD") for text in self.rate or ())
+        book = {
+            "positions": str(self.positions),
+            "var_limit": self.var_limit,
+            "currency": self.currency,
+            "rates": rates,
+        }
+        implied = (_pair(text, "--implied", "SPX=VIX") for text in self.implied or ())
         return resolve_config(
             self.config,
             model=self.model,
@@ -106,6 +143,11 @@ class MonitorFlags:
             splits=tuple(self.split or ()),
             seed=self.seed,
             groups=None if self.group is None else {self.group: group},
+            confidence=self.confidence,
+            portfolios=self.positions and {self.positions.stem: book},
+            schedule=self.schedule and str(self.schedule),
+            symbols={symbol: {"implied": other} for symbol, other in implied},
+            implied_gap=self.implied_gap and parse_fraction(self.implied_gap, "--implied-gap", "10%"),
             **others,
         )
 

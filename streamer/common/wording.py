@@ -55,6 +55,15 @@ def multiple(times: float) -> str:
     return f"{times:.1f}".removesuffix(".0") if times < 9.95 else f"{times:,.0f}"
 
 
+def money(amount: float, currency: str | None) -> str:
+    """
+    >>> money(41230.4, "USD"), money(-3.456, None), money(0.0123, None)
+    ('41,230 USD', '-3.46', '0.0123')
+    """
+    figure = f"{amount:,.0f}" if abs(amount) >= 99.5 else f"{amount:.3g}"
+    return f"{figure} {currency}" if currency else figure
+
+
 def price_text(price: float) -> str:
     """Five significant digits, or all the whole ones.
 

@@ -107,7 +107,14 @@ def load_config(path: Path | str) -> Config:
                 raise ValueError(f"above takes fractions: for {highest:g}%, write {highest / 100:g}")
     groups = {name: with_model_read(group, path.parent) for name, group in config.groups.items()}
     anchored = msgspec.convert(_anchored(document, path.parent), Config)
-    return with_default_bar(msgspec.structs.replace(anchored, groups=groups))
+    portfolios = {
+        name: msgspec.structs.replace(each, positions=_anchored(each.positions, path.parent))
+        for name, each in config.portfolios.items()
+        if isinstance(each.positions, str)
+    }
+    schedule = _anchored(config.schedule, path.parent) if isinstance(config.schedule, str) else config.schedule
+    changes = {"groups": groups, "portfolios": config.portfolios | portfolios, "schedule": schedule}
+    return with_default_bar(msgspec.structs.replace(anchored, **changes))
 
 
 def with_model_read(group: GroupSettings, folder: Path) -> GroupSettings:

@@ -22,6 +22,7 @@ from streamer.daemon.ledger import Ledger
 from streamer.daemon.live_monitor import GROUPS, LiveMonitor
 from streamer.daemon.monitor_runner import Load, MonitorRunner, Step
 from streamer.daemon.outbox import Outbox
+from streamer.daemon.position_files import follow_positions
 from streamer.daemon.setup import DaemonSetup
 from streamer.daemon.store import StateStore
 from streamer.monitor.alerts import AlertLifeCycle
@@ -132,7 +133,8 @@ class Daemon:
     async def supervise(self) -> None:
         """Give the feeds and the monitor the time, until cancelled. If every feed fails, that is an InputError."""
         desk = self.desk.run(lambda: not (self.why_not_ready() or self.why_unhealthy()))
-        await until_first_ends(self._keep_time(), desk)
+        positions = follow_positions(self.runner, self.queue, lambda: self.why_not_ready() != "connecting")
+        await until_first_ends(self._keep_time(), desk, positions)
 
     async def _keep_time(self) -> None:
         while True:

@@ -96,7 +96,7 @@ class LiveMonitor:
 
     def overdue_group(self, now: int) -> Clock | None:
         """The event that closes a group's bar, if its alerts have waited too long for a member."""
-        if (bar := self.monitor.groups.holding()) != self.group_wait[0]:
+        if (bar := self.monitor.holding()) != self.group_wait[0]:
             self.group_wait = bar, now
         return Clock(bar, ()) if bar is not None and now - self.group_wait[1] >= _GROUP_PATIENCE else None
 

@@ -12,8 +12,9 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector, gener
 
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.monitor_runner import Snapshot
-from streamer.daemon.symbol_metrics import group_metrics, symbol_metrics
+from streamer.daemon.symbol_metrics import group_metrics, portfolio_metrics, symbol_metrics
 from streamer.feeds.base import Health
+from streamer.monitor.resolved import horizons_of
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -33,12 +34,14 @@ class Metrics:
         self._registry.register(self)
         ProcessCollector(namespace="volmon", registry=self._registry)
 
-    async def render(self) -> bytes:
+    async def render(self, with_positions: bool = False) -> bytes:
         self._snapshot = await self._daemon.runner.snapshot()
         own, statuses = generate_latest(self._registry), list(self._snapshot.symbols.values())
         symbols = symbol_metrics(statuses, self._daemon.setup.columns, dict(self._daemon.outbox.counts))
         groups = group_metrics(self._snapshot.groups) if self._snapshot.groups else ()
-        return await asyncio.to_thread(_join_with_pauses, itertools.chain([own], symbols, groups))
+        books, horizons = self._snapshot.portfolios, [each.name for each in horizons_of(self._daemon.setup.config)]
+        portfolios = portfolio_metrics(books, horizons, with_positions) if books else ()
+        return await asyncio.to_thread(_join_with_pauses, itertools.chain([own], symbols, groups, portfolios))
 
     def collect(self) -> Iterator[Metric]:
         yield _family("build_info", "Always 1. The labels give the versions.", {_VERSIONS: 1}, "version", "python")

@@ -23,7 +23,7 @@ from streamer.monitor.carry_over import KeptPrices
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.series import SymbolStatus
 from streamer.schema.codec import check_state
-from streamer.schema.records import GroupRow, Output
+from streamer.schema.records import GroupRow, Output, PortfolioRow
 
 Result = TypeVar("Result")
 Step: TypeAlias = Callable[[Sequence[Item]], list[Output]]  # called on the monitor's thread
@@ -49,6 +49,7 @@ class Snapshot:
     observations: int = 0
     dropped: dict[str, int] = field(default_factory=dict)  # ticks, by reason
     groups: list[GroupRow] = field(default_factory=list)
+    portfolios: list[PortfolioRow] = field(default_factory=list)
 
 
 class MonitorRunner:
@@ -81,6 +82,18 @@ class MonitorRunner:
                 if isinstance(item, asyncio.Event):
                     item.set()
             del items, outputs, states
+
+    async def change(self, act: Callable[[Monitor], Output]) -> None:
+        """Let `act` change the groups or the portfolios between two steps, and publish what it gives."""
+
+        def acted() -> tuple[Output, dict[str, bytes]]:
+            output = act(self.live.monitor)
+            self.live.unsaved.add(GROUPS)
+            return output, self.live.save_together(()) if output.alerts and self._store.durable else {}
+
+        output, states = await self.thread.run(acted)
+        self._bus.publish(output)
+        self._stage(states)
 
     async def snapshot(self) -> Snapshot:
         """Every symbol as it is now or, while the monitor is busy, as it last was."""
@@ -203,7 +216,8 @@ class MonitorRunner:
         async for statuses, _ in self._for_each(await self.symbols(), lambda symbol: self.live.statuses(symbol, now)):
             taken |= {status.series: status for own in statuses.values() for status in own}
         groups = await self.thread.run(lambda: self.live.monitor.groups.status())
-        self._snapshot = Snapshot(taken, *counts, groups)
+        portfolios = await self.thread.run(lambda: self.live.monitor.groups.books())
+        self._snapshot = Snapshot(taken, *counts, groups, portfolios)
 
     async def _for_each(
         self, symbols: Iterable[str], work: Callable[[str], Result | None]

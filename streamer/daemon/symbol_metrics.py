@@ -3,6 +3,8 @@
 They are written here a column at a time, since prometheus_client needs seconds for the series of 10,000 symbols.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from operator import attrgetter
 
@@ -11,7 +13,8 @@ import msgspec
 from streamer.common.times import SECOND
 from streamer.monitor.columns import Column
 from streamer.monitor.series import SymbolStatus
-from streamer.schema.records import GroupRow
+from streamer.schema.records import GroupRow, PortfolioRow
+from streamer.schema.risk import horizon_risks
 
 _OF_STATUS: dict[str, tuple[str, Callable[[SymbolStatus], float]]] = {
     "bars_total": ("Bars that had a return.", attrgetter("bars")),
@@ -26,11 +29,22 @@ _OF_GROUP: dict[str, tuple[str, Callable[[GroupRow], float]]] = {
     "market_volatility": ("Annualised volatility of the members' common move.", attrgetter("market_volatility")),
     "average_correlation": ("Forecast correlation, averaged over pairs of members.", attrgetter("average_correlation")),
     "portfolio_volatility": ("Annualised forecast volatility of the portfolio.", attrgetter("portfolio_volatility")),
-    "value_at_risk": ("Loss that the portfolio's next bar passes 1% of the time.", attrgetter("value_at_risk")),
+    "value_at_risk": ("Value at risk of the portfolio's next bar, in log return.", attrgetter("value_at_risk")),
     "expected_shortfall": ("Mean loss when the value at risk is passed.", attrgetter("expected_shortfall")),
     "alert_pressure": ("How unusual the market's latest bar was; an alert fires at 1.", attrgetter("pressure")),
     "alert_firing": ("1 while a market-wide alert is open.", lambda row: int(row.firing)),
     "last_bar_timestamp_seconds": ("Time of the group's latest bar.", lambda row: row.time / SECOND),
+}
+_OF_PORTFOLIO: dict[str, tuple[str, Callable[[PortfolioRow], float]]] = {
+    "value": ("Net value of the positions that have a price.", attrgetter("value")),
+    "gross_value": ("Value of longs and shorts together.", attrgetter("gross")),
+    "pnl": ("Profit over the latest bar.", attrgetter("pnl")),
+    "volatility": ("Annualised forecast volatility, in money.", attrgetter("volatility")),
+    "value_at_risk": ("Value at risk over the next bar, in money.", attrgetter("value_at_risk")),
+    "expected_shortfall": ("Mean loss when the value at risk is passed.", attrgetter("expected_shortfall")),
+    "var_limit": ("The limit on value at risk.", lambda row: row.var_limit or math.nan),
+    "unpriced_positions": ("Holdings with no price, or an old one.", lambda row: len(row.unpriced) + len(row.stale)),
+    "last_bar_timestamp_seconds": ("Time of the latest price.", lambda row: row.time / SECOND),
 }
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
@@ -79,6 +93,26 @@ def group_metrics(rows: Sequence[GroupRow]) -> Iterator[bytes]:
         ("exposure", "Annualised volatility that a factor gives a member, with the sign of its loading.", exposures),
     ):
         yield _family(f"group_{name}", meaning, list(values), list(values.values()))
+
+
+def portfolio_metrics(rows: Sequence[PortfolioRow], horizons: Sequence[str], with_positions: bool) -> Iterator[bytes]:
+    labels = [_label(row.name, "portfolio") for row in rows]
+    for name, (meaning, of_portfolio) in _OF_PORTFOLIO.items():
+        yield _family(f"portfolio_{name}", meaning, labels, list(map(of_portfolio, rows)))
+    for horizon in horizons:
+        pairs = zip(labels, rows, strict=True)
+        found = {label: own for label, row in pairs for own in horizon_risks(row, horizons) if own.horizon == horizon}
+        for name in "value_at_risk", "expected_shortfall":
+            figures = [getattr(own, name) for own in found.values()]
+            yield _family(f"portfolio_{name}_{horizon}", f"The same over {horizon}.", list(found), figures)
+    if with_positions:
+        shares: defaultdict[str, float] = defaultdict(float)
+        for label, row in zip(labels, rows, strict=True):
+            for position in row.positions:
+                shares[f"{label},{_label(position.symbol)}"] += position.share
+        yield _family(
+            "portfolio_risk_share", "A symbol's share of the value at risk.", list(shares), list(shares.values())
+        )
 
 
 def _by_factor(label: str, values: Sequence[float]) -> dict[str, float]:

@@ -11,12 +11,14 @@ import msgspec
 
 from streamer.common.errors import InputError
 from streamer.common.times import format_time
-from streamer.schema.records import MOST_FACTORS, GroupRow, Output, Row
+from streamer.schema.records import MOST_FACTORS, GroupRow, Output, PortfolioRow, Row
 
 ESTIMATES, ALERTS = "estimates.csv", "alerts.jsonl"
 SCORES, SWEEP, REPORT = "scores.json", "sweep.json", "report.html"
 
 GROUPS, MEMBERS = "groups.csv", "group_members.csv"
+PORTFOLIOS = "portfolios.csv"
+_MONEY = ("value", "pnl", "value_at_risk", "expected_shortfall", "volatility")
 _FIGURES = (
     *("present", "market_return", "market_volatility", "average_correlation"),
     *("portfolio_volatility", "value_at_risk", "expected_shortfall", "log_score"),
@@ -37,6 +39,7 @@ class OutputFolder:
         self._path, self._columns = path, columns
         self._files = ExitStack()
         self._of_groups: dict[str, BinaryIO] = {}
+        self._portfolios: BinaryIO | None = None
 
     def __enter__(self) -> Self:
         self._estimates, self._alerts = self._open(ESTIMATES), self._open(ALERTS)
@@ -51,6 +54,15 @@ class OutputFolder:
         self._alerts.write(_encoder.encode_lines(output.alerts))
         for row in output.groups:
             self._write_group(row)
+        for book in output.portfolios:
+            self._write_portfolio(book)
+
+    def _write_portfolio(self, row: PortfolioRow) -> None:
+        if self._portfolios is None:
+            self._portfolios = self._open(PORTFOLIOS)
+            self._portfolios.write(",".join(("time", "portfolio", *_MONEY, "unpriced")).encode() + b"\n")
+        time, cells = format_time(row.time, row.dated).encode(), number_cells([getattr(row, name) for name in _MONEY])
+        self._portfolios.write(b"%b,%b,%b,%b\n" % (time, text_cell(row.name), cells, text_cell(" ".join(row.unpriced))))
 
     def _lines(self, rows: Sequence[Row]) -> Iterator[bytes]:
         table = zip(*(map(read, rows) for read in self._columns.values()), strict=True)

@@ -9,7 +9,7 @@ from streamer.market import pattern
 from streamer.market.calendars import Calendar, Zone
 from streamer.market.hours import NIGHT, SHORTEST_CLOSURE, CalendarHours, Hours, LearnedHours
 from streamer.market.pattern import Pattern, flat_pattern
-from streamer.market.timeline import Timeline
+from streamer.market.timeline import Timeline, is_weekend, trading_days_between
 from streamer.schema.market import CalendarHoursState, IntradayState, LearnedHoursState
 from streamer.schema.ticks import NEVER
 
@@ -62,6 +62,20 @@ class Intraday(Timeline):
     def hours_left_today(self, time: int) -> float:
         """Until the market next closes, or else until its midnight."""
         return min(self.hours.next_closure(time)[0] - time, -self.hours.local(time) % DAY) / HOUR
+
+    def hours_between(self, start: int, end: int) -> float:
+        """The hours of trading from one time to a later one, taking every weekday as open."""
+        days, rest = divmod(end - start, DAY)
+        today = self.hours.local(start) // DAY
+        whole = trading_days_between(today, today + days, self) - is_weekend(today + days) * (
+            self.hours.days_per_year == 252
+        )
+        time, traded = end - rest, 0
+        while time < end:
+            closes, resumes = self.hours.next_closure(time)
+            traded += (min(closes, end) - time) * self.hours.is_open((time + min(closes, end)) // 2)
+            time = max(resumes, time + 1)
+        return whole * self.day_hours + traded / HOUR
 
     def variance_ahead(self, time: int, hours: float) -> tuple[float, float]:
         """The variance of the next `hours` of trading, and that of the closures among them, in average hours."""

@@ -21,10 +21,10 @@ class Timeline(ABC):
         """The hours of trading in a day. Without bars inside the day, all 24 count."""
         return 24.0
 
-    def hours_in(self, span: int) -> float:
-        """A span that a user wrote, in hours of trading. Its days are trading days, and so are its weeks'."""
+    def hours_in(self, span: int, in_weeks: bool) -> float:
+        """A span in hours of trading. Its days are trading days, and a week has as many as the market's has."""
         days = span / DAY
-        if span % WEEK == 0 and round(self.state.bars_per_year / self.state.bars_per_day) == 252:
+        if in_weeks and round(self.state.bars_per_year / self.state.bars_per_day) == 252:
             days *= 5 / 7
         return days * (self.day_hours if span >= DAY else 24)
 
@@ -117,6 +117,14 @@ class Trades(Timeline):
 
 def is_weekend(day: int) -> bool:
     return (day + 3) % 7 >= 5
+
+
+def trading_days_between(first: int, last: int, timeline: Timeline) -> int:
+    """How many closes after the day `first` it takes to reach the day `last`. Both count from 1970."""
+    if round(timeline.state.bars_per_year / timeline.state.bars_per_day) != 252:
+        return last - first
+    weeks, rest = divmod(last - first, 7)
+    return 5 * weeks + sum(not is_weekend(first + day) for day in range(1, rest + 1)) + is_weekend(last)
 
 
 def trades_every_day(weekends: WeekendsState) -> bool:

@@ -36,7 +36,7 @@ _COLUMNS = (
     _field("volatility_low", "Lower edge of the volatility's 90% band.", "annualised_volatility_low"),
     _field("volatility_high", "Upper edge of the volatility's 90% band.", "annualised_volatility_high"),
     _field("next_variance", "Forecast variance of the next bar's return, not annualised.", "next_variance"),
-    _field("value_at_risk", "Loss that the next bar passes 1% of the time, in log return.", "value_at_risk"),
+    _field("value_at_risk", "Value at risk over the next bar, as a loss in log return.", "value_at_risk"),
     _field("expected_shortfall", "Mean loss when the value at risk is passed.", "expected_shortfall"),
     _field("log_score", "Log density of the latest return, as forecast a bar earlier.", "log_score", api=False),
     _field("pit", "Forecast probability of a return no higher than the latest.", api=False),
@@ -54,9 +54,13 @@ _LATER_COLUMNS = (  # after the horizons'
         "sample_size", "Effective number of particles at the latest bar.", "effective_particles", csv=False, api=False
     ),
 )
+_IMPLIED_COLUMNS = (
+    _field("implied_volatility", "The series declared as this one's implied volatility.", "implied_volatility"),
+    _field("implied_gap", "Implied volatility less the forecast one.", "implied_gap"),
+)
 _OF_A_HORIZON = {
     "variance": "Forecast variance of the return over the next {} of trading, not annualised.",
-    "value_at_risk": "Loss that the next {} of trading passes 1% of the time, in log return.",
+    "value_at_risk": "Value at risk over the next {} of trading, as a loss in log return.",
     "expected_shortfall": "Mean loss over the next {} of trading when its value at risk is passed.",
 }
 
@@ -65,7 +69,7 @@ def columns_for(settings: Settings) -> tuple[Column, ...]:
     """The columns that a monitor with these settings fills. Every output gets its columns here."""
     several = settings.has_several_bars()
     first = (column for column in _COLUMNS if several or column.name != "bar")
-    return (*first, *_horizon_columns(settings), *_LATER_COLUMNS)
+    return (*first, *_horizon_columns(settings), *_LATER_COLUMNS, *_IMPLIED_COLUMNS * settings.has_implied())
 
 
 def _horizon_columns(settings: Settings) -> Iterator[Column]:

@@ -43,6 +43,7 @@ class Detectors:
         self._storms = None if by_clock is None else StormWatch(*by_clock)
         self._share = 0.5 if by_clock and by_bars and by_bars.budgeted else 1.0  # of the budget, for each of the two
         self._multiples, self._multiple_until = Levels(settings.multiples), 0.0
+        self._gap = Levels([gap] if (gap := settings.settings.implied_gap) else [])
         self._moves = {limit: MoveRule(limit.size, limit.direction) for limit in settings.moves}
         self._moving = False  # a move rule holds the alert open
         self._told_early = 0.0  # the size of the move that was told inside the open bar
@@ -52,7 +53,7 @@ class Detectors:
     def firing(self) -> bool:
         """Whether anything holds the alert open."""
         watching = (self._watch and self._watch.firing) or (self._storms and self._storms.firing)
-        return bool(watching or self._multiples.passed or self._moving or self._told_early)
+        return bool(watching or self._multiples.passed or self._gap.passed or self._moving or self._told_early)
 
     @property
     def pressure(self) -> float:
@@ -80,6 +81,8 @@ class Detectors:
                 findings.append(Finding(self.notice.severity if wild else "warning", self.notice.readings))
         if self._multiples.levels and now:
             findings += self._above_normal(now.volatility / now.normal, leg.end.clock)
+        if self._gap.levels and step.row and (level := self._gap.newly_passed(gap := abs(step.row.implied_gap))):
+            findings.append(Finding(readings=(Reading("implied_gap", gap, level),)))
         if self._moves:
             findings += self._moved(leg)
         if not findings:
@@ -95,7 +98,7 @@ class Detectors:
         for watch in self._watch, self._storms:
             if watch:
                 watch.dismiss()
-        self._multiples.passed, self._moving, self._told_early = 0.0, False, 0.0
+        self._multiples.passed, self._gap.passed, self._moving, self._told_early = 0.0, 0.0, False, 0.0
         for rule in self._moves.values():
             rule.holds_until = -math.inf
 
@@ -105,7 +108,8 @@ class Detectors:
             for limit, rule in self._moves.items()
         ]
         watch, storms = self._watch.save() if self._watch else None, self._storms.save() if self._storms else None
-        return DetectorsState(watch, storms, (self._multiples.passed, self._multiple_until), moves, self._told_early)
+        multiple = self._multiples.passed, self._multiple_until
+        return DetectorsState(watch, storms, multiple, moves, self._told_early, self._gap.passed)
 
     def restore(self, state: DetectorsState, *, rewinding: bool = False) -> None:
         """Go on from a saved state; what is new since then starts afresh. Rewinding does not refund the budget."""
@@ -116,7 +120,7 @@ class Detectors:
             self._storms.firing = bool(state.watch and state.watch["episode"])  # it takes over the open alert
         if self._multiples.levels:
             self._multiples.passed, self._multiple_until = state.multiple
-        self._told_early = state.told_early
+        self._told_early, self._gap.passed = state.told_early, state.gap if self._gap.levels else 0.0
         saved_rules = {(saved.size, saved.direction, saved.span): saved for saved in state.moves}
         for limit, rule in self._moves.items():
             if kept := saved_rules.get((limit.size, limit.direction, limit.span)):
@@ -133,7 +137,9 @@ class Detectors:
         if look is None or step.look_estimate is None or abs(look.log_return) < _EARLY_WORSE * self._told_early:
             return None
         before = watch.save()
-        notice = watch.update(look.log_return / math.sqrt(look.bars), step.look_estimate, budget, step.annualiser)
+        notice = watch.update(
+            look.log_return / math.sqrt(look.bars * look.factor), step.look_estimate, budget, step.annualiser
+        )
         urgent = notice is not None and notice.status != "resolved" and watch.pressure >= _EARLY_PRESSURE
         watch.restore(before)
         if urgent:
@@ -151,7 +157,7 @@ class Detectors:
         timeline, findings = self._series.timeline, []
         assert timeline is not None
         for limit, rule in self._moves.items():
-            if start := rule.update(leg.start, leg.end, timeline.hours_in(limit.span)):
+            if start := rule.update(leg.start, leg.end, timeline.hours_in(limit.span, limit.in_weeks)):
                 size = abs(math.expm1(min(leg.end.log_price - start.log_price, 700)))
                 findings.append(Finding(readings=(Reading("move", size, limit.size),), start=start))
         self._moving = any(leg.end.clock < rule.holds_until for rule in self._moves.values())

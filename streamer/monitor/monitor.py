@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 
+import msgspec
 import numpy as np
 
 from filters.types import Integers
@@ -12,6 +14,7 @@ from streamer.market.bars import Bar, BarBuilder
 from streamer.market.observations import Batch, Event
 from streamer.monitor.alerts import told_late
 from streamer.monitor.groups.membership import Groups
+from streamer.monitor.pairing import Pairing
 from streamer.monitor.pipeline import REMOVED, Pipeline
 from streamer.monitor.resolved import ResolvedSettings, resolve
 from streamer.monitor.series import Series, Step, SymbolStatus
@@ -21,6 +24,7 @@ from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import SYMBOL
 from streamer.schema.records import Alert, Output
 from streamer.schema.symbol import SeriesState, SymbolState
+from streamer.schema.ticks import LATEST
 
 _PIPELINE_DROPS = ("outside_hours", "too_many_symbols", "whole_ratio", "bad_print", "bad_range", "model_failed")
 
@@ -34,13 +38,14 @@ class Monitor:
         self.settings = settings
         self.observations = 0  # all that came in, dropped or not
         self._shared = resolve(settings)
-        self.groups = Groups(settings.groups, self._shared[0])
+        self._series: dict[str, list[Series]] = {}  # by symbol, one for each bar size
+        self.groups = Groups(settings, self._shared[0], self._series)
         self._own = {symbol: resolve(settings, symbol) for symbol in settings.symbols}
         self._patterns = list(filter(is_glob, settings.symbols))
         self._builder = BarBuilder(max(each.grid.bar for bars in (self._shared, *self._own.values()) for each in bars))
         self._pipeline = Pipeline(STAGES)
-        self._series: dict[str, list[Series]] = {}  # by symbol, one for each bar size
         self._by_slot: dict[int, Series] = {}
+        self._pairing = Pairing(self._by_slot) if settings.has_implied() else None
         self._observers: list[Callable[[Step], None]] = []
 
     @property
@@ -68,15 +73,20 @@ class Monitor:
                 output.alerts = told_late(output.alerts)
             return output
         slots = [series.slot for symbol in event.symbols for series in self._series.get(symbol, ())]
-        output = self._take(self._builder.reach(event.time, slots))
+        output = self._take(self._builder.reach(event.time, slots), None if event.symbols else event.time)
         self.groups.reach(event, output)
         return output
 
     def finish(self) -> Output:
         """The input has ended: close the bars that are still open."""
-        output = self._take(self._builder.finish(list(self._by_slot)))
+        output = self._take(self._builder.finish(list(self._by_slot)), LATEST)
         self.groups.finish(output)
         return output
+
+    def holding(self) -> int | None:
+        """The time of the oldest bar that waits for another symbol's. A `Clock` that names no symbol ends the wait."""
+        waiting = [bar.time for bar in self._pairing.waiting.values()] if self._pairing else []
+        return min(waiting, default=None) or self.groups.holding()
 
     def status(self, symbol: str, now: int | None = None) -> SymbolStatus:
         """How the symbol stands at its first bar size."""
@@ -100,7 +110,7 @@ class Monitor:
 
     def save(self, symbol: str) -> bytes:
         """The symbol's checkpoint, with all its series."""
-        builder, pipeline = self._builder, self._pipeline
+        builder, pipeline, waiting = self._builder, self._pipeline, self._pairing.waiting if self._pairing else {}
         states = [
             SeriesState(
                 each.settings.identity,
@@ -109,6 +119,7 @@ class Monitor:
                 each.row,
                 pipeline.save(each),
                 each.snapshots,
+                list(msgspec.structs.astuple(waiting[each.slot])) if each.slot in waiting else None,
             )
             for each in self._series[symbol]
         ]
@@ -137,7 +148,7 @@ class Monitor:
         """Forget a symbol, and resolve its open alerts."""
         output = Output()
         for series, alerts in self._drop(self._series.pop(symbol)):
-            self.groups.take(series, None, alerts, output)
+            self.groups.pass_on(series, alerts, output)
         return output
 
     def settings_of(self, symbol: str) -> Sequence[ResolvedSettings]:
@@ -171,7 +182,7 @@ class Monitor:
         made: list[Series] = []
         for settings in self.settings_of(symbol):
             slot = self._builder.add(settings.grid, after=made[-1].slot if made else None)
-            self._by_slot[slot] = Series(symbol, settings, slot)
+            self._by_slot[slot] = Series(symbol, settings, slot, self._series)
             made.append(self._by_slot[slot])
         return made
 
@@ -183,6 +194,8 @@ class Monitor:
             time, dated = (row.time, row.dated) if row else (self._builder.latest(series.slot) or 0, False)
             ended.append((series, self._pipeline.remove(series, time, dated, reason)))
             self._builder.remove(series.slot)
+            if self._pairing:
+                self._pairing.forget(series)
             del self._by_slot[series.slot]
         return ended
 
@@ -193,7 +206,10 @@ class Monitor:
             raise ValueError(f"its state was saved with another setting of {' and '.join(changed)}")
         series.bars, series.row, series.snapshots = state.bars, state.row, state.snapshots
         if series.row:
-            series.row.bar = series.bar
+            series.row.bar, series.dated = series.bar, series.row.dated
+        if state.waiting:
+            self._pairing = self._pairing or Pairing(self._by_slot)
+            self._pairing.waiting[series.slot] = Bar(series.slot, *state.waiting[1:])
         self._pipeline.restore(series, state.stages)
         self._builder.restore(series.slot, state.ticks)
 
@@ -233,9 +249,14 @@ class Monitor:
         self._pipeline.faults["too_many_symbols"] += int((slots < 0).sum())
         return slots
 
-    def _take(self, bars: list[Bar]) -> Output:
-        """Cut the bars into batches with no series twice, and run each through the pipeline."""
+    def _take(self, bars: Iterable[Bar], released: int | None = None) -> Output:
+        """Cut the bars into batches with no series twice, and run each through the pipeline.
+
+        No bar up to the time `released` waits for another.
+        """
         output = Output()
+        if self._pairing:
+            bars = chain(self._pairing.ordered(bars), () if released is None else self._pairing.release(released))
         steps: dict[int, Step] = {}
         for bar in bars:
             if bar.slot in steps:
@@ -248,12 +269,12 @@ class Monitor:
 
     def _run(self, steps: list[Step], output: Output) -> None:
         self._pipeline.process(steps)
-        grouped = bool(self.settings.groups)
+        grouped = bool(self.groups)
         for step in steps:
             if step.row is not None:
                 output.rows.append(step.row)
             if grouped:
-                self.groups.take(step.series, step.row, step.alerts, output)
+                self.groups.take(step, output)
             elif step.alerts:
                 output.alerts += step.alerts
             for observer in self._observers:

@@ -14,14 +14,17 @@ from detectors import Watch
 from detectors.catalogue import LEVEL
 from detectors.storms import measures
 from filters.catalogue import suggestion
+from filters.columns import TAIL
 from streamer.common.errors import InputError
+from streamer.common.globs import matches
 from streamer.common.times import DAY, SECOND, format_duration, parse_duration
 from streamer.market.bad_prices import Split
 from streamer.market.calendars import calendar_named, zone_named
 from streamer.market.grid import Grid
 from streamer.monitor.budget import AlertRate
-from streamer.monitor.rules import Horizon, MoveLimit, split_levels
+from streamer.monitor.rules import Horizon, MoveLimit, split_levels, tail_chance
 from streamer.monitor.settings import SYMBOL_KEYS, Settings, bars_in, lay_over
+from streamer.schema.portfolios import ScheduledEvent
 
 _SHORTEST_BAR, _LONGEST_BAR = SECOND // 1000, 28 * DAY
 _MOST_MISFIT = 2
@@ -56,8 +59,15 @@ class ResolvedSettings:
         self.levels, self.multiples = split_levels(settings.above)
         moves = [settings.move] if isinstance(settings.move, str) else settings.move
         self.moves = list(dict.fromkeys(map(MoveLimit.parse, moves)))
-        self.horizons = horizons_of(settings)
-        if LEVEL in settings.detectors and not (settings.above or self.moves):
+        self.horizons, self.chance = horizons_of(settings), tail_chance(settings.confidence)
+        self.needs_shapes = bool(self.horizons or settings.portfolios) or self.chance != TAIL
+        self.combines_symbols = bool(settings.portfolios or settings.groups)
+        if isinstance(settings.schedule, str):
+            raise InputError("the schedule has not been read from its file")
+        self._schedule, self.has_events = settings.schedule, bool(settings.schedule)
+        if settings.implied_gap is not None and not 0 < settings.implied_gap < math.inf:
+            raise InputError("implied_gap must be a volatility above 0, such as 10%")
+        if LEVEL in settings.detectors and not (settings.above or self.moves or settings.implied_gap):
             raise InputError(f"the detector {LEVEL!r} needs a volatility to alert above, or a move")
         for name in settings.thresholds.keys() & measures.DEFAULTS:
             if settings.detectors and name not in settings.detectors:
@@ -90,6 +100,14 @@ class ResolvedSettings:
             return None
         fitted, used = format_duration(self._fitted_bar), format_duration(length)
         return f"the parameters were fitted on bars of {fitted} and do not hold for bars of {used}: fit them again"
+
+    def events(self, symbol: str) -> list[ScheduledEvent]:
+        """Those of the schedule that concern a symbol."""
+        return [
+            event
+            for event in self._schedule
+            if not event.symbols or any(matches(glob, symbol) for glob in event.symbols)
+        ]
 
     def filter(self, symbol: str, step: float) -> filters.Filter:
         text = f"{self.settings.seed}:{symbol}".encode(errors="surrogatepass")
@@ -140,8 +158,11 @@ def resolve(settings: Settings, symbol: str | None = None) -> list[ResolvedSetti
             raise InputError(f"the symbol {symbol!r} cannot set {key!r}; {suggestion(key, list(SYMBOL_KEYS))}")
     try:
         msgspec.convert(own, Settings)  # the merge takes the types for granted
-        shared = {key: getattr(settings, key) for key in (*SYMBOL_KEYS, "horizons")}
-        return resolve(msgspec.convert(lay_over(shared, settings.values_of(symbol)), Settings))
+        values = lay_over({key: getattr(settings, key) for key in SYMBOL_KEYS}, settings.values_of(symbol))
+        merged = msgspec.convert(values, Settings)
+        return resolve(
+            msgspec.structs.replace(settings, **{key: getattr(merged, key) for key in SYMBOL_KEYS}, symbols={})
+        )
     except (msgspec.ValidationError, InputError) as error:
         raise InputError(f"for the symbol {symbol!r}, {error}") from None
 

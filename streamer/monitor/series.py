@@ -1,7 +1,7 @@
 """What the stages of the pipeline share: a series, one bar of it, and its status."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import msgspec
@@ -11,11 +11,14 @@ from detectors.move_rule import PricePoint
 from filters import Estimate, Filter
 from filters.intraday.forecaster import IntradayForecaster
 from filters.intraday.outlook import Outlook
-from streamer.common.times import DAY, HOUR
+from filters.term import VarianceDynamics
+from streamer.common.times import DAY, HOUR, WEEK
 from streamer.market.bars import Bar
 from streamer.market.cleaner import Fault, Move
 from streamer.market.timeline import Timeline
 from streamer.monitor.budget import AlertRate, alerts_per_bar
+from streamer.monitor.kept_returns import KeptReturns
+from streamer.monitor.news import SeriesNews
 from streamer.monitor.resolved import ResolvedSettings
 from streamer.schema.records import Alert, DetectorScore, Row, series_name
 
@@ -23,7 +26,10 @@ from streamer.schema.records import Alert, DetectorScore, Row, series_name
 class Series:
     """One symbol at one bar size. It holds only what one stage needs from another; each keeps the rest itself."""
 
-    def __init__(self, symbol: str, settings: ResolvedSettings, slot: int) -> None:
+    def __init__(
+        self, symbol: str, settings: ResolvedSettings, slot: int, others: Mapping[str, list["Series"]]
+    ) -> None:
+        self._others = others  # by symbol
         self.symbol, self.settings = symbol, settings
         self.slot = slot  # its row in any table that has one for each series; reused once the series is removed
         self.bar = settings.label
@@ -33,12 +39,20 @@ class Series:
         self.snapshots: dict[str, Any] = {}  # each stage's state from before a suspect price
         # Set by the cleaning stage:
         self.bars = 0  # that had a return
+        self.dated = False  # its times are bare dates
         self.timeline: Timeline | None = None  # None before the first return
         self.bar_length = 0  # in nanoseconds; 0 for prices at irregular times
         # Set by the model stage:
         self.filter: Filter | None = None
         self.forecast = math.nan  # the variance of an average bar
+        self.forecast_before = math.nan  # the same, as it was before the bar that is being processed
         self.ahead = 1.0  # the variance of the next bar over that of an average one
+        # Set by the stages of the same names:
+        self.news: SeriesNews | None = None
+        self.returns: KeptReturns | None = None
+        self.dynamics = VarianceDynamics()  # by the risk stage
+        self.quote: tuple[int, float] | None = None  # the latest period and price, by the implied stage
+        self.implied_scale = 1.0  # what implied volatility multiplies the variance by
         # Set by the outlook stage:
         self.forecaster: IntradayForecaster | None = None
         self._budget = self._budget_year = math.nan
@@ -52,8 +66,32 @@ class Series:
         if self.timeline is None:
             return math.nan
         if self.bar_length > DAY:
-            return self.timeline.hours_in(self.bar_length)
+            return self.timeline.hours_in(self.bar_length, self.bar_length >= WEEK)
         return self.bar_length / HOUR if self.bar_length else 24 / self.timeline.state.bars_per_day
+
+    def period_of(self, time: int) -> int:
+        """One time for the bars of all series that belong together: the market's date, or the nearest end of a bar."""
+        length, grid = self.bar_length, self.settings.grid
+        if length < DAY:
+            return (time + length // 2) // length * length if length else time
+        if self.dated:  # a bare date is in no zone
+            return time
+        return (time - bool(grid.bar) + grid.zone.offset(time)) // DAY * DAY
+
+    def news_within(self, hours: float) -> float:
+        """The variance that scheduled news adds to the next `hours` of trading, in average hours."""
+        return self.news.within(hours) if self.news else 0.0
+
+    def implied_source(self) -> "Series | None":
+        """The series that was declared as this one's implied volatility, once it exists."""
+        name = self.settings.settings.implied
+        if name is None or name == self.symbol or name not in self._others:
+            return None
+        others = self._others[name]
+        return next((other for other in others if other.settings.grid.bar == self.settings.grid.bar), others[0])
+
+    def latest_quote(self) -> tuple[int, float] | None:
+        return self.quote or ((self.period_of(self.row.time), self.row.price) if self.row else None)
 
     def budget(self) -> float:
         """The alerts per bar that its settings allow."""
@@ -100,6 +138,7 @@ class Step(msgspec.Struct, gc=False):
     bar: Bar
     move: Move | None = None  # None: the bar has no return
     look: Move | None = None  # the return so far, if the bar is a look; `move` is then None
+    news: str | None = None  # the name of the scheduled event that it is a reaction to
     faults: tuple[Fault, ...] = ()
     estimate: Estimate | None = None  # None: the model did not take the bar
     look_estimate: Estimate | None = None  # what it would say if a daily bar closed at this look, if that is far off

@@ -8,6 +8,7 @@ import msgspec
 from streamer.common.errors import InputError
 from streamer.common.globs import best_match, is_glob
 from streamer.schema.groups import FactorModelFile
+from streamer.schema.portfolios import Position, ScheduledEvent
 from streamer.schema.records import MOST_FACTORS
 
 
@@ -18,6 +19,17 @@ class GroupSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     factors: Annotated[int, msgspec.Meta(ge=1, le=MOST_FACTORS)] = 6  # the most to learn, when there is no model
     model: str | FactorModelFile | None = None  # a path must be read first, because the monitor reads no files
     weights: dict[str, float] = {}  # none: equal
+
+
+class PortfolioSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """One table of `portfolios` in the configuration."""
+
+    positions: str | tuple[Position, ...] = ()  # a path must be read first, because the monitor reads no files
+    currency: str | None = None  # none: the one that the positions name
+    rates: dict[str, str] = {}  # by currency, the symbol of its price in `currency`, or "1/" and that of the inverse
+    var_limit: float | None = None
+    limit_horizon: str | None = None  # none: the next bar
+    read_from: str | None = None  # the file that `positions` came from, which the daemon watches
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -36,8 +48,13 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     calendar: str | None = None
     splits: tuple[str, ...] = ()  # "AAPL@2020-08-31=4"; without "AAPL@" it holds for every symbol
     seed: int = 0
+    implied: str | None = None  # the symbol of its implied volatility
+    implied_gap: float | None = None  # alert when that is this far from the forecast
     symbols: dict[str, dict[str, Any]] = {}  # a symbol's own values for the keys above
     horizons: tuple[str, ...] = ()  # of forecasts, such as "1h"
+    confidence: float | str = 0.99  # of value at risk, also as "97.5%"
+    schedule: str | tuple[ScheduledEvent, ...] = ()  # a path must be read first
+    portfolios: dict[str, PortfolioSettings] = {}
     groups: dict[str, GroupSettings] = {}
     max_symbols: int = 100_000
 
@@ -52,6 +69,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             return own
         under = self.symbols[pattern]
         return {key: value for key, value in lay_over({"model": self.model} | under, own).items() if key in under | own}
+
+    def has_implied(self) -> bool:
+        """Whether any symbol has an implied volatility."""
+        return any((self.implied, *(own.get("implied") for own in self.symbols.values())))
 
     def only_bar(self) -> str | None:
         """`bar`, for work that cannot be done on several bar sizes at once."""

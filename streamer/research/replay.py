@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from streamer.config.assembly import build_monitor
-from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, REPORT, OutputFolder
+from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, PORTFOLIOS, REPORT, OutputFolder
 from streamer.market.observations import Event
 from streamer.monitor.columns import csv_columns
 from streamer.monitor.monitor import Monitor
@@ -26,7 +26,7 @@ def replay(events: Iterable[Event], monitor: Monitor) -> Iterator[Output]:
 
 
 def written_to(out: Path | None, settings: Settings, outputs: Iterable[Output]) -> Iterator[Output]:
-    """ModelRun `outputs` on, and write them in the folder `out` if there is one."""
+    """Pass `outputs` on, and write them in the folder `out` if there is one."""
     with OutputFolder(out, csv_columns(settings)) if out else nullcontext() as folder:
         for output in outputs:
             if folder:
@@ -36,7 +36,8 @@ def written_to(out: Path | None, settings: Settings, outputs: Iterable[Output]) 
 
 def replay_tapes(tapes: TapeInput, out: Path | None) -> tuple[Summary, list[Path]]:
     """What `volmon replay` does. It returns the summary, and the files that were written."""
-    names = (ESTIMATES, *((GROUPS, MEMBERS) if tapes.settings.groups else ()), ALERTS)
+    groups, portfolios = bool(tapes.settings.groups), bool(tapes.settings.portfolios)
+    names = (ESTIMATES, *(GROUPS, MEMBERS) * groups, *(PORTFOLIOS,) * portfolios, ALERTS)
     tapes.protect(out, names)
     summary = Summary(monitor := build_monitor(tapes.settings))
     for output in written_to(out, tapes.settings, replay(tapes.events(), monitor)):

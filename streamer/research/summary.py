@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from operator import itemgetter
 
 from streamer.common.times import format_duration, format_time
-from streamer.common.wording import counted, multiple, percent, printable, table_lines
+from streamer.common.wording import counted, listed, money, multiple, percent, printable, table_lines
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.series import SymbolStatus
-from streamer.schema.records import Alert, GroupRow, Output
+from streamer.schema.records import Alert, GroupRow, Output, PortfolioRow
 
 _MOST_SYMBOLS, _MOST_ALERTS = 30, 5
 _HEADINGS = ("symbol", "bars", "bar", "from", "to", "volatility", "x normal", "state", "alerts", "rate", "data alerts")
@@ -62,6 +62,7 @@ class Summary:
         if len(statuses) > _MOST_SYMBOLS:
             yield f"and {counted(len(statuses) - _MOST_SYMBOLS, 'more symbol')}, with no more alerts than these"
         yield from map(self._group, monitor.groups.status())
+        yield from map(self._portfolio, monitor.groups.books())
         if self._largest:
             yield "\nLargest moves:"
             yield from (f"  {alert.time}  {printable(alert.message)}" for _, alert in self._largest)
@@ -83,8 +84,14 @@ class Summary:
         elif row.value_at_risk >= 0:
             text += f" Average correlation {row.average_correlation:.2f}, value at risk {row.value_at_risk:.3g}."
         else:
-            text += " Its portfolio has no value at risk, because a symbol with a weight has no forecast."
+            text += " Its portfolio has no value at risk, because no symbol with a weight has a forecast."
+        text += printable(f" Its portfolio leaves out {listed(row.unpriced)}.") * bool(row.unpriced)
         return text + f" {counted(row.late, 'return')} came too late for the group's bar." * bool(row.late)
+
+    def _portfolio(self, row: PortfolioRow) -> str:
+        risk = f"value at risk {money(row.value_at_risk, row.currency)}" if row.positions else "no value at risk yet"
+        text = f"Portfolio {row.name}: {risk}, {counted(self._counts[row.name, 'risk'], 'risk alert')}."
+        return "\n" + printable(text + f" It leaves out {listed(row.unpriced)}." * bool(row.unpriced))
 
     def _cells(self, status: SymbolStatus) -> Sequence[str]:
         row, alerts = status.row, self._counts[status.series, "volatility"]

@@ -42,6 +42,8 @@ class TapeInput:
         named = [("split", split.symbol) for split in map(Split.parse, settings.splits) if split.symbol]
         named += [("weight", symbol) for group in settings.groups.values() for symbol in group.weights]
         named += [("table of settings", symbol) for symbol in settings.symbols if not self.options.symbols]
+        implied = (settings.implied, *(own.get("implied") for own in settings.symbols.values()))
+        named += [("declaration as an implied volatility", symbol) for symbol in implied if symbol]
         unseen = {symbol for _, symbol in named}
         with progress_line() as show:
             for event in tapes:

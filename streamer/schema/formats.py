@@ -71,3 +71,5 @@ CLUSTER_CHECKPOINT = Format("a cluster's checkpoint", (upgrades.partition_with_r
 CLUSTER_HEAD = Format("the head of a cluster's checkpoint")
 MQTT_STATE = Format("a symbol's state on MQTT")
 TAPE_DESCRIPTION = Format("what volmon inspect prints")
+RISK = Format("a portfolio's risk")
+FORECAST = Format("what volmon forecast prints")

@@ -1,10 +1,12 @@
 """What is stored of the groups, and the file of a factor model."""
 
+import math
 from typing import Annotated
 
 import msgspec
 
 from filters.types import State
+from streamer.schema.portfolios import PortfolioState, UnpricedState
 from streamer.schema.records import Alert, AlertState, GroupRow
 
 
@@ -30,6 +32,12 @@ class MemberBar(msgspec.Struct, array_like=True, gc=False):
     ahead: float  # the variance of the member's next bar over that of its average bar
     step: float  # a bar, in trading years
     budget: float  # alerts per bar
+    pressure: float = math.inf
+    log_return: float = math.nan
+    # The next bar's variance, value at risk and expected shortfall, on the side that the member's weight is on.
+    risk: tuple[float, float, float] = (math.nan, math.nan, math.nan)
+    suspect: bool = False  # the move may be a bad print
+    undoes: bool = False  # the move before it was one
 
 
 class GathererState(msgspec.Struct):
@@ -65,6 +73,14 @@ class FactorWatchState(msgspec.Struct):
     now: tuple[float, float]  # the volatility before the latest bar, and after it
 
 
+class GroupSnapshot(msgspec.Struct):
+    """A group's models from before a bar with a suspect move, and that bar's moves."""
+
+    filter: State
+    watches: list[FactorWatchState]
+    moves: list[float]
+
+
 class GroupState(msgspec.Struct):
     """One group."""
 
@@ -78,10 +94,14 @@ class GroupState(msgspec.Struct):
     held: list[Alert]
     row: GroupRow | None
     in_history: bool
+    latest: dict[str, MemberBar] = {}  # each member's last bar that had a forecast
+    snapshot: GroupSnapshot | None = None
+    unpriced: UnpricedState = msgspec.field(default_factory=UnpricedState)
 
 
 class GroupsState(msgspec.Struct):
-    """The checkpoint of all groups."""
+    """The checkpoint of all groups and portfolios."""
 
     version: int
     groups: dict[str, GroupState]
+    portfolios: dict[str, PortfolioState] = {}

@@ -8,7 +8,8 @@ import msgspec
 
 MOST_FACTORS = 8  # of a group
 
-Kind: TypeAlias = Literal["volatility", "data", "feed", "state", "digest"]
+Shape: TypeAlias = tuple[float, float, float, float]  # a `filters.tails.ReturnShape` as plain data
+Kind: TypeAlias = Literal["volatility", "data", "feed", "risk", "state", "digest"]
 Status: TypeAlias = Literal["firing", "escalated", "resolved", "withdrawn"]
 Severity: TypeAlias = Literal["warning", "critical"]
 
@@ -88,6 +89,12 @@ class Row(msgspec.Struct, gc=False):
     normal: float = math.nan  # the volatility that is normal at this time of day
     times_normal: float = math.nan
     horizons: tuple[float, ...] = ()  # for each in turn: variance, value at risk, expected shortfall
+    shapes: tuple[Shape, ...] = ()  # of the next return and of each horizon's, where the settings need them
+    implied_volatility: float = math.nan
+
+    @property
+    def implied_gap(self) -> float:
+        return self.implied_volatility - self.volatility
 
     @property
     def shown_volatility(self) -> float:
@@ -128,6 +135,37 @@ class GroupRow(msgspec.Struct, gc=False, kw_only=True):
     exposures: tuple[tuple[float, ...], ...] = ()
     pressure: float = 0.0  # how unusual the market's bar is: 1 is where an alert fires
     firing: bool = False
+    portfolio_return: float = math.nan  # the weighted sum of this bar's log returns
+    unpriced: tuple[str, ...] = ()  # symbols with a weight but no forecast, which the portfolio's figures leave out
+
+
+class PositionRisk(msgspec.Struct, frozen=True, gc=False):
+    """One position's value, and its share of the portfolio's value at risk. A hedge's share is negative."""
+
+    symbol: str
+    value: float
+    share: float
+
+
+class PortfolioRow(msgspec.Struct, gc=False, kw_only=True):
+    """One portfolio's bar, in money. Its risk is NaN until a position has a forecast."""
+
+    time: int
+    dated: bool
+    name: str
+    currency: str | None
+    var_limit: float | None
+    unpriced: tuple[str, ...]  # symbols with no price or forecast, which the figures leave out
+    stale: tuple[str, ...]  # symbols whose last price is old
+    value: float = 0.0
+    gross: float = 0.0  # longs and shorts together
+    pnl: float = math.nan  # over this bar
+    volatility: float = math.nan  # annualised
+    deviation: float = math.nan  # this and the next two are for the next bar
+    value_at_risk: float = math.nan
+    expected_shortfall: float = math.nan
+    horizons: tuple[float, ...] = ()  # those three for each horizon in turn
+    positions: tuple[PositionRisk, ...] = ()  # the largest share first
 
 
 @dataclass(slots=True)
@@ -137,3 +175,4 @@ class Output:
     rows: list[Row] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     groups: list[GroupRow] = field(default_factory=list)
+    portfolios: list[PortfolioRow] = field(default_factory=list)

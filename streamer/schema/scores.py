@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias
 import msgspec
 
 from streamer.schema.formats import SCORES, SWEEP
+from streamer.schema.risk import BookScores
 
 Against: TypeAlias = Literal["turbulence", "variance", "events"]
 
@@ -270,6 +271,7 @@ class Scores(msgspec.Struct, frozen=True, kw_only=True):
     outcomes: list[Outcome]
     misses: list[Miss]
     storms: StormScores | None = None  # None without an intraday symbol
+    books: dict[str, BookScores] = {}  # the value at risk of each portfolio, and of each group's
 
     @property
     def leading_storms(self) -> StormScores | None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.types import State
-from streamer.schema.records import AlertState, Row
+from streamer.schema.records import AlertState, Row, Shape
 
 Point: TypeAlias = tuple[float, float, int]  # hours of trading, log price and time
 
@@ -21,8 +21,59 @@ class ModelState(msgspec.Struct):
     forecast: float  # the variance of an average bar
 
 
-class NoState(msgspec.Struct):
-    """The state of a stage that keeps nothing."""
+class ReactionState(msgspec.Struct):
+    """The reaction to one scheduled event, while it lasts."""
+
+    name: str
+    began: int
+    sudden: int  # the length of a bar
+    added: float = 0.0  # the variance so far beyond the usual, in average hours
+
+
+class NewsState(msgspec.Struct):
+    """The state of the stage `news`."""
+
+    seen: int | None = None  # events up to this time or date have begun
+    reactions: list[ReactionState] = []
+    sizes: dict[str, tuple[float, int]] = {}  # by sort of event: the days of variance that one adds, and their number
+
+
+class ImpliedState(msgspec.Struct):
+    """The state of the stage `implied`. `premium`, `level` and `recent` are running means of logs of variances."""
+
+    period: int = -(2**62)  # of the last implied volatility
+    volatility: float = math.nan
+    stale: int = 0  # bars since then
+    bars: int = 0
+    premium: float = 0.0
+    level: float = 0.0
+    recent: float = 0.0
+    change: float = 0.0  # that it makes to the log forecast
+    bias: float = 1.0
+    shape: Shape | None = None  # of the next return, as published
+
+
+class RiskState(msgspec.Struct):
+    """The state of the stage `risk`; see `filters.term.VarianceDynamics`."""
+
+    bars: float
+    with_return: float
+    with_square: float
+    change: float
+    mean: float
+    spread: float
+    returns: float
+    squares: float
+    changes: float
+
+
+class ReturnsState(msgspec.Struct):
+    """The state of the stage `returns`: columns of 64-bit integers, 32-bit floats twice, and bytes."""
+
+    periods: bytes = b""
+    moves: bytes = b""
+    surprises: bytes = b""
+    undoes: bytes = b""
 
 
 class PathState(msgspec.Struct):
@@ -64,6 +115,7 @@ class DetectorsState(msgspec.Struct):
     multiple: tuple[float, float] = (0.0, 0.0)  # the multiple of normal that counts as passed, and until when at least
     moves: list[MoveRuleState] = []
     told_early: float = 0.0
+    gap: float = 0.0  # the gap to implied volatility that counts as passed
 
 
 class DetectionState(msgspec.Struct):
@@ -100,6 +152,7 @@ class SeriesState(msgspec.Struct):
     row: Row | None
     stages: dict[str, Any]  # by name, each in its stage's schema; a stage with no entry starts afresh
     snapshots: dict[str, Any]  # the same from before a suspect price, while the next price is awaited
+    waiting: list[Any] | None = None  # the fields of a bar that waits for its implied volatility
 
 
 class SymbolState(msgspec.Struct):

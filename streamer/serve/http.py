@@ -15,6 +15,7 @@ from streamer.daemon.daemon import Daemon
 from streamer.daemon.metrics import CONTENT_TYPE, Gauge, Metrics
 from streamer.net.listening import ADDRESS_FILE, listen, reachable_url, url_of
 from streamer.web.desk_routes import add_desk
+from streamer.web.origins import why_refused
 from streamer.web.routes import add_page
 from streamer.web.watchlist import Watchlist
 
@@ -38,7 +39,8 @@ def create_app(daemon: Daemon, watchlist: Watchlist, node: ClusterNode | None) -
     metrics = Metrics(daemon, node.gauges if node else tuple)
 
     async def scrape(request: web.Request) -> web.Response:
-        return web.Response(body=await metrics.render(), headers={"Content-Type": CONTENT_TYPE})
+        with_positions = why_refused(request, daemon.setup) is None
+        return web.Response(body=await metrics.render(with_positions), headers={"Content-Type": CONTENT_TYPE})
 
     async def healthz(request: web.Request) -> web.Response:
         return _verdict((node or daemon).why_unhealthy())

@@ -45,11 +45,12 @@ def run(setup: DaemonSetup, reread: Callable[[], Config] | None) -> None:
 
 
 def run_demo(file: Path | None, listen: str | None, group: str | None, speed: float, *, outlast_feeds: bool) -> None:
-    """Of the configuration in `file`, only the sinks and `[http]` are used."""
+    """Of the configuration in `file`, only the sinks, the portfolios and `[http]` are used."""
     from streamer.daemon.demo_feed import DemoFeed
 
     feed, given = DemoFeed(speed), resolve_config(file, http={"listen": listen or None})
-    config = Config(http=given.http, sinks=given.sinks, groups={} if group is None else {group: GroupSettings()})
+    groups = {} if group is None else {group: GroupSettings()}
+    config = Config(http=given.http, sinks=given.sinks, groups=groups, portfolios=given.portfolios)
     serve(DaemonSetup(config, [ConfiguredFeed(feed.name, feed)]), outlast_feeds=outlast_feeds)
 
 

@@ -14,6 +14,7 @@ from streamer.common.errors import InputError
 from streamer.daemon.alert_history import Query, as_json, moment
 from streamer.daemon.daemon import Daemon
 from streamer.web.origins import why_refused
+from streamer.web.portfolios import portfolios_of
 from streamer.web.status import status_of
 from streamer.web.watchlist import Watchlist
 
@@ -44,6 +45,7 @@ def add_desk(app: web.Application, watchlist: Watchlist) -> None:
     api = _DeskApi(watchlist)
     for method, path, answer in (
         ("GET", "status", api.status),
+        ("GET", "portfolios", lambda _: portfolios_of(watchlist.daemon)),
         ("GET", "history", api.history),
         ("GET", "silences", api.silences),
         ("POST", "silences", api.silence),

@@ -13,6 +13,7 @@ from filters import Filter
 from filters.auto.model import Auto
 from streamer.common.times import DAY, format_duration, format_time
 from streamer.daemon.live_monitor import LiveMonitor
+from streamer.monitor.rules import tail_chance
 from streamer.monitor.series import SymbolStatus
 from streamer.schema.records import DetectorScore, Row
 from streamer.web.chart_bars import BAR
@@ -45,6 +46,7 @@ class SymbolView:
             **{column.name: status.row and column.read(status.row) for column in columns},
             **of_model,
             "bar": format_duration(status.bar_length) if status.bar_length else None,
+            "confidence": 1 - tail_chance(daemon.setup.config.confidence),
             "detectors": [_reading(reading, 0 < (status.bar_length or 0) < DAY) for reading in status.readings],
             "notices": [n for n in notices if n.symbol == status.symbol or status.symbol in (n.members or ())],
             **self._bars(status.series, dated=bool(status.row and status.row.dated)),

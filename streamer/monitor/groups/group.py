@@ -9,23 +9,35 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
-from filters.factor.forecast import CovarianceForecast
+from detectors import Notice
 from filters.factor.live import FactorEstimate, FactorFilter
 from filters.factor.model import FactorModel
 from filters.types import Floats
 from streamer.common.errors import InputError
 from streamer.monitor.groups.factor_watch import FactorWatch
+from streamer.monitor.groups.figures import fill_risk, log_score, weighted_return
 from streamer.monitor.groups.gathering import Gatherer
 from streamer.monitor.groups.market_alert import BarFacts, MarketAlert
+from streamer.monitor.portfolios.limits import judge_prices
 from streamer.monitor.resolved import ResolvedSettings
 from streamer.monitor.settings import GroupSettings
-from streamer.schema.groups import FactorModelFile, GathererState, GroupState, MarketAlertState, MemberBar
+from streamer.schema.groups import (
+    FactorModelFile,
+    GathererState,
+    GroupSnapshot,
+    GroupState,
+    MarketAlertState,
+    MemberBar,
+)
+from streamer.schema.portfolios import UnpricedState
 from streamer.schema.records import MOST_FACTORS, Alert, GroupRow, Output
 
 # A move is plainly a member's own when what the others cannot explain is this many times what they can, and this many
 # standard deviations.
 _OWN_RATIO, _OWN_SURPRISE = 2.0, 3.0
 _SHORTER_THAN_A_DAY = 1 / 400  # in years
+_FEW_MEMBERS, _PRESSURE_GROWTH = 4, 0.3  # beyond so many members, the pressure needed grows by this power
+_STALE_BARS = 6
 _OTHER_BAR = 3.0  # a bar this many times longer or shorter than a saved model's is not the bar it was fitted on
 
 log = logging.getLogger(__name__)
@@ -34,6 +46,10 @@ log = logging.getLogger(__name__)
 class Group:
     """Runs one group's factor model. Members' alerts are held until their bar is complete and their scope known."""
 
+    _filter: FactorFilter
+    _latest: dict[str, MemberBar]  # each member's last bar that had a forecast
+    _snapshot: GroupSnapshot | None
+
     def __init__(self, name: str, settings: GroupSettings, resolved: ResolvedSettings) -> None:
         if isinstance(settings.model, str):
             raise InputError(f"the model of the group {name!r} has not been read from its file")
@@ -41,8 +57,21 @@ class Group:
         self.gatherer, self.market_alert = Gatherer(GathererState()), MarketAlert(name, MarketAlertState())
         self.held: list[Alert] = []
         self.row: GroupRow | None = None
-        self._in_history = False
+        self.is_new = True  # it has neither had a bar nor been restored
+        self._in_history, self._unpriced = False, UnpricedState()
         self._start(settings.model)
+
+    @property
+    def alerting(self) -> bool:
+        return self.market_alert.firing or self._unpriced.alert.id is not None
+
+    @property
+    def awaits_past(self) -> bool:
+        """Whether it has history to take in, which waits for the first live bar."""
+        return self.is_new or bool(self.gatherer.state.history)
+
+    def is_short(self, symbol: str) -> bool:
+        return self._settings.weights.get(symbol, 0.0) < 0
 
     def take(self, report: MemberBar | None, alerts: list[Alert], output: Output) -> None:
         """One member's bar, if it had one, and its volatility alerts."""
@@ -75,6 +104,9 @@ class Group:
             held=self.held,
             row=self.row,
             in_history=self._in_history,
+            latest=self._latest,
+            snapshot=self._snapshot,
+            unpriced=self._unpriced,
         )
 
     def can_go_on_from(self, state: GroupState) -> bool:
@@ -83,20 +115,23 @@ class Group:
     def restore(self, state: GroupState) -> None:
         """With another model the filter starts afresh, but the alerts carry on: each open one must still end."""
         self.gatherer, self.market_alert = Gatherer(state.gatherer), MarketAlert(self.name, state.market_alert)
-        self.held, self._in_history = state.held, state.in_history
+        self.held, self._in_history, self._unpriced = state.held, state.in_history, state.unpriced
         if not self.can_go_on_from(state):
-            log.warning("The group %r has other settings now, and warms up afresh.", self.name)
+            log.warning("The group %r has other settings now, and learns again from its members' past.", self.name)
+            self.gatherer = Gatherer(GathererState())
             return
         self._start(self._fitted if state.fitted else None)
         self._columns = {symbol: column for column, symbol in enumerate(state.columns)}
         self._filter.restore(state.filter)
-        self.row = state.row
+        self.row, self._latest, self._snapshot = state.row, state.latest, state.snapshot
+        self.is_new = not (state.gatherer.heard or state.gatherer.history)
         for saved in state.watches:
             self._add_watch(saved.step).restore(saved)
 
     def _start(self, fitted: FactorModelFile | None) -> None:
         self._fitted = fitted
         self._watches: list[FactorWatch] = []
+        self._latest, self._snapshot = {}, None
         self._columns = {symbol: column for column, symbol in enumerate(fitted.symbols if fitted else ())}
         try:
             model = (
@@ -124,8 +159,13 @@ class Group:
             log.warning("The model of the group %r was fitted on %s, and is not used.", self.name, misfit)
             self._start(None)
         columns = [self._columns.setdefault(report.symbol, len(self._columns)) for report in bar]
-        moves, ahead = np.full(len(self._columns), math.nan), np.ones(len(self._columns))
-        moves[columns], ahead[columns] = [report.move for report in bar], [report.ahead for report in bar]
+        moves = np.full(len(self._columns), math.nan)
+        moves[columns] = [report.move for report in bar]
+        self._take_back(bar)
+        if any(report.suspect for report in bar):
+            self._snapshot = GroupSnapshot(self._filter.save(), [each.save() for each in self._watches], moves.tolist())
+        self._latest |= {report.symbol: report for report in bar if report.risk[0] > 0}
+        previous = self.row
         row = self.row = GroupRow(
             time=max(report.time for report in bar),
             dated=first.dated,
@@ -135,9 +175,20 @@ class Group:
             late=self.gatherer.state.late,
         )
         firing = {report.symbol for report in bar if report.firing}
-        facts = BarFacts(time=row.time, dated=row.dated, present=row.present, firing=firing)
+        # Many members make many alerts of their own, so each must be the larger. Within the day pressure grows slower.
+        within_a_day = first.step < _SHORTER_THAN_A_DAY
+        least = math.pow(max(len(bar) / _FEW_MEMBERS, 1.0), _PRESSURE_GROWTH / (4 if within_a_day else 1))
+        minor = {report.symbol for report in bar if report.pressure < least}
+        facts = BarFacts(time=row.time, dated=row.dated, present=row.present, firing=firing, minor=minor)
         if estimate := self._filter.update(moves):
-            self._fill(row, estimate.forecast, ahead, first.step)
+            fill_risk(row, estimate.forecast, self._latest, self._settings.weights, first.step, self._resolved.chance)
+            if previous and previous.exposures:
+                row.log_score = log_score(previous, moves, first.step)
+            row.portfolio_return = weighted_return(bar, self._settings.weights)
+            if not first.history:
+                weights, heard, bars = self._settings.weights, self.gatherer.state.heard, self.gatherer.state.bars
+                stale = [each for each in weights if each not in row.unpriced and bars - heard[each][1] > _STALE_BARS]
+                output.alerts += judge_prices(self.name, self._unpriced, row.time, row.dated, row.unpriced, stale)
             facts = self._observe(row, facts, estimate, moves, first)
         self._release(facts, output)
         row.firing = self.market_alert.firing
@@ -147,47 +198,47 @@ class Group:
         output.alerts += self.market_alert.judge(self.held, facts)
         self.held = []
 
-    def _fill(self, row: GroupRow, forecast: CovarianceForecast, ahead: Floats, step: float) -> None:
-        known = ~np.isnan(forecast.residual_variances)
-        if not known.any():
-            return
-        exposures = forecast.loadings * np.sqrt(forecast.factor_variances / step)
-        row.exposures = tuple(map(tuple, exposures.tolist()))
-        row.factor_volatilities = tuple(np.sqrt((exposures[known] ** 2).mean(axis=0)).tolist())
-        row.residual_volatilities = tuple(np.sqrt(forecast.residual_variances / step).tolist())
-        row.average_correlation = forecast.average_correlation()
-        given = self._settings.weights
-        if given.keys() <= self._columns.keys():
-            weights = np.array([given.get(symbol, 0.0) for symbol in self._columns]) if given else known / known.sum()
-            usual = forecast.risk(weights)
-            row.portfolio_volatility = math.sqrt(usual.variance / step)
-            coming = usual if (ahead == 1).all() else forecast.risk(weights * np.sqrt(ahead))
-            row.value_at_risk, row.expected_shortfall = coming.value_at_risk, coming.expected_shortfall
+    def _take_back(self, bar: list[MemberBar]) -> None:
+        """Take the last bar again without the moves that proved to be bad prints."""
+        snapshot, self._snapshot = self._snapshot, None
+        if snapshot and (false := [self._columns[report.symbol] for report in bar if report.undoes]):
+            moves = np.append(snapshot.moves, np.full(len(self._columns) - len(snapshot.moves), math.nan))
+            moves[false] = math.nan
+            self._filter.restore(snapshot.filter)
+            del self._watches[len(snapshot.watches) :]
+            for watch, saved in zip(self._watches, snapshot.watches, strict=True):
+                watch.restore(saved)
+            if estimate := self._filter.update(moves):
+                self._watch_factors(estimate, bar[0])
+
+    def _watch_factors(self, estimate: FactorEstimate, first: MemberBar) -> tuple[float, list[Notice | None]]:
+        """The market's return, and what the detectors say of it and of each further factor's."""
+        loadings = estimate.forecast.loadings[~np.isnan(estimate.expected)]
+        if not len(loadings):
+            return math.nan, []
+        # A member that moves against the others, such as a currency quoted inversely, has its sign reversed.
+        market = float(np.sign(loadings[:, 0]) @ loadings @ estimate.factor_returns) / len(loadings)
+        series = [market, *estimate.factor_returns[1:].tolist()]
+        while len(self._watches) < len(series):
+            self._add_watch(first.step)
+        if self._in_history and not first.history and not self.market_alert.firing:
+            self._watches[0].watch.dismiss()  # no alert was sent for an event that began in the warm start
+        self._in_history = first.history
+        watches = zip(self._watches, series, strict=True)
+        return market, [watch.update(move, first.step, first.budget) for watch, move in watches]
 
     def _observe(
         self, row: GroupRow, facts: BarFacts, estimate: FactorEstimate, moves: Floats, first: MemberBar
     ) -> BarFacts:
         """Let the detectors see the factors, and say whose moves were the market's."""
-        loadings = estimate.forecast.loadings[~np.isnan(estimate.expected)]
-        if not len(loadings):
+        row.market_return, notices = self._watch_factors(estimate, first)
+        if not notices:
             return replace(facts, present=0)
-        # A member that moves against the others, such as a currency quoted inversely, has its sign reversed.
-        row.market_return = float(np.sign(loadings[:, 0]) @ loadings @ estimate.factor_returns) / len(loadings)
-        series = [row.market_return, *estimate.factor_returns[1:].tolist()]
-        while len(self._watches) < len(series):
-            self._add_watch(first.step)
         market = self._watches[0]
-        if self._in_history and not first.history and not self.market_alert.firing:
-            market.watch.dismiss()  # no alert was sent for an event that began in the warm start
-        self._in_history = first.history
-        notices = [
-            watch.update(move, first.step, first.budget) for watch, move in zip(self._watches, series, strict=True)
-        ]
         if first.step < _SHORTER_THAN_A_DAY and len(facts.firing) < 2:
             # These detectors count in bars. Within the day, only the members know what is large for this market.
             notices = [None] * len(notices)
         row.market_volatility, row.pressure = market.volatility, market.watch.pressure
-        row.log_score = estimate.log_score
         common, own = np.abs(estimate.expected), np.abs(moves - estimate.expected)
         members = np.array(row.members, object)
         return replace(

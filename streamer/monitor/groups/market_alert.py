@@ -13,6 +13,8 @@ from streamer.monitor.alerts import AlertLifeCycle, detector_scores
 from streamer.schema.groups import MarketAlertState
 from streamer.schema.records import Alert, DetectorScore, Severity, Status
 
+_RULES = ("level", "move", "times_normal", "implied_gap")
+
 
 @dataclass(frozen=True, kw_only=True)
 class BarFacts:
@@ -24,6 +26,7 @@ class BarFacts:
     firing: set[str] = field(default_factory=set)  # members whose own detectors are in alarm
     carried: set[str] = field(default_factory=set)  # members whose move was mostly what the others imply
     apart: set[str] = field(default_factory=set)  # members whose move was plainly their own
+    minor: set[str] = field(default_factory=set)  # members whose detectors passed their thresholds by little
     market: Notice | None = None  # from the detectors on the market's return
     market_firing: bool = False
     factor_rose: bool = False  # the detectors on another factor fired or escalated
@@ -62,7 +65,10 @@ class MarketAlert:
         state.alarmed = _union(state.alarmed, list(together))
         if facts.volatility > state.peak and (self.firing or rose):
             state.peak = facts.volatility
-        own = [passed for alert in alerts if (passed := self._pass_on(alert, fold=alert.symbol in together))]
+        quiet = together.keys() | {
+            symbol for symbol in facts.minor & raised.keys() if not _is_asked_for(raised[symbol])
+        }
+        own = [passed for alert in alerts if (passed := self._pass_on(alert, fold=alert.symbol in quiet))]
         if rose:
             return [self._raise(together, facts, wide), *own]
         if self.firing and facts.present and not facts.market_firing:
@@ -121,6 +127,11 @@ def _market_text(escalated: bool, facts: BarFacts, before: float, folded: int) -
         move = f"{'-' if facts.market_return < 0 else '+'}{percent(abs(facts.market_return))}"
         text += f": volatility {change} {now} after a common move of {move}"
     return text + f"; this stands for alerts on {folded} of {facts.present} members" * bool(folded)
+
+
+def _is_asked_for(alert: Alert) -> bool:
+    """Whether it is critical or comes from a plain rule, and so is sent however little the detectors say."""
+    return alert.severity == "critical" or any(score.name in _RULES for score in alert.detectors)
 
 
 def _union(known: list[str], new: list[str]) -> list[str]:

@@ -1,28 +1,39 @@
-"""All of a monitor's groups, and which symbol belongs to which."""
+"""All that a monitor makes of several symbols: its groups and its portfolios."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from streamer.common.errors import InputError
+from streamer.market.cleaner import Move
 from streamer.market.observations import Clock
+from streamer.monitor.portfolios.portfolio import Portfolio
 from streamer.monitor.resolved import ResolvedSettings
-from streamer.monitor.series import Series
-from streamer.monitor.settings import GroupSettings
+from streamer.monitor.series import Series, Step
+from streamer.monitor.settings import GroupSettings, Settings
+from streamer.monitor.stages.risk import next_bar_shape
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import GROUPS
 from streamer.schema.groups import GroupsState, MemberBar
-from streamer.schema.records import MOST_FACTORS, Alert, GroupRow, Output, Row
+from streamer.schema.portfolios import Position
+from streamer.schema.records import MOST_FACTORS, Alert, GroupRow, Output, PortfolioRow, Row
+from streamer.schema.ticks import LATEST
 
 if TYPE_CHECKING:
     from streamer.monitor.groups.group import Group
 
 
 class Groups:
-    """Sends each member's bars and alerts to its group. Making one raises InputError for groups that cannot work."""
+    """Sends each member's bars to its group and portfolios. Making one raises InputError for any that cannot work."""
 
-    def __init__(self, settings: Mapping[str, GroupSettings], resolved: ResolvedSettings) -> None:
-        self._settings, self._resolved = settings, resolved
+    def __init__(self, whole: Settings, resolved: ResolvedSettings, series: Mapping[str, list[Series]]) -> None:
+        settings = self._settings = whole.groups
+        self._portfolio_settings, self._resolved, self._series = dict(whole.portfolios), resolved, series
+        self._previews: dict[str, tuple[int, GroupRow | None]] = {}
         self._group_of: dict[str | None, str] = {}  # each symbol's group; under None, that of the symbols not listed
         for name, group in settings.items():
             _check(name, group)
@@ -32,22 +43,31 @@ class Groups:
                     raise InputError(
                         f"a symbol can be in one group only, but {other!r} and {name!r} both take {shared}"
                     )
-        self._groups = self._fresh()
+        for name in whole.portfolios:
+            if not name.strip() or name in settings:
+                raise InputError(f"a portfolio needs a name that is not a group's, not {name!r}")
+        self._groups, self.portfolios = self._fresh(), self._fresh_portfolios()
 
     def __bool__(self) -> bool:
-        return bool(self._groups)
+        return bool(self._groups or self.portfolios)
 
-    def take(self, series: Series, row: Row | None, alerts: Sequence[Alert], output: Output) -> None:
-        """Add a series' alerts to `output`, but for those that its group must judge first."""
-        name = series.settings.is_first and (self._group_of.get(series.symbol) or self._group_of.get(None))
-        output.alerts += [alert for alert in alerts if not name or alert.kind != "volatility"]
-        if name:
-            report = None
-            if row:
-                facts = row.time, row.symbol, row.dated, row.history, row.move, row.firing
-                ahead = 1.0 if math.isnan(row.move) else series.ahead
-                report = MemberBar(*facts, ahead, series.bar_years(), series.budget())
-            self._groups[name].take(report, [alert for alert in alerts if alert.kind == "volatility"], output)
+    def take(self, step: Step, output: Output) -> None:
+        """Add to `output` what a step completes, and its alerts but for those that its group must judge first."""
+        series, row = step.series, step.row
+        report = None
+        if (group := self._group_with(series)) and row:
+            self._give_past(group, series.period_of(row.time))
+            report = _report(series, row, step.move, group.is_short(row.symbol))
+        self.pass_on(series, step.alerts, output, report)
+        if row and series.settings.is_first:
+            for portfolio in self.portfolios.values():
+                portfolio.take(step, output)
+
+    def pass_on(self, series: Series, alerts: Sequence[Alert], output: Output, report: MemberBar | None = None) -> None:
+        group = self._group_with(series)
+        output.alerts += [alert for alert in alerts if not group or alert.kind != "volatility"]
+        if group:
+            group.take(report, [alert for alert in alerts if alert.kind == "volatility"], output)
 
     def reach(self, clock: Clock, output: Output) -> None:
         for group in self._groups.values():
@@ -57,14 +77,37 @@ class Groups:
         for group in self._groups.values():
             group.conclude(group.gatherer.catch_up(), output)
             group.conclude(group.gatherer.close(), output)
+        for portfolio in self.portfolios.values():
+            portfolio.finish(output)
 
     def status(self) -> list[GroupRow]:
-        """The latest row of each group that has had a bar."""
-        return [group.row for group in self._groups.values() if group.row]
+        """The latest row of each group that has had a bar, or whose members have a history."""
+        rows = (self._preview(group) if group.awaits_past else group.row for group in self._groups.values())
+        return [row for row in rows if row]
+
+    def books(self) -> list[PortfolioRow]:
+        """The latest row of each portfolio that holds a symbol with a price."""
+        return [row for portfolio in self.portfolios.values() if (row := portfolio.status())]
+
+    def hold(self, name: str, positions: tuple[Position, ...]) -> Output:
+        """Give a portfolio other positions, and price them now. Bad ones raise InputError and change nothing."""
+        output, settings = Output(), replace(self._portfolio_settings[name], positions=positions)
+        self.portfolios[name].hold(settings, output)
+        self._portfolio_settings[name] = settings
+        return output
+
+    def reprice(self) -> Output:
+        """Price the portfolios that have had a warm start or new settings, and hold them against their limits."""
+        output = Output()
+        for portfolio in self.portfolios.values():
+            if portfolio.state.changed:
+                portfolio.reprice(output)
+        return output
 
     def alerting(self) -> set[str]:
-        """The names of the groups that have an open alert."""
-        return {name for name, group in self._groups.items() if group.market_alert.firing}
+        """The names of the groups and portfolios that have an open alert."""
+        groups = {name for name, group in self._groups.items() if group.alerting}
+        return groups | {name for name, portfolio in self.portfolios.items() if portfolio.alerting}
 
     def holding(self) -> int | None:
         """The time of the oldest bar whose alerts wait for a member. A `Clock` that names no symbol ends the wait."""
@@ -72,17 +115,59 @@ class Groups:
         return min((next(iter(reports)).time for reports in waiting), default=None)
 
     def save(self) -> bytes:
-        return encode_state(GroupsState(GROUPS.version, {name: group.save() for name, group in self._groups.items()}))
+        groups = {name: group.save() for name, group in self._groups.items()}
+        portfolios = {name: portfolio.state for name, portfolio in self.portfolios.items()}
+        return encode_state(GroupsState(GROUPS.version, groups, portfolios))
 
     def restore(self, checkpoint: bytes) -> None:
         """Go on exactly from a checkpoint. One that cannot be used is a ValueError, and changes nothing."""
-        saved, groups = GROUPS.read(decode_state(checkpoint), GroupsState).groups, self._fresh()
+        saved, groups = GROUPS.read(decode_state(checkpoint), GroupsState), self._fresh()
+        portfolios = self._fresh_portfolios()
         try:
-            for name in groups.keys() & saved.keys():
-                groups[name].restore(saved[name])
+            for name in groups.keys() & saved.groups.keys():
+                groups[name].restore(saved.groups[name])
+            for name in portfolios.keys() & saved.portfolios.keys():
+                portfolios[name].restore(saved.portfolios[name])
         except (LookupError, TypeError, AttributeError) as error:
             raise ValueError(f"its state is damaged ({error!r})") from None
-        self._groups = groups
+        self._groups, self.portfolios, self._previews = groups, portfolios, {}
+
+    def _group_with(self, series: Series) -> "Group | None":
+        name = series.settings.is_first and (self._group_of.get(series.symbol) or self._group_of.get(None))
+        return self._groups[name] if name else None
+
+    def _first_series(self, symbol: str) -> Series | None:
+        return self._series[symbol][0] if symbol in self._series else None
+
+    def _give_past(self, group: "Group", before: int) -> None:
+        """A group that starts among members with a past learns from the returns that they have kept."""
+        if not group.is_new:
+            return
+        for series, *_ in self._series.values():
+            if (member := self._group_with(series)) is None or member.name != group.name or series.row is None:
+                continue
+            latest = _report(series, series.row, None, group.is_short(series.symbol))
+            if series.returns:
+                periods, moves, _ = series.returns.until(before - 1)
+                past = replace(latest, history=True, firing=False, log_return=math.nan)
+                bars = zip(periods.tolist(), moves.tolist(), strict=True)
+                group.gatherer.state.history[series.symbol] = [replace(past, time=at, move=move) for at, move in bars]
+        group.is_new = False
+
+    def _preview(self, group: "Group") -> GroupRow | None:
+        """The row that a group will have once it takes its history. More may come, so a copy takes it now."""
+        bars = sum(series.bars for series, *_ in self._series.values())
+        if self._previews.get(group.name, (None,))[0] != bars:
+            twin = self._fresh()[group.name]
+            twin.restore(copy.deepcopy(group.save()))
+            self._give_past(twin, LATEST)
+            twin.conclude(chain(twin.gatherer.catch_up(), twin.gatherer.close()), Output())
+            self._previews[group.name] = bars, twin.row
+        return self._previews[group.name][1]
+
+    def _fresh_portfolios(self) -> dict[str, Portfolio]:
+        settings = self._portfolio_settings.items()
+        return {name: Portfolio(name, each, self._resolved, self._first_series) for name, each in settings}
 
     def would_restart(self, checkpoint: bytes) -> list[str]:
         """The groups that the checkpoint holds with other settings."""
@@ -95,6 +180,19 @@ class Groups:
         from streamer.monitor.groups.group import Group  # a monitor without groups never loads the factor model
 
         return {name: Group(name, settings, self._resolved) for name, settings in self._settings.items()}
+
+
+def _report(series: Series, row: Row, move: Move | None, short: bool) -> MemberBar:
+    losses = row.value_at_risk, row.expected_shortfall
+    if short and losses[1] > losses[0]:
+        losses = next_bar_shape(series, row).losses(series.settings.chance, short=True)
+    return MemberBar(
+        *(row.time, row.symbol, row.dated, row.history, row.move, row.firing),
+        *(series.ahead, series.bar_years(), series.budget(), row.pressure, row.log_return),
+        risk=(row.next_variance, *losses),
+        suspect=move is not None and move.suspect,
+        undoes=move is not None and move.undoes,
+    )
 
 
 def _check(name: str, group: GroupSettings) -> None:

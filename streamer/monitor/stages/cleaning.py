@@ -35,7 +35,7 @@ class CleaningStage(Stage[Cleaner]):
             pipeline.faults.update(fault.reason for fault in step.faults)
         if move is None:
             return
-        series.bars += 1
+        series.bars, series.dated = series.bars + 1, step.bar.dated
         if cleaner.timeline is not series.timeline:
             series.timeline, series.bar_length = cleaner.timeline, cleaner.state.length
             pipeline.restart(step, "the length of a bar has changed")

@@ -116,12 +116,17 @@ def _announce(step: Step, leg: Leg, finding: Finding, detection: Detection) -> A
     facts = _facts(step, leg, finding)
     if notice and notice.cause == "level" and notice.level is not None and len(finding.readings) == 1:
         message = f"volatility is {percent(notice.volatility)}, above the level of {percent(notice.level)}"
+    elif step.row and [reading.name for reading in finding.readings] == ["implied_gap"]:
+        implied, own = percent(step.row.implied_volatility), percent(step.row.volatility)
+        message = f"implied volatility is {implied}, against a forecast of {own}."
     else:
         opened = leg.gap > 0 and facts.start == leg.start and leg.hours < 0.5
         message = messages.what_happened(facts, step.outlook is not None, opened)
         if step.outlook is None:
             message += messages.against_usual(facts, series.bar_hours() / series.bar_years())
         message += messages.how_wild(facts)
+    if step.news:
+        message = f'{message.removesuffix(".")}. This follows the scheduled event "{step.news}".'
     if abs(move.log_return) > 5 * move.sigma and (split := possible_split(move.log_return, move.sigma)):
         message = f"{message.removesuffix('.')}. This may be a {split} split, which --split can declare."
     fields: dict[str, Any] = _fields(step, facts, notice, detection) | {

@@ -61,7 +61,7 @@ class ModelStage(Stage[Filter]):
         return model
 
     def stop(self, series: Series, time: int, dated: bool, reason: str) -> list[Alert]:
-        series.filter, series.forecast = None, math.nan
+        series.filter, series.forecast, series.news = None, math.nan, None
         return []
 
     def _advance_compiled(self, steps: Sequence[Step]) -> list[Step]:
@@ -124,8 +124,11 @@ def _fill(step: Step, model: Filter, estimate: Estimate) -> None:
     series, bar, move = step.series, step.bar, step.move
     assert series.timeline is not None and move is not None
     annualiser, stretch = _annualiser(series, model), _stretch(series, model) if model.continuous_time else 1.0
-    forecast = series.forecast = estimate.next_variance * stretch
-    ahead = series.ahead = series.timeline.next_variance(bar.time)
+    series.forecast_before, forecast = series.forecast, estimate.next_variance * stretch
+    series.forecast, ahead = forecast, series.timeline.next_variance(bar.time)
+    if series.news:
+        ahead += series.news.within(series.bar_hours()) / series.bar_hours()
+    series.ahead = ahead
     spread, variance = math.sqrt(ahead * stretch), move.factor * move.bars
     scale = math.sqrt(variance / (move.bars if move.bars < _LONGEST_STEP else _LONGEST_STEP))
     step.row = Row(

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from filters.types import Floats, Integers
-from streamer.research.backtest.statistics import percentile_figure, resampling, share, widest, wilson
 from streamer.research.backtest.track import Mask, Track
 from streamer.research.backtest.truth import Truth, mean_behind
+from streamer.research.statistics import percentile_figure, resampling, share, widest, wilson
 from streamer.schema.scores import AlertScore, Confusion, Figure, Measures, RuleComparison
 
 PAUSE = 10  # bars after a scored alert in which another is not scored, so that repeats do not raise a score

@@ -1,78 +1,16 @@
-"""A user's own list of events: a date or time on each line, perhaps with an end, a symbol and a few words."""
+"""A user's own list of events, placed on the bars of a back-test."""
 
-import csv
-import logging
-import re
 import unicodedata
-from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import get_args
-from zoneinfo import ZoneInfo
+from collections.abc import Container, Sequence
 
 import numpy as np
 
-from filters.types import Integers
-from streamer.common.times import DAY, WEEK, format_time
-from streamer.common.wording import listed, printable
-from streamer.files.tapes.arrays import text_column
-from streamer.files.tapes.options import DateOrder, TapeOptions
-from streamer.files.tapes.sources import TapeSource, find_sources
-from streamer.files.tapes.spellings import spelling
-from streamer.files.tapes.times import Counting, ParsedTimes, read_times
-from streamer.files.tapes.zones import WallClock
-from streamer.market.calendars import zone_named
+from streamer.common.times import DAY, WEEK
+from streamer.files.event_lists import ListedEvent
 from streamer.research.backtest.track import Track
 from streamer.research.backtest.truth import Episode
 
-_SYMBOL = re.compile(r"\W*(symbols?|tickers?|asset|instrument|pair|market)\W*", re.IGNORECASE)
-_START = re.compile(r"\W*(start|from|begin|dat[ea]|datum|day|when|time)", re.IGNORECASE)
-_END = re.compile(r"\W*(end|to\b|until|stop|finish)", re.IGNORECASE)
 _EVERY_SYMBOL = ("*", "all")
-_SERIAL_DAY, _EPOCH_COUNT = re.compile(r"[1-7]\d{4}(\.\d+)?"), re.compile(r"\d{9,19}(\.\d+)?")
-_MOST_PIECES = 6  # cells or words that one date may be cut into
-
-log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class ListedEvent:
-    """One line of a user's list of events."""
-
-    line: int
-    start: int
-    end: int  # the last moment: of the day, for a bare date
-    days: tuple[int, int]  # the same as the market's dates, for a tape of dates
-    symbol: str  # empty: any of the cells may name one, and if none does the event is every symbol's
-    cells: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class _Line:
-    number: int
-    start: str
-    end: str
-    symbol: str
-    cells: tuple[str, ...]
-
-
-def read_events(path: Path, options: TapeOptions) -> list[ListedEvent]:
-    source = find_sources(path)[0]
-    if not (lines := list(_dated_lines(source, options))):
-        raise source.refusal("it lists no events; give one on each line, such as 2020-03-12,BTC,Covid crash")
-    written = [text for line in lines for text in (line.start, line.end)]
-    stamps = _stamps(source, written, [line.number for line in lines for _ in range(2)], options)
-    name = options.timezone
-    zone, events = zone_named(name), []
-    for line, time, zoned in zip(lines, stamps.time.reshape(-1, 2), stamps.zoned.reshape(-1, 2), strict=True):
-        whole_day = not zoned[1] and time[1] % DAY == 0
-        local = WallClock(ZoneInfo(name), ticks=True).to_utc(time + np.array([0, whole_day * (DAY - 1)]))
-        start, end = np.where(zoned, time, local).tolist()
-        if end < start:
-            raise source.refusal(f"the event on line {line.number} ends before it starts")
-        first, last = ((moment + zone.offset(moment)) // DAY * DAY for moment in (start, end))
-        events.append(ListedEvent(line.number, start, end, (first, last), line.symbol, line.cells))
-    return events
 
 
 def place(events: Sequence[ListedEvent], tracks: Sequence[Track]) -> tuple[list[list[Episode]], list[int]]:
@@ -116,117 +54,3 @@ def _on_bars(event: ListedEvent, track: Track, label: str) -> Episode | None:
     if first == len(track) or end < track.time[first] - (reach if first else 0):
         return None
     return Episode(first, max(first, int(track.bars_at(np.array(end)))), first, label)
-
-
-def _dated_lines(source: TapeSource, options: TapeOptions) -> Iterator[_Line]:
-    text = b"".join(block for _, block in source.text_blocks(None)).decode()
-    if re.match(r"\s*[\[{<]|PAR1", text):
-        raise source.refusal("a list of events is plain text or CSV, with a date on each line")
-    header: list[str] = []
-    began, undated = False, []
-    for number, cells in _rows(text):
-        if line := _read_line(number, cells, header):
-            began = True
-            yield line
-        elif not began and any(_START.match(cell) or _SYMBOL.fullmatch(cell) for cell in cells):
-            header = cells
-        elif cells != header and not cells[0].startswith("#") and (began or re.search(r"\d.*\d\d", "".join(cells))):
-            undated.append(str(number))
-    if undated and began:
-        log.warning("%s", printable(f"{source.name}: no date was found on line {listed(undated)}."))
-
-
-def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
-    lines = text.split("\n")
-    bare = [re.sub(r'"[^"]*"', "", line) for line in lines if not line.startswith("#")]
-    separator = max("\t;|,", key=lambda mark: sum(mark in line for line in bare) * (0.7 if mark == "," else 1))
-    if not any(separator in line for line in bare):
-        separator = next((mark for mark in "\t;" if mark in text), ",")
-    for number, line in enumerate(lines, 1):
-        cells = next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True), [])
-        if len(cells) == 1 and separator in cells[0] and not _is_date(cells[0]):
-            cells = next(csv.reader(cells, delimiter=separator))  # a spreadsheet saved the whole line as one cell
-        if any(cells := [" ".join(cell.split()) for cell in cells]):
-            yield number, cells
-
-
-def _read_line(number: int, cells: list[str], header: list[str]) -> _Line | None:
-    if cells[0].startswith("#"):
-        return None
-    names = dict(enumerate(header))
-    dates = _dates(cells) or {at: (at + 1, cell) for at, cell in enumerate(cells) if _is_count(cell, names.get(at), at)}
-    if not dates and (cells := _date_cut_out(cells)):
-        dates, names = _dates(cells), {}
-    if not dates:
-        return None
-    first = next((at for at in dates if _START.match(names.get(at, ""))), min(dates))
-    later = [at for at in dates if at != first and (_END.match(names.get(at, "")) if names else at == dates[first][0])]
-    symbol = next((at for at, name in names.items() if _SYMBOL.fullmatch(name) and at < len(cells)), None)
-    used = {symbol, *(at for start, (stop, _) in dates.items() for at in range(start, stop))}
-    others = tuple(cell for at, cell in enumerate(cells) if cell and at not in used)
-    start, end = dates[first][1], dates[later[0] if later else first][1]
-    return _Line(number, start, end, "" if symbol is None else cells[symbol] or "*", others)
-
-
-def _date_cut_out(cells: list[str]) -> list[str]:
-    """For a line of plain words, whose date may have a comma in it. Nothing if there is no date."""
-    for taken in (1, 2):
-        words = [word.rstrip(":") for word in " ".join(cells[:taken]).lstrip("-*• ").split()]
-        if dates := _dates(words):
-            start = min(dates)
-            stop, date = dates[start]
-            return [date, " ".join(words[:start] + words[stop:]).strip("-: "), *cells[taken:]]
-    return []
-
-
-def _dates(cells: list[str]) -> dict[int, tuple[int, str]]:
-    """By its first cell, where each date stops and its text. A date may be cut up, and its time of day may follow."""
-    dates, at = {}, 0
-    while at < len(cells):
-        stops = range(at + 1, min(at + _MOST_PIECES, len(cells)) + 1) if _may_begin_date(cells[at]) else ()
-        if stop := next((stop for stop in stops if _is_date(" ".join(cells[at:stop]))), None):
-            while stop < len(cells) and _extends(" ".join(cells[at:stop]), cells[stop]):
-                stop += 1
-            dates[at] = stop, " ".join(cells[at:stop])
-        at = stop or at + 1
-    return dates
-
-
-def _may_begin_date(cell: str) -> bool:
-    return any(map(str.isdigit, cell)) or _is_date(f"{cell} 1 2000")
-
-
-def _is_date(text: str) -> bool:
-    found = len(text) < 80 and spelling(re.sub(r"[0-9]", "0", text), "dmy")
-    return bool(found and "day" in found.digits)
-
-
-def _extends(date: str, cell: str) -> bool:
-    clock = re.match(r"\d\d?:\d\d", cell) or (":" in date and re.fullmatch(r"[ap]m|utc|gmt|[-+][\d:]+", cell.lower()))
-    return bool(clock) and _is_date(f"{date} {cell}")
-
-
-def _is_count(cell: str, name: str | None, position: int) -> bool:
-    expected = bool(_START.match(name) or _END.match(name)) if name else position == 0
-    return expected and bool(_SERIAL_DAY.fullmatch(cell) or _EPOCH_COUNT.fullmatch(cell))
-
-
-def _stamps(source: TapeSource, written: list[str], numbers: list[int], options: TapeOptions) -> ParsedTimes:
-    """Events come in no order, so only a date that is impossible one way can show whether the day or month is first."""
-    counting: Counting = "excel" if all(map(_SERIAL_DAY.fullmatch, written)) else "epoch"
-    column, orders = text_column(written), get_args(DateOrder)
-    spelled = all(map(_is_date, written))
-    readings = {order: read_times(column, order, None if spelled else counting) for order in orders}
-    possible = {order: stamps for order, stamps in readings.items() if stamps.valid.all()}
-    if not possible:
-        wrong = int(max(readings.values(), key=lambda stamps: stamps.valid.sum()).valid.argmin())
-        raise source.refusal(f"{written[wrong]!r} on line {numbers[wrong]} is not a date, or not one like the others")
-    if options.date_order in possible:
-        return possible[options.date_order]
-    first, *others = possible.values()
-    for other in others:
-        differing: Integers = np.flatnonzero(other.time != first.time)
-        if len(differing) and not re.match(r"\d\d?\.\d\d?\.\d{4}", written[at := int(differing[0])]):
-            choices = " or ".join(format_time(int(stamps.time[at]), dated=True) for stamps in (first, other))
-            raise source.refusal(f"{written[at]!r} on line {numbers[at]} may be {choices}; add --date-order")
-    return first

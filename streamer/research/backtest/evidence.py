@@ -12,10 +12,11 @@ import numpy as np
 from filters.types import Floats
 from streamer.common.errors import InputError
 from streamer.common.wording import listed
+from streamer.files.event_lists import ListedEvent, read_events
 from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.reading import Closes, load_column
 from streamer.research.backtest import truth
-from streamer.research.backtest.events import ListedEvent, place, read_events
+from streamer.research.backtest.events import place
 from streamer.research.backtest.storms.sizes import HourSizes
 from streamer.research.backtest.storms.truth import StormTruth
 from streamer.research.backtest.track import Track

@@ -9,7 +9,7 @@ import numpy as np
 
 import filters
 from filters.types import Floats, Integers
-from streamer.research.backtest import statistics
+from streamer.research import statistics
 from streamer.research.backtest.track import Mask, Track
 from streamer.schema.scores import Figure, ForecastScore, Gain, Gains, SymbolForecast
 

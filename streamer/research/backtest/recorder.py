@@ -6,8 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
+import msgspec
 import numpy as np
 
+from filters.columns import TAIL
+from filters.tails import ReturnShape
 from filters.types import Integers
 from streamer.common.times import DAY, HOUR
 from streamer.monitor.budget import AlertRate
@@ -82,6 +85,8 @@ class _SymbolRecorder:
         if step.estimate is None and series.timeline.state.bars_per_day > 1:
             return  # a price that stands still within the day means that the market is shut, not that it is calm
         scale = math.nan if step.estimate is None else math.sqrt(move.factor * move.bars)
+        if row.shapes and series.settings.chance != TAIL:  # symbols are scored at 99%, like their baselines
+            row = msgspec.structs.replace(row, value_at_risk=ReturnShape(*row.shapes[0]).losses(TAIL)[0])
         self._times.append(row.time)
         self._numbers.extend((*_copy(row), scale, series.ahead, row.firing, row.history))
 

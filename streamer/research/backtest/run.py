@@ -3,14 +3,17 @@
 import logging
 from pathlib import Path
 
+import msgspec
+
 from streamer.config.assembly import build_monitor
-from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, REPORT, SCORES, write_json
+from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, PORTFOLIOS, REPORT, SCORES, write_json
 from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.recorder import OTHER_BUDGETS, TrackRecorder
 from streamer.research.backtest.report.page import write_report
 from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.verdict import Verdict, verdict
 from streamer.research.replay import replay, written_to
+from streamer.research.risk.scoring import BookRecords
 from streamer.research.tape_input import TapeInput
 
 _MANY_BARS = 100_000
@@ -19,17 +22,20 @@ log = logging.getLogger(__name__)
 
 
 def backtest_tapes(tapes: TapeInput, out: Path | None, events: Path | None, warm_up: int | None) -> Verdict:
-    tapes.protect(out, (ESTIMATES, ALERTS, GROUPS, MEMBERS, SCORES, REPORT), events)
+    tapes.protect(out, (ESTIMATES, ALERTS, GROUPS, MEMBERS, PORTFOLIOS, SCORES, REPORT), events)
     monitor = build_monitor(tapes.settings)
     recorder = TrackRecorder(monitor, OTHER_BUDGETS)
     stream = tapes.events()
     evidence = Evidence.read(tapes.paths, tapes.options, events, warm_up)
-    alerts = [alert for output in written_to(out, tapes.settings, replay(stream, monitor)) for alert in output.alerts]
+    alerts, books = [], BookRecords(tapes.settings)
+    for output in written_to(out, tapes.settings, replay(stream, monitor)):
+        alerts += output.alerts
+        books.add(output)
     tracks = recorder.tracks()
     if sum(map(len, tracks)) > _MANY_BARS:
         log.warning("Scoring, and fitting the GARCH baseline.")
     test = Backtest(tracks, alerts, evidence)
-    scores = test.scores(tapes.settings)
+    scores = msgspec.structs.replace(test.scores(tapes.settings), books=books.scores())
     found = verdict(scores)
     if out:
         write_json(scores, out / SCORES)

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from streamer.common.times import format_time, iso_time
+from streamer.common.wording import counted
 from streamer.monitor.settings import Settings
 from streamer.research.backtest import truth
 from streamer.research.backtest.alert_scorer import AlertScorer, MarkedAlerts
@@ -153,8 +154,9 @@ def changed_settings(settings: Settings) -> dict[str, Any]:
     changed = {
         key: value for key in Settings.__struct_fields__ if (value := getattr(settings, key)) != getattr(default, key)
     }
-    if settings.groups:
-        changed["groups"] = list(settings.groups)
+    changed |= {key: list(changed[key]) for key in ("groups", "portfolios") if key in changed}
+    if settings.schedule:
+        changed["schedule"] = counted(len(settings.schedule), "event")
     return {"model": settings.model} | changed
 
 

@@ -9,9 +9,10 @@ from streamer.common.wording import counted, printable, table_lines
 from streamer.research.backtest import truth
 from streamer.research.backtest.alert_scorer import FEWEST_BARS, FEWEST_CASES, PAUSE
 from streamer.research.backtest.forecasts import BREACH_RATE, OURS
-from streamer.research.backtest.statistics import SIGNIFICANCE
 from streamer.research.backtest.storms import verdict as storm_words
 from streamer.research.backtest.wording import formatter, p_value, percent, rate, with_span
+from streamer.research.risk.tables import verdict as book_verdict
+from streamer.research.statistics import SIGNIFICANCE
 from streamer.schema.scores import AlertScores, Scores, Storm, StormScores
 
 NAMES = {OURS: "volmon", "ewma": "EWMA", "garch": "GARCH"}
@@ -67,6 +68,7 @@ def verdict(scores: Scores) -> Verdict:
         ("Storms", storm_words.headline(scores.storms) if scores.storms else ""),
         ("Forecasts", _forecasts(scores)),
         ("Value at risk", _value_at_risk(scores)),
+        *((f"Book {name}", book_verdict(book)) for name, book in scores.books.items()),
         ("Scored by", f"{definition(alerts)} Brackets hold 95% intervals."),
     ]
     return Verdict(_headline(alerts), [(topic, text) for topic, text in findings if text])
@@ -79,6 +81,7 @@ def _storm_verdict(scores: Scores, storms: StormScores) -> Verdict:
         ("Next hour", storm_words.next_hour(storms.next_hour)),
         ("Next bar", _forecasts(scores)),
         ("Value at risk", _value_at_risk(scores)),
+        *((f"Book {name}", book_verdict(book)) for name, book in scores.books.items()),
         ("Scored by", f"{storm_words.DEFINITION}{merged} Brackets hold 95% intervals." * bool(storms.days)),
     ]
     return Verdict(storm_words.headline(storms), [(topic, text) for topic, text in findings if text], storms.largest)

@@ -13,6 +13,7 @@ export const score = writer({
   roundingPriority: "lessPrecision",
 });
 export const decimal = writer({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
+export const money = writer({ notation: "compact", maximumSignificantDigits: 4 });
 export const share = writer({ style: "percent" });
 const onePlace = writer({ minimumFractionDigits: 1, maximumFractionDigits: 1 });
 export const multiple = (value) => (value == null ? "–" : `${value < 9.95 ? onePlace(value) : count(Math.round(value))}×`);

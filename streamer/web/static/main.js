@@ -4,6 +4,7 @@ import { desk, startDesk } from "./desk.js";
 import { byId, setText } from "./dom.js";
 import * as format from "./format.js";
 import { chartedSymbol, showAlerts, showCounts, showFeeds, showGroups } from "./panels.js";
+import { followPortfolios } from "./portfolios.js";
 import { showRanking } from "./ranking.js";
 import { showSymbol } from "./symbol.js";
 
@@ -69,6 +70,7 @@ byId("more").addEventListener("click", () => {
   limit = Math.min(limit * 2, MOST_ROWS);
   ask();
 });
+followPortfolios();
 startDesk(() => {
   showAlerts(lastAlerts);
   ask();

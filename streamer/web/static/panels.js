@@ -50,7 +50,7 @@ function groupItem(group) {
       figure("Market", format.percent(group.market_volatility), "volatility"),
       figure("Correlation", format.decimal(group.average_correlation), "average"),
       figure("Portfolio", format.percent(group.portfolio_volatility), "volatility"),
-      figure("99% VaR", format.percent(group.value_at_risk), `ES ${format.percent(group.expected_shortfall)}`),
+      figure("VaR", format.percent(group.value_at_risk), `ES ${format.percent(group.expected_shortfall)}`),
     ),
     element("small", {}, factors && `Factors: ${factors}`),
   );

@@ -66,7 +66,7 @@ function figures(detail) {
     figure("Times normal", format.multiple(detail.times_normal), `normal is ${percent(detail.normal)}`),
     !hourly && figure("Forecast", percent(forecast.at(-1)), forecast.length ? `in ${forecast.length} bars` : ""),
     figure("Next bar", `${nextMove == null ? "" : "±"}${percent(nextMove)}`, "one deviation"),
-    figure("99% VaR", percent(detail.value_at_risk), `shortfall ${percent(detail.expected_shortfall)}`),
+    figure(`${format.tickPercent(detail.confidence)} VaR`, percent(detail.value_at_risk), `shortfall ${percent(detail.expected_shortfall)}`),
     turbulence != null &&
       figure("Regime", turbulence >= 0.5 ? "Turbulent" : "Normal", `${format.share(turbulence)} turbulent`),
   ].filter(Boolean);

@@ -183,9 +183,9 @@ def test_horizons_follow_the_time_of_day_and_the_night(calendar):
 
 def test_a_horizon_on_closes_sums_the_models_own_forecast():
     parameters = {"mu": 0, "omega": 1e-5, "alpha": 0.1, "beta": 0.8}
-    row = run(daily(walk(200)), model="garch", parameters=parameters, horizons=("1d", "2w"))[0].rows[-1]
-    ten_days = sum(1e-4 + 0.9**day * (row.next_variance - 1e-4) for day in range(10))
-    assert row.horizons[::3] == pytest.approx((row.next_variance, ten_days))
+    row = run(daily(walk(200)), model="garch", parameters=parameters, horizons=("1d", "2w", "14d"))[0].rows[-1]
+    summed = np.cumsum(1e-4 + 0.9 ** np.arange(14) * (row.next_variance - 1e-4))
+    assert row.horizons[::3] == pytest.approx(summed[[0, 9, 13]])
 
 
 def test_horizon_columns_follow_those_of_the_first_release():

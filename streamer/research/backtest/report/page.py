@@ -2,13 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import metadata, resources
+from importlib import metadata
 from pathlib import Path
-from typing import Any
-
-import jinja2
-import msgspec
-from markupsafe import Markup
 
 from streamer.common.wording import counted, listed
 from streamer.research.backtest import verdict as words
@@ -19,6 +14,7 @@ from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.truth import AHEAD
 from streamer.research.backtest.verdict import Verdict
 from streamer.research.backtest.wording import formatter, percent, rate, span
+from streamer.research.pages import write_page
 from streamer.schema.scores import Scores
 
 _MOST_ROWS = 20_000  # of each list; scores.json has them all
@@ -37,12 +33,11 @@ class Section:
 def write_report(
     path: Path, backtest: Backtest, scores: Scores, verdict: Verdict, sweep: Sequence[Section] = ()
 ) -> None:
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["json"] = _script_json
     storms = scores.leading_storms
     outcomes: Sequence[object] = storms.notices if storms else scores.outcomes
-    page = environment.from_string(_asset("research/backtest/report/report.html")).render(
-        asset=_asset,
+    write_page(
+        path,
+        "research/backtest/report/report.html",
         kind="Sweep" if sweep else "Back-test",
         subject=listed(list(scores.symbols)) if len(scores.symbols) <= 4 else counted(len(scores.symbols), "symbol"),
         first=min(symbol.first for symbol in scores.symbols.values())[:10],
@@ -73,7 +68,6 @@ def write_report(
             "pit": {words.NAMES[name]: model.pit_shares for name, model in scores.forecasts.models.items()},
         },
     )
-    path.write_bytes(page.encode(errors="replace"))
 
 
 def _tiles(scores: Scores) -> list[tuple[str, str, str]]:
@@ -90,12 +84,3 @@ def _tiles(scores: Scores) -> list[tuple[str, str, str]]:
         ("Caught", percent(ours.recall.value), f"rule {percent(rule.recall.value)}"),
         ("F1 over the rule", signed(gap.value), span(gap, signed) or "too few to tell"),
     ]
-
-
-def _asset(name: str) -> Markup:
-    return Markup(resources.files("streamer").joinpath(name).read_text(encoding="utf-8"))
-
-
-def _script_json(value: Any) -> Markup:
-    """With no `<` in it, nothing in a symbol can end the script element that holds it."""
-    return Markup(msgspec.json.encode(value).decode().replace("<", "\\u003c"))

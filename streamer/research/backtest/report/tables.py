@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from streamer.common.wording import formatted
 from streamer.research.backtest.forecasts import OURS
-from streamer.research.backtest.statistics import SIGNIFICANCE, share
 from streamer.research.backtest.verdict import NAMES
 from streamer.research.backtest.wording import formatter, p_value, percent, rate, span
+from streamer.research.statistics import SIGNIFICANCE, share
 from streamer.schema.scores import AlertScore, AlertScores, Figure, Gain, Scores, SymbolScores
 
 MOST_SYMBOLS = 200

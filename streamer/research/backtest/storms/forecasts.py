@@ -7,9 +7,9 @@ import numpy as np
 from filters.types import Floats, Integers
 from streamer.common.times import HOUR
 from streamer.research.backtest.forecasts import OURS
-from streamer.research.backtest.statistics import diebold_mariano, share
 from streamer.research.backtest.storms.sizes import NORMAL_DAYS, mean_after, mean_up_to
 from streamer.research.backtest.storms.truth import StormTruth
+from streamer.research.statistics import diebold_mariano, share
 from streamer.schema.scores import HourForecasts
 
 _FLOOR = 0.01  # of normal, added to a variance so that an hour without a move has a logarithm

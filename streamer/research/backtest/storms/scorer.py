@@ -7,8 +7,8 @@ import numpy as np
 
 from filters.types import Floats, Integers
 from streamer.research.backtest.alert_scorer import FEWEST_CASES
-from streamer.research.backtest.statistics import percentile_figure, resampling, share, widest, wilson
 from streamer.research.backtest.storms.truth import DAYS_A_STORM, WILD, StormMarks, StormTruth
+from streamer.research.statistics import percentile_figure, resampling, share, widest, wilson
 from streamer.schema.scores import Figure, StormMeasures, StormScore
 
 _MOST_BLOCKS = 200

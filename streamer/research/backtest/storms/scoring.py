@@ -9,10 +9,10 @@ import numpy as np
 
 from streamer.common.times import format_time, iso_time
 from streamer.research.backtest.recorder import OTHER_BUDGETS
-from streamer.research.backtest.statistics import share
 from streamer.research.backtest.storms.forecasts import hour_forecasts
 from streamer.research.backtest.storms.scorer import StormScorer
 from streamer.research.backtest.storms.truth import WILD, StormTruth
+from streamer.research.statistics import share
 from streamer.schema.records import Alert
 from streamer.schema.scores import Storm, StormBudget, StormNotice, StormScores
 

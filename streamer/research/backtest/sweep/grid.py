@@ -21,6 +21,7 @@ MODELS = ("auto", "gjr", "ewma", "hmm")
 DETECTOR_SETS = (DEFAULT, "onset", "hypothesis", "fisher", "kl", "regime")
 INTRADAY_DETECTOR_SETS = (DEFAULT, *MEASURES)  # these do not use the model, so only one model is tried with them
 DAILY_RATES, INTRADAY_RATES = ("1/year", "2/year", "4/year"), ("2/week", "1/day", "2/day")
+_LEFT_OUT = ("groups", "portfolios")
 _SWEPT = ("model", "parameters", "detectors", "alert_rate", "thresholds")
 
 
@@ -81,7 +82,7 @@ def describe(detectors: Sequence[str]) -> str:
 
 def _without_own_choices(base: Settings) -> Settings:
     """What is swept holds for every symbol alike. Budgets stand in for fixed thresholds, and groups play no part."""
-    kept = {key: getattr(base, key) for key in Settings.__struct_fields__ if key not in (*_SWEPT, "groups")}
+    kept = {key: getattr(base, key) for key in Settings.__struct_fields__ if key not in (*_SWEPT, *_LEFT_OUT)}
     own = {symbol: {key: table[key] for key in table if key not in _SWEPT} for symbol, table in base.symbols.items()}
     kept["symbols"] = {symbol: table for symbol, table in own.items() if table}
     return Settings(**kept)

@@ -15,13 +15,13 @@ from streamer.research.backtest.alert_scorer import AlertScorer
 from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.recorder import OTHER_BUDGETS
 from streamer.research.backtest.scoring import Backtest, changed_settings
-from streamer.research.backtest.statistics import diebold_mariano
 from streamer.research.backtest.storms.scorer import StormScorer
 from streamer.research.backtest.storms.truth import FEWEST_DAYS, StormMarks
 from streamer.research.backtest.sweep.grid import Grid, Model, describe
 from streamer.research.backtest.sweep.jobs import Job
 from streamer.research.backtest.sweep.workers import Run
 from streamer.research.backtest.track import Track
+from streamer.research.statistics import diebold_mariano
 from streamer.schema.scores import Candidate, CandidateStorms, Gain, Sweep
 
 

@@ -38,7 +38,12 @@ def play(events, watcher=None):
 
 def joined(outputs):
     outputs = list(outputs)
-    return Output(*([item for one in outputs for item in getattr(one, name)] for name in ("rows", "alerts", "groups")))
+    return Output(
+        *(
+            [item for one in outputs for item in getattr(one, name)]
+            for name in ("rows", "alerts", "groups", "portfolios")
+        )
+    )
 
 
 def raised_on(output, day):

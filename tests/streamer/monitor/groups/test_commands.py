@@ -34,7 +34,7 @@ def test_replay_runs_the_model_that_fit_saved(capsys):
     forecast = [live.update(row) for row in np.diff(np.log(pd.read_csv("s.csv", index_col=0)), axis=0)][-1].forecast
     groups, members = pd.read_csv("o/groups.csv"), pd.read_csv("o/group_members.csv")
     assert len(groups) == 600
-    assert groups.value_at_risk.iloc[-1] == pytest.approx(forecast.risk([1, -0.5, 0, 0, 0]).value_at_risk, rel=0.01)
+    assert groups.average_correlation.iloc[-1] == pytest.approx(forecast.average_correlation(), rel=0.01)
     assert np.sign(members.exposure_1[-5:]).tolist() == np.sign(forecast.loadings[:, 0]).tolist()
 
 

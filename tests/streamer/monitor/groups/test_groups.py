@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 
 from filters.factor.live import FactorFilter
 from streamer.common.errors import InputError
@@ -81,7 +82,55 @@ def test_given_weights_meet_the_published_covariance():
     covariance = np.array(row.exposures) @ np.array(row.exposures).T + np.diag(row.residual_volatilities) ** 2
     weights = np.array([2.0, 0, 0, -1, 0, 0, 0, 0, 0])
     assert row.portfolio_volatility == pytest.approx(math.sqrt(weights @ covariance @ weights))
-    assert math.isnan(play([WHOLE], monitor(weights={"A": 1.0, "Z": 1.0})).groups[-1].value_at_risk)
+
+
+@pytest.mark.parametrize("weight", [1.0, -1.0])
+def test_a_book_of_one_member_has_that_members_own_risk(weight):
+    output = play([WHOLE], monitor({"model": "ewma"}, weights={"C": weight}))
+    own = [row for row in output.rows if row.symbol == "C"][100:]
+    assert [row.value_at_risk for row in output.groups[100:]] == pytest.approx([r.value_at_risk for r in own], rel=1e-3)
+    assert [row.portfolio_volatility for row in output.groups[100:]] == pytest.approx([row.volatility for row in own])
+
+
+def test_the_log_score_is_that_of_the_published_covariance(whole):
+    before, moves = whole.groups[-2], [row.move for row in whole.rows[-9:]]
+    covariance = np.array(before.exposures) @ np.array(before.exposures).T + np.diag(before.residual_volatilities) ** 2
+    assert whole.groups[-1].log_score == pytest.approx(multivariate_normal(cov=covariance / 252).logpdf(moves))
+
+
+def test_a_holding_that_is_misspelt_or_stops_is_named_and_blanks_nothing():
+    table = prices()
+    table[250:, 1] = math.nan
+    output = play([as_batch(table)], monitor(weights={"A": 1.0, "B": 1.0, "Z": 1.0}))
+    assert [alert.members for alert in output.alerts if alert.kind == "data"] == [("Z",), ("Z", "B")]
+    assert (output.groups[-1].unpriced, output.groups[-1].value_at_risk > 0) == (("B", "Z"), True)
+
+
+def test_a_bad_print_leaves_the_group_when_it_leaves_its_symbol(whole):
+    table = prices()
+    table[150, 6] *= 1.3
+    after, clean = play([as_batch(table)]).groups[150], whole.groups[150]
+    assert (after.value_at_risk, after.average_correlation) == pytest.approx(
+        (clean.value_at_risk, clean.average_correlation), rel=0.03
+    )
+
+
+@pytest.mark.parametrize("groups", [{"other": GroupSettings()}, {"all": GroupSettings(factors=1)}])
+def test_a_group_with_a_new_name_or_new_settings_learns_from_its_members_past(groups):
+    (before, after), old, new = pieces(WHOLE, [9 * 300]), monitor(), Monitor(Settings(groups=groups))
+    old.process(before)
+    new.groups.restore(old.groups.save())
+    for symbol in old.symbols:
+        new.restore(symbol, old.save(symbol))
+    expected = play([WHOLE], Monitor(Settings(groups=groups))).groups
+    assert new.groups.status()[0].value_at_risk == pytest.approx(expected[298].value_at_risk, rel=1e-3)
+    assert play([after], new).groups[-1].value_at_risk == pytest.approx(expected[-1].value_at_risk, rel=1e-3)
+
+
+def test_a_group_shows_as_soon_as_its_history_is_in(whole):
+    watcher = monitor()
+    watcher.process(replace(WHOLE, history=True))
+    assert watcher.groups.status()[0].value_at_risk == pytest.approx(whole.groups[-1].value_at_risk)
 
 
 def test_a_group_changes_no_members_estimates_and_leaves_outsiders_alone():
@@ -126,7 +175,9 @@ def test_a_market_wide_alert_that_is_open_in_version_1_ends_under_its_id():
     later = play([after], watcher)
     assert ("eeac1450be87114d", "resolved") in [(alert.id, alert.status) for alert in later.alerts]
     assert [alert.message for alert in later.alerts] == [alert.message for alert in expected.alerts]
-    assert [row.value_at_risk for row in later.groups] == pytest.approx([row.value_at_risk for row in expected.groups])
+    # The bar that was open had kept none of its members' own forecasts.
+    risks = ([row.value_at_risk for row in each.groups[1:]] for each in (later, expected))
+    assert next(risks) == pytest.approx(next(risks))
 
 
 @pytest.mark.parametrize("state", [{"version": 99}, {"version": 1, "groups": {"all": {}}}])

@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from scipy import stats
 from statsmodels.stats.proportion import proportion_confint
 
-from streamer.research.backtest import statistics
+from streamer.research import statistics
 
 
 def persistent(count, seed):

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from filters.types import Floats, Integers
-from streamer.research.backtest.track import Mask
 from streamer.schema.scores import Figure, Gain
 
 SIGNIFICANCE = 0.05
@@ -66,14 +66,14 @@ def diebold_mariano(gains: Floats, moments: Integers) -> Gain:
     return Gain(mean, mean - margin, mean + margin, p_value)
 
 
-def kupiec(breaches: Mask, rate: float) -> float:
+def kupiec(breaches: NDArray[np.bool_], rate: float) -> float:
     """The p-value of the hypothesis that breaches come at `rate`."""
     hits, misses = int(breaches.sum()), int((~breaches).sum())
     claimed = hits * math.log(rate) + misses * math.log1p(-rate)
     return _ratio_test(_best_likelihood(hits, misses) - claimed) if len(breaches) else math.nan
 
 
-def christoffersen(breaches: Mask) -> float:
+def christoffersen(breaches: NDArray[np.bool_]) -> float:
     """The p-value of the hypothesis that a breach is as likely after another as at any time."""
     if not breaches[:-1].any():
         return math.nan

@@ -1,0 +1,1 @@
+"""Holdings in money: their value, their risk, and the alerts on both."""

@@ -1,0 +1,26 @@
+"""A report as one HTML file, with its styles, scripts and data inside it."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import msgspec
+from markupsafe import Markup
+
+
+def write_page(path: Path, template: str, **values: Any) -> None:
+    """`template` is a path in the package. It may use `asset(path)` and the filter `json`."""
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["json"] = _script_json
+    page = environment.from_string(_asset(template)).render(asset=_asset, **values)
+    path.write_bytes(page.encode(errors="replace"))
+
+
+def _asset(name: str) -> Markup:
+    return Markup(resources.files("streamer").joinpath(name).read_text(encoding="utf-8"))
+
+
+def _script_json(value: Any) -> Markup:
+    """With no `<` in it, nothing in a symbol can end the script element that holds it."""
+    return Markup(msgspec.json.encode(value).decode().replace("<", "\\u003c"))

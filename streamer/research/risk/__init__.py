@@ -1,0 +1,1 @@
+"""What `volmon risk` and `volmon forecast` work out and print."""

@@ -1,0 +1,115 @@
+"""What `volmon risk` and `volmon forecast` give as JSON."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import msgspec
+
+from streamer.schema.formats import FORECAST, RISK
+from streamer.schema.records import PortfolioRow
+
+
+class RiskScore(msgspec.Struct, frozen=True, kw_only=True):
+    """One method's record. The three tests are p-values."""
+
+    breaches: int
+    breach_rate: float
+    kupiec: float
+    christoffersen: float
+    recent_breaches: int  # in the last 250 bars
+    traffic_light: Literal["green", "yellow", "red"] | None
+    shortfall_ratio: float  # the mean loss at a breach, over the expected shortfall
+    shortfall_test: float
+    quantile_loss: float
+
+
+class BookScores(msgspec.Struct, frozen=True, kw_only=True):
+    """The back-test of a portfolio's value at risk."""
+
+    confidence: float
+    bars: int
+    expected_breaches: float
+    models: dict[str, RiskScore]
+
+
+class HorizonRisk(msgspec.Struct, frozen=True):
+    """A portfolio's risk over one horizon."""
+
+    horizon: str
+    value_at_risk: float
+    expected_shortfall: float
+
+
+def horizon_risks(row: PortfolioRow, names: Sequence[str]) -> list[HorizonRisk]:
+    """For the horizons of these names, as far as the row has them."""
+    return [HorizonRisk(*each) for each in zip(names, row.horizons[1::3], row.horizons[2::3], strict=False)]
+
+
+class PositionShare(msgspec.Struct, frozen=True):
+    """A position's part of the value at risk, as a share and in money. The parts sum to the whole."""
+
+    symbol: str
+    value: float
+    share: float
+    value_at_risk: float
+
+
+class PastDay(msgspec.Struct, frozen=True):
+    """What today's positions would have made on a past bar."""
+
+    time: str
+    pnl: float
+    largest_loser: str
+    its_pnl: float
+
+
+class RiskSummary(msgspec.Struct, frozen=True, kw_only=True):
+    """What `risk.json` holds. Amounts are in money."""
+
+    version: int = RISK.version
+    portfolio: str
+    time: str
+    bar: str | None
+    currency: str | None
+    confidence: float
+    value: float
+    gross: float
+    volatility: float  # annualised
+    value_at_risk: float
+    expected_shortfall: float
+    var_limit: float | None
+    horizons: list[HorizonRisk]
+    positions: list[PositionShare]
+    unpriced: list[str]
+    stale: list[str]
+    worst_days: list[PastDay]
+    backtest: BookScores
+
+
+class HorizonForecast(msgspec.Struct, frozen=True):
+    """One point of a term structure. Losses are in log return, and volatilities are annualised."""
+
+    horizon: str
+    variance: float
+    volatility: float
+    value_at_risk: float
+    expected_shortfall: float
+    short_value_at_risk: float
+    short_expected_shortfall: float
+    realised: float  # over the latest span of this length
+    cone: dict[str, float]  # the percentiles of that over all past spans; empty if there are too few
+
+
+class SymbolForecast(msgspec.Struct, frozen=True, kw_only=True):
+    """One symbol's entry in what `volmon forecast --json` prints."""
+
+    version: int = FORECAST.version
+    symbol: str
+    time: str
+    price: float
+    volatility: float
+    times_normal: float
+    percentile: float  # the share of its past bars with no higher volatility
+    confidence: float
+    horizons: list[HorizonForecast]
+    implied_volatility: float | None
