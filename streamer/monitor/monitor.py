@@ -175,7 +175,7 @@ class Monitor:
             for old, new in zip(olds, self._series.get(symbol, ()), strict=False):
                 self._pipeline.hand_over(old, new)
             for series, alerts in self._drop(olds, "its history was rewritten"):
-                self.groups.take(series, None, alerts, output)
+                self.groups.pass_on(series, alerts, output)
         return output
 
     def _new_series(self, symbol: str) -> list[Series]:
