@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # Where PYTHONDONTWRITEBYTECODE is set, as in many containers, every start would otherwise parse the source again.
-PRECOMPILE := @$(BIN)/python -m compileall -q filters detectors streamer
+PRECOMPILE := @$(BIN)/python -m compileall -q filters detectors streamer volmon
 
 .PHONY: demo test lint bench
 

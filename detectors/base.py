@@ -11,15 +11,20 @@ DAILY_RATE = 2 / 252
 
 
 class Detector(ABC):
-    """Says how strongly a bar points to a rise in volatility. A fall has no strength."""
+    """Says how strongly a bar points to a rise in volatility. A fall has no strength.
+
+    A subclass needs only `strength`. Each series gets its own copy, and one that remembers anything between bars also
+    overrides `save` and `restore`. The threshold starts at `typical_threshold`, the strength that daily closes pass
+    twice a year, and then follows the alert budget.
+    """
 
     # Where calibration starts: the strength that real daily closes pass at DAILY_RATE, and how it grows with rarity.
-    typical_threshold: ClassVar[float]
-    growth: ClassVar[float]
+    typical_threshold: ClassVar[float] = 1.0
+    growth: ClassVar[float] = 0.5
 
     @abstractmethod
     def strength(self, recent: RecentBars) -> float:
-        """Zero or more, without bound."""
+        """How strongly the latest bar points to a rise: zero or more, without bound."""
 
     def threshold(self, rate: float) -> float:
         """The strength that a typical market passes `rate` times a bar."""
@@ -38,10 +43,12 @@ class Detector(ABC):
         return None
 
     def save(self) -> State:
+        """All that it remembers, as numbers, text, lists, dicts and numpy arrays that it does not go on to change."""
         return {}
 
     def restore(self, state: State) -> None:
-        return None
+        """Go on from what `save` gave."""
+        return
 
 
 class Beliefs(Protocol):

@@ -1,6 +1,7 @@
 """Detectors by name, and the default choice among them."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 
 from detectors.base import Detector
 from detectors.fisher import Fisher
@@ -9,7 +10,7 @@ from detectors.kl import KullbackLeibler
 from detectors.onset import Onset
 from detectors.paper import PaperFisher, PaperHypothesis, PaperKullbackLeibler
 from detectors.regime import Regime
-from filters import Filter
+from filters import Filter, plugins
 from filters.catalogue import suggestion
 
 DETECTORS: dict[str, type[Detector]] = {
@@ -29,15 +30,25 @@ LEVEL = "level"  # not a detector but the level rules; naming it alone leaves on
 _ONSET_WEIGHT = 12
 
 
-def choose(names: Sequence[str], model: type[Filter] | Filter) -> dict[str, Detector]:
-    """The named detectors, or with no names every default one that the model can feed."""
+def create(name: str) -> Detector:
+    """A built-in detector, or a plug-in."""
+    if name in DETECTORS:
+        return DETECTORS[name]()
+    if name not in (added := plugins.installed("detector")):
+        raise ValueError(f"there is no detector {name!r}; {suggestion(name, [*DETECTORS, LEVEL, *added])}")
+    detector: Detector = plugins.load("detector", name, Detector)()
+    return detector
+
+
+def choose(
+    names: Sequence[str], model: type[Filter] | Filter, own: Mapping[str, Detector] | None = None
+) -> dict[str, Detector]:
+    """The named detectors, or with no names every default one that the model can feed. Any in `own` is copied."""
     chosen = {}
     for name in names or DEFAULTS:
         if name == LEVEL:
             continue
-        if name not in DETECTORS:
-            raise ValueError(f"there is no detector {name!r}; {suggestion(name, [*DETECTORS, LEVEL])}")
-        detector = DETECTORS[name]()
+        detector = copy.deepcopy(own[name]) if own and name in own else create(name)
         if not (lack := detector.lacks(model)):
             chosen[name] = detector
         elif names:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
+from detectors.base import Detector
 from detectors.budget import Calibration
 from detectors.catalogue import LEVEL, choose, shares
 from detectors.episode import Episode
@@ -23,6 +24,7 @@ class Watch:
 
     `detectors` are names; none means the default for the model. A detector with an entry in `thresholds` keeps that
     threshold and stands outside the budget, as do the level rules in `above`, which are annualised volatilities.
+    `own` holds the caller's detectors, by the names that they have in `detectors`.
     """
 
     def __init__(
@@ -31,10 +33,11 @@ class Watch:
         detectors: Sequence[str] = (),
         thresholds: Mapping[str, float] | None = None,
         above: Sequence[float] = (),
+        own: Mapping[str, Detector] | None = None,
     ) -> None:
         if LEVEL in detectors and not above:
             raise ValueError(f"the detector {LEVEL!r} needs a volatility to alert above")
-        self._detectors = choose(detectors, model)
+        self._detectors = choose(detectors, model, own)
         self._fixed = {name: self._fixed_strength(name, score) for name, score in (thresholds or {}).items()}
         self._shares = shares([name for name in self._detectors if name not in self._fixed])
         self._levels = Levels(above)

@@ -8,6 +8,7 @@ from filters.catalogue import create, fit
 from filters.catalogue import model_class as _model_class
 from filters.estimate import Estimate, Estimates
 from filters.results import Fit, Simulation
+from filters.variance_model import Bar, VarianceModel
 
 if TYPE_CHECKING:
     from filters.auto.model import Auto
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from filters.particle.three_halves import ThreeHalves
     from filters.particle.ugarch import UGarch
     from filters.particle.ugarch_rs import RiskSensitiveUGarch
+    from filters.realised.har import Har
+    from filters.realised.windows import Bipower, GarmanKlass, Parkinson, RogersSatchell, YangZhang
     from filters.recursive.egarch import Egarch
     from filters.recursive.ewma import Ewma
     from filters.recursive.garch import Garch
@@ -33,6 +36,8 @@ else:
 
 __all__ = [
     "Auto",
+    "Bar",
+    "Bipower",
     "Egarch",
     "Estimate",
     "Estimates",
@@ -40,15 +45,21 @@ __all__ = [
     "Filter",
     "Fit",
     "Garch",
+    "GarmanKlass",
     "Gjr",
+    "Har",
     "Heston",
     "HiddenMarkov",
+    "Parkinson",
     "RiskSensitiveUGarch",
+    "RogersSatchell",
     "Rolling",
     "Simulation",
     "StochasticVolatility",
     "ThreeHalves",
     "UGarch",
+    "VarianceModel",
+    "YangZhang",
     "create",
     "fit",
 ]

@@ -4,10 +4,11 @@ import difflib
 import inspect
 from functools import cache
 from importlib import import_module
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
+from filters import plugins
 from filters.base import DAY, Filter
 from filters.results import Fit
 
@@ -24,6 +25,12 @@ MODELS = {
     "gjr": ("filters.recursive.gjr", "Gjr"),
     "egarch": ("filters.recursive.egarch", "Egarch"),
     "hmm": ("filters.regimes.hmm", "HiddenMarkov"),
+    "parkinson": ("filters.realised.windows", "Parkinson"),
+    "garman-klass": ("filters.realised.windows", "GarmanKlass"),
+    "rogers-satchell": ("filters.realised.windows", "RogersSatchell"),
+    "yang-zhang": ("filters.realised.windows", "YangZhang"),
+    "bipower": ("filters.realised.windows", "Bipower"),
+    "har": ("filters.realised.har", "Har"),
 }
 
 
@@ -46,10 +53,15 @@ def fit(model: str, returns: ArrayLike, /, **options: Any) -> Fit:
 
 
 def model_class(model: str) -> type[Filter]:
-    if model not in MODELS:
-        raise ValueError(f"there is no model {model!r}; {suggestion(model, list(MODELS))}")
-    module, name = MODELS[model]
-    kind: type[Filter] = getattr(import_module(module), name)
+    if model in MODELS:
+        module, name = MODELS[model]
+        kind = cast(type[Filter], getattr(import_module(module), name))
+    elif model in (added := plugins.installed("model")):
+        kind = cast(type[Filter], plugins.load("model", model, Filter))
+        if getattr(kind, "name", None) != model:
+            raise ValueError(f"the model {model!r} must have that as its `name`, and {added[model].value} has not")
+    else:
+        raise ValueError(f"there is no model {model!r}; {suggestion(model, [*MODELS, *added])}")
     return kind
 
 
@@ -62,4 +74,4 @@ def suggestion(word: str, choices: list[str]) -> str:
 
 @cache
 def _arguments(kind: type[Filter]) -> list[str]:
-    return list(inspect.signature(kind).parameters)
+    return [name for name, each in inspect.signature(kind).parameters.items() if each.kind != each.VAR_KEYWORD]

@@ -12,7 +12,7 @@ import pytest
 from tests.servers import free_port, program
 
 ROOT = Path(__file__).parents[1]
-SHIPPED = ("pyproject.toml", "README.md", "LICENSE", "filters", "detectors", "streamer", "replay_data")
+SHIPPED = ("pyproject.toml", "README.md", "LICENSE", "filters", "detectors", "streamer", "volmon", "replay_data")
 OFFLINE = ("--quiet", "--no-deps", "--no-index", "--no-build-isolation")
 
 
@@ -21,7 +21,9 @@ def pip(*arguments):
 
 
 def contents(folder):
-    files = (path for package in ("filters", "detectors", "streamer") for path in (folder / package).rglob("*"))
+    files = (
+        path for package in ("filters", "detectors", "streamer", "volmon") for path in (folder / package).rglob("*")
+    )
     return {p.relative_to(folder): p.read_bytes() for p in files if p.is_file() and "__pycache__" not in p.parts}
 
 

@@ -14,7 +14,9 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import njit, types
+
+from filters.kernels import processes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,12 +42,47 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: object) -> Function:
-    dispatcher = njit(function, nogil=True, error_model="numpy", **options)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = njit(function, **options)
+    dispatcher.__class__ = _with_callee(dispatcher.__class__)
     if _Cache.can_replace(getattr(dispatcher, "_cache", None)):
         dispatcher._cache = _Cache(function)
     else:
         _announce(_UNKNOWN_NUMBA)
     return cast(Function, dispatcher)
+
+
+@cache
+def _with_callee(dispatcher_class: type[Any]) -> type[Any]:
+    """A dispatcher whose place in other kernels is taken by a second one, which is much quicker to compile.
+
+    That one has no entry for Python, which is most of the code of a small kernel. It is cached only as part of its
+    callers, and it is not compiled again for each constant that it is called with.
+    """
+
+    class Callee(dispatcher_class):  # type: ignore[misc]
+        def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+            return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
+
+    class Kernel(dispatcher_class):  # type: ignore[misc]
+        @cached_property
+        def _callee(self) -> Any:
+            options = {name: value for name, value in self.targetoptions.items() if name != "nopython"}
+            callee = njit(self.py_func, no_cpython_wrapper=True, **options)
+            callee.__class__ = Callee
+            return callee
+
+        @property
+        def _numba_type_(self) -> Any:
+            return self._callee._numba_type_
+
+    return Kernel
+
+
+def compile_alongside(function: Any, program: str) -> None:
+    """Say that a kernel will be needed. If any must be compiled, another process runs `program` to cache this one."""
+    if isinstance(kept := getattr(function, "_cache", None), _Cache) and not function.signatures:
+        processes.expect(function.py_func, program, kept.is_empty)
 
 
 class _Cache:
@@ -83,8 +120,16 @@ class _Cache:
     def cache_path(self) -> Any:
         return self._disk and self._disk.cache_path
 
+    def is_empty(self) -> bool:
+        """Whether there is a folder to keep the function in, and nothing of it there."""
+        try:
+            return bool(self._disk) and not self._disk._cache_file._load_index()
+        except Exception:
+            return False
+
     def load_overload(self, signature: object, context: object) -> Any:
         compiled = None
+        processes.wait_for(self._function)
         if self._disk:
             with contextlib.suppress(Exception):  # whatever is wrong with a cached file, compiling again mends it
                 from numba.core.runtime import rtsys
@@ -94,6 +139,7 @@ class _Cache:
                 compiled = self._disk._load_overload(signature, context)
         if compiled is None:
             _announce(self._outlook)
+            processes.start()
         return compiled
 
     def save_overload(self, signature: object, compiled: object) -> None:

@@ -35,6 +35,7 @@ COMMANDS = {
     "simulate": "Write a simulated tape with its true variance.",
     "compare": "Test symbols for asymmetry, and weigh factor models against each other.",
     "hedge": "Price an option under each model, and show what hedging it would have cost.",
+    "compile": "Compile the numerical code now, so that no later run waits for it.",
 }
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141

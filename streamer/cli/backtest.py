@@ -38,7 +38,7 @@ def backtest(
     """
     from streamer.research.backtest.run import backtest_tapes
 
-    verdict = backtest_tapes(tape.open(paths, flags), out, events, warm_up)
+    verdict = backtest_tapes(tape.open(paths, flags), out, events, warm_up).verdict
     print(*verdict.lines(), "", where_to_look(out), sep="\n")
 
 

@@ -1,11 +1,21 @@
 """The error for bad input from the user."""
 
 import contextlib
-from collections.abc import Iterator
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any
 
 
 class InputError(Exception):
     """Bad usage or input. The message is one plain sentence: a command prints it and exits with status 2."""
+
+
+def check_call(what: str, function: Callable[..., Any], /, *arguments: Any, **keys: Any) -> None:
+    """Refuse keys that a plug-in's function does not take, or the lack of one that it needs."""
+    try:
+        inspect.signature(function).bind(*arguments, **keys)
+    except TypeError as error:
+        raise InputError(f"{what} cannot be made from these keys: {error}") from None
 
 
 @contextlib.contextmanager

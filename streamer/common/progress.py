@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator
 
 
 @contextlib.contextmanager
-def progress_line() -> Iterator[Callable[[str], None]]:
+def progress_line(wanted: bool = True) -> Iterator[Callable[[str], None]]:
     """A function to call as work goes on. A terminal gets one line that is rewritten, a log a line now and then."""
     terminal = sys.stderr.isatty()
     due, shown = time.monotonic() + (1 if terminal else 5), False
 
     def show(text: str) -> None:
         nonlocal due, shown
-        if time.monotonic() >= due:
+        if wanted and time.monotonic() >= due:
             print(f"\r{text}\x1b[K" if terminal else f"{text}\n", end="", file=sys.stderr, flush=True)
             due, shown = time.monotonic() + (0.2 if terminal else 10), True
 

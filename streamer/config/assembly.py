@@ -2,17 +2,24 @@
 
 from typing import Any
 
+from filters.precompiling import expect_auto, expect_intraday
 from streamer.common.globs import is_glob
-from streamer.common.times import time_zone
+from streamer.common.times import DAY, time_zone
 from streamer.files.tapes.options import TapeOptions
 from streamer.market.calendars import calendar_named
 from streamer.monitor.monitor import Monitor
+from streamer.monitor.resolved import OwnDetectors
 from streamer.monitor.settings import Settings
 
 
-def build_monitor(settings: Settings) -> Monitor:
+def build_monitor(settings: Settings, detectors: OwnDetectors = None) -> Monitor:
     """Raises InputError for settings that cannot work. Of a whole configuration, only the monitor's keys are used."""
-    return Monitor(Settings(**{key: getattr(settings, key) for key in Settings.__struct_fields__}))
+    monitor = Monitor(Settings(**{key: getattr(settings, key) for key in Settings.__struct_fields__}), detectors)
+    if settings.model == "auto":
+        expect_auto()
+    if 0 < (monitor.bar_length("") or 0) < DAY:
+        expect_intraday()
+    return monitor
 
 
 def tape_options(settings: Settings, **layout: Any) -> TapeOptions:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from streamer.common.errors import InputError, as_input_error
+from streamer.config.plugin_tables import with_plugins_named
 from streamer.config.strict_toml import convert, read_toml, within
 from streamer.feeds.config import FeedConfig, VenueConfig
 from streamer.files.factor_models import read_factor_model
@@ -97,14 +98,8 @@ def load_config(path: Path | str) -> Config:
     path = Path(path)
     document = read_toml(path)
     with as_input_error(f"{path}: "):
-        document = CONFIGURATION.upgrade(document, document.pop("version", 1))
-        config = convert(document, Config)
-        for symbol, own in config.symbols.items():
-            convert(own, Settings, within("symbols", symbol))
-        for levels in (config.above, *(own.get("above", ()) for own in config.symbols.values())):
-            highest = max((level for level in levels if not isinstance(level, str)), default=0)
-            if highest >= _LIKELY_PERCENT:
-                raise ValueError(f"above takes fractions: for {highest:g}%, write {highest / 100:g}")
+        document = with_plugins_named(CONFIGURATION.upgrade(document, document.pop("version", 1)))
+        config = checked_config(document)
     groups = {name: with_model_read(group, path.parent) for name, group in config.groups.items()}
     anchored = msgspec.convert(_anchored(document, path.parent), Config)
     portfolios = {
@@ -115,6 +110,18 @@ def load_config(path: Path | str) -> Config:
     schedule = _anchored(config.schedule, path.parent) if isinstance(config.schedule, str) else config.schedule
     changes = {"groups": groups, "portfolios": config.portfolios | portfolios, "schedule": schedule}
     return with_default_bar(msgspec.structs.replace(anchored, **changes))
+
+
+def checked_config(document: dict[str, Any]) -> Config:
+    """Plain data as a configuration, or a ValueError that names the bad key. No file that it names is read."""
+    config = convert(with_plugins_named(document), Config)
+    for symbol, own in config.symbols.items():
+        convert(own, Settings, within("symbols", symbol))
+    for levels in (config.above, *(own.get("above", ()) for own in config.symbols.values())):
+        highest = max((level for level in levels if not isinstance(level, str)), default=0)
+        if highest >= _LIKELY_PERCENT:
+            raise ValueError(f"above takes fractions: for {highest:g}%, write {highest / 100:g}")
+    return config
 
 
 def with_model_read(group: GroupSettings, folder: Path) -> GroupSettings:

@@ -8,15 +8,15 @@ from msgspec.structs import asdict, replace
 
 from streamer.config.file import Config, RecordingConfig, load_config, with_default_bar, with_model_read
 from streamer.config.inputs import with_inputs_read
-from streamer.feeds.config import merge_venues, parse_shorthand
+from streamer.feeds.config import FeedConfig, merge_venues, parse_shorthand
 from streamer.monitor.settings import GroupSettings, PortfolioSettings, lay_over
 
 
-def resolve_config(file: Path | None = None, feeds: Sequence[str] = (), **overrides: Any) -> Config:
+def resolve_config(file: Path | None = None, feeds: Sequence[str | FeedConfig] = (), **overrides: Any) -> Config:
     """`overrides` have the configuration's keys and beat the file, a symbol's own values too. None overrides nothing.
 
     `http`, `recording` and each of `groups`, `portfolios` and `symbols` are mappings of the keys to change. `feeds` are
-    as on the command line.
+    tables, or are written as on the command line. A symbol's values in `symbols` beat the other overrides.
     """
     base, given = load_config(file) if file else Config(), _stated(overrides)
     if http := _stated(given.pop("http", {})):
@@ -29,14 +29,18 @@ def resolve_config(file: Path | None = None, feeds: Sequence[str] = (), **overri
     for name, portfolio in given.pop("portfolios", {}).items():
         book = replace(base.portfolios.get(name, PortfolioSettings()), **_stated(portfolio))
         base = replace(base, portfolios=base.portfolios | {name: book})
-    for symbol, own in given.pop("symbols", {}).items():
-        base = replace(base, symbols=base.symbols | {symbol: base.symbols.get(symbol, {}) | own})
     if feeds:
-        given["feeds"] = tuple(merge_venues([parse_shorthand(feed) for feed in feeds]))
+        given["feeds"] = tuple(
+            merge_venues([parse_shorthand(feed) if isinstance(feed, str) else feed for feed in feeds])
+        )
     symbols = {}
     for symbol, own in base.symbols.items():
         overridden = _overridden({"model": base.model} | own, given)
         symbols[symbol] = {key: overridden[key] for key in own}
+    for symbol, own in given.get("symbols", {}).items():
+        kept = symbols.get(symbol, {})
+        overridden = _overridden({"model": given.get("model", base.model)} | kept, own)
+        symbols[symbol] = {key: overridden[key] for key in kept | own}
     return with_inputs_read(with_default_bar(replace(Config(**_overridden(asdict(base), given)), symbols=symbols)))
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
@@ -15,9 +15,10 @@ from streamer.config.assembly import build_monitor, tape_options
 from streamer.config.file import Config
 from streamer.daemon.heartbeat import Heartbeat
 from streamer.feeds.base import Feed, RunContext
-from streamer.feeds.config import FileConfig
+from streamer.feeds.config import FileConfig, PluginFeedConfig
 from streamer.feeds.creation import create_feed
 from streamer.monitor.columns import columns_for
+from streamer.monitor.resolved import OwnDetectors
 from streamer.net.endpoints import split_url
 from streamer.net.listening import parse_address
 from streamer.net.secrets import expand
@@ -50,20 +51,31 @@ class ConfiguredSink(NamedTuple):
     rules: Rules
 
 
+class OwnParts(NamedTuple):
+    """What a program that runs a daemon adds to the configuration. With a sink here, the terminal is no default."""
+
+    feeds: Sequence[ConfiguredFeed] = ()
+    sinks: Sequence[ConfiguredSink] = ()
+    detectors: OwnDetectors = None
+
+
+_NOTHING = OwnParts()
+
+
 class DaemonSetup:
     """A daemon's monitor, feeds and sinks. Making it raises InputError for whatever is wrong with `config`.
 
     `sources` take the place of the configuration's feeds.
     """
 
-    def __init__(self, config: Config, sources: Iterable[ConfiguredFeed] = ()) -> None:
+    def __init__(self, config: Config, sources: Iterable[ConfiguredFeed] = (), own: OwnParts = _NOTHING) -> None:
         self.config = config
-        self.monitor = build_monitor(config)
+        self.monitor = build_monitor(config, own.detectors)
         self.columns = columns_for(self.monitor.settings)
-        self.sources = list(sources) or list(self._sources())
+        self.sources = list(sources) or [*self._sources(), *own.feeds]
         if not self.sources:
             raise InputError("Nothing to watch: name a feed, as in coinbase:BTC-USD, or give --config with [[feeds]].")
-        self.sinks = configured_sinks(config)
+        self.sinks = [*(configured_sinks(config) if config.sinks or not own.sinks else ()), *own.sinks]
         self.digest_time = _digest_time(config)
         self.heartbeat = Heartbeat(config.heartbeat) if config.heartbeat else None
         with naming_key("keep_alerts"):
@@ -113,7 +125,8 @@ class DaemonSetup:
             while name in names:
                 name = f"{feed.name} {(count := count + 1)}"
             names.add(name)
-            yield ConfiguredFeed(name, feed, config.symbols, not isinstance(config, FileConfig), recipe)
+            prompt = not isinstance(config, FileConfig | PluginFeedConfig)
+            yield ConfiguredFeed(name, feed, config.symbols, prompt, recipe)
 
     def _common_bar(self, symbols: Iterable[str]) -> int:
         return math.gcd(*filter(None, map(self.monitor.bar_length, symbols)))

@@ -1,10 +1,11 @@
 """The `[[feeds]]` tables of the configuration. It imports no client library."""
 
 import difflib
-from typing import Annotated, ClassVar, TypeAlias, cast, get_args
+from typing import Annotated, Any, ClassVar, TypeAlias, cast, get_args
 
 import msgspec
 
+from filters import plugins
 from streamer.common.errors import InputError
 from streamer.files.tapes.options import DateOrder
 from streamer.net.endpoints import BrokerConfig, ConfigTable, Name, Seconds
@@ -106,6 +107,15 @@ class NatsConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type", tag="
     symbols: ClassVar[tuple[str, ...]] = ()
 
 
+class PluginFeedConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type", tag="plugin"):
+    """A feed that another package adds. Its table is written with its name as the type, and its options beside that."""
+
+    name: Name
+    options: dict[str, Any] = msgspec.field(default_factory=dict)
+    symbols: tuple[Name, ...] = ()
+    timezone: str | None = None
+
+
 FeedConfig: TypeAlias = (
     CoinbaseConfig
     | KrakenConfig
@@ -115,6 +125,7 @@ FeedConfig: TypeAlias = (
     | MqttConfig
     | FileConfig
     | NatsConfig
+    | PluginFeedConfig
 )
 
 
@@ -139,6 +150,9 @@ def parse_shorthand(written: str) -> FeedConfig:
         return cast(FeedConfig, msgspec.convert({"type": kind, "symbols": symbols}, FeedConfig))
     if kind in venues:
         raise InputError(f"Name the symbols to watch, as in {kind}:SYMBOL,SYMBOL.")
+    if kind in plugins.installed("feed"):
+        return PluginFeedConfig(name=kind, symbols=symbols)
+    venues += plugins.installed("feed")
     if close := difflib.get_close_matches(kind, venues, n=1):
         raise InputError(f"There is no feed called {kind!r}: did you mean {close[0]}?")
     raise InputError(

@@ -4,7 +4,7 @@ import dataclasses
 import pkgutil
 
 from streamer.common.errors import InputError
-from streamer.common.times import time_zone
+from streamer.common.times import DAY, time_zone
 from streamer.feeds import config as tables
 from streamer.feeds.base import Feed, RunContext
 from streamer.files.tapes.options import TapeOptions
@@ -33,6 +33,10 @@ def create_feed(config: tables.FeedConfig, bar: int | None, zones: TapeOptions, 
         from streamer.feeds.file import FileFeed
 
         return FileFeed(config, zones, context)
+    if isinstance(config, tables.PluginFeedConfig):
+        from streamer.feeds.plugin import plugin_feed
+
+        return plugin_feed(config, zones, intraday=0 < (bar or 0) < DAY)
     made = pkgutil.resolve_name(_CLASSES[type(config)])(
         config, bar if isinstance(config, tables.VenueConfig) else zones
     )

@@ -113,7 +113,7 @@ def _replayed(symbol: str, source: SeriesState, new: ResolvedSettings, kept: Kep
         return None
     bar = f"{new.grid.bar // 10**6}ms" if new.grid.bar < DAY else f"{new.grid.bar // 10**9}s"
     alone = msgspec.structs.replace(new.settings, symbols={}, groups={}, portfolios={})
-    monitor = Monitor(msgspec.structs.replace(alone, bar=bar if new.grid.bar else None))
+    monitor = Monitor(msgspec.structs.replace(alone, bar=bar if new.grid.bar else None), new.own)
     monitor.process(Batch.of(ticks, dated=source.row.dated, history=True))
     if source.settings["bar"] == new.identity["bar"]:
         monitor.finish()

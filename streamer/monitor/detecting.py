@@ -39,7 +39,7 @@ class Detectors:
             raise ValueError("it has detectors but no model")
         self._series, settings = series, series.settings
         by_bars, by_clock = settings.detectors_for(isinstance(series.timeline, Intraday), names)
-        self._watch = None if by_bars is None else Watch(series.filter, *by_bars, settings.levels)
+        self._watch = None if by_bars is None else Watch(series.filter, *by_bars, settings.levels, settings.own)
         self._storms = None if by_clock is None else StormWatch(*by_clock)
         self._share = 0.5 if by_clock and by_bars and by_bars.budgeted else 1.0  # of the budget, for each of the two
         self._multiples, self._multiple_until = Levels(settings.multiples), 0.0

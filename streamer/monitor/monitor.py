@@ -16,7 +16,7 @@ from streamer.monitor.alerts import told_late
 from streamer.monitor.groups.membership import Groups
 from streamer.monitor.pairing import Pairing
 from streamer.monitor.pipeline import REMOVED, Pipeline
-from streamer.monitor.resolved import ResolvedSettings, resolve
+from streamer.monitor.resolved import OwnDetectors, ResolvedSettings, resolve
 from streamer.monitor.series import Series, Step, SymbolStatus
 from streamer.monitor.settings import Settings
 from streamer.monitor.stages import STAGES
@@ -32,15 +32,15 @@ _PIPELINE_DROPS = ("outside_hours", "too_many_symbols", "whole_ratio", "bad_prin
 class Monitor:
     """Watches many symbols, on one thread at a time. Making one raises InputError for settings that cannot work."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, detectors: OwnDetectors = None) -> None:
         if settings.max_symbols < 1:
             raise InputError(f"max_symbols must be at least 1, not {settings.max_symbols}")
         self.settings = settings
         self.observations = 0  # all that came in, dropped or not
-        self._shared = resolve(settings)
+        self._shared = resolve(settings, None, detectors)
         self._series: dict[str, list[Series]] = {}  # by symbol, one for each bar size
         self.groups = Groups(settings, self._shared[0], self._series)
-        self._own = {symbol: resolve(settings, symbol) for symbol in settings.symbols}
+        self._own = {symbol: resolve(settings, symbol, detectors) for symbol in settings.symbols}
         self._patterns = list(filter(is_glob, settings.symbols))
         self._builder = BarBuilder(max(each.grid.bar for bars in (self._shared, *self._own.values()) for each in bars))
         self._pipeline = Pipeline(STAGES)

@@ -3,14 +3,14 @@
 import hashlib
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import msgspec
 
 import filters
-from detectors import Watch
+from detectors import Detector, Watch
 from detectors.catalogue import LEVEL
 from detectors.storms import measures
 from filters.catalogue import suggestion
@@ -29,6 +29,8 @@ from streamer.schema.portfolios import ScheduledEvent
 _SHORTEST_BAR, _LONGEST_BAR = SECOND // 1000, 28 * DAY
 _MOST_MISFIT = 2
 
+OwnDetectors: TypeAlias = Mapping[str, Detector] | None  # a program's objects, by their names in the settings
+
 
 class DetectorChoice(NamedTuple):
     """The detectors of one clock, and the fixed thresholds among them."""
@@ -44,8 +46,8 @@ class DetectorChoice(NamedTuple):
 class ResolvedSettings:
     """The settings of one bar size. Making one raises InputError for anything in them that cannot work."""
 
-    def __init__(self, settings: Settings, bar: int, label: str | None, is_first: bool) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, bar: int, label: str | None, is_first: bool, own: OwnDetectors) -> None:
+        self.settings, self.own = settings, own
         self.label = label  # how outputs name the bar; None when the symbol has no other
         self.is_first = is_first  # of the symbol's bar sizes; only that one goes to its group
         calendar = calendar_named(settings.calendar) if settings.calendar is not None else None
@@ -117,7 +119,9 @@ class ResolvedSettings:
     def watch(self, model: filters.Filter) -> Watch:
         """The detectors and levels that count in bars. With other rules alone, it has a level that is never reached."""
         choice, _ = self.detectors_for(intraday=False)
-        return Watch(model, *choice, self.levels) if choice else Watch(model, [LEVEL], above=[sys.float_info.max])
+        if choice is None:
+            return Watch(model, [LEVEL], above=[sys.float_info.max])
+        return Watch(model, *choice, self.levels, self.own)
 
     def detectors_for(
         self, intraday: bool, names: Sequence[str] | None = None
@@ -144,14 +148,15 @@ def horizons_of(settings: Settings) -> list[Horizon]:
     return list(dict.fromkeys(map(Horizon.parse, settings.horizons)))
 
 
-def resolve(settings: Settings, symbol: str | None = None) -> list[ResolvedSettings]:
+def resolve(settings: Settings, symbol: str | None = None, detectors: OwnDetectors = None) -> list[ResolvedSettings]:
     """One for each bar size: of `symbol`, which has values of its own, or else of every other symbol."""
     if symbol is None:
         lengths = [_bar_length(text) for text in bars_in(settings.bar)]
         if len(set(lengths)) < len(lengths):
             raise InputError("a bar size is given twice")
         return [
-            ResolvedSettings(settings, bar, _label(bar) if lengths[1:] else None, bar == lengths[0]) for bar in lengths
+            ResolvedSettings(settings, bar, _label(bar) if lengths[1:] else None, bar == lengths[0], detectors)
+            for bar in lengths
         ]
     for key in (own := settings.symbols[symbol]):
         if key not in SYMBOL_KEYS:
@@ -160,9 +165,8 @@ def resolve(settings: Settings, symbol: str | None = None) -> list[ResolvedSetti
         msgspec.convert(own, Settings)  # the merge takes the types for granted
         values = lay_over({key: getattr(settings, key) for key in SYMBOL_KEYS}, settings.values_of(symbol))
         merged = msgspec.convert(values, Settings)
-        return resolve(
-            msgspec.structs.replace(settings, **{key: getattr(merged, key) for key in SYMBOL_KEYS}, symbols={})
-        )
+        alone = msgspec.structs.replace(settings, **{key: getattr(merged, key) for key in SYMBOL_KEYS}, symbols={})
+        return resolve(alone, None, detectors)
     except (msgspec.ValidationError, InputError) as error:
         raise InputError(f"for the symbol {symbol!r}, {error}") from None
 

@@ -5,12 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from filters.precompiling import expect_intraday
 from streamer.common.errors import InputError
 from streamer.common.globs import matches
 from streamer.common.progress import progress_line
 from streamer.common.wording import printable
 from streamer.config.assembly import tape_options
 from streamer.files.tapes.reading import Tapes
+from streamer.files.tapes.sources import GivenTape
 from streamer.market.bad_prices import Split
 from streamer.market.observations import Event
 from streamer.monitor.settings import Settings
@@ -21,12 +23,13 @@ log = logging.getLogger(__name__)
 class TapeInput:
     """Tapes, and the settings to run them under. `layout` holds fields of `TapeOptions`."""
 
-    def __init__(self, paths: Sequence[Path], settings: Settings, **layout: Any) -> None:
+    def __init__(self, paths: Sequence[GivenTape], settings: Settings, progress: bool = True, **layout: Any) -> None:
+        self._progress = progress
         self.paths, self.settings, self.options = paths, settings, tape_options(settings, **layout)
 
     def protect(self, out: Path | None, names: Iterable[str], other_input: Path | None = None) -> None:
         """Refuse to write files of these names in `out` if that would overwrite an input."""
-        inputs = {path.resolve() for path in (*self.paths, other_input) if path}
+        inputs = {path.resolve() for path in (*self.paths, other_input) if isinstance(path, Path)}
         if out and inputs & {(out / name).resolve() for name in names}:
             raise InputError(f"the output would overwrite a tape in {out}; choose another folder with --out")
 
@@ -35,6 +38,8 @@ class TapeInput:
         tapes = Tapes(self.paths, self.options)
         if tapes.ticks and self.settings.bar is None:
             log.warning("These look like ticks, and each will count as a bar; --bar 1m would gather them into minutes.")
+        if self.settings.bar is None and not all(tape.dated for tape in tapes.files):
+            expect_intraday()
         return self._read(tapes)
 
     def _read(self, tapes: Tapes) -> Iterator[Event]:
@@ -45,7 +50,7 @@ class TapeInput:
         implied = (settings.implied, *(own.get("implied") for own in settings.symbols.values()))
         named += [("declaration as an implied volatility", symbol) for symbol in implied if symbol]
         unseen = {symbol for _, symbol in named}
-        with progress_line() as show:
+        with progress_line(self._progress) as show:
             for event in tapes:
                 if unseen:
                     unseen = {name for name in unseen if not any(matches(name, symbol) for symbol in event.symbols)}

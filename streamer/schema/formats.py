@@ -70,6 +70,7 @@ CLUSTER_MESSAGE = Format("a cluster's message")
 CLUSTER_CHECKPOINT = Format("a cluster's checkpoint", (upgrades.partition_with_records,))  # an upgrade takes its index
 CLUSTER_HEAD = Format("the head of a cluster's checkpoint")
 MQTT_STATE = Format("a symbol's state on MQTT")
+SAVED_MONITOR = Format("a saved monitor")  # the settings and the states in it have their own versions
 TAPE_DESCRIPTION = Format("what volmon inspect prints")
 RISK = Format("a portfolio's risk")
 FORECAST = Format("what volmon forecast prints")

@@ -2,7 +2,7 @@
 
 import pkgutil
 import re
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import msgspec
 
@@ -80,8 +80,21 @@ class AppriseConfig(RoutedConfig, frozen=True, kw_only=True, tag="apprise"):
     chart: bool = True
 
 
+class PluginSinkConfig(RoutedConfig, frozen=True, kw_only=True, tag="plugin"):
+    """A sink that another package adds. Its table is written with its name as the type, and its options beside that."""
+
+    name: Name
+    options: dict[str, Any] = msgspec.field(default_factory=dict)
+
+
 SinkConfig: TypeAlias = (
-    TerminalConfig | FileSinkConfig | MqttSinkConfig | WebhookConfig | AlertmanagerConfig | AppriseConfig
+    TerminalConfig
+    | FileSinkConfig
+    | MqttSinkConfig
+    | WebhookConfig
+    | AlertmanagerConfig
+    | AppriseConfig
+    | PluginSinkConfig
 )
 
 # Each is called with its configuration, and imported only when it is used.
@@ -92,6 +105,7 @@ _MAKERS: dict[type[SinkConfig], str] = {
     WebhookConfig: "streamer.sinks.webhook:WebhookSink",
     AlertmanagerConfig: "streamer.sinks.alertmanager:AlertmanagerSink",
     AppriseConfig: "streamer.sinks.apprise:AppriseSink",
+    PluginSinkConfig: "streamer.sinks.plugin:plugin_sink",
 }
 
 

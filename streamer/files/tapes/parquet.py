@@ -14,7 +14,7 @@ from streamer.files.tapes.skipped import SkippedRows
 from streamer.files.tapes.sources import TapeSource
 from streamer.files.tapes.table import Block, checked_width
 
-_CELLS_PER_BLOCK = 400_000
+CELLS_PER_BLOCK = 400_000
 
 
 class Parquet:
@@ -26,18 +26,18 @@ class Parquet:
     def __init__(self, source: TapeSource) -> None:
         self.source = source
         with self._open() as file:
-            self._names = [field.name for field in file.schema_arrow if _is_plain(field.type)]
+            self._names = [field.name for field in file.schema_arrow if is_plain(field.type)]
         self.width = checked_width(len(self._names), source)
         self.header = [["" if name.startswith("__index_level_") else name for name in self._names]]
 
     def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
         names, done = [self._names[position] for position in wanted], 0
         with self._open() as file:
-            for rows in file.iter_batches(_CELLS_PER_BLOCK // len(names), columns=names, use_threads=False):
+            for rows in file.iter_batches(CELLS_PER_BLOCK // len(names), columns=names, use_threads=False):
                 lines = np.arange(done + 1, done + len(rows) + 1)
                 done += len(rows)
                 self.source.progress = done / file.metadata.num_rows
-                yield Block(lines, {at: _simple(rows[name]) for at, name in zip(wanted, names, strict=True)})
+                yield Block(lines, {at: simple(rows[name]) for at, name in zip(wanted, names, strict=True)})
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
@@ -52,11 +52,11 @@ class Parquet:
                 raise self.source.refusal(f"it cannot be read as Parquet ({str(error).rstrip('.')})") from None
 
 
-def _is_plain(kind: Any) -> bool:
+def is_plain(kind: Any) -> bool:
     return not (pa.types.is_nested(kind) or pa.types.is_duration(kind) or isinstance(kind, pa.BaseExtensionType))
 
 
-def _simple(column: Column) -> Column:
+def simple(column: Column) -> Column:
     """Timestamps and numbers stay as they are; all else becomes text."""
     kind = column.type
     keeps = pa.types.is_timestamp(kind) or pa.types.is_integer(kind) or pa.types.is_floating(kind)

@@ -17,7 +17,7 @@ from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.rows import Rows, SymbolNumbers, each_symbol, take
 from streamer.files.tapes.sample import Sample
 from streamer.files.tapes.skipped import SkipCount
-from streamer.files.tapes.sources import find_sources
+from streamer.files.tapes.sources import GivenTape, TapeSource, find_sources
 from streamer.files.tapes.tape import Tape, open_table
 from streamer.market.observations import Batch, Event
 
@@ -30,9 +30,11 @@ class Tapes:
     Making it works out how each file is laid out, or raises InputError with the flag that would settle it.
     """
 
-    def __init__(self, paths: Sequence[Path | str], options: TapeOptions = _GUESS_ALL) -> None:
+    def __init__(self, paths: Sequence[GivenTape], options: TapeOptions = _GUESS_ALL) -> None:
         self._wanted = options.symbols
-        self._recordings = [Path(path) for path in paths if is_recording(Path(path))]
+        self._recordings = [
+            Path(path) for path in paths if not isinstance(path, TapeSource) and is_recording(Path(path))
+        ]
         if self._recordings and (len(self._recordings) < len(paths) or options.symbols):
             raise InputError("A recording is replayed whole, without other tapes and without --symbol.")
         sources = [] if self._recordings else [source for path in paths for source in find_sources(path)]
@@ -42,7 +44,7 @@ class Tapes:
         renames = len(options.symbols) == 1 and nameless == self.files and options.symbols[0] not in stems
         for tape, stem in zip(nameless, stems, strict=True):
             tape.name_series(options.symbols[0] if renames else stem)
-        self._sizes = [source.path.stat().st_size for source in sources]
+        self._sizes = [source.size for source in sources]
         self._finished = False
 
     @property
@@ -120,7 +122,7 @@ class Closes:
     dated: bool
 
 
-def load_closes(paths: Sequence[Path | str], options: TapeOptions = _GUESS_ALL) -> dict[str, Closes]:
+def load_closes(paths: Sequence[GivenTape], options: TapeOptions = _GUESS_ALL) -> dict[str, Closes]:
     """Every observation of each symbol, in memory."""
     parts: dict[str, list[Closes]] = {}
     for batch in Tapes(paths, options):
@@ -139,13 +141,13 @@ def load_closes(paths: Sequence[Path | str], options: TapeOptions = _GUESS_ALL) 
     }
 
 
-def load_column(paths: Sequence[Path | str], options: TapeOptions, name: str) -> dict[str, Closes]:
+def load_column(paths: Sequence[GivenTape], options: TapeOptions, name: str) -> dict[str, Closes]:
     """Another column of numbers in place of the prices, from the files that have it. A pipe cannot be read again."""
 
-    def has_column(path: Path) -> bool:
-        if not path.is_file() or is_recording(path):
+    def has_column(path: GivenTape) -> bool:
+        if not isinstance(path, TapeSource) and (not Path(path).is_file() or is_recording(Path(path))):
             return False
         return all(Sample.of(open_table(source, options)).find(name) is not None for source in find_sources(path))
 
-    having = [path for path in paths if has_column(Path(path))]
+    having = [path for path in paths if has_column(path)]
     return load_closes(having, replace(options, price_columns=(name,), returns=None)) if having else {}

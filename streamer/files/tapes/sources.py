@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import chain, pairwise
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 
@@ -48,8 +48,13 @@ class TapeSource:
         self.stem = _ENDINGS.sub("", PurePosixPath(self.name).name, count=1) or self.name
         self.progress = 0.0
         self.guessed_code_page = False
+        self.table: Any = None  # its `Table`, if it is not read from bytes
         self._member = member
         self._copy = copy  # of a pipe; it is deleted with the last source that holds it
+
+    @property
+    def size(self) -> int:
+        return self.path.stat().st_size
 
     def refusal(self, cause: str) -> InputError:
         return InputError(f"{self.name}: {cause}.")
@@ -75,7 +80,7 @@ class TapeSource:
             raise self.refusal(f"it is damaged or cut short ({error})") from None
 
     def chunks(self) -> Iterator[bytes]:
-        size, unpacked = self.path.stat().st_size, 0
+        size, unpacked = self.size, 0
         with self.open() as (stream, file):
             while chunk := stream.read(BLOCK_BYTES):
                 unpacked += len(chunk)
@@ -138,6 +143,9 @@ class TapeSource:
             raise self.refusal(f"it is not all {encoding} text; name its encoding with --encoding") from None
 
 
+GivenTape: TypeAlias = Path | str | TapeSource
+
+
 def count_lines(text: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))) + (not text.endswith(b"\n"))
 
@@ -161,8 +169,10 @@ def _as_windows_wrote(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("cp1252", _as_windows_wrote)
 
 
-def find_sources(given: Path | str) -> list[TapeSource]:
+def find_sources(given: GivenTape) -> list[TapeSource]:
     """The tape at a path, or the tapes in a zip archive."""
+    if isinstance(given, TapeSource):
+        return [given]
     path, name, copy = Path(given), str(given), None
     try:
         if name == "-" or not (path.is_file() or path.is_dir()):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -31,6 +32,8 @@ _FOREIGN = {
 
 def open_table(source: TapeSource, options: TapeOptions) -> Table:
     """The format is told by the content, whatever the file is called."""
+    if source.table is not None:
+        return cast(Table, source.table)
     start = source.start(512)
     for pattern, cause in _FOREIGN.items():
         if re.match(pattern, start, re.IGNORECASE):

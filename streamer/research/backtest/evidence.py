@@ -15,6 +15,7 @@ from streamer.common.wording import listed
 from streamer.files.event_lists import ListedEvent, read_events
 from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.reading import Closes, load_column
+from streamer.files.tapes.sources import GivenTape
 from streamer.research.backtest import truth
 from streamer.research.backtest.events import place
 from streamer.research.backtest.storms.sizes import HourSizes
@@ -74,8 +75,8 @@ class Evidence:
     variances: Mapping[str, Closes] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, paths: Sequence[Path], options: TapeOptions, events: Path | None, warm_up: int | None) -> Self:
-        variances = load_column([path for path in paths if path.is_file()], options, TRUE_VARIANCE)
+    def read(cls, paths: Sequence[GivenTape], options: TapeOptions, events: Path | None, warm_up: int | None) -> Self:
+        variances = load_column(paths, options, TRUE_VARIANCE)
         return cls(warm_up, read_events(events, options) if events else None, variances)
 
     def about(self, tracks: Sequence[Track]) -> PlacedEvidence:

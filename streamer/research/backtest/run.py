@@ -2,11 +2,13 @@
 
 import logging
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
 from streamer.config.assembly import build_monitor
 from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, PORTFOLIOS, REPORT, SCORES, write_json
+from streamer.monitor.resolved import OwnDetectors
 from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.recorder import OTHER_BUDGETS, TrackRecorder
 from streamer.research.backtest.report.page import write_report
@@ -15,15 +17,26 @@ from streamer.research.backtest.verdict import Verdict, verdict
 from streamer.research.replay import replay, written_to
 from streamer.research.risk.scoring import BookRecords
 from streamer.research.tape_input import TapeInput
+from streamer.schema.scores import Scores
 
 _MANY_BARS = 100_000
 
 log = logging.getLogger(__name__)
 
 
-def backtest_tapes(tapes: TapeInput, out: Path | None, events: Path | None, warm_up: int | None) -> Verdict:
+class Scored(NamedTuple):
+    """A finished back-test: all that its report is made from."""
+
+    test: Backtest
+    scores: Scores
+    verdict: Verdict
+
+
+def backtest_tapes(
+    tapes: TapeInput, out: Path | None, events: Path | None, warm_up: int | None, detectors: OwnDetectors = None
+) -> Scored:
     tapes.protect(out, (ESTIMATES, ALERTS, GROUPS, MEMBERS, PORTFOLIOS, SCORES, REPORT), events)
-    monitor = build_monitor(tapes.settings)
+    monitor = build_monitor(tapes.settings, detectors)
     recorder = TrackRecorder(monitor, OTHER_BUDGETS)
     stream = tapes.events()
     evidence = Evidence.read(tapes.paths, tapes.options, events, warm_up)
@@ -40,4 +53,4 @@ def backtest_tapes(tapes: TapeInput, out: Path | None, events: Path | None, warm
     if out:
         write_json(scores, out / SCORES)
         write_report(out / REPORT, test, scores, found)
-    return found
+    return Scored(test, scores, found)

@@ -9,6 +9,7 @@ import msgspec
 
 from detectors.catalogue import DETECTORS, LEVEL, choose
 from detectors.storms.measures import MEASURES
+from filters import plugins
 from filters.catalogue import suggestion
 from streamer.common.errors import InputError
 from streamer.monitor.budget import AlertRate
@@ -93,7 +94,7 @@ def _detector_set(text: str) -> tuple[str, ...]:
     if names == [DEFAULT]:
         return ()
     for name in names:
-        if name not in DETECTORS and name not in MEASURES:
+        if name not in DETECTORS and name not in MEASURES and name not in plugins.installed("detector"):
             reason = (
                 "it has no budget to sweep" if name == LEVEL else suggestion(name, [DEFAULT, *DETECTORS, *MEASURES])
             )

@@ -1,0 +1,1 @@
+"""The classical estimators of realised variance, and HAR."""

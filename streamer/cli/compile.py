@@ -1,0 +1,30 @@
+"""`volmon compile`."""
+
+import time
+from typing import Annotated
+
+from typer import Option
+
+
+def compile(
+    model: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A model to compile. Repeats. Default: auto.")
+    ] = None,
+    every: Annotated[bool, Option("--all", help="Compile every built-in model.")] = False,
+) -> None:
+    """Compile the numerical code now, so that no later run waits for it.
+
+    The result is for this kind of CPU. It is kept beside the package, or in the folder that NUMBA_CACHE_DIR names.
+
+    \b
+    Examples:
+      volmon compile
+      volmon compile --model auto --model heston
+    """
+    from filters.catalogue import MODELS
+    from streamer.research.compiling import compile_model
+
+    for name in dict.fromkeys([*(model or ["auto"]), *(MODELS if every else ())]):
+        started = time.monotonic()
+        compile_model(name)
+        print(f"{name} is ready ({time.monotonic() - started:.0f} s).", flush=True)
