@@ -11,6 +11,7 @@ RUN useradd --uid 10001 --home-dir /var/lib/volmon --no-create-home --shell /usr
 ENV PATH=/opt/volmon/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/volmon
 USER 10001
+RUN volmon compile
 WORKDIR /var/lib/volmon
 EXPOSE 9480
 HEALTHCHECK --start-period=30s CMD ["python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:9480/healthz')"]

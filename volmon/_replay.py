@@ -11,7 +11,8 @@ import pandas as pd
 from streamer.common.errors import InputError
 from streamer.common.wording import listed, printable
 from streamer.config.assembly import build_monitor
-from streamer.files.tables import estimates_table
+from streamer.files.sheets import GROUPS, MEMBERS, PORTFOLIOS, SHEETS
+from streamer.files.tables import estimates_table, sheet_table
 from streamer.monitor.columns import csv_columns
 from streamer.monitor.monitor import Monitor
 from streamer.research.replay import replay as outputs_of
@@ -64,7 +65,7 @@ class Replay:
     def estimates(self) -> pd.DataFrame:
         """A row for each bar, with the columns of estimates.csv."""
         rows = [row for output in self._outputs for row in output.rows]
-        return estimates_table(rows, csv_columns(self._monitor.settings), self._dated).to_pandas()
+        return estimates_table(csv_columns(self._monitor.settings), rows, self._dated).to_pandas()
 
     @cached_property
     def alerts(self) -> pd.DataFrame:
@@ -77,6 +78,21 @@ class Replay:
             frame[name] = times.dt.tz_localize(None) if self._dated else times
         texts = {each.name: object for each in fields if not alerts and each.name not in ("time", "since")}
         return frame.astype(texts | {each.name: float for each in fields if each.type == float | None})
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        """The rows of groups.csv; none without `groups`."""
+        return self._sheet(GROUPS)
+
+    @cached_property
+    def group_members(self) -> pd.DataFrame:
+        """The rows of group_members.csv."""
+        return self._sheet(MEMBERS)
+
+    @cached_property
+    def portfolios(self) -> pd.DataFrame:
+        """The rows of portfolios.csv; none without `portfolios`."""
+        return self._sheet(PORTFOLIOS)
 
     @property
     def warnings(self) -> list[str]:
@@ -103,6 +119,10 @@ class Replay:
             estimates, alerts = estimates[estimates["bar"] == bar], alerts[alerts["bar"] == bar]
         folded = alerts["members"].map(lambda members: isinstance(members, list) and name in members).astype(bool)
         return draw(symbol or name, estimates[estimates["symbol"] == name], alerts[(alerts["symbol"] == name) | folded])
+
+    def _sheet(self, name: str) -> pd.DataFrame:
+        lines = [line for output in self._outputs for line in SHEETS[name].lines(output)]
+        return sheet_table(SHEETS[name], lines, self._dated).to_pandas()
 
     def __repr__(self) -> str:
         summary = Summary(self._monitor)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from streamer.cli.options import MonitorFlags
-from streamer.cli.tape_options import TapeFlags, TapePaths
+from streamer.cli.tape_options import OutputFormat, TapeFlags, TapePaths
 from streamer.common.wording import printable
 
 Events = Annotated[
@@ -27,6 +27,7 @@ def backtest(
     ] = None,
     events: Events = None,
     warm_up: WarmUp = None,
+    table_format: OutputFormat = "csv",
 ) -> None:
     """Replay tapes, and score the alerts and forecasts beside a z-score rule, EWMA and GARCH.
 
@@ -38,7 +39,7 @@ def backtest(
     """
     from streamer.research.backtest.run import backtest_tapes
 
-    verdict = backtest_tapes(tape.open(paths, flags), out, events, warm_up).verdict
+    verdict = backtest_tapes(tape.open(paths, flags), out, events, warm_up, table_format=table_format).verdict
     print(*verdict.lines(), "", where_to_look(out), sep="\n")
 
 

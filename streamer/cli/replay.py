@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from streamer.cli.options import MonitorFlags
-from streamer.cli.tape_options import TapeFlags, TapePaths
+from streamer.cli.tape_options import OutputFormat, TapeFlags, TapePaths
 from streamer.common.wording import printable
 
 
@@ -15,6 +15,7 @@ def replay(
     flags: MonitorFlags,
     tape: TapeFlags,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write estimates.csv and alerts.jsonl here.")] = None,
+    table_format: OutputFormat = "csv",
 ) -> None:
     """Run tapes through the monitor, just as the daemon would have seen them, and print a summary.
 
@@ -26,7 +27,7 @@ def replay(
     """
     from streamer.research.replay import replay_tapes
 
-    summary, files = replay_tapes(tape.open(paths, flags), out)
+    summary, files = replay_tapes(tape.open(paths, flags), out, table_format)
     print(*summary.lines(), sep="\n")
     written = f"Wrote {', '.join(map(str, files[:-1]))} and {files[-1]}." if files else None
     print(printable(written or "Add --out DIR to keep the results."))

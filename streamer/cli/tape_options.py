@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 from typer import Argument, Option
 
@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 TapePaths: TypeAlias = Annotated[
     list[Path],
     Argument(metavar="TAPE", help="CSV, TSV, JSON Lines or Parquet, packed or not; - is standard input."),
+]
+
+
+OutputFormat: TypeAlias = Annotated[
+    Literal["csv", "parquet"], Option("--format", help="Of the estimates, and the other tables in --out.")
 ]
 
 

@@ -1,81 +1,72 @@
 """The files that a replay, a back-test and a sweep write."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
-from functools import lru_cache
+from contextlib import ExitStack, closing
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import Any, BinaryIO, Literal, Self, TypeAlias
 
 import msgspec
 
 from streamer.common.errors import InputError
 from streamer.common.times import format_time
-from streamer.schema.records import MOST_FACTORS, GroupRow, Output, PortfolioRow, Row
+from streamer.files.sheets import SHEETS, Line, sheets_in
+from streamer.schema.records import Output, Row
 
 ESTIMATES, ALERTS = "estimates.csv", "alerts.jsonl"
 SCORES, SWEEP, REPORT = "scores.json", "sweep.json", "report.html"
 
-GROUPS, MEMBERS = "groups.csv", "group_members.csv"
-PORTFOLIOS = "portfolios.csv"
-_MONEY = ("value", "pnl", "value_at_risk", "expected_shortfall", "volatility")
-_FIGURES = (
-    *("present", "market_return", "market_volatility", "average_correlation"),
-    *("portfolio_volatility", "value_at_risk", "expected_shortfall", "log_score"),
-)
-_FACTORS = range(1, MOST_FACTORS + 1)
-_GROUP_COLUMNS = {
-    GROUPS: ("time", "group", *_FIGURES, *(f"factor_volatility_{number}" for number in _FACTORS)),
-    MEMBERS: ("time", "group", "symbol", "residual_volatility", *(f"exposure_{number}" for number in _FACTORS)),
-}
+TableFormat: TypeAlias = Literal["csv", "parquet"]
 
 _encoder = msgspec.json.Encoder()
+
+
+def file_name(name: str, table_format: TableFormat) -> str:
+    """Alerts are JSON Lines in either format."""
+    return name.replace(".csv", f".{table_format}")
 
 
 class OutputFolder:
     """A context manager that writes outputs to files, in place of those of an earlier run in the folder."""
 
-    def __init__(self, path: Path, columns: Mapping[str, Callable[[Row], float]]) -> None:
-        self._path, self._columns = path, columns
+    def __init__(
+        self, path: Path, columns: Mapping[str, Callable[[Row], float]], table_format: TableFormat = "csv"
+    ) -> None:
+        self._path, self._columns, self._format = path, columns, table_format
         self._files = ExitStack()
-        self._of_groups: dict[str, BinaryIO] = {}
-        self._portfolios: BinaryIO | None = None
+        self._sheets: dict[str, Callable[[Any], None]] = {}
 
     def __enter__(self) -> Self:
-        self._estimates, self._alerts = self._open(ESTIMATES), self._open(ALERTS)
-        self._estimates.write(",".join(("time", "symbol", *self._columns)).encode() + b"\n")
+        self._write_estimates, self._alerts = self._open_table(ESTIMATES), self._open(ALERTS)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._files.close()
 
     def write(self, output: Output) -> None:
-        self._estimates.writelines(self._lines(output.rows))
+        self._write_estimates(output.rows)
         self._alerts.write(_encoder.encode_lines(output.alerts))
-        for row in output.groups:
-            self._write_group(row)
-        for book in output.portfolios:
-            self._write_portfolio(book)
+        for name in sheets_in(output):
+            if name not in self._sheets:
+                self._sheets[name] = self._open_table(name)
+            self._sheets[name](SHEETS[name].lines(output))
 
-    def _write_portfolio(self, row: PortfolioRow) -> None:
-        if self._portfolios is None:
-            self._portfolios = self._open(PORTFOLIOS)
-            self._portfolios.write(",".join(("time", "portfolio", *_MONEY, "unpriced")).encode() + b"\n")
-        time, cells = format_time(row.time, row.dated).encode(), number_cells([getattr(row, name) for name in _MONEY])
-        self._portfolios.write(b"%b,%b,%b,%b\n" % (time, text_cell(row.name), cells, text_cell(" ".join(row.unpriced))))
+    def _open_table(self, name: str) -> Callable[[Any], None]:
+        """The function that writes its rows."""
+        file, sheet = self._open(file_name(name, self._format)), SHEETS.get(name)
+        if self._format == "parquet":
+            from streamer.files import tables
+
+            as_table = partial(tables.sheet_table, sheet) if sheet else partial(tables.estimates_table, self._columns)
+            return self._files.enter_context(closing(tables.ParquetRows(file, as_table))).write
+        header = (*sheet.names, *sheet.numbers, *sheet.notes) if sheet else ("symbol", *self._columns)
+        file.write(",".join(("time", *header)).encode() + b"\n")
+        return lambda rows: file.writelines(map(_sheet_line, rows) if sheet else self._lines(rows))
 
     def _lines(self, rows: Sequence[Row]) -> Iterator[bytes]:
         table = zip(*(map(read, rows) for read in self._columns.values()), strict=True)
         for row, cells in zip(rows, _cells(_encoder.encode_lines(table)).splitlines(), strict=True):
             yield b"%b,%b,%b\n" % (format_time(row.time, row.dated).encode(), text_cell(row.symbol), cells)
-
-    def _write_group(self, row: GroupRow) -> None:
-        if not self._of_groups:
-            for name, columns in _GROUP_COLUMNS.items():
-                self._of_groups[name] = self._open(name)
-                self._of_groups[name].write(",".join(columns).encode() + b"\n")
-        for name, line in _group_lines(row):
-            self._of_groups[name].write(line)
 
     def _open(self, name: str) -> BinaryIO:
         try:
@@ -114,12 +105,6 @@ def _cells(json: bytes) -> bytes:
     return json.translate(None, b'[]"').replace(b"null", b"")
 
 
-def _group_lines(row: GroupRow) -> Iterator[tuple[str, bytes]]:
-    """The group's own line, then one for each member that has a forecast, each with the name of its file."""
-    start = b"%b,%b" % (format_time(row.time, row.dated).encode(), text_cell(row.name))
-    end = b"," * (MOST_FACTORS - len(row.factor_volatilities)) + b"\n"
-    figures = (*(getattr(row, name) for name in _FIGURES), *row.factor_volatilities)
-    yield GROUPS, b"%b,%b%b" % (start, number_cells(figures), end)
-    for symbol, residual, exposures in zip(row.members, row.residual_volatilities, row.exposures, strict=False):
-        if not math.isnan(residual):
-            yield MEMBERS, b"%b,%b,%b%b" % (start, text_cell(symbol), number_cells((residual, *exposures)), end)
+def _sheet_line(line: Line) -> bytes:
+    time, numbers = format_time(line.time, line.dated).encode(), number_cells(line.numbers)
+    return b",".join((time, *map(text_cell, line.names), numbers, *map(text_cell, line.notes))) + b"\n"

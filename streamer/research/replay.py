@@ -6,7 +6,8 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from streamer.config.assembly import build_monitor
-from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, PORTFOLIOS, REPORT, OutputFolder
+from streamer.files.outputs import ALERTS, ESTIMATES, REPORT, OutputFolder, TableFormat, file_name
+from streamer.files.sheets import GROUPS, MEMBERS, PORTFOLIOS
 from streamer.market.observations import Event
 from streamer.monitor.columns import csv_columns
 from streamer.monitor.monitor import Monitor
@@ -25,22 +26,25 @@ def replay(events: Iterable[Event], monitor: Monitor) -> Iterator[Output]:
     yield monitor.finish()
 
 
-def written_to(out: Path | None, settings: Settings, outputs: Iterable[Output]) -> Iterator[Output]:
+def written_to(
+    out: Path | None, settings: Settings, outputs: Iterable[Output], table_format: TableFormat = "csv"
+) -> Iterator[Output]:
     """Pass `outputs` on, and write them in the folder `out` if there is one."""
-    with OutputFolder(out, csv_columns(settings)) if out else nullcontext() as folder:
+    with OutputFolder(out, csv_columns(settings), table_format) if out else nullcontext() as folder:
         for output in outputs:
             if folder:
                 folder.write(output)
             yield output
 
 
-def replay_tapes(tapes: TapeInput, out: Path | None) -> tuple[Summary, list[Path]]:
+def replay_tapes(tapes: TapeInput, out: Path | None, table_format: TableFormat = "csv") -> tuple[Summary, list[Path]]:
     """What `volmon replay` does. It returns the summary, and the files that were written."""
     groups, portfolios = bool(tapes.settings.groups), bool(tapes.settings.portfolios)
-    names = (ESTIMATES, *(GROUPS, MEMBERS) * groups, *(PORTFOLIOS,) * portfolios, ALERTS)
+    tables = (ESTIMATES, *(GROUPS, MEMBERS) * groups, *(PORTFOLIOS,) * portfolios)
+    names = (*(file_name(name, table_format) for name in tables), ALERTS)
     tapes.protect(out, names)
     summary = Summary(monitor := build_monitor(tapes.settings))
-    for output in written_to(out, tapes.settings, replay(tapes.events(), monitor)):
+    for output in written_to(out, tapes.settings, replay(tapes.events(), monitor), table_format):
         summary.add(output)
     if out and (out / REPORT).exists():
         log.warning("The report and the scores in %s are from an earlier back-test, not from this replay.", out)

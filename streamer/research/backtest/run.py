@@ -7,7 +7,8 @@ from typing import NamedTuple
 import msgspec
 
 from streamer.config.assembly import build_monitor
-from streamer.files.outputs import ALERTS, ESTIMATES, GROUPS, MEMBERS, PORTFOLIOS, REPORT, SCORES, write_json
+from streamer.files.outputs import ALERTS, ESTIMATES, REPORT, SCORES, TableFormat, file_name, write_json
+from streamer.files.sheets import GROUPS, MEMBERS, PORTFOLIOS
 from streamer.monitor.resolved import OwnDetectors
 from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.recorder import OTHER_BUDGETS, TrackRecorder
@@ -33,15 +34,21 @@ class Scored(NamedTuple):
 
 
 def backtest_tapes(
-    tapes: TapeInput, out: Path | None, events: Path | None, warm_up: int | None, detectors: OwnDetectors = None
+    tapes: TapeInput,
+    out: Path | None,
+    events: Path | None,
+    warm_up: int | None,
+    detectors: OwnDetectors = None,
+    table_format: TableFormat = "csv",
 ) -> Scored:
-    tapes.protect(out, (ESTIMATES, ALERTS, GROUPS, MEMBERS, PORTFOLIOS, SCORES, REPORT), events)
+    tables = (file_name(name, table_format) for name in (ESTIMATES, GROUPS, MEMBERS, PORTFOLIOS))
+    tapes.protect(out, (*tables, ALERTS, SCORES, REPORT), events)
     monitor = build_monitor(tapes.settings, detectors)
     recorder = TrackRecorder(monitor, OTHER_BUDGETS)
     stream = tapes.events()
     evidence = Evidence.read(tapes.paths, tapes.options, events, warm_up)
     alerts, books = [], BookRecords(tapes.settings)
-    for output in written_to(out, tapes.settings, replay(stream, monitor)):
+    for output in written_to(out, tapes.settings, replay(stream, monitor), table_format):
         alerts += output.alerts
         books.add(output)
     tracks = recorder.tracks()
