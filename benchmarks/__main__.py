@@ -18,6 +18,7 @@ SECTIONS = (
     "fits",
     "factor_speed",
     "replay_speed",
+    "python_speed",
     "daemon_throughput",
     "daemon_latency",
     "daemon_scale",

@@ -21,8 +21,10 @@ _LEAST_LULL, _MOST_LULL = 0.25, 0.7
 class RecentBars:
     """After `see`, the `usual_` numbers describe the bars before this one, and the others describe this one.
 
-    It runs for every symbol and bar, which is why it compares in line where `min` and `max` would read better.
+    Your own detector may read `move`, `square`, `usual_square`, `late_square`, `last_variance` and `next_variance`.
     """
+
+    # It runs for every symbol and bar, which is why it compares in line where `min` and `max` would read better.
 
     move: float = 0.0
     square: float = 0.0

@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -12,7 +14,8 @@ import pytest
 from tests.servers import free_port, program
 
 ROOT = Path(__file__).parents[1]
-SHIPPED = ("pyproject.toml", "README.md", "LICENSE", "filters", "detectors", "streamer", "volmon", "replay_data")
+PACKAGES = ("filters", "detectors", "streamer", "volmon")
+SHIPPED = ("pyproject.toml", "README.md", "LICENSE", *PACKAGES, "replay_data")
 OFFLINE = ("--quiet", "--no-deps", "--no-index", "--no-build-isolation")
 
 
@@ -21,9 +24,7 @@ def pip(*arguments):
 
 
 def contents(folder):
-    files = (
-        path for package in ("filters", "detectors", "streamer", "volmon") for path in (folder / package).rglob("*")
-    )
+    files = (path for package in PACKAGES for path in (folder / package).rglob("*"))
     return {p.relative_to(folder): p.read_bytes() for p in files if p.is_file() and "__pycache__" not in p.parts}
 
 
@@ -46,10 +47,25 @@ def installed(project, tmp_path_factory):
     return folder / "site"
 
 
+@pytest.fixture(scope="module")
+def cloned(project, tmp_path_factory):
+    git = [program("git"), "-C", project, "-c", "user.name=test", "-c", "user.email=test@localhost"]
+    for words in (["init", "-q"], ["add", "."], ["commit", "-q", "--no-gpg-sign", "-m", "test"]):
+        subprocess.run([*git, *words], check=True)
+    pip("install", f"git+{project.as_uri()}", "--no-compile", "--target", folder := tmp_path_factory.mktemp("cloned"))
+    return folder
+
+
+def python(folder, sites, *words):
+    """Run Python in `folder`, with the packages in `sites` ahead of the checkout's."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sites)), "MPLBACKEND": "agg"}
+    done = subprocess.run([sys.executable, *words], cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
 def test_the_wheel_plays_the_demo_and_replays_its_own_tape(installed, tmp_path):
-    def run(*words):
-        environment = os.environ | {"PYTHONPATH": str(installed)}
-        return subprocess.check_output([sys.executable, *words], cwd=tmp_path, env=environment, text=True)
+    run = partial(python, tmp_path, [installed])
 
     assert run("-c", "import streamer; print(streamer.__file__)").startswith(str(installed))
     volmon = installed / "bin" / "volmon"
@@ -62,10 +78,55 @@ def test_the_wheel_plays_the_demo_and_replays_its_own_tape(installed, tmp_path):
     assert {("CHF", "2015-01-15"), ("GBP", "2016-06-24")} <= fired
 
 
-def test_a_git_address_installs_the_same_files(project, installed, tmp_path):
-    git = [program("git"), "-C", project, "-c", "user.name=test", "-c", "user.email=test@localhost"]
-    for words in (["init", "-q"], ["add", "."], ["commit", "-q", "--no-gpg-sign", "-m", "test"]):
-        subprocess.run([*git, *words], check=True)
-    pip("install", f"git+{project.as_uri()}", "--no-compile", "--target", tmp_path)
-    assert contents(tmp_path) == contents(installed)
-    assert Path("streamer/web/static/theme.css") in contents(tmp_path)
+def test_a_git_address_installs_the_same_files(installed, cloned):
+    assert contents(cloned) == contents(installed)
+    assert {Path("streamer/web/static/theme.css"), Path("volmon/py.typed")} <= contents(cloned).keys()
+
+
+@pytest.mark.parametrize("source", ["installed", "cloned"])
+def test_the_examples_run(source, installed, request, tmp_path):
+    site = request.getfixturevalue(source)
+    # The same kernels need not be compiled twice: the cache goes by their text.
+    for cache in installed.rglob("__pycache__") if site != installed else ():
+        shutil.copytree(cache, site / cache.relative_to(installed), ignore=shutil.ignore_patterns("*.pyc"))
+    run = partial(python, shutil.copytree(ROOT / "examples", tmp_path / "examples"), [site])
+    assert run("-c", "import volmon; print(volmon.__file__)").startswith(str(site))
+    assert re.search(r"2022-03-01 +OIL +critical", run("own_frame.py"))
+    assert (tmp_path / "examples" / "oil.png").exists() and (tmp_path / "examples" / "report.html").exists()
+    assert "2024-10-27 firing ['plunge']" in run("own_detector.py")
+    printed = run("own_event_loop.py")
+    assert re.search(r"2025-01-07T16:0.:00Z firing COIN", printed) and "cancelling the orders in COIN" in printed
+
+
+def test_the_examples_pass_strict_type_checks_and_a_mistake_does_not(installed, tmp_path):
+    folder = shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    # In strict mode an ignore that silences nothing is an error, so these lines show that the types are seen.
+    mistakes = ['volmon.Monitor().push("A", 0, "dear")', 'volmon.replay("a.csv").estimates.head("five")']
+    (folder / "mistakes.py").write_text("import volmon\n" + "".join(f"{line}  # type: ignore\n" for line in mistakes))
+    python(folder, [installed], "-m", "mypy", "--strict", *map(str, folder.rglob("*.py")))
+
+
+def test_a_plugin_package_works_by_name_in_the_commands(installed, tmp_path):
+    pip("install", shutil.copytree(ROOT / "examples" / "plugin", tmp_path / "source"), "--target", tmp_path / "site")
+    run = partial(python, tmp_path, [installed, tmp_path / "site"], "-m")
+    assert "All four keep their contracts" in run("volmon_extras")
+
+    own = ["--model", "absolute", "--detector", "streak"]
+    (tmp_path / "volmon.toml").write_text(
+        'feeds = [{type = "walk", symbols = ["ACME"], days = 200}]\nsinks = [{type = "journal", path = "told.txt"}]'
+    )
+    run("volmon", "run", "--config", "volmon.toml", *own, "--listen", f"127.0.0.1:{free_port()}")
+    assert re.search(r"2024-07-1[5-8] firing ACME fell", (tmp_path / "told.txt").read_text())
+
+    tape = ["--out", "out", "tape.csv"]
+    commands = [
+        ["run", "walk:ACME", "--check"],
+        ["simulate", "--model", "absolute", "--out", "tape.csv"],
+        ["sweep", *own, *tape],
+        ["forecast", "tape.csv", "--model", "absolute"],
+        ["backtest", *own, "--param", "memory=30", *tape],
+    ]
+    script = f"from streamer.cli.app import main\nfor words in {commands}: assert main(words) == 0, words"
+    python(tmp_path, [installed, tmp_path / "site"], "-c", script)
+    alerts = map(json.loads, (tmp_path / "out" / "alerts.jsonl").read_text().splitlines())
+    assert {each["name"] for alert in alerts for each in alert["detectors"]} == {"streak"}

@@ -138,7 +138,8 @@ class Monitor:
         states = {symbol: core.save(symbol) for symbol in core.symbols}
         versions = SAVED_MONITOR.version, CONFIGURATION.version
         settings = msgspec.to_builtins(core.settings)
-        saved = SavedMonitor(*versions, settings, [*self._own], states, core.groups.save(), sorted(self._ticks.timed))
+        times = sorted(self._ticks.timed), self._ticks.local_times.save()
+        saved = SavedMonitor(*versions, settings, [*self._own], states, core.groups.save(), *times)
         with file_errors(f"write {path}"), tempfile.TemporaryDirectory(prefix=".volmon-", dir=target.parent) as folder:
             with (draft := Path(folder, "draft")).open("wb") as file:
                 file.write(encode_state(saved))
@@ -165,6 +166,7 @@ class Monitor:
                 monitor._core.restore(symbol, state)
             monitor._core.groups.restore(saved.groups)
         monitor._ticks.timed.update(saved.timed)
+        monitor._ticks.local_times.restore(saved.repeated_hours)
         return monitor
 
     def __getitem__(self, symbol: str) -> Estimate:

@@ -23,8 +23,8 @@ def read(prices: object, /, **layout: Any) -> pd.DataFrame:
     """Read any vendor's file as a tidy frame, in order of time. It takes whatever `replay` does.
 
     The columns are `time`, `symbol` and `price`, and then `open`, `high`, `low` and `id` where the input has them.
-    Times are in UTC, and bare dates have no zone. `frame.attrs["warnings"]` says which rows were skipped.
-    The keywords are the layout's, `timezone` and `calendar`.
+    An id that is not a whole number is given as a hash. Times are in UTC, and bare dates have no zone.
+    `frame.attrs["warnings"]` says which rows were skipped. The keywords are the layout's, `timezone` and `calendar`.
     """
     with plain_errors(), keeping_warnings(progress=False) as warnings:
         config, _, options = resolve(None, layout, (*LAYOUT_KEYS, "timezone", "calendar"))

@@ -57,7 +57,7 @@ def test_a_detector_that_raises_is_reported():
         def strength(self, recent):
             return 1 / 0
 
-    assert "ZeroDivisionError" in volmon.replay(PRICES, detectors=[Broken()]).warnings[0]
+    assert "ZeroDivisionError" in volmon.replay(PRICES, detectors=[Broken()], time_column="none").warnings[0]
 
 
 @pytest.mark.parametrize("model", [filters.Auto, filters.Har, filters.Parkinson])

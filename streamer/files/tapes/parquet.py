@@ -59,5 +59,7 @@ def is_plain(kind: Any) -> bool:
 def simple(column: Column) -> Column:
     """Timestamps and numbers stay as they are; all else becomes text."""
     kind = column.type
+    if pa.types.is_dictionary(kind):  # Arrow cannot unpack the kind of text that polars uses
+        return simple(column.dictionary).take(column.indices)
     keeps = pa.types.is_timestamp(kind) or pa.types.is_integer(kind) or pa.types.is_floating(kind)
     return column if keeps else column.cast(pa.string())

@@ -30,7 +30,7 @@ class PushedTicks:
     def __init__(self, options: TapeOptions, is_intraday: Callable[[str], bool]) -> None:
         self.timed: set[str] = set()  # the symbols that have had a time of day
         self._is_intraday, self._symbols = is_intraday, SymbolNumbers()
-        self._local = LocalTimes(options, self._symbols, newest_first=False, ticks=options.rows != "closes")
+        self.local_times = LocalTimes(options, self._symbols, newest_first=False, ticks=options.rows != "closes")
         self._all_utc = {options.timezone, *options.own_zones.values()} == {"UTC"}
 
     def tick(
@@ -59,7 +59,7 @@ class PushedTicks:
 
     def _to_utc(self, symbols: Sequence[str], symbol: Integers, time: Integers, local: Mask) -> Integers:
         numbers = np.array([self._symbols.number(name) for name in symbols], np.int64)
-        return self._local.to_utc({"time": time, "symbol": numbers[symbol]}, local)
+        return self.local_times.to_utc({"time": time, "symbol": numbers[symbol]}, local)
 
 
 def checked_symbol(symbol: object) -> str:

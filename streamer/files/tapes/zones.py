@@ -27,15 +27,23 @@ class LocalTimes:
     def to_utc(self, rows: Rows, local: Mask) -> Integers:
         time: Integers = rows["time"].copy() if self._clocks else rows["time"]
         for zone, clock in self._clocks.items():
-            in_zone = np.array(
-                [
-                    self._own.get(best_match(self._own, name) or name, self._usual) == zone
-                    for name in self._symbols.names
-                ]
-            )
+            in_zone = np.array([self._zone_of(name) == zone for name in self._symbols.names])
             if (chosen := local & in_zone[rows["symbol"]]).any():
                 time[chosen] = clock.to_utc(time[chosen], rows["symbol"][chosen])
         return time
+
+    def save(self) -> dict[str, tuple[int, int, bool]]:
+        """Where each symbol stands in the last repeated hour that it met."""
+        names, clocks = self._symbols.names, self._clocks.values()
+        return {names[number]: place for clock in clocks for number, place in clock.repeated_hour.items()}
+
+    def restore(self, saved: dict[str, tuple[int, int, bool]]) -> None:
+        for name, place in saved.items():
+            if clock := self._clocks.get(self._zone_of(name)):
+                clock.repeated_hour[self._symbols.number(name)] = place
+
+    def _zone_of(self, name: str) -> str:
+        return self._own.get(best_match(self._own, name) or name, self._usual)
 
 
 class WallClock:
@@ -45,7 +53,7 @@ class WallClock:
         self._zone = zone
         self._newest_first = newest_first
         self._ticks = ticks
-        self._repeated_hour: dict[int, tuple[int, int, bool]] = {}  # by symbol: first and last time, and whether turned
+        self.repeated_hour: dict[int, tuple[int, int, bool]] = {}  # by symbol: first and last time, and whether turned
 
     def to_utc(self, time: Integers, symbol: Integers | None = None) -> Integers:
         days, day = np.unique(time // DAY, return_inverse=True)
@@ -63,12 +71,12 @@ class WallClock:
 
     def _is_second_pass(self, symbol: int, time: int) -> bool:
         """Whether the tape is going through the repeated hour for the second time."""
-        first, last, turned = self._repeated_hour.get(symbol, (time, time - DAY, False))
+        first, last, turned = self.repeated_hour.get(symbol, (time, time - DAY, False))
         if abs(time - last) >= DAY:
             first, turned = time, False
         elif (time - last if self._newest_first else last - time) >= _STEP_BACK or (time == first and not self._ticks):
             turned = True
-        self._repeated_hour[symbol] = first, time, turned
+        self.repeated_hour[symbol] = first, time, turned
         return turned
 
     def _offsets(self, times: Integers, fold: int) -> Integers:
