@@ -61,7 +61,7 @@ def case(request, tmp_path_factory):
 
 
 def written(folder, name):
-    table = pd.read_csv(folder / f"{name}.csv", float_precision="round_trip")
+    table = pd.read_csv(folder / f"{name}.csv")
     return table.assign(time=pd.to_datetime(table["time"], format="ISO8601").dt.as_unit("ns"))
 
 
