@@ -25,6 +25,7 @@ COMMANDS = {
     "ack": "Acknowledge open alerts.",
     "backup": "Copy a state folder to one file.",
     "restore": "Put a backup into a state folder.",
+    "fetch": "Download the past of feeds as a tape.",
     "replay": "Replay tapes, and write the estimates and alerts that they give.",
     "backtest": "Replay tapes, and score the alerts and forecasts beside simpler rules.",
     "sweep": "Try models, detectors and budgets, and print the best as a configuration.",

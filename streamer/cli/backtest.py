@@ -35,6 +35,7 @@ def backtest(
     Examples:
       volmon backtest spx.csv --out results
       volmon backtest trades.csv --bar 1m --alert-rate 2/day --out results
+      volmon backtest coinbase:BTC-USD --days 90
       volmon backtest spx.csv --events crises.csv
     """
     from streamer.research.backtest.run import backtest_tapes

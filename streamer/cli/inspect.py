@@ -27,7 +27,8 @@ def inspect(
     from streamer.files.tapes.description import describe
     from streamer.files.tapes.reading import Tapes
 
-    tapes = Tapes(paths, tape.open(paths, MonitorFlags()).options)
+    given = tape.open(paths, MonitorFlags())
+    tapes = Tapes(given.paths, given.options)
     found = describe(tapes)
     if as_json:
         print(json.dumps(found, indent=2))

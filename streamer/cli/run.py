@@ -38,9 +38,12 @@ def run(
     daemon: DaemonFlags,
     feeds: Annotated[
         list[str] | None,
-        Argument(metavar="FEED", help="coinbase:BTC-USD,ETH-USD, file:closes.csv, mqtt://host/ticks/#, ..."),
+        Argument(metavar="FEED", help="coinbase:BTC-USD,ETH-USD, ccxt:okx:BTC/USDT, yahoo:AAPL, file:closes.csv, ..."),
     ] = None,
     check: Annotated[bool, Option("--check", help="Check the configuration and exit, connecting to nothing.")] = False,
+    once: Annotated[
+        bool, Option("--once", help="Catch up, deliver the alerts and exit, as from cron. It needs --state-dir.")
+    ] = False,
 ) -> None:
     """Watch live prices, and raise alerts. SIGHUP reloads the configuration; SIGTERM saves and stops.
 
@@ -48,6 +51,8 @@ def run(
     Examples:
       volmon run coinbase:BTC-USD,ETH-USD
       volmon run mqtt://127.0.0.1/ticks/# --bar 1m --state-dir state
+      volmon run ccxt:okx:BTC/USDT binance:top50 --state-dir state
+      volmon run yahoo:AAPL,^GSPC --once --state-dir state
       volmon run file:closes.csv --above 40%
       volmon run --config volmon.toml --check
     """
@@ -67,11 +72,11 @@ def run(
             log_level=level,
         )
 
-    setup = starting.prepare(read())
+    setup = starting.prepare(read(), once=once)
     if check:
         _describe(setup)
     else:
-        starting.run(setup, read if monitor.config else None)
+        starting.run(setup, read if monitor.config and not once else None)
 
 
 def _describe(setup: "DaemonSetup") -> None:

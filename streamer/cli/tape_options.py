@@ -7,14 +7,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 from typer import Argument, Option
 
 from streamer.cli.options import MonitorFlags, Timezone
+from streamer.common.errors import InputError
 from streamer.files.tapes.options import DateOrder, Returns, RowKind, TimeUnit
 
 if TYPE_CHECKING:
+    from streamer.config.file import Config
     from streamer.research.tape_input import TapeInput
 
 TapePaths: TypeAlias = Annotated[
     list[Path],
-    Argument(metavar="TAPE", help="CSV, TSV, JSON Lines or Parquet, packed or not; - is standard input."),
+    Argument(metavar="TAPE", help="CSV, TSV, JSON Lines or Parquet, packed or not; - is standard input. Or a feed."),
+]
+Days: TypeAlias = Annotated[
+    int | None,
+    Option(metavar="N", min=1, max=36_500, help="How many days of a feed to fetch. Default: a warm start's."),
 ]
 
 
@@ -52,6 +58,7 @@ class TapeFlags:
         int | None, Option(metavar="N", min=0, max=200, help="The line that names the columns; 0 for none.")
     ] = None
     rows: Annotated[RowKind | None, Option(help="Closes are sorted and kept one to a time; ticks are not.")] = None
+    days: Days = None
 
     def open(self, paths: list[Path], flags: MonitorFlags) -> "TapeInput":
         from streamer.research.tape_input import TapeInput
@@ -60,4 +67,19 @@ class TapeFlags:
             name: tuple(value) if isinstance(value, list) else value for name, value in asdict(self).items()
         }
         flags = replace(flags, timezone=given.pop("timezone"), calendar=given.pop("calendar"))
-        return TapeInput(paths, flags.resolve(), **{name: value for name, value in given.items() if value is not None})
+        paths, config = _with_feeds_fetched(paths, flags.resolve(), given.pop("days"))
+        return TapeInput(paths, config, **{name: value for name, value in given.items() if value is not None})
+
+
+def _with_feeds_fetched(paths: list[Path], config: "Config", days: int | None) -> tuple[list[Path], "Config"]:
+    """The past of each feed that is named in place of a tape becomes one."""
+    if any(":" in str(path) for path in paths):
+        from streamer.research import fetched
+
+        if names := list(filter(None, map(fetched.feed_named_by, paths))):
+            config = fetched.with_feeds(config, names)
+            files = [path for path in paths if not fetched.feed_named_by(path)]
+            return files + fetched.as_tapes(fetched.fetch(config, days)), config
+    if days:
+        raise InputError("--days is for a feed in place of a tape, as in coinbase:BTC-USD.")
+    return paths, config

@@ -1,10 +1,15 @@
 """From settings to a monitor and the readers of its input. Every command goes through here, so all agree."""
 
+import math
+from pathlib import Path
 from typing import Any
 
 from filters.precompiling import expect_auto, expect_intraday
-from streamer.common.globs import is_glob
+from streamer.common.globs import is_glob, matches
 from streamer.common.times import DAY, time_zone
+from streamer.config.file import Config
+from streamer.feeds.base import RunContext
+from streamer.feeds.config import FeedConfig, symbol_patterns
 from streamer.files.tapes.options import TapeOptions
 from streamer.market.calendars import calendar_named
 from streamer.monitor.monitor import Monitor
@@ -34,3 +39,22 @@ def tape_options(settings: Settings, **layout: Any) -> TapeOptions:
 
 def _zone(timezone: str | None, calendar: str | None) -> str:
     return time_zone(timezone or (calendar_named(calendar).zone if calendar else "UTC")).key
+
+
+def feed_bar(monitor: Monitor, feed: FeedConfig) -> int | None:
+    """The longest bar from which those of all the feed's symbols can be built; None if none are built."""
+    patterns = symbol_patterns(feed) or [""]
+    own = [symbol for symbol in monitor.settings.symbols if any(matches(each, symbol) for each in patterns)]
+    return math.gcd(*filter(None, map(monitor.bar_length, [*patterns, *own]))) or None
+
+
+def run_context(config: Config, *, once: bool = False) -> RunContext:
+    zones = tape_options(config)
+    has_calendar = config.calendar or any(own.get("calendar") for own in config.symbols.values())
+    return RunContext(
+        once=once,
+        state_dir=Path(config.state_dir) if config.state_dir else None,
+        together=bool(config.groups),
+        clustered=config.cluster is not None,
+        local_clock=bool(has_calendar) or {zones.timezone, *zones.own_zones.values()} != {"UTC"},
+    )

@@ -8,7 +8,7 @@ import msgspec
 from streamer.common.errors import InputError, as_input_error
 from streamer.config.plugin_tables import with_plugins_named
 from streamer.config.strict_toml import convert, read_toml, within
-from streamer.feeds.config import FeedConfig, VenueConfig
+from streamer.feeds.config import FeedConfig, VenueConfig, symbol_patterns
 from streamer.files.factor_models import read_factor_model
 from streamer.monitor.settings import GroupSettings, Settings
 from streamer.net.endpoints import ConfigTable, Name, Seconds
@@ -141,7 +141,7 @@ def with_default_bar(config: Config) -> Config:
     traded = {
         symbol: {"bar": config.values_of(symbol).get("bar", _VENUE_BAR)} | config.symbols.get(symbol, {})
         for v in venues
-        for symbol in v.symbols
+        for symbol in symbol_patterns(v)
     }
     return msgspec.structs.replace(config, symbols=config.symbols | traded)
 

@@ -30,7 +30,7 @@ from streamer.schema.daemon import FeedNote
 from streamer.schema.records import Alert, AlertState, Output
 
 _CLOCK_SECONDS = 0.25
-_DRAIN_SECONDS = 5.0
+_DRAIN_SECONDS, _ONCE_DRAIN_SECONDS = 5.0, 60.0  # after a single run, the next chance may be a day away
 _STUCK_SECONDS = 300.0
 
 log = logging.getLogger(__name__)
@@ -59,6 +59,7 @@ class Daemon:
             step or self.live.step,
             lambda series: self.outbox.context.prices(series),
         )
+        self.runner.awaits_history = lambda symbol: any(symbol in feed.warming for feed in self.feeds.values())
         self.desk = Desk(setup, self.bus, self.outbox, self.runner, self.feeds)
         self._feed_notes: Ledger[FeedNote] = Ledger(self.store, "feeds", cast(Any, FeedNote))
         self.feeds_ended = asyncio.Event()
@@ -252,7 +253,7 @@ class Daemon:
         if has_started:
             await self.desk.judge_outcomes()
             await self.desk.keeper.flush()
-        await self.outbox.drain(_DRAIN_SECONDS)
+        await self.outbox.drain(_ONCE_DRAIN_SECONDS if self.setup.context.once else _DRAIN_SECONDS)
         await self.runner.checkpoint()  # what was delivered, and everything else if the file was found damaged
         if self.store.faults.detail:
             log.error("The state could not be saved: %s", self.store.faults.detail)

@@ -60,6 +60,8 @@ class FeedRunner:
         await stop(self._task)
 
     def review(self) -> None:
+        if self.state == "connecting" and self.progress:
+            return  # a long first download is no outage, and one that fails says so
         self._alerts.review(_now(), lambda symbol: self._last_seen.get(symbol, 0) > self._started)
 
     def ticks(self, ticks: Sequence[Tick], *, dated: bool = False) -> None:

@@ -60,6 +60,7 @@ class MonitorRunner:
     ) -> None:
         self.live, self.kept_prices = live, kept_prices
         self.thread = SerialThread("monitor")
+        self.awaits_history: Callable[[str], bool] = lambda symbol: False
         self.saved_at = time.time()  # the state folder holds all that was taken in by then
         self.busy_since: float | None = None  # by the monotonic clock
         self._queue, self._store, self._bus, self._process = queue, store, bus, step
@@ -215,6 +216,9 @@ class MonitorRunner:
         taken: dict[str, SymbolStatus] = {}
         async for statuses, _ in self._for_each(await self.symbols(), lambda symbol: self.live.statuses(symbol, now)):
             taken |= {status.series: status for own in statuses.values() for status in own}
+        for status in taken.values():
+            if self.awaits_history(status.symbol):
+                status.state, status.awaits_history = "warming up", True
         groups = await self.thread.run(lambda: self.live.monitor.groups.status())
         portfolios = await self.thread.run(lambda: self.live.monitor.groups.books())
         self._snapshot = Snapshot(taken, *counts, groups, portfolios)

@@ -11,11 +11,11 @@ from typing import NamedTuple
 from streamer.common.errors import InputError
 from streamer.common.globs import matches
 from streamer.common.times import parse_duration, time_zone
-from streamer.config.assembly import build_monitor, tape_options
+from streamer.config.assembly import build_monitor, feed_bar, run_context, tape_options
 from streamer.config.file import Config
 from streamer.daemon.heartbeat import Heartbeat
-from streamer.feeds.base import Feed, RunContext
-from streamer.feeds.config import FileConfig, PluginFeedConfig
+from streamer.feeds.base import Feed
+from streamer.feeds.config import ClosesConfig, PluginFeedConfig, TapeConfig, listed_symbols
 from streamer.feeds.creation import create_feed
 from streamer.monitor.columns import columns_for
 from streamer.monitor.resolved import OwnDetectors
@@ -68,8 +68,12 @@ class DaemonSetup:
     `sources` take the place of the configuration's feeds.
     """
 
-    def __init__(self, config: Config, sources: Iterable[ConfiguredFeed] = (), own: OwnParts = _NOTHING) -> None:
-        self.config = config
+    def __init__(
+        self, config: Config, sources: Iterable[ConfiguredFeed] = (), own: OwnParts = _NOTHING, *, once: bool = False
+    ) -> None:
+        self.config, self.context = config, run_context(config, once=once)
+        if once and (config.cluster or not config.state_dir):
+            raise InputError("--once needs --state-dir, to know what it has told, and cannot be part of a cluster.")
         self.monitor = build_monitor(config, own.detectors)
         self.columns = columns_for(self.monitor.settings)
         self.sources = list(sources) or [*self._sources(), *own.feeds]
@@ -119,14 +123,14 @@ class DaemonSetup:
     def _sources(self) -> Iterator[ConfiguredFeed]:
         names: set[str] = set()
         for config in self.config.feeds:
-            recipe = (config, self._common_bar(config.symbols or [_ANY_SYMBOL]) or None, tape_options(self.config))
-            feed = create_feed(*recipe, RunContext())
+            recipe = config, feed_bar(self.monitor, config), tape_options(self.config), self.context
+            feed = create_feed(*recipe)
             name, count = feed.name, 1
             while name in names:
                 name = f"{feed.name} {(count := count + 1)}"
             names.add(name)
-            prompt = not isinstance(config, FileConfig | PluginFeedConfig)
-            yield ConfiguredFeed(name, feed, config.symbols, prompt, recipe)
+            prompt = not isinstance(config, TapeConfig | ClosesConfig | PluginFeedConfig)
+            yield ConfiguredFeed(name, feed, listed_symbols(config), prompt, recipe)
 
     def _common_bar(self, symbols: Iterable[str]) -> int:
         return math.gcd(*filter(None, map(self.monitor.bar_length, symbols)))

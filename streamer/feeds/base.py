@@ -19,6 +19,7 @@ class RunContext:
     once: bool = False  # catch up, and then end
     state_dir: Path | None = None
     together: bool = False  # some symbols are judged jointly, so none may run ahead of the others
+    clustered: bool = False  # the monitor is in other processes
     local_clock: bool = False  # some bars follow a calendar or a time zone, which long candles would not fit
 
 

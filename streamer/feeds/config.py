@@ -1,12 +1,14 @@
 """The `[[feeds]]` tables of the configuration. It imports no client library."""
 
 import difflib
+import re
 from typing import Annotated, Any, ClassVar, TypeAlias, cast, get_args
 
 import msgspec
 
 from filters import plugins
 from streamer.common.errors import InputError
+from streamer.common.globs import is_glob
 from streamer.files.tapes.options import DateOrder
 from streamer.net.endpoints import BrokerConfig, ConfigTable, Name, Seconds
 
@@ -27,34 +29,74 @@ class Fields(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     low: str = "low"
 
 
-class VenueConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type"):
-    """The keys that every exchange and broker has."""
+class SymbolsConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type"):
+    """The keys of a source that is asked for named symbols."""
 
     symbols: Annotated[tuple[Name, ...], msgspec.Meta(min_length=1)]
     url: str | None = None
-    silent_after: Seconds = 20.0
+
+    @property
+    def spelt_symbols(self) -> tuple[str, ...]:
+        """As the source spells them."""
+        return tuple(symbol.upper() for symbol in self.symbols)
 
 
-class CandleVenueConfig(VenueConfig, frozen=True, kw_only=True):
-    """The keys of a venue that also serves candles."""
+class VenueConfig(SymbolsConfig, frozen=True, kw_only=True):
+    """The keys that every exchange and broker has. A symbol may be a rule."""
 
     warm_start: bool = True
+
+
+class BuiltInVenueConfig(VenueConfig, frozen=True, kw_only=True):
+    """The keys of a venue whose protocol is written here."""
+
+    silent_after: Seconds = 20.0
     candles_url: str | None = None  # with `url` set, candles come from here or not at all
 
 
-class CoinbaseConfig(CandleVenueConfig, frozen=True, tag="coinbase"):
+class CcxtConfig(VenueConfig, frozen=True, kw_only=True, tag="ccxt"):
+    """The keys of a feed of the type `ccxt`."""
+
+    exchange: Name
+    poll: Seconds | None = None  # none: by websocket where there is one
+    options: dict[str, Any] = msgspec.field(default_factory=dict)
+
+    @property
+    def spelt_symbols(self) -> tuple[str, ...]:
+        return self.symbols
+
+
+class ClosesConfig(SymbolsConfig, frozen=True, kw_only=True):
+    """The keys of a source of daily closes."""
+
+    poll: Seconds = 3600.0
+
+
+class YahooConfig(ClosesConfig, frozen=True, tag="yahoo"):
+    """The keys of a feed of the type `yahoo`."""
+
+
+class FredConfig(ClosesConfig, frozen=True, tag="fred"):
+    """The keys of a feed of the type `fred`."""
+
+
+class EcbConfig(ClosesConfig, frozen=True, tag="ecb"):
+    """The keys of a feed of the type `ecb`."""
+
+
+class CoinbaseConfig(BuiltInVenueConfig, frozen=True, tag="coinbase"):
     """The keys of a feed of the type `coinbase`."""
 
 
-class KrakenConfig(CandleVenueConfig, frozen=True, tag="kraken"):
+class KrakenConfig(BuiltInVenueConfig, frozen=True, tag="kraken"):
     """The keys of a feed of the type `kraken`."""
 
 
-class BinanceConfig(CandleVenueConfig, frozen=True, tag="binance"):
+class BinanceConfig(BuiltInVenueConfig, frozen=True, tag="binance"):
     """The keys of a feed of the type `binance`."""
 
 
-class AlpacaConfig(VenueConfig, frozen=True, kw_only=True, tag="alpaca"):
+class AlpacaConfig(BuiltInVenueConfig, frozen=True, kw_only=True, tag="alpaca"):
     """The keys of a feed of the type `alpaca`."""
 
     key: str = "${APCA_API_KEY_ID}"
@@ -101,6 +143,15 @@ class FileConfig(TapeConfig, frozen=True, kw_only=True, tag="file"):
     poll: Seconds = 1.0
 
 
+class UrlConfig(TapeConfig, frozen=True, kw_only=True, tag="url"):
+    """The keys of a feed of the type `url`."""
+
+    url: str
+    headers: dict[str, str] = msgspec.field(default_factory=dict)
+    records: str = ""  # where a JSON document has its rows; empty: its longest list
+    poll: Seconds = 3600.0
+
+
 class NatsConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type", tag="nats"):
     """A partition of the cluster that `[cluster]` describes."""
 
@@ -121,12 +172,49 @@ FeedConfig: TypeAlias = (
     | KrakenConfig
     | BinanceConfig
     | AlpacaConfig
+    | CcxtConfig
+    | YahooConfig
+    | FredConfig
+    | EcbConfig
+    | UrlConfig
     | WebsocketConfig
     | MqttConfig
     | FileConfig
     | NatsConfig
     | PluginFeedConfig
 )
+
+
+_NAMED_SOURCES = [str(each.__struct_config__.tag) for each in get_args(FeedConfig) if issubclass(each, SymbolsConfig)]
+
+
+def top_count(written: str) -> int:
+    """The number in a rule such as "top50", and 0 for anything else."""
+    return int(rule[1]) if (rule := re.fullmatch(r"top([1-9]\d{0,3})", written, re.IGNORECASE)) else 0
+
+
+def is_rule(written: str) -> bool:
+    return is_glob(written) or bool(top_count(written))
+
+
+def listed_symbols(config: FeedConfig) -> tuple[str, ...]:
+    """All that the feed will bring, or none if that is not known beforehand."""
+    if isinstance(config, VenueConfig) and any(map(is_rule, config.symbols)):
+        return ()
+    return config.spelt_symbols if isinstance(config, SymbolsConfig) else config.symbols
+
+
+def symbol_patterns(config: FeedConfig) -> tuple[str, ...]:
+    """Names and globs that cover what the feed will bring."""
+    if isinstance(config, VenueConfig):
+        return tuple("*" if top_count(symbol) else symbol for symbol in config.spelt_symbols)
+    return listed_symbols(config)
+
+
+def names_a_past(written: str) -> bool:
+    """Whether this is the shorthand of a feed whose past can be fetched."""
+    kind, colon, _ = written.partition(":")
+    return bool(colon) and kind.lower() in (*_NAMED_SOURCES, "http", "https")
 
 
 def parse_shorthand(written: str) -> FeedConfig:
@@ -144,10 +232,17 @@ def parse_shorthand(written: str) -> FeedConfig:
         return NatsConfig()
     if kind == "file" and rest:
         return FileConfig(path=rest.removeprefix("//"))
-    venues = [str(venue.__struct_config__.tag) for venue in get_args(FeedConfig) if issubclass(venue, VenueConfig)]
+    if kind in ("http", "https"):
+        return UrlConfig(url=written)
+    venues, table = list(_NAMED_SOURCES), {"type": kind}
+    if kind == "ccxt":
+        exchange, _, rest = rest.partition(":")
+        table["exchange"] = exchange.lower()
     symbols = tuple(filter(None, map(str.strip, rest.split(","))))
+    if kind == "ccxt" and not (symbols and table["exchange"]):
+        raise InputError("Name the exchange and the symbols to watch, as in ccxt:okx:BTC/USDT,ETH/USDT.")
     if kind in venues and symbols:
-        return cast(FeedConfig, msgspec.convert({"type": kind, "symbols": symbols}, FeedConfig))
+        return cast(FeedConfig, msgspec.convert(table | {"symbols": symbols}, FeedConfig))
     if kind in venues:
         raise InputError(f"Name the symbols to watch, as in {kind}:SYMBOL,SYMBOL.")
     if kind in plugins.installed("feed"):
@@ -157,7 +252,7 @@ def parse_shorthand(written: str) -> FeedConfig:
         raise InputError(f"There is no feed called {kind!r}: did you mean {close[0]}?")
     raise InputError(
         f"Cannot read {written.partition(':')[0]!r} as a feed: write VENUE:SYMBOL with one of {', '.join(venues)}, "
-        "or file:PATH, or an mqtt:// or ws:// URL."
+        "or file:PATH, or an https://, mqtt:// or ws:// URL."
     )
 
 
@@ -165,10 +260,10 @@ def merge_venues(configs: list[FeedConfig]) -> list[FeedConfig]:
     """Join feeds that differ only in their symbols, since venues limit how many connections one client may hold."""
     merged: dict[object, FeedConfig] = {}
     for position, config in enumerate(configs):
-        if not isinstance(config, VenueConfig):
+        if not isinstance(config, SymbolsConfig):
             merged[position] = config
             continue
-        key = msgspec.structs.replace(config, symbols=())
-        earlier = merged.get(key, key)
+        key = msgspec.json.encode(bare := msgspec.structs.replace(config, symbols=()))
+        earlier = merged.get(key, bare)
         merged[key] = msgspec.structs.replace(config, symbols=(*earlier.symbols, *config.symbols))
     return list(merged.values())

@@ -11,7 +11,7 @@ import msgspec
 
 from streamer.common.errors import InputError
 from streamer.common.wording import printable
-from streamer.feeds.config import VenueConfig
+from streamer.feeds.config import BuiltInVenueConfig
 from streamer.feeds.parser import MessageParser
 from streamer.feeds.reconnecting import LostError, RefusedError
 from streamer.market.observations import Tick
@@ -43,9 +43,6 @@ class WebsocketProtocol(MessageParser):
 
     def probe(self) -> None:
         """`send` something that a live server answers, if it has no heartbeat of its own."""
-
-    async def warm_up(self) -> None:
-        """Deliver history, if the venue has any."""
 
     def begin(self) -> None:
         self.outgoing = asyncio.Queue()
@@ -79,10 +76,10 @@ class Venue(WebsocketProtocol):
     address: ClassVar[str]
     most_symbols: ClassVar[float] = math.inf  # on one connection
 
-    def __init__(self, config: VenueConfig, bar: int | None) -> None:
+    def __init__(self, config: BuiltInVenueConfig) -> None:
         super().__init__(str(config.__struct_config__.tag))
         self.url, self.silent_after = config.url or self.address, config.silent_after
-        self._configured = [symbol.upper() for symbol in config.symbols]
+        self._configured = config.spelt_symbols
         self.symbols = dict.fromkeys(self._configured, False)  # and whether each has traded
         self._spelling_check: asyncio.TimerHandle | None = None
         if len(self.symbols) > self.most_symbols:

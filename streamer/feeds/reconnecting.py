@@ -46,7 +46,6 @@ class ReconnectingFeed(ABC):
     async def run(self, receiver: FeedReceiver) -> None:
         self._parser.receiver = receiver
         receiver.health("connecting")
-        await self.prepare()
         while True:
             loss = await self._next_loss()
             # Settings that worked before are not wrong, so a later refusal may be a temporary fault of the server.
@@ -56,9 +55,6 @@ class ReconnectingFeed(ABC):
             receiver.health(loss.health, str(loss))
             lasted = 0.0 if self._working_since is None else time.monotonic() - self._working_since
             await asyncio.sleep(max(loss.wait, self.backoff.delay(lasted)))
-
-    async def prepare(self) -> None:  # noqa: B027
-        """Do whatever comes once, before the first connection."""
 
     async def _next_loss(self) -> LostError:
         self._working_since = None

@@ -36,9 +36,6 @@ class WebsocketFeed(ReconnectingFeed):
         self._address = public_url(protocol.url)
         self._heard = False
 
-    async def prepare(self) -> None:
-        await self._protocol.warm_up()
-
     async def hold_connection(self) -> None:
         try:
             async with await self._connect() as socket:

@@ -23,6 +23,7 @@ class Contents:
     batches: list[Batch] = field(default_factory=list)  # one, unless only some of the times are bare dates
     absent: dict[str, str] = field(default_factory=dict)  # a sentence for each wanted symbol that it lacks
     skipped: list[SkipCount] = field(default_factory=list)
+    fault: str = ""  # a sentence, if some symbols could not be fetched this time
 
 
 def layout_of(config: TapeConfig, zones: TapeOptions) -> TapeOptions:

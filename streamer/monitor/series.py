@@ -158,6 +158,7 @@ class SymbolStatus(msgspec.Struct, kw_only=True, gc=False):
     state: Literal["warming up", "calm", "alert"]
     closed: bool = False  # its market is not trading
     stale: bool = False  # its market is, and its price is overdue
+    awaits_history: bool = False  # set by a daemon, while a feed fetches its warm start
     last_time: int | None  # of its newest price
     bars: int  # that had a return
     bar_length: int | None  # nanoseconds; None until it is known, and for prices at irregular times

@@ -17,6 +17,7 @@ STATE_TABLES = (
     "CREATE TABLE records (ledger TEXT, key TEXT, value BLOB NOT NULL, PRIMARY KEY (ledger, key))",  # see `desk`
 )
 PAGE_FILE = "page.state"
+CANDLE_FOLDER = "candles"
 # One bar of a chart, as a numpy record.
 CHART_BAR = [
     ("time", "<i8"),
@@ -49,6 +50,13 @@ class WatchedSymbols(msgspec.Struct, tag=True):
 
 
 FeedNote: TypeAlias = FollowedRows | WatchedSymbols
+
+
+class CandlePage(msgspec.Struct):
+    """A file in the folder `candles`."""
+
+    version: int
+    candles: list[tuple[int, float, float, float, float]]  # the start in seconds, open, high, low and close
 
 
 class PageState(msgspec.Struct):

@@ -64,6 +64,7 @@ PAGE_STATE = Format("the page's state", (upgrades.page_with_normal,))
 # An upgrade of these two takes the SQLite connection, inside a transaction, and returns it.
 STATE_FOLDER = Format("a state folder", (upgrades.state_folder_with_records,))
 ALERT_HISTORY = Format("a history of alerts")
+CANDLE_PAGE = Format("a page of candles")
 BACKUP = Format("a backup")
 RECORDING = Format("a recording")  # an upgrade takes one frame
 CLUSTER_MESSAGE = Format("a cluster's message")

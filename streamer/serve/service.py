@@ -27,8 +27,8 @@ _COLLECT_SECONDS, _ROUNDS_TO_FULL_COLLECTION = 5.0, 720
 log = logging.getLogger(__name__)
 
 
-def checked_setup(config: Config) -> DaemonSetup:
-    setup = DaemonSetup(config)
+def checked_setup(config: Config, *, once: bool = False) -> DaemonSetup:
+    setup = DaemonSetup(config, once=once)
     open_history(setup)
     return setup
 
@@ -44,7 +44,7 @@ def serve(
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # what is loaded by now stays for good, and need not lengthen every full collection
     as_json = setup.config.log_format == "json"
-    table = LiveTable() if LiveTable.fits() and not as_json else None
+    table = LiveTable() if LiveTable.fits() and not (as_json or setup.context.once) else None
 
     async def main() -> None:
         node = node_of(setup) if node_of else None

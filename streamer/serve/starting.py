@@ -21,10 +21,10 @@ from streamer.serve.service import checked_setup, serve
 log = logging.getLogger(__name__)
 
 
-def prepare(config: Config) -> DaemonSetup:
+def prepare(config: Config, *, once: bool = False) -> DaemonSetup:
     """Raises InputError for whatever is wrong with `config`, and connects to nothing."""
-    if not config.cluster:
-        return checked_setup(config)
+    if once or not config.cluster:
+        return checked_setup(config, once=once)
     if not importlib.util.find_spec("nats"):
         raise InputError("A cluster needs the NATS client: pip install nats-py.")
     from streamer.cluster.connection import NatsConnection

@@ -217,6 +217,8 @@ def state_of(status: SymbolStatus, row: Row | None) -> SymbolState:
     row_is_newer = row and not (status.row and status.row.time >= row.time)
     if row.firing if row and row_is_newer else status.state == "alert":
         return "alert"
+    if status.awaits_history:
+        return "warming up"
     if status.stale or status.closed:
         return "stale" if status.stale else "closed"
     return "calm" if row and row.volatility >= 0 else "warming up"
@@ -230,7 +232,9 @@ def shortened(values: NDArray[np.generic]) -> list[float]:
 def _feed(feed: FeedRunner) -> FeedEntry:
     state = "ended" if feed.ended and feed.state != "failed" else feed.state
     silent = None if feed.last_arrival is None else round(time.time() - feed.last_arrival, 1)
-    return FeedEntry(feed.name, state, feed.detail, feed.tick_count, feed.discard_counts.total(), silent)
+    return FeedEntry(
+        feed.name, state, feed.detail or feed.progress, feed.tick_count, feed.discard_counts.total(), silent
+    )
 
 
 def _group(row: GroupRow) -> GroupEntry:

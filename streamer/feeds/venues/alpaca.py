@@ -2,19 +2,24 @@
 
 import msgspec
 
-from streamer.common.times import iso_time
+from streamer.common.times import SECOND, format_time, iso_time
+from streamer.feeds.candles.source import Candle, RestSource
 from streamer.feeds.config import AlpacaConfig
 from streamer.feeds.parser import UNREADABLE, FieldError
 from streamer.feeds.protocol import Venue
 from streamer.feeds.reconnecting import RefusedError
 from streamer.market.observations import NO_ID, Tick
+from streamer.net.paced_http import FetchError
 from streamer.net.secrets import expand
 
 # Sale conditions whose price is not the market's at that moment: average price (B, W), cash, next day and seller's
 # terms (C, N, R), out of sequence (G, U, Z), price variation (H), official open and close (M, Q), prior reference
-# (P), contingent (V, 7), derivatively priced (4) and corrected close (9).
-_IRREGULAR = frozenset("BWCNRGUZHMQPV749")
+# (P), contingent (V, 7), derivatively priced (4) and corrected close (9). Odd lots (I) are left out too,
+# because they set no price in the bars that history is made of.
+_IRREGULAR = frozenset("BWCNRGUZHMQPV749I")
 
+# Its daily bars leave out the extended hours, which the trades include.
+_TIMEFRAMES = {60: "1Min", 300: "5Min", 900: "15Min", 1800: "30Min", 3600: "1Hour"}
 _ID_BITS = 2**63 - 1
 _REFUSALS = {
     400: "check the symbols, which look like AAPL",
@@ -39,6 +44,19 @@ class _Message(msgspec.Struct, gc=False, rename={"kind": "T", "symbol": "S", "pr
     msg: str = ""
 
 
+class _Bar(msgspec.Struct, rename={"start": "t", "open": "o", "high": "h", "low": "l", "close": "c"}):
+    start: str
+    open: float
+    high: float
+    low: float
+    close: float
+
+
+class _Bars(msgspec.Struct):
+    bars: dict[str, list[_Bar]] | None = None
+    next_page_token: str | None = None
+
+
 _split = msgspec.json.Decoder(list[msgspec.Raw]).decode
 _decode = msgspec.json.Decoder(_Message, strict=False).decode
 
@@ -50,8 +68,8 @@ class Alpaca(Venue):
     shortest_wait = 1.0
     send_interval = 0.0
 
-    def __init__(self, config: AlpacaConfig, bar: int | None) -> None:
-        super().__init__(config, bar)
+    def __init__(self, config: AlpacaConfig) -> None:
+        super().__init__(config)
         self.secrets = (config.key, config.secret)
         self._login = {"action": "auth", "key": expand(config.key), "secret": expand(config.secret)}
 
@@ -97,3 +115,40 @@ class Alpaca(Venue):
             self.receiver.discarded("irregular")
         else:
             self.emit(tick)
+
+
+class AlpacaCandles(RestSource):
+    """Its historical bars, from the same source as the trades. The free plan allows 200 requests a minute."""
+
+    address = "https://data.alpaca.markets"
+    request_interval = 0.35
+    lengths = tuple(_TIMEFRAMES)
+    page_size = 10_000
+    has_list = False
+
+    def __init__(self, config: AlpacaConfig) -> None:
+        super().__init__(config, {"APCA-API-KEY-ID": config.key, "APCA-API-SECRET-KEY": config.secret})
+        self._feed = "sip" if (config.url or "").rstrip("/").endswith("/sip") else "iex"
+        self.identity += f" {self._feed}"
+
+    async def page(self, symbol: str, length: int, start: int, end: int) -> list[Candle]:
+        query: dict[str, str | int] = {
+            "symbols": symbol,
+            "timeframe": _TIMEFRAMES[length],
+            "start": format_time(start * SECOND),
+            "end": format_time((end - 1) * SECOND),
+            "limit": self.page_size,
+            "adjustment": "raw",  # as the trades are
+            "feed": self._feed,
+        }
+        bars: list[_Bar] = []
+        while True:  # a page can be short, or empty, and still have another after it
+            answer = await self.ask("/v2/stocks/bars", query, _Bars)
+            bars += (answer.bars or {}).get(symbol, ())
+            if not answer.next_page_token or answer.next_page_token == query.get("page_token"):
+                break
+            query["page_token"] = answer.next_page_token
+        try:
+            return [Candle(iso_time(bar.start) // SECOND, bar.open, bar.high, bar.low, bar.close) for bar in bars]
+        except ValueError:
+            raise FetchError("its answer cannot be read") from None

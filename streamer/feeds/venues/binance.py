@@ -3,7 +3,8 @@
 import msgspec
 
 from streamer.common.times import epoch_time
-from streamer.feeds.exchange import Candle, Exchange
+from streamer.feeds.candles.source import Candle, Market, RestSource
+from streamer.feeds.exchange import Exchange
 from streamer.feeds.parser import FieldError
 from streamer.feeds.reconnecting import LostError
 from streamer.feeds.sequence import TradeNumber
@@ -35,6 +36,22 @@ class _Candle(msgspec.Struct, array_like=True):
     volume: float
 
 
+class _Symbol(msgspec.Struct, rename="camel"):
+    symbol: str
+    base_asset: str
+    quote_asset: str
+    status: str
+
+
+class _Listing(msgspec.Struct):
+    symbols: list[_Symbol]
+
+
+class _Ticker(msgspec.Struct, rename="camel"):
+    symbol: str
+    quote_volume: float
+
+
 _decode = msgspec.json.Decoder(_Event, strict=False).decode
 
 
@@ -44,9 +61,6 @@ class Binance(Exchange):
     address = "wss://stream.binance.com:9443/stream"
     shortest_wait = 1.0  # it allows 300 connections in five minutes
     send_interval = 0.5  # and five messages a second, pings and pongs included
-    candles_address = "https://api.binance.com"
-    candle_lengths = tuple(_INTERVALS)
-    request_interval = 0.05
     most_symbols = 1024
 
     def send_greeting(self) -> None:
@@ -77,12 +91,29 @@ class Binance(Exchange):
         else:
             raise FieldError("neither an event nor an answer")
 
-    def candle_request(self, symbol: str, length: int) -> tuple[str, dict[str, str | int]]:
-        return "/api/v3/klines", {"symbol": symbol, "interval": _INTERVALS[length], "limit": 1000}
 
-    def read_candles(self, body: bytes) -> list[Candle]:
-        rows = msgspec.json.decode(body, type=list[_Candle], strict=False)
+class BinanceCandles(RestSource):
+    """Its public REST interface, which allows a weight of 6,000 a minute. A page weighs 2."""
+
+    address = "https://api.binance.com"
+    request_interval = 0.05
+    lengths = tuple(_INTERVALS)
+    page_size = 1000
+
+    async def page(self, symbol: str, length: int, start: int, end: int) -> list[Candle]:
+        span = {"startTime": start * 1000, "endTime": end * 1000 - 1, "limit": self.page_size}
+        rows = await self.ask(
+            "/api/v3/klines", {"symbol": symbol, "interval": _INTERVALS[length], **span}, list[_Candle]
+        )
         return [Candle(row.start // 1000, row.open, row.high, row.low, row.close) for row in rows if row.volume]
+
+    async def markets(self) -> list[Market]:
+        listing = await self.ask("/api/v3/exchangeInfo", {"showPermissionSets": "false"}, _Listing)
+        return [Market(s.symbol, s.base_asset, s.quote_asset, s.status == "TRADING") for s in listing.symbols]
+
+    async def turnovers(self) -> dict[str, float]:
+        tickers = await self.ask("/api/v3/ticker/24hr", {"type": "MINI"}, list[_Ticker])
+        return {ticker.symbol: ticker.quote_volume for ticker in tickers}
 
 
 def _tick(trade: _Event, number: int) -> Tick:

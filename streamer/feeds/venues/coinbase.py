@@ -4,8 +4,9 @@ from urllib.parse import quote
 
 import msgspec
 
-from streamer.common.times import iso_time
-from streamer.feeds.exchange import Candle, Exchange
+from streamer.common.times import SECOND, format_time, iso_time
+from streamer.feeds.candles.source import Candle, Market, RestSource
+from streamer.feeds.exchange import Exchange
 from streamer.feeds.parser import FieldError
 from streamer.feeds.sequence import TradeNumber
 from streamer.market.observations import NO_ID, Tick
@@ -21,6 +22,31 @@ class _Message(msgspec.Struct, gc=False):
     reason: str = ""
 
 
+class _Row(msgspec.Struct, array_like=True):
+    start: int
+    low: float
+    high: float
+    open: float
+    close: float
+
+
+class _Product(msgspec.Struct):
+    id: str
+    base_currency: str
+    quote_currency: str
+    status: str = "online"
+    trading_disabled: bool = False
+
+
+class _Day(msgspec.Struct):
+    last: float | str | None = None
+    volume: float | str | None = None
+
+
+class _Statistics(msgspec.Struct):
+    stats_24hour: _Day | None = None
+
+
 _decode = msgspec.json.Decoder(_Message, strict=False).decode
 
 
@@ -28,9 +54,6 @@ class Coinbase(Exchange):
     """Reads matches, and subscribes again without a product that is refused."""
 
     address = "wss://ws-feed.exchange.coinbase.com"
-    candles_address = "https://api.exchange.coinbase.com"
-    candle_lengths = (60, 300, 900, 3600, 21_600, 86_400)
-    request_interval = 0.15
 
     def send_greeting(self) -> None:
         self.send({"type": "subscribe", "product_ids": list(self.symbols), "channels": ["matches", "heartbeat"]})
@@ -54,12 +77,35 @@ class Coinbase(Exchange):
         else:
             self.report_error(f"{error.message}. {error.reason}")
 
-    def candle_request(self, symbol: str, length: int) -> tuple[str, dict[str, str | int]]:
-        return f"/products/{quote(symbol, safe='')}/candles", {"granularity": length}
 
-    def read_candles(self, body: bytes) -> list[Candle]:
-        rows = msgspec.json.decode(body, type=list[list[float]], strict=False)
-        return [Candle(int(start), first, high, low, close) for start, low, high, first, close, *_ in rows]
+class CoinbaseCandles(RestSource):
+    """Its public REST interface, which allows ten requests a second."""
+
+    address = "https://api.exchange.coinbase.com"
+    request_interval = 0.125
+    lengths = (60, 300, 900, 3600, 21_600, 86_400)
+    page_size = 300
+
+    async def page(self, symbol: str, length: int, start: int, end: int) -> list[Candle]:
+        first, last = format_time(start * SECOND), format_time((end - 1) * SECOND)
+        path = f"/products/{quote(symbol, safe='')}/candles"
+        rows = await self.ask(path, {"granularity": length, "start": first, "end": last}, list[_Row])
+        return [Candle(row.start, row.open, row.high, row.low, row.close) for row in rows]
+
+    async def markets(self) -> list[Market]:
+        return [
+            Market(
+                each.id, each.base_currency, each.quote_currency, each.status == "online" and not each.trading_disabled
+            )
+            for each in await self.ask("/products", {}, list[_Product])
+        ]
+
+    async def turnovers(self) -> dict[str, float]:
+        days = {
+            name: each.stats_24hour
+            for name, each in (await self.ask("/products/stats", {}, dict[str, _Statistics])).items()
+        }
+        return {name: float(day.last or 0) * float(day.volume or 0) for name, day in days.items() if day}
 
 
 def _tick(match: _Message) -> Tick:

@@ -1,13 +1,24 @@
 """Kraken's spot websocket, version 2: the `trade` channel. It sends a heartbeat whenever it is idle."""
 
+from typing import Any, TypeVar
+
 import msgspec
 
 from streamer.common.times import iso_time
-from streamer.feeds.exchange import Candle, Exchange
+from streamer.common.wording import printable
+from streamer.feeds.candles.source import Candle, Market, RestSource, UnknownSymbolError
+from streamer.feeds.exchange import Exchange
 from streamer.feeds.parser import UNREADABLE, FieldError
 from streamer.feeds.reconnecting import LostError
 from streamer.feeds.sequence import TradeNumber
 from streamer.market.observations import NO_ID, Tick
+from streamer.net import paced_http
+from streamer.net.paced_http import ATTEMPTS, FetchError, Query
+
+Result = TypeVar("Result")
+
+_NEW_NAMES = {"XBT": "BTC", "XDG": "DOGE"}  # its list still has the names of the websocket's first version
+_BUSY = ("EGeneral:Too many requests", "EAPI:Rate limit exceeded", "EService:")
 
 
 class _Message(msgspec.Struct, gc=False):
@@ -36,8 +47,24 @@ class _Candle(msgspec.Struct, array_like=True):
     volume: float
 
 
-class _Candles(msgspec.Struct):
-    result: dict[str, list[_Candle] | int]  # under Kraken's own name for the pair, beside a number named "last"
+class _Answer(msgspec.Struct):
+    error: list[str] = []
+    result: Any = None
+
+
+class _Pair(msgspec.Struct):
+    wsname: str = ""
+    status: str = "online"
+
+    @property
+    def currencies(self) -> tuple[str, str]:
+        base, _, quote = self.wsname.partition("/")
+        return _NEW_NAMES.get(base, base), _NEW_NAMES.get(quote, quote)
+
+
+class _Ticker(msgspec.Struct, rename={"volume": "v", "average": "p"}):
+    volume: tuple[float, float]  # today's, and that of the last 24 hours
+    average: tuple[float, float]
 
 
 _decode = msgspec.json.Decoder(_Message).decode
@@ -49,9 +76,6 @@ class Kraken(Exchange):
 
     address = "wss://ws.kraken.com/v2"
     shortest_wait = 5.0  # what it asks for after maintenance; 150 attempts in ten minutes earn a ban
-    candles_address = "https://api.kraken.com"
-    candle_lengths = (60, 300, 900, 1800, 3600, 14_400, 86_400)
-    request_interval = 1.0
 
     def send_greeting(self) -> None:
         # The snapshot is the last 50 trades, which may cover all that was missed between two connections.
@@ -89,11 +113,48 @@ class Kraken(Exchange):
         else:  # a subscription may have failed, which the heartbeats of the others would hide
             raise LostError(f"kraken reported an error: {self.quote(said.error)}.")
 
-    def candle_request(self, symbol: str, length: int) -> tuple[str, dict[str, str | int]]:
-        return "/0/public/OHLC", {"pair": symbol, "interval": length // 60}
 
-    def read_candles(self, body: bytes) -> list[Candle]:
-        result = msgspec.json.decode(body, type=_Candles, strict=False).result
-        (rows,) = (rows for rows in result.values() if isinstance(rows, list))
-        finished = rows[:-1]
+class KrakenCandles(RestSource):
+    """Its public REST interface, which allows a request a second and keeps 720 candles, one of them unfinished."""
+
+    address = "https://api.kraken.com"
+    request_interval = 1.0
+    lengths = (60, 300, 900, 1800, 3600, 14_400, 86_400)
+    page_size, kept = 720, 719
+
+    async def page(self, symbol: str, length: int, start: int, end: int) -> list[Candle]:
+        query: Query = {"pair": symbol, "interval": length // 60, "since": start - length}
+        # The rows are under Kraken's own name for the pair, beside a number named "last".
+        result = await self._result("OHLC", query, dict[str, list[_Candle] | int])
+        finished = [row for rows in result.values() if isinstance(rows, list) for row in rows[:-1]]
         return [Candle(row.start, row.open, row.high, row.low, row.close) for row in finished if row.volume]
+
+    async def markets(self) -> list[Market]:
+        return list((await self._markets_by_key()).values())
+
+    async def turnovers(self) -> dict[str, float]:
+        markets, tickers = await self._markets_by_key(), await self._result("Ticker", {}, dict[str, _Ticker])
+        return {markets[key].symbol: day.volume[1] * day.average[1] for key, day in tickers.items() if key in markets}
+
+    async def _markets_by_key(self) -> dict[str, Market]:
+        pairs = await self._result("AssetPairs", {}, dict[str, _Pair])
+        return {
+            key: Market("/".join(pair.currencies), *pair.currencies, pair.status == "online")
+            for key, pair in pairs.items()
+            if pair.wsname
+        }
+
+    async def _result(self, method: str, query: Query, shape: type[Result]) -> Result:
+        """Kraken reports its errors, that of the rate limit too, with the status 200."""
+        for attempt in range(1, ATTEMPTS + 1):
+            answer = await self.ask(f"/0/public/{method}", query, _Answer)
+            error = next((each for each in answer.error if each.startswith("E")), None)
+            if not (error and error.startswith(_BUSY) and attempt < ATTEMPTS):
+                break
+            await paced_http.pause(2.0**attempt)
+        if error:
+            raise (UnknownSymbolError if error.startswith("EQuery") else FetchError)(f"it says {printable(error[:99])}")
+        try:
+            return msgspec.convert(answer.result, shape, strict=False)
+        except msgspec.ValidationError:
+            raise FetchError("its answer cannot be read") from None

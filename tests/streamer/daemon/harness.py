@@ -115,9 +115,18 @@ class Running:
         return samples((await Metrics(self.daemon, self.node.gauges if self.node else tuple).render()).decode())
 
 
+def running(**config):
+    return _running(setup(**config))
+
+
+def configured(**config):
+    """A daemon with the feeds of its configuration."""
+    return _running(DaemonSetup(msgspec.convert(config, Config)))
+
+
 @contextlib.asynccontextmanager
-async def running(**config):
-    with Daemon(setup(**config)) as daemon, daemon.bus.subscription((run := Running(daemon)).collect):
+async def _running(made):
+    with Daemon(made) as daemon, daemon.bus.subscription((run := Running(daemon)).collect):
         task = asyncio.create_task(daemon.run())
         try:
             await eventually(lambda: task.done() or daemon.why_not_ready() is None)

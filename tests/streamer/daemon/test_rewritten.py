@@ -1,21 +1,14 @@
 """A followed file whose past is rewritten ends with what a replay of its present contents gives."""
 
-import asyncio
-import contextlib
-
-import msgspec
 import pytest
 
 from streamer.common.times import format_time
-from streamer.config.file import Config
-from streamer.daemon.daemon import Daemon
-from streamer.daemon.setup import DaemonSetup
 from streamer.files.recording import read_recording
 from streamer.market.observations import Tick
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
 from tests.servers import eventually
-from tests.streamer.daemon.harness import Running, as_json, closes, unbroken
+from tests.streamer.daemon.harness import as_json, closes, configured, unbroken
 
 FRANC = closes("2013", "2015-06", ("CHF",))
 LEAP = next(place for place, tick in enumerate(FRANC) if format_time(tick.time, True) == "2015-01-15")
@@ -31,19 +24,9 @@ def write(path, ticks):
     fresh.replace(path)
 
 
-@contextlib.asynccontextmanager
-async def following(path, **config):
+def following(path, **config):
     feeds = [{"type": "file", "path": str(path), "poll": 0.01, "symbols": ["CHF"]}]
-    config = {"model": "ewma", "feeds": feeds, "state_dir": str(path.parent / "state")} | config
-    setup = DaemonSetup(msgspec.convert(config, Config))
-    with Daemon(setup) as daemon, daemon.bus.subscription((run := Running(daemon)).collect):
-        task = asyncio.create_task(daemon.run())
-        try:
-            await eventually(lambda: task.done() or daemon.why_not_ready() is None)
-            yield run
-        finally:
-            daemon.stop()
-            await task
+    return configured(model="ewma", feeds=feeds, state_dir=str(path.parent / "state"), **config)
 
 
 async def change(run, path, ticks):

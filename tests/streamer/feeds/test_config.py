@@ -6,7 +6,6 @@ import pytest
 from rich.pretty import pretty_repr
 
 from streamer.common.errors import InputError
-from streamer.feeds.base import RunContext
 from streamer.feeds.config import FeedConfig, merge_venues, parse_shorthand
 from streamer.feeds.creation import create_feed
 from streamer.files.tapes.options import TapeOptions
@@ -64,7 +63,7 @@ def test_one_venue_gets_one_connection():
 def test_mistakes_are_found_before_connecting(table, words):
     config = msgspec.convert(table, FeedConfig)
     with pytest.raises(InputError, match=words) as caught:
-        create_feed(config, None, TapeOptions(), RunContext())
+        create_feed(config, None, TapeOptions())
     assert "hush" not in str(caught.value) + repr(config) + pretty_repr(config)
 
 

@@ -235,12 +235,19 @@ async def test_alpaca_keeps_nanoseconds_and_leaves_out_prints_that_are_not_the_m
         trade = venue.record(symbol, T + 123_456_789, 100.0, 1)
         others = [{"T": "x", "S": symbol, "i": 1, "p": 1.0, "a": "C"}, {"T": "b", "S": symbol, "c": 1.5}]
         await venue.send(
-            [trade | {"c": ["@", "Z"], "p": 90.0}, trade | {"p": None}, *others, trade, trade | {"x": "D"}]
+            [
+                trade | {"c": ["@", "Z"], "p": 90.0},
+                trade | {"c": ["@", "I"]},
+                trade | {"p": None},
+                *others,
+                trade,
+                trade | {"x": "D"},
+            ]
         )
         await receiver.has(2)
     assert receiver.trades == [(symbol, T + 123_456_789, 100.0)] * 2
     assert receiver.received[0].id != receiver.received[1].id
-    assert receiver.discards == {"irregular": 1, "malformed": 1}
+    assert receiver.discards == {"irregular": 2, "malformed": 1}
 
 
 async def test_a_burst_loses_nothing():

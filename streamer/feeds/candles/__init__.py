@@ -1,0 +1,1 @@
+"""The history of a venue: its candles, paged through and cached."""

@@ -1,0 +1,159 @@
+"""The real ccxt, with its addresses turned to a loopback server that answers as three exchanges do."""
+
+import contextlib
+import json
+import time
+
+import ccxt.async_support
+import pytest
+from aiohttp import web
+
+from streamer.common.errors import InputError
+from streamer.common.times import MINUTE, SECOND
+from streamer.feeds.config import parse_shorthand
+from streamer.feeds.creation import create_feed
+from streamer.files.tapes.options import TapeOptions
+from tests.servers import eventually, free_port
+from tests.streamer.feeds.history_servers import NOW, History
+from tests.streamer.feeds.receiver import running
+
+pytestmark = pytest.mark.usefixtures("loopback_only")
+
+HOURS = 20  # of history, since ccxt's own rate limiter runs on the real clock
+
+
+class Exchange(History):
+    """Its websocket sends whatever `trade_frame` makes. Without one, trades are polled."""
+
+    def __init__(self, clock):
+        super().__init__(clock)
+        self.sockets, self.trades = [], []
+
+    async def handle(self, request):
+        if request.headers.get("Upgrade", "").lower() != "websocket":
+            self.asked.append(request.path_qs)
+            if len(self.asked) == 6:
+                return web.Response(status=429)
+            return web.json_response(self.answer(request.path, request.query))
+        await (socket := web.WebSocketResponse()).prepare(request)
+        async for message in socket:
+            if "subscribe" in message.data:
+                self.sockets.append((socket, json.loads(message.data)))
+        return socket
+
+    async def trade(self, number, milliseconds, price):
+        await eventually(lambda: self.sockets)
+        socket, subscription = self.sockets[-1]
+        await socket.send_json(self.trade_frame(subscription, number, milliseconds, str(price)))
+
+    @contextlib.asynccontextmanager
+    async def serving(self):
+        runner, port = web.ServerRunner(web.Server(self.handle), shutdown_timeout=0.1), free_port()
+        await runner.setup()
+        await web.TCPSite(runner, "127.0.0.1", port).start()
+        self.url = f"http://127.0.0.1:{port}"
+        try:
+            yield self
+        finally:
+            await runner.cleanup()
+
+
+class Okx(Exchange):
+    def answer(self, path, query):
+        if path.endswith("/instruments"):
+            spot = {"instType": "SPOT", "instId": "BTC-USDT", "baseCcy": "BTC", "quoteCcy": "USDT"}
+            swap = {"instType": "SWAP", "instId": "BTC-USDT-SWAP", "uly": "BTC-USDT", "settleCcy": "USDT", "ctVal": "1"}
+            sizes = {"state": "live", "tickSz": "0.1", "lotSz": "1"}
+            data = [each | sizes for each in (spot, swap) if each["instType"] == query["instType"]]
+        elif path.endswith("/tickers"):
+            data = [{"instType": "SPOT", "instId": "BTC-USDT", "last": "1", "vol24h": "5", "volCcy24h": "5"}]
+        else:
+            rows = self.rows(60, int(query["before"]) // 1000 + 1, (int(query["after"]) - 1) // 1000)
+            newest = rows[::-1][: min(int(query["limit"]), 300)]
+            data = [[str(t * 1000), *map(str, prices), "1", "1", "1", "1"] for t, *prices in newest]
+        return {"code": "0", "msg": "", "data": data}
+
+    def trade_frame(self, subscription, number, milliseconds, price):
+        (topic,) = subscription["args"]
+        trade = {"instId": topic["instId"], "tradeId": str(number), "px": price, "sz": "1", "ts": str(milliseconds)}
+        return {"arg": topic, "data": [trade | {"side": "buy"}]}
+
+
+class Bitstamp(Exchange):
+    def answer(self, path, query):
+        if "/ohlc/" not in path:
+            pair = {"market_symbol": "btcusd", "base_currency": "BTC", "counter_currency": "USD", "market_type": "SPOT"}
+            return [pair | {"trading": "Enabled", "base_decimals": 8, "counter_decimals": 2, "minimum_order": "1 USD"}]
+        rows = self.rows(int(query["step"]), int(query["start"]), int(query["end"]))[: min(int(query["limit"]), 1000)]
+        keys = ("timestamp", "open", "high", "low", "close", "volume")
+        return {"data": {"ohlc": [dict(zip(keys, map(str, (*row, 1)), strict=True)) for row in rows]}}
+
+    def trade_frame(self, subscription, number, milliseconds, price):
+        trade = {"id": number, "microtimestamp": str(milliseconds * 1000), "price": price, "amount": 1, "type": 0}
+        return {"event": "trade", "channel": subscription["data"]["channel"], "data": trade}
+
+
+class Bitso(Exchange):
+    """ccxt has no websocket for it. Its pages here are shorter than ccxt expects."""
+
+    def answer(self, path, query):
+        if "available_books" in path:
+            payload = [{"book": "btc_mxn", "tick_size": "0.01"}]
+        elif "trades" in path:
+            payload = self.trades[::-1]
+        else:
+            rows = self.rows(int(query["time_bucket"]), int(query["start"]) // 1000, int(query["end"]) // 1000)[:170]
+            keys = ("bucket_start_time", "first_rate", "max_rate", "min_rate", "last_rate", "volume")
+            payload = [dict(zip(keys, (t * 1000, *map(str, prices), "1"), strict=True)) for t, *prices in rows]
+        return {"success": True, "payload": payload}
+
+    async def trade(self, number, milliseconds, price):
+        moment = time.strftime("%Y-%m-%dT%H:%M:%S+0000", time.gmtime(milliseconds // 1000))
+        self.trades.append({"book": "btc_mxn", "tid": number, "created_at": moment, "price": str(price), "amount": "1"})
+
+
+@pytest.fixture(autouse=True)
+def quick(monkeypatch):
+    async def unthrottled(self, cost=None):
+        assert self.enableRateLimit
+
+    monkeypatch.setattr("streamer.feeds.candles.paging._WARM_SECONDS", HOURS * 3600)
+    monkeypatch.setattr(ccxt.async_support.Exchange, "throttle", unthrottled)
+
+
+@pytest.mark.parametrize(
+    ("kind", "symbol", "table"),
+    [(Okx, "BTC/USDT", {}), (Okx, "BTC/USDT:USDT", {}), (Bitstamp, "BTC/USD", {}), (Bitso, "BTC/MXN", {"poll": 0.01})],
+)
+async def test_history_and_then_each_trade_once(kind, symbol, table, clock):
+    now, table = int(time.time()), table | {"type": "ccxt", "exchange": kind.__name__.lower(), "symbols": [symbol]}
+    async with kind(clock).serving() as server, running(bar=MINUTE, url=server.url, **table) as receiver:
+        await receiver.until(lambda: "connected" in receiver.states and receiver.progress[-1] == ("", set(), False))
+        for number, price in ((1, 100.0), (1, 100.0), (2, 101.0), (3, 102.0)):
+            await server.trade(number, (now + number // 2) * 1000, price)
+        await receiver.has(3)
+    expected = server.ticks(symbol, NOW // 60 * 60 - HOURS * 3600, NOW // 60 * 60)
+    assert receiver.past == [(symbol, tick.time, tick.price) for tick in expected[1:]]  # the first restarts it
+    assert receiver.batches[-1].high[-1] == expected[-1].high
+    assert receiver.trades == [(symbol, (now + number // 2) * SECOND, 99.0 + number) for number in (1, 2, 3)]
+
+
+async def test_a_closed_socket_is_replaced(clock, monkeypatch):
+    monkeypatch.setattr("streamer.net.backoff.Backoff.delay", lambda *_: 0.01)
+    table = {"type": "ccxt", "exchange": "okx", "symbols": ["top1"]}
+    async with Okx(clock).serving() as server, running(url=server.url, **table) as receiver:
+        await server.trade(1, int(time.time() * 1000), 100.0)
+        await receiver.has(1)
+        await server.sockets.pop()[0].close()
+        await server.trade(2, int(time.time() * 1000), 101.0)
+        await receiver.has(2)
+    assert "disconnected" in receiver.states and receiver.received[0].symbol == "BTC/USDT"
+
+
+async def test_misspellings_get_advice(clock):
+    with pytest.raises(InputError, match="did you mean 'okx'"):
+        create_feed(parse_shorthand("ccxt:okxx:BTC/USDT"), MINUTE, TapeOptions())
+    table = {"type": "ccxt", "exchange": "bitstamp", "symbols": ["btc-usd"]}
+    async with Bitstamp(clock).serving() as server, running(url=server.url, **table) as receiver:
+        await receiver.is_now("failed")
+    assert receiver.details[-1] == "ccxt:bitstamp has no symbol btc-usd: did you mean BTC/USD?"
