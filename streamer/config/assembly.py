@@ -54,7 +54,7 @@ def run_context(config: Config, *, once: bool = False) -> RunContext:
     return RunContext(
         once=once,
         state_dir=Path(config.state_dir) if config.state_dir else None,
-        together=bool(config.groups),
+        together=bool(config.groups or config.portfolios),
         clustered=config.cluster is not None,
         local_clock=bool(has_calendar) or {zones.timezone, *zones.own_zones.values()} != {"UTC"},
     )

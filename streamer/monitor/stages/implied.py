@@ -46,6 +46,10 @@ class ImpliedStage(Stage[ImpliedState]):
             series.implied_scale = math.exp(state.change) * state.bias if known else 1.0
             _rescale(state, series, row)
 
+    def hand_over(self, old: Series, new: Series) -> None:
+        """The past of the implied volatility is not at hand to be learnt again."""
+        self.states[new], new.implied_scale = self.states.pop(old), old.implied_scale
+
 
 def _score(state: ImpliedState, row: Row, step: Step) -> None:
     """Score the return under the forecast that was published, and learn that forecast's bias."""

@@ -124,10 +124,10 @@ VALUES = st.recursive(
     ("server", "make"),
     [
         (venues.Server, lambda: MappedParser("test", MqttConfig(), TapeOptions())),
-        (venues.Coinbase, lambda: Coinbase(CoinbaseConfig(symbols=("X",)), None)),
-        (venues.Kraken, lambda: Kraken(KrakenConfig(symbols=("X",)), None)),
-        (venues.Binance, lambda: Binance(BinanceConfig(symbols=("X",)), None)),
-        (venues.Alpaca, lambda: Alpaca(AlpacaConfig(symbols=("X",), key="k", secret="s"), None)),
+        (venues.Coinbase, lambda: Coinbase(CoinbaseConfig(symbols=("X",)))),
+        (venues.Kraken, lambda: Kraken(KrakenConfig(symbols=("X",)))),
+        (venues.Binance, lambda: Binance(BinanceConfig(symbols=("X",)))),
+        (venues.Alpaca, lambda: Alpaca(AlpacaConfig(symbols=("X",), key="k", secret="s"))),
     ],
 )
 @given(draws=st.data())

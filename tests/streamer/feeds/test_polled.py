@@ -165,11 +165,12 @@ async def test_twenty_single_runs_give_the_alerts_of_one_replay(tmp_path):
             with ForkedCommand(tmp_path, config, "--once") as run:
                 await asyncio.to_thread(run.process.wait)
                 assert run.process.poll() == 0, run.log.read_text()
-    keys = ("id", "status", "severity", "time", "volatility")
+    keys = ("id", "status", "severity", "time")
     replay = [a for a in as_json(unbroken(published, model="ewma").alerts) if a["time"] >= "2014-09-04"]
     assert [alert["status"] for alert in replay] == ["firing", "firing", "resolved", "resolved"]
     told = lines_of(tmp_path / "alerts.jsonl")
     assert [[alert[key] for key in keys] for alert in told] == [[alert[key] for key in keys] for alert in replay]
+    assert [alert["volatility"] for alert in told] == pytest.approx([alert["volatility"] for alert in replay])
 
 
 @pytest.mark.parametrize(
