@@ -10,9 +10,10 @@ import pandas as pd
 import pyarrow as pa
 
 from streamer.common.errors import InputError
+from streamer.files.tapes.finding import find_sources
 from streamer.files.tapes.frames import Frame
 from streamer.files.tapes.names import read_names
-from streamer.files.tapes.sources import GivenTape, TapeSource, find_sources
+from streamer.files.tapes.sources import GivenTape, TapeSource
 
 _NAMELESS = "series"
 
@@ -34,7 +35,7 @@ def _named(prices: object, symbol: str) -> list[GivenTape]:
         raise InputError("a dict gives each symbol a Series, a frame or a path; make a DataFrame of a dict of columns")
     sources: list[TapeSource] = find_sources(_tape(prices, symbol))
     for source in sources:
-        source.stem = symbol
+        source.stem, source.trail = symbol, (symbol,)
     return [*sources]
 
 

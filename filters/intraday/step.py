@@ -32,7 +32,8 @@ from filters.types import Floats, Integers
 WARM_UP = 20  # steps
 _BOUNCE_TIME = 2.5 * MINUTE  # a move that is taken back sooner than this is mostly bounce
 _MOST_RANGE_SHARE, _RANGE_OVER_MOVE, _RANGE_OVER_USUAL = 0.75, 4.0, 3.0
-_LARGEST_MOVE = 5.0  # it keeps the running totals precise
+# A move is cut to the larger of these, which keeps the running totals precise in any units.
+_LARGEST_MOVE, _LARGEST_IN_USUAL_HOURS = 5.0, 300.0
 _MOST_NORMAL_HOURS = 250.0  # a jump adds no more to normal than this, or a split would hide every storm for days
 _LEAST_TICKS = 2.0  # a normal hour moves the price at least this far
 _LEARNING_RATE, _LARGEST_ERROR, _LARGEST_CORRECTION = 1e-3, 20.0, 0.5
@@ -74,7 +75,12 @@ def measure(state: Any, observation: Floats) -> tuple[float, float]:
     Variance is a realised kernel (Barndorff-Nielsen and others, 2008) with exponential weights: each move adds its
     square and twice its product with the fading sum of those before. So bounce cancels, whatever the length of a bar.
     """
-    move = min(max(observation[layout.MOVE], -_LARGEST_MOVE), _LARGEST_MOVE)
+    move = observation[layout.MOVE]
+    if abs(move) > _LARGEST_MOVE:
+        usual = scales.last_day(state) if state.steps else 0.0
+        move = math.copysign(
+            min(abs(move), max(_LARGEST_MOVE, _LARGEST_IN_USUAL_HOURS * math.sqrt(max(usual, 0.0)))), move
+        )
     hours, day_hours, inside = observation[layout.HOURS], observation[layout.DAY_HOURS], observation[layout.INSIDE]
     weekday_factor = math.exp(state.weekday_logs[int(observation[layout.WEEKDAY])])
     weight, totals = observation[layout.EXPECTED] * weekday_factor, state.totals

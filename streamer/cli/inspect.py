@@ -11,6 +11,7 @@ from streamer.cli.tape_options import TapeFlags, TapePaths
 from streamer.common.wording import listed, printable, table_lines
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_DECIMALS = {",": ", with decimal commas", "32": ", with prices in fractions", "256": ", with prices in fractions"}
 _UNITS = {"epoch": "counted from 1970", "excel": "a spreadsheet's day numbers"}
 
 
@@ -41,7 +42,7 @@ def inspect(
 def _file_lines(file: dict[str, Any]) -> Iterator[str]:
     yield file["file"]
     facts = {
-        "format": file["format"] + (", with decimal commas" if file["decimal"] == "," else ""),
+        "format": file["format"] + _DECIMALS.get(file["decimal"], ""),
         "rows": file["rows"]
         + ", newest first" * file["newest_first"]
         + " (replay with --bar)" * (file["rows"] == "ticks"),

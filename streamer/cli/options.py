@@ -69,6 +69,12 @@ class MonitorFlags:
         str | None, Option(metavar="CODE", help="An exchange's hours and holidays: XNYS. Default: learn them.")
     ] = None
     split: Splits = None
+    guess_splits: Annotated[
+        bool | None, Option(help="Take a move by a whole ratio for a split. Default: only where one is possible.")
+    ] = None
+    moves: Annotated[
+        str | None, Option(metavar="KIND", help="log, or absolute for a series that may cross zero. Default: log.")
+    ] = None
     group: Annotated[
         str | None, Option(metavar="NAME", help="Put the symbols under one factor model: one alert for a market event.")
     ] = None
@@ -142,6 +148,8 @@ class MonitorFlags:
             calendar=self.calendar,
             splits=tuple(self.split or ()),
             seed=self.seed,
+            moves=self.moves,
+            guess_splits=self.guess_splits,
             groups=None if self.group is None else {self.group: group},
             confidence=self.confidence,
             portfolios=self.positions and {self.positions.stem: book},

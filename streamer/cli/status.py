@@ -5,7 +5,7 @@ from typing import Any
 from streamer.cli.desk_options import AsJson, DaemonAddress
 from streamer.cli.printing import print_json, print_section
 from streamer.cli.silence import silence_rows
-from streamer.common.wording import multiple, percent, price_text
+from streamer.common.wording import multiple, price_text, size_text
 
 _MOST_ALERTS = 20
 
@@ -40,7 +40,12 @@ def _sink_row(sink: dict[str, Any]) -> tuple[str, ...]:
 
 def _symbol_row(row: dict[str, Any]) -> tuple[str, ...]:
     wildness = f"{multiple(row['times_normal'])} times normal"
-    return row["symbol"], price_text(row["price"]), wildness, f"{percent(row['volatility'])} a year"
+    return (
+        row["symbol"],
+        price_text(row["price"]),
+        wildness,
+        f"{size_text(row['volatility'], row.get('absolute', False))} a year",
+    )
 
 
 def _alert_row(alert: dict[str, Any]) -> tuple[str, ...]:

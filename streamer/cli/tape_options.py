@@ -51,7 +51,9 @@ class TapeFlags:
     id_column: Annotated[str | None, _column("--id-column", "The trade id, or none.")] = None
     date_order: Annotated[DateOrder | None, Option(help="How to read 01/02/03.")] = None
     time_unit: Annotated[TimeUnit | None, Option(help="What a time written as a number counts.")] = None
-    decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or ,")] = None
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help="The decimal mark: . or , or 32 for a bond's 32nds.")
+    ] = None
     separator: Annotated[str | None, Option(metavar="CHAR", help="Between cells: a character, tab or space.")] = None
     encoding: Annotated[str | None, Option(metavar="NAME", help="The tape's text encoding: cp1250.")] = None
     header_line: Annotated[

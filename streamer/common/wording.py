@@ -47,6 +47,19 @@ def percent(volatility: float) -> str:
     return f"{volatility:,.0%}" if volatility >= 0.0995 else f"{100 * volatility:.2g}%"
 
 
+def move_text(move: float, absolute: bool) -> str:
+    return f"{move:+.4g}" if absolute else signed_percent(move)
+
+
+def size_text(size: float, absolute: bool) -> str:
+    """A volatility or a loss: in the series' own units where its moves are absolute.
+
+    >>> size_text(0.614, False), size_text(0.614, True)
+    ('61%', '0.614')
+    """
+    return money(size, None) if absolute else percent(size)
+
+
 def multiple(times: float) -> str:
     """
     >>> multiple(2.04), multiple(3.26), multiple(41.7)

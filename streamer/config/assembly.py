@@ -34,7 +34,10 @@ def tape_options(settings: Settings, **layout: Any) -> TapeOptions:
         for symbol in settings.symbols
         if (own := settings.values_of(symbol)).keys() & {"timezone", "calendar"} or is_glob(symbol)
     }
-    return TapeOptions(timezone=_zone(settings.timezone, settings.calendar), own_zones=own_zones, **layout)
+    signed = "absolute" in (settings.moves, *(own.get("moves") for own in settings.symbols.values()))
+    return TapeOptions(
+        timezone=_zone(settings.timezone, settings.calendar), own_zones=own_zones, signed=signed, **layout
+    )
 
 
 def _zone(timezone: str | None, calendar: str | None) -> str:

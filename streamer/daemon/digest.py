@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta, tzinfo
 
 from streamer.common.times import DAY, SECOND, format_time
-from streamer.common.wording import counted, listed, multiple, signed_percent
+from streamer.common.wording import counted, listed, move_text, multiple
 from streamer.daemon.ledger import Ledger
 from streamer.daemon.store import StateStore
 from streamer.monitor.alerts import AlertLifeCycle
@@ -97,7 +97,7 @@ def _alert_lines(entries: list[HistoryEntry]) -> list[str]:
         outcome = "withdrawn" if alert.id in withdrawn else "not judged yet"
         if followed:
             outcome = f"then {followed.times_normal:g} times normal for {followed.span}"
-        lines.append(f"- {alert.series}{f' {signed_percent(alert.move)}' if alert.move else ''}: {outcome}")
+        lines.append(f"- {alert.series}{f' {move_text(alert.move, alert.absolute)}' if alert.move else ''}: {outcome}")
     return lines
 
 

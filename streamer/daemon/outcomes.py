@@ -47,12 +47,13 @@ class FollowUps:
         if (awaited := self.awaited.items.get(key)) is None:
             return None
         ratio: float | None
+        absolute = bool(status and status.row and status.row.absolute)
         if status is None:
             span, ratio = "", math.nan
         elif (length := status.bar_length) and length < DAY:
-            span, ratio = "1h", _next_hour(awaited, prices, length, status.bar_years)
+            span, ratio = "1h", _next_hour(awaited, prices, length, status.bar_years, absolute)
         else:
-            span, ratio = f"{_BARS_AFTER} bars", _next_bars(awaited, prices)
+            span, ratio = f"{_BARS_AFTER} bars", _next_bars(awaited, prices, absolute)
         if ratio is not None:
             awaited.judged = True
             awaited.outcome = _outcome(span, ratio) if math.isfinite(ratio) else None
@@ -82,14 +83,14 @@ def _begin(alert: Alert, rows: list[Row], latest: Row) -> FollowUp:
     return FollowUp(row.series, row.symbol, time, alert.price or row.price, row.normal if row.normal > 0 else None)
 
 
-def _next_hour(awaited: FollowUp, prices: Prices, bar_length: int, bar_years: float) -> float | None:
+def _next_hour(awaited: FollowUp, prices: Prices, bar_length: int, bar_years: float, absolute: bool) -> float | None:
     """The volatility of the next hour of trading, over what was normal for it. None until the hour is over."""
-    if not (awaited.normal and awaited.price):
+    if not (awaited.normal and (awaited.price or absolute)):
         return math.nan
     later = prices[0] > awaited.time
     for time, price in zip(prices[0][later].tolist(), prices[1][later].tolist(), strict=True):
         if time - awaited.time <= max(_LONGEST_PAUSE, bar_length):
-            awaited.squares += math.log(price / awaited.price) ** 2
+            awaited.squares += (price - awaited.price if absolute else math.log(price / awaited.price)) ** 2
             awaited.elapsed += time - awaited.time
         awaited.time, awaited.price = time, price
         if awaited.elapsed >= HOUR:
@@ -97,14 +98,14 @@ def _next_hour(awaited: FollowUp, prices: Prices, bar_length: int, bar_years: fl
     return None
 
 
-def _next_bars(awaited: FollowUp, prices: Prices) -> float | None:
+def _next_bars(awaited: FollowUp, prices: Prices, absolute: bool) -> float | None:
     """The volatility of the next bars over that of the earlier ones. The alert's own bar is in neither."""
     times, closes = prices
     own = int(np.searchsorted(times, awaited.time))
     if len(times) <= own + _BARS_AFTER:
         return None
-    before = np.diff(np.log(closes[max(own - _BARS_BEFORE - 1, 0) : own]))
-    after = np.diff(np.log(closes[own : own + _BARS_AFTER + 1]))
+    levels = closes if absolute else np.log(closes)
+    before, after = np.diff(levels[max(own - _BARS_BEFORE - 1, 0) : own]), np.diff(levels[own : own + _BARS_AFTER + 1])
     if len(before) < _FEWEST_BEFORE or not before.any():
         return math.nan
     return math.sqrt(np.mean(after**2) / np.mean(before**2))

@@ -15,8 +15,9 @@ from filters.types import Integers
 from streamer.common.times import DAY, format_time
 from streamer.common.wording import listed, printable
 from streamer.files.tapes.arrays import text_column
+from streamer.files.tapes.finding import find_sources
 from streamer.files.tapes.options import DateOrder, TapeOptions
-from streamer.files.tapes.sources import TapeSource, find_sources
+from streamer.files.tapes.sources import TapeSource
 from streamer.files.tapes.spellings import spelling
 from streamer.files.tapes.times import Counting, ParsedTimes, read_times
 from streamer.files.tapes.zones import WallClock
@@ -54,9 +55,16 @@ class _Line:
 
 
 def read_events(path: Path, options: TapeOptions) -> list[ListedEvent]:
-    source = find_sources(path)[0]
+    """From every sheet of a workbook, or file of a folder."""
+    sources = find_sources(path)
+    if not (events := [event for source in sources for event in _events_in(source, options)]):
+        raise sources[0].refusal("it lists no events; give one on each line, such as 2020-03-12,BTC,Covid crash")
+    return events
+
+
+def _events_in(source: TapeSource, options: TapeOptions) -> list[ListedEvent]:
     if not (lines := list(_dated_lines(source, options))):
-        raise source.refusal("it lists no events; give one on each line, such as 2020-03-12,BTC,Covid crash")
+        return []
     written = [text for line in lines for text in (line.start, line.end)]
     stamps = _stamps(source, written, [line.number for line in lines for _ in range(2)], options)
     name = options.timezone
@@ -74,9 +82,9 @@ def read_events(path: Path, options: TapeOptions) -> list[ListedEvent]:
 
 
 def _dated_lines(source: TapeSource, options: TapeOptions) -> Iterator[_Line]:
-    text = b"".join(block for _, block in source.text_blocks(None)).decode()
+    text = source.text()
     if re.match(r"\s*[\[{<]|PAR1", text):
-        raise source.refusal("a list of events is plain text or CSV, with a date on each line")
+        raise source.refusal("a list of events is plain text, CSV or a workbook, with a date on each line")
     header: list[str] = []
     began, undated = False, []
     for number, cells in split_rows(text):

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from streamer.common.errors import InputError
 from streamer.common.wording import listed, printable
 from streamer.files.event_lists import split_rows
 from streamer.files.tapes.arrays import text_column
+from streamer.files.tapes.finding import find_sources
 from streamer.files.tapes.numbers import decimal_votes, is_missing, is_number, read_numbers
-from streamer.files.tapes.sources import TapeSource, find_sources
+from streamer.files.tapes.sources import TapeSource
 from streamer.schema.portfolios import Position
 
 # The names of each column, in order of preference.
@@ -30,8 +32,11 @@ log = logging.getLogger(__name__)
 
 def read_positions(path: Path) -> tuple[Position, ...]:
     """Where a row has both units and a value, the units count. Anything that cannot be read is an InputError."""
-    source = find_sources(path)[0]
-    rows = list(split_rows(b"".join(block for _, block in source.text_blocks(None)).decode()))
+    tables = [(source, list(split_rows(source.text()))) for source in find_sources(path)]
+    books = [(source, rows) for source, rows in tables if any(_columns(cells) for _, cells in rows)]
+    if len(books) > 1:
+        raise InputError(f"{listed([source.name for source, _ in books])} each hold positions; give one at a time.")
+    source, rows = (books or tables)[0]
     first, columns = next(((at, found) for at, (_, cells) in enumerate(rows) if (found := _columns(cells))), (0, None))
     if columns is None:
         raise source.refusal("positions need a header with the column symbol, and units or value")

@@ -10,8 +10,9 @@ from zoneinfo import ZoneInfo
 
 from streamer.common.times import SECOND
 from streamer.files.event_lists import ListedEvent, read_events
+from streamer.files.tapes.finding import find_sources
 from streamer.files.tapes.options import TapeOptions
-from streamer.files.tapes.sources import TapeSource, find_sources
+from streamer.files.tapes.sources import TapeSource
 from streamer.schema.portfolios import ScheduledEvent
 
 _UNNAMED = "news"
@@ -23,7 +24,7 @@ _TICKERS = re.compile(r"[^a-z]+")  # a category with small letters, such as "Ear
 def read_schedule(path: Path, options: TapeOptions) -> tuple[ScheduledEvent, ...]:
     """A time that states no zone is in that of `options`."""
     source = find_sources(path)[0]
-    text = b"".join(block for _, block in source.text_blocks(None)).decode()
+    text = source.text()
     if text.lstrip("\ufeff \r\n").upper().startswith("BEGIN:VCALENDAR"):
         return tuple(_calendar_events(source, text, ZoneInfo(options.timezone)))
     return tuple(map(_from_line, read_events(path, options)))

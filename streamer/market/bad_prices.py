@@ -15,17 +15,37 @@ WILD_RANGE = 10.0  # a high or low this far beyond the bar's move is not used
 BAD_RANGE = 50.0  # and one this far is reported
 _SMALLEST_RATIO = 5
 _SPLITS = ((3, 2), (2, 1), (3, 1), (4, 1))
+_MONEY = "(USD[TC]?|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CN[HY]|KRW|TRY|BRL|MXN|SEK|NOK|ZAR|BUSD|DAI|BTC|XBT|ETH)"
+_NO_SHARE = re.compile(
+    rf"^\^|=[XF]$|-PERP|^(BTC|XBT)|^[A-Z0-9]{{2,}}[-/]{_MONEY}\b|^[A-Z]{{3,}}{_MONEY}(\b|_)", re.IGNORECASE
+)
 _NUMBER = r"[0-9]{1,9}(?:\.[0-9]+)?"
 
 
-def whole_ratio(log_return: float, sigma: float) -> int | None:
-    """The whole ratio, of five or more, by which the price rose or fell, if that is how the move is best explained."""
+def whole_ratio(log_return: float, sigma: float, may_split: bool) -> int | None:
+    """The whole ratio, of five or more, by which the price rose or fell, if that is how the move is best explained.
+
+    Without splits, that leaves a slip of the decimal point. A fall to a tenth is then taken for a crash.
+    """
     size = abs(log_return)
     if size < 1.5 or size < SUSPECT * sigma:
         return None
-    ratio = round(math.exp(min(size, 40)))
-    near = abs(min(size, 40) - math.log(ratio)) <= (min(max(3 * sigma, 0.02), 0.05) if sigma > 0 else 0.05)
-    return ratio if ratio >= _SMALLEST_RATIO and near else None
+    size = min(size, 40)
+    ratio: int = round(math.exp(size)) if may_split else 10 ** round(size / math.log(10))
+    near = abs(size - math.log(ratio)) <= (min(max(3 * sigma, 0.02), 0.05) if sigma > 0 else 0.05)
+    return ratio if near and ratio >= (_SMALLEST_RATIO if may_split or log_return > 0 else 100) else None
+
+
+def names_no_share(symbol: str) -> bool:
+    """Whether a symbol is spelt as a pair of coins or currencies, a future or an index is."""
+    return _NO_SHARE.search(symbol) is not None
+
+
+def is_another_series(change: float, sigma: float, absolute: bool) -> bool:
+    """Whether the move across a long absence is more than the same series would have made."""
+    if absolute:
+        return abs(change) >= SUSPECT * sigma
+    return abs(change) >= math.log(2) or abs(change) >= max(3 * sigma, math.log(1.25))
 
 
 def snapped_back(jump: float, log_return: float, sigma: float) -> bool:
@@ -36,7 +56,9 @@ def snapped_back(jump: float, log_return: float, sigma: float) -> bool:
 def possible_split(log_return: float, sigma: float) -> str | None:
     """The small split, such as "2-for-1", that a large move looks like."""
     for more, fewer in _SPLITS:
-        if abs(abs(log_return) - math.log(more / fewer)) <= min(max(2 * sigma, 0.02), 0.06):
+        size = math.log(more / fewer)
+        is_usual = log_return < 0 or fewer == 1  # reverse splits are by whole numbers
+        if is_usual and abs(abs(log_return) - size) <= min(max(2 * sigma, 0.02), 0.06 * size, 0.05):
             return f"{more}-for-{fewer}" if log_return < 0 else f"{fewer}-for-{more}"
     return None
 

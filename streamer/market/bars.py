@@ -64,6 +64,7 @@ class BarBuilder:
             "samples": np.zeros((0, 2, slots), SAMPLE),
             "bounce": np.zeros(0, BOUNCE),
             "look": np.zeros(0, LOOK),
+            "signed": np.zeros(0, np.bool_),  # its prices may be zero or less
             "dropped": np.zeros((0, len(DROP_REASONS)), np.int64),
             "grid": np.zeros(0, np.int64),
             "copy_to": np.zeros(0, np.int64),  # the row that gets this row's ticks too, or -1
@@ -74,7 +75,7 @@ class BarBuilder:
         self._free: list[int] = []
         self._dropped_before = np.zeros(len(DROP_REASONS), np.int64)  # by symbols that are gone
 
-    def add(self, grid: Grid, after: int | None = None) -> int:
+    def add(self, grid: Grid, after: int | None = None, signed: bool = False) -> int:
         """Make room for a series, and return its row. It gets a copy of each tick for the row `after`."""
         if not self._free:
             self._grow()
@@ -82,7 +83,7 @@ class BarBuilder:
         start_gate(tables["gate"][row], grid.bar)
         start_stream(tables["stream"][row], tables["pair"][row], grid.bar, grid.calendar is not None)
         tables["grid"][row] = self._grids.setdefault(grid, len(self._grids))
-        tables["copy_to"][row] = -1
+        tables["copy_to"][row], tables["signed"][row] = -1, signed
         if after is not None:
             tables["copy_to"][after], self._copies = row, True
         return row
@@ -159,7 +160,7 @@ class BarBuilder:
                 )
         bars = np.empty(2 * (len(admitted) + waiting), BAR)
         state = (tables["stream"], tables["pair"], tables["samples"], tables["bounce"], tables["look"])
-        count = build(admitted, *state, tables["dropped"], bars, self._moves)
+        count = build(admitted, *state, tables["signed"], tables["dropped"], bars, self._moves)
         return [Bar(*fields) for fields in bars[:count].tolist()] if count else []
 
     def _grow(self) -> None:

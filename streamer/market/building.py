@@ -20,11 +20,21 @@ def start_stream(stream: Any, pair: Any, bar: int, has_calendar: bool) -> None:
 
 @kernel
 def build(
-    ticks: Any, streams: Any, pairs: Any, samples: Any, bounces: Any, looks: Any, dropped: Any, bars: Any, moves: Any
+    ticks: Any,
+    streams: Any,
+    pairs: Any,
+    samples: Any,
+    bounces: Any,
+    looks: Any,
+    signed: Any,
+    dropped: Any,
+    bars: Any,
+    moves: Any,
 ) -> int:
     """Write the bars that `ticks` close into `bars`, with the looks inside long bars, and return how many.
 
-    A price at or below zero passes through as a bar of its own, to be reported in its turn.
+    A price at or below zero passes through as a bar of its own, to be reported in its turn. In a `signed` series it
+    is a price like any other; looks and realised variance take logarithms, so such a series has neither.
     """
     count = 0
     for position in range(len(ticks)):
@@ -39,7 +49,7 @@ def build(
         gathering = False
         if tick.kind != CLOCK:
             whole = stream.length == 0 or (tick.dated and stream.length <= DAY)
-            fault = _fault(tick, stream, whole)
+            fault = _fault(tick, stream, whole, signed[symbol])
             if fault >= 0:
                 dropped[symbol, fault] += 1
             if fault == NOT_POSITIVE or (fault < 0 and whole):
@@ -63,19 +73,19 @@ def build(
             dropped[symbol, LATE] += 1
         elif gathering:
             side = 0 if pair[0].end == tick.end or (pair[1].end != tick.end and pair[0].end == NEVER) else 1
-            _gather(tick, stream, pair[side], samples[symbol, side])
-            if stream.length > LOOK_EVERY and not tick.dated:
+            _gather(tick, stream, pair[side], samples[symbol, side], signed[symbol])
+            if stream.length > LOOK_EVERY and not tick.dated and not signed[symbol]:
                 count += look_inside(tick, stream.length, looks[symbol], bars[count])
     return count
 
 
 @kernel
-def _fault(tick: Any, stream: Any, whole: bool) -> int:
+def _fault(tick: Any, stream: Any, whole: bool, signed: bool) -> int:
     """The reason to drop the tick, or -1. The stream's time moves on with a tick that is kept."""
     time = tick.time
     if whole and time <= stream.closed:
         return DUPLICATE if time == stream.closed else LATE
-    if tick.price <= 0:
+    if tick.price <= 0 and not signed:
         if time <= stream.refused or time < stream.closed:
             return LATE
         stream.refused = time
@@ -106,23 +116,23 @@ def _pass_through(tick: Any, bar: Any) -> None:
 
 
 @kernel
-def _gather(tick: Any, stream: Any, bar: Any, samples: Any) -> None:
-    time, price = tick.time, tick.price
+def _gather(tick: Any, stream: Any, bar: Any, samples: Any, signed: bool) -> None:
+    time, price, floor = tick.time, tick.price, -math.inf if signed else 0.0
     if bar.end != tick.end:
         bar.end, bar.first, bar.last, bar.ranged, bar.history = tick.end, time + 1, time, 0, 1
         bar.high = bar.low = price
     if time < bar.first:
-        bar.first, bar.open = time, tick.open if tick.open > 0 else price
+        bar.first, bar.open = time, tick.open if tick.open > floor else price
     if time >= bar.last:
         bar.last, bar.close = time, price
-    if 0 < tick.low <= price <= tick.high:
+    if floor < tick.low <= price <= tick.high:
         bar.high, bar.low, bar.ranged = max(bar.high, tick.high), min(bar.low, tick.low), 1
     bar.high, bar.low = max(bar.high, price), min(bar.low, price)
     if not tick.history:
         bar.history = 0
     slot = (time - bar.end + stream.length) * stream.slots // stream.length
     sample = samples[min(max(slot, 0), stream.slots - 1)]
-    if sample.price == 0 or time >= sample.time:
+    if not signed and (sample.price == 0 or time >= sample.time):
         sample.time, sample.price = time, price
 
 

@@ -1,14 +1,14 @@
 """One symbol's bars, turned into the returns that a filter can trust."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 import msgspec
 
 from filters.stale import STALE_RUN
-from streamer.common.times import DAY, MINUTE, format_duration
-from streamer.market import bad_prices
+from streamer.common.times import DAY, HOUR, MINUTE, format_duration
+from streamer.market import bad_prices, filler
 from streamer.market.bad_prices import Split
 from streamer.market.bars import Bar
 from streamer.market.grid import Grid
@@ -18,11 +18,15 @@ from streamer.market.timeline import Closes, Timeline, Trades
 from streamer.schema.market import CleanerState, ClosesState, IntradayState, SuspectJump, TradesState
 
 Reason: TypeAlias = Literal[
-    "not_positive", "whole_ratio", "bad_print", "bad_range", "unseen_split", "outside_hours", "gap"
+    "not_positive", "whole_ratio", "bad_print", "bad_range", "unseen_split", "outside_hours", "gap", "filler", "break"
 ]
 
 _SCALE_MEMORY, _FEWEST_MOVES = 30, 8
 _SHORTEST_GAP, _OVERDUE = 30, 5  # bars without a price before that is reported, and before the price is stale
+_LONG_ABSENCE, _LONG_ABSENCE_BARS = 30 * DAY, 20
+_SPLIT_SIZED = 5  # standard deviations
+_SHORTEST_NIGHT = 4 * HOUR
+_LONGEST_SESSION = 20  # hours; a market that is open for longer is not one of shares
 _WIDE_BARS_KEPT, _WIDE_DAYS = 12, 7
 NO_RANGE = (math.nan,) * 4
 
@@ -39,6 +43,7 @@ class Move(msgspec.Struct, gc=False):
     suspect: bool = False  # the next bar may show it to be a bad print
     undoes: bool = False  # the suspect move before it was one: this return is from the last good price
     closed: bool = False  # the market was closed for part of it, so `factor` includes a gap
+    may_split: bool = False  # it is large, and a split is possible there
 
 
 class Fault(NamedTuple):
@@ -52,8 +57,12 @@ class Fault(NamedTuple):
 class Cleaner:
     """Turns one series' bars into returns, without splits and bad prints. The caller empties `faults`."""
 
-    def __init__(self, grid: Grid, splits: Sequence[Split], state: CleanerState) -> None:
-        self._grid, self._splits, self.state = grid, splits, state
+    def __init__(
+        self, grid: Grid, splits: Sequence[Split], state: CleanerState, *, absolute: bool, guess_splits: bool | None
+    ) -> None:
+        self._grid, self._splits, self.state = grid, () if absolute else splits, state
+        self._absolute, self._guess_splits = absolute, guess_splits
+        self.level: Callable[[float], float] = float if absolute else math.log  # a move is a change in this
         self.faults: list[Fault] = []
         # None before the first return. It is another object once the length of a bar has changed.
         self.timeline = self._new_timeline(DAY) if state.timeline else None
@@ -61,12 +70,19 @@ class Cleaner:
     def clean(self, bar: Bar, forecast: float) -> Move | None:
         """The bar's return, if it has one. `forecast` is the filter's variance for an average bar, or NaN."""
         state = self.state
-        if bar.price <= 0:
-            self._report("not_positive", bar, f"has an impossible price, {bar.price:g}, which was left out")
+        if bar.price <= 0 and not self._absolute:
+            text = f"has an impossible price, {bar.price:g}, which was left out"
+            self._report("not_positive", bar, f"{text}; if it is a series that crosses zero, use --moves absolute")
             return None
-        time, log_price = bar.time if bar.length < DAY else self._date_of(bar.time), math.log(bar.price)
+        time, log_price = bar.time if bar.length < DAY else self._date_of(bar.time), self.level(bar.price)
         if math.isnan(state.price):
             state.price, state.log_price, state.time, state.seen = bar.price, log_price, time, time
+            filler.note_change(state.filler, bar, time)
+            return None
+        if bar.price != state.price:
+            filler.note_change(state.filler, bar, time)
+        elif self._is_filler(bar, time):
+            self._report("filler", bar, "")
             return None
         timeline = self._keep_time(bar, time)
         if self._grid.calendar and not bar.length and 0 < state.length < DAY and not timeline.is_open(time):
@@ -74,6 +90,9 @@ class Cleaner:
             return None
         if self._splits:
             state.log_price -= self._declared_splits(bar, time, log_price)
+        if time - state.time >= _LONG_ABSENCE and self._breaks(bar, time, log_price, forecast, timeline):
+            self.state, self.timeline = CleanerState(), None
+            return self.clean(bar, math.nan)
         state.zeros = state.zeros + 1 if bar.price == state.price and not bar.high > bar.low else 0
         if state.zeros >= STALE_RUN:
             state.stalled += 1
@@ -93,9 +112,11 @@ class Cleaner:
             return None
         bars, factor, closed = self.timeline.measure(state.time, time)
         sigma = self._sigma(forecast, bars * factor)
-        if bad_prices.whole_ratio(change, sigma):
+        may_split = self._may_split(look, closed, self.timeline)
+        if bad_prices.whole_ratio(change, sigma, may_split):
             return None
-        return Move(change, bars, factor, sigma=sigma, suspect=abs(change) >= bad_prices.SUSPECT * sigma, closed=closed)
+        suspect = abs(change) >= bad_prices.SUSPECT * sigma
+        return Move(change, bars, factor, sigma=sigma, suspect=suspect, closed=closed, may_split=may_split)
 
     def is_overdue(self, last: int, now: int) -> bool:
         """Whether another price should have come by `now`, in a market that is open, after one at `last`."""
@@ -108,6 +129,42 @@ class Cleaner:
 
     def _report(self, reason: Reason, bar: Bar | SuspectJump, text: str) -> None:
         self.faults.append(Fault(reason, bar, text))
+
+    def _is_filler(self, bar: Bar, time: int) -> bool:
+        length, timeline = self.state.length, self.timeline
+        if timeline is None and (bar.dated or bar.length == DAY) and time - self.state.time == DAY:
+            length, timeline = (
+                DAY,
+                Closes(DAY, self._grid.zone, bool(self._grid.calendar and self._grid.calendar.every_day), None),
+            )
+        return filler.is_filler(self.state.filler, bar, time, length, timeline)
+
+    def _breaks(self, bar: Bar, time: int, level: float, forecast: float, timeline: Timeline) -> bool:
+        """Whether the price that ends a long absence is taken for another series', as when a ticker is used again."""
+        state = self.state
+        bars, factor, _ = timeline.measure(state.time, time)
+        change, sigma = level - state.log_price, self._sigma(forecast, bars * factor)
+        if bars < _LONG_ABSENCE_BARS or not bad_prices.is_another_series(change, sigma, self._absolute):
+            return False
+        size = f"{change:+g}" if self._absolute else f"{math.expm1(min(change, 700)):+,.0%}"
+        text = (
+            f"went from {state.price:g} to {bar.price:g} ({size}) after {(time - state.time) // DAY} days with no trade"
+        )
+        self._report("break", bar, f"{text}; it is taken for a new series, and is learned afresh")
+        return True
+
+    def _may_split(self, bar: Bar, closed: bool, timeline: Timeline) -> bool:
+        """Only shares split, and only between one session and the next."""
+        if self._absolute or self._guess_splits is not None:
+            return bool(self._guess_splits) and not self._absolute
+        counts, last = timeline.state, self.state.price
+        if isinstance(timeline, Intraday):
+            return closed and timeline.day_hours <= _LONGEST_SESSION
+        if isinstance(timeline, Trades):
+            return bar.time - self.state.time >= _SHORTEST_NIGHT
+        middle = math.sqrt(last * bar.price)
+        moved_in_session = self.state.length == DAY and bar.low < middle < bar.high
+        return counts.bars_per_year != 365 and not moved_in_session
 
     def _keep_time(self, bar: Bar, time: int) -> Timeline:
         state = self.state
@@ -169,11 +226,14 @@ class Cleaner:
             self._note_gap(bar, time - start, bars, closed, timeline)
         sigma, undoes = self._sigma(forecast, bars * factor), undone and bool(suspect and suspect.filtered)
         move = Move(change, bars, factor, NO_RANGE, sigma, False, False, undoes, closed)
-        if not abs(change) < bad_prices.SUSPECT * sigma:
-            ratio = bad_prices.whole_ratio(change, sigma)
+        if not abs(change) < _SPLIT_SIZED * sigma:
+            move.may_split = self._may_split(bar, closed, timeline)
+        # A spike that is gone by the next bar is usual in a spread or a price of power, so none is doubted.
+        if not abs(change) < bad_prices.SUSPECT * sigma and not self._absolute:
+            ratio = bad_prices.whole_ratio(change, sigma, move.may_split)
             if ratio and not move.undoes:
                 state.suspect = SuspectJump(start, change, sigma, False, bar.time, bar.price, bar.dated, bar.history)
-                self._report("whole_ratio", bar, _ratio_text(state.price, bar.price, ratio))
+                self._report("whole_ratio", bar, _ratio_text(state.price, bar.price, ratio, move.may_split))
                 return None
             if sigma > 0:
                 state.suspect = SuspectJump(start, change, sigma, True, bar.time, bar.price, bar.dated, bar.history)
@@ -216,11 +276,11 @@ class Cleaner:
         state.longest = max(0.99 * state.longest, min(bars, 10 * state.longest))
 
     def _inside(self, bar: Bar, move: Move) -> tuple[float, ...]:
-        if not 0 < bar.low <= bar.price <= bar.high < math.inf:
+        if not (-math.inf if self._absolute else 0) < bar.low <= bar.price <= bar.high < math.inf:
             return NO_RANGE
         base, change, realised = self.state.log_price, move.log_return, bar.realised
-        high, low = math.log(bar.high) - base, math.log(bar.low) - base
-        opening = math.log(bar.open) - base if bar.low <= bar.open <= bar.high else math.nan
+        high, low = self.level(bar.high) - base, self.level(bar.low) - base
+        opening = self.level(bar.open) - base if bar.low <= bar.open <= bar.high else math.nan
         above, below = (high - change, -low) if change > 0 else (high, change - low)
         unit = max(move.sigma, abs(change) / 3, math.sqrt(realised) if realised > 0 else 0.0)
         wide = max(above, below) > bad_prices.WIDE_RANGE * unit and not realised > 0
@@ -259,6 +319,7 @@ def _takes_back(suspect: SuspectJump, change: float) -> bool:
     return abs(suspect.jump + change) < abs(suspect.jump) / 2
 
 
-def _ratio_text(before: float, after: float, ratio: int) -> str:
+def _ratio_text(before: float, after: float, ratio: int, may_split: bool) -> str:
     moved = f"{'rose' if after > before else 'fell'} by a factor of {ratio:,}, from {before:g} to {after:g}"
-    return f"{moved}: a suspected split, change of units or bad print, which the estimate leaves out"
+    text = f"{moved}: a suspected {'split, ' * may_split}change of units or bad print, which the estimate leaves out"
+    return text + "; --no-guess-splits takes it for a real move" * (may_split and ratio < 100)

@@ -38,6 +38,7 @@ class AlertLifeCycle:
         """Fire a new alert, or escalate the open one."""
         state = self.state
         status: Status = "escalated" if state.id else "firing"
+        state.escalations = state.escalations + 1 if state.id else 0
         state.id, state.severity = state.id or alert_id(self._symbol, self._topic, time), severity
         return self._notice(state.id, status, format_time(time, dated), message, facts)
 

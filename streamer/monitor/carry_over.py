@@ -40,6 +40,9 @@ def consequences(saved: Sequence[SeriesState], wanted: Sequence[ResolvedSettings
         if (old := by_bar.pop(each.identity["bar"], None)) is None:
             said.append(f"{_size(each.grid.bar)} are new, and start from the kept bars if those are enough, or afresh")
             continue
+        if old.get("moves") != each.identity.get("moves"):
+            said.append("its moves are measured another way, so it starts from the kept bars")
+            continue
         if _has_another_model(old, each):
             said.append("the model restarts, and warms up on the kept bars; all else is kept")
         if old["calendar"] != each.identity["calendar"]:
@@ -53,18 +56,22 @@ def carry_over(
     symbol: str, saved: Sequence[SeriesState], wanted: Sequence[ResolvedSettings], kept: KeptPrices
 ) -> bytes:
     """A checkpoint that fits `wanted`. If nothing can be kept, that is a ValueError."""
-    by_bar, states = {state.settings["bar"]: state for state in saved}, []
+    by_bar = {state.settings["bar"]: state for state in saved}
+    states: list[SeriesState] = []
     finest = min(saved, key=lambda state: int(state.settings["bar"]))
     try:
         for each in wanted:
-            if old := by_bar.get(each.identity["bar"]):
+            old = by_bar.get(each.identity["bar"])
+            if old and old.settings.get("moves") != each.identity.get("moves"):
+                states += filter(None, [_replayed(symbol, old, each, kept)])
+            elif old:
                 states.append(_adapted(symbol, old, each, kept))
             elif each.grid.bar > _length(finest) > 0 and (new := _replayed(symbol, finest, each, kept)):
                 states += [new] * (new.bars >= _FEWEST_BARS)
     except (LookupError, TypeError, AttributeError) as error:
         raise ValueError(f"its state is damaged ({error!r})") from None
     if not states:
-        raise ValueError("its state was saved with another setting of bar")
+        raise ValueError("its state was saved with another setting of bar or moves")
     return encode_state(SymbolState(SYMBOL.version, states))
 
 

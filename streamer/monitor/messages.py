@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from detectors.move_rule import PricePoint
 from streamer.common.times import DAY, HOUR
-from streamer.common.wording import counted, multiple, percent, price_text
+from streamer.common.wording import counted, multiple, price_text, size_text
 
 _LOOK_BACK_HOURS, _LOOK_BACK_BARS = 1.0, 10
 _PATIENCE = 0.25  # hours; moves that are shorter than this are all about as sudden
@@ -23,11 +23,13 @@ class Facts(NamedTuple):
     volatility: float  # annualised; on intraday bars, that of the next hour
     times_normal: float
     rarity_days: float
+    absolute: bool = False
 
     @property
     def move(self) -> float:
-        """As a fraction of the price at the start."""
-        return math.expm1(min(self.end.log_price - self.start.log_price, 700))
+        """As a fraction of the price at the start, unless it is absolute."""
+        change = self.end.log_price - self.start.log_price
+        return change if self.absolute else math.expm1(min(change, 700))
 
 
 def start_of_move(points: Sequence[PricePoint], previous: PricePoint, end: PricePoint, bar_hours: float) -> PricePoint:
@@ -42,7 +44,8 @@ def start_of_move(points: Sequence[PricePoint], previous: PricePoint, end: Price
 
 def what_happened(facts: Facts, intraday: bool, opened: bool) -> str:
     """As in "fell 5.1% in 20 minutes, to 5,890." `opened` says that the move is that of an opening gap."""
-    size, price, hours = _size(facts.move), price_text(facts.price), facts.end.clock - facts.start.clock
+    size = price_text(abs(facts.move)) if facts.absolute else _size(facts.move)
+    price, hours = price_text(facts.price), facts.end.clock - facts.start.clock
     if not facts.move:
         return f"is at {price}."
     if opened:
@@ -68,7 +71,7 @@ def how_wild(facts: Facts, rarity: bool = True) -> str:
     times = multiple(facts.times_normal)
     level = "normal" if times == "1" else f"{times} times normal"
     most = f", the most in {_long_span(facts.rarity_days)}" if rarity and facts.rarity_days >= _RARE_DAYS else ""
-    return f" Volatility is {level} ({percent(facts.volatility)} a year){most}."
+    return f" Volatility is {level} ({size_text(facts.volatility, facts.absolute)} a year){most}."
 
 
 def _size(move: float) -> str:

@@ -26,7 +26,15 @@ from streamer.schema.records import Alert, Output
 from streamer.schema.symbol import SeriesState, SymbolState
 from streamer.schema.ticks import LATEST
 
-_PIPELINE_DROPS = ("outside_hours", "too_many_symbols", "whole_ratio", "bad_print", "bad_range", "model_failed")
+_PIPELINE_DROPS = (
+    "outside_hours",
+    "too_many_symbols",
+    "whole_ratio",
+    "bad_print",
+    "bad_range",
+    "filler",
+    "model_failed",
+)
 
 
 class Monitor:
@@ -164,7 +172,11 @@ class Monitor:
         if batch.rewrites == "last":
             for position, time, price in zip(batch.symbol, batch.time, batch.price.tolist(), strict=True):
                 for series in self._series.get(batch.symbols[position], ()):
-                    if series.row and series.row.time == time and 0 < price < math.inf:
+                    if (
+                        series.row
+                        and series.row.time == time
+                        and (0 < price < math.inf or (series.row.absolute and math.isfinite(price)))
+                    ):
                         self._pipeline.correct_price(series, price)
             return output
         replaced = {symbol: self._series.pop(symbol) for symbol in batch.symbols if symbol in self._series}
@@ -181,7 +193,7 @@ class Monitor:
     def _new_series(self, symbol: str) -> list[Series]:
         made: list[Series] = []
         for settings in self.settings_of(symbol):
-            slot = self._builder.add(settings.grid, after=made[-1].slot if made else None)
+            slot = self._builder.add(settings.grid, made[-1].slot if made else None, settings.absolute)
             self._by_slot[slot] = Series(symbol, settings, slot, self._series)
             made.append(self._by_slot[slot])
         return made

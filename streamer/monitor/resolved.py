@@ -58,9 +58,14 @@ class ResolvedSettings:
             raise InputError(misfit)
         self.rate = None if settings.alert_rate is None else AlertRate.parse(settings.alert_rate)
         self.splits = [Split.parse(text) for text in settings.splits]
+        if settings.moves not in ("log", "absolute"):
+            raise InputError(f"moves are log or absolute, not {settings.moves!r}")
+        self.absolute = settings.moves == "absolute"
         self.levels, self.multiples = split_levels(settings.above)
         moves = [settings.move] if isinstance(settings.move, str) else settings.move
         self.moves = list(dict.fromkeys(map(MoveLimit.parse, moves)))
+        if self.absolute and (self.moves or settings.implied):
+            raise InputError("move rules and implied volatility are in percent, so they need log moves")
         self.horizons, self.chance = horizons_of(settings), tail_chance(settings.confidence)
         self.needs_shapes = bool(self.horizons or settings.portfolios) or self.chance != TAIL
         self.combines_symbols = bool(settings.portfolios or settings.groups)
@@ -94,7 +99,7 @@ class ResolvedSettings:
             "timezone": settings.timezone or "",
             "calendar": settings.calendar or "",
             "seed": str(settings.seed),
-        }
+        } | ({"moves": settings.moves} if self.absolute else {})
 
     def misfit(self, length: int) -> str | None:
         """Why the parameters do not hold for bars of this length, if they do not."""

@@ -1,7 +1,7 @@
 """How symbols are monitored: the part of the configuration that live and replay share."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -48,6 +48,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     calendar: str | None = None
     splits: tuple[str, ...] = ()  # "AAPL@2020-08-31=4"; without "AAPL@" it holds for every symbol
     seed: int = 0
+    moves: Literal["log", "absolute"] = "log"  # absolute: differences in the series' own units, which may cross zero
+    guess_splits: bool | None = None  # none: only where the market may have them
     implied: str | None = None  # the symbol of its implied volatility
     implied_gap: float | None = None  # alert when that is this far from the forecast
     symbols: dict[str, dict[str, Any]] = {}  # a symbol's own values for the keys above

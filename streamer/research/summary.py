@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from operator import itemgetter
 
 from streamer.common.times import format_duration, format_time
-from streamer.common.wording import counted, listed, money, multiple, percent, printable, table_lines
+from streamer.common.wording import counted, listed, money, multiple, printable, size_text, table_lines
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.series import SymbolStatus
 from streamer.schema.records import Alert, GroupRow, Output, PortfolioRow
@@ -16,7 +16,7 @@ _MOST_SYMBOLS, _MOST_ALERTS = 30, 5
 _HEADINGS = ("symbol", "bars", "bar", "from", "to", "volatility", "x normal", "state", "alerts", "rate", "data alerts")
 _REASONS = {
     "not_finite": "not a number",
-    "not_positive": "at or below zero",
+    "not_positive": "at or below zero (see --moves absolute)",
     "duplicate": "repeated",
     "late": "too late",
     "impossible_time": "with an impossible time",
@@ -25,6 +25,7 @@ _REASONS = {
     "whole_ratio": "off by a whole ratio",
     "bad_print": "taken back by the next price",
     "bad_range": "far outside their bar",
+    "filler": "that only repeat the last while the market is shut",
     "model_failed": "on which the model failed",
 }
 
@@ -101,7 +102,7 @@ class Summary:
             format_duration(status.bar_length) if status.bar_length else "uneven" if row else "-",
             format_time(*self._starts[status.series])[:10] if status.series in self._starts else "-",
             format_time(row.time, row.dated)[:10] if row else "-",
-            percent(row.shown_volatility) if row and row.shown_volatility >= 0 else "-",
+            size_text(row.shown_volatility, row.absolute) if row and row.shown_volatility >= 0 else "-",
             multiple(row.times_normal) if row and row.times_normal >= 0 else "-",
             status.state,
             f"{alerts:,}",

@@ -113,6 +113,16 @@ class SuspectJump(msgspec.Struct):
     history: bool
 
 
+class FillerState(msgspec.Struct, gc=False):
+    """What tells a bar that only repeats the last one."""
+
+    changed: int = 0  # the time of the last bar that did not, and its range
+    high: float = math.nan
+    low: float = math.nan
+    stood_still: bool = False  # for hours, since then
+    filled_until: int = 0  # the series counts as a filled one until then
+
+
 class CleanerState(msgspec.Struct):
     """What is needed to turn a series' next bar into a return."""
 
@@ -121,7 +131,7 @@ class CleanerState(msgspec.Struct):
     suspect: SuspectJump | None = None
     length: int = 0  # of a bar, as in `SpacingState`
     price: float = math.nan
-    log_price: float = math.nan  # adjusted for splits
+    log_price: float = math.nan  # adjusted for splits; with absolute moves, the price itself
     time: int = 0  # of the last bar that was not stalled
     seen: int = 0  # the time of the last bar of all
     usual: float = 0.0  # the mean square of recent moves, for an average bar
@@ -130,3 +140,4 @@ class CleanerState(msgspec.Struct):
     stalled: int = 0  # those of them that were skipped
     longest: float = 1.0  # in bars, the longest recent stretch between prices
     wide_bars: list[int] = []  # the times of the last few bars whose range was far too wide for their move
+    filler: FillerState = msgspec.field(default_factory=FillerState)

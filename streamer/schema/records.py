@@ -51,6 +51,7 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     rarity_days: float | None = None
     test: bool = False  # from `volmon test-alert`
     late: bool = False  # found in prices that were fetched after an outage
+    absolute: bool = False  # `move` and the volatilities are in the series' own units
 
     @property
     def has_ended(self) -> bool:
@@ -91,6 +92,7 @@ class Row(msgspec.Struct, gc=False):
     horizons: tuple[float, ...] = ()  # for each in turn: variance, value at risk, expected shortfall
     shapes: tuple[Shape, ...] = ()  # of the next return and of each horizon's, where the settings need them
     implied_volatility: float = math.nan
+    absolute: bool = False  # the return and the figures of risk are in the series' own units
 
     @property
     def implied_gap(self) -> float:
@@ -111,6 +113,7 @@ class AlertState(msgspec.Struct, gc=False):
 
     id: str | None = None
     severity: Severity = "warning"  # of its latest notice
+    escalations: int = 0
 
 
 class GroupRow(msgspec.Struct, gc=False, kw_only=True):

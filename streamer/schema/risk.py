@@ -113,3 +113,4 @@ class SymbolForecast(msgspec.Struct, frozen=True, kw_only=True):
     confidence: float
     horizons: list[HorizonForecast]
     implied_volatility: float | None
+    absolute: bool = False  # the figures are in the series' own units

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamer.common.times import MINUTE, SECOND, iso_time
-from streamer.common.wording import counted, listed, multiple, price_text, printable, signed_percent
+from streamer.common.wording import counted, listed, move_text, multiple, price_text, printable, signed_percent
 from streamer.schema.records import Alert
 from streamer.sinks.base import Mailbox
 
@@ -67,7 +67,7 @@ def _size(alert: Alert) -> tuple[bool, bool, float, bool]:
 
 
 def _brief(alert: Alert) -> str:
-    return f"{alert.series} {signed_percent(alert.move)}" if alert.move else alert.series
+    return f"{alert.series} {move_text(alert.move, alert.absolute)}" if alert.move else alert.series
 
 
 def _title(alert: Alert) -> str:

@@ -29,6 +29,7 @@ async def status_of(watchlist: Watchlist) -> dict[str, object]:
         ],
         "wildest": [
             {"symbol": r.series, "price": r.price, "volatility": r.shown_volatility, "times_normal": r.times_normal}
+            | ({"absolute": True} if r.absolute else {})
             for r in heapq.nlargest(_WILDEST, known, key=lambda row: row.times_normal)
         ],
         "open_alerts": [{"notice": each, "acknowledged": each.id in acknowledged} for each in outbox.open.values()],

@@ -85,7 +85,10 @@ def _cells(entry: SymbolEntry) -> list[Text | str]:
         Text(printable(entry.symbol), "bold"),
         _state(entry.state),
         formatted(entry.price, ",.7g"),
-        formatted(entry.hour_volatility if entry.hour_volatility >= 0 else entry.volatility, ",.1%"),
+        formatted(
+            entry.hour_volatility if entry.hour_volatility >= 0 else entry.volatility,
+            ",.4g" if entry.absolute else ",.1%",
+        ),
         formatted(entry.times_normal, ",.1f"),
         Text(f"{entry.unusual:.2f}", "red" if entry.unusual >= 1 else ""),
     ]

@@ -50,6 +50,7 @@ class SymbolEntry(msgspec.Struct, gc=False):
     normal: float
     times_normal: float
     hour_sparkline: list[float]
+    absolute: bool  # its volatilities are in its own units
 
 
 class GroupEntry(msgspec.Struct):
@@ -156,6 +157,7 @@ class Watchlist:
             normal=row.normal if row else math.nan,
             times_normal=row.times_normal if row else math.nan,
             hour_sparkline=shortened(hour_path),
+            absolute=bool(row and row.absolute),
         )
 
     def alerts(self, limit: int) -> list[AlertTimeline]:

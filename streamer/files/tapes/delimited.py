@@ -36,12 +36,13 @@ class Delimited:
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
         _, start = next(source.text_blocks(options.encoding), (1, b""))
         if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start[:1000])) > 5 and not options.separator:
-            raise source.refusal("it is not text, JSON Lines or Parquet")
+            raise source.refusal("it is not text, JSON, Parquet or a workbook")
         lines = [line.decode() for line in start.split(b"\n", _SNIFFED_LINES)[:_SNIFFED_LINES]]
         self._separator = _given_separator(options.separator) or _find_separator(lines[options.header_line or 0 :])
         self.separator: str | None = self._separator
         named = _SEPARATORS.get(self._separator, repr(self._separator))
-        self.format = "text in one column" if self._separator == _NO_SEPARATOR else f"text separated by {named}"
+        layout = "text in one column" if self._separator == _NO_SEPARATOR else f"text separated by {named}"
+        self.format = source.origin or layout
         records = dict(_records("\n".join(lines), self._separator))
         rows = [records.get(offset, [""]) for offset in range(len(lines))]
         first, self._cells = self._first_row(rows, options.header_line)
@@ -54,7 +55,11 @@ class Delimited:
         """Where the data starts, and how many cells its rows have."""
         data = {at: row for at, row in enumerate(rows) if at >= (header_line or 0) and _is_data(row)}
         if not data:
-            raise self.source.refusal("it has no rows of prices" if any(map(any, rows)) else "it is empty")
+            filled = [(line, " ".join(row).strip()) for line, row in enumerate(rows, 1) if any(map(str.strip, row))]
+            if not filled:
+                raise self.source.refusal("it is empty")
+            line, text = filled[len(filled) // 2]
+            raise self.source.refusal(f"it has no rows of prices: there is no number in {text[:60]!r} on line {line}")
         cells = Counter(map(len, data.values())).most_common(1)[0][0]
         # A header may hold numbers too, such as the ticker 7203, but its first cell is of another kind.
         kinds = Counter(_kind(cell) for row in data.values() for cell in row[:1])

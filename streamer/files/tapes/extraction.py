@@ -40,7 +40,7 @@ class RowExtractor:
         stamps = self._layout.timing.read(block) if self._layout.timing else self._weekdays(block)
         if not stamps.valid.all():
             unread = ~stamps.valid & ~_is_blank(block)
-            self._skip("no readable time", block.lines, unread, "name it with --time-column or add --date-order")
+            self._skip("no readable time", block, block.lines, unread, "name it with --time-column or add --date-order")
         rows: Rows = {"time": stamps.time, "zoned": stamps.zoned, "line": block.lines, "usable": stamps.valid}
         if self._layout.id is not None:
             rows["id"] = read_ids(block.columns[self._layout.id])
@@ -53,17 +53,28 @@ class RowExtractor:
         prices, unreadable = self._prices(block, rows["symbol"])
         missing = np.isnan(prices["price"])
         self._skip(
-            "an unreadable price", rows["line"], usable & missing & unreadable, "check --price-column and --decimal"
+            "an unreadable price",
+            block,
+            rows["line"],
+            usable & missing & unreadable,
+            "check --price-column and --decimal",
         )
         self._tally.add("no price", rows["line"][usable & missing & ~unreadable])
         usable &= ~missing
         return rows | prices if usable.all() else take(rows | prices, usable)
 
-    def _skip(self, reason: str, lines: Integers, skipped: Mask, remedy: str) -> None:
+    def _skip(self, reason: str, block: Block, lines: Integers, skipped: Mask, remedy: str) -> None:
         """A few bad rows are counted. A long run of them means that the layout has changed, or was misjudged."""
         self._tally.add(reason, lines[skipped])
         if skipped.sum() > max(_FEW, len(lines) / 3, min(lines.max(initial=0) / 3, _MANY)):
-            raise self._source.refusal(f"many rows, from line {lines[skipped][0]} on, have {reason}; {remedy}")
+            first = int(skipped.argmax())
+            row, series = divmod(first, len(lines) // len(block.lines))
+            timing = self._layout.timing
+            positions = timing.columns if timing and "time" in reason else [self._layout.series[series].price]
+            cell = " ".join(as_text(block.columns[position])[row].as_py() for position in positions)
+            raise self._source.refusal(
+                f"many rows, from line {lines[first]} on, have {reason}, such as {cell[:40]!r}; {remedy}"
+            )
 
     def _weekdays(self, block: Block) -> ParsedTimes:
         filled = ~_is_blank(block)

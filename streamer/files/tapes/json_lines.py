@@ -30,7 +30,9 @@ class JsonLines:
         _, start = next(source.text_blocks(options.encoding))
         records = list(filter(None, map(_record, start.split(b"\n")[:_SNIFFED_LINES])))
         if not records or 2 * len(records) < len(start.split(b"\n")[:_SNIFFED_LINES]) // 3:
-            raise source.refusal("it is not JSON Lines, with one object on each line")
+            raise source.refusal(
+                f"it is neither whole JSON nor JSON Lines; it begins {start[:60].decode(errors='ignore')!r}"
+            )
         kinds: dict[str, set[type]] = {}
         for record in records:
             for key, value in record.items():

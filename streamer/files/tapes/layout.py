@@ -7,6 +7,7 @@ import numpy as np
 
 from streamer.common.errors import InputError
 from streamer.files.tapes.arrays import distinct
+from streamer.files.tapes.fractions import CASH, FUTURES, fraction_style
 from streamer.files.tapes.numbers import count_numbers, decimal_votes, read_numbers, rough_numbers
 from streamer.files.tapes.options import NO_COLUMN, TapeOptions
 from streamer.files.tapes.sample import Sample
@@ -195,7 +196,11 @@ def _unnamed(
     if not filled:
         if sample.with_role("return") and not options.returns:
             raise sample.refusal("it holds returns, not prices; add --returns decimal or --returns percent")
-        raise sample.refusal("no column holds prices; name one with --price-column")
+        last = max((at for at in range(len(names)) if not timing or at not in timing.columns), default=0)
+        likeliest = (sample.with_role(*_PRICE_ROLES) or [last])[0]
+        raise sample.refusal(
+            f"no column holds prices: {sample.example(likeliest)} is not one; name the column with --price-column"
+        )
     if len(numeric) == 1 or (len(filled) == 1 and not sample.table.header):
         return [SeriesColumns(filled[0])]
     values = {position: read_numbers(sample[position], decimal)[0] for position in filled[:_FEW_COLUMNS]}
@@ -224,9 +229,15 @@ def _is_beside_prices(sample: Sample, position: int, numeric: list[int]) -> bool
 
 def _decimal_mark(sample: Sample, options: TapeOptions, prices: list[int], numeric: list[int]) -> str:
     if options.decimal:
-        if options.decimal not in (".", ","):
-            raise InputError("--decimal takes . or , as the mark.")
+        if options.decimal not in (".", ",", FUTURES, CASH):
+            raise InputError("--decimal takes . or , as the mark, or 32 or 256 for a bond's fractions.")
         return options.decimal
+    if (style := fraction_style([sample[position] for position in prices[:100]])) == "?":
+        raise sample.refusal(
+            f"{sample.example(prices[0])} may be in 32nds or in thousands; add --decimal 32 or --decimal ."
+        )
+    if style:
+        return style
     votes: Counter[str] = Counter()
     for positions in (prices, numeric):
         votes = sum((decimal_votes(sample[position]) for position in positions[:100]), Counter())
@@ -244,7 +255,9 @@ def _refuse_returns(sample: Sample, options: TapeOptions, series: SeriesColumns,
     """A price may fall below zero, but it does not change sign every few rows."""
     values = read_numbers(sample[series.price], decimal)[0]
     negative = values[~np.isnan(values)] < 0
-    if not (options.returns or options.price_columns) and np.count_nonzero(np.diff(negative)) > max(
-        5, len(negative) / 4
-    ):
-        raise sample.refusal("its values look like returns, not prices; add --returns decimal or --returns percent")
+    declared = options.returns or options.price_columns or options.signed
+    if not declared and np.count_nonzero(np.diff(negative)) > max(5, len(negative) / 4):
+        raise sample.refusal(
+            "its values look like returns, not prices; add --returns decimal or --returns percent, "
+            "or --moves absolute for a series that crosses zero"
+        )

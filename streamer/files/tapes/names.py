@@ -69,6 +69,10 @@ def read_names(header: list[list[str]], width: int) -> list[ColumnName]:
     return names
 
 
+def role_of(name: str) -> str | None:
+    return _read_name(name).role
+
+
 def tidy(name: str) -> str:
     """Without the space around it, and with accents composed one way, so that names that look equal are equal."""
     return unicodedata.normalize("NFC", name.strip())

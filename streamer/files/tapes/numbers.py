@@ -19,6 +19,7 @@ from streamer.files.tapes.arrays import (
     text_from_matrix,
     to_numpy,
 )
+from streamer.files.tapes.fractions import CASH, FUTURES, fraction_in, read_fractions
 from streamer.market.observations import NO_ID, trade_id
 
 _MISSING = re.compile(r"[\W_]*(n\W?[acd]|nan|nat|null|none|nil|missing|n\W?v|k\W?a|#.*)?[\W_]*", re.IGNORECASE)
@@ -40,7 +41,9 @@ def read_numbers(column: Column, decimal: str) -> tuple[Floats, Mask]:
         return _finite(to_numpy(floats, np.float64, np.nan), np.zeros(len(column), bool))
     values, unreadable = np.full(len(column), np.nan), np.zeros(len(column), bool)
     for shape in shapes(column):
-        if plan := _number_positions(shape.text, decimal):
+        if decimal in (FUTURES, CASH) and (fractions := read_fractions(shape, decimal)) is not None:
+            values[shape.rows], unreadable[shape.rows] = fractions, np.isnan(fractions)
+        elif plan := _number_positions(shape.text, "," if decimal == "," else "."):
             positions, sign = plan
             plain = shape.characters()[:, positions]
             plain[plain == ord(",")] = ord(".")
@@ -52,7 +55,8 @@ def read_numbers(column: Column, decimal: str) -> tuple[Floats, Mask]:
 
 def rough_numbers(column: Column) -> Floats:
     """The values before the decimal mark is known; 1,234 is taken as the larger of its meanings."""
-    return np.fmax(read_numbers(column, ".")[0], read_numbers(column, ",")[0])
+    plain: Floats = np.fmax(read_numbers(column, ".")[0], read_numbers(column, ",")[0])
+    return np.fmax(plain, read_numbers(column, FUTURES)[0]) if np.isnan(plain).any() else plain
 
 
 def _finite(values: Floats, unreadable: Mask) -> tuple[Floats, Mask]:
@@ -66,7 +70,7 @@ def is_missing(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     shape = re.sub("[0-9]", "0", text)
-    return len(text) < 80 and bool(_number_positions(shape, ".") or _number_positions(shape, ","))
+    return len(text) < 80 and bool(_number_positions(shape, ".") or _number_positions(shape, ",") or fraction_in(shape))
 
 
 @functools.lru_cache(4096)

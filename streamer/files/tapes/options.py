@@ -10,8 +10,9 @@ Returns: TypeAlias = Literal["decimal", "percent"]
 RowKind: TypeAlias = Literal["ticks", "closes"]
 
 MAX_LINE_BYTES = 1 << 20
-MAX_COLUMNS = 10_000
-MAX_SYMBOLS = 10_000
+MAX_COLUMNS = 100_000
+MAX_DOCUMENT_BYTES = 256 << 20
+MAX_SHEET_CELLS = 100_000_000
 MAX_SYMBOL_LENGTH = 200
 MAX_UNPACKED_BYTES = 256 << 30
 MAX_PACKING_RATIO = 200  # prices pack about tenfold
@@ -38,3 +39,4 @@ class TapeOptions:
     header_line: int | None = None  # 0: there is none
     rows: RowKind | None = None
     own_zones: Mapping[str, str] = field(default_factory=dict)  # of the symbols that are not in `timezone`
+    signed: bool = False  # the prices may cross zero as often as returns do

@@ -1,5 +1,6 @@
 """Tapes as the monitor's events, or as whole arrays."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -10,18 +11,22 @@ import numpy as np
 
 from filters.types import Floats, Integers
 from streamer.common.errors import InputError
-from streamer.common.wording import listed
+from streamer.common.wording import listed, printable
 from streamer.files.recording import is_recording, read_recording
+from streamer.files.tapes.finding import find_sources
 from streamer.files.tapes.merging import merged
+from streamer.files.tapes.naming import series_names
 from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.rows import Rows, SymbolNumbers, each_symbol, take
 from streamer.files.tapes.sample import Sample
 from streamer.files.tapes.skipped import SkipCount
-from streamer.files.tapes.sources import GivenTape, TapeSource, find_sources
+from streamer.files.tapes.sources import GivenTape, TapeSource
 from streamer.files.tapes.tape import Tape, open_table
 from streamer.market.observations import Batch, Event
 
 _GUESS_ALL = TapeOptions()
+
+log = logging.getLogger(__name__)
 
 
 class Tapes:
@@ -37,14 +42,13 @@ class Tapes:
         ]
         if self._recordings and (len(self._recordings) < len(paths) or options.symbols):
             raise InputError("A recording is replayed whole, without other tapes and without --symbol.")
-        sources = [] if self._recordings else [source for path in paths for source in find_sources(path)]
-        self.files = [Tape(source, options) for source in sources]
+        self.files = [] if self._recordings else [tape for path in paths for tape in _tapes_at(path, options)]
         nameless = [tape for tape in self.files if tape.is_nameless]
-        stems = [tape.source.stem for tape in nameless]
+        stems = series_names(nameless)
         renames = len(options.symbols) == 1 and nameless == self.files and options.symbols[0] not in stems
         for tape, stem in zip(nameless, stems, strict=True):
             tape.name_series(options.symbols[0] if renames else stem)
-        self._sizes = [source.size for source in sources]
+        self._sizes = [tape.source.size for tape in self.files]
         self._finished = False
 
     @property
@@ -86,6 +90,25 @@ class Tapes:
             raise InputError(f"There are no prices for {listed(absent)}{f', only for {others}' if others else ''}.")
         if not found:
             raise InputError(f"No row has both a time and a price{''.join(f'; {each}' for each in self.skipped[:1])}.")
+
+
+def _tapes_at(path: GivenTape, options: TapeOptions) -> list[Tape]:
+    """A workbook may have sheets of notes beside those of prices. They are left out, with a warning."""
+    tapes, refused = [], []
+    for source in find_sources(path, options.encoding):
+        try:
+            tapes.append(Tape(source, options))
+        except InputError as error:
+            refused.append((source, error))
+    dated = {tape.source.workbook for tape in tapes if tape.layout.timing} - {None}
+    for tape in [tape for tape in tapes if not tape.layout.timing and tape.source.workbook in dated]:
+        tapes.remove(tape)
+        refused.append((tape.source, tape.source.refusal("it has no times")))
+    for source, refusal in refused:
+        if source.workbook not in dated:
+            raise refusal
+        log.warning("%s", printable(f"{refusal} The sheet is left out."))
+    return tapes
 
 
 def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:

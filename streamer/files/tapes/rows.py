@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from filters.types import Integers
 from streamer.common.errors import InputError
-from streamer.files.tapes.options import MAX_SYMBOL_LENGTH, MAX_SYMBOLS
+from streamer.files.tapes.options import MAX_SYMBOL_LENGTH
 from streamer.market.observations import NO_ID
 
 # Columns of equal length: always time, symbol, price and line; perhaps id, open, high and low.
@@ -32,7 +32,8 @@ def concatenate(parts: Sequence[Rows]) -> Rows:
 
 def by_symbol(symbol: Integers) -> tuple[Integers, Integers]:
     """The order that brings each symbol's rows together without reordering them, and where each symbol starts in it."""
-    order = np.argsort(symbol.astype(np.int16), kind="stable")  # narrow keys get a radix sort
+    narrow = symbol.max(initial=0) < 2**15  # such keys get a radix sort
+    order = np.argsort(symbol.astype(np.int16) if narrow else symbol, kind="stable")
     return order, np.flatnonzero(np.diff(symbol[order], prepend=symbol[order[:1]] - 1))
 
 
@@ -51,10 +52,6 @@ class SymbolNumbers:
 
     def number(self, name: str) -> int:
         if name not in self._numbers:
-            if len(self.names) == MAX_SYMBOLS:
-                raise InputError(
-                    f"There are more symbols than the limit of {MAX_SYMBOLS:,}; choose some with --symbol."
-                )
             if len(name) > MAX_SYMBOL_LENGTH:
                 raise InputError(
                     f"The symbol {name[:20]!r}... is longer than the limit of {MAX_SYMBOL_LENGTH} characters."

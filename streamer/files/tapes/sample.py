@@ -27,7 +27,7 @@ class Sample:
         blocks = table.blocks(range(table.width), SkippedRows("")) if table.width else ()
         if not (block := next((block for block in blocks if len(block.lines)), None)):
             raise table.source.refusal("it has no rows of prices")
-        return cls(table, read_names(table.header, table.width), block.head(min(_ROWS, _CELLS // table.width)))
+        return cls(table, read_names(table.header, table.width), block.head(min(_ROWS, max(_CELLS // table.width, 10))))
 
     def __getitem__(self, position: int) -> Column:
         return self.block.columns[position]

@@ -5,9 +5,6 @@ import codecs
 import gzip
 import lzma
 import re
-import shutil
-import sys
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -22,14 +19,16 @@ from streamer.common.errors import InputError
 from streamer.files.tapes.options import MAX_LINE_BYTES, MAX_PACKING_RATIO, MAX_UNPACKED_BYTES
 
 BLOCK_BYTES = 2 << 20
-_RATIO_APPLIES_FROM = 32 << 20
+RATIO_APPLIES_FROM = 32 << 20
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
-_ENDINGS = re.compile(r"(\.(csv|tsv|tab|txt|dat|prn|jsonl?|ndjson|parquet|pq))?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE)
+ENDINGS = re.compile(
+    r"(\.(csv|tsv|tab|txt|dat|prn|jsonl?|ndjson|parquet|pq|xls[xmb]?|ods))?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE
+)
 _INVISIBLE = re.compile("\ufeff|\u200b|\u200e|\u200f".encode())
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -42,19 +41,38 @@ _BYTE_ORDER_MARKS = {
 class TapeSource:
     """One file, or one member of a zip archive, which can be read from its start any number of times."""
 
-    def __init__(self, path: Path, name: str, member: str | None = None, copy: IO[bytes] | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        name: str,
+        member: str | None = None,
+        copy: IO[bytes] | None = None,
+        trail: tuple[str, ...] = (),
+    ) -> None:
         self.path = path
         self.name = f"{name}/{member}" if member else name
-        self.stem = _ENDINGS.sub("", PurePosixPath(self.name).name, count=1) or self.name
+        self.stem = ENDINGS.sub("", PurePosixPath(self.name).name, count=1) or self.name
+        self.trail = trail or (PurePosixPath(name).name,)  # the names from what the user gave down to it
+        self.origin: str | None = None  # the format that it was turned into text from
+        self.workbook: TapeSource | None = None  # if it is one of several sheets
         self.progress = 0.0
         self.guessed_code_page = False
         self.table: Any = None  # its `Table`, if it is not read from bytes
         self._member = member
-        self._copy = copy  # of a pipe; it is deleted with the last source that holds it
+        self._copy = copy  # a temporary file, which is deleted with the last source that holds it
 
     @property
     def size(self) -> int:
         return self.path.stat().st_size
+
+    @property
+    def is_packed(self) -> bool:
+        with self.open() as (stream, file):
+            return stream is not file
+
+    def member(self, name: str) -> "TapeSource":
+        """Of the zip archive that this is."""
+        return TapeSource(self.path, self.name, name, self._copy, (*self.trail, *name.split("/")))
 
     def refusal(self, cause: str) -> InputError:
         return InputError(f"{self.name}: {cause}.")
@@ -86,7 +104,7 @@ class TapeSource:
                 unpacked += len(chunk)
                 if stream is not file and unpacked > MAX_UNPACKED_BYTES:
                     raise self.refusal(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GB")
-                if unpacked > max(_RATIO_APPLIES_FROM, MAX_PACKING_RATIO * file.tell()):
+                if unpacked > max(RATIO_APPLIES_FROM, MAX_PACKING_RATIO * file.tell()):
                     raise self.refusal(f"it unpacks to more than the limit of {MAX_PACKING_RATIO} times its size")
                 self.progress = min(file.tell() / size, 1.0)
                 yield chunk
@@ -106,6 +124,10 @@ class TapeSource:
             if text:
                 yield line, self._utf8(text)
                 line += count_lines(text)
+
+    def text(self) -> str:
+        """All of it, for a file that is small."""
+        return b"".join(block for _, block in self.text_blocks(None)).decode()
 
     def _utf8(self, text: bytes) -> bytes:
         """Bytes that are not UTF-8 are taken as Windows writes them in western Europe. Digits are the same anywhere."""
@@ -130,7 +152,7 @@ class TapeSource:
             start = end + 1
 
     def _transcoded(self, encoding: str | None) -> Iterator[bytes]:
-        encoding = encoding or wide_encoding(self.start(256))
+        encoding = None if self.origin else encoding or wide_encoding(self.start(256))
         if not encoding:
             yield from self.chunks()
             return
@@ -167,46 +189,3 @@ def _as_windows_wrote(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("cp1252", _as_windows_wrote)
-
-
-def find_sources(given: GivenTape) -> list[TapeSource]:
-    """The tape at a path, or the tapes in a zip archive."""
-    if isinstance(given, TapeSource):
-        return [given]
-    path, name, copy = Path(given), str(given), None
-    try:
-        if name == "-" or not (path.is_file() or path.is_dir()):
-            copy = _copy_of_pipe(path)
-            path, name = Path(copy.name), "stdin" if name == "-" else name
-        with path.open("rb") as file:
-            if file.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
-                return [TapeSource(path, name, copy=copy)]
-        with zipfile.ZipFile(path) as archive:
-            members = archive.namelist()
-    except OSError as error:
-        raise InputError(f"{name}: {error.strerror}.") from None
-    except zipfile.BadZipFile:
-        raise InputError(f"{name}: the zip archive is damaged or cut short.") from None
-    if "[Content_Types].xml" in members or "mimetype" in members:
-        raise InputError(f"{name}: it is a spreadsheet workbook; save the sheet as CSV.")
-    return [TapeSource(path, name, member, copy) for member in _tapes_among(members, name)]
-
-
-def _tapes_among(members: list[str], archive: str) -> list[str]:
-    files = [name for name in members if not re.search(r"/$|(^|/)(\.|__MACOSX|readme|licen[cs]e)", name, re.IGNORECASE)]
-    tables = [name for name in files if _ENDINGS.sub("", name) != name]
-    tapes = [name for name in tables if not name.lower().endswith(".txt")] or tables or files
-    if not tapes:
-        raise InputError(f"{archive}: the zip archive holds no tape.")
-    return sorted(tapes)
-
-
-def _copy_of_pipe(path: Path) -> IO[bytes]:
-    with ExitStack() as stack:
-        if str(path) == "-" and sys.stdin.isatty():
-            raise InputError("Nothing is piped to standard input.")
-        pipe = sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
-        copy = tempfile.NamedTemporaryFile(prefix="volmon-")  # noqa: SIM115
-        shutil.copyfileobj(pipe, copy)
-    copy.flush()
-    return copy

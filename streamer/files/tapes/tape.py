@@ -23,7 +23,6 @@ from streamer.files.tapes.table import Table
 from streamer.files.tapes.zones import LocalTimes
 
 _FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "it is a spreadsheet workbook; save the sheet as CSV",
     rb"\s*<(!doctype|html|\?xml)": "it is a web page or XML, not a tape; the download may have failed",
     rb"version https://git-lfs": "it is a Git LFS pointer; fetch the tape itself with git lfs pull",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!": "it is packed in a way that is not read; unpack it first",
@@ -34,6 +33,8 @@ def open_table(source: TapeSource, options: TapeOptions) -> Table:
     """The format is told by the content, whatever the file is called."""
     if source.table is not None:
         return cast(Table, source.table)
+    if source.origin:
+        return Delimited(source, replace(options, separator=options.separator or ","))
     start = source.start(512)
     for pattern, cause in _FOREIGN.items():
         if re.match(pattern, start, re.IGNORECASE):
@@ -68,6 +69,7 @@ class Tape:
         named = self._named(source.stem) if self.is_nameless else self.layout
         first = RowExtractor(source, named, SymbolNumbers(), (), SkippedRows("")).rows(sample.block)
         first = take(first, np.argsort(first["symbol"], kind="stable"))
+        self.first_span = (int(first["time"].min()), int(first["time"].max())) if len(first["time"]) else (0, 0)
         steps = np.diff(first["time"])[np.diff(first["symbol"]) == 0]
         forward, backward = int((steps > 0).sum()), int((steps < 0).sum())
         self.newest_first = backward > forward

@@ -133,7 +133,8 @@ class Groups:
         self._groups, self.portfolios, self._previews = groups, portfolios, {}
 
     def _group_with(self, series: Series) -> "Group | None":
-        name = series.settings.is_first and (self._group_of.get(series.symbol) or self._group_of.get(None))
+        joins = series.settings.is_first and not series.settings.absolute
+        name = joins and (self._group_of.get(series.symbol) or self._group_of.get(None))
         return self._groups[name] if name else None
 
     def _first_series(self, symbol: str) -> Series | None:

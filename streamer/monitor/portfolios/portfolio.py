@@ -222,4 +222,6 @@ def _mark(series: Series, row: Row, bar: int) -> Mark:
     shapes = row.shapes
     if not shapes and row.expected_shortfall > row.value_at_risk:
         shapes = (tuple(next_bar_shape(series, row)),)  # type: ignore[assignment]
+    if row.absolute:  # positions are priced by relative moves, so this one is named as having no forecast
+        shapes = ()
     return Mark(row.time, row.dated, series.period_of(row.time), bar, row.price, row.log_return, row.volatility, shapes)

@@ -1,8 +1,8 @@
 """From a bar to its return."""
 
 import logging
-import math
 
+from streamer.market.bad_prices import names_no_share
 from streamer.market.cleaner import Cleaner
 from streamer.monitor.pipeline import Stage
 from streamer.monitor.series import Series, Step, SymbolStatus
@@ -34,6 +34,9 @@ class CleaningStage(Stage[Cleaner]):
             step.faults, cleaner.faults = tuple(cleaner.faults), []
             pipeline.faults.update(fault.reason for fault in step.faults)
         if move is None:
+            if series.timeline and not cleaner.timeline:
+                series.timeline = None
+                pipeline.restart(step, "its prices are now those of another series")
             return
         series.bars, series.dated = series.bars + 1, step.bar.dated
         if cleaner.timeline is not series.timeline:
@@ -53,7 +56,9 @@ class CleaningStage(Stage[Cleaner]):
 
     def restore(self, series: Series, saved: CleanerState) -> Cleaner:
         splits = [split for split in series.settings.splits if split.symbol in (None, series.symbol)]
-        cleaner = Cleaner(series.settings.grid, splits, saved)
+        guess = series.settings.settings.guess_splits
+        guess = False if guess is None and names_no_share(series.symbol) else guess
+        cleaner = Cleaner(series.settings.grid, splits, saved, absolute=series.settings.absolute, guess_splits=guess)
         if series.bars:
             series.timeline, series.bar_length = cleaner.timeline, saved.length
         return cleaner
@@ -61,7 +66,7 @@ class CleaningStage(Stage[Cleaner]):
     def correct_price(self, series: Series, price: float) -> None:
         state = self.states[series].state
         if price != state.price:
-            state.price, state.log_price, state.suspect = price, math.log(price), None
+            state.price, state.log_price, state.suspect = price, self.states[series].level(price), None
 
     def describe(self, series: Series, status: SymbolStatus, now: int | None) -> None:
         cleaner = self.states[series]

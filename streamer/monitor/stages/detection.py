@@ -7,7 +7,7 @@ import msgspec
 
 from detectors import Notice
 from streamer.common.times import format_time
-from streamer.common.wording import percent, price_text
+from streamer.common.wording import percent, price_text, size_text
 from streamer.market.bad_prices import possible_split
 from streamer.monitor import messages
 from streamer.monitor.alerts import AlertLifeCycle, detector_scores
@@ -77,10 +77,19 @@ class DetectionStage(Stage[Detection]):
         detection = self.states[step.series]
         detection.detectors.restore(snapshot.detectors, rewinding=True)
         detection.reference = snapshot.reference
-        if detection.alert.state.id != snapshot.alert.id:
-            bar, message = step.bar, f"{step.series.title} alert withdrawn: the move was a bad print"
-            ended = detection.alert.end(bar.time, message, "withdrawn", dated=bar.dated, volatility=snapshot.volatility)
-            step.alerts += (*ended,)
+        alert, before, title = detection.alert, snapshot.alert, step.series.title
+        escalated = (
+            before.id is not None and alert.state.id == before.id and alert.state.escalations > before.escalations
+        )
+        if escalated or alert.state.id != before.id:
+            time = step.bar.time
+            facts: dict[str, Any] = {"dated": step.bar.dated, "volatility": snapshot.volatility}
+            step.alerts += (
+                *alert.end(time, f"{title} alert withdrawn: the move was a bad print", "withdrawn", **facts),
+            )
+            if escalated:  # a new alert, because only a withdrawal reaches everyone who was told of the escalation
+                message = f"{title} is still turbulent, as it was before the bad print."
+                step.alerts += (alert.announce(time, message, before.severity, **facts),)
 
     def stop(self, series: Series, time: int, dated: bool, reason: str) -> list[Alert]:
         return self.states[series].alert.end(time, f"{series.title} alert closed: {reason}", dated=dated)
@@ -115,7 +124,8 @@ def _announce(step: Step, leg: Leg, finding: Finding, detection: Detection) -> A
     assert move is not None
     facts = _facts(step, leg, finding)
     if notice and notice.cause == "level" and notice.level is not None and len(finding.readings) == 1:
-        message = f"volatility is {percent(notice.volatility)}, above the level of {percent(notice.level)}"
+        volatility, level = (size_text(each, facts.absolute) for each in (notice.volatility, notice.level))
+        message = f"volatility is {volatility}, above the level of {level}"
     elif step.row and [reading.name for reading in finding.readings] == ["implied_gap"]:
         implied, own = percent(step.row.implied_volatility), percent(step.row.volatility)
         message = f"implied volatility is {implied}, against a forecast of {own}."
@@ -127,7 +137,11 @@ def _announce(step: Step, leg: Leg, finding: Finding, detection: Detection) -> A
         message += messages.how_wild(facts)
     if step.news:
         message = f'{message.removesuffix(".")}. This follows the scheduled event "{step.news}".'
-    if abs(move.log_return) > 5 * move.sigma and (split := possible_split(move.log_return, move.sigma)):
+    if (
+        move.may_split
+        and abs(move.log_return) > 5 * move.sigma
+        and (split := possible_split(move.log_return, move.sigma))
+    ):
         message = f"{message.removesuffix('.')}. This may be a {split} split, which --split can declare."
     fields: dict[str, Any] = _fields(step, facts, notice, detection) | {
         "detectors": detector_scores(finding.readings),
@@ -146,12 +160,12 @@ def _resolve(step: Step, leg: Leg, detection: Detection) -> list[Alert]:
 
 
 def _facts(step: Step, leg: Leg, finding: Finding) -> messages.Facts:
-    now, bar = step.conditions, step.bar
+    now, bar, absolute = step.conditions, step.bar, step.series.settings.absolute
     start = finding.start or messages.start_of_move(leg.points, leg.start, leg.end, step.series.bar_hours())
     if now is None:
-        return messages.Facts(bar.price, start, leg.end, math.nan, math.nan, math.nan)
+        return messages.Facts(bar.price, start, leg.end, math.nan, math.nan, math.nan, absolute)
     rarity = messages.days(now.highs.time_since(bar.time, now.level))
-    return messages.Facts(bar.price, start, leg.end, now.volatility, now.volatility / now.normal, rarity)
+    return messages.Facts(bar.price, start, leg.end, now.volatility, now.volatility / now.normal, rarity, absolute)
 
 
 def _fields(step: Step, facts: messages.Facts, notice: Notice | None, detection: Detection) -> dict[str, Any]:
@@ -163,4 +177,5 @@ def _fields(step: Step, facts: messages.Facts, notice: Notice | None, detection:
         "previous_volatility": notice.previous_volatility if notice else detection.reference,
         "price": facts.price,
         "times_normal": facts.times_normal,
+        "absolute": facts.absolute,
     }

@@ -154,4 +154,5 @@ def _fill(step: Step, model: Filter, estimate: Estimate) -> None:
         bar.history,
         series.bar,
     )
+    step.row.absolute = series.settings.absolute
     step.estimate, step.annualiser = estimate, annualiser

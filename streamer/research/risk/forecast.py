@@ -11,7 +11,7 @@ from filters.tails import ReturnShape
 from filters.types import Floats
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, format_time
-from streamer.common.wording import multiple, percent, printable, table_lines
+from streamer.common.wording import multiple, percent, printable, size_text, table_lines
 from streamer.config.assembly import build_monitor
 from streamer.market.intraday import Intraday
 from streamer.monitor.rules import Horizon
@@ -71,6 +71,7 @@ def _forecast(past: _Past, step: Step) -> SymbolForecast:
         confidence=1 - series.settings.chance,
         horizons=[_ahead(series, *pair, squares) for pair in zip(horizons, shapes, strict=False)],
         implied_volatility=row.implied_volatility if row.implied_volatility > 0 else None,
+        absolute=row.absolute,
     )
 
 
@@ -95,25 +96,36 @@ def forecast_lines(forecasts: Sequence[SymbolForecast]) -> Iterator[str]:
     for number, each in enumerate(forecasts):
         normal = f", {multiple(each.times_normal)} times normal" if each.times_normal > 0 else ""
         implied = f" Implied volatility is {percent(each.implied_volatility)}." if each.implied_volatility else ""
-        now = f"{each.symbol} at {each.time}: volatility is {percent(each.volatility)} a year{normal}"
+        now = f"{each.symbol} at {each.time}: volatility is {size_text(each.volatility, each.absolute)} a year{normal}"
         yield "\n" * bool(number) + printable(
             f"{now}, at percentile {100 * each.percentile:.0f} of its history.{implied}"
         )
-        yield f"\nTerm structure, with losses at {level(each.confidence)} as shares of the position"
+        unit = "in its own units" if each.absolute else "as shares of the position"
+        yield f"\nTerm structure, with losses at {level(each.confidence)} {unit}"
         headings = ("horizon", "volatility", "long: value at risk", "shortfall", "short: value at risk", "shortfall")
-        yield from table_lines([headings, *map(_term_cells, each.horizons)])
-        if cones := [_cone_cells(ahead) for ahead in each.horizons if ahead.cone]:
+        yield from table_lines([headings, *(_term_cells(ahead, each.absolute) for ahead in each.horizons)])
+        if cones := [_cone_cells(ahead, each.absolute) for ahead in each.horizons if ahead.cone]:
             yield "\nCone: the volatility that past spans of each length had"
             yield from table_lines(
                 [("horizon", "lowest", "10%", "median", "90%", "highest", "latest", "forecast"), *cones]
             )
 
 
-def _term_cells(ahead: HorizonForecast) -> Sequence[str]:
+def _term_cells(ahead: HorizonForecast, absolute: bool) -> Sequence[str]:
+    if absolute:
+        losses = (
+            ahead.value_at_risk,
+            ahead.expected_shortfall,
+            ahead.short_value_at_risk,
+            ahead.short_expected_shortfall,
+        )
+        return ahead.horizon, *(size_text(size, absolute) for size in (ahead.volatility, *losses))
     long = (-math.expm1(-loss) for loss in (ahead.value_at_risk, ahead.expected_shortfall))
     short = (math.expm1(min(loss, 50)) for loss in (ahead.short_value_at_risk, ahead.short_expected_shortfall))
     return ahead.horizon, *map(percent, (ahead.volatility, *long, *short))
 
 
-def _cone_cells(ahead: HorizonForecast) -> Sequence[str]:
-    return ahead.horizon, *map(percent, (*ahead.cone.values(), ahead.realised, ahead.volatility))
+def _cone_cells(ahead: HorizonForecast, absolute: bool) -> Sequence[str]:
+    return ahead.horizon, *(
+        size_text(size, absolute) for size in (*ahead.cone.values(), ahead.realised, ahead.volatility)
+    )

@@ -38,7 +38,7 @@ const PANES = [
     ],
     bands: () => [{ series: [1, 2], fill: token("band") }],
     scale: () => (view.logarithmic ? { distr: 3, range: (_, low, high) => [low / 1.1, high * 1.2] } : {}),
-    tick: format.tickPercent,
+    tick: (value) => (view.absolute ? format.score : format.tickPercent)(value),
     reading: volatilityReading,
     flags: true,
   },
@@ -94,6 +94,7 @@ function viewOf(history, detail) {
   return {
     ...bars,
     hourly,
+    absolute: detail.absolute,
     notices: placed(detail.notices, bars.time),
     places: Array.from({ length: Math.max(count + forecast.length, 2) }, (_, place) => place),
     forecast: count && !hourly ? [...Array(count - 1).fill(null), bars.volatility.at(-1), ...forecast] : [],
@@ -173,7 +174,7 @@ function timeTicks(_, places) {
 }
 
 function volatilityReading(bar) {
-  const { percent } = format;
+  const percent = format.sizeOf(view);
   if (bar >= view.time.length) return `${percent(view.forecast[bar])} forecast for bar +${bar - view.time.length + 1}`;
   const [volatility, normal] = [view.volatility[bar], view.normal[bar]];
   const band = view.hourly ? "" : ` (${percent(view.volatility_low[bar])} to ${percent(view.volatility_high[bar])})`;

@@ -20,6 +20,11 @@ export const multiple = (value) => (value == null ? "–" : `${value < 9.95 ? on
 export const percent = writer({ style: "percent", minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
 export const tickPercent = writer({ style: "percent", maximumSignificantDigits: 4 });
 
+const units = writer({ maximumSignificantDigits: 3 });
+
+/** How a symbol's volatilities and moves are written: in its own units if its moves are absolute. */
+export const sizeOf = ({ absolute }) => (absolute ? units : percent);
+
 /** Times stay in UTC, as in the alerts and the files. */
 export const time = (stamp) => stamp?.replace("T", " ").replace(/(\.\d+)?Z/, " UTC") ?? "";
 

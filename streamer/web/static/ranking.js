@@ -41,7 +41,7 @@ function row(entry, isShown) {
     "tr",
     { "data-state": entry.state, "aria-current": isShown },
     element("td", {}, element("div.named", {}, link, badge(entry.state))),
-    element("td.strong", {}, format.percent(entry.hour_volatility ?? entry.volatility)),
+    element("td.strong", {}, format.sizeOf(entry)(entry.hour_volatility ?? entry.volatility)),
     element(trend, {}, format.multiple(entry.times_normal)),
     element("td", {}, sparkline(entry.hour_sparkline.length ? entry.hour_sparkline : entry.sparkline)),
     element("td", {}, meter(entry.unusual)),

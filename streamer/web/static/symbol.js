@@ -51,11 +51,11 @@ function showNotice(notice) {
 }
 
 function figures(detail) {
-  const { percent } = format;
+  const percent = format.sizeOf(detail);
   const { forecast, turbulence } = detail;
   const hourly = detail.hour_volatility != null;
   const [previous, latest] = history.price.slice(-2);
-  const move = latest ? `${latest > previous ? "+" : ""}${percent(latest / previous - 1)} last bar` : "";
+  const move = latest ? `${latest > previous ? "+" : ""}${percent(detail.absolute ? latest - previous : latest / previous - 1)} last bar` : "";
   const band = `${percent(detail.volatility_low)} to ${percent(detail.volatility_high)}`;
   const nextMove = detail.next_variance == null ? null : Math.sqrt(detail.next_variance);
   return [

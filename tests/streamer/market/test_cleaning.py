@@ -115,7 +115,8 @@ def test_impossible_prices_are_counted_and_touch_no_other_symbol(clean):
     output, monitor = run(merged(daily(walk(400)), daily(prices, "OIL")))
     assert dropped(monitor) == {"not_finite": 3, "not_positive": 2}
     assert [alert.message for alert in raised(output, "data")] == [
-        "OIL has an impossible price, -37, which was left out"
+        "OIL has an impossible price, -37, which was left out; "
+        "if it is a series that crosses zero, use --moves absolute"
     ]
     assert np.isfinite([row.volatility for row in output.rows[200:]]).all()
     assert repr([row for row in output.rows if row.symbol == "X"]) == repr(clean.rows)

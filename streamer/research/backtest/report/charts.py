@@ -72,7 +72,9 @@ def _symbol_chart(backtest: Backtest, number: int, points: int, by_storms: bool)
         "hourly": hourly,
         "thinned": len(bars) < len(track),
         "time": _seconds(track.time[bars]),
-        "price": _rounded(track.price[bars], 6 - math.floor(math.log10(track.price.min()))),
+        "price": _rounded(
+            track.price[bars], 6 - math.floor(math.log10(np.abs(track.price[track.price != 0]).min(initial=1e6)))
+        ),
         "volatility": [_rounded(column, 2) for column in volatilities],
         "scoredFrom": int(time[min(start, len(time) - 1)]) / SECOND,
         "episodes": _seconds(time[spans]),

@@ -92,7 +92,7 @@ class StormTest:
                 start=format_time(int(sizes.time[last - sizes.hour]), False),
                 end=format_time(int(sizes.time[last]), False),
                 size=float(sizes.before[last]),
-                move=math.expm1(max(rise, fall, key=abs)),
+                move=math.expm1(min(max(rise, fall, key=abs), 700)),
                 to_come=float(marks.to_come[place]),
                 said=list(compress(notices, (bars >= max(first, truth.start)) & (bars <= last))),
                 caught_by=[name for name, rule in self.rule_marks.items() if rule[number].caught[place]],
