@@ -64,6 +64,18 @@ def python(folder, sites, *words):
     return done.stdout
 
 
+def test_after_volmon_compile_no_replay_compiles(installed, tmp_path):
+    assert "auto is ready" in python(tmp_path, [installed], "-m", "volmon", "compile")
+    script = """
+import contextlib, sys, numpy as np, pandas as pd, volmon
+for spacing, bar in ("D", None), ("min", None), ("7s", "1m"):
+    times = pd.date_range("2024-01-01", periods=999, freq=spacing)
+    with contextlib.redirect_stderr(sys.stdout):
+        volmon.replay(pd.Series(100 + np.sin(np.arange(999)), times), bar=bar, horizons="1d", progress=True)
+"""
+    assert python(tmp_path, [installed], "-c", script) == ""
+
+
 def test_the_wheel_plays_the_demo_and_replays_its_own_tape(installed, tmp_path):
     run = partial(python, tmp_path, [installed])
 

@@ -87,9 +87,16 @@ def functions(sinks: Sink | Sequence[Sink]) -> list[Sink]:
 
 
 def send(alerts: Iterable[Alert], sinks: Sequence[Sink]) -> None:
+    """Every sink gets every alert, even if one raises: the monitor will not give them again."""
+    failures = []
     for alert in alerts:
         for sink in sinks:
-            sink(alert)
+            try:
+                sink(alert)
+            except Exception as error:
+                failures.append(error)
+    if failures:
+        raise failures[0]
 
 
 def name_of(detector: Detector) -> str:

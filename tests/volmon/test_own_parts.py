@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import math
+import time
 from datetime import date, timedelta
 
 import numpy as np
@@ -13,6 +14,7 @@ import pytest
 import filters
 import volmon
 from detectors.catalogue import DETECTORS
+from tests.streamer.feeds.venues import Coinbase
 from volmon import testing
 
 MOVES = np.random.default_rng(0).normal(0, 0.01, 600)
@@ -58,6 +60,14 @@ def test_a_detector_that_raises_is_reported():
             return 1 / 0
 
     assert "ZeroDivisionError" in volmon.replay(PRICES, detectors=[Broken()], time_column="none").warnings[0]
+
+
+def test_a_sink_that_raises_costs_the_others_no_alert():
+    heard = []
+    with pytest.raises(ZeroDivisionError):
+        monitor = volmon.Monitor(sinks=[lambda alert: 1 / 0, heard.append])
+        monitor.push_many("A", pd.date_range("2024-01-01", periods=600), PRICES)
+    assert heard == replayed()
 
 
 @pytest.mark.parametrize("model", [filters.Auto, filters.Har, filters.Parkinson])
@@ -137,23 +147,21 @@ async def test_watch_raises_what_went_wrong():
         await anext(volmon.watch("coinbas:BTC-USD"))
 
 
-async def test_watch_follows_a_feed_by_name_until_it_is_cancelled(tmp_path):
-    tape = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=600), "close": PRICES})
-    tape[:300].to_csv(path := tmp_path / "A.csv", index=False)
+async def test_watch_follows_a_venue_until_it_is_cancelled():
     before, heard = asyncio.all_tasks(), asyncio.Queue()
+    async with Coinbase(["BTC-USD"]) as venue:
 
-    async def listen():
-        async for alert in volmon.watch({"type": "file", "path": path, "poll": 0.02}):
-            heard.put_nowait(alert)
+        async def listen():
+            feed = {"type": "coinbase", "symbols": ["BTC-USD"], "url": venue.url}
+            async for alert in volmon.watch(feed, move="8%/1m"):
+                heard.put_nowait(alert)
 
-    listening = asyncio.create_task(listen())
-    for day in range(300, 600):  # rows that are there at the start are history, and raise no alert
-        tape[day : day + 1].assign(close=PRICES[day] * 1.2 ** (day // 25)).to_csv(
-            path, mode="a", header=False, index=False
-        )
-        with contextlib.suppress(TimeoutError):
-            alert = await asyncio.wait_for(heard.get(), 0.05)
-            break
-    listening.cancel()
-    await asyncio.wait([listening])
-    assert alert.symbol == "A" and asyncio.all_tasks() == before
+        listening = asyncio.create_task(listen())
+        await venue.subscribed()
+        times = time.time_ns() - 60 * 10**9 * np.arange(600, 0, -1)
+        await venue.send(*(venue.frame("BTC-USD", int(at), price) for at, price in zip(times, PRICES, strict=True)))
+        alert = await heard.get()
+        listening.cancel()
+        await asyncio.wait([listening])
+    assert (alert.kind, alert.symbol, alert.status) == ("volatility", "BTC-USD", "firing")
+    assert asyncio.all_tasks() == before

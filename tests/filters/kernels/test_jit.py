@@ -72,3 +72,21 @@ def test_a_numba_with_other_private_classes_compiles_at_every_start(project, cha
     assert answer == 1
     assert "cannot be kept with this version of numba" in said
     assert not list(project.glob("package/__pycache__/*.nb?"))
+
+
+ALONGSIDE = """
+from filters.kernels import jit, processes
+from package import first, main
+processes.cores = lambda: 2
+jit.compile_alongside(main.answer, {program!r})
+first.first()
+assert main.answer() == 1
+print(len(main.answer.stats.cache_hits))
+raise SystemExit
+"""
+
+
+@pytest.mark.parametrize(("program", "hits"), [("from package.main import answer; answer()", 1), ("1 / 0", 0)])
+def test_an_expected_kernel_comes_from_another_process_unless_that_fails(project, program, hits):
+    (project / "package" / "first.py").write_text(KERNEL.replace("answer", "first"))
+    assert run(project, f"exec({ALONGSIDE.format(program=program)!r})")[0] == hits
