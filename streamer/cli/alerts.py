@@ -57,4 +57,4 @@ def _line(entry: "HistoryEntry") -> str:
     marks = " [silenced]" * entry.silenced
     marks += f" [then {followed.times_normal:g} times normal for {followed.span}]" if followed else ""
     severity = "" if notice.has_ended else notice.severity
-    return printable(f"{notice.time}  {notice.status.upper():<9}  {severity:<8}  {notice.message}{marks}")
+    return printable(f"{notice.shown_time}  {notice.status.upper():<9}  {severity:<8}  {notice.message}{marks}")

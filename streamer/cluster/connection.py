@@ -142,10 +142,15 @@ class NatsConnection:
         await self._add_stream(self.grants, grants)
         await self.check_partitions()
         await asyncio.gather(*(self._add_partition(*pair) for pair in enumerate(grants)))
-        found = await self.find(lambda: self.streams.consumer_info(self.grants, WORKERS))
-        if not found or found.config.ack_wait != config.hold_seconds:
-            consumer = ConsumerConfig(durable_name=WORKERS, ack_policy=AckPolicy.EXPLICIT, ack_wait=config.hold_seconds)
-            await self.retry(lambda: self.streams.add_consumer(self.grants, consumer))
+        await self._offer_grants(self.grants)
+
+    async def create_ingest_streams(self, feeds: str) -> tuple[str, str]:
+        """Make the streams of the one grant for some feeds and of their state, and give their names."""
+        grants, state = (f"{self.config.name}-ingest-{kind}-{feeds}" for kind in ("grant", "state"))
+        await asyncio.gather(self._add_stream(grants, [grants]), self._add_stream(state, [f"{state}.*"]))
+        await self._add_grant(grants, grants, 0)
+        await self._offer_grants(grants)
+        return grants, state
 
     async def check_partitions(self) -> None:
         stream = await self.retry(lambda: self.streams.stream_info(self.grants))
@@ -158,8 +163,18 @@ class NatsConnection:
     async def _add_partition(self, partition: int, grant: str) -> None:
         await self._add_stream(ticks := self.ticks(partition), [ticks], self.config.keep_hours * 3600)
         await self._add_stream(state := self.state(partition), [f"{state}.*"])
-        if not await self.find(lambda: self.streams.get_last_msg(self.grants, grant)):
-            await self.append(grant, str(partition).encode(), identity=grant)
+        await self._add_grant(self.grants, grant, partition)
+
+    async def _add_grant(self, stream: str, subject: str, number: int) -> None:
+        if not await self.find(lambda: self.streams.get_last_msg(stream, subject)):
+            await self.append(subject, str(number).encode(), identity=subject)
+
+    async def _offer_grants(self, stream: str) -> None:
+        seconds = self.config.hold_seconds
+        found = await self.find(lambda: self.streams.consumer_info(stream, WORKERS))
+        if not found or found.config.ack_wait != seconds:
+            consumer = ConsumerConfig(durable_name=WORKERS, ack_policy=AckPolicy.EXPLICIT, ack_wait=seconds)
+            await self.retry(lambda: self.streams.add_consumer(stream, consumer))
 
     async def _add_stream(self, name: str, subjects: list[str], seconds: float | None = None) -> None:
         stream = StreamConfig(

@@ -6,10 +6,12 @@ import logging
 import time
 from collections.abc import Iterator, Sequence
 
-from streamer.cluster.connection import FAULTS, NatsConnection
+from streamer.cluster.connection import FAULTS, LeaseLostError, NatsConnection
 from streamer.cluster.formats import Message
+from streamer.cluster.ingest_position import IngestPosition, feeds_key
+from streamer.cluster.lease import PartitionLease
 from streamer.cluster.routing import Router, packed
-from streamer.common.tasks import in_background, until_first_ends
+from streamer.common.tasks import for_at_most, in_background, until_first_ends
 from streamer.common.times import SECOND
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.input_queue import Item
@@ -45,6 +47,10 @@ class TickPublisher:
         if pieces:
             asyncio.run_coroutine_threadsafe(self._publish(pieces), self._loop).result()
             self._held_up = time.time_ns() - now > SECOND
+
+    @property
+    def has_given_up(self) -> bool:
+        return self._given_up.is_set()
 
     def give_up_after(self, seconds: float) -> None:
         self._loop.call_later(seconds, self._given_up.set)
@@ -97,14 +103,18 @@ class UnreadPartitions:
 
 
 class IngestNode:
-    """A daemon whose events go to NATS and not to its monitor."""
+    """A daemon whose events go to NATS and not to its monitor. `run` raises LeaseLostError if a standby takes over."""
 
     def __init__(self, setup: DaemonSetup, nats: NatsConnection) -> None:
         self.daemon = Daemon(setup, self._step)
         self._nats, self._unread = nats, UnreadPartitions(nats)
         self._publisher = TickPublisher(nats, Router(nats.config.partitions, setup.config.groups))
+        self._lease: PartitionLease | None = None
+        self._position = IngestPosition(self.daemon)
 
     def why_not_ready(self) -> str | None:
+        if not (self._lease or self._nats.faults.detail):
+            return "standing by"
         return self.daemon.why_not_ready() or ("NATS is out of reach" if self._nats.faults.detail else None)
 
     def why_unhealthy(self) -> str | None:
@@ -122,6 +132,10 @@ class IngestNode:
         try:
             await self.daemon.run(self._work())
         finally:
+            if self._lease and not self._publisher.has_given_up:
+                with contextlib.suppress(LeaseLostError):
+                    async with for_at_most(_PARTING_SECONDS):
+                        await until_first_ends(self._lease.renew(), self._hand_back(self._lease))
             await self._nats.close()
             if self._publisher.lost_ticks:
                 log.error("Ticks that NATS did not confirm, and that may be lost: %d.", self._publisher.lost_ticks)
@@ -130,10 +144,24 @@ class IngestNode:
         try:
             await self._nats.connect()
             await self._nats.create_streams()
-            async with in_background(self._unread.run()):
-                await self.daemon.work()
+            lease = self._lease = await PartitionLease.granted_for_ingest(self._nats, feeds_key(self.daemon.setup))
+            await until_first_ends(lease.renew(), self._ingest(lease))
+        except LeaseLostError:
+            self._lease = None
+            self._publisher.give_up_after(0)  # the successor publishes from now on
+            raise
         finally:
             self._publisher.give_up_after(_PARTING_SECONDS)  # the daemon drains its queue next
+
+    async def _ingest(self, lease: PartitionLease) -> None:
+        self._position.resume(await lease.load())
+        log.info("Taking up the feeds.")
+        async with in_background(self._unread.run()):
+            await until_first_ends(self.daemon.work(), lease.watch(list), self._position.keep_saving(lease))
+
+    async def _hand_back(self, lease: PartitionLease) -> None:
+        await self._position.save(lease)
+        await lease.release()
 
     def _step(self, items: Sequence[Item]) -> list[Output]:
         self._publisher.publish(list(self.daemon.live.events(items)))

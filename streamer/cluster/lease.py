@@ -1,4 +1,4 @@
-"""A worker's lease on one partition, and that partition's checkpoints.
+"""A worker's lease on one partition, and that partition's checkpoints. An ingest process has one on its feeds.
 
 A grant is a message that is never acknowledged. The server gives it to one worker, and to another if the first stops
 renewing it. Safety does not depend on that timing: a new holder first appends a claim to the partition's state stream,
@@ -29,11 +29,11 @@ log = logging.getLogger(__name__)
 class PartitionLease:
     """The right to run one partition. Once a successor has claimed it, using its state raises LeaseLostError."""
 
-    def __init__(self, nats: NatsConnection, grant: Msg, claim: int) -> None:
+    def __init__(self, nats: NatsConnection, grant: Msg, stream: str, claim: int) -> None:
         self.partition, self.claim = int(grant.data), claim
         self.head = CheckpointHead()
         self._nats, self._grant = nats, grant
-        self._stream, self._last = nats.state(self.partition), claim
+        self._stream, self._last = stream, claim
         self._seconds = nats.config.hold_seconds
         self._confirmed_at = time.monotonic()
         self._confirmed, self._writing = asyncio.Event(), asyncio.Lock()
@@ -47,7 +47,18 @@ class PartitionLease:
             await asyncio.sleep(_ASK_SECONDS)
         await nats.check_partitions()
         log.info("Standing by for a partition.")
-        grants = await nats.retry(lambda: nats.streams.pull_subscribe_bind(WORKERS, nats.grants))
+        return await cls._first_offered(nats, nats.grants, nats.state)
+
+    @classmethod
+    async def granted_for_ingest(cls, nats: NatsConnection, feeds: str) -> Self:
+        """Stand by until no other ingest process runs the feeds that have this key."""
+        grants, state = await nats.create_ingest_streams(feeds)
+        log.info("Standing by until no other ingest process runs these feeds.")
+        return await cls._first_offered(nats, grants, lambda _: state)
+
+    @classmethod
+    async def _first_offered(cls, nats: NatsConnection, stream: str, state_of: Callable[[int], str]) -> Self:
+        grants = await nats.retry(lambda: nats.streams.pull_subscribe_bind(WORKERS, stream))
 
         async def ask() -> list[Msg]:
             with contextlib.suppress(TimeoutError):
@@ -57,7 +68,8 @@ class PartitionLease:
         while not (offered := await nats.retry(ask)):
             pass
         await nats.retry(grants.unsubscribe)
-        return cls(nats, offered[0], await nats.append(f"{nats.state(int(offered[0].data))}.claim", b""))
+        state = state_of(int(offered[0].data))
+        return cls(nats, offered[0], state, await nats.append(f"{state}.claim", b""))
 
     async def renew(self) -> None:
         """Keep the grant, until cancelled."""

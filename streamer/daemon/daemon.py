@@ -61,7 +61,7 @@ class Daemon:
         )
         self.runner.awaits_history = lambda symbol: any(symbol in feed.warming for feed in self.feeds.values())
         self.desk = Desk(setup, self.bus, self.outbox, self.runner, self.feeds)
-        self._feed_notes: Ledger[FeedNote] = Ledger(self.store, "feeds", cast(Any, FeedNote))
+        self.feed_notes: Ledger[FeedNote] = Ledger(self.store, "feeds", cast(Any, FeedNote))
         self.feeds_ended = asyncio.Event()
         self.reload_failed = False
         self._dormant: set[str] = set()  # symbols that have a checkpoint, and are not being monitored
@@ -229,7 +229,7 @@ class Daemon:
             if source.name not in self.feeds and self._phase != "stopping":
                 alerts = FeedAlerts(source.name, self._announce, self.outbox.open.values(), time.time())
                 self.feeds[source.name] = FeedRunner(
-                    source, self.queue, self.live.last_seen, alerts, self._feed_notes, self._retire_unwatched
+                    source, self.queue, self.live.last_seen, alerts, self.feed_notes, self._retire_unwatched
                 )
 
     async def _retire_unwatched(self, symbols: Collection[str]) -> None:

@@ -1,10 +1,12 @@
 """The monitor and the slow work around it. All of it runs on the monitor's thread, away from the event loop."""
 
 import contextlib
+import heapq
 import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 from prometheus_client import Histogram
@@ -48,6 +50,7 @@ class LiveMonitor:
     def __init__(self, monitor: Monitor, bar_grid: int, recording: RecordingConfig | None) -> None:
         self.monitor, self.bar_grid = monitor, bar_grid
         self.last_seen: dict[str, int] = {}  # the event loop reads this, and nothing else here
+        self.is_elsewhere = False  # the symbols are monitored by a cluster's workers, so `monitor` has none
         self.unsaved: set[str] = set()
         self.failed_ticks = 0
         self.faults = FaultLog("monitor")
@@ -183,6 +186,8 @@ class LiveMonitor:
     def forget(self, symbols: Collection[str]) -> Output:
         """Stop monitoring these symbols for good. Gives the notices that end their alerts."""
         ended = [self.monitor.remove(symbol) for symbol in self.monitor.symbols if symbol in symbols]
+        for symbol in symbols:
+            self.last_seen.pop(symbol, None)
         self.reconcile()
         return Output(alerts=[alert for output in ended for alert in output.alerts])
 
@@ -201,6 +206,8 @@ class LiveMonitor:
         symbols = set(self.monitor.symbols)
         statuses = [status for symbol in self.monitor.symbols for status in self.statuses(symbol)]
         seen = {status.symbol: status.last_time for status in statuses if status.last_time is not None}
+        if self.is_elsewhere:
+            seen = dict(heapq.nlargest(self.monitor.settings.max_symbols, self.last_seen.items(), key=itemgetter(1)))
         self.last_seen |= seen
         for symbol in self.last_seen.keys() - seen.keys():
             del self.last_seen[symbol]

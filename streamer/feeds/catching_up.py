@@ -46,6 +46,7 @@ class CatchUp:
         before = note if isinstance(note, WatchedSymbols) else WatchedSymbols()
         self._warming = {each for each in symbols if each in before.warming or receiver.last_seen(each) is None}
         self._watched = set(before.chosen)  # what these missed is told
+        self._news_from = self._warm_at = before.warm_at
         # A cluster's workers may know a symbol that is new here, and must not be made to forget it.
         self._shown = set() if context.clustered else set(self._warming)
         self._kept: dict[str, deque[Tick]] = {symbol: deque() for symbol in symbols}
@@ -144,7 +145,9 @@ class CatchUp:
         for symbol in self._shown.intersection(symbols):  # it got no candles, and the monitor has had its ticks
             del self._kept[symbol]
         self._shown -= {*symbols}
-        self._watched |= self._warming.intersection(symbols)
+        if ended := self._warming.intersection(symbols):
+            self._watched |= ended
+            self._warm_at = time_ns()
         self._warming -= {*symbols}
         self._progress = ""
         self._remember()
@@ -197,7 +200,7 @@ class CatchUp:
             elif gap:
                 self._receiver.gap(symbol, *gap)
         candles.sort(key=attrgetter("time"))
-        since = time_ns() - _STILL_NEWS
+        since = max(time_ns() - _STILL_NEWS, self._news_from)
         if old := [tick for tick in candles if tick.time < since or tick.symbol not in self._watched]:
             self._receiver.history(Batch.of(old, history=True))
         if news := [tick for tick in candles if tick.time >= since and tick.symbol in self._watched]:
@@ -207,7 +210,7 @@ class CatchUp:
         self._report()
 
     def _remember(self) -> None:
-        self._receiver.remember(NOTE, WatchedSymbols(self._symbols, sorted(self._warming)))
+        self._receiver.remember(NOTE, WatchedSymbols(self._symbols, sorted(self._warming), self._warm_at))
         self._report()
 
     def _report(self) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.types import Integers
-from streamer.common.times import DAY, HOUR, WEEK
+from streamer.common.times import DAY, HOUR, WEEK, format_time
 from streamer.market.calendars import Calendar, Zone
-from streamer.schema.ticks import CLOCK, NEVER
+from streamer.schema.ticks import CLOCK, NEVER, TICK
 
 _MONDAY = 4 * DAY
 
@@ -37,6 +37,16 @@ class Grid:
         elif timed.any():
             ends[timed] = self._local_ends(time[timed])
         ticks["end"][chosen] = ends
+
+    def day_of(self, end: int) -> str | None:
+        """The trading day of the daily bar that was built up to `end`, which may itself be the next day's midnight."""
+        return format_time(end - 1 + self.zone.offset(end - 1), dated=True) if self.bar == DAY else None
+
+    def ends_bar(self, time: int) -> bool:
+        last_moment = np.zeros(1, TICK)
+        last_moment["time"] = time - 1
+        self.place(last_moment, slice(None))
+        return bool(last_moment["end"][0] == time)
 
     def _round_up(self, time: Integers) -> Integers:
         origin = _MONDAY if self.bar % WEEK == 0 else 0

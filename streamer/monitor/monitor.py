@@ -6,10 +6,12 @@ from itertools import chain
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from filters.types import Integers
 from streamer.common.errors import InputError
 from streamer.common.globs import best_match, is_glob
+from streamer.common.times import DAY, iso_time
 from streamer.market.bars import Bar, BarBuilder
 from streamer.market.observations import Batch, Event
 from streamer.monitor.alerts import told_late
@@ -79,17 +81,17 @@ class Monitor:
             output = self._take(self._builder.push(event, self._locate(event)))
             if event.late:
                 output.alerts = told_late(output.alerts)
-            return output
+            return self._with_days(output)
         slots = [series.slot for symbol in event.symbols for series in self._series.get(symbol, ())]
         output = self._take(self._builder.reach(event.time, slots), None if event.symbols else event.time)
         self.groups.reach(event, output)
-        return output
+        return self._with_days(output)
 
     def finish(self) -> Output:
         """The input has ended: close the bars that are still open."""
         output = self._take(self._builder.finish(list(self._by_slot)), LATEST)
         self.groups.finish(output)
-        return output
+        return self._with_days(output)
 
     def holding(self) -> int | None:
         """The time of the oldest bar that waits for another symbol's. A `Clock` that names no symbol ends the wait."""
@@ -190,6 +192,14 @@ class Monitor:
                 self.groups.pass_on(series, alerts, output)
         return output
 
+    def _with_days(self, output: Output) -> Output:
+        """Give each notice from the close of a built daily bar its trading day. A group has the shared settings."""
+        for place, alert in enumerate(output.alerts):
+            for grid in (each.grid for each in self.settings_of(alert.symbol) if each.label == alert.bar):
+                if grid.bar == DAY and "T" in alert.time and grid.ends_bar(end := iso_time(alert.time)):
+                    output.alerts[place] = replace(alert, day=grid.day_of(end))
+        return output
+
     def _new_series(self, symbol: str) -> list[Series]:
         made: list[Series] = []
         for settings in self.settings_of(symbol):
@@ -240,6 +250,7 @@ class Monitor:
             budget=series.budget(),
             row=row,
             filter=series.filter,
+            grid=series.settings.grid,
         )
         self._pipeline.describe(series, status, now)
         return status

@@ -15,6 +15,7 @@ from filters.term import VarianceDynamics
 from streamer.common.times import DAY, HOUR, WEEK
 from streamer.market.bars import Bar
 from streamer.market.cleaner import Fault, Move
+from streamer.market.grid import Grid
 from streamer.market.timeline import Timeline
 from streamer.monitor.budget import AlertRate, alerts_per_bar
 from streamer.monitor.kept_returns import KeptReturns
@@ -158,6 +159,7 @@ class SymbolStatus(msgspec.Struct, kw_only=True, gc=False):
     state: Literal["warming up", "calm", "alert"]
     closed: bool = False  # its market is not trading
     stale: bool = False  # its market is, and its price is overdue
+    grid: Grid | None = None
     awaits_history: bool = False  # set by a daemon, while a feed fetches its warm start
     last_time: int | None  # of its newest price
     bars: int  # that had a return
@@ -170,6 +172,10 @@ class SymbolStatus(msgspec.Struct, kw_only=True, gc=False):
     readings: tuple[DetectorScore, ...] = ()
     filter: Filter | None  # the live object: read it only on the monitor's thread
     bar: str | None = None
+
+    def day_of(self, time: int, dated: bool) -> str | None:
+        """The trading day of a row's time, if its bars are daily and built from ticks."""
+        return self.grid.day_of(time) if self.grid and not dated else None
 
     @property
     def series(self) -> str:

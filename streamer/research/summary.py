@@ -66,7 +66,7 @@ class Summary:
         yield from map(self._portfolio, monitor.groups.books())
         if self._largest:
             yield "\nLargest moves:"
-            yield from (f"  {alert.time}  {printable(alert.message)}" for _, alert in self._largest)
+            yield from (f"  {alert.shown_time}  {printable(alert.message)}" for _, alert in self._largest)
         alerts = sum(count for (_, kind), count in self._counts.items() if kind == "volatility")
         bars = counted(sum(status.bars for status in statuses), "bar")
         yield f"\n{counted(monitor.observations, 'price')} made {bars} and {counted(alerts, 'volatility alert')}."
@@ -100,8 +100,8 @@ class Summary:
             status.series,
             f"{status.bars:,}",
             format_duration(status.bar_length) if status.bar_length else "uneven" if row else "-",
-            format_time(*self._starts[status.series])[:10] if status.series in self._starts else "-",
-            format_time(row.time, row.dated)[:10] if row else "-",
+            _date(status, *self._starts[status.series]) if status.series in self._starts else "-",
+            _date(status, row.time, row.dated) if row else "-",
             size_text(row.shown_volatility, row.absolute) if row and row.shown_volatility >= 0 else "-",
             multiple(row.times_normal) if row and row.times_normal >= 0 else "-",
             status.state,
@@ -131,3 +131,7 @@ def _rate(alerts: int, status: SymbolStatus) -> str:
     if status.bars_per_day > 1:
         return f"{alerts / status.bars * status.bars_per_day:.2f}/day"
     return f"{alerts / status.bars * status.bars_per_year:.1f}/year"
+
+
+def _date(status: SymbolStatus, time: int, dated: bool) -> str:
+    return status.day_of(time, dated) or format_time(time, dated=True)

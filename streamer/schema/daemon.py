@@ -47,6 +47,7 @@ class WatchedSymbols(msgspec.Struct, tag=True):
 
     chosen: list[str] = []
     warming: list[str] = []
+    warm_at: int = 0  # when the latest warm start ended; after a crash, a checkpoint may be from the middle of it
 
 
 FeedNote: TypeAlias = FollowedRows | WatchedSymbols
@@ -101,7 +102,7 @@ class StoredMessage(msgspec.Struct):
 
 
 class PartitionCheckpoint(msgspec.Struct):
-    """A partition as it stood after the message numbered `position`."""
+    """A partition as it stood after the message numbered `position`. An ingest process has only `records`."""
 
     position: int = 0
     states: dict[str, bytes] = {}  # by symbol, and the groups'

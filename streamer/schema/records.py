@@ -52,6 +52,11 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     test: bool = False  # from `volmon test-alert`
     late: bool = False  # found in prices that were fetched after an outage
     absolute: bool = False  # `move` and the volatilities are in the series' own units
+    day: str | None = None  # the trading day, if `time` is the end of a daily bar that was built from ticks
+
+    @property
+    def shown_time(self) -> str:
+        return self.day or self.time
 
     @property
     def has_ended(self) -> bool:

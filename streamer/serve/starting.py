@@ -18,6 +18,8 @@ from streamer.monitor.settings import GroupSettings
 from streamer.serve.logs import logging_to_stderr
 from streamer.serve.service import checked_setup, serve
 
+_FEEDS_LOST = "The feeds have passed to another ingest process."
+
 log = logging.getLogger(__name__)
 
 
@@ -55,7 +57,7 @@ def run_demo(file: Path | None, listen: str | None, group: str | None, speed: fl
 
 
 def _run_node(setup: DaemonSetup, cluster: ClusterConfig) -> None:
-    """A worker that loses its partition starts again, as a standby."""
+    """A process that loses its partition or its feeds starts again, as a standby."""
     from streamer.cluster.connection import LeaseLostError, NatsConnection
     from streamer.cluster.ingest import IngestNode
     from streamer.cluster.worker import WorkerNode
@@ -66,7 +68,7 @@ def _run_node(setup: DaemonSetup, cluster: ClusterConfig) -> None:
             return serve(setup, node_of=functools.partial(kind, nats=NatsConnection(cluster)))
         except LeaseLostError:
             with logging_to_stderr(setup.config.log_format == "json", setup.config.log_level):
-                log.warning("The partition has passed to another worker.")
+                log.warning("The partition has passed to another worker." if kind is WorkerNode else _FEEDS_LOST)
         setup = prepare(setup.config)
         gc.unfreeze()
         gc.collect()

@@ -20,7 +20,7 @@ class AppriseSink:
                 [alert] = await mailbox.peek()
                 title = f"{alert.series}: {alert.kind} alert {alert.status}"
                 try:
-                    await thread.run(self._service.send, title, f"{alert.message} ({alert.time})", tone_of(alert))
+                    await thread.run(self._service.send, title, f"{alert.message} ({alert.shown_time})", tone_of(alert))
                     mailbox.delivered()
                 except RejectedError as error:
                     mailbox.rejected(str(error))

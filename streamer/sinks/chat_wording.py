@@ -40,11 +40,11 @@ def compose(notices: Sequence[Alert], mailbox: Mailbox, longest: int) -> ChatMes
     ended = [alert for alert in latest.values() if alert.has_ended and alert.id not in missed]
     lead = [*current, *over, *ended][0]
     if len(latest) == 1:
-        title, lines = _title(lead), [lead.message, *_details(lead, mailbox), local_time(lead.time, mailbox.zone)]
+        title, lines = _title(lead), [lead.message, *_details(lead, mailbox), local_time(lead.shown_time, mailbox.zone)]
         lines += ["It has ended since."] * bool(over)
     else:
         title, lines = _summary(current, over, ended, mailbox)
-        first, last = (local_time(pick(n.time for n in notices), mailbox.zone) for pick in (min, max))
+        first, last = (local_time(pick(n.shown_time for n in notices), mailbox.zone) for pick in (min, max))
         lines.insert(0, first if first == last else f"{first} to {last}")
     return _fitted(title, lines, mailbox.link(lead), lead, longest)
 
@@ -113,7 +113,7 @@ def _line(alert: Alert) -> str:
     if not (alert.move and alert.price):
         return alert.message
     wildness = f", {multiple(alert.times_normal)} times normal" if alert.times_normal else ""
-    return f"{_brief(alert)} to {price_text(alert.price)}{wildness}"
+    return f"{_brief(alert)} to {price_text(alert.price)}{wildness}{' (late)' * alert.late}"
 
 
 def _fitted(title: str, lines: list[str], link: str | None, lead: Alert, longest: int) -> ChatMessage:

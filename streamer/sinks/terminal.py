@@ -25,7 +25,7 @@ class TerminalSink:
 
 def alert_line(alert: Alert) -> str:
     severity = alert.severity if alert.status in ("firing", "escalated") else ""
-    return printable(f"{alert.time}  {alert.status.upper():<9}  {severity:<8}  {alert.message}")
+    return printable(f"{alert.shown_time}  {alert.status.upper():<9}  {severity:<8}  {alert.message}")
 
 
 def _print(lines: str) -> None:

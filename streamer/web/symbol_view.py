@@ -49,7 +49,7 @@ class SymbolView:
             "confidence": 1 - tail_chance(daemon.setup.config.confidence),
             "detectors": [_reading(reading, 0 < (status.bar_length or 0) < DAY) for reading in status.readings],
             "notices": [n for n in notices if n.symbol == status.symbol or status.symbol in (n.members or ())],
-            **self._bars(status.series, dated=bool(status.row and status.row.dated)),
+            **self._bars(status, dated=bool(status.row and status.row.dated)),
         }
 
     def _examine(self, live: LiveMonitor) -> tuple[SymbolStatus, dict[str, object]] | None:
@@ -68,14 +68,16 @@ class SymbolView:
             }
         return status, self._of_model
 
-    def _bars(self, series: str, dated: bool) -> dict[str, object]:
-        kept = self._watchlist.history.charts.bars(series)
+    def _bars(self, status: SymbolStatus, dated: bool) -> dict[str, object]:
+        kept = self._watchlist.history.charts.bars(status.series)
         given = np.flatnonzero(np.isin(kept["time"], self._newest))
         bars = kept[given[0] + 1 :] if len(given) else kept
         self._newest = kept["time"][-1:].tolist()
         history = {name: shortened(bars[name]) for name in BAR.names or () if BAR[name] == np.float32}
         times = [format_time(stamp, dated) for stamp in bars["time"].tolist()]
         exact = {"time": times, "price": bars["price"].tolist(), "firing": bars["firing"].tolist()}
+        if status.day_of(0, dated):
+            exact["day"] = [status.day_of(stamp, dated) for stamp in bars["time"].tolist()]
         return {"bars_kept": len(kept), "history": exact | history}
 
 

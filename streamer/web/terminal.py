@@ -75,7 +75,7 @@ def draw(overview: Overview, url: str, sparklines: bool) -> RenderableType:
     )
     for entry in overview.symbols:
         spark = [_sparkline(entry.hour_sparkline or entry.sparkline)] if sparklines else []
-        table.add_row(*_cells(entry), *spark, (entry.time or "").rpartition("T")[2])
+        table.add_row(*_cells(entry), *spark, (entry.day or entry.time or "").rpartition("T")[2])
     lines = [_group_line(group) for group in overview.groups] + _footer(overview, url)
     return Group("", table, "", *lines) if overview.symbols else Group("", *lines)
 

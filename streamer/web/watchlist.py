@@ -51,6 +51,7 @@ class SymbolEntry(msgspec.Struct, gc=False):
     times_normal: float
     hour_sparkline: list[float]
     absolute: bool  # its volatilities are in its own units
+    day: str | None = None  # of a daily bar that was built from ticks
 
 
 class GroupEntry(msgspec.Struct):
@@ -158,6 +159,7 @@ class Watchlist:
             times_normal=row.times_normal if row else math.nan,
             hour_sparkline=shortened(hour_path),
             absolute=bool(row and row.absolute),
+            day=status.day_of(row.time, row.dated) if row else None,
         )
 
     def alerts(self, limit: int) -> list[AlertTimeline]:

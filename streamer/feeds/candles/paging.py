@@ -12,6 +12,7 @@ from streamer.market.observations import Tick
 
 _MINUTE, _QUARTER, _HOUR, _DAY = 60, 900, 3600, 86_400
 _WARM_SECONDS, _WARM_BARS, _MOST_WARM_SECONDS = 30 * _DAY, 500, 3650 * _DAY
+_PAGES_TO_GIVE_UP = 3  # empty ones in a row, after which longer candles are tried
 _SETTLED = 300  # seconds after which a venue no longer changes a candle
 
 
@@ -49,9 +50,13 @@ class CandleHistory:
             if covered <= start or end <= first:
                 continue
             found: dict[int, Candle] = {}
+            empty_pages = 0
             for low, high in self._windows(length, first, end):
                 page = await self._page(symbol, length, low, high, present)
                 found |= {candle.start: candle for candle in page}
+                empty_pages = 0 if page else empty_pages + 1
+                if empty_pages == _PAGES_TO_GIVE_UP and not source.keeps_all:
+                    break
                 on_progress(min((present - low) / max(present - start, 1), 1.0))
             ticks[:0] = (
                 Tick(symbol, (begins + length) * SECOND - 1, close, open=opening, high=high, low=low)

@@ -93,6 +93,7 @@ function viewOf(history, detail) {
   const edges = [...known, ...bars.volatility_low, ...forecast].filter((value) => value != null);
   return {
     ...bars,
+    time: bars.day ?? bars.time,
     hourly,
     absolute: detail.absolute,
     notices: placed(detail.notices, bars.time),

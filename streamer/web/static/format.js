@@ -37,3 +37,5 @@ export function duration(seconds) {
   const [length, unit] = units.find(([length]) => seconds >= 2 * length) ?? [1, "s"];
   return `${Math.floor(seconds / length)} ${unit}`;
 }
+/** A daily bar that was built from ticks goes under its trading day, and not under the midnight that ends it. */
+export const when = (record) => record?.day ?? time(record?.time);

@@ -65,9 +65,9 @@ function alertItem({ open, notices }) {
   return element(
     "li",
     { "data-state": state },
-    headline(name, badge(state, label.filter(Boolean).join(" · ")), element("small", {}, format.time(first.time))),
+    headline(name, badge(state, label.filter(Boolean).join(" · ")), element("small", {}, format.when(first))),
     element("p", {}, first.message),
-    element("p.sequel", {}, last === first ? "" : `${format.time(last.time)}: ${last.message}`),
+    element("p.sequel", {}, last === first ? "" : `${format.when(last)}: ${last.message}`),
     element("p.sequel", {}, followed ? `The next ${followed.span}: ${followed.times_normal} times normal.` : ""),
     open && desk.usable ? alertControls(first) : "",
   );

@@ -23,7 +23,7 @@ export function showSymbol(name, detail) {
   byId("study").hidden = !detail;
   byId("standing").dataset.state = detail?.state ?? "";
   setText(byId("standing"), detail?.state ?? "");
-  const about = [detail?.model, detail?.bar && `${detail.bar} bars`, format.time(detail?.time)];
+  const about = [detail?.model, detail?.bar && `${detail.bar} bars`, format.when(detail)];
   setText(byId("about"), about.filter(Boolean).join(" · "));
   if (!detail) return;
 
@@ -47,7 +47,7 @@ function showNotice(notice) {
   node.hidden = !notice || !disturbs(notice);
   if (node.hidden) return;
   node.dataset.state = notice.severity;
-  setText(node, `${format.time(notice.time)}: ${notice.message}`);
+  setText(node, `${format.when(notice)}: ${notice.message}`);
 }
 
 function figures(detail) {

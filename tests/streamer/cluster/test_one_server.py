@@ -30,6 +30,7 @@ from tests.streamer.cluster.harness import (
     worker,
 )
 from tests.streamer.daemon.harness import ForkedCommand, as_json, as_message, closes, lines_of, unbroken
+from tests.streamer.daemon.test_rewritten import scaled, write
 
 SINK = '[[sinks]]\ntype = "file"\npath = "../alerts.jsonl"\n'
 
@@ -271,3 +272,27 @@ async def test_a_partition_without_a_worker_is_reported_until_it_has_one(configu
         assert "No worker is reading partition 0" in caplog.text
         with worker(tmp_path / "worker", path.read_text()):
             await until(lambda: unread(0))
+
+
+async def test_a_standby_ingest_goes_on_with_rows_that_were_added_and_rewritten_meanwhile(tmp_path, node):
+    ticks, tape = closes("2013", "2015-01-16", ("CHF",)), tmp_path / "closes.csv"
+    feed = f'model = "ewma"\n[[feeds]]\ntype = "file"\npath = "{tape}"\npoll = 0.05\nsymbols = ["CHF"]\n'
+    config = feed + SINK + cluster_table([node], hold_seconds=1)
+    write(tape, ticks[:-1])
+    for name in ("first", "second"):
+        (tmp_path / name).mkdir()
+    with worker(tmp_path / "worker", config), ForkedCommand(tmp_path / "first", config) as first:
+        await first.ready()
+        with ForkedCommand(tmp_path / "second", config) as second:
+            await eventually(lambda: "Standing by" in second.log.read_text() if second.log.exists() else False)
+            async with linked(first.path) as link:
+                (state,) = [s.config.name for s in await link.streams.streams_info() if "ingest-state" in s.config.name]
+                await until(lambda: link.find(lambda: link.streams.get_last_msg(state, f"{state}.head")))
+            assert second.metric("cluster_published_ticks_total") == 0
+            await first.end(signal.SIGKILL)
+            write(tape, scaled(ticks, 0.5))
+            (alert,) = await eventually(lambda: lines_of(tmp_path / "alerts.jsonl"))
+    expected = as_json(unbroken(scaled(ticks, 0.5), model="ewma").alerts[-1])
+    assert [alert[key] for key in ("id", "move", "volatility")] == [
+        expected[key] for key in ("id", "move", "volatility")
+    ]

@@ -138,6 +138,18 @@ async def test_history_and_then_each_trade_once(kind, symbol, table, clock):
     assert receiver.trades == [(symbol, (now + number // 2) * SECOND, 99.0 + number) for number in (1, 2, 3)]
 
 
+async def test_where_an_exchange_keeps_few_short_candles_longer_ones_go_before_them(clock, monkeypatch):
+    rows, oldest = Bitstamp.rows, NOW // 3600 * 3600 - 2 * 3600
+    monkeypatch.setattr(Bitstamp, "rows", lambda *given: [r for r in rows(*given) if given[1] >= 300 or r[0] >= oldest])
+    table = {"type": "ccxt", "exchange": "bitstamp", "symbols": ["BTC/USD"]}
+    async with Bitstamp(clock).serving() as server, running(bar=MINUTE, url=server.url, **table) as receiver:
+        await receiver.until(lambda: "connected" in receiver.states and receiver.progress[-1] == ("", set(), False))
+    older = server.ticks("BTC/USD", oldest - (HOURS - 2) * 3600, oldest, 300)
+    assert [time for _, time, _ in receiver.past] == [
+        t.time for t in older[1:] + server.ticks("", oldest, NOW // 60 * 60)
+    ]
+
+
 async def test_a_closed_socket_is_replaced(clock, monkeypatch):
     monkeypatch.setattr("streamer.net.backoff.Backoff.delay", lambda *_: 0.01)
     table = {"type": "ccxt", "exchange": "okx", "symbols": ["top1"]}

@@ -13,9 +13,10 @@ from streamer.feeds.base import RunContext
 from streamer.feeds.candles.cache import CandleCache
 from streamer.feeds.candles.source import Candle
 from streamer.feeds.venues.coinbase import CoinbaseCandles
-from streamer.market.observations import Batch
+from streamer.market.observations import Batch, Clock
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
+from streamer.schema.daemon import WatchedSymbols
 from streamer.web.watchlist import state_of
 from tests.servers import eventually, free_port
 from tests.streamer.daemon.harness import as_json, configured
@@ -252,3 +253,32 @@ async def test_a_misspelt_symbol_gets_advice(clock):
         async with running(bar=MINUTE, **table | {"symbols": ["ETHUDST"]}) as receiver:
             await receiver.is_now("failed")
         assert receiver.details[-1].endswith("did you mean ETHUSDT?")
+
+
+async def test_a_checkpoint_from_the_middle_of_a_warm_start_makes_no_old_storm_news(clock):
+    seen = {"BTC-USD": (MINUTE_NOW - 3 * 3600) * SECOND - 1}
+    async with stand_ins(clock) as (_, _, table), running(bar=MINUTE, seen=seen, **table) as receiver:
+        receiver.notes[""] = WatchedSymbols(["BTC-USD"], warm_at=(MINUTE_NOW - 600) * SECOND)
+        await warmed(receiver)
+    assert [(len(batch), batch.history, batch.late) for batch in receiver.batches] == [
+        (170, True, False),
+        (10, False, True),
+    ]
+
+
+async def test_a_single_run_fetches_candles_closes_their_bars_and_opens_no_socket(clock):
+    async with stand_ins(clock, "kraken") as (venue, _, table):
+        async with running(bar=MINUTE, context=RunContext(once=True), **table) as receiver:
+            await receiver.task
+        assert venue.attempts == []
+    assert (receiver.past[-1][1], receiver.states[-1]) == (MINUTE_NOW * SECOND - 1, "connected")
+    assert receiver.clocks == [Clock(MINUTE_NOW * SECOND, ["BTC/USD"])]
+
+
+async def test_a_groups_members_stay_side_by_side(clock):
+    async with stand_ins(clock, "kraken", ["A/USD", "B/USD"]) as (_, _, table):
+        table["symbols"] = ["A/USD", "B/USD"]
+        seen = dict.fromkeys(table["symbols"], (MINUTE_NOW - 120) * SECOND - 1)
+        async with running(bar=MINUTE, seen=seen, context=RunContext(together=True), **table) as receiver:
+            await warmed(receiver)
+    assert [symbol for symbol, *_ in receiver.past] == ["A/USD", "B/USD"] * 2
