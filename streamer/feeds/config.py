@@ -148,7 +148,6 @@ class UrlConfig(TapeConfig, frozen=True, kw_only=True, tag="url"):
 
     url: str
     headers: dict[str, str] = msgspec.field(default_factory=dict)
-    records: str = ""  # where a JSON document has its rows; empty: its longest list
     poll: Seconds = 3600.0
 
 

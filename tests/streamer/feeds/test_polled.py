@@ -85,7 +85,9 @@ async def test_any_address(body):
     assert receiver.past == dated(FRANC[:30])
 
 
-@pytest.mark.parametrize("answer", [{"status": 500}, {"text": "<html>Busy</html>"}, {"text": '{"error": "key"}'}, {}])
+@pytest.mark.parametrize(
+    "answer", [{"status": 500}, {"text": "<html>Busy</html>"}, {"text": '{"error": "the-secret is no key"}'}, {}]
+)
 async def test_a_bad_answer_is_explained_without_the_key(answer, monkeypatch):
     monkeypatch.setenv("KEY", "the-secret")
     receiver = await read_once(lambda _: web.Response(**answer), "/prices?key=${KEY}", type="url")
