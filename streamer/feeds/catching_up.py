@@ -91,6 +91,7 @@ class CatchUp:
 
     async def run(self) -> None:
         """Warm up, and fill in after each connection, until cancelled."""
+        await self._fill_due.wait()  # the first connection: a machine that starts offline must not lose its warm start
         await all_of(self._warm_up(), self._keep_filling())
 
     async def run_once(self) -> None:

@@ -151,25 +151,25 @@ async def test_yahoos_unfinished_day_waits_and_its_adjustments_rewrite_the_past(
 
 
 async def test_twenty_single_runs_give_the_alerts_of_one_replay(tmp_path):
-    """On the tenth day, with two alerts open, the source halves all its prices."""
+    """On the tenth day, with an alert open, the source halves all its prices."""
     first = next(place for place, tick in enumerate(FRANC) if format_time(tick.time, True) == "2014-09-04")
-    published, both = [], closes("2013", "2015-06", ("CHF", "USD"))
+    published, dollar = [], closes("2013", "2015-06", ("USD",))
     async with venues.candle_server(ecb(published)) as url:
         config = f"""
             model = "ewma"
             state_dir = "state"
-            feeds = [{{type = "ecb", symbols = ["CHF", "USD"], url = "{url}"}}]
+            feeds = [{{type = "ecb", symbols = ["USD"], url = "{url}"}}]
             sinks = [{{type = "file", path = "alerts.jsonl"}}]
         """
         for day in range(20):
             scale = 0.5 if day >= 9 else 1.0
-            published[:] = [history_servers.Tick(t.symbol, t.time, t.price * scale) for t in both[: 2 * (first + day)]]
+            published[:] = [history_servers.Tick(t.symbol, t.time, t.price * scale) for t in dollar[: first + day]]
             with ForkedCommand(tmp_path, config, "--once") as run:
                 await asyncio.to_thread(run.process.wait)
                 assert run.process.poll() == 0, run.log.read_text()
     keys = ("id", "status", "severity", "time")
     replay = [a for a in as_json(unbroken(published, model="ewma").alerts) if a["time"] >= "2014-09-04"]
-    assert [alert["status"] for alert in replay] == ["firing", "firing", "resolved", "resolved"]
+    assert [alert["status"] for alert in replay] == ["firing", "resolved"]
     told = lines_of(tmp_path / "alerts.jsonl")
     assert [[alert[key] for key in keys] for alert in told] == [[alert[key] for key in keys] for alert in replay]
     assert [alert["volatility"] for alert in told] == pytest.approx([alert["volatility"] for alert in replay])

@@ -282,3 +282,15 @@ async def test_a_groups_members_stay_side_by_side(clock):
         async with running(bar=MINUTE, seen=seen, context=RunContext(together=True), **table) as receiver:
             await warmed(receiver)
     assert [symbol for symbol, *_ in receiver.past] == ["A/USD", "B/USD"] * 2
+
+
+async def test_the_warm_start_waits_until_the_venue_can_be_reached(clock, monkeypatch):
+    monkeypatch.setattr("streamer.feeds.venues.kraken.Kraken.shortest_wait", 0.01)
+    async with stand_ins(clock, "kraken") as (venue, past, table):
+        venue.status = 503
+        async with running(bar=MINUTE, **table) as receiver:
+            await receiver.is_now("disconnected", times=3)
+            assert past.asked == ["/0/public/AssetPairs"]
+            venue.status = None
+            await warmed(receiver)
+    assert len(receiver.past) > 2000
