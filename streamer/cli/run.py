@@ -86,8 +86,8 @@ def _describe(setup: "DaemonSetup") -> None:
     restarts = foreseen_restarts(setup)
     print("The configuration is good.")
     for source in setup.sources:
-        count = len(source.symbols)
-        symbols = f"{count} symbols" if count > 5 else ", ".join(source.symbols) or "any symbol"
+        written = source.symbols or source.rules
+        symbols = f"{len(written)} symbols" if len(written) > 5 else ", ".join(written) or "any symbol"
         print(printable(f"feed: {source.name} ({symbols})"))
     for feed in setup.config.feeds:
         if isinstance(feed, FileConfig) and not Path(feed.path).exists():

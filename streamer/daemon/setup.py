@@ -41,6 +41,7 @@ class ConfiguredFeed:
     symbols: tuple[str, ...] = ()  # none: whatever comes
     prompt: bool = True  # ticks are handed over as they happen, so a silence means that there were none
     recipe: object = None  # all that the feed was made from: while it stays equal, a reload leaves the feed alone
+    rules: tuple[str, ...] = ()  # as written, if they choose its symbols
 
 
 class ConfiguredSink(NamedTuple):
@@ -130,7 +131,7 @@ class DaemonSetup:
                 name = f"{feed.name} {(count := count + 1)}"
             names.add(name)
             prompt = not isinstance(config, TapeConfig | ClosesConfig | PluginFeedConfig)
-            yield ConfiguredFeed(name, feed, listed_symbols(config), prompt, recipe)
+            yield ConfiguredFeed(name, feed, listed_symbols(config), prompt, recipe, config.symbols)
 
     def _common_bar(self, symbols: Iterable[str]) -> int:
         return math.gcd(*filter(None, map(self.monitor.bar_length, symbols)))

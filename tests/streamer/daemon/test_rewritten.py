@@ -1,12 +1,15 @@
 """A followed file whose past is rewritten ends with what a replay of its present contents gives."""
 
+import dataclasses
+
 import pytest
 
 from streamer.common.times import format_time
 from streamer.files.recording import read_recording
-from streamer.market.observations import Tick
+from streamer.market.observations import Batch, Tick
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.settings import Settings
+from streamer.monitor.settings import PortfolioSettings, Settings
+from streamer.schema.portfolios import Position
 from tests.servers import eventually
 from tests.streamer.daemon.harness import as_json, closes, configured, unbroken
 
@@ -83,3 +86,19 @@ async def test_a_file_that_keeps_only_its_last_rows_loses_nothing(tmp_path, fact
         await change(run, path, scaled(FRANC[296:301], factor))
     assert run.rows[-1].volatility == pytest.approx(unbroken(FRANC[:301], model="ewma").rows[-1].volatility)
     assert told(run) == []
+
+
+def test_a_split_is_no_loss_to_a_portfolio():
+    ticks = closes("2013", "2014-06", ("CHF", "USD"))
+    franc = [tick for tick in ticks[:-2] if tick.symbol == "CHF"]
+    positions = (Position("CHF", value=1e6), Position("USD", value=1e6))
+    settings = Settings(model="ewma", portfolios={"book": PortfolioSettings(positions=positions)})
+    plain, split = Monitor(settings), Monitor(settings)
+    for monitor in plain, split:
+        monitor.process(Batch.of(ticks[:-2], dated=True))
+    split.process(dataclasses.replace(Batch.of(scaled(franc, 0.5), dated=True, history=True), rewrites="all"))
+    last_day = [scaled([tick], 0.5)[0] if tick.symbol == "CHF" else tick for tick in ticks[-2:]]
+    assert (
+        split.process(Batch.of(last_day, dated=True)).alerts == plain.process(Batch.of(ticks[-2:], dated=True)).alerts
+    )
+    assert split.groups.books()[0].value_at_risk == pytest.approx(plain.groups.books()[0].value_at_risk, rel=1e-4)
