@@ -10,7 +10,9 @@ import numpy as np
 from filters.tails import NORMAL_FREEDOM, ReturnShape
 from filters.types import Floats
 
-_THINNING = 0.2  # how far the tail of a widely spread book goes from its members' towards the normal distribution's
+# How far the tail of a widely spread book goes from its members' towards the normal distribution's: little if they
+# move together, as in a long book, and most of the way if what is left is their own moves, as in a hedged one.
+_THINNING_TOGETHER, _THINNING_APART = 0.1, 0.8
 
 
 class BookRisk(NamedTuple):
@@ -34,7 +36,9 @@ def combine(figures: Floats, correlate: Callable[[Floats], Floats], chance: floa
         return BookRisk(0.0, 0.0, 0.0, np.zeros(len(figures)))
     deviation, *losses = np.sqrt(squares).tolist()
     marginals = products[:, 1] / (figures[:, 1] @ products[:, 1] or math.inf)
-    thinning = _THINNING * max(1 - float(((figures[:, 1] * marginals) ** 2).sum()), 0.0)
+    apart = min(float((figures[:, 0] ** 2).sum()) / deviation**2, 1.0)
+    thinning = _THINNING_TOGETHER + (_THINNING_APART - _THINNING_TOGETHER) * apart
+    thinning *= max(1 - float(((figures[:, 1] * marginals) ** 2).sum()), 0.0)
     normal = _normal_losses(chance)
     value_at_risk, shortfall = (
         loss + thinning * (z * deviation - loss) for loss, z in zip(losses, normal, strict=True)
