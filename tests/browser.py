@@ -1,4 +1,4 @@
-"""A headless Chromium for async tests. Playwright's sync interface would take the event loop from every later test."""
+"""A headless browser for async tests. Playwright's sync interface would take the event loop from every later test."""
 
 import contextlib
 from urllib.parse import urlsplit
@@ -13,10 +13,12 @@ _OFFLINE = (
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 )
+# Debian's Firefox is driven by WebDriver BiDi, since Playwright's own build is a download.
+_STOCK_FIREFOX = {"channel": "moz-firefox", "firefox_user_prefs": {"network.dns.disabled": True}}
 
 
 @contextlib.asynccontextmanager
-async def browser_page(tolerated=(), **options):
+async def browser_page(tolerated=(), engine="chromium", **options):
     """A page that fails on leaving if it logged an error, threw, opened a dialog or asked for anything outside.
 
     `tolerated` are parts of console errors that the test causes on purpose. `options` are those of a Playwright
@@ -36,11 +38,11 @@ async def browser_page(tolerated=(), **options):
         faults.append(f"dialog: {dialog.message}")
         await dialog.dismiss()
 
-    executable = program("chromium")
-    async with (
-        async_playwright() as playwright,
-        await playwright.chromium.launch(executable_path=executable, args=_OFFLINE) as browser,
-    ):
+    if engine == "firefox":
+        launch = {"executable_path": program("firefox-esr"), **_STOCK_FIREFOX}
+    else:
+        launch = {"executable_path": program("chromium"), "args": _OFFLINE}
+    async with async_playwright() as playwright, await getattr(playwright, engine).launch(**launch) as browser:
         page = await browser.new_page(**{"viewport": {"width": 1360, "height": 860}} | options)
         page.set_default_timeout(PATIENCE * 1000)
         page.on("console", on_console)

@@ -21,9 +21,9 @@ def data():
 
 
 @pytest.fixture
-async def page():
-    """A browser's page; see `tests.browser`."""
+async def page(request):
+    """A browser's page; see `tests.browser`. It is Chromium's, unless the test gives an engine."""
     from tests.browser import browser_page
 
-    async with browser_page() as opened:
+    async with browser_page(engine=getattr(request, "param", "chromium")) as opened:
         yield opened

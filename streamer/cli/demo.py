@@ -22,17 +22,23 @@ def demo(
     config: Annotated[
         Path | None, Option(metavar="FILE", help="Try this configuration's sinks and [http]; the rest is not used.")
     ] = None,
+    intraday: Annotated[
+        bool, Option("--intraday", help="Play a simulated storm on one-minute bars; --speed is then in minutes.")
+    ] = False,
 ) -> None:
-    """Play the euro's exchange rates of 2015 and 2016 through the daemon: the Swiss franc's leap, then Brexit.
+    """Play the euro's exchange rates of 2014 to 2016 through the daemon: the Swiss franc's leap, then Brexit.
 
     \b
     Examples:
       volmon demo
       volmon demo --speed 2 --group euro
+      volmon demo --intraday
       volmon demo --config volmon.toml
     """
+    from streamer.daemon.demo_feed import DemoFeed, franc_crisis, simulated_storm
     from streamer.serve.starting import run_demo
 
     if not speed > 0:
         raise InputError(f"--speed must be more than 0 days a second, not {speed:g}.")
-    run_demo(config, listen, group, speed, outlast_feeds=keep_serving or sys.stdout.isatty())
+    feed = DemoFeed(simulated_storm() if intraday else franc_crisis(), speed)
+    run_demo(config, listen, group, feed, outlast_feeds=keep_serving or sys.stdout.isatty())

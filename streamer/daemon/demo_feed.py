@@ -1,54 +1,86 @@
-"""A real crisis from the bundled tapes, as a feed."""
+"""The demo's feed: a real crisis from the bundled tapes, or a simulated storm on one-minute bars."""
 
 import asyncio
 import logging
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import streamer
-from streamer.common.times import format_time
+from streamer.common.times import DAY, HOUR, MINUTE, format_time
 from streamer.feeds.base import FeedReceiver
 from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.reading import load_closes
 from streamer.market.observations import Batch, Tick
 
 _SYMBOLS = ("CHF", "GBP", "JPY", "USD")
-_WARM_UP, _START, _END = np.array(["2010-01-01", "2014-12-15", "2016-08-01"], "datetime64[ns]").astype(int).tolist()
+_START, _END, _STORM_DAY = np.array(["2014-09-01", "2016-08-01", "2024-01-22"], "datetime64[ns]").astype(int).tolist()
+_SIMULATED = {"SIM-A": 12.0, "SIM-B": 4.0, "SIM-C": 1.0}  # with how many times wilder each becomes
 
 log = logging.getLogger(__name__)
 
 
+class DemoTape(NamedTuple):
+    """Prices by their time. Those before `start` are history."""
+
+    name: str
+    about: str
+    ticks: dict[int, list[Tick]]
+    start: int
+    dated: bool
+
+
 class DemoFeed:
-    """Sends five years of exchange rates as history, and then the days of 2015 and 2016 at a set pace."""
+    """Sends a tape's history, and then its other bars at a set pace."""
 
-    name = "demo"
-
-    def __init__(self, days_a_second: float) -> None:
-        self._pause = 1 / days_a_second
-        self._days: defaultdict[int, list[Tick]] = defaultdict(list)
-        for symbol, closes in load_closes([_bundled("ecb_eur_fx.csv")], TapeOptions(symbols=_SYMBOLS)).items():
-            for time, price in zip(closes.time.tolist(), closes.price.tolist(), strict=True):
-                if _WARM_UP <= time < _END:
-                    self._days[time].append(Tick(symbol, time, price))
+    def __init__(self, tape: DemoTape, bars_a_second: float) -> None:
+        self.name, self._tape, self._pause = tape.name, tape, 1 / bars_a_second
 
     async def run(self, receiver: FeedReceiver) -> None:
+        _, about, ticks, start, dated = self._tape
+        times = sorted(ticks)
         receiver.health("connected")
-        log.info("Warming up on the ECB's daily euro exchange rates from %s.", _date(_WARM_UP))
-        past = [tick for day in sorted(self._days) if day < _START for tick in self._days[day]]
-        receiver.history(Batch.of(past, dated=True, history=True))
+        log.info("Warming up on %s from %s.", about, format_time(times[0], True))
+        past = [tick for time in times if time < start for tick in ticks[time]]
+        receiver.history(Batch.of(past, dated=dated, history=True))
         await receiver.caught_up()
-        log.info("Playing %s to %s, %g days a second.", _date(_START), _date(_END), 1 / self._pause)
-        for day in sorted(day for day in self._days if day >= _START):
-            receiver.ticks(self._days[day], dated=True)
+        first, last = format_time(start, dated), format_time(times[-1], dated)
+        log.info("Playing %s to %s, %g %s a second.", first, last, 1 / self._pause, "days" if dated else "minutes")
+        for time in (time for time in times if time >= start):
+            receiver.ticks(ticks[time], dated=dated)
+            await receiver.caught_up()  # or bars would pile up behind a compile, and be shown all at once
             await asyncio.sleep(self._pause)
-        await receiver.caught_up()
         log.info("That was the last day. To watch a live market: volmon run coinbase:BTC-USD")
 
 
-def _date(time: int) -> str:
-    return format_time(time, True)
+def franc_crisis() -> DemoTape:
+    """It starts on a day with no open alert, after all earlier years as history, so its alerts are a replay's."""
+    ticks: defaultdict[int, list[Tick]] = defaultdict(list)
+    for symbol, closes in load_closes([_bundled("ecb_eur_fx.csv")], TapeOptions(symbols=_SYMBOLS)).items():
+        for time, price in zip(closes.time.tolist(), closes.price.tolist(), strict=True):
+            if time < _END:
+                ticks[time].append(Tick(symbol, time, price))
+    return DemoTape("demo", "the ECB's daily euro exchange rates", ticks, _START, True)
+
+
+def simulated_storm() -> DemoTape:
+    """Ten days of three made-up coins. Then two of them fall, an hour and a half in, and settle over some hours."""
+    times = np.arange(_STORM_DAY - 10 * DAY, _STORM_DAY + 10 * HOUR, MINUTE)
+    since = (times - _STORM_DAY) / HOUR - 1.5
+    storm = np.where(since >= 0, np.exp(-np.abs(since) / 0.75), 0.0)
+    usual = 0.0005 * (1 + 0.3 * np.sin(2 * np.pi * (times % DAY) / DAY))
+    ticks: defaultdict[int, list[Tick]] = defaultdict(list)
+    for seed, (symbol, wildness) in enumerate(_SIMULATED.items()):
+        moves = (
+            usual * (1 + (wildness - 1) * storm) * (np.random.default_rng(seed).standard_normal(len(times)) - storm / 2)
+        )
+        for time, price in zip(times.tolist(), np.round(100 * np.exp(moves.cumsum()), 4).tolist(), strict=True):
+            ticks[time].append(Tick(symbol, time, price))
+    return DemoTape(
+        "demo (simulated prices)", "simulated one-minute prices, of no real market,", ticks, _STORM_DAY, False
+    )
 
 
 def _bundled(name: str) -> Path:

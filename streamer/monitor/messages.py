@@ -11,6 +11,7 @@ from streamer.common.wording import counted, multiple, price_text, size_text
 _LOOK_BACK_HOURS, _LOOK_BACK_BARS = 1.0, 10
 _PATIENCE = 0.25  # hours; moves that are shorter than this are all about as sudden
 _RARE_DAYS = 5
+_RAISED = 1.25  # times normal; below it, "the most in 48 days" would read as a contradiction
 _SUDDENNESS = 0.35
 
 
@@ -70,7 +71,8 @@ def how_wild(facts: Facts, rarity: bool = True) -> str:
         return ""
     times = multiple(facts.times_normal)
     level = "normal" if times == "1" else f"{times} times normal"
-    most = f", the most in {_long_span(facts.rarity_days)}" if rarity and facts.rarity_days >= _RARE_DAYS else ""
+    is_rare = facts.rarity_days >= _RARE_DAYS and facts.times_normal >= _RAISED
+    most = f", the most in {_long_span(facts.rarity_days)}" if rarity and is_rare else ""
     return f" Volatility is {level} ({size_text(facts.volatility, facts.absolute)} a year){most}."
 
 

@@ -1,7 +1,7 @@
 """What the stages of the pipeline share: a series, one bar of it, and its status."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import msgspec
@@ -172,6 +172,8 @@ class SymbolStatus(msgspec.Struct, kw_only=True, gc=False):
     readings: tuple[DetectorScore, ...] = ()
     filter: Filter | None  # the live object: read it only on the monitor's thread
     bar: str | None = None
+    # On intraday bars: the next hour's volatility and its normal, as expected at each of so many coming bars.
+    ahead: Callable[[int], list[tuple[float, float]]] | None = None
 
     def day_of(self, time: int, dated: bool) -> str | None:
         """The trading day of a row's time, if its bars are daily and built from ticks."""

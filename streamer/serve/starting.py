@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from streamer.common.errors import InputError
 from streamer.config.file import ClusterConfig, Config
 from streamer.config.resolving import resolve_config
+from streamer.daemon.demo_feed import DemoFeed
 from streamer.daemon.setup import ConfiguredFeed, DaemonSetup
 from streamer.feeds.config import NatsConfig
 from streamer.monitor.settings import GroupSettings
@@ -46,11 +47,9 @@ def run(setup: DaemonSetup, reread: Callable[[], Config] | None) -> None:
         serve(setup, reread)
 
 
-def run_demo(file: Path | None, listen: str | None, group: str | None, speed: float, *, outlast_feeds: bool) -> None:
+def run_demo(file: Path | None, listen: str | None, group: str | None, feed: DemoFeed, *, outlast_feeds: bool) -> None:
     """Of the configuration in `file`, only the sinks, the portfolios and `[http]` are used."""
-    from streamer.daemon.demo_feed import DemoFeed
-
-    feed, given = DemoFeed(speed), resolve_config(file, http={"listen": listen or None})
+    given = resolve_config(file, http={"listen": listen or None})
     groups = {} if group is None else {group: GroupSettings()}
     config = Config(http=given.http, sinks=given.sinks, groups=groups, portfolios=given.portfolios)
     serve(DaemonSetup(config, [ConfiguredFeed(feed.name, feed)]), outlast_feeds=outlast_feeds)

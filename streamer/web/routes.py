@@ -2,12 +2,15 @@
 
 import asyncio
 import contextlib
+import itertools
 from pathlib import Path
 
 import msgspec
 from aiohttp import web
 
 from streamer.common.tasks import for_at_most
+from streamer.schema.records import Alert
+from streamer.web.alert_lists import AlertTimeline, concerns, joined, mentions, timelines
 from streamer.web.symbol_view import SymbolView
 from streamer.web.watchlist import Watchlist
 
@@ -23,7 +26,7 @@ _HEADERS = {
     "Cache-Control": "no-cache",
 }
 _DEFAULT_LIMIT, _MOST = 100, 1_000
-_STREAMED_ALERTS = 50
+_STREAMED_ALERTS, _LATEST_NOTICES = 50, 20
 _PATIENCE = 2.0  # seconds; a compile or a fit must not make a page think that the daemon has gone
 
 _encode = msgspec.json.Encoder(enc_hook=float).encode  # the hook is for numpy's numbers
@@ -60,7 +63,9 @@ class _Api:
         return _json(await self._watchlist.overview(request.query.get("search", ""), _limit(request)))
 
     async def alerts(self, request: web.Request) -> web.Response:
-        return _json(self._watchlist.alerts(_limit(request)))
+        symbol, search = request.query.get("symbol", ""), request.query.get("search", "")
+        limit, earlier = _limit(request), await self._earlier(symbol)
+        return _json((await self._alerts(symbol, search, earlier))[:limit])
 
     async def symbol(self, request: web.Request) -> web.Response:
         if not (name := request.query.get("name")):
@@ -73,19 +78,41 @@ class _Api:
         """Each message is made when the last has been taken, so a slow reader gets fewer and nothing queues up."""
         watchlist, search, limit = self._watchlist, request.query.get("search", ""), _limit(request)
         view = SymbolView(watchlist, name) if (name := request.query.get("name")) else None
+        own, most_alerts = request.query.get("alerts_of", ""), _limit(request, "alerts", _STREAMED_ALERTS)
+        token, earlier = watchlist.daemon.setup.token, None
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
         with contextlib.suppress(ConnectionError):
             await response.prepare(request)
-            while not self._ending.is_set():
+            while not self._ending.is_set() and watchlist.daemon.setup.token == token:
                 message: dict[str, object] = {"overview": await watchlist.overview(search, limit)}
                 if view:
                     with contextlib.suppress(TimeoutError):
                         message["symbol"] = await asyncio.wait_for(view.detail(), _PATIENCE)
-                message["alerts"] = watchlist.alerts(_STREAMED_ALERTS)
+                if view and own == name != view.name:
+                    own, earlier = view.name, None
+                earlier = await self._earlier(own) if earlier is None else earlier
+                alerts = await self._alerts(own, search if "alerts" in request.query and not own else "", earlier)
+                message |= {"alerts": alerts[:most_alerts], "alerts_total": len(alerts), "heat": watchlist.heat()}
+                message["latest"] = list(itertools.islice(reversed(watchlist.history.notices), _LATEST_NOTICES))
                 await response.write(b"data: %b\n\n" % _encode(message))
                 async with for_at_most(watchlist.pause):
                     await self._ending.wait()
+            if watchlist.daemon.setup.token not in (token, None):
+                await response.write(b"event: refused\ndata: {}\n\n")
         return response
+
+    async def _earlier(self, series: str) -> list[Alert]:
+        """A symbol's notices in the history, which may go back further than the page's own."""
+        symbols = {series, series.rpartition("@")[0]} - {""}
+        return [notice for symbol in symbols for notice in await self._watchlist.recorded(symbol, 3 * _MOST)]
+
+    async def _alerts(self, series: str, search: str, earlier: list[Alert]) -> list[AlertTimeline]:
+        """All of them, or those of one series, or of the symbols that a search finds."""
+        notices, still_open = await self._watchlist.notices(), self._watchlist.daemon.outbox.open
+        found = timelines(joined(earlier, notices) if earlier else notices, still_open)
+        if series:
+            found = [each for each in found if any(concerns(notice, series) for notice in each.notices)]
+        return [each for each in found if mentions(each.notices[-1], search)] if search else found
 
     async def end_streams(self, app: web.Application) -> None:
         self._ending.set()
@@ -95,11 +122,11 @@ async def _add_headers(request: web.Request, response: web.StreamResponse) -> No
     response.headers.update(_HEADERS)
 
 
-def _limit(request: web.Request) -> int:
+def _limit(request: web.Request, name: str = "limit", default: int = _DEFAULT_LIMIT) -> int:
     with contextlib.suppress(ValueError):
-        if 0 <= (limit := int(request.query.get("limit", _DEFAULT_LIMIT))) <= _MOST:
+        if 0 <= (limit := int(request.query.get(name, default))) <= _MOST:
             return limit
-    raise _refusal(web.HTTPBadRequest, f"limit must be a whole number from 0 to {_MOST}.")
+    raise _refusal(web.HTTPBadRequest, f"{name} must be a whole number from 0 to {_MOST}.")
 
 
 def _json(value: object) -> web.Response:

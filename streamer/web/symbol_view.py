@@ -20,6 +20,7 @@ from streamer.web.chart_bars import BAR
 from streamer.web.watchlist import Watchlist, shortened
 
 FORECAST_BARS = 20
+_INTRADAY_BARS_AHEAD = 60
 
 
 class SymbolView:
@@ -29,7 +30,12 @@ class SymbolView:
         self._watchlist, self._name = watchlist, name
         self._newest: list[int] = []  # the time of the last bar that was given, if any
         self._examined: Row | None = None
-        self._of_model: dict[str, object] = {"model": None, "forecast": [], "beliefs": None}
+        self._of_model: dict[str, object] = {"model": None, "forecast": [], "beliefs": None, "ahead": None}
+
+    @property
+    def name(self) -> str:
+        """As the monitor spells it, once that is known."""
+        return self._name
 
     async def detail(self) -> dict[str, object] | None:
         """None for a symbol that is not monitored."""
@@ -45,6 +51,7 @@ class SymbolView:
             **entry,
             **{column.name: status.row and column.read(status.row) for column in columns},
             **of_model,
+            "last_move": _last_move(status.row),
             "bar": format_duration(status.bar_length) if status.bar_length else None,
             "confidence": 1 - tail_chance(daemon.setup.config.confidence),
             "detectors": [_reading(reading, 0 < (status.bar_length or 0) < DAY) for reading in status.readings],
@@ -56,6 +63,12 @@ class SymbolView:
         """On the monitor's thread, the only one that may touch a filter. A forecast is slow, so it is kept."""
         now, name = time.time_ns(), self._name
         named = live.statuses(name, now) or [s for s in live.statuses(name.rpartition("@")[0], now) if s.series == name]
+        if (
+            not named
+            and len(alike := [each for each in live.monitor.symbols if each.casefold() == name.casefold()]) == 1
+        ):
+            self._name = alike[0]
+            named = live.statuses(self._name, now)
         if not named:
             return None
         status = named[0]
@@ -64,6 +77,7 @@ class SymbolView:
             self._of_model = {
                 "model": model.name,
                 "forecast": _forecast(model, 1 / status.bars_per_year),
+                "ahead": _hours_ahead(status),
                 "beliefs": _beliefs(model) if isinstance(model, Auto) else None,
             }
         return status, self._of_model
@@ -85,6 +99,21 @@ def _forecast(model: Filter, bar_in_years: float) -> list[float]:
     """Annualised as the monitor annualises the volatility now, so that the two lines meet."""
     variances = model.forecast(FORECAST_BARS) / (model.step if model.continuous_time else bar_in_years)
     return shortened(np.sqrt(variances)) if variances[0] >= 0 else []
+
+
+def _hours_ahead(status: SymbolStatus) -> dict[str, list[float]] | None:
+    if status.ahead is None:
+        return None
+    volatility, normal = np.array(status.ahead(_INTRADAY_BARS_AHEAD)).T
+    return {"volatility": shortened(volatility), "normal": shortened(normal)}
+
+
+def _last_move(row: Row | None) -> float | None:
+    """The monitor's own return, which allows for splits and bad prints as the chart's prices do not."""
+    if row is None:
+        return None
+    change = 0.0 if math.isnan(row.move) else row.log_return  # a stalled bar repeats the row before it
+    return change if row.absolute else math.expm1(min(change, 700))
 
 
 def _beliefs(model: Auto) -> dict[str, dict[str, float]]:

@@ -2,10 +2,13 @@
 
 import asyncio
 import contextlib
+import glob
+import heapq
 import math
+import sqlite3
 import time
-from collections import Counter
-from collections.abc import AsyncIterator
+from collections import Counter, deque
+from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
 from typing import Literal, Self, TypeAlias, get_args
 
@@ -13,15 +16,19 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.common.errors import InputError
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import SerialThread, in_background
 from streamer.common.times import format_time
+from streamer.daemon.alert_history import Query
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.feed_runner import FeedRunner
 from streamer.daemon.monitor_runner import Snapshot
+from streamer.daemon.sqlite_file import DamagedError
 from streamer.monitor.series import SymbolStatus
 from streamer.schema.records import Alert, GroupRow, Output, Row
-from streamer.web.history import PageHistory, write
+from streamer.web.alert_lists import joined
+from streamer.web.history import MOST_NOTICES, PageHistory, write
 
 SymbolState: TypeAlias = Literal["alert", "calm", "stale", "closed", "warming up"]  # in the order of the ranking
 
@@ -32,7 +39,10 @@ _RANKS = {state_of: rank for rank, state_of in enumerate(get_args(SymbolState))}
 _SHARE = 0.04  # of the event loop's time may go to one reader's overviews
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.3, 3.0  # seconds
 _SNAPSHOT_LIFE = 0.001  # seconds for each symbol, so that asking about them takes the monitor a few percent of its time
-_SAVE_SECONDS = 300.0
+_SOONEST_SAVE, _LATEST_SAVE = 1.0, 300.0  # seconds
+_SAVED_A_SECOND = 300_000  # bytes, so that a large watchlist does not wear out a disk
+_FADED_AFTER = 30  # bars
+_MOST_TILES = 600
 
 
 class SymbolEntry(msgspec.Struct, gc=False):
@@ -51,6 +61,7 @@ class SymbolEntry(msgspec.Struct, gc=False):
     times_normal: float
     hour_sparkline: list[float]
     absolute: bool  # its volatilities are in its own units
+    stale: bool  # also while an alert is open
     day: str | None = None  # of a daily bar that was built from ticks
 
 
@@ -91,13 +102,6 @@ class Overview(msgspec.Struct):
     faults: list[str]
 
 
-class AlertTimeline(msgspec.Struct):
-    """One alert and its notices, as /api/alerts gives it."""
-
-    open: bool
-    notices: list[Alert]  # of one alert, oldest first
-
-
 class Watchlist:
     """Follows the bus, and ranks the symbols by how unusual they are."""
 
@@ -108,6 +112,7 @@ class Watchlist:
         self._unusual: dict[str, float] = {}
         self._snapshot, self._fresh_until = Snapshot(), 0.0
         self._faults = FaultLog("page")
+        self._recalled = self._unsaved = False
 
     @contextlib.asynccontextmanager
     async def following(self) -> AsyncIterator[Self]:
@@ -115,6 +120,9 @@ class Watchlist:
         folder = Path(name) if (name := self.daemon.setup.config.state_dir) else None
         if folder:
             self.history.load(folder)
+            for series in self.history.charts.packed:
+                for pressure in self.history.charts.bars(series, _FADED_AFTER)["pressure"].tolist():
+                    self._note_pressure(series, pressure)
         with SerialThread("page") as writer, self.daemon.bus.subscription(self.take):
             try:
                 async with in_background(self._keep_up(folder, writer)):
@@ -159,28 +167,45 @@ class Watchlist:
             times_normal=row.times_normal if row else math.nan,
             hour_sparkline=shortened(hour_path),
             absolute=bool(row and row.absolute),
+            stale=status.stale,
             day=status.day_of(row.time, row.dated) if row else None,
         )
 
-    def alerts(self, limit: int) -> list[AlertTimeline]:
-        """The open alerts, then those that have ended, each with the latest news first."""
-        still_open = self.daemon.outbox.open
-        timelines: dict[str, list[Alert]] = {}
-        for notice in reversed(self.history.notices):
-            timelines.setdefault(notice.id, []).insert(0, notice)
-        # After a crash the page's history can be minutes older than the outbox.
-        for identity, latest in still_open.items():
-            if latest not in timelines.setdefault(identity, []):
-                timelines[identity].append(latest)
-        ranked = sorted(timelines, key=lambda identity: identity not in still_open)
-        return [AlertTimeline(identity in still_open, timelines[identity]) for identity in ranked[:limit]]
+    def heat(self) -> dict[str, object]:
+        """The wildest series, each with its times normal."""
+        rows = self.daemon.bus.rows
+        wildest = heapq.nsmallest(
+            _MOST_TILES, ((-row.times_normal, name) for name, row in rows.items() if row.times_normal > 0)
+        )
+        return {"tiles": [(name, round(-times, 2)) for times, name in wildest], "total": len(rows)}
+
+    async def notices(self) -> Sequence[Alert]:
+        """The recent ones, oldest first. After a crash, those that the page had not saved come from the history."""
+        if not self._recalled and self.daemon.is_running:
+            together = joined(await self.recorded(None, MOST_NOTICES), self.history.notices)
+            if len(together) > len(self.history.notices):
+                self.history.notices = deque(together, MOST_NOTICES)
+            self._recalled = True
+        return self.history.notices
+
+    async def recorded(self, symbol: str | None, most: int) -> list[Alert]:
+        """From the history of alerts, oldest first. Empty if that cannot be read."""
+        query = Query(symbol=symbol and glob.escape(symbol))
+        try:
+            entries, _ = await self.daemon.desk.keeper.read(lambda history: history.page(query, most))
+        except (InputError, DamagedError, sqlite3.Error, OSError):
+            return []
+        return [entry.notice for entry in reversed(entries)]
 
     def take(self, output: Output) -> None:
         self.history.take(output)
-        unusual = self._unusual
+        self._unsaved |= bool(output.rows or output.alerts)
         for row in output.rows:
-            faded = _FADE * unusual.get(row.series, 0.0)
-            unusual[row.series] = min(row.pressure, _MOST_UNUSUAL) if row.pressure > faded else faded
+            self._note_pressure(row.series, row.pressure)
+
+    def _note_pressure(self, series: str, pressure: float) -> None:
+        faded = _FADE * self._unusual.get(series, 0.0)
+        self._unusual[series] = min(pressure, _MOST_UNUSUAL) if pressure > faded else faded
 
     async def _refresh(self) -> None:
         if time.monotonic() >= self._fresh_until:
@@ -199,11 +224,17 @@ class Watchlist:
         return faults
 
     async def _keep_up(self, folder: Path | None, writer: SerialThread) -> None:
+        tidied = time.monotonic()
         while True:
-            await asyncio.sleep(_SAVE_SECONDS)
-            monitored = self.daemon.bus.rows
-            self.history.charts.keep_only(monitored)
-            self._unusual = {symbol: value for symbol, value in self._unusual.items() if symbol in monitored}
+            size = sum(map(len, self.history.charts.packed.values())) + 300 * len(self.history.notices)
+            await asyncio.sleep(min(max(size / _SAVED_A_SECOND, _SOONEST_SAVE), _LATEST_SAVE))
+            if not (self._unsaved and self.daemon.is_running):
+                continue
+            self._unsaved = False
+            if time.monotonic() - tidied >= _LATEST_SAVE:
+                monitored, tidied = self.daemon.bus.rows, time.monotonic()
+                self.history.charts.keep_only(monitored)
+                self._unusual = {symbol: value for symbol, value in self._unusual.items() if symbol in monitored}
             await self._save(folder, writer)
 
     async def _save(self, folder: Path | None, writer: SerialThread) -> None:

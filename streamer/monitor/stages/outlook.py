@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from filters.types import Floats
 from streamer.common.times import DAY, HOUR
 from streamer.market.intraday import Intraday
 from streamer.monitor.pipeline import Stage
-from streamer.monitor.series import Conditions, Leg, Series, Step
+from streamer.monitor.series import Conditions, Leg, Series, Step, SymbolStatus
 from streamer.schema.symbol import OutlookState
 
 _NORMAL_BARS = 60  # the memory of normal on daily closes
@@ -23,12 +24,13 @@ _TYPICAL_GAP = 0.5  # of the mean variance of an opening gap, which a few nights
 class SeriesOutlook:
     """What one series keeps of its past volatility."""
 
-    __slots__ = ("bars", "forecaster", "highs", "log_normal")
+    __slots__ = ("bars", "forecaster", "highs", "latest", "log_normal")
 
     def __init__(self, series: Series, state: OutlookState) -> None:
         intraday = isinstance(series.timeline, Intraday)
         self.forecaster = IntradayForecaster(state.forecaster) if intraday else None
         self.highs = Highs(_SETTLING, state.highs)
+        self.latest: Outlook | None = None
         self.log_normal, self.bars = state.log_normal, state.bars
 
 
@@ -60,13 +62,17 @@ class OutlookStage(Stage[SeriesOutlook]):
             return
         state, timeline = self.states[series], series.timeline
         if isinstance(timeline, Intraday):
-            series.forecaster = state.forecaster
+            series.forecaster, state.latest = state.forecaster, step.outlook
             now = step.conditions = step.outlook and _within_the_day(step, step.outlook, timeline, state)
         else:
             now = step.conditions = _from_closes(step, state)
         if row and now:
             row.normal, row.times_normal = now.normal, now.volatility / now.normal
             row.hour_volatility = now.volatility if step.outlook else math.nan
+
+    def describe(self, series: Series, status: SymbolStatus, now: int | None) -> None:
+        if (outlook := self.states[series].latest) and series.row and isinstance(series.timeline, Intraday):
+            status.ahead = partial(_ahead, series, outlook, series.timeline, series.row.time)
 
     def save(self, series: Series) -> OutlookState:
         state = self.states[series]
@@ -109,6 +115,18 @@ def _within_the_day(step: Step, outlook: Outlook, timeline: Intraday, state: Ser
     coming = math.sqrt(ratio * outlook.weekday_factor * min(pattern / _average_weight(timeline), 1.0))
     state.highs.add(time, level := math.sqrt(outlook.level))
     return Conditions(level * math.sqrt(annual), math.sqrt(outlook.normal * annual), level, state.highs, coming)
+
+
+def _ahead(series: Series, outlook: Outlook, timeline: Intraday, time: int, bars: int) -> list[tuple[float, float]]:
+    length, day_hours, path = series.bar_hours(), timeline.day_hours, []
+    for bar in range(1, bars + 1):
+        time, hours = timeline.hours.next_bar(time), bar * length
+        level = outlook.level_over(hours + 1, day_hours) * (hours + 1) - outlook.level_over(hours, day_hours) * hours
+        annual = (
+            timeline.variance_ahead(time, 1.0)[0] * outlook.weekday_factor * timeline.state.variance_per_year * length
+        )
+        path.append((math.sqrt(max(level, 0.0) * annual), math.sqrt(outlook.normal * annual)))
+    return path
 
 
 def _from_closes(step: Step, state: SeriesOutlook) -> Conditions | None:

@@ -1,11 +1,13 @@
 // Price, volatility and pressure, one above the other. They are drawn by bar, so nights and weekends leave no holes.
 
+import { chosenTime, linkTo } from "./address.js";
 import { byId, element, setText } from "./dom.js";
 import * as format from "./format.js";
 import { drawAlerts, drawThreshold, token } from "./marks.js";
 
 const AXIS_WIDTH = 72;
 const LOG_FROM = 8; // volatility is drawn on a log scale once its highest is this many times its lowest
+const NORMAL_BAND = 1.5; // within this multiple of normal, a market counts as calm
 const PRESSURE_TOP = 1.5;
 const TICK_STEPS = [1, 2, 5, 10, 15, 20, 30, 60, 90, 140, 250, 400, 700]; // bars
 
@@ -26,17 +28,22 @@ const PANES = [
   },
   {
     title: () =>
-      `${view.hourly ? "Next hour's volatility" : "Volatility, 90% band and forecast"}; grey: normal` +
+      `${view.hourly ? "Next hour's volatility" : "Volatility, 90% band"} and forecast; grey: normal` +
       (view.logarithmic ? " (log scale)" : ""),
-    data: () => [view.volatility_high, view.volatility_low, view.volatility, view.forecast, view.normal],
+    data: () => [view.volatility_high, view.volatility_low, ...view.band, view.normal, view.volatility, view.forecast],
     series: () => [
       { width: 0 },
       { width: 0 },
+      { width: 0 },
+      { width: 0 },
+      { stroke: token("muted"), width: 1.2 },
       { stroke: token("accent"), width: 1.6 },
       { stroke: token("accent"), width: 1.6, dash: [5, 5] },
-      { stroke: token("muted"), width: 1.2 },
     ],
-    bands: () => [{ series: [1, 2], fill: token("band") }],
+    bands: () => [
+      { series: [1, 2], fill: token("band") },
+      { series: [3, 4], fill: token("normal") },
+    ],
     scale: () => (view.logarithmic ? { distr: 3, range: (_, low, high) => [low / 1.1, high * 1.2] } : {}),
     tick: (value) => (view.absolute ? format.score : format.tickPercent)(value),
     reading: volatilityReading,
@@ -79,15 +86,31 @@ function draw() {
   PANES.forEach((pane, index) => {
     const padded = pane.data().map((values) => view.places.map((place) => values[place] ?? null));
     plots[index].setData([view.places, ...padded]);
+    plots[index].redraw(false, true); // the places are the same when the bars scroll, so uPlot would keep its labels
   });
+  showFocus(latest.detail.symbol);
+}
+
+function showFocus(symbol) {
+  const [node, time] = [byId("focus"), format.time(chosenTime())];
+  node.hidden = !time;
+  setText(node.firstChild, view.lacksFocus ? `The charts do not go back to ${time}.` : `The bars around ${time}.`);
+  node.lastChild.href = linkTo(symbol);
 }
 
 /** On intraday bars the next hour's volatility takes the place of the model's, with its band and its forecast. */
 function viewOf(history, detail) {
-  const bars = Object.fromEntries(Object.entries(history).map(([name, values]) => [name, values.slice(-span)]));
+  const wanted = Date.parse(chosenTime());
+  const focus = wanted >= Date.parse(history.time[0]) ? history.time.findIndex((time) => Date.parse(time) >= wanted) : -1;
+  const end = focus < 0 ? history.time.length : Math.min(Math.max(focus + span / 2, span), history.time.length);
+  const shown = (values) => values.slice(Math.max(end - span, 0), end);
+  const bars = Object.fromEntries(Object.entries(history).map(([name, values]) => [name, shown(values)]));
   const hourly = detail.hour_volatility != null;
   if (hourly) Object.assign(bars, { volatility: bars.hour_volatility, volatility_low: [], volatility_high: [] });
-  const forecast = hourly ? [] : detail.forecast;
+  const isNow = end === history.time.length;
+  const ahead = hourly ? detail.ahead : { volatility: detail.forecast, normal: detail.forecast.map(() => detail.normal) };
+  const forecast = isNow && ahead ? ahead.volatility.slice(0, span / 5) : [];
+  const normal = [...bars.normal, ...forecast.map((_, bar) => ahead.normal[bar])];
   const count = bars.time.length;
   const known = bars.volatility.filter((value) => value != null);
   const edges = [...known, ...bars.volatility_low, ...forecast].filter((value) => value != null);
@@ -96,20 +119,24 @@ function viewOf(history, detail) {
     time: bars.day ?? bars.time,
     hourly,
     absolute: detail.absolute,
-    notices: placed(detail.notices, bars.time),
+    lacksFocus: wanted < Date.parse(history.time[0]),
+    normal,
+    band: [NORMAL_BAND, 1 / NORMAL_BAND].map((times) => normal.map((value) => value && value * times)),
+    notices: placed(detail.notices, bars.time, isNow),
     places: Array.from({ length: Math.max(count + forecast.length, 2) }, (_, place) => place),
-    forecast: count && !hourly ? [...Array(count - 1).fill(null), bars.volatility.at(-1), ...forecast] : [],
+    forecast: count && forecast.length ? [...Array(count - 1).fill(null), bars.volatility.at(-1), ...forecast] : [],
     regimes: bars.turbulence.some((value) => value != null),
     logarithmic: Math.min(...edges) > 0 && Math.max(...known) > LOG_FROM * Math.min(...known),
   };
 }
 
 /** A notice from inside a bar belongs to that bar, and one from inside the open bar to the last that is drawn. */
-function placed(notices, stamps) {
+function placed(notices, stamps, isNow) {
   const times = stamps.map(Date.parse);
   return notices.flatMap((notice) => {
     const time = Date.parse(notice.time);
-    return time >= times[0] ? [{ ...notice, place: times.findLastIndex((_, at) => !at || times[at - 1] < time) }] : [];
+    const isShown = time >= times[0] && (isNow || time <= times.at(-1));
+    return isShown ? [{ ...notice, place: times.findLastIndex((_, at) => !at || times[at - 1] < time) }] : [];
   });
 }
 
@@ -123,7 +150,7 @@ function build() {
 }
 
 function options(pane, frame, reading) {
-  const axis = { stroke: token("muted"), font: `11px ${token("font")}`, ticks: { show: false } };
+  const axis = { stroke: token("muted"), font: `12px ${token("font")}`, ticks: { show: false } };
   const grid = { stroke: token("grid"), width: 1 };
   const showReading = ({ cursor: { idx } }) => setText(reading, idx == null ? "" : pane.reading(idx));
   const ticks = (_, values) => values.map((value) => (value == null ? "" : pane.tick(value)));
@@ -195,6 +222,8 @@ matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
   view = null;
   draw();
 });
+
+addEventListener("hashchange", draw);
 
 byId("spans").addEventListener("click", ({ target }) => {
   if (!target.value) return;

@@ -7,10 +7,11 @@ export class Connection {
   #source;
   #timer;
   #query;
+  #isRefused = false;
 
-  constructor({ onMessage, onLost }) {
-    Object.assign(this, { onMessage, onLost });
-    // A browser has only six connections for each server, so a hidden tab gives up its own.
+  constructor({ onMessage, onLost, worksHidden }) {
+    Object.assign(this, { onMessage, onLost, worksHidden });
+    // A browser has only six connections for each server, so a hidden tab gives up its own unless it notifies.
     document.addEventListener("visibilitychange", () => this.#open());
   }
 
@@ -23,20 +24,33 @@ export class Connection {
 
   #open() {
     this.#close();
-    if (document.hidden) return;
+    if (this.#isRefused || (document.hidden && !this.worksHidden())) return;
     this.#source = new EventSource(`api/stream?${this.#query}`);
-    this.#source.onerror = () => this.#lose();
+    this.#source.onerror = () => this.#fail();
+    this.#source.addEventListener("refused", () => this.#refuse());
     this.#source.onmessage = ({ data }) => {
-      this.#after(SILENCE_MS, () => this.#lose());
+      this.#after(SILENCE_MS, () => this.#lose("silent"));
       this.onMessage(JSON.parse(data));
     };
-    this.#after(SILENCE_MS, () => this.#lose());
+    this.#after(SILENCE_MS, () => this.#lose("silent"));
   }
 
-  #lose() {
+  /** An event source does not say why it failed, so a plain request finds out whether the token still holds. */
+  async #fail() {
+    this.#lose("broken");
+    const answer = await fetch(new URL("api/overview?limit=0", location.origin + location.pathname)).catch(() => null);
+    if (answer?.status === 401) this.#refuse();
+  }
+
+  #refuse() {
+    this.#isRefused = true;
+    this.#lose("refused");
+  }
+
+  #lose(cause) {
     this.#close();
     this.#after(RETRY_MS, () => this.#open());
-    this.onLost();
+    this.onLost(this.#isRefused ? "refused" : cause);
   }
 
   #close() {

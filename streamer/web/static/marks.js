@@ -16,7 +16,7 @@ export function drawAlerts(plot, { firing, notices }, withFlags) {
   for (const [first, last] of runs(firing)) {
     canvas.fillRect(across(plot, first), bbox.top, across(plot, last) - across(plot, first), bbox.height);
   }
-  for (const notice of notices.filter(disturbs).sort(gravestLast)) {
+  for (const notice of notices.filter((each) => disturbs(each) && each.kind !== "risk").sort(gravestLast)) {
     const x = Math.round(across(plot, notice.place));
     canvas.fillStyle = token(notice.kind === "volatility" ? notice.severity : "muted");
     canvas.globalAlpha = 0.55;

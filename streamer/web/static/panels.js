@@ -1,9 +1,11 @@
 // The counts, the groups, the alert list and the feeds.
 
-import { linkTo } from "./address.js";
+import { chosenSymbol, linkTo } from "./address.js";
 import { alertControls, desk } from "./desk.js";
-import { badge, byId, element, figure, update } from "./dom.js";
+import { badge, byId, element, figure, setText, update } from "./dom.js";
 import * as format from "./format.js";
+
+const MOST_MEMBERS = 40;
 
 export const disturbs = (notice) => notice.status === "firing" || notice.status === "escalated";
 
@@ -20,7 +22,12 @@ export function showGroups(groups) {
   update(byId("groups"), groups.map(groupItem));
 }
 
-export function showAlerts(alerts) {
+export function showAlerts({ alerts, total, full }) {
+  setText(byId("alerts-title"), chosenSymbol() ? `Alerts of ${chosenSymbol()}` : "Alerts");
+  const part = total > alerts.length ? `${format.count(alerts.length)} of ` : "";
+  setText(byId("alerts-count"), total ? `${part}${format.count(total)}` : "");
+  byId("more-alerts").hidden = !part || full;
+  byId("all-alerts").hidden = !chosenSymbol();
   update(byId("alerts"), alerts.map(alertItem));
   byId("linked-panel").hidden = desk.linked === undefined;
   update(byId("linked"), desk.linked ? [alertItem(desk.linked)] : []);
@@ -30,7 +37,7 @@ const seriesOf = (notice) => (notice.bar ? `${notice.symbol}@${notice.bar}` : no
 
 /** The symbol whose charts show what an alert is about, if there is one. */
 export const chartedSymbol = (notice) =>
-  ["feed", "state"].includes(notice.kind) ? null : (notice.members?.[0] ?? seriesOf(notice));
+  ["volatility", "data"].includes(notice.kind) && !notice.members ? seriesOf(notice) : null;
 
 export function showFeeds(feeds) {
   update(byId("feeds"), feeds.map(feedItem));
@@ -61,16 +68,22 @@ function alertItem({ open, notices }) {
   const state = open ? last.severity : last.status === "withdrawn" ? "withdrawn" : "resolved";
   const label = [state, first.kind !== "volatility" && first.kind, first.scope === "market" && "market-wide"];
   const [series, symbol, { followed }] = [seriesOf(first), chartedSymbol(first), first];
-  const name = symbol ? element("a", { href: linkTo(symbol) }, series) : element("b", {}, series);
+  const name = symbol ? element("a", { href: linkTo(symbol, first.time) }, series) : element("b", {}, series);
   return element(
     "li",
     { "data-state": state },
     headline(name, badge(state, label.filter(Boolean).join(" · ")), element("small", {}, format.when(first))),
     element("p", {}, first.message),
+    element("p.members", {}, ...memberLinks(last.members ?? [], first.time)),
     element("p.sequel", {}, last === first ? "" : `${format.when(last)}: ${last.message}`),
     element("p.sequel", {}, followed ? `The next ${followed.span}: ${followed.times_normal} times normal.` : ""),
     open && desk.usable ? alertControls(first) : "",
   );
+}
+
+function memberLinks(members, time) {
+  const links = members.slice(0, MOST_MEMBERS).map((name) => element("a", { href: linkTo(name, time) }, name));
+  return members.length > MOST_MEMBERS ? [...links, `and ${format.count(members.length - MOST_MEMBERS)} more`] : links;
 }
 
 function feedItem(feed) {

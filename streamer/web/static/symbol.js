@@ -14,21 +14,31 @@ const TRAITS = {
 };
 
 let history = {};
+let awaited = "";
+
+/** Show the new name at once, so that a tap does something even while the daemon does not answer. */
+export function awaitSymbol(name) {
+  if (name === awaited) return;
+  awaited = name;
+  showSymbol(name, null);
+  setText(byId("absent"), "Waiting for the monitor.");
+}
 
 /** `detail` is null for a symbol that is not monitored. */
 export function showSymbol(name, detail) {
-  setText(byId("name"), name);
+  setText(byId("name"), detail?.symbol ?? name);
   setText(byId("absent"), "This symbol is not monitored.");
   byId("absent").hidden = Boolean(detail);
   byId("study").hidden = !detail;
   byId("standing").dataset.state = detail?.state ?? "";
   setText(byId("standing"), detail?.state ?? "");
+  byId("overdue").hidden = !(detail?.stale && detail.state === "alert");
   const about = [detail?.model, detail?.bar && `${detail.bar} bars`, format.when(detail)];
   setText(byId("about"), about.filter(Boolean).join(" · "));
   if (!detail) return;
 
   history = extended(history, detail);
-  showNotice(detail.state === "alert" && detail.notices.findLast((notice) => notice.kind === "volatility"));
+  showNotice(detail);
   update(byId("figures"), figures(detail));
   update(byId("detectors"), detail.detectors.map(detectorRow));
   byId("beliefs-section").hidden = !detail.beliefs;
@@ -42,20 +52,22 @@ function extended(old, { history: fresh, bars_kept: kept }) {
   return Object.fromEntries(Object.keys(fresh).map((name) => [name, join(name)]));
 }
 
-function showNotice(notice) {
+/** A symbol can be in alarm with no open alert of its own: its group's stood for it, or it began in the warm start. */
+function showNotice({ state, notices }) {
   const node = byId("notice");
-  node.hidden = !notice || !disturbs(notice);
-  if (node.hidden) return;
-  node.dataset.state = notice.severity;
-  setText(node, `${format.when(notice)}: ${notice.message}`);
+  node.hidden = state !== "alert";
+  const last = notices.findLast((notice) => notice.kind === "volatility");
+  const notice = last && disturbs(last) ? last : null;
+  node.dataset.state = notice?.severity ?? "warning";
+  const without = `It is still turbulent${last?.members ? `, though the alert for ${last.symbol} has ended` : ""}.`;
+  setText(node, notice ? `${format.when(notice)}: ${notice.message}` : without);
 }
 
 function figures(detail) {
   const percent = format.sizeOf(detail);
   const { forecast, turbulence } = detail;
   const hourly = detail.hour_volatility != null;
-  const [previous, latest] = history.price.slice(-2);
-  const move = latest ? `${latest > previous ? "+" : ""}${percent(detail.absolute ? latest - previous : latest / previous - 1)} last bar` : "";
+  const move = detail.last_move == null ? "" : `${detail.last_move > 0 ? "+" : ""}${percent(detail.last_move)} last bar`;
   const band = `${percent(detail.volatility_low)} to ${percent(detail.volatility_high)}`;
   const nextMove = detail.next_variance == null ? null : Math.sqrt(detail.next_variance);
   return [

@@ -5,6 +5,7 @@ import contextlib
 import sys
 
 import aiohttp
+import pytest
 
 from streamer.daemon.daemon import Daemon
 from streamer.market.observations import Tick
@@ -14,6 +15,8 @@ from tests.servers import Server, eventually, free_port
 from tests.streamer.daemon.harness import Running, closes, setup
 
 AWKWARD_NAMES = ("<img src=x onerror=alert(1)>", "=1+1", 'a/b#c+d%"\\[red]&é')
+
+in_both_browsers = pytest.mark.parametrize("page", ["chromium", "firefox"], indirect=True)
 
 
 class Site(Running):

@@ -47,8 +47,7 @@ async def test_charts_and_alerts_outlast_a_restart(tmp_path):
 
     (tmp_path / FILE_NAME).unlink()  # as after a crash that came before the first save
     async with site(state_dir=str(tmp_path)) as served:
-        still_open = [story["notices"][-1] for story in before[1] if story["open"]]
-        assert still_open and all(story["notices"][-1] in still_open for story in await served.api("alerts"))
+        assert sorted(map(repr, await served.api("alerts"))) == sorted(map(repr, before[1]))
         assert (await served.api("overview"))["symbols"][0]["state"] == "alert"
 
 

@@ -12,7 +12,15 @@ from streamer.market.observations import Tick
 from tests.browser import browser_page
 from tests.servers import PATIENCE, eventually, free_port, mosquitto
 from tests.streamer.daemon.harness import closes, mqtt_client
-from tests.streamer.web.harness import AWKWARD_NAMES, before_the_leap, demo, franc_named, site, the_leap
+from tests.streamer.web.harness import (
+    AWKWARD_NAMES,
+    before_the_leap,
+    demo,
+    franc_named,
+    in_both_browsers,
+    site,
+    the_leap,
+)
 
 expect.set_options(timeout=PATIENCE * 1000)
 
@@ -33,7 +41,7 @@ async def drawn(page, colour):
 
 
 async def test_an_alert_of_the_demo_arrives_without_a_reload_and_leads_to_its_symbol(page, tmp_path):
-    with demo(tmp_path, "--speed", "2") as server:
+    with demo(tmp_path, "--speed", "12") as server:
         loads = []
         page.on("load", loads.append)
         await page.goto(f"http://127.0.0.1:{server.port}")
@@ -56,6 +64,7 @@ async def test_an_alert_of_the_demo_arrives_without_a_reload_and_leads_to_its_sy
     assert "\x1b" not in server.log.read_text()
 
 
+@in_both_browsers
 async def test_the_page_turns_to_an_alert_and_shows_the_figures_of_the_monitor(page):
     async with site(groups={"euro": {"members": ["GBP", "USD", "JPY"]}}) as served:
         everyone = ("CHF", "GBP", "JPY", "USD")
@@ -94,7 +103,7 @@ async def test_the_page_says_when_it_is_cut_off_and_goes_on_after_a_restart(tmp_
             await expect(page.locator("#banner")).to_be_hidden()
             await expect(page.locator("#alerts")).to_contain_text("fell 14.4% in a day")
             await expect(page.locator("#figures")).to_contain_text("Times normal")
-            await expect(page.locator("#figures")).to_contain_text("% last bar")  # which takes a history
+            await expect(page.locator("#figures")).to_contain_text("% last bar")
 
 
 async def test_a_thousand_symbols_on_a_dark_phone():
@@ -115,12 +124,13 @@ async def test_a_thousand_symbols_on_a_dark_phone():
         await page.locator("#symbols tr").click()
         await expect(page.locator("#name")).to_have_text("S987")
         await drawn(page, "--accent")
-        await expect(page.locator("#market")).to_be_hidden()
+        await expect(page.locator("#ranking")).to_be_hidden()
         assert await page.evaluate("document.documentElement.scrollWidth") == 360
         await page.locator("#back").click()
-        await expect(page.locator("#market")).to_be_visible()
+        await expect(page.locator("#ranking")).to_be_visible()
 
 
+@in_both_browsers
 async def test_a_name_stays_text_in_the_page_the_labels_and_the_topics(page, tmp_path):
     with mosquitto(tmp_path) as broker:
         sinks = [{"type": "mqtt", "url": f"mqtt://127.0.0.1:{broker.port}"}]

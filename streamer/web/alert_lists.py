@@ -1,0 +1,41 @@
+"""Notices gathered into alerts, for the page's list."""
+
+from collections.abc import Iterable, Mapping
+
+import msgspec
+
+from streamer.schema.records import Alert
+
+
+class AlertTimeline(msgspec.Struct):
+    """One alert and its notices, as /api/alerts gives it."""
+
+    open: bool
+    notices: list[Alert]  # of one alert, oldest first
+
+
+def timelines(notices: Iterable[Alert], still_open: Mapping[str, Alert]) -> list[AlertTimeline]:
+    """The open alerts, then those that have ended, each with the latest news first. `notices` are oldest first."""
+    by_id: dict[str, list[Alert]] = {}
+    for notice in notices:
+        by_id[notice.id] = [*by_id.pop(notice.id, ()), notice]
+    for identity, latest in still_open.items():  # one may be older than all the notices that are kept
+        if latest not in by_id.setdefault(identity, []):
+            by_id[identity].append(latest)
+    latest_first = [AlertTimeline(identity in still_open, own) for identity, own in reversed(by_id.items())]
+    return sorted(latest_first, key=lambda alert: not alert.open)
+
+
+def joined(recorded: Iterable[Alert], recent: Iterable[Alert]) -> list[Alert]:
+    """Each notice once. Those that only one of the two has are put in by their time."""
+    notices = {(each.id, each.status, each.time, each.severity): each for each in (*recorded, *recent)}
+    return sorted(notices.values(), key=lambda notice: notice.time.removesuffix("Z"))
+
+
+def concerns(notice: Alert, series: str) -> bool:
+    symbol = series.rpartition("@")[0] or series
+    return series in (notice.series, notice.symbol) or any(name in (series, symbol) for name in notice.members or ())
+
+
+def mentions(notice: Alert, search: str) -> bool:
+    return any(search.casefold() in name.casefold() for name in (notice.series, *(notice.members or ())))
