@@ -10,6 +10,7 @@ from filters.types import Floats, Integers
 from streamer.schema.scores import Figure, Gain
 
 SIGNIFICANCE = 0.05
+LARGEST_GAIN = 10.0  # in log score or QLIKE, for one forecast
 _Z = 1.959963984540054
 _RESAMPLES = 2000
 _FEWEST_LOSSES = 30
@@ -64,6 +65,20 @@ def diebold_mariano(gains: Floats, moments: Integers) -> Gain:
     margin = float(special.stdtrit(len(sums) - 1, 1 - SIGNIFICANCE / 2)) * error
     p_value = 2 * float(special.stdtr(len(sums) - 1, -abs(mean) / error)) if error else float(mean == 0)
     return Gain(mean, mean - margin, mean + margin, p_value)
+
+
+def forecast_gain(gains: Floats, moments: Integers) -> Gain:
+    """`diebold_mariano` for log scores or QLIKE, where one huge win can widen the interval until it takes in zero.
+
+    Cutting down the winner's gains, and none of the loser's, can only shrink its lead. So a lead that is clear after
+    that is clear.
+    """
+    whole = diebold_mariano(gains, moments)
+    side = 1 if whole.value > 0 else -1
+    capped = diebold_mariano(side * np.minimum(side * gains, LARGEST_GAIN), moments)
+    if whole.sign or capped.sign != side:
+        return whole
+    return Gain(whole.value, whole.low, whole.high, whole.p_value, Figure(capped.value, capped.low, capped.high))
 
 
 def kupiec(breaches: NDArray[np.bool_], rate: float) -> float:

@@ -26,16 +26,20 @@ class TapeInput:
     def __init__(self, paths: Sequence[GivenTape], settings: Settings, progress: bool = True, **layout: Any) -> None:
         self._progress = progress
         self.paths, self.settings, self.options = paths, settings, tape_options(settings, **layout)
+        self.undated = False  # no tape has times; known once `events` has opened them
+
+    def files(self, other_input: Path | None = None) -> set[Path]:
+        return {path.resolve() for path in (*self.paths, other_input) if isinstance(path, Path)}
 
     def protect(self, out: Path | None, names: Iterable[str], other_input: Path | None = None) -> None:
         """Refuse to write files of these names in `out` if that would overwrite an input."""
-        inputs = {path.resolve() for path in (*self.paths, other_input) if isinstance(path, Path)}
-        if out and inputs & {(out / name).resolve() for name in names}:
+        if out and self.files(other_input) & {(out / name).resolve() for name in names}:
             raise InputError(f"the output would overwrite a tape in {out}; choose another folder with --out")
 
     def events(self) -> Iterator[Event]:
         """Open the tapes at once. Reading them shows progress, and ends by logging what went unused."""
         tapes = Tapes(self.paths, self.options)
+        self.undated = bool(tapes.files) and not any(tape.layout.timing for tape in tapes.files)
         if tapes.ticks and self.settings.bar is None:
             log.warning("These look like ticks, and each will count as a bar; --bar 1m would gather them into minutes.")
         if self.settings.bar is None and not all(tape.dated for tape in tapes.files):

@@ -28,6 +28,12 @@ class Gain(Figure, frozen=True):
     """A difference between two forecasters, with its p-value."""
 
     p_value: float = math.nan
+    # With the winner's largest gains cut down. It is there only where it settles what the whole leaves in doubt.
+    capped: Figure | msgspec.UnsetType = msgspec.UNSET
+
+    @property
+    def sign(self) -> Literal[-1, 0, 1]:
+        return self.capped.sign if isinstance(self.capped, Figure) else super().sign
 
 
 class Confusion(msgspec.Struct, frozen=True, kw_only=True):
@@ -154,6 +160,7 @@ class SymbolScores(msgspec.Struct, frozen=True, kw_only=True):
     z_rule: Counts
     forecast_bars: int
     forecasts: dict[str, SymbolForecast]
+    absolute: bool = False  # its changes and moves are in its own units
 
 
 class Outcome(msgspec.Struct, frozen=True, kw_only=True):
@@ -176,8 +183,27 @@ class Miss(msgspec.Struct, frozen=True, kw_only=True):
     time: str  # of its onset
     label: str
     turbulence: float  # at its peak
-    already_firing: bool
+    already_firing: bool  # an alert that was sent before the onset was still open after it
     z_rule_caught: bool
+    first: str = ""  # an alert from this time to the next would have caught it
+    last: str = ""
+    withdrawn_alert: str | None = None  # the time of an alert in that span that a bad print raised
+    late_alert: str | None = None  # the time of an alert in the 10 bars after that span
+
+
+class EventOutcome(msgspec.Struct, frozen=True, kw_only=True):
+    """What became of one listed event, for one symbol."""
+
+    line: int
+    symbol: str  # as listed, and perhaps empty, for an event outside the tapes
+    time: str  # as listed
+    label: str
+    verdict: Literal["caught", "missed", "too early", "outside"]
+    alert: str | None = None  # the time of the first alert that caught it
+    delay: float = math.nan  # in bars; NaN also for a bare date on intraday bars
+    z_rule_caught: bool = False
+    counted_with: int | None = None  # the line of an event on the same bar, with which it counts as one
+    onset: str | None = None  # the time of its first bar
 
 
 class StormMeasures(msgspec.Struct, frozen=True, kw_only=True):
@@ -232,6 +258,7 @@ class Storm(msgspec.Struct, frozen=True, kw_only=True):
     to_come: float
     said: list[StormNotice]  # in it, or in the hour before
     caught_by: list[str]  # the simple rules that caught it
+    absolute: bool = False  # the move is in the series' own units
 
 
 class HourForecasts(msgspec.Struct, frozen=True, kw_only=True):
@@ -272,6 +299,8 @@ class Scores(msgspec.Struct, frozen=True, kw_only=True):
     misses: list[Miss]
     storms: StormScores | None = None  # None without an intraday symbol
     books: dict[str, BookScores] = {}  # the value at risk of each portfolio, and of each group's
+    events: list[EventOutcome] = []
+    undated: bool = False  # the tapes have no times, and each date stands for a row
 
     @property
     def leading_storms(self) -> StormScores | None:

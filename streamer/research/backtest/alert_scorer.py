@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -71,9 +71,11 @@ class AlertScorer:
         low, high = _Z_RANGE
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            fired = [_paused(bars[scores > middle]) for bars, scores in self._z_scores]
-            low, high = (middle, high) if sum(map(len, fired)) > wanted else (low, middle)
-        return middle, self.mark(fired)
+            fired = [bars[scores > middle] for bars, scores in self._z_scores]
+            scored = sum(len(_paused(_within(truth, bars))) for (_, truth), bars in zip(self.cases, fired, strict=True))
+            low, high = (middle, high) if scored > wanted else (low, middle)
+        # The rule's repeats catch episodes as its rival's do, but are not counted as notices.
+        return middle, [replace(marks, notices=marks.scored) for marks in self.mark(fired)]
 
     def compare(self, marks: Sequence[MarkedAlerts]) -> RuleComparison:
         threshold, rival = self.z_rule(marks)
@@ -86,7 +88,7 @@ class AlertScorer:
         )
 
     def score(self, marks: Sequence[MarkedAlerts]) -> AlertScore:
-        scored, right, episodes, caught, _ = (int(total) for total in self._by_block(marks).sum(axis=0))
+        scored, right, episodes, caught, *_ = (int(total) for total in self._by_block(marks).sum(axis=0))
         precision, recall, f1, delay = self._figures(self._resampled(marks), self.has_enough(marks))
         notices = sum(len(each.notices) for each in marks)
         return AlertScore(
@@ -116,32 +118,34 @@ class AlertScorer:
 
     @cached_property
     def _z_scores(self) -> list[tuple[Integers, Floats]]:
-        """The scored bars on which any threshold could fire, and each one's move over the usual size."""
+        """The bars on which any threshold could fire, and each one's move over the usual size."""
         found = []
-        for track, truth in self.cases:
+        for track, _ in self.cases:
             with np.errstate(divide="ignore", invalid="ignore"):
                 scores = np.abs(track.moves) / np.sqrt(mean_behind(track.moves**2))
-            bars = truth.start + np.flatnonzero(scores[truth.start :][: len(truth)] > _Z_RANGE[0])
+            bars = np.flatnonzero(scores > _Z_RANGE[0])
             found.append((bars, scores[bars]))
         return found
 
     def _by_block(self, marks: Sequence[MarkedAlerts]) -> Floats:
-        """Columns: alerts scored, those right, episodes, those caught, and the sum of their delays."""
-        alerts, episodes = np.zeros((self.blocks, 2)), np.zeros((self.blocks, 3))
+        """Columns: alerts scored, those right, episodes, those caught, those with a delay, and the delays' sum."""
+        alerts, episodes = np.zeros((self.blocks, 2)), np.zeros((self.blocks, 4))
         for (track, truth), each in zip(self.cases, marks, strict=True):
             block = np.searchsorted(self._edges, track.time[each.scored])
             np.add.at(alerts, block, np.column_stack([np.ones(len(block)), each.right]))
             block = np.searchsorted(self._edges, track.time[[episode.onset for episode in truth.episodes]])
-            counts = np.ones(len(block)), np.isfinite(each.delays), np.nan_to_num(each.delays)
+            caught = np.isfinite(each.delays)
+            timed = caught & np.array([episode.timed for episode in truth.episodes], bool)
+            counts = np.ones(len(block)), caught, timed, np.where(timed, each.delays, 0.0)
             np.add.at(episodes, block, np.column_stack(counts))
         return np.hstack([alerts, episodes])
 
     def _resampled(self, marks: Sequence[MarkedAlerts]) -> Floats:
-        scored, right, episodes, caught, delay = (self._resampling @ self._by_block(marks)).T
+        scored, right, episodes, caught, timed, delay = (self._resampling @ self._by_block(marks)).T
         with np.errstate(invalid="ignore"):
             precision, recall = right / scored, caught / episodes
             f1 = np.where(recall == 0, 0.0, 2 * precision * recall / (precision + recall))
-            return np.array([precision, recall, f1, delay / caught])
+            return np.array([precision, recall, f1, delay / timed])
 
     @staticmethod
     def _figures(resampled: Floats, with_intervals: bool) -> list[Figure]:
@@ -177,11 +181,16 @@ def _paused(bars: Integers) -> Integers:
     return np.array(kept[1:], np.int64)
 
 
+def _within(truth: Truth, bars: Integers) -> Integers:
+    return bars[(bars >= truth.start) & (bars < truth.stop)]
+
+
 def _mark(track: Track, truth: Truth, bars: Integers) -> MarkedAlerts:
-    """An alert on a bad print is wrong, whatever came after it."""
-    notices = np.unique(bars[(bars >= truth.start) & (bars < truth.stop)])
+    """An alert on a bad print is wrong, whatever came after it. Any other can catch an episode, scored or not."""
+    bars = np.unique(bars[bars >= 0])
+    notices = _within(truth, bars)
     scored = _paused(notices)
-    sound = np.append(scored[~track.bad_print[scored]], np.iinfo(np.int64).max)
+    sound = np.append(bars[~track.bad_print[bars]], np.iinfo(np.int64).max)
     first, last, onset = np.array([(e.first, e.last, e.onset) for e in truth.episodes], np.int64).reshape(-1, 3).T
     earliest = sound[np.searchsorted(sound, first)]
     delays = np.where(earliest <= last, earliest - onset, np.nan)

@@ -2,10 +2,11 @@
 
 import unicodedata
 from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamer.common.times import DAY, WEEK
+from streamer.common.times import DAY, WEEK, format_time
 from streamer.files.event_lists import ListedEvent
 from streamer.research.backtest.track import Track
 from streamer.research.backtest.truth import Episode
@@ -13,22 +14,44 @@ from streamer.research.backtest.truth import Episode
 _EVERY_SYMBOL = ("*", "all")
 
 
-def place(events: Sequence[ListedEvent], tracks: Sequence[Track]) -> tuple[list[list[Episode]], list[int]]:
-    """Each track's events on its bars, and the lines of those that fall on no track."""
-    known = {_folded(track.symbol): number for number, track in enumerate(tracks)}
+@dataclass(frozen=True)
+class PlacedEvent:
+    """One line of the list, for one symbol. `bars` is None where it falls on no track."""
+
+    line: int
+    symbol: str
+    time: str
+    label: str
+    bars: Episode | None
+
+
+def place(events: Sequence[ListedEvent], tracks: Sequence[Track]) -> list[PlacedEvent]:
+    """Each event on the bars of each of its tracks, in the order of the list."""
+    known = {_folded(track.symbol): track for track in tracks}
     by_symbol = any(_folded(cell) in known for event in events for cell in event.cells[:1])
-    placed: list[dict[int, Episode]] = [{} for _ in tracks]
-    strays = []
+    placed = []
     for event in events:
         names = _symbols(event, known, by_symbol)
         label = ", ".join(cell for cell in event.cells if cell not in names)
-        chosen = [known[name] for name in map(_folded, names) if name in known] if names else range(len(tracks))
-        found = {number: episode for number in chosen if (episode := _on_bars(event, tracks[number], label))}
-        for number, episode in found.items():
-            placed[number].setdefault(episode.first, episode)
+        time = format_time(event.days[0] if event.dated else event.start, event.dated)
+        chosen = [known[name] for name in map(_folded, names) if name in known] if names else tracks
+        found = {track.symbol: bars for track in chosen if (bars := _on_bars(event, track, label))}
+        placed += [PlacedEvent(event.line, symbol, time, label, bars) for symbol, bars in found.items()]
         if not found:
-            strays.append(event.line)
-    return [list(own.values()) for own in placed], strays
+            placed.append(PlacedEvent(event.line, ", ".join(names), time, label, None))
+    return placed
+
+
+def episodes_of(placed: Sequence[PlacedEvent], tracks: Sequence[Track]) -> list[list[Episode]]:
+    """Each track's events. Those that begin on one bar are one episode, as long as the longest and with all labels."""
+    found: dict[str, dict[int, Episode]] = {track.symbol: {} for track in tracks}
+    for event in placed:
+        if bars := event.bars:
+            other = found[event.symbol].get(bars.onset, bars)
+            label = "; ".join(filter(None, dict.fromkeys((other.label, bars.label))))
+            merged = replace(bars, last=max(bars.last, other.last), label=label, timed=bars.timed or other.timed)
+            found[event.symbol][bars.onset] = merged
+    return [list(own.values()) for own in found.values()]
 
 
 def _symbols(event: ListedEvent, known: Container[str], by_symbol: bool) -> list[str]:
@@ -53,4 +76,5 @@ def _on_bars(event: ListedEvent, track: Track, label: str) -> Episode | None:
     reach = max(WEEK, 2 * 365 * DAY / track.bars_per_year)
     if first == len(track) or end < track.time[first] - (reach if first else 0):
         return None
-    return Episode(first, max(first, int(track.bars_at(np.array(end)))), first, label)
+    last = max(first, int(track.bars_at(np.array(end))))
+    return Episode(first, last, first, label, timed=not (event.dated and track.intraday))

@@ -17,7 +17,7 @@ from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.reading import Closes, load_column
 from streamer.files.tapes.sources import GivenTape
 from streamer.research.backtest import truth
-from streamer.research.backtest.events import place
+from streamer.research.backtest.events import PlacedEvent, episodes_of, place
 from streamer.research.backtest.storms.sizes import HourSizes
 from streamer.research.backtest.storms.truth import StormTruth
 from streamer.research.backtest.track import Track
@@ -37,7 +37,7 @@ class PlacedEvidence:
     warm_up: int | None
     variances: Sequence[Floats] | None
     events: Sequence[Sequence[Episode]] | None
-    stray_events: int
+    listed: Sequence[PlacedEvent]  # in the order of the list, not by track
 
     @property
     def against(self) -> Against:
@@ -82,12 +82,13 @@ class Evidence:
     def about(self, tracks: Sequence[Track]) -> PlacedEvidence:
         if not tracks:
             raise InputError("no symbol has two prices, so there is nothing to score")
-        events, strays = place(self.events, tracks) if self.events else (None, [])
+        placed = place(self.events or (), tracks)
+        events = episodes_of(placed, tracks) if placed else None
         if events and not any(events):
             raise InputError("none of the listed events falls within the times and the symbols of the tapes")
-        if strays:
-            log.warning("The events on line %s are for other times or symbols.", listed(list(map(str, strays))))
-        return PlacedEvidence(tracks, self.warm_up, self._variances_on(tracks), events, len(strays))
+        if strays := [str(event.line) for event in placed if not event.bars]:
+            log.warning("The events on line %s are for other times or symbols.", listed(strays))
+        return PlacedEvidence(tracks, self.warm_up, self._variances_on(tracks), events, placed)
 
     def _variances_on(self, tracks: Sequence[Track]) -> list[Floats] | None:
         found = []

@@ -1,7 +1,7 @@
 """The model's forecasts, scored beside those of EWMA and GARCH."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,17 +52,17 @@ class ForecastScorer:
         ours = self._pooled[OURS]
         return {
             name: Gains(
-                qlike=self._test(theirs.qlike - ours.qlike),
-                log_score=self._test(ours.log_score - theirs.log_score),
+                qlike=self._test(theirs.qlike - ours.qlike, statistics.forecast_gain),
+                log_score=self._test(ours.log_score - theirs.log_score, statistics.forecast_gain),
                 variance_error=self._test(theirs.variance_error - ours.variance_error),
             )
             for name, theirs in self._pooled.items()
             if name != OURS
         }
 
-    def _test(self, gains: Floats) -> Gain:
+    def _test(self, gains: Floats, test: Callable[[Floats, Integers], Gain] = statistics.diebold_mariano) -> Gain:
         gains = np.where(np.abs(gains) < _ROUNDING, 0.0, gains)
-        return statistics.diebold_mariano(gains, self._moments) if np.isfinite(gains).all() else Gain()
+        return test(gains, self._moments) if np.isfinite(gains).all() else Gain()
 
     def _score(self, losses: Losses) -> ForecastScore:
         rate = self._test(losses.breach.astype(float))

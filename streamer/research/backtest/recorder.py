@@ -108,6 +108,7 @@ class _SymbolRecorder:
             history=int(columns.pop("history").sum()),
             trials=[np.array([at for at in raised if at < len(time)], np.int64) for raised in self._raised],
             path=self._path.path() if series.timeline.state.bars_per_day > 1 else None,
+            absolute=series.settings.absolute,
             **columns,
         )
 

@@ -11,6 +11,7 @@ from streamer.files.outputs import ALERTS, ESTIMATES, REPORT, SCORES, TableForma
 from streamer.files.sheets import GROUPS, MEMBERS, PORTFOLIOS
 from streamer.monitor.resolved import OwnDetectors
 from streamer.research.backtest.evidence import Evidence
+from streamer.research.backtest.leftovers import move_leftovers
 from streamer.research.backtest.recorder import OTHER_BUDGETS, TrackRecorder
 from streamer.research.backtest.report.page import write_report
 from streamer.research.backtest.scoring import Backtest
@@ -55,9 +56,15 @@ def backtest_tapes(
     if sum(map(len, tracks)) > _MANY_BARS:
         log.warning("Scoring, and fitting the GARCH baseline.")
     test = Backtest(tracks, alerts, evidence)
-    scores = msgspec.structs.replace(test.scores(tapes.settings), books=books.scores())
+    scores = msgspec.structs.replace(test.scores(tapes.settings, tapes.undated), books=books.scores())
     found = verdict(scores)
     if out:
         write_json(scores, out / SCORES)
         write_report(out / REPORT, test, scores, found)
+        own = (
+            ESTIMATES,
+            *(GROUPS, MEMBERS) * bool(tapes.settings.groups),
+            *(PORTFOLIOS,) * bool(tapes.settings.portfolios),
+        )
+        move_leftovers(out, [ALERTS, *(file_name(name, table_format) for name in own)], tapes.files(events))
     return Scored(test, scores, found)

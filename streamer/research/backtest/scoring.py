@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from streamer.common.times import format_time, iso_time
+from streamer.common.times import iso_time
 from streamer.common.wording import counted
 from streamer.monitor.settings import Settings
 from streamer.research.backtest import truth
 from streamer.research.backtest.alert_scorer import AlertScorer, MarkedAlerts
+from streamer.research.backtest.events import PlacedEvent
 from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.forecasts import ForecastScorer, symbol_forecast
 from streamer.research.backtest.recorder import OTHER_BUDGETS
@@ -22,6 +24,7 @@ from streamer.schema.scores import (
     AlertScores,
     BudgetScore,
     Counts,
+    EventOutcome,
     ForecastScores,
     Miss,
     Outcome,
@@ -42,6 +45,7 @@ class Backtest:
     ) -> None:
         self.tracks, self._known = tracks, evidence.about(tracks)
         self._withdrawn = {alert.id for alert in alerts if alert.status == "withdrawn"}
+        self._ends = {alert.id: iso_time(alert.time) for alert in alerts if alert.has_ended}
         self.truths = self._known.truths(since=since)
         self.notices = _by_track(tracks, alerts)
         self._scorer = AlertScorer(tracks, self.truths)
@@ -56,7 +60,7 @@ class Backtest:
         }
         self.storms = StormTest(intraday, said) if (intraday := self._known.storm_truths(since=since)) else None
 
-    def scores(self, settings: Settings) -> Scores:
+    def scores(self, settings: Settings, undated: bool = False) -> Scores:
         numbers, forecasts = range(len(self.tracks)), self.forecasts
         return Scores(
             settings=changed_settings(settings),
@@ -67,6 +71,8 @@ class Backtest:
             outcomes=sorted((each for n in numbers for each in self.outcomes(n)), key=lambda each: each.time),
             misses=sorted((each for n in numbers for each in self.misses(n)), key=lambda each: each.time),
             storms=self.storms.scores() if self.storms else None,
+            events=list(self._events()),
+            undated=undated,
         )
 
     def outcomes(self, number: int) -> Iterator[Outcome]:
@@ -95,15 +101,51 @@ class Backtest:
         for episode, delay, rival in zip(
             true.episodes, self.marks[number].delays, self.z_marks[number].delays, strict=True
         ):
-            if math.isnan(delay):
-                yield Miss(
-                    symbol=track.symbol,
-                    time=format_time(int(track.time[episode.onset]), track.dated),
-                    label=episode.label,
-                    turbulence=float(np.fmax.reduce(true.ratio[episode.first : episode.last + 1])),
-                    already_firing=bool(track.firing[episode.onset]),
-                    z_rule_caught=not math.isnan(rival),
-                )
+            if not math.isnan(delay):
+                continue
+            notices, onset = self.notices[number], int(track.time[episode.onset])
+            earlier = (alert.id for bar, alert in notices if bar < episode.onset)
+            inside = (alert.time for bar, alert in notices if episode.first <= bar <= episode.last)
+            late = (alert.time for bar, alert in notices if 0 < bar - episode.last <= truth.NEAR)
+            yield Miss(
+                symbol=track.symbol,
+                time=track.time_of(episode.onset),
+                label=episode.label,
+                turbulence=float(np.fmax.reduce(true.ratio[episode.first : episode.last + 1])),
+                already_firing=any(self._ends.get(identity, math.inf) > onset for identity in earlier),
+                z_rule_caught=not math.isnan(rival),
+                first=track.time_of(episode.first),
+                last=track.time_of(episode.last),
+                withdrawn_alert=next(inside, None),
+                late_alert=next(late, None),
+            )
+
+    def event_bars(self, number: int) -> list[int]:
+        """Where each of a track's listed events begins, scored or not."""
+        return [event.onset for event in self._known.events[number]] if self._known.events else []
+
+    def _events(self) -> Iterator[EventOutcome]:
+        numbers = {track.symbol: number for number, track in enumerate(self.tracks)}
+        places = [{episode.onset: at for at, episode in enumerate(true.episodes)} for true in self.truths]
+        firsts: dict[tuple[int, int], PlacedEvent] = {}
+        for event in self._known.listed:
+            outcome = partial(EventOutcome, line=event.line, symbol=event.symbol, time=event.time, label=event.label)
+            if not event.bars:
+                yield outcome(verdict="outside")
+                continue
+            number, bar = numbers[event.symbol], event.bars.onset
+            track, first = self.tracks[number], firsts.setdefault((number, bar), event)
+            outcome = partial(outcome, onset=track.time_of(bar), counted_with=None if first is event else first.line)
+            if (at := places[number].get(bar)) is None:
+                yield outcome(verdict="too early")
+                continue
+            delay = float(self.marks[number].delays[at])
+            yield outcome(
+                verdict="missed" if math.isnan(delay) else "caught",
+                alert=next((alert.time for own, alert in self.notices[number] if own == bar + delay), None),
+                delay=delay if event.bars.timed else math.nan,
+                z_rule_caught=not math.isnan(self.z_marks[number].delays[at]),
+            )
 
     def _alerts(self) -> AlertScores:
         scorer, known = self._scorer, self._known
@@ -120,7 +162,7 @@ class Backtest:
             chance=scorer.chance,
             sent=len(sent),
             withdrawn=len(self._withdrawn & {identity for identity, _ in sent}),
-            unscored_events=known.stray_events + early,
+            unscored_events=sum(not event.bars for event in known.listed) + early,
         )
 
     def _budgets(self) -> list[BudgetScore]:
@@ -138,13 +180,14 @@ class Backtest:
         return SymbolScores(
             bars=len(track),
             warm_up=min(self.truths[number].start, len(track)),
-            first=format_time(int(track.time[0]), track.dated),
-            last=format_time(int(track.time[-1]), track.dated),
+            first=track.time_of(0),
+            last=track.time_of(-1),
             episodes=len(self.truths[number].episodes),
             volmon=_counts(self.marks[number]),
             z_rule=_counts(self.z_marks[number]),
             forecast_bars=len(self.forecasts.times[number]),
             forecasts={name: symbol_forecast(losses) for name, losses in self.forecasts.by_symbol[number].items()},
+            absolute=track.absolute,
         )
 
 

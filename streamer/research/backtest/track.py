@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.types import Floats, Integers
+from streamer.common.times import format_time
 
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -54,6 +55,7 @@ class Track:
     history: int  # the bars of a warm start, on which no alert could fire
     trials: list[Integers]  # for each trial, the bars on which an alert would have fired or escalated
     path: PricePath | None = None  # None unless it is intraday
+    absolute: bool = False  # returns and volatilities are in the series' own units
 
     def __len__(self) -> int:
         return len(self.time)
@@ -72,6 +74,9 @@ class Track:
         if warm_up is None:
             warm_up = min(max(len(self) // 3, _SHORTEST_WARM_UP), _LONGEST_WARM_UP)
         return max(warm_up, self.history)
+
+    def time_of(self, bar: int) -> str:
+        return format_time(int(self.time[bar]), self.dated)
 
     def bars_at(self, times: Integers) -> Integers:
         """The last bar at or before each time; -1 before the first."""

@@ -1,7 +1,7 @@
 """What an alert is right about: the turbulence that followed, a simulated tape's true variance, or listed events."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Episode:
     last: int
     onset: int
     label: str = ""
+    timed: bool = True  # False where only the day of the onset is known, so that there is no delay
 
 
 @dataclass(frozen=True)
@@ -57,13 +58,14 @@ def true_rises(variance: Floats, start: int) -> Truth:
 
 
 def listed(track: Track, start: int, end: int, events: Sequence[Episode]) -> Truth:
-    """`events` span their own bars. Those in the warm-up make an alert right, but are not there to be caught."""
-    near = [Episode(max(each.first - NEAR, 0), each.last + NEAR, each.onset, each.label) for each in events]
-    near = [episode for episode in near if episode.onset < end]
+    """`events` span their own bars. One that begins in the warm-up is not scored, and nor are the alerts near it."""
+    near = [replace(each, first=max(each.first - NEAR, 0), last=min(each.last + NEAR, end - 1)) for each in events]
+    scored = sorted((episode for episode in near if start <= episode.onset < end), key=lambda episode: episode.onset)
     right = np.zeros(len(track), bool)
-    for episode in near:
+    for episode in scored:
         right[episode.first : episode.last + 1] = True
-    scored = sorted((episode for episode in near if episode.onset >= start), key=lambda episode: episode.onset)
+    after_early = max((episode.last + 1 for episode in near if episode.onset < start), default=0)
+    start = max(start, min(after_early, scored[0].first if scored else end))
     return Truth(start, end, right, _ratio(_squares(track)), scored)
 
 
@@ -84,5 +86,7 @@ def _rises(squares: Floats, start: int, level: float) -> Truth:
     episodes = []
     for first, last in ((int(run[0]), int(run[-1])) for run in runs):
         large = squares[first + 1 : first + 1 + AHEAD] >= level**2 * squares[first - BEHIND : first].mean()
-        episodes.append(Episode(first, last + 1, first + 1 + int(large.argmax())))
+        onset = first + 1 + int(large.argmax())
+        # The ratio looks ahead, so it can be high only on bars that all lie before the first large move.
+        episodes.append(Episode(first, max(last + 1, onset), onset))
     return Truth(start, len(squares) - AHEAD, ratio >= RIGHT, ratio, episodes)

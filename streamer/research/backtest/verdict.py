@@ -5,15 +5,16 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from streamer.common.wording import counted, printable, table_lines
+from streamer.common.wording import counted, listed, printable, table_lines
 from streamer.research.backtest import truth
 from streamer.research.backtest.alert_scorer import FEWEST_BARS, FEWEST_CASES, PAUSE
 from streamer.research.backtest.forecasts import BREACH_RATE, OURS
 from streamer.research.backtest.storms import verdict as storm_words
-from streamer.research.backtest.wording import formatter, p_value, percent, rate, with_span
+from streamer.research.backtest.tally import Tally
+from streamer.research.backtest.wording import formatter, moment, p_value, percent, rate, with_span
 from streamer.research.risk.tables import verdict as book_verdict
-from streamer.research.statistics import SIGNIFICANCE
-from streamer.schema.scores import AlertScores, Scores, Storm, StormScores
+from streamer.research.statistics import LARGEST_GAIN, SIGNIFICANCE
+from streamer.schema.scores import AlertScores, EventOutcome, Figure, Gain, Scores, Storm, StormScores
 
 NAMES = {OURS: "volmon", "ewma": "EWMA", "garch": "GARCH"}
 RIGHT_MEANS = {
@@ -62,8 +63,9 @@ def verdict(scores: Scores) -> Verdict:
         return Verdict("Too short to tell anything.", [("Bars", f"{needs} A fair test takes {FEWEST_BARS:,} or more.")])
     findings = [
         ("How often", _how_often(scores)),
-        ("How right", _how_right(alerts)),
+        ("How right", _how_right(scores)),
         ("Missed", _missed(scores)),
+        ("Your events", _events(scores)),
         ("Simple rule", _simple_rule(alerts)),
         ("Storms", storm_words.headline(scores.storms) if scores.storms else ""),
         ("Forecasts", _forecasts(scores)),
@@ -75,14 +77,13 @@ def verdict(scores: Scores) -> Verdict:
 
 
 def _storm_verdict(scores: Scores, storms: StormScores) -> Verdict:
-    merged = " A market-wide alert counts once for each of its members." * ("groups" in scores.settings)
     findings = [
         *storm_words.findings(storms),
         ("Next hour", storm_words.next_hour(storms.next_hour)),
         ("Next bar", _forecasts(scores)),
         ("Value at risk", _value_at_risk(scores)),
         *((f"Book {name}", book_verdict(book)) for name, book in scores.books.items()),
-        ("Scored by", f"{storm_words.DEFINITION}{merged} Brackets hold 95% intervals." * bool(storms.days)),
+        ("Scored by", f"{storm_words.DEFINITION} Brackets hold 95% intervals." * bool(storms.days)),
     ]
     return Verdict(storm_words.headline(storms), [(topic, text) for topic, text in findings if text], storms.largest)
 
@@ -117,22 +118,27 @@ def _how_often(scores: Scores) -> str:
     alerts, symbols = scores.alerts, len(scores.symbols)
     text = f"{counted(alerts.sent, 'alert')} in {counted(alerts.bars, 'bar')}"
     text += f" of {symbols:,} symbols" if symbols > 1 else ""
-    text += f": {rate(alerts.volmon.rate)} a {alerts.period}{' for each symbol' * (symbols > 1)}"
+    text += f": {rate(sent_rate(alerts))} a {alerts.period}{' for each symbol' * (symbols > 1)}"
     text += f", against a budget of {rate(alerts.budget)}."
     if alerts.withdrawn:
         text += f" Bad prints caused {alerts.withdrawn:,} of them, withdrawn on the next price."
-    if alerts.sent < alerts.volmon.notices:
-        text += " In that rate and below, a market-wide alert counts once for each of its members."
-    return text
+    tally = Tally.of(scores.outcomes)
+    return text + tally.shared() + tally.left_out(f"{truth.AHEAD} bars")
 
 
-def _how_right(alerts: AlertScores) -> str:
+def sent_rate(alerts: AlertScores) -> float:
+    """Of the alerts that a person gets, for whom a market-wide one is one."""
     ours = alerts.volmon
+    return ours.rate * alerts.sent / ours.notices if alerts.sent < ours.notices else ours.rate
+
+
+def _how_right(scores: Scores) -> str:
+    alerts, ours = scores.alerts, scores.alerts.volmon
     if not ours.scored:
         return ""
     text = f"{ours.right:,} of {ours.scored:,} {'was' if ours.right == 1 else 'were'} {RIGHT_MEANS[alerts.against]}: "
     text += f"{with_span(ours.precision, percent)}, where chance gives {percent(alerts.chance)}."
-    if repeats := ours.notices - ours.scored:
+    if repeats := Tally.of(scores.outcomes).repeats:
         text += f" Not scored: {counted(repeats, 'repeat')} within {PAUSE} bars."
     return text
 
@@ -140,17 +146,34 @@ def _how_right(alerts: AlertScores) -> str:
 def _missed(scores: Scores) -> str:
     alerts, ours = scores.alerts, scores.alerts.volmon
     noun = EPISODE_IS[alerts.against]
-    outside = f" Outside the scored bars: {counted(alerts.unscored_events, 'event')}." * bool(alerts.unscored_events)
     if not ours.episodes:
-        return f"There was no {noun} to catch.{outside}"
+        return f"There was no {noun} to catch."
     text = f"{ours.episodes - ours.caught:,} of {counted(ours.episodes, noun)}"
     if already := sum(miss.already_firing for miss in scores.misses):
         text += f", {already:,} of them while an earlier alert was open"
     text += f". It caught {with_span(ours.recall, percent)}"
-    if ours.caught:
-        delay = ours.delay.value
+    if math.isfinite(delay := ours.delay.value):
         text += f", on average {abs(delay):.1f} bars {'before' if delay < 0 else 'after'} the onset"
-    return f"{text}.{outside}"
+    if any(event.verdict == "caught" and math.isnan(event.delay) for event in scores.events):
+        text += ". An event with no time of day has no delay on these bars"
+    return f"{text}."
+
+
+def _events(scores: Scores) -> str:
+    def name(event: EventOutcome) -> str:
+        symbol = event.symbol if len(scores.symbols) > 1 or event.verdict == "outside" else ""
+        return " ".join(filter(None, (symbol, moment(event.time, False), event.label)))
+
+    headings = {
+        "caught": "Caught",
+        "missed": "Missed",
+        "too early": "Before scoring began",
+        "outside": "Outside the tapes' times or symbols",
+    }
+    names = {text: [name(each) for each in scores.events if each.verdict == key] for key, text in headings.items()}
+    pairs = (f"line {each.line} with line {each.counted_with}" for each in scores.events if each.counted_with)
+    names["On one bar, and so counted as one"] = list(dict.fromkeys(pairs))
+    return " ".join(f"{heading}: {listed(own)}." for heading, own in names.items() if own)
 
 
 def _simple_rule(alerts: AlertScores) -> str:
@@ -160,6 +183,7 @@ def _simple_rule(alerts: AlertScores) -> str:
     text = (
         f"Alerting on any move over {alerts.z_threshold:.1f} times the usual size gives {counted(rule.scored, 'alert')}"
     )
+    text += f" (the nearest it gets to {ours.scored:,})" * (rule.scored != ours.scored)
     text += f", {percent(rule.precision.value)} of them right" * bool(rule.scored)
     if not ours.episodes:
         return f"{text}."
@@ -177,15 +201,25 @@ def _forecasts(scores: Scores) -> str:
         return f"With {counted(forecasts.bars, 'forecast')}, too few to judge."
     words = {1: "better than", 0: "not clearly different from", -1: "worse than"}
     parts = [
-        f"{words[gains.log_score.sign]} {NAMES[name]}, {with_span(gains.log_score, formatter('+.3f'))}"
+        f"{words[gains.log_score.sign]} {NAMES[name]}, {_gain(gains.log_score)}"
         for name, gains in forecasts.gain_over.items()
     ]
     text = f"{'; '.join(parts)}, in log score a bar."
     text = text[0].upper() + text[1:]
+    if len(own := [symbol.forecasts for symbol in scores.symbols.values() if symbol.forecast_bars]) > 1:
+        wins = {name: sum(each[OURS].log_score > each[name].log_score for each in own) for name in forecasts.gain_over}
+        text += f" Of {len(own):,} symbols, it is ahead of {listed([f'{NAMES[n]} on {w:,}' for n, w in wins.items()])}."
     if math.isfinite(forecasts.models[OURS].variance_error):
         errors = [f"{percent(model.variance_error)} for {NAMES[name]}" for name, model in forecasts.models.items()]
         text += f" The mean error of the variance is {', '.join(errors)}."
     return text
+
+
+def _gain(gain: Gain) -> str:
+    show = formatter("+.3f")
+    if not isinstance(gain.capped, Figure):
+        return with_span(gain, show)
+    return f"{show(gain.value)}, or {with_span(gain.capped, show)} if no bar may add over {LARGEST_GAIN:g} to that lead"
 
 
 def _value_at_risk(scores: Scores) -> str:

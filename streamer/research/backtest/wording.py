@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from streamer.common.wording import formatted
 from streamer.schema.scores import Figure
 
@@ -17,6 +19,17 @@ def rate(value: float) -> str:
 
 def p_value(value: float) -> str:
     return "<0.001" if value < 0.001 else formatted(value, ".3f" if value < 0.1 else ".2f")
+
+
+def moment(time: str, undated: bool) -> str:
+    """A tape without times is given weekdays from 1970, which mean nothing to its reader.
+
+    >>> moment("1970-01-05", undated=True), moment("2020-03-12T10:47:00Z", undated=False)
+    ('row 2', '2020-03-12 10:47:00')
+    """
+    if undated:
+        return f"row {int(np.busday_count('1970-01-01', time[:10])):,}"
+    return time.replace("T", " ").removesuffix("Z")
 
 
 def formatter(spec: str) -> Callable[[float], str]:

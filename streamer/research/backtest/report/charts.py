@@ -14,7 +14,7 @@ from streamer.research.backtest.track import Track
 
 MOST_POINTS = 150_000  # in all the symbols' charts
 MOST_CHARTS = 100
-_AROUND_ALERT = np.arange(-30, 31)
+_MOST_REACH = 30  # bars on each side of a moment
 _LEAD_POINTS = 2000
 
 
@@ -39,43 +39,52 @@ def lead(forecasts: ForecastScorer) -> dict[str, Any]:
     return {"time": _seconds(times[order][ends]), "leads": [_rounded(lead[ends], 1) for lead in leads.values()]}
 
 
-def drawn_bars(track: Track, alerts: Integers, points: int) -> Integers:
-    """At most `points` bars: the extremes of each stretch, so that no spike is lost, and those around alerts."""
+def drawn_bars(track: Track, moments: Integers, points: int) -> Integers:
+    """The extremes of each stretch, so that no spike is lost, and the bars around `moments`, which a list leads to.
+
+    That is at most `points` bars, unless the moments alone are over half as many.
+    """
     if len(track) <= points:
         return np.arange(len(track))
-    reach = _AROUND_ALERT[(2 * np.abs(_AROUND_ALERT) + 1) * len(alerts) <= points // 2]
-    width = math.ceil(3 * len(track) / (points - len(reach) * len(alerts) - 6))
-    chosen = [(alerts[:, None] + reach).ravel(), np.array([0, len(track) - 1])]
+    reach = _reach(moments, points)
+    around = (moments[:, None] + np.arange(-reach, reach + 1)).ravel()
+    width = math.ceil(3 * len(track) / (points - min(len(around), points // 2) - 6))
+    chosen = [around, np.array([0, len(track) - 1])]
     for column in (track.price, -track.price, np.nan_to_num(_shown_volatility(track))):
         stretches = np.pad(column, (0, -len(column) % width), "edge").reshape(-1, width)
         chosen.append(stretches.argmax(axis=1) + width * np.arange(len(stretches)))
     return np.unique(np.concatenate(chosen).clip(0, len(track) - 1))
 
 
+def _reach(moments: Integers, points: int) -> int:
+    return min(max((points // 2 // max(len(moments), 1) - 1) // 2, 0), _MOST_REACH)
+
+
 def _symbol_chart(backtest: Backtest, number: int, points: int, by_storms: bool) -> dict[str, Any]:
     track, truth = backtest.tracks[number], backtest.truths[number]
-    alerts = np.array([bar for bar, _ in backtest.notices[number]], np.int64)
+    moments = [bar for bar, _ in backtest.notices[number]]
     if by_storms and backtest.storms:
         storms, rule = backtest.storms.truths[number], backtest.storms.rule_marks["ratio_rule"][number].scored
         time, start, hour = storms.sizes.time, storms.start if storms.days else 0, storms.sizes.hour
         spans = np.array([(last - hour, last) for last in storms.storms], np.int64)
-        alerts = np.append(alerts, track.bars_at(time[storms.storms - hour // 2]))
+        moments += track.bars_at(time[np.append(storms.storms - hour // 2, storms.storms)]).tolist()
     else:
         time, start, rule = track.time, truth.start, backtest.z_marks[number].scored
         spans = np.array([(each.first, min(each.last, len(time) - 1)) for each in truth.episodes], np.int64)
-    bars, hourly = drawn_bars(track, alerts, points), _has_next_hour(track)
+        moments += [each.onset for each in truth.episodes] + backtest.event_bars(number)
+    kept = np.unique(np.array(moments, np.int64))
+    bars, hourly = drawn_bars(track, kept, points), _has_next_hour(track)
     beside = (track.normal,) if hourly else (track.volatility_low, track.volatility_high)
-    volatilities = [100 * column[bars] for column in (_shown_volatility(track), *beside)]
+    volatilities = [(1 if track.absolute else 100) * column[bars] for column in (_shown_volatility(track), *beside)]
     return {
         "symbol": track.symbol,
         "dated": track.dated,
         "hourly": hourly,
         "thinned": len(bars) < len(track),
+        "reach": _reach(kept, points) if len(bars) < len(track) else 2 * _MOST_REACH,
         "time": _seconds(track.time[bars]),
-        "price": _rounded(
-            track.price[bars], 6 - math.floor(math.log10(np.abs(track.price[track.price != 0]).min(initial=1e6)))
-        ),
-        "volatility": [_rounded(column, 2) for column in volatilities],
+        "price": _to_digits(track.price[bars], 7),
+        "volatility": [_to_digits(column, 3) for column in volatilities],
         "scoredFrom": int(time[min(start, len(time) - 1)]) / SECOND,
         "episodes": _seconds(time[spans]),
         "rule": _seconds(time[rule]),
@@ -101,6 +110,12 @@ def _fair_share(lengths: Sequence[int], total: int) -> int:
 
 def _seconds(times: Integers) -> Any:
     return (times / SECOND if (times % SECOND).any() else times // SECOND).tolist()
+
+
+def _to_digits(values: Floats, digits: int) -> Any:
+    """Rounded so that the smallest keeps that many significant digits."""
+    smallest = np.abs(values[np.abs(values) > 0]).min(initial=10.0 ** (digits - 1))
+    return _rounded(values, digits - 1 - math.floor(math.log10(smallest)))
 
 
 def _rounded(values: Floats, places: int) -> Any:

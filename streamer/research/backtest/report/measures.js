@@ -27,8 +27,8 @@ function plotBudgets() {
     ],
     bands: [{ series: [5, 4], fill: painted("band") }],
     axes: [
-      axis({ size: 30, splits: () => positions, values: ticksAs((position) => `${budget(position)}/${period}`) }),
-      axis({ size: 46, values: ticksAs(wholePercent) }),
+      axis({ size: 30, splits: () => positions, values: ticksAs(budget), label: `Budget, a ${period}`, labelFont: AXIS_FONT, labelSize: 16 }),
+      valueAxis({ values: ticksAs(wholePercent) }),
     ],
   };
   const lines = [precision("volmon", "value"), precision("z_rule", "value"), positions.map(() => chance)];
@@ -39,13 +39,16 @@ function plotLead() {
   const baselines = Object.keys(report.pit).slice(1);
   const options = {
     cursor: { y: false },
+    padding: [10, 38, 0, 0],
     series: [
       { label: "Time", value: orBlank((time) => stamp(time, true)) },
       ...baselines.map((name, at) => line(`Over ${name}`, `series-${at + 2}`, (lead) => short(lead, 4))),
     ],
-    axes: [timeAxis(), axis({ size: 58 })],
+    axes: [timeAxis(), valueAxis()],
   };
-  plot("lead", 240, options, [report.lead.time, ...report.lead.leads]);
+  const time = report.lead.time.map(position);
+  const chart = plot("lead", 240, options, [time, ...report.lead.leads]);
+  followTouch(chart, (min, max) => chart.setScale("x", { min, max }));
 }
 
 function plotCalibration() {
@@ -62,7 +65,7 @@ function plotCalibration() {
       ...models.map(([name], at) => line(name, `series-${at + 1}`, twoPlaces, at ? {} : bars)),
       line("", "muted", twoPlaces, { ...reference, class: "edge" }),
     ],
-    axes: [axis({ size: 30, values: ticksAs(wholePercent) }), axis({ size: 46 })],
+    axes: [axis({ size: 30, values: ticksAs(wholePercent) }), valueAxis()],
   };
   const heights = models.map(([, shares]) => shares.map((share) => share * bins));
   plot("pit", 240, options, [centres, ...heights, centres.map(() => 1)]);

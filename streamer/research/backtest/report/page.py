@@ -11,9 +11,10 @@ from streamer.research.backtest.alert_scorer import PAUSE
 from streamer.research.backtest.report import charts, storm_tables, tables
 from streamer.research.backtest.report.tables import Table
 from streamer.research.backtest.scoring import Backtest
+from streamer.research.backtest.tally import Tally
 from streamer.research.backtest.truth import AHEAD
 from streamer.research.backtest.verdict import Verdict
-from streamer.research.backtest.wording import formatter, percent, rate, span
+from streamer.research.backtest.wording import formatter, moment, percent, rate, span
 from streamer.research.pages import write_page
 from streamer.schema.scores import Scores
 
@@ -34,14 +35,14 @@ def write_report(
     path: Path, backtest: Backtest, scores: Scores, verdict: Verdict, sweep: Sequence[Section] = ()
 ) -> None:
     storms = scores.leading_storms
-    outcomes: Sequence[object] = storms.notices if storms else scores.outcomes
+    outcomes = storms.notices if storms else scores.outcomes
     write_page(
         path,
         "research/backtest/report/report.html",
         kind="Sweep" if sweep else "Back-test",
         subject=listed(list(scores.symbols)) if len(scores.symbols) <= 4 else counted(len(scores.symbols), "symbol"),
-        first=min(symbol.first for symbol in scores.symbols.values())[:10],
-        last=max(symbol.last for symbol in scores.symbols.values())[:10],
+        first=moment(min(symbol.first for symbol in scores.symbols.values())[:10], scores.undated),
+        last=moment(max(symbol.last for symbol in scores.symbols.values())[:10], scores.undated),
         version=metadata.version("volmon"),
         scores=scores,
         verdict=verdict,
@@ -52,6 +53,8 @@ def write_report(
         tables=tables,
         storm_tables=storm_tables,
         episode=words.EPISODE_IS[scores.alerts.against],
+        tally=Tally.of(outcomes),
+        listed=len(outcomes),
         pause=PAUSE,
         ahead=AHEAD,
         most_rows=_MOST_ROWS,
@@ -60,6 +63,9 @@ def write_report(
             "symbols": [chart["symbol"] for chart in drawn],
             "outcomes": outcomes[-_MOST_ROWS:],
             "misses": [] if storms else scores.misses[-_MOST_ROWS:],
+            "events": scores.events[:_MOST_ROWS],
+            "undated": scores.undated,
+            "absolute": [name for name, symbol in scores.symbols.items() if symbol.absolute],
             "storms": storms.largest[:_MOST_ROWS] if storms else None,
             "budgets": scores.budgets,
             "chance": scores.alerts.chance,
@@ -74,8 +80,10 @@ def _tiles(scores: Scores) -> list[tuple[str, str, str]]:
     alerts = scores.alerts
     ours, rule, gap = alerts.volmon, alerts.z_rule, alerts.difference.f1
     signed = formatter("+.2f")
+    each = " for each symbol" * (len(scores.symbols) > 1)
+    by_member = f"; {rate(ours.rate)} if counted for each member" * (alerts.sent < ours.notices)
     return [
-        (f"Alerts a {alerts.period}", rate(ours.rate), f"budget {rate(alerts.budget)}"),
+        (f"Alerts a {alerts.period}{each}", rate(words.sent_rate(alerts)), f"budget {rate(alerts.budget)}{by_member}"),
         (
             "Right",
             percent(ours.precision.value),

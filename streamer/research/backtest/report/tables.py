@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from streamer.common.wording import formatted
 from streamer.research.backtest.forecasts import OURS
 from streamer.research.backtest.verdict import NAMES
-from streamer.research.backtest.wording import formatter, p_value, percent, rate, span
-from streamer.research.statistics import SIGNIFICANCE, share
+from streamer.research.backtest.wording import formatter, moment, p_value, percent, rate, span
+from streamer.research.statistics import LARGEST_GAIN, SIGNIFICANCE, share
 from streamer.schema.scores import AlertScore, AlertScores, Figure, Gain, Scores, SymbolScores
 
 MOST_SYMBOLS = 200
@@ -35,7 +35,9 @@ class Table:
 def figure_cell(figure: Figure, show: Callable[[float], str], better: int = 0) -> Cell:
     """`better` is the sign of a good difference. Only one whose interval leaves out zero gets a colour."""
     note = span(figure, show)
-    if isinstance(figure, Gain) and note:
+    if isinstance(figure, Gain) and isinstance(figure.capped, Figure):
+        note += f"\nwith no gain over {LARGEST_GAIN:g}:\n{span(figure.capped, show)}"
+    elif isinstance(figure, Gain) and note:
         note += f"\np {p_value(figure.p_value)}"
     return Cell(show(figure.value), note, _TONES[better * figure.sign])
 
@@ -84,7 +86,16 @@ def budget_table(scores: Scores) -> Table:
         ]
         for each in scores.budgets
     ]
-    return Table(("Budget", "Used", "Precision", "Recall", "F1 over the rule"), rows)
+    return Table(
+        (
+            "Budget",
+            "Used, by member" if "groups" in scores.settings else "Used",
+            "Precision",
+            "Recall",
+            "F1 over the rule",
+        ),
+        rows,
+    )
 
 
 def model_table(scores: Scores) -> Table:
@@ -120,14 +131,14 @@ def calibration_table(scores: Scores) -> Table:
 def symbol_table(scores: Scores) -> Table:
     busiest = sorted(scores.symbols.items(), key=lambda item: -item[1].volmon.notices)[:MOST_SYMBOLS]
     headings = ("Symbol", "Bars", "Alerts", "Right", "Caught", "Breaches", "Kupiec p", "Christoffersen p")
-    return Table(headings, [_symbol_row(*item) for item in sorted(busiest, key=lambda item: item[0])])
+    return Table(headings, [_symbol_row(*item, scores.undated) for item in sorted(busiest, key=lambda item: item[0])])
 
 
-def _symbol_row(name: str, symbol: SymbolScores) -> list[Cell | str]:
+def _symbol_row(name: str, symbol: SymbolScores, undated: bool) -> list[Cell | str]:
     ours, rule, forecast = symbol.volmon, symbol.z_rule, symbol.forecasts[OURS]
     return [
-        Cell(name, f"{symbol.first[:10]} to {symbol.last[:10]}"),
-        f"{symbol.bars:,}",
+        Cell(name, f"{moment(symbol.first[:10], undated)} to {moment(symbol.last[:10], undated)}"),
+        Cell(f"{symbol.bars:,}", f"warm-up: {symbol.warm_up:,}"),
         f"{ours.notices:,}",
         Cell(f"{ours.right:,} of {ours.scored:,}", f"rule: {rule.right:,} of {rule.scored:,}"),
         Cell(f"{ours.caught:,} of {symbol.episodes:,}", f"rule: {rule.caught:,}"),
@@ -141,4 +152,4 @@ def _test_cell(scores: Scores, model: str, test: str) -> Cell:
     failed = sum(p < SIGNIFICANCE for p in p_values)
     if len(p_values) == 1:
         return Cell("fails" if failed else "passes", f"p {p_value(p_values[0])}", "bad" * failed)
-    return Cell(f"{failed:,} of {len(p_values):,}", "symbols fail") if p_values else Cell("-")
+    return Cell(f"{failed:,} of {len(p_values):,}", "symbols failed") if p_values else Cell("-")

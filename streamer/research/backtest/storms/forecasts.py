@@ -9,7 +9,7 @@ from streamer.common.times import HOUR
 from streamer.research.backtest.forecasts import OURS
 from streamer.research.backtest.storms.sizes import NORMAL_DAYS, mean_after, mean_up_to
 from streamer.research.backtest.storms.truth import StormTruth
-from streamer.research.statistics import diebold_mariano, share
+from streamer.research.statistics import forecast_gain, share
 from streamer.schema.scores import HourForecasts
 
 _FLOOR = 0.01  # of normal, added to a variance so that an hour without a move has a logarithm
@@ -25,7 +25,7 @@ def hour_forecasts(truths: Sequence[StormTruth]) -> HourForecasts:
     return HourForecasts(
         forecasts=len(hours),
         qlike={name: share(own.sum(), len(own)) for name, own in losses.items()},
-        gain_over={name: diebold_mariano(losses[name] - losses[OURS], moments) for name in _FORECASTERS[1:]},
+        gain_over={name: forecast_gain(losses[name] - losses[OURS], moments) for name in _FORECASTERS[1:]},
     )
 
 

@@ -87,13 +87,15 @@ class StormTest:
             first, last = truth.catching(storm)
             prices = sizes.log_price[last - sizes.hour : last + 1]
             rise, fall = (prices - np.minimum.accumulate(prices)).max(), (prices - np.maximum.accumulate(prices)).min()
+            move = float(max(rise, fall, key=abs))
             yield Storm(
                 symbol=truth.track.symbol,
                 start=format_time(int(sizes.time[last - sizes.hour]), False),
                 end=format_time(int(sizes.time[last]), False),
                 size=float(sizes.before[last]),
-                move=math.expm1(min(max(rise, fall, key=abs), 700)),
+                move=move if truth.track.absolute else math.expm1(min(move, 700)),
                 to_come=float(marks.to_come[place]),
                 said=list(compress(notices, (bars >= max(first, truth.start)) & (bars <= last))),
                 caught_by=[name for name, rule in self.rule_marks.items() if rule[number].caught[place]],
+                absolute=truth.track.absolute,
             )

@@ -1,10 +1,11 @@
 """The storm scores in plain words."""
 
-from streamer.common.wording import counted, multiple
+from streamer.common.wording import counted, move_text, multiple
 from streamer.research.backtest.alert_scorer import FEWEST_CASES
 from streamer.research.backtest.forecasts import OURS
 from streamer.research.backtest.storms.sizes import NORMAL_DAYS
 from streamer.research.backtest.storms.truth import DAYS_A_STORM, FEWEST_DAYS, WARM_UP_DAYS, WILD
+from streamer.research.backtest.tally import Tally
 from streamer.research.backtest.wording import formatter, percent, rate, with_span
 from streamer.schema.scores import HourForecasts, Storm, StormScores
 
@@ -29,7 +30,8 @@ def headline(storms: StormScores) -> str:
         return "Too short to score the alerts."
     if not ours.storms:
         return "The price never moved, so there was no storm to catch."
-    text = f"It caught {_caught(storms):,} of {counted(ours.storms, 'storm')}, with {rate(ours.per_day)} notices a day."
+    often = f"{rate(ours.per_day)} notice{'s' * (rate(ours.per_day) != '1')} a day"
+    text = f"It caught {_caught(storms):,} of {counted(ours.storms, 'storm')}, with {often}."
     if not storms.enough:
         return f"{text} That is too little to tell whether it beats a simple rule."
     signs = {RULE_NAMES[name]: gain.score.sign for name, gain in storms.gain_over.items()}
@@ -58,11 +60,8 @@ def next_hour(forecasts: HourForecasts) -> str:
 
 def storm_cells(storm: Storm) -> tuple[str, str, str]:
     """When it ended, its largest move, and its size."""
-    return (
-        clock_time(storm.end),
-        f"{100 * storm.move:+.{1 if abs(storm.move) >= 0.01 else 2}f}%",
-        f"{multiple(storm.size)}x",
-    )
+    share = f"{100 * storm.move:+.{1 if abs(storm.move) >= 0.01 else 2}f}%"
+    return clock_time(storm.end), move_text(storm.move, True) if storm.absolute else share, f"{multiple(storm.size)}x"
 
 
 def clock_time(time: str) -> str:
@@ -92,6 +91,8 @@ def _notices(storms: StormScores) -> str:
         symbols > 1
     )
     text += f": {rate(ours.per_day)} a day{' for each' * (symbols > 1)}, against a budget of {rate(budget)}."
+    tally = Tally.of(storms.notices)
+    text += tally.shared() + tally.left_out("hour")
     if ours.scored:
         text += f" A wild hour followed {with_span(ours.followed, percent)}, and {with_span(ours.trivial, percent)}"
         text += f" were trivial. {percent(storms.critical)} were critical"

@@ -9,7 +9,7 @@ from streamer.research.backtest.report.page import Section
 from streamer.research.backtest.report.tables import Cell, Table, figure_cell
 from streamer.research.backtest.sweep.grid import DEFAULT
 from streamer.research.backtest.verdict import Verdict, verdict
-from streamer.research.backtest.wording import formatter, percent, rate
+from streamer.research.backtest.wording import formatter, moment, percent, rate
 from streamer.schema.formats import CONFIGURATION
 from streamer.schema.scores import Candidate, Figure, Scores, Sweep
 
@@ -26,10 +26,10 @@ class _Merit(NamedTuple):
     later_gain: Figure
 
 
-def configuration(sweep: Sweep) -> str:
+def configuration(sweep: Sweep, undated: bool) -> str:
     """TOML that `--config` reads."""
     doubt = "" if sweep.enough else " Too little happened there for the choice to mean much."
-    comment = f"# Chosen by volmon sweep, on the bars before {sweep.test_from}.{doubt}\n"
+    comment = f"# Chosen by volmon sweep, on the bars before {_cut(sweep, undated)}.{doubt}\n"
     return comment + tomli_w.dumps({"version": CONFIGURATION.version} | sweep.winner)
 
 
@@ -38,7 +38,8 @@ def sweep_verdict(sweep: Sweep, scores: Scores) -> Verdict:
     winner, *others = sweep.candidates
     name = f"{winner.model} with {'the default detectors' if winner.detectors == DEFAULT else winner.detectors}"
     merit, tried = _merit(winner), counted(len(sweep.candidates), "configuration")
-    chosen = f"Of {tried}, it had the best {merit.name} before {sweep.test_from}, {_two_places(merit.earlier.value)}"
+    chosen = f"Of {tried}, it had the best {merit.name} before {_cut(sweep, scores.undated)}, "
+    chosen += _two_places(merit.earlier.value)
     if tied := sum(_merit(other).earlier_gain.sign == 0 for other in others):
         chosen += f", but its lead over {tied:,} of them may be luck"
     chosen += ". All that follows is from that time on, which the choice never saw."
@@ -56,18 +57,18 @@ def sweep_verdict(sweep: Sweep, scores: Scores) -> Verdict:
     )
 
 
-def sections(sweep: Sweep, period: str) -> list[Section]:
+def sections(sweep: Sweep, scores: Scores) -> list[Section]:
     name = _merit(sweep.candidates[0]).name
     parts = ("Caught", "Followed", "Trivial") if sweep.candidates[0].storms else ("Precision", "Recall")
     headings = ("Model", "Detectors", "Budget", f"{name.capitalize()} earlier", "Later", "Over the winner", *parts)
     rows = [_row(candidate, candidate is sweep.candidates[0]) for candidate in sweep.candidates]
     found = [
-        Section("The winner", "Save this, and give it to --config.", code=configuration(sweep)),
+        Section("The winner", "Save this, and give it to --config.", code=configuration(sweep, scores.undated)),
         Section(
             "All that was tried",
             f"Ranked by {name} in the earlier period, which flatters the top. The rest is for the later period, "
             "with 95% intervals. Among many rows, one in twenty gets a colour by chance.",
-            Table((*headings, f"Alerts a {period}"), rows),
+            Table((*headings, f"Alerts a {scores.alerts.period}"), rows),
         ),
     ]
     if sweep.log_score_gains:
@@ -81,6 +82,10 @@ def sections(sweep: Sweep, period: str) -> list[Section]:
     return found
 
 
+def _cut(sweep: Sweep, undated: bool) -> str:
+    return moment(sweep.test_from, undated) if undated else sweep.test_from
+
+
 def _merit(candidate: Candidate) -> _Merit:
     if storms := candidate.storms:
         return _Merit("storm score", *(getattr(storms, field).score for field in _Merit._fields[1:]))
@@ -92,7 +97,8 @@ def _held_up(winner: _Merit, others: list[Candidate], enough: bool) -> str:
     if not others or not enough:
         return f"{text}."
     better, worse, alike = (sum(_merit(other).later_gain.sign == sign for other in others) for sign in (1, -1, 0))
-    return f"{text}. Of the others, {better} did clearly better, {worse} clearly worse, and {alike} are in doubt."
+    doubt = f"{alike} {'is' if alike == 1 else 'are'} in doubt"
+    return f"{text}. Of the others, {better} did clearly better, {worse} clearly worse, and {doubt}."
 
 
 def _row(candidate: Candidate, won: bool) -> list[Cell | str]:

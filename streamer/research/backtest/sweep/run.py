@@ -15,6 +15,7 @@ from streamer.common.wording import printable
 from streamer.files.outputs import REPORT, SCORES, SWEEP, write_json
 from streamer.market.observations import Batch
 from streamer.research.backtest.evidence import Evidence
+from streamer.research.backtest.leftovers import move_leftovers
 from streamer.research.backtest.report.page import write_report
 from streamer.research.backtest.sweep import findings, grid, jobs
 from streamer.research.backtest.sweep.search import search
@@ -57,15 +58,14 @@ def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> tupl
         out.mkdir(parents=True, exist_ok=True)
     with dask_workers(streams, asked.scheduler) if asked.scheduler else local_workers(streams, asked.processes) as run:
         found = search(tried, list(streams), partial(_with_progress, run), evidence, asked.test_from)
-    scores = found.backtest.scores(found.winner)
+    scores = found.backtest.scores(found.winner, tapes.undated)
     verdict = findings.sweep_verdict(found.sweep, scores)
     if out:
         write_json(found.sweep, out / SWEEP)
         write_json(scores, out / SCORES)
-        write_report(
-            out / REPORT, found.backtest, scores, verdict, findings.sections(found.sweep, scores.alerts.period)
-        )
-    return verdict, findings.configuration(found.sweep)
+        write_report(out / REPORT, found.backtest, scores, verdict, findings.sections(found.sweep, scores))
+        move_leftovers(out, [SWEEP], tapes.files(asked.events))
+    return verdict, findings.configuration(found.sweep, scores.undated)
 
 
 def _is_intraday(bar: str | None, streams: Streams) -> bool:

@@ -21,7 +21,7 @@ from streamer.research.backtest.sweep.grid import Grid, Model, describe
 from streamer.research.backtest.sweep.jobs import Job
 from streamer.research.backtest.sweep.workers import Run
 from streamer.research.backtest.track import Track
-from streamer.research.statistics import diebold_mariano
+from streamer.research.statistics import forecast_gain
 from streamer.schema.scores import Candidate, CandidateStorms, Gain, Sweep
 
 
@@ -155,5 +155,5 @@ def _log_score_gains(entries: Sequence[_Entry], best: _Entry, later: AlertScorer
     for model, entry in {entry.model: entry for entry in entries if entry.model != best.model}.items():
         gains = scored(entry) - scored(best)
         both = np.isfinite(gains)
-        found[model] = diebold_mariano(gains[both], np.unique(later.times[both], return_inverse=True)[1])
+        found[model] = forecast_gain(gains[both], np.unique(later.times[both], return_inverse=True)[1])
     return found

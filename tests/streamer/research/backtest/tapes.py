@@ -32,6 +32,7 @@ def write_tape(path, prices, times=None):
 def track_of(returns, **fields):
     blank = dict.fromkeys(Track.__dataclass_fields__, np.zeros(len(returns), bool))
     known = {"bars_per_year": 250, "bars_per_day": 1, "budget": 0.01, "time": DAY * np.arange(len(returns))}
+    known["absolute"] = False
     return Track(**blank | known | {"log_return": returns} | fields)
 
 

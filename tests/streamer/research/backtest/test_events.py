@@ -8,8 +8,13 @@ from streamer.common.errors import InputError
 from streamer.common.times import format_time
 from streamer.files.event_lists import read_events
 from streamer.files.tapes.options import TapeOptions
-from streamer.research.backtest.events import place
+from streamer.research.backtest.events import episodes_of, place
 from tests.streamer.research.backtest.tapes import track_of
+
+
+def placed_on(tracks, events):
+    placed = place(events, tracks)
+    return episodes_of(placed, tracks), [event.line for event in placed if not event.bars]
 
 
 def read(folder, text, encoding="utf-8", **options):
@@ -77,7 +82,7 @@ def test_events_fall_on_their_own_symbols_bars(tmp_path):
         "1970-02-05,,C",
         "1999-01-01",
     ]
-    (first, second), strays = place(read(tmp_path, "\n".join(lines)), tracks)
+    (first, second), strays = placed_on(tracks, read(tmp_path, "\n".join(lines)))
     assert [(each.first, each.last, each.label) for each in first] == [(31, 31, "vote")]
     assert [(each.first, each.last, each.label) for each in second] == [(10, 12, "strike"), (31, 31, "vote")]
     assert strays == [4, 5]
@@ -86,7 +91,7 @@ def test_events_fall_on_their_own_symbols_bars(tmp_path):
 def test_symbols_are_found_without_a_header(tmp_path):
     tracks = [track_of([0.0] * 100, symbol=symbol, dated=True) for symbol in ("BTC", "SOL")]
     lines = ["1970-01-02,btc,fork", "1970-01-03,ETH,merge", "1970-01-04 SOL outage", "1970-01-05,Vote"]
-    placed, strays = place(read(tmp_path, "\n".join(lines)), tracks)
+    placed, strays = placed_on(tracks, read(tmp_path, "\n".join(lines)))
     assert ([[each.first for each in own] for own in placed], strays) == ([[1, 4], [3, 4]], [2])
 
 

@@ -148,7 +148,15 @@ def test_a_sweep_chooses_by_the_storm_score(tmp_path, capsys):
     tape = write_tape(tmp_path / "t.csv", {"X": prices}, times)
     assert main(["sweep", str(tape), "--processes", "1", "--out", str(tmp_path)]) == 0
     candidates = json.loads((tmp_path / "sweep.json").read_text())["candidates"]
-    assert {each["detectors"] for each in candidates} == {"default", "storm", "surge", "hypothesis", "fisher", "kl"}
+    assert {each["detectors"] for each in candidates} == {
+        "default",
+        "storm",
+        "surge",
+        "swing",
+        "hypothesis",
+        "fisher",
+        "kl",
+    }
     earlier = [each["storms"]["earlier"]["score"]["value"] for each in candidates]
     assert earlier == sorted(earlier, reverse=True) and earlier[0] > earlier[-1]
     assert candidates[0]["storms"]["later"] == json.loads((tmp_path / "scores.json").read_text())["storms"]["volmon"]
