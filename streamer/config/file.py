@@ -28,6 +28,7 @@ class HttpConfig(ConfigTable, frozen=True, kw_only=True):
     token: Name | None = None
     public_url: Name | None = None  # of the page, for links in messages; none: where it listens
     allowed_hosts: tuple[Name, ...] = ()  # names, besides loopback's, by which the desk's routes may be reached
+    metric_symbols: Annotated[int, msgspec.Meta(ge=0)] | None = None  # only the wildest so many; none: all
 
 
 class DigestConfig(ConfigTable, frozen=True, kw_only=True):

@@ -1,6 +1,7 @@
 """What /metrics says. It is made from a snapshot at each scrape, so it costs a tick nothing and keeps nothing stale."""
 
 import asyncio
+import heapq
 import itertools
 import platform
 import time
@@ -15,6 +16,8 @@ from streamer.daemon.monitor_runner import Snapshot
 from streamer.daemon.symbol_metrics import group_metrics, portfolio_metrics, symbol_metrics
 from streamer.feeds.base import Health
 from streamer.monitor.resolved import horizons_of
+from streamer.monitor.series import SymbolStatus
+from streamer.schema.records import series_name
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -37,7 +40,12 @@ class Metrics:
     async def render(self, with_positions: bool = False) -> bytes:
         self._snapshot = await self._daemon.runner.snapshot()
         own, statuses = generate_latest(self._registry), list(self._snapshot.symbols.values())
-        symbols = symbol_metrics(statuses, self._daemon.setup.columns, dict(self._daemon.outbox.counts))
+        counts, most = dict(self._daemon.outbox.counts), self._daemon.setup.config.http.metric_symbols
+        if most is not None and most < len(statuses):
+            statuses = heapq.nlargest(most, statuses, key=_wildness)
+            left_out = self._snapshot.symbols.keys() - {status.series for status in statuses}
+            counts = {key: count for key, count in counts.items() if series_name(*key[:2]) not in left_out}
+        symbols = symbol_metrics(statuses, self._daemon.setup.columns, counts)
         groups = group_metrics(self._snapshot.groups) if self._snapshot.groups else ()
         books, horizons = self._snapshot.portfolios, [each.name for each in horizons_of(self._daemon.setup.config)]
         portfolios = portfolio_metrics(books, horizons, with_positions) if books else ()
@@ -122,3 +130,9 @@ def _family(name: str, meaning: str, values: Mapping[Any, float | None], *labels
         if value is not None:
             family.add_sample(name, dict(zip(labels, label_values, strict=True)), value)
     return family
+
+
+def _wildness(status: SymbolStatus) -> tuple[bool, float]:
+    """A symbol in alert comes first, so that a rule on `alert_firing` does not lose it as it calms down."""
+    times = status.row.times_normal if status.row else 0.0
+    return status.state == "alert", times if times > 0 else 0.0

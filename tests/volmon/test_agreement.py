@@ -13,6 +13,7 @@ import volmon
 from streamer.cli.app import main
 
 FIXTURE = Path(__file__).with_name("monitor-v1.volmon")
+INTRADAY_FIXTURE = FIXTURE.with_name("intraday-monitor-v1.volmon")
 
 
 def walk(times, symbols, deviation, seed=0):
@@ -128,7 +129,17 @@ def test_a_monitor_saved_in_the_first_format_goes_on():
     assert [stored[name].volatility for name in "ABC"] == pytest.approx([fresh[name].volatility for name in "ABC"])
 
 
-if __name__ == "__main__" and not FIXTURE.exists():
-    first = volmon.Monitor(**daily()[1])
-    first.push_many(**daily()[0][:900])
-    first.save(FIXTURE)
+def test_an_intraday_monitor_saved_in_the_first_format_goes_on():
+    frame, settings = minutes()
+    stored, fresh = volmon.Monitor.load(INTRADAY_FIXTURE), volmon.Monitor(**settings)
+    fresh.push_many(**frame[:900])
+    told = [[(each.status, each.time) for each in one.push_many(**frame[900:])] for one in (stored, fresh)]
+    assert told[0] == told[1] != [] and stored["A"].normal == pytest.approx(fresh["A"].normal)
+
+
+if __name__ == "__main__":
+    for path, (prices, keywords) in {FIXTURE: daily(), INTRADAY_FIXTURE: minutes()}.items():
+        if not path.exists():
+            first = volmon.Monitor(**keywords)
+            first.push_many(**prices[:900])
+            first.save(path)

@@ -25,6 +25,7 @@ export function newNotices(latest) {
 
 export function announce(notices, shown) {
   const elsewhere = notices.find((notice) => chartedSymbol(notice) && chartedSymbol(notice) !== shown);
+  if (notices.length) byId("news").hidden = true;
   if (elsewhere) {
     Object.assign(byId("news"), { href: linkTo(chartedSymbol(elsewhere)), hidden: false });
     byId("news").dataset.state = elsewhere.severity;

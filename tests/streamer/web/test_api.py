@@ -1,4 +1,5 @@
 import json
+import re
 import time
 
 import numpy as np
@@ -129,3 +130,11 @@ async def test_the_token_guards_the_page_and_the_api():
             for headers, status in (({}, 401), ({"Authorization": "Bearer sesame"}, 200)):
                 async with served.session.get(path, headers=headers) as response:
                     assert response.status == status
+
+
+async def test_metrics_can_be_limited_to_the_wildest_symbols():
+    async with site(http={"listen": "0", "metric_symbols": 1}) as served:
+        await served.pour(before_the_leap() + the_leap())
+        async with served.session.get("/metrics") as response:
+            named = set(re.findall(r'symbol="(\w+)"', await response.text()))
+    assert named == {"CHF"} and len(served.daemon.bus.rows) > 1
