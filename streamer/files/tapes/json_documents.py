@@ -51,7 +51,7 @@ def read_document(source: TapeSource, encoding: str | None) -> list[list[Any]] |
 
 def _has_a_row_to_a_line(start: bytes) -> bool:
     """JSON Lines, perhaps in brackets. Those are read as a stream, at any size."""
-    lines = start.removeprefix(b"\xef\xbb\xbf").strip().split(b"\n", 3)[:3]
+    lines = re.split(rb"\s*\n", start.removeprefix(b"\xef\xbb\xbf").strip(), maxsplit=3)[:3]
     return len(lines) > 2 and lines[0].strip() != b"{" and all(_ROW_ON_A_LINE.fullmatch(x.strip()) for x in lines[1:])
 
 
@@ -63,8 +63,8 @@ def _tables(node: Any, key: str, symbol: str, depth: int) -> Iterator[_Found]:
             yield _Found(key, symbol, _columns([{(str(at),): cell for at, cell in enumerate(row)} for row in node]))
         elif len(node) > 1 and all(isinstance(row, dict | None) for row in node):
             yield _Found(key, symbol, _columns([_record(row or {}) for row in node]))
-        if isinstance(node[0], dict) and not _is_flat(_cells(node[0])):
-            for each in node:
+        for each in node:
+            if isinstance(each, dict | list) and not _is_flat(_cells(each)):
                 yield from _tables(each, key, symbol, depth + 1)
         return
     symbol = _symbol_in(node) or symbol

@@ -34,7 +34,8 @@ def series_names(tapes: Sequence[Tape]) -> list[str]:
             rests = [*(_without_period(part, False) for part in trail[1:-1]), _without_period(trail[-1], True)]
             alike[trail[0], *filter(None, rests)].append(tape)
     for key, parts in alike.items():
-        is_lone_sheet = len(parts) == 1 == len(key) and parts[0].source.workbook is not None
+        first = parts[0].source
+        is_lone_sheet = len(parts) == 1 and first.workbook and not _without_period(first.stem, True)
         if is_lone_sheet or (len(parts) > 1 and _are_successive(parts)):
             names |= dict.fromkeys(parts, key[-1])
     return list(names.values())

@@ -102,7 +102,7 @@ def test_what_was_left_out_is_named_in_plain_words(caplog):
     with Path("tape.csv").open("a") as tape:
         tape.write("2013-01-29,-37\n")
     assert main(["fit", "tape.csv"]) == 0
-    assert caplog.messages == ["Prices left out: 1 at or below zero."]
+    assert caplog.messages == ["Prices left out: 1 at or below zero (see --moves absolute)."]
 
 
 def test_only_an_earlier_fit_is_written_over():

@@ -43,7 +43,7 @@ async def drawn(page, colour):
 async def test_an_alert_of_the_demo_arrives_without_a_reload_and_leads_to_its_symbol(page, tmp_path):
     with demo(tmp_path, "--speed", "12") as server:
         loads = []
-        page.on("load", loads.append)
+        page.on("load", lambda loaded: loads.append(loaded))
         await page.goto(f"http://127.0.0.1:{server.port}")
         await expect(page.locator("#link")).to_have_text("live")
         leap = page.locator("#alerts li", has_text="fell 14.4% in a day")

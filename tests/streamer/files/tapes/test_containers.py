@@ -87,6 +87,7 @@ SECONDS = [seconds for _, seconds, _ in ROWS]
 DOCUMENTS = {
     "objects": [{"date": day, "close": price} for day, _, price in ROWS],
     "nested": {"ok": True, "results": [{"t": s * 1000, "o": p, "h": p + 1, "l": p - 1, "c": p} for _, s, p in ROWS]},
+    "after a header": [{"page": 1, "total": 60}, [{"date": day, "value": price} for day, _, price in ROWS]],
     "by date": {"Meta Data": {"1. Information": "x"}, "Series": {d: {"4. close": str(p)} for d, _, p in ROWS[::-1]}},
     "numbers by date": {"bpi": {day: price for day, _, price in ROWS}, "disclaimer": "none"},
     "parallel": {"s": "ok", "t": SECONDS, "c": PRICES},
