@@ -27,10 +27,15 @@ expect.set_options(timeout=PATIENCE * 1000)
 # How many pixels of the volatility chart have one of the theme's colours.
 PIXELS = """(name) => {
     const canvas = document.querySelectorAll("#charts canvas")[1];
+    if (!canvas?.width) return 0;
     const hex = getComputedStyle(document.body).getPropertyValue(name).slice(1);
     const wanted = new Uint32Array(Uint8Array.from((hex + "ff").match(/../g), (pair) => parseInt(pair, 16)).buffer)[0];
     const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
     return new Uint32Array(pixels.buffer).filter((pixel) => pixel === wanted).length;
+}"""
+# Found and clicked in one step, since later alerts keep moving the list.
+OPEN_ALERT = """(list, text) => {
+    [...list.children].find((item) => item.textContent.includes(text)).querySelector("a").click();
 }"""
 
 
@@ -50,7 +55,7 @@ async def test_an_alert_of_the_demo_arrives_without_a_reload_and_leads_to_its_sy
         assert await leap.count() == 0
 
         await expect(leap).to_contain_text("2015-01-15")
-        await leap.get_by_role("link").click()
+        await page.locator("#alerts").evaluate(OPEN_ALERT, "fell 14.4% in a day")
         await expect(page.locator("#name")).to_have_text("CHF")
         await expect(page.locator("#detectors")).to_contain_text("onset")
         await expect(page.locator("#beliefs")).to_contain_text("Tails are")
