@@ -10,6 +10,7 @@ from streamer.common.errors import InputError
 from streamer.common.times import DAY, EPOCH
 
 SUSPECT = 8.0  # a move this large is undone if the next bar takes it back
+SPLIT_SIZED = 5.0  # a smaller move is never said to look like a split
 WIDE_RANGE = 4.0  # a high or low this far beyond the move, at the same time on most days, is not of that bar
 WILD_RANGE = 10.0  # a high or low this far beyond the bar's move is not used
 BAD_RANGE = 50.0  # and one this far is reported

@@ -24,7 +24,6 @@ Reason: TypeAlias = Literal[
 _SCALE_MEMORY, _FEWEST_MOVES = 30, 8
 _SHORTEST_GAP, _OVERDUE = 30, 5  # bars without a price before that is reported, and before the price is stale
 _LONG_ABSENCE, _LONG_ABSENCE_BARS = 30 * DAY, 20
-_SPLIT_SIZED = 5  # standard deviations
 _SHORTEST_NIGHT = 4 * HOUR
 _LONGEST_SESSION = 20  # hours; a market that is open for longer is not one of shares
 _WIDE_BARS_KEPT, _WIDE_DAYS = 12, 7
@@ -43,7 +42,7 @@ class Move(msgspec.Struct, gc=False):
     suspect: bool = False  # the next bar may show it to be a bad print
     undoes: bool = False  # the suspect move before it was one: this return is from the last good price
     closed: bool = False  # the market was closed for part of it, so `factor` includes a gap
-    may_split: bool = False  # it is large, and a split is possible there
+    may_split: bool = False  # a split is possible there; at a close this is worked out only for a large move
 
 
 class Fault(NamedTuple):
@@ -226,7 +225,7 @@ class Cleaner:
             self._note_gap(bar, time - start, bars, closed, timeline)
         sigma, undoes = self._sigma(forecast, bars * factor), undone and bool(suspect and suspect.filtered)
         move = Move(change, bars, factor, NO_RANGE, sigma, False, False, undoes, closed)
-        if not abs(change) < _SPLIT_SIZED * sigma:
+        if not abs(change) < bad_prices.SPLIT_SIZED * sigma:
             move.may_split = self._may_split(bar, closed, timeline)
         # A spike that is gone by the next bar is usual in a spread or a price of power, so none is doubted.
         if not abs(change) < bad_prices.SUSPECT * sigma and not self._absolute:

@@ -8,7 +8,7 @@ import msgspec
 from detectors import Notice
 from streamer.common.times import format_time
 from streamer.common.wording import percent, price_text, size_text
-from streamer.market.bad_prices import possible_split
+from streamer.market.bad_prices import SPLIT_SIZED, possible_split
 from streamer.monitor import messages
 from streamer.monitor.alerts import AlertLifeCycle, detector_scores
 from streamer.monitor.detecting import Detectors, Finding
@@ -100,7 +100,7 @@ class DetectionStage(Stage[Detection]):
             return
         after = self.states[new]
         after.alert.state, before.alert.state, after.reference = before.alert.state, AlertState(), before.reference
-        if snapshot := new.snapshots.get(self.name):  # a bad print withdraws only an alert that it raised
+        if snapshot := new.snapshots.get(self.name):  # a bad print withdraws only an alert that it raised or escalated
             snapshot["alert"] = old.snapshots.get(self.name, {}).get("alert", msgspec.to_builtins(after.alert.state))
         if new.row:
             new.row.firing = True
@@ -139,7 +139,7 @@ def _announce(step: Step, leg: Leg, finding: Finding, detection: Detection) -> A
         message = f'{message.removesuffix(".")}. This follows the scheduled event "{step.news}".'
     if (
         move.may_split
-        and abs(move.log_return) > 5 * move.sigma
+        and abs(move.log_return) > SPLIT_SIZED * move.sigma
         and (split := possible_split(move.log_return, move.sigma))
     ):
         message = f"{message.removesuffix('.')}. This may be a {split} split, which --split can declare."
