@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
+from streamer.cli.loading import lasting_imports
 from streamer.cli.options import MonitorFlags
 from streamer.cli.tape_options import OutputFormat, TapeFlags, TapePaths
 from streamer.common.wording import printable
@@ -25,7 +26,8 @@ def replay(
       volmon replay trades.csv.gz --bar 1m --alert-rate 1/day --out results
       volmon replay stocks.csv --group tech --out results
     """
-    from streamer.research.replay import replay_tapes
+    with lasting_imports():
+        from streamer.research.replay import replay_tapes
 
     summary, files = replay_tapes(tape.open(paths, flags), out, table_format)
     print(*summary.lines(), sep="\n")
