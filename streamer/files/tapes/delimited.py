@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from streamer.common.errors import InputError
+from streamer.files.tapes.ahead import read_ahead_if_long
 from streamer.files.tapes.arrays import text_column
 from streamer.files.tapes.names import tidy
 from streamer.files.tapes.numbers import is_missing, is_number
@@ -24,6 +25,7 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 _DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")
 _SNIFFED_LINES = 300
 _SNIFFED_CELLS = 24
+_BLOCKS_AHEAD = 2
 _NO_SEPARATOR = "\x1f"
 
 
@@ -79,12 +81,18 @@ class Delimited:
         return (names + [""] * self.width)[: self.width]
 
     def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
+        # The tally is kept out of the other thread, so that its reasons come in the order of the file.
+        tried = ((line, text, self._split_at_once(line, text, wanted)) for line, text in self._below_header())
+        for line, text, block in read_ahead_if_long(tried, _BLOCKS_AHEAD):
+            yield block or self._split_by_line(line, text, wanted, tally)
+
+    def _below_header(self) -> Iterator[tuple[int, bytes]]:
         for line, text in self.source.text_blocks(self._encoding):
             if line < self._first_line:
                 *above, text = text.split(b"\n", self._first_line - line)
                 line += len(above)
             if text:
-                yield self._split_at_once(line, text, wanted) or self._split_by_line(line, text, wanted, tally)
+                yield line, text
 
     def _split_at_once(self, first_line: int, text: bytes, wanted: Sequence[int]) -> Block | None:
         """Arrow's reader, for a block in which every line is one whole row."""

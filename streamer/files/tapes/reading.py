@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -13,6 +12,7 @@ from filters.types import Floats, Integers
 from streamer.common.errors import InputError
 from streamer.common.wording import listed, printable
 from streamer.files.recording import is_recording, read_recording
+from streamer.files.tapes.ahead import read_ahead
 from streamer.files.tapes.finding import find_sources
 from streamer.files.tapes.merging import merged
 from streamer.files.tapes.naming import series_names
@@ -25,6 +25,7 @@ from streamer.files.tapes.tape import Tape, open_table
 from streamer.market.observations import Batch, Event
 
 _GUESS_ALL = TapeOptions()
+_BATCHES_AHEAD = 4
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +70,7 @@ class Tapes:
         return [skipped for tape in self.files for skipped in tape.tally.by_reason.values()]
 
     def __iter__(self) -> Iterator[Event]:
-        yield from read_recording(self._recordings) if self._recordings else _read_ahead(self._batches())
+        yield from read_recording(self._recordings) if self._recordings else read_ahead(self._batches(), _BATCHES_AHEAD)
         self._finished = True
 
     def _batches(self) -> Iterator[Batch]:
@@ -109,15 +110,6 @@ def _tapes_at(path: GivenTape, options: TapeOptions) -> list[Tape]:
             raise refusal
         log.warning("%s", printable(f"{refusal} The sheet is left out."))
     return tapes
-
-
-def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
-    """Read the next batch on another core while the caller works on this one."""
-    with ThreadPoolExecutor(1, "tapes") as reader:
-        coming = reader.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = reader.submit(next, batches, None)
-            yield batch
 
 
 def _batch(rows: Rows, symbols: SymbolNumbers, *, dated: bool) -> Batch:

@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from filters.types import Integers
 from streamer.common.times import DAY, EPOCH_BOUNDS, EPOCH_UNITS, SECOND, TIME_LIMIT
@@ -81,13 +80,21 @@ def read_times(column: Column, order: DateOrder = "dmy", counting: Counting | No
 
 def _iso_as_timestamps(column: Column) -> Column:
     """Arrow reads a column that is ISO 8601 throughout several times faster than it can be read by shapes."""
-    if not pa.types.is_string(column.type):
+    if not pa.types.is_string(column.type) or column.null_count == len(column):
         return column
-    least, greatest = (cell or "" for cell in pc.min_max(column).as_py().values())
-    if not str(FIRST_YEAR) <= least <= greatest < str(LAST_YEAR):
-        return column
-    casts = (cast_whole(column, pa.timestamp("ns", zone)) for zone in (None, "UTC"))
-    return next((cast for cast in casts if cast is not None), column)
+    for zone in (None, "UTC"):
+        if (stamps := cast_whole(column, pa.timestamp("ns", zone))) is not None:
+            return stamps if _has_usable_years(column) else column
+    return column
+
+
+def _has_usable_years(iso: Column) -> bool:
+    """Told from the text, since a time that overflows may look like any other. Four digits sort as one integer does."""
+    _, offsets, data = iso.buffers()
+    starts = np.frombuffer(offsets, np.int32, iso.offset + len(iso))[iso.offset :]
+    years = np.ndarray(data.size - 3, ">u4", data, strides=(1,))[starts[is_present(iso)] if iso.null_count else starts]
+    first, last = (int(int(year).to_bytes(4)) for year in (years.min(), years.max()))
+    return first >= FIRST_YEAR and last < LAST_YEAR
 
 
 def _read_spelled(rows: Integers, characters: Bytes, found: DateSpelling | None, stamps: ParsedTimes) -> None:

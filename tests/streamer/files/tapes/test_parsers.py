@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta, timezone
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -129,6 +130,14 @@ def test_other_spellings(cell, expected):
 )
 def test_impossible_and_doubtful_times_are_not_read(cell):
     assert not read_times(text_column([cell])).valid[0]
+
+
+@pytest.mark.parametrize("stray", ["1699-12-31", "2251-01-01", "2600-01-01", "0001-01-01"])
+def test_a_year_out_of_range_is_not_read_among_iso_times(stray):
+    column = pa.array([stray, None, "2024-01-02", stray, "2024-01-03"])
+    assert read_times(column).valid.tolist() == [False, False, True, False, True]
+    assert read_times(column[1:4]).valid.tolist() == [False, True, False]
+    assert read_times(column[1:3]).valid.tolist() == [False, True]
 
 
 @given(st.lists(st.tuples(st.integers(10**8, 4 * 10**9), st.sampled_from([0, 3, 6, 9]), st.sampled_from(["", ".0"]))))
