@@ -1,6 +1,8 @@
 """The papers' experiments, rerun: `python -m benchmarks.papers`. docs/papers.md discusses the results."""
 
 import numpy as np
+from scipy.special import softmax
+from scipy.stats import qmc
 
 import filters
 from benchmarks import trend_break
@@ -10,6 +12,7 @@ from filters.particle.heston_kernels import PROPOSALS
 
 HESTON = {"step": 0.01, "mu": 0.1, "kappa": 3, "theta": 0.1, "xi": 0.5, "rho": -0.2}
 HESTON_RANGES = {"mu": (0.05, 0.5), "kappa": (1, 9), "theta": (0.01, 2.01), "xi": (0.01, 0.91), "rho": (-0.5, 0)}
+PAPERS_START = {"v0": 0.27}
 THREE_HALVES = {"step": 0.00025, "mu": 0.1, "kappa": 3, "theta": 0.1, "xi": 0.4, "rho": -0.2, "v0": 0.25}
 THREE_HALVES_RANGES = {
     "good": {"mu": (0.05, 0.15), "kappa": (1, 5), "theta": (0.05, 0.15), "xi": (0.1, 0.7), "rho": (-0.5, 0.1)},
@@ -62,14 +65,48 @@ def heston():
     header = ["Resampler", "Threshold", "RMSE", "Resamplings"]
     section("Heston: resamplers and thresholds", method, header, (resampling(*trial) for trial in trials))
 
-    unknown = known | dict.fromkeys(HESTON_RANGES)
-    rows = [
-        ["from the paper's ranges and start", rmse("heston", markets, known | HESTON_RANGES | {"v0": 0.27})],
-        ["from its ranges and the true start", rmse("heston", markets, known | HESTON_RANGES | {"v0": 0.1})],
-        ["with no hint", rmse("heston", markets, unknown)],
-        ["no filter: always theta", mean_rmse([HESTON["theta"]] * len(markets), markets)],
+
+def heston_posterior(returns, seed, sets=128):
+    """The posterior mean of the variance under the paper's uniform priors, with no parameter ever moved or resampled.
+
+    Each set of parameters has a filter of its own, and counts by its likelihood so far. theta is spread evenly in its
+    logarithm, so that enough sets lie near the truth, and weighted back to the uniform.
+    """
+    shares = dict(zip(HESTON_RANGES, qmc.Sobol(len(HESTON_RANGES), seed=0).random(sets).T, strict=True))
+    values = {name: low + shares[name] * (high - low) for name, (low, high) in HESTON_RANGES.items()}
+    low, high = HESTON_RANGES["theta"]
+    values["theta"] = low * (high / low) ** shares["theta"]
+    settings = [HESTON | PAPERS_START | {name: float(values[name][at]) for name in values} for at in range(sets)]
+    runs = [
+        filters.create("heston", particles=128, seed=seed * sets + at, **setting).run(returns)
+        for at, setting in enumerate(settings)
     ]
-    section("Heston: unknown parameters", method, ["Learned", "RMSE"], rows)
+    evidence = np.log(values["theta"])[:, None] + np.cumsum([run.log_score for run in runs], axis=1)
+    return (softmax(evidence, axis=0) * [run.variance for run in runs]).sum(axis=0)
+
+
+def heston_unknown():
+    markets = markets_of("heston", HESTON, 500, 200)
+    known = HESTON | {"particles": 500, "resample_below": 1 / 3}
+    papers = known | HESTON_RANGES | PAPERS_START
+
+    def row(label, variances):
+        squares = np.square([variance - market.variance for variance, market in zip(variances, markets, strict=True)])
+        return [label, *(f"{np.sqrt(part.mean(axis=1)).mean():.4f}" for part in (squares, *np.hsplit(squares, [50])))]
+
+    trials = {
+        "the paper's ranges and start": papers,
+        "the same, 10,000 particles": papers | {"particles": 10_000},
+        "the same, but theta known": papers | {"theta": HESTON["theta"]},
+        "the paper's ranges, and the true start": papers | {"v0": HESTON["theta"]},
+        "no hint": known | dict.fromkeys(HESTON_RANGES),
+    }
+    rows = [row(name, [run.variance for run in filtered("heston", markets, trial)]) for name, trial in trials.items()]
+    posteriors = [heston_posterior(market.returns, seed) for seed, market in enumerate(markets)]
+    rows.append(row("the posterior under the paper's ranges and start", posteriors))
+    rows.append(row("no filter: always theta", [HESTON["theta"]] * len(markets)))
+    method = "Mean RMSE of the variance on 200 markets of 500 steps."
+    section("Heston: unknown parameters", method, ["Learned from", "RMSE", "Steps 1-50", "Steps 51-500"], rows)
 
 
 def heston_sensitivity():
@@ -133,7 +170,7 @@ def ugarch():
 
 
 def main():
-    for experiment in (heston, heston_sensitivity, three_halves, ugarch, trend_break.main):
+    for experiment in (heston, heston_sensitivity, heston_unknown, three_halves, ugarch, trend_break.main):
         experiment()
 
 
