@@ -1,16 +1,15 @@
-"""What a bar of the default model costs, beside the yardstick's scalar particle loop."""
+"""What a bar of the default model costs, beside a scalar particle loop."""
 
-import os
-import runpy
 import time
-from pathlib import Path
 
 import numpy as np
 
 import filters
+from benchmarks import scalar_twins
 from streamer.schema.codec import encode_state
 
 BARS, ROUNDS = 2000, 7
+SV = (-9.0, 0.97, 0.2)  # the peer's level, phi and sigma
 
 
 def microseconds_a_bar(work):
@@ -24,11 +23,10 @@ def microseconds_a_bar(work):
 
 def main():
     returns = filters.create("auto").simulate(BARS).returns
-    yardstick = runpy.run_path(str(Path(os.environ["VOLMON_TEST_DATA"]).parent / "yardsticks" / "vector_step.py"))
     random = np.random.default_rng(0)
-    peer = microseconds_a_bar(lambda: yardstick["run_scalar"](returns, np.full(1024, -9.0), random, -9.0, 0.97, 0.2))
+    peer = microseconds_a_bar(lambda: scalar_twins.run(scalar_twins.sv, SV, returns, np.full(1024, SV[0]), 0.5, random))
     print("## The default model\n")
-    print(f"CPU time a bar, best of {ROUNDS}, beside a scalar numba loop over 1,024 particles ({peer:.1f} µs).\n")
+    print(f"CPU time a bar, best of {ROUNDS}, beside a scalar numba `sv` of 1,024 particles ({peer:.1f} µs).\n")
     print(
         "| `auto` is given | Through | µs a bar | Share of the loop's time | Saved state, KB |\n|---|---|--:|--:|--:|"
     )

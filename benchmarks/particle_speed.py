@@ -80,26 +80,33 @@ def race(label, ours, name, theirs):
     )
 
 
-def race_yardstick(returns):
+def first_log_variances(random, count):
+    return random.normal(SV["level"], SV["sigma"] / math.sqrt(1 - SV["phi"] ** 2), count)
+
+
+def race_sv_twin(returns):
+    random = np.random.default_rng(0)
+    twin = timed(
+        lambda: first_log_variances(random, 1024),
+        lambda first: scalar_twins.run(scalar_twins.sv, tuple(SV.values()), returns, first, 0.5, random)[0],
+    )
+    race("`sv`, 1,024, `run`", through_run("sv", returns, particles=1024, **SV), "scalar numba twin", twin)
+    race("`sv`, 1,024, `update`", through_update(returns, 1024), "scalar numba twin", twin)
+
+
+def race_bare_kernel(returns):
     path = Path(os.environ.get("VOLMON_TEST_DATA", "")).parent / "yardsticks" / "vector_step.py"
     if not path.is_file():
-        return ["The reference loops were left out: VOLMON_TEST_DATA does not name a folder beside `yardsticks`."]
-    yardstick, random, count = runpy.run_path(str(path)), np.random.default_rng(0), 1024
-
-    def first_states():
-        return random.normal(SV["level"], SV["sigma"] / math.sqrt(1 - SV["phi"] ** 2), count)
+        return ["The bare vector kernel was left out: it is an outside reference, which the repository does not hold."]
+    run_vector, random, count = runpy.run_path(str(path))["run_vector"], np.random.default_rng(0), 1024
 
     def buffers():
-        floats = np.array([first_states(), *np.full((3, count), 1 / count)], np.float32)
+        floats = np.array([first_log_variances(random, count), *np.full((3, count), 1 / count)], np.float32)
         return *floats, np.empty(count, np.uint32), random.integers(1, 2**32, (4, count), np.uint32)
 
     singles = returns.astype(np.float32), np.array(list(SV.values()), np.float32)
-    scalar = timed(first_states, lambda states: yardstick["run_scalar"](returns, states, random, *SV.values()))
-    bare = timed(buffers, lambda arrays: yardstick["run_vector"](singles[0], *arrays, *singles[1]))
-    ours = through_run("sv", returns, particles=count, **SV)
-    race("`sv`, 1,024, `run`", ours, "reference scalar numba loop", scalar)
-    race("`sv`, 1,024, `update`", through_update(returns, count), "reference scalar numba loop", scalar)
-    race("`sv`, 1,024, `run`", ours, "reference bare vector kernel", bare)
+    bare = timed(buffers, lambda arrays: run_vector(singles[0], *arrays, *singles[1]))
+    race("`sv`, 1,024, `run`", through_run("sv", returns, particles=count, **SV), "reference bare vector kernel", bare)
     return []
 
 
@@ -151,7 +158,8 @@ def table():
     print("| Model, particles, call | µs a bar | Peer | µs a bar | Times as fast | Log-likelihood | The peer's |")
     print("|---|--:|---|--:|--:|--:|--:|")
     returns = filters.create("sv", **SV).simulate(BARS).returns
-    notes = race_yardstick(returns)
+    race_sv_twin(returns)
+    notes = race_bare_kernel(returns)
     for package in PEERS:
         notes += race_peer(package, returns)
     for model in TWINS:

@@ -1,6 +1,6 @@
 """The particle filters as one would first write them in numba: a particle at a time, in double precision.
 
-Each gives the log-likelihood and the filtered variances, which is less than an `Estimate` holds.
+Each gives the log-likelihood and the filtered variances (in `sv`, their logarithms): less than an `Estimate`.
 """
 
 import math
@@ -14,6 +14,13 @@ compiled = njit(fastmath=True, error_model="numpy", forceinline=True)
 @compiled
 def normal_density(x, variance):
     return math.exp(-x * x / (2 * variance)) / math.sqrt(2 * math.pi * variance)
+
+
+@compiled
+def sv(h, move, random, level, phi, sigma):
+    new = level + phi * (h - level) + sigma * random.standard_normal()
+    precision = math.exp(-new / 2)
+    return new, precision * math.exp(-((move * precision) ** 2) / 2) / math.sqrt(2 * math.pi)
 
 
 @compiled
