@@ -8,7 +8,6 @@ from filters.catalogue import create, fit
 from filters.catalogue import model_class as _model_class
 from filters.estimate import Estimate, Estimates
 from filters.results import Fit, Simulation
-from filters.variance_model import Bar, VarianceModel
 
 if TYPE_CHECKING:
     from filters.auto.model import Auto
@@ -36,7 +35,6 @@ else:
 
 __all__ = [
     "Auto",
-    "Bar",
     "Bipower",
     "Egarch",
     "Estimate",
@@ -58,7 +56,6 @@ __all__ = [
     "StochasticVolatility",
     "ThreeHalves",
     "UGarch",
-    "VarianceModel",
     "YangZhang",
     "create",
     "fit",

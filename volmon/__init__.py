@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from detectors import Detector, RecentBars
-    from filters import Bar, VarianceModel
+    from filters.variance_model import Bar, VarianceModel
     from streamer.common.errors import InputError
     from streamer.schema.records import Alert
     from volmon._backtest import Backtest, backtest
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 else:
     _HOMES = {
         "detectors": ("Detector", "RecentBars"),
-        "filters": ("Bar", "VarianceModel"),
+        "filters.variance_model": ("Bar", "VarianceModel"),
         "streamer.common.errors": ("InputError",),
         "streamer.schema.records": ("Alert",),
         "volmon._backtest": ("Backtest", "backtest"),

@@ -1,11 +1,11 @@
 """`volmon forecast`."""
 
-from streamer.cli.options import AsJson, MonitorFlags
+from streamer.cli.options import AsJson, ForecastFlags
 from streamer.cli.printing import print_json
 from streamer.cli.tape_options import TapeFlags, TapePaths
 
 
-def forecast(paths: TapePaths, flags: MonitorFlags, tape: TapeFlags, as_json: AsJson = False) -> None:
+def forecast(paths: TapePaths, flags: ForecastFlags, tape: TapeFlags, as_json: AsJson = False) -> None:
     """Give each symbol's volatility at the end of the tapes, its percentile, its term structure and its cone.
 
     \b

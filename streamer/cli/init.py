@@ -22,7 +22,7 @@ def init(
     timezone: Annotated[str | None, Option(metavar="ZONE", help="Yours, for messages. Default: UTC.")] = None,
     bar: Bar = None,
     state_dir: Annotated[str, Option(metavar="DIR", help="The state folder, from the file's own.")] = "state",
-    out: Annotated[Path, Option("--out", "--config", metavar="FILE", help="The file to write.")] = Path("volmon.toml"),
+    out: Annotated[Path, Option(metavar="FILE", help="The file to write.")] = Path("volmon.toml"),
 ) -> None:
     """Write a short configuration with comments. Without --feed, it asks what it needs.
 

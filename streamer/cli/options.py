@@ -34,32 +34,13 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON in place of tables.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class MonitorFlags:
-    """The flags that override the monitor's settings. A command takes them all by an argument of this type."""
+class ForecastFlags:
+    """The flags that bear on a symbol's forecasts. A command takes them all by an argument of this type."""
 
+    config: Annotated[Path | None, Option(metavar="FILE", help="A TOML configuration. A flag beats the file.")] = None
     model: Model = None
     param: Parameters = None
-    detector: Annotated[
-        list[str] | None,
-        Option(metavar="NAME", help="storm, surge, swing, onset, hypothesis, fisher, kl, regime, level. Repeats."),
-    ] = None
-    alert_rate: Annotated[
-        str | None, Option(metavar="N/PERIOD", help="How often a symbol may disturb you: 2/year, 1/day.")
-    ] = None
-    threshold: Annotated[
-        list[str] | None, Option(metavar="NAME=X", help="Fix a detector's threshold, in place of a rate. Repeats.")
-    ] = None
-    above: Annotated[
-        list[str] | None,
-        Option(metavar="LEVEL", help="Also alert above this volatility, 80%, or times normal, 3x. Repeats."),
-    ] = None
-    move: Annotated[
-        list[str] | None,
-        Option(metavar="SIZE/TIME", help="Also alert on such a move: 5%/15m, or -5%/15m for falls only. Repeats."),
-    ] = None
-    horizon: Annotated[
-        list[str] | None, Option(metavar="LENGTH", help="Also forecast this far ahead: 1h, 1d. Repeats.")
-    ] = None
+    seed: Seed = None
     bar: Annotated[
         str | None,
         Option(metavar="LENGTH", help="Build bars this long: 1s, 5m, 1d, or 1m,1d. Default: each price is a bar."),
@@ -75,18 +56,47 @@ class MonitorFlags:
     moves: Annotated[
         str | None, Option(metavar="KIND", help="log, or absolute for a series that may cross zero. Default: log.")
     ] = None
-    group: Annotated[
-        str | None, Option(metavar="NAME", help="Put the symbols under one factor model: one alert for a market event.")
-    ] = None
-    group_model: Annotated[
-        Path | None, Option(metavar="FILE", help="The group's model, from volmon fit. Default: learn one.")
-    ] = None
-    weight: Annotated[
-        list[str] | None, Option(metavar="SYMBOL=W", help="The group's portfolio: AAPL=0.3. Repeats. Default: equal.")
+    horizon: Annotated[
+        list[str] | None, Option(metavar="LENGTH", help="Also forecast this far ahead: 1h, 1d. Repeats.")
     ] = None
     confidence: Annotated[
         str | None, Option(metavar="LEVEL", help="Of value at risk and expected shortfall: 97.5%. Default: 99%.")
     ] = None
+    schedule: Annotated[
+        Path | None, Option(metavar="FILE", help="Scheduled news, as CSV (time, symbols, name) or iCalendar.")
+    ] = None
+    implied: Annotated[
+        list[str] | None, Option(metavar="SYMBOL=OTHER", help="OTHER is its implied volatility: SPX=VIX. Repeats.")
+    ] = None
+
+    def resolve(self, **others: Any) -> "Config":
+        """The configuration file, if there is one, with these flags and other values in place of its own."""
+        from streamer.config.resolving import resolve_config
+
+        implied = (_pair(text, "--implied", "SPX=VIX") for text in self.implied or ())
+        return resolve_config(
+            self.config,
+            model=self.model,
+            parameters=parse_parameters(self.param),
+            seed=self.seed,
+            bar=tuple(self.bar.split(",")) if self.bar and "," in self.bar else self.bar,
+            timezone=self.timezone,
+            calendar=self.calendar,
+            splits=tuple(self.split or ()),
+            guess_splits=self.guess_splits,
+            moves=self.moves,
+            horizons=tuple(self.horizon or ()),
+            confidence=self.confidence,
+            schedule=self.schedule and str(self.schedule),
+            symbols={symbol: {"implied": other} for symbol, other in implied},
+            **others,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RiskFlags(ForecastFlags):
+    """With those of a portfolio."""
+
     positions: Annotated[
         Path | None, Option(metavar="FILE", help="A portfolio: the columns symbol, and units or value.")
     ] = None
@@ -102,60 +112,68 @@ class MonitorFlags:
             metavar="CODE=SYMBOL", help="A currency's price in the portfolio's: EUR=EURUSD, or USD=1/EURUSD. Repeats."
         ),
     ] = None
-    schedule: Annotated[
-        Path | None, Option(metavar="FILE", help="Scheduled news, as CSV (time, symbols, name) or iCalendar.")
+
+    def resolve(self, **others: Any) -> "Config":
+        if self.positions is None and (self.var_limit is not None or self.currency or self.rate):
+            raise InputError("--var-limit, --currency and --rate need a portfolio: add --positions FILE")
+        book = {
+            "positions": str(self.positions),
+            "var_limit": self.var_limit,
+            "currency": self.currency,
+            "rates": dict(_pair(text, "--rate", "EUR=EURUSD") for text in self.rate or ()),
+        }
+        return super().resolve(portfolios=self.positions and {self.positions.stem: book}, **others)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonitorFlags(RiskFlags):
+    """With those of volatility alerts and groups: all that override the monitor's settings."""
+
+    alert_rate: Annotated[
+        str | None, Option(metavar="N/PERIOD", help="How often a symbol may disturb you: 2/year, 1/day.")
     ] = None
-    implied: Annotated[
-        list[str] | None, Option(metavar="SYMBOL=OTHER", help="OTHER is its implied volatility: SPX=VIX. Repeats.")
+    detector: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="storm, surge, swing, onset, hypothesis, fisher, kl, regime, level. Repeats."),
+    ] = None
+    threshold: Annotated[
+        list[str] | None, Option(metavar="NAME=X", help="Fix a detector's threshold, in place of a rate. Repeats.")
+    ] = None
+    above: Annotated[
+        list[str] | None,
+        Option(metavar="LEVEL", help="Also alert above this volatility, 80%, or times normal, 3x. Repeats."),
+    ] = None
+    move: Annotated[
+        list[str] | None,
+        Option(metavar="SIZE/TIME", help="Also alert on such a move: 5%/15m, or -5%/15m for falls only. Repeats."),
     ] = None
     implied_gap: Annotated[
         str | None, Option(metavar="GAP", help="Alert when implied volatility is this far from the forecast: 10%.")
     ] = None
-    seed: Seed = None
-    config: Annotated[Path | None, Option(metavar="FILE", help="A TOML configuration. A flag beats the file.")] = None
+    group: Annotated[
+        str | None, Option(metavar="NAME", help="Put the symbols under one factor model: one alert for a market event.")
+    ] = None
+    group_model: Annotated[
+        Path | None, Option(metavar="FILE", help="The group's model, from volmon fit. Default: learn one.")
+    ] = None
+    weight: Annotated[
+        list[str] | None, Option(metavar="SYMBOL=W", help="The group's portfolio: AAPL=0.3. Repeats. Default: equal.")
+    ] = None
 
     def resolve(self, **others: Any) -> "Config":
-        """The configuration file, if there is one, with these flags and other values in place of its own."""
-        from streamer.config.resolving import resolve_config
-
         if self.group is None and (self.group_model or self.weight):
             raise InputError("--group-model and --weight need a group: add --group NAME")
         pairs = (_pair(text, "--weight", "AAPL=0.3") for text in self.weight or ())
         weights = {symbol: parse_fraction(value, "--weight", "30%", largest=math.inf) for symbol, value in pairs}
         group = {"model": self.group_model and str(self.group_model), "weights": weights}
-        if self.positions is None and (self.var_limit is not None or self.currency or self.rate):
-            raise InputError("--var-limit, --currency and --rate need a portfolio: add --positions FILE")
-        rates = dict(_pair(text, "--rate", "EUR=EURUSD") for text in self.rate or ())
-        book = {
-            "positions": str(self.positions),
-            "var_limit": self.var_limit,
-            "currency": self.currency,
-            "rates": rates,
-        }
-        implied = (_pair(text, "--implied", "SPX=VIX") for text in self.implied or ())
-        return resolve_config(
-            self.config,
-            model=self.model,
-            parameters=parse_parameters(self.param),
-            detectors=tuple(self.detector or ()),
+        return super().resolve(
             alert_rate=self.alert_rate,
+            detectors=tuple(self.detector or ()),
             thresholds=dict(map(_threshold, self.threshold or ())),
             above=tuple(map(_level, self.above or ())),
             move=tuple(self.move or ()),
-            horizons=tuple(self.horizon or ()),
-            bar=tuple(self.bar.split(",")) if self.bar and "," in self.bar else self.bar,
-            timezone=self.timezone,
-            calendar=self.calendar,
-            splits=tuple(self.split or ()),
-            seed=self.seed,
-            moves=self.moves,
-            guess_splits=self.guess_splits,
-            groups=None if self.group is None else {self.group: group},
-            confidence=self.confidence,
-            portfolios=self.positions and {self.positions.stem: book},
-            schedule=self.schedule and str(self.schedule),
-            symbols={symbol: {"implied": other} for symbol, other in implied},
             implied_gap=self.implied_gap and parse_fraction(self.implied_gap, "--implied-gap", "10%"),
+            groups=None if self.group is None else {self.group: group},
             **others,
         )
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from streamer.cli.options import AsJson, MonitorFlags
+from streamer.cli.options import AsJson, RiskFlags
 from streamer.cli.printing import print_json
 from streamer.cli.tape_options import TapeFlags, TapePaths
 from streamer.common.wording import printable
@@ -13,7 +13,7 @@ from streamer.common.wording import printable
 
 def risk(
     paths: TapePaths,
-    flags: MonitorFlags,
+    flags: RiskFlags,
     tape: TapeFlags,
     portfolio: Annotated[str | None, Option(metavar="NAME", help="Which of the configuration's portfolios.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write risk.csv, risk.json and report.html here.")] = None,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 from typer import Argument, Option
 
-from streamer.cli.options import MonitorFlags, Timezone
+from streamer.cli.options import ForecastFlags, Timezone
 from streamer.common.errors import InputError
 from streamer.files.tapes.options import DateOrder, Returns, RowKind, TimeUnit
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 TapePaths: TypeAlias = Annotated[
     list[Path],
-    Argument(metavar="TAPE", help="CSV, TSV, JSON Lines or Parquet, packed or not; - is standard input. Or a feed."),
+    Argument(metavar="TAPE", help="CSV, a workbook, JSON, Parquet or a folder; - is standard input. Or a feed."),
 ]
 Days: TypeAlias = Annotated[
     int | None,
@@ -62,7 +62,7 @@ class TapeFlags:
     rows: Annotated[RowKind | None, Option(help="Closes are sorted and kept one to a time; ticks are not.")] = None
     days: Days = None
 
-    def open(self, paths: list[Path], flags: MonitorFlags) -> "TapeInput":
+    def open(self, paths: list[Path], flags: ForecastFlags) -> "TapeInput":
         from streamer.research.tape_input import TapeInput
 
         given: dict[str, Any] = {

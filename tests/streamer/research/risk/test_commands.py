@@ -96,3 +96,11 @@ def test_the_first_version_of_each_format_opens():
     assert RISK.read(msgspec.json.decode((HERE / "risk-v1.json").read_bytes()), RiskSummary).value_at_risk > 0
     [symbol] = msgspec.json.decode((HERE / "forecast-v1.json").read_bytes())["symbols"]
     assert FORECAST.read(symbol, SymbolForecast).horizons
+
+
+@pytest.mark.parametrize(
+    ("command", "flag"), [("forecast", "--positions"), ("forecast", "--above"), ("risk", "--move")]
+)
+def test_a_flag_that_could_change_nothing_is_refused(folder, command, flag, capsys):
+    assert volmon(folder, command, flag, "1") == 2
+    assert f"No such option: {flag}" in capsys.readouterr().err
