@@ -8,7 +8,7 @@ from typer import Option
 from streamer.cli.options import AsJson, RiskFlags
 from streamer.cli.printing import print_json
 from streamer.cli.tape_options import TapeFlags, TapePaths
-from streamer.common.wording import printable
+from streamer.common.wording import listed, printable
 
 
 def risk(
@@ -16,7 +16,7 @@ def risk(
     flags: RiskFlags,
     tape: TapeFlags,
     portfolio: Annotated[str | None, Option(metavar="NAME", help="Which of the configuration's portfolios.")] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write risk.csv, risk.json and report.html here.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write the report, the figures and alerts here.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Give a portfolio's risk in money at the end of the tapes, its worst past days, and a back-test.
@@ -26,7 +26,7 @@ def risk(
       volmon risk closes.csv --positions book.csv --out risk
       volmon risk closes.csv --positions book.csv --horizon 10d --confidence 97.5% --json
     """
-    from streamer.research.risk.run import risk_of_tapes
+    from streamer.research.risk.run import FILES, risk_of_tapes
     from streamer.research.risk.tables import summary_lines
 
     name = portfolio or (flags.positions.stem if flags.positions else None)
@@ -35,4 +35,4 @@ def risk(
         print_json(summary)
         return
     print(*summary_lines(summary), sep="\n")
-    print("\n" + printable(f"Wrote risk.csv and report.html in {out}." if out else "Add --out DIR for the report."))
+    print("\n" + printable(f"Wrote {listed(FILES)} in {out}." if out else "Add --out DIR for the report."))

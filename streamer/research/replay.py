@@ -1,22 +1,20 @@
 """Driving the monitor through recorded input."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
 
 from streamer.config.assembly import build_monitor
-from streamer.files.outputs import ALERTS, ESTIMATES, REPORT, OutputFolder, TableFormat, file_name
+from streamer.files.outputs import ALERTS, ESTIMATES, OutputFolder, TableFormat, file_name
 from streamer.files.sheets import GROUPS, MEMBERS, PORTFOLIOS
 from streamer.market.observations import Event
 from streamer.monitor.columns import csv_columns
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
+from streamer.research.leftovers import warn_of_leftovers
 from streamer.research.summary import Summary
 from streamer.research.tape_input import TapeInput
 from streamer.schema.records import Output
-
-log = logging.getLogger(__name__)
 
 
 def replay(events: Iterable[Event], monitor: Monitor) -> Iterator[Output]:
@@ -46,6 +44,6 @@ def replay_tapes(tapes: TapeInput, out: Path | None, table_format: TableFormat =
     summary = Summary(monitor := build_monitor(tapes.settings))
     for output in written_to(out, tapes.settings, replay(tapes.events(), monitor), table_format):
         summary.add(output)
-    if out and (out / REPORT).exists():
-        log.warning("The report and the scores in %s are from an earlier back-test, not from this replay.", out)
+    if out:
+        warn_of_leftovers(out, names, tapes.files())
     return summary, [out / name for name in names] if out else []

@@ -9,8 +9,9 @@ from filters.precompiling import expect_intraday
 from streamer.common.errors import InputError
 from streamer.common.globs import matches
 from streamer.common.progress import progress_line
-from streamer.common.wording import printable
+from streamer.common.wording import listed, printable
 from streamer.config.assembly import tape_options
+from streamer.files.tapes.options import NO_COLUMN
 from streamer.files.tapes.reading import Tapes
 from streamer.files.tapes.sources import GivenTape
 from streamer.market.bad_prices import Split
@@ -39,7 +40,12 @@ class TapeInput:
     def events(self) -> Iterator[Event]:
         """Open the tapes at once. Reading them shows progress, and ends by logging what went unused."""
         tapes = Tapes(self.paths, self.options)
-        self.undated = bool(tapes.files) and not any(tape.layout.timing for tape in tapes.files)
+        undated = [Path(tape.source.name).name for tape in tapes.files if not tape.layout.timing]
+        self.undated = 0 < len(undated) == len(tapes.files)
+        if undated and self.options.time_columns != (NO_COLUMN,):
+            log.warning(
+                "There are no times in %s, so the rows count as weekdays from 1970.", printable(listed(undated))
+            )
         if tapes.ticks and self.settings.bar is None:
             log.warning("These look like ticks, and each will count as a bar; --bar 1m would gather them into minutes.")
         if self.settings.bar is None and not all(tape.dated for tape in tapes.files):

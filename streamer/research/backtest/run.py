@@ -11,11 +11,11 @@ from streamer.files.outputs import ALERTS, ESTIMATES, REPORT, SCORES, TableForma
 from streamer.files.sheets import GROUPS, MEMBERS, PORTFOLIOS
 from streamer.monitor.resolved import OwnDetectors
 from streamer.research.backtest.evidence import Evidence
-from streamer.research.backtest.leftovers import move_leftovers
 from streamer.research.backtest.recorder import OTHER_BUDGETS, TrackRecorder
 from streamer.research.backtest.report.page import write_report
 from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.verdict import Verdict, verdict
+from streamer.research.leftovers import move_leftovers
 from streamer.research.replay import replay, written_to
 from streamer.research.risk.scoring import BookRecords
 from streamer.research.tape_input import TapeInput
@@ -66,5 +66,6 @@ def backtest_tapes(
             *(GROUPS, MEMBERS) * bool(tapes.settings.groups),
             *(PORTFOLIOS,) * bool(tapes.settings.portfolios),
         )
-        move_leftovers(out, [ALERTS, *(file_name(name, table_format) for name in own)], tapes.files(events))
+        written = [ALERTS, SCORES, REPORT, *(file_name(name, table_format) for name in own)]
+        move_leftovers(out, written, tapes.files(events))
     return Scored(test, scores, found)

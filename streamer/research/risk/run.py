@@ -18,6 +18,7 @@ from streamer.monitor.resolved import horizons_of
 from streamer.monitor.rules import tail_chance
 from streamer.monitor.series import Step
 from streamer.monitor.settings import Settings
+from streamer.research.leftovers import RISK_ROWS, RISK_SUMMARY, warn_of_leftovers
 from streamer.research.replay import replay
 from streamer.research.risk.report import write_report
 from streamer.research.risk.scoring import BookRecords
@@ -26,7 +27,7 @@ from streamer.schema.portfolios import Exposure
 from streamer.schema.records import Alert, PortfolioRow
 from streamer.schema.risk import PastDay, PositionShare, RiskSummary, horizon_risks
 
-RISK, SUMMARY = "risk.csv", "risk.json"
+FILES = (REPORT, RISK_ROWS, RISK_SUMMARY, ALERTS)
 _WORST_DAYS = 10
 
 
@@ -64,7 +65,7 @@ def risk_of_tapes(tapes: TapeInput, name: str | None, out: Path | None) -> RiskS
     settings.only_bar()
     name = _chosen(settings, name)
     read_from = settings.portfolios[name].read_from
-    tapes.protect(out, (RISK, SUMMARY, ALERTS, REPORT), Path(read_from) if read_from else None)
+    tapes.protect(out, FILES, Path(read_from) if read_from else None)
     monitor, past, rows, alerts = build_monitor(settings), _PastReturns(), [], []
     books = BookRecords(settings)
     monitor.observe(past.add)
@@ -75,6 +76,7 @@ def risk_of_tapes(tapes: TapeInput, name: str | None, out: Path | None) -> RiskS
     summary = _summary(monitor, name, rows, past, books)
     if out:
         _write(out, rows, alerts, summary)
+        warn_of_leftovers(out, FILES, tapes.files())
     return summary
 
 
@@ -130,7 +132,7 @@ def _write(out: Path, rows: list[PortfolioRow], alerts: list[Alert], summary: Ri
     for row in rows:
         figures = row.value if row.positions else math.nan, row.pnl, row.value_at_risk, row.expected_shortfall
         lines.append(b"%b,%b" % (format_time(row.time, row.dated).encode(), number_cells(figures)))
-    (out / RISK).write_bytes(b"\n".join(lines) + b"\n")
+    (out / RISK_ROWS).write_bytes(b"\n".join(lines) + b"\n")
     (out / ALERTS).write_bytes(msgspec.json.Encoder().encode_lines(alerts))
-    write_json(summary, out / SUMMARY)
+    write_json(summary, out / RISK_SUMMARY)
     write_report(out / REPORT, summary, rows)

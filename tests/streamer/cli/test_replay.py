@@ -163,3 +163,26 @@ def test_percentages_are_not_taken_for_fractions(tape, tmp_path, capsys):
     assert "for 40%, write 0.4" in capsys.readouterr().err
     (returns := tmp_path / "returns.csv").write_text("return\n" + "0.7\n-0.6\n" * 100)
     assert [main(["replay", str(returns), "--returns", unit]) for unit in ("decimal", "percent")] == [2, 0]
+
+
+def test_what_an_earlier_run_left_in_the_folder_is_named_and_kept(tape, tmp_path, caplog):
+    (out := tmp_path / "out").mkdir()
+    (out / "portfolios.csv").write_text("symbol,value\nACME,1000\n")
+    assert main(["risk", str(tape), "--positions", str(out / "portfolios.csv"), "--out", str(out)]) == 0
+    assert main(["replay", str(tape), "--format", "parquet", "--out", str(out)]) == 0
+    before = {path.name for path in out.iterdir()}
+    caplog.clear()
+    replay(out, tape)
+    assert caplog.messages == [
+        f"{out} still holds estimates.parquet, report.html, risk.csv and risk.json from an earlier run."
+    ]
+    assert {path.name for path in out.iterdir()} == before | {"estimates.csv"}
+
+
+def test_a_tape_without_times_is_named_as_the_cause_of_dates_in_1970(tape, tmp_path, caplog):
+    returns = pd.read_csv(tape, index_col="date").close.pct_change().dropna().rename("return")
+    returns.to_csv(tape)
+    returns.to_csv(bare := tmp_path / "bare.csv", index=False)
+    estimates, _ = replay(tmp_path / "out", tape, bare, "--returns", "decimal")
+    assert estimates.groupby("symbol").time.min().to_dict() == {"ACME": "2020-01-02", "bare": "1970-01-02"}
+    assert caplog.messages == ["There are no times in bare.csv, so the rows count as weekdays from 1970."]

@@ -15,12 +15,12 @@ from streamer.common.wording import printable
 from streamer.files.outputs import REPORT, SCORES, SWEEP, write_json
 from streamer.market.observations import Batch
 from streamer.research.backtest.evidence import Evidence
-from streamer.research.backtest.leftovers import move_leftovers
 from streamer.research.backtest.report.page import write_report
 from streamer.research.backtest.sweep import findings, grid, jobs
 from streamer.research.backtest.sweep.search import search
 from streamer.research.backtest.sweep.workers import Run, Streams, dask_workers, local_workers
 from streamer.research.backtest.verdict import Verdict
+from streamer.research.leftovers import move_leftovers
 from streamer.research.tape_input import TapeInput
 
 log = logging.getLogger(__name__)
@@ -64,7 +64,7 @@ def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> tupl
         write_json(found.sweep, out / SWEEP)
         write_json(scores, out / SCORES)
         write_report(out / REPORT, found.backtest, scores, verdict, findings.sections(found.sweep, scores))
-        move_leftovers(out, [SWEEP], tapes.files(asked.events))
+        move_leftovers(out, [SWEEP, SCORES, REPORT], tapes.files(asked.events))
     return verdict, findings.configuration(found.sweep, scores.undated)
 
 

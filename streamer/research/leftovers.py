@@ -7,24 +7,37 @@ from pathlib import Path
 from typing import get_args
 
 from streamer.common.wording import listed, printable
-from streamer.files.outputs import ALERTS, ESTIMATES, SWEEP, TableFormat, file_name
+from streamer.files.outputs import ALERTS, ESTIMATES, REPORT, SCORES, SWEEP, TableFormat, file_name
 from streamer.files.sheets import SHEETS
 
+RISK_ROWS, RISK_SUMMARY = "risk.csv", "risk.json"
+
 _TABLES = [file_name(name, form) for name in (ESTIMATES, *SHEETS) for form in get_args(TableFormat)]
+_OUTPUTS = (*_TABLES, ALERTS, REPORT, SCORES, SWEEP, RISK_ROWS, RISK_SUMMARY)
 
 log = logging.getLogger(__name__)
 
 
 def move_leftovers(out: Path, written: Container[str], inputs: Container[Path]) -> None:
     """Move the outputs in `out` that this run has not `written` to a new folder there. Its `inputs` stay."""
-    others = (name for name in (*_TABLES, ALERTS, SWEEP) if name not in written)
-    if not (left := [name for name in others if _is_output(out / name) and (out / name).resolve() not in inputs]):
+    if not (left := _leftovers(out, written, inputs)):
         return
     folder = next(path for number in itertools.count(1) if not (path := out / f"earlier-{number}").exists())
     folder.mkdir()
     for name in left:
         (out / name).rename(folder / name)
     log.warning("%s", printable(f"Moved {listed(left)}, from an earlier run, to {folder}."))
+
+
+def warn_of_leftovers(out: Path, written: Container[str], inputs: Container[Path]) -> None:
+    """Name the outputs in `out` that this run has not `written`, and leave them where they are."""
+    if left := _leftovers(out, written, inputs):
+        log.warning("%s", printable(f"{out} still holds {listed(left)} from an earlier run."))
+
+
+def _leftovers(out: Path, written: Container[str], inputs: Container[Path]) -> list[str]:
+    others = (name for name in _OUTPUTS if name not in written)
+    return [name for name in others if _is_output(out / name) and (out / name).resolve() not in inputs]
 
 
 def _is_output(path: Path) -> bool:
@@ -34,4 +47,4 @@ def _is_output(path: Path) -> bool:
     if path.name == ALERTS:
         return any(_is_output(path.with_name(file_name(ESTIMATES, form))) for form in get_args(TableFormat))
     with path.open("rb") as file:
-        return file.read(16).startswith((b"time,", b"PAR1", b'{\n "version"'))
+        return file.read(32).lstrip().startswith((b"time,", b"PAR1", b'{\n "version"', b"<!doctype html>"))
