@@ -10,15 +10,21 @@ from markupsafe import Markup
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:
-    """`template` is a path in the package. It may use `asset(path)` and the filter `json`."""
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    """`template` is a path in the package. It extends page.html, and may use `asset(path)` and the filter `json`."""
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_text), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
     environment.filters["json"] = _script_json
-    page = environment.from_string(_asset(template)).render(asset=_asset, **values)
+    page = environment.get_template(template).render(asset=_asset, **values)
     path.write_bytes(page.encode(errors="replace"))
 
 
 def _asset(name: str) -> Markup:
-    return Markup(resources.files("streamer").joinpath(name).read_text(encoding="utf-8"))
+    return Markup(_text(name))
+
+
+def _text(name: str) -> str:
+    return resources.files("streamer").joinpath(name).read_text(encoding="utf-8")
 
 
 def _script_json(value: Any) -> Markup:

@@ -33,7 +33,11 @@ def moment(time: str, undated: bool) -> str:
 
 
 def formatter(spec: str) -> Callable[[float], str]:
-    return lambda value: formatted(value, spec)
+    """
+    >>> formatter("+.1f")(-0.02), formatter("+.1f")(-0.2)
+    ('+0.0', '-0.2')
+    """
+    return lambda value: formatted(value, spec.replace(".", "z."))
 
 
 def span(figure: Figure, show: Callable[[float], str]) -> str:
