@@ -52,8 +52,12 @@ def read_fractions(shape: CellShape, style: str) -> Floats | None:
     return np.where(fraction < 1, number("whole") + fraction, np.nan)
 
 
+class AmbiguousFractionsError(ValueError):
+    """Prices such as 112'175 may be 32nds or Swiss thousands."""
+
+
 def fraction_style(columns: list[Column]) -> str | None:
-    """`FUTURES` or `CASH` for prices in fractions, "?" where 112'175 may as well be Swiss thousands, else None."""
+    """`FUTURES` or `CASH` for prices in fractions, and None for others. Raises AmbiguousFractionsError."""
     found = [shape for column in columns if column.type == "string" for shape in shapes(column) if "0" in shape.text]
     fractions = [shape for shape in found if fraction_in(shape.text)]
     if 2 * sum(len(shape.rows) for shape in fractions) <= sum(len(shape.rows) for shape in found):
@@ -71,4 +75,6 @@ def fraction_style(columns: list[Column]) -> str | None:
     if np.isnan(values).mean() > 0.02 or not _BOND_PRICES[0] < np.nanmedian(values) < _BOND_PRICES[1]:
         return None
     # Thousands that stay under 320 by chance do not leap from one whole number to the next.
-    return style if len(np.unique(values)) >= _ENOUGH_TO_TELL and np.ptp(np.floor(values[values > 0])) > 0 else "?"
+    if len(np.unique(values)) < _ENOUGH_TO_TELL or not np.ptp(np.floor(values[values > 0])):
+        raise AmbiguousFractionsError
+    return style

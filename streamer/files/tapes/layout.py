@@ -7,7 +7,7 @@ import numpy as np
 
 from streamer.common.errors import InputError
 from streamer.files.tapes.arrays import distinct
-from streamer.files.tapes.fractions import CASH, FUTURES, fraction_style
+from streamer.files.tapes.fractions import CASH, FUTURES, AmbiguousFractionsError, fraction_style
 from streamer.files.tapes.numbers import count_numbers, decimal_votes, read_numbers, rough_numbers
 from streamer.files.tapes.options import NO_COLUMN, TapeOptions
 from streamer.files.tapes.sample import Sample
@@ -232,12 +232,13 @@ def _decimal_mark(sample: Sample, options: TapeOptions, prices: list[int], numer
         if options.decimal not in (".", ",", FUTURES, CASH):
             raise InputError("--decimal takes . or , as the mark, or 32 or 256 for a bond's fractions.")
         return options.decimal
-    if (style := fraction_style([sample[position] for position in prices[:100]])) == "?":
+    try:
+        if style := fraction_style([sample[position] for position in prices[:100]]):
+            return style
+    except AmbiguousFractionsError:
         raise sample.refusal(
             f"{sample.example(prices[0])} may be in 32nds or in thousands; add --decimal 32 or --decimal ."
-        )
-    if style:
-        return style
+        ) from None
     votes: Counter[str] = Counter()
     for positions in (prices, numeric):
         votes = sum((decimal_votes(sample[position]) for position in positions[:100]), Counter())
