@@ -49,7 +49,8 @@ def alerts(
             turbulent += bool(entry.followed and entry.followed.turbulent)
     if not as_json:
         record = f" Turbulence followed {turbulent:,} of the {counted(judged, 'alert')} judged so far." * bool(judged)
-        print(f"{counted(count, 'notice')}.{record}")
+        case = " Case matters in a symbol." * bool(not count and symbol and symbol != symbol.upper())
+        print(f"{counted(count, 'notice')}.{record}{case}")
 
 
 def _line(entry: "HistoryEntry") -> str:

@@ -3,6 +3,7 @@
 import shlex
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +13,7 @@ from streamer.cli.options import Bar
 from streamer.common.errors import InputError
 from streamer.common.wording import printable
 
-_FEEDS = "coinbase:BTC-USD,ETH-USD, file:closes.csv, mqtt://host/ticks/#"
+_FEEDS = "coinbase:BTC-USD,ETH-USD, yahoo:AAPL, file:closes.csv, mqtt://host/ticks/#"
 _SINKS = "terminal, file:PATH, mqtt://host, https://host/hook, alertmanager:URL, or a chat's URL such as ntfy://topic"
 
 
@@ -31,8 +32,10 @@ def init(
       volmon init
       volmon init --feed coinbase:BTC-USD,ETH-USD --sink ntfy://my-topic --timezone Europe/Berlin
     """
+    from streamer.common.times import time_zone
     from streamer.config.resolving import resolve_config
-    from streamer.config.starter import starter_config
+    from streamer.config.starter import parse_sink, starter_config
+    from streamer.feeds.config import parse_shorthand
     from streamer.serve.starting import prepare
 
     if out.exists():
@@ -40,9 +43,9 @@ def init(
     if not out.parent.is_dir():
         raise InputError(f"There is no folder {out.parent}.")
     if not feed:
-        feed = _ask(f"Which markets? For example {_FEEDS}.", "coinbase:BTC-USD,ETH-USD", needed=True).split()
-        sink = sink or _ask(f"Where do alerts go? For example {_SINKS}.", "terminal").split()
-        timezone = timezone or _ask("Your time zone, such as Europe/Berlin?", "UTC")
+        feed = _ask(f"Which markets? For example {_FEEDS}.", "coinbase:BTC-USD,ETH-USD", parse_shorthand, needed=True)
+        sink = sink or _ask(f"Where do alerts go? For example {_SINKS}.", "terminal", parse_sink)
+        timezone = timezone or _ask("Your time zone, such as Europe/Berlin?", "UTC", time_zone)[0]
     text = starter_config(feed, sink or ["terminal"], timezone or "UTC", state_dir, bar)
     with tempfile.TemporaryDirectory(dir=out.parent, prefix=".volmon-") as folder:
         (draft := Path(folder, out.name)).touch(0o600)  # a chat's URL is a secret
@@ -53,9 +56,20 @@ def init(
     print(f"Wrote {name}. Next:\n  volmon test-alert --config {name}\n  volmon run --config {name}")
 
 
-def _ask(question: str, default: str, *, needed: bool = False) -> str:
-    if sys.stdin.isatty():
-        return str(prompt(f"{question}\n ", default))
-    if not (line := sys.stdin.readline()) and needed:
-        raise InputError("There is no terminal to ask on: give --feed and --sink.")
-    return line.strip() or default
+def _ask(question: str, default: str, check: Callable[[str], object], *, needed: bool = False) -> list[str]:
+    """The words of the answer. On a terminal, one that `check` refuses is asked for again."""
+    while True:
+        if sys.stdin.isatty():
+            line = str(prompt(f"{question}\n ", default))
+        elif not (line := sys.stdin.readline()) and needed:
+            raise InputError("There is no terminal to ask on: give --feed and --sink.")
+        words = [word for each in line.split() if (word := each.rstrip(","))] or [default]
+        try:
+            for word in words:
+                check(word)
+        except InputError as error:
+            if not sys.stdin.isatty():
+                raise
+            print(printable(str(error)), file=sys.stderr)
+        else:
+            return words

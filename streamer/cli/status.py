@@ -5,7 +5,7 @@ from typing import Any
 from streamer.cli.desk_options import AsJson, DaemonAddress
 from streamer.cli.printing import print_json, print_section
 from streamer.cli.silence import silence_rows
-from streamer.common.wording import multiple, price_text, size_text
+from streamer.common.wording import price_text, size_text
 
 _MOST_ALERTS = 20
 
@@ -39,7 +39,7 @@ def _sink_row(sink: dict[str, Any]) -> tuple[str, ...]:
 
 
 def _symbol_row(row: dict[str, Any]) -> tuple[str, ...]:
-    wildness = f"{multiple(row['times_normal'])} times normal"
+    wildness = f"{row['times_normal']:.1f} times normal"
     return (
         row["symbol"],
         price_text(row["price"]),

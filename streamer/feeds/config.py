@@ -1,6 +1,7 @@
 """The `[[feeds]]` tables of the configuration. It imports no client library."""
 
 import difflib
+import os
 import re
 from typing import Annotated, Any, ClassVar, TypeAlias, cast, get_args
 
@@ -246,6 +247,8 @@ def parse_shorthand(written: str) -> FeedConfig:
         raise InputError(f"Name the symbols to watch, as in {kind}:SYMBOL,SYMBOL.")
     if kind in plugins.installed("feed"):
         return PluginFeedConfig(name=kind, symbols=symbols)
+    if os.path.isfile(written):  # noqa: PTH113  (unlike Path.is_file, it takes a name of any length)
+        raise InputError(f"To follow that file, write file:{written}. To go through its past, use volmon replay.")
     venues += plugins.installed("feed")
     if close := difflib.get_close_matches(kind, venues, n=1):
         raise InputError(f"There is no feed called {kind!r}: did you mean {close[0]}?")

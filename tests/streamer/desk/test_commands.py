@@ -3,6 +3,7 @@
 import asyncio
 import io
 import json
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
@@ -53,6 +54,30 @@ async def test_init_takes_answers_and_writes_nothing_that_would_not_run(tmp_path
     assert (config.feeds[0].symbols, config.sinks[0].timezone) == (("SOL-USD",), "Asia/Tokyo")
 
 
+async def test_init_asks_again_on_a_terminal_and_keeps_the_earlier_answers(tmp_path, volmon, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "closes.csv").touch()
+    answers = iter(["closes.csv", "file:closes.csv, kraken:BTC/USD", "terminal, file:out", "Berlin", "Europe/Berlin"])
+    monkeypatch.setattr("sys.stdin", SimpleNamespace(isatty=lambda: True))
+    monkeypatch.setattr("streamer.cli.init.prompt", lambda *_: next(answers))
+    said, config = await volmon("init"), load_config("volmon.toml")
+    assert "write file:closes.csv" in said and "no time zone 'Berlin'" in said
+    assert (config.feeds[0].path, config.feeds[1].symbols) == (str(tmp_path / "closes.csv"), ("BTC/USD",))
+    assert [sink.timezone for sink in config.sinks] == ["Europe/Berlin"] * 2
+
+
+async def test_a_silence_that_matches_nothing_is_warned_of(volmon, caplog):
+    async with site(groups={"euro": {}}, symbols={"GBP": {"bar": ["1d", "1w"]}}) as run:
+        await run.pour(closes("2014", "2014-02"))
+        for pattern in ("CHF", "[CU]*", "GBP", "euro", "tap", "ch?", "DOGE"):
+            await volmon("silence", pattern, "--for", "1h", "--url", run.url)
+        assert len(await run.api("silences")) == 7
+    assert [each.message for each in caplog.records if each.name == "streamer.cli.silence"] == [
+        "ch? matches nothing that the daemon watches now: case matters, and it has CHF.",
+        "DOGE matches nothing that the daemon watches now.",
+    ]
+
+
 async def test_status_silences_acknowledgements_and_a_backup_of_a_running_daemon(tmp_path, volmon, monkeypatch):
     state, copy, archive = ("--state-dir", tmp_path / "state"), tmp_path / "copy", tmp_path / "backup.zip"
     async with site(state_dir=str(state[1]), http={"listen": "0", "token": "hunter2"}) as run:
@@ -74,6 +99,7 @@ async def test_status_silences_acknowledgements_and_a_backup_of_a_running_daemon
     assert "not a backup" in await volmon("restore", state[1] / "state.sqlite", "--state-dir", copy, status=2)
     await volmon("restore", archive, "--state-dir", copy)
     assert "CHF fell 14" in await volmon("alerts", "--state-dir", copy)
+    assert await volmon("alerts", "--state-dir", copy, "--symbol", "chf") == "0 notices. Case matters in a symbol.\n"
     async with site(state_dir=str(copy)) as run:
         assert [each["symbol"] for each in json.loads(await volmon("silence", "--json", "--url", run.url))] == ["DOGE*"]
         assert len(await run.api("acknowledgements")) == 1 and len(run.daemon.bus.rows) == 3
