@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
 from streamer.common.globs import matches
-from streamer.feeds.candles.source import CandleSource, Market
+from streamer.feeds.candles.source import Market, MarketList
 from streamer.feeds.config import is_rule, top_count
 
 _DOLLARS = ("USD", "USDT", "USDC")
@@ -14,7 +14,7 @@ _DOLLARS = ("USD", "USDT", "USDC")
 _PEGGED = re.compile(r".*USD.*|DAI|EURC?|EURI|GBP")
 
 
-async def choose(venue: str, written: Sequence[str], source: CandleSource) -> tuple[list[str], dict[str, str]]:
+async def choose(venue: str, written: Sequence[str], source: MarketList) -> tuple[list[str], dict[str, str]]:
     """The symbols to watch, and a sentence for each entry that gives none. Raises FetchError."""
     markets = await source.markets()
     names = {market.symbol for market in markets}

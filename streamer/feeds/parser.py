@@ -15,8 +15,8 @@ LARGEST_MESSAGE = 2**20  # bytes
 UNREADABLE = (msgspec.DecodeError, ValueError, TypeError, LookupError, ArithmeticError, RecursionError)
 
 
-class MessageParser(ABC):
-    """Turns one feed's messages into ticks. It knows nothing of how they travel."""
+class TickEmitter:
+    """Delivers one feed's ticks to its receiver in batches."""
 
     receiver: FeedReceiver
 
@@ -24,7 +24,26 @@ class MessageParser(ABC):
         self.name = name
         self._ticks: list[Tick] = []
         self._dated = False
-        self._explained = False
+
+    def emit(self, tick: Tick, dated: bool = False) -> None:
+        """Deliver `tick` with all others that are read in this turn of the event loop."""
+        if dated is not self._dated:
+            self.flush()
+            self._dated = dated
+        if not self._ticks:
+            asyncio.get_running_loop().call_soon(self.flush)
+        self._ticks.append(tick)
+
+    def flush(self) -> None:
+        if ticks := self._ticks:
+            self._ticks = []
+            self.receiver.ticks(ticks, dated=self._dated)
+
+
+class MessageParser(TickEmitter, ABC):
+    """Turns one feed's messages into ticks. It knows nothing of how they travel."""
+
+    _explained = False
 
     @abstractmethod
     def parse(self, message: bytes) -> None:
@@ -46,20 +65,6 @@ class MessageParser(ABC):
             # Another error's text may quote the message, and a message may echo a key.
             reason = error if isinstance(error, msgspec.DecodeError | FieldError) else "a value is not of its kind"
             log.warning("%s sent a malformed message (%s); more of them will only be counted.", self.name, reason)
-
-    def emit(self, tick: Tick, dated: bool = False) -> None:
-        """Deliver `tick` with all others that are read in this turn of the event loop."""
-        if dated is not self._dated:
-            self.flush()
-            self._dated = dated
-        if not self._ticks:
-            asyncio.get_running_loop().call_soon(self.flush)
-        self._ticks.append(tick)
-
-    def flush(self) -> None:
-        if ticks := self._ticks:
-            self._ticks = []
-            self.receiver.ticks(ticks, dated=self._dated)
 
 
 class FieldError(ValueError):

@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 
 from streamer.feeds.base import FeedReceiver, Health
-from streamer.feeds.parser import MessageParser
+from streamer.feeds.parser import TickEmitter
 from streamer.net.backoff import Backoff
 
 
@@ -32,10 +32,10 @@ class RefusedError(LostError):
 class ReconnectingFeed(ABC):
     """A feed that reconnects with back-off. A subclass gives `hold_connection`."""
 
-    def __init__(self, parser: MessageParser, backoff: Backoff) -> None:
-        self.name = parser.name
+    def __init__(self, emitter: TickEmitter, backoff: Backoff) -> None:
+        self.name = emitter.name
         self.backoff = backoff
-        self._parser = parser
+        self._emitter = emitter
         self._has_worked = False
         self._working_since: float | None = None
 
@@ -44,7 +44,7 @@ class ReconnectingFeed(ABC):
         """Connect, call `mark_connected` once it works, and read until that raises LostError."""
 
     async def run(self, receiver: FeedReceiver) -> None:
-        self._parser.receiver = receiver
+        self._emitter.receiver = receiver
         receiver.health("connecting")
         while True:
             loss = await self._next_loss()
@@ -63,10 +63,10 @@ class ReconnectingFeed(ABC):
         except LostError as loss:
             return loss
         finally:
-            self._parser.flush()
+            self._emitter.flush()
         return LostError(f"{self.name} closed the connection.")
 
     def mark_connected(self) -> None:
         self._has_worked = True
         self._working_since = time.monotonic()
-        self._parser.receiver.health("connected")
+        self._emitter.receiver.health("connected")

@@ -10,7 +10,7 @@ from streamer.common.tasks import until_first_ends
 from streamer.common.wording import counted, listed
 from streamer.feeds.base import Feed, FeedReceiver, RunContext
 from streamer.feeds.candles.paging import CandleHistory
-from streamer.feeds.candles.source import CandleSource
+from streamer.feeds.candles.source import CandleSource, MarketList
 from streamer.feeds.catching_up import NOTE, CatchUp
 from streamer.feeds.choosing import choose
 from streamer.feeds.config import VenueConfig, is_rule
@@ -39,7 +39,7 @@ class VenueFeed:
         self._written, self._connection, self._context = config.spelt_symbols, connection, context
         self.name, self.source = connection(self._written).name, source
         self._has_rules = any(map(is_rule, self._written))
-        if self._has_rules and not source.has_list:
+        if self._has_rules and not isinstance(source, MarketList):
             raise InputError(f"{self.name} cannot choose symbols by a rule: name each one.")
         self.history = CandleHistory(source, bar, context) if bar and config.warm_start else None
         if context.once and not (self.history and self.history.lengths):
@@ -62,10 +62,12 @@ class VenueFeed:
 
     async def choose(self) -> tuple[list[str], dict[str, str]]:
         """The symbols, and a sentence for each entry that gives none. Only rules need the venue to answer."""
+        if not isinstance(self.source, MarketList):
+            return list(self._written), {}
         if self._has_rules:
             return await choose(self.name, self._written, self.source)
         try:
-            if self.source.has_list and self.history:
+            if self.history:
                 return await asyncio.wait_for(choose(self.name, self._written, self.source), _SPELLING_SECONDS)
         except (FetchError, TimeoutError):
             log.debug("The spelling of the symbols is not checked, since %s gives no list.", self.name)

@@ -43,21 +43,24 @@ class CandleSource(ABC):
     page_size: int
     kept: int | None = None  # how many candles of each length it keeps, if it is known to keep few
     keeps_all = True  # if so, where it has no short candles it has no long ones either
-    has_list = True  # of its markets
 
     @abstractmethod
     async def page(self, symbol: str, length: int, start: int, end: int) -> list[Candle]:
         """Those that had trades and begin from `start` and before `end`, in any order. Others may be among them."""
 
-    async def markets(self) -> list[Market]:
-        raise NotImplementedError
-
-    async def turnovers(self) -> dict[str, float]:
-        """What each symbol traded in the last day, in its quote currency."""
-        raise NotImplementedError
-
     @abstractmethod
     async def close(self) -> None: ...
+
+
+class MarketList(ABC):
+    """A source that also lists what its venue trades. Its methods raise FetchError."""
+
+    @abstractmethod
+    async def markets(self) -> list[Market]: ...
+
+    @abstractmethod
+    async def turnovers(self) -> dict[str, float]:
+        """What each symbol traded in the last day, in its quote currency."""
 
 
 class RestSource(CandleSource):

@@ -124,7 +124,6 @@ class AlpacaCandles(RestSource):
     request_interval = 0.35
     lengths = tuple(_TIMEFRAMES)
     page_size = 10_000
-    has_list = False
 
     def __init__(self, config: AlpacaConfig) -> None:
         super().__init__(config, {"APCA-API-KEY-ID": config.key, "APCA-API-SECRET-KEY": config.secret})

@@ -3,7 +3,7 @@
 import msgspec
 
 from streamer.common.times import epoch_time
-from streamer.feeds.candles.source import Candle, Market, RestSource
+from streamer.feeds.candles.source import Candle, Market, MarketList, RestSource
 from streamer.feeds.exchange import Exchange
 from streamer.feeds.parser import FieldError
 from streamer.feeds.reconnecting import LostError
@@ -92,7 +92,7 @@ class Binance(Exchange):
             raise FieldError("neither an event nor an answer")
 
 
-class BinanceCandles(RestSource):
+class BinanceCandles(RestSource, MarketList):
     """Its public REST interface, which allows a weight of 6,000 a minute. A page weighs 2."""
 
     address = "https://api.binance.com"

@@ -13,10 +13,10 @@ from streamer.common.errors import InputError
 from streamer.common.tasks import all_of
 from streamer.common.times import MINUTE
 from streamer.common.wording import hint, printable
-from streamer.feeds.candles.source import Candle, CandleSource, Market, UnknownSymbolError
+from streamer.feeds.candles.source import Candle, CandleSource, Market, MarketList, UnknownSymbolError
 from streamer.feeds.choosing import unknown_symbol
 from streamer.feeds.config import CcxtConfig
-from streamer.feeds.parser import MessageParser
+from streamer.feeds.parser import TickEmitter
 from streamer.feeds.reconnecting import LostError, ReconnectingFeed, RefusedError
 from streamer.market.observations import NO_ID, Tick, trade_id
 from streamer.net import paced_http
@@ -40,7 +40,7 @@ _ORIGIN = re.compile(r"\A(http|ws)s?://[^/]*")
 logging.getLogger("ccxt").setLevel(logging.INFO)  # at the debug level it logs every request and answer
 
 
-class CcxtSource(CandleSource):
+class CcxtSource(CandleSource, MarketList):
     """One exchange's client. ccxt spaces its requests by the exchange's rate limit."""
 
     keeps_all = False
@@ -128,16 +128,13 @@ class CcxtSource(CandleSource):
             await paced_http.pause(2.0 ** (attempt - 1))
 
 
-class _Trades(MessageParser):
+class _Trades(TickEmitter):
     """Passes on each of ccxt's trades once. A poll repeats most of the last one's."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._newest: dict[str, tuple[int, set[tuple[int, float]]]] = {}  # a time, and the ids and prices at it
         self._started = time.time_ns() - MINUTE  # a first answer may hold trades of any age
-
-    def parse(self, message: bytes) -> None:
-        raise NotImplementedError("ccxt reads the messages")
 
     def take(self, symbol: str, trades: list[dict[str, Any]], *, polled: bool) -> None:
         for trade in sorted(trades, key=lambda trade: trade["timestamp"] or 0):

@@ -5,7 +5,7 @@ from urllib.parse import quote
 import msgspec
 
 from streamer.common.times import SECOND, format_time, iso_time
-from streamer.feeds.candles.source import Candle, Market, RestSource
+from streamer.feeds.candles.source import Candle, Market, MarketList, RestSource
 from streamer.feeds.exchange import Exchange
 from streamer.feeds.parser import FieldError
 from streamer.feeds.sequence import TradeNumber
@@ -78,7 +78,7 @@ class Coinbase(Exchange):
             self.report_error(f"{error.message}. {error.reason}")
 
 
-class CoinbaseCandles(RestSource):
+class CoinbaseCandles(RestSource, MarketList):
     """Its public REST interface, which allows ten requests a second."""
 
     address = "https://api.exchange.coinbase.com"

@@ -6,7 +6,7 @@ import msgspec
 
 from streamer.common.times import iso_time
 from streamer.common.wording import printable
-from streamer.feeds.candles.source import Candle, Market, RestSource, UnknownSymbolError
+from streamer.feeds.candles.source import Candle, Market, MarketList, RestSource, UnknownSymbolError
 from streamer.feeds.exchange import Exchange
 from streamer.feeds.parser import UNREADABLE, FieldError
 from streamer.feeds.reconnecting import LostError
@@ -114,7 +114,7 @@ class Kraken(Exchange):
             raise LostError(f"kraken reported an error: {self.quote(said.error)}.")
 
 
-class KrakenCandles(RestSource):
+class KrakenCandles(RestSource, MarketList):
     """Its public REST interface, which allows a request a second and keeps 720 candles, one of them unfinished."""
 
     address = "https://api.kraken.com"
