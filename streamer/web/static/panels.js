@@ -75,10 +75,17 @@ function alertItem({ open, notices }) {
     headline(name, badge(state, label.filter(Boolean).join(" · ")), element("small", {}, format.when(first))),
     element("p", {}, first.message),
     element("p.members", {}, ...memberLinks(last.members ?? [], first.time)),
-    element("p.sequel", {}, last === first ? "" : `${format.when(last)}: ${last.message}`),
+    ...sequels(notices).map((notice) => element("p.sequel", {}, `${format.when(notice)}: ${notice.message}`)),
     element("p.sequel", {}, followed ? `The next ${followed.span}: ${followed.times_normal} times normal.` : ""),
     open && desk.usable ? alertControls(first) : "",
   );
+}
+
+/** The last notice, and before it the wildest escalation: an alert's first words may be its least. */
+function sequels([, ...later]) {
+  const wildness = (notice) => notice.times_normal ?? 0;
+  const [wildest] = later.filter(disturbs).sort((a, b) => wildness(b) - wildness(a));
+  return later.filter((notice) => notice === wildest || notice === later.at(-1));
 }
 
 function memberLinks(members, time) {

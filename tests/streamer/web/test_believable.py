@@ -79,6 +79,27 @@ async def test_the_header_is_not_live_without_a_feed(page):
         await page.close()
 
 
+async def test_an_open_alert_does_not_hide_that_its_price_is_overdue(page, tmp_path):
+    settings = {"state_dir": str(tmp_path), "calendar": "24/7"}
+    async with site(**settings) as served:
+        await served.pour(franc_named("CHF"))
+    async with site(**settings) as served:
+        await page.goto(served.url)
+        await expect(page.locator("#symbols .state")).to_have_text("alert · stale")
+        await expect(page.locator("#overdue")).to_be_visible()
+        await page.close()
+
+
+async def test_an_alert_that_has_ended_still_shows_its_wildest_notice(page):
+    async with site() as served:
+        await served.pour(closes("1999", "2015-05", symbols=("JPY",)))
+        await page.goto(served.url)
+        await expect(page.locator("#alerts li").first.locator("p:not(:empty)")).to_contain_text(
+            ["JPY fell 0.88%", "2015-01-23: JPY fell 3.4%", "has calmed down"]
+        )
+        await page.close()
+
+
 async def test_a_new_token_ends_an_open_stream(monkeypatch):
     monkeypatch.setenv("OLD", "old-token")
     monkeypatch.setenv("NEW", "new-token")
