@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from streamer.common.errors import InputError
+from streamer.feeds.config import names_a_past
 from streamer.files.tapes.finding import find_sources
 from streamer.files.tapes.frames import Frame
 from streamer.files.tapes.names import read_names
@@ -41,6 +42,8 @@ def _named(prices: object, symbol: str) -> list[GivenTape]:
 
 def _tape(prices: Any, name: str) -> GivenTape:
     """`name` is the symbol of a lone series that does not have one."""
+    if isinstance(prices, str) and names_a_past(prices) and not os.path.exists(prices):  # noqa: PTH110
+        raise InputError("that names a feed: save its past with the command volmon fetch, and give that file")
     if isinstance(prices, str | os.PathLike):
         return Path(prices)
     if isinstance(prices, list | tuple | np.ndarray) and np.ndim(prices) == 1:

@@ -29,8 +29,13 @@ def listed(names: Sequence[str]) -> str:
 
 
 def hint(name: str, names: Sequence[str], example: str) -> str:
-    """Advice to someone who wrote `name`, which is not among `names`."""
-    close = difflib.get_close_matches(name, names, n=1)
+    """Advice to someone who wrote `name`, which is not among `names`.
+
+    >>> hint("ba", ["AAPL", "BA"], "AAPL"), hint("X", ["AAPL", "BA"], "AAPL")
+    ("did you mean 'BA'?", 'name one such as AAPL')
+    """
+    other_case = [each for each in names if each.casefold() == name.casefold()]
+    close = other_case or difflib.get_close_matches(name, names, n=1)
     return f"did you mean {close[0]!r}?" if close else f"name one such as {example}"
 
 

@@ -93,6 +93,7 @@ def test_returns_are_taken_when_declared_and_refused_with_a_hint_when_not():
         (lambda: volmon.replay(None), "must be a Series"),
         (lambda: volmon.replay("absent.csv"), "absent.csv: No such file"),
         (lambda: volmon.replay(WIDE).plot(), "choose a symbol to plot from AAPL"),
+        (lambda: volmon.replay("yahoo:AAPL"), "volmon fetch"),
         (lambda: volmon.Monitor(config="absent.toml"), "Cannot read absent.toml"),
         (lambda: volmon.Monitor().push("A", "yesterday", 1), "is not a time"),
         (lambda: volmon.Monitor().push("A", pd.NaT, 1), "is not a time"),

@@ -1,21 +1,23 @@
 """A whole run of `volmon risk`: replay, price today's book, look back, and write."""
 
 import heapq
+import logging
 import math
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import msgspec
 
 from streamer.common.errors import InputError
 from streamer.common.times import format_duration, format_time
-from streamer.common.wording import hint, listed
+from streamer.common.wording import hint, listed, money, printable
 from streamer.config.assembly import build_monitor
 from streamer.files.outputs import ALERTS, REPORT, number_cells, write_json
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.portfolios.pricing import profit
 from streamer.monitor.resolved import horizons_of
-from streamer.monitor.rules import tail_chance
+from streamer.monitor.rules import Horizon, tail_chance
 from streamer.monitor.series import Step
 from streamer.monitor.settings import Settings
 from streamer.research.leftovers import RISK_ROWS, RISK_SUMMARY, warn_of_leftovers
@@ -28,7 +30,9 @@ from streamer.schema.records import Alert, PortfolioRow
 from streamer.schema.risk import PastDay, PositionShare, RiskSummary, horizon_risks
 
 FILES = (REPORT, RISK_ROWS, RISK_SUMMARY, ALERTS)
-_WORST_DAYS = 10
+_WORST_DAYS, _MOST_HINTS = 10, 10
+
+log = logging.getLogger(__name__)
 
 
 class _PastReturns:
@@ -74,6 +78,9 @@ def risk_of_tapes(tapes: TapeInput, name: str | None, out: Path | None) -> RiskS
         rows += [row for row in output.portfolios if row.name == name]
         alerts += [alert for alert in output.alerts if alert.symbol == name and alert.kind != "volatility"]
     summary = _summary(monitor, name, rows, past, books)
+    limit_horizon = (written := settings.portfolios[name].limit_horizon) and Horizon.parse(written).name
+    for sentence in _cautions(summary, monitor.symbols, limit_horizon):
+        log.warning("%s", printable(sentence))
     if out:
         _write(out, rows, alerts, summary)
         warn_of_leftovers(out, FILES, tapes.files())
@@ -124,6 +131,15 @@ def _summary(
         worst_days=past.worst(portfolio.state.held),
         backtest=books.scores()[name],
     )
+
+
+def _cautions(summary: RiskSummary, known: Sequence[str], limit_horizon: str | None) -> Iterator[str]:
+    for symbol in sorted({*summary.unpriced} - {*known})[:_MOST_HINTS]:
+        yield f"The tapes have no {symbol!r}; {hint(symbol, known, known[0])}"
+    limited = next((each for each in summary.horizons if each.horizon == limit_horizon), summary).value_at_risk
+    if summary.var_limit and limited > summary.var_limit:
+        figure, limit = (money(each, summary.currency) for each in (limited, summary.var_limit))
+        yield f"The value at risk over {limit_horizon or 'the next bar'}, {figure}, is above the limit of {limit}."
 
 
 def _write(out: Path, rows: list[PortfolioRow], alerts: list[Alert], summary: RiskSummary) -> None:

@@ -55,9 +55,8 @@ def tables(summary: RiskSummary, most_positions: int | None = None) -> Iterator[
 
     at = level(summary.confidence)
     spans = [HorizonRisk(f"next {summary.bar or 'price'}", summary.value_at_risk, summary.expected_shortfall)]
-    rows = [
-        [each.horizon, amount(each.value_at_risk), amount(each.expected_shortfall)] for each in spans + summary.horizons
-    ]
+    spans += [each for each in summary.horizons if each.horizon != summary.bar]
+    rows = [[each.horizon, amount(each.value_at_risk), amount(each.expected_shortfall)] for each in spans]
     yearly = amount(summary.volatility)
     note = f"Net value {amount(summary.value)}, gross {amount(summary.gross)}, volatility {yearly} a year."
     note += f" The limit is {amount(summary.var_limit)}." if summary.var_limit else ""

@@ -104,3 +104,13 @@ def test_the_first_version_of_each_format_opens():
 def test_a_flag_that_could_change_nothing_is_refused(folder, command, flag, capsys):
     assert volmon(folder, command, flag, "1") == 2
     assert f"No such option: {flag}" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("horizon", "is_above"), [("", False), ('limit_horizon = "10d"', True)])
+def test_a_misspelt_position_and_a_limit_that_is_passed_are_pointed_out(folder, horizon, is_above, caplog, capsys):
+    positions = 'positions = [{symbol = "USD", value = 1e6}, {symbol = "gbp", value = 1}]'
+    (path := folder / "limit.toml").write_text(f"[portfolios.desk]\n{positions}\nvar_limit = 25000\n{horizon}")
+    assert volmon(folder, "risk", "--config", path, "--horizon", "1d", "--horizon", "10d") == 0
+    assert "The tapes have no 'gbp'; did you mean 'GBP'?" in caplog.messages
+    assert ("is above the limit of 25,000" in caplog.text) == is_above
+    assert [line.split("  ")[0] for line in capsys.readouterr().out.splitlines()[5:7]] == ["next 1d", "10d"]
