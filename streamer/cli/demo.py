@@ -28,6 +28,8 @@ def demo(
 ) -> None:
     """Play the euro's exchange rates of 2014 to 2016 through the daemon: the Swiss franc's leap, then Brexit.
 
+    Each price is that of a euro, so CHF falls when the franc leaps.
+
     \b
     Examples:
       volmon demo

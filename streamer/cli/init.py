@@ -13,7 +13,7 @@ from streamer.cli.options import Bar
 from streamer.common.errors import InputError
 from streamer.common.wording import printable
 
-_FEEDS = "coinbase:BTC-USD,ETH-USD, yahoo:AAPL, file:closes.csv, mqtt://host/ticks/#"
+_FEEDS = "coinbase:BTC-USD,ETH-USD, file:closes.csv, mqtt://host/ticks/#"
 _SINKS = "terminal, file:PATH, mqtt://host, https://host/hook, alertmanager:URL, or a chat's URL such as ntfy://topic"
 
 
