@@ -7,6 +7,7 @@ import numpy as np
 from streamer.common.times import DAY, MINUTE
 from streamer.config.assembly import build_monitor
 from streamer.config.resolving import resolve_config
+from streamer.files.tapes.plain import compile_splitter
 from streamer.market.observations import Batch
 from streamer.research.replay import replay
 
@@ -17,6 +18,7 @@ _BARS = 450  # enough for every model to warm up
 
 def compile_model(model: str) -> None:
     """For daily closes, alone and in a group, and for ticks that are gathered into bars."""
+    compile_splitter()
     _run(DAY, model=model, horizons=("5d",), groups={"all": {}})
     _run(MINUTE // 2, model=model, horizons=("1h",), bar="1m")
 

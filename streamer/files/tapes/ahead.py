@@ -3,14 +3,9 @@
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
-from threading import Semaphore
 from typing import TypeVar
 
 Item = TypeVar("Item")
-
-_FIRST_ITEMS = 2  # all that is taken of a tape to find its layout, or its place among other tapes
-_spare_threads = Semaphore(2)
 
 
 def read_ahead(items: Iterator[Item], depth: int) -> Iterator[Item]:
@@ -23,15 +18,3 @@ def read_ahead(items: Iterator[Item], depth: int) -> Iterator[Item]:
             yield item
     finally:
         reader.shutdown(cancel_futures=True)
-
-
-def read_ahead_if_long(items: Iterator[Item], depth: int) -> Iterator[Item]:
-    """`read_ahead` after the first items, for a few callers at a time: hundreds of tapes may be open together."""
-    yield from islice(items, _FIRST_ITEMS)
-    if not _spare_threads.acquire(blocking=False):
-        yield from items
-        return
-    try:
-        yield from read_ahead(items, depth)
-    finally:
-        _spare_threads.release()

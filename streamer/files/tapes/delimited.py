@@ -11,11 +11,12 @@ import pyarrow as pa
 import pyarrow.csv
 
 from streamer.common.errors import InputError
-from streamer.files.tapes.ahead import read_ahead_if_long
 from streamer.files.tapes.arrays import text_column
+from streamer.files.tapes.layout import Layout
 from streamer.files.tapes.names import tidy
 from streamer.files.tapes.numbers import is_missing, is_number
 from streamer.files.tapes.options import MAX_LINE_BYTES, TapeOptions
+from streamer.files.tapes.plain import PlainSplitter
 from streamer.files.tapes.skipped import SkippedRows
 from streamer.files.tapes.sources import TapeSource, count_lines
 from streamer.files.tapes.spellings import spelling
@@ -25,7 +26,7 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 _DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")
 _SNIFFED_LINES = 300
 _SNIFFED_CELLS = 24
-_BLOCKS_AHEAD = 2
+_LONG_BYTES = 8 << 20  # a shorter file does not repay loading compiled code
 _NO_SEPARATOR = "\x1f"
 
 
@@ -81,10 +82,14 @@ class Delimited:
         return (names + [""] * self.width)[: self.width]
 
     def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
-        # The tally is kept out of the other thread, so that its reasons come in the order of the file.
-        tried = ((line, text, self._split_at_once(line, text, wanted)) for line, text in self._below_header())
-        for line, text, block in read_ahead_if_long(tried, _BLOCKS_AHEAD):
-            yield block or self._split_by_line(line, text, wanted, tally)
+        for line, text in self._below_header():
+            yield self._split(line, text, wanted, tally)
+
+    def blocks_of(self, layout: Layout, tally: SkippedRows) -> Iterator[Block]:
+        """As `blocks`, but in a long file the times and prices may come converted."""
+        plain = PlainSplitter(layout, self._separator, self._cells) if self.source.size >= _LONG_BYTES else None
+        for line, text in self._below_header():
+            yield (plain and plain.split(line, text)) or self._split(line, text, layout.columns, tally)
 
     def _below_header(self) -> Iterator[tuple[int, bytes]]:
         for line, text in self.source.text_blocks(self._encoding):
@@ -93,6 +98,9 @@ class Delimited:
                 line += len(above)
             if text:
                 yield line, text
+
+    def _split(self, first_line: int, text: bytes, wanted: Sequence[int], tally: SkippedRows) -> Block:
+        return self._split_at_once(first_line, text, wanted) or self._split_by_line(first_line, text, wanted, tally)
 
     def _split_at_once(self, first_line: int, text: bytes, wanted: Sequence[int]) -> Block | None:
         """Arrow's reader, for a block in which every line is one whole row."""

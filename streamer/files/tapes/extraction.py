@@ -86,19 +86,18 @@ class RowExtractor:
         return ParsedTimes(days.astype(np.int64) * DAY, filled, np.zeros_like(filled))
 
     def _symbol_numbers(self, block: Block) -> Integers:
-        line = int(block.lines.max(initial=0))
         if self._layout.symbol is None:
-            numbers = np.array([self._number(series.symbol, line) for series in self._layout.series])
+            numbers = np.array([self._number(series.symbol) for series in self._layout.series])
             return np.broadcast_to(numbers, (len(block.lines), len(numbers))).flatten()
         names, which = distinct(block.columns[self._layout.symbol])
-        return np.array([self._number(tidy(name), line) for name in names], np.int64)[which]
+        return np.array([self._number(tidy(name)) for name in names], np.int64)[which]
 
-    def _number(self, name: str, line: int) -> int:
+    def _number(self, name: str) -> int:
         if name and self._wanted and name not in self._wanted:
             if len(self.passed_over) < 1000:
                 self.passed_over[name] = None
             return _UNWANTED
-        self._source.check_legible(name, line)
+        self._source.check_legible(name)
         return self._symbols.number(name) if name else _NAMELESS
 
     def _prices(self, block: Block, symbol: Integers) -> tuple[Rows, Mask]:

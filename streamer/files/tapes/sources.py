@@ -56,7 +56,7 @@ class TapeSource:
         self.origin: str | None = None  # the format that it was turned into text from
         self.workbook: TapeSource | None = None  # if it is one of several sheets
         self.progress = 0.0
-        self._first_guess: int | None = None  # the first line of the first block that was not UTF-8
+        self.guessed_code_page = False
         self.table: Any = None  # its `Table`, if it is not read from bytes
         self._member = member
         self._copy = copy  # a temporary file, which is deleted with the last source that holds it
@@ -122,27 +122,25 @@ class TapeSource:
             end = len(text) if following is None else text.rfind(b"\n") + 1
             text, rest = text[:end].rstrip(b"\x1a"), text[end:] + held
             if text:
-                yield line, self._utf8(text, line)
+                yield line, self._utf8(text)
                 line += count_lines(text)
 
     def text(self) -> str:
         """All of it, for a file that is small."""
         return b"".join(block for _, block in self.text_blocks(None)).decode()
 
-    def _utf8(self, text: bytes, line: int) -> bytes:
+    def _utf8(self, text: bytes) -> bytes:
         """Bytes that are not UTF-8 are taken as Windows writes them in western Europe. Digits are the same anywhere."""
         text = text.replace(b"\0", b"")
         if text.isascii():
             return text
         recoded = text.decode(errors="cp1252").encode()
-        if self._first_guess is None and recoded != text:
-            self._first_guess = line
+        self.guessed_code_page |= recoded != text
         return _INVISIBLE.sub(b"", recoded)
 
-    def check_legible(self, symbol: str, line: int) -> None:
-        """Text in another code page comes out as runs of accented letters. Blocks after `line` do not count."""
-        is_guessed = self._first_guess is not None and self._first_guess <= line
-        if is_guessed and re.search("[^\0-\x7f]{3}|\ufffd", symbol):
+    def check_legible(self, symbol: str) -> None:
+        """Text in another code page comes out as runs of accented letters."""
+        if self.guessed_code_page and re.search("[^\0-\x7f]{3}|\ufffd", symbol):
             raise self.refusal(f"the symbol {symbol[:20]!r} is not in UTF-8; add --encoding, such as cp1251 or gbk")
 
     def _check_line_lengths(self, text: bytes, first_line: int) -> None:

@@ -19,7 +19,7 @@ from streamer.files.tapes.sample import Sample
 from streamer.files.tapes.skipped import SkippedRows
 from streamer.files.tapes.sorting import in_time_order, mistyped_times, superseded
 from streamer.files.tapes.sources import TapeSource, wide_encoding
-from streamer.files.tapes.table import Table
+from streamer.files.tapes.table import Block, Table
 from streamer.files.tapes.zones import LocalTimes
 
 _FOREIGN = {
@@ -127,12 +127,17 @@ class Tape:
             return
         extraction = RowExtractor(self.source, layout, symbols, wanted, self.tally)
         local_times = LocalTimes(self._options, symbols, newest_first=self.newest_first, ticks=self.ticks)
-        for block in self.table.blocks(layout.columns, self.tally):
+        for block in self._blocks(layout):
             rows = extraction.rows(block)
             local = ~rows.pop("zoned")
             if len(local):
                 yield rows if self.dated else rows | {"time": local_times.to_utc(rows, local)}
         self.passed_over |= extraction.passed_over
+
+    def _blocks(self, layout: Layout) -> Iterator[Block]:
+        if isinstance(self.table, Delimited):
+            return self.table.blocks_of(layout, self.tally)
+        return self.table.blocks(layout.columns, self.tally)
 
     def _sorted(self, parts: Iterable[Rows]) -> Iterator[Rows]:
         for rows, share in in_time_order(map(self._without_mistyped_times, parts), newest_first=self.newest_first):
