@@ -2,7 +2,7 @@
 
 from filters.types import State
 
-_SAME = 1.03  # highs closer than this are kept as one, so their number stays small
+SAME = 1.03  # highs closer than this are kept as one, so their number stays small
 
 
 class Highs:
@@ -43,7 +43,7 @@ class Highs:
 
     def _settle(self, time: int, level: float) -> None:
         settled = self._settled
-        while settled and settled[-1][1] <= level * _SAME:
+        while settled and settled[-1][1] <= level * SAME:
             older = settled.pop()[1]
             if older > level:
                 level = older

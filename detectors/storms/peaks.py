@@ -3,7 +3,7 @@
 import math
 
 DAYS = 60
-_PRIOR_DAYS = 5  # the typical value counts as much as this many days of the market's own
+PRIOR_DAYS = 5  # the typical value counts as much as this many days of the market's own
 
 
 class DailyPeaks:
@@ -23,7 +23,7 @@ class DailyPeaks:
             return typical
         whole, part = divmod((1 - share) * (len(peaks) - 1), 1)
         own = peaks[int(whole)] * (1 - part) + peaks[min(int(whole) + 1, len(peaks) - 1)] * part
-        return typical * math.pow(max(own / typical, 0.1), len(peaks) / (len(peaks) + _PRIOR_DAYS))
+        return typical * math.pow(max(own / typical, 0.1), len(peaks) / (len(peaks) + PRIOR_DAYS))
 
     def save(self) -> list[float]:
         return [*self.days, self.today]

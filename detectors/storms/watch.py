@@ -10,21 +10,21 @@ from detectors.storms.peaks import DailyPeaks
 from filters.intraday.outlook import Outlook
 from filters.types import State
 
-_LEAST_STEPS = 40
-_YOUTH = 6.0  # hours; thresholds start doubled, and are half as high again after this long, since normal is a guess
-_FINE_STEP = 0.25  # hours; an hour of longer steps has so few returns that chance alone would pass the floors
-_REST = 1.0  # hours after a notice in which only a far worse turn is news
-_WORSE = 2.0
-_FADING = 2.0  # hours; the time constant with which the last storm then stops setting the mark for a new notice
-_DAYS_SAVED, _FIRST_SAVED = 14, 4.0  # storms come in clusters, so unspent notices are kept: two weeks' worth, or four
-_MOST_OWED, _PRESSURE_A_NOTICE = 4.0, 0.06  # each notice short of four saved takes this much more pressure
-_CALM_POWER = 0.15  # and so does a normal that is calmer than the last months, by this power of their ratio
-_RECORD_DAYS, _RECORD_PRESSURE = 20, 1.25
-_DOUBTING_DAYS = 5
-_CRITICAL_PRESSURE, _CRITICAL_SIZE = 2.0, 3.0
-_ALWAYS_CRITICAL_PRESSURE = (
-    3.0  # whatever the forecast: a share's largest events are gaps, which calm hours often follow
-)
+LEAST_STEPS = 40
+YOUTH = 6.0  # hours; thresholds start doubled, and are half as high again after this long, since normal is a guess
+FINE_STEP = 0.25  # hours; an hour of longer steps has so few returns that chance alone would pass the floors
+REST = 1.0  # hours after a notice in which only a far worse turn is news
+WORSE = 2.0
+FADING = 2.0  # hours; the time constant with which the last storm then stops setting the mark for a new notice
+DAYS_SAVED, FIRST_SAVED = 14, 4.0  # storms come in clusters, so unspent notices are kept: two weeks' worth, or four
+MOST_OWED, PRESSURE_A_NOTICE = 4.0, 0.06  # each notice short of four saved takes this much more pressure
+CALM_POWER = 0.15  # and so does a normal that is calmer than the last months, by this power of their ratio
+RECORD_DAYS, RECORD_PRESSURE = 20, 1.25
+DOUBTING_DAYS = 5
+CRITICAL_PRESSURE, CRITICAL_SIZE = 2.0, 3.0
+# Whatever the forecast: a share's largest events are gaps, which calm hours often follow.
+ALWAYS_CRITICAL_PRESSURE = 3.0
+NEVER = -1e9  # as a clock
 
 
 class Disturbance(NamedTuple):
@@ -50,9 +50,9 @@ class StormWatch:
         self._budget = math.nan
         self._clock = self._today = 0.0
         self._coarseness = 1.0  # of the last step
-        self._saved = _FIRST_SAVED  # the notices that the budget allows now
-        self._told_at, self._told_size, self._peak_size, self._told_critical = -1e9, 0.0, 0.0, False
-        self._fooled_at = -1e9  # when a bad print last raised a notice
+        self._saved = FIRST_SAVED  # the notices that the budget allows now
+        self._told_at, self._told_size, self._peak_size, self._told_critical = NEVER, 0.0, 0.0, False
+        self._fooled_at = NEVER  # when a bad print last raised a notice
         self.firing = False
         self.pressure = 0.0  # the strongest detector against its threshold, so 1 is where one fires
 
@@ -72,7 +72,7 @@ class StormWatch:
         if self.firing and not self._clock:  # it has taken over an open alert, which counts as told now
             self._told_at, self._told_size, self._peak_size = outlook.clock, outlook.hour_size, outlook.hour_size
         self._pass_time(outlook.clock, day_hours, budget)
-        if outlook.steps <= _LEAST_STEPS:
+        if outlook.steps <= LEAST_STEPS:
             return None
         for name, peaks in self._peaks.items():
             score = self._scores[name] = MEASURES[name].score(outlook, coming_size)
@@ -83,19 +83,19 @@ class StormWatch:
             hour_peaks.today = variance
         self.pressure = max([self._scores[name] / self._threshold(name) for name in self._chosen])
         age = self._clock - self._told_at
-        if age <= _REST and size > self._peak_size:
+        if age <= REST and size > self._peak_size:
             self._peak_size = size
-        if suspect and self._clock < self._fooled_at + _DOUBTING_DAYS * day_hours:
+        if suspect and self._clock < self._fooled_at + DOUBTING_DAYS * day_hours:
             return None
         if (self.pressure >= 1 or size >= WILD) and (disturbance := self._disturbance(outlook, coming_size)):
             return disturbance
-        if self.firing and age >= _REST and self.pressure < 1 and (max(size, coming_size) < WILD or age > day_hours):
+        if self.firing and age >= REST and self.pressure < 1 and (max(size, coming_size) < WILD or age > day_hours):
             self.firing = False
         return None
 
     def dismiss(self) -> None:
         """Forget the open alert, without a notice."""
-        self.firing, self._told_at = False, -1e9
+        self.firing, self._told_at = False, NEVER
 
     def save(self) -> State:
         """Everything that changes as the watch runs, as plain data."""
@@ -135,8 +135,8 @@ class StormWatch:
             raise ValueError(f"the budget must be a positive number of alerts a day, not {budget}")
         hours, self._clock = clock - self._clock, clock
         self._today += hours
-        self._coarseness = math.sqrt(min(hours, 1.0) / _FINE_STEP)
-        self._saved = min(self._saved + budget * hours / day_hours, max(_DAYS_SAVED * budget, _FIRST_SAVED))
+        self._coarseness = math.sqrt(min(hours, 1.0) / FINE_STEP)
+        self._saved = min(self._saved + budget * hours / day_hours, max(DAYS_SAVED * budget, FIRST_SAVED))
         if self._today > day_hours * (1 + 1e-9):
             self._today %= day_hours
             for peaks in self._peaks.values():
@@ -162,27 +162,28 @@ class StormWatch:
             self._thresholds[name] = max(self._usual[name] * math.pow(budget, -measure.growth), measure.floor)
 
     def _threshold(self, name: str) -> float:
-        learned = self._thresholds[name] * (1 + _YOUTH / (_YOUTH + self._clock))
+        learned = self._thresholds[name] * (1 + YOUTH / (YOUTH + self._clock))
         return self._fixed.get(name) or max(learned, MEASURES[name].floor * self._coarseness)
 
     def _disturbance(self, outlook: Outlook, coming_size: float) -> Disturbance | None:
-        size, variance = outlook.hour_size, outlook.hour_size**2 * outlook.normal
+        size = outlook.hour_size
+        variance = size * size * outlook.normal
         usual_pressure = max(self._scores[name] / self._usual[name] for name in SIZES)
         # After days of unusual calm, a small move is many times normal. It is held against the last months too.
         calm = math.sqrt(min(outlook.normal * math.exp(-outlook.log_long_run), 1.0))
-        lasting = usual_pressure >= _CRITICAL_PRESSURE and coming_size * calm >= _CRITICAL_SIZE
-        critical = lasting or usual_pressure * calm >= _ALWAYS_CRITICAL_PRESSURE
+        lasting = usual_pressure >= CRITICAL_PRESSURE and coming_size * calm >= CRITICAL_SIZE
+        critical = lasting or usual_pressure * calm >= ALWAYS_CRITICAL_PRESSURE
         age = self._clock - self._told_at
-        if age <= _REST * (1 + 1e-9):
-            news = size >= _WORSE * self._told_size or (critical and not self._told_critical)
+        if age <= REST * (1 + 1e-9):
+            news = size >= WORSE * self._told_size or (critical and not self._told_critical)
         else:
-            news = size >= self._peak_size * math.exp((_REST - age) / _FADING)
+            news = size >= self._peak_size * math.exp((REST - age) / FADING)
         if not news:
             return None
         budgeted = [name for name in self._chosen if name not in self._fixed]
-        earlier = max(self._hour_peaks.days[-_RECORD_DAYS:], default=math.inf)
-        record = bool(budgeted) and usual_pressure >= _RECORD_PRESSURE and variance > earlier
-        needed = (1 + _PRESSURE_A_NOTICE * max(_FIRST_SAVED - self._saved, 0.0)) / math.pow(calm, _CALM_POWER)
+        earlier = max(self._hour_peaks.days[-RECORD_DAYS:], default=math.inf)
+        record = bool(budgeted) and usual_pressure >= RECORD_PRESSURE and variance > earlier
+        needed = (1 + PRESSURE_A_NOTICE * max(FIRST_SAVED - self._saved, 0.0)) / math.pow(calm, CALM_POWER)
         affordable = self.pressure >= needed or critical or variance > earlier
         passed = [each for each in self.readings if each.score >= each.threshold]
         readings = tuple(each for each in passed if affordable or each.name in self._fixed)
@@ -191,7 +192,7 @@ class StormWatch:
         if not readings:
             return None
         if any(each.name not in self._fixed for each in readings):
-            self._saved = max(self._saved - 1, -_MOST_OWED)
+            self._saved = max(self._saved - 1, -MOST_OWED)
         self._told_at, self._told_size, self._peak_size, self._told_critical = self._clock, size, size, critical
         self.firing = True
         return Disturbance("critical" if critical else "warning", readings)

@@ -16,14 +16,21 @@ def add_mark(ring: Floats, count: float, totals: Floats, spacing: float) -> floa
 
 
 @kernel
-def total_at(ring: Floats, count: float, totals: Floats, clock: float, column: int) -> float:
-    """A running total as it stood at `clock`, interpolated between marks. Before the oldest mark, that mark's."""
-    later_clock, later = totals[CLOCK], totals[column]
+def totals_at(ring: Floats, count: float, totals: Floats, clock: float, first: int, second: int) -> tuple[float, float]:
+    """Two running totals as they stood at `clock`, interpolated between marks. Before the oldest mark, that mark's."""
     # The ring starts as zeros, so the entry before its first mark stands for the beginning.
-    for age in range(1, min(int(count) + 1, len(ring)) + 1):
-        row = (int(count) - age) % len(ring)
-        earlier_clock, earlier = ring[row, CLOCK], ring[row, column]
-        if earlier_clock <= clock < later_clock:
-            return float(earlier + (later - earlier) * (clock - earlier_clock) / (later_clock - earlier_clock))
-        later_clock, later = earlier_clock, earlier
-    return float(later)
+    after, marks = int(count) % len(ring), min(int(count) + 1, len(ring))
+    if ring[after - marks, CLOCK] > clock:
+        return ring[after - marks, first], ring[after - marks, second]
+    younger, age = 0, marks  # the mark of this age is no later than `clock`; a negative index counts from the end
+    while age - younger > 1:
+        middle = (younger + age) // 2
+        younger, age = (younger, middle) if ring[after - middle, CLOCK] <= clock else (middle, age)
+    row, later = after - age, (totals[CLOCK], totals[first], totals[second])
+    if younger:
+        later = ring[after - younger, CLOCK], ring[after - younger, first], ring[after - younger, second]
+    passed, between = clock - ring[row, CLOCK], later[0] - ring[row, CLOCK]
+    return (
+        ring[row, first] + (later[1] - ring[row, first]) * passed / between,
+        ring[row, second] + (later[2] - ring[row, second]) * passed / between,
+    )

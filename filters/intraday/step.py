@@ -23,7 +23,7 @@ from filters.intraday.layout import (
     VARIANCE,
     WEIGHT,
 )
-from filters.intraday.marks import add_mark, total_at
+from filters.intraday.marks import add_mark, totals_at
 from filters.intraday.weekdays import learn_weekday
 from filters.kernels.addresses import pointer
 from filters.kernels.jit import kernel
@@ -146,32 +146,32 @@ def _normal(state: Any, day_hours: float) -> float:
     totals = state.totals
     end = totals[CLOCK] - min(1.0, totals[CLOCK] / 4)
     start = end - NORMAL_DAYS * day_hours
-    variance = total_at(state.minutes, state.minute_count, totals, end, CAPPED_VARIANCE)
-    variance -= total_at(state.days, state.day_count, totals, start, CAPPED_VARIANCE)
-    weight = total_at(state.minutes, state.minute_count, totals, end, WEIGHT)
-    weight -= total_at(state.days, state.day_count, totals, start, WEIGHT)
+    at_end = totals_at(state.minutes, state.minute_count, totals, end, CAPPED_VARIANCE, WEIGHT)
+    at_start = totals_at(state.days, state.day_count, totals, start, CAPPED_VARIANCE, WEIGHT)
+    variance, weight = at_end[0] - at_start[0], at_end[1] - at_start[1]
     return float(max(variance / weight if weight > 0 else 0.0, (_LEAST_TICKS * state.smallest_move) ** 2))
 
 
 @kernel
 def _size(state: Any, hours: float, normal: float) -> float:
     """The volatility of the last `hours` over their normal. Time before the first step counts as still."""
-    return math.sqrt(
-        max(_since(state, hours, VARIANCE), 0.0) / (max(_since(state, hours, ALERT_WEIGHT), hours) * normal)
-    )
+    variance, weight = _since(state, hours, VARIANCE)
+    return math.sqrt(max(variance, 0.0) / (weight * normal))
 
 
 @kernel
 def _net_move(state: Any, hours: float, normal: float) -> float:
     least = max(normal, (_LEAST_TICKS * state.smallest_move) ** 2)
-    return abs(_since(state, hours, LOG_PRICE)) / math.sqrt(max(_since(state, hours, ALERT_WEIGHT), hours) * least)
+    move, weight = _since(state, hours, LOG_PRICE)
+    return abs(move) / math.sqrt(weight * least)
 
 
 @kernel
-def _since(state: Any, hours: float, column: int) -> float:
-    """What a running total has gained in the last `hours`."""
+def _since(state: Any, hours: float, column: int) -> tuple[float, float]:
+    """What a running total has gained in the last `hours`, and their weight for alerts."""
     totals = state.totals
-    return float(totals[column] - total_at(state.minutes, state.minute_count, totals, totals[CLOCK] - hours, column))
+    then, weight = totals_at(state.minutes, state.minute_count, totals, totals[CLOCK] - hours, column, ALERT_WEIGHT)
+    return totals[column] - then, max(totals[ALERT_WEIGHT] - weight, hours)
 
 
 @kernel

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit, types
+from numba.extending import register_jitable
 
 from filters.kernels import processes
 
@@ -39,6 +40,11 @@ def vector_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small helper into its callers, so that it does not stop their loops from vectorising."""
     return cast(Function, njit(function, forceinline=True, fastmath=_FAST_MATH, error_model="numpy"))
+
+
+def shared(function: Function) -> Function:
+    """Leave a function as plain Python, and let kernels call it too, with records in place of its objects."""
+    return cast(Function, register_jitable(error_model="numpy")(function))
 
 
 def _compile(function: Function, **options: object) -> Function:

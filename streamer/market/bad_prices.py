@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Self
 
+from filters.kernels.jit import shared
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, EPOCH
 
@@ -14,6 +15,7 @@ SPLIT_SIZED = 5.0  # a smaller move is never said to look like a split
 WIDE_RANGE = 4.0  # a high or low this far beyond the move, at the same time on most days, is not of that bar
 WILD_RANGE = 10.0  # a high or low this far beyond the bar's move is not used
 BAD_RANGE = 50.0  # and one this far is reported
+RATIO_SIZED = 1.5  # a smaller log return, whatever its sigma, is never taken for a whole ratio
 _SMALLEST_RATIO = 5
 _SPLITS = ((3, 2), (2, 1), (3, 1), (4, 1))
 _MONEY = "(USD[TC]?|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CN[HY]|KRW|TRY|BRL|MXN|SEK|NOK|ZAR|BUSD|DAI|BTC|XBT|ETH)"
@@ -29,7 +31,7 @@ def whole_ratio(log_return: float, sigma: float, may_split: bool) -> int | None:
     Without splits, that leaves a slip of the decimal point. A fall to a tenth is then taken for a crash.
     """
     size = abs(log_return)
-    if size < 1.5 or size < SUSPECT * sigma:
+    if size < RATIO_SIZED or size < SUSPECT * sigma:
         return None
     size = min(size, 40)
     ratio: int = round(math.exp(size)) if may_split else 10 ** round(size / math.log(10))
@@ -49,6 +51,7 @@ def is_another_series(change: float, sigma: float, absolute: bool) -> bool:
     return abs(change) >= math.log(2) or abs(change) >= max(3 * sigma, math.log(1.25))
 
 
+@shared
 def snapped_back(jump: float, log_return: float, sigma: float) -> bool:
     """Whether `log_return` takes back all of `jump` but what two ordinary bars would leave."""
     return abs(jump + log_return) <= min(max(4 * sigma, abs(jump) / 20), abs(jump) / 5)

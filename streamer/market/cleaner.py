@@ -21,12 +21,12 @@ Reason: TypeAlias = Literal[
     "not_positive", "whole_ratio", "bad_print", "bad_range", "unseen_split", "outside_hours", "gap", "filler", "break"
 ]
 
-_SCALE_MEMORY, _FEWEST_MOVES = 30, 8
-_SHORTEST_GAP, _OVERDUE = 30, 5  # bars without a price before that is reported, and before the price is stale
-_LONG_ABSENCE, _LONG_ABSENCE_BARS = 30 * DAY, 20
+SCALE_MEMORY, FEWEST_MOVES = 30, 8
+SHORTEST_GAP, OVERDUE = 30, 5  # bars without a price before that is reported, and before the price is stale
+LONG_ABSENCE, _LONG_ABSENCE_BARS = 30 * DAY, 20
 _SHORTEST_NIGHT = 4 * HOUR
-_LONGEST_SESSION = 20  # hours; a market that is open for longer is not one of shares
-_WIDE_BARS_KEPT, _WIDE_DAYS = 12, 7
+LONGEST_SESSION = 20  # hours; a market that is open for longer is not one of shares
+WIDE_BARS_KEPT, WIDE_DAYS = 12, 7
 NO_RANGE = (math.nan,) * 4
 
 
@@ -78,7 +78,7 @@ class Cleaner:
             state.price, state.log_price, state.time, state.seen = bar.price, log_price, time, time
             filler.note_change(state.filler, bar, time)
             return None
-        if bar.price != state.price:
+        if not filler.repeats(state.filler, bar, state.price):
             filler.note_change(state.filler, bar, time)
         elif self._is_filler(bar, time):
             self._report("filler", bar, "")
@@ -89,7 +89,7 @@ class Cleaner:
             return None
         if self._splits:
             state.log_price -= self._declared_splits(bar, time, log_price)
-        if time - state.time >= _LONG_ABSENCE and self._breaks(bar, time, log_price, forecast, timeline):
+        if time - state.time >= LONG_ABSENCE and self._breaks(bar, time, log_price, forecast, timeline):
             self.state, self.timeline = CleanerState(), None
             return self.clean(bar, math.nan)
         state.zeros = state.zeros + 1 if bar.price == state.price and not bar.high > bar.low else 0
@@ -124,7 +124,7 @@ class Cleaner:
             return False
         # A holiday adds no time to a return, so calendar days are counted too.
         calendar_bars = (now - last) / state.length if state.length >= DAY else 0
-        return max(self.timeline.measure(last, now)[0], calendar_bars) > max(_OVERDUE, 3 * state.longest)
+        return max(self.timeline.measure(last, now)[0], calendar_bars) > max(OVERDUE, 3 * state.longest)
 
     def _report(self, reason: Reason, bar: Bar | SuspectJump, text: str) -> None:
         self.faults.append(Fault(reason, bar, text))
@@ -132,11 +132,10 @@ class Cleaner:
     def _is_filler(self, bar: Bar, time: int) -> bool:
         length, timeline = self.state.length, self.timeline
         if timeline is None and (bar.dated or bar.length == DAY) and time - self.state.time == DAY:
-            length, timeline = (
-                DAY,
-                Closes(DAY, self._grid.zone, bool(self._grid.calendar and self._grid.calendar.every_day), None),
-            )
-        return filler.is_filler(self.state.filler, bar, time, length, timeline)
+            every_day = bool(self._grid.calendar and self._grid.calendar.every_day)
+            length, timeline = DAY, Closes(DAY, self._grid.zone, every_day, None)
+        is_weekend = length == DAY and timeline is not None and not timeline.is_open(time)
+        return filler.is_filler(self.state.filler, bar, time, length, is_weekend)
 
     def _breaks(self, bar: Bar, time: int, level: float, forecast: float, timeline: Timeline) -> bool:
         """Whether the price that ends a long absence is taken for another series', as when a ticker is used again."""
@@ -158,7 +157,7 @@ class Cleaner:
             return bool(self._guess_splits) and not self._absolute
         counts, last = timeline.state, self.state.price
         if isinstance(timeline, Intraday):
-            return closed and timeline.day_hours <= _LONGEST_SESSION
+            return closed and timeline.day_hours <= LONGEST_SESSION
         if isinstance(timeline, Trades):
             return bar.time - self.state.time >= _SHORTEST_NIGHT
         middle = math.sqrt(last * bar.price)
@@ -208,7 +207,7 @@ class Cleaner:
         return ratio
 
     def _sigma(self, forecast: float, average_bars: float) -> float:
-        usual = self.state.usual if self.state.moves >= _FEWEST_MOVES else math.nan
+        usual = self.state.usual if self.state.moves >= FEWEST_MOVES else math.nan
         return math.sqrt((forecast if forecast > usual else usual) * average_bars)
 
     def _judge(self, bar: Bar, time: int, change: float, forecast: float, timeline: Timeline) -> Move | None:
@@ -261,15 +260,15 @@ class Cleaner:
         if change:  # so that one tick of a coarse price is never an outlier
             state.moves += 1
             square = change * change / variance
-            if state.moves > _FEWEST_MOVES and square > 25 * state.usual:
+            if state.moves > FEWEST_MOVES and square > 25 * state.usual:
                 square = 25 * state.usual
-            state.usual += (square - state.usual) / (state.moves if state.moves < _SCALE_MEMORY else _SCALE_MEMORY)
+            state.usual += (square - state.usual) / (state.moves if state.moves < SCALE_MEMORY else SCALE_MEMORY)
 
     def _note_gap(self, bar: Bar, elapsed: int, bars: float, closed: bool, timeline: Timeline) -> None:
         state = self.state
         if not timeline.is_gap(elapsed, bars, closed):
             return
-        if bars >= max(_SHORTEST_GAP, 3 * state.longest) and elapsed >= 5 * MINUTE:
+        if bars >= max(SHORTEST_GAP, 3 * state.longest) and elapsed >= 5 * MINUTE:
             text = f"had no price for {format_duration(elapsed)}; the return across the gap is scaled to its length"
             self._report("gap", bar, text)
         state.longest = max(0.99 * state.longest, min(bars, 10 * state.longest))
@@ -300,12 +299,12 @@ class Cleaner:
     def _range_recurs(self, bar: Bar, wide: bool) -> bool:
         """Whether the bars at this time of day keep having an impossible range, as when one holds a whole day's."""
         earlier, repeats = self.state.wide_bars, 0
-        while earlier and earlier[0] < bar.time - _WIDE_DAYS * DAY:
+        while earlier and earlier[0] < bar.time - WIDE_DAYS * DAY:
             del earlier[0]
         for time in earlier:
             repeats += (bar.time - time) % DAY == 0
         if wide:
-            earlier[:] = *earlier[1 - _WIDE_BARS_KEPT :], bar.time
+            earlier[:] = *earlier[1 - WIDE_BARS_KEPT :], bar.time
         if wide and repeats >= 2:
             text = f"has a range too wide for one bar, {bar.low:g} to {bar.high:g}, at this time on most days"
             self._report("bad_range", bar, f"{text}; such ranges are left out")

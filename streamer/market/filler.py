@@ -1,8 +1,8 @@
 """Telling bars that only fill the time while a market is shut from bars in which it traded."""
 
+from filters.kernels.jit import shared
 from streamer.common.times import DAY, HOUR, MINUTE
 from streamer.market.bars import Bar
-from streamer.market.timeline import Timeline
 from streamer.schema.market import FillerState
 
 _LONG_BAR = 15 * MINUTE  # an open market seldom passes one of these at a single price
@@ -10,6 +10,14 @@ _STANDSTILL, _STANDSTILL_BARS = 3 * HOUR, 4
 _MEMORY = 8 * DAY  # a series that is filled shows it every weekend
 
 
+@shared
+def repeats(state: FillerState, bar: Bar, last_price: float) -> bool:
+    """Whether the bar has the last price, and no range of its own."""
+    has_own_range = bar.high > bar.low and not (bar.high == state.high and bar.low == state.low)
+    return bar.price == last_price and not has_own_range
+
+
+@shared
 def note_change(state: FillerState, bar: Bar, time: int) -> None:
     """A standstill counts only once it is over: until then the feed may have frozen, and its rows should show that."""
     if state.stood_still:
@@ -17,18 +25,15 @@ def note_change(state: FillerState, bar: Bar, time: int) -> None:
     state.changed, state.high, state.low, state.stood_still = time, bar.high, bar.low, False
 
 
-def is_filler(state: FillerState, bar: Bar, time: int, length: int, timeline: Timeline | None) -> bool:
-    """For a bar that closes at the last price. `length` is that of the series' bars.
+@shared
+def is_filler(state: FillerState, bar: Bar, time: int, length: int, is_weekend: bool) -> bool:
+    """For a bar that `repeats`. `length` is that of the series' bars, and `is_weekend` matters if that is a day.
 
     Once a series has shown that it is filled, no repeated price is taken for a bar, so its holidays go too.
     """
-    is_copy = bar.high > bar.low and (bar.high, bar.low) == (state.high, state.low)
-    if bar.high > bar.low and not is_copy:
-        note_change(state, bar, time)
-        return False
-    has_no_trade = is_copy or (bar.high == bar.low and state.high > state.low)
+    has_no_trade = bar.high > bar.low or (bar.high == bar.low and state.high > state.low)
     if length == DAY:
-        if timeline and not timeline.is_open(time):
+        if is_weekend:
             state.filled_until = time + _MEMORY
     elif 0 < length < DAY:
         state.stood_still = time - state.changed >= max(_STANDSTILL, _STANDSTILL_BARS * length) and state.changed != 0

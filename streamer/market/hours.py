@@ -1,22 +1,24 @@
 """When a market is open: learned from its bars, or read from an exchange's calendar."""
 
 from abc import ABC, abstractmethod
-from datetime import timedelta
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.common.times import DAY, EPOCH, HOUR, MINUTE
+from filters.kernels.jit import kernel, shared
+from filters.types import Integers
+from streamer.common.times import DAY, HOUR, MINUTE
 from streamer.market.calendars import Calendar, Zone
 from streamer.market.timeline import days_per_year, is_weekend, learn_weekends, trades_every_day
-from streamer.schema.market import CalendarHoursState, LearnedHoursState, WeekendsState
+from streamer.schema.market import CalendarHoursState, LearnedHoursState, Singles, WeekendsState
 
 SHORTEST_CLOSURE = 45 * MINUTE
 NIGHT = 4 * HOUR  # a shorter closure is a break
 _MEMORY = 10  # days
 _RARELY = 0.15  # a slot is closed if it trades this rarely beside the busy ones
-_LONGEST_WEEKEND = 4  # days; more without a bar is an outage
-_CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
+LONGEST_WEEKEND = 4  # days; more without a bar is an outage
+MOST_CLOSURES = 3
+_MARCH_1972 = 790  # its first day, counted from 1970; from there every fourth year ends with a leap day
 
 
 class Hours(ABC):
@@ -85,10 +87,10 @@ class LearnedHours(Hours):
         days, rest = divmod(self.local(end) - begin + (HOUR if elapsed > DAY else 0), DAY)
         if elapsed > DAY:
             rest = max(rest - HOUR, 0)  # clocks may have changed, unknown to us
-        trading = rest - sum(_overlap((begin - at) % DAY, rest, length) for at, length in state.closures)
+        trading = rest - sum(overlap((begin - at) % DAY, rest, length) for at, length in state.closures)
         if trades_every_day(state.weekends) and state.weekends.seen:
             trading += days * state.day_length
-        elif days > _LONGEST_WEEKEND:
+        elif days > LONGEST_WEEKEND:
             trading += days * state.day_length * 5 // 7
         return trading, elapsed - trading
 
@@ -114,38 +116,19 @@ class LearnedHours(Hours):
 
     def learn(self, start: int, end: int) -> None:
         if end - start > NIGHT:
-            self._follow_clocks(end)
+            follow_clocks(self.state, end, self.local(end))
         previous, day = ((self.local(time) - self._length // 2) // DAY for time in (start, end))
         if day != previous:
             learn_weekends(self.state.weekends, previous, day)
 
     def end_day(self, traded: NDArray[np.bool_]) -> None:
-        state = self.state
+        state, closures = self.state, np.empty((MOST_CLOSURES, 2), np.int64)
         state.days += 1
-        state.activity += (traded - state.activity) / np.float32(min(state.days, _MEMORY))
-        shut = state.activity < _RARELY * state.activity.max()
-        slots = len(shut)
-        starts, ends = np.flatnonzero(shut & ~np.roll(shut, 1)), np.flatnonzero(~shut & np.roll(shut, 1))
-        if len(starts) and ends[0] < starts[0]:
-            ends = np.roll(ends, -1)
-        runs = sorted(zip(((ends - starts) % slots).tolist(), starts.tolist(), strict=True))[-3:]
-        state.closures = [(at * DAY // slots, size * DAY // slots) for size, at in runs]
-        state.closures = [closure for closure in state.closures if closure[1] >= SHORTEST_CLOSURE]
+        found = find_closures(state.activity, traded, state.days, closures)
+        state.closures = [(at, length) for at, length in closures[:found].tolist()]
         state.day_length = DAY - sum(length for _, length in state.closures)
         state.nights = sum(length >= NIGHT for _, length in state.closures)
         state.breaks = len(state.closures) - state.nights
-
-    def _follow_clocks(self, opened: int) -> None:
-        """A regular opening that moves by an hour, in spring or autumn, is taken as a change of the local clocks."""
-        state = self.state
-        moved = (self.local(opened) - state.opening + DAY // 2) % DAY - DAY // 2
-        hour = HOUR if moved > 0 else -HOUR
-        changed = abs(moved - hour) <= 10 * MINUTE and state.same_openings >= 2 and abs(state.shift - hour) <= HOUR
-        if changed and (EPOCH + timedelta(days=opened // DAY)).month in _CLOCK_CHANGE_MONTHS:
-            state.shift -= hour
-        else:
-            state.same_openings = state.same_openings + 1 if abs(moved) <= 10 * MINUTE else 0
-            state.opening = self.local(opened) % DAY
 
 
 class CalendarHours(Hours):
@@ -193,6 +176,51 @@ class CalendarHours(Hours):
             self.state.lead = self._length
 
 
-def _overlap(start: int, elapsed: int, closed: int) -> int:
+@shared
+def overlap(start: int, elapsed: int, closed: int) -> int:
     """How much of `elapsed`, less than a day, falls in a closure that began `start` before it and comes back daily."""
     return max(min(start + elapsed, closed) - start, 0) + min(max(start + elapsed - DAY, 0), closed)
+
+
+@shared
+def follow_clocks(state: LearnedHoursState, opened: int, local: int) -> None:
+    """A regular opening that moves by an hour, in spring or autumn, is taken as a change of the local clocks."""
+    moved = (local - state.opening + DAY // 2) % DAY - DAY // 2
+    hour = HOUR if moved > 0 else -HOUR
+    changed = abs(moved - hour) <= 10 * MINUTE and state.same_openings >= 2 and abs(state.shift - hour) <= HOUR
+    if changed and _clocks_may_change(opened // DAY):
+        state.shift -= hour
+    else:
+        state.same_openings = state.same_openings + 1 if abs(moved) <= 10 * MINUTE else 0
+        state.opening = local % DAY
+
+
+@shared
+def _clocks_may_change(day: int) -> bool:
+    """Whether a day, counted from 1970, is in March, April, or September to November. It holds from 1901 to 2099."""
+    since_march = min((day - _MARCH_1972) % (4 * 365 + 1), 4 * 365 - 1) % 365
+    return since_march < 61 or 184 <= since_march < 275
+
+
+@kernel
+def find_closures(activity: Singles, traded: NDArray[np.bool_], days: int, closures: Integers) -> int:
+    """Add a day to `activity`. Write the time of day and the length of its longest closures, and give their number."""
+    slots, busiest = len(activity), np.float32(0)
+    for slot in range(slots):
+        activity[slot] += (np.float32(traded[slot]) - activity[slot]) / np.float32(min(days, _MEMORY))
+        busiest = max(busiest, activity[slot])
+    least, found = np.float32(_RARELY) * busiest, 0
+    for start in range(slots):
+        if activity[start] >= least or activity[start - 1] < least:
+            continue
+        shut = 1
+        while activity[(start + shut) % slots] < least:
+            shut += 1
+        length, place = shut * DAY // slots, min(found, len(closures) - 1)
+        if length >= SHORTEST_CLOSURE and (found < len(closures) or length >= closures[place, 1]):
+            while place and closures[place - 1, 1] <= length:  # the longest comes first
+                closures[place, 0], closures[place, 1] = closures[place - 1, 0], closures[place - 1, 1]
+                place -= 1
+            closures[place, 0], closures[place, 1] = start * DAY // slots, length
+            found = min(found + 1, len(closures))
+    return found

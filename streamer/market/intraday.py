@@ -1,19 +1,18 @@
 """Trading time for bars shorter than a day: the market's hours and its time-of-day pattern together."""
 
-from array import array
-
 import numpy as np
 
-from streamer.common.times import DAY, HOUR, MINUTE
+from filters.kernels.jit import shared
+from streamer.common.times import DAY, HOUR
 from streamer.market import pattern
 from streamer.market.calendars import Calendar, Zone
 from streamer.market.hours import NIGHT, SHORTEST_CLOSURE, CalendarHours, Hours, LearnedHours
-from streamer.market.pattern import Pattern, flat_pattern
+from streamer.market.pattern import QUARTER, QUARTERS
 from streamer.market.timeline import Timeline, is_weekend, trading_days_between
 from streamer.schema.market import CalendarHoursState, IntradayState, LearnedHoursState
 from streamer.schema.ticks import NEVER
 
-_QUARTER = 15 * MINUTE
+NO_GAP = -1
 
 
 class Intraday(Timeline):
@@ -23,7 +22,7 @@ class Intraday(Timeline):
 
     def __init__(self, length: int, zone: Zone, calendar: Calendar | None, state: IntradayState | None) -> None:
         self._length = length
-        self._slots = slots = round(DAY / length) if length >= MINUTE else DAY // (5 * MINUTE)
+        self._slots = slots = pattern.slots_for(length)
         saved = state and state.hours
         self.hours: Hours = (
             CalendarHours(length, zone, calendar, saved if isinstance(saved, CalendarHoursState) else None)
@@ -32,16 +31,18 @@ class Intraday(Timeline):
         )
         hours = self.hours.state
         self.state = state or IntradayState(
-            hours=hours, pattern=flat_pattern(slots, hours.day_length / length), traded=np.zeros(slots, np.bool_)
+            hours=hours,
+            pattern=pattern.flat_pattern(slots, hours.day_length / length),
+            traded=np.zeros(slots, np.bool_),
         )
         learned = self.state.pattern
         arrays = (learned.factors, learned.sums, learned.counts, learned.today_sums, learned.today_counts)
         if any(array.shape != (slots,) for array in (self.state.traded, *arrays)):
             raise ValueError("its time-of-day pattern has the wrong size")
-        self.pattern = Pattern(learned)
-        # The slot last looked up, with its factor and the times of its bars: every bar asks several times.
+        # The slot last looked up, with its factor and the local times of its bars: every bar asks several times.
         self._slot, self._factor, self._since, self._until = 0, 1.0, NEVER, NEVER
-        self._summed = self._sum_pattern()
+        self._summed = np.empty(QUARTERS + 1)
+        pattern.integrate(learned.factors, self._summed)
         if state is None:
             self._count_bars()
 
@@ -51,8 +52,7 @@ class Intraday(Timeline):
 
     def factor_at(self, end: int) -> float:
         """The variance of the bar that ends at `end`, relative to an average bar and without any gap before it."""
-        if not self._since <= end < self._until:
-            self._look_up(end)
+        self._look_up(end)
         return self._factor
 
     def weekday(self, time: int) -> int:
@@ -86,20 +86,19 @@ class Intraday(Timeline):
             closes, resumes = self.hours.next_closure(time)
             start, run = self.hours.local(time), min(closes - time, left)
             midnights = (start + run) // DAY - start // DAY
-            traded += self._summed_until(start + run) - self._summed_until(start) + midnights * self._summed[-1]
+            traded += self._summed_until(start + run) - self._summed_until(start) + midnights * self._summed.item(-1)
             left, time = left - run, resumes
-            if left > 0 and (gap := _kind_of_gap(resumes - closes)) is not None:
+            if left > 0 and (gap := kind_of_gap(resumes - closes)) != NO_GAP:
                 gaps += state.pattern.gaps[gap] * self._length
                 left *= resumes - closes < 30 * DAY  # the calendar has ended
         return traded / HOUR, gaps / HOUR
 
     def measure(self, start: int, end: int) -> tuple[float, float, bool]:
-        if not self._since <= end < self._until:
-            self._look_up(end)
+        self._look_up(end)
         if end - start <= self._length:
             return 1.0, self._factor, False
         bars, traded, gap = self._stretch(start, end)
-        return bars, (traded if gap is None else traded + self.state.pattern.gaps[gap]) / bars, gap is not None
+        return bars, (traded if gap == NO_GAP else traded + self.state.pattern.gaps[gap]) / bars, gap != NO_GAP
 
     def learn(self, start: int, end: int, log_return: float) -> None:
         state = self.state
@@ -107,8 +106,7 @@ class Intraday(Timeline):
         if elapsed > self._length:
             self._learn_stretch(start, end, log_return * log_return)
         else:
-            if not self._since <= end < self._until:
-                self._look_up(end)
+            self._look_up(end)
             if self._slot != state.slot:
                 self._end_slot()
                 if state.slot == 0:
@@ -120,9 +118,7 @@ class Intraday(Timeline):
             self._end_day()
 
     def next_variance(self, time: int) -> float:
-        if not self._since <= time < self._until:
-            self._look_up(time)
-        if time + self._length < self._until:
+        if self._look_up(time) + self._length < self._until:
             return self._factor
         bars, factor, _ = self.measure(time, self.hours.next_bar(time))
         return bars * factor
@@ -136,56 +132,54 @@ class Intraday(Timeline):
         return not closed or bars > self.state.bars_per_day  # an early close is no gap
 
     def _slot_of(self, time: int) -> int:
-        return self._middle(time) * self._slots // DAY
+        return slot_at(self.hours.local(time), self._length, self._slots)
 
-    def _middle(self, time: int) -> int:
-        """The time of day halfway through the bar that ends at `time`."""
-        return (self.hours.local(time) - self._length // 2) % DAY
+    def _look_up(self, time: int) -> int:
+        """Find the slot of the bar that ends at `time`, and give that time by the market's clocks."""
+        local = self.hours.local(time)
+        if not self._since <= local < self._until:
+            self._slot = slot_at(local, self._length, self._slots)
+            self._factor = self.state.pattern.factors.item(self._slot)
+            self._since, self._until = ends_in_slot(local, self._length, self._slots)
+        return local
 
-    def _look_up(self, time: int) -> None:
-        middle = self._middle(time)
-        self._slot = slot = middle * self._slots // DAY
-        self._factor = self.state.pattern.factors.item(slot)
-        self._since = time - middle - (-slot * DAY // self._slots)
-        self._until = time - middle - (-(slot + 1) * DAY // self._slots)
-
-    def _stretch(self, start: int, end: int) -> tuple[float, float, int | None]:
+    def _stretch(self, start: int, end: int) -> tuple[float, float, int]:
         """The bars of trading up to the bar last looked up, their variance together, and the closure among them."""
         trading, closed = self.hours.between(start, end)
         bars = max(round(trading / self._length), 1)
         nearby = (self._factor + self.state.pattern.factors.item(self._slot_of(start))) / 2
         traded = self._factor + (bars - 1) * (nearby if trading <= HOUR else max(nearby, 1.0))
-        return float(bars), traded, _kind_of_gap(closed)
-
-    def _sum_pattern(self) -> "array[float]":
-        """The pattern's integral from midnight to each quarter of an hour."""
-        summed = np.append(0.0, np.cumsum(self.state.pattern.factors, dtype=np.float64)) * (DAY / self._slots)
-        return array("d", np.interp(np.linspace(0, 1, DAY // _QUARTER + 1), np.linspace(0, 1, len(summed)), summed))
+        return float(bars), traded, kind_of_gap(closed)
 
     def _summed_until(self, local: int) -> float:
-        """That integral from the last midnight to a local time."""
-        summed = self._summed
-        quarter, part = divmod(local % DAY, _QUARTER)
-        return summed[quarter] + (summed[quarter + 1] - summed[quarter]) * part / _QUARTER
+        """The pattern's integral from the last midnight to a local time."""
+        quarter, part = divmod(local % DAY, QUARTER)
+        before, after = self._summed.item(quarter), self._summed.item(quarter + 1)
+        return before + (after - before) * part / QUARTER
 
     def _learn_stretch(self, start: int, end: int, square: float) -> None:
-        state = self.state
+        state, learned = self.state, self.state.pattern
         self.hours.learn(start, end)
-        self._look_up(end)
+        first_end = self._look_up(end) - (end - start) + self._length
         if self._slot != state.slot:
             self._end_slot()
         bars, traded, gap = self._stretch(start, end)
-        if gap is None and self._since <= start + self._length:
+        if gap == NO_GAP and self._since <= first_end:
             state.squares += square
             state.bars += round(bars)
-        elif gap is None and end - start < NIGHT:
-            self.pattern.add_bars(self._slot_of(start + self._length), self._slot, bars, square)
-        elif gap is not None and bars < state.bars_per_day / 4 + 1:
-            self.pattern.add_gap(gap, square, traded)
+        elif gap == NO_GAP and end - start < NIGHT:
+            first = self._slot_of(start + self._length)
+            pattern.add_bars(learned.today_sums, learned.today_counts, first, self._slot, bars, square)
+        elif gap != NO_GAP and bars < state.bars_per_day / 4 + 1:
+            learned.today_gaps.append((gap, square, traded))
 
     def _end_slot(self) -> None:
         state = self.state
-        self.pattern.add_slot(state.slot, state.bars, state.squares)
+        sums, counts = state.pattern.today_sums, state.pattern.today_counts
+        sums[state.slot], counts[state.slot] = (
+            sums.item(state.slot) + state.squares,
+            counts.item(state.slot) + state.bars,
+        )
         state.slot, state.squares, state.bars = self._slot, 0.0, 0
         state.traded[state.slot] = True
 
@@ -195,9 +189,19 @@ class Intraday(Timeline):
         self._end_slot()
         self.hours.end_day(state.traded)
         state.traded[:] = False
-        self.pattern.end_day(self.hours.state.day_length / self._length)
-        self._until, self._summed = NEVER, self._sum_pattern()
+        self._learn_pattern()
         self._count_bars()
+
+    def _learn_pattern(self) -> None:
+        own = self.state.pattern
+        level = pattern.learn_day(own.factors, own.sums, own.counts, own.today_sums, own.today_counts, own.days + 1)
+        if level > 0:
+            own.days += 1
+            pattern.expect_gaps(own.gaps, own.gap_days, self.hours.state.day_length / self._length)
+            for kind, square, traded in own.today_gaps:
+                pattern.learn_gap(own.gaps, own.gap_days, kind, square / level, traded)
+            pattern.integrate(own.factors, self._summed)
+        own.today_gaps, self._until = [], NEVER
 
     def _count_bars(self) -> None:
         state = self.state
@@ -209,5 +213,19 @@ class Intraday(Timeline):
         state.variance_per_year = state.bars_per_year + hours.days_per_year * daily_gaps
 
 
-def _kind_of_gap(closed: int) -> int | None:
-    return None if closed < SHORTEST_CLOSURE else pattern.BREAK if closed < NIGHT else pattern.NIGHT
+@shared
+def slot_at(local: int, length: int, slots: int) -> int:
+    """The slot of the middle of the bar that ends at a local time."""
+    return (local - length // 2) % DAY * slots // DAY
+
+
+@shared
+def ends_in_slot(local: int, length: int, slots: int) -> tuple[int, int]:
+    """The first local time at which a bar of the same slot ends, and the first at which one of the next does."""
+    midnight, slot = local - (local - length // 2) % DAY, slot_at(local, length, slots)
+    return midnight - (-slot * DAY // slots), midnight - (-(slot + 1) * DAY // slots)
+
+
+@shared
+def kind_of_gap(closed: int) -> int:
+    return NO_GAP if closed < SHORTEST_CLOSURE else pattern.BREAK if closed < NIGHT else pattern.NIGHT

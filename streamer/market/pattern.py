@@ -1,19 +1,34 @@
-"""The time-of-day pattern: how each slot's variance, and each opening gap's, compares with an average bar's."""
+"""The time-of-day pattern: how each slot's variance, and each opening gap's, compares with an average bar's.
+
+Bars are gathered for a day, and only then change the factors, which average 1. Arrays have a value for each slot.
+"""
+
+import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from streamer.schema.market import PatternState
+from filters.kernels.jit import kernel, shared
+from filters.types import Floats
+from streamer.common.times import DAY, MINUTE
+from streamer.schema.market import PatternState, Singles
 
 BREAK, NIGHT = 0, 1  # the two kinds of gap
+QUARTER = 15 * MINUTE
+QUARTERS = DAY // QUARTER
 _GAP_SHARES = (0.01, 0.2)  # of a day's variance, before any has been seen
 _FORGETTING = 0.99  # a day
 _CLIP = 16.0  # a bar counts for at most this many times its expected square
 _GAP_CLIP = 36.0
 _BORROWED = 12.0  # the neighbours' mean weighs as much as this many of the slot's own bars
-_WINDOWS = (1 / 24, 1 / 144, 0)  # the neighbours' reach either way, in days, from wide to none
+_WINDOWS = (1 / 24, 1 / 144, 0.0)  # the neighbours' reach either way, in days, from wide to none
 _DAILY_NOISE = 0.5  # the variance of the log of the pattern that one day shows when there is none
 _LOWEST = 0.01
+
+
+def slots_for(length: int) -> int:
+    """A slot for each bar of the day, or five minutes a slot for bars shorter than a minute."""
+    return round(DAY / length) if length >= MINUTE else DAY // (5 * MINUTE)
 
 
 def flat_pattern(slots: int, bars_per_day: float) -> PatternState:
@@ -23,80 +38,114 @@ def flat_pattern(slots: int, bars_per_day: float) -> PatternState:
     return PatternState(np.ones(slots, np.float32), sums, counts, today_sums, today_counts, gaps, [0.0, 0.0])
 
 
-class Pattern:
-    """Learns the pattern. Bars are gathered for a day, and only then change the factors, which average 1."""
+@kernel
+def add_bars(today_sums: Singles, today_counts: Singles, first: int, last: int, bars: float, square: float) -> None:
+    """Share one squared return among the slots of the bars that it spans."""
+    spanned = (last - first) % len(today_sums) + 1
+    for slot in range(first, first + spanned):
+        today_sums[slot % len(today_sums)] += square / spanned
+        today_counts[slot % len(today_sums)] += bars / spanned
 
-    def __init__(self, state: PatternState) -> None:
-        self.state = state
 
-    def add_slot(self, slot: int, bars: int, squares: float) -> None:
-        state = self.state
-        state.today_sums[slot] = state.today_sums.item(slot) + squares
-        state.today_counts[slot] = state.today_counts.item(slot) + bars
-
-    def add_bars(self, first: int, last: int, bars: float, square: float) -> None:
-        """Share one squared return among the slots of the bars that it spans."""
-        state = self.state
-        slots = np.arange(first, first + (last - first) % len(state.sums) + 1) % len(state.sums)
-        state.today_sums[slots] += square / len(slots)
-        state.today_counts[slots] += bars / len(slots)
-
-    def add_gap(self, kind: int, square: float, traded: float) -> None:
-        """Take a squared return across a closure, with the variance of the bars that it also spans."""
-        self.state.today_gaps.append((kind, square, traded))
-
-    def end_day(self, bars_per_day: float) -> None:
-        state = self.state
-        counts = state.today_counts
-        level = self._level()
+@kernel
+def learn_day(
+    factors: Singles, sums: Singles, counts: Singles, today_sums: Singles, today_counts: Singles, days: int
+) -> float:
+    """Learn from today's bars, as day number `days`, and forget them. Gives their level: at 0, nothing was learned."""
+    level = _level(factors, today_sums, today_counts)
+    for slot in range(len(factors)):
         if level > 0:
-            state.days += 1
-            ceiling = _CLIP * counts * np.maximum(state.factors, 1 / state.days)
-            state.sums = _FORGETTING * state.sums + np.minimum(state.today_sums / np.float32(level), ceiling)
-            state.counts = _FORGETTING * state.counts + counts
-            state.factors = self._fit()
-            self._learn_gaps(level, bars_per_day)
-        state.today_sums[:] = state.today_counts[:] = 0
-        state.today_gaps = []
-
-    def _level(self) -> float:
-        """The variance of the day's average bar, with its wildest bars clipped. 0 if there were none."""
-        state = self.state
-        counts = state.today_counts
-        if not counts.any():
-            return 0.0
-        squares = state.today_sums / state.factors
-        level = float(squares.sum() / counts.sum())
-        for _ in range(3):
-            level = float(np.minimum(squares, _CLIP * level * counts).sum() / counts.sum())
-        return level
-
-    def _fit(self) -> NDArray[np.float32]:
-        state = self.state
-        slots, counts = len(state.sums), state.counts
-        factors = np.full(slots, state.sums.sum() / counts.sum(), np.float64)
-        for reach in sorted({round(window * slots) for window in _WINDOWS}, reverse=True):
-            factors = (_around(state.sums, reach) + _BORROWED * factors) / (_around(counts, reach) + _BORROWED)
-        # Over a few days, chance storms look like a pattern: keep only the share of it that they cannot explain.
-        logs = np.log(np.maximum(factors, 1e-6))
-        logs -= np.average(logs, weights=counts)
-        spread = np.average(logs**2, weights=counts)
-        factors = np.exp(logs * spread / (spread + _DAILY_NOISE / state.days**1.5))
-        return np.asarray(np.maximum(factors / np.average(factors, weights=counts), _LOWEST), np.float32)
-
-    def _learn_gaps(self, level: float, bars_per_day: float) -> None:
-        state = self.state
-        for kind, share in enumerate(_GAP_SHARES):
-            if not state.gap_days[kind]:
-                state.gaps[kind] = share * bars_per_day
-        for kind, square, traded in state.today_gaps:
-            expected = state.gaps[kind] + traded
-            seen = min(square / level, _GAP_CLIP * expected) - traded
-            state.gap_days[kind] = _FORGETTING * state.gap_days[kind] + 1
-            state.gaps[kind] = max(state.gaps[kind] + (seen - state.gaps[kind]) / (state.gap_days[kind] + 3), 0.0)
+            ceiling = _CLIP * today_counts[slot] * max(factors[slot], 1 / days)
+            sums[slot] = _FORGETTING * sums[slot] + min(today_sums[slot] / level, ceiling)
+            counts[slot] = _FORGETTING * counts[slot] + today_counts[slot]
+        today_sums[slot] = today_counts[slot] = 0
+    if level > 0:
+        _fit(factors, sums, counts, days)
+    return level
 
 
-def _around(values: NDArray[np.float32], reach: int) -> NDArray[np.float64]:
-    """Each value summed with its neighbours, round the clock."""
-    wrapped = np.concatenate([values[len(values) - reach :], values, values[:reach]], dtype=np.float64)
-    return np.convolve(wrapped, np.ones(2 * reach + 1), "valid")
+@shared
+def expect_gaps(gaps: Any, gap_days: Any, bars_per_day: float) -> None:
+    """A kind of gap that has not been seen yet has its usual share of the day."""
+    for kind in (BREAK, NIGHT):
+        if not gap_days[kind]:
+            gaps[kind] = _GAP_SHARES[kind] * bars_per_day
+
+
+@shared
+def learn_gap(gaps: Any, gap_days: Any, kind: int, square: float, traded: float) -> None:
+    """Take a squared return across a closure, and the variance of the bars that it also spans, in average bars."""
+    seen = min(square, _GAP_CLIP * (gaps[kind] + traded)) - traded
+    gap_days[kind] = _FORGETTING * gap_days[kind] + 1
+    gaps[kind] = max(gaps[kind] + (seen - gaps[kind]) / (gap_days[kind] + 3), 0.0)
+
+
+@kernel
+def integrate(factors: Singles, summed: Floats) -> None:
+    """Fill `summed` with the pattern's integral from midnight to each quarter of an hour, in nanoseconds."""
+    slots, slot, whole = len(factors), 0, 0.0
+    for quarter in range(QUARTERS + 1):
+        while (slot + 1) * QUARTERS <= quarter * slots:
+            whole += factors[slot]
+            slot += 1
+        part = (quarter * slots - slot * QUARTERS) / QUARTERS
+        summed[quarter] = (whole + part * factors[min(slot, slots - 1)]) * (DAY / slots)
+
+
+@kernel
+def _level(factors: Singles, today_sums: Singles, today_counts: Singles) -> float:
+    """The variance of the day's average bar, with its wildest bars clipped. 0 if there were none."""
+    level, bars = math.inf, _total(today_counts)
+    for _ in range(4):  # the first round clips nothing
+        squares = 0.0
+        for slot in range(len(factors)):
+            if today_counts[slot]:
+                squares += min(today_sums[slot] / factors[slot], _CLIP * level * today_counts[slot])
+        level = squares / bars if bars else 0.0
+    return level
+
+
+@kernel
+def _fit(factors: Singles, sums: Singles, counts: Singles, days: int) -> None:
+    slots, bars = len(factors), _total(counts)
+    fitted, overall, last_reach = np.empty(slots), _total(sums) / bars, -1
+    for slot in range(slots):
+        fitted[slot] = overall
+    for window in _WINDOWS:
+        reach = round(window * slots)
+        if reach != last_reach:
+            _draw_to_neighbours(fitted, sums, counts, reach)
+        last_reach = reach
+    # Over a few days, chance storms look like a pattern: keep only the share of it that they cannot explain.
+    mean = spread = average = 0.0
+    for slot in range(slots):
+        fitted[slot] = math.log(max(fitted[slot], 1e-6))
+        mean += fitted[slot] * counts[slot] / bars
+    for slot in range(slots):
+        spread += (fitted[slot] - mean) * (fitted[slot] - mean) * counts[slot] / bars
+    kept = spread / (spread + _DAILY_NOISE / (days * math.sqrt(days)))
+    for slot in range(slots):
+        fitted[slot] = math.exp((fitted[slot] - mean) * kept)
+        average += fitted[slot] * counts[slot] / bars
+    for slot in range(slots):
+        factors[slot] = max(fitted[slot] / average, _LOWEST)
+
+
+@kernel
+def _draw_to_neighbours(fitted: Floats, sums: Singles, counts: Singles, reach: int) -> None:
+    """Move each value towards the mean of the slots within `reach` of it, round the clock."""
+    slots, near_sums, near_counts = len(fitted), 0.0, 0.0
+    for slot in range(-reach, reach):  # a negative index counts from the end
+        near_sums, near_counts = near_sums + sums[slot], near_counts + counts[slot]
+    for slot in range(slots):
+        near_sums, near_counts = near_sums + sums[slot + reach - slots], near_counts + counts[slot + reach - slots]
+        fitted[slot] = (near_sums + _BORROWED * fitted[slot]) / (near_counts + _BORROWED)
+        near_sums, near_counts = near_sums - sums[slot - reach], near_counts - counts[slot - reach]
+
+
+@kernel
+def _total(values: Singles) -> float:
+    total = 0.0
+    for slot in range(len(values)):
+        total += values[slot]
+    return total

@@ -7,7 +7,8 @@ from streamer.schema.market import SpacingState
 
 IRREGULAR = 0
 MONTH = 30 * DAY
-_BLOCK = 32  # gaps between one review and the next, once the first few have passed
+REVIEW_GAPS = 32  # between one review and the next, once the first few have passed
+MAJORITY = 0.75
 _ROUND_LENGTHS = (
     *(count * unit for unit in (SECOND, MINUTE) for count in (1, 2, 3, 5, 10, 15, 20, 30)),
     *(count * HOUR for count in (1, 2, 3, 4, 6, 8, 12)),
@@ -19,17 +20,17 @@ def infer_length(state: SpacingState, gap: int) -> int:
     """The length of a bar, given one more gap. The first gap sets it, and only a clear majority changes it."""
     gaps = state.gaps
     gaps.append(min(gap, 3650 * DAY))
-    if state.young or len(gaps) == _BLOCK:
-        if gaps.count(state.length) < 0.75 * len(gaps):
+    if state.young or len(gaps) == REVIEW_GAPS:
+        if gaps.count(state.length) < MAJORITY * len(gaps):
             state.length = _review(state.length, [_tidy(gap) for gap in gaps])
-        state.young = state.young and len(gaps) < _BLOCK // 2
-        if len(gaps) == _BLOCK:
+        state.young = state.young and len(gaps) < REVIEW_GAPS // 2
+        if len(gaps) == REVIEW_GAPS:
             gaps.clear()
     return state.length
 
 
 def _review(length: int, gaps: list[int]) -> int:
-    most = 0.75 * len(gaps)
+    most = MAJORITY * len(gaps)
     usual = sorted(gaps)[len(gaps) // 4]
     if usual >= SECOND and sum(abs(gap - usual) <= usual / 10 for gap in gaps) >= most:
         return length if abs(usual - length) <= usual / 5 else usual

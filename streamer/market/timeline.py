@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from filters.kernels.jit import shared
 from streamer.common.times import DAY, WEEK
 from streamer.market.calendars import Zone
 from streamer.market.spacing import MONTH
@@ -115,6 +116,7 @@ class Trades(Timeline):
         state.bars_per_year = state.variance_per_year = 365 * state.bars_per_day
 
 
+@shared
 def is_weekend(day: int) -> bool:
     return (day + 3) % 7 >= 5
 
@@ -127,14 +129,17 @@ def trading_days_between(first: int, last: int, timeline: Timeline) -> int:
     return 5 * weeks + sum(not is_weekend(first + day) for day in range(1, rest + 1)) + is_weekend(last)
 
 
+@shared
 def trades_every_day(weekends: WeekendsState) -> bool:
     return weekends.share > 0.5
 
 
+@shared
 def days_per_year(weekends: WeekendsState) -> float:
     return 365.0 if trades_every_day(weekends) else 252.0
 
 
+@shared
 def learn_weekends(weekends: WeekendsState, previous: int, day: int) -> None:
     """Take the numbers, counted from 1970, of two successive days with trading."""
     if (day + 3) // 7 > (previous + 3) // 7:  # a Monday has begun

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Self
 
+from filters.kernels.jit import shared
 from streamer.common.errors import InputError
 
 _PERIODS = ("year", "month", "week", "day", "hour")
@@ -11,6 +12,8 @@ _IN_A_YEAR = {"year": 1, "month": 12, "week": 52}
 _DAILY_DEFAULT = 2 / 252
 _HIGHEST_DEFAULT = 1 / 60  # two a year would make every few monthly bars an event
 _HIGHEST = 1 / 4
+
+DEFAULT_COUNTS = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,19 @@ class AlertRate:
             )
         return cls(float(match[1]), periods[0])
 
+    def counts(self) -> tuple[float, float, float]:
+        """The alerts in a year, in a day and in an hour. Only one of them is not 0."""
+        yearly = self.count * _IN_A_YEAR.get(self.period, 0)
+        return yearly, self.count * (self.period == "day"), self.count * (self.period == "hour")
 
-def alerts_per_bar(rate: AlertRate | None, bars_per_year: float, bars_per_day: float, bars_per_hour: float) -> float:
-    """A year and a day are the symbol's own, in trading time."""
-    if rate is None:
-        if bars_per_day == 1:
-            return _DAILY_DEFAULT
-        return min(1 / bars_per_day, _HIGHEST) if bars_per_day > 1 else min(2 / bars_per_year, _HIGHEST_DEFAULT)
-    if rate.period in _IN_A_YEAR:
-        return min(rate.count * _IN_A_YEAR[rate.period] / bars_per_year, _HIGHEST)
-    return min(rate.count / (bars_per_day if rate.period == "day" else bars_per_hour), _HIGHEST)
+
+@shared
+def alerts_per_bar(
+    counts: tuple[float, float, float], bars_per_year: float, bars_per_day: float, bars_per_hour: float
+) -> float:
+    """What `AlertRate.counts` come to. A year and a day are the symbol's own, in trading time."""
+    if rate := counts[0] / bars_per_year + counts[1] / bars_per_day + counts[2] / bars_per_hour:
+        return min(rate, _HIGHEST)
+    if bars_per_day == 1:
+        return _DAILY_DEFAULT
+    return min(1 / bars_per_day, _HIGHEST) if bars_per_day > 1 else min(2 / bars_per_year, _HIGHEST_DEFAULT)

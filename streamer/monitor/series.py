@@ -17,7 +17,7 @@ from streamer.market.bars import Bar
 from streamer.market.cleaner import Fault, Move
 from streamer.market.grid import Grid
 from streamer.market.timeline import Timeline
-from streamer.monitor.budget import AlertRate, alerts_per_bar
+from streamer.monitor.budget import DEFAULT_COUNTS, AlertRate, alerts_per_bar
 from streamer.monitor.kept_returns import KeptReturns
 from streamer.monitor.news import SeriesNews
 from streamer.monitor.resolved import ResolvedSettings
@@ -106,7 +106,9 @@ class Series:
             return math.nan
         counts = self.timeline.state
         hourly = HOUR / self.bar_length if self.bar_length else counts.bars_per_day / 24
-        return alerts_per_bar(rate, counts.bars_per_year, counts.bars_per_day, hourly)
+        return alerts_per_bar(
+            rate.counts() if rate else DEFAULT_COUNTS, counts.bars_per_year, counts.bars_per_day, hourly
+        )
 
 
 class Leg(msgspec.Struct, gc=False):

@@ -15,7 +15,7 @@ from streamer.monitor.series import Series, Step
 from streamer.schema.records import Alert, Row
 from streamer.schema.symbol import ModelState
 
-_LONGEST_STEP = 20.0  # bars; the rest of a longer stretch scales the return, and moves the filter's state no further
+LONGEST_STEP = 20.0  # bars; the rest of a longer stretch scales the return, and moves the filter's state no further
 _WORTH_A_TRIAL = 3.0  # standard deviations; a smaller move inside a daily bar raises no alert
 # Once warm, many filters of one of these models take their step in one compiled call, which cannot stop part of the
 # way through. Any other filter runs Python code that may raise, so it is stepped by itself.
@@ -96,7 +96,7 @@ def _observation(step: Step, model: Filter) -> tuple[float, ...]:
     """The filter's input (see `filters.columns`): the return without the time-of-day pattern."""
     move = step.move or step.look
     assert move is not None
-    steps = move.bars if move.bars < _LONGEST_STEP else _LONGEST_STEP
+    steps = move.bars if move.bars < LONGEST_STEP else LONGEST_STEP
     plain = move.log_return / math.sqrt(move.factor * move.bars / steps)
     return (plain, steps * _stretch(step.series, model) if model.continuous_time else steps, *move.inside)
 
@@ -130,14 +130,14 @@ def _fill(step: Step, model: Filter, estimate: Estimate) -> None:
         ahead += series.news.within(series.bar_hours()) / series.bar_hours()
     series.ahead = ahead
     spread, variance = math.sqrt(ahead * stretch), move.factor * move.bars
-    scale = math.sqrt(variance / (move.bars if move.bars < _LONGEST_STEP else _LONGEST_STEP))
+    scale = math.sqrt(variance / (move.bars if move.bars < LONGEST_STEP else LONGEST_STEP))
     step.row = Row(
         bar.time,
         bar.dated,
         series.symbol,
         bar.price,
         move.log_return,
-        estimate.volatility * annualiser,
+        math.sqrt(estimate.variance) * annualiser,
         estimate.volatility_low * annualiser,
         estimate.volatility_high * annualiser,
         forecast * ahead,

@@ -17,8 +17,8 @@ from streamer.monitor.series import Conditions, Leg, Series, Step, SymbolStatus
 from streamer.schema.symbol import OutlookState
 
 _NORMAL_BARS = 60  # the memory of normal on daily closes
-_SETTLING = 2 * HOUR  # a high this recent belongs to the present event
-_TYPICAL_GAP = 0.5  # of the mean variance of an opening gap, which a few nights of news make up
+SETTLING = 2 * HOUR  # a high this recent belongs to the present event
+TYPICAL_GAP = 0.5  # of the mean variance of an opening gap, which a few nights of news make up
 
 
 class SeriesOutlook:
@@ -29,7 +29,7 @@ class SeriesOutlook:
     def __init__(self, series: Series, state: OutlookState) -> None:
         intraday = isinstance(series.timeline, Intraday)
         self.forecaster = IntradayForecaster(state.forecaster) if intraday else None
-        self.highs = Highs(_SETTLING, state.highs)
+        self.highs = Highs(SETTLING, state.highs)
         self.latest: Outlook | None = None
         self.log_normal, self.bars = state.log_normal, state.bars
 
@@ -97,7 +97,7 @@ def observation(step: Step, leg: Leg) -> tuple[float, ...]:
     kept = min(max(series.bar_length / HOUR, 1.0) / leg.hours, 1.0)
     hours, expected = leg.hours * kept, leg.expected * kept
     # A quiet time of day is held to an average one's standard: twice almost nothing is no storm.
-    for_alerts = max(expected - (1 - _TYPICAL_GAP) * leg.gap * kept, hours * _average_weight(timeline))
+    for_alerts = max(expected - (1 - TYPICAL_GAP) * leg.gap * kept, hours * _average_weight(timeline))
     weekday = timeline.weekday(step.bar.time)
     return leg.move * math.sqrt(kept), hours, expected, for_alerts, leg.inside, timeline.day_hours, weekday
 

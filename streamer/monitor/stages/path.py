@@ -4,14 +4,14 @@ import math
 from collections import deque
 
 from detectors.move_rule import PricePoint
+from filters.kernels.jit import shared
 from streamer.common.times import HOUR
-from streamer.market.cleaner import Move
 from streamer.market.intraday import Intraday
 from streamer.monitor.pipeline import Stage
 from streamer.monitor.series import Leg, Series, Step
 from streamer.schema.symbol import PathState
 
-_POINTS, _SPACING = 64, 0.999 / 60  # a point a minute, so that they span an hour on any bars
+KEPT_POINTS, POINT_SPACING = 64, 0.999 / 60  # a point a minute, so that they span an hour on any bars
 
 
 class Path:
@@ -20,7 +20,7 @@ class Path:
     __slots__ = ("latest", "looked", "points")
 
     def __init__(self, state: PathState) -> None:
-        self.points = deque((PricePoint(*point) for point in state.points), _POINTS)
+        self.points = deque((PricePoint(*point) for point in state.points), KEPT_POINTS)
         self.latest = state.latest and PricePoint(*state.latest)
         self.looked = state.looked
 
@@ -46,10 +46,10 @@ class PathStage(Stage[Path]):
         change, hours, expected = map(float.__sub__, so_far, looked) if looked else so_far
         previous = path.latest or _start_of_bar(step, length)
         point = path.latest = PricePoint(previous.clock + hours, previous.log_price + change, bar.time)
-        if not path.points or previous.clock - path.points[-1].clock >= _SPACING:
+        if not path.points or previous.clock - path.points[-1].clock >= POINT_SPACING:
             path.points.append(previous)
         gap = max(expected - hours * own, 0.0) if move.closed and not looked else 0.0
-        inside = math.nan if looked else _inside(move)
+        inside = math.nan if looked else variance_inside(move.factor, *move.inside[1:])
         step.leg = Leg(change, hours, max(expected, 0.01 * hours), gap, inside, previous, point, path.points)
 
     def save(self, series: Series) -> PathState:
@@ -65,7 +65,7 @@ def _start_of_bar(step: Step, hours: float) -> PricePoint:
     return PricePoint(0.0, 0.0, row.time if row else bar.time + bar.left - round(hours * HOUR))
 
 
-def _inside(move: Move) -> float:
+@shared
+def variance_inside(factor: float, high: float, low: float, realised: float) -> float:
     """The bar's realised variance, or else Parkinson's from its range. NaN without either."""
-    _, high, low, realised = move.inside
-    return move.factor * (realised if realised > 0 else (high - low) ** 2 / (4 * math.log(2)))
+    return factor * (realised if realised > 0 else (high - low) * (high - low) / (4 * math.log(2)))
