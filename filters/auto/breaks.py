@@ -10,6 +10,7 @@ from typing import Any
 
 from filters.auto import student
 from filters.auto.member import jump_to
+from filters.auto.members import BANK
 from filters.kernels.jit import kernel
 
 FRESH_CHANCE = 3e-4  # a bar
@@ -83,6 +84,6 @@ def settle(state: Any, square: float) -> None:
     """Hand the rival's variance to the members, if it has won."""
     if state.break_chance > _CERTAIN:
         shape, most = state.break_shape - 0.5, ceiling(state, square)
-        for index in range(int(state.members)):
-            jump_to(state.member[index], math.log(state.break_scale / shape), 1 / shape, most)
+        for bank in range(int(state.members) // BANK):
+            jump_to(state.banks[bank], math.log(state.break_scale / shape), 1 / shape, most)
         state.break_chance = 0.0

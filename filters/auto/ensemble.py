@@ -8,20 +8,7 @@ from numba import carray
 from filters import columns
 from filters.auto import breaks, predictive
 from filters.auto.member import move_on, see_inside, see_return
-from filters.auto.members import (
-    BANK,
-    BIAS,
-    DEGREES_OF_FREEDOM,
-    LEVEL,
-    MEAN,
-    QUICK,
-    SCORE,
-    SLOW,
-    STANDING,
-    STATE,
-    TAILS,
-    WEIGHT,
-)
+from filters.auto.members import BANK, STATE
 from filters.auto.predictive import MEAN_SIZE
 from filters.kernels.addresses import pointer
 from filters.kernels.jit import kernel
@@ -29,7 +16,6 @@ from filters.stale import STALE_RUN
 from filters.types import Floats, Integers
 
 WARM_UP = 20
-_FORGETTING = 0.999
 _WORST_SCORE = -12.0  # no member falls further behind the best, so any can come back
 _INSIDE_HEAD_START = 2.0
 _SHAPE_PRIOR, _SHAPE_MEMORY = 500, 1000  # in bars, for the drift and the skew
@@ -94,11 +80,10 @@ def _bars_covered(state: Any, move: float) -> float:
 def _start(state: Any) -> None:
     state.members, state.inside_noise = BANK, 0.5
     state.break_shape, state.break_scale = 1.0, state.warm_up_squares / state.steps
-    for index in range(BANK):
-        member = state.member[index]
-        member[MEAN, LEVEL] = math.log(state.warm_up_squares) - math.log(state.steps)
-        member[QUICK, QUICK], member[SLOW, SLOW], member[LEVEL, LEVEL], member[BIAS, BIAS] = 0.05, 0.1, 0.2, 1.0
-        member[STANDING, WEIGHT] = 1 / BANK
+    bank = state.banks[0]
+    for i in range(BANK):
+        bank.level[i], bank.weight[i] = math.log(state.warm_up_squares) - math.log(state.steps), 1 / BANK
+        bank.quick_quick[i], bank.slow_slow[i], bank.level_level[i], bank.bias_bias[i] = 0.05, 0.1, 0.2, 1.0
 
 
 @kernel
@@ -123,17 +108,12 @@ def _learn(state: Any, move: float, inside: float, bars: float) -> None:
     distance = predictive.unskewed(state, move)
     square = distance * distance
     fresh, standing = breaks.densities(state, square)
-    measured, surprise, inside_error, inside_weight = math.log(inside), 0.0, 0.0, 0.0
-    for index in range(int(state.members)):
-        member = state.member[index]
-        density = see_return(member, DEGREES_OF_FREEDOM[index % TAILS], square, fresh + standing)
-        member[STANDING, SCORE] = _FORGETTING * member[STANDING, SCORE] + math.log(density)
-        if has_inside and index >= BANK:
-            own_surprise, error = see_inside(member, measured, state.inside_noise)
-            weight = member[STANDING, WEIGHT]
-            surprise, inside_error = surprise + weight * own_surprise, inside_error + weight * error
-            inside_weight += weight
-        move_on(member, index % BANK, move - state.drift * state.deviation, bars)
+    inside_weight = surprise = inside_error = 0.0
+    for bank in range(int(state.members) // BANK):
+        see_return(state.banks[bank], square, fresh + standing)
+        if has_inside and bank:
+            inside_weight, surprise, inside_error = see_inside(state.banks[bank], math.log(inside), state.inside_noise)
+        move_on(state.banks[bank], move - state.drift * state.deviation, bars)
     if has_inside:
         state.inside_steps += 1
         change = (inside_error / inside_weight - state.inside_noise) / min(state.inside_steps + 10, _INSIDE_MEMORY)
@@ -151,27 +131,25 @@ def _learn(state: Any, move: float, inside: float, bars: float) -> None:
 
 @kernel
 def _add_twins(state: Any) -> None:
-    state.members = 2 * BANK
-    for index in range(BANK):
-        member, twin = state.member[index], state.member[BANK + index]
-        for row in range(member.shape[0]):
-            for column in range(member.shape[1]):
-                twin[row, column] = member[row, column]
-        twin[STANDING, SCORE] += _INSIDE_HEAD_START
+    state.members, state.banks[1] = 2 * BANK, state.banks[0]
+    for member in range(BANK):
+        state.banks[1].score[member] += _INSIDE_HEAD_START
 
 
 @kernel
 def _weigh(state: Any) -> None:
-    members, best, total = int(state.members), -math.inf, 0.0
-    for index in range(members):
-        best = max(best, state.member[index, STANDING, SCORE])
-    for index in range(members):
-        score = max(state.member[index, STANDING, SCORE] - best, _WORST_SCORE)
-        weight = math.exp(score)
-        state.member[index, STANDING, SCORE], state.member[index, STANDING, WEIGHT] = score, weight
-        total += weight
-    for index in range(members):
-        state.member[index, STANDING, WEIGHT] /= total
+    banks, best, total = state.banks[: int(state.members) // BANK], -math.inf, 0.0
+    for bank in banks:
+        for member in range(BANK):
+            best = max(best, bank.score[member])
+    for bank in banks:
+        for member in range(BANK):
+            bank.score[member] = max(bank.score[member] - best, _WORST_SCORE)
+            bank.weight[member] = math.exp(bank.score[member])
+            total += bank.weight[member]
+    for bank in banks:
+        for member in range(BANK):
+            bank.weight[member] /= total
 
 
 @kernel

@@ -1,111 +1,171 @@
-"""One member's step. Its belief is a normal distribution, matched by moments to the exact posterior after each bar."""
+"""The members' step. Each belief is a normal distribution, matched by moments to the exact posterior after each bar.
+
+A function takes a whole bank. Calls to exp and log have loops of their own, so that the other loops vectorise.
+"""
 
 import math
+from typing import Any
+
+import numpy as np
+from numba import carray
 
 from filters.auto import student
 from filters.auto.members import (
-    BIAS,
+    BANK,
     BIAS_NOISE,
-    LEVEL,
+    DEGREES,
     LEVEL_NOISE,
     LEVERAGE,
-    MEAN,
     NODE_SPACING,
     NODE_WEIGHTS,
     NODES,
     NOISE,
+    OF_A_PACE,
     PERSISTENCE,
     QUICK,
     SLOW,
 )
+from filters.kernels.addresses import scratch
 from filters.kernels.jit import kernel
 from filters.types import Floats
 
+_FORGETTING = 0.999  # of a score
 _INSIDE_DEGREES = 8
 _SHOCK_LIMIT = 6.0  # in standard deviations; a larger return is news of the variance, not of its next move
 _LOWEST_LEVEL, _HIGHEST_LEVEL = -200.0, 50.0
+_NORMALISERS = student.NORMALISER[DEGREES // 2]
+_WORK = np.dtype([(name, "f8", BANK) for name in ("width", "growth", "total", "first", "second")])
+_EVIDENCE = np.dtype([("slope", "f8", BANK), ("curvature", "f8", BANK)])
+_MOTION = np.dtype([("shock", "f8", BANK), ("persistence", "f8", (2, BANK)), ("noise", "f8", (2, BANK))])
+_ROOM = 5 * BANK  # enough for any of these three
 
 
 @kernel
-def log_variance(member: Floats) -> tuple[float, float]:
-    """The mean and the variance of the sum of the three parts."""
-    own = member[QUICK, QUICK] + member[SLOW, SLOW] + member[LEVEL, LEVEL]
-    shared = member[QUICK, SLOW] + member[QUICK, LEVEL] + member[SLOW, LEVEL]
-    return member[MEAN, QUICK] + member[MEAN, SLOW] + member[MEAN, LEVEL], own + 2 * shared
+def log_variance(bank: Any, i: int) -> tuple[float, float]:
+    """The mean and the variance of the sum of a member's three parts."""
+    own = bank.quick_quick[i] + bank.slow_slow[i] + bank.level_level[i]
+    shared = bank.quick_slow[i] + bank.quick_level[i] + bank.slow_level[i]
+    return bank.quick[i] + bank.slow[i] + bank.level[i], own + 2 * shared
 
 
 @kernel
-def see_return(member: Floats, degrees: int, square: float, break_density: float) -> float:
-    """Learn from a squared return, as far as a break does not explain it; give its density."""
-    mean, doubt = log_variance(member)
-    spread = math.sqrt(doubt)
-    width, growth = (degrees - 2) * math.exp(mean + spread * NODES[0]), math.exp(spread * NODE_SPACING)
-    total = first = second = 0.0
+def see_return(bank: Any, square: float, break_density: float) -> None:
+    """Learn from a squared return, as far as a break does not explain it, and add its log density to each score."""
+    work, evidence = carray(scratch(_ROOM), 1, _WORK)[0], carray(scratch(_ROOM), 1, _EVIDENCE)[0]
+    for i in range(BANK):
+        mean, doubt = log_variance(bank, i)
+        spread = math.sqrt(doubt)
+        work.width[i] = (DEGREES[i] - 2) * math.exp(mean + spread * NODES[0])
+        work.growth[i] = math.exp(spread * NODE_SPACING)
+        work.total[i] = work.first[i] = work.second[i] = 0.0
     for node in range(len(NODES)):
-        mass = NODE_WEIGHTS[node] * student.density(square, width, degrees)
-        total, first, second = total + mass, first + mass * NODES[node], second + mass * NODES[node] ** 2
-        width *= growth
-    broke = break_density / (total + break_density)
-    first /= total + 1e-300
-    kept = min(max(second / (total + 1e-300) - first * first, 0.2), 1.5)
-    _condition(member, 0.0, (1 - broke) * first / spread, (1 - broke) * (1 - kept) / doubt)
-    return total + break_density
+        for i in range(BANK):
+            mass = NODE_WEIGHTS[node] * student.scaled_density(square, work.width[i], DEGREES[i], _NORMALISERS[i])
+            work.total[i] += mass
+            work.first[i] += mass * NODES[node]
+            work.second[i] += mass * NODES[node] ** 2
+            work.width[i] *= work.growth[i]
+    for i in range(BANK):
+        doubt, total = log_variance(bank, i)[1], work.total[i]
+        unbroken, first = 1 - break_density / (total + break_density), work.first[i] / (total + 1e-300)
+        kept = min(max(work.second[i] / (total + 1e-300) - first * first, 0.2), 1.5)
+        evidence.slope[i], evidence.curvature[i] = unbroken * first / math.sqrt(doubt), unbroken * (1 - kept) / doubt
+    _condition(bank, 0.0, evidence)
+    for i in range(BANK):
+        bank.score[i] = _FORGETTING * bank.score[i] + math.log(work.total[i] + break_density)
 
 
 @kernel
-def jump_to(member: Floats, mean: float, doubt: float, most: float) -> None:
+def jump_to(bank: Any, mean: float, doubt: float, most: float) -> None:
     """Move the log variance to `mean`, half for good and half for months. The expected variance stays under `most`."""
-    old_mean, old_doubt = log_variance(member)
-    jump = min(mean, math.log(most) - (old_doubt + doubt) / 2) - old_mean
-    for part in (SLOW, LEVEL):
-        member[MEAN, part] += jump / 2
-        member[part, part] += doubt / 2
+    for i in range(BANK):
+        old_mean, old_doubt = log_variance(bank, i)
+        jump = min(mean, math.log(most) - (old_doubt + doubt) / 2) - old_mean
+        bank.slow[i] += jump / 2
+        bank.level[i] += jump / 2
+        bank.slow_slow[i] += doubt / 2
+        bank.level_level[i] += doubt / 2
 
 
 @kernel
-def see_inside(member: Floats, measured: float, noise: float) -> tuple[float, float]:
-    """Learn from a log variance measured inside the bar; give the surprise, and the expected square of the error."""
-    mean, doubt = log_variance(member)
-    doubt += member[BIAS, BIAS] + 2 * (member[BIAS, QUICK] + member[BIAS, SLOW] + member[BIAS, LEVEL])
-    surprise = measured - mean - member[MEAN, BIAS]
-    trust = (_INSIDE_DEGREES + 1) / (_INSIDE_DEGREES + surprise * surprise / (doubt + noise))
-    precision = 1 / (doubt + noise / trust)
-    _condition(member, 1.0, surprise * precision, precision)
-    left = 1 - doubt * precision
-    return surprise, float(trust * ((surprise * left) ** 2 + doubt * left))
+def see_inside(bank: Any, measured: float, noise: float) -> tuple[float, float, float]:
+    """Learn from a log variance measured inside the bar.
+
+    Gives the members' weight, and their weighted sums of the surprise and of the expected square of the error.
+    """
+    evidence = carray(scratch(_ROOM), 1, _EVIDENCE)[0]
+    weight = surprises = errors = 0.0
+    for i in range(BANK):
+        mean, doubt = log_variance(bank, i)
+        doubt += bank.bias_bias[i] + 2 * (bank.quick_bias[i] + bank.slow_bias[i] + bank.level_bias[i])
+        surprise = measured - mean - bank.bias[i]
+        trust = (_INSIDE_DEGREES + 1) / (_INSIDE_DEGREES + surprise * surprise / (doubt + noise))
+        precision = 1 / (doubt + noise / trust)
+        evidence.slope[i], evidence.curvature[i] = surprise * precision, precision
+        left = 1 - doubt * precision
+        weight, surprises = weight + bank.weight[i], surprises + bank.weight[i] * surprise
+        errors += bank.weight[i] * (trust * ((surprise * left) ** 2 + doubt * left))
+    _condition(bank, 1.0, evidence)
+    return weight, surprises, errors
 
 
 @kernel
-def move_on(member: Floats, kind: int, deviation_from_drift: float, bars: float) -> None:
+def move_on(bank: Any, deviation_from_drift: float, bars: float) -> None:
     """Predict the parts `bars` later, given the return that has just been seen."""
-    shock = deviation_from_drift * math.exp(-0.5 * log_variance(member)[0])
-    shock /= math.sqrt(1 + (shock / _SHOCK_LIMIT) ** 2)
+    motion = carray(scratch(_ROOM), 1, _MOTION)[0]
     for part in (QUICK, SLOW):
-        persistence, noise = PERSISTENCE[kind, part], NOISE[kind, part]
+        _over(bars, part, motion.persistence[part], motion.noise[part])
+    for i in range(BANK):
+        motion.shock[i] = deviation_from_drift * math.exp(-0.5 * log_variance(bank, i)[0])
+    for i in range(BANK):
+        shock = motion.shock[i] / math.sqrt(1 + (motion.shock[i] / _SHOCK_LIMIT) ** 2)
+        quick, quick_noise = motion.persistence[QUICK, i], motion.noise[QUICK, i]
+        slow, slow_noise, unled = motion.persistence[SLOW, i], motion.noise[SLOW, i], 1 - LEVERAGE[i] ** 2
+        bank.quick[i] = quick * bank.quick[i] + quick_noise * LEVERAGE[i] * shock
+        bank.slow[i] = slow * bank.slow[i] + slow_noise * LEVERAGE[i] * shock
+        bank.level[i] = min(max(bank.level[i], _LOWEST_LEVEL), _HIGHEST_LEVEL)
+        bank.quick_quick[i] = bank.quick_quick[i] * quick * quick + quick_noise * quick_noise * unled
+        bank.slow_slow[i] = bank.slow_slow[i] * slow * slow + slow_noise * slow_noise * unled
+        bank.quick_slow[i] = bank.quick_slow[i] * quick * slow
+        bank.quick_level[i], bank.quick_bias[i] = bank.quick_level[i] * quick, bank.quick_bias[i] * quick
+        bank.slow_level[i], bank.slow_bias[i] = bank.slow_level[i] * slow, bank.slow_bias[i] * slow
+        # Doubt stops growing at 1: past that the quadrature is too coarse, and a few bars would remove it anyway.
+        bank.level_level[i] += min(LEVEL_NOISE**2 * bars, max(1 - bank.level_level[i], 0.0))
+        bank.bias_bias[i] += min(BIAS_NOISE**2 * bars, max(1 - bank.bias_bias[i], 0.0))
+
+
+@kernel
+def _over(bars: float, part: int, persistences: Floats, noises: Floats) -> None:
+    """Each member's persistence and noise of a part, over so many bars."""
+    for first in range(0, BANK, OF_A_PACE):
+        persistence, noise = PERSISTENCE[first, part], NOISE[first, part]
         if bars != 1:
             noise *= math.sqrt((1 - persistence ** (2 * bars)) / (1 - persistence**2))
             persistence **= bars
-        member[MEAN, part] = persistence * member[MEAN, part] + noise * LEVERAGE[kind] * shock
-        for other in range(4):
-            member[part, other] *= persistence
-            member[other, part] *= persistence
-        member[part, part] += noise * noise * (1 - LEVERAGE[kind] ** 2)
-    member[MEAN, LEVEL] = min(max(member[MEAN, LEVEL], _LOWEST_LEVEL), _HIGHEST_LEVEL)
-    # Doubt stops growing at 1: past that the quadrature is too coarse, and a few bars would remove it anyway.
-    member[LEVEL, LEVEL] += min(LEVEL_NOISE**2 * bars, max(1 - member[LEVEL, LEVEL], 0.0))
-    member[BIAS, BIAS] += min(BIAS_NOISE**2 * bars, max(1 - member[BIAS, BIAS], 0.0))
+        for i in range(first, first + OF_A_PACE):
+            persistences[i], noises[i] = persistence, noise
 
 
 @kernel
-def _condition(member: Floats, bias: float, slope: float, curvature: float) -> None:
-    """The Kalman update, for evidence on the sum of the three parts and `bias` times the bias."""
-    gain = (_gain(member, 0, bias), _gain(member, 1, bias), _gain(member, 2, bias), _gain(member, 3, bias))
-    for row in range(4):
-        member[MEAN, row] += gain[row] * slope
-        for column in range(4):
-            member[row, column] -= gain[row] * gain[column] * curvature
-
-
-@kernel
-def _gain(member: Floats, row: int, bias: float) -> float:
-    return float(member[row, QUICK] + member[row, SLOW] + member[row, LEVEL] + bias * member[row, BIAS])
+def _condition(bank: Any, with_bias: float, evidence: Any) -> None:
+    """The Kalman update, for evidence on the sum of the three parts and `with_bias` times the bias."""
+    for i in range(BANK):
+        quick = bank.quick_quick[i] + bank.quick_slow[i] + bank.quick_level[i] + with_bias * bank.quick_bias[i]
+        slow = bank.quick_slow[i] + bank.slow_slow[i] + bank.slow_level[i] + with_bias * bank.slow_bias[i]
+        level = bank.quick_level[i] + bank.slow_level[i] + bank.level_level[i] + with_bias * bank.level_bias[i]
+        bias = bank.quick_bias[i] + bank.slow_bias[i] + bank.level_bias[i] + with_bias * bank.bias_bias[i]
+        slope, curvature = evidence.slope[i], evidence.curvature[i]
+        bank.quick[i] += quick * slope
+        bank.slow[i] += slow * slope
+        bank.level[i] += level * slope
+        bank.bias[i] += bias * slope
+        bank.quick_quick[i] -= quick * quick * curvature
+        bank.quick_slow[i] -= quick * slow * curvature
+        bank.quick_level[i] -= quick * level * curvature
+        bank.quick_bias[i] -= quick * bias * curvature
+        bank.slow_slow[i] -= slow * slow * curvature
+        bank.slow_level[i] -= slow * level * curvature
+        bank.slow_bias[i] -= slow * bias * curvature
+        bank.level_level[i] -= level * level * curvature
+        bank.level_bias[i] -= level * bias * curvature
+        bank.bias_bias[i] -= bias * bias * curvature

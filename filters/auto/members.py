@@ -14,7 +14,8 @@ import itertools
 
 import numpy as np
 
-QUICK, SLOW, LEVEL, BIAS = range(4)
+PARTS = ("quick", "slow", "level", "bias")
+QUICK, SLOW, LEVEL = range(3)
 
 # pace: (a, noise of quick, b, noise of slow)
 PACES = {"steady": (0.8, 0.07, 0.98, 0.07), "lively": (0.8, 0.2, 0.98, 0.11), "jumpy": (0.7, 0.45, 0.97, 0.14)}
@@ -26,6 +27,8 @@ KINDS = list(itertools.product(PACES, LEVERAGES, DEGREES_OF_FREEDOM))
 PERSISTENCE = np.array([PACES[pace][0::2] for pace, _, _ in KINDS])
 NOISE = np.array([PACES[pace][1::2] for pace, _, _ in KINDS])
 LEVERAGE = np.array([leverage for _, leverage, _ in KINDS])
+DEGREES = np.array([degrees for _, _, degrees in KINDS])
+OF_A_PACE = len(KINDS) // len(PACES)  # members, which lie side by side
 TAILS = len(DEGREES_OF_FREEDOM)  # member i has the degrees of freedom number i % TAILS
 
 # The first BANK members see closes only. Their twins, who also look inside the bar, join once there is something to
@@ -37,6 +40,10 @@ NODE_SPACING = 1.1
 NODES = NODE_SPACING * np.arange(-3.0, 5.0)
 NODE_WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
 COMPONENTS = TAILS * len(NODES) + 2  # the last two stand for breaks
+
+# A bank has a column for each of its members' numbers: the means, each pair's covariance, and how they stand.
+PAIRS = list(itertools.combinations_with_replacement(PARTS, 2))
+MEMBERS = np.dtype([(name, "f8", BANK) for name in (*PARTS, *map("_".join, PAIRS), "score", "weight")])
 
 STATE = np.dtype(
     [
@@ -61,11 +68,7 @@ STATE = np.dtype(
         ("log_spread", "f8"),
         ("component_weight", "f8", COMPONENTS),
         ("component_width", "f8", COMPONENTS),
-        # Members come last, so that a saved state can leave out those who have not joined.
-        ("member", "f8", (2 * BANK, 6, 4)),
+        # Banks come last, so that a state can leave out one that has not joined.
+        ("banks", MEMBERS, 2),
     ]
 )
-# Rows 0 to 3 of a member hold the covariance of its four numbers.
-MEAN, STANDING = 4, 5
-SCORE, WEIGHT = 0, 1
-MEMBER_SIZE = 24

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,15 +13,14 @@ from filters.auto.members import (
     LEVEL,
     LEVEL_NOISE,
     LEVERAGE,
-    MEAN,
-    MEMBER_SIZE,
+    MEMBERS,
     NOISE,
+    PAIRS,
+    PARTS,
     PERSISTENCE,
     QUICK,
     SLOW,
-    STANDING,
     STATE,
-    WEIGHT,
 )
 from filters.base import DAY, Filter
 from filters.kernels.jit import kernel
@@ -29,8 +28,9 @@ from filters.results import Simulation
 from filters.threads import by_rows
 from filters.types import Floats, State
 
-_SIZE = STATE.itemsize // 8
-_HEAD = _SIZE - 2 * BANK * MEMBER_SIZE
+VERSION = 3  # of a saved state
+_SIZE, _BANK_SIZE = STATE.itemsize // 8, MEMBERS.itemsize // 8
+_HEAD = _SIZE - 2 * _BANK_SIZE
 _TYPICAL_KIND, _TYPICAL_VARIANCE = KINDS.index(("lively", -0.4, 8)), 0.2**2
 _SKEW, _LONG_RUN = (tuple(STATE.names or ()).index(name) for name in ("skew", "long_run"))
 _RETURN_BARS = 250  # the time constant with which a forecast returns to the long run
@@ -67,7 +67,7 @@ class Auto(Filter):
     @property
     def beliefs(self) -> list[Belief]:
         """The members, the most believed first; none while warming up."""
-        weights = self._members[:, STANDING, WEIGHT].tolist()
+        weights = self._banks["weight"].ravel().tolist()
         return sorted((Belief(weight, *KINDS[i % BANK], i >= BANK) for i, weight in enumerate(weights)), reverse=True)
 
     @property
@@ -89,19 +89,17 @@ class Auto(Filter):
         return Simulation(np.sqrt(variance[:-1] * self.step) * shocks, variance[1:])
 
     def save(self) -> State:
-        return {"model": self.name, "version": 2, "numbers": self._state[: _HEAD + self._members.size].copy()}
+        size = _HEAD + len(self._banks) * _BANK_SIZE
+        return {"model": self.name, "version": VERSION, "numbers": self._state[:size].copy()}
 
     def restore(self, state: State) -> None:
-        if "version" not in state and np.size(state.get("numbers", ())) > _LONG_RUN:
-            # Version 1 had no long run. It starts from the variance that was stored in its place.
-            state = state | {"numbers": np.insert(state["numbers"], _LONG_RUN, state["numbers"][_LONG_RUN])}
-        sizes = [(_HEAD + members * MEMBER_SIZE,) for members in (0, BANK, 2 * BANK)]
-        if state.get("model") != self.name or np.shape(state.get("numbers", ())) not in sizes:
+        numbers = _upgraded(np.asarray(state.get("numbers", ())), state.get("version", 1))
+        if state.get("model") != self.name or numbers.shape not in [(_HEAD + n * _BANK_SIZE,) for n in range(3)]:
             raise ValueError("this state was not saved by the model 'auto'")
         restored = np.zeros(_SIZE)
-        restored[: len(state["numbers"])] = state["numbers"]
+        restored[: len(numbers)] = numbers
         # The kernel trusts this count to stay inside the array.
-        if _HEAD + restored.view(STATE)[0]["members"] * MEMBER_SIZE != len(state["numbers"]):
+        if _HEAD + restored.view(STATE)[0]["members"] / BANK * _BANK_SIZE != len(numbers):
             raise ValueError("this state of the model 'auto' is damaged")
         self._hold(restored)
 
@@ -121,10 +119,10 @@ class Auto(Filter):
         by_rows(ensemble.advance, addresses, np.array([model.step for model in filters]), observations, table)
 
     def _forecast(self, horizon: int) -> Floats:
-        members, state = self._members, self._state.view(STATE)[0]
-        if not len(members):
+        banks, state = self._banks, self._state.view(STATE)[0]
+        if not len(banks):
             return np.full(horizon, math.nan)
-        path = _mean_variances(members, horizon)
+        path = _mean_variances(banks, horizon)
         # A standing break would be taken over half for good and half for months, whatever the members expect.
         leap = max(state["break_scale"] / (state["break_shape"] - 0.5) / state["member_variance"], 1.0)
         lasting = (1 + PERSISTENCE[_TYPICAL_KIND, SLOW] ** np.arange(horizon)) / 2
@@ -133,25 +131,37 @@ class Auto(Filter):
         return np.asarray((state["next_variance"] * path / path[0]) ** own * state["long_run"] ** (1 - own))
 
     @property
-    def _members(self) -> Floats:
+    def _banks(self) -> Any:
         state = self._state.view(STATE)[0]
-        return np.asarray(state["member"][: int(state["members"])])
+        return state["banks"][: int(state["members"]) // BANK]
+
+
+def _upgraded(numbers: Floats, version: int) -> Floats:
+    """A saved state's numbers in today's order. Numbers that no version could have saved stay unfit."""
+    if version == 1 and numbers.ndim == 1 and len(numbers) > _LONG_RUN:
+        numbers = np.insert(numbers, _LONG_RUN, numbers[_LONG_RUN])  # it starts from the variance that follows it
+    if version < VERSION and numbers.ndim == 1 and len(numbers[_HEAD:]) % (BANK * 24) == 0:
+        # Each member had six rows of four: its covariance matrix, its means, and its score and weight.
+        old = numbers[_HEAD:].reshape(-1, BANK, 24)
+        covariances = [4 * PARTS.index(one) + PARTS.index(other) for one, other in PAIRS]
+        numbers = np.append(numbers[:_HEAD], old[:, :, [16, 17, 18, 19, *covariances, 20, 21]].transpose(0, 2, 1))
+    return numbers
 
 
 @kernel
-def _mean_variances(members: Floats, horizon: int) -> Floats:
+def _mean_variances(banks: Any, horizon: int) -> Floats:
     """The members' expected variance of each coming bar. The level is held."""
     path = np.zeros(horizon)
-    for index in range(len(members)):
-        member, kind = members[index], index % BANK
+    for index in range(len(banks) * BANK):
+        bank, i = banks[index // BANK], index % BANK
         quick = slow = 1.0  # how much of each part is left
         added = 0.0
         for bar in range(horizon):
-            mean = quick * member[MEAN, QUICK] + slow * member[MEAN, SLOW] + member[MEAN, LEVEL]
-            doubt = quick**2 * member[QUICK, QUICK] + slow**2 * member[SLOW, SLOW] + member[LEVEL, LEVEL]
-            doubt += 2 * (quick * (slow * member[QUICK, SLOW] + member[QUICK, LEVEL]) + slow * member[SLOW, LEVEL])
-            path[bar] += member[STANDING, WEIGHT] * math.exp(mean + (doubt + added) / 2)
-            quick_noise, slow_noise = quick * NOISE[kind, QUICK], slow * NOISE[kind, SLOW]
-            added += quick_noise**2 + slow_noise**2 + 2 * LEVERAGE[kind] ** 2 * quick_noise * slow_noise
-            quick, slow = quick * PERSISTENCE[kind, QUICK], slow * PERSISTENCE[kind, SLOW]
+            mean = quick * bank.quick[i] + slow * bank.slow[i] + bank.level[i]
+            doubt = quick**2 * bank.quick_quick[i] + slow**2 * bank.slow_slow[i] + bank.level_level[i]
+            doubt += 2 * (quick * (slow * bank.quick_slow[i] + bank.quick_level[i]) + slow * bank.slow_level[i])
+            path[bar] += bank.weight[i] * math.exp(mean + (doubt + added) / 2)
+            quick_noise, slow_noise = quick * NOISE[i, QUICK], slow * NOISE[i, SLOW]
+            added += quick_noise**2 + slow_noise**2 + 2 * LEVERAGE[i] ** 2 * quick_noise * slow_noise
+            quick, slow = quick * PERSISTENCE[i, QUICK], slow * PERSISTENCE[i, SLOW]
     return path

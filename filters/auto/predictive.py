@@ -12,16 +12,7 @@ import numpy as np
 from filters import columns
 from filters.auto import breaks, student
 from filters.auto.member import log_variance
-from filters.auto.members import (
-    COMPONENTS,
-    DEGREES_OF_FREEDOM,
-    NODE_SPACING,
-    NODE_WEIGHTS,
-    NODES,
-    STANDING,
-    TAILS,
-    WEIGHT,
-)
+from filters.auto.members import BANK, COMPONENTS, DEGREES_OF_FREEDOM, NODE_SPACING, NODE_WEIGHTS, NODES, TAILS
 from filters.kernels.jit import kernel
 from filters.types import Floats
 
@@ -37,11 +28,11 @@ def pool(state: Any) -> None:
     unbroken = (1 - state.break_chance) / (1 + breaks.FRESH_CHANCE)
     for tails in range(TAILS):
         weight = first = second = 0.0
-        for index in range(tails, int(state.members), TAILS):
-            member = state.member[index]
-            mean, doubt = log_variance(member)
-            share = member[STANDING, WEIGHT]
-            weight, first, second = weight + share, first + share * mean, second + share * (doubt + mean * mean)
+        for bank in range(int(state.members) // BANK):
+            for member in range(tails, BANK, TAILS):
+                mean, doubt = log_variance(state.banks[bank], member)
+                share = state.banks[bank].weight[member]
+                weight, first, second = weight + share, first + share * mean, second + share * (doubt + mean * mean)
         overall_mean, overall_square = overall_mean + first, overall_square + second
         mean = first / weight
         spread = math.sqrt(second / weight - mean * mean)

@@ -9,18 +9,26 @@ import numpy as np
 
 from filters.kernels.jit import kernel
 
-_NORMALISER = np.array([0.0] + [math.gamma(n + 0.5) / math.gamma(n) / math.sqrt(math.pi) for n in range(1, 17)])
+NORMALISER = np.array([0.0] + [math.gamma(n + 0.5) / math.gamma(n) / math.sqrt(math.pi) for n in range(1, 17)])
 _SERIES = np.array([math.comb(2 * term, term) / 4**term for term in range(16)])
 
 
 @kernel
 def density(square: float, width: float, degrees: int) -> float:
-    """The density at a point whose square is `square`, for degrees of freedom that are a power of two."""
+    """The density at a point whose square is `square`, for degrees of freedom that are a power of two up to 32."""
+    return scaled_density(square, width, degrees, NORMALISER[degrees // 2])
+
+
+@kernel
+def scaled_density(square: float, width: float, degrees: int, normaliser: float) -> float:
+    """The same with its entry of NORMALISER given, and with no branch, so that a loop over it vectorises."""
     inverse = 1 / (width + square)
-    power, reached = width * inverse, 2
-    while reached < degrees:
-        power, reached = power * power, 2 * reached
-    return float(_NORMALISER[degrees // 2] * power * math.sqrt(inverse))
+    power = width * inverse
+    power *= power if degrees > 2 else 1.0
+    power *= power if degrees > 4 else 1.0
+    power *= power if degrees > 8 else 1.0
+    power *= power if degrees > 16 else 1.0
+    return normaliser * power * math.sqrt(inverse)
 
 
 @kernel

@@ -25,7 +25,7 @@ from filters.intraday.layout import (
 )
 from filters.intraday.marks import add_mark, totals_at
 from filters.intraday.weekdays import learn_weekday
-from filters.kernels.addresses import pointer
+from filters.kernels.addresses import pointer, scratch
 from filters.kernels.jit import kernel
 from filters.types import Floats, Integers
 
@@ -43,7 +43,7 @@ _FIRST_DOUBT, _DOUBT_MEMORY = 0.5, 200  # hours
 @kernel
 def advance(addresses: Integers, weights: Floats, observations: Floats, table: Floats) -> None:
     """Step the state at each address by its own row, or the state at the only address by every row."""
-    features, logs = np.empty(FEATURES), np.empty(len(SCALES))
+    features, logs = carray(scratch(FEATURES), FEATURES, np.float64), carray(scratch(FEATURES), len(SCALES), np.float64)
     for row in range(len(observations)):
         state = carray(pointer(addresses[min(row, len(addresses) - 1)]), 1, STATE)[0]
         observation, outlook = observations[row], table[row]

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import filters
 from filters.auto import member, student
-from filters.auto.members import BIAS, LEVEL, MEAN, QUICK, SLOW
+from filters.auto.members import DEGREES, MEMBERS, PARTS
 
 
 @given(st.floats(0, 50), st.floats(0.01, 100), st.sampled_from([2, 4, 8, 32]))
@@ -31,15 +31,18 @@ def test_a_member_matches_the_exact_posterior_found_by_importance_sampling(degre
     mean, covariance = np.array([0.1, -0.2, 0.05]), np.array([[0.1, 0.01, 0], [0.01, 0.12, -0.03], [0, -0.03, 0.05]])
     parts = np.random.default_rng(0).multivariate_normal(mean, covariance, 200_000)
     weights = stats.t.pdf(move, degrees, scale=np.sqrt(np.exp(parts.sum(axis=1)) * (degrees - 2) / degrees))
-    belief = np.zeros((6, 4))
-    belief[:3, :3], belief[MEAN, :3] = covariance, mean
+    bank, one, pairs = np.zeros(1, MEMBERS)[0], list(DEGREES).index(degrees), np.triu_indices(3)
+    names = [*PARTS[:3], *(f"{PARTS[row]}_{PARTS[column]}" for row, column in zip(*pairs, strict=True))]
+    for name, value in zip(names, [*mean, *covariance[pairs]], strict=True):
+        bank[name] = value
 
-    density = member.see_return(belief, degrees, move**2, 0.0)
+    member.see_return(bank, move**2, 0.0)
 
-    assert density == pytest.approx(weights.mean(), rel=0.01)
-    assert belief[MEAN, [QUICK, SLOW, LEVEL]] == pytest.approx(np.average(parts, 0, weights), abs=0.006)
-    assert belief[:3, :3] == pytest.approx(np.cov(parts.T, aweights=weights), abs=0.003)
-    assert belief[MEAN, BIAS] == 0
+    belief = [bank[name][one] for name in names]
+    assert math.exp(bank["score"][one]) == pytest.approx(weights.mean(), rel=0.01)
+    assert belief[:3] == pytest.approx(np.average(parts, 0, weights), abs=0.006)
+    assert belief[3:] == pytest.approx(np.cov(parts.T, aweights=weights)[pairs], abs=0.003)
+    assert bank["bias"][one] == 0
 
 
 @pytest.mark.parametrize("last_move", [0.001, -0.3], ids=["calm", "a break may be standing"])
