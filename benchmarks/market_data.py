@@ -73,7 +73,7 @@ def bounce() -> dict[str, str]:
         logs, builder = path + half_spread * sides, BarBuilder(grid.bar)
         rows = np.full(count, builder.add(grid))
         bars = builder.push(Batch(["X"], rows, np.arange(count) * SECOND, np.exp(logs)), rows)
-        ours, plain = np.mean([bar.realised for bar in bars]) / 60, np.mean(np.diff(logs[::5]) ** 2) / 5
+        ours, plain = bars["realised"].mean() / 60, np.mean(np.diff(logs[::5]) ** 2) / 5
         label = f"Simulated trades, half-spread {half_spread * 1e4:g} bp: realised / true variance"
         figures[label] = f"{ours / sigma**2:.2f} (plain sum of squares: {plain / sigma**2:.2f})"
     return figures

@@ -60,7 +60,7 @@ async def play(venue, daemon):
             await venue.hang_up()
         await eventually(lambda: feed.disconnect_count > stage)  # noqa: B023
         await daemon.queue.caught_up()
-        history.append(summary((await metrics.render()).decode()))
+        history.append(summary(b"".join([part async for part in metrics.render()]).decode()))
     return history
 
 

@@ -1,8 +1,9 @@
 """Rows of work shared among the cores."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,15 @@ def by_rows(kernel: Callable[..., None], *arrays: NDArray[Any]) -> None:
     if threads < 2 or (threads := min(threads, cores())) < 2:
         kernel(*arrays)
         return
+    parts = zip(*(np.array_split(array, threads) for array in arrays), strict=True)
+    side_by_side([partial(kernel, *part) for part in parts])
+
+
+def side_by_side(jobs: Sequence[Callable[[], None]]) -> None:
+    """Run jobs that release the GIL, each on its own thread. The first runs on this one."""
     # A pool per call costs little beside this much work, and unlike a lasting one it survives a fork.
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(kernel, *(np.array_split(array, threads) for array in arrays)))
+    with ThreadPoolExecutor(len(jobs)) as pool:
+        others = [pool.submit(job) for job in jobs[1:]]
+        jobs[0]()
+        for other in others:
+            other.result()

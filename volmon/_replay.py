@@ -12,7 +12,7 @@ from streamer.common.errors import InputError
 from streamer.common.wording import listed, printable
 from streamer.config.assembly import build_monitor
 from streamer.files.sheets import GROUPS, MEMBERS, PORTFOLIOS, SHEETS
-from streamer.files.tables import estimates_table, sheet_table
+from streamer.files.tables import are_dated, estimates_table, sheet_table
 from streamer.monitor.columns import csv_columns
 from streamer.monitor.monitor import Monitor
 from streamer.research.replay import replay as outputs_of
@@ -59,12 +59,12 @@ class Replay:
 
     def __init__(self, monitor: Monitor, outputs: list[Output], warnings: list[str]) -> None:
         self._monitor, self._outputs, self._warnings = monitor, outputs, warnings
-        self._dated = all(row.dated for output in outputs for row in output.rows)
+        self._dated = all(are_dated(output.rows) for output in outputs)
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """A row for each bar, with the columns of estimates.csv."""
-        rows = [row for output in self._outputs for row in output.rows]
+        rows = [output.rows for output in self._outputs]
         return estimates_table(csv_columns(self._monitor.settings), rows, self._dated).to_pandas()
 
     @cached_property
@@ -121,7 +121,7 @@ class Replay:
         return draw(symbol or name, estimates[estimates["symbol"] == name], alerts[(alerts["symbol"] == name) | folded])
 
     def _sheet(self, name: str) -> pd.DataFrame:
-        lines = [line for output in self._outputs for line in SHEETS[name].lines(output)]
+        lines = [list(SHEETS[name].lines(output)) for output in self._outputs]
         return sheet_table(SHEETS[name], lines, self._dated).to_pandas()
 
     def __repr__(self) -> str:

@@ -44,9 +44,9 @@ class StormWatch:
         self._chosen, self._fixed = tuple(detectors), dict(thresholds or {})
         self._peaks = {name: DailyPeaks() for name in (*SIZES, *detectors)}
         self._hour_peaks = DailyPeaks()  # of the last hour's variance itself, not of its size against normal
-        self._usual = {name: MEASURES[name].typical for name in self._peaks}  # the thresholds at one alert a day
+        self.usual = {name: MEASURES[name].typical for name in self._peaks}  # the thresholds at one alert a day
         self._scores: dict[str, float] = {}
-        self._thresholds: dict[str, float] = {}
+        self.thresholds: dict[str, float] = {}  # those at the budget
         self._budget = math.nan
         self._clock = self._today = 0.0
         self._coarseness = 1.0  # of the last step
@@ -153,22 +153,22 @@ class StormWatch:
     def _learn_usual(self) -> None:
         for name, peaks in self._peaks.items():
             measure = MEASURES[name]
-            self._usual[name] = max(peaks.passed_on(1 - measure.calm_days, measure.typical), measure.floor)
+            self.usual[name] = max(peaks.passed_on(1 - measure.calm_days, measure.typical), measure.floor)
 
     def _set_thresholds(self, budget: float) -> None:
         self._budget = budget
         for name in self._chosen:
             measure = MEASURES[name]
-            self._thresholds[name] = max(self._usual[name] * math.pow(budget, -measure.growth), measure.floor)
+            self.thresholds[name] = max(self.usual[name] * math.pow(budget, -measure.growth), measure.floor)
 
     def _threshold(self, name: str) -> float:
-        learned = self._thresholds[name] * (1 + YOUTH / (YOUTH + self._clock))
+        learned = self.thresholds[name] * (1 + YOUTH / (YOUTH + self._clock))
         return self._fixed.get(name) or max(learned, MEASURES[name].floor * self._coarseness)
 
     def _disturbance(self, outlook: Outlook, coming_size: float) -> Disturbance | None:
         size = outlook.hour_size
         variance = size * size * outlook.normal
-        usual_pressure = max(self._scores[name] / self._usual[name] for name in SIZES)
+        usual_pressure = max(self._scores[name] / self.usual[name] for name in SIZES)
         # After days of unusual calm, a small move is many times normal. It is held against the last months too.
         calm = math.sqrt(min(outlook.normal * math.exp(-outlook.log_long_run), 1.0))
         lasting = usual_pressure >= CRITICAL_PRESSURE and coming_size * calm >= CRITICAL_SIZE

@@ -91,6 +91,15 @@ def compile_alongside(function: Any, program: str) -> None:
         processes.expect(function.py_func, program, kept.is_empty)
 
 
+def is_compiled(function: Any) -> bool:
+    """Whether a kernel is loaded, or is in the disk cache."""
+    return bool(function.signatures) or (can_be_cached(function) and not function._cache.is_empty())
+
+
+def can_be_cached(function: Any) -> bool:
+    return isinstance(kept := getattr(function, "_cache", None), _Cache) and bool(kept.cache_path)
+
+
 class _Cache:
     """numba's disk cache, but renewed when an imported module changes, and never a reason to fail."""
 

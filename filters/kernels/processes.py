@@ -26,20 +26,25 @@ def expect(function: object, program: str, is_needed: Callable[[], bool]) -> Non
 
 def start() -> None:
     """Start a process for each function that is expected, and not yet cached."""
-    is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
-    while _expected and is_python and cores() > 1:
+    while _expected:
         function, (program, is_needed) = _expected.popitem()
         if is_needed():
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-            nothing = subprocess.DEVNULL
-            with contextlib.suppress(OSError):
-                _running[function] = subprocess.Popen(
-                    [sys.executable, "-P", "-c", program],
-                    env=environment,
-                    stdin=nothing,
-                    stdout=nothing,
-                    stderr=nothing,
-                )
+            start_now(function, program)
+
+
+def start_now(function: object, program: str) -> None:
+    """Unless it has a process already, or there is no other core."""
+    is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
+    if is_python and cores() > 1 and function not in _running:
+        environment, nothing = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}, subprocess.DEVNULL
+        with contextlib.suppress(OSError):
+            _running[function] = subprocess.Popen(
+                [sys.executable, "-P", "-c", program], env=environment, stdin=nothing, stdout=nothing, stderr=nothing
+            )
+
+
+def is_running(function: object) -> bool:
+    return function in _running and _running[function].poll() is None
 
 
 def wait_for(function: object) -> None:

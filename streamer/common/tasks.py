@@ -16,6 +16,7 @@ class SerialThread:
     def __init__(self, name: str) -> None:
         self._calls: queue.SimpleQueue[tuple[asyncio.Future[Any], Callable[..., Any], tuple[Any, ...]] | None]
         self._calls = queue.SimpleQueue()
+        self._asked = self._answered = 0
         self._thread = threading.Thread(target=self._serve, name=name, daemon=True)
 
     def __enter__(self) -> Self:
@@ -25,16 +26,39 @@ class SerialThread:
     def __exit__(self, *_: object) -> None:
         self._calls.put(None)
 
+    @property
+    def is_idle(self) -> bool:
+        """Every call has been made, and whoever awaited it has had its result."""
+        return self._asked == self._answered
+
     def run(self, function: Callable[..., Result], *arguments: Any) -> asyncio.Future[Result]:
         """The call is made even if nobody waits for its result any more."""
         future: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
+        self._asked += 1
         self._calls.put((future, function, arguments))
         return future
 
     def _serve(self) -> None:
         for call in iter(self._calls.get, None):
-            _call(*call)
+            self._call(*call)
             del call  # its arguments and result can be large, and the next call may be long in coming
+
+    def _call(self, future: asyncio.Future[Any], function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        settle: Callable[[Any], None]
+        try:
+            settle, outcome = future.set_result, function(*arguments)
+        except Exception as error:
+            settle, outcome = future.set_exception, error
+        with contextlib.suppress(RuntimeError):  # the loop has closed
+            future.get_loop().call_soon_threadsafe(self._answer, future, settle, outcome)
+
+    def _answer(self, future: asyncio.Future[Any], settle: Callable[[Any], None], outcome: Any) -> None:
+        if not future.cancelled():
+            settle(outcome)
+        future.get_loop().call_soon(self._count_answer)  # after whoever awaits it has gone on
+
+    def _count_answer(self) -> None:
+        self._answered += 1
 
 
 async def stop(*tasks: asyncio.Task[Any]) -> None:
@@ -72,13 +96,3 @@ async def for_at_most(seconds: float) -> AsyncIterator[None]:
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(seconds):
             yield
-
-
-def _call(future: asyncio.Future[Any], function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-    settle: Callable[[Any], None]
-    try:
-        settle, outcome = future.set_result, function(*arguments)
-    except Exception as error:
-        settle, outcome = future.set_exception, error
-    with contextlib.suppress(RuntimeError):  # the loop has closed
-        future.get_loop().call_soon_threadsafe(lambda: None if future.cancelled() else settle(outcome))

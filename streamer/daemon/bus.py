@@ -4,14 +4,16 @@ import contextlib
 from collections.abc import Callable, Iterator
 
 from streamer.common.faults import FaultLog
-from streamer.schema.records import Output, Row
+from streamer.daemon.latest_rows import LatestRows
+from streamer.schema.records import Output
+from streamer.schema.rows import Rows
 
 
 class Bus:
     """Hands each output to every subscriber in turn. One that raises is logged, and stops no other."""
 
     def __init__(self) -> None:
-        self.rows: dict[str, Row] = {}  # the latest of each series
+        self.rows = LatestRows()
         self._subscribers: list[Callable[[Output], None]] = []
         self._faults = FaultLog("bus")
 
@@ -25,7 +27,8 @@ class Bus:
             self._subscribers.remove(subscriber)
 
     def publish(self, output: Output) -> None:
-        self.rows.update((row.series, row) for row in output.rows)
+        output.rows = Rows.of(output.rows)  # once, for all subscribers
+        self.rows.take(output.rows)
         for subscriber in list(self._subscribers):
             try:
                 subscriber(output)

@@ -59,7 +59,7 @@ class Daemon:
             step or self.live.step,
             lambda series: self.outbox.context.prices(series),
         )
-        self.runner.awaits_history = lambda symbol: any(symbol in feed.warming for feed in self.feeds.values())
+        self.runner.awaiting_history = lambda: {symbol for feed in self.feeds.values() for symbol in feed.warming}
         self.desk = Desk(setup, self.bus, self.outbox, self.runner, self.feeds)
         self.feed_notes: Ledger[FeedNote] = Ledger(self.store, "feeds", cast(Any, FeedNote))
         self.feeds_ended = asyncio.Event()
@@ -117,7 +117,8 @@ class Daemon:
         stored = await self.store.read()
         await self.desk.keeper.open()
         await self.start(stored, self.store.checkpoints)
-        await until_first_ends(self.supervise(), self._keep_checkpointing())
+        saving = self.runner.keep_checkpointing(lambda: self.setup.config.checkpoint_seconds)
+        await until_first_ends(self.supervise(), saving)
 
     async def start(self, stored: StoredState, load: Load) -> None:
         """Go on from what an earlier run left, read the history, and start the sinks and the feeds."""
@@ -182,12 +183,6 @@ class Daemon:
         await self._wake(self._dormant & setup.listed, self.store.checkpoints)
         await self._take_up_symbols()
 
-    async def _keep_checkpointing(self) -> None:
-        rest = 0.0
-        while True:
-            await asyncio.sleep(max(self.setup.config.checkpoint_seconds, rest))
-            rest = await self.runner.checkpoint(gently=True)
-
     async def _retire_symbols(self, old: DaemonSetup) -> None:
         setup = self.setup
         unlisted = old.listed - setup.listed if setup.open_feeds <= old.open_feeds else set()
@@ -200,12 +195,12 @@ class Daemon:
         await self.runner.restore(names, load)
 
     async def _take_up_symbols(self) -> None:
-        statuses = await self.runner.thread.run(self.live.reconcile)
-        self.bus.rows.clear()
-        self.bus.rows.update((status.series, status.row) for status in statuses if status.row)
+        standing = await self.runner.thread.run(self.live.reconcile)
+        self.bus.rows.keep_only(())
+        self.bus.rows.take(standing.rows())
         groups = await self.runner.thread.run(self.live.monitor.groups.alerting)
         forgotten = await self.runner.thread.run(self.live.forgotten, list(self.outbox.open.values()))
-        self._close_orphans({status.symbol for status in statuses} | groups | {STATE_FOLDER}, forgotten)
+        self._close_orphans({name.symbol for name in standing.names} | groups | {STATE_FOLDER}, forgotten)
         with SerialThread("history") as reader:
             batches = read_history(self.setup, dict(self.live.last_seen))
             while (batch := await reader.run(next, batches, None)) is not None:
@@ -238,8 +233,7 @@ class Daemon:
         gone = set(symbols) - self.setup.listed
         self.bus.publish(await self.runner.thread.run(self.live.forget, gone))
         self.store.stage().checkpoints |= dict.fromkeys(gone)
-        for series in [series for series, row in self.bus.rows.items() if row.symbol in gone]:
-            del self.bus.rows[series]
+        self.bus.rows.forget(gone)
 
     def _announce(self, *alerts: Alert) -> None:
         self.bus.publish(Output(alerts=list(alerts)))

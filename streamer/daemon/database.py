@@ -21,6 +21,9 @@ Result = TypeVar("Result")
 
 FILE_NAME = "state.sqlite"
 
+_MANY_STATES, _MOST_VALUES = 100, 998
+# Unlike REPLACE, this writes only those pages of a state that have changed.
+_OVERWRITE = "INSERT INTO checkpoints VALUES {} ON CONFLICT (name) DO UPDATE SET state = excluded.state"
 _decode_alert = msgspec.json.Decoder(Alert).decode
 
 
@@ -157,12 +160,19 @@ def _checkpoints(connection: sqlite3.Connection, names: list[str]) -> dict[str, 
 
 
 def _write(file: SqliteFile, connection: sqlite3.Connection, changes: StateChanges) -> bool:
+    if len(changes.checkpoints) > _MANY_STATES:
+        # Each spill would wait for the disk. The journal is kept for the next such write; any other deletes it.
+        connection.executescript("PRAGMA cache_spill = OFF; PRAGMA journal_mode = PERSIST")
     is_new = file.begin(connection)
     now = datetime.now(UTC).isoformat(timespec="seconds")
     for name, reason, blob in changes.set_aside:
         connection.execute("INSERT INTO set_aside VALUES (?, ?, ?, ?)", (name, now, reason, blob))
-    for name, state in changes.checkpoints.items():
-        _put(connection, "checkpoints", {"name": name}, state)
+    states = changes.checkpoints.items()
+    connection.executemany("DELETE FROM checkpoints WHERE name = ?", [(name,) for name, state in states if not state])
+    written = [field for name, state in states if state for field in (name, state)]
+    for start in range(0, len(written), _MOST_VALUES):  # for each statement, this thread has to wait for the GIL
+        some = written[start : start + _MOST_VALUES]
+        connection.execute(_OVERWRITE.format(",".join(["(?, ?)"] * (len(some) // 2))), some)
     for (sink, number), alert in changes.outbox.items():
         _put(connection, "outbox", {"sink": sink, "number": number}, alert)
     for identity, alert in changes.open_alerts.items():

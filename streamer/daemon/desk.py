@@ -22,6 +22,7 @@ from streamer.daemon.stopped_symbols import StoppedSymbols
 from streamer.monitor.alerts import AlertLifeCycle
 from streamer.schema.desk import HistoryEntry
 from streamer.schema.records import AlertState, Output
+from streamer.schema.rows import Rows
 
 STATE_FOLDER = "state folder"  # the symbol of an alert about it
 
@@ -44,8 +45,8 @@ class Desk:
         self._backup_faults = FaultLog("automatic backup")
 
     def take(self, output: Output) -> None:
-        if self.setup.digest_time:
-            self._digest.take(output.rows)
+        if self.setup.digest_time and output.rows:
+            self._digest.take(Rows.of(output.rows))
         if output.alerts:
             silences, now = self._outbox.routing.silences, time.time()
             for alert in output.alerts:

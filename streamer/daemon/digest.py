@@ -2,16 +2,21 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta, tzinfo
+from itertools import islice
+
+import numpy as np
 
 from streamer.common.times import DAY, SECOND, format_time
 from streamer.common.wording import counted, listed, move_text, multiple
 from streamer.daemon.ledger import Ledger
+from streamer.daemon.series_table import SeriesTable
 from streamer.daemon.store import StateStore
 from streamer.monitor.alerts import AlertLifeCycle
 from streamer.schema.desk import DigestState, HistoryEntry
-from streamer.schema.records import Alert, Row
+from streamer.schema.records import Alert
+from streamer.schema.rows import Rows, SeriesName
 from streamer.sinks.chat_wording import local_time
 from streamer.sinks.rules import Rules
 
@@ -24,26 +29,25 @@ class Digest:
 
     def __init__(self, store: StateStore) -> None:
         self._ledger = Ledger(store, "digest", DigestState)
-        self._peaks: dict[str, tuple[float, str]] = {}  # by series, with its symbol
+        self._peaks = SeriesTable(np.float64)
 
-    def take(self, rows: Iterable[Row]) -> None:
-        peaks = self._peaks
-        for row in rows:
-            if row.times_normal > peaks.get(row.series, (0.0,))[0] and not row.history:
-                peaks[row.series] = row.times_normal, row.symbol
+    def take(self, rows: Rows) -> None:
+        places, live = self._peaks.places_of(rows), ~rows.table["history"]
+        np.fmax.at(self._peaks.values, places[live], rows.table["times_normal"][live])
 
     def due_since(self, now: int, minute: int, zone: tzinfo) -> int | None:
         """The start of the time to report on, if a digest is due. One that a stop made it miss is due at once."""
         state = self._ledger.items.get("") or DigestState(now)
-        for series, peak in state.peaks.items():
-            self._peaks[series] = max(peak, self._peaks.get(series, peak))
-        highest = dict(heapq.nlargest(_MOST_STORED, self._peaks.items(), key=lambda item: item[1]))
+        for series, (peak, symbol) in state.peaks.items():
+            place = self._peaks.place(SeriesName(symbol, None, series))
+            self._peaks.values[place] = max(peak, self._peaks.values[place])
+        highest = {name.series: (peak, name.symbol) for name, peak in islice(self._highest(), _MOST_STORED)}
         if "" not in self._ledger.items or highest != state.peaks:
             self._ledger.put("", DigestState(state.since, highest))
         return state.since if state.since < last_due(now, minute, zone) else None
 
     def sent(self, now: int) -> None:
-        self._peaks = {}
+        self._peaks.keep_only(())
         self._ledger.put("", DigestState(now))
 
     def notice(
@@ -57,10 +61,10 @@ class Digest:
     ) -> Alert:
         """For one sink, about its own symbols."""
         recent, month = ([entry for entry in part if _is_wanted(entry.notice, rules)] for part in (recent, month))
-        peaks = {series: peak for series, (peak, symbol) in self._peaks.items() if rules.wants_symbol(symbol)}
-        named = [
-            f"{name} {multiple(peaks[name])}" for name in heapq.nlargest(_MOST_NAMED, peaks, key=peaks.__getitem__)
-        ]
+        wanted = (
+            f"{name.series} {multiple(peak)}" for name, peak in self._highest() if rules.wants_symbol(name.symbol)
+        )
+        named = list(islice(wanted, _MOST_NAMED))
         lines = [
             f"volmon digest since {local_time(format_time(since), rules.zone)}",
             f"Wildest, in times normal: {', '.join(named)}." if named else "No symbol has had a new estimate.",
@@ -69,6 +73,10 @@ class Digest:
             *_trouble_lines([entry.notice for entry in recent if entry.notice.kind != "volatility"], feeds_down),
         ]
         return AlertLifeCycle("volmon", "digest").announce(now // SECOND * SECOND, "\n".join(lines))
+
+    def _highest(self) -> Iterator[tuple[SeriesName, float]]:
+        names, peaks = self._peaks.names, self._peaks.values
+        return ((names[at], peaks.item(at)) for at in np.argsort(-peaks, kind="stable")[: np.count_nonzero(peaks)])
 
 
 def last_due(now: int, minute: int, zone: tzinfo) -> int:

@@ -1,4 +1,4 @@
-"""The monitor and the slow work around it. All of it runs on the monitor's thread, away from the event loop."""
+"""The monitor and the slow work around it. One thread at a time uses it: as a rule, the monitor's."""
 
 import contextlib
 import heapq
@@ -22,10 +22,13 @@ from streamer.files.recording import joined
 from streamer.market.observations import Batch, Clock, Event
 from streamer.monitor.carry_over import KeptPrices, carry_over, consequences, fits, series_in
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.series import SymbolStatus
+from streamer.monitor.series import Series, SymbolStatus
+from streamer.monitor.standing import Standing
 from streamer.schema.formats import NewerFormatError
 from streamer.schema.records import Alert, Output
+from streamer.schema.rows import Rows
 from streamer.schema.symbol import SeriesState
+from streamer.schema.ticks import NEVER
 
 _STEP_BUCKETS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _GROUP_PATIENCE = 5 * SECOND  # how long alerts may wait for a member that has not reported
@@ -79,8 +82,10 @@ class LiveMonitor:
             self._fail(len(event) if isinstance(event, Batch) else 0, error)
             return Output()
         self.step_seconds.observe(time.perf_counter() - started)
-        self.unsaved.update(row.symbol for row in output.rows)
-        if self.monitor.groups and output != Output():
+        output.rows = rows = Rows.of(output.rows)
+        if rows.has_objects or isinstance(event, Clock):  # otherwise all are of symbols whose ticks have been noted
+            self.unsaved.update(name.symbol for name in rows.compact().names)
+        if self.monitor.groups and output:
             self.unsaved.add(GROUPS)
         return output
 
@@ -123,13 +128,20 @@ class LiveMonitor:
             symbols = self.unsaved
         return {symbol: state for symbol in list(symbols) if (state := self.save(symbol))}
 
-    def statuses(self, symbol: str, now: int | None = None) -> list[SymbolStatus]:
-        if now and any(clock.is_replaying(symbol, now) for clock in self._clocks.values()):
-            now = None
+    def statuses(self, symbol: str, now: int | None = None, *, examined: bool = False) -> list[SymbolStatus]:
+        """None for a symbol that is not monitored."""
         try:
-            return self.monitor.statuses(symbol, now)
+            return (self.monitor.examine if examined else self.monitor.statuses)(symbol, self._now_for(symbol, now))
         except KeyError:
-            return []  # it was retired while a snapshot was being taken
+            return []
+
+    def standing_of_packed(self, now: int) -> tuple[Standing, list[Series]]:
+        """And the other series, which take far longer: ask `status_of` for each."""
+        replaying = set().union(*(clock.replaying(now) for clock in self._clocks.values()))
+        return self.monitor.reader.of_packed(now, replaying)
+
+    def status_of(self, series: Series, now: int | None) -> SymbolStatus | None:
+        return self.monitor.reader.if_monitored(series, self._now_for(series.symbol, now))
 
     def tick_counts(self) -> tuple[int, dict[str, int]]:
         """Ticks that reached the monitor, and those of them that it could not use, by reason."""
@@ -201,11 +213,12 @@ class LiveMonitor:
         self.mark_all_unsaved()
         return refusals
 
-    def reconcile(self) -> list[SymbolStatus]:
-        """Forget the symbols that the monitor does not have, and give the status of each series that it has."""
-        symbols = set(self.monitor.symbols)
-        statuses = [status for symbol in self.monitor.symbols for status in self.statuses(symbol)]
-        seen = {status.symbol: status.last_time for status in statuses if status.last_time is not None}
+    def reconcile(self) -> Standing:
+        """Forget the symbols that the monitor does not have, and say how those that it has stand."""
+        symbols, (packed, others) = set(self.monitor.symbols), self.monitor.reader.of_packed(None, ())
+        standing = packed.joined([(series, self.monitor.reader.of(series, None)) for series in others])
+        times = zip(standing.names, standing.table["last_time"].tolist(), strict=True)
+        seen = {name.symbol: time for name, time in times if time != NEVER}
         if self.is_elsewhere:
             seen = dict(heapq.nlargest(self.monitor.settings.max_symbols, self.last_seen.items(), key=itemgetter(1)))
         self.last_seen |= seen
@@ -214,10 +227,14 @@ class LiveMonitor:
         self.unsaved &= {GROUPS, *symbols}
         for clock in self._clocks.values():
             clock.keep_only(symbols)
-        return statuses
+        return standing
 
     def mark_all_unsaved(self) -> None:
         self.unsaved = set(self.monitor.symbols) | ({GROUPS} if self.monitor.groups else set())
+
+    def _now_for(self, symbol: str, now: int | None) -> int | None:
+        """The wall clock says nothing of a symbol whose ticks come with old times."""
+        return None if now and any(clock.is_replaying(symbol, now) for clock in self._clocks.values()) else now
 
     def _unjoined_events(self, items: Sequence[Item]) -> Iterator[Event]:
         for item in items:

@@ -1,27 +1,27 @@
 """What /metrics says. It is made from a snapshot at each scrape, so it costs a tick nothing and keeps nothing stale."""
 
 import asyncio
-import heapq
 import itertools
 import platform
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
 from importlib.metadata import version
 from typing import Any, TypeAlias, get_args
 
+import numpy as np
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
 
+from filters.types import Integers
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.monitor_runner import Snapshot
 from streamer.daemon.symbol_metrics import group_metrics, portfolio_metrics, symbol_metrics
 from streamer.feeds.base import Health
 from streamer.monitor.resolved import horizons_of
-from streamer.monitor.series import SymbolStatus
+from streamer.monitor.standing import Standing
 from streamer.schema.records import series_name
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-_REST_SECONDS = 0.002
 _VERSIONS = version("volmon"), platform.python_version()
 
 Gauge: TypeAlias = tuple[str, str, float]  # name, meaning and value; a counter, if the name ends in _total
@@ -37,19 +37,22 @@ class Metrics:
         self._registry.register(self)
         ProcessCollector(namespace="volmon", registry=self._registry)
 
-    async def render(self, with_positions: bool = False) -> bytes:
-        self._snapshot = await self._daemon.runner.snapshot()
-        own, statuses = generate_latest(self._registry), list(self._snapshot.symbols.values())
+    async def render(self, with_positions: bool = False) -> AsyncIterator[bytes]:
+        """The text in parts, since all of it can be hundreds of megabytes. Other work goes on between them."""
+        snapshot = self._snapshot = await self._daemon.runner.snapshot()
+        own, standing = generate_latest(self._registry), snapshot.standing
         counts, most = dict(self._daemon.outbox.counts), self._daemon.setup.config.http.metric_symbols
-        if most is not None and most < len(statuses):
-            statuses = heapq.nlargest(most, statuses, key=_wildness)
-            left_out = self._snapshot.symbols.keys() - {status.series for status in statuses}
+        if most is not None and most < len(standing):
+            monitored, standing = {name.series for name in standing.names}, standing.select(_wildest(standing)[:most])
+            left_out = monitored - {name.series for name in standing.names}
             counts = {key: count for key, count in counts.items() if series_name(*key[:2]) not in left_out}
-        symbols = symbol_metrics(statuses, self._daemon.setup.columns, counts)
-        groups = group_metrics(self._snapshot.groups) if self._snapshot.groups else ()
-        books, horizons = self._snapshot.portfolios, [each.name for each in horizons_of(self._daemon.setup.config)]
+        symbols = symbol_metrics(standing, self._daemon.setup.columns, counts)
+        groups = group_metrics(snapshot.groups) if snapshot.groups else ()
+        books, horizons = snapshot.portfolios, [each.name for each in horizons_of(self._daemon.setup.config)]
         portfolios = portfolio_metrics(books, horizons, with_positions) if books else ()
-        return await asyncio.to_thread(_join_with_pauses, itertools.chain([own], symbols, groups, portfolios))
+        for part in itertools.chain([own], symbols, groups, portfolios):
+            yield part
+            await asyncio.sleep(0)
 
     def collect(self) -> Iterator[Metric]:
         yield _family("build_info", "Always 1. The labels give the versions.", {_VERSIONS: 1}, "version", "python")
@@ -82,7 +85,7 @@ class Metrics:
     def _of_monitor(self) -> Iterator[Metric]:
         snapshot = self._snapshot
         yield _family(
-            "symbols", "Symbols being monitored.", {(): len({status.symbol for status in snapshot.symbols.values()})}
+            "symbols", "Symbols being monitored.", {(): len({name.symbol for name in snapshot.standing.names})}
         )
         yield _family("ticks_total", "Ticks that reached the monitor.", {(): snapshot.observations})
         unused = {(reason,): count for reason, count in snapshot.dropped.items()}
@@ -114,15 +117,6 @@ class Metrics:
             yield _family("recording_lost_ticks_total", "Ticks that could not be recorded.", {(): recorder.lost_ticks})
 
 
-def _join_with_pauses(families: Iterable[bytes]) -> bytes:
-    """Without pauses, this thread would delay each of an alert's system calls by Python's switch interval."""
-    parts = []
-    for family in families:
-        parts.append(family)
-        time.sleep(_REST_SECONDS)
-    return b"".join(parts)
-
-
 def _family(name: str, meaning: str, values: Mapping[Any, float | None], *labels: str) -> Metric:
     name = f"volmon_{name}"
     family = Metric(name.removesuffix("_total"), meaning, "counter" if name.endswith("_total") else "gauge")
@@ -132,7 +126,6 @@ def _family(name: str, meaning: str, values: Mapping[Any, float | None], *labels
     return family
 
 
-def _wildness(status: SymbolStatus) -> tuple[bool, float]:
-    """A symbol in alert comes first, so that a rule on `alert_firing` does not lose it as it calms down."""
-    times = status.row.times_normal if status.row else 0.0
-    return status.state == "alert", times if times > 0 else 0.0
+def _wildest(standing: Standing) -> Integers:
+    """Places, with those in alert first, so that a rule on `alert_firing` does not lose one as it calms down."""
+    return np.lexsort((-np.nan_to_num(standing.table["row"]["times_normal"]), ~standing.is_alert()))

@@ -1,7 +1,7 @@
 """The event loop's side of the monitor: it gives the monitor's thread its input, and asks for snapshots and states.
 
 The thread answers in order, and each answer is acted on before the next await. So no state is ever staged for the
-store ahead of an alert that it covers.
+store ahead of an alert that it covers. Brief work on packed series is done on the loop, while the thread has none.
 """
 
 import asyncio
@@ -12,28 +12,33 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iter
 from dataclasses import dataclass, field
 from typing import TypeAlias, TypeVar
 
-from streamer.common.tasks import SerialThread, for_at_most
+from streamer.common.tasks import SerialThread, for_at_most, in_background
 from streamer.common.wording import listed
 from streamer.daemon.bus import Bus
-from streamer.daemon.input_queue import InputQueue, Item
+from streamer.daemon.input_queue import FeedTicks, InputQueue, Item
 from streamer.daemon.live_monitor import GROUPS, LiveMonitor, Refusal
 from streamer.daemon.store import StateStore
 from streamer.market.observations import Batch
 from streamer.monitor.carry_over import KeptPrices
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.series import SymbolStatus
+from streamer.monitor.series import Series, SymbolStatus
+from streamer.monitor.standing import Standing
 from streamer.schema.codec import check_state
 from streamer.schema.records import GroupRow, Output, PortfolioRow
 
 Result = TypeVar("Result")
+Subject = TypeVar("Subject")
 Step: TypeAlias = Callable[[Sequence[Item]], list[Output]]  # called on the monitor's thread
 Load: TypeAlias = Callable[[list[str]], Awaitable[dict[str, bytes]]]  # from names to their checkpoints
 
 _SLICE_SECONDS = 0.0005  # how long work on all the symbols may keep a tick waiting
+_SLICE_A_SUBJECT = 2.5e-7  # seconds
 _SNAPSHOT_PATIENCE = 2.0  # seconds; a compile or a fit must not hold up a scrape
-# A checkpoint pauses after each slice and rests after its end, for these multiples of its processor time.
-_PAUSE, _REST = 3, 6  # so it takes a tenth of the time at most
-_FIRST_PAUSE, _FIRST_EFFORT = 9, 0.5  # longer pauses for its first half second, which is all that most need
+_PAUSE, _ALL_PAUSES = 9, 2.0  # after each slice of a checkpoint: times its processor time, and seconds in all at most
+_CHECKPOINT_SHARE, _LONGEST_PERIOD = 0.05, 25.0  # of the time, unless checkpoints would be more seconds apart than this
+_LEAST_REST = 0.1  # of the time that a checkpoint took
+_TURNS_TO_DELIVER = 4  # of the event loop, which take an alert to its sockets before the next step holds the loop
+_FEW_TICKS = 50
 _WRITE_BYTES = 16 << 20
 _RESTORE_SYMBOLS = 200
 _MOST_NAMED = 5
@@ -45,11 +50,12 @@ log = logging.getLogger(__name__)
 class Snapshot:
     """How the monitor stands, for the metrics and the page."""
 
-    symbols: dict[str, SymbolStatus] = field(default_factory=dict)  # by series
+    standing: Standing = field(default_factory=Standing)
     observations: int = 0
     dropped: dict[str, int] = field(default_factory=dict)  # ticks, by reason
     groups: list[GroupRow] = field(default_factory=list)
     portfolios: list[PortfolioRow] = field(default_factory=list)
+    effort: float = 0.0  # the seconds of processor time that it took
 
 
 class MonitorRunner:
@@ -60,7 +66,7 @@ class MonitorRunner:
     ) -> None:
         self.live, self.kept_prices = live, kept_prices
         self.thread = SerialThread("monitor")
-        self.awaits_history: Callable[[str], bool] = lambda symbol: False
+        self.awaiting_history: Callable[[], set[str]] = set
         self.saved_at = time.time()  # the state folder holds all that was taken in by then
         self.busy_since: float | None = None  # by the monotonic clock
         self._queue, self._store, self._bus, self._process = queue, store, bus, step
@@ -74,7 +80,7 @@ class MonitorRunner:
         """Run until the queue is closed and empty."""
         while items := await self._queue.take():
             self.busy_since = time.monotonic()
-            outputs, states = await self.thread.run(self._step, items)
+            outputs, states = self._step(items) if self._is_brief(items) else await self.thread.run(self._step, items)
             self._last_step_seconds, self.busy_since = time.monotonic() - self.busy_since, None
             for output in outputs:
                 self._bus.publish(output)
@@ -82,6 +88,8 @@ class MonitorRunner:
             for item in items:
                 if isinstance(item, asyncio.Event):
                     item.set()
+            for _ in range(_TURNS_TO_DELIVER * any(output.alerts for output in outputs)):
+                await asyncio.sleep(0)
             del items, outputs, states
 
     async def change(self, act: Callable[[Monitor], Output]) -> None:
@@ -116,25 +124,36 @@ class MonitorRunner:
             await self.thread.run(self.live.mark_all_unsaved)
         await self.checkpoint()
 
+    async def keep_checkpointing(self, shortest_period: Callable[[], float]) -> None:
+        """Until cancelled. Many symbols are saved less often, so that this takes a small share of the time."""
+        took = effort = 0.0
+        while True:
+            period = max(shortest_period(), min(effort / _CHECKPOINT_SHARE, _LONGEST_PERIOD))
+            await asyncio.sleep(max(period - took, _LEAST_REST * took))
+            started, effort = time.monotonic(), await self.checkpoint(gently=True)
+            took = time.monotonic() - started
+
     async def checkpoint(self, *, gently: bool = False) -> float:
-        """Save each symbol that has changed. Returns the least time to wait before doing so again."""
+        """Save each symbol that has changed. Returns the seconds that this took, without its pauses."""
         if not self._store.durable or not await self._store.flush():
             return 0.0
-        started, staged, effort = time.time(), 0, 0.0
+        started, staged, paused, count = time.time(), 0, 0.0, max(len(self.live.unsaved), 1)
         self._cut_short = True
-        async for states, seconds in self._unsaved_states():
-            staged += self._stage(states, urgent=False)
-            effort += seconds
-            pause = _FIRST_PAUSE if effort < _FIRST_EFFORT else _PAUSE
-            await asyncio.sleep(seconds * pause if gently else 0)
-            if staged >= _WRITE_BYTES:
-                staged = 0
-                if not await self._store.flush():
-                    return 0.0
+        async with in_background() as writes:  # one part is written while the next is copied
+            async for states, seconds in self._unsaved_states():
+                staged += self._stage(states, urgent=False)
+                pause = min(seconds * _PAUSE, _ALL_PAUSES * len(states) / count) if gently else 0.0
+                paused += pause
+                await asyncio.sleep(pause)
+                if staged >= _WRITE_BYTES:
+                    if not all(await asyncio.gather(*writes)):
+                        return 0.0
+                    staged, writes[:] = 0, [asyncio.create_task(self._store.flush())]
+            await asyncio.gather(*writes)
         self._cut_short = False
         if await self._store.flush():
             self.saved_at = started
-        return effort * _REST
+        return time.time() - started - paused
 
     async def restore(self, names: Collection[str], load: Load) -> None:
         """Go on from the checkpoints of these symbols, and of GROUPS if that is among them."""
@@ -183,12 +202,22 @@ class MonitorRunner:
         async for part in self._for_each(await self.thread.run(lambda: list(self.live.unsaved)), self.live.save):
             yield part
 
+    def _is_brief(self, items: Sequence[Item]) -> bool:
+        """Whether the event loop should take this step itself, since handing it over would take longer."""
+        is_few = len(items) == 1 and isinstance(items[0], FeedTicks) and len(items[0].ticks) <= _FEW_TICKS
+        return is_few and self.live.recorder is None and self._is_free
+
+    @property
+    def _is_free(self) -> bool:
+        """Whether the event loop may use the monitor itself, for a moment."""
+        return self.thread.is_idle and self.live.monitor.is_all_packed
+
     def _step(self, items: Sequence[Item]) -> tuple[list[Output], dict[str, bytes]]:
         """An alert is stored with its symbol's state, or after a crash it could stay open for ever.
 
         So is rewritten history, since its feed will note that it has been applied.
         """
-        outputs = [output for output in self._process(items) if output != Output()]
+        outputs = [output for output in self._process(items) if output]
         alerted = {alert.symbol for output in outputs for alert in output.alerts}
         self.live.after_step(bool(alerted))
         urgent = alerted.union(*(item.symbols for item in items if isinstance(item, Batch) and item.rewrites))
@@ -213,23 +242,34 @@ class MonitorRunner:
     async def _take_snapshot(self) -> None:
         """Ticks are counted before the symbols are read, so that no symbol lacks a tick that was counted."""
         now, counts = time.time_ns(), await self.thread.run(self.live.tick_counts)
-        taken: dict[str, SymbolStatus] = {}
-        async for statuses, _ in self._for_each(await self.symbols(), lambda symbol: self.live.statuses(symbol, now)):
-            taken |= {status.series: status for own in statuses.values() for status in own}
-        for status in taken.values():
-            if self.awaits_history(status.symbol):
-                status.state, status.awaits_history = "warming up", True
+        (packed, others), effort = await self.thread.run(_timed, lambda: self.live.standing_of_packed(now))
+        taken: list[tuple[Series, SymbolStatus]] = []
+        async for statuses, seconds in self._for_each(others, lambda series: self.live.status_of(series, now)):
+            taken += statuses.items()
+            effort += seconds
+        standing = packed.joined(taken)
+        if awaiting := self.awaiting_history():
+            standing.table["awaits_history"] = [name.symbol in awaiting for name in standing.names]
         groups = await self.thread.run(lambda: self.live.monitor.groups.status())
         portfolios = await self.thread.run(lambda: self.live.monitor.groups.books())
-        self._snapshot = Snapshot(taken, *counts, groups, portfolios)
+        self._snapshot = Snapshot(standing, *counts, groups, portfolios, effort)
 
     async def _for_each(
-        self, symbols: Iterable[str], work: Callable[[str], Result | None]
-    ) -> AsyncIterator[tuple[dict[str, Result], float]]:
-        """Results and their processor time, in slices with steps between them. Slices grow with the steps."""
-        waiting = deque(symbols)
+        self, subjects: Iterable[Subject], work: Callable[[Subject], Result | None]
+    ) -> AsyncIterator[tuple[dict[Subject, Result], float]]:
+        """Results and their processor time, in slices with steps between them.
+
+        Slices grow with the steps, and with the number of subjects, since each slice waits for a step.
+        """
+        waiting = deque(subjects)
+        least = max(_SLICE_SECONDS, _SLICE_A_SUBJECT * len(waiting))
         while waiting:
-            yield await self.thread.run(_work_off, waiting, work, max(_SLICE_SECONDS, self._last_step_seconds / 4))
+            seconds = max(least, self._last_step_seconds / 4)
+            if seconds == _SLICE_SECONDS and self._is_free:
+                yield _work_off(waiting, work, seconds / 2)
+                await asyncio.sleep(0)
+            else:
+                yield await self.thread.run(_work_off, waiting, work, seconds)
 
 
 def _is_damaged(state: bytes) -> bool:
@@ -240,11 +280,16 @@ def _is_damaged(state: bytes) -> bool:
     return False
 
 
+def _timed(work: Callable[[], Result]) -> tuple[Result, float]:
+    started = time.thread_time()
+    return work(), time.thread_time() - started
+
+
 def _work_off(
-    waiting: deque[str], work: Callable[[str], Result | None], seconds: float
-) -> tuple[dict[str, Result], float]:
+    waiting: deque[Subject], work: Callable[[Subject], Result | None], seconds: float
+) -> tuple[dict[Subject, Result], float]:
     started, results = time.thread_time(), {}
     while waiting and time.thread_time() - started < seconds:
-        if (result := work(symbol := waiting.popleft())) is not None:
-            results[symbol] = result
+        if (result := work(subject := waiting.popleft())) is not None:
+            results[subject] = result
     return results, time.thread_time() - started

@@ -12,6 +12,7 @@ from streamer.daemon.store import StateStore
 from streamer.monitor.series import SymbolStatus
 from streamer.schema.desk import FollowUp, Outcome
 from streamer.schema.records import Alert, Output, Row
+from streamer.schema.rows import Rows
 from streamer.sinks.base import Prices
 
 TURBULENT = 1.5  # times normal
@@ -30,9 +31,7 @@ class FollowUps:
         self.awaited = Ledger(store, "follow-ups", FollowUp)
 
     def take(self, output: Output, latest: Mapping[str, Row]) -> None:
-        rows: dict[str, list[Row]] = {}
-        for row in output.rows:
-            rows.setdefault(row.series, []).append(row)
+        rows = Rows.of(output.rows)
         for alert in output.alerts:
             if alert.status == "withdrawn":
                 self._remove(alert.id)
@@ -40,7 +39,7 @@ class FollowUps:
                 members = {f"{alert.id} {name}": name for name in (alert.members or ())[:_MOST_MEMBERS]}
                 for key, series in (members or {alert.id: alert.series}).items():
                     if series in latest:
-                        self.awaited.put(key, _begin(alert, rows.get(series, []), latest[series]))
+                        self.awaited.put(key, _begin(alert, rows, latest[series]))
 
     def judge(self, key: str, status: SymbolStatus | None, prices: Prices) -> tuple[str, Outcome] | None:
         """An alert's id and its outcome, once that is known. An alert that can never have one is forgotten."""
@@ -77,9 +76,13 @@ def _outcome(span: str, ratio: float) -> Outcome:
     return Outcome(span, round(ratio, 2), round(ratio, 2) >= TURBULENT)
 
 
-def _begin(alert: Alert, rows: list[Row], latest: Row) -> FollowUp:
-    time = iso_time(alert.time)
-    row = next((row for row in reversed(rows) if row.time <= time), latest)
+def _begin(alert: Alert, rows: Rows, latest: Row) -> FollowUp:
+    time, row = iso_time(alert.time), latest
+    if latest.time > time:
+        rows = rows.compact()
+        is_own = np.isin(rows.owners, [at for at, name in enumerate(rows.names) if name.series == latest.series])
+        before = np.flatnonzero(is_own & (rows.table["time"] <= time))
+        row = rows[before.item(-1)] if len(before) else latest
     return FollowUp(row.series, row.symbol, time, alert.price or row.price, row.normal if row.normal > 0 else None)
 
 

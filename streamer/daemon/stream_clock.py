@@ -13,7 +13,7 @@ class StreamClock:
     """The wall clock, set back by the feed's own lag. It says nothing of a symbol whose ticks have old timestamps."""
 
     def __init__(self) -> None:
-        self._live: dict[str, None] = {}  # a set that keeps its order
+        self._live: dict[str, int] = {}  # the time of each one's newest tick
         self._replayed: dict[str, int] = {}  # when each symbol's latest tick with an old timestamp arrived
         self._lag = 0
         self._lag_is_new = False
@@ -21,18 +21,27 @@ class StreamClock:
 
     def observe(self, newest: Mapping[str, int], arrived: int) -> None:
         """Note the time of each symbol's newest tick among some that arrived together."""
+        if (
+            newest
+            and arrived - _PRESENT <= (oldest := min(newest.values())) <= max(newest.values()) <= arrived + _PRESENT
+        ):
+            self._live.update(newest)
+            self._note_lag(arrived - oldest)
+            return
         for symbol, time in newest.items():
             if abs(lag := arrived - time) > _PRESENT:
                 self._live.pop(symbol, None)
                 self._replayed[symbol] = arrived
-                continue
-            self._live[symbol] = None
-            if lag > self._lag or not self._lag_is_new:
-                self._lag, self._lag_is_new = lag, True
+            else:
+                self._live[symbol] = time
+                self._note_lag(lag)
 
     def is_replaying(self, symbol: str, now: int) -> bool:
         """Whether the symbol's ticks are arriving with old timestamps, so that the wall clock says nothing of it."""
         return now - self._replayed.get(symbol, 0) < _PRESENT
+
+    def replaying(self, now: int) -> set[str]:
+        return {symbol for symbol, arrived in self._replayed.items() if now - arrived < _PRESENT}
 
     def advance(self, now: int, step: int) -> Clock | None:
         """A clock event, if the stream has passed another multiple of `step`."""
@@ -44,5 +53,9 @@ class StreamClock:
         return Clock(reached, list(self._live)) if self._live else None
 
     def keep_only(self, symbols: Collection[str]) -> None:
-        self._live = {symbol: None for symbol in self._live if symbol in symbols}
+        self._live = {symbol: time for symbol, time in self._live.items() if symbol in symbols}
         self._replayed = {symbol: arrived for symbol, arrived in self._replayed.items() if symbol in symbols}
+
+    def _note_lag(self, lag: int) -> None:
+        if lag > self._lag or not self._lag_is_new:
+            self._lag, self._lag_is_new = lag, True

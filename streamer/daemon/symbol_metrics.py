@@ -7,21 +7,24 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from operator import attrgetter
+from typing import Any
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from streamer.common.times import SECOND
 from streamer.monitor.columns import Column
-from streamer.monitor.series import SymbolStatus
+from streamer.monitor.standing import Standing
 from streamer.schema.records import GroupRow, PortfolioRow
 from streamer.schema.risk import horizon_risks
 
-_OF_STATUS: dict[str, tuple[str, Callable[[SymbolStatus], float]]] = {
-    "bars_total": ("Bars that had a return.", attrgetter("bars")),
-    "alert_firing": ("1 while a volatility alert is open.", lambda status: int(status.state == "alert")),
-    "warming_up": ("1 until the model has seen enough bars.", lambda status: int(status.state == "warming up")),
-    "symbol_stale": ("1 if prices are overdue although the market is open.", lambda status: int(status.stale)),
-    "market_closed": ("1 while the symbol's market is closed.", lambda status: int(status.closed)),
+_OF_STANDING: dict[str, tuple[str, Callable[[Standing], NDArray[Any]]]] = {
+    "bars_total": ("Bars that had a return.", lambda standing: standing.table["bars"]),
+    "alert_firing": ("1 while a volatility alert is open.", Standing.is_alert),
+    "warming_up": ("1 until the model has seen enough bars.", Standing.is_warming_up),
+    "symbol_stale": ("1 if prices are overdue although the market is open.", lambda standing: standing.table["stale"]),
+    "market_closed": ("1 while the symbol's market is closed.", lambda standing: standing.table["closed"]),
 }
 _OF_GROUP: dict[str, tuple[str, Callable[[GroupRow], float]]] = {
     "members": ("Members that had a return in the group's latest bar.", attrgetter("present")),
@@ -46,32 +49,39 @@ _OF_PORTFOLIO: dict[str, tuple[str, Callable[[PortfolioRow], float]]] = {
     "unpriced_positions": ("Holdings with no price, or an old one.", lambda row: len(row.unpriced) + len(row.stale)),
     "last_bar_timestamp_seconds": ("Time of the latest price.", lambda row: row.time / SECOND),
 }
+_OF_DETECTOR = {"detector_score": "A detector's latest score.", "detector_threshold": "The score at which it fires."}
+_LINES_AT_ONCE = 2500  # about half a millisecond of work
+_encode_lines = msgspec.json.Encoder().encode_lines
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 
 def symbol_metrics(
-    statuses: Sequence[SymbolStatus], columns: Sequence[Column], alerts: Mapping[tuple[str, str | None, str, str], int]
+    standing: Standing, columns: Sequence[Column], alerts: Mapping[tuple[str, str | None, str, str], int]
 ) -> Iterator[bytes]:
-    labels = [_series_label(status.symbol, status.bar) for status in statuses]
-    for name, (meaning, of_status) in _OF_STATUS.items():
-        yield _family(name, meaning, labels, list(map(of_status, statuses)))
+    labels = _encoded([_series_label(name.symbol, name.bar) for name in standing.names])
+    for name, (meaning, of_standing) in _OF_STANDING.items():
+        yield _heading(name, meaning)
+        yield from _samples(name, labels, of_standing(standing).astype(np.int64))
 
-    rows = [status.row for status in statuses if status.row]
-    row_labels = [label for label, status in zip(labels, statuses, strict=True) if status.row]
-    for column in columns:
-        if column.metric:
-            yield _family(column.metric, column.meaning, row_labels, list(map(column.read, rows)))
-    yield _family("last_bar_timestamp_seconds", "Time of the latest bar.", row_labels, [r.time / SECOND for r in rows])
+    rows = standing.rows()
+    row_labels, figures = labels[rows.owners], [(c.metric, c.meaning, c.read) for c in columns if c.metric]
+    figures.append(("last_bar_timestamp_seconds", "Time of the latest bar.", lambda row: row.time / SECOND))
+    for name, meaning, read in figures:
+        yield _heading(name, meaning)
+        yield from _samples(name, row_labels, rows.column(read))
 
-    readings = [(label, reading) for label, s in zip(labels, statuses, strict=True) for reading in s.readings]
-    detectors = [f'{label},detector="{reading.name}"' for label, reading in readings]
-    yield _family("detector_score", "A detector's latest score.", detectors, [r.score for _, r in readings])
-    yield _family("detector_threshold", "The score at which it fires.", detectors, [r.threshold for _, r in readings])
+    scores = standing.scores()
+    for which, (name, meaning) in enumerate(_OF_DETECTOR.items()):
+        yield _heading(name, meaning)
+        for detector, (places, *numbers) in scores.items():
+            yield from _samples(name, labels[places], numbers[which], f",{_label(detector, 'detector')}")
 
     # A counter that first shows at 1 has no increase, so a rule would miss each symbol's first alert.
-    counts = {(status.symbol, status.bar, "volatility", "firing"): 0 for status in statuses} | dict(alerts)
-    kinds = [f'{_series_label(symbol, bar)},kind="{kind}",status="{status}"' for symbol, bar, kind, status in counts]
-    yield _family("alerts_total", "Notices sent to the sinks.", kinds, list(counts.values()))
+    fired = {key[:2] for key in alerts if key[2:] == ("volatility", "firing")}
+    silent = labels[[name[:2] not in fired for name in standing.names]] if fired and len(labels) else labels
+    kinds = [f'{_series_label(symbol, bar)},kind="{kind}",status="{status}"' for symbol, bar, kind, status in alerts]
+    yield _family("alerts_total", "Notices sent to the sinks.", kinds, list(alerts.values()))
+    yield from _samples("alerts_total", silent, np.zeros(len(silent), np.int64), ',kind="volatility",status="firing"')
 
 
 def group_metrics(rows: Sequence[GroupRow]) -> Iterator[bytes]:
@@ -127,12 +137,26 @@ def _label(symbol: str, key: str = "symbol") -> str:
     return f'{key}="{symbol.translate(_ESCAPES)}"'
 
 
+def _encoded(labels: list[str]) -> NDArray[np.object_]:
+    return np.array([label.encode(errors="replace") for label in labels], object)
+
+
 def _family(name: str, meaning: str, labels: list[str], values: list[float]) -> bytes:
-    """A value that is not finite, as while a model warms up, has no series."""
-    name = f"volmon_{name}"
+    return _heading(name, meaning) + b"".join(_samples(name, _encoded(labels), np.array(values)))
+
+
+def _heading(name: str, meaning: str) -> bytes:
     kind = "counter" if name.endswith("_total") else "gauge"
-    numbers = msgspec.json.encode(values, enc_hook=float)[1:-1].decode().split(",")
-    lines = [
-        f"{name}{{{label}}} {number}\n" for label, number in zip(labels, numbers, strict=False) if number != "null"
-    ]
-    return f"# HELP {name} {meaning}\n# TYPE {name} {kind}\n{''.join(lines)}".encode(errors="replace")
+    return f"# HELP volmon_{name} {meaning}\n# TYPE volmon_{name} {kind}\n".encode()
+
+
+def _samples(name: str, labels: NDArray[np.object_], values: NDArray[Any], shared: str = "") -> Iterator[bytes]:
+    """`shared` follows each one's own labels. A value that is not finite, as while a model warms up, has no series."""
+    known = np.isfinite(values)
+    labels, values = labels[known], values[known]
+    start, middle = f"volmon_{name}{{".encode(), f"{shared}}} ".encode(errors="replace")
+    for first in range(0, len(values), _LINES_AT_ONCE):
+        some = slice(first, first + _LINES_AT_ONCE)
+        parts = [start, b"", middle, b""] * len(values[some])
+        parts[1::4], parts[3::4] = labels[some].tolist(), _encode_lines(values[some].tolist()).splitlines(True)
+        yield b"".join(parts)

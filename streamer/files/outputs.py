@@ -1,23 +1,31 @@
 """The files that a replay, a back-test and a sweep write."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import lru_cache, partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, Self, TypeAlias
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
+from filters.types import Integers
 from streamer.common.errors import InputError
-from streamer.common.times import format_time
+from streamer.common.times import SECOND, format_time
 from streamer.files.sheets import SHEETS, Line, sheets_in
 from streamer.schema.records import Output, Row
+from streamer.schema.rows import ByOwner, Rows
 
 ESTIMATES, ALERTS = "estimates.csv", "alerts.jsonl"
 SCORES, SWEEP, REPORT = "scores.json", "sweep.json", "report.html"
 
 TableFormat: TypeAlias = Literal["csv", "parquet"]
 
+_ROWS_WORTH_A_THREAD = 2000
+_LINES_AT_ONCE = 256  # each write lets the monitor's thread go on
 _encoder = msgspec.json.Encoder()
 
 
@@ -33,7 +41,9 @@ class OutputFolder:
         self, path: Path, columns: Mapping[str, Callable[[Row], float]], table_format: TableFormat = "csv"
     ) -> None:
         self._path, self._columns, self._format = path, columns, table_format
-        self._files = ExitStack()
+        self._files, self._writer = ExitStack(), ThreadPoolExecutor(1)
+        self._writing: Future[None] | None = None
+        self._symbol_cells = ByOwner(lambda name: b",%b," % text_cell(name.symbol), object)
         self._sheets: dict[str, Callable[[Any], None]] = {}
 
     def __enter__(self) -> Self:
@@ -41,15 +51,26 @@ class OutputFolder:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._files.close()
+        with self._files, self._writer:
+            self._finish_writing()
 
     def write(self, output: Output) -> None:
-        self._write_estimates(output.rows)
+        """Many rows are written on another thread, while the monitor's compiled code takes the next."""
+        self._finish_writing()
+        if len(output.rows) >= _ROWS_WORTH_A_THREAD:
+            self._writing = self._writer.submit(self._write_estimates, output.rows)
+        else:
+            self._write_estimates(output.rows)
         self._alerts.write(_encoder.encode_lines(output.alerts))
         for name in sheets_in(output):
             if name not in self._sheets:
                 self._sheets[name] = self._open_table(name)
             self._sheets[name](SHEETS[name].lines(output))
+
+    def _finish_writing(self) -> None:
+        writing, self._writing = self._writing, None
+        if writing:
+            writing.result()
 
     def _open_table(self, name: str) -> Callable[[Any], None]:
         """The function that writes its rows."""
@@ -61,12 +82,23 @@ class OutputFolder:
             return self._files.enter_context(closing(tables.ParquetRows(file, as_table))).write
         header = (*sheet.names, *sheet.numbers, *sheet.notes) if sheet else ("symbol", *self._columns)
         file.write(",".join(("time", *header)).encode() + b"\n")
-        return lambda rows: file.writelines(map(_sheet_line, rows) if sheet else self._lines(rows))
+        return lambda rows: file.writelines(map(_sheet_line, rows) if sheet else self._lines(Rows.of(rows)))
 
-    def _lines(self, rows: Sequence[Row]) -> Iterator[bytes]:
-        table = zip(*(map(read, rows) for read in self._columns.values()), strict=True)
-        for row, cells in zip(rows, _cells(_encoder.encode_lines(table)).splitlines(), strict=True):
-            yield b"%b,%b,%b\n" % (format_time(row.time, row.dated).encode(), text_cell(row.symbol), cells)
+    def _lines(self, rows: Rows) -> Iterator[bytes]:
+        """Many at a time."""
+        if not rows:
+            return
+        columns = [rows.column(attrgetter("time")), rows.column(attrgetter("dated"))]
+        columns += map(rows.column, self._columns.values())
+        symbols = self._symbol_cells.of(rows)
+        for start in range(0, len(rows), _LINES_AT_ONCE):
+            times, dated, *numbers = (column[start : start + _LINES_AT_ONCE] for column in columns)
+            parts = [b""] * (3 * len(times))
+            parts[0::3], parts[1::3] = _time_cells(times, dated), symbols[start : start + _LINES_AT_ONCE].tolist()
+            parts[2::3] = _cells(
+                _encoder.encode_lines(zip(*(each.tolist() for each in numbers), strict=True))
+            ).splitlines(True)
+            yield b"".join(parts)
 
     def _open(self, name: str) -> BinaryIO:
         try:
@@ -99,6 +131,16 @@ def text_cell(text: str) -> bytes:
 def number_cells(numbers: Sequence[float]) -> bytes:
     """CSV cells that read back exactly. NaN is an empty cell."""
     return _cells(_encoder.encode(numbers))
+
+
+def _time_cells(times: Integers, dated: NDArray[np.bool_]) -> list[bytes]:
+    """As `format_time` writes them."""
+    if dated.any() != dated.all() or (times % SECOND).any():
+        return [text.encode() for text in map(format_time, times.tolist(), dated.tolist())]
+    cells = (times // SECOND).astype("datetime64[s]").astype("S20")
+    cells.view(np.uint8)[19::20] = ord("Z")
+    written: list[bytes] = (cells.astype("S10") if dated[0] else cells).tolist()
+    return written
 
 
 def _cells(json: bytes) -> bytes:

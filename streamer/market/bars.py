@@ -34,6 +34,8 @@ from streamer.schema.ticks import (
 
 _CHUNK = 4096  # ticks at a time, so that they stay in the CPU's cache from one pass to the next
 
+_TICK_PADDING = sum(TICK[name].itemsize for name in TICK.names or ())  # where it begins
+
 
 class Bar(msgspec.Struct, gc=False, array_like=True):
     """One closed bar of one series, or a look at the price inside a bar that is still open."""
@@ -51,8 +53,12 @@ class Bar(msgspec.Struct, gc=False, array_like=True):
     left: int = 0  # in a look, the time from it to the end of its bar
 
 
+def as_objects(bars: NDArray[Any]) -> list[Bar]:
+    return [Bar(*fields) for fields in bars.tolist()]
+
+
 class BarBuilder:
-    """Gathers ticks into bars. A series' bars depend on its own ticks alone, however they are cut into batches."""
+    """Gathers ticks into `BAR` records. A series' bars depend on its own ticks alone, and not on the batches."""
 
     def __init__(self, longest_bar: int) -> None:
         slots = slots_in(longest_bar) if longest_bar else 0
@@ -94,32 +100,39 @@ class BarBuilder:
             table[row] = 0
         self._free.append(row)
 
-    def push(self, batch: Batch, rows: Integers) -> list[Bar]:
+    def push(self, batch: Batch, rows: Integers) -> NDArray[Any]:
         """Take each tick for the symbol in its entry of `rows`. A tick whose entry is negative is left out."""
         bars = []
         for start in range(0, len(batch), _CHUNK):
-            ticks = _records(batch, rows, slice(start, start + _CHUNK))
-            bars += self._run(self._with_copies(ticks) if self._copies else ticks)
-        return bars
+            bars.append(self._run(_records(batch, rows, slice(start, start + _CHUNK))))
+        return _joined(bars)
 
-    def reach(self, time: int, rows: Sequence[int]) -> list[Bar]:
-        """Close the bars of these symbols that have ended by `time`."""
-        ticks = np.zeros(len(rows), TICK)
-        ticks["symbol"], ticks["time"], ticks["kind"] = rows, time, CLOCK
-        return self._run(ticks)
+    def reach(self, time: int, rows: Sequence[int] | Integers) -> NDArray[Any]:
+        """Close the bars that have ended by `time`, of these rows and of those that get copies of their ticks."""
+        bars = []
+        for start in range(0, len(rows), _CHUNK):
+            ticks = np.zeros(len(some := rows[start : start + _CHUNK]), TICK)
+            ticks["symbol"], ticks["time"], ticks["kind"] = some, time, CLOCK
+            bars.append(self._run(ticks))
+        return _joined(bars)
 
-    def finish(self, rows: Sequence[int]) -> list[Bar]:
+    def finish(self, rows: Sequence[int] | Integers) -> NDArray[Any]:
         """Close every bar. A tick that is held for its leap in time is kept if the leap is under a year."""
         gate, held = self._tables["gate"], self._tables["held"]
         doubted = (gate["holding"] != 0) & (held["time"] > gate["latest"] + 366 * DAY)
         self._tables["dropped"][doubted, IMPOSSIBLE_TIME] += 1
         gate["holding"][doubted] = 0
-        return sorted(self.reach(LATEST + 366 * DAY, rows), key=lambda bar: bar.time)
+        bars = self.reach(LATEST + 366 * DAY, rows)
+        return bars[np.argsort(bars["time"], kind="stable")]
 
     def latest(self, row: int) -> int | None:
         """The time of the symbol's newest price."""
         time = self._tables["stream"]["latest"].item(row)
         return None if time == NEVER else int(time)
+
+    def latest_of(self, rows: Integers) -> Integers:
+        """The same for many, with NEVER for none."""
+        return np.asarray(self._tables["stream"]["latest"][rows])
 
     def dropped(self) -> dict[str, int]:
         totals = self._tables["dropped"].sum(axis=0) + self._dropped_before
@@ -136,7 +149,9 @@ class BarBuilder:
     def _parts(self, row: int) -> dict[str, NDArray[Any]]:
         tables = self._tables
         parts = {name: tables[name][row : row + 1] for name in ("gate", "stream", "pair", "bounce", "look")}
-        parts["held"] = tables["held"][row : row + 1].view(np.uint8)[np.dtype(np.int64).itemsize :]  # not its row
+        held = tables["held"][row : row + 1].view(np.uint8)
+        held[_TICK_PADDING:] = 0  # a copy of a tick may have anything there
+        parts["held"] = held[np.dtype(np.int64).itemsize :]  # not its row
         return parts | {"samples": tables["samples"][row, :, : tables["stream"]["slots"].item(row)]}
 
     def _with_copies(self, ticks: NDArray[Any]) -> NDArray[Any]:
@@ -148,8 +163,8 @@ class BarBuilder:
         copies["symbol"] = np.column_stack(rows).ravel()
         return copies[copies["symbol"] >= 0]
 
-    def _run(self, ticks: NDArray[Any]) -> list[Bar]:
-        tables = self._tables
+    def _run(self, ticks: NDArray[Any]) -> NDArray[Any]:
+        tables, ticks = self._tables, self._with_copies(ticks) if self._copies else ticks
         waiting = min(len(ticks), len(tables["gate"]))
         admitted = np.empty(len(ticks) + waiting, TICK)
         admitted = admitted[: admit(ticks, tables["gate"], tables["held"], tables["dropped"], admitted)]
@@ -161,7 +176,7 @@ class BarBuilder:
         bars = np.empty(2 * (len(admitted) + waiting), BAR)
         state = (tables["stream"], tables["pair"], tables["samples"], tables["bounce"], tables["look"])
         count = build(admitted, *state, tables["signed"], tables["dropped"], bars, self._moves)
-        return [Bar(*fields) for fields in bars[:count].tolist()] if count else []
+        return bars[:count].copy()
 
     def _grow(self) -> None:
         size = len(self._tables["gate"])
@@ -169,6 +184,11 @@ class BarBuilder:
             self._tables[name] = np.zeros((2 * size + 1, *table.shape[1:]), table.dtype)
             self._tables[name][:size] = table
         self._free = list(range(2 * size, size - 1, -1))
+
+
+def _joined(bars: list[NDArray[Any]]) -> NDArray[Any]:
+    """As bytes, which keeps the records' padding and is far quicker."""
+    return bars[0] if len(bars) == 1 else np.frombuffer(bytearray().join(each.data for each in bars), BAR)
 
 
 def _records(batch: Batch, rows: Integers, part: slice) -> NDArray[Any]:

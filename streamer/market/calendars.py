@@ -9,10 +9,10 @@ from filters.types import Integers
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, EPOCH, MINUTE, SECOND, time_zone
 from streamer.common.wording import hint
-from streamer.schema.ticks import LATEST
+from streamer.schema.ticks import EARLIEST, LATEST
 
 _QUARTER = 15 * MINUTE  # clocks change on the quarter hour
-_BLOCK = 3653 * DAY  # sessions are looked up ten years at a time
+BLOCK = 3653 * DAY  # sessions are looked up ten years at a time
 
 
 class Zone:
@@ -35,6 +35,17 @@ class Zone:
     def offsets(self, times: Integers) -> Integers:
         quarters, positions = np.unique(times // _QUARTER, return_inverse=True)
         return np.array([self._look_up(quarter) for quarter in quarters.tolist()], np.int64)[positions]
+
+    def changes_in(self, block: int) -> list[tuple[int, int]]:
+        """The start of a block of time and each change of the clocks in it, with the offset from then on."""
+        first, day = max(block * BLOCK, EARLIEST) // _QUARTER, DAY // _QUARTER
+        changes = [(first, self._look_up(first))]
+        for quarter in range(first + day, min((block + 1) * BLOCK, LATEST) // _QUARTER + 1, day):
+            if (offset := self._look_up(quarter)) != changes[-1][1]:
+                changes.append(
+                    (next(q for q in range(quarter - day, quarter + 1) if self._look_up(q) == offset), offset)
+                )
+        return [(quarter * _QUARTER, offset) for quarter, offset in changes]
 
     def _look_up(self, quarter: int) -> int:
         moment = EPOCH.replace(tzinfo=UTC) + timedelta(minutes=15 * quarter)
@@ -61,19 +72,20 @@ class Calendar:
     def sessions_from(self, times: Integers) -> Integers:
         """For each time, the open, the close and the day's last close of the first session that has not yet closed."""
         found = np.empty((3, len(times)), np.int64)
-        blocks = times // _BLOCK
+        blocks = times // BLOCK
         for block in np.unique(blocks).tolist():
-            sessions = self._block(block)
+            sessions = self.sessions_in(block)
             found[:, blocks == block] = sessions[:, np.searchsorted(sessions[1], times[blocks == block])]
         return found
 
     def session_from(self, time: int) -> tuple[int, int]:
         """The open and the close of the first session that has not closed before `time`."""
-        sessions = self._block(time // _BLOCK)
+        sessions = self.sessions_in(time // BLOCK)
         at = sessions[1].searchsorted(time)
         return int(sessions.item(0, at)), int(sessions.item(1, at))
 
-    def _block(self, block: int) -> Integers:
+    def sessions_in(self, block: int) -> Integers:
+        """Opens, closes and the days' last closes, in a block of time and a little beyond. The last is endless."""
         if block not in self._blocks:
             self._blocks[block] = np.column_stack([self._sessions(block), np.full(3, LATEST)])
         return self._blocks[block]

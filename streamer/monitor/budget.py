@@ -45,7 +45,8 @@ def alerts_per_bar(
     counts: tuple[float, float, float], bars_per_year: float, bars_per_day: float, bars_per_hour: float
 ) -> float:
     """What `AlertRate.counts` come to. A year and a day are the symbol's own, in trading time."""
-    if rate := counts[0] / bars_per_year + counts[1] / bars_per_day + counts[2] / bars_per_hour:
+    rate = counts[0] / bars_per_year + counts[1] / bars_per_day + counts[2] / bars_per_hour
+    if rate:
         return min(rate, _HIGHEST)
     if bars_per_day == 1:
         return _DAILY_DEFAULT

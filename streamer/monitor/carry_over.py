@@ -12,11 +12,13 @@ from streamer.market.calendars import calendar_named, zone_named
 from streamer.market.intraday import Intraday
 from streamer.market.observations import Batch, Tick
 from streamer.monitor.monitor import Monitor
+from streamer.monitor.packed.packing import in_stages
 from streamer.monitor.resolved import ResolvedSettings
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import SYMBOL
 from streamer.schema.market import CleanerState, IntradayState
 from streamer.schema.records import series_name
+from streamer.schema.rows import SeriesName
 from streamer.schema.symbol import SeriesState, SymbolState
 
 KeptPrices = Callable[[str], tuple[NDArray[np.int64], NDArray[np.float64]]]  # from a series to its times and closes
@@ -25,7 +27,10 @@ _FEWEST_BARS = 100  # to rebuild a bar size from; with fewer, a venue's candles 
 
 
 def series_in(checkpoint: bytes) -> list[SeriesState]:
-    return SYMBOL.read(decode_state(checkpoint), SymbolState).series
+    """With nothing packed. The rows of those that were have no names."""
+    return [
+        in_stages(each, SeriesName.of("", None)) for each in SYMBOL.read(decode_state(checkpoint), SymbolState).series
+    ]
 
 
 def fits(saved: Sequence[SeriesState], wanted: Sequence[ResolvedSettings]) -> bool:

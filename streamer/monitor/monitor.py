@@ -3,28 +3,35 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
+from typing import Any
 
 import msgspec
 import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from filters.types import Integers
 from streamer.common.errors import InputError
 from streamer.common.globs import best_match, is_glob
 from streamer.common.times import DAY, iso_time
-from streamer.market.bars import Bar, BarBuilder
+from streamer.market.bars import Bar, BarBuilder, as_objects
 from streamer.market.observations import Batch, Event
 from streamer.monitor.alerts import told_late
 from streamer.monitor.groups.membership import Groups
+from streamer.monitor.packed.keeper import Keeper
+from streamer.monitor.packed.packing import in_stages
+from streamer.monitor.packed.stepping import Stepping
 from streamer.monitor.pairing import Pairing
 from streamer.monitor.pipeline import REMOVED, Pipeline
 from streamer.monitor.resolved import OwnDetectors, ResolvedSettings, resolve
+from streamer.monitor.roster import Roster
 from streamer.monitor.series import Series, Step, SymbolStatus
 from streamer.monitor.settings import Settings
 from streamer.monitor.stages import STAGES
+from streamer.monitor.statuses import Statuses
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import SYMBOL
-from streamer.schema.records import Alert, Output
+from streamer.schema.records import Alert, Output, Row
 from streamer.schema.symbol import SeriesState, SymbolState
 from streamer.schema.ticks import LATEST
 
@@ -48,19 +55,27 @@ class Monitor:
         self.settings = settings
         self.observations = 0  # all that came in, dropped or not
         self._shared = resolve(settings, None, detectors)
-        self._series: dict[str, list[Series]] = {}  # by symbol, one for each bar size
-        self.groups = Groups(settings, self._shared[0], self._series)
         self._own = {symbol: resolve(settings, symbol, detectors) for symbol in settings.symbols}
         self._patterns = list(filter(is_glob, settings.symbols))
         self._builder = BarBuilder(max(each.grid.bar for bars in (self._shared, *self._own.values()) for each in bars))
-        self._pipeline = Pipeline(STAGES)
-        self._by_slot: dict[int, Series] = {}
+        self._roster, self._pipeline = Roster(self._builder), Pipeline(STAGES)
+        self._series, self._by_slot = self._roster.by_symbol, self._roster.by_slot
+        self.groups = Groups(settings, self._shared[0], self._series)
         self._pairing = Pairing(self._by_slot) if settings.has_implied() else None
         self._observers: list[Callable[[Step], None]] = []
+        # Groups and pairs need bars in their order, and horizons do not fit in a table of rows.
+        needs_stages = self.groups or self._pairing or self._shared[0].needs_shapes
+        self._keeper = Keeper(self._pipeline, enabled=not needs_stages)
+        self.reader = Statuses(self._by_slot, self._builder, self._pipeline, self._keeper)
 
     @property
     def symbols(self) -> list[str]:
         return list(self._series)
+
+    @property
+    def is_all_packed(self) -> bool:
+        """If so, a few ticks take no time to speak of: nothing is left to fit or to compile."""
+        return self._keeper.blocks.has_stepped and len(self._keeper.blocks.by_slot) == len(self._by_slot)
 
     @property
     def dropped(self) -> dict[str, int]:
@@ -71,6 +86,7 @@ class Monitor:
     def observe(self, observer: Callable[[Step], None]) -> None:
         """From now on, call `observer` with each bar once every stage has taken it. It must change nothing."""
         self._observers.append(observer)
+        self._stop_packing()
 
     def process(self, event: Event) -> Output:
         """Rows come in the order in which their bars closed."""
@@ -82,14 +98,14 @@ class Monitor:
             if event.late:
                 output.alerts = told_late(output.alerts)
             return self._with_days(output)
-        slots = [series.slot for symbol in event.symbols for series in self._series.get(symbol, ())]
-        output = self._take(self._builder.reach(event.time, slots), None if event.symbols else event.time)
+        slots = self._roster.slots_of(event.symbols)
+        output = self._take(self._builder.reach(event.time, slots[slots >= 0]), None if event.symbols else event.time)
         self.groups.reach(event, output)
         return self._with_days(output)
 
     def finish(self) -> Output:
         """The input has ended: close the bars that are still open."""
-        output = self._take(self._builder.finish(list(self._by_slot)), LATEST)
+        output = self._take(self._builder.finish(self._roster.slots_of(self.symbols)), LATEST)
         self.groups.finish(output)
         return self._with_days(output)
 
@@ -100,11 +116,15 @@ class Monitor:
 
     def status(self, symbol: str, now: int | None = None) -> SymbolStatus:
         """How the symbol stands at its first bar size."""
-        return self._status(self._series[symbol][0], now)
+        return self.reader.of(self._series[symbol][0], now)
 
     def statuses(self, symbol: str, now: int | None = None) -> list[SymbolStatus]:
         """How the symbol stands at each of its bar sizes."""
-        return [self._status(series, now) for series in self._series[symbol]]
+        return [self.reader.of(series, now) for series in self._series[symbol]]
+
+    def examine(self, symbol: str, now: int | None = None) -> list[SymbolStatus]:
+        """The same with the filters and the forecasts ahead, which takes longer."""
+        return [self.reader.examined(series, now) for series in self._series[symbol]]
 
     def bar_length(self, symbol: str) -> int | None:
         """The longest bar from which all of a symbol's can be built; None if none are built. Any thread may ask."""
@@ -120,20 +140,7 @@ class Monitor:
 
     def save(self, symbol: str) -> bytes:
         """The symbol's checkpoint, with all its series."""
-        builder, pipeline, waiting = self._builder, self._pipeline, self._pairing.waiting if self._pairing else {}
-        states = [
-            SeriesState(
-                each.settings.identity,
-                builder.save(each.slot),
-                each.bars,
-                each.row,
-                pipeline.save(each),
-                each.snapshots,
-                list(msgspec.structs.astuple(waiting[each.slot])) if each.slot in waiting else None,
-            )
-            for each in self._series[symbol]
-        ]
-        return encode_state(SymbolState(SYMBOL.version, states))
+        return encode_state(SymbolState(SYMBOL.version, list(map(self._save, self._series[symbol]))))
 
     def restore(self, symbol: str, checkpoint: bytes) -> None:
         """Go on exactly from a checkpoint, in which a bar size that is new starts afresh.
@@ -143,21 +150,23 @@ class Monitor:
         if symbol not in self._series and len(self._series) >= self.settings.max_symbols:
             raise ValueError(f"there are already {len(self._series)} symbols, which is max_symbols")
         states = SYMBOL.read(decode_state(checkpoint), SymbolState).series
-        fresh = self._new_series(symbol)
+        fresh, restored = self._roster.make(symbol, self.settings_of(symbol)), set()
         try:
             for state in states:
-                self._restore(fresh, state)
+                restored.add(self._restore(fresh, state))
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             self._drop(fresh)
             raise ValueError(error if isinstance(error, ValueError) else f"its state is damaged ({error!r})") from None
         if symbol in self._series:
             self.remove(symbol)
-        self._series[symbol] = fresh
+        for series in set(fresh) - restored:
+            self._keeper.start(series)
+        self._roster.add(fresh)
 
     def remove(self, symbol: str) -> Output:
         """Forget a symbol, and resolve its open alerts."""
         output = Output()
-        for series, alerts in self._drop(self._series.pop(symbol)):
+        for series, alerts in self._drop(self._roster.pop(symbol)):
             self.groups.pass_on(series, alerts, output)
         return output
 
@@ -170,7 +179,10 @@ class Monitor:
 
     def _rewrite(self, batch: Batch) -> Output:
         """Groups have had these bars already, and do not get them again."""
-        output = Output()
+        rows: list[Row] = []
+        output = Output(rows)
+        for series in self._roster.series_of(batch.symbols):
+            self._keeper.unpack(series)
         if batch.rewrites == "last":
             for position, time, price in zip(batch.symbol, batch.time, batch.price.tolist(), strict=True):
                 for series in self._series.get(batch.symbols[position], ()):
@@ -181,10 +193,13 @@ class Monitor:
                     ):
                         self._pipeline.correct_price(series, price)
             return output
-        replaced = {symbol: self._series.pop(symbol) for symbol in batch.symbols if symbol in self._series}
-        for bar in self._builder.push(batch, self._locate(batch)):
+        replaced = {symbol: self._roster.pop(symbol) for symbol in batch.symbols if symbol in self._series}
+        slots = self._locate(batch)
+        for series in self._roster.series_of(batch.symbols):
+            self._keeper.unpack(series)
+        for bar in as_objects(self._builder.push(batch, slots)):
             self._pipeline.process([step := Step(self._by_slot[bar.slot], bar)])
-            output.rows += [step.row] if step.row else []
+            rows += [step.row] if step.row else []
         for symbol, olds in replaced.items():
             for old, new in zip(olds, self._series.get(symbol, ()), strict=False):
                 self._pipeline.hand_over(old, new)
@@ -200,65 +215,55 @@ class Monitor:
                     output.alerts[place] = replace(alert, day=grid.day_of(end))
         return output
 
-    def _new_series(self, symbol: str) -> list[Series]:
-        made: list[Series] = []
-        for settings in self.settings_of(symbol):
-            slot = self._builder.add(settings.grid, made[-1].slot if made else None, settings.absolute)
-            self._by_slot[slot] = Series(symbol, settings, slot, self._series)
-            made.append(self._by_slot[slot])
-        return made
-
     def _drop(self, dropped: Iterable[Series], reason: str = REMOVED) -> list[tuple[Series, list[Alert]]]:
         """Free the series, and give each with the notices that end its alerts."""
         ended = []
         for series in dropped:
+            self._keeper.discard(series)
             row = series.row
             time, dated = (row.time, row.dated) if row else (self._builder.latest(series.slot) or 0, False)
             ended.append((series, self._pipeline.remove(series, time, dated, reason)))
-            self._builder.remove(series.slot)
             if self._pairing:
                 self._pairing.forget(series)
-            del self._by_slot[series.slot]
+            self._roster.free(series)
         return ended
 
-    def _restore(self, candidates: list[Series], state: SeriesState) -> None:
+    def _save(self, series: Series) -> SeriesState:
+        ticks, stages = self._builder.save(series.slot), self._pipeline.save(series)
+        state = SeriesState(series.settings.identity, ticks, series.bars, series.row, stages, series.snapshots)
+        if self._pairing and (waiting := self._pairing.waiting.get(series.slot)):
+            state.waiting = list(msgspec.structs.astuple(waiting))
+        return self._keeper.save(series, state)
+
+    def _restore(self, candidates: list[Series], state: SeriesState) -> Series:
         same_bar = (each for each in candidates if each.settings.identity["bar"] == state.settings["bar"])
         series = next(same_bar, candidates[0])
         if changed := [key for key, value in series.settings.identity.items() if state.settings[key] != value]:
             raise ValueError(f"its state was saved with another setting of {' and '.join(changed)}")
+        self._builder.restore(series.slot, state.ticks)
+        if self._keeper.restore(series, state):
+            return series
+        state = in_stages(state, series.name)
         series.bars, series.row, series.snapshots = state.bars, state.row, state.snapshots
         if series.row:
             series.row.bar, series.dated = series.bar, series.row.dated
         if state.waiting:
+            self._stop_packing()
             self._pairing = self._pairing or Pairing(self._by_slot)
             self._pairing.waiting[series.slot] = Bar(series.slot, *state.waiting[1:])
         self._pipeline.restore(series, state.stages)
-        self._builder.restore(series.slot, state.ticks)
+        self._keeper.pack(series)
+        return series
 
-    def _status(self, series: Series, now: int | None) -> SymbolStatus:
-        row, counts = series.row, series.timeline and series.timeline.state
-        status = SymbolStatus(
-            symbol=series.symbol,
-            bar=series.bar,
-            state="calm" if row and row.volatility >= 0 else "warming up",
-            last_time=self._builder.latest(series.slot),
-            bars=series.bars,
-            bar_length=series.settings.grid.bar or None,
-            bar_years=series.bar_years(),
-            bars_per_year=counts.bars_per_year if counts else math.nan,
-            bars_per_day=counts.bars_per_day if counts else math.nan,
-            budget=series.budget(),
-            row=row,
-            filter=series.filter,
-            grid=series.settings.grid,
-        )
-        self._pipeline.describe(series, status, now)
-        return status
+    def _stop_packing(self) -> None:
+        self._keeper.enabled = False
+        for series in self._by_slot.values():
+            self._keeper.unpack(series)
 
     def _locate(self, batch: Batch) -> Integers:
         """The slot of each tick's first series, or -1. New symbols join in the order of their first ticks."""
         series = self._series
-        known = np.array([series[symbol][0].slot if symbol in series else -1 for symbol in batch.symbols], np.int64)
+        known = self._roster.slots_of(batch.symbols)
         slots = known[batch.symbol]
         if slots.min(initial=0) >= 0:
             return slots
@@ -266,39 +271,46 @@ class Monitor:
         for position in new[np.argsort(firsts)][: max(self.settings.max_symbols - len(series), 0)].tolist():
             symbol = batch.symbols[position]
             if symbol not in series:
-                series[symbol] = self._new_series(symbol)
+                self._roster.add(self._roster.make(symbol, self.settings_of(symbol)))
+                for each in series[symbol]:
+                    self._keeper.start(each)
             known[position] = series[symbol][0].slot
         slots = known[batch.symbol]
         self._pipeline.faults["too_many_symbols"] += int((slots < 0).sum())
         return slots
 
-    def _take(self, bars: Iterable[Bar], released: int | None = None) -> Output:
-        """Cut the bars into batches with no series twice, and run each through the pipeline.
+    def _take(self, bars: NDArray[Any], released: int | None = None) -> Output:
+        """No bar up to the time `released` waits for another."""
+        if not self._keeper.enabled:
+            return self._take_in_order(as_objects(bars), released)
+        if not len(bars):
+            return Output()
+        return Stepping(bars, self._by_slot, self._pipeline, self._keeper).output(self._roster.names())
 
-        No bar up to the time `released` waits for another.
-        """
-        output = Output()
+    def _take_in_order(self, bars: Iterable[Bar], released: int | None) -> Output:
+        """Cut the bars into batches with no series twice, and run each through the stages."""
+        rows: list[Row] = []
+        output = Output(rows)
         if self._pairing:
             bars = chain(self._pairing.ordered(bars), () if released is None else self._pairing.release(released))
         steps: dict[int, Step] = {}
         for bar in bars:
             if bar.slot in steps:
-                self._run(list(steps.values()), output)
+                rows += self._run(list(steps.values()), output)
                 steps = {}
             steps[bar.slot] = Step(self._by_slot[bar.slot], bar)
         if steps:
-            self._run(list(steps.values()), output)
+            rows += self._run(list(steps.values()), output)
         return output
 
-    def _run(self, steps: list[Step], output: Output) -> None:
+    def _run(self, steps: list[Step], output: Output) -> list[Row]:
         self._pipeline.process(steps)
         grouped = bool(self.groups)
         for step in steps:
-            if step.row is not None:
-                output.rows.append(step.row)
             if grouped:
                 self.groups.take(step, output)
             elif step.alerts:
                 output.alerts += step.alerts
             for observer in self._observers:
                 observer(step)
+        return [step.row for step in steps if step.row is not None]

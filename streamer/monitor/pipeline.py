@@ -64,6 +64,10 @@ class Stage(ABC, Generic[Held]):
         """An instance of `schema`. It is encoded at once, so it need not be a copy."""
         return self.states[series]
 
+    def is_blank(self, state: Held) -> bool:
+        """Whether it is as it started, and so need not be saved."""
+        return False
+
     def restore(self, series: Series, saved: Any) -> Held:
         """The state that goes on exactly from an instance of `schema`."""
         state: Held = saved
@@ -146,6 +150,11 @@ class Pipeline:
         """Forget a series, and end its open alerts."""
         return list(self._stop(self._stages, series, time, dated, reason))
 
+    def forget(self, series: Series) -> None:
+        """Drop the series' states, with no notice."""
+        for stage in self._stages:
+            stage.states.pop(series, None)
+
     def hand_over(self, old: Series, new: Series) -> None:
         for stage in self._stages:
             if old in stage.states:
@@ -162,7 +171,8 @@ class Pipeline:
                 stage.describe(series, status, now)
 
     def save(self, series: Series) -> dict[str, Any]:
-        return {stage.name: stage.save(series) for stage in self._stages if series in stage.states}
+        held = (stage for stage in self._stages if series in stage.states)
+        return {stage.name: stage.save(series) for stage in held if not stage.is_blank(stage.states[series])}
 
     def restore(self, series: Series, saved: dict[str, Any]) -> None:
         for stage in self._stages:

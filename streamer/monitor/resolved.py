@@ -21,7 +21,7 @@ from streamer.common.times import DAY, SECOND, format_duration, parse_duration
 from streamer.market.bad_prices import Split
 from streamer.market.calendars import calendar_named, zone_named
 from streamer.market.grid import Grid
-from streamer.monitor.budget import AlertRate
+from streamer.monitor.budget import DEFAULT_COUNTS, AlertRate
 from streamer.monitor.rules import Horizon, MoveLimit, split_levels, tail_chance
 from streamer.monitor.settings import SYMBOL_KEYS, Settings, bars_in, lay_over
 from streamer.schema.portfolios import ScheduledEvent
@@ -57,6 +57,7 @@ class ResolvedSettings:
         if misfit := self.misfit(self.grid.bar):
             raise InputError(misfit)
         self.rate = None if settings.alert_rate is None else AlertRate.parse(settings.alert_rate)
+        self.rate_counts = self.rate.counts() if self.rate else DEFAULT_COUNTS
         self.splits = [Split.parse(text) for text in settings.splits]
         if settings.moves not in ("log", "absolute"):
             raise InputError(f"moves are log or absolute, not {settings.moves!r}")

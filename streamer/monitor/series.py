@@ -13,6 +13,7 @@ from filters.intraday.forecaster import IntradayForecaster
 from filters.intraday.outlook import Outlook
 from filters.term import VarianceDynamics
 from streamer.common.times import DAY, HOUR, WEEK
+from streamer.market.bad_prices import Split, names_no_share
 from streamer.market.bars import Bar
 from streamer.market.cleaner import Fault, Move
 from streamer.market.grid import Grid
@@ -22,10 +23,17 @@ from streamer.monitor.kept_returns import KeptReturns
 from streamer.monitor.news import SeriesNews
 from streamer.monitor.resolved import ResolvedSettings
 from streamer.schema.records import Alert, DetectorScore, Row, series_name
+from streamer.schema.rows import SeriesName
 
 
 class Series:
     """One symbol at one bar size. It holds only what one stage needs from another; each keeps the rest itself."""
+
+    __slots__ = (
+        *("_budget", "_budget_year", "_others", "ahead", "bar_length", "bars", "dated", "dynamics", "filter"),
+        *("forecast", "forecast_before", "forecaster", "implied_scale", "name", "news", "quote", "returns", "row"),
+        *("settings", "slot", "snapshots", "symbol", "timeline"),
+    )
 
     def __init__(
         self, symbol: str, settings: ResolvedSettings, slot: int, others: Mapping[str, list["Series"]]
@@ -33,8 +41,7 @@ class Series:
         self._others = others  # by symbol
         self.symbol, self.settings = symbol, settings
         self.slot = slot  # its row in any table that has one for each series; reused once the series is removed
-        self.bar = settings.label
-        self.title = f"{symbol} ({self.bar})" if self.bar else symbol  # how a message begins
+        self.name = SeriesName.of(symbol, settings.label)
         # Set by the pipeline:
         self.row: Row | None = None  # the latest before the step that is being processed
         self.snapshots: dict[str, Any] = {}  # each stage's state from before a suspect price
@@ -58,17 +65,41 @@ class Series:
         self.forecaster: IntradayForecaster | None = None
         self._budget = self._budget_year = math.nan
 
+    @property
+    def bar(self) -> str | None:
+        return self.name.bar
+
+    @property
+    def title(self) -> str:
+        """How a message begins."""
+        return f"{self.symbol} ({self.bar})" if self.bar else self.symbol
+
+    def leave_stages(self) -> None:
+        """It has been packed, and its block now holds what the stages had set here."""
+        self.bars, self.row, self.timeline, self.filter, self.forecaster = 0, None, None, None, None
+        self.news = self.returns = None
+
+    def splits(self) -> list[Split]:
+        return [split for split in self.settings.splits if split.symbol in (None, self.symbol)]
+
+    def guesses_splits(self) -> bool | None:
+        """None: only where the market may have them."""
+        guess = self.settings.settings.guess_splits
+        return False if guess is None and names_no_share(self.symbol) else guess
+
     def bar_years(self) -> float:
         """The length of an average bar in trading years. NaN before the first return, like the budgets."""
         return 1 / self.timeline.state.variance_per_year if self.timeline else math.nan
 
     def bar_hours(self) -> float:
         """The trading time of one bar. A day of closes has 24 hours, and a week of them as many days as are traded."""
+        if 0 < self.bar_length <= DAY:
+            return self.bar_length / HOUR
         if self.timeline is None:
             return math.nan
-        if self.bar_length > DAY:
+        if self.bar_length:
             return self.timeline.hours_in(self.bar_length, self.bar_length >= WEEK)
-        return self.bar_length / HOUR if self.bar_length else 24 / self.timeline.state.bars_per_day
+        return 24 / self.timeline.state.bars_per_day
 
     def period_of(self, time: int) -> int:
         """One time for the bars of all series that belong together: the market's date, or the nearest end of a bar."""
@@ -172,8 +203,9 @@ class SymbolStatus(msgspec.Struct, kw_only=True, gc=False):
     budget: float  # alerts per bar
     row: Row | None  # the latest
     readings: tuple[DetectorScore, ...] = ()
-    filter: Filter | None  # the live object: read it only on the monitor's thread
     bar: str | None = None
+    # Of a packed series, only `Monitor.examine` gives these two. Use them only on the monitor's thread.
+    filter: Filter | None = None
     # On intraday bars: the next hour's volatility and its normal, as expected at each of so many coming bars.
     ahead: Callable[[int], list[tuple[float, float]]] | None = None
 

@@ -9,6 +9,7 @@ from streamer.config.assembly import build_monitor
 from streamer.config.resolving import resolve_config
 from streamer.files.tapes.plain import compile_splitter
 from streamer.market.observations import Batch
+from streamer.monitor.packed.compiling import compile_step
 from streamer.research.replay import replay
 
 _START = 18_000 * DAY
@@ -19,6 +20,8 @@ _BARS = 450  # enough for every model to warm up
 def compile_model(model: str) -> None:
     """For daily closes, alone and in a group, and for ticks that are gathered into bars."""
     compile_splitter()
+    if model == "auto":
+        compile_step()
     _run(DAY, model=model, horizons=("5d",), groups={"all": {}})
     _run(MINUTE // 2, model=model, horizons=("1h",), bar="1m")
 

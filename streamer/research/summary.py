@@ -6,11 +6,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 
+import numpy as np
+
 from streamer.common.times import format_duration, format_time
 from streamer.common.wording import counted, listed, money, multiple, printable, size_text, table_lines
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.series import SymbolStatus
 from streamer.schema.records import Alert, GroupRow, Output, PortfolioRow
+from streamer.schema.rows import Rows
 
 _MOST_SYMBOLS, _MOST_ALERTS = 30, 5
 _HEADINGS = ("symbol", "bars", "bar", "from", "to", "volatility", "x normal", "state", "alerts", "rate", "data alerts")
@@ -41,11 +44,12 @@ class Summary:
         self._stalled = 0  # bars
 
     def add(self, output: Output) -> None:
-        for row in output.rows:
-            if row.series not in self._starts:
-                self._starts[row.series] = (row.time, row.dated)
-            if not row.log_return and math.isnan(row.move):
-                self._stalled += 1
+        rows = Rows.of(output.rows).compact()
+        if any(name.series not in self._starts for name in rows.names):
+            owners, firsts = np.unique(rows.owners, return_index=True)
+            for owner, start in zip(owners.tolist(), rows.table[["time", "dated"]][firsts].tolist(), strict=True):
+                self._starts.setdefault(rows.names[owner].series, start)
+        self._stalled += int(((rows.table["log_return"] == 0) & np.isnan(rows.table["move"])).sum())
         withdrawn = {alert.id for alert in output.alerts if alert.status == "withdrawn"}
         raised = [alert for alert in output.alerts if alert.status in ("firing", "escalated")]
         self._counts.update((alert.series, alert.kind) for alert in raised)

@@ -2,7 +2,8 @@
 
 import struct
 import zlib
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, BinaryIO
 
 import msgspec
 import numpy as np
@@ -13,12 +14,25 @@ from streamer.schema.formats import ENVELOPE
 _HEADER = struct.Struct("<4sHI")  # mark, version, CRC-32 of the MessagePack that follows
 _MARK = b"VMST"
 _ARRAY = 1  # the MessagePack extension type
+_LARGE_MAP = 0xDF  # how MessagePack begins a map whose size takes four bytes
 _NUMERIC_KINDS = "biuf"
 
 
 def encode_state(state: State | msgspec.Struct) -> bytes:
     body = _encoder.encode(state)
-    return _HEADER.pack(_MARK, ENVELOPE.version, zlib.crc32(body)) + body
+    return _HEADER.pack(_MARK, ENVELOPE.version, _checksum(body)) + body
+
+
+def write_large_state(file: BinaryIO, state: State, key: str, entries: Mapping[str, Any]) -> None:
+    """What `encode_state` gives with `entries` under one more `key`, but an entry at a time."""
+    opening = _encoder.encode(state | {key: {}})[:-1] + struct.pack(">BI", _LARGE_MAP, len(entries))
+    file.write(bytes(_HEADER.size) + opening)
+    checksum = zlib.crc32(opening)
+    for name, value in entries.items():
+        file.write(entry := _encoder.encode(name) + _encoder.encode(value))
+        checksum = zlib.crc32(entry, checksum)
+    file.seek(0)
+    file.write(_HEADER.pack(_MARK, ENVELOPE.version, checksum))
 
 
 def check_state(blob: bytes) -> memoryview:
@@ -27,7 +41,7 @@ def check_state(blob: bytes) -> memoryview:
         raise ValueError("it is not a saved state")
     _, version, checksum = _HEADER.unpack_from(blob)
     body: memoryview = ENVELOPE.upgrade(memoryview(blob)[_HEADER.size :], version)
-    if zlib.crc32(body) != checksum:
+    if _checksum(body) != checksum:
         raise ValueError("its checksum is wrong")
     return body
 
@@ -39,6 +53,14 @@ def decode_state(blob: bytes) -> State:
         return _decoder.decode(body)
     except (msgspec.DecodeError, TypeError) as error:
         raise ValueError(f"it cannot be decoded ({error})") from None
+
+
+def _checksum(body: bytes | memoryview) -> int:
+    """zlib gives up the GIL for more than 5 KiB. For a small state, getting it back takes far longer than the sum."""
+    view, checksum, step = memoryview(body), 0, 5120 if len(body) < 1 << 20 else len(body)
+    for start in range(0, len(body), step):
+        checksum = zlib.crc32(view[start : start + step], checksum)
+    return checksum
 
 
 def _pack(value: Any) -> Any:

@@ -53,7 +53,9 @@ class Format:
 
 
 ENVELOPE = Format("a saved state")  # the header and the checksum that `codec` adds
-SYMBOL = Format("a symbol's state", (upgrades.symbol_into_stages, upgrades.symbol_on_a_human_clock))
+SYMBOL = Format(
+    "a symbol's state", (upgrades.symbol_into_stages, upgrades.symbol_on_a_human_clock, upgrades.symbol_maybe_packed)
+)
 GROUPS = Format("the groups' state", (upgrades.groups_with_named_fields,))
 FACTOR_MODEL = Format("a factor model")
 ALERT = Format("an alert")

@@ -1,6 +1,7 @@
 """The records that the monitor gives out. They are stored too, so add a field at the end, with a default."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -178,9 +179,12 @@ class PortfolioRow(msgspec.Struct, gc=False, kw_only=True):
 
 @dataclass(slots=True)
 class Output:
-    """All that one event gave rise to, in order."""
+    """All that one event gave rise to, in order. To read many rows quickly, use `schema.rows.Rows.of`."""
 
-    rows: list[Row] = field(default_factory=list)
+    rows: Sequence[Row] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     groups: list[GroupRow] = field(default_factory=list)
     portfolios: list[PortfolioRow] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.rows or self.alerts or self.groups or self.portfolios)

@@ -94,6 +94,7 @@ class OutlookState(msgspec.Struct):
     # Only in a state that was upgraded from before this stage, to warm it up. Both are for one average bar.
     kept_squares: list[float] = []
     kept_variance: float = 0.0
+    latest: list[float] | None = None  # the fields of the forecaster's last `Outlook`
 
 
 class MoveRuleState(msgspec.Struct):
@@ -153,6 +154,9 @@ class SeriesState(msgspec.Struct):
     stages: dict[str, Any]  # by name, each in its stage's schema; a stage with no entry starts afresh
     snapshots: dict[str, Any]  # the same from before a suspect price, while the next price is awaited
     waiting: list[Any] | None = None  # the fields of a bar that waits for its implied volatility
+    # The blocks of a packed series, as in `schema.packed`. They stand for `bars`, `row`, `snapshots` and most `stages`.
+    packed: memoryview | None = None
+    packed_copy: memoryview | None = None
 
 
 class SymbolState(msgspec.Struct):

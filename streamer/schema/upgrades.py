@@ -71,6 +71,11 @@ def symbol_on_a_human_clock(old: State) -> State:
     return old
 
 
+def symbol_maybe_packed(old: State) -> State:
+    """Version 4 may hold a series as one block. It has another state of `auto`, which that model upgrades itself."""
+    return old
+
+
 def groups_with_named_fields(old: State) -> State:
     """Version 2 names the gatherer's counts, and holds the market-wide alert as every other alert is held."""
     for group in old["groups"].values():

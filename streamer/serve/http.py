@@ -38,9 +38,15 @@ class ClusterNode(Protocol):
 def create_app(daemon: Daemon, watchlist: Watchlist, node: ClusterNode | None) -> web.Application:
     metrics = Metrics(daemon, node.gauges if node else tuple)
 
-    async def scrape(request: web.Request) -> web.Response:
-        with_positions = why_refused(request, daemon.setup) is None
-        return web.Response(body=await metrics.render(with_positions), headers={"Content-Type": CONTENT_TYPE})
+    async def scrape(request: web.Request) -> web.StreamResponse:
+        response = web.StreamResponse(headers={"Content-Type": CONTENT_TYPE})
+        with contextlib.suppress(ConnectionError):
+            async for part in metrics.render(with_positions=why_refused(request, daemon.setup) is None):
+                await response.prepare(request)
+                if request.method == "HEAD":
+                    break
+                await response.write(part)
+        return response
 
     async def healthz(request: web.Request) -> web.Response:
         return _verdict((node or daemon).why_unhealthy())

@@ -65,7 +65,8 @@ class MqttSink:
     async def _send_alerts(self, connection: Connection, mailbox: Mailbox) -> None:
         while True:
             alerts = await mailbox.peek(_MOST_IN_FLIGHT)
-            await all_of(*(connection.publish(self._topic("alerts", a.symbol), encode(a)) for a in alerts))
+            sends = [connection.publish(self._topic("alerts", alert.symbol), encode(alert)) for alert in alerts]
+            await (all_of(*sends) if sends[1:] else sends[0])  # a task would start only after the next ticks
             mailbox.delivered(len(alerts))
 
     async def _send_states(self, connection: Connection, mailbox: Mailbox) -> None:

@@ -1,41 +1,50 @@
 """Each symbol's recent bars, packed so that ten thousand symbols cost little memory and little time."""
 
 import struct
-from collections.abc import Container, Iterable
+from collections.abc import Container
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamer.schema.daemon import CHART_BAR
-from streamer.schema.records import Row
+from streamer.schema.rows import ByOwner, Rows
+from streamer.web.gathering import GatheredRows
 
 LONGEST = 2_000  # bars of one symbol
 MOST_BARS = 2_000_000  # of all symbols together
+_MOST_FOLLOWED = 200
 
 BAR = np.dtype(CHART_BAR)
-_pack = struct.Struct("<qd5f?2f").pack
 _time_at = struct.Struct("<q").unpack_from
-_SIZE = BAR.itemsize
+_SIZE, _BYTES = BAR.itemsize, np.dtype((np.void, BAR.itemsize))
+_FULL, _FIELDS = _SIZE * LONGEST, list(BAR.names or ())
 
 
 class ChartBars:
     """The recent bars of every series, for the page's charts."""
 
     def __init__(self) -> None:
-        self.packed: dict[str, bytearray] = {}  # oldest bar first
+        self._packed: dict[str, bytearray] = {}
+        self._gathered = GatheredRows(self._append)
+        self._followed: dict[int, bytearray] = {}  # charts by their ids, the latest last
+        self._by_owner = ByOwner(lambda name: self._packed.setdefault(name.series, bytearray()), object)
 
-    def add(self, rows: Iterable[Row]) -> None:
-        packed, room = self.packed, self._room()
-        for row in rows:
-            chart = packed.get(row.series)
-            if chart is None:
-                chart = packed[row.series] = bytearray()
-                room = self._room()
-            while chart and _time_at(chart, -_SIZE)[0] >= row.time:  # the symbol went back to a checkpoint
-                del chart[-_SIZE:]
-            chart += _bar(row)
-            if len(chart) > room:
-                del chart[:-room]
+    @property
+    def packed(self) -> dict[str, bytearray]:
+        """By series, with the oldest bar first."""
+        self._gathered.flush()
+        return self._packed
+
+    def add(self, rows: Rows) -> None:
+        self._gathered.add(rows)
+
+    def follow(self, series: str) -> None:
+        """Let its chart grow to the full length, however many series share the memory."""
+        if (chart := self._packed.get(series) or self.packed.get(series)) is not None:
+            self._followed[id(chart)] = self._followed.pop(id(chart), chart)
+            if len(self._followed) > _MOST_FOLLOWED:
+                del self._followed[next(iter(self._followed))]
 
     def bars(self, symbol: str, most: int = LONGEST) -> NDArray[np.void]:
         """A copy of the symbol's newest bars."""
@@ -47,19 +56,31 @@ class ChartBars:
 
     def keep_only(self, symbols: Container[str]) -> None:
         """Forget other symbols, and shorten the others if there are now more series to share the memory."""
-        self.packed = {symbol: chart for symbol, chart in self.packed.items() if symbol in symbols}
+        self._packed = {symbol: chart for symbol, chart in self.packed.items() if symbol in symbols}
         room = self._room()
+        self._by_owner.forget()
         for chart in self.packed.values():
-            del chart[:-room]
+            del chart[: -_FULL if id(chart) in self._followed else -room]
+
+    def _append(self, rows: Rows) -> None:
+        charts, bars, followed = self._by_owner.of(rows).tolist(), _bars(rows.table), self._followed
+        shared = self._room()
+        for chart, time, bar in zip(charts, bars["time"].tolist(), bars.view(_BYTES).tolist(), strict=True):
+            while chart and _time_at(chart, -_SIZE)[0] >= time:  # the symbol went back to a checkpoint
+                del chart[-_SIZE:]
+            chart += bar
+            del chart[: -_FULL if id(chart) in followed else -shared]
 
     def _room(self) -> int:
-        return _SIZE * max(min(LONGEST, MOST_BARS // max(len(self.packed), 1)), 1)
+        return _SIZE * max(min(LONGEST, MOST_BARS // max(len(self._packed), 1)), 1)
 
 
-def _bar(row: Row) -> bytes:
-    figures = row.volatility, row.volatility_low, row.volatility_high, row.pressure, row.turbulence
+def _bars(rows: NDArray[Any]) -> NDArray[Any]:
+    bars = np.empty(len(rows), BAR)
     try:
-        return _pack(row.time, row.price, *figures, row.firing, row.hour_volatility, row.normal)
-    except OverflowError:
-        narrowed = np.clip([*figures, row.hour_volatility, row.normal], None, np.finfo(np.float32).max)
-        return _pack(row.time, row.price, *narrowed[:-2], row.firing, *narrowed[-2:])
+        with np.errstate(over="raise"):
+            bars[:] = rows[_FIELDS]
+    except FloatingPointError:
+        for name in _FIELDS:
+            bars[name] = np.minimum(rows[name], np.finfo(np.float32).max) if BAR[name] == np.float32 else rows[name]
+    return bars

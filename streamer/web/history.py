@@ -4,10 +4,11 @@ import logging
 from collections import deque
 from pathlib import Path
 
-from streamer.schema.codec import decode_state, encode_state
+from streamer.schema.codec import decode_state, write_large_state
 from streamer.schema.daemon import PAGE_FILE, PageState
 from streamer.schema.formats import PAGE_STATE
 from streamer.schema.records import Alert, Output
+from streamer.schema.rows import Rows
 from streamer.web.chart_bars import BAR, ChartBars
 
 FILE_NAME = PAGE_FILE
@@ -24,13 +25,15 @@ class PageHistory:
         self.notices: deque[Alert] = deque(maxlen=MOST_NOTICES)  # oldest first
 
     def take(self, output: Output) -> None:
-        self.charts.add(output.rows)
+        if output.rows:
+            self.charts.add(Rows.of(output.rows))
+        for alert in output.alerts:
+            self.charts.follow(alert.series)
         self.notices += output.alerts
 
     def save(self) -> PageState:
-        """A copy, which another thread may write."""
-        charts = {symbol: trail.copy() for symbol, trail in self.charts.packed.items()}
-        return PageState(PAGE_STATE.version, charts, list(self.notices))
+        """Another thread may write it. The charts are not copied: each is whole whenever that thread reads it."""
+        return PageState(PAGE_STATE.version, self.charts.packed.copy(), list(self.notices))
 
     def load(self, folder: Path) -> None:
         """A file that cannot be used costs only the charts, so it is logged and ignored."""
@@ -44,14 +47,15 @@ class PageHistory:
         except (OSError, ValueError) as error:
             log.warning("The page's charts start empty, since %s cannot be used: %s.", path, error)
             return
-        self.charts.packed = saved.trails
+        self.charts.packed.update(saved.trails)
         self.notices += saved.notices
 
 
 def write(state: PageState, folder: Path) -> None:
     draft = folder / f"{FILE_NAME}.new"
     try:
-        draft.write_bytes(encode_state(state))
+        with draft.open("wb") as file:
+            write_large_state(file, {"version": state.version, "notices": state.notices}, "trails", state.trails)
         draft.replace(folder / FILE_NAME)
     finally:
         draft.unlink(missing_ok=True)

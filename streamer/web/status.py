@@ -1,6 +1,5 @@
 """A running daemon at a glance: the answer of /api/status."""
 
-import heapq
 import time
 
 from streamer.web.watchlist import Watchlist
@@ -11,7 +10,7 @@ _WILDEST = 10
 async def status_of(watchlist: Watchlist) -> dict[str, object]:
     daemon, overview = watchlist.daemon, await watchlist.overview("", 0)
     outbox, acknowledged = daemon.outbox, daemon.outbox.routing.acknowledgements.by_id
-    known = (row for row in daemon.bus.rows.values() if row.times_normal > 0)
+    wildest = [daemon.bus.rows[series] for series, _ in daemon.bus.rows.wildest(_WILDEST)]
     return {
         "not_ready": daemon.why_not_ready(),
         "durable": daemon.store.durable or daemon.setup.config.cluster is not None,
@@ -30,7 +29,7 @@ async def status_of(watchlist: Watchlist) -> dict[str, object]:
         "wildest": [
             {"symbol": r.series, "price": r.price, "volatility": r.shown_volatility, "times_normal": r.times_normal}
             | ({"absolute": True} if r.absolute else {})
-            for r in heapq.nlargest(_WILDEST, known, key=lambda row: row.times_normal)
+            for r in wildest
         ],
         "open_alerts": [{"notice": each, "acknowledged": each.id in acknowledged} for each in outbox.open.values()],
         "silences": outbox.routing.silences.in_force(time.time()),

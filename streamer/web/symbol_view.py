@@ -3,6 +3,7 @@
 import math
 import time
 from collections import defaultdict
+from functools import partial
 
 import msgspec
 import numpy as np
@@ -29,7 +30,7 @@ class SymbolView:
     def __init__(self, watchlist: Watchlist, name: str) -> None:
         self._watchlist, self._name = watchlist, name
         self._newest: list[int] = []  # the time of the last bar that was given, if any
-        self._examined: Row | None = None
+        self._examined: object = None
         self._of_model: dict[str, object] = {"model": None, "forecast": [], "beliefs": None, "ahead": None}
 
     @property
@@ -43,6 +44,7 @@ class SymbolView:
         if (examined := await daemon.runner.thread.run(self._examine, daemon.live)) is None:
             return None
         status, of_model = examined
+        watchlist.history.charts.follow(status.series)
         entry = msgspec.structs.asdict(watchlist.entry(status))
         del entry["sparkline"], entry["hour_sparkline"]
         columns = (column for column in daemon.setup.columns if column.api and column.name not in entry)
@@ -62,18 +64,19 @@ class SymbolView:
     def _examine(self, live: LiveMonitor) -> tuple[SymbolStatus, dict[str, object]] | None:
         """On the monitor's thread, the only one that may touch a filter. A forecast is slow, so it is kept."""
         now, name = time.time_ns(), self._name
-        named = live.statuses(name, now) or [s for s in live.statuses(name.rpartition("@")[0], now) if s.series == name]
+        examine = partial(live.statuses, now=now, examined=True)
+        named = examine(name) or [status for status in examine(name.rpartition("@")[0]) if status.series == name]
         if (
             not named
             and len(alike := [each for each in live.monitor.symbols if each.casefold() == name.casefold()]) == 1
         ):
             self._name = alike[0]
-            named = live.statuses(self._name, now)
+            named = examine(self._name)
         if not named:
             return None
         status = named[0]
-        if (model := status.filter) and status.row is not self._examined:
-            self._examined = status.row
+        if (model := status.filter) and (moment := (status.bars, status.row and status.row.time)) != self._examined:
+            self._examined = moment
             self._of_model = {
                 "model": model.name,
                 "forecast": _forecast(model, 1 / status.bars_per_year),

@@ -3,14 +3,13 @@
 import asyncio
 import contextlib
 import glob
-import heapq
 import math
 import sqlite3
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
-from typing import Literal, Self, TypeAlias, get_args
+from typing import Self
 
 import msgspec
 import numpy as np
@@ -26,19 +25,15 @@ from streamer.daemon.feed_runner import FeedRunner
 from streamer.daemon.monitor_runner import Snapshot
 from streamer.daemon.sqlite_file import DamagedError
 from streamer.monitor.series import SymbolStatus
-from streamer.schema.records import Alert, GroupRow, Output, Row
+from streamer.schema.records import Alert, GroupRow, Output
+from streamer.schema.rows import Rows, SeriesName
 from streamer.web.alert_lists import joined
 from streamer.web.history import MOST_NOTICES, PageHistory, write
-
-SymbolState: TypeAlias = Literal["alert", "calm", "stale", "closed", "warming up"]  # in the order of the ranking
+from streamer.web.ranking import STATES, SymbolState, Unusualness, leaders, state_of, states_of
 
 SPARKLINE_BARS, CHANGE_BARS = 60, 20
-_FADE = 0.8  # what is left of a bar's pressure one bar later; without it the ranking would change at every bar
-_MOST_UNUSUAL = 10.0  # or one huge move would lead the ranking for months
-_RANKS = {state_of: rank for rank, state_of in enumerate(get_args(SymbolState))}
-_SHARE = 0.04  # of the event loop's time may go to one reader's overviews
+_SHARE = 0.04  # of the event loop's time may go to one reader's overviews, and of the monitor's to snapshots
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.3, 3.0  # seconds
-_SNAPSHOT_LIFE = 0.001  # seconds for each symbol, so that asking about them takes the monitor a few percent of its time
 _SOONEST_SAVE, _LATEST_SAVE = 1.0, 300.0  # seconds
 _SAVED_A_SECOND = 300_000  # bytes, so that a large watchlist does not wear out a disk
 _FADED_AFTER = 30  # bars
@@ -109,7 +104,7 @@ class Watchlist:
         self.daemon, self.history = daemon, PageHistory()
         daemon.outbox.context.prices = self.history.charts.prices
         self.pause = _SHORTEST_PAUSE  # what a reader should wait between overviews: longer when they are slow to make
-        self._unusual: dict[str, float] = {}
+        self._unusual = Unusualness()
         self._snapshot, self._fresh_until = Snapshot(), 0.0
         self._faults = FaultLog("page")
         self._recalled = self._unsaved = False
@@ -120,9 +115,8 @@ class Watchlist:
         folder = Path(name) if (name := self.daemon.setup.config.state_dir) else None
         if folder:
             self.history.load(folder)
-            for series in self.history.charts.packed:
-                for pressure in self.history.charts.bars(series, _FADED_AFTER)["pressure"].tolist():
-                    self._note_pressure(series, pressure)
+            charts = self.history.charts
+            self._unusual.recall({series: charts.bars(series, _FADED_AFTER)["pressure"] for series in charts.packed})
         with SerialThread("page") as writer, self.daemon.bus.subscription(self.take):
             try:
                 async with in_background(self._keep_up(folder, writer)):
@@ -134,14 +128,17 @@ class Watchlist:
         """The `limit` most unusual symbols with `search` in their names."""
         await self._refresh()
         started = time.thread_time()
-        statuses, rows, unusual = self._snapshot.symbols, self.daemon.bus.rows, self._unusual
-        states = {symbol: state_of(status, rows.get(symbol)) for symbol, status in statuses.items()}
-        counts, wanted = Counter(states.values()), search.casefold()
-        ranked = sorted((_RANKS[s], -unusual.get(n, 0.0), n) for n, s in states.items() if wanted in n.casefold())
+        standing, wanted = self._snapshot.standing, search.casefold()
+        names, states = standing.names, states_of(standing, self.daemon.bus.rows)
+        found = (
+            np.flatnonzero([wanted in name.series.casefold() for name in names]) if wanted else np.arange(len(names))
+        )
         overview = Overview(
-            counts={name: counts[name] for name in _RANKS},
-            matches=len(ranked),
-            symbols=[self.entry(statuses[symbol]) for _, _, symbol in ranked[:limit]],
+            counts=dict(zip(STATES, np.bincount(states, minlength=len(STATES)).tolist(), strict=True)),
+            matches=len(found),
+            symbols=[
+                self.entry(standing.status(at)) for at in leaders(names, states, self._unusual.of(names), found, limit)
+            ],
             groups=[_group(row) for row in self._snapshot.groups],
             feeds=[_feed(feed) for feed in self.daemon.feeds.values()],
             faults=self._current_faults(),
@@ -160,7 +157,7 @@ class Watchlist:
             price=row.price if row else math.nan,
             volatility=row.volatility if row else math.nan,
             change=float(path[-1]) / float(path[-CHANGE_BARS - 1 :][0]) - 1 if len(path) > 1 else math.nan,
-            unusual=self._unusual.get(symbol, 0.0),
+            unusual=self._unusual.of([SeriesName.of(status.symbol, status.bar)]).item(),
             sparkline=shortened(path),
             hour_volatility=row.hour_volatility if row else math.nan,
             normal=row.normal if row else math.nan,
@@ -174,10 +171,7 @@ class Watchlist:
     def heat(self) -> dict[str, object]:
         """The wildest series, each with its times normal."""
         rows = self.daemon.bus.rows
-        wildest = heapq.nsmallest(
-            _MOST_TILES, ((-row.times_normal, name) for name, row in rows.items() if row.times_normal > 0)
-        )
-        return {"tiles": [(name, round(-times, 2)) for times, name in wildest], "total": len(rows)}
+        return {"tiles": [(name, round(times, 2)) for name, times in rows.wildest(_MOST_TILES)], "total": len(rows)}
 
     async def notices(self) -> Sequence[Alert]:
         """The recent ones, oldest first. After a crash, those that the page had not saved come from the history."""
@@ -200,17 +194,13 @@ class Watchlist:
     def take(self, output: Output) -> None:
         self.history.take(output)
         self._unsaved |= bool(output.rows or output.alerts)
-        for row in output.rows:
-            self._note_pressure(row.series, row.pressure)
-
-    def _note_pressure(self, series: str, pressure: float) -> None:
-        faded = _FADE * self._unusual.get(series, 0.0)
-        self._unusual[series] = min(pressure, _MOST_UNUSUAL) if pressure > faded else faded
+        if output.rows:
+            self._unusual.take(Rows.of(output.rows))
 
     async def _refresh(self) -> None:
         if time.monotonic() >= self._fresh_until:
             self._snapshot = await self.daemon.runner.snapshot()
-            self._fresh_until = time.monotonic() + _SNAPSHOT_LIFE * len(self._snapshot.symbols)
+            self._fresh_until = time.monotonic() + self._snapshot.effort / _SHARE
 
     def _current_faults(self) -> list[str]:
         daemon = self.daemon
@@ -234,7 +224,7 @@ class Watchlist:
             if time.monotonic() - tidied >= _LATEST_SAVE:
                 monitored, tidied = self.daemon.bus.rows, time.monotonic()
                 self.history.charts.keep_only(monitored)
-                self._unusual = {symbol: value for symbol, value in self._unusual.items() if symbol in monitored}
+                self._unusual.keep_only(monitored)
             await self._save(folder, writer)
 
     async def _save(self, folder: Path | None, writer: SerialThread) -> None:
@@ -245,18 +235,6 @@ class Watchlist:
             self._faults.clear()
         except OSError as error:
             self._faults.report(f"Cannot save its charts in {folder}: {error.strerror}.")
-
-
-def state_of(status: SymbolStatus, row: Row | None) -> SymbolState:
-    """`row` can be newer than `status`. Otherwise `status` decides, since an alert can open or end inside a bar."""
-    row_is_newer = row and not (status.row and status.row.time >= row.time)
-    if row.firing if row and row_is_newer else status.state == "alert":
-        return "alert"
-    if status.awaits_history:
-        return "warming up"
-    if status.stale or status.closed:
-        return "stale" if status.stale else "closed"
-    return "calm" if row and row.volatility >= 0 else "warming up"
 
 
 def shortened(values: NDArray[np.generic]) -> list[float]:

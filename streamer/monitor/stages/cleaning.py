@@ -2,7 +2,6 @@
 
 import logging
 
-from streamer.market.bad_prices import names_no_share
 from streamer.market.cleaner import Cleaner
 from streamer.monitor.pipeline import Stage
 from streamer.monitor.series import Series, Step, SymbolStatus
@@ -55,10 +54,8 @@ class CleaningStage(Stage[Cleaner]):
         return self.states[series].state
 
     def restore(self, series: Series, saved: CleanerState) -> Cleaner:
-        splits = [split for split in series.settings.splits if split.symbol in (None, series.symbol)]
-        guess = series.settings.settings.guess_splits
-        guess = False if guess is None and names_no_share(series.symbol) else guess
-        cleaner = Cleaner(series.settings.grid, splits, saved, absolute=series.settings.absolute, guess_splits=guess)
+        settings, guess = series.settings, series.guesses_splits()
+        cleaner = Cleaner(settings.grid, series.splits(), saved, absolute=settings.absolute, guess_splits=guess)
         if series.bars:
             series.timeline, series.bar_length = cleaner.timeline, saved.length
         return cleaner

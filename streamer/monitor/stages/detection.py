@@ -5,19 +5,13 @@ from typing import Any
 
 import msgspec
 
-from detectors import Notice
-from streamer.common.times import format_time
-from streamer.common.wording import percent, price_text, size_text
-from streamer.market.bad_prices import SPLIT_SIZED, possible_split
-from streamer.monitor import messages
-from streamer.monitor.alerts import AlertLifeCycle, detector_scores
-from streamer.monitor.detecting import Detectors, Finding
+from streamer.monitor import notices
+from streamer.monitor.alerts import AlertLifeCycle
+from streamer.monitor.detecting import Detectors
 from streamer.monitor.pipeline import Stage
-from streamer.monitor.series import Leg, Series, Step, SymbolStatus
+from streamer.monitor.series import Series, Step, SymbolStatus
 from streamer.schema.records import Alert, AlertState, DetectorScore
 from streamer.schema.symbol import DetectionState
-
-_CALM_PRESSURE, _CALM_TIMES_NORMAL = 0.6, 1.5
 
 
 class Detection:
@@ -30,6 +24,10 @@ class Detection:
         self.alert = AlertLifeCycle(series.symbol, "volatility", alert, bar=series.bar)
         self.reference = math.nan  # the model's volatility before the rise, and then its peak while the alert is open
         self.in_history = False
+
+    @property
+    def held(self) -> notices.Held:
+        return notices.Held(self.alert, self.detectors.notice, self.reference)
 
 
 class DetectionStage(Stage[Detection]):
@@ -47,13 +45,13 @@ class DetectionStage(Stage[Detection]):
         _leave_history(step, detection)
         finding = detectors.judge(step, series.budget())
         if finding and not step.bar.history:  # history can end an alert, but not begin or escalate one
-            step.alerts += (_announce(step, step.leg, finding, detection),)
+            step.alerts += (notices.announce(step, finding, detection.held),)
         elif alert.state.id and not detectors.firing:
-            step.alerts += (*_resolve(step, step.leg, detection),)
+            step.alerts += (*notices.resolve(step, detection.held),)
         if row:
             row.pressure, row.firing = detectors.pressure, alert.state.id is not None
             at_peak = row.firing and not row.volatility <= detection.reference
-            if at_peak or (not row.firing and row.pressure < _CALM_PRESSURE):
+            if at_peak or (not row.firing and row.pressure < notices.CALM_PRESSURE):
                 detection.reference = row.volatility
 
     def start(self, series: Series) -> Detection:
@@ -117,65 +115,3 @@ def _leave_history(step: Step, detection: Detection) -> None:
     if detection.in_history and not step.bar.history and not detection.alert.state.id:
         detection.detectors.dismiss()
     detection.in_history = step.bar.history
-
-
-def _announce(step: Step, leg: Leg, finding: Finding, detection: Detection) -> Alert:
-    series, notice, move = step.series, detection.detectors.notice, step.move or step.look
-    assert move is not None
-    facts = _facts(step, leg, finding)
-    if notice and notice.cause == "level" and notice.level is not None and len(finding.readings) == 1:
-        volatility, level = (size_text(each, facts.absolute) for each in (notice.volatility, notice.level))
-        message = f"volatility is {volatility}, above the level of {level}"
-    elif step.row and [reading.name for reading in finding.readings] == ["implied_gap"]:
-        implied, own = percent(step.row.implied_volatility), percent(step.row.volatility)
-        message = f"implied volatility is {implied}, against a forecast of {own}."
-    else:
-        opened = leg.gap > 0 and facts.start == leg.start and leg.hours < 0.5
-        message = messages.what_happened(facts, step.outlook is not None, opened)
-        if step.outlook is None:
-            message += messages.against_usual(facts, series.bar_hours() / series.bar_years())
-        message += messages.how_wild(facts)
-    if step.news:
-        message = f'{message.removesuffix(".")}. This follows the scheduled event "{step.news}".'
-    if (
-        move.may_split
-        and abs(move.log_return) > SPLIT_SIZED * move.sigma
-        and (split := possible_split(move.log_return, move.sigma))
-    ):
-        message = f"{message.removesuffix('.')}. This may be a {split} split, which --split can declare."
-    fields: dict[str, Any] = _fields(step, facts, notice, detection) | {
-        "detectors": detector_scores(finding.readings),
-        "move": facts.move,
-        "since": format_time(facts.start.time, step.bar.dated),
-        "rarity_days": facts.rarity_days,
-    }
-    return detection.alert.announce(step.bar.time, f"{series.title} {message}", finding.severity, **fields)
-
-
-def _resolve(step: Step, leg: Leg, detection: Detection) -> list[Alert]:
-    facts = _facts(step, leg, Finding(start=leg.start))
-    ending = "has settled" if facts.times_normal >= _CALM_TIMES_NORMAL else "has calmed down"
-    message = f"{step.series.title} {ending}, at {price_text(facts.price)}.{messages.how_wild(facts, rarity=False)}"
-    return detection.alert.end(step.bar.time, message, **_fields(step, facts, detection.detectors.notice, detection))
-
-
-def _facts(step: Step, leg: Leg, finding: Finding) -> messages.Facts:
-    now, bar, absolute = step.conditions, step.bar, step.series.settings.absolute
-    start = finding.start or messages.start_of_move(leg.points, leg.start, leg.end, step.series.bar_hours())
-    if now is None:
-        return messages.Facts(bar.price, start, leg.end, math.nan, math.nan, math.nan, absolute)
-    rarity = messages.days(now.highs.time_since(bar.time, now.level))
-    return messages.Facts(bar.price, start, leg.end, now.volatility, now.volatility / now.normal, rarity, absolute)
-
-
-def _fields(step: Step, facts: messages.Facts, notice: Notice | None, detection: Detection) -> dict[str, Any]:
-    """The fields that every notice has. `volatility` is the model's, also where the message gives the next hour's."""
-    row = step.row or step.series.row
-    return {
-        "dated": step.bar.dated,
-        "volatility": notice.volatility if notice else row.volatility if row else math.nan,
-        "previous_volatility": notice.previous_volatility if notice else detection.reference,
-        "price": facts.price,
-        "times_normal": facts.times_normal,
-        "absolute": facts.absolute,
-    }

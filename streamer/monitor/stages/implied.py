@@ -46,6 +46,9 @@ class ImpliedStage(Stage[ImpliedState]):
             series.implied_scale = math.exp(state.change) * state.bias if known else 1.0
             _rescale(state, series, row)
 
+    def is_blank(self, state: ImpliedState) -> bool:
+        return not state.stale and math.isnan(state.volatility)
+
     def hand_over(self, old: Series, new: Series) -> None:
         """The past of the implied volatility is not at hand to be learnt again."""
         self.states[new], new.implied_scale = self.states.pop(old), old.implied_scale

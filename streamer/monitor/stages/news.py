@@ -45,6 +45,9 @@ class NewsStage(Stage[SeriesNews]):
             elif math.isfinite(reaction.added):
                 news.learn(reaction.name, reaction.added / news.size(reaction.name))
 
+    def is_blank(self, state: SeriesNews) -> bool:
+        return state.state.seen is None
+
     def save(self, series: Series) -> NewsState:
         return self.states[series].state
 

@@ -30,7 +30,7 @@ class SeriesOutlook:
         intraday = isinstance(series.timeline, Intraday)
         self.forecaster = IntradayForecaster(state.forecaster) if intraday else None
         self.highs = Highs(SETTLING, state.highs)
-        self.latest: Outlook | None = None
+        self.latest = Outlook(*state.latest) if state.latest else None
         self.log_normal, self.bars = state.log_normal, state.bars
 
 
@@ -77,7 +77,8 @@ class OutlookStage(Stage[SeriesOutlook]):
     def save(self, series: Series) -> OutlookState:
         state = self.states[series]
         forecaster = state.forecaster.save() if state.forecaster else None
-        return OutlookState(forecaster, state.highs.save(), state.log_normal, state.bars)
+        latest = list(state.latest) if state.latest else None
+        return OutlookState(forecaster, state.highs.save(), state.log_normal, state.bars, latest=latest)
 
     def restore(self, series: Series, saved: OutlookState) -> SeriesOutlook:
         state = SeriesOutlook(series, saved)

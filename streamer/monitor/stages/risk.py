@@ -45,6 +45,9 @@ class RiskStage(Stage[VarianceDynamics]):
         if settings.chance != TAIL:
             row.value_at_risk, row.expected_shortfall = first.losses(settings.chance)
 
+    def is_blank(self, state: VarianceDynamics) -> bool:
+        return not state.bars
+
     def save(self, series: Series) -> RiskState:
         return RiskState(**{name: getattr(self.states[series], name) for name in RiskState.__struct_fields__})
 

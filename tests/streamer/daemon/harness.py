@@ -30,6 +30,7 @@ from streamer.monitor.settings import Settings
 from streamer.net.mqtt import Broker
 from streamer.schema.formats import ALERT
 from streamer.schema.records import Alert
+from streamer.schema.rows import Rows
 from streamer.sinks.config import MqttSinkConfig
 from tests.servers import eventually, free_port
 
@@ -51,7 +52,7 @@ def unbroken(ticks, **settings):
 
 
 def as_json(records):
-    return json.loads(msgspec.json.encode(records))
+    return json.loads(msgspec.json.encode(list(records) if isinstance(records, Rows) else records))
 
 
 def by_symbol(records):
@@ -112,7 +113,8 @@ class Running:
         await self.daemon.queue.caught_up()
 
     async def metrics(self):
-        return samples((await Metrics(self.daemon, self.node.gauges if self.node else tuple).render()).decode())
+        parts = Metrics(self.daemon, self.node.gauges if self.node else tuple).render()
+        return samples(b"".join([part async for part in parts]).decode())
 
 
 def running(**config):

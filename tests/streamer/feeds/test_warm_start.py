@@ -107,13 +107,13 @@ async def test_ticks_flow_while_a_symbol_says_that_it_is_warming_up(clock, monke
             for minute in (-3, -2, -1, 0):
                 await venue.trade("BTC/USD", (MINUTE_NOW + 60 * minute) * SECOND, 1000.0 + minute)
             await eventually(lambda: run.rows and run.rows[-1].price == 999)
-            status = (await run.daemon.runner.snapshot()).symbols["BTC/USD"]
+            status = (await run.daemon.runner.snapshot()).standing.status(0)
             assert state_of(status, run.rows[-1]) == "warming up"
             assert run.daemon.feeds["kraken"].progress == "Warming up BTC/USD (1 of 1): 2% fetched."
             allowed.set()
             await eventually(lambda: run.daemon.live.last_seen["BTC/USD"] == MINUTE_NOW * SECOND and run.rows[100:])
             await run.daemon.queue.caught_up()
-            status = (await run.daemon.runner.snapshot()).symbols["BTC/USD"]
+            status = (await run.daemon.runner.snapshot()).standing.status(0)
     assert not status.awaits_history
     assert status.bars == len(thirty_days(past, "kraken", "BTC/USD")) - 1
 
@@ -211,7 +211,7 @@ async def test_an_outage_across_a_crash_gives_one_late_alert_and_unbroken_bars(r
     rows = unbroken.process(Batch.of(past.ticks("BTC-USD", MINUTE_NOW - 2 * DAY, MINUTE_NOW), history=True)).rows
     output = unbroken.process(Batch.of([servers.Tick(*each) for each in trades(0, 14)]))
     bars = [(row.time, row.price, row.log_return) for run in runs for row in run.rows]
-    assert bars == [(row.time, row.price, row.log_return) for row in rows + output.rows]
+    assert bars == [(row.time, row.price, row.log_return) for row in (*rows, *output.rows)]
     (alert,) = [alert for run in runs for alert in run.alerts]
     assert (alert.id, alert.status, alert.late) == (output.alerts[0].id, "firing", True)
     assert alert.message.endswith("This is late: it was found after an outage.")

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamer.common.times import DAY, HOUR, MINUTE, SECOND, format_time
-from streamer.market.bars import BarBuilder
+from streamer.market.bars import BarBuilder, as_objects
 from streamer.monitor.resolved import resolve
 from streamer.monitor.settings import Settings
 from tests.streamer.markets import MONDAY, batch, every, part, pieces, walk
@@ -23,7 +23,8 @@ def builder_for(**settings):
 
 def build(*batches, **settings):
     builder = builder_for(**settings)
-    bars = [bar for each in batches for bar in builder.push(each, each.symbol)] + builder.finish([0])
+    bars = [bar for each in batches for bar in as_objects(builder.push(each, each.symbol))]
+    bars += as_objects(builder.finish([0]))
     return [bar for bar in bars if not bar.left], {
         reason: count for reason, count in builder.dropped().items() if count
     }
@@ -88,7 +89,7 @@ def test_a_repeated_id_is_dropped_and_a_repeated_time_is_not():
 
 def test_a_stream_in_order_closes_a_bar_on_the_first_tick_of_the_next():
     builder, ticks = builder_for(bar="1s"), batch(every(MILLISECOND, 1001), walk(1001))
-    assert [bar.time for bar in builder.push(ticks, ticks.symbol)] == [MONDAY + SECOND]
+    assert [bar.time for bar in as_objects(builder.push(ticks, ticks.symbol))] == [MONDAY + SECOND]
 
 
 def test_a_disordered_stream_earns_an_allowance():
@@ -132,9 +133,9 @@ def test_a_real_pause_is_believed():
 
 def test_a_clock_closes_the_bars_of_a_quiet_symbol():
     builder, ticks = builder_for(bar="1m"), batch([MONDAY, MONDAY + HOUR], [1, 2])
-    assert builder.push(ticks, ticks.symbol) == []
-    assert [bar.price for bar in builder.reach(MONDAY + HOUR + 59 * SECOND, [0])] == [1]
-    assert [bar.price for bar in builder.reach(MONDAY + HOUR + MINUTE, [0])] == [2]
+    assert as_objects(builder.push(ticks, ticks.symbol)) == []
+    assert [bar.price for bar in as_objects(builder.reach(MONDAY + HOUR + 59 * SECOND, [0]))] == [1]
+    assert [bar.price for bar in as_objects(builder.reach(MONDAY + HOUR + MINUTE, [0]))] == [2]
 
 
 def test_finer_bars_add_up_to_a_coarser_one():

@@ -173,11 +173,16 @@ def test_a_clock_closes_only_the_bars_it_names():
     assert [(row.symbol, row.time) for row in rows] == [("Y", MONDAY + 2 * MINUTE)]
 
 
+def test_a_level_may_be_written_as_a_percentage():
+    [resolved] = Monitor(Settings(above=(0.5, "80%", "3x"))).settings_of("X")
+    assert (resolved.levels, resolved.multiples) == ([0.5, 0.8], [3.0])
+
+
 def test_a_symbol_can_have_settings_of_its_own():
     both = merged(*(batch(every(MINUTE, 3000), walk(3000, 1e-3), symbol) for symbol in "XY"))
     own = {"Y": {"bar": "1h", "model": "ewma", "alert_rate": "1/week", "timezone": "Asia/Kolkata"}}
     output, monitor = run(both, bar="5m", symbols=own)
-    x, y = monitor.status("X"), monitor.status("Y")
+    [x], [y] = monitor.examine("X"), monitor.examine("Y")
     assert (x.filter.name, x.bars, x.budget) == ("auto", 599, 1 / 288)
     assert (y.filter.name, y.bars, y.budget) == ("ewma", 50, 52 / 8760)
     assert {row.time % HOUR for row in output.rows if row.symbol == "Y"} == {30 * MINUTE}

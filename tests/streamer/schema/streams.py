@@ -1,9 +1,9 @@
-"""The streams behind the fixtures in `symbols-v1`. Never change them: the fixtures cannot be written again."""
+"""The streams behind the fixtures in `symbols-v1` and its successors. Never change them."""
 
 import numpy as np
 
 from streamer.common.times import HOUR, MINUTE, SECOND
-from tests.streamer.markets import MONDAY, batch, daily, sessions, walk
+from tests.streamer.markets import MONDAY, batch, daily, part, sessions, walk
 
 
 def shaken(count, sigma, at, ticks=1):
@@ -24,3 +24,7 @@ CASES = {
     "calendar": ({"model": "ewma", "calendar": "XNYS"}, batch(TRADES[5::6] + SECOND, shaken(468, 1e-3, 400)), 400),
     "uneven": ({"model": "sv", "parameters": {"particles": 64}}, batch(UNEVEN, shaken(400, 1e-3, 300)), 300),
 }
+
+# The same without the zero, so that the series is still packed when the bad print comes.
+_NO_ZERO = CASES["ticks"][1].price != 0
+LATER_CASES = {"ticks": CASES["ticks"], "packed": ({"bar": "10m"}, part(CASES["ticks"][1], _NO_ZERO), 2402)}

@@ -8,7 +8,7 @@ from streamer.monitor.settings import Settings
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import SYMBOL, Format, NewerFormatError
 from tests.streamer.markets import column, gathered, part
-from tests.streamer.schema.streams import CASES
+from tests.streamer.schema.streams import CASES, LATER_CASES
 
 FIXTURES = Path(__file__).with_name("symbols-v1")
 
@@ -37,6 +37,18 @@ def test_a_symbol_of_version_1_goes_on_as_the_release_did(name, saved_again):
     # Another CPU rounds differently, and one particle resampled differently changes all that follow.
     tolerance = 0.5 if name == "uneven" else 1e-6
     assert column(output, "volatility") == pytest.approx(expected["volatility"], rel=tolerance)
+
+
+@pytest.mark.parametrize("chosen", [{}, {"above": (50.0,)}], ids=["defaults", "a rule that needs the stages"])
+@pytest.mark.parametrize(("version", "name"), [(3, "ticks"), (4, "ticks"), (4, "packed")])
+def test_a_symbol_of_a_later_version_goes_on_as_it_did(version, name, chosen):
+    """The one that is packed also has its copy from before the suspect print."""
+    (settings, stream, cut), folder = LATER_CASES[name], FIXTURES.with_name(f"symbols-v{version}")
+    monitor, expected = Monitor(Settings(**settings, **chosen)), json.loads((folder / f"{name}.json").read_text())
+    monitor.restore("X", (folder / f"{name}.bin").read_bytes())
+    output = gathered([monitor.process(part(stream, slice(cut, None))), monitor.finish()])
+    assert [[alert.id, alert.status, alert.time] for alert in output.alerts] == expected["alerts"]
+    assert column(output, "hour_volatility") == pytest.approx(expected["hour_volatility"], rel=1e-6)
 
 
 def test_a_newer_state_is_refused_in_plain_words():

@@ -71,7 +71,7 @@ async def test_the_forecast_starts_from_the_next_bars_variance_and_reading_it_ch
     async with site(model=model) as served:
         await served.pour(early)
         detail = await served.api("symbol", name="USD")
-        bars_per_year = (await served.daemon.runner.snapshot()).symbols["USD"].bars_per_year
+        bars_per_year = served.daemon.live.monitor.status("USD").bars_per_year
         await served.pour(late)
     assert detail["forecast"][0] ** 2 == pytest.approx(detail["next_variance"] * bars_per_year, rel=0.02)
     assert (detail["turbulence"] is not None) == filters.create(model).has_regimes

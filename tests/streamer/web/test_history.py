@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from streamer.schema.codec import encode_state
 from streamer.schema.records import Row
+from streamer.schema.rows import Rows
 from streamer.web import chart_bars
 from streamer.web.chart_bars import BAR, ChartBars
 from streamer.web.history import FILE_NAME, PageHistory
@@ -22,9 +23,9 @@ def row(symbol, time, number=0.25):
 def test_all_trails_together_keep_within_their_bound(monkeypatch):
     monkeypatch.setattr(chart_bars, "MOST_BARS", 1000)
     kept = ChartBars()
-    kept.add(row("idle", time) for time in range(1500))
+    kept.add(Rows.of([row("idle", time) for time in range(1500)]))
     assert kept.bars("idle")["time"].tolist() == list(range(500, 1500))
-    kept.add(row(f"S{number}", time) for time in range(300) for number in range(10))
+    kept.add(Rows.of([row(f"S{number}", time) for time in range(300) for number in range(10)]))
     kept.keep_only({"idle", *(f"S{number}" for number in range(9))})
     assert sum(map(len, kept.packed.values())) <= 1000 * BAR.itemsize
     assert [kept.bars(symbol)["time"][-1:].tolist() for symbol in ("idle", "S0", "S9")] == [[1499], [299], []]
@@ -33,7 +34,7 @@ def test_all_trails_together_keep_within_their_bound(monkeypatch):
 @given(st.lists(st.tuples(st.integers(0, 20), st.floats(min_value=0) | st.just(math.nan)), min_size=1))
 def test_a_trail_takes_any_number_and_always_runs_forward(bars):
     kept = ChartBars()
-    kept.add(row("A", time, number) for time, number in bars)
+    kept.add(Rows.of([row("A", time, number) for time, number in bars]))
     times = kept.bars("A")["time"].tolist()
     assert times == sorted(set(times)) and times[-1] == bars[-1][0]
 
