@@ -17,6 +17,7 @@ SECTIONS = (
     "auto_speed",
     "fits",
     "factor_speed",
+    "bar_cost",
     "replay_speed",
     "python_speed",
     "daemon_throughput",
@@ -42,11 +43,16 @@ def introduction():
 def main():
     if not os.environ.get("VOLMON_TEST_DATA"):
         sys.exit("Set VOLMON_TEST_DATA to the folder of market data: some peers and tapes are read from there.")
-    page = [introduction()]
+    subprocess.run([sys.executable, "-m", "volmon", "compile"], cwd=ROOT, check=True)
+    page, failed = [introduction()], []
     for name in SECTIONS:
         print(f"Running {name}", file=sys.stderr)
-        page.append(subprocess.check_output([sys.executable, "-m", f"benchmarks.{name}"], cwd=ROOT, text=True))
-        print(page[-1])
+        run = subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], cwd=ROOT, stdout=subprocess.PIPE, text=True)
+        print(run.stdout, flush=True)
+        page.append(run.stdout)
+        failed += [name] * bool(run.returncode)
+    if failed:
+        sys.exit(f"The page is left as it was, since these failed: {', '.join(failed)}.")
     (ROOT / "docs" / "performance.md").write_text("\n\n".join(part.strip() for part in page) + "\n")
 
 

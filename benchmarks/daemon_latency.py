@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.live import daemon_on_a_venue, frame, pour, scrape, taken_in
+from benchmarks.live import daemon_on_venues, frame, pour, scrape, taken_in
 from streamer.common.times import SECOND
 from streamer.market.observations import Batch, Tick
 from streamer.monitor.monitor import Monitor
@@ -22,7 +22,7 @@ from tests.servers import eventually, mosquitto
 from tests.streamer.feeds.venues import Server
 
 SYMBOLS = [f"S{number}-USD" for number in range(500)]
-RATE, WARM_UP_SECONDS, SECONDS, RUNS = 1000, 80, 25, 3
+RATE, WARM_UP_SECONDS, SECONDS, RUNS = 1000, 300, 25, 3
 BROKER_SETTINGS = "allow_anonymous true\nset_tcp_nodelay true"
 START = 1_700_000_000 * SECOND
 
@@ -46,11 +46,11 @@ asyncio.run(main())
 
 
 def market():
-    """Each symbol trades twice a second, and has one lasting 40-sigma move while the clock is running."""
+    """Each symbol trades twice a second, and has one lasting jump of 4% while the clock is running."""
     random, per_second = np.random.default_rng(0), RATE // len(SYMBOLS)
     moves = random.normal(0, 1e-4, (per_second * (WARM_UP_SECONDS + SECONDS), len(SYMBOLS)))
     shocks = random.integers(per_second * WARM_UP_SECONDS, len(moves) - 3 * per_second, len(SYMBOLS))
-    moves[shocks, np.arange(len(SYMBOLS))] = 4e-3 * np.sqrt(per_second)
+    moves[shocks, np.arange(len(SYMBOLS))] = 0.04
     prices = (100 * np.exp(moves.cumsum(0))).round(5).ravel().tolist()
     return [
         Tick(SYMBOLS[n % len(SYMBOLS)], START + n * SECOND // RATE, price, n // len(SYMBOLS) + 1)
@@ -100,7 +100,7 @@ async def through_the_daemon(broker, past, frames, expected):
 
     async with (
         Broker(MqttSinkConfig(url=url)).connect(receiver=receive) as subscriber,
-        daemon_on_a_venue(SYMBOLS, 'bar = "1s"', sink=f'type = "mqtt"\nurl = "{url}"') as (volmon, venue),
+        daemon_on_venues(SYMBOLS, 'bar = "1s"', sink=f'type = "mqtt"\nurl = "{url}"') as (volmon, [venue]),
     ):
         await subscriber.subscribe(["volmon/alerts/#"])
         await pour(venue, list(map(frame, past)))
@@ -151,7 +151,8 @@ def main():
     print("## From a tick to its alert\n")
     print(
         f"A loopback websocket sends {RATE:,} trades a second in {len(SYMBOLS)} symbols for {SECONDS} s. The daemon "
-        "has one-second bars, the default model and a state folder, and is scraped. Each notice is timed from the "
+        "has one-second bars, the default model and a state folder, and is scraped and checkpointed. "
+        "Each notice is timed from the "
         "sending of the tick that closed its bar to its arrival at a subscriber of mosquitto with TCP_NODELAY. The "
         "bare relay only decodes the trades, and publishes after the same ones. On a virtual machine, the tail grows "
         "with the processor time that the host withholds.\n"
@@ -159,8 +160,8 @@ def main():
     print("| Path | Notices | Median ms | 90th percentile | 99th percentile | Slowest | Withheld |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder, mosquitto(Path(folder), BROKER_SETTINGS) as broker:
-        report("Bare relay", *asyncio.run(through_a_bare_relay(broker, frames, expected)))
         for run in range(1, RUNS + 1):
+            report(f"Bare relay, run {run}", *asyncio.run(through_a_bare_relay(broker, frames, expected)))
             report(f"volmon, run {run}", *asyncio.run(through_the_daemon(broker, past, frames, expected)))
 
 

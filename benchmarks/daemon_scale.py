@@ -1,65 +1,99 @@
-"""The daemon's time and memory from 100 to 10,000 symbols on one-second bars."""
+"""The daemon's time and memory from 1,000 to 100,000 symbols, beside volmon 0.1.0."""
 
 import asyncio
 import re
+import sys
 import time
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.live import daemon_on_a_venue, frame, pour, scrape, taken_in, total
+from benchmarks.first_release import environment
+from benchmarks.live import A_FEED, daemon_on_venues, frames_at, pour, scrape, taken_in, total
 from streamer.common.times import SECOND
-from streamer.market.observations import Tick
 
 WARM_UP_BARS = 45  # past the model's warm-up and the detectors'
-SCRAPE_SECONDS = 5
-SECONDS = {100: 10, 1000: 10, 10_000: 30}  # by the number of symbols
+SCRAPE_SECONDS = 15
+AGE = "checkpoint_age_seconds"
 BURSTS = 20  # in a second
+# Symbols, seconds a bar, seconds to run, and whether it is volmon 0.1.0.
+RUNS = (
+    (1000, 5, 45, False),
+    (10_000, 5, 75, False),
+    (100_000, 5, 150, False),
+    (1000, 1, 45, False),
+    (10_000, 1, 75, False),
+    (10_000, 1, 90, True),
+)
 
 
-def seconds_of_trades(symbols, count):
-    """For each second, one trade in every symbol. The stream is an hour behind, so bars close by ticks alone."""
-    random, start = np.random.default_rng(0), (time.time_ns() // SECOND - 3600) * SECOND
-    prices = (100 * np.exp(random.normal(0, 1e-4, (count, len(symbols))).cumsum(0))).round(5)
-    for second, row in enumerate(prices.tolist()):
-        yield [
-            frame(Tick(s, start + second * SECOND, price, second + 1)) for s, price in zip(symbols, row, strict=True)
-        ]
+class Market:
+    """Every symbol trades once in each bar."""
+
+    def __init__(self, count):
+        self.symbols, self.prices = [f"S{number}-USD" for number in range(count)], np.full(count, 100.0)
+        self._random = np.random.default_rng(0)
+
+    def trades(self, bar, moment, some):
+        self.prices[some] *= np.exp(self._random.normal(0, 1e-4, len(self.prices[some])))
+        return frames_at(moment, bar + 1, self.symbols[some], self.prices[some].round(5).tolist())
 
 
 async def keep_scraping(volmon, scrapes):
     while True:
         await asyncio.sleep(SCRAPE_SECONDS - time.perf_counter() % SCRAPE_SECONDS)
-        started, metrics = time.perf_counter(), await scrape(volmon)
-        took = time.perf_counter() - started
-        scrapes.append((took, total(metrics, "queue_depth"), total(metrics, "checkpoint_age_seconds")))
+        started, metrics = time.time(), await scrape(volmon)
+        scrapes.append((time.time() - started, total(metrics, "queue_depth"), started, total(metrics, AGE)))
 
 
-async def measure(count, seconds):
-    symbols, scrapes = [f"S{number}-USD" for number in range(count)], []
-    trades = seconds_of_trades(symbols, WARM_UP_BARS + seconds)
-    async with daemon_on_a_venue(symbols, 'bar = "1s"') as (volmon, venue):
-        for second in range(WARM_UP_BARS):
-            await pour(venue, next(trades))
-            if second % 15 == 14:
-                await taken_in(volmon, count * (second + 1), every=1.0)
-        live = [
-            frames[part * count // BURSTS : (part + 1) * count // BURSTS] for frames in trades for part in range(BURSTS)
-        ]
-        before, started = await scrape(volmon), time.perf_counter()
-        scraper = asyncio.create_task(keep_scraping(volmon, scrapes))
-        for position, burst in enumerate(live):
-            await asyncio.sleep(started + position / BURSTS - time.perf_counter())
-            await pour(venue, burst)
+async def warm_up(market, length, volmon, venues):
+    """With bars that have just passed."""
+    start = (time.time_ns() // length - WARM_UP_BARS - 90 * SECOND // length) * length
+    for bar in range(WARM_UP_BARS):
+        for number, venue in enumerate(venues):
+            await pour(venue, market.trades(bar, start + bar * length, slice(number * A_FEED, (number + 1) * A_FEED)))
+        if (bar + 1) % max(200_000 // len(market.symbols), 1) == 0 or bar == WARM_UP_BARS - 1:
+            await taken_in(volmon, len(market.symbols) * (bar + 1), every=0.5)
+
+
+async def trade_in_real_time(market, length, bars, venues):
+    start, bursts, count = (time.time_ns() // length + 1) * length, BURSTS * length // SECOND, len(market.symbols)
+    for bar in range(bars):
+        for burst in range(bursts):
+            moment = start + bar * length + burst * length // bursts
+            some = slice(burst * count // bursts, (burst + 1) * count // bursts)
+            await asyncio.sleep((moment - time.time_ns()) / SECOND)
+            await pour(venues[some.start // A_FEED], market.trades(WARM_UP_BARS + bar, moment, some))
+    return (time.time_ns() - moment) / SECOND
+
+
+async def measure(count, bar_seconds, seconds, of_release):
+    market, scrapes, length, bars = Market(count), [], bar_seconds * SECOND, seconds // bar_seconds
+    settings, process = f'bar = "{bar_seconds}s"', {"env": environment(of_release)}
+    async with daemon_on_venues(market.symbols, settings, **process) as (volmon, venues):
+        await warm_up(market, length, volmon, venues)
+        scraper, pid = asyncio.create_task(keep_scraping(volmon, scrapes)), volmon.process.pid
+        live_since, used = time.time(), processor_seconds(pid)
+        late = await trade_in_real_time(market, length, bars, venues)
+        share = (processor_seconds(pid) - used) / (time.time() - live_since)
         scraper.cancel()
-        after = await taken_in(volmon, count * (WARM_UP_BARS + seconds))
-        elapsed, memory = time.perf_counter() - started, peak_megabytes(volmon.process.pid)
-    bars, used = (total(after, name) - total(before, name) for name in ("bars_total", "process_cpu_seconds_total"))
-    took, depth, age = np.max(scrapes, axis=0)
-    return (
-        f"| {count:,} | {bars:,.0f} of {count * seconds:,} | {elapsed:.1f} for {seconds} | {1e6 * used / bars:.0f} "
-        f"| {memory:,.0f} | {depth / count:.2f} | {took:.2f} | {age:.0f} |"
+        metrics, memory = await taken_in(volmon, count * (WARM_UP_BARS + bars), every=0.5), peak_megabytes(pid)
+    lost = sum(
+        total(metrics, f"{name}_total") for name in ("queue_merged_ticks", "queue_dropped_ticks", "ticks_dropped")
     )
+    took, depth, scraped_at, age = np.transpose(scrapes)
+    saved_at = scraped_at - age
+    is_live = saved_at >= live_since  # of checkpoints that began after the warm-up, which takes all the processor
+    apart = np.diff(saved_at[is_live]).max(initial=0)
+    return (
+        f"| {'0.1.0' if of_release else 'now'} | {count:,} | {bar_seconds} s | {share:.2f} "
+        f"| {1e6 * share * bar_seconds / count:.0f} | {memory:,.0f} | {late + depth.max() * bar_seconds / count:.1f} "
+        f"| {lost:,.0f} | {took.max():.2f} | {apart:.0f} | {age[is_live].max(initial=0):.0f} |"
+    )
+
+
+def processor_seconds(process):
+    return sum(map(int, Path(f"/proc/{process}/stat").read_text().split()[13:15])) / 100
 
 
 def peak_megabytes(process):
@@ -69,16 +103,19 @@ def peak_megabytes(process):
 def main():
     print("## The daemon with many symbols\n")
     print(
-        "Every symbol trades once a second over a loopback websocket, in real time. The daemon has one-second bars, "
-        f"the default model (warmed up beforehand) and a state folder, and is scraped every {SCRAPE_SECONDS} s. "
-        "The last three columns are the worst seen at any scrape.\n"
+        "Every symbol trades once a bar over loopback websockets of up to 10,000 symbols each, in real time. "
+        "The daemon has the default model, "
+        f"warmed up beforehand, and a state folder. All its series are scraped every {SCRAPE_SECONDS} s. Processor "
+        "time is the whole process's, with the feed, the scrapes and the checkpoints. The last five columns are the "
+        "worst that was seen.\n"
     )
     print(
-        "| Symbols | Bars stepped | Seconds taken | CPU µs a bar | Peak MB | Queue, s | Scrape, s | Checkpoint age, s |"
-        "\n|--:|--:|--:|--:|--:|--:|--:|--:|"
+        "| volmon | Symbols | Bar | Cores used | µs a bar | Peak MB | Behind, s | Ticks lost | Scrape, s "
+        "| Checkpoints apart, s | Their age, s |"
     )
-    for count, seconds in SECONDS.items():
-        print(asyncio.run(measure(count, seconds)), flush=True)
+    print("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|")
+    for run in [RUNS[int(place)] for place in sys.argv[1:]] or RUNS:
+        print(asyncio.run(measure(*run)), flush=True)
 
 
 if __name__ == "__main__":

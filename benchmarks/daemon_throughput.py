@@ -7,13 +7,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from benchmarks.live import daemon_on_a_venue, frame, pour, taken_in, total
+from benchmarks.live import daemon_on_venues, frame, pour, taken_in, total
 from streamer.common.times import SECOND
 from streamer.market.observations import Tick
 from tests.streamer.feeds.venues import Server
 
 SYMBOLS = [f"S{number}-USD" for number in range(10)]
-TICKS, ROUNDS, TURNS = 150_000, 2, 5
+TICKS, ROUNDS, TURNS = 150_000, 2, 3
 START = 1_700_000_000 * SECOND
 
 BARE_LOOP = """
@@ -57,7 +57,7 @@ async def bare_loop(frames):
 
 
 async def daemon(frames, bar):
-    async with daemon_on_a_venue(SYMBOLS, f'bar = "{bar}"') as (volmon, venue):
+    async with daemon_on_venues(SYMBOLS, f'bar = "{bar}"') as (volmon, [venue]):
         rounds = []
         for end in range(TICKS, len(frames) + 1, TICKS):
             started = time.perf_counter()

@@ -1,4 +1,4 @@
-"""How fast `volmon replay` is, and in how much memory, beside pandas."""
+"""How fast `volmon replay` is, and in how much memory, beside pandas and volmon 0.1.0."""
 
 import os
 import subprocess
@@ -11,7 +11,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-TICKS, TICKS_A_SECOND, CLOSES = 10_000_000, 10, 5_000
+from benchmarks.first_release import environment
+
+TICKS, TICKS_A_SECOND, CLOSES, BARS = 10_000_000, 10, 5_000, 1_000_000
 VOLMON = "import sys; from streamer.cli.app import main; sys.exit(main())"
 PANDAS = """
 import sys, pandas
@@ -38,11 +40,26 @@ def write_closes(path: Path) -> Path:
     return path
 
 
-def measure(script: str, *arguments: object) -> tuple[float, float, float]:
+def write_bars(path: Path, count: int) -> Path:
+    """One-minute bars with fat tails, storms and a time of day, so that alerts and suspect prices come as in life."""
+    random, minutes = np.random.default_rng(0), np.arange(count)
+    level = np.convolve(random.normal(0, 0.04, count), 0.997 ** np.arange(1500))[:count]
+    sigma = 5e-4 * np.exp(level + 0.3 * np.cos(minutes * 2 * np.pi / 1440))
+    closes = 100 * np.exp(np.cumsum(sigma * random.standard_t(5, count) * 0.77))
+    opens, reach = np.append(100, closes[:-1]), np.exp(sigma * random.exponential(0.3, (2, count)))
+    prices = opens, np.maximum(opens, closes) * reach[0], np.minimum(opens, closes) / reach[1], closes
+    columns = dict(zip(("open", "high", "low", "close"), np.round(prices, 4), strict=True))
+    csv.write_csv(pa.table({"time": (1_600_000_020 + 60 * minutes).astype("datetime64[s]")} | columns), path)
+    return path
+
+
+def measure(script: str, *arguments: object, of_release: bool = False) -> tuple[float, float, float]:
     """A fresh process's seconds by the clock, seconds of CPU, and peak memory in MB."""
     started = time.perf_counter()
     command = [sys.executable, "-c", script, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment(of_release)
+    ) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"{arguments} failed")
@@ -56,27 +73,37 @@ def main() -> None:
         closes = write_closes(folder / "closes.csv")
         short, long = write_trades(folder / "short.csv", TICKS // 10), write_trades(folder / "long.csv", TICKS)
 
-        def replay(tape: Path, *flags: str) -> tuple[float, float, float]:
-            return measure(VOLMON, "replay", tape, "--out", folder / "out", *flags)
+        few_bars, bars = write_bars(folder / "few.csv", 3000), write_bars(folder / "bars.csv", BARS)
 
-        replay(short, "--bar", "1m")  # fills the compile cache
-        results = [
-            ("volmon, daily closes", CLOSES, min(replay(closes) for _ in range(3))),
-            ("volmon, trades", TICKS // 10, replay(short, "--bar", "1m")),
-            ("volmon, trades", TICKS, replay(long, "--bar", "1m")),
-            ("pandas, trades", TICKS, measure(PANDAS, long, folder / "pandas.csv")),
-        ]
+        def replay(tape: Path, *flags: str, of_release: bool = False) -> tuple[float, float, float]:
+            return measure(VOLMON, "replay", tape, "--out", folder / "out", *flags, of_release=of_release)
+
+        measure(VOLMON, "compile")
+        replay(few_bars, of_release=True)  # fills its compile cache
+        # Each of volmon's is the median of three, which are taken before, between and after the peers'.
+        runs, peers = [], []
+        for peer in (lambda: replay(bars, of_release=True), lambda: measure(PANDAS, long, folder / "pandas.csv"), None):
+            runs.append([replay(closes), replay(bars), replay(short, "--bar", "1m"), replay(long, "--bar", "1m")])
+            peers += [peer()] if peer else []
+    daily, minutes, few_ticks, ticks = (sorted(each)[1] for each in zip(*runs, strict=True))
     print("## Replay\n")
     print(
-        f"Whole commands, start-up included, with a warm compile cache. The trades come {TICKS_A_SECOND} a second in a "
-        "CSV file with ISO times. volmon builds one-minute bars and runs the default model and detectors on them; "
-        "pandas only builds the bars, with `read_csv` and `resample`.\n"
+        "Whole commands, start-up and the writing of estimates.csv included, with a warm compile cache. The bars have "
+        f"opens, highs and lows. The trades come {TICKS_A_SECOND} a second in a CSV file with ISO times. volmon builds "
+        "one-minute bars of them and runs the default model and detectors; pandas only builds the bars, with "
+        "`read_csv` and `resample`. volmon's figures are the median of three runs.\n"
     )
-    print("| Run | Prices | Seconds | CPU seconds | Prices a second | Against pandas | Peak MB |")
+    print("| Run | Prices | Seconds | CPU seconds | Prices a second | Times as fast as the peer | Peak MB |")
     print("|---|--:|--:|--:|--:|--:|--:|")
-    peer = results[-1][2][0]
-    for label, count, (seconds, cpu, peak) in results:
-        ratio = f"{peer / seconds:.1f}x" if count == TICKS else ""
+    for label, count, (seconds, cpu, peak), peer in (
+        ("volmon, daily closes", CLOSES, daily, None),
+        ("volmon, one-minute bars", BARS, minutes, peers[0]),
+        ("volmon 0.1.0, one-minute bars", BARS, peers[0], None),
+        ("volmon, trades", TICKS // 10, few_ticks, None),
+        ("volmon, trades", TICKS, ticks, peers[1]),
+        ("pandas, trades", TICKS, peers[1], None),
+    ):
+        ratio = f"{peer[0] / seconds:.1f}" if peer else ""
         print(f"| {label} | {count:,} | {seconds:.2f} | {cpu:.2f} | {count / seconds:,.0f} | {ratio} | {peak:.0f} |")
 
 
