@@ -12,6 +12,7 @@ TIMER = f"""
 import sys, time
 import numpy as np
 import filters
+from filters.auto import ensemble
 from streamer.market.observations import Batch
 try:
     from streamer.monitor.monitor import Monitor
@@ -22,7 +23,7 @@ except ImportError:
 
 random, ranged, minute = np.random.default_rng(0), sys.argv[1] == "True", 0
 monitor, models = Monitor(Settings(bar="1m")), [filters.create("auto") for _ in range({SYMBOLS})]
-alone = filters.create("auto")
+alone, addresses = filters.create("auto"), np.array([model._state.ctypes.data for model in models])
 names, prices = [f"S{{number}}" for number in range({SYMBOLS})], np.full({SYMBOLS}, 100.0)
 
 def one_round():
@@ -39,7 +40,7 @@ def one_round():
     seen, table = np.full(({SYMBOLS}, 6), np.nan), np.empty(({SYMBOLS}, 14))
     seen[:, : 2 + len(inside)] = np.transpose([moves, 0 * moves + 1, *inside.values()])
     started = time.process_time()
-    models[0]._advance_together(models, seen, table)
+    ensemble.advance(addresses, np.full({SYMBOLS}, 1 / 252), seen, table)
     together, started = time.process_time() - started, time.process_time()
     alone.run(moves, **inside)
     return whole, together, time.process_time() - started

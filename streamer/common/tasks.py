@@ -79,6 +79,9 @@ async def in_background(*jobs: Coroutine[Any, Any, Any]) -> AsyncIterator[list[a
 
 async def all_of(*jobs: Coroutine[Any, Any, Any]) -> None:
     """Start `jobs` in order, and wait for all. The first error stops the others, and is raised as it is."""
+    if len(jobs) == 1:  # as a task, it would start only in the loop's next turn
+        await jobs[0]
+        return
     async with in_background(*jobs) as tasks:
         await asyncio.gather(*tasks)
 

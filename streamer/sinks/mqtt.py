@@ -22,7 +22,7 @@ from streamer.sinks.config import MqttSinkConfig
 # Besides MQTT's own marks: the control characters and non-characters for which a broker hangs up.
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
 _UNSAFE = re.compile(f"[/+#%\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}]")
-_MOST_IN_FLIGHT, _STATES_AT_ONCE = 6, 4  # aiomqtt complains of more than ten in all
+_MOST_IN_FLIGHT, _STATES_AT_ONCE = 6, 1  # aiomqtt complains of more than ten in all
 _STATES_A_SECOND = 500
 
 
@@ -65,8 +65,7 @@ class MqttSink:
     async def _send_alerts(self, connection: Connection, mailbox: Mailbox) -> None:
         while True:
             alerts = await mailbox.peek(_MOST_IN_FLIGHT)
-            sends = [connection.publish(self._topic("alerts", alert.symbol), encode(alert)) for alert in alerts]
-            await (all_of(*sends) if sends[1:] else sends[0])  # a task would start only after the next ticks
+            await all_of(*(connection.publish(self._topic("alerts", a.symbol), encode(a)) for a in alerts))
             mailbox.delivered(len(alerts))
 
     async def _send_states(self, connection: Connection, mailbox: Mailbox) -> None:
