@@ -4,12 +4,13 @@ import asyncio
 import logging
 import ssl
 from http import HTTPStatus
-from typing import NoReturn
+from typing import NoReturn, cast
 
-from websockets.asyncio.client import ClientConnection, connect
+from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.frames import CloseCode
 
+from streamer.feeds.frames import BatchingConnection
 from streamer.feeds.parser import LARGEST_MESSAGE
 from streamer.feeds.protocol import WebsocketProtocol
 from streamer.feeds.reconnecting import LostError, ReconnectingFeed, RefusedError, SilentError
@@ -39,7 +40,7 @@ class WebsocketFeed(ReconnectingFeed):
     async def hold_connection(self) -> None:
         try:
             async with await self._connect() as socket:
-                await self._exchange_messages(socket)
+                await self._exchange_messages(cast(BatchingConnection, socket))
         except InvalidStatus as error:
             raise self._explain_status(error) from None
         except ssl.SSLCertVerificationError as error:
@@ -60,9 +61,10 @@ class WebsocketFeed(ReconnectingFeed):
             close_timeout=1,
             proxy=None if is_loopback(self._url) else True,
             logger=_wire_log,
+            create_connection=BatchingConnection,
         )
 
-    async def _exchange_messages(self, socket: ClientConnection) -> None:
+    async def _exchange_messages(self, socket: BatchingConnection) -> None:
         self._protocol.begin()
         tasks = [
             asyncio.create_task(job)
@@ -76,17 +78,17 @@ class WebsocketFeed(ReconnectingFeed):
             endings = await asyncio.gather(*tasks, return_exceptions=True)
         raise next(ending for ending in endings if isinstance(ending, Exception))
 
-    async def _listen(self, socket: ClientConnection) -> NoReturn:
-        receive, read = socket.recv, self._protocol.read
-        while not self._protocol.working:
-            read(await receive(decode=False))
-            self._heard = True
-        self.mark_connected()
+    async def _listen(self, socket: BatchingConnection) -> NoReturn:
+        if is_marked := self._protocol.working:
+            self.mark_connected()
         while True:
-            read(await receive(decode=False))
+            for message in await socket.take():
+                self._protocol.read(message)
+                if not is_marked and (is_marked := self._protocol.working):
+                    self.mark_connected()
             self._heard = True
 
-    async def _send_outgoing(self, socket: ClientConnection) -> None:
+    async def _send_outgoing(self, socket: BatchingConnection) -> None:
         try:
             while True:
                 await socket.send(await self._protocol.outgoing.get())
