@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,7 +22,8 @@ Result = TypeVar("Result")
 
 FILE_NAME = "state.sqlite"
 
-_MANY_STATES, _MOST_VALUES = 100, 998
+_MANY_STATES = 100
+_FEWEST_AT_ONCE, _MOST_AT_ONCE, _STATEMENTS = 8, 499, 200  # states in a statement, and statements for all symbols
 # Unlike REPLACE, this writes only those pages of a state that have changed.
 _OVERWRITE = "INSERT INTO checkpoints VALUES {} ON CONFLICT (name) DO UPDATE SET state = excluded.state"
 _decode_alert = msgspec.json.Decoder(Alert).decode
@@ -169,10 +171,7 @@ def _write(file: SqliteFile, connection: sqlite3.Connection, changes: StateChang
         connection.execute("INSERT INTO set_aside VALUES (?, ?, ?, ?)", (name, now, reason, blob))
     states = changes.checkpoints.items()
     connection.executemany("DELETE FROM checkpoints WHERE name = ?", [(name,) for name, state in states if not state])
-    written = [field for name, state in states if state for field in (name, state)]
-    for start in range(0, len(written), _MOST_VALUES):  # for each statement, this thread has to wait for the GIL
-        some = written[start : start + _MOST_VALUES]
-        connection.execute(_OVERWRITE.format(",".join(["(?, ?)"] * (len(some) // 2))), some)
+    _overwrite(connection, [(name, state) for name, state in states if state])
     for (sink, number), alert in changes.outbox.items():
         _put(connection, "outbox", {"sink": sink, "number": number}, alert)
     for identity, alert in changes.open_alerts.items():
@@ -184,6 +183,18 @@ def _write(file: SqliteFile, connection: sqlite3.Connection, changes: StateChang
         connection.executemany("INSERT INTO sinks VALUES (?)", zip(changes.sinks))
     connection.execute("COMMIT")
     return is_new
+
+
+def _overwrite(connection: sqlite3.Connection, states: list[tuple[str, bytes]]) -> None:
+    """A statement holds the GIL while it copies its states, which delays alerts, and then has to wait for it again.
+
+    So statements are short, unless there are so many symbols that the waits would add up.
+    """
+    symbols = max(connection.execute("SELECT max(rowid) FROM checkpoints").fetchone()[0] or 0, len(states))
+    at_once = min(max(symbols // _STATEMENTS, _FEWEST_AT_ONCE), _MOST_AT_ONCE)
+    for start in range(0, len(states), at_once):
+        some = states[start : start + at_once]
+        connection.execute(_OVERWRITE.format(",".join(["(?, ?)"] * len(some))), [*chain.from_iterable(some)])
 
 
 def _put(connection: sqlite3.Connection, table: str, key: dict[str, object], value: bytes | Alert | None) -> None:

@@ -23,7 +23,7 @@ class LatestRows(Mapping[str, Row]):
         if not rows:
             return
         places = self._table.places_of(rows)
-        self._table.values[places] = rows.table  # of a series' rows, the last one stays
+        self._table.values.put(places, rows.table)  # of a series' rows, the last one stays
         if rows.has_objects:
             self._objects.update(zip(places.tolist(), rows, strict=True))
         elif self._objects:

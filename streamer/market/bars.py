@@ -176,7 +176,7 @@ class BarBuilder:
         bars = np.empty(2 * (len(admitted) + waiting), BAR)
         state = (tables["stream"], tables["pair"], tables["samples"], tables["bounce"], tables["look"])
         count = build(admitted, *state, tables["signed"], tables["dropped"], bars, self._moves)
-        return bars[:count].copy()
+        return np.frombuffer(bytearray(bars[:count].view(np.uint8)), BAR)  # far quicker than a copy field by field
 
     def _grow(self) -> None:
         size = len(self._tables["gate"])

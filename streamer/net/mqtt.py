@@ -87,6 +87,7 @@ class Broker:
                     if not (receiver and _may_lack_version_5(error)):
                         raise
                     client = await _open(self._client(will, receiver, modern=False), stack)
+                _write_promptly(client)
                 yield Connection(client, self.name)
         except aiomqtt.MqttError as error:
             raise self._explain(error) from None
@@ -129,6 +130,24 @@ async def _open(client: aiomqtt.Client, stack: contextlib.AsyncExitStack) -> aio
     except aiomqtt.MqttError:
         client._client.disconnect()  # aiomqtt leaves the socket open, and a slow broker would yet accept it
         raise
+
+
+def _write_promptly(client: aiomqtt.Client) -> None:
+    """aiomqtt waits for the socket before every write, which takes three turns of the loop. Wait only if it is full."""
+    paho, loop = client._client, asyncio.get_running_loop()
+    wait_for_room = paho.on_socket_register_write
+    assert wait_for_room is not None
+
+    def write() -> None:
+        with contextlib.suppress(OSError):  # aiomqtt meets it again, and reports it
+            paho.loop_write()
+        if paho.want_write() and (connected := paho.socket()):
+            wait_for_room(paho, None, connected)
+
+    def write_soon(*_: object) -> None:
+        loop.call_soon(write)
+
+    paho.on_socket_register_write = write_soon
 
 
 def _number(code: object) -> int:

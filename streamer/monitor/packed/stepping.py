@@ -29,7 +29,7 @@ class Stepping:
 
     def __init__(self, bars: NDArray[Any], series: Mapping[int, Series], pipeline: Pipeline, keeper: Keeper) -> None:
         self._bars, self._series, self._pipeline, self._keeper = bars, series, pipeline, keeper
-        self._order = np.argsort(bars["symbol"], kind="stable")
+        self._order = bars["symbol"].argsort(kind="stable")
         self._rows, self._fates = np.empty(len(bars), ROW), np.zeros(len(bars), np.int8)
         self._told: list[tuple[int, Sequence[Alert]]] = []  # by the position of their bar
 
@@ -42,14 +42,16 @@ class Stepping:
                 blocks.advance(runs, self._order, self._bars, self._rows, self._fates)
             else:
                 runs["halt"] = DECLINED
-            if not (runs["halt"].any() or runs["frees_copy"].any()):
+            for number in runs["frees_copy"].nonzero()[0].tolist():
+                blocks.copies.pop(runs["slot"].item(number), None)
+            if not (halted := runs["halt"].nonzero()[0].tolist()):
                 break
-            is_declined = runs["halt"] == DECLINED
-            for number in np.flatnonzero(runs["frees_copy"]).tolist():
-                blocks.copies.pop(int(runs["slot"][number]), None)
-            for number in np.flatnonzero(runs["halt"] > DECLINED).tolist():
-                self._attend_to(runs[number])
-            declined = np.flatnonzero(is_declined)
+            declined = []
+            for number in halted:
+                if runs["halt"].item(number) == DECLINED:
+                    declined.append(number)
+                else:
+                    self._attend_to(runs[number])
             for start in range(0, len(declined), _UNPACKED_AT_ONCE):
                 some = declined[start : start + _UNPACKED_AT_ONCE]
                 runs["next"][some] = self._through_stages(
@@ -105,7 +107,9 @@ class Stepping:
 
 def _runs(slots: Integers) -> NDArray[Any]:
     """From the slot of each bar, in order of slot."""
-    stops = np.append(np.flatnonzero(slots[1:] != slots[:-1]) + 1, len(slots))
+    is_last = np.ones(len(slots), np.bool_)
+    is_last[:-1] = slots[1:] != slots[:-1]
+    stops = is_last.nonzero()[0] + 1
     runs = np.zeros(len(stops), RUN)
     runs["slot"], runs["stop"], runs["next"][1:] = slots[stops - 1], stops, stops[:-1]
     return runs

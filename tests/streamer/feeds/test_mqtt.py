@@ -11,7 +11,7 @@ import pytest
 from streamer.common.times import DAY
 from streamer.net.endpoints import BrokerConfig
 from streamer.net.mqtt import Broker, BrokerError
-from tests.servers import Server, free_port, mosquitto, program
+from tests.servers import Server, eventually, free_port, mosquitto, program
 from tests.streamer.feeds import venues
 from tests.streamer.feeds.receiver import running
 
@@ -175,3 +175,14 @@ async def test_a_publisher_learns_that_its_broker_is_gone(broker):
         async with Broker(BrokerConfig(url=url(broker))).connect(will=("status", "offline")) as connection:
             await asyncio.to_thread(broker.stop)
             await connection.lost()
+
+
+async def test_a_message_that_fills_the_socket_arrives_whole_and_holds_up_no_later_one(broker):
+    payloads, received = [b"first", bytes(range(256)) * 80_000, b"last"], []
+    async with Broker(BrokerConfig(url=url(broker))).connect(
+        receiver=lambda payload, _: received.append(payload)
+    ) as own:
+        await own.subscribe(["ticks/X"])
+        await publish(payloads, url=url(broker))
+        await eventually(lambda: len(received) == len(payloads))
+    assert received == payloads
