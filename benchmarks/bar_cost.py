@@ -22,7 +22,7 @@ except ImportError:
     from streamer.settings import Settings
 
 random, ranged, minute = np.random.default_rng(0), sys.argv[1] == "True", 0
-monitor, models = Monitor(Settings(bar="1m")), [filters.create("auto") for _ in range({SYMBOLS})]
+monitor, models = Monitor(Settings(bar="1m", model=sys.argv[2])), [filters.create("auto") for _ in range({SYMBOLS})]
 alone, addresses = filters.create("auto"), np.array([model._state.ctypes.data for model in models])
 names, prices = [f"S{{number}}" for number in range({SYMBOLS})], np.full({SYMBOLS}, 100.0)
 
@@ -50,9 +50,9 @@ for line in sys.stdin:
 """
 
 
-def measure(ranged):
+def measure(ranged, model="auto"):
     """Microseconds of a bar and of a filter's step, here and in the release. The two take turns."""
-    command, pipe = [sys.executable, "-c", TIMER, str(ranged)], subprocess.PIPE
+    command, pipe = [sys.executable, "-c", TIMER, str(ranged), model], subprocess.PIPE
     timers = [subprocess.Popen(command, env=environment(old), stdin=pipe, stdout=pipe, text=True) for old in (0, 1)]
 
     def take(timer, rounds):
@@ -79,6 +79,11 @@ def main():
         (bar, step, alone), (old_bar, _, _) = measure(ranged)
         figures = f"{bar:.1f} | {step:.1f} | {bar / step:.2f} | {alone:.1f} | {old_bar:.1f} | {bar / old_bar:.2f}"
         print(f"| {label} | {figures} |")
+    (bar, _, _), (old_bar, _, _) = measure(False, "garch")
+    print(
+        f"\nA series that is not [packed](scale.md#which-series-are-fast) costs more: with `garch`, {bar:.0f} µs a bar."
+    )
+    print(f"In 0.1.0, which had no forecast of the next hour and no detectors of storms, it cost {old_bar:.0f} µs.")
 
 
 if __name__ == "__main__":
