@@ -23,6 +23,7 @@ Result = TypeVar("Result")
 FILE_NAME = "state.sqlite"
 
 _MANY_STATES = 100
+_CACHE_KIB = 64 << 10  # more than a part of a checkpoint, and far less than the states of a market-wide storm
 _FEWEST_AT_ONCE, _MOST_AT_ONCE, _STATEMENTS = 8, 499, 200  # states in a statement, and statements for all symbols
 # Unlike REPLACE, this writes only those pages of a state that have changed.
 _OVERWRITE = "INSERT INTO checkpoints VALUES {} ON CONFLICT (name) DO UPDATE SET state = excluded.state"
@@ -163,8 +164,8 @@ def _checkpoints(connection: sqlite3.Connection, names: list[str]) -> dict[str, 
 
 def _write(file: SqliteFile, connection: sqlite3.Connection, changes: StateChanges) -> bool:
     if len(changes.checkpoints) > _MANY_STATES:
-        # Each spill would wait for the disk. The journal is kept for the next such write; any other deletes it.
-        connection.executescript("PRAGMA cache_spill = OFF; PRAGMA journal_mode = PERSIST")
+        # A full cache waits for the disk. The journal is kept for the next such write; any other deletes it.
+        connection.executescript(f"PRAGMA cache_size = -{_CACHE_KIB}; PRAGMA journal_mode = PERSIST")
     is_new = file.begin(connection)
     now = datetime.now(UTC).isoformat(timespec="seconds")
     for name, reason, blob in changes.set_aside:

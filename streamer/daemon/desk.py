@@ -27,6 +27,7 @@ from streamer.schema.rows import Rows
 STATE_FOLDER = "state folder"  # the symbol of an alert about it
 
 _QUICK_SECONDS, _SLOW_SECONDS, _BACKUP_SECONDS = 0.5, 10.0, 3600.0
+_JOB_SHARE, _LONGEST_REST = 0.03, 6  # of the time, and times a job's usual rest
 _FIRST_BACKUP_CHECKPOINTS = 2  # the first backup waits until there is something to keep
 _DAMAGE_TOLD_FOR = 10 * MINUTE
 
@@ -88,13 +89,12 @@ class Desk:
             self._bus.publish(Output(alerts=cycle.end(now, "No more damage has been found in the state folder")))
 
     async def judge_outcomes(self) -> None:
-        for key, awaited in list(self._follow_ups.awaited.items.items()):
-            if awaited.judged or ((row := self._bus.rows.get(awaited.series)) and row.time <= awaited.time):
-                continue
-            statuses = await self._runner.thread.run(self._runner.live.statuses, awaited.symbol)
-            status = next((each for each in statuses if each.series == awaited.series), None)
-            if judged := self._follow_ups.judge(key, status, self._outbox.context.prices(awaited.series)):
-                self.keeper.mark(*judged)
+        due, live = self._follow_ups.with_new_bars(self._bus.rows), self._runner.live
+        async for part, _ in self._runner.for_each(due, lambda key: live.statuses(due[key].symbol)):
+            for key, statuses in part.items():
+                status = next((each for each in statuses if each.series == due[key].series), None)
+                if judged := self._follow_ups.judge(key, status, self._outbox.context.prices(due[key].series)):
+                    self.keeper.mark(*judged)
 
     async def send_digest_if_due(self, now: int | None = None) -> None:
         now = now or time.time_ns()
@@ -145,9 +145,11 @@ class Desk:
 
 
 async def _repeat(job: Callable[[], Awaitable[None]], seconds: float, first: float | None = None) -> None:
+    """A job that takes long, as with many thousands of open alerts, comes less often."""
     faults = FaultLog(job.__name__.strip("_").replace("_", " "))
     await asyncio.sleep(seconds if first is None else first)
     while True:
+        started = time.monotonic()
         try:
             await job()
             faults.clear()
@@ -155,4 +157,4 @@ async def _repeat(job: Callable[[], Awaitable[None]], seconds: float, first: flo
             faults.report(str(error))
         except Exception as error:
             faults.report("It failed unexpectedly.", error)
-        await asyncio.sleep(seconds)
+        await asyncio.sleep(min(max(seconds, (time.monotonic() - started) / _JOB_SHARE), _LONGEST_REST * seconds))

@@ -199,7 +199,7 @@ class MonitorRunner:
             started = time.perf_counter()
             yield await self.thread.run(self.live.save_together, ()), time.perf_counter() - started
             return
-        async for part in self._for_each(await self.thread.run(lambda: list(self.live.unsaved)), self.live.save):
+        async for part in self.for_each(await self.thread.run(lambda: list(self.live.unsaved)), self.live.save):
             yield part
 
     def _is_brief(self, items: Sequence[Item]) -> bool:
@@ -244,7 +244,7 @@ class MonitorRunner:
         now, counts = time.time_ns(), await self.thread.run(self.live.tick_counts)
         (packed, others), effort = await self.thread.run(_timed, lambda: self.live.standing_of_packed(now))
         taken: list[tuple[Series, SymbolStatus]] = []
-        async for statuses, seconds in self._for_each(others, lambda series: self.live.status_of(series, now)):
+        async for statuses, seconds in self.for_each(others, lambda series: self.live.status_of(series, now)):
             taken += statuses.items()
             effort += seconds
         standing = packed.joined(taken)
@@ -254,7 +254,7 @@ class MonitorRunner:
         portfolios = await self.thread.run(lambda: self.live.monitor.groups.books())
         self._snapshot = Snapshot(standing, *counts, groups, portfolios, effort)
 
-    async def _for_each(
+    async def for_each(
         self, subjects: Iterable[Subject], work: Callable[[Subject], Result | None]
     ) -> AsyncIterator[tuple[dict[Subject, Result], float]]:
         """Results and their processor time, in slices with steps between them.

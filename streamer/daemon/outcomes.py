@@ -1,7 +1,9 @@
 """What followed each volatility alert, judged by the prices alone and not by the model that raised it."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
+from functools import cached_property
 from statistics import median
 
 import numpy as np
@@ -31,7 +33,7 @@ class FollowUps:
         self.awaited = Ledger(store, "follow-ups", FollowUp)
 
     def take(self, output: Output, latest: Mapping[str, Row]) -> None:
-        rows = Rows.of(output.rows)
+        rows = _RowsBySeries(Rows.of(output.rows))
         for alert in output.alerts:
             if alert.status == "withdrawn":
                 self._remove(alert.id)
@@ -40,6 +42,11 @@ class FollowUps:
                 for key, series in (members or {alert.id: alert.series}).items():
                     if series in latest:
                         self.awaited.put(key, _begin(alert, rows, latest[series]))
+
+    def with_new_bars(self, latest: Mapping[str, Row]) -> dict[str, FollowUp]:
+        """Those that `judge` may have more to say of. So are those whose series have gone."""
+        waiting = ((key, each) for key, each in self.awaited.items.items() if not each.judged)
+        return {key: each for key, each in waiting if not ((row := latest.get(each.series)) and row.time <= each.time)}
 
     def judge(self, key: str, status: SymbolStatus | None, prices: Prices) -> tuple[str, Outcome] | None:
         """An alert's id and its outcome, once that is known. An alert that can never have one is forgotten."""
@@ -72,17 +79,31 @@ class FollowUps:
         return list(filter(None, map(self.awaited.remove, self._keys(identity))))
 
 
+class _RowsBySeries:
+    """One step's rows. They are sorted out once, since thousands of alerts may come in the same step."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._rows = rows
+
+    def last_by(self, series: str, time: int) -> Row | None:
+        earlier = [position for position, own in self._times.get(series, ()) if own <= time]
+        return self._rows[earlier[-1]] if earlier else None
+
+    @cached_property
+    def _times(self) -> dict[str, list[tuple[int, int]]]:
+        rows, times = self._rows, defaultdict(list)
+        for position, (owner, time) in enumerate(zip(rows.owners.tolist(), rows.table["time"].tolist(), strict=True)):
+            times[rows.names[owner].series].append((position, time))
+        return times
+
+
 def _outcome(span: str, ratio: float) -> Outcome:
     return Outcome(span, round(ratio, 2), round(ratio, 2) >= TURBULENT)
 
 
-def _begin(alert: Alert, rows: Rows, latest: Row) -> FollowUp:
-    time, row = iso_time(alert.time), latest
-    if latest.time > time:
-        rows = rows.compact()
-        is_own = np.isin(rows.owners, [at for at, name in enumerate(rows.names) if name.series == latest.series])
-        before = np.flatnonzero(is_own & (rows.table["time"] <= time))
-        row = rows[before.item(-1)] if len(before) else latest
+def _begin(alert: Alert, rows: _RowsBySeries, latest: Row) -> FollowUp:
+    time = iso_time(alert.time)
+    row = (rows.last_by(latest.series, time) or latest) if latest.time > time else latest
     return FollowUp(row.series, row.symbol, time, alert.price or row.price, row.normal if row.normal > 0 else None)
 
 

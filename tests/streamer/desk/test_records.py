@@ -1,6 +1,7 @@
 """The history, outcomes, damage, changes of settings and stopped symbols."""
 
 import contextlib
+import itertools
 import json
 import math
 import re
@@ -175,3 +176,18 @@ async def test_a_symbol_that_stops_while_its_neighbours_trade_is_told_once():
         assert await trade("ABC", 0, 60) == await trade("AB", 60, 63) == []
         assert await trade("AB", 63, 80) == await trade("AB", 80, 90) == await trade("", 90, 120) == [("C", "firing")]
         assert await trade("ABC", 120, 121) == [("C", "firing"), ("C", "resolved")]
+
+
+async def test_each_of_many_alerts_in_one_step_is_followed_from_its_own_bar(tmp_path, capsys):
+    sizes = np.where(np.arange(700) < 500, 1, 8)
+    alone = [minutes(700, f"S{number}", sizes=np.roll(sizes, number) * (1 + number)) for number in range(6)]
+    followed = []
+    for name, ticks in (("apart", alone), ("together", [sorted(itertools.chain(*alone), key=lambda tick: tick.time)])):
+        async with site(state_dir=str(tmp_path / name)) as run:
+            for each in ticks:
+                for start in range(0, len(each), step := 1 if name == "apart" else len(each)):
+                    await run.pour(each[start : start + step], dated=False)
+        followed.append(
+            {each["id"]: each["followed"] for each in listed(capsys, tmp_path / name) if "followed" in each}
+        )
+    assert followed[0] == followed[1] and len(followed[0]) >= 6
