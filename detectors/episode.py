@@ -36,6 +36,10 @@ class Episode:
             return surprising and volatility >= (_WORSE if dwarfed else _MUCH_WORSE) * self.told
         return volatility >= _WORSE * self.lowest
 
+    def turns_critical(self, volatility: float) -> bool:
+        """Whether a notice now would be the first critical one, and give a clearly higher volatility than the last."""
+        return self.severity == "warning" and volatility >= max(_MUCH_WORSE * self.before, _WORSE * self.told)
+
     def tell(self, volatility: float, pressure: float) -> None:
         """Record a notice that disturbs someone."""
         self.told = self.lowest = volatility

@@ -158,6 +158,11 @@ class Watch:
             episode.follow(volatility, triggered)
         surprising = self._recent.square > self._recent.last_variance
         if triggered and (not episode or episode.is_worse(volatility, self._pressure, surprising)):
+            if any(reading.name in self._shares for reading in self._passed()):
+                self._calibration.count_alert()
+            return self._disturb(volatility, level, detected=True)
+        # This comes once in an alert at most. Counting it would raise the thresholds for the next event.
+        if triggered and surprising and episode and episode.turns_critical(volatility):
             return self._disturb(volatility, level, detected=True)
         if level:
             return self._disturb(volatility, level, detected=False)
@@ -165,6 +170,9 @@ class Watch:
             self._episode = None
             return Notice("resolved", episode.severity, cause, volatility, episode.peak, ())
         return None
+
+    def _passed(self) -> tuple[Reading, ...]:
+        return tuple(reading for reading in self.readings if reading.score >= reading.threshold)
 
     def _disturb(self, volatility: float, level: float | None, detected: bool) -> Notice:
         recent = self._recent
@@ -177,9 +185,7 @@ class Watch:
         status: Status = "escalated" if self._episode else "firing"
         episode = self._episode = self._episode or Episode(previous, volatility, volatility, volatility)
         episode.tell(volatility, self._pressure)
-        readings = tuple(reading for reading in self.readings if detected and reading.score >= reading.threshold)
-        if any(reading.name in self._shares for reading in readings):
-            self._calibration.count_alert()
+        readings = self._passed() if detected else ()
         if level:
             readings += (Reading(LEVEL, volatility, level),)
         cause: Cause = "level" if not detected else "shock" if shock else "build-up"

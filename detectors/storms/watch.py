@@ -176,6 +176,7 @@ class StormWatch:
         age = self._clock - self._told_at
         if age <= REST * (1 + 1e-9):
             news = size >= WORSE * self._told_size or (critical and not self._told_critical)
+            critical = critical or self._told_critical  # the storm itself may have raised the level of the last months
         else:
             news = size >= self._peak_size * math.exp((REST - age) / FADING)
         if not news:

@@ -64,6 +64,13 @@ def test_known_crises_are_firing_and_resolve(data, symbol, day, months):
     assert pd.Timestamp(ending.time) <= pd.Timestamp(day) + pd.DateOffset(months=months)
 
 
+def test_the_day_on_which_a_warning_turns_critical_is_told(data):
+    """Each of these falls came within ten days of a warning, and did not double its volatility."""
+    found = alerts.replayed(data / "judged" / "SPX.csv")[1]
+    told = {alert.time for alert in found if (alert.status, alert.severity) == ("escalated", "critical")}
+    assert {"1998-08-31", "2008-09-29", "2018-02-05", "2024-08-05", "2025-04-04"} <= told
+
+
 def test_auto_forecasts_realised_variance_as_well_as_log_har(data):
     losses = realised.losses(data)
     assert losses["auto"] <= losses["log-HAR"]

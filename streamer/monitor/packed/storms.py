@@ -117,6 +117,7 @@ def _disturbs(series: Any, rules: Any, coming_size: float, run: Any) -> bool:
     run.critical = lasting or usual_pressure * calm >= watch.ALWAYS_CRITICAL_PRESSURE
     if age <= watch.REST * (1 + 1e-9):
         is_news = size >= watch.WORSE * state.told_size or (run.critical and not state.told_critical)
+        run.critical = run.critical or state.told_critical
     else:
         is_news = size >= state.peak_size * math.exp((watch.REST - age) / watch.FADING)
     if not is_news:

@@ -231,3 +231,12 @@ def test_bars_that_hold_a_whole_days_range_are_one_data_alert():
     assert "range too wide for one bar" in alert.message
     assert monitor.dropped["bad_range"] >= 30
     assert not [alert for alert in raised(output, "volatility") if stamp(alert) % DAY == 0]
+
+
+@pytest.mark.parametrize("model", ["auto", "ewma"])
+def test_a_crash_that_doubles_stays_critical(model):
+    """In a series' first hour, the crash itself is most of what it knows of the last months."""
+    time, prices = every(5 * SECOND, 500), slide(walk(500, 2e-4), 450, 30, -0.09)
+    alerts = raised(run(batch(time, prices), model=model, bar="5s")[0], "volatility")
+    severities = [alert.severity for alert in alerts]
+    assert severities[-2:] == ["critical"] * 2 and "warning" not in severities[severities.index("critical") :]
