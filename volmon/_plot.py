@@ -8,7 +8,7 @@ try:
     from matplotlib import pyplot, ticker
     from matplotlib.figure import Figure
 except ImportError:
-    raise InputError("a plot needs matplotlib: pip install 'volmon[plot]'") from None
+    raise InputError("a plot needs matplotlib: pip install matplotlib") from None
 
 _LINE = "#2b5d9b"
 _MARKS = {"warning": ("#e69f00", "o"), "critical": ("#c0272d", "D")}

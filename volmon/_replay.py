@@ -100,7 +100,7 @@ class Replay:
         return list(self._warnings)
 
     def plot(self, symbol: str | None = None) -> "Figure":
-        """Draw a symbol's price and volatility with its alerts. It needs matplotlib: `pip install 'volmon[plot]'`.
+        """Draw a symbol's price and volatility with its alerts. It needs matplotlib, which is the extra `plot`.
 
         A lone symbol need not be named. With several bar sizes, name one as in "BTC-USD@1m".
         """

@@ -15,6 +15,7 @@ from streamer.common.wording import printable
 
 _FEEDS = "coinbase:BTC-USD,ETH-USD, file:closes.csv, mqtt://host/ticks/#"
 _SINKS = "terminal, file:PATH, mqtt://host, https://host/hook, alertmanager:URL, or a chat's URL such as ntfy://topic"
+_WHICH_BAR = "Into bars of what length are ticks gathered? Answer none if the prices are the closes of bars already."
 
 
 def init(
@@ -32,10 +33,10 @@ def init(
       volmon init
       volmon init --feed coinbase:BTC-USD,ETH-USD --sink ntfy://my-topic --timezone Europe/Berlin
     """
-    from streamer.common.times import time_zone
+    from streamer.common.times import parse_duration, time_zone
     from streamer.config.resolving import resolve_config
     from streamer.config.starter import parse_sink, starter_config
-    from streamer.feeds.config import parse_shorthand
+    from streamer.feeds.config import may_send_ticks, parse_shorthand
     from streamer.serve.starting import prepare
 
     if out.exists():
@@ -46,6 +47,9 @@ def init(
         feed = _ask(f"Which markets? For example {_FEEDS}.", "coinbase:BTC-USD,ETH-USD", parse_shorthand, needed=True)
         sink = sink or _ask(f"Where do alerts go? For example {_SINKS}.", "terminal", parse_sink)
         timezone = timezone or _ask("Your time zone, such as Europe/Berlin?", "UTC", time_zone)[0]
+        if not bar and any(may_send_ticks(parse_shorthand(each)) for each in feed):
+            bar = _ask(_WHICH_BAR, "1m", lambda word: word == "none" or parse_duration(word))[0]
+            bar = None if bar == "none" else bar
     text = starter_config(feed, sink or ["terminal"], timezone or "UTC", state_dir, bar)
     with tempfile.TemporaryDirectory(dir=out.parent, prefix=".volmon-") as folder:
         (draft := Path(folder, out.name)).touch(0o600)  # a chat's URL is a secret

@@ -23,7 +23,7 @@ def status(daemon: DaemonAddress, as_json: AsJson = False) -> None:
         return print_json(now)
     counts = ", ".join(f"{count:,} {state}" for state, count in now["counts"].items() if count) or "none yet"
     print(f"The daemon is {'not ready: ' + now['not_ready'] if now['not_ready'] else 'ready'}. Symbols: {counts}.")
-    print_section("Feeds", [(f["name"], f["state"], f"{f['ticks']:,} ticks", f["detail"]) for f in now["feeds"]])
+    print_section("Feeds", list(map(_feed_row, now["feeds"])))
     print_section("Sinks", list(map(_sink_row, now["sinks"])))
     print_section("Wildest", list(map(_symbol_row, now["wildest"])))
     alerts = now["open_alerts"]
@@ -31,6 +31,11 @@ def status(daemon: DaemonAddress, as_json: AsJson = False) -> None:
     print_section(heading, list(map(_alert_row, alerts[-_MOST_ALERTS:])))
     print_section("Silences", silence_rows(now["silences"]))
     return print_section("Faults", [(fault,) for fault in now["faults"]])
+
+
+def _feed_row(feed: dict[str, Any]) -> tuple[str, ...]:
+    counts = f"{feed['ticks']:,} ticks" + f", {feed['discarded']:,} discarded" * bool(feed["discarded"])
+    return feed["name"], feed["state"], counts, feed["detail"]
 
 
 def _sink_row(sink: dict[str, Any]) -> tuple[str, ...]:
@@ -50,4 +55,5 @@ def _symbol_row(row: dict[str, Any]) -> tuple[str, ...]:
 
 def _alert_row(alert: dict[str, Any]) -> tuple[str, ...]:
     notice = alert["notice"]
-    return notice["id"], "acknowledged" if alert["acknowledged"] else notice["severity"], notice["message"]
+    state = notice["severity"] + ", acknowledged" * bool(alert["acknowledged"])
+    return notice["id"], notice.get("day") or notice["time"], state, notice["message"]

@@ -15,7 +15,7 @@ from streamer.config.assembly import build_monitor, feed_bar, run_context, tape_
 from streamer.config.file import Config
 from streamer.daemon.heartbeat import Heartbeat
 from streamer.feeds.base import Feed
-from streamer.feeds.config import ClosesConfig, PluginFeedConfig, TapeConfig, listed_symbols
+from streamer.feeds.config import ClosesConfig, PluginFeedConfig, TapeConfig, listed_symbols, may_send_ticks
 from streamer.feeds.creation import create_feed
 from streamer.monitor.columns import columns_for
 from streamer.monitor.resolved import OwnDetectors
@@ -124,12 +124,15 @@ class DaemonSetup:
     def _sources(self) -> Iterator[ConfiguredFeed]:
         names: set[str] = set()
         for config in self.config.feeds:
-            recipe = config, feed_bar(self.monitor, config), tape_options(self.config), self.context
+            bar = feed_bar(self.monitor, config)
+            recipe = config, bar, tape_options(self.config), self.context
             feed = create_feed(*recipe)
             name, count = feed.name, 1
             while name in names:
                 name = f"{feed.name} {(count := count + 1)}"
             names.add(name)
+            if may_send_ticks(config) and not bar:
+                log.warning('Each price from %s counts as a bar. If they are ticks, give --bar 1m or bar = "1m".', name)
             prompt = not isinstance(config, TapeConfig | ClosesConfig | PluginFeedConfig)
             yield ConfiguredFeed(name, feed, listed_symbols(config), prompt, recipe, config.symbols)
 

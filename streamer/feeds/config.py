@@ -197,6 +197,11 @@ def is_rule(written: str) -> bool:
     return is_glob(written) or bool(top_count(written))
 
 
+def may_send_ticks(feed: FeedConfig) -> bool:
+    """Whether only the user can know if its prices are ticks or the closes of bars."""
+    return isinstance(feed, MqttConfig | WebsocketConfig)
+
+
 def listed_symbols(config: FeedConfig) -> tuple[str, ...]:
     """All that the feed will bring, or none if that is not known beforehand."""
     if isinstance(config, VenueConfig) and any(map(is_rule, config.symbols)):

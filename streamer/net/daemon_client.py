@@ -35,7 +35,7 @@ class DaemonClient:
         except urllib.error.HTTPError as error:
             raise InputError(self._refusal(error)) from None
         except (OSError, http.client.HTTPException):
-            raise InputError(f"No daemon answers at {self._shown}: name it with --config or --url.") from None
+            raise InputError(f"No daemon answers at {self._shown}: start it, or give its address with --url.") from None
         except ValueError:
             raise InputError(f"What answers at {self._shown} is not volmon.") from None
 

@@ -24,7 +24,7 @@ try:
     from curl_cffi.requests import Session
     from yfinance.exceptions import YFRateLimitError, YFTickerMissingError
 except ImportError:
-    raise InputError("A yahoo feed needs the library yfinance: pip install 'volmon[yahoo]'.") from None
+    raise InputError("A yahoo feed needs the library yfinance: pip install yfinance.") from None
 
 _SETTLING = 1200  # seconds after a session's end; quotes are up to 20 minutes behind
 _REQUEST_INTERVAL = 0.25  # seconds; Yahoo states no limit

@@ -29,7 +29,7 @@ try:
     import ccxt.async_support
     import ccxt.pro
 except ImportError:
-    raise InputError("A ccxt feed needs that library: pip install 'volmon[ccxt]'.") from None
+    raise InputError("A ccxt feed needs that library: pip install ccxt.") from None
 
 _MILLISECOND = 10**6
 _PAGE_SIZE = 100  # where ccxt states none

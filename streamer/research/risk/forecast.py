@@ -104,6 +104,8 @@ def forecast_lines(forecasts: Sequence[SymbolForecast]) -> Iterator[str]:
         yield f"\nTerm structure, with losses at {level(each.confidence)} {unit}"
         headings = ("horizon", "volatility", "long: value at risk", "shortfall", "short: value at risk", "shortfall")
         yield from table_lines([headings, *(_term_cells(ahead, each.absolute) for ahead in each.horizons)])
+        if any(Horizon.parse(ahead.horizon).span < DAY for ahead in each.horizons):
+            yield "Unlike the first line, a horizon that runs past a close includes the gap to the next open."
         if cones := [_cone_cells(ahead, each.absolute) for ahead in each.horizons if ahead.cone]:
             yield "\nCone: the volatility that past spans of each length had"
             yield from table_lines(

@@ -79,7 +79,7 @@ def risk_of_tapes(tapes: TapeInput, name: str | None, out: Path | None) -> RiskS
         alerts += [alert for alert in output.alerts if alert.symbol == name and alert.kind != "volatility"]
     summary = _summary(monitor, name, rows, past, books)
     limit_horizon = (written := settings.portfolios[name].limit_horizon) and Horizon.parse(written).name
-    for sentence in _cautions(summary, monitor.symbols, limit_horizon):
+    for sentence in _cautions(summary, monitor.symbols, limit_horizon, tapes.options.symbols):
         log.warning("%s", printable(sentence))
     if out:
         _write(out, rows, alerts, summary)
@@ -133,9 +133,14 @@ def _summary(
     )
 
 
-def _cautions(summary: RiskSummary, known: Sequence[str], limit_horizon: str | None) -> Iterator[str]:
+def _cautions(
+    summary: RiskSummary, known: Sequence[str], limit_horizon: str | None, chosen: Sequence[str]
+) -> Iterator[str]:
     for symbol in sorted({*summary.unpriced} - {*known})[:_MOST_HINTS]:
-        yield f"The tapes have no {symbol!r}; {hint(symbol, known, known[0])}"
+        if chosen and symbol.casefold() not in map(str.casefold, chosen):
+            yield f"The position in {symbol!r} has no price, since --symbol leaves it out."
+        else:
+            yield f"The tapes have no {symbol!r}; {hint(symbol, known, known[0])}"
     limited = next((each for each in summary.horizons if each.horizon == limit_horizon), summary).value_at_risk
     if summary.var_limit and limited > summary.var_limit:
         figure, limit = (money(each, summary.currency) for each in (limited, summary.var_limit))

@@ -90,7 +90,8 @@ async def test_status_silences_acknowledgements_and_a_backup_of_a_running_daemon
         assert "not a length" in await volmon("silence", "A", "--for", "ever", *state, status=2)
         await volmon("ack", "CHF", *state)
         status = await volmon("status", *state)
-        assert "tap  connected" in status and "Wildest:\n  CHF" in status and "acknowledged  CHF fell" in status
+        assert "tap  connected" in status and "Wildest:\n  CHF" in status
+        assert "2015-01-15  critical, acknowledged  CHF fell" in status
         await run.daemon.runner.checkpoint()
         await volmon("backup", archive, *state)
         assert "already using" in await volmon("restore", archive, *state, status=2)
@@ -156,3 +157,14 @@ async def test_a_link_leads_to_its_alert_which_can_be_acknowledged_and_silenced(
         await page.locator("#silences").get_by_text("End").first.click()
         await expect(page.locator("#silences b")).to_have_text(["<b>*"])
         assert [each["id"] for each in await run.api("acknowledgements")] == [leap.id]
+
+
+@pytest.mark.parametrize(("answer", "bar"), [("", "1m"), ("5s", "5s"), ("none", None)])
+async def test_a_feed_that_may_send_ticks_is_asked_for_its_bar(tmp_path, volmon, monkeypatch, caplog, answer, bar):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.stdin", io.StringIO(f"mqtt://127.0.0.1/ticks/#\n\n\n{answer}\n"))
+    await volmon("init")
+    assert load_config("volmon.toml").bar == bar
+    caplog.clear()
+    await volmon("run", "--config", "volmon.toml", "--check")
+    assert ("If they are ticks" in caplog.text) == (bar is None)

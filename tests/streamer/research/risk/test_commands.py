@@ -114,3 +114,9 @@ def test_a_misspelt_position_and_a_limit_that_is_passed_are_pointed_out(folder, 
     assert "The tapes have no 'gbp'; did you mean 'GBP'?" in caplog.messages
     assert ("is above the limit of 25,000" in caplog.text) == is_above
     assert [line.split("  ")[0] for line in capsys.readouterr().out.splitlines()[5:7]] == ["next 1d", "10d"]
+
+
+def test_a_position_that_symbol_leaves_out_is_not_blamed_on_the_tape(folder, caplog):
+    assert volmon(folder, "risk", "--positions", folder / "book.csv", "--symbol", "USD") == 0
+    assert "The position in 'GBP' has no price, since --symbol leaves it out." in caplog.messages
+    assert "The tapes have no" not in caplog.text
