@@ -204,8 +204,10 @@ class MonitorRunner:
 
     def _is_brief(self, items: Sequence[Item]) -> bool:
         """Whether the event loop should take this step itself, since handing it over would take longer."""
-        is_few = len(items) == 1 and isinstance(items[0], FeedTicks) and len(items[0].ticks) <= _FEW_TICKS
-        return is_few and self.live.recorder is None and self._is_free
+        ticks = items[0].ticks if len(items) == 1 and isinstance(items[0], FeedTicks) else ()
+        if not (0 < len(ticks) <= _FEW_TICKS and self.live.recorder is None and self._is_free):
+            return False
+        return all(self.live.monitor.has(tick.symbol) for tick in ticks)  # a new symbol's model may need compiling
 
     @property
     def _is_free(self) -> bool:

@@ -13,6 +13,7 @@ from streamer.market.timeline import days_per_year, is_weekend, learn_weekends, 
 from streamer.schema.market import CalendarHoursState, LearnedHoursState, Singles, WeekendsState
 
 SHORTEST_CLOSURE = 45 * MINUTE
+ENDLESS_CLOSURE = 30 * DAY  # a longer one, as after the end of a calendar, is cut to this
 NIGHT = 4 * HOUR  # a shorter closure is a break
 _MEMORY = 10  # days
 _RARELY = 0.15  # a slot is closed if it trades this rarely beside the busy ones
@@ -158,14 +159,14 @@ class CalendarHours(Hours):
 
     def next_bar(self, time: int) -> int:
         opens, _ = self._calendar.session_from(time + self.state.lead + 1)
-        return min(max(time, opens - self.state.lead), time + 30 * DAY) + self._length
+        return min(max(time, opens - self.state.lead), time + ENDLESS_CLOSURE) + self._length
 
     def next_closure(self, time: int) -> tuple[int, int]:
         lead = self.state.lead
         opens, closes = self._calendar.session_from(time + lead + 1)
         if opens > time + lead:
-            return time, min(opens - lead, time + 30 * DAY)
-        return closes - lead, min(self._calendar.session_from(closes + 1)[0], closes + 30 * DAY) - lead
+            return time, min(opens - lead, time + ENDLESS_CLOSURE)
+        return closes - lead, min(self._calendar.session_from(closes + 1)[0], closes + ENDLESS_CLOSURE) - lead
 
     def is_open(self, time: int) -> bool:
         opens, closes = self._calendar.session_from(time)

@@ -6,7 +6,7 @@ from filters.kernels.jit import shared
 from streamer.common.times import DAY, HOUR
 from streamer.market import pattern
 from streamer.market.calendars import Calendar, Zone
-from streamer.market.hours import NIGHT, SHORTEST_CLOSURE, CalendarHours, Hours, LearnedHours
+from streamer.market.hours import ENDLESS_CLOSURE, NIGHT, SHORTEST_CLOSURE, CalendarHours, Hours, LearnedHours
 from streamer.market.pattern import QUARTER, QUARTERS
 from streamer.market.timeline import Timeline, is_weekend, trading_days_between
 from streamer.schema.market import CalendarHoursState, IntradayState, LearnedHoursState
@@ -90,7 +90,8 @@ class Intraday(Timeline):
             left, time = left - run, resumes
             if left > 0 and (gap := kind_of_gap(resumes - closes)) != NO_GAP:
                 gaps += state.pattern.gaps[gap] * self._length
-                left *= resumes - closes < 30 * DAY  # the calendar has ended
+                if resumes - closes >= ENDLESS_CLOSURE:  # the hours that are left count as average ones
+                    traded, left = traded + left, 0
         return traded / HOUR, gaps / HOUR
 
     def measure(self, start: int, end: int) -> tuple[float, float, bool]:

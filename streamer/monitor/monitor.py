@@ -73,6 +73,11 @@ class Monitor:
         return list(self._series)
 
     @property
+    def bars_before_compiling(self) -> int:
+        """How many the stages took only because the compiled step is not there yet; 0 once it is."""
+        return self._keeper.readiness.waited
+
+    @property
     def is_all_packed(self) -> bool:
         """If so, a few ticks take no time to speak of: nothing is left to fit or to compile."""
         return self._keeper.blocks.has_stepped and len(self._keeper.blocks.by_slot) == len(self._by_slot)
@@ -82,6 +87,9 @@ class Monitor:
         """How many observations were left out, by reason. One is counted once for each bar size that left it out."""
         counts = self._builder.dropped()
         return counts | {reason: counts.get(reason, 0) + self._pipeline.faults[reason] for reason in _PIPELINE_DROPS}
+
+    def has(self, symbol: str) -> bool:
+        return symbol in self._series
 
     def observe(self, observer: Callable[[Step], None]) -> None:
         """From now on, call `observer` with each bar once every stage has taken it. It must change nothing."""

@@ -35,6 +35,10 @@ class Blocks:
         self._places: dict[ResolvedSettings, int] = {}
         self._clocks: dict[tuple[object, object], ClockTables] = {}
 
+    @property
+    def clock_count(self) -> int:
+        return len(self._clocks)
+
     def put(self, slot: int, block: Block, settings: ResolvedSettings) -> None:
         if settings not in self._places:
             self._add_rules(settings)

@@ -14,7 +14,7 @@ from streamer.schema.ticks import BAR
 
 _PROGRAM = f"import gc; gc.disable(); from {__name__} import compile_step; compile_step()"
 _MANY_SERIES = 1_000  # the stages could not keep up with these, so they wait for it
-_WORTH_A_PROCESS, _WORTH_A_WAIT = 5_000, 250_000  # bars through the stages
+_WORTH_A_PROCESS, _WORTH_A_WAIT = 100_000, 250_000  # bars through the stages; a shorter run ends before it does
 _BETWEEN_LOOKS = 1_000
 
 
@@ -34,6 +34,10 @@ class Readiness:
 
     def __init__(self) -> None:
         self._is_ready, self._asked = False, 0
+
+    @property
+    def waited(self) -> int:
+        return 0 if self._is_ready else self._asked
 
     def ask(self, series: int) -> bool:
         """Ask for each bar that it could have taken, with the number of series that are monitored."""

@@ -8,7 +8,7 @@ from numba import carray
 from filters.kernels.addresses import pointer
 from filters.kernels.jit import kernel
 from streamer.common.times import DAY, HOUR
-from streamer.market.hours import LONGEST_WEEKEND, NIGHT, find_closures, follow_clocks, overlap
+from streamer.market.hours import ENDLESS_CLOSURE, LONGEST_WEEKEND, NIGHT, find_closures, follow_clocks, overlap
 from streamer.market.timeline import days_per_year, is_weekend, learn_weekends, trades_every_day
 
 
@@ -55,7 +55,7 @@ def next_bar(series: Any, rules: Any, time: int) -> int:
     length: int = series.length
     if series.has_calendar:
         opens = _session_from(rules, time + series.hours.lead + 1)[0] - int(series.hours.lead)
-        return min(max(time, opens), time + 30 * DAY) + length
+        return min(max(time, opens), time + ENDLESS_CLOSURE) + length
     for closure in range(series.closures.count):
         if (local(series, rules, time + length) - length // 2 - series.closures.items[closure, 0]) % DAY < length:
             return time + length + int(series.closures.items[closure, 1])
@@ -68,8 +68,8 @@ def next_closure(series: Any, rules: Any, time: int) -> tuple[int, int]:
         lead = series.hours.lead
         opens, closes = _session_from(rules, time + lead + 1)
         if opens > time + lead:
-            return time, min(opens - lead, time + 30 * DAY)
-        return closes - lead, min(_session_from(rules, closes + 1)[0], closes + 30 * DAY) - lead
+            return time, min(opens - lead, time + ENDLESS_CLOSURE)
+        return closes - lead, min(_session_from(rules, closes + 1)[0], closes + ENDLESS_CLOSURE) - lead
     closes = resumes = time + DAY
     for closure in range(series.closures.count):
         began = time - (local(series, rules, time) - series.closures.items[closure, 0]) % DAY

@@ -30,7 +30,7 @@ class Keeper:
 
     def __init__(self, pipeline: Pipeline, *, enabled: bool) -> None:
         self.blocks, self.enabled = Blocks(), enabled
-        self._pipeline, self._readiness = pipeline, Readiness()
+        self._pipeline, self.readiness = pipeline, Readiness()
         self._can_be_packed: dict[ResolvedSettings, bool] = {}
         self._others: dict[int, dict[str, Any]] = {}  # by slot: what the stages saved that a block does not hold
         self._new_blocks: dict[ResolvedSettings, Block] = {}
@@ -107,7 +107,7 @@ class Keeper:
         if (settings := series.settings) not in self._can_be_packed:
             self._can_be_packed[settings] = can_be_packed(settings)
         fits = self._can_be_packed[settings] and all((each.day + 1) * DAY < time for each in series.splits())
-        return fits and self._readiness.ask(series.slot + 1)
+        return fits and self.readiness.ask(series.slot + 1)
 
     def _packed(self, series: Series, stages: Mapping[str, Any]) -> Block:
         grid, cleaner = series.settings.grid, stages.get("cleaning")

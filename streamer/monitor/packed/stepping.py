@@ -35,10 +35,12 @@ class Stepping:
 
     def output(self, names: Sequence[SeriesName]) -> Output:
         """Take all the bars. Rows and alerts come in their order. `names` are by slot."""
-        runs, blocks = _runs(self._bars["symbol"][self._order]), self._keeper.blocks
+        runs, blocks, covered = _runs(self._bars["symbol"][self._order]), self._keeper.blocks, 0
         while len(runs):
             if blocks.by_slot:
-                blocks.cover(self._bars["time"])
+                if blocks.clock_count > covered:  # a series that is packed on the way may bring another
+                    blocks.cover(self._bars["time"])
+                    covered = blocks.clock_count
                 blocks.advance(runs, self._order, self._bars, self._rows, self._fates)
             else:
                 runs["halt"] = DECLINED

@@ -9,7 +9,7 @@ from filters.kernels.addresses import address_of, pointer
 from filters.kernels.jit import kernel
 from streamer.common.times import DAY, HOUR
 from streamer.market import pattern
-from streamer.market.hours import NIGHT
+from streamer.market.hours import ENDLESS_CLOSURE, NIGHT
 from streamer.market.intraday import NO_GAP, ends_in_slot, kind_of_gap, slot_at
 from streamer.market.pattern import QUARTER, QUARTERS
 from streamer.monitor.packed import hours
@@ -61,7 +61,9 @@ def next_hour(series: Any, rules: Any, time: int) -> float:
         traded += (
             _summed_until(series, start + run) - _summed_until(series, start) + midnights * series.summed[QUARTERS]
         )
-        left, time = left - run if resumes - closes < 30 * DAY else 0, resumes
+        left, time = left - run, resumes
+        if resumes - closes >= ENDLESS_CLOSURE:
+            traded, left = traded + left, 0
     return traded / HOUR
 
 

@@ -8,6 +8,7 @@ from streamer.monitor.series import Series, Step, SymbolStatus
 from streamer.schema.market import CleanerState
 
 _SPACING_KNOWN = 20  # bars
+_OTHER_BAR = "the length of a bar has changed"
 
 log = logging.getLogger(__name__)
 
@@ -33,14 +34,14 @@ class CleaningStage(Stage[Cleaner]):
             step.faults, cleaner.faults = tuple(cleaner.faults), []
             pipeline.faults.update(fault.reason for fault in step.faults)
         if move is None:
-            if series.timeline and not cleaner.timeline:
+            if series.timeline and cleaner.timeline is not series.timeline:
                 series.timeline = None
-                pipeline.restart(step, "its prices are now those of another series")
+                pipeline.restart(step, _OTHER_BAR if cleaner.timeline else "its prices are now those of another series")
             return
         series.bars, series.dated = series.bars + 1, step.bar.dated
         if cleaner.timeline is not series.timeline:
             series.timeline, series.bar_length = cleaner.timeline, cleaner.state.length
-            pipeline.restart(step, "the length of a bar has changed")
+            pipeline.restart(step, _OTHER_BAR)
         if series.bars == _SPACING_KNOWN and (misfit := series.settings.misfit(series.bar_length)):
             log.warning("For %r, %s.", series.title, misfit)
         if move.undoes:

@@ -1,6 +1,7 @@
 """What the daemon and the page keep in columns, against the same kept one row at a time."""
 
 import math
+import threading
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from streamer.common.times import DAY, MINUTE, SECOND, format_time
 from streamer.daemon.latest_rows import LatestRows
 from streamer.daemon.symbol_metrics import symbol_metrics
 from streamer.files.outputs import OutputFolder
+from streamer.market.observations import Batch, Tick
 from streamer.monitor.columns import columns_for
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
@@ -18,6 +20,8 @@ from streamer.schema.records import Output, Row
 from streamer.schema.rows import Rows, SeriesName
 from streamer.web import chart_bars
 from streamer.web.ranking import STATES, Unusualness, leaders, state_of, states_of
+from tests.servers import eventually
+from tests.streamer.daemon.harness import running
 from tests.streamer.monitor.packed.rough_markets import rough_market
 
 NAMES = [SeriesName.of(symbol, None) for symbol in "ABCD"]
@@ -102,3 +106,19 @@ def test_a_file_of_estimates_has_each_time_as_it_is_written_elsewhere(tmp_path_f
         written.write(Output(in_columns(rows)))
     lines = (folder / "estimates.csv").read_text().splitlines()[1:]
     assert lines == [f"{format_time(each.time, each.dated)},A,1.0" for each in rows]
+
+
+async def test_the_event_loop_takes_a_few_ticks_itself_but_no_new_symbols_first(monkeypatch):
+    on_the_loop, process = [], Monitor.process
+
+    def noting(monitor, event):
+        if isinstance(event, Batch):
+            on_the_loop.append((*event.symbols, threading.current_thread() is threading.main_thread()))
+        return process(monitor, event)
+
+    monkeypatch.setattr(Monitor, "process", noting)
+    async with running(bar="1m", symbols={"B": {"model": "ewma"}}) as run:
+        for number, symbol in enumerate("A" * 30 + "B"):
+            run.daemon.feeds["tap"].ticks([Tick(symbol, 19_700 * DAY + number * MINUTE, 100.0 + number % 2)])
+            await eventually(lambda number=number: len(on_the_loop) > number and run.daemon.runner.thread.is_idle)
+    assert ("A", True) in on_the_loop and on_the_loop[-1] == ("B", False)

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from filters.kernels import processes
-from streamer.common.times import DAY, MINUTE
+from streamer.cli.app import main
+from streamer.common.times import DAY, HOUR, MINUTE
 from streamer.market.calendars import BLOCK, zone_named
 from streamer.monitor import notices
 from streamer.monitor.carry_over import series_in
@@ -143,3 +144,31 @@ def test_a_table_of_offsets_says_what_the_zone_says(name, minutes):
     times = times[times >= changes[0]]
     found = tables.offsets[1, np.searchsorted(tables.offsets[0], times, "right") - 1]
     assert found.tolist() == zone_named(name).offsets(times).tolist()
+
+
+def test_a_long_batch_is_searched_for_its_times_once_however_often_it_halts(monkeypatch):
+    prices = MINUTES.price * 0.9 ** (np.arange(400) // 100)
+    searched, cover = [], ClockTables.cover
+    monkeypatch.setattr(ClockTables, "cover", lambda self, times: searched.append(len(times)) or cover(self, times))
+    output = Monitor(Settings(bar="1m", timezone="America/New_York")).process(batch(MINUTES.time, prices))
+    assert output.alerts and len(searched) == 1
+
+
+def test_a_restart_just_after_the_spacing_has_changed_outside_the_hours_changes_nothing():
+    time = np.append(every(MINUTE, 120, MONDAY + 19 * HOUR), every(5 * MINUTE, 300, MONDAY + 21 * HOUR))
+    before, after = pieces(batch(time, walk(len(time), 1e-3)), [250])
+    unbroken, restarted = (Monitor(Settings(calendar="XNYS")) for _ in range(2))
+    unbroken.process(before)
+    restarted.restore("X", unbroken.save("X"))
+    expected = gathered([unbroken.process(after)])
+    assert expected.rows and same(gathered([restarted.process(after)]), expected)
+
+
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_a_replay_that_went_without_the_compiled_step_says_how_to_get_it(tmp_path, monkeypatch, caplog, is_compiled):
+    monkeypatch.setattr(compiling, "is_compiled", lambda kernel: is_compiled)
+    monkeypatch.setattr("streamer.research.replay._WORTH_COMPILING", 300)
+    lines = (f"{time},{price}" for time, price in zip(MINUTES.time, MINUTES.price, strict=True))
+    (tape := tmp_path / "tape.csv").write_text("\n".join(["time,close", *lines]))
+    assert main(["replay", str(tape)]) == 0
+    assert ("volmon compile" in caplog.text) != is_compiled

@@ -15,7 +15,7 @@ from streamer.monitor.monitor import Monitor
 from streamer.monitor.packed import blocks
 from streamer.monitor.pipeline import Pipeline
 from streamer.monitor.settings import Settings
-from tests.streamer.markets import gathered, pieces, same
+from tests.streamer.markets import batch, every, gathered, pieces, same, walk
 from tests.streamer.monitor.packed.rough_markets import rough_market
 
 # The spacing of prices, the market's hours, and the settings.
@@ -123,3 +123,14 @@ def test_results_depend_on_neither_the_batch_nor_the_threads(cores, monkeypatch)
 def test_they_agree_on_real_markets(data, name, chosen):
     events = Tapes([data / "judged_intraday" / f"{name}.csv.gz"], tape_options(Settings(**chosen)))
     assert_twins([pieces(next(iter(events)), [20_000])[0]], **chosen)
+
+
+@pytest.mark.parametrize("bar", [None, "5m"])
+def test_the_last_close_before_an_endless_closure_has_a_next_hour(bar):
+    """Athens shut for five weeks on 2015-06-26. The end of a calendar looks the same."""
+    start = np.datetime64("2015-06-08", "ns").astype(np.int64).item()
+    prices = batch(every(5 * MINUTE, 9000, start), walk(9000, 1e-3))
+    fast, slow = assert_twins([prices], calendar="ASEX", bar=bar)
+    rows = outcome(Monitor(Settings(calendar="ASEX", bar=bar)), [prices]).rows
+    assert fast.dropped["model_failed"] == slow.dropped["model_failed"] == 0
+    assert [row.hour_volatility for row in rows[-13:]] == pytest.approx([rows[-14].hour_volatility] * 13, rel=0.5)
