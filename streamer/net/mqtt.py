@@ -5,11 +5,12 @@ import contextlib
 import socket
 import ssl
 from collections.abc import AsyncIterator, Callable, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 from urllib.parse import unquote
 
 import aiomqtt
 from paho.mqtt.client import MQTT_CLEAN_START_FIRST_ONLY
+from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
@@ -23,6 +24,7 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _KEEPALIVE = 15  # seconds; a dead connection is noticed within twice this
 _SESSION_EXPIRY = 7 * 86_400
 _MOST_IN_FLIGHT = 65_535
+_LONGEST_BURST = 200  # messages; a few milliseconds of the event loop
 _FIRST_FAILURE_CODE = 0x80
 _LOGIN_REFUSED = (0x86, 0x87)
 _VERSION_REFUSED = (0x81, 0x82, 0x84)
@@ -88,6 +90,7 @@ class Broker:
                         raise
                     client = await _open(self._client(will, receiver, modern=False), stack)
                 _write_promptly(client)
+                _read_in_bursts(client)
                 yield Connection(client, self.name)
         except aiomqtt.MqttError as error:
             raise self._explain(error) from None
@@ -148,6 +151,26 @@ def _write_promptly(client: aiomqtt.Client) -> None:
         loop.call_soon(write)
 
     paho.on_socket_register_write = write_soon
+
+
+def _read_in_bursts(client: aiomqtt.Client) -> None:
+    """aiomqtt reads one message in each turn of the loop, so each would be a batch of its own for the monitor."""
+    paho, messages = client._client, 0
+    read_one, deliver = paho.loop_read, paho.on_message
+    assert deliver is not None
+
+    def count(*arguments: Any) -> None:
+        nonlocal messages
+        messages += 1
+        deliver(*arguments)
+
+    def read(max_packets: int = 1) -> MQTTErrorCode:
+        for before in range(messages, messages + _LONGEST_BURST):
+            if (code := read_one()) or messages == before:
+                break
+        return code
+
+    paho.on_message, paho.loop_read = count, read  # type: ignore[method-assign]
 
 
 def _number(code: object) -> int:

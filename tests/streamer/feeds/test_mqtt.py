@@ -186,3 +186,18 @@ async def test_a_message_that_fills_the_socket_arrives_whole_and_holds_up_no_lat
         await publish(payloads, url=url(broker))
         await eventually(lambda: len(received) == len(payloads))
     assert received == payloads
+
+
+async def test_messages_that_are_waiting_are_read_together_and_in_order(broker):
+    payloads, received, seen_by_the_next_turn = [str(number) for number in range(1000)], [], set()
+
+    def receive(payload, _):
+        received.append(payload.decode())
+        asyncio.get_running_loop().call_soon(lambda: seen_by_the_next_turn.add(len(received)))
+
+    async with Broker(BrokerConfig(url=url(broker))).connect(receiver=receive) as own:
+        await own.subscribe(["ticks/X"])
+        command = [program("mosquitto_pub"), "-L", f"{url(broker)}/ticks/X", "-l", "-q", "1"]
+        subprocess.run(command, input="\n".join(payloads), text=True, check=True)  # noqa: ASYNC221  # nothing is read yet
+        await eventually(lambda: len(received) == len(payloads))
+    assert received == payloads and len(seen_by_the_next_turn) < 100
