@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 from streamer.common.errors import InputError
 from streamer.common.globs import matches
-from streamer.common.times import parse_duration, time_zone
+from streamer.common.times import DAY, format_time, parse_duration, time_zone
 from streamer.config.assembly import build_monitor, feed_bar, run_context, tape_options
 from streamer.config.file import Config
 from streamer.daemon.heartbeat import Heartbeat
@@ -28,6 +29,7 @@ from streamer.sinks.quiet_hours import minute_of_day
 from streamer.sinks.rules import Rules, naming_key
 
 _ANY_SYMBOL = ""  # one with no settings of its own
+_CALENDAR_NOTICE = 180 * DAY  # a daemon runs for months
 
 log = logging.getLogger(__name__)
 
@@ -97,6 +99,7 @@ class DaemonSetup:
         self.listed = {symbol for source in self.sources for symbol in source.symbols}
         self.open_feeds = {source.name for source in self.sources if not source.symbols}
         self._warn_of_idle_rules()
+        self._warn_of_ending_calendars()
         self.bar_grid = self._common_bar([_ANY_SYMBOL, *config.symbols])  # 0: no bars are built
 
     def wants(self, symbol: str) -> bool:
@@ -120,6 +123,13 @@ class DaemonSetup:
                 log.warning("Warning: sinks[%d].%s.", place, warning)
         if config.digest and not any("digest" in each.rules.kinds for each in self.sinks):
             log.warning('Warning: no sink gets the digest. Add a chat sink, or "digest" to the kinds of another.')
+
+    def _warn_of_ending_calendars(self) -> None:
+        grids = (each.grid for name in (_ANY_SYMBOL, *self.config.symbols) for each in self.monitor.settings_of(name))
+        for code, end in sorted({(grid.calendar.code, grid.calendar.end) for grid in grids if grid.calendar}):
+            if end < time.time_ns() + _CALENDAR_NOTICE:
+                advice = "Later prices are dropped: upgrade exchange_calendars, or give a timezone in its place."
+                log.warning("The calendar %s ends on %s. %s", code, format_time(end - DAY, dated=True), advice)
 
     def _sources(self) -> Iterator[ConfiguredFeed]:
         names: set[str] = set()

@@ -64,6 +64,8 @@ class Calendar:
         regular = exchange_calendars.get_calendar(code, start="2023-01-01", end="2024-12-31")
         self._kind = type(regular)
         self._blocks: dict[int, Integers] = {}
+        self.code, last_day = code, self._kind.bound_max()
+        self.end: int = last_day.value + DAY if last_day else LATEST  # holidays are not known beyond it
         self.zone = str(regular.tz)
         self.every_day = regular.weekmask == "1111111"
         self.has_break = bool(regular.has_break)

@@ -9,6 +9,7 @@ import signal
 import subprocess
 
 import aiohttp
+import exchange_calendars
 import pytest
 
 from streamer.cli.app import main
@@ -189,3 +190,13 @@ def test_the_demo_shows_both_crises_and_ends_although_its_port_is_taken(monkeypa
     for day, symbol in (("2015-01-15", "CHF"), ("2016-06-24", "GBP")):
         assert any(line.startswith(day) and symbol in line and "critical" in line for line in shown.out.splitlines())
     assert "is taken" in shown.err and "Address already in use" in shown.err
+
+
+@pytest.mark.parametrize(
+    ("code", "days_left", "is_told"), [("XSHG", 6, True), ("XSHG", 400, False), ("XNYS", 6, False)]
+)
+def test_a_calendar_that_ends_soon_is_pointed_out(code, days_left, is_told, monkeypatch, caplog):
+    last_day = type(exchange_calendars.get_calendar("XSHG", start="2023-01-03", end="2023-12-29")).bound_max()
+    monkeypatch.setattr("time.time_ns", lambda: last_day.value - days_left * 86_400 * 10**9)
+    assert main(["run", "file:a.csv", "--calendar", code, "--check"]) == 0
+    assert (f"The calendar {code} ends on {last_day:%Y-%m-%d}." in caplog.text) == is_told
