@@ -139,9 +139,15 @@ async def timed(venue, frames, expected, arrived):
     return np.array([arrived[notice] - sent[position] for notice, position in expected.items()]), stolen
 
 
-def report(name, delays, stolen):
-    percentiles = 1000 * np.percentile(delays, [50, 90, 99, 100])
-    print(f"| {name} | {len(delays)} |", *(f"{delay:.1f} |" for delay in percentiles), f"{stolen:.1%} |", flush=True)
+def report(name, relay, daemon):
+    """Each is a list of runs, whose notices are pooled."""
+    slow = []
+    for path, runs in ("Bare relay", relay), ("volmon", daemon):
+        delays, stolen = np.concatenate([run[0] for run in runs]), np.mean([run[1] for run in runs])
+        percentiles = 1000 * np.percentile(delays, [50, 90, 99, 100])
+        slow.append(percentiles[2])
+        cells = [f"{len(delays):,}", *(f"{delay:.1f}" for delay in percentiles), f"{slow[-1] / slow[0]:.1f}"]
+        print(f"| {path}, {name} | {' | '.join(cells)} | {stolen:.1%} |", flush=True)
 
 
 def main():
@@ -157,12 +163,15 @@ def main():
         "bare relay only decodes the trades, and publishes after the same ones. On a virtual machine, the tail grows "
         "with the processor time that the host withholds.\n"
     )
-    print("| Path | Notices | Median ms | 90th percentile | 99th percentile | Slowest | Withheld |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
+    print("| Path | Notices | Median ms | 90th percentile | 99th percentile | Slowest | 99th over relay's | Withheld |")
+    print("|---|--:|--:|--:|--:|--:|--:|--:|")
+    relay, daemon = [], []
     with tempfile.TemporaryDirectory() as folder, mosquitto(Path(folder), BROKER_SETTINGS) as broker:
         for run in range(1, RUNS + 1):
-            report(f"Bare relay, run {run}", *asyncio.run(through_a_bare_relay(broker, frames, expected)))
-            report(f"volmon, run {run}", *asyncio.run(through_the_daemon(broker, past, frames, expected)))
+            relay.append(asyncio.run(through_a_bare_relay(broker, frames, expected)))
+            daemon.append(asyncio.run(through_the_daemon(broker, past, frames, expected)))
+            report(f"run {run}", relay[-1:], daemon[-1:])
+    report("all runs", relay, daemon)
 
 
 if __name__ == "__main__":

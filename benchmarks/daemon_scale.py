@@ -16,6 +16,7 @@ WARM_UP_BARS = 45  # past the model's warm-up and the detectors'
 SCRAPE_SECONDS = 15
 AGE = "checkpoint_age_seconds"
 BURSTS = 20  # in a second
+FALLING, STORM_BARS = 30_000, 16
 # Symbols, seconds a bar, seconds to run, and whether it is volmon 0.1.0.
 RUNS = (
     (1000, 5, 45, False),
@@ -56,15 +57,35 @@ async def warm_up(market, length, volmon, venues):
             await taken_in(volmon, len(market.symbols) * (bar + 1), every=0.5)
 
 
-async def trade_in_real_time(market, length, bars, venues):
+async def trade_in_real_time(market, length, bars, venues, before=WARM_UP_BARS):
     start, bursts, count = (time.time_ns() // length + 1) * length, BURSTS * length // SECOND, len(market.symbols)
     for bar in range(bars):
         for burst in range(bursts):
             moment = start + bar * length + burst * length // bursts
             some = slice(burst * count // bursts, (burst + 1) * count // bursts)
             await asyncio.sleep((moment - time.time_ns()) / SECOND)
-            await pour(venues[some.start // A_FEED], market.trades(WARM_UP_BARS + bar, moment, some))
+            await pour(venues[some.start // A_FEED], market.trades(before + bar, moment, some))
     return (time.time_ns() - moment) / SECOND
+
+
+async def storm(market, length, before, volmon, venues):
+    """A sentence on what a fall of many symbols in the same bar costs."""
+    alerts, count = volmon.path.with_name("alerts.jsonl"), len(market.symbols)
+    expected, closed = alerts.read_bytes().count(b"\n") + FALLING, (time.time_ns() // length + 2) * length / SECOND
+    market.prices[:FALLING] *= 0.96
+    trading = asyncio.create_task(trade_in_real_time(market, length, STORM_BARS, venues, before))
+    while alerts.read_bytes().count(b"\n") < expected:
+        if trading.done():
+            sys.exit("The storm's alerts did not all come.")
+        await asyncio.sleep(0.5)
+    took = time.time() - closed
+    await trading
+    lost = ticks_lost(await taken_in(volmon, count * (before + STORM_BARS), every=0.5))
+    return (
+        f"After the run with {count:,} symbols, {FALLING:,} of them fall 4% in one bar. The last alert is in its file "
+        f"{took:.0f} s after that bar's end, with {lost:,.0f} ticks lost, and memory peaks at "
+        f"{peak_megabytes(volmon.process.pid):,.0f} MB."
+    )
 
 
 async def measure(count, bar_seconds, seconds, of_release):
@@ -78,18 +99,22 @@ async def measure(count, bar_seconds, seconds, of_release):
         share = (processor_seconds(pid) - used) / (time.time() - live_since)
         scraper.cancel()
         metrics, memory = await taken_in(volmon, count * (WARM_UP_BARS + bars), every=0.5), peak_megabytes(pid)
-    lost = sum(
-        total(metrics, f"{name}_total") for name in ("queue_merged_ticks", "queue_dropped_ticks", "ticks_dropped")
-    )
+        remark = await storm(market, length, WARM_UP_BARS + bars, volmon, venues) if count > FALLING else ""
     took, depth, scraped_at, age = np.transpose(scrapes)
     saved_at = scraped_at - age
     is_live = saved_at >= live_since  # of checkpoints that began after the warm-up, which takes all the processor
     apart = np.diff(saved_at[is_live]).max(initial=0)
-    return (
+    row = (
         f"| {'0.1.0' if of_release else 'now'} | {count:,} | {bar_seconds} s | {share:.2f} "
         f"| {1e6 * share * bar_seconds / count:.0f} | {memory:,.0f} | {late + depth.max() * bar_seconds / count:.1f} "
-        f"| {lost:,.0f} | {took.max():.2f} | {apart:.0f} | {age[is_live].max(initial=0):.0f} |"
+        f"| {ticks_lost(metrics):,.0f} | {took.max():.2f} | {apart:.0f} | {age[is_live].max(initial=0):.0f} |"
     )
+    return row, remark
+
+
+def ticks_lost(metrics):
+    ways = ("queue_merged_ticks", "queue_dropped_ticks", "ticks_dropped")
+    return sum(total(metrics, f"{name}_total") for name in ways)
 
 
 def processor_seconds(process):
@@ -114,8 +139,12 @@ def main():
         "| Checkpoints apart, s | Their age, s |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|")
+    remarks = ""
     for run in [RUNS[int(place)] for place in sys.argv[1:]] or RUNS:
-        print(asyncio.run(measure(*run)), flush=True)
+        row, remark = asyncio.run(measure(*run))
+        print(row, flush=True)
+        remarks += remark
+    print(f"\n{remarks}")
 
 
 if __name__ == "__main__":
