@@ -1,5 +1,6 @@
 """`volmon run`."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -57,6 +58,7 @@ def run(
       volmon run --config volmon.toml --check
     """
     from streamer.serve import starting
+    from streamer.serve.logs import logging_to_stderr
 
     if (level := daemon.log_level and daemon.log_level.lower()) not in (None, "debug", "info", "warning", "error"):
         raise InputError(f"--log-level must be debug, info, warning or error, not {level!r}.")
@@ -72,7 +74,9 @@ def run(
             log_level=level,
         )
 
-    setup = starting.prepare(read(), once=once)
+    config = read()
+    with logging_to_stderr(True, config.log_level) if config.log_format == "json" else nullcontext():
+        setup = starting.prepare(config, once=once)
     if check:
         _describe(setup)
     else:

@@ -30,11 +30,13 @@ def back_up(folder: Path, archive: Path) -> list[str]:
         raise InputError(f"{archive} is there already: name a new file.")
     if not archive.parent.is_dir():
         raise InputError(f"There is no folder {archive.parent}.")
-    names = [name for name in _FILES if (folder / name).is_file()]
+    names = []
     with tempfile.TemporaryDirectory(dir=archive.parent, prefix=".volmon-") as drafts:
         with zipfile.ZipFile(draft := Path(drafts, "backup.zip"), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as zipped:
             zipped.writestr(_MANIFEST, msgspec.json.encode({"version": BACKUP.version}))
-            for name in names:
+            # Each is looked for in its turn: a notice leaves the state once the history, perhaps just made, has it.
+            for name in (name for name in _FILES if (folder / name).is_file()):
+                names.append(name)
                 if name in _DATABASES:
                     with _reading(folder / name), connected(folder / name, must_exist=True) as connection:
                         copy_database(connection, Path(drafts, name))

@@ -131,6 +131,7 @@ async def test_sighup_reloads_a_bad_file_changes_nothing_and_sigterm_saves(tmp_p
             assert volmon.metric("annualised_volatility", "USD") == by_symbol(unbroken(ticks).rows)[-1]["volatility"]
     messages = [entry["message"] for entry in lines_of(volmon.log)]
     assert any("did you mean 'model'?" in message for message in messages)
+    assert "If they are ticks" in messages[0]
     assert sum("connected" in message for message in messages) == 2  # once a run: no reload touched the feed
 
 

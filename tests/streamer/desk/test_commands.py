@@ -92,6 +92,7 @@ async def test_status_silences_acknowledgements_and_a_backup_of_a_running_daemon
         status = await volmon("status", *state)
         assert "tap  connected" in status and "Wildest:\n  CHF" in status
         assert "2015-01-15  critical, acknowledged  CHF fell" in status
+        await run.daemon.desk.keeper.flush()
         await run.daemon.runner.checkpoint()
         await volmon("backup", archive, *state)
         assert "already using" in await volmon("restore", archive, *state, status=2)
