@@ -178,8 +178,10 @@ function showSymbol(symbol) {
 // Show the drawn bars from position `from` to `to`, moved if need be to lie within the series.
 // A view that would be too narrow is widened about its middle.
 function showBars(from, to) {
-  const { time } = market.series;
-  const width = Math.min(Math.max(Math.round(to - from), 10), time.length - 1);
+  const { time, reach } = market.series;
+  // Only `reach` bars on each side of a moment are all drawn. A wider view of it would be lopsided.
+  const narrowest = reach >= 2 ? Math.min(2 * reach, 10) : 10;
+  const width = Math.min(Math.max(Math.round(to - from), narrowest), time.length - 1);
   const first = Math.min(Math.max(Math.round((from + to - width) / 2), 0), time.length - 1 - width);
   market.charts.forEach((chart) => chart.setScale("x", { min: time[first], max: time[first + width] }));
 }
