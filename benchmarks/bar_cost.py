@@ -5,7 +5,7 @@ import sys
 
 from benchmarks.first_release import environment
 
-SYMBOLS, WARM_UP, ROUNDS, TURNS = 1000, 70, 5, 8
+SYMBOLS, WARM_UP, ROUNDS, TURNS = 1000, 70, 5, 40
 
 # It takes some rounds for each line that it is sent. The two versions keep these classes in different modules.
 TIMER = f"""

@@ -22,7 +22,7 @@ from tests.servers import eventually, mosquitto
 from tests.streamer.feeds.venues import Server
 
 SYMBOLS = [f"S{number}-USD" for number in range(500)]
-RATE, WARM_UP_SECONDS, SECONDS, RUNS = 1000, 300, 25, 3
+RATE, WARM_UP_SECONDS, SECONDS, RUNS = 1000, 300, 25, 5
 BROKER_SETTINGS = "allow_anonymous true\nset_tcp_nodelay true"
 START = 1_700_000_000 * SECOND
 

@@ -80,28 +80,34 @@ def main() -> None:
 
         measure(VOLMON, "compile")
         replay(few_bars, of_release=True)  # fills its compile cache
-        # Each of volmon's is the median of three, which are taken before, between and after the peers'.
-        runs, peers = [], []
-        for peer in (lambda: replay(bars, of_release=True), lambda: measure(PANDAS, long, folder / "pandas.csv"), None):
-            runs.append([replay(closes), replay(bars), replay(short, "--bar", "1m"), replay(long, "--bar", "1m")])
-            peers += [peer()] if peer else []
-    daily, minutes, few_ticks, ticks = (sorted(each)[1] for each in zip(*runs, strict=True))
+        runs = [
+            (
+                replay(closes),
+                replay(bars),
+                replay(bars, of_release=True),
+                replay(short, "--bar", "1m"),
+                replay(long, "--bar", "1m"),
+                measure(PANDAS, long, folder / "pandas.csv"),
+            )
+            for _ in range(3)
+        ]
+    daily, minutes, old_minutes, few_ticks, ticks, pandas = (sorted(each)[1] for each in zip(*runs, strict=True))
     print("## Replay\n")
     print(
         "Whole commands, start-up and the writing of estimates.csv included, with a warm compile cache. The bars have "
         f"opens, highs and lows. The trades come {TICKS_A_SECOND} a second in a CSV file with ISO times. volmon builds "
         "one-minute bars of them and runs the default model and detectors; pandas only builds the bars, with "
-        "`read_csv` and `resample`. volmon's figures are the median of three runs.\n"
+        "`read_csv` and `resample`. All take three turns, and the median counts.\n"
     )
     print("| Run | Prices | Seconds | CPU seconds | Prices a second | Times as fast as the peer | Peak MB |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     for label, count, (seconds, cpu, peak), peer in (
         ("volmon, daily closes", CLOSES, daily, None),
-        ("volmon, one-minute bars", BARS, minutes, peers[0]),
-        ("volmon 0.1.0, one-minute bars", BARS, peers[0], None),
+        ("volmon, one-minute bars", BARS, minutes, old_minutes),
+        ("volmon 0.1.0, one-minute bars", BARS, old_minutes, None),
         ("volmon, trades", TICKS // 10, few_ticks, None),
-        ("volmon, trades", TICKS, ticks, peers[1]),
-        ("pandas, trades", TICKS, peers[1], None),
+        ("volmon, trades", TICKS, ticks, pandas),
+        ("pandas, trades", TICKS, pandas, None),
     ):
         ratio = f"{peer[0] / seconds:.1f}" if peer else ""
         print(f"| {label} | {count:,} | {seconds:.2f} | {cpu:.2f} | {count / seconds:,.0f} | {ratio} | {peak:.0f} |")
