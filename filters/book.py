@@ -46,6 +46,25 @@ def combine(figures: Floats, correlate: Callable[[Floats], Floats], chance: floa
     return BookRisk(deviation, value_at_risk, shortfall, marginals)
 
 
+def shape_losses(shapes: Floats, chance: float, short: np.ndarray) -> Floats:
+    """Do `ReturnShape.losses` for an array whose last axis holds shapes. In the result it holds the two losses."""
+    from scipy.special import gammaln, stdtrit
+
+    variance, freedom, skew, mean = (shapes[..., field] for field in range(4))
+    side = np.where(short, -1.0, 1.0)
+    peak_density = np.exp(gammaln((freedom + 1) / 2) - gammaln(freedom / 2)) / np.sqrt(freedom * math.pi)
+    shift = 4 * skew * peak_density * freedom / (freedom - 1)
+    deviation = np.sqrt(variance)
+    scale = deviation / np.sqrt(freedom / (freedom - 2) * (1 + 3 * skew**2) - shift**2)
+    stretch = 1 + side * skew
+    tail = chance / stretch
+    distances = np.empty((*variance.shape, 2))
+    distances[..., 0] = quantile = -stdtrit(freedom, tail)
+    spread = 1 + quantile**2 / freedom
+    distances[..., 1] = peak_density * spread ** ((1 - freedom) / 2) / tail * freedom / (freedom - 1)
+    return np.asarray((stretch * scale)[..., None] * distances - (side * (mean * deviation + shift * scale))[..., None])
+
+
 @cache
 def _normal_losses(chance: float) -> tuple[float, float]:
     return ReturnShape(1.0, NORMAL_FREEDOM).losses(chance)

@@ -31,7 +31,7 @@ COMMANDS = {
     "sweep": "Try models, detectors and budgets, and print the best as a configuration.",
     "forecast": "Give today's volatility, its term structure and its cone.",
     "risk": "Give a portfolio's risk in money, and back-test it.",
-    "inspect": "Show what was understood of tapes.",
+    "inspect": "Show what was understood of tapes, or of positions.",
     "fit": "Fit a model to tapes, and write its parameters.",
     "simulate": "Write a simulated tape with its true variance.",
     "compare": "Test symbols for asymmetry, and weigh factor models against each other.",

@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from streamer.cli.options import MonitorFlags
-from streamer.cli.tape_options import TapeFlags, TapePaths
+from streamer.cli.tape_options import TapeFlags
+from streamer.common.errors import InputError
 from streamer.common.wording import listed, printable, table_lines
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -16,26 +18,43 @@ _UNITS = {"epoch": "counted from 1970", "excel": "a spreadsheet's day numbers"}
 
 
 def inspect(
-    paths: TapePaths, tape: TapeFlags, as_json: Annotated[bool, Option("--json", help="Print it as JSON.")] = False
+    tape: TapeFlags,
+    paths: Annotated[list[Path] | None, Argument(metavar="FILE", help="A tape, a feed or a file of positions.")] = None,
+    positions: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="Read this as positions, even if it has dates. Repeats.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print it as JSON.")] = False,
 ) -> None:
-    """Show what was understood of tapes: their layout, their symbols and the rows that were skipped.
+    """Show what was understood of tapes or of positions: their layout, their symbols and the rows that were skipped.
 
     \b
     Examples:
       volmon inspect spx.csv
       volmon inspect trades.csv --timezone America/New_York --json
+      volmon inspect --positions statement.csv
     """
+    from streamer.cli.inspect_positions import as_positions, description, description_lines
+    from streamer.files.positions.reading import read_positions
     from streamer.files.tapes.description import describe
     from streamer.files.tapes.reading import Tapes
+    from streamer.schema.formats import TAPE_DESCRIPTION
 
-    given = tape.open(paths, MonitorFlags())
-    tapes = Tapes(given.paths, given.options)
-    found = describe(tapes)
+    if not (paths or positions):
+        raise InputError("give a tape, or a file of positions")
+    guessed = {path: as_positions(path) if tape == TapeFlags() else None for path in paths or ()}
+    books = [description(file) for file in (*filter(None, guessed.values()), *map(read_positions, positions or ()))]
+    found: dict[str, Any] = {"version": TAPE_DESCRIPTION.version}
+    lines = [line for book in books for line in (*description_lines(book), "")]
+    if paths := [path for path in paths or () if guessed[path] is None]:
+        given = tape.open(paths, MonitorFlags())
+        tapes = Tapes(given.paths, given.options)
+        found = describe(tapes)
+        lines += [*(line for file in found["files"] for line in _file_lines(file)), *_symbol_lines(found["symbols"])]
+        lines += [*[""] * bool(tapes.skipped), *map(str, tapes.skipped)]
     if as_json:
-        print(json.dumps(found, indent=2))
+        print(json.dumps(found | ({"books": books} if books else {}), indent=2))
         return
-    lines = [*(line for file in found["files"] for line in _file_lines(file)), *_symbol_lines(found["symbols"])]
-    for line in [*lines, *[""] * bool(tapes.skipped), *map(str, tapes.skipped)]:
+    for line in lines:
         print(printable(line))
 
 

@@ -98,10 +98,17 @@ class RiskFlags(ForecastFlags):
     """With those of a portfolio."""
 
     positions: Annotated[
-        Path | None, Option(metavar="FILE", help="A portfolio: the columns symbol, and units or value.")
+        list[Path] | None,
+        Option(metavar="FILE", help="A portfolio: a broker's export, or the columns symbol and units. Repeats."),
     ] = None
     var_limit: Annotated[
         float | None, Option(metavar="MONEY", help="Alert when the portfolio's value at risk is above this.")
+    ] = None
+    es_limit: Annotated[float | None, Option(metavar="MONEY", help="The same for its expected shortfall.")] = None
+    stress_limit: Annotated[float | None, Option(metavar="MONEY", help="The same for its worst stress loss.")] = None
+    gross_limit: Annotated[float | None, Option(metavar="MONEY", help="The same for its gross value.")] = None
+    concentration_limit: Annotated[
+        str | None, Option(metavar="SHARE", help="The same for the share of one underlying: 25%.")
     ] = None
     currency: Annotated[
         str | None, Option(metavar="CODE", help="The portfolio's currency, if its positions name several.")
@@ -112,17 +119,57 @@ class RiskFlags(ForecastFlags):
             metavar="CODE=SYMBOL", help="A currency's price in the portfolio's: EUR=EURUSD, or USD=1/EURUSD. Repeats."
         ),
     ] = None
+    price: Annotated[
+        list[str] | None, Option(metavar="HOLDING=SYMBOL", help="The series that prices a holding: ESZ2=ES=F. Repeats.")
+    ] = None
+    interest_rate: Annotated[str | None, Option(metavar="RATE", help="For options: 4%. Default: 0.")] = None
+    shock: Annotated[
+        list[str] | None,
+        Option(metavar="SYMBOL=SIZE", help="Stress: AAA=-30%, '*=-10%' or vol=+10pt. Repeats; they come together."),
+    ] = None
+    correlated: Annotated[
+        bool, Option("--correlated", help="Move the holdings that are not shocked by their correlations.")
+    ] = False
 
     def resolve(self, **others: Any) -> "Config":
-        if self.positions is None and (self.var_limit is not None or self.currency or self.rate):
-            raise InputError("--var-limit, --currency and --rate need a portfolio: add --positions FILE")
-        book = {
-            "positions": str(self.positions),
-            "var_limit": self.var_limit,
-            "currency": self.currency,
-            "rates": dict(_pair(text, "--rate", "EUR=EURUSD") for text in self.rate or ()),
+        """The flags are for the portfolio of `--positions`, or without it for each of the configuration's."""
+        from msgspec.structs import replace
+
+        files = {"positions": tuple(map(str, self.positions or ()))}
+        config = super().resolve(portfolios=self.positions and {self.positions[0].stem: files}, **others)
+        values, tables = self._portfolio_values(), self._portfolio_tables()
+        if not config.portfolios and (values or any(tables.values())):
+            raise InputError("limits, shocks, --currency, --rate and --price need a portfolio: add --positions FILE")
+        changed = {
+            name: replace(book, **values, **{key: getattr(book, key) | table for key, table in tables.items()})
+            for name, book in config.portfolios.items()
+            if not self.positions or name == self.positions[0].stem
         }
-        return super().resolve(portfolios=self.positions and {self.positions.stem: book}, **others)
+        return replace(config, portfolios=config.portfolios | changed)
+
+    def _portfolio_values(self) -> dict[str, Any]:
+        keys = "var_limit", "es_limit", "stress_limit", "gross_limit", "currency"
+        values = {key: getattr(self, key) for key in keys}
+        if self.concentration_limit:
+            values["concentration_limit"] = parse_fraction(
+                self.concentration_limit, "--concentration-limit", "25%", 1.5
+            )
+        if self.interest_rate:
+            values["interest_rate"] = parse_fraction(self.interest_rate, "--interest-rate", "4%", 0.5)
+        return {key: value for key, value in values.items() if value is not None}
+
+    def _portfolio_tables(self) -> dict[str, dict[str, Any]]:
+        from streamer.schema.portfolios import StressSettings
+
+        if self.correlated and not self.shock:
+            raise InputError("--correlated needs a shock: add one such as --shock AAA=-30%")
+        shocks = dict(symbol_and_value(text, "--shock", "AAA=-30%") for text in self.shock or ())
+        name = ", ".join(map("=".join, shocks.items())) + ", correlated" * self.correlated
+        return {
+            "rates": dict(_pair(text, "--rate", "EUR=EURUSD") for text in self.rate or ()),
+            "prices": dict(_pair(text, "--price", "ESZ2=ES=F") for text in self.price or ()),
+            "stress": {name: StressSettings(shocks=shocks, correlated=self.correlated)} if shocks else {},
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -207,6 +254,14 @@ def _pair(text: str, flag: str, example: str) -> tuple[str, str]:
     if not key or not value:
         raise InputError(f"{flag} takes a name and a value, as in {example}, not {text!r}")
     return key, value
+
+
+def symbol_and_value(text: str, flag: str, example: str) -> tuple[str, str]:
+    """Read a flag such as ES=F=-5%, whose symbol may have an equals sign in it."""
+    symbol, _, value = (part.strip() for part in text.rpartition("="))
+    if not symbol or not value:
+        raise InputError(f"{flag} takes a symbol and a value, as in {example}, not {text!r}")
+    return symbol, value
 
 
 def _value(text: str) -> Any:

@@ -92,6 +92,7 @@ class Config(Settings, frozen=True, kw_only=True, forbid_unknown_fields=True):
     keep_alerts: Name = "400d"  # in the history
     digest: DigestConfig | None = None
     heartbeat: HeartbeatConfig | None = None
+    prices: dict[str, str] = msgspec.field(default_factory=dict)  # every portfolio's `prices` are laid over these
 
 
 def load_config(path: Path | str) -> Config:
@@ -106,7 +107,7 @@ def load_config(path: Path | str) -> Config:
     portfolios = {
         name: msgspec.structs.replace(each, positions=_anchored(each.positions, path.parent))
         for name, each in config.portfolios.items()
-        if isinstance(each.positions, str)
+        if all(isinstance(file, str) for file in each.positions)
     }
     schedule = _anchored(config.schedule, path.parent) if isinstance(config.schedule, str) else config.schedule
     changes = {"groups": groups, "portfolios": config.portfolios | portfolios, "schedule": schedule}
@@ -152,8 +153,8 @@ def _anchored(written: Any, folder: Path) -> Any:
     if isinstance(written, dict):
         keys = written.keys() & {*_PATH_KEYS, *_KEYS_WITH_PATHS}
         return written | {key: _anchored(written[key], folder) for key in keys}
-    if isinstance(written, list):
-        return [_anchored(item, folder) for item in written]
+    if isinstance(written, list | tuple):
+        return type(written)(_anchored(item, folder) for item in written)
     if "\0" in written:
         raise InputError(f"{written!r} cannot be the name of a file.")
     return str(folder / (Path.home() / written[2:] if written.startswith("~/") else written))

@@ -1,5 +1,6 @@
 """The files that a configuration names, read into it, because the monitor reads none."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,7 +14,8 @@ Whole = TypeVar("Whole", bound=Settings)
 
 def with_inputs_read(settings: Whole) -> Whole:
     """The settings with their positions and their schedule in place of those files' paths."""
-    portfolios = {name: _with_positions(each) for name, each in settings.portfolios.items()}
+    prices = getattr(settings, "prices", {})
+    portfolios = {name: _with_positions(each, prices) for name, each in settings.portfolios.items()}
     if isinstance(schedule := settings.schedule, str):
         from streamer.config.assembly import tape_options
         from streamer.files.schedules import read_schedule
@@ -24,10 +26,21 @@ def with_inputs_read(settings: Whole) -> Whole:
     return replace(settings, portfolios=portfolios, schedule=schedule)
 
 
-def _with_positions(portfolio: PortfolioSettings) -> PortfolioSettings:
-    if not isinstance(portfolio.positions, str):
+def _with_positions(portfolio: PortfolioSettings, prices: Mapping[str, str]) -> PortfolioSettings:
+    portfolio = replace(portfolio, prices={**prices, **portfolio.prices})
+    given = (portfolio.positions,) if isinstance(portfolio.positions, str) else portfolio.positions
+    paths = [Path(each).expanduser() for each in given if isinstance(each, str)]
+    if not paths:
         return portfolio
-    from streamer.files.positions import read_positions
+    if len(paths) < len(given):
+        raise InputError("a portfolio's positions are either files or written in the configuration, not both")
+    from streamer.files.positions.reading import read_book
 
-    path = Path(portfolio.positions).expanduser()
-    return replace(portfolio, positions=read_positions(path), read_from=str(path))
+    book = read_book(paths)
+    return replace(
+        portfolio,
+        positions=book.positions,
+        currency=portfolio.currency or book.currency,
+        read_from=tuple(map(str, paths)) if paths[1:] else str(paths[0]),
+        notes=book.notes,
+    )

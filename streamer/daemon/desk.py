@@ -16,6 +16,7 @@ from streamer.daemon.history_keeper import HistoryKeeper
 from streamer.daemon.monitor_runner import MonitorRunner
 from streamer.daemon.outbox import Outbox
 from streamer.daemon.outcomes import FollowUps
+from streamer.daemon.risk_digest import RiskDigest
 from streamer.daemon.setup import DaemonSetup
 from streamer.daemon.sqlite_file import DamagedError
 from streamer.daemon.stopped_symbols import StoppedSymbols
@@ -42,12 +43,15 @@ class Desk:
         self.keeper = HistoryKeeper(outbox.store, outbox.store.folder)
         self._bus, self._outbox, self._runner, self._feeds = bus, outbox, runner, feeds
         self._follow_ups, self._digest = FollowUps(outbox.store), Digest(outbox.store)
+        self._risk_digest = RiskDigest(outbox.store)
         self._stopped = StoppedSymbols(runner.live.last_seen, self._is_stale)
         self._backup_faults = FaultLog("automatic backup")
 
     def take(self, output: Output) -> None:
         if self.setup.digest_time and output.rows:
             self._digest.take(Rows.of(output.rows))
+        if self.setup.digest_time and output.portfolios:
+            self._risk_digest.take(output.portfolios)
         if output.alerts:
             silences, now = self._outbox.routing.silences, time.time()
             for alert in output.alerts:
@@ -103,10 +107,14 @@ class Desk:
         recent = await self.keeper.read(lambda history: history.recorded_since(since))
         month = await self.keeper.read(lambda history: history.recorded_since(now - RECORD_DAYS * DAY))
         down = {name: feed.state for name, feed in self._feeds.items() if feed.state not in ("connected", "connecting")}
+        monitor = self._runner.live.monitor
+        rows = {row.name: row for row in await self._runner.thread.run(monitor.groups.books)}
+        books = {name: list(self._risk_digest.lines(name, rows.get(name))) for name in monitor.groups.portfolios}
         for runner in self._outbox.runners.values():
             if "digest" in (rules := runner.router.rules).kinds:
-                self._outbox.send(runner, self._digest.notice(rules, since, now, recent, month, down))
+                self._outbox.send(runner, self._digest.notice(rules, since, now, recent, month, down, books))
         self._digest.sent(now)
+        self._risk_digest.sent(list(rows.values()))
 
     async def find_stopped_symbols(self, now: int | None = None) -> None:
         unlisted = [symbol for symbol in list(self._runner.live.last_seen) if symbol not in self.setup.listed]

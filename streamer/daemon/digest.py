@@ -22,6 +22,7 @@ from streamer.sinks.rules import Rules
 
 RECORD_DAYS = 30
 _MOST_NAMED, _MOST_STORED = 5, 100
+_OF_MARKETS = ("volatility", "risk")  # the kinds of alert that are no trouble with feeds or data
 
 
 class Digest:
@@ -58,8 +59,9 @@ class Digest:
         recent: Sequence[HistoryEntry],
         month: Sequence[HistoryEntry],
         feeds_down: Mapping[str, str],
+        books: Mapping[str, Sequence[str]],
     ) -> Alert:
-        """For one sink, about its own symbols."""
+        """For one sink, about its own symbols. `books` has the lines about each portfolio."""
         recent, month = ([entry for entry in part if _is_wanted(entry.notice, rules)] for part in (recent, month))
         wanted = (
             f"{name.series} {multiple(peak)}" for name, peak in self._highest() if rules.wants_symbol(name.symbol)
@@ -67,10 +69,12 @@ class Digest:
         named = list(islice(wanted, _MOST_NAMED))
         lines = [
             f"volmon digest since {local_time(format_time(since), rules.zone)}",
+            *(line for name, own in books.items() if rules.wants_symbol(name) for line in own),
             f"Wildest, in times normal: {', '.join(named)}." if named else "No symbol has had a new estimate.",
             *_alert_lines([entry for entry in recent if entry.notice.kind == "volatility"]),
+            *_risk_alert_lines([entry.notice for entry in recent if entry.notice.kind == "risk"]),
             *track_record(month, f"in {RECORD_DAYS} days"),
-            *_trouble_lines([entry.notice for entry in recent if entry.notice.kind != "volatility"], feeds_down),
+            *_trouble_lines([entry.notice for entry in recent if entry.notice.kind not in _OF_MARKETS], feeds_down),
         ]
         return AlertLifeCycle("volmon", "digest").announce(now // SECOND * SECOND, "\n".join(lines))
 
@@ -92,7 +96,7 @@ def track_record(entries: Iterable[HistoryEntry], when: str) -> list[str]:
 
 
 def _is_wanted(alert: Alert, rules: Rules) -> bool:
-    return alert.kind != "volatility" or any(map(rules.wants_symbol, (alert.symbol, *(alert.members or ()))))
+    return alert.kind not in _OF_MARKETS or any(map(rules.wants_symbol, (alert.symbol, *(alert.members or ()))))
 
 
 def _alert_lines(entries: list[HistoryEntry]) -> list[str]:
@@ -107,6 +111,11 @@ def _alert_lines(entries: list[HistoryEntry]) -> list[str]:
             outcome = f"then {followed.times_normal:g} times normal for {followed.span}"
         lines.append(f"- {alert.series}{f' {move_text(alert.move, alert.absolute)}' if alert.move else ''}: {outcome}")
     return lines
+
+
+def _risk_alert_lines(notices: list[Alert]) -> list[str]:
+    counts = Counter(alert.symbol for alert in notices if alert.status == "firing")
+    return [f"{counted(count, 'risk alert')} for {name}." for name, count in counts.items()]
 
 
 def _trouble_lines(notices: list[Alert], feeds_down: Mapping[str, str]) -> list[str]:

@@ -47,6 +47,7 @@ _OF_PORTFOLIO: dict[str, tuple[str, Callable[[PortfolioRow], float]]] = {
     "expected_shortfall": ("Mean loss when the value at risk is passed.", attrgetter("expected_shortfall")),
     "var_limit": ("The limit on value at risk.", lambda row: row.var_limit or math.nan),
     "unpriced_positions": ("Holdings with no price, or an old one.", lambda row: len(row.unpriced) + len(row.stale)),
+    "priced_share": ("The share of the gross value that is priced.", attrgetter("priced_share")),
     "last_bar_timestamp_seconds": ("Time of the latest price.", lambda row: row.time / SECOND),
 }
 _OF_DETECTOR = {"detector_score": "A detector's latest score.", "detector_threshold": "The score at which it fires."}
@@ -115,6 +116,14 @@ def portfolio_metrics(rows: Sequence[PortfolioRow], horizons: Sequence[str], wit
         for name in "value_at_risk", "expected_shortfall":
             figures = [getattr(own, name) for own in found.values()]
             yield _family(f"portfolio_{name}_{horizon}", f"The same over {horizon}.", list(found), figures)
+    uses = {
+        f"{label},{_label(use.name, 'limit')}": use.figure / use.limit
+        for label, row in zip(labels, rows, strict=True)
+        for use in row.limits
+    }
+    yield _family(
+        "portfolio_limit_use", "A figure over its limit; above 1 is a breach.", list(uses), list(uses.values())
+    )
     if with_positions:
         shares: defaultdict[str, float] = defaultdict(float)
         for label, row in zip(labels, rows, strict=True):

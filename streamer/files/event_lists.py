@@ -27,6 +27,9 @@ _SYMBOL = re.compile(r"\W*(symbols?|tickers?|asset|instrument|pair|market)\W*", 
 _START = re.compile(r"\W*(start|from|begin|dat[ea]|datum|day|when|time)", re.IGNORECASE)
 _END = re.compile(r"\W*(end|to\b|until|stop|finish)", re.IGNORECASE)
 _SERIAL_DAY, _EPOCH_COUNT = re.compile(r"[1-7]\d{4}(\.\d+)?"), re.compile(r"\d{9,19}(\.\d+)?")
+_OPEN_QUOTE = re.compile(r'(^|[,;\t|]) *"(?:[^"]|"")*$')
+_CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*" *([,;\t|\r]|$)')
+_MOST_LINES_IN_A_CELL = 20
 _MOST_PIECES = 6  # cells or words that one date may be cut into
 
 log = logging.getLogger(__name__)
@@ -101,7 +104,7 @@ def _dated_lines(source: TapeSource, options: TapeOptions) -> Iterator[_Line]:
 
 def split_rows(text: str) -> Iterator[tuple[int, list[str]]]:
     """The lines that are not empty, each with its number and cut into cells, whatever the separator."""
-    lines = text.split("\n")
+    lines = _with_quoted_breaks_joined(text.split("\n"))
     bare = [re.sub(r'"[^"]*"', "", line) for line in lines if not line.startswith("#")]
     separator = max("\t;|,", key=lambda mark: sum(mark in line for line in bare) * (0.7 if mark == "," else 1))
     if not any(separator in line for line in bare):
@@ -112,6 +115,18 @@ def split_rows(text: str) -> Iterator[tuple[int, list[str]]]:
             cells = next(csv.reader(cells, delimiter=separator))  # a spreadsheet saved the whole line as one cell
         if any(cells := [" ".join(cell.split()) for cell in cells]):
             yield number, cells
+
+
+def _with_quoted_breaks_joined(lines: list[str]) -> list[str]:
+    """Move the rest of a quoted cell that has line breaks up to its first line. Every line keeps its number."""
+    for first in range(len(lines)):
+        if lines[first].count('"') % 2 and _OPEN_QUOTE.search(lines[first]):
+            later = range(first + 1, min(first + _MOST_LINES_IN_A_CELL, len(lines)))
+            last = next((number for number in later if lines[number].count('"') % 2), None)
+            if last and _CLOSING_QUOTE.match(lines[last]):
+                joined = " ".join(line.rstrip("\r") for line in lines[first : last + 1])
+                lines[first : last + 1] = [joined, *[""] * (last - first)]
+    return lines
 
 
 def _read_line(number: int, cells: list[str], header: list[str]) -> _Line | None:

@@ -8,7 +8,7 @@ import msgspec
 from streamer.common.errors import InputError
 from streamer.common.globs import best_match, is_glob
 from streamer.schema.groups import FactorModelFile
-from streamer.schema.portfolios import Position, ScheduledEvent
+from streamer.schema.portfolios import Position, ScheduledEvent, StressSettings
 from streamer.schema.records import MOST_FACTORS
 
 
@@ -24,12 +24,24 @@ class GroupSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
 class PortfolioSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """One table of `portfolios` in the configuration."""
 
-    positions: str | tuple[Position, ...] = ()  # a path must be read first, because the monitor reads no files
+    positions: str | tuple[Position | str, ...] = ()  # a path must be read first, because the monitor reads no files
     currency: str | None = None  # none: the one that the positions name
     rates: dict[str, str] = {}  # by currency, the symbol of its price in `currency`, or "1/" and that of the inverse
     var_limit: float | None = None
     limit_horizon: str | None = None  # none: the next bar
-    read_from: str | None = None  # the file that `positions` came from, which the daemon watches
+    read_from: str | tuple[str, ...] | None = None  # the files that `positions` came from, which the daemon watches
+    prices: dict[str, str] = {}  # by a holding's symbol or a pattern, the series that prices it
+    interest_rate: float = 0.0  # for options
+    es_limit: float | None = None
+    stress_limit: float | None = None
+    gross_limit: float | None = None
+    concentration_limit: float | None = None  # a fraction
+    stress: dict[str, StressSettings] = {}
+    notes: tuple[str, ...] = ()  # the doubts that reading the files raised
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return (self.read_from,) if isinstance(self.read_from, str) else self.read_from or ()
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

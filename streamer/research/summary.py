@@ -11,6 +11,7 @@ import numpy as np
 from streamer.common.times import format_duration, format_time
 from streamer.common.wording import counted, listed, money, multiple, printable, size_text, table_lines
 from streamer.monitor.monitor import Monitor
+from streamer.monitor.portfolios.wording import priced_text, warnings_of
 from streamer.monitor.series import SymbolStatus
 from streamer.schema.records import Alert, GroupRow, Output, PortfolioRow
 from streamer.schema.rows import Rows
@@ -96,7 +97,7 @@ class Summary:
     def _portfolio(self, row: PortfolioRow) -> str:
         risk = f"value at risk {money(row.value_at_risk, row.currency)}" if row.positions else "no value at risk yet"
         text = f"Portfolio {row.name}: {risk}, {counted(self._counts[row.name, 'risk'], 'risk alert')}."
-        return "\n" + printable(text + f" It leaves out {listed(row.unpriced)}." * bool(row.unpriced))
+        return "\n" + printable(" ".join([text, priced_text(row.priced_share), *warnings_of(row)]))
 
     def _cells(self, status: SymbolStatus) -> Sequence[str]:
         row, alerts = status.row, self._counts[status.series, "volatility"]

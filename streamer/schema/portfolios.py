@@ -1,19 +1,52 @@
 """Positions and scheduled events as they are read from files, and what is stored of a portfolio."""
 
 import math
+from datetime import date
+from typing import Literal, TypeAlias
 
 import msgspec
 
+from streamer.common.option_symbols import Right
+from streamer.common.times import BEFORE_ALL
 from streamer.schema.records import AlertState, PortfolioRow, Shape
 
+InstrumentKind: TypeAlias = Literal["share", "future", "pair", "cash", "option", "future option"]
+VolatilitySource: TypeAlias = Literal["price", "column", "implied series", "forecast"]
 
-class Position(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+
+class Position(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     """One holding, by its `units` or by a `value` that is held constant in money. A short's is negative."""
 
     symbol: str
     units: float | None = None
     value: float | None = None
     currency: str | None = None  # of its price; none: the portfolio's
+    kind: InstrumentKind | None = None  # none: as its symbol and its other fields suggest
+    multiplier: float | None = None  # none: 100 for an option on a share or an index, and else 1
+    series: str | None = None  # the symbol that prices it, or an option's underlying; none: its own
+    right: Right | None = None  # this and the next four are an option's
+    strike: float | None = None
+    expiry: date | None = None
+    implied_volatility: float | None = None
+    dividend_yield: float = 0.0
+    price: float | None = None  # as the file states it, on the day `quoted` if it says so
+    underlying_price: float | None = None
+    quoted: date | None = None
+    stated_value: float | None = None  # the file's own value for the units, in `currency`
+    as_of: date | None = None  # the positions of one date are the whole book until the next date
+
+    @property
+    def is_option(self) -> bool:
+        return self.kind in ("option", "future option")
+
+
+class StressSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """One stress test: either shocks that come together, or a past window from one close to another."""
+
+    shocks: dict[str, str] = {}  # such as {"AAA": "-30%", "vol:*": "+10pt"}
+    correlated: bool = False  # the other series move by their correlations with the shocked ones
+    start: date | None = None
+    end: date | None = None
 
 
 class ScheduledEvent(msgspec.Struct, frozen=True):
@@ -36,23 +69,45 @@ class Mark(msgspec.Struct, array_like=True, gc=False):
     log_return: float
     volatility: float
     shapes: tuple[Shape, ...]
+    absolute: bool = False
+    bar_years: float = 1 / 252
 
 
-class Exposure(msgspec.Struct, array_like=True, gc=False):
-    """A position's value in the portfolio's currency, and the power of each price by which it moves."""
+class WindowState(msgspec.Struct):
+    """The members' recent returns. Each table is of 32-bit floats, with a row for each symbol."""
 
-    symbol: str
-    value: float
-    powers: dict[str, int]
+    symbols: list[str] = []
+    periods: bytes = b""
+    moves: bytes = b""
+    surprises: bytes = b""
+
+
+class Calibration(msgspec.Struct):
+    """What comparing the file's prices with the market has shown, by each position's symbol."""
+
+    # An option's implied volatility over its underlying's, and where the implied volatility came from.
+    volatility_ratios: dict[str, tuple[float, VolatilitySource]] = {}
+    price_scales: dict[str, float] = {}  # where the series is in a minor unit and the file is not, or the reverse
+    warnings: dict[str, str] = {}
+    compared: set[str] = set()
+    is_current: bool = False  # the market has reached the present, so prices without a date can be compared
+
+
+class LimitState(msgspec.Struct):
+    """The alert about one limit, and the figure in its last notice."""
+
+    alert: AlertState = msgspec.field(default_factory=AlertState)
+    told: float = 0.0
 
 
 class LimitsState(msgspec.Struct):
-    """A portfolio's two `risk` alerts, and the figure in the last notice of each."""
+    """A portfolio's `risk` alerts, and the figure in the last notice of each."""
 
-    limit: AlertState = msgspec.field(default_factory=AlertState)
+    limit: AlertState = msgspec.field(default_factory=AlertState)  # on the value at risk
     loss: AlertState = msgspec.field(default_factory=AlertState)
     told_risk: float = 0.0
     told_loss: float = 0.0
+    others: dict[str, LimitState] = {}  # by the limit's name
 
 
 class UnpricedState(msgspec.Struct):
@@ -62,6 +117,14 @@ class UnpricedState(msgspec.Struct):
     told: list[str] = []
 
 
+class DigestedBook(msgspec.Struct):
+    """What the next digest needs of a portfolio's past."""
+
+    value_at_risk: float | None = None  # at the last digest
+    pnl: float | None = None  # since then; none: no bar has closed
+    counted_until: int = BEFORE_ALL  # the time of the last bar whose profit was counted
+
+
 class PortfolioState(msgspec.Struct):
     """One portfolio."""
 
@@ -69,12 +132,11 @@ class PortfolioState(msgspec.Struct):
     changed: bool = False  # `row` is out of date, after a warm start or a change of positions
     marks: dict[str, Mark] = {}
     row: PortfolioRow | None = None
-    held: list[Exposure] = []  # as of `row`
     bars: int = 0
     closed: int | None = None  # the period of the last bar
     open: int | None = None  # that of the bar which is being gathered; the next three are of it too
     awaited: set[str] = set()
-    changes: dict[str, float] = {}  # log returns
+    changes: dict[str, float] = {}  # log returns, or differences where moves are absolute
     undone: bool = False  # one of them took back a bad print
     day: int | None = None  # whose loss is being summed; the next two are of it too
     day_risk: float = math.nan  # the value at risk that it began with
@@ -83,3 +145,10 @@ class PortfolioState(msgspec.Struct):
     file_alert: AlertState = msgspec.field(default_factory=AlertState)  # new positions could not be taken
     limit_told_at: int = -1  # the count of bars when the limit's alert fired
     unpriced: UnpricedState = msgspec.field(default_factory=UnpricedState)
+    # As of `row`: each series' price, volatility and long-run volatility. It is empty in a state of 0.2.0.
+    market: dict[str, tuple[float, float, float]] = {}
+    window: WindowState = msgspec.field(default_factory=WindowState)
+    calibration: Calibration = msgspec.field(default_factory=Calibration)
+    opened_at: int | None = None  # the time of the first price of the open bar
+    notes: UnpricedState = msgspec.field(default_factory=UnpricedState)  # the alert about the row's `notes`
+    dropped_alert: AlertState = msgspec.field(default_factory=AlertState)  # new positions lack some of the old

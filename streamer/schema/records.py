@@ -156,6 +156,25 @@ class PositionRisk(msgspec.Struct, frozen=True, gc=False):
     share: float
 
 
+class LimitUse(msgspec.Struct, frozen=True, gc=False):
+    """One of a portfolio's limits, and the figure that is held against it."""
+
+    name: str  # its key in the configuration, such as `var_limit`
+    measure: str  # in words, such as "value at risk over 10d"
+    figure: float
+    limit: float
+    breached: bool
+
+
+class StressResult(msgspec.Struct, frozen=True, gc=False):
+    """A portfolio's profit in one stress test."""
+
+    name: str
+    pnl: float
+    largest_loser: str | None = None
+    missing: tuple[str, ...] = ()  # shocks that match nothing, or series without prices in a past window
+
+
 class PortfolioRow(msgspec.Struct, gc=False, kw_only=True):
     """One portfolio's bar, in money. Its risk is NaN until a position has a forecast."""
 
@@ -175,6 +194,11 @@ class PortfolioRow(msgspec.Struct, gc=False, kw_only=True):
     expected_shortfall: float = math.nan
     horizons: tuple[float, ...] = ()  # those three for each horizon in turn
     positions: tuple[PositionRisk, ...] = ()  # the largest share first
+    cash: float = 0.0  # in its own currency, which has no risk and is no part of `value` or `gross`
+    priced_share: float = math.nan  # of the gross value; NaN if a line that is left out has no known value
+    limits: tuple[LimitUse, ...] = ()
+    stress: tuple[StressResult, ...] = ()
+    notes: tuple[str, ...] = ()  # doubts about the positions, as sentences
 
 
 @dataclass(slots=True)

@@ -6,7 +6,8 @@ from typing import Literal
 import msgspec
 
 from streamer.schema.formats import FORECAST, RISK
-from streamer.schema.records import PortfolioRow
+from streamer.schema.portfolios import VolatilitySource
+from streamer.schema.records import LimitUse, PortfolioRow, StressResult
 
 
 class RiskScore(msgspec.Struct, frozen=True, kw_only=True):
@@ -61,6 +62,38 @@ class PastDay(msgspec.Struct, frozen=True):
     pnl: float
     largest_loser: str
     its_pnl: float
+    missing: list[str] = []  # the series that had no prices yet, and so count as unchanged
+
+
+class OptionRisk(msgspec.Struct, frozen=True):
+    """An option's price for one unit of its underlying, and the position's sensitivities in money."""
+
+    symbol: str
+    price: float
+    implied_volatility: float
+    volatility_source: VolatilitySource
+    delta: float  # the value of the underlying that it moves like
+    gamma: float  # the change in that for a rise of 1%
+    vega: float  # the profit from one more point of volatility
+
+
+class BookFigures(msgspec.Struct, frozen=True):
+    """A book's main figures, before or after a trade."""
+
+    value: float
+    gross: float
+    value_at_risk: float
+    expected_shortfall: float
+    limits: list[LimitUse]
+    stress: list[StressResult]
+
+
+class WhatIf(msgspec.Struct, frozen=True):
+    """The effect of adding units to today's book."""
+
+    added: dict[str, float]
+    before: BookFigures
+    after: BookFigures
 
 
 class RiskSummary(msgspec.Struct, frozen=True, kw_only=True):
@@ -84,6 +117,20 @@ class RiskSummary(msgspec.Struct, frozen=True, kw_only=True):
     stale: list[str]
     worst_days: list[PastDay]
     backtest: BookScores
+    method: Literal["covariance", "filtered historical simulation"] = "covariance"
+    cash: float = 0.0  # in `currency`; it is no part of `value` or `gross`
+    priced_share: float | None = None  # of the gross; none: what is left out has no known value
+    undated: bool = False  # the tapes have no times, so their rows count as weekdays from 1970
+    warnings: list[str] = []
+    limits: list[LimitUse] = []
+    stress: list[StressResult] = []
+    options: list[OptionRisk] = []
+    what_if: WhatIf | None = None
+
+    @property
+    def has_breach(self) -> bool:
+        """Whether a limit is passed, today or after the trades of the what-if."""
+        return any(use.breached for use in (*self.limits, *(self.what_if.after.limits if self.what_if else ())))
 
 
 class HorizonForecast(msgspec.Struct, frozen=True):

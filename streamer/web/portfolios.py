@@ -4,8 +4,9 @@ import msgspec
 
 from streamer.common.times import format_time
 from streamer.daemon.daemon import Daemon
+from streamer.monitor.portfolios.wording import warnings_of
 from streamer.monitor.resolved import horizons_of
-from streamer.schema.records import PositionRisk
+from streamer.schema.records import LimitUse, PositionRisk, StressResult
 from streamer.schema.risk import HorizonRisk, horizon_risks
 
 
@@ -27,6 +28,11 @@ class PortfolioEntry(msgspec.Struct):
     positions: tuple[PositionRisk, ...]
     unpriced: tuple[str, ...]
     stale: tuple[str, ...]
+    cash: float
+    priced_share: float
+    limits: tuple[LimitUse, ...]
+    stress: tuple[StressResult, ...]
+    warnings: list[str]
 
 
 async def portfolios_of(daemon: Daemon) -> list[PortfolioEntry]:
@@ -40,6 +46,7 @@ async def portfolios_of(daemon: Daemon) -> list[PortfolioEntry]:
                 "time": format_time(row.time, row.dated),
                 "firing": row.name in firing,
                 "horizons": horizon_risks(row, names),
+                "warnings": warnings_of(row),
             }
         )
         for row in rows

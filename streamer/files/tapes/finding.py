@@ -71,7 +71,7 @@ def _opened(source: TapeSource, encoding: str | None, depth: int) -> list[TapeSo
 
 def _as_text(source: TapeSource, rows: Sequence[Sequence[Any]], origin: str, sheet: str | None = None) -> TapeSource:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell_text, row) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(map(cell_text, row) for row in rows)
     copy = _temporary([text.getvalue().encode(errors="replace")])
     name, trail = (f"{source.name}/{sheet}", (*source.trail, sheet)) if sheet else (source.name, source.trail)
     converted = TapeSource(Path(copy.name), name, copy=copy, trail=trail)
@@ -79,7 +79,7 @@ def _as_text(source: TapeSource, rows: Sequence[Sequence[Any]], origin: str, she
     return converted
 
 
-def _cell_text(cell: Any) -> str:
+def cell_text(cell: Any) -> str:
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
         return text + "0" * (text[-4:-3] == "." and "e" not in text)  # 1.234 could be taken for a thousand and more

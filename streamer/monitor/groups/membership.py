@@ -89,9 +89,9 @@ class Groups:
         """The latest row of each portfolio that holds a symbol with a price."""
         return [row for portfolio in self.portfolios.values() if (row := portfolio.status())]
 
-    def hold(self, name: str, positions: tuple[Position, ...]) -> Output:
+    def hold(self, name: str, positions: tuple[Position, ...], notes: tuple[str, ...] = ()) -> Output:
         """Give a portfolio other positions, and price them now. Bad ones raise InputError and change nothing."""
-        output, settings = Output(), replace(self._portfolio_settings[name], positions=positions)
+        output, settings = Output(), replace(self._portfolio_settings[name], positions=positions, notes=notes)
         self.portfolios[name].hold(settings, output)
         self._portfolio_settings[name] = settings
         return output
@@ -116,7 +116,7 @@ class Groups:
 
     def save(self) -> bytes:
         groups = {name: group.save() for name, group in self._groups.items()}
-        portfolios = {name: portfolio.state for name, portfolio in self.portfolios.items()}
+        portfolios = {name: portfolio.save() for name, portfolio in self.portfolios.items()}
         return encode_state(GroupsState(GROUPS.version, groups, portfolios))
 
     def restore(self, checkpoint: bytes) -> None:

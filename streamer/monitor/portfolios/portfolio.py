@@ -1,33 +1,36 @@
-"""One portfolio: its members' rows in, its own rows and alerts out."""
+"""One portfolio: its members' bars in, its own rows and alerts out."""
 
+import copy
 import math
 from collections.abc import Callable
 
-from streamer.common.errors import InputError
+import numpy as np
+from msgspec.structs import replace
+
+from filters.types import Floats
 from streamer.common.times import DAY
-from streamer.market.intraday import Intraday
 from streamer.monitor.alerts import AlertLifeCycle
-from streamer.monitor.portfolios import pricing
-from streamer.monitor.portfolios.holdings import Holdings
-from streamer.monitor.portfolios.limits import Limits, judge_prices
+from streamer.monitor.portfolios.limits import Limits, judge_notes, judge_prices, losses_over
+from streamer.monitor.portfolios.members import MemberBars, Members
+from streamer.monitor.portfolios.pricing import Pricer
+from streamer.monitor.portfolios.valuation import Market, Valuation
+from streamer.monitor.portfolios.wording import position_changes
 from streamer.monitor.resolved import ResolvedSettings
 from streamer.monitor.rules import Horizon
 from streamer.monitor.series import Series, Step
 from streamer.monitor.settings import PortfolioSettings
-from streamer.monitor.stages.risk import next_bar_shape
-from streamer.schema.portfolios import Exposure, Mark, PortfolioState
-from streamer.schema.records import Alert, Output, PortfolioRow, Row
+from streamer.schema.portfolios import PortfolioState
+from streamer.schema.records import Alert, Output, PortfolioRow
 
 _AWAITED_FOR = 5  # bars that a member may miss before the others stop waiting for it
-_STALE_CLOSES, _STALE_WITHIN_A_DAY = 7, 30  # bars; the first counts weekends and holidays too
 _ONE_DAY = Horizon("1d", DAY)
 _WARM_UP = 25  # bars after which a holding without a forecast is reported, if no other has one either
 
 
 class Portfolio:
-    """Gathers its members' rows into bars. One closes when every member that is due has reported, or a later begins.
+    """Gathers its members' bars into its own. One closes when every member that is due has reported, or a later begins.
 
-    It keeps no model of its own. Its risk comes from the members' forecasts and their kept returns, so other
+    It keeps no model of its own. Its risk comes from the members' forecasts and their recent returns, so other
     holdings can be priced at any moment.
     """
 
@@ -35,65 +38,113 @@ class Portfolio:
         self, name: str, settings: PortfolioSettings, resolved: ResolvedSettings, find: Callable[[str], Series | None]
     ) -> None:
         self.name, self._resolved, self._find = name, resolved, find
-        self._configure(settings)
+        self.pricer = Pricer(name, settings, resolved, find)
+        self.observer: Callable[[MemberBars], None] | None = None  # it is shown the members' bars, and changes nothing
         self.restore(PortfolioState())
 
     @property
+    def members(self) -> Members:
+        return self.pricer.members
+
+    @property
     def alerting(self) -> bool:
-        return bool(self._limits.firing or self.state.unpriced.alert.id or self.state.file_alert.id)
+        state = self.state
+        alerts = state.unpriced.alert, state.notes.alert, state.file_alert, state.dropped_alert
+        return self._limits.firing or any(alert.id for alert in alerts)
 
     def take(self, step: Step, output: Output) -> None:
-        """Any series' step that has a row."""
-        series, row, state = step.series, step.row, self.state
-        assert row is not None
-        if series.symbol not in self._holdings.symbols:
-            if series.bars >= _WARM_UP and not state.marks and not row.history:  # none of the holdings exists
-                output.alerts += judge_prices(self.name, state.unpriced, row.time, row.dated, self.lacking(), ())
-            return
-        period = series.period_of(row.time)
-        if state.open is not None and period > state.open and not row.history:
-            self._close(output)
-        if state.changed and not row.history:
-            self.reprice(None)
-        old = state.marks.get(series.symbol)
-        state.marks[series.symbol] = _mark(series, row, state.bars)
-        if row.history:
-            state.changed = True
-            return
-        undone = step.move is not None and step.move.undoes
-        change = row.log_return - (old.log_return if old and undone else 0.0)
-        state.changes[series.symbol] = state.changes.get(series.symbol, 0.0) + change
-        state.undone |= undone
-        if state.open is None and (state.closed is None or period > state.closed):
-            state.open, state.awaited = period, {symbol for symbol in state.marks if self._is_due(symbol, row.time)}
-        state.awaited.discard(series.symbol)
-        if state.open is not None and not state.awaited and old:
-            self._close(output)
+        """Take any series' step that has a row."""
+        series, row = step.series, step.row
+        if len(bars := self.members.bars_of(step)):
+            self.take_bars(bars, output)
+        elif row and series.bars >= _WARM_UP and not row.history:
+            self.check_that_members_exist(row.time, row.dated, output)
+
+    def check_that_members_exist(self, time: int, dated: bool, output: Output) -> None:
+        """Another series has warmed up, so it is time to report holdings of which none has had a price."""
+        if not self.members.has_reported.any():
+            output.alerts += judge_prices(self.name, self.state.unpriced, time, dated, self.lacking(), ())
+
+    def take_bars(self, bars: MemberBars, output: Output) -> None:
+        """Take members' bars in their order. No member may come twice in one call."""
+        state, members = self.state, self.members
+        if self.observer:
+            self.observer(bars)
+        recorded = 0
+
+        def record_until(stop: int) -> None:
+            nonlocal recorded
+            if stop > recorded:
+                members.record(bars[recorded:stop], state.bars)
+                recorded = stop
+
+        columns = bars["member"], bars["period"], bars["history"], members.has_reported[bars["member"]]
+        for at, (member, period, history, is_known) in enumerate(
+            zip(*(each.tolist() for each in columns), strict=True)
+        ):
+            if history:
+                self._take_history()
+                continue
+            if state.open is not None and period > state.open:
+                record_until(at)
+                self._close(output)
+            if state.changed:
+                record_until(at)
+                self.reprice(None)
+            if state.open is None:
+                record_until(at)
+                if state.closed is not None and period <= state.closed:
+                    state.undone |= bars["undoes"].item(at)
+                    continue
+                self._open(period, bars["time"].item(at))
+            state.undone |= bars["undoes"].item(at)
+            self._awaited.discard(member)
+            if self._due not in self._awaited and not self._find_one_due() and is_known:
+                record_until(at + 1)
+                self._close(output)
+        record_until(len(bars))
 
     def finish(self, output: Output) -> None:
+        """The input has ended, so its last prices are today's."""
         if self.state.open is not None:
             self._close(output)
+        self.state.calibration.is_current = True
+        if self.pricer.has_prices_to_compare:
+            self.reprice(output)
 
     def hold(self, settings: PortfolioSettings, output: Output) -> None:
         """Go on with other holdings, and price them now. Bad ones raise InputError and change nothing."""
-        self._configure(settings)
-        state = self.state
+        pricer, state = Pricer(self.name, settings, self._resolved, self._find), self.state
+        state.calibration.is_current = True
         if state.row:
             message = f"{self.name} has taken its new positions."
             output.alerts += self._file_alert.end(state.row.time, message, dated=state.row.dated)
-        if state.positions != self._holdings.positions:
-            self.reprice(output)
+        new, old = pricer.holdings, self.pricer.holdings
+        if new.positions == old.positions == state.positions and new.notes == old.notes:
+            return
+        saved, self.pricer = self.save(), pricer
+        self.restore(saved)
+        dropped, changes = position_changes(state.positions, new.positions) if state.row else ([], "")
+        told = len(output.alerts)
+        self.reprice(output)
+        if changes:
+            cause = f" The positions changed: {changes}."
+            output.alerts[told:] = [replace(alert, message=alert.message + cause) for alert in output.alerts[told:]]
+        if dropped and (row := self.state.row):
+            message = f"{self.name} has new positions: {changes}."
+            output.alerts.append(self._dropped_alert.announce(row.time, message, dated=row.dated))
 
     def reprice(self, output: Output | None) -> None:
         """Price the holdings between two bars, and with an `output` judge them. The open bar's profit is theirs."""
         state = self.state
-        state.marks, state.changed, state.positions = self._current_marks(), False, self._holdings.positions
-        if state.marks:
-            pnl = state.row.pnl if state.row else math.nan
-            state.row, state.held = self._priced(state.marks)
-            state.row.pnl = pnl
+        state.calibration.is_current |= output is not None
+        row = self._priced_afresh()
+        state.changed, state.positions = False, self.pricer.holdings.positions
+        if row or (row := self._without_prices()):
+            row.pnl = state.row.pnl if state.row else math.nan
+            state.row = row
             if output is not None:
-                self._judge(state.row, output)
+                self._judge(row, output)
 
     def refuse(self, reason: str) -> Output:
         """Say that new positions could not be taken."""
@@ -101,127 +152,143 @@ class Portfolio:
         return Output(alerts=[self._file_alert.announce(row.time, message, dated=row.dated)] if row else [])
 
     def status(self) -> PortfolioRow | None:
-        """The latest figures. After a warm start or a restart they are worked out afresh, without waiting for a bar."""
-        state = self.state
-        if not state.changed:
-            return state.row
-        marks = self._current_marks()
-        return self._priced(marks)[0] if marks else None
+        """Return the latest figures. After a warm start or a restart a copy works them out, so as not to wait."""
+        if not self.state.changed:
+            return self.state.row
+        twin = Portfolio(self.name, self.pricer.settings, self._resolved, self._find)
+        twin.restore(copy.deepcopy(self.save()))
+        return twin._priced_afresh()
 
     def lacking(self) -> list[str]:
-        """The symbols that it needs, and that have no price or no forecast."""
-        return pricing.exposures(self._holdings, self.state.marks)[1]
+        """Return the symbols that it needs, and that have no price or no forecast."""
+        return list(self.pricer.lines(self.state.row.time if self.state.row else None).unpriced)
+
+    def save(self) -> PortfolioState:
+        state, symbols = replace(self.state), self.members.symbols
+        self.members.save(state)
+        state.awaited = {symbols[member] for member in self._awaited}
+        if self.valuation:
+            market, known = self.valuation.market, self.valuation.lines.members
+            figures = zip(
+                *(each[known].tolist() for each in (market.price, market.volatility, market.long_run)), strict=True
+            )
+            state.market = dict(zip((symbols[member] for member in known), figures, strict=True))
+        return state
 
     def restore(self, state: PortfolioState) -> None:
         self.state, self._limits = state, Limits(self.name, state.limits)
         self._file_alert = AlertLifeCycle(self.name, "data", state.file_alert, topic="positions")
-        if state.row and (state.positions, state.row.var_limit) != (self._holdings.positions, self._var_limit):
+        self._dropped_alert = AlertLifeCycle(self.name, "data", state.dropped_alert, topic="dropped")
+        pricer, places = self.pricer, self.members.places
+        pricer.calibration = state.calibration
+        self.members.restore(state)
+        self._awaited = {places[symbol] for symbol in state.awaited if symbol in places}
+        self._due = -1  # one of the awaited members that is known to be trading
+        self.valuation: Valuation | None = None  # as of the latest row
+        if state.row and (state.positions != pricer.holdings.positions or not pricer.limits.are_those_of(state.row)):
             state.changed = True
+        elif state.row:
+            self.valuation = pricer.saved_valuation(state)
 
-    def _configure(self, settings: PortfolioSettings) -> None:
-        holdings, horizons = Holdings(self.name, settings), self._resolved.horizons
-        if settings.var_limit is not None and not 0 < settings.var_limit < math.inf:
-            raise InputError(f"the var_limit of {self.name!r} must be an amount of money above 0")
-        horizon = settings.limit_horizon and Horizon.parse(settings.limit_horizon)
-        if horizon and horizon not in horizons:
-            raise InputError(
-                f"the limit_horizon of {self.name!r} must be one of `horizons`: add {horizon.name!r} there"
-            )
-        self._holdings, self._var_limit, self._limit_horizon = holdings, settings.var_limit, horizon or None
+    def _take_history(self) -> None:
+        self.state.changed = True
+        if not self.state.bars and self.state.calibration.compared:  # those were compared with a part of a warm start
+            self.pricer.keep_findings((), None)
+
+    def _open(self, period: int, time: int) -> None:
+        members, state = self.members, self.state
+        state.open, state.opened_at = period, time
+        is_recent = members.has_reported & (members.reported_at >= state.bars - _AWAITED_FOR)
+        self._awaited, self._due = set(is_recent.nonzero()[0].tolist()), -1
+
+    def _find_one_due(self) -> bool:
+        """Stop waiting for members whose market is shut, until one is found that is trading."""
+        while self._awaited:
+            self._due = max(self._awaited)
+            if self.state.opened_at is None or self.members.is_trading(self._due, self.state.opened_at):
+                return True
+            self._awaited.remove(self._due)
+        return False
+
+    def _priced_afresh(self) -> PortfolioRow | None:
+        pricer = self.pricer
+        self.members.catch_up(self.state.bars)
+        if not self.members.has_reported.any():
+            return None
+        day = pricer.holdings.date_at(self.members.latest["time"].item(pricer.newest()))
+        pricer.keep_findings(self.state.positions, day)
+        self.valuation = pricer.valuation()
+        return pricer.row(self.valuation)
+
+    def _without_prices(self) -> PortfolioRow | None:
+        """Return the row of a book that had one, and now holds nothing or nothing that has a price."""
+        self.valuation = None
+        return self.state.row and self.pricer.row_without_prices(self.state.row.time, self.state.row.dated)
 
     def _close(self, output: Output) -> None:
-        state = self.state
-        before, held, period = state.row, state.held, state.open
-        row, state.held = self._priced(state.marks)
-        state.positions = self._holdings.positions
-        state.closed, state.open, state.bars, state.row = period, None, state.bars + 1, row
-        changes, state.changes, undone, state.undone = state.changes, {}, state.undone, False
-        row.pnl = pricing.profit(held, changes) if held else math.nan
+        state, members = self.state, self.members
+        before, held, period, undone = state.row, self.valuation, state.open, state.undone
+        state.open, state.closed, state.undone = None, period, False
+        members.read_kept_returns()
+        if not members.has_reported.any():  # new positions have replaced all that were in this bar
+            return
+        self.valuation = self.pricer.valuation()
+        state.row = row = self.pricer.row(self.valuation)
+        state.positions = self.pricer.holdings.positions
+        state.bars += 1
         output.portfolios.append(row)
         if undone:
             output.alerts += self._limits.withdraw(row, limit_too=state.limit_told_at == state.bars - 1)
-        if before and held and period is not None:
-            losses = [(each.symbol, -pricing.profit([each], changes)) for each in held]
-            output.alerts += self._judge_loss(before, row, period, losses, undone)
+        if before and held and held.lines.priced and period is not None:
+            profits = self._profits(held, self.valuation)
+            row.pnl = float(profits.sum())
+            output.alerts += self._judge_loss(before, row, period, held, profits, undone)
+        members.changes.fill(0.0)
+        if state.dropped_alert.id:
+            message = f"{self.name} has completed a bar with its new positions."
+            output.alerts += self._dropped_alert.end(row.time, message, dated=row.dated)
         self._judge(row, output)
 
+    def _profits(self, held: Valuation, now: Valuation) -> Floats:
+        """Return each held line's profit. It goes by the members' returns, which allow for splits as prices do not."""
+        after = held.market.moved(np.append(self.members.changes, 0.0))
+        if not held.has_options:
+            return held.profits(after)
+        market = now.market if now.lines is held.lines else Market.of(self.members, held.lines, self.pricer.newest())
+        after = market._replace(price=after.price)
+        ratios = held.lines.options.volatility_ratio
+        if now.lines.day != held.lines.day:  # the book of a new date may quote the same options afresh
+            quoted, symbols = self.state.calibration.volatility_ratios, held.lines.symbols[held.lines.options.places]
+            ratios = np.array([quoted.get(symbol, (old,))[0] for symbol, old in zip(symbols, ratios, strict=True)])
+        return held.profits(after, ratios * held.underlying_volatilities(after))
+
     def _judge_loss(
-        self, before: PortfolioRow, row: PortfolioRow, period: int, losses: list[tuple[str, float]], undone: bool
+        self, before: PortfolioRow, row: PortfolioRow, period: int, held: Valuation, profits: Floats, undone: bool
     ) -> list[Alert]:
         """One bar in a hundred passes its value at risk by design, so within the day the day's loss is judged."""
-        state, series = self.state, self._find(losses[0][0])
-        timeline = series.timeline if series else None
-        day = timeline.hours.local(period) // DAY if isinstance(timeline, Intraday) else period
+        state, horizons = self.state, self._resolved.horizons
+        first = held.lines.series.item(0)
+        intraday = self.members.trading_day(first if first >= 0 else held.lines.members.item(0), period)
+        day = intraday[0] if intraday else period
         if new_day := day != state.day:
             state.day, state.day_risk, state.losses = day, before.value_at_risk, {}
-            if isinstance(timeline, Intraday):
-                by_root = before.value_at_risk * math.sqrt(timeline.state.bars_per_day)
-                state.day_risk = self._over(before, _ONE_DAY) if _ONE_DAY in self._resolved.horizons else by_root
-        for symbol, loss in losses:
-            state.losses[symbol] = state.losses.get(symbol, 0.0) + loss
-        if undone and new_day:  # the loss is a bad print's going
+            if intraday and _ONE_DAY in horizons:
+                state.day_risk = losses_over(before, horizons.index(_ONE_DAY))[0]
+            elif intraday:
+                state.day_risk *= math.sqrt(intraday[1])
+        losses = state.losses
+        for symbol, profit in zip(held.lines.symbols.tolist(), profits.tolist(), strict=True):
+            losses[symbol] = losses.get(symbol, 0.0) - profit
+        if undone and new_day:  # the loss is only that of a bad print being taken back
             state.day_risk = math.nan
-        losers = sorted(state.losses.items(), key=lambda each: -each[1])
-        return self._limits.judge_loss(row, sum(state.losses.values()), state.day_risk, losers, new_day)
+        return self._limits.judge_loss(row, sum(losses.values()), state.day_risk, losses, new_day)
 
     def _judge(self, row: PortfolioRow, output: Output) -> None:
-        state, horizon = self.state, self._limit_horizon
-        risk = self._over(row, horizon) if horizon else row.value_at_risk
-        was_open = state.limits.limit.id
-        output.alerts += self._limits.judge_risk(row, risk, self._var_limit, f" over {horizon.name}" if horizon else "")
-        if state.limits.limit.id and not was_open:
-            state.limit_told_at = state.bars
-        if row.positions or state.bars >= _WARM_UP:
+        state, were_breached = self.state, self._limits.breached
+        if row.limits or were_breached:
+            output.alerts += self._limits.judge_limits(row)
+            if self._limits.breached and not were_breached:
+                state.limit_told_at = state.bars
+        if (row.positions or state.bars >= _WARM_UP) and (row.unpriced or row.stale or state.unpriced.told):
             output.alerts += judge_prices(self.name, state.unpriced, row.time, row.dated, row.unpriced, row.stale)
-
-    def _over(self, row: PortfolioRow, horizon: Horizon) -> float:
-        """The value at risk over one of the horizons; NaN until every member has it."""
-        at = 3 * self._resolved.horizons.index(horizon) + 1
-        return row.horizons[at] if at < len(row.horizons) else math.nan
-
-    def _current_marks(self) -> dict[str, Mark]:
-        """The marks of what is held now. A holding that is new gets its series' latest row."""
-        marks = {symbol: mark for symbol, mark in self.state.marks.items() if symbol in self._holdings.symbols}
-        for symbol in sorted(self._holdings.symbols - marks.keys()):
-            if (series := self._find(symbol)) and series.row:
-                marks[symbol] = _mark(series, series.row, self.state.bars)
-        return marks
-
-    def _priced(self, marks: dict[str, Mark]) -> tuple[PortfolioRow, list[Exposure]]:
-        latest = max(marks.values(), key=lambda mark: mark.time)
-        held, lacking = pricing.exposures(self._holdings, marks)
-        used = dict.fromkeys(symbol for each in held for symbol in each.powers)
-        row = PortfolioRow(
-            time=latest.time,
-            dated=latest.dated,
-            name=self.name,
-            currency=self._holdings.currency,
-            var_limit=self._var_limit,
-            unpriced=tuple(lacking),
-            stale=tuple(symbol for symbol in used if self._is_stale(symbol, marks[symbol], latest)),
-        )
-        pricing.assess(row, held, marks, self._find, self._resolved.chance)
-        return row, held
-
-    def _is_due(self, symbol: str, time: int) -> bool:
-        series, mark = self._find(symbol), self.state.marks[symbol]
-        if series is None or series.timeline is None or self.state.bars - mark.bar > _AWAITED_FOR:
-            return False
-        return series.timeline.is_open(time if series.bar_length < DAY else series.period_of(time))
-
-    def _is_stale(self, symbol: str, mark: Mark, latest: Mark) -> bool:
-        series = self._find(symbol)
-        if series is None or series.timeline is None:
-            return True
-        if not isinstance(series.timeline, Intraday):
-            return 0 < _STALE_CLOSES * series.bar_length < latest.period - mark.period
-        return series.timeline.hours_between(mark.time, latest.time) > max(_STALE_WITHIN_A_DAY * series.bar_hours(), 1)
-
-
-def _mark(series: Series, row: Row, bar: int) -> Mark:
-    shapes = row.shapes
-    if not shapes and row.expected_shortfall > row.value_at_risk:
-        shapes = (tuple(next_bar_shape(series, row)),)  # type: ignore[assignment]
-    if row.absolute:  # positions are priced by relative moves, so this one is named as having no forecast
-        shapes = ()
-    return Mark(row.time, row.dated, series.period_of(row.time), bar, row.price, row.log_return, row.volatility, shapes)
+        output.alerts += judge_notes(state.notes, row)

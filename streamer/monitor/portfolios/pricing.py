@@ -1,103 +1,214 @@
-"""From holdings and their members' latest rows to a portfolio's value and risk."""
+"""From holdings and their members' latest bars to a portfolio's row."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
+from datetime import date
 
 import numpy as np
 
-from filters.book import BookRisk, combine
-from filters.correlation import KEPT_BARS, correlations
-from filters.tails import ReturnShape
+from filters.correlation import correlations
 from filters.types import Floats
+from streamer.common.errors import InputError
+from streamer.common.times import AFTER_ALL, BEFORE_ALL, DAY
+from streamer.monitor.portfolios import reconciling
+from streamer.monitor.portfolios.covariance import annual_volatility, covariance_risk
 from streamer.monitor.portfolios.holdings import Holdings
+from streamer.monitor.portfolios.limits import LimitSettings
+from streamer.monitor.portfolios.lines import CLOSING_TIME, CONSTANT, Lines, forecast_and_positive, size_of
+from streamer.monitor.portfolios.members import Members
+from streamer.monitor.portfolios.simulation import simulated_risk
+from streamer.monitor.portfolios.stress import StressTest
+from streamer.monitor.portfolios.valuation import YEAR, Market, Valuation
+from streamer.monitor.resolved import ResolvedSettings
 from streamer.monitor.series import Series
-from streamer.schema.portfolios import Exposure, Mark
+from streamer.monitor.settings import PortfolioSettings
+from streamer.schema.portfolios import Calibration, PortfolioState, Position
 from streamer.schema.records import PortfolioRow, PositionRisk
 
-_LARGEST_LOG = 50.0
 
+class Pricer:
+    """Prices one book. Making one raises InputError for settings that cannot work."""
 
-def exposures(holdings: Holdings, marks: Mapping[str, Mark]) -> tuple[list[Exposure], list[str]]:
-    """Each position that can be priced, and the symbols that the others lack."""
-    priced, lacking = [], []
-    for position in holdings.positions:
-        rate = holdings.rate_of(position, marks)
-        needed = [position.symbol, *([rate.symbol] if rate else [])]
-        if missing := [symbol for symbol in needed if symbol not in marks or not marks[symbol].shapes]:
-            lacking += missing
-            continue
-        value = position.value if position.value is not None else (position.units or 0.0) * marks[position.symbol].price
-        powers = {position.symbol: 1}
-        if rate:
-            value *= marks[rate.symbol].price ** rate.power
-            powers[rate.symbol] = powers.get(rate.symbol, 0) + rate.power
-        priced.append(Exposure(position.symbol, value, powers))
-    return priced, list(dict.fromkeys(lacking))
+    def __init__(
+        self, name: str, settings: PortfolioSettings, resolved: ResolvedSettings, find: Callable[[str], Series | None]
+    ) -> None:
+        self.settings = settings
+        self._name, self._chance = name, resolved.chance
+        self.holdings = holdings = Holdings(name, settings)
+        self.limits = LimitSettings(name, settings, resolved.horizons)
+        if not -0.25 < settings.interest_rate < 1:
+            raise InputError(f"the interest_rate of {name!r} is a fraction: for 4%, write 0.04")
+        for title, test in settings.stress.items():
+            if bool(test.shocks) == bool(test.start and test.end and test.start < test.end):
+                raise InputError(f"the stress test {title!r} needs either shocks, or a start and a later end")
+        self._stress_tests = [StressTest(title, test) for title, test in settings.stress.items() if test.shocks]
+        # A week has five days of trading, and options decay on all seven.
+        spans = ((each.span, each.in_weeks or each.span <= DAY) for each in resolved.horizons)
+        self._horizon_years = [span / YEAR * (1 if is_calendar else 7 / 5) for span, is_calendar in spans]
+        underlyings = {symbol for each in holdings.positions if each.is_option for symbol in holdings.spellings(each)}
+        declared = {
+            each: resolved.settings.values_of(each).get("implied", resolved.settings.implied) for each in underlyings
+        }
+        self._implied = {symbol: other for symbol, other in declared.items() if other and other != symbol}
+        symbols = holdings.symbols.union(self._implied.values(), *(test.symbols for test in self._stress_tests))
+        self.members = Members(symbols, len(resolved.horizons), find)
+        self.calibration = Calibration()
+        self._lines: Lines | None = None
+        self._lines_are_for: tuple[object, ...] = ()
+        self._uncompared: list[int] = []  # the lines whose stated prices are still to be compared with the market
 
+    @property
+    def has_prices_to_compare(self) -> bool:
+        return bool(self._uncompared)
 
-def profit(held: list[Exposure], changes: Mapping[str, float]) -> float:
-    """Of what was held, from each symbol's log return since."""
-    logs = (sum(power * changes.get(symbol, 0.0) for symbol, power in each.powers.items()) for each in held)
-    return math.fsum(each.value * math.expm1(min(log, _LARGEST_LOG)) for each, log in zip(held, logs, strict=True))
+    def newest(self) -> int:
+        """Return the member with the newest price. Some member must have one."""
+        known = self.members.has_reported.nonzero()[0]
+        return int(known[self.members.latest["time"][known].argmax()])
 
+    def lines(self, time: int | None) -> Lines:
+        """Return the lines at a time, or those of the last book. They are laid out again only if they may differ."""
+        members, day = self.members, self.holdings.date_at(AFTER_ALL if time is None else time)
+        time = BEFORE_ALL if time is None else time
+        conditions = day, *(each.tobytes() for each in (members.has_reported, *forecast_and_positive(members)))
+        if self._lines is None or conditions != self._lines_are_for or time >= self._lines.valid_until:
+            self._lines = Lines(self.holdings, day, time, members, self._implied, self.calibration)
+            self._lines_are_for = conditions
+            self._uncompared = [
+                place
+                for place, position in enumerate(self._lines.positions)
+                if reconciling.needs_comparing(position) and position.symbol not in self.calibration.compared
+            ]
+        return self._lines
 
-def assess(
-    row: PortfolioRow,
-    held: list[Exposure],
-    marks: Mapping[str, Mark],
-    find: Callable[[str], Series | None],
-    chance: float,
-) -> None:
-    """Fill in the row's value and its risk, over the next bar and each horizon that all members have."""
-    row.value, row.gross = math.fsum(each.value for each in held), math.fsum(abs(each.value) for each in held)
-    symbols = list(dict.fromkeys(symbol for each in held for symbol in each.powers))
-    if not symbols:
-        return
-    columns = {symbol: column for column, symbol in enumerate(symbols)}
-    amounts = np.zeros((len(held), len(symbols)))
-    for number, each in enumerate(held):
-        amounts[number, [columns[symbol] for symbol in each.powers]] = [each.value * p for p in each.powers.values()]
-    net, own = amounts.sum(axis=0), [marks[symbol] for symbol in symbols]
-    matrix = correlations(_surprises([find(symbol) for symbol in symbols], max(mark.period for mark in own)))
-    risks: list[tuple[BookRisk, Floats]] = []
-    for shapes in zip(*(mark.shapes for mark in own), strict=False):
-        for_one = np.array(
-            [_for_one_unit(ReturnShape(*shape), chance, short) for shape, short in zip(shapes, net < 0, strict=True)]
+    def keep_findings(self, of: Sequence[Position], day: date | None) -> None:
+        """Forget what was found about each stated price, unless the book of `day` still has it as it was `of` these."""
+
+        def quotes(positions: Sequence[Position]) -> set[tuple[object, ...]]:
+            return {(each.symbol, *reconciling.quote_of(each)) for each in positions}
+
+        kept = {quote[0] for quote in quotes(of) & quotes(self.holdings.on(day))}
+        found = self.calibration
+        found.compared &= kept
+        for findings in found.volatility_ratios, found.price_scales, found.warnings:
+            for symbol in findings.keys() - kept:
+                del findings[symbol]
+        self._lines = None
+
+    def valuation(self) -> Valuation:
+        """Value the book at the members' latest prices, with which the file's are compared once their time has come."""
+        newest = self.newest()
+        time = self.members.latest["time"].item(newest)
+        if self._lines and self._lines.day != self.holdings.date_at(time):
+            self.keep_findings(self._lines.positions, self.holdings.date_at(time))
+        lines = self.lines(time)
+        valuation = Valuation(lines, Market.of(self.members, lines, newest))
+        due = self._uncompared
+        if due and not self.calibration.is_current:
+            now = valuation.market.time
+            due = [place for place in due if (reconciling.quoted_at(lines.positions[place]) or math.inf) <= now]
+        if not due:
+            return valuation
+        reconciling.compare(valuation, due, self.calibration)
+        self._lines = None
+        return Valuation(self.lines(time), valuation.market)
+
+    def saved_valuation(self, state: PortfolioState) -> Valuation | None:
+        """Return the valuation that a saved row was worked out from."""
+        members, row = self.members, state.row
+        if row is None or not members.has_reported.any():
+            return None
+        # Members may have reported since. A state of 0.2.0 kept no market, so their returns are taken back out.
+        lines = Lines(
+            self.holdings,
+            self.holdings.date_at(row.time),
+            row.time,
+            members,
+            self._implied,
+            self.calibration,
+            row.unpriced,
         )
-        risks.append((combine(for_one * net[:, None], matrix.__matmul__, chance), for_one))
-    (risk, for_one), *later = risks
-    row.value_at_risk, row.expected_shortfall, row.deviation = (
-        risk.value_at_risk,
-        risk.expected_shortfall,
-        risk.deviation,
-    )
-    annual = net * [mark.volatility for mark in own]
-    row.volatility = math.sqrt(max(float(annual @ matrix @ annual), 0.0))
-    row.horizons = tuple(figure for each, _ in later for figure in each[:3])
-    shares = (amounts @ (for_one[:, 1] * risk.marginals)).tolist()
-    positions = (PositionRisk(each.symbol, each.value, share) for each, share in zip(held, shares, strict=True))
-    row.positions = tuple(sorted(positions, key=lambda position: -position.share))
+        market = Market.of(members, lines, self.newest()).moved(np.append(-members.changes, 0.0))
+        for symbol in state.market.keys() & members.places.keys():
+            place = members.places[symbol]
+            market.price[place], market.volatility[place], market.long_run[place] = state.market[symbol]
+        self._lines = lines
+        return Valuation(lines, market._replace(time=row.time + CLOSING_TIME * row.dated))
+
+    def row(self, valuation: Valuation) -> PortfolioRow:
+        """Return the book's value and risk, over the next bar and each horizon that all its members have."""
+        lines, members, newest = valuation.lines, self.members, self.newest()
+        row = self._blank_row(lines, members.latest["time"].item(newest), members.latest["dated"].item(newest))
+        if lines.priced:
+            row.value, row.gross = float(valuation.values.sum()), float(np.abs(valuation.values).sum())
+            row.stale = members.stale(lines.members, newest)
+            period = int(members.latest["period"][lines.members].max())
+            self._assess(row, valuation, period)
+            row.stress = tuple(test.result(valuation, members, period) for test in self._stress_tests)
+        row.priced_share = self._priced_share(lines, row.gross)
+        row.limits = self.limits.uses(row, lambda: concentration(valuation))
+        return row
+
+    def row_without_prices(self, time: int, dated: bool) -> PortfolioRow:
+        lines = self.lines(time)
+        row = self._blank_row(lines, time, dated)
+        row.priced_share = self._priced_share(lines, 0.0)
+        row.limits = self.limits.uses(row, float)
+        return row
+
+    def _blank_row(self, lines: Lines, time: int, dated: bool) -> PortfolioRow:
+        row = PortfolioRow(
+            time=time,
+            dated=dated,
+            name=self._name,
+            currency=self.holdings.currency,
+            var_limit=self.limits.var_limit,
+            unpriced=lines.unpriced,
+            stale=(),
+            cash=lines.cash,
+            notes=(*self.holdings.notes, *lines.notes, *self.calibration.warnings.values()),
+        )
+        if not (lines.priced or lines.left_out):
+            row.volatility = row.deviation = row.value_at_risk = row.expected_shortfall = 0.0
+            row.horizons = (0.0,) * 3 * len(self._horizon_years)
+        return row
+
+    def _assess(self, row: PortfolioRow, valuation: Valuation, period: int) -> None:
+        lines, window = valuation.lines, self.members.window
+        shapes = self.members.latest["shapes"][lines.members].swapaxes(0, 1)
+        if self._horizon_years:
+            shapes = shapes[: int(np.isfinite(shapes[..., 0]).all(axis=1).cumprod().sum())]
+        surprises = window.surprises(lines.members, period)
+        matrix, exposures = correlations(surprises.T), valuation.exposures()
+        if valuation.has_options and np.isfinite(surprises).any():
+            returns = window.moves(lines.members, period), surprises
+            risk = simulated_risk(valuation, shapes, matrix, returns, self._horizon_years, self._chance)
+            row.volatility = float(risk.figures[0, 0] / np.sqrt(valuation.market.bar_years[lines.members].min()))
+        else:
+            risk = covariance_risk(valuation, exposures, shapes, matrix, self._chance)
+            row.volatility = annual_volatility(valuation, exposures, matrix)
+        row.deviation, row.value_at_risk, row.expected_shortfall, *later = risk.figures.ravel().tolist()
+        row.horizons = tuple(later)
+        order = (-risk.shares).argsort(kind="stable")
+        columns = (column[order].tolist() for column in (lines.symbols, valuation.values, risk.shares))
+        row.positions = tuple(map(PositionRisk, *columns))
+
+    def _priced_share(self, lines: Lines, gross: float) -> float:
+        """The lines that are left out count at the file's values. Without one of those, the share is unknown."""
+        left_out = 0.0
+        for position, _, rate in lines.left_out:
+            stated = position.value or position.stated_value or size_of(position) * (position.price or math.nan)
+            if rate:
+                price = self.members.latest["price"].item(self.members.places[rate.symbol])
+                stated *= price**rate.power if price > 0 else math.nan
+            left_out += abs(stated)
+        return gross / (gross + left_out) if left_out else 1.0
 
 
-def _for_one_unit(shape: ReturnShape, chance: float, short: bool) -> tuple[float, float, float]:
-    """The standard deviation and the two losses, for one unit of money. A long cannot lose more than that unit."""
-    sign = 1 if short else -1
-    value_at_risk, shortfall = (sign * math.expm1(sign * min(x, _LARGEST_LOG)) for x in shape.losses(chance, short))
-    return math.sqrt(shape.variance), value_at_risk, shortfall
-
-
-def _surprises(members: list[Series | None], last: int) -> Floats:
-    """The members' standardised returns side by side, over the last periods in which any had one."""
-    kept = [member.returns.until(last) if member and member.returns else None for member in members]
-    own_periods = [each[0] for each in kept if each]
-    if len(members) < 2 or not own_periods:
-        return np.empty((0, len(members)))
-    periods = own_periods[0]
-    if not all(np.array_equal(periods, other) for other in own_periods[1:]):
-        periods = np.unique(np.concatenate(own_periods))[-KEPT_BARS:]
-    table = np.full((len(periods), len(members)), math.nan)
-    for column, each in enumerate(kept):
-        if each and len(periods):
-            first = each[0].searchsorted(periods[0])
-            table[periods.searchsorted(each[0][first:]), column] = each[2][first:]
-    return table
+def concentration(valuation: Valuation) -> float:
+    """Return the largest share that one series has of the net exposures, in which an option counts by its delta."""
+    series = valuation.lines.series
+    held = series != CONSTANT
+    money: Floats = valuation.delta_units * valuation.prices * valuation.rates
+    net = np.abs(np.bincount(series[held], money[held]))
+    return float(net.max() / net.sum()) if net.any() else 0.0

@@ -3,13 +3,29 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from streamer.common.wording import counted, formatted, listed, money, printable, table_lines
+from streamer.monitor.portfolios.wording import limit_amount, priced_text
 from streamer.research.risk.scoring import OURS
 from streamer.research.statistics import SIGNIFICANCE
-from streamer.schema.risk import BookScores, HorizonRisk, RiskSummary
+from streamer.schema.records import LimitUse
+from streamer.schema.risk import BookScores, HorizonRisk, RiskSummary, WhatIf
 
 _NAMES = {OURS: "volmon", "historical_simulation": "historical simulation", "riskmetrics": "RiskMetrics"}
 _MOST_POSITIONS = 15  # in the terminal
+_LIGHTS = {"green": "good", "yellow": "wrong", "red": "bad", None: ""}
+
+
+class Marked(str):
+    """A cell that the report colours by one of its style's classes."""
+
+    tone: str
+
+    def __new__(cls, text: str, tone: str) -> "Marked":
+        cell = super().__new__(cls, text)
+        cell.tone = tone
+        return cell
 
 
 class Table(NamedTuple):
@@ -31,11 +47,17 @@ def headline(summary: RiskSummary) -> str:
     return f"{span}, {summary.portfolio} loses more than {loss} {odds}, and then {beyond} on average."
 
 
-def warnings(summary: RiskSummary) -> Iterator[str]:
-    if summary.unpriced:
-        yield f"Left out, for want of a price or a forecast: {', '.join(summary.unpriced)}."
-    if summary.stale:
-        yield f"Held at an old price: {listed(summary.stale)}."
+def row_number(time: str) -> int:
+    """Return the row that a date stands for, in a tape without times, whose rows count as weekdays from 1970."""
+    return int(np.busday_count("1970-01-01", time[:10])) + 1
+
+
+def shown_time(time: str, undated: bool) -> str:
+    return f"row {row_number(time):,}" if undated else time
+
+
+def priced(summary: RiskSummary) -> str:
+    return priced_text(np.nan if summary.priced_share is None else summary.priced_share)
 
 
 def verdict(scores: BookScores) -> str:
@@ -50,27 +72,111 @@ def verdict(scores: BookScores) -> str:
 
 
 def tables(summary: RiskSummary, most_positions: int | None = None) -> Iterator[Table]:
-    def amount(figure: float) -> str:
-        return money(figure, None)
-
-    at = level(summary.confidence)
-    spans = [HorizonRisk(f"next {summary.bar or 'price'}", summary.value_at_risk, summary.expected_shortfall)]
-    spans += [each for each in summary.horizons if each.horizon != summary.bar]
-    rows = [[each.horizon, amount(each.value_at_risk), amount(each.expected_shortfall)] for each in spans]
-    yearly = amount(summary.volatility)
-    note = f"Net value {amount(summary.value)}, gross {amount(summary.gross)}, volatility {yearly} a year."
-    note += f" The limit is {amount(summary.var_limit)}." if summary.var_limit else ""
-    yield Table(f"Risk at {summary.time}", [["over", f"{at} value at risk", "expected shortfall"], *rows], note)
-    shown = summary.positions[:most_positions]
-    rows = [[each.symbol, amount(each.value), f"{each.share:.1%}", amount(each.value_at_risk)] for each in shown]
-    if rest := summary.positions[len(shown) :]:
-        value, share = sum(each.value for each in rest), sum(each.share for each in rest)
-        rows.append([f"{len(rest):,} more", amount(value), f"{share:.1%}", amount(share * summary.value_at_risk)])
-    yield Table("Where it comes from", [["position", "value", "share", "of the value at risk"], *rows])
-    rows = [[day.time, amount(day.pnl), day.largest_loser, amount(day.its_pnl)] for day in summary.worst_days]
-    yield Table("The worst past bars for today's positions", [["time", "profit", "most from", "its profit"], *rows])
+    yield _risk_table(summary)
+    if summary.limits:
+        rows = [[use.measure, *_limit_cells(use)] for use in summary.limits]
+        yield Table("Limits", [["on", "now", "limit", "in use"], *rows])
+    if summary.what_if:
+        yield _what_if_table(summary, summary.what_if)
+    if summary.stress:
+        rows = [
+            [each.name, _amount(each.pnl), each.largest_loser or "", listed(each.missing)] for each in summary.stress
+        ]
+        yield Table("Stress tests", _without_empty_end([["test", "profit", "most lost on", "no prices for"], *rows]))
+    yield _contributors_table(summary, most_positions)
+    if summary.options:
+        yield _options_table(summary, most_positions)
+    rows = [
+        [
+            shown_time(day.time, summary.undated),
+            _amount(day.pnl),
+            day.largest_loser,
+            _amount(day.its_pnl),
+            listed(day.missing),
+        ]
+        for day in summary.worst_days
+    ]
+    headings = ["time", "profit", "most from", "its profit", "no prices for"]
+    yield Table("The worst past bars for today's positions", _without_empty_end([headings, *rows]))
     if summary.backtest.bars:
         yield _backtest_table(summary.backtest)
+
+
+def _amount(figure: float) -> str:
+    return money(figure + 0.0, None)
+
+
+def _without_empty_end(rows: list[list[str]]) -> list[list[str]]:
+    return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
+
+
+def _risk_table(summary: RiskSummary) -> Table:
+    spans = [HorizonRisk(f"next {summary.bar or 'price'}", summary.value_at_risk, summary.expected_shortfall)]
+    spans += [each for each in summary.horizons if each.horizon != summary.bar]
+    rows = [[each.horizon, _amount(each.value_at_risk), _amount(each.expected_shortfall)] for each in spans]
+    note = f"Net value {_amount(summary.value)}, gross {_amount(summary.gross)}, "
+    note += f"volatility {_amount(summary.volatility)} a year." + f" Cash of {_amount(summary.cash)} besides." * bool(
+        summary.cash
+    )
+    headings = ["over", f"{level(summary.confidence)} value at risk", "expected shortfall"]
+    return Table(f"Risk at {shown_time(summary.time, summary.undated)}", [headings, *rows], f"{note} {priced(summary)}")
+
+
+def _limit_cells(use: LimitUse) -> list[str]:
+    share = formatted(use.figure / use.limit, ".0%")
+    figures = (limit_amount(use, amount, None) for amount in (use.figure, use.limit))
+    return [*figures, Marked(f"{share}, breached", "bad") if use.breached else share]
+
+
+def _what_if_table(summary: RiskSummary, what_if: WhatIf) -> Table:
+    before, after = what_if.before, what_if.after
+    figures = [
+        ("net value", before.value, after.value),
+        ("gross", before.gross, after.gross),
+        (f"{level(summary.confidence)} value at risk", before.value_at_risk, after.value_at_risk),
+        ("expected shortfall", before.expected_shortfall, after.expected_shortfall),
+        *((old.name, old.pnl, new.pnl) for old, new in zip(before.stress, after.stress, strict=False)),
+    ]
+    rows = [[name, _amount(old), _amount(new), "+" * (new > old) + _amount(new - old)] for name, old, new in figures]
+    for old, new in zip(before.limits, after.limits, strict=True):
+        rows.append([f"limit on {old.measure}", _limit_cells(old)[-1], _limit_cells(new)[-1], ""])
+    trades = listed([f"{units:+,.10g} {symbol}" for symbol, units in what_if.added.items()])
+    return Table(f"What if: {trades}", [["", "before", "after", "change"], *rows])
+
+
+def _contributors_table(summary: RiskSummary, most: int | None) -> Table:
+    shown = summary.positions[:most]
+    rows = [[each.symbol, _amount(each.value), f"{each.share:.1%}", _amount(each.value_at_risk)] for each in shown]
+    if rest := summary.positions[len(shown) :]:
+        value, share = sum(each.value for each in rest), sum(each.share for each in rest)
+        rows.append([f"{len(rest):,} more", _amount(value), f"{share:.1%}", _amount(share * summary.value_at_risk)])
+    return Table("Where it comes from", [["position", "value", "share", "of the value at risk"], *rows])
+
+
+def _options_table(summary: RiskSummary, most: int | None) -> Table:
+    options = sorted(summary.options, key=lambda each: -abs(each.delta))
+    rows = [
+        [
+            each.symbol,
+            f"{each.implied_volatility:.1%}",
+            each.volatility_source,
+            *map(_amount, (each.delta, each.gamma, each.vega)),
+        ]
+        for each in options[:most]
+    ]
+    if len(options) > 1:
+        totals = np.sum([(each.delta, each.gamma, each.vega) for each in options], axis=0)
+        rows.append([f"all {len(options):,}", "", "", *map(_amount, totals)])
+    note = (
+        "Gamma is for a rise of 1%, and vega for one point. Options are priced as European, and the risk is by "
+        "filtered historical simulation."
+    )
+    return Table("Options", [["option", "volatility", "from", "delta", "gamma", "vega"], *rows], note)
+
+
+def _p_value(value: float) -> str:
+    text = formatted(value, ".3f")
+    return Marked(text, "bad") if value < SIGNIFICANCE else text
 
 
 def _backtest_table(scores: BookScores) -> Table:
@@ -78,11 +184,14 @@ def _backtest_table(scores: BookScores) -> Table:
     rows = [
         ["", *(_NAMES[name] for name in scores.models)],
         ["breaches", *(f"{each.breaches:,} ({each.breach_rate:.2%})" for each in models)],
-        ["Kupiec: the right number (p)", *(formatted(each.kupiec, ".3f") for each in models)],
-        ["Christoffersen: not bunched (p)", *(formatted(each.christoffersen, ".3f") for each in models)],
-        ["Basel light, last 250 bars", *(f"{each.traffic_light} ({each.recent_breaches})" for each in models)],
+        ["Kupiec: the right number (p)", *(_p_value(each.kupiec) for each in models)],
+        ["Christoffersen: not bunched (p)", *(_p_value(each.christoffersen) for each in models)],
+        [
+            "Basel light, last 250 bars",
+            *(Marked(f"{each.traffic_light} ({each.recent_breaches})", _LIGHTS[each.traffic_light]) for each in models),
+        ],
         ["loss / expected shortfall", *(formatted(each.shortfall_ratio, ".2f") for each in models)],
-        ["McNeil-Frey: no larger (p)", *(formatted(each.shortfall_test, ".3f") for each in models)],
+        ["McNeil-Frey: no larger (p)", *(_p_value(each.shortfall_test) for each in models)],
         [
             "quantile loss",
             *(
@@ -95,8 +204,12 @@ def _backtest_table(scores: BookScores) -> Table:
 
 
 def summary_lines(summary: RiskSummary) -> Iterator[str]:
-    yield from map(printable, (headline(summary), *warnings(summary)))
+    yield printable(headline(summary))
+    if summary.warnings:
+        yield f"See the {counted(len(summary.warnings), 'warning')} at the end before you rely on this."
     for table in tables(summary, _MOST_POSITIONS):
-        yield from ("", table.title, *table_lines(table.rows), *filter(None, [table.note]))
+        yield from ("", printable(table.title), *map(str.rstrip, table_lines(table.rows)), *filter(None, [table.note]))
     if not summary.backtest.bars:
         yield f"\n{verdict(summary.backtest)}"
+    if summary.warnings:
+        yield from ("", "Warnings", *(f"- {printable(warning)}" for warning in summary.warnings))

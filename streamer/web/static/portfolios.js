@@ -23,12 +23,11 @@ function show(portfolios) {
 }
 
 function item(book) {
-  const limit = book.var_limit ? `limit ${format.money(book.var_limit)}` : "next bar";
-  const state = book.firing ? "alert" : book.positions.length ? "calm" : "warming up";
-  const lacks = [
-    book.unpriced.length && `Left out, with no price: ${book.unpriced.join(", ")}.`,
-    book.stale.length && `At an old price: ${book.stale.join(", ")}.`,
-  ];
+  const isOnNextBar = book.limits.some((each) => each.measure === "value at risk");
+  const limit = isOnNextBar ? `limit ${format.money(book.var_limit)}` : "next bar";
+  const state = book.firing ? "alert" : book.value_at_risk === null ? "warming up" : "calm";
+  const warnings = book.warnings.map((each) => each.replace("for want of a price or a forecast", "with no price"));
+  const priced = book.priced_share === null ? "An unknown share" : `${Math.floor(1000 * book.priced_share) / 10}%`;
   return element(
     "li",
     {},
@@ -43,7 +42,8 @@ function item(book) {
     ),
     element("p.sequel", {}, book.horizons.map((each) => `${each.horizon} VaR ${format.money(each.value_at_risk)}`).join(" · ")),
     element("p.sequel", {}, ...book.positions.slice(0, MOST_POSITIONS).flatMap(contribution)),
-    element("p.rising", {}, lacks.filter(Boolean).join(" ")),
+    element("p.sequel", {}, `${priced} of the gross is priced.`),
+    element("p.rising", {}, warnings.join(" ")),
   );
 }
 

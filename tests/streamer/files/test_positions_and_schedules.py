@@ -2,9 +2,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from streamer.common.errors import InputError
-from streamer.files.positions import read_positions
+from streamer.files.positions.reading import read_positions
 from streamer.files.schedules import read_schedule
 from streamer.files.tapes.options import TapeOptions
 from streamer.schema.portfolios import Position, ScheduledEvent
@@ -34,7 +35,8 @@ def written(tmp_path_factory):
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_positions_are_read_as_people_save_them(written, text, encoding):
-    assert read_positions(written(text, encoding)) == BOOK
+    found = read_positions(written(text, encoding))
+    assert (tuple(replace(each, stated_value=None) for each in found.positions), found.notes) == (BOOK, [])
 
 
 @pytest.mark.parametrize(
@@ -57,7 +59,7 @@ def test_positions_that_cannot_be_read_are_refused_with_the_cause(written, text,
 @given(st.text('0123456789.,;-() "\tAx\n', max_size=40))
 def test_any_rows_are_positions_or_a_plain_error(written, rows):
     try:
-        assert all(position.symbol for position in read_positions(written(f"symbol,units\n{rows}")))
+        assert all(position.symbol for position in read_positions(written(f"symbol,units\n{rows}")).positions)
     except InputError as error:
         assert "book.csv" in str(error)
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from streamer.common.errors import InputError
 from streamer.files.event_lists import read_events
-from streamer.files.positions import read_positions
+from streamer.files.positions.reading import read_positions
 from streamer.files.schedules import read_schedule
 from streamer.files.tapes.arrays import text_column
 from streamer.files.tapes.numbers import read_numbers
@@ -72,7 +72,7 @@ def test_a_workbook_that_cannot_be_read_says_why(tmp_path):
 
 def test_positions_schedules_and_events_come_from_workbooks_too(tmp_path):
     book = workbook(tmp_path / "p.xlsx", Cover=[["As of", date(2024, 1, 2)]], Book=[["Symbol", "Units"], ["A", 1.234]])
-    assert [(each.symbol, each.units) for each in read_positions(book)] == [("A", 1.234)]
+    assert [(each.symbol, each.units) for each in read_positions(book).positions] == [("A", 1.234)]
     book = openpyxl.Workbook()
     book.active.append(["date", "time", "symbols", "name"])
     book.active.append([date(2024, 3, 1), time(13, 30), "A", "Payrolls"])

@@ -1,0 +1,100 @@
+"""The risk of a book with options, by filtered historical simulation (Barone-Adesi, Giannopoulos and Vosper, 1999).
+
+Each kept bar is a scenario: the members' standardised returns times today's forecast deviations, and the change that
+the bar made to each member's forecast volatility.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from filters.types import Floats, Integers
+from streamer.monitor.portfolios.covariance import Risk, covariance_risk
+from streamer.monitor.portfolios.valuation import REVERSION_BARS, YEAR, Market, Valuation
+from streamer.monitor.portfolios.window import Table
+
+_CELLS_AT_ONCE = 30_000  # of lines times scenarios, so that the work stays in the processor's cache
+_LARGEST_VOLATILITY_CHANGE = 1.5  # in its log
+
+
+def simulated_risk(
+    valuation: Valuation,
+    shapes: Floats,
+    matrix: Floats,
+    returns: tuple[Table, Table],
+    horizon_years: Sequence[float],
+    chance: float,
+) -> Risk:
+    """`returns` are the moves and the surprises of the members that the lines need."""
+    lines, market = valuation.lines, valuation.market
+    surprises, volatility_changes = _standardised_scenarios(*returns)
+    is_linear = np.ones(len(lines.size))
+    is_linear[lines.options.places] = 0.0
+    to_series, to_rate = valuation.exposures()
+    linear = covariance_risk(valuation, (to_series * is_linear, to_rate * is_linear), shapes, matrix, chance)
+    bar_years = float(market.bar_years[lines.members].min())
+    figures, shares = np.empty_like(linear.figures), linear.shares
+    for horizon, years in zip(range(len(shapes)), (bar_years, *horizon_years), strict=False):
+        moves, changes = np.zeros((2, len(surprises), len(market.price)))
+        moves[:, lines.members] = surprises * np.sqrt(shapes[horizon, :, 0])
+        changes[:, lines.members] = volatility_changes * math.sqrt(min(years / bar_years, REVERSION_BARS / 2))
+        changes = changes.clip(-_LARGEST_VOLATILITY_CHANGE, _LARGEST_VOLATILITY_CHANGE)
+        after = market.moved(moves)._replace(
+            time=market.time + round(years * YEAR), volatility=market.volatility * np.exp(changes)
+        )
+        parts = _summed_profits(valuation, after, np.column_stack([is_linear, 1 - is_linear]))
+        total = parts.sum(axis=1)
+        whole, of_linear, of_options = (_figures(profits, chance) for profits in (total, *parts.T))
+        figures[horizon] = whole * _agreement(linear.figures[horizon], of_linear, of_options)
+        if horizon == 0:
+            tail = np.argsort(total, kind="stable")[: math.ceil(chance * len(total))]
+            in_tail = valuation.profits(_some(after, tail)).sum(axis=0)
+            shares = in_tail / (in_tail.sum() or math.inf)
+    return Risk(figures, shares)
+
+
+def _standardised_scenarios(moves: Table, surprises: Table) -> tuple[Floats, Floats]:
+    """Return a row for each scenario: of surprises, and of the changes in log volatility that they caused."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        levels = np.log(moves.astype(np.float64) / surprises)  # the deviation that was forecast for each bar
+        changes = np.nan_to_num(np.diff(levels, append=np.nan), posinf=0.0, neginf=0.0)
+    filled = surprises.astype(np.float64)
+    present = np.isfinite(filled)
+    for member in np.flatnonzero(~present.all(axis=1)):
+        # A member that lacks a bar repeats one of its own, since a return of zero would understate its risk.
+        own, gaps = np.flatnonzero(present[member]), np.flatnonzero(~present[member])
+        borrowed = np.resize(own, len(gaps))
+        filled[member, gaps] = filled[member, borrowed] if len(own) else 0.0
+        changes[member, gaps] = changes[member, borrowed] if len(own) else 0.0
+    used = present.any(axis=0)
+    return filled.T[used], changes.T[used]
+
+
+def _summed_profits(valuation: Valuation, scenarios: Market, weights: Floats) -> Floats:
+    """Return, for each scenario, the sum of the lines' profits under each column of weights."""
+    step = max(_CELLS_AT_ONCE // len(weights), 8)
+    starts = range(0, len(scenarios.price), step)
+    return np.concatenate([valuation.profits(_some(scenarios, slice(at, at + step))) @ weights for at in starts])
+
+
+def _some(scenarios: Market, rows: slice | Integers) -> Market:
+    return scenarios._replace(price=scenarios.price[rows], volatility=scenarios.volatility[rows])
+
+
+def _figures(profits: Floats, chance: float) -> Floats:
+    """Return the deviation, value at risk and expected shortfall of a sample."""
+    losses = np.sort(-profits)[::-1]
+    # A new loss passes the k-th largest of n with the chance k / (n + 1).
+    value_at_risk = np.interp(chance * (len(losses) + 1) - 1, np.arange(len(losses)), losses)
+    shortfall = losses[: max(math.floor(chance * (len(losses) + 1)), 1)].mean()
+    return np.maximum([profits.std(), value_at_risk, shortfall], 0.0)
+
+
+def _agreement(by_covariance: Floats, of_linear: Floats, of_options: Floats) -> Floats:
+    """Return the factor that makes the simulation agree with the other method, as far as the book is linear.
+
+    A few hundred scenarios give a rough tail. Without this, one small option would change the risk of a large book.
+    """
+    ratio = np.divide(by_covariance, of_linear, out=np.ones(3), where=(of_linear > 0) & (by_covariance > 0))
+    return np.asarray(ratio ** (of_linear / np.maximum(of_linear + of_options, 1e-300)))

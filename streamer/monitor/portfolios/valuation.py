@@ -1,0 +1,135 @@
+"""What a portfolio's lines are worth in one market, and what they would make in others."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from filters.correlation import SLOW_WEIGHTS
+from filters.options import HIGHEST_VOLATILITY, LEAST_PERCENTAGE, LOWEST_VOLATILITY, Options
+from filters.types import Floats
+from streamer.common.times import DAY
+from streamer.monitor.portfolios.lines import CLOSING_TIME, CONSTANT, Lines
+from streamer.monitor.portfolios.members import Members
+
+YEAR = 365 * DAY
+LARGEST_LOG = 50.0
+REVERSION_BARS = 40  # in which a shock to volatility fades to 1/e of itself
+_IMPLIED_YEARS = 30 / 365  # the term of an index such as the VIX
+
+
+class Market(NamedTuple):
+    """The members' figures, and last those of the constant. In scenarios, an array has a row for each scenario."""
+
+    time: int  # a bare date stands at that day's close
+    price: Floats
+    volatility: Floats  # the next bar's, annualised
+    long_run: Floats  # the volatility to which that returns; worked out only for the underlyings of options
+    absolute: np.ndarray  # the member's returns and volatilities are in its own units
+    bar_years: Floats
+
+    @classmethod
+    def of(cls, members: Members, lines: Lines, newest: int) -> Self:
+        latest = members.latest
+        figures = np.ones((5, len(latest) + 1))
+        for row, name in enumerate(("price", "volatility", "volatility", "absolute", "bar_years")):
+            figures[row, :-1] = latest[name]
+        price, volatility, long_run, absolute, bar_years = figures
+        absolute[CONSTANT] = False
+        if len(lines.options.places):
+            underlyings = np.unique(lines.series[lines.options.places])
+            squares = members.window.moves(underlyings, latest["period"].item(newest)).astype(np.float64) ** 2
+            weights = SLOW_WEIGHTS[len(SLOW_WEIGHTS) - squares.shape[1] :]
+            counted = np.isfinite(squares) @ weights
+            yearly = np.nan_to_num(squares) @ weights / np.maximum(counted, 1e-30) / bar_years[underlyings]
+            long_run[underlyings] = np.where(yearly > 0, np.sqrt(yearly), volatility[underlyings])
+        time = latest["time"].item(newest) + CLOSING_TIME * latest["dated"].item(newest)
+        return cls(time, price, volatility, long_run, absolute > 0, bar_years)
+
+    def moved(self, returns: Floats) -> Self:
+        """Return the market after each member's log return, or its difference where moves are absolute."""
+        growth = np.exp(np.minimum(returns, LARGEST_LOG))
+        return self._replace(price=np.where(self.absolute, self.price + returns, self.price * growth))
+
+
+class Valuation:
+    """The lines at one market's prices. Amounts are in the base currency unless they are called local."""
+
+    def __init__(self, lines: Lines, market: Market) -> None:
+        self.lines, self.market = lines, market
+        self.has_options = bool(len(lines.options.places))
+        self.prices = market.price[lines.series]
+        self.rates = market.price[lines.rate] ** lines.power
+        self._units = np.divide(lines.size, self.prices, out=lines.size.copy(), where=lines.by_value)
+        self.local_values = np.where(lines.by_value, lines.size, lines.size * self.prices)
+        self.delta_units = self._units  # the units of its series that each line moves like
+        if self.has_options:
+            at = lines.options.places
+            self.options = self._options(market, self.option_volatilities(market))
+            self._option_prices = self.options.price()
+            self.local_values[at] = lines.size[at] * self._option_prices
+            self.delta_units = self._units.copy()
+            self.delta_units[at] *= self.options.greeks()[0]
+        self.values = self.local_values * self.rates
+
+    def exposures(self) -> tuple[Floats, Floats]:
+        """Return what each line makes for a small return of its series, and of its rate, for each unit of return."""
+        lines, market = self.lines, self.market
+        per_return = np.where(market.absolute, 1.0, market.price)
+        to_series = self.delta_units * self.rates * per_return[lines.series]
+        to_rate = self.values * lines.power * lines.is_funded * per_return[lines.rate] / market.price[lines.rate]
+        return to_series, to_rate
+
+    def greeks(self) -> tuple[Floats, Floats, Floats]:
+        """Return each option's delta in money, that delta's change for a rise of 1%, and its vega for one point."""
+        at = self.lines.options.places
+        size, spot = self.lines.size[at] * self.rates[at], self.prices[at]
+        delta, gamma, vega = self.options.greeks()
+        return size * delta * spot, size * gamma * spot**2 / 100, size * vega / 100
+
+    def option_volatilities(self, market: Market) -> Floats:
+        """Return each option's implied volatility in a market, in which it moves with its underlying's to expiry."""
+        return self.lines.options.volatility_ratio * self.underlying_volatilities(market)
+
+    def underlying_volatilities(self, market: Market) -> Floats:
+        """Return the volatility until each option's expiry, which lies between today's and the long run's."""
+        options = self.lines.options
+        series, has_implied = self.lines.series[options.places], options.implied != CONSTANT
+        scale = np.where(market.absolute[series], self.prices[options.places], 1.0)
+        quoted = market.price[..., options.implied]
+        quoted = np.where(self.market.price[options.implied] >= LEAST_PERCENTAGE, quoted / 100, quoted)
+        today = np.where(has_implied, quoted, market.volatility[..., series] / scale)
+        reversion = REVERSION_BARS * market.bar_years[series]
+        weight = _mean_decay((options.expiry - market.time) / YEAR / reversion)
+        weight = np.where(has_implied, np.minimum(weight / _mean_decay(_IMPLIED_YEARS / reversion), 1), weight)
+        return np.asarray(np.sqrt(weight * today**2 + (1 - weight) * (market.long_run[series] / scale) ** 2))
+
+    def profits(self, after: Market, option_volatilities: Floats | None = None) -> Floats:
+        """Return each line's profit by full revaluation, with a row for each scenario if the market has several."""
+        lines = self.lines
+        local = self._units * (after.price[..., lines.series] - self.prices)
+        if self.has_options:
+            at = lines.options.places
+            volatilities = self.option_volatilities(after) if option_volatilities is None else option_volatilities
+            local[..., at] = lines.size[at] * (self._options(after, volatilities).price() - self._option_prices)
+        if not lines.is_converted:
+            return np.asarray(local)
+        rates = after.price[..., lines.rate] ** lines.power
+        return np.asarray(local * rates + lines.is_funded * self.local_values * (rates - self.rates))
+
+    def _options(self, market: Market, volatilities: Floats) -> Options:
+        lines, options = self.lines, self.lines.options
+        return Options(
+            options.sign,
+            options.strike,
+            (options.expiry - market.time) / YEAR,
+            np.maximum(market.price[..., lines.series[options.places]], 0.0),
+            volatilities.clip(LOWEST_VOLATILITY, HIGHEST_VOLATILITY),
+            np.array(lines.interest_rate),
+            options.dividend_yield,
+        )
+
+
+def _mean_decay(spans: Floats) -> Floats:
+    """Return the mean of exp(-t) from 0 to each span."""
+    spans = np.maximum(spans, 1e-9)
+    return np.asarray(-np.expm1(-spans) / spans)
