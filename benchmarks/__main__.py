@@ -24,6 +24,7 @@ SECTIONS = (
     "daemon_latency",
     "daemon_scale",
     "soak",
+    "turnover",
     "page",
     "alert_history",
     "cluster",

@@ -111,7 +111,8 @@ class NatsConnection:
                 self.report(error)
                 await asyncio.sleep(backoff.delay())
             else:
-                self.faults.clear()
+                if self.client.is_connected:  # A poll that finds nothing also returns while the server is down.
+                    self.faults.clear()
                 return answer
 
     async def find(self, request: Callable[[], Awaitable[Result]]) -> Result | None:

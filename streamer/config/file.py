@@ -93,6 +93,7 @@ class Config(Settings, frozen=True, kw_only=True, forbid_unknown_fields=True):
     digest: DigestConfig | None = None
     heartbeat: HeartbeatConfig | None = None
     prices: dict[str, str] = msgspec.field(default_factory=dict)  # every portfolio's `prices` are laid over these
+    retire_after: Name = "2w"  # of silence, or "never"
 
 
 def load_config(path: Path | str) -> Config:

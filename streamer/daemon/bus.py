@@ -1,7 +1,7 @@
 """The in-process bus: every row and every alert, of any kind, goes through it to the sinks and the page."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 
 from streamer.common.faults import FaultLog
 from streamer.daemon.latest_rows import LatestRows
@@ -14,6 +14,7 @@ class Bus:
 
     def __init__(self) -> None:
         self.rows = LatestRows()
+        self.on_forget: list[Callable[[], None]] = []  # Each is called when series have left `rows`.
         self._subscribers: list[Callable[[Output], None]] = []
         self._faults = FaultLog("bus")
 
@@ -25,6 +26,11 @@ class Bus:
             yield
         finally:
             self._subscribers.remove(subscriber)
+
+    def forget(self, symbols: Container[str]) -> None:
+        self.rows.forget(symbols)
+        for listener in self.on_forget:
+            listener()
 
     def publish(self, output: Output) -> None:
         output.rows = Rows.of(output.rows)  # once, for all subscribers

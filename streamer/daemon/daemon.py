@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import Any, Self, cast
 
 from streamer.common.errors import InputError
+from streamer.common.globs import matches
 from streamer.common.tasks import SerialThread, in_background, stop, until_first_ends
-from streamer.common.times import SECOND
+from streamer.common.wording import listed
 from streamer.daemon.bus import Bus
+from streamer.daemon.capacity import MAX_SYMBOLS
 from streamer.daemon.database import StoredState
 from streamer.daemon.desk import STATE_FOLDER, Desk
 from streamer.daemon.feed_alerts import FeedAlerts
-from streamer.daemon.feed_runner import FeedRunner
+from streamer.daemon.feed_runner import FeedRunner, note_key
 from streamer.daemon.history import read_history
 from streamer.daemon.input_queue import ClockReading, InputQueue
 from streamer.daemon.ledger import Ledger
@@ -23,11 +25,11 @@ from streamer.daemon.live_monitor import GROUPS, LiveMonitor
 from streamer.daemon.monitor_runner import Load, MonitorRunner, Step
 from streamer.daemon.outbox import Outbox
 from streamer.daemon.position_files import follow_positions
+from streamer.daemon.retirement import Retirement, closing_notice
 from streamer.daemon.setup import DaemonSetup
 from streamer.daemon.store import StateStore
-from streamer.monitor.alerts import AlertLifeCycle
 from streamer.schema.daemon import FeedNote
-from streamer.schema.records import Alert, AlertState, Output
+from streamer.schema.records import Alert, Output
 
 _CLOCK_SECONDS = 0.25
 _DRAIN_SECONDS, _ONCE_DRAIN_SECONDS = 5.0, 60.0  # after a single run, the next chance may be a day away
@@ -60,11 +62,13 @@ class Daemon:
             lambda series: self.outbox.context.prices(series),
         )
         self.runner.awaiting_history = lambda: {symbol for feed in self.feeds.values() for symbol in feed.warming}
-        self.desk = Desk(setup, self.bus, self.outbox, self.runner, self.feeds)
+        self.retirement = Retirement(self.runner, self.outbox, self.bus)
+        self.runner.before_step = self.retirement.restore_trading
+        self.runner.amend = self.retirement.amend
+        self.desk = Desk(setup, self.bus, self.outbox, self.runner, self.feeds, self.retirement)
         self.feed_notes: Ledger[FeedNote] = Ledger(self.store, "feeds", cast(Any, FeedNote))
         self.feeds_ended = asyncio.Event()
         self.reload_failed = False
-        self._dormant: set[str] = set()  # symbols that have a checkpoint, and are not being monitored
         self._phase = "starting"
         self._stopping, self._changing = asyncio.Event(), asyncio.Lock()
         self._resources = contextlib.ExitStack()
@@ -124,8 +128,11 @@ class Daemon:
         """Go on from what an earlier run left, read the history, and start the sinks and the feeds."""
         async with self._changing:
             self.outbox.restore(stored)
-            self._dormant = set(stored.checkpoints)
-            await self._wake({name for name in self._dormant if name == GROUPS or self.setup.wants(name)}, load)
+            monitored = set(stored.checkpoints).difference(self.retirement.symbols)
+            wanted = {name for name in monitored if name == GROUPS or self.setup.wants(name)}
+            await self.runner.restore(wanted, load)
+            await self.retirement.restore_listed(self.setup.listed)
+            self.retirement.leave_in_store(monitored - wanted)
             await self.outbox.use(self.setup.sinks, self.setup.columns)  # not before: a newer state must stay as it is
             await self._take_up_symbols()
             await self.desk.tell_of_damage()
@@ -159,6 +166,7 @@ class Daemon:
             old, self.setup = self.setup, setup
             self.desk.setup = setup
             setup.keep_sinks_of(old)
+            _log_removals(old, setup)
             await self.outbox.use(setup.sinks, setup.columns)
             recipes = {source.name: source.recipe for source in setup.sources}
             afresh = not setup.monitor.can_go_on_from(old.monitor)  # a feed brings its history only as it starts
@@ -171,6 +179,38 @@ class Daemon:
                 log.error("Some symbols may start cold: %s", error, exc_info=unexpected)
             self._start_feeds()
 
+    async def known_symbols(self, pattern: str) -> list[str]:
+        """Return the monitored and retired symbols that match. A symbol's exact name matches only itself."""
+        known = {*await self.runner.symbols(), *self.retirement.symbols}
+        return [pattern] if pattern in known else sorted(symbol for symbol in known if matches(pattern, symbol))
+
+    async def forget(self, symbols: Collection[str]) -> None:
+        """Delete all that is known of these symbols. One that trades again starts afresh."""
+        async with self._changing:
+            await self._delete(symbols, "is forgotten")
+
+    async def reset(self, symbols: Collection[str]) -> None:
+        """Make these symbols learn afresh. The feeds that have their past start again, so that they bring it."""
+        async with self._changing:
+            sources = [source for source in self.setup.sources if source.has_past and source.name in self.feeds]
+            names = [each.name for each in sources if not each.symbols or set(each.symbols).intersection(symbols)]
+            await asyncio.gather(*(self.feeds.pop(name).stop() for name in names))
+            try:
+                if names:
+                    self.setup.renew_feeds(names)
+                await self._delete(symbols, "is reset, and starts afresh")
+                await self._read_history()
+            finally:
+                self._start_feeds()
+
+    async def _delete(self, symbols: Collection[str], reason: str) -> None:
+        await self.queue.caught_up()
+        await self.retirement.delete(symbols, reason)
+        for source in self.setup.sources:
+            for symbol in symbols:
+                self.feed_notes.remove(note_key(source.name, symbol))
+        log.info("Each of these %s: %s.", reason, listed(sorted(symbols)))
+
     async def _reload_symbols(self, old: DaemonSetup) -> None:
         setup = self.setup
         await self.queue.caught_up()
@@ -180,19 +220,14 @@ class Daemon:
             await self.runner.replace_monitor(setup.monitor)
         self.queue.capacity, self.queue.bar_of = setup.config.queue_size, setup.monitor.bar_length
         self.live.bar_grid = setup.bar_grid
-        await self._wake(self._dormant & setup.listed, self.store.checkpoints)
+        await self.retirement.restore_listed(setup.listed)
         await self._take_up_symbols()
 
     async def _retire_symbols(self, old: DaemonSetup) -> None:
         setup = self.setup
         unlisted = old.listed - setup.listed if setup.open_feeds <= old.open_feeds else set()
         retired = [symbol for symbol in await self.runner.symbols() if symbol in unlisted or not setup.wants(symbol)]
-        await self.runner.retire(retired)
-        self._dormant.update(retired if self.store.durable else ())
-
-    async def _wake(self, names: set[str], load: Load) -> None:
-        self._dormant -= names
-        await self.runner.restore(names, load)
+        await self.retirement.retire_unlisted(retired)
 
     async def _take_up_symbols(self) -> None:
         standing = await self.runner.thread.run(self.live.reconcile)
@@ -200,9 +235,12 @@ class Daemon:
         self.bus.rows.take(standing.rows())
         groups = await self.runner.thread.run(self.live.monitor.groups.alerting)
         forgotten = await self.runner.thread.run(self.live.forgotten, list(self.outbox.open.values()))
-        self._close_orphans({name.symbol for name in standing.names} | groups | {STATE_FOLDER}, forgotten)
+        self._close_orphans({name.symbol for name in standing.names} | groups | {STATE_FOLDER, MAX_SYMBOLS}, forgotten)
+        await self._read_history()
+
+    async def _read_history(self) -> None:
         with SerialThread("history") as reader:
-            batches = read_history(self.setup, dict(self.live.last_seen))
+            batches = read_history(self.setup, self.retirement.last_seen)
             while (batch := await reader.run(next, batches, None)) is not None:
                 self.queue.add_history(batch)
                 await self.queue.caught_up()
@@ -213,9 +251,7 @@ class Daemon:
         for alert in list(self.outbox.open.values()):
             is_gone = alert.symbol not in monitored and not (alert.kind == "feed" and alert.symbol in feeds)
             if is_gone or alert.id in forgotten:
-                cycle = AlertLifeCycle(alert.symbol, alert.kind, AlertState(alert.id, alert.severity), bar=alert.bar)
-                message = f"{alert.symbol} is no longer monitored, or has started afresh"
-                self._announce(*cycle.end(int(time.time()) * SECOND, message, scope=alert.scope, members=alert.members))
+                self._announce(closing_notice(alert, f"{alert.symbol} is no longer monitored, or has started afresh"))
         for key in [key for key in self.outbox.counts if key[0] not in monitored and key[0] not in feeds]:
             del self.outbox.counts[key]
 
@@ -224,16 +260,13 @@ class Daemon:
             if source.name not in self.feeds and self._phase != "stopping":
                 alerts = FeedAlerts(source.name, self._announce, self.outbox.open.values(), time.time())
                 self.feeds[source.name] = FeedRunner(
-                    source, self.queue, self.live.last_seen, alerts, self.feed_notes, self._retire_unwatched
+                    source, self.queue, self.retirement.last_seen, alerts, self.feed_notes, self._forget_unwatched
                 )
 
-    async def _retire_unwatched(self, symbols: Collection[str]) -> None:
+    async def _forget_unwatched(self, symbols: Collection[str]) -> None:
         """Forget symbols that a feed's rule no longer chooses, and their states. One that returns warms up again."""
         await self.queue.caught_up()
-        gone = set(symbols) - self.setup.listed
-        self.bus.publish(await self.runner.thread.run(self.live.forget, gone))
-        self.store.stage().checkpoints |= dict.fromkeys(gone)
-        self.bus.rows.forget(gone)
+        await self.retirement.delete(set(symbols) - self.setup.listed, "is no longer monitored")
 
     def _announce(self, *alerts: Alert) -> None:
         self.bus.publish(Output(alerts=list(alerts)))
@@ -245,6 +278,8 @@ class Daemon:
         await asyncio.wait([pump])
         await self.runner.finish()
         if has_started:
+            await self.desk.retire_silent_symbols()
+            await self.desk.tell_of_refused_symbols()
             await self.desk.judge_outcomes()
             await self.desk.keeper.flush()
         await self.outbox.drain(_ONCE_DRAIN_SECONDS if self.setup.context.once else _DRAIN_SECONDS)
@@ -253,3 +288,10 @@ class Daemon:
             log.error("The state could not be saved: %s", self.store.faults.detail)
         elif has_started:
             await self.desk.back_up()
+
+
+def _log_removals(old: DaemonSetup, new: DaemonSetup) -> None:
+    for name in sorted({source.name for source in old.sources} - {source.name for source in new.sources}):
+        log.warning("The reload removes the feed %s, so its prices are no longer watched.", name)
+    for name in sorted({each.sink.name for each in old.sinks} - {each.sink.name for each in new.sinks}):
+        log.warning("The reload removes the sink %s, so it gets no more alerts.", name)

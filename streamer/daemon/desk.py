@@ -10,12 +10,14 @@ from streamer.common.faults import FaultLog
 from streamer.common.tasks import all_of
 from streamer.common.times import DAY, MINUTE, SECOND, iso_time
 from streamer.daemon.bus import Bus
+from streamer.daemon.capacity import CapacityAlert
 from streamer.daemon.digest import RECORD_DAYS, Digest
 from streamer.daemon.feed_runner import FeedRunner
 from streamer.daemon.history_keeper import HistoryKeeper
 from streamer.daemon.monitor_runner import MonitorRunner
 from streamer.daemon.outbox import Outbox
 from streamer.daemon.outcomes import FollowUps
+from streamer.daemon.retirement import Retirement
 from streamer.daemon.risk_digest import RiskDigest
 from streamer.daemon.setup import DaemonSetup
 from streamer.daemon.sqlite_file import DamagedError
@@ -28,6 +30,8 @@ from streamer.schema.rows import Rows
 STATE_FOLDER = "state folder"  # the symbol of an alert about it
 
 _QUICK_SECONDS, _SLOW_SECONDS, _BACKUP_SECONDS = 0.5, 10.0, 3600.0
+_CAPACITY_SECONDS = 2.0
+_RETIREMENT_SECONDS = 600.0
 _JOB_SHARE, _LONGEST_REST = 0.03, 6  # of the time, and times a job's usual rest
 _FIRST_BACKUP_CHECKPOINTS = 2  # the first backup waits until there is something to keep
 _DAMAGE_TOLD_FOR = 10 * MINUTE
@@ -37,7 +41,13 @@ class Desk:
     """Follows the bus, keeps the history, and runs each periodic job. A job that fails stops no other."""
 
     def __init__(
-        self, setup: DaemonSetup, bus: Bus, outbox: Outbox, runner: MonitorRunner, feeds: Mapping[str, FeedRunner]
+        self,
+        setup: DaemonSetup,
+        bus: Bus,
+        outbox: Outbox,
+        runner: MonitorRunner,
+        feeds: Mapping[str, FeedRunner],
+        retirement: Retirement,
     ) -> None:
         self.setup = setup
         self.keeper = HistoryKeeper(outbox.store, outbox.store.folder)
@@ -45,6 +55,8 @@ class Desk:
         self._follow_ups, self._digest = FollowUps(outbox.store), Digest(outbox.store)
         self._risk_digest = RiskDigest(outbox.store)
         self._stopped = StoppedSymbols(runner.live.last_seen, self._is_stale)
+        self._retirement = retirement
+        self._capacity = CapacityAlert(runner, outbox.open)
         self._backup_faults = FaultLog("automatic backup")
 
     def take(self, output: Output) -> None:
@@ -70,6 +82,8 @@ class Desk:
             self.keeper.run(),
             _repeat(self._release, _QUICK_SECONDS),
             _repeat(self.tell_of_damage, _QUICK_SECONDS),
+            _repeat(self.tell_of_refused_symbols, _CAPACITY_SECONDS),
+            _repeat(self.retire_silent_symbols, _RETIREMENT_SECONDS),
             _repeat(beat, _QUICK_SECONDS),
             _repeat(self.send_digest_if_due, _SLOW_SECONDS, first=0),
             _repeat(self.judge_outcomes, _SLOW_SECONDS),
@@ -84,13 +98,23 @@ class Desk:
 
     async def tell_of_damage(self) -> None:
         now, file = int(time.time()) * SECOND, self.keeper.history.file
-        told = next((alert for alert in self._outbox.open.values() if alert.kind == "state"), None)
+        own = (alert for alert in self._outbox.open.values() if (alert.kind, alert.symbol) == ("state", STATE_FOLDER))
+        told = next(own, None)
         cycle = AlertLifeCycle(STATE_FOLDER, "state", AlertState(told.id, told.severity) if told else None)
         sources = [self._outbox.store.damage_reports, *([file.reports] if file else [])]
         if reports := [source.popleft() for source in sources for _ in range(len(source))]:
             self._bus.publish(Output(alerts=[cycle.announce(now, " ".join(reports), "critical")]))
         elif told and now - iso_time(told.time) >= _DAMAGE_TOLD_FOR:
             self._bus.publish(Output(alerts=cycle.end(now, "No more damage has been found in the state folder")))
+
+    async def tell_of_refused_symbols(self) -> None:
+        if alerts := await self._capacity.review():
+            self._bus.publish(Output(alerts=alerts))
+
+    async def retire_silent_symbols(self) -> None:
+        """A cluster has nowhere to archive a state, so none of its symbols retire."""
+        if self.setup.retire_after and not self.setup.config.cluster:
+            await self._retirement.retire_silent(self.setup.retire_after, at_once=self.setup.context.once)
 
     async def judge_outcomes(self) -> None:
         due, live = self._follow_ups.with_new_bars(self._bus.rows), self._runner.live

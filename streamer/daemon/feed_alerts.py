@@ -32,6 +32,7 @@ class FeedAlerts:
         self._has_ticked = False
         self._settling, self._settled_at = SETTLING, -_HOUR
         self._gaps, self._missed, self._last_gap = 0, 0, now
+        self._loss = ""
         self._refused: set[str] = set()
 
     def health(self, health: Health, detail: str, now: float) -> None:
@@ -59,6 +60,14 @@ class FeedAlerts:
         self._gaps, self._missed, self._last_gap = self._gaps + 1, self._missed + missed, now
         self._fire("gap", self._feed, "warning", f"Feed {self._feed} has a gap: {missed} missed in {symbol}", now)
 
+    def lost(self, sentence: str, now: float) -> None:
+        """Tell of the prices that an outage cost. If the outage has an alert of its own, its end does that."""
+        if ("link", self._feed) in self._cycles:
+            self._loss = f", but {sentence}"
+        else:
+            self._last_gap = now
+            self._fire("gap", self._feed, "warning", f"Feed {self._feed} has a gap: {sentence}", now)
+
     def refused(self, symbol: str, detail: str, now: float) -> None:
         self._refused.add(symbol)
         self._fire("symbol", symbol, "warning", detail, now)
@@ -85,7 +94,8 @@ class FeedAlerts:
             if now - self._connected_since >= SETTLING:
                 self._outage_since = None
         elif now - self._connected_since >= max(self._settling, 0 if self._has_ticked else QUIET_SETTLING):
-            self._resolve("link", self._feed, f"Feed {self._feed} is working again", now)
+            self._resolve("link", self._feed, f"Feed {self._feed} is working again{self._loss}", now)
+            self._loss = ""
             self._outage_since, self._settled_at = None, now
 
     def _fire(self, topic: str, symbol: str, severity: Severity, message: str, now: float) -> None:

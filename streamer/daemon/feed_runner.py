@@ -3,15 +3,16 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Sequence
 from time import monotonic, time_ns
 
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import stop
-from streamer.common.times import SECOND
+from streamer.common.times import SECOND, format_time
 from streamer.daemon.feed_alerts import FeedAlerts
 from streamer.daemon.input_queue import InputQueue
 from streamer.daemon.ledger import Ledger
+from streamer.daemon.outages import Outages
 from streamer.daemon.setup import ConfiguredFeed
 from streamer.feeds.base import Health
 from streamer.market.observations import Batch, Clock, Tick
@@ -28,7 +29,7 @@ class FeedRunner:
         self,
         source: ConfiguredFeed,
         queue: InputQueue,
-        last_seen: Mapping[str, int],
+        last_seen: Callable[[str], int | None],
         alerts: FeedAlerts,
         notes: Ledger[FeedNote],
         retire: Callable[[Collection[str]], Awaitable[None]],
@@ -45,6 +46,8 @@ class FeedRunner:
         self.warming: Collection[str] = ()
         self._notes, self._retire, self._is_holding = notes, retire, False
         self._started = time_ns()
+        bars = [queue.bar_of(symbol) or 0 for symbol in source.symbols or ("",)]
+        self._outages = Outages(min(bars) / SECOND, _now())
         self._task = asyncio.create_task(self._run())
 
     @property
@@ -62,12 +65,21 @@ class FeedRunner:
     def review(self) -> None:
         if self.state == "connecting" and self.progress:
             return  # a long first download is no outage, and one that fails says so
-        self._alerts.review(_now(), lambda symbol: self._last_seen.get(symbol, 0) > self._started)
+        if self.source.prompt and (gap := self._outages.gap(_now(), self._is_holding)):
+            start, end = (format_time(int(moment) * SECOND) for moment in gap)
+            sentence = f"no prices were received from {start} to {end}, since the connection was down"
+            log.warning("Feed %s: %s.", self.name, sentence)
+            self._alerts.lost(sentence, _now())
+        if not self._outages.is_open:
+            self._outages.usual_lag = self.lag or 0.0
+        self._alerts.review(_now(), lambda symbol: (self._last_seen(symbol) or 0) > self._started)
 
     def ticks(self, ticks: Sequence[Tick], *, dated: bool = False) -> None:
         if ticks:
             self.arrived(len(ticks), ticks[-1].time)
             self._queue.add_ticks(self.name, ticks, dated)
+            if self._outages.is_open:
+                self._outages.note_prices(tick.time for tick in ticks)
 
     def arrived(self, count: int, last_time: int) -> None:
         self.tick_count += count
@@ -78,6 +90,8 @@ class FeedRunner:
     def history(self, batch: Batch) -> None:
         self.tick_count += len(batch)
         self._queue.add_history(batch)
+        if self._outages.is_open:
+            self._outages.note_prices(batch.time.tolist(), are_candles=True)
 
     def reached(self, clock: Clock) -> None:
         self._queue.add_history(clock)
@@ -95,6 +109,8 @@ class FeedRunner:
         self.disconnect_count += self.state == "connected" and health != "connected"
         self.state, self.detail = health, detail
         self._alerts.health(health, detail, _now())
+        if self.source.prompt:
+            self._outages.note_connection(health == "connected", _now())
 
     def gap(self, symbol: str, time: int, missed: int) -> None:
         self.missed_count += missed
@@ -105,14 +121,14 @@ class FeedRunner:
         self._alerts.refused(symbol, detail, _now())
 
     def last_seen(self, symbol: str) -> int | None:
-        return self._last_seen.get(symbol)
+        return self._last_seen(symbol)
 
     def recall(self, key: str) -> FeedNote | None:
-        return self._notes.items.get(f"{self.name}\n{key}")
+        return self._notes.items.get(note_key(self.name, key))
 
     def remember(self, key: str, note: FeedNote) -> None:
         if note != self.recall(key):
-            self._notes.put(f"{self.name}\n{key}", note)
+            self._notes.put(note_key(self.name, key), note)
 
     def catching_up(self, progress: str, warming: Collection[str] = (), *, holding: bool = False) -> None:
         self.progress, self.warming, self._is_holding = progress, warming, holding
@@ -133,6 +149,11 @@ class FeedRunner:
                 faults.report("It failed unexpectedly, and will be started again.", error)
                 self.health("disconnected", "It failed unexpectedly.")
             await asyncio.sleep(backoff.delay(monotonic() - started))
+
+
+def note_key(feed: str, key: str) -> str:
+    """Return the key of a feed's note in the ledger that all feeds share."""
+    return f"{feed}\n{key}"
 
 
 def _now() -> float:

@@ -1,7 +1,8 @@
 """The warm start from tapes."""
 
+import functools
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -32,15 +33,21 @@ def open_history(setup: DaemonSetup) -> list[tuple[str, "Tapes"]]:
     return opened
 
 
-def read_history(setup: DaemonSetup, known_until: Mapping[str, int]) -> Iterator[Batch]:
+def read_history(setup: DaemonSetup, last_seen: Callable[[str], int | None]) -> Iterator[Batch]:
     """What the tapes hold of the feeds' symbols, past what is known of each."""
+
+    @functools.cache  # The monitor goes on while the tapes are read, and a symbol's start must not move with it.
+    def known_until(symbol: str) -> int:
+        seen = last_seen(symbol) if setup.wants(symbol) else AFTER_ALL
+        return BEFORE_ALL if seen is None else seen
+
     for path, tapes in open_history(setup):
         symbols: set[str] = set()
         for event in tapes:
             if not isinstance(event, Batch):
                 continue
             symbols.update(event.symbols)
-            starts = [known_until.get(name, BEFORE_ALL) if setup.wants(name) else AFTER_ALL for name in event.symbols]
+            starts = [known_until(name) for name in event.symbols]
             if (new := event.time > np.array(starts, np.int64)[event.symbol]).any():
                 yield event.select(new, history=True)
         for skipped in tapes.skipped:

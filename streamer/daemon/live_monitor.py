@@ -187,14 +187,6 @@ class LiveMonitor:
         # Whichever stage raised an alert keeps its id, as text, in the checkpoint.
         return {alert.id for alert in own if alert.id.encode() not in self.monitor.save(alert.symbol)}
 
-    def retire(self, symbols: Sequence[str]) -> dict[str, bytes]:
-        """Stop monitoring these symbols, and give their last states."""
-        self.unsaved.update(symbols)
-        states = self.save_together(symbols)
-        for symbol in symbols:
-            self.monitor.remove(symbol)
-        return states
-
     def forget(self, symbols: Collection[str]) -> Output:
         """Stop monitoring these symbols for good. Gives the notices that end their alerts."""
         ended = [self.monitor.remove(symbol) for symbol in self.monitor.symbols if symbol in symbols]

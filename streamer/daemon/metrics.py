@@ -87,6 +87,8 @@ class Metrics:
         yield _family(
             "symbols", "Symbols being monitored.", {(): len({name.symbol for name in snapshot.standing.names})}
         )
+        retired = len(self._daemon.retirement.symbols)
+        yield _family("retired_symbols", "Symbols whose state is archived until they trade.", {(): retired})
         yield _family("ticks_total", "Ticks that reached the monitor.", {(): snapshot.observations})
         unused = {(reason,): count for reason, count in snapshot.dropped.items()}
         yield _family("ticks_dropped_total", "Those of them that it could not use.", unused, "reason")

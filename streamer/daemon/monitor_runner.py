@@ -67,6 +67,9 @@ class MonitorRunner:
         self.live, self.kept_prices = live, kept_prices
         self.thread = SerialThread("monitor")
         self.awaiting_history: Callable[[], set[str]] = set
+        self.before_step: Callable[[Sequence[Item]], Awaitable[None]] = lambda _: asyncio.sleep(0)
+        self.amend: Callable[[Output], None] = lambda _: None  # It may change a step's output before that is published.
+        self.between_steps = asyncio.Lock()  # No step begins while this is held.
         self.saved_at = time.time()  # the state folder holds all that was taken in by then
         self.busy_since: float | None = None  # by the monotonic clock
         self._queue, self._store, self._bus, self._process = queue, store, bus, step
@@ -79,12 +82,16 @@ class MonitorRunner:
     async def pump(self) -> None:
         """Run until the queue is closed and empty."""
         while items := await self._queue.take():
-            self.busy_since = time.monotonic()
-            outputs, states = self._step(items) if self._is_brief(items) else await self.thread.run(self._step, items)
-            self._last_step_seconds, self.busy_since = time.monotonic() - self.busy_since, None
-            for output in outputs:
-                self._bus.publish(output)
-            self._stage(states)
+            async with self.between_steps:
+                await self.before_step(items)
+                self.busy_since = time.monotonic()
+                is_brief = self._is_brief(items)
+                outputs, states = self._step(items) if is_brief else await self.thread.run(self._step, items)
+                self._last_step_seconds, self.busy_since = time.monotonic() - self.busy_since, None
+                for output in outputs:
+                    self.amend(output)
+                    self._bus.publish(output)
+                self._stage(states)
             for item in items:
                 if isinstance(item, asyncio.Event):
                     item.set()
@@ -165,9 +172,6 @@ class MonitorRunner:
             refused += await self._restore(states, refused)
         if symbols:
             log.info("Symbols restored from their checkpoints: %d of %d.", len(symbols) - refused, len(symbols))
-
-    async def retire(self, symbols: Sequence[str]) -> None:
-        self._stage(await self.thread.run(self.live.retire, symbols))
 
     async def replace_monitor(self, successor: Monitor) -> None:
         self._set_aside(

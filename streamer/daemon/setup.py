@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
@@ -16,7 +16,15 @@ from streamer.config.assembly import build_monitor, feed_bar, run_context, tape_
 from streamer.config.file import Config
 from streamer.daemon.heartbeat import Heartbeat
 from streamer.feeds.base import Feed
-from streamer.feeds.config import ClosesConfig, PluginFeedConfig, TapeConfig, listed_symbols, may_send_ticks
+from streamer.feeds.config import (
+    ClosesConfig,
+    MqttConfig,
+    PluginFeedConfig,
+    SymbolsConfig,
+    TapeConfig,
+    listed_symbols,
+    may_send_ticks,
+)
 from streamer.feeds.creation import create_feed
 from streamer.monitor.columns import columns_for
 from streamer.monitor.resolved import OwnDetectors
@@ -24,12 +32,12 @@ from streamer.net.endpoints import split_url
 from streamer.net.listening import parse_address
 from streamer.net.secrets import expand
 from streamer.sinks.base import Sink
-from streamer.sinks.config import SinkConfig, TerminalConfig, create_sink
+from streamer.sinks.config import SinkConfig, TerminalConfig, create_sinks
 from streamer.sinks.quiet_hours import minute_of_day
 from streamer.sinks.rules import Rules, naming_key
 
 _ANY_SYMBOL = ""  # one with no settings of its own
-_CALENDAR_NOTICE = 180 * DAY  # a daemon runs for months
+CALENDAR_NOTICE = 180 * DAY  # a daemon runs for months
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +52,7 @@ class ConfiguredFeed:
     prompt: bool = True  # ticks are handed over as they happen, so a silence means that there were none
     recipe: object = None  # all that the feed was made from: while it stays equal, a reload leaves the feed alone
     rules: tuple[str, ...] = ()  # as written, if they choose its symbols
+    has_past: bool = False  # When it starts, it brings the history of any symbol that is new.
 
 
 class ConfiguredSink(NamedTuple):
@@ -87,6 +96,8 @@ class DaemonSetup:
         self.heartbeat = Heartbeat(config.heartbeat) if config.heartbeat else None
         with naming_key("keep_alerts"):
             self.retention = parse_duration(config.keep_alerts)
+        with naming_key("retire_after"):
+            self.retire_after = None if config.retire_after == "never" else parse_duration(config.retire_after)
         with naming_key("http.public_url"):
             self.public_url = split_url(config.http.public_url, ("http", "https")) if config.http.public_url else None
         self.token = config.http.token and expand(config.http.token)
@@ -106,10 +117,21 @@ class DaemonSetup:
         """Whether some feed may bring `symbol`."""
         return bool(self.open_feeds) or symbol in self.listed
 
+    def calendar_ends(self) -> list[tuple[str, int]]:
+        """Return the code of each calendar in use, and the time at which its known sessions end."""
+        grids = (each.grid for name in (_ANY_SYMBOL, *self.config.symbols) for each in self.monitor.settings_of(name))
+        return sorted({(grid.calendar.code, grid.calendar.end) for grid in grids if grid.calendar})
+
+    def renew_feeds(self, names: Collection[str]) -> None:
+        """Make these feeds of the configuration anew, since one that has run may have closed its client for good."""
+        fresh = {source.name: source for source in self._sources() if source.name in names}
+        self.sources = [fresh.get(source.name, source) for source in self.sources]
+
     def keep_sinks_of(self, old: "DaemonSetup") -> None:
         """Go on with each of its sinks whose table is unchanged."""
         for place, new in enumerate(self.sinks):
-            kept = next((each.sink for each in old.sinks if each.config == new.config), new.sink)
+            same = (each.sink for each in old.sinks if (each.config, each.sink.name) == (new.config, new.sink.name))
+            kept = next(same, new.sink)
             self.sinks[place] = new._replace(sink=kept)
 
     def _warn_of_idle_rules(self) -> None:
@@ -118,16 +140,15 @@ class DaemonSetup:
             if not any(matches(pattern, symbol) for symbol in self.listed):
                 log.warning("The settings of %r are not used: no feed lists that symbol.", pattern)
         names = {*self.listed, *config.groups, *(source.name for source in self.sources)}
-        for place, (_, _, rules) in enumerate(self.sinks):
+        for place, rules in enumerate(dict.fromkeys(each.rules for each in self.sinks)):  # A table's sinks share them.
             for warning in rules.idle_parts(None if self.open_feeds else names, bool(config.digest)):
                 log.warning("Warning: sinks[%d].%s.", place, warning)
         if config.digest and not any("digest" in each.rules.kinds for each in self.sinks):
             log.warning('Warning: no sink gets the digest. Add a chat sink, or "digest" to the kinds of another.')
 
     def _warn_of_ending_calendars(self) -> None:
-        grids = (each.grid for name in (_ANY_SYMBOL, *self.config.symbols) for each in self.monitor.settings_of(name))
-        for code, end in sorted({(grid.calendar.code, grid.calendar.end) for grid in grids if grid.calendar}):
-            if end < time.time_ns() + _CALENDAR_NOTICE:
+        for code, end in self.calendar_ends():
+            if end < time.time_ns() + CALENDAR_NOTICE:
                 advice = "Later prices are dropped: upgrade exchange_calendars, or give a timezone in its place."
                 log.warning("The calendar %s ends on %s. %s", code, format_time(end - DAY, dated=True), advice)
 
@@ -144,7 +165,10 @@ class DaemonSetup:
             if may_send_ticks(config) and not bar:
                 log.warning('Each price from %s counts as a bar. If they are ticks, give --bar 1m or bar = "1m".', name)
             prompt = not isinstance(config, TapeConfig | ClosesConfig | PluginFeedConfig)
-            yield ConfiguredFeed(name, feed, listed_symbols(config), prompt, recipe, config.symbols)
+            if isinstance(config, MqttConfig) and not config.client_id:
+                log.warning("Warning: %s has no client_id, so what is published while volmon is away is lost.", name)
+            has_past = isinstance(config, SymbolsConfig | TapeConfig)
+            yield ConfiguredFeed(name, feed, listed_symbols(config), prompt, recipe, config.symbols, has_past)
 
     def _common_bar(self, symbols: Iterable[str]) -> int:
         return math.gcd(*filter(None, map(self.monitor.bar_length, symbols)))
@@ -162,10 +186,10 @@ def configured_sinks(config: Config) -> list[ConfiguredSink]:
     for place, table in enumerate(config.sinks or (TerminalConfig(),)):
         with naming_key(f"sinks[{place}]", "."):
             rules = Rules(table, config.timezone)
-        sink = create_sink(table)
-        if sink.name in sinks:
-            raise InputError(f"The sink {sink.name} is configured twice.")
-        sinks[sink.name] = ConfiguredSink(table, sink, rules)
+        for sink in create_sinks(table):
+            if sink.name in sinks:
+                raise InputError(f"The sink {sink.name} is configured twice.")
+            sinks[sink.name] = ConfiguredSink(table, sink, rules)
     return list(sinks.values())
 
 

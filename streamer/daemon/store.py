@@ -61,8 +61,9 @@ class StateStore:
         return await self._thread.run(self._database.read) if self._database else StoredState()
 
     async def checkpoints(self, names: list[str]) -> dict[str, bytes]:
+        staged = self._changes.checkpoints  # A write that begins during the read takes these with it.
         stored = await self._thread.run(self._database.checkpoints, names) if self._database else {}
-        latest = {name: self._changes.checkpoints.get(name, stored.get(name)) for name in names}
+        latest = {name: self._changes.checkpoints.get(name, staged.get(name, stored.get(name))) for name in names}
         return {name: state for name, state in latest.items() if state is not None}
 
     async def backed_up_checkpoints(self, names: list[str]) -> dict[str, bytes]:

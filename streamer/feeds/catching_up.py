@@ -10,7 +10,7 @@ from time import monotonic, time_ns
 from typing import Any
 
 from streamer.common.tasks import all_of, until_first_ends
-from streamer.common.times import DAY, MINUTE, SECOND
+from streamer.common.times import DAY, MINUTE
 from streamer.common.wording import counted
 from streamer.feeds.base import FeedReceiver, Health, RunContext
 from streamer.feeds.candles.paging import CandleHistory
@@ -97,9 +97,9 @@ class CatchUp:
     async def run_once(self) -> None:
         """Deliver every finished candle, and close the bars that they complete. Raises FetchError."""
         await self._warm_up()
-        now, length = time_ns(), self._history.lengths[0] * SECOND
+        now = time_ns()
         await self._fill(now)
-        self._receiver.reached(Clock(now // length * length, self._symbols))
+        self._receiver.reached(Clock(self._history.last_candle_end(now), self._symbols))
 
     async def _warm_up(self) -> None:
         await asyncio.to_thread(self._history.cache.clear_old)
@@ -176,7 +176,7 @@ class CatchUp:
 
     async def _missed(self, symbol: str, now: int) -> list[Tick]:
         seen = self._receiver.last_seen(symbol)
-        if seen is None or not self._history.has_finished_candle(seen, now):
+        if seen is None or seen + 1 >= self._history.last_candle_end(now):
             return []
         try:
             async with asyncio.timeout(None if self._context.once else _FILL_SECONDS):

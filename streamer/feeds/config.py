@@ -92,6 +92,10 @@ class CoinbaseConfig(BuiltInVenueConfig, frozen=True, tag="coinbase"):
 class KrakenConfig(BuiltInVenueConfig, frozen=True, tag="kraken"):
     """The keys of a feed of the type `kraken`."""
 
+    @property
+    def spelt_symbols(self) -> tuple[str, ...]:
+        return tuple(symbol if is_tokenised_stock(symbol) else symbol.upper() for symbol in self.symbols)
+
 
 class BinanceConfig(BuiltInVenueConfig, frozen=True, tag="binance"):
     """The keys of a feed of the type `binance`."""
@@ -191,6 +195,11 @@ _NAMED_SOURCES = [str(each.__struct_config__.tag) for each in get_args(FeedConfi
 def top_count(written: str) -> int:
     """The number in a rule such as "top50", and 0 for anything else."""
     return int(rule[1]) if (rule := re.fullmatch(r"top([1-9]\d{0,3})", written, re.IGNORECASE)) else 0
+
+
+def is_tokenised_stock(written: str) -> bool:
+    """Whether this is the name of a share on Kraken, which ends in a small x, as in AAPLx/USD."""
+    return bool(re.fullmatch(r"[^a-z]+x/[^a-z]+", written))
 
 
 def is_rule(written: str) -> bool:

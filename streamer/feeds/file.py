@@ -26,7 +26,9 @@ class FileFeed:
         self._health: tuple[Health, str] = ("connecting", "")
 
     async def run(self, receiver: FeedReceiver) -> None:
+        self._health = ("connecting", "")
         receiver.health("connecting")
+        receiver.catching_up("Reading the file.")
         follower = Follower(receiver)
         trouble: Health = "failed" if self._once else "disconnected"
         read = before = None
@@ -53,6 +55,7 @@ class FileFeed:
     def _report(self, receiver: FeedReceiver, health: Health, detail: str = "") -> None:
         if (health, detail) != self._health:
             self._health = (health, detail)
+            receiver.catching_up("")
             receiver.health(health, detail)
 
     def _version(self) -> tuple[int, ...]:

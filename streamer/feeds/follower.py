@@ -43,7 +43,7 @@ class Follower:
             if seen is None:  # the past of a new symbol is history
                 cuts[symbol], learnt_from = (BEFORE_ALL, self._read_until), int(rows.time[0])
             else:
-                cuts[symbol], learnt_from = (seen, seen), await self._correct_past(symbol, rows, seen)
+                cuts[symbol], learnt_from = (seen, seen), await self._correct_past(symbol, rows, seen, contents.noise)
             notes[symbol] = _summary(rows, learnt_from)
             self._seen[symbol] = max(notes[symbol].last, cuts[symbol][0])
         for batch in contents.batches:
@@ -63,12 +63,12 @@ class Follower:
         self._read_until = max(self._seen.values(), default=AFTER_ALL)
         self._report_faults(contents)
 
-    async def _correct_past(self, symbol: str, rows: Batch, seen: int) -> int:
+    async def _correct_past(self, symbol: str, rows: Batch, seen: int, noise: float) -> int:
         """If the rows that the monitor has had are different now, send them again. Gives the time of its first."""
         note, past = self._receiver.recall(symbol), rows.select(rows.time <= seen, history=True)
         known = note if isinstance(note, FollowedRows) else None
         learnt_from = known.learnt_from if known else BEFORE_ALL
-        if not len(past) or (known and not _has_changed(known, rows)):
+        if not len(past) or (known and not _has_changed(known, rows, noise)):
             return learnt_from
         if known and (past.time[0] <= learnt_from or len(past) >= _ENOUGH_ROWS):
             log.info("The past of %s has been rewritten, so it is learnt again.", symbol)
@@ -114,13 +114,15 @@ def _digest(rows: Batch) -> str:
     return hashlib.blake2b(b"".join(each.tobytes() for each in columns if each is not None), digest_size=8).hexdigest()
 
 
-def _has_changed(known: FollowedRows, rows: Batch) -> bool:
-    """Rows that have dropped off the front are no change."""
-    if rows.time[0] <= known.first:
+def _has_changed(known: FollowedRows, rows: Batch, noise: float) -> bool:
+    """Rows that have dropped off the front are no change. With noise, a digest is useless and the tail decides."""
+    if rows.time[0] <= known.first and not noise:
         return _digest(rows.select(rows.time <= known.last)) != known.digest
     before = [row for row in known.tail if row[0] >= rows.time[0]]
     shared = (rows.time >= (before[0][0] if before else AFTER_ALL)) & (rows.time <= known.last)
-    return before != list(zip(rows.time[shared].tolist(), rows.price[shared].tolist(), strict=True))
+    if [time for time, _ in before] != rows.time[shared].tolist():
+        return True
+    return not np.allclose(rows.price[shared], [price for _, price in before], rtol=noise, atol=0)
 
 
 def _ticks(batch: Batch) -> Iterator[Tick]:

@@ -10,16 +10,14 @@ from typing import ClassVar
 import msgspec
 
 from streamer.common.errors import InputError
-from streamer.common.wording import printable
 from streamer.feeds.config import BuiltInVenueConfig
 from streamer.feeds.parser import MessageParser
 from streamer.feeds.reconnecting import LostError, RefusedError
 from streamer.market.observations import Tick
-from streamer.net.secrets import scrub
+from streamer.net.secrets import quoted
 
 log = logging.getLogger(__name__)
 
-_LONGEST_QUOTE = 200
 _FIRST_TRADE_WAIT = 300.0  # seconds
 
 
@@ -57,7 +55,7 @@ class WebsocketProtocol(MessageParser):
 
     def quote(self, words: str) -> str:
         """The server's own words, made fit for a log line or an alert."""
-        return printable(scrub(words, self.url, *self.secrets)[:_LONGEST_QUOTE].rstrip(". \n"))
+        return quoted(words, self.url, *self.secrets)
 
     def report_error(self, words: str) -> None:
         """The server reported an error. A connection that works is kept: if the error ends it, silence will tell."""

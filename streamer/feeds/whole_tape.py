@@ -24,6 +24,7 @@ class Contents:
     absent: dict[str, str] = field(default_factory=dict)  # a sentence for each wanted symbol that it lacks
     skipped: list[SkipCount] = field(default_factory=list)
     fault: str = ""  # a sentence, if some symbols could not be fetched this time
+    noise: float = 0.0  # the fraction by which the source's past prices may differ between reads, and mean the same
 
 
 def layout_of(config: TapeConfig, zones: TapeOptions) -> TapeOptions:

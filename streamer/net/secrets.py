@@ -5,9 +5,11 @@ import re
 from urllib.parse import quote, unquote, urlsplit
 
 from streamer.common.errors import InputError
+from streamer.common.wording import printable
 
 _REFERENCE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)\}")
 _HOST = re.compile(r"(\[.*\]|[^:]*)(:\d+|:\$\{\w+\})?")
+_LONGEST_QUOTE = 200
 _SHORTEST_SECRET = 4  # hiding every "1" or "v2" would garble a message and protect nothing
 
 
@@ -52,6 +54,11 @@ def scrub(text: str, *written: str | None) -> str:
         if len(spelling) >= _SHORTEST_SECRET:
             text = text.replace(spelling, "***")
     return text
+
+
+def quoted(words: str, *written: str | None) -> str:
+    """Return a server's own words, made fit for a log line or an alert: short, on one line and without secrets."""
+    return printable(" ".join(scrub(words, *written).split())[:_LONGEST_QUOTE].rstrip(". "))
 
 
 def _private_parts(value: str) -> list[str]:

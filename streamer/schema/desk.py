@@ -63,6 +63,13 @@ class FollowUp(msgspec.Struct):
     outcome: Outcome | None = None
 
 
+class RetiredSymbol(msgspec.Struct, frozen=True, gc=False):
+    """A symbol that is not monitored, and whose checkpoint is kept for its return."""
+
+    last_time: int | None  # of its latest price, if that is known
+    was_silent: bool  # If not, it retired because no feed listed it.
+
+
 class HistoryEntry(msgspec.Struct, frozen=True):
     """A notice with what the history adds to it."""
 

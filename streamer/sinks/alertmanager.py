@@ -9,6 +9,7 @@ from typing import Any
 import aiohttp
 
 from streamer.common.errors import InputError
+from streamer.common.times import SECOND, format_time, iso_time
 from streamer.schema.records import Alert
 from streamer.sinks.base import Mailbox, RejectedError, SinkError
 from streamer.sinks.config import AlertmanagerConfig
@@ -28,6 +29,7 @@ class AlertmanagerSink:
         self.name, self._labels = self._endpoint.name, config.labels
         self._next_repeat = 0.0
         self._critical: set[str] = set()  # the ids of the open alerts that were last posted as critical
+        self._starts: dict[str, int] = {}  # when each open alert began, by id
         for name in config.labels:
             if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
                 raise InputError(f"The label {name!r} for Alertmanager may hold only letters, digits and underscores.")
@@ -52,10 +54,13 @@ class AlertmanagerSink:
         await self._endpoint.post(session, entries)
         is_critical = alert.severity == "critical" and not alert.has_ended
         (self._critical.add if is_critical else self._critical.discard)(alert.id)
+        if alert.has_ended:
+            del self._starts[alert.id]
         mailbox.delivered()
 
     async def _repeat(self, session: aiohttp.ClientSession, mailbox: Mailbox) -> None:
         alerts = mailbox.open_alerts()
+        self._starts = {alert.id: self._starts[alert.id] for alert in alerts if alert.id in self._starts}
         self._critical |= {alert.id for alert in alerts if alert.severity == "critical"}
         if entries := [self._entry(alert, alert.severity, True, mailbox.link(alert)) for alert in alerts]:
             try:
@@ -68,8 +73,11 @@ class AlertmanagerSink:
         own = {"alertname": f"Volmon{alert.kind.title()}", "symbol": alert.symbol, "severity": severity, "id": alert.id}
         own |= {"test": "true"} if alert.test else {}
         lifetime = timedelta(seconds=REPEAT_SECONDS * _LIFETIME_IN_REPEATS if firing else 0)
+        # Without a start, Alertmanager takes the end for it. Of two starts for the same alert, it keeps the earlier.
+        start = self._starts.setdefault(alert.id, min(iso_time(alert.time), time.time_ns()))
         return {
             "labels": self._labels | own | {key: value for key in ("scope", "bar") if (value := getattr(alert, key))},
             "annotations": {"summary": alert.message, "time": alert.time},
+            "startsAt": format_time(start // SECOND * SECOND),
             "endsAt": datetime.now(UTC) + lifetime,
         } | ({"generatorURL": link} if link else {})

@@ -27,11 +27,12 @@ class RejectedError(SinkError):
     """The receiver will never take this message."""
 
 
-def error_for_answer(receiver: str, status: int, retry_after: str | None) -> SinkError:
+def error_for_answer(receiver: str, status: int, retry_after: str | None, reason: str) -> SinkError:
     """What an HTTP status other than success means. `retry_after` is the header of that name."""
     wait = seconds_to_wait(retry_after)
     kind = RejectedError if status in _NEVER_ACCEPTED and not wait else SinkError
-    error = kind(f"{receiver} answered HTTP {status}{f', and asked for a wait of {wait:.0f} s' if wait else ''}.")
+    answer = f"HTTP {status} ({reason})" if reason else f"HTTP {status}"
+    error = kind(f"{receiver} answered {answer}{f', and asked for a wait of {wait:.0f} s' if wait else ''}.")
     error.retry_after = wait
     return error
 

@@ -5,8 +5,7 @@ import time
 from streamer.common.tasks import SerialThread
 from streamer.common.times import SECOND, parse_duration
 from streamer.schema.records import Alert
-from streamer.sinks.apprise import sink_name, tone_of
-from streamer.sinks.apprise_service import AppriseService
+from streamer.sinks.apprise_service import AppriseTarget
 from streamer.sinks.base import Mailbox, RejectedError, SinkError
 from streamer.sinks.chart import price_chart
 from streamer.sinks.chat_wording import ChatMessage, compose
@@ -21,12 +20,12 @@ _EVERYTHING = 1_000_000
 class ChatSink:
     """Sends the first alert at once. What follows waits for `group_interval`, and in a storm for twice that."""
 
-    def __init__(self, config: AppriseConfig) -> None:
-        self._service = AppriseService(config.url)
-        self.name = sink_name(self._service, config)
+    def __init__(self, target: AppriseTarget, config: AppriseConfig) -> None:
+        self.name = target.name
+        self._target = target
         self._interval = parse_duration(config.group_interval or "30s") / SECOND
-        self._draws = config.chart and self._service.takes_images
-        self._longest = min(self._service.longest, _LONGEST_MESSAGE)
+        self._draws = config.chart and target.takes_images
+        self._longest = min(target.longest, _LONGEST_MESSAGE)
         self._next_message = 0.0  # by the monotonic clock
         self._most = _EVERYTHING
 
@@ -60,13 +59,13 @@ class ChatSink:
         return waiting[: digest or 1]
 
     async def _send(self, thread: SerialThread, message: ChatMessage, mailbox: Mailbox) -> None:
-        text = message.title, message.body, tone_of(message.lead)
+        text = message.title, message.body, message.lead
         prices = mailbox.prices(message.lead.series)
         chart = await thread.run(price_chart, prices, message.lead) if self._draws else None
         try:
-            await thread.run(self._service.send, *text, chart)
+            await thread.run(self._target.send, *text, chart)
         except SinkError as error:
             if not chart or error.retry_after:
                 raise
-            await thread.run(self._service.send, *text)  # a chart must never cost the message
+            await thread.run(self._target.send, *text)  # a chart must never cost the message
             self._draws = not isinstance(error, RejectedError)  # as by a server that has files turned off

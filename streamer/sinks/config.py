@@ -104,7 +104,7 @@ _MAKERS: dict[type[SinkConfig], str] = {
     MqttSinkConfig: "streamer.sinks.mqtt:MqttSink",
     WebhookConfig: "streamer.sinks.webhook:WebhookSink",
     AlertmanagerConfig: "streamer.sinks.alertmanager:AlertmanagerSink",
-    AppriseConfig: "streamer.sinks.apprise:AppriseSink",
+    AppriseConfig: "streamer.sinks.apprise:apprise_sinks",
     PluginSinkConfig: "streamer.sinks.plugin:plugin_sink",
 }
 
@@ -118,8 +118,7 @@ def is_chat(config: SinkConfig) -> bool:
     return config.group_interval is not None or not _FOR_PROGRAMS.search(expand(config.url))
 
 
-def create_sink(config: SinkConfig) -> Sink:
-    """Check `config`, raising InputError, and make its sink without connecting."""
-    maker = "streamer.sinks.chat:ChatSink" if is_chat(config) else _MAKERS[type(config)]
-    sink: Sink = pkgutil.resolve_name(maker)(config)
-    return sink
+def create_sinks(config: SinkConfig) -> list[Sink]:
+    """Check `config`, raising InputError, and make its sinks without connecting. Only apprise may give several."""
+    made = pkgutil.resolve_name(_MAKERS[type(config)])(config)
+    return made if isinstance(made, list) else [made]

@@ -10,11 +10,12 @@ import msgspec
 
 from streamer.common.errors import InputError
 from streamer.net.endpoints import is_loopback, split_url
-from streamer.net.secrets import expand, public_url, scrub
+from streamer.net.secrets import expand, public_url, quoted, scrub
 from streamer.sinks.base import Mailbox, RejectedError, SinkError, error_for_answer, fingerprint
 from streamer.sinks.config import WebhookConfig
 
 _TIMEOUT = aiohttp.ClientTimeout(total=10)
+_LONGEST_REASON = 4096  # bytes
 
 
 class HttpEndpoint:
@@ -29,6 +30,8 @@ class HttpEndpoint:
             self._headers[name] = expand(written).strip()
             if not re.fullmatch(r"[\w-]+", name, re.ASCII) or not self._headers[name].isprintable():
                 raise InputError(f"The header {name!r} for {self._host} holds a character that HTTP does not allow.")
+        # A server may quote a token without the word "Bearer" before it.
+        self._header_words = [word for written in config.headers.values() for word in written.split()]
         self.name = f"{config.__struct_config__.tag} {self._host} {fingerprint(config.url)}"
 
     async def deliver(self, mailbox: Mailbox, send_next: Callable[[aiohttp.ClientSession], Awaitable[None]]) -> None:
@@ -54,6 +57,7 @@ class HttpEndpoint:
                 method, self.url, data=data, headers=self._headers, allow_redirects=False
             ) as response:
                 status, retry_after = response.status, response.headers.get("Retry-After")
+                body = await response.content.read(_LONGEST_REASON) if status >= 400 else b""
         except TimeoutError:
             raise SinkError(f"{self._host} did not answer in time.") from None
         except (aiohttp.ClientError, ValueError) as error:
@@ -61,7 +65,8 @@ class HttpEndpoint:
             reason = "connection refused" if refused else scrub(str(error), *self._private)
             raise SinkError(f"Cannot {'post to' if data else 'reach'} {self._host}: {reason}.") from None
         if not 200 <= status < 300:
-            raise error_for_answer(self._host, status, retry_after)
+            reason = quoted(body.decode(errors="replace"), *self._private, *self._header_words)
+            raise error_for_answer(self._host, status, retry_after, reason)
 
 
 class WebhookSink:

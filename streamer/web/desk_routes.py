@@ -1,4 +1,4 @@
-"""The desk's API: silences, acknowledgements, the history of alerts, and the daemon's status."""
+"""The desk's API: silences, acknowledgements, the history of alerts, forgetting symbols, and the status."""
 
 import contextlib
 import functools
@@ -37,6 +37,11 @@ class _NewAcknowledgement(msgspec.Struct, forbid_unknown_fields=True):
     comment: str = ""
 
 
+class _ChosenSymbols(msgspec.Struct, forbid_unknown_fields=True):
+    symbol: str
+    dry_run: bool = False
+
+
 class NotFoundError(InputError):
     """The request names something that is not there."""
 
@@ -53,6 +58,8 @@ def add_desk(app: web.Application, watchlist: Watchlist) -> None:
         ("GET", "acknowledgements", api.acknowledgements),
         ("POST", "acknowledgements", api.acknowledge),
         ("DELETE", "acknowledgements/{id}", api.end_acknowledgement),
+        ("POST", "forget", functools.partial(api.change_symbols, watchlist.daemon.forget)),
+        ("POST", "reset", functools.partial(api.change_symbols, watchlist.daemon.reset)),
     ):
         app.router.add_route(method, f"/api/{path}", functools.partial(guarded, watchlist.daemon, answer))
 
@@ -118,6 +125,14 @@ class _DeskApi:
         if (ended := self._routing.acknowledgements.undo(name := request.match_info["id"])) is None:
             raise NotFoundError(f"The alert {name!r} is not acknowledged.")
         return ended
+
+    async def change_symbols(self, change: Callable[[list[str]], Awaitable[None]], request: web.Request) -> object:
+        chosen = await _body(request, _ChosenSymbols)
+        if not (symbols := await self._daemon.known_symbols(chosen.symbol)):
+            raise NotFoundError(f"No monitored or retired symbol matches {chosen.symbol!r}.")
+        if not chosen.dry_run:
+            await change(symbols)
+        return {"symbols": symbols}
 
 
 async def _body(request: web.Request, schema: type[Body]) -> Body:

@@ -103,6 +103,7 @@ class Watchlist:
     def __init__(self, daemon: Daemon) -> None:
         self.daemon, self.history = daemon, PageHistory()
         daemon.outbox.context.prices = self.history.charts.prices
+        daemon.bus.on_forget.append(self._tidy)
         self.pause = _SHORTEST_PAUSE  # what a reader should wait between overviews: longer when they are slow to make
         self._unusual = Unusualness()
         self._snapshot, self._fresh_until = Snapshot(), 0.0
@@ -222,10 +223,15 @@ class Watchlist:
                 continue
             self._unsaved = False
             if time.monotonic() - tidied >= _LATEST_SAVE:
-                monitored, tidied = self.daemon.bus.rows, time.monotonic()
-                self.history.charts.keep_only(monitored)
-                self._unusual.keep_only(monitored)
+                tidied = time.monotonic()
+                self._tidy()
             await self._save(folder, writer)
+
+    def _tidy(self) -> None:
+        """Drop what is kept of the series that are no longer monitored."""
+        self.history.charts.keep_only(self.daemon.bus.rows)
+        self._unusual.keep_only(self.daemon.bus.rows)
+        self._fresh_until = 0.0
 
     async def _save(self, folder: Path | None, writer: SerialThread) -> None:
         if folder is None:

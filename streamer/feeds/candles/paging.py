@@ -33,15 +33,16 @@ class CandleHistory:
             longest = max(_HOUR, bar // SECOND)
             self.lengths = sorted({finest, *(each for each in source.lengths if fitting[-1] <= each <= longest)})
 
-    def has_finished_candle(self, after: int, now: int) -> bool:
+    def last_candle_end(self, now: int) -> int:
+        """Return the end of the newest finished candle that the source gives."""
         length = self.lengths[0] * SECOND
-        return (after + 1) // length < now // length
+        return (now - self._source.delay * SECOND) // length * length
 
     async def ticks(
         self, symbol: str, after: int, now: int, on_progress: Callable[[float], None] = lambda _: None
     ) -> list[Tick]:
         """Each finished candle as one tick in its last nanosecond, which puts it in the bar that its trades were in."""
-        source, start, present = self._source, (after + 1) // SECOND, now // SECOND
+        source, start, present = self._source, (after + 1) // SECOND, now // SECOND - self._source.delay
         ticks: list[Tick] = []
         covered = present  # from here on, shorter candles have been fetched
         for length in self.lengths:

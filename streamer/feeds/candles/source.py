@@ -42,6 +42,7 @@ class CandleSource(ABC):
     lengths: Sequence[int]  # of its candles, the shortest first
     page_size: int
     kept: int | None = None  # how many candles of each length it keeps, if it is known to keep few
+    delay = 0  # It has no candle that is newer than this.
     keeps_all = True  # if so, where it has no short candles it has no long ones either
 
     @abstractmethod

@@ -40,6 +40,8 @@ class PolledSource(ABC):
 class ClosesSource(PolledSource):
     """A source of daily closes that is asked for one symbol at a time."""
 
+    noise = 0.0  # This has the meaning that it has in `Contents`.
+
     def __init__(self, config: ClosesConfig) -> None:
         self.name, self._symbols = str(config.__struct_config__.tag), dict.fromkeys(config.spelt_symbols)
 
@@ -48,7 +50,7 @@ class ClosesSource(PolledSource):
 
     async def download(self, since: date) -> Contents:
         """A symbol that fails does not cost the others their closes."""
-        whole = Contents()
+        whole = Contents(noise=self.noise)
         for symbol in self._symbols:
             try:
                 own = await self.closes(symbol, since)

@@ -37,6 +37,8 @@ yfinance.config.debug.hide_exceptions = False
 class Yahoo(ClosesSource):
     """Leaves out the bar of a session that has not ended, which Yahoo shows like any other."""
 
+    noise = 1e-4  # Its adjusted closes differ by about 1e-5 between requests (yfinance issues 1038 and 1057).
+
     def __init__(self, config: ClosesConfig) -> None:
         super().__init__(config)
         self._session = config.url and _redirecting_session(config.url)

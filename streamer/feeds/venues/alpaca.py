@@ -17,6 +17,8 @@ from streamer.net.secrets import expand
 # (P), contingent (V, 7), derivatively priced (4) and corrected close (9). Odd lots (I) are left out too,
 # because they set no price in the bars that history is made of.
 _IRREGULAR = frozenset("BWCNRGUZHMQPV749I")
+_IRREGULAR_ON_TAPE_C = _IRREGULAR - {"B"}  # On Nasdaq's tape, B marks a bunched trade, which does set a price.
+_SIP_DELAY = 15 * 60 + 5  # seconds; a plan with delayed trades is refused any newer candle
 
 # Its daily bars leave out the extended hours, which the trades include.
 _TIMEFRAMES = {60: "1Min", 300: "5Min", 900: "15Min", 1800: "30Min", 3600: "1Hour"}
@@ -40,6 +42,7 @@ class _Message(msgspec.Struct, gc=False, rename={"kind": "T", "symbol": "S", "pr
     i: int | None = None
     x: str = ""  # the exchange, whose own number `i` is
     c: tuple[str, ...] | float | None = None  # a trade's conditions, or a bar's close
+    z: str = ""  # the tape
     code: int = 0
     msg: str = ""
 
@@ -111,7 +114,8 @@ class Alpaca(Venue):
         tick = Tick(trade.symbol, iso_time(trade.time), trade.price, number)
         if not self.usable(tick):
             return
-        if isinstance(trade.c, tuple) and not _IRREGULAR.isdisjoint(trade.c):
+        irregular = _IRREGULAR_ON_TAPE_C if trade.z == "C" else _IRREGULAR
+        if isinstance(trade.c, tuple) and not irregular.isdisjoint(trade.c):
             self.receiver.discarded("irregular")
         else:
             self.emit(tick)
@@ -127,7 +131,9 @@ class AlpacaCandles(RestSource):
 
     def __init__(self, config: AlpacaConfig) -> None:
         super().__init__(config, {"APCA-API-KEY-ID": config.key, "APCA-API-SECRET-KEY": config.secret})
-        self._feed = "sip" if (config.url or "").rstrip("/").endswith("/sip") else "iex"
+        stream = (config.url or "").rstrip("/").rpartition("/")[2]
+        self._feed = "sip" if stream in ("sip", "delayed_sip") else "iex"
+        self.delay = _SIP_DELAY if stream == "delayed_sip" else 0
         self.identity += f" {self._feed}"
 
     async def page(self, symbol: str, length: int, start: int, end: int) -> list[Candle]:

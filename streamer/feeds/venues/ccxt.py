@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from streamer.common.errors import InputError
 from streamer.common.tasks import all_of
 from streamer.common.times import MINUTE
-from streamer.common.wording import hint, printable
+from streamer.common.wording import hint
 from streamer.feeds.candles.source import Candle, CandleSource, Market, MarketList, UnknownSymbolError
 from streamer.feeds.choosing import unknown_symbol
 from streamer.feeds.config import CcxtConfig
@@ -23,7 +23,7 @@ from streamer.net import paced_http
 from streamer.net.backoff import Backoff
 from streamer.net.endpoints import is_loopback, split_url
 from streamer.net.paced_http import ATTEMPTS, FetchError
-from streamer.net.secrets import scrub
+from streamer.net.secrets import quoted
 
 try:
     import ccxt.async_support
@@ -53,6 +53,7 @@ class CcxtSource(CandleSource, MarketList):
         self._written_url, url = config.url, config.url and split_url(config.url, ("https", "http"))
         kind = getattr(ccxt.pro, config.exchange, None) or getattr(ccxt.async_support, config.exchange)
         self.client = client = kind({"options": config.options, "aiohttp_trust_env": not (url and is_loopback(url))})
+        self._has_currencies = client.has.get("fetchCurrencies")
         client.has["fetchCurrencies"] = False  # they are for deposits, and some exchanges want a login for them
         if url:
             client.urls["api"] = _redirected(client.urls["api"], url.netloc, url.scheme == "https")
@@ -69,7 +70,7 @@ class CcxtSource(CandleSource, MarketList):
         is_old = time.monotonic() - self._listed_at > _LIST_SECONDS
         if task is None or (task.done() and (is_old or task.cancelled() or task.exception())):
             self._listed_at = time.monotonic()
-            task = self._listing = asyncio.create_task(self._ask(lambda: self.client.load_markets(True)))
+            task = self._listing = asyncio.create_task(self._ask(self._load_markets))
         markets: dict[str, Any] = await asyncio.shield(task)
         return markets
 
@@ -81,10 +82,22 @@ class CcxtSource(CandleSource, MarketList):
 
     async def turnovers(self) -> dict[str, float]:
         tickers = await self._ask(self.client.fetch_tickers)
-        return {
-            symbol: each["quoteVolume"] or (each["baseVolume"] or 0) * (each["last"] or 0)
-            for symbol, each in tickers.items()
-        }
+        markets = await self.listing()
+        return {symbol: self._turnover(each, markets[symbol]) for symbol, each in tickers.items() if symbol in markets}
+
+    async def is_delisted(self, symbol: str) -> bool:
+        """Whether the exchange refuses a request for this symbol's trades."""
+
+        async def is_refused() -> bool:
+            with contextlib.suppress(ccxt.BadRequest):
+                await self.client.fetch_trades(symbol)
+                return False
+            return True
+
+        try:
+            return bool(await self._ask(is_refused))
+        except FetchError:
+            return False
 
     async def page(self, symbol: str, length: int, start: int, end: int) -> list[Candle]:
         """An exchange may give fewer than it was asked for, so the rest is asked for until no more come."""
@@ -103,8 +116,21 @@ class CcxtSource(CandleSource, MarketList):
         await self.client.close()
 
     def explain(self, error: Exception) -> str:
-        words = printable(scrub(str(error), self._written_url)[:200].rstrip(". \n"))
-        return f"{type(error).__name__} ({words})"
+        return f"{type(error).__name__} ({quoted(str(error), self._written_url)})"
+
+    async def _load_markets(self) -> Any:
+        """A few exchanges, such as latoken, name their markets from the currencies, and list none without those."""
+        if not (markets := await self.client.load_markets(True)) and self._has_currencies:
+            self.client.has["fetchCurrencies"] = True
+            markets = await self.client.load_markets(True)
+        return markets
+
+    def _turnover(self, ticker: dict[str, Any], market: dict[str, Any]) -> float:
+        volume, price = ticker["baseVolume"] or 0, ticker["last"] or 0
+        if isinstance(self.client, ccxt.async_support.okx) and market["contract"]:
+            # ccxt passes on OKX's count of contracts as the base volume. An inverse contract's size is in dollars.
+            return float(volume * (market["contractSize"] or 1) * (1 if market["inverse"] else price))
+        return float(ticker["quoteVolume"] or volume * price)
 
     async def _rows(self, symbol: str, length: int, start: int, end: int) -> list[list[Any]]:
         async def ask() -> list[list[Any]]:
@@ -179,20 +205,33 @@ class CcxtFeed(ReconnectingFeed):
             self._is_streamed = False
             raise LostError(f"{self.name} will be polled, since its websocket wants a login.") from None
         except (ccxt.BaseError, OSError) as error:
+            if isinstance(error, ccxt.BadRequest):
+                await self._drop_delisted(error)
             wait = _PAUSE_WHEN_LIMITED if isinstance(error, ccxt.RateLimitExceeded | ccxt.DDoSProtection) else 0.0
             raise LostError(f"No connection to {self.name}: {source.explain(error)}.", wait) from None
         finally:
             sockets, source.client.clients = source.client.clients or {}, {}
             await asyncio.gather(*(each.close() for each in list(sockets.values())), return_exceptions=True)
 
-    def _known(self, markets: dict[str, Any]) -> list[str]:
-        faults = {each: unknown_symbol(self.name, each, markets) for each in self._symbols if each not in markets}
+    def _known(self, markets: dict[str, Any]) -> Sequence[str]:
+        self._drop({each: unknown_symbol(self.name, each, markets) for each in self._symbols if each not in markets})
+        return self._symbols
+
+    async def _drop_delisted(self, error: Exception) -> None:
+        """ccxt gives a socket's error to all its subscribers, so each suspect is asked about by itself."""
+        source = self._source
+        markets = source.client.markets
+        named = [symbol for symbol in self._symbols if symbol not in markets or markets[symbol]["id"] in str(error)]
+        delisted = [symbol for symbol in named or self._symbols if await source.is_delisted(symbol)]
+        self._drop({symbol: f"{self.name} no longer has {symbol}: {source.explain(error)}." for symbol in delisted})
+
+    def _drop(self, faults: dict[str, str]) -> None:
+        """Go on without these symbols, each of which has a sentence. If none would be left, that is a refusal."""
         if len(faults) == len(self._symbols):
             raise RefusedError(faults[self._symbols[0]])
         for symbol, sentence in faults.items():
             self._trades.receiver.refused(symbol, sentence)
         self._symbols = [symbol for symbol in self._symbols if symbol not in faults]
-        return self._symbols
 
     async def _stream(self, symbol: str) -> NoReturn:
         while True:
@@ -204,7 +243,7 @@ class CcxtFeed(ReconnectingFeed):
             await asyncio.sleep(0.05)
         self.mark_connected()
 
-    async def _keep_polling(self, symbols: list[str]) -> NoReturn:
+    async def _keep_polling(self, symbols: Sequence[str]) -> NoReturn:
         has_answered = False
         while True:
             for symbol in symbols:

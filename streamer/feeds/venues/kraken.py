@@ -7,6 +7,7 @@ import msgspec
 from streamer.common.times import iso_time
 from streamer.common.wording import printable
 from streamer.feeds.candles.source import Candle, Market, MarketList, RestSource, UnknownSymbolError
+from streamer.feeds.config import KrakenConfig, is_tokenised_stock
 from streamer.feeds.exchange import Exchange
 from streamer.feeds.parser import UNREADABLE, FieldError
 from streamer.feeds.reconnecting import LostError
@@ -18,6 +19,7 @@ from streamer.net.paced_http import ATTEMPTS, FetchError, Query
 Result = TypeVar("Result")
 
 _NEW_NAMES = {"XBT": "BTC", "XDG": "DOGE"}  # its list still has the names of the websocket's first version
+_STOCKS = "tokenized_asset"  # The REST interface leaves this class of assets out unless it is asked for.
 _BUSY = ("EGeneral:Too many requests", "EAPI:Rate limit exceeded", "EService:")
 
 
@@ -122,8 +124,14 @@ class KrakenCandles(RestSource, MarketList):
     lengths = (60, 300, 900, 1800, 3600, 14_400, 86_400)
     page_size, kept = 720, 719
 
+    def __init__(self, config: KrakenConfig) -> None:
+        super().__init__(config)
+        self._has_stocks = any(map(is_tokenised_stock, config.symbols))
+
     async def page(self, symbol: str, length: int, start: int, end: int) -> list[Candle]:
         query: Query = {"pair": symbol, "interval": length // 60, "since": start - length}
+        if is_tokenised_stock(symbol):
+            query = {**query, "asset_class": _STOCKS}
         # The rows are under Kraken's own name for the pair, beside a number named "last".
         result = await self._result("OHLC", query, dict[str, list[_Candle] | int])
         finished = [row for rows in result.values() if isinstance(rows, list) for row in rows[:-1]]
@@ -138,6 +146,8 @@ class KrakenCandles(RestSource, MarketList):
 
     async def _markets_by_key(self) -> dict[str, Market]:
         pairs = await self._result("AssetPairs", {}, dict[str, _Pair])
+        if self._has_stocks:
+            pairs |= await self._result("AssetPairs", {"aclass_base": _STOCKS}, dict[str, _Pair])
         return {
             key: Market("/".join(pair.currencies), *pair.currencies, pair.status == "online")
             for key, pair in pairs.items()

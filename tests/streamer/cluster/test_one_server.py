@@ -15,6 +15,7 @@ from streamer.cluster.formats import decode_head, decode_message
 from streamer.cluster.lease import PartitionLease
 from streamer.cluster.reader import PartitionReader
 from streamer.common.errors import InputError
+from streamer.common.tasks import in_background
 from streamer.common.times import SECOND
 from streamer.config.file import load_config
 from streamer.market.observations import Tick
@@ -296,3 +297,17 @@ async def test_a_standby_ingest_goes_on_with_rows_that_were_added_and_rewritten_
     assert [alert[key] for key in ("id", "move", "volatility")] == [
         expected[key] for key in ("id", "move", "volatility")
     ]
+
+
+async def test_a_standby_does_not_say_that_nats_works_while_it_is_down(configure, node, caplog):
+    caplog.set_level("INFO")
+    async with linked(configure()) as holder, linked(configure()) as standby:
+        lease = await PartitionLease.granted(holder)
+        async with in_background(lease.renew(), PartitionLease.granted(standby)):
+            await eventually(lambda: caplog.text.count("Standing by for a partition") == 2)
+            await asyncio.sleep(0.2)  # Its subscription must be made before the server stops.
+            node.stop()
+            await eventually(lambda: standby.faults.count >= 4)
+            assert "working again" not in caplog.text
+            node.start()
+            await eventually(lambda: not standby.faults.detail)

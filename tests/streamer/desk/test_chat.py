@@ -12,7 +12,6 @@ import pytest
 from streamer.common.times import DAY, MINUTE, SECOND, iso_time
 from streamer.market.observations import Tick
 from streamer.sinks import chat
-from streamer.sinks.apprise_service import AppriseService
 from tests.servers import eventually, mosquitto
 from tests.streamer.daemon.harness import Hook, closes, mqtt_client, running
 from tests.streamer.desk.stand_ins import Chat, notice, publish
@@ -122,7 +121,7 @@ async def test_every_http_sink_waits_as_long_as_it_is_told():
 
 async def test_a_message_keeps_to_a_short_limit(monkeypatch):
     async with Chat() as phone:
-        monkeypatch.setattr(type(next(iter(AppriseService(phone.sink()["url"])._services))), "body_maxlen", 160)
+        monkeypatch.setattr("apprise.plugins.gotify.NotifyGotify.body_maxlen", 160)
         async with running(sinks=[phone.sink()]) as run:
             publish(run, *(notice(f"{'é' * 30}{n}") for n in range(20)))
     assert len((phone.titles[0] + phone.taken[0]["message"]).encode()) <= 160

@@ -10,8 +10,9 @@ from aiohttp import web
 
 from streamer.common.errors import InputError
 from streamer.common.times import MINUTE, SECOND
-from streamer.feeds.config import parse_shorthand
+from streamer.feeds.config import CcxtConfig, parse_shorthand
 from streamer.feeds.creation import create_feed
+from streamer.feeds.venues.ccxt import CcxtSource
 from streamer.files.tapes.options import TapeOptions
 from tests.servers import eventually, free_port
 from tests.streamer.feeds.history_servers import NOW, History
@@ -169,3 +170,76 @@ async def test_misspellings_get_advice(clock):
     async with Bitstamp(clock).serving() as server, running(url=server.url, **table) as receiver:
         await receiver.is_now("failed")
     assert receiver.details[-1] == "ccxt:bitstamp has no symbol btc-usd: did you mean BTC/USD?"
+
+
+class OkxSwaps(Okx):
+    """Each swap has its contract's size, its price and its day's volume in contracts, as OKX states them."""
+
+    swaps = (
+        ("BTC", "0.01", "100000", "1500000"),
+        ("PEPE", "10000000", "0.00001", "2000000"),
+        ("ZEC", "0.01", "300", "1000000"),
+    )
+
+    def answer(self, path, query):
+        if path.endswith("/trades") and query["instId"].startswith("ZEC"):
+            return {"code": "51001", "msg": "Instrument ID does not exist", "data": []}
+        data = [
+            {
+                "instType": "SWAP",
+                "instId": f"{coin}-USDT-SWAP",
+                "uly": f"{coin}-USDT",
+                "settleCcy": "USDT",
+                "ctVal": size,
+            }
+            | {"state": "live", "tickSz": "0.1", "lotSz": "1", "last": price, "vol24h": volume}
+            for coin, size, price, volume in self.swaps
+            if query.get("instType") == "SWAP"
+        ]
+        return {"code": "0", "msg": "", "data": data}
+
+
+async def test_okxs_swaps_are_ranked_by_money_and_not_by_contracts(clock):
+    async with OkxSwaps(clock).serving() as server:
+        config = CcxtConfig(exchange="okx", symbols=("top2",), url=server.url, options={"defaultType": "swap"})
+        source = CcxtSource(config)
+        try:
+            turnovers = await source.turnovers()
+        finally:
+            await source.close()
+    assert turnovers == pytest.approx({"BTC/USDT:USDT": 1.5e9, "PEPE/USDT:USDT": 2e8, "ZEC/USDT:USDT": 3e6})
+
+
+@pytest.mark.parametrize("polling", [{}, {"poll": 0.01}])
+async def test_a_delisted_symbol_is_named_and_the_others_go_on(clock, monkeypatch, polling):
+    monkeypatch.setattr("streamer.net.backoff.Backoff.delay", lambda *_: 0.01)
+    table = {"type": "ccxt", "exchange": "okx", "symbols": ["ZEC/USDT:USDT", "BTC/USDT:USDT"]} | polling
+    async with OkxSwaps(clock).serving() as server, running(url=server.url, **table) as receiver:
+        if not polling:
+            await eventually(lambda: len(server.sockets) == 2)
+            socket, server.sockets = server.sockets[0][0], []
+            words = "Wrong URL or channel:trades,instId:ZEC-USDT-SWAP doesn't exist."
+            await socket.send_json({"event": "error", "code": "60018", "msg": words})
+            await server.trade(1, int(time.time() * 1000), 100.0)
+            await receiver.has(1)
+        await receiver.until(lambda: receiver.refusals and receiver.states[-1] == "connected")
+    assert list(receiver.refusals) == ["ZEC/USDT:USDT"] and "no longer has" in receiver.refusals["ZEC/USDT:USDT"]
+
+
+class Latoken(Exchange):
+    def answer(self, path, query):
+        if path.endswith("/time"):
+            return {"serverTime": NOW * 1000}
+        if path.endswith("/currency"):
+            return [{"id": f"id-{tag}", "tag": tag, "type": "CURRENCY_TYPE_CRYPTO"} for tag in ("BTC", "USDT")]
+        pair = {"id": "1", "baseCurrency": "id-BTC", "quoteCurrency": "id-USDT", "status": "PAIR_STATUS_ACTIVE"}
+        return [pair] if path.endswith("/pair") else []
+
+
+async def test_an_exchange_that_names_its_markets_from_its_currencies_has_markets(clock):
+    async with Latoken(clock).serving() as server:
+        source = CcxtSource(CcxtConfig(exchange="latoken", symbols=("*",), url=server.url))
+        try:
+            assert [market.symbol for market in await source.markets()] == ["BTC/USDT"]
+        finally:
+            await source.close()

@@ -150,6 +150,19 @@ async def test_yahoos_unfinished_day_waits_and_its_adjustments_rewrite_the_past(
     assert receiver.trades == [("AAPL", recent[-1].time, recent[-1].price / 2)]
 
 
+async def test_the_noise_in_yahoos_adjusted_closes_rewrites_nothing_and_a_small_dividend_does(recent):
+    server = Yahoo(recent)
+    async with (
+        venues.candle_server(server) as url,
+        running(url=url, type="yahoo", symbols=["AAPL"], poll=0.01) as receiver,
+    ):
+        for server.adjustment in 1.0, 1 + 1e-5, 1 - 2e-5:
+            await receiver.is_now("connected", receiver.states.count("connected") + 2)
+        assert not any(batch.rewrites for batch in receiver.batches)
+        server.adjustment = 0.999
+        await receiver.until(lambda: receiver.batches[-1].rewrites == "all")
+
+
 async def test_twenty_single_runs_give_the_alerts_of_one_replay(tmp_path):
     """On the tenth day, with an alert open, the source halves all its prices."""
     first = next(place for place, tick in enumerate(FRANC) if format_time(tick.time, True) == "2014-09-04")

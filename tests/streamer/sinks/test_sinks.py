@@ -19,7 +19,7 @@ from streamer.monitor.columns import columns_for
 from streamer.monitor.settings import Settings
 from streamer.schema.records import Output
 from streamer.sinks import alertmanager
-from streamer.sinks.config import SinkConfig, create_sink
+from streamer.sinks.config import SinkConfig, create_sinks
 from streamer.sinks.mqtt import topic_level
 from tests.servers import Server, eventually, free_port, mosquitto, program
 from tests.streamer.daemon.harness import ForkedCommand, Hook, alert, as_json, closes, lines_of, mqtt_client, unbroken
@@ -98,7 +98,7 @@ async def test_apprise_reaches_a_service():
 )
 def test_a_sink_that_cannot_work_is_refused_before_it_runs(config):
     with pytest.raises(InputError):
-        create_sink(msgspec.convert(config, SinkConfig))
+        create_sinks(msgspec.convert(config, SinkConfig))
 
 
 @given(st.text())
@@ -143,7 +143,11 @@ async def test_the_broker_tells_of_a_daemon_that_was_killed(tmp_path):
 async def test_a_real_alertmanager_holds_an_alert_for_as_long_as_it_fires(tmp_path, monkeypatch):
     monkeypatch.setattr(alertmanager, "REPEAT_SECONDS", 0.2)
     port, config = free_port(), tmp_path / "alertmanager.yml"
-    config.write_text("route: {receiver: none}\nreceivers: [{name: none}]\n")
+    hook = Hook()
+    route = {"receiver": "hook", "group_wait": "0s", "group_interval": "1s"}
+    config.write_text(
+        json.dumps({"route": route, "receivers": [{"name": "hook", "webhook_configs": [{"url": hook.url}]}]})
+    )
     flags = [f"--config.file={config}", f"--storage.path={tmp_path}", f"--web.listen-address=127.0.0.1:{port}"]
     server = Server([program("prometheus-alertmanager"), *flags, "--cluster.listen-address="], port, tmp_path / "log")
     url = f"http://127.0.0.1:{port}"
@@ -158,15 +162,22 @@ async def test_a_real_alertmanager_holds_an_alert_for_as_long_as_it_fires(tmp_pa
                 await asyncio.sleep(0.02)
 
     with server:
-        async with delivering(type="alertmanager", url=url, labels={"desk": "fx"}) as (outbox, _):
+        async with hook, delivering(type="alertmanager", url=url, labels={"desk": "fx"}) as (outbox, _):
             outbox.take(Output(alerts=[alert()]))
             [active] = await shows("warning")
             assert active["labels"].items() >= {"alertname": "VolmonVolatility", "symbol": "A", "desk": "fx"}.items()
+            assert active["startsAt"] == "2015-01-15T00:00:00.000Z"
             monkeypatch.setattr(alertmanager, "_LIFETIME_IN_REPEATS", 10_000)  # so that only a notice can end it
             server.stop()
             server.start()  # it has forgotten, and must be told again
             await shows("warning")
-            outbox.take(Output(alerts=[alert(status="escalated", severity="critical")]))
-            await shows("critical")
+            worse = msgspec.structs.replace(alert(status="escalated", severity="critical"), time="2015-01-16")
+            outbox.take(Output(alerts=[worse]))
+            [active] = await shows("critical")
+            assert active["startsAt"] == "2015-01-15T00:00:00.000Z"
             outbox.take(Output(alerts=[alert(status="resolved", severity="critical")]))
             await shows()
+            ends = await eventually(
+                lambda: [each for body in hook.taken for each in body["alerts"] if each["status"] == "resolved"]
+            )
+    assert all(each["startsAt"] == "2015-01-15T00:00:00Z" and each["endsAt"] > "2020" for each in ends)
