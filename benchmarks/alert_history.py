@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 
 from streamer.common.times import DAY, SECOND
-from streamer.daemon.alert_history import AlertHistory, Query
+from streamer.daemon.storage.alert_history import AlertHistory, Query
 from streamer.monitor.alerts import AlertLifeCycle
 from streamer.schema.desk import HistoryEntry
 from streamer.schema.records import Alert

@@ -9,7 +9,7 @@ from streamer.common.times import DAY, parse_duration
 from streamer.config.assembly import tape_options
 from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.history import open_history
+from streamer.daemon.inputs.history import open_history
 from streamer.daemon.setup import ConfiguredFeed, ConfiguredSink, DaemonSetup, OwnParts
 from streamer.feeds.plugin import IteratedFeed, Price
 from streamer.files.tapes.pushed import PushedTicks

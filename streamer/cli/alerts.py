@@ -31,7 +31,7 @@ def alerts(
       volmon alerts --state-dir state --since 7d
       volmon alerts --config volmon.toml --symbol 'BTC*' --json
     """
-    from streamer.daemon import alert_history, database
+    from streamer.daemon.storage import alert_history, database
 
     folder, now = state.folder(), time.time_ns()
     if not any((folder / module.FILE_NAME).is_file() for module in (alert_history, database)):

@@ -22,7 +22,7 @@ def backup(
     Examples:
       volmon backup monday.zip --state-dir state
     """
-    from streamer.daemon.backups import back_up
+    from streamer.daemon.storage.backups import back_up
 
     file = file or Path(f"volmon-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.zip")
     print(printable(f"Wrote {file}, with {listed(back_up(state.folder(), file))}."))

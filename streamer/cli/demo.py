@@ -37,7 +37,7 @@ def demo(
       volmon demo --intraday
       volmon demo --config volmon.toml
     """
-    from streamer.daemon.demo_feed import DemoFeed, franc_crisis, simulated_storm
+    from streamer.daemon.inputs.demo_feed import DemoFeed, franc_crisis, simulated_storm
     from streamer.serve.starting import run_demo
 
     if not speed > 0:

@@ -16,7 +16,7 @@ def restore(state: FolderFlags, file: Annotated[Path, Argument(metavar="FILE", h
     Examples:
       volmon restore monday.zip --state-dir state
     """
-    from streamer.daemon import backups
+    from streamer.daemon.storage import backups
 
     for path in backups.restore(file, folder := state.folder()):
         print(printable(f"Set aside: {path}"))

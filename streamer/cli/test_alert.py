@@ -18,7 +18,7 @@ def test_alert(config: Annotated[Path, Option(metavar="FILE", help="The configur
       volmon test-alert --config volmon.toml
     """
     from streamer.config.file import load_config
-    from streamer.daemon.sink_trial import try_sinks
+    from streamer.daemon.delivery.sink_trial import try_sinks
 
     logging.disable(logging.ERROR)  # each fault is printed below
     try:

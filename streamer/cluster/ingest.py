@@ -14,7 +14,7 @@ from streamer.cluster.routing import Router, packed
 from streamer.common.tasks import for_at_most, in_background, until_first_ends
 from streamer.common.times import SECOND
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.input_queue import Item
+from streamer.daemon.inputs.input_queue import Item
 from streamer.daemon.metrics import Gauge
 from streamer.daemon.setup import DaemonSetup
 from streamer.market.observations import Event

@@ -2,7 +2,7 @@
 
 import hashlib
 
-from streamer.daemon.outbox import Outbox
+from streamer.daemon.delivery.outbox import Outbox
 from streamer.schema.records import Alert
 
 _MOST_TOLD = 50_000  # what fits in a message; any more would only be repeated

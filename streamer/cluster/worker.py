@@ -16,12 +16,12 @@ from streamer.cluster.reader import PartitionReader
 from streamer.cluster.repeats import RepeatFilter
 from streamer.common.tasks import until_first_ends
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.database import StoredState
-from streamer.daemon.feed_runner import FeedRunner
-from streamer.daemon.input_queue import Item
-from streamer.daemon.live_monitor import LiveMonitor
+from streamer.daemon.inputs.feed_runner import FeedRunner
+from streamer.daemon.inputs.input_queue import Item
 from streamer.daemon.metrics import Gauge
+from streamer.daemon.running.live_monitor import LiveMonitor
 from streamer.daemon.setup import DaemonSetup
+from streamer.daemon.storage.database import StoredState
 from streamer.feeds.base import FeedReceiver
 from streamer.market.observations import Batch
 from streamer.schema.daemon import PartitionCheckpoint

@@ -12,22 +12,22 @@ from streamer.common.errors import InputError
 from streamer.common.globs import matches
 from streamer.common.tasks import SerialThread, in_background, stop, until_first_ends
 from streamer.common.wording import listed
-from streamer.daemon.bus import Bus
-from streamer.daemon.capacity import MAX_SYMBOLS
-from streamer.daemon.database import StoredState
-from streamer.daemon.desk import STATE_FOLDER, Desk
-from streamer.daemon.feed_alerts import FeedAlerts
-from streamer.daemon.feed_runner import FeedRunner, note_key
-from streamer.daemon.history import read_history
-from streamer.daemon.input_queue import ClockReading, InputQueue
-from streamer.daemon.ledger import Ledger
-from streamer.daemon.live_monitor import GROUPS, LiveMonitor
-from streamer.daemon.monitor_runner import Load, MonitorRunner, Step
-from streamer.daemon.outbox import Outbox
-from streamer.daemon.position_files import follow_positions
-from streamer.daemon.retirement import Retirement, closing_notice
+from streamer.daemon.delivery.outbox import Outbox
+from streamer.daemon.inputs.feed_alerts import FeedAlerts
+from streamer.daemon.inputs.feed_runner import FeedRunner, note_key
+from streamer.daemon.inputs.history import read_history
+from streamer.daemon.inputs.input_queue import ClockReading, InputQueue
+from streamer.daemon.running.bus import Bus
+from streamer.daemon.running.live_monitor import GROUPS, LiveMonitor
+from streamer.daemon.running.monitor_runner import Load, MonitorRunner, Step
+from streamer.daemon.running.retirement import Retirement, closing_notice
+from streamer.daemon.scheduled.capacity import MAX_SYMBOLS
+from streamer.daemon.scheduled.desk import STATE_FOLDER, Desk
+from streamer.daemon.scheduled.position_files import follow_positions
 from streamer.daemon.setup import DaemonSetup
-from streamer.daemon.store import StateStore
+from streamer.daemon.storage.database import StoredState
+from streamer.daemon.storage.ledger import Ledger
+from streamer.daemon.storage.store import StateStore
 from streamer.schema.daemon import FeedNote
 from streamer.schema.records import Alert, Output
 

@@ -13,7 +13,7 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector, gener
 
 from filters.types import Integers
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.monitor_runner import Snapshot
+from streamer.daemon.running.monitor_runner import Snapshot
 from streamer.daemon.symbol_metrics import group_metrics, portfolio_metrics, symbol_metrics
 from streamer.feeds.base import Health
 from streamer.monitor.resolved import horizons_of

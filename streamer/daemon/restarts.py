@@ -7,10 +7,10 @@ from pathlib import Path
 
 from streamer.common.errors import InputError
 from streamer.common.wording import listed
-from streamer.daemon.database import state_file
-from streamer.daemon.live_monitor import GROUPS
+from streamer.daemon.running.live_monitor import GROUPS
 from streamer.daemon.setup import DaemonSetup
-from streamer.daemon.sqlite_file import DamagedError, connected
+from streamer.daemon.storage.database import state_file
+from streamer.daemon.storage.sqlite_file import DamagedError, connected
 from streamer.monitor.carry_over import consequences, series_in
 from streamer.schema.formats import NewerFormatError
 

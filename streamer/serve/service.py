@@ -13,7 +13,7 @@ from streamer.common.errors import InputError
 from streamer.common.tasks import SerialThread, in_background
 from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.history import open_history
+from streamer.daemon.inputs.history import open_history
 from streamer.daemon.setup import DaemonSetup
 from streamer.serve.http import ClusterNode, serving
 from streamer.serve.logs import logging_to_stderr, set_level

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from streamer.common.errors import InputError
 from streamer.config.file import ClusterConfig, Config
 from streamer.config.resolving import resolve_config
-from streamer.daemon.demo_feed import DemoFeed
+from streamer.daemon.inputs.demo_feed import DemoFeed
 from streamer.daemon.setup import ConfiguredFeed, DaemonSetup
 from streamer.feeds.config import NatsConfig
 from streamer.monitor.settings import GroupSettings

@@ -11,8 +11,8 @@ import msgspec
 from aiohttp import web
 
 from streamer.common.errors import InputError
-from streamer.daemon.alert_history import Query, as_json, moment
 from streamer.daemon.daemon import Daemon
+from streamer.daemon.storage.alert_history import Query, as_json, moment
 from streamer.web.origins import why_refused
 from streamer.web.portfolios import portfolios_of
 from streamer.web.status import status_of

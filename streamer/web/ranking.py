@@ -7,8 +7,8 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from filters.types import Floats, Integers
-from streamer.daemon.latest_rows import LatestRows
-from streamer.daemon.series_table import SeriesTable
+from streamer.daemon.running.latest_rows import LatestRows
+from streamer.daemon.running.series_table import SeriesTable
 from streamer.monitor.series import SymbolStatus
 from streamer.monitor.standing import Standing
 from streamer.schema.records import Row

@@ -13,7 +13,7 @@ from detectors.storms.measures import MEASURES
 from filters import Filter
 from filters.auto.model import Auto
 from streamer.common.times import DAY, format_duration, format_time
-from streamer.daemon.live_monitor import LiveMonitor
+from streamer.daemon.running.live_monitor import LiveMonitor
 from streamer.monitor.rules import tail_chance
 from streamer.monitor.series import SymbolStatus
 from streamer.schema.records import DetectorScore, Row

@@ -19,11 +19,11 @@ from streamer.common.errors import InputError
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import SerialThread, in_background
 from streamer.common.times import format_time
-from streamer.daemon.alert_history import Query
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.feed_runner import FeedRunner
-from streamer.daemon.monitor_runner import Snapshot
-from streamer.daemon.sqlite_file import DamagedError
+from streamer.daemon.inputs.feed_runner import FeedRunner
+from streamer.daemon.running.monitor_runner import Snapshot
+from streamer.daemon.storage.alert_history import Query
+from streamer.daemon.storage.sqlite_file import DamagedError
 from streamer.monitor.series import SymbolStatus
 from streamer.schema.records import Alert, GroupRow, Output
 from streamer.schema.rows import Rows, SeriesName

@@ -12,7 +12,7 @@ import pytest
 from streamer.cluster.routing import Router
 from streamer.config.assembly import build_monitor
 from streamer.config.file import Config, load_config
-from streamer.daemon.live_monitor import GROUPS
+from streamer.daemon.running.live_monitor import GROUPS
 from streamer.market.observations import Batch
 from tests.servers import eventually
 from tests.streamer.cluster.harness import cluster_table, ingesting, nats_nodes, stored_checkpoint, until, worker

@@ -13,7 +13,7 @@ from streamer.cluster.routing import Router, packed
 from streamer.cluster.worker import WorkerNode, process_message
 from streamer.common.errors import InputError
 from streamer.common.times import SECOND
-from streamer.daemon.live_monitor import LiveMonitor
+from streamer.daemon.running.live_monitor import LiveMonitor
 from streamer.market.observations import Batch, Clock, Tick
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import GroupSettings, Settings

@@ -11,9 +11,9 @@ import pytest
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, SECOND
 from streamer.config.file import Config
-from streamer.daemon import live_monitor, monitor_runner
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.input_queue import FeedTicks
+from streamer.daemon.inputs.input_queue import FeedTicks
+from streamer.daemon.running import live_monitor, monitor_runner
 from streamer.daemon.setup import ConfiguredFeed, DaemonSetup
 from streamer.market.observations import Tick
 from streamer.net.backoff import Backoff

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import msgspec
 
-from streamer.daemon.feed_alerts import GAP_SETTLING, FeedAlerts
+from streamer.daemon.inputs.feed_alerts import GAP_SETTLING, FeedAlerts
 from streamer.schema.records import Alert
 
 

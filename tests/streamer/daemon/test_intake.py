@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamer.common.times import DAY, SECOND
-from streamer.daemon.input_queue import ClockReading, FeedTicks, InputQueue
-from streamer.daemon.stream_clock import GRACE, StreamClock
+from streamer.daemon.inputs.input_queue import ClockReading, FeedTicks, InputQueue
+from streamer.daemon.running.stream_clock import GRACE, StreamClock
 from streamer.market.observations import Batch, Clock, Tick
 
 MINUTE = 60 * SECOND

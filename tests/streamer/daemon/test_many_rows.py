@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamer.common.times import DAY, MINUTE, SECOND, format_time
-from streamer.daemon.latest_rows import LatestRows
+from streamer.daemon.running.latest_rows import LatestRows
 from streamer.daemon.symbol_metrics import symbol_metrics
 from streamer.files.outputs import OutputFolder
 from streamer.market.observations import Batch, Tick

@@ -7,7 +7,7 @@ import pytest
 from streamer.cli.app import main
 from streamer.common.errors import InputError
 from streamer.common.times import DAY
-from streamer.daemon import desk
+from streamer.daemon.scheduled import desk
 from streamer.market.observations import Tick
 from tests.servers import eventually
 from tests.streamer.daemon.harness import as_message, by_symbol, closes, configured, running, setup, unbroken

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from streamer.cli.app import main
 from streamer.common.times import DAY, HOUR, MINUTE, format_time
-from streamer.daemon.alert_history import AlertHistory, Query
+from streamer.daemon.storage.alert_history import AlertHistory, Query
 from streamer.market.observations import Tick
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from streamer.cluster.formats import decode_checkpoint
 from streamer.cluster.worker import WorkerNode
-from streamer.daemon.backups import restore
+from streamer.daemon.storage.backups import restore
 from tests.streamer.daemon.harness import closes, setup
 from tests.streamer.web.harness import site
 

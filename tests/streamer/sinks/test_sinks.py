@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from streamer.common.errors import InputError
 from streamer.config.file import Config
-from streamer.daemon import sink_runner
-from streamer.daemon.outbox import Outbox
+from streamer.daemon.delivery import sink_runner
+from streamer.daemon.delivery.outbox import Outbox
 from streamer.daemon.setup import configured_sinks
-from streamer.daemon.store import StateStore
+from streamer.daemon.storage.store import StateStore
 from streamer.monitor.columns import columns_for
 from streamer.monitor.settings import Settings
 from streamer.schema.records import Output

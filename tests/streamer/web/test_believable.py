@@ -6,7 +6,7 @@ import shutil
 import pytest
 from playwright.async_api import expect
 
-from streamer.daemon.demo_feed import franc_crisis, simulated_storm
+from streamer.daemon.inputs.demo_feed import franc_crisis, simulated_storm
 from streamer.market.observations import Batch, Tick
 from streamer.web.history import PageHistory
 from tests.browser import browser_page

@@ -1,6 +1,6 @@
 import pytest
 
-from streamer.daemon import live_monitor
+from streamer.daemon.running import live_monitor
 from streamer.market.observations import Tick
 from tests.servers import eventually
 from tests.streamer.daemon.harness import running

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 import msgspec
 
-from streamer.daemon.store import StateStore
+from streamer.daemon.storage.store import StateStore
 
 Value = TypeVar("Value")
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from streamer.common.times import format_time
 from streamer.common.wording import formatted, listed, money
-from streamer.daemon.ledger import Ledger
-from streamer.daemon.store import StateStore
+from streamer.daemon.storage.ledger import Ledger
+from streamer.daemon.storage.store import StateStore
 from streamer.monitor.portfolios.wording import limit_amount, priced_text, warnings_of, worst_stress
 from streamer.schema.portfolios import DigestedBook
 from streamer.schema.records import PortfolioRow

@@ -12,8 +12,8 @@ from pathlib import Path
 import msgspec
 
 from streamer.common.errors import InputError
-from streamer.daemon import alert_history, database
-from streamer.daemon.sqlite_file import DamagedError, check_pages, connected, copy_database, set_aside
+from streamer.daemon.storage import alert_history, database
+from streamer.daemon.storage.sqlite_file import DamagedError, check_pages, connected, copy_database, set_aside
 from streamer.schema.daemon import PAGE_FILE
 from streamer.schema.formats import ALERT_HISTORY, BACKUP, STATE_FOLDER, NewerFormatError
 

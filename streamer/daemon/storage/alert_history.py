@@ -14,7 +14,7 @@ import msgspec
 from streamer.common.errors import InputError
 from streamer.common.globs import is_glob, matches
 from streamer.common.times import BEFORE_ALL, TIME_LIMIT, any_time, iso_time, parse_duration
-from streamer.daemon.sqlite_file import DamagedError, SqliteFile, connected
+from streamer.daemon.storage.sqlite_file import DamagedError, SqliteFile, connected
 from streamer.schema.desk import HISTORY_TABLES, HistoryEntry, Outcome
 from streamer.schema.formats import ALERT_HISTORY
 from streamer.schema.records import Alert, Kind, Severity, Status

@@ -9,11 +9,11 @@ from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from streamer.common.tasks import for_at_most
-from streamer.daemon.database import StoredState
-from streamer.daemon.routing import Router, RoutingState
+from streamer.daemon.delivery.routing import Router, RoutingState
+from streamer.daemon.delivery.sink_runner import Queue, SinkContext, SinkRunner
 from streamer.daemon.setup import ConfiguredSink
-from streamer.daemon.sink_runner import Queue, SinkContext, SinkRunner
-from streamer.daemon.store import StateStore
+from streamer.daemon.storage.database import StoredState
+from streamer.daemon.storage.store import StateStore
 from streamer.monitor.columns import Column
 from streamer.schema.desk import Audience
 from streamer.schema.records import Alert, Output, Row

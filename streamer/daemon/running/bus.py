@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Container, Iterator
 
 from streamer.common.faults import FaultLog
-from streamer.daemon.latest_rows import LatestRows
+from streamer.daemon.running.latest_rows import LatestRows
 from streamer.schema.records import Output
 from streamer.schema.rows import Rows
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.daemon.series_table import SeriesTable
+from streamer.daemon.running.series_table import SeriesTable
 from streamer.schema.records import Row
 from streamer.schema.rows import ROW, Rows, SeriesName, row_of
 

@@ -11,12 +11,12 @@ from msgspec.structs import replace
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, SECOND, format_duration
 from streamer.common.wording import listed
-from streamer.daemon.bus import Bus
-from streamer.daemon.input_queue import FeedTicks, Item
-from streamer.daemon.ledger import Ledger
-from streamer.daemon.live_monitor import GROUPS
-from streamer.daemon.monitor_runner import MonitorRunner
-from streamer.daemon.outbox import Outbox
+from streamer.daemon.delivery.outbox import Outbox
+from streamer.daemon.inputs.input_queue import FeedTicks, Item
+from streamer.daemon.running.bus import Bus
+from streamer.daemon.running.live_monitor import GROUPS
+from streamer.daemon.running.monitor_runner import MonitorRunner
+from streamer.daemon.storage.ledger import Ledger
 from streamer.market.observations import Batch
 from streamer.monitor.alerts import AlertLifeCycle
 from streamer.schema.desk import RetiredSymbol

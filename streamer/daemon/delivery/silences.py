@@ -5,8 +5,8 @@ import secrets
 from streamer.common.errors import InputError
 from streamer.common.globs import matches
 from streamer.common.times import DAY, SECOND, format_time, iso_time, parse_duration
-from streamer.daemon.ledger import Ledger
-from streamer.daemon.store import StateStore
+from streamer.daemon.storage.ledger import Ledger
+from streamer.daemon.storage.store import StateStore
 from streamer.schema.desk import Acknowledgement, Silence
 from streamer.schema.records import Alert
 

@@ -11,8 +11,8 @@ from typing import Protocol, Self
 from streamer.common.errors import InputError
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import SerialThread
-from streamer.daemon.database import StateChanges, StateDatabase, StoredState
-from streamer.daemon.sqlite_file import DamagedError
+from streamer.daemon.storage.database import StateChanges, StateDatabase, StoredState
+from streamer.daemon.storage.sqlite_file import DamagedError
 
 _RETRY_SECONDS = 2.0
 _GATHER_SECONDS = 0.005  # lets an alert reach its sinks before the write competes with it for the processor

@@ -9,11 +9,11 @@ from time import monotonic, time_ns
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import stop
 from streamer.common.times import SECOND, format_time
-from streamer.daemon.feed_alerts import FeedAlerts
-from streamer.daemon.input_queue import InputQueue
-from streamer.daemon.ledger import Ledger
-from streamer.daemon.outages import Outages
+from streamer.daemon.inputs.feed_alerts import FeedAlerts
+from streamer.daemon.inputs.input_queue import InputQueue
+from streamer.daemon.inputs.outages import Outages
 from streamer.daemon.setup import ConfiguredFeed
+from streamer.daemon.storage.ledger import Ledger
 from streamer.feeds.base import Health
 from streamer.market.observations import Batch, Clock, Tick
 from streamer.net.backoff import Backoff

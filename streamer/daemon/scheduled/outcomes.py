@@ -9,8 +9,8 @@ from statistics import median
 import numpy as np
 
 from streamer.common.times import DAY, HOUR, MINUTE, iso_time
-from streamer.daemon.ledger import Ledger
-from streamer.daemon.store import StateStore
+from streamer.daemon.storage.ledger import Ledger
+from streamer.daemon.storage.store import StateStore
 from streamer.monitor.series import SymbolStatus
 from streamer.schema.desk import FollowUp, Outcome
 from streamer.schema.records import Alert, Output, Row

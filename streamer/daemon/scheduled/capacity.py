@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 from streamer.common.times import SECOND
 from streamer.common.wording import listed
-from streamer.daemon.monitor_runner import MonitorRunner
-from streamer.daemon.retirement import closing_notice
+from streamer.daemon.running.monitor_runner import MonitorRunner
+from streamer.daemon.running.retirement import closing_notice
 from streamer.monitor.alerts import AlertLifeCycle
 from streamer.schema.records import Alert
 

@@ -9,10 +9,10 @@ from msgspec.structs import replace
 from streamer.common.tasks import for_at_most
 from streamer.common.times import SECOND
 from streamer.config.file import Config
-from streamer.daemon.routing import Router, RoutingState
+from streamer.daemon.delivery.routing import Router, RoutingState
+from streamer.daemon.delivery.sink_runner import SinkContext, SinkRunner
 from streamer.daemon.setup import ConfiguredSink, configured_sinks
-from streamer.daemon.sink_runner import SinkContext, SinkRunner
-from streamer.daemon.store import StateStore
+from streamer.daemon.storage.store import StateStore
 from streamer.monitor.alerts import AlertLifeCycle
 from streamer.net.secrets import expand
 from streamer.sinks.config import MqttSinkConfig

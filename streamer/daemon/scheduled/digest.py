@@ -10,9 +10,9 @@ import numpy as np
 
 from streamer.common.times import DAY, SECOND, format_time
 from streamer.common.wording import counted, listed, move_text, multiple
-from streamer.daemon.ledger import Ledger
-from streamer.daemon.series_table import SeriesTable
-from streamer.daemon.store import StateStore
+from streamer.daemon.running.series_table import SeriesTable
+from streamer.daemon.storage.ledger import Ledger
+from streamer.daemon.storage.store import StateStore
 from streamer.monitor.alerts import AlertLifeCycle
 from streamer.schema.desk import DigestState, HistoryEntry
 from streamer.schema.records import Alert

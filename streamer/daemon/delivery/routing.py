@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 from msgspec.structs import replace
 
-from streamer.daemon.ledger import Ledger
-from streamer.daemon.silences import Acknowledgements, Silences
-from streamer.daemon.store import StateStore
+from streamer.daemon.delivery.silences import Acknowledgements, Silences
+from streamer.daemon.storage.ledger import Ledger
+from streamer.daemon.storage.store import StateStore
 from streamer.schema.desk import Audience
 from streamer.schema.records import Alert
 from streamer.sinks.rules import Rules

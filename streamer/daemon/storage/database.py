@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from streamer.common.errors import InputError
-from streamer.daemon.sqlite_file import DAMAGE, DamagedError, SqliteFile, connected
+from streamer.daemon.storage.sqlite_file import DAMAGE, DamagedError, SqliteFile, connected
 from streamer.schema.codec import check_state
 from streamer.schema.daemon import STATE_TABLES
 from streamer.schema.formats import STATE_FOLDER

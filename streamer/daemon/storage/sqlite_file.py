@@ -12,7 +12,7 @@ from typing import TypeVar
 import msgspec
 
 from streamer.common.errors import InputError
-from streamer.daemon.salvage import RowCheck, copy_rows
+from streamer.daemon.storage.salvage import RowCheck, copy_rows
 from streamer.schema.formats import Format, NewerFormatError
 
 Result = TypeVar("Result")

@@ -9,19 +9,19 @@ from streamer.common.errors import InputError
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import all_of
 from streamer.common.times import DAY, MINUTE, SECOND, iso_time
-from streamer.daemon.bus import Bus
-from streamer.daemon.capacity import CapacityAlert
-from streamer.daemon.digest import RECORD_DAYS, Digest
-from streamer.daemon.feed_runner import FeedRunner
-from streamer.daemon.history_keeper import HistoryKeeper
-from streamer.daemon.monitor_runner import MonitorRunner
-from streamer.daemon.outbox import Outbox
-from streamer.daemon.outcomes import FollowUps
-from streamer.daemon.retirement import Retirement
-from streamer.daemon.risk_digest import RiskDigest
+from streamer.daemon.delivery.outbox import Outbox
+from streamer.daemon.inputs.feed_runner import FeedRunner
+from streamer.daemon.running.bus import Bus
+from streamer.daemon.running.monitor_runner import MonitorRunner
+from streamer.daemon.running.retirement import Retirement
+from streamer.daemon.scheduled.capacity import CapacityAlert
+from streamer.daemon.scheduled.digest import RECORD_DAYS, Digest
+from streamer.daemon.scheduled.outcomes import FollowUps
+from streamer.daemon.scheduled.risk_digest import RiskDigest
+from streamer.daemon.scheduled.stopped_symbols import StoppedSymbols
 from streamer.daemon.setup import DaemonSetup
-from streamer.daemon.sqlite_file import DamagedError
-from streamer.daemon.stopped_symbols import StoppedSymbols
+from streamer.daemon.storage.history_keeper import HistoryKeeper
+from streamer.daemon.storage.sqlite_file import DamagedError
 from streamer.monitor.alerts import AlertLifeCycle
 from streamer.schema.desk import HistoryEntry
 from streamer.schema.records import AlertState, Output

@@ -14,10 +14,10 @@ from typing import TypeAlias, TypeVar
 
 from streamer.common.tasks import SerialThread, for_at_most, in_background
 from streamer.common.wording import listed
-from streamer.daemon.bus import Bus
-from streamer.daemon.input_queue import FeedTicks, InputQueue, Item
-from streamer.daemon.live_monitor import GROUPS, LiveMonitor, Refusal
-from streamer.daemon.store import StateStore
+from streamer.daemon.inputs.input_queue import FeedTicks, InputQueue, Item
+from streamer.daemon.running.bus import Bus
+from streamer.daemon.running.live_monitor import GROUPS, LiveMonitor, Refusal
+from streamer.daemon.storage.store import StateStore
 from streamer.market.observations import Batch
 from streamer.monitor.carry_over import KeptPrices
 from streamer.monitor.monitor import Monitor

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from streamer.common.errors import InputError
 from streamer.common.wording import printable
-from streamer.daemon.input_queue import InputQueue
-from streamer.daemon.monitor_runner import MonitorRunner
+from streamer.daemon.inputs.input_queue import InputQueue
+from streamer.daemon.running.monitor_runner import MonitorRunner
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.portfolios.wording import position_changes
 from streamer.monitor.settings import PortfolioSettings

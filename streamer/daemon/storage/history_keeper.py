@@ -10,10 +10,10 @@ from typing import TypeVar
 from streamer.common.errors import InputError
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import SerialThread
-from streamer.daemon.alert_history import AlertHistory
-from streamer.daemon.ledger import Ledger
-from streamer.daemon.sqlite_file import DamagedError
-from streamer.daemon.store import StateStore
+from streamer.daemon.storage.alert_history import AlertHistory
+from streamer.daemon.storage.ledger import Ledger
+from streamer.daemon.storage.sqlite_file import DamagedError
+from streamer.daemon.storage.store import StateStore
 from streamer.schema.desk import HistoryEntry, Outcome
 
 Result = TypeVar("Result")

@@ -15,9 +15,9 @@ from streamer.common.errors import InputError
 from streamer.common.faults import FaultLog
 from streamer.common.times import SECOND
 from streamer.config.file import RecordingConfig
-from streamer.daemon.input_queue import ClockReading, FeedTicks, Item
-from streamer.daemon.recorder import BufferedRecorder
-from streamer.daemon.stream_clock import StreamClock
+from streamer.daemon.inputs.input_queue import ClockReading, FeedTicks, Item
+from streamer.daemon.running.recorder import BufferedRecorder
+from streamer.daemon.running.stream_clock import StreamClock
 from streamer.files.recording import joined
 from streamer.market.observations import Batch, Clock, Event
 from streamer.monitor.carry_over import KeptPrices, carry_over, consequences, fits, series_in

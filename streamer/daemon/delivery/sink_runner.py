@@ -15,8 +15,8 @@ import numpy as np
 
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import for_at_most, stop
-from streamer.daemon.routing import Router
-from streamer.daemon.store import StateStore
+from streamer.daemon.delivery.routing import Router
+from streamer.daemon.storage.store import StateStore
 from streamer.monitor.columns import Column
 from streamer.net.backoff import Backoff
 from streamer.schema.records import Alert, Row

@@ -1,0 +1,1 @@
+"""Alerts on their way to the sinks: the outbox, routing and silences."""

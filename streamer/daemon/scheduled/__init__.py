@@ -1,0 +1,1 @@
+"""Work that goes by the wall clock: the digest, outcomes, and reviews of the symbols."""

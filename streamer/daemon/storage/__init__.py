@@ -1,0 +1,1 @@
+"""The state folder: checkpoints, records, the history of alerts and backups."""
