@@ -4,23 +4,24 @@ import asyncio
 import logging
 import ssl
 from http import HTTPStatus
-from typing import NoReturn, cast
+from typing import NoReturn
 
-from websockets.asyncio.client import connect
+from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.frames import CloseCode
 
-from streamer.feeds.frames import BatchingConnection
 from streamer.feeds.parser import LARGEST_MESSAGE
 from streamer.feeds.protocol import WebsocketProtocol
 from streamer.feeds.reconnecting import LostError, ReconnectingFeed, RefusedError, SilentError
 from streamer.net.backoff import Backoff
 from streamer.net.endpoints import is_loopback, split_url
+from streamer.net.retry_after import seconds_to_wait
 from streamer.net.secrets import public_url
 
 _LARGEST_FRAME = 8 * LARGEST_MESSAGE  # up to here an oversized message is skipped; beyond, it ends the connection
 _CHECKS = 10  # for a sign of life, within the silence that is allowed
 _LONGEST_WAIT = 3600.0
+_USUAL_WAIT = 30.0  # seconds, for a server that limits connections and names no wait
 
 # At the debug level the library logs URLs, headers and logins.
 _wire_log = logging.getLogger(f"{__name__}.wire")
@@ -40,7 +41,7 @@ class WebsocketFeed(ReconnectingFeed):
     async def hold_connection(self) -> None:
         try:
             async with await self._connect() as socket:
-                await self._exchange_messages(cast(BatchingConnection, socket))
+                await self._exchange_messages(socket)
         except InvalidStatus as error:
             raise self._explain_status(error) from None
         except ssl.SSLCertVerificationError as error:
@@ -61,10 +62,9 @@ class WebsocketFeed(ReconnectingFeed):
             close_timeout=1,
             proxy=None if is_loopback(self._url) else True,
             logger=_wire_log,
-            create_connection=BatchingConnection,
         )
 
-    async def _exchange_messages(self, socket: BatchingConnection) -> None:
+    async def _exchange_messages(self, socket: ClientConnection) -> None:
         self._protocol.begin()
         tasks = [
             asyncio.create_task(job)
@@ -78,17 +78,16 @@ class WebsocketFeed(ReconnectingFeed):
             endings = await asyncio.gather(*tasks, return_exceptions=True)
         raise next(ending for ending in endings if isinstance(ending, Exception))
 
-    async def _listen(self, socket: BatchingConnection) -> NoReturn:
+    async def _listen(self, socket: ClientConnection) -> NoReturn:
         if is_marked := self._protocol.working:
             self.mark_connected()
         while True:
-            for message in await socket.take():
-                self._protocol.read(message)
-                if not is_marked and (is_marked := self._protocol.working):
-                    self.mark_connected()
+            self._protocol.read(await socket.recv(decode=False))
+            if not is_marked and (is_marked := self._protocol.working):
+                self.mark_connected()
             self._heard = True
 
-    async def _send_outgoing(self, socket: BatchingConnection) -> None:
+    async def _send_outgoing(self, socket: ClientConnection) -> None:
         try:
             while True:
                 await socket.send(await self._protocol.outgoing.get())
@@ -120,7 +119,7 @@ class WebsocketFeed(ReconnectingFeed):
             case HTTPStatus.NOT_FOUND:
                 return RefusedError(f"{self._address} has no websocket at that path (HTTP 404): check the url.")
             case HTTPStatus.TOO_MANY_REQUESTS | HTTPStatus.IM_A_TEAPOT:  # 418 is how Binance announces a ban
-                asked = next(iter(error.response.headers.get_all("Retry-After")), "")
-                wait = min(float(asked), _LONGEST_WAIT) if asked.isdecimal() else 30.0
+                asked = seconds_to_wait(next(iter(error.response.headers.get_all("Retry-After")), None))
+                wait = min(asked, _LONGEST_WAIT) or _USUAL_WAIT
                 return LostError(f"{self._address} asks for fewer connections (HTTP {status}).", wait)
         return LostError(f"{self._address} answered HTTP {status}.")

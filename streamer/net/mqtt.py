@@ -2,19 +2,20 @@
 
 import asyncio
 import contextlib
+import logging
 import socket
 import ssl
 from collections.abc import AsyncIterator, Callable, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 from urllib.parse import unquote
 
 import aiomqtt
 from paho.mqtt.client import MQTT_CLEAN_START_FIRST_ONLY
-from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from streamer.common.errors import InputError
+from streamer.common.tasks import for_at_most
 from streamer.net.endpoints import BrokerConfig, split_url
 from streamer.net.secrets import expand, public_url, scrub
 
@@ -24,10 +25,14 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _KEEPALIVE = 15  # seconds; a dead connection is noticed within twice this
 _SESSION_EXPIRY = 7 * 86_400
 _MOST_IN_FLIGHT = 65_535
-_LONGEST_BURST = 200  # messages; a few milliseconds of the event loop
+_CLOSING_SECONDS = 0.1
 _FIRST_FAILURE_CODE = 0x80
 _LOGIN_REFUSED = (0x86, 0x87)
 _VERSION_REFUSED = (0x81, 0x82, 0x84)
+
+# The library warns at every failed attempt. The same faults are raised, and reported by the feed or the sink.
+_library_log = logging.getLogger(f"{__name__}.library")
+_library_log.setLevel(logging.ERROR)
 
 
 class BrokerError(Exception):
@@ -89,8 +94,6 @@ class Broker:
                     if not (receiver and _may_lack_version_5(error)):
                         raise
                     client = await _open(self._client(will, receiver, modern=False), stack)
-                _write_promptly(client)
-                _read_in_bursts(client)
                 yield Connection(client, self.name)
         except aiomqtt.MqttError as error:
             raise self._explain(error) from None
@@ -108,6 +111,7 @@ class Broker:
             identifier=self._client_id,
             tls_context=self._tls,
             keepalive=_KEEPALIVE,
+            logger=_library_log,
             will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,
             queue_type=_handing_to(receiver) if receiver else None,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
@@ -131,46 +135,12 @@ async def _open(client: aiomqtt.Client, stack: contextlib.AsyncExitStack) -> aio
     try:
         return await stack.enter_async_context(client)
     except aiomqtt.MqttError:
-        client._client.disconnect()  # aiomqtt leaves the socket open, and a slow broker would yet accept it
+        # After a failed handshake aiomqtt leaves the socket open, and a slow broker would yet accept it. Leaving the
+        # client closes the socket at once, and then waits for a confirmation that never comes.
+        with contextlib.suppress(aiomqtt.MqttError):
+            async with for_at_most(_CLOSING_SECONDS):
+                await client.__aexit__(None, None, None)
         raise
-
-
-def _write_promptly(client: aiomqtt.Client) -> None:
-    """aiomqtt waits for the socket before every write, which takes three turns of the loop. Wait only if it is full."""
-    paho, loop = client._client, asyncio.get_running_loop()
-    wait_for_room = paho.on_socket_register_write
-    assert wait_for_room is not None
-
-    def write() -> None:
-        with contextlib.suppress(OSError):  # aiomqtt meets it again, and reports it
-            paho.loop_write()
-        if paho.want_write() and (connected := paho.socket()):
-            wait_for_room(paho, None, connected)
-
-    def write_soon(*_: object) -> None:
-        loop.call_soon(write)
-
-    paho.on_socket_register_write = write_soon
-
-
-def _read_in_bursts(client: aiomqtt.Client) -> None:
-    """aiomqtt reads one message in each turn of the loop, so each would be a batch of its own for the monitor."""
-    paho, messages = client._client, 0
-    read_one, deliver = paho.loop_read, paho.on_message
-    assert deliver is not None
-
-    def count(*arguments: Any) -> None:
-        nonlocal messages
-        messages += 1
-        deliver(*arguments)
-
-    def read(max_packets: int = 1) -> MQTTErrorCode:
-        for before in range(messages, messages + _LONGEST_BURST):
-            if (code := read_one()) or messages == before:
-                break
-        return code
-
-    paho.on_message, paho.loop_read = count, read  # type: ignore[method-assign]
 
 
 def _number(code: object) -> int:

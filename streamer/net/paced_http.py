@@ -2,20 +2,21 @@
 
 import asyncio
 import itertools
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from time import monotonic
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import aiohttp
 
+from streamer.net.backoff import Backoff
 from streamer.net.endpoints import is_loopback, split_url
 from streamer.net.retry_after import seconds_to_wait
 from streamer.net.secrets import expand, public_url, scrub
 
+Result = TypeVar("Result")
 Query: TypeAlias = Mapping[str, str | int]
 
-ATTEMPTS = 5
-
+_ATTEMPTS = 5
 _PATIENCE = aiohttp.ClientTimeout(total=120, sock_connect=10, sock_read=30)
 _LARGEST_BODY = 64 << 20
 _LONGEST_WAIT = 120.0  # seconds; a server that asks for more has banned this client
@@ -32,9 +33,24 @@ class FetchError(Exception):
         self.status = status
 
 
+class BusyError(FetchError):
+    """The source is busy, and says so in its answer and not by an HTTP status. The same request may work later."""
+
+
 async def pause(seconds: float) -> None:
     """Every wait for a rate limit goes through here."""
     await asyncio.sleep(seconds)
+
+
+async def repeated_while_busy(request: Callable[[], Awaitable[Result]]) -> Result:
+    """Make a request again, with back-off, when it raises BusyError. The last attempt's error is raised."""
+    backoff = Backoff(shortest=2.0)
+    for _ in range(_ATTEMPTS - 1):
+        try:
+            return await request()
+        except BusyError:
+            await pause(backoff.delay())
+    return await request()
 
 
 class PacedClient:
@@ -49,6 +65,7 @@ class PacedClient:
     async def get(self, path: str = "", query: Query | None = None) -> bytes:
         """The body of an answer with the status 200. Anything else is, in the end, a FetchError."""
         server = self._url.netloc
+        backoff = Backoff(shortest=0.5)
         for attempt in itertools.count(1):
             turn = max(monotonic(), _next_turns.get(server, 0.0))
             _next_turns[server] = turn + self._interval
@@ -67,8 +84,8 @@ class PacedClient:
                 fault = f"{self._address} answered HTTP {status}"
             if status is not None and status not in _BUSY:
                 raise FetchError(fault, status)
-            _next_turns[server] = max(_next_turns[server], monotonic() + max(asked_wait, 2.0 ** (attempt - 2)))
-            if attempt == ATTEMPTS:
+            _next_turns[server] = max(_next_turns[server], monotonic() + max(asked_wait, backoff.delay()))
+            if attempt == _ATTEMPTS:
                 raise FetchError(fault, status)
         raise FetchError(f"{self._address} has asked for a long pause", 429)
 

@@ -19,10 +19,9 @@ from streamer.feeds.config import CcxtConfig
 from streamer.feeds.parser import TickEmitter
 from streamer.feeds.reconnecting import LostError, ReconnectingFeed, RefusedError
 from streamer.market.observations import NO_ID, Tick, trade_id
-from streamer.net import paced_http
 from streamer.net.backoff import Backoff
 from streamer.net.endpoints import is_loopback, split_url
-from streamer.net.paced_http import ATTEMPTS, FetchError
+from streamer.net.paced_http import BusyError, FetchError, repeated_while_busy
 from streamer.net.secrets import quoted
 
 try:
@@ -142,16 +141,15 @@ class CcxtSource(CandleSource, MarketList):
         return list(await self._ask(ask))
 
     async def _ask(self, request: Callable[[], Awaitable[Any]]) -> Any:
-        attempt = 0
-        while True:
-            attempt += 1
+        async def attempt() -> Any:
             try:
                 return await request()
             except ccxt.BaseError as error:
-                if attempt == ATTEMPTS or not isinstance(error, ccxt.OperationFailed):
-                    status = 403 if isinstance(error, ccxt.AuthenticationError) else None
-                    raise FetchError(f"ccxt reported {self.explain(error)}", status) from None
-            await paced_http.pause(2.0 ** (attempt - 1))
+                kind = BusyError if isinstance(error, ccxt.OperationFailed) else FetchError
+                status = 403 if isinstance(error, ccxt.AuthenticationError) else None
+                raise kind(f"ccxt reported {self.explain(error)}", status) from None
+
+        return await repeated_while_busy(attempt)
 
 
 class _Trades(TickEmitter):

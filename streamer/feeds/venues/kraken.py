@@ -5,7 +5,6 @@ from typing import Any, TypeVar
 import msgspec
 
 from streamer.common.times import iso_time
-from streamer.common.wording import printable
 from streamer.feeds.candles.source import Candle, Market, MarketList, RestSource, UnknownSymbolError
 from streamer.feeds.config import KrakenConfig, is_tokenised_stock
 from streamer.feeds.exchange import Exchange
@@ -13,8 +12,8 @@ from streamer.feeds.parser import UNREADABLE, FieldError
 from streamer.feeds.reconnecting import LostError
 from streamer.feeds.sequence import TradeNumber
 from streamer.market.observations import NO_ID, Tick
-from streamer.net import paced_http
-from streamer.net.paced_http import ATTEMPTS, FetchError, Query
+from streamer.net.paced_http import BusyError, FetchError, Query, repeated_while_busy
+from streamer.net.secrets import quoted
 
 Result = TypeVar("Result")
 
@@ -156,15 +155,15 @@ class KrakenCandles(RestSource, MarketList):
 
     async def _result(self, method: str, query: Query, shape: type[Result]) -> Result:
         """Kraken reports its errors, that of the rate limit too, with the status 200."""
-        for attempt in range(1, ATTEMPTS + 1):
+
+        async def request() -> Any:
             answer = await self.ask(f"/0/public/{method}", query, _Answer)
-            error = next((each for each in answer.error if each.startswith("E")), None)
-            if not (error and error.startswith(_BUSY) and attempt < ATTEMPTS):
-                break
-            await paced_http.pause(2.0**attempt)
-        if error:
-            raise (UnknownSymbolError if error.startswith("EQuery") else FetchError)(f"it says {printable(error[:99])}")
+            if error := next((each for each in answer.error if each.startswith("E")), None):
+                kind = BusyError if error.startswith(_BUSY) else FetchError
+                raise (UnknownSymbolError if error.startswith("EQuery") else kind)(f"it says {quoted(error)}")
+            return answer.result
+
         try:
-            return msgspec.convert(answer.result, shape, strict=False)
+            return msgspec.convert(await repeated_while_busy(request), shape, strict=False)
         except msgspec.ValidationError:
             raise FetchError("its answer cannot be read") from None

@@ -1,11 +1,13 @@
 """The MQTT feed and the broker connection, against a real mosquitto."""
 
 import asyncio
+import functools
 import json
 import logging
 import ssl
 import subprocess
 
+import aiomqtt
 import pytest
 
 from streamer.common.times import DAY
@@ -188,16 +190,31 @@ async def test_a_message_that_fills_the_socket_arrives_whole_and_holds_up_no_lat
     assert received == payloads
 
 
-async def test_messages_that_are_waiting_are_read_together_and_in_order(broker):
-    payloads, received, seen_by_the_next_turn = [str(number) for number in range(1000)], [], set()
+async def test_messages_that_are_waiting_are_read_in_order(broker):
+    payloads, received = [str(number) for number in range(1000)], []
 
     def receive(payload, _):
         received.append(payload.decode())
-        asyncio.get_running_loop().call_soon(lambda: seen_by_the_next_turn.add(len(received)))
 
     async with Broker(BrokerConfig(url=url(broker))).connect(receiver=receive) as own:
         await own.subscribe(["ticks/X"])
         command = [program("mosquitto_pub"), "-L", f"{url(broker)}/ticks/X", "-l", "-q", "1"]
         subprocess.run(command, input="\n".join(payloads), text=True, check=True)  # noqa: ASYNC221  # nothing is read yet
         await eventually(lambda: len(received) == len(payloads))
-    assert received == payloads and len(seen_by_the_next_turn) < 100
+    assert received == payloads
+
+
+async def test_a_handshake_that_times_out_leaves_no_socket_open(monkeypatch):
+    monkeypatch.setattr(aiomqtt, "Client", functools.partial(aiomqtt.Client, timeout=0.2))
+    closed = asyncio.Event()
+
+    async def never_answer(reader, writer):
+        await reader.read()
+        writer.close()
+        closed.set()
+
+    async with await asyncio.start_server(never_answer, "127.0.0.1") as server:
+        with pytest.raises(BrokerError, match="timed out"):
+            async with Broker(BrokerConfig(url=f"mqtt://127.0.0.1:{server.sockets[0].getsockname()[1]}")).connect():
+                pass
+        await asyncio.wait_for(closed.wait(), 5)
