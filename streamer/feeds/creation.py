@@ -26,8 +26,8 @@ _CLASSES: dict[type[tables.FeedConfig], str] = {
     tables.EcbConfig: "polled.official:Ecb",
     tables.UrlConfig: "polled.address:Address",
     tables.WebsocketConfig: "venues.generic:Generic",
-    tables.MqttConfig: "mqtt:MqttFeed",
-    tables.FileConfig: "file:FileFeed",
+    tables.MqttConfig: "transport.mqtt:MqttFeed",
+    tables.FileConfig: "polled.file:FileFeed",
 }
 _PLAIN_RUN = RunContext()
 
@@ -56,7 +56,9 @@ def create_feed(
             feed = _built_in_venue(config, _CLASSES[type(config)], bar, context)
         case tables.CcxtConfig():
             source = _load("venues.ccxt:CcxtSource")(config)
-            feed = _load("venue_feed:VenueFeed")(config, functools.partial(kind, config, source), source, bar, context)
+            feed = _load("venues.venue_feed:VenueFeed")(
+                config, functools.partial(kind, config, source), source, bar, context
+            )
         case tables.ClosesConfig():
             feed = _load("polled.feed:PolledFeed")(kind(config), config.poll, context)
         case tables.UrlConfig():
@@ -64,15 +66,15 @@ def create_feed(
         case tables.FileConfig():
             feed = kind(config, zones, context)
         case tables.WebsocketConfig():
-            feed = _load("websocket:WebsocketFeed")(kind(config, zones))
+            feed = _load("transport.websocket:WebsocketFeed")(kind(config, zones))
         case _:
             feed = kind(config, zones)
     return feed
 
 
 def _built_in_venue(config: tables.BuiltInVenueConfig, name: str, bar: int | None, context: RunContext) -> Feed:
-    from streamer.feeds.venue_feed import VenueFeed
-    from streamer.feeds.websocket import WebsocketFeed
+    from streamer.feeds.transport.websocket import WebsocketFeed
+    from streamer.feeds.venues.venue_feed import VenueFeed
 
     def connection(symbols: Sequence[str]) -> Feed:
         return WebsocketFeed(_load(name)(replace(config, symbols=tuple(symbols))))

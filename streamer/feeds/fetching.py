@@ -9,7 +9,7 @@ from streamer.common.errors import InputError
 from streamer.common.times import DAY, SECOND
 from streamer.feeds.base import Feed
 from streamer.feeds.polled.feed import PolledFeed
-from streamer.feeds.venue_feed import VenueFeed
+from streamer.feeds.venues.venue_feed import VenueFeed
 from streamer.market.observations import Batch
 from streamer.net.paced_http import FetchError
 

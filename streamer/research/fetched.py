@@ -21,7 +21,7 @@ from streamer.config.file import Config, with_default_bar
 from streamer.feeds.config import FeedConfig, names_a_past, parse_shorthand
 from streamer.feeds.creation import create_feed
 from streamer.feeds.fetching import fetch_past
-from streamer.feeds.whole_tape import in_order_of_time
+from streamer.feeds.polled.whole_tape import in_order_of_time
 from streamer.market.observations import Batch
 
 

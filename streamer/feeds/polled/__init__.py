@@ -1,1 +1,1 @@
-"""Sources that are asked again and again for all that they hold, such as daily closes."""
+"""Sources that are read again and again for all that they hold, such as daily closes and a followed file."""

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from streamer.common.errors import InputError
 from streamer.feeds.base import FeedReceiver, RunContext
-from streamer.feeds.candles.source import UnknownSymbolError
 from streamer.feeds.config import ClosesConfig
-from streamer.feeds.follower import Follower
-from streamer.feeds.whole_tape import Contents, in_order_of_time, read_whole
+from streamer.feeds.history.source import UnknownSymbolError
+from streamer.feeds.polled.follower import Follower
+from streamer.feeds.polled.whole_tape import Contents, in_order_of_time, read_whole
 from streamer.files.tapes.options import TapeOptions
 from streamer.net.backoff import Backoff
 from streamer.net.paced_http import FetchError

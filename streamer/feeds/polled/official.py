@@ -7,10 +7,10 @@ from typing import ClassVar
 from urllib.parse import quote
 
 from streamer.common.times import time_zone
-from streamer.feeds.candles.source import UnknownSymbolError
 from streamer.feeds.config import ClosesConfig
+from streamer.feeds.history.source import UnknownSymbolError
 from streamer.feeds.polled.feed import ClosesSource, read_download
-from streamer.feeds.whole_tape import Contents
+from streamer.feeds.polled.whole_tape import Contents
 from streamer.files.tapes.options import NO_COLUMN, TapeOptions
 from streamer.net.paced_http import FetchError, PacedClient, Query
 

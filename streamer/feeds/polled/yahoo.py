@@ -10,10 +10,10 @@ from urllib.parse import urlsplit
 from streamer.common.errors import InputError
 from streamer.common.tasks import SerialThread
 from streamer.common.times import DAY
-from streamer.feeds.candles.source import UnknownSymbolError
 from streamer.feeds.config import ClosesConfig
+from streamer.feeds.history.source import UnknownSymbolError
 from streamer.feeds.polled.feed import ClosesSource
-from streamer.feeds.whole_tape import Contents
+from streamer.feeds.polled.whole_tape import Contents
 from streamer.market.observations import Batch, Tick
 from streamer.net import paced_http
 from streamer.net.endpoints import split_url

@@ -3,11 +3,11 @@
 import msgspec
 
 from streamer.common.times import SECOND, format_time, iso_time
-from streamer.feeds.candles.source import Candle, RestSource
 from streamer.feeds.config import AlpacaConfig
-from streamer.feeds.parser import UNREADABLE, FieldError
-from streamer.feeds.protocol import Venue
-from streamer.feeds.reconnecting import RefusedError
+from streamer.feeds.history.source import Candle, RestSource
+from streamer.feeds.transport.parser import UNREADABLE, FieldError
+from streamer.feeds.transport.protocol import Venue
+from streamer.feeds.transport.reconnecting import RefusedError
 from streamer.market.observations import NO_ID, Tick
 from streamer.net.paced_http import FetchError
 from streamer.net.secrets import expand

@@ -13,11 +13,11 @@ from streamer.common.errors import InputError
 from streamer.common.tasks import all_of
 from streamer.common.times import MINUTE
 from streamer.common.wording import hint
-from streamer.feeds.candles.source import Candle, CandleSource, Market, MarketList, UnknownSymbolError
-from streamer.feeds.choosing import unknown_symbol
 from streamer.feeds.config import CcxtConfig
-from streamer.feeds.parser import TickEmitter
-from streamer.feeds.reconnecting import LostError, ReconnectingFeed, RefusedError
+from streamer.feeds.history.source import Candle, CandleSource, Market, MarketList, UnknownSymbolError
+from streamer.feeds.transport.parser import TickEmitter
+from streamer.feeds.transport.reconnecting import LostError, ReconnectingFeed, RefusedError
+from streamer.feeds.venues.choosing import unknown_symbol
 from streamer.market.observations import NO_ID, Tick, trade_id
 from streamer.net.backoff import Backoff
 from streamer.net.endpoints import is_loopback, split_url

@@ -5,10 +5,10 @@ from urllib.parse import quote
 import msgspec
 
 from streamer.common.times import SECOND, format_time, iso_time
-from streamer.feeds.candles.source import Candle, Market, MarketList, RestSource
-from streamer.feeds.exchange import Exchange
-from streamer.feeds.parser import FieldError
-from streamer.feeds.sequence import TradeNumber
+from streamer.feeds.history.source import Candle, Market, MarketList, RestSource
+from streamer.feeds.transport.parser import FieldError
+from streamer.feeds.transport.sequence import TradeNumber
+from streamer.feeds.venues.exchange import Exchange
 from streamer.market.observations import NO_ID, Tick
 
 

@@ -4,8 +4,8 @@ import msgspec
 
 from streamer.common.errors import InputError
 from streamer.feeds.config import WebsocketConfig
-from streamer.feeds.mapping import MappedParser
-from streamer.feeds.protocol import WebsocketProtocol
+from streamer.feeds.transport.mapping import MappedParser
+from streamer.feeds.transport.protocol import WebsocketProtocol
 from streamer.files.tapes.options import TapeOptions
 from streamer.net.secrets import expand, public_url
 

@@ -12,11 +12,11 @@ from streamer.common.wording import counted, listed
 from streamer.config.assembly import feed_bar, tape_options
 from streamer.daemon.setup import DaemonSetup
 from streamer.feeds.base import RunContext
-from streamer.feeds.candles.paging import CandleHistory
-from streamer.feeds.candles.source import CandleSource
 from streamer.feeds.config import FeedConfig, MqttConfig, VenueConfig, listed_symbols
 from streamer.feeds.creation import create_feed
-from streamer.feeds.venue_feed import VenueFeed
+from streamer.feeds.history.paging import CandleHistory
+from streamer.feeds.history.source import CandleSource
+from streamer.feeds.venues.venue_feed import VenueFeed
 from streamer.market.observations import Tick
 from streamer.net.paced_http import FetchError
 from streamer.serve.doctor.checks import Check

@@ -13,7 +13,7 @@ from streamer.cli.app import main
 from streamer.common.times import SECOND
 from streamer.daemon.inputs import feed_alerts
 from streamer.daemon.inputs.outages import Outages
-from streamer.feeds import file
+from streamer.feeds.polled import file
 from tests.servers import eventually, mosquitto
 from tests.streamer.daemon.harness import ForkedCommand, configured, lines_of, mqtt_client
 

@@ -12,7 +12,7 @@ import pytest
 from aiohttp import web
 
 from streamer.common.times import SECOND, iso_time
-from streamer.feeds import catching_up
+from streamer.feeds.history import catching_up
 from streamer.market.observations import Tick
 from streamer.net import paced_http
 from tests.streamer.feeds import venues

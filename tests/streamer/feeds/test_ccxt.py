@@ -118,7 +118,7 @@ def quick(monkeypatch):
     async def unthrottled(self, cost=None):
         assert self.enableRateLimit
 
-    monkeypatch.setattr("streamer.feeds.candles.paging._WARM_SECONDS", HOURS * 3600)
+    monkeypatch.setattr("streamer.feeds.history.paging._WARM_SECONDS", HOURS * 3600)
     monkeypatch.setattr(ccxt.async_support.Exchange, "throttle", unthrottled)
 
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from streamer.common.times import SECOND
 from streamer.feeds.config import AlpacaConfig, BinanceConfig, CoinbaseConfig, KrakenConfig, MqttConfig
-from streamer.feeds.mapping import MappedParser
-from streamer.feeds.reconnecting import LostError
+from streamer.feeds.transport.mapping import MappedParser
+from streamer.feeds.transport.reconnecting import LostError
 from streamer.feeds.venues.alpaca import Alpaca
 from streamer.feeds.venues.binance import Binance
 from streamer.feeds.venues.coinbase import Coinbase

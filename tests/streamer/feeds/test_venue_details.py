@@ -8,7 +8,7 @@ import pytest
 from aiohttp import web
 
 from streamer.common.times import MINUTE, SECOND, iso_time
-from streamer.feeds import websocket
+from streamer.feeds.transport import websocket
 from tests.streamer.feeds import venues
 from tests.streamer.feeds.history_servers import NOW, AlpacaHistory, KrakenHistory
 from tests.streamer.feeds.receiver import running
@@ -87,7 +87,7 @@ class DelayedSip(AlpacaHistory):
 
 
 async def test_alpacas_delayed_stream_gets_the_consolidated_candles_up_to_its_delay(clock, monkeypatch):
-    monkeypatch.setattr("streamer.feeds.candles.paging._WARM_SECONDS", 86_400)
+    monkeypatch.setattr("streamer.feeds.history.paging._WARM_SECONDS", 86_400)
     async with venues.Alpaca() as venue, DelayedSip(clock, faulty=False).serving() as rest:
         table = {"type": "alpaca", "symbols": ["A"], "url": f"{venue.url}/v2/delayed_sip", "candles_url": rest.url}
         async with running(bar=MINUTE, **table, **LOGIN) as receiver:

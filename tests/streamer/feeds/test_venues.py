@@ -10,7 +10,7 @@ import math
 import pytest
 
 from streamer.common.times import SECOND
-from streamer.feeds.parser import LARGEST_MESSAGE
+from streamer.feeds.transport.parser import LARGEST_MESSAGE
 from tests.streamer.feeds import venues
 from tests.streamer.feeds.receiver import running
 
@@ -162,7 +162,7 @@ async def test_a_feed_with_only_wrong_symbols_fails(kind):
 
 
 async def test_a_symbol_that_never_trades_is_pointed_out(monkeypatch, caplog):
-    monkeypatch.setattr("streamer.feeds.protocol._FIRST_TRADE_WAIT", 0.01)
+    monkeypatch.setattr("streamer.feeds.transport.protocol._FIRST_TRADE_WAIT", 0.01)
     async with pair("binance", symbols=["BTCUSTD"]) as (_, receiver, _):
         await receiver.until(lambda: "no trade of BTCUSTD" in caplog.text)
 

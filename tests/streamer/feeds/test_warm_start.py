@@ -8,10 +8,10 @@ import pytest
 from aiohttp import web
 
 from streamer.common.times import MINUTE, SECOND
-from streamer.feeds import venue_feed
 from streamer.feeds.base import RunContext
-from streamer.feeds.candles.cache import CandleCache
-from streamer.feeds.candles.source import Candle
+from streamer.feeds.history.cache import CandleCache
+from streamer.feeds.history.source import Candle
+from streamer.feeds.venues import venue_feed
 from streamer.feeds.venues.coinbase import CoinbaseCandles
 from streamer.market.observations import Batch, Clock
 from streamer.monitor.monitor import Monitor
@@ -173,7 +173,7 @@ async def test_a_failure_only_logs(answer, clock, caplog):
 
 @pytest.mark.parametrize("restart", [False, True])
 async def test_an_outage_across_a_crash_gives_one_late_alert_and_unbroken_bars(restart, clock, tmp_path, monkeypatch):
-    monkeypatch.setattr("streamer.feeds.candles.paging._WARM_SECONDS", 2 * DAY)
+    monkeypatch.setattr("streamer.feeds.history.paging._WARM_SECONDS", 2 * DAY)
     monkeypatch.setattr("streamer.feeds.venues.coinbase.Coinbase.shortest_wait", 0.01)
     prices = servers.minutes(crash_at=MINUTE_NOW + 300)
     async with stand_ins(clock, prices=prices) as (venue, past, table):

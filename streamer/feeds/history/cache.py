@@ -7,7 +7,7 @@ from pathlib import Path
 
 import msgspec
 
-from streamer.feeds.candles.source import Candle
+from streamer.feeds.history.source import Candle
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.daemon import CANDLE_FOLDER, CandlePage
 from streamer.schema.formats import CANDLE_PAGE

@@ -8,8 +8,8 @@ from pathlib import Path
 from streamer.common.errors import InputError
 from streamer.feeds.base import FeedReceiver, Health, RunContext
 from streamer.feeds.config import FileConfig
-from streamer.feeds.follower import Follower
-from streamer.feeds.whole_tape import layout_of, read_whole
+from streamer.feeds.polled.follower import Follower
+from streamer.feeds.polled.whole_tape import layout_of, read_whole
 from streamer.files.tapes.options import TapeOptions
 
 _HALF_WRITTEN_POLLS = 10

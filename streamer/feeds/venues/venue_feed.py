@@ -9,11 +9,11 @@ from streamer.common.errors import InputError
 from streamer.common.tasks import until_first_ends
 from streamer.common.wording import counted, listed
 from streamer.feeds.base import Feed, FeedReceiver, RunContext
-from streamer.feeds.candles.paging import CandleHistory
-from streamer.feeds.candles.source import CandleSource, MarketList
-from streamer.feeds.catching_up import NOTE, CatchUp
-from streamer.feeds.choosing import choose
 from streamer.feeds.config import VenueConfig, is_rule
+from streamer.feeds.history.catching_up import NOTE, CatchUp
+from streamer.feeds.history.paging import CandleHistory
+from streamer.feeds.history.source import CandleSource, MarketList
+from streamer.feeds.venues.choosing import choose
 from streamer.net.backoff import Backoff
 from streamer.net.paced_http import FetchError
 from streamer.schema.daemon import WatchedSymbols

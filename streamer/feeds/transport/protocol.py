@@ -11,8 +11,8 @@ import msgspec
 
 from streamer.common.errors import InputError
 from streamer.feeds.config import BuiltInVenueConfig
-from streamer.feeds.parser import MessageParser
-from streamer.feeds.reconnecting import LostError, RefusedError
+from streamer.feeds.transport.parser import MessageParser
+from streamer.feeds.transport.reconnecting import LostError, RefusedError
 from streamer.market.observations import Tick
 from streamer.net.secrets import quoted
 

@@ -4,8 +4,8 @@ import re
 
 from streamer.common.errors import InputError
 from streamer.feeds.config import MqttConfig
-from streamer.feeds.mapping import MappedParser
-from streamer.feeds.reconnecting import LostError, ReconnectingFeed, RefusedError
+from streamer.feeds.transport.mapping import MappedParser
+from streamer.feeds.transport.reconnecting import LostError, ReconnectingFeed, RefusedError
 from streamer.files.tapes.options import TapeOptions
 from streamer.net.backoff import Backoff
 from streamer.net.mqtt import Broker, BrokerError, BrokerRefusedError

@@ -13,8 +13,8 @@ from streamer.common.tasks import all_of, until_first_ends
 from streamer.common.times import DAY, MINUTE
 from streamer.common.wording import counted
 from streamer.feeds.base import FeedReceiver, Health, RunContext
-from streamer.feeds.candles.paging import CandleHistory
-from streamer.feeds.candles.source import UnknownSymbolError
+from streamer.feeds.history.paging import CandleHistory
+from streamer.feeds.history.source import UnknownSymbolError
 from streamer.market.observations import Batch, Clock, Tick
 from streamer.net.paced_http import FetchError
 from streamer.schema.daemon import WatchedSymbols

@@ -7,7 +7,7 @@ from typing import Annotated, TypeAlias
 
 import msgspec
 
-from streamer.feeds.parser import MessageParser
+from streamer.feeds.transport.parser import MessageParser
 from streamer.market.observations import NO_ID, Tick
 
 TradeNumber: TypeAlias = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from streamer.feeds.config import BuiltInVenueConfig
-from streamer.feeds.protocol import Venue
-from streamer.feeds.sequence import TradeSequence
+from streamer.feeds.transport.protocol import Venue
+from streamer.feeds.transport.sequence import TradeSequence
 from streamer.market.observations import Tick
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 
 from streamer.common.times import DAY, SECOND
 from streamer.feeds.base import RunContext
-from streamer.feeds.candles.cache import CandleCache
-from streamer.feeds.candles.source import Candle, CandleSource
+from streamer.feeds.history.cache import CandleCache
+from streamer.feeds.history.source import Candle, CandleSource
 from streamer.market.observations import Tick
 
 _MINUTE, _QUARTER, _HOUR, _DAY = 60, 900, 3600, 86_400

@@ -10,9 +10,9 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.frames import CloseCode
 
-from streamer.feeds.parser import LARGEST_MESSAGE
-from streamer.feeds.protocol import WebsocketProtocol
-from streamer.feeds.reconnecting import LostError, ReconnectingFeed, RefusedError, SilentError
+from streamer.feeds.transport.parser import LARGEST_MESSAGE
+from streamer.feeds.transport.protocol import WebsocketProtocol
+from streamer.feeds.transport.reconnecting import LostError, ReconnectingFeed, RefusedError, SilentError
 from streamer.net.backoff import Backoff
 from streamer.net.endpoints import is_loopback, split_url
 from streamer.net.retry_after import seconds_to_wait

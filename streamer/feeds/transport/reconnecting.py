@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 
 from streamer.feeds.base import FeedReceiver, Health
-from streamer.feeds.parser import TickEmitter
+from streamer.feeds.transport.parser import TickEmitter
 from streamer.net.backoff import Backoff
 
 

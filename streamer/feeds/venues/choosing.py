@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
 from streamer.common.globs import matches
-from streamer.feeds.candles.source import Market, MarketList
 from streamer.feeds.config import is_rule, top_count
+from streamer.feeds.history.source import Market, MarketList
 
 _DOLLARS = ("USD", "USDT", "USDC")
 # They trade much and never move, so they would only take the places of others.

@@ -1,1 +1,0 @@
-"""The history of a venue: its candles, paged through and cached."""

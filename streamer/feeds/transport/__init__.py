@@ -1,0 +1,1 @@
+"""How messages travel and are read: websockets, MQTT, reconnecting, and the parsers that they share."""
