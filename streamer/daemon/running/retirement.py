@@ -127,6 +127,9 @@ class Retirement:
         last_seen = self._live.last_seen
         newest = min(max(last_seen.values(), default=0), time.time_ns())
 
+        # A holding counts at its last price while it is monitored. Retired, it would drop out of the portfolio's risk.
+        held = {symbol for book in self._live.monitor.groups.books() for symbol in book.stale}
+
         def is_overdue(symbol: str, silence: int) -> bool:
             bars_per_year = (status.bars_per_year for status in self._live.statuses(symbol))
             return not any(silence / (365 * DAY) * count < _MISSED_BARS for count in bars_per_year)
@@ -134,7 +137,10 @@ class Retirement:
         return {
             symbol: last
             for symbol, last in last_seen.items()
-            if newest - last > patience and self._live.monitor.has(symbol) and is_overdue(symbol, newest - last)
+            if newest - last > patience
+            and symbol not in held
+            and self._live.monitor.has(symbol)
+            and is_overdue(symbol, newest - last)
         }
 
     async def _retire(self, symbols: Sequence[str], reason: str, *, was_silent: bool) -> None:

@@ -12,6 +12,7 @@ from streamer.market.observations import Tick
 log = logging.getLogger(__name__)
 
 LARGEST_MESSAGE = 2**20  # bytes
+_LONGEST_BURST = 200  # ticks; reading them takes a few milliseconds
 UNREADABLE = (msgspec.DecodeError, ValueError, TypeError, LookupError, ArithmeticError, RecursionError)
 
 
@@ -26,13 +27,20 @@ class TickEmitter:
         self._dated = False
 
     def emit(self, tick: Tick, dated: bool = False) -> None:
-        """Deliver `tick` with all others that are read in this turn of the event loop."""
+        """Deliver `tick` with the others that are read right after it."""
         if dated is not self._dated:
             self.flush()
             self._dated = dated
         if not self._ticks:
-            asyncio.get_running_loop().call_soon(self.flush)
+            asyncio.get_running_loop().call_soon(self._flush_when_idle, 0)
         self._ticks.append(tick)
+
+    def _flush_when_idle(self, count_before: int) -> None:
+        """aiomqtt reads one message in a turn of the event loop, and a step of the monitor for each would be slow."""
+        if count_before < len(self._ticks) < _LONGEST_BURST:
+            asyncio.get_running_loop().call_soon(self._flush_when_idle, len(self._ticks))
+        else:
+            self.flush()
 
     def flush(self) -> None:
         if ticks := self._ticks:

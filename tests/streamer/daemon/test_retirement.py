@@ -7,10 +7,21 @@ import pytest
 from streamer.cli.app import main
 from streamer.common.errors import InputError
 from streamer.common.times import DAY
+from streamer.config.inputs import with_inputs_read
 from streamer.daemon.scheduled import desk
 from streamer.market.observations import Tick
+from streamer.monitor.settings import PortfolioSettings, Settings
 from tests.servers import eventually
-from tests.streamer.daemon.harness import as_message, by_symbol, closes, configured, running, setup, unbroken
+from tests.streamer.daemon.harness import (
+    ForkedCommand,
+    as_message,
+    by_symbol,
+    closes,
+    configured,
+    running,
+    setup,
+    unbroken,
+)
 from tests.streamer.web.harness import site
 
 TO_THE_LEAP = closes("2013", "2015-01-17")
@@ -77,6 +88,23 @@ async def test_an_outage_a_monthly_series_and_old_prices_that_keep_coming_retire
         assert len(await run.daemon.runner.symbols()) == 3
     with pytest.raises(InputError, match="retire_after: 'soon'"):
         setup(retire_after="soon")
+
+
+async def test_a_holding_does_not_retire(tmp_path):
+    (book := tmp_path / "book.csv").write_text("symbol,value\nUSD,1000\nCHF,1000\n")
+    settings = with_inputs_read(Settings(portfolios={"book": PortfolioSettings(positions=str(book))}))
+    async with running(model="ewma", portfolios=settings.portfolios) as run:
+        await run.pour(TO_THE_LEAP + [tick for tick in LATER if tick.symbol == "USD"])
+        await review(run)
+        assert sorted(await run.daemon.runner.symbols()) == ["CHF", "USD"]
+
+
+async def test_a_single_run_retires_before_it_exits(tmp_path):
+    tape = write_tape(tmp_path / "a.csv", TO_THE_LEAP + WITHOUT_THE_FRANC)
+    config = f'state_dir = "state"\n[[feeds]]\ntype = "file"\npath = "{tape}"\npoll = 0.01\n'
+    with ForkedCommand(tmp_path, config, "--once") as volmon:
+        await eventually(lambda: volmon.process.poll() is not None)
+    assert volmon.process.poll() == 0 and "no price for 2w: CHF. Its state is archived" in volmon.log.read_text()
 
 
 async def test_a_followed_file_does_not_bring_a_retired_symbol_back_at_a_restart(tmp_path):

@@ -218,3 +218,15 @@ async def test_a_handshake_that_times_out_leaves_no_socket_open(monkeypatch):
             async with Broker(BrokerConfig(url=f"mqtt://127.0.0.1:{server.sockets[0].getsockname()[1]}")).connect():
                 pass
         await asyncio.wait_for(closed.wait(), 5)
+
+
+async def test_messages_that_are_waiting_reach_the_daemon_in_few_batches(broker):
+    async with running(type="mqtt", url=url(broker)) as receiver:
+        await receiver.is_now("connected")
+        batches = []
+        receiver.ticks = lambda ticks, dated: batches.append(len(ticks))
+        lines = "\n".join(f'{{"symbol": "X", "time": {1_700_000_000 + number}, "price": 1}}' for number in range(1000))
+        command = [program("mosquitto_pub"), "-L", f"{url(broker)}/ticks/X", "-l", "-q", "1"]
+        subprocess.run(command, input=lines, text=True, check=True)  # noqa: ASYNC221  # nothing is read yet
+        await eventually(lambda: sum(batches) == 1000)
+    assert len(batches) < 100
