@@ -62,11 +62,11 @@ class Daemon:
             lambda series: self.outbox.context.prices(series),
         )
         self.runner.awaiting_history = lambda: {symbol for feed in self.feeds.values() for symbol in feed.warming}
-        self.retirement = Retirement(self.runner, self.outbox, self.bus)
+        self.feed_notes: Ledger[FeedNote] = Ledger(self.store, "feeds", cast(Any, FeedNote))
+        self.retirement = Retirement(self.runner, self.outbox, self.bus, self.feed_notes)
         self.runner.before_step = self.retirement.restore_trading
         self.runner.amend = self.retirement.amend
         self.desk = Desk(setup, self.bus, self.outbox, self.runner, self.feeds, self.retirement)
-        self.feed_notes: Ledger[FeedNote] = Ledger(self.store, "feeds", cast(Any, FeedNote))
         self.feeds_ended = asyncio.Event()
         self.reload_failed = False
         self._phase = "starting"

@@ -156,5 +156,10 @@ def note_key(feed: str, key: str) -> str:
     return f"{feed}\n{key}"
 
 
+def noted_symbol(key: str) -> str:
+    """Return the feed's own key from a key of that ledger, which for followed rows is their symbol."""
+    return key.partition("\n")[2]
+
+
 def _now() -> float:
     return time_ns() / SECOND

@@ -12,6 +12,7 @@ from streamer.common.errors import InputError
 from streamer.common.times import DAY, SECOND, format_duration
 from streamer.common.wording import listed
 from streamer.daemon.delivery.outbox import Outbox
+from streamer.daemon.inputs.feed_runner import noted_symbol
 from streamer.daemon.inputs.input_queue import FeedTicks, Item
 from streamer.daemon.running.bus import Bus
 from streamer.daemon.running.live_monitor import GROUPS
@@ -19,6 +20,7 @@ from streamer.daemon.running.monitor_runner import MonitorRunner
 from streamer.daemon.storage.ledger import Ledger
 from streamer.market.observations import Batch
 from streamer.monitor.alerts import AlertLifeCycle
+from streamer.schema.daemon import FeedNote, FollowedRows
 from streamer.schema.desk import RetiredSymbol
 from streamer.schema.records import Alert, AlertState, Output
 from streamer.schema.rows import Rows
@@ -35,12 +37,13 @@ class Retirement:
     ended, so `amend` brings the monitor and the sinks into agreement again when the symbol returns.
     """
 
-    def __init__(self, runner: MonitorRunner, outbox: Outbox, bus: Bus) -> None:
+    def __init__(self, runner: MonitorRunner, outbox: Outbox, bus: Bus, feed_notes: Ledger[FeedNote]) -> None:
         self._runner = runner
         self._live = runner.live
         self._outbox = outbox
         self._store = outbox.store
         self._bus = bus
+        self._feed_notes = feed_notes
         self._retired = Ledger(self._store, "retired", RetiredSymbol)
         self._closed_alerts = Ledger(self._store, "closed alerts", Alert)  # by id
         self._returned_storms: dict[str, Alert] = {}  # by series; these closed alerts wait for a new bar
@@ -154,6 +157,9 @@ class Retirement:
         states, output = await self._runner.thread.run(save_and_remove)
         self._store.stage().checkpoints |= states
         self._archive(last_times, was_silent=was_silent)
+        for key, note in list(self._feed_notes.items.items()):
+            if isinstance(note, FollowedRows) and noted_symbol(key) in last_times:
+                self._feed_notes.put(key, replace(note, tail=note.tail[-1:]))  # One row is enough to notice a split.
         self._let_go(last_times, output, f"is retired, since {reason}")
         fate = "Its state is archived" if self._store.durable else "Its state is lost, since there is no state_dir"
         log.info("Each of these is retired, since %s: %s. %s.", reason, listed(symbols), fate)

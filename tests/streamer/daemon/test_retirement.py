@@ -111,6 +111,7 @@ async def test_a_followed_file_does_not_bring_a_retired_symbol_back_at_a_restart
     feed = {"type": "file", "path": write_tape(tmp_path / "a.csv", TO_THE_LEAP + WITHOUT_THE_FRANC), "poll": 0.01}
     async with configured(feeds=[feed], state_dir=str(tmp_path)) as run:
         await review(run)
+        assert [len(run.daemon.feeds[f"file:{feed['path']}"].recall(name).tail) for name in ("CHF", "USD")] == [1, 64]
     async with configured(feeds=[feed], state_dir=str(tmp_path)) as run:
         assert await run.daemon.runner.symbols() == ["GBP", "USD"]
 
