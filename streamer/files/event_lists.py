@@ -111,10 +111,15 @@ def split_rows(text: str) -> Iterator[tuple[int, list[str]]]:
         separator = next((mark for mark in "\t;" if mark in text), ",")
     for number, line in enumerate(lines, 1):
         cells = next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True), [])
-        if len(cells) == 1 and separator in cells[0] and not _is_date(cells[0]):
+        if len(cells) == 1 and separator in cells[0] and not _is_date(cells[0]) and not _is_sentence(cells[0]):
             cells = next(csv.reader(cells, delimiter=separator))  # a spreadsheet saved the whole line as one cell
         if any(cells := [" ".join(cell.split()) for cell in cells]):
             yield number, cells
+
+
+def _is_sentence(cell: str) -> bool:
+    """A title or a disclaimer has several words between its commas, and a space after them."""
+    return ", " in cell and len(cell.split()) > 3 * (cell.count(",") + 1)
 
 
 def _with_quoted_breaks_joined(lines: list[str]) -> list[str]:

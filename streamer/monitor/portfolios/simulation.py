@@ -10,11 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from filters.types import Floats, Integers
+from streamer.common.times import DAY
 from streamer.monitor.portfolios.covariance import Risk, covariance_risk
 from streamer.monitor.portfolios.valuation import REVERSION_BARS, YEAR, Market, Valuation
 from streamer.monitor.portfolios.window import Table
 
 _CELLS_AT_ONCE = 30_000  # of lines times scenarios, so that the work stays in the processor's cache
+_ROUNDING = 1e-12  # of the value of the options' underlyings
+_WEEKDAYS_IN_A_YEAR = 230, 280  # the bounds within which the bars of a year are those of weekdays
 _LARGEST_VOLATILITY_CHANGE = 1.5  # in its log
 
 
@@ -40,17 +43,20 @@ def simulated_risk(
         moves[:, lines.members] = surprises * np.sqrt(shapes[horizon, :, 0])
         changes[:, lines.members] = volatility_changes * math.sqrt(min(years / bar_years, REVERSION_BARS / 2))
         changes = changes.clip(-_LARGEST_VOLATILITY_CHANGE, _LARGEST_VOLATILITY_CHANGE)
+        elapsed = years if horizon else _years_to_next_bar(market.time, bar_years)
         after = market.moved(moves)._replace(
-            time=market.time + round(years * YEAR), volatility=market.volatility * np.exp(changes)
+            time=market.time + round(elapsed * YEAR), volatility=market.volatility * np.exp(changes)
         )
         parts = _summed_profits(valuation, after, np.column_stack([is_linear, 1 - is_linear]))
         total = parts.sum(axis=1)
         whole, of_linear, of_options = (_figures(profits, chance) for profits in (total, *parts.T))
-        figures[horizon] = whole * _agreement(linear.figures[horizon], of_linear, of_options)
+        figures[horizon] = whole * _agreement(linear.figures[horizon], whole, of_linear, of_options)
         if horizon == 0:
             tail = np.argsort(total, kind="stable")[: math.ceil(chance * len(total))]
             in_tail = valuation.profits(_some(after, tail)).sum(axis=0)
             shares = in_tail / (in_tail.sum() or math.inf)
+    # At expiry a hedged book often loses exactly the most that it can, which must not pass its value at risk.
+    figures[:, 1:] += _ROUNDING * np.abs(lines.size * valuation.prices * valuation.rates)[lines.options.places].sum()
     return Risk(figures, shares)
 
 
@@ -91,10 +97,21 @@ def _figures(profits: Floats, chance: float) -> Floats:
     return np.maximum([profits.std(), value_at_risk, shortfall], 0.0)
 
 
-def _agreement(by_covariance: Floats, of_linear: Floats, of_options: Floats) -> Floats:
+def _agreement(by_covariance: Floats, whole: Floats, of_linear: Floats, of_options: Floats) -> Floats:
     """Return the factor that makes the simulation agree with the other method, as far as the book is linear.
 
     A few hundred scenarios give a rough tail. Without this, one small option would change the risk of a large book.
+    The factor fades to 1 as options come to matter, since a loss that they bound must not be scaled.
     """
-    ratio = np.divide(by_covariance, of_linear, out=np.ones(3), where=(of_linear > 0) & (by_covariance > 0))
-    return np.asarray(ratio ** (of_linear / np.maximum(of_linear + of_options, 1e-300)))
+    is_known = (of_linear > 0) & (by_covariance > 0)
+    linear = np.where(is_known, of_linear, 1.0)
+    weight = np.maximum(1 - (np.abs(whole - linear) + of_options) / linear, 0.0)
+    return np.where(is_known, by_covariance / linear, 1.0) ** weight
+
+
+def _years_to_next_bar(time: int, bar_years: float) -> float:
+    """Options decay by the calendar, so a Friday's next close is three days away in a market that rests."""
+    if not _WEEKDAYS_IN_A_YEAR[0] < 1 / bar_years < _WEEKDAYS_IN_A_YEAR[1]:
+        return bar_years
+    is_friday = time // DAY % 7 == 1  # 1970 began on a Thursday
+    return (3 if is_friday else 1) * DAY / YEAR

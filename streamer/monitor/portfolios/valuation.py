@@ -14,7 +14,7 @@ from streamer.monitor.portfolios.members import Members
 YEAR = 365 * DAY
 LARGEST_LOG = 50.0
 REVERSION_BARS = 40  # in which a shock to volatility fades to 1/e of itself
-_IMPLIED_YEARS = 30 / 365  # the term of an index such as the VIX
+_IMPLIED_YEARS = 35 / 365  # an index such as the VIX is taken to hold for options of up to five weeks
 
 
 class Market(NamedTuple):

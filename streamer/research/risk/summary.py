@@ -47,6 +47,7 @@ def summarise(tapes: TapeInput, monitor: Monitor, name: str, past: PastReturns, 
     portfolio, settings = monitor.groups.portfolios[name], monitor.settings
     row, valuation = priced_today(monitor, portfolio)
     row = replace(row, stress=(*row.stress, *past.windows(valuation, portfolio.pricer.settings.stress)))
+    _check_stress_tests(row, portfolio, len(valuation.lines.members))
     row.limits = portfolio.pricer.limits.uses(row, lambda: concentration(valuation))
     crises = () if tapes.undated else past.windows(valuation, CRISES)
     members = valuation.lines.members
@@ -101,6 +102,17 @@ def with_what_if(summary: RiskSummary, monitor: Monitor, added: Mapping[str, flo
     warnings = [f"After the trades, {sentence[0].lower()}{sentence[1:]}" for sentence in breaches(after)]
     what_if = WhatIf(dict(added), _figures(row), _figures(after))
     return replace(summary, what_if=what_if, warnings=[*warnings, *summary.warnings])
+
+
+def _check_stress_tests(row: PortfolioRow, portfolio: Portfolio, members: int) -> None:
+    """Refuse a test that moves nothing, since its profit of zero would look like an answer."""
+    for result in row.stress:
+        shocks = portfolio.pricer.settings.stress[result.name].shocks
+        if shocks and len(result.missing) == len(shocks):
+            example = portfolio.valuation and portfolio.valuation.lines.symbols[0]
+            raise InputError(f"the shock {result.missing[0]!r} matches no holding with a price, such as {example}")
+        if not shocks and len(result.missing) == members:
+            raise InputError(f"the tapes have no prices of the holdings all through the window {result.name!r}")
 
 
 def _trade(symbol: str, units: float, held: Sequence[Position]) -> Position:
