@@ -1,10 +1,12 @@
 """Correlations for the next bar, from each asset's recent returns over the volatility that was forecast for them."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from filters.kernels.jit import vector_kernel
 from filters.types import Floats
 
 KEPT_BARS = 750
@@ -22,24 +24,46 @@ def correlations(surprises: NDArray[np.floating[Any]]) -> Floats:
 
     Each pair is measured over the bars that both had, so an asset that starts late or trades less loses nothing.
     """
-    bars, assets = surprises.shape
-    weighted = surprises.T.clip(-_LARGEST_SURPRISE, _LARGEST_SURPRISE).astype(np.float64)
-    weighted *= _ROOT_WEIGHTS[KEPT_BARS - bars :]
-    # Most assets have every bar, so the sums over shared bars are worked out only for those with gaps.
-    missing = np.isnan(surprises.T)
-    gapped = np.flatnonzero(missing.any(axis=1))
-    weighted[missing] = 0.0
-    products = weighted @ weighted.T
-    squares = products.diagonal()[:, None].repeat(assets, axis=1)
-    shared = np.full((assets, assets), float(bars))
-    if len(gapped):
-        present = 1.0 - missing[gapped]
-        squares[:, gapped] = np.square(weighted, out=weighted) @ present.T
-        shared[:, gapped] = present.sum(axis=1)
-        shared[gapped] = shared[:, gapped].T
-        shared[gapped[:, None], gapped] = present @ present.T
-    squares += 1e-30
-    shared *= shared
-    matrix = products / np.sqrt(squares * squares.T) * shared / (shared + _FEW_BARS**2)
-    np.fill_diagonal(matrix, 1.0)
+    by_asset = np.ascontiguousarray(surprises.T)
+    weighted, present = np.empty((2, *by_asset.shape))
+    _weigh(by_asset, _ROOT_WEIGHTS[KEPT_BARS - len(surprises) :], weighted, present)
+    matrix = weighted @ weighted.T
+    _normalise(matrix, weighted, present)
     return np.asarray(matrix)
+
+
+@vector_kernel
+def _weigh(surprises: NDArray[np.floating[Any]], root_weights: Floats, weighted: Floats, present: Floats) -> None:
+    for asset in range(len(surprises)):
+        for bar in range(len(root_weights)):
+            surprise = surprises[asset, bar]
+            is_present = surprise == surprise
+            clipped = min(max(surprise, -_LARGEST_SURPRISE), _LARGEST_SURPRISE) if is_present else 0.0
+            weighted[asset, bar] = clipped * root_weights[bar]
+            present[asset, bar] = is_present
+
+
+@vector_kernel
+def _normalise(products: Floats, weighted: Floats, present: Floats) -> None:
+    """Turn weighted sums of products into correlations, in place."""
+    assets, bars = weighted.shape
+    counts = np.zeros(assets)
+    for asset in range(assets):
+        count = 0.0
+        for bar in range(bars):
+            count += present[asset, bar]
+        counts[asset] = count
+    for one in range(assets):
+        for other in range(one):
+            squares, other_squares, shared = products[one, one], products[other, other], float(bars)
+            if counts[one] < bars or counts[other] < bars:
+                squares = other_squares = shared = 0.0
+                for bar in range(bars):
+                    squares += weighted[one, bar] * weighted[one, bar] * present[other, bar]
+                    other_squares += weighted[other, bar] * weighted[other, bar] * present[one, bar]
+                    shared += present[one, bar] * present[other, bar]
+            scale = math.sqrt((squares + 1e-30) * (other_squares + 1e-30))
+            products[one, other] *= shared * shared / (shared * shared + _FEW_BARS**2) / scale
+            products[other, one] = products[one, other]
+    for asset in range(assets):
+        products[asset, asset] = 1.0

@@ -44,7 +44,7 @@ def inspect(
     guessed = {path: as_positions(path) if tape == TapeFlags() else None for path in paths or ()}
     books = [description(file) for file in (*filter(None, guessed.values()), *map(read_positions, positions or ()))]
     found: dict[str, Any] = {"version": TAPE_DESCRIPTION.version}
-    lines = [line for book in books for line in (*description_lines(book), "")]
+    lines = [line for book in books for line in description_lines(book)]
     if paths := [path for path in paths or () if guessed[path] is None]:
         given = tape.open(paths, MonitorFlags())
         tapes = Tapes(given.paths, given.options)

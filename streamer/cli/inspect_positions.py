@@ -46,6 +46,7 @@ def description(file: PositionsFile) -> dict[str, Any]:
 def description_lines(found: dict[str, Any]) -> Iterator[str]:
     yield f"{found['file']} holds positions"
     facts = {"account in": found["currency"], **found["columns"]}
+    facts = {name: fact for name, fact in facts.items() if name not in ("local value", "converted value")}
     yield from (f"  {name:<20}{fact}" for name, fact in facts.items() if fact)
     keys = ["line", *(key for key in _SHOWN if any(key in position for position in found["positions"]))]
     rows = [[_cell(position.get(key, "")) for key in keys] for position in found["positions"]]

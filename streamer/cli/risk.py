@@ -64,7 +64,8 @@ def risk(
     if fail_on_breach and not summary.limits:
         raise InputError("--fail-on-breach needs a limit: add one such as --var-limit MONEY")
     if as_json or not sys.stdout.isatty():  # a person who does not see the output must still see these
-        for warning in summary.warnings:
+        logged = set(books[name].notes)
+        for warning in (each for each in summary.warnings if each not in logged):
             log.warning("%s", printable(warning))
     if as_json:
         print_json(summary)

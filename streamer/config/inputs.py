@@ -1,5 +1,6 @@
 """The files that a configuration names, read into it, because the monitor reads none."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeVar
@@ -7,9 +8,12 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from streamer.common.errors import InputError
+from streamer.common.wording import printable
 from streamer.monitor.settings import PortfolioSettings, Settings
 
 Whole = TypeVar("Whole", bound=Settings)
+
+log = logging.getLogger(__name__)
 
 
 def with_inputs_read(settings: Whole) -> Whole:
@@ -37,6 +41,8 @@ def _with_positions(portfolio: PortfolioSettings, prices: Mapping[str, str]) -> 
     from streamer.files.positions.reading import read_book
 
     book = read_book(paths)
+    for note in book.notes:
+        log.warning("%s", printable(note))
     return replace(
         portfolio,
         positions=book.positions,

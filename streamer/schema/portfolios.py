@@ -147,6 +147,7 @@ class PortfolioState(msgspec.Struct):
     unpriced: UnpricedState = msgspec.field(default_factory=UnpricedState)
     # As of `row`: each series' price, volatility and long-run volatility. It is empty in a state of 0.2.0.
     market: dict[str, tuple[float, float, float]] = {}
+    market_time: int | None = None
     window: WindowState = msgspec.field(default_factory=WindowState)
     calibration: Calibration = msgspec.field(default_factory=Calibration)
     opened_at: int | None = None  # the time of the first price of the open bar

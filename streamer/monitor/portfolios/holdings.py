@@ -74,11 +74,8 @@ class Holdings:
         for symbol in (own, position.symbol) if self._prices else ():
             if pattern := best_match(self._prices, symbol):
                 return [self._prices[pattern]]
-        if pair := currency_pair(own):
-            return [own, *pair_symbols(*pair)]
-        if len(own) > 2 and own[-2] in _CLASS_MARKS:
-            return [own, *(f"{own[:-2]}{mark}{own[-1]}" for mark in _CLASS_MARKS)]
-        return [own]
+        # Some exports have a column of that name for the class of a share, so a holding's own symbol is tried too.
+        return _spellings(own) + _spellings(position.symbol) * (own != position.symbol and not position.is_option)
 
     def series_of(self, position: Position, known: Container[str]) -> str | None:
         """Return the first known symbol that could price a position, or else the likeliest. Cash has none."""
@@ -137,6 +134,14 @@ def standard_form(position: Position, base: str | None) -> Position:
             multiplier=(position.multiplier or 1) / minor if position.units else None,
         )
     return replace(position, currency=currency)
+
+
+def _spellings(symbol: str) -> list[str]:
+    if pair := currency_pair(symbol):
+        return [symbol, *pair_symbols(*pair)]
+    if len(symbol) > 2 and symbol[-2] in _CLASS_MARKS:
+        return [symbol, *(f"{symbol[:-2]}{mark}{symbol[-1]}" for mark in _CLASS_MARKS)]
+    return [symbol]
 
 
 def _check(name: str, position: Position) -> None:

@@ -64,6 +64,8 @@ class Portfolio:
         """Another series has warmed up, so it is time to report holdings of which none has had a price."""
         if not self.members.has_reported.any():
             output.alerts += judge_prices(self.name, self.state.unpriced, time, dated, self.lacking(), ())
+            if self.pricer.holdings.notes:
+                output.alerts += judge_notes(self.state.notes, self.pricer.row_without_prices(time, dated))
 
     def take_bars(self, bars: MemberBars, output: Output) -> None:
         """Take members' bars in their order. No member may come twice in one call."""
@@ -172,6 +174,7 @@ class Portfolio:
             figures = zip(
                 *(each[known].tolist() for each in (market.price, market.volatility, market.long_run)), strict=True
             )
+            state.market_time = market.time
             state.market = dict(zip((symbols[member] for member in known), figures, strict=True))
         return state
 

@@ -14,7 +14,7 @@ from streamer.monitor.portfolios import reconciling
 from streamer.monitor.portfolios.covariance import annual_volatility, covariance_risk
 from streamer.monitor.portfolios.holdings import Holdings
 from streamer.monitor.portfolios.limits import LimitSettings
-from streamer.monitor.portfolios.lines import CLOSING_TIME, CONSTANT, Lines, forecast_and_positive, size_of
+from streamer.monitor.portfolios.lines import CONSTANT, Lines, forecast_and_positive, size_of
 from streamer.monitor.portfolios.members import Members
 from streamer.monitor.portfolios.simulation import simulated_risk
 from streamer.monitor.portfolios.stress import StressTest
@@ -133,7 +133,7 @@ class Pricer:
             place = members.places[symbol]
             market.price[place], market.volatility[place], market.long_run[place] = state.market[symbol]
         self._lines = lines
-        return Valuation(lines, market._replace(time=row.time + CLOSING_TIME * row.dated))
+        return Valuation(lines, market._replace(time=state.market_time or market.time))
 
     def row(self, valuation: Valuation) -> PortfolioRow:
         """Return the book's value and risk, over the next bar and each horizon that all its members have."""

@@ -14,13 +14,14 @@ from streamer.monitor.portfolios.members import Members
 YEAR = 365 * DAY
 LARGEST_LOG = 50.0
 REVERSION_BARS = 40  # in which a shock to volatility fades to 1/e of itself
+_LEAST_YEARS_IN_A_DAY = 1 / 400
 _IMPLIED_YEARS = 35 / 365  # an index such as the VIX is taken to hold for options of up to five weeks
 
 
 class Market(NamedTuple):
     """The members' figures, and last those of the constant. In scenarios, an array has a row for each scenario."""
 
-    time: int  # a bare date stands at that day's close
+    time: int  # a daily bar stands at its day's closing time
     price: Floats
     volatility: Floats  # the next bar's, annualised
     long_run: Floats  # the volatility to which that returns; worked out only for the underlyings of options
@@ -42,7 +43,9 @@ class Market(NamedTuple):
             counted = np.isfinite(squares) @ weights
             yearly = np.nan_to_num(squares) @ weights / np.maximum(counted, 1e-30) / bar_years[underlyings]
             long_run[underlyings] = np.where(yearly > 0, np.sqrt(yearly), volatility[underlyings])
-        time = latest["time"].item(newest) + CLOSING_TIME * latest["dated"].item(newest)
+        time, period = latest["time"].item(newest), latest["period"].item(newest)
+        if period % DAY == 0 and bar_years[newest] > _LEAST_YEARS_IN_A_DAY:
+            time = period + CLOSING_TIME
         return cls(time, price, volatility, long_run, absolute > 0, bar_years)
 
     def moved(self, returns: Floats) -> Self:

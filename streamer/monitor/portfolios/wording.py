@@ -28,7 +28,7 @@ def data_warnings(row: PortfolioRow) -> Iterator[str]:
     yield from row.notes
     for result in row.stress:
         if result.missing:
-            yield f"The stress test {result.name} has no prices for {listed(result.missing)}."
+            yield f"The stress test {result.name} leaves out {listed(result.missing)}."
 
 
 def priced_text(share: float) -> str:

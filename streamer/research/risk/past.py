@@ -1,13 +1,16 @@
 """What today's positions would have made on past bars, and over named windows of the past."""
 
+import copy
 from collections.abc import Iterator, Mapping
 from datetime import date
+from typing import Self
 
 import numpy as np
 
 from filters.types import Floats
 from streamer.common.times import DAY, format_time
 from streamer.monitor.portfolios.holdings import midnight
+from streamer.monitor.portfolios.lines import CONSTANT
 from streamer.monitor.portfolios.members import MemberBars, Members
 from streamer.monitor.portfolios.stress import stress_result
 from streamer.monitor.portfolios.valuation import Valuation
@@ -61,6 +64,16 @@ class PastReturns:
                 levels = np.log(np.maximum(bars["volatility"][own], 1e-300))
                 self._volatility_changes[rows[own[1:]], member] = np.nan_to_num(np.diff(levels))
 
+    def for_members(self, members: Members) -> Self:
+        """Return the same returns with the columns of other members. Those that are new have none."""
+        places = {symbol: place for place, symbol in enumerate(self._symbols)}
+        columns = [*(places.get(symbol, CONSTANT) for symbol in members.symbols), CONSTANT]
+        other = copy.copy(self)
+        other._symbols = members.symbols
+        for name in "_returns", "_volatility_changes", "_first", "_last", "counts":
+            setattr(other, name, getattr(self, name)[..., columns])
+        return other
+
     def worst_days(self, valuation: Valuation) -> list[PastDay]:
         """Return the bars on which the lines would have lost most."""
         step = max(_CELLS_AT_ONCE // len(valuation.values), 1)
@@ -89,11 +102,8 @@ class PastReturns:
             if test.start and test.end:
                 start, end = midnight(test.start) + DAY, midnight(test.end) + DAY
                 rows = slice(*self._periods.searchsorted([start, end]))
-                covered = np.zeros(len(self._first), bool)
-                covered[members] = (self._periods[self._first[members]] < start + _LONGEST_CLOSURE) & (
-                    self._periods[self._last[members]] > end - _LONGEST_CLOSURE
-                )
-                covered &= rows.stop > rows.start
+                begun, lasting = self._periods.searchsorted([start + _LONGEST_CLOSURE, end - _LONGEST_CLOSURE])
+                covered = (self._first < begun) & (self._last >= lasting) & (rows.stop > rows.start)
                 moves = (each[rows].sum(axis=0) * covered for each in (self._returns, self._volatility_changes))
                 missing = tuple(self._symbols[member] for member in members if not covered[member])
                 yield stress_result(name, valuation.lines, _profits(valuation, *moves), missing)

@@ -86,9 +86,10 @@ def _run(
     if as_of and not monitor.symbols:
         raise InputError(f"the tapes have no prices until after {as_of}")
     rows[-1:] = [priced_today(monitor, portfolio)[0]]  # it has been priced again if the file states prices
-    summary = summarise(tapes, monitor, name, PastReturns(batches, portfolio.members), books.scores()[name])
+    past = PastReturns(batches, portfolio.members)
+    summary = summarise(tapes, monitor, name, past, books.scores()[name])
     summary.warnings.extend([*notes, *signs.warnings()])
-    return RiskRun(with_what_if(summary, monitor, added) if added else summary, rows, alerts)
+    return RiskRun(with_what_if(summary, monitor, past, added) if added else summary, rows, alerts)
 
 
 def chosen_portfolio(settings: Settings, name: str | None) -> str:

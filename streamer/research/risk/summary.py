@@ -7,14 +7,14 @@ from msgspec.structs import replace
 
 from streamer.common.errors import InputError
 from streamer.common.option_symbols import option_terms
-from streamer.common.times import format_duration, format_time
+from streamer.common.times import AFTER_ALL, format_duration, format_time
 from streamer.common.wording import counted, hint, listed
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.portfolios.lines import CONSTANT
 from streamer.monitor.portfolios.portfolio import Portfolio
 from streamer.monitor.portfolios.pricing import concentration
 from streamer.monitor.portfolios.valuation import Valuation
-from streamer.monitor.portfolios.wording import breaches, warnings_of
+from streamer.monitor.portfolios.wording import warnings_of
 from streamer.monitor.resolved import horizons_of
 from streamer.monitor.rules import tail_chance
 from streamer.research.risk.past import CRISES, PastReturns
@@ -46,9 +46,8 @@ def priced_today(monitor: Monitor, portfolio: Portfolio) -> tuple[PortfolioRow, 
 def summarise(tapes: TapeInput, monitor: Monitor, name: str, past: PastReturns, backtest: BookScores) -> RiskSummary:
     portfolio, settings = monitor.groups.portfolios[name], monitor.settings
     row, valuation = priced_today(monitor, portfolio)
-    row = replace(row, stress=(*row.stress, *past.windows(valuation, portfolio.pricer.settings.stress)))
+    row = _with_windows(row, portfolio, past)
     _check_stress_tests(row, portfolio, len(valuation.lines.members))
-    row.limits = portfolio.pricer.limits.uses(row, lambda: concentration(valuation))
     crises = () if tapes.undated else past.windows(valuation, CRISES)
     members = valuation.lines.members
     length = monitor.status(portfolio.members.symbols[members[0]]).bar_length
@@ -79,6 +78,7 @@ def summarise(tapes: TapeInput, monitor: Monitor, name: str, past: PastReturns, 
         undated=tapes.undated,
         warnings=[
             *warnings_of(row),
+            *_later_books(portfolio, valuation),
             *_hints(portfolio, row, monitor.symbols, tapes.options.symbols),
             *_short_histories(portfolio, valuation, past, confidence, tapes.undated),
         ],
@@ -88,20 +88,30 @@ def summarise(tapes: TapeInput, monitor: Monitor, name: str, past: PastReturns, 
     )
 
 
-def with_what_if(summary: RiskSummary, monitor: Monitor, added: Mapping[str, float]) -> RiskSummary:
+def with_what_if(summary: RiskSummary, monitor: Monitor, past: PastReturns, added: Mapping[str, float]) -> RiskSummary:
     """Add units to the monitor's portfolio, and put its figures before and after into the summary."""
     portfolio = monitor.groups.portfolios[summary.portfolio]
     row, valuation = priced_today(monitor, portfolio)
+    row = _with_windows(row, portfolio, past)
     held = portfolio.pricer.holdings.on(valuation.lines.day)
     trades = (_trade(symbol, units, held) for symbol, units in added.items())
     monitor.groups.hold(summary.portfolio, (*held, *trades), portfolio.pricer.settings.notes)
-    after = portfolio.state.row
-    assert after is not None
+    assert portfolio.state.row is not None
+    after = _with_windows(portfolio.state.row, portfolio, past.for_members(portfolio.members))
     if lacking := [symbol for symbol in after.unpriced if symbol not in row.unpriced]:
         raise InputError(f"--add cannot price {lacking[0]!r}; {hint(lacking[0], monitor.symbols, monitor.symbols[0])}")
-    warnings = [f"After the trades, {sentence[0].lower()}{sentence[1:]}" for sentence in breaches(after)]
+    news = (sentence for sentence in warnings_of(after) if sentence not in summary.warnings)
+    warnings = [f"After the trades: {sentence}" for sentence in news]
     what_if = WhatIf(dict(added), _figures(row), _figures(after))
-    return replace(summary, what_if=what_if, warnings=[*warnings, *summary.warnings])
+    return replace(summary, what_if=what_if, warnings=[*summary.warnings, *warnings])
+
+
+def _with_windows(row: PortfolioRow, portfolio: Portfolio, past: PastReturns) -> PortfolioRow:
+    """Add the stress tests that need the past, and hold them against the limit too."""
+    if (valuation := portfolio.valuation) is None or not row.positions:
+        return row
+    row = replace(row, stress=(*row.stress, *past.windows(valuation, portfolio.pricer.settings.stress)))
+    return replace(row, limits=portfolio.pricer.limits.uses(row, lambda: concentration(valuation)))
 
 
 def _check_stress_tests(row: PortfolioRow, portfolio: Portfolio, members: int) -> None:
@@ -153,6 +163,11 @@ def _options(portfolio: Portfolio, valuation: Valuation) -> Iterator[OptionRisk]
     for symbol, implied, price, volatility, *greeks in zip(*(column.tolist() for column in columns), strict=True):
         source: VolatilitySource = "forecast" if implied == CONSTANT else "implied series"
         yield OptionRisk(symbol, price, volatility, quoted[symbol][1] if symbol in quoted else source, *greeks)
+
+
+def _later_books(portfolio: Portfolio, valuation: Valuation) -> Iterator[str]:
+    if (last := portfolio.pricer.holdings.date_at(AFTER_ALL)) != valuation.lines.day:
+        yield f"These are the positions of {valuation.lines.day}, since the prices end before the last ones, of {last}."
 
 
 def _hints(portfolio: Portfolio, row: PortfolioRow, known: Sequence[str], chosen: Sequence[str]) -> Iterator[str]:

@@ -49,7 +49,7 @@ def headline(summary: RiskSummary) -> str:
 
 def row_number(time: str) -> int:
     """Return the row that a date stands for, in a tape without times, whose rows count as weekdays from 1970."""
-    return int(np.busday_count("1970-01-01", time[:10])) + 1
+    return int(np.busday_count("1970-01-01", time[:10]))
 
 
 def shown_time(time: str, undated: bool) -> str:

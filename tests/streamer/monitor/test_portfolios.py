@@ -1,6 +1,9 @@
+import datetime
+import json
 import math
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -161,6 +164,47 @@ def test_neither_batches_nor_a_restart_change_anything(cut):
     for symbol in first.symbols:
         second.restore(symbol, first.save(symbol))
     assert same(joined([output, play(after, second)]), play([stream], watching(*BOOK, var_limit=6e4)))
+
+
+@pytest.mark.parametrize("cut", [9 * 150 + 1, 9 * 200])
+def test_a_restart_changes_nothing_for_options_whose_price_was_given(cut):
+    day = datetime.date.fromisoformat(date(100))
+    terms = {"right": "put", "strike": TABLE[100, 0], "expiry": day + datetime.timedelta(300)}
+    book = *BOOK, Position("A", 90, price=0.1 * TABLE[100, 0], quoted=day, **terms)
+    first, second, unbroken = (watching(*book, es_limit=3e4, settings={"model": "ewma"}) for _ in range(3))
+    before, after = pieces(WHOLE, [cut])
+    output = first.process(before)
+    second.groups.restore(first.groups.save())
+    for symbol in first.symbols:
+        second.restore(symbol, first.save(symbol))
+    expected = play([WHOLE], unbroken)
+    assert same(joined([output, play([after], second)]), expected)
+    option = next(each for each in expected.portfolios[100].positions if each.symbol.endswith("P"))
+    assert option.value == pytest.approx(900 * TABLE[100, 0], rel=0.2)
+
+
+def test_a_book_that_0_2_0_saved_inside_a_bar_goes_on_as_it_did_there():
+    folder, book = Path(__file__).parent / "portfolios-v2", (*BOOK[:2], Position("D", units=-30, currency="EUR"))
+    watcher = watching(*book, var_limit=2e4, currency="USD", rates={"EUR": "B"}, settings={"model": "ewma"})
+    watcher.groups.restore((folder / "groups.bin").read_bytes())
+    for symbol in "ABCD":
+        watcher.restore(symbol, (folder / f"{symbol}.bin").read_bytes())
+    output = play([pieces(part(WHOLE, WHOLE.symbol < 4), [402, 444])[1]], watcher)
+    expected = json.loads((folder / "next.json").read_text())
+    assert np.array([[row.pnl, row.value_at_risk] for row in output.portfolios]) == pytest.approx(
+        np.array(expected["rows"])
+    )
+    assert [[alert.id, alert.status] for alert in output.alerts if alert.symbol == "book"] == expected["alerts"]
+    assert "book" in watcher.groups.alerting()
+
+
+def test_a_book_that_is_sold_has_no_risk_and_one_that_loses_its_prices_keeps_its_alert():
+    watcher = watching(*BOOK, var_limit=1000, settings={"model": "ewma"})
+    watcher.process(WHOLE)
+    assert said(watcher.groups.hold("book", (Position("ZZ", 1),))) == []
+    assert math.isnan((row := watcher.groups.books()[0]).value_at_risk) and row.unpriced == ("ZZ",)
+    assert said(watcher.groups.hold("book", (Position("A", 0),))) == [("resolved", date(-1))]
+    assert watcher.groups.books()[0].value_at_risk == 0
 
 
 @pytest.mark.parametrize(

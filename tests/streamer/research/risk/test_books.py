@@ -112,6 +112,7 @@ def test_a_map_a_column_or_another_spelling_names_the_series(risk, tmp_path):
     for flags, series in (("--price", "ESZ2=ES=F"), ""), (("--config", config), ""), ((), "ES=F"):
         found = risk(f"symbol,units,priced by\nESZ2,5,{series}\nBRK B,9,\n", *flags, prices=prices)
         assert figures(found) == pytest.approx(figures(twin))
+    assert figures(risk("symbol,series,units\nESZ2,EQ,5\nBRK-B,EQ,9\n")) == pytest.approx(figures(twin))
 
 
 def test_values_that_prices_cannot_explain_are_warned_of_and_unpriced_ones_are_counted(risk):
@@ -172,6 +173,14 @@ def test_a_past_window_is_replayed_on_todays_book(risk):
     [result] = risk(SHARES, "--window", "autumn=2022-09-01..2022-10-14")["stress"]
     growth = PRICES.loc["2022-10-14"] / PRICES.loc["2022-09-01"] - 1
     assert (result["name"], result["pnl"]) == ("autumn", pytest.approx((growth * LAST)[["AAA", "BBB"]] @ [1550, 1540]))
+
+
+def test_a_what_if_is_held_against_the_windows_too(risk):
+    flags = "--window", "w=2022-09-01..2022-10-14", "--add", "AAA=-1550", "--add", "BBB=-770", "--add", "CCC=1"
+    found = risk(SHARES, *flags)
+    growth = PRICES.BBB["2022-10-14"] / PRICES.BBB["2022-09-01"] - 1
+    assert found["what_if"]["after"]["stress"][0]["pnl"] == pytest.approx(770 * LAST.BBB * growth)
+    assert doubts(found) == ["After the trades: The stress test w leaves out CCC."]
 
 
 def test_what_if_and_as_of_give_the_figures_of_the_book_and_the_tape_that_they_stand_for(risk):
