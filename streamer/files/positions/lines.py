@@ -29,7 +29,7 @@ _KINDS: tuple[tuple[InstrumentKind, str], ...] = (
     ("cash", r"cash.*|currency|.*money market.*"),
     ("share", r"stk|stocks?|equit(y|ies)|shares?|etfs?"),
 )
-_CASH_LABEL = re.compile(r"([a-z]{3} )?cash\b.*|.* cash|.*money market.*|pending activity|.*\*\*", re.IGNORECASE)
+_CASH_LABEL = re.compile(r"([a-z]{3} )?cash\b.*|.* cash|.*money market.*|pending activity|\w+\*\*", re.IGNORECASE)
 _SAME_VALUE = 0.02  # a price and a value that a file states may be this far apart, as they are rounded or not in step
 
 

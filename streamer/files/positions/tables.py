@@ -117,7 +117,7 @@ def _marker(cells: list[str], table: Table | None) -> tuple[str | None, str | No
     for marker, section in zip(cells[:2], cells[1::-1], strict=True):
         marker = marker.casefold()
         if marker in _MARKERS and len(cells) > 2 and (marker == "header" or (table and table.section)):
-            return marker, section
+            return marker, section.casefold()
     return None, None
 
 

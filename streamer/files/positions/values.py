@@ -62,7 +62,9 @@ def _date(cell: str, day_first: bool) -> date | None:
     year_first = bool(_YEAR_FIRST.match(cell))
     try:
         one, other = (
-            parser.parse(cell[:60], default=default, ignoretz=True, dayfirst=day_first and not year_first).date()
+            parser.parse(
+                cell[:60].removesuffix(".0"), default=default, ignoretz=True, dayfirst=day_first and not year_first
+            ).date()
             for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
         )
     except (ValueError, OverflowError):

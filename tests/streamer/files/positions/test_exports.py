@@ -193,7 +193,7 @@ def test_dates_are_those_of_whole_books_or_of_purchases(written, heading, second
 
 
 @pytest.mark.parametrize(
-    "expiry", ["2023-02-03", "20230203", "03.02.2023", "03FEB23", "2/3/2023", "3/2/2023", "Feb 3 2023"]
+    "expiry", ["2023-02-03", "20230203", "20230203.0", "03.02.2023", "03FEB23", "2/3/2023", "3/2/2023", "Feb 3 2023"]
 )
 def test_an_expiry_is_read_in_any_spelling(written, expiry):
     [option] = read_positions(written(f"symbol,units,right,strike,expiry,iv\nA,1,put,97,{expiry},25%\n")).positions
