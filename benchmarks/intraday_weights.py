@@ -8,15 +8,19 @@ The default tapes are those in `judged_intraday` under VOLMON_TEST_DATA. Each ta
 import os
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 from filters.intraday import layout, scales, step
-from filters.kernels.jit import kernel
+from filters.kernels.jit import entry, kernel
 from streamer.config.assembly import build_monitor, tape_options
 from streamer.files.tapes.reading import Tapes
+from streamer.monitor import stages
+from streamer.monitor.engine.stage import Nothing, Stage
+from streamer.monitor.engine.step import Shared, Step, ask
 from streamer.monitor.settings import Settings
-from streamer.monitor.stages.outlook import observation
+from streamer.monitor.stages.outlook import observe
 from streamer.research.replay import replay
 
 RIDGE = (0.03, 0.03, 0.06, 0.2)  # a longer horizon has fewer independent outcomes
@@ -26,11 +30,24 @@ SKIPPED_DAYS = 5
 def observations_of(tape):
     """What the monitor gives the forecaster."""
     settings, rows = Settings(), []
-    monitor = build_monitor(settings)
-    monitor.observe(lambda each: each.leg and each.outlook and rows.append(observation(each, each.leg)))
-    for _ in replay(Tapes([tape], tape_options(settings)), monitor):
-        pass
+
+    class Keeping(Stage):
+        name, kernel = "keeping", staticmethod(_ask_if_warm)
+
+        def assist(self, series, step):
+            observe(step.leg, series.pace, step.weekday, seen := np.empty(layout.OBSERVATION_WIDTH))
+            rows.append(seen)
+
+    with mock.patch.object(stages, "ALERTING", (Keeping,)):
+        for _ in replay(Tapes([tape], tape_options(settings)), build_monitor(settings)):
+            pass
     return np.array(rows)
+
+
+@entry
+def _ask_if_warm(state: Nothing, rules: Nothing, series: Shared, step: Step):
+    if step.has_leg and step.outlook.level > 0:
+        ask(step, 1)
 
 
 @kernel

@@ -13,8 +13,8 @@ from streamer.files.tapes.reading import Tapes
 from streamer.market.bars import BarBuilder
 from streamer.market.observations import Batch
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.resolved import resolve
 from streamer.monitor.settings import Settings
+from streamer.monitor.settings.resolved import resolve
 from streamer.research.replay import replay
 
 LEARNING_DAYS = 60

@@ -1,8 +1,8 @@
 """Detectors: a filter's estimates in, one alert per market event out."""
 
-from detectors.base import Detector
+from detectors.base import Detector, StormScale
 from detectors.notice import Notice, Reading
 from detectors.recent_bars import RecentBars
 from detectors.watch import Watch
 
-__all__ = ["Detector", "Notice", "Reading", "RecentBars", "Watch"]
+__all__ = ["Detector", "Notice", "Reading", "RecentBars", "StormScale", "Watch"]

@@ -1,13 +1,29 @@
 """What every detector offers."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple
 
 from detectors.recent_bars import RecentBars
 from filters import Filter
+from filters.kernels.jit import shared
 from filters.types import State
 
 DAILY_RATE = 2 / 252
+
+
+class StormScale(NamedTuple):
+    """How a detector's threshold follows from the market's own daily peaks of its strength, on intraday bars."""
+
+    calm_days: float  # at one alert a day, the share of days that stay under the threshold
+    typical: float  # that threshold in a typical market, used until this one has a record
+    floor: float
+    growth: float  # the threshold rises by this power of the time between alerts
+    needs_size: bool = False  # its strength counts only while the last hour, or the last minutes, were large
+
+
+@shared
+def threshold_at(rate: float, typical: float, growth: float) -> float:
+    return float(typical * (DAILY_RATE / rate) ** growth)
 
 
 class Detector(ABC):
@@ -16,11 +32,15 @@ class Detector(ABC):
     A subclass needs only `strength`. Each series gets its own copy, and one that remembers anything between bars also
     overrides `save` and `restore`. The threshold starts at `typical_threshold`, the strength that daily closes pass
     twice a year, and then follows the alert budget.
+
+    On intraday bars, one with a `storm_scale` is judged as the built-in ones are there: against the market's own
+    daily peaks, on the fields of `RecentBars` that describe the last hour.
     """
 
     # Where calibration starts: the strength that real daily closes pass at DAILY_RATE, and how it grows with rarity.
     typical_threshold: ClassVar[float] = 1.0
     growth: ClassVar[float] = 0.5
+    storm_scale: ClassVar[StormScale | None] = None
 
     @abstractmethod
     def strength(self, recent: RecentBars) -> float:
@@ -28,7 +48,7 @@ class Detector(ABC):
 
     def threshold(self, rate: float) -> float:
         """The strength that a typical market passes `rate` times a bar."""
-        return float(self.typical_threshold * (DAILY_RATE / rate) ** self.growth)
+        return threshold_at(rate, self.typical_threshold, self.growth)
 
     def score(self, strength: float) -> float:
         """A strength, in the unit that users see."""
@@ -51,25 +71,17 @@ class Detector(ABC):
         return
 
 
-class Beliefs(Protocol):
-    """The mean and the variance of the log variance: as believed now, and on average over the recent past."""
+class CompiledDetector(Detector):
+    """A built-in detector. Its strength is an `entry` kernel, which the monitor calls without Python."""
 
-    @property
-    def mean(self) -> float: ...
-    @property
-    def doubt(self) -> float: ...
-    @property
-    def usual_mean(self) -> float: ...
-    @property
-    def usual_doubt(self) -> float: ...
+    kernel: ClassVar[Any]
+
+    def strength(self, recent: RecentBars) -> float:
+        return float(self.kernel.py_func(recent))
 
 
-class BeliefDetector(Detector):
+class BeliefDetector(CompiledDetector):
     """Compares the present belief about the log variance with the average belief over the recent past."""
-
-    @abstractmethod
-    def strength(self, recent: Beliefs) -> float:
-        """Zero or more, without bound."""
 
     def lacks(self, model: type[Filter] | Filter) -> str | None:
         return None if model.has_posterior else "a distribution for the variance"

@@ -2,14 +2,16 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from typing import Any
 
-from detectors.base import Detector
+from detectors.base import CompiledDetector, Detector
 from detectors.fisher import Fisher
 from detectors.hypothesis import Hypothesis
 from detectors.kl import KullbackLeibler
 from detectors.onset import Onset
 from detectors.paper import PaperFisher, PaperHypothesis, PaperKullbackLeibler
 from detectors.regime import Regime
+from detectors.sizes import Storm, Surge, Swing
 from filters import Filter, plugins
 from filters.catalogue import suggestion
 
@@ -22,7 +24,11 @@ DETECTORS: dict[str, type[Detector]] = {
     "hypothesis-paper": PaperHypothesis,
     "fisher-paper": PaperFisher,
     "kl-paper": PaperKullbackLeibler,
+    "storm": Storm,
+    "surge": Surge,
+    "swing": Swing,
 }
+INTRADAY_DEFAULTS = ("storm", "surge", "swing")  # these have no meaning on daily closes
 DEFAULTS = ("onset", "hypothesis", "fisher", "kl", "regime")
 LEVEL = "level"  # not a detector but the level rules; naming it alone leaves only them
 
@@ -30,8 +36,10 @@ LEVEL = "level"  # not a detector but the level rules; naming it alone leaves on
 _ONSET_WEIGHT = 12
 
 
-def create(name: str) -> Detector:
-    """A built-in detector, or a plug-in."""
+def create(name: str, own: Mapping[str, Detector] | None = None) -> Detector:
+    """A copy of one of the caller's `own` detectors, a built-in one, or a plug-in."""
+    if own and name in own:
+        return copy.deepcopy(own[name])
     if name in DETECTORS:
         return DETECTORS[name]()
     if name not in (added := plugins.installed("detector")):
@@ -48,12 +56,21 @@ def choose(
     for name in names or DEFAULTS:
         if name == LEVEL:
             continue
-        detector = copy.deepcopy(own[name]) if own and name in own else create(name)
+        detector = create(name, own)
         if not (lack := detector.lacks(model)):
             chosen[name] = detector
         elif names:
             raise ValueError(f"the detector {name!r} needs {lack}, which the model {model.name!r} does not give")
     return chosen
+
+
+def is_built_in(detector: Detector) -> bool:
+    return type(detector) in DETECTORS.values()
+
+
+def compiled_kernel(detector: Detector) -> Any:
+    """The kernel that gives the detector's strength, or None if that takes Python."""
+    return detector.kernel if isinstance(detector, CompiledDetector) and is_built_in(detector) else None
 
 
 def shares(names: Sequence[str]) -> dict[str, float]:

@@ -1,9 +1,8 @@
-"""The life of one alert, from firing to its end."""
+"""The life of one alert on daily closes, from firing to its end."""
 
-from dataclasses import dataclass
-
-from detectors.notice import Cause, Severity
 from detectors.recent_bars import WINDOW
+from filters.kernels.jit import shared
+from filters.kernels.records import Record
 
 _PAUSE = 10  # bars after a notice in which only a turn far for the worse is news, and in which nothing resolves
 _WORSE, _MUCH_WORSE = 1.25, 2.0
@@ -11,45 +10,65 @@ _FAR_MORE_UNUSUAL = 5.0
 _CALM, _MODEST, _SETTLED_BARS = 1.2, 1.5, 5
 
 
-@dataclass(slots=True)
-class Episode:
-    """An open alert. All levels are annualised volatilities."""
+class Episode(Record):
+    """An alert, while it `is_open`. All levels are annualised volatilities."""
 
+    is_open: bool
+    is_critical: bool
     before: float
     told: float  # at the last notice
     lowest: float  # since the last notice
     peak: float
-    told_pressure: float = 0.0
-    severity: Severity = "warning"
-    bars_since_notice: int = 0
-    settled_bars: int = 0
+    told_pressure: float
+    bars_since_notice: int
+    settled_bars: int
 
-    def follow(self, volatility: float, triggered: bool) -> None:
-        self.bars_since_notice += 1
-        self.lowest, self.peak = min(self.lowest, volatility), max(self.peak, volatility)
-        self.settled_bars = self.settled_bars + 1 if volatility <= _MODEST * self.before and not triggered else 0
 
-    def is_worse(self, volatility: float, pressure: float, surprising: bool) -> bool:
-        """Whether a detector that fires again has anything new to say. A `surprising` move beat its forecast."""
-        if self.bars_since_notice <= _PAUSE:
-            dwarfed = pressure >= _FAR_MORE_UNUSUAL * self.told_pressure
-            return surprising and volatility >= (_WORSE if dwarfed else _MUCH_WORSE) * self.told
-        return volatility >= _WORSE * self.lowest
+@shared
+def begin(episode: Episode, before: float, volatility: float) -> None:
+    episode.is_open = True
+    episode.is_critical = False
+    episode.before = before
+    episode.peak = volatility
 
-    def turns_critical(self, volatility: float) -> bool:
-        """Whether a notice now would be the first critical one, and give a clearly higher volatility than the last."""
-        return self.severity == "warning" and volatility >= max(_MUCH_WORSE * self.before, _WORSE * self.told)
 
-    def tell(self, volatility: float, pressure: float) -> None:
-        """Record a notice that disturbs someone."""
-        self.told = self.lowest = volatility
-        self.told_pressure = max(pressure, 1.0)
-        self.bars_since_notice = self.settled_bars = 0
-        if volatility >= _MUCH_WORSE * self.before:
-            self.severity = "critical"
+@shared
+def follow(episode: Episode, volatility: float, triggered: bool) -> None:
+    episode.bars_since_notice += 1
+    episode.lowest = min(episode.lowest, volatility)
+    episode.peak = max(episode.peak, volatility)
+    episode.settled_bars = episode.settled_bars + 1 if volatility <= _MODEST * episode.before and not triggered else 0
 
-    def ending(self, volatility: float) -> Cause | None:
-        """Why the alert ends now, if it does. A modest rise is soon the new normal; a large one must last a window."""
-        if self.bars_since_notice < (_PAUSE if self.settled_bars >= _SETTLED_BARS else WINDOW):
-            return None
-        return "calm" if volatility <= max(_CALM * self.before, (self.before * self.peak) ** 0.5) else "new-normal"
+
+@shared
+def is_worse(episode: Episode, volatility: float, pressure: float, surprising: bool) -> bool:
+    """Whether a detector that fires again has anything new to say. A `surprising` move beat its forecast."""
+    if episode.bars_since_notice <= _PAUSE:
+        dwarfed = pressure >= _FAR_MORE_UNUSUAL * episode.told_pressure
+        return surprising and volatility >= (_WORSE if dwarfed else _MUCH_WORSE) * episode.told
+    return volatility >= _WORSE * episode.lowest
+
+
+@shared
+def turns_critical(episode: Episode, volatility: float) -> bool:
+    """Whether a notice now would be the first critical one, and give a clearly higher volatility than the last."""
+    return not episode.is_critical and volatility >= max(_MUCH_WORSE * episode.before, _WORSE * episode.told)
+
+
+@shared
+def record_notice(episode: Episode, volatility: float, pressure: float) -> None:
+    episode.told = episode.lowest = volatility
+    episode.told_pressure = max(pressure, 1.0)
+    episode.bars_since_notice = episode.settled_bars = 0
+    episode.is_critical |= volatility >= _MUCH_WORSE * episode.before
+
+
+@shared
+def is_over(episode: Episode) -> bool:
+    """A modest rise is soon the new normal, but a large one must last for a whole window."""
+    return episode.bars_since_notice >= (_PAUSE if episode.settled_bars >= _SETTLED_BARS else WINDOW)
+
+
+@shared
+def has_calmed(episode: Episode, volatility: float) -> bool:
+    return bool(volatility <= max(_CALM * episode.before, (episode.before * episode.peak) ** 0.5))

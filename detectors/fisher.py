@@ -1,19 +1,25 @@
 """Fisher's discriminant: how well do the old and the present belief separate?"""
 
-from detectors.base import BeliefDetector, Beliefs
+from detectors.base import BeliefDetector, StormScale
+from detectors.recent_bars import RecentBars
+from filters.kernels.jit import entry
 
 # After a shock the doubt is about how high the variance has gone, and must not hide that it has risen.
 _MOST_DOUBT_RATIO = 2.0
+
+
+@entry
+def discriminant(recent: RecentBars) -> float:
+    rise = recent.mean - recent.usual_mean
+    if not rise > 0 < recent.usual_doubt:
+        return 0.0
+    most = _MOST_DOUBT_RATIO * recent.usual_doubt
+    return rise * rise / (recent.usual_doubt + (recent.doubt if recent.doubt < most else most))
 
 
 class Fisher(BeliefDetector):
     """(m1 - m2)² / (s1² + s2²)"""
 
     typical_threshold, growth = 0.85, 0.55
-
-    def strength(self, recent: Beliefs) -> float:
-        rise = recent.mean - recent.usual_mean
-        if not rise > 0 < recent.usual_doubt:
-            return 0.0
-        most = _MOST_DOUBT_RATIO * recent.usual_doubt
-        return rise * rise / (recent.usual_doubt + (recent.doubt if recent.doubt < most else most))
+    storm_scale = StormScale(0.65, 2.4, 2.4 / 4, 0.5, needs_size=True)
+    kernel = staticmethod(discriminant)

@@ -1,51 +1,69 @@
-"""When volatility was last as high as it is now."""
+"""When a figure was last as high as it is now."""
 
-from filters.types import State
+from typing import Annotated
 
-SAME = 1.03  # highs closer than this are kept as one, so their number stays small
+from filters.kernels.jit import shared
+from filters.kernels.records import BoundedList, Record, copy_record, drop_first, next_index
+
+_SAME = 1.03  # highs closer than this are kept as one, so that their number stays small
 
 
-class Highs:
-    """The latest time at which each level was reached. Times are in any one unit.
+class High(Record):
+    """A level, and the latest time at which it was reached."""
 
-    A high counts only once it is `settling` old, so that an event is not compared with its own last minutes.
-    """
+    time: int
+    level: float
 
-    def __init__(self, settling: int, state: State | None = None) -> None:
-        self._settling = settling
-        self._first: int | None = state["first"] if state else None
-        # The settled highs fall from the oldest to the newest. The fresh ones are each the highest of a short stretch.
-        self._settled: list[tuple[int, float]] = [tuple(high) for high in state["settled"]] if state else []
-        self._fresh: list[tuple[int, float]] = [tuple(high) for high in state["fresh"]] if state else []
 
-    def add(self, time: int, level: float) -> None:
-        fresh = self._fresh
-        if fresh and 0 <= time - fresh[-1][0] < self._settling // 2:
-            if level > fresh[-1][1]:
-                fresh[-1] = fresh[-1][0], level
-            return
-        if self._first is None:
-            self._first = time
-        while fresh and not 0 <= time - fresh[0][0] < self._settling:
-            self._settle(*fresh.pop(0))
-        fresh.append((time, level))
+class Highs(Record):
+    """A high counts only once it has settled, so that an event is not compared with its own last minutes."""
 
-    def time_since(self, time: int, level: float) -> int:
-        """Since `level` was last reached, or since the record began."""
-        earlier = [high for high in self._fresh if time - high[0] >= self._settling]
-        for reached, high in reversed(self._settled + earlier):
-            if high >= level:
-                return max(time - reached, 0)
-        return 0 if self._first is None else max(time - self._first, 0)
+    first: int  # the time at which the record began
+    fresh: Annotated[BoundedList[High], 4]  # each is the highest of half the time that it takes to settle
+    settled: Annotated[BoundedList[High], 128]  # they fall from the oldest to the newest
 
-    def save(self) -> State:
-        return {"first": self._first, "settled": list(self._settled), "fresh": list(self._fresh)}
 
-    def _settle(self, time: int, level: float) -> None:
-        settled = self._settled
-        while settled and settled[-1][1] <= level * SAME:
-            older = settled.pop()[1]
-            if older > level:
-                level = older
-                break
-        settled.append((time, level))
+@shared
+def add_high(highs: Highs, time: int, level: float, settling: int) -> None:
+    fresh = highs.fresh
+    if not fresh.count:
+        highs.first = time
+    elif 0 <= time - fresh.items[fresh.count - 1].time < settling // 2:
+        fresh.items[fresh.count - 1].level = max(fresh.items[fresh.count - 1].level, level)
+        return
+    while fresh.count == len(fresh.items) or (fresh.count and not 0 <= time - fresh.items[0].time < settling):
+        _settle(highs, fresh.items[0])
+        drop_first(fresh, 1)
+    fresh.items[fresh.count].time = time
+    fresh.items[fresh.count].level = level
+    fresh.count += 1
+
+
+@shared
+def last_reached(highs: Highs, time: int, level: float, settling: int) -> int:
+    """When the level was last reached. If it never was, that is when the record began."""
+    for index in range(highs.fresh.count - 1, -1, -1):
+        high = highs.fresh.items[index]
+        if high.level >= level and time - high.time >= settling:
+            return high.time
+    for index in range(highs.settled.count - 1, -1, -1):
+        if highs.settled.items[index].level >= level:
+            return highs.settled.items[index].time
+    return highs.first if highs.fresh.count else time
+
+
+@shared
+def _settle(highs: Highs, high: High) -> None:
+    """A full list merges its two oldest highs, which can only make a level seem less rare."""
+    settled = highs.settled
+    while settled.count:
+        older = settled.items[settled.count - 1].level
+        if older > high.level * _SAME:
+            break
+        settled.count -= 1
+        if older > high.level:
+            high.level = older
+            break
+    if settled.count == len(settled.items):
+        settled.items[1].level = settled.items[0].level
+    copy_record(settled.items[next_index(settled)], high)

@@ -3,19 +3,28 @@
 import math
 from collections.abc import Sequence
 
-_RELEASE = 0.85  # a level counts as passed until volatility falls to this share of it, so that hovering does not flap
+from filters.kernels.jit import shared
+from filters.kernels.records import Record, Table, item_of, table_of
+
+_RELEASE = 0.85  # a level counts as passed until the figure falls to this share of it, so that hovering does not flap
 
 
-class Levels:
-    def __init__(self, levels: Sequence[float]) -> None:
-        if not all(0 < level < math.inf for level in levels):
-            raise ValueError("a volatility level must be a positive number")
-        self.levels = sorted(levels)
-        self.passed = 0.0  # the highest level that counts as passed
+class _Level(Record):
+    value: float
 
-    def newly_passed(self, volatility: float) -> float | None:
-        """Follow the volatility, and give the highest level that it has just risen through."""
-        held = [level for level in self.levels if level <= self.passed and volatility > _RELEASE * level]
-        risen = [level for level in self.levels if self.passed < level < volatility]
-        self.passed = max(held + risen, default=0.0)
-        return self.passed if risen else None
+
+def levels_table(levels: Sequence[float]) -> Table:
+    if not all(0 < level < math.inf for level in levels):
+        raise ValueError("a volatility level must be a positive number")
+    return table_of(list(map(_Level, levels)))
+
+
+@shared
+def passed_level(levels: Table, passed: float, figure: float) -> float:
+    """The highest level that counts as passed now, or 0. One above `passed` has just been risen through."""
+    highest = 0.0
+    for index in range(levels.count):
+        level = item_of(levels, index, _Level).value
+        if figure > (_RELEASE * level if level <= passed else level):
+            highest = max(highest, level)
+    return highest

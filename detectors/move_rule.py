@@ -1,17 +1,15 @@
 """Move rules: "tell me when the price moves 5% in 15 minutes"."""
 
 import math
-from collections import deque
-from collections.abc import Iterable
-from itertools import starmap
-from typing import NamedTuple, TypeAlias
+from typing import Annotated, Any
 
-Stored: TypeAlias = tuple[float, float, int]  # a PricePoint as plain data
+from filters.kernels.jit import shared
+from filters.kernels.records import BoundedList, Record, copy_record, drop_first
 
 _RESOLUTION = 256  # prices kept for one window, at most
 
 
-class PricePoint(NamedTuple):
+class PricePoint(Record):
     """A price on a symbol's path, which splits and bad prints do not move."""
 
     clock: float  # hours of trading since the first price
@@ -19,42 +17,58 @@ class PricePoint(NamedTuple):
     time: int  # the caller's own stamp
 
 
-class MoveRule:
-    """Fires when the price is `size` away from any price of the last hours. It then counts afresh from that price.
+class MoveWindow(Record):
+    """The extremes of the last hours. Each list is in order of time, and its first point is the window's extreme."""
 
-    `size` is a fraction, and `direction` is 1 for rises, -1 for falls or 0 for both.
+    holds_until: float = -math.inf  # the clock until which the rule's alert stays open
+    lows: Annotated[BoundedList[PricePoint], _RESOLUTION + 2]
+    highs: Annotated[BoundedList[PricePoint], _RESOLUTION + 2]
+
+
+def log_limits(size: float, direction: int) -> tuple[float, float]:
+    """The rise and the fall, in logs, that a fraction comes to. `direction` is 1 for rises, -1 for falls or 0."""
+    rise = math.log1p(size) if direction >= 0 else math.inf
+    return rise, -math.log1p(-size) if direction <= 0 and size < 1 else math.inf
+
+
+@shared
+def has_moved(
+    window: MoveWindow,
+    previous: PricePoint,
+    point: PricePoint,
+    hours: float,
+    limits: tuple[float, float],
+    start: PricePoint,
+) -> bool:
+    """Whether `point` is too far from a price of the last hours. If so, `start` gets that price, and it counts afresh.
+
+    The `previous` price counts however old it is.
     """
-
-    def __init__(self, size: float, direction: int) -> None:
-        self._rise = math.log1p(size) if direction >= 0 else math.inf
-        self._fall = -math.log1p(-size) if direction <= 0 and size < 1 else math.inf
-        # Each is in order of time, and its first point is the window's extreme.
-        self.lows: deque[PricePoint] = deque()
-        self.highs: deque[PricePoint] = deque()
-        self.holds_until = -math.inf  # the clock until which its alert stays open
-
-    def update(self, previous: PricePoint, point: PricePoint, hours: float) -> PricePoint | None:
-        """The point from which the price has moved too far, if it has. The `previous` one counts however old it is."""
-        low, high = _extreme(self.lows, previous, point, hours, -1), _extreme(self.highs, previous, point, hours, 1)
-        rise, fall = point.log_price - low.log_price, high.log_price - point.log_price
-        # A move of exactly the size counts, whatever the rounding.
-        start = high if fall >= self._fall - 1e-12 else low if rise >= self._rise - 1e-12 else None
-        if start:
-            self.lows.clear()
-            self.highs.clear()
-            self.holds_until = point.clock + hours
-        return start
-
-    def restore(self, lows: Iterable[Stored], highs: Iterable[Stored], holds_until: float) -> None:
-        self.lows, self.highs = deque(starmap(PricePoint, lows)), deque(starmap(PricePoint, highs))
-        self.holds_until = holds_until
+    _follow_extreme(window.lows, previous, point, hours, -1)
+    _follow_extreme(window.highs, previous, point, hours, 1)
+    # A move of exactly the size counts, whatever the rounding.
+    if window.highs.items[0].log_price - point.log_price >= limits[1] - 1e-12:
+        copy_record(start, window.highs.items[0])
+    elif point.log_price - window.lows.items[0].log_price >= limits[0] - 1e-12:
+        copy_record(start, window.lows.items[0])
+    else:
+        return False
+    window.lows.count = window.highs.count = 0
+    window.holds_until = point.clock + hours
+    return True
 
 
-def _extreme(points: deque[PricePoint], previous: PricePoint, now: PricePoint, hours: float, sign: int) -> PricePoint:
-    while points and points[0].clock < now.clock - hours * (1 + 1e-9):
-        points.popleft()
-    while points and sign * points[-1].log_price <= sign * previous.log_price:
-        points.pop()
-    if not points or previous.clock - points[-1].clock >= hours / _RESOLUTION:
-        points.append(previous)
-    return points[0]
+@shared
+def _follow_extreme(points: Any, previous: PricePoint, now: PricePoint, hours: float, sign: int) -> None:
+    """A full list leaves the new price out, which is the least extreme."""
+    old = 0
+    while old < points.count and points.items[old].clock < now.clock - hours * (1 + 1e-9):
+        old += 1
+    if old:
+        drop_first(points, old)
+    while points.count and sign * points.items[points.count - 1].log_price <= sign * previous.log_price:
+        points.count -= 1
+    is_due = not points.count or previous.clock - points.items[points.count - 1].clock >= hours / _RESOLUTION
+    if is_due and points.count < len(points.items):
+        copy_record(points.items[points.count], previous)
+        points.count += 1

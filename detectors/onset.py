@@ -1,14 +1,22 @@
 """The onset of turbulence: will the coming bars be much wilder than the recent past?"""
 
-from detectors.base import ProbabilityDetector
+from detectors.base import CompiledDetector, ProbabilityDetector
 from detectors.recent_bars import RecentBars
+from filters.kernels.jit import entry
 
 _AHEAD = 10
 _LATE_SHARE = 0.25
 _EVEN_ODDS = 10.0  # the square of the wildness at which the probability is half its ceiling
 
 
-class Onset(ProbabilityDetector):
+@entry
+def onset_odds(recent: RecentBars) -> float:
+    coming = recent.next_variance + _LATE_SHARE * (recent.late_square - recent.next_variance)
+    wildness = (coming + recent.square / (_AHEAD - 1)) / recent.usual_square
+    return wildness * wildness / _EVEN_ODDS
+
+
+class Onset(CompiledDetector, ProbabilityDetector):
     """The probability that the next 10 returns are 1.5 times as large as the 60 before, by root mean square.
 
     It is read off the wildness: what the 10 bars that begin with this one should add up to, against the recent past.
@@ -18,8 +26,4 @@ class Onset(ProbabilityDetector):
     """
 
     typical_threshold, growth, ceiling = 1.0, 0.8, 0.6
-
-    def strength(self, recent: RecentBars) -> float:
-        coming = recent.next_variance + _LATE_SHARE * (recent.late_square - recent.next_variance)
-        wildness = (coming + recent.square / (_AHEAD - 1)) / recent.usual_square
-        return wildness * wildness / _EVEN_ODDS
+    kernel = staticmethod(onset_odds)

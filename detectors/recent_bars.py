@@ -1,10 +1,11 @@
 """The present bar, set beside the recent past. Every detector reads this."""
 
 import math
-from array import array
-from dataclasses import dataclass, field
+from typing import Annotated, Any
 
-from filters import Estimate
+from filters.kernels.jit import shared
+from filters.kernels.plain import as_plain, fill
+from filters.kernels.records import Record
 from filters.stale import STALE_RUN
 from filters.types import State
 
@@ -17,87 +18,113 @@ _LEAST_BARS, _LEAST_ESTIMATES = 40, 10
 _LEAST_LULL, _MOST_LULL = 0.25, 0.7
 
 
-@dataclass(slots=True)
-class RecentBars:
+class RecentBars(Record):
     """After `see`, the `usual_` numbers describe the bars before this one, and the others describe this one.
 
     Your own detector may read `move`, `square`, `usual_square`, `late_square`, `last_variance` and `next_variance`.
+    One with a `storm_scale` reads `quarter_size`, `hour_size`, `coming_size` and `hour_move` instead.
     """
 
-    # It runs for every symbol and bar, which is why it compares in line where `min` and `max` would read better.
+    move: float
+    square: float
+    late_square: float  # of the last few bars before this one
+    usual_square: float
+    next_variance: float
+    last_variance: float
+    mean: float  # of the log variance
+    doubt: float
+    usual_mean: float
+    usual_doubt: float
+    turbulence: float
+    usual_turbulence: float
+    # The volatility of the last 15 minutes, of the last hour and expected of the next hour, over normal.
+    quarter_size: float = math.nan
+    hour_size: float = math.nan
+    coming_size: float = math.nan
+    hour_move: float = math.nan  # the last hour's net move, in standard deviations
+    total: float  # the sum of `squares`
+    typical_log_variance: float
+    lull: float  # the least that `usual_square` can be
+    bars: int
+    estimates: int
+    unmoved: int
+    squares: Annotated[list[float], WINDOW]
 
-    move: float = 0.0
-    square: float = 0.0
-    late_square: float = 0.0  # of the last few bars before this one
-    usual_square: float = 0.0
-    next_variance: float = 0.0
-    last_variance: float = 0.0
-    mean: float = 0.0  # of the log variance
-    doubt: float = 0.0
-    usual_mean: float = 0.0
-    usual_doubt: float = 0.0
-    turbulence: float = 0.0
-    usual_turbulence: float = 0.0
-    _squares: "array[float]" = field(default_factory=lambda: array("d", [0.0] * WINDOW))
-    _total: float = 0.0
-    _typical_log_variance: float = 0.0
-    _lull: float = 0.0
-    _bars: int = 0
-    _estimates: int = 0
-    _unmoved: int = 0
-
-    def see(self, move: float, estimate: Estimate) -> bool:
+    def see(self, move: float, estimate: Any) -> bool:
         """Take in a bar, and say whether there is enough past to judge it by."""
-        self._see_move(move)
-        if not estimate.ready:
-            return False
-        if seen := self._estimates:
-            rate = 1 / (seen if seen < _BELIEF_MEMORY else _BELIEF_MEMORY)
-            shift = self.mean - self.usual_mean
-            self.usual_mean += rate * shift
-            self.usual_doubt = (1 - rate) * (self.usual_doubt + rate * shift * shift) + rate * self.doubt
-            self.usual_turbulence += rate * (self.turbulence - self.usual_turbulence)
-        self._estimates = seen + 1
-        self.last_variance, self.next_variance = self.next_variance, estimate.next_variance
-        spread = estimate.posterior_spread
-        self.mean, self.doubt, self.turbulence = estimate.posterior_mean, spread * spread, estimate.turbulence
-        return self._bars > _LEAST_BARS and seen >= _LEAST_ESTIMATES
+        return see_bar(self, move, estimate)
 
     def largest_square(self) -> float:
         """Of the returns of the last few weeks, before this one."""
-        return max(self._squares[(self._bars - age) % WINDOW] for age in range(2, WEEKS + 2))
+        return largest_square(self)
 
     def review(self, bars: int, spacing: float) -> None:
-        """Once in so many `bars`, follow the variance that is typical between alerts that come `spacing` bars apart.
-
-        Someone who wants one alert a day does not want it for the end of a quiet hour.
-        """
-        rate = bars / min(self._estimates, max(spacing, WINDOW)) if self._lull else 1.0
-        self._typical_log_variance += rate * (math.log(max(self.last_variance, 1e-100)) - self._typical_log_variance)
-        self._lull = max(_MOST_LULL * (1 - 2 * WINDOW / spacing), _LEAST_LULL) * math.exp(self._typical_log_variance)
-        self.usual_square = max(self.usual_square, self._lull)
+        """Once in so many `bars`, follow the variance that is typical between alerts that come `spacing` bars apart."""
+        follow_typical_variance(self, bars, spacing)
 
     def save(self) -> State:
-        return {name: getattr(self, name) for name in RecentBars.__slots__} | {"_squares": self._squares.tolist()}
+        return dict(as_plain(self.as_array()))
 
     def restore(self, state: State) -> None:
-        for name in RecentBars.__slots__:
-            setattr(self, name, state[name])
-        self._squares = array("d", state["_squares"])
+        fill(self.as_array(), {name.lstrip("_"): value for name, value in state.items()})
 
-    def _see_move(self, move: float) -> None:
-        square = move * move
-        self._unmoved = 0 if square else self._unmoved + 1
-        if self._unmoved >= STALE_RUN:  # a price that stands still is not a calm one
-            self.move = self.square = 0.0
-            return
-        bars, squares = self._bars, self._squares
-        usual = self._total / (WINDOW if bars >= WINDOW else bars or 1)
-        self.usual_square = usual if usual > self._lull else self._lull
-        self.late_square += (self.square - self.late_square) / _LATE_MEMORY
-        slot = bars % WINDOW
-        leaving, squares[slot] = squares[slot], square
-        self._total += square - leaving
-        if slot == 0 or leaving > self._total:  # rounding must not build up, nor outlive a huge return
-            self._total = math.fsum(squares)
-        self._bars, self.move, self.square = bars + 1, move, square
+
+@shared
+def see_bar(recent: RecentBars, move: float, estimate: Any) -> bool:
+    """`estimate` has the fields of a `filters.Estimate`."""
+    _see_move(recent, move)
+    if not estimate.variance >= 0:
+        return False
+    seen = recent.estimates
+    if seen:
+        rate = 1 / min(seen, _BELIEF_MEMORY)
+        shift = recent.mean - recent.usual_mean
+        recent.usual_mean += rate * shift
+        recent.usual_doubt = (1 - rate) * (recent.usual_doubt + rate * shift * shift) + rate * recent.doubt
+        recent.usual_turbulence += rate * (recent.turbulence - recent.usual_turbulence)
+    recent.estimates = seen + 1
+    recent.last_variance = recent.next_variance
+    recent.next_variance = estimate.next_variance
+    recent.mean = estimate.posterior_mean
+    recent.doubt = estimate.posterior_spread * estimate.posterior_spread
+    recent.turbulence = estimate.turbulence
+    return recent.bars > _LEAST_BARS and seen >= _LEAST_ESTIMATES
+
+
+@shared
+def largest_square(recent: RecentBars) -> float:
+    largest = 0.0
+    for age in range(2, WEEKS + 2):
+        largest = max(largest, recent.squares[(recent.bars - age) % WINDOW])
+    return largest
+
+
+@shared
+def follow_typical_variance(recent: RecentBars, bars: int, spacing: float) -> None:
+    """Someone who wants one alert a day does not want it for the end of a quiet hour."""
+    rate = bars / min(recent.estimates, max(spacing, WINDOW)) if recent.lull else 1.0
+    recent.typical_log_variance += rate * (math.log(max(recent.last_variance, 1e-100)) - recent.typical_log_variance)
+    recent.lull = max(_MOST_LULL * (1 - 2 * WINDOW / spacing), _LEAST_LULL) * math.exp(recent.typical_log_variance)
+    recent.usual_square = max(recent.usual_square, recent.lull)
+
+
+@shared
+def _see_move(recent: RecentBars, move: float) -> None:
+    square = move * move
+    recent.unmoved = 0 if square else recent.unmoved + 1
+    if recent.unmoved >= STALE_RUN:  # a price that stands still is not a calm one
+        recent.move = recent.square = 0.0
+        return
+    recent.usual_square = max(recent.total / min(max(recent.bars, 1), WINDOW), recent.lull)
+    recent.late_square += (recent.square - recent.late_square) / _LATE_MEMORY
+    index = recent.bars % WINDOW
+    leaving = recent.squares[index]
+    recent.squares[index] = square
+    recent.total += square - leaving
+    if index == 0 or leaving > recent.total:  # rounding must not build up, nor outlive a huge return
+        recent.total = 0.0
+        for earlier in range(WINDOW):
+            recent.total += recent.squares[earlier]
+    recent.bars += 1
+    recent.move = move
+    recent.square = square

@@ -1,18 +1,22 @@
 """A change of regime: has the market just entered its turbulent state?"""
 
-from detectors.base import ProbabilityDetector
+from detectors.base import CompiledDetector, ProbabilityDetector
 from detectors.recent_bars import RecentBars
 from filters import Filter
+from filters.kernels.jit import entry
 
 
-class Regime(ProbabilityDetector):
+@entry
+def entry_odds(recent: RecentBars) -> float:
+    entered = recent.turbulence * (1 - recent.usual_turbulence)
+    return entered / max(1 - entered, 1e-12)
+
+
+class Regime(CompiledDetector, ProbabilityDetector):
     """The probability that the state is turbulent now, and was not in the recent past."""
 
     typical_threshold, growth = 1.4, 1.0
-
-    def strength(self, recent: RecentBars) -> float:
-        entered = recent.turbulence * (1 - recent.usual_turbulence)
-        return entered / max(1 - entered, 1e-12)
+    kernel = staticmethod(entry_odds)
 
     def lacks(self, model: type[Filter] | Filter) -> str | None:
         return None if model.has_regimes else "regimes, as 'hmm' has"

@@ -2,8 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +15,13 @@ from filters.types import Floats, State
 DAY = 1 / 252
 
 
+class CompiledForm(NamedTuple):
+    """How compiled code can step a filter without Python. The addresses hold until Python steps or restores it."""
+
+    state: int
+    skew: int = 0  # the address of `Filter.skew`, if the filter has one
+
+
 class Filter(ABC):
     """Log returns in, estimates out, one step at a time. `step` is the length of a bar in trading years."""
 
@@ -23,6 +29,10 @@ class Filter(ABC):
     has_posterior: ClassVar[bool] = True  # whether the prior and the posterior have a spread
     has_regimes: ClassVar[bool] = False  # whether estimates have a `turbulence`
     continuous_time: ClassVar[bool] = False  # whether its parameters are in annual units, not per bar
+    # A filter with a `_compiled_form` has these kernels. Each takes its state's address, and may leave work undone.
+    # The first, of (state, step, observations, table), gives the number of rows that it took.
+    # The second, of (state, path), fills the one row of `path` as `forecast` would, and gives whether it could.
+    _kernels: ClassVar[tuple[Any, ...]] = ()
 
     def __init__(self, step: float = DAY) -> None:
         if not 0 < step < math.inf:
@@ -110,11 +120,8 @@ class Filter(ABC):
     @abstractmethod
     def _forecast(self, horizon: int) -> Floats: ...
 
-    @classmethod
-    def _advance_together(cls, filters: Sequence[Self], observations: Floats, table: Floats) -> None:
-        """Step each filter by its own row. A model overrides this to do so in one compiled call."""
-        for row, model in enumerate(filters):
-            model._advance(observations[row : row + 1], table[row : row + 1])
+    def _compiled_form(self) -> CompiledForm:
+        return CompiledForm(0)
 
     def _estimate(self, row: list[float]) -> Estimate:
         return Estimate(row)
@@ -123,20 +130,18 @@ class Filter(ABC):
         return Estimates(list(table.T))
 
 
-def update_together(filters: Sequence[Filter], observations: Floats) -> list[Estimate]:
-    """Step distinct filters by one valid row of `observations` each, with the results that `update` would give."""
-    rows_of: dict[type[Filter], list[int]] = {}
-    for row, model in enumerate(filters):
-        rows_of.setdefault(type(model), []).append(row)
-    table = _blank_table(len(filters))
-    if len(rows_of) == 1:
-        filters[0]._advance_together(filters, observations, table)
-    else:
-        for kind, rows in rows_of.items():
-            part = table[rows]
-            kind._advance_together([filters[row] for row in rows], observations[rows], part)
-            table[rows] = part
-    return [model._estimate(row) for model, row in zip(filters, table.tolist(), strict=True)]
+def kernels_of(model: type[Filter]) -> tuple[Any, ...]:
+    """The kernels that step the model and forecast with it. A subclass from outside may differ, so it has none."""
+    return model._kernels if model.__module__.startswith("filters.") else ()
+
+
+def compiled_form(model: Filter) -> CompiledForm:
+    return model._compiled_form() if kernels_of(type(model)) else CompiledForm(0)
+
+
+def advance(model: Filter, observations: Floats, table: Floats) -> None:
+    """Step a filter by rows that are known to be valid, into a table of NaN. `columns` describes both."""
+    model._advance(observations, table)
 
 
 def as_returns(returns: ArrayLike) -> Floats:

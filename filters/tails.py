@@ -2,15 +2,17 @@
 
 import math
 from functools import cache
-from typing import NamedTuple
-
-import numpy as np
+from typing import Annotated, NamedTuple
 
 from filters.columns import TAIL
-from filters.types import Floats
+from filters.kernels.jit import shared
+from filters.kernels.records import Record
+from filters.kernels.special import student_cdf, student_quantile
 
 NORMAL_FREEDOM = 1e4  # degrees of freedom that stand for a normal distribution
 _LEAST_FREEDOM = 2.8  # below this, the distance from value at risk to expected shortfall stops growing
+_TABLE_SIZE = 400
+_INVERSE_STEP = (1 / _LEAST_FREEDOM - 1 / NORMAL_FREEDOM) / (_TABLE_SIZE - 1)
 
 
 class ReturnShape(NamedTuple):
@@ -24,53 +26,76 @@ class ReturnShape(NamedTuple):
     @classmethod
     def matching(cls, variance: float, value_at_risk: float, shortfall: float, skew: float = 0.0) -> "ReturnShape":
         """The shape that has a model's figures at 99%. It is exact for normal and for Student-t returns."""
-        deviation = math.sqrt(variance)
-        distances, inverse_freedoms = _distances()
-        distance = (shortfall - value_at_risk) / deviation / (1 + skew)
-        centred = cls(variance, 1 / float(np.interp(distance, distances, inverse_freedoms)), skew)
-        return centred._replace(mean=(centred.losses(TAIL)[0] - value_at_risk) / deviation)
+        return matching_shape(tail_table(), variance, value_at_risk, shortfall, skew)
 
     def losses(self, chance: float, short: bool = False) -> tuple[float, float]:
         """The loss in log return that is passed with this `chance`, and the mean loss beyond it."""
-        scale, peak = self._scale_and_peak()
-        stretch, peak = (1 - self.skew, -peak) if short else (1 + self.skew, peak)
-        quantile, beyond = _upper_tail(self.freedom, chance / stretch)
-        return stretch * scale * quantile - peak, stretch * scale * beyond - peak
+        return tail_losses(self, chance, short)
 
     def score(self, log_return: float) -> tuple[float, float]:
         """The log density of a return, and the probability of one no higher."""
-        from scipy.special import stdtr
-
-        scale, peak = self._scale_and_peak()
-        stretch = 1 + self.skew if log_return < peak else 1 - self.skew
-        distance = abs(log_return - peak) / (stretch * scale)
-        beyond = stretch * float(stdtr(self.freedom, -distance))
-        return _log_density(self.freedom, distance) - math.log(scale), beyond if log_return < peak else 1 - beyond
-
-    def _scale_and_peak(self) -> tuple[float, float]:
-        freedom, deviation = self.freedom, math.sqrt(self.variance)
-        shift = 4 * self.skew * math.exp(_log_density(freedom, 0.0)) * freedom / (freedom - 1)
-        scale = deviation / math.sqrt(freedom / (freedom - 2) * (1 + 3 * self.skew**2) - shift * shift)
-        return scale, self.mean * deviation + shift * scale
+        return score_return(self, log_return)
 
 
-def _log_density(freedom: float, distance: float) -> float:
-    peak = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2) - math.log(freedom * math.pi) / 2
-    return peak - (freedom + 1) / 2 * math.log1p(distance * distance / freedom)
+class TailTable(Record):
+    """The expected shortfall less the value at risk, at unit variance, for evenly spaced inverse degrees of freedom."""
 
-
-def _upper_tail(freedom: float, chance: float) -> tuple[float, float]:
-    """The quantile of a standard t that is passed with this `chance`, and the mean beyond it."""
-    from scipy.special import stdtrit
-
-    quantile = -float(stdtrit(freedom, chance))
-    density = math.exp(_log_density(freedom, quantile))
-    return quantile, density / chance * (freedom + quantile * quantile) / (freedom - 1)
+    distances: Annotated[list[float], _TABLE_SIZE]
 
 
 @cache
-def _distances() -> tuple[Floats, Floats]:
-    """For each inverse of the degrees of freedom: the expected shortfall less the value at risk, at unit variance."""
-    inverses = np.linspace(1 / NORMAL_FREEDOM, 1 / _LEAST_FREEDOM, 400)
-    losses = np.array([ReturnShape(1.0, 1 / inverse).losses(TAIL) for inverse in inverses.tolist()])
-    return losses[:, 1] - losses[:, 0], inverses
+def tail_table() -> TailTable:
+    table = TailTable()
+    for index in range(_TABLE_SIZE):
+        value_at_risk, shortfall = ReturnShape(1.0, 1 / (1 / NORMAL_FREEDOM + index * _INVERSE_STEP)).losses(TAIL)
+        table.distances[index] = shortfall - value_at_risk
+    return table
+
+
+@shared
+def matching_shape(
+    table: TailTable, variance: float, value_at_risk: float, shortfall: float, skew: float
+) -> ReturnShape:
+    deviation = math.sqrt(variance)
+    distance = (shortfall - value_at_risk) / deviation / (1 + skew)
+    below, above = 0, _TABLE_SIZE - 1
+    while above - below > 1:
+        middle = (below + above) // 2
+        below, above = (middle, above) if table.distances[middle] <= distance else (below, middle)
+    share = min(max((distance - table.distances[below]) / (table.distances[above] - table.distances[below]), 0.0), 1.0)
+    freedom = 1 / (1 / NORMAL_FREEDOM + (below + share) * _INVERSE_STEP)
+    centred = tail_losses(ReturnShape(variance, freedom, skew, 0.0), TAIL, False)[0]
+    return ReturnShape(variance, freedom, skew, (centred - value_at_risk) / deviation)
+
+
+@shared
+def tail_losses(shape: ReturnShape, chance: float, short: bool) -> tuple[float, float]:
+    scale, peak = _scale_and_peak(shape)
+    stretch, peak = (1 - shape.skew, -peak) if short else (1 + shape.skew, peak)
+    freedom, own_chance = shape.freedom, chance / stretch
+    quantile = -student_quantile(freedom, own_chance)
+    beyond = math.exp(_log_density(freedom, quantile)) / own_chance * (freedom + quantile * quantile) / (freedom - 1)
+    return stretch * scale * quantile - peak, stretch * scale * beyond - peak
+
+
+@shared
+def score_return(shape: ReturnShape, log_return: float) -> tuple[float, float]:
+    scale, peak = _scale_and_peak(shape)
+    stretch = 1 + shape.skew if log_return < peak else 1 - shape.skew
+    distance = abs(log_return - peak) / (stretch * scale)
+    beyond = stretch * student_cdf(shape.freedom, -distance)
+    return _log_density(shape.freedom, distance) - math.log(scale), beyond if log_return < peak else 1 - beyond
+
+
+@shared
+def _scale_and_peak(shape: ReturnShape) -> tuple[float, float]:
+    freedom, deviation = shape.freedom, math.sqrt(shape.variance)
+    shift = 4 * shape.skew * math.exp(_log_density(freedom, 0.0)) * freedom / (freedom - 1)
+    scale = deviation / math.sqrt(freedom / (freedom - 2) * (1 + 3 * shape.skew**2) - shift * shift)
+    return scale, shape.mean * deviation + shift * scale
+
+
+@shared
+def _log_density(freedom: float, distance: float) -> float:
+    peak = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2) - math.log(freedom * math.pi) / 2
+    return peak - (freedom + 1) / 2 * math.log1p(distance * distance / freedom)

@@ -5,8 +5,9 @@ So its skewness and kurtosis are worked out from how the model's own forecast ha
 """
 
 import math
-from dataclasses import dataclass
 
+from filters.kernels.jit import shared
+from filters.kernels.records import Record
 from filters.tails import NORMAL_FREEDOM, ReturnShape
 
 _MEMORY, _PRIOR_BARS = 1000, 20
@@ -16,8 +17,7 @@ _MOST_KURTOSIS, _MOST_SKEW = 8.0, 0.4
 _SKEWNESS_A_SKEW = 1.6  # of a ReturnShape with normal tails
 
 
-@dataclass(slots=True)
-class VarianceDynamics:
+class VarianceDynamics(Record):
     """Running moments of the change in a model's log forecast."""
 
     bars: float = 0.0
@@ -30,32 +30,41 @@ class VarianceDynamics:
     squares: float = 0.0
     changes: float = 0.0
 
-    def learn(self, surprise: float, before: float, after: float) -> None:
-        """Take a return in standard deviations, and the variance that was forecast before it and after it."""
-        surprise = min(max(surprise, -_LARGEST_SURPRISE), _LARGEST_SURPRISE)
-        step = min(max(math.log(after / before), -1.5), 1.5)
-        self.bars += 1
-        self.mean += (math.log(after) - self.mean) / min(self.bars, _MEMORY)
-        rate = 1 / min(self.bars + _PRIOR_BARS, _MEMORY)
-        self.returns, self.squares = _FADING * self.returns + surprise, _FADING * self.squares + surprise**2 - 1
-        self.changes = _FADING * self.changes + step
-        lasting = (1 - _FADING**2) * self.changes
-        self.with_return += rate * (self.returns * lasting - self.with_return)
-        self.with_square += rate * (self.squares * lasting - self.with_square)
-        self.change += rate * (self.changes * lasting - self.change)
-        self.spread += rate * ((math.log(after) - self.mean) ** 2 - self.spread)
 
-    def shape_over(self, bars: float, variance: float, first: ReturnShape) -> ReturnShape:
-        """Of the sum of the next `bars` returns, whose variance is known and of which the `first` has a shape."""
-        if bars <= 1:
-            return first._replace(variance=variance)
-        kept = min(max(1 - self.change / (2 * self.spread + 1e-12), 0.5), 0.995)  # of a change, from bar to bar
-        # The variance that one bar's change adds to the later bars, summed over all bars: plain, and squared.
-        reach, squared_reach = (1 - kept**bars) / (1 - kept), (1 - kept ** (2 * bars)) / (1 - kept**2)
-        answers = (bars - reach) / (1 - kept)
-        squared_answers = (bars - 2 * reach + squared_reach) / (1 - kept) ** 2
-        own_kurtosis = 6 / max(first.freedom - 4, 6 / _MOST_KURTOSIS)
-        kurtosis = own_kurtosis / bars + (6 * self.with_square * answers + 3 * self.change * squared_answers) / bars**2
-        skew = first.skew / math.sqrt(bars) - 3 * self.with_return * answers / bars**1.5 / _SKEWNESS_A_SKEW
-        freedom = 4 + 6 / min(max(kurtosis, 6 / NORMAL_FREEDOM), _MOST_KURTOSIS)
-        return ReturnShape(variance, freedom, min(max(skew, -_MOST_SKEW), _MOST_SKEW))
+@shared
+def learn_dynamics(dynamics: VarianceDynamics, surprise: float, before: float, after: float) -> None:
+    """Take a return in standard deviations, and the variance that was forecast before it and after it."""
+    surprise = min(max(surprise, -_LARGEST_SURPRISE), _LARGEST_SURPRISE)
+    step = min(max(math.log(after / before), -1.5), 1.5)
+    dynamics.bars += 1
+    dynamics.mean += (math.log(after) - dynamics.mean) / min(dynamics.bars, _MEMORY)
+    rate = 1 / min(dynamics.bars + _PRIOR_BARS, _MEMORY)
+    dynamics.returns, dynamics.squares = (
+        _FADING * dynamics.returns + surprise,
+        _FADING * dynamics.squares + surprise**2 - 1,
+    )
+    dynamics.changes = _FADING * dynamics.changes + step
+    lasting = (1 - _FADING**2) * dynamics.changes
+    dynamics.with_return += rate * (dynamics.returns * lasting - dynamics.with_return)
+    dynamics.with_square += rate * (dynamics.squares * lasting - dynamics.with_square)
+    dynamics.change += rate * (dynamics.changes * lasting - dynamics.change)
+    dynamics.spread += rate * ((math.log(after) - dynamics.mean) ** 2 - dynamics.spread)
+
+
+@shared
+def shape_over(dynamics: VarianceDynamics, bars: float, variance: float, first: ReturnShape) -> ReturnShape:
+    """Of the sum of the next `bars` returns, whose variance is known and of which the `first` has a shape."""
+    if bars <= 1:
+        return ReturnShape(variance, first.freedom, first.skew, first.mean)
+    kept = min(max(1 - dynamics.change / (2 * dynamics.spread + 1e-12), 0.5), 0.995)  # of a change, from bar to bar
+    # The variance that one bar's change adds to the later bars, summed over all bars: plain, and squared.
+    reach, squared_reach = (1 - kept**bars) / (1 - kept), (1 - kept ** (2 * bars)) / (1 - kept**2)
+    answers = (bars - reach) / (1 - kept)
+    squared_answers = (bars - 2 * reach + squared_reach) / (1 - kept) ** 2
+    own_kurtosis = 6 / max(first.freedom - 4.0, 6 / _MOST_KURTOSIS)
+    kurtosis = (
+        own_kurtosis / bars + (6 * dynamics.with_square * answers + 3 * dynamics.change * squared_answers) / bars**2
+    )
+    skew = first.skew / math.sqrt(bars) - 3 * dynamics.with_return * answers / bars**1.5 / _SKEWNESS_A_SKEW
+    freedom = 4 + 6 / min(max(kurtosis, 6 / NORMAL_FREEDOM), _MOST_KURTOSIS)
+    return ReturnShape(variance, freedom, min(max(skew, -_MOST_SKEW), _MOST_SKEW), 0.0)

@@ -27,11 +27,3 @@ async def page(request):
 
     async with browser_page(engine=getattr(request, "param", "chromium")) as opened:
         yield opened
-
-
-@pytest.fixture(scope="session", autouse=True)
-def compiled_step():
-    """A short run would not wait for it, and would test the stages alone."""
-    from streamer.monitor.packed.compiling import compile_step
-
-    compile_step()

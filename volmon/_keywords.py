@@ -10,7 +10,6 @@ import msgspec
 
 from detectors import Detector
 from detectors.catalogue import DETECTORS, LEVEL
-from detectors.storms.measures import MEASURES
 from filters.catalogue import suggestion
 from streamer.common.errors import InputError, as_input_error
 from streamer.config.file import Config, checked_config
@@ -124,7 +123,7 @@ def _plain(value: Any, own: dict[str, Detector]) -> Any:
         raise InputError(f"give a detector as an object, and not as a class: {value.__name__}()")
     if isinstance(value, Detector):
         name = name_of(value)
-        if name in (*DETECTORS, *MEASURES, LEVEL) or own.setdefault(name, value) is not value:
+        if name in (*DETECTORS, LEVEL) or own.setdefault(name, value) is not value:
             raise InputError(f"there is already a detector called {name!r}: give yours another `name`")
         return name
     if isinstance(value, os.PathLike):

@@ -21,7 +21,7 @@ from streamer.config.assembly import build_monitor, tape_options
 from streamer.files.tapes.pushed import PushedTicks, Time
 from streamer.market.observations import Batch
 from streamer.monitor.columns import csv_columns
-from streamer.monitor.series import SymbolStatus
+from streamer.monitor.engine.series import SymbolStatus
 from streamer.monitor.settings import Settings
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import CONFIGURATION, SAVED_MONITOR

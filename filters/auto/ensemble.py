@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from numba import carray
 
 from filters import columns
@@ -13,7 +14,7 @@ from filters.auto.predictive import MEAN_SIZE
 from filters.kernels.addresses import pointer
 from filters.kernels.jit import kernel
 from filters.stale import STALE_RUN
-from filters.types import Floats, Integers
+from filters.types import Floats
 
 WARM_UP = 20
 _WORST_SCORE = -12.0  # no member falls further behind the best, so any can come back
@@ -26,12 +27,18 @@ _WILDEST = 1e12  # in standard deviations; it keeps every square finite
 
 
 @kernel
-def advance(addresses: Integers, steps: Floats, observations: Floats, table: Floats) -> None:
-    """Step the state at each address by its own row, or the state at the only address by every row."""
+def advance(address: int, step: float, observations: Floats, table: Floats) -> int:
+    """Step the state at an address by each row, and give the number taken. It stops at one that needs more room.
+
+    The number before the state says for how many banks it has room.
+    """
+    state = carray(pointer(address), 1, STATE)[0]
+    room = carray(pointer(address - 8), 1, np.float64)[0]
     for row in range(len(observations)):
-        which = min(row, len(addresses) - 1)
-        state = carray(pointer(addresses[which]), 1, STATE)[0]
-        _step(state, steps[which], observations[row], table[row])
+        if room < 2 and _inside(observations[row]) > 0:
+            return row
+        _step(state, step, observations[row], table[row])
+    return len(observations)
 
 
 @kernel

@@ -28,6 +28,7 @@ PERSISTENCE = np.array([PACES[pace][0::2] for pace, _, _ in KINDS])
 NOISE = np.array([PACES[pace][1::2] for pace, _, _ in KINDS])
 LEVERAGE = np.array([leverage for _, leverage, _ in KINDS])
 DEGREES = np.array([degrees for _, _, degrees in KINDS])
+TYPICAL_KIND = KINDS.index(("lively", -0.4, 8))
 OF_A_PACE = len(KINDS) // len(PACES)  # members, which lie side by side
 TAILS = len(DEGREES_OF_FREEDOM)  # member i has the degrees of freedom number i % TAILS
 

@@ -1,39 +1,33 @@
 """`auto`: the filter that users hold."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from filters.auto import ensemble
+from filters.auto import ensemble, outlook
 from filters.auto.members import (
     BANK,
     KINDS,
     LEVEL,
     LEVEL_NOISE,
-    LEVERAGE,
     MEMBERS,
     NOISE,
     PAIRS,
     PARTS,
     PERSISTENCE,
-    QUICK,
-    SLOW,
     STATE,
+    TYPICAL_KIND,
 )
-from filters.base import DAY, Filter
-from filters.kernels.jit import kernel
+from filters.base import DAY, CompiledForm, Filter
 from filters.results import Simulation
-from filters.threads import by_rows
 from filters.types import Floats, State
 
 VERSION = 3  # of a saved state
 _SIZE, _BANK_SIZE = STATE.itemsize // 8, MEMBERS.itemsize // 8
 _HEAD = _SIZE - 2 * _BANK_SIZE
-_TYPICAL_KIND, _TYPICAL_VARIANCE = KINDS.index(("lively", -0.4, 8)), 0.2**2
-_SKEW, _LONG_RUN = (tuple(STATE.names or ()).index(name) for name in ("skew", "long_run"))
-_RETURN_BARS = 250  # the time constant with which a forecast returns to the long run
+_TYPICAL_VARIANCE = 0.2**2
+_MEMBERS, _SKEW, _LONG_RUN = (tuple(STATE.names or ()).index(name) for name in ("members", "skew", "long_run"))
 _LEVEL_RETURN = 0.998  # in a simulation only, where a level that wandered for good would end at an absurd price
 
 
@@ -59,10 +53,11 @@ class Auto(Filter):
     """
 
     name = "auto"
+    _kernels = ensemble.advance, outlook.forecast
 
     def __init__(self, *, step: float = DAY) -> None:
         super().__init__(step)
-        self._hold(np.zeros(_SIZE))
+        self._hold(np.zeros(0), banks=1)
 
     @property
     def beliefs(self) -> list[Belief]:
@@ -77,11 +72,11 @@ class Auto(Filter):
     def simulate(self, bars: int, seed: int = 0) -> Simulation:
         """Draw from a typical member, around a volatility of 20% a year."""
         random = np.random.default_rng(seed)
-        _, leverage, degrees = KINDS[_TYPICAL_KIND]
+        _, leverage, degrees = KINDS[TYPICAL_KIND]
         shocks = random.standard_t(degrees, bars) * math.sqrt((degrees - 2) / degrees)
-        moves = random.standard_normal((bars, 3)) * [*NOISE[_TYPICAL_KIND] * math.sqrt(1 - leverage**2), LEVEL_NOISE]
-        moves[:, :LEVEL] += np.outer(shocks, leverage * NOISE[_TYPICAL_KIND])
-        persistence = np.array([*PERSISTENCE[_TYPICAL_KIND], _LEVEL_RETURN])
+        moves = random.standard_normal((bars, 3)) * [*NOISE[TYPICAL_KIND] * math.sqrt(1 - leverage**2), LEVEL_NOISE]
+        moves[:, :LEVEL] += np.outer(shocks, leverage * NOISE[TYPICAL_KIND])
+        persistence = np.array([*PERSISTENCE[TYPICAL_KIND], _LEVEL_RETURN])
         parts = np.zeros((bars + 1, 3))
         for bar in range(bars):
             parts[bar + 1] = persistence * parts[bar] + moves[bar]
@@ -96,44 +91,39 @@ class Auto(Filter):
         numbers = _upgraded(np.asarray(state.get("numbers", ())), state.get("version", 1))
         if state.get("model") != self.name or numbers.shape not in [(_HEAD + n * _BANK_SIZE,) for n in range(3)]:
             raise ValueError("this state was not saved by the model 'auto'")
-        restored = np.zeros(_SIZE)
-        restored[: len(numbers)] = numbers
         # The kernel trusts this count to stay inside the array.
-        if _HEAD + restored.view(STATE)[0]["members"] / BANK * _BANK_SIZE != len(numbers):
+        if _HEAD + numbers[_MEMBERS] / BANK * _BANK_SIZE != len(numbers):
             raise ValueError("this state of the model 'auto' is damaged")
-        self._hold(restored)
+        self._hold(numbers, banks=max(int(numbers[_MEMBERS]) // BANK, 1))
 
     def __setstate__(self, attributes: State) -> None:
         self.step = attributes["step"]
-        self._hold(attributes["_state"].copy())  # a copy of the filter must not keep the original's address
+        self._hold(attributes["_state"], banks=2)  # a copy of the filter must not keep the original's address
 
-    def _hold(self, state: Floats) -> None:
-        self._state, self._address = state, state.ctypes.data
+    def _hold(self, numbers: Floats, banks: int) -> None:
+        """Most series never have highs and lows, so room for the second bank is made only when it is needed."""
+        memory = np.zeros(1 + _HEAD + banks * _BANK_SIZE)
+        memory[0] = banks
+        self._state = memory[1:]
+        self._state[: len(numbers)] = numbers
+        self._address = self._state.ctypes.data
+
+    def _compiled_form(self) -> CompiledForm:
+        return CompiledForm(self._address, self._address + 8 * _SKEW)
 
     def _advance(self, observations: Floats, table: Floats) -> None:
-        ensemble.advance(np.array([self._address]), np.array([self.step]), observations, table)
-
-    @classmethod
-    def _advance_together(cls, filters: Sequence[Self], observations: Floats, table: Floats) -> None:
-        addresses = np.array([model._address for model in filters])
-        by_rows(ensemble.advance, addresses, np.array([model.step for model in filters]), observations, table)
+        if (taken := ensemble.advance(self._address, self.step, observations, table)) < len(observations):
+            self._hold(self._state, banks=2)
+            ensemble.advance(self._address, self.step, observations[taken:], table[taken:])
 
     def _forecast(self, horizon: int) -> Floats:
-        banks, state = self._banks, self._state.view(STATE)[0]
-        if not len(banks):
-            return np.full(horizon, math.nan)
-        path = _mean_variances(banks, horizon)
-        # A standing break would be taken over half for good and half for months, whatever the members expect.
-        leap = max(state["break_scale"] / (state["break_shape"] - 0.5) / state["member_variance"], 1.0)
-        lasting = (1 + PERSISTENCE[_TYPICAL_KIND, SLOW] ** np.arange(horizon)) / 2
-        path = path / path[0] + state["break_chance"] * (leap**lasting - 1)
-        own = np.exp(-np.arange(horizon) / _RETURN_BARS)
-        return np.asarray((state["next_variance"] * path / path[0]) ** own * state["long_run"] ** (1 - own))
+        path = np.empty((1, horizon))
+        outlook.forecast(self._address, path)
+        return np.asarray(path[0])
 
     @property
     def _banks(self) -> Any:
-        state = self._state.view(STATE)[0]
-        return state["banks"][: int(state["members"]) // BANK]
+        return self._state[_HEAD:].view(MEMBERS)[: int(self._state[_MEMBERS]) // BANK]
 
 
 def _upgraded(numbers: Floats, version: int) -> Floats:
@@ -146,22 +136,3 @@ def _upgraded(numbers: Floats, version: int) -> Floats:
         covariances = [4 * PARTS.index(one) + PARTS.index(other) for one, other in PAIRS]
         numbers = np.append(numbers[:_HEAD], old[:, :, [16, 17, 18, 19, *covariances, 20, 21]].transpose(0, 2, 1))
     return numbers
-
-
-@kernel
-def _mean_variances(banks: Any, horizon: int) -> Floats:
-    """The members' expected variance of each coming bar. The level is held."""
-    path = np.zeros(horizon)
-    for index in range(len(banks) * BANK):
-        bank, i = banks[index // BANK], index % BANK
-        quick = slow = 1.0  # how much of each part is left
-        added = 0.0
-        for bar in range(horizon):
-            mean = quick * bank.quick[i] + slow * bank.slow[i] + bank.level[i]
-            doubt = quick**2 * bank.quick_quick[i] + slow**2 * bank.slow_slow[i] + bank.level_level[i]
-            doubt += 2 * (quick * (slow * bank.quick_slow[i] + bank.quick_level[i]) + slow * bank.slow_level[i])
-            path[bar] += bank.weight[i] * math.exp(mean + (doubt + added) / 2)
-            quick_noise, slow_noise = quick * NOISE[i, QUICK], slow * NOISE[i, SLOW]
-            added += quick_noise**2 + slow_noise**2 + 2 * LEVERAGE[i] ** 2 * quick_noise * slow_noise
-            quick, slow = quick * PERSISTENCE[i, QUICK], slow * PERSISTENCE[i, SLOW]
-    return path

@@ -1,16 +1,19 @@
 """What the intraday forecaster says after each step."""
 
 import math
-from typing import NamedTuple
 
-from filters.intraday.layout import HORIZONS, LOG_LEVELS, LOG_LONG_RUN
+from filters.intraday.layout import HORIZONS
+from filters.kernels.jit import shared
+from filters.kernels.records import Record
 
-_SPANS = HORIZONS.tolist()
 _RETURN_DAYS = 20.0  # the time constant with which a forecast beyond the last horizon returns to the long run
 
 
-class Outlook(NamedTuple):
-    """A variance is that of an average hour: the time of day and the day of the week are taken out."""
+class Outlook(Record):
+    """A variance is that of an average hour: the time of day and the day of the week are taken out.
+
+    Every field is zero while the forecaster warms up.
+    """
 
     steps: float  # taken so far
     clock: float  # the hours that they span
@@ -29,25 +32,18 @@ class Outlook(NamedTuple):
     log_week: float
     log_long_run: float
 
-    @property
-    def ready(self) -> bool:
-        """False while the forecaster warms up. The numbers are NaN until then."""
-        return self.level > 0
 
-    @property
-    def mean(self) -> float:
-        """The log of `level`, under the name by which detectors of beliefs read it."""
-        return self.log_hour
-
-    def level_over(self, hours: float, day_hours: float) -> float:
-        """The variance expected over any horizon, interpolated in the logs of both."""
-        shorter, before = 0.0, self[LOG_LEVELS]
-        for (own_hours, days), level in zip(_SPANS, self[LOG_LEVELS:LOG_LONG_RUN], strict=True):
-            longer = own_hours + days * day_hours
-            if hours <= longer:
-                share = math.log(hours / shorter) / math.log(longer / shorter) if shorter else 1.0
-                return math.exp(before + share * (level - before))
-            shorter, before = max(longer, shorter), level
-        fading = _RETURN_DAYS * day_hours
-        lasting = (shorter - fading * math.expm1((shorter - hours) / fading)) / hours
-        return lasting * math.exp(before) + (1 - lasting) * math.exp(self.log_long_run)
+@shared
+def level_over(outlook: Outlook, hours: float, day_hours: float) -> float:
+    """The variance expected over any horizon, interpolated in the logs of both."""
+    levels = outlook.log_ten_minutes, outlook.log_hour, outlook.log_day, outlook.log_week
+    shorter, before = 0.0, levels[0]
+    for horizon in range(len(levels)):
+        longer = HORIZONS[horizon, 0] + HORIZONS[horizon, 1] * day_hours
+        if hours <= longer:
+            share = math.log(hours / shorter) / math.log(longer / shorter) if shorter else 1.0
+            return math.exp(before + share * (levels[horizon] - before))
+        shorter, before = max(longer, shorter), levels[horizon]
+    fading = _RETURN_DAYS * day_hours
+    lasting = (shorter - fading * math.expm1((shorter - hours) / fading)) / hours
+    return lasting * math.exp(before) + (1 - lasting) * math.exp(outlook.log_long_run)

@@ -25,9 +25,10 @@ from filters.intraday.layout import (
 )
 from filters.intraday.marks import add_mark, totals_at
 from filters.intraday.weekdays import learn_weekday
+from filters.intraday.weights import WEIGHTS
 from filters.kernels.addresses import pointer, scratch
 from filters.kernels.jit import kernel
-from filters.types import Floats, Integers
+from filters.types import Floats
 
 WARM_UP = 20  # steps
 _BOUNCE_TIME = 2.5 * MINUTE  # a move that is taken back sooner than this is mostly bounce
@@ -41,11 +42,11 @@ _FIRST_DOUBT, _DOUBT_MEMORY = 0.5, 200  # hours
 
 
 @kernel
-def advance(addresses: Integers, weights: Floats, observations: Floats, table: Floats) -> None:
-    """Step the state at each address by its own row, or the state at the only address by every row."""
+def advance(address: int, observations: Floats, table: Floats) -> None:
+    """Step the state at an address by each row, and fill that row of the table."""
+    state = carray(pointer(address), 1, STATE)[0]
     features, logs = carray(scratch(FEATURES), FEATURES, np.float64), carray(scratch(FEATURES), len(SCALES), np.float64)
     for row in range(len(observations)):
-        state = carray(pointer(addresses[min(row, len(addresses) - 1)]), 1, STATE)[0]
         observation, outlook = observations[row], table[row]
         hours, day_hours = observation[layout.HOURS], observation[layout.DAY_HOURS]
         square, pending = measure(state, observation)
@@ -53,7 +54,7 @@ def advance(addresses: Integers, weights: Floats, observations: Floats, table: F
             continue
         start = scales.describe(state, square, pending, day_hours, logs, features)
         for horizon in range(len(HORIZONS)):
-            outlook[layout.LOG_LEVELS + horizon] = _forecast(state, horizon, weights, start, features, day_hours)
+            outlook[layout.LOG_LEVELS + horizon] = _forecast(state, horizon, start, features, day_hours)
         level = outlook[layout.LOG_LEVELS + NEXT_HOUR]
         normal = state.normal = _normal(state, day_hours)
         _remember_belief(state, level, hours / min(state.totals[CLOCK], NORMAL_DAYS * day_hours / 2))
@@ -115,7 +116,7 @@ def measure(state: Any, observation: Floats) -> tuple[float, float]:
 
 
 @kernel
-def _forecast(state: Any, horizon: int, weights: Floats, start: float, features: Floats, day_hours: float) -> float:
+def _forecast(state: Any, horizon: int, start: float, features: Floats, day_hours: float) -> float:
     """The log variance of an average hour over a horizon. One forecast at a time is kept, to learn from its outcome."""
     corrections, trial, totals = state.corrections[horizon], state.trial_totals[horizon], state.totals
     due = totals[CLOCK] - trial[CLOCK] >= scales.span(HORIZONS, horizon, day_hours) * (1 - 1e-6)
@@ -130,7 +131,7 @@ def _forecast(state: Any, horizon: int, weights: Floats, start: float, features:
             state.doubt += (math.log(ratio) ** 2 / 2 - state.doubt) / _DOUBT_MEMORY
     level = start
     for feature in range(FEATURES):
-        level += (weights[horizon, feature] + corrections[feature]) * features[feature]
+        level += (WEIGHTS[horizon, feature] + corrections[feature]) * features[feature]
     if due:
         state.trial_level[horizon] = level
         for column in range(len(totals)):

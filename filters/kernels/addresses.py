@@ -1,30 +1,90 @@
-"""Memory and kernels by their addresses, so that one call of a kernel can step many states that lie apart."""
+"""Memory and kernels by their addresses, so that kernels which were compiled apart can work together.
 
-from typing import Any
+Whoever gives out an address must keep its memory alive, and in place. The functions here are compiled into their
+callers, and those down to `call_back` work in plain Python too.
+"""
 
-from numba import typeof, types
+import ctypes
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from llvmlite import ir
+from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, lower_builtin, type_callable
+
+Kind = TypeVar("Kind")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_WORD = ir.IntType(64)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def pointer(_: Any, address: Any) -> Any:
-    """For `numba.carray`. Whoever gave the address must keep its array alive, and in place."""
+def _builtin(result: Callable[..., Any], generate: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Give a Python function machine code: `result` finds its type from its arguments', and `generate` emits it."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
+    def register(function: Function) -> Function:
+        type_callable(function)(lambda context: result)
+        lower_builtin(function, types.VarArg(types.Any))(generate)
+        return function
 
-    return types.voidptr(address), generate
+    return register
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def address_of(_: Any, record: Any) -> Any:
-    """Where a record begins."""
+def _as_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ptrtoint(arguments[0], context.get_value_type(types.int64))
 
-    return types.int64(record), generate
+def _as_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.ptrtoint(arguments[0], _WORD)
+
+
+def _size(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (kind,) = signature.args
+    return _WORD((kind.dtype if isinstance(kind, types.DType) else kind).size)
+
+
+def _move(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    target, source = (builder.inttoptr(address, cgutils.voidptr_t) for address in arguments[:2])
+    cgutils.raw_memmove(builder, target, source, arguments[2], 1)
+    return context.get_dummy_value()
+
+
+def _call_c(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.call(builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), []).as_pointer()), [])
+    return context.get_dummy_value()
+
+
+@_builtin(lambda address: types.voidptr, _as_pointer)
+def pointer(address: int) -> ctypes.c_void_p:
+    """What `numba.carray` takes."""
+    return ctypes.c_void_p(address)
+
+
+@_builtin(lambda address, kind: kind.dtype, _as_pointer)
+def record_at(address: int, kind: type[Kind]) -> Kind:
+    return cast(Kind, cast(Any, kind).from_address(address))
+
+
+@_builtin(lambda record: types.int64, _as_address)
+def address_of(record: Any) -> int:
+    return ctypes.addressof(record)
+
+
+@_builtin(lambda record: types.int64, _size)
+def size_of(record: Any) -> int:
+    """The bytes of a record, or of a record's class."""
+    return ctypes.sizeof(record)
+
+
+@_builtin(lambda target, source, size: types.none, _move)
+def copy_bytes(target: int, source: int, size: int) -> None:
+    ctypes.memmove(target, source, size)
+
+
+@_builtin(lambda address: types.none, _call_c)
+def call_back(address: int) -> None:
+    """Call a C function that takes and returns nothing, such as a Python function that ctypes has wrapped."""
+    ctypes.CFUNCTYPE(None)(address)()
 
 
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
@@ -39,21 +99,59 @@ def scratch(_: Any, count: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def call(_: Any, entry: Any, given: Any) -> Any:
-    """Call the kernel at an `entry_of`, with a tuple of the same types. It is not compiled again into the caller."""
+def local_record(_: Any, kind: Any) -> Any:
+    """A record of a class on the stack, until the calling kernel returns. Its fields have no values yet."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kinds, convention = tuple(given), context.call_conv
-        callee = builder.inttoptr(arguments[0], convention.get_function_type(types.none, kinds).as_pointer())
-        convention.call_function(builder, callee, types.none, kinds, cgutils.unpack_tuple(builder, arguments[1]))
+        room = cgutils.alloca_once(builder, _WORD, -(-kind.dtype.size // 8))
+        return builder.bitcast(room, context.get_value_type(kind.dtype))
+
+    return kind.dtype(kind), generate
+
+
+def _emit_call(context: Any, builder: Any, entry: Any, result: Any, given: Any, values: Any) -> tuple[Any, Any]:
+    kinds, convention = tuple(given), context.call_conv
+    callee = builder.inttoptr(entry, convention.get_function_type(result, kinds).as_pointer())
+    return cast(
+        tuple[Any, Any], convention.call_function(builder, callee, result, kinds, cgutils.unpack_tuple(builder, values))
+    )
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call(_: Any, entry: Any, given: Any, like: Any) -> Any:
+    """Call the kernel at an `entry_of` with a tuple of arguments. Its result has the type of `like`.
+
+    A record may be given by its address.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        status, result = _emit_call(context, builder, arguments[0], like, given, arguments[1])
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return result
+
+    return like(entry, given, like), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def try_call(_: Any, entry: Any, given: Any) -> Any:
+    """The same for a kernel that returns nothing. It gives False if the kernel raised an exception."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.not_(_emit_call(context, builder, arguments[0], types.none, given, arguments[1])[0].is_error)
+
+    return types.boolean(entry, given), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_: Any, address: Any) -> Any:
+    """Ask the CPU to bring an address into its cache. One that is not valid does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flag = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.inttoptr(arguments[0], cgutils.voidptr_t), flag(1), flag(3), flag(1)])
         return context.get_dummy_value()
 
-    return types.none(entry, given), generate
-
-
-def entry_of(kernel: Any, *arguments: Any) -> int:
-    """The address of a kernel that returns nothing and raises nothing, compiled for arguments like these."""
-    kinds = tuple(map(typeof, arguments))
-    kernel.compile(kinds)
-    compiled = kernel.overloads[kinds]
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+    return types.none(address), generate

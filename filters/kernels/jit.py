@@ -17,8 +17,6 @@ from typing import Any, TypeVar, cast
 from numba import njit, types
 from numba.extending import register_jitable
 
-from filters.kernels import processes
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every fast-math flag but the two that let the compiler assume NaN and infinity away.
@@ -32,6 +30,11 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
+def entry(function: Function) -> Function:
+    """Compile a kernel that only other kernels call, by its address (see `entries`). That is much quicker."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
 def vector_kernel(function: Function) -> Function:
     """Compile `function` with sums that may be reordered, which is what lets its loops use vector instructions."""
     return _compile(function, fastmath=_FAST_MATH)
@@ -43,8 +46,17 @@ def inlined(function: Function) -> Function:
 
 
 def shared(function: Function) -> Function:
-    """Leave a function as plain Python, and let kernels call it too, with records in place of its objects."""
-    return cast(Function, register_jitable(error_model="numpy")(function))
+    """Leave a function as plain Python, and let kernels call it too. Give it the same types of record everywhere."""
+    return cast(Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+def expanded(function: Function) -> Function:
+    """The same for a small function of any type of record, whose code is written into each kernel that calls it.
+
+    numba names compiled code after numbers that it gives to record types in each process. Two cached versions of one
+    function for different records could therefore get the same name, and one would silently replace the other.
+    """
+    return cast(Function, register_jitable(inline="always")(function))
 
 
 def _compile(function: Function, **options: object) -> Function:
@@ -74,7 +86,7 @@ def _with_callee(dispatcher_class: type[Any]) -> type[Any]:
         @cached_property
         def _callee(self) -> Any:
             options = {name: value for name, value in self.targetoptions.items() if name != "nopython"}
-            callee = njit(self.py_func, no_cpython_wrapper=True, **options)
+            callee = njit(self.py_func, **options | {"no_cpython_wrapper": True})
             callee.__class__ = Callee
             return callee
 
@@ -83,12 +95,6 @@ def _with_callee(dispatcher_class: type[Any]) -> type[Any]:
             return self._callee._numba_type_
 
     return Kernel
-
-
-def compile_alongside(function: Any, program: str) -> None:
-    """Say that a kernel will be needed. If any must be compiled, another process runs `program` to cache this one."""
-    if isinstance(kept := getattr(function, "_cache", None), _Cache) and not function.signatures:
-        processes.expect(function.py_func, program, kept.is_empty)
 
 
 def is_compiled(function: Any) -> bool:
@@ -144,7 +150,6 @@ class _Cache:
 
     def load_overload(self, signature: object, context: object) -> Any:
         compiled = None
-        processes.wait_for(self._function)
         if self._disk:
             with contextlib.suppress(Exception):  # whatever is wrong with a cached file, compiling again mends it
                 from numba.core.runtime import rtsys
@@ -154,7 +159,6 @@ class _Cache:
                 compiled = self._disk._load_overload(signature, context)
         if compiled is None:
             _announce(self._outlook)
-            processes.start()
         return compiled
 
     def save_overload(self, signature: object, compiled: object) -> None:

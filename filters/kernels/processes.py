@@ -8,56 +8,44 @@ import contextlib
 import os
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from filters.threads import cores
 
-_PATIENCE = 120  # seconds
+_MOST_PROCESSES = 4
+_PROGRAM = """
+import gc, pkgutil, sys
+gc.disable()
+for name in sys.argv[2:]:
+    pkgutil.resolve_name(sys.argv[1])(pkgutil.resolve_name(name))
+"""
 
-_expected: dict[object, tuple[str, Callable[[], bool]]] = {}
-_running: dict[object, subprocess.Popen[bytes]] = {}
-
-
-def expect(function: object, program: str, is_needed: Callable[[], bool]) -> None:
-    if function not in _running:
-        _expected[function] = program, is_needed
-
-
-def start() -> None:
-    """Start a process for each function that is expected, and not yet cached."""
-    while _expected:
-        function, (program, is_needed) = _expected.popitem()
-        if is_needed():
-            start_now(function, program)
+_given: set[str] = set()
+_started: list[subprocess.Popen[bytes]] = []
 
 
-def start_now(function: object, program: str) -> None:
-    """Unless it has a process already, or there is no other core."""
+def call_on_each(function: Callable[[Any], None], subjects: Sequence[Any]) -> None:
+    """Share the subjects among the other cores, and do not wait. All must be found by their modules and names."""
+    names = [name for name in map(_full_name, subjects) if name not in _given]
+    _given.update(names)
     is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
-    if is_python and cores() > 1 and function not in _running:
-        environment, nothing = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}, subprocess.DEVNULL
+    count = min(cores() - 1, len(names), _MOST_PROCESSES) if is_python else 0
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    nothing = subprocess.DEVNULL
+    for first in range(count):
+        command = [sys.executable, "-P", "-c", _PROGRAM, _full_name(function), *names[first::count]]
         with contextlib.suppress(OSError):
-            _running[function] = subprocess.Popen(
-                [sys.executable, "-P", "-c", program], env=environment, stdin=nothing, stdout=nothing, stderr=nothing
-            )
+            _started.append(subprocess.Popen(command, env=environment, stdin=nothing, stdout=nothing, stderr=nothing))
 
 
-def is_running(function: object) -> bool:
-    return function in _running and _running[function].poll() is None
-
-
-def wait_for(function: object) -> None:
-    """The function is needed now."""
-    _expected.pop(function, None)
-    if process := _running.get(function):
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            process.wait(_PATIENCE)
-            _running.pop(function, None)
+def _full_name(subject: Any) -> str:
+    return f"{subject.__module__}:{subject.__qualname__}"
 
 
 @atexit.register
 def _stop() -> None:
-    for process in _running.values():
+    for process in _started:
         process.kill()
         process.wait()

@@ -4,7 +4,7 @@ import math
 import struct
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from filters.particle import layout as at
 from filters.particle.engine import OPENING_MOVES, place_of
 from filters.particle.priors import Prior
 from filters.particle.renewal import restart
-from filters.threads import by_rows
 from filters.types import Floats, Integers, State
 
 _STATE_VERSION = 1
@@ -93,14 +92,6 @@ class ParticleFilter(Filter):
     def _advance(self, observations: Floats, table: Floats) -> None:
         table[:, : columns.BARS + 1] = observations[:, : columns.BARS + 1]
         type(self)._kernel(self._place, table)
-
-    @classmethod
-    def _advance_together(cls, filters: Sequence[Self], observations: Floats, table: Floats) -> None:
-        if any(model._warming for model in filters):
-            super()._advance_together(filters, observations, table)
-            return
-        table[:, : columns.BARS + 1] = observations[:, : columns.BARS + 1]
-        by_rows(cls._kernel, np.concatenate([model._place for model in filters]), table)
 
     def _forecast(self, horizon: int) -> Floats:
         if self._numbers[at.UNIT] == 0:

@@ -22,10 +22,6 @@ class Errors:
     def _scale(self) -> float:
         return math.sqrt(1 - 2 / self.nu)
 
-    def rank(self, errors: Floats) -> Any:
-        """The probability of an error no higher."""
-        return special.ndtr(errors) if math.isinf(self.nu) else special.stdtr(self.nu, errors / self._scale)
-
     def quantile(self, probability: Floats | float) -> Any:
         if math.isinf(self.nu):
             return special.ndtri(probability)

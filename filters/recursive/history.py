@@ -6,6 +6,7 @@ from filters import columns
 from filters.types import Floats, State
 
 CAPACITY = 2500
+COUNT, DUE_AT = range(2)
 _SHORTEST_WAIT = 20
 _CLOSED_AFTER = 5  # unchanged prices in a row, after which the market is taken to be shut
 
@@ -14,34 +15,37 @@ class History:
     """A ring of (return, bars spanned). Learning is due after the warm-up, and whenever a fifth of the ring is new."""
 
     def __init__(self, warm_up: int) -> None:
-        self._ring = np.zeros((CAPACITY, 2))
-        self._count = 0
-        self._due_at = warm_up
+        self.ring = np.zeros((CAPACITY, 2))
+        self.counts = np.array([0, warm_up], np.int64)  # the rows so far, and the count at which learning is due
 
     @property
     def due(self) -> bool:
-        return self._count >= self._due_at
+        return bool(self.counts[COUNT] >= self.counts[DUE_AT])
 
     def extend(self, observations: Floats) -> int:
         """Take rows up to the point where learning is due, and say how many."""
-        at = self._count % CAPACITY
-        taken = min(len(observations), self._due_at - self._count, CAPACITY - at)
-        self._ring[at : at + taken] = observations[:taken, :2]
-        self._count += taken
+        count, due_at = self.counts.tolist()
+        at = count % CAPACITY
+        taken: int = min(len(observations), due_at - count, CAPACITY - at)
+        self.ring[at : at + taken] = observations[:taken, :2]
+        self.counts[COUNT] += taken
         return taken
 
     def collect(self, retry_soon: bool) -> Floats:
         """The rows kept, oldest first. Learning is no longer due."""
-        kept = min(self._count, CAPACITY)
-        self._due_at = self._count + max(_SHORTEST_WAIT, 0 if retry_soon else kept // 5)
-        return np.roll(self._ring[:kept], -self._count, axis=0)
+        count = self.counts.item(COUNT)
+        kept = min(count, CAPACITY)
+        self.counts[DUE_AT] = count + max(_SHORTEST_WAIT, 0 if retry_soon else kept // 5)
+        return np.roll(self.ring[:kept], -count, axis=0)
 
     def save(self) -> State:
-        return {"ring": self._ring.copy(), "count": self._count, "due_at": self._due_at}
+        return {"ring": self.ring.copy(), "count": self.counts.item(COUNT), "due_at": self.counts.item(DUE_AT)}
 
     def restore(self, state: State) -> None:
-        self._ring = np.array(state["ring"], np.float64).reshape(CAPACITY, 2)
-        self._count, self._due_at = state["count"], state["due_at"]
+        if state["count"] < 0:
+            raise ValueError("this state is damaged")
+        self.ring = np.array(state["ring"], np.float64).reshape(CAPACITY, 2)
+        self.counts[:] = state["count"], state["due_at"]
 
 
 def lessons(rows: Floats) -> Floats:

@@ -11,6 +11,7 @@ import math
 
 from filters import columns
 from filters.kernels.jit import inlined, kernel
+from filters.kernels.special import normal_cdf, student_cdf
 from filters.types import Floats
 
 SIZE, SIGN, LEVEL = range(3)
@@ -140,10 +141,11 @@ def describe(variances: Floats, mu: float, step: float, band: float, tail: tuple
 
 
 @kernel
-def review(observations: Floats, mu: float, step: float, variances: Floats, scores: Floats, table: Floats) -> None:
-    """Fill what each row says of its own forecast. The PIT column gets the standardised error, still to be ranked."""
+def review(observations: Floats, mu: float, nu: float, step: float, variances: Floats, table: Floats) -> None:
+    """Fill what each row says of its own forecast."""
     for t in range(len(observations)):
         bars = observations[t, columns.BARS]
-        table[t, columns.LOG_SCORE] = scores[t]
-        table[t, columns.PIT] = (observations[t, columns.RETURN] - mu * bars) / math.sqrt(variances[t])
+        score(observations[t : t + 1], mu, nu, variances[t : t + 1], table[t, columns.LOG_SCORE :])
+        error = (observations[t, columns.RETURN] - mu * bars) / math.sqrt(variances[t])
+        table[t, columns.PIT] = normal_cdf(error) if math.isinf(nu) else student_cdf(nu, error / math.sqrt(1 - 2 / nu))
         table[t, columns.PRIOR_MEAN] = math.log(variances[t] / (bars * step))

@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from filters import checks, columns
-from filters.base import Filter, as_returns
+from filters.base import CompiledForm, Filter, as_returns
 from filters.catalogue import create
+from filters.kernels.addresses import address_of
+from filters.kernels.records import copy_record
 from filters.likelihood import Likelihood, Limit, Unknown, Values, require
+from filters.recursive import stepping
 from filters.recursive.errors import Errors
 from filters.recursive.history import History, lessons, mean_square
 from filters.recursive.recursion import Recursion
@@ -33,6 +36,8 @@ class Recursive(Filter):
 
     has_posterior = False
     _logarithmic: ClassVar[bool] = False
+    _has_flat_forecast: ClassVar[bool] = False
+    _kernels = stepping.advance, stepping.forecast
     _fewest_to_fit: ClassVar[int] = 50
 
     def __init__(
@@ -51,6 +56,8 @@ class Recursive(Filter):
         self._values: Values = {}
         self._recursion: Recursion | None = None
         self._lags = np.empty((3, 0))
+        self._running = stepping.Running()  # compiled callers keep its address, so it is only ever changed in place
+        self._convexity = np.empty(0)  # of the present recursion, as far ahead as has been asked for
         if self._unknowns(1.0).keys() - {"mu"} <= given.keys():
             self._start_at_long_run_level()
 
@@ -93,6 +100,10 @@ class Recursive(Filter):
         self._history.restore(state["history"])
         self._values, self._lags = dict(state["values"]), np.array(state["lags"], np.float64).reshape(3, -1)
         self._recursion = None if state["floor"] is None else self._build(self._values, state["floor"])
+        self._convexity = np.empty(0)
+        if self._recursion and self._lags.shape != self._recursion.weights.shape:
+            self._recursion = None
+            raise ValueError(f"this {self.name} state is damaged")
 
     @abstractmethod
     def _unknowns(self, variance: float) -> dict[str, Unknown]:
@@ -125,7 +136,7 @@ class Recursive(Filter):
                 self._learn()
             taken = self._history.extend(observations)
             if self._recursion is not None:
-                self._recursion.filter(observations[:taken], self._lags, self.step, table[:taken])
+                stepping.filter_rows(self._compiled_form().state, self.step, observations[:taken], table)
                 if self._history.due:  # this row must carry the forecast that the next return is scored against
                     self._learn()
                     self._recursion.describe(self._forecast(1), self.step, table[taken - 1 : taken])
@@ -134,7 +145,21 @@ class Recursive(Filter):
     def _forecast(self, horizon: int) -> Floats:
         if self._recursion is None:
             return np.full(horizon, math.nan)
-        return self._recursion.forecast(self._lags, horizon)
+        if self._logarithmic and len(self._convexity) < horizon:
+            self._convexity = self._recursion.convexity(horizon - 1)
+        path = np.empty((1, horizon))
+        stepping.forecast(self._compiled_form().state, path)
+        return np.asarray(path[0])
+
+    def _compiled_form(self) -> CompiledForm:
+        if self._recursion is None:
+            return CompiledForm(0)
+        running = self._running
+        copy_record(running, self._recursion.running(self._lags))
+        running.ring, running.counts = self._history.ring.ctypes.data, self._history.counts.ctypes.data
+        running.convexity, running.convexity_bars = self._convexity.ctypes.data, len(self._convexity)
+        running.is_flat = self._has_flat_forecast
+        return CompiledForm(address_of(running))
 
     def _settings(self) -> State:
         return {"version": 1, "model": self.name, "step": self.step, **self._options, **self._given}
@@ -148,7 +173,10 @@ class Recursive(Filter):
 
     def _build(self, values: Values, floor: float) -> Recursion:
         errors = Errors(values.get("nu", math.inf))
-        return Recursion(*self._equation(values), values.get("mu", 0.0), errors, floor, self._logarithmic)
+        omega, weights = self._equation(values)
+        return Recursion(
+            omega, np.ascontiguousarray(weights, np.float64), values.get("mu", 0.0), errors, floor, self._logarithmic
+        )
 
     def _start_at_long_run_level(self) -> None:
         """Given parameters that imply a level need no warm-up."""
@@ -170,6 +198,7 @@ class Recursive(Filter):
         self._recursion = self._build(self._values, _FLOOR * variance)
         self._lags = self._recursion.start(variance)
         self._recursion.track(rows, self._lags)
+        self._convexity = np.empty(0)
 
     def _likelihood(self, rows: Floats, shrunk: bool) -> Likelihood:
         variance = mean_square(rows)

@@ -10,6 +10,7 @@ from filters import columns
 from filters.recursive import kernels
 from filters.recursive.errors import Errors
 from filters.recursive.kernels import LEVEL, SIGN, SIZE
+from filters.recursive.stepping import Running
 from filters.types import Floats
 
 _QUADRATURE = (np.arange(1000) + 0.5) / 1000
@@ -17,7 +18,7 @@ _QUADRATURE = (np.arange(1000) + 0.5) / 1000
 
 @dataclass(frozen=True)
 class Recursion:
-    """See `kernels` for the equation. Methods that are given `lags` move them on, except `forecast`."""
+    """See `kernels` for the equation. Methods that are given `lags` move them on."""
 
     omega: float
     weights: Floats
@@ -78,30 +79,25 @@ class Recursion:
         kernels.score(observations, self.mu, self.errors.nu, variances, scores)
         return scores
 
-    def filter(self, observations: Floats, lags: Floats, step: float, table: Floats) -> None:
-        variances = self.track(observations, lags)
-        before = variances[0]
-        kernels.review(observations, self.mu, step, before, self.score(observations, before), table)
-        table[:, columns.PIT] = self.errors.rank(table[:, columns.PIT])
-        self.describe(variances[1], step, table)
+    def running(self, lags: Floats) -> Running:
+        """What the kernels of `stepping` need of it. The caller adds what else they are to use."""
+        return Running(
+            *(self.omega, self.mu, self.errors.nu, self.floor, self._band, *self.errors.tail, self.logarithmic),
+            order=lags.shape[1],
+            weights=self.weights.ctypes.data,
+            lags=lags.ctypes.data,
+        )
 
     def describe(self, variances: Floats, step: float, table: Floats) -> None:
         kernels.describe(variances, self.mu, step, self._band, self.errors.tail, table)
 
-    def forecast(self, lags: Floats, horizon: int) -> Floats:
-        unseen = np.tile([math.nan, 1.0], (horizon, 1))
-        variances: Floats = self.track(unseen, lags.copy())[0]
-        if self.logarithmic:
-            variances[1:] *= self._convexity(horizon - 1)
-        return variances
-
-    def _convexity(self, bars: int) -> Floats:
-        """How far the mean variance lies above the one with no news, after each number of random shocks."""
+    def convexity(self, bars: int) -> Floats:
+        """How far the mean variance lies above the one with no news, after 0, 1, ... `bars` random shocks."""
         responses = np.zeros((bars + self.weights.shape[1], 2))  # of the level, to a unit of size and of sign
         responses[: self.weights.shape[1]] = self.weights[[SIZE, SIGN]].T
         for bar in range(bars):
             responses[bar + 1 : bar + 1 + self.weights.shape[1]] += np.outer(self.weights[LEVEL], responses[bar])
-        return np.cumprod([np.exp(response @ self._typical_news).mean() for response in responses[:bars]])
+        return np.cumprod([1.0, *(np.exp(response @ self._typical_news).mean() for response in responses[:bars])])
 
     @cached_property
     def _typical_news(self) -> Floats:

@@ -18,6 +18,7 @@ class Rolling(Recursive):
     """Returns have no drift, and the variance is taken to be constant: in the window, in forecasts and simulations."""
 
     name = "rolling"
+    _has_flat_forecast = True
 
     def __init__(
         self, *, step: float = DAY, window: int = 21, errors: str | None = None, nu: float | None = None
@@ -38,6 +39,3 @@ class Rolling(Recursive):
     def _persistence(self, values: Values) -> float:
         """Such that the half-life is half the window."""
         return math.pow(0.5, 2 / self._window)
-
-    def _forecast(self, horizon: int) -> Floats:
-        return np.repeat(super()._forecast(1), horizon)

@@ -1,30 +1,26 @@
 """From settings to a monitor and the readers of its input. Every command goes through here, so all agree."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from filters.precompiling import expect_auto, expect_intraday
 from streamer.common.globs import is_glob, matches
-from streamer.common.times import DAY, time_zone
+from streamer.common.times import time_zone
 from streamer.config.file import Config
 from streamer.feeds.base import RunContext
 from streamer.feeds.config import FeedConfig, symbol_patterns
 from streamer.files.tapes.options import TapeOptions
 from streamer.market.calendars import calendar_named
+from streamer.monitor.engine.stage import Trial
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.resolved import OwnDetectors
 from streamer.monitor.settings import Settings
+from streamer.monitor.settings.resolved import OwnDetectors
 
 
-def build_monitor(settings: Settings, detectors: OwnDetectors = None) -> Monitor:
+def build_monitor(settings: Settings, detectors: OwnDetectors = None, trials: Sequence[Trial] = ()) -> Monitor:
     """Raises InputError for settings that cannot work. Of a whole configuration, only the monitor's keys are used."""
-    monitor = Monitor(Settings(**{key: getattr(settings, key) for key in Settings.__struct_fields__}), detectors)
-    if settings.model == "auto":
-        expect_auto()
-    if 0 < (monitor.bar_length("") or 0) < DAY:
-        expect_intraday()
-    return monitor
+    return Monitor(Settings(**{key: getattr(settings, key) for key in Settings.__struct_fields__}), detectors, trials)
 
 
 def tape_options(settings: Settings, **layout: Any) -> TapeOptions:

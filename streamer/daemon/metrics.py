@@ -16,8 +16,8 @@ from streamer.daemon.daemon import Daemon
 from streamer.daemon.running.monitor_runner import Snapshot
 from streamer.daemon.symbol_metrics import group_metrics, portfolio_metrics, symbol_metrics
 from streamer.feeds.base import Health
-from streamer.monitor.resolved import horizons_of
-from streamer.monitor.standing import Standing
+from streamer.monitor.engine.statuses import StatusTable
+from streamer.monitor.settings.resolved import horizons_of
 from streamer.schema.records import series_name
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -128,6 +128,6 @@ def _family(name: str, meaning: str, values: Mapping[Any, float | None], *labels
     return family
 
 
-def _wildest(standing: Standing) -> Integers:
+def _wildest(standing: StatusTable) -> Integers:
     """Places, with those in alert first, so that a rule on `alert_firing` does not lose one as it calms down."""
     return np.lexsort((-np.nan_to_num(standing.table["row"]["times_normal"]), ~standing.is_alert()))

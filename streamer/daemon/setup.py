@@ -27,7 +27,7 @@ from streamer.feeds.config import (
 )
 from streamer.feeds.creation import create_feed
 from streamer.monitor.columns import columns_for
-from streamer.monitor.resolved import OwnDetectors
+from streamer.monitor.settings.resolved import OwnDetectors
 from streamer.net.endpoints import split_url
 from streamer.net.listening import parse_address
 from streamer.net.secrets import expand

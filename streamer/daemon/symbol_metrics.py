@@ -15,14 +15,14 @@ from numpy.typing import NDArray
 
 from streamer.common.times import SECOND
 from streamer.monitor.columns import Column
-from streamer.monitor.standing import Standing
+from streamer.monitor.engine.statuses import StatusTable
 from streamer.schema.records import GroupRow, PortfolioRow
 from streamer.schema.risk import horizon_risks
 
-_OF_STANDING: dict[str, tuple[str, Callable[[Standing], NDArray[Any]]]] = {
+_OF_STANDING: dict[str, tuple[str, Callable[[StatusTable], NDArray[Any]]]] = {
     "bars_total": ("Bars that had a return.", lambda standing: standing.table["bars"]),
-    "alert_firing": ("1 while a volatility alert is open.", Standing.is_alert),
-    "warming_up": ("1 until the model has seen enough bars.", Standing.is_warming_up),
+    "alert_firing": ("1 while a volatility alert is open.", StatusTable.is_alert),
+    "warming_up": ("1 until the model has seen enough bars.", StatusTable.is_warming_up),
     "symbol_stale": ("1 if prices are overdue although the market is open.", lambda standing: standing.table["stale"]),
     "market_closed": ("1 while the symbol's market is closed.", lambda standing: standing.table["closed"]),
 }
@@ -57,7 +57,7 @@ _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 
 def symbol_metrics(
-    standing: Standing, columns: Sequence[Column], alerts: Mapping[tuple[str, str | None, str, str], int]
+    standing: StatusTable, columns: Sequence[Column], alerts: Mapping[tuple[str, str | None, str, str], int]
 ) -> Iterator[bytes]:
     labels = _encoded([_series_label(name.symbol, name.bar) for name in standing.names])
     for name, (meaning, of_standing) in _OF_STANDING.items():

@@ -8,7 +8,7 @@ from typing import Self
 
 from filters.kernels.jit import shared
 from streamer.common.errors import InputError
-from streamer.common.times import DAY, EPOCH
+from streamer.common.times import EPOCH
 
 SUSPECT = 8.0  # a move this large is undone if the next bar takes it back
 SPLIT_SIZED = 5.0  # a smaller move is never said to look like a split
@@ -25,18 +25,19 @@ _NO_SHARE = re.compile(
 _NUMBER = r"[0-9]{1,9}(?:\.[0-9]+)?"
 
 
-def whole_ratio(log_return: float, sigma: float, may_split: bool) -> int | None:
-    """The whole ratio, of five or more, by which the price rose or fell, if that is how the move is best explained.
+@shared
+def whole_ratio(log_return: float, sigma: float, may_split: bool) -> int:
+    """The whole ratio, of five or more, by which the price rose or fell, if that explains the move best. Else 0.
 
     Without splits, that leaves a slip of the decimal point. A fall to a tenth is then taken for a crash.
     """
     size = abs(log_return)
     if size < RATIO_SIZED or size < SUSPECT * sigma:
-        return None
-    size = min(size, 40)
+        return 0
+    size = min(size, 40.0)
     ratio: int = round(math.exp(size)) if may_split else 10 ** round(size / math.log(10))
     near = abs(size - math.log(ratio)) <= (min(max(3 * sigma, 0.02), 0.05) if sigma > 0 else 0.05)
-    return ratio if near and ratio >= (_SMALLEST_RATIO if may_split or log_return > 0 else 100) else None
+    return ratio if near and ratio >= (_SMALLEST_RATIO if may_split or log_return > 0 else 100) else 0
 
 
 def names_no_share(symbol: str) -> bool:
@@ -44,6 +45,7 @@ def names_no_share(symbol: str) -> bool:
     return _NO_SHARE.search(symbol) is not None
 
 
+@shared
 def is_another_series(change: float, sigma: float, absolute: bool) -> bool:
     """Whether the move across a long absence is more than the same series would have made."""
     if absolute:
@@ -86,7 +88,3 @@ class Split:
         except ValueError:
             pass
         raise InputError(f"a split is written like AAPL@2020-08-31=4 or GE@2021-08-02=1:8, not {text!r}")
-
-    def falls_in(self, start: int, end: int) -> bool:
-        """Whether the split lies between two local times."""
-        return start < self.day * DAY <= end

@@ -1,7 +1,7 @@
 """Ticks in, bars out, for all series at once. Their state lies in arrays, one row a series, for the kernels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import msgspec
@@ -40,7 +40,7 @@ _TICK_PADDING = sum(TICK[name].itemsize for name in TICK.names or ())  # where i
 class Bar(msgspec.Struct, gc=False, array_like=True):
     """One closed bar of one series, or a look at the price inside a bar that is still open."""
 
-    slot: int  # its series' row in the builder
+    symbol: int  # its series' row in the builder, which is its slot
     time: int  # the bar's end if it was built here, else the tick's own time
     length: int  # 0 unless it was built here
     price: float
@@ -55,6 +55,10 @@ class Bar(msgspec.Struct, gc=False, array_like=True):
 
 def as_objects(bars: NDArray[Any]) -> list[Bar]:
     return [Bar(*fields) for fields in bars.tolist()]
+
+
+def as_records(bars: Iterable[Bar]) -> NDArray[Any]:
+    return np.array(list(map(msgspec.structs.astuple, bars)), BAR)
 
 
 class BarBuilder:

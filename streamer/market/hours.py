@@ -1,16 +1,25 @@
 """When a market is open: learned from its bars, or read from an exchange's calendar."""
 
-from abc import ABC, abstractmethod
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from filters.kernels.jit import kernel, shared
+from filters.kernels.records import BoundedList, Record
 from filters.types import Integers
 from streamer.common.times import DAY, HOUR, MINUTE
-from streamer.market.calendars import Calendar, Zone
-from streamer.market.timeline import days_per_year, is_weekend, learn_weekends, trades_every_day
-from streamer.schema.market import CalendarHoursState, LearnedHoursState, Singles, WeekendsState
+from streamer.market.pattern import Singles
+from streamer.market.timeline import (
+    Market,
+    Pace,
+    Weekends,
+    is_weekend,
+    learn_weekends,
+    session_from,
+    trades_every_day,
+    zone_offset,
+)
 
 SHORTEST_CLOSURE = 45 * MINUTE
 ENDLESS_CLOSURE = 30 * DAY  # a longer one, as after the end of a calendar, is cut to this
@@ -22,159 +31,145 @@ MOST_CLOSURES = 3
 _MARCH_1972 = 790  # its first day, counted from 1970; from there every fourth year ends with a leap day
 
 
-class Hours(ABC):
-    """When a market trades, for bars of one length."""
+class Closure(Record):
+    """A stretch of each day without trading."""
 
-    state: LearnedHoursState | CalendarHoursState
-
-    def __init__(self, length: int, zone: Zone) -> None:
-        self._length, self._zone = length, zone
-
-    def local(self, time: int) -> int:
-        """`time` by the market's own clocks."""
-        return time + self._zone.offset(time) + self.state.shift
-
-    @property
-    @abstractmethod
-    def days_per_year(self) -> float: ...
-
-    @abstractmethod
-    def between(self, start: int, end: int) -> tuple[int, int]:
-        """How long the market is open, and how long closed, from one bar's time to another's."""
-
-    @abstractmethod
-    def next_bar(self, time: int) -> int: ...
-
-    @abstractmethod
-    def next_closure(self, time: int) -> tuple[int, int]:
-        """When trading next stops, which is `time` if it has, and when it resumes. Both are on the bars' own clock."""
-
-    @abstractmethod
-    def is_open(self, time: int) -> bool: ...
-
-    @abstractmethod
-    def learn(self, start: int, end: int) -> None:
-        """Take two successive bars that have a gap or a midnight between them."""
-
-    def end_day(self, traded: NDArray[np.bool_]) -> None:
-        """Learn which of the day's slots had a bar."""
-        return
+    start: int  # the time of day
+    length: int
 
 
-class LearnedHours(Hours):
-    """Hours learned from the bars. Until a whole day has been seen, the market is taken to be always open."""
+class Hours(Record):
+    """A market's usual day. Without a calendar it is learned, and is all open until a whole day has been seen."""
 
-    state: LearnedHoursState
-
-    def __init__(self, length: int, zone: Zone, slots: int, state: LearnedHoursState | None) -> None:
-        super().__init__(length, zone)
-        self.state = state or LearnedHoursState(
-            day_length=DAY, weekends=WeekendsState(1.0), activity=np.zeros(slots, np.float32)
-        )
-        if self.state.activity.shape != (slots,):
-            raise ValueError("its hours have the wrong size")
-
-    @property
-    def days_per_year(self) -> float:
-        state = self.state
-        return 252.0 if state.nights and not state.weekends.seen else days_per_year(state.weekends)
-
-    def between(self, start: int, end: int) -> tuple[int, int]:
-        state = self.state
-        elapsed = end - start
-        if elapsed <= self._length:
-            return elapsed, 0
-        begin = self.local(start)
-        days, rest = divmod(self.local(end) - begin + (HOUR if elapsed > DAY else 0), DAY)
-        if elapsed > DAY:
-            rest = max(rest - HOUR, 0)  # clocks may have changed, unknown to us
-        trading = rest - sum(overlap((begin - at) % DAY, rest, length) for at, length in state.closures)
-        if trades_every_day(state.weekends) and state.weekends.seen:
-            trading += days * state.day_length
-        elif days > LONGEST_WEEKEND:
-            trading += days * state.day_length * 5 // 7
-        return trading, elapsed - trading
-
-    def next_bar(self, time: int) -> int:
-        following = time + self._length
-        for at, length in self.state.closures:
-            if (self.local(following) - self._length // 2 - at) % DAY < self._length:  # the closure's first bar
-                return following + length
-        return following
-
-    def next_closure(self, time: int) -> tuple[int, int]:
-        first = time + DAY, time + DAY
-        for at, length in self.state.closures:
-            began = time - (self.local(time) - at) % DAY
-            first = min(first, (time, began + length) if time < began + length else (began + DAY, began + DAY + length))
-        return first
-
-    def is_open(self, time: int) -> bool:
-        local = self.local(time)
-        if any((local - at) % DAY < length for at, length in self.state.closures):
-            return False
-        return self.days_per_year == 365 or not is_weekend(local // DAY)
-
-    def learn(self, start: int, end: int) -> None:
-        if end - start > NIGHT:
-            follow_clocks(self.state, end, self.local(end))
-        previous, day = ((self.local(time) - self._length // 2) // DAY for time in (start, end))
-        if day != previous:
-            learn_weekends(self.state.weekends, previous, day)
-
-    def end_day(self, traded: NDArray[np.bool_]) -> None:
-        state, closures = self.state, np.empty((MOST_CLOSURES, 2), np.int64)
-        state.days += 1
-        found = find_closures(state.activity, traded, state.days, closures)
-        state.closures = [(at, length) for at, length in closures[:found].tolist()]
-        state.day_length = DAY - sum(length for _, length in state.closures)
-        state.nights = sum(length >= NIGHT for _, length in state.closures)
-        state.breaks = len(state.closures) - state.nights
+    pace: Pace
+    nights: int
+    breaks: int
+    shift: int  # what the market's clocks are ahead of those of its time zone
+    lead: int  # with a calendar: a bar's length, once bars are seen to be stamped with their starts
+    # The rest is used without a calendar.
+    days: int
+    opening: int  # the time of day at which it last opened
+    same_openings: int  # days in a row with that opening
+    weekends: Weekends
+    closures: Annotated[BoundedList[Closure], MOST_CLOSURES]
 
 
-class CalendarHours(Hours):
-    """Hours read from an exchange's calendar."""
+@shared
+def local_time(hours: Hours, market: Market, time: int) -> int:
+    """`time` by the market's own clocks."""
+    return time + zone_offset(market, time) + hours.shift
 
-    state: CalendarHoursState
 
-    def __init__(self, length: int, zone: Zone, calendar: Calendar, state: CalendarHoursState | None) -> None:
-        super().__init__(length, zone)
-        self._calendar = calendar
-        day, breaks = calendar.day_length, int(calendar.has_break)
-        self.state = state or CalendarHoursState(day_length=day, nights=int(day <= DAY - NIGHT), breaks=breaks)
+@shared
+def days_per_year(hours: Hours, market: Market) -> float:
+    if market.has_calendar:
+        return 365.0 if market.every_day else 252.0
+    return 365.0 if trades_every_day(hours.weekends) and (hours.weekends.seen or not hours.nights) else 252.0
 
-    @property
-    def days_per_year(self) -> float:
-        return 365.0 if self._calendar.every_day else 252.0
 
-    def between(self, start: int, end: int) -> tuple[int, int]:
-        if end - start <= self._length:
-            return end - start, 0
-        trading, time, last = 0, start + self.state.lead, end + self.state.lead
+@shared
+def trading_between(hours: Hours, market: Market, start: int, end: int) -> int:
+    """How long the market is open from one bar's time to another's."""
+    if end - start <= hours.pace.length:
+        return end - start
+    trading = 0
+    if market.has_calendar:
+        time, last = start + hours.lead, end + hours.lead
         while time < last:
-            opens, closes = self._calendar.session_from(time + 1)
+            opens, closes = session_from(market, time + 1)
             trading += max(min(closes, last) - max(opens, time), 0)
             time = closes
-        return trading, end - start - trading
+        return trading
+    begin = local_time(hours, market, start)
+    margin = HOUR if end - start > DAY else 0  # clocks may have changed, unknown to us
+    days, rest = divmod(local_time(hours, market, end) - begin + margin, DAY)
+    trading = rest = max(rest - margin, 0)
+    for index in range(hours.closures.count):
+        closure = hours.closures.items[index]
+        trading -= overlap((begin - closure.start) % DAY, rest, closure.length)
+    if trades_every_day(hours.weekends) and hours.weekends.seen:
+        trading += days * hours.pace.day_length
+    elif days > LONGEST_WEEKEND:
+        trading += days * hours.pace.day_length * 5 // 7
+    return trading
 
-    def next_bar(self, time: int) -> int:
-        opens, _ = self._calendar.session_from(time + self.state.lead + 1)
-        return min(max(time, opens - self.state.lead), time + ENDLESS_CLOSURE) + self._length
 
-    def next_closure(self, time: int) -> tuple[int, int]:
-        lead = self.state.lead
-        opens, closes = self._calendar.session_from(time + lead + 1)
+@shared
+def next_bar(hours: Hours, market: Market, time: int) -> int:
+    length = hours.pace.length
+    if market.has_calendar:
+        opens = session_from(market, time + hours.lead + 1)[0] - hours.lead
+        return min(max(time, opens), time + ENDLESS_CLOSURE) + length
+    for index in range(hours.closures.count):
+        closure = hours.closures.items[index]
+        if (local_time(hours, market, time + length) - length // 2 - closure.start) % DAY < length:
+            return time + length + closure.length
+    return time + length
+
+
+@shared
+def next_closure(hours: Hours, market: Market, time: int) -> tuple[int, int]:
+    """When trading next stops, which is `time` if it has, and when it resumes. Both are on the bars' own clock."""
+    if market.has_calendar:
+        lead = hours.lead
+        opens, closes = session_from(market, time + lead + 1)
         if opens > time + lead:
             return time, min(opens - lead, time + ENDLESS_CLOSURE)
-        return closes - lead, min(self._calendar.session_from(closes + 1)[0], closes + ENDLESS_CLOSURE) - lead
+        return closes - lead, min(session_from(market, closes + 1)[0], closes + ENDLESS_CLOSURE) - lead
+    closes = resumes = time + DAY
+    for index in range(hours.closures.count):
+        closure = hours.closures.items[index]
+        began = time - (local_time(hours, market, time) - closure.start) % DAY
+        ended = began + closure.length
+        stops, starts = (time, ended) if time < ended else (began + DAY, ended + DAY)
+        if stops < closes or (stops == closes and starts < resumes):
+            closes, resumes = stops, starts
+    return closes, resumes
 
-    def is_open(self, time: int) -> bool:
-        opens, closes = self._calendar.session_from(time)
-        return opens <= time <= closes - self.state.lead
 
-    def learn(self, start: int, end: int) -> None:
-        if end - start > self._length and self._calendar.session_from(end)[0] == end:
-            self.state.lead = self._length
+@shared
+def is_open(hours: Hours, market: Market, time: int) -> bool:
+    if market.has_calendar:
+        opens, closes = session_from(market, time)
+        return opens <= time <= closes - hours.lead
+    now = local_time(hours, market, time)
+    for index in range(hours.closures.count):
+        closure = hours.closures.items[index]
+        if (now - closure.start) % DAY < closure.length:
+            return False
+    return days_per_year(hours, market) == 365 or not is_weekend(now // DAY)
+
+
+@shared
+def learn_hours(hours: Hours, market: Market, start: int, end: int) -> None:
+    """Take two successive bars that have a gap or a midnight between them."""
+    length = hours.pace.length
+    if market.has_calendar:
+        if end - start > length and session_from(market, end)[0] == end:
+            hours.lead = length
+        return
+    if end - start > NIGHT:
+        follow_clocks(hours, end, local_time(hours, market, end))
+    previous = (local_time(hours, market, start) - length // 2) // DAY
+    day = (local_time(hours, market, end) - length // 2) // DAY
+    if day != previous:
+        learn_weekends(hours.weekends, previous, day)
+
+
+@shared
+def learn_closures(hours: Hours, activity: Singles, traded: Any) -> None:
+    """Learn which of the day's slots had a bar."""
+    found = np.empty((MOST_CLOSURES, 2), np.int64)
+    hours.days += 1
+    hours.closures.count = find_closures(activity, traded, hours.days, found)
+    hours.pace.day_length = DAY
+    hours.nights = 0
+    for index in range(hours.closures.count):
+        closure = hours.closures.items[index]
+        closure.start, closure.length = found[index, 0], found[index, 1]
+        hours.pace.day_length -= closure.length
+        hours.nights += closure.length >= NIGHT
+    hours.breaks = hours.closures.count - hours.nights
 
 
 @shared
@@ -184,7 +179,7 @@ def overlap(start: int, elapsed: int, closed: int) -> int:
 
 
 @shared
-def follow_clocks(state: LearnedHoursState, opened: int, local: int) -> None:
+def follow_clocks(state: Hours, opened: int, local: int) -> None:
     """A regular opening that moves by an hour, in spring or autumn, is taken as a change of the local clocks."""
     moved = (local - state.opening + DAY // 2) % DAY - DAY // 2
     hour = HOUR if moved > 0 else -HOUR

@@ -4,14 +4,16 @@ Bars are gathered for a day, and only then change the factors, which average 1. 
 """
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from filters.kernels.jit import kernel, shared
 from filters.types import Floats
 from streamer.common.times import DAY, MINUTE
-from streamer.schema.market import PatternState, Singles
+
+Singles: TypeAlias = NDArray[np.float32]
 
 BREAK, NIGHT = 0, 1  # the two kinds of gap
 QUARTER = 15 * MINUTE
@@ -29,13 +31,6 @@ _LOWEST = 0.01
 def slots_for(length: int) -> int:
     """A slot for each bar of the day, or five minutes a slot for bars shorter than a minute."""
     return round(DAY / length) if length >= MINUTE else DAY // (5 * MINUTE)
-
-
-def flat_pattern(slots: int, bars_per_day: float) -> PatternState:
-    """The pattern before any bar has been seen."""
-    sums, counts, today_sums, today_counts = (np.zeros(slots, np.float32) for _ in range(4))
-    gaps = [share * bars_per_day for share in _GAP_SHARES]
-    return PatternState(np.ones(slots, np.float32), sums, counts, today_sums, today_counts, gaps, [0.0, 0.0])
 
 
 @kernel
@@ -80,8 +75,8 @@ def learn_gap(gaps: Any, gap_days: Any, kind: int, square: float, traded: float)
     gaps[kind] = max(gaps[kind] + (seen - gaps[kind]) / (gap_days[kind] + 3), 0.0)
 
 
-@kernel
-def integrate(factors: Singles, summed: Floats) -> None:
+@shared
+def integrate(factors: Singles, summed: Any) -> None:
     """Fill `summed` with the pattern's integral from midnight to each quarter of an hour, in nanoseconds."""
     slots, slot, whole = len(factors), 0, 0.0
     for quarter in range(QUARTERS + 1):

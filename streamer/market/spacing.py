@@ -1,9 +1,11 @@
 """The length of a bar, inferred from the gaps between prices that are already bars."""
 
 import math
+from typing import Annotated
 
+from filters.kernels.jit import shared
+from filters.kernels.records import BoundedList, Record, next_index
 from streamer.common.times import DAY, HOUR, MINUTE, SECOND, WEEK
-from streamer.schema.market import SpacingState
 
 IRREGULAR = 0
 MONTH = 30 * DAY
@@ -16,17 +18,32 @@ _ROUND_LENGTHS = (
 )
 
 
-def infer_length(state: SpacingState, gap: int) -> int:
-    """The length of a bar, given one more gap. The first gap sets it, and only a clear majority changes it."""
-    gaps = state.gaps
-    gaps.append(min(gap, 3650 * DAY))
-    if state.young or len(gaps) == REVIEW_GAPS:
-        if gaps.count(state.length) < MAJORITY * len(gaps):
-            state.length = _review(state.length, [_tidy(gap) for gap in gaps])
-        state.young = state.young and len(gaps) < REVIEW_GAPS // 2
-        if len(gaps) == REVIEW_GAPS:
-            gaps.clear()
-    return state.length
+class Spacing(Record):
+    """The inferred length of a bar. The first gap sets it, and only a clear majority of the later ones changes it."""
+
+    length: int  # or IRREGULAR
+    young: bool = True  # the length is still reviewed after every gap
+    gaps: Annotated[BoundedList[int], REVIEW_GAPS]
+
+
+@shared
+def add_gap(spacing: Spacing, gap: int) -> bool:
+    """Note the gap between two prices, and say whether `review_length` is now needed."""
+    gaps = spacing.gaps
+    if gaps.count == REVIEW_GAPS:
+        gaps.count = 0
+    gaps.items[next_index(gaps)] = min(gap, 3650 * DAY)
+    if not (spacing.young or gaps.count == REVIEW_GAPS):
+        return False
+    spacing.young = spacing.young and gaps.count < REVIEW_GAPS // 2
+    usual = 0
+    for index in range(gaps.count):
+        usual += gaps.items[index] == spacing.length
+    return usual < MAJORITY * gaps.count
+
+
+def review_length(spacing: Spacing) -> None:
+    spacing.length = _review(spacing.length, list(map(_tidy, spacing.gaps.items[: spacing.gaps.count])))
 
 
 def _review(length: int, gaps: list[int]) -> int:

@@ -1,119 +1,152 @@
-"""Trading time: how much of it lies between two bars, and how much makes a year."""
+"""Trading time: what every clock says of a series' bars, and a market's zone and sessions for kernels."""
 
-from abc import ABC, abstractmethod
+import math
 
+import numpy as np
+
+from filters.kernels.addresses import record_at, size_of
 from filters.kernels.jit import shared
-from streamer.common.times import DAY, WEEK
-from streamer.market.calendars import Zone
-from streamer.market.spacing import MONTH
-from streamer.schema.market import ClosesState, IntradayState, TradesState, WeekendsState
+from filters.kernels.records import Record, Table, item_of
+from filters.types import Integers
+from streamer.common.times import DAY, HOUR, WEEK
+from streamer.market.calendars import BLOCK
+from streamer.market.grid import Grid
+from streamer.schema.ticks import EARLIEST, LATEST, NEVER
 
-YEAR = 365.25 * DAY
-_LONGEST_HOLIDAY = 11  # days from one close to the next
-
-
-class Timeline(ABC):
-    """One symbol's trading time at one bar length. What it says of a bar depends on earlier bars alone."""
-
-    state: ClosesState | TradesState | IntradayState
-
-    @property
-    def day_hours(self) -> float:
-        """The hours of trading in a day. Without bars inside the day, all 24 count."""
-        return 24.0
-
-    def hours_in(self, span: int, in_weeks: bool) -> float:
-        """A span in hours of trading. Its days are trading days, and a week has as many as the market's has."""
-        days = span / DAY
-        if in_weeks and round(self.state.bars_per_year / self.state.bars_per_day) == 252:
-            days *= 5 / 7
-        return days * (self.day_hours if span >= DAY else 24)
-
-    @abstractmethod
-    def measure(self, start: int, end: int) -> tuple[float, float, bool]:
-        """The bars of trading from one close to another, and the variance of each relative to an average bar.
-
-        The third value says whether the market was closed in between, in which case the variance includes the gap.
-        """
-
-    @abstractmethod
-    def learn(self, start: int, end: int, log_return: float) -> None: ...
-
-    def next_variance(self, time: int) -> float:
-        """The variance of the bar after the one that ended at `time`, relative to an average bar."""
-        return 1.0
-
-    def is_open(self, time: int) -> bool:
-        return True
-
-    def is_gap(self, elapsed: int, bars: float, closed: bool) -> bool:
-        """Whether a stretch with no price, as `measure` found it, is one in which prices were due."""
-        return True
+_REACH = 62 * DAY  # kernels look no further than this from a bar, either way
 
 
-class Closes(Timeline):
-    """Trading time for bars of a day or more. A weekend or a holiday adds none."""
+class Pace(Record):
+    """How long a series' bars are, and how many make a day and a year. It is the first field of every clock."""
 
-    state: ClosesState
-
-    def __init__(self, length: int, zone: Zone, every_day: bool, state: ClosesState | None) -> None:
-        self._length, self._zone = length, zone
-        self.state = state or ClosesState(weekends=WeekendsState(float(every_day)))
-        self._count_bars()
-
-    def measure(self, start: int, end: int) -> tuple[float, float, bool]:
-        bars = round((end - start) / self._length)
-        if self._length == DAY and not trades_every_day(self.state.weekends):
-            return (1.0 if bars <= _LONGEST_HOLIDAY else bars * 252 / 365), 1.0, False
-        return float(max(bars, 1)), 1.0, False
-
-    def learn(self, start: int, end: int, log_return: float) -> None:
-        state = self.state
-        if self._length == DAY:
-            if not state.started:
-                state.started = True
-                state.weekends.traded = (0, 0, 1, 2, 0, 0, 0)[self._day(start) % 7]  # Saturday was day 2
-            learn_weekends(state.weekends, self._day(start), self._day(end))
-            self._count_bars()
-
-    def is_open(self, time: int) -> bool:
-        return self._length > DAY or trades_every_day(self.state.weekends) or not is_weekend(self._day(time))
-
-    def _day(self, time: int) -> int:
-        return (time + (self._zone.offset(time) if time % DAY else 0)) // DAY  # a bare date is in no zone
-
-    def _count_bars(self) -> None:
-        state = self.state
-        known = {DAY: days_per_year(state.weekends), WEEK: 52.0, MONTH: 12.0}
-        state.bars_per_year = state.variance_per_year = known.get(self._length, YEAR / self._length)
-        state.bars_per_day = DAY / self._length
+    length: int  # in nanoseconds; 0 for prices at irregular times
+    day_length: int = DAY  # the trading time in a day; without bars inside the day, all of it counts
+    bars_per_year: float = math.nan
+    bars_per_day: float = math.nan
+    variance_per_year: float = math.nan  # in average bars; above `bars_per_year` where prices also move overnight
 
 
-class Trades(Timeline):
-    """Trading time for prices at irregular times. Each is one step, unless it follows a far longer gap than usual."""
+class Weekends(Record):
+    """How many recent weekends had trading on both days."""
 
-    state: TradesState
+    share: float
+    seen: int
+    traded: int  # days of this weekend
 
-    def __init__(self, state: TradesState) -> None:
-        self.state = state
-        self._count_bars()
 
-    def measure(self, start: int, end: int) -> tuple[float, float, bool]:
-        return max(1.0, (end - start) * self.state.count / self.state.elapsed / 20), 1.0, False
+class _Entry(Record):
+    time: int  # from which an offset holds, or at which a session closes
+    value: int  # the offset, or the session's open
 
-    def is_gap(self, elapsed: int, bars: float, closed: bool) -> bool:
-        return False
 
-    def learn(self, start: int, end: int, log_return: float) -> None:
-        state = self.state
-        kept = MONTH / (MONTH + end - start)
-        state.elapsed, state.count = state.elapsed * kept + (end - start) * kept, state.count * kept + 1
-        self._count_bars()
+class Market(Record):
+    """What the settings say of a series' market. `MarketTables` keeps the two tables up to date."""
 
-    def _count_bars(self) -> None:
-        state = self.state
-        state.bars_per_day = DAY * state.count / state.elapsed
-        state.bars_per_year = state.variance_per_year = 365 * state.bars_per_day
+    bar: int  # the length of the bars that are built, or 0
+    absolute: bool  # moves are differences, and not log returns
+    has_calendar: bool
+    every_day: bool  # by its calendar
+    offsets: Table
+    sessions: Table
+
+
+class MarketTables:
+    """Makes a `Market`, whose tables cover the times that they have been shown, some years at a time."""
+
+    def __init__(self, grid: Grid, absolute: bool) -> None:
+        self._zone, self._calendar = grid.zone, grid.calendar
+        self._blocks: set[int] = set()
+        self.market = Market(
+            grid.bar, absolute, grid.calendar is not None, bool(grid.calendar and grid.calendar.every_day)
+        )
+        self._offsets, self._sessions = np.array([[NEVER, 0]]), np.array([[LATEST, LATEST]])
+        self._point_at_tables()
+
+    def cover(self, times: Integers) -> None:
+        if not len(times) or (self._zone.is_utc and not self._calendar):
+            return
+        first, last = np.clip([times.min(), times.max()], EARLIEST, LATEST).tolist()
+        near = [first, last] if last - first < BLOCK else np.unique(times.clip(first, last) // DAY * DAY).tolist()
+        if not (new := {(time + side) // BLOCK for time in near for side in (-_REACH, _REACH)} - self._blocks):
+            return
+        self._blocks |= new
+        self._offsets = np.unique(np.vstack([self._offsets, *map(self._zone.changes_in, new)]), axis=0)
+        if self._calendar:
+            sessions = (self._calendar.sessions_in(block)[1::-1].T for block in new)
+            self._sessions = np.ascontiguousarray(np.unique(np.vstack([self._sessions, *sessions]), axis=0))
+        self._point_at_tables()
+
+    def _point_at_tables(self) -> None:
+        self.market.offsets = Table(self._offsets.ctypes.data, len(self._offsets))
+        self.market.sessions = Table(self._sessions.ctypes.data, len(self._sessions))
+
+
+@shared
+def zone_offset(market: Market, time: int) -> int:
+    """What to add to `time` for the local time."""
+    return item_of(market.offsets, max(count_before(market.offsets, time + 1, size_of(_Entry)) - 1, 0), _Entry).value
+
+
+@shared
+def session_from(market: Market, time: int) -> tuple[int, int]:
+    """The open and the close of the first session that has not closed before `time`."""
+    session = item_of(
+        market.sessions, min(count_before(market.sessions, time, size_of(_Entry)), market.sessions.count - 1), _Entry
+    )
+    return session.value, session.time
+
+
+@shared
+def count_before(table: Table, time: int, size: int) -> int:
+    """Of a table whose records have this size, and begin with a time that rises."""
+    low, high = 0, table.count
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (
+            (middle + 1, high) if record_at(table.address + middle * size, _Entry).time < time else (low, middle)
+        )
+    return low
+
+
+@shared
+def local_day(market: Market, time: int) -> int:
+    """The market's day, counted from 1970. A time at midnight is taken for a bare date, which is in no zone."""
+    return (time + (zone_offset(market, time) if time % DAY else 0)) // DAY
+
+
+@shared
+def period_of(pace: Pace, market: Market, dated: bool, time: int) -> int:
+    """One time for the bars of all series that belong together: the market's date, or the nearest end of a bar."""
+    if pace.length < DAY:
+        return (time + pace.length // 2) // pace.length * pace.length if pace.length else time
+    return time if dated else (time - (market.bar != 0) + zone_offset(market, time)) // DAY * DAY
+
+
+@shared
+def is_intraday(pace: Pace) -> bool:
+    return 0 < pace.length < DAY
+
+
+@shared
+def has_five_day_week(pace: Pace) -> bool:
+    return abs(pace.bars_per_year / pace.bars_per_day - 252) < 0.5
+
+
+@shared
+def hours_in(pace: Pace, span: int, in_weeks: bool) -> float:
+    """A span in hours of trading. Its days are trading days, and a week has as many as the market's has."""
+    days = span / DAY
+    if in_weeks and has_five_day_week(pace):
+        days *= 5 / 7
+    return days * (pace.day_length / HOUR if span >= DAY else 24.0)
+
+
+@shared
+def bar_hours(pace: Pace) -> float:
+    """The trading time of one bar. A day of closes has 24 hours, and a week of them as many days as are traded."""
+    if 0 < pace.length <= DAY:
+        return pace.length / HOUR
+    return hours_in(pace, pace.length, pace.length >= WEEK) if pace.length else 24 / pace.bars_per_day
 
 
 @shared
@@ -121,26 +154,24 @@ def is_weekend(day: int) -> bool:
     return (day + 3) % 7 >= 5
 
 
-def trading_days_between(first: int, last: int, timeline: Timeline) -> int:
+@shared
+def trading_days_between(pace: Pace, first: int, last: int) -> int:
     """How many closes after the day `first` it takes to reach the day `last`. Both count from 1970."""
-    if round(timeline.state.bars_per_year / timeline.state.bars_per_day) != 252:
+    if not has_five_day_week(pace):
         return last - first
-    weeks, rest = divmod(last - first, 7)
-    return 5 * weeks + sum(not is_weekend(first + day) for day in range(1, rest + 1)) + is_weekend(last)
+    days = (last - first) // 7 * 5 + is_weekend(last)
+    for day in range(1, (last - first) % 7 + 1):
+        days += not is_weekend(first + day)
+    return days
 
 
 @shared
-def trades_every_day(weekends: WeekendsState) -> bool:
+def trades_every_day(weekends: Weekends) -> bool:
     return weekends.share > 0.5
 
 
 @shared
-def days_per_year(weekends: WeekendsState) -> float:
-    return 365.0 if trades_every_day(weekends) else 252.0
-
-
-@shared
-def learn_weekends(weekends: WeekendsState, previous: int, day: int) -> None:
+def learn_weekends(weekends: Weekends, previous: int, day: int) -> None:
     """Take the numbers, counted from 1970, of two successive days with trading."""
     if (day + 3) // 7 > (previous + 3) // 7:  # a Monday has begun
         if day - previous < 7:

@@ -1,25 +1,25 @@
 """A symbol's checkpoint, made fit for other settings. What still holds is kept, and the rest is rebuilt from prices."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from filters.types import State
 from streamer.common.times import DAY, format_duration
 from streamer.market.calendars import calendar_named, zone_named
-from streamer.market.intraday import Intraday
+from streamer.market.intraday import ACTIVITY
 from streamer.market.observations import Batch, Tick
+from streamer.monitor.engine.checkpoints import with_plain_states
+from streamer.monitor.engine.plan import CLOCK, SHARED
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.packed.packing import in_stages
-from streamer.monitor.resolved import ResolvedSettings
+from streamer.monitor.settings.resolved import ResolvedSettings
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import SYMBOL
-from streamer.schema.market import CleanerState, IntradayState
 from streamer.schema.records import series_name
-from streamer.schema.rows import SeriesName
-from streamer.schema.symbol import SeriesState, SymbolState
+from streamer.schema.symbol import SeriesState, StagesState, SymbolState
 
 KeptPrices = Callable[[str], tuple[NDArray[np.int64], NDArray[np.float64]]]  # from a series to its times and closes
 
@@ -27,10 +27,14 @@ _FEWEST_BARS = 100  # to rebuild a bar size from; with fewer, a venue's candles 
 
 
 def series_in(checkpoint: bytes) -> list[SeriesState]:
-    """With nothing packed. The rows of those that were have no names."""
-    return [
-        in_stages(each, SeriesName.of("", None)) for each in SYMBOL.read(decode_state(checkpoint), SymbolState).series
-    ]
+    """With their states as plain data."""
+    return list(map(with_plain_states, SYMBOL.read(decode_state(checkpoint), SymbolState).series))
+
+
+def latest_row(state: SeriesState) -> State | None:
+    """Of a series from `series_in`."""
+    shared = state.now.plain[SHARED]
+    return shared["row"] if shared["has_row"] else None
 
 
 def fits(saved: Sequence[SeriesState], wanted: Sequence[ResolvedSettings]) -> bool:
@@ -71,8 +75,8 @@ def carry_over(
                 states += filter(None, [_replayed(symbol, old, each, kept)])
             elif old:
                 states.append(_adapted(symbol, old, each, kept))
-            elif each.grid.bar > _length(finest) > 0 and (new := _replayed(symbol, finest, each, kept)):
-                states += [new] * (new.bars >= _FEWEST_BARS)
+            elif each.grid.bar > (finest.length or 0) > 0 and (new := _replayed(symbol, finest, each, kept)):
+                states += [new] * (new.now.plain[SHARED]["bars"] >= _FEWEST_BARS)
     except (LookupError, TypeError, AttributeError) as error:
         raise ValueError(f"its state is damaged ({error!r})") from None
     if not states:
@@ -81,52 +85,53 @@ def carry_over(
 
 
 def _adapted(symbol: str, old: SeriesState, new: ResolvedSettings, kept: KeptPrices) -> SeriesState:
-    stages, snapshots = dict(old.stages), old.snapshots
-    if "cleaning" in stages and old.row:
-        stages["cleaning"] = _with_new_clock(msgspec.convert(stages["cleaning"], CleanerState), old, new)
-    if "model" in stages and _has_another_model(old.settings, new):
-        if not (warm := _replayed(symbol, old, new, kept)) or "model" not in warm.stages:
+    now, snapshot = copy.deepcopy(old.now.plain), old.snapshot
+    stages = StagesState(dict(old.now.objects), plain=now)
+    if "hours" in now.get(CLOCK, ()):
+        _move_clock(now, old, new)
+    if "model" in stages.objects and _has_another_model(old.settings, new):
+        if not (warm := _replayed(symbol, old, new, kept)) or "model" not in warm.now.objects:
             raise ValueError("its state has another model, and no bars are kept to warm up the new one")
-        stages |= _with_new_model(stages, warm.stages)
-        snapshots = {}
-    return msgspec.structs.replace(old, settings=new.identity, stages=stages, snapshots=snapshots)
+        _change_model(stages, warm.now)
+        snapshot = None
+    return msgspec.structs.replace(old, settings=new.identity, now=stages, snapshot=snapshot)
 
 
-def _with_new_clock(cleaner: CleanerState, old: SeriesState, new: ResolvedSettings) -> CleanerState:
+def _move_clock(plain: State, old: SeriesState, new: ResolvedSettings) -> None:
     """The pattern stays at the same moments of the day, and from now on follows the new zone's changes of clocks."""
-    if isinstance(timeline := cleaner.timeline, IntradayState):
-        calendar = old.settings["calendar"]
-        zone = zone_named(calendar_named(calendar).zone if calendar else old.settings["timezone"] or "UTC")
-        shift = timeline.hours.shift + zone.offset(cleaner.time) - new.grid.zone.offset(cleaner.time)
-        if calendar != new.identity["calendar"]:
-            timeline.hours = Intraday(cleaner.length, new.grid.zone, new.grid.calendar, None).state.hours
-        timeline.hours.shift = shift
-    return cleaner
+    calendar, clock, time = old.settings["calendar"], plain[CLOCK], plain[SHARED]["time"]
+    zone = zone_named(calendar_named(calendar).zone if calendar else old.settings["timezone"] or "UTC")
+    shift = clock["hours"]["shift"] + zone.offset(time) - new.grid.zone.offset(time)
+    if calendar != new.identity["calendar"]:
+        clock["hours"] = {}
+        plain[f"{CLOCK}/day"][ACTIVITY] = 0
+    clock["hours"]["shift"] = shift
 
 
-def _with_new_model(old: Mapping[str, Any], warm: Mapping[str, Any]) -> dict[str, Any]:
-    """The stages that depend on the model. The open alert and the detectors on a human clock do not."""
-    stages = {"model": warm["model"]}
-    if detection := old.get("detection"):
-        watch = warm["detection"]["detectors"]["watch"] if "detection" in warm else None
-        stages["detection"] = detection | {"detectors": detection["detectors"] | {"watch": watch}, "in_history": True}
-    return stages
+def _change_model(stages: StagesState, warm: StagesState) -> None:
+    """Replace the stages that depend on the model. The open alert and the detectors of storms do not."""
+    for own, other in (stages.plain, warm.plain), (stages.objects, warm.objects):
+        for name in {*own, *other}:
+            if name.partition("/")[0] in ("model", "watch"):
+                own.pop(name, None)
+        own |= {name: state for name, state in other.items() if name.partition("/")[0] in ("model", "watch")}
+    stages.plain.setdefault("alert", {})["in_history"] = True
 
 
 def _replayed(symbol: str, source: SeriesState, new: ResolvedSettings, kept: KeptPrices) -> SeriesState | None:
     """What a new series makes of the bars that are kept of an old one."""
-    if source.row is None:
+    if (row := latest_row(source)) is None:
         return None
-    times, prices = kept(series_name(symbol, source.row.bar))
-    known = times <= source.row.time
-    was_built = source.settings["bar"] != "0" and not source.row.dated  # its times are ends, which begin the next bar
+    times, prices = kept(series_name(symbol, source.bar))
+    known = times <= row["time"]
+    was_built = source.settings["bar"] != "0" and not row["dated"]  # its times are ends, which begin the next bar
     ticks = [Tick(symbol, t - was_built, p) for t, p in zip(times[known].tolist(), prices[known].tolist(), strict=True)]
     if not ticks:
         return None
     bar = f"{new.grid.bar // 10**6}ms" if new.grid.bar < DAY else f"{new.grid.bar // 10**9}s"
     alone = msgspec.structs.replace(new.settings, symbols={}, groups={}, portfolios={})
     monitor = Monitor(msgspec.structs.replace(alone, bar=bar if new.grid.bar else None), new.own)
-    monitor.process(Batch.of(ticks, dated=source.row.dated, history=True))
+    monitor.process(Batch.of(ticks, dated=row["dated"], history=True))
     if source.settings["bar"] == new.identity["bar"]:
         monitor.finish()
     return series_in(monitor.save(symbol))[0]
@@ -134,11 +139,6 @@ def _replayed(symbol: str, source: SeriesState, new: ResolvedSettings, kept: Kep
 
 def _has_another_model(old: Mapping[str, str], new: ResolvedSettings) -> bool:
     return any(old[key] != new.identity[key] for key in ("model", "parameters"))
-
-
-def _length(state: SeriesState) -> int:
-    length: int = state.stages.get("cleaning", {}).get("length", 0)
-    return length
 
 
 def _size(bar: int) -> str:

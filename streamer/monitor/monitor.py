@@ -1,7 +1,8 @@
 """The core that live and replay share: events in, rows and alerts out. It does no I/O and reads no clock."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -13,29 +14,32 @@ from numpy.typing import NDArray
 from filters.types import Integers
 from streamer.common.errors import InputError
 from streamer.common.globs import best_match, is_glob
-from streamer.common.times import DAY, iso_time
-from streamer.market.bars import Bar, BarBuilder, as_objects
+from streamer.common.times import DAY, MINUTE, iso_time
+from streamer.market.bars import Bar, BarBuilder, as_objects, as_records
 from streamer.market.observations import Batch, Event
 from streamer.monitor.alerts import told_late
+from streamer.monitor.engine.batches import Engine
+from streamer.monitor.engine.checkpoints import checkpoint_of, load
+from streamer.monitor.engine.pairing import Pairing
+from streamer.monitor.engine.plan import Plans
+from streamer.monitor.engine.results import Results
+from streamer.monitor.engine.roster import Roster
+from streamer.monitor.engine.series import Series, Slots, SymbolStatus
+from streamer.monitor.engine.stage import REMOVED, Trial
+from streamer.monitor.engine.statuses import StatusTable
+from streamer.monitor.engine.step import REVIEW
 from streamer.monitor.groups.membership import Groups
-from streamer.monitor.packed.keeper import Keeper
-from streamer.monitor.packed.packing import in_stages
-from streamer.monitor.packed.stepping import Stepping
-from streamer.monitor.pairing import Pairing
-from streamer.monitor.pipeline import REMOVED, Pipeline
-from streamer.monitor.resolved import OwnDetectors, ResolvedSettings, resolve
-from streamer.monitor.roster import Roster
-from streamer.monitor.series import Series, Step, SymbolStatus
 from streamer.monitor.settings import Settings
-from streamer.monitor.stages import STAGES
-from streamer.monitor.statuses import Statuses
+from streamer.monitor.settings.resolved import OwnDetectors, ResolvedSettings, resolve
+from streamer.monitor.stages import stages_for
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import SYMBOL
-from streamer.schema.records import Alert, Output, Row
+from streamer.schema.records import Alert, Output
+from streamer.schema.rows import Rows, row_type
 from streamer.schema.symbol import SeriesState, SymbolState
-from streamer.schema.ticks import LATEST
+from streamer.schema.ticks import LATEST, NEVER
 
-_PIPELINE_DROPS = (
+_DROPS_AFTER_BARS = (
     "outside_hours",
     "too_many_symbols",
     "whole_ratio",
@@ -47,9 +51,12 @@ _PIPELINE_DROPS = (
 
 
 class Monitor:
-    """Watches many symbols, on one thread at a time. Making one raises InputError for settings that cannot work."""
+    """Watches many symbols, on one thread at a time. Making one raises InputError for settings that cannot work.
 
-    def __init__(self, settings: Settings, detectors: OwnDetectors = None) -> None:
+    Each series also runs the detectors of the `trials`, which raise no alerts.
+    """
+
+    def __init__(self, settings: Settings, detectors: OwnDetectors = None, trials: Sequence[Trial] = ()) -> None:
         if settings.max_symbols < 1:
             raise InputError(f"max_symbols must be at least 1, not {settings.max_symbols}")
         self.settings = settings
@@ -58,47 +65,51 @@ class Monitor:
         self._own = {symbol: resolve(settings, symbol, detectors) for symbol in settings.symbols}
         self._patterns = list(filter(is_glob, settings.symbols))
         self._builder = BarBuilder(max(each.grid.bar for bars in (self._shared, *self._own.values()) for each in bars))
-        self._roster, self._pipeline = Roster(self._builder), Pipeline(STAGES)
+        self._slots = Slots(Plans(partial(stages_for, trials=trials)))
+        self._roster = Roster(self._builder, self._slots)
         self._series, self._by_slot = self._roster.by_symbol, self._roster.by_slot
+        self._engine = Engine(self._by_slot, self._slots, row_type(self._shared[0].forecast_count))
         self.groups = Groups(settings, self._shared[0], self._series)
-        self._pairing = Pairing(self._by_slot) if settings.has_implied() else None
-        self._observers: list[Callable[[Step], None]] = []
-        # Groups and pairs need bars in their order, and horizons do not fit in a table of rows.
-        needs_stages = self.groups or self._pairing or self._shared[0].needs_shapes
-        self._keeper = Keeper(self._pipeline, enabled=not needs_stages)
-        self.reader = Statuses(self._by_slot, self._builder, self._pipeline, self._keeper)
+        self._pairing = Pairing(self._roster) if settings.has_implied() else None
+        self._observers: list[Callable[[Results], None]] = []
+        self._has_stepped = False
 
     @property
     def symbols(self) -> list[str]:
         return list(self._series)
 
     @property
-    def bars_before_compiling(self) -> int:
-        """How many the stages took only because the compiled step is not there yet; 0 once it is."""
-        return self._keeper.readiness.waited
+    def holds_bars(self) -> bool:
+        """Whether one symbol's price can bring a row of another, whose bar has waited for it."""
+        return self._pairing is not None
 
     @property
-    def is_all_packed(self) -> bool:
+    def is_quick(self) -> bool:
         """If so, a few ticks take no time to speak of: nothing is left to fit or to compile."""
-        return self._keeper.blocks.has_stepped and len(self._keeper.blocks.by_slot) == len(self._by_slot)
+        return self._has_stepped and not (self._slots.needing_python or self.groups)
 
     @property
     def dropped(self) -> dict[str, int]:
         """How many observations were left out, by reason. One is counted once for each bar size that left it out."""
         counts = self._builder.dropped()
-        return counts | {reason: counts.get(reason, 0) + self._pipeline.faults[reason] for reason in _PIPELINE_DROPS}
+        return counts | {reason: counts.get(reason, 0) + self._engine.dropped[reason] for reason in _DROPS_AFTER_BARS}
 
     def has(self, symbol: str) -> bool:
         return symbol in self._series
 
-    def observe(self, observer: Callable[[Step], None]) -> None:
-        """From now on, call `observer` with each bar once every stage has taken it. It must change nothing."""
+    def series_of(self, symbol: str) -> Sequence[Series]:
+        """One for each of its bar sizes."""
+        return self._series[symbol]
+
+    def observe(self, observer: Callable[[Results], None]) -> None:
+        """From now on, call `observer` with the results of each batch of bars. It must change nothing."""
         self._observers.append(observer)
-        self._stop_packing()
 
     def process(self, event: Event) -> Output:
         """Rows come in the order in which their bars closed."""
         if isinstance(event, Batch):
+            if not self.observations:
+                self._expect(event)
             self.observations += len(event)
             if event.rewrites:
                 return self._rewrite(event)
@@ -124,15 +135,20 @@ class Monitor:
 
     def status(self, symbol: str, now: int | None = None) -> SymbolStatus:
         """How the symbol stands at its first bar size."""
-        return self.reader.of(self._series[symbol][0], now)
+        return self.statuses(symbol, now)[0]
 
     def statuses(self, symbol: str, now: int | None = None) -> list[SymbolStatus]:
-        """How the symbol stands at each of its bar sizes."""
-        return [self.reader.of(series, now) for series in self._series[symbol]]
+        """How the symbol stands at each of its bar sizes. `closed` and `stale` are for the time `now`."""
+        table = self._read(own := self._series[symbol], now, ())
+        statuses = list(map(table.status, range(len(own))))
+        for series, status in zip(own, statuses, strict=True):
+            for stage in series.plan.stages:
+                stage.describe(series, status)
+        return statuses
 
-    def examine(self, symbol: str, now: int | None = None) -> list[SymbolStatus]:
-        """The same with the filters and the forecasts ahead, which takes longer."""
-        return [self.reader.examined(series, now) for series in self._series[symbol]]
+    def status_table(self, now: int | None = None, timeless: Container[str] = ()) -> StatusTable:
+        """How every series stands. `now` does not hold for the `timeless` symbols."""
+        return self._read(list(self._by_slot.values()), now, timeless)
 
     def bar_length(self, symbol: str) -> int | None:
         """The longest bar from which all of a symbol's can be built; None if none are built. Any thread may ask."""
@@ -158,17 +174,15 @@ class Monitor:
         if symbol not in self._series and len(self._series) >= self.settings.max_symbols:
             raise ValueError(f"there are already {len(self._series)} symbols, which is max_symbols")
         states = SYMBOL.read(decode_state(checkpoint), SymbolState).series
-        fresh, restored = self._roster.make(symbol, self.settings_of(symbol)), set()
+        fresh = self._roster.make(symbol, self.settings_of(symbol))
         try:
             for state in states:
-                restored.add(self._restore(fresh, state))
+                self._restore(fresh, state)
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             self._drop(fresh)
             raise ValueError(error if isinstance(error, ValueError) else f"its state is damaged ({error!r})") from None
         if symbol in self._series:
             self.remove(symbol)
-        for series in set(fresh) - restored:
-            self._keeper.start(series)
         self._roster.add(fresh)
 
     def remove(self, symbol: str) -> Output:
@@ -187,30 +201,18 @@ class Monitor:
 
     def _rewrite(self, batch: Batch) -> Output:
         """Groups have had these bars already, and do not get them again."""
-        rows: list[Row] = []
-        output = Output(rows)
-        for series in self._roster.series_of(batch.symbols):
-            self._keeper.unpack(series)
         if batch.rewrites == "last":
             for position, time, price in zip(batch.symbol, batch.time, batch.price.tolist(), strict=True):
                 for series in self._series.get(batch.symbols[position], ()):
-                    if (
-                        series.row
-                        and series.row.time == time
-                        and (0 < price < math.inf or (series.row.absolute and math.isfinite(price)))
-                    ):
-                        self._pipeline.correct_price(series, price)
-            return output
+                    series.correct_price(time, price)
+            return Output()
         replaced = {symbol: self._roster.pop(symbol) for symbol in batch.symbols if symbol in self._series}
-        slots = self._locate(batch)
-        for series in self._roster.series_of(batch.symbols):
-            self._keeper.unpack(series)
-        for bar in as_objects(self._builder.push(batch, slots)):
-            self._pipeline.process([step := Step(self._by_slot[bar.slot], bar)])
-            rows += [step.row] if step.row else []
+        bars = self._builder.push(batch, self._locate(batch))
+        output = Output(self._engine.take(bars, self._roster.names(), in_order=True, with_steps=False).made_rows())
         for symbol, olds in replaced.items():
             for old, new in zip(olds, self._series.get(symbol, ()), strict=False):
-                self._pipeline.hand_over(old, new)
+                for stage in (stage for stage in old.plan.stages if stage.name in new.plan.by_name):
+                    stage.hand_over(old, new)
             for series, alerts in self._drop(olds, "its history was rewritten"):
                 self.groups.pass_on(series, alerts, output)
         return output
@@ -227,46 +229,49 @@ class Monitor:
         """Free the series, and give each with the notices that end its alerts."""
         ended = []
         for series in dropped:
-            self._keeper.discard(series)
-            row = series.row
+            row = series.shared.row if series.shared.has_row else None
             time, dated = (row.time, row.dated) if row else (self._builder.latest(series.slot) or 0, False)
-            ended.append((series, self._pipeline.remove(series, time, dated, reason)))
+            ended.append((series, series.stop(series.plan.stages, time, dated, reason)))
             if self._pairing:
                 self._pairing.forget(series)
             self._roster.free(series)
         return ended
 
     def _save(self, series: Series) -> SeriesState:
-        ticks, stages = self._builder.save(series.slot), self._pipeline.save(series)
-        state = SeriesState(series.settings.identity, ticks, series.bars, series.row, stages, series.snapshots)
+        state = checkpoint_of(series, self._builder.save(series.slot))
         if self._pairing and (waiting := self._pairing.waiting.get(series.slot)):
             state.waiting = list(msgspec.structs.astuple(waiting))
-        return self._keeper.save(series, state)
+        return state
 
-    def _restore(self, candidates: list[Series], state: SeriesState) -> Series:
+    def _restore(self, candidates: list[Series], state: SeriesState) -> None:
         same_bar = (each for each in candidates if each.settings.identity["bar"] == state.settings["bar"])
         series = next(same_bar, candidates[0])
         if changed := [key for key, value in series.settings.identity.items() if state.settings[key] != value]:
             raise ValueError(f"its state was saved with another setting of {' and '.join(changed)}")
         self._builder.restore(series.slot, state.ticks)
-        if self._keeper.restore(series, state):
-            return series
-        state = in_stages(state, series.name)
-        series.bars, series.row, series.snapshots = state.bars, state.row, state.snapshots
-        if series.row:
-            series.row.bar, series.dated = series.bar, series.row.dated
+        is_adopted = load(series, state)
+        self._slots.plans.cover(np.array([series.shared.time]))
+        if is_adopted and series.settings.needs_shapes:
+            review = Bar(series.slot, series.shared.row.time, 0, *[math.nan] * 5, False, False, REVIEW)  # type: ignore[arg-type,call-arg]
+            self._engine.take(as_records([review]), (), in_order=True, with_steps=False)
         if state.waiting:
-            self._stop_packing()
-            self._pairing = self._pairing or Pairing(self._by_slot)
+            self._pairing = self._pairing or Pairing(self._roster)
             self._pairing.waiting[series.slot] = Bar(series.slot, *state.waiting[1:])
-        self._pipeline.restore(series, state.stages)
-        self._keeper.pack(series)
-        return series
 
-    def _stop_packing(self) -> None:
-        self._keeper.enabled = False
-        for series in self._by_slot.values():
-            self._keeper.unpack(series)
+    def _read(self, series: Sequence[Series], now: int | None, timeless: Container[str]) -> StatusTable:
+        slots = np.array([each.slot for each in series], np.int64)
+        nows = np.full(len(series), NEVER if now is None else now)
+        if timeless:
+            nows[[each.symbol in timeless for each in series]] = NEVER
+        return StatusTable.read(series, self._slots, self._builder.latest_of(slots), nows)
+
+    def _expect(self, batch: Batch) -> None:
+        """Guess from the first prices which stages will be needed, so that other cores can start to compile them."""
+        if len(batch):
+            symbol, times = batch.symbols[batch.symbol[0]], batch.time[batch.symbol == batch.symbol[0]]
+            are_closes = batch.dated or (len(times) > 1 and np.diff(times).min() >= DAY)
+            for settings in self.settings_of(symbol):
+                self._slots.plans.expect(settings, symbol, settings.grid.bar or (DAY if are_closes else MINUTE))
 
     def _locate(self, batch: Batch) -> Integers:
         """The slot of each tick's first series, or -1. New symbols join in the order of their first ticks."""
@@ -280,45 +285,39 @@ class Monitor:
             symbol = batch.symbols[position]
             if symbol not in series:
                 self._roster.add(self._roster.make(symbol, self.settings_of(symbol)))
-                for each in series[symbol]:
-                    self._keeper.start(each)
             known[position] = series[symbol][0].slot
         slots = known[batch.symbol]
-        self._pipeline.faults["too_many_symbols"] += int((slots < 0).sum())
+        self._engine.dropped["too_many_symbols"] += int((slots < 0).sum())
         return slots
 
     def _take(self, bars: NDArray[Any], released: int | None = None) -> Output:
         """No bar up to the time `released` waits for another."""
-        if not self._keeper.enabled:
-            return self._take_in_order(as_objects(bars), released)
-        if not len(bars):
-            return Output()
-        return Stepping(bars, self._by_slot, self._pipeline, self._keeper).output(self._roster.names())
-
-    def _take_in_order(self, bars: Iterable[Bar], released: int | None) -> Output:
-        """Cut the bars into batches with no series twice, and run each through the stages."""
-        rows: list[Row] = []
-        output = Output(rows)
         if self._pairing:
-            bars = chain(self._pairing.ordered(bars), () if released is None else self._pairing.release(released))
-        steps: dict[int, Step] = {}
-        for bar in bars:
-            if bar.slot in steps:
-                rows += self._run(list(steps.values()), output)
-                steps = {}
-            steps[bar.slot] = Step(self._by_slot[bar.slot], bar)
-        if steps:
-            rows += self._run(list(steps.values()), output)
+            ordered = self._pairing.ordered(as_objects(bars))
+            bars = as_records(chain(ordered, () if released is None else self._pairing.release(released)))
+        output, parts = Output(), []
+        for part in _without_repeats(bars) if self.groups.read_kept_returns else [bars][: len(bars)]:
+            with_steps = bool(self.groups or self._observers)
+            results = self._engine.take(part, self._roster.names(), in_order=bool(self._pairing), with_steps=with_steps)
+            parts.append(results.made_rows())
+            if self.groups:
+                self.groups.take(results, output)
+            else:
+                output.alerts += chain.from_iterable(results.alerts.values())
+            for observer in self._observers:
+                observer(results)
+        if parts:
+            output.rows, self._has_stepped = Rows.joined(parts), True
         return output
 
-    def _run(self, steps: list[Step], output: Output) -> list[Row]:
-        self._pipeline.process(steps)
-        grouped = bool(self.groups)
-        for step in steps:
-            if grouped:
-                self.groups.take(step, output)
-            elif step.alerts:
-                output.alerts += step.alerts
-            for observer in self._observers:
-                observer(step)
-        return [step.row for step in steps if step.row is not None]
+
+def _without_repeats(bars: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    """The bars in order, cut so that no series comes twice in one part."""
+    start, seen = 0, set[int]()
+    for position, slot in enumerate(bars["symbol"].tolist()):
+        if slot in seen:
+            yield bars[start:position]
+            start, seen = position, set()
+        seen.add(slot)
+    if seen:
+        yield bars[start:]

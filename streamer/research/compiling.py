@@ -9,8 +9,9 @@ from streamer.config.assembly import build_monitor
 from streamer.config.resolving import resolve_config
 from streamer.files.tapes.plain import compile_splitter
 from streamer.market.observations import Batch
-from streamer.monitor.packed.compiling import compile_step
+from streamer.monitor.engine.stage import Trial
 from streamer.research.replay import replay
+from streamer.schema.portfolios import ScheduledEvent
 
 _START = 18_000 * DAY
 _SYMBOLS = ("A", "B", "C")
@@ -20,10 +21,10 @@ _BARS = 450  # enough for every model to warm up
 def compile_model(model: str) -> None:
     """For daily closes, alone and in a group, and for ticks that are gathered into bars."""
     compile_splitter()
-    if model == "auto":
-        compile_step()
-    _run(DAY, model=model, horizons=("5d",), groups={"all": {}})
-    _run(MINUTE // 2, model=model, horizons=("1h",), bar="1m")
+    rules: dict[str, Any] = {"model": model, "above": ("3x",), "move": "5%/1d", "splits": ("2000-01-03=2",)}
+    news = (ScheduledEvent(_START, True, "news"),)
+    _run(DAY, horizons=("5d",), groups={"all": {}}, implied="A", implied_gap=0.1, **rules)
+    _run(MINUTE // 2, horizons=("1h",), bar="1m", schedule=news, **rules)
 
 
 def _run(spacing: int, **settings: Any) -> None:
@@ -33,5 +34,6 @@ def _run(spacing: int, **settings: Any) -> None:
     prices = 100 * np.exp(np.cumsum(0.01 * moves, axis=0)).ravel()
     times = np.repeat(_START + spacing * np.arange(count), len(_SYMBOLS))
     batch = Batch(_SYMBOLS, np.tile(np.arange(len(_SYMBOLS)), count), times, prices, dated=spacing == DAY)
-    for _ in replay([batch], build_monitor(resolve_config(**settings))):
-        pass
+    monitor = build_monitor(resolve_config(**settings), trials=[Trial()])
+    for _ in replay([batch], monitor):
+        monitor.status_table()

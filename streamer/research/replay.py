@@ -1,6 +1,5 @@
 """Driving the monitor through recorded input."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
@@ -16,10 +15,6 @@ from streamer.research.leftovers import warn_of_leftovers
 from streamer.research.summary import Summary
 from streamer.research.tape_input import TapeInput
 from streamer.schema.records import Output
-
-_WORTH_COMPILING = 40_000  # bars
-
-log = logging.getLogger(__name__)
 
 
 def replay(events: Iterable[Event], monitor: Monitor) -> Iterator[Output]:
@@ -49,8 +44,6 @@ def replay_tapes(tapes: TapeInput, out: Path | None, table_format: TableFormat =
     summary = Summary(monitor := build_monitor(tapes.settings))
     for output in written_to(out, tapes.settings, replay(tapes.events(), monitor), table_format):
         summary.add(output)
-    if monitor.bars_before_compiling >= _WORTH_COMPILING:
-        log.warning("Run `volmon compile` once, and replays like this will be several times as fast.")
     if out:
         warn_of_leftovers(out, names, tapes.files())
     return summary, [out / name for name in names] if out else []

@@ -1,6 +1,8 @@
 """Estimates with their uncertainty, and the classic tests of a forecast."""
 
 import math
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +14,7 @@ from streamer.schema.scores import Figure, Gain
 SIGNIFICANCE = 0.05
 LARGEST_GAIN = 10.0  # in log score or QLIKE, for one forecast
 _Z = 1.959963984540054
+_MOST_BLOCKS = 200
 _RESAMPLES = 2000
 _FEWEST_LOSSES = 30
 
@@ -24,6 +27,33 @@ def resampling(blocks: int) -> Floats:
     """How often each block is taken: once in the first row, and with replacement in each of the others."""
     draws = np.random.default_rng(0).multinomial(blocks, np.full(blocks, 1 / blocks), _RESAMPLES)
     return np.vstack([np.ones(blocks), draws])
+
+
+class BlockBootstrap:
+    """Resamples blocks of calendar time, each of which holds all symbols and an equal share of the `times`."""
+
+    def __init__(self, times: Integers, blocks: int) -> None:
+        self.blocks = min(max(blocks, 1), _MOST_BLOCKS)
+        self._edges = np.quantile(times, np.arange(1, self.blocks) / self.blocks) if len(times) else np.empty(0)
+        self._resampling = resampling(self.blocks)
+
+    def tally(self, cases: Iterable[tuple[Integers, Sequence[Any]]]) -> Floats:
+        """Sum counts by block. Each case is some times, and columns that have a count for each."""
+        parts = [(np.searchsorted(self._edges, times), np.column_stack(columns)) for times, columns in cases]
+        tally = np.zeros((self.blocks, parts[0][1].shape[1]))
+        for blocks, counts in parts:
+            np.add.at(tally, blocks, counts)
+        return tally
+
+    def totals(self, tally: Floats) -> Floats:
+        """A row for each column of a tally: its true total, and then its total in each resample."""
+        return np.asarray((self._resampling @ tally).T)
+
+
+def harmonic_mean(precision: Floats, recall: Floats) -> Floats:
+    """The F1 score, which is 0 where nothing was caught."""
+    with np.errstate(invalid="ignore"):
+        return np.where(recall == 0, 0.0, 2 * precision * recall / (precision + recall))
 
 
 def percentile_figure(values: Floats) -> Figure:

@@ -10,9 +10,9 @@ import numpy as np
 
 from streamer.common.times import format_duration, format_time
 from streamer.common.wording import counted, listed, money, multiple, printable, size_text, table_lines
+from streamer.monitor.engine.series import SymbolStatus
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.portfolios.wording import priced_text, warnings_of
-from streamer.monitor.series import SymbolStatus
 from streamer.schema.records import Alert, GroupRow, Output, PortfolioRow
 from streamer.schema.rows import Rows
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from filters.precompiling import expect_intraday
 from streamer.common.errors import InputError
 from streamer.common.globs import matches
 from streamer.common.progress import progress_line
@@ -48,8 +47,6 @@ class TapeInput:
             )
         if tapes.ticks and self.settings.bar is None:
             log.warning("These look like ticks, and each will count as a bar; --bar 1m would gather them into minutes.")
-        if self.settings.bar is None and not all(tape.dated for tape in tapes.files):
-            expect_intraday()
         return self._read(tapes)
 
     def _read(self, tapes: Tapes) -> Iterator[Event]:

@@ -1,8 +1,10 @@
 """Plain data with numpy arrays in it, as versioned and checksummed bytes. Decoding never runs code."""
 
+import ast
 import struct
 import zlib
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, BinaryIO
 
 import msgspec
@@ -53,6 +55,19 @@ def decode_state(blob: bytes) -> State:
         return _decoder.decode(body)
     except (msgspec.DecodeError, TypeError) as error:
         raise ValueError(f"it cannot be decoded ({error})") from None
+
+
+def encode_layout(layout: np.dtype[Any]) -> bytes:
+    """A record type, described as numpy's own files describe one, and compressed."""
+    return zlib.compress(repr(np.lib.format.dtype_to_descr(layout)).encode())
+
+
+@lru_cache(16)
+def decode_layout(encoded: bytes) -> np.dtype[Any]:
+    try:
+        return np.lib.format.descr_to_dtype(ast.literal_eval(zlib.decompress(encoded).decode()))
+    except (zlib.error, SyntaxError, TypeError, RecursionError) as error:
+        raise ValueError(f"its layout is damaged ({error})") from None
 
 
 def _checksum(body: bytes | memoryview) -> int:

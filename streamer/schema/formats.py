@@ -12,6 +12,7 @@ import msgspec
 
 from filters.types import State
 from streamer.schema import upgrades
+from streamer.schema.symbol_upgrades import symbol_as_records
 
 Schema = TypeVar("Schema")
 
@@ -54,7 +55,8 @@ class Format:
 
 ENVELOPE = Format("a saved state")  # the header and the checksum that `codec` adds
 SYMBOL = Format(
-    "a symbol's state", (upgrades.symbol_into_stages, upgrades.symbol_on_a_human_clock, upgrades.symbol_maybe_packed)
+    "a symbol's state",
+    (upgrades.symbol_into_stages, upgrades.symbol_on_a_human_clock, upgrades.symbol_maybe_packed, symbol_as_records),
 )
 GROUPS = Format("the groups' state", (upgrades.groups_with_named_fields,))
 FACTOR_MODEL = Format("a factor model")

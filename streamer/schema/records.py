@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Annotated, Literal, NamedTuple, TypeAlias
 
 import msgspec
 
@@ -68,36 +68,64 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         return series_name(self.symbol, self.bar)
 
 
+class Shown(NamedTuple):
+    """Makes a field of `Row` a column, and says where it is shown."""
+
+    meaning: str
+    metric: str | None = None  # its name in /metrics, after "volmon_"
+    csv: bool = True  # it is in estimates.csv and in MQTT's state messages
+    api: bool = True  # it is in the API's answer about one symbol
+
+
 class Row(msgspec.Struct, gc=False):
     """One symbol's bar and what was made of it. The model's numbers are NaN while it warms up."""
 
     time: int  # nanoseconds since 1970, UTC
     dated: bool  # the time is a bare date
     symbol: str
-    price: float
-    log_return: float
-    volatility: float
-    volatility_low: float
-    volatility_high: float
-    next_variance: float
-    value_at_risk: float
-    expected_shortfall: float
-    log_score: float
-    pit: float
-    sample_size: float
-    turbulence: float
-    pressure: float = 0.0  # how unusual the bar is: 1 is where an alert fires
+    price: Annotated[float, Shown("The latest bar's close.", "price")]
+    log_return: Annotated[float, Shown("The bar's log return.", api=False)]
+    volatility: Annotated[float, Shown("Volatility now; 0.2 is 20% a year.", "annualised_volatility")]
+    volatility_low: Annotated[float, Shown("Lower edge of the volatility's 90% band.", "annualised_volatility_low")]
+    volatility_high: Annotated[float, Shown("Upper edge of the volatility's 90% band.", "annualised_volatility_high")]
+    next_variance: Annotated[
+        float, Shown("Forecast variance of the next bar's return, not annualised.", "next_variance")
+    ]
+    value_at_risk: Annotated[float, Shown("Value at risk over the next bar, as a loss in log return.", "value_at_risk")]
+    expected_shortfall: Annotated[float, Shown("Mean loss when the value at risk is passed.", "expected_shortfall")]
+    log_score: Annotated[
+        float, Shown("Log density of the latest return, as forecast a bar earlier.", "log_score", api=False)
+    ]
+    pit: Annotated[float, Shown("Forecast probability of a return no higher than the latest.", api=False)]
+    sample_size: Annotated[
+        float, Shown("Effective number of particles at the latest bar.", "effective_particles", csv=False, api=False)
+    ]
+    turbulence: Annotated[float, Shown("Probability of the most turbulent regime.", "turbulence", csv=False)]
+    pressure: Annotated[
+        float, Shown("How unusual the latest bar was; an alert fires at 1.", "alert_pressure", csv=False, api=False)
+    ] = 0.0
     firing: bool = False
     bars: float = 1.0  # the trading time that the return spans
     move: float = math.nan  # the return over one average bar, with the pattern taken out; NaN if the filter skipped it
     history: bool = False  # part of a warm start
-    bar: str | None = None
-    hour_volatility: float = math.nan  # expected over the next hour; NaN unless bars are shorter than a day
-    normal: float = math.nan  # the volatility that is normal at this time of day
-    times_normal: float = math.nan
+    bar: Annotated[
+        str | None,
+        Shown("The bar size, for a symbol that has several. It is text, and is left out if none has.", api=False),
+    ] = None
+    hour_volatility: Annotated[
+        float, Shown("Volatility expected over the next hour, on intraday bars.", "hour_volatility", csv=False)
+    ] = math.nan
+    normal: Annotated[
+        float, Shown("Volatility that is normal for this market at this time of day.", "normal_volatility")
+    ] = math.nan
+    times_normal: Annotated[float, Shown("The volatility expected next, as a multiple of normal.", "times_normal")] = (
+        math.nan
+    )
     horizons: tuple[float, ...] = ()  # for each in turn: variance, value at risk, expected shortfall
     shapes: tuple[Shape, ...] = ()  # of the next return and of each horizon's, where the settings need them
-    implied_volatility: float = math.nan
+    implied_volatility: Annotated[
+        float, Shown("The series declared as this one's implied volatility.", "implied_volatility")
+    ] = math.nan
     absolute: bool = False  # the return and the figures of risk are in the series' own units
 
     @property

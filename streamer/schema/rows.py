@@ -2,9 +2,9 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from operator import attrgetter
-from typing import Any, NamedTuple, overload
+from typing import Any, NamedTuple, get_type_hints, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -12,17 +12,25 @@ from numpy.typing import DTypeLike, NDArray
 from filters.types import Integers
 from streamer.schema.records import Row, series_name
 
-_FLAGS = ("dated", "firing", "history", "absolute")
-_FIGURES = (
-    *("price", "log_return", "volatility", "volatility_low", "volatility_high", "next_variance", "value_at_risk"),
-    *("expected_shortfall", "log_score", "pit", "sample_size", "turbulence", "pressure", "bars", "move"),
-    *("hour_volatility", "normal", "times_normal"),
-)
-# A `Row` without its names, its horizons and its implied volatility. It is stored, as part of a packed series.
-ROW = np.dtype([("time", "<i8"), *((name, "<f8") for name in _FIGURES), *((name, "?") for name in _FLAGS)], align=True)
-ROW_FIELDS = ("time", *_FIGURES, *_FLAGS)
+_NUMBERS = {int: "<i8", float: "<f8", bool: "?"}
+_FIELDS = [(name, _NUMBERS[kind]) for name, kind in get_type_hints(Row).items() if kind in _NUMBERS]
+ROW = np.dtype(sorted(_FIELDS, key=lambda field: field[1] == "?"), align=True)  # the numbers of a `Row`
+ROW_FIELDS = tuple(ROW.names or ())
 
-as_record = attrgetter(*ROW_FIELDS)  # from a `Row` to a tuple that a `ROW` can be set to
+# A row has a forecast of the next return and one for each horizon, if the settings need them. Each is these numbers.
+FORECAST_FIELDS = ("variance", "freedom", "skew", "mean", "value_at_risk", "expected_shortfall", "news")
+_SHAPE, _HORIZON_FIGURES = slice(4), [0, 4, 5]
+
+_as_record = attrgetter(*ROW_FIELDS)
+
+
+@cache
+def row_type(forecasts: int) -> np.dtype[Any]:
+    """A `ROW` with so many forecasts after it. One that is not known is NaN."""
+    fields = [(name, ROW[name]) for name in ROW_FIELDS]
+    return (
+        np.dtype([*fields, ("forecasts", "<f8", (forecasts, len(FORECAST_FIELDS)))], align=True) if forecasts else ROW
+    )
 
 
 class SeriesName(NamedTuple):
@@ -38,8 +46,13 @@ class SeriesName(NamedTuple):
 
 
 def row_of(record: Any, name: SeriesName) -> Row:
-    """From a `ROW`."""
-    return Row(symbol=name.symbol, bar=name.bar, **dict(zip(ROW_FIELDS, record.item(), strict=True)))
+    """From a record of a `row_type`."""
+    values = record.item()
+    row = Row(symbol=name.symbol, bar=name.bar, **dict(zip(ROW_FIELDS, values, strict=False)))
+    if len(values) > len(ROW_FIELDS) and (known := [each for each in values[-1].tolist() if each[0] > 0]):
+        row.shapes = tuple(tuple(each[_SHAPE]) for each in known)
+        row.horizons = tuple(each[figure] for each in known[1:] for figure in _HORIZON_FIGURES)
+    return row
 
 
 class Rows(Sequence[Row]):
@@ -49,7 +62,7 @@ class Rows(Sequence[Row]):
     """
 
     def __init__(self, names: Sequence[SeriesName], owners: Integers, rows: NDArray[Any] | Sequence[Row]) -> None:
-        """`rows` are `ROW` records, or else objects, which may have more fields."""
+        """`rows` are records of a `row_type`, or else objects."""
         self.names, self.owners, self._rows = names, owners, rows
 
     @classmethod
@@ -60,11 +73,19 @@ class Rows(Sequence[Row]):
         owners = np.array([places.setdefault((row.symbol, row.bar), len(places)) for row in rows], np.int64)
         return cls(list(itertools.starmap(SeriesName.of, places)), owners, rows)
 
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        """One after another. All have the same `names`, and the same type of record."""
+        if len(parts) == 1:
+            return parts[0]
+        table = np.frombuffer(bytearray().join(part.table.tobytes() for part in parts), parts[0].table.dtype)
+        return cls(parts[0].names, np.concatenate([part.owners for part in parts]), table)
+
     @cached_property
     def table(self) -> NDArray[Any]:
-        """As `ROW` records."""
+        """As records. Those of objects have no forecasts."""
         rows = self._rows
-        return rows if isinstance(rows, np.ndarray) else np.array(list(map(as_record, rows)), ROW)
+        return rows if isinstance(rows, np.ndarray) else np.array(list(map(_as_record, rows)), ROW)
 
     @property
     def has_objects(self) -> bool:
@@ -88,6 +109,8 @@ class Rows(Sequence[Row]):
     def __iter__(self) -> Iterator[Row]:
         if self.has_objects:
             return iter(self._rows)
+        if self.table.dtype != ROW:
+            return map(row_of, self.table, map(self.names.__getitem__, self.owners.tolist()))
         columns = _Columns(self)
         return map(Row, *(getattr(columns, field).tolist() for field in Row.__struct_fields__))
 
@@ -120,8 +143,13 @@ class _Columns:
             return rows.table[field]
         if field in SeriesName._fields:
             return ByOwner(attrgetter(field), object).of(rows)
-        column = np.empty(len(rows), np.float64 if field == "implied_volatility" else object)
-        column.fill(np.nan if field == "implied_volatility" else ())
+        if field == "horizons" and rows.table.dtype != ROW:
+            figures = rows.table["forecasts"][:, 1:, _HORIZON_FIGURES]
+            return np.ascontiguousarray(figures.reshape(len(rows), figures.shape[1] * figures.shape[2]).T)
+        if isinstance(derived := getattr(Row, field), property) and derived.fget:
+            return np.asarray(derived.fget(self))
+        column = np.empty(len(rows), object)
+        column.fill(())
         return column
 
 

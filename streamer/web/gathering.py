@@ -2,9 +2,7 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
-from streamer.schema.rows import ROW, Rows
+from streamer.schema.rows import Rows
 
 _MOST_PARTS, _MOST_ROWS = 50, 200
 
@@ -17,7 +15,7 @@ class GatheredRows:
         self._parts: list[Rows] = []
 
     def add(self, rows: Rows) -> None:
-        if self._parts and rows.names is not self._parts[0].names:
+        if self._parts and (rows.names is not self._parts[0].names or rows.table.dtype != self._parts[0].table.dtype):
             self.flush()
         self._parts.append(rows)
         self._count += len(rows)
@@ -26,8 +24,5 @@ class GatheredRows:
 
     def flush(self) -> None:
         parts, self._parts, self._count = self._parts, [], 0
-        if len(parts) == 1:
-            self._take(parts[0])
-        elif parts:
-            table = np.frombuffer(b"".join([part.table.tobytes() for part in parts]), ROW)
-            self._take(Rows(parts[0].names, np.concatenate([part.owners for part in parts]), table))
+        if parts:
+            self._take(Rows.joined(parts))

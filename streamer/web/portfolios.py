@@ -5,7 +5,7 @@ import msgspec
 from streamer.common.times import format_time
 from streamer.daemon.daemon import Daemon
 from streamer.monitor.portfolios.wording import warnings_of
-from streamer.monitor.resolved import horizons_of
+from streamer.monitor.settings.resolved import horizons_of
 from streamer.schema.records import LimitUse, PositionRisk, StressResult
 from streamer.schema.risk import HorizonRisk, horizon_risks
 

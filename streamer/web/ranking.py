@@ -9,8 +9,8 @@ import numpy as np
 from filters.types import Floats, Integers
 from streamer.daemon.running.latest_rows import LatestRows
 from streamer.daemon.running.series_table import SeriesTable
-from streamer.monitor.series import SymbolStatus
-from streamer.monitor.standing import Standing
+from streamer.monitor.engine.series import SymbolStatus
+from streamer.monitor.engine.statuses import StatusTable
 from streamer.schema.records import Row
 from streamer.schema.rows import Rows, SeriesName
 from streamer.web.gathering import GatheredRows
@@ -55,7 +55,7 @@ class Unusualness:
         np.fmax.at(values, places, np.minimum(pressures[order], _MOST_UNUSUAL) * _FADE**later)
 
 
-def states_of(standing: Standing, latest: LatestRows) -> Integers:
+def states_of(standing: StatusTable, latest: LatestRows) -> Integers:
     """Each one's place in STATES, by the rule of `state_of`."""
     table, (has_row, row) = standing.table, latest.records(standing.names)
     row_is_newer = has_row & ~(table["has_row"] & (table["row"]["time"] >= row["time"]))

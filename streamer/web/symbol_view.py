@@ -9,13 +9,12 @@ import msgspec
 import numpy as np
 
 from detectors.catalogue import DETECTORS
-from detectors.storms.measures import MEASURES
 from filters import Filter
 from filters.auto.model import Auto
-from streamer.common.times import DAY, format_duration, format_time
+from streamer.common.times import format_duration, format_time
 from streamer.daemon.running.live_monitor import LiveMonitor
-from streamer.monitor.rules import tail_chance
-from streamer.monitor.series import SymbolStatus
+from streamer.monitor.engine.series import SymbolStatus
+from streamer.monitor.settings.rules import tail_chance
 from streamer.schema.records import DetectorScore, Row
 from streamer.web.chart_bars import BAR
 from streamer.web.watchlist import Watchlist, shortened
@@ -56,7 +55,7 @@ class SymbolView:
             "last_move": _last_move(status.row),
             "bar": format_duration(status.bar_length) if status.bar_length else None,
             "confidence": 1 - tail_chance(daemon.setup.config.confidence),
-            "detectors": [_reading(reading, 0 < (status.bar_length or 0) < DAY) for reading in status.readings],
+            "detectors": list(map(_reading, status.readings)),
             "notices": [n for n in notices if n.symbol == status.symbol or status.symbol in (n.members or ())],
             **self._bars(status, dated=bool(status.row and status.row.dated)),
         }
@@ -64,7 +63,7 @@ class SymbolView:
     def _examine(self, live: LiveMonitor) -> tuple[SymbolStatus, dict[str, object]] | None:
         """On the monitor's thread, the only one that may touch a filter. A forecast is slow, so it is kept."""
         now, name = time.time_ns(), self._name
-        examine = partial(live.statuses, now=now, examined=True)
+        examine = partial(live.statuses, now=now)
         named = examine(name) or [status for status in examine(name.rpartition("@")[0]) if status.series == name]
         if (
             not named
@@ -128,10 +127,9 @@ def _beliefs(model: Auto) -> dict[str, dict[str, float]]:
     return {trait: dict(weights) for trait, weights in traits.items()}
 
 
-def _reading(reading: DetectorScore, intraday: bool) -> dict[str, object]:
+def _reading(reading: DetectorScore) -> dict[str, object]:
     """The pressure is a ratio of strengths, since a score that is a probability is always near its threshold."""
-    is_strength = reading.name not in DETECTORS or (intraday and reading.name in MEASURES)
-    strength = float if is_strength else DETECTORS[reading.name]().strength_of
+    strength = DETECTORS[reading.name]().strength_of if reading.name in DETECTORS else float
     try:
         pressure = strength(reading.score) / strength(reading.threshold)
     except ValueError:  # one of them has rounded to certainty

@@ -24,7 +24,7 @@ from streamer.daemon.inputs.feed_runner import FeedRunner
 from streamer.daemon.running.monitor_runner import Snapshot
 from streamer.daemon.storage.alert_history import Query
 from streamer.daemon.storage.sqlite_file import DamagedError
-from streamer.monitor.series import SymbolStatus
+from streamer.monitor.engine.series import SymbolStatus
 from streamer.schema.records import Alert, GroupRow, Output
 from streamer.schema.rows import Rows, SeriesName
 from streamer.web.alert_lists import joined

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 import filters
 from detectors import Watch
-from detectors.catalogue import DETECTORS
+from detectors.catalogue import DETECTORS, INTRADAY_DEFAULTS
 from detectors.recent_bars import RecentBars
 from streamer.schema.codec import decode_state, encode_state
 
@@ -120,7 +120,7 @@ def test_what_cannot_work_is_refused_with_the_reason(model, options, reason):
         Watch(filters.create(model), **options)
 
 
-@pytest.mark.parametrize("detector", DETECTORS)
+@pytest.mark.parametrize("detector", [name for name in DETECTORS if name not in INTRADAY_DEFAULTS])
 def test_every_detector_notices_a_crisis_and_goes_on_exactly_from_a_saved_state(detector):
     model = "hmm" if detector == "regime" else "auto"
     seen = bars(noise((250, 1), (20, 4), (100, 1), (40, 8), (80, 1)), model)

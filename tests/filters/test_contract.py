@@ -11,8 +11,7 @@ import pandas as pd
 import pytest
 
 import filters
-from filters import columns, threads
-from filters.base import DAY, update_together
+from filters.base import DAY
 from filters.catalogue import MODELS, model_class
 
 pytestmark = pytest.mark.parametrize("model", MODELS)
@@ -149,28 +148,6 @@ def test_a_move_over_a_long_step_is_no_shock(model):
     sudden, slow = warmed(model).update(move), warmed(model).update(move, 25 * DAY)
     assert slow.next_variance < sudden.next_variance
     assert slow.pit < 0.85 < sudden.pit
-
-
-def test_stepping_together_equals_stepping_alone(model):
-    together, alone = ([warmed(model), filters.create(model, seed=1), warmed(model)] for _ in range(2))
-    for moves in clustered(90, seed=3).reshape(30, 3):
-        observations = np.full((3, columns.OBSERVATION_WIDTH), math.nan)
-        observations[:, columns.RETURN], observations[:, columns.BARS] = moves, [1, 1, 2]
-        expected = [each.update(move, bars * DAY) for each, move, bars in zip(alone, moves, [1, 1, 2], strict=True)]
-        np.testing.assert_array_equal(table(update_together(together, observations)), table(expected))
-
-
-def test_results_do_not_depend_on_the_number_of_threads(model, monkeypatch):
-    monkeypatch.setattr(threads, "_ROWS_WORTH_A_THREAD", 2)
-    original, moves = warmed(model), steady(70).reshape(10, 7)
-    alone = np.array([table(copy.deepcopy(original).run(own)) for own in moves.T])
-    for cores in (1, 3):
-        monkeypatch.setattr(threads, "cores", lambda count=cores: count)
-        together = [copy.deepcopy(original) for _ in range(7)]
-        for bar, row in enumerate(moves):
-            observations = np.full((7, columns.OBSERVATION_WIDTH), math.nan)
-            observations[:, columns.RETURN], observations[:, columns.BARS] = row, 1
-            np.testing.assert_array_equal(table(update_together(together, observations)), alone[:, bar])
 
 
 @pytest.mark.parametrize("stop", [0, 5, 100, 500])

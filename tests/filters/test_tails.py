@@ -11,7 +11,7 @@ import filters
 from filters.book import combine
 from filters.correlation import correlations
 from filters.tails import NORMAL_FREEDOM, ReturnShape
-from filters.term import VarianceDynamics
+from filters.term import VarianceDynamics, learn_dynamics, shape_over
 
 
 @pytest.mark.parametrize("errors", [{}, {"errors": "t", "nu": 5}])
@@ -43,8 +43,8 @@ def test_ten_day_tails_agree_with_a_simulation_of_the_model(alpha, gamma):
     returns, dynamics = model.simulate(4000).returns, VarianceDynamics()
     variances = model.run(returns).next_variance
     for move, before, after in zip(returns[1:], variances[:-1], variances[1:], strict=True):
-        dynamics.learn(move / math.sqrt(before), before, after)
-    shape = dynamics.shape_over(10, model.forecast(10).sum(), ReturnShape(variances[-1], NORMAL_FREEDOM))
+        learn_dynamics(dynamics, move / math.sqrt(before), before, after)
+    shape = shape_over(dynamics, 10, model.forecast(10).sum(), ReturnShape(variances[-1], NORMAL_FREEDOM))
     variance, total = np.full(200_000, variances[-1]), 0.0
     for shocks in np.random.default_rng(0).standard_normal((10, len(variance))):
         moves = np.sqrt(variance) * shocks

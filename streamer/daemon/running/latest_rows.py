@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from streamer.daemon.running.series_table import SeriesTable
 from streamer.schema.records import Row
-from streamer.schema.rows import ROW, Rows, SeriesName, row_of
+from streamer.schema.rows import ROW, ROW_FIELDS, Rows, SeriesName, row_of
 
 
 class LatestRows(Mapping[str, Row]):
@@ -22,6 +22,8 @@ class LatestRows(Mapping[str, Row]):
     def take(self, rows: Rows) -> None:
         if not rows:
             return
+        if rows.table.dtype != self._table.values.dtype:  # the horizons have changed
+            self._table.convert(rows.table.dtype, ROW_FIELDS)
         places = self._table.places_of(rows)
         self._table.values.put(places, rows.table)  # of a series' rows, the last one stays
         if rows.has_objects:

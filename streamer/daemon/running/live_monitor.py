@@ -20,10 +20,10 @@ from streamer.daemon.running.recorder import BufferedRecorder
 from streamer.daemon.running.stream_clock import StreamClock
 from streamer.files.recording import joined
 from streamer.market.observations import Batch, Clock, Event
-from streamer.monitor.carry_over import KeptPrices, carry_over, consequences, fits, series_in
+from streamer.monitor.carry_over import KeptPrices, carry_over, consequences, fits, latest_row, series_in
+from streamer.monitor.engine.series import SymbolStatus
+from streamer.monitor.engine.statuses import StatusTable
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.series import Series, SymbolStatus
-from streamer.monitor.standing import Standing
 from streamer.schema.formats import NewerFormatError
 from streamer.schema.records import Alert, Output
 from streamer.schema.rows import Rows
@@ -83,7 +83,7 @@ class LiveMonitor:
             return Output()
         self.step_seconds.observe(time.perf_counter() - started)
         output.rows = rows = Rows.of(output.rows)
-        if rows.has_objects or isinstance(event, Clock):  # otherwise all are of symbols whose ticks have been noted
+        if isinstance(event, Clock) or self.monitor.holds_bars:  # else the symbols' ticks were noted
             self.unsaved.update(name.symbol for name in rows.compact().names)
         if self.monitor.groups and output:
             self.unsaved.add(GROUPS)
@@ -128,20 +128,15 @@ class LiveMonitor:
             symbols = self.unsaved
         return {symbol: state for symbol in list(symbols) if (state := self.save(symbol))}
 
-    def statuses(self, symbol: str, now: int | None = None, *, examined: bool = False) -> list[SymbolStatus]:
+    def statuses(self, symbol: str, now: int | None = None) -> list[SymbolStatus]:
         """None for a symbol that is not monitored."""
         try:
-            return (self.monitor.examine if examined else self.monitor.statuses)(symbol, self._now_for(symbol, now))
+            return self.monitor.statuses(symbol, self._now_for(symbol, now))
         except KeyError:
             return []
 
-    def standing_of_packed(self, now: int) -> tuple[Standing, list[Series]]:
-        """And the other series, which take far longer: ask `status_of` for each."""
-        replaying = set().union(*(clock.replaying(now) for clock in self._clocks.values()))
-        return self.monitor.reader.of_packed(now, replaying)
-
-    def status_of(self, series: Series, now: int | None) -> SymbolStatus | None:
-        return self.monitor.reader.if_monitored(series, self._now_for(series.symbol, now))
+    def status_table(self, now: int) -> StatusTable:
+        return self.monitor.status_table(now, set().union(*(clock.replaying(now) for clock in self._clocks.values())))
 
     def tick_counts(self) -> tuple[int, dict[str, int]]:
         """Ticks that reached the monitor, and those of them that it could not use, by reason."""
@@ -205,10 +200,9 @@ class LiveMonitor:
         self.mark_all_unsaved()
         return refusals
 
-    def reconcile(self) -> Standing:
+    def reconcile(self) -> StatusTable:
         """Forget the symbols that the monitor does not have, and say how those that it has stand."""
-        symbols, (packed, others) = set(self.monitor.symbols), self.monitor.reader.of_packed(None, ())
-        standing = packed.joined([(series, self.monitor.reader.of(series, None)) for series in others])
+        symbols, standing = set(self.monitor.symbols), self.monitor.status_table()
         times = zip(standing.names, standing.table["last_time"].tolist(), strict=True)
         seen = {name.symbol: time for name, time in times if time != NEVER}
         if self.is_elsewhere:
@@ -255,4 +249,4 @@ class LiveMonitor:
 
 
 def _last_time(series: Iterable[SeriesState]) -> int:
-    return max((each.row.time for each in series if each.row), default=0)
+    return max((row["time"] for each in series if (row := latest_row(each))), default=0)

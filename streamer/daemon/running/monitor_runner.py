@@ -1,7 +1,7 @@
 """The event loop's side of the monitor: it gives the monitor's thread its input, and asks for snapshots and states.
 
 The thread answers in order, and each answer is acted on before the next await. So no state is ever staged for the
-store ahead of an alert that it covers. Brief work on packed series is done on the loop, while the thread has none.
+store ahead of an alert that it covers. Brief work on compiled stages is done on the loop, while the thread has none.
 """
 
 import asyncio
@@ -20,9 +20,8 @@ from streamer.daemon.running.live_monitor import GROUPS, LiveMonitor, Refusal
 from streamer.daemon.storage.store import StateStore
 from streamer.market.observations import Batch
 from streamer.monitor.carry_over import KeptPrices
+from streamer.monitor.engine.statuses import StatusTable
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.series import Series, SymbolStatus
-from streamer.monitor.standing import Standing
 from streamer.schema.codec import check_state
 from streamer.schema.records import GroupRow, Output, PortfolioRow
 
@@ -50,7 +49,7 @@ log = logging.getLogger(__name__)
 class Snapshot:
     """How the monitor stands, for the metrics and the page."""
 
-    standing: Standing = field(default_factory=Standing)
+    standing: StatusTable = field(default_factory=StatusTable)
     observations: int = 0
     dropped: dict[str, int] = field(default_factory=dict)  # ticks, by reason
     groups: list[GroupRow] = field(default_factory=list)
@@ -216,7 +215,7 @@ class MonitorRunner:
     @property
     def _is_free(self) -> bool:
         """Whether the event loop may use the monitor itself, for a moment."""
-        return self.thread.is_idle and self.live.monitor.is_all_packed
+        return self.thread.is_idle and self.live.monitor.is_quick
 
     def _step(self, items: Sequence[Item]) -> tuple[list[Output], dict[str, bytes]]:
         """An alert is stored with its symbol's state, or after a crash it could stay open for ever.
@@ -248,12 +247,7 @@ class MonitorRunner:
     async def _take_snapshot(self) -> None:
         """Ticks are counted before the symbols are read, so that no symbol lacks a tick that was counted."""
         now, counts = time.time_ns(), await self.thread.run(self.live.tick_counts)
-        (packed, others), effort = await self.thread.run(_timed, lambda: self.live.standing_of_packed(now))
-        taken: list[tuple[Series, SymbolStatus]] = []
-        async for statuses, seconds in self.for_each(others, lambda series: self.live.status_of(series, now)):
-            taken += statuses.items()
-            effort += seconds
-        standing = packed.joined(taken)
+        standing, effort = await self.thread.run(_timed, lambda: self.live.status_table(now))
         if awaiting := self.awaiting_history():
             standing.table["awaits_history"] = [name.symbol in awaiting for name in standing.names]
         groups = await self.thread.run(lambda: self.live.monitor.groups.status())

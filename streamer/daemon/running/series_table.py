@@ -1,6 +1,6 @@
 """A value for each series, kept in one array so that a batch of rows can change many at once."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 from itertools import repeat
 from operator import attrgetter
 from typing import Any
@@ -49,6 +49,11 @@ class SeriesTable:
         found = np.zeros(len(places), self._room.dtype)
         found[places >= 0] = self._room[places[places >= 0]]
         return found
+
+    def convert(self, kind: DTypeLike, kept: Sequence[str]) -> None:
+        """Go on with another type of record, in which only these fields keep their values."""
+        old, self._room = self._room, np.zeros(len(self._room), kind)
+        self._room[list(kept)] = old[list(kept)]
 
     def keep_only(self, series: Container[str]) -> None:
         kept = [place for place, name in enumerate(self.names) if name.series in series]

@@ -11,14 +11,14 @@ import numpy as np
 from streamer.common.times import DAY, HOUR, MINUTE, iso_time
 from streamer.daemon.storage.ledger import Ledger
 from streamer.daemon.storage.store import StateStore
-from streamer.monitor.series import SymbolStatus
+from streamer.market.turbulence import AHEAD, BEHIND, TURBULENT, volatility_ratios
+from streamer.monitor.engine.series import SymbolStatus
 from streamer.schema.desk import FollowUp, Outcome
 from streamer.schema.records import Alert, Output, Row
 from streamer.schema.rows import Rows
 from streamer.sinks.base import Prices
 
-TURBULENT = 1.5  # times normal
-_BARS_AFTER, _BARS_BEFORE, _FEWEST_BEFORE = 10, 60, 20
+_FEWEST_BEHIND = 20  # bars; fewer than a back-test needs are kept when there are very many symbols
 _MOST_MEMBERS = 25
 _LONGEST_PAUSE = 30 * MINUTE  # a return across a longer one is a night's or an outage's, and is left out
 
@@ -59,7 +59,7 @@ class FollowUps:
         elif (length := status.bar_length) and length < DAY:
             span, ratio = "1h", _next_hour(awaited, prices, length, status.bar_years, absolute)
         else:
-            span, ratio = f"{_BARS_AFTER} bars", _next_bars(awaited, prices, absolute)
+            span, ratio = f"{AHEAD} bars", _next_bars(awaited, prices, absolute)
         if ratio is not None:
             awaited.judged = True
             awaited.outcome = _outcome(span, ratio) if math.isfinite(ratio) else None
@@ -98,7 +98,7 @@ class _RowsBySeries:
 
 
 def _outcome(span: str, ratio: float) -> Outcome:
-    return Outcome(span, round(ratio, 2), round(ratio, 2) >= TURBULENT)
+    return Outcome(span, round(ratio, 2), ratio >= TURBULENT)
 
 
 def _begin(alert: Alert, rows: _RowsBySeries, latest: Row) -> FollowUp:
@@ -126,10 +126,10 @@ def _next_bars(awaited: FollowUp, prices: Prices, absolute: bool) -> float | Non
     """The volatility of the next bars over that of the earlier ones. The alert's own bar is in neither."""
     times, closes = prices
     own = int(np.searchsorted(times, awaited.time))
-    if len(times) <= own + _BARS_AFTER:
+    if len(times) <= own + AHEAD:
         return None
     levels = closes if absolute else np.log(closes)
-    before, after = np.diff(levels[max(own - _BARS_BEFORE - 1, 0) : own]), np.diff(levels[own : own + _BARS_AFTER + 1])
-    if len(before) < _FEWEST_BEFORE or not before.any():
+    behind = min(own - 1, BEHIND)
+    if behind < _FEWEST_BEHIND:
         return math.nan
-    return math.sqrt(np.mean(after**2) / np.mean(before**2))
+    return float(volatility_ratios(np.diff(levels[own - behind - 1 : own + AHEAD + 1]) ** 2, behind)[behind])

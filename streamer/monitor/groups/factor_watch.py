@@ -4,7 +4,7 @@ import math
 
 from detectors import Notice, Watch
 from filters import Filter
-from streamer.monitor.resolved import ResolvedSettings
+from streamer.monitor.settings.resolved import ResolvedSettings
 from streamer.schema.groups import FactorWatchState
 
 

@@ -19,8 +19,8 @@ from streamer.monitor.groups.figures import fill_risk, log_score, weighted_retur
 from streamer.monitor.groups.gathering import Gatherer
 from streamer.monitor.groups.market_alert import BarFacts, MarketAlert
 from streamer.monitor.portfolios.limits import judge_prices
-from streamer.monitor.resolved import ResolvedSettings
 from streamer.monitor.settings import GroupSettings
+from streamer.monitor.settings.resolved import ResolvedSettings
 from streamer.schema.groups import (
     FactorModelFile,
     GathererState,

@@ -2,20 +2,23 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from streamer.common.errors import InputError
-from streamer.market.cleaner import Move
 from streamer.market.observations import Clock
+from streamer.monitor.engine.results import Results
+from streamer.monitor.engine.series import Series
+from streamer.monitor.engine.step import Step
 from streamer.monitor.portfolios.portfolio import Portfolio
-from streamer.monitor.resolved import ResolvedSettings
-from streamer.monitor.series import Series, Step
 from streamer.monitor.settings import GroupSettings, Settings
-from streamer.monitor.stages.risk import next_bar_shape
+from streamer.monitor.settings.budget import alerts_per_bar
+from streamer.monitor.settings.resolved import ResolvedSettings
+from streamer.monitor.stages.returns import returns_until
+from streamer.monitor.stages.tails import next_bar_shape
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import GROUPS
 from streamer.schema.groups import GroupsState, MemberBar
@@ -51,17 +54,40 @@ class Groups:
     def __bool__(self) -> bool:
         return bool(self._groups or self.portfolios)
 
-    def take(self, step: Step, output: Output) -> None:
-        """Add to `output` what a step completes, and its alerts but for those that its group must judge first."""
-        series, row = step.series, step.row
-        report = None
-        if (group := self._group_with(series)) and row:
-            self._give_past(group, series.period_of(row.time))
-            report = _report(series, row, step.move, group.is_short(row.symbol))
-        self.pass_on(series, step.alerts, output, report)
-        if row and series.settings.is_first:
-            for portfolio in self.portfolios.values():
-                portfolio.take(step, output)
+    @property
+    def read_kept_returns(self) -> bool:
+        """If so, no series may come twice in a batch, or what it has kept would be ahead of the bar in hand."""
+        return bool(self.portfolios) or any(group.is_new for group in self._groups.values())
+
+    def take(self, results: Results, output: Output) -> None:
+        """Add to `output` what the bars complete, and their alerts but for those that a group must judge first."""
+        taken = 0
+        for position, alerts in self._alerts_of(results, output.groups):
+            if self.portfolios:  # their alerts about earlier bars go first, however the input was cut
+                self._price(results, taken, position, output)
+                taken = position
+            output.alerts += alerts
+        self._price(results, taken, len(results.bars), output)
+
+    def _price(self, results: Results, start: int, stop: int, output: Output) -> None:
+        for portfolio in self.portfolios.values() if start < stop else ():
+            portfolio.take(results, start, stop, output)
+
+    def _alerts_of(self, results: Results, rows: list[GroupRow]) -> Iterator[tuple[int, list[Alert]]]:
+        """Give the bars to their groups, which add to `rows`. Yields the alerts that then go out, by position."""
+        if not self._groups:
+            yield from results.alerts.items()
+            return
+        made = Output(groups=rows)
+        for position, (series, step, row, alerts) in enumerate(results.each()):
+            report = None
+            if (group := self._group_with(series)) and row:
+                self._give_past(group, step.period)
+                report = _report(series, row, step, group.is_short(row.symbol))
+            self.pass_on(series, alerts, made, report)
+            if made.alerts:
+                yield position, made.alerts
+                made.alerts = []
 
     def pass_on(self, series: Series, alerts: Sequence[Alert], output: Output, report: MemberBar | None = None) -> None:
         group = self._group_with(series)
@@ -147,9 +173,11 @@ class Groups:
         for series, *_ in self._series.values():
             if (member := self._group_with(series)) is None or member.name != group.name or series.row is None:
                 continue
-            latest = _report(series, series.row, None, group.is_short(series.symbol))
-            if series.returns:
-                periods, moves, _ = series.returns.until(before - 1)
+            latest = _report(
+                series, series.row, Step(pace=series.pace, skew=series.shared.skew), group.is_short(series.symbol)
+            )
+            if kept := returns_until(series, before - 1):
+                periods, moves, _ = kept
                 past = replace(latest, history=True, firing=False, log_return=math.nan)
                 bars = zip(periods.tolist(), moves.tolist(), strict=True)
                 group.gatherer.state.history[series.symbol] = [replace(past, time=at, move=move) for at, move in bars]
@@ -183,16 +211,17 @@ class Groups:
         return {name: Group(name, settings, self._resolved) for name, settings in self._settings.items()}
 
 
-def _report(series: Series, row: Row, move: Move | None, short: bool) -> MemberBar:
+def _report(series: Series, row: Row, step: Step, short: bool) -> MemberBar:
     losses = row.value_at_risk, row.expected_shortfall
     if short and losses[1] > losses[0]:
-        losses = next_bar_shape(series, row).losses(series.settings.chance, short=True)
+        losses = next_bar_shape(row, step.skew).losses(series.settings.chance, short=True)
     return MemberBar(
         *(row.time, row.symbol, row.dated, row.history, row.move, row.firing),
-        *(series.ahead, series.bar_years(), series.budget(), row.pressure, row.log_return),
+        *(step.ahead, 1 / step.pace.variance_per_year, alerts_per_bar(series.settings.allowance, step.pace)),
+        *(row.pressure, row.log_return),
         risk=(row.next_variance, *losses),
-        suspect=move is not None and move.suspect,
-        undoes=move is not None and move.undoes,
+        suspect=step.move.suspect,
+        undoes=step.move.undoes,
     )
 
 

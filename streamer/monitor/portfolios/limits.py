@@ -7,8 +7,8 @@ from streamer.common.errors import InputError
 from streamer.common.wording import listed, money
 from streamer.monitor.alerts import AlertLifeCycle
 from streamer.monitor.portfolios.wording import limit_amount, worst_stress
-from streamer.monitor.rules import Horizon
 from streamer.monitor.settings import PortfolioSettings
+from streamer.monitor.settings.rules import Horizon
 from streamer.schema.portfolios import LimitsState, LimitState, UnpricedState
 from streamer.schema.records import Alert, DetectorScore, LimitUse, PortfolioRow, Severity
 

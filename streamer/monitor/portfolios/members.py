@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from filters.types import Integers
 from streamer.common.times import DAY
-from streamer.market.intraday import Intraday
+from streamer.monitor.engine.results import Results
+from streamer.monitor.engine.series import Series
 from streamer.monitor.portfolios.window import ReturnWindow
-from streamer.monitor.series import Series, Step
-from streamer.monitor.stages.risk import next_bar_shape
+from streamer.monitor.stages.returns import returns_until
+from streamer.monitor.stages.tails import next_bar_shape
 from streamer.schema.portfolios import Mark, PortfolioState
 from streamer.schema.records import Row
+from streamer.schema.rows import ByOwner, Rows, SeriesName
 
 MemberBars: TypeAlias = NDArray[Any]  # of the type that `member_bar` gives
 
@@ -41,6 +43,7 @@ class Members:
         self.symbols = sorted(symbols)
         self.places = {symbol: place for place, symbol in enumerate(self.symbols)}
         self._find = find
+        self._member_of = ByOwner(self._member, np.int64)
         count = len(self.symbols)
         self.latest: MemberBars = np.zeros(count, member_bar(horizons))
         self.latest["shapes"] = np.nan
@@ -50,16 +53,26 @@ class Members:
         self.window = ReturnWindow(count)
         self._unread: list[str] = []  # members whose returns are still to be fetched from their series
 
-    def bars_of(self, step: Step) -> MemberBars:
-        """Return the bar of a step that has a row, if it is a member's."""
-        series, row, move = step.series, step.row, step.move
-        if row is None or series.symbol not in self.places:
-            return self.latest[:0]
-        bars = self._bar(series, row)
-        bars["undoes"], bars["restarted"] = move is not None and move.undoes, step.restarted
-        bars["has_estimate"] = move is not None and step.estimate is not None
-        bars["surprise"] = row.move / math.sqrt(series.forecast_before) if series.forecast_before > 0 else math.nan
-        return bars
+    def bars_of(self, results: Results) -> tuple[Integers, MemberBars]:
+        """Return the members' bars that have rows, and their positions in the results."""
+        slots, rows, steps = results.bars["symbol"], results.rows, results.steps
+        members = self._member_of.of(Rows(results.names, slots, rows))
+        bars = np.empty(len(slots), self.latest.dtype)
+        for name in "time", "price", "log_return", "volatility", "move", "dated", "absolute", "history":
+            bars[name] = rows[name]
+        for name in "period", "restarted", "has_estimate":
+            bars[name] = steps[name]
+        bars["member"], bars["undoes"], bars["shapes"] = members, steps["move"]["undoes"], rows["forecasts"][:, :, :4]
+        with np.errstate(all="ignore"):  # an entry without a row holds anything
+            bars["bar_years"] = 1 / steps["pace"]["variance_per_year"]
+            bars["surprise"] = rows["move"] / np.sqrt(steps["previous_forecast"])
+        positions = np.flatnonzero(results.has_rows & (members >= 0))
+        return positions, bars if len(positions) == len(bars) else bars[positions]
+
+    def _member(self, name: SeriesName) -> int:
+        """Return the place of a series, or -1. Of a symbol's bar sizes, only the first is a member."""
+        first = self._find(name.symbol)
+        return self.places.get(name.symbol, -1) if first and first.name == name else -1
 
     def record(self, bars: MemberBars, closed_bars: int) -> None:
         """Take bars among which no member comes twice."""
@@ -88,9 +101,9 @@ class Members:
 
     def is_trading(self, member: int, time: int) -> bool:
         series = self._find(self.symbols[member])
-        if series is None or series.timeline is None:
+        if series is None or not series.shared.has_return:
             return False
-        return series.timeline.is_open(time if series.bar_length < DAY else series.period_of(time))
+        return series.is_open(time if series.bar_length < DAY else series.period_of(time))
 
     def stale(self, members: Integers, newest: int) -> tuple[str, ...]:
         """Return those of some members whose last price is old beside that of the member `newest`."""
@@ -98,10 +111,10 @@ class Members:
         stale = []
         for member in members[times[members] < times[newest]].tolist():
             series = self._find(self.symbols[member])
-            if series is None or series.timeline is None:
+            if series is None or not series.shared.has_return:
                 is_stale = True
-            elif isinstance(series.timeline, Intraday):
-                hours = series.timeline.hours_between(times.item(member), times.item(newest))
+            elif series.is_intraday:
+                hours = series.hours_between(times.item(member), times.item(newest))
                 is_stale = hours > max(_STALE_WITHIN_A_DAY * series.bar_hours(), 1)
             else:
                 is_stale = 0 < _STALE_CLOSES * series.bar_length < periods[newest] - periods[member]
@@ -111,8 +124,8 @@ class Members:
     def trading_day(self, member: int, period: int) -> tuple[int, float] | None:
         """Return the day that a period is in and the bars in a day, or None if the member's bars are not intraday."""
         series = self._find(self.symbols[member])
-        if series and isinstance(series.timeline, Intraday):
-            return series.timeline.hours.local(period) // DAY, series.timeline.state.bars_per_day
+        if series and series.is_intraday:
+            return series.local_time(period) // DAY, series.pace.bars_per_day
         return None
 
     def save(self, state: PortfolioState) -> None:
@@ -147,15 +160,15 @@ class Members:
         for name in "time", "price", "log_return", "volatility", "move", "dated", "absolute", "history":
             bar[name] = getattr(row, name)
         bar["member"], bar["period"] = self.places[series.symbol], series.period_of(row.time)
-        bar["bar_years"], bar["shapes"] = series.bar_years(), np.nan
+        bar["bar_years"], bar["shapes"] = 1 / series.pace.variance_per_year, np.nan
         if shapes or row.expected_shortfall > row.value_at_risk:
-            bar["shapes"][: len(shapes) or 1] = shapes or next_bar_shape(series, row)
+            bar["shapes"][: len(shapes) or 1] = shapes or next_bar_shape(row, series.shared.skew)
         return bars
 
     def read_kept_returns(self) -> None:
         """Fetch the returns of the members that are new, or that come from a state of 0.2.0, which kept none."""
         for symbol in self._unread:
-            if (series := self._find(symbol)) and series.returns:
-                periods, moves, surprises = series.returns.until(self.latest["period"].item(self.places[symbol]))
-                self.window.add(np.full(len(periods), self.places[symbol]), periods, moves, surprises)
+            place, series = self.places[symbol], self._find(symbol)
+            if series and (kept := returns_until(series, self.latest["period"].item(place))):
+                self.window.add(np.full(len(kept[0]), place), *kept)
         self._unread = []

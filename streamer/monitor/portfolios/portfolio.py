@@ -10,15 +10,16 @@ from msgspec.structs import replace
 from filters.types import Floats
 from streamer.common.times import DAY
 from streamer.monitor.alerts import AlertLifeCycle
+from streamer.monitor.engine.results import Results
+from streamer.monitor.engine.series import Series
 from streamer.monitor.portfolios.limits import Limits, judge_notes, judge_prices, losses_over
 from streamer.monitor.portfolios.members import MemberBars, Members
 from streamer.monitor.portfolios.pricing import Pricer
 from streamer.monitor.portfolios.valuation import Market, Valuation
 from streamer.monitor.portfolios.wording import position_changes
-from streamer.monitor.resolved import ResolvedSettings
-from streamer.monitor.rules import Horizon
-from streamer.monitor.series import Series, Step
 from streamer.monitor.settings import PortfolioSettings
+from streamer.monitor.settings.resolved import ResolvedSettings
+from streamer.monitor.settings.rules import Horizon
 from streamer.schema.portfolios import PortfolioState
 from streamer.schema.records import Alert, Output, PortfolioRow
 
@@ -52,13 +53,17 @@ class Portfolio:
         alerts = state.unpriced.alert, state.notes.alert, state.file_alert, state.dropped_alert
         return self._limits.firing or any(alert.id for alert in alerts)
 
-    def take(self, step: Step, output: Output) -> None:
-        """Take any series' step that has a row."""
-        series, row = step.series, step.row
-        if len(bars := self.members.bars_of(step)):
-            self.take_bars(bars, output)
-        elif row and series.bars >= _WARM_UP and not row.history:
-            self.check_that_members_exist(row.time, row.dated, output)
+    def take(self, results: Results, start: int, stop: int, output: Output) -> None:
+        """Take the results between two positions. No series may come twice in them."""
+        positions, bars = self.members.bars_of(results)
+        first, last = positions.searchsorted([start, stop]).tolist()
+        if first < last:
+            self.take_bars(bars[first:last], output)
+        elif not self.members.has_reported.any():
+            for position in start + results.has_rows[start:stop].nonzero()[0]:
+                row, series = results.rows[position], results.series[results.bars["symbol"].item(position)]
+                if series.bars >= _WARM_UP and not row["history"]:
+                    self.check_that_members_exist(int(row["time"]), bool(row["dated"]), output)
 
     def check_that_members_exist(self, time: int, dated: bool, output: Output) -> None:
         """Another series has warmed up, so it is time to report holdings of which none has had a price."""

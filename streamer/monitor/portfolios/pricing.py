@@ -10,6 +10,7 @@ from filters.correlation import correlations
 from filters.types import Floats
 from streamer.common.errors import InputError
 from streamer.common.times import AFTER_ALL, BEFORE_ALL, DAY
+from streamer.monitor.engine.series import Series
 from streamer.monitor.portfolios import reconciling
 from streamer.monitor.portfolios.covariance import annual_volatility, covariance_risk
 from streamer.monitor.portfolios.holdings import Holdings
@@ -19,9 +20,8 @@ from streamer.monitor.portfolios.members import Members
 from streamer.monitor.portfolios.simulation import simulated_risk
 from streamer.monitor.portfolios.stress import StressTest
 from streamer.monitor.portfolios.valuation import YEAR, Market, Valuation
-from streamer.monitor.resolved import ResolvedSettings
-from streamer.monitor.series import Series
 from streamer.monitor.settings import PortfolioSettings
+from streamer.monitor.settings.resolved import ResolvedSettings
 from streamer.schema.portfolios import Calibration, PortfolioState, Position
 from streamer.schema.records import PortfolioRow, PositionRisk
 

@@ -1,25 +1,62 @@
-"""The stages that every bar goes through, in order."""
+"""The stages that a bar can go through, in order. Each says by itself whether it applies to a series."""
 
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from streamer.monitor.engine.stage import Setup, Stage, Trial
+from streamer.monitor.stages.alert import AlertStage
 from streamer.monitor.stages.cleaning import CleaningStage
+from streamer.monitor.stages.clocks.closes import ClosesClockStage
+from streamer.monitor.stages.clocks.intraday import IntradayClockStage
+from streamer.monitor.stages.clocks.trades import TradesClockStage
 from streamer.monitor.stages.data_alerts import DataAlertsStage
-from streamer.monitor.stages.detection import DetectionStage
+from streamer.monitor.stages.detecting.implied_gap import ImpliedGapStage
+from streamer.monitor.stages.detecting.moves import MovesStage
+from streamer.monitor.stages.detecting.multiples import MultiplesStage
+from streamer.monitor.stages.detecting.storms import StormsStage
+from streamer.monitor.stages.detecting.trial import TrialStage
+from streamer.monitor.stages.detecting.watch import WatchStage
+from streamer.monitor.stages.horizons import DailyHorizonsStage, IntradayHorizonsStage
 from streamer.monitor.stages.implied import ImpliedStage
 from streamer.monitor.stages.model import ModelStage
 from streamer.monitor.stages.news import NewsStage
+from streamer.monitor.stages.normal import NormalStage
 from streamer.monitor.stages.outlook import OutlookStage
 from streamer.monitor.stages.path import PathStage
+from streamer.monitor.stages.ranges import RangesStage
 from streamer.monitor.stages.returns import ReturnsStage
-from streamer.monitor.stages.risk import RiskStage
+from streamer.monitor.stages.screening import ScreeningStage
+from streamer.monitor.stages.splits import SplitsStage
+from streamer.monitor.stages.tails import TailsStage
 
-STAGES = (
+MEASURING: tuple[type[Stage[Any]], ...] = (
+    ScreeningStage,
+    SplitsStage,
     CleaningStage,
+    RangesStage,
+    IntradayClockStage,
+    ClosesClockStage,
+    TradesClockStage,
     NewsStage,
     ModelStage,
     ImpliedStage,
     PathStage,
     OutlookStage,
-    RiskStage,
+    NormalStage,
+    TailsStage,
+    IntradayHorizonsStage,
+    DailyHorizonsStage,
     ReturnsStage,
-    DetectionStage,
-    DataAlertsStage,
 )
+DETECTING: tuple[type[Stage[Any]], ...] = (StormsStage, WatchStage, MultiplesStage, ImpliedGapStage, MovesStage)
+ALERTING: tuple[type[Stage[Any]], ...] = (AlertStage, DataAlertsStage)
+
+
+def stages_for(setup: Setup, trials: Sequence[Trial] = ()) -> Iterator[tuple[str, type[Stage[Any]], Setup]]:
+    """Each stage that applies, with a prefix for its name and its setup. Every trial has detectors of its own."""
+    lists = [("", MEASURING, setup)]
+    for number, trial in enumerate(trials):
+        lists.append((f"trial {number}: ", (*DETECTING, TrialStage), dataclasses.replace(setup, trial=trial)))
+    lists.append(("", (*DETECTING, *ALERTING), setup))
+    return ((prefix, kind, own) for prefix, kinds, own in lists for kind in kinds if kind.applies(own))

@@ -1,75 +1,115 @@
-"""From faults in the data to alerts about them. A run of faults of one sort makes one alert."""
+"""From faults in the data to alerts about them. A run of faults of one topic makes one alert."""
 
-from typing import NamedTuple
+from typing import Annotated, Any
 
-from streamer.market.cleaner import Fault
+import msgspec
+
+from filters.kernels.jit import entry, shared
+from filters.kernels.records import Record, copy_record
 from streamer.monitor.alerts import AlertLifeCycle
-from streamer.monitor.pipeline import REMOVED, Stage
-from streamer.monitor.series import Series, Step
-from streamer.schema.records import Alert, Kind
-from streamer.schema.symbol import DataAlertsState, IncidentState
+from streamer.monitor.engine.series import Series
+from streamer.monitor.engine.stage import REMOVED, Nothing, Setup, Stage
+from streamer.monitor.engine.step import Fault, Shared, Step
+from streamer.monitor.stages import faults
+from streamer.schema.records import Alert, AlertState
 
-_MOST_PATIENCE = 5000  # bars
-
-
-class _Topic(NamedTuple):
-    kind: Kind
-    noun: str
-    patience: int  # the fewest bars without a fault that end a run
+_TOPICS = ("data", "range", "feed")
+_DATA, _RANGE, _FEED = range(len(_TOPICS))
+_LEAST_PATIENCE = (2, 100, 2)  # by topic, the fewest bars without a fault that end a run
+_MOST_PATIENCE = 5000
 
 
-_TOPICS = {"data": _Topic("data", "fault", 2), "range": _Topic("data", "fault", 100), "feed": _Topic("feed", "gap", 2)}
-_TOPIC_OF = {"bad_range": "range", "gap": "feed"}  # any other fault is of the topic "data"
+class Run(Record):
+    """A run of faults of one topic. Times are counts of bars."""
+
+    is_open: bool
+    patience: int  # the bars without a fault that end it, or 0 before the first run
+    faults: int
+    last_fault: int = -50_000
 
 
-class DataAlertsStage(Stage[DataAlertsState]):
-    """Fires an alert at a run's first fault, and resolves it later. The sooner runs recur, the longer it waits."""
+class DataAlerts(Record):
+    """The state of the stage. The alerts' ids are text, which Python keeps."""
+
+    runs: Annotated[list[Run], len(_TOPICS)]
+
+
+@entry
+def count_faults(state: DataAlerts, rules: Nothing, series: Shared, step: Step) -> None:
+    for index in range(step.faults.count):
+        fault = step.faults.items[index]
+        if not fault.history:
+            _count(state.runs[_topic(fault.code)], fault, series.bars - step.has_move)
+    for topic in range(len(_TOPICS) * step.has_row):
+        run = state.runs[topic]
+        if run.is_open and series.bars - run.last_fault > run.patience:
+            run.is_open, step.ended_runs[topic], step.needs_words = False, run.faults, True
+
+
+@shared
+def _topic(code: int) -> int:
+    return _RANGE if code in (faults.BAD_RANGE, faults.WIDE_RANGE) else _FEED if code == faults.GAP else _DATA
+
+
+@shared
+def _count(run: Run, fault: Fault, bars: int) -> None:
+    """The sooner runs recur, the longer each stays open."""
+    quiet, run.last_fault = bars - run.last_fault, bars
+    if run.is_open:
+        run.faults += 1
+        return
+    is_recurring = run.patience and quiet < max(60, 10 * run.patience)
+    run.patience = min(3 * run.patience, _MOST_PATIENCE) if is_recurring else _LEAST_PATIENCE[_topic(fault.code)]
+    run.is_open, run.faults, fault.is_announced = True, 1, True
+
+
+class DataAlertsStage(Stage[DataAlerts]):
+    """Fires an alert at a run's first fault, and resolves it later."""
 
     name = "data_alerts"
-    schema = DataAlertsState
+    kernel = staticmethod(count_faults)
+    state_type = DataAlerts
     learns_from_returns = False
 
-    def advance(self, step: Step) -> None:
-        series, row = step.series, step.row
-        if step.faults:
-            bars = series.bars - (step.move is not None)
-            reported = (fault for fault in step.faults if fault.text and not fault.bar.history)
-            # A fault goes before the other notices of its bar, since it may be their cause.
-            step.alerts = (*filter(None, (self._count(series, fault, bars) for fault in reported)), *step.alerts)
-        if row is None or series not in self.states:
-            return
-        for topic, run in self.states[series].incidents.items():
-            if run.alert.id and series.bars - run.last_fault > run.patience:
-                noun = _TOPICS[topic].noun
-                message = f"{series.title} data is in order again, after {run.faults} {noun}{'s' * (run.faults > 1)}"
-                step.alerts += (*_life_cycle(series, topic, run).end(row.time, message, dated=row.dated),)
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return True
 
-    def start(self, series: Series) -> DataAlertsState:
-        return DataAlertsState({name: IncidentState(topic.patience) for name, topic in _TOPICS.items()})
+    def add_words(self, series: Series, step: Step, alerts: list[Alert]) -> list[str]:
+        found = step.faults.items[: step.faults.count]
+        # A fault goes before the other notices of its bar, since it may be their cause.
+        alerts[:0] = [self._announce(series, fault) for fault in found if fault.is_announced]
+        for topic, count in enumerate(step.ended_runs):
+            if count:
+                noun = "gap" if topic == _FEED else "fault"
+                message = f"{series.title} data is in order again, after {count} {noun}{'s' * (count > 1)}"
+                alerts += self._life_cycle(series, topic).end(step.bar.time, message, dated=step.bar.dated)
+        return [faults.REASONS[fault.code] for fault in found]
+
+    def save(self, series: Series) -> Any:
+        return series.objects[self.name]
+
+    def restore(self, series: Series, saved: Any) -> None:
+        if saved:
+            series.objects[self.name] = msgspec.convert(saved, dict[str, AlertState])
 
     def stop(self, series: Series, time: int, dated: bool, reason: str) -> list[Alert]:
         message = f"{series.title} {'is no longer monitored' if reason == REMOVED else f'alert closed: {reason}'}"
-        life_cycles = (_life_cycle(series, topic, run) for topic, run in self.states[series].incidents.items())
-        return [alert for each in life_cycles for alert in each.end(time, message, dated=dated)]
+        topics = range(len(_TOPICS) * (self.name in series.objects))
+        return [alert for topic in topics for alert in self._life_cycle(series, topic).end(time, message, dated=dated)]
 
     def hand_over(self, old: Series, new: Series) -> None:
-        self.states[new] = self.states.pop(old)
-        for run in self.states[new].incidents.values():
-            run.last_fault += new.bars - old.bars
+        if self.name in old.objects:
+            new.objects[self.name] = old.objects.pop(self.name)
+            copy_record(state := new.plan.by_name[self.name].state(new), self.state(old))
+            for run in state.runs:
+                run.last_fault += new.bars - old.bars
 
-    def _count(self, series: Series, fault: Fault, bars: int) -> Alert | None:
-        """The alert, if the fault begins a run."""
-        topic = _TOPIC_OF.get(fault.reason, "data")
-        run = self.states[series].incidents[topic]
-        quiet, run.last_fault = bars - run.last_fault, bars
-        if run.alert.id:
-            run.faults += 1
-            return None
-        recurring = quiet < max(60, 10 * run.patience)
-        run.faults, run.patience = 1, min(3 * run.patience, _MOST_PATIENCE) if recurring else _TOPICS[topic].patience
-        message = f"{series.title} {fault.text}"
-        return _life_cycle(series, topic, run).announce(fault.bar.time, message, dated=fault.bar.dated)
+    def _announce(self, series: Series, fault: Fault) -> Alert:
+        message = f"{series.title} {faults.fault_text(fault, series.settings.absolute)}"
+        return self._life_cycle(series, _topic(fault.code)).announce(fault.time, message, dated=fault.dated)
 
-
-def _life_cycle(series: Series, topic: str, run: IncidentState) -> AlertLifeCycle:
-    return AlertLifeCycle(series.symbol, _TOPICS[topic].kind, run.alert, topic=topic, bar=series.bar)
+    def _life_cycle(self, series: Series, topic: int) -> AlertLifeCycle:
+        state = series.objects.setdefault(self.name, {}).setdefault(_TOPICS[topic], AlertState())
+        kind = "feed" if topic == _FEED else "data"
+        return AlertLifeCycle(series.symbol, kind, state, topic=_TOPICS[topic], bar=series.bar)  # type: ignore[arg-type]

@@ -2,12 +2,16 @@
 
 import math
 
-from filters.tails import ReturnShape
-from streamer.market.intraday import Intraday
-from streamer.monitor.pipeline import Stage
-from streamer.monitor.series import Series, Step
-from streamer.schema.records import Row
-from streamer.schema.symbol import ImpliedState
+from filters.kernels.addresses import record_at, size_of
+from filters.kernels.jit import entry, shared
+from filters.kernels.records import Record, copy_record
+from filters.tails import ReturnShape, TailTable, matching_shape, score_return, tail_table
+from streamer.market.timeline import is_intraday
+from streamer.monitor.engine.series import Series
+from streamer.monitor.engine.stage import Setup, Stage
+from streamer.monitor.engine.step import Forecast, Shared, Slot, Step, pace_of
+from streamer.monitor.stages.tails import keep_shape
+from streamer.schema.ticks import NEVER
 
 # The log forecast gains these multiples of: the log of implied over forecast variance against its last year's mean, and
 # the log implied variance against its means of two weeks and of a year. Fitted to the VIX and the S&P 500's returns.
@@ -18,53 +22,63 @@ _MOST_STALE, _LARGEST_CHANGE = 5, 3.0  # bars; in the log of the variance
 _PERCENT_FROM = 2.5  # a larger value is a percentage, as the VIX is
 
 
-class ImpliedStage(Stage[ImpliedState]):
-    """Fills in a row's `implied_volatility`, and on daily closes rescales its forecasts by it."""
+class Implied(Record):
+    """`premium`, `level` and `recent` are running means of logs of variances."""
 
-    name = "implied"
-    schema = ImpliedState
-
-    def advance(self, step: Step) -> None:
-        series, row = step.series, step.row
-        if row is None or step.estimate is None:
-            return
-        series.quote = series.period_of(row.time), row.price
-        source = series.implied_source()
-        if source is None or not row.next_variance > 0:
-            return
-        state, quote = self.states[series], source.latest_quote()
-        fresh = quote is not None and state.period < quote[0] <= series.quote[0]
-        if quote and fresh:
-            state.period, state.volatility = quote[0], quote[1] / 100 if quote[1] >= _PERCENT_FROM else quote[1]
-        state.stale = 0 if fresh else state.stale + 1
-        known = state.stale <= _MOST_STALE and state.volatility > 0
-        row.implied_volatility = state.volatility if known else math.nan
-        if not isinstance(series.timeline, Intraday):
-            _score(state, row, step)
-            if fresh:
-                _learn(state, 2 * math.log(state.volatility), 2 * math.log(row.volatility))
-            series.implied_scale = math.exp(state.change) * state.bias if known else 1.0
-            _rescale(state, series, row)
-
-    def is_blank(self, state: ImpliedState) -> bool:
-        return not state.stale and math.isnan(state.volatility)
-
-    def hand_over(self, old: Series, new: Series) -> None:
-        """The past of the implied volatility is not at hand to be learnt again."""
-        self.states[new], new.implied_scale = self.states.pop(old), old.implied_scale
+    period: int = NEVER  # of the last implied volatility
+    volatility: float = math.nan
+    stale: int  # bars since then
+    bars: int
+    premium: float
+    level: float
+    recent: float
+    change: float  # that it makes to the log forecast
+    bias: float = 1.0
+    shape: Forecast  # of the next average bar's return, as published, if that was rescaled
 
 
-def _score(state: ImpliedState, row: Row, step: Step) -> None:
+@entry
+def follow_implied(state: Implied, table: TailTable, series: Shared, step: Step) -> None:
+    row, number = series.row, record_at(step.slot, Slot).implied_source
+    if not (step.has_estimate and number >= 0 and row.next_variance > 0):
+        return
+    source = record_at(record_at(step.slots + number * size_of(Slot), Slot).block, Shared)
+    is_fresh = state.period < source.period <= series.period
+    if is_fresh:
+        state.period = source.period
+        state.volatility = source.row.price / 100 if source.row.price >= _PERCENT_FROM else source.row.price
+    state.stale = 0 if is_fresh else state.stale + 1
+    is_known = state.stale <= _MOST_STALE and state.volatility > 0
+    row.implied_volatility = state.volatility if is_known else math.nan
+    if is_intraday(pace_of(step)):
+        return
+    if state.shape.variance > 0:
+        _score(state, series, step)
+    if is_fresh and state.volatility > 0:
+        _learn(state, 2 * math.log(state.volatility), 2 * math.log(row.volatility))
+    series.implied_scale = math.exp(state.change) * state.bias if is_known else 1.0
+    state.shape.variance = math.nan
+    if series.implied_scale != 1:
+        _rescale(series)
+        keep_shape(
+            state.shape,
+            matching_shape(table, row.next_variance, row.value_at_risk, row.expected_shortfall, series.skew),
+        )
+        state.shape.variance /= step.ahead
+
+
+@shared
+def _score(state: Implied, series: Shared, step: Step) -> None:
     """Score the return under the forecast that was published, and learn that forecast's bias."""
-    if state.shape and step.move:
-        shape = ReturnShape(*state.shape)
-        shape = shape._replace(variance=shape.variance * step.move.bars * step.move.factor)
-        row.log_score, row.pit = shape.score(row.log_return)
-        square = min(row.log_return**2 / shape.variance * state.bias, _LARGEST_SQUARE)
-        state.bias += (square - state.bias) / min(state.bars + _BIAS_PRIOR, _BIAS_MEMORY)
+    kept, row = state.shape, series.row
+    shape = ReturnShape(kept.variance * step.move.bars * step.move.factor, kept.freedom, kept.skew, kept.mean)
+    row.log_score, row.pit = score_return(shape, row.log_return)
+    square = min(row.log_return**2 / shape.variance * state.bias, _LARGEST_SQUARE)
+    state.bias += (square - state.bias) / min(state.bars + _BIAS_PRIOR, _BIAS_MEMORY)
 
 
-def _learn(state: ImpliedState, implied: float, own: float) -> None:
+@shared
+def _learn(state: Implied, implied: float, own: float) -> None:
     state.bars += 1
     state.premium += (implied - own - state.premium) / min(state.bars, _YEAR)
     state.level += (implied - state.level) / min(state.bars, _YEAR)
@@ -73,12 +87,37 @@ def _learn(state: ImpliedState, implied: float, own: float) -> None:
     state.change = min(max(change + _LEVEL * (implied - state.level), -_LARGEST_CHANGE), _LARGEST_CHANGE)
 
 
-def _rescale(state: ImpliedState, series: Series, row: Row) -> None:
-    state.shape, spread = None, math.sqrt(series.implied_scale)
-    if spread == 1 or series.filter is None:
-        return
-    row.volatility, row.next_variance = row.volatility * spread, row.next_variance * series.implied_scale
-    row.volatility_low, row.volatility_high = row.volatility_low * spread, row.volatility_high * spread
-    row.value_at_risk, row.expected_shortfall = row.value_at_risk * spread, row.expected_shortfall * spread
-    shape = ReturnShape.matching(row.next_variance, row.value_at_risk, row.expected_shortfall, series.filter.skew)
-    state.shape = shape.variance / series.ahead, shape.freedom, shape.skew, shape.mean
+@shared
+def _rescale(series: Shared) -> None:
+    row, spread = series.row, math.sqrt(series.implied_scale)
+    row.next_variance *= series.implied_scale
+    row.volatility *= spread
+    row.volatility_low *= spread
+    row.volatility_high *= spread
+    row.value_at_risk *= spread
+    row.expected_shortfall *= spread
+
+
+class ImpliedStage(Stage[Implied]):
+    """Fills in a row's `implied_volatility`, and on daily closes rescales its forecasts by it."""
+
+    name = "implied"
+    kernel = staticmethod(follow_implied)
+    state_type = Implied
+    uses_scipy = True
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return setup.clock is not None and setup.settings.settings.implied is not None
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.rules = tail_table()
+
+    def stop(self, series: Series, time: int, dated: bool, reason: str) -> None:
+        series.shared.implied_scale = 1.0
+
+    def hand_over(self, old: Series, new: Series) -> None:
+        """The past of the implied volatility is not at hand to be learned again."""
+        copy_record(new.plan.by_name[self.name].state(new), self.state(old))
+        new.shared.implied_scale = old.shared.implied_scale

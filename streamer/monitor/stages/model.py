@@ -1,158 +1,182 @@
-"""From a return to an estimate and a row."""
+"""From a return to an estimate and a row.
+
+A filter keeps its own state. One that has a compiled form is stepped by address, and asks for Python only to refit.
+"""
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
 
-import msgspec
 import numpy as np
+from numba import carray
 
-from filters import Estimate, Filter
-from filters.base import update_together
+from filters import Filter, columns
+from filters.base import advance, compiled_form, kernels_of
+from filters.catalogue import model_class
+from filters.kernels.addresses import address_of, call, pointer, record_at
+from filters.kernels.entries import entry_of
+from filters.kernels.jit import entry, shared
+from filters.kernels.records import Record, copy_record
+from filters.types import Floats
 from streamer.common.times import DAY
-from streamer.monitor.pipeline import Stage
-from streamer.monitor.series import Series, Step
-from streamer.schema.records import Alert, Row
-from streamer.schema.symbol import ModelState
+from streamer.market.timeline import period_of
+from streamer.monitor.engine.plan import BLANK_ROW
+from streamer.monitor.engine.series import Series, SymbolStatus
+from streamer.monitor.engine.stage import Setup, Stage
+from streamer.monitor.engine.step import Shared, Slot, Step, ask, market_of, pace_of
+from streamer.schema.rows import ROW
 
+MODEL = "model"
 LONGEST_STEP = 20.0  # bars; the rest of a longer stretch scales the return, and moves the filter's state no further
 _WORTH_A_TRIAL = 3.0  # standard deviations; a smaller move inside a daily bar raises no alert
-# Once warm, many filters of one of these models take their step in one compiled call, which cannot stop part of the
-# way through. Any other filter runs Python code that may raise, so it is stepped by itself.
-_COMPILED = frozenset({"auto", "sv", "ugarch", "ugarch-rs", "heston", "three-halves"})
+_STEP, _TRY_LOOK = 1, 2
 
 
-class ModelStage(Stage[Filter]):
-    """Gives each return to the series' filter, and fills in the step's `estimate` and `row`."""
+class Model(Record):
+    """The state of the stage."""
 
-    name = "model"
-    schema = ModelState
-
-    def process(self, steps: Sequence[Step]) -> None:
-        if len(steps) > 1:
-            steps = self._advance_compiled(steps)
-        Stage.process(self, steps)
-
-    def advance(self, step: Step) -> None:
-        series, bar, move = step.series, step.bar, step.move
-        if move is None:
-            if step.look and bar.length >= DAY and abs(step.look.log_return) > _WORTH_A_TRIAL * step.look.sigma:
-                _try_look(step, self.states[series])
-            return
-        model = self.states[series]
-        if not move.stalled:
-            _fill(step, model, _update(model, _observation(step, model)))
-        elif series.row is not None:
-            changes = {"time": bar.time, "dated": bar.dated, "history": bar.history, "move": math.nan}
-            step.row = msgspec.structs.replace(series.row, **changes)
-
-    def start(self, series: Series) -> Filter:
-        series.filter = series.settings.filter(series.symbol, series.bar_years())
-        return series.filter
-
-    def save(self, series: Series) -> ModelState:
-        model = self.states[series]
-        return ModelState(model.step, model.save(), series.forecast)
-
-    def restore(self, series: Series, saved: ModelState) -> Filter:
-        model = series.settings.filter(series.symbol, saved.step)
-        model.restore(saved.filter)
-        series.filter, series.forecast = model, saved.forecast
-        return model
-
-    def stop(self, series: Series, time: int, dated: bool, reason: str) -> list[Alert]:
-        series.filter, series.forecast, series.news = None, math.nan, None
-        return []
-
-    def _advance_compiled(self, steps: Sequence[Step]) -> list[Step]:
-        """Step the filters that can go together, and return the other steps."""
-        batches: defaultdict[str, list[Step]] = defaultdict(list)
-        for step in steps:
-            model, move = step.series.filter, step.move
-            warm = model and move and not move.stalled and step.series.forecast >= 0
-            batches[model.name if model and warm and model.name in _COMPILED else ""].append(step)
-        others = batches.pop("", [])
-        for batch in batches.values():
-            models = [self.states[step.series] for step in batch]
-            try:
-                estimates = update_together(models, np.array(list(map(_observation, batch, models))))
-            except Exception:  # the call failed before it stepped any filter
-                others += batch
-                continue
-            for step, model, estimate in zip(batch, models, estimates, strict=True):
-                try:
-                    _fill(step, model, estimate)
-                except Exception:
-                    self.pipeline.fail(self, step)
-        return others
+    step: float  # the length of a bar, in years, for which the filter was made
+    forecast: float = math.nan  # the variance of an average bar
 
 
-def _stretch(series: Series, model: Filter) -> float:
-    """An average bar, in the filter's steps. Only a model whose parameters are per year needs its true length."""
-    return 1 / (series.timeline.state.variance_per_year * model.step) if series.timeline else 1.0
+class _Rules(Record):
+    kernel: int
+    continuous_time: bool
+    blank_row: Annotated[Any, ROW]
 
 
-def _observation(step: Step, model: Filter) -> tuple[float, ...]:
-    """The filter's input (see `filters.columns`): the return without the time-of-day pattern."""
-    move = step.move or step.look
-    assert move is not None
-    steps = move.bars if move.bars < LONGEST_STEP else LONGEST_STEP
-    plain = move.log_return / math.sqrt(move.factor * move.bars / steps)
-    return (plain, steps * _stretch(step.series, model) if model.continuous_time else steps, *move.inside)
+class _Number(Record):
+    value: float
 
 
-def _update(model: Filter, observation: tuple[float, ...]) -> Estimate:
-    plain, steps, opening, high, low, realised = observation
-    if steps == 1:  # `update` is quicker, but would round any other number of steps
-        return model.update(plain, open=opening, high=high, low=low, realised_variance=realised)
-    return update_together([model], np.array([observation]))[0]
+@entry
+def estimate(state: Model, rules: _Rules, series: Shared, step: Step) -> None:
+    bar, move, row = step.bar, step.move, series.row
+    if not step.has_move:
+        return
+    if move.stalled:
+        if series.has_row:
+            row.time, row.dated, row.history, row.move = bar.time, bar.dated, bar.history, math.nan
+            step.has_row, step.skew, step.ahead = True, series.skew, row.next_variance / state.forecast
+            step.period = period_of(pace_of(step), market_of(step), bar.dated, bar.time)
+        return
+    if bar.left and not (bar.length >= DAY and abs(move.log_return) > _WORTH_A_TRIAL * move.sigma):
+        return
+    variance_per_year = pace_of(step).variance_per_year
+    state.step = state.step or 1 / variance_per_year
+    # An average bar, in the filter's steps. Only a model whose parameters are per year needs its true length.
+    stretch = 1 / (variance_per_year * state.step) if rules.continuous_time else 1.0
+    step.annualiser = 1.0 if rules.continuous_time else math.sqrt(state.step / (1 / variance_per_year))
+    steps = min(move.bars, LONGEST_STEP)
+    scale = math.sqrt(move.factor * move.bars / steps)  # which takes the time-of-day pattern out of the return
+    step.observation.log_return, step.observation.bars = move.log_return / scale, steps * stretch
+    if bar.left:
+        step.has_look_estimate = ask(step, _TRY_LOOK)
+    elif _step_compiled(state, rules, series, step) or ask(step, _STEP):
+        step.previous_forecast = state.forecast
+        state.forecast = series.forecast = step.estimate.next_variance * stretch
+        _make_row(rules, series, step, scale, stretch)
 
 
-def _annualiser(series: Series, model: Filter) -> float:
-    return 1.0 if model.continuous_time else math.sqrt(model.step / series.bar_years())
+@shared
+def _step_compiled(state: Model, rules: _Rules, series: Shared, step: Step) -> bool:
+    slot = record_at(step.slot, Slot)
+    seen = carray(pointer(address_of(step.observation)), (1, columns.OBSERVATION_WIDTH), np.float64)
+    table = carray(pointer(address_of(step.estimate)), (1, columns.ESTIMATE_WIDTH), np.float64)
+    if not (slot.model and call(rules.kernel, (slot.model, state.step, seen, table), slot.model)):
+        return False
+    if slot.model_skew:
+        series.skew = record_at(slot.model_skew, _Number).value
+    return True
 
 
-def _try_look(step: Step, model: Filter) -> None:
-    """Ask the model what it would say if the bar closed now, and leave it as it was."""
-    before = model.save()
-    step.look_estimate, step.annualiser = _update(model, _observation(step, model)), _annualiser(step.series, model)
-    model.restore(before)
-
-
-def _fill(step: Step, model: Filter, estimate: Estimate) -> None:
+@shared
+def _make_row(rules: _Rules, series: Shared, step: Step, scale: float, stretch: float) -> None:
     """Put the pattern back into the filter's numbers."""
-    series, bar, move = step.series, step.bar, step.move
-    assert series.timeline is not None and move is not None
-    annualiser, stretch = _annualiser(series, model), _stretch(series, model) if model.continuous_time else 1.0
-    series.forecast_before, forecast = series.forecast, estimate.next_variance * stretch
-    series.forecast, ahead = forecast, series.timeline.next_variance(bar.time)
-    if series.news:
-        ahead += series.news.within(series.bar_hours()) / series.bar_hours()
-    series.ahead = ahead
-    spread, variance = math.sqrt(ahead * stretch), move.factor * move.bars
-    scale = math.sqrt(variance / (move.bars if move.bars < LONGEST_STEP else LONGEST_STEP))
-    step.row = Row(
-        bar.time,
-        bar.dated,
-        series.symbol,
-        bar.price,
-        move.log_return,
-        math.sqrt(estimate.variance) * annualiser,
-        estimate.volatility_low * annualiser,
-        estimate.volatility_high * annualiser,
-        forecast * ahead,
-        estimate.value_at_risk * spread,
-        estimate.expected_shortfall * spread,
-        estimate.log_score - math.log(scale),
-        estimate.pit,
-        estimate.sample_size,
-        estimate.turbulence,
-        0.0,  # `pressure` and `firing` are for a later stage; keywords would slow every bar
-        False,
-        move.bars,
-        move.log_return / math.sqrt(variance),
-        bar.history,
-        series.bar,
-    )
-    step.row.absolute = series.settings.absolute
-    step.estimate, step.annualiser = estimate, annualiser
+    bar, move, found, row = step.bar, step.move, step.estimate, series.row
+    if series.has_row:
+        step.previous_time = row.time
+    copy_record(row, rules.blank_row)
+    row.time, row.dated, row.history, row.price = bar.time, bar.dated, bar.history, bar.price
+    row.absolute = market_of(step).absolute
+    row.log_return, row.bars = move.log_return, move.bars
+    row.move = move.log_return / math.sqrt(move.factor * move.bars)
+    row.volatility = math.sqrt(found.variance) * step.annualiser
+    row.volatility_low = found.volatility_low * step.annualiser
+    row.volatility_high = found.volatility_high * step.annualiser
+    row.next_variance = series.forecast * step.ahead
+    spread = math.sqrt(step.ahead * stretch)
+    row.value_at_risk, row.expected_shortfall = found.value_at_risk * spread, found.expected_shortfall * spread
+    row.log_score, row.pit = found.log_score - math.log(scale), found.pit
+    row.sample_size, row.turbulence = found.sample_size, found.turbulence
+    series.has_row = step.has_row = step.has_estimate = True
+    series.period = step.period = period_of(pace_of(step), market_of(step), bar.dated, bar.time)
+    step.skew = series.skew
+
+
+class ModelStage(Stage[Model]):
+    """Gives each return to the series' filter, and fills in the step's `estimate` and the series' row."""
+
+    name = MODEL
+    kernel = staticmethod(estimate)
+    state_type = Model
+
+    @classmethod
+    def kernels_for(cls, setup: Setup) -> Sequence[Any]:
+        return [cls.kernel, *model_kernels(setup)[:1]]
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        kernels, name = model_kernels(setup), setup.settings.settings.model
+        self.rules = _Rules(entry_of(kernels[0]) if kernels else 0, model_class(name).continuous_time)
+        self.rules.as_array()["blank_row"] = BLANK_ROW
+        self.needs_python = name != "auto"
+
+    def assist(self, series: Series, step: Step) -> None:
+        model = series.objects.get(MODEL) or series.settings.filter(series.symbol, self.state(series).step)
+        before = model.save() if step.request == _TRY_LOOK else None
+        advance(model, _as_table(step.observation), _as_table(step.estimate))
+        if before is not None:
+            model.restore(before)
+        hold_filter(series, model)
+
+    def save(self, series: Series) -> Any:
+        return series.objects[MODEL].save()
+
+    def restore(self, series: Series, saved: Any) -> None:
+        model, state = None, self.state(series)
+        if saved is not None:
+            model = series.objects.get(MODEL) or series.settings.filter(series.symbol, state.step)
+            model.restore(saved)
+        hold_filter(series, model)
+        series.shared.forecast = state.forecast
+
+    def adopt(self, series: Series, saved: Mapping[str, Any]) -> None:
+        if "period" not in saved.get("series", {"period": 0}) and series.shared.has_row:
+            series.shared.period = series.period_of(series.shared.row.time)
+
+    def stop(self, series: Series, time: int, dated: bool, reason: str) -> None:
+        hold_filter(series, None)
+        series.shared.forecast = math.nan
+
+    def describe(self, series: Series, status: SymbolStatus) -> None:
+        status.filter = series.objects.get(MODEL)
+
+
+def _as_table(record: Any) -> Floats:
+    return np.frombuffer(record)[None]
+
+
+def model_kernels(setup: Setup) -> tuple[Any, ...]:
+    return kernels_of(model_class(setup.settings.settings.model))
+
+
+def hold_filter(series: Series, model: Filter | None) -> None:
+    """Call this whenever Python has used the series' filter, which may have moved its state."""
+    slot = series.slots[series.slot]
+    if model is None:
+        series.objects.pop(MODEL, None)
+        slot.model = 0
+        return
+    series.objects[MODEL], series.shared.skew = model, model.skew
+    slot.model, slot.model_skew = compiled_form(model)

@@ -1,68 +1,252 @@
 """From the user's schedule to the variance that a bar is expected to have on top of the usual."""
 
 import math
+import re
+import zlib
+from collections.abc import Mapping
+from typing import Annotated, Any
 
-from streamer.market.cleaner import NO_RANGE, Move
-from streamer.market.intraday import Intraday
-from streamer.monitor.news import AFTERMATH, SeriesNews, share_by
-from streamer.monitor.pipeline import Stage
-from streamer.monitor.series import Series, Step
-from streamer.schema.symbol import NewsState, ReactionState
+from filters.kernels.addresses import local_record, record_at, size_of
+from filters.kernels.jit import entry, shared
+from filters.kernels.records import BoundedList, Record, Table, copy_record, item_of, next_index, part_of, table_of
+from streamer.common.times import DAY, HOUR, MINUTE
+from streamer.market.grid import Grid
+from streamer.market.intraday import IntradayClock, hours_between
+from streamer.market.timeline import Pace, bar_hours, count_before, is_intraday, period_of, trading_days_between
+from streamer.monitor.engine.series import Series
+from streamer.monitor.engine.stage import Setup, Stage
+from streamer.monitor.engine.step import REVIEW, Shared, Step, forecast_of, market_of, pace_of
+from streamer.monitor.stages.horizons import horizon_hours, horizons_table
+from streamer.schema.portfolios import ScheduledEvent
+from streamer.schema.ticks import NEVER
+
+_FIRST_SIZE, _PRIOR_EVENTS, _MEMORY = 5.0, 0.5, 20  # in ordinary days' variance; the others in events
+_LEAST_SIZE, _MOST_GROWTH = 0.02, 25.0
+_AFTERMATH, _FADING = HOUR, 20 * MINUTE  # within the day, half of a reaction comes at once and half over the next hour
+_USUAL_CLOSE = 16 * HOUR
+_NUMBERING = re.compile(r"\b(q[1-4]|[1-4]q|h[12]|fy\d*|\d+)\b|\W+")
 
 
-class NewsStage(Stage[SeriesNews]):
-    """Raises the `factor` of a move that spans scheduled news, so that an ordinary reaction surprises no model."""
+class Reaction(Record):
+    """The reaction to one scheduled event, while it lasts."""
+
+    key: int  # of the event's name
+    sort: int
+    began: int
+    sudden: int  # the length of a bar
+    added: float  # the variance so far beyond the usual, in average hours
+
+
+class _Reactions(Record):
+    open: Annotated[BoundedList[Reaction], 32]
+
+
+class News(Record):
+    """A `Sort` for each sort of event follows it in memory."""
+
+    seen: int = NEVER  # events up to this time or date have begun
+    reactions: _Reactions
+
+
+class Sort(Record):
+    """What has been learned of one sort of event."""
+
+    days: float = _FIRST_SIZE  # the ordinary days of variance that one adds
+    count: int
+
+
+class _Event(Record):
+    moment: int  # on daily closes, the date of the first close after it; within the day, the instant after it
+    key: int
+    sort: int
+
+
+class _Rules(Record):
+    events: Table
+    every_day_events: Table  # for a market that proves to trade every day, whose day ends at midnight
+    horizons: Table
+
+
+@entry
+def follow_news(state: News, rules: _Rules, series: Shared, step: Step) -> None:
+    pace, bar = pace_of(step), step.bar
+    events = rules.every_day_events if pace.bars_per_year == 365 else rules.events
+    if step.has_move and not step.move.stalled:
+        if bar.left:  # a look learns nothing
+            before = local_record(_Reactions)
+            copy_record(before, state.reactions)
+            _take_move(state, events, series, step)
+            copy_record(state.reactions, before)
+            return
+        _take_move(state, events, series, step)
+        step.ahead += _within(state, events, step, bar_hours(pace)) / bar_hours(pace)
+    elif bar.left != REVIEW or state.seen == NEVER:
+        return
+    for index in range(rules.horizons.count):
+        forecast_of(series, index + 1).news = _within(state, events, step, horizon_hours(rules.horizons, index, pace))
+
+
+@shared
+def _take_move(state: News, events: Table, series: Shared, step: Step) -> None:
+    """Raise the factor of a move that spans news, so that an ordinary reaction surprises no model."""
+    pace, bar, move, reactions = pace_of(step), step.bar, step.move, state.reactions.open
+    now = bar.time if is_intraday(pace) else period_of(pace, market_of(step), series.dated, bar.time + bar.left)
+    seen = now - pace.length if state.seen == NEVER else state.seen
+    start = bar.time + bar.left - pace.length
+    for index in range(_count_until(events, seen), _count_until(events, now)):
+        event, reaction = item_of(events, index, _Event), reactions.items[next_index(reactions)]
+        reaction.key, reaction.sort, reaction.sudden, reaction.added = event.key, event.sort, pace.length, 0.0
+        # News that comes while the market is shut is taken in by its first bar.
+        reaction.began = start if move.closed and event.moment < start else event.moment - 1
+    usual, added = move.bars * move.factor * bar_hours(pace), 0.0
+    for index in range(reactions.count):
+        added += _expected(state, reactions.items[index], pace, seen, now)
+        step.news = reactions.items[index].key
+    if reactions.count:
+        move.factor *= 1 + added / usual
+        step.observation.open = step.observation.high = step.observation.low = step.observation.realised = math.nan
+    if not bar.left:
+        surplus = move.log_return**2 / series.forecast * bar_hours(pace) - usual
+        for index in range(reactions.count):
+            reaction = reactions.items[index]
+            reaction.added += surplus * _expected(state, reaction, pace, seen, now) / (added or 1.0)
+        state.seen = now
+        _end_reactions(state, pace)
+
+
+@shared
+def _end_reactions(state: News, pace: Pace) -> None:
+    """Learn from each reaction that is over how much variance its sort of event adds."""
+    reactions, kept = state.reactions.open, 0
+    for index in range(reactions.count):
+        reaction = reactions.items[index]
+        if is_intraday(pace) and state.seen - reaction.began < _AFTERMATH + reaction.sudden:
+            copy_record(reactions.items[kept], reaction)
+            kept += 1
+        elif math.isfinite(reaction.added):
+            sort = part_of(state, reaction.sort, Sort)
+            days = min(reaction.added / _size(state, reaction.sort, pace) * sort.days, _MOST_GROWTH * (sort.days + 1))
+            sort.count += 1
+            sort.days = max(sort.days + (days - sort.days) / (min(sort.count, _MEMORY) + _PRIOR_EVENTS), _LEAST_SIZE)
+    reactions.count = kept
+
+
+@shared
+def _within(state: News, events: Table, step: Step, hours: float) -> float:
+    """The variance that the events of the next `hours` of trading add, in average hours."""
+    pace, now, added = pace_of(step), state.seen, 0.0
+    for index in range(_count_until(events, now), events.count):
+        event = item_of(events, index, _Event)
+        if event.moment > now + round(2 * hours * HOUR / pace.day_length + 5) * DAY:
+            break
+        if is_intraday(pace):
+            wait = hours_between(record_at(step.clock, IntradayClock), market_of(step), now, event.moment)
+            share = _share_by(round((hours - wait) * HOUR), pace.length)
+        else:
+            share = 1.0 * (24 * trading_days_between(pace, now // DAY, event.moment // DAY) <= hours * (1 + 1e-9))
+        if not share:
+            break
+        added += _size(state, event.sort, pace) * share
+    for index in range(state.reactions.open.count):
+        added += _expected(state, state.reactions.open.items[index], pace, now, now + round(hours * HOUR))
+    return added
+
+
+@shared
+def _size(state: News, sort: int, pace: Pace) -> float:
+    """The variance that such an event adds, in average hours."""
+    return pace.day_length / HOUR * pace.variance_per_year / pace.bars_per_year * part_of(state, sort, Sort).days
+
+
+@shared
+def _expected(state: News, reaction: Reaction, pace: Pace, start: int, end: int) -> float:
+    """The part of that which falls between two times."""
+    share = _share_by(end - reaction.began, reaction.sudden) - _share_by(start - reaction.began, reaction.sudden)
+    return _size(state, reaction.sort, pace) * (share if is_intraday(pace) else 1.0)
+
+
+@shared
+def _share_by(elapsed: int, sudden: int) -> float:
+    """How much of a reaction has come so long after the news."""
+    if elapsed <= 0:
+        return 0.0
+    lasting = min(math.expm1(-elapsed / _FADING) / math.expm1(-(_AFTERMATH + sudden) / _FADING), 1.0)
+    return (min(elapsed / min(sudden, MINUTE), 1.0) + lasting) / 2
+
+
+@shared
+def _count_until(events: Table, time: int) -> int:
+    return count_before(events, time + 1, size_of(_Event))
+
+
+class NewsStage(Stage[News]):
+    """Learns how much each sort of event moves the series. What it learned of a sort outlives that sort's listing."""
 
     name = "news"
-    schema = NewsState
+    kernel = staticmethod(follow_news)
+    state_type = News
 
-    def advance(self, step: Step) -> None:
-        series, move = step.series, step.move or step.look
-        if not series.settings.has_events or move is None or move.stalled or not series.bar_length:
-            return
-        news = series.news = self.states[series]
-        news.follow_week()
-        state, intraday = news.state, isinstance(series.timeline, Intraday)
-        now = step.bar.time if intraday else series.period_of(step.bar.time + step.bar.left)
-        seen = now - series.bar_length if state.seen is None else state.seen
-        reactions = state.reactions + [_reaction(step, move, *event) for event in news.between(seen, now)]
-        added = [
-            news.size(each.name) * _gained(each, seen, now) if intraday else news.size(each.name) for each in reactions
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return bool(setup.events) and setup.clock in ("intraday", "closes")
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.names = {name_key(event.name): event.name for event in setup.events}
+        self.parts = {sort: Sort() for sort in sorted({_sort(event.name) for event in setup.events})}
+        numbers = {sort: number for number, sort in enumerate(self.parts)}
+        self._sorts = {key: numbers[_sort(name)] for key, name in self.names.items()}
+        self.rules = _Rules(self._table(every_day=False), self._table(every_day=True), horizons_table(setup))
+
+    def save(self, series: Series) -> Any:
+        return series.objects[self.name]
+
+    def restore(self, series: Series, saved: Any) -> None:
+        """The schedule may have changed, so each open reaction is looked up again."""
+        if saved:
+            series.objects[self.name] = saved
+        reactions = self.state(series).reactions.open
+        known = [
+            Reaction.from_buffer_copy(each) for each in reactions.items[: reactions.count] if each.key in self.names
         ]
-        usual = move.bars * move.factor * series.bar_hours()
-        if reactions:
-            move.factor *= 1 + sum(added) / usual
-            move.inside, step.news = NO_RANGE, reactions[-1].name
-        if step.move is None:
-            return
-        surplus = move.log_return**2 / series.forecast * series.bar_hours() - usual
-        for reaction, own in zip(reactions, added, strict=True):
-            reaction.added += surplus * own / (sum(added) or 1.0)
-        state.seen, state.reactions = now, []
-        for reaction in reactions:
-            if intraday and now - reaction.began < AFTERMATH + reaction.sudden:
-                state.reactions.append(reaction)
-            elif math.isfinite(reaction.added):
-                news.learn(reaction.name, reaction.added / news.size(reaction.name))
+        reactions.count = len(known)
+        for index, reaction in enumerate(known):
+            reaction.sort = self._sorts[reaction.key]
+            reactions.items[index] = reaction
 
-    def is_blank(self, state: SeriesNews) -> bool:
-        return state.state.seen is None
+    def adopt(self, series: Series, saved: Mapping[str, Any]) -> None:
+        prefix, state = f"{self.name}/", self.state(series)
+        listed = {name.removeprefix(prefix): sort for name, sort in saved.items() if name.startswith(prefix)}
+        learned = series.objects.pop(self.name, {}) | {name: sort for name, sort in listed.items() if sort["count"]}
+        for number, name in enumerate(self.parts):
+            if name in learned:
+                copy_record(part_of(state, number, Sort), Sort(**learned.pop(name)))
+        if learned:
+            series.objects[self.name] = learned
 
-    def save(self, series: Series) -> NewsState:
-        return self.states[series].state
-
-    def restore(self, series: Series, saved: NewsState) -> SeriesNews:
-        assert series.timeline is not None
-        events, grid = series.settings.events(series.symbol), series.settings.grid
-        return SeriesNews(events, series.timeline, grid, series.bar_length, saved)
+    def _table(self, *, every_day: bool) -> Table:
+        intraday, grid = self.setup.clock == "intraday", self.setup.settings.grid
+        placed = sorted({(_moment(event, grid, intraday, every_day), event.name) for event in self.setup.events})
+        return table_of([_Event(moment, name_key(name), self._sorts[name_key(name)]) for moment, name in placed])
 
 
-def _reaction(step: Step, move: Move, moment: int, name: str) -> ReactionState:
-    """News that comes while the market is shut is taken in by its first bar."""
-    length = step.series.bar_length
-    start = step.bar.time + step.bar.left - length
-    return ReactionState(name, start if move.closed and moment < start else moment - 1, length)
+def name_key(name: str) -> int:
+    return zlib.crc32(name.encode(errors="surrogatepass")) + 1
 
 
-def _gained(reaction: ReactionState, start: int, end: int) -> float:
-    return share_by(end - reaction.began, reaction.sudden) - share_by(start - reaction.began, reaction.sudden)
+def _moment(event: ScheduledEvent, grid: Grid, intraday: bool, every_day: bool) -> int:
+    time = event.time
+    if intraday:
+        return (time - grid.zone.offset(time) if event.dated else time) + 1
+    if event.dated:
+        return time
+    if grid.calendar:
+        close = grid.calendar.session_from(time + 1)[1]
+        return (close - 1 + grid.zone.offset(close)) // DAY * DAY
+    day, clock = divmod(time + grid.zone.offset(time), DAY)
+    return (day + (clock >= _USUAL_CLOSE and not every_day)) * DAY
+
+
+def _sort(name: str) -> str:
+    """What events of one sort have in common: "Q3 2024 earnings" and "Earnings" are alike."""
+    return _NUMBERING.sub("", name.casefold()) or "unnamed"

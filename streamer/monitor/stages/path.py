@@ -1,71 +1,96 @@
 """From a return to the next leg of the price's path, in hours of trading."""
 
 import math
-from collections import deque
+from typing import Annotated
 
 from detectors.move_rule import PricePoint
-from filters.kernels.jit import shared
+from filters.kernels.addresses import address_of
+from filters.kernels.jit import entry, shared
+from filters.kernels.records import Record, copy_record
 from streamer.common.times import HOUR
-from streamer.market.intraday import Intraday
-from streamer.monitor.pipeline import Stage
-from streamer.monitor.series import Leg, Series, Step
-from streamer.schema.symbol import PathState
+from streamer.market.timeline import bar_hours
+from streamer.monitor.engine.stage import Nothing, Stage
+from streamer.monitor.engine.step import Shared, Step, pace_of
+from streamer.schema.ticks import NEVER
 
-KEPT_POINTS, POINT_SPACING = 64, 0.999 / 60  # a point a minute, so that they span an hour on any bars
+_KEPT_POINTS, _POINT_SPACING = 64, 0.999 / 60  # a point a minute, so that they span an hour on any bars
+_LOOK_BACK_HOURS, _LOOK_BACK_BARS = 1.0, 10
+_PATIENCE = 0.25  # hours; moves that are shorter than this are all about as sudden
+_SUDDENNESS = 0.35
 
 
-class Path:
-    """One series' recent prices, and how much of its open bar the looks have already covered."""
+class Covered(Record):
+    """How much of the open bar its looks have covered. Its hours are 0 if there has been no look."""
 
-    __slots__ = ("latest", "looked", "points")
+    log_return: float
+    hours: float
+    expected: float
 
-    def __init__(self, state: PathState) -> None:
-        self.points = deque((PricePoint(*point) for point in state.points), KEPT_POINTS)
-        self.latest = state.latest and PricePoint(*state.latest)
-        self.looked = state.looked
+
+class Path(Record):
+    """One series' recent prices."""
+
+    count: int  # of the points so far; the newest ones are kept, and go round
+    latest: PricePoint
+    looked: Covered
+    points: Annotated[list[PricePoint], _KEPT_POINTS]
+
+
+@entry
+def extend(path: Path, rules: Nothing, series: Shared, step: Step) -> None:
+    bar, move, leg, looked, seen = step.bar, step.move, step.leg, path.looked, step.observation
+    if not (step.has_estimate or (step.has_move and bar.left)):
+        return
+    length, left = bar_hours(pace_of(step)), bar.left / HOUR
+    hours, expected = move.bars * length - left, move.bars * move.factor * length - left * step.own_factor
+    is_rest = 0 < looked.hours < hours  # looks may have covered a bar that then had no return
+    leg.move, leg.hours, leg.expected = move.log_return, hours, expected
+    if is_rest:
+        leg.move, leg.hours, leg.expected = (
+            leg.move - looked.log_return,
+            hours - looked.hours,
+            expected - looked.expected,
+        )
+    looked.log_return, looked.hours, looked.expected = move.log_return, hours if left else 0.0, expected
+    if not path.count:
+        earlier = series.row.time if bar.left and series.has_row else step.previous_time
+        path.latest.time = bar.time + bar.left - round(length * HOUR) if earlier == NEVER else earlier
+    if not path.count or path.latest.clock - path.points[(path.count - 1) % _KEPT_POINTS].clock >= _POINT_SPACING:
+        copy_record(path.points[path.count % _KEPT_POINTS], path.latest)
+        path.count += 1
+    copy_record(leg.start, path.latest)
+    path.latest.clock += leg.hours
+    path.latest.log_price += leg.move
+    path.latest.time = bar.time
+    copy_record(leg.end, path.latest)
+    leg.gap = max(leg.expected - leg.hours * step.own_factor, 0.0) if move.closed and not is_rest else 0.0
+    leg.expected = max(leg.expected, 0.01 * leg.hours)
+    # The bar's realised variance, or else Parkinson's from its range.
+    inside = seen.realised if seen.realised > 0 else (seen.high - seen.low) * (seen.high - seen.low) / (4 * math.log(2))
+    leg.inside = math.nan if is_rest else move.factor * inside
+    step.has_leg, step.path = True, address_of(path)
+
+
+@shared
+def find_start(path: Path, step: Step, start: PricePoint) -> None:
+    """Find the recent price from which the move to now is most striking: a longer move must be larger to be chosen."""
+    end, length = step.leg.end, bar_hours(pace_of(step))
+    oldest = end.clock - (_LOOK_BACK_BARS * length if length >= 24 else _LOOK_BACK_HOURS) * (1 + 1e-9)
+    copy_record(start, step.leg.start)
+    for number in range(max(path.count - _KEPT_POINTS, 0), path.count):
+        point = path.points[number % _KEPT_POINTS]
+        if point.clock >= oldest and _force(point, end) > _force(start, end):
+            copy_record(start, point)
+
+
+@shared
+def _force(start: PricePoint, end: PricePoint) -> float:
+    return abs(end.log_price - start.log_price) / math.pow(end.clock - start.clock + _PATIENCE, _SUDDENNESS)
 
 
 class PathStage(Stage[Path]):
     """Fills in a step's `leg`. The legs of a bar's looks and of its close add up to that bar's return and time."""
 
     name = "path"
-    schema = PathState
-
-    def advance(self, step: Step) -> None:
-        series, bar, move = step.series, step.bar, step.move or step.look
-        if move is None or move.stalled or series.filter is None:
-            return
-        path, timeline = self.states[series], series.timeline
-        length = series.bar_hours()
-        own = timeline.factor_at(bar.time + bar.left) if isinstance(timeline, Intraday) else 1.0
-        left = bar.left / HOUR
-        so_far = move.log_return, move.bars * length - left, move.bars * move.factor * length - left * own
-        # Looks may have covered a bar that then had no return.
-        looked = path.looked if path.looked and path.looked[1] < so_far[1] else None
-        path.looked = so_far if left else None
-        change, hours, expected = map(float.__sub__, so_far, looked) if looked else so_far
-        previous = path.latest or _start_of_bar(step, length)
-        point = path.latest = PricePoint(previous.clock + hours, previous.log_price + change, bar.time)
-        if not path.points or previous.clock - path.points[-1].clock >= POINT_SPACING:
-            path.points.append(previous)
-        gap = max(expected - hours * own, 0.0) if move.closed and not looked else 0.0
-        inside = math.nan if looked else variance_inside(move.factor, *move.inside[1:])
-        step.leg = Leg(change, hours, max(expected, 0.01 * hours), gap, inside, previous, point, path.points)
-
-    def save(self, series: Series) -> PathState:
-        path = self.states[series]
-        return PathState(list(path.points), path.latest, path.looked)
-
-    def restore(self, series: Series, saved: PathState) -> Path:
-        return Path(saved)
-
-
-def _start_of_bar(step: Step, hours: float) -> PricePoint:
-    row, bar = step.series.row, step.bar
-    return PricePoint(0.0, 0.0, row.time if row else bar.time + bar.left - round(hours * HOUR))
-
-
-@shared
-def variance_inside(factor: float, high: float, low: float, realised: float) -> float:
-    """The bar's realised variance, or else Parkinson's from its range. NaN without either."""
-    return factor * (realised if realised > 0 else (high - low) * (high - low) / (4 * math.log(2)))
+    kernel = staticmethod(extend)
+    state_type = Path

@@ -1,37 +1,77 @@
-"""From a row to the series' kept returns."""
+"""A series' last few hundred returns, from which a group or a portfolio can start at any time."""
 
 import math
+from typing import Annotated, Any
 
-from streamer.market.intraday import Intraday
-from streamer.monitor.kept_returns import KeptReturns
-from streamer.monitor.pipeline import Stage
-from streamer.monitor.series import Series, Step
-from streamer.schema.symbol import ReturnsState
+import numpy as np
+
+from filters.correlation import KEPT_BARS
+from filters.kernels.jit import entry
+from filters.kernels.records import Record
+from filters.types import Floats, Integers
+from streamer.monitor.engine.series import Series
+from streamer.monitor.engine.stage import Nothing, Setup, Stage
+from streamer.monitor.engine.step import Shared, Step
+
+_ROOM = KEPT_BARS + 16  # a reader may be a few bars behind the series
+_COLUMNS = np.dtype(
+    [("periods", "<i8", _ROOM), ("moves", "<f4", _ROOM), ("surprises", "<f4", _ROOM), ("undoes", "i1", _ROOM)],
+    align=True,
+)
 
 
-class ReturnsStage(Stage[KeptReturns]):
+class Returns(Record):
+    """The entries from `first` up to `count` are kept, and go round. Each is under the period of its bar."""
+
+    first: int
+    count: int
+    kept: Annotated[Any, _COLUMNS]
+
+
+@entry
+def keep_return(state: Returns, rules: Nothing, series: Shared, step: Step) -> None:
+    if not step.has_estimate:
+        return
+    kept = state.kept
+    while state.count > state.first and step.period <= kept.periods[(state.count - 1) % _ROOM]:
+        state.count -= 1  # a false leap in time has been undone
+    index = state.count % _ROOM
+    kept.periods[index], kept.moves[index], kept.undoes[index] = step.period, series.row.move, step.move.undoes
+    kept.surprises[index] = (
+        series.row.move / math.sqrt(step.previous_forecast) if step.previous_forecast > 0 else math.nan
+    )
+    state.count += 1
+    state.first = max(state.first, state.count - _ROOM)
+
+
+class ReturnsStage(Stage[Returns]):
     """Keeps the returns of daily closes, and those of shorter bars if there is a group or a portfolio to use them."""
 
     name = "returns"
-    schema = ReturnsState
-    learns_from_returns = False  # a bad print is marked, so that what was known at each bar can still be read
+    kernel = staticmethod(keep_return)
+    state_type = Returns
+    is_rewound = False  # a bad print is marked, so that what was known at each bar can still be read
+    prefetched = 0
 
-    def advance(self, step: Step) -> None:
-        series, move, row = step.series, step.move, step.row
-        if step.restarted:
-            self.states.pop(series, None)
-            series.returns = None
-        if move is None or row is None or step.estimate is None:
-            return
-        if isinstance(series.timeline, Intraday) and not series.settings.combines_symbols:
-            return
-        kept = self.states[series]
-        surprise = row.move / math.sqrt(series.forecast_before) if series.forecast_before > 0 else math.nan
-        kept.add(series.period_of(row.time), row.move, surprise, move.undoes)
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return setup.clock is not None and (setup.clock != "intraday" or setup.settings.combines_symbols)
 
-    def save(self, series: Series) -> ReturnsState:
-        return self.states[series].save()
+    def restore(self, series: Series, saved: Any) -> None:
+        state = self.state(series)
+        if not 0 <= state.count - state.first <= _ROOM:
+            raise ValueError("its state is damaged: it has a wrong number of returns")
 
-    def restore(self, series: Series, saved: ReturnsState) -> KeptReturns:
-        series.returns = KeptReturns(saved)
-        return series.returns
+
+def returns_until(series: Series, last: int) -> tuple[Integers, Floats, Floats] | None:
+    """The periods up to `last`, their moves, and those in standard deviations. A bad print's are NaN."""
+    stage = series.plan.by_name.get(ReturnsStage.name)
+    if stage is None or (state := stage.state(series)).count == state.first:
+        return None
+    kept, order = state.as_array()["kept"], np.arange(state.first, state.count) % _ROOM
+    stop = int(kept["periods"][order].searchsorted(last, "right"))
+    order = order[max(stop - KEPT_BARS, 0) : stop]
+    moves, surprises = kept["moves"][order].astype(np.float64), kept["surprises"][order].astype(np.float64)
+    false = np.flatnonzero(kept["undoes"][order[1:]])
+    moves[false] = surprises[false] = np.nan
+    return kept["periods"][order], moves, surprises

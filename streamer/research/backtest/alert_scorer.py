@@ -8,15 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from filters.types import Floats, Integers
+from streamer.market.turbulence import mean_behind
 from streamer.research.backtest.track import Mask, Track
-from streamer.research.backtest.truth import Truth, mean_behind
-from streamer.research.statistics import percentile_figure, resampling, share, widest, wilson
+from streamer.research.backtest.truth import Truth
+from streamer.research.statistics import BlockBootstrap, harmonic_mean, percentile_figure, share, widest, wilson
 from streamer.schema.scores import AlertScore, Confusion, Figure, Measures, RuleComparison
 
 PAUSE = 10  # bars after a scored alert in which another is not scored, so that repeats do not raise a score
 FEWEST_CASES = 10  # alerts, and episodes, below which two rules cannot be compared
 FEWEST_BARS = 1000  # and bars, of the longest series
-_SHORTEST_BLOCK, _MOST_BLOCKS = 125, 200
+_SHORTEST_BLOCK = 125  # bars
 _Z_RANGE, _HALVINGS = (1.0, 30.0), 20
 
 
@@ -41,10 +42,9 @@ class AlertScorer:
         self.cases = list(zip(tracks, truths, strict=True))
         self.period = "day" if tracks and all(track.intraday for track in tracks) else "year"
         self.bars = sum(map(len, truths))
-        self.blocks = min(max(max(map(len, truths), default=0) // _SHORTEST_BLOCK, 1), _MOST_BLOCKS)
-        times = self.times = np.concatenate([track.time[truth.start :][: len(truth)] for track, truth in self.cases])
-        self._edges = np.quantile(times, np.arange(1, self.blocks) / self.blocks) if len(times) else np.empty(0)
-        self._resampling = resampling(self.blocks)
+        self.times = np.concatenate([track.time[truth.start :][: len(truth)] for track, truth in self.cases])
+        self._bootstrap = BlockBootstrap(self.times, max(map(len, truths), default=0) // _SHORTEST_BLOCK)
+        self.blocks = self._bootstrap.blocks
         self._periods = sum(
             len(truth) / (track.bars_per_day if self.period == "day" else track.bars_per_year)
             for track, truth in self.cases
@@ -129,23 +129,20 @@ class AlertScorer:
 
     def _by_block(self, marks: Sequence[MarkedAlerts]) -> Floats:
         """Columns: alerts scored, those right, episodes, those caught, those with a delay, and the delays' sum."""
-        alerts, episodes = np.zeros((self.blocks, 2)), np.zeros((self.blocks, 4))
+        alerts, episodes = [], []
         for (track, truth), each in zip(self.cases, marks, strict=True):
-            block = np.searchsorted(self._edges, track.time[each.scored])
-            np.add.at(alerts, block, np.column_stack([np.ones(len(block)), each.right]))
-            block = np.searchsorted(self._edges, track.time[[episode.onset for episode in truth.episodes]])
+            alerts.append((track.time[each.scored], (np.ones(len(each.scored)), each.right)))
             caught = np.isfinite(each.delays)
             timed = caught & np.array([episode.timed for episode in truth.episodes], bool)
-            counts = np.ones(len(block)), caught, timed, np.where(timed, each.delays, 0.0)
-            np.add.at(episodes, block, np.column_stack(counts))
-        return np.hstack([alerts, episodes])
+            onsets = track.time[[episode.onset for episode in truth.episodes]]
+            episodes.append((onsets, (np.ones(len(onsets)), caught, timed, np.where(timed, each.delays, 0.0))))
+        return np.hstack([self._bootstrap.tally(alerts), self._bootstrap.tally(episodes)])
 
     def _resampled(self, marks: Sequence[MarkedAlerts]) -> Floats:
-        scored, right, episodes, caught, timed, delay = (self._resampling @ self._by_block(marks)).T
+        scored, right, episodes, caught, timed, delay = self._bootstrap.totals(self._by_block(marks))
         with np.errstate(invalid="ignore"):
             precision, recall = right / scored, caught / episodes
-            f1 = np.where(recall == 0, 0.0, 2 * precision * recall / (precision + recall))
-            return np.array([precision, recall, f1, delay / timed])
+            return np.array([precision, recall, harmonic_mean(precision, recall), delay / timed])
 
     @staticmethod
     def _figures(resampled: Floats, with_intervals: bool) -> list[Figure]:

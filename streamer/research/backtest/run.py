@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import msgspec
 
-from streamer.config.assembly import build_monitor
 from streamer.files.outputs import ALERTS, ESTIMATES, REPORT, SCORES, TableFormat, file_name, write_json
 from streamer.files.sheets import GROUPS, MEMBERS, PORTFOLIOS
-from streamer.monitor.resolved import OwnDetectors
+from streamer.monitor.settings.resolved import OwnDetectors
 from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.recorder import OTHER_BUDGETS, TrackRecorder
 from streamer.research.backtest.report.page import write_report
@@ -44,12 +43,11 @@ def backtest_tapes(
 ) -> Scored:
     tables = (file_name(name, table_format) for name in (ESTIMATES, GROUPS, MEMBERS, PORTFOLIOS))
     tapes.protect(out, (*tables, ALERTS, SCORES, REPORT), events)
-    monitor = build_monitor(tapes.settings, detectors)
-    recorder = TrackRecorder(monitor, OTHER_BUDGETS)
+    recorder = TrackRecorder(tapes.settings, OTHER_BUDGETS, detectors)
     stream = tapes.events()
     evidence = Evidence.read(tapes.paths, tapes.options, events, warm_up)
     alerts, books = [], BookRecords(tapes.settings)
-    for output in written_to(out, tapes.settings, replay(stream, monitor), table_format):
+    for output in written_to(out, tapes.settings, replay(stream, recorder.monitor), table_format):
         alerts += output.alerts
         books.add(output)
     tracks = recorder.tracks()

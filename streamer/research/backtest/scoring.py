@@ -10,6 +10,7 @@ import numpy as np
 
 from streamer.common.times import iso_time
 from streamer.common.wording import counted
+from streamer.market.turbulence import AHEAD
 from streamer.monitor.settings import Settings
 from streamer.research.backtest import truth
 from streamer.research.backtest.alert_scorer import AlertScorer, MarkedAlerts
@@ -79,7 +80,7 @@ class Backtest:
         track, true, marks = self.tracks[number], self.truths[number], self.marks[number]
         right = dict(zip(marks.scored.tolist(), marks.right.tolist(), strict=True))
         for bar, alert in self.notices[number]:
-            after = slice(bar + 1, bar + 1 + truth.AHEAD)
+            after = slice(bar + 1, bar + 1 + AHEAD)
             verdict: Any = "too early" if bar < true.start else "too recent" if bar >= true.stop else "repeat"
             if bar in right:
                 verdict = "right" if right.pop(bar) else "withdrawn" if track.bad_print[bar] else "wrong"

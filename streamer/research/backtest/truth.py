@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from filters.types import Floats, Integers
+from streamer.market.turbulence import AHEAD, BEHIND, TURBULENT, volatility_ratios
 from streamer.research.backtest.track import Mask, Track
 
-AHEAD, BEHIND = 10, 60  # bars
-RIGHT, WILD = 1.5, 2.0  # ratios of volatility
+WILD = 2.0  # the ratio of volatility that makes an episode
 JOINED = 20  # bars between two wild ones that still make one episode
 NEAR = 10  # bars between an alert and a listed event
 
@@ -39,14 +39,6 @@ class Truth:
         return max(self.stop - self.start, 0)
 
 
-def mean_behind(values: Floats, bars: int = BEHIND) -> Floats:
-    """The mean of the `bars` values before each one; NaN where there are fewer."""
-    means = np.full(len(values), np.nan)
-    if len(values) > bars:
-        means[bars:] = np.convolve(values[:-1], np.full(bars, 1 / bars), "valid")
-    return means
-
-
 def turbulence(track: Track, start: int, end: int) -> Truth:
     """Judged by the returns before bar `end` alone. An episode's onset is its first move of twice the usual size."""
     return _rises(_squares(track)[:end], start, WILD)
@@ -54,7 +46,7 @@ def turbulence(track: Track, start: int, end: int) -> Truth:
 
 def true_rises(variance: Floats, start: int) -> Truth:
     """True variance has no noise, so an episode needs no margin over what makes an alert right."""
-    return _rises(variance, start, RIGHT)
+    return _rises(variance, start, TURBULENT)
 
 
 def listed(track: Track, start: int, end: int, events: Sequence[Episode]) -> Truth:
@@ -66,21 +58,15 @@ def listed(track: Track, start: int, end: int, events: Sequence[Episode]) -> Tru
         right[episode.first : episode.last + 1] = True
     after_early = max((episode.last + 1 for episode in near if episode.onset < start), default=0)
     start = max(start, min(after_early, scored[0].first if scored else end))
-    return Truth(start, end, right, _ratio(_squares(track)), scored)
+    return Truth(start, end, right, volatility_ratios(_squares(track)), scored)
 
 
 def _squares(track: Track) -> Floats:
     return np.where(track.bad_print, 0.0, track.moves**2)
 
 
-def _ratio(squares: Floats) -> Floats:
-    ahead, behind = mean_behind(squares[::-1], AHEAD)[::-1], mean_behind(squares)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.sqrt(ahead / behind)
-
-
 def _rises(squares: Floats, start: int, level: float) -> Truth:
-    ratio = _ratio(squares)
+    ratio = volatility_ratios(squares)
     wild = start + np.flatnonzero(ratio[start:] >= level)
     runs: list[Integers] = np.split(wild, np.flatnonzero(np.diff(wild) > JOINED) + 1) if len(wild) else []
     episodes = []
@@ -89,4 +75,4 @@ def _rises(squares: Floats, start: int, level: float) -> Truth:
         onset = first + 1 + int(large.argmax())
         # The ratio looks ahead, so it can be high only on bars that all lie before the first large move.
         episodes.append(Episode(first, max(last + 1, onset), onset))
-    return Truth(start, len(squares) - AHEAD, ratio >= RIGHT, ratio, episodes)
+    return Truth(start, len(squares) - AHEAD, ratio >= TURBULENT, ratio, episodes)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from streamer.common.wording import counted, listed, printable, table_lines
+from streamer.market import turbulence
 from streamer.research.backtest import truth
 from streamer.research.backtest.alert_scorer import FEWEST_BARS, FEWEST_CASES, PAUSE
 from streamer.research.backtest.forecasts import BREACH_RATE, OURS
@@ -93,8 +94,8 @@ def definition(alerts: AlertScores) -> str:
         return f"Your list: an alert is right, and catches an event, within {truth.NEAR} bars of it."
     known = alerts.against == "variance"
     text = (
-        f"An alert is right if the {'true ' * known}volatility of the next {truth.AHEAD} bars is at least "
-        f"{truth.RIGHT:g} times that of the {truth.BEHIND} before. "
+        f"An alert is right if the {'true ' * known}volatility of the next {turbulence.AHEAD} bars is at least "
+        f"{turbulence.TURBULENT:g} times that of the {turbulence.BEHIND} before. "
         + ("An episode is a run of such bars." if known else f"An episode reaches {truth.WILD:g} times.")
     )
     if alerts.deseasonalised and not known:
@@ -123,7 +124,7 @@ def _how_often(scores: Scores) -> str:
     if alerts.withdrawn:
         text += f" Bad prints caused {alerts.withdrawn:,} of them, withdrawn on the next price."
     tally = Tally.of(scores.outcomes)
-    return text + tally.shared() + tally.left_out(f"{truth.AHEAD} bars")
+    return text + tally.shared() + tally.left_out(f"{turbulence.AHEAD} bars")
 
 
 def sent_rate(alerts: AlertScores) -> float:

@@ -1,86 +1,96 @@
 """What `volmon forecast` says of each symbol: its volatility now, in history, and ahead."""
 
 import math
-from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+import msgspec
 import numpy as np
 
+from filters.columns import TAIL
 from filters.tails import ReturnShape
 from filters.types import Floats
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, format_time
 from streamer.common.wording import multiple, percent, printable, size_text, table_lines
 from streamer.config.assembly import build_monitor
-from streamer.market.intraday import Intraday
-from streamer.monitor.rules import Horizon
-from streamer.monitor.series import Series, Step
-from streamer.monitor.stages.risk import horizon_shapes, next_bar_shape
+from streamer.market.timeline import hours_in
+from streamer.monitor.engine.results import Results
+from streamer.monitor.engine.series import Series
+from streamer.monitor.settings.rules import Horizon
 from streamer.research.replay import replay
 from streamer.research.risk.tables import level
 from streamer.research.tape_input import TapeInput
 from streamer.schema.risk import HorizonForecast, SymbolForecast
+from streamer.schema.rows import SeriesName
 
 _ON_CLOSES, _WITHIN_THE_DAY = ("1d", "5d", "10d", "21d", "63d", "252d"), ("15m", "1h", "4h", "1d", "5d", "21d")
 _CONE = (0, 10, 50, 90, 100)  # percentiles
 _FEWEST_WINDOWS = 3  # of a horizon's length, for a cone
 
 
-class _Past:
-    """What one series has had, and its last step with a forecast."""
+class _Pasts:
+    """Observes a monitor, and keeps each series' squared returns and volatilities."""
 
     def __init__(self) -> None:
-        self.squares, self.volatilities = array("d"), array("d")
-        self.last: Step | None = None
+        self.squares: defaultdict[SeriesName, list[float]] = defaultdict(list)
+        self.volatilities: defaultdict[SeriesName, list[float]] = defaultdict(list)
 
-    def add(self, step: Step) -> None:
-        if step.row and step.move:
-            if step.move.undoes and self.squares:
-                self.squares.pop()
-            self.squares.append(step.move.log_return**2)
-            if step.estimate and step.row.next_variance > 0:
-                self.volatilities.append(step.row.shown_volatility)
-                self.last = step
+    def add(self, results: Results) -> None:
+        for series, step, row, _ in results.each():
+            if row:
+                squares = self.squares[series.name]
+                if step.move.undoes and squares:
+                    squares.pop()
+                squares.append(step.move.log_return**2)
+                if step.has_estimate and row.next_variance > 0:
+                    self.volatilities[series.name].append(row.shown_volatility)
 
 
 def forecast_tapes(tapes: TapeInput) -> list[SymbolForecast]:
-    monitor, pasts = build_monitor(tapes.settings), defaultdict[Series, _Past](_Past)
-    monitor.observe(lambda step: pasts[step.series].add(step))
+    """Horizons are wanted only after the last bar, so a second monitor that has them takes over the states there."""
+    settings, pasts = msgspec.structs.replace(tapes.settings, groups={}, portfolios={}), _Pasts()
+    monitor = build_monitor(msgspec.structs.replace(settings, horizons=(), confidence=1 - TAIL))
+    monitor.observe(pasts.add)
     for _ in replay(tapes.events(), monitor):
         pass
-    if not (forecasts := [_forecast(past, past.last) for past in pasts.values() if past.last]):
+    ahead = build_monitor(
+        msgspec.structs.replace(settings, horizons=settings.horizons or (*_WITHIN_THE_DAY, *_ON_CLOSES))
+    )
+    for symbol in monitor.symbols:
+        ahead.restore(symbol, monitor.save(symbol))
+    warm = (each for symbol in ahead.symbols for each in ahead.series_of(symbol) if each.row and each.row.shapes)
+    if not (forecasts := [_forecast(series, pasts, bool(settings.horizons)) for series in warm]):
         raise InputError("the tapes are too short for the model to warm up")
     return forecasts
 
 
-def _forecast(past: _Past, step: Step) -> SymbolForecast:
-    series, row, timeline = step.series, step.row, step.series.timeline
-    assert row is not None and timeline is not None
-    usual = map(Horizon.parse, _WITHIN_THE_DAY if isinstance(timeline, Intraday) else _ON_CLOSES)
-    horizons = series.settings.horizons or [each for each in usual if each.span >= min(series.bar_length, 21 * DAY)]
-    shapes = horizon_shapes(series, row, next_bar_shape(series, row), step.outlook, horizons)
-    squares = np.frombuffer(past.squares)
+def _forecast(series: Series, pasts: _Pasts, has_own_horizons: bool) -> SymbolForecast:
+    row, squares = series.row, np.array(pasts.squares[series.name])
+    assert row is not None
+    usual = map(Horizon.parse, _WITHIN_THE_DAY if series.is_intraday else _ON_CLOSES)
+    wanted = [each for each in usual if each.span >= min(series.bar_length, 21 * DAY)]
+    shapes = zip(series.settings.horizons, row.shapes[1:], strict=False)
     return SymbolForecast(
         symbol=series.title,
         time=format_time(row.time, row.dated),
         price=row.price,
         volatility=row.shown_volatility,
         times_normal=row.times_normal,
-        percentile=float(np.mean(np.frombuffer(past.volatilities) <= row.shown_volatility)),
+        percentile=float(np.mean(np.array(pasts.volatilities[series.name]) <= row.shown_volatility)),
         confidence=1 - series.settings.chance,
-        horizons=[_ahead(series, *pair, squares) for pair in zip(horizons, shapes, strict=False)],
+        horizons=[
+            _ahead(series, horizon, ReturnShape(*shape), squares)
+            for horizon, shape in (shapes if has_own_horizons else sorted(shapes, key=lambda pair: pair[0].span))
+            if has_own_horizons or horizon in wanted
+        ],
         implied_volatility=row.implied_volatility if row.implied_volatility > 0 else None,
         absolute=row.absolute,
     )
 
 
 def _ahead(series: Series, horizon: Horizon, shape: ReturnShape, squares: Floats) -> HorizonForecast:
-    assert series.timeline is not None
-    bars, year = (
-        series.timeline.hours_in(horizon.span, horizon.in_weeks) / series.bar_hours(),
-        series.timeline.state.bars_per_year,
-    )
+    bars, year = hours_in(series.pace, horizon.span, horizon.in_weeks) / series.bar_hours(), series.pace.bars_per_year
     window, summed, cone = max(round(bars), 1), np.append(0.0, np.cumsum(squares)), {}
     realised = np.sqrt(np.maximum(summed[window:] - summed[:-window], 0) / window * year)
     if len(squares) >= _FEWEST_WINDOWS * window:

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import special
 
 from filters.types import Floats
-from streamer.monitor.rules import tail_chance
 from streamer.monitor.settings import Settings
+from streamer.monitor.settings.rules import tail_chance
 from streamer.research import statistics
 from streamer.schema.records import Output
 from streamer.schema.risk import BookScores, RiskScore

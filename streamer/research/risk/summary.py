@@ -15,8 +15,8 @@ from streamer.monitor.portfolios.portfolio import Portfolio
 from streamer.monitor.portfolios.pricing import concentration
 from streamer.monitor.portfolios.valuation import Valuation
 from streamer.monitor.portfolios.wording import warnings_of
-from streamer.monitor.resolved import horizons_of
-from streamer.monitor.rules import tail_chance
+from streamer.monitor.settings.resolved import horizons_of
+from streamer.monitor.settings.rules import tail_chance
 from streamer.research.risk.past import CRISES, PastReturns
 from streamer.research.risk.tables import level, shown_time
 from streamer.research.tape_input import TapeInput

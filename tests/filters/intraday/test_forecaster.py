@@ -1,4 +1,3 @@
-import copy
 import math
 
 import numpy as np
@@ -7,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from filters.intraday.forecaster import IntradayForecaster
-from filters.intraday.outlook import Outlook
+from filters.intraday.forecaster import run_forecaster
+from filters.intraday.layout import STATE
+from filters.intraday.outlook import Outlook, level_over
 
 HOURLY = 1e-5  # the true variance of an hour
 
@@ -18,7 +18,9 @@ def steps(moves, hours, weekday=0):
 
 
 def outlooks(moves, hours, **more):
-    return pd.DataFrame(IntradayForecaster().run(steps(moves, hours, **more)), columns=Outlook._fields)
+    return pd.DataFrame(
+        run_forecaster(np.zeros(1, STATE), steps(moves, hours, **more)), columns=Outlook.numpy_type.names
+    )
 
 
 def brownian(days, hours, seed=0):
@@ -70,9 +72,9 @@ def test_a_price_that_moves_one_tick_is_not_a_storm():
 
 def test_quiet_weekends_are_learned():
     weekday = np.arange(24 * 350) // 24 % 7
-    model = IntradayForecaster()
-    model.run(steps(brownian(350, 1.0) * np.where(weekday >= 5, 0.5, 1), 1.0, weekday))
-    factors = np.array(model.weekday_factors())
+    state = np.zeros(1, STATE)
+    run_forecaster(state, steps(brownian(350, 1.0) * np.where(weekday >= 5, 0.5, 1), 1.0, weekday))
+    factors = np.exp(state["weekday_logs"][0])
     assert factors[5:].mean() / factors[:5].mean() == pytest.approx(0.25, abs=0.07)
     assert factors.mean() == pytest.approx(1, abs=0.02)
 
@@ -84,7 +86,7 @@ def test_a_symbol_learns_away_the_bias_of_the_shared_weights():
 
 def test_any_horizon_lies_between_its_neighbours_and_ends_at_the_long_run():
     outlook = Outlook(*[1.0] * 11, *np.log([16, 8, 4, 2, 1]))
-    levels = [outlook.level_over(hours, 24) for hours in (0.01, 1 / 6, 0.5, 1, 5, 24, 120, 500, 1e6)]
+    levels = [level_over(outlook, hours, 24) for hours in (0.01, 1 / 6, 0.5, 1, 5, 24, 120, 500, 1e6)]
     assert levels == sorted(levels, reverse=True)
     assert [levels[at] for at in (0, 3, 5, 6, 8)] == pytest.approx([16, 8, 4, 2, 1], rel=1e-3)
 
@@ -95,9 +97,8 @@ MOVES = st.floats(-800, 800) | st.sampled_from([0.0, 1e-16, 1e-4])
 @given(st.lists(st.tuples(MOVES, st.floats(1e-7, 12)), min_size=1, max_size=60), st.integers(0, 60))
 def test_any_steps_give_finite_numbers_however_they_are_cut(pairs, cut):
     rows = np.vstack([steps(brownian(1, 0.5), 0.5), steps(*np.transpose(pairs))])
-    whole, first = IntradayForecaster().run(rows), IntradayForecaster()
+    whole, state = run_forecaster(np.zeros(1, STATE), rows), np.zeros(1, STATE)
     assert np.isfinite(whole[30:]).all()
-    head = first.run(rows[:cut])
-    second, twin = IntradayForecaster(first.save()), copy.deepcopy(first)
-    tail = [IntradayForecaster.step_together([twin, second], np.array([row, row]))[1] for row in rows[cut:]]
+    head, copied = run_forecaster(state, rows[:cut]), state.copy()
+    tail = [run_forecaster(copied, row[None]) for row in rows[cut:]]
     np.testing.assert_array_equal(np.vstack([head, *tail]), whole)

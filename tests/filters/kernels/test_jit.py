@@ -74,19 +74,20 @@ def test_a_numba_with_other_private_classes_compiles_at_every_start(project, cha
     assert not list(project.glob("package/__pycache__/*.nb?"))
 
 
-ALONGSIDE = """
-from filters.kernels import jit, processes
-from package import first, main
+AHEAD = """
+from filters.kernels import entries, processes
+from package import main
 processes.cores = lambda: 2
-jit.compile_alongside(main.answer, {program!r})
-first.first()
+processes.sys.executable = {python!r}
+entries.compile_ahead([main.answer])
+for process in processes._started:
+    process.wait()
 assert main.answer() == 1
 print(len(main.answer.stats.cache_hits))
 raise SystemExit
 """
 
 
-@pytest.mark.parametrize(("program", "hits"), [("from package.main import answer; answer()", 1), ("1 / 0", 0)])
-def test_an_expected_kernel_comes_from_another_process_unless_that_fails(project, program, hits):
-    (project / "package" / "first.py").write_text(KERNEL.replace("answer", "first"))
-    assert run(project, f"exec({ALONGSIDE.format(program=program)!r})")[0] == hits
+@pytest.mark.parametrize(("python", "hits"), [(sys.executable, 1), ("/nowhere/python", 0)])
+def test_a_kernel_that_is_compiled_ahead_comes_from_another_process_unless_that_fails(project, python, hits):
+    assert run(project, f"exec({AHEAD.format(python=python)!r})")[0] == hits

@@ -285,7 +285,7 @@ async def test_a_standby_ingest_goes_on_with_rows_that_were_added_and_rewritten_
     with worker(tmp_path / "worker", config), ForkedCommand(tmp_path / "first", config) as first:
         await first.ready()
         with ForkedCommand(tmp_path / "second", config) as second:
-            await eventually(lambda: "Standing by" in second.log.read_text() if second.log.exists() else False)
+            await eventually(lambda: "StatusTable by" in second.log.read_text() if second.log.exists() else False)
             async with linked(first.path) as link:
                 (state,) = [s.config.name for s in await link.streams.streams_info() if "ingest-state" in s.config.name]
                 await until(lambda: link.find(lambda: link.streams.get_last_msg(state, f"{state}.head")))
@@ -304,7 +304,7 @@ async def test_a_standby_does_not_say_that_nats_works_while_it_is_down(configure
     async with linked(configure()) as holder, linked(configure()) as standby:
         lease = await PartitionLease.granted(holder)
         async with in_background(lease.renew(), PartitionLease.granted(standby)):
-            await eventually(lambda: caplog.text.count("Standing by for a partition") == 2)
+            await eventually(lambda: caplog.text.count("StatusTable by for a partition") == 2)
             await asyncio.sleep(0.2)  # Its subscription must be made before the server stops.
             node.stop()
             await eventually(lambda: standby.faults.count >= 4)

@@ -22,7 +22,7 @@ from streamer.web import chart_bars
 from streamer.web.ranking import STATES, Unusualness, leaders, state_of, states_of
 from tests.servers import eventually
 from tests.streamer.daemon.harness import running
-from tests.streamer.monitor.packed.rough_markets import rough_market
+from tests.streamer.monitor.rough_markets import rough_market
 
 NAMES = [SeriesName.of(symbol, None) for symbol in "ABCD"]
 
@@ -67,26 +67,18 @@ def test_the_leaders_are_the_first_of_a_full_sort(entries, most):
     assert leaders(names, states, unusual, np.arange(len(entries)), most) == ranked[:most]
 
 
-def test_packed_series_show_as_the_same_series_do_with_the_stages():
-    whole, shown = rough_market(5, MINUTE, 300, symbols=["A", 'b"\\', "C", "D", "E", "F"]), []
+def test_the_table_of_all_series_says_what_each_ones_status_says():
+    whole = rough_market(5, MINUTE, 300, symbols=["A", 'b"\\', "C", "D", "E", "F"])
     settings, now = Settings(symbols={"C": {"model": "ewma"}}), int(np.median(whole.time[-300:]))
-    for is_packed in (True, False):
-        monitor, latest = Monitor(settings), LatestRows()
-        if not is_packed:
-            monitor.observe(lambda step: None)
-        latest.take(Rows.of(monitor.process(whole).rows))
-        packed, others = monitor.reader.of_packed(now, {"F"})
-        assert len(packed) >= 4 if is_packed else not packed
-        standing = packed.joined(
-            [(each, monitor.reader.of(each, None if each.symbol == "F" else now)) for each in others]
-        )
-        states = {
-            name.symbol: STATES[state] for name, state in zip(standing.names, states_of(standing, latest), strict=True)
-        }
-        assert states == {s: state_of(monitor.status(s, None if s == "F" else now), latest[s]) for s in monitor.symbols}
-        text = b"".join(symbol_metrics(standing, columns_for(settings), {("A", None, "volatility", "firing"): 2}))
-        shown.append((states, sorted(text.splitlines())))
-    assert shown[0] == shown[1] and len(set(states.values())) > 1
+    monitor, latest = Monitor(settings), LatestRows()
+    latest.take(Rows.of(monitor.process(whole).rows))
+    table = monitor.status_table(now, {"F"})
+    states = {name.symbol: STATES[state] for name, state in zip(table.names, states_of(table, latest), strict=True)}
+    assert states == {s: state_of(monitor.status(s, None if s == "F" else now), latest[s]) for s in monitor.symbols}
+    assert len(set(states.values())) > 1
+    text = b"".join(symbol_metrics(table, columns_for(settings), {("A", None, "volatility", "firing"): 2}))
+    storm = monitor.status("D").readings[0]
+    assert f'volmon_detector_score{{symbol="D",detector="storm"}} {storm.score}\n'.encode() in text
     assert text.count(b'volmon_alerts_total{symbol="A"') == 1 and text.count(b"volmon_detector_score{") == 18
 
 

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from streamer.common.times import DAY, HOUR, MINUTE, SECOND, format_time
 from streamer.market.bars import BarBuilder, as_objects
-from streamer.monitor.resolved import resolve
 from streamer.monitor.settings import Settings
+from streamer.monitor.settings.resolved import resolve
 from tests.streamer.markets import MONDAY, batch, every, part, pieces, walk
 
 MILLISECOND = SECOND // 1000

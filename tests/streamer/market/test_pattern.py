@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from streamer.common.times import DAY, HOUR
 from streamer.market import hours, pattern
-from streamer.schema.market import LearnedHoursState, WeekendsState
 
 
 def fitted(sums, counts, days):
@@ -37,7 +36,7 @@ def test_the_days_fit_and_its_integral(slots, seed, days):
     assert factors == pytest.approx(fitted(sums, counts, days), rel=1e-6)
     assert not (today_sums.any() or today_counts.any())
 
-    pattern.integrate(factors, summed := np.empty(97))
+    pattern.integrate(factors.tolist(), summed := np.empty(97))
     whole = np.append(0, np.cumsum(factors, dtype=float)) * DAY / slots
     assert summed == pytest.approx(np.interp(np.linspace(0, 1, 97), np.linspace(0, 1, slots + 1), whole), rel=1e-12)
 
@@ -55,7 +54,7 @@ def test_the_three_longest_closures_are_found_round_midnight(traded):
 @given(st.dates(date(1901, 1, 1), date(2099, 12, 31)))
 def test_an_opening_that_moves_by_an_hour_is_a_change_of_clocks_only_in_spring_and_autumn(day):
     for each in (day.replace(day=1), day.replace(day=1) - timedelta(1), day):
-        state = LearnedHoursState(day_length=DAY, weekends=WeekendsState(0), activity=np.zeros(1), same_openings=2)
+        state = hours.Hours(same_openings=2)
         opened = (each - date(1970, 1, 1)).days * DAY + HOUR
         hours.follow_clocks(state, opened, opened)
         assert bool(state.shift) == (each.month in (3, 4, 9, 10, 11))

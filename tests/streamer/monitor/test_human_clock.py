@@ -12,8 +12,8 @@ from streamer.common.errors import InputError
 from streamer.common.times import DAY, HOUR, MINUTE, SECOND
 from streamer.monitor.columns import csv_columns
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.rules import Horizon, MoveLimit
 from streamer.monitor.settings import Settings
+from streamer.monitor.settings.rules import Horizon, MoveLimit
 from tests.streamer.markets import MONDAY, batch, column, daily, every, raised, run, sessions, walk
 
 

@@ -116,7 +116,11 @@ def test_state_outlives_a_new_budget_but_not_damage():
     before = monitor.save("X")
     plain = decode_state(state)
     series = plain["series"][0]
-    parts = [{"stages": {"model": {}}}, {"ticks": series["ticks"] | {"gate": b""}}, {"settings": {}}]
+    parts = [
+        {"now": series["now"] | {"objects": {"model": {}}}},
+        {"ticks": series["ticks"] | {"gate": b""}},
+        {"settings": {}},
+    ]
     for damaged in ({}, plain | {"version": 1}, *(plain | {"series": [series | each]} for each in parts)):
         with pytest.raises(ValueError):
             monitor.restore("X", encode_state(damaged))
@@ -182,7 +186,7 @@ def test_a_symbol_can_have_settings_of_its_own():
     both = merged(*(batch(every(MINUTE, 3000), walk(3000, 1e-3), symbol) for symbol in "XY"))
     own = {"Y": {"bar": "1h", "model": "ewma", "alert_rate": "1/week", "timezone": "Asia/Kolkata"}}
     output, monitor = run(both, bar="5m", symbols=own)
-    [x], [y] = monitor.examine("X"), monitor.examine("Y")
+    [x], [y] = monitor.statuses("X"), monitor.statuses("Y")
     assert (x.filter.name, x.bars, x.budget) == ("auto", 599, 1 / 288)
     assert (y.filter.name, y.bars, y.budget) == ("ewma", 50, 52 / 8760)
     assert {row.time % HOUR for row in output.rows if row.symbol == "Y"} == {30 * MINUTE}

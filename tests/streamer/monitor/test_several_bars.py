@@ -77,4 +77,4 @@ def test_the_file_says_which_bar_a_row_is_for(tmp_path):
 
 def test_a_back_test_asks_for_one():
     with pytest.raises(InputError, match="one bar size at a time"):
-        TrackRecorder(Monitor(Settings(bar=BARS)), [])
+        TrackRecorder(Settings(bar=BARS), [])

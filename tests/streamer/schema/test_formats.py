@@ -39,7 +39,7 @@ def test_a_symbol_of_version_1_goes_on_as_the_release_did(name, saved_again):
     assert column(output, "volatility") == pytest.approx(expected["volatility"], rel=tolerance)
 
 
-@pytest.mark.parametrize("chosen", [{}, {"above": (50.0,)}], ids=["defaults", "a rule that needs the stages"])
+@pytest.mark.parametrize("chosen", [{}, {"above": (50.0,)}], ids=["defaults", "a new rule"])
 @pytest.mark.parametrize(("version", "name"), [(3, "ticks"), (4, "ticks"), (4, "packed")])
 def test_a_symbol_of_a_later_version_goes_on_as_it_did(version, name, chosen):
     """The one that is packed also has its copy from before the suspect print."""

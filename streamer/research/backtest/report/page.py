@@ -6,13 +6,13 @@ from importlib import metadata
 from pathlib import Path
 
 from streamer.common.wording import counted, listed
+from streamer.market.turbulence import AHEAD
 from streamer.research.backtest import verdict as words
 from streamer.research.backtest.alert_scorer import PAUSE
 from streamer.research.backtest.report import charts, storm_tables, tables
 from streamer.research.backtest.report.tables import Table
 from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.tally import Tally
-from streamer.research.backtest.truth import AHEAD
 from streamer.research.backtest.verdict import Verdict
 from streamer.research.backtest.wording import formatter, moment, percent, rate, span
 from streamer.research.pages import write_page

@@ -6,12 +6,12 @@ import msgspec
 import numpy as np
 
 from filters.types import Floats, Integers
+from streamer.market.turbulence import TURBULENT
 from streamer.research.backtest.alert_scorer import FEWEST_CASES
-from streamer.research.backtest.storms.truth import DAYS_A_STORM, WILD, StormMarks, StormTruth
-from streamer.research.statistics import percentile_figure, resampling, share, widest, wilson
+from streamer.research.backtest.storms.truth import DAYS_A_STORM, StormMarks, StormTruth
+from streamer.research.statistics import BlockBootstrap, harmonic_mean, percentile_figure, share, widest, wilson
 from streamer.schema.scores import Figure, StormMeasures, StormScore
 
-_MOST_BLOCKS = 200
 # The columns of a tally. Each share is one of them over another.
 _STORMS, _CAUGHT, _TO_COME, _WORST, _WORST_CAUGHT, _SCORED, _FOLLOWED, _TRIVIAL = range(8)
 _SHARES = {
@@ -30,9 +30,7 @@ class StormScorer:
         self.truths = truths
         self.days = sum(truth.days for truth in truths)
         self.times = np.concatenate([truth.sizes.time[truth.start : truth.stop] for truth in truths])
-        self._blocks = blocks = min(max(int(max(truth.days for truth in truths) / DAYS_A_STORM), 1), _MOST_BLOCKS)
-        self._edges = np.quantile(self.times, np.arange(1, blocks) / blocks) if self.days else np.empty(0)
-        self._resampling = resampling(blocks)
+        self._bootstrap = BlockBootstrap(self.times, int(max(truth.days for truth in truths) / DAYS_A_STORM))
 
     def mark(self, times: Sequence[Integers]) -> list[StormMarks]:
         """`times` has those of each symbol's notices."""
@@ -43,7 +41,7 @@ class StormScorer:
         return [truth.mark_rule(name, len(marks.notices)) for truth, marks in zip(self.truths, rival, strict=True)]
 
     def has_enough(self, marks: Sequence[StormMarks]) -> bool:
-        return min(self._blocks, *self._tally(marks).sum(axis=0)[[_STORMS, _SCORED]].tolist()) >= FEWEST_CASES
+        return min(self._bootstrap.blocks, *self._tally(marks).sum(axis=0)[[_STORMS, _SCORED]].tolist()) >= FEWEST_CASES
 
     def score(self, marks: Sequence[StormMarks]) -> StormScore:
         totals, notices = self._tally(marks).sum(axis=0).tolist(), sum(len(each.notices) for each in marks)
@@ -63,25 +61,21 @@ class StormScorer:
 
     def _tally(self, marks: Sequence[StormMarks]) -> Floats:
         """A row for each block."""
-        tally = np.zeros((self._blocks, _TRIVIAL + 1))
+        storms, notices = [], []
         for truth, each in zip(self.truths, marks, strict=True):
             sizes, worst = truth.sizes, np.arange(len(truth.storms)) < truth.worst
             by_storm = np.ones(len(worst)), each.caught, each.to_come, worst, worst * each.caught
-            followed = sizes.after[each.scored] >= WILD
-            by_notice = np.ones(len(followed)), followed, ~followed & (sizes.before[each.scored] < WILD)
-            for part, bars, counts in (
-                (tally[:, :_SCORED], truth.storms, by_storm),
-                (tally[:, _SCORED:], each.scored, by_notice),
-            ):
-                np.add.at(part, np.searchsorted(self._edges, sizes.time[bars]), np.column_stack(counts))
-        return tally
+            followed = sizes.after[each.scored] >= TURBULENT
+            by_notice = np.ones(len(followed)), followed, ~followed & (sizes.before[each.scored] < TURBULENT)
+            storms.append((sizes.time[truth.storms], by_storm))
+            notices.append((sizes.time[each.scored], by_notice))
+        return np.hstack([self._bootstrap.tally(storms), self._bootstrap.tally(notices)])
 
     def _resampled(self, marks: Sequence[StormMarks]) -> dict[str, Floats]:
-        totals = (self._resampling @ self._tally(marks)).T
+        totals = self._bootstrap.totals(self._tally(marks))
         with np.errstate(invalid="ignore"):
             shares = {name: totals[part] / totals[whole] for name, (part, whole) in _SHARES.items()}
-            caught, followed = shares["caught"], shares["followed"]
-            return shares | {"score": np.where(caught == 0, 0.0, 2 * caught * followed / (caught + followed))}
+        return shares | {"score": harmonic_mean(shares["followed"], shares["caught"])}
 
 
 def _measures(resampled: dict[str, Floats], with_intervals: bool) -> StormMeasures:

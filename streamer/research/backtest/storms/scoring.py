@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from streamer.common.times import format_time, iso_time
+from streamer.market.turbulence import TURBULENT
 from streamer.research.backtest.recorder import OTHER_BUDGETS
 from streamer.research.backtest.storms.forecasts import hour_forecasts
 from streamer.research.backtest.storms.scorer import StormScorer
-from streamer.research.backtest.storms.truth import WILD, StormTruth
+from streamer.research.backtest.storms.truth import StormTruth
 from streamer.research.statistics import share
 from streamer.schema.records import Alert
 from streamer.schema.scores import Storm, StormBudget, StormNotice, StormScores
@@ -42,7 +43,7 @@ class StormTest:
             rules={name: scorer.score(rule) for name, rule in self.rule_marks.items()},
             gain_over={name: scorer.difference(marks, rule) for name, rule in self.rule_marks.items()},
             critical=share(len(critical), len(counted)),
-            critical_followed=share(sum(each.size_after >= WILD for each in critical), len(critical)),
+            critical_followed=share(sum(each.size_after >= TURBULENT for each in critical), len(critical)),
             budgets=self._budgets(),
             next_hour=hour_forecasts(self.truths),
             symbols={truth.track.symbol: StormScorer([truth]).score([own]) for truth, own in by_symbol},
@@ -65,7 +66,7 @@ class StormTest:
             before, after = (float(size[min(bar, len(sizes) - 1)]) for size in (sizes.before, sizes.after))
             if bar in scored:
                 scored.remove(bar)
-                verdict = "followed" if after >= WILD else "late" if before >= WILD else "trivial"
+                verdict = "followed" if after >= TURBULENT else "late" if before >= TURBULENT else "trivial"
                 verdict = "withdrawn" if fooled else verdict
             later = bar + sizes.hour
             yield StormNotice(

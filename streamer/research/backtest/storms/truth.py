@@ -12,7 +12,6 @@ from streamer.research.backtest.storms.sizes import HourSizes
 from streamer.research.backtest.track import Track
 
 WARM_UP_DAYS, FEWEST_DAYS, DAYS_A_STORM = 20, 6, 5
-WILD = 1.5  # times normal
 _WORST = 5  # the worst storms are one in so many
 
 

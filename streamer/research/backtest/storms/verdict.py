@@ -1,10 +1,11 @@
 """The storm scores in plain words."""
 
 from streamer.common.wording import counted, move_text, multiple
+from streamer.market.turbulence import TURBULENT
 from streamer.research.backtest.alert_scorer import FEWEST_CASES
 from streamer.research.backtest.forecasts import OURS
 from streamer.research.backtest.storms.sizes import NORMAL_DAYS
-from streamer.research.backtest.storms.truth import DAYS_A_STORM, FEWEST_DAYS, WARM_UP_DAYS, WILD
+from streamer.research.backtest.storms.truth import DAYS_A_STORM, FEWEST_DAYS, WARM_UP_DAYS
 from streamer.research.backtest.tally import Tally
 from streamer.research.backtest.wording import formatter, percent, rate, with_span
 from streamer.schema.scores import HourForecasts, Storm, StormScores
@@ -18,8 +19,8 @@ TOO_SHORT = (
 DEFINITION = (
     f"An hour's size is its volatility over that of the last {NORMAL_DAYS} days, allowing for the time of day, so the "
     f"open is no event. Storms are the largest hours, one for every {DAYS_A_STORM} days. A notice in that hour or the "
-    f"one before catches it. A notice is followed if the next hour's size is {WILD:g} or more, and trivial if neither "
-    "that nor the last hour's is. A bar of over an hour counts as one hour."
+    f"one before catches it. A notice is followed if the next hour's size is {TURBULENT:g} or more, and trivial if "
+    "neither that nor the last hour's is. A bar of over an hour counts as one hour."
 )
 _FEWEST_FORECASTS = 100
 

@@ -7,20 +7,20 @@ from typing import Any
 
 import msgspec
 
-from detectors.catalogue import DETECTORS, LEVEL, choose
-from detectors.storms.measures import MEASURES
+from detectors.catalogue import DETECTORS, INTRADAY_DEFAULTS, LEVEL, choose
 from filters import plugins
 from filters.catalogue import suggestion
 from streamer.common.errors import InputError
-from streamer.monitor.budget import AlertRate
-from streamer.monitor.resolved import ResolvedSettings, resolve
+from streamer.monitor.engine.stage import Trial
 from streamer.monitor.settings import Settings
-from streamer.research.backtest.recorder import Trial
+from streamer.monitor.settings.budget import AlertRate
+from streamer.monitor.settings.resolved import ResolvedSettings, resolve
 
 DEFAULT = "default"
 MODELS = ("auto", "gjr", "ewma", "hmm")
 DETECTOR_SETS = (DEFAULT, "onset", "hypothesis", "fisher", "kl", "regime")
-INTRADAY_DETECTOR_SETS = (DEFAULT, *MEASURES)  # these do not use the model, so only one model is tried with them
+# These do not use the model, so only one model is tried with them.
+INTRADAY_DETECTOR_SETS = (DEFAULT, *INTRADAY_DEFAULTS, "hypothesis", "fisher", "kl")
 DAILY_RATES, INTRADAY_RATES = ("1/year", "2/year", "4/year"), ("2/week", "1/day", "2/day")
 _LEFT_OUT = ("groups", "portfolios")
 _SWEPT = ("model", "parameters", "detectors", "alert_rate", "thresholds")
@@ -94,10 +94,8 @@ def _detector_set(text: str) -> tuple[str, ...]:
     if names == [DEFAULT]:
         return ()
     for name in names:
-        if name not in DETECTORS and name not in MEASURES and name not in plugins.installed("detector"):
-            reason = (
-                "it has no budget to sweep" if name == LEVEL else suggestion(name, [DEFAULT, *DETECTORS, *MEASURES])
-            )
+        if name not in DETECTORS and name not in plugins.installed("detector"):
+            reason = "it has no budget to sweep" if name == LEVEL else suggestion(name, [DEFAULT, *DETECTORS])
             raise InputError(f"{name!r} is not a detector to sweep; {reason}")
     return tuple(dict.fromkeys(names))
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamer.config.assembly import build_monitor
 from streamer.files.tapes.rows import each_symbol
 from streamer.market.observations import Batch, Clock, Event
+from streamer.monitor.engine.stage import Trial
 from streamer.monitor.settings import Settings
-from streamer.research.backtest.recorder import TrackRecorder, Trial
+from streamer.research.backtest.recorder import TrackRecorder
 from streamer.research.backtest.track import Track
 from streamer.research.replay import replay
 from streamer.schema.records import Alert
@@ -36,9 +36,8 @@ class JobResult:
 
 
 def run_job(job: Job, events: Sequence[Event]) -> JobResult:
-    monitor = build_monitor(job.settings)
-    recorder = TrackRecorder(monitor, job.trials)
-    alerts = [alert for output in replay(map(_writable, events), monitor) for alert in output.alerts]
+    recorder = TrackRecorder(job.settings, job.trials)
+    alerts = [alert for output in replay(map(_writable, events), recorder.monitor) for alert in output.alerts]
     return JobResult(next(iter(recorder.tracks()), None), alerts)
 
 

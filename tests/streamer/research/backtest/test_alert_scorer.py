@@ -3,6 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from streamer.market.turbulence import mean_behind
 from streamer.research.backtest import truth
 from streamer.research.backtest.alert_scorer import AlertScorer
 from tests.streamer.research.backtest.tapes import track_of
@@ -43,7 +44,7 @@ def noisy_rules(seed):
     """A market with bunched shocks, and two rules of equal skill: each sees a random half of them."""
     random = np.random.default_rng(seed)
     returns = random.standard_normal(6000) * np.repeat(np.exp(0.6 * random.standard_normal(300)), 20)
-    shocks = np.flatnonzero(np.abs(returns) > 2.5 * np.sqrt(truth.mean_behind(returns**2)))
+    shocks = np.flatnonzero(np.abs(returns) > 2.5 * np.sqrt(mean_behind(returns**2)))
     return SimpleNamespace(track=track_of(returns), rules=[shocks[random.random(len(shocks)) < 0.5] for _ in "ab"])
 
 

@@ -1,0 +1,159 @@
+"""How detectors that count in bars come to one alert for each event, within a budget.
+
+A bar takes three steps: `take_bar`, then each detector's strength and threshold, then `decide`. `Watch` runs them in
+Python, and the monitor runs them compiled.
+"""
+
+import math
+
+from detectors import budget as calibration
+from detectors import episode as episodes
+from detectors.budget import Calibration
+from detectors.episode import Episode
+from detectors.levels import passed_level
+from detectors.recent_bars import WEEKS, RecentBars, follow_typical_variance, largest_square, see_bar
+from filters.kernels.jit import shared
+from filters.kernels.records import Record, Table, item_of, part_of
+
+STATUSES = (None, "firing", "escalated", "resolved")
+NO_NOTICE, FIRING, ESCALATED, RESOLVED = range(len(STATUSES))
+CAUSES = ("shock", "build-up", "level", "calm", "new-normal")
+SHOCK, BUILD_UP, LEVEL_PASSED, CALM, NEW_NORMAL = range(len(CAUSES))
+
+_RECALIBRATE = 8  # bars
+_RECORD = 4.0  # the largest move in weeks is an event only if it is this many times the usual one
+_SHOCK, _JUMP = 3.0, 1.1  # a shock is a move of this many standard deviations that lifts volatility by this factor
+
+
+class DetectorRule(Record):
+    """What the settings say of one detector."""
+
+    kernel: int  # the address of its strength, or 0 if Python gives that
+    typical: float
+    growth: float
+    share: float  # of the budget
+    fixed: float  # its threshold, or 0 if that follows the budget
+
+
+class WatchRules(Record):
+    """A table of `DetectorRule`, and one of levels."""
+
+    detectors: Table
+    levels: Table
+
+
+class Strength(Record):
+    """One detector's strength on the last bar, and the strength at which it fires. NaN while warming up."""
+
+    strength: float = math.nan
+    threshold: float = math.nan
+
+
+class WatchState(Record):
+    """A `Strength` for each detector follows it in memory."""
+
+    calibration: Calibration
+    episode: Episode
+    level: float  # the highest that counts as passed
+    judged: int  # bars
+    doubting_until: int  # for some weeks after a bad print, the largest move gets no exemption
+    pressure: float
+    is_calibrated: bool
+    new_rate: float  # the typical rate for which the thresholds are to be set on this bar, or 0 if they stay
+    past: RecentBars
+
+
+class Decision(Record):
+    """A `Notice` as numbers."""
+
+    status: int
+    cause: int
+    is_critical: bool
+    volatility: float
+    previous_volatility: float
+    level: float  # that was just passed, or 0
+
+
+@shared
+def take_bar(state: WatchState, move: float, estimate: object, budget: float) -> bool:
+    """Whether there is enough past to judge the bar. `budget` is in alerts a bar."""
+    recent = state.past
+    if not see_bar(recent, move, estimate):
+        return False
+    state.new_rate = 0.0
+    if state.judged % _RECALIBRATE == 0 or not state.is_calibrated:
+        follow_typical_variance(recent, _RECALIBRATE, 1 / budget)
+        calibration.pass_bars(state.calibration, _RECALIBRATE, budget)
+        state.new_rate = calibration.typical_rate(state.calibration, budget)
+        state.is_calibrated = True
+    state.judged += 1
+    is_large = recent.square > _RECORD**2 * recent.usual_square and state.judged > state.doubting_until
+    if is_large and recent.square > largest_square(recent):  # what was spent must not silence it
+        state.new_rate = calibration.unspent_rate(state.calibration, budget)
+    return True
+
+
+@shared
+def decide(state: WatchState, rules: WatchRules, volatility: float, decision: Decision) -> None:
+    """Judge the strengths. `decision` is left as it is if there is nothing to tell."""
+    recent, episode = state.past, state.episode
+    state.pressure, is_budgeted = 0.0, False
+    for index in range(rules.detectors.count):
+        own = part_of(state, index, Strength)
+        if own.strength > state.pressure * own.threshold:
+            state.pressure = own.strength / own.threshold
+        is_budgeted |= own.strength >= own.threshold and not item_of(rules.detectors, index, DetectorRule).fixed
+    triggered = state.pressure >= 1 and recent.next_variance > min(recent.usual_square, recent.last_variance)
+    passed_before = state.level
+    state.level = passed_level(rules.levels, passed_before, volatility)
+    level = state.level if state.level > passed_before else 0.0
+    if episode.is_open:
+        episodes.follow(episode, volatility, triggered)
+    surprising = recent.square > recent.last_variance
+    detected = triggered and (not episode.is_open or episodes.is_worse(episode, volatility, state.pressure, surprising))
+    if detected and is_budgeted:
+        calibration.count_alert(state.calibration)
+    # This comes once in an alert at most. Counting it would raise the thresholds for the next event.
+    detected = detected or (triggered and surprising and episodes.turns_critical(episode, volatility))
+    if detected or level:
+        _raise(state, volatility, detected, decision)
+    elif episode.is_open and not (triggered or state.level) and episodes.is_over(episode):
+        episode.is_open = False
+        decision.status = RESOLVED
+        decision.cause = CALM if episodes.has_calmed(episode, volatility) else NEW_NORMAL
+        decision.previous_volatility = episode.peak
+    else:
+        return
+    decision.is_critical = episode.is_critical
+    decision.volatility = volatility
+    decision.level = level
+
+
+@shared
+def dismiss(state: WatchState) -> None:
+    """Forget the open alert, without a notice."""
+    state.episode.is_open = False
+    state.level = 0.0
+
+
+def after_bad_print(state: WatchState, spent: Calibration) -> None:
+    """Finish a return to before a bad print. Any alert was already sent, so it still counts against the budget."""
+    state.calibration = spent
+    state.doubting_until = state.judged + 2 * WEEKS
+
+
+@shared
+def _raise(state: WatchState, volatility: float, detected: bool, decision: Decision) -> None:
+    recent, episode = state.past, state.episode
+    forecast = recent.last_variance
+    shock = recent.square >= _SHOCK**2 * forecast and recent.next_variance >= _JUMP**2 * forecast
+    earlier = forecast if shock else min(recent.usual_square, forecast)
+    previous = (
+        episode.lowest if episode.is_open and not shock else volatility * math.sqrt(earlier / recent.next_variance)
+    )
+    decision.status = ESCALATED if episode.is_open else FIRING
+    decision.cause = LEVEL_PASSED if not detected else SHOCK if shock else BUILD_UP
+    decision.previous_volatility = previous
+    if not episode.is_open:
+        episodes.begin(episode, previous, volatility)
+    episodes.record_notice(episode, volatility, state.pressure)

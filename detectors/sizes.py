@@ -1,0 +1,54 @@
+"""The default detectors of intraday bars. Each measures how large the last minutes or the last hour were."""
+
+import math
+
+from detectors.base import CompiledDetector, StormScale
+from detectors.recent_bars import RecentBars
+from filters import Filter
+from filters.kernels.jit import entry, shared
+
+
+@shared
+def surge_size(recent: RecentBars) -> float:
+    return math.sqrt(recent.quarter_size * recent.coming_size)
+
+
+@entry
+def storm(recent: RecentBars) -> float:
+    return recent.hour_size
+
+
+@entry
+def surge(recent: RecentBars) -> float:
+    return surge_size(recent)
+
+
+@entry
+def swing(recent: RecentBars) -> float:
+    return recent.hour_move
+
+
+class _SizeDetector(CompiledDetector):
+    def lacks(self, model: type[Filter] | Filter) -> str | None:
+        return "the sizes of intraday moves"
+
+
+class Storm(_SizeDetector):
+    """The last hour's volatility, over normal."""
+
+    storm_scale = StormScale(0.75, 2.2, 1.55, 0.35)
+    kernel = staticmethod(storm)
+
+
+class Surge(_SizeDetector):
+    """The geometric mean of the last 15 minutes' volatility and that expected of the next hour, over normal."""
+
+    storm_scale = StormScale(0.65, 2.4, 2.0, 0.35)
+    kernel = staticmethod(surge)
+
+
+class Swing(_SizeDetector):
+    """The last hour's net move, in standard deviations."""
+
+    storm_scale = StormScale(0.85, 6.0, 5.0, 0.35)
+    kernel = staticmethod(swing)

@@ -1,0 +1,122 @@
+"""The compiled loop that takes each bar through its series' stages. It calls them by address."""
+
+from typing import Annotated
+
+import numpy as np
+
+from filters.kernels.addresses import address_of, copy_bytes, prefetch, record_at, size_of, try_call
+from filters.kernels.jit import kernel, shared
+from filters.kernels.records import Record, Table, copy_record, item_of
+from streamer.monitor.engine.plan import PlanRecord, StageEntry
+from streamer.monitor.engine.step import BUFFER_IS_FULL, DROP_REASONS, STAGE_FAILED, Shared, Slot, Step, ask
+from streamer.schema.ticks import BAR
+
+RESULT_SIZE: int = Step.position.offset  # type: ignore[attr-defined]
+RESULT = np.dtype(
+    {
+        "names": (names := (fields := Step.numpy_type.names or ())[: fields.index("position")]),
+        "formats": [Step.numpy_type[name] for name in names],
+        "offsets": [getattr(Step, name).offset for name in names],
+        "itemsize": RESULT_SIZE,
+    }
+)
+_HAS_ROW: int = Step.has_row.offset  # type: ignore[attr-defined]
+_BAR_SIZE, _LINE, _PREFETCHED_OF_A_MODEL = BAR.itemsize, 64, 5120  # bytes
+
+
+class _Position(Record):
+    position: int
+
+
+class Work(Record):
+    """One thread's share of a batch. Addresses are of tables that have an entry for each bar of the batch."""
+
+    order: Table  # the positions of its bars
+    bars: int
+    rows: int
+    row_size: int
+    has_rows: int
+    results: int  # 0 if none are wanted
+    buffer: Table  # copies of the steps that need words
+    buffered: int
+    must_stop: bool
+    dropped: Annotated[list[int], len(DROP_REASONS)]
+    blank_step: Step
+    step: Step
+
+
+@kernel
+def drive(address: int) -> None:
+    """Take the bars of the `Work` at an address, in its order."""
+    work = record_at(address, Work)
+    step = work.step
+    for number in range(work.order.count):
+        previous = step.slot
+        copy_record(step, work.blank_step)
+        step.position = item_of(work.order, number, _Position).position
+        copy_bytes(address_of(step.bar), work.bars + step.position * _BAR_SIZE, _BAR_SIZE)
+        step.slot = step.slots + step.bar.symbol * size_of(Slot)
+        slot = record_at(step.slot, Slot)
+        if step.slot != previous:
+            _prefetch_states(slot)
+        while _run_stage(slot, step):
+            if work.must_stop:
+                return
+            step.stage += 1
+        _keep_results(work, slot, step)
+
+
+@shared
+def enter(step: Step, slot: Slot) -> PlanRecord:
+    """Point the step at the series' market and clock, which change when it gets another plan."""
+    plan = record_at(slot.plan, PlanRecord)
+    step.market, step.clock, step.clock_kernel = plan.market, slot.block + plan.clock_offset, plan.clock_kernel
+    return plan
+
+
+@shared
+def _run_stage(slot: Slot, step: Step) -> bool:
+    """Whether there was another stage to run."""
+    plan = enter(step, slot)
+    if step.stage >= plan.stages.count:
+        return False
+    stage = item_of(plan.stages, step.stage, StageEntry)
+    if (
+        not try_call(stage.kernel, (slot.block + stage.offset, stage.rules, slot.block, address_of(step)))
+        or step.request
+    ):
+        ask(step, STAGE_FAILED)
+    return True
+
+
+@shared
+def _keep_results(work: Work, slot: Slot, step: Step) -> None:
+    work.dropped[step.dropped] += 1
+    copy_bytes(address_of(step.pace), step.clock, size_of(step.pace))
+    copy_bytes(work.has_rows + step.position, address_of(step) + _HAS_ROW, 1)
+    if step.has_row:
+        copy_bytes(
+            work.rows + step.position * work.row_size, address_of(record_at(slot.block, Shared).row), work.row_size
+        )
+    if work.results:
+        copy_bytes(work.results + step.position * RESULT_SIZE, address_of(step), RESULT_SIZE)
+    if step.needs_words:
+        copy_record(item_of(work.buffer, work.buffered, Step), step)
+        work.buffered += 1
+        if work.buffered == work.buffer.count:
+            ask(step, BUFFER_IS_FULL)
+            work.buffered = 0
+
+
+@shared
+def _prefetch_states(slot: Slot) -> None:
+    """With many series, each one's states have left the CPU's cache. It then waits for them together, not in turn."""
+    stages = record_at(slot.plan, PlanRecord).stages
+    for offset in range(0, size_of(Shared), _LINE):
+        prefetch(slot.block + offset)
+    for index in range(stages.count):
+        stage = item_of(stages, index, StageEntry)
+        for offset in range(stage.offset, stage.offset + stage.prefetched, _LINE):
+            prefetch(slot.block + offset)
+    for offset in range(0, _PREFETCHED_OF_A_MODEL if slot.model else 0, _LINE):
+        prefetch(slot.model + offset)

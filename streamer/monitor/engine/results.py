@@ -1,0 +1,47 @@
+"""What the stages made of a batch of bars, as tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from filters.kernels.addresses import record_at
+from streamer.monitor.engine.series import Series
+from streamer.monitor.engine.step import Step
+from streamer.schema.records import Alert, Row
+from streamer.schema.rows import Rows, SeriesName
+
+
+@dataclass(frozen=True)
+class Results:
+    """Each table has an entry for each bar or look, in the order in which they came."""
+
+    series: Mapping[int, Series]  # by slot; they have taken the whole batch
+    names: Sequence[SeriesName]  # by slot
+    bars: NDArray[Any]  # a bar's `symbol` is its series' slot
+    rows: NDArray[Any]  # an entry means nothing unless it `has_rows`
+    has_rows: NDArray[np.bool_]
+    steps: NDArray[Any]  # the first fields of each `Step`; empty unless they were asked for
+    alerts: dict[int, list[Alert]]  # by position
+
+    def made_rows(self) -> Rows:
+        if self.has_rows.all():
+            return Rows(self.names, self.bars["symbol"].copy(), self.rows)
+        kept = self.rows.view((np.void, self.rows.itemsize))[self.has_rows]  # far quicker than field by field
+        return Rows(self.names, self.bars["symbol"][self.has_rows], kept.view(self.rows.dtype))
+
+    def each(self) -> Iterator[tuple[Series, Step, Row | None, Sequence[Alert]]]:
+        """Each entry as objects. Only the fields of a step that are its result may be read, and only for now."""
+        rows, first, size = iter(self.made_rows()), self.steps.ctypes.data, self.steps.itemsize
+        for position, slot in enumerate(self.bars["symbol"].tolist()):
+            step = record_at(first + position * size, Step)
+            yield self.series[slot], step, next(rows) if step.has_row else None, self.alerts.get(position, ())
+
+
+def positions_by_slot(slots: NDArray[np.int64]) -> Iterator[tuple[int, NDArray[np.int64]]]:
+    """Each slot in a column of them, with the positions at which it stands."""
+    order = slots.argsort(kind="stable")
+    distinct, firsts = np.unique(slots[order], return_index=True)
+    return zip(distinct.tolist(), np.split(order, firsts[1:]), strict=False)

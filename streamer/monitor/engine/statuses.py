@@ -1,0 +1,173 @@
+"""The latest state of many series at one moment, as a table."""
+
+from collections.abc import Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.judging import Strength
+from filters.kernels.addresses import address_of, copy_bytes, record_at, size_of
+from filters.kernels.jit import kernel, shared
+from filters.kernels.records import Record, Table, item_of
+from filters.types import Floats, Integers
+from streamer.common.times import DAY, MINUTE
+from streamer.market.timeline import Pace
+from streamer.monitor.engine.driver import enter
+from streamer.monitor.engine.plan import Offset, Plan
+from streamer.monitor.engine.series import Series, Slots, SymbolStatus
+from streamer.monitor.engine.step import IS_OPEN, MEASURE, Shared, Slot, Step, ask_clock, pace_of
+from streamer.monitor.settings.budget import alerts_per_bar
+from streamer.schema.records import DetectorScore
+from streamer.schema.rows import ROW, Rows, SeriesName, row_of
+from streamer.schema.ticks import NEVER
+
+_OVERDUE = 5  # bars without a price, after which the last one is stale
+
+
+class _Status(Record):
+    """Fields have the meanings that they have in `SymbolStatus`. The series' row and strengths follow in memory."""
+
+    slot: int
+    now: int  # or NEVER
+    last_time: int
+    plan: int
+    bars: int
+    pace: Pace
+    has_return: bool
+    has_row: bool
+    alert: bool
+    closed: bool
+    stale: bool
+    awaits_history: bool
+
+
+@cache
+def _status_type(row: np.dtype[Any], detectors: int) -> np.dtype[Any]:
+    own = [(name, _Status.numpy_type[name]) for name in _Status.numpy_type.names or ()]
+    return np.dtype([*own, ("row", row), ("strengths", "<f8", (detectors, 2))], align=True)
+
+
+class StatusTable:
+    """`table` has an entry for each of `series`. Nothing here changes as the monitor goes on."""
+
+    def __init__(self, series: Sequence[Series] = (), table: Any = None, plans: Sequence[Plan] = ()) -> None:
+        self._series, self._plans = series, plans
+        self.table: NDArray[Any] = np.zeros(0, _status_type(ROW, 0)) if table is None else table
+
+    @classmethod
+    def read(cls, series: Sequence[Series], slots: Slots, last_times: Integers, nows: Integers) -> "StatusTable":
+        """`nows` are the times for which to say whether each is closed or stale."""
+        if not series:
+            return cls()
+        plans, row = slots.plans.by_number, series[0].plan.row_type
+        table = np.zeros(len(series), _status_type(row, max(len(plan.shown) for plan in plans)))
+        table["slot"], table["last_time"], table["now"] = [each.slot for each in series], last_times, nows
+        times = np.concatenate([last_times, nows])
+        slots.plans.cover(times[times != NEVER])
+        step = Step(slots=slots.address)
+        _read(table.ctypes.data, len(table), table.itemsize, row.itemsize, address_of(step))
+        return cls(series, table, plans)
+
+    def __len__(self) -> int:
+        return len(self._series)
+
+    @cached_property
+    def names(self) -> list[SeriesName]:
+        return [series.name for series in self._series]
+
+    def select(self, places: Integers) -> "StatusTable":
+        return StatusTable([self._series[place] for place in places.tolist()], self.table[places], self._plans)
+
+    def is_alert(self) -> NDArray[np.bool_]:
+        return np.asarray(self.table["alert"] & ~self.table["awaits_history"])
+
+    def is_warming_up(self) -> NDArray[np.bool_]:
+        table = self.table
+        is_warm = table["has_row"] & (table["row"]["volatility"] >= 0)
+        return np.asarray(table["awaits_history"] | ~(is_warm | table["alert"]))
+
+    def rows(self) -> Rows:
+        """The latest row of each series that has one. `owners` are their places here."""
+        places = np.flatnonzero(self.table["has_row"])
+        return Rows(self.names, places, self.table["row"][places])
+
+    def scores(self) -> dict[str, tuple[Integers, Floats, Floats]]:
+        """By detector: the places of the series that have a reading of it, their scores and their thresholds."""
+        found: dict[str, list[Floats]] = {}
+        for number in np.unique(self.table["plan"]).tolist():
+            places = np.flatnonzero(self.table["plan"] == number)
+            for index, (name, score) in enumerate(self._plans[number].shown):
+                strengths = self.table["strengths"][places, index]
+                known = strengths[:, 1] > 0
+                scores = np.array(list(map(score, strengths[known].ravel().tolist()))).reshape(-1, 2)
+                found.setdefault(name, []).append(np.column_stack([places[known], scores]))
+        columns = {name: np.vstack(parts).T for name, parts in found.items()}
+        return {name: (each[0].astype(np.int64), each[1], each[2]) for name, each in columns.items()}
+
+    def status(self, place: int) -> SymbolStatus:
+        series, entry = self._series[place], self.table[place]
+        own = record_at(self.table.ctypes.data + place * self.table.itemsize, _Status)
+        row = row_of(entry["row"], series.name) if own.has_row else None
+        is_warm = row is not None and row.volatility >= 0
+        strengths = zip(self._plans[own.plan].shown, entry["strengths"].tolist(), strict=False)
+        status = SymbolStatus(
+            symbol=series.symbol,
+            bar=series.bar,
+            state="warming up"
+            if own.awaits_history or not (own.alert or is_warm)
+            else "alert"
+            if own.alert
+            else "calm",
+            closed=own.closed,
+            stale=own.stale,
+            awaits_history=own.awaits_history,
+            last_time=None if own.last_time == NEVER else own.last_time,
+            bars=own.bars,
+            bar_length=own.pace.length or series.settings.grid.bar or None,
+            row=row,
+            readings=tuple(DetectorScore(name, *map(score, pair)) for (name, score), pair in strengths if pair[1] > 0),
+            grid=series.settings.grid,
+        )
+        if own.has_return:
+            status.bars_per_year, status.bars_per_day = own.pace.bars_per_year, own.pace.bars_per_day
+            status.bar_years = 1 / own.pace.variance_per_year
+            status.budget = alerts_per_bar(series.settings.allowance, own.pace)
+        return status
+
+
+@kernel
+def _read(first: int, count: int, size: int, row_size: int, scratch_step: int) -> None:
+    step = record_at(scratch_step, Step)
+    for place in range(count):
+        status = record_at(first + place * size, _Status)
+        step.slot = step.slots + status.slot * size_of(Slot)
+        slot = record_at(step.slot, Slot)
+        plan, series = enter(step, slot), record_at(slot.block, Shared)
+        status.plan, status.bars, status.alert = plan.number, series.bars, series.is_alerting
+        status.has_return, status.has_row = series.has_return, series.has_row
+        copy_bytes(address_of(status.pace), step.clock, size_of(Pace))
+        row = address_of(status) + size_of(_Status)
+        copy_bytes(row, address_of(series.row), row_size)
+        _copy_strengths(row + row_size, slot.block, plan.shown)
+        if series.has_return and status.now != NEVER:
+            status.closed = not ask_clock(step, IS_OPEN, 0, status.now).is_open
+            status.stale = not status.closed and _is_overdue(series, step, status.last_time, status.now)
+
+
+@shared
+def _copy_strengths(target: int, block: int, shown: Table) -> None:
+    for index in range(shown.count):
+        copy_bytes(target + index * size_of(Strength), block + item_of(shown, index, Offset).offset, size_of(Strength))
+
+
+@shared
+def _is_overdue(series: Shared, step: Step, last: int, now: int) -> bool:
+    """Whether another price should have come by `now`, in a market that is open, after one at `last`."""
+    if last == NEVER or now - last <= MINUTE:
+        return False
+    # A holiday adds no time to a return, so calendar days are counted too.
+    length = pace_of(step).length
+    calendar_bars = (now - last) / length if length >= DAY else 0.0
+    return bool(max(ask_clock(step, MEASURE, last, now).bars, calendar_bars) > max(_OVERDUE, 3 * series.longest))

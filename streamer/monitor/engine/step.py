@@ -1,0 +1,309 @@
+"""The records that stages share: what they know of a series, and what they find out about one bar of it."""
+
+import math
+from typing import Annotated, Any
+
+from detectors.judging import Decision
+from detectors.move_rule import PricePoint
+from filters.intraday.outlook import Outlook
+from filters.kernels.addresses import address_of, call, call_back, record_at
+from filters.kernels.jit import shared
+from filters.kernels.records import BoundedList, Record, next_index, part_of
+from streamer.market.bars import Bar
+from streamer.market.timeline import Market, Pace, is_intraday
+from streamer.schema.records import Row
+from streamer.schema.rows import ROW
+from streamer.schema.ticks import BAR, NEVER
+
+REVIEW = -1  # as a bar's `left`: there is no new price, and only the forecasts over the horizons are worked out again
+
+# What the driver asks of Python. A stage's own requests are numbers above 0.
+STAGE_FAILED, BUFFER_IS_FULL = -1, -2
+
+# What a clock is asked. In its own turn as a stage, it describes the bar.
+DESCRIBE, MEASURE, LEARN, IS_OPEN = range(4)
+
+
+class Shared(Record):
+    """What the stages of a series know in common. Its `Forecast` records follow it in memory."""
+
+    bars: int  # that had a return
+    price: float = math.nan  # the last close that was not stalled, its level and its time
+    level: float = math.nan  # the log price, adjusted for splits; with absolute moves, the price itself
+    time: int
+    longest: float = 1.0  # in bars, the longest recent stretch between prices
+    forecast: float = math.nan  # the model's variance for an average bar
+    skew: float  # the model's
+    implied_scale: float = 1.0  # what implied volatility multiplies the variance by
+    period: int = NEVER  # of the last bar that the model took
+    dated: bool  # its times are bare dates
+    has_return: bool  # since its clock was started
+    has_row: bool
+    has_snapshot: bool  # the stages' states from before a suspect price are kept
+    is_alerting: bool  # its volatility alert is open
+    is_in_history: bool  # the detectors' last bar was of a warm start
+    row: Annotated[Row, ROW]  # the latest
+
+
+class Forecast(Record):
+    """The return over the next bar or a horizon: its `ReturnShape`, and its risk. See `FORECAST_FIELDS`."""
+
+    variance: float = math.nan
+    freedom: float = math.nan
+    skew: float = math.nan
+    mean: float = math.nan
+    value_at_risk: float = math.nan
+    expected_shortfall: float = math.nan
+    news: float  # the variance that scheduled news adds, in average hours
+
+
+class Slot(Record):
+    """Where a series' things are in memory. None of it is stored."""
+
+    block: int  # of its states, which begins with its `Shared`
+    plan: int
+    model: int  # the state of its filter, or 0 if that needs Python
+    model_skew: int
+    implied_source: int = -1  # the number of the slot of its implied volatility
+
+
+class Move(Record):
+    """The return of one bar, or its return so far, and how a model should take it."""
+
+    log_return: float
+    bars: float = 1.0  # of trading time
+    factor: float = 1.0  # the variance of each, relative to an average bar
+    sigma: float = math.nan  # the standard deviation that was expected of it
+    stalled: bool  # the filter is to skip it
+    suspect: bool  # the next bar may show it to be a bad print
+    undoes: bool  # the suspect move before it was one, so this return is from the last good price
+    closed: bool  # the market was closed for part of it, so `factor` includes a gap
+    may_split: bool  # a split is possible there; at a close this is worked out only for a large move
+
+
+class Observation(Record):
+    """A row of a filter's input; see `filters.columns`. Its last four fields are for an average bar."""
+
+    log_return: float
+    bars: float
+    open: float = math.nan
+    high: float = math.nan
+    low: float = math.nan
+    realised: float = math.nan
+
+
+class Estimate(Record):
+    """A row of a filter's output; see `filters.Estimate`."""
+
+    variance: float = math.nan
+    volatility_low: float = math.nan
+    volatility_high: float = math.nan
+    next_variance: float = math.nan
+    value_at_risk: float = math.nan
+    expected_shortfall: float = math.nan
+    log_score: float = math.nan
+    pit: float = math.nan
+    sample_size: float = math.nan
+    prior_mean: float = math.nan
+    prior_spread: float = math.nan
+    posterior_mean: float = math.nan
+    posterior_spread: float = math.nan
+    turbulence: float = math.nan
+
+
+class Leg(Record):
+    """The price's path from the last close or look to this one."""
+
+    move: float  # the log return
+    hours: float  # of trading
+    expected: float  # the variance that the time of day leads one to expect of it, in average hours
+    gap: float  # the part of that which is due to a closure
+    inside: float  # its variance as measured from its range or its ticks, or NaN
+    start: PricePoint
+    end: PricePoint
+
+
+class Conditions(Record):
+    """How wild a series is now, as people are shown it. Volatilities are annualised, and NaN until they are known."""
+
+    volatility: float = math.nan  # on intraday bars, that expected over the next hour
+    normal: float = math.nan  # for this time of day
+    level: float = math.nan  # the volatility as the series' highs record it, without the time of day
+    coming_size: float = math.nan  # the next hour's volatility, over the least that is normal for an alert
+
+
+class Reason(Record):
+    """A detector or a rule that fired. The stage that found it can give it a name."""
+
+    stage: int
+    number: int
+    strength: float
+    threshold: float
+
+
+class Finding(Record):
+    """What the detectors and rules make of a bar together. A person is to be told if there is any reason."""
+
+    is_critical: bool
+    holds: bool  # something holds the alert open
+    has_start: bool
+    pressure: float  # the strongest detector against its threshold, so 1 is where one fires
+    start: PricePoint  # where the move began
+    decision: Decision  # of the detectors that count in bars
+    reasons: Annotated[BoundedList[Reason], 24]
+
+
+class Notice(Record):
+    """What the words of a volatility alert need beside the rest of the step."""
+
+    raises: bool
+    resolves: bool
+    rarity: int  # the time since volatility was last this high
+    volatility: float  # the model's
+    reference: float  # the same before the rise, or its peak while the alert was open
+    implied_volatility: float
+
+
+class Fault(Record):
+    """Something that was wrong with a bar. `stages.faults` has the codes, and says what the figures are."""
+
+    code: int
+    time: int
+    dated: bool
+    history: bool
+    is_announced: bool  # it begins a run of faults
+    first: float
+    second: float
+    count: int
+
+
+class Query(Record):
+    """A question to a series' clock, and the answer."""
+
+    question: int
+    start: int
+    end: int
+    log_return: float
+    bars: float
+    factor: float
+    closed: bool
+    is_gap: bool  # prices were due in between
+    is_open: bool
+
+
+class Step(Record):
+    """One bar or look of one series on its way through the stages. Each stage reads what the earlier ones set."""
+
+    # These are the bar's result, which groups, portfolios and back-tests read.
+    bar: Annotated[Bar, BAR]  # a look has some time `left`, and gets no row
+    move: Move
+    pace: Pace  # as it is after the bar
+    period: int
+    ahead: float = 1.0  # the variance of the next bar over that of an average one
+    skew: float
+    previous_forecast: float = math.nan  # the model's variance for an average bar, before this one
+    usual_value_at_risk: float = math.nan  # at 99%, if the row's is at another confidence
+    has_move: bool
+    has_row: bool  # on a stalled bar, it is the last one again
+    has_estimate: bool  # the model took the bar
+    has_leg: bool
+    restarted: bool  # the model or a later stage has lost its state, and starts afresh
+
+    # These are for the driver.
+    position: int  # in the batch
+    stage: int  # the number of the one that is running
+    request: int  # to Python, which sets it to 0 unless it fails
+    callback: int
+    needs_words: bool
+    dropped: int  # why the bar was left out, if it is only counted; see `DROP_REASONS`
+    slots: int  # the address of the first `Slot`; the next four are addresses too
+    slot: int
+    market: int
+    clock: int
+    clock_kernel: int
+    query: Query
+
+    # These pass from stage to stage.
+    is_priced: bool  # the bar has a price from which a return can be made
+    has_new_clock: bool
+    first_gap: int  # between two prices, from which a new clock starts
+    has_look_estimate: bool  # `estimate` is what the model would say if a daily bar closed at this look
+    time: int  # the bar's end, or its date if it lasts a day or more
+    level: float
+    previous_level: float
+    previous_time: int = NEVER  # of the row before this one
+    own_factor: float = 1.0  # the variance of the bar at this time of day, without any gap or news
+    next_hour: float  # the variance of the next hour of trading, in average hours
+    weekday: int
+    news: int  # the key of the scheduled event to which the move is a reaction, or 0
+    observation: Observation
+    estimate: Estimate
+    annualiser: float = 1.0  # turns the estimate's volatilities into the row's
+    leg: Leg
+    outlook: Outlook  # on intraday bars, once the forecaster is warm
+    conditions: Conditions
+    path: int  # the addresses of the states of four stages, for those that come after them
+    highs: int
+    forecaster: int
+    dynamics: int
+    notice: Notice
+    ended_runs: Annotated[list[int], 3]  # by topic, the number of faults of a run that ends with this bar
+    faults: Annotated[BoundedList[Fault], 6]
+    finding: Finding
+
+
+DROP_REASONS = (None, "filler", "outside_hours")
+_, FILLER, OUTSIDE_HOURS = range(len(DROP_REASONS))
+
+
+@shared
+def ask(step: Step, request: int) -> bool:
+    """Call the running stage's `assist` in Python. If this gives False, that raised, and the kernel must return."""
+    step.request = request
+    call_back(step.callback)
+    return not step.request
+
+
+@shared
+def market_of(step: Step) -> Market:
+    return record_at(step.market, Market)
+
+
+@shared
+def pace_of(step: Step) -> Pace:
+    return record_at(step.clock, Pace)
+
+
+@shared
+def forecast_of(series: Shared, index: int) -> Forecast:
+    """Number 0 is of the next bar, and the horizons' follow."""
+    return part_of(series, index, Forecast)
+
+
+@shared
+def ask_clock(step: Step, question: int, start: int, end: int) -> Any:
+    query = step.query
+    query.question, query.start, query.end = question, start, end
+    call(step.clock_kernel, (step.clock, step.market, record_at(step.slot, Slot).block, address_of(step)), None)
+    query.question = DESCRIBE
+    return query
+
+
+@shared
+def is_outside_hours(step: Step) -> bool:
+    """Whether a price that is taken for an intraday close is outside its calendar. A built bar never is."""
+    if step.bar.length or not (market_of(step).has_calendar and is_intraday(pace_of(step))):
+        return False
+    return not ask_clock(step, IS_OPEN, 0, step.time).is_open
+
+
+@shared
+def is_unsent(series: Shared, step: Step) -> bool:
+    """Whether detectors are to forget an event that began in the warm start, since no alert was sent for it."""
+    return series.is_in_history and not step.bar.history and not series.is_alerting
+
+
+@shared
+def add_reason(step: Step, number: int, strength: float, threshold: float) -> None:
+    reason = step.finding.reasons.items[next_index(step.finding.reasons)]
+    reason.stage, reason.number, reason.strength, reason.threshold = step.stage, number, strength, threshold

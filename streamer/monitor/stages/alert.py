@@ -1,0 +1,111 @@
+"""From what the detectors find to a volatility alert, which stays open for as long as any of them holds it."""
+
+import math
+from typing import Any
+
+import msgspec
+
+from detectors.highs import Highs, last_reached
+from filters.kernels.addresses import record_at
+from filters.kernels.jit import entry, shared
+from filters.kernels.records import Record, copy_record
+from streamer.monitor.alerts import AlertLifeCycle, notices
+from streamer.monitor.engine.series import Series
+from streamer.monitor.engine.stage import Nothing, Stage
+from streamer.monitor.engine.step import Shared, Step
+from streamer.monitor.stages.outlook import SETTLING
+from streamer.monitor.stages.path import Path, find_start
+from streamer.schema.records import Alert, AlertState
+
+_CALM_PRESSURE = 0.6  # below it, the volatility counts as that from before a rise
+
+
+class Alerting(Record):
+    """The state of the stage. The alert's id is text, which Python keeps."""
+
+    volatility: float = math.nan  # the model's, at the latest bar
+    reference: float = math.nan  # the same before the rise, and then its peak while the alert is open
+    in_history: bool
+
+
+@entry
+def keep_alert(state: Alerting, rules: Nothing, series: Shared, step: Step) -> None:
+    if not step.has_leg:
+        return
+    finding, notice, row = step.finding, step.notice, series.row
+    notice.raises = finding.reasons.count > 0 and not step.bar.history  # history can only end an alert
+    notice.resolves = series.is_alerting and not (notice.raises or finding.holds)
+    if notice.raises or notice.resolves:
+        series.is_alerting = notice.raises
+        _gather_facts(state, series, step)
+    state.in_history = series.is_in_history = step.bar.history
+    if step.has_row:
+        row.pressure, row.firing, state.volatility = finding.pressure, series.is_alerting, row.volatility
+        if not row.volatility <= state.reference if row.firing else row.pressure < _CALM_PRESSURE:
+            state.reference = row.volatility
+
+
+@shared
+def _gather_facts(state: Alerting, series: Shared, step: Step) -> None:
+    notice, time = step.notice, step.bar.time
+    if notice.resolves:
+        copy_record(step.finding.start, step.leg.start)
+    elif not step.finding.has_start:
+        find_start(record_at(step.path, Path), step, step.finding.start)
+    notice.rarity = max(time - last_reached(record_at(step.highs, Highs), time, step.conditions.level, SETTLING), 0)
+    notice.volatility, notice.reference = series.row.volatility, state.reference
+    notice.implied_volatility = series.row.implied_volatility
+    step.needs_words = True
+
+
+class AlertStage(Stage[Alerting]):
+    """Fills in a row's `pressure` and `firing`, and makes the notices."""
+
+    name = "alert"
+    kernel = staticmethod(keep_alert)
+    state_type = Alerting
+
+    def add_words(self, series: Series, step: Step, alerts: list[Alert]) -> None:
+        if step.notice.raises:
+            alerts.append(notices.announce(series, step, self._life_cycle(series)))
+        elif step.notice.resolves:
+            alerts += notices.resolve(series, step, self._life_cycle(series))
+
+    def save(self, series: Series) -> Any:
+        return msgspec.to_builtins(series.objects[self.name])
+
+    def restore(self, series: Series, saved: Any) -> None:
+        alert = series.objects[self.name] = msgspec.convert(saved or {}, AlertState)
+        series.shared.is_alerting, series.shared.is_in_history = alert.id is not None, self.state(series).in_history
+
+    def rewind(self, series: Series, step: Step, saved: Any, undone: Alerting) -> list[Alert]:
+        alert, before, state = self._life_cycle(series), msgspec.convert(saved or {}, AlertState), self.state(series)
+        is_same = alert.state.id == before.id
+        escalated = is_same and before.id is not None and alert.state.escalations > before.escalations
+        facts: dict[str, Any] = {"dated": step.bar.dated, "volatility": state.volatility}
+        alerts = []
+        if escalated or not is_same:
+            message = f"{series.title} alert withdrawn: the move was a bad print"
+            alerts += alert.end(step.bar.time, message, "withdrawn", **facts)
+        if escalated:  # a new alert, because only a withdrawal reaches everyone who was told of the escalation
+            message = f"{series.title} is still turbulent, as it was before the bad print."
+            alerts.append(alert.announce(step.bar.time, message, before.severity, **facts))
+        series.shared.is_alerting, series.shared.is_in_history = alert.state.id is not None, state.in_history
+        return alerts
+
+    def stop(self, series: Series, time: int, dated: bool, reason: str) -> list[Alert]:
+        series.shared.is_alerting = series.shared.is_in_history = False
+        return self._life_cycle(series).end(time, f"{series.title} alert closed: {reason}", dated=dated)
+
+    def hand_over(self, old: Series, new: Series) -> None:
+        if not old.shared.is_alerting:
+            return
+        new.objects[self.name] = old.objects.pop(self.name, AlertState())
+        new.plan.by_name[self.name].state(new).reference = self.state(old).reference
+        new.shared.is_alerting, new.shared.row.firing = True, True
+        if new.snapshot:  # a bad print withdraws only an alert that it raised or escalated
+            new.snapshot.objects[self.name] = old.snapshot.objects.get(self.name) if old.snapshot else self.save(new)
+
+    def _life_cycle(self, series: Series) -> AlertLifeCycle:
+        state = series.objects.setdefault(self.name, AlertState())
+        return AlertLifeCycle(series.symbol, "volatility", state, bar=series.bar)

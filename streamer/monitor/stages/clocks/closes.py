@@ -1,0 +1,78 @@
+"""Trading time for bars of a day or more. A weekend or a holiday adds none."""
+
+from filters.kernels.jit import entry, shared
+from filters.kernels.records import Record
+from streamer.common.times import DAY, WEEK
+from streamer.market.spacing import MONTH
+from streamer.market.timeline import Market, Pace, Weekends, is_weekend, learn_weekends, local_day, trades_every_day
+from streamer.monitor.engine.plan import CLOCK
+from streamer.monitor.engine.series import Series
+from streamer.monitor.engine.stage import Setup, Stage
+from streamer.monitor.engine.step import IS_OPEN, LEARN, MEASURE, Shared, Step
+
+_YEAR = 365.25 * DAY
+_LONGEST_HOLIDAY = 11  # days from one close to the next
+_SATURDAY = 2  # of the first week of 1970
+
+
+class ClosesClock(Record):
+    """The state of the stage."""
+
+    pace: Pace
+    weekends: Weekends
+    started: bool
+
+
+@entry
+def answer(clock: ClosesClock, market: Market, series: Shared, step: Step) -> None:
+    query, length = step.query, clock.pace.length
+    if query.question == MEASURE:
+        bars = round((query.end - query.start) / length)
+        query.bars, query.factor, query.closed, query.is_gap = max(bars, 1), 1.0, False, True
+        if length == DAY and not trades_every_day(clock.weekends):
+            query.bars = 1.0 if bars <= _LONGEST_HOLIDAY else bars * 252 / 365
+    elif query.question == IS_OPEN:
+        query.is_open = _is_open(clock, market, query.end)
+    elif query.question == LEARN and length == DAY:
+        first = local_day(market, query.start)
+        if not clock.started:
+            clock.started, clock.weekends.traded = True, is_weekend(first) * (first % 7 - _SATURDAY + 1)
+        learn_weekends(clock.weekends, first, local_day(market, query.end))
+        _count_bars(clock)
+
+
+@shared
+def _is_open(clock: ClosesClock, market: Market, time: int) -> bool:
+    return clock.pace.length > DAY or trades_every_day(clock.weekends) or not is_weekend(local_day(market, time))
+
+
+@shared
+def _count_bars(clock: ClosesClock) -> None:
+    pace = clock.pace
+    if pace.length == DAY:
+        pace.bars_per_year = 365.0 if trades_every_day(clock.weekends) else 252.0
+    else:
+        pace.bars_per_year = 52.0 if pace.length == WEEK else 12.0 if pace.length == MONTH else _YEAR / pace.length
+    pace.variance_per_year = pace.bars_per_year
+    pace.bars_per_day = DAY / pace.length
+
+
+class ClosesClockStage(Stage[ClosesClock]):
+    """Learns whether the market trades at weekends."""
+
+    name = CLOCK
+    kernel = staticmethod(answer)
+    state_type = ClosesClock
+    learns_from_returns = False
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return setup.clock == "closes"
+
+    def start(self, series: Series) -> None:
+        clock = self.state(series)
+        clock.weekends.share = series.plan.tables.market.every_day
+        _count_bars(clock)
+
+    def is_open(self, series: Series, time: int) -> bool:
+        return _is_open(self.state(series), series.market_at(time), time)

@@ -1,0 +1,46 @@
+"""The rule on the gap between implied and forecast volatility."""
+
+from collections.abc import Callable, Sequence
+
+from detectors.levels import levels_table, passed_level
+from filters.kernels.jit import entry
+from filters.kernels.records import Record, Table
+from streamer.monitor.engine.stage import Setup, Stage
+from streamer.monitor.engine.step import Shared, Step, add_reason, is_unsent
+
+
+class ImpliedGap(Record):
+    """The gap that counts as passed, or 0."""
+
+    passed: float
+
+
+@entry
+def check_gap(state: ImpliedGap, levels: Table, series: Shared, step: Step) -> None:
+    if step.has_leg and is_unsent(series, step):
+        state.passed = 0.0
+    if step.has_estimate:
+        gap, before = abs(series.row.implied_volatility - series.row.volatility), state.passed
+        state.passed = passed_level(levels, before, gap)
+        if state.passed > before:
+            add_reason(step, 0, gap, state.passed)
+    step.finding.holds |= state.passed > 0
+
+
+class ImpliedGapStage(Stage[ImpliedGap]):
+    """Fires when the gap rises through `implied_gap`, either way."""
+
+    name = "implied_gap"
+    kernel = staticmethod(check_gap)
+    state_type = ImpliedGap
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return setup.clock is not None and setup.settings.settings.implied_gap is not None
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.rules = levels_table([setup.settings.settings.implied_gap or 0.0])
+
+    def detectors(self) -> Sequence[tuple[str, Callable[[float], float]]]:
+        return [(self.name, float)]

@@ -1,0 +1,54 @@
+"""Level rules in multiples of normal: "tell me when volatility is three times normal"."""
+
+from collections.abc import Callable, Sequence
+
+from detectors.levels import levels_table, passed_level
+from filters.kernels.jit import entry
+from filters.kernels.records import Record, Table
+from streamer.monitor.engine.stage import Setup, Stage
+from streamer.monitor.engine.step import Shared, Step, add_reason, is_unsent
+
+_HOLDS = 1.0  # hours; the next hour's volatility changes by the minute, and a rule must not flap with it
+
+
+class Multiples(Record):
+    """The multiple that counts as passed, and the clock until which it does at least."""
+
+    passed: float
+    until: float
+
+
+@entry
+def check_multiples(state: Multiples, levels: Table, series: Shared, step: Step) -> None:
+    if not step.has_leg:
+        return
+    if is_unsent(series, step):
+        state.passed = 0.0
+    times_normal, before = step.conditions.volatility / step.conditions.normal, state.passed
+    if times_normal >= 0:
+        state.passed = passed_level(
+            levels, before, max(times_normal, before if step.leg.end.clock < state.until else 0.0)
+        )
+    if state.passed > before:
+        state.until = step.leg.end.clock + _HOLDS
+        add_reason(step, 0, times_normal, state.passed)
+    step.finding.holds |= state.passed > 0
+
+
+class MultiplesStage(Stage[Multiples]):
+    """Fires for each multiple in `above` that volatility rises through."""
+
+    name = "multiples"
+    kernel = staticmethod(check_multiples)
+    state_type = Multiples
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return setup.clock is not None and bool(setup.settings.multiples)
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.rules = levels_table(setup.settings.multiples)
+
+    def detectors(self) -> Sequence[tuple[str, Callable[[float], float]]]:
+        return [("times_normal", float)]

@@ -1,0 +1,62 @@
+"""What the two stages that hold detectors share: a built-in detector is called by address, and any other in Python."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from detectors import Detector
+from detectors.catalogue import compiled_kernel, create
+from filters.kernels.entries import entry_of
+from filters.kernels.records import Record
+from streamer.monitor.engine.series import Series
+from streamer.monitor.engine.stage import Setup, Stage
+from streamer.monitor.settings.budget import Allowance, allowance_of
+
+State = TypeVar("State", bound=Record)
+
+
+def kernel_address(detector: Detector) -> int:
+    """0 for one that needs Python."""
+    return entry_of(kernel) if (kernel := compiled_kernel(detector)) else 0
+
+
+def detector_kernels(setup: Setup, names: Sequence[str]) -> list[Any]:
+    return list(filter(None, (compiled_kernel(create(name, setup.settings.own)) for name in names)))
+
+
+class ScoringStage(Stage[State]):
+    """Each series has its own copy of the detectors that need Python, which are saved under their parts' names."""
+
+    def hold(self, detectors: Mapping[str, Detector], keys: Sequence[str]) -> None:
+        """The stage's first parts, which are named `keys`, are these detectors'."""
+        self._chosen, self._keys = detectors, keys
+        self._in_python = {index: each for index, each in enumerate(detectors.values()) if not compiled_kernel(each)}
+        self.needs_python = bool(self._in_python)
+
+    def allowance(self) -> Allowance:
+        """The stage's part of the budget."""
+        trial, (by_bars, by_clock) = self.setup.trial, self.setup.detectors
+        share = 0.5 if by_clock and by_bars and by_bars.budgeted else 1.0
+        return allowance_of(trial.rate or self.setup.settings.rate, trial.multiple * share)
+
+    def in_python(self, series: Series) -> dict[int, Detector]:
+        """By number."""
+        if self.name not in series.objects:
+            series.objects[self.name] = copy.deepcopy(self._in_python)
+        own: dict[int, Detector] = series.objects[self.name]
+        return own
+
+    def save(self, series: Series) -> Any:
+        return {self._keys[index]: detector.save() for index, detector in self.in_python(series).items()}
+
+    def restore(self, series: Series, saved: Any) -> None:
+        series.objects.pop(self.name, None)
+        for index in self._in_python:
+            if self._keys[index] in (saved or ()):
+                self.in_python(series)[index].restore(saved[self._keys[index]])
+
+    def detectors(self) -> Sequence[tuple[str, Callable[[float], float]]]:
+        return [(name, detector.score) for name, detector in self._chosen.items()]
+
+    def shown_parts(self) -> Sequence[str]:
+        return self._keys

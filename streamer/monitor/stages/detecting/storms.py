@@ -1,0 +1,317 @@
+"""Alerts on bars shorter than a day, by the size of the last minutes and the last hour against this market's normal.
+
+Thresholds follow the market's own daily peaks, and never the alerts sent. The budget is a token bucket.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from numba import carray
+
+from detectors import RecentBars
+from detectors.catalogue import create
+from detectors.sizes import Surge, surge_size
+from filters.kernels.addresses import address_of, call, local_record, record_at, scratch
+from filters.kernels.jit import entry, shared
+from filters.kernels.records import BoundedList, Record, Table, item_of, next_index, part_of, table_of
+from streamer.common.times import HOUR
+from streamer.market.turbulence import TURBULENT
+from streamer.monitor.engine.series import Series
+from streamer.monitor.engine.stage import Setup
+from streamer.monitor.engine.step import Shared, Step, add_reason, ask, is_unsent, pace_of
+from streamer.monitor.settings.budget import Allowance, alerts_per_bar
+from streamer.monitor.stages.detecting.scoring import ScoringStage, detector_kernels, kernel_address
+
+_SIZES = ("storm", "surge")  # these also say what is critical and what is a record, even if they were not chosen
+_LEAST_SURGE = Surge.storm_scale.floor
+_FIELDS_FOR_STORMS = (
+    "quarter_size",
+    "hour_size",
+    "hour_move",
+    "coming_size",
+    "mean",
+    "doubt",
+    "usual_mean",
+    "usual_doubt",
+)
+_LEAST_STEPS = 40
+_DAYS = 60  # of peaks; a storm counts once however long it lasts, so one crisis moves a threshold little
+_PRIOR_DAYS = 5  # a detector's typical threshold counts as much as this many days of the market's own
+_YOUTH = 6.0  # hours; thresholds start doubled, and are half as high again after this long, since normal is a guess
+_FINE_STEP = 0.25  # hours; an hour of longer steps has so few returns that chance alone would pass the floors
+_REST = 1.0  # hours after a notice in which only a far worse turn is news
+_WORSE = 2.0
+_FADING = 2.0  # hours; the time constant with which the last storm then stops setting the mark for a new notice
+_DAYS_SAVED, _FIRST_TOKENS = 14, 4.0  # storms come in clusters, so the bucket holds two weeks' notices, or four
+_MOST_OWED, _PRESSURE_A_TOKEN = 4.0, 0.06  # each token short of four takes this much more pressure
+_CALM_POWER = 0.15  # and so does a normal that is calmer than the last months, by this power of their ratio
+_RECORD_DAYS, _RECORD_PRESSURE = 20, 1.25
+_DOUBTING_DAYS = 5
+_CRITICAL_PRESSURE, _CRITICAL_SIZE = 2.0, 3.0
+# Whatever the forecast: a share's largest events are gaps, which calm hours often follow.
+_ALWAYS_CRITICAL_PRESSURE = 3.0
+_NEVER = -1e9  # as a clock
+
+
+class DailyPeaks(Record):
+    """The highest value of today, and of each of the last days."""
+
+    today: float
+    days: Annotated[BoundedList[float], _DAYS]
+
+
+class Measure(Record):
+    """What is kept for one detector. It begins as a `Strength` does."""
+
+    strength: float = math.nan
+    threshold: float = math.nan
+    usual: float  # the threshold at one alert a day, or 0 if that is still to be worked out
+    budgeted: float  # the same at the budget
+    peaks: DailyPeaks
+
+
+class Storms(Record):
+    """A `Measure` for each detector follows it in memory. Clocks are in hours of trading."""
+
+    clock: float
+    today: float
+    fooled_at: float = _NEVER  # when a bad print last raised a notice
+    tokens: float = _FIRST_TOKENS  # the notices that the budget allows now
+    told_at: float = _NEVER
+    told_size: float
+    peak_size: float
+    pressure: float
+    budget: float = math.nan  # alerts a day
+    told_critical: bool
+    firing: bool
+    hour_peaks: DailyPeaks  # of the last hour's variance itself, not of its size against normal
+
+
+class _Rule(Record):
+    kernel: int
+    fixed: float  # the threshold, or 0 if it follows the budget
+    is_size: bool
+    calm_days: float  # the rest is a `StormScale`
+    typical: float
+    floor: float
+    growth: float
+    needs_size: bool
+
+
+class _Rules(Record):
+    detectors: Table
+    chosen: int  # so many of them come first, and may fire
+    allowance: Allowance
+    needs_python: bool
+
+
+@entry
+def watch_storms(state: Storms, rules: _Rules, series: Shared, step: Step) -> None:
+    if not step.has_leg:
+        return
+    if is_unsent(series, step):
+        state.firing, state.told_at = False, _NEVER
+    if step.outlook.level > 0:
+        _judge(state, rules, step)
+    step.finding.pressure = max(step.finding.pressure, state.pressure)
+    step.finding.holds |= state.firing
+
+
+@shared
+def _judge(state: Storms, rules: _Rules, step: Step) -> None:
+    outlook, pace, size = step.outlook, pace_of(step), step.outlook.hour_size
+    day_hours = pace.day_length / HOUR
+    if state.firing and not state.clock:  # it has taken over an open alert, which counts as told now
+        state.told_at, state.told_size, state.peak_size = outlook.clock, size, size
+    coarseness = math.sqrt(min(outlook.clock - state.clock, 1.0) / _FINE_STEP)
+    _pass_time(state, rules, outlook.clock, day_hours, alerts_per_bar(rules.allowance, pace) * pace.bars_per_day)
+    if outlook.steps <= _LEAST_STEPS or not _score(state, rules, step, coarseness):
+        return
+    state.hour_peaks.today = max(state.hour_peaks.today, size * size * outlook.normal)
+    age = state.clock - state.told_at
+    if age <= _REST and size > state.peak_size:
+        state.peak_size = size
+    # For some days after a bad print, a close that may be another waits for the next step.
+    if step.move.suspect and not step.bar.left and state.clock < state.fooled_at + _DOUBTING_DAYS * day_hours:
+        return
+    if (state.pressure >= 1 or size >= TURBULENT) and _raises(state, rules, step):
+        return
+    if age >= _REST and state.pressure < 1 and (max(size, step.conditions.coming_size) < TURBULENT or age > day_hours):
+        state.firing = False
+
+
+@shared
+def _score(state: Storms, rules: _Rules, step: Step, coarseness: float) -> bool:
+    recent, outlook = local_record(RecentBars), step.outlook
+    recent.quarter_size, recent.hour_size, recent.hour_move = outlook.quarter_size, outlook.hour_size, outlook.hour_move
+    recent.coming_size = step.conditions.coming_size
+    recent.mean, recent.doubt = outlook.log_hour, outlook.doubt
+    recent.usual_mean, recent.usual_doubt = outlook.usual_mean, outlook.usual_doubt
+    step.query.start = address_of(recent)
+    if rules.needs_python and not ask(step, 1):
+        return False
+    is_large = recent.hour_size >= TURBULENT or surge_size(recent) >= _LEAST_SURGE
+    state.pressure = 0.0
+    for index in range(rules.detectors.count):
+        rule, own = item_of(rules.detectors, index, _Rule), part_of(state, index, Measure)
+        if rule.needs_size and not is_large:
+            own.strength = 0.0
+        elif rule.kernel:
+            own.strength = call(rule.kernel, (address_of(recent),), own.strength)
+        own.peaks.today = max(own.peaks.today, own.strength)
+        own.threshold = rule.fixed or max(own.budgeted * (1 + _YOUTH / (_YOUTH + state.clock)), rule.floor * coarseness)
+        if index < rules.chosen:
+            state.pressure = max(state.pressure, own.strength / own.threshold)
+    return True
+
+
+@shared
+def _pass_time(state: Storms, rules: _Rules, clock: float, day_hours: float, budget: float) -> None:
+    hours, state.clock = clock - state.clock, clock
+    state.today += hours
+    state.tokens = min(state.tokens + budget * hours / day_hours, max(_DAYS_SAVED * budget, _FIRST_TOKENS))
+    ends_day = state.today > day_hours * (1 + 1e-9)
+    if ends_day:
+        state.today %= day_hours
+        _end_day(state.hour_peaks, True)
+    for index in range(rules.detectors.count):
+        rule, own = item_of(rules.detectors, index, _Rule), part_of(state, index, Measure)
+        if ends_day:
+            _end_day(own.peaks, clock >= 2 * day_hours)  # the first day's sizes rest on a few hours of normal
+        if ends_day or budget != state.budget or not own.usual:
+            own.usual = max(_shrunk_quantile(own.peaks, rule.calm_days, rule.typical), rule.floor)
+            own.budgeted = max(own.usual * math.pow(budget, -rule.growth), rule.floor)
+    state.budget = budget
+
+
+@shared
+def _end_day(peaks: DailyPeaks, counts: bool) -> None:
+    if counts:
+        peaks.days.items[next_index(peaks.days)] = peaks.today
+    peaks.today = 0.0
+
+
+@shared
+def _shrunk_quantile(peaks: DailyPeaks, share: float, typical: float) -> float:
+    """The value under which `share` of the days stay, drawn towards `typical` while the days are few."""
+    days, ranked = peaks.days, carray(scratch(_DAYS), _DAYS, np.float64)
+    if not days.count:
+        return typical
+    for day in range(days.count):
+        place = day
+        while place and ranked[place - 1] > days.items[day]:
+            ranked[place] = ranked[place - 1]
+            place -= 1
+        ranked[place] = days.items[day]
+    whole, part = divmod(share * (days.count - 1), 1.0)
+    own = ranked[int(whole)] * (1 - part) + ranked[min(int(whole) + 1, days.count - 1)] * part
+    return typical * math.pow(max(own / typical, 0.1), days.count / (days.count + _PRIOR_DAYS))
+
+
+@shared
+def _raises(state: Storms, rules: _Rules, step: Step) -> bool:
+    """Whether a person is to be told. If so, the step's finding gets the reasons."""
+    outlook, size, age = step.outlook, step.outlook.hour_size, state.clock - state.told_at
+    usual_pressure = 0.0
+    for index in range(rules.detectors.count):
+        if item_of(rules.detectors, index, _Rule).is_size:
+            own = part_of(state, index, Measure)
+            usual_pressure = max(usual_pressure, own.strength / own.usual)
+    # After days of unusual calm, a small move is many times normal. It is held against the last months too.
+    calm = math.sqrt(min(outlook.normal * math.exp(-outlook.log_long_run), 1.0))
+    lasting = usual_pressure >= _CRITICAL_PRESSURE and step.conditions.coming_size * calm >= _CRITICAL_SIZE
+    critical = lasting or usual_pressure * calm >= _ALWAYS_CRITICAL_PRESSURE
+    if age <= _REST * (1 + 1e-9):
+        is_news = size >= _WORSE * state.told_size or (critical and not state.told_critical)
+        critical = critical or state.told_critical  # the storm itself may have raised the level of the last months
+    else:
+        is_news = size >= state.peak_size * math.exp((_REST - age) / _FADING)
+    if not is_news:
+        return False
+    variance, earlier = size * size * outlook.normal, _recent_peak(state.hour_peaks)
+    needed = (1 + _PRESSURE_A_TOKEN * max(_FIRST_TOKENS - state.tokens, 0.0)) / math.pow(calm, _CALM_POWER)
+    affordable = state.pressure >= needed or critical or variance > earlier
+    told = spent = budgeted = False
+    for index in range(rules.chosen):
+        is_fixed, own = item_of(rules.detectors, index, _Rule).fixed != 0, part_of(state, index, Measure)
+        budgeted = budgeted or not is_fixed
+        if own.strength >= own.threshold and (affordable or is_fixed):
+            add_reason(step, index, own.strength, own.threshold)
+            told, spent = True, spent or not is_fixed
+    if not told and budgeted and usual_pressure >= _RECORD_PRESSURE and variance > earlier:
+        add_reason(step, rules.chosen, math.sqrt(variance / earlier) if earlier else size, 1.0)
+        told = spent = True
+    if spent:
+        state.tokens = max(state.tokens - 1, -_MOST_OWED)
+    if told:
+        state.told_at, state.told_size, state.peak_size, state.told_critical = state.clock, size, size, critical
+        state.firing = True
+        step.finding.is_critical |= critical
+    return told
+
+
+@shared
+def _recent_peak(peaks: DailyPeaks) -> float:
+    peak = 0.0 if peaks.days.count else math.inf
+    for day in range(max(peaks.days.count - _RECORD_DAYS, 0), peaks.days.count):
+        peak = max(peak, peaks.days.items[day])
+    return peak
+
+
+class StormsStage(ScoringStage[Storms]):
+    """Runs the detectors that have a `storm_scale`. One with a fixed threshold stands outside the budget."""
+
+    name = "storms"
+    kernel = staticmethod(watch_storms)
+    state_type = Storms
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return setup.clock is not None and setup.detectors[1] is not None
+
+    @classmethod
+    def kernels_for(cls, setup: Setup) -> Sequence[Any]:
+        return [cls.kernel, *detector_kernels(setup, _names(setup))]
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        choice = setup.detectors[1]
+        assert choice is not None
+        detectors, rules = {name: create(name, setup.settings.own) for name in _names(setup)}, []
+        self.hold({name: detectors[name] for name in choice.names}, choice.names)
+        for name, detector in detectors.items():
+            assert detector.storm_scale is not None
+            fixed = detector.strength_of(choice.thresholds[name]) if name in choice.thresholds else 0.0
+            rules.append(_Rule(kernel_address(detector), fixed, name in _SIZES, *detector.storm_scale))
+        self.parts = {name: Measure() for name in detectors}
+        self.rules = _Rules(table_of(rules), len(choice.names), self.allowance(), self.needs_python)
+
+    def assist(self, series: Series, step: Step) -> None:
+        """The step's query has the address of what the detectors are to read."""
+        seen, recent = record_at(step.query.start, RecentBars), RecentBars()
+        for field in _FIELDS_FOR_STORMS:
+            setattr(recent, field, getattr(seen, field))
+        for index, detector in self.in_python(series).items():
+            part_of(self.state(series), index, Measure).strength = detector.strength(recent)
+
+    def adopt(self, series: Series, saved: Mapping[str, Any]) -> None:
+        if self.name not in saved and "watch" not in series.plan.by_name and "watch" in saved:
+            self.state(series).firing = bool((saved["watch"]["watch"]["episode"] or {}).get("is_open"))
+
+    def rewind(self, series: Series, step: Step, saved: Any, undone: Storms) -> None:
+        """Any alert was already sent, so it still counts against the budget."""
+        self.restore(series, saved)
+        state = self.state(series)
+        state.tokens = undone.tokens
+        if undone.told_at != state.told_at:
+            state.fooled_at = undone.told_at
+
+    def detectors(self) -> Sequence[tuple[str, Callable[[float], float]]]:
+        return [*super().detectors(), ("record", float)]
+
+
+def _names(setup: Setup) -> list[str]:
+    choice = setup.detectors[1]
+    return list(dict.fromkeys([*(choice.names if choice else ()), *_SIZES]))

@@ -1,0 +1,28 @@
+"""The end of a trial's detectors, which a back-test or a sweep runs beside the series' own."""
+
+from filters.kernels.jit import entry
+from filters.kernels.records import copy_record
+from streamer.monitor.engine.series import Series
+from streamer.monitor.engine.stage import Nothing, Setup, Stage
+from streamer.monitor.engine.step import Finding, Shared, Step, ask
+
+
+@entry
+def end_trial(state: Nothing, blank: Finding, series: Shared, step: Step) -> None:
+    if step.finding.reasons.count:
+        ask(step, 1)
+    copy_record(step.finding, blank)
+
+
+class TrialStage(Stage[Nothing]):
+    """Tells the trial of each bar on which it would have alerted, and clears the finding for the next detectors."""
+
+    name = "end"
+    kernel = staticmethod(end_trial)
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.rules = Finding()
+
+    def assist(self, series: Series, step: Step) -> None:
+        self.setup.trial.fired.append(step.position)

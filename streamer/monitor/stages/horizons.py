@@ -1,0 +1,183 @@
+"""The shape and the risk of the return over each of the user's horizons."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from numba import carray
+
+from filters.intraday import layout
+from filters.intraday.outlook import level_over
+from filters.kernels.addresses import call, pointer, record_at, scratch
+from filters.kernels.entries import entry_of
+from filters.kernels.jit import entry, shared
+from filters.kernels.records import Record, Table, item_of, table_of
+from filters.tails import ReturnShape, tail_losses
+from filters.term import VarianceDynamics, shape_over
+from filters.types import Floats
+from streamer.common.times import HOUR
+from streamer.market import intraday
+from streamer.market.intraday import IntradayClock
+from streamer.market.timeline import Pace, bar_hours, hours_in
+from streamer.monitor.engine.series import Series
+from streamer.monitor.engine.stage import Nothing, Setup, Stage
+from streamer.monitor.engine.step import REVIEW, Forecast, Shared, Slot, Step, ask, forecast_of, market_of, pace_of
+from streamer.monitor.stages.model import MODEL, hold_filter, model_kernels
+from streamer.monitor.stages.tails import keep_shape
+
+_LONGEST_PATH = 1300  # bars; a forecast has settled by then
+_INTRADAY_FREEDOM = 4.0  # the degrees of freedom of a return over any intraday horizon
+_IMPLIED_KEPT = 0.97  # of what implied volatility adds to the log forecast, from one bar to the next
+
+
+class _Horizon(Record):
+    span: int
+    in_weeks: bool
+
+
+class _Rules(Record):
+    horizons: Table
+    chance: float
+    forecast_kernel: int
+
+
+class _Forecaster(Record):
+    state: Annotated[Any, layout.STATE]
+
+
+def horizons_table(setup: Setup) -> Table:
+    return table_of([_Horizon(horizon.span, horizon.in_weeks) for horizon in setup.settings.horizons])
+
+
+@shared
+def horizon_hours(horizons: Table, index: int, pace: Pace) -> float:
+    horizon = item_of(horizons, index, _Horizon)
+    return hours_in(pace, horizon.span, horizon.in_weeks)
+
+
+@shared
+def _is_due(series: Shared, step: Step) -> bool:
+    return (step.has_estimate or step.bar.left == REVIEW) and forecast_of(series, 0).variance > 0
+
+
+@shared
+def _fill(forecast: Forecast, shape: ReturnShape, chance: float) -> None:
+    keep_shape(forecast, shape)
+    forecast.value_at_risk, forecast.expected_shortfall = tail_losses(shape, chance, False)
+
+
+@entry
+def over_days(state: Nothing, rules: _Rules, series: Shared, step: Step) -> None:
+    """By the model's own forecast, with the scheduled news that falls in each horizon."""
+    if not (_is_due(series, step) and series.forecast > 0):
+        return
+    pace, slot, kept, longest = pace_of(step), record_at(step.slot, Slot), forecast_of(series, 0), 1
+    for index in range(rules.horizons.count):
+        longest = max(longest, math.ceil(horizon_hours(rules.horizons, index, pace) / bar_hours(pace)))
+    paths = carray(scratch(_LONGEST_PATH), (1, min(longest, _LONGEST_PATH)), np.float64)
+    if not (slot.model and call(rules.forecast_kernel, (slot.model, paths), step.has_row)):
+        step.query.start, step.query.end = paths.ctypes.data, paths.shape[1]
+        if not ask(step, 1):
+            return
+    path, scale = paths[0], series.forecast / paths[0, 0]
+    for bar in range(len(path)):
+        path[bar] *= scale if series.implied_scale == 1 else scale * series.implied_scale ** (_IMPLIED_KEPT**bar)
+    first = ReturnShape(kept.variance, kept.freedom, kept.skew, kept.mean)
+    for index in range(rules.horizons.count):
+        forecast, bars = forecast_of(series, index + 1), horizon_hours(rules.horizons, index, pace) / bar_hours(pace)
+        news = forecast.news / bar_hours(pace)
+        variance = first.variance * bars if bars <= 1 else _summed(path, bars) * (1 + news / bars)
+        _fill(forecast, shape_over(record_at(step.dynamics, VarianceDynamics), bars, variance, first), rules.chance)
+
+
+@shared
+def _summed(path: Floats, bars: float) -> float:
+    last, total = min(math.ceil(bars), len(path)), 0.0
+    for bar in range(last):
+        total += path[bar]
+    return float(total + (bars - last) * path[last - 1])
+
+
+@entry
+def within_the_day(state: Nothing, rules: _Rules, series: Shared, step: Step) -> None:
+    """By the forecaster's level, with the time of day, the nights, the days of the week and the news put back."""
+    if not (_is_due(series, step) and step.outlook.level > 0):
+        return
+    clock, market, time = record_at(step.clock, IntradayClock), market_of(step), series.row.time
+    day_hours, outlook = clock.hours.pace.day_length / HOUR, step.outlook
+    left_today, weekday = intraday.hours_left_today(clock, market, time), intraday.weekday(clock, market, time)
+    for index in range(rules.horizons.count):
+        forecast, hours = forecast_of(series, index + 1), horizon_hours(rules.horizons, index, clock.hours.pace)
+        today = min(left_today, hours)
+        weighted = today * outlook.weekday_factor
+        if hours > today:
+            weighted += _weighted_hours(
+                record_at(step.forecaster, _Forecaster).state, weekday, hours - today, day_hours
+            )
+        traded, gaps = intraday.variance_ahead(clock, market, time, hours)
+        usual = (traded + gaps) * weighted / hours
+        variance = level_over(outlook, hours, day_hours) * usual + outlook.normal * forecast.news
+        _fill(forecast, ReturnShape(variance, _INTRADAY_FREEDOM, 0.0, 0.0), rules.chance)
+
+
+@shared
+def _weighted_hours(forecaster: Any, weekday: int, hours: float, day_hours: float) -> float:
+    """So many hours of the days after `weekday`, each times its day's variance over an average day's."""
+    traded_days = 0
+    for day in range(7):
+        traded_days += forecaster.weekday_counts[day] > 0
+    if not traded_days:
+        return hours
+    weeks, left = divmod(hours, day_hours * traded_days)
+    weighted = 0.0
+    for day in range(weekday + 1, weekday + 8):
+        if forecaster.weekday_counts[day % 7]:
+            weighted += (weeks * day_hours + min(max(left, 0.0), day_hours)) * math.exp(
+                forecaster.weekday_logs[day % 7]
+            )
+            left -= day_hours
+    return weighted
+
+
+class IntradayHorizonsStage(Stage[Nothing]):
+    """Fills in the row's forecasts over the horizons, on intraday bars."""
+
+    name = "horizons"
+    kernel = staticmethod(within_the_day)
+    uses_scipy = True
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return setup.clock == "intraday" and bool(setup.settings.horizons)
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.rules = _Rules(horizons_table(setup), setup.settings.chance)
+
+
+class DailyHorizonsStage(Stage[Nothing]):
+    """The same on daily closes, and on prices at irregular times."""
+
+    name = "horizons"
+    kernel = staticmethod(over_days)
+    uses_scipy = True
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return setup.clock in ("closes", "trades") and bool(setup.settings.horizons)
+
+    @classmethod
+    def kernels_for(cls, setup: Setup) -> Sequence[Any]:
+        return [cls.kernel, *model_kernels(setup)[1:]]
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        kernels = model_kernels(setup)
+        self.rules = _Rules(horizons_table(setup), setup.settings.chance, entry_of(kernels[1]) if kernels else 0)
+
+    def assist(self, series: Series, step: Step) -> None:
+        """The step's query has the address and the length of the path to fill."""
+        model, address, bars = series.objects[MODEL], step.query.start, step.query.end
+        carray(pointer(address), bars, np.float64)[:] = model.forecast(bars)
+        hold_filter(series, model)

@@ -1,0 +1,74 @@
+"""A bar's open, high, low and realised variance, where they can be trusted."""
+
+import math
+from typing import Annotated, Any
+
+from filters.kernels.jit import entry, shared
+from filters.kernels.records import BoundedList, Record, drop_first, next_index
+from streamer.common.times import DAY
+from streamer.market import bad_prices
+from streamer.monitor.engine.stage import Nothing, Stage
+from streamer.monitor.engine.step import Shared, Step, market_of, pace_of
+from streamer.monitor.stages import faults
+
+_REMEMBERED = 7 * DAY
+
+
+class Ranges(Record):
+    """The times of the last few bars whose range was far too wide for their move."""
+
+    wide_bars: Annotated[BoundedList[int], 12]
+
+
+@entry
+def look_inside(state: Ranges, rules: Nothing, series: Shared, step: Step) -> None:
+    bar, move, absolute = step.bar, step.move, market_of(step).absolute
+    if not (step.has_move and bar.high > bar.low and move.bars == 1) or move.closed or move.stalled:
+        return
+    if not (-math.inf if absolute else 0.0) < bar.low <= bar.price <= bar.high < math.inf:
+        return
+    change, realised = move.log_return, bar.realised
+    high, low = _move_to(bar.high, step), _move_to(bar.low, step)
+    opening = _move_to(bar.open, step) if bar.low <= bar.open <= bar.high else math.nan
+    above, below = (high - change, -low) if change > 0 else (high, change - low)
+    beyond, unit = max(above, below), max(move.sigma, abs(change) / 3, math.sqrt(realised) if realised > 0 else 0.0)
+    is_wide = beyond > bad_prices.WIDE_RANGE * unit and not realised > 0
+    if pace_of(step).length < DAY and _recurs(state.wide_bars, bar.time, is_wide):
+        if is_wide:
+            faults.report(step, faults.WIDE_RANGE, bar.low, bar.high, 0)
+        return
+    if beyond > bad_prices.WILD_RANGE * unit:
+        if beyond > bad_prices.BAD_RANGE * unit:
+            faults.report(step, faults.BAD_RANGE, bar.high if above > below else bar.low, 0.0, 0)
+        if not abs(opening) < bad_prices.WILD_RANGE * unit:
+            return
+        high = low = math.nan
+    seen, scale = step.observation, math.sqrt(move.factor)
+    seen.open, seen.high, seen.low, seen.realised = opening / scale, high / scale, low / scale, realised / move.factor
+
+
+@shared
+def _move_to(price: float, step: Step) -> float:
+    return (price if market_of(step).absolute else math.log(price)) - step.previous_level
+
+
+@shared
+def _recurs(wide_bars: Any, time: int, is_wide: bool) -> bool:
+    """Whether the bars at this time of day keep having an impossible range, as when one holds a whole day's."""
+    while wide_bars.count and wide_bars.items[0] < time - _REMEMBERED:
+        drop_first(wide_bars, 1)
+    days = 0
+    for index in range(wide_bars.count):
+        days += (time - wide_bars.items[index]) % DAY == 0
+    if is_wide:
+        wide_bars.items[next_index(wide_bars)] = time
+    return days >= 2
+
+
+class RangesStage(Stage[Ranges]):
+    """Fills in what the step's `observation` says of the inside of the bar."""
+
+    name = "ranges"
+    kernel = staticmethod(look_inside)
+    state_type = Ranges
+    learns_from_returns = False

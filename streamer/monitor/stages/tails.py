@@ -1,0 +1,65 @@
+"""The shape of the next return, and its risk at the user's confidence."""
+
+import math
+
+from filters.columns import TAIL
+from filters.kernels.jit import entry, shared
+from filters.kernels.records import Record
+from filters.tails import ReturnShape, TailTable, matching_shape, tail_losses, tail_table
+from streamer.monitor.engine.stage import Nothing, Setup, Stage
+from streamer.monitor.engine.step import REVIEW, Forecast, Shared, Step, forecast_of
+from streamer.schema.records import Row
+
+
+class _Rules(Record):
+    chance: float
+    forecasts: int
+    table: TailTable
+
+
+@entry
+def shape_next(state: Nothing, rules: _Rules, series: Shared, step: Step) -> None:
+    row, first = series.row, forecast_of(series, 0)
+    # A row that has a shape may have been restated, and then no longer has the model's own figures.
+    if not (step.has_estimate or (step.bar.left == REVIEW and series.has_row and not first.variance > 0)):
+        return
+    for index in range(rules.forecasts):
+        forecast = forecast_of(series, index)
+        forecast.variance = forecast.freedom = forecast.skew = forecast.mean = math.nan
+        forecast.value_at_risk = forecast.expected_shortfall = math.nan
+    if not (row.next_variance > 0 and row.expected_shortfall > row.value_at_risk):
+        return
+    shape = matching_shape(rules.table, row.next_variance, row.value_at_risk, row.expected_shortfall, series.skew)
+    keep_shape(first, shape)
+    if rules.chance != TAIL:
+        step.usual_value_at_risk = row.value_at_risk
+        row.value_at_risk, row.expected_shortfall = tail_losses(shape, rules.chance, False)
+    first.value_at_risk, first.expected_shortfall = row.value_at_risk, row.expected_shortfall
+
+
+@shared
+def keep_shape(forecast: Forecast, shape: ReturnShape) -> None:
+    forecast.variance, forecast.freedom, forecast.skew, forecast.mean = shape
+
+
+def next_bar_shape(row: Row, skew: float) -> ReturnShape:
+    """Of the return after a row that has a forecast. One without `shapes` still has the model's own figures."""
+    if row.shapes:
+        return ReturnShape(*row.shapes[0])
+    return ReturnShape.matching(row.next_variance, row.value_at_risk, row.expected_shortfall, skew)
+
+
+class TailsStage(Stage[Nothing]):
+    """Fills in the row's first forecast, and restates its value at risk at a confidence other than 99%."""
+
+    name = "tails"
+    kernel = staticmethod(shape_next)
+    uses_scipy = True
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return setup.clock is not None and setup.settings.needs_shapes
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.rules = _Rules(setup.settings.chance, setup.settings.forecast_count, tail_table())
