@@ -32,15 +32,21 @@ def seconds(monitor, batch):
     return time.process_time() - started, output
 
 
-def small_book(members=35, bars=200, turns=9):
-    """Return the microseconds of a member's one-minute bar, without a portfolio and with one."""
+def small_book(members=35, bars=100, turns=15):
+    """Return the microseconds of a member's one-minute bar, without a portfolio and with one: replayed, and live."""
     symbols = [f"S{number}" for number in range(members)]
     book = PortfolioSettings(positions=tuple(Position(symbol, 100) for symbol in symbols), var_limit=1e9)
     monitors = Monitor(Settings()), Monitor(Settings(portfolios={"book": book}))
     for monitor in monitors:
         monitor.process(market(symbols, WARM_UP, MINUTE))
-    batches = [market(symbols, bars, MINUTE, WARM_UP + turn * bars) for turn in range(turns)]
-    costs = [[seconds(monitor, batch)[0] for monitor in monitors] for batch in batches]
+    costs = []
+    for turn in range(turns):
+        whole = market(symbols, bars, MINUTE, WARM_UP + 2 * turn * bars)
+        live = market(symbols, bars, MINUTE, WARM_UP + (2 * turn + 1) * bars)
+        minutes = [live.select(live.time == minute) for minute in np.unique(live.time)]
+        costs.append(
+            [[sum(seconds(each, batch)[0] for batch in feed) for each in monitors] for feed in ([whole], minutes)]
+        )
     return np.median(costs, axis=0) / bars / members * 1e6
 
 
@@ -73,10 +79,12 @@ def large_books(sizes=(2000, 20_000), underlyings=500, bars=4):
 
 
 def main():
-    alone, held = small_book()
     small, large = large_books()
     print("## Portfolios\n")
-    print(f"A member of a portfolio of 35 costs {held:.1f} µs a bar, which is {held / alone:.1f} times a bar alone.")
+    print("| A member of 35, µs a bar | Alone | In a portfolio | Times that |\n|---|--:|--:|--:|")
+    for label, (alone, held) in zip(("replayed", "live, a minute to a batch"), small_book(), strict=True):
+        print(f"| {label} | {alone:.1f} | {held:.1f} | {held / alone:.1f} |")
+    print()
     print(
         f"A bar of 500 shares and 1,500 options on them, revalued in 750 scenarios, takes {small:.2f} s. With 20,000 "
         f"lines it takes {large:.2f} s, which is {large / small:.1f} times as long."

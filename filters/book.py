@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from filters.kernels.jit import kernel
 from filters.tails import NORMAL_FREEDOM, ReturnShape
 from filters.types import Floats
 
@@ -29,42 +30,41 @@ def combine(figures: Floats, correlate: Callable[[Floats], Floats], chance: floa
 
     A short's are negative, and from its own tail. `correlate` multiplies such a table by the correlation matrix.
     """
-    products = correlate(figures)
-    # Correlations that were measured over different bars can make a close hedge look better than perfect.
-    squares = np.maximum((figures * products).sum(axis=0), 1e-6 * (figures**2).sum(axis=0))
-    if not squares.all():
-        return BookRisk(0.0, 0.0, 0.0, np.zeros(len(figures)))
-    deviation, *losses = np.sqrt(squares).tolist()
-    marginals = products[:, 1] / (figures[:, 1] @ products[:, 1] or math.inf)
-    apart = min(float((figures[:, 0] ** 2).sum()) / deviation**2, 1.0)
-    thinning = _THINNING_TOGETHER + (_THINNING_APART - _THINNING_TOGETHER) * apart
-    thinning *= max(1 - float(((figures[:, 1] * marginals) ** 2).sum()), 0.0)
-    normal = _normal_losses(chance)
-    value_at_risk, shortfall = (
-        loss + thinning * (z * deviation - loss) for loss, z in zip(losses, normal, strict=True)
+    marginals = np.zeros(len(figures))
+    figures = np.ascontiguousarray(figures)
+    return BookRisk(*combined(figures, correlate(figures), normal_losses(chance), marginals), marginals)
+
+
+@kernel
+def combined(
+    figures: Floats, products: Floats, normal: tuple[float, float], marginals: Floats
+) -> tuple[float, float, float]:
+    """Do `combine`, given the correlation matrix times the figures. It fills in `marginals`, which start as zeros."""
+    totals, own_squares = np.zeros(3), np.zeros(3)
+    for holding in range(len(figures)):
+        for column in range(3):
+            totals[column] += figures[holding, column] * products[holding, column]
+            own_squares[column] += figures[holding, column] ** 2
+    total_at_risk = totals[1]
+    for column in range(3):
+        # Correlations that were measured over different bars can make a close hedge look better than perfect.
+        totals[column] = math.sqrt(max(totals[column], 1e-6 * own_squares[column]))
+        if totals[column] == 0:
+            return 0.0, 0.0, 0.0
+    deviation, value_at_risk, shortfall = totals[0], totals[1], totals[2]
+    spread = 1.0  # it is 0 if one holding makes up all of the risk
+    for holding in range(len(figures) if total_at_risk else 0):
+        marginals[holding] = products[holding, 1] / total_at_risk
+        spread -= (figures[holding, 1] * marginals[holding]) ** 2
+    apart = min(own_squares[0] / deviation**2, 1.0)
+    thinning = (_THINNING_TOGETHER + (_THINNING_APART - _THINNING_TOGETHER) * apart) * max(spread, 0.0)
+    return (
+        deviation,
+        value_at_risk + thinning * (normal[0] * deviation - value_at_risk),
+        shortfall + thinning * (normal[1] * deviation - shortfall),
     )
-    return BookRisk(deviation, value_at_risk, shortfall, marginals)
-
-
-def shape_losses(shapes: Floats, chance: float, short: np.ndarray) -> Floats:
-    """Do `ReturnShape.losses` for an array whose last axis holds shapes. In the result it holds the two losses."""
-    from scipy.special import gammaln, stdtrit
-
-    variance, freedom, skew, mean = (shapes[..., field] for field in range(4))
-    side = np.where(short, -1.0, 1.0)
-    peak_density = np.exp(gammaln((freedom + 1) / 2) - gammaln(freedom / 2)) / np.sqrt(freedom * math.pi)
-    shift = 4 * skew * peak_density * freedom / (freedom - 1)
-    deviation = np.sqrt(variance)
-    scale = deviation / np.sqrt(freedom / (freedom - 2) * (1 + 3 * skew**2) - shift**2)
-    stretch = 1 + side * skew
-    tail = chance / stretch
-    distances = np.empty((*variance.shape, 2))
-    distances[..., 0] = quantile = -stdtrit(freedom, tail)
-    spread = 1 + quantile**2 / freedom
-    distances[..., 1] = peak_density * spread ** ((1 - freedom) / 2) / tail * freedom / (freedom - 1)
-    return np.asarray((stretch * scale)[..., None] * distances - (side * (mean * deviation + shift * scale))[..., None])
 
 
 @cache
-def _normal_losses(chance: float) -> tuple[float, float]:
+def normal_losses(chance: float) -> tuple[float, float]:
     return ReturnShape(1.0, NORMAL_FREEDOM).losses(chance)

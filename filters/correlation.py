@@ -24,46 +24,61 @@ def correlations(surprises: NDArray[np.floating[Any]]) -> Floats:
 
     Each pair is measured over the bars that both had, so an asset that starts late or trades less loses nothing.
     """
-    by_asset = np.ascontiguousarray(surprises.T)
-    weighted, present = np.empty((2, *by_asset.shape))
-    _weigh(by_asset, _ROOT_WEIGHTS[KEPT_BARS - len(surprises) :], weighted, present)
-    matrix = weighted @ weighted.T
-    _normalise(matrix, weighted, present)
-    return np.asarray(matrix)
+    return _correlations(np.ascontiguousarray(surprises.T), _ROOT_WEIGHTS[KEPT_BARS - len(surprises) :])
 
 
 @vector_kernel
-def _weigh(surprises: NDArray[np.floating[Any]], root_weights: Floats, weighted: Floats, present: Floats) -> None:
-    for asset in range(len(surprises)):
-        for bar in range(len(root_weights)):
-            surprise = surprises[asset, bar]
-            is_present = surprise == surprise
-            clipped = min(max(surprise, -_LARGEST_SURPRISE), _LARGEST_SURPRISE) if is_present else 0.0
-            weighted[asset, bar] = clipped * root_weights[bar]
-            present[asset, bar] = is_present
-
-
-@vector_kernel
-def _normalise(products: Floats, weighted: Floats, present: Floats) -> None:
-    """Turn weighted sums of products into correlations, in place."""
-    assets, bars = weighted.shape
-    counts = np.zeros(assets)
+def _correlations(surprises: NDArray[np.floating[Any]], root_weights: Floats) -> Floats:
+    assets, bars = surprises.shape
+    weighted, gaps = np.empty((assets, bars)), np.zeros(assets, np.int64)
     for asset in range(assets):
-        count = 0.0
+        count = 0
         for bar in range(bars):
-            count += present[asset, bar]
-        counts[asset] = count
+            surprise = surprises[asset, bar]
+            clipped = min(max(surprise, -_LARGEST_SURPRISE), _LARGEST_SURPRISE) if surprise == surprise else 0.0
+            weighted[asset, bar] = clipped * root_weights[bar]
+            count += surprise != surprise
+        gaps[asset] = count
+    matrix = _lower_products(weighted)
     for one in range(assets):
         for other in range(one):
-            squares, other_squares, shared = products[one, one], products[other, other], float(bars)
-            if counts[one] < bars or counts[other] < bars:
+            squares, other_squares, shared = matrix[one, one], matrix[other, other], float(bars)
+            if gaps[one] or gaps[other]:
                 squares = other_squares = shared = 0.0
                 for bar in range(bars):
-                    squares += weighted[one, bar] * weighted[one, bar] * present[other, bar]
-                    other_squares += weighted[other, bar] * weighted[other, bar] * present[one, bar]
-                    shared += present[one, bar] * present[other, bar]
+                    both = surprises[one, bar] + surprises[other, bar]
+                    is_shared = 1.0 if both == both else 0.0
+                    squares += weighted[one, bar] * weighted[one, bar] * is_shared
+                    other_squares += weighted[other, bar] * weighted[other, bar] * is_shared
+                    shared += is_shared
             scale = math.sqrt((squares + 1e-30) * (other_squares + 1e-30))
-            products[one, other] *= shared * shared / (shared * shared + _FEW_BARS**2) / scale
-            products[other, one] = products[one, other]
+            matrix[one, other] *= shared * shared / (shared * shared + _FEW_BARS**2) / scale
+            matrix[other, one] = matrix[one, other]
     for asset in range(assets):
-        products[asset, asset] = 1.0
+        matrix[asset, asset] = 1.0
+    return matrix
+
+
+@vector_kernel
+def _lower_products(rows: Floats) -> Floats:
+    """Return a table whose lower triangle holds the rows' products with each other.
+
+    It takes three rows by three, so that each number that is loaded is used three times. For a few dozen rows that is
+    quicker than BLAS, and its result does not depend on the number of threads.
+    """
+    last = len(rows) - 1
+    products = np.empty((len(rows), len(rows)))
+    for top in range(0, len(rows), 3):
+        ones = top, min(top + 1, last), min(top + 2, last)
+        a, b, c = rows[ones[0]], rows[ones[1]], rows[ones[2]]
+        for left in range(0, top + 1, 3):
+            others = left, min(left + 1, last), min(left + 2, last)
+            x, y, z = rows[others[0]], rows[others[1]], rows[others[2]]
+            ax = ay = az = bx = by = bz = cx = cy = cz = 0.0
+            for at in range(rows.shape[1]):
+                ax, ay, az = ax + a[at] * x[at], ay + a[at] * y[at], az + a[at] * z[at]
+                bx, by, bz = bx + b[at] * x[at], by + b[at] * y[at], bz + b[at] * z[at]
+                cx, cy, cz = cx + c[at] * x[at], cy + c[at] * y[at], cz + c[at] * z[at]
+            for place, product in enumerate((ax, ay, az, bx, by, bz, cx, cy, cz)):
+                products[ones[place // 3], others[place % 3]] = product
+    return products

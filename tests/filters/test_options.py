@@ -6,9 +6,7 @@ import QuantLib as ql
 from hypothesis import given
 from hypothesis import strategies as st
 
-from filters.book import shape_losses
 from filters.options import Options
-from filters.tails import ReturnShape
 
 TERMS = st.tuples(
     st.sampled_from([1.0, -1.0]),
@@ -48,9 +46,3 @@ def test_a_price_outside_the_bounds_has_no_volatility_and_expiry_gives_the_payof
     assert np.isnan(call.implied_volatility(np.array([9.5, 101, np.nan]))).all()
     assert call._replace(years=np.array([0, -1])).price() == pytest.approx([10, 10])
     assert options(-1, 90, 0.5, 0, 0.2, 0, 0).price() == pytest.approx(90)
-
-
-@given(st.floats(2.8, 1e4), st.floats(-0.4, 0.4), st.floats(-0.3, 0.3), st.floats(0.001, 0.1), st.booleans())
-def test_the_losses_of_an_array_of_shapes_are_each_shapes_own(freedom, skew, mean, chance, short):
-    shape = ReturnShape(4e-4, freedom, skew, mean)
-    assert shape_losses(np.array([shape]), chance, np.array([short]))[0] == pytest.approx(shape.losses(chance, short))

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.book import combine, shape_losses
-from filters.types import Floats
+from filters.book import combined, normal_losses
+from filters.kernels.jit import kernel
+from filters.tails import ReturnShape, tail_losses
+from filters.types import Floats, Integers
 from streamer.monitor.portfolios.valuation import LARGEST_LOG, Valuation
 
 
@@ -15,37 +17,95 @@ class Risk(NamedTuple):
 
     figures: Floats  # the deviation, value at risk and expected shortfall of the next bar, and of each horizon
     shares: Floats  # of each line in the next bar's value at risk
+    volatility: float  # annualised
 
 
-def net_exposures(valuation: Valuation, to_series: Floats, to_rate: Floats) -> Floats:
-    """Return the sum of the lines' exposures to each member that they need."""
-    lines, count = valuation.lines, len(valuation.market.price)
-    net = np.bincount(lines.series % count, to_series, count)
-    if lines.is_converted:
-        net += np.bincount(lines.rate % count, to_rate, count)
-    return np.asarray(net[lines.members], np.float64)
+def covariance_risk(valuation: Valuation, counted: Floats, shapes: Floats, matrix: Floats, chance: float) -> Risk:
+    """Return the risk of the lines for which `counted` is 1, with an option taken at its delta.
 
-
-def covariance_risk(
-    valuation: Valuation, exposures: tuple[Floats, Floats], shapes: Floats, matrix: Floats, chance: float
-) -> Risk:
-    """`shapes` has a row for each horizon, and in it the shape of each member that the lines need."""
+    `shapes` has a row for each member that the lines need, and in it the shape of each horizon's return.
+    """
     lines, market = valuation.lines, valuation.market
-    net = net_exposures(valuation, *exposures)
-    side = np.where(net < 0, 1.0, -1.0)[:, None]
-    losses = shape_losses(shapes, chance, net < 0)
-    for_one = np.empty((*shapes.shape[:2], 3))
-    for_one[..., 0] = np.sqrt(shapes[..., 0])
-    # A log return is turned into money, so a long cannot lose more than it is worth.
-    in_money = side * np.expm1(side * np.minimum(losses, LARGEST_LOG))
-    for_one[..., 1:] = np.where(market.absolute[lines.members, None], losses, in_money)
-    risks = [combine(figures, matrix.__matmul__, chance) for figures in for_one * net[:, None]]
-    marginals = np.zeros(len(market.price))
-    marginals[lines.members] = for_one[0, :, 1] * risks[0].marginals
-    shares = exposures[0] * marginals[lines.series] + exposures[1] * marginals[lines.rate]
-    return Risk(np.array([risk[:3] for risk in risks]), shares)
+    figures, shares = np.empty((shapes.shape[1], 3)), np.empty(len(counted))
+    volatility = _assess(
+        (lines.members, lines.series, lines.rate),
+        (valuation.delta_units * valuation.rates, valuation.values * lines.rate_exposure, counted),
+        (market.price, market.volatility, market.absolute),
+        shapes,
+        matrix,
+        chance,
+        normal_losses(chance),  # this also links the distribution functions that the kernel calls
+        figures,
+        shares,
+    )
+    return Risk(figures, shares, volatility)
 
 
-def annual_volatility(valuation: Valuation, exposures: tuple[Floats, Floats], matrix: Floats) -> float:
-    annual = net_exposures(valuation, *exposures) * valuation.market.volatility[valuation.lines.members]
-    return math.sqrt(max(float(annual @ matrix @ annual), 0.0))
+@kernel
+def _assess(
+    places: tuple[Integers, Integers, Integers],
+    amounts: tuple[Floats, Floats, Floats],
+    market: tuple[Floats, Floats, np.ndarray],
+    shapes: Floats,
+    matrix: Floats,
+    chance: float,
+    normal: tuple[float, float],
+    figures: Floats,
+    shares: Floats,
+) -> float:
+    """Fill in the figures and the shares, and return the annualised volatility."""
+    members, series, rate = places
+    units, converted, counted = amounts
+    price, volatility, absolute = market
+    # An exposure is what a line makes for each unit of a small return: of its series, and of its rate.
+    exposures, net = np.zeros((len(series), 2)), np.zeros(len(price))
+    for line in range(len(series)):
+        exposures[line, 0] = counted[line] * units[line] * (1.0 if absolute[series[line]] else price[series[line]])
+        exposures[line, 1] = counted[line] * converted[line] / (price[rate[line]] if absolute[rate[line]] else 1.0)
+        net[series[line]] += exposures[line, 0]
+        net[rate[line]] += exposures[line, 1]
+
+    own, products = np.zeros((len(members), 4)), np.zeros((len(members), 4))  # the last column is the volatility
+    marginals, share_of_exposure = np.zeros(len(members)), np.zeros(len(price))
+    for horizon in range(len(figures) - 1, -1, -1):  # the next bar comes last, since the shares are of its risk
+        for at in range(len(members)):
+            member, shape = members[at], shapes[at, horizon]
+            is_short = net[member] < 0
+            value_at_risk, shortfall = tail_losses(
+                ReturnShape(shape[0], shape[1], shape[2], shape[3]), chance, is_short
+            )
+            if not absolute[member]:
+                value_at_risk, shortfall = _in_money(value_at_risk, is_short), _in_money(shortfall, is_short)
+            own[at, 0] = net[member] * math.sqrt(shape[0])
+            own[at, 1] = net[member] * value_at_risk
+            own[at, 2] = net[member] * shortfall
+            own[at, 3] = net[member] * volatility[member]
+            share_of_exposure[member], marginals[at] = value_at_risk, 0.0
+        _multiply(matrix, own, products)
+        figures[horizon, 0], figures[horizon, 1], figures[horizon, 2] = combined(own, products, normal, marginals)
+
+    variance = 0.0
+    for at in range(len(members)):
+        share_of_exposure[members[at]] *= marginals[at]
+        variance += own[at, 3] * products[at, 3]
+    for line in range(len(series)):
+        shares[line] = exposures[line, 0] * share_of_exposure[series[line]]
+        shares[line] += exposures[line, 1] * share_of_exposure[rate[line]]
+    return math.sqrt(max(variance, 0.0))
+
+
+@kernel
+def _in_money(loss: float, is_short: bool) -> float:
+    """Turn a loss in log return into one for each unit of money, so that a long cannot lose more than it is worth."""
+    side = 1.0 if is_short else -1.0
+    return side * math.expm1(side * min(loss, LARGEST_LOG))
+
+
+@kernel
+def _multiply(matrix: Floats, table: Floats, products: Floats) -> None:
+    for row in range(len(matrix)):
+        for column in range(table.shape[1]):
+            total = 0.0
+            for inner in range(len(table)):
+                total += matrix[row, inner] * table[inner, column]
+            products[row, column] = total

@@ -70,11 +70,13 @@ class Lines:
         self.by_value = np.array([position.units is None for position in positions], bool)
         # No money is paid for a future or a pair, so a rate of exchange bears only on its profit.
         self.is_funded = np.array([position.kind not in ("future", "pair") for position in positions], np.float64)
+        self.rate_exposure = self.power * self.is_funded  # what a return of its rate adds to each line's own
+        self.ones = np.ones(len(positions))
 
         at = [place for place, position in enumerate(positions) if position.is_option]
         options = [positions[place] for place in at]
         sources = (places.get(implied.get(self.priced[place].series or "", "")) for place in at)
-        is_ready = forecast_and_positive(members)[1]
+        is_ready = _forecast_and_positive(members)[1]
         self.options = OptionLines(
             np.array(at, np.int64),
             np.array([1.0 if each.right == "call" else -1.0 for each in options]),
@@ -92,7 +94,7 @@ class Lines:
         """Sort the positions, and give the symbols that are lacking."""
         symbols = np.array(members.symbols, object)
         known = set(symbols[members.has_reported])
-        forecast, positive = (set(symbols[each]).difference(without) for each in forecast_and_positive(members))
+        forecast, positive = (set(symbols[each]).difference(without) for each in _forecast_and_positive(members))
         for position in holdings.on(self.day):
             line = Line(position, holdings.series_of(position, known), holdings.rate_of(position, known))
             # Only units of the series itself can be priced at zero or below.
@@ -111,7 +113,7 @@ class Lines:
                 self.cash += size_of(position)
 
 
-def forecast_and_positive(members: Members) -> tuple[np.ndarray, np.ndarray]:
+def _forecast_and_positive(members: Members) -> tuple[np.ndarray, np.ndarray]:
     """Return which members have a forecast, and which of them also have a price above zero."""
     forecast = members.latest["shapes"][:, 0, 0] >= 0
     return forecast, forecast & (members.latest["price"] > 0)

@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.types import Integers
+from filters.kernels.jit import kernel
+from filters.types import Floats, Integers
 from streamer.common.times import DAY
 from streamer.monitor.engine.results import Results
 from streamer.monitor.engine.series import Series
@@ -44,30 +45,29 @@ class Members:
         self.places = {symbol: place for place, symbol in enumerate(self.symbols)}
         self._find = find
         self._member_of = ByOwner(self._member, np.int64)
+        self._last_read: tuple[Results, tuple[Integers, MemberBars]] | None = None
         count = len(self.symbols)
         self.latest: MemberBars = np.zeros(count, member_bar(horizons))
         self.latest["shapes"] = np.nan
         self.has_reported = np.zeros(count, bool)
         self.reported_at = np.zeros(count, np.int64)  # how many bars the portfolio had closed by then
-        self.changes = np.zeros(count)  # the sum of each member's returns in the open bar
+        self.changes = np.zeros(count + 1)  # the sum of each member's returns in the open bar, and 0 for the constant
         self.window = ReturnWindow(count)
+        self.revision = 0  # it rises whenever a member gains or loses a price above zero, or a forecast
         self._unread: list[str] = []  # members whose returns are still to be fetched from their series
 
     def bars_of(self, results: Results) -> tuple[Integers, MemberBars]:
         """Return the members' bars that have rows, and their positions in the results."""
+        if self._last_read is None or self._last_read[0] is not results:  # alerts cut one batch into several parts
+            self._last_read = results, self._read(results)
+        return self._last_read[1]
+
+    def _read(self, results: Results) -> tuple[Integers, MemberBars]:
         slots, rows, steps = results.bars["symbol"], results.rows, results.steps
         members = self._member_of.of(Rows(results.names, slots, rows))
-        bars = np.empty(len(slots), self.latest.dtype)
-        for name in "time", "price", "log_return", "volatility", "move", "dated", "absolute", "history":
-            bars[name] = rows[name]
-        for name in "period", "restarted", "has_estimate":
-            bars[name] = steps[name]
-        bars["member"], bars["undoes"], bars["shapes"] = members, steps["move"]["undoes"], rows["forecasts"][:, :, :4]
-        with np.errstate(all="ignore"):  # an entry without a row holds anything
-            bars["bar_years"] = 1 / steps["pace"]["variance_per_year"]
-            bars["surprise"] = rows["move"] / np.sqrt(steps["previous_forecast"])
-        positions = np.flatnonzero(results.has_rows & (members >= 0))
-        return positions, bars if len(positions) == len(bars) else bars[positions]
+        positions, bars = np.empty(len(slots), np.int64), np.empty(len(slots), self.latest.dtype)
+        count = _copy_bars(rows, steps, results.has_rows, members, positions, bars)
+        return positions[:count], bars[:count]
 
     def _member(self, name: SeriesName) -> int:
         """Return the place of a series, or -1. Of a symbol's bar sizes, only the first is a member."""
@@ -77,17 +77,10 @@ class Members:
     def record(self, bars: MemberBars, closed_bars: int) -> None:
         """Take bars among which no member comes twice."""
         members = bars["member"]
-        changes = bars["log_return"].copy()
         for at in (bars["undoes"] | bars["restarted"]).nonzero()[0]:
-            before = self.latest[members[at]]
-            self.window.forget(members[at], None if bars["restarted"][at] else before["period"])
-            changes[at] -= before["log_return"] * bars["undoes"][at]
-        changes[bars["history"]] = 0.0
-        self.changes[members] += changes
-        self.latest.put(members, bars)
-        self.has_reported[members] = True
-        self.reported_at[members] = closed_bars
-        kept = bars if bars["has_estimate"].all() else bars[bars["has_estimate"]]
+            self.window.forget(members[at], None if bars["restarted"][at] else self.latest["period"][members[at]])
+        self.revision += _keep_bars(bars, closed_bars, self.latest, self.changes, self.has_reported, self.reported_at)
+        kept = bars if np.count_nonzero(bars["has_estimate"]) == len(bars) else bars[bars["has_estimate"]]
         self.window.add(kept["member"], kept["period"], kept["move"], kept["surprise"])
 
     def catch_up(self, closed_bars: int) -> None:
@@ -97,6 +90,7 @@ class Members:
                 self.latest[place] = self._bar(series, series.row)[0]
                 self.has_reported[place], self.reported_at[place] = True, closed_bars
                 self._unread.append(series.symbol)
+                self.revision += 1
         self.read_kept_returns()
 
     def is_trading(self, member: int, time: int) -> bool:
@@ -145,6 +139,7 @@ class Members:
                 bar["shapes"][horizon] = shape
             self.has_reported[place], self.reported_at[place] = True, mark.bar
             self.changes[place] = state.changes.get(symbol, 0.0)
+        self.revision += 1
         self.window.restore(state.window, self.places)
         self._unread = sorted(state.marks.keys() & self.places.keys() - set(state.window.symbols))
 
@@ -172,3 +167,55 @@ class Members:
             if series and (kept := returns_until(series, self.latest["period"].item(place))):
                 self.window.add(np.full(len(kept[0]), place), *kept)
         self._unread = []
+
+
+@kernel
+def _copy_bars(
+    rows: NDArray[Any],
+    steps: NDArray[Any],
+    has_rows: NDArray[Any],
+    members: Integers,
+    positions: Integers,
+    bars: MemberBars,
+) -> int:
+    """Fill in the members' bars and their positions, and return their number."""
+    count = 0
+    for position in range(len(rows)):
+        if not has_rows[position] or members[position] < 0:
+            continue
+        row, step, bar = rows[position], steps[position], bars[count]
+        bar.member, bar.time, bar.period, bar.dated = members[position], row.time, step.period, row.dated
+        bar.price, bar.log_return, bar.move, bar.volatility = row.price, row.log_return, row.move, row.volatility
+        bar.absolute, bar.history, bar.undoes = row.absolute, row.history, step.move.undoes
+        bar.restarted, bar.has_estimate = step.restarted, step.has_estimate
+        bar.bar_years = 1 / step.pace.variance_per_year
+        bar.surprise = row.move / math.sqrt(step.previous_forecast) if step.previous_forecast > 0 else math.nan
+        shapes, forecasts = bar.shapes, row.forecasts
+        for horizon in range(len(shapes)):
+            for field in range(4):
+                shapes[horizon, field] = forecasts[horizon, field]
+        positions[count] = position
+        count += 1
+    return count
+
+
+@kernel
+def _keep_bars(
+    bars: MemberBars,
+    closed_bars: int,
+    latest: MemberBars,
+    changes: Floats,
+    has_reported: NDArray[Any],
+    reported_at: Integers,
+) -> bool:
+    """Keep each bar as its member's latest, and return whether any changes what can be priced."""
+    is_revised = False
+    for bar in bars:
+        member, before = bar.member, latest[bar.member]
+        if not bar.history:
+            changes[member] += bar.log_return - (before.log_return if bar.undoes else 0.0)
+        is_revised |= not has_reported[member] or (bar.price > 0) != (before.price > 0)
+        is_revised |= (bar.shapes[0, 0] >= 0) != (before.shapes[0, 0] >= 0)
+        latest[member] = bar
+        has_reported[member], reported_at[member] = True, closed_bars
+    return is_revised

@@ -85,10 +85,9 @@ class Portfolio:
                 members.record(bars[recorded:stop], state.bars)
                 recorded = stop
 
-        columns = bars["member"], bars["period"], bars["history"], members.has_reported[bars["member"]]
-        for at, (member, period, history, is_known) in enumerate(
-            zip(*(each.tolist() for each in columns), strict=True)
-        ):
+        columns = (bars[name].tolist() for name in ("member", "period", "history", "undoes"))
+        were_known = members.has_reported[bars["member"]].tolist()
+        for at, (member, period, history, undoes) in enumerate(zip(*columns, strict=True)):
             if history:
                 self._take_history()
                 continue
@@ -101,12 +100,13 @@ class Portfolio:
             if state.open is None:
                 record_until(at)
                 if state.closed is not None and period <= state.closed:
-                    state.undone |= bars["undoes"].item(at)
+                    state.undone |= undoes
                     continue
                 self._open(period, bars["time"].item(at))
-            state.undone |= bars["undoes"].item(at)
+            state.undone |= undoes
             self._awaited.discard(member)
-            if self._due not in self._awaited and not self._find_one_due() and is_known:
+            if self._due not in self._awaited and not self._find_one_due() and were_known[at]:
+                self._slowest = member
                 record_until(at + 1)
                 self._close(output)
         record_until(len(bars))
@@ -192,6 +192,7 @@ class Portfolio:
         self.members.restore(state)
         self._awaited = {places[symbol] for symbol in state.awaited if symbol in places}
         self._due = -1  # one of the awaited members that is known to be trading
+        self._slowest = -1  # the member that completed the last bar; asking about it first saves asking about others
         self.valuation: Valuation | None = None  # as of the latest row
         if state.row and (state.positions != pricer.holdings.positions or not pricer.limits.are_those_of(state.row)):
             state.changed = True
@@ -212,7 +213,7 @@ class Portfolio:
     def _find_one_due(self) -> bool:
         """Stop waiting for members whose market is shut, until one is found that is trading."""
         while self._awaited:
-            self._due = max(self._awaited)
+            self._due = self._slowest if self._slowest in self._awaited else max(self._awaited)
             if self.state.opened_at is None or self.members.is_trading(self._due, self.state.opened_at):
                 return True
             self._awaited.remove(self._due)
@@ -223,7 +224,7 @@ class Portfolio:
         self.members.catch_up(self.state.bars)
         if not self.members.has_reported.any():
             return None
-        day = pricer.holdings.date_at(self.members.latest["time"].item(pricer.newest()))
+        day = pricer.holdings.date_at(self.members.latest["time"].item(Market.of(self.members).newest))
         pricer.keep_findings(self.state.positions, day)
         self.valuation = pricer.valuation()
         return pricer.row(self.valuation)
@@ -259,10 +260,12 @@ class Portfolio:
 
     def _profits(self, held: Valuation, now: Valuation) -> Floats:
         """Return each held line's profit. It goes by the members' returns, which allow for splits as prices do not."""
-        after = held.market.moved(np.append(self.members.changes, 0.0))
+        after = held.market.moved(self.members.changes)
         if not held.has_options:
             return held.profits(after)
-        market = now.market if now.lines is held.lines else Market.of(self.members, held.lines, self.pricer.newest())
+        market = (
+            now.market if now.lines is held.lines else Market.of(self.members).with_long_run(self.members, held.lines)
+        )
         after = market._replace(price=after.price)
         ratios = held.lines.options.volatility_ratio
         if now.lines.day != held.lines.day:  # the book of a new date may quote the same options afresh

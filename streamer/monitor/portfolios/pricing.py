@@ -12,10 +12,10 @@ from streamer.common.errors import InputError
 from streamer.common.times import AFTER_ALL, BEFORE_ALL, DAY
 from streamer.monitor.engine.series import Series
 from streamer.monitor.portfolios import reconciling
-from streamer.monitor.portfolios.covariance import annual_volatility, covariance_risk
+from streamer.monitor.portfolios.covariance import covariance_risk
 from streamer.monitor.portfolios.holdings import Holdings
 from streamer.monitor.portfolios.limits import LimitSettings
-from streamer.monitor.portfolios.lines import CONSTANT, Lines, forecast_and_positive, size_of
+from streamer.monitor.portfolios.lines import CONSTANT, Lines, size_of
 from streamer.monitor.portfolios.members import Members
 from streamer.monitor.portfolios.simulation import simulated_risk
 from streamer.monitor.portfolios.stress import StressTest
@@ -61,16 +61,11 @@ class Pricer:
     def has_prices_to_compare(self) -> bool:
         return bool(self._uncompared)
 
-    def newest(self) -> int:
-        """Return the member with the newest price. Some member must have one."""
-        known = self.members.has_reported.nonzero()[0]
-        return int(known[self.members.latest["time"][known].argmax()])
-
     def lines(self, time: int | None) -> Lines:
         """Return the lines at a time, or those of the last book. They are laid out again only if they may differ."""
         members, day = self.members, self.holdings.date_at(AFTER_ALL if time is None else time)
         time = BEFORE_ALL if time is None else time
-        conditions = day, *(each.tobytes() for each in (members.has_reported, *forecast_and_positive(members)))
+        conditions = day, members.revision
         if self._lines is None or conditions != self._lines_are_for or time >= self._lines.valid_until:
             self._lines = Lines(self.holdings, day, time, members, self._implied, self.calibration)
             self._lines_are_for = conditions
@@ -97,12 +92,12 @@ class Pricer:
 
     def valuation(self) -> Valuation:
         """Value the book at the members' latest prices, with which the file's are compared once their time has come."""
-        newest = self.newest()
-        time = self.members.latest["time"].item(newest)
-        if self._lines and self._lines.day != self.holdings.date_at(time):
-            self.keep_findings(self._lines.positions, self.holdings.date_at(time))
+        market = Market.of(self.members)
+        time = self.members.latest["time"].item(market.newest)
+        if self._lines and self._lines.day != (day := self.holdings.date_at(time)):
+            self.keep_findings(self._lines.positions, day)
         lines = self.lines(time)
-        valuation = Valuation(lines, Market.of(self.members, lines, newest))
+        valuation = Valuation(lines, market.with_long_run(self.members, lines))
         due = self._uncompared
         if due and not self.calibration.is_current:
             now = valuation.market.time
@@ -128,7 +123,8 @@ class Pricer:
             self.calibration,
             row.unpriced,
         )
-        market = Market.of(members, lines, self.newest()).moved(np.append(-members.changes, 0.0))
+        market = Market.of(members).moved(-members.changes)
+        market = market._replace(long_run=market.long_run.copy())
         for symbol in state.market.keys() & members.places.keys():
             place = members.places[symbol]
             market.price[place], market.volatility[place], market.long_run[place] = state.market[symbol]
@@ -137,7 +133,7 @@ class Pricer:
 
     def row(self, valuation: Valuation) -> PortfolioRow:
         """Return the book's value and risk, over the next bar and each horizon that all its members have."""
-        lines, members, newest = valuation.lines, self.members, self.newest()
+        lines, members, newest = valuation.lines, self.members, valuation.market.newest
         row = self._blank_row(lines, members.latest["time"].item(newest), members.latest["dated"].item(newest))
         if lines.priced:
             row.value, row.gross = float(valuation.values.sum()), float(np.abs(valuation.values).sum())
@@ -175,18 +171,17 @@ class Pricer:
 
     def _assess(self, row: PortfolioRow, valuation: Valuation, period: int) -> None:
         lines, window = valuation.lines, self.members.window
-        shapes = self.members.latest["shapes"][lines.members].swapaxes(0, 1)
+        shapes = self.members.latest["shapes"].take(lines.members, axis=0)
         if self._horizon_years:
-            shapes = shapes[: int(np.isfinite(shapes[..., 0]).all(axis=1).cumprod().sum())]
+            shapes = shapes[:, : int(np.isfinite(shapes[..., 0]).all(axis=0).cumprod().sum())].copy()
         surprises = window.surprises(lines.members, period)
-        matrix, exposures = correlations(surprises.T), valuation.exposures()
+        matrix = correlations(surprises.T)
         if valuation.has_options and np.isfinite(surprises).any():
             returns = window.moves(lines.members, period), surprises
             risk = simulated_risk(valuation, shapes, matrix, returns, self._horizon_years, self._chance)
-            row.volatility = float(risk.figures[0, 0] / np.sqrt(valuation.market.bar_years[lines.members].min()))
         else:
-            risk = covariance_risk(valuation, exposures, shapes, matrix, self._chance)
-            row.volatility = annual_volatility(valuation, exposures, matrix)
+            risk = covariance_risk(valuation, lines.ones, shapes, matrix, self._chance)
+        row.volatility = risk.volatility
         row.deviation, row.value_at_risk, row.expected_shortfall, *later = risk.figures.ravel().tolist()
         row.horizons = tuple(later)
         order = (-risk.shares).argsort(kind="stable")

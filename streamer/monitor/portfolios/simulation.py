@@ -34,13 +34,12 @@ def simulated_risk(
     surprises, volatility_changes = _standardised_scenarios(*returns)
     is_linear = np.ones(len(lines.size))
     is_linear[lines.options.places] = 0.0
-    to_series, to_rate = valuation.exposures()
-    linear = covariance_risk(valuation, (to_series * is_linear, to_rate * is_linear), shapes, matrix, chance)
+    linear = covariance_risk(valuation, is_linear, shapes, matrix, chance)
     bar_years = float(market.bar_years[lines.members].min())
     figures, shares = np.empty_like(linear.figures), linear.shares
-    for horizon, years in zip(range(len(shapes)), (bar_years, *horizon_years), strict=False):
+    for horizon, years in zip(range(shapes.shape[1]), (bar_years, *horizon_years), strict=False):
         moves, changes = np.zeros((2, len(surprises), len(market.price)))
-        moves[:, lines.members] = surprises * np.sqrt(shapes[horizon, :, 0])
+        moves[:, lines.members] = surprises * np.sqrt(shapes[:, horizon, 0])
         changes[:, lines.members] = volatility_changes * math.sqrt(min(years / bar_years, REVERSION_BARS / 2))
         changes = changes.clip(-_LARGEST_VOLATILITY_CHANGE, _LARGEST_VOLATILITY_CHANGE)
         elapsed = years if horizon else _years_to_next_bar(market.time, bar_years)
@@ -57,7 +56,7 @@ def simulated_risk(
             shares = in_tail / (in_tail.sum() or math.inf)
     # At expiry a hedged book often loses exactly the most that it can, which must not pass its value at risk.
     figures[:, 1:] += _ROUNDING * np.abs(lines.size * valuation.prices * valuation.rates)[lines.options.places].sum()
-    return Risk(figures, shares)
+    return Risk(figures, shares, figures.item(0) / math.sqrt(bar_years))
 
 
 def _standardised_scenarios(moves: Table, surprises: Table) -> tuple[Floats, Floats]:

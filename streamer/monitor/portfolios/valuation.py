@@ -5,11 +5,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from filters.correlation import SLOW_WEIGHTS
+from filters.kernels.jit import kernel
 from filters.options import HIGHEST_VOLATILITY, LEAST_PERCENTAGE, LOWEST_VOLATILITY, Options
 from filters.types import Floats
 from streamer.common.times import DAY
 from streamer.monitor.portfolios.lines import CLOSING_TIME, CONSTANT, Lines
-from streamer.monitor.portfolios.members import Members
+from streamer.monitor.portfolios.members import MemberBars, Members
 
 YEAR = 365 * DAY
 LARGEST_LOG = 50.0
@@ -27,26 +28,27 @@ class Market(NamedTuple):
     long_run: Floats  # the volatility to which that returns; worked out only for the underlyings of options
     absolute: np.ndarray  # the member's returns and volatilities are in its own units
     bar_years: Floats
+    newest: int  # the member with the newest price
 
     @classmethod
-    def of(cls, members: Members, lines: Lines, newest: int) -> Self:
+    def of(cls, members: Members) -> Self:
+        """Return the market at the members' latest bars. Some member must have one."""
         latest = members.latest
-        figures = np.ones((5, len(latest) + 1))
-        for row, name in enumerate(("price", "volatility", "volatility", "absolute", "bar_years")):
-            figures[row, :-1] = latest[name]
-        price, volatility, long_run, absolute, bar_years = figures
-        absolute[CONSTANT] = False
-        if len(lines.options.places):
-            underlyings = np.unique(lines.series[lines.options.places])
-            squares = members.window.moves(underlyings, latest["period"].item(newest)).astype(np.float64) ** 2
-            weights = SLOW_WEIGHTS[len(SLOW_WEIGHTS) - squares.shape[1] :]
-            counted = np.isfinite(squares) @ weights
-            yearly = np.nan_to_num(squares) @ weights / np.maximum(counted, 1e-30) / bar_years[underlyings]
-            long_run[underlyings] = np.where(yearly > 0, np.sqrt(yearly), volatility[underlyings])
-        time, period = latest["time"].item(newest), latest["period"].item(newest)
-        if period % DAY == 0 and bar_years[newest] > _LEAST_YEARS_IN_A_DAY:
-            time = period + CLOSING_TIME
-        return cls(time, price, volatility, long_run, absolute > 0, bar_years)
+        figures, absolute = np.empty((3, len(latest) + 1)), np.zeros(len(latest) + 1, bool)
+        newest, time = _read_latest(latest, members.has_reported, figures, absolute)
+        return cls(time, figures[0], figures[1], figures[1], absolute, figures[2], newest)
+
+    def with_long_run(self, members: Members, lines: Lines) -> Self:
+        """Add the long-run volatility of the options' underlyings, which is that of their kept returns."""
+        if not len(lines.options.places):
+            return self
+        underlyings, long_run = np.unique(lines.series[lines.options.places]), self.volatility.copy()
+        squares = members.window.moves(underlyings, members.latest["period"].item(self.newest)).astype(np.float64) ** 2
+        weights = SLOW_WEIGHTS[len(SLOW_WEIGHTS) - squares.shape[1] :]
+        counted = np.isfinite(squares) @ weights
+        yearly = np.nan_to_num(squares) @ weights / np.maximum(counted, 1e-30) / self.bar_years[underlyings]
+        long_run[underlyings] = np.where(yearly > 0, np.sqrt(yearly), long_run[underlyings])
+        return self._replace(long_run=long_run)
 
     def moved(self, returns: Floats) -> Self:
         """Return the market after each member's log return, or its difference where moves are absolute."""
@@ -61,8 +63,8 @@ class Valuation:
         self.lines, self.market = lines, market
         self.has_options = bool(len(lines.options.places))
         self.prices = market.price[lines.series]
-        self.rates = market.price[lines.rate] ** lines.power
-        self._units = np.divide(lines.size, self.prices, out=lines.size.copy(), where=lines.by_value)
+        self.rates = market.price[lines.rate] ** lines.power if lines.is_converted else lines.ones
+        self._units = lines.size / np.where(lines.by_value, self.prices, 1.0)
         self.local_values = np.where(lines.by_value, lines.size, lines.size * self.prices)
         self.delta_units = self._units  # the units of its series that each line moves like
         if self.has_options:
@@ -73,14 +75,6 @@ class Valuation:
             self.delta_units = self._units.copy()
             self.delta_units[at] *= self.options.greeks()[0]
         self.values = self.local_values * self.rates
-
-    def exposures(self) -> tuple[Floats, Floats]:
-        """Return what each line makes for a small return of its series, and of its rate, for each unit of return."""
-        lines, market = self.lines, self.market
-        per_return = np.where(market.absolute, 1.0, market.price)
-        to_series = self.delta_units * self.rates * per_return[lines.series]
-        to_rate = self.values * lines.power * lines.is_funded * per_return[lines.rate] / market.price[lines.rate]
-        return to_series, to_rate
 
     def greeks(self) -> tuple[Floats, Floats, Floats]:
         """Return each option's delta in money, that delta's change for a rise of 1%, and its vega for one point."""
@@ -130,6 +124,24 @@ class Valuation:
             np.array(lines.interest_rate),
             options.dividend_yield,
         )
+
+
+@kernel
+def _read_latest(
+    latest: MemberBars, has_reported: np.ndarray, figures: Floats, absolute: np.ndarray
+) -> tuple[int, int]:
+    """Fill in the prices, volatilities and bar years, and return the member with the newest price and the time."""
+    newest = -1
+    for member in range(len(latest)):
+        bar = latest[member]
+        figures[0, member], figures[1, member], figures[2, member] = bar.price, bar.volatility, bar.bar_years
+        absolute[member] = bar.absolute
+        if has_reported[member] and (newest < 0 or bar.time > latest[newest].time):
+            newest = member
+    figures[0, CONSTANT] = figures[1, CONSTANT] = figures[2, CONSTANT] = 1.0
+    bar = latest[newest]
+    is_daily = bar.period % DAY == 0 and bar.bar_years > _LEAST_YEARS_IN_A_DAY
+    return newest, bar.period + CLOSING_TIME if is_daily else bar.time
 
 
 def _mean_decay(spans: Floats) -> Floats:

@@ -29,10 +29,11 @@ class ReturnWindow:
             return
         count, period = self._count, periods.item(0)
         newest = self._periods.item(count - 1) if count else period - 1
-        if newest <= period and count < len(self._periods) and (periods == period).all():
+        if newest <= period and count < len(self._periods) and not np.count_nonzero(periods != period):
             self._count += newest < period
             self._periods[self._count - 1] = period
-            self._tables[:, members, self._count - 1] = moves, surprises
+            column = self._tables[:, :, self._count - 1]
+            column[_MOVES][members], column[_SURPRISES][members] = moves, surprises
             return
         self._lay_out(np.union1d(self._periods[:count], periods)[-KEPT_BARS - 1 :])
         kept = periods >= self._periods[0]
