@@ -92,6 +92,6 @@ def with_absolute_moves(tapes: TapeInput, symbol: str) -> TapeInput:
 
 def _has_real_negative(prices: Floats) -> bool:
     """Neither a mark for a missing price, such as -1 or -999, nor a price with the wrong sign is real."""
-    before, price = prices[:-1], prices[1:]
-    is_mark = np.isin(price, (-1, -9, -99, -999, -9999)) | (-price > np.nanmax(prices))
-    return bool(((price < 0) & ~is_mark & (np.abs(price + before) > _SAME_SIZE * np.abs(before))).any())
+    before = np.append(0.0, prices[:-1])
+    is_mark = np.isin(prices, (-1, -9, -99, -999, -9999)) | (-prices > np.nanmax(prices))
+    return bool(((prices < 0) & ~is_mark & (np.abs(prices + before) > _SAME_SIZE * np.abs(before))).any())
