@@ -47,7 +47,7 @@ class _RecordType(type(ctypes.Structure)):  # type: ignore[misc]
         fields = {field: _field_types(annotation) for field, annotation in annotations.items()}
         cls._fields_ = [(field, c_type) for field, (c_type, _) in fields.items()]
         cls.numpy_type = np.dtype([(field, dtype) for field, (_, dtype) in fields.items()], align=True)
-        assert all(getattr(cls, field).offset == (cls.numpy_type.fields or {})[field][1] for field in fields)
+        assert ctypes.sizeof(cls) == cls.numpy_type.itemsize
         blank = cls.from_buffer(bytearray(ctypes.sizeof(cls)))
         for field, annotation in annotations.items():
             if field in namespace:
