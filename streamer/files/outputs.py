@@ -80,7 +80,9 @@ class OutputFolder:
 
             as_table = partial(tables.sheet_table, sheet) if sheet else partial(tables.estimates_table, self._columns)
             return self._files.enter_context(closing(tables.ParquetRows(file, as_table))).write
-        header = (*sheet.names, *sheet.numbers, *sheet.notes) if sheet else ("symbol", *self._columns)
+        header = (
+            (*sheet.names, *sheet.numbers, *sheet.notes, *sheet.later_numbers) if sheet else ("symbol", *self._columns)
+        )
         file.write(",".join(("time", *header)).encode() + b"\n")
         return lambda rows: file.writelines(map(_sheet_line, rows) if sheet else self._lines(Rows.of(rows)))
 
@@ -149,4 +151,5 @@ def _cells(json: bytes) -> bytes:
 
 def _sheet_line(line: Line) -> bytes:
     time, numbers = format_time(line.time, line.dated).encode(), number_cells(line.numbers)
-    return b",".join((time, *map(text_cell, line.names), numbers, *map(text_cell, line.notes))) + b"\n"
+    later = [number_cells(line.later_numbers)] if line.later_numbers else []
+    return b",".join((time, *map(text_cell, line.names), numbers, *map(text_cell, line.notes), *later)) + b"\n"

@@ -24,15 +24,17 @@ class Line(NamedTuple):
     names: Sequence[str]
     numbers: Sequence[float]
     notes: Sequence[str] = ()
+    later_numbers: Sequence[float] = ()
 
 
 class Sheet(NamedTuple):
-    """After the time come columns of text that name a row, then numbers, then any more text."""
+    """After the time come columns of text that name a row, then numbers, then any more text and numbers."""
 
     lines: Callable[[Output], Iterator[Line]]
     names: Sequence[str]
     numbers: Sequence[str]
     notes: Sequence[str] = ()
+    later_numbers: Sequence[str] = ()
 
 
 def _groups(output: Output) -> Iterator[Line]:
@@ -51,7 +53,8 @@ def _members(output: Output) -> Iterator[Line]:
 
 def _portfolios(output: Output) -> Iterator[Line]:
     for row in output.portfolios:
-        yield Line(row.time, row.dated, (row.name,), [getattr(row, name) for name in _MONEY], (" ".join(row.unpriced),))
+        money = [getattr(row, name) for name in _MONEY]
+        yield Line(row.time, row.dated, (row.name,), money, (" ".join(row.unpriced),), (row.priced_share,))
 
 
 def _for_each_factor(numbers: tuple[float, ...]) -> tuple[float, ...]:
@@ -61,7 +64,7 @@ def _for_each_factor(numbers: tuple[float, ...]) -> tuple[float, ...]:
 SHEETS = {
     GROUPS: Sheet(_groups, ("group",), (*_FIGURES, *(f"factor_volatility_{number}" for number in _FACTORS))),
     MEMBERS: Sheet(_members, ("group", "symbol"), ("residual_volatility", *(f"exposure_{n}" for n in _FACTORS))),
-    PORTFOLIOS: Sheet(_portfolios, ("portfolio",), _MONEY, ("unpriced",)),
+    PORTFOLIOS: Sheet(_portfolios, ("portfolio",), _MONEY, ("unpriced",), ("priced_share",)),
 }
 
 

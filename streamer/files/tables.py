@@ -41,7 +41,8 @@ def sheet_table(sheet: Sheet, parts: Sequence[Sequence[Line]], dated: bool) -> A
     """The columns of a group's or a portfolio's file."""
     lines = [line for part in parts for line in part]
     table = {"time": time_column([line.time for line in lines], dated)}
-    for part, kind in ("names", pa.string()), ("numbers", pa.float64()), ("notes", pa.string()):
+    for part in "names", "numbers", "notes", "later_numbers":
+        kind = pa.float64() if part.endswith("numbers") else pa.string()
         for position, name in enumerate(getattr(sheet, part)):
             table[name] = pa.array([getattr(line, part)[position] for line in lines], kind, from_pandas=True)
     return pa.table(table)

@@ -44,7 +44,7 @@ class Holdings:
         self.currency = currency_code(settings.currency or "".join(stated)) or None
         self.interest_rate = settings.interest_rate
         self._prices = settings.prices
-        self.positions = _netted(standard_form(position, self.currency) for position in held)
+        self.positions = _netted((standard_form(position, self.currency) for position in held), self.currency)
         self.notes = (*settings.notes, *self._doubts())
         foreign = {position.currency for position in self.positions}
         foreign |= {each.symbol for each in self.positions if self._may_be_cash(each) and is_currency(each.symbol)}
@@ -153,11 +153,13 @@ def _check(name: str, position: Position) -> None:
             raise InputError(f"in the portfolio {name!r}, the {key} of {position.symbol!r} must be above 0")
 
 
-def _netted(positions: Iterable[Position]) -> list[Position]:
-    """Lots of one symbol that are stated alike are one position."""
+def _netted(positions: Iterable[Position], base: str | None) -> list[Position]:
+    """Lots of one symbol that are stated alike are one position, also if only some spell out what is the default."""
     lots: dict[tuple[bool, Position], list[Position]] = {}
     for position in positions:
         alike = replace(position, units=None, value=None, stated_value=None, price=None, quoted=None)
+        kind = None if position.kind == "share" else position.kind
+        alike = replace(alike, kind=kind, currency=position.currency or base, multiplier=position.multiplier or 1.0)
         lots.setdefault((position.units is None, alike), []).append(position)
     netted = (
         replace(own[0], **{key: _sum([getattr(lot, key) for lot in own]) for key in ("units", "value", "stated_value")})

@@ -16,7 +16,7 @@ from streamer.monitor.portfolios.limits import Limits, judge_notes, judge_prices
 from streamer.monitor.portfolios.members import MemberBars, Members
 from streamer.monitor.portfolios.pricing import Pricer
 from streamer.monitor.portfolios.valuation import Market, Valuation
-from streamer.monitor.portfolios.wording import position_changes
+from streamer.monitor.portfolios.wording import position_changes, priced_text
 from streamer.monitor.settings import PortfolioSettings
 from streamer.monitor.settings.resolved import ResolvedSettings
 from streamer.monitor.settings.rules import Horizon
@@ -135,8 +135,7 @@ class Portfolio:
         told = len(output.alerts)
         self.reprice(output)
         if changes:
-            cause = f" The positions changed: {changes}."
-            output.alerts[told:] = [replace(alert, message=alert.message + cause) for alert in output.alerts[told:]]
+            output.alerts[told:] = _with_sentence(output.alerts[told:], f"The positions changed: {changes}.")
         if dropped and (row := self.state.row):
             message = f"{self.name} has new positions: {changes}."
             output.alerts.append(self._dropped_alert.announce(row.time, message, dated=row.dated))
@@ -301,5 +300,10 @@ class Portfolio:
             if self._limits.breached and not were_breached:
                 state.limit_told_at = state.bars
         if (row.positions or state.bars >= _WARM_UP) and (row.unpriced or row.stale or state.unpriced.told):
-            output.alerts += judge_prices(self.name, state.unpriced, row.time, row.dated, row.unpriced, row.stale)
+            alerts = judge_prices(self.name, state.unpriced, row.time, row.dated, row.unpriced, row.stale)
+            output.alerts += _with_sentence(alerts, priced_text(row.priced_share)) if row.unpriced else alerts
         output.alerts += judge_notes(state.notes, row)
+
+
+def _with_sentence(alerts: list[Alert], sentence: str) -> list[Alert]:
+    return [replace(alert, message=f"{alert.message} {sentence}") for alert in alerts]

@@ -58,6 +58,12 @@ def test_an_export_gives_the_figures_of_its_clean_twin(risk, case):
     assert (doubts(found), found["priced_share"]) == ([], 1)
 
 
+def test_a_second_file_adds_to_the_first_and_a_share_in_both_is_one_position(risk):
+    found = risk(SHARES, "--positions", BOOKS / "ib_statement.csv")
+    expected = {"AAA": 3100 * LAST.AAA, "BBB": 3080 * LAST.BBB, "CCC": 1750 * LAST.CCC}
+    assert {each["symbol"]: each["value"] for each in found["positions"]} == pytest.approx(expected)
+
+
 def test_the_options_of_an_export_are_priced_beside_its_twins_shares(risk):
     puts, calls, twin = (risk(BOOKS / f"{case}.csv") for case in ("option_on_ticker", "schwab", "schwab.clean"))
     [put], [call] = puts["options"], calls["options"]

@@ -120,3 +120,15 @@ def test_a_position_that_symbol_leaves_out_is_not_blamed_on_the_tape(folder, cap
     assert volmon(folder, "risk", "--positions", folder / "book.csv", "--symbol", "USD") == 0
     assert "The position in 'GBP' has no price, since --symbol leaves it out." in caplog.messages
     assert "The tapes have no" not in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_a_replay_says_what_share_of_the_gross_is_priced(folder, kind, capsys):
+    (book := folder / "part.csv").write_text("symbol,value\nUSD,300\nZZ,-100\n")
+    assert (
+        volmon(folder, "replay", "--positions", book, "--model", "ewma", "--format", kind, "--out", folder / kind) == 0
+    )
+    rows = getattr(pd, f"read_{kind}")(folder / kind / f"portfolios.{kind}")
+    assert rows.iloc[-1, -2:].to_dict() == {"unpriced": "ZZ", "priced_share": 0.75}
+    for text in capsys.readouterr().out, (folder / kind / "alerts.jsonl").read_text():
+        assert "75% of the gross is priced." in text
