@@ -22,10 +22,21 @@ def counted(number: int, noun: str) -> str:
 
 def listed(names: Sequence[str]) -> str:
     """As in "A, B and C". A long list is cut short, and so is a long name."""
-    shown = [name[:_LONGEST_LISTED] for name in names[:_MOST_LISTED]]
+    shown = list(map(_shortened, names[:_MOST_LISTED]))
     if len(names) > _MOST_LISTED:
         shown.append(f"{len(names) - _MOST_LISTED:,} more")
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def _shortened(name: str) -> str:
+    """Cut a long name between words, if it has several, and show that it was cut.
+
+    >>> _shortened("2023-03-10 Silicon Valley Bank is closed by its regulator")
+    '2023-03-10 Silicon Valley Bank is closed…'
+    """
+    if len(name) <= _LONGEST_LISTED:
+        return name
+    return f"{name[: _LONGEST_LISTED + 1].rpartition(' ')[0] or name[:_LONGEST_LISTED]}…"
 
 
 def hint(name: str, names: Sequence[str], example: str) -> str:

@@ -174,6 +174,7 @@ class Outcome(msgspec.Struct, frozen=True, kw_only=True):
     verdict: Literal["right", "wrong", "withdrawn", "repeat", "too early", "too recent"]
     turbulence: float  # the volatility of the next bars over that of those before
     change: float  # the log return over the next bars
+    withdrawn: bool = False  # a bad print raised it, whatever its verdict
 
 
 class Miss(msgspec.Struct, frozen=True, kw_only=True):
@@ -245,6 +246,7 @@ class StormNotice(msgspec.Struct, frozen=True, kw_only=True):
     size_before: float
     size_after: float
     change: float  # the log return over the next hour
+    withdrawn: bool = False  # a bad print raised it, whatever its verdict
 
 
 class Storm(msgspec.Struct, frozen=True, kw_only=True):

@@ -95,6 +95,7 @@ class Backtest:
                 change=float(track.log_return[after][~track.bad_print[after]].sum())
                 if after.stop <= len(track)
                 else math.nan,
+                withdrawn=bool(track.bad_print[bar]),
             )
 
     def misses(self, number: int) -> Iterator[Miss]:

@@ -51,6 +51,7 @@ class Verdict:
             rows = table_lines([(storm.symbol, *storm_words.storm_cells(storm)) for storm in shown], "<<")
             for row, storm in zip(rows, shown, strict=True):
                 said = f"{storm.said[-1].time[11:16]} {storm.said[-1].message}" if storm.said else "Nothing was said."
+                said += " (withdrawn, as a bad print)" * bool(storm.said and storm.said[-1].withdrawn)
                 yield f"  {row}  {printable(said)}"
 
 
@@ -74,7 +75,8 @@ def verdict(scores: Scores) -> Verdict:
         *((f"Book {name}", book_verdict(book)) for name, book in scores.books.items()),
         ("Scored by", f"{definition(alerts)} Brackets hold 95% intervals."),
     ]
-    return Verdict(_headline(alerts), [(topic, text) for topic, text in findings if text])
+    largest = scores.storms.largest if scores.storms else ()
+    return Verdict(_headline(alerts), [(topic, text) for topic, text in findings if text], largest)
 
 
 def _storm_verdict(scores: Scores, storms: StormScores) -> Verdict:

@@ -1,25 +1,24 @@
 """The report of `volmon risk`: one file, with nothing to fetch."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from streamer.common.times import SECOND, format_time
-from streamer.research.pages import write_page
+from filters.types import Floats, Integers
+from streamer.common.times import SECOND
+from streamer.research.pages import stretch_peaks, write_page
 from streamer.research.risk import tables
+from streamer.research.risk.scoring import figures_of, forecasts_of
 from streamer.schema.records import PortfolioRow
 from streamer.schema.risk import RiskSummary
 
-_MOST_BARS = 20_000  # in the chart; risk.csv has them all
+_MOST_STRETCHES = 5_000  # in the chart; risk.csv has every bar
 
 
 def write_report(path: Path, summary: RiskSummary, rows: Sequence[PortfolioRow]) -> None:
-    figures = np.array([(row.time / SECOND, row.pnl, row.value_at_risk) for row in rows[-_MOST_BARS - 1 :]])
-    time, pnl, limit = figures[1:, 0], figures[1:, 1], -figures[:-1, 2]
-    if summary.undated:
-        time = np.array([tables.row_number(format_time(row.time)) for row in rows[len(rows) - len(time) :]])
-    chart = [time, pnl, limit, np.where(pnl < limit, pnl, np.nan)]
     write_page(
         path,
         "research/risk/report.html",
@@ -28,5 +27,32 @@ def write_report(path: Path, summary: RiskSummary, rows: Sequence[PortfolioRow])
         time=tables.shown_time(summary.time, summary.undated),
         tables=list(tables.tables(summary)),
         level=tables.level(summary.confidence),
-        chart=[column.tolist() for column in chart],
+        data=_chart(summary, rows),
     )
+
+
+def _chart(summary: RiskSummary, rows: Sequence[PortfolioRow]) -> dict[str, Any]:
+    """Return the whole span, with a dot for each breach that the back-test counts."""
+    figures = np.array([figures_of(row) for row in rows])
+    time = np.array([row.time / SECOND for row in rows[1:]])
+    pnl = figures[1:, 0]
+    limit = -figures[:-1, 2]
+    _, scored = forecasts_of(figures, 1 - summary.confidence)
+    breaches = np.where(scored & (pnl < limit), pnl, np.nan)
+    drawn = np.union1d(np.flatnonzero(np.isfinite(breaches)), _extremes(pnl, limit))
+    return {
+        "columns": [column[drawn].tolist() for column in (time, pnl, limit, breaches)],
+        "scoredFrom": float(time[scored][0]) if scored.any() else None,
+        "thinned": len(drawn) < len(time),
+        "dated": rows[-1].dated,
+        "undated": summary.undated,
+    }
+
+
+def _extremes(pnl: Floats, limit: Floats) -> Integers:
+    """Return the first and last bars, and those of each stretch with its worst and best profit and its largest risk."""
+    if len(pnl) <= 3 * _MOST_STRETCHES:
+        return np.arange(len(pnl))
+    width = math.ceil(len(pnl) / _MOST_STRETCHES)
+    peaks = [stretch_peaks(np.nan_to_num(column), width) for column in (pnl, -pnl, -limit)]
+    return np.concatenate([[0, len(pnl) - 1], *peaks])

@@ -6,13 +6,14 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
 from filters.types import Floats
 from streamer.monitor.settings import Settings
 from streamer.monitor.settings.rules import tail_chance
 from streamer.research import statistics
-from streamer.schema.records import Output
+from streamer.schema.records import Output, PortfolioRow
 from streamer.schema.risk import BookScores, RiskScore
 
 OURS = "volmon"
@@ -30,7 +31,7 @@ class BookRecords:
 
     def add(self, output: Output) -> None:
         for row in output.portfolios:
-            self._figures[row.name].append((row.pnl, row.gross or math.nan, row.value_at_risk, row.expected_shortfall))
+            self._figures[row.name].append(figures_of(row))
         for group in output.groups:
             self._figures[group.name].append((group.portfolio_return, 1, group.value_at_risk, group.expected_shortfall))
 
@@ -38,8 +39,13 @@ class BookRecords:
         return {name: score_book(np.array(rows), self._chance) for name, rows in self._figures.items()}
 
 
-def score_book(figures: Floats, chance: float) -> BookScores:
-    """Each row has a bar's profit, and then the book's gross size, value at risk and expected shortfall after it."""
+def figures_of(row: PortfolioRow) -> tuple[float, float, float, float]:
+    """Return a bar's profit, and then the book's gross size, value at risk and expected shortfall after it."""
+    return row.pnl, row.gross or math.nan, row.value_at_risk, row.expected_shortfall
+
+
+def forecasts_of(figures: Floats, chance: float) -> tuple[dict[str, tuple[Floats, ...]], NDArray[np.bool_]]:
+    """Return each model's value at risk and shortfall, and which of the bars after the first they can all score."""
     pnl, size, value_at_risk, shortfall = figures.T
     returns = pd.Series(pnl / np.append(math.nan, size[:-1]))
     least = _WINDOW if returns.count() >= 2 * _WINDOW else _SHORT_WARM_UP
@@ -48,7 +54,13 @@ def score_book(figures: Floats, chance: float) -> BookScores:
         "historical_simulation": tuple(figure * size for figure in _historical(returns, chance, least)),
         "riskmetrics": tuple(figure * size for figure in _riskmetrics(returns, chance)),
     }
-    scored = np.isfinite(pnl[1:] + sum(limit[:-1] for limit, _ in forecasts.values()))
+    return forecasts, np.isfinite(pnl[1:] + sum(limit[:-1] for limit, _ in forecasts.values()))
+
+
+def score_book(figures: Floats, chance: float) -> BookScores:
+    """Score rows such as `figures_of` gives."""
+    pnl = figures[:, 0]
+    forecasts, scored = forecasts_of(figures, chance)
     return BookScores(
         confidence=1 - chance,
         bars=int(scored.sum()),

@@ -11,6 +11,7 @@ from streamer.common.times import SECOND
 from streamer.research.backtest.forecasts import BASELINES, OURS, ForecastScorer
 from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.track import Track
+from streamer.research.pages import stretch_peaks
 
 MOST_POINTS = 150_000  # in all the symbols' charts
 MOST_CHARTS = 100
@@ -51,8 +52,7 @@ def drawn_bars(track: Track, moments: Integers, points: int) -> Integers:
     width = math.ceil(3 * len(track) / (points - min(len(around), points // 2) - 6))
     chosen = [around, np.array([0, len(track) - 1])]
     for column in (track.price, -track.price, np.nan_to_num(_shown_volatility(track))):
-        stretches = np.pad(column, (0, -len(column) % width), "edge").reshape(-1, width)
-        chosen.append(stretches.argmax(axis=1) + width * np.arange(len(stretches)))
+        chosen.append(stretch_peaks(column, width))
     return np.unique(np.concatenate(chosen).clip(0, len(track) - 1))
 
 
@@ -72,6 +72,9 @@ def _symbol_chart(backtest: Backtest, number: int, points: int, by_storms: bool)
         time, start, rule = track.time, truth.start, backtest.z_marks[number].scored
         spans = np.array([(each.first, min(each.last, len(time) - 1)) for each in truth.episodes], np.int64)
         moments += [each.onset for each in truth.episodes] + backtest.event_bars(number)
+        for storms in backtest.storms.truths if backtest.storms else ():
+            if storms.track is track:
+                moments += track.bars_at(storms.sizes.time[storms.storms]).tolist()
     kept = np.unique(np.array(moments, np.int64))
     bars, hourly = drawn_bars(track, kept, points), _has_next_hour(track)
     beside = (track.normal,) if hourly else (track.volatility_low, track.volatility_high)

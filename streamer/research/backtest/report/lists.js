@@ -4,7 +4,8 @@
 const PAGE = 12;
 const listing = { name: "all", length: PAGE };
 const times = (ratio, places = 2) => (ratio == null ? "" : `×${ratio.toFixed(places)}`);
-const said = ({ severity, message }) => (severity === "critical" ? `Critical: ${message}` : message);
+const said = ({ severity, message, withdrawn }) =>
+  `${withdrawn ? "Withdrawn, as a bad print: " : severity === "critical" ? "Critical: " : ""}${message}`;
 const readable = (time) => (report.undated ? row(positionOf(time)) : time.replace("T", " ").replace("Z", ""));
 const signed = (value, digits) => `${value < 0 ? "−" : "+"}${short(Math.abs(value), digits)}`;
 const sentences = (notes) => notes.filter(Boolean).map((note) => `${note}.`).join(" ");
@@ -19,7 +20,7 @@ function priceChange({ symbol, change }) {
 
 const ALERTS = {
   headings: ["Time", "Symbol", "Outcome", "Volatility after", "Price after", "What it said"],
-  cells: (alert) => [alert.verdict, times(alert.turbulence), priceChange(alert), alert.message],
+  cells: (alert) => [alert.verdict, times(alert.turbulence), priceChange(alert), said(alert)],
 };
 const NOTICES = {
   headings: ["Time", "Symbol", "Outcome", "Size before, after", "Price after", "What it said"],
@@ -113,7 +114,7 @@ function leadingTo(symbol, time, line) {
 
 function showList(changes) {
   const { name, length } = Object.assign(listing, changes);
-  const kind = name === "missed" ? MISSES : report.storms ? NOTICES : ALERTS;
+  const kind = name === "missed" ? MISSES : report.byStorms ? NOTICES : ALERTS;
   const entries = LISTS[name].filter(isChosen);
   const rows = entries.slice(-length).reverse().map((entry) => listRow(entry, kind));
   byId("list").tHead.rows[0].replaceChildren(...kind.headings.map((heading) => element("th", heading)));

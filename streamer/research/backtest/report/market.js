@@ -156,7 +156,7 @@ function showSymbol(symbol) {
   const shared = { cursor, padding, scales: { y: { range: paddedRange } }, hooks: { drawClear } };
   const price = {
     series: [time, line("Price", "price", (y) => short(absolute ? y : Math.exp(y)), { width: 1 })],
-    axes: [timeAxis({ values: () => [], size: 0 }), absolute ? axis({ size, values: (_, ticks) => ticks.map((tick) => short(tick)) }) : logAxis("", size)],
+    axes: [timeAxis(report.undated, { values: () => [], size: 0 }), absolute ? axis({ size, values: (_, ticks) => ticks.map((tick) => short(tick)) }) : logAxis("", size)],
     hooks: { drawClear, draw: [clipped(markAlerts)] },
   };
   const annual = (label, name) => line(label, name, (log) => `${short(Math.exp(log), 3)}${unit}`, { width: 1 });
@@ -167,10 +167,10 @@ function showSymbol(symbol) {
         series: [time, annual("Volatility a year, 90% band", "accent"), bandEdge(), bandEdge()],
         hooks: { drawClear: [...drawClear, clipped(shadeBand)] },
       };
-  const volatility = { ...lines, axes: [timeAxis(), logAxis(unit, size)] };
+  const volatility = { ...lines, axes: [timeAxis(report.undated), logAxis(unit, size)] };
   market.charts = [
-    plot("price", 270, { ...shared, ...price }, [series.time, absolute ? series.price : logs(series.price)]),
-    plot("volatility", 220, { ...shared, ...volatility }, [series.time, ...series.volatility.map(logs)]),
+    plotIn("price", 270, { ...shared, ...price }, [series.time, absolute ? series.price : logs(series.price)]),
+    plotIn("volatility", 220, { ...shared, ...volatility }, [series.time, ...series.volatility.map(logs)]),
   ];
   for (const chart of market.charts) followTouch(chart, (from, to) => showBars(chart.valToIdx(from), chart.valToIdx(to)));
 }

@@ -32,7 +32,7 @@ function plotBudgets() {
     ],
   };
   const lines = [precision("volmon", "value"), precision("z_rule", "value"), positions.map(() => chance)];
-  plot("budgets", 240, options, [positions, ...lines, precision("volmon", "low"), precision("volmon", "high")]);
+  plotIn("budgets", 240, options, [positions, ...lines, precision("volmon", "low"), precision("volmon", "high")]);
 }
 
 function plotLead() {
@@ -44,10 +44,10 @@ function plotLead() {
       { label: "Time", value: orBlank((time) => stamp(time, true)) },
       ...baselines.map((name, at) => line(`Over ${name}`, `series-${at + 2}`, (lead) => short(lead, 4))),
     ],
-    axes: [timeAxis(), valueAxis()],
+    axes: [timeAxis(report.undated), valueAxis()],
   };
   const time = report.lead.time.map(position);
-  const chart = plot("lead", 240, options, [time, ...report.lead.leads]);
+  const chart = plotIn("lead", 240, options, [time, ...report.lead.leads]);
   followTouch(chart, (min, max) => chart.setScale("x", { min, max }));
 }
 
@@ -68,7 +68,7 @@ function plotCalibration() {
     axes: [axis({ size: 30, values: ticksAs(wholePercent) }), valueAxis()],
   };
   const heights = models.map(([, shares]) => shares.map((share) => share * bins));
-  plot("pit", 240, options, [centres, ...heights, centres.map(() => 1)]);
+  plotIn("pit", 240, options, [centres, ...heights, centres.map(() => 1)]);
 }
 
 if (byId("budgets")) plotBudgets();

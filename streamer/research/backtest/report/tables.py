@@ -152,4 +152,4 @@ def _test_cell(scores: Scores, model: str, test: str) -> Cell:
     failed = sum(p < SIGNIFICANCE for p in p_values)
     if len(p_values) == 1:
         return Cell("fails" if failed else "passes", f"p {p_value(p_values[0])}", "bad" * failed)
-    return Cell(f"{failed:,} of {len(p_values):,}", "symbols failed") if p_values else Cell("-")
+    return Cell(f"{failed:,} of {len(p_values):,}", "symbols failed", "bad" * bool(failed)) if p_values else Cell("-")

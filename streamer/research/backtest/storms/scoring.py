@@ -79,6 +79,7 @@ class StormTest:
                 size_before=before,
                 size_after=after,
                 change=float(sizes.log_price[later] - sizes.log_price[bar]) if later < len(sizes) else math.nan,
+                withdrawn=fooled,
             )
 
     def _storms(self, number: int, notices: Sequence[StormNotice]) -> Iterator[Storm]:

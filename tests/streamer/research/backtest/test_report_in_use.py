@@ -54,6 +54,16 @@ async def time_at(page, share):
     return await page.locator("#price .u-value").first.inner_text()
 
 
+async def drag(page, chart, start, end):
+    """Draw a finger between these shares of a chart's width."""
+    await page.locator(f"{chart} .u-over").scroll_into_view_if_needed()
+    box = await page.locator(f"{chart} .u-over").bounding_box()
+    finger = await page.context.new_cdp_session(page)
+    for kind, shares in (("Start", [start]), ("Move", [(start + end) / 2]), ("Move", [end]), ("End", [])):
+        points = [{"x": box["x"] + share * box["width"], "y": box["y"] + 60} for share in shares]
+        await finger.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+
+
 @pytest.fixture(scope="module")
 def thinned(tmp_path_factory):
     out = tmp_path_factory.mktemp("thinned")
@@ -137,11 +147,7 @@ async def test_on_a_phone_a_finger_zooms_and_the_bands_show(tmp_path):
         assert await page.evaluate(TINTED, ["price", 0]) * 270 >= 20  # columns, for 30 episodes
         assert await page.evaluate(TINTED, ["volatility", 2]) > 1 / 3
         middle = await time_at(page, 0.5)
-        box = await page.locator("#price .u-over").bounding_box()
-        finger = await page.context.new_cdp_session(page)
-        for kind, shares in (("Start", [0.55]), ("Move", [0.7]), ("Move", [0.9]), ("End", [])):
-            points = [{"x": box["x"] + share * box["width"], "y": box["y"] + 60} for share in shares]
-            await finger.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+        await drag(page, "#price", 0.55, 0.9)
         assert await time_at(page, 0) > middle
 
 

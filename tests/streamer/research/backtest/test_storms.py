@@ -176,3 +176,17 @@ async def test_the_report_leads_with_the_storms(tmp_path, page):
     await page.locator("#price .u-over").hover()
     shown = await page.locator("#price .u-value").first.inner_text()
     assert abs(iso_time(shown) - iso_time(storms["largest"][0]["end"])) <= 15 * MINUTE
+
+
+async def test_with_events_the_largest_hours_are_still_listed_and_a_bad_print_is_marked(tmp_path, page, capsys):
+    times, prices = stormy_days(13, 5 * MINUTE)
+    prices[-100] *= 1.03
+    label = "The central bank unexpectedly raises its interest rate"
+    (events := tmp_path / "events.csv").write_text(f"{format_time(int(times[-200]))},{label}\n")
+    scores = backtest(tmp_path, write_tape(tmp_path / "t.csv", {"X": prices}, times), *QUICK, "--events", events)
+    assert "The largest hours" in capsys.readouterr().out
+    await page.goto((tmp_path / "report.html").as_uri())
+    assert await page.locator("#storms tbody tr").count() == len(scores["storms"]["largest"]) > 0
+    assert "The central bank…" in await page.inner_text("#findings") and label in await page.inner_text("#events")
+    [withdrawn] = [each for each in scores["outcomes"] if each["withdrawn"]]
+    assert f"Withdrawn, as a bad print: {withdrawn['message']}" in await page.inner_text("#list")
