@@ -16,6 +16,17 @@ _OFFLINE = (
 # Debian's Firefox is driven by WebDriver BiDi, since Playwright's own build is a download.
 _STOCK_FIREFOX = {"channel": "moz-firefox", "firefox_user_prefs": {"network.dns.disabled": True}}
 
+# There are some, and the topmost element at the centre of each, which must be inside the window, is itself or its own.
+_ARE_UNCOVERED = """(nodes) => nodes.length > 0 && nodes.every((node) => {
+    const { left, top, width, height } = node.getBoundingClientRect();
+    return node.contains(document.elementFromPoint(left + width / 2, top + height / 2));
+})"""
+
+
+async def can_be_clicked(locator):
+    """Whether a person could click each of these without scrolling."""
+    return await locator.evaluate_all(_ARE_UNCOVERED)
+
 
 @contextlib.asynccontextmanager
 async def browser_page(tolerated=(), engine="chromium", **options):

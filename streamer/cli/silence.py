@@ -1,20 +1,15 @@
 """`volmon silence`."""
 
 import logging
-import re
-from typing import TYPE_CHECKING, Annotated, Any
-from urllib.parse import quote, urlencode
+from typing import Annotated, Any
+from urllib.parse import quote
 
 from typer import Argument, Option
 
 from streamer.cli.desk_options import AsJson, DaemonAddress
 from streamer.cli.printing import print_json, print_section
 from streamer.common.errors import InputError
-from streamer.common.globs import matches
 from streamer.common.wording import printable
-
-if TYPE_CHECKING:
-    from streamer.net.daemon_client import DaemonClient
 
 log = logging.getLogger(__name__)
 
@@ -56,24 +51,10 @@ def silence(
         print_section(heading, silence_rows(answer if isinstance(answer, list) else [answer]))
     else:
         print("Nothing is silenced.")
-    if symbol is not None:
-        _warn_if_unmatched(client, symbol)
+    if symbol is not None and "warning" in answer:
+        log.warning("%s", printable(answer["warning"]))
     if symbol is not None and not as_json and not client.ask("GET", "status")["durable"]:
         print("The daemon has no state_dir, so a restart would end this silence.")
-
-
-def _warn_if_unmatched(client: "DaemonClient", pattern: str) -> None:
-    """The silence stands all the same: it may be meant for a symbol that is yet to come."""
-    longest_part = max(re.split(r"\[.*\]|[*?]", pattern), key=len)
-    found = client.ask("GET", f"overview?{urlencode({'search': longest_part, 'limit': 1000})}")
-    series = [each["symbol"] for each in found["symbols"]]
-    names = [*series, *(name.rpartition("@")[0] for name in series if "@" in name)]
-    names += [each["name"] for each in (*found["groups"], *found["feeds"], *client.ask("GET", "portfolios"))]
-    if found["matches"] > len(series) or any(matches(pattern, name) for name in names):
-        return
-    other_case = next((name for name in names if matches(pattern.casefold(), name.casefold())), None)
-    advice = f": case matters, and it has {other_case}" if other_case else ""
-    log.warning("%s", printable(f"{pattern} matches nothing that the daemon watches now{advice}."))
 
 
 def silence_rows(silences: list[dict[str, Any]]) -> list[tuple[str, ...]]:

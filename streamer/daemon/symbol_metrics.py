@@ -124,6 +124,12 @@ def portfolio_metrics(rows: Sequence[PortfolioRow], horizons: Sequence[str], wit
     yield _family(
         "portfolio_limit_use", "A figure over its limit; above 1 is a breach.", list(uses), list(uses.values())
     )
+    stress = {
+        f"{label},{_label(result.name, 'test')}": result.pnl
+        for label, row in zip(labels, rows, strict=True)
+        for result in row.stress
+    }
+    yield _family("portfolio_stress_pnl", "The profit in a stress test.", list(stress), list(stress.values()))
     if with_positions:
         shares: defaultdict[str, float] = defaultdict(float)
         for label, row in zip(labels, rows, strict=True):

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import msgspec
 
+from streamer.schema.desk import Outcome
 from streamer.schema.records import Alert
 
 
@@ -12,10 +13,12 @@ class AlertTimeline(msgspec.Struct):
 
     open: bool
     notices: list[Alert]  # of one alert, oldest first
+    followed: Outcome | None = None
+    silenced: bool = False  # a silence covers it now
 
 
 def timelines(notices: Iterable[Alert], still_open: Mapping[str, Alert]) -> list[AlertTimeline]:
-    """The open alerts, then those that have ended, each with the latest news first. `notices` are oldest first."""
+    """The open alerts, then those that have ended, each with the latest to begin first. `notices` are oldest first."""
     by_id: dict[str, list[Alert]] = {}
     for notice in notices:
         by_id[notice.id] = [*by_id.pop(notice.id, ()), notice]
@@ -23,13 +26,21 @@ def timelines(notices: Iterable[Alert], still_open: Mapping[str, Alert]) -> list
         if latest not in by_id.setdefault(identity, []):
             by_id[identity].append(latest)
     latest_first = [AlertTimeline(identity in still_open, own) for identity, own in reversed(by_id.items())]
-    return sorted(latest_first, key=lambda alert: not alert.open)
+    return sorted(latest_first, key=_precedence, reverse=True)
+
+
+def _precedence(alert: AlertTimeline) -> tuple[bool, str, bool]:
+    return alert.open, _moment(alert.notices[0]), alert.notices[-1].severity == "critical"
 
 
 def joined(recorded: Iterable[Alert], recent: Iterable[Alert]) -> list[Alert]:
     """Each notice once. Those that only one of the two has are put in by their time."""
     notices = {(each.id, each.status, each.time, each.severity): each for each in (*recorded, *recent)}
-    return sorted(notices.values(), key=lambda notice: notice.time.removesuffix("Z"))
+    return sorted(notices.values(), key=_moment)
+
+
+def _moment(notice: Alert) -> str:
+    return notice.time.removesuffix("Z")
 
 
 def concerns(notice: Alert, series: str) -> bool:

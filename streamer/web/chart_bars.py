@@ -1,6 +1,7 @@
 """Each symbol's recent bars, packed so that ten thousand symbols cost little memory and little time."""
 
 import struct
+from bisect import bisect_right
 from collections.abc import Container
 from typing import Any
 
@@ -49,6 +50,13 @@ class ChartBars:
     def bars(self, symbol: str, most: int = LONGEST) -> NDArray[np.void]:
         """A copy of the symbol's newest bars."""
         return np.frombuffer(self.packed.get(symbol, b"")[-most * _SIZE :], BAR)
+
+    def since(self, series: str, time: int) -> NDArray[Any]:
+        """Return a copy of the bars after `time`, led by the last one before them if that is kept."""
+        chart = self.packed.get(series, b"")
+        places = range(0, len(chart), _SIZE)
+        earlier = bisect_right(places, time, key=lambda place: _time_at(chart, place)[0])
+        return np.frombuffer(chart[max(earlier - 1, 0) * _SIZE :], BAR)
 
     def prices(self, symbol: str) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         bars = self.bars(symbol)

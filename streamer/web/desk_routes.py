@@ -13,6 +13,8 @@ from aiohttp import web
 from streamer.common.errors import InputError
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.storage.alert_history import Query, as_json, moment
+from streamer.schema.desk import Silence
+from streamer.web.names import WatchedNames
 from streamer.web.origins import why_refused
 from streamer.web.portfolios import portfolios_of
 from streamer.web.status import status_of
@@ -52,6 +54,7 @@ def add_desk(app: web.Application, watchlist: Watchlist) -> None:
         ("GET", "status", api.status),
         ("GET", "portfolios", lambda _: portfolios_of(watchlist.daemon)),
         ("GET", "history", api.history),
+        ("GET", "names", api.names),
         ("GET", "silences", api.silences),
         ("POST", "silences", api.silence),
         ("DELETE", "silences/{id}", api.end_silence),
@@ -86,6 +89,7 @@ class _DeskApi:
     def __init__(self, watchlist: Watchlist) -> None:
         self._watchlist, self._daemon = watchlist, watchlist.daemon
         self._routing = watchlist.daemon.outbox.routing
+        self._names = WatchedNames(watchlist.daemon)
 
     async def status(self, request: web.Request) -> object:
         return await status_of(self._watchlist)
@@ -100,12 +104,27 @@ class _DeskApi:
         entries, last = await self._daemon.desk.keeper.read(lambda history: history.page(query, limit, before))
         return {"notices": list(map(as_json, entries)), "next": last and f"{last[0]}_{last[1]}"}
 
+    async def names(self, request: web.Request) -> object:
+        await self._names.refresh()
+        return self._names.completions(request.query.get("search", ""))
+
     async def silences(self, request: web.Request) -> object:
-        return self._routing.silences.in_force(time.time())
+        return await self._with_warnings(self._routing.silences.in_force(time.time()))
 
     async def silence(self, request: web.Request) -> object:
         new = await _body(request, _NewSilence)
-        return self._routing.silences.add(new.symbol, new.length, new.comment, time.time())
+        added = self._routing.silences.add(new.symbol, new.length, new.comment, time.time())
+        return (await self._with_warnings([added]))[0]
+
+    async def _with_warnings(self, silences: list[Silence]) -> list[dict[str, str]]:
+        """A silence that matches nothing stands all the same: it may be meant for a symbol that is yet to come."""
+        if silences:
+            await self._names.refresh()
+        warnings = (self._names.warning(silence.symbol) for silence in silences)
+        return [
+            msgspec.structs.asdict(silence) | ({"warning": warning} if warning else {})
+            for silence, warning in zip(silences, warnings, strict=True)
+        ]
 
     async def end_silence(self, request: web.Request) -> object:
         if not (ended := self._routing.silences.undo(name := request.match_info["id"])):

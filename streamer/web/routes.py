@@ -3,12 +3,15 @@
 import asyncio
 import contextlib
 import itertools
+import time
 from pathlib import Path
 
 import msgspec
 from aiohttp import web
 
 from streamer.common.tasks import for_at_most
+from streamer.daemon.storage.alert_history import as_json
+from streamer.schema.desk import HistoryEntry
 from streamer.schema.records import Alert
 from streamer.web.alert_lists import AlertTimeline, concerns, joined, mentions, timelines
 from streamer.web.symbol_view import SymbolView
@@ -65,7 +68,7 @@ class _Api:
     async def alerts(self, request: web.Request) -> web.Response:
         symbol, search = request.query.get("symbol", ""), request.query.get("search", "")
         limit, earlier = _limit(request), await self._earlier(symbol)
-        return _json((await self._alerts(symbol, search, earlier))[:limit])
+        return _json(await self._annotated((await self._alerts(symbol, search, earlier))[:limit]))
 
     async def symbol(self, request: web.Request) -> web.Response:
         if not (name := request.query.get("name")):
@@ -92,8 +95,8 @@ class _Api:
                     own, earlier = view.name, None
                 earlier = await self._earlier(own) if earlier is None else earlier
                 alerts = await self._alerts(own, search if "alerts" in request.query and not own else "", earlier)
-                message |= {"alerts": alerts[:most_alerts], "alerts_total": len(alerts), "heat": watchlist.heat()}
-                message["latest"] = list(itertools.islice(reversed(watchlist.history.notices), _LATEST_NOTICES))
+                message["alerts"] = await self._annotated(alerts[:most_alerts])
+                message |= {"alerts_total": len(alerts), "heat": watchlist.heat(), "latest": self._latest()}
                 await response.write(b"data: %b\n\n" % _encode(message))
                 async with for_at_most(watchlist.pause):
                     await self._ending.wait()
@@ -113,6 +116,21 @@ class _Api:
         if series:
             found = [each for each in found if any(concerns(notice, series) for notice in each.notices)]
         return [each for each in found if mentions(each.notices[-1], search)] if search else found
+
+    async def _annotated(self, alerts: list[AlertTimeline]) -> list[AlertTimeline]:
+        """Add what followed each alert, and whether an open one is silenced."""
+        outcomes = await self._watchlist.outcomes(each.notices[0].id for each in alerts)
+        for each in alerts:
+            each.followed = outcomes.get(each.notices[0].id)
+            each.silenced = each.open and self._is_silenced(each.notices[-1])
+        return alerts
+
+    def _latest(self) -> list[dict[str, object]]:
+        newest = itertools.islice(reversed(self._watchlist.history.notices), _LATEST_NOTICES)
+        return [as_json(HistoryEntry(notice, self._is_silenced(notice))) for notice in newest]
+
+    def _is_silenced(self, notice: Alert) -> bool:
+        return self._watchlist.daemon.outbox.routing.silences.cover(notice, time.time())
 
     async def end_streams(self, app: web.Application) -> None:
         self._ending.set()

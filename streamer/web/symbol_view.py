@@ -15,8 +15,9 @@ from streamer.common.times import format_duration, format_time
 from streamer.daemon.running.live_monitor import LiveMonitor
 from streamer.monitor.engine.series import SymbolStatus
 from streamer.monitor.settings.rules import tail_chance
-from streamer.schema.records import DetectorScore, Row
+from streamer.schema.records import DetectorScore
 from streamer.web.chart_bars import BAR
+from streamer.web.moves import last_move
 from streamer.web.watchlist import Watchlist, shortened
 
 FORECAST_BARS = 20
@@ -52,7 +53,7 @@ class SymbolView:
             **entry,
             **{column.name: status.row and column.read(status.row) for column in columns},
             **of_model,
-            "last_move": _last_move(status.row),
+            "last_move": status.row and last_move(status.row),
             "bar": format_duration(status.bar_length) if status.bar_length else None,
             "confidence": 1 - tail_chance(daemon.setup.config.confidence),
             "detectors": list(map(_reading, status.readings)),
@@ -108,14 +109,6 @@ def _hours_ahead(status: SymbolStatus) -> dict[str, list[float]] | None:
         return None
     volatility, normal = np.array(status.ahead(_INTRADAY_BARS_AHEAD)).T
     return {"volatility": shortened(volatility), "normal": shortened(normal)}
-
-
-def _last_move(row: Row | None) -> float | None:
-    """The monitor's own return, which allows for splits and bad prints as the chart's prices do not."""
-    if row is None:
-        return None
-    change = 0.0 if math.isnan(row.move) else row.log_return  # a stalled bar repeats the row before it
-    return change if row.absolute else math.expm1(min(change, 700))
 
 
 def _beliefs(model: Auto) -> dict[str, dict[str, float]]:

@@ -7,7 +7,7 @@ import math
 import sqlite3
 import time
 from collections import deque
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -25,10 +25,13 @@ from streamer.daemon.running.monitor_runner import Snapshot
 from streamer.daemon.storage.alert_history import Query
 from streamer.daemon.storage.sqlite_file import DamagedError
 from streamer.monitor.engine.series import SymbolStatus
+from streamer.schema.desk import Outcome
 from streamer.schema.records import Alert, GroupRow, Output
 from streamer.schema.rows import Rows, SeriesName
 from streamer.web.alert_lists import joined
 from streamer.web.history import MOST_NOTICES, PageHistory, write
+from streamer.web.market_map import MarketMap, market_map
+from streamer.web.moves import recent_move
 from streamer.web.ranking import STATES, SymbolState, Unusualness, leaders, state_of, states_of
 
 SPARKLINE_BARS, CHANGE_BARS = 60, 20
@@ -37,7 +40,8 @@ _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.3, 3.0  # seconds
 _SOONEST_SAVE, _LATEST_SAVE = 1.0, 300.0  # seconds
 _SAVED_A_SECOND = 300_000  # bytes, so that a large watchlist does not wear out a disk
 _FADED_AFTER = 30  # bars
-_MOST_TILES = 600
+_OUTCOMES_KEPT = 3.0  # seconds
+_UNREADABLE_HISTORY = (InputError, DamagedError, sqlite3.Error, OSError)
 
 
 class SymbolEntry(msgspec.Struct, gc=False):
@@ -58,6 +62,8 @@ class SymbolEntry(msgspec.Struct, gc=False):
     absolute: bool  # its volatilities are in its own units
     stale: bool  # also while an alert is open
     day: str | None = None  # of a daily bar that was built from ticks
+    move: float = math.nan  # over the last hour, or the last bar if that is longer
+    silenced: bool = False
 
 
 class GroupEntry(msgspec.Struct):
@@ -108,6 +114,8 @@ class Watchlist:
         self._unusual = Unusualness()
         self._snapshot, self._fresh_until = Snapshot(), 0.0
         self._faults = FaultLog("page")
+        self._outcomes: dict[str, Outcome | None] = {}
+        self._outcomes_expire = 0.0
         self._recalled = self._unsaved = False
 
     @contextlib.asynccontextmanager
@@ -151,6 +159,7 @@ class Watchlist:
         symbol = status.series
         row, bars = self.daemon.bus.rows.get(symbol), self.history.charts.bars(symbol, SPARKLINE_BARS)
         path, hour_path = (bars[name][bars[name] > 0] for name in ("volatility", "hour_volatility"))
+        silenced = self.daemon.outbox.routing.silences.names(time.time())
         return SymbolEntry(
             symbol=symbol,
             state=state_of(status, row),
@@ -167,12 +176,27 @@ class Watchlist:
             absolute=bool(row and row.absolute),
             stale=status.stale,
             day=status.day_of(row.time, row.dated) if row else None,
+            move=recent_move(row, self.history.charts).change if row else math.nan,
+            silenced=status.symbol in silenced or symbol in silenced,
         )
 
-    def heat(self) -> dict[str, object]:
-        """The wildest series, each with its times normal."""
-        rows = self.daemon.bus.rows
-        return {"tiles": [(name, round(times, 2)) for name, times in rows.wildest(_MOST_TILES)], "total": len(rows)}
+    def heat(self) -> MarketMap:
+        """Return the map of the list, as of the last overview."""
+        standing = self._snapshot.standing
+        old = {standing.names[at].series for at in np.flatnonzero(standing.table["stale"] | standing.table["closed"])}
+        sections = {member: group.name for group in self._snapshot.groups for member in group.members}
+        return market_map(self.daemon, self.history.charts, sections, old)
+
+    async def outcomes(self, ids: Iterable[str]) -> Mapping[str, Outcome | None]:
+        """Return what followed these alerts. The history is asked again about unknown ones only now and then."""
+        if time.monotonic() >= self._outcomes_expire:
+            self._outcomes = {key: known for key, known in list(self._outcomes.items())[-MOST_NOTICES:] if known}
+            self._outcomes_expire = time.monotonic() + _OUTCOMES_KEPT
+        if unknown := [identity for identity in ids if identity not in self._outcomes]:
+            with contextlib.suppress(*_UNREADABLE_HISTORY):
+                found = await self.daemon.desk.keeper.read(lambda history: history.outcomes(unknown))
+                self._outcomes |= dict.fromkeys(unknown) | found
+        return self._outcomes
 
     async def notices(self) -> Sequence[Alert]:
         """The recent ones, oldest first. After a crash, those that the page had not saved come from the history."""
@@ -188,7 +212,7 @@ class Watchlist:
         query = Query(symbol=symbol and glob.escape(symbol))
         try:
             entries, _ = await self.daemon.desk.keeper.read(lambda history: history.page(query, most))
-        except (InputError, DamagedError, sqlite3.Error, OSError):
+        except _UNREADABLE_HISTORY:
             return []
         return [entry.notice for entry in reversed(entries)]
 

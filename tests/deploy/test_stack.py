@@ -58,7 +58,8 @@ def compose_demo_in(folder, broker):
     """The demo with the flags and the configuration that compose gives it, but faster and on loopback."""
     config = (DEPLOY / "volmon.toml").read_text().replace("mosquitto:1883", f"127.0.0.1:{broker.port}")
     book = '[portfolios.book]\npositions = [{ symbol = "USD", value = 1e6 }, { symbol = "GBP", value = -4e5 }]\n'
-    (folder / "volmon.toml").write_text(f"{config}\n{book}var_limit = 1e9\n")
+    stress = 'stress.crash.shocks.USD = "-10%"\n'
+    (folder / "volmon.toml").write_text(f"{config}\n{book}{stress}var_limit = 1e9\n")
     command = re.fullmatch(
         r"\$\{VOLMON_COMMAND:-demo (.*)\}", read_yaml("compose.yaml")["services"]["volmon"]["command"]
     )

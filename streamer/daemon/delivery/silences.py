@@ -1,9 +1,10 @@
 """What a person has asked not to hear: silences, for symbols, and acknowledgements, for single alerts."""
 
 import secrets
+from collections.abc import Iterable
 
 from streamer.common.errors import InputError
-from streamer.common.globs import matches
+from streamer.common.globs import is_glob, matches
 from streamer.common.times import DAY, SECOND, format_time, iso_time, parse_duration
 from streamer.daemon.storage.ledger import Ledger
 from streamer.daemon.storage.store import StateStore
@@ -13,6 +14,17 @@ from streamer.schema.records import Alert
 _MOST_SILENCES, _LONGEST_TEXT, _LONGEST = 1_000, 200, 3650 * DAY
 
 
+class SilencedNames:
+    """The names that some patterns match."""
+
+    def __init__(self, patterns: Iterable[str]) -> None:
+        self._patterns = set(patterns)
+        self._globs = list(filter(is_glob, self._patterns))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._patterns or any(matches(pattern, name) for pattern in self._globs)
+
+
 class Silences:
     """The silences in force. Times are in seconds since 1970, by the wall clock."""
 
@@ -20,16 +32,21 @@ class Silences:
         self._ledger = Ledger(store, "silences", Silence)
 
     def add(self, symbol: str, length: str, comment: str, now: float) -> Silence:
-        """Raises InputError."""
+        """Add a silence, or renew one that was asked for in the same words. Raises InputError."""
         if not SECOND <= (span := parse_duration(length)) <= _LONGEST:
             raise InputError(f"A silence must last from 1s to 3650d, not {length}.")
-        if not symbol.strip():
+        if not (symbol := symbol.strip()):
             raise InputError("Name the symbols to silence, as in 'DOGE*'.")
         _check_text(symbol, comment)
-        if len(self.in_force(now)) >= _MOST_SILENCES:
+        in_force = self.in_force(now)
+        alike = (each for each in in_force if (each.symbol, each.comment) == (symbol, comment))
+        renewed = next((each.id for each in alike if iso_time(each.ends) - iso_time(each.starts) == span), None)
+        if not renewed and len(in_force) >= _MOST_SILENCES:
             raise InputError(f"There are already {_MOST_SILENCES:,} silences.")
         start = int(now) * SECOND
-        silence = Silence(secrets.token_hex(4), symbol, format_time(start), format_time(start + span), comment)
+        silence = Silence(
+            renewed or secrets.token_hex(4), symbol, format_time(start), format_time(start + span), comment
+        )
         self._ledger.put(silence.id, silence)
         return silence
 
@@ -45,18 +62,16 @@ class Silences:
             self._ledger.remove(silence.id)
         return sorted(self._ledger.items.values(), key=lambda silence: silence.ends)
 
+    def names(self, now: float) -> SilencedNames:
+        moment = now * SECOND
+        return SilencedNames(each.symbol for each in self._ledger.items.values() if iso_time(each.ends) > moment)
+
     def cover(self, alert: Alert, now: float) -> bool:
         """An alert about several symbols is silenced by its own name, or when all of them are."""
-        if not self._ledger.items:
-            return False
-        patterns = [silence.symbol for silence in self.in_force(now)]
-
-        def is_silenced(name: str) -> bool:
-            return any(matches(pattern, name) for pattern in patterns)
-
-        if is_silenced(alert.symbol) or is_silenced(alert.series):
+        silenced = self.names(now)
+        if alert.symbol in silenced or alert.series in silenced:
             return True
-        return bool(alert.members) and all(map(is_silenced, alert.members or ()))
+        return bool(alert.members) and all(member in silenced for member in alert.members or ())
 
 
 class Acknowledgements:

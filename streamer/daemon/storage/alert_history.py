@@ -126,6 +126,16 @@ class AlertHistory:
             entries, position = self.page(query, _PAGE, position, oldest_first=True)
             yield from entries
 
+    def outcomes(self, ids: Sequence[str]) -> dict[str, Outcome]:
+        """Return what followed each of these alerts, where that is known."""
+        statement = (
+            "SELECT id, followed FROM notices WHERE id IN (SELECT value FROM json_each(?)) AND followed IS NOT NULL"
+        )
+        rows = self._read(
+            lambda connection: connection.execute(statement, [msgspec.json.encode(ids).decode()]).fetchall()
+        )
+        return {identity: _decode_outcome(followed) for identity, followed in rows}
+
     def recorded_since(self, time: int) -> list[HistoryEntry]:
         """By the wall clock, since a daily close is dated long before it arrives. Oldest first."""
 

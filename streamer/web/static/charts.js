@@ -3,13 +3,13 @@
 import { chosenTime, linkTo } from "./address.js";
 import { byId, element, setText } from "./dom.js";
 import * as format from "./format.js";
-import { drawAlerts, drawThreshold, token } from "./marks.js";
+import { drawAlerts, drawThreshold } from "./marks.js";
+import { axis, discard, followTouch, painted, plot, roomFor } from "./plots.js";
 
 const AXIS_WIDTH = 72;
 const LOG_FROM = 8; // volatility is drawn on a log scale once its highest is this many times its lowest
 const NORMAL_BAND = 1.5; // within this multiple of normal, a market counts as calm
 const PRESSURE_TOP = 1.5;
-const TICK_STEPS = [1, 2, 5, 10, 15, 20, 30, 60, 90, 140, 250, 400, 700]; // bars
 
 const container = byId("charts");
 let plots = [];
@@ -21,7 +21,7 @@ const PANES = [
   {
     title: () => "Price",
     data: () => [view.price],
-    series: () => [{ stroke: token("price"), width: 1.3 }],
+    series: () => [{ stroke: painted("price"), width: 1.3 }],
     tick: format.price,
     reading: (bar) =>
       bar < view.time.length ? `${format.price(view.price[bar])} · ${format.time(view.time[bar])}` : "",
@@ -36,13 +36,13 @@ const PANES = [
       { width: 0 },
       { width: 0 },
       { width: 0 },
-      { stroke: token("muted"), width: 1.2 },
-      { stroke: token("accent"), width: 1.6 },
-      { stroke: token("accent"), width: 1.6, dash: [5, 5] },
+      { stroke: painted("muted"), width: 1.2 },
+      { stroke: painted("accent"), width: 1.6 },
+      { stroke: painted("accent"), width: 1.6, dash: [5, 5] },
     ],
     bands: () => [
-      { series: [1, 2], fill: token("band") },
-      { series: [3, 4], fill: token("normal") },
+      { series: [1, 2], fill: painted("band") },
+      { series: [3, 4], fill: painted("normal") },
     ],
     scale: () => (view.logarithmic ? { distr: 3, range: (_, low, high) => [low / 1.1, high * 1.2] } : {}),
     tick: (value) => (view.absolute ? format.score : format.tickPercent)(value),
@@ -53,8 +53,8 @@ const PANES = [
     title: () => `Strongest detector against its threshold${view.regimes ? "; purple: chance of turbulence" : ""}`,
     data: () => [view.pressure.map((value) => Math.min(value ?? PRESSURE_TOP, PRESSURE_TOP)), view.turbulence],
     series: () => [
-      { stroke: token("muted"), fill: token("muted"), width: 0, paths: uPlot.paths.bars({ size: [0.8, 6, 1] }) },
-      { stroke: token("series-4"), width: 1.3 },
+      { stroke: painted("muted"), fill: painted("muted"), width: 0, paths: uPlot.paths.bars({ size: [0.8, 6, 1] }) },
+      { stroke: painted("series-4"), width: 1.3 },
     ],
     scale: () => ({ range: [0, PRESSURE_TOP] }),
     splits: () => [0, 1],
@@ -101,14 +101,17 @@ function showFocus(symbol) {
 /** On intraday bars the next hour's volatility takes the place of the model's, with its band and its forecast. */
 function viewOf(history, detail) {
   const wanted = Date.parse(chosenTime());
-  const focus = wanted >= Date.parse(history.time[0]) ? history.time.findIndex((time) => Date.parse(time) >= wanted) : -1;
+  const focus =
+    wanted >= Date.parse(history.time[0]) ? history.time.findIndex((time) => Date.parse(time) >= wanted) : -1;
   const end = focus < 0 ? history.time.length : Math.min(Math.max(focus + span / 2, span), history.time.length);
   const shown = (values) => values.slice(Math.max(end - span, 0), end);
   const bars = Object.fromEntries(Object.entries(history).map(([name, values]) => [name, shown(values)]));
   const hourly = detail.hour_volatility != null;
   if (hourly) Object.assign(bars, { volatility: bars.hour_volatility, volatility_low: [], volatility_high: [] });
   const isNow = end === history.time.length;
-  const ahead = hourly ? detail.ahead : { volatility: detail.forecast, normal: detail.forecast.map(() => detail.normal) };
+  const ahead = hourly
+    ? detail.ahead
+    : { volatility: detail.forecast, normal: detail.forecast.map(() => detail.normal) };
   const forecast = isNow && ahead ? ahead.volatility.slice(0, span / 5) : [];
   const normal = [...bars.normal, ...forecast.map((_, bar) => ahead.normal[bar])];
   const count = bars.time.length;
@@ -141,21 +144,19 @@ function placed(notices, stamps, isNow) {
 }
 
 function build() {
-  for (const plot of plots) plot.destroy();
+  plots.forEach(discard);
   const frames = PANES.map(() => element("div.frame"));
   const readings = PANES.map(() => element("span"));
   const caption = (pane, index) => element("figcaption", {}, element("b", {}, pane.title()), readings[index]);
   container.replaceChildren(...PANES.map((pane, index) => element("figure", {}, caption(pane, index), frames[index])));
-  plots = PANES.map((pane, index) => new uPlot(options(pane, frames[index], readings[index]), [[]], frames[index]));
+  plots = PANES.map((pane, index) => plot(frames[index], options(pane, readings[index]), [[]]));
+  for (const chart of plots) followTouch(chart, () => {});
 }
 
-function options(pane, frame, reading) {
-  const axis = { stroke: token("muted"), font: `12px ${token("font")}`, ticks: { show: false } };
-  const grid = { stroke: token("grid"), width: 1 };
+function options(pane, reading) {
   const showReading = ({ cursor: { idx } }) => setText(reading, idx == null ? "" : pane.reading(idx));
   const ticks = (_, values) => values.map((value) => (value == null ? "" : pane.tick(value)));
   return {
-    ...sizeOf(frame),
     padding: [6, 0, pane.times ? 0 : 6, 14],
     legend: { show: false },
     cursor: { y: false, points: { show: false }, drag: { x: false }, sync: { key: "bars", scales: ["x", null] } },
@@ -163,18 +164,11 @@ function options(pane, frame, reading) {
     series: [{}, ...pane.series().map((series) => ({ points: { show: false }, ...series }))],
     bands: pane.bands?.(),
     axes: [
-      {
-        ...axis,
-        grid,
-        size: pane.times ? 26 : 0,
-        space: 90,
-        incrs: TICK_STEPS,
-        values: pane.times ? timeTicks : () => [],
-      },
-      { ...axis, grid, side: 1, size: AXIS_WIDTH, space: 26, values: ticks, ...verticalSplits(pane) },
+      axis({ size: pane.times ? 26 : 0, splits: timeSplits, values: pane.times ? timeTicks : () => [] }),
+      axis({ side: 1, size: AXIS_WIDTH, space: 26, values: ticks, ...verticalSplits(pane) }),
     ],
     hooks: {
-      drawAxes: [(plot) => drawAlerts(plot, view, pane.flags)],
+      drawAxes: [(chart) => drawAlerts(chart, view, pane.flags)],
       draw: pane.threshold ? [drawThreshold] : [],
       setCursor: [showReading],
     },
@@ -191,14 +185,23 @@ function verticalSplits(pane) {
   };
 }
 
-const sizeOf = (frame) => ({ width: frame.clientWidth, height: frame.clientHeight });
-
 /** As much of a time as tells the ticks apart. */
-function timeTicks(_, places) {
+function timeLabel(place) {
   const days = (Date.parse(view.time.at(-1)) - Date.parse(view.time[0])) / 86400000;
   const dated = view.time[0]?.length === 10;
   const [from, to] = dated || days > 30 ? [0, 10] : days > 1 ? [5, 16] : days > 0.05 ? [11, 16] : [11, 19];
-  return places.map((place) => (place > 0 && view.time[place]?.slice(from, to).replace("T", " ")) || "");
+  return view.time[place]?.slice(from, to).replace("T", " ") ?? "";
+}
+
+const timeTicks = (_, places) => places.map(timeLabel);
+
+/** As many ticks as there is room for over the bars, with the first far enough in for its label to be whole. */
+function timeSplits(chart) {
+  const count = view?.time.length ?? 0;
+  if (!count) return [];
+  const width = (chart.width - AXIS_WIDTH) * (count / view.places.length);
+  const ticks = Math.min(Math.max(Math.floor(width / roomFor([timeLabel(0)])), 1), 6, count);
+  return Array.from({ length: ticks }, (_, tick) => Math.floor(((tick + 0.5) * count) / ticks));
 }
 
 function volatilityReading(bar) {
@@ -215,13 +218,6 @@ function pressureReading(bar) {
   const fired = view.notices.filter((notice) => notice.place === bar).flatMap((notice) => notice.detectors);
   return `${format.decimal(view.pressure[bar])}${regime}${fired.length ? ` · fired: ${fired.map(({ name }) => name).join(", ")}` : ""}`;
 }
-
-new ResizeObserver(() => plots.forEach((plot) => plot.setSize(sizeOf(plot.root.parentNode)))).observe(container);
-
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
-  view = null;
-  draw();
-});
 
 addEventListener("hashchange", draw);
 

@@ -1,5 +1,7 @@
 // The stream from the daemon. It is opened again whenever it breaks or falls silent, for as long as the page is seen.
 
+import { request } from "./requests.js";
+
 const RETRY_MS = 1000;
 const SILENCE_MS = 12000; // the daemon sends something every few seconds, even when nothing has changed
 
@@ -38,8 +40,7 @@ export class Connection {
   /** An event source does not say why it failed, so a plain request finds out whether the token still holds. */
   async #fail() {
     this.#lose("broken");
-    const answer = await fetch(new URL("api/overview?limit=0", location.origin + location.pathname)).catch(() => null);
-    if (answer?.status === 401) this.#refuse();
+    await request("GET", "overview?limit=0").catch((error) => error.status === 401 && this.#refuse());
   }
 
   #refuse() {

@@ -12,6 +12,8 @@ export function element(shape, properties = {}, ...children) {
   return node;
 }
 
+export const headline = (...parts) => element("div.headline", {}, ...parts);
+
 export const badge = (state, text = state) => element("span.state", { "data-state": state }, text);
 
 /** A bar that reaches its mark at a pressure of 1, where an alert fires. */
@@ -25,18 +27,32 @@ export function meter(pressure) {
 export const figure = (name, value, note = "") =>
   element("div", {}, element("dt", {}, name), element("dd", {}, value, element("small", {}, note)));
 
+const keyOf = (node) => node.dataset?.key;
+
 /**
- * Make `parent`'s children look like `fresh`, changing only what differs. An element that stays in place keeps its
- * focus and selection, and still takes a click that began before the update.
+ * Make `parent`'s children look like `fresh`, changing only what differs. An element that stays keeps its focus and
+ * selection, and still takes a click that began before the update. One with a `data-key` never stands for another.
  */
 export function update(parent, fresh) {
-  fresh.forEach((node, index) => {
-    const old = parent.childNodes[index];
-    if (!old) parent.append(node);
-    else if (old.nodeName !== node.nodeName) old.replaceWith(node);
-    else if (!old.isEqualNode(node)) mend(old, node);
+  const focused = document.activeElement;
+  const old = [...parent.childNodes];
+  const keyed = new Map(old.filter(keyOf).map((node) => [keyOf(node), node]));
+  const unkeyed = old.filter((node) => !keyOf(node)).values();
+  const wanted = fresh.map((node) => {
+    const kept = keyOf(node) ? keyed.get(keyOf(node)) : unkeyed.next().value;
+    keyed.delete(keyOf(node));
+    if (kept?.nodeName !== node.nodeName) return node;
+    if (!kept.isEqualNode(node)) mend(kept, node);
+    return kept;
   });
-  while (parent.childNodes.length > fresh.length) parent.lastChild.remove();
+  const staying = new Set(wanted);
+  for (const node of old) if (!staying.has(node)) node.remove();
+  let next = parent.firstChild;
+  for (const node of wanted) {
+    if (node === next) next = next.nextSibling;
+    else parent.insertBefore(node, next);
+  }
+  if (focused !== document.activeElement && focused?.isConnected) focused.focus({ preventScroll: true });
 }
 
 function mend(old, node) {

@@ -16,7 +16,8 @@ export const decimal = writer({ minimumFractionDigits: 2, maximumFractionDigits:
 export const money = writer({ notation: "compact", maximumSignificantDigits: 4 });
 export const share = writer({ style: "percent" });
 const onePlace = writer({ minimumFractionDigits: 1, maximumFractionDigits: 1 });
-export const multiple = (value) => (value == null ? "–" : `${value < 9.95 ? onePlace(value) : count(Math.round(value))}×`);
+export const multiple = (value) =>
+  value == null ? "–" : `${value < 9.95 ? onePlace(value) : count(Math.round(value))}×`;
 export const percent = writer({ style: "percent", minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
 export const tickPercent = writer({ style: "percent", maximumSignificantDigits: 4 });
 
@@ -24,6 +25,17 @@ const units = writer({ maximumSignificantDigits: 3 });
 
 /** How a symbol's volatilities and moves are written: in its own units if its moves are absolute. */
 export const sizeOf = ({ absolute }) => (absolute ? units : percent);
+
+const signedPercent = writer({
+  style: "percent",
+  minimumFractionDigits: 2,
+  maximumFractionDigits: 2,
+  signDisplay: "exceptZero",
+});
+const signedUnits = writer({ maximumSignificantDigits: 3, signDisplay: "exceptZero" });
+
+export const move = ({ move, absolute }) => (absolute ? signedUnits : signedPercent)(move);
+export const direction = (move) => (move > 0 ? "up" : move < 0 ? "down" : "flat");
 
 /** Times stay in UTC, as in the alerts and the files. */
 export const time = (stamp) => stamp?.replace("T", " ").replace(/(\.\d+)?Z/, " UTC") ?? "";

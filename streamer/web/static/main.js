@@ -1,14 +1,16 @@
-import { chosenSymbol } from "./address.js";
+import { chosenSymbol, linkTo } from "./address.js";
+import { chartedSymbol, showAlerts } from "./alerts.js";
 import { Connection } from "./connection.js";
 import { desk, startDesk } from "./desk.js";
 import { byId, setText } from "./dom.js";
 import * as format from "./format.js";
 import { showHeat } from "./heat.js";
 import { announce, newNotices, notifies } from "./news.js";
-import { chartedSymbol, showAlerts, showCounts, showFeeds, showGroups } from "./panels.js";
+import { showCounts, showFeeds, showGroups } from "./panels.js";
 import { followPortfolios } from "./portfolios.js";
 import { showRanking } from "./ranking.js";
-import { awaitSymbol, showSymbol } from "./symbol.js";
+import { request } from "./requests.js";
+import { awaitSymbol, showNoPrices, showSymbol } from "./symbol.js";
 
 const PAGE_ROWS = 50;
 const MOST_ROWS = 1000;
@@ -19,7 +21,6 @@ let limit = PAGE_ROWS;
 let alertLimit = PAGE_ROWS;
 let leader = ""; // the symbol that is shown while the user has chosen none
 let lastHeard = null;
-let listed = { alerts: [], total: 0 };
 
 const wantedSymbol = () => chosenSymbol() || (desk.linked && chartedSymbol(desk.linked.notices[0]));
 const shownSymbol = () => wantedSymbol() || leader;
@@ -45,8 +46,9 @@ function onMessage({ overview, alerts, alerts_total: total, latest, heat, symbol
   showRanking(overview, symbol?.symbol ?? shownSymbol(), MOST_ROWS);
   showGroups(overview.groups);
   showFeeds(overview.feeds);
-  showAlerts((listed = { alerts, total, full: alerts.length >= MOST_ROWS }));
+  showAlerts({ alerts, total, full: alerts.length >= MOST_ROWS });
   if (symbol !== undefined) showSymbol(shownSymbol(), symbol);
+  if (!shownSymbol() && !Object.values(overview.counts).some(Boolean)) showNoPrices();
   const fresh = newNotices(latest);
   followLeader(overview.symbols[0], symbol, fresh);
   announce(fresh, byId("symbol").offsetParent ? shownSymbol() : null);
@@ -92,6 +94,16 @@ addEventListener("hashchange", () => {
   ask();
 });
 byId("search").addEventListener("input", ask);
+byId("search").addEventListener("keydown", async ({ key, target }) => {
+  const search = target.value.trim();
+  if (key !== "Enter" || !search) return;
+  // The ranking on the screen may not have caught up with the typing.
+  const { symbols } = await request("GET", `overview?${new URLSearchParams({ search, limit: MOST_ROWS })}`).catch(
+    () => ({}),
+  );
+  const found = symbols?.find(({ symbol }) => symbol.toLowerCase() === search.toLowerCase()) ?? symbols?.[0];
+  if (found) location.hash = linkTo(found.symbol);
+});
 byId("more").addEventListener("click", () => {
   limit = Math.min(limit * 2, MOST_ROWS);
   ask();
@@ -102,7 +114,7 @@ byId("more-alerts").addEventListener("click", () => {
 });
 followPortfolios();
 startDesk(() => {
-  showAlerts(listed);
+  showAlerts();
   ask();
 });
 ask();

@@ -1,8 +1,7 @@
 // What is drawn on the charts besides their series.
 
-import { disturbs } from "./panels.js";
-
-export const token = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+import { disturbs } from "./alerts.js";
+import { colour } from "./plots.js";
 
 const across = (plot, place) => plot.valToPos(place, "x", true);
 
@@ -12,13 +11,13 @@ const gravestLast = (a, b) => (a.severity === "critical") - (b.severity === "cri
 export function drawAlerts(plot, { firing, notices }, withFlags) {
   const { ctx: canvas, bbox } = plot;
   canvas.save();
-  canvas.fillStyle = token("shade");
+  canvas.fillStyle = colour("shade");
   for (const [first, last] of runs(firing)) {
     canvas.fillRect(across(plot, first), bbox.top, across(plot, last) - across(plot, first), bbox.height);
   }
   for (const notice of notices.filter((each) => disturbs(each) && each.kind !== "risk").sort(gravestLast)) {
     const x = Math.round(across(plot, notice.place));
-    canvas.fillStyle = token(notice.kind === "volatility" ? notice.severity : "muted");
+    canvas.fillStyle = colour(notice.kind === "volatility" ? notice.severity : "muted");
     canvas.globalAlpha = 0.55;
     canvas.fillRect(x, bbox.top, uPlot.pxRatio, bbox.height);
     canvas.globalAlpha = 1;
@@ -30,7 +29,7 @@ export function drawAlerts(plot, { firing, notices }, withFlags) {
 export function drawThreshold(plot) {
   const { ctx: canvas, bbox } = plot;
   canvas.save();
-  canvas.fillStyle = token("critical");
+  canvas.fillStyle = colour("critical");
   canvas.fillRect(bbox.left, Math.round(plot.valToPos(1, "y", true)), bbox.width, uPlot.pxRatio);
   canvas.restore();
 }

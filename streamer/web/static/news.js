@@ -2,7 +2,7 @@
 
 import { linkTo } from "./address.js";
 import { byId, setText } from "./dom.js";
-import { chartedSymbol, disturbs } from "./panels.js";
+import { chartedSymbol, disturbs } from "./alerts.js";
 
 const KEY = "volmon.notify";
 const MOST_NOTIFICATIONS = 3; // for one message, or a market's crash would bury the screen
@@ -16,9 +16,11 @@ export const notifies = () => globalThis.Notification?.permission === "granted" 
 
 const keyOf = ({ id, status, time }) => `${id} ${status} ${time}`;
 
-/** Those of the daemon's latest notices that disturb and that this page has not seen, the newest first. */
+/** Those of the daemon's latest notices that disturb, are not silenced, and that this page has not seen, the newest first. */
 export function newNotices(latest) {
-  const fresh = known ? latest.filter((notice) => disturbs(notice) && !known.has(keyOf(notice))) : [];
+  const fresh = known
+    ? latest.filter((notice) => disturbs(notice) && !notice.silenced && !known.has(keyOf(notice)))
+    : [];
   known = new Set(latest.map(keyOf));
   return fresh;
 }

@@ -36,12 +36,18 @@ export function showRanking({ symbols, matches }, shown, mostRows) {
 
 function row(entry, isShown) {
   const trend = entry.times_normal >= NOTABLE ? "td.rising" : "td.quiet";
-  const isHidden = entry.stale && entry.state === "alert";
+  const words = [entry.state, entry.stale && entry.state === "alert" && "stale", entry.silenced && "silenced"];
   const link = element("a", { href: linkTo(entry.symbol), title: entry.symbol }, entry.symbol);
   return element(
     "tr",
-    { "data-state": entry.state, "aria-current": isShown },
-    element("td", {}, element("div.named", {}, link, badge(entry.state, isHidden ? "alert · stale" : entry.state))),
+    { "data-key": entry.symbol, "data-state": entry.state, "aria-current": isShown },
+    element("td", {}, element("div.named", {}, link, badge(entry.state, words.filter(Boolean).join(" · ")))),
+    element(
+      "td",
+      {},
+      format.price(entry.price),
+      element(`small.${format.direction(entry.move)}`, {}, format.move(entry)),
+    ),
     element("td.strong", {}, format.sizeOf(entry)(entry.hour_volatility ?? entry.volatility)),
     element(trend, {}, format.multiple(entry.times_normal)),
     element("td", {}, sparkline(entry.hour_sparkline.length ? entry.hour_sparkline : entry.sparkline)),

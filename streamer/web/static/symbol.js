@@ -3,7 +3,7 @@
 import { showCharts } from "./charts.js";
 import { byId, element, figure, meter, setText, update } from "./dom.js";
 import * as format from "./format.js";
-import { disturbs } from "./panels.js";
+import { disturbs } from "./alerts.js";
 
 // The traits of the members of `auto`: a title, and a name for each value.
 const TRAITS = {
@@ -24,6 +24,11 @@ export function awaitSymbol(name) {
   setText(byId("absent"), "Waiting for the monitor.");
 }
 
+/** There is no symbol to show, for want of prices. */
+export function showNoPrices() {
+  setText(byId("absent"), "No prices have come yet. The feeds' states are listed below.");
+}
+
 /** `detail` is null for a symbol that is not monitored. */
 export function showSymbol(name, detail) {
   setText(byId("name"), detail?.symbol ?? name);
@@ -31,7 +36,7 @@ export function showSymbol(name, detail) {
   byId("absent").hidden = Boolean(detail);
   byId("study").hidden = !detail;
   byId("standing").dataset.state = detail?.state ?? "";
-  setText(byId("standing"), detail?.state ?? "");
+  setText(byId("standing"), detail?.silenced ? `${detail.state} · silenced` : (detail?.state ?? ""));
   byId("overdue").hidden = !(detail?.stale && detail.state === "alert");
   const about = [detail?.model, detail?.bar && `${detail.bar} bars`, format.when(detail)];
   setText(byId("about"), about.filter(Boolean).join(" · "));
@@ -67,7 +72,8 @@ function figures(detail) {
   const percent = format.sizeOf(detail);
   const { forecast, turbulence } = detail;
   const hourly = detail.hour_volatility != null;
-  const move = detail.last_move == null ? "" : `${detail.last_move > 0 ? "+" : ""}${percent(detail.last_move)} last bar`;
+  const move =
+    detail.last_move == null ? "" : `${detail.last_move > 0 ? "+" : ""}${percent(detail.last_move)} last bar`;
   const band = `${percent(detail.volatility_low)} to ${percent(detail.volatility_high)}`;
   const nextMove = detail.next_variance == null ? null : Math.sqrt(detail.next_variance);
   return [
@@ -78,7 +84,11 @@ function figures(detail) {
     figure("Times normal", format.multiple(detail.times_normal), `normal is ${percent(detail.normal)}`),
     !hourly && figure("Forecast", percent(forecast.at(-1)), forecast.length ? `in ${forecast.length} bars` : ""),
     figure("Next bar", `${nextMove == null ? "" : "±"}${percent(nextMove)}`, "one deviation"),
-    figure(`${format.tickPercent(detail.confidence)} VaR`, percent(detail.value_at_risk), `shortfall ${percent(detail.expected_shortfall)}`),
+    figure(
+      `${format.tickPercent(detail.confidence)} VaR`,
+      percent(detail.value_at_risk),
+      `shortfall ${percent(detail.expected_shortfall)}`,
+    ),
     turbulence != null &&
       figure("Regime", turbulence >= 0.5 ? "Turbulent" : "Normal", `${format.share(turbulence)} turbulent`),
   ].filter(Boolean);

@@ -61,7 +61,9 @@ async def test_positions_show_on_the_page_but_not_to_a_foreign_host(book, page):
         await run.pour(TICKS)
         [entry] = await run.api("portfolios")
         await page.goto(run.url)
-        await expect(page.locator("#portfolios")).to_contain_text("Left out, with no price: <b>.", timeout=10_000)
+        await expect(page.locator("#portfolios")).to_contain_text(
+            "Left out, for want of a price or a forecast: <b>.", timeout=10_000
+        )
         await expect(page.locator("#portfolios")).to_contain_text(f"USD {entry['positions'][0]['share']:.0%}")
         for host, shown in ("localhost", True), ("evil.example", False):
             async with run.session.get(f"{run.url}/api/portfolios", headers={"Host": host}) as response:

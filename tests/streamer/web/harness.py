@@ -15,6 +15,14 @@ from tests.servers import Server, eventually, free_port
 from tests.streamer.daemon.harness import Running, closes, setup
 
 AWKWARD_NAMES = ("<img src=x onerror=alert(1)>", "=1+1", 'a/b#c+d%"\\[red]&é')
+RECORD_NOTIFICATIONS = """
+    globalThis.told = [];
+    globalThis.Notification = class {
+        static permission = "default";
+        static requestPermission = async () => (Notification.permission = "granted");
+        constructor(title, { body }) { told.push(body); }
+    };
+"""
 
 in_both_browsers = pytest.mark.parametrize("page", ["chromium", "firefox"], indirect=True)
 

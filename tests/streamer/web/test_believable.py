@@ -13,7 +13,14 @@ from tests.browser import browser_page
 from tests.servers import PATIENCE, eventually
 from tests.streamer.daemon.harness import closes, setup
 from tests.streamer.markets import raised, run
-from tests.streamer.web.harness import before_the_leap, franc_named, in_both_browsers, site, the_leap
+from tests.streamer.web.harness import (
+    RECORD_NOTIFICATIONS,
+    before_the_leap,
+    franc_named,
+    in_both_browsers,
+    site,
+    the_leap,
+)
 
 expect.set_options(timeout=PATIENCE * 1000)
 
@@ -23,14 +30,6 @@ RECORD_LABELS = """
     CanvasRenderingContext2D.prototype.fillText = function (text, ...place) {
         if (/^\\d{4}-/.test(text)) labels.push(text);
         write.call(this, text, ...place);
-    };
-"""
-RECORD_NOTIFICATIONS = """
-    globalThis.told = [];
-    globalThis.Notification = class {
-        static permission = "default";
-        static requestPermission = async () => (Notification.permission = "granted");
-        constructor(title, { body }) { told.push(body); }
     };
 """
 LOST = ["ERR_CONNECTION", "ERR_INCOMPLETE_CHUNKED", "ERR_EMPTY_RESPONSE", "401"]

@@ -42,6 +42,7 @@ def test_a_trail_takes_any_number_and_always_runs_forward(bars):
 async def test_charts_and_alerts_outlast_a_restart(tmp_path):
     async with site(state_dir=str(tmp_path)) as served:
         await served.pour(before_the_leap() + the_leap())
+        await served.daemon.desk.judge_outcomes()  # as stopping would
         before = (await served.api("symbol", name="CHF"))["history"], await served.api("alerts")
     async with site(state_dir=str(tmp_path)) as served:
         assert ((await served.api("symbol", name="CHF"))["history"], await served.api("alerts")) == before

@@ -1,0 +1,94 @@
+// The list of alerts.
+
+import { chosenSymbol, linkTo } from "./address.js";
+import { alertControls, desk } from "./desk.js";
+import { badge, byId, element, headline, setText, update } from "./dom.js";
+import * as format from "./format.js";
+
+const FIRST_MEMBERS = 8;
+const MOST_MEMBERS = 200;
+
+const unfolded = new Set(); // the ids of the alerts whose members the reader has asked to see
+let listed = { alerts: [], total: 0 };
+
+export const disturbs = (notice) => notice.status === "firing" || notice.status === "escalated";
+
+const seriesOf = (notice) => (notice.bar ? `${notice.symbol}@${notice.bar}` : notice.symbol);
+
+/** The symbol whose charts show what an alert is about, if there is one. */
+export const chartedSymbol = (notice) =>
+  ["volatility", "data"].includes(notice.kind) && !notice.members ? seriesOf(notice) : null;
+
+/** Under a symbol, the ended alerts that it was only a member of are listed on request. */
+export function showAlerts(fresh = listed) {
+  listed = fresh;
+  const { alerts, total, full } = listed;
+  const symbol = chosenSymbol();
+  const shared = new Set(symbol ? alerts.filter(({ open, notices }) => !open && !chartedSymbol(notices[0])) : []);
+  const toggle = byId("shared-alerts");
+  const shown = toggle.ariaPressed === "true" ? alerts : alerts.filter((alert) => !shared.has(alert));
+  toggle.hidden = !shared.size;
+  setText(toggle, `Also ${format.count(shared.size)} shared`);
+  setText(byId("alerts-title"), symbol ? `Alerts of ${symbol}` : "Alerts");
+  const hasMore = total > alerts.length;
+  const count = hasMore ? `${format.count(shown.length)} of ${format.count(total)}` : format.count(shown.length);
+  setText(byId("alerts-count"), total ? count : "");
+  byId("more-alerts").hidden = !hasMore || full;
+  byId("all-alerts").hidden = !symbol;
+  byId("alerts").dataset.empty = shared.size ? "None of its own." : "No alerts so far.";
+  update(byId("alerts"), shown.map(alertItem));
+  byId("linked-panel").hidden = desk.linked === undefined;
+  update(byId("linked"), desk.linked ? [alertItem(desk.linked)] : []);
+}
+
+function alertItem({ open, notices, followed, silenced }) {
+  const [first, last] = [notices[0], notices.at(-1)];
+  const state = open ? last.severity : last.status === "withdrawn" ? "withdrawn" : "resolved";
+  const label = [state, first.kind !== "volatility" && first.kind, first.scope === "market" && "market-wide"];
+  const [series, symbol] = [seriesOf(first), chartedSymbol(first)];
+  const name = symbol ? element("a", { href: linkTo(symbol, first.time) }, series) : element("b", {}, series);
+  const sequel = (text) => element("p.sequel", {}, text);
+  return element(
+    "li",
+    { "data-key": first.id, "data-state": state },
+    headline(name, badge(state, label.filter(Boolean).join(" · ")), element("small", {}, format.when(first))),
+    element("p", {}, first.message),
+    element("p.members", {}, ...memberLinks(last.members ?? [], first)),
+    element(
+      "div",
+      {},
+      ...sequels(notices).map((notice) => sequel(`${format.when(notice)}: ${notice.message}`)),
+      followed
+        ? sequel(`What followed: ${format.multiple(followed.times_normal)} normal over the next ${followed.span}.`)
+        : "",
+    ),
+    open && desk.usable ? alertControls(first, silenced) : "",
+  );
+}
+
+/** The last notice, and before it the wildest escalation: an alert's first words may be its least. */
+function sequels([, ...later]) {
+  const wildness = (notice) => notice.times_normal ?? 0;
+  const [wildest] = later.filter(disturbs).sort((a, b) => wildness(b) - wildness(a));
+  return later.filter((notice) => notice === wildest || notice === later.at(-1));
+}
+
+/** A group's message counts the members that alerted on one bar, but its members are all that moved with it. */
+function memberLinks(members, { id, kind, time }) {
+  if (!members.length) return [];
+  const shown = members.slice(0, unfolded.has(id) ? MOST_MEMBERS : FIRST_MEMBERS);
+  const rest = `and ${format.count(members.length - shown.length)} more`;
+  const more = unfolded.has(id) ? rest : element("button", { type: "button", "data-unfolds": id }, rest);
+  return [
+    element("span.quiet", {}, kind === "volatility" ? `${format.count(members.length)} moved with it:` : "Charts:"),
+    ...shown.map((name) => element("a", { href: linkTo(name, time) }, name)),
+    members.length > shown.length ? more : "",
+  ];
+}
+
+document.addEventListener("click", ({ target }) => {
+  if (target.dataset.unfolds) unfolded.add(target.dataset.unfolds);
+  else if (target.id === "shared-alerts") target.ariaPressed = target.ariaPressed !== "true";
+  else return;
+  showAlerts();
+});
