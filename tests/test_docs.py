@@ -68,7 +68,7 @@ def test_the_api_examples_get_answers_from_the_demo(tmp_path):
                 answers.append(json.loads(next(text for text in curl.stdout if b"{" in text).removeprefix(b"data:")))
                 curl.kill()
     overview, symbol, event = answers
-    assert (len(overview["symbols"]), symbol["symbol"], event["overview"]["matches"]) == (3, "CHF", 4)
+    assert (len(overview["symbols"]), symbol["symbol"], event["overview"]["matches"]) == (3, "CHF", 10)
 
 
 def test_the_example_of_monthly_files_gives_one_series(tmp_path):

@@ -16,9 +16,7 @@ def demo(
     keep_serving: Annotated[
         bool, Option("--keep-serving", help="Go on serving after the last day, as on a terminal, until stopped.")
     ] = False,
-    group: Annotated[
-        str | None, Option(metavar="NAME", help="Also put the four currencies under one factor model.")
-    ] = None,
+    group: Annotated[str | None, Option(metavar="NAME", help="Also put the currencies under one factor model.")] = None,
     config: Annotated[
         Path | None, Option(metavar="FILE", help="Try this configuration's sinks and [http]; the rest is not used.")
     ] = None,
@@ -26,7 +24,7 @@ def demo(
         bool, Option("--intraday", help="Play a simulated storm on one-minute bars; --speed is then in minutes.")
     ] = False,
 ) -> None:
-    """Play the euro's exchange rates of 2014 to 2016 through the daemon: the Swiss franc's leap, then Brexit.
+    """Play ten of the euro's exchange rates through the daemon, from the Swiss franc's leap in 2015 to Brexit.
 
     Each price is that of a euro, so CHF falls when the franc leaps.
 

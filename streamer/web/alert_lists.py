@@ -29,8 +29,9 @@ def timelines(notices: Iterable[Alert], still_open: Mapping[str, Alert]) -> list
     return sorted(latest_first, key=_precedence, reverse=True)
 
 
-def _precedence(alert: AlertTimeline) -> tuple[bool, str, bool]:
-    return alert.open, _moment(alert.notices[0]), alert.notices[-1].severity == "critical"
+def _precedence(alert: AlertTimeline) -> tuple[bool, str, bool, float]:
+    first, last = alert.notices[0], alert.notices[-1]
+    return alert.open, _moment(first), last.severity == "critical", first.times_normal or 0.0
 
 
 def joined(recorded: Iterable[Alert], recent: Iterable[Alert]) -> list[Alert]:

@@ -181,11 +181,14 @@ class Watchlist:
         )
 
     def heat(self) -> MarketMap:
-        """Return the map of the list, as of the last overview."""
+        """Return the map of the list, as of the last overview, and lengthen the readers' pause by its cost."""
+        started = time.thread_time()
         standing = self._snapshot.standing
         old = {standing.names[at].series for at in np.flatnonzero(standing.table["stale"] | standing.table["closed"])}
         sections = {member: group.name for group in self._snapshot.groups for member in group.members}
-        return market_map(self.daemon, self.history.charts, sections, old)
+        drawn = market_map(self.daemon, self.history.charts, sections, old)
+        self.pause = min(self.pause + (time.thread_time() - started) / _SHARE, _LONGEST_PAUSE)
+        return drawn
 
     async def outcomes(self, ids: Iterable[str]) -> Mapping[str, Outcome | None]:
         """Return what followed these alerts. The history is asked again about unknown ones only now and then."""

@@ -128,4 +128,4 @@ def test_the_rules_name_only_metrics_that_exist_and_find_the_demo_healthy(stack)
     assert not values_of(stack[1], 'ALERTS{audience="operators", alertstate="firing"}')
     # Not over the whole run: between its warm-up and its first day, the demo's prices are truly years old.
     wait_for(lambda: values_of(stack[1], "volmon_alerts_total > 0"))
-    assert values_of(stack[1], "volmon_symbol_stale", instant=True) == [0] * 4
+    assert values_of(stack[1], "volmon_symbol_stale", instant=True) == [0] * 10

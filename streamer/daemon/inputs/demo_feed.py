@@ -15,8 +15,8 @@ from streamer.files.tapes.options import TapeOptions
 from streamer.files.tapes.reading import load_closes
 from streamer.market.observations import Batch, Tick
 
-_SYMBOLS = ("CHF", "GBP", "JPY", "USD")
-_START, _END, _STORM_DAY = np.array(["2014-09-01", "2016-08-01", "2024-01-22"], "datetime64[ns]").astype(int).tolist()
+_START, _END, _STORM_DAY = np.array(["2015-01-15", "2016-06-25", "2024-01-22"], "datetime64[ns]").astype(int).tolist()
+_OPENING_BARS, _LONGEST_OPENING = 160, 20.0  # the second in seconds
 _SIMULATED = {"SIM-A": 12.0, "SIM-B": 4.0, "SIM-C": 1.0}  # with how many times wilder each becomes
 
 log = logging.getLogger(__name__)
@@ -30,6 +30,7 @@ class DemoTape(NamedTuple):
     ticks: dict[int, list[Tick]]
     start: int
     dated: bool
+    opens_on_event: bool = False  # so its first bar stays on show for a while
 
 
 class DemoFeed:
@@ -39,7 +40,7 @@ class DemoFeed:
         self.name, self._tape, self._pause = tape.name, tape, 1 / bars_a_second
 
     async def run(self, receiver: FeedReceiver) -> None:
-        _, about, ticks, start, dated = self._tape
+        _, about, ticks, start, dated, opens_on_event = self._tape
         times = sorted(ticks)
         receiver.health("connected")
         log.info("Warming up on %s from %s.", about, format_time(times[0], True))
@@ -51,18 +52,19 @@ class DemoFeed:
         for time in (time for time in times if time >= start):
             receiver.ticks(ticks[time], dated=dated)
             await receiver.caught_up()  # or bars would pile up behind a compile, and be shown all at once
-            await asyncio.sleep(self._pause)
+            is_held = opens_on_event and time == start
+            await asyncio.sleep(min(_OPENING_BARS * self._pause, _LONGEST_OPENING) if is_held else self._pause)
         log.info("That was the last day. To watch a live market: volmon run coinbase:BTC-USD")
 
 
 def franc_crisis() -> DemoTape:
-    """It starts on a day with no open alert, after all earlier years as history, so its alerts are a replay's."""
+    """Return ten currencies from the day of the franc's leap to that of Brexit, with all earlier years as history."""
     ticks: defaultdict[int, list[Tick]] = defaultdict(list)
-    for symbol, closes in load_closes([_bundled("ecb_eur_fx.csv")], TapeOptions(symbols=_SYMBOLS)).items():
+    for symbol, closes in load_closes([_bundled("ecb_eur_fx.csv")], TapeOptions()).items():
         for time, price in zip(closes.time.tolist(), closes.price.tolist(), strict=True):
             if time < _END:
                 ticks[time].append(Tick(symbol, time, price))
-    return DemoTape("demo", "the ECB's daily euro exchange rates", ticks, _START, True)
+    return DemoTape("demo", "the ECB's daily euro exchange rates", ticks, _START, True, opens_on_event=True)
 
 
 def simulated_storm() -> DemoTape:

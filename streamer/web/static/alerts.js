@@ -15,21 +15,31 @@ export const disturbs = (notice) => notice.status === "firing" || notice.status 
 
 const seriesOf = (notice) => (notice.bar ? `${notice.symbol}@${notice.bar}` : notice.symbol);
 
+/** An event is about the whole list, and its symbol is its largest member. */
+const isEvent = (notice) => Boolean(notice.driver);
+
 /** The symbol whose charts show what an alert is about, if there is one. */
 export const chartedSymbol = (notice) =>
-  ["volatility", "data"].includes(notice.kind) && !notice.members ? seriesOf(notice) : null;
+  ["volatility", "data"].includes(notice.kind) && (!notice.members || isEvent(notice)) ? seriesOf(notice) : null;
 
-/** Under a symbol, the ended alerts that it was only a member of are listed on request. */
+const sameName = (a, b) => a.toLowerCase() === b.toLowerCase();
+
+/** Listed only on request are the alerts that events stand for and, under a symbol, ended ones that others led. */
 export function showAlerts(fresh = listed) {
   listed = fresh;
   const { alerts, total, full } = listed;
   const symbol = chosenSymbol();
-  const shared = new Set(symbol ? alerts.filter(({ open, notices }) => !open && !chartedSymbol(notices[0])) : []);
+  const byEvents = !symbol && alerts.some(({ notices }) => isEvent(notices[0]));
+  const isOwn = (notice) =>
+    chartedSymbol(notice) && [notice.symbol, seriesOf(notice)].some((name) => sameName(name, symbol));
+  const isFolded = ({ open, notices: [first] }) =>
+    symbol ? !open && !isOwn(first) : byEvents && first.kind === "volatility" && !isEvent(first);
+  const shared = new Set(alerts.filter(isFolded));
   const toggle = byId("shared-alerts");
   const shown = toggle.ariaPressed === "true" ? alerts : alerts.filter((alert) => !shared.has(alert));
   toggle.hidden = !shared.size;
-  setText(toggle, `Also ${format.count(shared.size)} shared`);
-  setText(byId("alerts-title"), symbol ? `Alerts of ${symbol}` : "Alerts");
+  setText(toggle, `Also ${format.count(shared.size)} ${symbol ? "shared" : "by symbol"}`);
+  setText(byId("alerts-title"), symbol ? `Alerts of ${symbol}` : byEvents ? "Events" : "Alerts");
   const hasMore = total > alerts.length;
   const count = hasMore ? `${format.count(shown.length)} of ${format.count(total)}` : format.count(shown.length);
   setText(byId("alerts-count"), total ? count : "");
@@ -45,8 +55,9 @@ function alertItem({ open, notices, followed, silenced }) {
   const [first, last] = [notices[0], notices.at(-1)];
   const state = open ? last.severity : last.status === "withdrawn" ? "withdrawn" : "resolved";
   const label = [state, first.kind !== "volatility" && first.kind, first.scope === "market" && "market-wide"];
-  const [series, symbol] = [seriesOf(first), chartedSymbol(first)];
-  const name = symbol ? element("a", { href: linkTo(symbol, first.time) }, series) : element("b", {}, series);
+  const title = last.driver === "market" ? "The whole market" : (last.driver ?? seriesOf(first));
+  const symbol = chartedSymbol(first);
+  const name = symbol ? element("a", { href: linkTo(symbol, first.time) }, title) : element("b", {}, title);
   const sequel = (text) => element("p.sequel", {}, text);
   return element(
     "li",
@@ -74,13 +85,17 @@ function sequels([, ...later]) {
 }
 
 /** A group's message counts the members that alerted on one bar, but its members are all that moved with it. */
-function memberLinks(members, { id, kind, time }) {
-  if (!members.length) return [];
+function memberLinks(members, { id, kind, time, driver }) {
+  if (members.length < (driver ? 2 : 1)) return [];
   const shown = members.slice(0, unfolded.has(id) ? MOST_MEMBERS : FIRST_MEMBERS);
   const rest = `and ${format.count(members.length - shown.length)} more`;
   const more = unfolded.has(id) ? rest : element("button", { type: "button", "data-unfolds": id }, rest);
   return [
-    element("span.quiet", {}, kind === "volatility" ? `${format.count(members.length)} moved with it:` : "Charts:"),
+    element(
+      "span.quiet",
+      {},
+      kind === "volatility" ? `${format.count(members.length)} ${driver ? "symbols" : "moved with it"}:` : "Charts:",
+    ),
     ...shown.map((name) => element("a", { href: linkTo(name, time) }, name)),
     members.length > shown.length ? more : "",
   ];

@@ -3,8 +3,9 @@
 import { chosenTime, linkTo } from "./address.js";
 import { byId, element, setText } from "./dom.js";
 import * as format from "./format.js";
-import { drawAlerts, drawThreshold } from "./marks.js";
+import { drawAlerts, drawRule, drawThreshold } from "./marks.js";
 import { axis, discard, followTouch, painted, plot, roomFor } from "./plots.js";
+import { explain } from "./why.js";
 
 const AXIS_WIDTH = 72;
 const LOG_FROM = 8; // volatility is drawn on a log scale once its highest is this many times its lowest
@@ -16,6 +17,7 @@ let plots = [];
 let view = null; // the bars that are drawn, and the forecast after them
 let latest = null;
 let span = 400;
+let asked = null; // the symbol and time of the bar that was clicked
 
 const PANES = [
   {
@@ -89,6 +91,23 @@ function draw() {
     plots[index].redraw(false, true); // the places are the same when the bars scroll, so uPlot would keep its labels
   });
   showFocus(latest.detail.symbol);
+  if (asked?.symbol !== latest.detail.symbol) showAnswer(null, "Click a bar to ask why it did or did not alert.");
+}
+
+function askAbout(bar) {
+  if (bar >= view.time.length) return;
+  showAnswer({ symbol: latest.detail.symbol, time: view.time[bar] }, explain(view, view.notices, bar));
+  plots.forEach((chart) => chart.redraw(false));
+}
+
+function showAnswer(question, text) {
+  asked = question;
+  setText(byId("why"), text);
+  byId("why").classList.toggle("answered", Boolean(question));
+}
+
+function markAsked(chart) {
+  if (asked?.symbol === latest.detail.symbol) drawRule(chart, view.time.indexOf(asked.time));
 }
 
 function showFocus(symbol) {
@@ -150,7 +169,12 @@ function build() {
   const caption = (pane, index) => element("figcaption", {}, element("b", {}, pane.title()), readings[index]);
   container.replaceChildren(...PANES.map((pane, index) => element("figure", {}, caption(pane, index), frames[index])));
   plots = PANES.map((pane, index) => plot(frames[index], options(pane, readings[index]), [[]]));
-  for (const chart of plots) followTouch(chart, () => {});
+  for (const chart of plots) {
+    followTouch(chart, () => {});
+    chart.over.addEventListener("click", ({ clientX }) =>
+      askAbout(chart.posToIdx(clientX - chart.over.getBoundingClientRect().left)),
+    );
+  }
 }
 
 function options(pane, reading) {
@@ -159,7 +183,12 @@ function options(pane, reading) {
   return {
     padding: [6, 0, pane.times ? 0 : 6, 14],
     legend: { show: false },
-    cursor: { y: false, points: { show: false }, drag: { x: false }, sync: { key: "bars", scales: ["x", null] } },
+    cursor: {
+      y: false,
+      points: { show: false },
+      drag: { x: false, click: () => {} },
+      sync: { key: "bars", scales: ["x", null] },
+    },
     scales: { x: { time: false }, y: pane.scale?.() ?? {} },
     series: [{}, ...pane.series().map((series) => ({ points: { show: false }, ...series }))],
     bands: pane.bands?.(),
@@ -169,7 +198,7 @@ function options(pane, reading) {
     ],
     hooks: {
       drawAxes: [(chart) => drawAlerts(chart, view, pane.flags)],
-      draw: pane.threshold ? [drawThreshold] : [],
+      draw: pane.threshold ? [drawThreshold, markAsked] : [markAsked],
       setCursor: [showReading],
     },
   };

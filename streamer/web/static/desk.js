@@ -124,7 +124,8 @@ const ACTIONS = {
   unsilence: (id) => end("silences", id),
 };
 
-export function alertControls({ id, symbol }, isSilenced) {
+/** An event is silenced by the name of its largest member, so the button says which that is. */
+export function alertControls({ id, symbol, driver }, isSilenced) {
   const seen = desk.acknowledged.get(id);
   const own = desk.silences.findLast((each) => each.symbol === literally(symbol));
   const silenced = own ? `Silenced until ${format.time(own.ends)}` : isSilenced && "Silenced";
@@ -132,7 +133,9 @@ export function alertControls({ id, symbol }, isSilenced) {
     "p.controls",
     {},
     seen ? button("unacknowledge", id, "Acknowledged ✓") : button("acknowledge", id, "Acknowledge"),
-    silenced ? element("span.quiet", {}, silenced) : button("silence", symbol, "Silence for 2 hours"),
+    silenced
+      ? element("span.quiet", {}, silenced)
+      : button("silence", symbol, `Silence ${driver ? `${symbol} ` : ""}for 2 hours`),
     element("small", {}, seen?.comment ?? ""),
   );
 }

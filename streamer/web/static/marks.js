@@ -34,6 +34,15 @@ export function drawThreshold(plot) {
   canvas.restore();
 }
 
+export function drawRule(plot, place) {
+  if (place < 0) return;
+  const { ctx: canvas, bbox } = plot;
+  canvas.save();
+  canvas.fillStyle = colour("text");
+  canvas.fillRect(Math.round(across(plot, place)), bbox.top, uPlot.pxRatio, bbox.height);
+  canvas.restore();
+}
+
 function drawFlag(canvas, x, top) {
   const size = 5 * uPlot.pxRatio;
   canvas.beginPath();

@@ -40,7 +40,7 @@ export function announce(notices, shown) {
 
 function notify(notice) {
   try {
-    new Notification(`volmon: ${notice.symbol}`, { body: notice.message, tag: notice.id }).onclick = () => {
+    new Notification(`volmon: ${notice.driver ?? notice.symbol}`, { body: notice.message, tag: notice.id }).onclick = () => {
       focus();
       if (chartedSymbol(notice)) location.hash = linkTo(chartedSymbol(notice));
     };

@@ -184,8 +184,11 @@ def batches(tape, history):
 
 def test_the_demos_alerts_are_those_of_a_replay():
     demo, replay = (run(*batches(franc_crisis(), history))[0].alerts for history in (True, False))
-    begun = {alert.id for alert in replay if alert.status == "firing" and alert.time >= "2014-09-01"}
-    assert demo == [alert for alert in replay if alert.id in begun] != []
+    earlier = {alert.id: alert for alert in replay if alert.time < "2015-01-15"}
+    calm = {alert.symbol for alert in replay} - {alert.symbol for alert in earlier.values() if not alert.has_ended}
+    assert calm >= {"CHF", "GBP", "USD"}  # A warm start leaves no alert open, so the others' first notices differ.
+    expected = [alert for alert in replay if alert.symbol in calm and alert.id not in earlier]
+    assert [alert for alert in demo if alert.symbol in calm] == expected != []
 
 
 async def test_the_simulated_storm_alerts_and_is_forecast_to_settle():

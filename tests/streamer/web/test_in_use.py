@@ -10,6 +10,7 @@ from playwright.async_api import expect
 
 from streamer.common.times import DAY
 from streamer.market.observations import Tick
+from streamer.web.symbol_view import FORECAST_BARS
 from tests.browser import browser_page, can_be_clicked
 from tests.servers import PATIENCE
 from tests.streamer.daemon.harness import closes
@@ -229,3 +230,25 @@ async def test_a_symbols_list_has_its_own_alerts_by_their_dates_with_what_follow
                 await expect(page.locator("#alerts li")).to_have_count(len(alerts))
                 dates = await page.locator("#alerts li[data-state=resolved] .headline small").all_inner_texts()
                 assert dates == sorted(dates, reverse=True)
+
+
+async def test_a_click_on_a_bar_says_why_it_did_or_did_not_alert(pages):
+    async with site() as served:
+        await served.pour(closes("2014-09-01", "2015-01-20", symbols=("CHF",)))
+        bars = (await served.api("symbol", name="CHF"))["history"]
+        leap, calm = bars["time"].index("2015-01-15"), bars["time"].index("2014-11-03")
+        assert bars["pressure"][leap + 1] > 1 and "2015-01-16" not in {alert.time for alert in served.alerts}
+        answers = {
+            2: "No alert: the model was warming up.",
+            calm: f"No alert: its strongest detector was at {bars['pressure'][calm]:.0%} of its threshold.",
+            leap: "Alert: CHF fell 14.4%",
+            leap + 1: "already in alert, and had a notice at 2015-01-15",
+        }
+        for page in pages.values():
+            async with visiting(page, f"{served.url}/#symbol=CHF"):
+                chart = page.locator("#charts .u-over").first
+                width = (await chart.bounding_box())["width"]
+                for bar, answer in answers.items():
+                    await chart.click(position={"x": width * bar / (len(bars["time"]) + FORECAST_BARS - 1), "y": 9})
+                    await expect(page.locator("#why")).to_have_text(re.compile(f"{bars['time'][bar]}: .*{answer}"))
+                assert await can_be_clicked(page.locator("#why"))

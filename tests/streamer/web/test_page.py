@@ -45,16 +45,16 @@ async def drawn(page, colour):
         await page.wait_for_timeout(50)
 
 
-async def test_an_alert_of_the_demo_arrives_without_a_reload_and_leads_to_its_symbol(page, tmp_path):
-    with demo(tmp_path, "--speed", "12") as server:
+async def test_the_demo_opens_on_the_leap_among_ten_currencies_and_leads_to_its_symbol(page, tmp_path):
+    with demo(tmp_path, "--speed", "8") as server:
         loads = []
         page.on("load", lambda loaded: loads.append(loaded))
         await page.goto(f"http://127.0.0.1:{server.port}")
         await expect(page.locator("#link")).to_have_text("live")
         leap = page.locator("#alerts li", has_text="fell 14.4% in a day")
-        assert await leap.count() == 0
-
         await expect(leap).to_contain_text("2015-01-15")
+        await expect(page.locator("#heat a")).to_have_count(10)
+        await expect(page.locator("#heat a", has_text="CHF")).to_contain_text("\N{MINUS SIGN}14.40%")
         await page.locator("#alerts").evaluate(OPEN_ALERT, "fell 14.4% in a day")
         await expect(page.locator("#name")).to_have_text("CHF")
         await expect(page.locator("#detectors")).to_contain_text("onset")
