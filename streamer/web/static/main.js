@@ -10,7 +10,7 @@ import { showCounts, showFeeds, showGroups } from "./panels.js";
 import { followPortfolios } from "./portfolios.js";
 import { showRanking } from "./ranking.js";
 import { request } from "./requests.js";
-import { awaitSymbol, showNoPrices, showSymbol } from "./symbol.js";
+import { awaitSymbol, showNoSymbols, showSymbol } from "./symbol.js";
 
 const PAGE_ROWS = 50;
 const MOST_ROWS = 1000;
@@ -48,7 +48,7 @@ function onMessage({ overview, alerts, alerts_total: total, latest, heat, symbol
   showFeeds(overview.feeds);
   showAlerts({ alerts, total, full: alerts.length >= MOST_ROWS });
   if (symbol !== undefined) showSymbol(shownSymbol(), symbol);
-  if (!shownSymbol() && !Object.values(overview.counts).some(Boolean)) showNoPrices();
+  if (!shownSymbol() && !Object.values(overview.counts).some(Boolean)) showNoSymbols(overview.feeds);
   const fresh = newNotices(latest);
   followLeader(overview.symbols[0], symbol, fresh);
   announce(fresh, byId("symbol").offsetParent ? shownSymbol() : null);

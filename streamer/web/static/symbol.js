@@ -24,9 +24,10 @@ export function awaitSymbol(name) {
   setText(byId("absent"), "Waiting for the monitor.");
 }
 
-/** There is no symbol to show, for want of prices. */
-export function showNoPrices() {
-  setText(byId("absent"), "No prices have come yet. The feeds' states are listed below.");
+/** There is no symbol to show yet. */
+export function showNoSymbols(feeds) {
+  const busy = "The first prices are being read. A first run compiles numerical code, which takes a moment.";
+  setText(byId("absent"), feeds.some((feed) => feed.ticks) ? busy : "No prices have come yet. See the feeds' states.");
 }
 
 /** `detail` is null for a symbol that is not monitored. */
