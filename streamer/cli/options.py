@@ -179,6 +179,18 @@ class MonitorFlags(RiskFlags):
     alert_rate: Annotated[
         str | None, Option(metavar="N/PERIOD", help="How often a symbol may disturb you: 2/year, 1/day.")
     ] = None
+    budget: Annotated[
+        str | None,
+        Option(
+            metavar="N/PERIOD", help="How often the whole list may disturb you: 2/day. Each alert is then an event."
+        ),
+    ] = None
+    always: Annotated[
+        list[str] | None, Option(metavar="SYMBOL", help="Its own alerts pass the budget. A pattern will do. Repeats.")
+    ] = None
+    tag: Annotated[
+        list[str] | None, Option(metavar="NAME=SYMBOLS", help="A name for a cluster: banks=JPM,BAC,C. Repeats.")
+    ] = None
     detector: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="storm, surge, swing, onset, hypothesis, fisher, kl, regime, level. Repeats."),
@@ -213,7 +225,11 @@ class MonitorFlags(RiskFlags):
         pairs = (_pair(text, "--weight", "AAPL=0.3") for text in self.weight or ())
         weights = {symbol: parse_fraction(value, "--weight", "30%", largest=math.inf) for symbol, value in pairs}
         group = {"model": self.group_model and str(self.group_model), "weights": weights}
+        tags = (_pair(text, "--tag", "banks=JPM,BAC") for text in self.tag or ())
         return super().resolve(
+            budget=self.budget,
+            always=tuple(self.always or ()),
+            tags={name: tuple(filter(None, map(str.strip, symbols.split(",")))) for name, symbols in tags},
             alert_rate=self.alert_rate,
             detectors=tuple(self.detector or ()),
             thresholds=dict(map(_threshold, self.threshold or ())),

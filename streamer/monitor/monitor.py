@@ -1,7 +1,7 @@
 """The core that live and replay share: events in, rows and alerts out. It does no I/O and reads no clock."""
 
 import math
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -28,8 +28,10 @@ from streamer.monitor.engine.series import Series, Slots, SymbolStatus
 from streamer.monitor.engine.stage import REMOVED, Trial
 from streamer.monitor.engine.statuses import StatusTable
 from streamer.monitor.engine.step import REVIEW
+from streamer.monitor.events.watch_list import WatchList
 from streamer.monitor.groups.membership import Groups
 from streamer.monitor.settings import Settings
+from streamer.monitor.settings.budget import budget_name
 from streamer.monitor.settings.resolved import OwnDetectors, ResolvedSettings, resolve
 from streamer.monitor.stages import stages_for
 from streamer.schema.codec import decode_state, encode_state
@@ -53,10 +55,17 @@ _DROPS_AFTER_BARS = (
 class Monitor:
     """Watches many symbols, on one thread at a time. Making one raises InputError for settings that cannot work.
 
-    Each series also runs the detectors of the `trials`, which raise no alerts.
+    Each series also runs the detectors of the `trials`, which raise no alerts. `budgets` are the names of
+    those that sinks have.
     """
 
-    def __init__(self, settings: Settings, detectors: OwnDetectors = None, trials: Sequence[Trial] = ()) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        detectors: OwnDetectors = None,
+        trials: Sequence[Trial] = (),
+        budgets: Collection[str] = (),
+    ) -> None:
         if settings.max_symbols < 1:
             raise InputError(f"max_symbols must be at least 1, not {settings.max_symbols}")
         self.settings = settings
@@ -65,11 +74,14 @@ class Monitor:
         self._own = {symbol: resolve(settings, symbol, detectors) for symbol in settings.symbols}
         self._patterns = list(filter(is_glob, settings.symbols))
         self._builder = BarBuilder(max(each.grid.bar for bars in (self._shared, *self._own.values()) for each in bars))
-        self._slots = Slots(Plans(partial(stages_for, trials=trials)))
+        self._slots = Slots(
+            Plans(partial(stages_for, trials=trials, is_listed=bool(budgets or budget_name(settings.budget))))
+        )
         self._roster = Roster(self._builder, self._slots)
         self._series, self._by_slot = self._roster.by_symbol, self._roster.by_slot
         self._engine = Engine(self._by_slot, self._slots, row_type(self._shared[0].forecast_count))
-        self.groups = Groups(settings, self._shared[0], self._series)
+        self.watch_list = WatchList(settings, budgets, self._roster)
+        self.groups = Groups(settings, self._shared[0], self._series, self.watch_list)
         self._pairing = Pairing(self._roster) if settings.has_implied() else None
         self._observers: list[Callable[[Results], None]] = []
         self._has_stepped = False
@@ -112,21 +124,21 @@ class Monitor:
                 self._expect(event)
             self.observations += len(event)
             if event.rewrites:
-                return self._rewrite(event)
+                return self._complete(self._rewrite(event))
             output = self._take(self._builder.push(event, self._locate(event)))
             if event.late:
                 output.alerts = told_late(output.alerts)
-            return self._with_days(output)
+            return self._complete(output)
         slots = self._roster.slots_of(event.symbols)
         output = self._take(self._builder.reach(event.time, slots[slots >= 0]), None if event.symbols else event.time)
         self.groups.reach(event, output)
-        return self._with_days(output)
+        return self._complete(output)
 
     def finish(self) -> Output:
         """The input has ended: close the bars that are still open."""
         output = self._take(self._builder.finish(self._roster.slots_of(self.symbols)), LATEST)
         self.groups.finish(output)
-        return self._with_days(output)
+        return self._complete(output)
 
     def holding(self) -> int | None:
         """The time of the oldest bar that waits for another symbol's. A `Clock` that names no symbol ends the wait."""
@@ -190,7 +202,7 @@ class Monitor:
         output = Output()
         for series, alerts in self._drop(self._roster.pop(symbol)):
             self.groups.pass_on(series, alerts, output)
-        return output
+        return self._complete(output)
 
     def settings_of(self, symbol: str) -> Sequence[ResolvedSettings]:
         """One for each of its bar sizes. Any thread may ask."""
@@ -217,13 +229,17 @@ class Monitor:
                 self.groups.pass_on(series, alerts, output)
         return output
 
-    def _with_days(self, output: Output) -> Output:
+    def _complete(self, output: Output) -> Output:
+        self._add_days(output)
+        self.watch_list.sort_out(output)
+        return output
+
+    def _add_days(self, output: Output) -> None:
         """Give each notice from the close of a built daily bar its trading day. A group has the shared settings."""
         for place, alert in enumerate(output.alerts):
             for grid in (each.grid for each in self.settings_of(alert.symbol) if each.label == alert.bar):
                 if grid.bar == DAY and "T" in alert.time and grid.ends_bar(end := iso_time(alert.time)):
                     output.alerts[place] = replace(alert, day=grid.day_of(end))
-        return output
 
     def _drop(self, dropped: Iterable[Series], reason: str = REMOVED) -> list[tuple[Series, list[Alert]]]:
         """Free the series, and give each with the notices that end its alerts."""
@@ -234,6 +250,7 @@ class Monitor:
             ended.append((series, series.stop(series.plan.stages, time, dated, reason)))
             if self._pairing:
                 self._pairing.forget(series)
+            self.watch_list.forget(series.slot)
             self._roster.free(series)
         return ended
 
@@ -241,6 +258,7 @@ class Monitor:
         state = checkpoint_of(series, self._builder.save(series.slot))
         if self._pairing and (waiting := self._pairing.waiting.get(series.slot)):
             state.waiting = list(msgspec.structs.astuple(waiting))
+        state.listed = self.watch_list.saved_entry(series.slot)
         return state
 
     def _restore(self, candidates: list[Series], state: SeriesState) -> None:
@@ -254,6 +272,7 @@ class Monitor:
         if is_adopted and series.settings.needs_shapes:
             review = Bar(series.slot, series.shared.row.time, 0, *[math.nan] * 5, False, False, REVIEW)  # type: ignore[arg-type,call-arg]
             self._engine.take(as_records([review]), (), in_order=True, with_steps=False)
+        self.watch_list.restore_entry(series.slot, state.listed)
         if state.waiting:
             self._pairing = self._pairing or Pairing(self._roster)
             self._pairing.waiting[series.slot] = Bar(series.slot, *state.waiting[1:])
@@ -297,10 +316,10 @@ class Monitor:
             bars = as_records(chain(ordered, () if released is None else self._pairing.release(released)))
         output, parts = Output(), []
         for part in _without_repeats(bars) if self.groups.read_kept_returns else [bars][: len(bars)]:
-            with_steps = bool(self.groups or self._observers)
+            with_steps = bool(self.groups or self.watch_list or self._observers)
             results = self._engine.take(part, self._roster.names(), in_order=bool(self._pairing), with_steps=with_steps)
             parts.append(results.made_rows())
-            if self.groups:
+            if self.groups or self.watch_list:
                 self.groups.take(results, output)
             else:
                 output.alerts += chain.from_iterable(results.alerts.values())

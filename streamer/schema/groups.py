@@ -6,6 +6,7 @@ from typing import Annotated
 import msgspec
 
 from filters.types import State
+from streamer.schema.events import WatchListState
 from streamer.schema.portfolios import PortfolioState, UnpricedState
 from streamer.schema.records import Alert, AlertState, GroupRow
 
@@ -105,3 +106,4 @@ class GroupsState(msgspec.Struct):
     version: int
     groups: dict[str, GroupState]
     portfolios: dict[str, PortfolioState] = {}
+    watch_list: WatchListState = msgspec.field(default_factory=WatchListState)

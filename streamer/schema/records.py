@@ -54,6 +54,8 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     late: bool = False  # found in prices that were fetched after an outage
     absolute: bool = False  # `move` and the volatilities are in the series' own units
     day: str | None = None  # the trading day, if `time` is the end of a daily bar that was built from ticks
+    driver: str | None = None  # of an event: a currency or coin, "market", a tag or a symbol
+    budget: str | None = None  # the one that an event belongs to; none for a symbol's own alert
 
     @property
     def shown_time(self) -> str:
@@ -237,6 +239,8 @@ class Output:
     alerts: list[Alert] = field(default_factory=list)
     groups: list[GroupRow] = field(default_factory=list)
     portfolios: list[PortfolioRow] = field(default_factory=list)
+    events: list[Alert] = field(default_factory=list)  # of sinks' budgets, which go to those sinks alone
+    is_list: bool = False  # there are enough symbols for the default budget to hold
 
     def __bool__(self) -> bool:
-        return bool(self.rows or self.alerts or self.groups or self.portfolios)
+        return bool(self.rows or self.alerts or self.groups or self.portfolios or self.events)

@@ -31,14 +31,14 @@ class Facts(NamedTuple):
 
 def what_happened(facts: Facts, intraday: bool, opened: bool) -> str:
     """As in "fell 5.1% in 20 minutes, to 5,890." `opened` says that the move is that of an opening gap."""
-    size = price_text(abs(facts.move)) if facts.absolute else _size(facts.move)
+    size = price_text(abs(facts.move)) if facts.absolute else move_size(facts.move)
     price, hours = price_text(facts.price), facts.end.clock - facts.start.clock
     if not facts.move:
         return f"is at {price}."
     if opened:
         return f"opened {size} {'higher' if facts.move > 0 else 'lower'}, at {price}."
     across_closure = intraday and (facts.end.time - facts.start.time) / HOUR > hours + 0.5
-    span = _span(hours) + " of trading" * across_closure
+    span = short_span(hours) + " of trading" * across_closure
     return f"{'rose' if facts.move > 0 else 'fell'} {size} in {span}, to {price}."
 
 
@@ -58,18 +58,18 @@ def how_wild(facts: Facts, rarity: bool = True) -> str:
     times = multiple(facts.times_normal)
     level = "normal" if times == "1" else f"{times} times normal"
     is_rare = facts.rarity_days >= _RARE_DAYS and facts.times_normal >= _RAISED
-    most = f", the most in {_long_span(facts.rarity_days)}" if rarity and is_rare else ""
+    most = f", the most in {long_span(facts.rarity_days)}" if rarity and is_rare else ""
     return f" Volatility is {level} ({size_text(facts.volatility, facts.absolute)} a year){most}."
 
 
-def _size(move: float) -> str:
+def move_size(move: float) -> str:
     size = 100 * abs(move)
     if 99.5 <= size <= 100 and move < 0:  # "100%" would say that nothing is left
         return f"{min(size, 99.99):.2f}%"
     return f"{size:,.0f}%" if size >= 19.95 else f"{size:.1f}%" if size >= 0.995 else f"{size:.2g}%"
 
 
-def _span(hours: float) -> str:
+def short_span(hours: float) -> str:
     for least, unit, noun in (23.99, 24, "day"), (1.99, 1, "hour"), (0.99 / 60, 1 / 60, "minute"):
         if hours >= least:
             number = round(hours / unit)
@@ -79,7 +79,7 @@ def _span(hours: float) -> str:
     return counted(max(round(3600 * hours), 1), "second")
 
 
-def _long_span(days: float) -> str:
+def long_span(days: float) -> str:
     if days >= 731:
         return counted(int(days / 365.25), "year")
     return counted(int(days / 30.44), "month") if days >= 100 else counted(int(days), "day")

@@ -164,6 +164,33 @@ class Notice(Record):
     implied_volatility: float
 
 
+class Span(Record):
+    """The move from an earlier price to the latest."""
+
+    move: float
+    hours: float  # of trading
+    since: int
+
+
+class Listing(Record):
+    """What a watch list is told of a step. Its size is 0 where it has none."""
+
+    size: float  # of the last minutes or the last close, in times normal
+    net: float  # the move over them
+    deviation: float  # the standard deviation that is normal for that
+    step: float  # the latest move
+    time: int
+    length: int  # of a bar
+    price: float
+    news: int
+    spans: Annotated[list[Span], 3]
+    dated: bool
+    history: bool
+    opened: bool  # the latest move is a gap over a closure
+    suspect: bool
+    undoes: bool
+
+
 class Fault(Record):
     """Something that was wrong with a bar. `stages.faults` has the codes, and says what the figures are."""
 
@@ -198,6 +225,7 @@ class Step(Record):
     bar: Annotated[Bar, BAR]  # a look has some time `left`, and gets no row
     move: Move
     pace: Pace  # as it is after the bar
+    listing: Listing
     period: int
     ahead: float = 1.0  # the variance of the next bar over that of an average one
     skew: float

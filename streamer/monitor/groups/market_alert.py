@@ -10,10 +10,9 @@ from msgspec.structs import replace
 from detectors import Notice
 from streamer.common.wording import percent
 from streamer.monitor.alerts import AlertLifeCycle, detector_scores
+from streamer.monitor.settings.budget import PLAIN_RULES
 from streamer.schema.groups import MarketAlertState
 from streamer.schema.records import Alert, DetectorScore, Severity, Status
-
-_RULES = ("level", "move", "times_normal", "implied_gap")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +130,7 @@ def _market_text(escalated: bool, facts: BarFacts, before: float, folded: int) -
 
 def _is_asked_for(alert: Alert) -> bool:
     """Whether it is critical or comes from a plain rule, and so is sent however little the detectors say."""
-    return alert.severity == "critical" or any(score.name in _RULES for score in alert.detectors)
+    return alert.severity == "critical" or any(score.name in PLAIN_RULES for score in alert.detectors)
 
 
 def _union(known: list[str], new: list[str]) -> list[str]:

@@ -1,9 +1,11 @@
-"""All that a monitor makes of several symbols: its groups and its portfolios."""
+"""All that a monitor makes of several symbols: its groups, its portfolios and its watch list."""
 
 import copy
+import heapq
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
+from operator import itemgetter
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
@@ -13,6 +15,7 @@ from streamer.market.observations import Clock
 from streamer.monitor.engine.results import Results
 from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.step import Step
+from streamer.monitor.events.watch_list import WatchList
 from streamer.monitor.portfolios.portfolio import Portfolio
 from streamer.monitor.settings import GroupSettings, Settings
 from streamer.monitor.settings.budget import alerts_per_bar
@@ -33,7 +36,10 @@ if TYPE_CHECKING:
 class Groups:
     """Sends each member's bars to its group and portfolios. Making one raises InputError for any that cannot work."""
 
-    def __init__(self, whole: Settings, resolved: ResolvedSettings, series: Mapping[str, list[Series]]) -> None:
+    def __init__(
+        self, whole: Settings, resolved: ResolvedSettings, series: Mapping[str, list[Series]], watch_list: WatchList
+    ) -> None:
+        self.watch_list = watch_list
         settings = self._settings = whole.groups
         self._portfolio_settings, self._resolved, self._series = dict(whole.portfolios), resolved, series
         self._previews: dict[str, tuple[int, GroupRow | None]] = {}
@@ -62,7 +68,8 @@ class Groups:
     def take(self, results: Results, output: Output) -> None:
         """Add to `output` what the bars complete, and their alerts but for those that a group must judge first."""
         taken = 0
-        for position, alerts in self._alerts_of(results, output.groups):
+        events = self.watch_list.take(results).items() if self.watch_list else ()
+        for position, alerts in heapq.merge(events, self._alerts_of(results, output.groups), key=itemgetter(0)):
             if self.portfolios:  # their alerts about earlier bars go first, however the input was cut
                 self._price(results, taken, position, output)
                 taken = position
@@ -98,6 +105,7 @@ class Groups:
     def reach(self, clock: Clock, output: Output) -> None:
         for group in self._groups.values():
             group.conclude(group.gatherer.reach(clock.time, clock.symbols), output)
+        output.alerts += self.watch_list.reach(clock)
 
     def finish(self, output: Output) -> None:
         for group in self._groups.values():
@@ -105,6 +113,7 @@ class Groups:
             group.conclude(group.gatherer.close(), output)
         for portfolio in self.portfolios.values():
             portfolio.finish(output)
+        output.alerts += self.watch_list.finish()
 
     def status(self) -> list[GroupRow]:
         """The latest row of each group that has had a bar, or whose members have a history."""
@@ -138,12 +147,12 @@ class Groups:
     def holding(self) -> int | None:
         """The time of the oldest bar whose alerts wait for a member. A `Clock` that names no symbol ends the wait."""
         waiting = (group.gatherer.state.open.values() for group in self._groups.values() if group.held)
-        return min((next(iter(reports)).time for reports in waiting), default=None)
+        return min((next(iter(reports)).time for reports in waiting), default=self.watch_list.holding())
 
     def save(self) -> bytes:
         groups = {name: group.save() for name, group in self._groups.items()}
         portfolios = {name: portfolio.save() for name, portfolio in self.portfolios.items()}
-        return encode_state(GroupsState(GROUPS.version, groups, portfolios))
+        return encode_state(GroupsState(GROUPS.version, groups, portfolios, self.watch_list.save()))
 
     def restore(self, checkpoint: bytes) -> None:
         """Go on exactly from a checkpoint. One that cannot be used is a ValueError, and changes nothing."""
@@ -157,6 +166,7 @@ class Groups:
         except (LookupError, TypeError, AttributeError) as error:
             raise ValueError(f"its state is damaged ({error!r})") from None
         self._groups, self.portfolios, self._previews = groups, portfolios, {}
+        self.watch_list.restore(saved.watch_list)
 
     def _group_with(self, series: Series) -> "Group | None":
         joins = series.settings.is_first and not series.settings.absolute

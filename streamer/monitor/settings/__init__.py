@@ -71,6 +71,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     portfolios: dict[str, PortfolioSettings] = {}
     groups: dict[str, GroupSettings] = {}
     max_symbols: int = 100_000
+    budget: str | None = None  # "2/day", over all symbols; none: each symbol has its own alerts
+    always: tuple[str, ...] = ()  # symbols or patterns whose own alerts pass any budget
+    tags: dict[str, tuple[str, ...]] = {}  # by the name of a cluster, its symbols or patterns
 
     def has_several_bars(self) -> bool:
         """Whether any symbol is watched at more than one bar size."""

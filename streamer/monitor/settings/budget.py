@@ -1,15 +1,20 @@
-"""How often a symbol may alert, as alerts per bar."""
+"""How often a symbol, or a whole watch list, may alert."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
 from filters.kernels.jit import shared
 from filters.kernels.records import Record
 from streamer.common.errors import InputError
+from streamer.common.globs import matches
 from streamer.common.times import HOUR
 from streamer.market.timeline import Pace
+from streamer.schema.records import Alert
 
+DEFAULT_BUDGET = "default"  # the name of the one that people's sinks have when nothing else is set
+PLAIN_RULES = ("level", "move", "times_normal", "implied_gap")
 _PERIODS = ("year", "month", "week", "day", "hour")
 _IN_A_YEAR = {"year": 1, "month": 12, "week": 52}
 _DAILY_DEFAULT = 2 / 252
@@ -48,6 +53,27 @@ class AlertRate:
         """The alerts in a year, in a day and in an hour. Only one of them is not 0."""
         yearly = self.count * _IN_A_YEAR.get(self.period, 0)
         return yearly, self.count * (self.period == "day"), self.count * (self.period == "hour")
+
+
+def budget_name(text: str | None) -> str | None:
+    """A budget as its events name it. One that cannot be read is an InputError.
+
+    >>> budget_name("2.0 per d"), budget_name("none")
+    ('2/day', None)
+    """
+    if text is None or text.strip().lower() == "none":
+        return None
+    try:
+        rate = AlertRate.parse(text)
+    except InputError as error:
+        raise InputError(str(error).replace("an alert rate", "a budget").replace("2/year", "2/day")) from None
+    return f"{rate.count:.9f}".rstrip("0").removesuffix(".") + f"/{rate.period}"
+
+
+def passes_any_budget(alert: Alert, always: Iterable[str]) -> bool:
+    """Whether a symbol's own notice goes out beside the events."""
+    is_ruled = any(score.name in PLAIN_RULES for score in alert.detectors)
+    return is_ruled or any(matches(pattern, alert.symbol) for pattern in always)
 
 
 def allowance_of(rate: AlertRate | None, share: float = 1.0) -> Allowance:

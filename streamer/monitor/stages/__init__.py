@@ -27,6 +27,7 @@ from streamer.monitor.stages.path import PathStage
 from streamer.monitor.stages.ranges import RangesStage
 from streamer.monitor.stages.returns import ReturnsStage
 from streamer.monitor.stages.screening import ScreeningStage
+from streamer.monitor.stages.sizes import SizesStage
 from streamer.monitor.stages.splits import SplitsStage
 from streamer.monitor.stages.tails import TailsStage
 
@@ -53,9 +54,11 @@ DETECTING: tuple[type[Stage[Any]], ...] = (StormsStage, WatchStage, MultiplesSta
 ALERTING: tuple[type[Stage[Any]], ...] = (AlertStage, DataAlertsStage)
 
 
-def stages_for(setup: Setup, trials: Sequence[Trial] = ()) -> Iterator[tuple[str, type[Stage[Any]], Setup]]:
+def stages_for(
+    setup: Setup, trials: Sequence[Trial] = (), is_listed: bool = False
+) -> Iterator[tuple[str, type[Stage[Any]], Setup]]:
     """Each stage that applies, with a prefix for its name and its setup. Every trial has detectors of its own."""
-    lists = [("", MEASURING, setup)]
+    lists = [("", (*MEASURING, SizesStage) if is_listed else MEASURING, setup)]
     for number, trial in enumerate(trials):
         lists.append((f"trial {number}: ", (*DETECTING, TrialStage), dataclasses.replace(setup, trial=trial)))
     lists.append(("", (*DETECTING, *ALERTING), setup))

@@ -27,7 +27,8 @@ from streamer.monitor.engine.stage import Setup, Stage
 from streamer.monitor.engine.step import Shared, Step, pace_of
 
 SETTLING = 2 * HOUR  # a high this recent belongs to the present event
-_TYPICAL_GAP = 0.5  # of the mean variance of an opening gap, which a few nights of news make up
+LEAST_STEPS = 40  # before which the forecaster's normal is too rough to alert on
+TYPICAL_GAP = 0.5  # of the mean variance of an opening gap, which a few nights of news make up
 _WIDTH = layout.OBSERVATION_WIDTH
 
 
@@ -77,9 +78,7 @@ def observe(leg: Any, pace: Pace, weekday: int, seen: Floats) -> None:
     hours, expected = leg.hours * kept, leg.expected * kept
     seen[layout.MOVE], seen[layout.HOURS], seen[layout.EXPECTED] = leg.move * math.sqrt(kept), hours, expected
     # A quiet time of day is held to an average one's standard: twice almost nothing is no storm.
-    seen[layout.EXPECTED_FOR_ALERTS] = max(
-        expected - (1 - _TYPICAL_GAP) * leg.gap * kept, hours * _average_weight(pace)
-    )
+    seen[layout.EXPECTED_FOR_ALERTS] = max(expected - (1 - TYPICAL_GAP) * leg.gap * kept, hours * _average_weight(pace))
     seen[layout.INSIDE], seen[layout.DAY_HOURS], seen[layout.WEEKDAY] = leg.inside, pace.day_length / HOUR, weekday
 
 

@@ -85,7 +85,22 @@ def find_start(path: Path, step: Step, start: PricePoint) -> None:
 
 @shared
 def _force(start: PricePoint, end: PricePoint) -> float:
-    return abs(end.log_price - start.log_price) / math.pow(end.clock - start.clock + _PATIENCE, _SUDDENNESS)
+    return force(end.log_price - start.log_price, end.clock - start.clock)
+
+
+@shared
+def force(move: float, hours: float) -> float:
+    """How striking a move is."""
+    return abs(move) / math.pow(hours + _PATIENCE, _SUDDENNESS)
+
+
+@shared
+def point_before(path: Path, number: int, hours: float) -> tuple[int, PricePoint]:
+    """The oldest point of the last hours and its number, searching on from the `number` that the last call gave."""
+    number = max(number if number < path.count else 0, path.count - _KEPT_POINTS)
+    while number < path.count - 1 and path.points[number % _KEPT_POINTS].clock < path.latest.clock - hours - 1e-9:
+        number += 1
+    return number, path.points[number % _KEPT_POINTS]
 
 
 class PathStage(Stage[Path]):

@@ -23,6 +23,7 @@ from streamer.monitor.engine.stage import Setup
 from streamer.monitor.engine.step import Shared, Step, add_reason, ask, is_unsent, pace_of
 from streamer.monitor.settings.budget import Allowance, alerts_per_bar
 from streamer.monitor.stages.detecting.scoring import ScoringStage, detector_kernels, kernel_address
+from streamer.monitor.stages.outlook import LEAST_STEPS
 
 _SIZES = ("storm", "surge")  # these also say what is critical and what is a record, even if they were not chosen
 _LEAST_SURGE = Surge.storm_scale.floor
@@ -36,7 +37,6 @@ _FIELDS_FOR_STORMS = (
     "usual_mean",
     "usual_doubt",
 )
-_LEAST_STEPS = 40
 _DAYS = 60  # of peaks; a storm counts once however long it lasts, so one crisis moves a threshold little
 _PRIOR_DAYS = 5  # a detector's typical threshold counts as much as this many days of the market's own
 _YOUTH = 6.0  # hours; thresholds start doubled, and are half as high again after this long, since normal is a guess
@@ -127,7 +127,7 @@ def _judge(state: Storms, rules: _Rules, step: Step) -> None:
         state.told_at, state.told_size, state.peak_size = outlook.clock, size, size
     coarseness = math.sqrt(min(outlook.clock - state.clock, 1.0) / _FINE_STEP)
     _pass_time(state, rules, outlook.clock, day_hours, alerts_per_bar(rules.allowance, pace) * pace.bars_per_day)
-    if outlook.steps <= _LEAST_STEPS or not _score(state, rules, step, coarseness):
+    if outlook.steps <= LEAST_STEPS or not _score(state, rules, step, coarseness):
         return
     state.hour_peaks.today = max(state.hour_peaks.today, size * size * outlook.normal)
     age = state.clock - state.told_at

@@ -1,0 +1,159 @@
+"""One person's budget: which of a list's moments become a message, and which are part of an event already told."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from filters.types import Integers
+from streamer.market.turbulence import TURBULENT
+from streamer.monitor.events import notices
+from streamer.monitor.events.causes import find_cause
+from streamer.monitor.events.moments import Moment, mean_size
+from streamer.monitor.events.peaks import LEAST_SIZE, Peaks
+from streamer.monitor.events.table import ListTable
+from streamer.monitor.settings.budget import AlertRate
+from streamer.schema.events import BudgetState, EventState
+from streamer.schema.records import Alert, DetectorScore
+from streamer.schema.ticks import NEVER
+
+_MOST_SAVED = 28.0  # messages; events come in clusters, so a calm fortnight pays for a wild week
+_PRESSURE_A_TOKEN, _PRESSURE_BEYOND = 0.004, 0.05  # the second is for each message owed beyond that many
+_CELLS_A_REVIEW = 6
+_WORSE = 2.5  # in the cell after a notice, only so much larger a move is news
+_FADING_CELLS, _LONGEST_CELLS = 2, 24
+_SEPARATE = 1.3  # times the threshold, for a message about other symbols while an event is fresh
+_SPREAD = 3  # times as many members
+_CRITICAL = 2.0
+_MOST_MEMBERS = 1000
+
+
+class Budget:
+    """Judges the moments that may be events. `name` is how its notices name it."""
+
+    def __init__(self, name: str, rate: AlertRate, state: BudgetState, table: ListTable) -> None:
+        self.name, self.rate, self.state, self._table = name, rate, state, table
+        self.peaks = Peaks(rate, state.peaks)
+
+    @property
+    def thresholds(self) -> tuple[float, float]:
+        """Of the largest size and of the mean size, as the messages in hand or owed have moved them."""
+        tokens, (largest, mean) = self.state.tokens, self.state.thresholds or (math.inf, math.inf)
+        factor = math.exp(min(_PRESSURE_BEYOND * max(-tokens - _MOST_SAVED, 0.0) - _PRESSURE_A_TOKEN * tokens, 10.0))
+        return max(largest * factor, LEAST_SIZE), mean * factor
+
+    @property
+    def wake_at(self) -> int:
+        return (self.state.time // self.peaks.cell + 1) * self.peaks.cell if self.state.thresholds else NEVER
+
+    def judge(self, moment: Moment) -> Iterator[Alert]:
+        time, mean = moment.time, mean_size(moment)
+        if moment.undoes:
+            yield from self._withdraw(time)
+        if time >= self.wake_at:
+            yield from self._resolve(time)
+        self.learn(moment)
+        largest_threshold, mean_threshold = self.thresholds
+        score = max(moment.largest, mean * largest_threshold / mean_threshold)
+        if score < largest_threshold:
+            return
+        scores = (
+            DetectorScore("size", moment.largest, largest_threshold),
+            DetectorScore("breadth", mean, mean_threshold),
+        )
+        slots = self._table.above(LEAST_SIZE, time)
+        if not len(slots):
+            return
+        if event := self._event_to_tell(time, score, slots):
+            yield self._tell(event, time, score, slots, tuple(each for each in scores if each.score >= each.threshold))
+        elif len(others := self._uninvolved(slots)) and (size := self._table.size(others[0])) >= self._separate:
+            event = EventState(symbol=self._table.symbol(others[0]))
+            yield self._tell(event, time, size, others, (DetectorScore("size", size, self._separate),))
+
+    def learn(self, moment: Moment) -> None:
+        state, time = self.state, moment.time
+        if time >= self.wake_at:
+            if state.time != NEVER and time > state.time:
+                state.tokens = min(state.tokens + self.peaks.allowance(time - state.time), _MOST_SAVED)
+            state.time = time
+            is_due = time >= state.thresholds_at + _CELLS_A_REVIEW * self.peaks.cell
+            if is_due or self.peaks.is_young or not state.thresholds:
+                state.thresholds, state.thresholds_at = self.peaks.thresholds(time), time
+        self.peaks.add(time, moment.largest, mean_size(moment))
+
+    def close(self, time: int, reason: str) -> Iterator[Alert]:
+        for event in self.state.events:
+            yield from notices.end(event, self.name, time, False, f"alert closed: {reason}")
+
+    @property
+    def _separate(self) -> float:
+        return _SEPARATE * self.thresholds[0]
+
+    def _event_to_tell(self, time: int, score: float, slots: Integers) -> EventState | None:
+        """The event that this moment begins or escalates, if it is news."""
+        events, members = self.state.events, self._members(slots)
+        related = [event for event in events if not event.involved.isdisjoint(members)]
+        fresh = EventState(symbol=members[0])
+        if not related:
+            is_news = not events or score >= self._separate or self._is_news(events[-1], time, score)
+            return fresh if is_news else None
+        event = related[-1]
+        has_spread = len(members) >= _SPREAD * len(event.involved) and score >= max(event.score, self._separate)
+        if has_spread or self._is_news(event, time, score):
+            return event if event.alert.id else fresh
+        if time - event.time <= self.peaks.cell:
+            event.peak = max(event.peak, score)
+        return None
+
+    def _is_news(self, event: EventState, time: int, score: float) -> bool:
+        cells = (time - event.time) / self.peaks.cell
+        return score >= (_WORSE * event.score if cells <= 1 else event.peak * math.exp((1 - cells) / _FADING_CELLS))
+
+    def _members(self, slots: Integers) -> list[str]:
+        return self._table.symbols(self._large(slots))
+
+    def _large(self, slots: Integers) -> Integers:
+        sizes = self._table.sizes(slots)
+        return slots[sizes >= sizes[0] / 2][:_MOST_MEMBERS]
+
+    def _uninvolved(self, slots: Integers) -> Integers:
+        """Those that are no part of an event, and do not usually move with the largest."""
+        involved = set().union(*(event.involved for event in self.state.events))
+        others = slots[[symbol not in involved for symbol in self._table.symbols(slots)]]
+        return others[~self._table.moves_with(slots[0], others) & (others != slots[0])]
+
+    def _tell(
+        self, event: EventState, time: int, score: float, slots: Integers, scores: tuple[DetectorScore, ...]
+    ) -> Alert:
+        state, members = self.state, self._large(slots)
+        cause = find_cause(self._table, members, time)
+        event.driver, event.subject, event.members = cause.driver, cause.subject, self._table.symbols(members)
+        event.involved |= set(self._table.symbols(slots))
+        event.time, event.score, event.peak = time, score, score
+        event.suspect = event.members[0] if self._table.listing(members[0]).suspect and len(members) == 1 else None
+        state.events = [each for each in state.events if each is not event and each.alert.id] + [event]
+        is_critical = score >= _CRITICAL * self.thresholds[0] or (event.alert.id and event.alert.severity == "critical")
+        state.tokens -= 1
+        rarity = self.peaks.last_reached(time, self._table.size(members[0]))
+        facts = notices.Facts(time, members, cause, scores, *rarity, self.peaks.spacing)
+        return notices.announce(event, self.name, "critical" if is_critical else "warning", facts, self._table)
+
+    def _resolve(self, time: int) -> Iterator[Alert]:
+        for event in self.state.events:
+            if event.alert.id and (cells := (time - event.time) / self.peaks.cell) > 1:
+                slots = self._table.slots(event.members)
+                sizes = self._table.sizes(slots[self._table.are_current(slots, time)])
+                is_calm = not len(sizes) or bool(np.median(sizes) < TURBULENT)
+                if is_calm or cells > _LONGEST_CELLS:
+                    ending = "has calmed down." if is_calm else "is still high, no longer rising."
+                    yield from notices.end(event, self.name, time, self._table.is_dated(slots), ending)
+        events = self.state.events
+        self.state.events = [event for event in events if event.alert.id or event is events[-1]]
+
+    def _withdraw(self, time: int) -> Iterator[Alert]:
+        for event in list(self.state.events):
+            slots = self._table.slots([event.suspect] if event.suspect else [])
+            if len(slots) and self._table.listing(slots[0]).undoes:
+                ending = "alert withdrawn: the move was a bad print"
+                yield from notices.end(event, self.name, time, self._table.is_dated(slots), ending, "withdrawn")
+                self.state.events.remove(event)

@@ -1,0 +1,61 @@
+"""What drove an event: a currency or coin, the whole market, a cluster, or one symbol."""
+
+from collections import Counter
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from filters.types import Integers
+from streamer.monitor.events.pairs import leg_name, legs_of
+from streamer.monitor.events.table import ListTable
+
+MARKET = "market"
+_TAKES_PART = 1.5  # times normal
+_AGREEMENT = 2 / 3
+_LEADERS = 5
+
+
+class Cause(NamedTuple):
+    """`slots` are the series that it moved, and `signs` turn each one's move into the driver's."""
+
+    kind: Literal["currency", "market", "cluster", "symbol"]
+    driver: str
+    subject: str  # as it begins a sentence
+    slots: Integers
+    signs: Integers | int = 1
+
+
+def find_cause(table: ListTable, members: Integers, time: int) -> Cause:
+    leader = table.symbol(members[0])
+    if currency := _currency(table, members, time):
+        return currency
+    listed = table.listed()
+    trading = listed[table.are_current(listed, time)]
+    moved = table.sizes(trading) >= _TAKES_PART
+    if moved.sum() >= max(3, _AGREEMENT * len(trading)) and table.size(members[0]) < 4 * np.median(
+        table.sizes(trading)
+    ):
+        return Cause("market", MARKET, "The market", trading)
+    symbols = table.symbols(members)
+    tags = Counter(tag for symbol in symbols for tag in table.tags_of(symbol))
+    tag = max(table.tags_of(leader), key=tags.__getitem__, default=None)
+    if tag and tags[tag] >= max(2, len(members) / 2):
+        return Cause("cluster", tag, tag, members[[tag in table.tags_of(symbol) for symbol in symbols]])
+    if len(cluster := members[table.moves_with(members[0], members)]) > 1:
+        return Cause("cluster", leader, f"The cluster around {leader}", cluster)
+    return Cause("symbol", leader, leader, members[:1])
+
+
+def _currency(table: ListTable, members: Integers, time: int) -> Cause | None:
+    """Of the leading members' legs, the one whose move against all its others explains most, if those agree."""
+    best, most = None, 0.0
+    codes = {code for symbol in table.symbols(members[:_LEADERS]) for code in legs_of(symbol) or ()}
+    for code in sorted(codes & table.pairs.by_code.keys() if codes else ()):
+        slots, signs = table.pairs.by_code[code]
+        current = table.are_current(slots, time)
+        slots, signs = slots[current], signs[current]
+        moves = signs * table.listings(slots)["net"]
+        took_part = (table.sizes(slots) >= _TAKES_PART).sum()
+        if took_part >= max(2, len(slots) / 2) and (explained := moves.sum() ** 2 / len(slots)) > most:
+            best, most = Cause("currency", code, leg_name(code), slots, signs), explained
+    return best

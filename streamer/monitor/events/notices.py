@@ -1,0 +1,118 @@
+"""The notices of an event, and their words."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from filters.types import Floats, Integers
+from streamer.common.times import DAY, format_time
+from streamer.common.wording import move_text, multiple, price_text
+from streamer.monitor.alerts import AlertLifeCycle
+from streamer.monitor.alerts.messages import days, long_span, move_size, short_span
+from streamer.monitor.events.causes import Cause
+from streamer.monitor.events.table import ListTable
+from streamer.monitor.stages.path import force
+from streamer.schema.events import EventState
+from streamer.schema.records import Alert, DetectorScore, Severity, Status
+
+_MOST_QUOTED = 4
+_RARE_SPACINGS = 10  # "the most in" is worth saying once it spans so many of the budget's messages
+_SHARP = 5.0  # times normal
+
+
+class Facts(NamedTuple):
+    """What a notice tells."""
+
+    time: int
+    members: Integers
+    cause: Cause
+    scores: tuple[DetectorScore, ...]
+    rarity: int  # the time since anything on the list was as large
+    is_record: bool  # that is all the time on record
+    spacing: int
+
+
+def announce(event: EventState, budget: str, severity: Severity, facts: Facts, table: ListTable) -> Alert:
+    """Fire the event's alert, or escalate it. Its figures are those of the largest member."""
+    leader, series = table.listing(facts.members[0]), table.series(facts.members[0])
+    span = max(range(len(leader.spans)), key=lambda index: force(leader.spans[index].move, leader.spans[index].hours))
+    message = _what_happened(facts, table, span) + _how_large(facts, series.symbol, leader.size) + _news(facts, table)
+    move, absolute = leader.spans[span].move, series.settings.absolute
+    is_market = facts.cause.kind != "symbol"
+    return _life_cycle(event, budget).announce(
+        facts.time,
+        message,
+        severity,
+        dated=leader.dated,
+        detectors=facts.scores,
+        scope="market" if is_market else "own",
+        members=tuple(event.members),
+        driver=event.driver,
+        budget=budget,
+        since=format_time(leader.spans[span].since, leader.dated),
+        rarity_days=days(max(facts.rarity, 0)),
+        **(_own_figures(leader, move, absolute) if series.symbol == event.symbol else {}),
+    )
+
+
+def end(
+    event: EventState, budget: str, time: int, dated: bool, ending: str, status: Status = "resolved"
+) -> list[Alert]:
+    facts: dict[str, Any] = {"members": tuple(event.members), "driver": event.driver, "budget": budget}
+    return _life_cycle(event, budget).end(time, f"{event.subject} {ending}", status, dated=dated, **facts)
+
+
+def _life_cycle(event: EventState, budget: str) -> AlertLifeCycle:
+    return AlertLifeCycle(event.symbol, "volatility", event.alert, topic=f"event {budget}")
+
+
+def _own_figures(leader: Any, move: float, absolute: bool) -> dict[str, Any]:
+    simple = move if absolute else math.expm1(min(move, 700))
+    return {"price": leader.price, "move": simple, "times_normal": leader.size, "absolute": absolute}
+
+
+def _what_happened(facts: Facts, table: ListTable, span: int) -> str:
+    cause, leader = facts.cause, table.listing(facts.members[0])
+    in_percent = ~np.array([table.series(slot).settings.absolute for slot in cause.slots.tolist()])
+    moves: Floats = (cause.signs * table.listings(cause.slots)["spans"]["move"][:, span])[in_percent]
+    typical = float(np.median(moves)) if len(moves) else 0.0
+    agreeing, size = int((moves * typical > 0).sum()), move_size(math.expm1(min(typical, 700)))
+    when = "over the closure" if leader.opened and not span else f"in {short_span(leader.spans[span].hours)}"
+    verb = (("fell", "rose"), ("dropped", "jumped"))[leader.size >= _SHARP][typical > 0]
+    quoted = _quoted(facts.members, table, span)
+    if cause.kind == "symbol":
+        own = f"{verb} {size}" if len(moves) else f"moved {move_text(leader.spans[span].move, True)}"
+        others = f" At the same time: {_quoted(facts.members[1:], table, span)}." * (len(facts.members) > 1)
+        return f"{cause.subject} {own} {when}, to {price_text(leader.price)}.{others}"
+    count = f"all {len(moves):,}" if agreeing == len(moves) else f"{agreeing:,} of {len(moves):,}"
+    if agreeing <= 2 / 3 * len(moves) or not typical:
+        return f"{cause.subject} moved sharply {when}, both ways: {quoted}."
+    if cause.kind == "currency":
+        return f"{cause.subject} {verb} {size} {when} against {count.replace('all 2', 'both') if len(moves) == 2 else count} others: {quoted}."
+    return f"{cause.subject} {verb} {size} {when}, with {count} symbols {'up' if typical > 0 else 'down'}: {quoted}."
+
+
+def _quoted(slots: Integers, table: ListTable, span: int) -> str:
+    parts = []
+    for slot in slots[:_MOST_QUOTED].tolist():
+        series, move = table.series(slot), table.listing(slot).spans[span].move
+        absolute = series.settings.absolute
+        parts.append(f"{series.symbol} {move_text(move if absolute else math.expm1(min(move, 700)), absolute)}")
+    return ", ".join(parts) + f" and {len(slots) - _MOST_QUOTED:,} more" * (len(slots) > _MOST_QUOTED)
+
+
+def _how_large(facts: Facts, leader: str, size: float) -> str:
+    words = f" {'That' if len(facts.members) == 1 and facts.cause.kind == 'symbol' else leader} is {multiple(size)} times normal"
+    if facts.rarity < max(_RARE_SPACINGS * facts.spacing, 5 * DAY):
+        return f"{words}."
+    span = long_span(facts.rarity / DAY)
+    return f"{words}, the most on the list in {f'the {span} on record' if facts.is_record else span}."
+
+
+def _news(facts: Facts, table: ListTable) -> str:
+    for slot in facts.members[:_MOST_QUOTED].tolist():
+        news: Any = table.series(slot).plan.by_name.get("news")
+        if news and (name := news.names.get(table.listing(slot).news)):
+            return f' This follows the scheduled event "{name}".'
+    return ""

@@ -1,0 +1,171 @@
+"""A watch list: its series' sizes go in, and the events of each budget come out."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from filters.kernels.addresses import address_of, size_of
+from streamer.common.times import DAY
+from streamer.market.observations import Clock
+from streamer.monitor.engine.results import Results
+from streamer.monitor.engine.roster import Roster
+from streamer.monitor.events import moments
+from streamer.monitor.events.budget import Budget
+from streamer.monitor.events.moments import LEAST_LIST, Entry, Moment
+from streamer.monitor.events.table import ListTable
+from streamer.monitor.settings import Settings
+from streamer.monitor.settings.budget import DEFAULT_BUDGET, AlertRate, budget_name, passes_any_budget
+from streamer.schema.events import BudgetState, WatchListState
+from streamer.schema.records import Alert, Output
+from streamer.schema.ticks import LATEST, NEVER
+
+_DEFAULT_RATES = AlertRate(12, "year"), AlertRate(2, "day")  # on daily closes, and with any shorter bar
+
+
+class WatchList:
+    """The events of the settings' own budget replace the symbols' alerts. Those of the `others` go beside them."""
+
+    def __init__(self, settings: Settings, others: Iterable[str], roster: Roster) -> None:
+        self._own, self._always = budget_name(settings.budget), settings.always
+        self.names = sorted(set(filter(None, (self._own, *others))))
+        self.table = ListTable(roster, settings.tags)
+        self._gathering = self.table.gathering
+        self.restore(WatchListState())
+
+    def __bool__(self) -> bool:
+        return bool(self.names)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the default budget holds."""
+        return self._gathering.listed >= LEAST_LIST
+
+    def take(self, results: Results) -> dict[int, list[Alert]]:
+        """The notices of events, by the position of the bar before which they go out."""
+        steps, notices, position = results.steps, dict[int, list[Alert]](), 0
+        self.table.make_room(int(results.bars["symbol"].max()))
+        if self._is_restored:
+            self._reopen_moment()
+        while position < len(steps):
+            position = moments.gather(address_of(self._gathering), steps.ctypes.data, position, len(steps))
+            if self._gathering.needs_judging:
+                notices.setdefault(position, []).extend(self._judge())
+        if results.bars["history"].any():
+            self._learn_history(results)
+        return notices
+
+    def reach(self, clock: Clock) -> list[Alert]:
+        """Nothing more will come up to the clock's time, from its symbols or else from any."""
+        moment = self._gathering.open
+        if not moment.count or clock.time < moment.time or 0 < len(clock.symbols) < self._gathering.listed:
+            return []
+        moments.close(self._gathering)
+        return self._judge() if self._gathering.needs_judging else []
+
+    def finish(self) -> list[Alert]:
+        return self.reach(Clock(LATEST, ()))
+
+    def holding(self) -> int | None:
+        """The time of a moment that may be an event, and waits for more of the list."""
+        state, moment = self._gathering, self._gathering.open
+        is_large = moment.largest >= state.largest_gate or moments.mean_size(moment) >= state.mean_gate
+        return moment.time if moment.count and (is_large or moment.undoes) else None
+
+    def sort_out(self, output: Output) -> None:
+        """Leave in `alerts` what the settings' own budget allows, and move the other budgets' events to `events`."""
+        output.is_list = self.is_long
+        output.events += [alert for alert in output.alerts if alert.budget not in (None, self._own)]
+        output.alerts = [
+            own for alert in output.alerts if alert.budget in (None, self._own) and (own := self._let_out(alert))
+        ]
+
+    def forget(self, slot: int) -> None:
+        if self.table.size(slot):
+            self.table.put(slot, Entry())
+
+    def saved_entry(self, slot: int) -> bytes:
+        return bytes(self.table.entry(slot)) if self.table.size(slot) else b""
+
+    def restore_entry(self, slot: int, saved: bytes) -> None:
+        if self and len(saved) == size_of(Entry):
+            entry = Entry.from_buffer_copy(saved)
+            entry.moment = 0
+            self.table.put(slot, entry)
+
+    def save(self) -> WatchListState:
+        self._add_passed_peaks()
+        self.state.time = max(self.state.time, self._gathering.closed.time)
+        return self.state
+
+    def restore(self, state: WatchListState) -> None:
+        """A budget that is gone has its events closed by the next moment."""
+        self.state, self._is_restored = state, state.time != NEVER
+        self._budgets: dict[str, Budget] = {}
+        self._gathering.told_until, self._gathering.wake_at = state.time, NEVER
+
+    def budgets(self) -> Sequence[Budget]:
+        """The default one is made once there are bars, on whose length its rate depends."""
+        for name in self.names:
+            if name == DEFAULT_BUDGET:
+                if not self._gathering.listed:
+                    continue
+                lengths = self.table.entries["latest"]["length"]
+                rate = _DEFAULT_RATES[bool(((lengths > 0) & (lengths < DAY)).any())]
+            else:
+                rate = AlertRate.parse(name)
+            if name not in self._budgets or self._budgets[name].rate != rate:
+                self._budgets[name] = Budget(name, rate, self.state.budgets.setdefault(name, BudgetState()), self.table)
+        return list(self._budgets.values())
+
+    def _let_out(self, alert: Alert) -> Alert | None:
+        withheld = self.state.withheld
+        if alert.kind != "volatility" or alert.budget:
+            return alert
+        if alert.has_ended or not self._own or passes_any_budget(alert, self._always):
+            if alert.id not in withheld:
+                return alert
+            withheld.discard(alert.id)
+            return None if alert.has_ended else replace(alert, status="firing")
+        if alert.status == "firing":
+            withheld.add(alert.id)
+        return None
+
+    def _judge(self) -> list[Alert]:
+        state, notices = self._gathering, list[Alert]()
+        state.needs_judging, budgets = False, self.budgets()
+        self._add_passed_peaks()
+        for name in self.state.budgets.keys() - self.names:
+            gone = Budget(name, _DEFAULT_RATES[0], self.state.budgets.pop(name), self.table)
+            notices += gone.close(state.closed.time, "its budget is no longer set")
+        for budget in budgets:
+            if budget.name != DEFAULT_BUDGET or self.is_long or budget.state.events:
+                notices += budget.judge(state.closed)
+            else:
+                budget.learn(state.closed)
+        state.wake_at = min(budget.wake_at for budget in budgets)
+        state.largest_gate, state.mean_gate = map(min, zip(*(budget.thresholds for budget in budgets), strict=True))
+        return notices
+
+    def _add_passed_peaks(self) -> None:
+        state = self._gathering
+        if state.passed.largest:
+            for budget in self._budgets.values():
+                budget.peaks.add(state.passed.time, state.passed.largest, state.passed_mean)
+            state.passed, state.passed_mean = Moment(), 0.0
+
+    def _reopen_moment(self) -> None:
+        """The bars that had come after the last complete moment were saved with their series."""
+        self._is_restored = False
+        for slot in np.flatnonzero(self.table.entries["latest"]["time"] > self.state.time).tolist():
+            if self.table.size(slot) and not self.table.listing(slot).history:
+                moments.join(self._gathering, self.table.entry(slot))
+
+    def _learn_history(self, results: Results) -> None:
+        """A warm start comes one symbol after another, so it shows the largest sizes, and not their mean."""
+        listings = results.steps["listing"]
+        listings = listings[results.bars["history"] & (listings["size"] > 0)]
+        for budget in self.budgets() if len(listings) else ():
+            budget.peaks.add_many(listings["time"], listings["size"])
+            budget.state.thresholds = None
+        self._gathering.wake_at = NEVER

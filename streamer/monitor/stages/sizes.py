@@ -1,0 +1,81 @@
+"""How large a series' last minutes, or its last close, were against its normal. Events are found from these sizes."""
+
+import math
+from typing import Annotated
+
+from filters.kernels.addresses import record_at
+from filters.kernels.jit import entry, shared
+from filters.kernels.records import Record
+from streamer.common.times import HOUR
+from streamer.market.timeline import bar_hours, is_intraday
+from streamer.monitor.engine.stage import Nothing, Setup, Stage
+from streamer.monitor.engine.step import Shared, Step, pace_of
+from streamer.monitor.stages.outlook import LEAST_STEPS, TYPICAL_GAP
+from streamer.monitor.stages.path import Path, point_before
+
+_FADING = 1 / 3  # hours
+_SPANS = (0.0, 0.25, 1.0)  # the hours over which a message may give a move; the first is the latest step
+_LEAST_CLOSES = 20
+
+
+class Sizes(Record):
+    """Sums over the recent steps, which fade."""
+
+    squares: float
+    net: float
+    weight: float  # the variance that the time of day leads one to expect, in average hours
+    closes: int
+    starts: Annotated[list[int], len(_SPANS)]  # the numbers of the path's points at which the spans begin
+
+
+@entry
+def measure(state: Sizes, rules: Nothing, series: Shared, step: Step) -> None:
+    listing, leg, pace = step.listing, step.leg, pace_of(step)
+    if not step.has_leg:
+        return
+    if is_intraday(pace):
+        _add_leg(state, step)
+        variance = state.weight * step.outlook.normal * (step.outlook.steps > LEAST_STEPS)
+    else:
+        state.closes += step.has_estimate
+        state.net, state.squares = step.move.log_return, step.move.log_return**2
+        variance = step.move.bars * step.conditions.normal**2 / pace.variance_per_year * (state.closes > _LEAST_CLOSES)
+    if not variance > 0:
+        return
+    # A move that goes one way counts for more than as much to and fro.
+    listing.size = math.sqrt((state.squares + state.net**2) / 2 / variance)
+    listing.net, listing.deviation, listing.step = state.net, math.sqrt(variance), leg.move
+    listing.time, listing.price, listing.news = step.bar.time, step.bar.price, step.news
+    listing.dated, listing.undoes, listing.suspect = step.bar.dated, step.move.undoes, step.move.suspect
+    listing.length, listing.opened, listing.history = round(bar_hours(pace) * HOUR), leg.gap > 0, step.bar.history
+    for index in range(len(_SPANS)):
+        start, span = leg.start, listing.spans[index]
+        if index and is_intraday(pace) and leg.hours < _SPANS[index]:
+            path = record_at(step.path, Path)
+            state.starts[index], start = point_before(path, state.starts[index], _SPANS[index])
+        span.move, span.hours, span.since = leg.end.log_price - start.log_price, leg.end.clock - start.clock, start.time
+        if not is_intraday(pace):  # a look gives the day's move so far
+            span.move, span.hours = step.move.log_return, step.move.bars * bar_hours(pace) - step.bar.left / HOUR
+
+
+@shared
+def _add_leg(state: Sizes, step: Step) -> None:
+    """Scheduled news gets no allowance, since a large reaction is an event. Nor does a weekend in a 24-hour market."""
+    leg, pace = step.leg, pace_of(step)
+    keep, share = math.exp(-leg.hours / _FADING), min(max(pace.length / HOUR, 1.0) / leg.hours, 1.0)
+    gap = TYPICAL_GAP * leg.gap * (pace.day_length < 20 * HOUR)
+    state.squares = keep * state.squares + share * leg.move**2
+    state.net = keep * state.net + math.sqrt(share) * leg.move
+    state.weight = keep * state.weight + share * (leg.hours * max(step.own_factor, 1.0) + gap)
+
+
+class SizesStage(Stage[Sizes]):
+    """Fills in a step's `listing`. A symbol is on the list with its first bar size."""
+
+    name = "sizes"
+    kernel = staticmethod(measure)
+    state_type = Sizes
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return setup.clock is not None and setup.settings.is_first
