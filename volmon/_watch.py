@@ -6,7 +6,7 @@ from typing import Any
 
 from streamer.common.tasks import in_background
 from streamer.common.times import DAY, parse_duration
-from streamer.config.assembly import tape_options
+from streamer.config.assembly import budget_policy, tape_options
 from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.inputs.history import open_history
@@ -59,7 +59,9 @@ async def watch(
         iterables = [guarded(feed) for feed in feeds if isinstance(feed, AsyncIterable)]
         sources = [_own_feed(f"program {n}", prices, resolved) for n, prices in enumerate(iterables, 1)]
         calls = [FunctionSink(f"function {n}", sink) for n, sink in enumerate(filter(callable, listed(sinks)), 1)]
-        setup = DaemonSetup(resolved, own=OwnParts(sources, [_unrouted(outlet), *map(_unrouted, calls)], detectors))
+        setup = DaemonSetup(
+            resolved, own=OwnParts(sources, [_unrouted(sink, resolved) for sink in (outlet, *calls)], detectors)
+        )
         open_history(setup)
         with Daemon(setup) as daemon:
             running = asyncio.create_task(daemon.run())
@@ -105,6 +107,6 @@ def _own_feed(name: str, prices: AsyncIterable[Price], config: Config) -> Config
     return ConfiguredFeed(name, IteratedFeed(name, lambda: prices, ticks), prompt=False)
 
 
-def _unrouted(sink: Sink) -> ConfiguredSink:
+def _unrouted(sink: Sink, config: Config) -> ConfiguredSink:
     table = PluginSinkConfig(name=sink.name)
-    return ConfiguredSink(table, sink, Rules(table))
+    return ConfiguredSink(table, sink, Rules(table, policy=budget_policy(config)))

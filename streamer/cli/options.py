@@ -63,7 +63,7 @@ class ForecastFlags:
         str | None, Option(metavar="LEVEL", help="Of value at risk and expected shortfall: 97.5%. Default: 99%.")
     ] = None
     schedule: Annotated[
-        Path | None, Option(metavar="FILE", help="Scheduled news, as CSV (time, symbols, name) or iCalendar.")
+        Path | None, Option(metavar="FILE", help="Scheduled news: CSV (time, symbols or currency, name) or iCalendar.")
     ] = None
     implied: Annotated[
         list[str] | None, Option(metavar="SYMBOL=OTHER", help="OTHER is its implied volatility: SPX=VIX. Repeats.")

@@ -13,6 +13,7 @@ from streamer.cluster.lease import PartitionLease
 from streamer.cluster.routing import Router, packed
 from streamer.common.tasks import for_at_most, in_background, until_first_ends
 from streamer.common.times import SECOND
+from streamer.config.assembly import has_budget
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.inputs.input_queue import Item
 from streamer.daemon.metrics import Gauge
@@ -108,7 +109,9 @@ class IngestNode:
     def __init__(self, setup: DaemonSetup, nats: NatsConnection) -> None:
         self.daemon = Daemon(setup, self._step)
         self._nats, self._unread = nats, UnreadPartitions(nats)
-        self._publisher = TickPublisher(nats, Router(nats.config.partitions, setup.config.groups))
+        self._publisher = TickPublisher(
+            nats, Router(nats.config.partitions, setup.config.groups, has_budget(setup.config))
+        )
         self._lease: PartitionLease | None = None
         self._position = IngestPosition(self.daemon)
 

@@ -11,15 +11,19 @@ from streamer.cluster.formats import Message, encode_message
 from streamer.market.observations import Batch, Clock, Event
 from streamer.monitor.settings import GroupSettings
 
+_WATCH_LIST = "watch list"
+
 
 class Router:
     """Places a symbol by the CRC-32 of its name, or of its group's. Saved states rely on that, so it cannot change."""
 
-    def __init__(self, partitions: int, groups: Mapping[str, GroupSettings]) -> None:
+    def __init__(self, partitions: int, groups: Mapping[str, GroupSettings], has_budget: bool = False) -> None:
         self._partitions = partitions
         self._homes = {symbol: name for name, group in groups.items() for symbol in group.members}
         self._rest = next((name for name, group in groups.items() if not group.members), None)
         self.with_groups = set(map(self._place, groups))
+        if has_budget:  # events are found over the whole list, so one worker at a time has all of it
+            self._homes, self._rest, self.with_groups = {}, _WATCH_LIST, {self._place(_WATCH_LIST)}
 
     def partition(self, symbol: str) -> int:
         return self._place(self._homes.get(symbol) or self._rest or symbol)

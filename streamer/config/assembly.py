@@ -1,11 +1,13 @@
 """From settings to a monitor and the readers of its input. Every command goes through here, so all agree."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from streamer.common.globs import is_glob, matches
+from streamer.common.rates import budget_name
 from streamer.common.times import time_zone
 from streamer.config.file import Config
 from streamer.feeds.base import RunContext
@@ -15,12 +17,29 @@ from streamer.market.calendars import calendar_named
 from streamer.monitor.engine.stage import Trial
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
+from streamer.monitor.settings.budget import DEFAULT_BUDGET, passes_any_budget
 from streamer.monitor.settings.resolved import OwnDetectors
+from streamer.sinks.rules import BudgetPolicy
 
 
-def build_monitor(settings: Settings, detectors: OwnDetectors = None, trials: Sequence[Trial] = ()) -> Monitor:
+def build_monitor(
+    settings: Settings, detectors: OwnDetectors = None, trials: Sequence[Trial] = (), budgets: Collection[str] = ()
+) -> Monitor:
     """Raises InputError for settings that cannot work. Of a whole configuration, only the monitor's keys are used."""
-    return Monitor(Settings(**{key: getattr(settings, key) for key in Settings.__struct_fields__}), detectors, trials)
+    return Monitor(
+        Settings(**{key: getattr(settings, key) for key in Settings.__struct_fields__}), detectors, trials, budgets
+    )
+
+
+def budget_policy(config: Config) -> BudgetPolicy:
+    """A cluster's worker sees only part of the list, so it has no default budget."""
+    default = None if config.cluster or config.budget else DEFAULT_BUDGET
+    return BudgetPolicy(budget_name(config.budget), default, partial(passes_any_budget, always=config.always))
+
+
+def has_budget(config: Config) -> bool:
+    """Whether one is set, for all sinks or for any."""
+    return any(budget_name(each.budget) for each in (config, *config.sinks))
 
 
 def tape_options(settings: Settings, **layout: Any) -> TapeOptions:
@@ -53,7 +72,7 @@ def run_context(config: Config, *, once: bool = False) -> RunContext:
     return RunContext(
         once=once,
         state_dir=Path(config.state_dir) if config.state_dir else None,
-        together=bool(config.groups or config.portfolios),
+        together=bool(config.groups or config.portfolios) or has_budget(config),
         clustered=config.cluster is not None,
         local_clock=bool(has_calendar) or {zones.timezone, *zones.own_zones.values()} != {"UTC"},
     )

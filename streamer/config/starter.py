@@ -8,7 +8,9 @@ import msgspec
 import tomli_w
 
 from streamer.common.errors import InputError
-from streamer.feeds.config import FileConfig, merge_venues, parse_shorthand
+from streamer.common.times import DAY, parse_duration
+from streamer.feeds.config import ClosesConfig, FileConfig, merge_venues, parse_shorthand
+from streamer.monitor.settings.budget import DEFAULT_RATES
 
 _RULES = """\
 # symbols = ["BTC*", "ETH*"]  # only these
@@ -22,6 +24,7 @@ def starter_config(feeds: Sequence[str], sinks: Sequence[str], zone: str, state_
     parts = [
         "# Check this file with: volmon run --config FILE --check. ${NAME} in a url is taken from the environment.\n",
         f"# What is learned, the history of alerts and the silences are kept here.\n{_toml(state_dir=state_dir)}",
+        f"# How often the whole list may disturb you, with one event each time.\n{_toml(budget=_budget(bar, feeds))}",
         f"# Ticks are gathered into bars of this length.\n{_toml(bar=bar)}" if bar else "",
     ]
     for feed in merge_venues([parse_shorthand(written) for written in feeds]):
@@ -57,6 +60,13 @@ def parse_sink(written: str) -> dict[str, str]:
         f"Cannot read {kind!r} as a sink: write terminal, file:PATH, alertmanager:URL, "
         "or a URL such as mqtt://host, https://host/hook or ntfy://topic."
     )
+
+
+def _budget(bar: str | None, feeds: Sequence[str]) -> str:
+    are_closes = (
+        parse_duration(bar) >= DAY if bar else all(isinstance(parse_shorthand(each), ClosesConfig) for each in feeds)
+    )
+    return DEFAULT_RATES[not are_closes]
 
 
 def _default(feed: msgspec.Struct, key: str) -> Any:

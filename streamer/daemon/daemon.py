@@ -234,7 +234,7 @@ class Daemon:
         self.bus.rows.keep_only(())
         self.bus.rows.take(standing.rows())
         groups = await self.runner.thread.run(self.live.monitor.groups.alerting)
-        forgotten = await self.runner.thread.run(self.live.forgotten, list(self.outbox.open.values()))
+        forgotten = await self.runner.thread.run(self.live.forgotten, list(self.outbox.all_open.values()))
         self._close_orphans({name.symbol for name in standing.names} | groups | {STATE_FOLDER, MAX_SYMBOLS}, forgotten)
         await self._read_history()
 
@@ -252,6 +252,13 @@ class Daemon:
             is_gone = alert.symbol not in monitored and not (alert.kind == "feed" and alert.symbol in feeds)
             if is_gone or alert.id in forgotten:
                 self._announce(closing_notice(alert, f"{alert.symbol} is no longer monitored, or has started afresh"))
+        lost = [
+            each
+            for each in self.outbox.open_events.items.values()
+            if each.id in forgotten or each.symbol not in monitored
+        ]
+        if lost:
+            self.bus.publish(Output(events=[closing_notice(event, "The list has started afresh") for event in lost]))
         for key in [key for key in self.outbox.counts if key[0] not in monitored and key[0] not in feeds]:
             del self.outbox.counts[key]
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from streamer.common.errors import InputError
 from streamer.common.globs import matches
 from streamer.common.times import DAY, format_time, parse_duration, time_zone
-from streamer.config.assembly import build_monitor, feed_bar, run_context, tape_options
+from streamer.config.assembly import budget_policy, build_monitor, feed_bar, run_context, tape_options
 from streamer.config.file import Config
 from streamer.daemon.heartbeat import Heartbeat
 from streamer.feeds.base import Feed
@@ -86,12 +86,14 @@ class DaemonSetup:
         self.config, self.context = config, run_context(config, once=once)
         if once and (config.cluster or not config.state_dir):
             raise InputError("--once needs --state-dir, to know what it has told, and cannot be part of a cluster.")
-        self.monitor = build_monitor(config, own.detectors)
+        self.sinks = [*(configured_sinks(config) if config.sinks or not own.sinks else ()), *own.sinks]
+        # The page is read by a person, whatever the sinks are.
+        budgets = {budget_policy(config).default} | {each.rules.budget for each in self.sinks}
+        self.monitor = build_monitor(config, own.detectors, budgets=list(filter(None, budgets)))
         self.columns = columns_for(self.monitor.settings)
         self.sources = list(sources) or [*self._sources(), *own.feeds]
         if not self.sources:
             raise InputError("Nothing to watch: name a feed, as in coinbase:BTC-USD, or give --config with [[feeds]].")
-        self.sinks = [*(configured_sinks(config) if config.sinks or not own.sinks else ()), *own.sinks]
         self.digest_time = _digest_time(config)
         self.heartbeat = Heartbeat(config.heartbeat) if config.heartbeat else None
         with naming_key("keep_alerts"):
@@ -185,7 +187,7 @@ def configured_sinks(config: Config) -> list[ConfiguredSink]:
     sinks: dict[str, ConfiguredSink] = {}
     for place, table in enumerate(config.sinks or (TerminalConfig(),)):
         with naming_key(f"sinks[{place}]", "."):
-            rules = Rules(table, config.timezone)
+            rules = Rules(table, config.timezone, budget_policy(config))
         for sink in create_sinks(table):
             if sink.name in sinks:
                 raise InputError(f"The sink {sink.name} is configured twice.")

@@ -4,7 +4,7 @@ import csv
 import logging
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import get_args
 from zoneinfo import ZoneInfo
@@ -46,6 +46,7 @@ class ListedEvent:
     symbol: str  # empty: any of the cells may name one, and if none does the event is every symbol's
     cells: tuple[str, ...]
     dated: bool  # it starts at a bare date
+    named: dict[str, str] = field(default_factory=dict)  # all its cells, by their headings in small letters
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class _Line:
     end: str
     symbol: str
     cells: tuple[str, ...]
+    named: dict[str, str]
 
 
 def read_events(path: Path, options: TapeOptions) -> list[ListedEvent]:
@@ -80,7 +82,7 @@ def _events_in(source: TapeSource, options: TapeOptions) -> list[ListedEvent]:
             raise source.refusal(f"the event on line {line.number} ends before it starts")
         first, last = ((moment + zone.offset(moment)) // DAY * DAY for moment in (start, end))
         dated = bool(not zoned[0] and time[0] % DAY == 0 and ":" not in line.start)
-        events.append(ListedEvent(line.number, start, end, (first, last), line.symbol, line.cells, dated))
+        events.append(ListedEvent(line.number, start, end, (first, last), line.symbol, line.cells, dated, line.named))
     return events
 
 
@@ -149,7 +151,8 @@ def _read_line(number: int, cells: list[str], header: list[str]) -> _Line | None
     used = {symbol, *(at for start, (stop, _) in dates.items() for at in range(start, stop))}
     others = tuple(cell for at, cell in enumerate(cells) if cell and at not in used)
     start, end = dates[first][1], dates[later[0] if later else first][1]
-    return _Line(number, start, end, "" if symbol is None else cells[symbol] or "*", others)
+    named = {name.casefold(): cells[at] for at, name in names.items() if at < len(cells)}
+    return _Line(number, start, end, "" if symbol is None else cells[symbol] or "*", others, named)
 
 
 def _date_cut_out(cells: list[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""A schedule of news, as CSV or iCalendar."""
+"""A schedule of news: a list of events, an economic calendar or an iCalendar file."""
 
 import itertools
 import re
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from streamer.common.currencies import CURRENCIES
 from streamer.common.times import SECOND
 from streamer.files.event_lists import ListedEvent, read_events
 from streamer.files.tapes.finding import find_sources
@@ -19,6 +20,9 @@ _UNNAMED = "news"
 _MOST_REPEATS, _LAST_YEAR = 2000, 2200
 _SYMBOLS = re.compile(r"[^\s,;|]+")
 _TICKERS = re.compile(r"[^a-z]+")  # a category with small letters, such as "Earnings", is not a symbol
+_CURRENCY, _IMPACT = re.compile(r"currency|country|ccy|cur\.?"), re.compile(r"impact|importance|imp\.?|volatility")
+_NAME = re.compile(r"(event ?)?(name|title)|event|release|description")
+_MINOR = re.compile(r"^(low|none|holiday|non-economic)", re.IGNORECASE)
 
 
 def read_schedule(path: Path, options: TapeOptions) -> tuple[ScheduledEvent, ...]:
@@ -27,7 +31,24 @@ def read_schedule(path: Path, options: TapeOptions) -> tuple[ScheduledEvent, ...
     text = source.text()
     if text.lstrip("\ufeff \r\n").upper().startswith("BEGIN:VCALENDAR"):
         return tuple(_calendar_events(source, text, ZoneInfo(options.timezone)))
-    return tuple(map(_from_line, read_events(path, options)))
+    lines = (line for line in read_events(path, options) if not _MINOR.search(_cell(line, _IMPACT)))
+    return tuple(_release(line) or _from_line(line) for line in lines)
+
+
+def _cell(line: ListedEvent, heading: re.Pattern[str]) -> str:
+    return next((cell for name, cell in line.named.items() if heading.fullmatch(name)), "")
+
+
+def _release(line: ListedEvent) -> ScheduledEvent | None:
+    """A line of an economic calendar concerns every symbol that has its currency in its name."""
+    cells = (cell.upper() for name, cell in line.named.items() if _CURRENCY.fullmatch(name))
+    if line.symbol or not (code := next((cell for cell in cells if cell in CURRENCIES or cell == "ALL"), None)):
+        return None
+    others = (cell for cell in line.cells if cell.upper() != code and cell != _cell(line, _IMPACT))
+    name, time = _cell(line, _NAME) or next(others, _UNNAMED), line.days[0] if line.dated else line.start
+    if code == "ALL":
+        return ScheduledEvent(time, line.dated, name)
+    return ScheduledEvent(time, line.dated, f"{code} {name}", (f"*{code}*", f"*{code.lower()}*"))
 
 
 def _from_line(line: ListedEvent) -> ScheduledEvent:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from filters.types import Integers
 from streamer.common.errors import InputError
 from streamer.common.globs import best_match, is_glob
+from streamer.common.rates import budget_name
 from streamer.common.times import DAY, MINUTE, iso_time
 from streamer.market.bars import Bar, BarBuilder, as_objects, as_records
 from streamer.market.observations import Batch, Event
@@ -31,7 +32,6 @@ from streamer.monitor.engine.step import REVIEW
 from streamer.monitor.events.watch_list import WatchList
 from streamer.monitor.groups.membership import Groups
 from streamer.monitor.settings import Settings
-from streamer.monitor.settings.budget import budget_name
 from streamer.monitor.settings.resolved import OwnDetectors, ResolvedSettings, resolve
 from streamer.monitor.stages import stages_for
 from streamer.schema.codec import decode_state, encode_state
@@ -94,6 +94,11 @@ class Monitor:
     def holds_bars(self) -> bool:
         """Whether one symbol's price can bring a row of another, whose bar has waited for it."""
         return self._pairing is not None
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether symbols are judged together, so that the groups' checkpoint must be of the same moment as theirs."""
+        return bool(self.groups) or self.watch_list.is_asked_for
 
     @property
     def is_quick(self) -> bool:

@@ -33,6 +33,7 @@ class RoutedConfig(ConfigTable, frozen=True, kw_only=True):
     statuses: Statuses | None = None
     hours: str | tuple[str, ...] | None = None  # in which it is quiet
     timezone: Name | None = None
+    budget: Name | None = None
 
 
 class TerminalConfig(RoutedConfig, frozen=True, kw_only=True, tag="terminal"):
@@ -56,6 +57,7 @@ class MqttSinkConfig(BrokerConfig, frozen=True, kw_only=True, tag="mqtt"):
     statuses: Statuses | None = None
     hours: str | tuple[str, ...] | None = None
     timezone: Name | None = None
+    budget: Name | None = None
 
 
 class WebhookConfig(RoutedConfig, frozen=True, kw_only=True, tag="webhook"):

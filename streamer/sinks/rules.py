@@ -1,11 +1,12 @@
 """Which notices a sink wants."""
 
 import contextlib
-from collections.abc import Collection, Iterator
-from typing import get_args
+from collections.abc import Callable, Collection, Iterator
+from typing import NamedTuple, get_args
 
 from streamer.common.errors import InputError
 from streamer.common.globs import matches
+from streamer.common.rates import budget_name
 from streamer.common.times import parse_duration, time_zone
 from streamer.schema.records import Alert, Kind, Severity, Status
 from streamer.sinks.config import AlertmanagerConfig, AppriseConfig, SinkConfig, TerminalConfig, is_chat
@@ -14,10 +15,21 @@ from streamer.sinks.quiet_hours import QuietHours
 _SEVERITIES = get_args(Severity)  # the least first
 
 
+class BudgetPolicy(NamedTuple):
+    """What a sink's budget takes from the rest of the configuration."""
+
+    shared: str | None = None  # the budget of every sink that has none of its own
+    default: str | None = None  # failing that, the one of a sink that a person reads
+    passes: Callable[[Alert], bool] = lambda _: False  # whether a symbol's own notice goes out beside events
+
+
+_NO_POLICY = BudgetPolicy()
+
+
 class Rules:
     """A sink's routing keys, checked. Making one raises InputError, whose message starts with the bad key."""
 
-    def __init__(self, config: SinkConfig, default_zone: str | None = None) -> None:
+    def __init__(self, config: SinkConfig, default_zone: str | None = None, policy: BudgetPolicy = _NO_POLICY) -> None:
         self.is_chat = is_chat(config)
         self.mirrors_open_alerts = isinstance(config, AlertmanagerConfig)  # so it is told of those already open
         with naming_key("timezone"):
@@ -39,6 +51,18 @@ class Rules:
         usual = (status for status in get_args(Status) if not (self.is_chat and status == "resolved"))
         self.statuses = set(config.statuses or usual)
         self._symbols, self._least = config.symbols, _SEVERITIES.index(config.min_severity)
+        self._policy = policy
+        self.budget = policy.shared or (policy.default if read_by_people and config.symbols is None else None)
+        if config.budget is not None:
+            with naming_key("budget"):
+                self.budget = budget_name(config.budget) or policy.shared
+
+    def fits_budget(self, alert: Alert, is_list: bool) -> bool:
+        """A sink with a budget gets that budget's events, in place of the symbols' own alerts."""
+        if alert.budget:
+            return alert.budget == self.budget
+        holds = self.budget is not None and (is_list or self.budget != self._policy.default)
+        return alert.kind != "volatility" or alert.test or not holds or self._policy.passes(alert)
 
     def wants_symbol(self, symbol: str) -> bool:
         return self._symbols is None or any(matches(pattern, symbol) for pattern in self._symbols)

@@ -4,7 +4,7 @@ import asyncio
 import itertools
 import logging
 import time
-from collections import Counter, deque
+from collections import ChainMap, Counter, deque
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
@@ -13,6 +13,7 @@ from streamer.daemon.delivery.routing import Router, RoutingState
 from streamer.daemon.delivery.sink_runner import Queue, SinkContext, SinkRunner
 from streamer.daemon.setup import ConfiguredSink
 from streamer.daemon.storage.database import StoredState
+from streamer.daemon.storage.ledger import Ledger
 from streamer.daemon.storage.store import StateStore
 from streamer.monitor.columns import Column
 from streamer.schema.desk import Audience
@@ -37,7 +38,10 @@ class Outbox:
         self.counts: Counter[tuple[str, str | None, str, str]] = Counter()  # of notices, by symbol, bar, kind, status
         self.stages: list[DeliveryStage] = []
         self.runners: dict[str, SinkRunner] = {}
-        self.store, self.context, self.routing = store, SinkContext(rows, self.open), RoutingState(store, self.open)
+        self.open_events = Ledger(store, "open_events", Alert)  # the same for sinks' own budgets; programs see none
+        self.all_open = ChainMap(self.open, self.open_events.items)
+        self.store, self.context = store, SinkContext(rows, self.all_open)
+        self.routing = RoutingState(store, self.all_open)
         self.fate_of_undelivered = "kept for the next start" if store.durable else "lost, since there is no state_dir"
         self._unclaimed: dict[str, Queue] = {}  # by the name of a sink that is not configured
         self._sink_names: list[str] = []  # of those in use, in this run or at the end of the last
@@ -63,8 +67,13 @@ class Outbox:
         return StoredState([], waiting, list(self.open.values()), self._sink_names, self.store.records())
 
     def take(self, output: Output) -> None:
-        for alert in (alerts := output.alerts):
+        if output.rows or output.events:
+            self.routing.is_list = output.is_list
+        for alert in output.alerts:
             self._note(alert)
+        for event in output.events:
+            self._note_event(event)
+        alerts = notices = output.alerts + output.events
         for stage in self.stages:
             alerts = stage.pass_on(alerts)
         now = time.time()
@@ -73,7 +82,7 @@ class Outbox:
             for runner in self.runners.values():
                 if runner.router.passes(alert, now):
                     runner.add(number, alert)
-        for alert in output.alerts:
+        for alert in notices:
             self.routing.finish(alert)
 
     def send(self, runner: SinkRunner, alert: Alert) -> None:
@@ -121,6 +130,12 @@ class Outbox:
         for name, runner in self.runners.items():
             if count := len(runner.waiting):
                 log.warning("Alerts not delivered to %s: %d. They are %s.", name, count, self.fate_of_undelivered)
+
+    def _note_event(self, event: Alert) -> None:
+        if event.has_ended:
+            self.open_events.remove(event.id)
+        else:
+            self.open_events.put(event.id, event)
 
     def _note(self, alert: Alert) -> None:
         self.counts[alert.symbol, alert.bar, alert.kind, alert.status] += 1

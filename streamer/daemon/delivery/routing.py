@@ -19,6 +19,7 @@ class RoutingState:
         self.silences, self.acknowledgements = Silences(store), Acknowledgements(store)
         self.audiences = Ledger(store, "audiences", Audience)  # by the id of an open alert
         self.open = open_alerts
+        self.is_list = False  # see `Output.is_list`
 
     def begin(self, alert: Alert) -> None:
         """Before the routers are given a notice."""
@@ -54,10 +55,12 @@ class Router:
     def passes(self, alert: Alert, now: float) -> bool:
         """Whether the notice is to be queued now. The answer is noted."""
         audience = self._state.audiences.items.get(alert.id)
-        told = self._sink in audience.told if audience else self.rules.admits(replace(alert, status="firing"))
+        told = self._sink in audience.told if audience else self._would_have_told(alert)
         if alert.has_ended:  # neither a silence nor a new rule may leave a program with an alert that never ends
             return told and alert.status in self.rules.statuses and not (self.rules.is_chat and self._muted(alert, now))
         if not self.rules.admits(alert, is_first=not told) or self._is_acknowledged(alert):
+            return False
+        if not self.rules.fits_budget(alert, self._state.is_list):
             return False
         self._note(alert, owed=(muted := self._muted(alert, now)))
         return not muted
@@ -95,6 +98,9 @@ class Router:
                 yield from [alert] * self.rules.admits(alert, is_first=True)
             elif severity := audience.told.get(self._sink):
                 yield alert if severity == alert.severity else replace(alert, severity=severity)
+
+    def _would_have_told(self, alert: Alert) -> bool:
+        return self.rules.admits(replace(alert, status="firing")) and self.rules.fits_budget(alert, self._state.is_list)
 
     def _muted(self, alert: Alert, now: float) -> bool:
         return self.rules.quiet_hours.cover(now) or self._state.silences.cover(alert, now)

@@ -85,7 +85,7 @@ class LiveMonitor:
         output.rows = rows = Rows.of(output.rows)
         if isinstance(event, Clock) or self.monitor.holds_bars:  # else the symbols' ticks were noted
             self.unsaved.update(name.symbol for name in rows.compact().names)
-        if self.monitor.groups and output:
+        if (self.monitor.groups or self.monitor.watch_list) and output:
             self.unsaved.add(GROUPS)
         return output
 
@@ -123,7 +123,7 @@ class LiveMonitor:
 
     def save_together(self, symbols: Iterable[str]) -> dict[str, bytes]:
         """With groups, every changed symbol is saved: a group's state must be of the same moment as its members'."""
-        if self.monitor.groups and self.unsaved:
+        if self.monitor.is_joint and self.unsaved:
             self.unsaved.add(GROUPS)
             symbols = self.unsaved
         return {symbol: state for symbol in list(symbols) if (state := self.save(symbol))}
@@ -180,7 +180,8 @@ class LiveMonitor:
         symbols = set(self.monitor.symbols)
         own = (alert for alert in alerts if alert.symbol in symbols and alert.kind != "feed")
         # Whichever stage raised an alert keeps its id, as text, in the checkpoint.
-        return {alert.id for alert in own if alert.id.encode() not in self.monitor.save(alert.symbol)}
+        joint, save = self.monitor.groups.save(), self.monitor.save
+        return {alert.id for alert in own if alert.id.encode() not in (joint if alert.budget else save(alert.symbol))}
 
     def forget(self, symbols: Collection[str]) -> Output:
         """Stop monitoring these symbols for good. Gives the notices that end their alerts."""
@@ -216,7 +217,9 @@ class LiveMonitor:
         return standing
 
     def mark_all_unsaved(self) -> None:
-        self.unsaved = set(self.monitor.symbols) | ({GROUPS} if self.monitor.groups else set())
+        self.unsaved = set(self.monitor.symbols) | (
+            {GROUPS} if self.monitor.groups or self.monitor.watch_list else set()
+        )
 
     def _now_for(self, symbol: str, now: int | None) -> int | None:
         """The wall clock says nothing of a symbol whose ticks come with old times."""

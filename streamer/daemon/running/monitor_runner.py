@@ -94,7 +94,7 @@ class MonitorRunner:
             for item in items:
                 if isinstance(item, asyncio.Event):
                     item.set()
-            for _ in range(_TURNS_TO_DELIVER * any(output.alerts for output in outputs)):
+            for _ in range(_TURNS_TO_DELIVER * any(output.alerts or output.events for output in outputs)):
                 await asyncio.sleep(0)
             del items, outputs, states
 
@@ -198,7 +198,7 @@ class MonitorRunner:
         return self._set_aside(refusals, refused_so_far)
 
     async def _unsaved_states(self) -> AsyncIterator[tuple[dict[str, bytes], float]]:
-        if self.live.monitor.groups:
+        if self.live.monitor.is_joint:
             started = time.perf_counter()
             yield await self.thread.run(self.live.save_together, ()), time.perf_counter() - started
             return
@@ -224,6 +224,7 @@ class MonitorRunner:
         """
         outputs = [output for output in self._process(items) if output]
         alerted = {alert.symbol for output in outputs for alert in output.alerts}
+        alerted |= {GROUPS for output in outputs if output.events}
         self.live.after_step(bool(alerted))
         urgent = alerted.union(*(item.symbols for item in items if isinstance(item, Batch) and item.rewrites))
         return outputs, self.live.save_together(urgent) if urgent and self._store.durable else {}

@@ -15,6 +15,7 @@ from filters.kernels.records import Table, item_of
 from filters.threads import cores, side_by_side
 from filters.types import Integers
 from streamer.monitor.engine.driver import RESULT, Work, drive
+from streamer.monitor.engine.plan import CompileError
 from streamer.monitor.engine.results import Results
 from streamer.monitor.engine.series import Series, Slots
 from streamer.monitor.engine.step import BUFFER_IS_FULL, DROP_REASONS, STAGE_FAILED, Step
@@ -115,6 +116,8 @@ class _Worker:
             try:
                 if alerts := stage.assist(series, step):
                     self.alerts[step.position] += alerts
+            except CompileError:  # it would be tried again for every bar
+                raise
             except Exception:
                 log.exception("The %s of %r raised an exception.", stage.name, series.title)
                 return

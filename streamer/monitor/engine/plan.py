@@ -58,6 +58,10 @@ class PlanRecord(Record):
     clock_kernel: int
 
 
+class CompileError(Exception):
+    """A fault in a stage's code, which no restart of a series cures."""
+
+
 class Plan:
     """The stages of one setup. A block holds `Shared`, the states that a bad print leaves alone, and the others."""
 
@@ -66,7 +70,10 @@ class Plan:
         chosen = list(choose(setup))
         if any(kind.uses_scipy for _, kind, _ in chosen):
             special.link()
-        compile_all([kernel for _, kind, own in chosen for kernel in kind.kernels_for(own)])
+        try:
+            compile_all([kernel for _, kind, own in chosen for kernel in kind.kernels_for(own)])
+        except Exception as error:
+            raise CompileError("A stage's kernel does not compile.") from error
         self.stages = [kind(own) for _, kind, own in chosen]
         for stage, (prefix, _, _) in zip(self.stages, chosen, strict=True):
             stage.name = prefix + stage.name

@@ -8,9 +8,9 @@ import numpy as np
 
 from detectors import Reading
 from filters.kernels.records import Record
+from streamer.common.rates import AlertRate
 from streamer.market.bad_prices import Split
 from streamer.monitor.engine.step import Step
-from streamer.monitor.settings.budget import AlertRate
 from streamer.monitor.settings.resolved import DetectorChoice, ResolvedSettings
 from streamer.schema.portfolios import ScheduledEvent
 from streamer.schema.records import Alert

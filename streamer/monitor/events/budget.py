@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from filters.types import Integers
+from streamer.common.rates import AlertRate
 from streamer.market.turbulence import TURBULENT
 from streamer.monitor.events import notices
 from streamer.monitor.events.causes import find_cause
 from streamer.monitor.events.moments import Moment, mean_size
 from streamer.monitor.events.peaks import LEAST_SIZE, Peaks
 from streamer.monitor.events.table import ListTable
-from streamer.monitor.settings.budget import AlertRate
 from streamer.schema.events import BudgetState, EventState
 from streamer.schema.records import Alert, DetectorScore
 from streamer.schema.ticks import NEVER

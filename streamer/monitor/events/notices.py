@@ -89,7 +89,7 @@ def _what_happened(facts: Facts, table: ListTable, span: int) -> str:
     if agreeing <= 2 / 3 * len(moves) or not typical:
         return f"{cause.subject} moved sharply {when}, both ways: {quoted}."
     if cause.kind == "currency":
-        return f"{cause.subject} {verb} {size} {when} against {count.replace('all 2', 'both') if len(moves) == 2 else count} others: {quoted}."
+        return f"{cause.subject} {verb} {size} {when} against {count} others: {quoted}."
     return f"{cause.subject} {verb} {size} {when}, with {count} symbols {'up' if typical > 0 else 'down'}: {quoted}."
 
 
@@ -103,7 +103,8 @@ def _quoted(slots: Integers, table: ListTable, span: int) -> str:
 
 
 def _how_large(facts: Facts, leader: str, size: float) -> str:
-    words = f" {'That' if len(facts.members) == 1 and facts.cause.kind == 'symbol' else leader} is {multiple(size)} times normal"
+    is_alone = len(facts.members) == 1 and facts.cause.kind == "symbol"
+    words = f" {'That' if is_alone else f'For {leader} that'} is {multiple(size)} times normal"
     if facts.rarity < max(_RARE_SPACINGS * facts.spacing, 5 * DAY):
         return f"{words}."
     span = long_span(facts.rarity / DAY)

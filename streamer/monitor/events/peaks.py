@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from filters.types import Floats, Integers
+from streamer.common.rates import AlertRate
 from streamer.common.times import DAY, HOUR
-from streamer.monitor.settings.budget import AlertRate
 from streamer.schema.events import PeaksState
 
 LEAST_SIZE = 2.5  # times normal; a smaller move is no event, whatever the budget

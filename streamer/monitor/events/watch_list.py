@@ -6,6 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from filters.kernels.addresses import address_of, size_of
+from streamer.common.rates import AlertRate, budget_name
 from streamer.common.times import DAY
 from streamer.market.observations import Clock
 from streamer.monitor.engine.results import Results
@@ -15,12 +16,10 @@ from streamer.monitor.events.budget import Budget
 from streamer.monitor.events.moments import LEAST_LIST, Entry, Moment
 from streamer.monitor.events.table import ListTable
 from streamer.monitor.settings import Settings
-from streamer.monitor.settings.budget import DEFAULT_BUDGET, AlertRate, budget_name, passes_any_budget
+from streamer.monitor.settings.budget import DEFAULT_BUDGET, DEFAULT_RATES, passes_any_budget
 from streamer.schema.events import BudgetState, WatchListState
 from streamer.schema.records import Alert, Output
 from streamer.schema.ticks import LATEST, NEVER
-
-_DEFAULT_RATES = AlertRate(12, "year"), AlertRate(2, "day")  # on daily closes, and with any shorter bar
 
 
 class WatchList:
@@ -35,6 +34,11 @@ class WatchList:
 
     def __bool__(self) -> bool:
         return bool(self.names)
+
+    @property
+    def is_asked_for(self) -> bool:
+        """Whether a budget was set, as the default one is not."""
+        return any(name != DEFAULT_BUDGET for name in self.names)
 
     @property
     def is_long(self) -> bool:
@@ -111,7 +115,7 @@ class WatchList:
                 if not self._gathering.listed:
                     continue
                 lengths = self.table.entries["latest"]["length"]
-                rate = _DEFAULT_RATES[bool(((lengths > 0) & (lengths < DAY)).any())]
+                rate = AlertRate.parse(DEFAULT_RATES[bool(((lengths > 0) & (lengths < DAY)).any())])
             else:
                 rate = AlertRate.parse(name)
             if name not in self._budgets or self._budgets[name].rate != rate:
@@ -136,7 +140,7 @@ class WatchList:
         state.needs_judging, budgets = False, self.budgets()
         self._add_passed_peaks()
         for name in self.state.budgets.keys() - self.names:
-            gone = Budget(name, _DEFAULT_RATES[0], self.state.budgets.pop(name), self.table)
+            gone = Budget(name, AlertRate(1, "day"), self.state.budgets.pop(name), self.table)
             notices += gone.close(state.closed.time, "its budget is no longer set")
         for budget in budgets:
             if budget.name != DEFAULT_BUDGET or self.is_long or budget.state.events:

@@ -17,12 +17,13 @@ from filters.catalogue import model_class, suggestion
 from filters.columns import TAIL
 from streamer.common.errors import InputError
 from streamer.common.globs import matches
+from streamer.common.rates import AlertRate
 from streamer.common.times import DAY, SECOND, format_duration, parse_duration
 from streamer.market.bad_prices import Split, names_no_share
 from streamer.market.calendars import calendar_named, zone_named
 from streamer.market.grid import Grid
 from streamer.monitor.settings import SYMBOL_KEYS, Settings, bars_in, lay_over
-from streamer.monitor.settings.budget import AlertRate, allowance_of
+from streamer.monitor.settings.budget import allowance_of
 from streamer.monitor.settings.rules import Horizon, MoveLimit, split_levels, tail_chance
 from streamer.schema.portfolios import ScheduledEvent
 

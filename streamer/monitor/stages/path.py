@@ -95,12 +95,17 @@ def force(move: float, hours: float) -> float:
 
 
 @shared
-def point_before(path: Path, number: int, hours: float) -> tuple[int, PricePoint]:
-    """The oldest point of the last hours and its number, searching on from the `number` that the last call gave."""
+def point_before(path: Path, number: int, hours: float) -> int:
+    """The number of the oldest point of the last hours, searching on from the `number` that the last call gave."""
     number = max(number if number < path.count else 0, path.count - _KEPT_POINTS)
     while number < path.count - 1 and path.points[number % _KEPT_POINTS].clock < path.latest.clock - hours - 1e-9:
         number += 1
-    return number, path.points[number % _KEPT_POINTS]
+    return number
+
+
+@shared
+def point_at(path: Path, number: int) -> PricePoint:
+    return path.points[number % _KEPT_POINTS]
 
 
 class PathStage(Stage[Path]):

@@ -11,7 +11,7 @@ from streamer.market.timeline import bar_hours, is_intraday
 from streamer.monitor.engine.stage import Nothing, Setup, Stage
 from streamer.monitor.engine.step import Shared, Step, pace_of
 from streamer.monitor.stages.outlook import LEAST_STEPS, TYPICAL_GAP
-from streamer.monitor.stages.path import Path, point_before
+from streamer.monitor.stages.path import Path, point_at, point_before
 
 _FADING = 1 / 3  # hours
 _SPANS = (0.0, 0.25, 1.0)  # the hours over which a message may give a move; the first is the latest step
@@ -52,7 +52,8 @@ def measure(state: Sizes, rules: Nothing, series: Shared, step: Step) -> None:
         start, span = leg.start, listing.spans[index]
         if index and is_intraday(pace) and leg.hours < _SPANS[index]:
             path = record_at(step.path, Path)
-            state.starts[index], start = point_before(path, state.starts[index], _SPANS[index])
+            state.starts[index] = point_before(path, state.starts[index], _SPANS[index])
+            start = point_at(path, state.starts[index])
         span.move, span.hours, span.since = leg.end.log_price - start.log_price, leg.end.clock - start.clock, start.time
         if not is_intraday(pace):  # a look gives the day's move so far
             span.move, span.hours = step.move.log_return, step.move.bars * bar_hours(pace) - step.bar.left / HOUR

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamer.common.errors import InputError
+from streamer.common.rates import AlertRate
 from streamer.common.times import HOUR, MINUTE, SECOND, format_duration, format_time, parse_duration
 from streamer.market.bad_prices import Split
-from streamer.monitor.settings.budget import AlertRate
 
 
 @given(st.integers(-(2**63) + 10**12, 2**63 - 1))

@@ -11,9 +11,9 @@ from detectors.catalogue import DETECTORS, INTRADAY_DEFAULTS, LEVEL, choose
 from filters import plugins
 from filters.catalogue import suggestion
 from streamer.common.errors import InputError
+from streamer.common.rates import AlertRate
 from streamer.monitor.engine.stage import Trial
 from streamer.monitor.settings import Settings
-from streamer.monitor.settings.budget import AlertRate
 from streamer.monitor.settings.resolved import ResolvedSettings, resolve
 
 DEFAULT = "default"
