@@ -60,7 +60,10 @@ async def watch(
         sources = [_own_feed(f"program {n}", prices, resolved) for n, prices in enumerate(iterables, 1)]
         calls = [FunctionSink(f"function {n}", sink) for n, sink in enumerate(filter(callable, listed(sinks)), 1)]
         setup = DaemonSetup(
-            resolved, own=OwnParts(sources, [_unrouted(sink, resolved) for sink in (outlet, *calls)], detectors)
+            resolved,
+            own=OwnParts(
+                sources, [_unrouted(outlet, resolved), *(_unrouted(call, resolved) for call in calls)], detectors
+            ),
         )
         open_history(setup)
         with Daemon(setup) as daemon:

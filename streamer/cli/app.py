@@ -30,6 +30,7 @@ COMMANDS = {
     "restore": "Put a backup into a state folder.",
     "fetch": "Download the past of feeds as a tape.",
     "replay": "Replay tapes, and write the estimates and alerts that they give.",
+    "why": "Say why a symbol did or did not alert at a past moment.",
     "backtest": "Replay tapes, and score the alerts and forecasts beside simpler rules.",
     "sweep": "Try models, detectors and budgets, and print the best as a configuration.",
     "forecast": "Give today's volatility, its term structure and its cone.",

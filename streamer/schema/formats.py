@@ -79,3 +79,4 @@ SAVED_MONITOR = Format("a saved monitor")  # the settings and the states in it h
 TAPE_DESCRIPTION = Format("what volmon inspect prints")
 RISK = Format("a portfolio's risk")
 FORECAST = Format("what volmon forecast prints")
+EXPLANATION = Format("what volmon why prints")

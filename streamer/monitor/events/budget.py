@@ -114,13 +114,13 @@ class Budget:
 
     def _large(self, slots: Integers) -> Integers:
         sizes = self._table.sizes(slots)
-        return slots[sizes >= sizes[0] / 2][:_MOST_MEMBERS]
+        return slots.compress(sizes >= sizes[0] / 2)[:_MOST_MEMBERS]
 
     def _uninvolved(self, slots: Integers) -> Integers:
         """Those that are no part of an event, and do not usually move with the largest."""
         involved = set().union(*(event.involved for event in self.state.events))
-        others = slots[[symbol not in involved for symbol in self._table.symbols(slots)]]
-        return others[~self._table.moves_with(slots[0], others) & (others != slots[0])]
+        others = slots.compress([symbol not in involved for symbol in self._table.symbols(slots)])
+        return others.compress(~self._table.moves_with(slots[0], others) & (others != slots[0]))
 
     def _tell(
         self, event: EventState, time: int, score: float, slots: Integers, scores: tuple[DetectorScore, ...]
@@ -128,7 +128,7 @@ class Budget:
         state, members = self.state, self._large(slots)
         cause = find_cause(self._table, members, time)
         event.driver, event.subject, event.members = cause.driver, cause.subject, self._table.symbols(members)
-        event.involved |= set(self._table.symbols(slots))
+        event.involved |= set(self._table.symbols(np.union1d(slots, cause.slots)))
         event.time, event.score, event.peak = time, score, score
         event.suspect = event.members[0] if self._table.listing(members[0]).suspect and len(members) == 1 else None
         state.events = [each for each in state.events if each is not event and each.alert.id] + [event]

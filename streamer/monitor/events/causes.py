@@ -12,7 +12,6 @@ from streamer.monitor.events.table import ListTable
 MARKET = "market"
 _TAKES_PART = 1.5  # times normal
 _AGREEMENT = 2 / 3
-_LEADERS = 5
 
 
 class Cause(NamedTuple):
@@ -47,10 +46,9 @@ def find_cause(table: ListTable, members: Integers, time: int) -> Cause:
 
 
 def _currency(table: ListTable, members: Integers, time: int) -> Cause | None:
-    """Of the leading members' legs, the one whose move against all its others explains most, if those agree."""
+    """Of the largest member's two legs, the one whose move against all its others explains most, if those agree."""
     best, most = None, 0.0
-    codes = {code for symbol in table.symbols(members[:_LEADERS]) for code in legs_of(symbol) or ()}
-    for code in sorted(codes & table.pairs.by_code.keys() if codes else ()):
+    for code in (code for code in legs_of(table.symbol(members[0])) or () if code in table.pairs.by_code):
         slots, signs = table.pairs.by_code[code]
         current = table.are_current(slots, time)
         slots, signs = slots[current], signs[current]

@@ -80,17 +80,20 @@ def _what_happened(facts: Facts, table: ListTable, span: int) -> str:
     agreeing, size = int((moves * typical > 0).sum()), move_size(math.expm1(min(typical, 700)))
     when = "over the closure" if leader.opened and not span else f"in {short_span(leader.spans[span].hours)}"
     verb = (("fell", "rose"), ("dropped", "jumped"))[leader.size >= _SHARP][typical > 0]
-    quoted = _quoted(facts.members, table, span)
+    largest = cause.slots[np.argsort(-table.sizes(cause.slots), kind="stable")]
+    apart = facts.members[~np.isin(facts.members, cause.slots)]
+    others = f" At the same time: {_quoted(apart, table, span)}." * bool(len(apart))
     if cause.kind == "symbol":
         own = f"{verb} {size}" if len(moves) else f"moved {move_text(leader.spans[span].move, True)}"
-        others = f" At the same time: {_quoted(facts.members[1:], table, span)}." * (len(facts.members) > 1)
         return f"{cause.subject} {own} {when}, to {price_text(leader.price)}.{others}"
     count = f"all {len(moves):,}" if agreeing == len(moves) else f"{agreeing:,} of {len(moves):,}"
-    if agreeing <= 2 / 3 * len(moves) or not typical:
-        return f"{cause.subject} moved sharply {when}, both ways: {quoted}."
-    if cause.kind == "currency":
-        return f"{cause.subject} {verb} {size} {when} against {count} others: {quoted}."
-    return f"{cause.subject} {verb} {size} {when}, with {count} symbols {'up' if typical > 0 else 'down'}: {quoted}."
+    extent = {
+        "currency": f" against {'both' if agreeing == len(moves) == 2 else count} others",
+        "market": f", with {count} symbols {'up' if typical > 0 else 'down'}",
+    }.get(cause.kind, "")
+    goes_one_way = agreeing > 2 / 3 * len(moves)
+    what = f"{verb} {size} {when}{extent}" if goes_one_way else f"moved sharply {when}"
+    return f"{cause.subject} {what}: {_quoted(largest, table, span)}.{others}"
 
 
 def _quoted(slots: Integers, table: ListTable, span: int) -> str:

@@ -80,7 +80,7 @@ class ListTable:
 
     def are_current(self, slots: Integers, time: int) -> NDArray[np.bool_]:
         """A market that has closed, or a long bar that ended a while ago, says nothing about this moment."""
-        return np.abs(self.entries["latest"]["time"][slots] - time) < _CURRENT
+        return np.asarray(np.abs(self.entries["latest"]["time"][slots] - time) < _CURRENT)
 
     def above(self, size: float, time: int) -> Integers:
         """The current series that are at least so large, largest first."""

@@ -58,7 +58,8 @@ def stages_for(
     setup: Setup, trials: Sequence[Trial] = (), is_listed: bool = False
 ) -> Iterator[tuple[str, type[Stage[Any]], Setup]]:
     """Each stage that applies, with a prefix for its name and its setup. Every trial has detectors of its own."""
-    lists = [("", (*MEASURING, SizesStage) if is_listed else MEASURING, setup)]
+    measuring: tuple[type[Stage[Any]], ...] = (*MEASURING, SizesStage) if is_listed else MEASURING
+    lists = [("", measuring, setup)]
     for number, trial in enumerate(trials):
         lists.append((f"trial {number}: ", (*DETECTING, TrialStage), dataclasses.replace(setup, trial=trial)))
     lists.append(("", (*DETECTING, *ALERTING), setup))

@@ -96,8 +96,8 @@ def nodes(tmp_path_factory):
 
 
 @contextlib.asynccontextmanager
-async def staged(nodes, folder, name):
-    config = SETTINGS + cluster_table(nodes, name=name, partitions=2, hold_seconds=4)
+async def staged(nodes, folder, name, settings=SETTINGS):
+    config = settings + cluster_table(nodes, name=name, partitions=2, hold_seconds=4)
     with contextlib.ExitStack() as stack:
         workers = [stack.enter_context(worker(folder / f"worker-{number}", config)) for number in range(3)]
         (path := folder / "ingest.toml").write_text(config)
@@ -117,6 +117,26 @@ async def test_a_standby_takes_over_from_a_worker_that_is_killed(nodes, tmp_path
         await victim.end(signal.SIGKILL)
         await scene.pour_until(1)
         await scene.matches_one_process()
+
+
+async def test_a_budget_gives_the_events_of_a_replay_though_its_worker_is_killed(nodes, tmp_path):
+    settings = f'budget = "12/year"{SETTINGS}'
+    monitor = build_monitor(msgspec.toml.decode(settings, type=Config))
+    expected = {msgspec.json.encode(alert) for alert in monitor.process(Batch.of(TICKS, dated=True)).alerts}
+    async with staged(nodes, tmp_path, "budgeted", settings) as scene:
+        await scene.checkpoint_of_all(partition := Router(2, {}, has_budget=True).partition("CHF"))
+        victim = await scene.holder(partition)
+        await scene.pour_until(0.55)
+        scene.live.remove(victim)
+        await victim.end(signal.SIGKILL)
+        await scene.pour_until(1)
+
+        def told():
+            return {msgspec.json.encode(notice) for notice in scene.notices() if notice["kind"] != "feed"}
+
+        await eventually(lambda: len(told()) >= len(expected))
+        assert told() == expected
+        assert sum(b'"driver"' in notice for notice in expected) > 30
 
 
 async def test_a_worker_that_is_paused_past_its_hold_gives_way(nodes, tmp_path):

@@ -1,0 +1,93 @@
+"""The explanation of a moment on a tape, which is replayed up to it."""
+
+import math
+from collections.abc import Iterator
+
+from streamer.common.errors import InputError
+from streamer.common.times import format_time
+from streamer.common.wording import hint
+from streamer.config.assembly import build_monitor
+from streamer.market.observations import Batch, Clock, Event
+from streamer.monitor.engine.results import Results
+from streamer.monitor.monitor import Monitor
+from streamer.research.tape_input import TapeInput
+from streamer.research.why.explanation import BudgetFacts, Explanation, covers
+from streamer.schema.records import Alert, DetectorScore, Output
+
+
+def explain(tapes: TapeInput, symbol: str, at: int) -> Explanation:
+    """Of the symbol's last bar that ended by `at`, at its first bar size."""
+    monitor, events, notices = build_monitor(tapes.settings), tapes.events(), list[Alert]()
+    flags = _Flags(symbol)
+    monitor.observe(flags.take)
+    later: list[Event] = []
+    for event in events:
+        if isinstance(event, Batch) and (is_late := event.time > at).any():
+            later.append(event.select(is_late))
+            notices += monitor.process(event.select(~is_late)).alerts if not is_late.all() else ()
+            if symbol in later[-1].symbols:
+                break
+        elif isinstance(event, Batch) or event.time <= at:
+            notices += monitor.process(event).alerts
+    notices += monitor.process(Clock(at, monitor.symbols)).alerts + monitor.process(Clock(at, ())).alerts
+    if not monitor.has(symbol):
+        known = [*monitor.symbols, *(name for event in later for name in event.symbols)]
+        if symbol not in known:
+            raise InputError(f"{symbol!r} is not on the tape: {hint(symbol, known, next(iter(known), 'SPX'))}")
+    if not monitor.has(symbol) or not monitor.status(symbol).row:
+        raise InputError(f"{symbol} has no bar that ends by {format_time(at, False)}")
+    explanation = _describe(monitor, symbol, notices)
+    explanation.doubted, flags.undoes = bool(flags.suspect), None
+    for _ in _outputs(monitor, later, events) if flags.suspect else ():
+        if flags.undoes is not None:
+            break
+    explanation.bad_print = bool(flags.undoes)
+    return explanation
+
+
+class _Flags:
+    """Whether the series' latest move is suspect, and whether its first since `undoes` was None took one back."""
+
+    def __init__(self, symbol: str) -> None:
+        self._symbol, self.suspect = symbol, False
+        self.undoes: bool | None = None
+
+    def take(self, results: Results) -> None:
+        slot = next((slot for slot, each in results.series.items() if each.symbol == self._symbol), -1)
+        if len(moves := results.steps["move"][(results.bars["symbol"] == slot) & results.has_rows]):
+            self.suspect = moves["suspect"][-1]
+            self.undoes = bool(moves["undoes"][0]) if self.undoes is None else self.undoes
+
+
+def _outputs(monitor: Monitor, first: list[Event], rest: Iterator[Event]) -> Iterator[Output]:
+    yield from map(monitor.process, first)
+    yield from map(monitor.process, rest)
+    yield monitor.finish()
+
+
+def _describe(monitor: Monitor, symbol: str, notices: list[Alert]) -> Explanation:
+    status = monitor.status(symbol)
+    row = status.row
+    assert row is not None
+    time, budget, involved = format_time(row.time, row.dated), None, set()
+    for each in monitor.watch_list.budgets():
+        threshold, size = each.thresholds[0], monitor.watch_list.table.size(monitor.series_of(symbol)[0].slot)
+        unspent = each.state.thresholds[0] if each.state.thresholds else threshold
+        budget = BudgetFacts(each.name, each.state.tokens, DetectorScore("size", size, threshold), unspent)
+        involved = {event.alert.id for event in each.state.events if symbol in event.involved}
+    own = [notice for notice in notices if covers(notice, symbol, status.bar) or notice.id in involved]
+    latest = {notice.id: notice for notice in own}
+    return Explanation(
+        symbol=symbol,
+        time=time,
+        price=row.price,
+        move=row.log_return if row.absolute else math.expm1(min(row.log_return, 700)),
+        volatility=row.shown_volatility,
+        normal=row.normal,
+        pressure=row.pressure,
+        absolute=row.absolute,
+        detectors=[*status.readings, *([budget.size] if budget and math.isfinite(budget.size.threshold) else ())],
+        budget=budget,
+        notices=[notice for notice in own if notice.time == time and covers(notice, symbol, status.bar)],
+        open_alert=next((notice for notice in reversed(latest.values()) if not notice.has_ended), None),
+    )
