@@ -117,7 +117,11 @@ def test_a_release_is_named(tmp_path):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_neither_batches_nor_restarts_change_an_event(seed):
-    whole, settings = tape(currencies()), Settings(budget="6/day")
+    moves = {
+        name: each * (1 + 9 * (np.arange(BARS) % (300 + 7 * at) == 0))
+        for at, (name, each) in enumerate(currencies().items())
+    }
+    whole, settings = tape(moves), Settings(budget="6/day")
     cuts = [*np.random.default_rng(seed).choice(len(whole), 12), (SHOCK * 10 + 1 + 3 * seed)]
     monitor, outputs = Monitor(settings), []
     for piece in pieces(whole, sorted(cuts)):
@@ -127,7 +131,7 @@ def test_neither_batches_nor_restarts_change_an_event(seed):
         for symbol in old.symbols:
             monitor.restore(symbol, old.save(symbol))
     expected = run(whole, budget="6/day")[0].alerts
-    assert len(expected) > 2
+    assert len(expected) > 20
     assert gathered([*outputs, monitor.finish()]).alerts == expected
 
 
