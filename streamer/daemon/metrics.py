@@ -58,6 +58,7 @@ class Metrics:
         yield _family("build_info", "Always 1. The labels give the versions.", {_VERSIONS: 1}, "version", "python")
         yield from self._of_feeds()
         yield from self._of_monitor()
+        yield self._open_events()
         yield from self._of_sinks()
         yield from self._of_storage()
         yield from (_family(name, meaning, {(): value}) for name, meaning, value in self._others())
@@ -96,6 +97,11 @@ class Metrics:
             steps.samples = [sample for sample in steps.samples if not sample.name.endswith("_created")]
             yield steps
         yield _family("reload_failed", "1 if the last reload was refused.", {(): int(self._daemon.reload_failed)})
+
+    def _open_events(self) -> Metric:
+        events = (notice for notice in self._daemon.outbox.open.values() if notice.driver)
+        members = {(event.driver, event.budget): len(event.members or ()) for event in events}
+        return _family("event_members", "The symbols in an open event.", members, "driver", "budget")
 
     def _of_sinks(self) -> Iterator[Metric]:
         runners = self._daemon.outbox.runners

@@ -89,7 +89,7 @@ class _DeskApi:
     def __init__(self, watchlist: Watchlist) -> None:
         self._watchlist, self._daemon = watchlist, watchlist.daemon
         self._routing = watchlist.daemon.outbox.routing
-        self._names = WatchedNames(watchlist.daemon)
+        self._names = WatchedNames(watchlist)
 
     async def status(self, request: web.Request) -> object:
         return await status_of(self._watchlist)

@@ -8,6 +8,7 @@ from collections.abc import Container, Mapping
 import msgspec
 
 from streamer.common.currencies import currency_pair
+from streamer.common.globs import best_match, is_glob
 from streamer.common.times import DAY, HOUR, SECOND, format_time
 from streamer.daemon.daemon import Daemon
 from streamer.schema.records import Row
@@ -25,7 +26,7 @@ class Tile(msgspec.Struct, omit_defaults=True):
     move: float
     seconds: int | None  # that the move spans; None for the last bar alone
     time: str
-    section: str = ""
+    section: str = ""  # its tag, or else its group
     absolute: bool = False
     old: bool = False  # its market is closed, or its price is overdue
     silenced: bool = False
@@ -49,18 +50,20 @@ class MarketMap(msgspec.Struct):
     releases: list[Release]
 
 
-def market_map(daemon: Daemon, charts: ChartBars, sections: Mapping[str, str], old: Container[str]) -> MarketMap:
-    """Draw up the map. `sections` is by symbol, and `old` has the series that are closed or stale."""
+def market_map(daemon: Daemon, charts: ChartBars, groups: Mapping[str, str], old: Container[str]) -> MarketMap:
+    """Draw up the map. `groups` has each member's group, and `old` has the series that are closed or stale."""
     wildest = daemon.bus.rows.wildest(_MOST_TILES)
     rows = [daemon.bus.rows[series] for series, _ in wildest]
     moves = [recent_move(row, charts) for row in rows]
     silenced = daemon.outbox.routing.silences.names(time.time())
+    tags = {pattern: tag for tag, patterns in daemon.setup.config.tags.items() for pattern in patterns}
+    globs = list(filter(is_glob, tags))
     details = [
         Tile(
             move=move.change,
             seconds=move.span and move.span // SECOND,
             time=format_time(row.time, row.dated),
-            section=sections.get(row.symbol, ""),
+            section=tags.get(row.symbol) or tags.get(best_match(globs, row.symbol) or "") or groups.get(row.symbol, ""),
             absolute=row.absolute,
             old=row.series in old,
             silenced=row.symbol in silenced or row.series in silenced,

@@ -3,22 +3,24 @@
 import heapq
 
 from streamer.common.globs import is_glob, matches
-from streamer.daemon.daemon import Daemon
+from streamer.web.watchlist import Watchlist
 
 _MOST_COMPLETIONS = 20
 
 
 class WatchedNames:
-    """The symbols, series, groups, portfolios and feeds that a daemon watches now."""
+    """The symbols, series, groups, portfolios, feeds and drivers of events that a daemon watches now."""
 
-    def __init__(self, daemon: Daemon) -> None:
-        self._daemon = daemon
+    def __init__(self, watchlist: Watchlist) -> None:
+        self._watchlist = watchlist
         self._names: set[str] = set()
         self._warnings: dict[str, str] = {}  # by pattern, kept because one can take a pass over every name
 
     async def refresh(self) -> None:
-        daemon, config = self._daemon, self._daemon.setup.config
+        daemon = self._watchlist.daemon
+        config = daemon.setup.config
         names = {*await daemon.runner.symbols(), *daemon.bus.rows, *config.groups, *config.portfolios, *daemon.feeds}
+        names |= {*config.tags, *(notice.driver for notice in self._watchlist.history.notices if notice.driver)}
         if names != self._names:
             self._names = names
             self._warnings.clear()

@@ -185,8 +185,8 @@ class Watchlist:
         started = time.thread_time()
         standing = self._snapshot.standing
         old = {standing.names[at].series for at in np.flatnonzero(standing.table["stale"] | standing.table["closed"])}
-        sections = {member: group.name for group in self._snapshot.groups for member in group.members}
-        drawn = market_map(self.daemon, self.history.charts, sections, old)
+        groups = {member: group.name for group in self._snapshot.groups for member in group.members}
+        drawn = market_map(self.daemon, self.history.charts, groups, old)
         self.pause = min(self.pause + (time.thread_time() - started) / _SHARE, _LONGEST_PAUSE)
         return drawn
 

@@ -54,7 +54,11 @@ export function showAlerts(fresh = listed) {
 function alertItem({ open, notices, followed, silenced }) {
   const [first, last] = [notices[0], notices.at(-1)];
   const state = open ? last.severity : last.status === "withdrawn" ? "withdrawn" : "resolved";
-  const label = [state, first.kind !== "volatility" && first.kind, first.scope === "market" && "market-wide"];
+  const label = [
+    state,
+    first.kind !== "volatility" && first.kind,
+    first.scope === "market" && !isEvent(first) && "market-wide",
+  ];
   const title = last.driver === "market" ? "The whole market" : (last.driver ?? seriesOf(first));
   const symbol = chartedSymbol(first);
   const name = symbol ? element("a", { href: linkTo(symbol, first.time) }, title) : element("b", {}, title);
@@ -73,7 +77,7 @@ function alertItem({ open, notices, followed, silenced }) {
         ? sequel(`What followed: ${format.multiple(followed.times_normal)} normal over the next ${followed.span}.`)
         : "",
     ),
-    open && desk.usable ? alertControls(first, silenced) : "",
+    open && desk.usable ? alertControls(last, silenced) : "",
   );
 }
 

@@ -124,18 +124,24 @@ const ACTIONS = {
   unsilence: (id) => end("silences", id),
 };
 
-/** An event is silenced by the name of its largest member, so the button says which that is. */
-export function alertControls({ id, symbol, driver }, isSilenced) {
+/** The name that silences an alert, as `Silences.cover` has it. An event that is named after one of its members has none. */
+function silencingName({ symbol, driver, members }) {
+  if (!driver) return symbol;
+  return members.length > 1 && members.includes(driver) ? null : driver;
+}
+
+export function alertControls(notice, isSilenced) {
+  const { id, driver } = notice;
   const seen = desk.acknowledged.get(id);
-  const own = desk.silences.findLast((each) => each.symbol === literally(symbol));
+  const name = silencingName(notice);
+  const own = name && desk.silences.findLast((each) => each.symbol === literally(name));
   const silenced = own ? `Silenced until ${format.time(own.ends)}` : isSilenced && "Silenced";
+  const offer = name ? button("silence", name, `Silence ${driver ? `${name} ` : ""}for 2 hours`) : "";
   return element(
     "p.controls",
     {},
     seen ? button("unacknowledge", id, "Acknowledged ✓") : button("acknowledge", id, "Acknowledge"),
-    silenced
-      ? element("span.quiet", {}, silenced)
-      : button("silence", symbol, `Silence ${driver ? `${symbol} ` : ""}for 2 hours`),
+    silenced ? element("span.quiet", {}, silenced) : offer,
     element("small", {}, seen?.comment ?? ""),
   );
 }

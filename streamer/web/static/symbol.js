@@ -65,7 +65,7 @@ function showNotice({ state, notices }) {
   const last = notices.findLast((notice) => notice.kind === "volatility");
   const notice = last && disturbs(last) ? last : null;
   node.dataset.state = notice?.severity ?? "warning";
-  const without = `It is still turbulent${last?.members ? `, though the alert for ${last.symbol} has ended` : ""}.`;
+  const without = `It is still turbulent${last?.members ? `, though the alert for ${last.driver ?? last.symbol} has ended` : ""}.`;
   setText(node, notice ? `${format.when(notice)}: ${notice.message}` : without);
 }
 

@@ -30,5 +30,5 @@ function reason({ pressure, firing, volatility }, notices, bar) {
     const since = earlier ? `, and had a notice at ${format.when(earlier)}` : "";
     return `No new alert, though ${strength}: it was already in alert${since}. A further notice needs a larger event.`;
   }
-  return `No notice is kept for this bar, though ${strength}. A warm start sends none, and an alert about several symbols may stand for it.`;
+  return `No notice is kept for this bar, though ${strength}. A warm start sends none, and a group or the list's budget may hold one back.`;
 }

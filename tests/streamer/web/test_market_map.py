@@ -9,7 +9,11 @@ from playwright.async_api import expect
 from streamer.common.times import DAY, HOUR, MINUTE, format_time
 from streamer.market.observations import Tick
 from streamer.schema.portfolios import ScheduledEvent
+from tests.browser import can_be_clicked
+from tests.servers import PATIENCE
 from tests.streamer.web.harness import site
+
+expect.set_options(timeout=PATIENCE * 1000)
 
 START = 19_730 * DAY  # a Monday
 TIMES = np.arange(START, START + 3 * DAY, 5 * MINUTE).tolist()
@@ -24,7 +28,7 @@ async def test_a_currency_list_shows_who_moved_and_what_is_coming(page):
         for base, quote in itertools.combinations(range(len(CURRENCIES)), 2)
     }
     schedule = [ScheduledEvent(TIMES[-1] + hours * HOUR, False, name) for hours, name in ((-5, "Past"), (2, "<b>CPI"))]
-    async with site(schedule=schedule) as served:
+    async with site(schedule=schedule, budget="2/day", tags={"Euro": ["EUR*"], "Cable": ["GBPUSD"]}) as served:
         ticks = [Tick(name, time, prices[bar]) for bar, time in enumerate(TIMES) for name, prices in pairs.items()]
         await served.pour(ticks, dated=False)
         await page.goto(served.url)
@@ -40,6 +44,20 @@ async def test_a_currency_list_shows_who_moved_and_what_is_coming(page):
         await expect(page.locator("#releases li")).to_have_text(
             [f"{format_time(schedule[1].time)[:16].replace('T', ' ')} UTC <b>CPI"]
         )
+        await expect(page.locator("#heat h3")).to_have_text(["Cable", "Euro", "Others"])
+        await expect(page.locator("#heat section", has_text="Euro").locator("a")).to_have_count(3)
+
+        event = served.alerts[-1]
+        assert event.driver == "GBP" and (await served.metrics())["event_members", "2/day", "GBP"] == 3
+        row = page.locator("#alerts li").first
+        await expect(page.locator("#alerts-title")).to_have_text("Events")
+        await expect(row.get_by_role("link")).to_have_text(["GBP", *event.members])
+        assert await can_be_clicked(row.get_by_role("link"))
+        await served.session.post("/api/silences", json={"symbol": event.members[0], "for": "1h"})
+        assert not (await served.api("alerts"))[0]["silenced"]
+        await row.get_by_text("Silence GBP for 2 hours").click()
+        await expect(page.locator("#toast")).to_contain_text("Silenced GBP until")
+        assert (await served.api("alerts"))[0]["silenced"]
         await page.close()
 
 
