@@ -99,7 +99,7 @@ class Metrics:
         yield _family("reload_failed", "1 if the last reload was refused.", {(): int(self._daemon.reload_failed)})
 
     def _open_events(self) -> Metric:
-        events = (notice for notice in self._daemon.outbox.open.values() if notice.driver)
+        events = (notice for notice in self._daemon.outbox.all_open.values() if notice.driver)
         members = {(event.driver, event.budget): len(event.members or ()) for event in events}
         return _family("event_members", "The symbols in an open event.", members, "driver", "budget")
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import msgspec
 
+from streamer.monitor.settings.budget import DEFAULT_BUDGET
 from streamer.schema.desk import Outcome
 from streamer.schema.records import Alert
 
@@ -15,6 +16,7 @@ class AlertTimeline(msgspec.Struct):
     notices: list[Alert]  # of one alert, oldest first
     followed: Outcome | None = None
     silenced: bool = False  # a silence covers it now
+    folded: bool = False  # the list's events stand for it
 
 
 def timelines(notices: Iterable[Alert], still_open: Mapping[str, Alert]) -> list[AlertTimeline]:
@@ -42,6 +44,11 @@ def joined(recorded: Iterable[Alert], recent: Iterable[Alert]) -> list[Alert]:
 
 def _moment(notice: Alert) -> str:
     return notice.time.removesuffix("Z")
+
+
+def is_shown(notice: Alert, with_events: bool) -> bool:
+    """The default budget's events are given only to a reader that asks for them, as the page does."""
+    return with_events or notice.budget != DEFAULT_BUDGET
 
 
 def concerns(notice: Alert, series: str) -> bool:

@@ -4,6 +4,7 @@ import logging
 from collections import deque
 from pathlib import Path
 
+from streamer.monitor.settings.budget import DEFAULT_BUDGET
 from streamer.schema.codec import decode_state, write_large_state
 from streamer.schema.daemon import PAGE_FILE, PageState
 from streamer.schema.formats import PAGE_STATE
@@ -30,6 +31,7 @@ class PageHistory:
         for alert in output.alerts:
             self.charts.follow(alert.series)
         self.notices += output.alerts
+        self.notices += (event for event in output.events if event.budget == DEFAULT_BUDGET)
 
     def save(self) -> PageState:
         """Another thread may write it. The charts are not copied: each is whole whenever that thread reads it."""

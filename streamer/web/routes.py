@@ -10,10 +10,12 @@ import msgspec
 from aiohttp import web
 
 from streamer.common.tasks import for_at_most
+from streamer.config.assembly import budget_policy
 from streamer.daemon.storage.alert_history import as_json
+from streamer.monitor.settings.budget import DEFAULT_BUDGET, passes_any_budget
 from streamer.schema.desk import HistoryEntry
 from streamer.schema.records import Alert
-from streamer.web.alert_lists import AlertTimeline, concerns, joined, mentions, timelines
+from streamer.web.alert_lists import AlertTimeline, concerns, is_shown, joined, mentions, timelines
 from streamer.web.symbol_view import SymbolView
 from streamer.web.watchlist import Watchlist
 
@@ -68,7 +70,8 @@ class _Api:
     async def alerts(self, request: web.Request) -> web.Response:
         symbol, search = request.query.get("symbol", ""), request.query.get("search", "")
         limit, earlier = _limit(request), await self._earlier(symbol)
-        return _json(await self._annotated((await self._alerts(symbol, search, earlier))[:limit]))
+        alerts = await self._alerts(symbol, search, earlier, "events" in request.query)
+        return _json(await self._annotated(alerts[:limit]))
 
     async def symbol(self, request: web.Request) -> web.Response:
         if not (name := request.query.get("name")):
@@ -80,7 +83,8 @@ class _Api:
     async def stream(self, request: web.Request) -> web.StreamResponse:
         """Each message is made when the last has been taken, so a slow reader gets fewer and nothing queues up."""
         watchlist, search, limit = self._watchlist, request.query.get("search", ""), _limit(request)
-        view = SymbolView(watchlist, name) if (name := request.query.get("name")) else None
+        with_events = "events" in request.query
+        view = SymbolView(watchlist, name, with_events) if (name := request.query.get("name")) else None
         own, most_alerts = request.query.get("alerts_of", ""), _limit(request, "alerts", _STREAMED_ALERTS)
         token, earlier = watchlist.daemon.setup.token, None
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
@@ -94,9 +98,10 @@ class _Api:
                 if view and own == name != view.name:
                     own, earlier = view.name, None
                 earlier = await self._earlier(own) if earlier is None else earlier
-                alerts = await self._alerts(own, search if "alerts" in request.query and not own else "", earlier)
+                narrowed = search if "alerts" in request.query and not own else ""
+                alerts = await self._alerts(own, narrowed, earlier, with_events)
                 message["alerts"] = await self._annotated(alerts[:most_alerts])
-                message |= {"alerts_total": len(alerts), "heat": watchlist.heat(), "latest": self._latest()}
+                message |= {"alerts_total": len(alerts), "heat": watchlist.heat(), "latest": self._latest(with_events)}
                 await response.write(b"data: %b\n\n" % _encode(message))
                 async with for_at_most(watchlist.pause):
                     await self._ending.wait()
@@ -109,10 +114,17 @@ class _Api:
         symbols = {series, series.rpartition("@")[0]} - {""}
         return [notice for symbol in symbols for notice in await self._watchlist.recorded(symbol, 3 * _MOST)]
 
-    async def _alerts(self, series: str, search: str, earlier: list[Alert]) -> list[AlertTimeline]:
+    async def _alerts(self, series: str, search: str, earlier: list[Alert], with_events: bool) -> list[AlertTimeline]:
         """All of them, or those of one series, or of the symbols that a search finds."""
-        notices, still_open = await self._watchlist.notices(), self._watchlist.daemon.outbox.open
+        notices, outbox = await self._watchlist.notices(), self._watchlist.daemon.outbox
+        events = {key: each for key, each in outbox.open_events.items.items() if each.budget == DEFAULT_BUDGET}
+        still_open = {**outbox.open, **events}
         found = timelines(joined(earlier, notices) if earlier else notices, still_open)
+        found = [each for each in found if is_shown(each.notices[0], with_events)]
+        if with_events and not series:
+            for each in found:
+                each.folded = all(map(self._is_folded, each.notices))
+            found.sort(key=lambda each: each.folded)
         if series:
             found = [each for each in found if any(concerns(notice, series) for notice in each.notices)]
         return [each for each in found if mentions(each.notices[-1], search)] if search else found
@@ -125,8 +137,17 @@ class _Api:
             each.silenced = each.open and self._is_silenced(each.notices[-1])
         return alerts
 
-    def _latest(self) -> list[dict[str, object]]:
-        newest = itertools.islice(reversed(self._watchlist.history.notices), _LATEST_NOTICES)
+    def _is_folded(self, notice: Alert) -> bool:
+        """Whether the default budget's events take its place, as they do in a chat."""
+        daemon = self._watchlist.daemon
+        config = daemon.setup.config
+        if notice.kind != "volatility" or notice.budget or not daemon.outbox.routing.is_list:
+            return False
+        return budget_policy(config).default is not None and not passes_any_budget(notice, config.always)
+
+    def _latest(self, with_events: bool) -> list[dict[str, object]]:
+        shown = (notice for notice in reversed(self._watchlist.history.notices) if is_shown(notice, with_events))
+        newest = itertools.islice((n for n in shown if not (with_events and self._is_folded(n))), _LATEST_NOTICES)
         return [as_json(HistoryEntry(notice, self._is_silenced(notice))) for notice in newest]
 
     def _is_silenced(self, notice: Alert) -> bool:

@@ -16,6 +16,7 @@ from streamer.daemon.running.live_monitor import LiveMonitor
 from streamer.monitor.engine.series import SymbolStatus
 from streamer.monitor.settings.rules import tail_chance
 from streamer.schema.records import DetectorScore
+from streamer.web.alert_lists import is_shown
 from streamer.web.chart_bars import BAR
 from streamer.web.moves import last_move
 from streamer.web.watchlist import Watchlist, shortened
@@ -27,7 +28,8 @@ _INTRADAY_BARS_AHEAD = 60
 class SymbolView:
     """One reader's view of a series, or of a symbol's first. Each answer holds only the bars that are new to it."""
 
-    def __init__(self, watchlist: Watchlist, name: str) -> None:
+    def __init__(self, watchlist: Watchlist, name: str, with_events: bool = False) -> None:
+        self._with_events = with_events
         self._watchlist, self._name = watchlist, name
         self._newest: list[int] = []  # the time of the last bar that was given, if any
         self._examined: object = None
@@ -49,6 +51,7 @@ class SymbolView:
         del entry["sparkline"], entry["hour_sparkline"]
         columns = (column for column in daemon.setup.columns if column.api and column.name not in entry)
         notices = (n for n in watchlist.history.notices if n.kind != "feed" and n.bar in (None, status.bar))
+        notices = (n for n in notices if is_shown(n, self._with_events))
         return {
             **entry,
             **{column.name: status.row and column.read(status.row) for column in columns},

@@ -29,11 +29,10 @@ export function showAlerts(fresh = listed) {
   listed = fresh;
   const { alerts, total, full } = listed;
   const symbol = chosenSymbol();
-  const byEvents = !symbol && alerts.some(({ notices }) => isEvent(notices[0]));
+  const byEvents = !symbol && alerts.some(({ notices, folded }) => folded || isEvent(notices[0]));
   const isOwn = (notice) =>
     chartedSymbol(notice) && [notice.symbol, seriesOf(notice)].some((name) => sameName(name, symbol));
-  const isFolded = ({ open, notices: [first] }) =>
-    symbol ? !open && !isOwn(first) : byEvents && first.kind === "volatility" && !isEvent(first);
+  const isFolded = ({ open, folded, notices: [first] }) => (symbol ? !open && !isOwn(first) : folded);
   const shared = new Set(alerts.filter(isFolded));
   const toggle = byId("shared-alerts");
   const shown = toggle.ariaPressed === "true" ? alerts : alerts.filter((alert) => !shared.has(alert));
@@ -45,7 +44,11 @@ export function showAlerts(fresh = listed) {
   setText(byId("alerts-count"), total ? count : "");
   byId("more-alerts").hidden = !hasMore || full;
   byId("all-alerts").hidden = !symbol;
-  byId("alerts").dataset.empty = shared.size ? "None of its own." : "No alerts so far.";
+  byId("alerts").dataset.empty = byEvents
+    ? "No events so far."
+    : shared.size
+      ? "None of its own."
+      : "No alerts so far.";
   update(byId("alerts"), shown.map(alertItem));
   byId("linked-panel").hidden = desk.linked === undefined;
   update(byId("linked"), desk.linked ? [alertItem(desk.linked)] : []);
@@ -62,17 +65,20 @@ function alertItem({ open, notices, followed, silenced }) {
   const title = last.driver === "market" ? "The whole market" : (last.driver ?? seriesOf(first));
   const symbol = chartedSymbol(first);
   const name = symbol ? element("a", { href: linkTo(symbol, first.time) }, title) : element("b", {}, title);
+  // An event's driver can change as it grows, so its latest words lead.
+  const lead = (isEvent(first) && notices.findLast(disturbs)) || first;
+  const others = [first, ...sequels(notices)].filter((notice) => notice !== lead);
   const sequel = (text) => element("p.sequel", {}, text);
   return element(
     "li",
     { "data-key": first.id, "data-state": state },
     headline(name, badge(state, label.filter(Boolean).join(" · ")), element("small", {}, format.when(first))),
-    element("p", {}, first.message),
+    element("p", {}, lead === first ? first.message : `${format.when(lead)}: ${lead.message}`),
     element("p.members", {}, ...memberLinks(last.members ?? [], first)),
     element(
       "div",
       {},
-      ...sequels(notices).map((notice) => sequel(`${format.when(notice)}: ${notice.message}`)),
+      ...others.map((notice) => sequel(`${format.when(notice)}: ${notice.message}`)),
       followed
         ? sequel(`What followed: ${format.multiple(followed.times_normal)} normal over the next ${followed.span}.`)
         : "",

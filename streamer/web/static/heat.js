@@ -69,6 +69,9 @@ function currencyItem([name, move]) {
 }
 
 function releaseItem([time, releases]) {
-  const names = releases.map(({ name, symbols }) => (symbols.length ? `${name} (${symbols.join(", ")})` : name));
+  const names = releases.map(({ name, symbols }) => {
+    const untold = symbols.filter((symbol) => !name.startsWith(`${symbol.replaceAll("*", "").toUpperCase()} `));
+    return untold.length ? `${name} (${untold.join(", ")})` : name;
+  });
   return element("li", {}, element("small", {}, format.time(time).replace(":00 UTC", " UTC")), " ", names.join("; "));
 }

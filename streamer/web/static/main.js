@@ -32,6 +32,7 @@ function ask() {
     name: shownSymbol(),
     search: byId("search").value.trim(),
     limit,
+    events: 1,
     alerts: chosenSymbol() ? MOST_ROWS : alertLimit,
     alerts_of: chosenSymbol() ?? "",
   });

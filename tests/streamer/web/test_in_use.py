@@ -74,6 +74,7 @@ async def test_the_first_screen_and_the_search_at_every_size(pages, count, days,
         for page in pages.values():
             async with visiting(page, served.url):
                 await expect(page.locator("#alerts .controls").first).to_be_visible()
+                await expect(page.locator("#alerts-title")).to_have_text("Events" if count > 1 else "Alerts")
                 await check_the_map(page, count)
                 if has_book:
                     await check_the_book(page, served)
@@ -135,7 +136,7 @@ async def check_a_phone(page):
 
 async def check_a_groups_alert(page, served):
     members = next(alert for alert in reversed(served.alerts) if alert.scope == "market").members
-    alert = page.locator("#alerts li", has_text="market-wide").first
+    alert = page.locator("#alerts li", has_text="moved with it").first
     await expect(alert).to_contain_text(f"{len(members)} moved with it")
     await alert.get_by_role("button", name=f"and {len(members) - 8} more").click()
     await expect(alert.locator(".members a")).to_have_text(members)
@@ -151,10 +152,11 @@ async def test_silences_do_what_was_asked_once(pages, engine):
     async with site() as served, visiting(page, served.url):
         await expect(page.locator("#absent")).to_contain_text("No prices have come yet")
         await page.get_by_role("button", name="Notify me").click()
-        names = ("WMT", "DD", "PFE", "MRK", "JPM", "KO")
+        names = ("WMT", "DD", "JPM", "KO")
         ticks = franc_named(*names)
         calm, leaps = ticks[: -len(names)], {tick.symbol: tick for tick in ticks[-len(names) :]}
-        await served.pour(calm)
+        # Two more are still warming up, so the list is too short for events.
+        await served.pour([*calm, *(Tick(name, calm[-1].time, 1.0) for name in ("PFE", "MRK"))])
 
         field = page.get_by_label("Symbol or pattern")
         await field.fill("PFE, m")
@@ -168,7 +170,7 @@ async def test_silences_do_what_was_asked_once(pages, engine):
             "DOGE* matches nothing that the daemon watches now."
         )
         await expect(page.locator("#symbols tr", has_text="WMT")).to_contain_text("silenced")
-        await expect(page.locator("#heat a.silenced")).to_have_count(4)
+        await expect(page.locator("#heat a.silenced")).to_have_count(2)
 
         await page.locator("#silences li", has_text=re.compile("^DD")).get_by_text("End").dblclick(delay=100)
         await expect(page.locator("#silences li")).to_have_count(4)
@@ -215,7 +217,7 @@ async def test_a_phone_says_that_an_action_failed_until_the_monitor_is_back(page
 
 async def test_a_symbols_list_has_its_own_alerts_by_their_dates_with_what_followed(pages):
     async with site(groups={"euro": {}}) as served:
-        await served.pour(closes("2010", "2015-06", symbols=("CHF", "GBP", "JPY", "USD", "CAD")))
+        await served.pour(closes("2010", "2015-06", symbols=("CHF", "GBP", "JPY", "USD")))
         await served.daemon.desk.judge_outcomes()
         alerts = await served.api("alerts", symbol="CHF")
         own = [each for each in alerts if each["open"] or each["notices"][0]["symbol"] == "CHF"]

@@ -28,7 +28,7 @@ async def test_a_currency_list_shows_who_moved_and_what_is_coming(page):
         for base, quote in itertools.combinations(range(len(CURRENCIES)), 2)
     }
     schedule = [ScheduledEvent(TIMES[-1] + hours * HOUR, False, name) for hours, name in ((-5, "Past"), (2, "<b>CPI"))]
-    async with site(schedule=schedule, budget="2/day", tags={"Euro": ["EUR*"], "Cable": ["GBPUSD"]}) as served:
+    async with site(schedule=schedule, tags={"Euro": ["EUR*"], "Cable": ["GBPUSD"]}) as served:
         ticks = [Tick(name, time, prices[bar]) for bar, time in enumerate(TIMES) for name, prices in pairs.items()]
         await served.pour(ticks, dated=False)
         await page.goto(served.url)
@@ -47,17 +47,21 @@ async def test_a_currency_list_shows_who_moved_and_what_is_coming(page):
         await expect(page.locator("#heat h3")).to_have_text(["Cable", "Euro", "Others"])
         await expect(page.locator("#heat section", has_text="Euro").locator("a")).to_have_count(3)
 
-        event = served.alerts[-1]
-        assert event.driver == "GBP" and (await served.metrics())["event_members", "2/day", "GBP"] == 3
+        event = next(each for each in served.daemon.outbox.all_open.values() if each.driver == "GBP")
+        assert (await served.metrics())["event_members", event.budget, "GBP"] == 3
+        assert not any("driver" in each["notices"][0] for each in await served.api("alerts"))
+        await expect(page.locator("#alerts .headline a", has_text="GBPUSD")).to_have_count(0)
+        await page.get_by_role("button", name="by symbol").click()
+        await expect(page.locator("#alerts .headline a", has_text="GBPUSD").first).to_be_attached()
         row = page.locator("#alerts li").first
         await expect(page.locator("#alerts-title")).to_have_text("Events")
         await expect(row.get_by_role("link")).to_have_text(["GBP", *event.members])
         assert await can_be_clicked(row.get_by_role("link"))
         await served.session.post("/api/silences", json={"symbol": event.members[0], "for": "1h"})
-        assert not (await served.api("alerts"))[0]["silenced"]
+        assert not (await served.api("alerts", events=1))[0]["silenced"]
         await row.get_by_text("Silence GBP for 2 hours").click()
         await expect(page.locator("#toast")).to_contain_text("Silenced GBP until")
-        assert (await served.api("alerts"))[0]["silenced"]
+        assert (await served.api("alerts", events=1))[0]["silenced"]
         await page.close()
 
 
