@@ -14,6 +14,7 @@ from streamer.common.errors import InputError
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.storage.alert_history import Query, as_json, moment
 from streamer.schema.desk import Silence
+from streamer.web.explaining import explain_bar
 from streamer.web.names import WatchedNames
 from streamer.web.origins import why_refused
 from streamer.web.portfolios import portfolios_of
@@ -54,6 +55,7 @@ def add_desk(app: web.Application, watchlist: Watchlist) -> None:
         ("GET", "status", api.status),
         ("GET", "portfolios", lambda _: portfolios_of(watchlist.daemon)),
         ("GET", "history", api.history),
+        ("GET", "why", api.why),
         ("GET", "names", api.names),
         ("GET", "silences", api.silences),
         ("POST", "silences", api.silence),
@@ -103,6 +105,13 @@ class _DeskApi:
         limit, before = _limit(asked.get("limit", str(_DEFAULT_LIMIT))), _position(asked.get("before"))
         entries, last = await self._daemon.desk.keeper.read(lambda history: history.page(query, limit, before))
         return {"notices": list(map(as_json, entries)), "next": last and f"{last[0]}_{last[1]}"}
+
+    async def why(self, request: web.Request) -> object:
+        series, at = request.query.get("symbol", ""), moment(request.query.get("at", ""), time.time_ns())
+        if at is None or not len(bars := self._watchlist.history.charts.bars(series)):
+            raise NotFoundError(f"There are no bars of {series!r}.")
+        explanation = await self._daemon.desk.keeper.read(functools.partial(explain_bar, bars, series, at))
+        return explanation.as_json() | {"lines": list(explanation.lines())}
 
     async def names(self, request: web.Request) -> object:
         await self._names.refresh()

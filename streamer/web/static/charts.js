@@ -5,7 +5,7 @@ import { byId, element, setText } from "./dom.js";
 import * as format from "./format.js";
 import { drawAlerts, drawRule, drawThreshold } from "./marks.js";
 import { axis, discard, followTouch, painted, plot, roomFor } from "./plots.js";
-import { explain } from "./why.js";
+import { request } from "./requests.js";
 
 const AXIS_WIDTH = 72;
 const LOG_FROM = 8; // volatility is drawn on a log scale once its highest is this many times its lowest
@@ -94,10 +94,15 @@ function draw() {
   if (asked?.symbol !== latest.detail.symbol) showAnswer(null, "Click a bar to ask why it did or did not alert.");
 }
 
-function askAbout(bar) {
+async function askAbout(bar) {
   if (bar >= view.time.length) return;
-  showAnswer({ symbol: latest.detail.symbol, time: view.time[bar] }, explain(view, view.notices, bar));
+  const question = { symbol: latest.detail.symbol, at: view.stamps[bar] };
+  showAnswer(question, "Asking the monitor.");
   plots.forEach((chart) => chart.redraw(false));
+  const answer = await request("GET", `why?${new URLSearchParams(question)}`).catch(({ message }) => ({
+    lines: [message],
+  }));
+  if (asked === question) showAnswer(question, answer.lines.filter(Boolean).join("\n"));
 }
 
 function showAnswer(question, text) {
@@ -107,7 +112,7 @@ function showAnswer(question, text) {
 }
 
 function markAsked(chart) {
-  if (asked?.symbol === latest.detail.symbol) drawRule(chart, view.time.indexOf(asked.time));
+  if (asked?.symbol === latest.detail.symbol) drawRule(chart, view.stamps.indexOf(asked.at));
 }
 
 function showFocus(symbol) {
@@ -138,6 +143,7 @@ function viewOf(history, detail) {
   const edges = [...known, ...bars.volatility_low, ...forecast].filter((value) => value != null);
   return {
     ...bars,
+    stamps: bars.time,
     time: bars.day ?? bars.time,
     hourly,
     absolute: detail.absolute,

@@ -241,10 +241,10 @@ async def test_a_click_on_a_bar_says_why_it_did_or_did_not_alert(pages):
         leap, calm = bars["time"].index("2015-01-15"), bars["time"].index("2014-11-03")
         assert bars["pressure"][leap + 1] > 1 and "2015-01-16" not in {alert.time for alert in served.alerts}
         answers = {
-            2: "No alert: the model was warming up.",
-            calm: f"No alert: its strongest detector was at {bars['pressure'][calm]:.0%} of its threshold.",
-            leap: "Alert: CHF fell 14.4%",
-            leap + 1: "already in alert, and had a notice at 2015-01-15",
+            2: "It was warming up",
+            calm: f"under the threshold: the strongest detector reached {bars['pressure'][calm]:.0%}",
+            leap: "It alerted: CHF fell 14.4%",
+            leap + 1: r"folded into the alert \w+ of 2015-01-15",
         }
         for page in pages.values():
             async with visiting(page, f"{served.url}/#symbol=CHF"):
@@ -252,5 +252,7 @@ async def test_a_click_on_a_bar_says_why_it_did_or_did_not_alert(pages):
                 width = (await chart.bounding_box())["width"]
                 for bar, answer in answers.items():
                     await chart.click(position={"x": width * bar / (len(bars["time"]) + FORECAST_BARS - 1), "y": 9})
-                    await expect(page.locator("#why")).to_have_text(re.compile(f"{bars['time'][bar]}: .*{answer}"))
+                    await expect(page.locator("#why")).to_have_text(
+                        re.compile(f"{bars['time'][bar]}: .*{answer}", re.DOTALL)
+                    )
                 assert await can_be_clicked(page.locator("#why"))
