@@ -81,7 +81,7 @@ def test_the_wheel_plays_the_demo_and_replays_its_own_tape(installed, tmp_path):
 
     assert run("-c", "import streamer; print(streamer.__file__)").startswith(str(installed))
     volmon = installed / "bin" / "volmon"
-    assert "CHF fell 14.4%" in run(volmon, "demo", "--speed", "1000", "--listen", f"127.0.0.1:{free_port()}")
+    assert "CHF dropped 14.4%" in run(volmon, "demo", "--speed", "1000", "--listen", f"127.0.0.1:{free_port()}")
 
     tape = installed / "streamer" / "replay_data" / "ecb_eur_fx.csv"
     run(volmon, "replay", tape, "--symbol", "CHF", "--symbol", "GBP", "--out", "out")
