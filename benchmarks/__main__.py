@@ -18,6 +18,7 @@ SECTIONS = (
     "fits",
     "factor_speed",
     "bar_cost",
+    "list_cost",
     "book_speed",
     "replay_speed",
     "python_speed",

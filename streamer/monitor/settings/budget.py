@@ -12,7 +12,12 @@ from streamer.schema.records import Alert
 
 DEFAULT_BUDGET = "default"  # the name of the one that people's sinks have when nothing else is set
 DEFAULT_RATES = "12/year", "2/day"  # its rate on daily closes, and with any shorter bar
-PLAIN_RULES = ("level", "move", "times_normal", "implied_gap")
+PLAIN_RULES = (
+    "level",
+    "move",
+    "times_normal",
+    "implied_gap",
+)
 _DAILY_DEFAULT = 2 / 252
 _HIGHEST_DEFAULT = 1 / 60  # two a year would make every few monthly bars an event
 _HIGHEST = 1 / 4

@@ -50,7 +50,13 @@ MEASURING: tuple[type[Stage[Any]], ...] = (
     DailyHorizonsStage,
     ReturnsStage,
 )
-DETECTING: tuple[type[Stage[Any]], ...] = (StormsStage, WatchStage, MultiplesStage, ImpliedGapStage, MovesStage)
+DETECTING: tuple[type[Stage[Any]], ...] = (
+    StormsStage,
+    WatchStage,
+    MultiplesStage,
+    ImpliedGapStage,
+    MovesStage,
+)
 ALERTING: tuple[type[Stage[Any]], ...] = (AlertStage, DataAlertsStage)
 
 
