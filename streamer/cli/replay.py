@@ -17,6 +17,9 @@ def replay(
     tape: TapeFlags,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write estimates.csv and alerts.jsonl here.")] = None,
     table_format: OutputFormat = "csv",
+    scores: Annotated[
+        bool, Option("--scores", help="Add each detector's score and threshold to the estimates.")
+    ] = False,
 ) -> None:
     """Run tapes through the monitor, just as the daemon would have seen them, and print a summary.
 
@@ -29,7 +32,7 @@ def replay(
     with lasting_imports():
         from streamer.research.replay import replay_tapes
 
-    summary, files = replay_tapes(tape.open(paths, flags), out, table_format)
+    summary, files = replay_tapes(tape.open(paths, flags), out, table_format, scores)
     print(*summary.lines(), sep="\n")
     written = f"Wrote {', '.join(map(str, files[:-1]))} and {files[-1]}." if files else None
     print(printable(written or "Add --out DIR to keep the results."))

@@ -29,6 +29,9 @@ def sweep(
         list[str] | None,
         Option(metavar="N/PERIOD", help="A budget to try. Repeats. Default: three that suit the bars."),
     ] = None,
+    budget: Annotated[
+        list[str] | None, Option(metavar="N/PERIOD", help="Also score this budget for the whole list. Repeats.")
+    ] = None,
     test_from: Annotated[
         str | None, Option(metavar="DATE", help="Choose before this date, and report from it. Default: halfway.")
     ] = None,
@@ -56,7 +59,7 @@ def sweep(
 
     tapes = tape.open(paths, MonitorFlags(bar=bar, split=split, seed=seed, config=config))
     models, cut = list(map(_model, model or ())), _time(test_from) if test_from else None
-    request = SweepRequest(models, detector, alert_rate, cut, events, warm_up, scheduler, processes)
+    request = SweepRequest(models, detector, alert_rate, cut, events, warm_up, scheduler, processes, budget or ())
     verdict, configuration = sweep_tapes(tapes, request, out)
     print(*verdict.lines(), "", where_to_look(out), "", sep="\n", file=sys.stderr)
     print(configuration, end="")

@@ -12,6 +12,7 @@ from streamer.monitor.columns import csv_columns
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
 from streamer.research.leftovers import warn_of_leftovers
+from streamer.research.scored_rows import ScoredRows
 from streamer.research.summary import Summary
 from streamer.research.tape_input import TapeInput
 from streamer.schema.records import Output
@@ -25,24 +26,36 @@ def replay(events: Iterable[Event], monitor: Monitor) -> Iterator[Output]:
 
 
 def written_to(
-    out: Path | None, settings: Settings, outputs: Iterable[Output], table_format: TableFormat = "csv"
+    out: Path | None,
+    settings: Settings,
+    outputs: Iterable[Output],
+    table_format: TableFormat = "csv",
+    scored: ScoredRows | None = None,
 ) -> Iterator[Output]:
     """Pass `outputs` on, and write them in the folder `out` if there is one."""
-    with OutputFolder(out, csv_columns(settings), table_format) if out else nullcontext() as folder:
+    with (
+        OutputFolder(out, csv_columns(settings) | (scored.columns if scored else {}), table_format)
+        if out
+        else nullcontext() as folder
+    ):
         for output in outputs:
             if folder:
-                folder.write(output)
+                folder.write(scored.widened(output) if scored else output)
             yield output
 
 
-def replay_tapes(tapes: TapeInput, out: Path | None, table_format: TableFormat = "csv") -> tuple[Summary, list[Path]]:
+def replay_tapes(
+    tapes: TapeInput, out: Path | None, table_format: TableFormat = "csv", with_scores: bool = False
+) -> tuple[Summary, list[Path]]:
     """What `volmon replay` does. It returns the summary, and the files that were written."""
     groups, portfolios = bool(tapes.settings.groups), bool(tapes.settings.portfolios)
     tables = (ESTIMATES, *(GROUPS, MEMBERS) * groups, *(PORTFOLIOS,) * portfolios)
     names = (*(file_name(name, table_format) for name in tables), ALERTS)
     tapes.protect(out, names)
     summary = Summary(monitor := build_monitor(tapes.settings))
-    for output in written_to(out, tapes.settings, replay(tapes.events(), monitor), table_format):
+    scored = ScoredRows(monitor) if with_scores else None
+    events = scored.bar_by_bar(tapes.events()) if scored else tapes.events()
+    for output in written_to(out, tapes.settings, replay(events, monitor), table_format, scored):
         summary.add(output)
     if out:
         warn_of_leftovers(out, names, tapes.files())

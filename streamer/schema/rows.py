@@ -139,7 +139,7 @@ class _Columns:
 
     def __getattr__(self, field: str) -> NDArray[Any]:
         rows = self._rows
-        if field in ROW_FIELDS:
+        if field in (rows.table.dtype.names or ()):
             return rows.table[field]
         if field in SeriesName._fields:
             return ByOwner(attrgetter(field), object).of(rows)

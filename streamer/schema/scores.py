@@ -288,6 +288,35 @@ class StormScores(msgspec.Struct, frozen=True, kw_only=True):
     notices: list[StormNotice]
 
 
+class ListScore(msgspec.Struct, frozen=True, kw_only=True):
+    """How one sender's messages about a whole list did."""
+
+    messages: int
+    caught: float  # the share of the largest moves
+    repeats: float  # the share of messages that came soon after another
+
+
+class ToldEvent(msgspec.Struct, frozen=True):
+    """One message about an event."""
+
+    time: str
+    status: str
+    driver: str
+    message: str
+
+
+class ListScores(msgspec.Struct, frozen=True, kw_only=True):
+    """How one budget did, from the time `first`."""
+
+    budget: str
+    first: str
+    allowed: float  # messages
+    largest: int  # moves
+    volmon: ListScore
+    rule: ListScore
+    events: list[ToldEvent]
+
+
 class Scores(msgspec.Struct, frozen=True, kw_only=True):
     """What `scores.json` holds."""
 
@@ -303,6 +332,7 @@ class Scores(msgspec.Struct, frozen=True, kw_only=True):
     books: dict[str, BookScores] = {}  # the value at risk of each portfolio, and of each group's
     events: list[EventOutcome] = []
     undated: bool = False  # the tapes have no times, and each date stands for a row
+    watch_lists: list[ListScores] = []  # one for each budget
 
     @property
     def leading_storms(self) -> StormScores | None:

@@ -7,10 +7,12 @@ import numpy as np
 
 from filters.types import Integers
 from streamer.monitor.events.pairs import leg_name, legs_of
+from streamer.monitor.events.peaks import LEAST_SIZE
 from streamer.monitor.events.table import ListTable
 
 MARKET = "market"
 _TAKES_PART = 1.5  # times normal
+_STANDS_OUT = 4  # times the median size; such a move is not put down to a market that moved little
 _AGREEMENT = 2 / 3
 
 
@@ -30,10 +32,9 @@ def find_cause(table: ListTable, members: Integers, time: int) -> Cause:
         return currency
     listed = table.listed()
     trading = listed[table.are_current(listed, time)]
-    moved = table.sizes(trading) >= _TAKES_PART
-    if moved.sum() >= max(3, _AGREEMENT * len(trading)) and table.size(members[0]) < 4 * np.median(
-        table.sizes(trading)
-    ):
+    typical, moved = np.median(table.sizes(trading)), (table.sizes(trading) >= _TAKES_PART).sum()
+    stands_out = table.size(members[0]) >= _STANDS_OUT * typical and typical < LEAST_SIZE
+    if moved >= max(3, _AGREEMENT * len(trading)) and not stands_out:
         return Cause("market", MARKET, "The market", trading)
     symbols = table.symbols(members)
     tags = Counter(tag for symbol in symbols for tag in table.tags_of(symbol))

@@ -36,7 +36,7 @@ class Facts(NamedTuple):
 def announce(event: EventState, budget: str, severity: Severity, facts: Facts, table: ListTable) -> Alert:
     """Fire the event's alert, or escalate it. Its figures are those of the largest member."""
     leader, series = table.listing(facts.members[0]), table.series(facts.members[0])
-    span = max(range(len(leader.spans)), key=lambda index: force(leader.spans[index].move, leader.spans[index].hours))
+    span = _most_striking_span(facts.cause, table)
     message = _what_happened(facts, table, span) + _how_large(facts, series.symbol, leader.size) + _news(facts, table)
     move, absolute = leader.spans[span].move, series.settings.absolute
     is_market = facts.cause.kind != "symbol"
@@ -72,14 +72,21 @@ def _own_figures(leader: Any, move: float, absolute: bool) -> dict[str, Any]:
     return {"price": leader.price, "move": simple, "times_normal": leader.size, "absolute": absolute}
 
 
+def _most_striking_span(cause: Cause, table: ListTable) -> int:
+    spans = table.listings(cause.slots)["spans"]
+    moves, hours = np.median(np.abs(spans["move"]), axis=0), np.median(spans["hours"], axis=0)
+    return max(range(len(moves)), key=lambda span: force(moves[span], hours[span]))
+
+
 def _what_happened(facts: Facts, table: ListTable, span: int) -> str:
-    cause, leader = facts.cause, table.listing(facts.members[0])
+    cause, leader, listings = facts.cause, table.listing(facts.members[0]), table.listings(facts.cause.slots)
     in_percent = ~np.array([table.series(slot).settings.absolute for slot in cause.slots.tolist()])
-    moves: Floats = (cause.signs * table.listings(cause.slots)["spans"]["move"][:, span])[in_percent]
+    moves: Floats = (cause.signs * listings["spans"]["move"][:, span])[in_percent]
     typical = float(np.median(moves)) if len(moves) else 0.0
     agreeing, size = int((moves * typical > 0).sum()), move_size(math.expm1(min(typical, 700)))
-    when = "over the closure" if leader.opened and not span else f"in {short_span(leader.spans[span].hours)}"
-    verb = (("fell", "rose"), ("dropped", "jumped"))[leader.size >= _SHARP][typical > 0]
+    is_gap = listings["opened"].mean() > 0.5 and not span
+    when = "over the closure" if is_gap else f"in {short_span(np.median(listings['spans']['hours'][:, span]))}"
+    verb = (("fell", "rose"), ("dropped", "jumped"))[bool(np.median(listings["size"]) >= _SHARP)][typical > 0]
     largest = cause.slots[np.argsort(-table.sizes(cause.slots), kind="stable")]
     apart = facts.members[~np.isin(facts.members, cause.slots)]
     others = f" At the same time: {_quoted(apart, table, span)}." * bool(len(apart))

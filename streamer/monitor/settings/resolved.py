@@ -11,7 +11,7 @@ import msgspec
 
 import filters
 from detectors import Detector, Watch
-from detectors.catalogue import INTRADAY_DEFAULTS, LEVEL, compiled_kernel, create
+from detectors.catalogue import INTRADAY_DEFAULTS, LEVEL, choose, compiled_kernel, create
 from filters.base import kernels_of
 from filters.catalogue import model_class, suggestion
 from filters.columns import TAIL
@@ -147,6 +147,13 @@ class ResolvedSettings:
         if choice is None:
             return Watch(model, [LEVEL], above=[sys.float_info.max])
         return Watch(model, *choice, self.levels, self.own)
+
+    def detector_names(self) -> list[str]:
+        """All that may score a bar, whatever its length proves to be."""
+        choice, _ = self.detectors_for(intraday=False)
+        by_bars = choose(choice.names, self.filter("", 1 / 252), self.own) if choice else ()
+        intraday = [name for choice in self.detectors_for(intraday=True) if choice for name in choice.names]
+        return [name for name in dict.fromkeys([*intraday, *by_bars]) if name != LEVEL]
 
     def detectors_for(
         self, intraday: bool, names: Sequence[str] | None = None

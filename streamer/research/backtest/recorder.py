@@ -32,10 +32,12 @@ Columns = dict[str, NDArray[Any]]
 class TrackRecorder:
     """Makes a monitor, and keeps each symbol's rows and the bars on which each trial would have alerted."""
 
-    def __init__(self, settings: Settings, trials: Sequence[Trial], detectors: OwnDetectors = None) -> None:
+    def __init__(
+        self, settings: Settings, trials: Sequence[Trial], detectors: OwnDetectors = None, budgets: Sequence[str] = ()
+    ) -> None:
         settings.only_bar()
         self._trials = [dataclasses.replace(trial, fired=[]) for trial in trials]
-        self.monitor = build_monitor(settings, detectors, self._trials)
+        self.monitor = build_monitor(settings, detectors, self._trials, budgets)
         self.monitor.observe(self._add)
         self._batches: list[Columns] = []
         self._series: dict[int, Series] = {}

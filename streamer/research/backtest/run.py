@@ -14,6 +14,7 @@ from streamer.research.backtest.recorder import OTHER_BUDGETS, TrackRecorder
 from streamer.research.backtest.report.page import write_report
 from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.verdict import Verdict, verdict
+from streamer.research.backtest.watch_list import finding, list_scores
 from streamer.research.leftovers import move_leftovers
 from streamer.research.replay import replay, written_to
 from streamer.research.risk.scoring import BookRecords
@@ -53,9 +54,15 @@ def backtest_tapes(
     tracks = recorder.tracks()
     if sum(map(len, tracks)) > _MANY_BARS:
         log.warning("Scoring, and fitting the GARCH baseline.")
+    budgets = recorder.monitor.watch_list.names
+    lists = [own for budget in budgets if tracks and (own := list_scores(tracks, alerts, budget, warm_up))]
     test = Backtest(tracks, alerts, evidence)
-    scores = msgspec.structs.replace(test.scores(tapes.settings, tapes.undated), books=books.scores())
+    scores = msgspec.structs.replace(
+        test.scores(tapes.settings, tapes.undated), books=books.scores(), watch_lists=lists
+    )
     found = verdict(scores)
+    if lists:
+        found = Verdict(finding(lists[0]), [("Each symbol", found.headline), *found.findings], found.storms)
     if out:
         write_json(scores, out / SCORES)
         write_report(out / REPORT, test, scores, found)

@@ -2,8 +2,10 @@
 
 import json
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from streamer.cli.app import main
@@ -190,3 +192,34 @@ def test_why_gives_each_reason(why, flags):
         answer = why(symbol, bar, *flags)
         assert (answer["alerted"], words in answer["reason"]) == (False, True), answer["reason"]
     assert "bad print" in why("EURJPY", 2000, *flags)["reason"]
+
+
+ECB = Path(__file__).parents[3] / "replay_data" / "ecb_eur_fx.csv"
+
+
+def test_the_scores_in_the_estimates_are_those_of_the_alerts(tmp_path):
+    assert main(["replay", str(ECB), "--symbol", "CHF", "--scores", "--out", str(tmp_path)]) == 0
+    rows = pd.read_csv(tmp_path / "estimates.csv", index_col="time")
+    alerts = [json.loads(line) for line in (tmp_path / "alerts.jsonl").read_text().splitlines()]
+    scores = [(alert["time"], each) for alert in alerts for each in alert["detectors"] if each["name"] == "onset"]
+    assert len(scores) > 20
+    for time, score in scores:
+        assert rows.loc[time, ["onset_score", "onset_threshold"]].tolist() == pytest.approx(
+            [score["score"], score["threshold"]]
+        )
+
+
+@pytest.mark.parametrize(
+    "command", [["backtest"], ["sweep", "--model", "auto", "--detector", "default", "--processes", "1"]]
+)
+def test_a_budget_is_scored_and_its_events_are_listed(tmp_path, command):
+    moves = noise("ABCDE")
+    for number, bar in enumerate(range(1500, BARS - 50, 150)):
+        moves["ABCDE"[number % 5]][bar] += 0.004
+    frame = pd.DataFrame({name: 100 * np.exp(each.cumsum()) for name, each in moves.items()}, pd.to_datetime(TIMES))
+    frame.to_csv(path := tmp_path / "list.csv", index_label="time")
+    assert main([*command, str(path), "--budget", "2/day", "--out", str(tmp_path / "out")]) == 0
+    (scores,) = json.loads((tmp_path / "out" / "scores.json").read_text())["watch_lists"]
+    assert scores["allowed"] == pytest.approx(2 * (BARS - 500) / 288, abs=0.1)
+    assert (scores["volmon"]["messages"], scores["volmon"]["caught"], scores["rule"]["caught"]) == (13, 1, 1)
+    assert scores["events"][-1]["message"] in (tmp_path / "out" / "report.html").read_text()

@@ -14,16 +14,17 @@ from streamer.research.backtest.report.tables import Table
 from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.tally import Tally
 from streamer.research.backtest.verdict import Verdict
+from streamer.research.backtest.watch_list import finding
 from streamer.research.backtest.wording import formatter, moment, percent, rate, span
 from streamer.research.pages import write_page
-from streamer.schema.scores import Scores
+from streamer.schema.scores import ListScores, Scores
 
 _MOST_ROWS = 20_000  # of each list; scores.json has them all
 
 
 @dataclass(frozen=True)
 class Section:
-    """What a sweep adds below the verdict."""
+    """What a sweep or a budget adds below the verdict."""
 
     title: str
     note: str
@@ -49,7 +50,7 @@ def write_report(
         storms=storms,
         scored=storms.days if storms else scores.alerts.bars,
         tiles=storm_tables.tiles(storms) if storms else _tiles(scores),
-        sweep=sweep,
+        sweep=[*sweep, *map(_events_section, scores.watch_lists)],
         tables=tables,
         storm_tables=storm_tables,
         episode=words.EPISODE_IS[scores.alerts.against],
@@ -75,6 +76,13 @@ def write_report(
             "pit": {words.NAMES[name]: model.pit_shares for name, model in scores.forecasts.models.items()},
         },
     )
+
+
+def _events_section(own: ListScores) -> Section:
+    rows = [[each.time, each.status, each.driver, each.message] for each in own.events[-_MOST_ROWS:]]
+    repeats = f"{percent(own.volmon.repeats)} came soon after another."
+    table = Table(["Time", "Status", "Driver", "Message"], rows)
+    return Section(f"Events at {own.budget}", f"{finding(own)} {repeats}", table)
 
 
 def _tiles(scores: Scores) -> list[tuple[str, str, str]]:

@@ -1,27 +1,34 @@
 """A whole sweep: replay under each choice, pick the best, score it and write."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from streamer.common.progress import progress_line
+from streamer.common.rates import budget_name
 from streamer.common.times import DAY, parse_duration
 from streamer.common.wording import printable
 from streamer.files.outputs import REPORT, SCORES, SWEEP, write_json
-from streamer.market.observations import Batch
+from streamer.market.observations import Batch, Event
+from streamer.monitor.settings import Settings
 from streamer.research.backtest.evidence import Evidence
+from streamer.research.backtest.recorder import TrackRecorder
 from streamer.research.backtest.report.page import write_report
 from streamer.research.backtest.sweep import findings, grid, jobs
 from streamer.research.backtest.sweep.search import search
 from streamer.research.backtest.sweep.workers import Run, Streams, dask_workers, local_workers
 from streamer.research.backtest.verdict import Verdict
+from streamer.research.backtest.watch_list import finding, list_scores
 from streamer.research.leftovers import move_leftovers
+from streamer.research.replay import replay
 from streamer.research.tape_input import TapeInput
+from streamer.schema.scores import ListScores
 
 log = logging.getLogger(__name__)
 
@@ -38,13 +45,16 @@ class SweepRequest:
     warm_up: int | None
     scheduler: str | None
     processes: int | None
+    budgets: Sequence[str] = ()  # for the list as a whole
 
 
 def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> tuple[Verdict, str]:
     """The verdict, and the winner as TOML. The configuration's own model keeps its parameters."""
     tapes.protect(out, (SCORES, SWEEP, REPORT), asked.events)
     bar = tapes.settings.only_bar()
-    base, streams = tapes.settings, jobs.by_symbol(tapes.events())
+    budgets = list(dict.fromkeys(filter(None, map(budget_name, asked.budgets or [tapes.settings.budget]))))
+    events = list(tapes.events()) if budgets else tapes.events()
+    base, streams = replace(tapes.settings, budget=None), jobs.by_symbol(events)
     evidence = Evidence.read(tapes.paths, tapes.options, asked.events, asked.warm_up)
     intraday = _is_intraday(bar, streams)
     named = asked.models or [(name, {}) for name in (base.model, *(() if intraday else grid.MODELS))]
@@ -59,13 +69,24 @@ def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> tupl
     with dask_workers(streams, asked.scheduler) if asked.scheduler else local_workers(streams, asked.processes) as run:
         found = search(tried, list(streams), partial(_with_progress, run), evidence, asked.test_from)
     scores = found.backtest.scores(found.winner, tapes.undated)
+    scores = replace(scores, watch_lists=_score_budgets(base, events, budgets, asked.warm_up) if budgets else [])
     verdict = findings.sweep_verdict(found.sweep, scores)
+    verdict.findings.extend(("Watch list", finding(each)) for each in scores.watch_lists)
     if out:
         write_json(found.sweep, out / SWEEP)
         write_json(scores, out / SCORES)
         write_report(out / REPORT, found.backtest, scores, verdict, findings.sections(found.sweep, scores))
         move_leftovers(out, [SWEEP, SCORES, REPORT], tapes.files(asked.events))
     return verdict, findings.configuration(found.sweep, scores.undated)
+
+
+def _score_budgets(
+    settings: Settings, events: Iterable[Event], budgets: Sequence[str], warm_up: int | None
+) -> list[ListScores]:
+    recorder = TrackRecorder(settings, (), budgets=budgets)
+    told = [event for output in replay(events, recorder.monitor) for event in output.events]
+    tracks = recorder.tracks()
+    return [own for budget in budgets if (own := list_scores(tracks, told, budget, warm_up))]
 
 
 def _is_intraday(bar: str | None, streams: Streams) -> bool:
