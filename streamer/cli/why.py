@@ -37,7 +37,7 @@ def why(
 
     if len(tape.symbols or ()) != 1:
         raise InputError("Name one symbol with --symbol.")
-    (symbol,) = tape.symbols or ()
+    symbol = "".join(tape.symbols or ())
     if paths:
         from streamer.research.why.replayed import explain
 

@@ -17,6 +17,7 @@ from streamer.daemon.running.retirement import Retirement
 from streamer.daemon.scheduled.capacity import CapacityAlert
 from streamer.daemon.scheduled.digest import RECORD_DAYS, Digest
 from streamer.daemon.scheduled.outcomes import FollowUps
+from streamer.daemon.scheduled.releases import coming_releases
 from streamer.daemon.scheduled.risk_digest import RiskDigest
 from streamer.daemon.scheduled.stopped_symbols import StoppedSymbols
 from streamer.daemon.setup import DaemonSetup
@@ -134,9 +135,10 @@ class Desk:
         monitor = self._runner.live.monitor
         rows = {row.name: row for row in await self._runner.thread.run(monitor.groups.books)}
         books = {name: list(self._risk_digest.lines(name, rows.get(name))) for name in monitor.groups.portfolios}
+        releases = await self._runner.thread.run(coming_releases, monitor, now)
         for runner in self._outbox.runners.values():
             if "digest" in (rules := runner.router.rules).kinds:
-                self._outbox.send(runner, self._digest.notice(rules, since, now, recent, month, down, books))
+                self._outbox.send(runner, self._digest.notice(rules, since, now, recent, month, down, books, releases))
         self._digest.sent(now)
         self._risk_digest.sent(list(rows.values()))
 

@@ -11,6 +11,7 @@ import numpy as np
 from streamer.common.times import DAY, SECOND, format_time
 from streamer.common.wording import counted, listed, move_text, multiple
 from streamer.daemon.running.series_table import SeriesTable
+from streamer.daemon.scheduled.releases import Release, release_lines
 from streamer.daemon.storage.ledger import Ledger
 from streamer.daemon.storage.store import StateStore
 from streamer.monitor.alerts import AlertLifeCycle
@@ -60,6 +61,7 @@ class Digest:
         month: Sequence[HistoryEntry],
         feeds_down: Mapping[str, str],
         books: Mapping[str, Sequence[str]],
+        releases: list[Release],
     ) -> Alert:
         """For one sink, about its own symbols. `books` has the lines about each portfolio."""
         recent, month = ([entry for entry in part if _is_wanted(entry.notice, rules)] for part in (recent, month))
@@ -73,6 +75,7 @@ class Digest:
             f"Wildest, in times normal: {', '.join(named)}." if named else "No symbol has had a new estimate.",
             *_alert_lines([entry for entry in recent if entry.notice.kind == "volatility"]),
             *_risk_alert_lines([entry.notice for entry in recent if entry.notice.kind == "risk"]),
+            *release_lines(releases, rules.zone),
             *track_record(month, f"in {RECORD_DAYS} days"),
             *_trouble_lines([entry.notice for entry in recent if entry.notice.kind not in _OF_MARKETS], feeds_down),
         ]

@@ -198,6 +198,11 @@ class NewsStage(Stage[News]):
         self._sorts = {key: numbers[_sort(name)] for key, name in self.names.items()}
         self.rules = _Rules(self._table(every_day=False), self._table(every_day=True), horizons_table(setup))
 
+    def usual_days(self, series: Series, name: str) -> float:
+        """The ordinary days of variance that such an event has added, or 0 if the series has seen none."""
+        sort = part_of(self.state(series), self._sorts[name_key(name)], Sort)
+        return sort.days if sort.count else 0.0
+
     def save(self, series: Series) -> Any:
         return series.objects[self.name]
 

@@ -1,6 +1,8 @@
 """A watch list's events: one message for one event, with its driver."""
 
 import json
+import re
+from datetime import UTC
 from itertools import combinations
 from pathlib import Path
 
@@ -11,6 +13,7 @@ import pytest
 from streamer.cli.app import main
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, MINUTE, iso_time
+from streamer.daemon.scheduled.releases import coming_releases, release_lines
 from streamer.files.schedules import read_schedule
 from streamer.files.tapes.options import TapeOptions
 from streamer.monitor.monitor import Monitor
@@ -223,3 +226,22 @@ def test_a_budget_is_scored_and_its_events_are_listed(tmp_path, command):
     assert scores["allowed"] == pytest.approx(2 * (BARS - 500) / 288, abs=0.1)
     assert (scores["volmon"]["messages"], scores["volmon"]["caught"], scores["rule"]["caught"]) == (13, 1, 1)
     assert scores["events"][-1]["message"] in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_the_digest_lists_a_coming_release_with_its_usual_size():
+    past, due = int(TIMES[SHOCK]) - MINUTE, int(TIMES[-1]) + 60 * MINUTE
+    news = [
+        (past, "CPI", "*GBP*"),
+        (due, "CPI", "*GBP*"),
+        (due, "Vote", "*JPY*"),
+        (due, "Jobs", "*CAD*"),
+        (due + DAY, "CPI", "*GBP*"),
+    ]
+    _, monitor = run(
+        tape(currencies(0.01)), schedule=tuple(ScheduledEvent(at, False, name, (glob,)) for at, name, glob in news)
+    )
+    known, unknown = release_lines(coming_releases(monitor, int(TIMES[-1])), UTC)
+    # A pair's ordinary day is 0.02% * sqrt(2 * 288), so a jump of 1% is twice that.
+    times = float(re.search(r"CPI, usually (.*) times an ordinary day's move in GBP", known)[1])
+    assert times == pytest.approx(2, abs=0.5)
+    assert unknown.endswith("Vote, of no known size.")
