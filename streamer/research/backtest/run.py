@@ -55,7 +55,7 @@ def backtest_tapes(
     if sum(map(len, tracks)) > _MANY_BARS:
         log.warning("Scoring, and fitting the GARCH baseline.")
     budgets = recorder.monitor.watch_list.names
-    lists = [own for budget in budgets if tracks and (own := list_scores(tracks, alerts, budget, warm_up))]
+    lists = [each for budget in budgets if tracks and (each := list_scores(tracks, alerts, budget, warm_up))]
     test = Backtest(tracks, alerts, evidence)
     scores = msgspec.structs.replace(
         test.scores(tapes.settings, tapes.undated), books=books.scores(), watch_lists=lists

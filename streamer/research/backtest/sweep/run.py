@@ -52,7 +52,7 @@ def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> tupl
     """The verdict, and the winner as TOML. The configuration's own model keeps its parameters."""
     tapes.protect(out, (SCORES, SWEEP, REPORT), asked.events)
     bar = tapes.settings.only_bar()
-    budgets = list(dict.fromkeys(filter(None, map(budget_name, asked.budgets or [tapes.settings.budget]))))
+    budgets = list(dict.fromkeys(filter(None, map(budget_name, asked.budgets or [tapes.settings.budget or "none"]))))
     events = list(tapes.events()) if budgets else tapes.events()
     base, streams = replace(tapes.settings, budget=None), jobs.by_symbol(events)
     evidence = Evidence.read(tapes.paths, tapes.options, asked.events, asked.warm_up)
