@@ -45,9 +45,12 @@ def hint(name: str, names: Sequence[str], example: str) -> str:
     >>> hint("ba", ["AAPL", "BA"], "AAPL"), hint("X", ["AAPL", "BA"], "AAPL")
     ("did you mean 'BA'?", 'name one such as AAPL')
     """
+    return f"did you mean {nearest!r}?" if (nearest := nearest_name(name, names)) else f"name one such as {example}"
+
+
+def nearest_name(name: str, names: Sequence[str]) -> str | None:
     other_case = [each for each in names if each.casefold() == name.casefold()]
-    close = other_case or difflib.get_close_matches(name, names, n=1)
-    return f"did you mean {close[0]!r}?" if close else f"name one such as {example}"
+    return next(iter(other_case or difflib.get_close_matches(name, names, n=1)), None)
 
 
 def formatted(value: float, spec: str) -> str:

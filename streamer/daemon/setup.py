@@ -26,6 +26,7 @@ from streamer.feeds.config import (
     may_send_ticks,
 )
 from streamer.feeds.creation import create_feed
+from streamer.market.calendars import PAST_THE_END
 from streamer.monitor.columns import columns_for
 from streamer.monitor.settings.resolved import OwnDetectors
 from streamer.net.endpoints import split_url
@@ -151,8 +152,7 @@ class DaemonSetup:
     def _warn_of_ending_calendars(self) -> None:
         for code, end in self.calendar_ends():
             if end < time.time_ns() + CALENDAR_NOTICE:
-                advice = "Later prices are dropped: upgrade exchange_calendars, or give a timezone in its place."
-                log.warning("The calendar %s ends on %s. %s", code, format_time(end - DAY, dated=True), advice)
+                log.warning("The calendar %s ends on %s. %s", code, format_time(end - DAY, dated=True), PAST_THE_END)
 
     def _sources(self) -> Iterator[ConfiguredFeed]:
         names: set[str] = set()

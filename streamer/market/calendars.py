@@ -2,6 +2,7 @@
 
 from datetime import UTC, timedelta
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from streamer.schema.ticks import EARLIEST, LATEST
 
 _QUARTER = 15 * MINUTE  # clocks change on the quarter hour
 BLOCK = 3653 * DAY  # sessions are looked up ten years at a time
+PAST_THE_END = "After that its usual weekly hours go on, with no holidays: upgrade exchange_calendars."
 
 
 class Zone:
@@ -62,9 +64,10 @@ class Calendar:
         if code not in codes:
             raise InputError(f"there is no calendar {code!r}; {hint(code.upper(), codes, 'XNYS')}")
         regular = exchange_calendars.get_calendar(code, start="2023-01-01", end="2024-12-31")
-        self._kind = type(regular)
+        # Beyond the last day whose holidays are known, the usual weekly hours go on.
+        self._kind: Any = type(code, (type(regular),), {"bound_max": classmethod(lambda _: None)})
         self._blocks: dict[int, Integers] = {}
-        self.code, last_day = code, self._kind.bound_max()
+        self.code, last_day = code, regular.bound_max()
         self.end: int = last_day.value + DAY if last_day else LATEST  # holidays are not known beyond it
         self.zone = str(regular.tz)
         self.every_day = regular.weekmask == "1111111"
@@ -96,7 +99,7 @@ class Calendar:
         import pandas as pd
 
         start, end = (pd.Timestamp((block * 3653 + days) * 86_400, unit="s") for days in (-3, 3653 + 30))
-        start, end = max(start, self._kind.bound_min() or start), min(end, self._kind.bound_max() or end)
+        start = max(start, self._kind.bound_min() or start)
         if start >= end or start.year < 1800 or end.year > 2200:
             return np.empty((3, 0), np.int64)
         days = self._kind(start=start, end=end)

@@ -5,17 +5,24 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from streamer.common.errors import InputError
-from streamer.common.globs import matches
+from streamer.common.globs import is_glob, matches
 from streamer.common.progress import progress_line
-from streamer.common.wording import listed, printable
+from streamer.common.times import DAY, format_time
+from streamer.common.wording import listed, nearest_name, printable
 from streamer.config.assembly import tape_options
 from streamer.files.tapes.options import NO_COLUMN
 from streamer.files.tapes.reading import Tapes
 from streamer.files.tapes.sources import GivenTape
 from streamer.market.bad_prices import Split
+from streamer.market.calendars import PAST_THE_END, calendar_named
 from streamer.market.observations import Event
 from streamer.monitor.settings import Settings
+from streamer.schema.ticks import NEVER
+
+_MOST_WARNINGS = 20
 
 log = logging.getLogger(__name__)
 
@@ -56,15 +63,37 @@ class TapeInput:
         named += [("table of settings", symbol) for symbol in settings.symbols if not self.options.symbols]
         implied = (settings.implied, *(own.get("implied") for own in settings.symbols.values()))
         named += [("declaration as an implied volatility", symbol) for symbol in implied if symbol]
-        unseen = {symbol for _, symbol in named}
+        named += [("place in `always`", symbol) for symbol in settings.always]
+        named += [(f"tag {printable(tag)}", symbol) for tag, symbols in settings.tags.items() for symbol in symbols]
+        # An economic calendar has many currencies that a list lacks, so only plain names are checked.
+        scheduled = {symbol for event in settings.schedule if not isinstance(event, str) for symbol in event.symbols}
+        named += [("schedule", symbol) for symbol in sorted(scheduled) if not (is_glob(symbol) or self.options.symbols)]
+        unseen, seen, latest = {symbol for _, symbol in named}, set[str](), NEVER
         with progress_line(self._progress) as show:
             for event in tapes:
+                latest = max(latest, int(np.max(event.time, initial=NEVER)))
                 if unseen:
+                    seen.update(event.symbols)
                     unseen = {name for name in unseen if not any(matches(name, symbol) for symbol in event.symbols)}
                 yield event
                 show(f"Replaying: {tapes.progress:.0%}")
         for skipped in tapes.skipped:
             log.warning("%s", skipped)
-        for what, symbol in dict.fromkeys(named):
-            if symbol in unseen:
-                log.warning("The %s of %s was not applied: no such symbol was read.", what, printable(symbol))
+        _warn_of_unseen([each for each in dict.fromkeys(named) if each[1] in unseen], sorted(seen))
+        _warn_of_ended_calendars(settings, latest)
+
+
+def _warn_of_unseen(named: Sequence[tuple[str, str]], seen: Sequence[str]) -> None:
+    for what, symbol in named[:_MOST_WARNINGS]:
+        advice = f" Did you mean {nearest!r}?" if (nearest := nearest_name(symbol, seen)) else ""
+        log.warning("%s", printable(f"The {what} of {symbol} was not applied: no such symbol was read.{advice}"))
+    if len(named) > _MOST_WARNINGS:
+        log.warning("Nor were the settings of %d more symbols.", len(named) - _MOST_WARNINGS)
+
+
+def _warn_of_ended_calendars(settings: Settings, latest: int) -> None:
+    codes = {settings.calendar, *(own.get("calendar") for own in settings.symbols.values())}
+    for calendar in map(calendar_named, sorted(filter(None, codes))):
+        if latest >= calendar.end:
+            last_day = format_time(calendar.end - DAY, dated=True)
+            log.warning("The calendar %s ends on %s. %s", calendar.code, last_day, PAST_THE_END)

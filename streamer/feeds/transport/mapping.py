@@ -1,5 +1,6 @@
 """Any JSON message as ticks, by a mapping of fields."""
 
+import json
 import math
 import time
 from codecs import BOM_UTF8
@@ -42,7 +43,10 @@ class MappedParser(MessageParser):
         self._open, self._high, self._low = map(_getter, (fields.open, fields.high, fields.low))
 
     def parse(self, message: bytes) -> None:
-        whole = msgspec.json.decode(message.removeprefix(BOM_UTF8))
+        message = message.removeprefix(BOM_UTF8)
+        if b"NaN" in message or b"Infinity" in message:  # Python writes these bare, which is not JSON, so quote them
+            message = json.dumps(json.loads(message, parse_constant=str)).encode()
+        whole = msgspec.json.decode(message)
         records = self._records(whole, whole) if self._records else whole
         if records is None and self._records:
             self.receiver.discarded("unmatched")

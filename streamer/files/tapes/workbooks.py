@@ -7,7 +7,7 @@ from datetime import date
 from typing import Any
 
 from streamer.files.tapes.numbers import is_number
-from streamer.files.tapes.options import MAX_PACKING_RATIO, MAX_SHEET_CELLS
+from streamer.files.tapes.options import MAX_PACKING_RATIO, MAX_SHEET_BYTES, MAX_SHEET_CELLS
 from streamer.files.tapes.sources import RATIO_APPLIES_FROM, TapeSource
 
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -50,6 +50,10 @@ def _check_size(archive: zipfile.ZipFile, source: TapeSource) -> None:
     """A sheet is held in memory as a full grid, so one stray cell far from the others could exhaust it."""
     if sum(each.file_size for each in archive.infolist()) > max(RATIO_APPLIES_FROM, MAX_PACKING_RATIO * source.size):
         raise source.refusal(f"it unpacks to more than the limit of {MAX_PACKING_RATIO} times its size")
+    if (largest := max((each.file_size for each in archive.infolist()), default=0)) > MAX_SHEET_BYTES:
+        raise source.refusal(
+            f"a sheet unpacks to {largest >> 20:,} MB, over the limit of {MAX_SHEET_BYTES >> 20:,} MB; save it as CSV"
+        )
     for name in archive.namelist():
         if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
             text = archive.read(name)

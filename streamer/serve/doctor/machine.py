@@ -15,6 +15,7 @@ from streamer.common.times import DAY, SECOND, format_time
 from streamer.common.wording import counted
 from streamer.daemon.restarts import foreseen_restarts
 from streamer.daemon.setup import CALENDAR_NOTICE, DaemonSetup
+from streamer.market.calendars import PAST_THE_END
 from streamer.serve.doctor.checks import Check
 
 _CLOCK_TOLERANCE = 2 * SECOND  # A quiet symbol's bar closes this long after its end.
@@ -43,8 +44,7 @@ def check_calendars(setup: DaemonSetup) -> Iterator[Check]:
         if (left := end - time.time_ns()) > CALENDAR_NOTICE:
             yield Check("ok", f"calendar {code}", known)
         else:
-            advice = "Later prices are dropped: upgrade exchange_calendars."
-            yield Check("warning" if left > 0 else "FAILED", f"calendar {code}", f"{known} {advice}")
+            yield Check("warning" if left > 0 else "FAILED", f"calendar {code}", f"{known} {PAST_THE_END}")
 
 
 def check_disk(setup: DaemonSetup) -> Iterator[Check]:

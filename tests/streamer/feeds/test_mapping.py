@@ -89,6 +89,12 @@ def test_each_record_is_judged_alone():
     assert receiver.discards == {"not_finite": 1, "malformed": 1, "other_symbol": 1, "unmatched": 1}
 
 
+@pytest.mark.parametrize("price", [math.nan, math.inf, -math.inf])
+def test_a_bare_nan_costs_only_its_own_tick(price):
+    receiver = read([PLAIN, PLAIN | {"price": price}, PLAIN])
+    assert (len(receiver.received), receiver.discards) == (2, {"not_finite": 1})
+
+
 def test_the_first_malformed_message_is_explained(caplog):
     read([{"symbol": "X", "time": S, "px": 1}] * 2)
     (line,) = caplog.messages
