@@ -44,8 +44,8 @@ class MappedParser(MessageParser):
 
     def parse(self, message: bytes) -> None:
         message = message.removeprefix(BOM_UTF8)
-        if b"NaN" in message or b"Infinity" in message:  # Python writes these bare, which is not JSON, so quote them
-            message = json.dumps(json.loads(message, parse_constant=str)).encode()
+        if b"NaN" in message or b"Infinity" in message:  # Python writes these bare, though JSON has only null
+            message = json.dumps(json.loads(message, parse_constant=lambda _: None)).encode()
         whole = msgspec.json.decode(message)
         records = self._records(whole, whole) if self._records else whole
         if records is None and self._records:

@@ -92,7 +92,7 @@ def test_each_record_is_judged_alone():
 @pytest.mark.parametrize("price", [math.nan, math.inf, -math.inf])
 def test_a_bare_nan_costs_only_its_own_tick(price):
     receiver = read([PLAIN, PLAIN | {"price": price}, PLAIN])
-    assert (len(receiver.received), receiver.discards) == (2, {"not_finite": 1})
+    assert (len(receiver.received), receiver.discards) == (2, {"malformed": 1})
 
 
 def test_the_first_malformed_message_is_explained(caplog):
