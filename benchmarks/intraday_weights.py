@@ -35,7 +35,7 @@ def observations_of(tape):
         name, kernel = "keeping", staticmethod(_ask_if_warm)
 
         def assist(self, series, step):
-            observe(step.leg, series.pace, step.weekday, seen := np.empty(layout.OBSERVATION_WIDTH))
+            observe(step.leg, series.pace, step.weekday, 0.0, seen := np.empty(layout.OBSERVATION_WIDTH))
             rows.append(seen)
 
     with mock.patch.object(stages, "ALERTING", (Keeping,)):

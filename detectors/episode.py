@@ -5,6 +5,7 @@ from filters.kernels.jit import shared
 from filters.kernels.records import Record
 
 _PAUSE = 10  # bars after a notice in which only a turn far for the worse is news, and in which nothing resolves
+_LONGEST_OPEN = 40  # bars, after which an alert ends at any level, as soon as it has paused
 _WORSE, _MUCH_WORSE = 1.25, 2.0
 _FAR_MORE_UNUSUAL = 5.0
 _CALM, _MODEST, _SETTLED_BARS = 1.2, 1.5, 5
@@ -14,6 +15,7 @@ class Episode(Record):
     """An alert, while it `is_open`. All levels are annualised volatilities."""
 
     is_open: bool
+    lingers: bool  # what was told in it is still no news, though it may have ended
     is_critical: bool
     before: float
     told: float  # at the last notice
@@ -22,11 +24,11 @@ class Episode(Record):
     told_pressure: float
     bars_since_notice: int
     settled_bars: int
+    bars_open: int
 
 
 @shared
 def begin(episode: Episode, before: float, volatility: float) -> None:
-    episode.is_open = True
     episode.is_critical = False
     episode.before = before
     episode.peak = volatility
@@ -35,6 +37,7 @@ def begin(episode: Episode, before: float, volatility: float) -> None:
 @shared
 def follow(episode: Episode, volatility: float, triggered: bool) -> None:
     episode.bars_since_notice += 1
+    episode.bars_open += 1
     episode.lowest = min(episode.lowest, volatility)
     episode.peak = max(episode.peak, volatility)
     episode.settled_bars = episode.settled_bars + 1 if volatility <= _MODEST * episode.before and not triggered else 0
@@ -67,6 +70,11 @@ def record_notice(episode: Episode, volatility: float, pressure: float) -> None:
 def is_over(episode: Episode) -> bool:
     """A modest rise is soon the new normal, but a large one must last for a whole window."""
     return episode.bars_since_notice >= (_PAUSE if episode.settled_bars >= _SETTLED_BARS else WINDOW)
+
+
+@shared
+def is_stale(episode: Episode) -> bool:
+    return episode.bars_open >= _LONGEST_OPEN and episode.bars_since_notice >= _PAUSE
 
 
 @shared

@@ -107,17 +107,20 @@ def decide(state: WatchState, rules: WatchRules, volatility: float, decision: De
     passed_before = state.level
     state.level = passed_level(rules.levels, passed_before, volatility)
     level = state.level if state.level > passed_before else 0.0
-    if episode.is_open:
+    is_remembered = episode.is_open or episode.lingers
+    if is_remembered:
         episodes.follow(episode, volatility, triggered)
     surprising = recent.square > recent.last_variance
-    detected = triggered and (not episode.is_open or episodes.is_worse(episode, volatility, state.pressure, surprising))
+    detected = triggered and (not is_remembered or episodes.is_worse(episode, volatility, state.pressure, surprising))
     if detected and is_budgeted:
         calibration.count_alert(state.calibration)
     # This comes once in an alert at most. Counting it would raise the thresholds for the next event.
     detected = detected or (triggered and surprising and episodes.turns_critical(episode, volatility))
+    is_quiet = not (triggered or level or state.level)
+    episode.lingers = is_remembered and not (is_quiet and episodes.is_over(episode))
     if detected or level:
         _raise(state, volatility, detected, decision)
-    elif episode.is_open and not (triggered or state.level) and episodes.is_over(episode):
+    elif episode.is_open and is_quiet and (episodes.is_stale(episode) or not episode.lingers):
         episode.is_open = False
         decision.status = RESOLVED
         decision.cause = CALM if episodes.has_calmed(episode, volatility) else NEW_NORMAL
@@ -132,7 +135,7 @@ def decide(state: WatchState, rules: WatchRules, volatility: float, decision: De
 @shared
 def dismiss(state: WatchState) -> None:
     """Forget the open alert, without a notice."""
-    state.episode.is_open = False
+    state.episode.is_open = state.episode.lingers = False
     state.level = 0.0
 
 
@@ -149,11 +152,13 @@ def _raise(state: WatchState, volatility: float, detected: bool, decision: Decis
     shock = recent.square >= _SHOCK**2 * forecast and recent.next_variance >= _JUMP**2 * forecast
     earlier = forecast if shock else min(recent.usual_square, forecast)
     previous = (
-        episode.lowest if episode.is_open and not shock else volatility * math.sqrt(earlier / recent.next_variance)
+        episode.lowest if episode.lingers and not shock else volatility * math.sqrt(earlier / recent.next_variance)
     )
     decision.status = ESCALATED if episode.is_open else FIRING
     decision.cause = LEVEL_PASSED if not detected else SHOCK if shock else BUILD_UP
     decision.previous_volatility = previous
-    if not episode.is_open:
+    if not episode.lingers:
         episodes.begin(episode, previous, volatility)
+    if not episode.is_open:
+        episode.is_open, episode.bars_open = True, 0
     episodes.record_notice(episode, volatility, state.pressure)

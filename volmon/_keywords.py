@@ -15,7 +15,7 @@ from streamer.common.errors import InputError, as_input_error
 from streamer.config.file import Config, checked_config
 from streamer.config.resolving import resolve_config
 from streamer.config.strict_toml import convert
-from streamer.files.tapes.options import DateOrder, Returns, RowKind, TimeUnit
+from streamer.files.tapes.options import DateOrder, Returns, RowKind, Stamps, TimeUnit
 from streamer.monitor.settings import Settings
 from streamer.schema.records import Alert
 
@@ -43,6 +43,7 @@ class _Layout(msgspec.Struct, forbid_unknown_fields=True):
     encoding: str | None = None
     header_line: int | None = None
     rows: RowKind | None = None
+    stamps: Stamps | None = None
 
 
 LAYOUT_KEYS, MONITOR_KEYS = _Layout.__struct_fields__, Settings.__struct_fields__

@@ -26,6 +26,8 @@ from volmon._keywords import LAYOUT_KEYS, MONITOR_KEYS, FilePath, Sink, function
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_TIMES = ("time", "since", "known_at")
+
 
 def replay(
     prices: object,
@@ -73,10 +75,10 @@ class Replay:
         alerts = [alert for output in self._outputs for alert in output.alerts]
         fields = msgspec.structs.fields(Alert)
         frame = pd.DataFrame({each.name: [_cell(getattr(alert, each.name)) for alert in alerts] for each in fields})
-        for name in "time", "since":
+        for name in _TIMES:
             times = pd.to_datetime(frame[name], utc=True, format="ISO8601").dt.as_unit("ns")
             frame[name] = times.dt.tz_localize(None) if self._dated else times
-        texts = {each.name: object for each in fields if not alerts and each.name not in ("time", "since")}
+        texts = {each.name: object for each in fields if not alerts and each.name not in _TIMES}
         return frame.astype(texts | {each.name: float for each in fields if each.type == float | None})
 
     @cached_property

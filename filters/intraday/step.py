@@ -37,6 +37,7 @@ _MOST_RANGE_SHARE, _RANGE_OVER_MOVE, _RANGE_OVER_USUAL = 0.75, 4.0, 3.0
 _LARGEST_MOVE, _LARGEST_IN_USUAL_HOURS = 5.0, 300.0
 _MOST_NORMAL_HOURS = 250.0  # a jump adds no more to normal than this, or a split would hide every storm for days
 _LEAST_TICKS = 2.0  # a normal hour moves the price at least this far
+_LONGEST_DRIFT = 5 * MINUTE  # of one step; a few long bars are too few to show that the tick has grown
 _LEARNING_RATE, _LARGEST_ERROR, _LARGEST_CORRECTION = 1e-3, 20.0, 0.5
 _FIRST_DOUBT, _DOUBT_MEMORY = 0.5, 200  # hours
 
@@ -107,7 +108,7 @@ def measure(state: Any, observation: Floats) -> tuple[float, float]:
     state.minute_count = add_mark(state.minutes, state.minute_count, totals, MINUTE)
     state.day_count = add_mark(state.days, state.day_count, totals, day_hours / MARKS_A_DAY)
     if move:  # the tick may grow, so its estimate drifts up until a smaller move comes
-        drifted = state.smallest_move * (1 + hours / day_hours)
+        drifted = state.smallest_move * (1 + min(hours, _LONGEST_DRIFT) / day_hours)
         state.smallest_move = min(drifted, abs(move)) if drifted else abs(move)
     ranged = (inside if inside > 0 else move * move) / weight
     scales.average_in(state, square, ranged, move / math.sqrt(weight * hours), hours, day_hours)

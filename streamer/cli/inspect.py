@@ -14,6 +14,11 @@ from streamer.common.wording import listed, printable, table_lines
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _DECIMALS = {",": ", with decimal commas", "32": ", with prices in fractions", "256": ", with prices in fractions"}
+_STAMPS = {
+    "start": "each bar's start",
+    "end": "each bar's end",
+    "unknown": "taken as each bar's end; add --stamps start if they are starts",
+}
 _UNITS = {"epoch": "counted from 1970", "excel": "a spreadsheet's day numbers"}
 
 
@@ -67,6 +72,7 @@ def _file_lines(file: dict[str, Any]) -> Iterator[str]:
         + " (replay with --bar)" * (file["rows"] == "ticks"),
         "time": "none, so consecutive weekdays",
         **{part: listed(names) for part, names in file["columns"].items()},
+        "stamps": _STAMPS.get(file["stamps"], ""),
         "unused": listed(file["unused_columns"]),
     }
     unit = file["time_unit"] and _UNITS.get(file["time_unit"], f"{file['time_unit']} from 1970")

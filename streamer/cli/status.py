@@ -56,4 +56,5 @@ def _symbol_row(row: dict[str, Any]) -> tuple[str, ...]:
 def _alert_row(alert: dict[str, Any]) -> tuple[str, ...]:
     notice = alert["notice"]
     state = notice["severity"] + ", acknowledged" * bool(alert["acknowledged"])
-    return notice["id"], notice.get("day") or notice["time"], state, notice["message"]
+    peak = f" Its peak was at {notice['peak']}" if notice.get("peak") else ""
+    return notice["id"], notice.get("day") or notice["time"], state, notice["message"] + peak

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from streamer.cli.options import ForecastFlags, Timezone
 from streamer.common.errors import InputError
-from streamer.files.tapes.options import DateOrder, Returns, RowKind, TimeUnit
+from streamer.files.tapes.options import DateOrder, Returns, RowKind, Stamps, TimeUnit
 
 if TYPE_CHECKING:
     from streamer.config.file import Config
@@ -60,6 +60,7 @@ class TapeFlags:
         int | None, Option(metavar="N", min=0, max=200, help="The line that names the columns; 0 for none.")
     ] = None
     rows: Annotated[RowKind | None, Option(help="Closes are sorted and kept one to a time; ticks are not.")] = None
+    stamps: Annotated[Stamps | None, Option(help="Which end of an intraday bar its time is.")] = None
     days: Days = None
 
     def open(self, paths: list[Path], flags: ForecastFlags) -> "TapeInput":

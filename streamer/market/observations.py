@@ -47,6 +47,7 @@ class Batch:
     # History that replaces what its symbols have had. "all": they learn from it afresh. "last": only the price that
     # their next return starts from is replaced.
     rewrites: Rewrite | None = None
+    stamped_at_start: Sequence[str] = ()  # the symbols whose prices are whole bars, each with the time of its start
 
     def __len__(self) -> int:
         return len(self.time)

@@ -130,7 +130,11 @@ class Monitor:
             self.observations += len(event)
             if event.rewrites:
                 return self._complete(self._rewrite(event))
-            output = self._take(self._builder.push(event, self._locate(event)))
+            slots = self._locate(event)
+            for symbol in event.stamped_at_start:
+                for series in self._series.get(symbol, ()):
+                    series.shared.stamps_starts = True
+            output = self._take(self._builder.push(event, slots))
             if event.late:
                 output.alerts = told_late(output.alerts)
             return self._complete(output)

@@ -56,6 +56,8 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     day: str | None = None  # the trading day, if `time` is the end of a daily bar that was built from ticks
     driver: str | None = None  # of an event: a currency or coin, "market", a tag or a symbol
     budget: str | None = None  # the one that an event belongs to; none for a symbol's own alert
+    known_at: str | None = None  # of a symbol's volatility alert: `time`, or its bar's end if that is the start
+    peak: str | None = None  # the time and the words of an earlier notice of the alert, whose move was larger
 
     @property
     def shown_time(self) -> str:
@@ -150,6 +152,8 @@ class AlertState(msgspec.Struct, gc=False):
     id: str | None = None
     severity: Severity = "warning"  # of its latest notice
     escalations: int = 0
+    peak: str | None = None  # the time and the words of its notice with the largest move
+    peak_move: float = 0.0
 
 
 class GroupRow(msgspec.Struct, gc=False, kw_only=True):

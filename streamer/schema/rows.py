@@ -18,8 +18,17 @@ ROW = np.dtype(sorted(_FIELDS, key=lambda field: field[1] == "?"), align=True)  
 ROW_FIELDS = tuple(ROW.names or ())
 
 # A row has a forecast of the next return and one for each horizon, if the settings need them. Each is these numbers.
-FORECAST_FIELDS = ("variance", "freedom", "skew", "mean", "value_at_risk", "expected_shortfall", "news")
-_SHAPE, _HORIZON_FIGURES = slice(4), [0, 4, 5]
+FORECAST_FIELDS = (
+    "variance",
+    "freedom",
+    "skew",
+    "mean",
+    "value_at_risk",
+    "expected_shortfall",
+    "news",
+    "expected_variance",
+)
+_SHAPE, _HORIZON_FIGURES = slice(4), [7, 4, 5]
 
 _as_record = attrgetter(*ROW_FIELDS)
 

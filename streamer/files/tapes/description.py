@@ -42,6 +42,7 @@ def _file(tape: Tape) -> dict[str, Any]:
             {key: value for key, value in asdict(skipped).items() if key != "file"}
             for skipped in tape.tally.by_reason.values()
         ],
+        "stamps": (tape.stamps or "unknown") if tape.has_intraday_bars else None,
     }
 
 

@@ -8,6 +8,7 @@ DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 TimeUnit: TypeAlias = Literal["s", "ms", "us", "ns", "excel"]
 Returns: TypeAlias = Literal["decimal", "percent"]
 RowKind: TypeAlias = Literal["ticks", "closes"]
+Stamps: TypeAlias = Literal["start", "end"]
 
 MAX_LINE_BYTES = 1 << 20
 MAX_COLUMNS = 100_000
@@ -39,5 +40,6 @@ class TapeOptions:
     encoding: str | None = None
     header_line: int | None = None  # 0: there is none
     rows: RowKind | None = None
+    stamps: Stamps | None = None  # which end of an intraday bar its time is
     own_zones: Mapping[str, str] = field(default_factory=dict)  # of the symbols that are not in `timezone`
     signed: bool = False  # the prices may cross zero as often as returns do

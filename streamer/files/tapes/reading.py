@@ -76,11 +76,15 @@ class Tapes:
     def _batches(self) -> Iterator[Batch]:
         symbols = SymbolNumbers()
         dated = np.array([tape.dated for tape in self.files])
+        stamps_starts = np.array([tape.stamps == "start" for tape in self.files])
         found: set[str] = set()
         for rows in merged(self.files, symbols):
             changes = np.flatnonzero(np.diff(dated[rows["tape"]])) + 1
             for start, stop in pairwise([0, *changes, len(rows["time"])]):
                 batch = _batch(take(rows, slice(start, stop)), symbols, dated=bool(dated[rows["tape"][start]]))
+                if (starts := stamps_starts[rows["tape"][start:stop]]).any():
+                    numbers = np.flatnonzero(np.bincount(batch.symbol[starts])).tolist()
+                    batch = replace(batch, stamped_at_start=[batch.symbols[number] for number in numbers])
                 found.update(batch.symbols)
                 yield batch
         self._check_found(found)
@@ -124,6 +128,7 @@ def _batch(rows: Rows, symbols: SymbolNumbers, *, dated: bool) -> Batch:
         history=False,
         late=False,
         rewrites=None,
+        stamped_at_start=(),
         **columns,
     )
 

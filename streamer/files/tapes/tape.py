@@ -19,6 +19,7 @@ from streamer.files.tapes.sample import Sample
 from streamer.files.tapes.skipped import SkippedRows
 from streamer.files.tapes.sorting import in_time_order, mistyped_times, superseded
 from streamer.files.tapes.sources import TapeSource, wide_encoding
+from streamer.files.tapes.stamps import find_stamps
 from streamer.files.tapes.table import Block, Table
 from streamer.files.tapes.zones import LocalTimes
 
@@ -74,6 +75,8 @@ class Tape:
         forward, backward = int((steps > 0).sum()), int((steps < 0).sum())
         self.newest_first = backward > forward
         self.ticks = options.rows == "ticks" if options.rows else self._looks_like_ticks(sample, first)
+        self.has_intraday_bars = not (self.dated or self.ticks)
+        self.stamps = (options.stamps or find_stamps(sample, self.layout, first)) if self.has_intraday_bars else None
         self._sorts = not self.ticks or backward > forward / 3
         self.zone = None if self.dated or first["zoned"].all() else options.timezone  # the zone that is assumed
         written_percent = any("%" in shape.text for shape in shapes(sample[self.layout.series[0].price]))

@@ -39,6 +39,12 @@ class AlertLifeCycle:
         state = self.state
         status: Status = "escalated" if state.id else "firing"
         state.escalations = state.escalations + 1 if state.id else 0
+        move = abs(facts.get("move") or 0.0)
+        if state.id and move < state.peak_move:
+            facts["peak"] = state.peak
+        elif move or not state.id:
+            state.peak = f"{format_time(time, dated)}: {message}" if move else None
+            state.peak_move = move
         state.id, state.severity = state.id or alert_id(self._symbol, self._topic, time), severity
         return self._notice(state.id, status, format_time(time, dated), message, facts)
 

@@ -8,7 +8,10 @@ from streamer.common.times import DAY, HOUR
 from streamer.common.wording import counted, multiple, price_text, size_text
 
 _RARE_DAYS = 5
-_RAISED = 1.25  # times normal; below it, "the most in 48 days" would read as a contradiction
+RAISED = 1.25  # times normal; below it, the volatility would read as a contradiction of the alert
+PLAINLY_WILD = 2.0  # times normal; below it, the volatility alone does not say why an alert fired
+_CAME_BACK = 1.5  # an extreme is given if it is this many times as far as the close
+_ORDINALS = ("", "second ", "third ", "fourth ", "fifth ", "sixth ", "seventh ", "eighth ", "ninth ", "tenth ")
 
 
 class Facts(NamedTuple):
@@ -21,30 +24,55 @@ class Facts(NamedTuple):
     times_normal: float
     rarity_days: float
     absolute: bool = False
+    is_highest: bool = False  # `rarity_days` is all of the history
 
     @property
     def move(self) -> float:
         """As a fraction of the price at the start, unless it is absolute."""
-        change = self.end.log_price - self.start.log_price
+        return self.as_move(self.end.log_price - self.start.log_price)
+
+    def as_move(self, change: float) -> float:
         return change if self.absolute else math.expm1(min(change, 700))
+
+    def size(self, move: float) -> str:
+        return price_text(abs(move)) if self.absolute else move_size(move)
 
 
 def what_happened(facts: Facts, intraday: bool, opened: bool) -> str:
     """As in "fell 5.1% in 20 minutes, to 5,890." `opened` says that the move is that of an opening gap."""
-    size = price_text(abs(facts.move)) if facts.absolute else move_size(facts.move)
-    price, hours = price_text(facts.price), facts.end.clock - facts.start.clock
+    size, price, hours = facts.size(facts.move), price_text(facts.price), facts.end.clock - facts.start.clock
     if not facts.move:
         return f"is at {price}."
     if opened:
         return f"opened {size} {'higher' if facts.move > 0 else 'lower'}, at {price}."
-    across_closure = intraday and (facts.end.time - facts.start.time) / HOUR > hours + 0.5
-    span = short_span(hours) + " of trading" * across_closure
-    return f"{'rose' if facts.move > 0 else 'fell'} {size} in {span}, to {price}."
+    moved = f"{'rose' if facts.move > 0 else 'fell'} {size} in {short_span(hours)}"
+    if intraday and (facts.end.time - facts.start.time) / HOUR > hours + 0.5:
+        return f"{moved} of trading, to {price}. This includes the gap over a closure."
+    return f"{moved}, to {price}."
+
+
+def extreme(facts: Facts, low: float, high: float) -> str:
+    """As in " Its low was 1.191, down 5.5%.", if the bar went much further than it closed."""
+    change = facts.end.log_price - facts.start.log_price
+    if not (low <= facts.price <= high and (facts.absolute or low > 0)):
+        return ""
+    fall, rise = (
+        change + (each - facts.price if facts.absolute else math.log(each / facts.price)) for each in (low, high)
+    )
+    if max(-fall, rise) <= _CAME_BACK * abs(change):
+        return ""
+    name, price, way, furthest = ("low", low, "down", fall) if -fall > rise else ("high", high, "up", rise)
+    return f" Its {name} was {price_text(price)}, {way} {facts.size(facts.as_move(furthest))}."
+
+
+def among_largest(rank: int, days: float, is_all: bool, of_an_hour: bool) -> str:
+    """As in " That is its third largest move in 10 years." """
+    return f" That is its {_ORDINALS[rank - 1]}largest move{' within an hour' * of_an_hour} in {_over(days, is_all)}."
 
 
 def against_usual(facts: Facts, year_hours: float) -> str:
     """As in " That is 4 times its normal move.", where the model takes one wild close for chance and says little."""
-    if not facts.times_normal < 2:
+    if not facts.times_normal < PLAINLY_WILD:
         return ""
     usual = facts.volatility / facts.times_normal * math.sqrt((facts.end.clock - facts.start.clock) / year_hours)
     times = abs(facts.end.log_price - facts.start.log_price) / usual
@@ -57,9 +85,13 @@ def how_wild(facts: Facts, rarity: bool = True) -> str:
         return ""
     times = multiple(facts.times_normal)
     level = "normal" if times == "1" else f"{times} times normal"
-    is_rare = facts.rarity_days >= _RARE_DAYS and facts.times_normal >= _RAISED
-    most = f", the most in {long_span(facts.rarity_days)}" if rarity and is_rare else ""
+    is_rare = facts.rarity_days >= _RARE_DAYS and facts.times_normal >= RAISED
+    most = f", the most in {_over(facts.rarity_days, facts.is_highest)}" if rarity and is_rare else ""
     return f" Volatility is {level} ({size_text(facts.volatility, facts.absolute)} a year){most}."
+
+
+def _over(days: float, is_all: bool) -> str:
+    return f"all {long_span(days)} of its history" if is_all else long_span(days)
 
 
 def move_size(move: float) -> str:

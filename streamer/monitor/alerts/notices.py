@@ -5,7 +5,7 @@ from typing import Any
 
 from detectors import judging
 from streamer.common.times import format_time
-from streamer.common.wording import percent, price_text, size_text
+from streamer.common.wording import multiple, percent, price_text, size_text
 from streamer.market.bad_prices import SPLIT_SIZED, possible_split
 from streamer.market.timeline import bar_hours
 from streamer.market.turbulence import TURBULENT
@@ -17,10 +17,10 @@ from streamer.schema.records import Alert
 
 def announce(series: Series, step: Step, alert: AlertLifeCycle) -> Alert:
     """Fire the alert, or escalate it."""
-    finding, decision, move, leg, facts = step.finding, step.finding.decision, step.move, step.leg, _facts(series, step)
+    finding, decision, move, facts = step.finding, step.finding.decision, step.move, _facts(series, step)
     stages, reasons = series.plan.stages, finding.reasons.items[: finding.reasons.count]
     readings = [stages[each.stage].reading(each.number, each.strength, each.threshold) for each in reasons]
-    names, is_intraday = [reading.name for reading in readings], step.outlook.level > 0
+    names = [reading.name for reading in readings]
     if decision.status and decision.cause == judging.LEVEL_PASSED and len(names) == 1:
         volatility, level = (size_text(each, facts.absolute) for each in (decision.volatility, decision.level))
         message = f"volatility is {volatility}, above the level of {level}"
@@ -28,11 +28,7 @@ def announce(series: Series, step: Step, alert: AlertLifeCycle) -> Alert:
         implied, own = percent(step.notice.implied_volatility), percent(step.notice.volatility)
         message = f"implied volatility is {implied}, against a forecast of {own}."
     else:
-        opened = leg.gap > 0 and facts.start.clock == leg.start.clock and leg.hours < 0.5
-        message = messages.what_happened(facts, is_intraday, opened)
-        if not is_intraday:
-            message += messages.against_usual(facts, bar_hours(step.pace) * step.pace.variance_per_year)
-        message += messages.how_wild(facts)
+        message = _describe(step, facts, names)
     if step.news:
         news: Any = series.plan.by_name["news"]
         message = f'{message.removesuffix(".")}. This follows the scheduled event "{news.names[step.news]}".'
@@ -45,24 +41,65 @@ def announce(series: Series, step: Step, alert: AlertLifeCycle) -> Alert:
         "since": format_time(facts.start.time, step.bar.dated),
         "rarity_days": facts.rarity_days,
     }
-    severity: Any = "critical" if finding.is_critical else "warning"
+    stays_critical = finding.rank and alert.state.id and alert.state.severity == "critical"
+    severity: Any = "critical" if finding.is_critical or stays_critical else "warning"
     return alert.announce(step.bar.time, f"{series.title} {message}", severity, **fields)
 
 
 def resolve(series: Series, step: Step, alert: AlertLifeCycle) -> list[Alert]:
     facts = _facts(series, step)
-    ending = "has settled" if facts.times_normal >= TURBULENT else "has calmed down"
-    message = f"{series.title} {ending}, at {price_text(facts.price)}.{messages.how_wild(facts, rarity=False)}"
-    return alert.end(step.bar.time, message, **_fields(step, facts))
+    price, long_run = price_text(facts.price), step.notice.times_long_run
+    if facts.times_normal >= TURBULENT or long_run >= messages.PLAINLY_WILD:
+        against = "its long-run level" if long_run > facts.times_normal else "normal"
+        times, yearly = multiple(max(facts.times_normal, long_run)), size_text(facts.volatility, facts.absolute)
+        message = (
+            f"is at {price}. Volatility is still high, no longer rising: {times} times {against} ({yearly} a year)."
+        )
+    else:
+        message = f"has calmed down, at {price}.{messages.how_wild(facts, rarity=False)}"
+    return alert.end(step.bar.time, f"{series.title} {message}", **_fields(step, facts))
+
+
+def _describe(step: Step, facts: messages.Facts, names: list[str]) -> str:
+    """The move, the figure that made it fire unless the volatility says enough, and the volatility."""
+    finding, leg, is_intraday = step.finding, step.leg, step.outlook.level > 0
+    opened = leg.gap > 0 and facts.start.clock == leg.start.clock and leg.hours < 0.5
+    message = messages.what_happened(facts, is_intraday, opened)
+    if not step.faults.count:  # a high or a low that was reported as bad is no extreme
+        message += messages.extreme(facts, step.bar.low, step.bar.high)
+    cause = ""
+    if finding.rank:
+        of_an_hour = bar_hours(step.pace) < 1
+        cause = messages.among_largest(finding.rank, messages.days(finding.ranked_over), finding.ranks_all, of_an_hour)
+    elif not is_intraday:
+        cause = messages.against_usual(facts, bar_hours(step.pace) * step.pace.variance_per_year)
+    elif opened or not facts.times_normal >= messages.PLAINLY_WILD:
+        cause = _intraday_cause(step, names, opened)
+    is_contrary = cause and facts.times_normal < messages.RAISED
+    return message + cause + ("" if is_contrary else messages.how_wild(facts))
+
+
+def _intraday_cause(step: Step, names: list[str], opened: bool) -> str:
+    """The size that a detector of storms has read, in words."""
+    outlook, leg = step.outlook, step.leg
+    if opened and (gap := abs(leg.move) / math.sqrt(leg.expected * outlook.normal)) >= TURBULENT:
+        return f" That gap is {multiple(gap)} times the normal one."
+    span = "hour" if leg.hours < 1.99 else messages.short_span(leg.hours).removeprefix("a ")
+    if "storm" not in names and "swing" in names:
+        return f" Its net move over the last {span} is {multiple(outlook.hour_move)} times the usual."
+    size = outlook.hour_size
+    if "storm" not in names and "surge" in names:
+        size, span = outlook.quarter_size, "15 minutes" if leg.hours <= 0.25 else span
+    return f" Over the last {span} it was {multiple(size)} times as volatile as normal." if size >= TURBULENT else ""
 
 
 def _facts(series: Series, step: Step) -> messages.Facts:
     now = step.conditions
     rarity = messages.days(step.notice.rarity) if now.volatility >= 0 else math.nan
     times_normal = now.volatility / now.normal if now.normal else math.nan
-    absolute = series.settings.absolute
+    absolute, is_highest = series.settings.absolute, step.notice.is_highest
     return messages.Facts(
-        step.bar.price, step.finding.start, step.leg.end, now.volatility, times_normal, rarity, absolute
+        step.bar.price, step.finding.start, step.leg.end, now.volatility, times_normal, rarity, absolute, is_highest
     )
 
 
@@ -76,4 +113,5 @@ def _fields(step: Step, facts: messages.Facts) -> dict[str, Any]:
         "price": facts.price,
         "times_normal": facts.times_normal,
         "absolute": facts.absolute,
+        "known_at": format_time(step.bar.time + notice.lead, step.bar.dated),
     }

@@ -42,6 +42,7 @@ class Shared(Record):
     has_snapshot: bool  # the stages' states from before a suspect price are kept
     is_alerting: bool  # its volatility alert is open
     is_in_history: bool  # the detectors' last bar was of a warm start
+    stamps_starts: bool  # its prices are whole bars, each with the time of its start
     row: Annotated[Row, ROW]  # the latest
 
 
@@ -55,6 +56,7 @@ class Forecast(Record):
     value_at_risk: float = math.nan
     expected_shortfall: float = math.nan
     news: float  # the variance that scheduled news adds, in average hours
+    expected_variance: float = math.nan  # of a horizon; the shape's own is wider or narrower, as its tails proved to be
 
 
 class Slot(Record):
@@ -74,6 +76,7 @@ class Move(Record):
     bars: float = 1.0  # of trading time
     factor: float = 1.0  # the variance of each, relative to an average bar
     sigma: float = math.nan  # the standard deviation that was expected of it
+    news: float  # the variance that scheduled news has added to `factor`, in average hours
     stalled: bool  # the filter is to skip it
     suspect: bool  # the next bar may show it to be a bad print
     undoes: bool  # the suspect move before it was one, so this return is from the last good price
@@ -118,6 +121,7 @@ class Leg(Record):
     hours: float  # of trading
     expected: float  # the variance that the time of day leads one to expect of it, in average hours
     gap: float  # the part of that which is due to a closure
+    news: float  # and the part that is due to scheduled news
     inside: float  # its variance as measured from its range or its ticks, or NaN
     start: PricePoint
     end: PricePoint
@@ -130,6 +134,14 @@ class Conditions(Record):
     normal: float = math.nan  # for this time of day
     level: float = math.nan  # the volatility as the series' highs record it, without the time of day
     coming_size: float = math.nan  # the next hour's volatility, over the least that is normal for an alert
+
+
+class Tails(Record):
+    """The next bar's value at risk in three forms, each as a multiple of the model's own."""
+
+    bounded: float  # by the largest recent move
+    usual: float
+    falls: float  # as calibrated, or 0 if there is none
 
 
 class Reason(Record):
@@ -147,6 +159,9 @@ class Finding(Record):
     is_critical: bool
     holds: bool  # something holds the alert open
     has_start: bool
+    ranks_all: bool  # `ranked_over` is the series' whole history
+    rank: int  # of the move from `start`, if that is among the largest, or else 0
+    ranked_over: int
     pressure: float  # the strongest detector against its threshold, so 1 is where one fires
     start: PricePoint  # where the move began
     decision: Decision  # of the detectors that count in bars
@@ -158,7 +173,10 @@ class Notice(Record):
 
     raises: bool
     resolves: bool
+    is_highest: bool  # `rarity` is the series' whole history
     rarity: int  # the time since volatility was last this high
+    times_long_run: float  # the volatility over its typical level in the last years
+    lead: int  # from the bar's time to its end
     volatility: float  # the model's
     reference: float  # the same before the rise, or its peak while the alert was open
     implied_volatility: float
@@ -270,6 +288,7 @@ class Step(Record):
     leg: Leg
     outlook: Outlook  # on intraday bars, once the forecaster is warm
     conditions: Conditions
+    tails: Tails
     path: int  # the addresses of the states of four stages, for those that come after them
     highs: int
     forecaster: int
@@ -300,6 +319,13 @@ def market_of(step: Step) -> Market:
 @shared
 def pace_of(step: Step) -> Pace:
     return record_at(step.clock, Pace)
+
+
+@shared
+def lead_of(series: Shared, step: Step) -> int:
+    """From the time of an intraday bar to its end."""
+    pace = pace_of(step)
+    return pace.length if series.stamps_starts and not step.bar.length and is_intraday(pace) else 0
 
 
 @shared

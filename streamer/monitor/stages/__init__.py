@@ -6,12 +6,14 @@ from typing import Any
 
 from streamer.monitor.engine.stage import Setup, Stage, Trial
 from streamer.monitor.stages.alert import AlertStage
+from streamer.monitor.stages.calibration import CalibrationStage, ShapeCalibrationStage
 from streamer.monitor.stages.cleaning import CleaningStage
 from streamer.monitor.stages.clocks.closes import ClosesClockStage
 from streamer.monitor.stages.clocks.intraday import IntradayClockStage
 from streamer.monitor.stages.clocks.trades import TradesClockStage
 from streamer.monitor.stages.data_alerts import DataAlertsStage
 from streamer.monitor.stages.detecting.implied_gap import ImpliedGapStage
+from streamer.monitor.stages.detecting.largest import LargestStage
 from streamer.monitor.stages.detecting.moves import MovesStage
 from streamer.monitor.stages.detecting.multiples import MultiplesStage
 from streamer.monitor.stages.detecting.storms import StormsStage
@@ -48,6 +50,8 @@ MEASURING: tuple[type[Stage[Any]], ...] = (
     TailsStage,
     IntradayHorizonsStage,
     DailyHorizonsStage,
+    CalibrationStage,
+    ShapeCalibrationStage,
     ReturnsStage,
 )
 DETECTING: tuple[type[Stage[Any]], ...] = (
@@ -56,6 +60,7 @@ DETECTING: tuple[type[Stage[Any]], ...] = (
     MultiplesStage,
     ImpliedGapStage,
     MovesStage,
+    LargestStage,
 )
 ALERTING: tuple[type[Stage[Any]], ...] = (AlertStage, DataAlertsStage)
 

@@ -12,12 +12,13 @@ from filters.kernels.records import Record, copy_record
 from streamer.monitor.alerts import AlertLifeCycle, notices
 from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.stage import Nothing, Stage
-from streamer.monitor.engine.step import Shared, Step
+from streamer.monitor.engine.step import Shared, Step, lead_of, pace_of
 from streamer.monitor.stages.outlook import SETTLING
 from streamer.monitor.stages.path import Path, find_start
 from streamer.schema.records import Alert, AlertState
 
 _CALM_PRESSURE = 0.6  # below it, the volatility counts as that from before a rise
+_LONG_RUN_YEARS = 3
 
 
 class Alerting(Record):
@@ -26,6 +27,8 @@ class Alerting(Record):
     volatility: float = math.nan  # the model's, at the latest bar
     reference: float = math.nan  # the same before the rise, and then its peak while the alert is open
     in_history: bool
+    log_long_run: float  # the mean log of the volatility's level over the last years
+    bars: int
 
 
 @entry
@@ -39,6 +42,10 @@ def keep_alert(state: Alerting, rules: Nothing, series: Shared, step: Step) -> N
         series.is_alerting = notice.raises
         _gather_facts(state, series, step)
     state.in_history = series.is_in_history = step.bar.history
+    if step.has_estimate and step.conditions.level > 0:
+        state.bars += 1
+        memory = min(state.bars, _LONG_RUN_YEARS * pace_of(step).bars_per_year)
+        state.log_long_run += (math.log(step.conditions.level) - state.log_long_run) / memory
     if step.has_row:
         row.pressure, row.firing, state.volatility = finding.pressure, series.is_alerting, row.volatility
         if not row.volatility <= state.reference if row.firing else row.pressure < _CALM_PRESSURE:
@@ -52,7 +59,11 @@ def _gather_facts(state: Alerting, series: Shared, step: Step) -> None:
         copy_record(step.finding.start, step.leg.start)
     elif not step.finding.has_start:
         find_start(record_at(step.path, Path), step, step.finding.start)
-    notice.rarity = max(time - last_reached(record_at(step.highs, Highs), time, step.conditions.level, SETTLING), 0)
+    highs, level = record_at(step.highs, Highs), step.conditions.level
+    reached = last_reached(highs, time, level, SETTLING)
+    notice.rarity, notice.is_highest = max(time - reached, 0), reached == highs.first
+    notice.times_long_run = level * math.exp(-state.log_long_run) if state.bars else math.nan
+    notice.lead = lead_of(series, step)
     notice.volatility, notice.reference = series.row.volatility, state.reference
     notice.implied_volatility = series.row.implied_volatility
     step.needs_words = True

@@ -64,6 +64,7 @@ def _is_due(series: Shared, step: Step) -> bool:
 @shared
 def _fill(forecast: Forecast, shape: ReturnShape, chance: float) -> None:
     keep_shape(forecast, shape)
+    forecast.expected_variance = shape.variance
     forecast.value_at_risk, forecast.expected_shortfall = tail_losses(shape, chance, False)
 
 

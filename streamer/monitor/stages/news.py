@@ -3,7 +3,7 @@
 import math
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 from filters.kernels.addresses import local_record, record_at, size_of
@@ -15,7 +15,7 @@ from streamer.market.intraday import IntradayClock, hours_between
 from streamer.market.timeline import Pace, bar_hours, count_before, is_intraday, period_of, trading_days_between
 from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.stage import Setup, Stage
-from streamer.monitor.engine.step import REVIEW, Shared, Step, forecast_of, market_of, pace_of
+from streamer.monitor.engine.step import REVIEW, Shared, Step, forecast_of, lead_of, market_of, pace_of
 from streamer.monitor.stages.horizons import horizon_hours, horizons_table
 from streamer.schema.portfolios import ScheduledEvent
 from streamer.schema.ticks import NEVER
@@ -23,6 +23,7 @@ from streamer.schema.ticks import NEVER
 _FIRST_SIZE, _PRIOR_EVENTS, _MEMORY = 5.0, 0.5, 20  # in ordinary days' variance; the others in events
 _LEAST_SIZE, _MOST_GROWTH = 0.02, 25.0
 _AFTERMATH, _FADING = HOUR, 20 * MINUTE  # within the day, half of a reaction comes at once and half over the next hour
+_SHORTEST_SCHEDULE = 30  # days
 _USUAL_CLOSE = 16 * HOUR
 _NUMBERING = re.compile(r"\b(q[1-4]|[1-4]q|h[12]|fy\d*|\d+)\b|\W+")
 
@@ -90,9 +91,10 @@ def follow_news(state: News, rules: _Rules, series: Shared, step: Step) -> None:
 def _take_move(state: News, events: Table, series: Shared, step: Step) -> None:
     """Raise the factor of a move that spans news, so that an ordinary reaction surprises no model."""
     pace, bar, move, reactions = pace_of(step), step.bar, step.move, state.reactions.open
-    now = bar.time if is_intraday(pace) else period_of(pace, market_of(step), series.dated, bar.time + bar.left)
+    time = bar.time + lead_of(series, step)
+    now = time if is_intraday(pace) else period_of(pace, market_of(step), series.dated, time + bar.left)
     seen = now - pace.length if state.seen == NEVER else state.seen
-    start = bar.time + bar.left - pace.length
+    start = time + bar.left - pace.length
     for index in range(_count_until(events, seen), _count_until(events, now)):
         event, reaction = item_of(events, index, _Event), reactions.items[next_index(reactions)]
         reaction.key, reaction.sort, reaction.sudden, reaction.added = event.key, event.sort, pace.length, 0.0
@@ -104,6 +106,7 @@ def _take_move(state: News, events: Table, series: Shared, step: Step) -> None:
         step.news = reactions.items[index].key
     if reactions.count:
         move.factor *= 1 + added / usual
+        move.news = added
         step.observation.open = step.observation.high = step.observation.low = step.observation.realised = math.nan
     if not bar.left:
         surplus = move.log_return**2 / series.forecast * bar_hours(pace) - usual
@@ -193,7 +196,8 @@ class NewsStage(Stage[News]):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.names = {name_key(event.name): event.name for event in setup.events}
-        self.parts = {sort: Sort() for sort in sorted({_sort(event.name) for event in setup.events})}
+        first_size = _first_size(setup.events)
+        self.parts = {sort: Sort(first_size) for sort in sorted({_sort(event.name) for event in setup.events})}
         numbers = {sort: number for number, sort in enumerate(self.parts)}
         self._sorts = {key: numbers[_sort(name)] for key, name in self.names.items()}
         self.rules = _Rules(self._table(every_day=False), self._table(every_day=True), horizons_table(setup))
@@ -233,6 +237,13 @@ class NewsStage(Stage[News]):
         intraday, grid = self.setup.clock == "intraday", self.setup.settings.grid
         placed = sorted({(_moment(event, grid, intraday, every_day), event.name) for event in self.setup.events})
         return table_of([_Event(moment, name_key(name), self._sorts[name_key(name)]) for moment, name in placed])
+
+
+def _first_size(events: Sequence[ScheduledEvent]) -> float:
+    """The days of variance that an event is at first taken to add. All of them together add no more than the days."""
+    times = [event.time for event in events]
+    days = max((max(times) - min(times)) / DAY, _SHORTEST_SCHEDULE)
+    return max(min(days / len(events), _FIRST_SIZE), _LEAST_SIZE)
 
 
 def name_key(name: str) -> int:

@@ -28,7 +28,7 @@ from streamer.monitor.engine.step import Shared, Step, pace_of
 
 SETTLING = 2 * HOUR  # a high this recent belongs to the present event
 LEAST_STEPS = 40  # before which the forecaster's normal is too rough to alert on
-TYPICAL_GAP = 0.5  # of the mean variance of an opening gap, which a few nights of news make up
+_REACTION = 3.0  # standard deviations; a move within them is ordinary, for the time of day or for its news
 _WIDTH = layout.OBSERVATION_WIDTH
 
 
@@ -38,6 +38,7 @@ class Forecasting(Record):
     latest: Outlook
     forecaster: Annotated[Any, layout.STATE]
     highs: Highs
+    after_gap: Annotated[list[float], layout.TOTALS]  # the forecaster's totals after the latest gap over a closure
 
 
 class _Rules(Record):
@@ -52,9 +53,10 @@ def look_ahead(state: Forecasting, rules: _Rules, series: Shared, step: Step) ->
         copy_record(outlook, state.latest)
         return
     seen = carray(scratch(_WIDTH), (1, _WIDTH), np.float64)
-    observe(step.leg, pace, step.weekday, seen[0])
+    observe(step.leg, pace, step.weekday, state.latest.level, seen[0])
     table = carray(pointer(address_of(outlook)), (1, layout.OUTLOOK_WIDTH), np.float64)
     call(rules.kernel, (step.forecaster, seen, table), None)
+    _look_past_gap(state, step)
     copy_record(state.latest, outlook)
     if not outlook.level > 0:
         return
@@ -71,15 +73,39 @@ def look_ahead(state: Forecasting, rules: _Rules, series: Shared, step: Step) ->
 
 
 @shared
-def observe(leg: Any, pace: Pace, weekday: int, seen: Floats) -> None:
-    """Fill in the forecaster's input; see `filters.intraday.layout`."""
+def _look_past_gap(state: Forecasting, step: Step) -> None:
+    """A small gap must not hide the trading after it, which would then be told when the gap is an hour old."""
+    totals, before, outlook = state.forecaster.totals, state.after_gap, step.outlook
+    hours = totals[layout.CLOCK] - before[layout.CLOCK]
+    if step.leg.gap > 0:
+        for column in range(layout.TOTALS):
+            before[column] = totals[column]
+    elif 0 < hours < 1 and before[layout.CLOCK] and outlook.level > 0:
+        # The rest of the hour counts as still.
+        weight = (totals[layout.ALERT_WEIGHT] - before[layout.ALERT_WEIGHT]) / hours
+        variance = max(totals[layout.VARIANCE] - before[layout.VARIANCE], 0.0)
+        outlook.hour_size = max(outlook.hour_size, math.sqrt(variance / (weight * outlook.normal)))
+
+
+@shared
+def observe(leg: Any, pace: Pace, weekday: int, level: float, seen: Floats) -> None:
+    """Fill in the forecaster's input; see `filters.intraday.layout`. `level` is the variance that it expected."""
     # The return across an outage is scaled down to an hour, or else one of them would set the normal.
     kept = min(max(pace.length / HOUR, 1.0) / leg.hours, 1.0)
     hours, expected = leg.hours * kept, leg.expected * kept
-    seen[layout.MOVE], seen[layout.HOURS], seen[layout.EXPECTED] = leg.move * math.sqrt(kept), hours, expected
+    seen[layout.MOVE], seen[layout.HOURS] = leg.move * math.sqrt(kept), hours
+    seen[layout.EXPECTED] = _weight_with_news(leg, level) * kept if leg.news else expected
     # A quiet time of day is held to an average one's standard: twice almost nothing is no storm.
-    seen[layout.EXPECTED_FOR_ALERTS] = max(expected - (1 - TYPICAL_GAP) * leg.gap * kept, hours * _average_weight(pace))
+    seen[layout.EXPECTED_FOR_ALERTS] = max(expected, hours * _average_weight(pace))
     seen[layout.INSIDE], seen[layout.DAY_HOURS], seen[layout.WEEKDAY] = leg.inside, pace.day_length / HOUR, weekday
+
+
+@shared
+def _weight_with_news(leg: Any, level: float) -> float:
+    """News counts only as far as the price reacted, or else news that moves nothing would pass for a long calm."""
+    ordinary = max(leg.expected - leg.news, 0.01 * leg.hours)
+    shown = leg.move * leg.move / level if level > 0 else 0.0
+    return float(min(shown, _REACTION**2 * leg.expected) if shown > _REACTION**2 * ordinary else ordinary)
 
 
 @shared

@@ -25,6 +25,7 @@ class Covered(Record):
     log_return: float
     hours: float
     expected: float
+    news: float
 
 
 class Path(Record):
@@ -51,6 +52,7 @@ def extend(path: Path, rules: Nothing, series: Shared, step: Step) -> None:
             hours - looked.hours,
             expected - looked.expected,
         )
+    leg.news, looked.news = move.news - looked.news * is_rest, move.news
     looked.log_return, looked.hours, looked.expected = move.log_return, hours if left else 0.0, expected
     if not path.count:
         earlier = series.row.time if bar.left and series.has_row else step.previous_time
@@ -63,7 +65,7 @@ def extend(path: Path, rules: Nothing, series: Shared, step: Step) -> None:
     path.latest.log_price += leg.move
     path.latest.time = bar.time
     copy_record(leg.end, path.latest)
-    leg.gap = max(leg.expected - leg.hours * step.own_factor, 0.0) if move.closed and not is_rest else 0.0
+    leg.gap = max(leg.expected - leg.news - leg.hours * step.own_factor, 0.0) if move.closed and not is_rest else 0.0
     leg.expected = max(leg.expected, 0.01 * leg.hours)
     # The bar's realised variance, or else Parkinson's from its range.
     inside = seen.realised if seen.realised > 0 else (seen.high - seen.low) * (seen.high - seen.low) / (4 * math.log(2))

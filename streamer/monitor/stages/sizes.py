@@ -10,12 +10,13 @@ from streamer.common.times import HOUR
 from streamer.market.timeline import bar_hours, is_intraday
 from streamer.monitor.engine.stage import Nothing, Setup, Stage
 from streamer.monitor.engine.step import Shared, Step, pace_of
-from streamer.monitor.stages.outlook import LEAST_STEPS, TYPICAL_GAP
+from streamer.monitor.stages.outlook import LEAST_STEPS
 from streamer.monitor.stages.path import Path, point_at, point_before
 
 _FADING = 1 / 3  # hours
 _SPANS = (0.0, 0.25, 1.0)  # the hours over which a message may give a move; the first is the latest step
 _LEAST_CLOSES = 20
+_TYPICAL_GAP = 0.5  # of the mean variance of an opening gap, which a few nights of news make up
 
 
 class Sizes(Record):
@@ -64,7 +65,7 @@ def _add_leg(state: Sizes, step: Step) -> None:
     """Scheduled news gets no allowance, since a large reaction is an event. Nor does a weekend in a 24-hour market."""
     leg, pace = step.leg, pace_of(step)
     keep, share = math.exp(-leg.hours / _FADING), min(max(pace.length / HOUR, 1.0) / leg.hours, 1.0)
-    gap = TYPICAL_GAP * leg.gap * (pace.day_length < 20 * HOUR)
+    gap = _TYPICAL_GAP * leg.gap * (pace.day_length < 20 * HOUR)
     state.squares = keep * state.squares + share * leg.move**2
     state.net = keep * state.net + math.sqrt(share) * leg.move
     state.weight = keep * state.weight + share * (leg.hours * max(step.own_factor, 1.0) + gap)

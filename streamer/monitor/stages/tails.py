@@ -26,7 +26,7 @@ def shape_next(state: Nothing, rules: _Rules, series: Shared, step: Step) -> Non
     for index in range(rules.forecasts):
         forecast = forecast_of(series, index)
         forecast.variance = forecast.freedom = forecast.skew = forecast.mean = math.nan
-        forecast.value_at_risk = forecast.expected_shortfall = math.nan
+        forecast.value_at_risk = forecast.expected_shortfall = forecast.expected_variance = math.nan
     if not (row.next_variance > 0 and row.expected_shortfall > row.value_at_risk):
         return
     shape = matching_shape(rules.table, row.next_variance, row.value_at_risk, row.expected_shortfall, series.skew)

@@ -66,7 +66,8 @@ function showNotice({ state, notices }) {
   const notice = last && disturbs(last) ? last : null;
   node.dataset.state = notice?.severity ?? "warning";
   const without = `It is still turbulent${last?.members ? `, though the alert for ${last.driver ?? last.symbol} has ended` : ""}.`;
-  setText(node, notice ? `${format.when(notice)}: ${notice.message}` : without);
+  const peak = notice?.peak ? ` Its peak was at ${notice.peak}` : "";
+  setText(node, notice ? `${format.when(notice)}: ${notice.message}${peak}` : without);
 }
 
 function figures(detail) {

@@ -132,7 +132,11 @@ def test_the_compiled_watch_says_what_the_public_one_says_in_python():
     found = [watch.update(row.move, model.update(row.move), 2 / 252) for row in output.rows]
     told = [(each.status, each.volatility, [r.score for r in each.readings]) for each in found if each]
     assert told == [
-        (each.status, pytest.approx(each.volatility), pytest.approx([d.score for d in each.detectors]))
+        (
+            each.status,
+            pytest.approx(each.volatility),
+            pytest.approx([d.score for d in each.detectors if d.name != "largest"]),
+        )
         for each in output.alerts
     ]
     assert told

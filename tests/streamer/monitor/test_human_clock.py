@@ -47,7 +47,7 @@ def test_a_message_says_what_a_trader_asks_and_its_fields_agree_with_the_prices(
     assert stamp(alerts[0]) <= time[8005]
     last = alerts[-1]
     pattern = r"X fell \d\.\d% in \d+ minutes, to \d\d\.\d+\. Volatility is [\d.]+ times normal \(\d+% a year\), "
-    assert re.fullmatch(pattern + r"the most in 5 days\.", last.message)
+    assert re.fullmatch(pattern + r"the most in all 5 days of its history\.", last.message)
     start, end = np.searchsorted(time, [pd.Timestamp(last.since).value, stamp(last)])
     assert (last.price, last.move) == pytest.approx((prices[end], prices[end] / prices[start] - 1))
     assert (last.severity, last.times_normal > 3, last.rarity_days) == ("critical", True, pytest.approx(5.55, abs=0.1))

@@ -71,3 +71,23 @@ def test_a_symbol_cannot_steer_the_terminal(write, capsys):
 def test_a_bad_flag_gets_one_line(write, capsys, flags):
     assert main(["inspect", str(write("date,close\n2024-01-10,1\n")), *flags.split()]) == 2
     assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+@pytest.mark.parametrize(
+    ("file", "stamps"),
+    [
+        ("vendor/binance_futures_klines_header.csv", "start"),
+        ("vendor/binance_spot_klines_headerless.csv", "start"),
+        ("vendor/mt4_eurusd_m1.csv", "start"),
+        ("vendor/mt5_btcusd_h1.csv", "start"),
+        ("vendor/yfinance_multiheader_aapl_1min.csv", "start"),
+        ("intraday/ibm_5min_2007_2014.csv", "end"),
+        ("hourly/SPX.csv.gz", "unknown"),
+        ("vendor/mt5_eurusd_daily.csv", None),
+        ("vendor/kraken_trades_bcheur.csv", None),
+    ],
+)
+def test_which_end_of_a_bar_is_stamped_is_inferred_and_can_be_given(data, capsys, file, stamps):
+    for flags, expected in ([], stamps), (["--stamps", "end"], stamps and "end"):
+        assert main(["inspect", str(data / file), "--json", *flags]) == 0
+        assert json.loads(capsys.readouterr().out)["files"][0]["stamps"] == expected

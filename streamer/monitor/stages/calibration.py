@@ -1,0 +1,193 @@
+"""Tails that calibrate themselves: each one widens when it is passed, and narrows a little on every other bar.
+
+This is a stochastic gradient descent on the quantile loss, as in adaptive conformal inference (Gibbs and Candès, 2021).
+"""
+
+import math
+from typing import Annotated
+
+from filters.columns import TAIL
+from filters.kernels.jit import entry, shared
+from filters.kernels.records import BoundedList, Record, Table, drop_first, next_index, part_of
+from filters.tails import ReturnShape, TailTable, matching_shape, tail_losses, tail_table
+from streamer.market.timeline import bar_hours, is_intraday
+from streamer.monitor.engine.stage import Setup, Stage
+from streamer.monitor.engine.step import Forecast, Shared, Step, Tails, forecast_of, pace_of
+from streamer.monitor.stages.horizons import horizon_hours, horizons_table
+from streamer.monitor.stages.tails import keep_shape
+
+_LEARNING_RATE, _LARGEST_OFFSET = 0.003, 0.7
+_MEMORY = 5000  # bars
+# After wild bars a model may expect far wilder ones. Beyond twice the usual, the largest recent move bounds it.
+_MOST_OVER_PEAK, _FREE_OVER_USUAL, _PEAK_KEPT = 1.5, 2.0, 0.95
+_TRIALS = 8  # of a horizon, which overlap
+
+
+class NextBar(Record):
+    """An offset says how much wider than the model's a tail is. `usual` and `peak` are for an average bar."""
+
+    offset: float  # of the falls
+    fall: float = math.nan  # the 99% value at risk that awaits the next return
+    bars: int
+    usual: float  # the mean of the model's value at risk
+    peak: float  # the largest recent move, which fades
+
+
+class Shapes(Record):
+    """The next bar's rises, which only shapes give. A `Horizon` for each horizon follows it in memory."""
+
+    offset: float
+    rise: float = math.nan
+
+
+class Trial(Record):
+    """The 99% values at risk over a horizon, which await its end."""
+
+    clock: float
+    log_price: float
+    fall: float
+    rise: float
+
+
+class Horizon(Record):
+    """What is learned of one horizon."""
+
+    falls: float  # the offsets of its two tails
+    rises: float
+    trials: Annotated[BoundedList[Trial], _TRIALS]
+
+
+class _Rules(Record):
+    chance: float
+    horizons: Table
+    table: TailTable
+
+
+class _Chance(Record):
+    chance: float
+
+
+@entry
+def calibrate_falls(state: NextBar, rules: _Chance, series: Shared, step: Step) -> None:
+    row, tails = series.row, step.tails
+    if not step.has_estimate:
+        return
+    state.offset = _moved(state.offset, -step.move.log_return, state.fall)
+    state.peak = max(_PEAK_KEPT * state.peak, abs(row.move))
+    state.fall = math.nan
+    loss = row.value_at_risk if rules.chance == TAIL else step.usual_value_at_risk
+    if not (loss > 0 and step.ahead > 0):
+        return
+    own = loss / math.sqrt(step.ahead)
+    state.bars += 1
+    state.usual += (own - state.usual) / min(state.bars, _MEMORY)
+    tails.bounded = min(max(_MOST_OVER_PEAK * state.peak, _FREE_OVER_USUAL * state.usual) / own, 1.0)
+    tails.usual = state.usual / own
+    tails.falls = _widening(tails, state.offset)
+    state.fall = loss * tails.falls
+    if rules.chance == TAIL:
+        row.value_at_risk, row.expected_shortfall = state.fall, row.expected_shortfall * tails.falls
+    else:
+        step.usual_value_at_risk = state.fall
+
+
+@entry
+def calibrate_shapes(state: Shapes, rules: _Rules, series: Shared, step: Step) -> None:
+    row, pace, first = series.row, pace_of(step), forecast_of(series, 0)
+    if not step.has_estimate:
+        return
+    state.offset = _moved(state.offset, step.move.log_return, state.rise)
+    state.rise = math.nan
+    if not (step.tails.falls > 0 and first.variance > 0):
+        return
+    falls, rises = step.tails.falls, _widening(step.tails, state.offset)
+    state.rise = tail_losses(_stretch(first, falls, rises, rules), TAIL, True)[0]
+    row.value_at_risk, row.expected_shortfall = first.value_at_risk, first.expected_shortfall
+    for index in range(rules.horizons.count):
+        forecast, hours = forecast_of(series, index + 1), horizon_hours(rules.horizons, index, pace)
+        if not forecast.variance > 0:
+            continue
+        if hours <= bar_hours(pace) and not is_intraday(pace):  # its shape is the next bar's
+            _stretch(forecast, falls, rises, rules)
+        else:
+            _calibrate_horizon(part_of(state, index, Horizon), forecast, hours, rules, step)
+
+
+@shared
+def _calibrate_horizon(own: Horizon, forecast: Forecast, hours: float, rules: _Rules, step: Step) -> None:
+    trials, now = own.trials, step.leg.end
+    while trials.count and now.clock - trials.items[0].clock >= hours * (1 - 1e-9):
+        due = trials.items[0]
+        own.falls = _moved(own.falls, due.log_price - now.log_price, due.fall)
+        own.rises = _moved(own.rises, now.log_price - due.log_price, due.rise)
+        drop_first(trials, 1)
+    shape = _stretch(forecast, math.exp(own.falls), math.exp(own.rises), rules)
+    if not trials.count or now.clock - trials.items[trials.count - 1].clock >= hours / _TRIALS:
+        trial = trials.items[next_index(trials)]
+        trial.clock, trial.log_price = now.clock, now.log_price
+        trial.fall, trial.rise = tail_losses(shape, TAIL, False)[0], tail_losses(shape, TAIL, True)[0]
+
+
+@shared
+def _moved(offset: float, loss: float, value_at_risk: float) -> float:
+    if math.isnan(value_at_risk):
+        return offset
+    return min(max(offset + _LEARNING_RATE * ((loss > value_at_risk) - TAIL), -_LARGEST_OFFSET), _LARGEST_OFFSET)
+
+
+@shared
+def _widening(tails: Tails, offset: float) -> float:
+    """Too many breaches come mostly where the model expects almost nothing, so a widening adds and does not scale."""
+    return tails.bounded + offset * tails.usual if offset > 0 else tails.bounded * math.exp(offset)
+
+
+@shared
+def _stretch(forecast: Forecast, falls: float, rises: float, rules: _Rules) -> ReturnShape:
+    """Widen a forecast's falls by one factor, and its rises by about another."""
+    shape = ReturnShape(forecast.variance, forecast.freedom, forecast.skew, forecast.mean)
+    loss, shortfall = forecast.value_at_risk, forecast.expected_shortfall
+    if rules.chance != TAIL:
+        loss, shortfall = tail_losses(shape, TAIL, False)
+    left, right = (1 + shape.skew) * falls, (1 - shape.skew) * rises
+    variance, skew = shape.variance * (left + right) ** 2 / 4, (left - right) / (left + right)
+    loss, shortfall = loss * falls, shortfall * falls
+    shape = matching_shape(rules.table, variance, loss, shortfall, skew)
+    keep_shape(forecast, shape)
+    if rules.chance != TAIL:
+        loss, shortfall = tail_losses(shape, rules.chance, False)
+    forecast.value_at_risk, forecast.expected_shortfall = loss, shortfall
+    return shape
+
+
+class CalibrationStage(Stage[NextBar]):
+    """Corrects the default model's value at risk and expected shortfall over the next bar."""
+
+    name = "calibration"
+    kernel = staticmethod(calibrate_falls)
+    state_type = NextBar
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return setup.clock is not None and setup.settings.settings.model == "auto"
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.rules = _Chance(setup.settings.chance)
+
+
+class ShapeCalibrationStage(Stage[Shapes]):
+    """Corrects both tails of each shape, over the next bar and every horizon. Forecasts of variance stay."""
+
+    name = "shape calibration"
+    kernel = staticmethod(calibrate_shapes)
+    state_type = Shapes
+    uses_scipy = True
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return CalibrationStage.applies(setup) and setup.settings.needs_shapes
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.parts = {horizon.name: Horizon() for horizon in setup.settings.horizons}
+        self.rules = _Rules(setup.settings.chance, horizons_table(setup), tail_table())
