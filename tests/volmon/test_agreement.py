@@ -82,7 +82,10 @@ def test_replay_and_parquet_hold_what_the_commands_files_do(case):
     assert as_json(heard) == alerts
     for row, alert in zip(result.alerts.to_dict("records"), alerts, strict=True):
         assert row["time"] == pd.Timestamp(alert["time"])
-        stated = {key: value for key, value in alert.items() if value is not None and key not in ("time", "since")}
+        assert "known_at" not in alert or row["known_at"] == pd.Timestamp(alert["known_at"])
+        stated = {
+            key: value for key, value in alert.items() if value is not None and key not in ("time", "since", "known_at")
+        }
         assert {key: row[key] for key in stated} == stated
 
 
