@@ -23,26 +23,26 @@ def outputs(paths, settings):
     return replay(Tapes(paths, tape_options(settings)), build_monitor(settings))
 
 
-def gjr_ten_days(returns):
-    """GJR-GARCH-t's variance of the ten returns after each, refitted on earlier returns only."""
+def gjr_over(returns, days):
+    """GJR-GARCH-t's variance of so many returns after each, refitted on earlier returns only."""
     forecasts = np.full(len(returns), np.nan)
     for start in range(START, len(returns), REFIT):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             fit = arch_model(100 * returns[: start + REFIT], o=1, dist="t").fit(last_obs=start, disp="off")
-        forecasts[start : start + REFIT] = fit.forecast(horizon=DAYS, start=start).variance.sum(axis=1) / 1e4
+        forecasts[start : start + REFIT] = fit.forecast(horizon=days, start=start).variance.sum(axis=1) / 1e4
     return forecasts
 
 
-def ten_days(data):
+def over_days(data, days=DAYS):
     """By series: the gain in QLIKE over GJR-GARCH-t, and the breaches of a long's value at risk."""
     found = {}
     for tape in sorted(data.glob("judged/*.csv")):
-        rows = [row for output in outputs([tape], Settings(horizons=("10d",))) for row in output.rows]
+        rows = [row for output in outputs([tape], Settings(horizons=(f"{days}d",))) for row in output.rows]
         returns = pd.Series([row.log_return for row in rows])
-        variance, limit = np.array([row.horizons[:2] or (np.nan, np.nan) for row in rows])[START:-DAYS].T
-        realised, total = (each.rolling(DAYS).sum().shift(-DAYS)[START:-DAYS] for each in (returns**2, returns))
-        theirs = gjr_ten_days(returns.to_numpy())[START:-DAYS]
+        variance, limit = np.array([row.horizons[:2] or (np.nan, np.nan) for row in rows])[START:-days].T
+        realised, total = (each.rolling(days).sum().shift(-days)[START:-days] for each in (returns**2, returns))
+        theirs = gjr_over(returns.to_numpy(), days)[START:-days]
         gain = np.mean(realised / theirs + np.log(theirs) - realised / variance - np.log(variance))
         found[tape.stem] = {"gain": gain, "breaches": np.sum(total < -limit), "bars": len(total)}
     return pd.DataFrame(found).T
@@ -102,9 +102,9 @@ def implied(data):
 
 if __name__ == "__main__":
     folder = Path(os.environ["VOLMON_TEST_DATA"])
-    print(
-        table := ten_days(folder).round(4), f"pooled breaches {table.breaches.sum() / table.bars.sum():.2%}", sep="\n"
-    )
+    for days in (DAYS, 21, 63):
+        table = over_days(folder, days).round(4)
+        print(f"{days} days", table, f"pooled breaches {table.breaches.sum() / table.bars.sum():.2%}", sep="\n")
     for panel, file in PANELS.items():
         print(panel, books(folder / file).round(4), sep="\n")
     print("Dow notices, alone and grouped:", *(len(notices(folder / PANELS["Dow"], each)) for each in (False, True)))

@@ -127,6 +127,10 @@ def test_a_monitor_saved_in_the_first_format_goes_on():
     frame, settings = daily()
     stored, fresh = volmon.Monitor.load(FIXTURE), volmon.Monitor(**settings)
     fresh.push_many(**frame[:900])
+    for series in (fresh._core.series_of(name)[0] for name in "ABC"):  # the first format had nothing of these
+        for name in series.plan.by_name.keys() & {"largest", "calibration", "shape calibration"}:
+            span = series.plan.span(series.plan.by_name[name])
+            series.block[span] = series.plan.blank[span]
     told = [[(each.kind, each.status, each.time) for each in one.push_many(**frame[900:])] for one in (stored, fresh)]
     assert told[0] == told[1] and {"risk", "volatility"} <= {kind for kind, _, _ in told[0]}
     assert [stored[name].volatility for name in "ABC"] == pytest.approx([fresh[name].volatility for name in "ABC"])

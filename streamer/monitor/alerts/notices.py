@@ -76,7 +76,7 @@ def _describe(step: Step, facts: messages.Facts, names: list[str]) -> str:
     elif opened or not facts.times_normal >= messages.PLAINLY_WILD:
         cause = _intraday_cause(step, names, opened)
     is_contrary = cause and facts.times_normal < messages.RAISED
-    return message + cause + ("" if is_contrary else messages.how_wild(facts))
+    return message + cause + ("" if is_contrary else messages.how_wild(facts, rarity=not finding.rank))
 
 
 def _intraday_cause(step: Step, names: list[str], opened: bool) -> str:

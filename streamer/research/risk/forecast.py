@@ -70,7 +70,7 @@ def _forecast(series: Series, pasts: _Pasts, has_own_horizons: bool) -> SymbolFo
     assert row is not None
     usual = map(Horizon.parse, _WITHIN_THE_DAY if series.is_intraday else _ON_CLOSES)
     wanted = [each for each in usual if each.span >= min(series.bar_length, 21 * DAY)]
-    shapes = zip(series.settings.horizons, row.shapes[1:], strict=False)
+    shapes = zip(series.settings.horizons, row.shapes[1:], row.horizons[::3], strict=False)
     return SymbolForecast(
         symbol=series.title,
         time=format_time(row.time, row.dated),
@@ -80,8 +80,10 @@ def _forecast(series: Series, pasts: _Pasts, has_own_horizons: bool) -> SymbolFo
         percentile=float(np.mean(np.array(pasts.volatilities[series.name]) <= row.shown_volatility)),
         confidence=1 - series.settings.chance,
         horizons=[
-            _ahead(series, horizon, ReturnShape(*shape), squares)
-            for horizon, shape in (shapes if has_own_horizons else sorted(shapes, key=lambda pair: pair[0].span))
+            _ahead(series, horizon, ReturnShape(*shape), variance, squares)
+            for horizon, shape, variance in (
+                shapes if has_own_horizons else sorted(shapes, key=lambda pair: pair[0].span)
+            )
             if has_own_horizons or horizon in wanted
         ],
         implied_volatility=row.implied_volatility if row.implied_volatility > 0 else None,
@@ -89,7 +91,7 @@ def _forecast(series: Series, pasts: _Pasts, has_own_horizons: bool) -> SymbolFo
     )
 
 
-def _ahead(series: Series, horizon: Horizon, shape: ReturnShape, squares: Floats) -> HorizonForecast:
+def _ahead(series: Series, horizon: Horizon, shape: ReturnShape, variance: float, squares: Floats) -> HorizonForecast:
     bars, year = hours_in(series.pace, horizon.span, horizon.in_weeks) / series.bar_hours(), series.pace.bars_per_year
     window, summed, cone = max(round(bars), 1), np.append(0.0, np.cumsum(squares)), {}
     realised = np.sqrt(np.maximum(summed[window:] - summed[:-window], 0) / window * year)
@@ -97,9 +99,7 @@ def _ahead(series: Series, horizon: Horizon, shape: ReturnShape, squares: Floats
         cone = dict(zip(map(str, _CONE), np.percentile(realised, _CONE).tolist(), strict=True))
     long, short = (shape.losses(series.settings.chance, side) for side in (False, True))
     latest = float(realised[-1]) if len(realised) else math.nan
-    return HorizonForecast(
-        horizon.name, shape.variance, math.sqrt(shape.variance / bars * year), *long, *short, latest, cone
-    )
+    return HorizonForecast(horizon.name, variance, math.sqrt(variance / bars * year), *long, *short, latest, cone)
 
 
 def forecast_lines(forecasts: Sequence[SymbolForecast]) -> Iterator[str]:
