@@ -31,7 +31,7 @@ def test_the_largest_hours_are_told_with_few_more_notices(data):
 
 def test_the_largest_days_are_told_and_no_alert_is_open_for_months(data):
     replays = [replayed(path) for path in data.glob("judged/*.csv")]
-    assert sum(map(largest_told, replays)) >= 0.85 * 120
+    assert sum(map(largest_told, replays)) >= 100  # of 120; without a long memory, 59
     for replay in replays:
         times = replay.alerts[replay.alerts.kind == "volatility"].groupby("id").time
         assert (times.max() - times.min()).max() < pd.Timedelta(days=100)
@@ -39,7 +39,7 @@ def test_the_largest_days_are_told_and_no_alert_is_open_for_months(data):
 
 def test_march_2020_is_told_to_its_end(data):
     replay = replayed(data / "judged/SPX.csv")
-    assert "fell 12.0% in a day, to 2,386. That is its largest move in 10 years." in message_at(replay, "2020-03-16")
+    assert "fell 12.0% in a day, to 2,386. That is its largest move in 15 years." in message_at(replay, "2020-03-16")
     assert "still high, no longer rising" in message_at(replay, "2020-04-2")
     rebound = told(replay).set_index("time").loc["2020-03-24"]
     assert rebound.peak.startswith("2020-03-16: SPX fell 12.0%")

@@ -16,7 +16,8 @@ from streamer.monitor.engine.step import Shared, Step, add_reason, is_unsent, pa
 from streamer.monitor.stages.path import Path, point_at, point_before
 from streamer.schema.ticks import NEVER
 
-_RANKS, _YEARS = 10, 10
+_RANKS, _YEARS = 10, 15
+_LONE_RANKS = 2  # of a close with no notice in the bars before it, which turbulence seldom follows
 _MEMORY = _YEARS * 3653 * DAY // 10
 _SPANS_A_RANK, _DAYS_A_RANK = 125, 30  # a short history ranks only one move for each of the longer of these
 _WORSE = 1.5  # a move that was told must grow by this factor to be told again
@@ -80,6 +81,8 @@ def rank_move(state: Largest, rules: Nothing, series: Shared, step: Step) -> Non
         is_doubted = step.move.suspect and state.spans < state.doubting_until
         history = step.bar.time - state.first
         ranks = min(state.spans / _SPANS_A_RANK, history / (_DAYS_A_RANK * DAY), _RANKS)
+        if span >= 24 and leg.end.clock - state.told_at > _HELD_SPANS * span + _ROUNDING:
+            ranks = min(ranks, _LONE_RANKS)
         if is_beyond_chance and rank <= ranks and not (was_told or is_doubted):
             if not finding.has_start:
                 copy_record(finding.start, start)
