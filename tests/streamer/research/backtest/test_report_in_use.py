@@ -70,7 +70,7 @@ def thinned(tmp_path_factory):
     prices = {"BIG": 1e6 * stormy(3000, 1), "SMALL": 1e-8 * stormy(3000, 2)}
     (out / "events.csv").write_text("".join(f"{day(bar)},<b>event {bar}\n" for bar in (75, 900, 1277, 1883, 2471)))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(charts, "MOST_POINTS", 1600)
+        patch.setattr(charts, "MOST_POINTS", 2000)
         return out, backtest(out, write_tape(out / "t.csv", prices), *QUICK, "--events", out / "events.csv")
 
 
