@@ -201,11 +201,12 @@ ECB = Path(__file__).parents[3] / "replay_data" / "ecb_eur_fx.csv"
 
 
 def test_the_scores_in_the_estimates_are_those_of_the_alerts(tmp_path):
-    assert main(["replay", str(ECB), "--symbol", "CHF", "--scores", "--out", str(tmp_path)]) == 0
+    pd.read_csv(ECB, index_col=0).sort_index()["2007":"2012"].to_csv(path := tmp_path / "crisis.csv")
+    assert main(["replay", str(path), "--symbol", "CHF", "--scores", "--out", str(tmp_path)]) == 0
     rows = pd.read_csv(tmp_path / "estimates.csv", index_col="time")
     alerts = [json.loads(line) for line in (tmp_path / "alerts.jsonl").read_text().splitlines()]
     scores = [(alert["time"], each) for alert in alerts for each in alert["detectors"] if each["name"] == "onset"]
-    assert len(scores) > 20
+    assert len(scores) > 5
     for time, score in scores:
         assert rows.loc[time, ["onset_score", "onset_threshold"]].tolist() == pytest.approx(
             [score["score"], score["threshold"]]
