@@ -12,6 +12,7 @@ import pytest
 from streamer.common.errors import InputError
 from streamer.common.times import SECOND
 from streamer.daemon.daemon import Daemon
+from streamer.daemon.running.live_monitor import GROUPS
 from streamer.market.observations import Tick
 from streamer.schema.codec import encode_state
 from tests.servers import eventually, mosquitto
@@ -91,7 +92,7 @@ async def test_a_truncated_database_is_set_aside_untouched_and_the_backup_takes_
     assert aside.read_bytes() == damaged and aside.name in caplog.text
     assert by_symbol(first.rows + run.rows) == by_symbol(unbroken(BEFORE + AFTER).rows)
     assert (run.alerts[0].kind, run.alerts[0].severity) == ("state", "critical") and aside.name in run.alerts[0].message
-    assert len(query(state, "SELECT name FROM checkpoints")) == 3
+    assert sorted(query(state, "SELECT name FROM checkpoints")) == [(GROUPS,), ("CHF",), ("GBP",), ("USD",)]
 
 
 @pytest.mark.parametrize("newer", ["folder", "symbol"])
@@ -113,7 +114,7 @@ async def test_a_database_cut_short_under_a_running_daemon_is_written_anew_in_fu
         await run.daemon.runner.checkpoint()
         os.truncate(f"{state}/state.sqlite", 5000)
         await run.pour(AFTER[:1])
-    assert len(query(state, "SELECT name FROM checkpoints")) == 3
+    assert sorted(query(state, "SELECT name FROM checkpoints")) == [(GROUPS,), ("CHF",), ("GBP",), ("USD",)]
     assert len(query(state, "SELECT * FROM outbox")) == len(run.alerts) > 0
 
 
