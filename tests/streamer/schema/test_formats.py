@@ -40,7 +40,7 @@ def test_a_symbol_of_version_1_goes_on_as_the_release_did(name, saved_again):
 
 
 @pytest.mark.parametrize("chosen", [{}, {"above": (50.0,)}], ids=["defaults", "a new rule"])
-@pytest.mark.parametrize(("version", "name"), [(3, "ticks"), (4, "ticks"), (4, "packed")])
+@pytest.mark.parametrize(("version", "name"), [(3, "ticks"), (4, "ticks"), (4, "packed"), (5, "ticks")])
 def test_a_symbol_of_a_later_version_goes_on_as_it_did(version, name, chosen):
     """The one that is packed also has its copy from before the suspect print."""
     (settings, stream, cut), folder = LATER_CASES[name], FIXTURES.with_name(f"symbols-v{version}")
@@ -49,6 +49,16 @@ def test_a_symbol_of_a_later_version_goes_on_as_it_did(version, name, chosen):
     output = gathered([monitor.process(part(stream, slice(cut, None))), monitor.finish()])
     assert [[alert.id, alert.status, alert.time] for alert in output.alerts] == expected["alerts"]
     assert column(output, "hour_volatility") == pytest.approx(expected["hour_volatility"], rel=1e-6)
+
+
+def test_a_stored_watch_list_goes_on_with_its_open_event():
+    (settings, stream, cut), folder = LATER_CASES["ticks"], FIXTURES.with_name("symbols-v5")
+    monitor, expected = Monitor(Settings(**settings, budget="2/day")), json.loads((folder / "listed.json").read_text())
+    monitor.groups.restore((folder / "list.bin").read_bytes())
+    monitor.restore("X", (folder / "listed.bin").read_bytes())
+    output = gathered([monitor.process(part(stream, slice(cut, None))), monitor.finish()])
+    assert [[alert.id, alert.status, alert.time] for alert in output.alerts] == expected["alerts"]
+    assert next(alert for alert in output.alerts if alert.budget).has_ended
 
 
 def test_a_newer_state_is_refused_in_plain_words():
