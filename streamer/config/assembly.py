@@ -32,8 +32,8 @@ def build_monitor(
 
 
 def budget_policy(config: Config) -> BudgetPolicy:
-    """A cluster's worker sees only part of the list, so it has no default budget."""
-    default = None if config.cluster or config.budget else DEFAULT_BUDGET
+    """A cluster's worker sees only part of the list, and the default budget would hide the detectors that one chose."""
+    default = None if config.cluster or config.budget or config.detectors or config.thresholds else DEFAULT_BUDGET
     return BudgetPolicy(budget_name(config.budget), default, partial(passes_any_budget, always=config.always))
 
 
