@@ -23,8 +23,8 @@ for seed in range(4):
     assert output.alerts and not monitor.dropped["model_failed"]
 """
 FLOOR = """
-import volmon
-volmon.replay("replay_data/wti.csv", floor=12, out="out")
+from streamer.cli.app import main
+assert main(["replay", "replay_data/wti.csv", "--config", "floor.toml", "--out", "out"]) == 0
 """
 
 
@@ -52,6 +52,7 @@ def run_in(folder, program):
 
 
 def test_a_column_and_a_rule_are_added_as_the_manual_says(copy):
+    (copy / "floor.toml").write_text("floor = 12")
     run_in(copy, FLOOR)
     rows, alerts = pd.read_csv(copy / "out" / "estimates.csv"), pd.read_json(copy / "out" / "alerts.jsonl", lines=True)
     assert rows["trading_hours"].is_monotonic_increasing
