@@ -18,7 +18,10 @@ CASES = {
     "Two horizons, at 97.5%": RISK,
     "A schedule and a calendar": NEWS | {"calendar": "24/7"},
     "All of those": RULES | RISK | NEWS | {"calendar": "24/7"},
-    "`garch`": {"model": "garch"},
+    "`garch`, with fixed parameters": {
+        "model": "garch",
+        "parameters": {"mu": 0, "omega": 2e-9, "alpha": 0.05, "beta": 0.9},
+    },
 }
 
 # It takes some rounds for each line that it is sent.
@@ -68,11 +71,12 @@ def main():
     print(
         f"Processor time in the monitor, from a batch of ticks to its rows and alerts. {SYMBOLS:,} warm symbols each "
         f"close a one-minute bar in every batch. The monitors take {TURNS} turns of {ROUNDS} batches, and these are "
-        f"medians, so they leave out a model's refits. The peer is volmon 0.2.0 with its defaults, at {old:.1f} µs.\n"
+        f"medians. The peer is volmon 0.2.0 with its defaults, at {old:.1f} µs.\n"
     )
     print("| Settings | µs a bar | Times the peer |\n|---|--:|--:|")
     for label, cost in zip(CASES, costs, strict=True):
         print(f"| {label} | {cost:.1f} | {cost / old:.2f} |")
+    print("\nA model that [refits](models.md) also runs scipy now and then, which costs far more while it is young.")
 
 
 if __name__ == "__main__":
