@@ -45,7 +45,7 @@ def test_the_files_and_the_summary(tape, tmp_path, capsys):
     assert estimates["return"].tolist() == pytest.approx(np.diff(np.log(prices.close)))
     assert estimates.volatility[:5].isna().all() and estimates[60:].notna().all(axis=None)
     (alert,) = [alert for alert in alerts if alert["time"] == prices.date[250]]
-    assert " ".join(alert) == f"{KEYS} price move since times_normal rarity_days"
+    assert " ".join(alert) == f"{KEYS} price move since times_normal rarity_days known_at"
     assert alert["volatility"] == pytest.approx(estimates.volatility[249])
     assert alert["message"].startswith("ACME fell ")
     assert "300 prices made 299 bars" in capsys.readouterr().out
@@ -144,7 +144,7 @@ def test_a_stalled_price_is_not_called_a_short_tape(tmp_path, capsys):
 def test_a_split_of_a_symbol_that_never_comes_is_reported(command, tape, caplog):
     main([command, str(tape), "--split", "ACNE@2020-12-16=5:4", "--split", "ACME@2020-12-16=5:4"])
     assert [message for message in caplog.messages if "split of" in message] == [
-        "The split of ACNE was not applied: no such symbol was read."
+        "The split of ACNE was not applied: no such symbol was read. Did you mean 'ACME'?"
     ]
 
 
