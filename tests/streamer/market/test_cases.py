@@ -111,7 +111,7 @@ def test_a_fall_far_from_a_splits_ratio_is_not_called_one():
 def test_a_bad_print_that_escalated_an_alert_is_taken_back():
     prices = walk(400, np.where(np.arange(400) < 300, 0.01, 0.03))
     first = next(each for each in raised(run(daily(prices))[0], "volatility") if each.time > "2016-02-28")
-    at = int(np.searchsorted(weekdays(400), pd.Timestamp(first.time).value)) + 2
+    at = int(np.searchsorted(weekdays(400), pd.Timestamp(first.time).value)) + 1  # while that alert is open
     prices[at] *= 2.6
     notices = [each for each in run(daily(prices))[0].alerts if each.kind == "volatility" and each.time >= first.time]
     assert [each.status for each in notices[:4]] == ["firing", "escalated", "withdrawn", "firing"]

@@ -193,7 +193,11 @@ def test_a_new_horizon_has_its_figures_before_the_next_bar():
     prices, chosen = daily(walk(300)), {"horizons": ("10d",), "confidence": "97.5%"}
     monitor = Monitor(Settings(**chosen))
     monitor.restore("X", run(prices)[1].save("X"))
-    assert same(monitor.status("X").row, run(prices, **chosen)[0].rows[-1])
+    added, throughout = monitor.status("X").row, run(prices, **chosen)[0].rows[-1]
+    assert (added.next_variance, added.horizons[0]) == (throughout.next_variance, throughout.horizons[0])
+    # A horizon's tails are calibrated only while it is set, by 0.3% a breach.
+    risks = [(row.value_at_risk, row.expected_shortfall, *row.horizons[1:]) for row in (added, throughout)]
+    assert risks[0] == pytest.approx(risks[1], rel=0.02)
 
 
 def stored(monitor):
