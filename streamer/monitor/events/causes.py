@@ -12,7 +12,7 @@ from streamer.monitor.events.table import ListTable
 
 MARKET = "market"
 _TAKES_PART = 1.5  # times normal
-_STANDS_OUT = 4  # times the median size; such a move is not put down to a market that moved little
+_STANDS_OUT = 4  # times the median size; such a move is the market's only if that was wild, and it was not alone
 _AGREEMENT = 2 / 3
 
 
@@ -33,7 +33,7 @@ def find_cause(table: ListTable, members: Integers, time: int) -> Cause:
     listed = table.listed()
     trading = listed[table.are_current(listed, time)]
     typical, moved = np.median(table.sizes(trading)), (table.sizes(trading) >= _TAKES_PART).sum()
-    stands_out = table.size(members[0]) >= _STANDS_OUT * typical and typical < LEAST_SIZE
+    stands_out = table.size(members[0]) >= _STANDS_OUT * typical and (typical < LEAST_SIZE or len(members) == 1)
     if moved >= max(3, _AGREEMENT * len(trading)) and not stands_out:
         return Cause("market", MARKET, "The market", trading)
     symbols = table.symbols(members)

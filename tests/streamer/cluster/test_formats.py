@@ -17,6 +17,7 @@ from streamer.daemon.running.live_monitor import LiveMonitor
 from streamer.market.observations import Batch, Clock, Tick
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import GroupSettings, Settings
+from streamer.monitor.stages.detecting.largest import LargestStage
 from streamer.schema.codec import encode_state
 from streamer.schema.daemon import CheckpointHead, PartitionCheckpoint
 from tests.streamer.cluster.harness import closes_to_the_leap_without_the_dollars_last
@@ -42,8 +43,9 @@ def test_version_1_is_read():
     assert decode_head((FIXTURES / "head").read_bytes()) == CheckpointHead([2, 3], [key(alert(1))])
 
 
-async def test_a_worker_goes_on_from_a_checkpoint_of_the_first_release(capsys):
+async def test_a_worker_goes_on_from_a_checkpoint_of_the_first_release(capsys, monkeypatch):
     """It is of the closes from 2013 to the day after the franc's leap, with two alerts open and one undelivered."""
+    monkeypatch.setattr(LargestStage, "applies", lambda _: False)  # that release kept no long memory to go on from
     checkpoint, later = decode_checkpoint((FIXTURES / "partition").read_bytes()), closes("2015-01-17", "2017")
     were_open, keys = {alert.id for alert in checkpoint.open_alerts}, {"model": "ewma", "groups": {"euro": {}}}
     node = WorkerNode(setup(**keys), nats=None)

@@ -25,7 +25,7 @@ from tests.streamer.daemon.harness import (
 from tests.streamer.web.harness import site
 
 TO_THE_LEAP = closes("2013", "2015-01-17")
-LATER = closes("2015-01-17", "2015-04")
+LATER = closes("2015-01-17", "2015-03")
 WITHOUT_THE_FRANC = [tick for tick in LATER if tick.symbol != "CHF"]
 THE_FRANC = [tick for tick in LATER if tick.symbol == "CHF"]
 
@@ -62,7 +62,7 @@ async def test_a_silent_symbol_leaves_and_after_a_restart_goes_on_exactly_when_i
         assert (await run.metrics())["retired_symbols",] == 0
     whole = unbroken(TO_THE_LEAP + LATER)
     assert by_symbol(run.rows) == by_symbol(of_the_franc(whole.rows)[-len(THE_FRANC) :])
-    [again] = [alert for alert in run.alerts if alert.id == leap.id]  # The franc stayed turbulent for months.
+    [again] = [alert for alert in run.alerts if alert.id == leap.id]  # The franc stayed turbulent until March.
     assert (again.status, again.time) == ("firing", "2015-01-19") and "is monitored again" in again.message
 
 

@@ -19,7 +19,7 @@ from streamer.files.tapes.options import TapeOptions
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
 from streamer.schema.portfolios import ScheduledEvent
-from tests.streamer.markets import batch, every, gathered, merged, pieces, run
+from tests.streamer.markets import batch, every, gathered, merged, pieces, run, run_tape
 
 BARS, SHOCK = 288 * 12, 288 * 11 + 100
 TIMES = every(5 * MINUTE, BARS)
@@ -246,3 +246,8 @@ def test_the_digest_lists_a_coming_release_with_its_usual_size():
     times = float(re.search(r"CPI, usually (.*) times an ordinary day's move in GBP", known)[1])
     assert times == pytest.approx(2, abs=0.5)
     assert unknown.endswith("Vote, of no known size.")
+
+
+def test_the_francs_leap_is_its_own_though_the_others_moved_too():
+    output, _ = run_tape(ECB, budget="12/year")
+    assert [each.driver for each in output.alerts if each.time == "2015-01-15" and each.move] == ["CHF"]

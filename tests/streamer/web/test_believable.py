@@ -91,10 +91,10 @@ async def test_an_open_alert_does_not_hide_that_its_price_is_overdue(page, tmp_p
 
 async def test_an_alert_that_has_ended_still_shows_its_wildest_notice(page):
     async with site() as served:
-        await served.pour(closes("1999", "2015-05", symbols=("JPY",)))
+        await served.pour(closes("1999", "2009-05", symbols=("JPY",)))
         await page.goto(served.url)
         await expect(page.locator("#alerts li").first.locator("p:not(:empty)")).to_contain_text(
-            ["JPY fell 0.88%", "2015-01-23: JPY fell 3.4%", "has calmed down"]
+            ["JPY fell 4.6%", "2008-10-24: JPY fell 5.6%", "no longer rising"]
         )
         await page.close()
 
@@ -186,6 +186,7 @@ def test_the_demos_alerts_are_those_of_a_replay():
     demo, replay = (run(*batches(franc_crisis(), history))[0].alerts for history in (True, False))
     earlier = {alert.id: alert for alert in replay if alert.time < "2015-01-15"}
     calm = {alert.symbol for alert in replay} - {alert.symbol for alert in earlier.values() if not alert.has_ended}
+    calm -= {"JPY"}  # Its alert ended two weeks before. A warm start forgets that, and ends its next one sooner.
     assert calm >= {"CHF", "GBP", "USD"}  # A warm start leaves no alert open, so the others' first notices differ.
     expected = [alert for alert in replay if alert.symbol in calm and alert.id not in earlier]
     assert [alert for alert in demo if alert.symbol in calm] == expected != []
