@@ -74,7 +74,9 @@ def is_over(episode: Episode) -> bool:
 
 @shared
 def is_stale(episode: Episode) -> bool:
-    return episode.bars_open >= _LONGEST_OPEN and episode.bars_since_notice >= _PAUSE
+    # An episode that an earlier release saved counts its open bars only from the upgrade.
+    bars_open = max(episode.bars_open, episode.bars_since_notice)
+    return bars_open >= _LONGEST_OPEN and episode.bars_since_notice >= _PAUSE
 
 
 @shared
