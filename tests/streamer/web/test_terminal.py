@@ -35,7 +35,7 @@ def test_the_demo_draws_a_table_on_a_terminal_and_gives_the_cursor_back(tmp_path
             os.close(screen)
     text = re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]", "", shown.decode())
     assert re.search(r"2015-01-15 +FIRING +critical +CHF", text)
-    assert re.search(r"GBP +calm +0\.844 +[\d.]+% .*[▁-█]{20} +2016-07-29", text)
+    assert re.search(r"GBP +alert +0\.8075 +[\d.]+% .*[▁-█]{20} +2016-06-24", text)
     assert "Charts at http://127.0.0.1:" in text
     assert shown.rfind(b"\x1b[?25h") > shown.rfind(b"\x1b[?25l")
 
