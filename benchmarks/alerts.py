@@ -14,7 +14,7 @@ import pandas as pd
 import filters
 from detectors import Watch
 from streamer.cli.app import main as volmon
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.reading import Tapes
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings

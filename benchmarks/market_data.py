@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from streamer.common.times import DAY, MINUTE, SECOND
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.reading import Tapes
 from streamer.market.bars import BarBuilder
 from streamer.market.observations import Batch

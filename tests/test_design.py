@@ -1,6 +1,7 @@
 """Rules about the source that ruff and import-linter cannot state."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -34,3 +35,10 @@ def test_every_public_class_has_a_docstring(folder):
     classes = [node for name in TREES if name.startswith(f"{folder}/") for node in TREES[name].body]
     public = [node for node in classes if isinstance(node, ast.ClassDef) and node.name[0] != "_"]
     assert [node.name for node in public if not ast.get_docstring(node)] == []
+
+
+def test_no_folder_has_over_twenty_modules():
+    packages = [STREAMER.with_name(name) for name in ("streamer", "filters", "detectors", "volmon")]
+    modules = Counter(path.parent for each in packages for path in each.rglob("*.py") if path.name != "__init__.py")
+    assert len(modules) > len(packages)
+    assert {str(folder): count for folder, count in modules.items() if count > 20} == {}

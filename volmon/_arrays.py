@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from filters.types import Floats, Integers
 from streamer.common.errors import InputError
 from streamer.common.times import EPOCH_BOUNDS, EPOCH_UNITS, TIME_LIMIT
-from streamer.files.tapes.arrays import Mask
+from streamer.files.tapes.base.arrays import Mask
 from streamer.files.tapes.pushed import checked_symbol, read_time
 from streamer.market.observations import NO_ID, trade_id
 

@@ -15,7 +15,7 @@ from streamer.common.errors import InputError, as_input_error
 from streamer.config.file import Config, checked_config
 from streamer.config.resolving import resolve_config
 from streamer.config.strict_toml import convert
-from streamer.files.tapes.options import DateOrder, Returns, RowKind, Stamps, TimeUnit
+from streamer.files.tapes.base.options import DateOrder, Returns, RowKind, Stamps, TimeUnit
 from streamer.monitor.settings import Settings
 from streamer.schema.records import Alert
 

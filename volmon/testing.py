@@ -16,7 +16,7 @@ import filters
 from detectors import Detector, Watch
 from filters.types import Floats, State
 from streamer.common.errors import InputError
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.pushed import PushedTicks
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.records import Alert

@@ -9,12 +9,12 @@ from typing import Annotated
 
 import typer
 
-from streamer.cli.flag_groups import with_flag_groups
+from streamer.cli.flags.flag_groups import with_flag_groups
 from streamer.common.errors import InputError
 from streamer.common.wording import printable
 
-# The command NAME is the function NAME in the module streamer.cli.NAME, with "_" for "-".
-COMMANDS = {
+# The command NAME is the function NAME in the module NAME, with "_" for "-", of the folder `live` or `offline`.
+_LIVE_COMMANDS = {
     "demo": "Play a real crisis through the daemon.",
     "init": "Write a first configuration.",
     "test-alert": "Send a test alert to each sink, and say which took it.",
@@ -28,6 +28,8 @@ COMMANDS = {
     "reset": "Make a running daemon learn symbols afresh.",
     "backup": "Copy a state folder to one file.",
     "restore": "Put a backup into a state folder.",
+}
+_OFFLINE_COMMANDS = {
     "fetch": "Download the past of feeds as a tape.",
     "replay": "Replay tapes, and write the estimates and alerts that they give.",
     "why": "Say why a symbol did or did not alert at a past moment.",
@@ -42,6 +44,7 @@ COMMANDS = {
     "hedge": "Price an option under each model, and show what hedging it would have cost.",
     "compile": "Compile the numerical code now, so that no later run waits for it.",
 }
+COMMANDS = _LIVE_COMMANDS | _OFFLINE_COMMANDS
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
@@ -78,7 +81,8 @@ def _application(chosen: str) -> typer.Typer:
     application.callback()(_volmon)
     for name, summary in COMMANDS.items():
         own = name.replace("-", "_")
-        command = getattr(import_module(f"streamer.cli.{own}"), own) if name == chosen else lambda: None
+        folder = "live" if name in _LIVE_COMMANDS else "offline"
+        command = getattr(import_module(f"streamer.cli.{folder}.{own}"), own) if name == chosen else lambda: None
         application.command(name, short_help=summary)(with_flag_groups(command))
     return application
 

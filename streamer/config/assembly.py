@@ -12,7 +12,7 @@ from streamer.common.times import time_zone
 from streamer.config.file import Config
 from streamer.feeds.base import RunContext
 from streamer.feeds.config import FeedConfig, symbol_patterns
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.market.calendars import calendar_named
 from streamer.monitor.engine.stage import Trial
 from streamer.monitor.monitor import Monitor

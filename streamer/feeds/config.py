@@ -10,7 +10,7 @@ import msgspec
 from filters import plugins
 from streamer.common.errors import InputError
 from streamer.common.globs import is_glob
-from streamer.files.tapes.options import DateOrder
+from streamer.files.tapes.base.options import DateOrder
 from streamer.net.endpoints import BrokerConfig, ConfigTable, Name, Seconds
 
 

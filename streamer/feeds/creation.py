@@ -12,7 +12,7 @@ from streamer.common.errors import InputError
 from streamer.common.times import DAY, time_zone
 from streamer.feeds import config as tables
 from streamer.feeds.base import Feed, RunContext
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 
 # Each is imported only when it is used. A built-in venue's module also has its source of candles, as in KrakenCandles.
 _CLASSES: dict[type[tables.FeedConfig], str] = {

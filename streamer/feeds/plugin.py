@@ -9,7 +9,7 @@ from filters import plugins
 from streamer.common.errors import InputError, as_input_error, check_call
 from streamer.feeds.base import FeedReceiver
 from streamer.feeds.config import PluginFeedConfig
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.pushed import PushedTicks, Time
 
 Price: TypeAlias = tuple[str, Time, float]

@@ -14,13 +14,13 @@ import numpy as np
 from filters.types import Integers
 from streamer.common.times import DAY, format_time
 from streamer.common.wording import listed, printable
-from streamer.files.tapes.arrays import text_column
-from streamer.files.tapes.finding import find_sources
-from streamer.files.tapes.options import DateOrder, TapeOptions
-from streamer.files.tapes.sources import TapeSource
-from streamer.files.tapes.spellings import spelling
-from streamer.files.tapes.times import Counting, ParsedTimes, read_times
-from streamer.files.tapes.zones import WallClock
+from streamer.files.tapes.base.arrays import text_column
+from streamer.files.tapes.base.options import DateOrder, TapeOptions
+from streamer.files.tapes.base.sources import TapeSource
+from streamer.files.tapes.formats.finding import find_sources
+from streamer.files.tapes.values.spellings import spelling
+from streamer.files.tapes.values.times import Counting, ParsedTimes, read_times
+from streamer.files.tapes.values.zones import WallClock
 from streamer.market.calendars import zone_named
 
 _SYMBOL = re.compile(r"\W*(symbols?|tickers?|asset|instrument|pair|market)\W*", re.IGNORECASE)

@@ -7,7 +7,7 @@ import numpy as np
 from streamer.common.times import DAY, MINUTE
 from streamer.config.assembly import build_monitor
 from streamer.config.resolving import resolve_config
-from streamer.files.tapes.plain import compile_splitter
+from streamer.files.tapes.formats.plain import compile_splitter
 from streamer.market.observations import Batch
 from streamer.monitor.engine.stage import Trial
 from streamer.research.replay import replay

@@ -13,9 +13,9 @@ from streamer.common.progress import progress_line
 from streamer.common.times import DAY, format_time
 from streamer.common.wording import listed, nearest_name, printable
 from streamer.config.assembly import tape_options
-from streamer.files.tapes.options import NO_COLUMN
+from streamer.files.tapes.base.options import NO_COLUMN
+from streamer.files.tapes.base.sources import GivenTape
 from streamer.files.tapes.reading import Tapes
-from streamer.files.tapes.sources import GivenTape
 from streamer.market.bad_prices import Split
 from streamer.market.calendars import PAST_THE_END, calendar_named
 from streamer.market.observations import Event

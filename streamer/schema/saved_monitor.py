@@ -15,4 +15,4 @@ class SavedMonitor(msgspec.Struct):
     symbols: dict[str, bytes]
     groups: bytes
     timed: list[str]  # the symbols whose midnight is a time of day, and not a bare date
-    repeated_hours: dict[str, tuple[int, int, bool]]  # by symbol; see `files.tapes.zones.WallClock`
+    repeated_hours: dict[str, tuple[int, int, bool]]  # by symbol; see `files.tapes.values.zones.WallClock`

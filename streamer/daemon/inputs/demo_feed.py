@@ -11,7 +11,7 @@ import numpy as np
 import streamer
 from streamer.common.times import DAY, HOUR, MINUTE, format_time
 from streamer.feeds.base import FeedReceiver
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.reading import load_closes
 from streamer.market.observations import Batch, Tick
 

@@ -10,7 +10,7 @@ from streamer.common.errors import InputError
 from streamer.feeds.config import UrlConfig
 from streamer.feeds.polled.feed import PolledSource, read_download
 from streamer.feeds.polled.whole_tape import Contents, layout_of
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.net.paced_http import PacedClient
 from streamer.net.secrets import public_url, scrub
 

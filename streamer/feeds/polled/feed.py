@@ -13,7 +13,7 @@ from streamer.feeds.config import ClosesConfig
 from streamer.feeds.history.source import UnknownSymbolError
 from streamer.feeds.polled.follower import Follower
 from streamer.feeds.polled.whole_tape import Contents, in_order_of_time, read_whole
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.net.backoff import Backoff
 from streamer.net.paced_http import FetchError
 

@@ -10,7 +10,7 @@ from streamer.feeds.base import FeedReceiver, Health, RunContext
 from streamer.feeds.config import FileConfig
 from streamer.feeds.polled.follower import Follower
 from streamer.feeds.polled.whole_tape import layout_of, read_whole
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 
 _HALF_WRITTEN_POLLS = 10
 _PACKED = {".gz", ".bz2", ".xz", ".zst", ".zip", ".parquet"}

@@ -13,7 +13,7 @@ import numpy as np
 from streamer.common.times import AFTER_ALL, BEFORE_ALL, DAY
 from streamer.feeds.base import FeedReceiver
 from streamer.feeds.polled.whole_tape import Contents
-from streamer.files.tapes.rows import each_symbol
+from streamer.files.tapes.base.rows import each_symbol
 from streamer.market.observations import NO_ID, Batch, Tick
 from streamer.schema.daemon import FollowedRows
 

@@ -11,7 +11,7 @@ from streamer.feeds.config import ClosesConfig
 from streamer.feeds.history.source import UnknownSymbolError
 from streamer.feeds.polled.feed import ClosesSource, read_download
 from streamer.feeds.polled.whole_tape import Contents
-from streamer.files.tapes.options import NO_COLUMN, TapeOptions
+from streamer.files.tapes.base.options import NO_COLUMN, TapeOptions
 from streamer.net.paced_http import FetchError, PacedClient, Query
 
 _REQUEST_INTERVAL = 0.5  # seconds; FRED allows 120 requests a minute, and the ECB states no limit

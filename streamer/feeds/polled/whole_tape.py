@@ -10,9 +10,9 @@ import numpy as np
 from streamer.common.errors import InputError
 from streamer.feeds.config import TapeConfig
 from streamer.files.recording import joined
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
+from streamer.files.tapes.base.skipped import SkipCount
 from streamer.files.tapes.reading import Tapes
-from streamer.files.tapes.skipped import SkipCount
 from streamer.market.observations import Batch
 
 

@@ -14,7 +14,7 @@ from streamer.common.globs import best_match, is_glob
 from streamer.common.times import any_time, time_zone
 from streamer.feeds.config import MqttConfig, WebsocketConfig
 from streamer.feeds.transport.parser import UNREADABLE, FieldError, MessageParser
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.market.observations import NO_ID, Tick, trade_id
 
 LONGEST_SYMBOL = 128

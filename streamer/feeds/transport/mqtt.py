@@ -6,7 +6,7 @@ from streamer.common.errors import InputError
 from streamer.feeds.config import MqttConfig
 from streamer.feeds.transport.mapping import MappedParser
 from streamer.feeds.transport.reconnecting import LostError, ReconnectingFeed, RefusedError
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.net.backoff import Backoff
 from streamer.net.mqtt import Broker, BrokerError, BrokerRefusedError
 

@@ -6,7 +6,7 @@ from streamer.common.errors import InputError
 from streamer.feeds.config import WebsocketConfig
 from streamer.feeds.transport.mapping import MappedParser
 from streamer.feeds.transport.protocol import WebsocketProtocol
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.net.secrets import expand, public_url
 
 _PLACEHOLDER = "{symbol}"

@@ -3,7 +3,7 @@
 import re
 
 from streamer.common.currencies import is_currency
-from streamer.files.tapes.spellings import unaccented
+from streamer.files.tapes.values.spellings import unaccented
 
 # The names of each column in order of preference, without spaces, punctuation or anything in brackets.
 _NAMES = {

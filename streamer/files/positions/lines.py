@@ -13,7 +13,7 @@ from streamer.common.option_symbols import Right, option_terms
 from streamer.common.wording import money
 from streamer.files.positions import values
 from streamer.files.positions.tables import Line, Statement
-from streamer.files.tapes.numbers import is_missing, is_number
+from streamer.files.tapes.values.numbers import is_missing, is_number
 from streamer.schema.portfolios import InstrumentKind, Position
 
 _AMOUNTS = ("units", "value")

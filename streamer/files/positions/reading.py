@@ -12,8 +12,8 @@ from streamer.common.wording import listed, money
 from streamer.files.positions import values
 from streamer.files.positions.lines import LineReader, amount_key
 from streamer.files.positions.tables import Line, Statement, Table, rows_of
-from streamer.files.tapes.finding import cell_text, find_sources
-from streamer.files.tapes.sources import TapeSource
+from streamer.files.tapes.base.sources import TapeSource
+from streamer.files.tapes.formats.finding import cell_text, find_sources
 from streamer.schema.portfolios import Position
 
 _TOTAL = re.compile(r"((grand|sub|net|gross|account|positions|portfolio) ?)?(totals?|sum)\b.*", re.IGNORECASE)

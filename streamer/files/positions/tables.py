@@ -11,8 +11,8 @@ from streamer.common.currencies import is_currency
 from streamer.files.event_lists import split_rows
 from streamer.files.positions.columns import Header, plain_name
 from streamer.files.positions.values import date_in_title
-from streamer.files.tapes.numbers import is_number
-from streamer.files.tapes.sources import TapeSource
+from streamer.files.tapes.base.sources import TapeSource
+from streamer.files.tapes.values.numbers import is_number
 
 Rows: TypeAlias = list[tuple[int, list[str]]]
 

@@ -6,8 +6,8 @@ from datetime import date, datetime
 
 from dateutil import parser
 
-from streamer.files.tapes.arrays import text_column
-from streamer.files.tapes.numbers import decimal_votes, is_missing, read_numbers
+from streamer.files.tapes.base.arrays import text_column
+from streamer.files.tapes.values.numbers import decimal_votes, is_missing, read_numbers
 
 _FRIDAY = 4
 _TITLE = re.compile(r"\b(as of|period)\b", re.IGNORECASE)

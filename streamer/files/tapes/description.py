@@ -4,8 +4,8 @@ from dataclasses import asdict
 from typing import Any
 
 from streamer.common.times import format_time
+from streamer.files.tapes.base.rows import each_symbol
 from streamer.files.tapes.reading import Tapes
-from streamer.files.tapes.rows import each_symbol
 from streamer.files.tapes.tape import Tape
 from streamer.market.observations import Batch
 from streamer.schema.formats import TAPE_DESCRIPTION

@@ -7,7 +7,7 @@ import numpy as np
 
 from filters.types import Integers
 from streamer.common.errors import InputError
-from streamer.files.tapes.rows import Rows, SymbolNumbers, concatenate, take
+from streamer.files.tapes.base.rows import Rows, SymbolNumbers, concatenate, take
 from streamer.files.tapes.tape import Tape
 
 _ROWS_HELD = 500_000

@@ -12,15 +12,15 @@ from filters.types import Floats, Integers
 from streamer.common.errors import InputError
 from streamer.common.wording import listed, printable
 from streamer.files.recording import is_recording, read_recording
-from streamer.files.tapes.ahead import read_ahead
-from streamer.files.tapes.finding import find_sources
+from streamer.files.tapes.base.ahead import read_ahead
+from streamer.files.tapes.base.options import TapeOptions
+from streamer.files.tapes.base.rows import Rows, SymbolNumbers, each_symbol, take
+from streamer.files.tapes.base.skipped import SkipCount
+from streamer.files.tapes.base.sources import GivenTape, TapeSource
+from streamer.files.tapes.formats.finding import find_sources
+from streamer.files.tapes.layout.sample import Sample
 from streamer.files.tapes.merging import merged
-from streamer.files.tapes.naming import series_names
-from streamer.files.tapes.options import TapeOptions
-from streamer.files.tapes.rows import Rows, SymbolNumbers, each_symbol, take
-from streamer.files.tapes.sample import Sample
-from streamer.files.tapes.skipped import SkipCount
-from streamer.files.tapes.sources import GivenTape, TapeSource
+from streamer.files.tapes.series_names import series_names
 from streamer.files.tapes.tape import Tape, open_table
 from streamer.market.observations import Batch, Event
 

@@ -8,20 +8,20 @@ from typing import cast
 import numpy as np
 
 from streamer.common.times import MINUTE, SECOND
-from streamer.files.tapes.arrays import shapes
-from streamer.files.tapes.delimited import Delimited
-from streamer.files.tapes.extraction import RowExtractor
-from streamer.files.tapes.layout import Layout, find_layout
-from streamer.files.tapes.options import TapeOptions
-from streamer.files.tapes.returns import as_prices
-from streamer.files.tapes.rows import Rows, SymbolNumbers, take
-from streamer.files.tapes.sample import Sample
-from streamer.files.tapes.skipped import SkippedRows
-from streamer.files.tapes.sorting import in_time_order, mistyped_times, superseded
-from streamer.files.tapes.sources import TapeSource, wide_encoding
-from streamer.files.tapes.stamps import find_stamps
-from streamer.files.tapes.table import Block, Table
-from streamer.files.tapes.zones import LocalTimes
+from streamer.files.tapes.base.arrays import shapes
+from streamer.files.tapes.base.options import TapeOptions
+from streamer.files.tapes.base.rows import Rows, SymbolNumbers, take
+from streamer.files.tapes.base.skipped import SkippedRows
+from streamer.files.tapes.base.sources import TapeSource, wide_encoding
+from streamer.files.tapes.base.table import Block, Table
+from streamer.files.tapes.formats.delimited import Delimited
+from streamer.files.tapes.layout.extraction import RowExtractor
+from streamer.files.tapes.layout.sample import Sample
+from streamer.files.tapes.layout.stamps import find_stamps
+from streamer.files.tapes.layout.table_layout import Layout, find_layout
+from streamer.files.tapes.transforms.returns import as_prices
+from streamer.files.tapes.transforms.sorting import in_time_order, mistyped_times, superseded
+from streamer.files.tapes.values.zones import LocalTimes
 
 _FOREIGN = {
     rb"\s*<(!doctype|html|\?xml)": "it is a web page or XML, not a tape; the download may have failed",
@@ -41,13 +41,13 @@ def open_table(source: TapeSource, options: TapeOptions) -> Table:
         if re.match(pattern, start, re.IGNORECASE):
             raise source.refusal(cause)
     if start.startswith(b"PAR1"):
-        from streamer.files.tapes.parquet import Parquet
+        from streamer.files.tapes.formats.parquet import Parquet
 
         return Parquet(source)
     if re.match(
         r'\ufeff?(\s*(//|#|```).*\n)*\s*(\{|\[\s*[-\d"{\[])', start.decode(wide_encoding(start) or "utf-8", "ignore")
     ):
-        from streamer.files.tapes.json_lines import JsonLines
+        from streamer.files.tapes.formats.json_lines import JsonLines
 
         return JsonLines(source, options)
     return Delimited(source, options)

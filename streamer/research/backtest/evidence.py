@@ -13,9 +13,9 @@ from filters.types import Floats
 from streamer.common.errors import InputError
 from streamer.common.wording import listed
 from streamer.files.event_lists import ListedEvent, read_events
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
+from streamer.files.tapes.base.sources import GivenTape
 from streamer.files.tapes.reading import Closes, load_column
-from streamer.files.tapes.sources import GivenTape
 from streamer.research.backtest import truth
 from streamer.research.backtest.events import PlacedEvent, episodes_of, place
 from streamer.research.backtest.storms.sizes import HourSizes

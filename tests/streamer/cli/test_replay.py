@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from streamer.cli.app import COMMANDS, main
-from streamer.cli.options import MonitorFlags
+from streamer.cli.flags.options import MonitorFlags
 from tests.streamer.markets import walk
 
 ECB = Path(__file__).parents[3] / "replay_data/ecb_eur_fx.csv"

@@ -22,7 +22,7 @@ from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.metrics import Metrics
 from streamer.daemon.setup import ConfiguredFeed, DaemonSetup
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.reading import load_closes
 from streamer.market.observations import Batch, Tick
 from streamer.monitor.monitor import Monitor

@@ -59,7 +59,7 @@ async def test_init_asks_again_on_a_terminal_and_keeps_the_earlier_answers(tmp_p
     (tmp_path / "closes.csv").touch()
     answers = iter(["closes.csv", "file:closes.csv, kraken:BTC/USD", "terminal, file:out", "Berlin", "Europe/Berlin"])
     monkeypatch.setattr("sys.stdin", SimpleNamespace(isatty=lambda: True))
-    monkeypatch.setattr("streamer.cli.init.prompt", lambda *_: next(answers))
+    monkeypatch.setattr("streamer.cli.live.init.prompt", lambda *_: next(answers))
     said, config = await volmon("init"), load_config("volmon.toml")
     assert "write file:closes.csv" in said and "no time zone 'Berlin'" in said
     assert (config.feeds[0].path, config.feeds[1].symbols) == (str(tmp_path / "closes.csv"), ("BTC/USD",))
@@ -72,7 +72,7 @@ async def test_a_silence_that_matches_nothing_is_warned_of(volmon, caplog):
         for pattern in ("CHF", "[CU]*", "GBP", "euro", "tap", "ch?", "DOGE"):
             await volmon("silence", pattern, "--for", "1h", "--url", run.url)
         assert len(await run.api("silences")) == 7
-    assert [each.message for each in caplog.records if each.name == "streamer.cli.silence"] == [
+    assert [each.message for each in caplog.records if each.name == "streamer.cli.live.silence"] == [
         "ch? matches nothing that the daemon watches now: case matters, and it has CHF.",
         "DOGE matches nothing that the daemon watches now.",
     ]

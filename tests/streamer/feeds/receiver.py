@@ -9,7 +9,7 @@ import msgspec
 from streamer.feeds.base import RunContext
 from streamer.feeds.config import FeedConfig
 from streamer.feeds.creation import create_feed
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.net.backoff import Backoff
 from tests.servers import eventually
 

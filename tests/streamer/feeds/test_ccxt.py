@@ -13,7 +13,7 @@ from streamer.common.times import MINUTE, SECOND
 from streamer.feeds.config import CcxtConfig, parse_shorthand
 from streamer.feeds.creation import create_feed
 from streamer.feeds.venues.ccxt import CcxtSource
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from tests.servers import eventually, free_port
 from tests.streamer.feeds.history_servers import NOW, History
 from tests.streamer.feeds.receiver import running

@@ -8,7 +8,7 @@ from rich.pretty import pretty_repr
 from streamer.common.errors import InputError
 from streamer.feeds.config import FeedConfig, merge_venues, parse_shorthand
 from streamer.feeds.creation import create_feed
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 
 WS = {"type": "websocket", "url": "ws://127.0.0.1:9"}
 

@@ -19,7 +19,7 @@ from streamer.feeds.venues.alpaca import Alpaca
 from streamer.feeds.venues.binance import Binance
 from streamer.feeds.venues.coinbase import Coinbase
 from streamer.feeds.venues.kraken import Kraken
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.market.observations import NO_ID, Batch, trade_id
 from tests.streamer.feeds import venues
 from tests.streamer.feeds.receiver import Recorder, running

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from streamer.common.errors import InputError
 from streamer.files.positions.reading import read_positions
 from streamer.files.schedules import read_schedule
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.schema.portfolios import Position, ScheduledEvent
 
 BOOK = (Position("JPM", units=1500), Position("XOM", value=-40000.5))

@@ -4,7 +4,7 @@ import pytest
 
 from streamer.common.errors import InputError
 from streamer.common.times import MINUTE, SECOND, format_time
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.reading import Tapes
 from streamer.market.bad_prices import Split
 from tests.streamer.markets import (

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from streamer.common.times import DAY, HOUR, MINUTE, SECOND, WEEK
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.reading import Tapes
 from tests.streamer.markets import (
     MONDAY,

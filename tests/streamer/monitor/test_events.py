@@ -15,7 +15,7 @@ from streamer.common.errors import InputError
 from streamer.common.times import DAY, MINUTE, iso_time
 from streamer.daemon.scheduled.releases import coming_releases, release_lines
 from streamer.files.schedules import read_schedule
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
 from streamer.schema.portfolios import ScheduledEvent

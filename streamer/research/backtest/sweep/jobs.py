@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamer.files.tapes.rows import each_symbol
+from streamer.files.tapes.base.rows import each_symbol
 from streamer.market.observations import Batch, Clock, Event
 from streamer.monitor.engine.stage import Trial
 from streamer.monitor.settings import Settings

@@ -1,7 +1,7 @@
 import pytest
 
 from streamer.common.times import format_time
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.reading import Tapes
 
 
@@ -44,9 +44,9 @@ def read(write):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Make short tapes take the paths that long ones do."""
-    monkeypatch.setattr("streamer.files.tapes.sources.BLOCK_BYTES", 512)
-    monkeypatch.setattr("streamer.files.tapes.delimited._LONG_BYTES", 0)
-    monkeypatch.setattr("streamer.files.tapes.sorting._STRIDE", 4)
-    monkeypatch.setattr("streamer.files.tapes.sorting._STRIDES_PER_SLAB", 5)
+    monkeypatch.setattr("streamer.files.tapes.base.sources.BLOCK_BYTES", 512)
+    monkeypatch.setattr("streamer.files.tapes.formats.delimited._LONG_BYTES", 0)
+    monkeypatch.setattr("streamer.files.tapes.transforms.sorting._STRIDE", 4)
+    monkeypatch.setattr("streamer.files.tapes.transforms.sorting._STRIDES_PER_SLAB", 5)
     monkeypatch.setattr("streamer.files.tapes.merging._ROWS_HELD", 30)
     monkeypatch.setattr("streamer.files.tapes.merging._ROWS_MERGED", 50)

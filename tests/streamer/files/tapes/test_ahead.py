@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from streamer.common.errors import InputError
-from streamer.files.tapes.ahead import read_ahead
+from streamer.files.tapes.base.ahead import read_ahead
 
 
 def reading_threads():

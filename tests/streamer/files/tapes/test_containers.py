@@ -16,10 +16,10 @@ from streamer.common.errors import InputError
 from streamer.files.event_lists import read_events
 from streamer.files.positions.reading import read_positions
 from streamer.files.schedules import read_schedule
-from streamer.files.tapes.arrays import text_column
-from streamer.files.tapes.numbers import read_numbers
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.arrays import text_column
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.reading import load_closes
+from streamer.files.tapes.values.numbers import read_numbers
 
 DAYS = pd.bdate_range("2024-01-02", periods=60)
 PRICES = np.round(100 + np.cumsum(np.random.default_rng(0).standard_normal(60)), 3).tolist()

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from streamer.cli.app import main
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.reading import Tapes, load_closes
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from streamer.common.errors import InputError
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.reading import load_closes, load_column
 
 pytestmark = pytest.mark.usefixtures("small_blocks")

@@ -10,10 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamer.files.tapes.arrays import text_column
-from streamer.files.tapes.numbers import read_ids, read_numbers
-from streamer.files.tapes.times import read_times
-from streamer.files.tapes.zones import WallClock
+from streamer.files.tapes.base.arrays import text_column
+from streamer.files.tapes.values.numbers import read_ids, read_numbers
+from streamer.files.tapes.values.times import read_times
+from streamer.files.tapes.values.zones import WallClock
 from streamer.market.observations import NO_ID, trade_id
 
 MOMENTS = st.datetimes(datetime(1750, 1, 1), datetime(2200, 1, 1))

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamer.common.errors import InputError
-from streamer.files.tapes.layout import Layout
-from streamer.files.tapes.plain import PlainSplitter
-from streamer.files.tapes.series import SeriesColumns
-from streamer.files.tapes.timing import TimeLayout
+from streamer.files.tapes.formats.plain import PlainSplitter
+from streamer.files.tapes.layout.series import SeriesColumns
+from streamer.files.tapes.layout.table_layout import Layout
+from streamer.files.tapes.layout.time_layout import TimeLayout
 
 LAYOUT = Layout(TimeLayout((0,)), [SeriesColumns(1)], 3, None, ".")
 TIME, PRICE = "2024-02-29 09:30:00.250", "-101.25"
@@ -97,12 +97,12 @@ TAPES = {
 @pytest.mark.parametrize(("header", "line"), TAPES.values(), ids=TAPES)
 def test_a_long_file_reads_as_a_short_one_does(read, monkeypatch, header, line):
     def outcome(long_bytes):
-        monkeypatch.setattr("streamer.files.tapes.delimited._LONG_BYTES", long_bytes)
+        monkeypatch.setattr("streamer.files.tapes.formats.delimited._LONG_BYTES", long_bytes)
         try:
             found = read("\n".join([header, *map(line, range(200))]), timezone="America/New_York")
         except InputError as error:
             return str(error)
         return repr([found.skipped, found.rows, found.batches])
 
-    monkeypatch.setattr("streamer.files.tapes.sources.BLOCK_BYTES", 2048)
+    monkeypatch.setattr("streamer.files.tapes.base.sources.BLOCK_BYTES", 2048)
     assert outcome(0) == outcome(2**40)

@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal
 from filters.factor.live import FactorFilter
 from streamer.common.errors import InputError
 from streamer.common.times import SECOND
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.reading import Tapes
 from streamer.market.observations import Clock
 from streamer.monitor.monitor import Monitor

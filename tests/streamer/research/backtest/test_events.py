@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from streamer.common.errors import InputError
 from streamer.common.times import format_time
 from streamer.files.event_lists import read_events
-from streamer.files.tapes.options import TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.research.backtest.events import episodes_of, place
 from tests.streamer.research.backtest.tapes import track_of
 

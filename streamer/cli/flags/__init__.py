@@ -1,0 +1,1 @@
+"""These modules declare the flags that several commands share."""

@@ -1,0 +1,1 @@
+"""These commands set up, run and control a daemon."""

@@ -1,0 +1,38 @@
+"""`volmon ack`."""
+
+from typing import Annotated
+from urllib.parse import quote
+
+from typer import Argument, Option
+
+from streamer.cli.flags.desk_options import DaemonAddress
+from streamer.common.errors import InputError
+from streamer.common.globs import matches
+from streamer.common.wording import printable
+
+
+def ack(
+    daemon: DaemonAddress,
+    alert: Annotated[str, Argument(metavar="ALERT", help="An open alert's id, or its symbol, or a pattern.")],
+    comment: Annotated[str, Option(metavar="TEXT", help="A note for the others on the desk.")] = "",
+    undo: Annotated[bool, Option("--undo", help="Take the acknowledgement back.")] = False,
+) -> None:
+    """Acknowledge open alerts. Chat says no more of one, unless a warning turns critical.
+
+    \b
+    Examples:
+      volmon ack SOL-USD --comment "hedged"
+      volmon ack '*'
+    """
+    client = daemon.client()
+    notices = [
+        each["notice"] for each in client.ask("GET", "status")["open_alerts"] if each["acknowledged"] or not undo
+    ]
+    if not (chosen := [notice for notice in notices if notice["id"] == alert or matches(alert, notice["symbol"])]):
+        raise InputError(f"No {'acknowledged' if undo else 'open'} alert matches {alert!r}: volmon status lists them.")
+    for notice in chosen:
+        if undo:
+            client.ask("DELETE", f"acknowledgements/{quote(notice['id'], safe='')}")
+        else:
+            client.ask("POST", "acknowledgements", {"id": notice["id"], "comment": comment})
+        print(printable(f"{'No longer acknowledged' if undo else 'Acknowledged'}: {notice['message']}"))

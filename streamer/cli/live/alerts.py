@@ -1,0 +1,61 @@
+"""`volmon alerts`."""
+
+import contextlib
+import sys
+import time
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+from typer import Option
+
+from streamer.cli.flags.desk_options import FolderFlags
+from streamer.common.errors import InputError
+from streamer.common.wording import counted, printable
+
+if TYPE_CHECKING:
+    from streamer.schema.desk import HistoryEntry
+
+
+def alerts(
+    state: FolderFlags,
+    symbol: Annotated[str | None, Option("--symbol", metavar="SYMBOL", help="Only this symbol or pattern.")] = None,
+    since: Annotated[str | None, Option(metavar="WHEN", help="From this long ago, as 7d, or from this time.")] = None,
+    until: Annotated[str | None, Option(metavar="WHEN", help="Before this long ago, or this time.")] = None,
+    kind: Annotated[str | None, Option("--kind", metavar="KIND", help="Only this kind, such as volatility.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON notice a line.")] = False,
+) -> None:
+    """List the notices kept in a state folder, oldest first, with what followed. The daemon may be running or not.
+
+    \b
+    Examples:
+      volmon alerts --state-dir state --since 7d
+      volmon alerts --config volmon.toml --symbol 'BTC*' --json
+    """
+    from streamer.daemon.storage import alert_history, database
+
+    folder, now = state.folder(), time.time_ns()
+    if not any((folder / module.FILE_NAME).is_file() for module in (alert_history, database)):
+        raise InputError(f"There is no state in {folder}.")
+    first, last = (alert_history.moment(written, now) for written in (since, until))
+    query = alert_history.Query(symbol=symbol, kind=kind, since=first, until=last)
+    count = judged = turbulent = 0
+    with contextlib.closing(alert_history.AlertHistory(folder, owner=False)) as history:
+        for count, entry in enumerate(history.entries(query), 1):  # noqa: B007
+            if as_json:
+                sys.stdout.buffer.write(msgspec.json.encode(alert_history.as_json(entry)) + b"\n")
+            else:
+                print(_line(entry))
+            judged += bool(entry.followed)
+            turbulent += bool(entry.followed and entry.followed.turbulent)
+    if not as_json:
+        record = f" Turbulence followed {turbulent:,} of the {counted(judged, 'alert')} judged so far." * bool(judged)
+        case = " Case matters in a symbol." * bool(not count and symbol and symbol != symbol.upper())
+        print(f"{counted(count, 'notice')}.{record}{case}")
+
+
+def _line(entry: "HistoryEntry") -> str:
+    notice, followed = entry.notice, entry.followed
+    marks = " [silenced]" * entry.silenced
+    marks += f" [then {followed.times_normal:g} times normal for {followed.span}]" if followed else ""
+    severity = "" if notice.has_ended else notice.severity
+    return printable(f"{notice.shown_time}  {notice.status.upper():<9}  {severity:<8}  {notice.message}{marks}")

@@ -1,0 +1,1 @@
+"""These commands work on tapes, with no daemon."""

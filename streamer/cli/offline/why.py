@@ -1,0 +1,59 @@
+"""`volmon why`."""
+
+from pathlib import Path
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+import msgspec
+from typer import Argument, Option
+
+from streamer.cli.flags.desk_options import AsJson, FolderFlags
+from streamer.cli.flags.options import MonitorFlags
+from streamer.cli.flags.tape_options import TapeFlags
+from streamer.common.errors import InputError
+from streamer.common.times import any_time
+
+
+def why(
+    at: Annotated[str, Option("--at", metavar="TIME", help="The moment: 2020-03-12, or 2020-03-12T10:35Z.")],
+    flags: MonitorFlags,
+    tape: TapeFlags,
+    paths: Annotated[list[Path] | None, Argument(metavar="TAPE", help="A tape or a recording to replay.")] = None,
+    state_dir: Annotated[
+        Path | None, Option(metavar="DIR", help="A daemon's state folder, in place of a tape.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say why the symbol named by --symbol did or did not alert on its last bar up to a time.
+
+    \b
+    Examples:
+      volmon why currencies.csv --symbol GBPUSD --at 2017-04-18T10:10Z --budget 2/day
+      volmon why --state-dir state --symbol BTC-USD --at 2026-01-31T09:30Z
+    """
+    from dataclasses import replace
+
+    from streamer.config.assembly import tape_options
+
+    if len(tape.symbols or ()) != 1:
+        raise InputError("Name one symbol with --symbol.")
+    symbol = "".join(tape.symbols or ())
+    if paths:
+        from streamer.research.why.replayed import explain
+
+        tapes = replace(tape, symbols=None).open(paths, flags)  # the rest of the list decides what is an event
+        explanation = explain(tapes, symbol, _moment(at, tapes.options.timezone))
+    else:
+        from streamer.serve.explaining import explain_from_state
+
+        folder = FolderFlags(state_dir=state_dir, config=flags.config).folder()
+        zone = tape.timezone or tape_options(flags.resolve()).timezone
+        explanation = explain_from_state(folder, symbol, _moment(at, zone))
+    print(msgspec.json.encode(explanation.as_json()).decode() if as_json else "\n".join(explanation.lines()))
+
+
+def _moment(written: str, zone: str) -> int:
+    try:
+        return any_time(written, ZoneInfo(zone))[0]
+    except (ValueError, OverflowError, KeyError):
+        raise InputError(f"{written!r} is not a time: write one such as 2026-01-31 or 2026-01-31T09:30Z.") from None

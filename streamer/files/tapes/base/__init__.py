@@ -1,0 +1,1 @@
+"""These modules hold what the rest of the tape reader shares: sources, tables, rows and options."""

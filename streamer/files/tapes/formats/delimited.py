@@ -1,0 +1,244 @@
+"""CSV and its kin: finding the separator and the table among titles and footers, then splitting the rows."""
+
+import csv
+import functools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from streamer.common.errors import InputError
+from streamer.files.tapes.base.arrays import text_column
+from streamer.files.tapes.base.options import MAX_LINE_BYTES, TapeOptions
+from streamer.files.tapes.base.skipped import SkippedRows
+from streamer.files.tapes.base.sources import TapeSource, count_lines
+from streamer.files.tapes.base.table import Block, checked_width
+from streamer.files.tapes.formats.plain import PlainSplitter
+from streamer.files.tapes.layout.column_names import tidy
+from streamer.files.tapes.layout.table_layout import Layout
+from streamer.files.tapes.values.numbers import is_missing, is_number
+from streamer.files.tapes.values.spellings import spelling
+
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")
+_SNIFFED_LINES = 300
+_SNIFFED_CELLS = 24
+_LONG_BYTES = 8 << 20  # a shorter file does not repay loading compiled code
+_NO_SEPARATOR = "\x1f"
+
+
+class Delimited:
+    """A `Table` in text with separators."""
+
+    def __init__(self, source: TapeSource, options: TapeOptions) -> None:
+        self.source = source
+        self._encoding = options.encoding
+        csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
+        _, start = next(source.text_blocks(options.encoding), (1, b""))
+        if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start[:1000])) > 5 and not options.separator:
+            raise source.refusal("it is not text, JSON, Parquet or a workbook")
+        lines = [line.decode() for line in start.split(b"\n", _SNIFFED_LINES)[:_SNIFFED_LINES]]
+        self._separator = _given_separator(options.separator) or _find_separator(lines[options.header_line or 0 :])
+        self.separator: str | None = self._separator
+        named = _SEPARATORS.get(self._separator, repr(self._separator))
+        layout = "text in one column" if self._separator == _NO_SEPARATOR else f"text separated by {named}"
+        self.format = source.origin or layout
+        records = dict(_records("\n".join(lines), self._separator))
+        rows = [records.get(offset, [""]) for offset in range(len(lines))]
+        first, self._cells = self._first_row(rows, options.header_line)
+        header = _header_rows(rows[:first], _filled_width(rows[first:], self._cells), options.header_line)
+        self.width = checked_width(max([self._cells, *(len(_trimmed(row)) for row in header)]), source)
+        self.header = [self._fitted(row, rows[first]) for row in header]
+        self._first_line = first + 1
+
+    def _first_row(self, rows: list[list[str]], header_line: int | None) -> tuple[int, int]:
+        """Where the data starts, and how many cells its rows have."""
+        data = {at: row for at, row in enumerate(rows) if at >= (header_line or 0) and _is_data(row)}
+        if not data:
+            filled = [(line, " ".join(row).strip()) for line, row in enumerate(rows, 1) if any(map(str.strip, row))]
+            if not filled:
+                raise self.source.refusal("it is empty")
+            line, text = filled[len(filled) // 2]
+            raise self.source.refusal(f"it has no rows of prices: there is no number in {text[:60]!r} on line {line}")
+        cells = Counter(map(len, data.values())).most_common(1)[0][0]
+        # A header may hold numbers too, such as the ticker 7203, but its first cell is of another kind.
+        kinds = Counter(_kind(cell) for row in data.values() for cell in row[:1])
+        kind = kinds.most_common(1)[0][0]
+        first = min(at for at, row in data.items() if _kind(row[0]) == kind and 2 * len(row) > min(cells, 3))
+        dates = [at for at, cell in enumerate(rows[first][:_SNIFFED_CELLS]) if _kind(cell) == "date"]
+        while first > (header_line or 0) and _is_dated_alike(rows[first - 1], rows[first], dates):
+            first -= 1  # a row without a price is still a row
+        return first, cells
+
+    def _fitted(self, names: list[str], first_row: list[str]) -> list[str]:
+        names = [tidy(name) for name in names]
+        if len(names) == len(_trimmed(first_row)) - 1:
+            unnamed_dates = _kind(first_row[0]) == "date" and not re.search("dat|time", names[0], re.IGNORECASE)
+            if unnamed_dates or first_row[0] == "1":
+                names.insert(0, "")  # R writes no name over its row names
+        return (names + [""] * self.width)[: self.width]
+
+    def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
+        for line, text in self._below_header():
+            yield self._split(line, text, wanted, tally)
+
+    def blocks_of(self, layout: Layout, tally: SkippedRows) -> Iterator[Block]:
+        """As `blocks`, but in a long file the times and prices may come converted."""
+        plain = PlainSplitter(layout, self._separator, self._cells) if self.source.size >= _LONG_BYTES else None
+        for line, text in self._below_header():
+            yield (plain and plain.split(line, text)) or self._split(line, text, layout.columns, tally)
+
+    def _below_header(self) -> Iterator[tuple[int, bytes]]:
+        for line, text in self.source.text_blocks(self._encoding):
+            if line < self._first_line:
+                *above, text = text.split(b"\n", self._first_line - line)
+                line += len(above)
+            if text:
+                yield line, text
+
+    def _split(self, first_line: int, text: bytes, wanted: Sequence[int], tally: SkippedRows) -> Block:
+        return self._split_at_once(first_line, text, wanted) or self._split_by_line(first_line, text, wanted, tally)
+
+    def _split_at_once(self, first_line: int, text: bytes, wanted: Sequence[int]) -> Block | None:
+        """Arrow's reader, for a block in which every line is one whole row."""
+        quotes_after_spaces = f'{self._separator} "'.encode() in text[:1000]
+        if self._separator == " " or quotes_after_spaces or max(wanted) >= self._cells:
+            return None
+        names = list(map(str, range(self._cells)))
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(text),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
+                pyarrow.csv.ParseOptions(delimiter=self._separator, ignore_empty_lines=False),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, pa.string()),
+                    include_columns=[names[position] for position in wanted],
+                    null_values=[""],
+                    strings_can_be_null=True,
+                    check_utf8=False,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if table.num_rows != count_lines(text):
+            return None
+        columns = {position: table[names[position]].chunk(0) for position in wanted}
+        return Block(np.arange(first_line, first_line + table.num_rows), columns)
+
+    def _split_by_line(self, first_line: int, text: bytes, wanted: Sequence[int], tally: SkippedRows) -> Block:
+        lines, rows, ragged = [], [], []
+        records = list(_records(text.decode(), self._separator))
+        lengths = Counter(len(row) for _, row in records)
+        for offset, row in records:
+            # Some writers leave out empty cells at the end. A lone short row may have lost any cell, or been cut off.
+            is_cut = offset == records[-1][0] and not text.endswith(b"\n")
+            is_short = len(row) < self._cells and (is_cut or lengths[len(row)] < 3)
+            if is_short or (len(row) > self.width and len(_trimmed(row)) > self.width):
+                ragged += [first_line + offset] * any(map(str.strip, row))
+                continue
+            lines.append(first_line + offset)
+            rows.append(row + [""] * (self.width - len(row)))
+        tally.add("too many or too few cells", ragged)
+        return Block(np.array(lines, np.int64), {at: text_column([row[at] for row in rows]) for at in wanted})
+
+
+def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the offset of its first line. A quoted cell may span lines, but a stray quote swallows none."""
+    lines = text.removesuffix("\n").split("\n")
+    at = 0
+    while at < len(lines):
+        span = 1
+        if lines[at].count('"') % 2:
+            closing = next((n for n, line in enumerate(lines[at + 1 : at + 20], 2) if line.count('"') % 2), 1)
+            if not any(_kind(_split(line + " ", separator)[0]) == "date" for line in lines[at + 1 : at + closing]):
+                span = closing
+        yield at, _split(" ".join(lines[at : at + span]), separator)
+        at += span
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = line.strip().replace("\t", " ") or '""'
+    if '"' not in line:
+        return line.split(None if separator == " " else separator)
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    # A spreadsheet that opened the file with the wrong separator saves each line as one quoted cell.
+    if len(cells) == 1 and separator in cells[0] and separator != " ":
+        return next(csv.reader(cells, delimiter=separator))
+    return cells
+
+
+def _given_separator(written: str | None) -> str | None:
+    separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(written or "", written)
+    if separator and (len(separator) != 1 or not separator.isascii() or separator in '"\r\n'):
+        raise InputError("--separator takes one character, or tab, or space.")
+    return separator
+
+
+def _find_separator(lines: list[str]) -> str:
+    """The one that leaves the most lines made of dates and numbers. Of equals, the comma is last: it may be decimal."""
+    lines = [line[:1000] for line in lines if line.strip()]
+    lines = lines[:: len(lines) // 60 + 1]
+
+    def merit(separator: str) -> float:
+        rows = [_split(line, separator)[:_SNIFFED_CELLS] for line in lines]
+        kinds = [Counter(map(_kind, row)) for row in rows]
+        split = sum(1 + (kind["date"] > 0) for kind in kinds if kind["number"] and kind["number"] + kind["date"] > 1)
+        parted = sum(kind["number"] > 0 and kind.total() > 1 for kind in kinds)
+        return (split + parted / 4) / max(len(lines), 1)
+
+    merits = {separator: merit(separator) for separator in _SEPARATORS}
+    merits[" "] *= 0.4
+    best = max(merits.values())
+    if not best:
+        return _NO_SEPARATOR
+    separator = next(separator for separator, value in merits.items() if value >= 0.8 * best)
+    # Under a header of one name, 1,5 is a number and not two.
+    is_one_column = separator not in lines[0] and not _is_data(lines[:1]) and all(map(is_number, lines[1:]))
+    return _NO_SEPARATOR if is_one_column else separator
+
+
+def _kind(cell: str) -> str:
+    return _kind_of_shape(cell[:80].translate(_DIGITS_TO_ZERO))
+
+
+@functools.lru_cache(4096)
+def _kind_of_shape(shape: str) -> str:
+    if is_number(shape):
+        return "number"
+    if spelling(shape, "dmy"):
+        return "date"
+    return "missing" if is_missing(shape) else "text"
+
+
+def _is_data(row: list[str]) -> bool:
+    kinds = [_kind(cell) for cell in row[:_SNIFFED_CELLS]]
+    return not row[0].startswith("#") and ("number" in kinds or (kinds[0] == "date" and "missing" in kinds))
+
+
+def _is_dated_alike(row: list[str], other: list[str], dates: list[int]) -> bool:
+    return len(row) == len(other) and any(_kind(row[at]) == "date" for at in dates)
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max((at + 1 for at, cell in enumerate(row) if cell.strip()), default=0)]
+
+
+def _filled_width(rows: list[list[str]], cells: int) -> int:
+    return max((len(_trimmed(row)) for row in rows if len(row) == cells), default=cells)
+
+
+def _header_rows(above: list[list[str]], width: int, header_line: int | None) -> list[list[str]]:
+    """The lines above the data that name its columns. A title fills too few cells to be one of them."""
+    if header_line is not None:
+        return above[header_line - 1 : header_line] if header_line else []
+    rows = [[row[0].lstrip("# "), *row[1:]] for row in above if any(row) and not row[0].lower().startswith("sep=")]
+    full = [at for at, row in enumerate(rows) if 2 * len(_trimmed(row)) > width and not _is_rule(row)]
+    return [rows[at] for at in full] + [row for row in rows[full[-1] + 1 :] if not _is_rule(row)] if full else []
+
+
+def _is_rule(row: list[str]) -> bool:
+    return not any(character.isalnum() for cell in row for character in cell)

@@ -1,0 +1,40 @@
+"""A table that is already in memory, as a tape. A row's number, from 1, stands for its line."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamer.files.tapes.base.skipped import SkippedRows
+from streamer.files.tapes.base.sources import TapeSource
+from streamer.files.tapes.base.table import Block, checked_width
+from streamer.files.tapes.formats.parquet import CELLS_PER_BLOCK, is_plain, simple
+
+
+class Frame(TapeSource):
+    """A source that is its own `Table`. `cells` is an Arrow table, and `header` has the rows that a file's would."""
+
+    format = "frame"
+    separator: str | None = None
+
+    def __init__(self, name: str, header: Sequence[Sequence[str]], cells: Any) -> None:
+        super().__init__(Path(), name)
+        self.source: TapeSource = self
+        self.stem, self.table = name, self
+        plain = [position for position, field in enumerate(cells.schema) if is_plain(field.type)]
+        self.header = [[row[position] for position in plain] for row in header]
+        self.width = checked_width(len(plain), self)
+        self._cells = cells.select(plain)
+
+    @property
+    def size(self) -> int:
+        return int(self._cells.nbytes)
+
+    def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
+        count, most = len(self._cells), CELLS_PER_BLOCK // len(wanted)
+        for start in range(0, count, most):
+            stop = min(start + most, count)
+            self.progress = stop / count
+            columns = {at: simple(self._cells.column(at)[start:stop].combine_chunks()) for at in wanted}
+            yield Block(np.arange(start + 1, stop + 1), columns)

@@ -1,0 +1,1 @@
+"""These modules work out what each column of a table holds, and extract observations from it."""

@@ -1,0 +1,158 @@
+"""From a block of cells to observations, by a known layout."""
+
+import numpy as np
+import pyarrow as pa
+
+from filters.types import Floats, Integers
+from streamer.common.times import DAY
+from streamer.files.tapes.base.arrays import Mask, as_text, distinct, shapes
+from streamer.files.tapes.base.rows import Rows, SymbolNumbers, by_symbol, take
+from streamer.files.tapes.base.skipped import SkippedRows
+from streamer.files.tapes.base.sources import TapeSource
+from streamer.files.tapes.base.table import Block
+from streamer.files.tapes.layout.column_names import tidy
+from streamer.files.tapes.layout.table_layout import Layout
+from streamer.files.tapes.values.numbers import read_ids, read_numbers
+from streamer.files.tapes.values.times import ParsedTimes
+
+_MOST_UNDATED = 73_000  # weekdays from 1970 to the last year that a time can have
+_UNWANTED, _NAMELESS = -1, -2
+_FEW, _MANY = 20, 1000  # rows that a footer may have, under a short tape and a long one
+
+
+class RowExtractor:
+    """One pass over a tape. Its rows carry `zoned` too, and their times are still as written."""
+
+    def __init__(
+        self, source: TapeSource, layout: Layout, symbols: SymbolNumbers, wanted: tuple[str, ...], tally: SkippedRows
+    ) -> None:
+        self._source = source
+        self._layout = layout
+        self._symbols = symbols
+        self._wanted = set(wanted)
+        self._tally = tally
+        self._undated = 0
+        self._quotes: dict[tuple[str, int], float] = {}  # each symbol's latest bid and ask
+        self.passed_over: dict[str, None] = {}  # some of the symbols that were not wanted
+
+    def rows(self, block: Block) -> Rows:
+        count = len(self._layout.series)
+        stamps = self._layout.timing.read(block) if self._layout.timing else self._weekdays(block)
+        if not stamps.valid.all():
+            unread = ~stamps.valid & ~_is_blank(block)
+            self._skip("no readable time", block, block.lines, unread, "name it with --time-column or add --date-order")
+        rows: Rows = {"time": stamps.time, "zoned": stamps.zoned, "line": block.lines, "usable": stamps.valid}
+        if self._layout.id is not None:
+            rows["id"] = read_ids(block.columns[self._layout.id])
+        if count > 1:
+            rows = {name: np.repeat(column, count) for name, column in rows.items()}
+        rows["symbol"] = self._symbol_numbers(block)
+        usable = rows.pop("usable")
+        self._tally.add("no symbol", rows["line"][usable & (rows["symbol"] == _NAMELESS)])
+        usable = usable & (rows["symbol"] >= 0)
+        prices, unreadable = self._prices(block, rows["symbol"])
+        missing = np.isnan(prices["price"])
+        self._skip(
+            "an unreadable price",
+            block,
+            rows["line"],
+            usable & missing & unreadable,
+            "check --price-column and --decimal",
+        )
+        self._tally.add("no price", rows["line"][usable & missing & ~unreadable])
+        usable &= ~missing
+        return rows | prices if usable.all() else take(rows | prices, usable)
+
+    def _skip(self, reason: str, block: Block, lines: Integers, skipped: Mask, remedy: str) -> None:
+        """A few bad rows are counted. A long run of them means that the layout has changed, or was misjudged."""
+        self._tally.add(reason, lines[skipped])
+        if skipped.sum() > max(_FEW, len(lines) / 3, min(lines.max(initial=0) / 3, _MANY)):
+            first = int(skipped.argmax())
+            row, series = divmod(first, len(lines) // len(block.lines))
+            timing = self._layout.timing
+            positions = timing.columns if timing and "time" in reason else [self._layout.series[series].price]
+            cell = " ".join(as_text(block.columns[position])[row].as_py() for position in positions)
+            raise self._source.refusal(
+                f"many rows, from line {lines[first]} on, have {reason}, such as {cell[:40]!r}; {remedy}"
+            )
+
+    def _weekdays(self, block: Block) -> ParsedTimes:
+        filled = ~_is_blank(block)
+        numbers = self._undated + np.cumsum(filled)
+        self._undated += int(filled.sum())
+        if self._undated > _MOST_UNDATED:
+            raise self._source.refusal(f"a tape without times is limited to {_MOST_UNDATED:,} rows; add a time column")
+        days = np.busday_offset(np.zeros(1, "M8[D]"), numbers)
+        return ParsedTimes(days.astype(np.int64) * DAY, filled, np.zeros_like(filled))
+
+    def _symbol_numbers(self, block: Block) -> Integers:
+        if self._layout.symbol is None:
+            numbers = np.array([self._number(series.symbol) for series in self._layout.series])
+            return np.broadcast_to(numbers, (len(block.lines), len(numbers))).flatten()
+        names, which = distinct(block.columns[self._layout.symbol])
+        return np.array([self._number(tidy(name)) for name in names], np.int64)[which]
+
+    def _number(self, name: str) -> int:
+        if name and self._wanted and name not in self._wanted:
+            if len(self.passed_over) < 1000:
+                self.passed_over[name] = None
+            return _UNWANTED
+        self._source.check_legible(name)
+        return self._symbols.number(name) if name else _NAMELESS
+
+    def _prices(self, block: Block, symbol: Integers) -> tuple[Rows, Mask]:
+        parts = {part for series in self._layout.series for part in series.columns}
+        read = {part: self._numbers(block, part) for part in sorted(parts)}
+        prices = {part: values for part, (values, _) in read.items()}
+        unreadable = read["price"][1]
+        if "ask" in prices:
+            unreadable = unreadable | read["ask"][1]
+            prices["price"] = np.where(unreadable, np.nan, self._mid(prices["price"], prices.pop("ask"), symbol))
+        if "unadjusted" in prices:
+            close = prices.pop("unadjusted")
+            scale = np.divide(prices["price"], close, out=np.full(len(close), np.nan), where=close > 0)
+            prices |= {part: prices[part] * scale for part in parts & {"open", "high", "low"}}
+        if "high" in prices:
+            prices.setdefault("open", np.full(len(symbol), np.nan))
+        return prices, unreadable
+
+    def _numbers(self, block: Block, part: str) -> tuple[Floats, Mask]:
+        """One part of every series, row by row."""
+        absent = pa.nulls(len(block.lines), pa.string())
+        columns = [block.columns.get(getattr(series, part), absent) for series in self._layout.series]
+        if len({column.type for column in columns}) > 1:
+            columns = [column.cast(pa.string()) for column in columns]
+        values, unreadable = read_numbers(pa.concat_arrays(columns), self._layout.decimal)
+        return values.reshape(len(columns), -1).T.ravel(), unreadable.reshape(len(columns), -1).T.ravel()
+
+    def _mid(self, bid: Floats, ask: Floats, symbol: Integers) -> Floats:
+        """Some tapes write only the side that changed. A side at zero is an empty book, and gives no price."""
+        silent = np.isnan(bid) & np.isnan(ask)
+        bid, ask = self._latest_quotes("bid", bid, symbol), self._latest_quotes("ask", ask, symbol)
+        return np.where(silent | ((bid == 0) != (ask == 0)), np.nan, (bid + ask) / 2)
+
+    def _latest_quotes(self, side: str, quotes: Floats, symbol: Integers) -> Floats:
+        if not len(quotes):
+            return quotes
+        order, starts = by_symbol(symbol)
+        numbers = symbol[order[starts]]
+        grouped = quotes[order]
+        earlier = [self._quotes.get((side, number), np.nan) for number in numbers.tolist()]
+        grouped[starts] = np.where(np.isnan(grouped[starts]), earlier, grouped[starts])
+        latest = np.where(np.isnan(grouped), 0, np.arange(len(grouped)))
+        latest[starts] = starts
+        grouped = grouped[np.maximum.accumulate(latest)]
+        last = grouped[np.append(starts[1:], len(grouped)) - 1]
+        self._quotes |= {(side, number): quote for number, quote in zip(numbers.tolist(), last.tolist(), strict=True)}
+        standing = np.empty_like(grouped)
+        standing[order] = grouped
+        return standing
+
+
+def _is_blank(block: Block) -> Mask:
+    blank = np.ones(len(block.lines), bool)
+    for column in block.columns.values():
+        for shape in shapes(as_text(column)):
+            if shape.text.strip():
+                blank[shape.rows] = False
+    return blank

@@ -1,0 +1,54 @@
+"""How the times of a table are read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from streamer.files.tapes.base.arrays import Column, as_text, joined
+from streamer.files.tapes.base.options import DateOrder
+from streamer.files.tapes.base.table import Block
+from streamer.files.tapes.values.numbers import rough_numbers
+from streamer.files.tapes.values.times import Counting, ParsedTimes, read_times
+
+
+@dataclass(frozen=True)
+class TimeLayout:
+    """The columns that hold a table's times, and how they are written."""
+
+    date: tuple[int, ...]  # one column, or year, month and day
+    clock: int | None = None  # a column with the time of day
+    clock_digits: int = 0  # of a time of day written as a number, whose leading zeros may be gone
+    clock_is_fraction: bool = False  # of a day, as a spreadsheet holds it
+    counting: Counting | None = None
+    order: DateOrder | None = None  # none: the spelling leaves no doubt
+    dated: bool = False
+
+    @property
+    def columns(self) -> list[int]:
+        return [*self.date, *([] if self.clock is None else [self.clock])]
+
+    def date_column(self, block: Block) -> Column:
+        parts = [block.columns[position] for position in self.date]
+        return parts[0] if len(parts) == 1 else joined(parts, "-")
+
+    def read(self, block: Block) -> ParsedTimes:
+        stamps = read_times(self.date_column(block), self.order or "dmy", self.counting)
+        if self.clock is None:
+            return stamps
+        clock = pc.utf8_trim_whitespace(as_text(block.columns[self.clock]))
+        if self.clock_is_fraction:
+            fraction = rough_numbers(clock)
+            milliseconds = np.round(np.nan_to_num(fraction.clip(0, 1)) * 86_400_000).astype(np.int64)
+            return ParsedTimes(stamps.time + milliseconds * 10**6, stamps.valid & (fraction <= 1), stamps.zoned)
+        if self.clock_digits:
+            clock = pc.utf8_rpad(pc.utf8_lpad(_bare_digits(clock), self.clock_digits, "0"), 4, "0")
+        of_day = read_times(joined(["1970-01-01", clock], " "))
+        return ParsedTimes(stamps.time + of_day.time, stamps.valid & of_day.valid, of_day.zoned)
+
+
+def _bare_digits(clock: Column) -> Column:
+    """1600 from 1600.0 or 1,600."""
+    if pc.all(pc.ascii_is_decimal(clock)).as_py():
+        return clock
+    return pc.replace_substring_regex(clock, r"[.,]00?$|[.,'\pZ]", "")

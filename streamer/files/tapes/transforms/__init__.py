@@ -1,0 +1,1 @@
+"""These modules sort a tape's rows, and rebuild prices from returns."""

@@ -1,0 +1,42 @@
+"""Prices rebuilt from log returns."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from filters.types import Integers
+from streamer.common.times import DAY
+from streamer.files.tapes.base.rows import Rows, concatenate, each_symbol, take
+from streamer.files.tapes.base.sources import TapeSource
+
+_FIRST_PRICE = 100.0
+_LARGEST_LEVEL = 600  # its exponential is still a float
+_ENOUGH, _LARGEST_USUAL = 100, 0.2  # returns, and their median size: not even a coin moves so in half its months
+
+
+def as_prices(parts: Iterable[Rows], scale: float, source: TapeSource) -> Iterator[Rows]:
+    """Each symbol gains a first row, one step before its first return, so that no return is lost."""
+    levels: dict[int, float] = {}
+    for rows in parts:
+        level = np.empty(len(rows["time"]))
+        openings = []
+        for symbol, own in each_symbol(rows["symbol"]):
+            if symbol not in levels:
+                opening = {"time": _step_before(rows["time"][own[:50]]), "price": np.array([_FIRST_PRICE])}
+                openings.append(take(rows, own[:1]) | opening)
+            level[own] = np.cumsum(np.append(levels.get(symbol, 0.0), rows["price"][own] * scale))[1:]
+            levels[symbol] = level[own[-1]]
+        if scale == 1 and len(level) >= _ENOUGH and np.median(np.abs(rows["price"])) > _LARGEST_USUAL:
+            raise source.refusal("its values are too large for returns such as 0.01; try --returns percent")
+        if np.abs(level).max() > _LARGEST_LEVEL:
+            raise source.refusal("its values are too large to be log returns; check --returns and --price-column")
+        prices = concatenate([*openings, rows | {"price": _FIRST_PRICE * np.exp(level)}])
+        yield take(prices, np.argsort(prices["time"], kind="stable"))
+
+
+def _step_before(times: Integers) -> Integers:
+    step = int(np.diff(times).min()) if len(times) > 1 else DAY
+    days = (times // DAY).astype("M8[D]")
+    if step == DAY and np.is_busday(days).all():
+        step *= int((days[0] - np.busday_offset(days[0], -1)).astype(np.int64))
+    return times[:1] - step
