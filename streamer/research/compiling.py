@@ -7,7 +7,6 @@ import numpy as np
 from streamer.common.times import DAY, MINUTE
 from streamer.config.assembly import build_monitor
 from streamer.config.resolving import resolve_config
-from streamer.files.tapes.formats.plain import compile_splitter
 from streamer.market.observations import Batch
 from streamer.monitor.engine.stage import Trial
 from streamer.research.replay import replay
@@ -20,7 +19,6 @@ _BARS = 450  # enough for every model to warm up
 
 def compile_model(model: str) -> None:
     """For daily closes, alone, in a group and in a portfolio, and for ticks that are gathered into bars."""
-    compile_splitter()
     rules: dict[str, Any] = {"model": model, "above": ("3x",), "move": "5%/1d", "splits": ("2000-01-03=2",)}
     news = (ScheduledEvent(_START, True, "news"),)
     _run(DAY, horizons=("5d",), groups={"all": {}}, implied="A", implied_gap=0.1, **rules)

@@ -13,7 +13,7 @@ from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.base.rows import Rows, SymbolNumbers, take
 from streamer.files.tapes.base.skipped import SkippedRows
 from streamer.files.tapes.base.sources import TapeSource, wide_encoding
-from streamer.files.tapes.base.table import Block, Table
+from streamer.files.tapes.base.table import Table
 from streamer.files.tapes.formats.delimited import Delimited
 from streamer.files.tapes.layout.extraction import RowExtractor
 from streamer.files.tapes.layout.sample import Sample
@@ -130,17 +130,12 @@ class Tape:
             return
         extraction = RowExtractor(self.source, layout, symbols, wanted, self.tally)
         local_times = LocalTimes(self._options, symbols, newest_first=self.newest_first, ticks=self.ticks)
-        for block in self._blocks(layout):
+        for block in self.table.blocks(layout.columns, self.tally):
             rows = extraction.rows(block)
             local = ~rows.pop("zoned")
             if len(local):
                 yield rows if self.dated else rows | {"time": local_times.to_utc(rows, local)}
         self.passed_over |= extraction.passed_over
-
-    def _blocks(self, layout: Layout) -> Iterator[Block]:
-        if isinstance(self.table, Delimited):
-            return self.table.blocks_of(layout, self.tally)
-        return self.table.blocks(layout.columns, self.tally)
 
     def _sorted(self, parts: Iterable[Rows]) -> Iterator[Rows]:
         for rows, share in in_time_order(map(self._without_mistyped_times, parts), newest_first=self.newest_first):

@@ -16,9 +16,7 @@ from streamer.files.tapes.base.options import MAX_LINE_BYTES, TapeOptions
 from streamer.files.tapes.base.skipped import SkippedRows
 from streamer.files.tapes.base.sources import TapeSource, count_lines
 from streamer.files.tapes.base.table import Block, checked_width
-from streamer.files.tapes.formats.plain import PlainSplitter
 from streamer.files.tapes.layout.column_names import tidy
-from streamer.files.tapes.layout.table_layout import Layout
 from streamer.files.tapes.values.numbers import is_missing, is_number
 from streamer.files.tapes.values.spellings import spelling
 
@@ -26,7 +24,6 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 _DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")
 _SNIFFED_LINES = 300
 _SNIFFED_CELLS = 24
-_LONG_BYTES = 8 << 20  # a shorter file does not repay loading compiled code
 _NO_SEPARATOR = "\x1f"
 
 
@@ -82,25 +79,12 @@ class Delimited:
         return (names + [""] * self.width)[: self.width]
 
     def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
-        for line, text in self._below_header():
-            yield self._split(line, text, wanted, tally)
-
-    def blocks_of(self, layout: Layout, tally: SkippedRows) -> Iterator[Block]:
-        """As `blocks`, but in a long file the times and prices may come converted."""
-        plain = PlainSplitter(layout, self._separator, self._cells) if self.source.size >= _LONG_BYTES else None
-        for line, text in self._below_header():
-            yield (plain and plain.split(line, text)) or self._split(line, text, layout.columns, tally)
-
-    def _below_header(self) -> Iterator[tuple[int, bytes]]:
         for line, text in self.source.text_blocks(self._encoding):
             if line < self._first_line:
                 *above, text = text.split(b"\n", self._first_line - line)
                 line += len(above)
             if text:
-                yield line, text
-
-    def _split(self, first_line: int, text: bytes, wanted: Sequence[int], tally: SkippedRows) -> Block:
-        return self._split_at_once(first_line, text, wanted) or self._split_by_line(first_line, text, wanted, tally)
+                yield self._split_at_once(line, text, wanted) or self._split_by_line(line, text, wanted, tally)
 
     def _split_at_once(self, first_line: int, text: bytes, wanted: Sequence[int]) -> Block | None:
         """Arrow's reader, for a block in which every line is one whole row."""

@@ -45,7 +45,6 @@ def read(write):
 def small_blocks(monkeypatch):
     """Make short tapes take the paths that long ones do."""
     monkeypatch.setattr("streamer.files.tapes.base.sources.BLOCK_BYTES", 512)
-    monkeypatch.setattr("streamer.files.tapes.formats.delimited._LONG_BYTES", 0)
     monkeypatch.setattr("streamer.files.tapes.transforms.sorting._STRIDE", 4)
     monkeypatch.setattr("streamer.files.tapes.transforms.sorting._STRIDES_PER_SLAB", 5)
     monkeypatch.setattr("streamer.files.tapes.merging._ROWS_HELD", 30)
