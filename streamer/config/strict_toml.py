@@ -1,6 +1,5 @@
 """Read a TOML file into a msgspec type, and say in a user's words what is wrong with it."""
 
-import codecs
 import json
 import operator
 import re
@@ -36,7 +35,8 @@ _TYPE_WORDS = {
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(_decode(path.read_bytes()))
+        raw = path.read_bytes()
+        return tomllib.loads(re.sub(r"\r+\n?", "\n", raw.decode(json.detect_encoding(raw)).lstrip("\ufeff")))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except UnicodeDecodeError as error:
@@ -62,18 +62,6 @@ def within(place: str, key: str) -> str:
     """The dotted name of `key`, as TOML spells it."""
     spelt = key if re.fullmatch(r"[\w-]+", key) else json.dumps(key, ensure_ascii=False)
     return f"{place}.{spelt}" if place else spelt
-
-
-def _decode(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        text = raw.decode("utf-32")
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = raw.decode("utf-16")
-    elif b"\0" in raw[:2]:
-        text = raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
-    else:
-        text = raw.decode("utf-8")
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
 
 
 def _check(value: Any, info: inspect.Type, place: str, top_keys: list[str]) -> None:

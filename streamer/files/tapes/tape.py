@@ -12,7 +12,7 @@ from streamer.files.tapes.base.arrays import shapes
 from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.base.rows import Rows, SymbolNumbers, take
 from streamer.files.tapes.base.skipped import SkippedRows
-from streamer.files.tapes.base.sources import TapeSource, wide_encoding
+from streamer.files.tapes.base.sources import TapeSource
 from streamer.files.tapes.base.table import Table
 from streamer.files.tapes.formats.delimited import Delimited
 from streamer.files.tapes.layout.extraction import RowExtractor
@@ -44,9 +44,7 @@ def open_table(source: TapeSource, options: TapeOptions) -> Table:
         from streamer.files.tapes.formats.parquet import Parquet
 
         return Parquet(source)
-    if re.match(
-        r'\ufeff?(\s*(//|#|```).*\n)*\s*(\{|\[\s*[-\d"{\[])', start.decode(wide_encoding(start) or "utf-8", "ignore")
-    ):
+    if re.match(r'(\s*(//|#|```).*\n)*\s*(\{|\[\s*[-\d"{\[])', start.decode(source.encoding, "ignore")):
         from streamer.files.tapes.formats.json_lines import JsonLines
 
         return JsonLines(source, options)

@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import gzip
+import json
 import lzma
 import re
 import zipfile
@@ -29,13 +30,8 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, Ru
 ENDINGS = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|prn|jsonl?|ndjson|parquet|pq|xls[xmb]?|ods))?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE
 )
-_INVISIBLE = re.compile("\ufeff|\u200b|\u200e|\u200f".encode())
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")  # the error handler "surrogateescape" leaves these for such bytes
 
 
 class TapeSource:
@@ -69,6 +65,11 @@ class TapeSource:
     def is_packed(self) -> bool:
         with self.open() as (stream, file):
             return stream is not file
+
+    @property
+    def encoding(self) -> str:
+        """The kind of Unicode that the first bytes show. A log that was emptied while open starts with zero bytes."""
+        return json.detect_encoding(self.start(4).removeprefix(bytes(4)))
 
     def member(self, name: str) -> "TapeSource":
         """Of the zip archive that this is."""
@@ -112,7 +113,7 @@ class TapeSource:
     def text_blocks(self, encoding: str | None) -> Iterator[tuple[int, bytes]]:
         """The number of each block's first line, and its lines in UTF-8. All but the tape's last end in a line feed."""
         line, rest = 1, b""
-        for chunk, following in pairwise(chain(self._transcoded(encoding), [None])):
+        for chunk, following in pairwise(chain(self._as_utf8(None if self.origin else encoding), [None])):
             text, held = rest + (chunk or b""), b""
             if following is not None and text.endswith(b"\r"):
                 text, held = text[:-1], b"\r"  # its line feed may open the next chunk
@@ -122,21 +123,12 @@ class TapeSource:
             end = len(text) if following is None else text.rfind(b"\n") + 1
             text, rest = text[:end].rstrip(b"\x1a"), text[end:] + held
             if text:
-                yield line, self._utf8(text)
+                yield line, text
                 line += count_lines(text)
 
     def text(self) -> str:
         """All of it, for a file that is small."""
         return b"".join(block for _, block in self.text_blocks(None)).decode()
-
-    def _utf8(self, text: bytes) -> bytes:
-        """Bytes that are not UTF-8 are taken as Windows writes them in western Europe. Digits are the same anywhere."""
-        text = text.replace(b"\0", b"")
-        if text.isascii():
-            return text
-        recoded = text.decode(errors="cp1252").encode()
-        self.guessed_code_page |= recoded != text
-        return _INVISIBLE.sub(b"", recoded)
 
     def check_legible(self, symbol: str) -> None:
         """Text in another code page comes out as runs of accented letters."""
@@ -151,14 +143,16 @@ class TapeSource:
                 raise self.refusal(f"line {line} is longer than the limit of {MAX_LINE_BYTES >> 20} MB")
             start = end + 1
 
-    def _transcoded(self, encoding: str | None) -> Iterator[bytes]:
-        encoding = None if self.origin else encoding or wide_encoding(self.start(256))
-        if not encoding:
-            yield from self.chunks()
-            return
+    def _as_utf8(self, given: str | None) -> Iterator[bytes]:
+        """Bytes that are not UTF-8 are taken as Windows writes them in western Europe. Digits are the same anywhere."""
+        encoding = given or self.encoding
         try:
             b"a".decode(encoding, "ignore")  # turns away codecs that are not for text
-            yield from (text.encode() for text in codecs.iterdecode(self.chunks(), encoding))
+            for text in codecs.iterdecode(self.chunks(), encoding, "strict" if given else "surrogateescape"):
+                if not text.isascii():
+                    text, recoded = _NOT_UTF8.subn(_as_cp1252, _INVISIBLE.sub("", text))
+                    self.guessed_code_page |= recoded > 0
+                yield text.encode().replace(b"\0", b"")
         except LookupError:
             raise InputError(f"There is no encoding {encoding!r}; give one such as utf-8 or cp1250.") from None
         except UnicodeError:
@@ -172,20 +166,5 @@ def count_lines(text: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))) + (not text.endswith(b"\n"))
 
 
-def wide_encoding(start: bytes) -> str | None:
-    """UTF-16 or UTF-32, told by a byte-order mark or by the zero bytes in every other place."""
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 3 and not min(even, odd):
-        return "utf-16-le" if odd else "utf-16-be"
-    return None
-
-
-def _as_windows_wrote(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("cp1252", _as_windows_wrote)
+def _as_cp1252(escaped: re.Match[str]) -> str:
+    return escaped[0].encode(errors="surrogateescape").decode("cp1252", "replace")

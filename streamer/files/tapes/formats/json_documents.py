@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from streamer.files.tapes.base.options import MAX_DOCUMENT_BYTES
-from streamer.files.tapes.base.sources import TapeSource, wide_encoding
+from streamer.files.tapes.base.sources import TapeSource
 from streamer.files.tapes.layout.column_names import role_of
 from streamer.files.tapes.values.spellings import spelling
 
@@ -31,7 +31,7 @@ class _Found(NamedTuple):
 def read_document(source: TapeSource, encoding: str | None) -> list[list[Any]] | None:
     """A header, if there is one, and the rows. None if the source is not one JSON document."""
     start = source.start(1 << 16)
-    encoding = encoding or wide_encoding(start) or "utf-8"
+    encoding = encoding or source.encoding
     try:
         if not re.match(r"\ufeff?\s*[\[{]", start.decode(encoding, "ignore")) or _has_a_row_to_a_line(start):
             return None

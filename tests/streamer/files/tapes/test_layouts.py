@@ -52,6 +52,8 @@ SAVINGS = {
     "byte-order mark": PLAIN.encode("utf-8-sig"),
     "unicode text": PLAIN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "utf-16 without a mark": PLAIN.encode("utf-16-be"),
+    "utf-32": PLAIN.encode("utf-32"),
+    "a log that was emptied while open": bytes(301) + PLAIN.encode(),
     "old mac": PLAIN.replace("\n", "\r"),
     "no last line end": PLAIN.rstrip(),
     "german": tape("Datum;Eröffnung;Schlusskurs;Stücke", "{d:%d.%m.%Y};1;{g} €;5", european=True).encode("cp1252"),
