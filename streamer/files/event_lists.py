@@ -18,6 +18,7 @@ from streamer.files.tapes.base.arrays import text_column
 from streamer.files.tapes.base.options import DateOrder, TapeOptions
 from streamer.files.tapes.base.sources import TapeSource
 from streamer.files.tapes.formats.finding import find_sources
+from streamer.files.tapes.formats.separators import NO_SEPARATOR, find_separator
 from streamer.files.tapes.values.spellings import spelling
 from streamer.files.tapes.values.times import Counting, ParsedTimes, read_times
 from streamer.files.tapes.values.zones import WallClock
@@ -107,10 +108,7 @@ def _dated_lines(source: TapeSource, options: TapeOptions) -> Iterator[_Line]:
 def split_rows(text: str) -> Iterator[tuple[int, list[str]]]:
     """The lines that are not empty, each with its number and cut into cells, whatever the separator."""
     lines = _with_quoted_breaks_joined(text.split("\n"))
-    bare = [re.sub(r'"[^"]*"', "", line) for line in lines if not line.startswith("#")]
-    separator = max("\t;|,", key=lambda mark: sum(mark in line for line in bare) * (0.7 if mark == "," else 1))
-    if not any(separator in line for line in bare):
-        separator = next((mark for mark in "\t;" if mark in text), ",")
+    separator = find_separator([line for line in lines if not line.startswith("#")], "\t;|,").replace(NO_SEPARATOR, ",")
     for number, line in enumerate(lines, 1):
         cells = next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True), [])
         if len(cells) == 1 and separator in cells[0] and not _is_date(cells[0]) and not _is_sentence(cells[0]):

@@ -1,7 +1,6 @@
-"""CSV and its kin: finding the separator and the table among titles and footers, then splitting the rows."""
+"""CSV and its kin: finding the table among titles and footers, then splitting the rows."""
 
 import csv
-import functools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -16,15 +15,18 @@ from streamer.files.tapes.base.options import MAX_LINE_BYTES, TapeOptions
 from streamer.files.tapes.base.skipped import SkippedRows
 from streamer.files.tapes.base.sources import TapeSource, count_lines
 from streamer.files.tapes.base.table import Block, checked_width
+from streamer.files.tapes.formats.separators import (
+    NO_SEPARATOR,
+    SEPARATORS,
+    SNIFFED_CELLS,
+    cell_kind,
+    find_separator,
+    is_data,
+    split_line,
+)
 from streamer.files.tapes.layout.column_names import tidy
-from streamer.files.tapes.values.numbers import is_missing, is_number
-from streamer.files.tapes.values.spellings import spelling
 
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")
 _SNIFFED_LINES = 300
-_SNIFFED_CELLS = 24
-_NO_SEPARATOR = "\x1f"
 
 
 class Delimited:
@@ -38,10 +40,10 @@ class Delimited:
         if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start[:1000])) > 5 and not options.separator:
             raise source.refusal("it is not text, JSON, Parquet or a workbook")
         lines = [line.decode() for line in start.split(b"\n", _SNIFFED_LINES)[:_SNIFFED_LINES]]
-        self._separator = _given_separator(options.separator) or _find_separator(lines[options.header_line or 0 :])
+        self._separator = _given_separator(options.separator) or find_separator(lines[options.header_line or 0 :])
         self.separator: str | None = self._separator
-        named = _SEPARATORS.get(self._separator, repr(self._separator))
-        layout = "text in one column" if self._separator == _NO_SEPARATOR else f"text separated by {named}"
+        named = SEPARATORS.get(self._separator, repr(self._separator))
+        layout = "text in one column" if self._separator == NO_SEPARATOR else f"text separated by {named}"
         self.format = source.origin or layout
         records = dict(_records("\n".join(lines), self._separator))
         rows = [records.get(offset, [""]) for offset in range(len(lines))]
@@ -53,7 +55,7 @@ class Delimited:
 
     def _first_row(self, rows: list[list[str]], header_line: int | None) -> tuple[int, int]:
         """Where the data starts, and how many cells its rows have."""
-        data = {at: row for at, row in enumerate(rows) if at >= (header_line or 0) and _is_data(row)}
+        data = {at: row for at, row in enumerate(rows) if at >= (header_line or 0) and is_data(row)}
         if not data:
             filled = [(line, " ".join(row).strip()) for line, row in enumerate(rows, 1) if any(map(str.strip, row))]
             if not filled:
@@ -62,10 +64,10 @@ class Delimited:
             raise self.source.refusal(f"it has no rows of prices: there is no number in {text[:60]!r} on line {line}")
         cells = Counter(map(len, data.values())).most_common(1)[0][0]
         # A header may hold numbers too, such as the ticker 7203, but its first cell is of another kind.
-        kinds = Counter(_kind(cell) for row in data.values() for cell in row[:1])
+        kinds = Counter(cell_kind(cell) for row in data.values() for cell in row[:1])
         kind = kinds.most_common(1)[0][0]
-        first = min(at for at, row in data.items() if _kind(row[0]) == kind and 2 * len(row) > min(cells, 3))
-        dates = [at for at, cell in enumerate(rows[first][:_SNIFFED_CELLS]) if _kind(cell) == "date"]
+        first = min(at for at, row in data.items() if cell_kind(row[0]) == kind and 2 * len(row) > min(cells, 3))
+        dates = [at for at, cell in enumerate(rows[first][:SNIFFED_CELLS]) if cell_kind(cell) == "date"]
         while first > (header_line or 0) and _is_dated_alike(rows[first - 1], rows[first], dates):
             first -= 1  # a row without a price is still a row
         return first, cells
@@ -73,7 +75,7 @@ class Delimited:
     def _fitted(self, names: list[str], first_row: list[str]) -> list[str]:
         names = [tidy(name) for name in names]
         if len(names) == len(_trimmed(first_row)) - 1:
-            unnamed_dates = _kind(first_row[0]) == "date" and not re.search("dat|time", names[0], re.IGNORECASE)
+            unnamed_dates = cell_kind(first_row[0]) == "date" and not re.search("dat|time", names[0], re.IGNORECASE)
             if unnamed_dates or first_row[0] == "1":
                 names.insert(0, "")  # R writes no name over its row names
         return (names + [""] * self.width)[: self.width]
@@ -137,22 +139,12 @@ def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         span = 1
         if lines[at].count('"') % 2:
             closing = next((n for n, line in enumerate(lines[at + 1 : at + 20], 2) if line.count('"') % 2), 1)
-            if not any(_kind(_split(line + " ", separator)[0]) == "date" for line in lines[at + 1 : at + closing]):
+            if not any(
+                cell_kind(split_line(line + " ", separator)[0]) == "date" for line in lines[at + 1 : at + closing]
+            ):
                 span = closing
-        yield at, _split(" ".join(lines[at : at + span]), separator)
+        yield at, split_line(" ".join(lines[at : at + span]), separator)
         at += span
-
-
-def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        line = line.strip().replace("\t", " ") or '""'
-    if '"' not in line:
-        return line.split(None if separator == " " else separator)
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    # A spreadsheet that opened the file with the wrong separator saves each line as one quoted cell.
-    if len(cells) == 1 and separator in cells[0] and separator != " ":
-        return next(csv.reader(cells, delimiter=separator))
-    return cells
 
 
 def _given_separator(written: str | None) -> str | None:
@@ -162,49 +154,8 @@ def _given_separator(written: str | None) -> str | None:
     return separator
 
 
-def _find_separator(lines: list[str]) -> str:
-    """The one that leaves the most lines made of dates and numbers. Of equals, the comma is last: it may be decimal."""
-    lines = [line[:1000] for line in lines if line.strip()]
-    lines = lines[:: len(lines) // 60 + 1]
-
-    def merit(separator: str) -> float:
-        rows = [_split(line, separator)[:_SNIFFED_CELLS] for line in lines]
-        kinds = [Counter(map(_kind, row)) for row in rows]
-        split = sum(1 + (kind["date"] > 0) for kind in kinds if kind["number"] and kind["number"] + kind["date"] > 1)
-        parted = sum(kind["number"] > 0 and kind.total() > 1 for kind in kinds)
-        return (split + parted / 4) / max(len(lines), 1)
-
-    merits = {separator: merit(separator) for separator in _SEPARATORS}
-    merits[" "] *= 0.4
-    best = max(merits.values())
-    if not best:
-        return _NO_SEPARATOR
-    separator = next(separator for separator, value in merits.items() if value >= 0.8 * best)
-    # Under a header of one name, 1,5 is a number and not two.
-    is_one_column = separator not in lines[0] and not _is_data(lines[:1]) and all(map(is_number, lines[1:]))
-    return _NO_SEPARATOR if is_one_column else separator
-
-
-def _kind(cell: str) -> str:
-    return _kind_of_shape(cell[:80].translate(_DIGITS_TO_ZERO))
-
-
-@functools.lru_cache(4096)
-def _kind_of_shape(shape: str) -> str:
-    if is_number(shape):
-        return "number"
-    if spelling(shape, "dmy"):
-        return "date"
-    return "missing" if is_missing(shape) else "text"
-
-
-def _is_data(row: list[str]) -> bool:
-    kinds = [_kind(cell) for cell in row[:_SNIFFED_CELLS]]
-    return not row[0].startswith("#") and ("number" in kinds or (kinds[0] == "date" and "missing" in kinds))
-
-
 def _is_dated_alike(row: list[str], other: list[str], dates: list[int]) -> bool:
-    return len(row) == len(other) and any(_kind(row[at]) == "date" for at in dates)
+    return len(row) == len(other) and any(cell_kind(row[at]) == "date" for at in dates)
 
 
 def _trimmed(row: list[str]) -> list[str]:
