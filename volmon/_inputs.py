@@ -1,5 +1,6 @@
 """From whatever holds prices to tapes."""
 
+import contextlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -112,7 +113,9 @@ def _text(label: object) -> str:
 def _arrow(values: Any) -> Any:
     if isinstance(values.dtype, pd.PeriodDtype):
         values = pd.PeriodIndex(values).to_timestamp()
-    try:
-        return pa.array(values, from_pandas=True)
-    except (pa.ArrowException, OverflowError):  # mixed objects are read as the text that a file would hold
-        return pa.array([None if value is None else str(value) for value in values], pa.string())
+    with contextlib.suppress(pa.ArrowException, OverflowError):
+        cells = pa.array(values, from_pandas=True)
+        if values.dtype != object or not getattr(cells.type, "tz", None):  # Arrow would give all times one zone
+            return cells
+    # Mixed objects are read as the text that a file would hold.
+    return pa.array([None if value is None else str(value) for value in values], pa.string())

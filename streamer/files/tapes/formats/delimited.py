@@ -26,6 +26,7 @@ from streamer.files.tapes.formats.separators import (
 )
 from streamer.files.tapes.layout.column_names import tidy
 
+_NOT_IN_TEXT = re.compile("[\x01-\x08\x0e-\x19\ue000-\uf8ff]")  # control characters, and those for private use
 _SNIFFED_LINES = 300
 
 
@@ -37,7 +38,7 @@ class Delimited:
         self._encoding = options.encoding
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
         _, start = next(source.text_blocks(options.encoding), (1, b""))
-        if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start[:1000])) > 5 and not options.separator:
+        if len(_NOT_IN_TEXT.findall(start[:1000].decode(errors="ignore"))) > 5 and not options.separator:
             raise source.refusal("it is not text, JSON, Parquet or a workbook")
         lines = [line.decode() for line in start.split(b"\n", _SNIFFED_LINES)[:_SNIFFED_LINES]]
         self._separator = _given_separator(options.separator) or find_separator(lines[options.header_line or 0 :])
@@ -139,9 +140,8 @@ def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         span = 1
         if lines[at].count('"') % 2:
             closing = next((n for n, line in enumerate(lines[at + 1 : at + 20], 2) if line.count('"') % 2), 1)
-            if not any(
-                cell_kind(split_line(line + " ", separator)[0]) == "date" for line in lines[at + 1 : at + closing]
-            ):
+            first_cells = (split_line(line + " ", separator)[0] for line in lines[at + 1 : at + closing])
+            if "date" not in map(cell_kind, first_cells):
                 span = closing
         yield at, split_line(" ".join(lines[at : at + span]), separator)
         at += span

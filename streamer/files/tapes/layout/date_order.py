@@ -20,14 +20,24 @@ _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 
 
 def with_date_order(sample: Sample, timing: TimeLayout, options: TapeOptions) -> TimeLayout:
-    """Read on until it is known whether the day or the month comes first, and whether there are only dates."""
+    """Read on until it is known whether the day or the month comes first, and whether there are only dates.
+
+    Midnights are dates if they state no zone, or if some are not those of UTC: yfinance writes a daily close as its
+    market's midnight, which in Paris is the day before in UTC. Midnights that are all stated in UTC stay times.
+    """
     orders = [options.date_order] if options.date_order else list(_ORDERS)
     readings: dict[DateOrder, list[Integers]] = {order: [] for order in orders}
-    dated, undecided = True, len(orders) > 1
+    undecided = len(orders) > 1
+    all_midnight = True
+    has_zones = has_offsets = False
     for block in sample.table.blocks(timing.columns, SkippedRows("")):
         stamps = {order: replace(timing, order=order).read(block) for order in readings}
-        best = max(stamps.values(), key=lambda each: each.valid.sum())
-        dated = dated and not (best.valid & (best.zoned | (best.time % DAY != 0))).any()
+        best_order, best = max(stamps.items(), key=lambda each: each[1].valid.sum())
+        if all_midnight:
+            local = replace(timing, order=best_order, dated=True).read(block).time[best.valid]
+            all_midnight = not (local % DAY).any()
+            has_zones |= bool(best.zoned[best.valid].any())
+            has_offsets |= bool((local != best.time[best.valid]).any())
         _refuse_mixed_orders(sample, block, stamps, best)
         for order, each in stamps.items():
             if each.valid.sum() < best.valid.sum():
@@ -36,8 +46,9 @@ def with_date_order(sample: Sample, timing: TimeLayout, options: TapeOptions) ->
                 days = each.time[each.valid] // DAY
                 readings[order].append(days[np.diff(days, prepend=days[:1] - 1) != 0])
         undecided = len(_different(readings)) > 1
-        if not (undecided or dated):
+        if not (undecided or all_midnight):
             break
+    dated = all_midnight and (has_offsets or not has_zones)
     different = _different(readings)
     if len(different) == 1 and len(readings) == len(_ORDERS):
         return replace(timing, order=None, dated=dated)

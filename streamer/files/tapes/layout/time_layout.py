@@ -22,7 +22,7 @@ class TimeLayout:
     clock_is_fraction: bool = False  # of a day, as a spreadsheet holds it
     counting: Counting | None = None
     order: DateOrder | None = None  # none: the spelling leaves no doubt
-    dated: bool = False
+    dated: bool = False  # every time is a midnight, and stands for the date on its own clock
 
     @property
     def columns(self) -> list[int]:
@@ -33,7 +33,7 @@ class TimeLayout:
         return parts[0] if len(parts) == 1 else joined(parts, "-")
 
     def read(self, block: Block) -> ParsedTimes:
-        stamps = read_times(self.date_column(block), self.order or "dmy", self.counting)
+        stamps = read_times(self.date_column(block), self.order or "dmy", self.counting, local=self.dated)
         if self.clock is None:
             return stamps
         clock = pc.utf8_trim_whitespace(as_text(block.columns[self.clock]))
@@ -43,7 +43,7 @@ class TimeLayout:
             return ParsedTimes(stamps.time + milliseconds * 10**6, stamps.valid & (fraction <= 1), stamps.zoned)
         if self.clock_digits:
             clock = pc.utf8_rpad(pc.utf8_lpad(_bare_digits(clock), self.clock_digits, "0"), 4, "0")
-        of_day = read_times(joined(["1970-01-01", clock], " "))
+        of_day = read_times(joined(["1970-01-01", clock], " "), local=self.dated)
         return ParsedTimes(stamps.time + of_day.time, stamps.valid & of_day.valid, of_day.zoned)
 
 

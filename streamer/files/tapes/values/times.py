@@ -1,12 +1,13 @@
 """Columns of dates, times and epoch counts, read as nanoseconds."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self, TypeAlias
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from filters.types import Integers
 from streamer.common.times import DAY, EPOCH_BOUNDS, EPOCH_UNITS, SECOND, TIME_LIMIT
@@ -53,10 +54,14 @@ class ParsedTimes:
         return cls(np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool))
 
 
-def read_times(column: Column, order: DateOrder = "dmy", counting: Counting | None = None) -> ParsedTimes:
-    """Without `counting`, a run of digits is a date such as 20240131."""
+def read_times(
+    column: Column, order: DateOrder = "dmy", counting: Counting | None = None, *, local: bool = False
+) -> ParsedTimes:
+    """Without `counting`, a run of digits is a date such as 20240131. With `local`, a time's own zone is ignored."""
+    if local and pa.types.is_timestamp(column.type):
+        column = pc.local_timestamp(column)
     if counting in (None, "excel"):
-        column = _iso_as_timestamps(column)
+        column = _iso_as_timestamps(column, [None] if local else [None, "UTC"])
     elif (integers := cast_whole(column, pa.int64())) is not None and not pa.types.is_timestamp(column.type):
         return _since_1970(to_numpy(integers, np.int64), 0, counting, is_present(integers))
     if pa.types.is_timestamp(column.type):
@@ -72,17 +77,20 @@ def read_times(column: Column, order: DateOrder = "dmy", counting: Counting | No
             digits = shape.digits(*number.span(1))
             _read_spelled(shape.rows, shape.characters()[:, digits], spelling("0" * len(digits), order), stamps)
         else:
-            _read_spelled(shape.rows, shape.characters(), spelling(shape.text, order), stamps)
+            found = spelling(shape.text, order)
+            if found and local:
+                found = replace(found, offset_hours=None, region="")
+            _read_spelled(shape.rows, shape.characters(), found, stamps)
     if counting and counts:
         _read_counts(counts, counting, stamps)
     return stamps
 
 
-def _iso_as_timestamps(column: Column) -> Column:
+def _iso_as_timestamps(column: Column, zones: list[str | None]) -> Column:
     """Arrow reads a column that is ISO 8601 throughout several times faster than it can be read by shapes."""
     if not pa.types.is_string(column.type) or column.null_count == len(column):
         return column
-    for zone in (None, "UTC"):
+    for zone in zones:
         if (stamps := cast_whole(column, pa.timestamp("ns", zone))) is not None:
             return stamps if _has_usable_years(column) else column
     return column
