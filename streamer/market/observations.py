@@ -15,6 +15,7 @@ from streamer.common.times import BEFORE_ALL
 from streamer.schema.daemon import Rewrite
 
 NO_ID = -1
+MAX_SYMBOL_LENGTH = 200
 
 
 class Tick(msgspec.Struct, gc=False):

@@ -15,9 +15,7 @@ from streamer.common.times import any_time, time_zone
 from streamer.feeds.config import MqttConfig, WebsocketConfig
 from streamer.feeds.transport.parser import UNREADABLE, FieldError, MessageParser
 from streamer.files.tapes.base.options import TapeOptions
-from streamer.market.observations import NO_ID, Tick, trade_id
-
-LONGEST_SYMBOL = 128
+from streamer.market.observations import MAX_SYMBOL_LENGTH, NO_ID, Tick, trade_id
 
 Getter: TypeAlias = Callable[[Any, Any], Any]  # (record, message) to a value, or None
 
@@ -94,8 +92,8 @@ class MappedParser(MessageParser):
             symbol = self._only_symbol or self.topic.rpartition("/")[2]
         elif type(symbol := self._symbol(record, whole)) is int:
             symbol = str(symbol)
-        if type(symbol) is not str or not 0 < len(symbol) <= LONGEST_SYMBOL:
-            raise FieldError(f"no symbol of 1 to {LONGEST_SYMBOL} characters at {self._fields.symbol!r}")
+        if type(symbol) is not str or not 0 < len(symbol) <= MAX_SYMBOL_LENGTH:
+            raise FieldError(f"no symbol of 1 to {MAX_SYMBOL_LENGTH} characters at {self._fields.symbol!r}")
         return symbol
 
     def _read_price(self, record: object, whole: object) -> float:

@@ -11,11 +11,11 @@ from filters.types import Integers
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, TIME_LIMIT, any_time
 from streamer.files.tapes.base.arrays import Mask
-from streamer.files.tapes.base.options import MAX_SYMBOL_LENGTH, TapeOptions
+from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.base.rows import SymbolNumbers
 from streamer.files.tapes.layout.column_names import tidy
 from streamer.files.tapes.values.zones import LocalTimes
-from streamer.market.observations import NO_ID, Tick, trade_id
+from streamer.market.observations import MAX_SYMBOL_LENGTH, NO_ID, Tick, trade_id
 
 Time: TypeAlias = date | np.datetime64 | str | int | float
 

@@ -1,6 +1,7 @@
 """Messages as ticks: the field mapping, the generic websocket, and every parser under arbitrary input."""
 
 import asyncio
+import contextlib
 import json
 import logging
 import math
@@ -11,6 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamer.common.errors import InputError
 from streamer.common.times import SECOND
 from streamer.feeds.config import AlpacaConfig, BinanceConfig, CoinbaseConfig, KrakenConfig, MqttConfig
 from streamer.feeds.transport.mapping import MappedParser
@@ -20,6 +22,7 @@ from streamer.feeds.venues.binance import Binance
 from streamer.feeds.venues.coinbase import Coinbase
 from streamer.feeds.venues.kraken import Kraken
 from streamer.files.tapes.base.options import TapeOptions
+from streamer.files.tapes.reading import Tapes
 from streamer.market.observations import NO_ID, Batch, trade_id
 from tests.streamer.feeds import venues
 from tests.streamer.feeds.receiver import Recorder, running
@@ -72,12 +75,20 @@ def test_shapes_of_message(message, fields):
     [
         *({"price": price} for price in (None, True, "", [1], math.nan, 10**400)),
         *({"time": time} for time in (None, True, "soon", "9999-01-01", 1e300, 10**30)),
-        *({"symbol": symbol} for symbol in (None, "", "X" * 129, ["X"])),
+        *({"symbol": symbol} for symbol in (None, "", "X" * 201, ["X"])),
     ],
 )
 def test_malformed_values(change):
     receiver = read(PLAIN | change)
     assert (receiver.trades, receiver.discards) == ([], {"malformed": 1})
+
+
+@pytest.mark.parametrize(("length", "taken"), [(200, True), (201, False)])
+def test_feeds_and_tapes_have_one_limit_on_a_symbols_length(length, taken, tmp_path):
+    assert bool(read(PLAIN | {"symbol": "X" * length}).trades) == taken
+    (tape := tmp_path / "x.csv").write_text(f"date,symbol,close\n2024-01-10,{'X' * length},1\n")
+    with contextlib.nullcontext() if taken else pytest.raises(InputError, match="limit of 200 characters"):
+        assert [batch.symbols[0] for batch in Tapes([tape], TapeOptions())] == ["X" * length]
 
 
 def test_each_record_is_judged_alone():

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from filters.types import Integers
 from streamer.common.errors import InputError
-from streamer.files.tapes.base.options import MAX_SYMBOL_LENGTH
-from streamer.market.observations import NO_ID
+from streamer.market.observations import MAX_SYMBOL_LENGTH, NO_ID
 
 # Columns of equal length: always time, symbol, price and line; perhaps id, open, high and low.
 Rows: TypeAlias = dict[str, NDArray[Any]]
