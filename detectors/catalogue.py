@@ -13,7 +13,7 @@ from detectors.paper import PaperFisher, PaperHypothesis, PaperKullbackLeibler
 from detectors.regime import Regime
 from detectors.sizes import Storm, Surge, Swing
 from filters import Filter, plugins
-from filters.catalogue import suggestion
+from filters.suggestions import suggestion
 
 DETECTORS: dict[str, type[Detector]] = {
     "onset": Onset,

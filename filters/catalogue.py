@@ -1,6 +1,5 @@
 """Models by name. A model's module is imported only when it is asked for."""
 
-import difflib
 import inspect
 from functools import cache
 from importlib import import_module
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from filters import plugins
 from filters.base import DAY, Filter
 from filters.results import Fit
+from filters.suggestions import suggestion
 
 MODELS = {
     "auto": ("filters.auto.model", "Auto"),
@@ -63,13 +63,6 @@ def model_class(model: str) -> type[Filter]:
     else:
         raise ValueError(f"there is no model {model!r}; {suggestion(model, [*MODELS, *added])}")
     return kind
-
-
-def suggestion(word: str, choices: list[str]) -> str:
-    """The second half of a sentence that refuses `word`."""
-    if close := difflib.get_close_matches(word, choices, n=1):
-        return f"did you mean {close[0]!r}?"
-    return f"choose from {', '.join(choices)}" if choices else "there are none to set"
 
 
 @cache

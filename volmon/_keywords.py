@@ -10,7 +10,7 @@ import msgspec
 
 from detectors import Detector
 from detectors.catalogue import DETECTORS, LEVEL
-from filters.catalogue import suggestion
+from filters.suggestions import suggestion
 from streamer.common.errors import InputError, as_input_error
 from streamer.config.file import Config, checked_config
 from streamer.config.resolving import resolve_config

@@ -8,8 +8,8 @@ from fractions import Fraction
 from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
+from filters.suggestions import suggestion
 from streamer.common.errors import InputError
-from streamer.common.wording import hint
 
 SECOND = 1_000_000_000
 MINUTE = 60 * SECOND
@@ -119,7 +119,7 @@ def time_zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        advice = hint(name, sorted(available_timezones()), "America/New_York")
+        advice = suggestion(name, sorted(available_timezones()), "America/New_York")
         raise InputError(f"there is no time zone {name!r}; {advice}") from None
 
 

@@ -1,6 +1,5 @@
 """How names, counts, numbers and tables are put into text for a person."""
 
-import difflib
 import math
 from collections.abc import Iterator, Sequence
 
@@ -37,20 +36,6 @@ def _shortened(name: str) -> str:
     if len(name) <= _LONGEST_LISTED:
         return name
     return f"{name[: _LONGEST_LISTED + 1].rpartition(' ')[0] or name[:_LONGEST_LISTED]}…"
-
-
-def hint(name: str, names: Sequence[str], example: str) -> str:
-    """Advice to someone who wrote `name`, which is not among `names`.
-
-    >>> hint("ba", ["AAPL", "BA"], "AAPL"), hint("X", ["AAPL", "BA"], "AAPL")
-    ("did you mean 'BA'?", 'name one such as AAPL')
-    """
-    return f"did you mean {nearest!r}?" if (nearest := nearest_name(name, names)) else f"name one such as {example}"
-
-
-def nearest_name(name: str, names: Sequence[str]) -> str | None:
-    other_case = [each for each in names if each.casefold() == name.casefold()]
-    return next(iter(other_case or difflib.get_close_matches(name, names, n=1)), None)
 
 
 def formatted(value: float, spec: str) -> str:

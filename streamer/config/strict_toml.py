@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
-from filters.catalogue import suggestion
+from filters.suggestions import suggestion
 from streamer.common.errors import InputError
 
 Shape = TypeVar("Shape")

@@ -1,6 +1,5 @@
 """The `[[feeds]]` tables of the configuration. It imports no client library."""
 
-import difflib
 import os
 import re
 from typing import Annotated, Any, ClassVar, TypeAlias, cast, get_args
@@ -8,6 +7,7 @@ from typing import Annotated, Any, ClassVar, TypeAlias, cast, get_args
 import msgspec
 
 from filters import plugins
+from filters.suggestions import nearest_name
 from streamer.common.errors import InputError
 from streamer.common.globs import is_glob
 from streamer.files.tapes.base.options import DateOrder
@@ -264,8 +264,8 @@ def parse_shorthand(written: str) -> FeedConfig:
     if os.path.isfile(written):  # noqa: PTH113  (unlike Path.is_file, it takes a name of any length)
         raise InputError(f"To follow that file, write file:{written}. To go through its past, use volmon replay.")
     venues += plugins.installed("feed")
-    if close := difflib.get_close_matches(kind, venues, n=1):
-        raise InputError(f"There is no feed called {kind!r}: did you mean {close[0]}?")
+    if close := nearest_name(kind, venues):
+        raise InputError(f"There is no feed called {kind!r}: did you mean {close}?")
     raise InputError(
         f"Cannot read {written.partition(':')[0]!r} as a feed: write VENUE:SYMBOL with one of {', '.join(venues)}, "
         "or file:PATH, or an https://, mqtt:// or ws:// URL."

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from filters.suggestions import suggestion
 from filters.types import Integers
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, EPOCH, MINUTE, SECOND, time_zone
-from streamer.common.wording import hint
 from streamer.schema.ticks import EARLIEST, LATEST
 
 _QUARTER = 15 * MINUTE  # clocks change on the quarter hour
@@ -62,7 +62,7 @@ class Calendar:
 
         codes = exchange_calendars.get_calendar_names()
         if code not in codes:
-            raise InputError(f"there is no calendar {code!r}; {hint(code.upper(), codes, 'XNYS')}")
+            raise InputError(f"there is no calendar {code!r}; {suggestion(code.upper(), codes, 'XNYS')}")
         regular = exchange_calendars.get_calendar(code, start="2023-01-01", end="2024-12-31")
         # Beyond the last day whose holidays are known, the usual weekly hours go on.
         self._kind: Any = type(code, (type(regular),), {"bound_max": classmethod(lambda _: None)})

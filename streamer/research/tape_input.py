@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from filters.suggestions import nearest_name
 from streamer.common.errors import InputError
 from streamer.common.globs import is_glob, matches
 from streamer.common.progress import progress_line
 from streamer.common.times import DAY, format_time
-from streamer.common.wording import listed, nearest_name, printable
+from streamer.common.wording import listed, printable
 from streamer.config.assembly import tape_options
 from streamer.files.tapes.base.options import NO_COLUMN
 from streamer.files.tapes.base.sources import GivenTape

@@ -9,10 +9,10 @@ import time
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, NoReturn
 
+from filters.suggestions import suggestion
 from streamer.common.errors import InputError
 from streamer.common.tasks import all_of
 from streamer.common.times import MINUTE
-from streamer.common.wording import hint
 from streamer.feeds.config import CcxtConfig
 from streamer.feeds.history.source import Candle, CandleSource, Market, MarketList, UnknownSymbolError
 from streamer.feeds.transport.parser import TickEmitter
@@ -46,7 +46,7 @@ class CcxtSource(CandleSource, MarketList):
 
     def __init__(self, config: CcxtConfig) -> None:
         if config.exchange not in ccxt.async_support.exchanges:
-            advice = hint(config.exchange, ccxt.async_support.exchanges, "okx")
+            advice = suggestion(config.exchange, ccxt.async_support.exchanges, "okx")
             raise InputError(f"ccxt has no exchange called {config.exchange!r}: {advice}")
         self.name, self.identity = f"ccxt:{config.exchange}", f"ccxt {config.exchange} {config.url}"
         self._written_url, url = config.url, config.url and split_url(config.url, ("https", "http"))

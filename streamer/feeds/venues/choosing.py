@@ -1,10 +1,10 @@
 """From the symbols and rules that a user wrote, to symbols of a venue's list."""
 
-import difflib
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 
+from filters.suggestions import nearest_name
 from streamer.common.globs import matches
 from streamer.feeds.config import is_rule, top_count
 from streamer.feeds.history.source import Market, MarketList
@@ -45,8 +45,8 @@ def unknown_symbol(venue: str, written: str, names: Collection[str]) -> str:
     example = f": its symbols look like {min(names)}." if names else "."
     if is_rule(written):
         return f"{written} chooses no symbol of {venue}{example}"
-    close = difflib.get_close_matches(_letters(written), by_letters, n=1)
-    return f"{venue} has no symbol {written}" + (f": did you mean {by_letters[close[0]]}?" if close else example)
+    close = nearest_name(_letters(written), by_letters)
+    return f"{venue} has no symbol {written}" + (f": did you mean {by_letters[close]}?" if close else example)
 
 
 def _letters(symbol: str) -> str:

@@ -13,8 +13,9 @@ import filters
 from detectors import Detector, Watch
 from detectors.catalogue import INTRADAY_DEFAULTS, LEVEL, choose, compiled_kernel, create
 from filters.base import kernels_of
-from filters.catalogue import model_class, suggestion
+from filters.catalogue import model_class
 from filters.columns import TAIL
+from filters.suggestions import suggestion
 from streamer.common.errors import InputError
 from streamer.common.globs import matches
 from streamer.common.rates import AlertRate

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import msgspec
 
+from filters.suggestions import suggestion
 from streamer.common.errors import InputError
 from streamer.common.times import format_time
-from streamer.common.wording import hint, listed
+from streamer.common.wording import listed
 from streamer.config.assembly import build_monitor
 from streamer.files.outputs import ALERTS, REPORT, number_cells, write_json
 from streamer.monitor.portfolios.members import MemberBars
@@ -99,7 +100,7 @@ def chosen_portfolio(settings: Settings, name: str | None) -> str:
     if name is None and len(names) > 1:
         raise InputError(f"there are the portfolios {listed(names)}: choose one with --portfolio")
     if name is not None and name not in names:
-        raise InputError(f"there is no portfolio {name!r}; {hint(name, names, names[0])}")
+        raise InputError(f"there is no portfolio {name!r}; {suggestion(name, names, names[0])}")
     return name or names[0]
 
 

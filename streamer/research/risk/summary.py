@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from msgspec.structs import replace
 
+from filters.suggestions import suggestion
 from streamer.common.errors import InputError
 from streamer.common.option_symbols import option_terms
 from streamer.common.times import AFTER_ALL, format_duration, format_time
-from streamer.common.wording import counted, hint, listed
+from streamer.common.wording import counted, listed
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.portfolios.lines import CONSTANT
 from streamer.monitor.portfolios.portfolio import Portfolio
@@ -37,7 +38,7 @@ def priced_today(monitor: Monitor, portfolio: Portfolio) -> tuple[PortfolioRow, 
         held = "only cash in its own currency" if portfolio.pricer.holdings.positions else "nothing"
         raise InputError(f"the portfolio {portfolio.name!r} holds {held}")
     known = monitor.symbols
-    advice = "the tapes are too short" if lacking[0] in known else hint(lacking[0], known, (known or ["AAPL"])[0])
+    advice = "the tapes are too short" if lacking[0] in known else suggestion(lacking[0], known, (known or ["AAPL"])[0])
     if row and (notes := [note for note in row.notes if lacking[0][:20] in note]):
         advice = notes[0]
     raise InputError(f"no position can be priced, for want of {listed(lacking)}; {advice}")
@@ -99,7 +100,9 @@ def with_what_if(summary: RiskSummary, monitor: Monitor, past: PastReturns, adde
     assert portfolio.state.row is not None
     after = _with_windows(portfolio.state.row, portfolio, past.for_members(portfolio.members))
     if lacking := [symbol for symbol in after.unpriced if symbol not in row.unpriced]:
-        raise InputError(f"--add cannot price {lacking[0]!r}; {hint(lacking[0], monitor.symbols, monitor.symbols[0])}")
+        raise InputError(
+            f"--add cannot price {lacking[0]!r}; {suggestion(lacking[0], monitor.symbols, monitor.symbols[0])}"
+        )
     news = (sentence for sentence in warnings_of(after) if sentence not in summary.warnings)
     warnings = [f"After the trades: {sentence}" for sentence in news]
     what_if = WhatIf(dict(added), _figures(row), _figures(after))
@@ -175,7 +178,7 @@ def _hints(portfolio: Portfolio, row: PortfolioRow, known: Sequence[str], chosen
         if chosen and symbol.casefold() not in map(str.casefold, chosen):
             yield f"The position in {symbol!r} has no price, since --symbol leaves it out."
         else:
-            yield f"The tapes have no {symbol!r}; {hint(symbol, known, known[0])}"
+            yield f"The tapes have no {symbol!r}; {suggestion(symbol, known, known[0])}"
 
 
 def _short_histories(

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
+from filters.suggestions import suggestion
 from streamer.common.errors import InputError
 from streamer.common.times import format_time
-from streamer.common.wording import hint
 from streamer.config.assembly import build_monitor
 from streamer.market.observations import Batch, Clock, Event
 from streamer.monitor.engine.results import Results
@@ -33,7 +33,7 @@ def explain(tapes: TapeInput, symbol: str, at: int) -> Explanation:
     if not monitor.has(symbol):
         known = [*monitor.symbols, *(name for event in later for name in event.symbols)]
         if symbol not in known:
-            raise InputError(f"{symbol!r} is not on the tape: {hint(symbol, known, next(iter(known), 'SPX'))}")
+            raise InputError(f"{symbol!r} is not on the tape: {suggestion(symbol, known, next(iter(known), 'SPX'))}")
     if not monitor.has(symbol) or not monitor.status(symbol).row:
         raise InputError(f"{symbol} has no bar that ends by {format_time(at, False)}")
     explanation = _describe(monitor, symbol, notices)

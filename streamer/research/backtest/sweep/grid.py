@@ -9,7 +9,7 @@ import msgspec
 
 from detectors.catalogue import DETECTORS, INTRADAY_DEFAULTS, LEVEL, choose
 from filters import plugins
-from filters.catalogue import suggestion
+from filters.suggestions import suggestion
 from streamer.common.errors import InputError
 from streamer.common.rates import AlertRate
 from streamer.monitor.engine.stage import Trial
