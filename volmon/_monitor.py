@@ -1,8 +1,6 @@
 """`volmon.Monitor`: prices are pushed in, and alerts come back."""
 
 import math
-import os
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
@@ -14,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detectors import Detector
+from streamer.common.drafts import draft_of
 from streamer.common.errors import as_input_error
 from streamer.common.times import DAY, EPOCH
 from streamer.common.wording import listed
@@ -140,12 +139,8 @@ class Monitor:
         settings = msgspec.to_builtins(core.settings)
         times = sorted(self._ticks.timed), self._ticks.local_times.save()
         saved = SavedMonitor(*versions, settings, [*self._own], states, core.groups.save(), *times)
-        with file_errors(f"write {path}"), tempfile.TemporaryDirectory(prefix=".volmon-", dir=target.parent) as folder:
-            with (draft := Path(folder, "draft")).open("wb") as file:
-                file.write(encode_state(saved))
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
+        with file_errors(f"write {path}"), draft_of(target) as draft:
+            draft.write_bytes(encode_state(saved))
 
     @classmethod
     def load(

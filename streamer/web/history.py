@@ -4,6 +4,7 @@ import logging
 from collections import deque
 from pathlib import Path
 
+from streamer.common.drafts import draft_of
 from streamer.monitor.settings.budget import DEFAULT_BUDGET
 from streamer.schema.codec import decode_state, write_large_state
 from streamer.schema.daemon import PAGE_FILE, PageState
@@ -54,10 +55,5 @@ class PageHistory:
 
 
 def write(state: PageState, folder: Path) -> None:
-    draft = folder / f"{FILE_NAME}.new"
-    try:
-        with draft.open("wb") as file:
-            write_large_state(file, {"version": state.version, "notices": state.notices}, "trails", state.trails)
-        draft.replace(folder / FILE_NAME)
-    finally:
-        draft.unlink(missing_ok=True)
+    with draft_of(folder / FILE_NAME, sole_writer=True) as draft, draft.open("wb") as file:
+        write_large_state(file, {"version": state.version, "notices": state.notices}, "trails", state.trails)

@@ -2,7 +2,6 @@
 
 import shlex
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +9,7 @@ from typing import Annotated
 from typer import Option, prompt
 
 from streamer.cli.flags.options import Bar
+from streamer.common.drafts import draft_of
 from streamer.common.errors import InputError
 from streamer.common.wording import printable
 
@@ -51,11 +51,10 @@ def init(
             bar = _ask(_WHICH_BAR, "1m", lambda word: word == "none" or parse_duration(word))[0]
             bar = None if bar == "none" else bar
     text = starter_config(feed, sink or ["terminal"], timezone or "UTC", state_dir, bar)
-    with tempfile.TemporaryDirectory(dir=out.parent, prefix=".volmon-") as folder:
-        (draft := Path(folder, out.name)).touch(0o600)  # a chat's URL is a secret
+    with draft_of(out) as draft:
+        draft.touch(0o600)  # a chat's URL is a secret
         draft.write_text(text, encoding="utf-8")
         prepare(resolve_config(draft))
-        draft.replace(out)
     name = printable(shlex.quote(str(out)))
     print(f"Wrote {name}. Next:\n  volmon test-alert --config {name}\n  volmon run --config {name}")
 

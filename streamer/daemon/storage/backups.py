@@ -11,6 +11,7 @@ from pathlib import Path
 
 import msgspec
 
+from streamer.common.drafts import draft_of
 from streamer.common.errors import InputError
 from streamer.daemon.storage import alert_history, database
 from streamer.daemon.storage.sqlite_file import DamagedError, check_pages, connected, copy_database, set_aside
@@ -31,19 +32,21 @@ def back_up(folder: Path, archive: Path) -> list[str]:
     if not archive.parent.is_dir():
         raise InputError(f"There is no folder {archive.parent}.")
     names = []
-    with tempfile.TemporaryDirectory(dir=archive.parent, prefix=".volmon-") as drafts:
-        with zipfile.ZipFile(draft := Path(drafts, "backup.zip"), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as zipped:
-            zipped.writestr(_MANIFEST, msgspec.json.encode({"version": BACKUP.version}))
-            # Each is looked for in its turn: a notice leaves the state once the history, perhaps just made, has it.
-            for name in (name for name in _FILES if (folder / name).is_file()):
-                names.append(name)
-                if name in _DATABASES:
-                    with _reading(folder / name), connected(folder / name, must_exist=True) as connection:
-                        copy_database(connection, Path(drafts, name))
-                else:
-                    shutil.copyfile(folder / name, Path(drafts, name))  # the daemon replaces it, and never rewrites it
-                zipped.write(Path(drafts, name), name)
-        draft.replace(archive)
+    with (
+        draft_of(archive) as draft,
+        tempfile.TemporaryDirectory(dir=draft.parent) as copies,
+        zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as zipped,
+    ):
+        zipped.writestr(_MANIFEST, msgspec.json.encode({"version": BACKUP.version}))
+        # Each is looked for in its turn: a notice leaves the state once the history, perhaps just made, has it.
+        for name in (name for name in _FILES if (folder / name).is_file()):
+            names.append(name)
+            if name in _DATABASES:
+                with _reading(folder / name), connected(folder / name, must_exist=True) as connection:
+                    copy_database(connection, Path(copies, name))
+            else:
+                shutil.copyfile(folder / name, Path(copies, name))  # the daemon replaces it, and never rewrites it
+            zipped.write(Path(copies, name), name)
     return names
 
 
@@ -57,9 +60,8 @@ def restore(archive: Path, folder: Path) -> list[Path]:
             for path in (path for path in unpacked if path.name in _DATABASES):
                 with connected(path) as connection:
                     check_pages(connection)
-                    if (version := connection.execute("PRAGMA user_version").fetchone()[0]) > _DATABASES[
-                        path.name
-                    ].version:
+                    version = connection.execute("PRAGMA user_version").fetchone()[0]
+                    if version > _DATABASES[path.name].version:
                         _DATABASES[path.name].upgrade(None, version)
         old = [folder / f"{name}{ending}" for name in _FILES for ending in ("", ".backup")]
         aside = [set_aside(path) for path in old if path.exists()]

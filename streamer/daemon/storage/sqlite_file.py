@@ -11,6 +11,7 @@ from typing import TypeVar
 
 import msgspec
 
+from streamer.common.drafts import draft_of
 from streamer.common.errors import InputError
 from streamer.daemon.storage.salvage import RowCheck, copy_rows
 from streamer.schema.formats import Format, NewerFormatError
@@ -83,7 +84,7 @@ class SqliteFile:
     def _repair(self, damage: DamagedError) -> None:
         """Put a new file in its place, with every row that can be read and, for the others, the backup's."""
         tables = [statement.split()[2] for statement in self._statements if statement.startswith("CREATE TABLE")]
-        with _draft_of(self.path) as draft:
+        with draft_of(self.path, sole_writer=True) as draft:
             with connected(draft) as connection:
                 self.begin(connection)
                 kept, incomplete = copy_rows(self.path, connection, tables, self._check)
@@ -128,7 +129,7 @@ def check_pages(connection: sqlite3.Connection) -> None:
 
 def copy_database(source: sqlite3.Connection, path: Path) -> None:
     """A copy of one moment, even while another process writes. A damaged one is a DamagedError."""
-    with _draft_of(path) as draft, connected(draft) as copy:
+    with draft_of(path, sole_writer=True) as draft, connected(draft) as copy:
         source.backup(copy)
         check_pages(copy)
 
@@ -140,16 +141,3 @@ def set_aside(path: Path) -> Path:
     with contextlib.suppress(FileNotFoundError):
         Path(f"{path}-journal").rename(f"{aside}-journal")
     return aside
-
-
-@contextlib.contextmanager
-def _draft_of(path: Path) -> Iterator[Path]:
-    """A file to write, which takes the place of `path` if the block ends well."""
-    draft = path.with_name(f"{path.name}.new")
-    try:
-        for left_over in (draft, Path(f"{draft}-journal")):
-            left_over.unlink(missing_ok=True)
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

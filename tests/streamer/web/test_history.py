@@ -83,4 +83,4 @@ async def test_a_save_that_fails_is_logged_and_leaves_no_draft(tmp_path, caplog)
     (tmp_path / FILE_NAME).mkdir()
     async with site(state_dir=str(tmp_path)) as served:
         await served.pour(the_leap())
-    assert "Cannot save its charts" in caplog.text and not (tmp_path / f"{FILE_NAME}.new").exists()
+    assert "Cannot save its charts" in caplog.text and not list(tmp_path.glob(".volmon-*"))
