@@ -51,6 +51,11 @@ def percent(volatility: float) -> str:
     return f"{volatility:,.0%}" if volatility >= 0.0995 else f"{100 * volatility:.2g}%"
 
 
+def simple_move(log_return: float, absolute: bool = False) -> float:
+    """Return the move as a fraction of the price, or as it is for a series whose moves are absolute."""
+    return log_return if absolute else math.expm1(min(log_return, 700))  # a larger one would overflow
+
+
 def move_text(move: float, absolute: bool) -> str:
     return f"{move:+.4g}" if absolute else signed_percent(move)
 

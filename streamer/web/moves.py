@@ -8,6 +8,7 @@ import numpy as np
 
 from streamer.common.currencies import currency_pair
 from streamer.common.times import HOUR
+from streamer.common.wording import simple_move
 from streamer.schema.records import Row
 from streamer.web.chart_bars import ChartBars
 
@@ -25,7 +26,7 @@ class RecentMove(NamedTuple):
 def last_move(row: Row) -> float:
     """Return the monitor's own return, which allows for splits and bad prints as a chart's prices do not."""
     change = 0.0 if math.isnan(row.move) else row.log_return  # a stalled bar repeats the row before it
-    return change if row.absolute else math.expm1(min(change, 700))
+    return simple_move(change, row.absolute)
 
 
 def recent_move(row: Row, charts: ChartBars) -> RecentMove:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from detectors.move_rule import PricePoint
 from streamer.common.times import DAY, HOUR
-from streamer.common.wording import counted, multiple, price_text, size_text
+from streamer.common.wording import counted, multiple, price_text, simple_move, size_text
 
 _RARE_DAYS = 5
 RAISED = 1.25  # times normal; below it, the volatility would read as a contradiction of the alert
@@ -32,7 +32,7 @@ class Facts(NamedTuple):
         return self.as_move(self.end.log_price - self.start.log_price)
 
     def as_move(self, change: float) -> float:
-        return change if self.absolute else math.expm1(min(change, 700))
+        return simple_move(change, self.absolute)
 
     def size(self, move: float) -> str:
         return price_text(abs(move)) if self.absolute else move_size(move)

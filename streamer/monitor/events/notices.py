@@ -1,13 +1,12 @@
 """The notices of an event, and their words."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from filters.types import Floats, Integers
 from streamer.common.times import DAY, format_time
-from streamer.common.wording import move_text, multiple, price_text
+from streamer.common.wording import move_text, multiple, price_text, simple_move
 from streamer.monitor.alerts import AlertLifeCycle
 from streamer.monitor.alerts.messages import days, long_span, move_size, short_span
 from streamer.monitor.events.causes import Cause
@@ -68,7 +67,7 @@ def _life_cycle(event: EventState, budget: str) -> AlertLifeCycle:
 
 
 def _own_figures(leader: Any, move: float, absolute: bool) -> dict[str, Any]:
-    simple = move if absolute else math.expm1(min(move, 700))
+    simple = simple_move(move, absolute)
     return {"price": leader.price, "move": simple, "times_normal": leader.size, "absolute": absolute}
 
 
@@ -83,7 +82,7 @@ def _what_happened(facts: Facts, table: ListTable, span: int) -> str:
     in_percent = ~np.array([table.series(slot).settings.absolute for slot in cause.slots.tolist()])
     moves: Floats = (cause.signs * listings["spans"]["move"][:, span])[in_percent]
     typical = float(np.median(moves)) if len(moves) else 0.0
-    agreeing, size = int((moves * typical > 0).sum()), move_size(math.expm1(min(typical, 700)))
+    agreeing, size = int((moves * typical > 0).sum()), move_size(simple_move(typical))
     is_gap = listings["opened"].mean() > 0.5 and not span
     when = "over the closure" if is_gap else f"in {short_span(np.median(listings['spans']['hours'][:, span]))}"
     verb = (("fell", "rose"), ("dropped", "jumped"))[bool(np.median(listings["size"]) >= _SHARP)][typical > 0]
@@ -108,7 +107,7 @@ def _quoted(slots: Integers, table: ListTable, span: int) -> str:
     for slot in slots[:_MOST_QUOTED].tolist():
         series, move = table.series(slot), table.listing(slot).spans[span].move
         absolute = series.settings.absolute
-        parts.append(f"{series.symbol} {move_text(move if absolute else math.expm1(min(move, 700)), absolute)}")
+        parts.append(f"{series.symbol} {move_text(simple_move(move, absolute), absolute)}")
     return ", ".join(parts) + f" and {len(slots) - _MOST_QUOTED:,} more" * (len(slots) > _MOST_QUOTED)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from filters.suggestions import suggestion
 from streamer.common.errors import InputError
 from streamer.common.times import format_time
+from streamer.common.wording import simple_move
 from streamer.config.assembly import build_monitor
 from streamer.market.observations import Batch, Clock, Event
 from streamer.monitor.engine.results import Results
@@ -81,7 +82,7 @@ def _describe(monitor: Monitor, symbol: str, notices: list[Alert]) -> Explanatio
         symbol=symbol,
         time=time,
         price=row.price,
-        move=row.log_return if row.absolute else math.expm1(min(row.log_return, 700)),
+        move=simple_move(row.log_return, row.absolute),
         volatility=row.shown_volatility,
         normal=row.normal,
         pressure=row.pressure,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamer.common.times import format_time, iso_time
+from streamer.common.wording import simple_move
 from streamer.market.turbulence import TURBULENT
 from streamer.research.backtest.recorder import OTHER_BUDGETS
 from streamer.research.backtest.storms.forecasts import hour_forecasts
@@ -95,7 +96,7 @@ class StormTest:
                 start=format_time(int(sizes.time[last - sizes.hour]), False),
                 end=format_time(int(sizes.time[last]), False),
                 size=float(sizes.before[last]),
-                move=move if truth.track.absolute else math.expm1(min(move, 700)),
+                move=simple_move(move, truth.track.absolute),
                 to_come=float(marks.to_come[place]),
                 said=list(compress(notices, (bars >= max(first, truth.start)) & (bars <= last))),
                 caught_by=[name for name, rule in self.rule_marks.items() if rule[number].caught[place]],
