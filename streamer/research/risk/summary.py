@@ -100,9 +100,8 @@ def with_what_if(summary: RiskSummary, monitor: Monitor, past: PastReturns, adde
     assert portfolio.state.row is not None
     after = _with_windows(portfolio.state.row, portfolio, past.for_members(portfolio.members))
     if lacking := [symbol for symbol in after.unpriced if symbol not in row.unpriced]:
-        raise InputError(
-            f"--add cannot price {lacking[0]!r}; {suggestion(lacking[0], monitor.symbols, monitor.symbols[0])}"
-        )
+        advice = suggestion(lacking[0], monitor.symbols, monitor.symbols[0])
+        raise InputError(f"--add cannot price {lacking[0]!r}; {advice}")
     news = (sentence for sentence in warnings_of(after) if sentence not in summary.warnings)
     warnings = [f"After the trades: {sentence}" for sentence in news]
     what_if = WhatIf(dict(added), _figures(row), _figures(after))
