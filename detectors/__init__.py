@@ -2,7 +2,7 @@
 
 from detectors.base import Detector, StormScale
 from detectors.notice import Notice, Reading
-from detectors.recent_bars import RecentBars
+from detectors.recent_bars import PriceBar, RecentBars
 from detectors.watch import Watch
 
-__all__ = ["Detector", "Notice", "Reading", "RecentBars", "StormScale", "Watch"]
+__all__ = ["Detector", "Notice", "PriceBar", "Reading", "RecentBars", "StormScale", "Watch"]

@@ -7,6 +7,7 @@ from detectors.base import Detector
 from detectors.catalogue import LEVEL, choose, shares
 from detectors.judging import DetectorRule, Strength, WatchRules, WatchState
 from detectors.levels import levels_table
+from detectors.recent_bars import PriceBar
 from filters import Filter
 from filters.kernels.records import item_of, part_of, table_of
 
@@ -34,12 +35,14 @@ class Choice:
         )
         self.rules = WatchRules(table_of(list(rules)), levels_table(above))
 
-    def score(self, state: WatchState, index: int, detector: Detector) -> None:
+    def score(self, state: WatchState, index: int, detector: Detector, bar: PriceBar) -> None:
         """Let a detector give its strength in Python, and its threshold when that is due."""
         rule, own = item_of(self.rules.detectors, index, DetectorRule), part_of(state, index, Strength)
         if state.new_rate:
             own.threshold = rule.fixed or detector.threshold(state.new_rate * rule.share)
-        own.strength = detector.strength(state.past)
+        recent = state.past
+        recent.bar = bar
+        own.strength = detector.strength(recent)
 
     def _fixed_strength(self, name: str, score: float) -> float:
         if name not in self.detectors:

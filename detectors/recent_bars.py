@@ -1,7 +1,8 @@
 """The present bar, set beside the recent past. Every detector reads this."""
 
 import math
-from typing import Annotated, Any
+from datetime import datetime
+from typing import Annotated, Any, NamedTuple
 
 from filters.kernels.jit import shared
 from filters.kernels.plain import as_plain, fill
@@ -18,12 +19,44 @@ _LEAST_BARS, _LEAST_ESTIMATES = 40, 10
 _LEAST_LULL, _MOST_LULL = 0.25, 0.7
 
 
+class PriceBar(NamedTuple):
+    """The bar that a detector is judging, in the market's own units. A number that the input lacks is NaN.
+
+    `time` is in UTC, and a bare date has no zone. While a long bar is still open, only its `price` is known.
+
+    >>> bar = PriceBar("ACME", datetime(2024, 1, 2), price=101.0, high=103.0, low=99.0)
+    >>> bar.high - bar.low, bar.volume
+    (4.0, nan)
+    """
+
+    symbol: str = ""
+    time: datetime = datetime.min
+    price: float = math.nan
+    open: float = math.nan
+    high: float = math.nan
+    low: float = math.nan
+    volume: float = math.nan
+
+
+UNKNOWN_BAR = PriceBar()
+
+
 class RecentBars(Record):
     """After `see`, the `usual_` numbers describe the bars before this one, and the others describe this one.
 
     Your own detector may read `move`, `square`, `usual_square`, `late_square`, `last_variance` and `next_variance`.
     One with a `storm_scale` reads `quarter_size`, `hour_size`, `coming_size` and `hour_move` instead.
+    Both kinds may read `bar`, which is a `PriceBar`.
+
+    >>> import filters
+    >>> recent, model = RecentBars(), filters.create("ewma")
+    >>> for move in [0.01, -0.01] * 50 + [-0.05]:
+    ...     _ = recent.see(move, model.update(move))
+    >>> round(recent.move / math.sqrt(recent.usual_square))
+    -5
     """
+
+    bar = UNKNOWN_BAR  # It has no annotation because it is not a field of the record: only Python reads it.
 
     move: float
     square: float

@@ -11,6 +11,7 @@ from detectors.catalogue import LEVEL
 from detectors.choice import Choice, detector_key
 from detectors.judging import Decision, Strength, WatchState
 from detectors.notice import Notice, Reading
+from detectors.recent_bars import UNKNOWN_BAR, PriceBar
 from filters import Estimate, Filter
 from filters.kernels.plain import as_plain, fill
 from filters.kernels.records import part_of
@@ -55,14 +56,19 @@ class Watch:
         found = (Reading(name, each.score(own.strength), each.score(own.threshold)) for (name, each), own in pairs)
         return tuple(found) if self._state.is_calibrated else ()
 
-    def update(self, move: float, estimate: Estimate, budget: float, scale: float = 1.0) -> Notice | None:
-        """Judge one bar: its return and estimate. `budget` is in alerts a bar, and `scale` multiplies volatilities."""
+    def update(
+        self, move: float, estimate: Estimate, budget: float, scale: float = 1.0, bar: PriceBar = UNKNOWN_BAR
+    ) -> Notice | None:
+        """Judge one bar: its return and estimate. `budget` is in alerts a bar, and `scale` multiplies volatilities.
+
+        `bar` is for your own detectors, if they read it.
+        """
         if estimate.ready and not 0 < budget < math.inf:
             raise ValueError(f"the budget must be a positive number of alerts a bar, not {budget}")
         if not judging.take_bar(self._state, move, estimate, budget):
             return None
         for index, detector in enumerate(self._choice.detectors.values()):
-            self._choice.score(self._state, index, detector)
+            self._choice.score(self._state, index, detector, bar)
         judging.decide(self._state, self._choice.rules, estimate.volatility * scale, decision := Decision())
         return self._notice(decision) if decision.status else None
 

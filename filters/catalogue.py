@@ -1,6 +1,7 @@
 """Models by name. A model's module is imported only when it is asked for."""
 
 import inspect
+from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 from typing import Any, cast
@@ -36,15 +37,18 @@ MODELS = {
 
 def create(model: str, /, *, step: float = DAY, seed: int = 0, **parameters: Any) -> Filter:
     """Make a filter. A parameter that is given stays fixed; one that is left out is learned."""
-    kind = model_class(model)
+    return instance_of(model_class(model), step, seed, parameters)
+
+
+def instance_of(kind: type[Filter], step: float, seed: int, parameters: Mapping[str, Any]) -> Filter:
+    """Make a filter of a class, which need not be in the catalogue."""
     accepted = _arguments(kind)
     for name in parameters:
         if name not in accepted:
             choices = [choice for choice in accepted if choice not in ("step", "seed")]
-            raise ValueError(f"the model {model!r} has no parameter {name!r}; {suggestion(name, choices)}")
-    if "seed" in accepted:
-        parameters["seed"] = seed
-    return kind(step=step, **parameters)
+            raise ValueError(f"the model {kind.name!r} has no parameter {name!r}; {suggestion(name, choices)}")
+    seeded = {"seed": seed} if "seed" in accepted else {}
+    return kind(step=step, **parameters, **seeded)
 
 
 def fit(model: str, returns: ArrayLike, /, **options: Any) -> Fit:

@@ -17,6 +17,7 @@ from streamer.config.resolving import resolve_config
 from streamer.config.strict_toml import convert
 from streamer.files.tapes.base.options import DateOrder, Returns, RowKind, Stamps, TimeUnit
 from streamer.monitor.settings import Settings
+from streamer.monitor.settings.resolved import OwnObjects
 from streamer.schema.records import Alert
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -53,7 +54,7 @@ class Resolved(NamedTuple):
     """What some keywords come to."""
 
     config: Config
-    detectors: dict[str, Detector]  # those that were objects, by the names that they have in `config`
+    own: OwnObjects
     layout: dict[str, Any]  # fields of `TapeOptions`
 
 
@@ -71,7 +72,9 @@ def resolve(config: FilePath | None, keywords: Mapping[str, Any], allowed: Colle
         options = _tape_options(convert(layout, _Layout))
     overrides = {key: _override(key, written, getattr(checked, key)) for key, written in document.items()}
     feeds = [feed if isinstance(feed, str) else next(tables) for feed in feeds]
-    return Resolved(resolve_config(None if config is None else Path(config), feeds, **overrides), own, options)
+    return Resolved(
+        resolve_config(None if config is None else Path(config), feeds, **overrides), OwnObjects(own), options
+    )
 
 
 def listed(value: Any) -> list[Any]:

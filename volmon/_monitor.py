@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from detectors import Detector
 from streamer.common.drafts import draft_of
 from streamer.common.errors import as_input_error
-from streamer.common.times import DAY, EPOCH
+from streamer.common.times import DAY, as_datetime
 from streamer.common.wording import listed
 from streamer.config.assembly import build_monitor, tape_options
 from streamer.files.tapes.pushed import PushedTicks, Time
@@ -22,6 +22,7 @@ from streamer.market.observations import Batch
 from streamer.monitor.columns import csv_columns
 from streamer.monitor.engine.series import SymbolStatus
 from streamer.monitor.settings import Settings
+from streamer.monitor.settings.resolved import OwnObjects
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import CONFIGURATION, SAVED_MONITOR
 from streamer.schema.records import Alert
@@ -138,7 +139,7 @@ class Monitor:
         versions = SAVED_MONITOR.version, CONFIGURATION.version
         settings = msgspec.to_builtins(core.settings)
         times = sorted(self._ticks.timed), self._ticks.local_times.save()
-        saved = SavedMonitor(*versions, settings, [*self._own], states, core.groups.save(), *times)
+        saved = SavedMonitor(*versions, settings, [*self._own.detectors], states, core.groups.save(), *times)
         with file_errors(f"write {path}"), draft_of(target) as draft:
             draft.write_bytes(encode_state(saved))
 
@@ -156,7 +157,7 @@ class Monitor:
             if absent := [name for name in saved.own_detectors if name not in own]:
                 raise ValueError(f"it used your own {listed(absent)}, which must be given again in detectors")
             settings = msgspec.convert(CONFIGURATION.upgrade(saved.settings, saved.configuration_version), Settings)
-            monitor._assemble(settings, {name: own[name] for name in saved.own_detectors}, sinks)
+            monitor._assemble(settings, OwnObjects({name: own[name] for name in saved.own_detectors}), sinks)
             for symbol, state in saved.symbols.items():
                 monitor._core.restore(symbol, state)
             monitor._core.groups.restore(saved.groups)
@@ -169,7 +170,7 @@ class Monitor:
             raise KeyError(symbol)
         row, time = status.row, None
         if row:
-            time = (EPOCH + timedelta(microseconds=row.time // 1000)).replace(tzinfo=None if row.dated else UTC)
+            time = as_datetime(row.time, row.dated)
         numbers = {name: read(row) if row else math.nan for name, read in self._columns.items()}
         return Estimate({"time": time, "symbol": status.symbol, **numbers, "state": status.state})
 
@@ -187,7 +188,7 @@ class Monitor:
         statuses = self._core.statuses(symbol) if symbol in self._core.symbols else []
         return next((status for status in statuses if status.series == series), None)
 
-    def _assemble(self, settings: Settings, own: dict[str, Detector], sinks: Sink | Sequence[Sink]) -> None:
+    def _assemble(self, settings: Settings, own: OwnObjects, sinks: Sink | Sequence[Sink]) -> None:
         self._core = core = build_monitor(settings, own)
         self._own, self._sinks, self._columns = own, functions(sinks), csv_columns(settings)
         self._ticks = PushedTicks(tape_options(settings), lambda symbol: 0 < (core.bar_length(symbol) or 0) < DAY)

@@ -40,6 +40,11 @@ _LENGTHS = {name: length for length, names in _UNITS.items() for name in names}
 
 
 @lru_cache(maxsize=16)  # symbols whose bars close together ask for the same time
+def as_datetime(time: int, dated: bool) -> datetime:
+    """The time in UTC, to the microsecond. A bare date is a midnight with no zone."""
+    return (EPOCH + timedelta(microseconds=time // 1000)).replace(tzinfo=None if dated else UTC)
+
+
 def format_time(time: int, dated: bool = False) -> str:
     """ISO 8601, in UTC.
 

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from detectors.catalogue import DETECTORS, LEVEL
 from streamer.common.globs import is_glob, matches
 from streamer.common.rates import budget_name
 from streamer.common.times import time_zone
@@ -18,16 +19,16 @@ from streamer.monitor.engine.stage import Trial
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
 from streamer.monitor.settings.budget import DEFAULT_BUDGET, passes_any_budget
-from streamer.monitor.settings.resolved import OwnDetectors
+from streamer.monitor.settings.resolved import NO_OBJECTS, OwnObjects
 from streamer.sinks.rules import BudgetPolicy
 
 
 def build_monitor(
-    settings: Settings, detectors: OwnDetectors = None, trials: Sequence[Trial] = (), budgets: Collection[str] = ()
+    settings: Settings, own: OwnObjects = NO_OBJECTS, trials: Sequence[Trial] = (), budgets: Collection[str] = ()
 ) -> Monitor:
     """Raises InputError for settings that cannot work. Of a whole configuration, only the monitor's keys are used."""
     return Monitor(
-        Settings(**{key: getattr(settings, key) for key in Settings.__struct_fields__}), detectors, trials, budgets
+        Settings(**{key: getattr(settings, key) for key in Settings.__struct_fields__}), own, trials, budgets
     )
 
 
@@ -50,8 +51,13 @@ def tape_options(settings: Settings, **layout: Any) -> TapeOptions:
         if (own := settings.values_of(symbol)).keys() & {"timezone", "calendar"} or is_glob(symbol)
     }
     signed = "absolute" in (settings.moves, *(own.get("moves") for own in settings.symbols.values()))
+    detectors = set(settings.detectors).union(*(own.get("detectors", ()) for own in settings.symbols.values()))
     return TapeOptions(
-        timezone=_zone(settings.timezone, settings.calendar), own_zones=own_zones, signed=signed, **layout
+        timezone=_zone(settings.timezone, settings.calendar),
+        own_zones=own_zones,
+        signed=signed,
+        with_volume=not detectors <= {*DETECTORS, LEVEL},
+        **layout,
     )
 
 

@@ -28,7 +28,7 @@ from streamer.feeds.config import (
 from streamer.feeds.creation import create_feed
 from streamer.market.calendars import PAST_THE_END
 from streamer.monitor.columns import columns_for
-from streamer.monitor.settings.resolved import OwnDetectors
+from streamer.monitor.settings.resolved import NO_OBJECTS, OwnObjects
 from streamer.net.endpoints import split_url
 from streamer.net.listening import parse_address
 from streamer.net.secrets import expand
@@ -69,7 +69,7 @@ class OwnParts(NamedTuple):
 
     feeds: Sequence[ConfiguredFeed] = ()
     sinks: Sequence[ConfiguredSink] = ()
-    detectors: OwnDetectors = None
+    objects: OwnObjects = NO_OBJECTS
 
 
 _NOTHING = OwnParts()
@@ -90,7 +90,7 @@ class DaemonSetup:
         self.sinks = [*(configured_sinks(config) if config.sinks or not own.sinks else ()), *own.sinks]
         # The page is read by a person, whatever the sinks are.
         budgets = {budget_policy(config).default} | {each.rules.budget for each in self.sinks}
-        self.monitor = build_monitor(config, own.detectors, budgets=list(filter(None, budgets)))
+        self.monitor = build_monitor(config, own.objects, budgets=list(filter(None, budgets)))
         self.columns = columns_for(self.monitor.settings)
         self.sources = list(sources) or [*self._sources(), *own.feeds]
         if not self.sources:

@@ -34,7 +34,9 @@ from streamer.schema.ticks import (
 
 _CHUNK = 4096  # ticks at a time, so that they stay in the CPU's cache from one pass to the next
 
-_TICK_PADDING = sum(TICK[name].itemsize for name in TICK.names or ())  # where it begins
+_TICK_VOLUME = TICK.itemsize - TICK["volume"].itemsize  # where it begins
+_TICK_PADDING = sum(TICK[name].itemsize for name in TICK.names or () if name != "volume")  # where it begins
+_UNKNOWN_VOLUMES = np.full(3, math.nan).tobytes()
 
 
 class Bar(msgspec.Struct, gc=False, array_like=True):
@@ -51,6 +53,7 @@ class Bar(msgspec.Struct, gc=False, array_like=True):
     dated: bool
     history: bool
     left: int = 0  # in a look, the time from it to the end of its bar
+    volume: float = math.nan
 
 
 def as_objects(bars: NDArray[Any]) -> list[Bar]:
@@ -71,6 +74,7 @@ class BarBuilder:
             "held": np.zeros(0, TICK),
             "stream": np.zeros(0, STREAM),
             "pair": np.zeros((0, 2), OPEN_BAR),
+            "volumes": np.zeros((0, 2)),  # of the pair of open bars
             "samples": np.zeros((0, 2, slots), SAMPLE),
             "bounce": np.zeros(0, BOUNCE),
             "look": np.zeros(0, LOOK),
@@ -143,17 +147,21 @@ class BarBuilder:
         return dict(zip(DROP_REASONS, totals.tolist(), strict=True))
 
     def save(self, row: int) -> dict[str, bytes]:
-        return {name: part.tobytes() for name, part in self._parts(row).items()}
+        volumes = np.append(self._tables["volumes"][row], self._tables["held"]["volume"][row])
+        return {name: part.tobytes() for name, part in (self._parts(row) | {"volumes": volumes}).items()}
 
     def restore(self, row: int, state: dict[str, bytes]) -> None:
         for name, part in self._parts(row).items():
             part[...] = np.frombuffer(state[name], part.dtype).reshape(part.shape)
         self._tables["held"]["symbol"][row] = row
+        volumes = np.frombuffer(state.get("volumes", _UNKNOWN_VOLUMES))  # a state of 0.2.0 has none
+        self._tables["volumes"][row] = volumes[:2]
+        self._tables["held"]["volume"][row] = volumes[2]
 
     def _parts(self, row: int) -> dict[str, NDArray[Any]]:
         tables = self._tables
         parts = {name: tables[name][row : row + 1] for name in ("gate", "stream", "pair", "bounce", "look")}
-        held = tables["held"][row : row + 1].view(np.uint8)
+        held = tables["held"][row : row + 1].view(np.uint8)[:_TICK_VOLUME]
         held[_TICK_PADDING:] = 0  # a copy of a tick may have anything there
         parts["held"] = held[np.dtype(np.int64).itemsize :]  # not its row
         return parts | {"samples": tables["samples"][row, :, : tables["stream"]["slots"].item(row)]}
@@ -178,7 +186,7 @@ class BarBuilder:
                     admitted, slice(None) if len(self._grids) == 1 else tables["grid"][admitted["symbol"]] == number
                 )
         bars = np.empty(2 * (len(admitted) + waiting), BAR)
-        state = (tables["stream"], tables["pair"], tables["samples"], tables["bounce"], tables["look"])
+        state = tables["stream"], tables["pair"], tables["volumes"], tables["samples"], tables["bounce"], tables["look"]
         count = build(admitted, *state, tables["signed"], tables["dropped"], bars, self._moves)
         return np.frombuffer(bytearray(bars[:count].view(np.uint8)), BAR)  # far quicker than a copy field by field
 
@@ -200,7 +208,7 @@ def _records(batch: Batch, rows: Integers, part: slice) -> NDArray[Any]:
     ticks = np.zeros(len(rows), TICK)
     ticks["symbol"], ticks["time"], ticks["price"] = rows, batch.time[part], batch.price[part]
     ticks["id"] = NO_ID if batch.id is None else batch.id[part]
-    for name, column in (("open", batch.open), ("high", batch.high), ("low", batch.low)):
+    for name, column in (("open", batch.open), ("high", batch.high), ("low", batch.low), ("volume", batch.volume)):
         ticks[name] = math.nan if column is None else column[part]
     ticks["dated"], ticks["history"], ticks["kind"] = batch.dated, batch.history, PRICE
     return ticks if rows.min() >= 0 else ticks[rows >= 0]

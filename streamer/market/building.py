@@ -23,6 +23,7 @@ def build(
     ticks: Any,
     streams: Any,
     pairs: Any,
+    volumes: Any,
     samples: Any,
     bounces: Any,
     looks: Any,
@@ -68,11 +69,13 @@ def build(
             grid = samples[symbol, older, : stream.slots]
             _close(stream, pair[older], realised_variance(pair[older].open, grid, bounces[symbol], moves), bars[count])
             bars[count].symbol = symbol
+            bars[count].volume = volumes[symbol, older]
             count += 1
         if gathering and tick.end <= stream.closed:
             dropped[symbol, LATE] += 1
         elif gathering:
             side = 0 if pair[0].end == tick.end or (pair[1].end != tick.end and pair[0].end == NEVER) else 1
+            volumes[symbol, side] = tick.volume + (volumes[symbol, side] if pair[side].end == tick.end else 0.0)
             _gather(tick, stream, pair[side], samples[symbol, side], signed[symbol])
             if stream.length > LOOK_EVERY and not tick.dated and not signed[symbol]:
                 count += look_inside(tick, stream.length, looks[symbol], bars[count])
@@ -113,6 +116,7 @@ def _pass_through(tick: Any, bar: Any) -> None:
     bar.symbol, bar.time, bar.length, bar.dated, bar.history = tick.symbol, tick.time, 0, tick.dated, tick.history
     bar.price, bar.open, bar.high, bar.low, bar.realised = tick.price, tick.open, tick.high, tick.low, math.nan
     bar.left = 0
+    bar.volume = tick.volume
 
 
 @kernel

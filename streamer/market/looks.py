@@ -30,7 +30,7 @@ def look_inside(tick: Any, length: int, look: Any, bar: Any) -> int:
             look.usual += (min(move, 10 * look.usual) - look.usual) / _MEMORY if look.usual else move
         look.shown = price
         bar.symbol, bar.time, bar.length, bar.left, bar.price = tick.symbol, time, length, look.end - time, price
-        bar.open = bar.high = bar.low = bar.realised = math.nan
+        bar.open = bar.high = bar.low = bar.realised = bar.volume = math.nan
         bar.dated, bar.history = False, tick.history
     look.before = look.price if known else tick.price
     look.time, look.end, look.price = tick.time, tick.end, tick.price

@@ -16,6 +16,7 @@ from streamer.schema.daemon import Rewrite
 
 NO_ID = -1
 MAX_SYMBOL_LENGTH = 200
+COLUMNS = ("time", "price", "id", "open", "high", "low", "volume")  # of a batch, besides its symbols
 
 
 class Tick(msgspec.Struct, gc=False):
@@ -49,6 +50,7 @@ class Batch:
     # their next return starts from is replaced.
     rewrites: Rewrite | None = None
     stamped_at_start: Sequence[str] = ()  # the symbols whose prices are whole bars, each with the time of its start
+    volume: Floats | None = None  # only a detector from outside reads it
 
     def __len__(self) -> int:
         return len(self.time)
@@ -56,8 +58,7 @@ class Batch:
     def select(self, rows: Integers | NDArray[np.bool_], *, history: bool = False) -> Self:
         """Some of the ticks, with only the symbols that they have. With `history`, they are marked as that."""
         used, symbol = np.unique(self.symbol[rows], return_inverse=True)
-        names = ("time", "price", "id", "open", "high", "low")
-        columns = {name: column[rows] for name in names if (column := getattr(self, name)) is not None}
+        columns = {name: column[rows] for name in COLUMNS if (column := getattr(self, name)) is not None}
         symbols = [self.symbols[position] for position in used.tolist()]
         return replace(self, symbols=symbols, symbol=symbol, history=history or self.history, **columns)
 

@@ -32,7 +32,7 @@ from streamer.monitor.engine.step import REVIEW
 from streamer.monitor.events.watch_list import WatchList
 from streamer.monitor.groups.membership import Groups
 from streamer.monitor.settings import Settings
-from streamer.monitor.settings.resolved import OwnDetectors, ResolvedSettings, resolve
+from streamer.monitor.settings.resolved import NO_OBJECTS, OwnObjects, ResolvedSettings, resolve
 from streamer.monitor.stages import stages_for
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import SYMBOL
@@ -62,7 +62,7 @@ class Monitor:
     def __init__(
         self,
         settings: Settings,
-        detectors: OwnDetectors = None,
+        own: OwnObjects = NO_OBJECTS,
         trials: Sequence[Trial] = (),
         budgets: Collection[str] = (),
     ) -> None:
@@ -70,8 +70,8 @@ class Monitor:
             raise InputError(f"max_symbols must be at least 1, not {settings.max_symbols}")
         self.settings = settings
         self.observations = 0  # all that came in, dropped or not
-        self._shared = resolve(settings, None, detectors)
-        self._own = {symbol: resolve(settings, symbol, detectors) for symbol in settings.symbols}
+        self._shared = resolve(settings, None, own)
+        self._own = {symbol: resolve(settings, symbol, own) for symbol in settings.symbols}
         self._patterns = list(filter(is_glob, settings.symbols))
         self._builder = BarBuilder(max(each.grid.bar for bars in (self._shared, *self._own.values()) for each in bars))
         self._slots = Slots(
@@ -118,8 +118,12 @@ class Monitor:
         """One for each of its bar sizes."""
         return self._series[symbol]
 
-    def observe(self, observer: Callable[[Results], None]) -> None:
-        """From now on, call `observer` with the results of each batch of bars. It must change nothing."""
+    def observe(self, observer: Callable[[Results], None], detectors: int = 0) -> None:
+        """From now on, call `observer` with the results of each batch of bars. It must change nothing.
+
+        The results then have room for the scores of so many `detectors`.
+        """
+        self._engine.kept_detectors = max(self._engine.kept_detectors, detectors)
         self._observers.append(observer)
 
     def process(self, event: Event) -> Output:

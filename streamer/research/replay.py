@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 from streamer.config.assembly import build_monitor
@@ -40,7 +41,7 @@ def written_to(
     ):
         for output in outputs:
             if folder:
-                folder.write(scored.widened(output) if scored else output)
+                folder.write(replace(output, rows=scored.widened(output)) if scored else output)
             yield output
 
 
@@ -54,8 +55,7 @@ def replay_tapes(
     tapes.protect(out, names)
     summary = Summary(monitor := build_monitor(tapes.settings))
     scored = ScoredRows(monitor) if with_scores else None
-    events = scored.bar_by_bar(tapes.events()) if scored else tapes.events()
-    for output in written_to(out, tapes.settings, replay(events, monitor), table_format, scored):
+    for output in written_to(out, tapes.settings, replay(tapes.events(), monitor), table_format, scored):
         summary.add(output)
     if out:
         warn_of_leftovers(out, names, tapes.files())

@@ -13,15 +13,18 @@ PRICE, REWOUND, CLOCK = range(3)
 
 _PRICES = [("price", "<f8"), ("open", "<f8"), ("high", "<f8"), ("low", "<f8")]
 _FLAGS = [("dated", "?"), ("history", "?")]
+_VOLUME = ("volume", "<f8")
+_LEFT = ("left", "<i8")
 
-# `end` is the end of the tick's bar, or NEVER outside trading hours.
+# `end` is the end of the tick's bar, or NEVER outside trading hours. The volume is stored apart from the rest.
 TICK = np.dtype(
-    [("symbol", "<i8"), ("time", "<i8"), ("end", "<i8"), ("id", "<i8"), *_PRICES, *_FLAGS, ("kind", "i1")], align=True
+    [("symbol", "<i8"), ("time", "<i8"), ("end", "<i8"), ("id", "<i8"), *_PRICES, *_FLAGS, ("kind", "i1"), _VOLUME],
+    align=True,
 )
 
 # In the order of the fields of `bars.Bar`, after the symbol.
 BAR = np.dtype(
-    [("symbol", "<i8"), ("time", "<i8"), ("length", "<i8"), *_PRICES, ("realised", "<f8"), *_FLAGS, ("left", "<i8")],
+    [("symbol", "<i8"), ("time", "<i8"), ("length", "<i8"), *_PRICES, ("realised", "<f8"), *_FLAGS, _LEFT, _VOLUME],
     align=True,
 )
 

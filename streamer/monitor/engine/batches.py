@@ -4,7 +4,7 @@ import ctypes
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Generator, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ class Engine:
     def __init__(self, series: Mapping[int, Series], slots: Slots, row_type: np.dtype[Any]) -> None:
         self.series, self.slots, self._row_type = series, slots, row_type
         self.dropped: Counter[str] = Counter()  # by reason
+        self.kept_detectors = 0  # the results have room for so many detectors' strengths
 
     def take(self, bars: NDArray[Any], names: Sequence[SeriesName], *, in_order: bool, with_steps: bool) -> Results:
         """Unless the bars must be taken `in_order`, each series takes all of its own at once, and cores share them."""
@@ -44,13 +45,16 @@ class Engine:
         steps = np.empty(len(bars) * with_steps, RESULT)
         shares = [np.arange(len(bars))] if in_order or len(bars) == 1 else self._shares(bars["symbol"])
         tables = bars.ctypes.data, rows.ctypes.data, rows.itemsize, has_rows.ctypes.data, steps.ctypes.data * with_steps
-        workers = [_Worker(self, order, tables) for order in shares]
+        room = self.kept_detectors
+        strengths = np.zeros(len(bars) if room else 0, _strengths_type(room))
+        workers = [_Worker(self, order, (*tables, strengths.ctypes.data, room)) for order in shares]
         side_by_side([worker.run for worker in workers])
         alerts: dict[int, list[Alert]] = {}
         for worker in workers:
             self.dropped.update(worker.dropped)
             alerts |= worker.alerts
-        return Results(self.series, names, bars, rows, has_rows, steps, dict(sorted(alerts.items())))
+        alerts = dict(sorted(alerts.items()))
+        return Results(self.series, names, bars, rows, has_rows, steps, alerts, strengths, self.slots.plans.by_number)
 
     def _shares(self, slots: Integers) -> list[Integers]:
         order = slots.argsort(kind="stable")
@@ -60,6 +64,11 @@ class Engine:
         threads, ordered = min(threads, cores()), slots[order]
         cuts = np.searchsorted(ordered, ordered[len(order) * np.arange(1, threads) // threads])
         return [share for share in np.split(order, cuts) if len(share)]
+
+
+@cache
+def _strengths_type(detectors: int) -> np.dtype[Any]:
+    return np.dtype([("plan", "<i8"), ("strengths", "<f8", (detectors, 2))])
 
 
 class _Worker:

@@ -4,10 +4,11 @@ from typing import Annotated
 
 import numpy as np
 
+from detectors.judging import Strength
 from filters.kernels.addresses import address_of, copy_bytes, prefetch, record_at, size_of, try_call
 from filters.kernels.jit import kernel, shared
 from filters.kernels.records import Record, Table, copy_record, item_of
-from streamer.monitor.engine.plan import PlanRecord, StageEntry
+from streamer.monitor.engine.plan import Offset, PlanRecord, StageEntry
 from streamer.monitor.engine.step import BUFFER_IS_FULL, DROP_REASONS, STAGE_FAILED, Shared, Slot, Step, ask
 from streamer.schema.ticks import BAR
 
@@ -28,6 +29,12 @@ class _Position(Record):
     position: int
 
 
+class ShownStrengths(Record):
+    """A `Strength` for each detector that the plan shows follows it in memory."""
+
+    plan: int  # its number
+
+
 class Work(Record):
     """One thread's share of a batch. Addresses are of tables that have an entry for each bar of the batch."""
 
@@ -37,6 +44,8 @@ class Work(Record):
     row_size: int
     has_rows: int
     results: int  # 0 if none are wanted
+    strengths: int  # each entry is a `ShownStrengths`
+    detectors: int  # the room in each of those; 0 if none are wanted
     buffer: Table  # copies of the steps that need words
     buffered: int
     must_stop: bool
@@ -100,12 +109,23 @@ def _keep_results(work: Work, slot: Slot, step: Step) -> None:
         )
     if work.results:
         copy_bytes(work.results + step.position * RESULT_SIZE, address_of(step), RESULT_SIZE)
+    if work.detectors:
+        plan = record_at(slot.plan, PlanRecord)
+        address = work.strengths + step.position * (size_of(ShownStrengths) + work.detectors * size_of(Strength))
+        record_at(address, ShownStrengths).plan = plan.number
+        copy_strengths(address + size_of(ShownStrengths), slot.block, plan.shown, work.detectors)
     if step.needs_words:
         copy_record(item_of(work.buffer, work.buffered, Step), step)
         work.buffered += 1
         if work.buffered == work.buffer.count:
             ask(step, BUFFER_IS_FULL)
             work.buffered = 0
+
+
+@shared
+def copy_strengths(target: int, block: int, shown: Table, room: int) -> None:
+    for index in range(min(shown.count, room)):
+        copy_bytes(target + index * size_of(Strength), block + item_of(shown, index, Offset).offset, size_of(Strength))
 
 
 @shared

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.kernels.addresses import record_at
+from filters.types import Floats, Integers
+from streamer.monitor.engine.plan import Plan
 from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.step import Step
 from streamer.schema.records import Alert, Row
@@ -25,6 +27,8 @@ class Results:
     has_rows: NDArray[np.bool_]
     steps: NDArray[Any]  # the first fields of each `Step`; empty unless they were asked for
     alerts: dict[int, list[Alert]]  # by position
+    strengths: NDArray[Any]  # for `scores_by_detector`; empty unless they were asked for
+    plans: Sequence[Plan]  # by number
 
     def made_rows(self) -> Rows:
         if self.has_rows.all():
@@ -45,3 +49,20 @@ def positions_by_slot(slots: NDArray[np.int64]) -> Iterator[tuple[int, NDArray[n
     order = slots.argsort(kind="stable")
     distinct, firsts = np.unique(slots[order], return_index=True)
     return zip(distinct.tolist(), np.split(order, firsts[1:]), strict=False)
+
+
+def scores_by_detector(table: NDArray[Any], plans: Sequence[Plan]) -> dict[str, tuple[Integers, Floats, Floats]]:
+    """By detector: the places of the entries that have a reading of it, their scores and their thresholds.
+
+    Each entry of `table` has the number of its `plan`, and the `strengths` of the detectors which that plan shows.
+    """
+    found: dict[str, list[Floats]] = {}
+    for number in np.unique(table["plan"]).tolist():
+        places = np.flatnonzero(table["plan"] == number)
+        for index, (name, score) in enumerate(plans[number].shown):
+            strengths = table["strengths"][places, index]
+            known = strengths[:, 1] > 0
+            scores = np.array(list(map(score, strengths[known].ravel().tolist()))).reshape(-1, 2)
+            found.setdefault(name, []).append(np.column_stack([places[known], scores]))
+    columns = {name: np.vstack(parts).T for name, parts in found.items()}
+    return {name: (each[0].astype(np.int64), each[1], each[2]) for name, each in columns.items()}

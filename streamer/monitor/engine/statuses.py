@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.judging import Strength
 from filters.kernels.addresses import address_of, copy_bytes, record_at, size_of
 from filters.kernels.jit import kernel, shared
-from filters.kernels.records import Record, Table, item_of
+from filters.kernels.records import Record
 from filters.types import Floats, Integers
 from streamer.common.times import DAY, MINUTE
 from streamer.market.timeline import Pace
-from streamer.monitor.engine.driver import enter
-from streamer.monitor.engine.plan import Offset, Plan
+from streamer.monitor.engine.driver import copy_strengths, enter
+from streamer.monitor.engine.plan import Plan
+from streamer.monitor.engine.results import scores_by_detector
 from streamer.monitor.engine.series import Series, Slots, SymbolStatus
 from streamer.monitor.engine.step import IS_OPEN, MEASURE, Shared, Slot, Step, ask_clock, pace_of
 from streamer.monitor.settings.budget import alerts_per_bar
@@ -95,16 +95,7 @@ class StatusTable:
 
     def scores(self) -> dict[str, tuple[Integers, Floats, Floats]]:
         """By detector: the places of the series that have a reading of it, their scores and their thresholds."""
-        found: dict[str, list[Floats]] = {}
-        for number in np.unique(self.table["plan"]).tolist():
-            places = np.flatnonzero(self.table["plan"] == number)
-            for index, (name, score) in enumerate(self._plans[number].shown):
-                strengths = self.table["strengths"][places, index]
-                known = strengths[:, 1] > 0
-                scores = np.array(list(map(score, strengths[known].ravel().tolist()))).reshape(-1, 2)
-                found.setdefault(name, []).append(np.column_stack([places[known], scores]))
-        columns = {name: np.vstack(parts).T for name, parts in found.items()}
-        return {name: (each[0].astype(np.int64), each[1], each[2]) for name, each in columns.items()}
+        return scores_by_detector(self.table, self._plans)
 
     def status(self, place: int) -> SymbolStatus:
         series, entry = self._series[place], self.table[place]
@@ -150,16 +141,10 @@ def _read(first: int, count: int, size: int, row_size: int, scratch_step: int) -
         copy_bytes(address_of(status.pace), step.clock, size_of(Pace))
         row = address_of(status) + size_of(_Status)
         copy_bytes(row, address_of(series.row), row_size)
-        _copy_strengths(row + row_size, slot.block, plan.shown)
+        copy_strengths(row + row_size, slot.block, plan.shown, plan.shown.count)
         if series.has_return and status.now != NEVER:
             status.closed = not ask_clock(step, IS_OPEN, 0, status.now).is_open
             status.stale = not status.closed and _is_overdue(series, step, status.last_time, status.now)
-
-
-@shared
-def _copy_strengths(target: int, block: int, shown: Table) -> None:
-    for index in range(shown.count):
-        copy_bytes(target + index * size_of(Strength), block + item_of(shown, index, Offset).offset, size_of(Strength))
 
 
 @shared

@@ -5,7 +5,7 @@ import math
 import sys
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import msgspec
 
@@ -13,7 +13,7 @@ import filters
 from detectors import Detector, Watch
 from detectors.catalogue import INTRADAY_DEFAULTS, LEVEL, choose, compiled_kernel, create
 from filters.base import kernels_of
-from filters.catalogue import model_class
+from filters.catalogue import instance_of, model_class
 from filters.columns import TAIL
 from filters.suggestions import suggestion
 from streamer.common.errors import InputError
@@ -31,7 +31,15 @@ from streamer.schema.portfolios import ScheduledEvent
 _SHORTEST_BAR, _LONGEST_BAR = SECOND // 1000, 28 * DAY
 _MOST_MISFIT = 2
 
-OwnDetectors: TypeAlias = Mapping[str, Detector] | None  # a program's objects, by their names in the settings
+
+class OwnObjects(NamedTuple):
+    """A program's own detectors and models, by the names that they have in the settings."""
+
+    detectors: Mapping[str, Detector] = {}
+    models: Mapping[str, type[filters.Filter]] = {}
+
+
+NO_OBJECTS = OwnObjects()
 
 
 class DetectorChoice(NamedTuple):
@@ -48,7 +56,7 @@ class DetectorChoice(NamedTuple):
 class ResolvedSettings:
     """The settings of one bar size. Making one raises InputError for anything in them that cannot work."""
 
-    def __init__(self, settings: Settings, bar: int, label: str | None, is_first: bool, own: OwnDetectors) -> None:
+    def __init__(self, settings: Settings, bar: int, label: str | None, is_first: bool, own: OwnObjects) -> None:
         self.settings, self.own = settings, own
         self.label = label  # how outputs name the bar; None when the symbol has no other
         self.is_first = is_first  # of the symbol's bar sizes; only that one goes to its group
@@ -95,6 +103,10 @@ class ResolvedSettings:
             raise InputError(str(error)) from None
 
     @cached_property
+    def model(self) -> type[filters.Filter]:
+        return self.own.models.get(self.settings.model) or model_class(self.settings.model)
+
+    @cached_property
     def identity(self) -> dict[str, str]:
         """The settings that must stay the same for saved state to be of use. Alert rules and splits may change."""
         settings = self.settings
@@ -110,10 +122,10 @@ class ResolvedSettings:
     @cached_property
     def suits_threads(self) -> bool:
         """Whether series gain from being stepped side by side. Code from outside is never asked to allow that."""
-        model = model_class(self.settings.model)
+        model = self.model
         releases_the_lock = bool(kernels_of(model)) or model.__module__.startswith("filters.particle.")
         names = [name for name in self.settings.detectors if name != LEVEL]
-        return releases_the_lock and all(compiled_kernel(create(name, self.own)) for name in names)
+        return releases_the_lock and all(compiled_kernel(create(name, self.own.detectors)) for name in names)
 
     def misfit(self, length: int) -> str | None:
         """Why the parameters do not hold for bars of this length, if they do not."""
@@ -140,19 +152,19 @@ class ResolvedSettings:
     def filter(self, symbol: str, step: float) -> filters.Filter:
         text = f"{self.settings.seed}:{symbol}".encode(errors="surrogatepass")
         seed = int.from_bytes(hashlib.blake2b(text, digest_size=8).digest()) >> 1
-        return filters.create(self.settings.model, step=step, seed=seed, **self.settings.parameters)
+        return instance_of(self.model, step, seed, self.settings.parameters)
 
     def watch(self, model: filters.Filter) -> Watch:
         """The detectors and levels that count in bars. With other rules alone, it has a level that is never reached."""
         choice, _ = self.detectors_for(intraday=False)
         if choice is None:
             return Watch(model, [LEVEL], above=[sys.float_info.max])
-        return Watch(model, *choice, self.levels, self.own)
+        return Watch(model, *choice, self.levels, self.own.detectors)
 
     def detector_names(self) -> list[str]:
         """All that may score a bar, whatever its length proves to be."""
         choice, _ = self.detectors_for(intraday=False)
-        by_bars = choose(choice.names, self.filter("", 1 / 252), self.own) if choice else ()
+        by_bars = choose(choice.names, self.filter("", 1 / 252), self.own.detectors) if choice else ()
         intraday = [name for choice in self.detectors_for(intraday=True) if choice for name in choice.names]
         return [name for name in dict.fromkeys([*intraday, *by_bars]) if name != LEVEL]
 
@@ -164,7 +176,7 @@ class ResolvedSettings:
         by_clock = None
         if intraday:
             chosen = list(dict.fromkeys(given or (*INTRADAY_DEFAULTS, *fixed)))
-            if own := [name for name in chosen if name != LEVEL and create(name, self.own).storm_scale]:
+            if own := [name for name in chosen if name != LEVEL and create(name, self.own.detectors).storm_scale]:
                 by_clock = DetectorChoice(own, {name: fixed[name] for name in own if name in fixed})
             chosen = [name for name in chosen if name not in own and name != LEVEL]
             fixed = {name: fixed[name] for name in chosen if name in fixed}
@@ -181,14 +193,14 @@ def horizons_of(settings: Settings) -> list[Horizon]:
     return list(dict.fromkeys(map(Horizon.parse, settings.horizons)))
 
 
-def resolve(settings: Settings, symbol: str | None = None, detectors: OwnDetectors = None) -> list[ResolvedSettings]:
+def resolve(settings: Settings, symbol: str | None = None, objects: OwnObjects = NO_OBJECTS) -> list[ResolvedSettings]:
     """One for each bar size: of `symbol`, which has values of its own, or else of every other symbol."""
     if symbol is None:
         lengths = [_bar_length(text) for text in bars_in(settings.bar)]
         if len(set(lengths)) < len(lengths):
             raise InputError("a bar size is given twice")
         return [
-            ResolvedSettings(settings, bar, _label(bar) if lengths[1:] else None, bar == lengths[0], detectors)
+            ResolvedSettings(settings, bar, _label(bar) if lengths[1:] else None, bar == lengths[0], objects)
             for bar in lengths
         ]
     for key in (own := settings.symbols[symbol]):
@@ -199,7 +211,7 @@ def resolve(settings: Settings, symbol: str | None = None, detectors: OwnDetecto
         values = lay_over({key: getattr(settings, key) for key in SYMBOL_KEYS}, settings.values_of(symbol))
         merged = msgspec.convert(values, Settings)
         alone = msgspec.structs.replace(settings, **{key: getattr(merged, key) for key in SYMBOL_KEYS}, symbols={})
-        return resolve(alone, None, detectors)
+        return resolve(alone, None, objects)
     except (msgspec.ValidationError, InputError) as error:
         raise InputError(f"for the symbol {symbol!r}, {error}") from None
 

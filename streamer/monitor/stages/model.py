@@ -12,7 +12,6 @@ from numba import carray
 
 from filters import Filter, columns
 from filters.base import advance, compiled_form, kernels_of
-from filters.catalogue import model_class
 from filters.kernels.addresses import address_of, call, pointer, record_at
 from filters.kernels.entries import entry_of
 from filters.kernels.jit import entry, shared
@@ -128,7 +127,7 @@ class ModelStage(Stage[Model]):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         kernels, name = model_kernels(setup), setup.settings.settings.model
-        self.rules = _Rules(entry_of(kernels[0]) if kernels else 0, model_class(name).continuous_time)
+        self.rules = _Rules(entry_of(kernels[0]) if kernels else 0, setup.settings.model.continuous_time)
         self.rules.as_array()["blank_row"] = BLANK_ROW
         self.needs_python = name != "auto"
 
@@ -168,7 +167,7 @@ def _as_table(record: Any) -> Floats:
 
 
 def model_kernels(setup: Setup) -> tuple[Any, ...]:
-    return kernels_of(model_class(setup.settings.settings.model))
+    return kernels_of(setup.settings.model)
 
 
 def hold_filter(series: Series, model: Filter | None) -> None:

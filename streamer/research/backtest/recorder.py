@@ -15,7 +15,7 @@ from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.stage import Trial
 from streamer.monitor.settings import Settings
 from streamer.monitor.settings.budget import alerts_per_bar
-from streamer.monitor.settings.resolved import OwnDetectors
+from streamer.monitor.settings.resolved import NO_OBJECTS, OwnObjects
 from streamer.research.backtest.track import PricePath, Track
 
 _OF_ROW = (
@@ -33,11 +33,11 @@ class TrackRecorder:
     """Makes a monitor, and keeps each symbol's rows and the bars on which each trial would have alerted."""
 
     def __init__(
-        self, settings: Settings, trials: Sequence[Trial], detectors: OwnDetectors = None, budgets: Sequence[str] = ()
+        self, settings: Settings, trials: Sequence[Trial], own: OwnObjects = NO_OBJECTS, budgets: Sequence[str] = ()
     ) -> None:
         settings.only_bar()
         self._trials = [dataclasses.replace(trial, fired=[]) for trial in trials]
-        self.monitor = build_monitor(settings, detectors, self._trials, budgets)
+        self.monitor = build_monitor(settings, own, self._trials, budgets)
         self.monitor.observe(self._add)
         self._batches: list[Columns] = []
         self._series: dict[int, Series] = {}

@@ -8,7 +8,7 @@ import msgspec
 
 from streamer.files.outputs import ALERTS, ESTIMATES, REPORT, SCORES, TableFormat, file_name, write_json
 from streamer.files.sheets import GROUPS, MEMBERS, PORTFOLIOS
-from streamer.monitor.settings.resolved import OwnDetectors
+from streamer.monitor.settings.resolved import NO_OBJECTS, OwnObjects
 from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.recorder import OTHER_BUDGETS, TrackRecorder
 from streamer.research.backtest.report.page import write_report
@@ -39,7 +39,7 @@ def backtest_tapes(
     out: Path | None,
     events: Path | None,
     warm_up: int | None,
-    detectors: OwnDetectors = None,
+    detectors: OwnObjects = NO_OBJECTS,
     table_format: TableFormat = "csv",
 ) -> Scored:
     tables = (file_name(name, table_format) for name in (ESTIMATES, GROUPS, MEMBERS, PORTFOLIOS))

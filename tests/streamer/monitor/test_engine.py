@@ -18,6 +18,7 @@ from streamer.monitor.alerts import notices
 from streamer.monitor.engine import batches
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
+from streamer.monitor.settings.resolved import OwnObjects
 from streamer.schema.codec import decode_layout, decode_state, encode_layout, encode_state
 from tests.streamer.markets import (
     MONDAY,
@@ -71,7 +72,7 @@ THREE = merged(*(shocked(symbol, seed) for seed, symbol in enumerate("ABC")))
 
 
 def with_detector(detector):
-    return Monitor(Settings(detectors=("onset", "own")), {"own": detector})
+    return Monitor(Settings(detectors=("onset", "own")), OwnObjects({"own": detector}))
 
 
 def test_a_detector_that_raises_loses_no_other_symbols_alert():
@@ -151,7 +152,7 @@ class HourSize(Detector):
 
 def test_a_plug_in_with_a_storm_scale_is_judged_as_the_built_in_one_is():
     market = rough_market(1, 5 * MINUTE, 3000)
-    own = outcome(Monitor(Settings(detectors=("own",)), {"own": HourSize()}), [market])
+    own = outcome(Monitor(Settings(detectors=("own",)), OwnObjects({"own": HourSize()})), [market])
     built_in = outcome(Monitor(Settings(detectors=("storm",))), [market])
     assert repr(own).replace("'own'", "'storm'") == repr(built_in) and "'storm'" in repr(built_in.alerts)
 

@@ -42,3 +42,4 @@ class TapeOptions:
     stamps: Stamps | None = None  # which end of an intraday bar its time is
     own_zones: Mapping[str, str] = field(default_factory=dict)  # of the symbols that are not in `timezone`
     signed: bool = False  # the prices may cross zero as often as returns do
+    with_volume: bool = False  # the column of volume is read too

@@ -10,7 +10,7 @@ from filters.types import Integers
 from streamer.common.errors import InputError
 from streamer.market.observations import MAX_SYMBOL_LENGTH, NO_ID
 
-# Columns of equal length: always time, symbol, price and line; perhaps id, open, high and low.
+# Columns of equal length: always time, symbol, price and line; perhaps id, open, high, low and volume.
 Rows: TypeAlias = dict[str, NDArray[Any]]
 
 

@@ -30,6 +30,7 @@ _WORDS = {
     "stucke spread interest openint change chg pct percent var variance volatility dividend dividends split splits "
     "prev previous factor ratio cap flag flags unnamed",
 }
+VOLUME_WORDS = ("volume", "volumen", "wolumen", "volumi", "vol", "v", "size", "qty", "quantity", "amount")
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "other", "t": "time", "p": "price", "s": "symbol"}
 _PRECEDENCE = ("return", "other", "time", "date", "id", "bid", "ask", "adjusted", "open", "high", "low", "close", "mid")

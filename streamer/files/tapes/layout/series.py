@@ -23,6 +23,7 @@ class SeriesColumns:
     high: int | None = None
     low: int | None = None
     unadjusted: int | None = None  # the close that open, high and low go with, where the price is adjusted
+    volume: int | None = None
 
     @property
     def columns(self) -> dict[str, int]:

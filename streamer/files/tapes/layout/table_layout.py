@@ -8,6 +8,7 @@ import numpy as np
 from streamer.common.errors import InputError
 from streamer.files.tapes.base.arrays import distinct
 from streamer.files.tapes.base.options import NO_COLUMN, TapeOptions
+from streamer.files.tapes.layout.column_names import VOLUME_WORDS
 from streamer.files.tapes.layout.sample import Sample
 from streamer.files.tapes.layout.series import SeriesColumns, are_surely_bars, find_bars, find_unnamed, moves_like_price
 from streamer.files.tapes.layout.time_detection import find_timing
@@ -55,6 +56,8 @@ def find_layout(sample: Sample, options: TapeOptions) -> Layout:
     if repeated := [name for name, count in Counter(each.symbol for each in series).items() if count > 1]:
         raise sample.refusal(f"several columns are named {repeated[0]!r}; choose by number with --price-column")
     _refuse_returns(sample, options, series[0], decimal)
+    if options.with_volume:
+        series = [replace(each, volume=_volume_column(sample, numeric, each.symbol)) for each in series]
     return Layout(timing, series, symbol, _id_column(sample, options) if len(series) == 1 else None, decimal)
 
 
@@ -101,6 +104,13 @@ def _id_column(sample: Sample, options: TapeOptions) -> int | None:
         ):
             return position
     return None
+
+
+def _volume_column(sample: Sample, numeric: list[int], symbol: str) -> int | None:
+    """Only a column whose name is a word for volume counts, so a quote volume or a bid size is not taken for it."""
+    names = {at: sample.names[at].text.replace(symbol, "").strip(" _.-:").lower() for at in sample.with_role("other")}
+    own = [at for at in names if at in numeric and sample.names[at].qualifier == symbol]
+    return next((at for word in VOLUME_WORDS for at in own if names[at] == word), None)
 
 
 def _given(sample: Sample, options: TapeOptions) -> list[SeriesColumns]:

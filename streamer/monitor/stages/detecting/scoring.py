@@ -4,12 +4,14 @@ import copy
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from detectors import Detector
+from detectors import Detector, PriceBar
 from detectors.catalogue import compiled_kernel, create
 from filters.kernels.entries import entry_of
 from filters.kernels.records import Record
+from streamer.common.times import as_datetime
 from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.stage import Setup, Stage
+from streamer.monitor.engine.step import Step
 from streamer.monitor.settings.budget import Allowance, allowance_of
 
 State = TypeVar("State", bound=Record)
@@ -21,7 +23,12 @@ def kernel_address(detector: Detector) -> int:
 
 
 def detector_kernels(setup: Setup, names: Sequence[str]) -> list[Any]:
-    return list(filter(None, (compiled_kernel(create(name, setup.settings.own)) for name in names)))
+    return list(filter(None, (compiled_kernel(create(name, setup.settings.own.detectors)) for name in names)))
+
+
+def price_bar(series: Series, step: Step) -> PriceBar:
+    bar = step.bar
+    return PriceBar(series.symbol, as_datetime(bar.time, bar.dated), bar.price, bar.open, bar.high, bar.low, bar.volume)
 
 
 class ScoringStage(Stage[State]):

@@ -22,7 +22,7 @@ from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.stage import Setup
 from streamer.monitor.engine.step import Shared, Step, add_reason, ask, is_unsent, pace_of
 from streamer.monitor.settings.budget import Allowance, alerts_per_bar
-from streamer.monitor.stages.detecting.scoring import ScoringStage, detector_kernels, kernel_address
+from streamer.monitor.stages.detecting.scoring import ScoringStage, detector_kernels, kernel_address, price_bar
 from streamer.monitor.stages.outlook import LEAST_STEPS
 
 _SIZES = ("storm", "surge")  # these also say what is critical and what is a record, even if they were not chosen
@@ -279,7 +279,7 @@ class StormsStage(ScoringStage[Storms]):
         super().__init__(setup)
         choice = setup.detectors[1]
         assert choice is not None
-        detectors, rules = {name: create(name, setup.settings.own) for name in _names(setup)}, []
+        detectors, rules = {name: create(name, setup.settings.own.detectors) for name in _names(setup)}, []
         self.hold({name: detectors[name] for name in choice.names}, choice.names)
         for name, detector in detectors.items():
             assert detector.storm_scale is not None
@@ -291,6 +291,7 @@ class StormsStage(ScoringStage[Storms]):
     def assist(self, series: Series, step: Step) -> None:
         """The step's query has the address of what the detectors are to read."""
         seen, recent = record_at(step.query.start, RecentBars), RecentBars()
+        recent.bar = price_bar(series, step)
         for field in _FIELDS_FOR_STORMS:
             setattr(recent, field, getattr(seen, field))
         for index, detector in self.in_python(series).items():

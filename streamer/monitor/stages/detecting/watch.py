@@ -19,7 +19,7 @@ from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.stage import Setup
 from streamer.monitor.engine.step import Shared, Step, add_reason, ask, is_unsent, pace_of
 from streamer.monitor.settings.budget import Allowance, alerts_per_bar
-from streamer.monitor.stages.detecting.scoring import ScoringStage, detector_kernels, kernel_address
+from streamer.monitor.stages.detecting.scoring import ScoringStage, detector_kernels, kernel_address, price_bar
 
 _EARLY_PRESSURE = 3.0  # inside an open daily bar, a detector must pass its threshold by this much
 _EARLY_WORSE = 1.5  # and the move must grow by this factor before it is told again
@@ -127,7 +127,7 @@ class WatchStage(ScoringStage[Watching]):
     def assist(self, series: Series, step: Step) -> None:
         for index, detector in self.in_python(series).items():
             before = detector.save() if step.request == _SCORE_LOOK else None
-            self._choice.score(self.state(series).watch, index, detector)
+            self._choice.score(self.state(series).watch, index, detector, price_bar(series, step))
             if before is not None:
                 detector.restore(before)
 
@@ -148,4 +148,4 @@ class WatchStage(ScoringStage[Watching]):
 def _choice(setup: Setup) -> Choice:
     settings, chosen = setup.settings, setup.detectors[0]
     assert chosen is not None
-    return Choice(settings.filter("", 1 / 252), *chosen, settings.levels, settings.own)
+    return Choice(settings.filter("", 1 / 252), *chosen, settings.levels, settings.own.detectors)

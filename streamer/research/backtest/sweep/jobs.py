@@ -7,15 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamer.files.tapes.base.rows import each_symbol
-from streamer.market.observations import Batch, Clock, Event
+from streamer.market.observations import COLUMNS, Batch, Clock, Event
 from streamer.monitor.engine.stage import Trial
 from streamer.monitor.settings import Settings
 from streamer.research.backtest.recorder import TrackRecorder
 from streamer.research.backtest.track import Track
 from streamer.research.replay import replay
 from streamer.schema.records import Alert
-
-_COLUMNS = ("time", "price", "id", "open", "high", "low")
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ def by_symbol(events: Iterable[Event]) -> dict[str, list[Event]]:
                 streams[symbol].append(Clock(event.time, [symbol]))
             continue
         for number, rows in each_symbol(event.symbol):
-            own = {name: column[rows] for name in _COLUMNS if (column := getattr(event, name)) is not None}
+            own = {name: column[rows] for name in COLUMNS if (column := getattr(event, name)) is not None}
             symbol = event.symbols[number]
             part = dataclasses.replace(event, symbols=[symbol], symbol=np.zeros(len(rows), np.int64), **own)
             streams.setdefault(symbol, []).append(part)
@@ -61,5 +59,5 @@ def _writable(event: Event) -> Event:
     """Arrays that came over a network may be read-only, and compiled code would be compiled again for those."""
     if not isinstance(event, Batch):
         return event
-    columns = {name: getattr(event, name) for name in ("symbol", *_COLUMNS)}
+    columns = {name: getattr(event, name) for name in ("symbol", *COLUMNS)}
     return dataclasses.replace(event, **{name: column.copy() for name, column in columns.items() if column is not None})
