@@ -8,9 +8,9 @@ from pathlib import Path
 import msgspec
 
 from streamer.common.times import DAY, SECOND
-from streamer.daemon.storage.alert_history import AlertHistory, Query
+from streamer.daemon.storage.alert_log import AlertLog, Query
 from streamer.monitor.alerts import AlertLifeCycle
-from streamer.schema.desk import HistoryEntry
+from streamer.schema.desk import AlertLogEntry
 from streamer.schema.records import Alert
 
 NOTICES, SYMBOLS, START, SPACING = 1_000_000, 2_000, 20_000 * DAY, 60 * SECOND
@@ -40,11 +40,11 @@ def seconds(work):
 
 
 def main():
-    with tempfile.TemporaryDirectory() as name, contextlib.closing(AlertHistory(Path(name))) as history:
+    with tempfile.TemporaryDirectory() as name, contextlib.closing(AlertLog(Path(name))) as history:
         with (lines := Path(name, "alerts.jsonl")).open("wb") as file:
             for first in range(0, NOTICES // 2, 50_000):
                 some = list(notices(first, 50_000))
-                history.add(list(map(HistoryEntry, some)), {}, END)
+                history.add(list(map(AlertLogEntry, some)), {}, END)
                 file.write(msgspec.json.Encoder().encode_lines(some))
         decode = msgspec.json.Decoder(Alert).decode
         with lines.open("rb") as file:

@@ -80,7 +80,7 @@ async def _daemon_costs(served: Site, rows: Rows) -> tuple[float, int, float]:
         started = time.thread_time()
         await watchlist.overview("", 50)
         overviews.append(time.thread_time() - started)
-    memory = sum(map(sys.getsizeof, watchlist.history.charts.packed.values()))
+    memory = sum(map(sys.getsizeof, watchlist.memory.charts.buffers.values()))
     return statistics.fmean(remembering) / len(rows), memory, min(overviews)
 
 

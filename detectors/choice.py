@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from detectors.base import Detector
 from detectors.catalogue import LEVEL, choose, shares
-from detectors.judging import DetectorRule, Strength, WatchRules, WatchState
+from detectors.judging import DetectorTuning, Strength, WatchConstants, WatchState
 from detectors.levels import levels_table
 from detectors.recent_bars import PriceBar
 from filters import Filter
@@ -29,17 +29,17 @@ class Choice:
         fixed = {name: self._fixed_strength(name, score) for name, score in thresholds.items()}
         share_of = shares([name for name in self.detectors if name not in fixed])
         self.keys = [detector_key(name, fixed.get(name)) for name in self.detectors]
-        rules = (
-            DetectorRule(0, each.typical_threshold, each.growth, share_of.get(name, 0.0), fixed.get(name, 0.0))
+        constants = (
+            DetectorTuning(0, each.typical_threshold, each.growth, share_of.get(name, 0.0), fixed.get(name, 0.0))
             for name, each in self.detectors.items()
         )
-        self.rules = WatchRules(table_of(list(rules)), levels_table(above))
+        self.constants = WatchConstants(table_of(list(constants)), levels_table(above))
 
     def score(self, state: WatchState, index: int, detector: Detector, bar: PriceBar) -> None:
         """Let a detector give its strength in Python, and its threshold when that is due."""
-        rule, own = item_of(self.rules.detectors, index, DetectorRule), part_of(state, index, Strength)
+        tuning, own = item_of(self.constants.detectors, index, DetectorTuning), part_of(state, index, Strength)
         if state.new_rate:
-            own.threshold = rule.fixed or detector.threshold(state.new_rate * rule.share)
+            own.threshold = tuning.fixed or detector.threshold(state.new_rate * tuning.share)
         recent = state.past
         recent.bar = bar
         own.strength = detector.strength(recent)

@@ -25,7 +25,7 @@ _RECORD = 4.0  # the largest move in weeks is an event only if it is this many t
 _SHOCK, _JUMP = 3.0, 1.1  # a shock is a move of this many standard deviations that lifts volatility by this factor
 
 
-class DetectorRule(Record):
+class DetectorTuning(Record):
     """What the settings say of one detector."""
 
     kernel: int  # the address of its strength, or 0 if Python gives that
@@ -35,8 +35,8 @@ class DetectorRule(Record):
     fixed: float  # its threshold, or 0 if that follows the budget
 
 
-class WatchRules(Record):
-    """A table of `DetectorRule`, and one of levels."""
+class WatchConstants(Record):
+    """A table of `DetectorTuning`, and one of levels."""
 
     detectors: Table
     levels: Table
@@ -94,18 +94,18 @@ def take_bar(state: WatchState, move: float, estimate: object, budget: float) ->
 
 
 @shared
-def decide(state: WatchState, rules: WatchRules, volatility: float, decision: Decision) -> None:
+def decide(state: WatchState, constants: WatchConstants, volatility: float, decision: Decision) -> None:
     """Judge the strengths. `decision` is left as it is if there is nothing to tell."""
     recent, episode = state.past, state.episode
     state.pressure, is_budgeted = 0.0, False
-    for index in range(rules.detectors.count):
+    for index in range(constants.detectors.count):
         own = part_of(state, index, Strength)
         if own.strength > state.pressure * own.threshold:
             state.pressure = own.strength / own.threshold
-        is_budgeted |= own.strength >= own.threshold and not item_of(rules.detectors, index, DetectorRule).fixed
+        is_budgeted |= own.strength >= own.threshold and not item_of(constants.detectors, index, DetectorTuning).fixed
     triggered = state.pressure >= 1 and recent.next_variance > min(recent.usual_square, recent.last_variance)
     passed_before = state.level
-    state.level = passed_level(rules.levels, passed_before, volatility)
+    state.level = passed_level(constants.levels, passed_before, volatility)
     level = state.level if state.level > passed_before else 0.0
     is_remembered = episode.is_open or episode.lingers
     if is_remembered:

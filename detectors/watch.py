@@ -69,7 +69,7 @@ class Watch:
             return None
         for index, detector in enumerate(self._choice.detectors.values()):
             self._choice.score(self._state, index, detector, bar)
-        judging.decide(self._state, self._choice.rules, estimate.volatility * scale, decision := Decision())
+        judging.decide(self._state, self._choice.constants, estimate.volatility * scale, decision := Decision())
         return self._notice(decision) if decision.status else None
 
     def dismiss(self) -> None:

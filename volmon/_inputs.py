@@ -13,7 +13,7 @@ import pyarrow as pa
 from streamer.common.errors import InputError
 from streamer.feeds.config import names_a_past
 from streamer.files.tapes.base.sources import GivenTape, TapeSource
-from streamer.files.tapes.formats.finding import find_sources
+from streamer.files.tapes.formats.discovery import find_sources
 from streamer.files.tapes.formats.frames import Frame
 from streamer.files.tapes.layout.column_names import read_names
 

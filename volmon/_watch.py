@@ -18,7 +18,7 @@ from streamer.schema.records import Alert
 from streamer.sinks.base import Mailbox, Sink
 from streamer.sinks.config import PluginSinkConfig
 from streamer.sinks.plugin import FunctionSink, Send
-from streamer.sinks.rules import Rules
+from streamer.sinks.routes import Route
 from volmon._calls import plain_errors
 from volmon._keywords import FilePath, listed, resolve
 
@@ -112,4 +112,4 @@ def _own_feed(name: str, prices: AsyncIterable[Price], config: Config) -> Config
 
 def _unrouted(sink: Sink, config: Config) -> ConfiguredSink:
     table = PluginSinkConfig(name=sink.name)
-    return ConfiguredSink(table, sink, Rules(table, policy=budget_policy(config)))
+    return ConfiguredSink(table, sink, Route(table, policy=budget_policy(config)))

@@ -5,8 +5,8 @@ import numpy as np
 from filters import checks, columns
 from filters.base import DAY
 from filters.likelihood import Unknown, Values
-from filters.recursive.history import mean_square
 from filters.recursive.model import Recursive
+from filters.recursive.ring import mean_square
 from filters.types import Floats
 
 

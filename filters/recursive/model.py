@@ -17,8 +17,8 @@ from filters.kernels.records import copy_record
 from filters.likelihood import Likelihood, Limit, Unknown, Values, require
 from filters.recursive import stepping
 from filters.recursive.errors import Errors
-from filters.recursive.history import History, lessons, mean_square
 from filters.recursive.recursion import Recursion
+from filters.recursive.ring import ReturnRing, lessons, mean_square
 from filters.results import Fit, Simulation
 from filters.types import Floats, State
 
@@ -52,7 +52,7 @@ class Recursive(Filter):
                 raise ValueError("nu belongs to errors='t': normal errors have no degrees of freedom")
             given = given | {"nu": checks.number("nu", nu, 2, strict=True)}
         self._options, self._given = options | {"errors": errors}, given
-        self._history = History(warm_up)
+        self._recent = ReturnRing(warm_up)
         self._values: Values = {}
         self._recursion: Recursion | None = None
         self._lags = np.empty((3, 0))
@@ -89,7 +89,7 @@ class Recursive(Filter):
     def save(self) -> State:
         return {
             "settings": self._settings(),
-            "history": self._history.save(),
+            "history": self._recent.save(),
             "values": dict(self._values),
             "floor": self._recursion and self._recursion.floor,
             "lags": self._lags.flatten(),
@@ -97,7 +97,7 @@ class Recursive(Filter):
 
     def restore(self, state: State) -> None:
         checks.same_settings(state, self._settings())
-        self._history.restore(state["history"])
+        self._recent.restore(state["history"])
         self._values, self._lags = dict(state["values"]), np.array(state["lags"], np.float64).reshape(3, -1)
         self._recursion = None if state["floor"] is None else self._build(self._values, state["floor"])
         self._convexity = np.empty(0)
@@ -132,12 +132,12 @@ class Recursive(Filter):
 
     def _advance(self, observations: Floats, table: Floats) -> None:
         while len(observations):
-            if self._recursion is None and self._history.due:
+            if self._recursion is None and self._recent.due:
                 self._learn()
-            taken = self._history.extend(observations)
+            taken = self._recent.extend(observations)
             if self._recursion is not None:
                 stepping.filter_rows(self._compiled_form().state, self.step, observations[:taken], table)
-                if self._history.due:  # this row must carry the forecast that the next return is scored against
+                if self._recent.due:  # this row must carry the forecast that the next return is scored against
                     self._learn()
                     self._recursion.describe(self._forecast(1), self.step, table[taken - 1 : taken])
             observations, table = observations[taken:], table[taken:]
@@ -156,7 +156,7 @@ class Recursive(Filter):
             return CompiledForm(0)
         running = self._running
         copy_record(running, self._recursion.running(self._lags))
-        running.ring, running.counts = self._history.ring.ctypes.data, self._history.counts.ctypes.data
+        running.ring, running.counts = self._recent.ring.ctypes.data, self._recent.counts.ctypes.data
         running.convexity, running.convexity_bars = self._convexity.ctypes.data, len(self._convexity)
         running.is_flat = self._has_flat_forecast
         return CompiledForm(address_of(running))
@@ -186,7 +186,7 @@ class Recursive(Filter):
             self._lags = self._recursion.start(variance)
 
     def _learn(self) -> None:
-        rows = self._history.collect(retry_soon=self._recursion is None)
+        rows = self._recent.collect(retry_soon=self._recursion is None)
         if self._recursion and self._recursion.omega and self._values.keys() <= self._given.keys():
             return  # nothing to learn, and omega keeps the variance up without a floor that follows the data
         sample = lessons(rows)

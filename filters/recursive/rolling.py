@@ -8,8 +8,8 @@ from filters import checks
 from filters.base import DAY
 from filters.likelihood import Unknown, Values
 from filters.recursive.errors import Errors
-from filters.recursive.history import CAPACITY
 from filters.recursive.model import TYPICAL_VARIANCE, Recursive
+from filters.recursive.ring import CAPACITY
 from filters.results import Simulation
 from filters.types import Floats
 

@@ -12,7 +12,7 @@ from filters.kernels.addresses import pointer, record_at, scratch
 from filters.kernels.jit import kernel
 from filters.kernels.records import Record
 from filters.recursive import kernels
-from filters.recursive.history import CAPACITY, COUNT, DUE_AT
+from filters.recursive.ring import CAPACITY, COUNT, DUE_AT
 from filters.types import Floats
 
 special.link()
@@ -32,7 +32,7 @@ class Running(Record):
     order: int  # the number of lags
     weights: int
     lags: int
-    ring: int  # this and the next are a `History`'s
+    ring: int  # this and the next are a `ReturnRing`'s
     counts: int
     is_flat: bool  # the forecast is the same for every coming bar
     convexity: int  # see `Recursion.convexity`

@@ -48,8 +48,8 @@ class HiddenMarkov(Filter):
         self._states = checks.whole("states", states, 2, 8)
         self._given = _checked(self._states, mu, variances, transitions)
         self._free = ("mu" not in self._given, "variances" not in self._given, "transitions" not in self._given)
-        self._prior = _packed(Chain.typical(self._states, 1.0))
-        self._model = _packed(self._typical(math.nan))
+        self._prior = _as_matrix(Chain.typical(self._states, 1.0))
+        self._model = _as_matrix(self._typical(math.nan))
         self._tallies = np.zeros((self._states, self._states, live.MOVES + self._states))
         self._zeros = 0
         self._opening: list[float] = []  # squared moves per bar, while warming up
@@ -147,7 +147,7 @@ class HiddenMarkov(Filter):
     def _begin(self) -> None:
         """Take the opening bars as calm, as most are, and count them among what has been learned."""
         calm = float(np.minimum(self._opening, 25 * np.median(self._opening)).mean())
-        self._model = _packed(self._typical(calm / self._prior[0, live.VARIANCE]))
+        self._model = _as_matrix(self._typical(calm / self._prior[0, live.VARIANCE]))
         self._tallies[:, 0, live.HELD], self._tallies[:, 0, live.SQUARES] = WARM_UP, WARM_UP * calm
         self._opening = []
 
@@ -160,7 +160,7 @@ class HiddenMarkov(Filter):
         return forecast
 
 
-def _packed(chain: Chain) -> Floats:
+def _as_matrix(chain: Chain) -> Floats:
     return np.column_stack([chain.initial, chain.mu, chain.variances, chain.transitions])
 
 

@@ -10,7 +10,7 @@ from streamer.cluster.connection import FAULTS, LeaseLostError, NatsConnection
 from streamer.cluster.formats import Message
 from streamer.cluster.ingest_position import IngestPosition, feeds_key
 from streamer.cluster.lease import PartitionLease
-from streamer.cluster.routing import Router, packed
+from streamer.cluster.routing import Router, encoded_pieces
 from streamer.common.tasks import for_at_most, in_background, until_first_ends
 from streamer.common.times import SECOND
 from streamer.config.assembly import has_budget
@@ -44,7 +44,9 @@ class TickPublisher:
         if now // SECOND != self._second:  # a group's wait for a silent member is timed by the messages
             self._second, shares = now // SECOND, {partition: [] for partition in self._router.with_groups} | shares
         most = self._nats.message_bytes
-        pieces = {number: list(packed(Message(now, share, self._held_up), most)) for number, share in shares.items()}
+        pieces = {
+            number: list(encoded_pieces(Message(now, share, self._held_up), most)) for number, share in shares.items()
+        }
         if pieces:
             asyncio.run_coroutine_threadsafe(self._publish(pieces), self._loop).result()
             self._held_up = time.time_ns() - now > SECOND

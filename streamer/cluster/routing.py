@@ -43,7 +43,7 @@ class Router:
         return zlib.crc32(name.encode(errors="replace")) % self._partitions
 
 
-def packed(message: Message, most_bytes: int) -> Iterator[tuple[bytes | None, int]]:
+def encoded_pieces(message: Message, most_bytes: int) -> Iterator[tuple[bytes | None, int]]:
     """`message` in pieces that fit, each with its count of ticks. None stands for one that can never fit."""
     data, events = encode_message(message), message.events
     if len(data) <= most_bytes:
@@ -60,7 +60,7 @@ def packed(message: Message, most_bytes: int) -> Iterator[tuple[bytes | None, in
         yield None, int(isinstance(event, Batch))
         return
     for part in halves:
-        yield from packed(message._replace(events=part), most_bytes)
+        yield from encoded_pieces(message._replace(events=part), most_bytes)
 
 
 def _select(event: Event, rows: Integers) -> Event:

@@ -20,7 +20,7 @@ from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
 from streamer.monitor.settings.budget import DEFAULT_BUDGET, passes_any_budget
 from streamer.monitor.settings.resolved import NO_OBJECTS, OwnObjects
-from streamer.sinks.rules import BudgetPolicy
+from streamer.sinks.routes import BudgetPolicy
 
 
 def build_monitor(

@@ -77,7 +77,7 @@ class Daemon:
         self._resources.enter_context(self.store)
         self._resources.enter_context(self.runner.thread)
         self._resources.enter_context(self.bus.subscription(self.outbox.take))
-        self._resources.enter_context(contextlib.closing(self.desk.keeper.history))
+        self._resources.enter_context(contextlib.closing(self.desk.keeper.stored))
         self._resources.enter_context(self.desk.keeper.thread)
         self._resources.enter_context(self.bus.subscription(self.desk.take))
         return self

@@ -8,7 +8,7 @@ from streamer.common.times import SECOND, parse_duration
 from streamer.config.file import HeartbeatConfig
 from streamer.sinks.base import SinkError
 from streamer.sinks.config import WebhookConfig
-from streamer.sinks.rules import naming_key
+from streamer.sinks.routes import naming_key
 from streamer.sinks.webhook import HttpEndpoint
 
 

@@ -35,7 +35,7 @@ from streamer.net.secrets import expand
 from streamer.sinks.base import Sink
 from streamer.sinks.config import SinkConfig, TerminalConfig, create_sinks
 from streamer.sinks.quiet_hours import minute_of_day
-from streamer.sinks.rules import Rules, naming_key
+from streamer.sinks.routes import Route, naming_key
 
 _ANY_SYMBOL = ""  # one with no settings of its own
 CALENDAR_NOTICE = 180 * DAY  # a daemon runs for months
@@ -52,16 +52,16 @@ class ConfiguredFeed:
     symbols: tuple[str, ...] = ()  # none: whatever comes
     prompt: bool = True  # ticks are handed over as they happen, so a silence means that there were none
     recipe: object = None  # all that the feed was made from: while it stays equal, a reload leaves the feed alone
-    rules: tuple[str, ...] = ()  # as written, if they choose its symbols
+    selectors: tuple[str, ...] = ()  # as written, if they choose its symbols
     has_past: bool = False  # When it starts, it brings the history of any symbol that is new.
 
 
 class ConfiguredSink(NamedTuple):
-    """A sink, with the table that it was made from and the rules in that."""
+    """A sink, with the table that it was made from and the route in that."""
 
     config: SinkConfig
     sink: Sink
-    rules: Rules
+    route: Route
 
 
 class OwnParts(NamedTuple):
@@ -89,7 +89,7 @@ class DaemonSetup:
             raise InputError("--once needs --state-dir, to know what it has told, and cannot be part of a cluster.")
         self.sinks = [*(configured_sinks(config) if config.sinks or not own.sinks else ()), *own.sinks]
         # The page is read by a person, whatever the sinks are.
-        budgets = {budget_policy(config).default} | {each.rules.budget for each in self.sinks}
+        budgets = {budget_policy(config).default} | {each.route.budget for each in self.sinks}
         self.monitor = build_monitor(config, own.objects, budgets=list(filter(None, budgets)))
         self.columns = columns_for(self.monitor.settings)
         self.sources = list(sources) or [*self._sources(), *own.feeds]
@@ -112,7 +112,7 @@ class DaemonSetup:
             _check_folder("recording", config.recording.folder)
         self.listed = {symbol for source in self.sources for symbol in source.symbols}
         self.open_feeds = {source.name for source in self.sources if not source.symbols}
-        self._warn_of_idle_rules()
+        self._warn_of_idle_routes()
         self._warn_of_ending_calendars()
         self.bar_grid = self._common_bar([_ANY_SYMBOL, *config.symbols])  # 0: no bars are built
 
@@ -137,16 +137,16 @@ class DaemonSetup:
             kept = next(same, new.sink)
             self.sinks[place] = new._replace(sink=kept)
 
-    def _warn_of_idle_rules(self) -> None:
+    def _warn_of_idle_routes(self) -> None:
         config = self.config
         for pattern in config.symbols if not self.open_feeds else ():
             if not any(matches(pattern, symbol) for symbol in self.listed):
                 log.warning("The settings of %r are not used: no feed lists that symbol.", pattern)
         names = {*self.listed, *config.groups, *(source.name for source in self.sources)}
-        for place, rules in enumerate(dict.fromkeys(each.rules for each in self.sinks)):  # A table's sinks share them.
-            for warning in rules.idle_parts(None if self.open_feeds else names, bool(config.digest)):
+        for place, route in enumerate(dict.fromkeys(each.route for each in self.sinks)):  # A table's sinks share one.
+            for warning in route.idle_parts(None if self.open_feeds else names, bool(config.digest)):
                 log.warning("Warning: sinks[%d].%s.", place, warning)
-        if config.digest and not any("digest" in each.rules.kinds for each in self.sinks):
+        if config.digest and not any("digest" in each.route.kinds for each in self.sinks):
             log.warning('Warning: no sink gets the digest. Add a chat sink, or "digest" to the kinds of another.')
 
     def _warn_of_ending_calendars(self) -> None:
@@ -187,11 +187,11 @@ def configured_sinks(config: Config) -> list[ConfiguredSink]:
     sinks: dict[str, ConfiguredSink] = {}
     for place, table in enumerate(config.sinks or (TerminalConfig(),)):
         with naming_key(f"sinks[{place}]", "."):
-            rules = Rules(table, config.timezone, budget_policy(config))
+            route = Route(table, config.timezone, budget_policy(config))
         for sink in create_sinks(table):
             if sink.name in sinks:
                 raise InputError(f"The sink {sink.name} is configured twice.")
-            sinks[sink.name] = ConfiguredSink(table, sink, rules)
+            sinks[sink.name] = ConfiguredSink(table, sink, route)
     return list(sinks.values())
 
 

@@ -202,7 +202,7 @@ def is_tokenised_stock(written: str) -> bool:
     return bool(re.fullmatch(r"[^a-z]+x/[^a-z]+", written))
 
 
-def is_rule(written: str) -> bool:
+def is_selector(written: str) -> bool:
     return is_glob(written) or bool(top_count(written))
 
 
@@ -213,7 +213,7 @@ def may_send_ticks(feed: FeedConfig) -> bool:
 
 def listed_symbols(config: FeedConfig) -> tuple[str, ...]:
     """All that the feed will bring, or none if that is not known beforehand."""
-    if isinstance(config, VenueConfig) and any(map(is_rule, config.symbols)):
+    if isinstance(config, VenueConfig) and any(map(is_selector, config.symbols)):
         return ()
     return config.spelt_symbols if isinstance(config, SymbolsConfig) else config.symbols
 

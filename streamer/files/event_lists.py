@@ -17,7 +17,7 @@ from streamer.common.wording import listed, printable
 from streamer.files.tapes.base.arrays import text_column
 from streamer.files.tapes.base.options import DateOrder, TapeOptions
 from streamer.files.tapes.base.sources import TapeSource
-from streamer.files.tapes.formats.finding import find_sources
+from streamer.files.tapes.formats.discovery import find_sources
 from streamer.files.tapes.formats.separators import NO_SEPARATOR, find_separator
 from streamer.files.tapes.values.spellings import spelling
 from streamer.files.tapes.values.times import Counting, ParsedTimes, read_times

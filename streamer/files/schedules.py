@@ -13,7 +13,7 @@ from streamer.common.times import SECOND
 from streamer.files.event_lists import ListedEvent, read_events
 from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.base.sources import TapeSource
-from streamer.files.tapes.formats.finding import find_sources
+from streamer.files.tapes.formats.discovery import find_sources
 from streamer.schema.portfolios import ScheduledEvent
 
 _UNNAMED = "news"

@@ -13,7 +13,7 @@ from streamer.common.times import DAY, EPOCH, MINUTE, SECOND, time_zone
 from streamer.schema.ticks import EARLIEST, LATEST
 
 _QUARTER = 15 * MINUTE  # clocks change on the quarter hour
-BLOCK = 3653 * DAY  # sessions are looked up ten years at a time
+DECADE = 3653 * DAY  # sessions are looked up ten years at a time
 PAST_THE_END = "After that its usual weekly hours go on, with no holidays: upgrade exchange_calendars."
 
 
@@ -22,7 +22,7 @@ class Zone:
 
     def __init__(self, name: str) -> None:
         self.is_utc = name == "UTC"
-        self._rules = time_zone(name)
+        self._zone_info = time_zone(name)
         self._last = (0, self._look_up(0))
 
     def offset(self, time: int) -> int:
@@ -38,11 +38,11 @@ class Zone:
         quarters, positions = np.unique(times // _QUARTER, return_inverse=True)
         return np.array([self._look_up(quarter) for quarter in quarters.tolist()], np.int64)[positions]
 
-    def changes_in(self, block: int) -> list[tuple[int, int]]:
-        """The start of a block of time and each change of the clocks in it, with the offset from then on."""
-        first, day = max(block * BLOCK, EARLIEST) // _QUARTER, DAY // _QUARTER
+    def changes_in(self, decade: int) -> list[tuple[int, int]]:
+        """The start of a decade and each change of the clocks in it, with the offset from then on."""
+        first, day = max(decade * DECADE, EARLIEST) // _QUARTER, DAY // _QUARTER
         changes = [(first, self._look_up(first))]
-        for quarter in range(first + day, min((block + 1) * BLOCK, LATEST) // _QUARTER + 1, day):
+        for quarter in range(first + day, min((decade + 1) * DECADE, LATEST) // _QUARTER + 1, day):
             if (offset := self._look_up(quarter)) != changes[-1][1]:
                 changes.append(
                     (next(q for q in range(quarter - day, quarter + 1) if self._look_up(q) == offset), offset)
@@ -51,7 +51,7 @@ class Zone:
 
     def _look_up(self, quarter: int) -> int:
         moment = EPOCH.replace(tzinfo=UTC) + timedelta(minutes=15 * quarter)
-        return round((moment.astimezone(self._rules).utcoffset() or timedelta()).total_seconds()) * SECOND
+        return round((moment.astimezone(self._zone_info).utcoffset() or timedelta()).total_seconds()) * SECOND
 
 
 class Calendar:
@@ -66,7 +66,7 @@ class Calendar:
         regular = exchange_calendars.get_calendar(code, start="2023-01-01", end="2024-12-31")
         # Beyond the last day whose holidays are known, the usual weekly hours go on.
         self._kind: Any = type(code, (type(regular),), {"bound_max": classmethod(lambda _: None)})
-        self._blocks: dict[int, Integers] = {}
+        self._decades: dict[int, Integers] = {}
         self.code, last_day = code, regular.bound_max()
         self.end: int = last_day.value + DAY if last_day else LATEST  # holidays are not known beyond it
         self.zone = str(regular.tz)
@@ -77,28 +77,28 @@ class Calendar:
     def sessions_from(self, times: Integers) -> Integers:
         """For each time, the open, the close and the day's last close of the first session that has not yet closed."""
         found = np.empty((3, len(times)), np.int64)
-        blocks = times // BLOCK
-        for block in np.unique(blocks).tolist():
-            sessions = self.sessions_in(block)
-            found[:, blocks == block] = sessions[:, np.searchsorted(sessions[1], times[blocks == block])]
+        decades = times // DECADE
+        for decade in np.unique(decades).tolist():
+            sessions = self.sessions_in(decade)
+            found[:, decades == decade] = sessions[:, np.searchsorted(sessions[1], times[decades == decade])]
         return found
 
     def session_from(self, time: int) -> tuple[int, int]:
         """The open and the close of the first session that has not closed before `time`."""
-        sessions = self.sessions_in(time // BLOCK)
+        sessions = self.sessions_in(time // DECADE)
         at = sessions[1].searchsorted(time)
         return int(sessions.item(0, at)), int(sessions.item(1, at))
 
-    def sessions_in(self, block: int) -> Integers:
-        """Opens, closes and the days' last closes, in a block of time and a little beyond. The last is endless."""
-        if block not in self._blocks:
-            self._blocks[block] = np.column_stack([self._sessions(block), np.full(3, LATEST)])
-        return self._blocks[block]
+    def sessions_in(self, decade: int) -> Integers:
+        """Opens, closes and the days' last closes, in a decade and a little beyond. The last is endless."""
+        if decade not in self._decades:
+            self._decades[decade] = np.column_stack([self._sessions(decade), np.full(3, LATEST)])
+        return self._decades[decade]
 
-    def _sessions(self, block: int) -> Integers:
+    def _sessions(self, decade: int) -> Integers:
         import pandas as pd
 
-        start, end = (pd.Timestamp((block * 3653 + days) * 86_400, unit="s") for days in (-3, 3653 + 30))
+        start, end = (pd.Timestamp((decade * 3653 + days) * 86_400, unit="s") for days in (-3, 3653 + 30))
         start = max(start, self._kind.bound_min() or start)
         if start >= end or start.year < 1800 or end.year > 2200:
             return np.empty((3, 0), np.int64)

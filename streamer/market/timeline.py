@@ -9,7 +9,7 @@ from filters.kernels.jit import shared
 from filters.kernels.records import Record, Table, item_of
 from filters.types import Integers
 from streamer.common.times import DAY, HOUR, WEEK
-from streamer.market.calendars import BLOCK
+from streamer.market.calendars import DECADE
 from streamer.market.grid import Grid
 from streamer.schema.ticks import EARLIEST, LATEST, NEVER
 
@@ -55,7 +55,7 @@ class MarketTables:
 
     def __init__(self, grid: Grid, absolute: bool) -> None:
         self._zone, self._calendar = grid.zone, grid.calendar
-        self._blocks: set[int] = set()
+        self._decades: set[int] = set()
         self.market = Market(
             grid.bar, absolute, grid.calendar is not None, bool(grid.calendar and grid.calendar.every_day)
         )
@@ -66,13 +66,13 @@ class MarketTables:
         if not len(times) or (self._zone.is_utc and not self._calendar):
             return
         first, last = np.clip([times.min(), times.max()], EARLIEST, LATEST).tolist()
-        near = [first, last] if last - first < BLOCK else np.unique(times.clip(first, last) // DAY * DAY).tolist()
-        if not (new := {(time + side) // BLOCK for time in near for side in (-_REACH, _REACH)} - self._blocks):
+        near = [first, last] if last - first < DECADE else np.unique(times.clip(first, last) // DAY * DAY).tolist()
+        if not (new := {(time + side) // DECADE for time in near for side in (-_REACH, _REACH)} - self._decades):
             return
-        self._blocks |= new
+        self._decades |= new
         self._offsets = np.unique(np.vstack([self._offsets, *map(self._zone.changes_in, new)]), axis=0)
         if self._calendar:
-            sessions = (self._calendar.sessions_in(block)[1::-1].T for block in new)
+            sessions = (self._calendar.sessions_in(decade)[1::-1].T for decade in new)
             self._sessions = np.ascontiguousarray(np.unique(np.vstack([self._sessions, *sessions]), axis=0))
         self._point_at_tables()
 

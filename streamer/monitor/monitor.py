@@ -25,7 +25,7 @@ from streamer.monitor.engine.pairing import Pairing
 from streamer.monitor.engine.plan import Plans
 from streamer.monitor.engine.results import Results
 from streamer.monitor.engine.roster import Roster
-from streamer.monitor.engine.series import Series, Slots, SymbolStatus
+from streamer.monitor.engine.series import Handles, Series, SymbolStatus
 from streamer.monitor.engine.stage import REMOVED, Trial
 from streamer.monitor.engine.statuses import StatusTable
 from streamer.monitor.engine.step import REVIEW
@@ -74,12 +74,12 @@ class Monitor:
         self._own = {symbol: resolve(settings, symbol, own) for symbol in settings.symbols}
         self._patterns = list(filter(is_glob, settings.symbols))
         self._builder = BarBuilder(max(each.grid.bar for bars in (self._shared, *self._own.values()) for each in bars))
-        self._slots = Slots(
+        self._handles = Handles(
             Plans(partial(stages_for, trials=trials, is_listed=bool(budgets or budget_name(settings.budget))))
         )
-        self._roster = Roster(self._builder, self._slots)
-        self._series, self._by_slot = self._roster.by_symbol, self._roster.by_slot
-        self._engine = Engine(self._by_slot, self._slots, row_type(self._shared[0].forecast_count))
+        self._roster = Roster(self._builder, self._handles)
+        self._series, self._by_handle = self._roster.by_symbol, self._roster.by_handle
+        self._engine = Engine(self._by_handle, self._handles, row_type(self._shared[0].forecast_count))
         self.watch_list = WatchList(settings, budgets, self._roster)
         self.groups = Groups(settings, self._shared[0], self._series, self.watch_list)
         self._pairing = Pairing(self._roster) if settings.has_implied() else None
@@ -103,7 +103,7 @@ class Monitor:
     @property
     def is_quick(self) -> bool:
         """If so, a few ticks take no time to speak of: nothing is left to fit or to compile."""
-        return self._has_stepped and not (self._slots.needing_python or self.groups)
+        return self._has_stepped and not (self._handles.needing_python or self.groups)
 
     @property
     def dropped(self) -> dict[str, int]:
@@ -134,22 +134,24 @@ class Monitor:
             self.observations += len(event)
             if event.rewrites:
                 return self._complete(self._rewrite(event))
-            slots = self._locate(event)
+            handles = self._locate(event)
             for symbol in event.stamped_at_start:
                 for series in self._series.get(symbol, ()):
                     series.shared.stamps_starts = True
-            output = self._take(self._builder.push(event, slots))
+            output = self._take(self._builder.push(event, handles))
             if event.late:
                 output.alerts = told_late(output.alerts)
             return self._complete(output)
-        slots = self._roster.slots_of(event.symbols)
-        output = self._take(self._builder.reach(event.time, slots[slots >= 0]), None if event.symbols else event.time)
+        handles = self._roster.handles_of(event.symbols)
+        output = self._take(
+            self._builder.reach(event.time, handles[handles >= 0]), None if event.symbols else event.time
+        )
         self.groups.reach(event, output)
         return self._complete(output)
 
     def finish(self) -> Output:
         """The input has ended: close the bars that are still open."""
-        output = self._take(self._builder.finish(self._roster.slots_of(self.symbols)), LATEST)
+        output = self._take(self._builder.finish(self._roster.handles_of(self.symbols)), LATEST)
         self.groups.finish(output)
         return self._complete(output)
 
@@ -173,7 +175,7 @@ class Monitor:
 
     def status_table(self, now: int | None = None, timeless: Container[str] = ()) -> StatusTable:
         """How every series stands. `now` does not hold for the `timeless` symbols."""
-        return self._read(list(self._by_slot.values()), now, timeless)
+        return self._read(list(self._by_handle.values()), now, timeless)
 
     def bar_length(self, symbol: str) -> int | None:
         """The longest bar from which all of a symbol's can be built; None if none are built. Any thread may ask."""
@@ -259,19 +261,19 @@ class Monitor:
         ended = []
         for series in dropped:
             row = series.shared.row if series.shared.has_row else None
-            time, dated = (row.time, row.dated) if row else (self._builder.latest(series.slot) or 0, False)
+            time, dated = (row.time, row.dated) if row else (self._builder.latest(series.handle) or 0, False)
             ended.append((series, series.stop(series.plan.stages, time, dated, reason)))
             if self._pairing:
                 self._pairing.forget(series)
-            self.watch_list.forget(series.slot)
+            self.watch_list.forget(series.handle)
             self._roster.free(series)
         return ended
 
     def _save(self, series: Series) -> SeriesState:
-        state = checkpoint_of(series, self._builder.save(series.slot))
-        if self._pairing and (waiting := self._pairing.waiting.get(series.slot)):
+        state = checkpoint_of(series, self._builder.save(series.handle))
+        if self._pairing and (waiting := self._pairing.waiting.get(series.handle)):
             state.waiting = list(msgspec.structs.astuple(waiting))
-        state.listed = self.watch_list.saved_entry(series.slot)
+        state.listed = self.watch_list.saved_entry(series.handle)
         return state
 
     def _restore(self, candidates: list[Series], state: SeriesState) -> None:
@@ -279,23 +281,23 @@ class Monitor:
         series = next(same_bar, candidates[0])
         if changed := [key for key, value in series.settings.identity.items() if state.settings[key] != value]:
             raise ValueError(f"its state was saved with another setting of {' and '.join(changed)}")
-        self._builder.restore(series.slot, state.ticks)
+        self._builder.restore(series.handle, state.ticks)
         is_adopted = load(series, state)
-        self._slots.plans.cover(np.array([series.shared.time]))
+        self._handles.plans.cover(np.array([series.shared.time]))
         if is_adopted and series.settings.needs_shapes:
-            review = Bar(series.slot, series.shared.row.time, 0, *[math.nan] * 5, False, False, REVIEW)  # type: ignore[arg-type,call-arg]
+            review = Bar(series.handle, series.shared.row.time, 0, *[math.nan] * 5, False, False, REVIEW)  # type: ignore[arg-type,call-arg]
             self._engine.take(as_records([review]), (), in_order=True, with_steps=False)
-        self.watch_list.restore_entry(series.slot, state.listed)
+        self.watch_list.restore_entry(series.handle, state.listed)
         if state.waiting:
             self._pairing = self._pairing or Pairing(self._roster)
-            self._pairing.waiting[series.slot] = Bar(series.slot, *state.waiting[1:])
+            self._pairing.waiting[series.handle] = Bar(series.handle, *state.waiting[1:])
 
     def _read(self, series: Sequence[Series], now: int | None, timeless: Container[str]) -> StatusTable:
-        slots = np.array([each.slot for each in series], np.int64)
+        handles = np.array([each.handle for each in series], np.int64)
         nows = np.full(len(series), NEVER if now is None else now)
         if timeless:
             nows[[each.symbol in timeless for each in series]] = NEVER
-        return StatusTable.read(series, self._slots, self._builder.latest_of(slots), nows)
+        return StatusTable.read(series, self._handles, self._builder.latest_of(handles), nows)
 
     def _expect(self, batch: Batch) -> None:
         """Guess from the first prices which stages will be needed, so that other cores can start to compile them."""
@@ -303,24 +305,24 @@ class Monitor:
             symbol, times = batch.symbols[batch.symbol[0]], batch.time[batch.symbol == batch.symbol[0]]
             are_closes = batch.dated or (len(times) > 1 and np.diff(times).min() >= DAY)
             for settings in self.settings_of(symbol):
-                self._slots.plans.expect(settings, symbol, settings.grid.bar or (DAY if are_closes else MINUTE))
+                self._handles.plans.expect(settings, symbol, settings.grid.bar or (DAY if are_closes else MINUTE))
 
     def _locate(self, batch: Batch) -> Integers:
-        """The slot of each tick's first series, or -1. New symbols join in the order of their first ticks."""
+        """The handle of each tick's first series, or -1. New symbols join in the order of their first ticks."""
         series = self._series
-        known = self._roster.slots_of(batch.symbols)
-        slots = known[batch.symbol]
-        if slots.min(initial=0) >= 0:
-            return slots
-        new, firsts = np.unique(batch.symbol[slots < 0], return_index=True)
+        known = self._roster.handles_of(batch.symbols)
+        handles = known[batch.symbol]
+        if handles.min(initial=0) >= 0:
+            return handles
+        new, firsts = np.unique(batch.symbol[handles < 0], return_index=True)
         for position in new[np.argsort(firsts)][: max(self.settings.max_symbols - len(series), 0)].tolist():
             symbol = batch.symbols[position]
             if symbol not in series:
                 self._roster.add(self._roster.make(symbol, self.settings_of(symbol)))
-            known[position] = series[symbol][0].slot
-        slots = known[batch.symbol]
-        self._engine.dropped["too_many_symbols"] += int((slots < 0).sum())
-        return slots
+            known[position] = series[symbol][0].handle
+        handles = known[batch.symbol]
+        self._engine.dropped["too_many_symbols"] += int((handles < 0).sum())
+        return handles
 
     def _take(self, bars: NDArray[Any], released: int | None = None) -> Output:
         """No bar up to the time `released` waits for another."""
@@ -346,10 +348,10 @@ class Monitor:
 def _without_repeats(bars: NDArray[Any]) -> Iterator[NDArray[Any]]:
     """The bars in order, cut so that no series comes twice in one part."""
     start, seen = 0, set[int]()
-    for position, slot in enumerate(bars["symbol"].tolist()):
-        if slot in seen:
+    for position, handle in enumerate(bars["symbol"].tolist()):
+        if handle in seen:
             yield bars[start:position]
             start, seen = position, set()
-        seen.add(slot)
+        seen.add(handle)
     if seen:
         yield bars[start:]

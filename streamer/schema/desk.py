@@ -1,4 +1,4 @@
-"""What the alert desk stores: the values of the table `records`, as JSON, and the history of alerts."""
+"""What the alert desk stores: the values of the table `records`, as JSON, and the alert log."""
 
 import msgspec
 
@@ -6,7 +6,7 @@ from streamer.schema.records import Alert, Severity
 
 # `time` is the notice's own and `recorded` the wall clock's, both in nanoseconds. The two long indexes hold every
 # column that a query filters on, so that no query has to read the notices that it passes over.
-HISTORY_TABLES = (
+ALERT_LOG_TABLES = (
     "CREATE TABLE notices (number INTEGER PRIMARY KEY, recorded INTEGER NOT NULL, time INTEGER NOT NULL,"
     " symbol TEXT NOT NULL, kind TEXT NOT NULL, status TEXT NOT NULL, severity TEXT NOT NULL, id TEXT NOT NULL,"
     " silenced INTEGER NOT NULL, notice BLOB NOT NULL, followed BLOB, UNIQUE (id, status, time, severity))",
@@ -70,8 +70,8 @@ class RetiredSymbol(msgspec.Struct, frozen=True, gc=False):
     was_silent: bool  # If not, it retired because no feed listed it.
 
 
-class HistoryEntry(msgspec.Struct, frozen=True):
-    """A notice with what the history adds to it."""
+class AlertLogEntry(msgspec.Struct, frozen=True):
+    """A notice with what the alert log adds to it."""
 
     notice: Alert
     silenced: bool = False

@@ -56,7 +56,7 @@ class Format:
 ENVELOPE = Format("a saved state")  # the header and the checksum that `codec` adds
 SYMBOL = Format(
     "a symbol's state",
-    (upgrades.symbol_into_stages, upgrades.symbol_on_a_human_clock, upgrades.symbol_maybe_packed, symbol_as_records),
+    (upgrades.symbol_into_stages, upgrades.symbol_on_a_human_clock, upgrades.symbol_maybe_as_block, symbol_as_records),
 )
 GROUPS = Format("the groups' state", (upgrades.groups_with_named_fields,))
 FACTOR_MODEL = Format("a factor model")
@@ -67,7 +67,7 @@ CONFIGURATION = Format("a configuration")  # the file of parameters that `volmon
 PAGE_STATE = Format("the page's state", (upgrades.page_with_normal,))
 # An upgrade of these two takes the SQLite connection, inside a transaction, and returns it.
 STATE_FOLDER = Format("a state folder", (upgrades.state_folder_with_records,))
-ALERT_HISTORY = Format("a history of alerts")
+ALERT_LOG = Format("a history of alerts")
 CANDLE_PAGE = Format("a page of candles")
 BACKUP = Format("a backup")
 RECORDING = Format("a recording")  # an upgrade takes one frame

@@ -18,7 +18,7 @@ _KEPT_RETURNS, _KEPT_POINTS = 766, 64
 
 def symbol_as_records(old: State) -> State:
     """Version 5 names every number as the stage's record does."""
-    return {"series": [_series(_unpacked(each) if each.get("packed") else each) for each in old["series"]]}
+    return {"series": [_series(_from_block(each) if each.get("packed") else each) for each in old["series"]]}
 
 
 def _series(old: State) -> State:
@@ -126,7 +126,7 @@ def _peaks(peaks: list[float]) -> State:
     return {"days": peaks[:-1], "today": peaks[-1]}
 
 
-def _unpacked(old: State) -> State:
+def _from_block(old: State) -> State:
     """A series that was stored as one block, as it would have been stored by the stages."""
     block, stages = _read_block(old["packed"])
     snapshots = _read_block(old["packed_copy"])[1] if old.get("packed_copy") else {}

@@ -71,7 +71,7 @@ def symbol_on_a_human_clock(old: State) -> State:
     return old
 
 
-def symbol_maybe_packed(old: State) -> State:
+def symbol_maybe_as_block(old: State) -> State:
     """Version 4 may hold a series as one block. It has another state of `auto`, which that model upgrades itself."""
     return old
 

@@ -25,7 +25,7 @@ _FOR_PROGRAMS = re.compile(
 
 
 class RoutedConfig(ConfigTable, frozen=True, kw_only=True):
-    """The keys that say which notices a sink gets; see `rules`. None is the default for the sink."""
+    """The keys that say which notices a sink gets; see `routes`. None is the default for the sink."""
 
     symbols: Patterns | None = None
     kinds: Kinds | None = None

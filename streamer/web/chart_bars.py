@@ -1,4 +1,4 @@
-"""Each symbol's recent bars, packed so that ten thousand symbols cost little memory and little time."""
+"""Each symbol's recent bars, kept as bytes so that ten thousand symbols cost little memory and little time."""
 
 import struct
 from bisect import bisect_right
@@ -26,34 +26,34 @@ class ChartBars:
     """The recent bars of every series, for the page's charts."""
 
     def __init__(self) -> None:
-        self._packed: dict[str, bytearray] = {}
+        self._buffers: dict[str, bytearray] = {}
         self._gathered = GatheredRows(self._append)
         self._followed: dict[int, bytearray] = {}  # charts by their ids, the latest last
-        self._by_owner = ByOwner(lambda name: self._packed.setdefault(name.series, bytearray()), object)
+        self._by_owner = ByOwner(lambda name: self._buffers.setdefault(name.series, bytearray()), object)
 
     @property
-    def packed(self) -> dict[str, bytearray]:
+    def buffers(self) -> dict[str, bytearray]:
         """By series, with the oldest bar first."""
         self._gathered.flush()
-        return self._packed
+        return self._buffers
 
     def add(self, rows: Rows) -> None:
         self._gathered.add(rows)
 
     def follow(self, series: str) -> None:
         """Let its chart grow to the full length, however many series share the memory."""
-        if (chart := self._packed.get(series) or self.packed.get(series)) is not None:
+        if (chart := self._buffers.get(series) or self.buffers.get(series)) is not None:
             self._followed[id(chart)] = self._followed.pop(id(chart), chart)
             if len(self._followed) > _MOST_FOLLOWED:
                 del self._followed[next(iter(self._followed))]
 
     def bars(self, symbol: str, most: int = LONGEST) -> NDArray[np.void]:
         """A copy of the symbol's newest bars."""
-        return np.frombuffer(self.packed.get(symbol, b"")[-most * _SIZE :], BAR)
+        return np.frombuffer(self.buffers.get(symbol, b"")[-most * _SIZE :], BAR)
 
     def since(self, series: str, time: int) -> NDArray[Any]:
         """Return a copy of the bars after `time`, led by the last one before them if that is kept."""
-        chart = self.packed.get(series, b"")
+        chart = self.buffers.get(series, b"")
         places = range(0, len(chart), _SIZE)
         earlier = bisect_right(places, time, key=lambda place: _time_at(chart, place)[0])
         return np.frombuffer(chart[max(earlier - 1, 0) * _SIZE :], BAR)
@@ -64,10 +64,10 @@ class ChartBars:
 
     def keep_only(self, symbols: Container[str]) -> None:
         """Forget other symbols, and shorten the others if there are now more series to share the memory."""
-        self._packed = {symbol: chart for symbol, chart in self.packed.items() if symbol in symbols}
+        self._buffers = {symbol: chart for symbol, chart in self.buffers.items() if symbol in symbols}
         room = self._room()
         self._by_owner.forget()
-        for chart in self.packed.values():
+        for chart in self.buffers.values():
             del chart[: -_FULL if id(chart) in self._followed else -room]
 
     def _append(self, rows: Rows) -> None:
@@ -80,7 +80,7 @@ class ChartBars:
             del chart[: -_FULL if id(chart) in followed else -shared]
 
     def _room(self) -> int:
-        return _SIZE * max(min(LONGEST, MOST_BARS // max(len(self._packed), 1)), 1)
+        return _SIZE * max(min(LONGEST, MOST_BARS // max(len(self._buffers), 1)), 1)
 
 
 def _bars(rows: NDArray[Any]) -> NDArray[Any]:

@@ -1,4 +1,4 @@
-"""The desk's API: silences, acknowledgements, the history of alerts, forgetting symbols, and the status."""
+"""The desk's API: silences, acknowledgements, the alert log, forgetting symbols, and the status."""
 
 import contextlib
 import functools
@@ -12,7 +12,7 @@ from aiohttp import web
 
 from streamer.common.errors import InputError
 from streamer.daemon.daemon import Daemon
-from streamer.daemon.storage.alert_history import Query, as_json, moment
+from streamer.daemon.storage.alert_log import Query, as_json, moment
 from streamer.schema.desk import Silence
 from streamer.web.explaining import explain_bar
 from streamer.web.names import WatchedNames
@@ -103,12 +103,12 @@ class _DeskApi:
         times = {name: moment(asked.get(name), now) for name in ("since", "until")}
         query = Query(**{name: asked.get(name) for name in _FILTERS}, **times)  # type: ignore[arg-type]
         limit, before = _limit(asked.get("limit", str(_DEFAULT_LIMIT))), _position(asked.get("before"))
-        entries, last = await self._daemon.desk.keeper.read(lambda history: history.page(query, limit, before))
+        entries, last = await self._daemon.desk.keeper.read(lambda stored: stored.page(query, limit, before))
         return {"notices": list(map(as_json, entries)), "next": last and f"{last[0]}_{last[1]}"}
 
     async def why(self, request: web.Request) -> object:
         series, at = request.query.get("symbol", ""), moment(request.query.get("at", ""), time.time_ns())
-        if at is None or not len(bars := self._watchlist.history.charts.bars(series)):
+        if at is None or not len(bars := self._watchlist.memory.charts.bars(series)):
             raise NotFoundError(f"There are no bars of {series!r}.")
         explanation = await self._daemon.desk.keeper.read(functools.partial(explain_bar, bars, series, at))
         return explanation.as_json() | {"lines": list(explanation.lines())}

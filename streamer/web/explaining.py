@@ -1,4 +1,4 @@
-"""The explanation of a past bar from a chart's bars and the history of alerts."""
+"""The explanation of a past bar from a chart's bars and the alert log."""
 
 import math
 from typing import Any
@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from streamer.common.errors import InputError
 from streamer.common.times import DAY, format_time, iso_time
-from streamer.daemon.storage.alert_history import AlertHistory, Query
+from streamer.daemon.storage.alert_log import AlertLog, Query
 from streamer.research.why.explanation import Explanation, covers
 from streamer.schema.records import DetectorScore
 
 _LONGEST_ALERT = 90 * DAY
 
 
-def explain_bar(bars: NDArray[Any], series: str, at: int, history: AlertHistory) -> Explanation:
+def explain_bar(bars: NDArray[Any], series: str, at: int, stored: AlertLog) -> Explanation:
     """Only the strongest detector's share of its threshold is kept for a bar that raised nothing."""
     dated = not (bars["time"] % DAY).any()
     first, last = (format_time(int(time), dated) for time in bars["time"][[0, -1]])
@@ -24,7 +24,7 @@ def explain_bar(bars: NDArray[Any], series: str, at: int, history: AlertHistory)
     place = int(bars["time"].searchsorted(at, "right")) - 1
     bar, time = bars[place], int(bars["time"][place])
     symbol, _, size = series.rpartition("@") if "@" in series else (series, "", "")
-    recent = list(history.entries(Query(kind="volatility", since=time - _LONGEST_ALERT)))
+    recent = list(stored.entries(Query(kind="volatility", since=time - _LONGEST_ALERT)))
     own = [entry for entry in recent if covers(entry.notice, symbol, size or None) or entry.notice.symbol == series]
     now = [entry for entry in own if iso_time(entry.notice.time) == time]
     latest = {entry.notice.id: entry.notice for entry in own if iso_time(entry.notice.time) < time}

@@ -20,7 +20,7 @@ class WatchedNames:
         daemon = self._watchlist.daemon
         config = daemon.setup.config
         names = {*await daemon.runner.symbols(), *daemon.bus.rows, *config.groups, *config.portfolios, *daemon.feeds}
-        names |= {*config.tags, *(notice.driver for notice in self._watchlist.history.notices if notice.driver)}
+        names |= {*config.tags, *(notice.driver for notice in self._watchlist.memory.notices if notice.driver)}
         if names != self._names:
             self._names = names
             self._warnings.clear()

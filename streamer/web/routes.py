@@ -11,9 +11,9 @@ from aiohttp import web
 
 from streamer.common.tasks import for_at_most
 from streamer.config.assembly import budget_policy
-from streamer.daemon.storage.alert_history import as_json
+from streamer.daemon.storage.alert_log import as_json
 from streamer.monitor.settings.budget import DEFAULT_BUDGET, passes_any_budget
-from streamer.schema.desk import HistoryEntry
+from streamer.schema.desk import AlertLogEntry
 from streamer.schema.records import Alert
 from streamer.web.alert_lists import AlertTimeline, concerns, is_shown, joined, mentions, timelines
 from streamer.web.symbol_view import SymbolView
@@ -110,7 +110,7 @@ class _Api:
         return response
 
     async def _earlier(self, series: str) -> list[Alert]:
-        """A symbol's notices in the history, which may go back further than the page's own."""
+        """A symbol's notices in the alert log, which may go back further than the page's own."""
         symbols = {series, series.rpartition("@")[0]} - {""}
         return [notice for symbol in symbols for notice in await self._watchlist.recorded(symbol, 3 * _MOST)]
 
@@ -146,9 +146,9 @@ class _Api:
         return budget_policy(config).default is not None and not passes_any_budget(notice, config.always)
 
     def _latest(self, with_events: bool) -> list[dict[str, object]]:
-        shown = (notice for notice in reversed(self._watchlist.history.notices) if is_shown(notice, with_events))
+        shown = (notice for notice in reversed(self._watchlist.memory.notices) if is_shown(notice, with_events))
         newest = itertools.islice((n for n in shown if not (with_events and self._is_folded(n))), _LATEST_NOTICES)
-        return [as_json(HistoryEntry(notice, self._is_silenced(notice))) for notice in newest]
+        return [as_json(AlertLogEntry(notice, self._is_silenced(notice))) for notice in newest]
 
     def _is_silenced(self, notice: Alert) -> bool:
         return self._watchlist.daemon.outbox.routing.silences.cover(notice, time.time())

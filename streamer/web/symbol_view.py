@@ -46,11 +46,11 @@ class SymbolView:
         if (examined := await daemon.runner.thread.run(self._examine, daemon.live)) is None:
             return None
         status, of_model = examined
-        watchlist.history.charts.follow(status.series)
+        watchlist.memory.charts.follow(status.series)
         entry = msgspec.structs.asdict(watchlist.entry(status))
         del entry["sparkline"], entry["hour_sparkline"]
         columns = (column for column in daemon.setup.columns if column.api and column.name not in entry)
-        notices = (n for n in watchlist.history.notices if n.kind != "feed" and n.bar in (None, status.bar))
+        notices = (n for n in watchlist.memory.notices if n.kind != "feed" and n.bar in (None, status.bar))
         notices = (n for n in notices if is_shown(n, self._with_events))
         return {
             **entry,
@@ -89,7 +89,7 @@ class SymbolView:
         return status, self._of_model
 
     def _bars(self, status: SymbolStatus, dated: bool) -> dict[str, object]:
-        kept = self._watchlist.history.charts.bars(status.series)
+        kept = self._watchlist.memory.charts.bars(status.series)
         given = np.flatnonzero(np.isin(kept["time"], self._newest))
         bars = kept[given[0] + 1 :] if len(given) else kept
         self._newest = kept["time"][-1:].tolist()

@@ -15,7 +15,7 @@ from streamer.web.watchlist import GroupEntry, Overview, SymbolEntry, Watchlist
 _REFRESH_SECONDS = 0.25
 _MOST_ROWS, _OTHER_LINES = 15, 12
 _SPARK_WIDTH, _SPARK_FROM_WIDTH = 20, 100
-_BLOCKS = "▁▂▃▄▅▆▇█"
+_SPARKS = "▁▂▃▄▅▆▇█"
 _STYLES = {"alert": "bold red", "calm": "green", "connected": "green", "stale": "yellow", "failed": "bold red"}
 _QUIET_STATES = ("closed", "warming up", "ended", "connecting")
 
@@ -128,4 +128,4 @@ def _sparkline(values: list[float]) -> str:
         return ""
     low = min(values)
     span = max(max(values) - low, low / 2)
-    return "".join(_BLOCKS[round((value - low) / span * (len(_BLOCKS) - 1))] for value in values)
+    return "".join(_SPARKS[round((value - low) / span * (len(_SPARKS) - 1))] for value in values)

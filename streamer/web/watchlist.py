@@ -22,15 +22,15 @@ from streamer.common.times import format_time
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.inputs.feed_runner import FeedRunner
 from streamer.daemon.running.monitor_runner import Snapshot
-from streamer.daemon.storage.alert_history import Query
+from streamer.daemon.storage.alert_log import Query
 from streamer.daemon.storage.sqlite_file import DamagedError
 from streamer.monitor.engine.series import SymbolStatus
 from streamer.schema.desk import Outcome
 from streamer.schema.records import Alert, GroupRow, Output
 from streamer.schema.rows import Rows, SeriesName
 from streamer.web.alert_lists import joined
-from streamer.web.history import MOST_NOTICES, PageHistory, write
 from streamer.web.market_map import MarketMap, market_map
+from streamer.web.memory import MOST_NOTICES, PageMemory, write
 from streamer.web.moves import recent_move
 from streamer.web.ranking import STATES, SymbolState, Unusualness, leaders, state_of, states_of
 
@@ -41,7 +41,7 @@ _SOONEST_SAVE, _LATEST_SAVE = 1.0, 300.0  # seconds
 _SAVED_A_SECOND = 300_000  # bytes, so that a large watchlist does not wear out a disk
 _FADED_AFTER = 30  # bars
 _OUTCOMES_KEPT = 3.0  # seconds
-_UNREADABLE_HISTORY = (InputError, DamagedError, sqlite3.Error, OSError)
+_UNREADABLE_LOG = (InputError, DamagedError, sqlite3.Error, OSError)
 
 
 class SymbolEntry(msgspec.Struct, gc=False):
@@ -107,8 +107,8 @@ class Watchlist:
     """Follows the bus, and ranks the symbols by how unusual they are."""
 
     def __init__(self, daemon: Daemon) -> None:
-        self.daemon, self.history = daemon, PageHistory()
-        daemon.outbox.context.prices = self.history.charts.prices
+        self.daemon, self.memory = daemon, PageMemory()
+        daemon.outbox.context.prices = self.memory.charts.prices
         daemon.bus.on_forget.append(self._tidy)
         self.pause = _SHORTEST_PAUSE  # what a reader should wait between overviews: longer when they are slow to make
         self._unusual = Unusualness()
@@ -123,9 +123,9 @@ class Watchlist:
         """Take in all that the daemon gives out while the block lasts."""
         folder = Path(name) if (name := self.daemon.setup.config.state_dir) else None
         if folder:
-            self.history.load(folder)
-            charts = self.history.charts
-            self._unusual.recall({series: charts.bars(series, _FADED_AFTER)["pressure"] for series in charts.packed})
+            self.memory.load(folder)
+            charts = self.memory.charts
+            self._unusual.recall({series: charts.bars(series, _FADED_AFTER)["pressure"] for series in charts.buffers})
         with SerialThread("page") as writer, self.daemon.bus.subscription(self.take):
             try:
                 async with in_background(self._keep_up(folder, writer)):
@@ -157,7 +157,7 @@ class Watchlist:
 
     def entry(self, status: SymbolStatus) -> SymbolEntry:
         symbol = status.series
-        row, bars = self.daemon.bus.rows.get(symbol), self.history.charts.bars(symbol, SPARKLINE_BARS)
+        row, bars = self.daemon.bus.rows.get(symbol), self.memory.charts.bars(symbol, SPARKLINE_BARS)
         path, hour_path = (bars[name][bars[name] > 0] for name in ("volatility", "hour_volatility"))
         silenced = self.daemon.outbox.routing.silences.names(time.time())
         return SymbolEntry(
@@ -176,7 +176,7 @@ class Watchlist:
             absolute=bool(row and row.absolute),
             stale=status.stale,
             day=status.day_of(row.time, row.dated) if row else None,
-            move=recent_move(row, self.history.charts).change if row else math.nan,
+            move=recent_move(row, self.memory.charts).change if row else math.nan,
             silenced=status.symbol in silenced or symbol in silenced,
         )
 
@@ -186,41 +186,41 @@ class Watchlist:
         standing = self._snapshot.standing
         old = {standing.names[at].series for at in np.flatnonzero(standing.table["stale"] | standing.table["closed"])}
         groups = {member: group.name for group in self._snapshot.groups for member in group.members}
-        drawn = market_map(self.daemon, self.history.charts, groups, old)
+        drawn = market_map(self.daemon, self.memory.charts, groups, old)
         self.pause = min(self.pause + (time.thread_time() - started) / _SHARE, _LONGEST_PAUSE)
         return drawn
 
     async def outcomes(self, ids: Iterable[str]) -> Mapping[str, Outcome | None]:
-        """Return what followed these alerts. The history is asked again about unknown ones only now and then."""
+        """Return what followed these alerts. The alert log is asked again about unknown ones only now and then."""
         if time.monotonic() >= self._outcomes_expire:
             self._outcomes = {key: known for key, known in list(self._outcomes.items())[-MOST_NOTICES:] if known}
             self._outcomes_expire = time.monotonic() + _OUTCOMES_KEPT
         if unknown := [identity for identity in ids if identity not in self._outcomes]:
-            with contextlib.suppress(*_UNREADABLE_HISTORY):
-                found = await self.daemon.desk.keeper.read(lambda history: history.outcomes(unknown))
+            with contextlib.suppress(*_UNREADABLE_LOG):
+                found = await self.daemon.desk.keeper.read(lambda stored: stored.outcomes(unknown))
                 self._outcomes |= dict.fromkeys(unknown) | found
         return self._outcomes
 
     async def notices(self) -> Sequence[Alert]:
-        """The recent ones, oldest first. After a crash, those that the page had not saved come from the history."""
+        """The recent ones, oldest first. After a crash, those that the page had not saved come from the alert log."""
         if not self._recalled and self.daemon.is_running:
-            together = joined(await self.recorded(None, MOST_NOTICES), self.history.notices)
-            if len(together) > len(self.history.notices):
-                self.history.notices = deque(together, MOST_NOTICES)
+            together = joined(await self.recorded(None, MOST_NOTICES), self.memory.notices)
+            if len(together) > len(self.memory.notices):
+                self.memory.notices = deque(together, MOST_NOTICES)
             self._recalled = True
-        return self.history.notices
+        return self.memory.notices
 
     async def recorded(self, symbol: str | None, most: int) -> list[Alert]:
-        """From the history of alerts, oldest first. Empty if that cannot be read."""
+        """From the alert log, oldest first. Empty if that cannot be read."""
         query = Query(symbol=symbol and glob.escape(symbol))
         try:
-            entries, _ = await self.daemon.desk.keeper.read(lambda history: history.page(query, most))
-        except _UNREADABLE_HISTORY:
+            entries, _ = await self.daemon.desk.keeper.read(lambda stored: stored.page(query, most))
+        except _UNREADABLE_LOG:
             return []
         return [entry.notice for entry in reversed(entries)]
 
     def take(self, output: Output) -> None:
-        self.history.take(output)
+        self.memory.take(output)
         self._unsaved |= bool(output.rows or output.alerts)
         if output.rows:
             self._unusual.take(Rows.of(output.rows))
@@ -244,7 +244,7 @@ class Watchlist:
     async def _keep_up(self, folder: Path | None, writer: SerialThread) -> None:
         tidied = time.monotonic()
         while True:
-            size = sum(map(len, self.history.charts.packed.values())) + 300 * len(self.history.notices)
+            size = sum(map(len, self.memory.charts.buffers.values())) + 300 * len(self.memory.notices)
             await asyncio.sleep(min(max(size / _SAVED_A_SECOND, _SOONEST_SAVE), _LATEST_SAVE))
             if not (self._unsaved and self.daemon.is_running):
                 continue
@@ -256,7 +256,7 @@ class Watchlist:
 
     def _tidy(self) -> None:
         """Drop what is kept of the series that are no longer monitored."""
-        self.history.charts.keep_only(self.daemon.bus.rows)
+        self.memory.charts.keep_only(self.daemon.bus.rows)
         self._unusual.keep_only(self.daemon.bus.rows)
         self._fresh_until = 0.0
 
@@ -264,7 +264,7 @@ class Watchlist:
         if folder is None:
             return
         try:
-            await writer.run(write, self.history.save(), folder)
+            await writer.run(write, self.memory.save(), folder)
             self._faults.clear()
         except OSError as error:
             self._faults.report(f"Cannot save its charts in {folder}: {error.strerror}.")

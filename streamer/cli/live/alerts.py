@@ -13,7 +13,7 @@ from streamer.common.errors import InputError
 from streamer.common.wording import counted, printable
 
 if TYPE_CHECKING:
-    from streamer.schema.desk import HistoryEntry
+    from streamer.schema.desk import AlertLogEntry
 
 
 def alerts(
@@ -31,18 +31,18 @@ def alerts(
       volmon alerts --state-dir state --since 7d
       volmon alerts --config volmon.toml --symbol 'BTC*' --json
     """
-    from streamer.daemon.storage import alert_history, database
+    from streamer.daemon.storage import alert_log, database
 
     folder, now = state.folder(), time.time_ns()
-    if not any((folder / module.FILE_NAME).is_file() for module in (alert_history, database)):
+    if not any((folder / module.FILE_NAME).is_file() for module in (alert_log, database)):
         raise InputError(f"There is no state in {folder}.")
-    first, last = (alert_history.moment(written, now) for written in (since, until))
-    query = alert_history.Query(symbol=symbol, kind=kind, since=first, until=last)
+    first, last = (alert_log.moment(written, now) for written in (since, until))
+    query = alert_log.Query(symbol=symbol, kind=kind, since=first, until=last)
     count = judged = turbulent = 0
-    with contextlib.closing(alert_history.AlertHistory(folder, owner=False)) as history:
-        for count, entry in enumerate(history.entries(query), 1):  # noqa: B007
+    with contextlib.closing(alert_log.AlertLog(folder, owner=False)) as stored:
+        for count, entry in enumerate(stored.entries(query), 1):  # noqa: B007
             if as_json:
-                sys.stdout.buffer.write(msgspec.json.encode(alert_history.as_json(entry)) + b"\n")
+                sys.stdout.buffer.write(msgspec.json.encode(alert_log.as_json(entry)) + b"\n")
             else:
                 print(_line(entry))
             judged += bool(entry.followed)
@@ -53,7 +53,7 @@ def alerts(
         print(f"{counted(count, 'notice')}.{record}{case}")
 
 
-def _line(entry: "HistoryEntry") -> str:
+def _line(entry: "AlertLogEntry") -> str:
     notice, followed = entry.notice, entry.followed
     marks = " [silenced]" * entry.silenced
     marks += f" [then {followed.times_normal:g} times normal for {followed.span}]" if followed else ""

@@ -90,7 +90,7 @@ def _describe(setup: "DaemonSetup") -> None:
     restarts = foreseen_restarts(setup)
     print("The configuration is good.")
     for source in setup.sources:
-        written = source.symbols or source.rules
+        written = source.symbols or source.selectors
         symbols = f"{len(written)} symbols" if len(written) > 5 else ", ".join(written) or "any symbol"
         print(printable(f"feed: {source.name} ({symbols})"))
     for feed in setup.config.feeds:

@@ -18,7 +18,7 @@ from streamer.daemon.storage.store import StateStore
 from streamer.monitor.columns import Column
 from streamer.schema.desk import Audience
 from streamer.schema.records import Alert, Output, Row
-from streamer.sinks.rules import Rules
+from streamer.sinks.routes import Route
 
 log = logging.getLogger(__name__)
 
@@ -86,7 +86,7 @@ class Outbox:
             self.routing.finish(alert)
 
     def send(self, runner: SinkRunner, alert: Alert) -> None:
-        """Queue a notice for one sink, whatever its rules say."""
+        """Queue a notice for one sink, whatever its route says."""
         runner.add(next(self._numbers), alert)
 
     def release(self, now: float) -> None:
@@ -106,14 +106,14 @@ class Outbox:
                 self._unclaimed[name] = waiting
         removed = [*self._sink_names, *self._unclaimed, *sorted(self.routing.sinks_told())]
         removed = [name for name in dict.fromkeys(removed) if name not in wanted]
-        for name, (_, sink, rules) in wanted.items():
+        for name, (_, sink, route) in wanted.items():
             if name in self.runners:
-                self.runners[name].router.rules = rules
+                self.runners[name].router.route = route
                 continue
-            router, waiting = Router(name, rules, self.routing), self._unclaimed.pop(name, deque())
+            router, waiting = Router(name, route, self.routing), self._unclaimed.pop(name, deque())
             if name not in self._sink_names and not waiting:
-                waiting = self._inherit(name, rules, removed)
-            if rules.mirrors_open_alerts:
+                waiting = self._inherit(name, route, removed)
+            if route.mirrors_open_alerts:
                 router.owe_open_alerts()
             self.runners[name] = SinkRunner(sink, router, waiting, self.store, self.context)
             self.runners[name].left_alone_until = old[name].left_alone_until if name in old else 0.0
@@ -145,7 +145,7 @@ class Outbox:
             self.open[alert.id] = alert
         self.store.stage().open_alerts[alert.id] = self.open.get(alert.id)
 
-    def _inherit(self, heir: str, rules: Rules, removed: list[str]) -> Queue:
+    def _inherit(self, heir: str, route: Route, removed: list[str]) -> Queue:
         """What a new sink takes over from a removed one of its type: correcting an address gives a sink a new name."""
         alike = [name for name in removed if name.split()[0] == heir.split()[0]]
         if not alike:
@@ -153,8 +153,8 @@ class Outbox:
         # Of several, it replaces the one with the same host or service, or else one that has a backlog.
         name = max(alike, key=lambda name: (name.split()[1] == heir.split()[1], name in self._unclaimed))
         removed.remove(name)
-        self.routing.hand_over(name, heir, rules)
-        taken, left = _split_backlog(self._unclaimed.pop(name, deque()), rules)
+        self.routing.hand_over(name, heir, route)
+        taken, left = _split_backlog(self._unclaimed.pop(name, deque()), route)
         if left:
             self._unclaimed[name] = left
         for number, alert in taken:
@@ -173,18 +173,18 @@ class Outbox:
         self.store.stage().records |= {(ledger, key): value for ledger, key, value in self.store.records()}
 
 
-def _split_backlog(backlog: Queue, rules: Rules) -> tuple[Queue, Queue]:
-    """The notices that `rules` admit, and the others. An alert's end goes with its start."""
+def _split_backlog(backlog: Queue, route: Route) -> tuple[Queue, Queue]:
+    """The notices that `route` admits, and the others. An alert's end goes with its start."""
     taken: Queue = deque()
     left: Queue = deque()
     told: dict[str, bool] = {}
     for number, alert in backlog:
         if not alert.has_ended:
-            admitted = rules.admits(alert, is_first=not told.get(alert.id))
+            admitted = route.admits(alert, is_first=not told.get(alert.id))
             told[alert.id] = told.get(alert.id, False) or admitted
         elif alert.id in told:
-            admitted = told[alert.id] and alert.status in rules.statuses
+            admitted = told[alert.id] and alert.status in route.statuses
         else:
-            admitted = rules.admits(alert)
+            admitted = route.admits(alert)
         (taken if admitted else left).append((number, alert))
     return taken, left

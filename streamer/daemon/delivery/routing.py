@@ -1,4 +1,4 @@
-"""Whether a notice goes to one sink: its rules, then whatever mutes it, and a record of who has been told."""
+"""Whether a notice goes to one sink: its route, then whatever mutes it, and a record of who has been told."""
 
 from collections.abc import Iterator, Mapping
 
@@ -9,7 +9,7 @@ from streamer.daemon.storage.ledger import Ledger
 from streamer.daemon.storage.store import StateStore
 from streamer.schema.desk import Audience
 from streamer.schema.records import Alert
-from streamer.sinks.rules import Rules
+from streamer.sinks.routes import Route
 
 
 class RoutingState:
@@ -34,10 +34,10 @@ class RoutingState:
     def sinks_told(self) -> set[str]:
         return {name for each in self.audiences.items.values() for name in (*each.told, *each.owed)}
 
-    def hand_over(self, old: str, heir: str, rules: Rules) -> None:
+    def hand_over(self, old: str, heir: str, route: Route) -> None:
         """The replacement of a sink gets the ends of the alerts whose starts that one had."""
         for identity, audience in self.audiences.items.items():
-            if (alert := self.open.get(identity)) and rules.concerns(alert):
+            if (alert := self.open.get(identity)) and route.concerns(alert):
                 audience.told = {heir if name == old else name: told for name, told in audience.told.items()}
                 audience.owed = [heir if name == old else name for name in audience.owed]
                 self.audiences.put(identity, audience)
@@ -46,21 +46,21 @@ class RoutingState:
 class Router:
     """One sink's decisions. `now` is in seconds since 1970, by the wall clock.
 
-    An open alert has no audience if its start was delivered by a cluster's earlier worker. The rules then decide alone.
+    An open alert has no audience if its start was delivered by a cluster's earlier worker. The route decides alone.
     """
 
-    def __init__(self, sink: str, rules: Rules, state: RoutingState) -> None:
-        self.rules, self._sink, self._state = rules, sink, state
+    def __init__(self, sink: str, route: Route, state: RoutingState) -> None:
+        self.route, self._sink, self._state = route, sink, state
 
     def passes(self, alert: Alert, now: float) -> bool:
         """Whether the notice is to be queued now. The answer is noted."""
         audience = self._state.audiences.items.get(alert.id)
         told = self._sink in audience.told if audience else self._would_have_told(alert)
         if alert.has_ended:  # neither a silence nor a new rule may leave a program with an alert that never ends
-            return told and alert.status in self.rules.statuses and not (self.rules.is_chat and self._muted(alert, now))
-        if not self.rules.admits(alert, is_first=not told) or self._is_acknowledged(alert):
+            return told and alert.status in self.route.statuses and not (self.route.is_chat and self._muted(alert, now))
+        if not self.route.admits(alert, is_first=not told) or self._is_acknowledged(alert):
             return False
-        if not self.rules.fits_budget(alert, self._state.is_list):
+        if not self.route.fits_budget(alert, self._state.is_list):
             return False
         self._note(alert, owed=(muted := self._muted(alert, now)))
         return not muted
@@ -95,18 +95,18 @@ class Router:
         """Those that the sink was told of, at the severity that it was last told."""
         for alert in self._state.open.values():
             if (audience := self._state.audiences.items.get(alert.id)) is None:
-                yield from [alert] * self.rules.admits(alert, is_first=True)
+                yield from [alert] * self.route.admits(alert, is_first=True)
             elif severity := audience.told.get(self._sink):
                 yield alert if severity == alert.severity else replace(alert, severity=severity)
 
     def _would_have_told(self, alert: Alert) -> bool:
-        return self.rules.admits(replace(alert, status="firing")) and self.rules.fits_budget(alert, self._state.is_list)
+        return self.route.admits(replace(alert, status="firing")) and self.route.fits_budget(alert, self._state.is_list)
 
     def _muted(self, alert: Alert, now: float) -> bool:
-        return self.rules.quiet_hours.cover(now) or self._state.silences.cover(alert, now)
+        return self.route.quiet_hours.cover(now) or self._state.silences.cover(alert, now)
 
     def _is_acknowledged(self, alert: Alert) -> bool:
-        return self.rules.is_chat and alert.id in self._state.acknowledgements.by_id
+        return self.route.is_chat and alert.id in self._state.acknowledgements.by_id
 
     def _note(self, alert: Alert, owed: bool) -> None:
         if audience := self._state.audiences.items.get(alert.id):

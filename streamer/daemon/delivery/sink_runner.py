@@ -63,7 +63,7 @@ class SinkRunner:
 
     @property
     def zone(self) -> tzinfo:
-        return self.router.rules.zone
+        return self.router.route.zone
 
     def add(self, number: int, alert: Alert) -> None:
         if len(self.waiting) >= MOST_WAITING:
@@ -98,7 +98,7 @@ class SinkRunner:
         oldest: list[tuple[int, Alert]] = []
         while not oldest:
             await self.wait()
-            if self.router.rules.is_chat:
+            if self.router.route.is_chat:
                 self._take_back_muted()
             oldest = list(itertools.islice(self.waiting, most))
         self._peeked = [number for number, _ in oldest]

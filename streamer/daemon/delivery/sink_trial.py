@@ -1,4 +1,4 @@
-"""A marked test alert, sent to each sink whatever its rules say."""
+"""A marked test alert, sent to each sink whatever its route says."""
 
 import asyncio
 import time
@@ -30,7 +30,7 @@ async def try_sinks(config: Config) -> dict[str, str | None]:
     tables = [replace(each, client_id=None) if isinstance(each, MqttSinkConfig) else each for each in config.sinks]
 
     async def attempt(each: ConfiguredSink) -> str | None:
-        router = Router(each.sink.name, each.rules, RoutingState(store, {}))
+        router = Router(each.sink.name, each.route, RoutingState(store, {}))
         runner = SinkRunner(each.sink, router, deque([(0, alert)]), store, context)
         async with for_at_most(_PATIENCE):
             await runner.settled()

@@ -21,10 +21,10 @@ from streamer.daemon.scheduled.releases import coming_releases
 from streamer.daemon.scheduled.risk_digest import RiskDigest
 from streamer.daemon.scheduled.stopped_symbols import StoppedSymbols
 from streamer.daemon.setup import DaemonSetup
-from streamer.daemon.storage.history_keeper import HistoryKeeper
+from streamer.daemon.storage.alert_log_keeper import AlertLogKeeper
 from streamer.daemon.storage.sqlite_file import DamagedError
 from streamer.monitor.alerts import AlertLifeCycle
-from streamer.schema.desk import HistoryEntry
+from streamer.schema.desk import AlertLogEntry
 from streamer.schema.records import AlertState, Output
 from streamer.schema.rows import Rows
 
@@ -39,7 +39,7 @@ _DAMAGE_TOLD_FOR = 10 * MINUTE
 
 
 class Desk:
-    """Follows the bus, keeps the history, and runs each periodic job. A job that fails stops no other."""
+    """Follows the bus, keeps the alert log, and runs each periodic job. A job that fails stops no other."""
 
     def __init__(
         self,
@@ -51,7 +51,7 @@ class Desk:
         retirement: Retirement,
     ) -> None:
         self.setup = setup
-        self.keeper = HistoryKeeper(outbox.store, outbox.store.folder)
+        self.keeper = AlertLogKeeper(outbox.store, outbox.store.folder)
         self._bus, self._outbox, self._runner, self._feeds = bus, outbox, runner, feeds
         self._follow_ups, self._digest = FollowUps(outbox.store), Digest(outbox.store)
         self._risk_digest = RiskDigest(outbox.store)
@@ -68,7 +68,7 @@ class Desk:
         if output.alerts:
             silences, now = self._outbox.routing.silences, time.time()
             for alert in output.alerts:
-                self.keeper.add(HistoryEntry(alert, silences.cover(alert, now)))
+                self.keeper.add(AlertLogEntry(alert, silences.cover(alert, now)))
             self._follow_ups.take(output, self._bus.rows)
 
     async def run(self, is_well: Callable[[], bool]) -> None:
@@ -98,7 +98,7 @@ class Desk:
         return logs | ({"heartbeat": self.setup.heartbeat.faults} if self.setup.heartbeat else {})
 
     async def tell_of_damage(self) -> None:
-        now, file = int(time.time()) * SECOND, self.keeper.history.file
+        now, file = int(time.time()) * SECOND, self.keeper.stored.file
         own = (alert for alert in self._outbox.open.values() if (alert.kind, alert.symbol) == ("state", STATE_FOLDER))
         told = next(own, None)
         cycle = AlertLifeCycle(STATE_FOLDER, "state", AlertState(told.id, told.severity) if told else None)
@@ -129,16 +129,16 @@ class Desk:
         now = now or time.time_ns()
         if not self.setup.digest_time or (since := self._digest.due_since(now, *self.setup.digest_time)) is None:
             return
-        recent = await self.keeper.read(lambda history: history.recorded_since(since))
-        month = await self.keeper.read(lambda history: history.recorded_since(now - RECORD_DAYS * DAY))
+        recent = await self.keeper.read(lambda stored: stored.recorded_since(since))
+        month = await self.keeper.read(lambda stored: stored.recorded_since(now - RECORD_DAYS * DAY))
         down = {name: feed.state for name, feed in self._feeds.items() if feed.state not in ("connected", "connecting")}
         monitor = self._runner.live.monitor
         rows = {row.name: row for row in await self._runner.thread.run(monitor.groups.books)}
         books = {name: list(self._risk_digest.lines(name, rows.get(name))) for name in monitor.groups.portfolios}
         releases = await self._runner.thread.run(coming_releases, monitor, now)
         for runner in self._outbox.runners.values():
-            if "digest" in (rules := runner.router.rules).kinds:
-                self._outbox.send(runner, self._digest.notice(rules, since, now, recent, month, down, books, releases))
+            if "digest" in (route := runner.router.route).kinds:
+                self._outbox.send(runner, self._digest.notice(route, since, now, recent, month, down, books, releases))
         self._digest.sent(now)
         self._risk_digest.sent(list(rows.values()))
 
@@ -158,7 +158,7 @@ class Desk:
     async def back_up(self) -> None:
         try:
             await self._outbox.store.back_up()
-            if file := self.keeper.history.file:
+            if file := self.keeper.stored.file:
                 await self.keeper.thread.run(file.back_up)
             self._backup_faults.clear()
         except (sqlite3.Error, OSError, DamagedError, InputError) as error:

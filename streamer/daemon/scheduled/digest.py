@@ -15,11 +15,11 @@ from streamer.daemon.scheduled.releases import Release, release_lines
 from streamer.daemon.storage.ledger import Ledger
 from streamer.daemon.storage.store import StateStore
 from streamer.monitor.alerts import AlertLifeCycle
-from streamer.schema.desk import DigestState, HistoryEntry
+from streamer.schema.desk import AlertLogEntry, DigestState
 from streamer.schema.records import Alert
 from streamer.schema.rows import Rows, SeriesName
 from streamer.sinks.chat_wording import local_time
-from streamer.sinks.rules import Rules
+from streamer.sinks.routes import Route
 
 RECORD_DAYS = 30
 _MOST_NAMED, _MOST_STORED = 5, 100
@@ -54,28 +54,28 @@ class Digest:
 
     def notice(
         self,
-        rules: Rules,
+        route: Route,
         since: int,
         now: int,
-        recent: Sequence[HistoryEntry],
-        month: Sequence[HistoryEntry],
+        recent: Sequence[AlertLogEntry],
+        month: Sequence[AlertLogEntry],
         feeds_down: Mapping[str, str],
         books: Mapping[str, Sequence[str]],
         releases: list[Release],
     ) -> Alert:
         """For one sink, about its own symbols. `books` has the lines about each portfolio."""
-        recent, month = ([entry for entry in part if _is_wanted(entry.notice, rules)] for part in (recent, month))
+        recent, month = ([entry for entry in part if _is_wanted(entry.notice, route)] for part in (recent, month))
         wanted = (
-            f"{name.series} {multiple(peak)}" for name, peak in self._highest() if rules.wants_symbol(name.symbol)
+            f"{name.series} {multiple(peak)}" for name, peak in self._highest() if route.wants_symbol(name.symbol)
         )
         named = list(islice(wanted, _MOST_NAMED))
         lines = [
-            f"volmon digest since {local_time(format_time(since), rules.zone)}",
-            *(line for name, own in books.items() if rules.wants_symbol(name) for line in own),
+            f"volmon digest since {local_time(format_time(since), route.zone)}",
+            *(line for name, own in books.items() if route.wants_symbol(name) for line in own),
             f"Wildest, in times normal: {', '.join(named)}." if named else "No symbol has had a new estimate.",
             *_alert_lines([entry for entry in recent if entry.notice.kind == "volatility"]),
             *_risk_alert_lines([entry.notice for entry in recent if entry.notice.kind == "risk"]),
-            *release_lines(releases, rules.zone),
+            *release_lines(releases, route.zone),
             *track_record(month, f"in {RECORD_DAYS} days"),
             *_trouble_lines([entry.notice for entry in recent if entry.notice.kind not in _OF_MARKETS], feeds_down),
         ]
@@ -93,16 +93,16 @@ def last_due(now: int, minute: int, zone: tzinfo) -> int:
     return next((time for time in times if time <= now), now - DAY)
 
 
-def track_record(entries: Iterable[HistoryEntry], when: str) -> list[str]:
+def track_record(entries: Iterable[AlertLogEntry], when: str) -> list[str]:
     judged = [entry.followed.turbulent for entry in entries if entry.followed]
     return [f"Turbulence followed {sum(judged):,} of {counted(len(judged), 'alert')} judged {when}."] * bool(judged)
 
 
-def _is_wanted(alert: Alert, rules: Rules) -> bool:
-    return alert.kind not in _OF_MARKETS or any(map(rules.wants_symbol, (alert.symbol, *(alert.members or ()))))
+def _is_wanted(alert: Alert, route: Route) -> bool:
+    return alert.kind not in _OF_MARKETS or any(map(route.wants_symbol, (alert.symbol, *(alert.members or ()))))
 
 
-def _alert_lines(entries: list[HistoryEntry]) -> list[str]:
+def _alert_lines(entries: list[AlertLogEntry]) -> list[str]:
     fired = [entry for entry in entries if entry.notice.status == "firing"]
     withdrawn = {entry.notice.id for entry in entries if entry.notice.status == "withdrawn"}
     silenced = sum(entry.silenced for entry in fired)

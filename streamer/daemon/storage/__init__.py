@@ -1,1 +1,1 @@
-"""The state folder: checkpoints, records, the history of alerts and backups."""
+"""The state folder: checkpoints, records, the alert log and backups."""

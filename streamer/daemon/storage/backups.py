@@ -13,12 +13,12 @@ import msgspec
 
 from streamer.common.drafts import draft_of
 from streamer.common.errors import InputError
-from streamer.daemon.storage import alert_history, database
+from streamer.daemon.storage import alert_log, database
 from streamer.daemon.storage.sqlite_file import DamagedError, check_pages, connected, copy_database, set_aside
 from streamer.schema.daemon import PAGE_FILE
-from streamer.schema.formats import ALERT_HISTORY, BACKUP, STATE_FOLDER, NewerFormatError
+from streamer.schema.formats import ALERT_LOG, BACKUP, STATE_FOLDER, NewerFormatError
 
-_DATABASES = {database.FILE_NAME: STATE_FOLDER, alert_history.FILE_NAME: ALERT_HISTORY}
+_DATABASES = {database.FILE_NAME: STATE_FOLDER, alert_log.FILE_NAME: ALERT_LOG}
 _FILES = (*_DATABASES, PAGE_FILE)
 _MANIFEST = "volmon-backup.json"
 
@@ -38,7 +38,7 @@ def back_up(folder: Path, archive: Path) -> list[str]:
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as zipped,
     ):
         zipped.writestr(_MANIFEST, msgspec.json.encode({"version": BACKUP.version}))
-        # Each is looked for in its turn: a notice leaves the state once the history, perhaps just made, has it.
+        # Each is looked for in its turn: a notice leaves the state once the alert log, perhaps just made, has it.
         for name in (name for name in _FILES if (folder / name).is_file()):
             names.append(name)
             if name in _DATABASES:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from filters.suggestions import nearest_name
 from streamer.common.globs import matches
-from streamer.feeds.config import is_rule, top_count
+from streamer.feeds.config import is_selector, top_count
 from streamer.feeds.history.source import Market, MarketList
 
 _DOLLARS = ("USD", "USDT", "USDC")
@@ -23,7 +23,7 @@ async def choose(venue: str, written: Sequence[str], source: MarketList) -> tupl
     chosen: list[str] = []
     faults = {}
     for entry in written:
-        if not is_rule(entry):
+        if not is_selector(entry):
             found = [entry] if entry in names or not names else []
         elif count := top_count(entry):
             found = ranked[:count]
@@ -43,7 +43,7 @@ def unknown_symbol(venue: str, written: str, names: Collection[str]) -> str:
     """
     by_letters = {_letters(name): name for name in sorted(names, reverse=True)}
     example = f": its symbols look like {min(names)}." if names else "."
-    if is_rule(written):
+    if is_selector(written):
         return f"{written} chooses no symbol of {venue}{example}"
     close = nearest_name(_letters(written), by_letters)
     return f"{venue} has no symbol {written}" + (f": did you mean {by_letters[close]}?" if close else example)

@@ -9,7 +9,7 @@ from streamer.common.errors import InputError
 from streamer.common.tasks import until_first_ends
 from streamer.common.wording import counted, listed
 from streamer.feeds.base import Feed, FeedReceiver, RunContext
-from streamer.feeds.config import VenueConfig, is_rule
+from streamer.feeds.config import VenueConfig, is_selector
 from streamer.feeds.history.catching_up import NOTE, CatchUp
 from streamer.feeds.history.paging import CandleHistory
 from streamer.feeds.history.source import CandleSource, MarketList
@@ -38,8 +38,8 @@ class VenueFeed:
     ) -> None:
         self._written, self._connection, self._context = config.spelt_symbols, connection, context
         self.name, self.source = connection(self._written).name, source
-        self._has_rules = any(map(is_rule, self._written))
-        if self._has_rules and not isinstance(source, MarketList):
+        self._has_selectors = any(map(is_selector, self._written))
+        if self._has_selectors and not isinstance(source, MarketList):
             raise InputError(f"{self.name} cannot choose symbols by a rule: name each one.")
         self.history = CandleHistory(source, bar, context) if bar and config.warm_start else None
         if context.once and not (self.history and self.history.lengths):
@@ -64,7 +64,7 @@ class VenueFeed:
         """The symbols, and a sentence for each entry that gives none. Only rules need the venue to answer."""
         if not isinstance(self.source, MarketList):
             return list(self._written), {}
-        if self._has_rules:
+        if self._has_selectors:
             return await choose(self.name, self._written, self.source)
         try:
             if self.history:
@@ -95,7 +95,7 @@ class VenueFeed:
 
     async def _watch(self, receiver: FeedReceiver, symbols: list[str]) -> list[str]:
         """Gives the symbols to watch next, or none if the feed has ended."""
-        if self._has_rules:
+        if self._has_selectors:
             log.info("%s watches %s: %s.", self.name, counted(len(symbols), "symbol"), listed(symbols))
             if dropped := set(_chosen_before(receiver)) - set(symbols):
                 await receiver.unwatched(dropped)
@@ -118,7 +118,7 @@ class VenueFeed:
         while not renewed:
             await asyncio.sleep(RENEWAL_SECONDS)
             try:
-                chosen = (await self.choose())[0] if self._has_rules else symbols
+                chosen = (await self.choose())[0] if self._has_selectors else symbols
             except FetchError as error:
                 log.warning("%s keeps its symbols for another day: %s.", self.name, error)
             else:

@@ -13,7 +13,7 @@ from streamer.files.positions import values
 from streamer.files.positions.lines import LineReader, amount_key
 from streamer.files.positions.tables import Line, Statement, Table, rows_of
 from streamer.files.tapes.base.sources import TapeSource
-from streamer.files.tapes.formats.finding import cell_text, find_sources
+from streamer.files.tapes.formats.discovery import cell_text, find_sources
 from streamer.schema.portfolios import Position
 
 _TOTAL = re.compile(r"((grand|sub|net|gross|account|positions|portfolio) ?)?(totals?|sum)\b.*", re.IGNORECASE)

@@ -17,7 +17,7 @@ from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.base.rows import Rows, SymbolNumbers, each_symbol, take
 from streamer.files.tapes.base.skipped import SkipCount
 from streamer.files.tapes.base.sources import GivenTape, TapeSource
-from streamer.files.tapes.formats.finding import find_sources
+from streamer.files.tapes.formats.discovery import find_sources
 from streamer.files.tapes.layout.sample import Sample
 from streamer.files.tapes.merging import merged
 from streamer.files.tapes.series_names import series_names

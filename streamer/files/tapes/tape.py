@@ -66,7 +66,7 @@ class Tape:
         self._sorted_share = 0.0
         self._options = options
         named = self._named(source.stem) if self.is_nameless else self.layout
-        first = RowExtractor(source, named, SymbolNumbers(), (), SkippedRows("")).rows(sample.block)
+        first = RowExtractor(source, named, SymbolNumbers(), (), SkippedRows("")).rows(sample.chunk)
         first = take(first, np.argsort(first["symbol"], kind="stable"))
         self.first_span = (int(first["time"].min()), int(first["time"].max())) if len(first["time"]) else (0, 0)
         steps = np.diff(first["time"])[np.diff(first["symbol"]) == 0]
@@ -128,8 +128,8 @@ class Tape:
             return
         extraction = RowExtractor(self.source, layout, symbols, wanted, self.tally)
         local_times = LocalTimes(self._options, symbols, newest_first=self.newest_first, ticks=self.ticks)
-        for block in self.table.blocks(layout.columns, self.tally):
-            rows = extraction.rows(block)
+        for chunk in self.table.chunks(layout.columns, self.tally):
+            rows = extraction.rows(chunk)
             local = ~rows.pop("zoned")
             if len(local):
                 yield rows if self.dated else rows | {"time": local_times.to_utc(rows, local)}

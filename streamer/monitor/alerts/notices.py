@@ -25,7 +25,7 @@ def announce(series: Series, step: Step, alert: AlertLifeCycle) -> Alert:
         volatility, level = (size_text(each, facts.absolute) for each in (decision.volatility, decision.level))
         message = f"volatility is {volatility}, above the level of {level}"
     elif names == ["implied_gap"]:
-        implied, own = percent(step.notice.implied_volatility), percent(step.notice.volatility)
+        implied, own = percent(step.details.implied_volatility), percent(step.details.volatility)
         message = f"implied volatility is {implied}, against a forecast of {own}."
     else:
         message = _describe(step, facts, names)
@@ -48,7 +48,7 @@ def announce(series: Series, step: Step, alert: AlertLifeCycle) -> Alert:
 
 def resolve(series: Series, step: Step, alert: AlertLifeCycle) -> list[Alert]:
     facts = _facts(series, step)
-    price, long_run = price_text(facts.price), step.notice.times_long_run
+    price, long_run = price_text(facts.price), step.details.times_long_run
     if facts.times_normal >= TURBULENT or long_run >= messages.PLAINLY_WILD:
         against = "its long-run level" if long_run > facts.times_normal else "normal"
         times, yearly = multiple(max(facts.times_normal, long_run)), size_text(facts.volatility, facts.absolute)
@@ -95,9 +95,9 @@ def _intraday_cause(step: Step, names: list[str], opened: bool) -> str:
 
 def _facts(series: Series, step: Step) -> messages.Facts:
     now = step.conditions
-    rarity = messages.days(step.notice.rarity) if now.volatility >= 0 else math.nan
+    rarity = messages.days(step.details.rarity) if now.volatility >= 0 else math.nan
     times_normal = now.volatility / now.normal if now.normal else math.nan
-    absolute, is_highest = series.settings.absolute, step.notice.is_highest
+    absolute, is_highest = series.settings.absolute, step.details.is_highest
     return messages.Facts(
         step.bar.price, step.finding.start, step.leg.end, now.volatility, times_normal, rarity, absolute, is_highest
     )
@@ -105,13 +105,13 @@ def _facts(series: Series, step: Step) -> messages.Facts:
 
 def _fields(step: Step, facts: messages.Facts) -> dict[str, Any]:
     """The fields that every notice has. `volatility` is the model's, also where the message gives the next hour's."""
-    decision, notice = step.finding.decision, step.notice
+    decision, details = step.finding.decision, step.details
     return {
         "dated": step.bar.dated,
-        "volatility": decision.volatility if decision.status else notice.volatility,
-        "previous_volatility": decision.previous_volatility if decision.status else notice.reference,
+        "volatility": decision.volatility if decision.status else details.volatility,
+        "previous_volatility": decision.previous_volatility if decision.status else details.reference,
         "price": facts.price,
         "times_normal": facts.times_normal,
         "absolute": facts.absolute,
-        "known_at": format_time(step.bar.time + notice.lead, step.bar.dated),
+        "known_at": format_time(step.bar.time + details.lead, step.bar.dated),
     }

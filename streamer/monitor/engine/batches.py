@@ -17,7 +17,7 @@ from filters.types import Integers
 from streamer.monitor.engine.driver import RESULT, Work, drive
 from streamer.monitor.engine.plan import CompileError
 from streamer.monitor.engine.results import Results
-from streamer.monitor.engine.series import Series, Slots
+from streamer.monitor.engine.series import Handles, Series
 from streamer.monitor.engine.step import BUFFER_IS_FULL, DROP_REASONS, STAGE_FAILED, Step
 from streamer.schema.records import Alert
 from streamer.schema.rows import SeriesName
@@ -32,15 +32,15 @@ log = logging.getLogger(__name__)
 class Engine:
     """Takes batches of `BAR` records. A stage that raises for one series restarts for that series, and for no other."""
 
-    def __init__(self, series: Mapping[int, Series], slots: Slots, row_type: np.dtype[Any]) -> None:
-        self.series, self.slots, self._row_type = series, slots, row_type
+    def __init__(self, series: Mapping[int, Series], handles: Handles, row_type: np.dtype[Any]) -> None:
+        self.series, self.handles, self._row_type = series, handles, row_type
         self.dropped: Counter[str] = Counter()  # by reason
         self.kept_detectors = 0  # the results have room for so many detectors' strengths
 
     def take(self, bars: NDArray[Any], names: Sequence[SeriesName], *, in_order: bool, with_steps: bool) -> Results:
         """Unless the bars must be taken `in_order`, each series takes all of its own at once, and cores share them."""
         bars = np.ascontiguousarray(bars)
-        self.slots.plans.cover(bars["time"])
+        self.handles.plans.cover(bars["time"])
         rows, has_rows = np.empty(len(bars), self._row_type), np.zeros(len(bars), np.bool_)
         steps = np.empty(len(bars) * with_steps, RESULT)
         shares = [np.arange(len(bars))] if in_order or len(bars) == 1 else self._shares(bars["symbol"])
@@ -54,14 +54,14 @@ class Engine:
             self.dropped.update(worker.dropped)
             alerts |= worker.alerts
         alerts = dict(sorted(alerts.items()))
-        return Results(self.series, names, bars, rows, has_rows, steps, alerts, strengths, self.slots.plans.by_number)
+        return Results(self.series, names, bars, rows, has_rows, steps, alerts, strengths, self.handles.plans.by_number)
 
-    def _shares(self, slots: Integers) -> list[Integers]:
-        order = slots.argsort(kind="stable")
-        threads = len(slots) // _BARS_WORTH_A_THREAD
-        if threads < 2 or not all(plan.setup.settings.suits_threads for plan in self.slots.plans.by_number):
+    def _shares(self, handles: Integers) -> list[Integers]:
+        order = handles.argsort(kind="stable")
+        threads = len(handles) // _BARS_WORTH_A_THREAD
+        if threads < 2 or not all(plan.setup.settings.suits_threads for plan in self.handles.plans.by_number):
             return [order]
-        threads, ordered = min(threads, cores()), slots[order]
+        threads, ordered = min(threads, cores()), handles[order]
         cuts = np.searchsorted(ordered, ordered[len(order) * np.arange(1, threads) // threads])
         return [share for share in np.split(order, cuts) if len(share)]
 
@@ -79,7 +79,7 @@ class _Worker:
         self._buffer = np.empty(min(_BUFFERED_STEPS, len(order) + 1) * size_of(Step), np.uint8)
         buffer = Table(self._buffer.ctypes.data, len(self._buffer) // size_of(Step))
         self._work = Work(Table(order.ctypes.data, len(order)), *tables, buffer)
-        self._work.blank_step.slots = engine.slots.address
+        self._work.blank_step.handles = engine.handles.address
         self._interruption: BaseException | None = None
         self.alerts: defaultdict[int, list[Alert]] = defaultdict(list)  # by the position of their bar
         self.dropped: Counter[str] = Counter()

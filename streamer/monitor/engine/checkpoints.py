@@ -29,7 +29,7 @@ def load(series: Series, state: SeriesState) -> bool:
     """Give a new series its saved states. Says whether they had another layout. Damaged ones are a ValueError."""
     if state.length is not None and state.length < 0:
         raise ValueError("its state is damaged: a bar has a negative length")
-    plan = series.slots.plans.plan_for(series.settings, series.symbol, state.length)
+    plan = series.handles.plans.plan_for(series.settings, series.symbol, state.length)
     if is_adopted := state.layout != plan.layout:
         state = with_plain_states(state)
         series.hold(plan, plan.blank.copy())

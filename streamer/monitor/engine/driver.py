@@ -9,7 +9,7 @@ from filters.kernels.addresses import address_of, copy_bytes, prefetch, record_a
 from filters.kernels.jit import kernel, shared
 from filters.kernels.records import Record, Table, copy_record, item_of
 from streamer.monitor.engine.plan import Offset, PlanRecord, StageEntry
-from streamer.monitor.engine.step import BUFFER_IS_FULL, DROP_REASONS, STAGE_FAILED, Shared, Slot, Step, ask
+from streamer.monitor.engine.step import BUFFER_IS_FULL, DROP_REASONS, STAGE_FAILED, Handle, Shared, Step, ask
 from streamer.schema.ticks import BAR
 
 RESULT_SIZE: int = Step.position.offset  # type: ignore[attr-defined]
@@ -60,38 +60,38 @@ def drive(address: int) -> None:
     work = record_at(address, Work)
     step = work.step
     for number in range(work.order.count):
-        previous = step.slot
+        previous = step.handle
         copy_record(step, work.blank_step)
         step.position = item_of(work.order, number, _Position).position
         copy_bytes(address_of(step.bar), work.bars + step.position * _BAR_SIZE, _BAR_SIZE)
-        step.slot = step.slots + step.bar.symbol * size_of(Slot)
-        slot = record_at(step.slot, Slot)
-        if step.slot != previous:
-            _prefetch_states(slot)
-        while _run_stage(slot, step):
+        step.handle = step.handles + step.bar.symbol * size_of(Handle)
+        handle = record_at(step.handle, Handle)
+        if step.handle != previous:
+            _prefetch_states(handle)
+        while _run_stage(handle, step):
             if work.must_stop:
                 return
             step.stage += 1
-        _keep_results(work, slot, step)
+        _keep_results(work, handle, step)
 
 
 @shared
-def enter(step: Step, slot: Slot) -> PlanRecord:
+def enter(step: Step, handle: Handle) -> PlanRecord:
     """Point the step at the series' market and clock, which change when it gets another plan."""
-    plan = record_at(slot.plan, PlanRecord)
-    step.market, step.clock, step.clock_kernel = plan.market, slot.block + plan.clock_offset, plan.clock_kernel
+    plan = record_at(handle.plan, PlanRecord)
+    step.market, step.clock, step.clock_kernel = plan.market, handle.block + plan.clock_offset, plan.clock_kernel
     return plan
 
 
 @shared
-def _run_stage(slot: Slot, step: Step) -> bool:
+def _run_stage(handle: Handle, step: Step) -> bool:
     """Whether there was another stage to run."""
-    plan = enter(step, slot)
+    plan = enter(step, handle)
     if step.stage >= plan.stages.count:
         return False
     stage = item_of(plan.stages, step.stage, StageEntry)
     if (
-        not try_call(stage.kernel, (slot.block + stage.offset, stage.rules, slot.block, address_of(step)))
+        not try_call(stage.kernel, (handle.block + stage.offset, stage.constants, handle.block, address_of(step)))
         or step.request
     ):
         ask(step, STAGE_FAILED)
@@ -99,21 +99,21 @@ def _run_stage(slot: Slot, step: Step) -> bool:
 
 
 @shared
-def _keep_results(work: Work, slot: Slot, step: Step) -> None:
+def _keep_results(work: Work, handle: Handle, step: Step) -> None:
     work.dropped[step.dropped] += 1
     copy_bytes(address_of(step.pace), step.clock, size_of(step.pace))
     copy_bytes(work.has_rows + step.position, address_of(step) + _HAS_ROW, 1)
     if step.has_row:
         copy_bytes(
-            work.rows + step.position * work.row_size, address_of(record_at(slot.block, Shared).row), work.row_size
+            work.rows + step.position * work.row_size, address_of(record_at(handle.block, Shared).row), work.row_size
         )
     if work.results:
         copy_bytes(work.results + step.position * RESULT_SIZE, address_of(step), RESULT_SIZE)
     if work.detectors:
-        plan = record_at(slot.plan, PlanRecord)
+        plan = record_at(handle.plan, PlanRecord)
         address = work.strengths + step.position * (size_of(ShownStrengths) + work.detectors * size_of(Strength))
         record_at(address, ShownStrengths).plan = plan.number
-        copy_strengths(address + size_of(ShownStrengths), slot.block, plan.shown, work.detectors)
+        copy_strengths(address + size_of(ShownStrengths), handle.block, plan.shown, work.detectors)
     if step.needs_words:
         copy_record(item_of(work.buffer, work.buffered, Step), step)
         work.buffered += 1
@@ -129,14 +129,14 @@ def copy_strengths(target: int, block: int, shown: Table, room: int) -> None:
 
 
 @shared
-def _prefetch_states(slot: Slot) -> None:
+def _prefetch_states(handle: Handle) -> None:
     """With many series, each one's states have left the CPU's cache. It then waits for them together, not in turn."""
-    stages = record_at(slot.plan, PlanRecord).stages
+    stages = record_at(handle.plan, PlanRecord).stages
     for offset in range(0, size_of(Shared), _LINE):
-        prefetch(slot.block + offset)
+        prefetch(handle.block + offset)
     for index in range(stages.count):
         stage = item_of(stages, index, StageEntry)
         for offset in range(stage.offset, stage.offset + stage.prefetched, _LINE):
-            prefetch(slot.block + offset)
-    for offset in range(0, _PREFETCHED_OF_A_MODEL if slot.model else 0, _LINE):
-        prefetch(slot.model + offset)
+            prefetch(handle.block + offset)
+    for offset in range(0, _PREFETCHED_OF_A_MODEL if handle.model else 0, _LINE):
+        prefetch(handle.model + offset)

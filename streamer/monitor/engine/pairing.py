@@ -11,39 +11,41 @@ class Pairing:
     """Makes a series' bar wait for its implied volatility's bar of the same period, if that kept up until now."""
 
     def __init__(self, roster: Roster) -> None:
-        self._roster, self._by_slot = roster, roster.by_slot
-        self.waiting: dict[int, Bar] = {}  # by slot
+        self._roster, self._by_handle = roster, roster.by_handle
+        self.waiting: dict[int, Bar] = {}  # by handle
         self._passed: dict[Series, int] = {}  # the time of each series' last bar, which may not be processed yet
 
     def ordered(self, bars: Iterable[Bar]) -> Iterator[Bar]:
         if self._roster.has_changed:
             self._roster.has_changed = False
-            for series in self._by_slot.values():
+            for series in self._by_handle.values():
                 source = self._source(series)
-                series.slots[series.slot].implied_source = source.slot if source else -1
+                series.handles[series.handle].implied_source = source.handle if source else -1
         for bar in bars:
-            series = self._by_slot[bar.symbol]
+            series = self._by_handle[bar.symbol]
             period = series.period_of(bar.time)
-            users = [self._by_slot[slot] for slot in self.waiting if self._source(self._by_slot[slot]) is series]
+            users = [
+                self._by_handle[handle] for handle in self.waiting if self._source(self._by_handle[handle]) is series
+            ]
             if bar.symbol in self.waiting:
                 yield self._pass(self.waiting.pop(bar.symbol))
             for user in users:
-                if user.period_of(self.waiting[user.slot].time) < period:
-                    yield self._pass(self.waiting.pop(user.slot))
+                if user.period_of(self.waiting[user.handle].time) < period:
+                    yield self._pass(self.waiting.pop(user.handle))
             if not bar.left and self._must_wait(series, period):
                 self.waiting[bar.symbol] = bar
                 continue
             yield self._pass(bar)
             if not bar.left:
-                yield from (self._pass(self.waiting.pop(user.slot)) for user in users if user.slot in self.waiting)
+                yield from (self._pass(self.waiting.pop(user.handle)) for user in users if user.handle in self.waiting)
 
     def release(self, time: int) -> Iterator[Bar]:
         """The bars up to `time` wait no longer."""
-        for slot in [slot for slot, bar in self.waiting.items() if bar.time <= time]:
-            yield self._pass(self.waiting.pop(slot))
+        for handle in [handle for handle, bar in self.waiting.items() if bar.time <= time]:
+            yield self._pass(self.waiting.pop(handle))
 
     def forget(self, series: Series) -> None:
-        self.waiting.pop(series.slot, None)
+        self.waiting.pop(series.handle, None)
         self._passed.pop(series, None)
 
     def _source(self, series: Series) -> Series | None:
@@ -65,5 +67,5 @@ class Pairing:
 
     def _pass(self, bar: Bar) -> Bar:
         if not bar.left:
-            self._passed[self._by_slot[bar.symbol]] = bar.time
+            self._passed[self._by_handle[bar.symbol]] = bar.time
         return bar

@@ -36,7 +36,7 @@ class StageEntry(Record):
     """One stage, as the driver sees it."""
 
     kernel: int
-    rules: int
+    constants: int
     offset: int
     prefetched: int  # bytes
 
@@ -107,9 +107,9 @@ class Plan:
             raise ValueError("its state is damaged: a list has a wrong length")
 
     def _entry(self, stage: Stage[Any]) -> StageEntry:
-        rules = self.tables.market if stage.name == CLOCK else stage.rules
+        constants = self.tables.market if stage.name == CLOCK else stage.constants
         prefetched = min(size_of(stage.state_type), stage.prefetched)
-        return StageEntry(entry_of(stage.kernel), address_of(rules), stage.offset, prefetched)
+        return StageEntry(entry_of(stage.kernel), address_of(constants), stage.offset, prefetched)
 
     def _lay_out(self) -> None:
         settings, shared = self.setup.settings, Shared()

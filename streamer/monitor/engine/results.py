@@ -20,9 +20,9 @@ from streamer.schema.rows import Rows, SeriesName
 class Results:
     """Each table has an entry for each bar or look, in the order in which they came."""
 
-    series: Mapping[int, Series]  # by slot; they have taken the whole batch
-    names: Sequence[SeriesName]  # by slot
-    bars: NDArray[Any]  # a bar's `symbol` is its series' slot
+    series: Mapping[int, Series]  # by handle; they have taken the whole batch
+    names: Sequence[SeriesName]  # by handle
+    bars: NDArray[Any]  # a bar's `symbol` is its series' handle
     rows: NDArray[Any]  # an entry means nothing unless it `has_rows`
     has_rows: NDArray[np.bool_]
     steps: NDArray[Any]  # the first fields of each `Step`; empty unless they were asked for
@@ -39,15 +39,15 @@ class Results:
     def each(self) -> Iterator[tuple[Series, Step, Row | None, Sequence[Alert]]]:
         """Each entry as objects. Only the fields of a step that are its result may be read, and only for now."""
         rows, first, size = iter(self.made_rows()), self.steps.ctypes.data, self.steps.itemsize
-        for position, slot in enumerate(self.bars["symbol"].tolist()):
+        for position, handle in enumerate(self.bars["symbol"].tolist()):
             step = record_at(first + position * size, Step)
-            yield self.series[slot], step, next(rows) if step.has_row else None, self.alerts.get(position, ())
+            yield self.series[handle], step, next(rows) if step.has_row else None, self.alerts.get(position, ())
 
 
-def positions_by_slot(slots: NDArray[np.int64]) -> Iterator[tuple[int, NDArray[np.int64]]]:
-    """Each slot in a column of them, with the positions at which it stands."""
-    order = slots.argsort(kind="stable")
-    distinct, firsts = np.unique(slots[order], return_index=True)
+def positions_by_handle(handles: NDArray[np.int64]) -> Iterator[tuple[int, NDArray[np.int64]]]:
+    """Each handle in a column of them, with the positions at which it stands."""
+    order = handles.argsort(kind="stable")
+    distinct, firsts = np.unique(handles[order], return_index=True)
     return zip(distinct.tolist(), np.split(order, firsts[1:]), strict=False)
 
 

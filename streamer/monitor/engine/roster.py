@@ -7,59 +7,59 @@ import numpy as np
 
 from filters.types import Integers
 from streamer.market.bars import BarBuilder
-from streamer.monitor.engine.series import Series, Slots
+from streamer.monitor.engine.series import Handles, Series
 from streamer.monitor.settings.resolved import ResolvedSettings
 from streamer.schema.rows import SeriesName
 
 
 class Roster:
-    """A series has a slot from `make` until `free`, and is its symbol's from `add` until `pop`."""
+    """A series has a handle from `make` until `free`, and is its symbol's from `add` until `pop`."""
 
-    def __init__(self, builder: BarBuilder, slots: Slots) -> None:
+    def __init__(self, builder: BarBuilder, handles: Handles) -> None:
         self.by_symbol: dict[str, list[Series]] = {}  # one for each bar size
-        self.by_slot: dict[int, Series] = {}
-        self._builder, self._slots = builder, slots
+        self.by_handle: dict[int, Series] = {}
+        self._builder, self._handles = builder, handles
         self.has_changed = False  # a symbol has come or gone since this was last set to False
-        self._first_slots: dict[str, int] = {}  # with many symbols, this is far quicker to ask than `by_symbol`
-        self._names: list[SeriesName] = []  # by slot, but for the new ones
+        self._first_handles: dict[str, int] = {}  # with many symbols, this is far quicker to ask than `by_symbol`
+        self._names: list[SeriesName] = []  # by handle, but for the new ones
         self._new_names: dict[int, SeriesName] = {}
 
     def make(self, symbol: str, sizes: Sequence[ResolvedSettings]) -> list[Series]:
         made: list[Series] = []
         for settings in sizes:
-            slot = self._builder.add(settings.grid, made[-1].slot if made else None, settings.absolute)
-            series = self.by_slot[slot] = Series(symbol, settings, slot, self._slots)
-            self._new_names[slot] = series.name
+            handle = self._builder.add(settings.grid, made[-1].handle if made else None, settings.absolute)
+            series = self.by_handle[handle] = Series(symbol, settings, handle, self._handles)
+            self._new_names[handle] = series.name
             made.append(series)
         return made
 
     def add(self, series: list[Series]) -> None:
-        self.by_symbol[series[0].symbol], self._first_slots[series[0].symbol] = series, series[0].slot
+        self.by_symbol[series[0].symbol], self._first_handles[series[0].symbol] = series, series[0].handle
         self.has_changed = True
 
     def pop(self, symbol: str) -> list[Series]:
-        del self._first_slots[symbol]
+        del self._first_handles[symbol]
         return self.by_symbol.pop(symbol)
 
     def free(self, series: Series) -> None:
-        self._builder.remove(series.slot)
-        del self.by_slot[series.slot]
-        self._slots.needing_python -= series.plan.needs_python
+        self._builder.remove(series.handle)
+        del self.by_handle[series.handle]
+        self._handles.needing_python -= series.plan.needs_python
         self.has_changed = True
 
     def series_of(self, symbols: Sequence[str]) -> list[Series]:
         return [series for symbol in symbols for series in self.by_symbol.get(symbol, ())]
 
-    def slots_of(self, symbols: Sequence[str]) -> Integers:
+    def handles_of(self, symbols: Sequence[str]) -> Integers:
         """That of each one's first series, or -1."""
-        return np.fromiter(map(self._first_slots.get, symbols, repeat(-1)), np.int64, len(symbols))
+        return np.fromiter(map(self._first_handles.get, symbols, repeat(-1)), np.int64, len(symbols))
 
     def names(self) -> list[SeriesName]:
-        """By slot. Rows that were given out share this list, so a slot that is used again needs a new one."""
+        """By handle. Rows that were given out share this list, so a handle that is used again needs a new one."""
         if new := self._new_names:
             names = self._names.copy() if min(new) < len(self._names) else self._names
             names += [SeriesName.of("", None)] * (max(new) + 1 - len(names))
-            for slot, name in new.items():
-                names[slot] = name
+            for handle, name in new.items():
+                names[handle] = name
             self._names, self._new_names = names, {}
         return self._names

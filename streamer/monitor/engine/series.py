@@ -17,7 +17,7 @@ from streamer.market.intraday import IntradayClock
 from streamer.market.timeline import Market, Pace
 from streamer.monitor.engine.plan import CLOCK, SHARED, Plan, Plans
 from streamer.monitor.engine.stage import Stage
-from streamer.monitor.engine.step import Shared, Slot, Step
+from streamer.monitor.engine.step import Handle, Shared, Step
 from streamer.monitor.settings.resolved import ResolvedSettings
 from streamer.schema.records import Alert, DetectorScore, Row, series_name
 from streamer.schema.rows import SeriesName, row_of
@@ -34,36 +34,36 @@ class Snapshot(NamedTuple):
     objects: dict[str, Any]  # what each stage's `save` gave
 
 
-class Slots:
-    """A `Slot` for each series, by number, and the plans that the series choose from."""
+class Handles:
+    """A `Handle` for each series, by number, and the plans that the series choose from."""
 
     def __init__(self, plans: Plans) -> None:
         self.plans = plans
         self.needing_python = 0  # the number of series whose plans do
-        self._table = np.zeros(1, Slot.numpy_type)
+        self._table = np.zeros(1, Handle.numpy_type)
         self.address = self._table.ctypes.data
 
-    def __getitem__(self, number: int) -> Slot:
+    def __getitem__(self, number: int) -> Handle:
         if number >= len(self._table):
-            self._table = np.append(self._table, np.zeros(number + 1, Slot.numpy_type))
+            self._table = np.append(self._table, np.zeros(number + 1, Handle.numpy_type))
             self.address = self._table.ctypes.data
-        return record_at(self.address + number * size_of(Slot), Slot)
+        return record_at(self.address + number * size_of(Handle), Handle)
 
 
 class Series:
     """Use it on the monitor's thread only. Its methods that end alerts give their notices."""
 
-    __slots__ = ("block", "name", "objects", "plan", "settings", "shared", "slot", "slots", "snapshot", "symbol")
+    __slots__ = ("block", "handle", "handles", "name", "objects", "plan", "settings", "shared", "snapshot", "symbol")
 
-    def __init__(self, symbol: str, settings: ResolvedSettings, slot: int, slots: Slots) -> None:
-        self.symbol, self.settings, self.slots = symbol, settings, slots
-        self.slot = slot  # its row in any table that has one for each series; reused once the series is removed
+    def __init__(self, symbol: str, settings: ResolvedSettings, handle: int, handles: Handles) -> None:
+        self.symbol, self.settings, self.handles = symbol, settings, handles
+        self.handle = handle  # its row in any table that has one for each series; reused once the series is removed
         self.name = SeriesName.of(symbol, settings.label)
         self.objects: dict[str, Any] = {}  # by stage, what that keeps in Python
         self.snapshot: Snapshot | None = None
-        self.plan = slots.plans.plan_for(settings, symbol, None)
-        slots.needing_python += self.plan.needs_python
-        slots[slot].model, slots[slot].implied_source = 0, -1
+        self.plan = handles.plans.plan_for(settings, symbol, None)
+        handles.needing_python += self.plan.needs_python
+        handles[handle].model, handles[handle].implied_source = 0, -1
         self.hold(self.plan, self.plan.blank.copy())
 
     @property
@@ -129,10 +129,10 @@ class Series:
 
     def hold(self, plan: Plan, block: NDArray[np.uint8]) -> None:
         """Go on with these states."""
-        self.slots.needing_python += plan.needs_python - self.plan.needs_python
+        self.handles.needing_python += plan.needs_python - self.plan.needs_python
         self.plan, self.block, self.shared = plan, block, Shared.from_buffer(block)
-        slot = self.slots[self.slot]
-        slot.block, slot.plan = address_of(self.shared), address_of(plan.record)
+        handle = self.handles[self.handle]
+        handle.block, handle.plan = address_of(self.shared), address_of(plan.record)
 
     def start_clock(self, length: int | None, step: Step, reason: str) -> list[Alert]:
         """Go on with bars of another length, or of one that is still to be found. All that was learned is dropped.
@@ -141,7 +141,7 @@ class Series:
         """
         old, old_block = self.plan, self.block
         alerts = self.restart(old.learners, step, reason)
-        plan = self.slots.plans.plan_for(self.settings, self.symbol, length)
+        plan = self.handles.plans.plan_for(self.settings, self.symbol, length)
         block = plan.blank.copy()
         block[: plan.offsets[CLOCK]] = old_block[: old.offsets[CLOCK]]
         kept = {stage.name for stage in old.stages if not stage.learns_from_returns} - {CLOCK, SHARED}

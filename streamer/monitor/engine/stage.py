@@ -25,7 +25,7 @@ REMOVED = "it is no longer monitored"
 
 
 class Nothing(Record):
-    """The state or the rules of a stage that has none."""
+    """The state or the constants of a stage that has none."""
 
     unused: int
 
@@ -61,8 +61,8 @@ class Setup:
 class Stage(Generic[State]):
     """One job that is done for every bar. One instance serves all series with the same setup.
 
-    Its kernel is an `entry` of (state, rules, series, step). The state is the series' own, and `rules` is whatever the
-    stage makes of the settings. Nothing else here is needed unless the stage keeps Python objects or has words.
+    Its kernel is an `entry` of (state, constants, series, step). The state is the series' own. `constants` is whatever
+    the stage makes of the settings. Nothing else here is needed unless the stage keeps Python objects or has words.
     """
 
     name: str  # its key in stored state
@@ -86,7 +86,7 @@ class Stage(Generic[State]):
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.rules: Record = Nothing()
+        self.constants: Record = Nothing()
         self.parts: dict[str, Any] = {}  # by name, the blank records or arrays that follow its state in memory
         self.offset = 0  # of its state in a series' block, which the plan sets
 

@@ -16,8 +16,8 @@ from streamer.market.timeline import Pace
 from streamer.monitor.engine.driver import copy_strengths, enter
 from streamer.monitor.engine.plan import Plan
 from streamer.monitor.engine.results import scores_by_detector
-from streamer.monitor.engine.series import Series, Slots, SymbolStatus
-from streamer.monitor.engine.step import IS_OPEN, MEASURE, Shared, Slot, Step, ask_clock, pace_of
+from streamer.monitor.engine.series import Handles, Series, SymbolStatus
+from streamer.monitor.engine.step import IS_OPEN, MEASURE, Handle, Shared, Step, ask_clock, pace_of
 from streamer.monitor.settings.budget import alerts_per_bar
 from streamer.schema.records import DetectorScore
 from streamer.schema.rows import ROW, Rows, SeriesName, row_of
@@ -29,7 +29,7 @@ _OVERDUE = 5  # bars without a price, after which the last one is stale
 class _Status(Record):
     """Fields have the meanings that they have in `SymbolStatus`. The series' row and strengths follow in memory."""
 
-    slot: int
+    handle: int
     now: int  # or NEVER
     last_time: int
     plan: int
@@ -57,16 +57,16 @@ class StatusTable:
         self.table: NDArray[Any] = np.zeros(0, _status_type(ROW, 0)) if table is None else table
 
     @classmethod
-    def read(cls, series: Sequence[Series], slots: Slots, last_times: Integers, nows: Integers) -> "StatusTable":
+    def read(cls, series: Sequence[Series], handles: Handles, last_times: Integers, nows: Integers) -> "StatusTable":
         """`nows` are the times for which to say whether each is closed or stale."""
         if not series:
             return cls()
-        plans, row = slots.plans.by_number, series[0].plan.row_type
+        plans, row = handles.plans.by_number, series[0].plan.row_type
         table = np.zeros(len(series), _status_type(row, max(len(plan.shown) for plan in plans)))
-        table["slot"], table["last_time"], table["now"] = [each.slot for each in series], last_times, nows
+        table["handle"], table["last_time"], table["now"] = [each.handle for each in series], last_times, nows
         times = np.concatenate([last_times, nows])
-        slots.plans.cover(times[times != NEVER])
-        step = Step(slots=slots.address)
+        handles.plans.cover(times[times != NEVER])
+        step = Step(handles=handles.address)
         _read(table.ctypes.data, len(table), table.itemsize, row.itemsize, address_of(step))
         return cls(series, table, plans)
 
@@ -133,15 +133,15 @@ def _read(first: int, count: int, size: int, row_size: int, scratch_step: int) -
     step = record_at(scratch_step, Step)
     for place in range(count):
         status = record_at(first + place * size, _Status)
-        step.slot = step.slots + status.slot * size_of(Slot)
-        slot = record_at(step.slot, Slot)
-        plan, series = enter(step, slot), record_at(slot.block, Shared)
+        step.handle = step.handles + status.handle * size_of(Handle)
+        handle = record_at(step.handle, Handle)
+        plan, series = enter(step, handle), record_at(handle.block, Shared)
         status.plan, status.bars, status.alert = plan.number, series.bars, series.is_alerting
         status.has_return, status.has_row = series.has_return, series.has_row
         copy_bytes(address_of(status.pace), step.clock, size_of(Pace))
         row = address_of(status) + size_of(_Status)
         copy_bytes(row, address_of(series.row), row_size)
-        copy_strengths(row + row_size, slot.block, plan.shown, plan.shown.count)
+        copy_strengths(row + row_size, handle.block, plan.shown, plan.shown.count)
         if series.has_return and status.now != NEVER:
             status.closed = not ask_clock(step, IS_OPEN, 0, status.now).is_open
             status.stale = not status.closed and _is_overdue(series, step, status.last_time, status.now)

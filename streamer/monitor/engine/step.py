@@ -59,14 +59,14 @@ class Forecast(Record):
     expected_variance: float = math.nan  # of a horizon; the shape's own is wider or narrower, as its tails proved to be
 
 
-class Slot(Record):
+class Handle(Record):
     """Where a series' things are in memory. None of it is stored."""
 
     block: int  # of its states, which begins with its `Shared`
     plan: int
     model: int  # the state of its filter, or 0 if that needs Python
     model_skew: int
-    implied_source: int = -1  # the number of the slot of its implied volatility
+    implied_source: int = -1  # the number of the handle of its implied volatility
 
 
 class Move(Record):
@@ -168,7 +168,7 @@ class Finding(Record):
     reasons: Annotated[BoundedList[Reason], 24]
 
 
-class Notice(Record):
+class AlertDetails(Record):
     """What the words of a volatility alert need beside the rest of the step."""
 
     raises: bool
@@ -262,8 +262,8 @@ class Step(Record):
     callback: int
     needs_words: bool
     dropped: int  # why the bar was left out, if it is only counted; see `DROP_REASONS`
-    slots: int  # the address of the first `Slot`; the next four are addresses too
-    slot: int
+    handles: int  # the address of the first `Handle`; the next four are addresses too
+    handle: int
     market: int
     clock: int
     clock_kernel: int
@@ -293,7 +293,7 @@ class Step(Record):
     highs: int
     forecaster: int
     dynamics: int
-    notice: Notice
+    details: AlertDetails
     ended_runs: Annotated[list[int], 3]  # by topic, the number of faults of a run that ends with this bar
     faults: Annotated[BoundedList[Fault], 6]
     finding: Finding
@@ -338,7 +338,7 @@ def forecast_of(series: Shared, index: int) -> Forecast:
 def ask_clock(step: Step, question: int, start: int, end: int) -> Any:
     query = step.query
     query.question, query.start, query.end = question, start, end
-    call(step.clock_kernel, (step.clock, step.market, record_at(step.slot, Slot).block, address_of(step)), None)
+    call(step.clock_kernel, (step.clock, step.market, record_at(step.handle, Handle).block, address_of(step)), None)
     query.question = DESCRIBE
     return query
 

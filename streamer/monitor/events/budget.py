@@ -61,12 +61,14 @@ class Budget:
             DetectorScore("size", moment.largest, largest_threshold),
             DetectorScore("breadth", mean, mean_threshold),
         )
-        slots = self._table.above(LEAST_SIZE, time)
-        if not len(slots):
+        handles = self._table.above(LEAST_SIZE, time)
+        if not len(handles):
             return
-        if event := self._event_to_tell(time, score, slots):
-            yield self._tell(event, time, score, slots, tuple(each for each in scores if each.score >= each.threshold))
-        elif len(others := self._uninvolved(slots)) and (size := self._table.size(others[0])) >= self._separate:
+        if event := self._event_to_tell(time, score, handles):
+            yield self._tell(
+                event, time, score, handles, tuple(each for each in scores if each.score >= each.threshold)
+            )
+        elif len(others := self._uninvolved(handles)) and (size := self._table.size(others[0])) >= self._separate:
             event = EventState(symbol=self._table.symbol(others[0]))
             yield self._tell(event, time, size, others, (DetectorScore("size", size, self._separate),))
 
@@ -89,9 +91,9 @@ class Budget:
     def _separate(self) -> float:
         return _SEPARATE * self.thresholds[0]
 
-    def _event_to_tell(self, time: int, score: float, slots: Integers) -> EventState | None:
+    def _event_to_tell(self, time: int, score: float, handles: Integers) -> EventState | None:
         """The event that this moment begins or escalates, if it is news."""
-        events, members = self.state.events, self._members(slots)
+        events, members = self.state.events, self._members(handles)
         related = [event for event in events if not event.involved.isdisjoint(members)]
         fresh = EventState(symbol=members[0])
         if not related:
@@ -109,26 +111,26 @@ class Budget:
         cells = (time - event.time) / self.peaks.cell
         return score >= (_WORSE * event.score if cells <= 1 else event.peak * math.exp((1 - cells) / _FADING_CELLS))
 
-    def _members(self, slots: Integers) -> list[str]:
-        return self._table.symbols(self._large(slots))
+    def _members(self, handles: Integers) -> list[str]:
+        return self._table.symbols(self._large(handles))
 
-    def _large(self, slots: Integers) -> Integers:
-        sizes = self._table.sizes(slots)
-        return slots.compress(sizes >= sizes[0] / 2)[:_MOST_MEMBERS]
+    def _large(self, handles: Integers) -> Integers:
+        sizes = self._table.sizes(handles)
+        return handles.compress(sizes >= sizes[0] / 2)[:_MOST_MEMBERS]
 
-    def _uninvolved(self, slots: Integers) -> Integers:
+    def _uninvolved(self, handles: Integers) -> Integers:
         """Those that are no part of an event, and do not usually move with the largest."""
         involved = set().union(*(event.involved for event in self.state.events))
-        others = slots.compress([symbol not in involved for symbol in self._table.symbols(slots)])
-        return others.compress(~self._table.moves_with(slots[0], others) & (others != slots[0]))
+        others = handles.compress([symbol not in involved for symbol in self._table.symbols(handles)])
+        return others.compress(~self._table.moves_with(handles[0], others) & (others != handles[0]))
 
     def _tell(
-        self, event: EventState, time: int, score: float, slots: Integers, scores: tuple[DetectorScore, ...]
+        self, event: EventState, time: int, score: float, handles: Integers, scores: tuple[DetectorScore, ...]
     ) -> Alert:
-        state, members = self.state, self._large(slots)
+        state, members = self.state, self._large(handles)
         cause = find_cause(self._table, members, time)
         event.driver, event.subject, event.members = cause.driver, cause.subject, self._table.symbols(members)
-        event.involved |= set(self._table.symbols(np.union1d(slots, cause.slots)))
+        event.involved |= set(self._table.symbols(np.union1d(handles, cause.handles)))
         event.time, event.score, event.peak = time, score, score
         event.suspect = event.members[0] if self._table.listing(members[0]).suspect and len(members) == 1 else None
         state.events = [each for each in state.events if each is not event and each.alert.id] + [event]
@@ -141,19 +143,19 @@ class Budget:
     def _resolve(self, time: int) -> Iterator[Alert]:
         for event in self.state.events:
             if event.alert.id and (cells := (time - event.time) / self.peaks.cell) > 1:
-                slots = self._table.slots(event.members)
-                sizes = self._table.sizes(slots[self._table.are_current(slots, time)])
+                handles = self._table.handles(event.members)
+                sizes = self._table.sizes(handles[self._table.are_current(handles, time)])
                 is_calm = not len(sizes) or bool(np.median(sizes) < TURBULENT)
                 if is_calm or cells > _LONGEST_CELLS:
                     ending = "has calmed down." if is_calm else "is still high, no longer rising."
-                    yield from notices.end(event, self.name, time, self._table.is_dated(slots), ending)
+                    yield from notices.end(event, self.name, time, self._table.is_dated(handles), ending)
         events = self.state.events
         self.state.events = [event for event in events if event.alert.id or event is events[-1]]
 
     def _withdraw(self, time: int) -> Iterator[Alert]:
         for event in list(self.state.events):
-            slots = self._table.slots([event.suspect] if event.suspect else [])
-            if len(slots) and self._table.listing(slots[0]).undoes:
+            handles = self._table.handles([event.suspect] if event.suspect else [])
+            if len(handles) and self._table.listing(handles[0]).undoes:
                 ending = "alert withdrawn: the move was a bad print"
-                yield from notices.end(event, self.name, time, self._table.is_dated(slots), ending, "withdrawn")
+                yield from notices.end(event, self.name, time, self._table.is_dated(handles), ending, "withdrawn")
                 self.state.events.remove(event)

@@ -17,12 +17,12 @@ _AGREEMENT = 2 / 3
 
 
 class Cause(NamedTuple):
-    """`slots` are the series that it moved, and `signs` turn each one's move into the driver's."""
+    """`handles` are the series that it moved, and `signs` turn each one's move into the driver's."""
 
     kind: Literal["currency", "market", "cluster", "symbol"]
     driver: str
     subject: str  # as it begins a sentence
-    slots: Integers
+    handles: Integers
     signs: Integers | int = 1
 
 
@@ -50,11 +50,11 @@ def _currency(table: ListTable, members: Integers, time: int) -> Cause | None:
     """Of the largest member's two legs, the one whose move against all its others explains most, if those agree."""
     best, most = None, 0.0
     for code in (code for code in legs_of(table.symbol(members[0])) or () if code in table.pairs.by_code):
-        slots, signs = table.pairs.by_code[code]
-        current = table.are_current(slots, time)
-        slots, signs = slots[current], signs[current]
-        moves = signs * table.listings(slots)["net"]
-        took_part = (table.sizes(slots) >= _TAKES_PART).sum()
-        if took_part >= max(2, len(slots) / 2) and (explained := moves.sum() ** 2 / len(slots)) > most:
-            best, most = Cause("currency", code, leg_name(code), slots, signs), explained
+        handles, signs = table.pairs.by_code[code]
+        current = table.are_current(handles, time)
+        handles, signs = handles[current], signs[current]
+        moves = signs * table.listings(handles)["net"]
+        took_part = (table.sizes(handles) >= _TAKES_PART).sum()
+        if took_part >= max(2, len(handles) / 2) and (explained := moves.sum() ** 2 / len(handles)) > most:
+            best, most = Cause("currency", code, leg_name(code), handles, signs), explained
     return best

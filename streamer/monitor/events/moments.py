@@ -39,7 +39,7 @@ class Moment(Record):
 class Gathering(Record):
     """The state of the loop."""
 
-    entries: Table  # by slot
+    entries: Table  # by handle
     listed: int  # the entries that have a size
     number: int = 1  # of the open moment
     open: Moment

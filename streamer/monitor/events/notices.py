@@ -72,22 +72,22 @@ def _own_figures(leader: Any, move: float, absolute: bool) -> dict[str, Any]:
 
 
 def _most_striking_span(cause: Cause, table: ListTable) -> int:
-    spans = table.listings(cause.slots)["spans"]
+    spans = table.listings(cause.handles)["spans"]
     moves, hours = np.median(np.abs(spans["move"]), axis=0), np.median(spans["hours"], axis=0)
     return max(range(len(moves)), key=lambda span: force(moves[span], hours[span]))
 
 
 def _what_happened(facts: Facts, table: ListTable, span: int) -> str:
-    cause, leader, listings = facts.cause, table.listing(facts.members[0]), table.listings(facts.cause.slots)
-    in_percent = ~np.array([table.series(slot).settings.absolute for slot in cause.slots.tolist()])
+    cause, leader, listings = facts.cause, table.listing(facts.members[0]), table.listings(facts.cause.handles)
+    in_percent = ~np.array([table.series(handle).settings.absolute for handle in cause.handles.tolist()])
     moves: Floats = (cause.signs * listings["spans"]["move"][:, span])[in_percent]
     typical = float(np.median(moves)) if len(moves) else 0.0
     agreeing, size = int((moves * typical > 0).sum()), move_size(simple_move(typical))
     is_gap = listings["opened"].mean() > 0.5 and not span
     when = "over the closure" if is_gap else f"in {short_span(np.median(listings['spans']['hours'][:, span]))}"
     verb = (("fell", "rose"), ("dropped", "jumped"))[bool(np.median(listings["size"]) >= _SHARP)][typical > 0]
-    largest = cause.slots[np.argsort(-table.sizes(cause.slots), kind="stable")]
-    apart = facts.members[~np.isin(facts.members, cause.slots)]
+    largest = cause.handles[np.argsort(-table.sizes(cause.handles), kind="stable")]
+    apart = facts.members[~np.isin(facts.members, cause.handles)]
     others = f" At the same time: {_quoted(apart, table, span)}." * bool(len(apart))
     if cause.kind == "symbol":
         own = f"{verb} {size}" if len(moves) else f"moved {move_text(leader.spans[span].move, True)}"
@@ -102,13 +102,13 @@ def _what_happened(facts: Facts, table: ListTable, span: int) -> str:
     return f"{cause.subject} {what}: {_quoted(largest, table, span)}.{others}"
 
 
-def _quoted(slots: Integers, table: ListTable, span: int) -> str:
+def _quoted(handles: Integers, table: ListTable, span: int) -> str:
     parts = []
-    for slot in slots[:_MOST_QUOTED].tolist():
-        series, move = table.series(slot), table.listing(slot).spans[span].move
+    for handle in handles[:_MOST_QUOTED].tolist():
+        series, move = table.series(handle), table.listing(handle).spans[span].move
         absolute = series.settings.absolute
         parts.append(f"{series.symbol} {move_text(simple_move(move, absolute), absolute)}")
-    return ", ".join(parts) + f" and {len(slots) - _MOST_QUOTED:,} more" * (len(slots) > _MOST_QUOTED)
+    return ", ".join(parts) + f" and {len(handles) - _MOST_QUOTED:,} more" * (len(handles) > _MOST_QUOTED)
 
 
 def _how_large(facts: Facts, leader: str, size: float) -> str:
@@ -121,8 +121,8 @@ def _how_large(facts: Facts, leader: str, size: float) -> str:
 
 
 def _news(facts: Facts, table: ListTable) -> str:
-    for slot in facts.members[:_MOST_QUOTED].tolist():
-        news: Any = table.series(slot).plan.by_name.get("news")
-        if news and (name := news.names.get(table.listing(slot).news)):
+    for handle in facts.members[:_MOST_QUOTED].tolist():
+        news: Any = table.series(handle).plan.by_name.get("news")
+        if news and (name := news.names.get(table.listing(handle).news)):
             return f' This follows the scheduled event "{name}".'
     return ""

@@ -48,15 +48,15 @@ def leg_name(code: str) -> str:
 
 
 class Pairs:
-    """Made from slots and their symbols."""
+    """Made from handles and their symbols."""
 
     def __init__(self, symbols: Iterable[tuple[int, str]]) -> None:
         sides, count = defaultdict[str, list[tuple[int, int]]](list), 0
-        for slot, symbol in symbols:
+        for handle, symbol in symbols:
             count += 1
             for code, sign in zip(legs_of(symbol) or (), (1, -1), strict=False):
-                sides[code].append((slot, sign))
+                sides[code].append((handle, sign))
         # What nearly every symbol is quoted in explains nothing: that is the market.
         shared = {code: np.array(own).T for code, own in sides.items() if 2 <= len(own) < 0.8 * count}
-        # By code: the slots of its pairs, and 1 where it is the base or -1 where it is the quote.
+        # By code: the handles of its pairs, and 1 where it is the base or -1 where it is the quote.
         self.by_code: dict[str, tuple[Integers, Integers]] = {code: (own[0], own[1]) for code, own in shared.items()}

@@ -21,7 +21,7 @@ _CORRELATED = 0.5
 
 
 class ListTable:
-    """Entries are by slot. `gathering` is the state of the loop that writes them."""
+    """Entries are by handle. `gathering` is the state of the loop that writes them."""
 
     def __init__(self, roster: Roster, tags: Mapping[str, Sequence[str]]) -> None:
         self.gathering, self._roster, self._tags = Gathering(), roster, tags
@@ -29,68 +29,70 @@ class ListTable:
         self._pairs: Pairs | None = None
         self._paired = 0  # the number of listed series that `_pairs` covers
 
-    def make_room(self, slot: int) -> None:
-        if slot >= len(self.entries):
-            larger = np.zeros(max(slot + 1, len(self.entries) * 5 // 4), Entry.numpy_type)
+    def make_room(self, handle: int) -> None:
+        if handle >= len(self.entries):
+            larger = np.zeros(max(handle + 1, len(self.entries) * 5 // 4), Entry.numpy_type)
             larger[: len(self.entries)] = self.entries
             self.entries, self.gathering.entries = larger, Table(larger.ctypes.data, len(larger))
 
-    def put(self, slot: int, entry: Entry) -> None:
-        self.make_room(slot)
-        self.gathering.listed += (entry.latest.size > 0) - (self.size(slot) > 0)
-        self.entries[slot], self._pairs = entry.as_array(), None
+    def put(self, handle: int, entry: Entry) -> None:
+        self.make_room(handle)
+        self.gathering.listed += (entry.latest.size > 0) - (self.size(handle) > 0)
+        self.entries[handle], self._pairs = entry.as_array(), None
 
-    def entry(self, slot: int) -> Entry:
+    def entry(self, handle: int) -> Entry:
         """A view, unless the series has none yet."""
         return (
-            Entry.from_buffer(self.entries, int(slot) * self.entries.itemsize) if slot < len(self.entries) else Entry()
+            Entry.from_buffer(self.entries, int(handle) * self.entries.itemsize)
+            if handle < len(self.entries)
+            else Entry()
         )
 
-    def listing(self, slot: int) -> Listing:
-        return self.entry(slot).latest
+    def listing(self, handle: int) -> Listing:
+        return self.entry(handle).latest
 
-    def listings(self, slots: Integers) -> NDArray[Any]:
-        return self.entries["latest"][slots]
+    def listings(self, handles: Integers) -> NDArray[Any]:
+        return self.entries["latest"][handles]
 
-    def size(self, slot: int) -> float:
-        return self.listing(slot).size
+    def size(self, handle: int) -> float:
+        return self.listing(handle).size
 
-    def sizes(self, slots: Integers) -> Floats:
-        return self.entries["latest"]["size"][slots]
+    def sizes(self, handles: Integers) -> Floats:
+        return self.entries["latest"]["size"][handles]
 
-    def series(self, slot: int) -> Series:
-        return self._roster.by_slot[int(slot)]
+    def series(self, handle: int) -> Series:
+        return self._roster.by_handle[int(handle)]
 
-    def symbol(self, slot: int) -> str:
-        return self.series(slot).symbol
+    def symbol(self, handle: int) -> str:
+        return self.series(handle).symbol
 
-    def symbols(self, slots: Integers) -> list[str]:
-        return [self._roster.by_slot[slot].symbol for slot in slots.tolist()]
+    def symbols(self, handles: Integers) -> list[str]:
+        return [self._roster.by_handle[handle].symbol for handle in handles.tolist()]
 
-    def slots(self, symbols: Sequence[str]) -> Integers:
+    def handles(self, symbols: Sequence[str]) -> Integers:
         """Of those that are still on the list."""
-        slots = self._roster.slots_of(symbols)
-        return slots[(slots >= 0) & (slots < len(self.entries))]
+        handles = self._roster.handles_of(symbols)
+        return handles[(handles >= 0) & (handles < len(self.entries))]
 
     def listed(self) -> Integers:
         return np.flatnonzero(self.entries["latest"]["size"])
 
-    def is_dated(self, slots: Integers) -> bool:
-        return bool(len(slots) and self.entries["latest"]["dated"][slots].all())
+    def is_dated(self, handles: Integers) -> bool:
+        return bool(len(handles) and self.entries["latest"]["dated"][handles].all())
 
-    def are_current(self, slots: Integers, time: int) -> NDArray[np.bool_]:
+    def are_current(self, handles: Integers, time: int) -> NDArray[np.bool_]:
         """A market that has closed, or a long bar that ended a while ago, says nothing about this moment."""
-        return np.asarray(np.abs(self.entries["latest"]["time"][slots] - time) < _CURRENT)
+        return np.asarray(np.abs(self.entries["latest"]["time"][handles] - time) < _CURRENT)
 
     def above(self, size: float, time: int) -> Integers:
         """The current series that are at least so large, largest first."""
-        slots = np.flatnonzero(self.entries["latest"]["size"] >= size)
-        slots = slots[self.are_current(slots, time)]
-        return slots[np.argsort(-self.sizes(slots), kind="stable")]
+        handles = np.flatnonzero(self.entries["latest"]["size"] >= size)
+        handles = handles[self.are_current(handles, time)]
+        return handles[np.argsort(-self.sizes(handles), kind="stable")]
 
-    def moves_with(self, slot: int, others: Integers) -> NDArray[np.bool_]:
+    def moves_with(self, handle: int, others: Integers) -> NDArray[np.bool_]:
         """Whether each of the others is strongly correlated with a series, either way."""
-        own, theirs = self.entries["sketch"][slot], self.entries["sketch"][others]
+        own, theirs = self.entries["sketch"][handle], self.entries["sketch"][others]
         return np.asarray(np.abs(theirs @ own) >= _CORRELATED * np.linalg.norm(own) * np.linalg.norm(theirs, axis=1))
 
     def tags_of(self, symbol: str) -> Iterable[str]:
@@ -99,6 +101,6 @@ class ListTable:
     @property
     def pairs(self) -> Pairs:
         if self._pairs is None or self._paired != self.gathering.listed:
-            slots, self._paired = self.listed(), self.gathering.listed
-            self._pairs = Pairs(zip(slots.tolist(), self.symbols(slots), strict=True))
+            handles, self._paired = self.listed(), self.gathering.listed
+            self._pairs = Pairs(zip(handles.tolist(), self.symbols(handles), strict=True))
         return self._pairs

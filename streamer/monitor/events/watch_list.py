@@ -84,18 +84,18 @@ class WatchList:
             own for alert in output.alerts if alert.budget in (None, self._own) and (own := self._let_out(alert))
         ]
 
-    def forget(self, slot: int) -> None:
-        if self.table.size(slot):
-            self.table.put(slot, Entry())
+    def forget(self, handle: int) -> None:
+        if self.table.size(handle):
+            self.table.put(handle, Entry())
 
-    def saved_entry(self, slot: int) -> bytes:
-        return bytes(self.table.entry(slot)) if self.table.size(slot) else b""
+    def saved_entry(self, handle: int) -> bytes:
+        return bytes(self.table.entry(handle)) if self.table.size(handle) else b""
 
-    def restore_entry(self, slot: int, saved: bytes) -> None:
+    def restore_entry(self, handle: int, saved: bytes) -> None:
         if self and len(saved) == size_of(Entry):
             entry = Entry.from_buffer_copy(saved)
             entry.moment = 0
-            self.table.put(slot, entry)
+            self.table.put(handle, entry)
 
     def save(self) -> WatchListState:
         self._add_passed_peaks()
@@ -161,9 +161,9 @@ class WatchList:
     def _reopen_moment(self) -> None:
         """The bars that had come after the last complete moment were saved with their series."""
         self._is_restored = False
-        for slot in np.flatnonzero(self.table.entries["latest"]["time"] > self.state.time).tolist():
-            if self.table.size(slot) and not self.table.listing(slot).history:
-                moments.join(self._gathering, self.table.entry(slot))
+        for handle in np.flatnonzero(self.table.entries["latest"]["time"] > self.state.time).tolist():
+            if self.table.size(handle) and not self.table.listing(handle).history:
+                moments.join(self._gathering, self.table.entry(handle))
 
     def _learn_history(self, results: Results) -> None:
         """A warm start comes one symbol after another, so it shows the largest sizes, and not their mean."""

@@ -63,9 +63,9 @@ class Members:
         return self._last_read[1]
 
     def _read(self, results: Results) -> tuple[Integers, MemberBars]:
-        slots, rows, steps = results.bars["symbol"], results.rows, results.steps
-        members = self._member_of.of(Rows(results.names, slots, rows))
-        positions, bars = np.empty(len(slots), np.int64), np.empty(len(slots), self.latest.dtype)
+        handles, rows, steps = results.bars["symbol"], results.rows, results.steps
+        members = self._member_of.of(Rows(results.names, handles, rows))
+        positions, bars = np.empty(len(handles), np.int64), np.empty(len(handles), self.latest.dtype)
         count = _copy_bars(rows, steps, results.has_rows, members, positions, bars)
         return positions[:count], bars[:count]
 

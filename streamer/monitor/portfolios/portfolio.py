@@ -201,7 +201,7 @@ class Portfolio:
     def _take_history(self) -> None:
         self.state.changed = True
         if not self.state.bars and self.state.calibration.compared:  # those were compared with a part of a warm start
-            self.pricer.keep_findings((), None)
+            self.pricer.keep_comparisons((), None)
 
     def _open(self, period: int, time: int) -> None:
         members, state = self.members, self.state
@@ -224,7 +224,7 @@ class Portfolio:
         if not self.members.has_reported.any():
             return None
         day = pricer.holdings.date_at(self.members.latest["time"].item(Market.of(self.members).newest))
-        pricer.keep_findings(self.state.positions, day)
+        pricer.keep_comparisons(self.state.positions, day)
         self.valuation = pricer.valuation()
         return pricer.row(self.valuation)
 

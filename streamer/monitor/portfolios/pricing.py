@@ -76,7 +76,7 @@ class Pricer:
             ]
         return self._lines
 
-    def keep_findings(self, of: Sequence[Position], day: date | None) -> None:
+    def keep_comparisons(self, of: Sequence[Position], day: date | None) -> None:
         """Forget what was found about each stated price, unless the book of `day` still has it as it was `of` these."""
 
         def quotes(positions: Sequence[Position]) -> set[tuple[object, ...]]:
@@ -85,9 +85,9 @@ class Pricer:
         kept = {quote[0] for quote in quotes(of) & quotes(self.holdings.on(day))}
         found = self.calibration
         found.compared &= kept
-        for findings in found.volatility_ratios, found.price_scales, found.warnings:
-            for symbol in findings.keys() - kept:
-                del findings[symbol]
+        for comparisons in found.volatility_ratios, found.price_scales, found.warnings:
+            for symbol in comparisons.keys() - kept:
+                del comparisons[symbol]
         self._lines = None
 
     def valuation(self) -> Valuation:
@@ -95,7 +95,7 @@ class Pricer:
         market = Market.of(self.members)
         time = self.members.latest["time"].item(market.newest)
         if self._lines and self._lines.day != (day := self.holdings.date_at(time)):
-            self.keep_findings(self._lines.positions, day)
+            self.keep_comparisons(self._lines.positions, day)
         lines = self.lines(time)
         valuation = Valuation(lines, market.with_long_run(self.members, lines))
         due = self._uncompared

@@ -34,7 +34,7 @@ def quote_of(position: Position) -> tuple[object, ...]:
 
 
 def compare(valuation: Valuation, places: list[int], calibration: Calibration) -> None:
-    """Compare some of the lines with the market, and keep the findings."""
+    """Compare some of the lines with the market, and keep the results."""
     positions = valuation.lines.positions
     calibration.compared |= {positions[place].symbol for place in places}
     for place in places:

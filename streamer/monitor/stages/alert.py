@@ -32,14 +32,14 @@ class Alerting(Record):
 
 
 @entry
-def keep_alert(state: Alerting, rules: Nothing, series: Shared, step: Step) -> None:
+def keep_alert(state: Alerting, constants: Nothing, series: Shared, step: Step) -> None:
     if not step.has_leg:
         return
-    finding, notice, row = step.finding, step.notice, series.row
-    notice.raises = finding.reasons.count > 0 and not step.bar.history  # history can only end an alert
-    notice.resolves = series.is_alerting and not (notice.raises or finding.holds)
-    if notice.raises or notice.resolves:
-        series.is_alerting = notice.raises
+    finding, details, row = step.finding, step.details, series.row
+    details.raises = finding.reasons.count > 0 and not step.bar.history  # history can only end an alert
+    details.resolves = series.is_alerting and not (details.raises or finding.holds)
+    if details.raises or details.resolves:
+        series.is_alerting = details.raises
         _gather_facts(state, series, step)
     state.in_history = series.is_in_history = step.bar.history
     if step.has_estimate and step.conditions.level > 0:
@@ -54,18 +54,18 @@ def keep_alert(state: Alerting, rules: Nothing, series: Shared, step: Step) -> N
 
 @shared
 def _gather_facts(state: Alerting, series: Shared, step: Step) -> None:
-    notice, time = step.notice, step.bar.time
-    if notice.resolves:
+    details, time = step.details, step.bar.time
+    if details.resolves:
         copy_record(step.finding.start, step.leg.start)
     elif not step.finding.has_start:
         find_start(record_at(step.path, Path), step, step.finding.start)
     highs, level = record_at(step.highs, Highs), step.conditions.level
     reached = last_reached(highs, time, level, SETTLING)
-    notice.rarity, notice.is_highest = max(time - reached, 0), reached == highs.first
-    notice.times_long_run = level * math.exp(-state.log_long_run) if state.bars else math.nan
-    notice.lead = lead_of(series, step)
-    notice.volatility, notice.reference = series.row.volatility, state.reference
-    notice.implied_volatility = series.row.implied_volatility
+    details.rarity, details.is_highest = max(time - reached, 0), reached == highs.first
+    details.times_long_run = level * math.exp(-state.log_long_run) if state.bars else math.nan
+    details.lead = lead_of(series, step)
+    details.volatility, details.reference = series.row.volatility, state.reference
+    details.implied_volatility = series.row.implied_volatility
     step.needs_words = True
 
 
@@ -77,9 +77,9 @@ class AlertStage(Stage[Alerting]):
     state_type = Alerting
 
     def add_words(self, series: Series, step: Step, alerts: list[Alert]) -> None:
-        if step.notice.raises:
+        if step.details.raises:
             alerts.append(notices.announce(series, step, self._life_cycle(series)))
-        elif step.notice.resolves:
+        elif step.details.resolves:
             alerts += notices.resolve(series, step, self._life_cycle(series))
 
     def save(self, series: Series) -> Any:

@@ -57,7 +57,7 @@ class Horizon(Record):
     trials: Annotated[BoundedList[Trial], _TRIALS]
 
 
-class _Rules(Record):
+class _Constants(Record):
     chance: float
     horizons: Table
     table: TailTable
@@ -68,14 +68,14 @@ class _Chance(Record):
 
 
 @entry
-def calibrate_falls(state: NextBar, rules: _Chance, series: Shared, step: Step) -> None:
+def calibrate_falls(state: NextBar, constants: _Chance, series: Shared, step: Step) -> None:
     row, tails = series.row, step.tails
     if not step.has_estimate:
         return
     state.offset = _moved(state.offset, -step.move.log_return, state.fall)
     state.peak = max(_PEAK_KEPT * state.peak, abs(row.move))
     state.fall = math.nan
-    loss = row.value_at_risk if rules.chance == TAIL else step.usual_value_at_risk
+    loss = row.value_at_risk if constants.chance == TAIL else step.usual_value_at_risk
     if not (loss > 0 and step.ahead > 0):
         return
     own = loss / math.sqrt(step.ahead)
@@ -85,14 +85,14 @@ def calibrate_falls(state: NextBar, rules: _Chance, series: Shared, step: Step) 
     tails.usual = state.usual / own
     tails.falls = _widening(tails, state.offset)
     state.fall = loss * tails.falls
-    if rules.chance == TAIL:
+    if constants.chance == TAIL:
         row.value_at_risk, row.expected_shortfall = state.fall, row.expected_shortfall * tails.falls
     else:
         step.usual_value_at_risk = state.fall
 
 
 @entry
-def calibrate_shapes(state: Shapes, rules: _Rules, series: Shared, step: Step) -> None:
+def calibrate_shapes(state: Shapes, constants: _Constants, series: Shared, step: Step) -> None:
     row, pace, first = series.row, pace_of(step), forecast_of(series, 0)
     if not step.has_estimate:
         return
@@ -101,27 +101,27 @@ def calibrate_shapes(state: Shapes, rules: _Rules, series: Shared, step: Step) -
     if not (step.tails.falls > 0 and first.variance > 0):
         return
     falls, rises = step.tails.falls, _widening(step.tails, state.offset)
-    state.rise = tail_losses(_stretch(first, falls, rises, rules), TAIL, True)[0]
+    state.rise = tail_losses(_stretch(first, falls, rises, constants), TAIL, True)[0]
     row.value_at_risk, row.expected_shortfall = first.value_at_risk, first.expected_shortfall
-    for index in range(rules.horizons.count):
-        forecast, hours = forecast_of(series, index + 1), horizon_hours(rules.horizons, index, pace)
+    for index in range(constants.horizons.count):
+        forecast, hours = forecast_of(series, index + 1), horizon_hours(constants.horizons, index, pace)
         if not forecast.variance > 0:
             continue
         if hours <= bar_hours(pace) and not is_intraday(pace):  # its shape is the next bar's
-            _stretch(forecast, falls, rises, rules)
+            _stretch(forecast, falls, rises, constants)
         else:
-            _calibrate_horizon(part_of(state, index, Horizon), forecast, hours, rules, step)
+            _calibrate_horizon(part_of(state, index, Horizon), forecast, hours, constants, step)
 
 
 @shared
-def _calibrate_horizon(own: Horizon, forecast: Forecast, hours: float, rules: _Rules, step: Step) -> None:
+def _calibrate_horizon(own: Horizon, forecast: Forecast, hours: float, constants: _Constants, step: Step) -> None:
     trials, now = own.trials, step.leg.end
     while trials.count and now.clock - trials.items[0].clock >= hours * (1 - 1e-9):
         due = trials.items[0]
         own.falls = _moved(own.falls, due.log_price - now.log_price, due.fall)
         own.rises = _moved(own.rises, now.log_price - due.log_price, due.rise)
         drop_first(trials, 1)
-    shape = _stretch(forecast, math.exp(own.falls), math.exp(own.rises), rules)
+    shape = _stretch(forecast, math.exp(own.falls), math.exp(own.rises), constants)
     if not trials.count or now.clock - trials.items[trials.count - 1].clock >= hours / _TRIALS:
         trial = trials.items[next_index(trials)]
         trial.clock, trial.log_price = now.clock, now.log_price
@@ -142,19 +142,19 @@ def _widening(tails: Tails, offset: float) -> float:
 
 
 @shared
-def _stretch(forecast: Forecast, falls: float, rises: float, rules: _Rules) -> ReturnShape:
+def _stretch(forecast: Forecast, falls: float, rises: float, constants: _Constants) -> ReturnShape:
     """Widen a forecast's falls by one factor, and its rises by about another."""
     shape = ReturnShape(forecast.variance, forecast.freedom, forecast.skew, forecast.mean)
     loss, shortfall = forecast.value_at_risk, forecast.expected_shortfall
-    if rules.chance != TAIL:
+    if constants.chance != TAIL:
         loss, shortfall = tail_losses(shape, TAIL, False)
     left, right = (1 + shape.skew) * falls, (1 - shape.skew) * rises
     variance, skew = shape.variance * (left + right) ** 2 / 4, (left - right) / (left + right)
     loss, shortfall = loss * falls, shortfall * falls
-    shape = matching_shape(rules.table, variance, loss, shortfall, skew)
+    shape = matching_shape(constants.table, variance, loss, shortfall, skew)
     keep_shape(forecast, shape)
-    if rules.chance != TAIL:
-        loss, shortfall = tail_losses(shape, rules.chance, False)
+    if constants.chance != TAIL:
+        loss, shortfall = tail_losses(shape, constants.chance, False)
     forecast.value_at_risk, forecast.expected_shortfall = loss, shortfall
     return shape
 
@@ -172,7 +172,7 @@ class CalibrationStage(Stage[NextBar]):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.rules = _Chance(setup.settings.chance)
+        self.constants = _Chance(setup.settings.chance)
 
 
 class ShapeCalibrationStage(Stage[Shapes]):
@@ -190,4 +190,4 @@ class ShapeCalibrationStage(Stage[Shapes]):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.parts = {horizon.name: Horizon() for horizon in setup.settings.horizons}
-        self.rules = _Rules(setup.settings.chance, horizons_table(setup), tail_table())
+        self.constants = _Constants(setup.settings.chance, horizons_table(setup), tail_table())

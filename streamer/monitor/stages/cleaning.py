@@ -62,21 +62,21 @@ class Cleaning(Record):
     suspect: Suspect
 
 
-class _Rules(Record):
+class _Constants(Record):
     always_splits: bool
     never_splits: bool  # with neither, splits are guessed only where the market may have them
     has_fitted_bar: bool
 
 
 @entry
-def clean(state: Cleaning, rules: _Rules, series: Shared, step: Step) -> None:
+def clean(state: Cleaning, constants: _Constants, series: Shared, step: Step) -> None:
     bar, move = step.bar, step.move
     if step.has_new_clock:
         state.usual, state.moves, state.suspect.is_pending = 0.0, 0, False
     if not step.is_priced:
         return
     if bar.left:
-        _preview(state, rules, series, step)
+        _preview(state, constants, series, step)
         return
     if is_outside_hours(step):
         step.dropped = OUTSIDE_HOURS
@@ -92,13 +92,13 @@ def clean(state: Cleaning, rules: _Rules, series: Shared, step: Step) -> None:
         step.has_move = move.stalled = True
     else:
         step.previous_level = series.level
-        step.has_move = _judge(state, rules, series, step)
+        step.has_move = _judge(state, constants, series, step)
         series.price, series.level, series.time, state.stalled = bar.price, step.level, step.time, 0
     if not step.has_move:
         return
     series.bars += 1
     series.dated, series.has_return = bar.dated, True
-    if series.bars == _SPACING_KNOWN and rules.has_fitted_bar:
+    if series.bars == _SPACING_KNOWN and constants.has_fitted_bar:
         ask(step, _CHECK_FIT)
     if move.undoes:
         ask(step, _REWIND)
@@ -109,7 +109,7 @@ def clean(state: Cleaning, rules: _Rules, series: Shared, step: Step) -> None:
 
 
 @shared
-def _preview(state: Cleaning, rules: _Rules, series: Shared, step: Step) -> None:
+def _preview(state: Cleaning, constants: _Constants, series: Shared, step: Step) -> None:
     """Give the return so far of a bar that is still open, unless it looks like a split or the end of a bad print."""
     move, change = step.move, step.level - series.level
     if step.time <= series.time or (state.stalled and step.bar.price == series.price):
@@ -119,7 +119,7 @@ def _preview(state: Cleaning, rules: _Rules, series: Shared, step: Step) -> None
     span = ask_clock(step, MEASURE, series.time, step.time)
     move.log_return, move.bars, move.factor, move.closed = change, span.bars, span.factor, span.closed
     move.sigma = _sigma(state, series, move.bars * move.factor)
-    move.may_split = _may_split(rules, series, step)
+    move.may_split = _may_split(constants, series, step)
     step.has_move = not bad_prices.whole_ratio(change, move.sigma, move.may_split)
     move.suspect = step.has_move and abs(change) >= bad_prices.SUSPECT * move.sigma
     if move.suspect and not series.has_snapshot:  # its bar may close on a bad print
@@ -127,7 +127,7 @@ def _preview(state: Cleaning, rules: _Rules, series: Shared, step: Step) -> None
 
 
 @shared
-def _judge(state: Cleaning, rules: _Rules, series: Shared, step: Step) -> bool:
+def _judge(state: Cleaning, constants: _Constants, series: Shared, step: Step) -> bool:
     """Fill in the step's move, and say whether it is to be used."""
     move, suspect, length = step.move, state.suspect, pace_of(step).length
     start, change, undone = series.time, step.level - series.level, False
@@ -146,7 +146,7 @@ def _judge(state: Cleaning, rules: _Rules, series: Shared, step: Step) -> bool:
         series.longest = max(0.99 * series.longest, min(move.bars, 10 * series.longest))
     sigma = move.sigma = _sigma(state, series, move.bars * move.factor)
     move.undoes = undone and suspect.filtered
-    move.may_split = not abs(change) < bad_prices.SPLIT_SIZED * sigma and _may_split(rules, series, step)
+    move.may_split = not abs(change) < bad_prices.SPLIT_SIZED * sigma and _may_split(constants, series, step)
     # A spike that is gone by the next bar is usual in a spread or a price of power, so none is doubted.
     if not abs(change) < bad_prices.SUSPECT * sigma and not market_of(step).absolute:
         ratio = 0 if move.undoes else bad_prices.whole_ratio(change, sigma, move.may_split)
@@ -218,11 +218,11 @@ def _is_another_series(state: Cleaning, series: Shared, step: Step) -> bool:
 
 
 @shared
-def _may_split(rules: _Rules, series: Shared, step: Step) -> bool:
+def _may_split(constants: _Constants, series: Shared, step: Step) -> bool:
     """Only shares split, and only between one session and the next."""
     bar, pace = step.bar, pace_of(step)
-    if rules.always_splits or rules.never_splits:
-        return rules.always_splits
+    if constants.always_splits or constants.never_splits:
+        return constants.always_splits
     if is_intraday(pace):
         return step.move.closed and pace.day_length <= _LONGEST_SESSION
     if pace.length == IRREGULAR:
@@ -242,7 +242,7 @@ class CleaningStage(Stage[Cleaning]):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         fitted = bool(setup.settings.settings.fitted_bar)
-        self.rules = _Rules(setup.guess_splits is True, setup.guess_splits is False, fitted)
+        self.constants = _Constants(setup.guess_splits is True, setup.guess_splits is False, fitted)
 
     def assist(self, series: Series, step: Step) -> list[Alert] | None:
         if step.request == _REWIND:

@@ -35,7 +35,7 @@ class DataAlerts(Record):
 
 
 @entry
-def count_faults(state: DataAlerts, rules: Nothing, series: Shared, step: Step) -> None:
+def count_faults(state: DataAlerts, constants: Nothing, series: Shared, step: Step) -> None:
     for index in range(step.faults.count):
         fault = step.faults.items[index]
         if not fault.history:

@@ -22,7 +22,7 @@ from streamer.market.intraday import IntradayClock
 from streamer.market.timeline import Pace, bar_hours, hours_in
 from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.stage import Nothing, Setup, Stage
-from streamer.monitor.engine.step import REVIEW, Forecast, Shared, Slot, Step, ask, forecast_of, market_of, pace_of
+from streamer.monitor.engine.step import REVIEW, Forecast, Handle, Shared, Step, ask, forecast_of, market_of, pace_of
 from streamer.monitor.stages.model import MODEL, hold_filter, model_kernels
 from streamer.monitor.stages.tails import keep_shape
 
@@ -36,7 +36,7 @@ class _Horizon(Record):
     in_weeks: bool
 
 
-class _Rules(Record):
+class _Constants(Record):
     horizons: Table
     chance: float
     forecast_kernel: int
@@ -69,15 +69,15 @@ def _fill(forecast: Forecast, shape: ReturnShape, chance: float) -> None:
 
 
 @entry
-def over_days(state: Nothing, rules: _Rules, series: Shared, step: Step) -> None:
+def over_days(state: Nothing, constants: _Constants, series: Shared, step: Step) -> None:
     """By the model's own forecast, with the scheduled news that falls in each horizon."""
     if not (_is_due(series, step) and series.forecast > 0):
         return
-    pace, slot, kept, longest = pace_of(step), record_at(step.slot, Slot), forecast_of(series, 0), 1
-    for index in range(rules.horizons.count):
-        longest = max(longest, math.ceil(horizon_hours(rules.horizons, index, pace) / bar_hours(pace)))
+    pace, handle, kept, longest = pace_of(step), record_at(step.handle, Handle), forecast_of(series, 0), 1
+    for index in range(constants.horizons.count):
+        longest = max(longest, math.ceil(horizon_hours(constants.horizons, index, pace) / bar_hours(pace)))
     paths = carray(scratch(_LONGEST_PATH), (1, min(longest, _LONGEST_PATH)), np.float64)
-    if not (slot.model and call(rules.forecast_kernel, (slot.model, paths), step.has_row)):
+    if not (handle.model and call(constants.forecast_kernel, (handle.model, paths), step.has_row)):
         step.query.start, step.query.end = paths.ctypes.data, paths.shape[1]
         if not ask(step, 1):
             return
@@ -85,11 +85,14 @@ def over_days(state: Nothing, rules: _Rules, series: Shared, step: Step) -> None
     for bar in range(len(path)):
         path[bar] *= scale if series.implied_scale == 1 else scale * series.implied_scale ** (_IMPLIED_KEPT**bar)
     first = ReturnShape(kept.variance, kept.freedom, kept.skew, kept.mean)
-    for index in range(rules.horizons.count):
-        forecast, bars = forecast_of(series, index + 1), horizon_hours(rules.horizons, index, pace) / bar_hours(pace)
+    for index in range(constants.horizons.count):
+        forecast, bars = (
+            forecast_of(series, index + 1),
+            horizon_hours(constants.horizons, index, pace) / bar_hours(pace),
+        )
         news = forecast.news / bar_hours(pace)
         variance = first.variance * bars if bars <= 1 else _summed(path, bars) * (1 + news / bars)
-        _fill(forecast, shape_over(record_at(step.dynamics, VarianceDynamics), bars, variance, first), rules.chance)
+        _fill(forecast, shape_over(record_at(step.dynamics, VarianceDynamics), bars, variance, first), constants.chance)
 
 
 @shared
@@ -101,15 +104,15 @@ def _summed(path: Floats, bars: float) -> float:
 
 
 @entry
-def within_the_day(state: Nothing, rules: _Rules, series: Shared, step: Step) -> None:
+def within_the_day(state: Nothing, constants: _Constants, series: Shared, step: Step) -> None:
     """By the forecaster's level, with the time of day, the nights, the days of the week and the news put back."""
     if not (_is_due(series, step) and step.outlook.level > 0):
         return
     clock, market, time = record_at(step.clock, IntradayClock), market_of(step), series.row.time
     day_hours, outlook = clock.hours.pace.day_length / HOUR, step.outlook
     left_today, weekday = intraday.hours_left_today(clock, market, time), intraday.weekday(clock, market, time)
-    for index in range(rules.horizons.count):
-        forecast, hours = forecast_of(series, index + 1), horizon_hours(rules.horizons, index, clock.hours.pace)
+    for index in range(constants.horizons.count):
+        forecast, hours = forecast_of(series, index + 1), horizon_hours(constants.horizons, index, clock.hours.pace)
         today = min(left_today, hours)
         weighted = today * outlook.weekday_factor
         if hours > today:
@@ -119,7 +122,7 @@ def within_the_day(state: Nothing, rules: _Rules, series: Shared, step: Step) ->
         traded, gaps = intraday.variance_ahead(clock, market, time, hours)
         usual = (traded + gaps) * weighted / hours
         variance = level_over(outlook, hours, day_hours) * usual + outlook.normal * forecast.news
-        _fill(forecast, ReturnShape(variance, _INTRADAY_FREEDOM, 0.0, 0.0), rules.chance)
+        _fill(forecast, ReturnShape(variance, _INTRADAY_FREEDOM, 0.0, 0.0), constants.chance)
 
 
 @shared
@@ -154,7 +157,7 @@ class IntradayHorizonsStage(Stage[Nothing]):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.rules = _Rules(horizons_table(setup), setup.settings.chance)
+        self.constants = _Constants(horizons_table(setup), setup.settings.chance)
 
 
 class DailyHorizonsStage(Stage[Nothing]):
@@ -175,7 +178,9 @@ class DailyHorizonsStage(Stage[Nothing]):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         kernels = model_kernels(setup)
-        self.rules = _Rules(horizons_table(setup), setup.settings.chance, entry_of(kernels[1]) if kernels else 0)
+        self.constants = _Constants(
+            horizons_table(setup), setup.settings.chance, entry_of(kernels[1]) if kernels else 0
+        )
 
     def assist(self, series: Series, step: Step) -> None:
         """The step's query has the address and the length of the path to fill."""

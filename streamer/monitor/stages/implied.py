@@ -9,7 +9,7 @@ from filters.tails import ReturnShape, TailTable, matching_shape, score_return, 
 from streamer.market.timeline import is_intraday
 from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.stage import Setup, Stage
-from streamer.monitor.engine.step import Forecast, Shared, Slot, Step, pace_of
+from streamer.monitor.engine.step import Forecast, Handle, Shared, Step, pace_of
 from streamer.monitor.stages.tails import keep_shape
 from streamer.schema.ticks import NEVER
 
@@ -39,10 +39,10 @@ class Implied(Record):
 
 @entry
 def follow_implied(state: Implied, table: TailTable, series: Shared, step: Step) -> None:
-    row, number = series.row, record_at(step.slot, Slot).implied_source
+    row, number = series.row, record_at(step.handle, Handle).implied_source
     if not (step.has_estimate and number >= 0 and row.next_variance > 0):
         return
-    source = record_at(record_at(step.slots + number * size_of(Slot), Slot).block, Shared)
+    source = record_at(record_at(step.handles + number * size_of(Handle), Handle).block, Shared)
     is_fresh = state.period < source.period <= series.period
     if is_fresh:
         state.period = source.period
@@ -112,7 +112,7 @@ class ImpliedStage(Stage[Implied]):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.rules = tail_table()
+        self.constants = tail_table()
 
     def stop(self, series: Series, time: int, dated: bool, reason: str) -> None:
         series.shared.implied_scale = 1.0

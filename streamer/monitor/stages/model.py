@@ -22,7 +22,7 @@ from streamer.market.timeline import period_of
 from streamer.monitor.engine.plan import BLANK_ROW
 from streamer.monitor.engine.series import Series, SymbolStatus
 from streamer.monitor.engine.stage import Setup, Stage
-from streamer.monitor.engine.step import Shared, Slot, Step, ask, market_of, pace_of
+from streamer.monitor.engine.step import Handle, Shared, Step, ask, market_of, pace_of
 from streamer.schema.rows import ROW
 
 MODEL = "model"
@@ -38,7 +38,7 @@ class Model(Record):
     forecast: float = math.nan  # the variance of an average bar
 
 
-class _Rules(Record):
+class _Constants(Record):
     kernel: int
     continuous_time: bool
     blank_row: Annotated[Any, ROW]
@@ -49,7 +49,7 @@ class _Number(Record):
 
 
 @entry
-def estimate(state: Model, rules: _Rules, series: Shared, step: Step) -> None:
+def estimate(state: Model, constants: _Constants, series: Shared, step: Step) -> None:
     bar, move, row = step.bar, step.move, series.row
     if not step.has_move:
         return
@@ -64,38 +64,38 @@ def estimate(state: Model, rules: _Rules, series: Shared, step: Step) -> None:
     variance_per_year = pace_of(step).variance_per_year
     state.step = state.step or 1 / variance_per_year
     # An average bar, in the filter's steps. Only a model whose parameters are per year needs its true length.
-    stretch = 1 / (variance_per_year * state.step) if rules.continuous_time else 1.0
-    step.annualiser = 1.0 if rules.continuous_time else math.sqrt(state.step / (1 / variance_per_year))
+    stretch = 1 / (variance_per_year * state.step) if constants.continuous_time else 1.0
+    step.annualiser = 1.0 if constants.continuous_time else math.sqrt(state.step / (1 / variance_per_year))
     steps = min(move.bars, LONGEST_STEP)
     scale = math.sqrt(move.factor * move.bars / steps)  # which takes the time-of-day pattern out of the return
     step.observation.log_return, step.observation.bars = move.log_return / scale, steps * stretch
     if bar.left:
         step.has_look_estimate = ask(step, _TRY_LOOK)
-    elif _step_compiled(state, rules, series, step) or ask(step, _STEP):
+    elif _step_compiled(state, constants, series, step) or ask(step, _STEP):
         step.previous_forecast = state.forecast
         state.forecast = series.forecast = step.estimate.next_variance * stretch
-        _make_row(rules, series, step, scale, stretch)
+        _make_row(constants, series, step, scale, stretch)
 
 
 @shared
-def _step_compiled(state: Model, rules: _Rules, series: Shared, step: Step) -> bool:
-    slot = record_at(step.slot, Slot)
+def _step_compiled(state: Model, constants: _Constants, series: Shared, step: Step) -> bool:
+    handle = record_at(step.handle, Handle)
     seen = carray(pointer(address_of(step.observation)), (1, columns.OBSERVATION_WIDTH), np.float64)
     table = carray(pointer(address_of(step.estimate)), (1, columns.ESTIMATE_WIDTH), np.float64)
-    if not (slot.model and call(rules.kernel, (slot.model, state.step, seen, table), slot.model)):
+    if not (handle.model and call(constants.kernel, (handle.model, state.step, seen, table), handle.model)):
         return False
-    if slot.model_skew:
-        series.skew = record_at(slot.model_skew, _Number).value
+    if handle.model_skew:
+        series.skew = record_at(handle.model_skew, _Number).value
     return True
 
 
 @shared
-def _make_row(rules: _Rules, series: Shared, step: Step, scale: float, stretch: float) -> None:
+def _make_row(constants: _Constants, series: Shared, step: Step, scale: float, stretch: float) -> None:
     """Put the pattern back into the filter's numbers."""
     bar, move, found, row = step.bar, step.move, step.estimate, series.row
     if series.has_row:
         step.previous_time = row.time
-    copy_record(row, rules.blank_row)
+    copy_record(row, constants.blank_row)
     row.time, row.dated, row.history, row.price = bar.time, bar.dated, bar.history, bar.price
     row.absolute = market_of(step).absolute
     row.log_return, row.bars = move.log_return, move.bars
@@ -127,8 +127,8 @@ class ModelStage(Stage[Model]):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         kernels, name = model_kernels(setup), setup.settings.settings.model
-        self.rules = _Rules(entry_of(kernels[0]) if kernels else 0, setup.settings.model.continuous_time)
-        self.rules.as_array()["blank_row"] = BLANK_ROW
+        self.constants = _Constants(entry_of(kernels[0]) if kernels else 0, setup.settings.model.continuous_time)
+        self.constants.as_array()["blank_row"] = BLANK_ROW
         self.needs_python = name != "auto"
 
     def assist(self, series: Series, step: Step) -> None:
@@ -172,10 +172,10 @@ def model_kernels(setup: Setup) -> tuple[Any, ...]:
 
 def hold_filter(series: Series, model: Filter | None) -> None:
     """Call this whenever Python has used the series' filter, which may have moved its state."""
-    slot = series.slots[series.slot]
+    handle = series.handles[series.handle]
     if model is None:
         series.objects.pop(MODEL, None)
-        slot.model = 0
+        handle.model = 0
         return
     series.objects[MODEL], series.shared.skew = model, model.skew
-    slot.model, slot.model_skew = compiled_form(model)
+    handle.model, handle.model_skew = compiled_form(model)

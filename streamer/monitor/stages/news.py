@@ -62,16 +62,16 @@ class _Event(Record):
     sort: int
 
 
-class _Rules(Record):
+class _Constants(Record):
     events: Table
     every_day_events: Table  # for a market that proves to trade every day, whose day ends at midnight
     horizons: Table
 
 
 @entry
-def follow_news(state: News, rules: _Rules, series: Shared, step: Step) -> None:
+def follow_news(state: News, constants: _Constants, series: Shared, step: Step) -> None:
     pace, bar = pace_of(step), step.bar
-    events = rules.every_day_events if pace.bars_per_year == 365 else rules.events
+    events = constants.every_day_events if pace.bars_per_year == 365 else constants.events
     if step.has_move and not step.move.stalled:
         if bar.left:  # a look learns nothing
             before = local_record(_Reactions)
@@ -83,8 +83,10 @@ def follow_news(state: News, rules: _Rules, series: Shared, step: Step) -> None:
         step.ahead += _within(state, events, step, bar_hours(pace)) / bar_hours(pace)
     elif bar.left != REVIEW or state.seen == NEVER:
         return
-    for index in range(rules.horizons.count):
-        forecast_of(series, index + 1).news = _within(state, events, step, horizon_hours(rules.horizons, index, pace))
+    for index in range(constants.horizons.count):
+        forecast_of(series, index + 1).news = _within(
+            state, events, step, horizon_hours(constants.horizons, index, pace)
+        )
 
 
 @shared
@@ -200,7 +202,7 @@ class NewsStage(Stage[News]):
         self.parts = {sort: Sort(first_size) for sort in sorted({_sort(event.name) for event in setup.events})}
         numbers = {sort: number for number, sort in enumerate(self.parts)}
         self._sorts = {key: numbers[_sort(name)] for key, name in self.names.items()}
-        self.rules = _Rules(self._table(every_day=False), self._table(every_day=True), horizons_table(setup))
+        self.constants = _Constants(self._table(every_day=False), self._table(every_day=True), horizons_table(setup))
 
     def usual_days(self, series: Series, name: str) -> float:
         """The ordinary days of variance that such an event has added, or 0 if the series has seen none."""

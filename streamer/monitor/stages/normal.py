@@ -27,7 +27,7 @@ class Normal(Record):
 
 
 @entry
-def compare(state: Normal, rules: Nothing, series: Shared, step: Step) -> None:
+def compare(state: Normal, constants: Nothing, series: Shared, step: Step) -> None:
     now, row = step.conditions, series.row
     step.highs, step.dynamics = address_of(state.highs), address_of(state.dynamics)
     volatility = math.sqrt(step.estimate.variance) * step.annualiser

@@ -41,12 +41,12 @@ class Forecasting(Record):
     after_gap: Annotated[list[float], layout.TOTALS]  # the forecaster's totals after the latest gap over a closure
 
 
-class _Rules(Record):
+class _Constants(Record):
     kernel: int
 
 
 @entry
-def look_ahead(state: Forecasting, rules: _Rules, series: Shared, step: Step) -> None:
+def look_ahead(state: Forecasting, constants: _Constants, series: Shared, step: Step) -> None:
     outlook, now, pace = step.outlook, step.conditions, pace_of(step)
     step.forecaster, step.highs = address_of(state.forecaster), address_of(state.highs)
     if not step.has_leg:
@@ -55,7 +55,7 @@ def look_ahead(state: Forecasting, rules: _Rules, series: Shared, step: Step) ->
     seen = carray(scratch(_WIDTH), (1, _WIDTH), np.float64)
     observe(step.leg, pace, step.weekday, state.latest.level, seen[0])
     table = carray(pointer(address_of(outlook)), (1, layout.OUTLOOK_WIDTH), np.float64)
-    call(rules.kernel, (step.forecaster, seen, table), None)
+    call(constants.kernel, (step.forecaster, seen, table), None)
     _look_past_gap(state, step)
     copy_record(state.latest, outlook)
     if not outlook.level > 0:
@@ -132,7 +132,7 @@ class OutlookStage(Stage[Forecasting]):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.rules = _Rules(entry_of(forecaster.advance))
+        self.constants = _Constants(entry_of(forecaster.advance))
 
     def restore(self, series: Series, saved: Any) -> None:
         own = self.state(series).forecaster

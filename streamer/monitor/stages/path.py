@@ -38,7 +38,7 @@ class Path(Record):
 
 
 @entry
-def extend(path: Path, rules: Nothing, series: Shared, step: Step) -> None:
+def extend(path: Path, constants: Nothing, series: Shared, step: Step) -> None:
     bar, move, leg, looked, seen = step.bar, step.move, step.leg, path.looked, step.observation
     if not (step.has_estimate or (step.has_move and bar.left)):
         return

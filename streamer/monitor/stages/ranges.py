@@ -21,7 +21,7 @@ class Ranges(Record):
 
 
 @entry
-def look_inside(state: Ranges, rules: Nothing, series: Shared, step: Step) -> None:
+def look_inside(state: Ranges, constants: Nothing, series: Shared, step: Step) -> None:
     bar, move, absolute = step.bar, step.move, market_of(step).absolute
     if not (step.has_move and bar.high > bar.low and move.bars == 1) or move.closed or move.stalled:
         return

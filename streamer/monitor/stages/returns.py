@@ -29,7 +29,7 @@ class Returns(Record):
 
 
 @entry
-def keep_return(state: Returns, rules: Nothing, series: Shared, step: Step) -> None:
+def keep_return(state: Returns, constants: Nothing, series: Shared, step: Step) -> None:
     if not step.has_estimate:
         return
     kept = state.kept

@@ -39,7 +39,7 @@ class Screening(Record):
 
 
 @entry
-def screen(state: Screening, rules: Nothing, series: Shared, step: Step) -> None:
+def screen(state: Screening, constants: Nothing, series: Shared, step: Step) -> None:
     bar, market = step.bar, market_of(step)
     if bar.left == REVIEW:
         return

@@ -30,7 +30,7 @@ class Sizes(Record):
 
 
 @entry
-def measure(state: Sizes, rules: Nothing, series: Shared, step: Step) -> None:
+def measure(state: Sizes, constants: Nothing, series: Shared, step: Step) -> None:
     listing, leg, pace = step.listing, step.leg, pace_of(step)
     if not step.has_leg:
         return

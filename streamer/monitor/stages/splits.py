@@ -50,4 +50,4 @@ class SplitsStage(Stage[Nothing]):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.rules = table_of([_Split(split.day * DAY, split.log_ratio) for split in setup.splits])
+        self.constants = table_of([_Split(split.day * DAY, split.log_ratio) for split in setup.splits])

@@ -11,29 +11,29 @@ from streamer.monitor.engine.step import REVIEW, Forecast, Shared, Step, forecas
 from streamer.schema.records import Row
 
 
-class _Rules(Record):
+class _Constants(Record):
     chance: float
     forecasts: int
     table: TailTable
 
 
 @entry
-def shape_next(state: Nothing, rules: _Rules, series: Shared, step: Step) -> None:
+def shape_next(state: Nothing, constants: _Constants, series: Shared, step: Step) -> None:
     row, first = series.row, forecast_of(series, 0)
     # A row that has a shape may have been restated, and then no longer has the model's own figures.
     if not (step.has_estimate or (step.bar.left == REVIEW and series.has_row and not first.variance > 0)):
         return
-    for index in range(rules.forecasts):
+    for index in range(constants.forecasts):
         forecast = forecast_of(series, index)
         forecast.variance = forecast.freedom = forecast.skew = forecast.mean = math.nan
         forecast.value_at_risk = forecast.expected_shortfall = forecast.expected_variance = math.nan
     if not (row.next_variance > 0 and row.expected_shortfall > row.value_at_risk):
         return
-    shape = matching_shape(rules.table, row.next_variance, row.value_at_risk, row.expected_shortfall, series.skew)
+    shape = matching_shape(constants.table, row.next_variance, row.value_at_risk, row.expected_shortfall, series.skew)
     keep_shape(first, shape)
-    if rules.chance != TAIL:
+    if constants.chance != TAIL:
         step.usual_value_at_risk = row.value_at_risk
-        row.value_at_risk, row.expected_shortfall = tail_losses(shape, rules.chance, False)
+        row.value_at_risk, row.expected_shortfall = tail_losses(shape, constants.chance, False)
     first.value_at_risk, first.expected_shortfall = row.value_at_risk, row.expected_shortfall
 
 
@@ -62,4 +62,4 @@ class TailsStage(Stage[Nothing]):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.rules = _Rules(setup.settings.chance, setup.settings.forecast_count, tail_table())
+        self.constants = _Constants(setup.settings.chance, setup.settings.forecast_count, tail_table())

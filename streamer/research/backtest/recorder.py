@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from filters.types import Integers
 from streamer.common.times import DAY, HOUR
 from streamer.config.assembly import build_monitor
-from streamer.monitor.engine.results import Results, positions_by_slot
+from streamer.monitor.engine.results import Results, positions_by_handle
 from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.stage import Trial
 from streamer.monitor.settings import Settings
@@ -48,8 +48,8 @@ class TrackRecorder:
             return []
         whole = {name: np.concatenate([batch[name] for batch in self._batches]) for name in self._batches[0]}
         found = {}
-        for slot, positions in positions_by_slot(whole["slot"]):
-            own, series = {name: column[positions] for name, column in whole.items()}, self._series[slot]
+        for handle, positions in positions_by_handle(whole["handle"]):
+            own, series = {name: column[positions] for name, column in whole.items()}, self._series[handle]
             if own["is_kept"].any() and series.shared.has_return:
                 found[series.symbol] = _track(series, own)
         return [found[symbol] for symbol in self.monitor.symbols if symbol in found]
@@ -64,7 +64,7 @@ class TrackRecorder:
         hours = np.where(pace["length"] > 0, pace["length"] / HOUR, 24 / pace["bars_per_day"])
         hour_volatility = np.where(results.has_rows, rows["hour_volatility"], np.nan)
         columns = {name: rows[name] for name in (*_OF_ROW, "firing", "history")} | {
-            "slot": bars["symbol"],
+            "handle": bars["symbol"],
             "time": bars["time"],
             "is_close": is_close,
             "has_move": steps["has_move"] & is_close,

@@ -14,7 +14,7 @@ from streamer.research.backtest.recorder import OTHER_BUDGETS, TrackRecorder
 from streamer.research.backtest.report.page import write_report
 from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.verdict import Verdict, verdict
-from streamer.research.backtest.watch_list import finding, list_scores
+from streamer.research.backtest.watch_list import conclusion, list_scores
 from streamer.research.leftovers import move_leftovers
 from streamer.research.replay import replay, written_to
 from streamer.research.risk.scoring import BookRecords
@@ -62,7 +62,7 @@ def backtest_tapes(
     )
     found = verdict(scores)
     if lists:
-        found = Verdict(finding(lists[0]), [("Each symbol", found.headline), *found.findings], found.storms)
+        found = Verdict(conclusion(lists[0]), [("Each symbol", found.headline), *found.conclusions], found.storms)
     if out:
         write_json(scores, out / SCORES)
         write_report(out / REPORT, test, scores, found)

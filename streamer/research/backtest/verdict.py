@@ -33,17 +33,17 @@ _two_places, _signed = formatter(".2f"), formatter("+.2f")
 
 @dataclass(frozen=True)
 class Verdict:
-    """A headline and a few findings, in words."""
+    """A headline and a few conclusions, in words."""
 
     headline: str
-    findings: list[tuple[str, str]]  # a topic, and what was found
+    conclusions: list[tuple[str, str]]  # a topic, and what was found
     storms: Sequence[Storm] = ()  # largest first
 
     def lines(self) -> Iterator[str]:
         yield from textwrap.wrap(printable(self.headline), _WIDTH)
         yield ""
-        margin = max(len(topic) for topic, _ in self.findings) + 2
-        for topic, text in self.findings:
+        margin = max(len(topic) for topic, _ in self.conclusions) + 2
+        for topic, text in self.conclusions:
             indents = {"initial_indent": topic.ljust(margin), "subsequent_indent": " " * margin}
             yield textwrap.fill(printable(text), _WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
         if shown := self.storms[:_LISTED_STORMS]:
@@ -63,7 +63,7 @@ def verdict(scores: Scores) -> Verdict:
         longest = max(scores.symbols.values(), key=lambda symbol: symbol.bars)
         needs = f"The longest series has {counted(longest.bars, 'bar')}, and none is left to score after the warm-up."
         return Verdict("Too short to tell anything.", [("Bars", f"{needs} A fair test takes {FEWEST_BARS:,} or more.")])
-    findings = [
+    conclusions = [
         ("How often", _how_often(scores)),
         ("How right", _how_right(scores)),
         ("Missed", _missed(scores)),
@@ -76,19 +76,19 @@ def verdict(scores: Scores) -> Verdict:
         ("Scored by", f"{definition(alerts)} Brackets hold 95% intervals."),
     ]
     largest = scores.storms.largest if scores.storms else ()
-    return Verdict(_headline(alerts), [(topic, text) for topic, text in findings if text], largest)
+    return Verdict(_headline(alerts), [(topic, text) for topic, text in conclusions if text], largest)
 
 
 def _storm_verdict(scores: Scores, storms: StormScores) -> Verdict:
-    findings = [
-        *storm_words.findings(storms),
+    conclusions = [
+        *storm_words.conclusions(storms),
         ("Next hour", storm_words.next_hour(storms.next_hour)),
         ("Next bar", _forecasts(scores)),
         ("Value at risk", _value_at_risk(scores)),
         *((f"Book {name}", book_verdict(book)) for name, book in scores.books.items()),
         ("Scored by", f"{storm_words.DEFINITION} Brackets hold 95% intervals." * bool(storms.days)),
     ]
-    return Verdict(storm_words.headline(storms), [(topic, text) for topic, text in findings if text], storms.largest)
+    return Verdict(storm_words.headline(storms), [(topic, text) for topic, text in conclusions if text], storms.largest)
 
 
 def definition(alerts: AlertScores) -> str:

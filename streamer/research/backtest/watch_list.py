@@ -73,7 +73,7 @@ def list_scores(
     )
 
 
-def finding(scores: ListScores) -> str:
+def conclusion(scores: ListScores) -> str:
     ours, rule = scores.volmon, scores.rule
     return (
         f"At {scores.budget} the list got {counted(ours.messages, 'message')}, of {scores.allowed:,.0f} allowed. They "

@@ -54,8 +54,8 @@ class _Flags:
         self.undoes: bool | None = None
 
     def take(self, results: Results) -> None:
-        slot = next((slot for slot, each in results.series.items() if each.symbol == self._symbol), -1)
-        if len(moves := results.steps["move"][(results.bars["symbol"] == slot) & results.has_rows]):
+        handle = next((handle for handle, each in results.series.items() if each.symbol == self._symbol), -1)
+        if len(moves := results.steps["move"][(results.bars["symbol"] == handle) & results.has_rows]):
             self.suspect = moves["suspect"][-1]
             self.undoes = bool(moves["undoes"][0]) if self.undoes is None else self.undoes
 
@@ -72,7 +72,7 @@ def _describe(monitor: Monitor, symbol: str, notices: list[Alert]) -> Explanatio
     assert row is not None
     time, budget, involved = format_time(row.time, row.dated), None, set()
     for each in monitor.watch_list.budgets():
-        threshold, size = each.thresholds[0], monitor.watch_list.table.size(monitor.series_of(symbol)[0].slot)
+        threshold, size = each.thresholds[0], monitor.watch_list.table.size(monitor.series_of(symbol)[0].handle)
         unspent = each.state.thresholds[0] if each.state.thresholds else threshold
         budget = BudgetFacts(each.name, each.state.tokens, DetectorScore("size", size, threshold), unspent)
         involved = {event.alert.id for event in each.state.events if symbol in event.involved}

@@ -9,7 +9,7 @@ from msgspec.structs import astuple
 
 from streamer.cluster.formats import Message, decode_checkpoint, decode_head, decode_message
 from streamer.cluster.repeats import key
-from streamer.cluster.routing import Router, packed
+from streamer.cluster.routing import Router, encoded_pieces
 from streamer.cluster.worker import WorkerNode, process_message
 from streamer.common.errors import InputError
 from streamer.common.times import SECOND
@@ -102,7 +102,7 @@ def test_splitting_and_packing_keep_every_tick_in_order(events, partitions, most
     router, counted = Router(partitions, {}), 0
     shares = router.split(events)
     for partition in range(partitions):
-        pieces = list(packed(Message(0, shares.get(partition, [])), most))
+        pieces = list(encoded_pieces(Message(0, shares.get(partition, [])), most))
         received = [item for data, _ in pieces for item in flattened(decode_message(data).events)]
         assert received == [item for item in flattened(events) if router.partition(item[0]) == partition]
         assert all(len(data) <= most for data, _ in pieces)
@@ -119,4 +119,4 @@ def test_a_wait_for_nats_is_not_taken_for_a_groups_silent_member(held_up):
 
 def test_a_symbol_too_long_for_a_message_is_counted_and_holds_up_no_other():
     batch = Batch.of([Tick(np.random.default_rng(0).bytes(2000).hex(), 1, 1.0), Tick("A", 2, 1.0)])
-    assert [(bool(data), count) for data, count in packed(Message(0, [batch]), 1000)] == [(False, 1), (True, 1)]
+    assert [(bool(data), count) for data, count in encoded_pieces(Message(0, [batch]), 1000)] == [(False, 1), (True, 1)]

@@ -13,11 +13,11 @@ from msgspec.structs import replace
 
 from streamer.cli.app import main
 from streamer.common.times import DAY, HOUR, MINUTE, format_time
-from streamer.daemon.storage.alert_history import AlertHistory, Query
+from streamer.daemon.storage.alert_log import AlertLog, Query
 from streamer.market.observations import Tick
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
-from streamer.schema.desk import HistoryEntry
+from streamer.schema.desk import AlertLogEntry
 from tests.streamer.daemon.harness import by_symbol, closes, running, setup, unbroken
 from tests.streamer.desk.stand_ins import notice, publish
 from tests.streamer.web.harness import site
@@ -74,9 +74,9 @@ async def test_on_intraday_bars_the_next_hour_is_measured_against_normal(tmp_pat
 
 
 def test_notices_are_forgotten_by_when_they_were_recorded(tmp_path):
-    with contextlib.closing(AlertHistory(tmp_path)) as history:
+    with contextlib.closing(AlertLog(tmp_path)) as history:
         for name, now in ("A", 10), ("B", 20):
-            history.add([HistoryEntry(notice(name))], {}, now)
+            history.add([AlertLogEntry(notice(name))], {}, now)
         assert history.forget(15) and not history.forget(15)
         assert [entry.notice.symbol for entry in history.entries(Query())] == ["B"]
 

@@ -57,7 +57,7 @@ async def test_a_silence_holds_back_starts_but_not_ends_and_what_is_still_open_i
         publish(run, notice("BTC"))
         for _ in range(2):
             outbox.release(time.time() + 7201)
-        recorded = await run.daemon.desk.keeper.read(lambda history: history.recorded_since(0))
+        recorded = await run.daemon.desk.keeper.read(lambda stored: stored.recorded_since(0))
     expected = [("DOGE1", "firing"), ("DOGE1", "resolved"), ("BTC", "firing"), ("DOGE3", "firing")]
     assert heard(lines_of(tmp_path / "out")) == expected
     assert [entry.silenced for entry in recorded] == [False, True, True, True, True, False]

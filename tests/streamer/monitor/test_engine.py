@@ -11,7 +11,7 @@ from detectors import Detector, StormScale, Watch
 from filters import create, threads
 from filters.regimes.hmm import HiddenMarkov
 from streamer.common.times import DAY, HOUR, MINUTE
-from streamer.market.calendars import BLOCK, zone_named
+from streamer.market.calendars import DECADE, zone_named
 from streamer.market.grid import Grid
 from streamer.market.timeline import MarketTables, zone_offset
 from streamer.monitor.alerts import notices
@@ -261,12 +261,12 @@ def test_a_slot_that_is_used_again_renames_no_earlier_row():
 
 
 @pytest.mark.parametrize("name", ["America/New_York", "Australia/Lord_Howe", "Asia/Kolkata"])
-@given(st.lists(st.integers(-3 * BLOCK // MINUTE, 7 * BLOCK // MINUTE), min_size=1, max_size=3))
+@given(st.lists(st.integers(-3 * DECADE // MINUTE, 7 * DECADE // MINUTE), min_size=1, max_size=3))
 def test_a_table_of_offsets_says_what_the_zone_says(name, minutes):
     zone, times = zone_named(name), np.array(minutes) * MINUTE
     tables = TABLES.setdefault(name, MarketTables(Grid(0, zone, None), False))
     tables.cover(times)
-    changes = np.array([time for time, _ in zone.changes_in(minutes[0] * MINUTE // BLOCK)[1:]], np.int64)
+    changes = np.array([time for time, _ in zone.changes_in(minutes[0] * MINUTE // DECADE)[1:]], np.int64)
     times = np.concatenate([times - 60 * DAY, times + 60 * DAY, changes, changes - 1])
     assert [zone_offset(tables.market, time) for time in times.tolist()] == zone.offsets(times).tolist()
 

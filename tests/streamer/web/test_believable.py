@@ -8,7 +8,7 @@ from playwright.async_api import expect
 
 from streamer.daemon.inputs.demo_feed import franc_crisis, simulated_storm
 from streamer.market.observations import Batch, Tick
-from streamer.web.history import PageHistory
+from streamer.web.memory import PageMemory
 from tests.browser import browser_page
 from tests.servers import PATIENCE, eventually
 from tests.streamer.daemon.harness import closes, setup
@@ -51,7 +51,7 @@ async def test_the_time_axis_scrolls_with_the_bars(page):
 
 @in_both_browsers
 async def test_a_symbols_whole_history_is_listed_and_each_alert_opens_its_chart(page, monkeypatch):
-    monkeypatch.setattr("streamer.web.history.MOST_NOTICES", 4)
+    monkeypatch.setattr("streamer.web.memory.MOST_NOTICES", 4)
     await page.add_init_script(RECORD_LABELS)
     async with site() as served:
         await page.goto(served.url)
@@ -123,7 +123,7 @@ async def test_a_crash_keeps_the_charts_the_alerts_and_the_ranking(tmp_path):
     """A copy of the folder, made while the daemon runs, is what a kill leaves."""
 
     def saved_bars():
-        (history := PageHistory()).load(tmp_path / "live")
+        (history := PageMemory()).load(tmp_path / "live")
         return len(history.charts.bars("CHF"))
 
     async with site(state_dir=str(tmp_path / "live")) as served:

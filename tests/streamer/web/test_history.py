@@ -10,7 +10,7 @@ from streamer.schema.records import Row
 from streamer.schema.rows import Rows
 from streamer.web import chart_bars
 from streamer.web.chart_bars import BAR, ChartBars
-from streamer.web.history import FILE_NAME, PageHistory
+from streamer.web.memory import FILE_NAME, PageMemory
 from tests.streamer.web.harness import before_the_leap, site, the_leap
 
 FIXTURE = Path(__file__).parent / "memory-v1"
@@ -27,7 +27,7 @@ def test_all_trails_together_keep_within_their_bound(monkeypatch):
     assert kept.bars("idle")["time"].tolist() == list(range(500, 1500))
     kept.add(Rows.of([row(f"S{number}", time) for time in range(300) for number in range(10)]))
     kept.keep_only({"idle", *(f"S{number}" for number in range(9))})
-    assert sum(map(len, kept.packed.values())) <= 1000 * BAR.itemsize
+    assert sum(map(len, kept.buffers.values())) <= 1000 * BAR.itemsize
     assert [kept.bars(symbol)["time"][-1:].tolist() for symbol in ("idle", "S0", "S9")] == [[1499], [299], []]
 
 
@@ -54,7 +54,7 @@ async def test_charts_and_alerts_outlast_a_restart(tmp_path):
 
 
 def test_the_first_format_still_opens():
-    history = PageHistory()
+    history = PageMemory()
     history.load(FIXTURE)
     assert history.charts.bars("CHF")["price"].tolist() == [1.201, 1.201, 1.028]
     assert history.charts.bars("CHF")["firing"].tolist() == [False, False, True]
@@ -75,8 +75,8 @@ def test_the_first_format_still_opens():
 )
 def test_a_file_that_cannot_be_used_costs_only_the_charts(content, tmp_path, caplog):
     (tmp_path / FILE_NAME).write_bytes(content)
-    (history := PageHistory()).load(tmp_path)
-    assert not history.charts.packed and "charts start empty" in caplog.text
+    (history := PageMemory()).load(tmp_path)
+    assert not history.charts.buffers and "charts start empty" in caplog.text
 
 
 async def test_a_save_that_fails_is_logged_and_leaves_no_draft(tmp_path, caplog):

@@ -1,4 +1,4 @@
-"""A tape's bytes: unpacked, decoded, and cut into blocks of whole lines."""
+"""A tape's bytes: unpacked, decoded, and cut into chunks of whole lines."""
 
 import bz2
 import codecs
@@ -19,7 +19,7 @@ import numpy as np
 from streamer.common.errors import InputError
 from streamer.files.tapes.base.options import MAX_LINE_BYTES, MAX_PACKING_RATIO, MAX_UNPACKED_BYTES
 
-BLOCK_BYTES = 2 << 20
+CHUNK_BYTES = 2 << 20
 RATIO_APPLIES_FROM = 32 << 20
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -98,10 +98,10 @@ class TapeSource:
         except _DAMAGE as error:
             raise self.refusal(f"it is damaged or cut short ({error})") from None
 
-    def chunks(self) -> Iterator[bytes]:
+    def byte_chunks(self) -> Iterator[bytes]:
         size, unpacked = self.size, 0
         with self.open() as (stream, file):
-            while chunk := stream.read(BLOCK_BYTES):
+            while chunk := stream.read(CHUNK_BYTES):
                 unpacked += len(chunk)
                 if stream is not file and unpacked > MAX_UNPACKED_BYTES:
                     raise self.refusal(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GB")
@@ -110,8 +110,8 @@ class TapeSource:
                 self.progress = min(file.tell() / size, 1.0)
                 yield chunk
 
-    def text_blocks(self, encoding: str | None) -> Iterator[tuple[int, bytes]]:
-        """The number of each block's first line, and its lines in UTF-8. All but the tape's last end in a line feed."""
+    def text_chunks(self, encoding: str | None) -> Iterator[tuple[int, bytes]]:
+        """The number of each chunk's first line, and its lines in UTF-8. All but the tape's last end in a line feed."""
         line, rest = 1, b""
         for chunk, following in pairwise(chain(self._as_utf8(None if self.origin else encoding), [None])):
             text, held = rest + (chunk or b""), b""
@@ -128,7 +128,7 @@ class TapeSource:
 
     def text(self) -> str:
         """All of it, for a file that is small."""
-        return b"".join(block for _, block in self.text_blocks(None)).decode()
+        return b"".join(chunk for _, chunk in self.text_chunks(None)).decode()
 
     def check_legible(self, symbol: str) -> None:
         """Text in another code page comes out as runs of accented letters."""
@@ -148,7 +148,7 @@ class TapeSource:
         encoding = given or self.encoding
         try:
             b"a".decode(encoding, "ignore")  # turns away codecs that are not for text
-            for text in codecs.iterdecode(self.chunks(), encoding, "strict" if given else "surrogateescape"):
+            for text in codecs.iterdecode(self.byte_chunks(), encoding, "strict" if given else "surrogateescape"):
                 if not text.isascii():
                     text, recoded = _NOT_UTF8.subn(_as_cp1252, _INVISIBLE.sub("", text))
                     self.guessed_code_page |= recoded > 0

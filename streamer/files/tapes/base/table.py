@@ -12,14 +12,14 @@ from streamer.files.tapes.base.sources import TapeSource
 
 
 @dataclass(frozen=True)
-class Block:
+class Chunk:
     """Some consecutive rows of a table."""
 
     lines: Integers  # the number of each row's line in the file
     columns: dict[int, Column]  # by position
 
-    def head(self, rows: int) -> "Block":
-        return Block(self.lines[:rows], {position: column[:rows] for position, column in self.columns.items()})
+    def head(self, rows: int) -> "Chunk":
+        return Chunk(self.lines[:rows], {position: column[:rows] for position, column in self.columns.items()})
 
 
 class Table(Protocol):
@@ -31,7 +31,7 @@ class Table(Protocol):
     header: list[list[str]]  # none, one or several rows, each as wide as the table
     width: int
 
-    def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
+    def chunks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Chunk]:
         """The wanted columns, from the first row on. Lines that are not rows go on the tally."""
 
 

@@ -14,7 +14,7 @@ from streamer.files.tapes.base.arrays import text_column
 from streamer.files.tapes.base.options import MAX_LINE_BYTES, TapeOptions
 from streamer.files.tapes.base.skipped import SkippedRows
 from streamer.files.tapes.base.sources import TapeSource, count_lines
-from streamer.files.tapes.base.table import Block, checked_width
+from streamer.files.tapes.base.table import Chunk, checked_width
 from streamer.files.tapes.formats.separators import (
     NO_SEPARATOR,
     SEPARATORS,
@@ -37,7 +37,7 @@ class Delimited:
         self.source = source
         self._encoding = options.encoding
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
-        _, start = next(source.text_blocks(options.encoding), (1, b""))
+        _, start = next(source.text_chunks(options.encoding), (1, b""))
         if len(_NOT_IN_TEXT.findall(start[:1000].decode(errors="ignore"))) > 5 and not options.separator:
             raise source.refusal("it is not text, JSON, Parquet or a workbook")
         lines = [line.decode() for line in start.split(b"\n", _SNIFFED_LINES)[:_SNIFFED_LINES]]
@@ -81,16 +81,16 @@ class Delimited:
                 names.insert(0, "")  # R writes no name over its row names
         return (names + [""] * self.width)[: self.width]
 
-    def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
-        for line, text in self.source.text_blocks(self._encoding):
+    def chunks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Chunk]:
+        for line, text in self.source.text_chunks(self._encoding):
             if line < self._first_line:
                 *above, text = text.split(b"\n", self._first_line - line)
                 line += len(above)
             if text:
                 yield self._split_at_once(line, text, wanted) or self._split_by_line(line, text, wanted, tally)
 
-    def _split_at_once(self, first_line: int, text: bytes, wanted: Sequence[int]) -> Block | None:
-        """Arrow's reader, for a block in which every line is one whole row."""
+    def _split_at_once(self, first_line: int, text: bytes, wanted: Sequence[int]) -> Chunk | None:
+        """Arrow's reader, for a chunk in which every line is one whole row."""
         quotes_after_spaces = f'{self._separator} "'.encode() in text[:1000]
         if self._separator == " " or quotes_after_spaces or max(wanted) >= self._cells:
             return None
@@ -113,9 +113,9 @@ class Delimited:
         if table.num_rows != count_lines(text):
             return None
         columns = {position: table[names[position]].chunk(0) for position in wanted}
-        return Block(np.arange(first_line, first_line + table.num_rows), columns)
+        return Chunk(np.arange(first_line, first_line + table.num_rows), columns)
 
-    def _split_by_line(self, first_line: int, text: bytes, wanted: Sequence[int], tally: SkippedRows) -> Block:
+    def _split_by_line(self, first_line: int, text: bytes, wanted: Sequence[int], tally: SkippedRows) -> Chunk:
         lines, rows, ragged = [], [], []
         records = list(_records(text.decode(), self._separator))
         lengths = Counter(len(row) for _, row in records)
@@ -129,7 +129,7 @@ class Delimited:
             lines.append(first_line + offset)
             rows.append(row + [""] * (self.width - len(row)))
         tally.add("too many or too few cells", ragged)
-        return Block(np.array(lines, np.int64), {at: text_column([row[at] for row in rows]) for at in wanted})
+        return Chunk(np.array(lines, np.int64), {at: text_column([row[at] for row in rows]) for at in wanted})
 
 
 def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -171,9 +171,9 @@ def _header_rows(above: list[list[str]], width: int, header_line: int | None) ->
     if header_line is not None:
         return above[header_line - 1 : header_line] if header_line else []
     rows = [[row[0].lstrip("# "), *row[1:]] for row in above if any(row) and not row[0].lower().startswith("sep=")]
-    full = [at for at, row in enumerate(rows) if 2 * len(_trimmed(row)) > width and not _is_rule(row)]
-    return [rows[at] for at in full] + [row for row in rows[full[-1] + 1 :] if not _is_rule(row)] if full else []
+    full = [at for at, row in enumerate(rows) if 2 * len(_trimmed(row)) > width and not _is_underline(row)]
+    return [rows[at] for at in full] + [row for row in rows[full[-1] + 1 :] if not _is_underline(row)] if full else []
 
 
-def _is_rule(row: list[str]) -> bool:
+def _is_underline(row: list[str]) -> bool:
     return not any(character.isalnum() for cell in row for character in cell)

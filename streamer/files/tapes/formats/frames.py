@@ -8,8 +8,8 @@ import numpy as np
 
 from streamer.files.tapes.base.skipped import SkippedRows
 from streamer.files.tapes.base.sources import TapeSource
-from streamer.files.tapes.base.table import Block, checked_width
-from streamer.files.tapes.formats.parquet import CELLS_PER_BLOCK, is_plain, simple
+from streamer.files.tapes.base.table import Chunk, checked_width
+from streamer.files.tapes.formats.parquet import CELLS_PER_CHUNK, is_plain, simple
 
 
 class Frame(TapeSource):
@@ -31,10 +31,10 @@ class Frame(TapeSource):
     def size(self) -> int:
         return int(self._cells.nbytes)
 
-    def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
-        count, most = len(self._cells), CELLS_PER_BLOCK // len(wanted)
+    def chunks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Chunk]:
+        count, most = len(self._cells), CELLS_PER_CHUNK // len(wanted)
         for start in range(0, count, most):
             stop = min(start + most, count)
             self.progress = stop / count
             columns = {at: simple(self._cells.column(at)[start:stop].combine_chunks()) for at in wanted}
-            yield Block(np.arange(start + 1, stop + 1), columns)
+            yield Chunk(np.arange(start + 1, stop + 1), columns)

@@ -12,7 +12,7 @@ from streamer.files.tapes.base.arrays import Column, text_column
 from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.base.skipped import SkippedRows
 from streamer.files.tapes.base.sources import TapeSource, count_lines
-from streamer.files.tapes.base.table import Block, checked_width
+from streamer.files.tapes.base.table import Chunk, checked_width
 
 _SNIFFED_LINES = 2000
 _decode = msgspec.json.Decoder().decode
@@ -27,7 +27,7 @@ class JsonLines:
     def __init__(self, source: TapeSource, options: TapeOptions) -> None:
         self.source = source
         self._encoding = options.encoding
-        _, start = next(source.text_blocks(options.encoding))
+        _, start = next(source.text_chunks(options.encoding))
         records = list(filter(None, map(_record, start.split(b"\n")[:_SNIFFED_LINES])))
         if not records or 2 * len(records) < len(start.split(b"\n")[:_SNIFFED_LINES]) // 3:
             raise source.refusal(
@@ -45,12 +45,12 @@ class JsonLines:
         self.header = [] if all(map(str.isdigit, kinds)) else [[key.rpartition("\0")[2] for key in kinds]]
         self._flat = bool(self.header) and not any("\0" in key for key in kinds)
 
-    def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
-        for line, text in self.source.text_blocks(self._encoding):
+    def chunks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Chunk]:
+        for line, text in self.source.text_chunks(self._encoding):
             yield self._parse_at_once(line, text, wanted) or self._parse_by_line(line, text, wanted, tally)
 
-    def _parse_at_once(self, first_line: int, text: bytes, wanted: Sequence[int]) -> Block | None:
-        """Arrow's reader, for a block of flat objects whose keys and types are those of the first lines."""
+    def _parse_at_once(self, first_line: int, text: bytes, wanted: Sequence[int]) -> Chunk | None:
+        """Arrow's reader, for a chunk of flat objects whose keys and types are those of the first lines."""
         count = count_lines(text)
         if not self._flat or text.count(b"\n{") + text.startswith(b"{") != count:
             return None
@@ -64,16 +64,16 @@ class JsonLines:
         except pa.ArrowInvalid:
             return None
         columns = {position: table[self._keys[position]].combine_chunks() for position in wanted}
-        return Block(np.arange(first_line, first_line + count), columns) if table.num_rows == count else None
+        return Chunk(np.arange(first_line, first_line + count), columns) if table.num_rows == count else None
 
-    def _parse_by_line(self, first_line: int, text: bytes, wanted: Sequence[int], tally: SkippedRows) -> Block:
+    def _parse_by_line(self, first_line: int, text: bytes, wanted: Sequence[int], tally: SkippedRows) -> Chunk:
         records = {
             line: _record(cells) for line, cells in enumerate(text.split(b"\n"), first_line) if cells.strip(b" \t[]")
         }
         tally.add("no JSON object", [line for line, record in records.items() if not record])
         rows = {line: record for line, record in records.items() if record}
         columns = {at: _column([record.get(self._keys[at]) for record in rows.values()]) for at in wanted}
-        return Block(np.array(list(rows), np.int64), columns)
+        return Chunk(np.array(list(rows), np.int64), columns)
 
 
 def _record(line: bytes) -> dict[str, Any]:

@@ -12,9 +12,9 @@ import pyarrow.parquet
 from streamer.files.tapes.base.arrays import Column
 from streamer.files.tapes.base.skipped import SkippedRows
 from streamer.files.tapes.base.sources import TapeSource
-from streamer.files.tapes.base.table import Block, checked_width
+from streamer.files.tapes.base.table import Chunk, checked_width
 
-CELLS_PER_BLOCK = 400_000
+CELLS_PER_CHUNK = 400_000
 
 
 class Parquet:
@@ -30,14 +30,14 @@ class Parquet:
         self.width = checked_width(len(self._names), source)
         self.header = [["" if name.startswith("__index_level_") else name for name in self._names]]
 
-    def blocks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Block]:
+    def chunks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Chunk]:
         names, done = [self._names[position] for position in wanted], 0
         with self._open() as file:
-            for rows in file.iter_batches(CELLS_PER_BLOCK // len(names), columns=names, use_threads=False):
+            for rows in file.iter_batches(CELLS_PER_CHUNK // len(names), columns=names, use_threads=False):
                 lines = np.arange(done + 1, done + len(rows) + 1)
                 done += len(rows)
                 self.source.progress = done / file.metadata.num_rows
-                yield Block(lines, {at: simple(rows[name]) for at, name in zip(wanted, names, strict=True)})
+                yield Chunk(lines, {at: simple(rows[name]) for at, name in zip(wanted, names, strict=True)})
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
@@ -45,7 +45,7 @@ class Parquet:
             stream, file = stack.enter_context(self.source.open())
             if stream is not file:  # Parquet is read from its end, which a packed stream is slow to reach
                 file = stack.enter_context(tempfile.TemporaryFile())
-                file.writelines(self.source.chunks())
+                file.writelines(self.source.byte_chunks())
             try:
                 yield pyarrow.parquet.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
             except (pa.ArrowException, KeyError) as error:

@@ -11,7 +11,7 @@ from streamer.common.times import DAY
 from streamer.files.tapes.base.arrays import distinct
 from streamer.files.tapes.base.options import DateOrder, TapeOptions
 from streamer.files.tapes.base.skipped import SkippedRows
-from streamer.files.tapes.base.table import Block
+from streamer.files.tapes.base.table import Chunk
 from streamer.files.tapes.layout.sample import Sample
 from streamer.files.tapes.layout.time_layout import TimeLayout
 from streamer.files.tapes.values.times import ParsedTimes
@@ -30,15 +30,15 @@ def with_date_order(sample: Sample, timing: TimeLayout, options: TapeOptions) ->
     undecided = len(orders) > 1
     all_midnight = True
     has_zones = has_offsets = False
-    for block in sample.table.blocks(timing.columns, SkippedRows("")):
-        stamps = {order: replace(timing, order=order).read(block) for order in readings}
+    for chunk in sample.table.chunks(timing.columns, SkippedRows("")):
+        stamps = {order: replace(timing, order=order).read(chunk) for order in readings}
         best_order, best = max(stamps.items(), key=lambda each: each[1].valid.sum())
         if all_midnight:
-            local = replace(timing, order=best_order, dated=True).read(block).time[best.valid]
+            local = replace(timing, order=best_order, dated=True).read(chunk).time[best.valid]
             all_midnight = not (local % DAY).any()
             has_zones |= bool(best.zoned[best.valid].any())
             has_offsets |= bool((local != best.time[best.valid]).any())
-        _refuse_mixed_orders(sample, block, stamps, best)
+        _refuse_mixed_orders(sample, chunk, stamps, best)
         for order, each in stamps.items():
             if each.valid.sum() < best.valid.sum():
                 del readings[order]
@@ -55,10 +55,10 @@ def with_date_order(sample: Sample, timing: TimeLayout, options: TapeOptions) ->
     return replace(timing, order=_likeliest(sample, timing, different), dated=dated)
 
 
-def _refuse_mixed_orders(sample: Sample, block: Block, stamps: dict[DateOrder, ParsedTimes], best: ParsedTimes) -> None:
+def _refuse_mixed_orders(sample: Sample, chunk: Chunk, stamps: dict[DateOrder, ParsedTimes], best: ParsedTimes) -> None:
     if "dmy" in stamps and "mdy" in stamps:
         day_first, month_first = stamps["dmy"].valid, stamps["mdy"].valid
-        one, other = block.lines[day_first & ~month_first], block.lines[month_first & ~day_first]
+        one, other = chunk.lines[day_first & ~month_first], chunk.lines[month_first & ~day_first]
         either = (day_first | month_first).sum()
         if min(len(one), len(other)) > max(len(one), len(other)) / 20 and either > best.valid.sum():
             raise sample.refusal(
@@ -82,7 +82,7 @@ def _likeliest(sample: Sample, timing: TimeLayout, readings: dict[DateOrder, Int
         del readings["ymd"]  # days read as years
     if len(readings) == 1:
         return next(iter(readings))
-    spelled = " ".join(distinct(timing.date_column(sample.block))[0][:20])
+    spelled = " ".join(distinct(timing.date_column(sample.chunk))[0][:20])
     if re.search(r"\d\.\d\d?\.\d{4}", spelled):
         return "dmy"  # no country writes the month first between dots
     unevenness = {order: _unevenness(days) for order, days in readings.items()}

@@ -1,4 +1,4 @@
-"""From a block of cells to observations, by a known layout."""
+"""From a chunk of cells to observations, by a known layout."""
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +9,7 @@ from streamer.files.tapes.base.arrays import Mask, as_text, distinct, shapes
 from streamer.files.tapes.base.rows import Rows, SymbolNumbers, by_symbol, take
 from streamer.files.tapes.base.skipped import SkippedRows
 from streamer.files.tapes.base.sources import TapeSource
-from streamer.files.tapes.base.table import Block
+from streamer.files.tapes.base.table import Chunk
 from streamer.files.tapes.layout.column_names import tidy
 from streamer.files.tapes.layout.table_layout import Layout
 from streamer.files.tapes.values.numbers import read_ids, read_numbers
@@ -35,26 +35,26 @@ class RowExtractor:
         self._quotes: dict[tuple[str, int], float] = {}  # each symbol's latest bid and ask
         self.passed_over: dict[str, None] = {}  # some of the symbols that were not wanted
 
-    def rows(self, block: Block) -> Rows:
+    def rows(self, chunk: Chunk) -> Rows:
         count = len(self._layout.series)
-        stamps = self._layout.timing.read(block) if self._layout.timing else self._weekdays(block)
+        stamps = self._layout.timing.read(chunk) if self._layout.timing else self._weekdays(chunk)
         if not stamps.valid.all():
-            unread = ~stamps.valid & ~_is_blank(block)
-            self._skip("no readable time", block, block.lines, unread, "name it with --time-column or add --date-order")
-        rows: Rows = {"time": stamps.time, "zoned": stamps.zoned, "line": block.lines, "usable": stamps.valid}
+            unread = ~stamps.valid & ~_is_blank(chunk)
+            self._skip("no readable time", chunk, chunk.lines, unread, "name it with --time-column or add --date-order")
+        rows: Rows = {"time": stamps.time, "zoned": stamps.zoned, "line": chunk.lines, "usable": stamps.valid}
         if self._layout.id is not None:
-            rows["id"] = read_ids(block.columns[self._layout.id])
+            rows["id"] = read_ids(chunk.columns[self._layout.id])
         if count > 1:
             rows = {name: np.repeat(column, count) for name, column in rows.items()}
-        rows["symbol"] = self._symbol_numbers(block)
+        rows["symbol"] = self._symbol_numbers(chunk)
         usable = rows.pop("usable")
         self._tally.add("no symbol", rows["line"][usable & (rows["symbol"] == _NAMELESS)])
         usable = usable & (rows["symbol"] >= 0)
-        prices, unreadable = self._prices(block, rows["symbol"])
+        prices, unreadable = self._prices(chunk, rows["symbol"])
         missing = np.isnan(prices["price"])
         self._skip(
             "an unreadable price",
-            block,
+            chunk,
             rows["line"],
             usable & missing & unreadable,
             "check --price-column and --decimal",
@@ -63,21 +63,21 @@ class RowExtractor:
         usable &= ~missing
         return rows | prices if usable.all() else take(rows | prices, usable)
 
-    def _skip(self, reason: str, block: Block, lines: Integers, skipped: Mask, remedy: str) -> None:
+    def _skip(self, reason: str, chunk: Chunk, lines: Integers, skipped: Mask, remedy: str) -> None:
         """A few bad rows are counted. A long run of them means that the layout has changed, or was misjudged."""
         self._tally.add(reason, lines[skipped])
         if skipped.sum() > max(_FEW, len(lines) / 3, min(lines.max(initial=0) / 3, _MANY)):
             first = int(skipped.argmax())
-            row, series = divmod(first, len(lines) // len(block.lines))
+            row, series = divmod(first, len(lines) // len(chunk.lines))
             timing = self._layout.timing
             positions = timing.columns if timing and "time" in reason else [self._layout.series[series].price]
-            cell = " ".join(as_text(block.columns[position])[row].as_py() for position in positions)
+            cell = " ".join(as_text(chunk.columns[position])[row].as_py() for position in positions)
             raise self._source.refusal(
                 f"many rows, from line {lines[first]} on, have {reason}, such as {cell[:40]!r}; {remedy}"
             )
 
-    def _weekdays(self, block: Block) -> ParsedTimes:
-        filled = ~_is_blank(block)
+    def _weekdays(self, chunk: Chunk) -> ParsedTimes:
+        filled = ~_is_blank(chunk)
         numbers = self._undated + np.cumsum(filled)
         self._undated += int(filled.sum())
         if self._undated > _MOST_UNDATED:
@@ -85,11 +85,11 @@ class RowExtractor:
         days = np.busday_offset(np.zeros(1, "M8[D]"), numbers)
         return ParsedTimes(days.astype(np.int64) * DAY, filled, np.zeros_like(filled))
 
-    def _symbol_numbers(self, block: Block) -> Integers:
+    def _symbol_numbers(self, chunk: Chunk) -> Integers:
         if self._layout.symbol is None:
             numbers = np.array([self._number(series.symbol) for series in self._layout.series])
-            return np.broadcast_to(numbers, (len(block.lines), len(numbers))).flatten()
-        names, which = distinct(block.columns[self._layout.symbol])
+            return np.broadcast_to(numbers, (len(chunk.lines), len(numbers))).flatten()
+        names, which = distinct(chunk.columns[self._layout.symbol])
         return np.array([self._number(tidy(name)) for name in names], np.int64)[which]
 
     def _number(self, name: str) -> int:
@@ -100,9 +100,9 @@ class RowExtractor:
         self._source.check_legible(name)
         return self._symbols.number(name) if name else _NAMELESS
 
-    def _prices(self, block: Block, symbol: Integers) -> tuple[Rows, Mask]:
+    def _prices(self, chunk: Chunk, symbol: Integers) -> tuple[Rows, Mask]:
         parts = {part for series in self._layout.series for part in series.columns}
-        read = {part: self._numbers(block, part) for part in sorted(parts)}
+        read = {part: self._numbers(chunk, part) for part in sorted(parts)}
         prices = {part: values for part, (values, _) in read.items()}
         unreadable = read["price"][1]
         if "ask" in prices:
@@ -116,10 +116,10 @@ class RowExtractor:
             prices.setdefault("open", np.full(len(symbol), np.nan))
         return prices, unreadable
 
-    def _numbers(self, block: Block, part: str) -> tuple[Floats, Mask]:
+    def _numbers(self, chunk: Chunk, part: str) -> tuple[Floats, Mask]:
         """One part of every series, row by row."""
-        absent = pa.nulls(len(block.lines), pa.string())
-        columns = [block.columns.get(getattr(series, part), absent) for series in self._layout.series]
+        absent = pa.nulls(len(chunk.lines), pa.string())
+        columns = [chunk.columns.get(getattr(series, part), absent) for series in self._layout.series]
         if len({column.type for column in columns}) > 1:
             columns = [column.cast(pa.string()) for column in columns]
         values, unreadable = read_numbers(pa.concat_arrays(columns), self._layout.decimal)
@@ -149,9 +149,9 @@ class RowExtractor:
         return standing
 
 
-def _is_blank(block: Block) -> Mask:
-    blank = np.ones(len(block.lines), bool)
-    for column in block.columns.values():
+def _is_blank(chunk: Chunk) -> Mask:
+    blank = np.ones(len(chunk.lines), bool)
+    for column in chunk.columns.values():
         for shape in shapes(as_text(column)):
             if shape.text.strip():
                 blank[shape.rows] = False

@@ -7,7 +7,7 @@ from streamer.common.errors import InputError
 from streamer.common.wording import listed
 from streamer.files.tapes.base.arrays import Column, as_text
 from streamer.files.tapes.base.skipped import SkippedRows
-from streamer.files.tapes.base.table import Block, Table
+from streamer.files.tapes.base.table import Chunk, Table
 from streamer.files.tapes.layout.column_names import ColumnName, read_names
 
 _ROWS = 5000
@@ -20,17 +20,17 @@ class Sample:
 
     table: Table
     names: list[ColumnName]
-    block: Block
+    chunk: Chunk
 
     @classmethod
     def of(cls, table: Table) -> Self:
-        blocks = table.blocks(range(table.width), SkippedRows("")) if table.width else ()
-        if not (block := next((block for block in blocks if len(block.lines)), None)):
+        chunks = table.chunks(range(table.width), SkippedRows("")) if table.width else ()
+        if not (chunk := next((chunk for chunk in chunks if len(chunk.lines)), None)):
             raise table.source.refusal("it has no rows of prices")
-        return cls(table, read_names(table.header, table.width), block.head(min(_ROWS, max(_CELLS // table.width, 10))))
+        return cls(table, read_names(table.header, table.width), chunk.head(min(_ROWS, max(_CELLS // table.width, 10))))
 
     def __getitem__(self, position: int) -> Column:
-        return self.block.columns[position]
+        return self.chunk.columns[position]
 
     def refusal(self, cause: str) -> InputError:
         return self.table.source.refusal(cause)
@@ -46,7 +46,7 @@ class Sample:
 
     def example(self, position: int) -> str:
         """The first cell of a column that is not empty, and where it stands."""
-        cells = zip(as_text(self[position]).to_pylist(), self.block.lines, strict=True)
+        cells = zip(as_text(self[position]).to_pylist(), self.chunk.lines, strict=True)
         return next((f"{cell[:40]!r} on line {line}" for cell, line in cells if cell.strip()), "an empty column")
 
     def find(self, wanted: str) -> int | None:

@@ -77,7 +77,7 @@ def _symbol_column(sample: Sample, options: TapeOptions, timing: TimeLayout | No
         return min(named, key=lambda at: (at not in texts, "code" in sample.names[at].text.lower()))
     if not timing:
         return None
-    time = timing.read(sample.block).time
+    time = timing.read(sample.chunk).time
     for position in texts:
         names, which = distinct(sample[position])
         if {name.strip().lower() for name in names} <= _SIDES or sample.names[position].role not in (
@@ -214,7 +214,7 @@ def _unnamed(
     if len(numeric) == 1 or (len(filled) == 1 and not sample.table.header):
         return [SeriesColumns(filled[0])]
     values = {position: read_numbers(sample[position], decimal)[0] for position in filled[:_FEW_COLUMNS]}
-    if timing and np.sign(np.diff(timing.read(sample.block).time)).sum() < 0:
+    if timing and np.sign(np.diff(timing.read(sample.chunk).time)).sum() < 0:
         values = {position: column[::-1] for position, column in values.items()}
     bars = find_bars(values) if len(filled) < _FEW_COLUMNS else None
     if bars and (not sample.table.header or are_surely_bars(bars, values)):

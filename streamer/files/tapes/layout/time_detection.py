@@ -62,7 +62,7 @@ def _best(sample: Sample, positions: list[int], options: TapeOptions, *, named: 
     for position in positions:
         filled = sum(len(shape.rows) for shape in shapes(sample[position]) if not is_missing(shape.text))
         for timing in _readings(sample, position, options, named):
-            stamps = timing.read(sample.block)
+            stamps = timing.read(sample.chunk)
             times = stamps.time[stamps.valid]
             if len(times) and 2 * len(times) >= filled and (named or not timing.counting or _is_in_order(times)):
                 merits[timing] = _merit(sample, timing, times, named)
@@ -116,7 +116,7 @@ def _is_in_order(times: Integers) -> bool:
 
 
 def _with_clock(sample: Sample, timing: TimeLayout, given: list[int]) -> TimeLayout:
-    stamps = timing.read(sample.block)
+    stamps = timing.read(sample.chunk)
     if not given and (stamps.time[stamps.valid] % DAY).any():
         return timing
     named = [position for position in sample.with_role("time") if position not in timing.date]
@@ -124,7 +124,7 @@ def _with_clock(sample: Sample, timing: TimeLayout, given: list[int]) -> TimeLay
     for position in given or named + beside:
         clocked = _clocked(sample, timing, position)
         is_plausible = given or position in named or _is_unnamed_clock(sample, clocked, stamps)
-        if is_plausible and clocked.read(sample.block).valid.sum() >= 0.9 * stamps.valid.sum():
+        if is_plausible and clocked.read(sample.chunk).valid.sum() >= 0.9 * stamps.valid.sum():
             return clocked
     if given:
         raise sample.refusal(f"{sample.example(given[0])} is not a time of day; choose another --time-column")

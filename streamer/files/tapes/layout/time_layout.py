@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from streamer.files.tapes.base.arrays import Column, as_text, joined
 from streamer.files.tapes.base.options import DateOrder
-from streamer.files.tapes.base.table import Block
+from streamer.files.tapes.base.table import Chunk
 from streamer.files.tapes.values.numbers import rough_numbers
 from streamer.files.tapes.values.times import Counting, ParsedTimes, read_times
 
@@ -28,15 +28,15 @@ class TimeLayout:
     def columns(self) -> list[int]:
         return [*self.date, *([] if self.clock is None else [self.clock])]
 
-    def date_column(self, block: Block) -> Column:
-        parts = [block.columns[position] for position in self.date]
+    def date_column(self, chunk: Chunk) -> Column:
+        parts = [chunk.columns[position] for position in self.date]
         return parts[0] if len(parts) == 1 else joined(parts, "-")
 
-    def read(self, block: Block) -> ParsedTimes:
-        stamps = read_times(self.date_column(block), self.order or "dmy", self.counting, local=self.dated)
+    def read(self, chunk: Chunk) -> ParsedTimes:
+        stamps = read_times(self.date_column(chunk), self.order or "dmy", self.counting, local=self.dated)
         if self.clock is None:
             return stamps
-        clock = pc.utf8_trim_whitespace(as_text(block.columns[self.clock]))
+        clock = pc.utf8_trim_whitespace(as_text(chunk.columns[self.clock]))
         if self.clock_is_fraction:
             fraction = rough_numbers(clock)
             milliseconds = np.round(np.nan_to_num(fraction.clip(0, 1)) * 86_400_000).astype(np.int64)

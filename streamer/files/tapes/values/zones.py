@@ -47,7 +47,7 @@ class LocalTimes:
 
 
 class WallClock:
-    """Reads one tape's times, block after block, and follows each symbol through the hour that autumn repeats."""
+    """Reads one tape's times, chunk after chunk, and follows each symbol through the hour that autumn repeats."""
 
     def __init__(self, zone: ZoneInfo, *, newest_first: bool = False, ticks: bool = False) -> None:
         self._zone = zone

@@ -40,7 +40,7 @@ class ImpliedGapStage(Stage[ImpliedGap]):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.rules = levels_table([setup.settings.settings.implied_gap or 0.0])
+        self.constants = levels_table([setup.settings.settings.implied_gap or 0.0])
 
     def detectors(self) -> Sequence[tuple[str, Callable[[float], float]]]:
         return [(self.name, float)]

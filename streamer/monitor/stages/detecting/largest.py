@@ -55,7 +55,7 @@ class Largest(Record):
 
 
 @entry
-def rank_move(state: Largest, rules: Nothing, series: Shared, step: Step) -> None:
+def rank_move(state: Largest, constants: Nothing, series: Shared, step: Step) -> None:
     if not step.has_leg:
         return
     pace, leg, finding = pace_of(step), step.leg, step.finding

@@ -47,7 +47,7 @@ class MovesStage(Stage[Nothing]):
         super().__init__(setup)
         limits = {f"{each.size!r} {each.direction} {each.span}": each for each in setup.settings.moves}
         self.parts = {name: MoveWindow() for name in limits}
-        self.rules = table_of(
+        self.constants = table_of(
             [
                 _Limit(each.size, each.span, each.in_weeks, *log_limits(each.size, each.direction))
                 for each in limits.values()

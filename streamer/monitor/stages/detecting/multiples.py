@@ -48,7 +48,7 @@ class MultiplesStage(Stage[Multiples]):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.rules = levels_table(setup.settings.multiples)
+        self.constants = levels_table(setup.settings.multiples)
 
     def detectors(self) -> Sequence[tuple[str, Callable[[float], float]]]:
         return [("times_normal", float)]

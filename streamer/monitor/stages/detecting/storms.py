@@ -89,7 +89,7 @@ class Storms(Record):
     hour_peaks: DailyPeaks  # of the last hour's variance itself, not of its size against normal
 
 
-class _Rule(Record):
+class _DetectorTuning(Record):
     kernel: int
     fixed: float  # the threshold, or 0 if it follows the budget
     is_size: bool
@@ -100,7 +100,7 @@ class _Rule(Record):
     needs_size: bool
 
 
-class _Rules(Record):
+class _Constants(Record):
     detectors: Table
     chosen: int  # so many of them come first, and may fire
     allowance: Allowance
@@ -108,26 +108,28 @@ class _Rules(Record):
 
 
 @entry
-def watch_storms(state: Storms, rules: _Rules, series: Shared, step: Step) -> None:
+def watch_storms(state: Storms, constants: _Constants, series: Shared, step: Step) -> None:
     if not step.has_leg:
         return
     if is_unsent(series, step):
         state.firing, state.told_at = False, _NEVER
     if step.outlook.level > 0:
-        _judge(state, rules, step)
+        _judge(state, constants, step)
     step.finding.pressure = max(step.finding.pressure, state.pressure)
     step.finding.holds |= state.firing
 
 
 @shared
-def _judge(state: Storms, rules: _Rules, step: Step) -> None:
+def _judge(state: Storms, constants: _Constants, step: Step) -> None:
     outlook, pace, size = step.outlook, pace_of(step), step.outlook.hour_size
     day_hours = pace.day_length / HOUR
     if state.firing and not state.clock:  # it has taken over an open alert, which counts as told now
         state.told_at, state.told_size, state.peak_size = outlook.clock, size, size
     coarseness = math.sqrt(min(outlook.clock - state.clock, 1.0) / _FINE_STEP)
-    _pass_time(state, rules, outlook.clock, day_hours, alerts_per_bar(rules.allowance, pace) * pace.bars_per_day)
-    if outlook.steps <= LEAST_STEPS or not _score(state, rules, step, coarseness):
+    _pass_time(
+        state, constants, outlook.clock, day_hours, alerts_per_bar(constants.allowance, pace) * pace.bars_per_day
+    )
+    if outlook.steps <= LEAST_STEPS or not _score(state, constants, step, coarseness):
         return
     state.hour_peaks.today = max(state.hour_peaks.today, size * size * outlook.normal)
     age = state.clock - state.told_at
@@ -136,39 +138,41 @@ def _judge(state: Storms, rules: _Rules, step: Step) -> None:
     # For some days after a bad print, a close that may be another waits for the next step.
     if step.move.suspect and not step.bar.left and state.clock < state.fooled_at + _DOUBTING_DAYS * day_hours:
         return
-    if (state.pressure >= 1 or size >= TURBULENT) and _raises(state, rules, step):
+    if (state.pressure >= 1 or size >= TURBULENT) and _raises(state, constants, step):
         return
     if age >= _REST and state.pressure < 1 and (max(size, step.conditions.coming_size) < TURBULENT or age > day_hours):
         state.firing = False
 
 
 @shared
-def _score(state: Storms, rules: _Rules, step: Step, coarseness: float) -> bool:
+def _score(state: Storms, constants: _Constants, step: Step, coarseness: float) -> bool:
     recent, outlook = local_record(RecentBars), step.outlook
     recent.quarter_size, recent.hour_size, recent.hour_move = outlook.quarter_size, outlook.hour_size, outlook.hour_move
     recent.coming_size = step.conditions.coming_size
     recent.mean, recent.doubt = outlook.log_hour, outlook.doubt
     recent.usual_mean, recent.usual_doubt = outlook.usual_mean, outlook.usual_doubt
     step.query.start = address_of(recent)
-    if rules.needs_python and not ask(step, 1):
+    if constants.needs_python and not ask(step, 1):
         return False
     is_large = recent.hour_size >= TURBULENT or surge_size(recent) >= _LEAST_SURGE
     state.pressure = 0.0
-    for index in range(rules.detectors.count):
-        rule, own = item_of(rules.detectors, index, _Rule), part_of(state, index, Measure)
-        if rule.needs_size and not is_large:
+    for index in range(constants.detectors.count):
+        tuning, own = item_of(constants.detectors, index, _DetectorTuning), part_of(state, index, Measure)
+        if tuning.needs_size and not is_large:
             own.strength = 0.0
-        elif rule.kernel:
-            own.strength = call(rule.kernel, (address_of(recent),), own.strength)
+        elif tuning.kernel:
+            own.strength = call(tuning.kernel, (address_of(recent),), own.strength)
         own.peaks.today = max(own.peaks.today, own.strength)
-        own.threshold = rule.fixed or max(own.budgeted * (1 + _YOUTH / (_YOUTH + state.clock)), rule.floor * coarseness)
-        if index < rules.chosen:
+        own.threshold = tuning.fixed or max(
+            own.budgeted * (1 + _YOUTH / (_YOUTH + state.clock)), tuning.floor * coarseness
+        )
+        if index < constants.chosen:
             state.pressure = max(state.pressure, own.strength / own.threshold)
     return True
 
 
 @shared
-def _pass_time(state: Storms, rules: _Rules, clock: float, day_hours: float, budget: float) -> None:
+def _pass_time(state: Storms, constants: _Constants, clock: float, day_hours: float, budget: float) -> None:
     hours, state.clock = clock - state.clock, clock
     state.today += hours
     state.tokens = min(state.tokens + budget * hours / day_hours, max(_DAYS_SAVED * budget, _FIRST_TOKENS))
@@ -176,13 +180,13 @@ def _pass_time(state: Storms, rules: _Rules, clock: float, day_hours: float, bud
     if ends_day:
         state.today %= day_hours
         _end_day(state.hour_peaks, True)
-    for index in range(rules.detectors.count):
-        rule, own = item_of(rules.detectors, index, _Rule), part_of(state, index, Measure)
+    for index in range(constants.detectors.count):
+        tuning, own = item_of(constants.detectors, index, _DetectorTuning), part_of(state, index, Measure)
         if ends_day:
             _end_day(own.peaks, clock >= 2 * day_hours)  # the first day's sizes rest on a few hours of normal
         if ends_day or budget != state.budget or not own.usual:
-            own.usual = max(_shrunk_quantile(own.peaks, rule.calm_days, rule.typical), rule.floor)
-            own.budgeted = max(own.usual * math.pow(budget, -rule.growth), rule.floor)
+            own.usual = max(_shrunk_quantile(own.peaks, tuning.calm_days, tuning.typical), tuning.floor)
+            own.budgeted = max(own.usual * math.pow(budget, -tuning.growth), tuning.floor)
     state.budget = budget
 
 
@@ -211,12 +215,12 @@ def _shrunk_quantile(peaks: DailyPeaks, share: float, typical: float) -> float:
 
 
 @shared
-def _raises(state: Storms, rules: _Rules, step: Step) -> bool:
+def _raises(state: Storms, constants: _Constants, step: Step) -> bool:
     """Whether a person is to be told. If so, the step's finding gets the reasons."""
     outlook, size, age = step.outlook, step.outlook.hour_size, state.clock - state.told_at
     usual_pressure = 0.0
-    for index in range(rules.detectors.count):
-        if item_of(rules.detectors, index, _Rule).is_size:
+    for index in range(constants.detectors.count):
+        if item_of(constants.detectors, index, _DetectorTuning).is_size:
             own = part_of(state, index, Measure)
             usual_pressure = max(usual_pressure, own.strength / own.usual)
     # After days of unusual calm, a small move is many times normal. It is held against the last months too.
@@ -234,14 +238,14 @@ def _raises(state: Storms, rules: _Rules, step: Step) -> bool:
     needed = (1 + _PRESSURE_A_TOKEN * max(_FIRST_TOKENS - state.tokens, 0.0)) / math.pow(calm, _CALM_POWER)
     affordable = state.pressure >= needed or critical or variance > earlier
     told = spent = budgeted = False
-    for index in range(rules.chosen):
-        is_fixed, own = item_of(rules.detectors, index, _Rule).fixed != 0, part_of(state, index, Measure)
+    for index in range(constants.chosen):
+        is_fixed, own = item_of(constants.detectors, index, _DetectorTuning).fixed != 0, part_of(state, index, Measure)
         budgeted = budgeted or not is_fixed
         if own.strength >= own.threshold and (affordable or is_fixed):
             add_reason(step, index, own.strength, own.threshold)
             told, spent = True, spent or not is_fixed
     if not told and budgeted and usual_pressure >= _RECORD_PRESSURE and variance > earlier:
-        add_reason(step, rules.chosen, math.sqrt(variance / earlier) if earlier else size, 1.0)
+        add_reason(step, constants.chosen, math.sqrt(variance / earlier) if earlier else size, 1.0)
         told = spent = True
     if spent:
         state.tokens = max(state.tokens - 1, -_MOST_OWED)
@@ -279,14 +283,14 @@ class StormsStage(ScoringStage[Storms]):
         super().__init__(setup)
         choice = setup.detectors[1]
         assert choice is not None
-        detectors, rules = {name: create(name, setup.settings.own.detectors) for name in _names(setup)}, []
+        detectors, constants = {name: create(name, setup.settings.own.detectors) for name in _names(setup)}, []
         self.hold({name: detectors[name] for name in choice.names}, choice.names)
         for name, detector in detectors.items():
             assert detector.storm_scale is not None
             fixed = detector.strength_of(choice.thresholds[name]) if name in choice.thresholds else 0.0
-            rules.append(_Rule(kernel_address(detector), fixed, name in _SIZES, *detector.storm_scale))
+            constants.append(_DetectorTuning(kernel_address(detector), fixed, name in _SIZES, *detector.storm_scale))
         self.parts = {name: Measure() for name in detectors}
-        self.rules = _Rules(table_of(rules), len(choice.names), self.allowance(), self.needs_python)
+        self.constants = _Constants(table_of(constants), len(choice.names), self.allowance(), self.needs_python)
 
     def assist(self, series: Series, step: Step) -> None:
         """The step's query has the address of what the detectors are to read."""

@@ -22,7 +22,7 @@ class TrialStage(Stage[Nothing]):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.rules = Finding()
+        self.constants = Finding()
 
     def assist(self, series: Series, step: Step) -> None:
         self.setup.trial.fired.append(step.position)

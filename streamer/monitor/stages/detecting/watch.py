@@ -11,7 +11,7 @@ from detectors.base import threshold_at
 from detectors.budget import Calibration
 from detectors.catalogue import LEVEL
 from detectors.choice import Choice
-from detectors.judging import DetectorRule, Strength, WatchRules, WatchState
+from detectors.judging import DetectorTuning, Strength, WatchConstants, WatchState
 from filters.kernels.addresses import address_of, call, copy_bytes, size_of
 from filters.kernels.jit import entry, shared
 from filters.kernels.records import Record, item_of, part_of
@@ -34,14 +34,14 @@ class Watching(Record):
     watch: WatchState
 
 
-class _Rules(Record):
-    watch: WatchRules
+class _Constants(Record):
+    watch: WatchConstants
     allowance: Allowance
     needs_python: bool
 
 
 @entry
-def watch_bars(state: Watching, rules: _Rules, series: Shared, step: Step) -> None:
+def watch_bars(state: Watching, constants: _Constants, series: Shared, step: Step) -> None:
     """At a look, the bar is judged as if it closed now. Its close then repeats nothing that was told early."""
     if not step.has_leg:
         return
@@ -51,44 +51,48 @@ def watch_bars(state: Watching, rules: _Rules, series: Shared, step: Step) -> No
         state.told_early = 0.0
     is_repeat = abs(move.log_return) < _EARLY_WORSE * state.told_early
     if step.has_estimate:
-        _judge(watch, rules, step, _SCORE)
+        _judge(watch, constants, step, _SCORE)
         state.told_early = 0.0
         if is_repeat and finding.decision.status != judging.RESOLVED:
             finding.decision.status = judging.NO_NOTICE
-        _add_reasons(watch, rules, step)
+        _add_reasons(watch, constants, step)
     elif step.has_look_estimate and not is_repeat:
-        before = np.empty(size_of(watch) + rules.watch.detectors.count * size_of(Strength), np.uint8)
+        before = np.empty(size_of(watch) + constants.watch.detectors.count * size_of(Strength), np.uint8)
         copy_bytes(before.ctypes.data, address_of(watch), len(before))
-        _judge(watch, rules, step, _SCORE_LOOK)
+        _judge(watch, constants, step, _SCORE_LOOK)
         if finding.decision.status in (judging.FIRING, judging.ESCALATED) and watch.pressure >= _EARLY_PRESSURE:
             state.told_early = abs(move.log_return)
         else:
             finding.decision.status = judging.NO_NOTICE
-        _add_reasons(watch, rules, step)
+        _add_reasons(watch, constants, step)
         copy_bytes(address_of(watch), before.ctypes.data, before.size)
     finding.pressure = max(finding.pressure, watch.pressure)
     finding.holds |= watch.episode.is_open or state.told_early != 0
 
 
 @shared
-def _judge(watch: WatchState, rules: _Rules, step: Step, request: int) -> None:
-    move, detectors = step.move, rules.watch.detectors
+def _judge(watch: WatchState, constants: _Constants, step: Step, request: int) -> None:
+    move, detectors = step.move, constants.watch.detectors
     plain = move.log_return / math.sqrt(move.factor * move.bars)
-    if not judging.take_bar(watch, plain, step.estimate, alerts_per_bar(rules.allowance, pace_of(step))):
+    if not judging.take_bar(watch, plain, step.estimate, alerts_per_bar(constants.allowance, pace_of(step))):
         return
     for index in range(detectors.count):
-        rule, own = item_of(detectors, index, DetectorRule), part_of(watch, index, Strength)
-        if rule.kernel:
-            own.strength = call(rule.kernel, (address_of(watch.past),), own.strength)
+        tuning, own = item_of(detectors, index, DetectorTuning), part_of(watch, index, Strength)
+        if tuning.kernel:
+            own.strength = call(tuning.kernel, (address_of(watch.past),), own.strength)
             if watch.new_rate:
-                own.threshold = rule.fixed or threshold_at(watch.new_rate * rule.share, rule.typical, rule.growth)
-    if not rules.needs_python or ask(step, request):
-        judging.decide(watch, rules.watch, math.sqrt(step.estimate.variance) * step.annualiser, step.finding.decision)
+                own.threshold = tuning.fixed or threshold_at(
+                    watch.new_rate * tuning.share, tuning.typical, tuning.growth
+                )
+    if not constants.needs_python or ask(step, request):
+        judging.decide(
+            watch, constants.watch, math.sqrt(step.estimate.variance) * step.annualiser, step.finding.decision
+        )
 
 
 @shared
-def _add_reasons(watch: WatchState, rules: _Rules, step: Step) -> None:
-    decision, now, count = step.finding.decision, step.conditions, rules.watch.detectors.count
+def _add_reasons(watch: WatchState, constants: _Constants, step: Step) -> None:
+    decision, now, count = step.finding.decision, step.conditions, constants.watch.detectors.count
     if decision.status not in (judging.FIRING, judging.ESCALATED):
         return
     for index in range(count):
@@ -120,9 +124,9 @@ class WatchStage(ScoringStage[Watching]):
         choice = self._choice = _choice(setup)
         self.hold(choice.detectors, choice.keys)
         for index, detector in enumerate(choice.detectors.values()):
-            item_of(choice.rules.detectors, index, DetectorRule).kernel = kernel_address(detector)
+            item_of(choice.constants.detectors, index, DetectorTuning).kernel = kernel_address(detector)
         self.parts = {key: Strength() for key in choice.keys}
-        self.rules = _Rules(choice.rules, self.allowance(), self.needs_python)
+        self.constants = _Constants(choice.constants, self.allowance(), self.needs_python)
 
     def assist(self, series: Series, step: Step) -> None:
         for index, detector in self.in_python(series).items():

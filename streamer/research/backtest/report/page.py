@@ -14,7 +14,7 @@ from streamer.research.backtest.report.tables import Table
 from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.tally import Tally
 from streamer.research.backtest.verdict import Verdict
-from streamer.research.backtest.watch_list import finding
+from streamer.research.backtest.watch_list import conclusion
 from streamer.research.backtest.wording import formatter, moment, percent, rate, span
 from streamer.research.pages import write_page
 from streamer.schema.scores import ListScores, Scores
@@ -82,7 +82,7 @@ def _events_section(own: ListScores) -> Section:
     rows = [[each.time, each.status, each.driver, each.message] for each in own.events[-_MOST_ROWS:]]
     repeats = f"{percent(own.volmon.repeats)} came soon after another."
     table = Table(["Time", "Status", "Driver", "Message"], rows)
-    return Section(f"Events at {own.budget}", f"{finding(own)} {repeats}", table)
+    return Section(f"Events at {own.budget}", f"{conclusion(own)} {repeats}", table)
 
 
 def _tiles(scores: Scores) -> list[tuple[str, str, str]]:

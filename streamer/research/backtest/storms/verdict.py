@@ -42,7 +42,7 @@ def headline(storms: StormScores) -> str:
     return f"{text} That is {', and '.join(f'{words[sign]} the {name}' for name, sign in signs.items())}."
 
 
-def findings(storms: StormScores) -> list[tuple[str, str]]:
+def conclusions(storms: StormScores) -> list[tuple[str, str]]:
     if not storms.days:
         return [("Storms", TOO_SHORT)]
     return [("Storms", _storms(storms)), ("Notices", _notices(storms)), ("Simple rules", _rules(storms))]

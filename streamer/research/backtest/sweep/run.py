@@ -20,11 +20,11 @@ from streamer.monitor.settings import Settings
 from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.recorder import TrackRecorder
 from streamer.research.backtest.report.page import write_report
-from streamer.research.backtest.sweep import findings, grid, jobs
+from streamer.research.backtest.sweep import conclusions, grid, jobs
 from streamer.research.backtest.sweep.search import search
 from streamer.research.backtest.sweep.workers import Run, Streams, dask_workers, local_workers
 from streamer.research.backtest.verdict import Verdict
-from streamer.research.backtest.watch_list import finding, list_scores
+from streamer.research.backtest.watch_list import conclusion, list_scores
 from streamer.research.leftovers import move_leftovers
 from streamer.research.replay import replay
 from streamer.research.tape_input import TapeInput
@@ -70,14 +70,14 @@ def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> tupl
         found = search(tried, list(streams), partial(_with_progress, run), evidence, asked.test_from)
     scores = found.backtest.scores(found.winner, tapes.undated)
     scores = replace(scores, watch_lists=_score_budgets(base, events, budgets, asked.warm_up) if budgets else [])
-    verdict = findings.sweep_verdict(found.sweep, scores)
-    verdict.findings.extend(("Watch list", finding(each)) for each in scores.watch_lists)
+    verdict = conclusions.sweep_verdict(found.sweep, scores)
+    verdict.conclusions.extend(("Watch list", conclusion(each)) for each in scores.watch_lists)
     if out:
         write_json(found.sweep, out / SWEEP)
         write_json(scores, out / SCORES)
-        write_report(out / REPORT, found.backtest, scores, verdict, findings.sections(found.sweep, scores))
+        write_report(out / REPORT, found.backtest, scores, verdict, conclusions.sections(found.sweep, scores))
         move_leftovers(out, [SWEEP, SCORES, REPORT], tapes.files(asked.events))
-    return verdict, findings.configuration(found.sweep, scores.undated)
+    return verdict, conclusions.configuration(found.sweep, scores.undated)
 
 
 def _score_budgets(

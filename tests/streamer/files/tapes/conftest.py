@@ -42,9 +42,9 @@ def read(write):
 
 
 @pytest.fixture
-def small_blocks(monkeypatch):
+def small_chunks(monkeypatch):
     """Make short tapes take the paths that long ones do."""
-    monkeypatch.setattr("streamer.files.tapes.base.sources.BLOCK_BYTES", 512)
+    monkeypatch.setattr("streamer.files.tapes.base.sources.CHUNK_BYTES", 512)
     monkeypatch.setattr("streamer.files.tapes.transforms.sorting._STRIDE", 4)
     monkeypatch.setattr("streamer.files.tapes.transforms.sorting._STRIDES_PER_SLAB", 5)
     monkeypatch.setattr("streamer.files.tapes.merging._ROWS_HELD", 30)

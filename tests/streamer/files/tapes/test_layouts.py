@@ -196,7 +196,7 @@ def test_a_calendar_or_a_symbols_own_zone_stands_in(read):
     assert found.rows == [("B", "2024-07-01T07:30:00Z", 2), ("A", "2024-07-01T13:30:00Z", 1)]
 
 
-def test_the_order_of_day_and_month_may_be_settled_far_down(read, small_blocks):
+def test_the_order_of_day_and_month_may_be_settled_far_down(read, small_chunks):
     rows = [f"{day:02}/03/2024 {hour}:00,{day}" for day in range(1, 14) for hour in range(24)]
     assert read("\n".join(["time,close", *rows])).times[24] == "2024-03-02T00:00:00Z"
 

@@ -40,6 +40,6 @@ def test_midnights_in_utc_stay_times(read):
     assert found.times == ["2021-03-01T00:00:00Z", "2021-03-02T00:00:00Z"]
 
 
-def test_one_time_of_day_far_down_makes_every_midnight_a_time(read, small_blocks):
+def test_one_time_of_day_far_down_makes_every_midnight_a_time(read, small_chunks):
     found = read(closes("PAR").to_csv(index=False) + "2021-04-12 09:00:00+02:00,PAR,130\n")
     assert (found.times[0], found.times[-1]) == ("2021-02-28T23:00:00Z", "2021-04-12T07:00:00Z")

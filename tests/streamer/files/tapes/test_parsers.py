@@ -172,5 +172,5 @@ def test_a_year_of_wall_clock_times_comes_back_to_utc(zone, newest_first, minute
     moments = [moment for moment in moments if moment.weekday() >= 5][:: -1 if newest_first else 1]
     walls = np.array([nanoseconds(moment.astimezone(ZoneInfo(zone)).replace(tzinfo=None)) for moment in moments])
     clock = WallClock(ZoneInfo(zone), newest_first=newest_first)
-    read = np.concatenate([clock.to_utc(block) for block in np.array_split(walls, 50)])
+    read = np.concatenate([clock.to_utc(chunk) for chunk in np.array_split(walls, 50)])
     assert read.tolist() == list(map(nanoseconds, moments))

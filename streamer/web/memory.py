@@ -19,7 +19,7 @@ MOST_NOTICES = 2_000
 log = logging.getLogger(__name__)
 
 
-class PageHistory:
+class PageMemory:
     """The recent bars and notices that the page shows."""
 
     def __init__(self) -> None:
@@ -36,7 +36,7 @@ class PageHistory:
 
     def save(self) -> PageState:
         """Another thread may write it. The charts are not copied: each is whole whenever that thread reads it."""
-        return PageState(PAGE_STATE.version, self.charts.packed.copy(), list(self.notices))
+        return PageState(PAGE_STATE.version, self.charts.buffers.copy(), list(self.notices))
 
     def load(self, folder: Path) -> None:
         """A file that cannot be used costs only the charts, so it is logged and ignored."""
@@ -50,7 +50,7 @@ class PageHistory:
         except (OSError, ValueError) as error:
             log.warning("The page's charts start empty, since %s cannot be used: %s.", path, error)
             return
-        self.charts.packed.update(saved.trails)
+        self.charts.buffers.update(saved.trails)
         self.notices += saved.notices
 
 

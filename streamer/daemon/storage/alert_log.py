@@ -15,8 +15,8 @@ from streamer.common.errors import InputError
 from streamer.common.globs import is_glob, matches
 from streamer.common.times import BEFORE_ALL, TIME_LIMIT, any_time, iso_time, parse_duration
 from streamer.daemon.storage.sqlite_file import DamagedError, SqliteFile, connected
-from streamer.schema.desk import HISTORY_TABLES, HistoryEntry, Outcome
-from streamer.schema.formats import ALERT_HISTORY
+from streamer.schema.desk import ALERT_LOG_TABLES, AlertLogEntry, Outcome
+from streamer.schema.formats import ALERT_LOG
 from streamer.schema.records import Alert, Kind, Severity, Status
 
 Result = TypeVar("Result")
@@ -67,15 +67,15 @@ def moment(written: str | None, now: int) -> int | None:
         raise InputError(f"{written!r} is not a time: write one such as 7d, 2026-01-31 or 2026-01-31T09:30Z.") from None
 
 
-class AlertHistory:
+class AlertLog:
     """With no folder, it keeps the latest notices in memory. One that is not the `owner` never changes the file."""
 
     def __init__(self, folder: Path | None, *, owner: bool = True) -> None:
-        self.file = SqliteFile(folder / FILE_NAME, ALERT_HISTORY, HISTORY_TABLES, _check_row) if folder else None
+        self.file = SqliteFile(folder / FILE_NAME, ALERT_LOG, ALERT_LOG_TABLES, _check_row) if folder else None
         self._owner = owner
         self._in_use = threading.Lock()  # closing a connection that another thread is using crashes the process
         self._memory = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
-        self._memory.executescript(";".join(HISTORY_TABLES))  # also what is read while there is no file yet
+        self._memory.executescript(";".join(ALERT_LOG_TABLES))  # also what is read while there is no file yet
 
     def close(self) -> None:
         with self._in_use:
@@ -85,7 +85,7 @@ class AlertHistory:
         if self.file and self.file.path.exists():
             self.file.use(self.file.open)
 
-    def add(self, entries: Sequence[HistoryEntry], outcomes: Mapping[str, Outcome], now: int) -> None:
+    def add(self, entries: Sequence[AlertLogEntry], outcomes: Mapping[str, Outcome], now: int) -> None:
         """A notice that is already there, as after a crash, is not added again."""
         encode = msgspec.json.encode
         rows = [
@@ -114,12 +114,12 @@ class AlertHistory:
 
     def page(
         self, query: Query, limit: int, beyond: Position | None = None, *, oldest_first: bool = False
-    ) -> tuple[list[HistoryEntry], Position | None]:
+    ) -> tuple[list[AlertLogEntry], Position | None]:
         """Up to `limit` notices, and the position to go on from if there are more."""
         rows = self._read(lambda connection: _select(connection, query, limit + 1, beyond, oldest_first))
         return [_entry(*row[2:]) for row in rows[:limit]], rows[limit - 1][:2] if len(rows) > limit > 0 else None
 
-    def entries(self, query: Query) -> Iterator[HistoryEntry]:
+    def entries(self, query: Query) -> Iterator[AlertLogEntry]:
         """Oldest first."""
         position: Position | None = (BEFORE_ALL, 0)
         while position:
@@ -136,10 +136,10 @@ class AlertHistory:
         )
         return {identity: _decode_outcome(followed) for identity, followed in rows}
 
-    def recorded_since(self, time: int) -> list[HistoryEntry]:
+    def recorded_since(self, time: int) -> list[AlertLogEntry]:
         """By the wall clock, since a daily close is dated long before it arrives. Oldest first."""
 
-        def read(connection: sqlite3.Connection) -> list[HistoryEntry]:
+        def read(connection: sqlite3.Connection) -> list[AlertLogEntry]:
             rows = connection.execute("SELECT recorded, notice, silenced, followed FROM notices ORDER BY number DESC")
             return [_entry(*row[1:]) for row in itertools.takewhile(lambda row: row[0] >= time, rows)]
 
@@ -167,7 +167,7 @@ class AlertHistory:
             raise InputError(f"Cannot read {file.path}: {error}.") from None
 
 
-def as_json(entry: HistoryEntry) -> dict[str, Any]:
+def as_json(entry: AlertLogEntry) -> dict[str, Any]:
     """The notice as every sink carries it, and then `silenced` and `followed` if they apply."""
     added = {"silenced": entry.silenced, "followed": entry.followed}
     notice: dict[str, Any] = msgspec.to_builtins(entry.notice)
@@ -196,8 +196,8 @@ def _select(
     return connection.execute(statement, [*values, limit]).fetchall()
 
 
-def _entry(notice: bytes, silenced: int, followed: bytes | None) -> HistoryEntry:
-    return HistoryEntry(_decode_alert(notice), bool(silenced), _decode_outcome(followed) if followed else None)
+def _entry(notice: bytes, silenced: int, followed: bytes | None) -> AlertLogEntry:
+    return AlertLogEntry(_decode_alert(notice), bool(silenced), _decode_outcome(followed) if followed else None)
 
 
 def _check_row(table: str, row: tuple[Any, ...]) -> None:

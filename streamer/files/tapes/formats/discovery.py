@@ -52,7 +52,7 @@ def _opened(source: TapeSource, encoding: str | None, depth: int) -> list[TapeSo
     if depth > _DEEPEST:
         raise source.refusal("its archives are nested too deeply; unpack it first")
     if source.is_packed:
-        copy = _temporary(source.chunks())
+        copy = _temporary(source.byte_chunks())
         source = TapeSource(Path(copy.name), source.name, copy=copy, trail=source.trail)
     if magic in _ARCHIVE:
         try:

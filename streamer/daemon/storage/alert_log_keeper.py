@@ -1,4 +1,4 @@
-"""The event loop's side of the history of alerts."""
+"""The event loop's side of the alert log."""
 
 import asyncio
 import sqlite3
@@ -10,11 +10,11 @@ from typing import TypeVar
 from streamer.common.errors import InputError
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import SerialThread
-from streamer.daemon.storage.alert_history import AlertHistory
+from streamer.daemon.storage.alert_log import AlertLog
 from streamer.daemon.storage.ledger import Ledger
 from streamer.daemon.storage.sqlite_file import DamagedError
 from streamer.daemon.storage.store import StateStore
-from streamer.schema.desk import HistoryEntry, Outcome
+from streamer.schema.desk import AlertLogEntry, Outcome
 
 Result = TypeVar("Result")
 
@@ -22,24 +22,24 @@ _MOST_UNRECORDED = 100_000
 _GATHER_SECONDS, _RETRY_SECONDS = 0.05, 2.0
 
 
-class HistoryKeeper:
+class AlertLogKeeper:
     """Writes notices and outcomes on a thread. Until then they are part of the state, so a crash loses none."""
 
     def __init__(self, store: StateStore, folder: Path | None) -> None:
-        self.history, self.thread = AlertHistory(folder), SerialThread("alerts")
+        self.stored, self.thread = AlertLog(folder), SerialThread("alerts")
         self.faults = FaultLog("history of alerts")
-        self._notices = Ledger(store, "unrecorded notices", HistoryEntry)
+        self._notices = Ledger(store, "unrecorded notices", AlertLogEntry)
         self._outcomes = Ledger(store, "unrecorded outcomes", Outcome)
         self._added = asyncio.Event()
 
     async def open(self) -> None:
-        """A history from a later volmon is an InputError. Any other fault does not keep the daemon from starting."""
+        """An alert log from a later volmon is an InputError. Any other fault does not keep the daemon from starting."""
         try:
-            await self.thread.run(self.history.open)
+            await self.thread.run(self.stored.open)
         except (sqlite3.Error, OSError, DamagedError) as error:
             self.faults.report(f"Cannot read it: {error}.")
 
-    def add(self, entry: HistoryEntry) -> None:
+    def add(self, entry: AlertLogEntry) -> None:
         if len(self._notices.items) >= _MOST_UNRECORDED:
             self._notices.remove(next(iter(self._notices.items)))
             self.faults.report(f"More than {_MOST_UNRECORDED:,} notices wait to be written, so the oldest are dropped.")
@@ -63,7 +63,7 @@ class HistoryKeeper:
         if not (notices or outcomes):
             return True
         try:
-            await self.thread.run(self.history.add, list(notices.values()), outcomes, time.time_ns())
+            await self.thread.run(self.stored.add, list(notices.values()), outcomes, time.time_ns())
         except (sqlite3.Error, OSError, DamagedError, InputError) as error:
             self.faults.report(f"Cannot write it: {error}. Notices wait until that works.")
             return False
@@ -77,10 +77,10 @@ class HistoryKeeper:
             self._outcomes.remove(key)
         return True
 
-    async def read(self, read: Callable[[AlertHistory], Result]) -> Result:
+    async def read(self, read: Callable[[AlertLog], Result]) -> Result:
         await self.flush()
-        return await self.thread.run(read, self.history)
+        return await self.thread.run(read, self.stored)
 
     async def forget(self, recorded_before: int) -> None:
-        while await self.thread.run(self.history.forget, recorded_before):
+        while await self.thread.run(self.stored.forget, recorded_before):
             pass

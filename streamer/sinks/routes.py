@@ -26,7 +26,7 @@ class BudgetPolicy(NamedTuple):
 _NO_POLICY = BudgetPolicy()
 
 
-class Rules:
+class Route:
     """A sink's routing keys, checked. Making one raises InputError, whose message starts with the bad key."""
 
     def __init__(self, config: SinkConfig, default_zone: str | None = None, policy: BudgetPolicy = _NO_POLICY) -> None:

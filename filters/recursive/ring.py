@@ -11,7 +11,7 @@ _SHORTEST_WAIT = 20
 _CLOSED_AFTER = 5  # unchanged prices in a row, after which the market is taken to be shut
 
 
-class History:
+class ReturnRing:
     """A ring of (return, bars spanned). Learning is due after the warm-up, and whenever a fifth of the ring is new."""
 
     def __init__(self, warm_up: int) -> None:

@@ -53,7 +53,7 @@ def sweep_verdict(sweep: Sweep, scores: Scores) -> Verdict:
     later = verdict(scores)
     held_up = _held_up(merit, others, (scores.leading_storms or scores.alerts).enough)
     return Verdict(
-        headline, [("Chosen", chosen), ("Later", f"{held_up} {later.headline}"), *later.findings], later.storms
+        headline, [("Chosen", chosen), ("Later", f"{held_up} {later.headline}"), *later.conclusions], later.storms
     )
 
 
