@@ -158,7 +158,9 @@ class Likelihood:
             return start
         from scipy.optimize import minimize
 
-        weight, origin, last = 30 / (self.observations + 30), self._total(start), [0.0]
+        weight = 30 / (self.observations + 30)
+        origin = self._total(start)
+        last = [0.0]
 
         def cost(point: Floats) -> float:
             last[0] = weight * (origin - self._total(point) + prior * float(point @ point) / 2)
@@ -179,7 +181,9 @@ class Likelihood:
 
     def _derivatives(self, point: Floats, directions: Floats) -> tuple[Floats, Floats]:
         """Each term's slope along each direction, and minus the total's curvature, by central differences."""
-        here, slopes, bends = self._total(point), [], []
+        here = self._total(point)
+        slopes = []
+        bends = []
         for step in directions:
             up, down = self._terms(point + step), self._terms(point - step)
             slopes.append((up - down) / 2)

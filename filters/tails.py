@@ -58,7 +58,8 @@ def matching_shape(
 ) -> ReturnShape:
     deviation = math.sqrt(variance)
     distance = (shortfall - value_at_risk) / deviation / (1 + skew)
-    below, above = 0, _TABLE_SIZE - 1
+    below = 0
+    above = _TABLE_SIZE - 1
     while above - below > 1:
         middle = (below + above) // 2
         below, above = (middle, above) if table.distances[middle] <= distance else (below, middle)

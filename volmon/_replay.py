@@ -46,7 +46,9 @@ def replay(
     """
     with plain_errors(), keeping_warnings(progress) as warnings:
         resolved, own, layout = resolve(config, settings, (*MONITOR_KEYS, *LAYOUT_KEYS))
-        monitor, callers, outputs = build_monitor(resolved, own), functions(sinks), []
+        monitor = build_monitor(resolved, own)
+        callers = functions(sinks)
+        outputs = []
         for output in outputs_of(TapeInput(as_tapes(prices), resolved, progress, **layout).events(), monitor):
             outputs.append(output)
             send(output.alerts, callers)
@@ -109,7 +111,8 @@ class Replay:
         from volmon._plot import draw
 
         symbols = self._monitor.symbols
-        name, bar = symbol or symbols[0], None
+        name = symbol or symbols[0]
+        bar = None
         if name not in symbols:
             name, _, bar = name.rpartition("@")
         bars = [status.bar for status in self._monitor.statuses(name)] if name in symbols else []

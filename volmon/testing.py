@@ -67,7 +67,9 @@ def check_detector(detector: Detector, /) -> None:
     steps = [(move, model.update(move)) for move in returns.tolist()]
 
     def scores(restart: bool) -> tuple[Floats, list[int]]:
-        watch, found, fired = Watch(model, ["own"], own={"own": detector}), [], []
+        watch = Watch(model, ["own"], own={"own": detector})
+        found = []
+        fired = []
         for bar, (move, estimate) in enumerate(steps):
             notice = watch.update(move, estimate, _BUDGET)
             found += [reading.score for reading in watch.readings]
@@ -89,7 +91,8 @@ def check_feed(feed: Callable[..., AsyncIterable[Any]], symbols: Sequence[str], 
     """Run a feed for 100 prices or 10 seconds, and check what it gives. Point it at a stand-in for its server."""
 
     async def read() -> list[Any]:
-        prices, stream = [], feed(tuple(symbols), **options)
+        prices = []
+        stream = feed(tuple(symbols), **options)
         _require(isinstance(stream, AsyncIterable), "a feed gives something that `async for` can read")
         try:
             async with asyncio.timeout(10):

@@ -70,7 +70,9 @@ def read_bar(
         for asset in range(assets):
             if math.isnan(returns[asset]):
                 continue
-            series, fitted, unknown = factors + asset, 0.0, 0.0
+            series = factors + asset
+            fitted = 0.0
+            unknown = 0.0
             for row in range(factors):
                 fitted += loadings[asset, row] * found[row]
                 for other in range(factors):

@@ -72,7 +72,8 @@ def fit_factors(
     # Once glibc has freed a block this large it keeps smaller ones, instead of faulting them in again on every sweep.
     np.empty(30_000_000, np.uint8)
     kept = range(sweeps // 4, sweeps, 1 + 3 * sweeps // 4 // _MOST_KEPT)
-    rows, chances = [], np.zeros_like(panel.returns)
+    rows = []
+    chances = np.zeros_like(panel.returns)
     for number, random in enumerate(np.random.default_rng(seed).spawn(chains)):
         # Chains start apart, or their agreement would prove nothing.
         loadings = panel.loadings + np.tril(random.normal(0, 0.1, panel.loadings.shape), -1)

@@ -77,7 +77,9 @@ def _guide(model: FactorModel, returns: Floats) -> _Guide:
 
 def _run(model: FactorModel, returns: Floats, guide: _Guide, particles: int, random: np.random.Generator) -> float:
     centres, log_weights = np.zeros((particles, len(model.level))), np.zeros(particles)
-    noise, total, comb = model.stationary_variance, 0.0, np.arange(particles)
+    noise = model.stationary_variance
+    total = 0.0
+    comb = np.arange(particles)
     uniforms = np.ones((particles, model.assets))
     for row, curvature, slope, jump_chance in zip(returns, *guide, strict=True):
         # First stage: favour the particles whose next step is likely to suit the guide.

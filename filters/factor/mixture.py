@@ -85,7 +85,9 @@ def _draw_components(
                 totals[i] += exp(weight[i] - tops[i])
                 weight[i] = totals[i]
         for i in range(size):
-            mark, chosen, known = uniforms[start + i] * totals[i], 0, not math.isnan(move[i])
+            mark = uniforms[start + i] * totals[i]
+            chosen = 0
+            known = not math.isnan(move[i])
             for part in range(6):
                 chosen += weights[part, i] < mark
             seen[start + i] = logs[i] - MEANS[chosen]

@@ -185,7 +185,8 @@ def _fingerprint(function: Callable[..., Any]) -> str:
     """A hash of the function's file and of every file beside it that it imports, directly or not."""
     source = Path(inspect.getfile(function))
     root = source.parents[function.__module__.count(".")]
-    found, waiting = {source}, [source]
+    found = {source}
+    waiting = [source]
     while waiting:
         new = _imports(waiting.pop(), root) - found
         found |= new

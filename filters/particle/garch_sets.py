@@ -14,7 +14,11 @@ GARCH_SETS = {
     "garch4": (0.18, 0.65),
     "garch5": (0.20, 0.60),
 }
-_MU, _OMEGA, _FIRST_VARIANCE, _BEFORE, _CHANGE = 9e-4, 1e-5, 5e-5, (0.20, 0.60), 250
+_MU = 9e-4
+_OMEGA = 1e-5
+_FIRST_VARIANCE = 5e-5
+_BEFORE = (0.20, 0.60)
+_CHANGE = 250
 
 
 def simulate_garch_set(name: str, bars: int = 500, seed: int = 0, step: float = DAY) -> Simulation:

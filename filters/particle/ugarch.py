@@ -72,7 +72,8 @@ class UGarch(ParticleFilter):
     ) -> None:
         super().__init__(step, seed, particles, resampler, resample_below)
         self._given, self._eta_variance = (mu, omega, alpha, beta), priors.POSITIVE("eta_spread", eta_spread) ** 2
-        self._squares, self._seen = np.zeros(whole("warm_up", warm_up, 10, 100_000)), 0
+        self._squares = np.zeros(whole("warm_up", warm_up, 10, 100_000))
+        self._seen = 0
         self._numbers[[step_of.ETA_VARIANCE, step_of.BETA_YIELDS, step_of.WARM_UP]] = (
             eta_spread**2,
             beta is None,
@@ -128,7 +129,8 @@ class UGarch(ParticleFilter):
         if abs(move) < 1e-30:
             return
         self._squares[self._seen] = min(abs(move), 1e30) ** 2 / max(self._numbers[at.STILL], 1e-9)
-        self._seen, self._numbers[at.STILL] = self._seen + 1, 0
+        self._seen = self._seen + 1
+        self._numbers[at.STILL] = 0
         if self._seen == len(self._squares):
             fit = garch_start(self._squares)
             self._set_priors(self._priors(fit.alpha, fit.beta))

@@ -28,7 +28,8 @@ def derive(cloud: Singles, numbers: Floats, bars: f32) -> None:
     if bars != 1:
         for i in range(cloud.shape[1]):
             persistence = cloud[GAIN, i] + cloud[BETA, i]
-            rate, share = -log(persistence), cloud[GAIN, i] / persistence
+            rate = -log(persistence)
+            share = cloud[GAIN, i] / persistence
             pull = decayed(rate * bars)
             share = clip(share * sqrt(bars), 0, max(share, f32(0.5)))
             cloud[OMEGA, i] *= pull / decayed(rate)

@@ -85,7 +85,8 @@ def track(
         bars = observations[t, columns.BARS]
         shock, total = observations[t, columns.RETURN] - mu * bars, variance
         if bars != 1:
-            unseen, total = min(bars - 1, _LONGEST_GAP), 0.0
+            unseen = min(bars - 1, _LONGEST_GAP)
+            total = 0.0
             while unseen > 0:
                 share = min(unseen, 1.0)
                 total, unseen, bars = total + share * variance, unseen - share, bars - share

@@ -23,14 +23,17 @@ def baum_welch(returns: ArrayLike, start: Chain, fixed: Collection[str] = ()) ->
     """Climb from `start` to a maximum of the likelihood. `fixed` names fields of the chain that may not move."""
     checked = as_returns(returns)
     require(checked, 2 * len(start.mu), "hmm")
-    chain, reached, floor = start, -math.inf, VARIANCE_FLOOR * checked.var()
+    chain = start
+    reached = -math.inf
+    floor = VARIANCE_FLOOR * checked.var()
     for _ in range(_MOST_ROUNDS):
         weights, counts, log_likelihood = chain.expectations(checked)
         if log_likelihood - reached < _TOLERANCE:
             break
         reached = log_likelihood
         # A trace of the old values keeps a state that nothing visits valid.
-        trace, counts = 1e-12, counts + 1e-12 * chain.transitions
+        trace = 1e-12
+        counts = counts + 1e-12 * chain.transitions
         held = np.ones(len(checked)) @ weights + trace
         mu = start.mu if "mu" in fixed else (checked @ weights + trace * chain.mu) / held
         squares = np.array([(checked - mean) ** 2 @ weights[:, state] for state, mean in enumerate(mu)])

@@ -89,7 +89,8 @@ def viterbi(
     path: Integers,
 ) -> None:
     """`arriving` starts as the log of the initial probabilities, and is used up."""
-    best, last = np.empty(len(mu)), 0
+    best = np.empty(len(mu))
+    last = 0
     for t in range(len(returns)):
         last = 0
         for state in range(len(mu)):

@@ -53,7 +53,8 @@ def _tally(
     value: float, bars: float, model: Floats, passage: Floats, prior: Floats, tallies: Floats, scratch: Floats
 ) -> None:
     """Add a return to `tallies`. `model` still holds the probabilities of the bar before."""
-    states, held = len(model), 0.0
+    states = len(model)
+    held = 0.0
     for state in range(states):
         held += tallies[0, state, HELD]
     # The first bars were sorted into states by parameters that were still guesses, so they are forgotten sooner.
@@ -82,7 +83,9 @@ def _tally(
 @kernel
 def _maximise(tallies: Floats, typical: Floats, free: tuple[bool, bool, bool], model: Floats, totals: Floats) -> None:
     """Set the free parameters from the tallies, shrunk towards `typical`, which is for an overall variance of one."""
-    states, held, squares = len(model), 0.0, 0.0
+    states = len(model)
+    held = 0.0
+    squares = 0.0
     for state in range(states):
         for kind in range(MOVES + states):
             totals[state, kind] = 0.0
@@ -123,7 +126,8 @@ def _tail(weights: Floats, model: Floats) -> tuple[float, float]:
     for state in range(len(model)):
         own = model[state, MU] - 2.3263478740408408 * math.sqrt(model[state, VARIANCE])  # the state's own 1% point
         low, high = min(low, own), max(high, own)
-    point, shortfall = (low + high) / 2, 0.0
+    point = (low + high) / 2
+    shortfall = 0.0
     for _ in range(100):
         mass, density, shortfall = 0.0, 0.0, 0.0
         for state in range(len(model)):
@@ -186,7 +190,8 @@ def advance(
             )
         carry(now, passage, prior)
         row[columns.PRIOR_MEAN], row[columns.PRIOR_SPREAD] = _log_moments(prior, model, step)
-        row[columns.LOG_SCORE], pit = weigh(value, mu, variances, bars, prior, now), 0.0
+        row[columns.LOG_SCORE] = weigh(value, mu, variances, bars, prior, now)
+        pit = 0.0
         for state in range(states):
             pit += prior[state] * _below((value - mu[state] * bars) / math.sqrt(variances[state] * bars))
         row[columns.PIT] = min(pit, 1.0)

@@ -23,7 +23,9 @@ class Router:
         self._rest = next((name for name, group in groups.items() if not group.members), None)
         self.with_groups = set(map(self._place, groups))
         if has_budget:  # events are found over the whole list, so one worker at a time has all of it
-            self._homes, self._rest, self.with_groups = {}, _WATCH_LIST, {self._place(_WATCH_LIST)}
+            self._homes = {}
+            self._rest = _WATCH_LIST
+            self.with_groups = {self._place(_WATCH_LIST)}
 
     def partition(self, symbol: str) -> int:
         return self._place(self._homes.get(symbol) or self._rest or symbol)

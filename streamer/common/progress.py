@@ -10,13 +10,15 @@ from collections.abc import Callable, Iterator
 def progress_line(wanted: bool = True) -> Iterator[Callable[[str], None]]:
     """A function to call as work goes on. A terminal gets one line that is rewritten, a log a line now and then."""
     terminal = sys.stderr.isatty()
-    due, shown = time.monotonic() + (1 if terminal else 5), False
+    due = time.monotonic() + (1 if terminal else 5)
+    shown = False
 
     def show(text: str) -> None:
         nonlocal due, shown
         if wanted and time.monotonic() >= due:
             print(f"\r{text}\x1b[K" if terminal else f"{text}\n", end="", file=sys.stderr, flush=True)
-            due, shown = time.monotonic() + (0.2 if terminal else 10), True
+            due = time.monotonic() + (0.2 if terminal else 10)
+            shown = True
 
     try:
         yield show

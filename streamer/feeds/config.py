@@ -248,7 +248,8 @@ def parse_shorthand(written: str) -> FeedConfig:
         return FileConfig(path=rest.removeprefix("//"))
     if kind in ("http", "https"):
         return UrlConfig(url=written)
-    venues, table = list(_NAMED_SOURCES), {"type": kind}
+    venues = list(_NAMED_SOURCES)
+    table = {"type": kind}
     if kind == "ccxt":
         exchange, _, rest = rest.partition(":")
         table["exchange"] = exchange.lower()

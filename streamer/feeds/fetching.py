@@ -46,7 +46,8 @@ async def _closes(feed: PolledFeed, days: int | None) -> list[Batch]:
 async def _candles(feed: VenueFeed, days: int | None, show: Callable[[str], None]) -> list[Batch]:
     if not (history := feed.history) or not history.lengths:
         raise InputError(f"{feed.name} has no candles that make up such bars, or warm_start is off.")
-    batches, now = [], time_ns()
+    batches = []
+    now = time_ns()
     try:
         symbols, faults = await feed.choose()
         if not symbols:

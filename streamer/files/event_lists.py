@@ -74,7 +74,8 @@ def _events_in(source: TapeSource, options: TapeOptions) -> list[ListedEvent]:
     written = [text for line in lines for text in (line.start, line.end)]
     stamps = _stamps(source, written, [line.number for line in lines for _ in range(2)], options)
     name = options.timezone
-    zone, events = zone_named(name), []
+    zone = zone_named(name)
+    events = []
     for line, time, zoned in zip(lines, stamps.time.reshape(-1, 2), stamps.zoned.reshape(-1, 2), strict=True):
         whole_day = not zoned[1] and time[1] % DAY == 0
         local = WallClock(ZoneInfo(name), ticks=True).to_utc(time + np.array([0, whole_day * (DAY - 1)]))
@@ -140,7 +141,8 @@ def _read_line(number: int, cells: list[str], header: list[str]) -> _Line | None
     names = dict(enumerate(header))
     dates = _dates(cells) or {at: (at + 1, cell) for at, cell in enumerate(cells) if _is_count(cell, names.get(at), at)}
     if not dates and (cells := _date_cut_out(cells)):
-        dates, names = _dates(cells), {}
+        dates = _dates(cells)
+        names = {}
     if not dates:
         return None
     first = next((at for at in dates if _START.match(names.get(at, ""))), min(dates))

@@ -48,7 +48,8 @@ class Recorder:
         """Append one frame. After an OSError the files hold none of it, and later frames can still be read."""
         packed = zlib.compress(encode_state({"events": [stored_event(event) for event in joined(events)]}), 1)
         if self._path is None or self._size >= self._file_bytes or not self._path.exists():
-            self._path, self._size = self._next_path(), 0
+            self._path = self._next_path()
+            self._size = 0
         starting = self._size == 0
         data = (_FIRST_LINE if starting else b"") + _LENGTH.pack(len(packed)) + packed
         with self._path.open("ab") as file:

@@ -77,6 +77,8 @@ class ParquetRows:
     def _flush(self) -> None:
         if not self._writer:
             self._dated = all(map(are_dated, self._parts))
-        table, self._parts, self._waiting = self._as_table(self._parts, self._dated), [], 0
+        table = self._as_table(self._parts, self._dated)
+        self._parts = []
+        self._waiting = 0
         self._writer = self._writer or pyarrow.parquet.ParquetWriter(self._file, table.schema)
         self._writer.write_table(table)

@@ -205,7 +205,8 @@ def find_closures(activity: Singles, traded: NDArray[np.bool_], days: int, closu
     for slot in range(slots):
         activity[slot] += (np.float32(traded[slot]) - activity[slot]) / np.float32(min(days, _MEMORY))
         busiest = max(busiest, activity[slot])
-    least, found = np.float32(_RARELY) * busiest, 0
+    least = np.float32(_RARELY) * busiest
+    found = 0
     for start in range(slots):
         if activity[start] >= least or activity[start - 1] < least:
             continue

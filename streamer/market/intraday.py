@@ -91,7 +91,8 @@ def hours_between(clock: IntradayClock, market: Market, start: int, end: int) ->
     today = local_time(hours, market, start) // DAY
     whole = trading_days_between(hours.pace, today, today + days)
     whole -= is_weekend(today + days) and days_per_year(hours, market) == 252
-    time, traded = end - rest, 0
+    time = end - rest
+    traded = 0
     while time < end:
         closes, resumes = next_closure(hours, market, time)
         run = min(closes, end) - time
@@ -117,7 +118,8 @@ def variance_ahead(clock: IntradayClock, market: Market, time: int, span: float)
         if left > 0 and gap != NO_GAP:
             gaps += clock.gaps[gap] * pace.length
             if resumes - closes >= ENDLESS_CLOSURE:  # the hours that are left count as average ones
-                traded, left = traded + left, 0
+                traded = traded + left
+                left = 0
     return traded / HOUR, gaps / HOUR
 
 

@@ -78,7 +78,9 @@ def learn_gap(gaps: Any, gap_days: Any, kind: int, square: float, traded: float)
 @shared
 def integrate(factors: Singles, summed: Any) -> None:
     """Fill `summed` with the pattern's integral from midnight to each quarter of an hour, in nanoseconds."""
-    slots, slot, whole = len(factors), 0, 0.0
+    slots = len(factors)
+    slot = 0
+    whole = 0.0
     for quarter in range(QUARTERS + 1):
         while (slot + 1) * QUARTERS <= quarter * slots:
             whole += factors[slot]
@@ -103,7 +105,9 @@ def _level(factors: Singles, today_sums: Singles, today_counts: Singles) -> floa
 @kernel
 def _fit(factors: Singles, sums: Singles, counts: Singles, days: int) -> None:
     slots, bars = len(factors), _total(counts)
-    fitted, overall, last_reach = np.empty(slots), _total(sums) / bars, -1
+    fitted = np.empty(slots)
+    overall = _total(sums) / bars
+    last_reach = -1
     for slot in range(slots):
         fitted[slot] = overall
     for window in _WINDOWS:
@@ -129,7 +133,9 @@ def _fit(factors: Singles, sums: Singles, counts: Singles, days: int) -> None:
 @kernel
 def _draw_to_neighbours(fitted: Floats, sums: Singles, counts: Singles, reach: int) -> None:
     """Move each value towards the mean of the slots within `reach` of it, round the clock."""
-    slots, near_sums, near_counts = len(fitted), 0.0, 0.0
+    slots = len(fitted)
+    near_sums = 0.0
+    near_counts = 0.0
     for slot in range(-reach, reach):  # a negative index counts from the end
         near_sums, near_counts = near_sums + sums[slot], near_counts + counts[slot]
     for slot in range(slots):

@@ -44,7 +44,8 @@ def fits(saved: Sequence[SeriesState], wanted: Sequence[ResolvedSettings]) -> bo
 
 def consequences(saved: Sequence[SeriesState], wanted: Sequence[ResolvedSettings]) -> list[str]:
     """What `carry_over` would do, in words. Each sentence lacks its subject, the symbol."""
-    by_bar, said = {state.settings["bar"]: state.settings for state in saved}, []
+    by_bar = {state.settings["bar"]: state.settings for state in saved}
+    said = []
     for each in wanted:
         if (old := by_bar.pop(each.identity["bar"], None)) is None:
             said.append(f"{_size(each.grid.bar)} are new, and start from the kept bars if those are enough, or afresh")

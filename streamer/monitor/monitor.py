@@ -329,7 +329,8 @@ class Monitor:
         if self._pairing:
             ordered = self._pairing.ordered(as_objects(bars))
             bars = as_records(chain(ordered, () if released is None else self._pairing.release(released)))
-        output, parts = Output(), []
+        output = Output()
+        parts = []
         for part in _without_repeats(bars) if self.groups.read_kept_returns else [bars][: len(bars)]:
             with_steps = bool(self.groups or self.watch_list or self._observers)
             results = self._engine.take(part, self._roster.names(), in_order=bool(self._pairing), with_steps=with_steps)
@@ -341,13 +342,15 @@ class Monitor:
             for observer in self._observers:
                 observer(results)
         if parts:
-            output.rows, self._has_stepped = Rows.joined(parts), True
+            output.rows = Rows.joined(parts)
+            self._has_stepped = True
         return output
 
 
 def _without_repeats(bars: NDArray[Any]) -> Iterator[NDArray[Any]]:
     """The bars in order, cut so that no series comes twice in one part."""
-    start, seen = 0, set[int]()
+    start = 0
+    seen = set[int]()
     for position, handle in enumerate(bars["symbol"].tolist()):
         if handle in seen:
             yield bars[start:position]

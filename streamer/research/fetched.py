@@ -38,7 +38,9 @@ def with_feeds(config: Config, names: Sequence[str]) -> Config:
 
 def fetch(config: Config, days: int | None) -> list[Batch]:
     """The past of the configuration's feeds, in order of time."""
-    monitor, zones, batches = build_monitor(config), tape_options(config), []
+    monitor = build_monitor(config)
+    zones = tape_options(config)
+    batches = []
     feeds = [create_feed(each, feed_bar(monitor, each), zones, run_context(config)) for each in config.feeds]
     with progress_line() as show:
         for feed in feeds:

@@ -29,7 +29,9 @@ def fit_symbols(
 ) -> tuple[dict[str, Fit], dict[str, str]]:
     """Each symbol's fit, and why the others have none. Those that converged are written to `out`."""
     create_model(model, given)  # refuse a mistake before a long tape is read
-    series, fits, refusals = collect_series(tapes), {}, {}
+    series = collect_series(tapes)
+    fits = {}
+    refusals = {}
     for symbol, one in series.items():
         try:
             fits[symbol] = filters.fit(model, one.moves, step=one.step, **given)

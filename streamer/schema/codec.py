@@ -72,7 +72,9 @@ def decode_layout(encoded: bytes) -> np.dtype[Any]:
 
 def _checksum(body: bytes | memoryview) -> int:
     """zlib gives up the GIL for more than 5 KiB. For a small state, getting it back takes far longer than the sum."""
-    view, checksum, step = memoryview(body), 0, 5120 if len(body) < 1 << 20 else len(body)
+    view = memoryview(body)
+    checksum = 0
+    step = 5120 if len(body) < 1 << 20 else len(body)
     for start in range(0, len(body), step):
         checksum = zlib.crc32(view[start : start + step], checksum)
     return checksum

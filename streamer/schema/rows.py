@@ -28,7 +28,8 @@ FORECAST_FIELDS = (
     "news",
     "expected_variance",
 )
-_SHAPE, _HORIZON_FIGURES = slice(4), [7, 4, 5]
+_SHAPE = slice(4)
+_HORIZON_FIGURES = [7, 4, 5]
 
 _as_record = attrgetter(*ROW_FIELDS)
 

@@ -40,7 +40,8 @@ def compose(notices: Sequence[Alert], mailbox: Mailbox, longest: int) -> ChatMes
     ended = [alert for alert in latest.values() if alert.has_ended and alert.id not in missed]
     lead = [*current, *over, *ended][0]
     if len(latest) == 1:
-        title, lines = _title(lead), [lead.message, *_details(lead, mailbox), local_time(lead.shown_time, mailbox.zone)]
+        title = _title(lead)
+        lines = [lead.message, *_details(lead, mailbox), local_time(lead.shown_time, mailbox.zone)]
         lines += ["It has ended since."] * bool(over)
     else:
         title, lines = _summary(current, over, ended, mailbox)
@@ -80,7 +81,8 @@ def _title(alert: Alert) -> str:
 
 def _details(alert: Alert, mailbox: Mailbox) -> list[str]:
     """A group's largest movers, over its last bar or quarter of an hour."""
-    moves, time = {}, iso_time(alert.time)
+    moves = {}
+    time = iso_time(alert.time)
     for member in alert.members or () if not alert.has_ended else ():
         times, prices = mailbox.prices(member)
         if (end := int(np.searchsorted(times, time, "right")) - 1) > 0:

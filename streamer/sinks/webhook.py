@@ -24,7 +24,8 @@ class HttpEndpoint:
     def __init__(self, config: WebhookConfig) -> None:
         url = split_url(config.url, ("http", "https"))
         self._private, self._host = (config.url, *config.headers.values()), public_url(config.url)
-        self.url, self._use_proxy = url.geturl(), not is_loopback(url)
+        self.url = url.geturl()
+        self._use_proxy = not is_loopback(url)
         self._headers = {"Content-Type": "application/json"}
         for name, written in config.headers.items():
             self._headers[name] = expand(written).strip()

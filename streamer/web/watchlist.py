@@ -112,7 +112,8 @@ class Watchlist:
         daemon.bus.on_forget.append(self._tidy)
         self.pause = _SHORTEST_PAUSE  # what a reader should wait between overviews: longer when they are slow to make
         self._unusual = Unusualness()
-        self._snapshot, self._fresh_until = Snapshot(), 0.0
+        self._snapshot = Snapshot()
+        self._fresh_until = 0.0
         self._faults = FaultLog("page")
         self._outcomes: dict[str, Outcome | None] = {}
         self._outcomes_expire = 0.0

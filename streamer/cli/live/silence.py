@@ -37,14 +37,14 @@ def silence(
         raise InputError("Give only one of a symbol, --list and --undo.")
     client = daemon.client()
     if symbol is not None:
-        heading, answer = (
-            "Silenced",
-            client.ask("POST", "silences", {"symbol": symbol, "for": length, "comment": comment}),
-        )
+        heading = "Silenced"
+        answer = client.ask("POST", "silences", {"symbol": symbol, "for": length, "comment": comment})
     elif undo is not None:
-        heading, answer = "Ended", client.ask("DELETE", f"silences/{quote(undo, safe='')}")
+        heading = "Ended"
+        answer = client.ask("DELETE", f"silences/{quote(undo, safe='')}")
     else:
-        heading, answer = "Silences", client.ask("GET", "silences")
+        heading = "Silences"
+        answer = client.ask("GET", "silences")
     if as_json:
         print_json(answer)
     elif answer:

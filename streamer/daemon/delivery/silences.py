@@ -11,7 +11,9 @@ from streamer.daemon.storage.store import StateStore
 from streamer.schema.desk import Acknowledgement, Silence
 from streamer.schema.records import Alert
 
-_MOST_SILENCES, _LONGEST_TEXT, _LONGEST = 1_000, 200, 3650 * DAY
+_MOST_SILENCES = 1_000
+_LONGEST_TEXT = 200
+_LONGEST = 3650 * DAY
 
 
 class SilencedNames:

@@ -40,7 +40,8 @@ class FeedAlerts:
             if self._connected_since is None:
                 self._connected_since, self._has_ticked = now, False
             return
-        self._connected_since, self._detail = None, detail or self._detail
+        self._connected_since = None
+        self._detail = detail or self._detail
         if self._outage_since is None:
             self._outage_since = now
         if health == "failed":

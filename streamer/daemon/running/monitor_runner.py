@@ -86,7 +86,8 @@ class MonitorRunner:
                 self.busy_since = time.monotonic()
                 is_brief = self._is_brief(items)
                 outputs, states = self._step(items) if is_brief else await self.thread.run(self._step, items)
-                self._last_step_seconds, self.busy_since = time.monotonic() - self.busy_since, None
+                self._last_step_seconds = time.monotonic() - self.busy_since
+                self.busy_since = None
                 for output in outputs:
                     self.amend(output)
                     self._bus.publish(output)
@@ -143,7 +144,10 @@ class MonitorRunner:
         """Save each symbol that has changed. Returns the seconds that this took, without its pauses."""
         if not self._store.durable or not await self._store.flush():
             return 0.0
-        started, staged, paused, count = time.time(), 0, 0.0, max(len(self.live.unsaved), 1)
+        started = time.time()
+        staged = 0
+        paused = 0.0
+        count = max(len(self.live.unsaved), 1)
         self._cut_short = True
         async with in_background() as writes:  # one part is written while the next is copied
             async for states, seconds in self._unsaved_states():
@@ -165,7 +169,8 @@ class MonitorRunner:
         """Go on from the checkpoints of these symbols, and of GROUPS if that is among them."""
         if GROUPS in names:
             await self._restore(await load([GROUPS]), 0)
-        symbols, refused = sorted(set(names) - {GROUPS}), 0
+        symbols = sorted(set(names) - {GROUPS})
+        refused = 0
         for start in range(0, len(symbols), _RESTORE_SYMBOLS):
             states = await load(symbols[start : start + _RESTORE_SYMBOLS])
             refused += await self._restore(states, refused)
@@ -289,7 +294,8 @@ def _timed(work: Callable[[], Result]) -> tuple[Result, float]:
 def _work_off(
     waiting: deque[Subject], work: Callable[[Subject], Result | None], seconds: float
 ) -> tuple[dict[Subject, Result], float]:
-    started, results = time.thread_time(), {}
+    started = time.thread_time()
+    results = {}
     while waiting and time.thread_time() - started < seconds:
         if (result := work(subject := waiting.popleft())) is not None:
             results[subject] = result

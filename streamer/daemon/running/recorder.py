@@ -37,4 +37,6 @@ class BufferedRecorder:
         except OSError as error:
             self.lost_ticks += self._ticks
             self.faults.report(f"Cannot write in {self._folder}: {error.strerror}. Monitoring goes on, unrecorded.")
-        self._events, self._ticks, self._written = [], 0, time.monotonic()
+        self._events = []
+        self._ticks = 0
+        self._written = time.monotonic()

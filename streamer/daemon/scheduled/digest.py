@@ -34,7 +34,8 @@ class Digest:
         self._peaks = SeriesTable(np.float64)
 
     def take(self, rows: Rows) -> None:
-        places, live = self._peaks.places_of(rows), ~rows.table["history"]
+        places = self._peaks.places_of(rows)
+        live = ~rows.table["history"]
         np.fmax.at(self._peaks.values, places[live], rows.table["times_normal"][live])
 
     def due_since(self, now: int, minute: int, zone: tzinfo) -> int | None:

@@ -57,7 +57,8 @@ class FollowUps:
         if status is None:
             span, ratio = "", math.nan
         elif (length := status.bar_length) and length < DAY:
-            span, ratio = "1h", _next_hour(awaited, prices, length, status.bar_years, absolute)
+            span = "1h"
+            ratio = _next_hour(awaited, prices, length, status.bar_years, absolute)
         else:
             span, ratio = f"{AHEAD} bars", _next_bars(awaited, prices, absolute)
         if ratio is not None:

@@ -52,7 +52,9 @@ class CatchUp:
         self._kept: dict[str, deque[Tick]] = {symbol: deque() for symbol in symbols}
         self._unreported_gaps: dict[str, tuple[int, int]] = {}
         self._filled_until: dict[str, int] = {}
-        self._is_connected, self._progress, self._logged = False, "", monotonic()
+        self._is_connected = False
+        self._progress = ""
+        self._logged = monotonic()
         self._fill_due, self._lost = asyncio.Event(), asyncio.Event()
         self._remember()
 

@@ -40,7 +40,8 @@ def layout_of(config: TapeConfig, zones: TapeOptions) -> TapeOptions:
 
 def read_whole(path: Path, options: TapeOptions, name: str) -> Contents:
     """It blocks. The reader ends with an error if a wanted symbol is absent, but here the others go on."""
-    tapes, batches = Tapes([path], options), []
+    tapes = Tapes([path], options)
+    batches = []
     found: set[str] = set()
     try:
         for event in tapes:

@@ -208,7 +208,8 @@ class CcxtFeed(ReconnectingFeed):
             wait = _PAUSE_WHEN_LIMITED if isinstance(error, ccxt.RateLimitExceeded | ccxt.DDoSProtection) else 0.0
             raise LostError(f"No connection to {self.name}: {source.explain(error)}.", wait) from None
         finally:
-            sockets, source.client.clients = source.client.clients or {}, {}
+            sockets = source.client.clients or {}
+            source.client.clients = {}
             await asyncio.gather(*(each.close() for each in list(sockets.values())), return_exceptions=True)
 
     def _known(self, markets: dict[str, Any]) -> Sequence[str]:

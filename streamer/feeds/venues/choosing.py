@@ -59,7 +59,8 @@ def _by_turnover(markets: Sequence[Market], turnovers: Mapping[str, float]) -> l
     totals: Counter[str] = Counter()
     for market in moving:
         totals[market.quote] += int(turnovers[market.symbol])
-    dollar, best = max(_DOLLARS, key=totals.__getitem__), {}
+    dollar = max(_DOLLARS, key=totals.__getitem__)
+    best = {}
     for market in sorted(moving, key=lambda market: -turnovers[market.symbol]):
         if market.quote == dollar and market.base not in best:
             best[market.base] = market.symbol

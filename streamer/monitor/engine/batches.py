@@ -110,7 +110,8 @@ class _Worker:
             except GeneratorExit:
                 return
             except BaseException as interruption:
-                self._interruption, self._work.must_stop = self._interruption or interruption, True
+                self._interruption = self._interruption or interruption
+                self._work.must_stop = True
 
     def _answer(self, step: Step) -> None:
         if self._work.must_stop:

@@ -148,7 +148,8 @@ class Series:
         for name in kept & plan.by_name.keys():
             block[plan.span(plan.by_name[name])] = old_block[old.span(old.by_name[name])]
         self.hold(plan, block)
-        self.shared.has_return, self.pace.length = False, length or 0
+        self.shared.has_return = False
+        self.pace.length = length or 0
         for stage in plan.stages:
             if stage.name not in kept:
                 stage.start(self)

@@ -51,7 +51,8 @@ class Pairs:
     """Made from handles and their symbols."""
 
     def __init__(self, symbols: Iterable[tuple[int, str]]) -> None:
-        sides, count = defaultdict[str, list[tuple[int, int]]](list), 0
+        sides = defaultdict[str, list[tuple[int, int]]](list)
+        count = 0
         for handle, symbol in symbols:
             count += 1
             for code, sign in zip(legs_of(symbol) or (), (1, -1), strict=False):

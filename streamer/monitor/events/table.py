@@ -38,7 +38,8 @@ class ListTable:
     def put(self, handle: int, entry: Entry) -> None:
         self.make_room(handle)
         self.gathering.listed += (entry.latest.size > 0) - (self.size(handle) > 0)
-        self.entries[handle], self._pairs = entry.as_array(), None
+        self.entries[handle] = entry.as_array()
+        self._pairs = None
 
     def entry(self, handle: int) -> Entry:
         """A view, unless the series has none yet."""

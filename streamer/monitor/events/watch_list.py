@@ -47,7 +47,9 @@ class WatchList:
 
     def take(self, results: Results) -> dict[int, list[Alert]]:
         """The notices of events, by the position of the bar before which they go out."""
-        steps, notices, position = results.steps, dict[int, list[Alert]](), 0
+        steps = results.steps
+        notices = dict[int, list[Alert]]()
+        position = 0
         self.table.make_room(int(results.bars["symbol"].max()))
         if self._is_restored:
             self._reopen_moment()
@@ -137,7 +139,8 @@ class WatchList:
 
     def _judge(self) -> list[Alert]:
         state, notices = self._gathering, list[Alert]()
-        state.needs_judging, budgets = False, self.budgets()
+        state.needs_judging = False
+        budgets = self.budgets()
         self._add_passed_peaks()
         for name in self.state.budgets.keys() - self.names:
             gone = Budget(name, AlertRate(1, "day"), self.state.budgets.pop(name), self.table)

@@ -33,7 +33,8 @@ class Gatherer:
         """The bars of the history that is waiting."""
         state = self.state
         if state.history:
-            reports, state.history = [report for waiting in state.history.values() for report in waiting], {}
+            reports = [report for waiting in state.history.values() for report in waiting]
+            state.history = {}
             for report in sorted(reports, key=lambda report: report.time):
                 yield from self._close_before(report)
                 yield from self._add(report)
@@ -47,7 +48,9 @@ class Gatherer:
     def close(self) -> Iterator[list[MemberBar]]:
         state = self.state
         if state.open:
-            bar, state.open, state.closed = list(state.open.values()), {}, True
+            bar = list(state.open.values())
+            state.open = {}
+            state.closed = True
             state.bars += 1
             yield bar
 

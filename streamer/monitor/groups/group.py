@@ -58,7 +58,8 @@ class Group:
         self.held: list[Alert] = []
         self.row: GroupRow | None = None
         self.is_new = True  # it has neither had a bar nor been restored
-        self._in_history, self._unpriced = False, UnpricedState()
+        self._in_history = False
+        self._unpriced = UnpricedState()
         self._start(settings.model)
 
     @property

@@ -164,7 +164,8 @@ def judge_prices(
 ) -> list[Alert]:
     """The `data` alert of a portfolio or a group whose figures lack a holding, or rest on its old price."""
     life, names = AlertLifeCycle(name, "data", state.alert, topic="unpriced"), (*unpriced, *stale)
-    news, state.told = not set(names) <= set(state.told), list(names)
+    news = not set(names) <= set(state.told)
+    state.told = list(names)
     if not names:
         return life.end(time, f"{name} has a price for every holding again.", dated=dated)
     if not news:

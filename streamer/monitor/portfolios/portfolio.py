@@ -207,7 +207,8 @@ class Portfolio:
         members, state = self.members, self.state
         state.open, state.opened_at = period, time
         is_recent = members.has_reported & (members.reported_at >= state.bars - _AWAITED_FOR)
-        self._awaited, self._due = set(is_recent.nonzero()[0].tolist()), -1
+        self._awaited = set(is_recent.nonzero()[0].tolist())
+        self._due = -1
 
     def _find_one_due(self) -> bool:
         """Stop waiting for members whose market is shut, until one is found that is trading."""

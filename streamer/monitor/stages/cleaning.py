@@ -130,9 +130,12 @@ def _preview(state: Cleaning, constants: _Constants, series: Shared, step: Step)
 def _judge(state: Cleaning, constants: _Constants, series: Shared, step: Step) -> bool:
     """Fill in the step's move, and say whether it is to be used."""
     move, suspect, length = step.move, state.suspect, pace_of(step).length
-    start, change, undone = series.time, step.level - series.level, False
+    start = series.time
+    change = step.level - series.level
+    undone = False
     if suspect.is_pending and change:
-        suspect.is_pending, undone = False, _takes_back(suspect, change)
+        suspect.is_pending = False
+        undone = _takes_back(suspect, change)
         if undone:
             start, change = suspect.start, suspect.jump + change
         _conclude_suspect(state, series, step, undone)

@@ -73,7 +73,10 @@ def over_days(state: Nothing, constants: _Constants, series: Shared, step: Step)
     """By the model's own forecast, with the scheduled news that falls in each horizon."""
     if not (_is_due(series, step) and series.forecast > 0):
         return
-    pace, handle, kept, longest = pace_of(step), record_at(step.handle, Handle), forecast_of(series, 0), 1
+    pace = pace_of(step)
+    handle = record_at(step.handle, Handle)
+    kept = forecast_of(series, 0)
+    longest = 1
     for index in range(constants.horizons.count):
         longest = max(longest, math.ceil(horizon_hours(constants.horizons, index, pace) / bar_hours(pace)))
     paths = carray(scratch(_LONGEST_PATH), (1, min(longest, _LONGEST_PATH)), np.float64)
@@ -97,7 +100,8 @@ def over_days(state: Nothing, constants: _Constants, series: Shared, step: Step)
 
 @shared
 def _summed(path: Floats, bars: float) -> float:
-    last, total = min(math.ceil(bars), len(path)), 0.0
+    last = min(math.ceil(bars), len(path))
+    total = 0.0
     for bar in range(last):
         total += path[bar]
     return float(total + (bars - last) * path[last - 1])

@@ -143,7 +143,8 @@ class ModelStage(Stage[Model]):
         return series.objects[MODEL].save()
 
     def restore(self, series: Series, saved: Any) -> None:
-        model, state = None, self.state(series)
+        model = None
+        state = self.state(series)
         if saved is not None:
             model = series.objects.get(MODEL) or series.settings.filter(series.symbol, state.step)
             model.restore(saved)

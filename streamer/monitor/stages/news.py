@@ -102,7 +102,8 @@ def _take_move(state: News, events: Table, series: Shared, step: Step) -> None:
         reaction.key, reaction.sort, reaction.sudden, reaction.added = event.key, event.sort, pace.length, 0.0
         # News that comes while the market is shut is taken in by its first bar.
         reaction.began = start if move.closed and event.moment < start else event.moment - 1
-    usual, added = move.bars * move.factor * bar_hours(pace), 0.0
+    usual = move.bars * move.factor * bar_hours(pace)
+    added = 0.0
     for index in range(reactions.count):
         added += _expected(state, reactions.items[index], pace, seen, now)
         step.news = reactions.items[index].key
@@ -139,7 +140,9 @@ def _end_reactions(state: News, pace: Pace) -> None:
 @shared
 def _within(state: News, events: Table, step: Step, hours: float) -> float:
     """The variance that the events of the next `hours` of trading add, in average hours."""
-    pace, now, added = pace_of(step), state.seen, 0.0
+    pace = pace_of(step)
+    now = state.seen
+    added = 0.0
     for index in range(_count_until(events, now), events.count):
         event = item_of(events, index, _Event)
         if event.moment > now + round(2 * hours * HOUR / pace.day_length + 5) * DAY:

@@ -149,7 +149,10 @@ class OutlookStage(Stage[Forecasting]):
 
 
 def _ahead(series: Series, outlook: Outlook, time: int, bars: int) -> list[tuple[float, float]]:
-    clock, market, pace, path = series.intraday_clock(), series.market_at(time), series.pace, []
+    clock = series.intraday_clock()
+    market = series.market_at(time)
+    pace = series.pace
+    path = []
     length, day_hours = pace.length / HOUR, pace.day_length / HOUR
     for bar in range(1, bars + 1):
         time, hours = next_bar(clock.hours, market, time), bar * length

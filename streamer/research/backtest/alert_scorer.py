@@ -18,7 +18,8 @@ PAUSE = 10  # bars after a scored alert in which another is not scored, so that 
 FEWEST_CASES = 10  # alerts, and episodes, below which two rules cannot be compared
 FEWEST_BARS = 1000  # and bars, of the longest series
 _SHORTEST_BLOCK = 125  # bars
-_Z_RANGE, _HALVINGS = (1.0, 30.0), 20
+_Z_RANGE = (1.0, 30.0)
+_HALVINGS = 20
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,8 @@ def _record(track: Track, start: int, variance: Floats | None) -> tuple[Integers
     returns, truth = track.log_return[seen], math.nan if variance is None else variance[seen]
     ours = (track.volatility**2, track.next_variance, track.value_at_risk, track.log_score, track.pit)
     said = {OURS: [column[seen] for column in ours]} | {name: _baseline(name, track, seen) for name in BASELINES}
-    scored, columns = (seen >= start) & (seen > 0), {}
+    scored = (seen >= start) & (seen > 0)
+    columns = {}
     for name, (estimate, forecast, limit, log_score, pit) in said.items():
         forecast, limit = np.roll(forecast, 1), np.roll(limit, 1)
         with np.errstate(divide="ignore", invalid="ignore"):

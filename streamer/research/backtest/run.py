@@ -47,7 +47,8 @@ def backtest_tapes(
     recorder = TrackRecorder(tapes.settings, OTHER_BUDGETS, detectors)
     stream = tapes.events()
     evidence = Evidence.read(tapes.paths, tapes.options, events, warm_up)
-    alerts, books = [], BookRecords(tapes.settings)
+    alerts = []
+    books = BookRecords(tapes.settings)
     for output in written_to(out, tapes.settings, replay(stream, recorder.monitor), table_format):
         alerts += output.alerts
         books.add(output)

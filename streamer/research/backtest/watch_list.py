@@ -132,7 +132,8 @@ def _rule(sizes: _Sizes, symbols: Sequence[str], count: int, rest: int) -> list[
                 places.append(place)
         return places
 
-    low, high = 1.0, max(float(scores.max()), 1.0)
+    low = 1.0
+    high = max(float(scores.max()), 1.0)
     for _ in range(25):
         middle = (low * high) ** 0.5
         low, high = (middle, high) if len(sent(middle)) > count else (low, middle)

@@ -93,7 +93,9 @@ def _forecast(series: Series, pasts: _Pasts, has_own_horizons: bool) -> SymbolFo
 
 def _ahead(series: Series, horizon: Horizon, shape: ReturnShape, variance: float, squares: Floats) -> HorizonForecast:
     bars, year = hours_in(series.pace, horizon.span, horizon.in_weeks) / series.bar_hours(), series.pace.bars_per_year
-    window, summed, cone = max(round(bars), 1), np.append(0.0, np.cumsum(squares)), {}
+    window = max(round(bars), 1)
+    summed = np.append(0.0, np.cumsum(squares))
+    cone = {}
     realised = np.sqrt(np.maximum(summed[window:] - summed[:-window], 0) / window * year)
     if len(squares) >= _FEWEST_WINDOWS * window:
         cone = dict(zip(map(str, _CONE), np.percentile(realised, _CONE).tolist(), strict=True))

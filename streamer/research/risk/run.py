@@ -78,7 +78,9 @@ def _run(
     portfolio = monitor.groups.portfolios[name]
     batches: list[MemberBars] = []
     portfolio.observer = batches.append
-    signs, rows, alerts = SignWatch(tapes, portfolio), [], []
+    signs = SignWatch(tapes, portfolio)
+    rows = []
+    alerts = []
     events = tapes.events() if as_of is None else until(tapes.events(), as_of, tapes.options.timezone)
     for output in replay(signs.watched(events), monitor):
         books.add(output)

@@ -79,7 +79,8 @@ def _historical(returns: pd.Series, chance: float, least: int) -> tuple[Floats, 
 
 
 def _riskmetrics(returns: pd.Series, chance: float) -> tuple[Floats, Floats]:
-    deviation, quantile = np.sqrt((returns**2).ewm(alpha=1 - _DECAY).mean().to_numpy()), -special.ndtri(chance)
+    deviation = np.sqrt((returns**2).ewm(alpha=1 - _DECAY).mean().to_numpy())
+    quantile = -special.ndtri(chance)
     return quantile * deviation, math.exp(-(quantile**2) / 2) / math.sqrt(2 * math.pi) / chance * deviation
 
 

@@ -38,7 +38,8 @@ def explain(tapes: TapeInput, symbol: str, at: int) -> Explanation:
     if not monitor.has(symbol) or not monitor.status(symbol).row:
         raise InputError(f"{symbol} has no bar that ends by {format_time(at, False)}")
     explanation = _describe(monitor, symbol, notices)
-    explanation.doubted, flags.undoes = bool(flags.suspect), None
+    explanation.doubted = bool(flags.suspect)
+    flags.undoes = None
     for _ in _outputs(monitor, later, events) if flags.suspect else ():
         if flags.undoes is not None:
             break
@@ -70,7 +71,9 @@ def _describe(monitor: Monitor, symbol: str, notices: list[Alert]) -> Explanatio
     status = monitor.status(symbol)
     row = status.row
     assert row is not None
-    time, budget, involved = format_time(row.time, row.dated), None, set()
+    time = format_time(row.time, row.dated)
+    budget = None
+    involved = set()
     for each in monitor.watch_list.budgets():
         threshold, size = each.thresholds[0], monitor.watch_list.table.size(monitor.series_of(symbol)[0].handle)
         unspent = each.state.thresholds[0] if each.state.thresholds else threshold

@@ -114,7 +114,8 @@ class TapeSource:
         """The number of each chunk's first line, and its lines in UTF-8. All but the tape's last end in a line feed."""
         line, rest = 1, b""
         for chunk, following in pairwise(chain(self._as_utf8(None if self.origin else encoding), [None])):
-            text, held = rest + (chunk or b""), b""
+            text = rest + (chunk or b"")
+            held = b""
             if following is not None and text.endswith(b"\r"):
                 text, held = text[:-1], b"\r"  # its line feed may open the next chunk
             if b"\r" in text:

@@ -26,7 +26,9 @@ def find_sources(given: GivenTape, encoding: str | None = None) -> list[TapeSour
     """At least one. A sheet or a JSON document comes as comma-separated text, so every reader of text takes it."""
     if isinstance(given, TapeSource):
         return [given]
-    path, name, copy = Path(given), str(given), None
+    path = Path(given)
+    name = str(given)
+    copy = None
     try:
         if name != "-" and path.is_dir():
             inside = [each.relative_to(path).as_posix() for each in path.rglob("*") if each.is_file()]

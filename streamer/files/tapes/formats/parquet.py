@@ -31,7 +31,8 @@ class Parquet:
         self.header = [["" if name.startswith("__index_level_") else name for name in self._names]]
 
     def chunks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Chunk]:
-        names, done = [self._names[position] for position in wanted], 0
+        names = [self._names[position] for position in wanted]
+        done = 0
         with self._open() as file:
             for rows in file.iter_batches(CELLS_PER_CHUNK // len(names), columns=names, use_threads=False):
                 lines = np.arange(done + 1, done + len(rows) + 1)

@@ -36,7 +36,8 @@ _DECORATED = re.compile(
 def read_numbers(column: Column, decimal: str) -> tuple[Floats, Mask]:
     """The values, NaN where there is none, and which of those cells held something other than a missing-value mark."""
     if not pa.types.is_string(column.type) and not pa.types.is_timestamp(column.type):
-        column, decimal = pc.cast(column, pa.float64(), safe=False), "."
+        column = pc.cast(column, pa.float64(), safe=False)
+        decimal = "."
     if decimal == "." and (floats := cast_whole(column, pa.float64())) is not None:
         return _finite(to_numpy(floats, np.float64, np.nan), np.zeros(len(column), bool))
     values, unreadable = np.full(len(column), np.nan), np.zeros(len(column), bool)

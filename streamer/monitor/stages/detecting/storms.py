@@ -243,7 +243,8 @@ def _raises(state: Storms, constants: _Constants, step: Step) -> bool:
         budgeted = budgeted or not is_fixed
         if own.strength >= own.threshold and (affordable or is_fixed):
             add_reason(step, index, own.strength, own.threshold)
-            told, spent = True, spent or not is_fixed
+            told = True
+            spent = spent or not is_fixed
     if not told and budgeted and usual_pressure >= _RECORD_PRESSURE and variance > earlier:
         add_reason(step, constants.chosen, math.sqrt(variance / earlier) if earlier else size, 1.0)
         told = spent = True
@@ -283,7 +284,8 @@ class StormsStage(ScoringStage[Storms]):
         super().__init__(setup)
         choice = setup.detectors[1]
         assert choice is not None
-        detectors, constants = {name: create(name, setup.settings.own.detectors) for name in _names(setup)}, []
+        detectors = {name: create(name, setup.settings.own.detectors) for name in _names(setup)}
+        constants = []
         self.hold({name: detectors[name] for name in choice.names}, choice.names)
         for name, detector in detectors.items():
             assert detector.storm_scale is not None

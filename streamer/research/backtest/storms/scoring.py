@@ -53,7 +53,9 @@ class StormTest:
         )
 
     def _budgets(self) -> list[StormBudget]:
-        scorer, tracks, marks = self._scorer, [truth.track for truth in self.truths], {1.0: self._marks}
+        scorer = self._scorer
+        tracks = [truth.track for truth in self.truths]
+        marks = {1.0: self._marks}
         for number, trial in enumerate(OTHER_BUDGETS):
             marks[trial.multiple] = scorer.mark([track.time[track.trials[number]] for track in tracks])
         budget = sum(track.budget * track.bars_per_day for track in tracks) / len(tracks)

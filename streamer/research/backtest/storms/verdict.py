@@ -51,7 +51,8 @@ def conclusions(storms: StormScores) -> list[tuple[str, str]]:
 def next_hour(forecasts: HourForecasts) -> str:
     if forecasts.forecasts < _FEWEST_FORECASTS:
         return ""
-    words, two_places = {1: "better than", 0: "not clearly different from", -1: "worse than"}, formatter(".2f")
+    words = {1: "better than", 0: "not clearly different from", -1: "worse than"}
+    two_places = formatter(".2f")
     parts = [
         f"{words[gain.sign]} {BASELINE_NAMES[name]} ({two_places(forecasts.qlike[name])})"
         for name, gain in forecasts.gain_over.items()

@@ -104,7 +104,8 @@ def _possible(
     settings: ResolvedSettings, sets: Sequence[tuple[str, ...]], intraday: bool
 ) -> tuple[list[tuple[str, ...]], dict[tuple[str, ...], str]]:
     possible: dict[frozenset[str], tuple[str, ...]] = {}
-    model, reasons = settings.filter("", 1 / 252), {}
+    model = settings.filter("", 1 / 252)
+    reasons = {}
     for names in sets:
         try:
             by_bars, by_clock = settings.detectors_for(intraday, names)
