@@ -10,7 +10,7 @@ from streamer.common.errors import InputError
 from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.reading import load_closes, load_column
 
-pytestmark = pytest.mark.usefixtures("small_blocks")
+pytestmark = pytest.mark.usefixtures("small_chunks")
 START = 1_700_000_000
 
 
