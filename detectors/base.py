@@ -44,22 +44,22 @@ class Detector(ABC):
 
     @abstractmethod
     def strength(self, recent: RecentBars) -> float:
-        """How strongly the latest bar points to a rise: zero or more, without bound."""
+        """Return how strongly the latest bar points to a rise: zero or more, without bound."""
 
     def threshold(self, rate: float) -> float:
-        """The strength that a typical market passes `rate` times a bar."""
+        """Return the strength that a typical market passes `rate` times a bar."""
         return threshold_at(rate, self.typical_threshold, self.growth)
 
     def score(self, strength: float) -> float:
-        """A strength, in the unit that users see."""
+        """Return a strength, in the unit that users see."""
         return strength
 
     def strength_of(self, score: float) -> float:
-        """The inverse of `score`, or a ValueError for a score that cannot occur."""
+        """Return the inverse of `score`, or a ValueError for a score that cannot occur."""
         return score
 
     def lacks(self, model: type[Filter] | Filter) -> str | None:
-        """What this detector needs and the model does not give."""
+        """Return what this detector needs and the model does not give."""
         return None
 
     def save(self) -> State:

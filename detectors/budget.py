@@ -34,7 +34,7 @@ def typical_rate(own: Calibration, budget: float) -> float:
 
 @shared
 def unspent_rate(own: Calibration, budget: float) -> float:
-    """The typical rate, had the symbol never raised more than its share. It is for the largest move in weeks."""
+    """Return the typical rate, as if the symbol had never overspent its budget. It is for the largest move in weeks."""
     return _AIM * budget * min(max(own.typical / own.raised, 1.0), _MOST_EASING)
 
 

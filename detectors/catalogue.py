@@ -37,7 +37,7 @@ _ONSET_WEIGHT = 12
 
 
 def create(name: str, own: Mapping[str, Detector] | None = None) -> Detector:
-    """A copy of one of the caller's `own` detectors, a built-in one, or a plug-in."""
+    """Return a copy of one of the caller's `own` detectors, a built-in one, or a plug-in."""
     if own and name in own:
         return copy.deepcopy(own[name])
     if name in DETECTORS:
@@ -69,11 +69,11 @@ def is_built_in(detector: Detector) -> bool:
 
 
 def compiled_kernel(detector: Detector) -> Any:
-    """The kernel that gives the detector's strength, or None if that takes Python."""
+    """Return the kernel that gives the detector's strength, or None if that takes Python."""
     return detector.kernel if isinstance(detector, CompiledDetector) and is_built_in(detector) else None
 
 
 def shares(names: Sequence[str]) -> dict[str, float]:
-    """How these detectors divide one budget."""
+    """Return how these detectors divide one budget."""
     weights = {name: _ONSET_WEIGHT if name == "onset" else 1 for name in names}
     return {name: weight / sum(weights.values()) for name, weight in weights.items()}

@@ -56,5 +56,5 @@ class Choice:
 
 
 def detector_key(name: str, fixed: float | None) -> str:
-    """The name of a detector's saved state. With another fixed threshold, the budget is learned afresh."""
+    """Return the name of a detector's saved state. With another fixed threshold, the budget is learned afresh."""
     return f"{name}={fixed!r}" if fixed else name

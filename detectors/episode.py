@@ -45,7 +45,7 @@ def follow(episode: Episode, volatility: float, triggered: bool) -> None:
 
 @shared
 def is_worse(episode: Episode, volatility: float, pressure: float, surprising: bool) -> bool:
-    """Whether a detector that fires again has anything new to say. A `surprising` move beat its forecast."""
+    """Return whether a detector that fires again has anything new to say. A `surprising` move beat its forecast."""
     if episode.bars_since_notice <= _PAUSE:
         dwarfed = pressure >= _FAR_MORE_UNUSUAL * episode.told_pressure
         return surprising and volatility >= (_WORSE if dwarfed else _MUCH_WORSE) * episode.told
@@ -54,7 +54,7 @@ def is_worse(episode: Episode, volatility: float, pressure: float, surprising: b
 
 @shared
 def turns_critical(episode: Episode, volatility: float) -> bool:
-    """Whether a notice now would be the first critical one, and give a clearly higher volatility than the last."""
+    """Return whether a notice now would be the first critical one, with a clearly higher volatility than the last."""
     return not episode.is_critical and volatility >= max(_MUCH_WORSE * episode.before, _WORSE * episode.told)
 
 
@@ -68,7 +68,7 @@ def record_notice(episode: Episode, volatility: float, pressure: float) -> None:
 
 @shared
 def is_over(episode: Episode) -> bool:
-    """A modest rise is soon the new normal, but a large one must last for a whole window."""
+    """Return whether the rise has become the new normal. A large one must last for a whole window first."""
     return episode.bars_since_notice >= (_PAUSE if episode.settled_bars >= _SETTLED_BARS else WINDOW)
 
 

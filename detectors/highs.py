@@ -41,7 +41,7 @@ def add_high(highs: Highs, time: int, level: float, settling: int) -> None:
 
 @shared
 def last_reached(highs: Highs, time: int, level: float, settling: int) -> int:
-    """When the level was last reached. If it never was, that is when the record began."""
+    """Return when the level was last reached. If it never was, that is when the record began."""
     for index in range(highs.fresh.count - 1, -1, -1):
         high = highs.fresh.items[index]
         if high.level >= level and time - high.time >= settling:

@@ -76,7 +76,7 @@ class Decision(Record):
 
 @shared
 def take_bar(state: WatchState, move: float, estimate: object, budget: float) -> bool:
-    """Whether there is enough past to judge the bar. `budget` is in alerts a bar."""
+    """Take in a bar, and return whether there is enough past to judge it. `budget` is in alerts a bar."""
     recent = state.past
     if not see_bar(recent, move, estimate):
         return False

@@ -21,7 +21,7 @@ def levels_table(levels: Sequence[float]) -> Table:
 
 @shared
 def passed_level(levels: Table, passed: float, figure: float) -> float:
-    """The highest level that counts as passed now, or 0. One above `passed` has just been risen through."""
+    """Return the highest level that counts as passed now, or 0. A level above `passed` has only just been crossed."""
     highest = 0.0
     for index in range(levels.count):
         level = item_of(levels, index, _Level).value

@@ -60,7 +60,7 @@ def has_moved(
 
 @shared
 def _follow_extreme(points: Any, previous: PricePoint, now: PricePoint, hours: float, sign: int) -> None:
-    """A full list leaves the new price out, which is the least extreme."""
+    """Keep the prices that could be the window's extreme. A full list leaves out the new, least extreme, one."""
     old = 0
     while old < points.count and points.items[old].clock < now.clock - hours * (1 + 1e-9):
         old += 1

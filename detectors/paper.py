@@ -41,7 +41,7 @@ class _PaperDetector(Detector):
 
     @abstractmethod
     def _compare(self, clouds: list[tuple["Cloud", "Cloud"]]) -> float:
-        """The strength, from each filter's prior and posterior."""
+        """Return the strength, from each filter's prior and posterior."""
 
 
 class PaperHypothesis(_PaperDetector, ProbabilityDetector):

@@ -88,7 +88,7 @@ class RecentBars(Record):
         return see_bar(self, move, estimate)
 
     def largest_square(self) -> float:
-        """Of the returns of the last few weeks, before this one."""
+        """Return the largest squared return of the last few weeks, before this one."""
         return largest_square(self)
 
     def review(self, bars: int, spacing: float) -> None:
@@ -104,7 +104,7 @@ class RecentBars(Record):
 
 @shared
 def see_bar(recent: RecentBars, move: float, estimate: Any) -> bool:
-    """`estimate` has the fields of a `filters.Estimate`."""
+    """Take in one bar. `estimate` has the fields of a `filters.Estimate`."""
     _see_move(recent, move)
     if not estimate.variance >= 0:
         return False
@@ -134,7 +134,7 @@ def largest_square(recent: RecentBars) -> float:
 
 @shared
 def follow_typical_variance(recent: RecentBars, bars: int, spacing: float) -> None:
-    """Someone who wants one alert a day does not want it for the end of a quiet hour."""
+    """Average the variance over the time between budgeted alerts, so that the end of a short calm is no rise."""
     rate = bars / min(recent.estimates, max(spacing, WINDOW)) if recent.lull else 1.0
     recent.typical_log_variance += rate * (math.log(max(recent.last_variance, 1e-100)) - recent.typical_log_variance)
     recent.lull = max(_MOST_LULL * (1 - 2 * WINDOW / spacing), _LEAST_LULL) * math.exp(recent.typical_log_variance)

@@ -133,7 +133,7 @@ class Watch:
 
 
 def upgraded_watch(saved: State) -> State:
-    """A saved watch in today's version. Version 1 did not state its version."""
+    """Return a saved watch in today's version. Version 1 did not state its version."""
     if "version" in saved:
         return saved
     keys, episode = [detector_key(*each) for each in saved["setup"]], saved["episode"]

@@ -91,7 +91,7 @@ class Filter(ABC):
         return 0.0
 
     def forecast(self, horizon: int) -> Floats:
-        """The variance of each of the next `horizon` returns, not annualised; NaN while warming up."""
+        """Return the variance of each of the next `horizon` returns, not annualised; NaN while warming up."""
         if horizon < 1:
             raise ValueError(f"horizon must be at least 1 bar, not {horizon}")
         return self._forecast(horizon)

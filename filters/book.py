@@ -26,7 +26,7 @@ class BookRisk(NamedTuple):
 
 
 def combine(figures: Floats, correlate: Callable[[Floats], Floats], chance: float) -> BookRisk:
-    """`figures` has a row for each holding: its standard deviation, value at risk and expected shortfall.
+    """Combine the holdings' risks. `figures` has each one's standard deviation, value at risk and shortfall.
 
     A short's are negative, and from its own tail. `correlate` multiplies such a table by the correlation matrix.
     """

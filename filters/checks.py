@@ -26,7 +26,7 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
 
 
 def listed(value: Any) -> list[Any]:
-    """A sequence's items, or a lone value as one item."""
+    """Return a sequence's items, or a lone value as one item."""
     value = value.tolist() if hasattr(value, "tolist") else value
     return list(value) if isinstance(value, list | tuple) else [value]
 

@@ -25,7 +25,7 @@ class Quote:
 def black_scholes(
     spot: ArrayLike, strike: ArrayLike, years: ArrayLike, volatility: ArrayLike, rate: float = 0.0, *, put: bool = False
 ) -> Quote:
-    """A European option on a share that pays no dividend. `rate` is compounded continuously.
+    """Price a European option on a share that pays no dividend. `rate` is compounded continuously.
 
     >>> quote = black_scholes(spot=100, strike=110, years=0.1, volatility=0.4, rate=0.05)
     >>> print(f"{quote.price:.3f} {quote.delta:.3f}")
@@ -58,7 +58,7 @@ def hedging_cost(
 
 
 def volatility_until(model: Filter, bars: int) -> float:
-    """The annualised volatility that `model` expects over the next `bars`; NaN while it warms up."""
+    """Return the annualised volatility that `model` expects over the next `bars`; NaN while it warms up."""
     return float(np.sqrt(model.forecast(bars).mean() / model.step))
 
 

@@ -54,11 +54,11 @@ class Likelihood:
     other_starts: Sequence[Values] = ()
 
     def shrunk(self) -> Values:
-        """The best values under a normal prior about the typical ones: sane even on a handful of returns."""
+        """Maximise under a normal prior about the typical values, which gives a sound fit even to a few returns."""
         return self._values(self._search(self._point({}), prior=1.0))
 
     def shrunk_fit(self, model: str, options: dict[str, Any], persistence: Callable[[Values], float]) -> Fit:
-        """`shrunk`, as a `Fit`. It is no maximum of the likelihood, so it has no standard errors."""
+        """Return `shrunk` as a `Fit`. It is no maximum of the likelihood, so it has no standard errors."""
         values = self.shrunk()
         return Fit(
             model=model,
@@ -92,7 +92,7 @@ class Likelihood:
         persistence: Callable[[Values], float],
         doubt: str = "",
     ) -> Fit:
-        """Like `fit`, for a maximum that was found some other way."""
+        """Do as `fit` does, for a maximum that was found some other way."""
         return self._assess(self._point(values), model, options, persistence, doubt)
 
     @cached_property
@@ -139,7 +139,7 @@ class Likelihood:
         return total if math.isfinite(total) else -1e100
 
     def _pinned(self, point: Floats) -> Any:
-        """Which unknowns sit on a bound or a limit."""
+        """Return which unknowns sit on a bound or a limit."""
         rows, room = self._fences
         return (np.abs(point - self._box) < _ON_BOUND).any(axis=0) | rows[room - rows @ point < _ON_BOUND].any(axis=0)
 
@@ -180,7 +180,7 @@ class Likelihood:
         return point if (rows @ point <= room + 1e-7).all() else start
 
     def _derivatives(self, point: Floats, directions: Floats) -> tuple[Floats, Floats]:
-        """Each term's slope along each direction, and minus the total's curvature, by central differences."""
+        """Return each term's slope along each direction, and minus the total's curvature, by central differences."""
         here = self._total(point)
         slopes = []
         bends = []

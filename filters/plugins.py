@@ -14,7 +14,7 @@ Kind: TypeAlias = Literal["model", "detector", "feed", "sink"]
 
 @cache
 def installed(kind: Kind) -> "dict[str, EntryPoint]":
-    """The plug-ins of one kind, by name. None is imported."""
+    """Return the plug-ins of one kind, by name. None is imported."""
     from importlib.metadata import entry_points
 
     return {point.name: point for point in entry_points(group=f"volmon.{kind}s")}

@@ -25,15 +25,15 @@ class ReturnShape(NamedTuple):
 
     @classmethod
     def matching(cls, variance: float, value_at_risk: float, shortfall: float, skew: float = 0.0) -> "ReturnShape":
-        """The shape that has a model's figures at 99%. It is exact for normal and for Student-t returns."""
+        """Return the shape that has a model's figures at 99%. It is exact for normal and for Student-t returns."""
         return matching_shape(tail_table(), variance, value_at_risk, shortfall, skew)
 
     def losses(self, chance: float, short: bool = False) -> tuple[float, float]:
-        """The loss in log return that is passed with this `chance`, and the mean loss beyond it."""
+        """Return the loss in log return that is passed with this `chance`, and the mean loss beyond it."""
         return tail_losses(self, chance, short)
 
     def score(self, log_return: float) -> tuple[float, float]:
-        """The log density of a return, and the probability of one no higher."""
+        """Return the log density of a return, and the probability of one no higher."""
         return score_return(self, log_return)
 
 

@@ -53,7 +53,7 @@ def learn_dynamics(dynamics: VarianceDynamics, surprise: float, before: float, a
 
 @shared
 def shape_over(dynamics: VarianceDynamics, bars: float, variance: float, first: ReturnShape) -> ReturnShape:
-    """Of the sum of the next `bars` returns, whose variance is known and of which the `first` has a shape."""
+    """Return the shape of the sum of the next `bars` returns, from its variance and the shape of the `first`."""
     if bars <= 1:
         return ReturnShape(variance, first.freedom, first.skew, first.mean)
     kept = min(max(1 - dynamics.change / (2 * dynamics.spread + 1e-12), 0.5), 0.995)  # of a change, from bar to bar

@@ -58,7 +58,7 @@ class VarianceModel(Filter):
         """Take one bar, and give the variance of the next return, not annualised; NaN while warming up."""
 
     def simulate(self, bars: int, seed: int = 0) -> Simulation:
-        """A market with a constant volatility of 20% a year."""
+        """Simulate a market with a constant volatility of 20% a year."""
         returns = np.random.default_rng(seed).normal(0, math.sqrt(_TYPICAL_VARIANCE * self.step), bars)
         return Simulation(returns, np.full(bars, _TYPICAL_VARIANCE))
 

@@ -34,7 +34,7 @@ def standing_width(state: Any) -> float:
 
 @kernel
 def densities(state: Any, square: float) -> tuple[float, float]:
-    """Of a fresh break and of a standing one, each times its odds against the members."""
+    """Return the densities of a fresh break and of a standing one, each times its odds against the members."""
     fresh = FRESH_CHANCE * student.density(square, fresh_width(state), FRESH_DEGREES)
     odds = state.break_chance / (1 - state.break_chance)
     return fresh, odds * student.density(square, standing_width(state), STANDING_DEGREES)
@@ -57,7 +57,7 @@ def weigh(state: Any, square: float, members_density: float) -> None:
 
 @kernel
 def ceiling(state: Any, square: float) -> float:
-    """The most variance that a break may forecast after a squared return.
+    """Return the most variance that a break may forecast after a squared return.
 
     A bar that confirms a break may be far smaller than the one that began it. It is then no reason to expect more.
     """

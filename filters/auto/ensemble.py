@@ -68,7 +68,7 @@ def _step(state: Any, step: float, observation: Floats, row: Floats) -> None:
 
 @kernel
 def _bars_covered(state: Any, move: float) -> float:
-    """How many bars a return speaks for.
+    """Return how many bars of trading a return covers.
 
     A price that stands still for long is stale, and one that does so often is coarse. Neither is calm, so their
     zeros speak for no bar, and each move of a coarse price for as many as usually pass between its moves.
@@ -95,7 +95,7 @@ def _start(state: Any) -> None:
 
 @kernel
 def _inside(observation: Floats) -> float:
-    """The variance from open to close: realised, or else Garman and Klass's from the range; NaN without either."""
+    """Return the variance from open to close: realised, or else by Garman and Klass; NaN without either."""
     variance = observation[columns.REALISED]
     if not variance > 0:
         reach = observation[columns.HIGH] - observation[columns.LOW]
@@ -161,7 +161,7 @@ def _weigh(state: Any) -> None:
 
 @kernel
 def _learn_shape(state: Any, standardised: float) -> None:
-    """A step of recursive maximum likelihood for drift and skew, with a t(6) score that outliers cannot sway."""
+    """Update drift and skew by recursive maximum likelihood, with a t(6) score that outliers cannot sway."""
     side = 1.0 if standardised < 0 else -1.0
     pull = 7 * standardised / (4 + standardised**2) / (1 + side * state.skew)
     rate = 1 / (_SHAPE_PRIOR + min(state.steps, _SHAPE_MEMORY))

@@ -42,7 +42,7 @@ _ROOM = 5 * BANK  # enough for any of these three
 
 @kernel
 def log_variance(bank: Any, i: int) -> tuple[float, float]:
-    """The mean and the variance of the sum of a member's three parts."""
+    """Return the mean and the variance of the sum of a member's three parts."""
     own = bank.quick_quick[i] + bank.slow_slow[i] + bank.level_level[i]
     shared = bank.quick_slow[i] + bank.quick_level[i] + bank.slow_level[i]
     return bank.quick[i] + bank.slow[i] + bank.level[i], own + 2 * shared
@@ -136,7 +136,7 @@ def move_on(bank: Any, deviation_from_drift: float, bars: float) -> None:
 
 @kernel
 def _over(bars: float, part: int, persistences: Floats, noises: Floats) -> None:
-    """Each member's persistence and noise of a part, over so many bars."""
+    """Work out each member's persistence and noise of a part, over so many bars."""
     for first in range(0, BANK, OF_A_PACE):
         persistence, noise = PERSISTENCE[first, part], NOISE[first, part]
         if bars != 1:
@@ -148,7 +148,7 @@ def _over(bars: float, part: int, persistences: Floats, noises: Floats) -> None:
 
 @kernel
 def _condition(bank: Any, with_bias: float, evidence: Any) -> None:
-    """The Kalman update, for evidence on the sum of the three parts and `with_bias` times the bias."""
+    """Apply the Kalman update, for evidence on the sum of the three parts and `with_bias` times the bias."""
     for i in range(BANK):
         quick = bank.quick_quick[i] + bank.quick_slow[i] + bank.quick_level[i] + with_bias * bank.quick_bias[i]
         slow = bank.quick_slow[i] + bank.slow_slow[i] + bank.slow_level[i] + with_bias * bank.slow_bias[i]

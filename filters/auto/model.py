@@ -127,7 +127,7 @@ class Auto(Filter):
 
 
 def _upgraded(numbers: Floats, version: int) -> Floats:
-    """A saved state's numbers in today's order. Numbers that no version could have saved stay unfit."""
+    """Return a saved state's numbers in today's order. A state that no version saved is left for a check to refuse."""
     if version == 1 and numbers.ndim == 1 and len(numbers) > _LONG_RUN:
         numbers = np.insert(numbers, _LONG_RUN, numbers[_LONG_RUN])  # it starts from the variance that follows it
     if version < VERSION and numbers.ndim == 1 and len(numbers[_HEAD:]) % (BANK * 24) == 0:

@@ -56,13 +56,13 @@ def pool(state: Any) -> None:
 
 @kernel
 def peak(state: Any) -> float:
-    """The likeliest return; a wider left half puts it above the mean."""
+    """Return the likeliest return; a wider left half puts it above the mean."""
     return float(state.deviation * (state.drift + 2 * MEAN_SIZE * state.skew))
 
 
 @kernel
 def unskewed(state: Any, move: float) -> float:
-    """Where a one-bar move lies in the symmetric mixture."""
+    """Return where a one-bar move lies in the symmetric mixture."""
     distance = move - peak(state)
     return float(distance / (1 + state.skew if distance < 0 else 1 - state.skew))
 
@@ -78,7 +78,7 @@ def score(state: Any, move: float, bars: float, row: Floats) -> None:
 
 @kernel
 def members_density(state: Any, square: float) -> float:
-    """The symmetric mixture's density, were there no breaks."""
+    """Return the density that the symmetric mixture would have without breaks."""
     density = total = 0.0
     for component in range(COMPONENTS - 2):
         weight = state.component_weight[component]
@@ -109,7 +109,7 @@ def describe(state: Any, step: float, row: Floats) -> None:
 
 @kernel
 def _tail_point(state: Any, chance: float) -> float:
-    """Newton's method on the logs of distance and tail, which lie nearly on a line."""
+    """Solve for a quantile by Newton's method on the logs of distance and tail, which lie nearly on a line."""
     distance = 2.65 * math.sqrt(state.next_variance)
     for _ in range(50):
         tail, density = _tail_and_density(state, distance)

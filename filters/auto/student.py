@@ -21,7 +21,7 @@ def density(square: float, width: float, degrees: int) -> float:
 
 @kernel
 def scaled_density(square: float, width: float, degrees: int, normaliser: float) -> float:
-    """The same with its entry of NORMALISER given, and with no branch, so that a loop over it vectorises."""
+    """Return `density` from a given entry of NORMALISER, with no branch, so that a loop over it vectorises."""
     inverse = 1 / (width + square)
     power = width * inverse
     power *= power if degrees > 2 else 1.0
@@ -33,7 +33,7 @@ def scaled_density(square: float, width: float, degrees: int, normaliser: float)
 
 @kernel
 def tail(distance: float, width: float, degrees: int) -> float:
-    """The probability of a value above `distance`."""
+    """Return the probability of a value above `distance`."""
     inverse = 1 / (width + distance * distance)
     series = 0.0
     for term in range(degrees // 2 - 1, -1, -1):
@@ -43,6 +43,6 @@ def tail(distance: float, width: float, degrees: int) -> float:
 
 @kernel
 def tail_sum(distance: float, width: float, degrees: int) -> float:
-    """The integral of x times the density, from `distance` up."""
+    """Return the integral of x times the density, from `distance` up."""
     square = distance * distance
     return (width + square) / (degrees - 1) * density(square, width, degrees)

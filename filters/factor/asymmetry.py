@@ -16,7 +16,7 @@ class Asymmetry(NamedTuple):
 
 
 def asymmetry(returns: ArrayLike) -> Asymmetry:
-    """Of one asset's log returns, less their mean. NaN is a missing return."""
+    """Estimate the asymmetry of one asset's log returns, less their mean. NaN is a missing return."""
     from scipy.stats import ks_2samp
 
     values = np.asarray(returns, np.float64)

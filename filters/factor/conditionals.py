@@ -101,7 +101,7 @@ def shear(
 
 @kernel
 def find_jumps(residuals: Floats, variances: Floats, probability: Floats, size: Floats, chances: Floats) -> None:
-    """The chance that each residual holds a jump. A missing one keeps the prior's."""
+    """Work out the chance that each residual holds a jump. A missing one keeps the prior's."""
     bars, assets = residuals.shape
     for bar in range(bars):
         for asset in range(assets):

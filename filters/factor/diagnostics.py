@@ -6,7 +6,7 @@ from filters.types import Floats
 
 
 def r_hat(draws: Floats) -> Floats:
-    """The spread of all draws over the spread within a half chain: near 1 when the chains agree."""
+    """Return the spread of all draws over the spread within a half chain: near 1 when the chains agree."""
     within, pooled = _variances(_halves(draws))
     return np.sqrt(pooled / within)
 

@@ -48,7 +48,7 @@ def evidence(fit: FactorFit, *, particles: int = 500, runs: int = 4, seed: int =
 
 
 def _blocks(name: str, draws: Draws) -> Iterator[Floats]:
-    """Draws by parameters. A factor's level goes with its loadings, because the one can make up for the other."""
+    """Yield the blocks of parameters. A factor's level goes with its loadings, since one can offset the other."""
     asymmetric, jumps = variant(name)
     assets, factors = draws.loadings.shape[1:]
     for factor in range(factors):

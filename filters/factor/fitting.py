@@ -103,7 +103,7 @@ def fit_factors(
 
 
 def in_user_units(name: str, panel: Panel, draws: Draws) -> dict[str, Floats]:
-    """The draws as the fields of a `FactorModel`, with the assets back in the user's order."""
+    """Return the draws as the fields of a `FactorModel`, with the assets back in the user's order."""
     factors, jumps = panel.loadings.shape[1], variant(name)[1]
     assets = np.argsort(panel.order)
     series = np.concatenate([np.arange(factors), factors + assets])
@@ -121,7 +121,7 @@ def in_user_units(name: str, panel: Panel, draws: Draws) -> dict[str, Floats]:
 
 
 def _summarise(name: str, draws: Floats) -> Iterator[Parameter]:
-    """A line for each number that the sampler was free to move."""
+    """Yield a line for each number that the sampler was free to move."""
     free = np.ptp(draws, axis=(0, 1)) > 0
     values = draws[:, :, free]
     columns = values.mean(axis=(0, 1)), values.std(axis=(0, 1)), effective_size(values), r_hat(values)

@@ -36,7 +36,7 @@ class CovarianceForecast:
         return (self.loadings * self.factor_variances) @ self.loadings.T + np.diag(self.residual_variances)
 
     def average_correlation(self) -> float:
-        """The mean over all pairs of assets that have a forecast."""
+        """Return the mean over all pairs of assets that have a forecast."""
         variances = self.variances
         known = variances > 0
         if (count := int(known.sum())) < 2:

@@ -41,7 +41,7 @@ def solve_upper(root: Floats, vector: Floats) -> None:
 
 @kernel
 def condition(returns: Floats, loadings: Floats, variances: Floats, root: Floats, whitened: Floats) -> float:
-    """The log density of the returns that are not NaN. `variances` has the factors first.
+    """Return the log density of the returns that are not NaN. `variances` has the factors first.
 
     Leaves in `root` the Cholesky root L of the factors' precision, and in `whitened` Lᵀ times their mean.
     """

@@ -36,7 +36,7 @@ class _Guide(NamedTuple):
 def log_likelihood(
     model: FactorModel, returns: ArrayLike, *, particles: int = 500, runs: int = 4, seed: int = 0
 ) -> Likelihood:
-    """Of log returns, bars by assets with NaN for a missing one. The error comes from the spread of the `runs`."""
+    """Estimate the log-likelihood of returns, bars by assets, with NaN for a missing one. `runs` give its error."""
     table = np.ascontiguousarray(returns, np.float64)
     if table.ndim != 2 or table.shape[1] != model.assets or np.isinf(table).any():
         raise ValueError(f"returns must be a table of bars by {model.assets} assets, with finite numbers or NaN")

@@ -61,7 +61,7 @@ def _draw_components(
     precision: Floats,
     shock: Floats,
 ) -> None:
-    """Works a block at a time, one component after another, so that the inner loops use vector instructions."""
+    """Draw the components in batches, one after another, so that the inner loops use vector instructions."""
     weights = np.empty((7, _BLOCK), np.float32)
     logs, gaps, tops = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
     totals = np.empty(_BLOCK, np.float32)
@@ -97,7 +97,7 @@ def _draw_components(
 
 @vector_kernel
 def kalman(linear: Linear, dynamics: Floats, means: Floats, doubts: Floats) -> Floats:
-    """Each series' log-likelihood, up to a constant. Leaves the filtered moments of h - level in the last two."""
+    """Return each series' log-likelihood, up to a constant. The last two arguments get the filtered moments."""
     seen, precision, shock = linear
     bars, count = seen.shape
     mean, doubt, product, total = np.zeros(count), np.empty(count), np.ones(count), np.zeros(count)
@@ -131,7 +131,7 @@ def kalman(linear: Linear, dynamics: Floats, means: Floats, doubts: Floats) -> F
 def draw_paths(
     linear: Linear, dynamics: Floats, means: Floats, doubts: Floats, normals: Singles, paths: Floats
 ) -> None:
-    """The simulation smoother: draw the log variances backwards from what `kalman` left."""
+    """Draw the log variances backwards from what `kalman` left, as the simulation smoother does."""
     bars, count = paths.shape
     for bar in range(bars - 1, -1, -1):
         for series in range(count):

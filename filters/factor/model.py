@@ -95,7 +95,7 @@ class FactorModel:
 
 
 def example_model(name: str = "amsv", assets: int = 10, factors: int = 3, seed: int = 0) -> FactorModel:
-    """The daily market of Vogel (2022), section 7.1, with loadings drawn from `seed`."""
+    """Return the daily market of Vogel (2022), section 7.1, with loadings drawn from `seed`."""
     asymmetric, jumps = variant(name)
     if not 1 <= factors <= assets:
         raise ValueError(f"factors must be between 1 and the {assets} assets, not {factors}")

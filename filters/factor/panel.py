@@ -57,7 +57,7 @@ def _checked(table: ArrayLike, factors: int) -> Floats:
 
 
 def _principal_axes(standardised: Floats, factors: int) -> Floats:
-    """Loadings that explain the correlations between assets, not an asset's own variance."""
+    """Return loadings that explain the correlations between assets, not an asset's own variance."""
     clipped = np.clip(np.nan_to_num(standardised), -4, 4)
     correlations = np.asarray(np.corrcoef(clipped.T)) if clipped.std(axis=0).all() else np.eye(clipped.shape[1])
     for _ in range(30):

@@ -29,7 +29,7 @@ class Priors:
 
 
 def natural(unbounded: Floats) -> Floats:
-    """(level, atanh phi, log sigma, gamma) by series, as (level, phi, sigma, gamma)."""
+    """Convert each series' (level, atanh phi, log sigma, gamma) to (level, phi, sigma, gamma)."""
     dynamics = unbounded.copy()
     dynamics[..., PHI, :] = np.tanh(unbounded[..., PHI, :])
     dynamics[..., SIGMA, :] = np.exp(unbounded[..., SIGMA, :])

@@ -61,7 +61,7 @@ class Chain:
         return normals
 
     def _given_paths(self) -> tuple[Floats, Floats]:
-        """Factor centres and all variances. With asymmetry, the next log variance tells of this bar's factor."""
+        """Return the factors' centres and all variances. With asymmetry, the next log variance informs this factor."""
         count = self.factors.shape[1]
         level, phi, sigma, gamma = natural(self.unbounded)[:, :count]
         centres, variances = np.zeros_like(self.factors), np.exp(self.paths, dtype=np.float32).astype(np.float64)
@@ -84,7 +84,7 @@ class Chain:
             self._rescale(factor, filled[:, factor], weights[:, factor])
 
     def _rescale(self, factor: int, leader: Floats, weights: Floats) -> None:
-        """Grow a factor and its variance while its free loadings shrink: only its leader and the priors can tell."""
+        """Scale a factor up and its free loadings down, which changes only the fit of its leader and the priors."""
         path, loadings = self.factors[:, factor], self.loadings[factor + 1 :, factor]
         rest = leader - self.factors[:, :factor] @ self.loadings[factor, :factor]
         precision = (weights * path) @ path
@@ -128,7 +128,7 @@ class Chain:
         self.jumps[bar, asset] = share * moves + np.sqrt(share * calm) * self._normals(moves)
 
     def _draw_dynamics(self, linear: Linear, tune: bool) -> None:
-        """Random-walk Metropolis on every series at once, with the log variances integrated out."""
+        """Take a random-walk Metropolis step on every series at once, with the log variances integrated out."""
         centre, spread = self._priors.dynamics
 
         def log_posterior(unbounded: Floats) -> Floats:

@@ -17,7 +17,7 @@ def add_mark(ring: Floats, count: float, totals: Floats, spacing: float) -> floa
 
 @kernel
 def totals_at(ring: Floats, count: float, totals: Floats, clock: float, first: int, second: int) -> tuple[float, float]:
-    """Two running totals as they stood at `clock`, interpolated between marks. Before the oldest mark, that mark's."""
+    """Interpolate two running totals at `clock`. Before the oldest mark, return that mark's totals."""
     # The ring starts as zeros, so the entry before its first mark stands for the beginning.
     after, marks = int(count) % len(ring), min(int(count) + 1, len(ring))
     if ring[after - marks, CLOCK] > clock:

@@ -35,7 +35,7 @@ class Outlook(Record):
 
 @shared
 def level_over(outlook: Outlook, hours: float, day_hours: float) -> float:
-    """The variance expected over any horizon, interpolated in the logs of both."""
+    """Return the variance expected over any horizon, interpolated in the logs of both."""
     levels = outlook.log_ten_minutes, outlook.log_hour, outlook.log_day, outlook.log_week
     shorter, before = 0.0, levels[0]
     for horizon in range(len(levels)):

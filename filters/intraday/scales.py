@@ -14,7 +14,7 @@ _TINY = 1e-40
 
 @kernel
 def span(spans: Floats, row: int, day_hours: float) -> float:
-    """A row of SCALES or HORIZONS, in hours."""
+    """Return a row of SCALES or HORIZONS, in hours."""
     return float(spans[row, 0] + spans[row, 1] * day_hours)
 
 
@@ -64,11 +64,11 @@ def describe(state: Any, square: float, pending: float, day_hours: float, logs: 
 
 @kernel
 def last_day(state: Any) -> float:
-    """The mean variance of the last day."""
+    """Return the mean variance of the last day."""
     return float(state.averages[_DAY, SQUARE])
 
 
 @kernel
 def long_run(state: Any) -> float:
-    """The mean variance of the last months."""
+    """Return the mean variance of the last months."""
     return float(state.averages[_MONTHS, SQUARE] + _TINY)

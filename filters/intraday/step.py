@@ -144,7 +144,7 @@ def _forecast(state: Any, horizon: int, start: float, features: Floats, day_hour
 
 @kernel
 def _normal(state: Any, day_hours: float) -> float:
-    """The variance of an average hour over the last days, up to an hour ago, so that a storm is not its own measure."""
+    """Return the variance of an average hour over the last days. The latest hour is left out, as it may be a storm."""
     totals = state.totals
     end = totals[CLOCK] - min(1.0, totals[CLOCK] / 4)
     start = end - NORMAL_DAYS * day_hours
@@ -156,7 +156,7 @@ def _normal(state: Any, day_hours: float) -> float:
 
 @kernel
 def _size(state: Any, hours: float, normal: float) -> float:
-    """The volatility of the last `hours` over their normal. Time before the first step counts as still."""
+    """Return the volatility of the last `hours` over their normal. Time before the first step counts as still."""
     variance, weight = _since(state, hours, VARIANCE)
     return math.sqrt(max(variance, 0.0) / (weight * normal))
 
@@ -170,7 +170,7 @@ def _net_move(state: Any, hours: float, normal: float) -> float:
 
 @kernel
 def _since(state: Any, hours: float, column: int) -> tuple[float, float]:
-    """What a running total has gained in the last `hours`, and their weight for alerts."""
+    """Return what a running total has gained in the last `hours`, and their weight for alerts."""
     totals = state.totals
     then, weight = totals_at(state.minutes, state.minute_count, totals, totals[CLOCK] - hours, column, ALERT_WEIGHT)
     return totals[column] - then, max(totals[ALERT_WEIGHT] - weight, hours)

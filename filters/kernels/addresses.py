@@ -56,7 +56,7 @@ def _call_c(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @_builtin(lambda address: types.voidptr, _as_pointer)
 def pointer(address: int) -> ctypes.c_void_p:
-    """What `numba.carray` takes."""
+    """Return an address as the pointer that `numba.carray` takes."""
     return ctypes.c_void_p(address)
 
 
@@ -72,7 +72,7 @@ def address_of(record: Any) -> int:
 
 @_builtin(lambda record: types.int64, _size)
 def size_of(record: Any) -> int:
-    """The bytes of a record, or of a record's class."""
+    """Return the bytes of a record, or of a record's class."""
     return ctypes.sizeof(record)
 
 
@@ -89,7 +89,7 @@ def call_back(address: int) -> None:
 
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
 def scratch(_: Any, count: Any) -> Any:
-    """For `numba.carray`: room for a constant number of floats on the stack, until the calling kernel returns."""
+    """Reserve a constant number of floats on the stack for `numba.carray`, until the calling kernel returns."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         room = cgutils.alloca_once(builder, context.get_value_type(types.float64), count.literal_value)
@@ -100,7 +100,7 @@ def scratch(_: Any, count: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def local_record(_: Any, kind: Any) -> Any:
-    """A record of a class on the stack, until the calling kernel returns. Its fields have no values yet."""
+    """Return a record of a class on the stack, until the calling kernel returns. Its fields have no values yet."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         room = cgutils.alloca_once(builder, _WORD, -(-kind.dtype.size // 8))
@@ -135,7 +135,7 @@ def call(_: Any, entry: Any, given: Any, like: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def try_call(_: Any, entry: Any, given: Any) -> Any:
-    """The same for a kernel that returns nothing. It gives False if the kernel raised an exception."""
+    """Call a kernel that returns nothing, and return False if it raised an exception."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.not_(_emit_call(context, builder, arguments[0], types.none, given, arguments[1])[0].is_error)

@@ -9,7 +9,7 @@ _ASYMPTOTIC_FROM = 20.0
 
 @kernel
 def log_noncentral_chi_square(x: float, degrees: float, centrality: float) -> float:
-    """The log density at a positive `x`, to about 1e-5, however large the `centrality`."""
+    """Return the log density at a positive `x`, to about 1e-5, however large the `centrality`."""
     order, argument = degrees / 2 - 1, math.sqrt(centrality * x)
     size = math.hypot(order, argument)
     if size < _ASYMPTOTIC_FROM:  # the Bessel function's power series

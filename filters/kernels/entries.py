@@ -19,7 +19,7 @@ _TYPES = {int: types.int64, float: types.float64, Floats: types.float64[:, ::1]}
 
 @cache
 def entry_of(kernel: Any) -> int:
-    """The kernel's address. Its arguments are integers, floats, records or two-dimensional arrays of floats."""
+    """Return the kernel's address. Its arguments are integers, floats, records or two-dimensional arrays of floats."""
     annotations = (each.annotation for each in inspect.signature(kernel.py_func).parameters.values())
     kinds = tuple(_TYPES.get(each) or from_dtype(each.numpy_type) for each in annotations)
     kernel.compile(kinds)

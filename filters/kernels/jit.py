@@ -51,7 +51,7 @@ def shared(function: Function) -> Function:
 
 
 def expanded(function: Function) -> Function:
-    """The same for a small function of any type of record, whose code is written into each kernel that calls it.
+    """Compile a small function of any type of record, whose code is written into each kernel that calls it.
 
     numba names compiled code after numbers that it gives to record types in each process. Two cached versions of one
     function for different records could therefore get the same name, and one would silently replace the other.
@@ -72,7 +72,7 @@ def _compile(function: Function, **options: object) -> Function:
 
 @cache
 def _with_callee(dispatcher_class: type[Any]) -> type[Any]:
-    """A dispatcher whose place in other kernels is taken by a second one, which is much quicker to compile.
+    """Return a dispatcher whose place in other kernels is taken by a second one, which is much quicker to compile.
 
     That one has no entry for Python, which is most of the code of a small kernel. It is cached only as part of its
     callers, and it is not compiled again for each constant that it is called with.
@@ -98,7 +98,7 @@ def _with_callee(dispatcher_class: type[Any]) -> type[Any]:
 
 
 def is_compiled(function: Any) -> bool:
-    """Whether a kernel is loaded, or is in the disk cache."""
+    """Return whether a kernel is loaded, or is in the disk cache."""
     return bool(function.signatures) or (can_be_cached(function) and not function._cache.is_empty())
 
 
@@ -115,7 +115,7 @@ class _Cache:
 
     @classmethod
     def can_replace(cls, original: object) -> bool:
-        """Whether this class has every method of the cache that numba gave a dispatcher."""
+        """Return whether this class has every method of the cache that numba gave a dispatcher."""
         used = {name for name in dir(original) if not name.startswith("_")} - {"enable", "disable"}
         return bool(used) and used <= set(dir(cls))
 
@@ -142,7 +142,7 @@ class _Cache:
         return self._disk and self._disk.cache_path
 
     def is_empty(self) -> bool:
-        """Whether there is a folder to keep the function in, and nothing of it there."""
+        """Return whether there is a folder to keep the function in, and nothing of it there."""
         try:
             return bool(self._disk) and not self._disk._cache_file._load_index()
         except Exception:
@@ -182,7 +182,7 @@ def _announce(outlook: str) -> None:
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:
-    """A hash of the function's file and of every file beside it that it imports, directly or not."""
+    """Return a hash of the function's file and of every file beside it that it imports, directly or not."""
     source = Path(inspect.getfile(function))
     root = source.parents[function.__module__.count(".")]
     found = {source}

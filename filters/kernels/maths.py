@@ -32,14 +32,14 @@ _to_bits = _reinterpretation(types.float32, types.int32)
 
 @inlined
 def clip(x: f32, low: float, high: float | f32) -> f32:
-    """`x` held between two bounds. NaN becomes `low`."""
+    """Return `x` held between two bounds. NaN becomes `low`."""
     x = x if x > f32(low) else f32(low)
     return x if x < f32(high) else f32(high)
 
 
 @inlined
 def exp(x: f32) -> f32:
-    """e to the `x`, which is clipped to about ±80. The relative error is under 3e-7 + 1e-7 |x|."""
+    """Return e to the `x`, which is clipped to about ±80. The relative error is under 3e-7 + 1e-7 |x|."""
     doublings = clip(x * f32(1.4426950408889634), -116, 116)
     whole = np.rint(doublings)
     part = doublings - whole
@@ -51,7 +51,7 @@ def exp(x: f32) -> f32:
 
 @inlined
 def log(x: f32) -> f32:
-    """The natural logarithm of a positive, normal `x`, to a relative error under 4e-7."""
+    """Return the natural logarithm of a positive, normal `x`, to a relative error under 4e-7."""
     bits = _to_bits(x)
     doublings = i32(i32(bits - i32(_SQRT_HALF_BITS)) >> i32(23))
     near_one = _from_bits(i32(bits - i32(doublings << i32(23))))
@@ -63,13 +63,13 @@ def log(x: f32) -> f32:
 
 @inlined
 def sqrt(x: f32) -> f32:
-    """The square root, and 0 for an `x` that rounding has made negative."""
+    """Return the square root, and 0 for an `x` that rounding has made negative."""
     return f32(np.sqrt(x if x > f32(0) else f32(0)))
 
 
 @inlined
 def decayed(x: f32) -> f32:
-    """1 - exp(-x), which keeps its digits for a small positive `x`."""
+    """Return 1 - exp(-x), without losing digits for a small positive `x`."""
     series = x * (f32(1) - x * (f32(1 / 2) - x * (f32(1 / 6) - x * (f32(1 / 24) - x * f32(1 / 120)))))
     return series if x < f32(0.15) else f32(1) - exp(-x)
 

@@ -48,7 +48,7 @@ def fill(target: Any, plain: Any) -> None:
 
 
 def list_counts(dtype: np.dtype[Any], start: int = 0) -> list[tuple[int, int]]:
-    """For each bounded list in a record type: the offset of its count, and its room."""
+    """Return the offset of the count, and the capacity, of each bounded list in a record type."""
     if dtype.names == _LIST_FIELDS:
         return [(start, dtype["items"].shape[0])]
     fields = (dtype.fields or {}).values()

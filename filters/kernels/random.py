@@ -26,7 +26,7 @@ def seed_streams(seed: int) -> Streams:
 
 @inlined
 def uniform(streams: Streams, lane: int) -> f32:
-    """One draw from a lane, strictly between 0 and 1."""
+    """Return one draw from a lane, strictly between 0 and 1."""
     a, b, c, d = streams[lane], streams[LANES + lane], streams[2 * LANES + lane], streams[3 * LANES + lane]
     top_bits = i32(u32(a + d) >> u32(8))
     c, d = u32(c ^ a), u32(d ^ b)
@@ -39,7 +39,7 @@ def uniform(streams: Streams, lane: int) -> f32:
 
 @inlined
 def normal_pair(streams: Streams, lane: int) -> tuple[f32, f32]:
-    """Two independent standard normals from a lane, by the Box-Muller transform."""
+    """Return two independent standard normals from a lane, by the Box-Muller transform."""
     radius = sqrt(f32(-2) * log(uniform(streams, lane)))
     half_angle = (uniform(streams, lane) - f32(0.5)) * f32(np.pi)
     q = half_angle * half_angle
@@ -69,7 +69,7 @@ def fill_normal(streams: Streams, out: Singles) -> None:
 
 @vector_kernel
 def fill_antithetic(streams: Streams, out: Singles) -> None:
-    """Standard normals whose second half mirrors the first: half the work, and a mean with no sampling error."""
+    """Draw standard normals whose second half mirrors the first, which halves the work and makes the mean exact."""
     mirrored = out[out.size - out.size // 2 :]
     fill_normal(streams, out[: out.size - mirrored.size])
     for i in range(mirrored.size):
@@ -91,7 +91,7 @@ def _gamma_attempt(shape: f32, z: f32, u: f32) -> f32:
 def fill_noncentral_chi_square(
     streams: Streams, degrees: Singles, centrality: Singles, out: Singles, scratch: Singles
 ) -> None:
-    """Exact draws for any positive `degrees` and any `centrality`. `scratch` is three rows as long as `out`.
+    """Draw exactly, for any positive `degrees` and any `centrality`. `scratch` is three rows as long as `out`.
 
     The law is a central chi-square with two more degrees for each Poisson arrival before `centrality / 2`. Only the
     first arrival is drawn: it and all later ones add up to two squared normals, one of them shifted.

@@ -86,7 +86,7 @@ class Record(_Structure):
         self.given: object = values, named  # a `Table` among them owns memory, which its copy in this record points to
 
     def as_array(self) -> Any:
-        """The same memory, as a numpy array with no dimensions."""
+        """Return the same memory, as a numpy array with no dimensions."""
         return np.ndarray((), self.numpy_type, memoryview(self).cast("B"))  # type: ignore[arg-type]
 
 
@@ -131,7 +131,7 @@ class Table(Record):
 
 
 def table_of(items: Sequence[Record]) -> Table:
-    """A table of copies of the items. A record that is made with the table as a field keeps them alive."""
+    """Return a table of copies of the items. A record that is made with the table as a field keeps them alive."""
     memory = np.frombuffer(bytearray().join(map(bytes, items)), np.uint8)
     table = Table(memory.ctypes.data, len(items))
     table.given = memory, items
@@ -145,7 +145,7 @@ def item_of(table: Table, index: int, kind: type[Kind]) -> Kind:
 
 @expanded
 def part_of(head: Record, index: int, kind: type[Kind]) -> Kind:
-    """One of the records of a kind that follow `head` in memory."""
+    """Return one of the records of a kind that follow `head` in memory."""
     return record_at(address_of(head) + size_of(head) + index * size_of(kind), kind)
 
 

@@ -41,7 +41,7 @@ _SMALLEST_MOVE, _LARGEST_MOVE = 1e-40, 1e40
 
 
 def place_of(cloud: Singles, streams: Streams, numbers: Floats) -> Integers:
-    """Where a filter's arrays lie, as one row of the `places` that `advance` takes."""
+    """Return where a filter's arrays lie, as one row of the `places` that `advance` takes."""
     return np.array([[cloud.ctypes.data, *cloud.shape, streams.ctypes.data, numbers.ctypes.data]], np.int64)
 
 
@@ -103,7 +103,7 @@ def weigh(cloud: Singles, numbers: Floats, move: f32, bars: f32) -> Weighing:
 
 @inlined
 def _unseen_variance(numbers: Floats) -> float:
-    """What a zero return is taken to hide, in units: a move too small to print, or in a long run a stale price.
+    """Return the variance that a zero return is taken to hide: a move under one tick, or a stale price.
 
     Taken at its word, a run of zeros would drive the variance to nothing, and the next tick would look like a crash.
     """
@@ -112,7 +112,7 @@ def _unseen_variance(numbers: Floats) -> float:
 
 @kernel
 def _begin(cloud: Singles, streams: Streams, numbers: Floats, move: float, bars: float, row: Floats) -> bool:
-    """Ready the cloud for a return. False while returns only set the scale, and their average places the cloud."""
+    """Prepare the particles for a return. Return False while the first returns are only setting the scale."""
     for column in range(row.size):
         row[column] = math.nan
     numbers[at.PRIOR_UNIT] = numbers[at.UNIT]
@@ -151,7 +151,7 @@ def _judge(
 
 @inlined
 def _rival(move: float, variance: float) -> tuple[float, float]:
-    """The density and the cumulative probability of a Student-t with five degrees of freedom."""
+    """Return the density and the cumulative probability of a Student-t with five degrees of freedom."""
     scale = math.sqrt(3 * variance)
     t = move / scale
     bell = 1 / (1 + t * t)
@@ -213,7 +213,7 @@ def _report(cloud: Singles, numbers: Floats, expected: Sums, row: Floats) -> Non
 
 @inlined
 def _log_spread(mean: float, mean_square: float) -> float:
-    """The spread of the logarithm of a lognormal with these moments, up to where its 95% point stops rising."""
+    """Return the spread of the logarithm of a lognormal with these moments, up to where its 95% point stops rising."""
     ratio = mean_square / (mean * mean)
     return min(math.sqrt(math.log(ratio)), columns.BAND_SPREADS) if ratio > 1 else 0.0
 

@@ -70,7 +70,7 @@ def fit_three_halves(returns: ArrayLike, variance: ArrayLike | None, options: di
 
 
 def _sample(model: str, returns: ArrayLike, options: dict[str, Any]) -> tuple[Floats, float]:
-    """The returns and the step, once both they and the options have passed their checks."""
+    """Return the returns and the step, once both they and the options have passed their checks."""
     step = create(model, **options).step
     moves = as_returns(returns)
     require(moves, _LEAST_RETURNS, model)
@@ -115,7 +115,7 @@ def _fit(
 
 
 def _first_mass(variances: Floats, mean: float) -> Floats:
-    """The lognormal that a diffusion's particles start from, on nodes with these variances."""
+    """Return the lognormal that a diffusion's particles start from, on nodes with these variances."""
     logs = np.log(variances / mean)
     return np.asarray(np.exp(-((logs / UNKNOWN_START + UNKNOWN_START / 2) ** 2) / 2) * np.abs(np.gradient(logs)))
 
@@ -145,7 +145,7 @@ def _heston(moves: Floats, step: float, values: Values) -> Floats:
 
 
 def _implicit_step(values: Values, step: float) -> tuple[float, float, float]:
-    """The damping, the floor and the size of the shock in the step of `filters.particle.three_halves`."""
+    """Return the damping, the floor and the size of the shock in the step of `filters.particle.three_halves`."""
     damping = 1 / (2 + values["kappa"] * values["theta"] * step)
     floor = (values["kappa"] + 0.75 * values["xi"] ** 2) * step * damping
     return damping, floor, values["xi"] / 2 * math.sqrt(step) * damping
@@ -166,7 +166,7 @@ def _hidden_three_halves(moves: Floats, step: float, values: Values) -> Floats:
 
 
 def _observed_three_halves(moves: Floats, path: Floats, step: float, values: Values) -> Floats:
-    """The joint log density of each return but the first, and of the variance after it."""
+    """Return the joint log density of each return but the first, and of the variance after it."""
     damping, floor, shock = _implicit_step(values, step)
     rho, y, variances = values["rho"], path**-0.5, path[:-1] * step
     z = (moves[1:] - values["mu"] * step + variances / 2) / np.sqrt(variances)

@@ -22,7 +22,7 @@ _CHANGE = 250
 
 
 def simulate_garch_set(name: str, bars: int = 500, seed: int = 0, step: float = DAY) -> Simulation:
-    """A fresh path of one of `GARCH_SETS`. The variance beside each return is the one it was drawn with."""
+    """Return a fresh path of one of `GARCH_SETS`. The variance beside each return is the one it was drawn with."""
     variance, variances = _FIRST_VARIANCE, np.empty(bars)
     noise = np.random.default_rng(seed).standard_normal(bars)
     for bar, z in enumerate(noise.tolist()):

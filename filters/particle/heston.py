@@ -65,7 +65,7 @@ class Heston(Diffusion):
 
     @classmethod
     def fit(cls, returns: ArrayLike, **options: Any) -> Fit:
-        """Maximum likelihood from log returns (not percent) that are `step` years long."""
+        """Fit by maximum likelihood, to log returns (not percent) that are `step` years long."""
         return fit_heston(returns, options)
 
     def _variance_ahead(self, cloud: Floats, bar: int) -> Floats:

@@ -31,7 +31,7 @@ class Lattice(NamedTuple):
     lean: float
 
     def log_densities(self, returns: Floats) -> Floats:
-        """The log density of each return, given those before it."""
+        """Return the log density of each return, given those before it."""
         spacing = self.nodes[1] - self.nodes[0]
         aims = (self.aims - self.nodes[0]) / spacing
         densities = np.empty(len(returns))

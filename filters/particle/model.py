@@ -102,7 +102,7 @@ class ParticleFilter(Filter):
 
     @abstractmethod
     def _variance_ahead(self, cloud: Floats, bar: int) -> Floats:
-        """What each particle expects of the variance of the return `bar` bars ahead, in units."""
+        """Return what each particle expects of the variance of the return `bar` bars ahead, in units."""
 
     def _configure(self, priors: Sequence[Prior]) -> None:
         """Take the parameters' priors in the order of their rows, once the model's own settings are in place."""
@@ -129,7 +129,7 @@ def choice(name: str, value: str, choices: Sequence[str]) -> int:
 
 
 def _aligned_zeros(rows: int, width: int) -> Singles:
-    """Zeros that start on a cache line, since a vector load across two lines costs double."""
+    """Return zeros that start on a cache line, since a vector load across two lines costs double."""
     spare = np.zeros(rows * width + 16, np.float32)
     start = -spare.ctypes.data % 64 // 4
     return spare[start : start + rows * width].reshape(rows, width)

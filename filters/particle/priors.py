@@ -56,5 +56,5 @@ def prior_of(name: str, given: Given, domain: Domain, unbounded: Callable[[Float
 
 
 def middle(given: Given, typical: float) -> float:
-    """One value that stands for a parameter, for a simulation."""
+    """Return one value that stands for a parameter, for a simulation."""
     return typical if given is None else float(np.mean(given))

@@ -16,7 +16,7 @@ _KEPT = 0.96  # of its distance from the cloud's mean, a parameter keeps this mu
 
 @vector_kernel
 def renew(cloud: Singles, streams: Streams, numbers: Floats) -> None:
-    """Resample, then part the copies of each learned parameter."""
+    """Resample, then jitter the copies of each learned parameter so that they differ."""
     count = cloud.shape[1]
     scratch, parents = cloud[at.DRAWS], cloud[at.DRAWS + 1].view(np.int32)
     if numbers[at.RESAMPLER] == SYSTEMATIC:
@@ -40,7 +40,7 @@ def renew(cloud: Singles, streams: Streams, numbers: Floats) -> None:
 
 @inlined
 def _jitter(cloud: Singles, streams: Streams, numbers: Floats, row: int) -> None:
-    """Liu and West's kernel, whose noise shrinks as the cloud learns, with a drift to the prior so it never sets."""
+    """Apply Liu and West's kernel. A slow drift towards the prior keeps the parameters from freezing."""
     values, noise = cloud[row], cloud[at.DRAWS]
     total = squares = 0.0
     for i in range(values.size):

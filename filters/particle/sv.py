@@ -112,7 +112,7 @@ class StochasticVolatility(ParticleFilter):
 
     @classmethod
     def fit(cls, returns: ArrayLike, **options: Any) -> Fit:
-        """Maximum likelihood by an exact filter. The drift is 0 unless `mu` is given, and estimated if it is None."""
+        """Fit by maximum likelihood. The drift is 0 unless `mu` is given, and is estimated if `mu` is None."""
         return fit_sv(returns, options)
 
     def _variance_ahead(self, cloud: Floats, bar: int) -> Floats:

@@ -29,7 +29,7 @@ _LOSSES, _SHORTFALLS = _tabulate()
 
 @inlined
 def tail_losses(spread: float) -> tuple[float, float]:
-    """Both losses, in standard deviations, for this `spread` of the log variance."""
+    """Return both losses, in standard deviations, for this `spread` of the log variance."""
     position = spread / _SPREADS[1] if spread < _SPREADS[-1] else _SPREADS.size - 1.0
     below = min(int(position), _SPREADS.size - 2)
     part = position - below

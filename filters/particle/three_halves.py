@@ -118,7 +118,7 @@ class ThreeHalves(Diffusion):
 
     @classmethod
     def fit(cls, returns: ArrayLike, variance: ArrayLike | None = None, **options: Any) -> Fit:
-        """Maximum likelihood from log returns alone, or with the annualised `variance` observed after each."""
+        """Fit by maximum likelihood, to log returns alone or with the annualised `variance` observed after each."""
         return fit_three_halves(returns, variance, options)
 
     def _long_run_variance(self) -> float:
@@ -136,7 +136,7 @@ class ThreeHalves(Diffusion):
 
 
 def _mean_reciprocal(degrees: Floats, centrality: Floats) -> Floats:
-    """The integral of the chi-square's Laplace transform, by Gauss-Laguerre quadrature."""
+    """Return the integral of the chi-square's Laplace transform, by Gauss-Laguerre quadrature."""
     rate = degrees - 2 + centrality
     t = np.outer(2 / rate, _NODES)
     return np.asarray(np.exp(centrality[:, None] / 2 * (t + np.expm1(-t))) @ _WEIGHTS / rate)

@@ -6,7 +6,7 @@ from filters.variance_model import Bar
 
 
 def gap(bar: Bar) -> float:
-    """From the previous close to the open; zero if the open is unknown."""
+    """Return the move from the previous close to the open, or zero if the open is unknown."""
     return 0.0 if math.isnan(bar.open) else bar.open
 
 
@@ -15,12 +15,12 @@ def body(bar: Bar) -> float:
 
 
 def parkinson(bar: Bar) -> float:
-    """Parkinson (1980): (high - low)² / (4 ln 2)."""
+    """Return the estimate of Parkinson (1980): (high - low)² / (4 ln 2)."""
     return (bar.high - bar.low) ** 2 / (4 * math.log(2)) if _has_range(bar) else body(bar) ** 2
 
 
 def garman_klass(bar: Bar) -> float:
-    """Garman and Klass (1980): (high - low)² / 2 - (2 ln 2 - 1) (close - open)²."""
+    """Return the estimate of Garman and Klass (1980): (high - low)² / 2 - (2 ln 2 - 1) (close - open)²."""
     if not _has_range(bar):
         return body(bar) ** 2
     high, low = _extremes(bar)
@@ -28,7 +28,7 @@ def garman_klass(bar: Bar) -> float:
 
 
 def rogers_satchell(bar: Bar) -> float:
-    """Rogers and Satchell (1991): (high - open)(high - close) + (low - open)(low - close). A drift does not bias it."""
+    """Return (high - open)(high - close) + (low - open)(low - close), after Rogers and Satchell (1991)."""
     if not _has_range(bar):
         return body(bar) ** 2
     high, low = _extremes(bar)

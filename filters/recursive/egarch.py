@@ -37,14 +37,14 @@ class Egarch(Family):
         super().__init__(step, (p, q), mu, omega, {"alpha": alpha, "gamma": gamma, "beta": beta}, errors, nu)
 
     def _omega(self, variance: float, pull: float) -> Unknown:
-        """As it would be if the returns had a mean square of one, so that the search is the same in any units."""
+        """Return omega for returns with a mean square of one, so that the search is the same in any units."""
         return Unknown(0.0, 0.5 * max(pull, 0.02))
 
     def _decode(self, values: Values, variance: float) -> Values:
         return super()._decode(values, variance) | {"omega": values["omega"] + self._pull(values) * math.log(variance)}
 
     def _limits(self, shrunk: bool) -> list[Limit]:
-        """On line, no large move may lower the variance: that makes the next z larger still, and feeds on itself."""
+        """A large move must not lower the variance, or the next z is larger still and the filter diverges."""
         limits = [*super()._limits(shrunk), Limit(dict.fromkeys(self._lag_names["beta"], -1.0), 1.0)]
         alpha, gamma = self._lag_names["alpha"][0], self._lag_names["gamma"][0]
         return limits + [Limit({alpha: -1, gamma: side}, 0) for side in (-1, 1) if shrunk]

@@ -34,5 +34,5 @@ class Ewma(Recursive):
         return mean_square(rows[: first_move + min(len(rows) // 20, 50)])
 
     def _persistence(self, values: Values) -> float:
-        """Of a return's weight in the average."""
+        """Return the share of a return's weight in the average that is left a bar later."""
         return values["decay"]

@@ -76,7 +76,7 @@ class Family(Recursive):
         return Unknown(0.0, first.scale, -first.high if self._logarithmic else first.low, first.high) if lag else first
 
     def _lag_unknowns(self) -> dict[str, Unknown]:
-        """Typical values make room for given ones, so that together they still die out."""
+        """Typical values of the free lags shrink so that, together with the given lags, shocks still die out."""
         unknowns = {n: self._lag_unknown(s, lag) for s, names in self._lag_names.items() for lag, n in enumerate(names)}
         shares = self._persistence_weights()
         room = max(0.99 - sum(share * self._given.get(name, 0) for name, share in shares.items()), 0.0)
@@ -90,7 +90,7 @@ class Family(Recursive):
         return {name: share for stem, share in self._carries.items() for name in self._lag_names[stem]}
 
     def _pull(self, values: Values) -> float:
-        """One minus the persistence."""
+        """Return one minus the persistence."""
         return 1 - sum(share * values[name] for name, share in self._persistence_weights().items())
 
     def _unknowns(self, variance: float) -> dict[str, Unknown]:
@@ -111,7 +111,7 @@ class Family(Recursive):
         return [Limit(weights, _MOST_LEARNED_PERSISTENCE if free else 1.0)]
 
     def _other_starts(self, variance: float) -> Sequence[Values]:
-        """A market with a shorter memory, and one with next to none."""
+        """Return two more starts for the search: a market with a shorter memory, and one with almost none."""
         betas = self._lag_names["beta"][:1]
         if not betas or self._persistence_weights().keys() & self._given.keys():
             return ()

@@ -35,6 +35,6 @@ class Gjr(Family):
         super().__init__(step, (p, q), mu, omega, {"alpha": alpha, "gamma": gamma, "beta": beta}, errors, nu)
 
     def _limits(self, shrunk: bool) -> list[Limit]:
-        """A fall, too, may not have a negative weight."""
+        """The weight of a fall may not be negative either."""
         pairs = zip(self._lag_names["alpha"], self._lag_names["gamma"], strict=True)
         return super()._limits(shrunk) + [Limit({alpha: -1, gamma: -1}, 0) for alpha, gamma in pairs]

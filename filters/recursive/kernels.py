@@ -114,7 +114,7 @@ def drive(
 
 @kernel
 def score(observations: Floats, mu: float, nu: float, variances: Floats, out: Floats) -> None:
-    """Each return's log density, under errors of unit variance: Student-t, or normal when `nu` is infinite."""
+    """Work out each return's log density, under Student-t errors of unit variance, or normal if `nu` is infinite."""
     normal = math.isinf(nu)
     constant = -0.5 * math.log(2 * math.pi)
     if not normal:

@@ -68,7 +68,7 @@ class Recursive(Filter):
 
     @classmethod
     def fit(cls, returns: ArrayLike, *, shrink: bool = False, **options: Any) -> Fit:
-        """Maximum likelihood. `shrink` pulls the estimates towards typical values, which suits a short sample."""
+        """Fit by maximum likelihood. `shrink` pulls towards typical values, which suits a short sample."""
         model, checked = cast(Recursive, create(cls.name, **options)), as_returns(returns)
         if not model._all_unknowns(1.0):
             return super().fit(returns)
@@ -107,11 +107,11 @@ class Recursive(Filter):
 
     @abstractmethod
     def _unknowns(self, variance: float) -> dict[str, Unknown]:
-        """The parameters, for returns with this mean square."""
+        """Return the parameters, for returns with this mean square."""
 
     @abstractmethod
     def _equation(self, values: Values) -> tuple[float, Floats]:
-        """The recursion's omega and weights."""
+        """Return the recursion's omega and weights."""
 
     def _limits(self, shrunk: bool) -> Sequence[Limit]:
         return ()
@@ -120,11 +120,11 @@ class Recursive(Filter):
         return ()
 
     def _decode(self, values: Values, variance: float) -> Values:
-        """From the coordinates of the search to the parameters."""
+        """Convert the coordinates of the search to the parameters."""
         return values | {"nu": 1 / values["nu"]} if "nu" in values else values
 
     def _first_variance(self, rows: Floats, mu: float) -> float:
-        """Where a fit starts the recursion."""
+        """Return where a fit starts the recursion."""
         return mean_square(rows, mu)
 
     def _persistence(self, values: Values) -> float:
@@ -228,7 +228,7 @@ class Recursive(Filter):
 
 
 def _clusters(returns: Floats) -> bool:
-    """Whether the size of a return is correlated, at the 1% level, with the mean size of the ten before it."""
+    """Return whether the size of a return is correlated, at the 1% level, with the mean size of the ten before it."""
     sizes = np.abs(returns) / np.abs(returns).mean() - 1
     recent = np.convolve(sizes, np.ones(10))[: len(sizes) - 1]
     return bool(sizes[1:] @ recent > 2.33 * math.sqrt(10 * len(sizes)) * sizes.var())

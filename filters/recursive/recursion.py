@@ -61,7 +61,7 @@ class Recursion:
         return math.exp(columns.BAND_SPREADS * math.sqrt(2 * min(max(gain, 0.01), 1)) / 2)
 
     def start(self, variance: float) -> Floats:
-        """The lags after a past in which every variance and squared shock was `variance`."""
+        """Return the lags after a past in which every variance and squared shock was `variance`."""
         variance = max(variance, self.floor)
         lags = np.empty_like(self.weights)
         lags.T[:] = (0, 0, math.log(variance)) if self.logarithmic else (variance, variance / 2, variance)
@@ -69,7 +69,7 @@ class Recursion:
         return lags
 
     def track(self, observations: Floats, lags: Floats) -> Floats:
-        """Two rows: each return's variance as forecast, and the next bar's once it is known."""
+        """Return two rows: each return's variance as forecast, and the next bar's once it is known."""
         variances = np.empty((2, len(observations)))
         kernels.track(observations, self.mu, self.omega, self.weights, self.logarithmic, self.floor, lags, variances)
         return variances
@@ -80,7 +80,7 @@ class Recursion:
         return scores
 
     def running(self, lags: Floats) -> Running:
-        """What the kernels of `stepping` need of it. The caller adds what else they are to use."""
+        """Return what the kernels of `stepping` need of it. The caller adds what else they are to use."""
         return Running(
             *(self.omega, self.mu, self.errors.nu, self.floor, self._band, *self.errors.tail, self.logarithmic),
             order=lags.shape[1],
@@ -92,7 +92,7 @@ class Recursion:
         kernels.describe(variances, self.mu, step, self._band, self.errors.tail, table)
 
     def convexity(self, bars: int) -> Floats:
-        """How far the mean variance lies above the one with no news, after 0, 1, ... `bars` random shocks."""
+        """Return how far the mean variance lies above the one with no news, after 0, 1, ... `bars` random shocks."""
         responses = np.zeros((bars + self.weights.shape[1], 2))  # of the level, to a unit of size and of sign
         responses[: self.weights.shape[1]] = self.weights[[SIZE, SIGN]].T
         for bar in range(bars):
@@ -105,7 +105,7 @@ class Recursion:
         return np.array([np.abs(errors) - kernels.MEAN_SIZE, errors])
 
     def simulate(self, lags: Floats, bars: int, seed: int) -> tuple[Floats, Floats]:
-        """Returns, and the variance of the bar after each."""
+        """Simulate returns, and the variance of the bar after each."""
         out = np.empty((2, bars))
         kernels.drive(self.errors.draw(bars, seed), self.omega, self.weights, self.logarithmic, self.floor, lags, out)
         return out[0] + self.mu, out[1]

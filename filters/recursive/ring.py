@@ -32,7 +32,7 @@ class ReturnRing:
         return taken
 
     def collect(self, retry_soon: bool) -> Floats:
-        """The rows kept, oldest first. Learning is no longer due."""
+        """Return the rows kept, oldest first. Learning is no longer due."""
         count = self.counts.item(COUNT)
         kept = min(count, CAPACITY)
         self.counts[DUE_AT] = count + max(_SHORTEST_WAIT, 0 if retry_soon else kept // 5)
@@ -49,7 +49,7 @@ class ReturnRing:
 
 
 def lessons(rows: Floats) -> Floats:
-    """`rows` without what would mislead a fit for years: the zeros of a shut market, and the excess of a freak move."""
+    """Return `rows` without a closed market's zeros, and with freak moves clipped, which would bias a fit for years."""
     position = np.arange(len(rows))
     moved = rows[:, columns.RETURN] != 0
     if not moved.any():
@@ -63,6 +63,6 @@ def lessons(rows: Floats) -> Floats:
 
 
 def mean_square(rows: Floats, mu: float = 0.0) -> float:
-    """The mean squared shock per bar."""
+    """Return the mean squared shock per bar."""
     shocks = rows[:, columns.RETURN] - mu * rows[:, columns.BARS]
     return float(shocks @ shocks / rows[:, columns.BARS].sum())

@@ -37,5 +37,5 @@ class Rolling(Recursive):
         return 0.0, np.outer([1 / self._window, 0.0, 0.0], np.ones(self._window))
 
     def _persistence(self, values: Values) -> float:
-        """Such that the half-life is half the window."""
+        """Return the persistence whose half-life is half the window."""
         return math.pow(0.5, 2 / self._window)

@@ -44,7 +44,7 @@ def baum_welch(returns: ArrayLike, start: Chain, fixed: Collection[str] = ()) ->
 
 
 def assess(returns: Floats, chain: Chain, fixed: Collection[str]) -> Fit:
-    """Standard errors and a verdict for a fitted chain."""
+    """Return standard errors and a verdict for a fitted chain."""
     states, deviation = range(len(chain.mu)), float(returns.std())
     moves = [[f"transitions[{i + 1}][{j + 1}]" for j in states] for i in states]
     names = {stem: [f"{stem}[{state + 1}]" for state in states] for stem in ("mu", "variances")}

@@ -24,7 +24,7 @@ class Chain:
 
     @classmethod
     def typical(cls, states: int, variance: float) -> Self:
-        """Lasting states about an overall `variance`. The wild ones lie further from it, because they are rarer."""
+        """Return lasting states about an overall `variance`. The wild ones are rarer, and so lie further off."""
         ratios = np.geomspace(0.5, 2 * states, states)
         leave = (1 - TYPICAL_STAY) / (states - 1)
         transitions = np.where(np.eye(states, dtype=bool), TYPICAL_STAY, leave)
@@ -56,19 +56,19 @@ class Chain:
         return type(self)(self.mu[order], self.variances[order], transitions, self.initial[order])
 
     def log_densities(self, returns: ArrayLike) -> Floats:
-        """Of each return, given those before it."""
+        """Return the log density of each return, given those before it."""
         return self._forward(as_returns(returns))[1]
 
     def forward(self, returns: ArrayLike) -> Floats:
-        """Each bar's state probabilities, given the returns up to it."""
+        """Return each bar's state probabilities, given the returns up to it."""
         return self._forward(as_returns(returns))[0]
 
     def forward_backward(self, returns: ArrayLike) -> Floats:
-        """Each bar's state probabilities, given all the returns. It uses the future, so not for a back-test."""
+        """Return each bar's state probabilities, given all the returns. It uses the future, so not for a back-test."""
         return self.expectations(as_returns(returns))[0]
 
     def viterbi(self, returns: ArrayLike) -> Integers:
-        """The likeliest sequence of states, given all the returns."""
+        """Return the likeliest sequence of states, given all the returns."""
         checked = as_returns(returns)
         path, origins = np.empty(len(checked), np.int64), np.empty((len(checked), len(self.mu)), np.int64)
         with np.errstate(divide="ignore"):
@@ -78,7 +78,7 @@ class Chain:
         return path
 
     def expectations(self, returns: Floats) -> tuple[Floats, Floats, float]:
-        """The smoothed probabilities, the expected count of each transition, and the log-likelihood."""
+        """Return the smoothed probabilities, the expected count of each transition, and the log-likelihood."""
         probabilities, densities = self._forward(returns)
         counts = np.zeros_like(self.transitions)
         kernels.backward(self.transitions, probabilities, counts)

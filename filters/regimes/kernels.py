@@ -13,7 +13,7 @@ _TINY = 1e-200  # no state is ever ruled out, so that no return is impossible
 
 @inlined
 def weigh(value: float, mu: Floats, variances: Floats, bars: float, prior: Floats, posterior: Floats) -> float:
-    """Bayes' rule for one return that spans `bars`. Gives its log density, however far out it lies."""
+    """Apply Bayes' rule to one return that spans `bars`, and return its log density, however far out it lies."""
     nearest = math.inf
     for state in range(len(mu)):
         posterior[state] = min((value - mu[state] * bars) ** 2 / (2 * variances[state] * bars), 1e300)
@@ -30,7 +30,7 @@ def weigh(value: float, mu: Floats, variances: Floats, bars: float, prior: Float
 
 @inlined
 def carry(probabilities: Floats, transitions: Floats, out: Floats) -> None:
-    """The state probabilities one transition later."""
+    """Move the state probabilities on by one transition."""
     for to in range(len(out)):
         total = 0.0
         for origin in range(len(out)):
@@ -112,7 +112,7 @@ def viterbi(
 def score_each(
     returns: Floats, mu: Floats, variances: Floats, transitions: Floats, initial: Floats, out: Floats
 ) -> None:
-    """The log-likelihood of each of many models, which are stacked along the first axis."""
+    """Work out the log-likelihood of each of many models, which are stacked along the first axis."""
     probabilities, densities = np.empty((len(returns), mu.shape[1])), np.empty(len(returns))
     for model in range(len(out)):
         forward(returns, mu[model], variances[model], transitions[model], initial[model], probabilities, densities)

@@ -31,7 +31,7 @@ def _below(z: float) -> float:
 
 @kernel
 def _passage(model: Floats, bars: float, out: Floats, scratch: Floats) -> None:
-    """The transition probabilities over `bars`; a fraction of a bar goes that share of the way."""
+    """Work out the transition probabilities over `bars`; a fraction of a bar goes that share of the way."""
     states, left = len(model), min(bars, _LONGEST_GAP)
     for origin in range(states):
         for to in range(states):
@@ -121,7 +121,7 @@ def _log_moments(weights: Floats, model: Floats, step: float) -> tuple[float, fl
 
 @kernel
 def _tail(weights: Floats, model: Floats) -> tuple[float, float]:
-    """The value at risk and expected shortfall of a mixture of normals, by Newton's method inside a bracket."""
+    """Return the value at risk and expected shortfall of a mixture of normals, by Newton's method inside a bracket."""
     low, high = math.inf, -math.inf
     for state in range(len(model)):
         own = model[state, MU] - 2.3263478740408408 * math.sqrt(model[state, VARIANCE])  # the state's own 1% point

@@ -46,7 +46,7 @@ class _Sequences:
         return type(self)(self.last[rows], self.squares[rows], self.moves[rows])
 
     def extended(self, square: float) -> Self:
-        """One bar longer. A new state always takes the next free name, so no sequence is another renamed."""
+        """Return the sequences one bar longer. A new state takes the next free name, so none is another one renamed."""
         used = np.count_nonzero(self.bars, axis=1)
         parent, state = np.nonzero(np.arange(self.squares.shape[1]) <= used[:, None])
         longer, row = self.pick(parent), np.arange(len(parent))
@@ -66,7 +66,7 @@ class _Sequences:
 
 
 def count_sequences(bars: int, states: int) -> int:
-    """Sequences that differ by more than the names of their states: the Bell number when `states` is `bars`."""
+    """Count the sequences that differ by more than the names of their states: the Bell number if `states` is `bars`."""
     ways = [1] + [0] * states  # by the number of states used
     for _ in range(bars):
         ways = [0] + [used * ways[used] + ways[used - 1] for used in range(1, states + 1)]

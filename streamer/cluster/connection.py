@@ -116,7 +116,7 @@ class NatsConnection:
                 return answer
 
     async def find(self, request: Callable[[], Awaitable[Result]]) -> Result | None:
-        """`retry`, for something that may not exist."""
+        """Do as `retry` does, for something that may not exist."""
 
         async def ask() -> Result | None:
             with contextlib.suppress(NotFoundError):

@@ -48,7 +48,7 @@ def decode_head(data: bytes) -> CheckpointHead:
 
 
 def encode_checkpoint(checkpoint: PartitionCheckpoint, part_bytes: int) -> Iterator[bytes]:
-    """An index's length, the index, and the symbols' states end to end. It is made in parts, to save memory."""
+    """Encode the index's length, the index, and the symbols' states end to end, in parts to save memory."""
     sizes = {symbol: len(state) for symbol, state in checkpoint.states.items()}
     index = encode_state(asdict(checkpoint) | {"version": CLUSTER_CHECKPOINT.version, "states": {}, "sizes": sizes})
     waiting = bytearray()

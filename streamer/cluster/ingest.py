@@ -39,7 +39,7 @@ class TickPublisher:
         self._second, self._held_up = 0, False
 
     def publish(self, events: list[Event]) -> None:
-        """On the monitor's thread. It returns when the servers have the events, and meanwhile the queue fills."""
+        """Publish from the monitor's thread, and return when the servers have the events. Meanwhile the queue fills."""
         now, shares = time.time_ns(), self._router.split(events)
         if now // SECOND != self._second:  # a group's wait for a silent member is timed by the messages
             self._second, shares = now // SECOND, {partition: [] for partition in self._router.with_groups} | shares
@@ -123,7 +123,7 @@ class IngestNode:
         return self.daemon.why_not_ready() or ("NATS is out of reach" if self._nats.faults.detail else None)
 
     def why_unhealthy(self) -> str | None:
-        """While NATS is away, a restart would only lose the ticks that wait."""
+        """An absent NATS does not count as unhealthy, since a restart would only lose the ticks that wait."""
         return None if self._nats.faults.detail else self.daemon.why_unhealthy()
 
     def gauges(self) -> Iterator[Gauge]:

@@ -19,7 +19,7 @@ _CHECK_SECONDS = 0.2
 
 
 def feeds_key(setup: DaemonSetup) -> str:
-    """The same for processes whose `[[feeds]]` tables are the same, once their variables are filled in."""
+    """Return a key that is equal for processes with equal `[[feeds]]` tables, once their variables are filled in."""
     stated = repr([_stated(table) for table in setup.config.feeds])
     with contextlib.suppress(InputError):
         stated = expand(stated)
@@ -27,7 +27,7 @@ def feeds_key(setup: DaemonSetup) -> str:
 
 
 def _stated(table: msgspec.Struct) -> list[tuple[str, bytes]]:
-    """Without the keys that have their defaults, so that a release with a new key gives the same."""
+    """Leave out the keys that have their defaults, so that a release with a new key gives the same result."""
     fields = (field for field in msgspec.structs.fields(table) if getattr(table, field.name) != field.default)
     values = {"type": table.__struct_config__.tag} | {field.name: getattr(table, field.name) for field in fields}
     return [

@@ -23,7 +23,7 @@ class RepeatFilter:
         self._inherited: set[int] = set()  # delivered by an earlier worker, and still to come up again here
 
     def resume(self, waiting: list[tuple[str, int, Alert]], told: list[int]) -> list[tuple[str, int, Alert]]:
-        """Of a checkpoint's undelivered alerts, those that were not delivered since."""
+        """Return those of a checkpoint's undelivered alerts that were not delivered since."""
         self.uncovered, delivered = {key(alert) for _, _, alert in waiting}, set(told)
         self._inherited = delivered - self.uncovered
         return [entry for entry in waiting if key(entry[2]) not in delivered]
@@ -40,5 +40,5 @@ class RepeatFilter:
         return self.uncovered - {key(alert) for runner in self._outbox.runners.values() for _, alert in runner.waiting}
 
     def told(self) -> list[int]:
-        """What a successor need not send. Nothing is known to be delivered before the sinks are in use."""
+        """Return what a successor need not send. Nothing is known to be delivered before the sinks are in use."""
         return sorted(self._inherited | (self.delivered() if self._outbox.runners else set()))[:_MOST_TOLD]

@@ -31,7 +31,7 @@ class Router:
         return self._place(self._homes.get(symbol) or self._rest or symbol)
 
     def split(self, events: Iterable[Event]) -> dict[int, list[Event]]:
-        """Each partition's share, in order."""
+        """Return each partition's share, in order."""
         shares: defaultdict[int, list[Event]] = defaultdict(list)
         for event in events:
             places = np.array([self.partition(symbol) for symbol in event.symbols], np.int64)
@@ -46,7 +46,7 @@ class Router:
 
 
 def encoded_pieces(message: Message, most_bytes: int) -> Iterator[tuple[bytes | None, int]]:
-    """`message` in pieces that fit, each with its count of ticks. None stands for one that can never fit."""
+    """Yield `message` in pieces that fit, each with its count of ticks. None stands for one that can never fit."""
     data, events = encode_message(message), message.events
     if len(data) <= most_bytes:
         yield data, sum(len(event) for event in events if isinstance(event, Batch))
@@ -66,7 +66,7 @@ def encoded_pieces(message: Message, most_bytes: int) -> Iterator[tuple[bytes | 
 
 
 def _select(event: Event, rows: Integers) -> Event:
-    """Some of a batch's ticks, or of a clock's symbols."""
+    """Return some of a batch's ticks, or of a clock's symbols."""
     if isinstance(event, Clock):
         return Clock(event.time, [event.symbols[row] for row in rows.tolist()])
     return event.select(rows)

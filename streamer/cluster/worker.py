@@ -175,7 +175,7 @@ class WorkerNode:
                 pause = await self._save(lease)
 
     async def _save(self, lease: PartitionLease) -> float:
-        """Returns the processor time for which the monitor was held up. It goes on while the checkpoint is sent."""
+        """Return the processor time for which the monitor was held up. It goes on while the checkpoint is sent."""
         async with self._feeding:
             started, effort, newest = time.time(), time.process_time(), self._newest
             outbox, settled = self.daemon.outbox.contents(), self._repeats.delivered()

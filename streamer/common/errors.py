@@ -20,7 +20,7 @@ def check_call(what: str, function: Callable[..., Any], /, *arguments: Any, **ke
 
 @contextlib.contextmanager
 def as_input_error(prefix: str = "") -> Iterator[None]:
-    """For a block whose ValueError can only come from what the user gave."""
+    """Turn a ValueError into an InputError, around code that can only fail on what the user gave."""
     try:
         yield
     except ValueError as error:

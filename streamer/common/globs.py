@@ -18,6 +18,6 @@ def matches(pattern: str, symbol: str) -> bool:
 
 
 def best_match(patterns: Iterable[str], symbol: str) -> str | None:
-    """The symbol's own name if it is among `patterns`, or else the longest that it matches."""
+    """Return the symbol's own name if it is among `patterns`, or else the longest that it matches."""
     fitting = (pattern for pattern in patterns if matches(pattern, symbol))
     return max(fitting, key=lambda pattern: (pattern == symbol, len(pattern)), default=None)

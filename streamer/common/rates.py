@@ -29,13 +29,13 @@ class AlertRate:
         return cls(float(match[1]), periods[0])
 
     def counts(self) -> tuple[float, float, float]:
-        """The alerts in a year, in a day and in an hour. Only one of them is not 0."""
+        """Return the alerts in a year, in a day and in an hour. Only one of them is not 0."""
         yearly = self.count * _IN_A_YEAR.get(self.period, 0)
         return yearly, self.count * (self.period == "day"), self.count * (self.period == "hour")
 
 
 def budget_name(text: str | None) -> str | None:
-    """A budget as its events name it. One that cannot be read is an InputError.
+    """Return a budget as its events name it. One that cannot be read is an InputError.
 
     >>> budget_name("2.0 per d"), budget_name("none")
     ('2/day', None)

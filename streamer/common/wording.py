@@ -7,7 +7,7 @@ _MOST_LISTED, _LONGEST_LISTED = 8, 40
 
 
 def printable(text: str) -> str:
-    r"""`text` on one line, with nothing in it that a terminal would obey.
+    r"""Return `text` on one line, with nothing in it that a terminal would obey.
 
     >>> print(printable("A\x1b[2J\n"))
     A\x1b[2J\n
@@ -20,7 +20,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def listed(names: Sequence[str]) -> str:
-    """As in "A, B and C". A long list is cut short, and so is a long name."""
+    """Join names as in "A, B and C". A long list is cut short, and so is a long name."""
     shown = list(map(_shortened, names[:_MOST_LISTED]))
     if len(names) > _MOST_LISTED:
         shown.append(f"{len(names) - _MOST_LISTED:,} more")
@@ -39,7 +39,7 @@ def _shortened(name: str) -> str:
 
 
 def formatted(value: float, spec: str) -> str:
-    """`format`, with a dash for a value that is not finite."""
+    """Format a value, with a dash for one that is not finite."""
     return format(value, spec) if math.isfinite(value) else "-"
 
 
@@ -61,7 +61,7 @@ def move_text(move: float, absolute: bool) -> str:
 
 
 def size_text(size: float, absolute: bool) -> str:
-    """A volatility or a loss: in the series' own units where its moves are absolute.
+    """Write a volatility or a loss, in the series' own units where its moves are absolute.
 
     >>> size_text(0.614, False), size_text(0.614, True)
     ('61%', '0.614')
@@ -87,7 +87,7 @@ def money(amount: float, currency: str | None) -> str:
 
 
 def price_text(price: float) -> str:
-    """Five significant digits, or all the whole ones.
+    """Write a price with five significant digits, or all the whole ones.
 
     >>> price_text(5890.2), price_text(1.02804), price_text(104231.5), price_text(0.0000123456)
     ('5,890', '1.028', '104,232', '0.000012346')
@@ -100,7 +100,7 @@ def price_text(price: float) -> str:
 
 
 def table_lines(rows: Sequence[Sequence[str]], sides: str = "<") -> Iterator[str]:
-    """Padded columns. `sides` aligns the first ones, each by < or >, and the rest are aligned to the right."""
+    """Yield padded lines. `sides` aligns the first columns, each by < or >; the rest align to the right."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     specs = [f"{side}{width}" for side, width in zip(sides.ljust(len(widths), ">"), widths, strict=True)]

@@ -26,20 +26,20 @@ from streamer.sinks.routes import BudgetPolicy
 def build_monitor(
     settings: Settings, own: OwnObjects = NO_OBJECTS, trials: Sequence[Trial] = (), budgets: Collection[str] = ()
 ) -> Monitor:
-    """Raises InputError for settings that cannot work. Of a whole configuration, only the monitor's keys are used."""
+    """Raise InputError for settings that cannot work. Of a whole configuration, only the monitor's keys are used."""
     return Monitor(
         Settings(**{key: getattr(settings, key) for key in Settings.__struct_fields__}), own, trials, budgets
     )
 
 
 def budget_policy(config: Config) -> BudgetPolicy:
-    """A cluster's worker sees only part of the list, and the default budget would hide the detectors that one chose."""
+    """There is no default budget in a cluster, whose workers see part of the list, or if the user chose detectors."""
     default = None if config.cluster or config.budget or config.detectors or config.thresholds else DEFAULT_BUDGET
     return BudgetPolicy(budget_name(config.budget), default, partial(passes_any_budget, always=config.always))
 
 
 def has_budget(config: Config) -> bool:
-    """Whether one is set, for all sinks or for any."""
+    """Return whether a budget is set, for all sinks or for any."""
     return any(budget_name(each.budget) for each in (config, *config.sinks))
 
 
@@ -66,7 +66,7 @@ def _zone(timezone: str | None, calendar: str | None) -> str:
 
 
 def feed_bar(monitor: Monitor, feed: FeedConfig) -> int | None:
-    """The longest bar from which those of all the feed's symbols can be built; None if none are built."""
+    """Return the longest bar from which those of all the feed's symbols can be built; None if none are built."""
     patterns = symbol_patterns(feed) or [""]
     own = [symbol for symbol in monitor.settings.symbols if any(matches(each, symbol) for each in patterns)]
     return math.gcd(*filter(None, map(monitor.bar_length, [*patterns, *own]))) or None

@@ -20,7 +20,7 @@ _RULES = """\
 
 
 def starter_config(feeds: Sequence[str], sinks: Sequence[str], zone: str, state_dir: str, bar: str | None) -> str:
-    """`zone` is the reader's. Raises InputError for a feed or a sink that cannot be understood."""
+    """Write a first configuration for a reader in `zone`. A feed or sink that is not understood is an InputError."""
     parts = [
         "# Check this file with: volmon run --config FILE --check. ${NAME} in a url is taken from the environment.\n",
         f"# What is learned, the history of alerts and the silences are kept here.\n{_toml(state_dir=state_dir)}",

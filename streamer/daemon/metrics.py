@@ -38,7 +38,7 @@ class Metrics:
         ProcessCollector(namespace="volmon", registry=self._registry)
 
     async def render(self, with_positions: bool = False) -> AsyncIterator[bytes]:
-        """The text in parts, since all of it can be hundreds of megabytes. Other work goes on between them."""
+        """Yield the text in parts, since all of it can be hundreds of megabytes. Other work goes on between them."""
         snapshot = self._snapshot = await self._daemon.runner.snapshot()
         own, standing = generate_latest(self._registry), snapshot.standing
         counts, most = dict(self._daemon.outbox.counts), self._daemon.setup.config.http.metric_symbols
@@ -135,5 +135,5 @@ def _family(name: str, meaning: str, values: Mapping[Any, float | None], *labels
 
 
 def _wildest(standing: StatusTable) -> Integers:
-    """Places, with those in alert first, so that a rule on `alert_firing` does not lose one as it calms down."""
+    """Rank the series with those in alert first, so that a rule on `alert_firing` keeps one as it calms down."""
     return np.lexsort((-np.nan_to_num(standing.table["row"]["times_normal"]), ~standing.is_alert()))

@@ -16,7 +16,7 @@ from streamer.schema.formats import NewerFormatError
 
 
 def foreseen_restarts(setup: DaemonSetup) -> list[str]:
-    """A sentence for each consequence, with its symbols. A state from a later volmon is an InputError."""
+    """Return a sentence for each consequence, with its symbols. A state from a later volmon is an InputError."""
     if not setup.config.state_dir or not (file := state_file(Path(setup.config.state_dir))).path.is_file():
         return []
     symbols: defaultdict[str, list[str]] = defaultdict(list)

@@ -117,7 +117,7 @@ class DaemonSetup:
         self.bar_grid = self._common_bar([_ANY_SYMBOL, *config.symbols])  # 0: no bars are built
 
     def wants(self, symbol: str) -> bool:
-        """Whether some feed may bring `symbol`."""
+        """Return whether some feed may bring `symbol`."""
         return bool(self.open_feeds) or symbol in self.listed
 
     def calendar_ends(self) -> list[tuple[str, int]]:
@@ -196,7 +196,7 @@ def configured_sinks(config: Config) -> list[ConfiguredSink]:
 
 
 def _digest_time(config: Config) -> tuple[int, tzinfo] | None:
-    """The minute of the day, and its zone."""
+    """Return the minute of the day, and its zone."""
     if config.digest is None:
         return None
     with naming_key("digest.at"):

@@ -29,7 +29,7 @@ class FeedReceiver(Protocol):
     def ticks(self, ticks: Sequence[Tick], *, dated: bool = False) -> None: ...
 
     def history(self, batch: Batch) -> None:
-        """Past bars, which are never merged or dropped. The batch's flags say what they are for."""
+        """Hand over past bars, which are never merged or dropped. The batch's flags say what they are for."""
 
     def reached(self, clock: Clock) -> None:
         """All that these symbols had up to that time has been sent, so their bars can close."""
@@ -53,7 +53,7 @@ class FeedReceiver(Protocol):
         """The time of the symbol's latest observation in the checkpoint that was restored, or since; else None."""
 
     def recall(self, key: str) -> FeedNote | None:
-        """What this feed last gave to `remember`, in this run or an earlier one."""
+        """Return what this feed last gave to `remember`, in this run or an earlier one."""
 
     def remember(self, key: str, note: FeedNote) -> None: ...
 
@@ -61,7 +61,7 @@ class FeedReceiver(Protocol):
         """Say how far the fetching of history is, and which symbols wait for it. `holding`: ticks are kept back."""
 
     async def unwatched(self, symbols: Collection[str]) -> None:
-        """The feed's rules no longer choose these symbols."""
+        """The feed's selectors no longer choose these symbols."""
 
 
 class Feed(Protocol):

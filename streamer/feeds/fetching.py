@@ -19,7 +19,7 @@ _DAYS_OF_CLOSES = 3653
 
 
 async def fetch_past(feed: Feed, days: int | None, show: Callable[[str], None]) -> list[Batch]:
-    """The last `days`, or else what a warm start would have. Raises InputError."""
+    """Fetch the last `days`, or else as much as a warm start would. A failure is an InputError."""
     try:
         if isinstance(feed, PolledFeed):
             return await _closes(feed, days)

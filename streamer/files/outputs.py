@@ -73,7 +73,7 @@ class OutputFolder:
             writing.result()
 
     def _open_table(self, name: str) -> Callable[[Any], None]:
-        """The function that writes its rows."""
+        """Return the function that writes its rows."""
         file, sheet = self._open(file_name(name, self._format)), SHEETS.get(name)
         if self._format == "parquet":
             from streamer.files import tables
@@ -87,7 +87,7 @@ class OutputFolder:
         return lambda rows: file.writelines(map(_sheet_line, rows) if sheet else self._lines(Rows.of(rows)))
 
     def _lines(self, rows: Rows) -> Iterator[bytes]:
-        """Many at a time."""
+        """Format many rows at a time."""
         if not rows:
             return
         columns = [rows.column(attrgetter("time")), rows.column(attrgetter("dated"))]
@@ -118,7 +118,7 @@ def write_json(value: msgspec.Struct, path: Path) -> None:
 
 @lru_cache(maxsize=1 << 17)
 def text_cell(text: str) -> bytes:
-    """A CSV cell that a spreadsheet takes as text, and never as a formula.
+    """Return a CSV cell that a spreadsheet takes as text, and never as a formula.
 
     >>> text_cell("EUR"), text_cell("=1+1"), text_cell("a,b")
     (b'EUR', b"'=1+1", b'"a,b"')
@@ -131,12 +131,12 @@ def text_cell(text: str) -> bytes:
 
 
 def number_cells(numbers: Sequence[float]) -> bytes:
-    """CSV cells that read back exactly. NaN is an empty cell."""
+    """Return CSV cells that read back exactly. NaN is an empty cell."""
     return _cells(_encoder.encode(numbers))
 
 
 def _time_cells(times: Integers, dated: NDArray[np.bool_]) -> list[bytes]:
-    """As `format_time` writes them."""
+    """Write times as `format_time` does."""
     if dated.any() != dated.all() or (times % SECOND).any():
         return [text.encode() for text in map(format_time, times.tolist(), dated.tolist())]
     cells = (times // SECOND).astype("datetime64[s]").astype("S20")

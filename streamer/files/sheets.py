@@ -44,7 +44,7 @@ def _groups(output: Output) -> Iterator[Line]:
 
 
 def _members(output: Output) -> Iterator[Line]:
-    """Those that have a forecast."""
+    """Yield a line for each member that has a forecast."""
     for row in output.groups:
         for symbol, residual, exposures in zip(row.members, row.residual_volatilities, row.exposures, strict=False):
             if not math.isnan(residual):
@@ -69,5 +69,5 @@ SHEETS = {
 
 
 def sheets_in(output: Output) -> list[str]:
-    """The sheets that the output belongs in, even if it has no line for one yet."""
+    """Return the sheets that the output belongs in, even if it has no line for one yet."""
     return [GROUPS, MEMBERS] * bool(output.groups) + [PORTFOLIOS] * bool(output.portfolios)

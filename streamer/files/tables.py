@@ -17,12 +17,12 @@ _ROWS_IN_A_GROUP = 50_000
 
 
 def time_column(times: ArrayLike, dated: bool) -> Any:
-    """Nanoseconds since 1970 as times in UTC. Bare dates are midnights with no zone."""
+    """Return nanoseconds since 1970 as times in UTC. Bare dates are midnights with no zone."""
     return pa.array(np.asarray(times, np.int64), pa.timestamp("ns", None if dated else "UTC"))
 
 
 def estimates_table(columns: Mapping[str, Callable[[Row], float]], parts: Sequence[Sequence[Row]], dated: bool) -> Any:
-    """The columns of estimates.csv, from the rows of several outputs."""
+    """Return the columns of estimates.csv, from the rows of several outputs."""
     filled = [Rows.of(part) for part in parts if part]
 
     def joined(read: Callable[[Row], Any]) -> Any:
@@ -38,7 +38,7 @@ def estimates_table(columns: Mapping[str, Callable[[Row], float]], parts: Sequen
 
 
 def sheet_table(sheet: Sheet, parts: Sequence[Sequence[Line]], dated: bool) -> Any:
-    """The columns of a group's or a portfolio's file."""
+    """Return the columns of a group's or a portfolio's file."""
     lines = [line for part in parts for line in part]
     table = {"time": time_column([line.time for line in lines], dated)}
     for part in "names", "numbers", "notes", "later_numbers":

@@ -29,7 +29,7 @@ _LOWEST = 0.01
 
 
 def slots_for(length: int) -> int:
-    """A slot for each bar of the day, or five minutes a slot for bars shorter than a minute."""
+    """Return a slot for each bar of the day, or five minutes a slot for bars shorter than a minute."""
     return round(DAY / length) if length >= MINUTE else DAY // (5 * MINUTE)
 
 
@@ -91,7 +91,7 @@ def integrate(factors: Singles, summed: Any) -> None:
 
 @kernel
 def _level(factors: Singles, today_sums: Singles, today_counts: Singles) -> float:
-    """The variance of the day's average bar, with its wildest bars clipped. 0 if there were none."""
+    """Return the variance of the day's average bar, with its wildest bars clipped. 0 if there were none."""
     level, bars = math.inf, _total(today_counts)
     for _ in range(4):  # the first round clips nothing
         squares = 0.0

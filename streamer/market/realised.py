@@ -12,7 +12,7 @@ SPIKE = 12.0  # a lone price this many mean moves from both its neighbours is a 
 
 
 def slots_in(bar: int) -> int:
-    """Five seconds a slot in a one-minute bar, a minute in an hour, five minutes in a day."""
+    """Return the number of slots: five seconds each in a one-minute bar, a minute in an hour, five minutes in a day."""
     return min(max(12, math.isqrt(bar // SECOND)), 288)
 
 

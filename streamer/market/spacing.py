@@ -58,7 +58,7 @@ def _review(length: int, gaps: list[int]) -> int:
 
 
 def _tidy(gap: int) -> int:
-    """The round length that a gap stands for, given weekends, holidays and stamps that jitter."""
+    """Return the round length that a gap stands for, given weekends, holidays and stamps that jitter."""
     if 20 * HOUR <= gap < 4.5 * DAY:
         return DAY
     if 5.5 * DAY <= gap < 8.5 * DAY:

@@ -83,13 +83,13 @@ class MarketTables:
 
 @shared
 def zone_offset(market: Market, time: int) -> int:
-    """What to add to `time` for the local time."""
+    """Return what to add to `time` for the local time."""
     return item_of(market.offsets, max(count_before(market.offsets, time + 1, size_of(_Entry)) - 1, 0), _Entry).value
 
 
 @shared
 def session_from(market: Market, time: int) -> tuple[int, int]:
-    """The open and the close of the first session that has not closed before `time`."""
+    """Return the open and the close of the first session that has not closed before `time`."""
     session = item_of(
         market.sessions, min(count_before(market.sessions, time, size_of(_Entry)), market.sessions.count - 1), _Entry
     )
@@ -98,7 +98,7 @@ def session_from(market: Market, time: int) -> tuple[int, int]:
 
 @shared
 def count_before(table: Table, time: int, size: int) -> int:
-    """Of a table whose records have this size, and begin with a time that rises."""
+    """Count the records before a time, in a table whose records have this size and begin with a rising time."""
     low, high = 0, table.count
     while low < high:
         middle = (low + high) // 2
@@ -110,7 +110,7 @@ def count_before(table: Table, time: int, size: int) -> int:
 
 @shared
 def local_day(market: Market, time: int) -> int:
-    """The market's day, counted from 1970. A time at midnight is taken for a bare date, which is in no zone."""
+    """Return the market's day, counted from 1970. A time at midnight is taken for a bare date, which is in no zone."""
     return (time + (zone_offset(market, time) if time % DAY else 0)) // DAY
 
 
@@ -134,7 +134,7 @@ def has_five_day_week(pace: Pace) -> bool:
 
 @shared
 def hours_in(pace: Pace, span: int, in_weeks: bool) -> float:
-    """A span in hours of trading. Its days are trading days, and a week has as many as the market's has."""
+    """Return a span in hours of trading. Its days are trading days, and a week has as many as the market's has."""
     days = span / DAY
     if in_weeks and has_five_day_week(pace):
         days *= 5 / 7
@@ -156,7 +156,7 @@ def is_weekend(day: int) -> bool:
 
 @shared
 def trading_days_between(pace: Pace, first: int, last: int) -> int:
-    """How many closes after the day `first` it takes to reach the day `last`. Both count from 1970."""
+    """Return how many closes after the day `first` it takes to reach the day `last`. Both count from 1970."""
     if not has_five_day_week(pace):
         return last - first
     days = (last - first) // 7 * 5 + is_weekend(last)

@@ -9,7 +9,7 @@ AHEAD, BEHIND = 10, 60  # bars
 
 
 def mean_behind(values: Floats, bars: int = BEHIND) -> Floats:
-    """The mean of the `bars` values before each one; NaN where there are fewer."""
+    """Return the mean of the `bars` values before each one; NaN where there are fewer."""
     means = np.full(len(values), np.nan)
     if len(values) > bars:
         means[bars:] = np.convolve(values[:-1], np.full(bars, 1 / bars), "valid")

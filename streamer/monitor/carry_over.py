@@ -27,23 +27,23 @@ _FEWEST_BARS = 100  # to rebuild a bar size from; with fewer, a venue's candles 
 
 
 def series_in(checkpoint: bytes) -> list[SeriesState]:
-    """With their states as plain data."""
+    """Return the series in a checkpoint, with their states as plain data."""
     return list(map(with_plain_states, SYMBOL.read(decode_state(checkpoint), SymbolState).series))
 
 
 def latest_row(state: SeriesState) -> State | None:
-    """Of a series from `series_in`."""
+    """Return the latest row of a series from `series_in`."""
     shared = state.now.plain[SHARED]
     return shared["row"] if shared["has_row"] else None
 
 
 def fits(saved: Sequence[SeriesState], wanted: Sequence[ResolvedSettings]) -> bool:
-    """Whether every saved series can go on as it is."""
+    """Return whether every saved series can go on as it is."""
     return all(any(state.settings == each.identity for each in wanted) for state in saved)
 
 
 def consequences(saved: Sequence[SeriesState], wanted: Sequence[ResolvedSettings]) -> list[str]:
-    """What `carry_over` would do, in words. Each sentence lacks its subject, the symbol."""
+    """Return what `carry_over` would do, in words. Each sentence lacks its subject, the symbol."""
     by_bar = {state.settings["bar"]: state.settings for state in saved}
     said = []
     for each in wanted:
@@ -65,7 +65,7 @@ def consequences(saved: Sequence[SeriesState], wanted: Sequence[ResolvedSettings
 def carry_over(
     symbol: str, saved: Sequence[SeriesState], wanted: Sequence[ResolvedSettings], kept: KeptPrices
 ) -> bytes:
-    """A checkpoint that fits `wanted`. If nothing can be kept, that is a ValueError."""
+    """Return a checkpoint that fits `wanted`. If nothing can be kept, that is a ValueError."""
     by_bar = {state.settings["bar"]: state for state in saved}
     states: list[SeriesState] = []
     finest = min(saved, key=lambda state: int(state.settings["bar"]))
@@ -120,7 +120,7 @@ def _change_model(stages: StagesState, warm: StagesState) -> None:
 
 
 def _replayed(symbol: str, source: SeriesState, new: ResolvedSettings, kept: KeptPrices) -> SeriesState | None:
-    """What a new series makes of the bars that are kept of an old one."""
+    """Return what a new series makes of the bars that are kept of an old one."""
     if (row := latest_row(source)) is None:
         return None
     times, prices = kept(series_name(symbol, source.bar))

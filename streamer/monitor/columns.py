@@ -36,7 +36,7 @@ _OF_A_HORIZON = {
 
 
 def columns_for(settings: Settings) -> tuple[Column, ...]:
-    """The columns that a monitor with these settings fills. Every output gets its columns here."""
+    """Return the columns that a monitor with these settings fills. Every output gets its columns here."""
     columns: list[Column] = []
     is_left_out = {"bar": not settings.has_several_bars(), "implied_volatility": not settings.has_implied()}
     for field, annotation in Row.__annotations__.items():
@@ -62,5 +62,5 @@ def _horizon_figure(number: int, row: Row) -> float:
 
 
 def csv_columns(settings: Settings) -> dict[str, Callable[[Row], float]]:
-    """What follows the time and the symbol in estimates.csv: each column's name, and how to read it."""
+    """Return what follows the time and the symbol in estimates.csv: each column's name, and how to read it."""
     return {column.name: column.read for column in columns_for(settings) if column.csv}

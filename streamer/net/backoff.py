@@ -11,7 +11,7 @@ class Backoff:
         self._floor = shortest
 
     def delay(self, lasted: float = 0.0) -> float:
-        """The next wait, after a connection that worked for `lasted` seconds.
+        """Return the next wait, after a connection that worked for `lasted` seconds.
 
         Connecting is not enough to start afresh: a server that accepts and then hangs up would be hammered.
         """

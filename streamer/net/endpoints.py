@@ -49,7 +49,7 @@ def split_url(written: str, schemes: Collection[str]) -> SplitResult:
 
 
 def is_loopback(url: SplitResult) -> bool:
-    """Whether the server is on this machine, where no proxy from the environment could reach it."""
+    """Return whether the server is on this machine, where no proxy from the environment could reach it."""
     try:
         return ipaddress.ip_address(url.hostname or "").is_loopback
     except ValueError:

@@ -47,7 +47,7 @@ def url_of(listener: socket.socket) -> str:
 
 
 def reachable_url(host: str, port: int) -> str:
-    """The URL by which this machine reaches a server that listens there.
+    """Return the URL by which this machine reaches a server that listens there.
 
     >>> reachable_url("0.0.0.0", 80), reachable_url("::", 80)
     ('http://127.0.0.1:80', 'http://[::1]:80')

@@ -101,7 +101,7 @@ class Broker:
     def _client(
         self, will: tuple[str, bytes | str] | None, receiver: Receiver | None, *, modern: bool
     ) -> aiomqtt.Client:
-        """Made anew for each attempt: a reused client can report success after a refused login."""
+        """Make a client for each attempt, since a reused one can report success after a refused login."""
         keep_session = bool(receiver and self._client_id)
         return aiomqtt.Client(
             self._host,
@@ -156,7 +156,7 @@ def _may_lack_version_5(error: aiomqtt.MqttError) -> bool:
 
 
 def _subscriber_properties(keep_session: bool) -> Properties:
-    """Why subscribers prefer MQTT 5: by default mosquitto drops what an older client is 1,020 messages behind on."""
+    """Subscribers prefer MQTT 5, since mosquitto drops messages for an older client that is 1,020 behind."""
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     properties.ReceiveMaximum = _MOST_IN_FLIGHT
     properties.SessionExpiryInterval = _SESSION_EXPIRY if keep_session else 0
@@ -164,7 +164,7 @@ def _subscriber_properties(keep_session: bool) -> Properties:
 
 
 def _handing_to(receiver: Receiver) -> type[asyncio.Queue[aiomqtt.Message]]:
-    """A queue that holds nothing. aiomqtt's own has no bound, and reading it costs a task for every message."""
+    """Hand messages straight on. aiomqtt's own queue has no bound, and costs a task for every message."""
 
     class Handover(asyncio.Queue[aiomqtt.Message]):
         def put_nowait(self, item: aiomqtt.Message) -> None:

@@ -63,7 +63,7 @@ class PacedClient:
         self._session: aiohttp.ClientSession | None = None
 
     async def get(self, path: str = "", query: Query | None = None) -> bytes:
-        """The body of an answer with the status 200. Anything else is, in the end, a FetchError."""
+        """Return the body of an answer with the status 200. Anything else is, in the end, a FetchError."""
         server = self._url.netloc
         backoff = Backoff(shortest=0.5)
         for attempt in itertools.count(1):

@@ -14,7 +14,7 @@ _SHORTEST_SECRET = 4  # hiding every "1" or "v2" would garble a message and prot
 
 
 def expand(written: str) -> str:
-    """`written` with each `${NAME}` replaced by that environment variable."""
+    """Return `written` with each `${NAME}` replaced by that environment variable."""
 
     def value(reference: re.Match[str]) -> str:
         if found := _variable(reference[1]):
@@ -29,7 +29,7 @@ def _variable(name: str) -> str:
 
 
 def public_url(written: str) -> str:
-    """The scheme, host and port of an unexpanded URL. Its login, path and query may each hold a key."""
+    """Return the scheme, host and port of an unexpanded URL. Its login, path and query may each hold a key."""
     scheme, _, rest = written.partition("://")
     host = _authority(rest).rpartition("@")[2]
     if not _HOST.fullmatch(host):  # a password with an unescaped "/" in it, or no URL at all
@@ -44,7 +44,7 @@ def _authority(rest: str) -> str:
 
 
 def scrub(text: str, *written: str | None) -> str:
-    """Somebody else's `text`, such as an error, without any secret that the `written` values name or hold."""
+    """Return another program's `text`, such as an error, without any secret that the `written` values name or hold."""
     secrets: set[str] = set()
     for value in filter(None, written):
         secrets.update(map(_variable, _REFERENCE.findall(value)))

@@ -39,7 +39,7 @@ class FitOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
 
     @classmethod
     def of(cls, given: Mapping[str, Any], seed: int | None = None) -> Self:
-        """From --param, and from --seed, which beats it."""
+        """Take the options from --param, and from --seed, which wins."""
         if seed is not None and seed < 0:
             raise InputError(f"--seed must be at least 0, not {seed}")
         with as_input_error("--param: "):
@@ -83,7 +83,7 @@ class ReturnsTable:
         write_factor_model(model, out)
 
     def weigh(self, names: list[str], options: FitOptions, particles: int) -> dict[str, dict[str, Any]]:
-        """Each model's evidence, best first, with its log Bayes factor against the best."""
+        """Return each model's evidence, best first, with its log Bayes factor against the best."""
         found, warnings = {}, {}
         for name in names:
             fit = self.fit(name, options)

@@ -100,7 +100,7 @@ def compare(series: ReturnSeries, contract: Contract, hedgers: dict[str, Hedger]
 
 
 def _forecasts(hedger: Hedger, series: ReturnSeries, first: int, bars: int, seed: int) -> tuple[Floats, float]:
-    """The volatility to expiry before each return from `first` on, a row for each option, and the one now."""
+    """Return the volatility to expiry before each return from `first` on, a row for each option, and the one now."""
     if not isinstance(hedger, tuple):
         level = checks.number("a volatility", hedger, 0, strict=True)
         return np.full(len(series.moves) - first, level).reshape(-1, bars), level

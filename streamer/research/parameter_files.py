@@ -27,7 +27,7 @@ _KEYS = {"version", "model", "bar", "fitted_bar", "parameters", "symbols"}
 def fit_symbols(
     tapes: TapeInput, model: str, given: dict[str, Any], out: Path | None
 ) -> tuple[dict[str, Fit], dict[str, str]]:
-    """Each symbol's fit, and why the others have none. Those that converged are written to `out`."""
+    """Return each symbol's fit, and why the others have none. Those that converged are written to `out`."""
     create_model(model, given)  # refuse a mistake before a long tape is read
     series = collect_series(tapes)
     fits = {}
@@ -74,7 +74,7 @@ def check_replaceable(out: Path) -> None:
 
 
 def _holds_only_a_fit(path: Path) -> bool:
-    """Whether writing over the file would lose nothing but an earlier fit: users add feeds and sinks to one."""
+    """Return whether writing over the file would lose nothing but an earlier fit: users add feeds and sinks to one."""
     try:
         text = path.read_text(encoding="utf-8")
         if text.startswith("{"):

@@ -33,7 +33,7 @@ class ReturnSeries:
 
 
 def collect_series(tapes: TapeInput) -> dict[str, ReturnSeries]:
-    """Each symbol's bars, without bad prints and splits. What was left out is logged."""
+    """Return each symbol's bars, without bad prints and splits. What was left out is logged."""
     tapes.settings.only_bar()
     monitor = build_monitor(msgspec.structs.replace(tapes.settings, model="ewma", parameters={"decay": 0.94}))
     rows: dict[str, array[float]] = defaultdict(lambda: array("d"))

@@ -26,7 +26,7 @@ _FIRST_DAY, _LAST_DAY = np.datetime64("2000-01-03"), np.datetime64("2199-12-31")
 
 
 def simulated_tape(settings: Settings, bars: int | None) -> Iterator[str]:
-    """The lines of a CSV file. The first close has no return, and so no true variance."""
+    """Return the lines of a CSV file. The first close has no return, and so no true variance."""
     length = parse_duration(settings.only_bar() or "1d")
     if not length or DAY % length:
         raise InputError(f"a simulated bar must divide a day, as 1s, 5m and 1d do, but {settings.bar} does not")
@@ -84,7 +84,7 @@ def _market(settings: Settings, bars: int, step: float) -> Simulation:
 
 
 def write_simulated_tape(settings: Settings, bars: int | None, out: Path | None) -> None:
-    """To the file `out`, or else to standard output."""
+    """Write to the file `out`, or else to standard output."""
     if out is not None:
         _check_output(out)
     lines = simulated_tape(settings, bars)

@@ -24,7 +24,7 @@ def share(part: float, whole: float) -> float:
 
 
 def resampling(blocks: int) -> Floats:
-    """How often each block is taken: once in the first row, and with replacement in each of the others."""
+    """Return how often each block is taken: once in the first row, and with replacement in each of the others."""
     draws = np.random.default_rng(0).multinomial(blocks, np.full(blocks, 1 / blocks), _RESAMPLES)
     return np.vstack([np.ones(blocks), draws])
 
@@ -46,18 +46,18 @@ class BlockBootstrap:
         return tally
 
     def totals(self, tally: Floats) -> Floats:
-        """A row for each column of a tally: its true total, and then its total in each resample."""
+        """Return a row for each column of a tally: its true total, and then its total in each resample."""
         return np.asarray((self._resampling @ tally).T)
 
 
 def harmonic_mean(precision: Floats, recall: Floats) -> Floats:
-    """The F1 score, which is 0 where nothing was caught."""
+    """Return the F1 score, which is 0 where nothing was caught."""
     with np.errstate(invalid="ignore"):
         return np.where(recall == 0, 0.0, 2 * precision * recall / (precision + recall))
 
 
 def percentile_figure(values: Floats) -> Figure:
-    """From a statistic of each row of `resampling`."""
+    """Return a figure and its interval, from a statistic of each row of `resampling`."""
     drawn = values[1:][np.isfinite(values[1:])]
     if 2 * len(drawn) < _RESAMPLES:
         return Figure(float(values[0]))
@@ -65,7 +65,7 @@ def percentile_figure(values: Floats) -> Figure:
 
 
 def wilson(successes: float, trials: float) -> Figure:
-    """A share of independent trials."""
+    """Return a share of independent trials, with Wilson's interval."""
     if not trials:
         return Figure()
     centre = (successes + _Z**2 / 2) / (trials + _Z**2)
@@ -78,7 +78,7 @@ def widest(figure: Figure, other: Figure) -> Figure:
 
 
 def diebold_mariano(gains: Floats, moments: Integers) -> Gain:
-    """Whether the mean of `gains`, one loss less another, differs from zero. The error is Newey and West's.
+    """Test whether the mean of `gains`, one loss less another, differs from zero, with Newey and West's error.
 
     `moments` numbers the distinct times from 0. Symbols share their shocks, so what falls on one moment is one
     observation (Driscoll and Kraay).
@@ -98,7 +98,7 @@ def diebold_mariano(gains: Floats, moments: Integers) -> Gain:
 
 
 def forecast_gain(gains: Floats, moments: Integers) -> Gain:
-    """`diebold_mariano` for log scores or QLIKE, where one huge win can widen the interval until it takes in zero.
+    """Apply `diebold_mariano` to log scores or QLIKE, where one huge win can widen the interval to take in zero.
 
     Cutting down the winner's gains, and none of the loser's, can only shrink its lead. So a lead that is clear after
     that is clear.
@@ -112,14 +112,14 @@ def forecast_gain(gains: Floats, moments: Integers) -> Gain:
 
 
 def kupiec(breaches: NDArray[np.bool_], rate: float) -> float:
-    """The p-value of the hypothesis that breaches come at `rate`."""
+    """Return the p-value of the hypothesis that breaches come at `rate`."""
     hits, misses = int(breaches.sum()), int((~breaches).sum())
     claimed = hits * math.log(rate) + misses * math.log1p(-rate)
     return _ratio_test(_best_likelihood(hits, misses) - claimed) if len(breaches) else math.nan
 
 
 def christoffersen(breaches: NDArray[np.bool_]) -> float:
-    """The p-value of the hypothesis that a breach is as likely after another as at any time."""
+    """Return the p-value of the hypothesis that a breach is as likely after another as at any time."""
     if not breaches[:-1].any():
         return math.nan
     table = np.bincount(2 * breaches[:-1] + breaches[1:], minlength=4).reshape(2, 2)
@@ -127,7 +127,7 @@ def christoffersen(breaches: NDArray[np.bool_]) -> float:
 
 
 def distance_from_uniform(values: Floats) -> float:
-    """Kolmogorov and Smirnov's: the widest gap between the share of values below a level, and that level."""
+    """Return the Kolmogorov-Smirnov distance: the widest gap between a level and the share of values below it."""
     if not len(values):
         return math.nan
     above = np.arange(1, len(values) + 1) / len(values) - np.sort(values)

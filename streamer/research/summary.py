@@ -117,7 +117,7 @@ class Summary:
 
 
 def left_out(monitor: Monitor) -> str | None:
-    """A sentence that counts the dropped prices by reason, if there were any."""
+    """Return a sentence that counts the dropped prices by reason, if there were any."""
     dropped = [f"{count:,} {_REASONS[reason]}" for reason, count in monitor.dropped.items() if count]
     misplaced = monitor.dropped["outside_hours"] > monitor.observations / 4
     hint = " If the times are not the exchange's own, give --timezone." * misplaced
@@ -125,7 +125,7 @@ def left_out(monitor: Monitor) -> str | None:
 
 
 def _move(alert: Alert, groups: Sequence[GroupRow]) -> float:
-    """The size of the price's move. That of a market-wide alert is its group's common move."""
+    """Return the size of the price's move. That of a market-wide alert is its group's common move."""
     if alert.scope != "market":
         return abs(alert.move or 0.0)
     rows = (row for row in groups if (row.name, format_time(row.time, row.dated)) == (alert.symbol, alert.time))

@@ -26,7 +26,7 @@ def encode_state(state: State | msgspec.Struct) -> bytes:
 
 
 def write_large_state(file: BinaryIO, state: State, key: str, entries: Mapping[str, Any]) -> None:
-    """What `encode_state` gives with `entries` under one more `key`, but an entry at a time."""
+    """Write what `encode_state` gives with `entries` under one more `key`, but an entry at a time."""
     opening = _encoder.encode(state | {key: {}})[:-1] + struct.pack(">BI", _LARGE_MAP, len(entries))
     file.write(bytes(_HEADER.size) + opening)
     checksum = zlib.crc32(opening)
@@ -38,7 +38,7 @@ def write_large_state(file: BinaryIO, state: State, key: str, entries: Mapping[s
 
 
 def check_state(blob: bytes) -> memoryview:
-    """The body of a saved state. Any other bytes, or a wrong checksum, are a ValueError."""
+    """Return the body of a saved state. Any other bytes, or a wrong checksum, are a ValueError."""
     if not isinstance(blob, bytes) or len(blob) < _HEADER.size or not blob.startswith(_MARK):
         raise ValueError("it is not a saved state")
     _, version, checksum = _HEADER.unpack_from(blob)
@@ -49,7 +49,7 @@ def check_state(blob: bytes) -> memoryview:
 
 
 def decode_state(blob: bytes) -> State:
-    """What `encode_state` was given, with arrays that can be written to. Any other bytes are a ValueError."""
+    """Return what `encode_state` was given, with arrays that can be written to. Any other bytes are a ValueError."""
     body = check_state(blob)
     try:
         return _decoder.decode(body)
@@ -58,7 +58,7 @@ def decode_state(blob: bytes) -> State:
 
 
 def encode_layout(layout: np.dtype[Any]) -> bytes:
-    """A record type, described as numpy's own files describe one, and compressed."""
+    """Return a record type, described as numpy's own files describe one, and compressed."""
     return zlib.compress(repr(np.lib.format.dtype_to_descr(layout)).encode())
 
 

@@ -33,7 +33,7 @@ class Format:
         return len(self.upgrades) + 1
 
     def upgrade(self, data: Any, version: object) -> Any:
-        """`data`, which has `version`, in today's version. A version that cannot be read is a ValueError."""
+        """Return `data`, which has `version`, in today's version. A version that cannot be read is a ValueError."""
         if not isinstance(version, int) or version < 1:
             raise ValueError(f"it is not {self.name}: it has no valid version")
         if version > self.version:

@@ -138,7 +138,7 @@ class Row(msgspec.Struct, gc=False):
 
     @property
     def shown_volatility(self) -> float:
-        """The one that people are shown: the next hour's where there is one, and else the model's."""
+        """Return the volatility that people are shown: the next hour's where there is one, and else the model's."""
         return self.hour_volatility if self.hour_volatility >= 0 else self.volatility
 
     @property

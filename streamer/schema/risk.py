@@ -42,7 +42,7 @@ class HorizonRisk(msgspec.Struct, frozen=True):
 
 
 def horizon_risks(row: PortfolioRow, names: Sequence[str]) -> list[HorizonRisk]:
-    """For the horizons of these names, as far as the row has them."""
+    """Return the risks over the horizons of these names, as far as the row has them."""
     return [HorizonRisk(*each) for each in zip(names, row.horizons[1::3], row.horizons[2::3], strict=False)]
 
 

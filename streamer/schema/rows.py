@@ -36,7 +36,7 @@ _as_record = attrgetter(*ROW_FIELDS)
 
 @cache
 def row_type(forecasts: int) -> np.dtype[Any]:
-    """A `ROW` with so many forecasts after it. One that is not known is NaN."""
+    """Return a `ROW` with so many forecasts after it. One that is not known is NaN."""
     fields = [(name, ROW[name]) for name in ROW_FIELDS]
     return (
         np.dtype([*fields, ("forecasts", "<f8", (forecasts, len(FORECAST_FIELDS)))], align=True) if forecasts else ROW
@@ -56,7 +56,7 @@ class SeriesName(NamedTuple):
 
 
 def row_of(record: Any, name: SeriesName) -> Row:
-    """From a record of a `row_type`."""
+    """Make a row from a record of a `row_type`."""
     values = record.item()
     row = Row(symbol=name.symbol, bar=name.bar, **dict(zip(ROW_FIELDS, values, strict=False)))
     if len(values) > len(ROW_FIELDS) and (known := [each for each in values[-1].tolist() if each[0] > 0]):
@@ -85,7 +85,7 @@ class Rows(Sequence[Row]):
 
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
-        """One after another. All have the same `names`, and the same type of record."""
+        """Join the parts one after another. All have the same `names`, and the same type of record."""
         if len(parts) == 1:
             return parts[0]
         table = np.frombuffer(bytearray().join(part.table.tobytes() for part in parts), parts[0].table.dtype)
@@ -102,14 +102,14 @@ class Rows(Sequence[Row]):
         return not isinstance(self._rows, np.ndarray)
 
     def column(self, read: Callable[[Row], Any]) -> NDArray[Any]:
-        """What `read` gives for each row. It must read one field, or work as well on whole columns."""
+        """Return what `read` gives for each row. It must read one field, or work as well on whole columns."""
         if self.has_objects:
             values = list(map(read, self._rows))
             return np.array(values, object if values and isinstance(values[0], str | None) else None)
         return np.asarray(read(_Columns(self)))  # type: ignore[arg-type]
 
     def compact(self) -> "Rows":
-        """The same rows, with only the names that they use."""
+        """Return the same rows, with only the names that they use."""
         used, owners = np.unique(self.owners, return_inverse=True)
         return Rows([self.names[owner] for owner in used.tolist()], owners, self._rows)
 

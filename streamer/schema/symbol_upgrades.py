@@ -73,7 +73,7 @@ def _clock(old: State, length: int) -> State:
 
 
 def _learners(old: State, timeline: State | None) -> State:
-    """The stages that a snapshot has too."""
+    """Return the stages that a snapshot has too."""
     plain: State = {}
     objects: State = {}
     if model := old.get("model"):
@@ -127,7 +127,7 @@ def _peaks(peaks: list[float]) -> State:
 
 
 def _from_block(old: State) -> State:
-    """A series that was stored as one block, as it would have been stored by the stages."""
+    """Return a series that was stored as one block, as it would have been stored by the stages."""
     block, stages = _read_block(old["packed"])
     snapshots = _read_block(old["packed_copy"])[1] if old.get("packed_copy") else {}
     row = block["row"] if block["bars"] else None

@@ -110,7 +110,7 @@ def _token_guard(daemon: Daemon) -> Middleware:
 
 
 def _offered(request: web.Request) -> bytes:
-    """A bearer token, or the password of a basic login, which is what a browser can ask its user for."""
+    """Return a bearer token, or the password of a basic login, which is what a browser can ask its user for."""
     scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() == "bearer":
         return credentials.strip().encode(errors="surrogateescape")

@@ -29,7 +29,7 @@ class _Formatter(logging.Formatter):
 
 
 def set_level(level: str) -> None:
-    """Libraries stay at warnings or above: what they log below that can hold a URL with its key."""
+    """Libraries stay at warnings or above, since what they log below that can hold a URL with its key."""
     logging.getLogger("streamer").setLevel(level.upper())
     logging.root.setLevel(logging.ERROR if level == "error" else logging.WARNING)
 

@@ -72,7 +72,7 @@ def _on_signals(act: Callable[[], None], *names: str) -> None:
 
 
 async def _collect_garbage() -> None:
-    """By the clock rather than by count, since one cycle of few objects can hold a whole scrape's text."""
+    """Collect by the clock and not by count, since one cycle of few objects can hold a whole scrape's text."""
     usual = gc.get_threshold()
     gc.set_threshold(_YOUNG_OBJECTS)
     try:

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 def prepare(config: Config, *, once: bool = False) -> DaemonSetup:
-    """Raises InputError for whatever is wrong with `config`, and connects to nothing."""
+    """Raise InputError for whatever is wrong with `config`, and connect to nothing."""
     if once or not config.cluster:
         return checked_setup(config, once=once)
     if not importlib.util.find_spec("nats"):

@@ -46,7 +46,7 @@ class AppriseTarget:
         self._apprise = import_module("apprise").Apprise(service)
 
     def send(self, title: str, body: str, about: Alert, png: bytes | None = None) -> None:
-        """Raises SinkError, or RejectedError for a message that the service will never take."""
+        """Raise SinkError on a failure, or RejectedError for a message that the service will never take."""
         image = png and import_module("apprise.attachment.memory").AttachMemory(png, "chart.png", "image/png")
         if self._incident_key:
             setattr(self._service, self._incident_key, about.id)

@@ -28,7 +28,7 @@ class RejectedError(SinkError):
 
 
 def error_for_answer(receiver: str, status: int, retry_after: str | None, reason: str) -> SinkError:
-    """What an HTTP status other than success means. `retry_after` is the header of that name."""
+    """Return what an HTTP status other than success means. `retry_after` is the header of that name."""
     wait = seconds_to_wait(retry_after)
     kind = RejectedError if status in _NEVER_ACCEPTED and not wait else SinkError
     answer = f"HTTP {status} ({reason})" if reason else f"HTTP {status}"
@@ -61,21 +61,21 @@ class Mailbox(Protocol):
         """Give up the oldest alert, which the receiver will never take and which would hold up all the others."""
 
     def open_alerts(self) -> Collection[Alert]:
-        """The latest notice of each alert that was routed to this sink and has not yet ended."""
+        """Return the latest notice of each alert that was routed to this sink and has not yet ended."""
 
     def is_open(self, alert: Alert) -> bool: ...
 
     def link(self, alert: Alert | None) -> str | None:
-        """The address of the alert on the page, or of the page itself."""
+        """Return the address of the alert on the page, or of the page itself."""
 
     def prices(self, series: str) -> Prices:
-        """The recent ones, which may be none."""
+        """Return the series' recent prices, which may be none."""
 
     def latest_rows(self) -> Mapping[str, Row]:
-        """By series."""
+        """Return the latest row of each series."""
 
     def columns(self) -> Sequence[Column]:
-        """The numbers that a row has."""
+        """Return the numbers that a row has."""
 
 
 class Sink(Protocol):
@@ -88,5 +88,5 @@ class Sink(Protocol):
 
 
 def fingerprint(address: str) -> str:
-    """Tells two addresses on one host apart, without showing the keys that they may hold."""
+    """Tell two addresses on one host apart, without showing the keys that they may hold."""
     return hashlib.blake2b(address.encode(), digest_size=2).hexdigest()

@@ -17,7 +17,7 @@ _PAPER, _CALM, _MOVE = (255, 255, 255), (90, 104, 122), (204, 51, 41)
 
 
 def price_chart(prices: Prices, alert: Alert) -> bytes | None:
-    """A PNG in which the alert's move is red. None if the alert is not about a move, or too few prices are known."""
+    """Draw a PNG with the alert's move in red. Return None if there is no move, or too few prices are known."""
     times, values = prices
     if alert.kind != "volatility" or alert.has_ended or len(times) < _FEWEST_BARS:
         return None

@@ -52,7 +52,7 @@ class ChatSink:
                 self._next_message = time.monotonic() + pause
 
     def _one_message(self, waiting: list[Alert]) -> list[Alert]:
-        """The oldest notices that can share a message. A digest has one to itself."""
+        """Return the oldest notices that can share a message. A digest has one to itself."""
         if not self._interval and len(waiting) <= _MOST_UNGROUPED:
             return waiting[:1]
         digest = next((place for place, alert in enumerate(waiting) if alert.kind == "digest"), len(waiting))

@@ -80,7 +80,7 @@ def _title(alert: Alert) -> str:
 
 
 def _details(alert: Alert, mailbox: Mailbox) -> list[str]:
-    """A group's largest movers, over its last bar or quarter of an hour."""
+    """Return a group's largest movers, over its last bar or quarter of an hour."""
     moves = {}
     time = iso_time(alert.time)
     for member in alert.members or () if not alert.has_ended else ():

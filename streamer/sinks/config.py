@@ -112,7 +112,7 @@ _MAKERS: dict[type[SinkConfig], str] = {
 
 
 def is_chat(config: SinkConfig) -> bool:
-    """Whether the sink's messages are grouped and worded for a person."""
+    """Return whether the sink's messages are grouped and worded for a person."""
     if not isinstance(config, AppriseConfig):
         return False
     if config.chat is not None:

@@ -81,7 +81,7 @@ class Route:
         return self.concerns(alert) and (alert.kind == "digest" or (grave and bool(statuses & self.statuses)))
 
     def idle_parts(self, names: Collection[str] | None, has_digest: bool) -> Iterator[str]:
-        """Each rule that can match nothing. `names` are all that an alert can be about, if they are known."""
+        """Describe each key that can match nothing. `names` are all that an alert can be about, if they are known."""
         for pattern in self._symbols or () if names is not None else ():
             if not any(matches(pattern, name) for name in names or ()):
                 yield f"symbols: {pattern!r} matches no symbol, group or feed"

@@ -37,7 +37,7 @@ def _precedence(alert: AlertTimeline) -> tuple[bool, str, bool, float]:
 
 
 def joined(recorded: Iterable[Alert], recent: Iterable[Alert]) -> list[Alert]:
-    """Each notice once. Those that only one of the two has are put in by their time."""
+    """Join the lists with each notice once. Those that only one of the two has are put in by their time."""
     notices = {(each.id, each.status, each.time, each.severity): each for each in (*recorded, *recent)}
     return sorted(notices.values(), key=_moment)
 

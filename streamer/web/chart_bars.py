@@ -48,7 +48,7 @@ class ChartBars:
                 del self._followed[next(iter(self._followed))]
 
     def bars(self, symbol: str, most: int = LONGEST) -> NDArray[np.void]:
-        """A copy of the symbol's newest bars."""
+        """Return a copy of the symbol's newest bars."""
         return np.frombuffer(self.buffers.get(symbol, b"")[-most * _SIZE :], BAR)
 
     def since(self, series: str, time: int) -> NDArray[Any]:

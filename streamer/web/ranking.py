@@ -34,7 +34,7 @@ class Unusualness:
         self._gathered.add(rows)
 
     def recall(self, pressures: Mapping[str, Floats]) -> None:
-        """From the charts that an earlier run saved, by series."""
+        """Take up the pressures that an earlier run saved in its charts."""
         places = [self._table.place(SeriesName.of(series, None)) for series in pressures]
         if places:
             self._take(np.repeat(places, list(map(len, pressures.values()))), np.concatenate(list(pressures.values())))
@@ -56,7 +56,7 @@ class Unusualness:
 
 
 def states_of(standing: StatusTable, latest: LatestRows) -> Integers:
-    """Each one's place in STATES, by the rule of `state_of`."""
+    """Return each one's place in STATES, by the rule of `state_of`."""
     table, (has_row, row) = standing.table, latest.records(standing.names)
     row_is_newer = has_row & ~(table["has_row"] & (table["row"]["time"] >= row["time"]))
     is_alert, is_warm = np.where(row_is_newer, row["firing"], standing.is_alert()), has_row & (row["volatility"] >= 0)
@@ -77,7 +77,7 @@ def state_of(status: SymbolStatus, row: Row | None) -> SymbolState:
 
 
 def leaders(names: list[SeriesName], states: Integers, unusual: Floats, among: Integers, most: int) -> list[int]:
-    """The first places of the ranking. Equal ones go by their names."""
+    """Return the first places of the ranking. Equal ones go by their names."""
     if not most:
         return []
     if len(among) > most:

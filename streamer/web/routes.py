@@ -110,12 +110,12 @@ class _Api:
         return response
 
     async def _earlier(self, series: str) -> list[Alert]:
-        """A symbol's notices in the alert log, which may go back further than the page's own."""
+        """Return a symbol's notices in the alert log, which may go back further than the page's own."""
         symbols = {series, series.rpartition("@")[0]} - {""}
         return [notice for symbol in symbols for notice in await self._watchlist.recorded(symbol, 3 * _MOST)]
 
     async def _alerts(self, series: str, search: str, earlier: list[Alert], with_events: bool) -> list[AlertTimeline]:
-        """All of them, or those of one series, or of the symbols that a search finds."""
+        """Return all the alerts, or those of one series, or of the symbols that a search finds."""
         notices, outbox = await self._watchlist.notices(), self._watchlist.daemon.outbox
         events = {key: each for key, each in outbox.open_events.items.items() if each.budget == DEFAULT_BUDGET}
         still_open = {**outbox.open, **events}
@@ -138,7 +138,7 @@ class _Api:
         return alerts
 
     def _is_folded(self, notice: Alert) -> bool:
-        """Whether the default budget's events take its place, as they do in a chat."""
+        """Return whether the default budget's events take its place, as they do in a chat."""
         daemon = self._watchlist.daemon
         config = daemon.setup.config
         if notice.kind != "volatility" or notice.budget or not daemon.outbox.routing.is_list:

@@ -37,11 +37,11 @@ class SymbolView:
 
     @property
     def name(self) -> str:
-        """As the monitor spells it, once that is known."""
+        """Return the name as the monitor spells it, once that is known."""
         return self._name
 
     async def detail(self) -> dict[str, object] | None:
-        """None for a symbol that is not monitored."""
+        """Return None for a symbol that is not monitored."""
         watchlist, daemon = self._watchlist, self._watchlist.daemon
         if (examined := await daemon.runner.thread.run(self._examine, daemon.live)) is None:
             return None
@@ -65,7 +65,7 @@ class SymbolView:
         }
 
     def _examine(self, live: LiveMonitor) -> tuple[SymbolStatus, dict[str, object]] | None:
-        """On the monitor's thread, the only one that may touch a filter. A forecast is slow, so it is kept."""
+        """Only the monitor's thread may call this, as it touches a filter. A forecast is slow, so it is kept."""
         now, name = time.time_ns(), self._name
         examine = partial(live.statuses, now=now)
         named = examine(name) or [status for status in examine(name.rpartition("@")[0]) if status.series == name]
@@ -102,7 +102,7 @@ class SymbolView:
 
 
 def _forecast(model: Filter, bar_in_years: float) -> list[float]:
-    """Annualised as the monitor annualises the volatility now, so that the two lines meet."""
+    """Annualise the forecast as the monitor annualises the volatility now, so that the two lines meet."""
     variances = model.forecast(FORECAST_BARS) / (model.step if model.continuous_time else bar_in_years)
     return shortened(np.sqrt(variances)) if variances[0] >= 0 else []
 
@@ -115,7 +115,7 @@ def _hours_ahead(status: SymbolStatus) -> dict[str, list[float]] | None:
 
 
 def _beliefs(model: Auto) -> dict[str, dict[str, float]]:
-    """The members' weights, summed by each trait that tells them apart."""
+    """Return the members' weights, summed by each trait that tells them apart."""
     traits: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
     for belief in sorted(model.beliefs, key=lambda belief: belief[1:]):
         for trait in belief._fields[1:]:

@@ -123,7 +123,7 @@ def _state(state: str) -> Text:
 
 
 def _sparkline(values: list[float]) -> str:
-    """At least a rise of a half fills the height, so that a quiet symbol looks quiet."""
+    """The height stands for a rise of at least a half, so that a quiet symbol looks quiet."""
     if not (values := values[-_SPARK_WIDTH:]):
         return ""
     low = min(values)

@@ -135,7 +135,7 @@ class Watchlist:
                 await self._save(folder, writer)
 
     async def overview(self, search: str, limit: int) -> Overview:
-        """The `limit` most unusual symbols with `search` in their names."""
+        """Return the `limit` most unusual symbols with `search` in their names."""
         await self._refresh()
         started = time.thread_time()
         standing, wanted = self._snapshot.standing, search.casefold()
@@ -203,7 +203,7 @@ class Watchlist:
         return self._outcomes
 
     async def notices(self) -> Sequence[Alert]:
-        """The recent ones, oldest first. After a crash, those that the page had not saved come from the alert log."""
+        """Return the recent notices, oldest first. After a crash, any that the page had not saved come from the log."""
         if not self._recalled and self.daemon.is_running:
             together = joined(await self.recorded(None, MOST_NOTICES), self.memory.notices)
             if len(together) > len(self.memory.notices):
@@ -212,7 +212,7 @@ class Watchlist:
         return self.memory.notices
 
     async def recorded(self, symbol: str | None, most: int) -> list[Alert]:
-        """From the alert log, oldest first. Empty if that cannot be read."""
+        """Return notices from the alert log, oldest first, or none if it cannot be read."""
         query = Query(symbol=symbol and glob.escape(symbol))
         try:
             entries, _ = await self.daemon.desk.keeper.read(lambda stored: stored.page(query, most))
@@ -272,7 +272,7 @@ class Watchlist:
 
 
 def shortened(values: NDArray[np.generic]) -> list[float]:
-    """Without the digits that single precision does not have, which would double the size of a message."""
+    """Drop the digits that single precision does not have, which would double the size of a message."""
     return [float(f"{value:.5g}") for value in values.tolist()]
 
 

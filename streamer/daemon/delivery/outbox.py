@@ -27,7 +27,7 @@ class DeliveryStage(Protocol):
     """A step between the bus and the sinks' routers."""
 
     def pass_on(self, alerts: list[Alert]) -> list[Alert]:
-        """Those of `alerts` that go on to the next stage."""
+        """Return those of `alerts` that go on to the next stage."""
 
 
 class Outbox:
@@ -60,7 +60,7 @@ class Outbox:
                 audiences.items[alert.id] = Audience(dict.fromkeys(contents.sinks, alert.severity))
 
     def contents(self) -> StoredState:
-        """What `restore` needs to go on from now."""
+        """Return what `restore` needs to go on from now."""
         queues = self._unclaimed | {name: runner.waiting for name, runner in self.runners.items()}
         waiting = [(name, number, alert) for name, queue in queues.items() for number, alert in queue]
         waiting.sort(key=lambda entry: entry[1])
@@ -146,7 +146,7 @@ class Outbox:
         self.store.stage().open_alerts[alert.id] = self.open.get(alert.id)
 
     def _inherit(self, heir: str, route: Route, removed: list[str]) -> Queue:
-        """What a new sink takes over from a removed one of its type: correcting an address gives a sink a new name."""
+        """Return the backlog that a new sink takes from a removed one, since a new address renames a sink."""
         alike = [name for name in removed if name.split()[0] == heir.split()[0]]
         if not alike:
             return deque()
@@ -174,7 +174,7 @@ class Outbox:
 
 
 def _split_backlog(backlog: Queue, route: Route) -> tuple[Queue, Queue]:
-    """The notices that `route` admits, and the others. An alert's end goes with its start."""
+    """Return the notices that `route` admits, and the others. An alert's end goes with its start."""
     taken: Queue = deque()
     left: Queue = deque()
     told: dict[str, bool] = {}

@@ -22,7 +22,7 @@ class RoutingState:
         self.is_list = False  # see `Output.is_list`
 
     def begin(self, alert: Alert) -> None:
-        """Before the routers are given a notice."""
+        """Note a notice before the routers are given it."""
         self.acknowledgements.note(alert)
         if alert.status == "firing" and alert.id not in self.audiences.items:
             self.audiences.put(alert.id, Audience())
@@ -35,7 +35,7 @@ class RoutingState:
         return {name for each in self.audiences.items.values() for name in (*each.told, *each.owed)}
 
     def hand_over(self, old: str, heir: str, route: Route) -> None:
-        """The replacement of a sink gets the ends of the alerts whose starts that one had."""
+        """Let the sink that replaces `old` send the resolutions of the alerts that `old` announced."""
         for identity, audience in self.audiences.items.items():
             if (alert := self.open.get(identity)) and route.concerns(alert):
                 audience.told = {heir if name == old else name: told for name, told in audience.told.items()}
@@ -53,7 +53,7 @@ class Router:
         self.route, self._sink, self._state = route, sink, state
 
     def passes(self, alert: Alert, now: float) -> bool:
-        """Whether the notice is to be queued now. The answer is noted."""
+        """Return whether the notice is to be queued now. The answer is noted."""
         audience = self._state.audiences.items.get(alert.id)
         told = self._sink in audience.told if audience else self._would_have_told(alert)
         if alert.has_ended:  # neither a silence nor a new rule may leave a program with an alert that never ends
@@ -66,7 +66,7 @@ class Router:
         return not muted
 
     def takes_back(self, alert: Alert, now: float) -> bool:
-        """Whether a queued notice has been muted since. If so, it counts as never queued."""
+        """Return whether a queued notice has been muted since. If so, it counts as never queued."""
         if alert.kind == "digest" or not self._muted(alert, now):
             return False
         if audience := self._state.audiences.items.get(alert.id):
@@ -81,7 +81,7 @@ class Router:
                 self._note(alert, owed=True)
 
     def released(self, now: float) -> Iterator[Alert]:
-        """The latest notice of each alert that was muted, and is still open now that this has ended."""
+        """Yield the latest notice of each alert that was muted, and is still open now that this has ended."""
         for identity, audience in self._state.audiences.items.items():
             if self._sink in audience.owed and (alert := self._state.open.get(identity)):
                 if self._muted(alert, now):
@@ -92,7 +92,7 @@ class Router:
                     yield alert
 
     def open_alerts(self) -> Iterator[Alert]:
-        """Those that the sink was told of, at the severity that it was last told."""
+        """Return the open alerts that the sink was told of, each at the severity that it was last told."""
         for alert in self._state.open.values():
             if (audience := self._state.audiences.items.get(alert.id)) is None:
                 yield from [alert] * self.route.admits(alert, is_first=True)

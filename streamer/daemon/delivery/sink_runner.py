@@ -135,7 +135,7 @@ class SinkRunner:
         return self._context.columns
 
     def _take_back_muted(self) -> None:
-        """Someone who sets a silence after a storm's first message expects no second."""
+        """Remove the queued notices that have been muted since, so that a new silence takes effect at once."""
         now, entries = time.time(), list(self.waiting)
         self.waiting.clear()
         for number, alert in entries:

@@ -22,7 +22,7 @@ _MESSAGE = "TEST: this is a test from volmon test-alert. No market has moved."
 
 
 async def try_sinks(config: Config) -> dict[str, str | None]:
-    """By each sink's name, why it did not take the alert. None if it did."""
+    """Return why each sink, by name, did not take the alert, or None if it did."""
     alert = AlertLifeCycle("TEST", "volatility").announce(int(time.time()) * SECOND, _MESSAGE, test=True)
     page = config.http.public_url and expand(config.http.public_url)
     store, context = StateStore(None), SinkContext({}, {alert.id: alert}, page_url=lambda: page, is_test=True)

@@ -68,7 +68,7 @@ def franc_crisis() -> DemoTape:
 
 
 def simulated_storm() -> DemoTape:
-    """Ten days of three made-up coins. Then two of them fall, an hour and a half in, and settle over some hours."""
+    """Simulate ten days of three coins. Then two of them fall, 90 minutes in, and settle over some hours."""
     times = np.arange(_STORM_DAY - 10 * DAY, _STORM_DAY + 10 * HOUR, MINUTE)
     since = (times - _STORM_DAY) / HOUR - 1.5
     storm = np.where(since >= 0, np.exp(-np.abs(since) / 0.75), 0.0)

@@ -117,7 +117,7 @@ class FeedAlerts:
         return AlertLifeCycle(symbol, "feed", state, topic=f"{topic} {self._feed}")
 
     def _is_about(self, topic: str, alert: Alert) -> bool:
-        """Whether an open alert from before a restart is this feed's, on `topic`. Its id shows that."""
+        """Return whether an open alert from before a restart is this feed's, on `topic`. Its id shows that."""
         if alert.status == "escalated":  # its time is no longer the one in its id, but only a link's alert escalates
             return (topic, alert.symbol) == ("link", self._feed)
         first_release = f"{topic}-{hashlib.blake2b(self._feed.encode(), digest_size=4).hexdigest()}-"

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 def open_history(setup: DaemonSetup) -> list[tuple[str, "Tapes"]]:
-    """Raises InputError for a tape that cannot be read."""
+    """Open the tapes of the warm start, and raise InputError for one that cannot be read."""
     opened = []
     for entry in setup.config.history:
         from streamer.files.tapes.reading import Tapes  # pyarrow is 60 MB that a daemon without history can spare
@@ -34,7 +34,7 @@ def open_history(setup: DaemonSetup) -> list[tuple[str, "Tapes"]]:
 
 
 def read_history(setup: DaemonSetup, last_seen: Callable[[str], int | None]) -> Iterator[Batch]:
-    """What the tapes hold of the feeds' symbols, past what is known of each."""
+    """Yield what the tapes hold of the feeds' symbols, past what is known of each."""
 
     @functools.cache  # The monitor goes on while the tapes are read, and a symbol's start must not move with it.
     def known_until(symbol: str) -> int:

@@ -88,7 +88,7 @@ class InputQueue:
         self._filled.set()
 
     async def take(self) -> list[Item]:
-        """The next items in order. None are given only once the queue is closed and empty."""
+        """Return the next items in order. The list is empty only once the queue is closed and drained."""
         while not (self._queue or self._overflow or self._closed):
             self._filled.clear()
             await self._filled.wait()
@@ -142,7 +142,7 @@ class InputQueue:
 
 
 def _open_high_low_close(ticks: list[Tick]) -> list[Tick]:
-    """Those of a bar's ticks that make its open, high, low and close, in order of time."""
+    """Return those of a bar's ticks that make its open, high, low and close, in order of time."""
     ticks.sort(key=attrgetter("time"))
     prices = [tick.price for tick in ticks]
     needed = {0, prices.index(max(prices)), prices.index(min(prices)), len(ticks) - 1}

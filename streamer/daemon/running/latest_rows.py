@@ -41,7 +41,7 @@ class LatestRows(Mapping[str, Row]):
         self.keep_only({name.series for name in self._table.names if name.symbol not in symbols})
 
     def records(self, names: Iterable[SeriesName]) -> tuple[NDArray[np.bool_], NDArray[Any]]:
-        """Whether each of these has a row, and its time, its volatility and whether it is firing."""
+        """Return whether each of these has a row, and its time, its volatility and whether it is firing."""
         places, fields = self._table.find(names), self._table.values[["time", "volatility", "firing"]]
         found = np.zeros(len(places), [(name, ROW[name]) for name in fields.dtype.names or ()])
         for name in fields.dtype.names or ():
@@ -49,7 +49,7 @@ class LatestRows(Mapping[str, Row]):
         return places >= 0, found
 
     def wildest(self, most: int) -> list[tuple[str, float]]:
-        """The series that are the most times normal, and that multiple. Equal ones go by their names."""
+        """Return the series that are the most times normal, and that multiple. Equal ones go by their names."""
         times = self._table.values["times_normal"]
         places = np.flatnonzero(times > 0)
         if len(places) > most:

@@ -68,7 +68,7 @@ class LiveMonitor:
         return list(map(self.process, self.events(items)))
 
     def events(self, items: Sequence[Item]) -> Iterator[Event]:
-        """What the queue's items mean to a monitor. Each event is recorded as it is given."""
+        """Yield what the queue's items mean to a monitor. Each event is recorded as it is given."""
         for event in joined(self._unjoined_events(items)):
             if self.recorder:
                 self.recorder.add(event)
@@ -103,13 +103,13 @@ class LiveMonitor:
             self._clocks[feed].observe(newest, arrived)
 
     def overdue_group(self, now: int) -> Clock | None:
-        """The event that closes a group's bar, if its alerts have waited too long for a member."""
+        """Return the event that closes a group's bar, if its alerts have waited too long for a member."""
         if (bar := self.monitor.holding()) != self.group_wait[0]:
             self.group_wait = bar, now
         return Clock(bar, ()) if bar is not None and now - self.group_wait[1] >= _GROUP_PATIENCE else None
 
     def save(self, symbol: str) -> bytes | None:
-        """None if there is nothing new to save."""
+        """Return None if there is nothing new to save."""
         if symbol not in self.unsaved:
             return None
         self.unsaved.discard(symbol)
@@ -129,7 +129,7 @@ class LiveMonitor:
         return {symbol: state for symbol in list(symbols) if (state := self.save(symbol))}
 
     def statuses(self, symbol: str, now: int | None = None) -> list[SymbolStatus]:
-        """None for a symbol that is not monitored."""
+        """Give None for a symbol that is not monitored."""
         try:
             return self.monitor.statuses(symbol, self._now_for(symbol, now))
         except KeyError:
@@ -139,11 +139,11 @@ class LiveMonitor:
         return self.monitor.status_table(now, set().union(*(clock.replaying(now) for clock in self._clocks.values())))
 
     def tick_counts(self) -> tuple[int, dict[str, int]]:
-        """Ticks that reached the monitor, and those of them that it could not use, by reason."""
+        """Return ticks that reached the monitor, and those of them that it could not use, by reason."""
         return self.monitor.observations + self.failed_ticks, {**self.monitor.dropped, "error": self.failed_ticks}
 
     def restore(self, states: Mapping[str, bytes], kept: KeptPrices, earlier: Earlier) -> list[Refusal]:
-        """Returns the states that are not used as they are. One from a later volmon is an InputError."""
+        """Return the states that are not used as they are. One from a later volmon is an InputError."""
         refusals = []
         for symbol, state in states.items():
             try:
@@ -158,7 +158,7 @@ class LiveMonitor:
         return refusals
 
     def _restore_symbol(self, symbol: str, state: bytes, kept: KeptPrices, earlier: Earlier) -> str | None:
-        """If the state was saved with other settings, says what was done about that."""
+        """Return what was done about a state that was saved with other settings."""
         try:
             self.monitor.restore(symbol, state)
             return None
@@ -176,7 +176,7 @@ class LiveMonitor:
         return "; ".join(consequences(saved, wanted)) or "it goes on with another seed"
 
     def forgotten(self, alerts: Iterable[Alert]) -> set[str]:
-        """The ids of those open alerts that their symbols' states know nothing of, as when one came from a backup."""
+        """Return the ids of open alerts that their symbols' states do not hold, as when a state came from a backup."""
         symbols = set(self.monitor.symbols)
         own = (alert for alert in alerts if alert.symbol in symbols and alert.kind != "feed")
         # Whichever stage raised an alert keeps its id, as text, in the checkpoint.
@@ -222,7 +222,7 @@ class LiveMonitor:
         )
 
     def _now_for(self, symbol: str, now: int | None) -> int | None:
-        """The wall clock says nothing of a symbol whose ticks come with old times."""
+        """Return the time for staleness. The wall clock does not apply to a symbol whose ticks carry old times."""
         return None if now and any(clock.is_replaying(symbol, now) for clock in self._clocks.values()) else now
 
     def _unjoined_events(self, items: Sequence[Item]) -> Iterator[Event]:

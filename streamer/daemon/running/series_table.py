@@ -28,15 +28,15 @@ class SeriesTable:
         return self._room[: len(self.names)]
 
     def find(self, names: Iterable[SeriesName]) -> Integers:
-        """Their places, with -1 for one that is not here."""
+        """Return the position of each series, with -1 for one that is not in the table."""
         return np.fromiter(map(self.places.get, map(_key, names), repeat(-1)), np.int64)
 
     def places_of(self, rows: Rows) -> Integers:
-        """The place of each row's series. One that is not here is added."""
+        """Return the place of each row's series. One that is not here is added."""
         return self._by_owner.of(rows)
 
     def place(self, name: SeriesName) -> int:
-        """It is added if it is not here."""
+        """Return the position of a series, which is added if it is not in the table."""
         if (place := self.places.setdefault(name.series, len(self.names))) == len(self.names):
             self.names.append(name)
             if place == len(self._room):
@@ -44,7 +44,7 @@ class SeriesTable:
         return place
 
     def values_of(self, names: Iterable[SeriesName]) -> NDArray[Any]:
-        """Zero for one that is not here."""
+        """Return each series' value, with zero for one that is not in the table."""
         places = self.find(names)
         found = np.zeros(len(places), self._room.dtype)
         found[places >= 0] = self._room[places[places >= 0]]

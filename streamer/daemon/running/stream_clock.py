@@ -44,7 +44,7 @@ class StreamClock:
         return {symbol for symbol, arrived in self._replayed.items() if now - arrived < _PRESENT}
 
     def advance(self, now: int, step: int) -> Clock | None:
-        """A clock event, if the stream has passed another multiple of `step`."""
+        """Return a clock event, if the stream has passed another multiple of `step`."""
         self._lag_is_new = False
         reached = (now - self._lag - GRACE) // step * step
         if reached <= self._reached:

@@ -64,7 +64,7 @@ class Digest:
         books: Mapping[str, Sequence[str]],
         releases: list[Release],
     ) -> Alert:
-        """For one sink, about its own symbols. `books` has the lines about each portfolio."""
+        """Write the digest for one sink, about its own symbols. `books` has the lines about each portfolio."""
         recent, month = ([entry for entry in part if _is_wanted(entry.notice, route)] for part in (recent, month))
         wanted = (
             f"{name.series} {multiple(peak)}" for name, peak in self._highest() if route.wants_symbol(name.symbol)
@@ -88,7 +88,7 @@ class Digest:
 
 
 def last_due(now: int, minute: int, zone: tzinfo) -> int:
-    """The latest time, up to `now`, at which the clocks of `zone` showed this minute of the day."""
+    """Return the latest time, up to `now`, at which the clocks of `zone` showed this minute of the day."""
     midnight = datetime.fromtimestamp(now // SECOND, zone).replace(hour=0, minute=0, second=0, fold=0)
     times = (int((midnight + timedelta(-days, minutes=minute)).timestamp()) * SECOND for days in (0, 1))
     return next((time for time in times if time <= now), now - DAY)

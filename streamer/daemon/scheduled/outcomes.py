@@ -44,12 +44,12 @@ class FollowUps:
                         self.awaited.put(key, _begin(alert, rows, latest[series]))
 
     def with_new_bars(self, latest: Mapping[str, Row]) -> dict[str, FollowUp]:
-        """Those that `judge` may have more to say of. So are those whose series have gone."""
+        """Return the alerts that `judge` should look at again: their series have new bars, or have gone."""
         waiting = ((key, each) for key, each in self.awaited.items.items() if not each.judged)
         return {key: each for key, each in waiting if not ((row := latest.get(each.series)) and row.time <= each.time)}
 
     def judge(self, key: str, status: SymbolStatus | None, prices: Prices) -> tuple[str, Outcome] | None:
-        """An alert's id and its outcome, once that is known. An alert that can never have one is forgotten."""
+        """Return an alert's id and its outcome, once that is known. An alert that can never have one is forgotten."""
         if (awaited := self.awaited.items.get(key)) is None:
             return None
         ratio: float | None
@@ -109,7 +109,7 @@ def _begin(alert: Alert, rows: _RowsBySeries, latest: Row) -> FollowUp:
 
 
 def _next_hour(awaited: FollowUp, prices: Prices, bar_length: int, bar_years: float, absolute: bool) -> float | None:
-    """The volatility of the next hour of trading, over what was normal for it. None until the hour is over."""
+    """Return the volatility of the next hour of trading, over what was normal for it. None until the hour is over."""
     if not (awaited.normal and (awaited.price or absolute)):
         return math.nan
     later = prices[0] > awaited.time
@@ -124,7 +124,7 @@ def _next_hour(awaited: FollowUp, prices: Prices, bar_length: int, bar_years: fl
 
 
 def _next_bars(awaited: FollowUp, prices: Prices, absolute: bool) -> float | None:
-    """The volatility of the next bars over that of the earlier ones. The alert's own bar is in neither."""
+    """Return the volatility of the next bars over that of the earlier ones. The alert's own bar is in neither."""
     times, closes = prices
     own = int(np.searchsorted(times, awaited.time))
     if len(times) <= own + AHEAD:

@@ -26,7 +26,7 @@ class Release(NamedTuple):
 
 
 def coming_releases(monitor: Monitor, now: int) -> list[Release]:
-    """Those of the next 24 hours that concern a monitored symbol, soonest first."""
+    """Return the releases of the next 24 hours that concern a monitored symbol, soonest first."""
     schedule, symbols, releases = monitor.settings.schedule, monitor.symbols, []
     assert not isinstance(schedule, str)
     coming = (each for each in schedule if now - DAY * each.dated < each.time <= now + DAY)

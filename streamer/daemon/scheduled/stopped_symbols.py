@@ -19,7 +19,7 @@ class StoppedSymbols:
         self._trading_since: dict[str, int] = {}  # by feed: the time of its typical symbol's price when it (re)started
 
     async def review(self, feeds: Mapping[str, Sequence[str]], still_open: Sequence[Alert], now: int) -> list[Alert]:
-        """The notices to send. `feeds` has the symbols of each feed that is connected."""
+        """Return the notices to send. `feeds` has the symbols of each feed that is connected."""
         alerts = {alert.symbol: alert for alert in still_open if alert.kind == "feed"}
         stopped = {alert.symbol: alert for alert in still_open if _is_about_a_stop(alert)}
         notices = [notice for alert in stopped.values() for notice in self._resolve(alert, now)]

@@ -56,7 +56,7 @@ class Query:
 
 
 def moment(written: str | None, now: int) -> int | None:
-    """A time, or a length such as 7d, which means that long before `now`."""
+    """Read a time, or a length such as 7d, which means that long before `now`."""
     if written is None:
         return None
     with contextlib.suppress(InputError):
@@ -115,12 +115,12 @@ class AlertLog:
     def page(
         self, query: Query, limit: int, beyond: Position | None = None, *, oldest_first: bool = False
     ) -> tuple[list[AlertLogEntry], Position | None]:
-        """Up to `limit` notices, and the position to go on from if there are more."""
+        """Return up to `limit` notices, and the position to go on from if there are more."""
         rows = self._read(lambda connection: _select(connection, query, limit + 1, beyond, oldest_first))
         return [_entry(*row[2:]) for row in rows[:limit]], rows[limit - 1][:2] if len(rows) > limit > 0 else None
 
     def entries(self, query: Query) -> Iterator[AlertLogEntry]:
-        """Oldest first."""
+        """Yield the entries that match, oldest first."""
         position: Position | None = (BEFORE_ALL, 0)
         while position:
             entries, position = self.page(query, _PAGE, position, oldest_first=True)
@@ -137,7 +137,7 @@ class AlertLog:
         return {identity: _decode_outcome(followed) for identity, followed in rows}
 
     def recorded_since(self, time: int) -> list[AlertLogEntry]:
-        """By the wall clock, since a daily close is dated long before it arrives. Oldest first."""
+        """Select by the wall clock, since a daily close is dated long before it arrives. The oldest comes first."""
 
         def read(connection: sqlite3.Connection) -> list[AlertLogEntry]:
             rows = connection.execute("SELECT recorded, notice, silenced, followed FROM notices ORDER BY number DESC")
@@ -168,7 +168,7 @@ class AlertLog:
 
 
 def as_json(entry: AlertLogEntry) -> dict[str, Any]:
-    """The notice as every sink carries it, and then `silenced` and `followed` if they apply."""
+    """Return the notice as every sink carries it, and then `silenced` and `followed` if they apply."""
     added = {"silenced": entry.silenced, "followed": entry.followed}
     notice: dict[str, Any] = msgspec.to_builtins(entry.notice)
     return notice | {key: value for key, value in added.items() if value}

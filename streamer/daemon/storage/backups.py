@@ -24,7 +24,7 @@ _MANIFEST = "volmon-backup.json"
 
 
 def back_up(folder: Path, archive: Path) -> list[str]:
-    """Each file is copied as it was at one moment, even while a daemon writes. Returns their names."""
+    """Copy each file as it was at one moment, even while a daemon writes, and return their names."""
     if not (folder / database.FILE_NAME).is_file():
         raise InputError(f"There is no state in {folder}.")
     if archive.exists():
@@ -51,7 +51,7 @@ def back_up(folder: Path, archive: Path) -> list[str]:
 
 
 def restore(archive: Path, folder: Path) -> list[Path]:
-    """Refuses while a daemon uses the folder. Returns the files that were there, which are set aside."""
+    """Restore a backup, unless a daemon uses the folder. The files that were there are set aside, and returned."""
     with contextlib.closing(database.lock_folder(folder)), tempfile.TemporaryDirectory(dir=folder) as drafts:
         with _reading(archive), zipfile.ZipFile(archive) as zipped:
             BACKUP.upgrade(None, msgspec.json.decode(zipped.read(_MANIFEST), type=dict).get("version"))

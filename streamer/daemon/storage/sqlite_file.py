@@ -47,7 +47,7 @@ class SqliteFile:
             return action(connection)
 
     def version(self, connection: sqlite3.Connection) -> int:
-        """0 for a file with nothing in it. One from a later volmon is an InputError."""
+        """Return 0 for a file with nothing in it. One from a later volmon is an InputError."""
         version: int = connection.execute("PRAGMA user_version").fetchone()[0]
         if version > self._format.version:
             try:
@@ -109,7 +109,7 @@ class SqliteFile:
 
 @contextlib.contextmanager
 def connected(path: Path, *, must_exist: bool = False) -> Iterator[sqlite3.Connection]:
-    """A connection for one use, so that a file which was deleted or cut short meanwhile is noticed."""
+    """Yield a connection for one use, so that a file which was deleted or cut short meanwhile is noticed."""
     address = f"{path.absolute().as_uri()}?mode={'rw' if must_exist else 'rwc'}"
     try:
         with contextlib.closing(sqlite3.connect(address, uri=True, isolation_level=None, timeout=20)) as connection:
@@ -128,7 +128,7 @@ def check_pages(connection: sqlite3.Connection) -> None:
 
 
 def copy_database(source: sqlite3.Connection, path: Path) -> None:
-    """A copy of one moment, even while another process writes. A damaged one is a DamagedError."""
+    """Copy the database as it is at one moment, even while another process writes. A damaged one is a DamagedError."""
     with draft_of(path, sole_writer=True) as draft, connected(draft) as copy:
         source.backup(copy)
         check_pages(copy)

@@ -85,7 +85,7 @@ class StateStore:
         return [(name, *record) for name, ledger in self.ledgers.items() for record in ledger.stored().items()]
 
     def stage(self, *, urgent: bool = True) -> StateChanges:
-        """The next transaction, to add to. What is not urgent waits for something that is, or for `flush`."""
+        """Return the next transaction, to add to. What is not urgent waits for something that is, or for `flush`."""
         if not self.durable:
             return StateChanges()
         if urgent:
@@ -100,7 +100,7 @@ class StateStore:
             self.stage().checkpoints[name] = None
 
     def earlier_states(self, name: str) -> list[bytes]:
-        """A symbol's latest states that were set aside. It blocks, and any thread may ask."""
+        """Return a symbol's latest states that were set aside. It blocks, and any thread may ask."""
         return self._database.earlier_states(name) if self._database else []
 
     async def run(self) -> None:

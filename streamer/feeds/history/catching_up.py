@@ -85,7 +85,7 @@ class CatchUp:
         self._receiver.health(health, detail)
 
     def gap(self, symbol: str, time: int, missed: int) -> None:
-        """Trades that candles stand in for are no gap in the bars."""
+        """Missed trades do not count as a gap if candles have replaced them."""
         if symbol in self._kept:
             self._unreported_gaps[symbol] = time, missed + self._unreported_gaps.get(symbol, (0, 0))[1]
         elif time > self._filled_until.get(symbol, 0):

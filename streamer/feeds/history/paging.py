@@ -41,7 +41,7 @@ class CandleHistory:
     async def ticks(
         self, symbol: str, after: int, now: int, on_progress: Callable[[float], None] = lambda _: None
     ) -> list[Tick]:
-        """Each finished candle as one tick in its last nanosecond, which puts it in the bar that its trades were in."""
+        """Return each finished candle as a tick in its last nanosecond, which puts it in the same bar as its trades."""
         source, start, present = self._source, (after + 1) // SECOND, now // SECOND - self._source.delay
         ticks: list[Tick] = []
         covered = present  # from here on, shorter candles have been fetched
@@ -68,14 +68,14 @@ class CandleHistory:
         return [tick for tick in ticks if tick.time > after]
 
     def _oldest(self, length: int, present: int) -> int:
-        """The start of the oldest candle of this length that is worth asking for."""
+        """Return the start of the oldest candle of this length that is worth asking for."""
         count = self._source.kept or math.inf
         if length == self.lengths[0] and (length < _MINUTE or length * SECOND < self._bar) and self.lengths[1:]:
             count = min(count, (_WARM_SECONDS if self._bar < DAY else 2 * _DAY) // max(length, _MINUTE))
         return 0 if count == math.inf else (present // length - int(count)) * length
 
     def _windows(self, length: int, first: int, end: int) -> Iterator[tuple[int, int]]:
-        """The newest first. They lie on a fixed grid, so that a later run asks for the same ones."""
+        """Return the pages to ask for, newest first, on a fixed grid so that a later run asks for the same."""
         width = length * self._source.page_size
         while end > first:
             low = first if self._source.kept else max((end - 1) // width * width, first)

@@ -47,7 +47,7 @@ class CandleSource(ABC):
 
     @abstractmethod
     async def page(self, symbol: str, length: int, start: int, end: int) -> list[Candle]:
-        """Those that had trades and begin from `start` and before `end`, in any order. Others may be among them."""
+        """Return the candles with trades from `start` and before `end`, in any order, perhaps with others."""
 
     @abstractmethod
     async def close(self) -> None: ...
@@ -61,7 +61,7 @@ class MarketList(ABC):
 
     @abstractmethod
     async def turnovers(self) -> dict[str, float]:
-        """What each symbol traded in the last day, in its quote currency."""
+        """Return what each symbol traded in the last day, in its quote currency."""
 
 
 class RestSource(CandleSource):

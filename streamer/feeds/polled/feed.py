@@ -27,10 +27,10 @@ class PolledSource(ABC):
 
     @abstractmethod
     async def download(self, since: date) -> Contents:
-        """Its finished rows from `since` on, and perhaps earlier ones. Raises FetchError or InputError."""
+        """Return the finished rows from `since` on, and perhaps earlier ones, or raise FetchError or InputError."""
 
     def next_close(self) -> float | None:
-        """When it should next have a new row, in seconds since 1970, if that is known."""
+        """Return when it should next have a new row, in seconds since 1970, if that is known."""
         return None
 
     @abstractmethod
@@ -93,7 +93,7 @@ class PolledFeed:
             await self.source.close()
 
     async def _take(self, follower: Follower, receiver: FeedReceiver) -> str:
-        """Gives the fault, if there was one. The first day moves once a year, so that the past stays the same."""
+        """Return the fault, if there was one. The first day moves once a year, so that the past stays the same."""
         receiver.catching_up("Fetching its prices.")
         try:
             contents = await self.source.download(date(datetime.now(UTC).year - _YEARS, 1, 1))

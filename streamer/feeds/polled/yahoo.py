@@ -83,7 +83,7 @@ class Yahoo(ClosesSource):
 
 
 def _redirecting_session(written: str) -> Any:
-    """A session that sends every request to one server, since yfinance has no setting for its addresses."""
+    """Return a session that sends every request to one server, since yfinance has no setting for its addresses."""
     server, session = split_url(written, ("https", "http")), Session(impersonate="chrome", trust_env=False)
     request = session.request
 

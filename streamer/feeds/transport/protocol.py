@@ -48,13 +48,13 @@ class WebsocketProtocol(MessageParser):
         self.send_greeting()
 
     def end(self) -> None:
-        """The connection is over."""
+        """Clean up after a connection has ended."""
 
     def send(self, message: object) -> None:
         self.outgoing.put_nowait(message if isinstance(message, str) else msgspec.json.encode(message).decode())
 
     def quote(self, words: str) -> str:
-        """The server's own words, made fit for a log line or an alert."""
+        """Return the server's own words, made fit for a log line or an alert."""
         return quoted(words, self.url, *self.secrets)
 
     def report_error(self, words: str) -> None:
@@ -106,7 +106,7 @@ class Venue(WebsocketProtocol):
         self.receiver.refused(symbol, detail)
 
     def check_spelling_later(self) -> None:
-        """For a venue that accepts any symbol, and then never mentions a wrong one."""
+        """Warn later of symbols with no trades, since some venues accept a wrong symbol and never mention it."""
         self._spelling_check = asyncio.get_running_loop().call_later(_FIRST_TRADE_WAIT, self._log_untraded_symbols)
 
     def _log_untraded_symbols(self) -> None:

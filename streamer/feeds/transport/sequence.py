@@ -54,7 +54,7 @@ class TradeSequence:
         self._parser.emit(tick)
 
     def add_replayed(self, ticks: Sequence[Tick]) -> None:
-        """Old trades sent on subscribing. After a reconnection they fill the gap; at first they only mark the place."""
+        """Add the old trades that come on subscribing. They fill a gap, or at first only mark the place."""
         fresh = {tick.symbol for tick in ticks} - self._latest.keys()
         for tick in sorted(ticks, key=lambda tick: tick.id):
             if tick.symbol in fresh:

@@ -64,7 +64,7 @@ class CcxtSource(CandleSource, MarketList):
         self._listing: asyncio.Task[Any] | None = None
 
     async def listing(self) -> dict[str, Any]:
-        """ccxt's markets. Its callers share one request, which none of them may cancel."""
+        """Return ccxt's markets. Its callers share one request, which none of them may cancel."""
         task = self._listing
         is_old = time.monotonic() - self._listed_at > _LIST_SECONDS
         if task is None or (task.done() and (is_old or task.cancelled() or task.exception())):
@@ -85,7 +85,7 @@ class CcxtSource(CandleSource, MarketList):
         return {symbol: self._turnover(each, markets[symbol]) for symbol, each in tickers.items() if symbol in markets}
 
     async def is_delisted(self, symbol: str) -> bool:
-        """Whether the exchange refuses a request for this symbol's trades."""
+        """Return whether the exchange refuses a request for this symbol's trades."""
 
         async def is_refused() -> bool:
             with contextlib.suppress(ccxt.BadRequest):
@@ -263,7 +263,7 @@ def _redirected(urls: Any, server: str, is_secure: bool) -> Any:
 
 
 def _stated_limits(features: Any) -> list[int]:
-    """The page sizes that ccxt states for each kind of market."""
+    """Return the page sizes that ccxt states for each kind of market."""
     if not isinstance(features, dict):
         return []
     if "fetchOHLCV" in features:

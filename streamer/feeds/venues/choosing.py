@@ -15,7 +15,7 @@ _PEGGED = re.compile(r".*USD.*|DAI|EURC?|EURI|GBP")
 
 
 async def choose(venue: str, written: Sequence[str], source: MarketList) -> tuple[list[str], dict[str, str]]:
-    """The symbols to watch, and a sentence for each entry that gives none. Raises FetchError."""
+    """Return the symbols to watch, and a sentence for each entry that gives none. Raises FetchError."""
     markets = await source.markets()
     names = {market.symbol for market in markets}
     trading = sorted(market for market in markets if market.is_trading)
@@ -36,7 +36,7 @@ async def choose(venue: str, written: Sequence[str], source: MarketList) -> tupl
 
 
 def unknown_symbol(venue: str, written: str, names: Collection[str]) -> str:
-    """A sentence with the nearest of the venue's own symbols, whatever their case and separators.
+    """Return a sentence with the nearest of the venue's own symbols, whatever their case and separators.
 
     >>> unknown_symbol("coinbase", "btc/usd", ["BTC-USD", "BTC-USDT"])
     'coinbase has no symbol btc/usd: did you mean BTC-USD?'
@@ -54,7 +54,7 @@ def _letters(symbol: str) -> str:
 
 
 def _by_turnover(markets: Sequence[Market], turnovers: Mapping[str, float]) -> list[str]:
-    """Each coin once, in the kind of dollar that the venue trades most."""
+    """Return each coin once, in the kind of dollar that the venue trades most."""
     moving = [market for market in markets if turnovers.get(market.symbol) and not _PEGGED.fullmatch(market.base)]
     totals: Counter[str] = Counter()
     for market in moving:

@@ -61,7 +61,7 @@ class VenueFeed:
             await self.source.close()
 
     async def choose(self) -> tuple[list[str], dict[str, str]]:
-        """The symbols, and a sentence for each entry that gives none. Only rules need the venue to answer."""
+        """Return the symbols, and a sentence for each entry that gives none. Only selectors need the venue."""
         if not isinstance(self.source, MarketList):
             return list(self._written), {}
         if self._has_selectors:
@@ -94,7 +94,7 @@ class VenueFeed:
         return symbols
 
     async def _watch(self, receiver: FeedReceiver, symbols: list[str]) -> list[str]:
-        """Gives the symbols to watch next, or none if the feed has ended."""
+        """Return the symbols to watch next, or none if the feed has ended."""
         if self._has_selectors:
             log.info("%s watches %s: %s.", self.name, counted(len(symbols), "symbol"), listed(symbols))
             if dropped := set(_chosen_before(receiver)) - set(symbols):

@@ -16,7 +16,7 @@ _TURNS_ALLOWED = 4  # downloads that overlap may disagree on a last, unfinished 
 
 
 def merged(tapes: Sequence[Tape], symbols: SymbolNumbers) -> Iterator[Rows]:
-    """Rows with the number of their `tape`. The order within each tape is kept."""
+    """Merge the tapes' rows, and add the number of their `tape`. The order within each tape is kept."""
     if len(tapes) == 1:
         yield from (rows | {"tape": np.zeros(len(rows["time"]), np.int64)} for rows in tapes[0].rows(symbols))
         return
@@ -56,7 +56,7 @@ class _Reader:
         self._parts, self._rows = None, {}
 
     def reach(self, rows: int) -> int:
-        """How far in time that many rows go."""
+        """Return the time that so many rows reach."""
         if self._parts is None:
             self._parts = self._open()
             self._hold(next(self._parts, {}))
@@ -112,7 +112,7 @@ class _OverlapCheck:
 
     @staticmethod
     def _repeats(rows: Rows, *also: str) -> Integers:
-        """The rows for which a tape given later has one of the same symbol and time."""
+        """Return the rows for which a tape given later has one of the same symbol and time."""
         keys = [rows[name] for name in (*also, "symbol", "time")]
         order: Integers = np.lexsort((rows["tape"], *keys))
         ends = np.flatnonzero(np.append(np.any([np.diff(key[order]) != 0 for key in keys], axis=0), True))

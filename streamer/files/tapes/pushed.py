@@ -36,7 +36,7 @@ class PushedTicks:
     def tick(
         self, symbol: str, time: Time, price: float, id: int | str | None = None, **bar: float
     ) -> tuple[Tick, bool]:
-        """The tick, and whether its time is a bare date. `bar` may hold `open`, `high` and `low`."""
+        """Return the tick, and whether its time is a bare date. `bar` may hold `open`, `high` and `low`."""
         symbol, (moment, zoned) = checked_symbol(symbol), read_time(time)
         numbers = {name: _number(name, value) for name, value in bar.items()}
         close = _number("price", price)
@@ -47,7 +47,7 @@ class PushedTicks:
         return Tick(symbol, moment, close, NO_ID if id is None else trade_id(id), **numbers), dated
 
     def times(self, symbols: Sequence[str], symbol: Integers, time: Integers, zoned: Mask) -> tuple[Integers, Mask]:
-        """Many times in UTC, and which are bare dates. `symbol` holds positions in `symbols`."""
+        """Convert many times to UTC, and say which are bare dates. `symbol` holds positions in `symbols`."""
         timed = np.array([self._is_timed(name) for name in symbols], bool)
         timed[symbol[zoned | (time % DAY != 0)]] = True
         self.timed.update(name for name, is_timed in zip(symbols, timed, strict=True) if is_timed)
@@ -69,7 +69,7 @@ def checked_symbol(symbol: object) -> str:
 
 
 def read_time(time: Any) -> tuple[int, bool]:
-    """Nanoseconds since 1970, and whether that is UTC already and not as a wall clock showed it."""
+    """Return nanoseconds since 1970, and whether that is UTC already and not as a wall clock showed it."""
     try:
         if isinstance(time, np.datetime64):
             if np.isnat(time) or abs(int(time.astype("M8[s]").astype(np.int64))) * 10**9 >= TIME_LIMIT:

@@ -25,7 +25,7 @@ _MOST_OVERLAP = 0.25  # of a tape's first rows, in time, that the next period's 
 
 
 def series_names(tapes: Sequence[Tape]) -> list[str]:
-    """One for each tape: its file's name, unless it is one period of a series in a folder, archive or workbook."""
+    """Name each tape after its file, unless it is one period of a series in a folder, archive or workbook."""
     names = {tape: tape.source.stem for tape in tapes}
     alike: defaultdict[tuple[str, ...], list[Tape]] = defaultdict(list)
     for tape in tapes:

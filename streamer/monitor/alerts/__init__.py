@@ -14,7 +14,7 @@ from streamer.schema.records import Alert, AlertState, DetectorScore, Kind, Seve
 
 
 def alert_id(symbol: str, topic: str, time: int) -> str:
-    """The same for the same event, in any run."""
+    """Return an id that is the same for the same event, in any run."""
     return hashlib.blake2b(f"{topic}:{time}:{symbol}".encode(errors="surrogatepass"), digest_size=8).hexdigest()
 
 
@@ -83,5 +83,5 @@ def told_late(alerts: Iterable[Alert]) -> list[Alert]:
 
 
 def detector_scores(readings: Iterable[Reading]) -> tuple[DetectorScore, ...]:
-    """The readings that JSON can hold."""
+    """Return the readings that JSON can hold."""
     return tuple(DetectorScore(*each) for each in readings if math.isfinite(each.score + each.threshold))

@@ -98,7 +98,7 @@ class _Worker:
                 self.dropped[reason] += count
 
     def _answers(self) -> Generator[None, None, None]:
-        """Answers a request each time that it is resumed.
+        """Answer one request of the driver each time that the generator is resumed.
 
         A C callback swallows exceptions. This is a generator so that it resumes inside its `try`, since Python raises
         a Ctrl-C that came during compiled code at the very first instruction.

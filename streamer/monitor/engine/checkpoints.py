@@ -12,7 +12,7 @@ from streamer.schema.symbol import SeriesState, StagesState
 
 
 def checkpoint_of(series: Series, ticks: dict[str, bytes]) -> SeriesState:
-    """It holds the series' block itself, and so must be encoded at once."""
+    """The result shares the series' block of memory, and so must be encoded at once."""
     plan, snapshot = series.plan, series.snapshot
     return SeriesState(
         settings=series.settings.identity,
@@ -51,7 +51,7 @@ def load(series: Series, state: SeriesState) -> bool:
 
 
 def with_plain_states(state: SeriesState) -> SeriesState:
-    """The same checkpoint, with each block turned into plain data."""
+    """Return the same checkpoint, with each block turned into plain data."""
     if state.layout:
         layout, state.layout = decode_layout(state.layout), b""
         for stages in filter(None, (state.now, state.snapshot)):
@@ -64,7 +64,7 @@ def with_plain_states(state: SeriesState) -> SeriesState:
 
 
 def _block(plan: Plan, start: Any, *layers: StagesState) -> Any:
-    """A copy of `start`, with each of the saved states laid over it in turn."""
+    """Return a copy of `start`, with each of the saved states laid over it in turn."""
     block = start.copy()
     for layer in layers:
         if len(layer.block) not in (0, len(block), len(block) - plan.rewound_from):

@@ -40,7 +40,7 @@ class Pairing:
                 yield from (self._pass(self.waiting.pop(user.handle)) for user in users if user.handle in self.waiting)
 
     def release(self, time: int) -> Iterator[Bar]:
-        """The bars up to `time` wait no longer."""
+        """Release the waiting bars up to `time`."""
         for handle in [handle for handle, bar in self.waiting.items() if bar.time <= time]:
             yield self._pass(self.waiting.pop(handle))
 
@@ -49,7 +49,7 @@ class Pairing:
         self._passed.pop(series, None)
 
     def _source(self, series: Series) -> Series | None:
-        """The series that was declared as this one's implied volatility, once it exists."""
+        """Return the series that was declared as this one's implied volatility, once it exists."""
         name = series.settings.settings.implied
         if name is None or name == series.symbol or (others := self._roster.by_symbol.get(name)) is None:
             return None

@@ -37,7 +37,7 @@ class Results:
         return Rows(self.names, self.bars["symbol"][self.has_rows], kept.view(self.rows.dtype))
 
     def each(self) -> Iterator[tuple[Series, Step, Row | None, Sequence[Alert]]]:
-        """Each entry as objects. Only the fields of a step that are its result may be read, and only for now."""
+        """Yield each entry as objects. Only the fields of a step that are its result may be read, and only for now."""
         rows, first, size = iter(self.made_rows()), self.steps.ctypes.data, self.steps.itemsize
         for position, handle in enumerate(self.bars["symbol"].tolist()):
             step = record_at(first + position * size, Step)
@@ -45,14 +45,14 @@ class Results:
 
 
 def positions_by_handle(handles: NDArray[np.int64]) -> Iterator[tuple[int, NDArray[np.int64]]]:
-    """Each handle in a column of them, with the positions at which it stands."""
+    """Return each handle in a column of them, with the positions at which it stands."""
     order = handles.argsort(kind="stable")
     distinct, firsts = np.unique(handles[order], return_index=True)
     return zip(distinct.tolist(), np.split(order, firsts[1:]), strict=False)
 
 
 def scores_by_detector(table: NDArray[Any], plans: Sequence[Plan]) -> dict[str, tuple[Integers, Floats, Floats]]:
-    """By detector: the places of the entries that have a reading of it, their scores and their thresholds.
+    """Return, by detector, the positions of the entries that have a reading, and their scores and thresholds.
 
     Each entry of `table` has the number of its `plan`, and the `strengths` of the detectors which that plan shows.
     """

@@ -51,11 +51,11 @@ class Roster:
         return [series for symbol in symbols for series in self.by_symbol.get(symbol, ())]
 
     def handles_of(self, symbols: Sequence[str]) -> Integers:
-        """That of each one's first series, or -1."""
+        """Return the handle of each symbol's first series, or -1."""
         return np.fromiter(map(self._first_handles.get, symbols, repeat(-1)), np.int64, len(symbols))
 
     def names(self) -> list[SeriesName]:
-        """By handle. Rows that were given out share this list, so a handle that is used again needs a new one."""
+        """Return the names by handle. Rows share this list, so it is copied before a handle is used again."""
         if new := self._new_names:
             names = self._names.copy() if min(new) < len(self._names) else self._names
             names += [SeriesName.of("", None)] * (max(new) + 1 - len(names))

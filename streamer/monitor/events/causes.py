@@ -47,7 +47,7 @@ def find_cause(table: ListTable, members: Integers, time: int) -> Cause:
 
 
 def _currency(table: ListTable, members: Integers, time: int) -> Cause | None:
-    """Of the largest member's two legs, the one whose move against all its others explains most, if those agree."""
+    """Return the currency of the largest member whose pairs agree and explain most of the move, if there is one."""
     best, most = None, 0.0
     for code in (code for code in legs_of(table.symbol(members[0])) or () if code in table.pairs.by_code):
         handles, signs = table.pairs.by_code[code]

@@ -32,7 +32,7 @@ _NAMES = {
 
 
 def legs_of(symbol: str) -> tuple[str, str] | None:
-    """The base and the quote, if the symbol reads as a pair.
+    """Return the base and the quote, if the symbol reads as a pair.
 
     >>> legs_of("GBPUSD=X"), legs_of("eth/btc"), legs_of("SOLUSDT"), legs_of("AAPL")
     (('GBP', 'USD'), ('ETH', 'BTC'), ('SOL', 'USDT'), None)
@@ -42,7 +42,7 @@ def legs_of(symbol: str) -> tuple[str, str] | None:
 
 
 def leg_name(code: str) -> str:
-    """As it begins a sentence."""
+    """Return a currency's name as it begins a sentence."""
     name = _NAMES.get(code, code)
     return name[0].upper() + name[1:]
 

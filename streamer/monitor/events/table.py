@@ -42,7 +42,7 @@ class ListTable:
         self._pairs = None
 
     def entry(self, handle: int) -> Entry:
-        """A view, unless the series has none yet."""
+        """Return a view of the series' entry, or a blank one if it has none yet."""
         return (
             Entry.from_buffer(self.entries, int(handle) * self.entries.itemsize)
             if handle < len(self.entries)
@@ -71,7 +71,7 @@ class ListTable:
         return [self._roster.by_handle[handle].symbol for handle in handles.tolist()]
 
     def handles(self, symbols: Sequence[str]) -> Integers:
-        """Of those that are still on the list."""
+        """Return the handles of those symbols that are still on the list."""
         handles = self._roster.handles_of(symbols)
         return handles[(handles >= 0) & (handles < len(self.entries))]
 
@@ -82,17 +82,17 @@ class ListTable:
         return bool(len(handles) and self.entries["latest"]["dated"][handles].all())
 
     def are_current(self, handles: Integers, time: int) -> NDArray[np.bool_]:
-        """A market that has closed, or a long bar that ended a while ago, says nothing about this moment."""
+        """Return which series have a recent bar. A closed market, or a bar that ended a while ago, does not count."""
         return np.asarray(np.abs(self.entries["latest"]["time"][handles] - time) < _CURRENT)
 
     def above(self, size: float, time: int) -> Integers:
-        """The current series that are at least so large, largest first."""
+        """Return the current series that are at least so large, largest first."""
         handles = np.flatnonzero(self.entries["latest"]["size"] >= size)
         handles = handles[self.are_current(handles, time)]
         return handles[np.argsort(-self.sizes(handles), kind="stable")]
 
     def moves_with(self, handle: int, others: Integers) -> NDArray[np.bool_]:
-        """Whether each of the others is strongly correlated with a series, either way."""
+        """Return whether each of the others is strongly correlated with a series, either way."""
         own, theirs = self.entries["sketch"][handle], self.entries["sketch"][others]
         return np.asarray(np.abs(theirs @ own) >= _CORRELATED * np.linalg.norm(own) * np.linalg.norm(theirs, axis=1))
 

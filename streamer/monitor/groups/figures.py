@@ -65,7 +65,7 @@ def weighted_return(bar: Sequence[MemberBar], given: Mapping[str, float]) -> flo
 
 
 def log_score(previous: GroupRow, moves: Floats, step: float) -> float:
-    """The normal log density of a bar under the previous row's covariance, by Woodbury's identity."""
+    """Return the normal log density of a bar under the previous row's covariance, by Woodbury's identity."""
     residuals = np.array(previous.residual_volatilities) ** 2 * step
     if not (seen := np.isfinite(moves[: len(residuals)] + residuals)).any():
         return math.nan

@@ -75,7 +75,7 @@ class Group:
         return self._settings.weights.get(symbol, 0.0) < 0
 
     def take(self, report: MemberBar | None, alerts: list[Alert], output: Output) -> None:
-        """One member's bar, if it had one, and its volatility alerts."""
+        """Take in one member's bar, if it had one, and its volatility alerts."""
         if report:
             self.conclude(self.gatherer.begin(report), output)
         self.held += alerts
@@ -145,7 +145,7 @@ class Group:
             raise InputError(f"the model of the group {self.name!r} is not valid: {error}") from None
 
     def _identity(self, without: Sequence[str] = ("timezone", "calendar", "seed")) -> str:
-        """A group takes its members' returns as they come, so how their time is kept does not matter to it."""
+        """Leave out how the members' time is kept, since a group takes their returns as they come."""
         settings = {key: value for key, value in self._resolved.identity.items() if key not in without}
         parts = settings, self._settings.factors, self._settings.model
         return hashlib.blake2b(msgspec.json.encode(parts), digest_size=16).hexdigest()
@@ -213,7 +213,7 @@ class Group:
                 self._watch_factors(estimate, bar[0])
 
     def _watch_factors(self, estimate: FactorEstimate, first: MemberBar) -> tuple[float, list[Notice | None]]:
-        """The market's return, and what the detectors say of it and of each further factor's."""
+        """Return the market's return, and what the detectors say of it and of each further factor's."""
         loadings = estimate.forecast.loadings[~np.isnan(estimate.expected)]
         if not len(loadings):
             return math.nan, []
@@ -256,7 +256,7 @@ class Group:
 
 
 def _misfit(fitted: FactorModelFile, bar: list[MemberBar]) -> str | None:
-    """What a saved model was fitted on, if that is plainly not what the group is given."""
+    """Return what a saved model was fitted on, if that is plainly not what the group is given."""
     if not 1 / _OTHER_BAR < bar[0].step / fitted.step < _OTHER_BAR:
         return "bars of another length"
     if len(bar) > 1 and not any(report.symbol in fitted.symbols for report in bar):

@@ -50,7 +50,7 @@ class MarketAlert:
         return self.state.alert.id is not None
 
     def judge(self, alerts: Sequence[Alert], facts: BarFacts) -> list[Alert]:
-        """The notices to send for one bar, given its members' volatility `alerts`."""
+        """Return the notices to send for one bar, given its members' volatility `alerts`."""
         state = self.state
         raised = {alert.symbol: alert for alert in alerts if alert.status in ("firing", "escalated")}
         together = {symbol: alert for symbol, alert in raised.items() if symbol not in facts.apart}
@@ -79,7 +79,7 @@ class MarketAlert:
         return own
 
     def _pass_on(self, alert: Alert, fold: bool) -> Alert | None:
-        """The member's notice as it is to be sent. The end of an alert is sent only if its start was."""
+        """Return the member's notice as it is to be sent. The end of an alert is sent only if its start was."""
         state = self.state
         unsent = alert.status == "firing" or alert.symbol in state.folded
         if alert.symbol in state.folded:
@@ -129,7 +129,7 @@ def _market_text(escalated: bool, facts: BarFacts, before: float, folded: int) -
 
 
 def _is_asked_for(alert: Alert) -> bool:
-    """Whether it is critical or comes from a plain rule, and so is sent however little the detectors say."""
+    """Return whether it is critical or comes from a plain rule, and so is sent however little the detectors say."""
     return alert.severity == "critical" or any(score.name in PLAIN_RULES for score in alert.detectors)
 
 
@@ -138,6 +138,6 @@ def _union(known: list[str], new: list[str]) -> list[str]:
 
 
 def _strongest(alerts: list[Alert]) -> tuple[DetectorScore, ...]:
-    """Each detector's highest score among the members."""
+    """Return each detector's highest score among the members."""
     scores = sorted((score for alert in alerts for score in alert.detectors), key=lambda score: score.score)
     return tuple({score.name: score for score in scores}.values())

@@ -62,7 +62,7 @@ class Groups:
 
     @property
     def read_kept_returns(self) -> bool:
-        """If so, no series may come twice in a batch, or what it has kept would be ahead of the bar in hand."""
+        """Whether a group or portfolio may read its members' kept returns. Then no series may come twice in a batch."""
         return bool(self.portfolios) or any(group.is_new for group in self._groups.values())
 
     def take(self, results: Results, output: Output) -> None:
@@ -116,12 +116,12 @@ class Groups:
         output.alerts += self.watch_list.finish()
 
     def status(self) -> list[GroupRow]:
-        """The latest row of each group that has had a bar, or whose members have a history."""
+        """Return the latest row of each group that has had a bar, or whose members have a history."""
         rows = (self._preview(group) if group.awaits_past else group.row for group in self._groups.values())
         return [row for row in rows if row]
 
     def books(self) -> list[PortfolioRow]:
-        """The latest row of each portfolio that holds a symbol with a price."""
+        """Return the latest row of each portfolio that holds a symbol with a price."""
         return [row for portfolio in self.portfolios.values() if (row := portfolio.status())]
 
     def hold(self, name: str, positions: tuple[Position, ...], notes: tuple[str, ...] = ()) -> Output:
@@ -140,7 +140,7 @@ class Groups:
         return output
 
     def alerting(self) -> set[str]:
-        """The names of the groups and portfolios that have an open alert."""
+        """Return the names of the groups and portfolios that have an open alert."""
         groups = {name for name, group in self._groups.items() if group.alerting}
         return groups | {name for name, portfolio in self.portfolios.items() if portfolio.alerting}
 
@@ -194,7 +194,7 @@ class Groups:
         group.is_new = False
 
     def _preview(self, group: "Group") -> GroupRow | None:
-        """The row that a group will have once it takes its history. More may come, so a copy takes it now."""
+        """Return the row that a group will have once it takes its history. More may come, so a copy takes it now."""
         bars = sum(series.bars for series, *_ in self._series.values())
         if self._previews.get(group.name, (None,))[0] != bars:
             twin = self._fresh()[group.name]
@@ -209,7 +209,7 @@ class Groups:
         return {name: Portfolio(name, each, self._resolved, self._first_series) for name, each in settings}
 
     def would_restart(self, checkpoint: bytes) -> list[str]:
-        """The groups that the checkpoint holds with other settings."""
+        """Return the groups that the checkpoint holds with other settings."""
         saved = GROUPS.read(decode_state(checkpoint), GroupsState).groups
         return [name for name, group in self._groups.items() if name in saved and not group.can_go_on_from(saved[name])]
 

@@ -135,7 +135,7 @@ class Limits:
         return [*ended, _announce(self._loss, row, message, DetectorScore("loss", loss, risk), [s for s, _ in largest])]
 
     def withdraw(self, row: PortfolioRow, limit_too: bool) -> list[Alert]:
-        """A bad print raised the loss alert, and perhaps those of the limits."""
+        """Withdraw the loss alert, and perhaps those of the limits, since a bad print raised them."""
         message = f"{self._name} alert withdrawn: the move was a bad print"
         life_cycles = [self._loss, *map(self._life_cycle, self._limits if limit_too else ())]
         return [alert for each in life_cycles for alert in each.end(row.time, message, "withdrawn", dated=row.dated)]
@@ -162,7 +162,7 @@ def _announce(life: AlertLifeCycle, row: PortfolioRow, message: str, score: Dete
 def judge_prices(
     name: str, state: UnpricedState, time: int, dated: bool, unpriced: Sequence[str], stale: Sequence[str]
 ) -> list[Alert]:
-    """The `data` alert of a portfolio or a group whose figures lack a holding, or rest on its old price."""
+    """Return the `data` alert of a portfolio or a group whose figures lack a holding, or rest on its old price."""
     life, names = AlertLifeCycle(name, "data", state.alert, topic="unpriced"), (*unpriced, *stale)
     news = not set(names) <= set(state.told)
     state.told = list(names)

@@ -33,7 +33,7 @@ class Allowance(Record):
 
 
 def passes_any_budget(alert: Alert, always: Iterable[str]) -> bool:
-    """Whether a symbol's own notice goes out beside the events."""
+    """Return whether a symbol's own notice goes out beside the events."""
     is_ruled = any(score.name in PLAIN_RULES for score in alert.detectors)
     return is_ruled or any(matches(pattern, alert.symbol) for pattern in always)
 

@@ -83,7 +83,7 @@ def _span(text: str) -> int:
 
 
 def tail_chance(confidence: float | str) -> float:
-    """How often a value at risk is to be passed, from a confidence such as 0.99 or "97.5%"."""
+    """Return how often a value at risk is to be passed, from a confidence such as 0.99 or "97.5%"."""
     match = re.fullmatch(rf"\s*({_NUMBER})\s*(%?)\s*", str(confidence))
     level = float(match[1]) / (100 if match[2] or float(match[1]) >= 50 else 1) if match else math.nan
     if not 0.8 <= level <= 0.99999:

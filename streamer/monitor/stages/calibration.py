@@ -137,7 +137,7 @@ def _moved(offset: float, loss: float, value_at_risk: float) -> float:
 
 @shared
 def _widening(tails: Tails, offset: float) -> float:
-    """Too many breaches come mostly where the model expects almost nothing, so a widening adds and does not scale."""
+    """Return a widening that adds and does not scale, since excess breaches come where the model expects little."""
     return tails.bounded + offset * tails.usual if offset > 0 else tails.bounded * math.exp(offset)
 
 

@@ -70,7 +70,7 @@ def _fill(forecast: Forecast, shape: ReturnShape, chance: float) -> None:
 
 @entry
 def over_days(state: Nothing, constants: _Constants, series: Shared, step: Step) -> None:
-    """By the model's own forecast, with the scheduled news that falls in each horizon."""
+    """Forecast by the model itself, with the scheduled news that falls in each horizon."""
     if not (_is_due(series, step) and series.forecast > 0):
         return
     pace = pace_of(step)
@@ -109,7 +109,7 @@ def _summed(path: Floats, bars: float) -> float:
 
 @entry
 def within_the_day(state: Nothing, constants: _Constants, series: Shared, step: Step) -> None:
-    """By the forecaster's level, with the time of day, the nights, the days of the week and the news put back."""
+    """Forecast from the intraday level, with the time of day, the nights, the weekdays and the news put back."""
     if not (_is_due(series, step) and step.outlook.level > 0):
         return
     clock, market, time = record_at(step.clock, IntradayClock), market_of(step), series.row.time
@@ -131,7 +131,7 @@ def within_the_day(state: Nothing, constants: _Constants, series: Shared, step: 
 
 @shared
 def _weighted_hours(forecaster: Any, weekday: int, hours: float, day_hours: float) -> float:
-    """So many hours of the days after `weekday`, each times its day's variance over an average day's."""
+    """Sum so many hours of the days after `weekday`, each times its day's variance over an average day's."""
     traded_days = 0
     for day in range(7):
         traded_days += forecaster.weekday_counts[day] > 0

@@ -110,7 +110,7 @@ def _weight_with_news(leg: Any, level: float) -> float:
 
 @shared
 def _average_weight(pace: Pace) -> float:
-    """The variance of an hour, with its share of the nights', in average hours."""
+    """Return the variance of an hour, with its share of the nights', in average hours."""
     return pace.variance_per_year / pace.bars_per_year
 
 
@@ -163,7 +163,7 @@ def _ahead(series: Series, outlook: Outlook, time: int, bars: int) -> list[tuple
 
 
 def _kept_observations(pace: Pace, old: Mapping[str, Any]) -> Floats:
-    """Steps that stand in for the history of a state from before the forecaster.
+    """Return steps that stand in for the history of a state from before the forecaster.
 
     That state kept the squares of its last returns, and one mean variance for the day before them.
     """

@@ -64,7 +64,7 @@ class ReturnsStage(Stage[Returns]):
 
 
 def returns_until(series: Series, last: int) -> tuple[Integers, Floats, Floats] | None:
-    """The periods up to `last`, their moves, and those in standard deviations. A bad print's are NaN."""
+    """Return the periods up to `last`, their moves, and those in standard deviations. A bad print's are NaN."""
     stage = series.plan.by_name.get(ReturnsStage.name)
     if stage is None or (state := stage.state(series)).count == state.first:
         return None

@@ -43,7 +43,7 @@ def keep_shape(forecast: Forecast, shape: ReturnShape) -> None:
 
 
 def next_bar_shape(row: Row, skew: float) -> ReturnShape:
-    """Of the return after a row that has a forecast. One without `shapes` still has the model's own figures."""
+    """Return the shape of the return after a row with a forecast. Without `shapes`, use the model's own figures."""
     if row.shapes:
         return ReturnShape(*row.shapes[0])
     return ReturnShape.matching(row.next_variance, row.value_at_risk, row.expected_shortfall, skew)

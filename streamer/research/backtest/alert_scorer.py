@@ -108,7 +108,7 @@ class AlertScorer:
         )
 
     def difference(self, marks: Sequence[MarkedAlerts], other: Sequence[MarkedAlerts]) -> Measures:
-        """`marks` less `other`, resampled in pairs."""
+        """Return `marks` less `other`, resampled in pairs."""
         gaps = self._resampled(marks) - self._resampled(other)
         precision, recall, f1, delay = self._figures(gaps, self.has_enough(marks) and self.has_enough(other))
         return Measures(precision=precision, recall=recall, f1=f1, delay=delay)
@@ -129,7 +129,7 @@ class AlertScorer:
         return found
 
     def _by_block(self, marks: Sequence[MarkedAlerts]) -> Floats:
-        """Columns: alerts scored, those right, episodes, those caught, those with a delay, and the delays' sum."""
+        """Tally each block's alerts scored, those right, episodes, those caught, those timed, and the delays."""
         alerts, episodes = [], []
         for (track, truth), each in zip(self.cases, marks, strict=True):
             alerts.append((track.time[each.scored], (np.ones(len(each.scored)), each.right)))

@@ -26,7 +26,7 @@ class PlacedEvent:
 
 
 def place(events: Sequence[ListedEvent], tracks: Sequence[Track]) -> list[PlacedEvent]:
-    """Each event on the bars of each of its tracks, in the order of the list."""
+    """Place each event on the bars of each of its tracks, in the order of the list."""
     known = {_folded(track.symbol): track for track in tracks}
     by_symbol = any(_folded(cell) in known for event in events for cell in event.cells[:1])
     placed = []
@@ -55,7 +55,7 @@ def episodes_of(placed: Sequence[PlacedEvent], tracks: Sequence[Track]) -> list[
 
 
 def _symbols(event: ListedEvent, known: Container[str], by_symbol: bool) -> list[str]:
-    """None for an event of every symbol. Where other lines begin with a symbol, so does one with an unknown ticker."""
+    """Return None for an event of every symbol. If other lines begin with a symbol, an unknown ticker is one too."""
     if event.symbol:
         return [] if _folded(event.symbol) in _EVERY_SYMBOL and _folded(event.symbol) not in known else [event.symbol]
     first = next((word for cell in event.cells for word in cell.split()), "")

@@ -43,7 +43,7 @@ class TrackRecorder:
         self._series: dict[int, Series] = {}
 
     def tracks(self) -> list[Track]:
-        """Of the symbols that have had a return."""
+        """Return the tracks of the symbols that have had a return."""
         if not self._batches:
             return []
         whole = {name: np.concatenate([batch[name] for batch in self._batches]) for name in self._batches[0]}

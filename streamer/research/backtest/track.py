@@ -79,7 +79,7 @@ class Track:
         return format_time(int(self.time[bar]), self.dated)
 
     def bars_at(self, times: Integers) -> Integers:
-        """The last bar at or before each time; -1 before the first."""
+        """Return the last bar at or before each time; -1 before the first."""
         return np.searchsorted(self.time, times, side="right") - 1
 
     def bars_before(self, time: int) -> int:

@@ -40,7 +40,7 @@ class Truth:
 
 
 def turbulence(track: Track, start: int, end: int) -> Truth:
-    """Judged by the returns before bar `end` alone. An episode's onset is its first move of twice the usual size."""
+    """Judge by the returns before bar `end` alone. An episode's onset is its first move of twice the usual size."""
     return _rises(_squares(track)[:end], start, WILD)
 
 

@@ -39,7 +39,7 @@ class _Sizes(NamedTuple):
 def list_scores(
     tracks: Sequence[Track], alerts: Sequence[Alert], budget: str, warm_up: int | None
 ) -> ListScores | None:
-    """None if nothing is left after the warm-up."""
+    """Return None if nothing is left after the warm-up."""
     sizes, symbols = _sizes(tracks, warm_up), [track.symbol for track in tracks]
     if not len(sizes.time):
         return None
@@ -109,7 +109,7 @@ def _trailing_mean(values: Floats, bars: int) -> Floats:
 
 
 def _highest(times: Integers, sizes: Floats, count: int, apart: int) -> list[int]:
-    """The places of the largest sizes, with no two close together."""
+    """Return the places of the largest sizes, with no two close together."""
     found, is_free = list[int](), np.ones(len(times), np.bool_)
     for place in np.argsort(-sizes):
         if len(found) == count:
@@ -121,7 +121,7 @@ def _highest(times: Integers, sizes: Floats, count: int, apart: int) -> list[int
 
 
 def _rule(sizes: _Sizes, symbols: Sequence[str], count: int, rest: int) -> list[_Message]:
-    """A message whenever the largest recent size passes one threshold, and then a rest."""
+    """Send a message whenever the largest recent size passes one threshold, and then rest."""
     times, starts = np.unique(sizes.time, return_index=True)
     scores, ends = np.maximum.reduceat(sizes.recent, starts), np.append(starts[1:], len(sizes.time))
 

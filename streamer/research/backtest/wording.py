@@ -41,7 +41,7 @@ def formatter(spec: str) -> Callable[[float], str]:
 
 
 def span(figure: Figure, show: Callable[[float], str]) -> str:
-    """The interval, or nothing where there is none."""
+    """Return the interval, or nothing where there is none."""
     return f"{show(figure.low)} to {show(figure.high)}" if math.isfinite(figure.low + figure.high) else ""
 
 

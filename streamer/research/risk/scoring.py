@@ -107,7 +107,7 @@ def traffic_light(breaches: int, bars: int, chance: float) -> Literal["green", "
 
 
 def _exceeds_one(ratios: Floats) -> float:
-    """McNeil and Frey's (2000) bootstrap: the p-value that losses beyond the limit are no larger than was expected."""
+    """Return the p-value that losses beyond the limit are no larger than expected (McNeil and Frey, 2000)."""
     if len(ratios) < 3:
         return math.nan
     means = statistics.resampling(len(ratios)) @ ratios / len(ratios)

@@ -27,7 +27,7 @@ def to_numpy(column: Column, dtype: type[np.generic], missing: float = 0) -> NDA
 
 
 def cast_whole(column: Column, kind: Any) -> Column | None:
-    """The column as another type, or None if a cell will not convert. Failing is slow, so a few go first."""
+    """Return the column as another type, or None if a cell will not convert. Failing is slow, so a few go first."""
     try:
         pc.cast(column[:20], kind)
         return pc.cast(column, kind)
@@ -56,7 +56,7 @@ def _from_bytes(data: bytes, offsets: Integers) -> Column:
 
 
 def as_text(column: Column) -> Column:
-    """The column as strings, with an empty one for each null."""
+    """Return the column as strings, with an empty one for each null."""
     text = pc.cast(column, pa.string())
     return pc.coalesce(text, text_column([""])[0]) if text.null_count else text
 
@@ -67,7 +67,7 @@ def joined(parts: Sequence[Column | str], separator: str) -> Column:
 
 
 def distinct(column: Column) -> tuple[list[str], Integers]:
-    """The different texts of a column, and for each row the position of its own."""
+    """Return the different texts of a column, and for each row the position of its own."""
     encoded = as_text(column).dictionary_encode()
     return encoded.dictionary.to_pylist(), to_numpy(encoded.indices, np.int32).astype(np.int64)
 
@@ -88,7 +88,7 @@ class CellShape:
         return [position for position in range(start, stop) if self.text[position] == "0"]
 
     def characters(self) -> Bytes:
-        """One row for each cell, and one column for each character (its last byte, where it has several)."""
+        """Return one row for each cell, and one column for each character (its last byte, where it has several)."""
         width = len(self.text.encode())
         if width * len(self.rows) == len(self._data) and self.text.isascii():
             return self._data.reshape(len(self.rows), width)

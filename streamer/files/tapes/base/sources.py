@@ -72,7 +72,7 @@ class TapeSource:
         return json.detect_encoding(self.start(4).removeprefix(bytes(4)))
 
     def member(self, name: str) -> "TapeSource":
-        """Of the zip archive that this is."""
+        """Return a member of this zip archive."""
         return TapeSource(self.path, self.name, name, self._copy, (*self.trail, *name.split("/")))
 
     def refusal(self, cause: str) -> InputError:
@@ -84,7 +84,7 @@ class TapeSource:
 
     @contextmanager
     def open(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
-        """The unpacked stream, and the file under it."""
+        """Yield the unpacked stream, and the file under it."""
         try:
             with ExitStack() as stack:
                 file = stack.enter_context(self.path.open("rb"))
@@ -128,7 +128,7 @@ class TapeSource:
                 line += count_lines(text)
 
     def text(self) -> str:
-        """All of it, for a file that is small."""
+        """Return the whole text of a small file."""
         return b"".join(chunk for _, chunk in self.text_chunks(None)).decode()
 
     def check_legible(self, symbol: str) -> None:

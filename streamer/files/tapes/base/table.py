@@ -32,7 +32,7 @@ class Table(Protocol):
     width: int
 
     def chunks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Chunk]:
-        """The wanted columns, from the first row on. Lines that are not rows go on the tally."""
+        """Return the wanted columns, from the first row on. Lines that are not rows go on the tally."""
 
 
 def checked_width(width: int, source: TapeSource) -> int:

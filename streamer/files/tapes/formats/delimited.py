@@ -55,7 +55,7 @@ class Delimited:
         self._first_line = first + 1
 
     def _first_row(self, rows: list[list[str]], header_line: int | None) -> tuple[int, int]:
-        """Where the data starts, and how many cells its rows have."""
+        """Return where the data starts, and how many cells its rows have."""
         data = {at: row for at, row in enumerate(rows) if at >= (header_line or 0) and is_data(row)}
         if not data:
             filled = [(line, " ".join(row).strip()) for line, row in enumerate(rows, 1) if any(map(str.strip, row))]
@@ -90,7 +90,7 @@ class Delimited:
                 yield self._split_at_once(line, text, wanted) or self._split_by_line(line, text, wanted, tally)
 
     def _split_at_once(self, first_line: int, text: bytes, wanted: Sequence[int]) -> Chunk | None:
-        """Arrow's reader, for a chunk in which every line is one whole row."""
+        """Split a chunk with Arrow's reader, or return None unless every line is one whole row."""
         quotes_after_spaces = f'{self._separator} "'.encode() in text[:1000]
         if self._separator == " " or quotes_after_spaces or max(wanted) >= self._cells:
             return None
@@ -167,7 +167,7 @@ def _filled_width(rows: list[list[str]], cells: int) -> int:
 
 
 def _header_rows(above: list[list[str]], width: int, header_line: int | None) -> list[list[str]]:
-    """The lines above the data that name its columns. A title fills too few cells to be one of them."""
+    """Return the lines above the data that name its columns. A title fills too few cells to be one of them."""
     if header_line is not None:
         return above[header_line - 1 : header_line] if header_line else []
     rows = [[row[0].lstrip("# "), *row[1:]] for row in above if any(row) and not row[0].lower().startswith("sep=")]

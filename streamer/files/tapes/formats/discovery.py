@@ -23,7 +23,7 @@ _DEEPEST = 3  # archives inside archives
 
 
 def find_sources(given: GivenTape, encoding: str | None = None) -> list[TapeSource]:
-    """At least one. A sheet or a JSON document comes as comma-separated text, so every reader of text takes it."""
+    """Return at least one source. A sheet or a JSON document comes as CSV, so that every reader of text takes it."""
     if isinstance(given, TapeSource):
         return [given]
     path = Path(given)

@@ -29,7 +29,7 @@ class _Found(NamedTuple):
 
 
 def read_document(source: TapeSource, encoding: str | None) -> list[list[Any]] | None:
-    """A header, if there is one, and the rows. None if the source is not one JSON document."""
+    """Return the header, if there is one, and the rows; or None if the source is not one JSON document."""
     start = source.start(1 << 16)
     encoding = encoding or source.encoding
     try:
@@ -50,7 +50,7 @@ def read_document(source: TapeSource, encoding: str | None) -> list[list[Any]] |
 
 
 def _has_a_row_to_a_line(start: bytes) -> bool:
-    """JSON Lines, perhaps in brackets. Those are read as a stream, at any size."""
+    """Return whether it is JSON Lines, perhaps in brackets. Those are read as a stream, at any size."""
     lines = re.split(rb"\s*\n", start.removeprefix(b"\xef\xbb\xbf").strip(), maxsplit=3)[:3]
     return len(lines) > 2 and lines[0].strip() != b"{" and all(_ROW_ON_A_LINE.fullmatch(x.strip()) for x in lines[1:])
 
@@ -79,7 +79,7 @@ def _tables(node: Any, key: str, symbol: str, depth: int) -> Iterator[_Found]:
 
 
 def _parallel(node: dict[str, Any]) -> dict[tuple[str, ...], list[Any]]:
-    """Arrays side by side, with the times in this object and the others in it or further down."""
+    """Return the arrays that stand side by side, with the times in this object and the others in it or below."""
     if len(node) > 1 and all(isinstance(inner, dict) and _is_flat(inner.values()) for inner in node.values()):
         index = list(next(iter(node.values())))
         if len(index) > 1 and all(list(inner) == index for inner in node.values()) and re.search(r"\d", index[0]):
@@ -116,7 +116,7 @@ def _with_names(found: _Found, around: dict[str, Any]) -> _Found:
 
 
 def _chosen(found: list[_Found]) -> list[_Found]:
-    """The largest table, with those like it that belong to other symbols."""
+    """Return the largest table, with those like it that belong to other symbols."""
     wanted = [each for each in found if role_of(each.key.removesuffix("s")) != "other" or each.key == "trades"] or found
     largest = max(wanted, key=lambda each: each.length * len(each.columns))
     alike = [each for each in wanted if each.columns.keys() == largest.columns.keys()]

@@ -50,7 +50,7 @@ class JsonLines:
             yield self._parse_at_once(line, text, wanted) or self._parse_by_line(line, text, wanted, tally)
 
     def _parse_at_once(self, first_line: int, text: bytes, wanted: Sequence[int]) -> Chunk | None:
-        """Arrow's reader, for a chunk of flat objects whose keys and types are those of the first lines."""
+        """Parse with Arrow's reader a chunk of flat objects, whose keys and types are those of the first lines."""
         count = count_lines(text)
         if not self._flat or text.count(b"\n{") + text.startswith(b"{") != count:
             return None
@@ -77,7 +77,7 @@ class JsonLines:
 
 
 def _record(line: bytes) -> dict[str, Any]:
-    """A line's values by key, those of nested objects included; empty if it is not JSON."""
+    """Return a line's values by key, those of nested objects included; empty if it is not JSON."""
     try:
         # Python writes NaN, which JSON lacks, and people leave commas.
         value = _decode(

@@ -16,12 +16,12 @@ _FILLED_COLUMN = re.compile(rb'<(?:\w+:)?c r="([A-Z]{2,3})\d+"[^>/]*>')
 
 
 def is_workbook(members: list[str]) -> bool:
-    """Whether these are the names in a workbook's zip archive."""
+    """Return whether these are the names in a workbook's zip archive."""
     return "[Content_Types].xml" in members or "mimetype" in members
 
 
 def read_sheets(source: TapeSource) -> Iterator[tuple[str, list[list[Any]]]]:
-    """The name and rows of each visible sheet that has a number or a date. Rows keep the sheet's numbering."""
+    """Yield the name and rows of each visible sheet that has a number or a date. Rows keep the sheet's numbering."""
     import python_calamine as calamine
 
     with source.open() as (stream, _):

@@ -75,7 +75,7 @@ def role_of(name: str) -> str | None:
 
 
 def tidy(name: str) -> str:
-    """Without the space around it, and with accents composed one way, so that names that look equal are equal."""
+    """Strip a name and compose its accents in one way, so that names that look equal are equal."""
     return unicodedata.normalize("NFC", name.strip())
 
 

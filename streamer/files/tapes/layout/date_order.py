@@ -67,7 +67,7 @@ def _refuse_mixed_orders(sample: Sample, chunk: Chunk, stamps: dict[DateOrder, P
 
 
 def _different(readings: dict[DateOrder, list[Integers]]) -> dict[DateOrder, Integers]:
-    """The days by each order, leaving out an order that gives the same as an earlier one."""
+    """Return the days by each order, leaving out an order that gives the same as an earlier one."""
     kept: dict[DateOrder, Integers] = {}
     for order, parts in readings.items():
         days = np.concatenate(parts or [np.empty(0, np.int64)])
@@ -100,7 +100,7 @@ def _span(days: Integers) -> int:
 
 
 def _unevenness(days: Integers) -> float:
-    """The longest gap beside the usual one, made worse by each turn of direction."""
+    """Return the longest gap beside the usual one, made worse by each turn of direction."""
     first_seen = days[np.sort(np.unique(days, return_index=True)[1])]
     steps = np.diff(first_seen)
     if len(steps) < 2:

@@ -45,12 +45,12 @@ class Sample:
         return listed([self.label(position) for position in positions])
 
     def example(self, position: int) -> str:
-        """The first cell of a column that is not empty, and where it stands."""
+        """Return the first cell of a column that is not empty, and where it stands."""
         cells = zip(as_text(self[position]).to_pylist(), self.chunk.lines, strict=True)
         return next((f"{cell[:40]!r} on line {line}" for cell, line in cells if cell.strip()), "an empty column")
 
     def find(self, wanted: str) -> int | None:
-        """A column by its name, in any case, or by its number."""
+        """Return a column by its name, in any case, or by its number."""
         texts = [name.text for name in self.names]
         for spellings, sought in (
             (texts, wanted),

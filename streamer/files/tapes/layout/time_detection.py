@@ -24,7 +24,7 @@ _LEAST_EPOCH = 10**7
 
 
 def find_timing(sample: Sample, options: TapeOptions) -> TimeLayout | None:
-    """None for a tape without times."""
+    """Return None for a tape without times."""
     if options.time_columns == (NO_COLUMN,):
         return None
     if len(options.time_columns) > 2:
@@ -140,7 +140,7 @@ def _clocked(sample: Sample, timing: TimeLayout, position: int) -> TimeLayout:
 
 
 def _is_unnamed_clock(sample: Sample, timing: TimeLayout, dates: ParsedTimes) -> bool:
-    """A column like 09:35, or like 935 where the dates repeat and the tape has no header to say otherwise."""
+    """Return whether a column holds times like 09:35, or like 935 if the dates repeat and there is no header."""
     if not timing.clock_digits or timing.clock_is_fraction:
         return any(":" in shape.text for shape in shapes(sample[timing.columns[-1]]))
     return not sample.table.header and len(sample.names) > 2 and 2 * len(np.unique(dates.time)) <= len(dates.time)

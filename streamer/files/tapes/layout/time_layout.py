@@ -48,7 +48,7 @@ class TimeLayout:
 
 
 def _bare_digits(clock: Column) -> Column:
-    """1600 from 1600.0 or 1,600."""
+    """Turn 1600.0 or 1,600 into 1600."""
     if pc.all(pc.ascii_is_decimal(clock)).as_py():
         return clock
     return pc.replace_substring_regex(clock, r"[.,]00?$|[.,'\pZ]", "")

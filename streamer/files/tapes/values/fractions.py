@@ -32,7 +32,7 @@ def fraction_in(shape: str) -> re.Match[str] | None:
 
 
 def read_fractions(shape: CellShape, style: str) -> Floats | None:
-    """NaN for a cell with more than 31 32nds. None if the shape is not that of a fraction."""
+    """Give NaN for a cell with more than 31 32nds. Return None if the shape is not that of a fraction."""
     if not (match := fraction_in(shape.text)):
         return None
     characters = shape.characters()
@@ -57,7 +57,7 @@ class AmbiguousFractionsError(ValueError):
 
 
 def fraction_style(columns: list[Column]) -> str | None:
-    """`FUTURES` or `CASH` for prices in fractions, and None for others. Raises AmbiguousFractionsError."""
+    """Return `FUTURES` or `CASH` for prices in fractions, and None for others, or raise AmbiguousFractionsError."""
     found = [shape for column in columns if column.type == "string" for shape in shapes(column) if "0" in shape.text]
     fractions = [shape for shape in found if fraction_in(shape.text)]
     if 2 * sum(len(shape.rows) for shape in fractions) <= sum(len(shape.rows) for shape in found):

@@ -34,7 +34,7 @@ _DECORATED = re.compile(
 
 
 def read_numbers(column: Column, decimal: str) -> tuple[Floats, Mask]:
-    """The values, NaN where there is none, and which of those cells held something other than a missing-value mark."""
+    """Return the values, NaN where there is none, and which of those cells held text other than a missing mark."""
     if not pa.types.is_string(column.type) and not pa.types.is_timestamp(column.type):
         column = pc.cast(column, pa.float64(), safe=False)
         decimal = "."
@@ -55,7 +55,7 @@ def read_numbers(column: Column, decimal: str) -> tuple[Floats, Mask]:
 
 
 def rough_numbers(column: Column) -> Floats:
-    """The values before the decimal mark is known; 1,234 is taken as the larger of its meanings."""
+    """Return the values before the decimal mark is known; 1,234 is taken as the larger of its meanings."""
     plain: Floats = np.fmax(read_numbers(column, ".")[0], read_numbers(column, ",")[0])
     return np.fmax(plain, read_numbers(column, FUTURES)[0]) if np.isnan(plain).any() else plain
 
@@ -76,7 +76,7 @@ def is_number(text: str) -> bool:
 
 @functools.lru_cache(4096)
 def _number_positions(shape: str, decimal: str) -> tuple[list[int], int] | None:
-    """Which characters of a shape make up the plain number, and its sign."""
+    """Return which characters of a shape make up the plain number, and its sign."""
     match = _DECORATED.fullmatch(shape)
     if not match:
         return None
@@ -91,7 +91,7 @@ def _number_positions(shape: str, decimal: str) -> tuple[list[int], int] | None:
 
 
 def decimal_votes(column: Column) -> Counter[str]:
-    """How many cells prove each mark to be the decimal one. Cells like 1,234, which prove nothing, count under `?,`."""
+    """Count the cells that prove each mark to be the decimal one. Cells like 1,234 prove nothing, and go under `?,`."""
     votes: Counter[str] = Counter()
     if not pa.types.is_string(column.type):
         return votes
@@ -113,7 +113,7 @@ def decimal_votes(column: Column) -> Counter[str]:
 
 
 def count_numbers(column: Column) -> tuple[int, int]:
-    """How many cells hold a number, with either decimal mark, and how many hold other text."""
+    """Return how many cells hold a number, with either decimal mark, and how many hold other text."""
     numbers = others = 0
     for shape in shapes(column):
         if is_number(shape.text):
@@ -124,7 +124,7 @@ def count_numbers(column: Column) -> tuple[int, int]:
 
 
 def read_ids(column: Column) -> Integers:
-    """Trade ids. One that a spreadsheet has rounded, such as 1.23457E+11, no longer tells trades apart, so is none."""
+    """Read trade ids. One that a spreadsheet has rounded, such as 1.23457E+11, is not unique and counts as none."""
     if (integers := cast_whole(column, pa.int64())) is not None:
         plain = to_numpy(integers, np.int64, NO_ID)
         if ((plain >= NO_ID) & (plain < 10**18)).all():

@@ -68,7 +68,7 @@ class DateSpelling:
 
 @functools.lru_cache(4096)
 def spelling(shape: str, order: DateOrder) -> DateSpelling | None:
-    """How to read a shape, if it is a date. `order` matters only where the shape leaves it open."""
+    """Return how to read a shape, if it is a date. `order` matters only where the shape leaves it open."""
     found = DateSpelling()
     if clock := next(filter(None, (pattern.search(shape) for pattern in _CLOCKS)), None):
         parts = clock.groupdict()

@@ -97,7 +97,7 @@ def _iso_as_timestamps(column: Column, zones: list[str | None]) -> Column:
 
 
 def _has_usable_years(iso: Column) -> bool:
-    """Told from the text, since a time that overflows may look like any other. Four digits sort as one integer does."""
+    """Check the years in the text, as an overflowed time looks like any other. Four digits sort as one integer."""
     _, offsets, data = iso.buffers()
     starts = np.frombuffer(offsets, np.int32, iso.offset + len(iso))[iso.offset :]
     years = np.ndarray(data.size - 3, ">u4", data, strides=(1,))[starts[is_present(iso)] if iso.null_count else starts]
@@ -173,7 +173,7 @@ def _since_1970(whole: Integers, billionths: Integers | int, counting: Counting,
 
 
 def _count(shape: CellShape, count: re.Match[str]) -> tuple[Integers, Integers]:
-    """A count's whole part and its billionths, kept apart because a float would round off the nanoseconds."""
+    """Return a count's whole part and its billionths, kept apart because a float would round off the nanoseconds."""
     characters = shape.characters()
     if count["exponent"]:
         values, _ = read_numbers(text_from_matrix(characters), "," if "," in shape.text else ".")

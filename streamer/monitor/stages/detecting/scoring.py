@@ -18,7 +18,7 @@ State = TypeVar("State", bound=Record)
 
 
 def kernel_address(detector: Detector) -> int:
-    """0 for one that needs Python."""
+    """Return 0 for a detector that needs Python."""
     return entry_of(kernel) if (kernel := compiled_kernel(detector)) else 0
 
 
@@ -35,19 +35,19 @@ class ScoringStage(Stage[State]):
     """Each series has its own copy of the detectors that need Python, which are saved under their parts' names."""
 
     def hold(self, detectors: Mapping[str, Detector], keys: Sequence[str]) -> None:
-        """The stage's first parts, which are named `keys`, are these detectors'."""
+        """Keep these detectors, whose states are the stage's first parts and are named `keys`."""
         self._chosen, self._keys = detectors, keys
         self._in_python = {index: each for index, each in enumerate(detectors.values()) if not compiled_kernel(each)}
         self.needs_python = bool(self._in_python)
 
     def allowance(self) -> Allowance:
-        """The stage's part of the budget."""
+        """Return the stage's part of the budget."""
         trial, (by_bars, by_clock) = self.setup.trial, self.setup.detectors
         share = 0.5 if by_clock and by_bars and by_bars.budgeted else 1.0
         return allowance_of(trial.rate or self.setup.settings.rate, trial.multiple * share)
 
     def in_python(self, series: Series) -> dict[int, Detector]:
-        """By number."""
+        """Return the detectors that need Python, by number."""
         if self.name not in series.objects:
             series.objects[self.name] = copy.deepcopy(self._in_python)
         own: dict[int, Detector] = series.objects[self.name]

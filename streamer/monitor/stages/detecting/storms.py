@@ -199,7 +199,7 @@ def _end_day(peaks: DailyPeaks, counts: bool) -> None:
 
 @shared
 def _shrunk_quantile(peaks: DailyPeaks, share: float, typical: float) -> float:
-    """The value under which `share` of the days stay, drawn towards `typical` while the days are few."""
+    """Return the value under which `share` of the days stay, drawn towards `typical` while the days are few."""
     days, ranked = peaks.days, carray(scratch(_DAYS), _DAYS, np.float64)
     if not days.count:
         return typical
@@ -216,7 +216,7 @@ def _shrunk_quantile(peaks: DailyPeaks, share: float, typical: float) -> float:
 
 @shared
 def _raises(state: Storms, constants: _Constants, step: Step) -> bool:
-    """Whether a person is to be told. If so, the step's finding gets the reasons."""
+    """Return whether a person is to be told. If so, the step's finding gets the reasons."""
     outlook, size, age = step.outlook, step.outlook.hour_size, state.clock - state.told_at
     usual_pressure = 0.0
     for index in range(constants.detectors.count):

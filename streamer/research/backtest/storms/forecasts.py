@@ -30,7 +30,7 @@ def hour_forecasts(truths: Sequence[StormTruth]) -> HourForecasts:
 
 
 def _losses(truth: StormTruth) -> tuple[Integers, Floats]:
-    """The times of a forecast every quarter of an hour, and a row of QLIKE for each forecaster."""
+    """Return the times of a forecast every quarter of an hour, and a row of QLIKE for each forecaster."""
     sizes = truth.sizes
     floor, hour = _FLOOR * sizes.normal, sizes.hour
     outcome, coming = mean_after(sizes.variance, hour) + floor, mean_after(sizes.pattern, hour)
@@ -48,7 +48,7 @@ def _losses(truth: StormTruth) -> tuple[Integers, Floats]:
 
 
 def _log_har(truth: StormTruth, bars: Integers, past: Floats, outcome: Floats) -> Floats:
-    """A regression of the next hour's log variance on that of earlier spans, refitted on the hours that have ended."""
+    """Regress the next hour's log variance on that of earlier spans, and refit on the hours that have ended."""
     inputs, forecast = np.column_stack([np.ones(len(bars)), past]), np.full(len(bars), np.nan)
     for refit in range(truth.start, truth.stop, NORMAL_DAYS * truth.sizes.day):
         known, new = bars + truth.sizes.hour < refit, bars >= refit

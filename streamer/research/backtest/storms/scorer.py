@@ -37,7 +37,7 @@ class StormScorer:
         return [truth.mark(truth.sizes.bars_of(own)) for truth, own in zip(self.truths, times, strict=True)]
 
     def mark_rule(self, name: str, rival: Sequence[StormMarks]) -> list[StormMarks]:
-        """A simple rule that alerts as often as `rival` on each symbol."""
+        """Mark a simple rule that alerts as often as `rival` on each symbol."""
         return [truth.mark_rule(name, len(marks.notices)) for truth, marks in zip(self.truths, rival, strict=True)]
 
     def has_enough(self, marks: Sequence[StormMarks]) -> bool:
@@ -54,13 +54,13 @@ class StormScorer:
         return StormScore(**figures, **counts, notices=notices, per_day=share(notices, self.days))
 
     def difference(self, marks: Sequence[StormMarks], other: Sequence[StormMarks]) -> StormMeasures:
-        """`marks` less `other`, resampled in pairs."""
+        """Return `marks` less `other`, resampled in pairs."""
         ours, theirs = self._resampled(marks), self._resampled(other)
         gaps = {name: ours[name] - theirs[name] for name in ours}
         return _measures(gaps, self.has_enough(marks) and self.has_enough(other))
 
     def _tally(self, marks: Sequence[StormMarks]) -> Floats:
-        """A row for each block."""
+        """Return a row for each block."""
         storms, notices = [], []
         for truth, each in zip(self.truths, marks, strict=True):
             sizes, worst = truth.sizes, np.arange(len(truth.storms)) < truth.worst

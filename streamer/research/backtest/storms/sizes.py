@@ -17,14 +17,14 @@ _TINY = 1e-20
 
 
 def mean_up_to(values: Floats, bars: int) -> Floats:
-    """The mean of each value and those before it, `bars` in all, or as many as there are."""
+    """Return the mean of each value and those before it, `bars` in all, or as many as there are."""
     sums, ends = np.append(0.0, np.cumsum(values)), np.arange(1, len(values) + 1)
     starts = np.maximum(ends - bars, 0)
     return np.asarray((sums[ends] - sums[starts]) / (ends - starts))
 
 
 def mean_after(values: Floats, bars: int) -> Floats:
-    """The mean of the `bars` values after each one; NaN where there are fewer."""
+    """Return the mean of the `bars` values after each one; NaN where there are fewer."""
     means = np.full(len(values), np.nan)
     means[:-bars] = mean_up_to(values, bars)[bars:]
     return means
@@ -69,7 +69,7 @@ class HourSizes:
         }
 
     def bars_of(self, times: Integers) -> Integers:
-        """The bar that each time ends or falls inside."""
+        """Return the bar that each time ends or falls inside."""
         return np.searchsorted(self.time, times)
 
     def _size_over(self, bars: int) -> Floats:
@@ -81,7 +81,7 @@ class HourSizes:
         return change
 
     def _time_of_day(self) -> Floats:
-        """The usual variance of each bar's quarter of an hour over an average one's, from earlier days."""
+        """Return the usual variance of each bar's quarter of an hour over an average one's, from earlier days."""
         shares = np.minimum(self.variance / (mean_up_to(self.variance, self.day) + _TINY), _MOST_SHARE)
         dates, quarters = self._date.max() + 1, DAY // _QUARTER
         cell = self._date * quarters + self._local % DAY // _QUARTER
@@ -100,7 +100,7 @@ class HourSizes:
 
 
 def _grid(path: PricePath, step: int) -> tuple[Integers, Integers]:
-    """The times of the grid, and the row of the path that holds at each."""
+    """Return the times of the grid, and the row of the path that holds at each."""
     rows = np.flatnonzero(~_shut(path))
     time = path.time[rows]
     if path.bar_length < step:
@@ -116,6 +116,6 @@ def _grid(path: PricePath, step: int) -> tuple[Integers, Integers]:
 
 
 def _shut(path: PricePath) -> Mask:
-    """The bars of each stall that lasts for over an hour, which is a closed market and not a calm one."""
+    """Return the bars of each stall that lasts for over an hour, which is a closed market and not a calm one."""
     run = np.cumsum(~path.stalled)
     return np.asarray(path.stalled & (np.bincount(run, path.stalled)[run] * path.bar_length > HOUR))

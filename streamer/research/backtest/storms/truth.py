@@ -56,7 +56,7 @@ class StormTruth:
         return max(len(self.storms) // _WORST, 1)
 
     def catching(self, last: int) -> tuple[int, int]:
-        """The first and last bar on which a notice catches a storm: its own hour, and the hour before."""
+        """Return the first and last bar on which a notice catches a storm: its own hour, and the hour before."""
         return last - 2 * self.sizes.hour + 1, last
 
     def mark(self, bars: Integers) -> StormMarks:
@@ -71,7 +71,7 @@ class StormTruth:
         return StormMarks(notices, self._rested(notices, math.inf), caught, to_come)
 
     def mark_rule(self, name: str, count: int) -> StormMarks:
-        """A simple rule, with the lowest threshold at which it gives no more than `count` notices."""
+        """Mark a simple rule, with the lowest threshold at which it gives no more than `count` notices."""
         scores = self.sizes.rules[name][self.start : self.stop]
 
         def notices(threshold: float) -> Integers:
@@ -82,7 +82,7 @@ class StormTruth:
         return self.mark(notices(thresholds[lowest] if thresholds else math.inf))
 
     def _rested(self, bars: Integers, most: float) -> Integers:
-        """Without those that come within an hour of the last that was kept."""
+        """Leave out the notices that come within an hour of the last that was kept."""
         kept: list[int] = []
         place = 0
         while place < len(bars) and len(kept) < most:

@@ -61,7 +61,7 @@ def next_hour(forecasts: HourForecasts) -> str:
 
 
 def storm_cells(storm: Storm) -> tuple[str, str, str]:
-    """When it ended, its largest move, and its size."""
+    """Return when a storm ended, its largest move, and its size."""
     share = f"{100 * storm.move:+.{1 if abs(storm.move) >= 0.01 else 2}f}%"
     return clock_time(storm.end), move_text(storm.move, True) if storm.absolute else share, f"{multiple(storm.size)}x"
 

@@ -27,7 +27,7 @@ class _Merit(NamedTuple):
 
 
 def configuration(sweep: Sweep, undated: bool) -> str:
-    """TOML that `--config` reads."""
+    """Return TOML that `--config` reads."""
     doubt = "" if sweep.enough else " Too little happened there for the choice to mean much."
     comment = f"# Chosen by volmon sweep, on the bars before {_cut(sweep, undated)}.{doubt}\n"
     return comment + tomli_w.dumps({"version": CONFIGURATION.version} | sweep.winner)
