@@ -14,7 +14,8 @@ import QuantLib as ql
 
 from filters.options import Options
 from streamer.config.assembly import build_monitor
-from streamer.files.positions.reading import read_frame
+from streamer.files.frame_text import FrameText
+from streamer.files.positions.reading import read_positions
 from streamer.monitor.settings import PortfolioSettings, Settings
 from streamer.research.replay import replay
 from streamer.research.tape_input import TapeInput
@@ -63,7 +64,8 @@ def true_profits(prices, book):
 def records(prices, strategies):
     """Return, by strategy, a table of each day's true profit, volmon's, and the value at risk that it began with."""
     books = {name: rolled(prices, STRATEGIES[name]) for name in strategies}
-    portfolios = {name: PortfolioSettings(positions=tuple(read_frame(book).positions)) for name, book in books.items()}
+    files = {name: read_positions(FrameText(name, book)) for name, book in books.items()}
+    portfolios = {name: PortfolioSettings(positions=tuple(file.positions)) for name, file in files.items()}
     settings = Settings(portfolios=portfolios, symbols={"SPX": {"implied": "VIX"}})
     with tempfile.TemporaryDirectory() as folder:
         prices.to_csv(tape := Path(folder, "closes.csv"))

@@ -12,7 +12,15 @@ DAILY_RATE = 2 / 252
 
 
 class StormScale(NamedTuple):
-    """How a detector's threshold follows from the market's own daily peaks of its strength, on intraday bars."""
+    """How a detector's threshold follows from the market's own daily peaks of its strength, on intraday bars.
+
+    >>> class Hour(Detector):
+    ...     storm_scale = StormScale(calm_days=0.5, typical=2.0, floor=1.5, growth=0.2)
+    ...     def strength(self, recent):
+    ...         return recent.hour_size
+    >>> Hour().strength(RecentBars(hour_size=3.0)) > Hour.storm_scale.typical
+    True
+    """
 
     calm_days: float  # at one alert a day, the share of days that stay under the threshold
     typical: float  # that threshold in a typical market, used until this one has a record
@@ -35,6 +43,13 @@ class Detector(ABC):
 
     On intraday bars, one with a `storm_scale` is judged as the built-in ones are there: against the market's own
     daily peaks, on the fields of `RecentBars` that describe the last hour.
+
+    >>> class Plunge(Detector):
+    ...     name, typical_threshold, growth = "plunge", 3.0, 0.2
+    ...     def strength(self, recent):
+    ...         return max(-recent.move, 0.0) / recent.usual_square**0.5
+    >>> round(Plunge().threshold(2 / 252), 1), round(Plunge().threshold(1 / 252), 1)
+    (3.0, 3.4)
     """
 
     # Where calibration starts: the strength that real daily closes pass at DAILY_RATE, and how it grows with rarity.

@@ -9,7 +9,12 @@ Cause: TypeAlias = Literal["shock", "build-up", "level", "calm", "new-normal"]
 
 
 class Reading(NamedTuple):
-    """A detector's score on one bar, and the score at which it fires."""
+    """A detector's score on one bar, and the score at which it fires.
+
+    >>> reading = Reading("kl", score=5.0, threshold=3.8)
+    >>> reading.score >= reading.threshold
+    True
+    """
 
     name: str
     score: float
@@ -18,7 +23,16 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Notice:
-    """A change in the state of an alert."""
+    """A change in the state of an alert.
+
+    >>> import detectors, filters
+    >>> model = filters.create("auto")
+    >>> watch = detectors.Watch(model)
+    >>> for move in [0.01, -0.01] * 100 + [-0.08]:
+    ...     notice = watch.update(move, model.update(move), budget=2 / 252)
+    >>> notice.status, notice.cause
+    ('firing', 'shock')
+    """
 
     status: Status
     severity: Severity

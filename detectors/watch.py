@@ -26,6 +26,14 @@ class Watch:
     `detectors` are names; none means the default for the model. A detector with an entry in `thresholds` keeps that
     threshold and stands outside the budget, as do the level rules in `above`, which are annualised volatilities.
     `own` holds the caller's detectors, by the names that they have in `detectors`.
+
+    >>> import detectors, filters
+    >>> model = filters.create("auto")
+    >>> watch = detectors.Watch(model)
+    >>> for move in [0.01, -0.01] * 100 + [-0.08]:
+    ...     notice = watch.update(move, model.update(move), budget=2 / 252)
+    >>> watch.firing
+    True
     """
 
     def __init__(

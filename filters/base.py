@@ -23,7 +23,15 @@ class CompiledForm(NamedTuple):
 
 
 class Filter(ABC):
-    """Log returns in, estimates out, one step at a time. `step` is the length of a bar in trading years."""
+    """Log returns in, estimates out, one step at a time. `step` is the length of a bar in trading years.
+
+    >>> import filters
+    >>> model, later = filters.create("auto"), filters.create("auto")
+    >>> _ = model.run([0.01, -0.01] * 50)
+    >>> later.restore(model.save())
+    >>> later.update(0.02).volatility == model.update(0.02).volatility
+    True
+    """
 
     name: ClassVar[str]
     has_posterior: ClassVar[bool] = True  # whether the prior and the posterior have a spread

@@ -36,7 +36,11 @@ MODELS = {
 
 
 def create(model: str, /, *, step: float = DAY, seed: int = 0, **parameters: Any) -> Filter:
-    """Make a filter. A parameter that is given stays fixed; one that is left out is learned."""
+    """Make a filter. A parameter that is given stays fixed; one that is left out is learned.
+
+    >>> round(float(create("ewma", decay=0.94).run([0.01, -0.01] * 150).volatility[-1]), 3)
+    0.159
+    """
     return instance_of(model_class(model), step, seed, parameters)
 
 
@@ -52,7 +56,13 @@ def instance_of(kind: type[Filter], step: float, seed: int, parameters: Mapping[
 
 
 def fit(model: str, returns: ArrayLike, /, **options: Any) -> Fit:
-    """Estimate a model's parameters from log returns."""
+    """Estimate a model's parameters from log returns.
+
+    >>> import numpy as np
+    >>> market = create("garch", mu=0.0, omega=1e-5, alpha=0.1, beta=0.8).simulate(5000)
+    >>> np.round(fit("garch", market.returns).parameters["alpha"], 1).ravel().tolist()
+    [0.1]
+    """
     return model_class(model).fit(returns, **options)
 
 

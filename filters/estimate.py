@@ -95,7 +95,14 @@ class _Fields(Generic[Value]):
 
 
 class Estimate(_Fields[float]):
-    """The immutable result of one step."""
+    """The immutable result of one step.
+
+    >>> import filters
+    >>> model = filters.create("rolling")
+    >>> estimate = [model.update(move) for move in [0.01, -0.01] * 50][-1]
+    >>> estimate.ready, round(estimate.volatility, 3), round(estimate.next_variance, 6)
+    (True, 0.159, 0.0001)
+    """
 
     __slots__ = ()
 
@@ -109,7 +116,12 @@ class Estimate(_Fields[float]):
 
 
 class Estimates(_Fields[Floats]):
-    """The results of many steps: one array for each field of `Estimate`."""
+    """The results of many steps: one array for each field of `Estimate`.
+
+    >>> import filters
+    >>> filters.create("rolling").run([0.01, -0.01] * 50).volatility[-2:].round(3).tolist()
+    [0.159, 0.159]
+    """
 
     __slots__ = ()
 

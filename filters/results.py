@@ -8,7 +8,14 @@ from filters.types import Floats
 
 @dataclass(frozen=True, kw_only=True)
 class Fit:
-    """A fitted model. `filters.create(fit.model, **fit.options, **fit.parameters)` runs it."""
+    """A fitted model. `filters.create(fit.model, **fit.options, **fit.parameters)` runs it.
+
+    >>> import filters
+    >>> market = filters.create("garch", mu=0.0, omega=1e-5, alpha=0.1, beta=0.8).simulate(5000)
+    >>> fit = filters.fit("garch", market.returns)
+    >>> fit.converged, filters.create(fit.model, **fit.options, **fit.parameters).name
+    (True, 'garch')
+    """
 
     model: str
     options: dict[str, Any]  # what was chosen, not estimated: an order, the kind of errors
@@ -23,7 +30,13 @@ class Fit:
 
 @dataclass(frozen=True)
 class Simulation:
-    """Simulated log returns, and the true annualised variance that a filter estimates after each."""
+    """Simulated log returns, and the true annualised variance that a filter estimates after each.
+
+    >>> import filters
+    >>> market = filters.create("garch", mu=0.0, omega=1e-5, alpha=0.1, beta=0.8).simulate(5000)
+    >>> market.returns.shape, round(float(market.variance.mean()) ** 0.5, 2)
+    ((5000,), 0.16)
+    """
 
     returns: Floats
     variance: Floats

@@ -21,7 +21,12 @@ _TYPICAL_VARIANCE = 0.2**2  # a year, for simulations
 
 
 class Bar(NamedTuple):
-    """One bar as log moves from the previous close, scaled to one step of time. What is unknown is NaN."""
+    """One bar as log moves from the previous close, scaled to one step of time. What is unknown is NaN.
+
+    >>> bar = Bar(close=0.004, open=0.001, high=0.01, low=-0.01, realised_variance=math.nan)
+    >>> round((bar.high - bar.low) ** 2 / (4 * math.log(2)), 6)  # Parkinson's variance
+    0.000144
+    """
 
     close: float
     open: float

@@ -9,8 +9,8 @@ import volmon
 from volmon import testing
 
 PAGE = Path(__file__).parents[1] / "docs" / "api.md"
-ORDER = "replay Replay backtest Backtest read Monitor Estimate watch Alert InputError"
-ORDER += " Detector RecentBars VarianceModel Bar"
+ORDER = "replay Replay backtest Backtest forecast Forecast risk Risk sweep Sweep why Explanation"
+ORDER += " read Monitor Estimate watch Alert InputError Detector RecentBars PriceBar VarianceModel Bar"
 MEMBERS = {"Detector": ["strength", "save", "restore"], "VarianceModel": ["observe"], "RecentBars": [], "Alert": []}
 MADE_BY_USERS = ("Monitor", "VarianceModel")
 
@@ -30,7 +30,12 @@ def section(name, thing):
         return [f"## {name}", heading(name, thing), prose(thing)]
     short = name.removeprefix("volmon.")
     parts = [f"## {name}", *([heading(name, thing)] if short in MADE_BY_USERS else []), prose(thing)]
-    own = (member for member in vars(thing) if member[0] != "_" and member not in getattr(thing, "_fields", ()))
+    if short not in MEMBERS and (fields := inspect.get_annotations(thing)):
+        parts.append(f"Attributes: {', '.join(f'`{field}`' for field in fields)}.")
+    # The members of a public base class are listed under that class.
+    bases = [each for each in thing.__mro__[1:] if each.__module__ == "volmon._results"]
+    members = [*vars(thing), *(member for base in bases for member in vars(base))]
+    own = (member for member in members if member[0] != "_" and member not in getattr(thing, "_fields", ()))
     for member in MEMBERS.get(short, own):
         found = getattr(thing, member)
         title = f"`{member}`" if isinstance(found, property | cached_property) else heading(member, found)

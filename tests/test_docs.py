@@ -22,7 +22,8 @@ from tests.streamer.web.harness import demo
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
-SOURCES = [path for package in ("filters", "detectors", "streamer") for path in sorted((ROOT / package).rglob("*.py"))]
+PACKAGES = ("filters", "detectors", "streamer", "volmon")
+SOURCES = [path for package in PACKAGES for path in sorted((ROOT / package).rglob("*.py"))]
 ENVIRONMENT = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
 
 
@@ -101,7 +102,14 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("source", [path for path in SOURCES if ">>> " in path.read_text()], ids=lambda path: path.stem)
-def test_docstring_examples_hold(source):
+def test_docstring_examples_hold(source, monkeypatch):
+    monkeypatch.chdir(ROOT)
     module = importlib.import_module(".".join(source.relative_to(ROOT).with_suffix("").parts))
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed
+
+
+@pytest.mark.parametrize("package", ["volmon", "volmon.testing", "filters", "filters.factor", "detectors"])
+def test_every_public_name_has_an_example(package):
+    module = importlib.import_module(package)
+    assert [name for name in module.__all__ if ">>> " not in (getattr(module, name).__doc__ or "")] == []

@@ -8,26 +8,34 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from detectors import Detector, RecentBars
+    from detectors import Detector, PriceBar, RecentBars
     from filters.variance_model import Bar, VarianceModel
     from streamer.common.errors import InputError
     from streamer.schema.records import Alert
     from volmon._backtest import Backtest, backtest
+    from volmon._forecast import Forecast, forecast
     from volmon._monitor import Estimate, Monitor
     from volmon._read import read
     from volmon._replay import Replay, replay
+    from volmon._risk import Risk, risk
+    from volmon._sweep import Sweep, sweep
     from volmon._watch import watch
+    from volmon._why import Explanation, why
 else:
     _HOMES = {
-        "detectors": ("Detector", "RecentBars"),
+        "detectors": ("Detector", "PriceBar", "RecentBars"),
         "filters.variance_model": ("Bar", "VarianceModel"),
         "streamer.common.errors": ("InputError",),
         "streamer.schema.records": ("Alert",),
         "volmon._backtest": ("Backtest", "backtest"),
+        "volmon._forecast": ("Forecast", "forecast"),
         "volmon._monitor": ("Estimate", "Monitor"),
         "volmon._read": ("read",),
         "volmon._replay": ("Replay", "replay"),
+        "volmon._risk": ("Risk", "risk"),
+        "volmon._sweep": ("Sweep", "sweep"),
         "volmon._watch": ("watch",),
+        "volmon._why": ("Explanation", "why"),
     }
 
     def __getattr__(name: str) -> object:
@@ -49,15 +57,24 @@ __all__ = [
     "Bar",
     "Detector",
     "Estimate",
+    "Explanation",
+    "Forecast",
     "InputError",
     "Monitor",
+    "PriceBar",
     "RecentBars",
     "Replay",
+    "Risk",
+    "Sweep",
     "VarianceModel",
     "backtest",
+    "forecast",
     "read",
     "replay",
+    "risk",
+    "sweep",
     "watch",
+    "why",
 ]
 
 # Without a handler, Python itself would print warnings. A program that sets up logging still gets them.

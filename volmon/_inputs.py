@@ -1,4 +1,4 @@
-"""From whatever holds prices to tapes."""
+"""From whatever holds prices to tapes, and from other frames to what the readers of files take."""
 
 import contextlib
 import os
@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from streamer.common.errors import InputError
-from streamer.feeds.config import names_a_past
+from streamer.files.frame_text import FrameText
 from streamer.files.tapes.base.sources import GivenTape, TapeSource
 from streamer.files.tapes.formats.discovery import find_sources
 from streamer.files.tapes.formats.frames import Frame
@@ -32,6 +32,27 @@ def as_tapes(prices: object) -> list[GivenTape]:
     return tapes
 
 
+def is_frame(value: object) -> bool:
+    is_lazy = hasattr(value, "collect_schema")
+    return is_lazy or isinstance(value, pd.DataFrame | pd.Series | pd.Index) or hasattr(value, "__arrow_c_stream__")
+
+
+def as_table(table: Any, name: str) -> GivenTape:
+    """A path, or else a frame or a list with the columns of a file. An index is a column, unless it numbers rows."""
+    if isinstance(table, str | os.PathLike):
+        return Path(table)
+    if isinstance(table, list | tuple | np.ndarray | pd.Index):
+        table = pd.DataFrame(list(table)).rename(columns={0: "time"})
+    elif not is_frame(table):
+        raise InputError(f"expected a path or a frame in place of {name}, not {type(table).__name__}")
+    elif not isinstance(table, pd.DataFrame | pd.Series):
+        table = (table.collect() if hasattr(table, "collect") else table).to_pandas()
+    frame = pd.DataFrame(table).rename(columns=_text)
+    for level in reversed(_index_levels(frame)):
+        frame.insert(0, _index_label(level) or "symbol", level, allow_duplicates=True)
+    return FrameText(name, frame)
+
+
 def _named(prices: object, symbol: str) -> list[GivenTape]:
     if isinstance(prices, list | tuple | np.ndarray):
         raise InputError("a dict gives each symbol a Series, a frame or a path; make a DataFrame of a dict of columns")
@@ -43,8 +64,6 @@ def _named(prices: object, symbol: str) -> list[GivenTape]:
 
 def _tape(prices: Any, name: str) -> GivenTape:
     """`name` is the symbol of a lone series that does not have one."""
-    if isinstance(prices, str) and names_a_past(prices) and not os.path.exists(prices):  # noqa: PTH110
-        raise InputError("that names a feed: save its past with the command volmon fetch, and give that file")
     if isinstance(prices, str | os.PathLike):
         return Path(prices)
     if isinstance(prices, list | tuple | np.ndarray) and np.ndim(prices) == 1:
@@ -65,9 +84,7 @@ def _tape(prices: Any, name: str) -> GivenTape:
 
 
 def _from_pandas(frame: pd.DataFrame, name: str) -> Frame:
-    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    # Row numbers say nothing, and an index that repeats a column would make that ambiguous.
-    index = [each for each in levels if not _numbers_rows(each) and each.name not in list(frame.columns)]
+    index = _index_levels(frame)
     columns = [_arrow(values) for values in (*index, *(frame.iloc[:, at] for at in range(frame.shape[1])))]
     labels = [_index_label(each) for each in index]
     if frame.columns.nlevels == 1:
@@ -93,6 +110,12 @@ def _frame(name: str, header: list[list[str]], columns: list[Any]) -> Frame:
 
 def _is_number(cells: Any) -> bool:
     return bool(pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type))
+
+
+def _index_levels(frame: pd.DataFrame) -> list[pd.Index]:
+    """Row numbers say nothing, and an index that repeats a column would make that ambiguous."""
+    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    return [each for each in levels if not _numbers_rows(each) and each.name not in list(frame.columns)]
 
 
 def _numbers_rows(level: pd.Index) -> bool:

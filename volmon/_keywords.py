@@ -3,51 +3,39 @@
 import inspect
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from numbers import Integral
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import msgspec
 
 from detectors import Detector
 from detectors.catalogue import DETECTORS, LEVEL
+from filters import Filter
+from filters.catalogue import MODELS, model_class
 from filters.suggestions import suggestion
 from streamer.common.errors import InputError, as_input_error
-from streamer.config.file import Config, checked_config
+from streamer.config.file import Config
 from streamer.config.resolving import resolve_config
 from streamer.config.strict_toml import convert
-from streamer.files.tapes.base.options import DateOrder, Returns, RowKind, Stamps, TimeUnit
-from streamer.monitor.settings import Settings
+from streamer.files.tapes.base.options import LAYOUT_OPTIONS
+from streamer.files.tapes.base.sources import GivenTape
+from streamer.monitor.settings import PortfolioSettings, Settings
 from streamer.monitor.settings.resolved import OwnObjects
 from streamer.schema.records import Alert
+from volmon._inputs import as_table, is_frame
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Sink: TypeAlias = Callable[[Alert], object]
 
-_LISTS = ("detectors", "above", "splits", "horizons", "history", "symbol", "time_column", "price_column")
-_TABLES = ("http", "recording")  # `resolve_config` takes these as the keys to change,
-_TABLES_BY_NAME = ("groups", "portfolios")  # and each entry of these
+PORTFOLIO_KEYS = tuple(key for key in PortfolioSettings.__struct_fields__ if key not in ("read_from", "notes"))
+MONITOR_KEYS = (*Settings.__struct_fields__, *PORTFOLIO_KEYS)
+TAPE_KEYS = (*(option.keyword for option in LAYOUT_OPTIONS), "days")
 
-
-class _Layout(msgspec.Struct, forbid_unknown_fields=True):
-    """The keywords that say how a tape is read. They have the names of the flags."""
-
-    symbol: tuple[str, ...] = ()
-    time_column: tuple[str | int, ...] = ()
-    price_column: tuple[str | int, ...] = ()
-    symbol_column: str | int | None = None
-    id_column: str | int | None = None
-    returns: Returns | None = None
-    date_order: DateOrder | None = None
-    time_unit: TimeUnit | None = None
-    decimal: str | None = None
-    separator: str | None = None
-    encoding: str | None = None
-    header_line: int | None = None
-    rows: RowKind | None = None
-    stamps: Stamps | None = None
-
-
-LAYOUT_KEYS, MONITOR_KEYS = _Layout.__struct_fields__, Settings.__struct_fields__
+_FRAME_PORTFOLIO = "book"  # the name of a portfolio that has no file to be named after
+_LISTS = ("detectors", "above", "splits", "rolls", "horizons", "history", "always", "positions")
+_TABLE_KEYS = ("positions", "schedule", "actions")  # these name a file, or hold a frame
+_Days = Annotated[int, msgspec.Meta(ge=1, le=36_500)]
 
 
 class Resolved(NamedTuple):
@@ -55,26 +43,81 @@ class Resolved(NamedTuple):
 
     config: Config
     own: OwnObjects
-    layout: dict[str, Any]  # fields of `TapeOptions`
+    layout: dict[str, Any]  # fields of `LayoutOptions`
+    days: int | None  # of a feed's past
+    portfolio: str | None  # the name of the one that the keyword `positions` made
 
 
-def resolve(config: FilePath | None, keywords: Mapping[str, Any], allowed: Collection[str]) -> Resolved:
+class Objects:
+    """Gathers the objects among some keywords, and puts their names in their places, since settings are plain data."""
+
+    def __init__(self) -> None:
+        self.detectors: dict[str, Detector] = {}
+        self.models: dict[str, type[Filter]] = {}
+        self.frames: dict[str, GivenTape] = {}
+
+    def plain(self, value: Any, key: str) -> Any:
+        """Return the value of `key` as TOML would give it."""
+        if isinstance(value, Mapping):
+            return {str(name): self.plain(item, str(name)) for name, item in value.items() if item is not None}
+        if isinstance(value, list | tuple):
+            return [self.plain(item, key) for item in value]
+        if isinstance(value, type) and issubclass(value, Detector):
+            raise InputError(f"give a detector as an object, and not as a class: {value.__name__}()")
+        if isinstance(value, Filter):
+            raise InputError(
+                f"give a model as its class, since each series makes its own: model={type(value).__name__}, with any "
+                "arguments in parameters="
+            )
+        if isinstance(value, Detector):
+            return self._detector(value)
+        if isinstance(value, type) and issubclass(value, Filter):
+            return self._model(value)
+        if key in _TABLE_KEYS and is_frame(value):
+            name = f"the frame of {key}" + f" ({len(self.frames) + 1})" * (f"the frame of {key}" in self.frames)
+            self.frames[name] = as_table(value, name)
+            return name
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        return value.tolist() if hasattr(value, "tolist") else value
+
+    def _detector(self, detector: Detector) -> str:
+        name = str(getattr(detector, "name", type(detector).__name__))
+        if name in (*DETECTORS, LEVEL) or self.detectors.setdefault(name, detector) is not detector:
+            raise InputError(f"there is already a detector called {name!r}: give yours another `name`")
+        return name
+
+    def _model(self, model: type[Filter]) -> str:
+        if not isinstance(name := getattr(model, "name", None), str):
+            raise InputError(f"the model {model.__name__} needs a `name`")
+        if (model_class(name) if name in MODELS else self.models.setdefault(name, model)) is not model:
+            raise InputError(f"there is already a model called {name!r}: give yours another `name`")
+        return name
+
+
+def resolve(
+    config: FilePath | None, keywords: Mapping[str, Any], allowed: Collection[str], objects: Objects | None = None
+) -> Resolved:
+    """`objects` are any that were already taken from other arguments."""
     for key in keywords:
         if key not in allowed:
             raise InputError(f"there is no keyword {key!r}; {suggestion(key, list(allowed))}")
-    own: dict[str, Detector] = {}
-    document = _plain(_with_lists(keywords), own)
-    layout = {key: document.pop(key) for key in LAYOUT_KEYS if key in document}
-    feeds = document.pop("feeds", [])
+    objects = objects or Objects()
+    document = objects.plain(_with_lists(keywords), "")
     with as_input_error():
-        checked = checked_config(document)
-        tables = iter(checked_config({"feeds": [feed for feed in feeds if not isinstance(feed, str)]}).feeds)
-        options = _tape_options(convert(layout, _Layout))
-    overrides = {key: _override(key, written, getattr(checked, key)) for key, written in document.items()}
-    feeds = [feed if isinstance(feed, str) else next(tables) for feed in feeds]
-    return Resolved(
-        resolve_config(None if config is None else Path(config), feeds, **overrides), OwnObjects(own), options
-    )
+        layout = _layout(document)
+        days = convert(document.pop("days"), _Days, "days") if "days" in document else None
+    # A daemon's configuration has a key `prices` of its own, and takes no portfolio's keys as keywords.
+    portfolio = {key: document.pop(key) for key in PORTFOLIO_KEYS if key in document and "positions" in allowed}
+    name = None
+    if "positions" in portfolio:
+        first = next(iter(portfolio["positions"]), None)
+        name = Path(first).stem if isinstance(first, str) and first not in objects.frames else _FRAME_PORTFOLIO
+        document["portfolios"] = document.get("portfolios", {}) | {name: portfolio}
+    else:
+        document["each_portfolio"] = portfolio
+    resolved = resolve_config(None if config is None else Path(config), frames=objects.frames, **document)
+    return Resolved(resolved, OwnObjects(objects.detectors, objects.models), layout, days, name)
 
 
 def listed(value: Any) -> list[Any]:
@@ -102,52 +145,38 @@ def send(alerts: Iterable[Alert], sinks: Sequence[Sink]) -> None:
         raise failures[0]
 
 
-def name_of(detector: Detector) -> str:
-    return str(getattr(detector, "name", type(detector).__name__))
-
-
 def _with_lists(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    values = {key: value.tolist() if hasattr(value, "tolist") else value for key, value in keywords.items()}
+    """A list of one may be written as its item, and a horizon as a number of trading days."""
+    values = {
+        key: value.tolist() if hasattr(value, "tolist") and key not in _TABLE_KEYS else value
+        for key, value in keywords.items()
+        if value is not None
+    }
+    values |= {key: listed(values[key]) for key in _LISTS if key in values}
+    if "horizons" in values:
+        values["horizons"] = [f"{each}d" if isinstance(each, Integral) else each for each in values["horizons"]]
     if isinstance(symbols := values.get("symbols"), Mapping):
         values["symbols"] = {
             name: _with_lists(own) if isinstance(own, Mapping) else own for name, own in symbols.items()
         }
     elif symbols is not None:
         raise InputError("symbols holds each symbol's own settings, as a dict; to keep some symbols only, use symbol")
-    return {key: listed(value) if key in _LISTS else value for key, value in values.items() if value is not None}
+    if isinstance(values.get("confidence"), list | tuple):
+        raise InputError("this takes one confidence; replay, forecast and risk take several")
+    return values
 
 
-def _plain(value: Any, own: dict[str, Detector]) -> Any:
-    """`value` as TOML would give it. A detector is put in `own`, and its name takes its place."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item, own) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple):
-        return [_plain(item, own) for item in value]
-    if isinstance(value, type) and issubclass(value, Detector):
-        raise InputError(f"give a detector as an object, and not as a class: {value.__name__}()")
-    if isinstance(value, Detector):
-        name = name_of(value)
-        if name in (*DETECTORS, LEVEL) or own.setdefault(name, value) is not value:
-            raise InputError(f"there is already a detector called {name!r}: give yours another `name`")
-        return name
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _override(key: str, written: Any, checked: Any) -> Any:
-    if key in _TABLES:
-        return {name: getattr(checked, name) for name in written}
-    if key in _TABLES_BY_NAME:
-        return {name: {each: getattr(checked[name], each) for each in table} for name, table in written.items()}
-    return checked
-
-
-def _tape_options(layout: _Layout) -> dict[str, Any]:
-    options: dict[str, Any] = {}
-    for key, value in msgspec.structs.asdict(layout).items():
-        if isinstance(value, tuple):
-            options[f"{key}s"] = tuple(map(str, value))
-        elif value is not None:
-            options[key] = str(value) if key.endswith("_column") else value
-    return options
+def _layout(document: dict[str, Any]) -> dict[str, Any]:
+    """Take the layout's keywords out of the document. A column's position, or a symbol, may be given as a number."""
+    layout = {}
+    for option in (each for each in LAYOUT_OPTIONS if each.keyword in document):
+        value, offered = document.pop(option.keyword), option.offered
+        kind: Any = option.kind
+        if option.repeats:
+            value = [str(each) if isinstance(each, int) else each for each in listed(value)]
+        elif offered.most is not None:
+            kind = Annotated[int, msgspec.Meta(ge=offered.least, le=offered.most)]
+        elif isinstance(value, int):
+            value = str(value)
+        layout[option.field] = convert(value, kind, option.keyword)
+    return layout

@@ -1,5 +1,6 @@
 """`volmon.Monitor`: prices are pushed in, and alerts come back."""
 
+import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
@@ -12,6 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detectors import Detector
+from filters import Filter, plugins
+from filters.catalogue import MODELS
 from streamer.common.drafts import draft_of
 from streamer.common.errors import as_input_error
 from streamer.common.times import DAY, as_datetime
@@ -27,15 +30,21 @@ from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import CONFIGURATION, SAVED_MONITOR
 from streamer.schema.records import Alert
 from streamer.schema.saved_monitor import SavedMonitor
-from volmon import _arrays, _keywords
+from volmon import _arrays
 from volmon._calls import file_errors, plain_errors
-from volmon._keywords import MONITOR_KEYS, FilePath, Sink, functions, name_of, resolve, send
+from volmon._keywords import MONITOR_KEYS, FilePath, Objects, Sink, functions, resolve, send
 
 
 class Estimate(Mapping[str, Any]):
     """A symbol's latest row of estimates.csv. Read a column as `estimate.volatility` or `estimate["return"]`.
 
     It also has `state`: "warming up", "calm" or "alert". Before the first bar, `time` is None and the numbers are NaN.
+
+    >>> import volmon
+    >>> monitor = volmon.Monitor()
+    >>> _ = monitor.push_many("ACME", ["2025-01-02", "2025-01-03"], [100.0, 101.0])
+    >>> monitor["ACME"].price, monitor["ACME"].state
+    (101.0, 'warming up')
     """
 
     time: datetime | None
@@ -69,12 +78,19 @@ class Monitor:
     `settings` are the configuration's keys, which beat those in the file `config`. Each of `sinks` is called with each
     alert. `monitor[symbol]` is the symbol's latest `Estimate`, and `list(monitor)` gives the symbols. With several bar
     sizes, `monitor["BTC-USD@1m"]` names one.
+
+    >>> import volmon
+    >>> past = volmon.read("replay_data/wti.csv")
+    >>> monitor = volmon.Monitor()
+    >>> _ = monitor.push_many("WTI", past["time"][:500], past["price"][:500])
+    >>> [alert.status for alert in monitor.push("WTI", past["time"][500], 0.85 * past["price"][499])]
+    ['firing']
     """
 
     def __init__(self, *, config: FilePath | None = None, sinks: Sink | Sequence[Sink] = (), **settings: Any) -> None:
         with plain_errors():
-            resolved, own, _ = resolve(config, settings, MONITOR_KEYS)
-            self._assemble(resolved, own, sinks)
+            resolved = resolve(config, settings, MONITOR_KEYS)
+            self._assemble(resolved.config, resolved.own, sinks)
 
     def push(
         self,
@@ -86,14 +102,19 @@ class Monitor:
         high: float = math.nan,
         low: float = math.nan,
         id: int | str | None = None,
+        volume: float = math.nan,
     ) -> list[Alert]:
         """Take one price, or one whole bar whose close is `price`, and give the alerts that it raises or ends.
 
         `time` is a datetime, a date, ISO 8601 text or a count since 1970. One with no zone is in `timezone`. A trade
-        whose `id` was seen is dropped. So is a price that is late, zero or NaN: `dropped` counts them.
+        whose `id` was seen is dropped. So is a price that is late, zero or NaN: `dropped` counts them. Only your own
+        detector reads `volume`.
         """
         tick, dated = self._ticks.tick(symbol, time, price, id, open=open, high=high, low=low)
-        return self._sent(self._core.process(Batch.of([tick], dated=dated)).alerts)
+        batch = Batch.of([tick], dated=dated)
+        if volume is not math.nan:
+            batch = dataclasses.replace(batch, volume=_arrays.numbers("volume", [volume], 1))
+        return self._sent(self._core.process(batch).alerts)
 
     def push_many(
         self,
@@ -105,6 +126,7 @@ class Monitor:
         high: ArrayLike | None = None,
         low: ArrayLike | None = None,
         id: ArrayLike | None = None,
+        volume: ArrayLike | None = None,
     ) -> list[Alert]:
         """Do as `push` would with each row of these arrays, but far faster. `symbol` may be one for all rows."""
         prices = _arrays.numbers("price", price)
@@ -114,6 +136,8 @@ class Monitor:
         columns: dict[str, Any] = {"symbol": positions, "price": prices}
         if high is not None:
             columns |= {name: _arrays.numbers(name, values, count) for name, values in ranges.items()}
+        if volume is not None:
+            columns["volume"] = _arrays.numbers("volume", volume, count)
         if id is not None:
             columns["id"] = _arrays.ids(id, count)
         columns["time"], dated = self._ticks.times(symbols, positions, *_arrays.times(time, count))
@@ -145,19 +169,29 @@ class Monitor:
 
     @classmethod
     def load(
-        cls, path: FilePath, *, detectors: Detector | Sequence[Detector | str] = (), sinks: Sink | Sequence[Sink] = ()
+        cls,
+        path: FilePath,
+        *,
+        detectors: Detector | Sequence[Detector | str] = (),
+        sinks: Sink | Sequence[Sink] = (),
+        model: type[Filter] | Sequence[type[Filter]] = (),
     ) -> Self:
-        """Go on exactly from a saved monitor. It holds no code, so give your own `detectors` and `sinks` again."""
+        """Go on exactly from a saved monitor. It holds no code: give your `model`, `detectors` and `sinks` again."""
         with file_errors(f"read {path}"):
             written = Path(path).read_bytes()
-        own = {name_of(each): each for each in _keywords.listed(detectors) if isinstance(each, Detector)}
+        objects = Objects()
+        objects.plain([model, detectors], "model")
         monitor = cls.__new__(cls)
         with as_input_error(f"{path} cannot be loaded: "):
             saved = SAVED_MONITOR.read(decode_state(written), SavedMonitor)
-            if absent := [name for name in saved.own_detectors if name not in own]:
+            if absent := [name for name in saved.own_detectors if name not in objects.detectors]:
                 raise ValueError(f"it used your own {listed(absent)}, which must be given again in detectors")
             settings = msgspec.convert(CONFIGURATION.upgrade(saved.settings, saved.configuration_version), Settings)
-            monitor._assemble(settings, OwnObjects({name: own[name] for name in saved.own_detectors}), sinks)
+            models = {settings.model, *(own["model"] for own in settings.symbols.values() if "model" in own)}
+            if absent := sorted(models - {*MODELS, *plugins.installed("model"), *objects.models}):
+                raise ValueError(f"it holds no code, so the class of {listed(absent)} must be given again in model")
+            used = {name: objects.detectors[name] for name in saved.own_detectors}
+            monitor._assemble(settings, OwnObjects(used, objects.models), sinks)
             for symbol, state in saved.symbols.items():
                 monitor._core.restore(symbol, state)
             monitor._core.groups.restore(saved.groups)

@@ -1,20 +1,19 @@
 """`volmon.read`."""
 
 import logging
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from streamer.config.assembly import tape_options
 from streamer.files.tables import time_column
 from streamer.files.tapes.reading import Tapes
 from streamer.market.observations import NO_ID, Batch
 from volmon._calls import keeping_warnings, plain_errors
-from volmon._inputs import as_tapes
-from volmon._keywords import LAYOUT_KEYS, resolve
+from volmon._tapes import opened
 
-_OPTIONAL = ("open", "high", "low", "id")
+_OPTIONAL = ("open", "high", "low", "id", "volume")
 
 log = logging.getLogger("streamer")
 
@@ -22,13 +21,18 @@ log = logging.getLogger("streamer")
 def read(prices: object, /, **layout: Any) -> pd.DataFrame:
     """Read any vendor's file as a tidy frame, in order of time. It takes whatever `replay` does.
 
-    The columns are `time`, `symbol` and `price`, and then `open`, `high`, `low` and `id` where the input has them.
-    An id that is not a whole number is given as a hash. Times are in UTC, and bare dates have no zone.
-    `frame.attrs["warnings"]` says which rows were skipped. The keywords are the layout's, `timezone` and `calendar`.
+    The columns are `time`, `symbol` and `price`, and then `open`, `high`, `low`, `id` and `volume` where the input
+    has them. An id that is not a whole number is given as a hash. Times are in UTC, and bare dates have no zone.
+    `frame.attrs["warnings"]` says which rows were skipped. The keywords are the layout's, `timezone` and `calendar`,
+    and for a feed `days` and `bar`.
+
+    >>> import volmon
+    >>> volmon.read("replay_data/ecb_eur_fx.csv", symbol="USD").head(1).to_numpy().tolist()
+    [[Timestamp('1999-01-04 00:00:00'), 'USD', 1.1789]]
     """
     with plain_errors(), keeping_warnings(progress=False) as warnings:
-        config, _, options = resolve(None, layout, (*LAYOUT_KEYS, "timezone", "calendar"))
-        tapes = Tapes(as_tapes(prices), tape_options(config, **options))
+        given = opened(prices, None, layout, False, ("timezone", "calendar", "bar"))
+        tapes = Tapes(given.paths, replace(given.options, with_volume=True))
         batches = [event for event in tapes if isinstance(event, Batch)]
         for skipped in tapes.skipped:
             log.warning("%s", skipped)

@@ -1,32 +1,28 @@
 """`volmon.replay`, and its result."""
 
-import html
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import msgspec
 import pandas as pd
 
 from streamer.common.errors import InputError
-from streamer.common.wording import listed, printable
+from streamer.common.wording import listed
 from streamer.config.assembly import build_monitor
 from streamer.files.sheets import GROUPS, MEMBERS, PORTFOLIOS, SHEETS
 from streamer.files.tables import are_dated, estimates_table, sheet_table
-from streamer.monitor.columns import csv_columns
-from streamer.monitor.monitor import Monitor
-from streamer.research.replay import replay as outputs_of
+from streamer.monitor.settings.rules import tail_chance
+from streamer.research.replay import Replayer
 from streamer.research.summary import Summary
-from streamer.research.tape_input import TapeInput
-from streamer.schema.records import Alert, Output
 from volmon._calls import keeping_warnings, plain_errors
-from volmon._inputs import as_tapes
-from volmon._keywords import LAYOUT_KEYS, MONITOR_KEYS, FilePath, Sink, functions, resolve, send
+from volmon._keywords import FilePath, Sink, functions, send
+from volmon._results import Result, alerts_frame
+from volmon._tapes import opened_at_each_confidence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TIMES = ("time", "since", "known_at")
+_AT_A_CONFIDENCE = ("value_at_risk", "expected_shortfall")  # the beginnings of the names of such columns
 
 
 def replay(
@@ -35,80 +31,84 @@ def replay(
     *,
     config: FilePath | None = None,
     sinks: Sink | Sequence[Sink] = (),
+    scores: bool = False,
     progress: bool = False,
     **settings: Any,
 ) -> "Replay":
     """Run past prices through the monitor, as `volmon replay` does.
 
-    `prices` is a Series; a long, wide or OHLC frame of pandas, polars or Arrow; a path; a list of these; or a dict of
-    them by symbol. `settings` are the configuration's keys, which beat those in the file `config`, and the layout's.
-    Each of `sinks` is called with each alert. With `progress`, long work shows how far it is on standard error.
+    `prices` is a Series; a long, wide or OHLC frame of pandas, polars or Arrow; a path; a feed's name; a list of these;
+    or a dict of them by symbol. `settings` are the configuration's keys, which beat those in the file `config`, and the
+    layout's. Each of `sinks` is called with each alert. With `scores`, or with a detector of your own, the estimates
+    have each detector's score and threshold. With `progress`, long work shows how far it is on standard error.
+
+    >>> import volmon
+    >>> result = volmon.replay("replay_data/ecb_eur_fx.csv", symbol="CHF", confidence=[0.99, 0.95])
+    >>> "2015-01-15" in set(result.alerts["time"].astype(str))
+    True
+    >>> list(result.estimates.filter(like="value_at_risk"))
+    ['value_at_risk', 'value_at_risk_95']
     """
     with plain_errors(), keeping_warnings(progress) as warnings:
-        resolved, own, layout = resolve(config, settings, (*MONITOR_KEYS, *LAYOUT_KEYS))
-        monitor = build_monitor(resolved, own)
-        callers = functions(sinks)
-        outputs = []
-        for output in outputs_of(TapeInput(as_tapes(prices), resolved, progress, **layout).events(), monitor):
-            outputs.append(output)
-            send(output.alerts, callers)
-    return Replay(monitor, outputs, warnings)
+        callers, replayers = functions(sinks), list[Replayer]()
+        for tapes in opened_at_each_confidence(prices, config, settings, progress).tapes:
+            monitor = build_monitor(tapes.settings, tapes.own)
+            replayer = Replayer(monitor, scores or bool(tapes.own.detectors), keep=True)
+            for output in replayer.run(tapes.events()):
+                send(output.alerts, () if replayers else callers)
+            replayers.append(replayer)
+    return Replay(replayers, warnings)
 
 
-class Replay:
+class Replay(Result):
     """What `replay` found. Printed, or shown in a notebook, it gives the command's summary.
 
     In its frames, times are in UTC, and bare dates have no zone.
+
+    >>> import volmon
+    >>> result = volmon.replay("replay_data/wti.csv")
+    >>> list(result.estimates)[:5]
+    ['time', 'symbol', 'price', 'return', 'volatility']
     """
 
-    def __init__(self, monitor: Monitor, outputs: list[Output], warnings: list[str]) -> None:
-        self._monitor, self._outputs, self._warnings = monitor, outputs, warnings
-        self._dated = all(are_dated(output.rows) for output in outputs)
+    def __init__(self, replayers: Sequence[Replayer], warnings: list[str]) -> None:
+        super().__init__(warnings)
+        self._replayers = replayers  # one for each confidence
+        self._monitor = replayers[0].monitor
+        self._outputs = replayers[0].outputs
+        self._dated = all(are_dated(output.rows) for output in self._outputs)
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """A row for each bar, with the columns of estimates.csv."""
-        rows = [output.rows for output in self._outputs]
-        return estimates_table(csv_columns(self._monitor.settings), rows, self._dated).to_pandas()
+        return self._at_each_confidence(lambda each: estimates_table(each.columns, each.rows, self._dated))
 
     @cached_property
     def alerts(self) -> pd.DataFrame:
         """A row for each notice, with the fields of alerts.jsonl."""
-        alerts = [alert for output in self._outputs for alert in output.alerts]
-        fields = msgspec.structs.fields(Alert)
-        frame = pd.DataFrame({each.name: [_cell(getattr(alert, each.name)) for alert in alerts] for each in fields})
-        for name in _TIMES:
-            times = pd.to_datetime(frame[name], utc=True, format="ISO8601").dt.as_unit("ns")
-            frame[name] = times.dt.tz_localize(None) if self._dated else times
-        texts = {each.name: object for each in fields if not alerts and each.name not in _TIMES}
-        return frame.astype(texts | {each.name: float for each in fields if each.type == float | None})
+        return alerts_frame([alert for output in self._outputs for alert in output.alerts], self._dated)
 
     @cached_property
     def groups(self) -> pd.DataFrame:
         """The rows of groups.csv; none without `groups`."""
-        return self._sheet(GROUPS)
+        return self._sheet(GROUPS, self._replayers[0]).to_pandas()
 
     @cached_property
     def group_members(self) -> pd.DataFrame:
         """The rows of group_members.csv."""
-        return self._sheet(MEMBERS)
+        return self._sheet(MEMBERS, self._replayers[0]).to_pandas()
 
     @cached_property
     def portfolios(self) -> pd.DataFrame:
         """The rows of portfolios.csv; none without `portfolios`."""
-        return self._sheet(PORTFOLIOS)
-
-    @property
-    def warnings(self) -> list[str]:
-        """What the command would have warned of, such as rows that were skipped."""
-        return list(self._warnings)
+        return self._at_each_confidence(lambda each: self._sheet(PORTFOLIOS, each))
 
     def plot(self, symbol: str | None = None) -> "Figure":
         """Draw a symbol's price and volatility with its alerts. It needs matplotlib, which is the extra `plot`.
 
         A lone symbol need not be named. With several bar sizes, name one as in "BTC-USD@1m".
         """
-        from volmon._plot import draw
+        from volmon._plot import draw_replay
 
         symbols = self._monitor.symbols
         name = symbol or symbols[0]
@@ -123,22 +123,24 @@ class Replay:
         if bar := bar or bars[0]:
             estimates, alerts = estimates[estimates["bar"] == bar], alerts[alerts["bar"] == bar]
         folded = alerts["members"].map(lambda members: isinstance(members, list) and name in members).astype(bool)
-        return draw(symbol or name, estimates[estimates["symbol"] == name], alerts[(alerts["symbol"] == name) | folded])
+        return draw_replay(
+            symbol or name, estimates[estimates["symbol"] == name], alerts[(alerts["symbol"] == name) | folded]
+        )
 
-    def _sheet(self, name: str) -> pd.DataFrame:
-        lines = [list(SHEETS[name].lines(output)) for output in self._outputs]
-        return sheet_table(SHEETS[name], lines, self._dated).to_pandas()
+    def _sheet(self, name: str, replayer: Replayer) -> Any:
+        return sheet_table(SHEETS[name], [list(SHEETS[name].lines(each)) for each in replayer.outputs], self._dated)
 
-    def __repr__(self) -> str:
+    def _at_each_confidence(self, table_of: Callable[[Replayer], Any]) -> pd.DataFrame:
+        """A confidence after the first adds its figures of risk as columns such as `value_at_risk_95`."""
+        frame = table_of(self._replayers[0]).to_pandas()
+        for replayer in self._replayers[1:]:
+            other, level = table_of(replayer).to_pandas(), 1 - tail_chance(replayer.monitor.settings.confidence)
+            for name in (each for each in other if each.startswith(_AT_A_CONFIDENCE)):
+                frame[f"{name}_{100 * level:g}"] = other[name]
+        return frame
+
+    def _lines(self) -> Iterable[str]:
         summary = Summary(self._monitor)
         for output in self._outputs:
             summary.add(output)
-        return "\n".join((*summary.lines(), *map(printable, self._warnings)))
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
-
-
-def _cell(value: object) -> object:
-    """A tuple becomes the list that JSON gives."""
-    return [*msgspec.to_builtins(value)] if isinstance(value, tuple) else value
+        return summary.lines()

@@ -41,6 +41,15 @@ async def watch(
 
     It ends when every feed has. To stop sooner, cancel its task, or leave a block of `contextlib.aclosing`: it then
     saves to `state_dir`, if there is one. An exception in your own feed stops it too, and is raised here.
+
+    >>> import asyncio, math, volmon
+    >>> async def prices():
+    ...     for day in range(200):
+    ...         yield "ACME", 1_700_000_000 + 86_400 * day, 100 + math.sin(day * day) - 30 * (day > 150)
+    >>> async def first_alert():
+    ...     return [alert async for alert in volmon.watch(prices(), move="-20%/1d", detectors="level")][0]
+    >>> asyncio.run(first_alert()).status
+    'firing'
     """
     outlet, failures = _Outlet(), list[Exception]()
 
@@ -55,14 +64,14 @@ async def watch(
     with plain_errors():
         named = [*(feed for feed in feeds if not isinstance(feed, AsyncIterable)), *listed(settings.get("feeds"))]
         tables = [sink for sink in listed(sinks) if not callable(sink)]
-        resolved, detectors, _ = resolve(config, settings | {"feeds": named, "sinks": tables}, _KEYS)
+        resolved, objects, *_ = resolve(config, settings | {"feeds": named, "sinks": tables}, _KEYS)
         iterables = [guarded(feed) for feed in feeds if isinstance(feed, AsyncIterable)]
         sources = [_own_feed(f"program {n}", prices, resolved) for n, prices in enumerate(iterables, 1)]
         calls = [FunctionSink(f"function {n}", sink) for n, sink in enumerate(filter(callable, listed(sinks)), 1)]
         setup = DaemonSetup(
             resolved,
             own=OwnParts(
-                sources, [_unrouted(outlet, resolved), *(_unrouted(call, resolved) for call in calls)], detectors
+                sources, [_unrouted(outlet, resolved), *(_unrouted(call, resolved) for call in calls)], objects
             ),
         )
         open_history(setup)

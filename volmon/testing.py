@@ -7,15 +7,17 @@ import asyncio
 import inspect
 import math
 from collections.abc import AsyncIterable, Callable, Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import filters
-from detectors import Detector, Watch
+from detectors import Detector, PriceBar, Watch
 from filters.types import Floats, State
 from streamer.common.errors import InputError
+from streamer.common.tasks import run_to_end
 from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.pushed import PushedTicks
 from streamer.schema.codec import decode_state, encode_state
@@ -31,7 +33,10 @@ _BUDGET = 2 / 252
 
 
 def check_model(model: type[filters.Filter], /, **parameters: Any) -> None:
-    """Check that a model is right about a plain market, repeatable, of constant size, and exact across a restart."""
+    """Check that a model is right about a plain market, repeatable, of constant size, and exact across a restart.
+
+    >>> check_model(filters.Ewma, decay=0.94)
+    """
     _require(isinstance(getattr(model, "name", None), str), "a model has a `name`")
 
     def fresh() -> filters.Filter:
@@ -61,17 +66,26 @@ def check_model(model: type[filters.Filter], /, **parameters: Any) -> None:
 
 
 def check_detector(detector: Detector, /) -> None:
-    """Check that a detector gives sound strengths, notices a crisis, spares a calm market and survives a restart."""
+    """Check that a detector gives sound strengths, notices a crisis, spares a calm market and survives a restart.
+
+    >>> class Deaf(Detector):
+    ...     def strength(self, recent):
+    ...         return 0.0
+    >>> check_detector(Deaf())
+    Traceback (most recent call last):
+    AssertionError: Broken: it fires in a crisis: `typical_threshold` may be too high
+    """
     returns = np.concatenate([_RETURNS, -np.abs(_RETURNS[-10:])])
     model = filters.create("hmm" if detector.lacks(filters.Auto) else "auto")
     steps = [(move, model.update(move)) for move in returns.tolist()]
+    bars = _price_bars(returns)
 
     def scores(restart: bool) -> tuple[Floats, list[int]]:
         watch = Watch(model, ["own"], own={"own": detector})
         found = []
         fired = []
         for bar, (move, estimate) in enumerate(steps):
-            notice = watch.update(move, estimate, _BUDGET)
+            notice = watch.update(move, estimate, _BUDGET, bar=bars[bar])
             found += [reading.score for reading in watch.readings]
             fired += [bar] if notice and notice.status != "resolved" else []
             if restart:
@@ -88,7 +102,13 @@ def check_detector(detector: Detector, /) -> None:
 
 
 def check_feed(feed: Callable[..., AsyncIterable[Any]], symbols: Sequence[str], /, **options: Any) -> None:
-    """Run a feed for 100 prices or 10 seconds, and check what it gives. Point it at a stand-in for its server."""
+    """Run a feed for 100 prices or 10 seconds, and check what it gives. Point it at a stand-in for its server.
+
+    >>> async def fixing(symbols):
+    ...     for symbol in symbols:
+    ...         yield symbol, "2025-01-02", 100.0
+    >>> check_feed(fixing, ["ACME"])
+    """
 
     async def read() -> list[Any]:
         prices = []
@@ -104,7 +124,7 @@ def check_feed(feed: Callable[..., AsyncIterable[Any]], symbols: Sequence[str], 
             pass
         return prices
 
-    prices, reader = asyncio.run(read()), PushedTicks(TapeOptions(), lambda _: False)
+    prices, reader = run_to_end(read()), PushedTicks(TapeOptions(), lambda _: False)
     _require(prices, "it gives a price within 10 seconds")
     try:
         ticks = [reader.tick(*price)[0] for price in prices]
@@ -115,7 +135,13 @@ def check_feed(feed: Callable[..., AsyncIterable[Any]], symbols: Sequence[str], 
 
 
 def check_sink(sink: Callable[..., Callable[[Alert], object]], /, **options: Any) -> None:
-    """Make a sink, and send it the notices of a made-up crisis, each twice. Point it at a stand-in for its server."""
+    """Make a sink, and send it the notices of a made-up crisis, each twice. Point it at a stand-in for its server.
+
+    >>> told = []
+    >>> check_sink(lambda: told.append)
+    >>> told[0] == told[1]
+    True
+    """
     send = sink(**options)
     _require(callable(send), "a sink gives a function that takes an alert")
     prices = 100 * np.exp(np.cumsum(np.concatenate([_RETURNS, _RETURNS[:100]])))
@@ -132,7 +158,18 @@ def check_sink(sink: Callable[..., Callable[[Alert], object]], /, **options: Any
                 except Exception as error:
                     raise AssertionError(f"Broken: a sink takes every notice, such as {alert}") from error
 
-    asyncio.run(deliver())
+    run_to_end(deliver())
+
+
+def _price_bars(returns: Floats) -> list[PriceBar]:
+    """Make daily bars whose range and volume grow with the size of their returns."""
+    random, closes = np.random.default_rng(1), 100 * np.exp(np.cumsum(returns))
+    opens = closes * np.exp(-returns)
+    overshoots = np.exp(np.abs(returns) * random.uniform(0, 0.5, (2, len(returns))))
+    highs, lows = np.maximum(opens, closes) * overshoots[0], np.minimum(opens, closes) / overshoots[1]
+    volumes = 1e6 * (0.5 + 50 * np.abs(returns)) * random.lognormal(0, 0.2, len(returns))
+    figures = np.column_stack([closes, opens, highs, lows, volumes]).tolist()
+    return [PriceBar("ACME", datetime(2020, 1, 1) + timedelta(day), *own) for day, own in enumerate(figures)]
 
 
 def _require(holds: object, promise: str) -> None:

@@ -30,6 +30,14 @@ class Evidence(NamedTuple):
 
 
 def evidence(fit: FactorFit, *, particles: int = 500, runs: int = 4, seed: int = 0) -> Evidence:
+    """Estimate a fit's likelihood and its marginal likelihood, by which factor models are compared.
+
+    >>> from filters.factor import example_model, fit_factors
+    >>> returns = example_model("msv", assets=3, factors=1).simulate(200).returns
+    >>> weighed = evidence(fit_factors("msv", returns, sweeps=200), particles=50)
+    >>> weighed.log_marginal < weighed.log_likelihood
+    True
+    """
     panel = fit._panel
     draws = Draws(*(values.reshape(-1, *values.shape[2:]) for values in fit._draws))
     centre = Draws(*(values.mean(axis=0) for values in draws))

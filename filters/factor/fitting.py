@@ -64,6 +64,11 @@ def fit_factors(
 
     The first quarter of each chain's `sweeps` is discarded. `leaders` are chosen from the data unless given.
     `progress` is called with the share done.
+
+    >>> from filters.factor import example_model
+    >>> returns = example_model("msv", assets=3, factors=1).simulate(200).returns
+    >>> fit_factors("msv", returns, sweeps=200).model.loadings.shape
+    (3, 1)
     """
     variant(name)
     if sweeps < 100 or chains < 1:

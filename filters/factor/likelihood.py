@@ -36,7 +36,14 @@ class _Guide(NamedTuple):
 def log_likelihood(
     model: FactorModel, returns: ArrayLike, *, particles: int = 500, runs: int = 4, seed: int = 0
 ) -> Likelihood:
-    """Estimate the log-likelihood of returns, bars by assets, with NaN for a missing one. `runs` give its error."""
+    """Estimate the log-likelihood of returns, bars by assets, with NaN for a missing one. `runs` give its error.
+
+    >>> from filters.factor import example_model
+    >>> model = example_model("msv", assets=3, factors=1)
+    >>> returns = model.simulate(200).returns
+    >>> log_likelihood(model, returns).log_likelihood > log_likelihood(model, 3 * returns).log_likelihood
+    True
+    """
     table = np.ascontiguousarray(returns, np.float64)
     if table.ndim != 2 or table.shape[1] != model.assets or np.isinf(table).any():
         raise ValueError(f"returns must be a table of bars by {model.assets} assets, with finite numbers or NaN")

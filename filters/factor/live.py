@@ -79,6 +79,12 @@ class FactorFilter:
 
     Without a model it learns up to `factors` factors, one for every three assets present in the warm-up. With one,
     the model's parameters stay fixed and only assets beyond the model's are learned.
+
+    >>> from filters.factor import example_model
+    >>> model = example_model(assets=4, factors=1)
+    >>> live = FactorFilter(model)
+    >>> [live.update(bar) for bar in model.simulate(100).returns][-1].surprise.shape
+    (4,)
     """
 
     def __init__(self, model: FactorModel | None = None, *, factors: int = 6) -> None:

@@ -35,7 +35,13 @@ class FactorSimulation:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FactorModel:
-    """Parameters, per bar. `level`, `phi` and `sigma` list the factors first, then each asset's residual."""
+    """Parameters, per bar. `level`, `phi` and `sigma` list the factors first, then each asset's residual.
+
+    >>> from dataclasses import replace
+    >>> model = example_model("msvj", assets=4, factors=1)
+    >>> bool(replace(model, jump_probability=np.zeros(4)).simulate(100).jumps.any())
+    False
+    """
 
     loadings: Floats  # assets by factors
     level: Floats
@@ -95,7 +101,11 @@ class FactorModel:
 
 
 def example_model(name: str = "amsv", assets: int = 10, factors: int = 3, seed: int = 0) -> FactorModel:
-    """Return the daily market of Vogel (2022), section 7.1, with loadings drawn from `seed`."""
+    """Return the daily market of Vogel (2022), section 7.1, with loadings drawn from `seed`.
+
+    >>> example_model(assets=5, factors=2).loadings.shape
+    (5, 2)
+    """
     asymmetric, jumps = variant(name)
     if not 1 <= factors <= assets:
         raise ValueError(f"factors must be between 1 and the {assets} assets, not {factors}")

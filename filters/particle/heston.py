@@ -21,7 +21,13 @@ from filters.types import Floats
 
 
 class Heston(Diffusion):
-    """Parameters are annual, and `v0` is the variance to start near. `proposal` is how particles draw a variance."""
+    """Parameters are annual, and `v0` is the variance to start near. `proposal` is how particles draw a variance.
+
+    >>> model = Heston(seed=1)
+    >>> calm = model.run([0.01, -0.01] * 150).volatility[-1]
+    >>> bool(model.update(-0.06).volatility > calm)
+    True
+    """
 
     name = "heston"
     _kernel, _rows = advance_heston, ROWS

@@ -69,7 +69,13 @@ def _advance(places: Integers, table: Floats) -> None:
 
 
 class StochasticVolatility(ParticleFilter):
-    """The log variance per bar has mean `level`, persistence `phi` and noise `sigma`. `mu` is the drift per bar."""
+    """The log variance per bar has mean `level`, persistence `phi` and noise `sigma`. `mu` is the drift per bar.
+
+    >>> model = StochasticVolatility(seed=1)
+    >>> calm = model.run([0.01, -0.01] * 150).volatility[-1]
+    >>> bool(model.update(-0.06).volatility > calm)
+    True
+    """
 
     name = "sv"
     _kernel, _rows = _advance, ROWS

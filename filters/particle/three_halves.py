@@ -77,7 +77,13 @@ def _advance(places: Integers, table: Floats) -> None:
 
 
 class ThreeHalves(Diffusion):
-    """Parameters are annual, and `v0` is the variance to start near."""
+    """Parameters are annual, and `v0` is the variance to start near.
+
+    >>> model = ThreeHalves(seed=1)
+    >>> calm = model.run([0.01, -0.01] * 150).volatility[-1]
+    >>> bool(model.update(-0.06).volatility > calm)
+    True
+    """
 
     name = "three-halves"
     _kernel, _rows = _advance, ROWS

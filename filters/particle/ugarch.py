@@ -50,7 +50,13 @@ def _advance(places: Integers, table: Floats) -> None:
 
 
 class UGarch(ParticleFilter):
-    """Parameters are per bar. Those of `omega`, `alpha` and `beta` left out start from a fit on `warm_up` moves."""
+    """Parameters are per bar. Those of `omega`, `alpha` and `beta` left out start from a fit on `warm_up` moves.
+
+    >>> model = UGarch(seed=1)
+    >>> calm = model.run([0.01, -0.01] * 150).volatility[-1]
+    >>> bool(model.update(-0.06).volatility > calm)
+    True
+    """
 
     name = "ugarch"
     _kernel, _rows, _memory = _advance, step_of.ROWS, 500

@@ -40,7 +40,13 @@ def _advance(places: Integers, table: Floats) -> None:
 
 
 class RiskSensitiveUGarch(UGarch):
-    """The same model and posterior as `UGarch`, sampled better when the variance leaps."""
+    """The same model and posterior as `UGarch`, sampled better when the variance leaps.
+
+    >>> model = RiskSensitiveUGarch(seed=1)
+    >>> calm = model.run([0.01, -0.01] * 150).volatility[-1]
+    >>> bool(model.update(-0.06).volatility > calm)
+    True
+    """
 
     name = "ugarch-rs"
     _kernel = _advance

@@ -67,21 +67,33 @@ class Parkinson(_RangeBased):
 
 
 class GarmanKlass(_RangeBased):
-    """Garman and Klass's estimator, from opens, highs, lows and closes."""
+    """Garman and Klass's estimator, from opens, highs, lows and closes.
+
+    >>> round(float(GarmanKlass().run([0.0] * 30, open=0.0, high=0.01, low=-0.01).volatility[-1]), 3)
+    0.224
+    """
 
     name = "garman-klass"
     _measure = staticmethod(measures.garman_klass)
 
 
 class RogersSatchell(_RangeBased):
-    """Rogers and Satchell's estimator, which a trend does not bias."""
+    """Rogers and Satchell's estimator, which a trend does not bias.
+
+    >>> round(float(RogersSatchell().run([0.0] * 30, open=0.0, high=0.01, low=-0.01).volatility[-1]), 3)
+    0.224
+    """
 
     name = "rogers-satchell"
     _measure = staticmethod(measures.rogers_satchell)
 
 
 class YangZhang(_Windowed):
-    """Yang and Zhang (2000): the variance of the gaps, plus a mix of that of the bodies and Rogers-Satchell."""
+    """Yang and Zhang (2000): the variance of the gaps, plus a mix of that of the bodies and Rogers-Satchell.
+
+    >>> round(float(YangZhang().run([0.0] * 30, open=0.0, high=0.01, low=-0.01).volatility[-1]), 3)
+    0.208
+    """
 
     name = "yang-zhang"
     _width = 3
@@ -102,6 +114,9 @@ class Bipower(_Windowed):
     """Barndorff-Nielsen and Shephard (2004): π/2 times the mean product of neighbouring absolute returns.
 
     A lone jump hardly moves it. A return of zero is no neighbour, or a price that seldom moves would seem far too calm.
+
+    >>> round(float(Bipower().run([0.01, -0.01] * 15 + [0.1]).volatility[-1]), 2)
+    0.24
     """
 
     name = "bipower"

@@ -9,7 +9,14 @@ from filters.recursive.family import Family, Lagged
 
 
 class Egarch(Family):
-    """A negative `gamma` makes a fall raise the variance more than a rise does."""
+    """A negative `gamma` makes a fall raise the variance more than a rise does.
+
+    >>> def after(move):
+    ...     model = Egarch(mu=0.0, omega=-0.46, alpha=0.1, gamma=-0.08, beta=0.95)
+    ...     return model.run([0.01, -0.01] * 150 + [move]).next_variance[-1]
+    >>> bool(after(-0.03) > after(0.03))
+    True
+    """
 
     name = "egarch"
     _logarithmic = True

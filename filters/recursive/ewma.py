@@ -11,7 +11,13 @@ from filters.types import Floats
 
 
 class Ewma(Recursive):
-    """RiskMetrics is `decay=0.94`. Returns have no drift, and the forecast is flat."""
+    """RiskMetrics is `decay=0.94`. Returns have no drift, and the forecast is flat.
+
+    >>> model = Ewma(decay=0.94)
+    >>> _ = model.run([0.01, -0.01] * 150)
+    >>> round(model.update(0.03).next_variance, 6)  # 0.94 * 0.01**2 + 0.06 * 0.03**2
+    0.000148
+    """
 
     name = "ewma"
     _fewest_to_fit = 20

@@ -8,7 +8,13 @@ from filters.recursive.family import Family, Lagged
 
 
 class Garch(Family):
-    """`p` counts the alphas and `q` the betas, one each unless a list says otherwise. `q=0` is ARCH."""
+    """`p` counts the alphas and `q` the betas, one each unless a list says otherwise. `q=0` is ARCH.
+
+    >>> model = Garch(mu=0.0, omega=1e-5, alpha=0.1, beta=0.8)
+    >>> _ = model.run([0.01, -0.01] * 150)
+    >>> round(model.update(0.03).next_variance, 6)  # omega + alpha * 0.03**2 + beta * 0.01**2
+    0.00018
+    """
 
     name = "garch"
     _first_lag: ClassVar = {"alpha": Unknown(0.08, 0.04, 0, 1), "beta": Unknown(0.9, 0.05, 0, 1)}

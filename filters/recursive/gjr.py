@@ -8,7 +8,13 @@ from filters.recursive.family import Family, Lagged
 
 
 class Gjr(Family):
-    """GARCH in which a fall adds `gamma` to the weight of its square."""
+    """GARCH in which a fall adds `gamma` to the weight of its square.
+
+    >>> model = Gjr(mu=0.0, omega=1e-5, alpha=0.05, gamma=0.1, beta=0.0)
+    >>> _ = model.run([0.01, -0.01] * 150)
+    >>> [round(model.update(move).next_variance, 6) for move in (0.02, -0.02)]
+    [3e-05, 7e-05]
+    """
 
     name = "gjr"
     _first_lag: ClassVar = {

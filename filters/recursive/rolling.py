@@ -15,7 +15,11 @@ from filters.types import Floats
 
 
 class Rolling(Recursive):
-    """Returns have no drift, and the variance is taken to be constant: in the window, in forecasts and simulations."""
+    """Returns have no drift, and the variance is taken to be constant: in the window, in forecasts and simulations.
+
+    >>> round(float(Rolling(window=10).run([0.01, -0.01] * 50).volatility[-1]), 3)
+    0.159
+    """
 
     name = "rolling"
     _has_flat_forecast = True

@@ -28,6 +28,10 @@ class HiddenMarkov(Filter):
 
     `mu` and `variances` are per bar, one for each state; a single `mu` is shared. `transitions[i][j]` is the
     probability of moving from state i to state j. There are two states unless one of these says otherwise.
+
+    >>> model = HiddenMarkov(mu=0.0, variances=[1e-4, 16e-4], transitions=[[0.99, 0.01], [0.05, 0.95]])
+    >>> [round(float(model.run([size, -size] * 30).turbulence[-1]), 1) for size in (0.01, 0.04)]
+    [0.0, 1.0]
     """
 
     name = "hmm"

@@ -7,7 +7,15 @@ from typing import Any
 
 
 class InputError(Exception):
-    """Bad usage or input. The message is one plain sentence: a command prints it and exits with status 2."""
+    """Bad usage or input. The message is one plain sentence: a command prints it and exits with status 2.
+
+    >>> import volmon
+    >>> try:
+    ...     volmon.Monitor(model="garhc")
+    ... except volmon.InputError as error:
+    ...     print(error)
+    there is no model 'garhc'; did you mean 'garch'?
+    """
 
 
 def check_call(what: str, function: Callable[..., Any], /, *arguments: Any, **keys: Any) -> None:

@@ -1,11 +1,13 @@
 """The configuration file: the monitor's settings, and all that the daemon needs besides."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import msgspec
 
 from streamer.common.errors import InputError, as_input_error
+from streamer.config.merging import merged
 from streamer.config.plugin_tables import with_plugins_named
 from streamer.config.strict_toml import convert, read_toml, within
 from streamer.feeds.config import FeedConfig, VenueConfig, symbol_patterns
@@ -17,8 +19,9 @@ from streamer.sinks.config import SinkConfig
 
 _VENUE_BAR = "1m"
 _LIKELY_PERCENT = 10
-_PATH_KEYS = ("state_dir", "folder", "path", "ca_file", "cert_file", "key_file")
+_PATH_KEYS = ("state_dir", "schedule", "folder", "path", "ca_file", "cert_file", "key_file")
 _KEYS_WITH_PATHS = ("history", "recording", "feeds", "sinks", "cluster")
+_PATHS_IN_NAMED_TABLES = {"groups": "model", "portfolios": "positions"}
 
 
 class HttpConfig(ConfigTable, frozen=True, kw_only=True):
@@ -96,23 +99,26 @@ class Config(Settings, frozen=True, kw_only=True, forbid_unknown_fields=True):
     retire_after: Name = "2w"  # of silence, or "never"
 
 
-def load_config(path: Path | str) -> Config:
-    """Read and check a TOML configuration. A relative path in it starts from the file's own folder."""
-    path = Path(path)
-    document = read_toml(path)
+def load_config(path: Path | str | None, overrides: Mapping[str, Any] = {}) -> Config:
+    """Read a TOML configuration, lay `overrides` over it, and check the whole.
+
+    A relative path in the file starts from the file's own folder.
+    """
+    written = read_toml(Path(path)) if path else {}
     with as_input_error(f"{path}: "):
-        document = with_plugins_named(CONFIGURATION.upgrade(document, document.pop("version", 1)))
-        config = checked_config(document)
-    groups = {name: with_model_read(group, path.parent) for name, group in config.groups.items()}
-    anchored = msgspec.convert(_anchored(document, path.parent), Config)
-    portfolios = {
-        name: msgspec.structs.replace(each, positions=_anchored(each.positions, path.parent))
-        for name, each in config.portfolios.items()
-        if all(isinstance(file, str) for file in each.positions)
-    }
-    schedule = _anchored(config.schedule, path.parent) if isinstance(config.schedule, str) else config.schedule
-    changes = {"groups": groups, "portfolios": config.portfolios | portfolios, "schedule": schedule}
-    return with_default_bar(msgspec.structs.replace(anchored, **changes))
+        written = with_plugins_named(CONFIGURATION.upgrade(written, written.pop("version", 1)))
+    try:
+        config = checked_config(merged(_anchored(written, Path(path or "").parent), overrides))
+    except (ValueError, TypeError, AttributeError) as error:
+        # A value of the wrong type can stop the merge itself. Checking each part alone names it, and its source.
+        with as_input_error(f"{path}: "):
+            checked_config(written)
+        with as_input_error():
+            if not isinstance(error, ValueError):
+                checked_config({key: value for key, value in overrides.items() if value and key != "each_portfolio"})
+        raise InputError(str(error)) from None
+    groups = {name: _with_model_read(group) for name, group in config.groups.items()}
+    return with_default_bar(msgspec.structs.replace(config, groups=groups))
 
 
 def checked_config(document: dict[str, Any]) -> Config:
@@ -127,11 +133,11 @@ def checked_config(document: dict[str, Any]) -> Config:
     return config
 
 
-def with_model_read(group: GroupSettings, folder: Path) -> GroupSettings:
-    """The group with its model in place of the model's path, which starts from `folder`."""
+def _with_model_read(group: GroupSettings) -> GroupSettings:
+    """The group with its model in place of the model's path."""
     if not isinstance(group.model, str):
         return group
-    return msgspec.structs.replace(group, model=read_factor_model(folder / Path(group.model).expanduser()))
+    return msgspec.structs.replace(group, model=read_factor_model(Path(group.model).expanduser()))
 
 
 def with_default_bar(config: Config) -> Config:
@@ -152,10 +158,16 @@ def with_default_bar(config: Config) -> Config:
 def _anchored(written: Any, folder: Path) -> Any:
     """`written`, with each relative path in it starting from `folder`."""
     if isinstance(written, dict):
-        keys = written.keys() & {*_PATH_KEYS, *_KEYS_WITH_PATHS}
-        return written | {key: _anchored(written[key], folder) for key in keys}
-    if isinstance(written, list | tuple):
-        return type(written)(_anchored(item, folder) for item in written)
+        anchored = {key: _anchored(written[key], folder) for key in written.keys() & {*_PATH_KEYS, *_KEYS_WITH_PATHS}}
+        for key, path_key in _PATHS_IN_NAMED_TABLES.items():
+            for name, table in written.get(key, {}).items():
+                own = {path_key: _anchored(table[path_key], folder)} if path_key in table else {}
+                anchored.setdefault(key, {})[name] = table | own
+        return written | anchored
+    if isinstance(written, list):
+        return [_anchored(item, folder) for item in written]
+    if not (written and isinstance(written, str)):
+        return written
     if "\0" in written:
         raise InputError(f"{written!r} cannot be the name of a file.")
     return str(folder / (Path.home() / written[2:] if written.startswith("~/") else written))

@@ -1,9 +1,9 @@
 """The files that a configuration names, read into it, because the monitor reads none."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from msgspec.structs import replace
 
@@ -11,29 +11,41 @@ from streamer.common.errors import InputError
 from streamer.common.wording import printable
 from streamer.monitor.settings import PortfolioSettings, Settings
 
+if TYPE_CHECKING:
+    from streamer.files.tapes.base.sources import GivenTape
+
 Whole = TypeVar("Whole", bound=Settings)
 
 log = logging.getLogger(__name__)
 
 
-def with_inputs_read(settings: Whole) -> Whole:
-    """The settings with their positions and their schedule in place of those files' paths."""
+def with_inputs_read(settings: Whole, frames: Mapping[str, "GivenTape"] = {}) -> Whole:
+    """The settings with their positions and their schedule in place of those files' paths.
+
+    `frames` are tables in memory, by the names that the settings give in place of paths.
+    """
+
+    def opened(name: str) -> "GivenTape":
+        return frames.get(name) or Path(name).expanduser()
+
     prices = getattr(settings, "prices", {})
-    portfolios = {name: _with_positions(each, prices) for name, each in settings.portfolios.items()}
+    portfolios = {name: _with_positions(each, prices, opened) for name, each in settings.portfolios.items()}
     if isinstance(schedule := settings.schedule, str):
         from streamer.config.assembly import tape_options
         from streamer.files.schedules import read_schedule
 
-        schedule = read_schedule(Path(schedule).expanduser(), tape_options(settings))
+        schedule = read_schedule(opened(schedule), tape_options(settings))
     if getattr(settings, "cluster", None) and (portfolios or settings.has_implied()):
         raise InputError("portfolios and implied volatility need all their symbols in one process, not a cluster")
     return replace(settings, portfolios=portfolios, schedule=schedule)
 
 
-def _with_positions(portfolio: PortfolioSettings, prices: Mapping[str, str]) -> PortfolioSettings:
+def _with_positions(
+    portfolio: PortfolioSettings, prices: Mapping[str, str], opened: Callable[[str], "GivenTape"]
+) -> PortfolioSettings:
     portfolio = replace(portfolio, prices={**prices, **portfolio.prices})
     given = (portfolio.positions,) if isinstance(portfolio.positions, str) else portfolio.positions
-    paths = [Path(each).expanduser() for each in given if isinstance(each, str)]
+    paths = [opened(each) for each in given if isinstance(each, str)]
     if not paths:
         return portfolio
     if len(paths) < len(given):
@@ -43,10 +55,11 @@ def _with_positions(portfolio: PortfolioSettings, prices: Mapping[str, str]) -> 
     book = read_book(paths)
     for note in book.notes:
         log.warning("%s", printable(note))
+    files = tuple(str(path) for path in paths if isinstance(path, Path))
     return replace(
         portfolio,
         positions=book.positions,
         currency=portfolio.currency or book.currency,
-        read_from=tuple(map(str, paths)) if paths[1:] else str(paths[0]),
+        read_from=files[0] if len(files) == 1 else files or None,
         notes=book.notes,
     )

@@ -2,52 +2,34 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from msgspec.structs import asdict, replace
+from msgspec.structs import replace
 
-from streamer.config.file import Config, RecordingConfig, load_config, with_default_bar, with_model_read
+from streamer.common.errors import as_input_error
+from streamer.config.file import Config, checked_config, load_config, with_default_bar
 from streamer.config.inputs import with_inputs_read
-from streamer.feeds.config import FeedConfig, merge_venues, parse_shorthand
-from streamer.monitor.settings import GroupSettings, PortfolioSettings, lay_over
+from streamer.feeds.config import merge_venues, parse_shorthand
+
+if TYPE_CHECKING:
+    from streamer.files.tapes.base.sources import GivenTape
 
 
-def resolve_config(file: Path | None = None, feeds: Sequence[str | FeedConfig] = (), **overrides: Any) -> Config:
-    """`overrides` have the configuration's keys and beat the file, a symbol's own values too. None overrides nothing.
+def resolve_config(
+    file: Path | None = None,
+    feeds: Sequence[str | Mapping[str, Any]] = (),
+    frames: Mapping[str, "GivenTape"] = {},
+    **overrides: Any,
+) -> Config:
+    """`overrides` are plain data with the configuration's keys; `merging.merged` says how they beat the file.
 
-    `http`, `recording` and each of `groups`, `portfolios` and `symbols` are mappings of the keys to change. `feeds` are
-    tables, or are written as on the command line. A symbol's values in `symbols` beat the other overrides.
+    `feeds` replace the file's. Each is a table, or is written as on the command line. `frames` are tables in memory,
+    which the overrides name in place of files.
     """
-    base, given = load_config(file) if file else Config(), _stated(overrides)
-    if http := _stated(given.pop("http", {})):
-        base = replace(base, http=replace(base.http, **http))
-    if recording := _stated(given.pop("recording", {})):
-        base = replace(base, recording=replace(base.recording or RecordingConfig(**recording), **recording))
-    for name, group in given.pop("groups", {}).items():
-        changed = with_model_read(replace(base.groups.get(name, GroupSettings()), **_stated(group)), Path())
-        base = replace(base, groups=base.groups | {name: changed})
-    for name, portfolio in given.pop("portfolios", {}).items():
-        book = replace(base.portfolios.get(name, PortfolioSettings()), **_stated(portfolio))
-        base = replace(base, portfolios=base.portfolios | {name: book})
+    config = load_config(file, overrides)
     if feeds:
-        given["feeds"] = tuple(
-            merge_venues([parse_shorthand(feed) if isinstance(feed, str) else feed for feed in feeds])
-        )
-    symbols = {}
-    for symbol, own in base.symbols.items():
-        overridden = _overridden({"model": base.model} | own, given)
-        symbols[symbol] = {key: overridden[key] for key in own}
-    for symbol, own in given.get("symbols", {}).items():
-        kept = symbols.get(symbol, {})
-        overridden = _overridden({"model": given.get("model", base.model)} | kept, own)
-        symbols[symbol] = {key: overridden[key] for key in kept | own}
-    return with_inputs_read(with_default_bar(replace(Config(**_overridden(asdict(base), given)), symbols=symbols)))
-
-
-def _stated(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value not in (None, (), {})}
-
-
-def _overridden(values: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """A flag names one detector's threshold, and leaves the others as they are."""
-    return lay_over(values, {**given, "thresholds": values.get("thresholds", {}) | given.get("thresholds", {})})
+        with as_input_error():
+            tables = iter(checked_config({"feeds": [feed for feed in feeds if not isinstance(feed, str)]}).feeds)
+        named = [parse_shorthand(feed) if isinstance(feed, str) else next(tables) for feed in feeds]
+        config = with_default_bar(replace(config, feeds=tuple(merge_venues(named))))
+    return with_inputs_read(config, frames)

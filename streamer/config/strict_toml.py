@@ -20,7 +20,7 @@ _ACCEPTED: dict[str, list[type]] = {
     "int": [int],
     "float": [int, float],
     "bool": [bool],
-    "array": [list],
+    "array": [list, tuple],
     "object": [dict],
 }
 _TYPE_WORDS = {

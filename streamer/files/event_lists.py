@@ -5,7 +5,6 @@ import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import get_args
 from zoneinfo import ZoneInfo
 
@@ -16,7 +15,7 @@ from streamer.common.times import DAY, format_time
 from streamer.common.wording import listed, printable
 from streamer.files.tapes.base.arrays import text_column
 from streamer.files.tapes.base.options import DateOrder, TapeOptions
-from streamer.files.tapes.base.sources import TapeSource
+from streamer.files.tapes.base.sources import GivenTape, TapeSource
 from streamer.files.tapes.formats.discovery import find_sources
 from streamer.files.tapes.formats.separators import NO_SEPARATOR, find_separator
 from streamer.files.tapes.values.spellings import spelling
@@ -60,7 +59,7 @@ class _Line:
     named: dict[str, str]
 
 
-def read_events(path: Path, options: TapeOptions) -> list[ListedEvent]:
+def read_events(path: GivenTape, options: TapeOptions) -> list[ListedEvent]:
     """From every sheet of a workbook, or file of a folder."""
     sources = find_sources(path)
     if not (events := [event for source in sources for event in _events_in(source, options)]):

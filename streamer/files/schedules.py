@@ -4,7 +4,6 @@ import itertools
 import re
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time
-from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -12,7 +11,7 @@ from streamer.common.currencies import CURRENCIES
 from streamer.common.times import SECOND
 from streamer.files.event_lists import ListedEvent, read_events
 from streamer.files.tapes.base.options import TapeOptions
-from streamer.files.tapes.base.sources import TapeSource
+from streamer.files.tapes.base.sources import GivenTape, TapeSource
 from streamer.files.tapes.formats.discovery import find_sources
 from streamer.schema.portfolios import ScheduledEvent
 
@@ -25,7 +24,7 @@ _NAME = re.compile(r"(event ?)?(name|title)|event|release|description")
 _MINOR = re.compile(r"^(low|none|holiday|non-economic)", re.IGNORECASE)
 
 
-def read_schedule(path: Path, options: TapeOptions) -> tuple[ScheduledEvent, ...]:
+def read_schedule(path: GivenTape, options: TapeOptions) -> tuple[ScheduledEvent, ...]:
     """A time that states no zone is in that of `options`."""
     source = find_sources(path)[0]
     text = source.text()

@@ -10,7 +10,6 @@ from streamer.config.resolving import resolve_config
 from streamer.market.observations import Batch
 from streamer.monitor.engine.stage import Trial
 from streamer.research.replay import replay
-from streamer.schema.portfolios import Position, ScheduledEvent
 
 _START = 18_000 * DAY
 _SYMBOLS = ("A", "B", "C")
@@ -20,9 +19,9 @@ _BARS = 450  # enough for every model to warm up
 def compile_model(model: str) -> None:
     """For daily closes, alone, in a group and in a portfolio, and for ticks that are gathered into bars."""
     rules: dict[str, Any] = {"model": model, "above": ("3x",), "move": "5%/1d", "splits": ("2000-01-03=2",)}
-    news = (ScheduledEvent(_START, True, "news"),)
+    news = [{"time": _START, "dated": True, "name": "news"}]
     _run(DAY, horizons=("5d",), groups={"all": {}}, implied="A", implied_gap=0.1, **rules)
-    _run(DAY, model=model, portfolios={"book": {"positions": tuple(Position(symbol, 1) for symbol in _SYMBOLS)}})
+    _run(DAY, model=model, portfolios={"book": {"positions": [{"symbol": symbol, "units": 1} for symbol in _SYMBOLS]}})
     _run(MINUTE // 2, horizons=("1h",), bar="1m", schedule=news, **rules)
 
 

@@ -1,6 +1,5 @@
 """The past of feeds, written as a tape."""
 
-import asyncio
 import atexit
 import csv
 import math
@@ -15,6 +14,7 @@ from msgspec.structs import replace
 
 from streamer.common.errors import InputError
 from streamer.common.progress import progress_line
+from streamer.common.tasks import run_to_end
 from streamer.common.times import format_time
 from streamer.config.assembly import build_monitor, feed_bar, run_context, tape_options
 from streamer.config.file import Config, with_default_bar
@@ -36,15 +36,15 @@ def with_feeds(config: Config, names: Sequence[str]) -> Config:
     return with_default_bar(replace(config, feeds=tuple(_like(parse_shorthand(name), config.feeds) for name in names)))
 
 
-def fetch(config: Config, days: int | None) -> list[Batch]:
+def fetch(config: Config, days: int | None, progress: bool = True) -> list[Batch]:
     """The past of the configuration's feeds, in order of time."""
     monitor = build_monitor(config)
     zones = tape_options(config)
     batches = []
     feeds = [create_feed(each, feed_bar(monitor, each), zones, run_context(config)) for each in config.feeds]
-    with progress_line() as show:
+    with progress_line(progress) as show:
         for feed in feeds:
-            batches += asyncio.run(fetch_past(feed, days, show))
+            batches += run_to_end(fetch_past(feed, days, show))
     if not (batches := in_order_of_time(batches)):
         raise InputError("There are no prices in that time.")
     return batches

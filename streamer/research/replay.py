@@ -1,6 +1,6 @@
 """Driving the monitor through recorded input."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -11,12 +11,11 @@ from streamer.files.sheets import GROUPS, MEMBERS, PORTFOLIOS
 from streamer.market.observations import Event
 from streamer.monitor.columns import csv_columns
 from streamer.monitor.monitor import Monitor
-from streamer.monitor.settings import Settings
 from streamer.research.leftovers import warn_of_leftovers
 from streamer.research.scored_rows import ScoredRows
 from streamer.research.summary import Summary
 from streamer.research.tape_input import TapeInput
-from streamer.schema.records import Output
+from streamer.schema.records import Output, Row
 
 
 def replay(events: Iterable[Event], monitor: Monitor) -> Iterator[Output]:
@@ -26,23 +25,30 @@ def replay(events: Iterable[Event], monitor: Monitor) -> Iterator[Output]:
     yield monitor.finish()
 
 
-def written_to(
-    out: Path | None,
-    settings: Settings,
-    outputs: Iterable[Output],
-    table_format: TableFormat = "csv",
-    scored: ScoredRows | None = None,
-) -> Iterator[Output]:
-    """Pass `outputs` on, and write them in the folder `out` if there is one."""
-    with (
-        OutputFolder(out, csv_columns(settings) | (scored.columns if scored else {}), table_format)
-        if out
-        else nullcontext() as folder
-    ):
-        for output in outputs:
-            if folder:
-                folder.write(replace(output, rows=scored.widened(output)) if scored else output)
-            yield output
+class Replayer:
+    """Takes a monitor's outputs to the files in a folder, or keeps them for a program that makes frames of them."""
+
+    def __init__(self, monitor: Monitor, with_scores: bool = False, keep: bool = False) -> None:
+        self.monitor = monitor
+        self._scored = ScoredRows(monitor) if with_scores else None
+        self.columns = csv_columns(monitor.settings) | (self._scored.columns if self._scored else {})
+        self._keep = keep
+        self.outputs: list[Output] = []  # this and the next are empty unless they are to be kept
+        self.rows: list[Sequence[Row]] = []  # each output's, with all the `columns`
+
+    def run(
+        self, events: Iterable[Event], out: Path | None = None, table_format: TableFormat = "csv"
+    ) -> Iterator[Output]:
+        """Replay the events, and write the outputs in the folder `out` if there is one."""
+        with OutputFolder(out, self.columns, table_format) if out else nullcontext() as folder:
+            for output in replay(events, self.monitor):
+                rows = self._scored.widened(output) if self._scored else output.rows
+                if folder:
+                    folder.write(replace(output, rows=rows))
+                if self._keep:
+                    self.outputs.append(output)
+                    self.rows.append(rows)
+                yield output
 
 
 def replay_tapes(
@@ -53,9 +59,8 @@ def replay_tapes(
     tables = (ESTIMATES, *(GROUPS, MEMBERS) * groups, *(PORTFOLIOS,) * portfolios)
     names = (*(file_name(name, table_format) for name in tables), ALERTS)
     tapes.protect(out, names)
-    summary = Summary(monitor := build_monitor(tapes.settings))
-    scored = ScoredRows(monitor) if with_scores else None
-    for output in written_to(out, tapes.settings, replay(tapes.events(), monitor), table_format, scored):
+    summary = Summary(monitor := build_monitor(tapes.settings, tapes.own))
+    for output in Replayer(monitor, with_scores).run(tapes.events(), out, table_format):
         summary.add(output)
     if out:
         warn_of_leftovers(out, names, tapes.files())

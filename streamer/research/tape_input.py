@@ -1,7 +1,7 @@
 """Tapes as the input of one run."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from streamer.common.progress import progress_line
 from streamer.common.times import DAY, format_time
 from streamer.common.wording import listed, printable
 from streamer.config.assembly import tape_options
+from streamer.config.file import Config
 from streamer.files.tapes.base.options import NO_COLUMN
 from streamer.files.tapes.base.sources import GivenTape
 from streamer.files.tapes.reading import Tapes
@@ -21,6 +22,7 @@ from streamer.market.bad_prices import Split
 from streamer.market.calendars import PAST_THE_END, calendar_named
 from streamer.market.observations import Event
 from streamer.monitor.settings import Settings
+from streamer.monitor.settings.resolved import NO_OBJECTS, OwnObjects
 from streamer.schema.ticks import NEVER
 
 _MOST_WARNINGS = 20
@@ -29,17 +31,27 @@ log = logging.getLogger(__name__)
 
 
 class TapeInput:
-    """Tapes, and the settings to run them under. `layout` holds fields of `TapeOptions`."""
+    """Tapes, and the settings to run them under. `layout` holds fields of `LayoutOptions`."""
 
-    def __init__(self, paths: Sequence[GivenTape], settings: Settings, progress: bool = True, **layout: Any) -> None:
-        self._progress = progress
-        self.paths, self.settings, self.options = paths, settings, tape_options(settings, **layout)
+    def __init__(
+        self,
+        paths: Sequence[GivenTape],
+        settings: Settings,
+        layout: Mapping[str, Any] = {},
+        own: OwnObjects = NO_OBJECTS,
+        progress: bool = True,
+    ) -> None:
+        self.paths = paths
+        self.settings = settings
+        self.options = tape_options(settings, **layout)
+        self.own = own
+        self.progress = progress
         self.undated = False  # no tape has times; known once `events` has opened them
 
-    def files(self, other_input: Path | None = None) -> set[Path]:
+    def files(self, other_input: GivenTape | None = None) -> set[Path]:
         return {path.resolve() for path in (*self.paths, other_input) if isinstance(path, Path)}
 
-    def protect(self, out: Path | None, names: Iterable[str], other_input: Path | None = None) -> None:
+    def protect(self, out: Path | None, names: Iterable[str], other_input: GivenTape | None = None) -> None:
         """Refuse to write files of these names in `out` if that would overwrite an input."""
         if out and self.files(other_input) & {(out / name).resolve() for name in names}:
             raise InputError(f"the output would overwrite a tape in {out}; choose another folder with --out")
@@ -70,7 +82,7 @@ class TapeInput:
         scheduled = {symbol for event in settings.schedule if not isinstance(event, str) for symbol in event.symbols}
         named += [("schedule", symbol) for symbol in sorted(scheduled) if not (is_glob(symbol) or self.options.symbols)]
         unseen, seen, latest = {symbol for _, symbol in named}, set[str](), NEVER
-        with progress_line(self._progress) as show:
+        with progress_line(self.progress) as show:
             for event in tapes:
                 latest = max(latest, int(np.max(event.time, initial=NEVER)))
                 if unseen:
@@ -82,6 +94,28 @@ class TapeInput:
             log.warning("%s", skipped)
         _warn_of_unseen([each for each in dict.fromkeys(named) if each[1] in unseen], sorted(seen))
         _warn_of_ended_calendars(settings, latest)
+
+
+def open_tapes(
+    given: Sequence[GivenTape],
+    config: Config,
+    layout: Mapping[str, Any],
+    days: int | None = None,
+    own: OwnObjects = NO_OBJECTS,
+    progress: bool = True,
+) -> TapeInput:
+    """The past of each feed that is named in place of a tape is fetched, for so many `days`, and becomes one."""
+    feeds: dict[GivenTape, str] = {}
+    if candidates := [path for path in given if isinstance(path, Path) and ":" in str(path)]:
+        from streamer.research import fetched
+
+        if feeds := {path: name for path in candidates if (name := fetched.feed_named_by(path))}:
+            config = fetched.with_feeds(config, list(feeds.values()))
+            pasts = fetched.as_tapes(fetched.fetch(config, days, progress))
+            given = [*(path for path in given if path not in feeds), *pasts]
+    if days and not feeds:
+        raise InputError("--days is for a feed in place of a tape, as in coinbase:BTC-USD.")
+    return TapeInput(given, config, layout, own, progress)
 
 
 def _warn_of_unseen(named: Sequence[tuple[str, str]], seen: Sequence[str]) -> None:

@@ -29,7 +29,14 @@ class DetectorScore(msgspec.Struct, frozen=True, gc=False):
 
 
 class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """One notice about one event. `msgspec.json.encode` gives the line that every sink carries."""
+    """One notice about one event. `msgspec.json.encode` gives the line that every sink carries.
+
+    >>> import volmon
+    >>> alerts = []
+    >>> _ = volmon.replay("replay_data/ecb_eur_fx.csv", symbol="GBP", sinks=alerts.append)
+    >>> [(alert.status, alert.severity) for alert in alerts if alert.time == "2016-06-24"]
+    [('firing', 'critical')]
+    """
 
     schema: int
     id: str

@@ -51,6 +51,7 @@ def test_every_shape_reads_alike(shape):
     tidy = volmon.read(SHAPES[shape]).sort_values(["time", "symbol"])
     assert tidy[["time", "symbol", "price"]].to_numpy().tolist() == LONG.to_numpy().tolist()
     if "yfinance" in shape:
+        assert set(tidy["volume"]) == {5}
         np.testing.assert_array_equal(tidy["high"], 1.01 * tidy["price"])
 
 
@@ -71,11 +72,16 @@ def test_every_vendors_file_reads_the_same_again_from_its_tidy_frame(data):
 
 def test_returns_are_taken_when_declared_and_refused_with_a_hint_when_not():
     returns = np.log(WIDE["AAPL"]).diff()
-    with pytest.raises(volmon.InputError, match="look like returns") as refusal:
+    with pytest.raises(volmon.InputError, match='look like returns, not prices; add returns="decimal" or'):
         volmon.replay(returns)
-    assert refusal.value.__notes__ == ["In Python, --returns is the keyword returns=."]
     declared = volmon.replay(returns * 100, returns="percent").estimates
     np.testing.assert_allclose(declared["volatility"], volmon.replay(WIDE["AAPL"]).estimates["volatility"])
+
+
+@pytest.mark.parametrize(("kind", "scale"), [("simple", 1), ("simple-percent", 100)])
+def test_simple_returns_rebuild_the_prices(kind, scale):
+    rebuilt = volmon.read(WIDE["AAPL"].pct_change() * scale, returns=kind)["price"]
+    np.testing.assert_allclose(rebuilt, 100 * WIDE["AAPL"] / WIDE["AAPL"].iloc[0])
 
 
 @pytest.mark.parametrize(
@@ -93,7 +99,20 @@ def test_returns_are_taken_when_declared_and_refused_with_a_hint_when_not():
         (lambda: volmon.replay(None), "must be a Series"),
         (lambda: volmon.replay("absent.csv"), "absent.csv: No such file"),
         (lambda: volmon.replay(WIDE).plot(), "choose a symbol to plot from AAPL"),
-        (lambda: volmon.replay("yahoo:AAPL"), "volmon fetch"),
+        (lambda: volmon.replay(WIDE, days=5), "^days= is for a feed"),
+        (lambda: volmon.replay(WIDE, parameters=3), "parameters must be a table"),
+        (lambda: volmon.replay(WIDE, header_line=-1), "header_line must be at least 0"),
+        (lambda: volmon.replay("a --b.csv"), "^a --b.csv: No such file"),
+        (lambda: volmon.replay(WIDE.pct_change() - (WIDE > 101), returns="simple"), "loss of 100% or more|too large"),
+        (lambda: volmon.backtest(WIDE, confidence=[0.95, 0.99]), "takes one confidence"),
+        (lambda: volmon.backtest(WIDE, events=3), "a path or a frame"),
+        (lambda: volmon.backtest(WIDE, events=LONG[["ticker"]]), "the frame of events: it lists no events"),
+        (lambda: volmon.risk(WIDE), "give positions=, or"),
+        (lambda: volmon.risk(WIDE, var_limit=5), "need a portfolio: add positions=$"),
+        (lambda: volmon.risk(WIDE, WIDE), "the frame of positions: positions need a header"),
+        (lambda: volmon.risk(WIDE, add={"AAPL": "many"}), "a number of units"),
+        (lambda: volmon.sweep(WIDE, test_from="soon"), "^test_from= takes a date"),
+        (lambda: volmon.why(symbol="AAPL", at="2020-03-02"), "give prices"),
         (lambda: volmon.Monitor(config="absent.toml"), "Cannot read absent.toml"),
         (lambda: volmon.Monitor().push("A", "yesterday", 1), "is not a time"),
         (lambda: volmon.Monitor().push("A", pd.NaT, 1), "is not a time"),

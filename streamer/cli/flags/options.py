@@ -13,6 +13,8 @@ from streamer.common.errors import InputError
 if TYPE_CHECKING:
     from streamer.config.file import Config
 
+_LARGEST_FRACTION = 5
+
 Model = Annotated[str | None, Option("--model", metavar="NAME", help="The volatility model. Default: auto.")]
 Parameters = Annotated[
     list[str] | None, Option("--param", metavar="KEY=VALUE", help="Fix a parameter of the model. Repeats.")
@@ -133,19 +135,11 @@ class RiskFlags(ForecastFlags):
 
     def resolve(self, **others: Any) -> "Config":
         """The flags are for the portfolio of `--positions`, or without it for each of the configuration's."""
-        from msgspec.structs import replace
-
-        files = {"positions": tuple(map(str, self.positions or ()))}
-        config = super().resolve(portfolios=self.positions and {self.positions[0].stem: files}, **others)
-        values, tables = self._portfolio_values(), self._portfolio_tables()
-        if not config.portfolios and (values or any(tables.values())):
-            raise InputError("limits, shocks, --currency, --rate and --price need a portfolio: add --positions FILE")
-        changed = {
-            name: replace(book, **values, **{key: getattr(book, key) | table for key, table in tables.items()})
-            for name, book in config.portfolios.items()
-            if not self.positions or name == self.positions[0].stem
-        }
-        return replace(config, portfolios=config.portfolios | changed)
+        table = self._portfolio_values() | self._portfolio_tables()
+        if not self.positions:
+            return super().resolve(each_portfolio=table, **others)
+        table["positions"] = list(map(str, self.positions))
+        return super().resolve(portfolios={self.positions[0].stem: table}, **others)
 
     def _portfolio_values(self) -> dict[str, Any]:
         keys = "var_limit", "es_limit", "stress_limit", "gross_limit", "currency"
@@ -156,11 +150,9 @@ class RiskFlags(ForecastFlags):
             )
         if self.interest_rate:
             values["interest_rate"] = parse_fraction(self.interest_rate, "--interest-rate", "4%", 0.5)
-        return {key: value for key, value in values.items() if value is not None}
+        return values
 
     def _portfolio_tables(self) -> dict[str, dict[str, Any]]:
-        from streamer.schema.portfolios import StressSettings
-
         if self.correlated and not self.shock:
             raise InputError("--correlated needs a shock: add one such as --shock AAA=-30%")
         shocks = dict(symbol_and_value(text, "--shock", "AAA=-30%") for text in self.shock or ())
@@ -168,7 +160,7 @@ class RiskFlags(ForecastFlags):
         return {
             "rates": dict(_pair(text, "--rate", "EUR=EURUSD") for text in self.rate or ()),
             "prices": dict(_pair(text, "--price", "ESZ2=ES=F") for text in self.price or ()),
-            "stress": {name: StressSettings(shocks=shocks, correlated=self.correlated)} if shocks else {},
+            "stress": {name: {"shocks": shocks, "correlated": self.correlated}} if shocks else {},
         }
 
 
@@ -250,7 +242,7 @@ def parse_parameters(pairs: list[str] | None) -> dict[str, Any]:
     return {key: _value(text) for key, text in (_pair(pair, "--param", "particles=500") for pair in pairs or [])}
 
 
-def parse_fraction(text: str, flag: str, example: str, largest: float = 5) -> float:
+def parse_fraction(text: str, flag: str, example: str, largest: float = _LARGEST_FRACTION) -> float:
     """Read 35% or 0.35. A bare number from `largest` up is refused as a likely percentage."""
     try:
         number = float(text.strip().removesuffix("%"))
@@ -262,7 +254,10 @@ def parse_fraction(text: str, flag: str, example: str, largest: float = 5) -> fl
 
 
 def _level(text: str) -> float | str:
-    return text if text.strip().lower().endswith("x") else parse_fraction(text, "--above", "80%")
+    if text.strip().lower().endswith("x"):
+        return text
+    level = parse_fraction(text, "--above", "80%")
+    return level if level < _LARGEST_FRACTION else f"{100 * level:f}%"  # a configuration doubts a large bare number
 
 
 def _pair(text: str, flag: str, example: str) -> tuple[str, str]:

@@ -10,8 +10,6 @@ from typer import Option
 from streamer.cli.flags.options import Bar, MonitorFlags, Seed, Splits, parse_parameters
 from streamer.cli.flags.tape_options import TapeFlags, TapePaths
 from streamer.cli.offline.backtest import Events, WarmUp, where_to_look
-from streamer.common.errors import InputError
-from streamer.common.times import iso_time
 
 
 def sweep(
@@ -58,20 +56,13 @@ def sweep(
     from streamer.research.backtest.sweep.run import SweepRequest, sweep_tapes
 
     tapes = tape.open(paths, MonitorFlags(bar=bar, split=split, seed=seed, config=config))
-    models, cut = list(map(_model, model or ())), _time(test_from) if test_from else None
-    request = SweepRequest(models, detector, alert_rate, cut, events, warm_up, scheduler, processes, budget or ())
-    verdict, configuration = sweep_tapes(tapes, request, out)
-    print(*verdict.lines(), "", where_to_look(out), "", sep="\n", file=sys.stderr)
-    print(configuration, end="")
+    models = list(map(_model, model or ()))
+    request = SweepRequest(models, detector, alert_rate, test_from, events, warm_up, scheduler, processes, budget or ())
+    swept = sweep_tapes(tapes, request, out)
+    print(*swept.verdict.lines(), "", where_to_look(out), "", sep="\n", file=sys.stderr)
+    print(swept.configuration, end="")
 
 
 def _model(text: str) -> tuple[str, dict[str, Any]]:
     name, _, written = text.partition(":")
     return name.strip(), parse_parameters(re.split(r",(?=\s*\w+\s*=)", written)) if written else {}
-
-
-def _time(text: str) -> int:
-    try:
-        return iso_time(text.strip())
-    except ValueError:
-        raise InputError(f"--test-from takes a date such as 2015-01-01, not {text!r}") from None

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 from typing import Annotated
-from zoneinfo import ZoneInfo
 
 import msgspec
 from typer import Argument, Option
@@ -11,7 +10,6 @@ from streamer.cli.flags.desk_options import AsJson, FolderFlags
 from streamer.cli.flags.options import MonitorFlags
 from streamer.cli.flags.tape_options import TapeFlags
 from streamer.common.errors import InputError
-from streamer.common.times import any_time
 
 
 def why(
@@ -34,26 +32,20 @@ def why(
     from dataclasses import replace
 
     from streamer.config.assembly import tape_options
+    from streamer.research.why.explanation import moment_named
 
-    if len(tape.symbols or ()) != 1:
+    if len(tape.symbols) != 1:
         raise InputError("Name one symbol with --symbol.")
-    symbol = "".join(tape.symbols or ())
+    symbol = tape.symbols[0]
     if paths:
         from streamer.research.why.replayed import explain
 
-        tapes = replace(tape, symbols=None).open(paths, flags)  # the rest of the list decides what is an event
-        explanation = explain(tapes, symbol, _moment(at, tapes.options.timezone))
+        tapes = replace(tape, symbols=()).open(paths, flags)  # the rest of the list decides what is an event
+        explanation = explain(tapes, symbol, moment_named(at, tapes.options.timezone))
     else:
         from streamer.serve.explaining import explain_from_state
 
         folder = FolderFlags(state_dir=state_dir, config=flags.config).folder()
         zone = tape.timezone or tape_options(flags.resolve()).timezone
-        explanation = explain_from_state(folder, symbol, _moment(at, zone))
+        explanation = explain_from_state(folder, symbol, moment_named(at, zone))
     print(msgspec.json.encode(explanation.as_json()).decode() if as_json else "\n".join(explanation.lines()))
-
-
-def _moment(written: str, zone: str) -> int:
-    try:
-        return any_time(written, ZoneInfo(zone))[0]
-    except (ValueError, OverflowError, KeyError):
-        raise InputError(f"{written!r} is not a time: write one such as 2026-01-31 or 2026-01-31T09:30Z.") from None

@@ -5,15 +5,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from streamer.common.errors import InputError
 from streamer.common.wording import listed, money
 from streamer.files.positions import values
 from streamer.files.positions.lines import LineReader, amount_key
 from streamer.files.positions.tables import Line, Statement, Table, rows_of
-from streamer.files.tapes.base.sources import TapeSource
-from streamer.files.tapes.formats.discovery import cell_text, find_sources
+from streamer.files.tapes.base.sources import GivenTape
+from streamer.files.tapes.formats.discovery import find_sources
 from streamer.schema.portfolios import Position
 
 _TOTAL = re.compile(r"((grand|sub|net|gross|account|positions|portfolio) ?)?(totals?|sum)\b.*", re.IGNORECASE)
@@ -50,9 +49,9 @@ class Book:
     empty_files: tuple[str, ...]  # those with a header and no positions
 
 
-def read_book(paths: Sequence[Path]) -> Book:
+def read_book(paths: Sequence[GivenTape]) -> Book:
     """Read the files of one portfolio. Anything that cannot be read is an InputError."""
-    if len({path.resolve() for path in paths}) < len(paths):
+    if len({path.resolve() if isinstance(path, Path) else path for path in paths}) < len(paths):
         raise InputError("a file of positions is given twice, which would double its holdings")
     files = [read_positions(path) for path in paths]
     if len(dated := [file.name for file in files if any(each.as_of for each in file.positions)]) > 1:
@@ -67,17 +66,9 @@ def read_book(paths: Sequence[Path]) -> Book:
     )
 
 
-def read_positions(path: Path) -> PositionsFile:
+def read_positions(path: GivenTape) -> PositionsFile:
     """Read one file. Anything that cannot be read is an InputError."""
     return _read_one_of([Statement(source, rows_of(source)) for source in find_sources(path)])
-
-
-def read_frame(frame: Any) -> PositionsFile:
-    """Read a pandas frame that has the columns of a file. Its header counts as line 1."""
-    rows = [frame.columns, *frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
-    cells = ([cell_text(cell).strip() for cell in row] for row in rows)
-    numbered = [(number, row) for number, row in enumerate(cells, 1) if any(row)]
-    return _read_one_of([Statement(TapeSource(Path(), "the frame of positions"), numbered)])
 
 
 def _read_one_of(statements: list[Statement]) -> PositionsFile:

@@ -78,7 +78,7 @@ class Tape:
         self._sorts = not self.ticks or backward > forward / 3
         self.zone = None if self.dated or first["zoned"].all() else options.timezone  # the zone that is assumed
         written_percent = any("%" in shape.text for shape in shapes(sample[self.layout.series[0].price]))
-        self._return_scale = 0.01 if options.returns == "percent" or written_percent else 1.0
+        self._return_scale = 0.01 if "percent" in (options.returns or "") or written_percent else 1.0
 
     def _looks_like_ticks(self, sample: Sample, rows: Rows) -> bool:
         """Closes come on a grid of times, one to each; ticks come at irregular times."""
@@ -117,7 +117,9 @@ class Tape:
             parts = self._sorted(parts)
         if not self.ticks:
             parts = map(self._one_to_a_time, parts)
-        return as_prices(parts, self._return_scale, self.source) if self._options.returns else parts
+        if returns := self._options.returns:
+            return as_prices(parts, self._return_scale, self.source, simple=returns.startswith("simple"))
+        return parts
 
     def _as_written(self, symbols: SymbolNumbers) -> Iterator[Rows]:
         layout, wanted = self.layout, self._options.symbols

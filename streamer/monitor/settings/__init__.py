@@ -111,5 +111,9 @@ def lay_over(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]
     """Settings by key, with `over` in place of `base`. Splits add up, and so do the parameters of one model."""
     if over.get("model", base["model"]) != base["model"]:
         base = {**base, "parameters": {}, "fitted_bar": None}
-    parameters = {**base.get("parameters", {}), **over.get("parameters", {})}
-    return {**base, **over, "parameters": parameters, "splits": (*base.get("splits", ()), *over.get("splits", ()))}
+    values = {**base, **over}
+    if "parameters" in base and "parameters" in over:
+        values["parameters"] = base["parameters"] | over["parameters"]
+    if "splits" in base and "splits" in over:
+        values["splits"] = (*base["splits"], *over["splits"])
+    return values

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -75,7 +74,9 @@ class Evidence:
     variances: Mapping[str, Closes] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, paths: Sequence[GivenTape], options: TapeOptions, events: Path | None, warm_up: int | None) -> Self:
+    def read(
+        cls, paths: Sequence[GivenTape], options: TapeOptions, events: GivenTape | None, warm_up: int | None
+    ) -> Self:
         variances = load_column(paths, options, TRUE_VARIANCE)
         return cls(warm_up, read_events(events, options) if events else None, variances)
 

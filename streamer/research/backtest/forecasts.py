@@ -1,15 +1,17 @@
-"""The model's forecasts, scored beside those of EWMA and GARCH."""
+"""The model's forecasts, scored beside those of EWMA, GARCH and any from outside."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 import filters
 from filters.types import Floats, Integers
 from streamer.research import statistics
+from streamer.research.backtest.outside_forecasts import OutsideForecast, on_tracks
 from streamer.research.backtest.track import Mask, Track
 from streamer.schema.scores import Figure, ForecastScore, Gain, Gains, SymbolForecast
 
@@ -34,12 +36,21 @@ class Losses:
 class ForecastScorer:
     """Scores all forecasters on the same bars: those after the warm-up on which each had a forecast."""
 
-    def __init__(self, tracks: Sequence[Track], starts: Sequence[int], variances: Sequence[Floats | None]) -> None:
-        records = [_record(*case) for case in zip(tracks, starts, variances, strict=True)]
+    def __init__(
+        self,
+        tracks: Sequence[Track],
+        starts: Sequence[int],
+        variances: Sequence[Floats | None],
+        outside: Mapping[str, OutsideForecast],
+    ) -> None:
+        placed = {name: on_tracks(name, own, tracks) for name, own in outside.items()}
+        others = [{name: own[number] for name, own in placed.items()} for number in range(len(tracks))]
+        records = [_record(*case) for case in zip(tracks, starts, variances, others, strict=True)]
+        self.rivals = [*BASELINES, *outside]
         self.times = [times for times, _ in records]
         self.by_symbol = [losses for _, losses in records]
         _, self._moments = np.unique(np.concatenate(self.times), return_inverse=True)
-        self._pooled = {name: _joined([own[name] for own in self.by_symbol]) for name in (OURS, *BASELINES)}
+        self._pooled = {name: _joined([own[name] for own in self.by_symbol]) for name in (OURS, *self.rivals)}
 
     @property
     def bars(self) -> int:
@@ -89,11 +100,14 @@ def symbol_forecast(losses: Losses) -> SymbolForecast:
     )
 
 
-def _record(track: Track, start: int, variance: Floats | None) -> tuple[Integers, dict[str, Losses]]:
+def _record(
+    track: Track, start: int, variance: Floats | None, outside: Mapping[str, Floats]
+) -> tuple[Integers, dict[str, Losses]]:
     seen = np.flatnonzero(np.isfinite(track.scale) & ~track.bad_print)
     returns, truth = track.log_return[seen], math.nan if variance is None else variance[seen]
     ours = (track.volatility**2, track.next_variance, track.value_at_risk, track.log_score, track.pit)
     said = {OURS: [column[seen] for column in ours]} | {name: _baseline(name, track, seen) for name in BASELINES}
+    said |= {name: _outside(forecast[seen], returns) for name, forecast in outside.items()}
     scored = (seen >= start) & (seen > 0)
     columns = {}
     for name, (estimate, forecast, limit, log_score, pit) in said.items():
@@ -112,6 +126,15 @@ def _baseline(name: str, track: Track, seen: Integers) -> list[Floats]:
     said = filters.create(name, step=1 / track.bars_per_year, **BASELINES[name]).run(track.log_return[seen] / scale)
     limit = said.value_at_risk * np.sqrt(ahead)
     return [said.variance, said.next_variance * ahead, limit, said.log_score - np.log(scale), said.pit]
+
+
+def _outside(forecast: Floats, returns: Floats) -> list[Floats]:
+    """An outside forecast states only a variance, so its errors are taken to be normal."""
+    before = np.roll(forecast, 1)
+    errors = returns / np.sqrt(before)
+    log_score = -(np.log(2 * np.pi * before) + errors**2) / 2
+    limit = -special.ndtri(BREACH_RATE) * np.sqrt(forecast)
+    return [np.full(len(forecast), np.nan), forecast, limit, log_score, special.ndtr(errors)]
 
 
 def _joined(parts: Sequence[Losses]) -> Losses:

@@ -1,6 +1,7 @@
 """A whole back-test: replay, score and write."""
 
 import logging
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,15 +9,16 @@ import msgspec
 
 from streamer.files.outputs import ALERTS, ESTIMATES, REPORT, SCORES, TableFormat, file_name, write_json
 from streamer.files.sheets import GROUPS, MEMBERS, PORTFOLIOS
-from streamer.monitor.settings.resolved import NO_OBJECTS, OwnObjects
+from streamer.files.tapes.base.sources import GivenTape
 from streamer.research.backtest.evidence import Evidence
+from streamer.research.backtest.outside_forecasts import OutsideForecast
 from streamer.research.backtest.recorder import OTHER_BUDGETS, TrackRecorder
 from streamer.research.backtest.report.page import write_report
 from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.verdict import Verdict, verdict
 from streamer.research.backtest.watch_list import conclusion, list_scores
 from streamer.research.leftovers import move_leftovers
-from streamer.research.replay import replay, written_to
+from streamer.research.replay import Replayer
 from streamer.research.risk.scoring import BookRecords
 from streamer.research.tape_input import TapeInput
 from streamer.schema.scores import Scores
@@ -32,24 +34,29 @@ class Scored(NamedTuple):
     test: Backtest
     scores: Scores
     verdict: Verdict
+    replayer: Replayer
 
 
 def backtest_tapes(
     tapes: TapeInput,
     out: Path | None,
-    events: Path | None,
+    events: GivenTape | None,
     warm_up: int | None,
-    detectors: OwnObjects = NO_OBJECTS,
     table_format: TableFormat = "csv",
+    *,
+    forecasts: Mapping[str, OutsideForecast] = {},
+    with_scores: bool = False,
+    keep_outputs: bool = False,
 ) -> Scored:
     tables = (file_name(name, table_format) for name in (ESTIMATES, GROUPS, MEMBERS, PORTFOLIOS))
     tapes.protect(out, (*tables, ALERTS, SCORES, REPORT), events)
-    recorder = TrackRecorder(tapes.settings, OTHER_BUDGETS, detectors)
+    recorder = TrackRecorder(tapes.settings, OTHER_BUDGETS, tapes.own)
+    replayer = Replayer(recorder.monitor, with_scores, keep_outputs)
     stream = tapes.events()
     evidence = Evidence.read(tapes.paths, tapes.options, events, warm_up)
     alerts = []
     books = BookRecords(tapes.settings)
-    for output in written_to(out, tapes.settings, replay(stream, recorder.monitor), table_format):
+    for output in replayer.run(stream, out, table_format):
         alerts += output.alerts
         books.add(output)
     tracks = recorder.tracks()
@@ -57,7 +64,7 @@ def backtest_tapes(
         log.warning("Scoring, and fitting the GARCH baseline.")
     budgets = recorder.monitor.watch_list.names
     lists = [each for budget in budgets if tracks and (each := list_scores(tracks, alerts, budget, warm_up))]
-    test = Backtest(tracks, alerts, evidence)
+    test = Backtest(tracks, alerts, evidence, outside=forecasts)
     scores = msgspec.structs.replace(
         test.scores(tapes.settings, tapes.undated), books=books.scores(), watch_lists=lists
     )
@@ -74,4 +81,4 @@ def backtest_tapes(
         )
         written = [ALERTS, SCORES, REPORT, *(file_name(name, table_format) for name in own)]
         move_leftovers(out, written, tapes.files(events))
-    return Scored(test, scores, found)
+    return Scored(test, scores, found, replayer)

@@ -1,7 +1,7 @@
 """From a finished replay to its scores."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from streamer.research.backtest.alert_scorer import AlertScorer, MarkedAlerts
 from streamer.research.backtest.events import PlacedEvent
 from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.forecasts import ForecastScorer, symbol_forecast
+from streamer.research.backtest.outside_forecasts import OutsideForecast
 from streamer.research.backtest.recorder import OTHER_BUDGETS
 from streamer.research.backtest.storms.scoring import StormTest
 from streamer.research.backtest.track import Track
@@ -42,7 +43,12 @@ class Backtest:
     """
 
     def __init__(
-        self, tracks: Sequence[Track], alerts: Sequence[Alert], evidence: Evidence, since: int | None = None
+        self,
+        tracks: Sequence[Track],
+        alerts: Sequence[Alert],
+        evidence: Evidence,
+        since: int | None = None,
+        outside: Mapping[str, OutsideForecast] = {},
     ) -> None:
         self.tracks, self._known = tracks, evidence.about(tracks)
         self._withdrawn = {alert.id for alert in alerts if alert.status == "withdrawn"}
@@ -53,7 +59,7 @@ class Backtest:
         self.marks = self._scorer.mark([np.array([bar for bar, _ in own], np.int64) for own in self.notices])
         self.z_marks = self._scorer.z_rule(self.marks)[1]
         self.forecasts = ForecastScorer(
-            tracks, [each.start for each in self.truths], self._known.variances or [None] * len(tracks)
+            tracks, [each.start for each in self.truths], self._known.variances or [None] * len(tracks), outside
         )
         said = {
             track.symbol: [(alert, bool(track.bad_print[bar])) for bar, alert in own]

@@ -9,7 +9,7 @@ from streamer.common.wording import counted, listed, printable, table_lines
 from streamer.market import turbulence
 from streamer.research.backtest import truth
 from streamer.research.backtest.alert_scorer import FEWEST_BARS, FEWEST_CASES, PAUSE
-from streamer.research.backtest.forecasts import BREACH_RATE, OURS
+from streamer.research.backtest.forecasts import BASELINES, BREACH_RATE, OURS
 from streamer.research.backtest.storms import verdict as storm_words
 from streamer.research.backtest.tally import Tally
 from streamer.research.backtest.wording import formatter, moment, p_value, percent, rate, with_span
@@ -206,15 +206,24 @@ def _forecasts(scores: Scores) -> str:
     parts = [
         f"{words[gains.log_score.sign]} {NAMES[name]}, {_gain(gains.log_score)}"
         for name, gains in forecasts.gain_over.items()
+        if name in BASELINES
     ]
     text = f"{'; '.join(parts)}, in log score a bar."
     text = text[0].upper() + text[1:]
     if len(own := [symbol.forecasts for symbol in scores.symbols.values() if symbol.forecast_bars]) > 1:
-        wins = {name: sum(each[OURS].log_score > each[name].log_score for each in own) for name in forecasts.gain_over}
+        wins = {name: sum(each[OURS].log_score > each[name].log_score for each in own) for name in BASELINES}
         text += f" Of {len(own):,} symbols, it is ahead of {listed([f'{NAMES[n]} on {w:,}' for n, w in wins.items()])}."
     if math.isfinite(forecasts.models[OURS].variance_error):
-        errors = [f"{percent(model.variance_error)} for {NAMES[name]}" for name, model in forecasts.models.items()]
+        errors = [
+            f"{percent(model.variance_error)} for {NAMES[name]}"
+            for name, model in forecasts.models.items()
+            if name in NAMES
+        ]
         text += f" The mean error of the variance is {', '.join(errors)}."
+    for name, gains in forecasts.gain_over.items():
+        if name not in BASELINES:
+            text += f" In QLIKE, on {counted(forecasts.bars, 'bar')}, it is {words[gains.qlike.sign]} {name},"
+            text += f" {_gain(gains.qlike)}; Diebold-Mariano p {p_value(gains.qlike.p_value)}."
     return text
 
 

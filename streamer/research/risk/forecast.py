@@ -50,12 +50,12 @@ class _Pasts:
 def forecast_tapes(tapes: TapeInput) -> list[SymbolForecast]:
     """Horizons are wanted only after the last bar, so a second monitor that has them takes over the states there."""
     settings, pasts = msgspec.structs.replace(tapes.settings, groups={}, portfolios={}), _Pasts()
-    monitor = build_monitor(msgspec.structs.replace(settings, horizons=(), confidence=1 - TAIL))
+    monitor = build_monitor(msgspec.structs.replace(settings, horizons=(), confidence=1 - TAIL), tapes.own)
     monitor.observe(pasts.add)
     for _ in replay(tapes.events(), monitor):
         pass
     ahead = build_monitor(
-        msgspec.structs.replace(settings, horizons=settings.horizons or (*_WITHIN_THE_DAY, *_ON_CLOSES))
+        msgspec.structs.replace(settings, horizons=settings.horizons or (*_WITHIN_THE_DAY, *_ON_CLOSES)), tapes.own
     )
     for symbol in monitor.symbols:
         ahead.restore(symbol, monitor.save(symbol))

@@ -27,11 +27,11 @@ def write_report(path: Path, summary: RiskSummary, rows: Sequence[PortfolioRow])
         time=tables.shown_time(summary.time, summary.undated),
         tables=list(tables.tables(summary)),
         level=tables.level(summary.confidence),
-        data=_chart(summary, rows),
+        data=chart_of(summary, rows),
     )
 
 
-def _chart(summary: RiskSummary, rows: Sequence[PortfolioRow]) -> dict[str, Any]:
+def chart_of(summary: RiskSummary, rows: Sequence[PortfolioRow]) -> dict[str, Any]:
     """Return the whole span, with a dot for each breach that the back-test counts."""
     figures = np.array([figures_of(row) for row in rows])
     time = np.array([row.time / SECOND for row in rows[1:]])

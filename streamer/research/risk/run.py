@@ -27,6 +27,7 @@ from streamer.schema.records import Alert, PortfolioRow
 from streamer.schema.risk import RiskSummary
 
 FILES = (REPORT, RISK_ROWS, RISK_SUMMARY, ALERTS)
+HISTORY_COLUMNS = ("value", "pnl", "value_at_risk", "expected_shortfall")  # those of risk.csv, after the time
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def risk_of_tapes(
 def _run(
     tapes: TapeInput, name: str, as_of: str | None, added: Mapping[str, float] | None, notes: list[str]
 ) -> RiskRun:
-    monitor, books = build_monitor(tapes.settings), BookRecords(tapes.settings)
+    monitor, books = build_monitor(tapes.settings, tapes.own), BookRecords(tapes.settings)
     portfolio = monitor.groups.portfolios[name]
     batches: list[MemberBars] = []
     portfolio.observer = batches.append
@@ -106,12 +107,15 @@ def chosen_portfolio(settings: Settings, name: str | None) -> str:
     return name or names[0]
 
 
+def history_figures(row: PortfolioRow) -> tuple[float, ...]:
+    return row.value if row.positions else math.nan, row.pnl, row.value_at_risk, row.expected_shortfall
+
+
 def _write(out: Path, rows: list[PortfolioRow], alerts: list[Alert], summary: RiskSummary) -> None:
     out.mkdir(parents=True, exist_ok=True)
-    lines = [b"time,value,pnl,value_at_risk,expected_shortfall"]
+    lines = [",".join(["time", *HISTORY_COLUMNS]).encode()]
     for row in rows:
-        figures = row.value if row.positions else math.nan, row.pnl, row.value_at_risk, row.expected_shortfall
-        lines.append(b"%b,%b" % (format_time(row.time, row.dated).encode(), number_cells(figures)))
+        lines.append(b"%b,%b" % (format_time(row.time, row.dated).encode(), number_cells(history_figures(row))))
     (out / RISK_ROWS).write_bytes(b"\n".join(lines) + b"\n")
     (out / ALERTS).write_bytes(msgspec.json.Encoder().encode_lines(alerts))
     write_json(summary, out / RISK_SUMMARY)

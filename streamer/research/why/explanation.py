@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import msgspec
 
+from streamer.common.errors import InputError
+from streamer.common.times import any_time
 from streamer.common.wording import formatted, move_text, multiple, price_text, printable, size_text, table_lines
 from streamer.schema.formats import EXPLANATION
 from streamer.schema.records import Alert, DetectorScore
@@ -97,3 +100,11 @@ def covers(notice: Alert, symbol: str, bar: str | None) -> bool:
     """Whether a volatility notice is about a series, alone or among others."""
     is_own = (notice.symbol, notice.bar) == (symbol, bar)
     return notice.kind == "volatility" and (is_own or symbol in (notice.members or ()))
+
+
+def moment_named(written: str, zone: str) -> int:
+    """Read the time that is to be explained. One that states no zone is in `zone`."""
+    try:
+        return any_time(written, ZoneInfo(zone))[0]
+    except (ValueError, OverflowError, KeyError):
+        raise InputError(f"{written!r} is not a time: write one such as 2026-01-31 or 2026-01-31T09:30Z.") from None

@@ -8,6 +8,7 @@ import pytest
 import yfinance
 from aiohttp import web
 
+import volmon
 from streamer.cli.app import main
 from streamer.common.times import DAY, SECOND, format_time
 from streamer.feeds.base import RunContext
@@ -213,7 +214,14 @@ async def test_a_fetched_tape_replays_like_the_feeds_name(tmp_path, clock, monke
         named = ["coinbase:BTC-USD", "--days", 1, "--config", config]
         assert await command("fetch", *named, "--out", tape) == 0
         assert await command("backtest", *named, "--out", tmp_path / "named") == 0
+
+        async def in_a_notebook():
+            """A notebook's cell runs inside an event loop."""
+            return volmon.replay("coinbase:BTC-USD", days=1, config=config)
+
+        result = await asyncio.to_thread(asyncio.run, in_a_notebook())
     assert await command("replay", tape, "--config", config, "--out", tmp_path / "file") == 0
     fetched, expected = load_closes([tape])["BTC-USD"], past.ticks("BTC-USD", end - 86_400, end)
     assert list(zip(fetched.time, fetched.price, strict=True)) == [(tick.time, tick.price) for tick in expected]
     assert len({(tmp_path / name / "estimates.csv").read_text() for name in ("named", "file")}) == 1
+    assert result.estimates["price"].tolist() == fetched.price[1:].tolist()

@@ -1,4 +1,4 @@
-"""Prices rebuilt from log returns."""
+"""Prices rebuilt from returns."""
 
 from collections.abc import Iterable, Iterator
 
@@ -14,20 +14,25 @@ _LARGEST_LEVEL = 600  # its exponential is still a float
 _ENOUGH, _LARGEST_USUAL = 100, 0.2  # returns, and their median size: not even a coin moves so in half its months
 
 
-def as_prices(parts: Iterable[Rows], scale: float, source: TapeSource) -> Iterator[Rows]:
+def as_prices(parts: Iterable[Rows], scale: float, source: TapeSource, *, simple: bool) -> Iterator[Rows]:
     """Each symbol gains a first row, one step before its first return, so that no return is lost."""
     levels: dict[int, float] = {}
     for rows in parts:
+        if scale == 1 and len(rows["price"]) >= _ENOUGH and np.median(np.abs(rows["price"])) > _LARGEST_USUAL:
+            advice = "--returns simple-percent" if simple else "--returns percent"
+            raise source.refusal(f"its values are too large for returns such as 0.01; try {advice}")
+        returns = rows["price"] * scale
+        if simple and (is_ruin := returns <= -1).any():
+            raise source.refusal(f"the simple return on line {rows['line'][is_ruin][0]} is a loss of 100% or more")
+        log_returns = np.log1p(returns) if simple else returns
         level = np.empty(len(rows["time"]))
         openings = []
         for symbol, own in each_symbol(rows["symbol"]):
             if symbol not in levels:
                 opening = {"time": _step_before(rows["time"][own[:50]]), "price": np.array([_FIRST_PRICE])}
                 openings.append(take(rows, own[:1]) | opening)
-            level[own] = np.cumsum(np.append(levels.get(symbol, 0.0), rows["price"][own] * scale))[1:]
+            level[own] = np.cumsum(np.append(levels.get(symbol, 0.0), log_returns[own]))[1:]
             levels[symbol] = level[own[-1]]
-        if scale == 1 and len(level) >= _ENOUGH and np.median(np.abs(rows["price"])) > _LARGEST_USUAL:
-            raise source.refusal("its values are too large for returns such as 0.01; try --returns percent")
         if np.abs(level).max() > _LARGEST_LEVEL:
             raise source.refusal("its values are too large to be log returns; check --returns and --price-column")
         prices = concatenate([*openings, rows | {"price": _FIRST_PRICE * np.exp(level)}])

@@ -8,7 +8,7 @@ import numpy as np
 
 from filters.types import Floats, Integers
 from streamer.common.times import SECOND
-from streamer.research.backtest.forecasts import BASELINES, OURS, ForecastScorer
+from streamer.research.backtest.forecasts import OURS, ForecastScorer
 from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.track import Track
 from streamer.research.pages import stretch_peaks
@@ -35,7 +35,7 @@ def lead(forecasts: ForecastScorer) -> dict[str, Any]:
     ends = ends[:: -max(len(ends) // _LEAD_POINTS, 1)][::-1]
     leads = {
         name: np.concatenate([own[OURS].log_score - own[name].log_score for own in forecasts.by_symbol])[order].cumsum()
-        for name in BASELINES
+        for name in forecasts.rivals
     }
     return {"time": _seconds(times[order][ends]), "leads": [_rounded(lead[ends], 1) for lead in leads.values()]}
 

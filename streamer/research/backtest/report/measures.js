@@ -42,7 +42,7 @@ function plotLead() {
     padding: [10, 38, 0, 0],
     series: [
       { label: "Time", value: orBlank((time) => stamp(time, true)) },
-      ...baselines.map((name, at) => line(`Over ${name}`, `series-${at + 2}`, (lead) => short(lead, 4))),
+      ...baselines.map((name, at) => line(`Over ${name}`, `series-${((at + 1) % 6) + 1}`, (lead) => short(lead, 4))),
     ],
     axes: [timeAxis(report.undated), valueAxis()],
   };
@@ -62,7 +62,7 @@ function plotCalibration() {
     scales: { x: { time: false, range: [0, 1] }, y: { range: (_, __, most) => [0, 1.1 * most] } },
     series: [
       { label: "Quantile", value: orBlank(wholePercent) },
-      ...models.map(([name], at) => line(name, `series-${at + 1}`, twoPlaces, at ? {} : bars)),
+      ...models.map(([name], at) => line(name, `series-${(at % 6) + 1}`, twoPlaces, at ? {} : bars)),
       line("", "muted", twoPlaces, { ...reference, class: "edge" }),
     ],
     axes: [axis({ size: 30, values: ticksAs(wholePercent) }), valueAxis()],

@@ -73,7 +73,7 @@ def write_report(
             "chance": scores.alerts.chance,
             "period": scores.alerts.period,
             "lead": charts.lead(backtest.forecasts),
-            "pit": {words.NAMES[name]: model.pit_shares for name, model in scores.forecasts.models.items()},
+            "pit": {words.NAMES.get(name, name): model.pit_shares for name, model in scores.forecasts.models.items()},
         },
     )
 

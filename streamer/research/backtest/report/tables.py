@@ -108,7 +108,7 @@ def model_table(scores: Scores) -> Table:
         rows.append([Cell(name, f"{better} is better"), *(formatted(getattr(m, field), spec) for m in models.values())])
         gaps = [figure_cell(getattr(each, field), formatter(f"+{spec}"), 1) for each in gains.values()]
         rows.append([Cell("volmon's gain", tone="minor"), "", *gaps])
-    return Table(("", *(NAMES[name] for name in models)), rows)
+    return Table(("", *(NAMES.get(name, name) for name in models)), rows)
 
 
 def calibration_table(scores: Scores) -> Table:
@@ -125,7 +125,7 @@ def calibration_table(scores: Scores) -> Table:
             *(formatted(m.pit_distance, ".3f") for m in models.values()),
         ],
     ]
-    return Table(("", *(NAMES[name] for name in models)), rows)
+    return Table(("", *(NAMES.get(name, name) for name in models)), rows)
 
 
 def symbol_table(scores: Scores) -> Table:

@@ -16,7 +16,7 @@ from streamer.schema.scores import Candidate, Figure, Scores, Sweep
 _two_places = formatter(".2f")
 
 
-class _Merit(NamedTuple):
+class Merit(NamedTuple):
     """The measure that the sweep chose by, for one candidate."""
 
     name: str
@@ -37,10 +37,10 @@ def sweep_verdict(sweep: Sweep, scores: Scores) -> Verdict:
     """`scores` are the winner's, on the later period."""
     winner, *others = sweep.candidates
     name = f"{winner.model} with {'the default detectors' if winner.detectors == DEFAULT else winner.detectors}"
-    merit, tried = _merit(winner), counted(len(sweep.candidates), "configuration")
+    merit, tried = merit_of(winner), counted(len(sweep.candidates), "configuration")
     chosen = f"Of {tried}, it had the best {merit.name} before {_cut(sweep, scores.undated)}, "
     chosen += _two_places(merit.earlier.value)
-    if tied := sum(_merit(other).earlier_gain.sign == 0 for other in others):
+    if tied := sum(merit_of(other).earlier_gain.sign == 0 for other in others):
         chosen += f", but its lead over {tied:,} of them may be luck"
     chosen += ". All that follows is from that time on, which the choice never saw."
     if winner.storms:
@@ -58,7 +58,7 @@ def sweep_verdict(sweep: Sweep, scores: Scores) -> Verdict:
 
 
 def sections(sweep: Sweep, scores: Scores) -> list[Section]:
-    name = _merit(sweep.candidates[0]).name
+    name = merit_of(sweep.candidates[0]).name
     parts = ("Caught", "Followed", "Trivial") if sweep.candidates[0].storms else ("Precision", "Recall")
     headings = ("Model", "Detectors", "Budget", f"{name.capitalize()} earlier", "Later", "Over the winner", *parts)
     rows = [_row(candidate, candidate is sweep.candidates[0]) for candidate in sweep.candidates]
@@ -86,23 +86,23 @@ def _cut(sweep: Sweep, undated: bool) -> str:
     return moment(sweep.test_from, undated) if undated else sweep.test_from
 
 
-def _merit(candidate: Candidate) -> _Merit:
+def merit_of(candidate: Candidate) -> Merit:
     if storms := candidate.storms:
-        return _Merit("storm score", *(getattr(storms, field).score for field in _Merit._fields[1:]))
-    return _Merit("F1", *(getattr(candidate, field).f1 for field in _Merit._fields[1:]))
+        return Merit("storm score", *(getattr(storms, field).score for field in Merit._fields[1:]))
+    return Merit("F1", *(getattr(candidate, field).f1 for field in Merit._fields[1:]))
 
 
-def _held_up(winner: _Merit, others: list[Candidate], enough: bool) -> str:
+def _held_up(winner: Merit, others: list[Candidate], enough: bool) -> str:
     text = f"Its {winner.name} was {_two_places(winner.later.value)}"
     if not others or not enough:
         return f"{text}."
-    better, worse, alike = (sum(_merit(other).later_gain.sign == sign for other in others) for sign in (1, -1, 0))
+    better, worse, alike = (sum(merit_of(other).later_gain.sign == sign for other in others) for sign in (1, -1, 0))
     doubt = f"{alike} {'is' if alike == 1 else 'are'} in doubt"
     return f"{text}. Of the others, {better} did clearly better, {worse} clearly worse, and {doubt}."
 
 
 def _row(candidate: Candidate, won: bool) -> list[Cell | str]:
-    merit = _merit(candidate)
+    merit = merit_of(candidate)
     if storms := candidate.storms:
         parts, often = [storms.later.caught, storms.later.followed, storms.later.trivial], storms.later.per_day
     else:

@@ -14,7 +14,7 @@ from streamer.common.errors import InputError
 from streamer.common.rates import AlertRate
 from streamer.monitor.engine.stage import Trial
 from streamer.monitor.settings import Settings
-from streamer.monitor.settings.resolved import ResolvedSettings, resolve
+from streamer.monitor.settings.resolved import OwnObjects, ResolvedSettings, resolve
 
 DEFAULT = "default"
 MODELS = ("auto", "gjr", "ewma", "hmm")
@@ -55,26 +55,32 @@ class Grid:
 
     passes: list[ModelRun]
     left_out: list[tuple[str, str]]  # a pair, and the reason
+    own: OwnObjects
 
 
 def make_grid(
-    base: Settings, models: Sequence[Model], detectors: Sequence[str], rates: Sequence[str], intraday: bool
+    base: Settings,
+    models: Sequence[Model],
+    detectors: Sequence[str],
+    rates: Sequence[str],
+    intraday: bool,
+    own: OwnObjects,
 ) -> Grid:
     """An unknown name is an error. A pair that cannot work, or that repeats another, is only left out."""
     base = _without_own_choices(base)
-    sets = list(dict.fromkeys(map(_detector_set, detectors)))
+    sets = list(dict.fromkeys(_detector_set(text, own) for text in detectors))
     budgets = {AlertRate.parse(rate): rate.strip() for rate in rates}.values()
     passes, left_out = [], []
     for model in {str(model): model for model in models}.values():
         settings = msgspec.structs.replace(base, model=model.name, parameters=dict(model.parameters))
-        possible, reasons = _possible(resolve(settings)[0], sets, intraday)
+        possible, reasons = _possible(resolve(settings, None, own)[0], sets, intraday)
         left_out += [(f"{model} with {describe(names)}", reason) for names, reason in reasons.items()]
         tried = [msgspec.structs.replace(settings, detectors=n, alert_rate=rate) for n in possible for rate in budgets]
         if tried:
             passes.append(ModelRun(tried[0], tried))
     if not passes:
         raise InputError(f"no model can feed these detectors: {left_out[0][1]}")
-    return Grid(passes, left_out)
+    return Grid(passes, left_out, own)
 
 
 def describe(detectors: Sequence[str]) -> str:
@@ -89,12 +95,12 @@ def _without_own_choices(base: Settings) -> Settings:
     return Settings(**kept)
 
 
-def _detector_set(text: str) -> tuple[str, ...]:
+def _detector_set(text: str, own: OwnObjects) -> tuple[str, ...]:
     names = [name.strip() for name in re.split("[+,]", text)]
     if names == [DEFAULT]:
         return ()
     for name in names:
-        if name not in DETECTORS and name not in plugins.installed("detector"):
+        if name not in (*DETECTORS, *own.detectors, *plugins.installed("detector")):
             reason = "it has no budget to sweep" if name == LEVEL else suggestion(name, [DEFAULT, *DETECTORS])
             raise InputError(f"{name!r} is not a detector to sweep; {reason}")
     return tuple(dict.fromkeys(names))
@@ -109,7 +115,10 @@ def _possible(
     for names in sets:
         try:
             by_bars, by_clock = settings.detectors_for(intraday, names)
-            used = [*(choose(by_bars.names, model) if by_bars else ()), *(by_clock.names if by_clock else ())]
+            used = [
+                *(choose(by_bars.names, model, settings.own.detectors) if by_bars else ()),
+                *(by_clock.names if by_clock else ()),
+            ]
             if (same := possible.setdefault(frozenset(used), names)) != names:
                 reasons[names] = f"for this model it is the same as {describe(same)}"
         except ValueError as error:

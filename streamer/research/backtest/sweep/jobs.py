@@ -10,6 +10,7 @@ from streamer.files.tapes.base.rows import each_symbol
 from streamer.market.observations import COLUMNS, Batch, Clock, Event
 from streamer.monitor.engine.stage import Trial
 from streamer.monitor.settings import Settings
+from streamer.monitor.settings.resolved import OwnObjects
 from streamer.research.backtest.recorder import TrackRecorder
 from streamer.research.backtest.track import Track
 from streamer.research.replay import replay
@@ -23,6 +24,7 @@ class Job:
     symbol: str
     settings: Settings
     trials: Sequence[Trial]
+    own: OwnObjects
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class JobResult:
 
 
 def run_job(job: Job, events: Sequence[Event]) -> JobResult:
-    recorder = TrackRecorder(job.settings, job.trials)
+    recorder = TrackRecorder(job.settings, job.trials, job.own)
     alerts = [alert for output in replay(map(_writable, events), recorder.monitor) for alert in output.alerts]
     return JobResult(next(iter(recorder.tracks()), None), alerts)
 

@@ -10,25 +10,28 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from streamer.common.errors import InputError
 from streamer.common.progress import progress_line
 from streamer.common.rates import budget_name
-from streamer.common.times import DAY, parse_duration
+from streamer.common.times import DAY, iso_time, parse_duration
 from streamer.common.wording import printable
 from streamer.files.outputs import REPORT, SCORES, SWEEP, write_json
+from streamer.files.tapes.base.sources import GivenTape
 from streamer.market.observations import Batch, Event
 from streamer.monitor.settings import Settings
+from streamer.monitor.settings.resolved import OwnObjects
 from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.recorder import TrackRecorder
 from streamer.research.backtest.report.page import write_report
 from streamer.research.backtest.sweep import conclusions, grid, jobs
-from streamer.research.backtest.sweep.search import search
+from streamer.research.backtest.sweep.search import SweepResult, search
 from streamer.research.backtest.sweep.workers import Run, Streams, dask_workers, local_workers
 from streamer.research.backtest.verdict import Verdict
 from streamer.research.backtest.watch_list import conclusion, list_scores
 from streamer.research.leftovers import move_leftovers
 from streamer.research.replay import replay
 from streamer.research.tape_input import TapeInput
-from streamer.schema.scores import ListScores
+from streamer.schema.scores import ListScores, Scores
 
 log = logging.getLogger(__name__)
 
@@ -40,16 +43,34 @@ class SweepRequest:
     models: Sequence[tuple[str, dict[str, Any]]]  # names and parameters
     detectors: Sequence[str] | None
     rates: Sequence[str] | None
-    test_from: int | None
-    events: Path | None
+    test_from: str | None
+    events: GivenTape | None
     warm_up: int | None
     scheduler: str | None
     processes: int | None
     budgets: Sequence[str] = ()  # for the list as a whole
 
 
-def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> tuple[Verdict, str]:
-    """The verdict, and the winner as TOML. The configuration's own model keeps its parameters."""
+@dataclass(frozen=True)
+class Swept:
+    """A finished sweep. `scores` are the winner's, on the later period."""
+
+    found: SweepResult
+    scores: Scores
+    verdict: Verdict
+
+    @property
+    def configuration(self) -> str:
+        return conclusions.configuration(self.found.sweep, self.scores.undated)
+
+    def write_report(self, path: Path) -> None:
+        sections = conclusions.sections(self.found.sweep, self.scores)
+        write_report(path, self.found.backtest, self.scores, self.verdict, sections)
+
+
+def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> Swept:
+    """Do what `volmon sweep` does, but for printing. The configuration's own model keeps its parameters."""
+    cut = _cut(asked.test_from) if asked.test_from else None
     tapes.protect(out, (SCORES, SWEEP, REPORT), asked.events)
     bar = tapes.settings.only_bar()
     budgets = list(dict.fromkeys(filter(None, map(budget_name, asked.budgets or [tapes.settings.budget or "none"]))))
@@ -61,32 +82,42 @@ def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> tupl
     models = [grid.Model(name, (base.parameters if name == base.model else {}) | given) for name, given in named]
     rates = asked.rates or (grid.INTRADAY_RATES if intraday else grid.DAILY_RATES)
     detectors = asked.detectors or (grid.INTRADAY_DETECTOR_SETS if intraday else grid.DETECTOR_SETS)
-    tried = grid.make_grid(base, models, detectors, rates, intraday)
+    tried = grid.make_grid(base, models, detectors, rates, intraday, tapes.own)
     for pair, reason in tried.left_out if asked.models or asked.detectors else ():
         log.warning("%s", printable(f"Left out {pair}: {reason}."))
     if out:
         out.mkdir(parents=True, exist_ok=True)
     with dask_workers(streams, asked.scheduler) if asked.scheduler else local_workers(streams, asked.processes) as run:
-        found = search(tried, list(streams), partial(_with_progress, run), evidence, asked.test_from)
+        found = search(tried, list(streams), partial(_with_progress, run, tapes.progress), evidence, cut)
     scores = found.backtest.scores(found.winner, tapes.undated)
-    scores = replace(scores, watch_lists=_score_budgets(base, events, budgets, asked.warm_up) if budgets else [])
+    scores = replace(
+        scores, watch_lists=_score_budgets(base, tapes.own, events, budgets, asked.warm_up) if budgets else []
+    )
     verdict = conclusions.sweep_verdict(found.sweep, scores)
     verdict.conclusions.extend(("Watch list", conclusion(each)) for each in scores.watch_lists)
+    swept = Swept(found, scores, verdict)
     if out:
         write_json(found.sweep, out / SWEEP)
         write_json(scores, out / SCORES)
-        write_report(out / REPORT, found.backtest, scores, verdict, conclusions.sections(found.sweep, scores))
+        swept.write_report(out / REPORT)
         move_leftovers(out, [SWEEP, SCORES, REPORT], tapes.files(asked.events))
-    return verdict, conclusions.configuration(found.sweep, scores.undated)
+    return swept
+
+
+def _cut(text: str) -> int:
+    try:
+        return iso_time(text.strip())
+    except ValueError:
+        raise InputError(f"--test-from takes a date such as 2015-01-01, not {text!r}") from None
 
 
 def _score_budgets(
-    settings: Settings, events: Iterable[Event], budgets: Sequence[str], warm_up: int | None
+    settings: Settings, own: OwnObjects, events: Iterable[Event], budgets: Sequence[str], warm_up: int | None
 ) -> list[ListScores]:
-    recorder = TrackRecorder(settings, (), budgets=budgets)
+    recorder = TrackRecorder(settings, (), own, budgets)
     told = [event for output in replay(events, recorder.monitor) for event in output.events]
     tracks = recorder.tracks()
-    return [own for budget in budgets if (own := list_scores(tracks, told, budget, warm_up))]
+    return [each for budget in budgets if (each := list_scores(tracks, told, budget, warm_up))]
 
 
 def _is_intraday(bar: str | None, streams: Streams) -> bool:
@@ -97,8 +128,8 @@ def _is_intraday(bar: str | None, streams: Streams) -> bool:
     return bool(2 * (gaps <= DAY // 2).sum() > len(gaps))
 
 
-def _with_progress(run: Run, work: Sequence[jobs.Job]) -> Iterator[jobs.JobResult]:
-    with progress_line() as show:
+def _with_progress(run: Run, progress: bool, work: Sequence[jobs.Job]) -> Iterator[jobs.JobResult]:
+    with progress_line(progress) as show:
         for finished, done in enumerate(run(work), 1):
             yield done
             show(f"Sweeping: {finished} of {len(work)} runs")

@@ -72,7 +72,7 @@ def search(grid: Grid, symbols: Sequence[str], run: Run, evidence: Evidence, tes
     best = ranked[0]
     sweep = Sweep(
         test_from=format_time(cut, cut % DAY == 0),
-        winner=changed_settings(best.settings),
+        winner={key: value for key, value in changed_settings(best.settings).items() if key != "schedule"},
         enough=storms[0].has_enough(_storm_marks(storms[0], best))
         if storms
         else earlier.has_enough(earlier.mark(best.alerts)),
@@ -80,7 +80,7 @@ def search(grid: Grid, symbols: Sequence[str], run: Run, evidence: Evidence, tes
         log_score_gains=_log_score_gains(entries, best, later),
         left_out=dict(grid.left_out),
     )
-    replays = list(run([Job(track.symbol, best.settings, OTHER_BUDGETS) for track in tracks]))
+    replays = list(run([Job(track.symbol, best.settings, OTHER_BUDGETS, grid.own) for track in tracks]))
     alerts = [alert for done in replays for alert in done.alerts]
     return SweepResult(
         sweep, best.settings, Backtest([done.track for done in replays if done.track], alerts, evidence, cut)
@@ -88,7 +88,7 @@ def search(grid: Grid, symbols: Sequence[str], run: Run, evidence: Evidence, tes
 
 
 def _run_grid(grid: Grid, symbols: Sequence[str], run: Run) -> tuple[list[Track], list[_Entry]]:
-    results = run([Job(symbol, each.settings, each.trials) for each in grid.passes for symbol in symbols])
+    results = run([Job(symbol, each.settings, each.trials, grid.own) for each in grid.passes for symbol in symbols])
     tracks: list[Track] = []
     entries = []
     for each in grid.passes:

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from streamer.cli.app import main
 from streamer.common.errors import InputError
 from streamer.common.option_symbols import OptionTerms, option_terms
-from streamer.files.positions.reading import read_book, read_frame, read_positions
+from streamer.files.frame_text import FrameText
+from streamer.files.positions.reading import read_book, read_positions
 from streamer.monitor.portfolios.holdings import Holdings
 from streamer.monitor.portfolios.lines import size_of
 from streamer.monitor.settings import PortfolioSettings
@@ -222,7 +223,7 @@ def test_every_spelling_of_an_option_gives_its_terms(root, expiry, thousandths):
 def test_several_files_are_one_book_and_a_frame_is_read_like_a_file(written):
     one, other = written("symbol,units\nA,1.5\n"), written("symbol,value\nB,2000\n", "other.csv")
     frame = pd.DataFrame({"symbol": ["A", "B"], "units": [1.5, None], "value": [None, 2000]})
-    assert list(read_book([one, other]).positions) == read_frame(frame).positions
+    assert list(read_book([one, other]).positions) == read_positions(FrameText("frame", frame)).positions
     with pytest.raises(InputError, match="given twice"):
         read_book([one, one])
 

@@ -1,0 +1,48 @@
+"""The input of a research function, opened as the command's is."""
+
+import copy
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from streamer.monitor.settings.rules import tail_chance
+from streamer.research.tape_input import TapeInput, open_tapes
+from volmon._inputs import as_tapes
+from volmon._keywords import MONITOR_KEYS, TAPE_KEYS, FilePath, Objects, Resolved, listed, resolve
+
+
+class Levels(NamedTuple):
+    """The same input at each confidence that was asked for. The monitor works at one, so each takes a replay."""
+
+    resolved: Resolved
+    tapes: list[TapeInput]
+
+
+def opened(
+    prices: object,
+    config: FilePath | None,
+    keywords: Mapping[str, Any],
+    progress: bool,
+    allowed: Collection[str] = MONITOR_KEYS,
+    objects: Objects | None = None,
+) -> TapeInput:
+    """`allowed` are the keywords besides the tapes'."""
+    return _opened(prices, resolve(config, keywords, (*allowed, *TAPE_KEYS), objects), progress)
+
+
+def opened_at_each_confidence(
+    prices: object, config: FilePath | None, keywords: Mapping[str, Any], progress: bool
+) -> Levels:
+    given = listed(Objects().plain(keywords.get("confidence"), "confidence"))
+    first, *others = {tail_chance(level): level for level in given}.values() or [None]
+    resolved = resolve(config, {**keywords, "confidence": first}, (*MONITOR_KEYS, *TAPE_KEYS))
+    tapes = [_opened(prices, resolved, progress)]
+    for level in others:
+        tapes.append(copy.copy(tapes[0]))
+        tapes[-1].settings = replace(tapes[0].settings, confidence=level)
+    return Levels(resolved, tapes)
+
+
+def _opened(prices: object, resolved: Resolved, progress: bool) -> TapeInput:
+    return open_tapes(as_tapes(prices), resolved.config, resolved.layout, resolved.days, resolved.own, progress)
