@@ -9,13 +9,16 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 from tests.servers import free_port, program
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("filters", "detectors", "streamer", "volmon")
 SHIPPED = ("pyproject.toml", "README.md", "LICENSE", *PACKAGES, "replay_data")
+NOTEBOOK = ROOT / "examples" / "research.ipynb"
 OFFLINE = ("--quiet", "--no-deps", "--no-index", "--no-build-isolation")
 
 
@@ -110,11 +113,31 @@ def test_the_examples_run(source, installed, request, tmp_path):
     assert re.search(r"2025-01-07T16:0.:00Z firing COIN", printed) and "cancelling the orders in COIN" in printed
 
 
+def test_the_notebook_runs(installed, tmp_path):
+    shutil.copytree(ROOT / "replay_data", tmp_path / "replay_data")
+    (folder := tmp_path / "examples").mkdir()
+    notebook = nbformat.read(NOTEBOOK, 4)
+    notebook.cells.append(nbformat.v4.new_code_cell("volmon.__file__"))
+    environment = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
+    NotebookClient(notebook).execute(cwd=folder, env=environment | {"PYTHONPATH": str(installed)})
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert [output for output in outputs if output.get("name") == "stderr" and "font cache" not in output.text] == []
+    shown = [output.data for output in outputs if "data" in output]
+    assert sum("image/png" in each for each in shown) == 4
+    text = "".join(each.get("text/html", each["text/plain"]) for each in shown)
+    for words in (str(installed), "CHF -14%", "It alerted", "<th>arch</th>", "the flash crash", "stress_limit"):
+        assert words in text
+    assert (folder / "risk.html").exists()
+
+
 def test_the_examples_pass_strict_type_checks_and_a_mistake_does_not(installed, tmp_path):
     folder = shutil.copytree(ROOT / "examples", tmp_path / "examples")
     # In strict mode an ignore that silences nothing is an error, so these lines show that the types are seen.
     mistakes = ['volmon.Monitor().push("A", 0, "dear")', 'volmon.replay("a.csv").estimates.head("five")']
+    mistakes += ['volmon.risk("a.csv").value_at_risc', 'volmon.why("a.csv", symbol="A", at="2020-01-02").reason + 1']
     (folder / "mistakes.py").write_text("import volmon\n" + "".join(f"{line}  # type: ignore\n" for line in mistakes))
+    cells = (cell.source for cell in nbformat.read(NOTEBOOK, 4).cells if cell.cell_type == "code")
+    (folder / "notebook_cells.py").write_text("\n".join(cells))
     python(folder, [installed], "-m", "mypy", "--strict", *map(str, folder.rglob("*.py")))
 
 

@@ -75,7 +75,7 @@ def assert_has_fields(result, document, but=()):
 
 
 def assert_same_table(frame, path):
-    written = pd.read_csv(path, parse_dates=["time"], float_precision="round_trip")
+    written = pd.read_csv(path, parse_dates=["time"], engine="pyarrow")  # This engine reads every digit.
     pd.testing.assert_frame_equal(frame, written, check_dtype=False, check_exact=True)
 
 
