@@ -1,5 +1,6 @@
 """The `volmon` command. Only the chosen subcommand's module is imported, so that start-up stays quick."""
 
+import io
 import logging
 import os
 import sys
@@ -52,6 +53,8 @@ BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command line, and return its exit status."""
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")  # Windows would write a file or a pipe in a code page.
     logging.basicConfig(stream=sys.stderr, level=logging.WARNING, format="%(message)s")
     try:
         status = _application(chosen=words[0])(words, prog_name="volmon", standalone_mode=False)

@@ -12,20 +12,28 @@ Result = TypeVar("Result")
 
 
 def run_to_end(work: Coroutine[Any, Any, Result]) -> Result:
-    """Do as `asyncio.run`, also on a thread that already has a running event loop, as a notebook's does."""
+    """Do as `asyncio.run`, but always in a selector loop, since the one that Windows prefers cannot serve MQTT.
+
+    On a thread that already has a running loop, as a notebook's does, the work gets a thread of its own.
+    """
+    if not _has_running_loop():
+        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+            return runner.run(work)
+    loop = asyncio.SelectorEventLoop()
+    task = loop.create_task(work)
+    with contextlib.closing(loop), ThreadPoolExecutor(1) as thread:
+        try:
+            return thread.submit(loop.run_until_complete, task).result()
+        finally:
+            loop.call_soon_threadsafe(task.cancel)  # An interrupt then need not wait for the work.
+
+
+def _has_running_loop() -> bool:
     try:
         asyncio.get_running_loop()
     except RuntimeError:
-        pass
-    else:
-        loop = asyncio.new_event_loop()
-        task = loop.create_task(work)
-        with contextlib.closing(loop), ThreadPoolExecutor(1) as thread:
-            try:
-                return thread.submit(loop.run_until_complete, task).result()
-            finally:
-                loop.call_soon_threadsafe(task.cancel)  # so that an interrupt need not wait for the work
-    return asyncio.run(work)
+        return False
+    return True
 
 
 class SerialThread:

@@ -2,11 +2,10 @@
 
 import logging
 from collections.abc import Callable
-from datetime import UTC, datetime
 from time import time_ns
 
 from streamer.common.errors import InputError
-from streamer.common.times import DAY, SECOND
+from streamer.common.times import DAY, as_datetime
 from streamer.feeds.base import Feed
 from streamer.feeds.polled.feed import PolledFeed
 from streamer.feeds.venues.venue_feed import VenueFeed
@@ -33,7 +32,7 @@ async def fetch_past(feed: Feed, days: int | None, show: Callable[[str], None]) 
 async def _closes(feed: PolledFeed, days: int | None) -> list[Batch]:
     start = (time_ns() // DAY - (days or _DAYS_OF_CLOSES)) * DAY
     try:
-        contents = await feed.source.download(datetime.fromtimestamp(start // SECOND, UTC).date())
+        contents = await feed.source.download(as_datetime(start, dated=True).date())
     finally:
         await feed.source.close()
     if contents.fault:

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import socket
 import ssl
+from asyncio.proactor_events import BaseProactorEventLoop
 from collections.abc import AsyncIterator, Callable, Sequence
 from typing import TypeAlias
 from urllib.parse import unquote
@@ -86,6 +87,8 @@ class Broker:
         self, *, will: tuple[str, bytes | str] | None = None, receiver: Receiver | None = None
     ) -> AsyncIterator[Connection]:
         """Connect. `will` is a retained (topic, payload); `receiver` is called with each message as it is read."""
+        if isinstance(asyncio.get_running_loop(), BaseProactorEventLoop):
+            raise BrokerRefusedError("On Windows, MQTT needs your program to run an asyncio.SelectorEventLoop.")
         try:
             async with contextlib.AsyncExitStack() as stack:
                 try:

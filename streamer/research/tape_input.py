@@ -115,7 +115,14 @@ def open_tapes(
             given = [*(path for path in given if path not in feeds), *pasts]
     if days and not feeds:
         raise InputError("--days is for a feed in place of a tape, as in coinbase:BTC-USD.")
-    return TapeInput(given, config, layout, own, progress)
+    return TapeInput([each for path in given for each in _matching(path)], config, layout, own, progress)
+
+
+def _matching(given: GivenTape) -> Sequence[GivenTape]:
+    """Expand a pattern such as prices/*.csv, which neither Python nor a shell of Windows has done."""
+    if not isinstance(given, Path) or "*" not in str(given) or given.exists():
+        return [given]
+    return sorted(Path(given.anchor).glob(str(given.relative_to(given.anchor)))) or [given]
 
 
 def _warn_of_unseen(named: Sequence[tuple[str, str]], seen: Sequence[str]) -> None:

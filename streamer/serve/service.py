@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable
 
 from streamer.common.errors import InputError
-from streamer.common.tasks import SerialThread, in_background
+from streamer.common.tasks import SerialThread, in_background, run_to_end
 from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.inputs.history import open_history
@@ -61,7 +61,7 @@ def serve(
                     await (node or daemon).run()
 
     with table or contextlib.nullcontext(), logging_to_stderr(as_json, setup.config.log_level):
-        asyncio.run(main())
+        run_to_end(main())
 
 
 def _on_signals(act: Callable[[], None], *names: str) -> None:

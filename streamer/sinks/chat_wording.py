@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
-from streamer.common.times import MINUTE, SECOND, iso_time
+from streamer.common.times import MINUTE, as_datetime, iso_time
 from streamer.common.wording import counted, listed, move_text, multiple, price_text, printable, signed_percent
 from streamer.schema.records import Alert
 from streamer.sinks.base import Mailbox
@@ -58,7 +58,7 @@ def local_time(time: str, zone: tzinfo) -> str:
     """
     if "T" not in time:
         return time
-    moment = datetime.fromtimestamp(iso_time(time) // SECOND, zone)
+    moment = as_datetime(iso_time(time), dated=False).astimezone(zone)
     return f"{moment:%a} {moment.day} {moment:%b %H:%M %Z}"
 
 

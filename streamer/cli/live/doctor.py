@@ -1,11 +1,12 @@
 """`volmon doctor`."""
 
-import asyncio
 import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
+
+from streamer.common.tasks import run_to_end
 
 
 def doctor(
@@ -26,7 +27,7 @@ def doctor(
 
     setup = prepare(resolve_config(config, feeds=feeds or ()))
     print(f"Listening to the feeds for up to {wait:g} s.", file=sys.stderr)
-    checks = asyncio.run(examine(setup, wait))
+    checks = run_to_end(examine(setup, wait))
     print(*report_lines(checks), sep="\n")
     if any(check.verdict == "FAILED" for check in checks):
         raise Exit(1)

@@ -1,12 +1,12 @@
 """`volmon test-alert`."""
 
-import asyncio
 import logging
 from pathlib import Path
 from typing import Annotated
 
 from typer import Exit, Option
 
+from streamer.common.tasks import run_to_end
 from streamer.common.wording import printable
 
 
@@ -22,7 +22,7 @@ def test_alert(config: Annotated[Path, Option(metavar="FILE", help="The configur
 
     logging.disable(logging.ERROR)  # each fault is printed below
     try:
-        faults = asyncio.run(try_sinks(load_config(config)))
+        faults = run_to_end(try_sinks(load_config(config)))
     finally:
         logging.disable(logging.NOTSET)
     for name, fault in faults.items():

@@ -5,10 +5,13 @@ import codecs
 import gzip
 import json
 import lzma
+import os
 import re
+import tempfile
+import weakref
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import chain, pairwise
 from pathlib import Path, PurePosixPath
@@ -34,6 +37,17 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")  # the error handler "surrogateescape" leaves these for such bytes
 
 
+class TemporaryCopy:
+    """A file that is deleted with this object. It is closed once written, since Windows could not open it otherwise."""
+
+    def __init__(self, blocks: Iterable[bytes]) -> None:
+        descriptor, name = tempfile.mkstemp(prefix="volmon-")
+        self.path = Path(name)
+        weakref.finalize(self, self.path.unlink, missing_ok=True)
+        with os.fdopen(descriptor, "wb") as file:
+            file.writelines(blocks)
+
+
 class TapeSource:
     """One file, or one member of a zip archive, which can be read from its start any number of times."""
 
@@ -42,7 +56,7 @@ class TapeSource:
         path: Path,
         name: str,
         member: str | None = None,
-        copy: IO[bytes] | None = None,
+        copy: TemporaryCopy | None = None,
         trail: tuple[str, ...] = (),
     ) -> None:
         self.path = path

@@ -4,16 +4,15 @@ import csv
 import io
 import re
 import sys
-import tempfile
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from streamer.common.errors import InputError
-from streamer.files.tapes.base.sources import ENDINGS, GivenTape, TapeSource
+from streamer.files.tapes.base.sources import ENDINGS, GivenTape, TapeSource, TemporaryCopy
 from streamer.files.tapes.formats.json_documents import read_document
 from streamer.files.tapes.formats.workbooks import OLD_WORKBOOK, is_workbook, read_sheets
 
@@ -39,7 +38,7 @@ def find_sources(given: GivenTape, encoding: str | None = None) -> list[TapeSour
             return [source for file in files for source in _opened(file, encoding, 0)]
         if name == "-" or not path.is_file():
             copy = _copy_of_pipe(path)
-            path, name = Path(copy.name), "stdin" if name == "-" else name
+            path, name = copy.path, "stdin" if name == "-" else name
         path.open("rb").close()
         return _opened(TapeSource(path, name, copy=copy), encoding, 0)
     except OSError as error:
@@ -54,8 +53,8 @@ def _opened(source: TapeSource, encoding: str | None, depth: int) -> list[TapeSo
     if depth > _DEEPEST:
         raise source.refusal("its archives are nested too deeply; unpack it first")
     if source.is_packed:
-        copy = _temporary(source.byte_chunks())
-        source = TapeSource(Path(copy.name), source.name, copy=copy, trail=source.trail)
+        copy = TemporaryCopy(source.byte_chunks())
+        source = TapeSource(copy.path, source.name, copy=copy, trail=source.trail)
     if magic in _ARCHIVE:
         try:
             with zipfile.ZipFile(source.path) as archive:
@@ -74,9 +73,9 @@ def _opened(source: TapeSource, encoding: str | None, depth: int) -> list[TapeSo
 def _as_text(source: TapeSource, rows: Sequence[Sequence[Any]], origin: str, sheet: str | None = None) -> TapeSource:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(cell_text, row) for row in rows)
-    copy = _temporary([text.getvalue().encode(errors="replace")])
+    copy = TemporaryCopy([text.getvalue().encode(errors="replace")])
     name, trail = (f"{source.name}/{sheet}", (*source.trail, sheet)) if sheet else (source.name, source.trail)
-    converted = TapeSource(Path(copy.name), name, copy=copy, trail=trail)
+    converted = TapeSource(copy.path, name, copy=copy, trail=trail)
     converted.origin, converted.workbook = origin, source if sheet else None
     return converted
 
@@ -101,16 +100,9 @@ def _tapes_among(names: list[str], holder: str) -> list[str]:
     return sorted(tapes)
 
 
-def _temporary(chunks: Iterable[bytes]) -> IO[bytes]:
-    copy = tempfile.NamedTemporaryFile(prefix="volmon-")  # noqa: SIM115
-    copy.writelines(chunks)
-    copy.flush()
-    return copy
-
-
-def _copy_of_pipe(path: Path) -> IO[bytes]:
+def _copy_of_pipe(path: Path) -> TemporaryCopy:
     if str(path) == "-" and sys.stdin.isatty():
         raise InputError("Nothing is piped to standard input.")
     with ExitStack() as stack:
         pipe = sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
-        return _temporary(iter(lambda: pipe.read(1 << 20), b""))
+        return TemporaryCopy(iter(lambda: pipe.read(1 << 20), b""))

@@ -1,7 +1,6 @@
 """Where a sweep's jobs run: in local processes, or on a Dask cluster."""
 
 import multiprocessing
-import os
 import signal
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 from importlib import metadata
 from typing import Any, TypeAlias
 
+from filters.threads import cores
 from streamer.common.errors import InputError
 from streamer.market.observations import Event
 from streamer.research.backtest.sweep.jobs import Job, JobResult, run_job
@@ -22,8 +22,7 @@ _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 
 @contextmanager
 def local_workers(streams: Streams, processes: int | None) -> Iterator[Run]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if (processes := processes or cores) == 1:
+    if (processes := processes or cores()) == 1:
         yield lambda jobs: (run_job(job, streams[job.symbol]) for job in jobs)
         return
     # Forking is unsafe once threads have run, as the reader's have. Ctrl-C is for the parent to handle.
