@@ -42,7 +42,9 @@ async def test_mqtt_in_a_programs_proactor_loop_names_the_remedy(monkeypatch):
 
 def test_a_temporary_copy_is_closed_before_it_is_read_and_is_deleted_after(tmp_path):
     with zipfile.ZipFile(archive := tmp_path / "tape.zip", "w") as packed:
-        packed.writestr("tape.json", '{"data": [{"date": "2024-01-02", "close": 100}]}')
+        packed.writestr(
+            "tape.json", '{"data": [{"date": "2024-01-02", "close": 100}, {"date": "2024-01-03", "close": 101}]}'
+        )
     [source] = find_sources(archive)
     copy = source.path
     assert copy != archive and "2024-01-02,100" in source.text()

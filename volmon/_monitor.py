@@ -82,8 +82,8 @@ class Monitor:
     >>> import volmon
     >>> past = volmon.read("replay_data/wti.csv")
     >>> monitor = volmon.Monitor()
-    >>> _ = monitor.push_many("WTI", past["time"][:500], past["price"][:500])
-    >>> [alert.status for alert in monitor.push("WTI", past["time"][500], 0.85 * past["price"][499])]
+    >>> _ = monitor.push_many("WTI", past["time"][:400], past["price"][:400])
+    >>> [alert.status for alert in monitor.push("WTI", past["time"][400], 0.85 * past["price"][399])]
     ['firing']
     """
 

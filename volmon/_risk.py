@@ -48,8 +48,8 @@ def risk(
     >>> book = pd.DataFrame({"symbol": ["GBP", "CHF"], "value": [1e6, -5e5]})
     >>> stress = {"sterling": {"shocks": {"GBP": "-10%"}}}
     >>> result = volmon.risk("replay_data/ecb_eur_fx.csv", book, symbol=["GBP", "CHF"], stress=stress)
-    >>> result.stress[["name", "pnl"]].round().to_numpy().tolist()
-    [['sterling', -100000.0]]
+    >>> round(float(result.stress.set_index("name")["pnl"]["sterling"]))
+    -100000
     """
     with plain_errors(), keeping_warnings(progress) as warnings:
         added, until = _trades({} if add is None else add), None if as_of is None else as_text(as_of)

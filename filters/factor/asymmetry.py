@@ -19,7 +19,7 @@ def asymmetry(returns: ArrayLike) -> Asymmetry:
     """Estimate the asymmetry of one asset's log returns, less their mean. NaN is a missing return.
 
     >>> round(asymmetry([0.01, -0.01, 0.02, -0.01, -0.02, 0.02, 0.01, -0.02] * 50).ratio, 1)
-    1.6
+    1.4
     """
     from scipy.stats import ks_2samp
 

@@ -46,14 +46,14 @@ class PartitionLease:
         while not await nats.find(lambda: nats.streams.consumer_info(nats.grants, WORKERS)):  # noqa: ASYNC110
             await asyncio.sleep(_ASK_SECONDS)
         await nats.check_partitions()
-        log.info("StatusTable by for a partition.")
+        log.info("Standing by for a partition.")
         return await cls._first_offered(nats, nats.grants, nats.state)
 
     @classmethod
     async def granted_for_ingest(cls, nats: NatsConnection, feeds: str) -> Self:
         """Stand by until no other ingest process runs the feeds that have this key."""
         grants, state = await nats.create_ingest_streams(feeds)
-        log.info("StatusTable by until no other ingest process runs these feeds.")
+        log.info("Standing by until no other ingest process runs these feeds.")
         return await cls._first_offered(nats, grants, lambda _: state)
 
     @classmethod

@@ -2,10 +2,12 @@
 
 import asyncio
 import contextlib
+import re
 import signal
 import sys
 import time
 
+import certifi
 import pytest
 
 from streamer.cli.app import main
@@ -285,7 +287,7 @@ async def test_a_standby_ingest_goes_on_with_rows_that_were_added_and_rewritten_
     with worker(tmp_path / "worker", config), ForkedCommand(tmp_path / "first", config) as first:
         await first.ready()
         with ForkedCommand(tmp_path / "second", config) as second:
-            await eventually(lambda: "StatusTable by" in second.log.read_text() if second.log.exists() else False)
+            await eventually(lambda: "Standing by" in second.log.read_text() if second.log.exists() else False)
             async with linked(first.path) as link:
                 (state,) = [s.config.name for s in await link.streams.streams_info() if "ingest-state" in s.config.name]
                 await until(lambda: link.find(lambda: link.streams.get_last_msg(state, f"{state}.head")))
@@ -304,10 +306,17 @@ async def test_a_standby_does_not_say_that_nats_works_while_it_is_down(configure
     async with linked(configure()) as holder, linked(configure()) as standby:
         lease = await PartitionLease.granted(holder)
         async with in_background(lease.renew(), PartitionLease.granted(standby)):
-            await eventually(lambda: caplog.text.count("StatusTable by for a partition") == 2)
+            await eventually(lambda: caplog.text.count("Standing by for a partition") == 2)
             await asyncio.sleep(0.2)  # Its subscription must be made before the server stops.
             node.stop()
             await eventually(lambda: standby.faults.count >= 4)
             assert "working again" not in caplog.text
             node.start()
             await eventually(lambda: not standby.faults.detail)
+
+
+async def test_a_ca_file_keeps_the_client_from_a_server_without_tls(configure):
+    link = NatsConnection(load_config(configure(ca_file=certifi.where())).cluster)
+    async with in_background(link.connect()):
+        await eventually(lambda: link.faults.count or link.client.is_connected)
+        assert not link.client.is_connected and re.search("TLS|SSL|secure", link.faults.detail, re.IGNORECASE)

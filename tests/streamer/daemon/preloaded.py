@@ -10,7 +10,7 @@ from streamer.market.observations import Batch, Tick
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
 
-for module in ("cli.run", "serve.starting", "feeds.transport.mqtt", "sinks.mqtt"):
+for module in ("cli.live.run", "serve.starting", "feeds.transport.mqtt", "sinks.mqtt"):
     import_module(f"streamer.{module}")
 Monitor(Settings()).process(Batch.of([Tick("A", day * DAY, 100 + day % 7) for day in range(100)], dated=True))
 
