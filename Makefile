@@ -4,13 +4,31 @@ BIN := $(VENV)/bin
 # Where PYTHONDONTWRITEBYTECODE is set, as in many containers, every start would otherwise parse the source again.
 PRECOMPILE := @$(BIN)/python -m compileall -q filters detectors streamer volmon
 
-.PHONY: demo test lint bench
+# Many tests wait for a server or a browser, so three workers keep two cores busy.
+WORKERS ?= 3
+SIDE_BY_SIDE := --dist loadfile --no-loadscope-reorder
+LOWEST := $(VENV)-lowest
+ARM64_TESTS ?= tests/filters/kernels/test_maths.py tests/filters/kernels/test_random.py \
+	tests/filters/kernels/test_resampling.py tests/filters/auto/test_mathematics.py \
+	tests/filters/recursive/test_recursion.py tests/detectors/test_watch.py
+
+.PHONY: demo quick test test-lowest test-arm64 lint bench
 
 demo: $(VENV)/.run
 	$(BIN)/volmon demo $(ARGS)
 
+quick: $(VENV)/.test
+	$(BIN)/pytest -n 2 $(SIDE_BY_SIDE) @tests/quick.txt $(ARGS)
+
 test: $(VENV)/.test
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n $(WORKERS) $(SIDE_BY_SIDE) $(ARGS)
+
+# Another version of numba would otherwise overwrite the compiled code of the usual one.
+test-lowest: $(LOWEST)/.test
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/compiled $(LOWEST)/bin/pytest -n $(WORKERS) $(SIDE_BY_SIDE) $(ARGS)
+
+test-arm64: $(VENV)/.test
+	.ci/arm64 $(BIN)/python $(ARM64_TESTS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -35,3 +53,9 @@ $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	$(PRECOMPILE)
 	@touch $@ $(VENV)/.run
+
+$(LOWEST)/.test: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[test]'
+	@touch $@

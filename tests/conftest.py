@@ -10,6 +10,13 @@ settings.register_profile(
 )
 settings.load_profile("volmon")
 
+# These files take longest. They go first, so that no worker is still busy with one when the others have finished.
+LONGEST = ("test_contract.py", "test_recipes.py", "test_docs.py", "test_install.py", "test_real_", "test_failover.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.path.name.startswith(LONGEST))
+
 
 @pytest.fixture(scope="session")
 def data():

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tarfile
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +18,6 @@ from tests.servers import free_port, program
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("filters", "detectors", "streamer", "volmon")
-SHIPPED = ("pyproject.toml", "README.md", "LICENSE", *PACKAGES, "replay_data")
 NOTEBOOK = ROOT / "examples" / "research.ipynb"
 OFFLINE = ("--quiet", "--no-deps", "--no-index", "--no-build-isolation")
 
@@ -33,10 +33,14 @@ def contents(folder):
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
+    """The files that Docker would send to a build, so that every test here installs from that context."""
+    everything, *patterns = (ROOT / ".dockerignore").read_text().splitlines()
+    assert everything == "*" and all(re.fullmatch(r"(!|\*\*/)[\w.]+", pattern) for pattern in patterns)
+    ignored = shutil.ignore_patterns(*(pattern[3:] for pattern in patterns if pattern.startswith("**/")))
     folder = tmp_path_factory.mktemp("project")
-    for name in SHIPPED:
+    for name in (pattern[1:] for pattern in patterns if pattern.startswith("!")):
         if (ROOT / name).is_dir():
-            shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+            shutil.copytree(ROOT / name, folder / name, ignore=ignored)
         else:
             shutil.copy(ROOT / name, folder)
     return folder
@@ -46,7 +50,11 @@ def project(tmp_path_factory):
 def installed(project, tmp_path_factory):
     folder = tmp_path_factory.mktemp("installed")
     pip("wheel", project, "--wheel-dir", folder)
-    pip("install", *folder.glob("*.whl"), "--no-compile", "--target", folder / "site")
+    pip("install", *folder.glob("*.whl"), "--target", folder / "site")
+    # .ci/run has already run `volmon compile` on an empty cache, and this archive holds what that left.
+    if compiled := os.environ.get("VOLMON_TEST_COMPILED"):
+        with tarfile.open(compiled) as archive:
+            archive.extractall(folder / "site", filter="data")
     return folder / "site"
 
 
@@ -55,7 +63,7 @@ def cloned(project, tmp_path_factory):
     git = [program("git"), "-C", project, "-c", "user.name=test", "-c", "user.email=test@localhost"]
     for words in (["init", "-q"], ["add", "."], ["commit", "-q", "--no-gpg-sign", "-m", "test"]):
         subprocess.run([*git, *words], check=True)
-    pip("install", f"git+{project.as_uri()}", "--no-compile", "--target", folder := tmp_path_factory.mktemp("cloned"))
+    pip("install", f"git+{project.as_uri()}", "--target", folder := tmp_path_factory.mktemp("cloned"))
     return folder
 
 
@@ -93,6 +101,10 @@ def test_the_wheel_plays_the_demo_and_replays_its_own_tape(installed, tmp_path):
     assert {("CHF", "2015-01-15"), ("GBP", "2016-06-24")} <= fired
 
 
+def test_the_build_context_has_every_file_of_the_packages(installed):
+    assert contents(ROOT).items() <= contents(installed).items()
+
+
 def test_a_git_address_installs_the_same_files(installed, cloned):
     assert contents(cloned) == contents(installed)
     assert {Path("streamer/web/static/theme.css"), Path("volmon/py.typed")} <= contents(cloned).keys()
@@ -103,7 +115,8 @@ def test_the_examples_run(source, installed, request, tmp_path):
     site = request.getfixturevalue(source)
     # The same kernels need not be compiled twice: the cache goes by their text.
     for cache in installed.rglob("__pycache__") if site != installed else ():
-        shutil.copytree(cache, site / cache.relative_to(installed), ignore=shutil.ignore_patterns("*.pyc"))
+        for file in cache.glob("*.nb?"):
+            shutil.copy(file, site / file.relative_to(installed))
     run = partial(python, shutil.copytree(ROOT / "examples", tmp_path / "examples"), [site])
     assert run("-c", "import volmon; print(volmon.__file__)").startswith(str(site))
     assert re.search(r"2022-03-01 +OIL +critical", run("own_frame.py"))
