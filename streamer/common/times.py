@@ -8,7 +8,6 @@ from fractions import Fraction
 from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
-from filters.suggestions import suggestion
 from streamer.common.errors import InputError
 
 SECOND = 1_000_000_000
@@ -124,6 +123,8 @@ def time_zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
+        from filters.suggestions import suggestion  # The package imports numpy, which --help must not wait for.
+
         advice = suggestion(name, sorted(available_timezones()), "America/New_York")
         raise InputError(f"there is no time zone {name!r}; {advice}") from None
 
