@@ -49,7 +49,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def convert(document: Any, shape: type[Shape], place: str = "") -> Shape:
-    """`document` as a `shape`, or a ValueError that names the bad key. `place` is where it stands in its file."""
+    """Convert `document`, which stands at `place` in its file, or raise a ValueError that names the bad key."""
     info = inspect.type_info(shape)
     _check(document, info, place, top_keys=[] if place else _keys(info))
     try:
@@ -59,7 +59,7 @@ def convert(document: Any, shape: type[Shape], place: str = "") -> Shape:
 
 
 def within(place: str, key: str) -> str:
-    """The dotted name of `key`, as TOML spells it."""
+    """Return the dotted name of `key`, as TOML spells it."""
     spelt = key if re.fullmatch(r"[\w-]+", key) else json.dumps(key, ensure_ascii=False)
     return f"{place}.{spelt}" if place else spelt
 

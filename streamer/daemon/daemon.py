@@ -271,7 +271,7 @@ class Daemon:
                 )
 
     async def _forget_unwatched(self, symbols: Collection[str]) -> None:
-        """Forget symbols that a feed's rule no longer chooses, and their states. One that returns warms up again."""
+        """Forget symbols that a selector no longer chooses, with their states. One that returns warms up again."""
         await self.queue.caught_up()
         await self.retirement.delete(set(symbols) - self.setup.listed, "is no longer monitored")
 

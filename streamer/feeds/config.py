@@ -43,7 +43,7 @@ class SymbolsConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type"):
 
 
 class VenueConfig(SymbolsConfig, frozen=True, kw_only=True):
-    """The keys that every exchange and broker has. A symbol may be a rule."""
+    """The keys that every exchange and broker has. A symbol may be a selector."""
 
     warm_start: bool = True
 
@@ -193,8 +193,8 @@ _NAMED_SOURCES = [str(each.__struct_config__.tag) for each in get_args(FeedConfi
 
 
 def top_count(written: str) -> int:
-    """The number in a rule such as "top50", and 0 for anything else."""
-    return int(rule[1]) if (rule := re.fullmatch(r"top([1-9]\d{0,3})", written, re.IGNORECASE)) else 0
+    """Return the number in a selector such as "top50", and 0 for anything else."""
+    return int(selector[1]) if (selector := re.fullmatch(r"top([1-9]\d{0,3})", written, re.IGNORECASE)) else 0
 
 
 def is_tokenised_stock(written: str) -> bool:

@@ -81,7 +81,7 @@ def _built_in_venue(config: tables.BuiltInVenueConfig, name: str, bar: int | Non
 
     if config.url and not config.candles_url:  # whoever overrides the address expects no request to the venue itself
         if context.once or any(map(tables.is_selector, config.symbols)):
-            raise InputError("A feed with its own url needs a candles_url too, for rules and for --once.")
+            raise InputError("A feed with its own url needs a candles_url too, for selectors and for --once.")
         return connection(config.symbols)
     return VenueFeed(config, connection, _load(f"{name}Candles")(config), bar, context)
 

@@ -17,7 +17,7 @@ _BARS = 450  # enough for every model to warm up
 
 
 def compile_model(model: str) -> None:
-    """For daily closes, alone, in a group and in a portfolio, and for ticks that are gathered into bars."""
+    """Compile for daily closes, alone, in a group and in a portfolio, and for ticks that are gathered into bars."""
     rules: dict[str, Any] = {"model": model, "above": ("3x",), "move": "5%/1d", "splits": ("2000-01-03=2",)}
     news = [{"time": _START, "dated": True, "name": "news"}]
     _run(DAY, horizons=("5d",), groups={"all": {}}, implied="A", implied_gap=0.1, **rules)

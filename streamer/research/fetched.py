@@ -26,18 +26,18 @@ from streamer.market.observations import Batch
 
 
 def feed_named_by(path: Path) -> str | None:
-    """The feed that was given in place of a tape, if one was. A file of the same name comes first."""
+    """Return the feed that was given in place of a tape, if one was. A file of the same name comes first."""
     written = re.sub(r"\A(https?):/+", r"\1://", path.as_posix())  # a path keeps only one of the two slashes
     return written if names_a_past(written) and not path.exists() else None
 
 
 def with_feeds(config: Config, names: Sequence[str]) -> Config:
-    """The configuration with these feeds. Each takes its login and address from any table of its type."""
+    """Return the configuration with these feeds. Each takes its login and address from any table of its type."""
     return with_default_bar(replace(config, feeds=tuple(_like(parse_shorthand(name), config.feeds) for name in names)))
 
 
 def fetch(config: Config, days: int | None, progress: bool = True) -> list[Batch]:
-    """The past of the configuration's feeds, in order of time."""
+    """Return the past of the configuration's feeds, in order of time."""
     monitor = build_monitor(config)
     zones = tape_options(config)
     batches = []
@@ -51,7 +51,7 @@ def fetch(config: Config, days: int | None, progress: bool = True) -> list[Batch
 
 
 def as_tapes(batches: Sequence[Batch]) -> list[Path]:
-    """Files that last until the process ends. Dates and times each get their own."""
+    """Write files that last until the process ends. Dates and times each get their own."""
     folder = tempfile.mkdtemp(prefix="volmon-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     paths = [Path(folder, "closes.csv" if batch.dated else "candles.csv") for batch in batches]

@@ -19,7 +19,7 @@ from streamer.schema.records import Output, Row
 
 
 def replay(events: Iterable[Event], monitor: Monitor) -> Iterator[Output]:
-    """What each event gives, and last what the end of the input gives."""
+    """Yield the output of each event, and last that of the end of the input."""
     for event in events:
         yield monitor.process(event)
     yield monitor.finish()
@@ -54,7 +54,7 @@ class Replayer:
 def replay_tapes(
     tapes: TapeInput, out: Path | None, table_format: TableFormat = "csv", with_scores: bool = False
 ) -> tuple[Summary, list[Path]]:
-    """What `volmon replay` does. It returns the summary, and the files that were written."""
+    """Do the work of `volmon replay`, and return the summary and the files that were written."""
     groups, portfolios = bool(tapes.settings.groups), bool(tapes.settings.portfolios)
     tables = (ESTIMATES, *(GROUPS, MEMBERS) * groups, *(PORTFOLIOS,) * portfolios)
     names = (*(file_name(name, table_format) for name in tables), ALERTS)

@@ -56,7 +56,7 @@ class Router:
         """Return whether the notice is to be queued now. The answer is noted."""
         audience = self._state.audiences.items.get(alert.id)
         told = self._sink in audience.told if audience else self._would_have_told(alert)
-        if alert.has_ended:  # neither a silence nor a new rule may leave a program with an alert that never ends
+        if alert.has_ended:  # neither a silence nor a new route may leave a program with an alert that never ends
             return told and alert.status in self.route.statuses and not (self.route.is_chat and self._muted(alert, now))
         if not self.route.admits(alert, is_first=not told) or self._is_acknowledged(alert):
             return False

@@ -1,4 +1,4 @@
-"""The monitor and the slow work around it. One thread at a time uses it: as a rule, the monitor's."""
+"""The monitor and the slow work around it. One thread at a time uses it: usually the monitor's."""
 
 import contextlib
 import heapq

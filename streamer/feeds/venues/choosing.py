@@ -1,4 +1,4 @@
-"""From the symbols and rules that a user wrote, to symbols of a venue's list."""
+"""From the symbols and selectors that a user wrote, to symbols of a venue's list."""
 
 import re
 from collections import Counter

@@ -22,11 +22,11 @@ log = logging.getLogger(__name__)
 
 RENEWAL_SECONDS = 86_400.0
 
-_SPELLING_SECONDS = 5.0  # without rules, the venue's list is not worth a longer wait
+_SPELLING_SECONDS = 5.0  # without selectors, the venue's list is not worth a longer wait
 
 
 class VenueFeed:
-    """`connection` makes the live feed of some symbols. A new one is made whenever the rules choose others."""
+    """`connection` makes the live feed of some symbols. A new one is made whenever the selectors choose others."""
 
     def __init__(
         self,
@@ -40,7 +40,7 @@ class VenueFeed:
         self.name, self.source = connection(self._written).name, source
         self._has_selectors = any(map(is_selector, self._written))
         if self._has_selectors and not isinstance(source, MarketList):
-            raise InputError(f"{self.name} cannot choose symbols by a rule: name each one.")
+            raise InputError(f"{self.name} cannot choose symbols by a selector: name each one.")
         self.history = CandleHistory(source, bar, context) if bar and config.warm_start else None
         if context.once and not (self.history and self.history.lengths):
             raise InputError(f"With --once, {self.name} needs candles: allow warm_start, with bars of whole minutes.")
@@ -114,7 +114,7 @@ class VenueFeed:
         return renewed
 
     async def _renew(self, symbols: list[str], renewed: list[str]) -> None:
-        """Return once the rules choose other symbols, which are put into `renewed`."""
+        """Return once the selectors choose other symbols, which are put into `renewed`."""
         while not renewed:
             await asyncio.sleep(RENEWAL_SECONDS)
             try:

@@ -110,7 +110,7 @@ class Tape:
         return replace(self.layout, series=[replace(self.layout.series[0], symbol=name)])
 
     def rows(self, symbols: SymbolNumbers) -> Iterator[Rows]:
-        """Ticks in the order of the file, which is their order of arrival; closes by time, one to a time."""
+        """Yield ticks in the order of the file, which is that of their arrival, and closes by time, one to a time."""
         self.tally.by_reason.clear()
         parts = self._as_written(symbols)
         if self._sorts:

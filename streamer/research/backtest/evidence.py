@@ -57,7 +57,7 @@ class PlacedEvidence:
         return found
 
     def storm_truths(self, since: int | None = None, until: int | None = None) -> list[StormTruth]:
-        """Of the intraday tracks."""
+        """Return the truths of the intraday tracks."""
         return [StormTruth(track, sizes, self.warm_up, since, until) for track, sizes in self._sizes]
 
     @cached_property

@@ -129,7 +129,7 @@ class Backtest:
             )
 
     def event_bars(self, number: int) -> list[int]:
-        """Where each of a track's listed events begins, scored or not."""
+        """Return where each of a track's listed events begins, scored or not."""
         return [event.onset for event in self._known.events[number]] if self._known.events else []
 
     def _events(self) -> Iterator[EventOutcome]:
@@ -218,7 +218,7 @@ def _counts(marks: MarkedAlerts) -> Counts:
 
 
 def _by_track(tracks: Sequence[Track], alerts: Sequence[Alert]) -> list[list[tuple[int, Alert]]]:
-    """The notices that fire or escalate, each with its bar. A market-wide one counts for each of its members.
+    """Return the notices that fire or escalate, each with its bar. A market-wide one counts for each of its members.
 
     One at a look inside a bar counts for that bar.
     """

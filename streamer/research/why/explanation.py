@@ -97,7 +97,7 @@ class Explanation:
 
 
 def covers(notice: Alert, symbol: str, bar: str | None) -> bool:
-    """Whether a volatility notice is about a series, alone or among others."""
+    """Return whether a volatility notice is about a series, alone or among others."""
     is_own = (notice.symbol, notice.bar) == (symbol, bar)
     return notice.kind == "volatility" and (is_own or symbol in (notice.members or ()))
 

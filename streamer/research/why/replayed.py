@@ -17,7 +17,7 @@ from streamer.schema.records import Alert, DetectorScore, Output
 
 
 def explain(tapes: TapeInput, symbol: str, at: int) -> Explanation:
-    """Of the symbol's last bar that ended by `at`, at its first bar size."""
+    """Explain the symbol's last bar that ended by `at`, at its first bar size."""
     monitor, events, notices = build_monitor(tapes.settings, tapes.own), tapes.events(), list[Alert]()
     flags = _Flags(symbol)
     monitor.observe(flags.take)

@@ -20,14 +20,14 @@ _LEAD_POINTS = 2000
 
 
 def symbol_charts(backtest: Backtest, by_storms: bool) -> list[dict[str, Any]]:
-    """For the symbols with the most alerts, the busiest first."""
+    """Draw the symbols with the most alerts, the busiest first."""
     numbers = sorted(range(len(backtest.tracks)), key=lambda number: -len(backtest.notices[number]))[:MOST_CHARTS]
     points = _fair_share([len(backtest.tracks[number]) for number in numbers], MOST_POINTS)
     return [_symbol_chart(backtest, number, points, by_storms) for number in numbers]
 
 
 def lead(forecasts: ForecastScorer) -> dict[str, Any]:
-    """The model's lead in log score over each baseline, summed over time."""
+    """Return the model's lead in log score over each baseline, summed over time."""
     times = np.concatenate(forecasts.times)
     order = np.argsort(times, kind="stable")
     # The last of each run of equal times, so that a moment's symbols count together.
@@ -103,7 +103,7 @@ def _shown_volatility(track: Track) -> Floats:
 
 
 def _fair_share(lengths: Sequence[int], total: int) -> int:
-    """The most points for any one series, when the shorter ones leave what they do not need to the others."""
+    """Return the most points for any one series, when the shorter ones leave what they do not need to the others."""
     for taken, length in enumerate(sorted(lengths)):
         if length * (len(lengths) - taken) > total:
             return total // (len(lengths) - taken)
@@ -116,7 +116,7 @@ def _seconds(times: Integers) -> Any:
 
 
 def _to_digits(values: Floats, digits: int) -> Any:
-    """Rounded so that the smallest keeps that many significant digits."""
+    """Round the values so that the smallest keeps that many significant digits."""
     smallest = np.abs(values[np.abs(values) > 0]).min(initial=10.0 ** (digits - 1))
     return _rounded(values, digits - 1 - math.floor(math.log10(smallest)))
 

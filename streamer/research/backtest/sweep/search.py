@@ -109,7 +109,7 @@ def _log_scores_on(track: Track, other: Track) -> Floats:
 
 
 def _middle(times: Integers) -> int:
-    """The time that halves the scored bars: a midnight, where the tapes are long enough for that."""
+    """Return the time that halves the scored bars: a midnight, where the tapes are long enough for that."""
     if not len(times):
         raise InputError("the tapes are too short to sweep: no bars are left to score after the warm-up")
     middle = int(np.sort(times)[len(times) // 2])
