@@ -77,10 +77,13 @@ def _outside_forecasts(forecasts: Mapping[str, object], options: TapeOptions) ->
     for name, forecast in forecasts.items():
         if name in (OURS, *BASELINES):
             raise InputError(f"a back-test already has a forecast called {name!r}: give yours another name")
+        # A lone column becomes a Series, since a name such as "variance" would rule it out as a tape's price.
+        values = forecast.squeeze(axis="columns") if isinstance(forecast, pd.DataFrame) else forecast
         try:
-            outside[str(name)] = load_closes(as_tapes(forecast), as_given)
+            outside[str(name)] = load_closes(as_tapes(values), as_given)
         except InputError as error:
-            raise InputError(f"the forecast {name!r} must be numbers with times as their index. {error}") from None
+            cause = str(error).partition(";")[0].rstrip(".")  # The advice after it is about the keywords of prices.
+            raise InputError(f"the forecast {name!r} must be numbers with times as their index ({cause})") from None
     return outside
 
 

@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from datetime import date
 from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, TypeAlias
@@ -18,6 +19,7 @@ from streamer.common.errors import InputError, as_input_error
 from streamer.config.file import Config
 from streamer.config.resolving import resolve_config
 from streamer.config.strict_toml import convert
+from streamer.files.frame_text import as_text
 from streamer.files.tapes.base.options import LAYOUT_OPTIONS
 from streamer.files.tapes.base.sources import GivenTape
 from streamer.monitor.settings import PortfolioSettings, Settings
@@ -79,6 +81,13 @@ class Objects:
             return name
         if isinstance(value, os.PathLike):
             return os.fspath(value)
+        if key == "model" and not isinstance(value, str | None):
+            raise InputError(
+                "a model is a name or a subclass of volmon.VarianceModel; to score another library's model, give its "
+                "variances to backtest as forecasts="
+            )
+        if isinstance(value, date):
+            return as_text(value)
         return value.tolist() if hasattr(value, "tolist") else value
 
     def _detector(self, detector: Detector) -> str:
@@ -122,7 +131,7 @@ def resolve(
 
 def listed(value: Any) -> list[Any]:
     """The items of a list or a tuple, or else a lone value as one item."""
-    return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
+    return list(value) if isinstance(value, list | tuple | range) else [] if value is None else [value]
 
 
 def functions(sinks: Sink | Sequence[Sink]) -> list[Sink]:

@@ -108,7 +108,9 @@ def _dated_lines(source: TapeSource, options: TapeOptions) -> Iterator[_Line]:
 def split_rows(text: str) -> Iterator[tuple[int, list[str]]]:
     """The lines that are not empty, each with its number and cut into cells, whatever the separator."""
     lines = _with_quoted_breaks_joined(text.split("\n"))
-    separator = find_separator([line for line in lines if not line.startswith("#")], "\t;|,").replace(NO_SEPARATOR, ",")
+    separator = find_separator([line for line in lines if not line.startswith("#")], "\t;|,")
+    if separator == NO_SEPARATOR:  # No line has a number or a date to judge by, as in a file with only its header.
+        separator = next((mark for mark in "\t;|" if all(mark in line for line in lines if line.strip())), ",")
     for number, line in enumerate(lines, 1):
         cells = next(csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True), [])
         if len(cells) == 1 and separator in cells[0] and not _is_date(cells[0]) and not _is_sentence(cells[0]):

@@ -110,6 +110,7 @@ def test_simple_returns_rebuild_the_prices(kind, scale):
         (lambda: volmon.risk(WIDE), "give positions=, or"),
         (lambda: volmon.risk(WIDE, var_limit=5), "need a portfolio: add positions=$"),
         (lambda: volmon.risk(WIDE, WIDE), "the frame of positions: positions need a header"),
+        (lambda: volmon.risk(WIDE, pd.DataFrame(columns=["symbol", "units"])), "'book' holds nothing"),
         (lambda: volmon.risk(WIDE, add={"AAPL": "many"}), "a number of units"),
         (lambda: volmon.sweep(WIDE, test_from="soon"), "^test_from= takes a date"),
         (lambda: volmon.why(symbol="AAPL", at="2020-03-02"), "give prices"),

@@ -190,6 +190,7 @@ def test_where_an_object_cannot_go_the_error_says_so(tmp_path):
         (lambda: volmon.Monitor.load(path), "holds no code, so the class of fading must be given again in model"),
         (lambda: volmon.sweep(PRICES, model=Fading, processes=2), "cannot go to another process"),
         (lambda: volmon.Monitor(model=Fading(step=1)), "as its class.*model=Fading"),
+        (lambda: volmon.Monitor(model=OLS), "a name or a subclass"),
         (lambda: volmon.Monitor(model=type("Mine", (filters.Gjr,), {})), "already a model called 'gjr'"),
     ]:
         with pytest.raises(volmon.InputError, match=sentence):
@@ -248,7 +249,7 @@ def test_the_scores_equal_the_commands_and_the_explanations(command):
 def test_an_outside_forecast_gets_the_losses_and_the_test_that_other_libraries_give(tmp_path):
     returns = np.log(PRICES["USD"]).diff()
     outside = (returns**2).rolling(60).mean()["2014":]
-    test = volmon.backtest(PRICES["USD"], forecasts={"<quarter>": outside.rename("h.1").to_frame()})
+    test = volmon.backtest(PRICES["USD"], forecasts={"<quarter>": outside.rename("variance").to_frame()})
     ours = test.estimates.set_index("time")["next_variance"]
     theirs, own = ((returns**2 / each.shift() + np.log(each.shift())).dropna() for each in (outside, ours))
     gains = (theirs - own).dropna()

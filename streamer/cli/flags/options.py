@@ -257,7 +257,7 @@ def _level(text: str) -> float | str:
     if text.strip().lower().endswith("x"):
         return text
     level = parse_fraction(text, "--above", "80%")
-    return level if level < _LARGEST_FRACTION else f"{100 * level:f}%"  # a configuration doubts a large bare number
+    return level if level < _LARGEST_FRACTION else f"{100 * level:.12g}%"  # a configuration doubts a large bare number
 
 
 def _pair(text: str, flag: str, example: str) -> tuple[str, str]:

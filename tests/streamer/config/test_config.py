@@ -108,3 +108,26 @@ def test_any_document_is_taken_or_plainly_refused(tmp_path, key, value):
         assert isinstance(load(tmp_path, f"{key} = {value}"), Config)
     except InputError as error:
         assert "\n" not in str(error)
+
+
+def test_overrides_are_merged_into_tables_and_replace_other_values(tmp_path):
+    (path := tmp_path / "volmon.toml").write_text(
+        'portfolios.p = {positions = "book.csv", rates = {EUR = "E"}, var_limit = 3}\n'
+        "groups.g = {factors = 2, weights = {A = 1}}\n"
+    )
+    changes = {"rates": {"GBP": "G"}, "var_limit": None, "es_limit": 0.0}
+    config = load_config(path, {"each_portfolio": changes, "groups": {"g": {"weights": {"B": 1}}, "new": {}}})
+    book, group = config.portfolios["p"], config.groups["g"]
+    assert (book.positions, book.rates) == (str(tmp_path / "book.csv"), {"EUR": "E", "GBP": "G"})
+    assert (book.var_limit, book.es_limit) == (3, 0)
+    assert (group.factors, group.weights, list(config.groups)) == (2, {"B": 1}, ["g", "new"])
+
+
+def test_only_a_fault_in_the_file_names_the_file(tmp_path):
+    (path := tmp_path / "volmon.toml").write_text("thresholds = {kl = 2}")
+    for bad in 3, {"kl": "high"}:
+        with pytest.raises(InputError, match=r"^thresholds"):
+            load_config(path, {"thresholds": bad})
+    path.write_text("thresholds = 3")
+    with pytest.raises(InputError, match=r"volmon\.toml: thresholds must be a table"):
+        load_config(path, {"thresholds": {"kl": 2}})
