@@ -50,7 +50,7 @@ def project(tmp_path_factory):
 def installed(project, tmp_path_factory):
     folder = tmp_path_factory.mktemp("installed")
     pip("wheel", project, "--wheel-dir", folder)
-    pip("install", *folder.glob("*.whl"), "--target", folder / "site")
+    pip("install", *folder.glob("*.whl"), "--no-compile", "--target", folder / "site")
     # .ci/run has already run `volmon compile` on an empty cache, and this archive holds what that left.
     if compiled := os.environ.get("VOLMON_TEST_COMPILED"):
         with tarfile.open(compiled) as archive:
@@ -63,7 +63,7 @@ def cloned(project, tmp_path_factory):
     git = [program("git"), "-C", project, "-c", "user.name=test", "-c", "user.email=test@localhost"]
     for words in (["init", "-q"], ["add", "."], ["commit", "-q", "--no-gpg-sign", "-m", "test"]):
         subprocess.run([*git, *words], check=True)
-    pip("install", f"git+{project.as_uri()}", "--target", folder := tmp_path_factory.mktemp("cloned"))
+    pip("install", f"git+{project.as_uri()}", "--no-compile", "--target", folder := tmp_path_factory.mktemp("cloned"))
     return folder
 
 
@@ -115,8 +115,7 @@ def test_the_examples_run(source, installed, request, tmp_path):
     site = request.getfixturevalue(source)
     # The same kernels need not be compiled twice: the cache goes by their text.
     for cache in installed.rglob("__pycache__") if site != installed else ():
-        for file in cache.glob("*.nb?"):
-            shutil.copy(file, site / file.relative_to(installed))
+        shutil.copytree(cache, site / cache.relative_to(installed), ignore=shutil.ignore_patterns("*.pyc"))
     run = partial(python, shutil.copytree(ROOT / "examples", tmp_path / "examples"), [site])
     assert run("-c", "import volmon; print(volmon.__file__)").startswith(str(site))
     assert re.search(r"2022-03-01 +OIL +critical", run("own_frame.py"))
@@ -138,7 +137,7 @@ def test_the_notebook_runs(installed, tmp_path):
     shown = [output.data for output in outputs if "data" in output]
     assert sum("image/png" in each for each in shown) == 4
     text = "".join(each.get("text/html", each["text/plain"]) for each in shown)
-    for words in (str(installed), "CHF -14%", "It alerted", "<th>arch</th>", "the flash crash", "stress_limit"):
+    for words in (str(installed), "2015-01-15", "It alerted", "<th>arch</th>", "the flash crash", "stress_limit"):
         assert words in text
     assert (folder / "risk.html").exists()
 

@@ -47,7 +47,7 @@ def copy(tmp_path_factory):
 
 def run_in(folder, program):
     own = {"PYTHONPATH": str(folder), "NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(folder / "cache")}
-    own["NUMBA_OPT"] = "0"  # These runs are short, so optimising would cost far more time than it saves.
+    own["NUMBA_OPT"] = "0"  # These runs are short, so optimising would cost more time than it saves.
     done = subprocess.run([sys.executable, "-c", program], cwd=folder, env=os.environ | own, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
 
