@@ -31,7 +31,7 @@ FilePath: TypeAlias = str | os.PathLike[str]
 Sink: TypeAlias = Callable[[Alert], object]
 
 PORTFOLIO_KEYS = tuple(key for key in PortfolioSettings.__struct_fields__ if key not in ("read_from", "notes"))
-MONITOR_KEYS = (*Settings.__struct_fields__, *PORTFOLIO_KEYS)
+MONITOR_KEYS = (*(key for key in Settings.__struct_fields__ if key != "actions_file"), *PORTFOLIO_KEYS)
 TAPE_KEYS = (*(option.keyword for option in LAYOUT_OPTIONS), "days")
 
 _FRAME_PORTFOLIO = "book"  # the name of a portfolio that has no file to be named after
@@ -188,4 +188,6 @@ def _layout(document: dict[str, Any]) -> dict[str, Any]:
         elif isinstance(value, int):
             value = str(value)
         layout[option.field] = convert(value, kind, option.keyword)
+        if option.keyword in Settings.__struct_fields__:  # pushed prices have no layout, so the monitor is told too
+            document[option.keyword] = value
     return layout

@@ -57,6 +57,7 @@ def tape_options(settings: Settings, **layout: Any) -> TapeOptions:
         own_zones=own_zones,
         signed=signed,
         with_volume=not detectors <= {*DETECTORS, LEVEL},
+        stamps=layout.pop("stamps", None) or settings.stamps,
         **layout,
     )
 

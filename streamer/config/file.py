@@ -19,7 +19,7 @@ from streamer.sinks.config import SinkConfig
 
 _VENUE_BAR = "1m"
 _LIKELY_PERCENT = 10
-_PATH_KEYS = ("state_dir", "schedule", "folder", "path", "ca_file", "cert_file", "key_file")
+_PATH_KEYS = ("state_dir", "schedule", "actions", "folder", "path", "ca_file", "cert_file", "key_file")
 _KEYS_WITH_PATHS = ("history", "recording", "feeds", "sinks", "cluster")
 _PATHS_IN_NAMED_TABLES = {"groups": "model", "portfolios": "positions"}
 

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 def with_inputs_read(settings: Whole, frames: Mapping[str, "GivenTape"] = {}) -> Whole:
-    """The settings with their positions and their schedule in place of those files' paths.
+    """The settings with their positions, schedule and actions in place of those files' paths.
 
     `frames` are tables in memory, by the names that the settings give in place of paths.
     """
@@ -30,14 +30,21 @@ def with_inputs_read(settings: Whole, frames: Mapping[str, "GivenTape"] = {}) ->
 
     prices = getattr(settings, "prices", {})
     portfolios = {name: _with_positions(each, prices, opened) for name, each in settings.portfolios.items()}
-    if isinstance(schedule := settings.schedule, str):
+    if isinstance(settings.schedule, str):
         from streamer.config.assembly import tape_options
         from streamer.files.schedules import read_schedule
 
-        schedule = read_schedule(opened(schedule), tape_options(settings))
+        settings = replace(settings, schedule=read_schedule(opened(settings.schedule), tape_options(settings)))
+    if isinstance(settings.actions, str):
+        from streamer.config.assembly import tape_options
+        from streamer.files.action_lists import read_actions
+
+        given = opened(settings.actions)
+        file = str(given) if isinstance(given, Path) else None
+        settings = replace(settings, actions=read_actions(given, tape_options(settings)), actions_file=file)
     if getattr(settings, "cluster", None) and (portfolios or settings.has_implied()):
         raise InputError("portfolios and implied volatility need all their symbols in one process, not a cluster")
-    return replace(settings, portfolios=portfolios, schedule=schedule)
+    return replace(settings, portfolios=portfolios)
 
 
 def _with_positions(

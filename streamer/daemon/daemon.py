@@ -21,6 +21,7 @@ from streamer.daemon.running.bus import Bus
 from streamer.daemon.running.live_monitor import GROUPS, LiveMonitor
 from streamer.daemon.running.monitor_runner import Load, MonitorRunner, Step
 from streamer.daemon.running.retirement import Retirement, closing_notice
+from streamer.daemon.scheduled.action_file import ACTIONS_FILE
 from streamer.daemon.scheduled.capacity import MAX_SYMBOLS
 from streamer.daemon.scheduled.desk import STATE_FOLDER, Desk
 from streamer.daemon.scheduled.position_files import follow_positions
@@ -235,7 +236,8 @@ class Daemon:
         self.bus.rows.take(standing.rows())
         groups = await self.runner.thread.run(self.live.monitor.groups.alerting)
         forgotten = await self.runner.thread.run(self.live.forgotten, list(self.outbox.all_open.values()))
-        self._close_orphans({name.symbol for name in standing.names} | groups | {STATE_FOLDER, MAX_SYMBOLS}, forgotten)
+        own = {STATE_FOLDER, MAX_SYMBOLS, ACTIONS_FILE}
+        self._close_orphans({name.symbol for name in standing.names} | groups | own, forgotten)
         await self._read_history()
 
     async def _read_history(self) -> None:

@@ -139,6 +139,7 @@ class TapeConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type"):
     price_column: str | None = None
     symbol_column: str | None = None
     date_order: DateOrder | None = None
+    roll_column: str | None = None
 
 
 class FileConfig(TapeConfig, frozen=True, kw_only=True, tag="file"):

@@ -62,12 +62,12 @@ class _Line:
 def read_events(path: GivenTape, options: TapeOptions) -> list[ListedEvent]:
     """From every sheet of a workbook, or file of a folder."""
     sources = find_sources(path)
-    if not (events := [event for source in sources for event in _events_in(source, options)]):
+    if not (events := [event for source in sources for event in events_in(source, options)]):
         raise sources[0].refusal("it lists no events; give one on each line, such as 2020-03-12,BTC,Covid crash")
     return events
 
 
-def _events_in(source: TapeSource, options: TapeOptions) -> list[ListedEvent]:
+def events_in(source: TapeSource, options: TapeOptions) -> list[ListedEvent]:
     if not (lines := list(_dated_lines(source, options))):
         return []
     written = [text for line in lines for text in (line.start, line.end)]

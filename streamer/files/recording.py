@@ -123,6 +123,8 @@ def _join(batches: list[Batch]) -> Batch:
         parts = [(getattr(batch, name), len(batch)) for batch in batches]
         if any(part is not None for part, _ in parts):
             state[name] = np.concatenate([np.full(size, blank) if part is None else part for part, size in parts])
+    state["stamped_at_start"] = tuple(dict.fromkeys(name for batch in batches for name in batch.stamped_at_start))
+    state["actions"] = tuple(dict.fromkeys(action for batch in batches for action in batch.actions))
     return dataclasses.replace(batches[0], **state)
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from filters.types import Integers
 from streamer.common.times import DAY
 from streamer.market.building import build, start_stream
-from streamer.market.gate import admit, start_gate
+from streamer.market.gate import admit, advance, start_gate
 from streamer.market.grid import Grid
 from streamer.market.observations import NO_ID, Batch
 from streamer.market.realised import slots_in
@@ -23,10 +23,13 @@ from streamer.schema.ticks import (
     GATE,
     IMPOSSIBLE_TIME,
     LATEST,
+    LEAP,
     LOOK,
+    LOSS,
     NEVER,
     OPEN_BAR,
     PRICE,
+    REMEMBERED_LEAPS,
     SAMPLE,
     STREAM,
     TICK,
@@ -72,6 +75,9 @@ class BarBuilder:
         self._tables: dict[str, NDArray[Any]] = {
             "gate": np.zeros(0, GATE),
             "held": np.zeros(0, TICK),
+            "leaps": np.zeros((0, REMEMBERED_LEAPS), LEAP),
+            "losses": np.zeros(0, LOSS),
+            "stamps_starts": np.zeros(0, np.bool_),  # its prices are whole bars, each with the time of its start
             "stream": np.zeros(0, STREAM),
             "pair": np.zeros((0, 2), OPEN_BAR),
             "volumes": np.zeros((0, 2)),  # of the pair of open bars
@@ -88,6 +94,11 @@ class BarBuilder:
         self._moves = np.empty(slots)
         self._free: list[int] = []
         self._dropped_before = np.zeros(len(DROP_REASONS), np.int64)  # by symbols that are gone
+
+    @property
+    def losses(self) -> NDArray[Any]:
+        """The `LOSS` record of each row."""
+        return self._tables["losses"]
 
     def add(self, grid: Grid, after: int | None = None, signed: bool = False) -> int:
         """Make room for a series, and return its row. It gets a copy of each tick for the row `after`."""
@@ -107,6 +118,9 @@ class BarBuilder:
         for table in self._tables.values():
             table[row] = 0
         self._free.append(row)
+
+    def stamp_at_start(self, row: int) -> None:
+        self._tables["stamps_starts"][row] = True
 
     def push(self, batch: Batch, rows: Integers) -> NDArray[Any]:
         """Take each tick for the symbol in its entry of `rows`. A tick whose entry is negative is left out."""
@@ -152,15 +166,24 @@ class BarBuilder:
 
     def restore(self, row: int, state: dict[str, bytes]) -> None:
         for name, part in self._parts(row).items():
-            part[...] = np.frombuffer(state[name], part.dtype).reshape(part.shape)
+            if name in state or name != "leaps":
+                part[...] = np.frombuffer(state[name], part.dtype).reshape(part.shape)
         self._tables["held"]["symbol"][row] = row
         volumes = np.frombuffer(state.get("volumes", _UNKNOWN_VOLUMES))  # a state of 0.2.0 has none
         self._tables["volumes"][row] = volumes[:2]
         self._tables["held"]["volume"][row] = volumes[2]
 
+    def recall_leaps(self, row: int, times: Iterable[int]) -> None:
+        """Find the leaps of a state of 0.2.0, which kept none, from the times of its last bars."""
+        gate, leaps = self._tables["gate"][row], self._tables["leaps"][row]
+        if known := sorted({time for time in (*times, int(gate["latest"])) if NEVER < time <= gate["latest"]}):
+            gate["latest"] = known[0]
+            for time in known[1:]:
+                advance(gate, leaps, time)
+
     def _parts(self, row: int) -> dict[str, NDArray[Any]]:
         tables = self._tables
-        parts = {name: tables[name][row : row + 1] for name in ("gate", "stream", "pair", "bounce", "look")}
+        parts = {name: tables[name][row : row + 1] for name in ("gate", "leaps", "stream", "pair", "bounce", "look")}
         held = tables["held"][row : row + 1].view(np.uint8)[:_TICK_VOLUME]
         held[_TICK_PADDING:] = 0  # a copy of a tick may have anything there
         parts["held"] = held[np.dtype(np.int64).itemsize :]  # not its row
@@ -178,16 +201,16 @@ class BarBuilder:
     def _run(self, ticks: NDArray[Any]) -> NDArray[Any]:
         tables, ticks = self._tables, self._with_copies(ticks) if self._copies else ticks
         waiting = min(len(ticks), len(tables["gate"]))
+        counts = tables["losses"], tables["dropped"]
         admitted = np.empty(len(ticks) + waiting, TICK)
-        admitted = admitted[: admit(ticks, tables["gate"], tables["held"], tables["dropped"], admitted)]
+        admitted = admitted[: admit(ticks, tables["gate"], tables["held"], tables["leaps"], *counts, admitted)]
         for grid, number in self._grids.items():
             if grid.bar:
-                grid.place(
-                    admitted, slice(None) if len(self._grids) == 1 else tables["grid"][admitted["symbol"]] == number
-                )
+                chosen = slice(None) if len(self._grids) == 1 else tables["grid"][admitted["symbol"]] == number
+                grid.place(admitted, chosen, tables["stamps_starts"])
         bars = np.empty(2 * (len(admitted) + waiting), BAR)
         state = tables["stream"], tables["pair"], tables["volumes"], tables["samples"], tables["bounce"], tables["look"]
-        count = build(admitted, *state, tables["signed"], tables["dropped"], bars, self._moves)
+        count = build(admitted, *state, tables["signed"], *counts, bars, self._moves)
         return np.frombuffer(bytearray(bars[:count].view(np.uint8)), BAR)  # far quicker than a copy field by field
 
     def _grow(self) -> None:

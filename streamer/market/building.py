@@ -28,6 +28,7 @@ def build(
     bounces: Any,
     looks: Any,
     signed: Any,
+    losses: Any,
     dropped: Any,
     bars: Any,
     moves: Any,
@@ -58,6 +59,7 @@ def build(
                 count += 1
             gathering = fault < 0 and not whole
             if not gathering:
+                _count_run(losses[symbol], fault, tick)
                 continue
         now = stream.latest if gathering else tick.time
         while True:
@@ -73,7 +75,9 @@ def build(
             count += 1
         if gathering and tick.end <= stream.closed:
             dropped[symbol, LATE] += 1
+            _count_run(losses[symbol], LATE, tick)
         elif gathering:
+            _count_run(losses[symbol], -1, tick)
             side = 0 if pair[0].end == tick.end or (pair[1].end != tick.end and pair[0].end == NEVER) else 1
             volumes[symbol, side] = tick.volume + (volumes[symbol, side] if pair[side].end == tick.end else 0.0)
             _gather(tick, stream, pair[side], samples[symbol, side], signed[symbol])
@@ -88,6 +92,8 @@ def _fault(tick: Any, stream: Any, whole: bool, signed: bool) -> int:
     time = tick.time
     if whole and time <= stream.closed:
         return DUPLICATE if time == stream.closed else LATE
+    if not whole and tick.end == NEVER:
+        return OUTSIDE_HOURS
     if tick.price <= 0 and not signed:
         if time <= stream.refused or time < stream.closed:
             return LATE
@@ -96,8 +102,6 @@ def _fault(tick: Any, stream: Any, whole: bool, signed: bool) -> int:
     if whole:
         stream.closed = stream.latest = time
         return -1
-    if tick.end == NEVER:
-        return OUTSIDE_HOURS
     monday = ((tick.end + 12 * HOUR) // DAY + 3) % 7 == 0
     if tick.end - time <= stream.sunday_stub and monday and time > stream.latest + 30 * HOUR:
         stream.stub_end = tick.end
@@ -109,6 +113,16 @@ def _fault(tick: Any, stream: Any, whole: bool, signed: bool) -> int:
         stream.allowance = max(stream.allowance, min(2 * (stream.previous - time), longest))
     stream.previous, stream.latest = time, max(stream.latest, time)
     return -1
+
+
+@kernel
+def _count_run(loss: Any, fault: int, tick: Any) -> None:
+    if fault < 0:
+        loss.run, loss.has_kept = 0, 1
+    elif not tick.history:
+        loss.oldest = loss.oldest if loss.run else tick.time
+        loss.why, loss.newest = fault, tick.time
+        loss.run += 1
 
 
 @kernel

@@ -22,7 +22,7 @@ class Zone:
 
     def __init__(self, name: str) -> None:
         self.is_utc = name == "UTC"
-        self._zone_info = time_zone(name)
+        self.info = time_zone(name)
         self._last = (0, self._look_up(0))
 
     def offset(self, time: int) -> int:
@@ -51,7 +51,7 @@ class Zone:
 
     def _look_up(self, quarter: int) -> int:
         moment = EPOCH.replace(tzinfo=UTC) + timedelta(minutes=15 * quarter)
-        return round((moment.astimezone(self._zone_info).utcoffset() or timedelta()).total_seconds()) * SECOND
+        return round((moment.astimezone(self.info).utcoffset() or timedelta()).total_seconds()) * SECOND
 
 
 class Calendar:
@@ -72,7 +72,7 @@ class Calendar:
         self.zone = str(regular.tz)
         self.every_day = regular.weekmask == "1111111"
         self.has_break = bool(regular.has_break)
-        self.day_length = int(np.median([len(regular.session_minutes(day)) for day in regular.sessions[:9]])) * MINUTE
+        self.day_length = int(np.median([len(regular.session_minutes(day)) for day in regular.sessions[-21:]])) * MINUTE
 
     def sessions_from(self, times: Integers) -> Integers:
         """For each time, the open, the close and the day's last close of the first session that has not yet closed."""

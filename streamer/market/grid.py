@@ -22,8 +22,8 @@ class Grid:
     zone: Zone
     calendar: Calendar | None
 
-    def place(self, ticks: NDArray[Any], chosen: slice | NDArray[np.bool_]) -> None:
-        """Fill in the end of the bar of each chosen tick."""
+    def place(self, ticks: NDArray[Any], chosen: slice | NDArray[np.bool_], stamps_starts: NDArray[np.bool_]) -> None:
+        """Fill in the end of the bar of each chosen tick. `stamps_starts` has an entry for each series."""
         time = ticks["time"][chosen]
         if self.calendar is None and self.zone.is_utc:
             ticks["end"][chosen] = self._round_up(time)
@@ -32,7 +32,8 @@ class Grid:
         timed = ~ticks["dated"][chosen] & (ticks["kind"][chosen] != CLOCK)
         if timed.any() and self.calendar:
             ends[timed] = self._session_ends(time[timed], self.calendar)
-            # The closing print belongs to the session's last bar.
+            # The closing print belongs to the session's last bar, but a bar that starts at the close is after hours.
+            ends[(time == ends) & stamps_starts[ticks["symbol"][chosen]]] = NEVER
             ticks["time"][chosen] = np.where(time == ends, time - 1, time)
         elif timed.any():
             ends[timed] = self._local_ends(time[timed])
@@ -45,7 +46,7 @@ class Grid:
     def ends_bar(self, time: int) -> bool:
         last_moment = np.zeros(1, TICK)
         last_moment["time"] = time - 1
-        self.place(last_moment, slice(None))
+        self.place(last_moment, slice(None), np.zeros(1, np.bool_))
         return bool(last_moment["end"][0] == time)
 
     def _round_up(self, time: Integers) -> Integers:

@@ -157,6 +157,15 @@ def learn_hours(hours: Hours, market: Market, start: int, end: int) -> None:
 
 
 @shared
+def follow_calendar(hours: Hours, market: Market, time: int) -> None:
+    """Take the longest day of the last week as the usual one, since exchanges change their hours."""
+    longest = 0
+    for day in range(7):
+        longest = max(longest, trading_between(hours, market, time - (day + 1) * DAY, time - day * DAY))
+    hours.pace.day_length = longest or hours.pace.day_length
+
+
+@shared
 def learn_closures(hours: Hours, activity: Singles, traded: Any) -> None:
     """Learn which of the day's slots had a bar."""
     found = np.empty((MOST_CLOSURES, 2), np.int64)

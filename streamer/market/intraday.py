@@ -19,6 +19,7 @@ from streamer.market.hours import (
     SHORTEST_CLOSURE,
     Hours,
     days_per_year,
+    follow_calendar,
     is_open,
     learn_closures,
     learn_hours,
@@ -157,7 +158,7 @@ def learn(clock: IntradayClock, market: Market, start: int, end: int, log_return
         clock.bars += 1
     clock.today += elapsed % DAY  # whole days without a bar say nothing of the hours
     if clock.today >= DAY:
-        _end_day(clock, market)
+        _end_day(clock, market, end)
 
 
 @shared
@@ -246,11 +247,13 @@ def _end_slot(clock: IntradayClock, next_slot: int) -> None:
 
 
 @shared
-def _end_day(clock: IntradayClock, market: Market) -> None:
+def _end_day(clock: IntradayClock, market: Market, time: int) -> None:
     day, traded, pace = day_table(clock), _traded(clock), clock.hours.pace
     clock.today -= DAY
     _end_slot(clock, clock.slot)
-    if not market.has_calendar:
+    if market.has_calendar:
+        follow_calendar(clock.hours, market, time)
+    else:
         learn_closures(clock.hours, day[ACTIVITY], traded)
     for slot in range(clock.slots):
         traded[slot] = False

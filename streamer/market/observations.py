@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from filters.types import Floats, Integers
 from streamer.common.times import BEFORE_ALL
+from streamer.schema.actions import Action
 from streamer.schema.daemon import Rewrite
 
 NO_ID = -1
@@ -51,6 +52,7 @@ class Batch:
     rewrites: Rewrite | None = None
     stamped_at_start: Sequence[str] = ()  # the symbols whose prices are whole bars, each with the time of its start
     volume: Floats | None = None  # only a detector from outside reads it
+    actions: Sequence[Action] = ()  # from the columns of a tape
 
     def __len__(self) -> int:
         return len(self.time)

@@ -18,6 +18,7 @@ from streamer.common.rates import budget_name
 from streamer.common.times import DAY, MINUTE, iso_time
 from streamer.market.bars import Bar, BarBuilder, as_objects, as_records
 from streamer.market.observations import Batch, Event
+from streamer.monitor.actions import ActionBook
 from streamer.monitor.alerts import told_late
 from streamer.monitor.engine.batches import Engine
 from streamer.monitor.engine.checkpoints import checkpoint_of, load
@@ -31,9 +32,11 @@ from streamer.monitor.engine.statuses import StatusTable
 from streamer.monitor.engine.step import REVIEW
 from streamer.monitor.events.watch_list import WatchList
 from streamer.monitor.groups.membership import Groups
+from streamer.monitor.losses import LossWatch
 from streamer.monitor.settings import Settings
 from streamer.monitor.settings.resolved import NO_OBJECTS, OwnObjects, ResolvedSettings, resolve
 from streamer.monitor.stages import stages_for
+from streamer.monitor.stages.path import recent_times
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.formats import SYMBOL
 from streamer.schema.records import Alert, Output
@@ -80,6 +83,10 @@ class Monitor:
         self._roster = Roster(self._builder, self._handles)
         self._series, self._by_handle = self._roster.by_symbol, self._roster.by_handle
         self._engine = Engine(self._by_handle, self._handles, row_type(self._shared[0].forecast_count))
+        if isinstance(settings.actions, str):
+            raise InputError("the actions have not been read from their file")
+        self.actions = ActionBook(self._roster, settings.actions)
+        self._losses = LossWatch(self._roster, self._builder, self._handles)
         self.watch_list = WatchList(settings, budgets, self._roster)
         self.groups = Groups(settings, self._shared[0], self._series, self.watch_list)
         self._pairing = Pairing(self._roster) if settings.has_implied() else None
@@ -134,11 +141,7 @@ class Monitor:
             self.observations += len(event)
             if event.rewrites:
                 return self._complete(self._rewrite(event))
-            handles = self._locate(event)
-            for symbol in event.stamped_at_start:
-                for series in self._series.get(symbol, ()):
-                    series.shared.stamps_starts = True
-            output = self._take(self._builder.push(event, handles))
+            output = self._take(self._push(event))
             if event.late:
                 output.alerts = told_late(output.alerts)
             return self._complete(output)
@@ -153,7 +156,12 @@ class Monitor:
         """The input has ended: close the bars that are still open."""
         output = self._take(self._builder.finish(self._roster.handles_of(self.symbols)), LATEST)
         self.groups.finish(output)
+        output.alerts += self._losses.review(None)
         return self._complete(output)
+
+    def review_losses(self, now: int) -> Output:
+        """Tell of the symbols whose prices are being dropped. `now` is the time by the wall clock."""
+        return self._complete(Output(alerts=list(self._losses.review(now))))
 
     def holding(self) -> int | None:
         """The time of the oldest bar that waits for another symbol's. A `Clock` that names no symbol ends the wait."""
@@ -210,7 +218,7 @@ class Monitor:
             raise ValueError(error if isinstance(error, ValueError) else f"its state is damaged ({error!r})") from None
         if symbol in self._series:
             self.remove(symbol)
-        self._roster.add(fresh)
+        self._add(fresh)
 
     def remove(self, symbol: str) -> Output:
         """Forget a symbol, and resolve its open alerts."""
@@ -234,7 +242,7 @@ class Monitor:
                     series.correct_price(time, price)
             return Output()
         replaced = {symbol: self._roster.pop(symbol) for symbol in batch.symbols if symbol in self._series}
-        bars = self._builder.push(batch, self._locate(batch))
+        bars = self._push(batch)
         output = Output(self._engine.take(bars, self._roster.names(), in_order=True, with_steps=False).made_rows())
         for symbol, olds in replaced.items():
             for old, new in zip(olds, self._series.get(symbol, ()), strict=False):
@@ -283,6 +291,8 @@ class Monitor:
             raise ValueError(f"its state was saved with another setting of {' and '.join(changed)}")
         self._builder.restore(series.handle, state.ticks)
         is_adopted = load(series, state)
+        if "leaps" not in state.ticks:
+            self._builder.recall_leaps(series.handle, recent_times(series))
         self._handles.plans.cover(np.array([series.shared.time]))
         if is_adopted and series.settings.needs_shapes:
             review = Bar(series.handle, series.shared.row.time, 0, *[math.nan] * 5, False, False, REVIEW)  # type: ignore[arg-type,call-arg]
@@ -307,6 +317,29 @@ class Monitor:
             for settings in self.settings_of(symbol):
                 self._handles.plans.expect(settings, symbol, settings.grid.bar or (DAY if are_closes else MINUTE))
 
+    def _push(self, batch: Batch) -> NDArray[Any]:
+        """Return the bars that a batch closes."""
+        handles = self._locate(batch)
+        for series in self._roster.series_of(batch.stamped_at_start):
+            self._stamp_at_start(series)
+        if batch.actions:
+            self.actions.take(batch.actions)
+        return self._builder.push(batch, handles)
+
+    def _stamp_at_start(self, series: Series) -> None:
+        series.shared.stamps_starts = True
+        self._builder.stamp_at_start(series.handle)
+
+    def _add(self, all_series: list[Series]) -> None:
+        self._roster.add(all_series)
+        self.actions.attach(all_series)
+        for series in all_series:
+            self._losses.resume(series)
+            stamps = series.settings.settings.stamps
+            series.shared.stamps_starts &= stamps != "end"
+            if stamps == "start" or series.shared.stamps_starts:
+                self._stamp_at_start(series)
+
     def _locate(self, batch: Batch) -> Integers:
         """The handle of each tick's first series, or -1. New symbols join in the order of their first ticks."""
         series = self._series
@@ -318,7 +351,7 @@ class Monitor:
         for position in new[np.argsort(firsts)][: max(self.settings.max_symbols - len(series), 0)].tolist():
             symbol = batch.symbols[position]
             if symbol not in series:
-                self._roster.add(self._roster.make(symbol, self.settings_of(symbol)))
+                self._add(self._roster.make(symbol, self.settings_of(symbol)))
             known[position] = series[symbol][0].handle
         handles = known[batch.symbol]
         self._engine.dropped["too_many_symbols"] += int((handles < 0).sum())

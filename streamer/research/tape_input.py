@@ -7,25 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from filters.suggestions import nearest_name
 from streamer.common.errors import InputError
-from streamer.common.globs import is_glob, matches
 from streamer.common.progress import progress_line
 from streamer.common.times import DAY, format_time
 from streamer.common.wording import listed, printable
 from streamer.config.assembly import tape_options
 from streamer.config.file import Config
+from streamer.config.unmatched import mentions_in, warn_of_unmatched
 from streamer.files.tapes.base.options import NO_COLUMN
 from streamer.files.tapes.base.sources import GivenTape
 from streamer.files.tapes.reading import Tapes
-from streamer.market.bad_prices import Split
 from streamer.market.calendars import PAST_THE_END, calendar_named
 from streamer.market.observations import Event
 from streamer.monitor.settings import Settings
 from streamer.monitor.settings.resolved import NO_OBJECTS, OwnObjects
 from streamer.schema.ticks import NEVER
-
-_MOST_WARNINGS = 20
 
 log = logging.getLogger(__name__)
 
@@ -71,28 +67,17 @@ class TapeInput:
 
     def _read(self, tapes: Tapes) -> Iterator[Event]:
         settings = self.settings
-        named = [("split", split.symbol) for split in map(Split.parse, settings.splits) if split.symbol]
-        named += [("weight", symbol) for group in settings.groups.values() for symbol in group.weights]
-        named += [("table of settings", symbol) for symbol in settings.symbols if not self.options.symbols]
-        implied = (settings.implied, *(own.get("implied") for own in settings.symbols.values()))
-        named += [("declaration as an implied volatility", symbol) for symbol in implied if symbol]
-        named += [("place in `always`", symbol) for symbol in settings.always]
-        named += [(f"tag {printable(tag)}", symbol) for tag, symbols in settings.tags.items() for symbol in symbols]
-        # An economic calendar has many currencies that a list lacks, so only plain names are checked.
-        scheduled = {symbol for event in settings.schedule if not isinstance(event, str) for symbol in event.symbols}
-        named += [("schedule", symbol) for symbol in sorted(scheduled) if not (is_glob(symbol) or self.options.symbols)]
-        unseen, seen, latest = {symbol for _, symbol in named}, set[str](), NEVER
+        mentions = mentions_in(settings, with_lists=not self.options.symbols)
+        seen, latest = set[str](), NEVER
         with progress_line(self.progress) as show:
             for event in tapes:
                 latest = max(latest, int(np.max(event.time, initial=NEVER)))
-                if unseen:
-                    seen.update(event.symbols)
-                    unseen = {name for name in unseen if not any(matches(name, symbol) for symbol in event.symbols)}
+                seen.update(event.symbols if mentions else ())
                 yield event
                 show(f"Replaying: {tapes.progress:.0%}")
         for skipped in tapes.skipped:
             log.warning("%s", skipped)
-        _warn_of_unseen([each for each in dict.fromkeys(named) if each[1] in unseen], sorted(seen))
+        warn_of_unmatched(mentions, seen)
         _warn_of_ended_calendars(settings, latest)
 
 
@@ -123,14 +108,6 @@ def _matching(given: GivenTape) -> Sequence[GivenTape]:
     if not isinstance(given, Path) or "*" not in str(given) or given.exists():
         return [given]
     return sorted(Path(given.anchor).glob(str(given.relative_to(given.anchor)))) or [given]
-
-
-def _warn_of_unseen(named: Sequence[tuple[str, str]], seen: Sequence[str]) -> None:
-    for what, symbol in named[:_MOST_WARNINGS]:
-        advice = f" Did you mean {nearest!r}?" if (nearest := nearest_name(symbol, seen)) else ""
-        log.warning("%s", printable(f"The {what} of {symbol} was not applied: no such symbol was read.{advice}"))
-    if len(named) > _MOST_WARNINGS:
-        log.warning("Nor were the settings of %d more symbols.", len(named) - _MOST_WARNINGS)
 
 
 def _warn_of_ended_calendars(settings: Settings, latest: int) -> None:

@@ -1,9 +1,11 @@
 """What a daemon and a cluster store, apart from the states of the symbols."""
 
+from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias
 
 import msgspec
 
+from streamer.schema.actions import Action
 from streamer.schema.records import Alert
 
 # An open feed alert is a row of `open_alerts`. A feed's position is the last time in its symbols' checkpoints.
@@ -83,6 +85,8 @@ class StoredBatch(msgspec.Struct):
     history: bool
     late: bool = False
     rewrites: Rewrite | None = None
+    stamped_at_start: Sequence[str] = ()
+    actions: Sequence[Action] = ()
 
 
 class StoredClock(msgspec.Struct):

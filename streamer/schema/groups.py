@@ -7,7 +7,7 @@ import msgspec
 
 from filters.types import State
 from streamer.schema.events import WatchListState
-from streamer.schema.portfolios import PortfolioState, UnpricedState
+from streamer.schema.portfolios import LeapState, PortfolioState, UnpricedState
 from streamer.schema.records import Alert, AlertState, GroupRow
 
 
@@ -53,6 +53,7 @@ class GathererState(msgspec.Struct):
     heard: dict[str, tuple[int, int]] = {}  # each member's latest time, and the count of bars then
     awaited: set[str] = set()
     history: dict[str, list[MemberBar]] = {}
+    leap: LeapState = msgspec.field(default_factory=LeapState)
 
 
 class MarketAlertState(msgspec.Struct):

@@ -125,6 +125,15 @@ class DigestedBook(msgspec.Struct):
     counted_until: int = BEFORE_ALL  # the time of the last bar whose profit was counted
 
 
+class LeapState(msgspec.Struct):
+    """The last leap of the time that the members of a group or a portfolio share."""
+
+    start: int = 0
+    end: int | None = None
+    leaders: set[str] = set()  # the members that made it
+    is_false: bool = False  # another member has since had a bar in the stretch that it skipped
+
+
 class PortfolioState(msgspec.Struct):
     """One portfolio."""
 
@@ -153,3 +162,4 @@ class PortfolioState(msgspec.Struct):
     opened_at: int | None = None  # the time of the first price of the open bar
     notes: UnpricedState = msgspec.field(default_factory=UnpricedState)  # the alert about the row's `notes`
     dropped_alert: AlertState = msgspec.field(default_factory=AlertState)  # new positions lack some of the old
+    leap: LeapState = msgspec.field(default_factory=LeapState)

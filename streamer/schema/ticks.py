@@ -1,4 +1,4 @@
-"""The records of the tick kernels, and their reasons to drop a tick. All records but `BAR` are stored as raw bytes."""
+"""The records of the tick kernels, and their reasons to drop a tick. Most are stored as raw bytes."""
 
 import numpy as np
 
@@ -35,13 +35,27 @@ GATE = np.dtype(
         ("slack", "<i8"),  # a tick this close behind a leap may be merely late
         ("latest", "<i8"),
         ("holding", "<i8"),
-        ("leap_from", "<i8"),
-        ("leap_to", "<i8"),
-        ("since_leap", "<i8"),
-        ("strays", "<i8"),  # ticks in a row with times between `leap_from` and `leap_to`
+        ("unused", "<i8", 2),
+        ("ticks", "<i8"),  # a count of those that were in order
+        ("strays", "<i8"),  # ticks in a row whose times are in the stretch that a leap skipped
         ("highest_id", "<i8"),
         ("id_count", "<i8"),
         ("ids", "<i8", REMEMBERED_IDS),
+    ]
+)
+# A stretch of time in which a stream had no tick, and the gate's count of ticks before it.
+LEAP = np.dtype([("start", "<i8"), ("end", "<i8"), ("ticks", "<i8")])
+REMEMBERED_LEAPS = 5
+# How a series is losing prices. This is not stored.
+LOSS = np.dtype(
+    [
+        ("unusable", "<f8"),  # the share of its recent ticks that had no number or an impossible time
+        ("why_unusable", "<i8"),
+        ("run", "<i8"),  # the ticks in a row that were dropped for another reason; the next three are of these
+        ("why", "<i8"),
+        ("oldest", "<i8"),
+        ("newest", "<i8"),
+        ("has_kept", "<i8"),
     ]
 )
 STREAM = np.dtype(

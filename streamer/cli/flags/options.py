@@ -52,6 +52,13 @@ class ForecastFlags:
         str | None, Option(metavar="CODE", help="An exchange's hours and holidays: XNYS. Default: learn them.")
     ] = None
     split: Splits = None
+    rolls: Annotated[
+        list[str] | None,
+        Option(metavar="SYMBOL@WHEN", help="A future's rolls: ES@2024-03-14, or 'ES@third Friday of HMUZ'. Repeats."),
+    ] = None
+    actions: Annotated[
+        Path | None, Option(metavar="FILE", help="Splits, dividends and rolls: date, symbol, action, size.")
+    ] = None
     guess_splits: Annotated[
         bool | None, Option(help="Take a move by a whole ratio for a split. Default: only where one is possible.")
     ] = None
@@ -85,6 +92,8 @@ class ForecastFlags:
             timezone=self.timezone,
             calendar=self.calendar,
             splits=tuple(self.split or ()),
+            rolls=tuple(self.rolls or ()),
+            actions=self.actions and str(self.actions),
             guess_splits=self.guess_splits,
             moves=self.moves,
             horizons=tuple(self.horizon or ()),

@@ -99,13 +99,14 @@ class MonitorRunner:
                 await asyncio.sleep(0)
             del items, outputs, states
 
-    async def change(self, act: Callable[[Monitor], Output]) -> None:
-        """Let `act` change the groups or the portfolios between two steps, and publish what it gives."""
+    async def change(self, act: Callable[[Monitor], Output], *, of_groups: bool = True) -> None:
+        """Run `act` between two steps, and publish what it gives. It changes the groups, or else symbols' alerts."""
 
         def acted() -> tuple[Output, dict[str, bytes]]:
             output = act(self.live.monitor)
-            self.live.unsaved.add(GROUPS)
-            return output, self.live.save_together(()) if output.alerts and self._store.durable else {}
+            changed = {GROUPS} if of_groups else {alert.symbol for alert in output.alerts}
+            self.live.unsaved |= changed
+            return output, self.live.save_together(changed) if output.alerts and self._store.durable else {}
 
         output, states = await self.thread.run(acted)
         self._bus.publish(output)

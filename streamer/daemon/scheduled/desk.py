@@ -9,11 +9,13 @@ from streamer.common.errors import InputError
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import all_of
 from streamer.common.times import DAY, MINUTE, SECOND, iso_time
+from streamer.config.unmatched import Mention, mentions_in, unmatched, warn_of_unmatched
 from streamer.daemon.delivery.outbox import Outbox
 from streamer.daemon.inputs.feed_runner import FeedRunner
 from streamer.daemon.running.bus import Bus
 from streamer.daemon.running.monitor_runner import MonitorRunner
 from streamer.daemon.running.retirement import Retirement
+from streamer.daemon.scheduled.action_file import ACTIONS_FILE, ActionFile
 from streamer.daemon.scheduled.capacity import CapacityAlert
 from streamer.daemon.scheduled.digest import RECORD_DAYS, Digest
 from streamer.daemon.scheduled.outcomes import FollowUps
@@ -58,6 +60,8 @@ class Desk:
         self._stopped = StoppedSymbols(runner.live.last_seen, self._is_stale)
         self._retirement = retirement
         self._capacity = CapacityAlert(runner, outbox.open)
+        self._action_file = ActionFile(runner)
+        self._unchecked: tuple[DaemonSetup | None, list[Mention]] = None, []  # the names that no symbol has yet
         self._backup_faults = FaultLog("automatic backup")
 
     def take(self, output: Output) -> None:
@@ -89,6 +93,9 @@ class Desk:
             _repeat(self.send_digest_if_due, _SLOW_SECONDS, first=0),
             _repeat(self.judge_outcomes, _SLOW_SECONDS),
             _repeat(self.find_stopped_symbols, _SLOW_SECONDS),
+            _repeat(self.find_lost_prices, _SLOW_SECONDS),
+            _repeat(self.warn_of_misspelt_symbols, _SLOW_SECONDS),
+            _repeat(self.read_actions, _QUICK_SECONDS),
             _repeat(self.forget_old_notices, _BACKUP_SECONDS, first=0),
             _repeat(self.back_up, _BACKUP_SECONDS, _FIRST_BACKUP_CHECKPOINTS * self.setup.config.checkpoint_seconds),
         )
@@ -150,6 +157,28 @@ class Desk:
         if self.setup.open_feeds and self.setup.open_feeds <= feeds.keys():
             watched[" and ".join(sorted(self.setup.open_feeds))] = tuple(unlisted)
         if alerts := await self._stopped.review(watched, list(self._outbox.open.values()), now or time.time_ns()):
+            self._bus.publish(Output(alerts=alerts))
+
+    async def find_lost_prices(self, now: int | None = None) -> None:
+        now = now or int(time.time()) * SECOND
+        await self._runner.change(lambda monitor: monitor.review_losses(now), of_groups=False)
+
+    async def warn_of_misspelt_symbols(self) -> None:
+        """A feed that lists no symbols may yet bring any, so then only a name that differs in its case is told."""
+        if self._unchecked[0] is not self.setup:
+            mentions = mentions_in(self.setup.monitor.settings)
+            self._unchecked = self.setup, [each for each in mentions if each.symbol not in self.setup.config.symbols]
+        if not self._unchecked[1]:
+            return
+        known = self.setup.listed | self._runner.live.last_seen.keys()
+        missing, folded = unmatched(self._unchecked[1], known), {symbol.casefold() for symbol in known}
+        told = [each for each in missing if not self.setup.open_feeds or each.symbol.casefold() in folded]
+        self._unchecked = self.setup, [each for each in missing if each not in told]
+        await asyncio.to_thread(warn_of_unmatched, told, known)
+
+    async def read_actions(self) -> None:
+        told = next((alert for alert in self._outbox.open.values() if alert.symbol == ACTIONS_FILE), None)
+        if alerts := await self._action_file.review(told, int(time.time()) * SECOND):
             self._bus.publish(Output(alerts=alerts))
 
     async def forget_old_notices(self) -> None:

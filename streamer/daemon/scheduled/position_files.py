@@ -44,7 +44,7 @@ class BookFiles:
 
     def poll(self, now: float) -> "Book | str | None":
         """Return a new book, or the reason why the files hold none, or None if there is no news. This blocks."""
-        if (stamps := list(map(_stamp, self._paths))) != self._stamps:
+        if (stamps := list(map(stamp_of, self._paths))) != self._stamps:
             self._stamps, self._changed_at, self._pending, self._doubtful = stamps, now, True, None
             return None
         if not self._pending:
@@ -54,7 +54,7 @@ class BookFiles:
             self._doubtful = found
             if now - self._changed_at < _DOUBTFUL_SECONDS:
                 return None
-        if list(map(_stamp, self._paths)) != stamps:  # a write began while they were read
+        if list(map(stamp_of, self._paths)) != stamps:  # a write began while they were read
             return None
         self._pending = False
         return found
@@ -108,7 +108,7 @@ async def follow_positions(runner: MonitorRunner, queue: InputQueue, is_warm: Ca
             await runner.change(lambda current: current.groups.reprice())
 
 
-def _stamp(path: Path) -> Stamp:
+def stamp_of(path: Path) -> Stamp:
     try:
         status = path.stat()
     except OSError:

@@ -56,7 +56,11 @@ class Follower:
                 if not live.all():
                     receiver.history(batch.select(part[~live], history=True))
                 if live.any():
-                    receiver.ticks(list(_ticks(batch.select(part[live]))), dated=batch.dated)
+                    fresh = batch.select(part[live])
+                    if any(action.time >= fresh.time.min() for action in batch.actions):
+                        receiver.history(fresh)  # single ticks cannot carry a dividend or a roll
+                    else:
+                        receiver.ticks(list(_ticks(fresh)), dated=batch.dated)
                 await receiver.caught_up()  # the source can wait, so none of it need be dropped
         for symbol, note in notes.items():
             receiver.remember(symbol, note)

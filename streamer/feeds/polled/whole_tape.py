@@ -34,6 +34,7 @@ def layout_of(config: TapeConfig, zones: TapeOptions) -> TapeOptions:
         time_columns=(config.time_column,) if config.time_column else (),
         price_columns=(config.price_column,) if config.price_column else (),
         symbol_column=config.symbol_column,
+        roll_column=config.roll_column,
         date_order=config.date_order,
     )
 

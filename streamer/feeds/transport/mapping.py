@@ -5,6 +5,7 @@ import math
 import time
 from codecs import BOM_UTF8
 from collections.abc import Callable
+from datetime import timedelta, timezone
 from typing import Any, TypeAlias
 
 import msgspec
@@ -14,8 +15,11 @@ from streamer.common.globs import best_match, is_glob
 from streamer.common.times import any_time, time_zone
 from streamer.feeds.config import MqttConfig, WebsocketConfig
 from streamer.feeds.transport.parser import UNREADABLE, FieldError, MessageParser
+from streamer.feeds.transport.repeated_hour import RepeatedHour
 from streamer.files.tapes.base.options import TapeOptions
 from streamer.market.observations import MAX_SYMBOL_LENGTH, NO_ID, Tick, trade_id
+
+_FAR_ZONE = timezone(timedelta(hours=23))  # no market is in it
 
 Getter: TypeAlias = Callable[[Any, Any], Any]  # (record, message) to a value, or None
 
@@ -31,6 +35,7 @@ class MappedParser(MessageParser):
         self._only_symbol = config.symbols[0] if len(config.symbols) == 1 else ""
         self._zone = time_zone(zones.timezone)
         self._own_zones = {symbol: time_zone(zone) for symbol, zone in zones.own_zones.items()}
+        self._repeated_hour = RepeatedHour()
         self._patterns = list(filter(is_glob, zones.own_zones))
         if bool(fields.bid) != bool(fields.ask):
             raise InputError(f"The fields of {name} need both bid and ask, or neither.")
@@ -81,6 +86,9 @@ class MappedParser(MessageParser):
             at, dated = any_time(self._time(record, whole), zone) if self._fields.time else (time.time_ns(), False)
         except UNREADABLE:
             raise FieldError(f"no time at {self._fields.time!r}") from None
+        if zone.key != "UTC" and self._fields.time and not dated and self._repeated_hour.is_near(at, zone):
+            states_no_offset = any_time(self._time(record, whole), _FAR_ZONE)[0] != at
+            at = self._repeated_hour.resolve(symbol, at, zone) if states_no_offset else at
         written_id = self._id(record, whole)
         tick = Tick(symbol, at, price, NO_ID if written_id is None else trade_id(written_id))
         if self._high(record, whole) is not None:

@@ -12,6 +12,7 @@ from filters.types import Floats, Integers
 from streamer.common.errors import InputError
 from streamer.common.wording import listed, printable
 from streamer.files.recording import is_recording, read_recording
+from streamer.files.tapes.actions import ACTION_COLUMNS, ActionFinder
 from streamer.files.tapes.base.ahead import read_ahead
 from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.base.rows import Rows, SymbolNumbers, each_symbol, take
@@ -23,9 +24,11 @@ from streamer.files.tapes.merging import merged
 from streamer.files.tapes.series_names import series_names
 from streamer.files.tapes.tape import Tape, open_table
 from streamer.market.observations import Batch, Event
+from streamer.schema.actions import Action
 
 _GUESS_ALL = TapeOptions()
 _BATCHES_AHEAD = 4
+_NOT_OF_A_BATCH = {"symbol", "line", "tape", *ACTION_COLUMNS}
 
 log = logging.getLogger(__name__)
 
@@ -77,11 +80,15 @@ class Tapes:
         symbols = SymbolNumbers()
         dated = np.array([tape.dated for tape in self.files])
         stamps_starts = np.array([tape.stamps == "start" for tape in self.files])
+        are_ticks = np.array([tape.ticks for tape in self.files])
+        finder = ActionFinder()
         found: set[str] = set()
         for rows in merged(self.files, symbols):
             changes = np.flatnonzero(np.diff(dated[rows["tape"]])) + 1
             for start, stop in pairwise([0, *changes, len(rows["time"])]):
-                batch = _batch(take(rows, slice(start, stop)), symbols, dated=bool(dated[rows["tape"][start]]))
+                part, is_dated = take(rows, slice(start, stop)), bool(dated[rows["tape"][start]])
+                actions = tuple(finder.find(part, symbols.names, are_ticks[part["tape"]], is_dated))
+                batch = _batch(part, symbols, actions, dated=is_dated)
                 if (starts := stamps_starts[rows["tape"][start:stop]]).any():
                     numbers = np.flatnonzero(np.bincount(batch.symbol[starts])).tolist()
                     batch = replace(batch, stamped_at_start=[batch.symbols[number] for number in numbers])
@@ -116,11 +123,11 @@ def _tapes_at(path: GivenTape, options: TapeOptions) -> list[Tape]:
     return tapes
 
 
-def _batch(rows: Rows, symbols: SymbolNumbers, *, dated: bool) -> Batch:
+def _batch(rows: Rows, symbols: SymbolNumbers, actions: Sequence[Action], *, dated: bool) -> Batch:
     present = np.bincount(rows["symbol"]) > 0
     names = [symbols.names[number] for number in np.flatnonzero(present)]
     # Compiled code wants arrays that are contiguous and writable, which Arrow's are not.
-    columns = {name: np.require(rows[name], None, ["C", "W"]) for name in rows.keys() - {"symbol", "line", "tape"}}
+    columns = {name: np.require(rows[name], None, ["C", "W"]) for name in rows.keys() - _NOT_OF_A_BATCH}
     return Batch(
         names,
         (np.cumsum(present) - 1)[rows["symbol"]],
@@ -129,6 +136,7 @@ def _batch(rows: Rows, symbols: SymbolNumbers, *, dated: bool) -> Batch:
         late=False,
         rewrites=None,
         stamped_at_start=(),
+        actions=actions,
         **columns,
     )
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from detectors.move_rule import PricePoint
 from streamer.common.times import DAY, HOUR
 from streamer.common.wording import counted, multiple, price_text, simple_move, size_text
+from streamer.schema.records import Status
 
 _RARE_DAYS = 5
 RAISED = 1.25  # times normal; below it, the volatility would read as a contradiction of the alert
@@ -49,6 +50,20 @@ def what_happened(facts: Facts, intraday: bool, opened: bool) -> str:
     if intraday and (facts.end.time - facts.start.time) / HOUR > hours + 0.5:
         return f"{moved} of trading, to {price}. This includes the gap over a closure."
     return f"{moved}, to {price}."
+
+
+def reopened(facts: Facts, absence: int) -> str:
+    """As in "is 43% lower, at 10.48, after 41 days with no trade." """
+    way = "higher" if facts.move > 0 else "lower"
+    span = long_span(days(absence))
+    return f"is {facts.size(facts.move)} {way}, at {price_text(facts.price)}, after {span} with no trade."
+
+
+def undone(was_split: bool) -> tuple[str, Status]:
+    """Return the words and the status that end an alert whose move the estimate now leaves out."""
+    if was_split:  # a crash may also be followed by a calm price, so the alert is not called false
+        return "was calm after its fall, as after a split, so the estimate now leaves the fall out.", "resolved"
+    return "alert withdrawn: the move was a bad print", "withdrawn"
 
 
 def extreme(facts: Facts, low: float, high: float) -> str:

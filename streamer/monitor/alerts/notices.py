@@ -6,7 +6,7 @@ from typing import Any
 from detectors import judging
 from streamer.common.times import format_time
 from streamer.common.wording import multiple, percent, price_text, size_text
-from streamer.market.bad_prices import SPLIT_SIZED, possible_split
+from streamer.market.bad_prices import possible_split
 from streamer.market.timeline import bar_hours
 from streamer.market.turbulence import TURBULENT
 from streamer.monitor.alerts import AlertLifeCycle, detector_scores, messages
@@ -32,9 +32,10 @@ def announce(series: Series, step: Step, alert: AlertLifeCycle) -> Alert:
     if step.news:
         news: Any = series.plan.by_name["news"]
         message = f'{message.removesuffix(".")}. This follows the scheduled event "{news.names[step.news]}".'
-    is_split_sized = move.may_split and abs(move.log_return) > SPLIT_SIZED * move.sigma
-    if is_split_sized and (split := possible_split(move.log_return, move.sigma)):
+    if move.may_split and (split := possible_split(move.log_return, move.sigma)):
         message = f"{message.removesuffix('.')}. This may be a {split} split, which --split can declare."
+    elif move.may_be_roll:
+        message = f"{message.removesuffix('.')}. This may be a roll, which --rolls can declare."
     fields: dict[str, Any] = _fields(step, facts) | {
         "detectors": detector_scores(readings),
         "move": facts.move,
@@ -64,6 +65,8 @@ def _describe(step: Step, facts: messages.Facts, names: list[str]) -> str:
     """The move, the figure that made it fire unless the volatility says enough, and the volatility."""
     finding, leg, is_intraday = step.finding, step.leg, step.outlook.level > 0
     opened = leg.gap > 0 and facts.start.clock == leg.start.clock and leg.hours < 0.5
+    if step.move.absence:
+        return messages.reopened(facts, step.move.absence) + messages.how_wild(facts)
     message = messages.what_happened(facts, is_intraday, opened)
     if not step.faults.count:  # a high or a low that was reported as bad is no extreme
         message += messages.extreme(facts, step.bar.low, step.bar.high)

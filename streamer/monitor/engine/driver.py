@@ -101,6 +101,10 @@ def _run_stage(handle: Handle, step: Step) -> bool:
 @shared
 def _keep_results(work: Work, handle: Handle, step: Step) -> None:
     work.dropped[step.dropped] += 1
+    if step.has_row:
+        handle.left_out = 0
+    elif step.dropped and not step.bar.history:
+        handle.left_out, handle.why_left_out = handle.left_out + 1, step.dropped
     copy_bytes(address_of(step.pace), step.clock, size_of(step.pace))
     copy_bytes(work.has_rows + step.position, address_of(step) + _HAS_ROW, 1)
     if step.has_row:

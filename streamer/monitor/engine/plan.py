@@ -153,7 +153,7 @@ class Plans:
     def plan_for(self, settings: ResolvedSettings, symbol: str, length: int | None) -> Plan:
         """`length` is that of the series' bars, if it is known."""
         setup = _setup(settings, symbol, length)
-        key = settings, setup.clock, setup.slots, setup.splits, setup.guess_splits, id(setup.events)
+        key = settings, setup.clock, setup.slots, setup.guess_splits, id(setup.events)
         with self._lock:
             if key not in self._by_key:
                 market = settings.grid, settings.absolute
@@ -175,7 +175,7 @@ class Plans:
 
 
 def _setup(settings: ResolvedSettings, symbol: str, length: int | None) -> Setup:
-    own = settings.splits_of(symbol), settings.guesses_splits(symbol), settings.events(symbol)
+    own = settings.guesses_splits(symbol), settings.events(symbol)
     if length is None:
         return Setup(settings, None, 0, *own)
     if 0 < length < DAY:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from filters import Filter
 from filters.kernels.addresses import address_of, record_at, size_of
+from filters.kernels.records import copy_record
 from streamer.market import hours, intraday, timeline
 from streamer.market.grid import Grid
 from streamer.market.intraday import IntradayClock
@@ -23,6 +24,7 @@ from streamer.schema.records import Alert, DetectorScore, Row, series_name
 from streamer.schema.rows import SeriesName, row_of
 
 ROW_OFFSET: int = Shared.row.offset  # type: ignore[attr-defined]
+_BLANK_HANDLE = Handle()
 
 log = logging.getLogger(__name__)
 
@@ -40,13 +42,13 @@ class Handles:
     def __init__(self, plans: Plans) -> None:
         self.plans = plans
         self.needing_python = 0  # the number of series whose plans do
-        self._table = np.zeros(1, Handle.numpy_type)
-        self.address = self._table.ctypes.data
+        self.table = np.zeros(1, Handle.numpy_type)
+        self.address = self.table.ctypes.data
 
     def __getitem__(self, number: int) -> Handle:
-        if number >= len(self._table):
-            self._table = np.append(self._table, np.zeros(number + 1, Handle.numpy_type))
-            self.address = self._table.ctypes.data
+        if number >= len(self.table):
+            self.table = np.append(self.table, np.zeros(number + 1, Handle.numpy_type))
+            self.address = self.table.ctypes.data
         return record_at(self.address + number * size_of(Handle), Handle)
 
 
@@ -63,7 +65,7 @@ class Series:
         self.snapshot: Snapshot | None = None
         self.plan = handles.plans.plan_for(settings, symbol, None)
         handles.needing_python += self.plan.needs_python
-        handles[handle].model, handles[handle].implied_source = 0, -1
+        copy_record(handles[handle], _BLANK_HANDLE)
         self.hold(self.plan, self.plan.blank.copy())
 
     @property
@@ -214,7 +216,7 @@ class SymbolStatus(msgspec.Struct, kw_only=True, gc=False):
     symbol: str
     state: Literal["warming up", "calm", "alert"]
     closed: bool = False  # its market is not trading
-    stale: bool = False  # its market is, and its price is overdue
+    stale: bool = False  # its market is, and its price is overdue; or most of its prices are being dropped
     grid: Grid | None = None
     awaits_history: bool = False  # set by a daemon, while a feed fetches its warm start
     last_time: int | None  # of its newest price

@@ -9,7 +9,6 @@ import numpy as np
 from detectors import Reading
 from filters.kernels.records import Record
 from streamer.common.rates import AlertRate
-from streamer.market.bad_prices import Split
 from streamer.monitor.engine.step import Step
 from streamer.monitor.settings.resolved import DetectorChoice, ResolvedSettings
 from streamer.schema.portfolios import ScheduledEvent
@@ -47,7 +46,6 @@ class Setup:
     settings: ResolvedSettings
     clock: ClockKind | None  # None until the length of a bar is known
     slots: int  # of the day, on intraday bars
-    splits: tuple[Split, ...]
     guess_splits: bool | None
     events: tuple[ScheduledEvent, ...]
     trial: Trial = field(default_factory=Trial)

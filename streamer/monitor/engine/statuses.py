@@ -142,9 +142,12 @@ def _read(first: int, count: int, size: int, row_size: int, scratch_step: int) -
         row = address_of(status) + size_of(_Status)
         copy_bytes(row, address_of(series.row), row_size)
         copy_strengths(row + row_size, handle.block, plan.shown, plan.shown.count)
+        if handle.left_out and series.has_return:
+            status.last_time = series.time
         if series.has_return and status.now != NEVER:
             status.closed = not ask_clock(step, IS_OPEN, 0, status.now).is_open
             status.stale = not status.closed and _is_overdue(series, step, status.last_time, status.now)
+        status.stale |= series.is_losing
 
 
 @shared

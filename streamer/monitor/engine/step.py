@@ -8,7 +8,7 @@ from detectors.move_rule import PricePoint
 from filters.intraday.outlook import Outlook
 from filters.kernels.addresses import address_of, call, call_back, record_at
 from filters.kernels.jit import shared
-from filters.kernels.records import BoundedList, Record, next_index, part_of
+from filters.kernels.records import BoundedList, Record, Table, next_index, part_of
 from streamer.market.bars import Bar
 from streamer.market.timeline import Market, Pace, is_intraday
 from streamer.schema.records import Row
@@ -43,6 +43,8 @@ class Shared(Record):
     is_alerting: bool  # its volatility alert is open
     is_in_history: bool  # the detectors' last bar was of a warm start
     stamps_starts: bool  # its prices are whole bars, each with the time of its start
+    tick: float  # the least change of its level, if its prices are coarse; otherwise 0
+    is_losing: bool  # most of its prices are being dropped
     row: Annotated[Row, ROW]  # the latest
 
 
@@ -67,6 +69,9 @@ class Handle(Record):
     model: int  # the state of its filter, or 0 if that needs Python
     model_skew: int
     implied_source: int = -1  # the number of the handle of its implied volatility
+    actions: Table  # its splits, payouts and rolls
+    left_out: int  # the bars that stages have dropped since its last row
+    why_left_out: int
 
 
 class Move(Record):
@@ -82,6 +87,10 @@ class Move(Record):
     undoes: bool  # the suspect move before it was one, so this return is from the last good price
     closed: bool  # the market was closed for part of it, so `factor` includes a gap
     may_split: bool  # a split is possible there; at a close this is worked out only for a large move
+    was_split: bool  # what it `undoes` is taken for a split, and not for a bad print
+    has_rolled: bool  # a futures contract was rolled since the last close
+    may_be_roll: bool  # none was declared, but the gap keeps to the calendar of earlier ones
+    absence: int  # the time without a price, if that was a suspension and the move counts as one day's
 
 
 class Observation(Record):
@@ -207,6 +216,7 @@ class Listing(Record):
     opened: bool  # the latest move is a gap over a closure
     suspect: bool
     undoes: bool
+    was_split: bool
 
 
 class Fault(Record):
@@ -294,7 +304,7 @@ class Step(Record):
     forecaster: int
     dynamics: int
     details: AlertDetails
-    ended_runs: Annotated[list[int], 3]  # by topic, the number of faults of a run that ends with this bar
+    ended_runs: Annotated[list[int], 4]  # by topic, the number of faults of a run that ends with this bar
     faults: Annotated[BoundedList[Fault], 6]
     finding: Finding
 
@@ -344,17 +354,23 @@ def ask_clock(step: Step, question: int, start: int, end: int) -> Any:
 
 
 @shared
-def is_outside_hours(step: Step) -> bool:
+def is_outside_hours(step: Step, time: int) -> bool:
     """Whether a price that is taken for an intraday close is outside its calendar. A built bar never is."""
     if step.bar.length or not (market_of(step).has_calendar and is_intraday(pace_of(step))):
         return False
-    return not ask_clock(step, IS_OPEN, 0, step.time).is_open
+    return not ask_clock(step, IS_OPEN, 0, time).is_open
 
 
 @shared
 def is_unsent(series: Shared, step: Step) -> bool:
     """Whether detectors are to forget an event that began in the warm start, since no alert was sent for it."""
     return series.is_in_history and not step.bar.history and not series.is_alerting
+
+
+@shared
+def is_within_rounding(series: Shared, move: float) -> bool:
+    """Return whether a move is of so few ticks that rounding could have made it out of a far smaller one."""
+    return abs(move) < 2.5 * series.tick
 
 
 @shared

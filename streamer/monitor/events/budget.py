@@ -8,6 +8,7 @@ import numpy as np
 from filters.types import Integers
 from streamer.common.rates import AlertRate
 from streamer.market.turbulence import TURBULENT
+from streamer.monitor.alerts.messages import undone
 from streamer.monitor.events import notices
 from streamer.monitor.events.causes import find_cause
 from streamer.monitor.events.moments import Moment, mean_size
@@ -83,6 +84,15 @@ class Budget:
                 state.thresholds, state.thresholds_at = self.peaks.thresholds(time), time
         self.peaks.add(time, moment.largest, mean_size(moment))
 
+    def go_back_to(self, time: int) -> None:
+        """Forget a false leap in time, which would otherwise keep every event open and every threshold as it is."""
+        state = self.state
+        if time < state.time - self.peaks.cell:
+            state.time = state.thresholds_at = time
+            self.peaks.forget_after(time)
+            for event in state.events:
+                event.time = min(event.time, time)
+
     def close(self, time: int, reason: str) -> Iterator[Alert]:
         for event in self.state.events:
             yield from notices.end(event, self.name, time, False, f"alert closed: {reason}")
@@ -156,6 +166,6 @@ class Budget:
         for event in list(self.state.events):
             handles = self._table.handles([event.suspect] if event.suspect else [])
             if len(handles) and self._table.listing(handles[0]).undoes:
-                ending = "alert withdrawn: the move was a bad print"
-                yield from notices.end(event, self.name, time, self._table.is_dated(handles), ending, "withdrawn")
+                ending, status = undone(self._table.listing(handles[0]).was_split)
+                yield from notices.end(event, self.name, time, self._table.is_dated(handles), ending, status)
                 self.state.events.remove(event)

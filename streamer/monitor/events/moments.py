@@ -12,6 +12,7 @@ from streamer.schema.ticks import NEVER
 
 LEAST_LIST = 5  # symbols; fewer have no breadth, and get no budget by default
 SKETCH_WIDTH = 64
+_FAR = 30 * MINUTE
 _SKETCH_KEEP, _MOST_SKETCHED = 0.9, 3.0
 _GOLDEN_RATIO_HASH = 0x1E3779B97F4A7C15
 
@@ -49,6 +50,7 @@ class Gathering(Record):
     largest_gate: float
     mean_gate: float
     needs_judging: bool
+    has_gone_back: bool  # a false leap in time has been undone since Python last looked
     passed: Moment  # the latest time and the largest size of the moments that were not for Python
     passed_mean: float
 
@@ -66,6 +68,8 @@ def gather(address: int, steps: int, start: int, stop: int) -> int:
             close(state)
             if state.needs_judging:
                 return position
+        if entry.latest.size and step.bar.time < entry.latest.time and not step.bar.history:
+            state.has_gone_back, state.told_until, state.wake_at = True, NEVER, NEVER
         state.listed += not entry.latest.size
         copy_record(entry.latest, step.listing)
         _add_to_sketch(entry)
@@ -82,6 +86,8 @@ def gather(address: int, steps: int, start: int, stop: int) -> int:
 def join(state: Gathering, entry: Entry) -> None:
     moment, latest = state.open, entry.latest
     entry.moment = state.number
+    if moment.count == 1 and latest.time + _FAR + latest.length < moment.time:  # one symbol does not set the time
+        moment.time = latest.time
     moment.time, moment.largest = max(moment.time, latest.time), max(moment.largest, latest.size)
     moment.count += 1
     moment.total += latest.size

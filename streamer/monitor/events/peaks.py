@@ -43,6 +43,10 @@ class Peaks:
         for number, peak in zip(numbers[-_MOST_CELLS:].tolist(), peaks[-_MOST_CELLS:].tolist(), strict=True):
             self.add(number * self.cell, peak, 0.0)
 
+    def forget_after(self, time: int) -> None:
+        for number in [number for number in self._cells if number > time // self.cell]:
+            del self._cells[number]
+
     def allowance(self, gaps: Any) -> Any:
         """The messages that spans between prices earn. A budget by the day or hour earns none on closed days."""
         return ((gaps - 1) % DAY + 1 if self._skips_closed_days else gaps) / self.spacing

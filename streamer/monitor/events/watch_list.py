@@ -141,11 +141,16 @@ class WatchList:
         state, notices = self._gathering, list[Alert]()
         state.needs_judging = False
         budgets = self.budgets()
+        has_gone_back, state.has_gone_back = state.has_gone_back, False
+        if has_gone_back:
+            self.state.time = state.closed.time
         self._add_passed_peaks()
         for name in self.state.budgets.keys() - self.names:
             gone = Budget(name, AlertRate(1, "day"), self.state.budgets.pop(name), self.table)
             notices += gone.close(state.closed.time, "its budget is no longer set")
         for budget in budgets:
+            if has_gone_back:
+                budget.go_back_to(state.closed.time)
             if budget.name != DEFAULT_BUDGET or self.is_long or budget.state.events:
                 notices += budget.judge(state.closed)
             else:

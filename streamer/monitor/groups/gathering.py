@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
+from streamer.monitor.leaps import LeapWatch, far_for
 from streamer.schema.groups import GathererState, MemberBar
 
 _MOST_HISTORY = 1000  # bars of a member
@@ -13,6 +14,9 @@ class Gatherer:
 
     def __init__(self, state: GathererState) -> None:
         self.state = state
+        self._leaps = LeapWatch(state.leap)
+        latest = {symbol: time for symbol, (time, _) in state.heard.items()}
+        self._leaps.adopt(state.time, latest, far_for(state.spacing))
 
     def begin(self, report: MemberBar) -> Iterator[list[MemberBar]]:
         """The bars that must close before `report` is added."""
@@ -58,6 +62,11 @@ class Gatherer:
         state = self.state
         if report.symbol in state.heard and (gap := report.time - state.heard[report.symbol][0]) > 0:
             state.spacing = min(gap, state.spacing or gap)
+        far, previous = far_for(state.spacing), state.heard.get(report.symbol, (None,))[0]
+        if self._leaps.is_ahead(report.symbol, report.time, state.time, far):
+            return
+        if self._leaps.goes_back(report.symbol, report.time, previous, state.time, far):
+            state.time, state.open = None, {}  # the open bar has a false time, and so gets no row
         if state.time is None or report.time - state.time > (0 if report.symbol in state.open else state.spacing // 2):
             yield from self.close()
             state.time, state.closed = report.time, False
@@ -67,7 +76,7 @@ class Gatherer:
         state = self.state
         assert state.time is not None
         state.heard[report.symbol] = report.time, state.bars
-        if state.closed or state.time - report.time > state.spacing // 2:
+        if state.closed or abs(state.time - report.time) > state.spacing // 2:
             state.late += not report.history
             return
         state.open[report.symbol] = report

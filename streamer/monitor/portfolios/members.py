@@ -93,6 +93,16 @@ class Members:
                 self.revision += 1
         self.read_kept_returns()
 
+    def bar_length(self, member: int) -> int:
+        series = self._find(self.symbols[member])
+        return series.bar_length if series else 0
+
+    def go_back_to(self, period: int) -> None:
+        """Give the bars whose times have proved false the time just before `period`."""
+        ahead = self.latest["period"] > period
+        self.latest["time"][ahead] = self.latest["period"][ahead] = period - 1
+        self.window.forget_after(period)
+
     def is_trading(self, member: int, time: int) -> bool:
         series = self._find(self.symbols[member])
         if series is None or not series.shared.has_return:

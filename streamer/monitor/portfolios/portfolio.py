@@ -12,6 +12,7 @@ from streamer.common.times import DAY
 from streamer.monitor.alerts import AlertLifeCycle
 from streamer.monitor.engine.results import Results
 from streamer.monitor.engine.series import Series
+from streamer.monitor.leaps import LeapWatch, far_for
 from streamer.monitor.portfolios.limits import Limits, judge_notes, judge_prices, losses_over
 from streamer.monitor.portfolios.members import MemberBars, Members
 from streamer.monitor.portfolios.pricing import Pricer
@@ -91,6 +92,15 @@ class Portfolio:
             if history:
                 self._take_history()
                 continue
+            if period != state.open and (now := state.closed if state.open is None else state.open) is not None:
+                symbol, far = members.symbols[member], far_for(members.bar_length(member))
+                previous = members.latest["period"].item(member) if were_known[at] else None
+                if self._leaps.is_ahead(symbol, period, now, far):
+                    bars["time"][at] = bars["period"][at] = now  # its price is still the best that is known
+                    continue
+                if self._leaps.goes_back(symbol, period, previous, now, far):
+                    record_until(at)
+                    self._go_back_to(period)
             if state.open is not None and period > state.open:
                 record_until(at)
                 self._close(output)
@@ -189,6 +199,11 @@ class Portfolio:
         pricer, places = self.pricer, self.members.places
         pricer.calibration = state.calibration
         self.members.restore(state)
+        self._leaps = LeapWatch(state.leap)
+        if state.marks:
+            periods = {symbol: mark.period for symbol, mark in state.marks.items()}
+            far = far_for(max(map(self.members.bar_length, range(len(places))), default=0) or DAY)
+            self._leaps.adopt(state.closed if state.open is None else state.open, periods, far)
         self._awaited = {places[symbol] for symbol in state.awaited if symbol in places}
         self._due = -1  # one of the awaited members that is known to be trading
         self._slowest = -1  # the member that completed the last bar; asking about it first saves asking about others
@@ -202,6 +217,11 @@ class Portfolio:
         self.state.changed = True
         if not self.state.bars and self.state.calibration.compared:  # those were compared with a part of a warm start
             self.pricer.keep_comparisons((), None)
+
+    def _go_back_to(self, period: int) -> None:
+        """Undo a false leap in time. The profit of the bar that was open counts in the next one."""
+        self.state.open = self.state.closed = None
+        self.members.go_back_to(period)
 
     def _open(self, period: int, time: int) -> None:
         members, state = self.members, self.state

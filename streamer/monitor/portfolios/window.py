@@ -44,6 +44,10 @@ class ReturnWindow:
         """Take out one of a member's returns, or all of them."""
         self._tables[:, member, slice(None) if period is None else self._periods == period] = np.nan
 
+    def forget_after(self, period: int) -> None:
+        self._count = int(self._periods[: self._count].searchsorted(period, "right"))
+        self._tables[:, :, self._count :] = np.nan
+
     def surprises(self, members: Integers, last: int) -> Table:
         """Return a row for each member, up to the period `last`, with NaN where it had no return."""
         return self._tables[_SURPRISES, members, self._until(last)]

@@ -7,6 +7,7 @@ import msgspec
 
 from streamer.common.errors import InputError
 from streamer.common.globs import best_match, is_glob
+from streamer.schema.actions import Action
 from streamer.schema.groups import FactorModelFile
 from streamer.schema.portfolios import Position, ScheduledEvent, StressSettings
 from streamer.schema.records import MOST_FACTORS
@@ -64,6 +65,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     guess_splits: bool | None = None  # none: only where the market may have them
     implied: str | None = None  # the symbol of its implied volatility
     implied_gap: float | None = None  # alert when that is this far from the forecast
+    rolls: tuple[str, ...] = ()  # "ES@2024-03-14", or a rule such as "third Friday of HMUZ"
+    stamps: Literal["start", "end"] | None = None  # which end of a bar its time is, for prices that are bars
     symbols: dict[str, dict[str, Any]] = {}  # a symbol's own values for the keys above
     horizons: tuple[str, ...] = ()  # of forecasts, such as "1h"
     confidence: float | str = 0.99  # of value at risk, also as "97.5%"
@@ -74,6 +77,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     budget: str | None = None  # "2/day", over all symbols; none: each symbol has its own alerts
     always: tuple[str, ...] = ()  # symbols or patterns whose own alerts pass any budget
     tags: dict[str, tuple[str, ...]] = {}  # by the name of a cluster, its symbols or patterns
+    actions: str | tuple[Action, ...] = ()  # splits, payouts and rolls; a path must be read first
+    actions_file: str | None = None  # where they came from, which the daemon watches
 
     def has_several_bars(self) -> bool:
         """Whether any symbol is watched at more than one bar size."""

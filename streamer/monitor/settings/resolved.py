@@ -20,9 +20,10 @@ from streamer.common.errors import InputError
 from streamer.common.globs import matches
 from streamer.common.rates import AlertRate
 from streamer.common.times import DAY, SECOND, format_duration, parse_duration
-from streamer.market.bad_prices import Split, names_no_share
+from streamer.market.bad_prices import names_no_share, parse_split
 from streamer.market.calendars import calendar_named, zone_named
 from streamer.market.grid import Grid
+from streamer.market.rolls import parse_rolls
 from streamer.monitor.settings import SYMBOL_KEYS, Settings, bars_in, lay_over
 from streamer.monitor.settings.budget import allowance_of
 from streamer.monitor.settings.rules import Horizon, MoveLimit, split_levels, tail_chance
@@ -68,7 +69,8 @@ class ResolvedSettings:
             raise InputError(misfit)
         self.rate = None if settings.alert_rate is None else AlertRate.parse(settings.alert_rate)
         self.allowance = allowance_of(self.rate)
-        self.splits = [Split.parse(text) for text in settings.splits]
+        self.actions = [*map(parse_split, settings.splits)]
+        self.actions += (roll for text in settings.rolls for roll in parse_rolls(text, zone))
         if settings.moves not in ("log", "absolute"):
             raise InputError(f"moves are log or absolute, not {settings.moves!r}")
         self.absolute = settings.moves == "absolute"
@@ -133,9 +135,6 @@ class ResolvedSettings:
             return None
         fitted, used = format_duration(self._fitted_bar), format_duration(length)
         return f"the parameters were fitted on bars of {fitted} and do not hold for bars of {used}: fit them again"
-
-    def splits_of(self, symbol: str) -> tuple[Split, ...]:
-        return () if self.absolute else tuple(split for split in self.splits if split.symbol in (None, symbol))
 
     def guesses_splits(self, symbol: str) -> bool | None:
         """None means only where the market may have them."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from streamer.monitor.engine.stage import Setup, Stage, Trial
+from streamer.monitor.stages.actions import ActionsStage
 from streamer.monitor.stages.alert import AlertStage
 from streamer.monitor.stages.calibration import CalibrationStage, ShapeCalibrationStage
 from streamer.monitor.stages.cleaning import CleaningStage
@@ -19,6 +20,8 @@ from streamer.monitor.stages.detecting.multiples import MultiplesStage
 from streamer.monitor.stages.detecting.storms import StormsStage
 from streamer.monitor.stages.detecting.trial import TrialStage
 from streamer.monitor.stages.detecting.watch import WatchStage
+from streamer.monitor.stages.hints.roll_gaps import RollGapsStage
+from streamer.monitor.stages.hints.thin_hours import ThinHoursStage
 from streamer.monitor.stages.horizons import DailyHorizonsStage, IntradayHorizonsStage
 from streamer.monitor.stages.implied import ImpliedStage
 from streamer.monitor.stages.model import ModelStage
@@ -30,13 +33,14 @@ from streamer.monitor.stages.ranges import RangesStage
 from streamer.monitor.stages.returns import ReturnsStage
 from streamer.monitor.stages.screening import ScreeningStage
 from streamer.monitor.stages.sizes import SizesStage
-from streamer.monitor.stages.splits import SplitsStage
 from streamer.monitor.stages.tails import TailsStage
 
 MEASURING: tuple[type[Stage[Any]], ...] = (
     ScreeningStage,
-    SplitsStage,
+    ActionsStage,
     CleaningStage,
+    RollGapsStage,
+    ThinHoursStage,
     RangesStage,
     IntradayClockStage,
     ClosesClockStage,

@@ -9,7 +9,7 @@ from detectors.highs import Highs, last_reached
 from filters.kernels.addresses import record_at
 from filters.kernels.jit import entry, shared
 from filters.kernels.records import Record, copy_record
-from streamer.monitor.alerts import AlertLifeCycle, notices
+from streamer.monitor.alerts import AlertLifeCycle, messages, notices
 from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.stage import Nothing, Stage
 from streamer.monitor.engine.step import Shared, Step, lead_of, pace_of
@@ -55,7 +55,7 @@ def keep_alert(state: Alerting, constants: Nothing, series: Shared, step: Step) 
 @shared
 def _gather_facts(state: Alerting, series: Shared, step: Step) -> None:
     details, time = step.details, step.bar.time
-    if details.resolves:
+    if details.resolves or step.move.absence:
         copy_record(step.finding.start, step.leg.start)
     elif not step.finding.has_start:
         find_start(record_at(step.path, Path), step, step.finding.start)
@@ -96,10 +96,11 @@ class AlertStage(Stage[Alerting]):
         facts: dict[str, Any] = {"dated": step.bar.dated, "volatility": state.volatility}
         alerts = []
         if escalated or not is_same:
-            message = f"{series.title} alert withdrawn: the move was a bad print"
-            alerts += alert.end(step.bar.time, message, "withdrawn", **facts)
+            ending, status = messages.undone(step.move.was_split)
+            alerts += alert.end(step.bar.time, f"{series.title} {ending}", status, **facts)
         if escalated:  # a new alert, because only a withdrawal reaches everyone who was told of the escalation
-            message = f"{series.title} is still turbulent, as it was before the bad print."
+            cause = "split" if step.move.was_split else "bad print"
+            message = f"{series.title} is still turbulent, as it was before the {cause}."
             alerts.append(alert.announce(step.bar.time, message, before.severity, **facts))
         series.shared.is_alerting, series.shared.is_in_history = alert.state.id is not None, state.in_history
         return alerts

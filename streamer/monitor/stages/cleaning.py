@@ -6,7 +6,7 @@ import math
 from filters.kernels.jit import entry, shared
 from filters.kernels.records import Record
 from filters.stale import STALE_RUN
-from streamer.common.times import DAY, HOUR, MINUTE
+from streamer.common.times import DAY, HOUR, LONGEST_HOLIDAY, MINUTE
 from streamer.market import bad_prices
 from streamer.market.spacing import IRREGULAR
 from streamer.market.timeline import is_intraday
@@ -28,12 +28,15 @@ from streamer.monitor.stages import faults
 from streamer.schema.records import Alert
 
 _SCALE_MEMORY, _FEWEST_MOVES = 30, 8
+_USUAL_RUNS = 20
 _SHORTEST_GAP = 30  # bars without a price before that is reported
-_LONG_ABSENCE, _LONG_ABSENCE_BARS = 30 * DAY, 20
+_SHORTEST_SUSPENSION = 8  # bars
+_TICKER_MAY_BE_REUSED = 90 * DAY
+_CALM, _WIDE = 3.0, 6.0  # in standard deviations: the move after a split, and the range of a crash
 _SHORTEST_NIGHT = 4 * HOUR
 _LONGEST_SESSION = 20 * HOUR  # a market that is open for longer is not one of shares
 _SPACING_KNOWN = 20  # bars
-_TAKE_SNAPSHOT, _DROP_SNAPSHOT, _REWIND, _START_AFRESH, _CHECK_FIT = range(1, 6)
+_TAKE_SNAPSHOT, _DROP_SNAPSHOT, _REWIND, _CHECK_FIT = range(1, 5)
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +53,7 @@ class Suspect(Record):
     price: float
     dated: bool
     history: bool
+    split_ratio: int  # that of the split which it may be, or 0
 
 
 class Cleaning(Record):
@@ -58,6 +62,7 @@ class Cleaning(Record):
     usual: float  # the mean square of recent moves, for an average bar
     moves: int
     zeros: int  # unchanged prices in a row
+    usual_zeros: float  # between two changes
     stalled: int  # those of them that were skipped
     suspect: Suspect
 
@@ -78,16 +83,18 @@ def clean(state: Cleaning, constants: _Constants, series: Shared, step: Step) ->
     if bar.left:
         _preview(state, constants, series, step)
         return
-    if is_outside_hours(step):
+    if is_outside_hours(step, step.time):
         step.dropped = OUTSIDE_HOURS
         return
-    if step.time - series.time >= _LONG_ABSENCE and _is_another_series(state, series, step):
-        faults.report(step, faults.BREAK, series.price, bar.price, (step.time - series.time) // DAY)
-        ask(step, _START_AFRESH)
+    if not series.has_return and is_outside_hours(step, series.time):  # the first price came before there was a clock
+        series.price, series.level, series.time = bar.price, step.level, step.time
+        step.dropped = OUTSIDE_HOURS
         return
     was_pending = state.suspect.is_pending  # if so, the snapshot is from before the last close
-    state.zeros = state.zeros + 1 if bar.price == series.price and not bar.high > bar.low else 0
-    if state.zeros >= STALE_RUN:
+    _count_zeros(state, bar.price == series.price and not bar.high > bar.low)
+    if move.stalled:  # a roll has hidden the return
+        series.price, series.level, series.time, step.has_move = bar.price, step.level, step.time, True
+    elif state.zeros >= _stale_run(state, series):
         state.stalled += 1
         step.has_move = move.stalled = True
     else:
@@ -109,10 +116,26 @@ def clean(state: Cleaning, constants: _Constants, series: Shared, step: Step) ->
 
 
 @shared
+def _count_zeros(state: Cleaning, is_unchanged: bool) -> None:
+    if is_unchanged:
+        state.zeros += 1
+    else:
+        run = min(state.zeros, STALE_RUN + _USUAL_RUNS * state.usual_zeros)
+        state.usual_zeros += (run - state.usual_zeros) / min(state.moves + 1, _SCALE_MEMORY)
+        state.zeros = 0
+
+
+@shared
+def _stale_run(state: Cleaning, series: Shared) -> float:
+    """Return the number of unchanged prices from which a series has stalled. A coarse price stands still anyway."""
+    return STALE_RUN + (_USUAL_RUNS * state.usual_zeros if series.tick else 0.0)
+
+
+@shared
 def _preview(state: Cleaning, constants: _Constants, series: Shared, step: Step) -> None:
     """Give the return so far of a bar that is still open, unless it looks like a split or the end of a bad print."""
     move, change = step.move, step.level - series.level
-    if step.time <= series.time or (state.stalled and step.bar.price == series.price):
+    if step.time <= series.time or move.stalled or (state.stalled and step.bar.price == series.price):
         return
     if state.suspect.is_pending and _takes_back(state.suspect, change):
         return
@@ -120,7 +143,8 @@ def _preview(state: Cleaning, constants: _Constants, series: Shared, step: Step)
     move.log_return, move.bars, move.factor, move.closed = change, span.bars, span.factor, span.closed
     move.sigma = _sigma(state, series, move.bars * move.factor)
     move.may_split = _may_split(constants, series, step)
-    step.has_move = not bad_prices.whole_ratio(change, move.sigma, move.may_split)
+    ratio = bad_prices.whole_ratio(change, move.sigma, move.may_split)
+    step.has_move = not ratio or _may_be_crash(constants, step, ratio)
     move.suspect = step.has_move and abs(change) >= bad_prices.SUSPECT * move.sigma
     if move.suspect and not series.has_snapshot:  # its bar may close on a bad print
         ask(step, _TAKE_SNAPSHOT)
@@ -138,24 +162,32 @@ def _judge(state: Cleaning, constants: _Constants, series: Shared, step: Step) -
         undone = _takes_back(suspect, change)
         if undone:
             start, change = suspect.start, suspect.jump + change
+        elif suspect.split_ratio:
+            span = ask_clock(step, MEASURE, start, step.time)
+            move.was_split = abs(change) < _CALM * math.sqrt(state.usual * span.bars * span.factor)
         _conclude_suspect(state, series, step, undone)
     span = ask_clock(step, MEASURE, start, step.time)
     move.log_return, move.bars, move.factor, move.closed = change, span.bars, span.factor, span.closed
     if length >= DAY or length == IRREGULAR:
         move.bars = max(move.bars, 1.0 + state.stalled + undone)
-    if move.bars > 1 and not state.stalled and span.is_gap:
+    if step.time - start > LONGEST_HOLIDAY and move.bars >= _SHORTEST_SUSPENSION:
+        _check_reopening(state, series, step, step.time - start)
+    if move.bars > 1 and not (state.stalled or move.absence) and span.is_gap:
         if move.bars >= max(_SHORTEST_GAP, 3 * series.longest) and step.time - start >= 5 * MINUTE:
             faults.report(step, faults.GAP, 0.0, 0.0, step.time - start)
         series.longest = max(0.99 * series.longest, min(move.bars, 10 * series.longest))
     sigma = move.sigma = _sigma(state, series, move.bars * move.factor)
-    move.undoes = undone and suspect.filtered
-    move.may_split = not abs(change) < bad_prices.SPLIT_SIZED * sigma and _may_split(constants, series, step)
+    move.undoes = move.was_split or (undone and suspect.filtered)
+    move.may_split = not abs(change) < bad_prices.SUSPECT * sigma and _may_split(constants, series, step)
     # A spike that is gone by the next bar is usual in a spread or a price of power, so none is doubted.
     if not abs(change) < bad_prices.SUSPECT * sigma and not market_of(step).absolute:
         ratio = 0 if move.undoes else bad_prices.whole_ratio(change, sigma, move.may_split)
+        is_used = not ratio or _may_be_crash(constants, step, ratio)
         if ratio or sigma > 0:
-            _note_suspect(suspect, step, start, not ratio)
-        if ratio:
+            _note_suspect(suspect, step, start, is_used)
+            is_wild = step.bar.low > 0 and step.bar.high > step.bar.low * math.exp(_WIDE * sigma)
+            suspect.split_ratio = ratio if is_used and not is_wild else 0
+        if not is_used:
             code = faults.SPLIT_RATIO if move.may_split else faults.WHOLE_RATIO
             faults.report(step, code, series.price, step.bar.price, ratio)
             return False
@@ -163,6 +195,13 @@ def _judge(state: Cleaning, constants: _Constants, series: Shared, step: Step) -
     if not suspect.is_pending:
         _learn(state, step, start, step.time, change, move.bars * move.factor)
     return True
+
+
+@shared
+def _may_be_crash(constants: _Constants, step: Step, ratio: int) -> bool:
+    """A fall by a split's ratio counts, and alerts. It is taken for a split only if the next price is calm."""
+    move = step.move
+    return move.log_return < 0 and ratio < bad_prices.LARGEST_CRASH and move.sigma > 0 and not constants.always_splits
 
 
 @shared
@@ -175,10 +214,14 @@ def _note_suspect(suspect: Suspect, step: Step, start: int, filtered: bool) -> N
 
 @shared
 def _conclude_suspect(state: Cleaning, series: Shared, step: Step, was_false: bool) -> None:
-    """A jump that the model was given is now reported as a bad print, or else learned from."""
+    """A jump that the model was given is now reported as a bad print or a split, or else learned from."""
     suspect = state.suspect
-    if suspect.filtered and was_false:
-        fault = faults.report(step, faults.BAD_PRINT, suspect.price, 0.0, 0)
+    if step.move.was_split or (suspect.filtered and was_false):
+        if was_false:
+            fault = faults.report(step, faults.BAD_PRINT, suspect.price, 0.0, 0)
+        else:
+            before = suspect.price * math.exp(-suspect.jump)
+            fault = faults.report(step, faults.SPLIT_RATIO, before, suspect.price, suspect.split_ratio)
         fault.time, fault.dated, fault.history = suspect.time, suspect.dated, suspect.history
     elif suspect.filtered:
         span = ask_clock(step, MEASURE, suspect.start, series.time)
@@ -211,13 +254,14 @@ def _sigma(state: Cleaning, series: Shared, average_bars: float) -> float:
 
 
 @shared
-def _is_another_series(state: Cleaning, series: Shared, step: Step) -> bool:
-    """Whether the price that ends a long absence is taken for another series', as when a ticker is used again."""
-    span = ask_clock(step, MEASURE, series.time, step.time)
-    change, sigma = step.level - series.level, _sigma(state, series, span.bars * span.factor)
-    return bool(span.bars >= _LONG_ABSENCE_BARS) and bad_prices.is_another_series(
-        change, sigma, market_of(step).absolute
-    )
+def _check_reopening(state: Cleaning, series: Shared, step: Step, absence: int) -> None:
+    """Count a large move after a suspension as one day's. Spread over the whole absence, it would pass for calm."""
+    move = step.move
+    sigma = _sigma(state, series, move.bars * move.factor)
+    if bad_prices.is_reopening(move.log_return, sigma, market_of(step).absolute):
+        move.bars, move.absence = min(move.bars, max(pace_of(step).bars_per_day, 1.0)), absence
+        if absence >= _TICKER_MAY_BE_REUSED:
+            faults.report(step, faults.BREAK, series.price, step.bar.price, absence // DAY)
 
 
 @shared
@@ -250,8 +294,6 @@ class CleaningStage(Stage[Cleaning]):
     def assist(self, series: Series, step: Step) -> list[Alert] | None:
         if step.request == _REWIND:
             return series.rewind(step)
-        if step.request == _START_AFRESH:
-            return _start_afresh(series, step)
         if step.request == _TAKE_SNAPSHOT:
             series.take_snapshot()
         elif step.request == _DROP_SNAPSHOT:
@@ -262,12 +304,3 @@ class CleaningStage(Stage[Cleaning]):
 
     def correct_price(self, series: Series, price: float) -> None:
         self.state(series).suspect.is_pending = False
-
-
-def _start_afresh(series: Series, step: Step) -> list[Alert]:
-    """The bar goes through the stages again, as the first price of a new series."""
-    alerts = series.start_clock(None, step, "its prices are now those of another series")
-    series.restart(series.plan.stages[:1], step, "")
-    series.shared.price, series.shared.longest = math.nan, 1.0
-    step.stage, step.is_priced = -1, False
-    return alerts

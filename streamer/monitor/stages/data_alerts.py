@@ -9,13 +9,15 @@ from filters.kernels.records import Record, copy_record
 from streamer.monitor.alerts import AlertLifeCycle
 from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.stage import REMOVED, Nothing, Setup, Stage
-from streamer.monitor.engine.step import Fault, Shared, Step
+from streamer.monitor.engine.step import Fault, Shared, Step, pace_of
 from streamer.monitor.stages import faults
 from streamer.schema.records import Alert, AlertState
 
-_TOPICS = ("data", "range", "feed")
-_DATA, _RANGE, _FEED = range(len(_TOPICS))
-_LEAST_PATIENCE = (2, 100, 2)  # by topic, the fewest bars without a fault that end a run
+# The alerts of the last topic come from `monitor.losses`, and the others from runs of faults.
+_TOPICS = ("data", "range", "feed", "hint", "loss")
+_DATA, _RANGE, _FEED, _HINT, LOSS = range(len(_TOPICS))
+_LEAST_PATIENCE = (2, 100, 2, 0)  # by topic, the fewest bars without a fault that end a run
+_ROLL_HINT_DAYS, _HOURS_HINT_DAYS = 1000, 20  # of trading, for which a hint stays open after it was last true
 _MOST_PATIENCE = 5000
 
 
@@ -31,7 +33,7 @@ class Run(Record):
 class DataAlerts(Record):
     """The state of the stage. The alerts' ids are text, which Python keeps."""
 
-    runs: Annotated[list[Run], len(_TOPICS)]
+    runs: Annotated[list[Run], LOSS]
 
 
 @entry
@@ -40,7 +42,10 @@ def count_faults(state: DataAlerts, constants: Nothing, series: Shared, step: St
         fault = step.faults.items[index]
         if not fault.history:
             _count(state.runs[_topic(fault.code)], fault, series.bars - step.has_move)
-    for topic in range(len(_TOPICS) * step.has_row):
+            if _topic(fault.code) == _HINT:
+                days = _ROLL_HINT_DAYS if fault.code == faults.LIKE_ROLLS else _HOURS_HINT_DAYS
+                state.runs[_HINT].patience = int(days * pace_of(step).bars_per_day)
+    for topic in range(LOSS * step.has_row):
         run = state.runs[topic]
         if run.is_open and series.bars - run.last_fault > run.patience:
             run.is_open, step.ended_runs[topic], step.needs_words = False, run.faults, True
@@ -48,6 +53,8 @@ def count_faults(state: DataAlerts, constants: Nothing, series: Shared, step: St
 
 @shared
 def _topic(code: int) -> int:
+    if code in (faults.LIKE_ROLLS, faults.THIN_HOURS):
+        return _HINT
     return _RANGE if code in (faults.BAD_RANGE, faults.WIDE_RANGE) else _FEED if code == faults.GAP else _DATA
 
 
@@ -83,7 +90,7 @@ class DataAlertsStage(Stage[DataAlerts]):
             if count:
                 noun = "gap" if topic == _FEED else "fault"
                 message = f"{series.title} data is in order again, after {count} {noun}{'s' * (count > 1)}"
-                alerts += self._life_cycle(series, topic).end(step.bar.time, message, dated=step.bar.dated)
+                alerts += life_cycle(series, topic).end(step.bar.time, message, dated=step.bar.dated)
         return [faults.REASONS[fault.code] for fault in found]
 
     def save(self, series: Series) -> Any:
@@ -96,20 +103,22 @@ class DataAlertsStage(Stage[DataAlerts]):
     def stop(self, series: Series, time: int, dated: bool, reason: str) -> list[Alert]:
         message = f"{series.title} {'is no longer monitored' if reason == REMOVED else f'alert closed: {reason}'}"
         topics = range(len(_TOPICS) * (self.name in series.objects))
-        return [alert for topic in topics for alert in self._life_cycle(series, topic).end(time, message, dated=dated)]
+        return [alert for topic in topics for alert in life_cycle(series, topic).end(time, message, dated=dated)]
 
     def hand_over(self, old: Series, new: Series) -> None:
         if self.name in old.objects:
             new.objects[self.name] = old.objects.pop(self.name)
+            new.shared.is_losing = old.shared.is_losing
             copy_record(state := new.plan.by_name[self.name].state(new), self.state(old))
             for run in state.runs:
                 run.last_fault += new.bars - old.bars
 
     def _announce(self, series: Series, fault: Fault) -> Alert:
         message = f"{series.title} {faults.fault_text(fault, series.settings.absolute)}"
-        return self._life_cycle(series, _topic(fault.code)).announce(fault.time, message, dated=fault.dated)
+        return life_cycle(series, _topic(fault.code)).announce(fault.time, message, dated=fault.dated)
 
-    def _life_cycle(self, series: Series, topic: int) -> AlertLifeCycle:
-        state = series.objects.setdefault(self.name, {}).setdefault(_TOPICS[topic], AlertState())
-        kind = "feed" if topic == _FEED else "data"
-        return AlertLifeCycle(series.symbol, kind, state, topic=_TOPICS[topic], bar=series.bar)  # type: ignore[arg-type]
+
+def life_cycle(series: Series, topic: int) -> AlertLifeCycle:
+    state = series.objects.setdefault(DataAlertsStage.name, {}).setdefault(_TOPICS[topic], AlertState())
+    kind = "feed" if topic == _FEED else "data"
+    return AlertLifeCycle(series.symbol, kind, state, topic=_TOPICS[topic], bar=series.bar)  # type: ignore[arg-type]

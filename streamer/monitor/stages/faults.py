@@ -1,11 +1,14 @@
 """What can be wrong with a bar, and the words for it."""
 
 import math
+from typing import get_args
 
 from filters.kernels.jit import shared
 from filters.kernels.records import next_index
-from streamer.common.times import format_duration
+from streamer.common.times import HOUR, format_duration
+from streamer.monitor.alerts.messages import short_span
 from streamer.monitor.engine.step import Fault, Step
+from streamer.schema.actions import ActionKind
 
 # Beside each code are its fault's `first`, `second` and `count`.
 REASONS = (
@@ -15,11 +18,15 @@ REASONS = (
     "bad_print",  # the price
     "bad_range",  # the high or low
     "bad_range",  # the low and the high, of a range that recurs
-    "unseen_split",
+    "unseen_action",  # the number of its kind, as the count
     "gap",  # its length, as the count
     "break",  # the prices before and after, and the days between them
+    "false_leap",  # how far the time went back, as the count
+    "like_rolls",  # the days between the gaps, or 0 if they keep to the month; their number
+    "thin_hours",  # the length of the busy session, as the count
 )
-NOT_POSITIVE, WHOLE_RATIO, SPLIT_RATIO, BAD_PRINT, BAD_RANGE, WIDE_RANGE, UNSEEN_SPLIT, GAP, BREAK = range(len(REASONS))
+NOT_POSITIVE, WHOLE_RATIO, SPLIT_RATIO, BAD_PRINT, BAD_RANGE, WIDE_RANGE, UNSEEN_ACTION, GAP, BREAK = range(9)
+FALSE_LEAP, LIKE_ROLLS, THIN_HOURS = range(BREAK + 1, len(REASONS))
 
 
 @shared
@@ -45,7 +52,22 @@ def fault_text(fault: Fault, absolute: bool) -> str:
     if fault.code == BREAK:
         size = f"{second - first:+g}" if absolute else f"{min(second / first, math.exp(700)) - 1:+,.0%}"
         moved = f"went from {first:g} to {second:g} ({size}) after {count} days with no trade"
-        return f"{moved}; it is taken for a new series, and is learned afresh"
+        return f"{moved}. If its ticker now belongs to another security, `volmon reset` forgets the old one's prices"
+    if fault.code == FALSE_LEAP:
+        return f"had prices whose times were about {short_span(count / HOUR)} ahead; it goes on from the true time"
+    if fault.code == LIKE_ROLLS:
+        when = f"{first:.0f} days apart" if first else "at the same time of the month"
+        return (
+            f"has had {count} large gaps {when}, which look like rolls of a futures contract or payouts. They count "
+            "as real moves until they are declared, with --roll-column, --rolls or --actions"
+        )
+    if fault.code == THIN_HOURS:
+        return (
+            f"trades steadily for about {count / HOUR:.0f} hours a day, and thinly outside them, where stray prices "
+            "can raise false alerts. --calendar, as in --calendar XNYS, leaves those out"
+        )
+    if fault.code == UNSEEN_ACTION:
+        return f"shows no sign of its declared {get_args(ActionKind)[count]}, which was not applied"
     if fault.code == GAP:
         return f"had no price for {format_duration(count)}; the return across the gap is scaled to its length"
     return {
@@ -55,5 +77,4 @@ def fault_text(fault: Fault, absolute: bool) -> str:
         BAD_RANGE: f"touched {first:g} inside a bar, a suspected bad print that was left out",
         WIDE_RANGE: f"has a range too wide for one bar, {first:g} to {second:g}, at this time on most days; "
         "such ranges are left out",
-        UNSEEN_SPLIT: "shows no sign of its declared split, which was not applied",
     }[fault.code]

@@ -56,6 +56,7 @@ def estimate(state: Model, constants: _Constants, series: Shared, step: Step) ->
     if move.stalled:
         if series.has_row:
             row.time, row.dated, row.history, row.move = bar.time, bar.dated, bar.history, math.nan
+            row.price, row.log_return = bar.price, 0.0
             step.has_row, step.skew, step.ahead = True, series.skew, row.next_variance / state.forecast
             step.period = period_of(pace_of(step), market_of(step), bar.dated, bar.time)
         return

@@ -95,7 +95,7 @@ def _take_move(state: News, events: Table, series: Shared, step: Step) -> None:
     pace, bar, move, reactions = pace_of(step), step.bar, step.move, state.reactions.open
     time = bar.time + lead_of(series, step)
     now = time if is_intraday(pace) else period_of(pace, market_of(step), series.dated, time + bar.left)
-    seen = now - pace.length if state.seen == NEVER else state.seen
+    seen = now - pace.length if state.seen == NEVER or state.seen > now else state.seen
     start = time + bar.left - pace.length
     for index in range(_count_until(events, seen), _count_until(events, now)):
         event, reaction = item_of(events, index, _Event), reactions.items[next_index(reactions)]

@@ -4,13 +4,14 @@ import math
 from typing import Annotated
 
 from detectors.move_rule import PricePoint
-from filters.kernels.addresses import address_of
+from filters.kernels.addresses import address_of, local_record, record_at
 from filters.kernels.jit import entry, shared
 from filters.kernels.records import Record, copy_record
 from streamer.common.times import HOUR
 from streamer.market.timeline import bar_hours
+from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.stage import Nothing, Stage
-from streamer.monitor.engine.step import Shared, Step, pace_of
+from streamer.monitor.engine.step import Shared, Step, is_within_rounding, pace_of
 from streamer.schema.ticks import NEVER
 
 _KEPT_POINTS, _POINT_SPACING = 64, 0.999 / 60  # a point a minute, so that they span an hour on any bars
@@ -86,6 +87,16 @@ def find_start(path: Path, step: Step, start: PricePoint) -> None:
 
 
 @shared
+def is_rounding(series: Shared, step: Step) -> bool:
+    """Return whether a coarse price has only gone to and fro between neighbouring ticks."""
+    if not series.tick:
+        return False
+    start = local_record(PricePoint)
+    find_start(record_at(step.path, Path), step, start)
+    return is_within_rounding(series, step.leg.end.log_price - start.log_price)
+
+
+@shared
 def _force(start: PricePoint, end: PricePoint) -> float:
     return force(end.log_price - start.log_price, end.clock - start.clock)
 
@@ -116,3 +127,11 @@ class PathStage(Stage[Path]):
     name = "path"
     kernel = staticmethod(extend)
     state_type = Path
+
+
+def recent_times(series: Series) -> list[int]:
+    """Return the times of the series' last prices."""
+    if (stage := series.plan.by_name.get(PathStage.name)) is None:
+        return []
+    path = stage.state(series)
+    return [point.time for point in (*path.points[: path.count], path.latest)] if path.count else []

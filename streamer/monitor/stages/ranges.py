@@ -25,6 +25,8 @@ def look_inside(state: Ranges, constants: Nothing, series: Shared, step: Step) -
     bar, move, absolute = step.bar, step.move, market_of(step).absolute
     if not (step.has_move and bar.high > bar.low and move.bars == 1) or move.closed or move.stalled:
         return
+    if move.has_rolled and bar.length:  # a bar that was built from ticks may hold prices of both contracts
+        return
     if not (-math.inf if absolute else 0.0) < bar.low <= bar.price <= bar.high < math.inf:
         return
     change, realised = move.log_return, bar.realised

@@ -1,5 +1,6 @@
 """The first look at a bar: whether its price can be used, and how long the series' bars are."""
 
+import logging
 import math
 from typing import Any
 
@@ -10,14 +11,34 @@ from streamer.market.spacing import Spacing, add_gap, review_length
 from streamer.market.timeline import is_weekend, local_day, zone_offset
 from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.stage import Nothing, Setup, Stage
-from streamer.monitor.engine.step import FILLER, IS_OPEN, REVIEW, Shared, Step, ask, ask_clock, market_of, pace_of
+from streamer.monitor.engine.step import (
+    FILLER,
+    IS_OPEN,
+    OUTSIDE_HOURS,
+    REVIEW,
+    Shared,
+    Step,
+    ask,
+    ask_clock,
+    is_outside_hours,
+    market_of,
+    pace_of,
+)
 from streamer.monitor.stages import faults
 from streamer.schema.records import Alert
 
 _LONG_BAR = 15 * MINUTE  # an open market seldom passes one of these at a single price
 _STANDSTILL, _STANDSTILL_BARS = 3 * HOUR, 4
 _FILLED_FOR = 8 * DAY  # a series that is filled shows it every weekend
-_REVIEW_LENGTH, _START_CLOCK = 1, 2
+_COARSE = 0.1  # prices are coarse if this share of their changes are of exactly the size of the change before
+_VERY_COARSE, _CHANGES_TO_WARN, _MOST_WARNINGS = 0.5, 50, 5
+_TICK_DRIFT = 1.02  # at each change, so that a larger tick is found in time
+_COARSE_MEMORY, _FEWEST_CHANGES = 1000, 5
+_PUNCTUAL = 30 * MINUTE
+_RECURRENCES = 2
+_REVIEW_LENGTH, _START_CLOCK, _WARN_OF_ROUNDING = 1, 2, 3
+
+log = logging.getLogger(__name__)
 
 
 class Filler(Record):
@@ -28,6 +49,14 @@ class Filler(Record):
     low: float = math.nan
     stood_still: bool  # for hours, since then
     filled_until: int  # the series counts as a filled one until then
+    changes: int  # of the price
+    size: float  # of the last one
+    tick: float  # the least of the recent ones
+    same_sizes: float  # the share of them that were as large as the one before
+    began: int  # the last standstill, and how many lately began and ended at the same times of day as the one before
+    ended: int
+    recurrences: int
+    has_warned: bool  # of the coarse prices
 
 
 class Screening(Record):
@@ -44,7 +73,10 @@ def screen(state: Screening, constants: Nothing, series: Shared, step: Step) -> 
     if bar.left == REVIEW:
         return
     if bar.price <= 0 and not market.absolute:
-        faults.report(step, faults.NOT_POSITIVE, bar.price, 0.0, 0)
+        if is_outside_hours(step, bar.time):
+            step.dropped = OUTSIDE_HOURS
+        else:
+            faults.report(step, faults.NOT_POSITIVE, bar.price, 0.0, 0)
         return
     end = bar.time + bar.left
     time = step.time = end if bar.length < DAY else (end - 1 + zone_offset(market, end - 1)) // DAY * DAY
@@ -54,7 +86,8 @@ def screen(state: Screening, constants: Nothing, series: Shared, step: Step) -> 
         return
     has_own_range = bar.high > bar.low and not (bar.high == state.filler.high and bar.low == state.filler.low)
     if bar.price != series.price or has_own_range:
-        _note_change(state.filler, bar, time)
+        _note_change(state.filler, bar, time, abs(bar.price - series.price))
+        _find_tick(state.filler, series, step)
     elif _is_filler(state.filler, series, step):
         step.dropped = FILLER
         return
@@ -63,7 +96,9 @@ def screen(state: Screening, constants: Nothing, series: Shared, step: Step) -> 
         return
     length = pace_of(step).length
     if time <= state.seen:  # a false leap in time has been undone
+        faults.report(step, faults.FALSE_LEAP, 0.0, 0.0, state.seen - time + length)
         series.time = state.seen = time - max(length, 1)
+        state.filler.filled_until = min(state.filler.filled_until, time + _FILLED_FOR)
     gap, state.seen = time - state.seen, time
     if not bar.length and add_gap(state.spacing, gap) and not ask(step, _REVIEW_LENGTH):
         return
@@ -74,11 +109,32 @@ def screen(state: Screening, constants: Nothing, series: Shared, step: Step) -> 
 
 
 @shared
-def _note_change(filler: Filler, bar: Any, time: int) -> None:
+def _note_change(filler: Filler, bar: Any, time: int, size: float) -> None:
     """A standstill counts only once it is over: until then the feed may have frozen, and its rows should show that."""
     if filler.stood_still:
-        filler.filled_until = time + _FILLED_FOR
+        recurs = _is_same_time_of_day(filler.changed, filler.began) and _is_same_time_of_day(time, filler.ended)
+        filler.recurrences = min(max(filler.recurrences + (1 if recurs else -1), 0), 2 * _RECURRENCES)
+        filler.filled_until, filler.began, filler.ended = time + _FILLED_FOR, filler.changed, time
+    if size > 0:
+        filler.changes += 1
+        is_same = 1.0 if abs(size - filler.size) < size / 1000 else 0.0
+        filler.same_sizes += (is_same - filler.same_sizes) / min(filler.changes, _COARSE_MEMORY)
+        filler.size, filler.tick = size, min(size, _TICK_DRIFT * filler.tick or size)
     filler.changed, filler.high, filler.low, filler.stood_still = time, bar.high, bar.low, False
+
+
+@shared
+def _find_tick(filler: Filler, series: Shared, step: Step) -> None:
+    series.tick = 0.0
+    if filler.same_sizes >= _VERY_COARSE and filler.changes >= _FEWEST_CHANGES:
+        series.tick = filler.tick if market_of(step).absolute else filler.tick / step.bar.price
+        if filler.changes >= _CHANGES_TO_WARN and not filler.has_warned:
+            filler.has_warned = ask(step, _WARN_OF_ROUNDING)
+
+
+@shared
+def _is_same_time_of_day(one: int, other: int) -> bool:
+    return (one - other + _PUNCTUAL) % DAY <= 2 * _PUNCTUAL
 
 
 @shared
@@ -97,6 +153,9 @@ def _is_filler(filler: Filler, series: Shared, step: Step) -> bool:
         filler.stood_still = (
             time - filler.changed >= max(_STANDSTILL, _STANDSTILL_BARS * length) and filler.changed != 0
         )
+    if filler.same_sizes >= _COARSE or filler.changes < _FEWEST_CHANGES:
+        # A peg or a cheap share stands still while it trades. Only a closure that keeps to the clock is believed.
+        return is_shut or (filler.recurrences >= _RECURRENCES and time < filler.filled_until)
     has_no_trade = bar.high > bar.low or (bar.high == bar.low and filler.high > filler.low)
     return time < filler.filled_until != 0 or (has_no_trade and length >= _LONG_BAR)
 
@@ -108,6 +167,7 @@ class ScreeningStage(Stage[Screening]):
     kernel = staticmethod(screen)
     state_type = Screening
     learns_from_returns = False
+    _warnings = 0
 
     @classmethod
     def applies(cls, setup: Setup) -> bool:
@@ -117,5 +177,14 @@ class ScreeningStage(Stage[Screening]):
         spacing = self.state(series).spacing
         if step.request == _START_CLOCK:
             return series.start_clock(step.bar.length or spacing.length, step, "the length of a bar has changed")
-        review_length(spacing)
+        if step.request == _REVIEW_LENGTH:
+            review_length(spacing)
+        elif self._warnings < _MOST_WARNINGS:
+            self._warnings += 1
+            log.warning(
+                "%r mostly moves by one tick of %.2g, or not at all. Rounding adds to its volatility and value at "
+                "risk. Longer bars or finer prices would measure them better.",
+                series.title,
+                self.state(series).filler.tick,
+            )
         return []

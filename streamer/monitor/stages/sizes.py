@@ -43,11 +43,13 @@ def measure(state: Sizes, constants: Nothing, series: Shared, step: Step) -> Non
         variance = step.move.bars * step.conditions.normal**2 / pace.variance_per_year * (state.closes > _LEAST_CLOSES)
     if not variance > 0:
         return
+    variance = max(variance, series.tick**2)  # a coarse price cannot move by less
     # A move that goes one way counts for more than as much to and fro.
     listing.size = math.sqrt((state.squares + state.net**2) / 2 / variance)
     listing.net, listing.deviation, listing.step = state.net, math.sqrt(variance), leg.move
     listing.time, listing.price, listing.news = step.bar.time, step.bar.price, step.news
     listing.dated, listing.undoes, listing.suspect = step.bar.dated, step.move.undoes, step.move.suspect
+    listing.was_split = step.move.was_split
     listing.length, listing.opened, listing.history = round(bar_hours(pace) * HOUR), leg.gap > 0, step.bar.history
     for index in range(len(_SPANS)):
         start, span = leg.start, listing.spans[index]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streamer.common.times import DAY, WEEK, format_time
+from streamer.config.unmatched import Mention, warn_of_unmatched
 from streamer.files.event_lists import ListedEvent
 from streamer.research.backtest.track import Track
 from streamer.research.backtest.truth import Episode
@@ -39,6 +40,8 @@ def place(events: Sequence[ListedEvent], tracks: Sequence[Track]) -> list[Placed
         placed += [PlacedEvent(event.line, symbol, time, label, bars) for symbol, bars in found.items()]
         if not found:
             placed.append(PlacedEvent(event.line, ", ".join(names), time, label, None))
+    unknown = (name for event in events for name in _symbols(event, known, by_symbol) if _folded(name) not in known)
+    warn_of_unmatched([Mention("event", name) for name in dict.fromkeys(unknown)], {track.symbol for track in tracks})
     return placed
 
 

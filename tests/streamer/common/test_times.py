@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from streamer.common.errors import InputError
 from streamer.common.rates import AlertRate
 from streamer.common.times import HOUR, MINUTE, SECOND, format_duration, format_time, parse_duration
-from streamer.market.bad_prices import Split
+from streamer.market.bad_prices import parse_split
 
 
 @given(st.integers(-(2**63) + 10**12, 2**63 - 1))
@@ -25,7 +25,7 @@ def test_spellings_of_a_length(text, length):
 
 
 @given(
-    st.text("0123456789.:/=@-e mhdyar", max_size=16), st.sampled_from([parse_duration, AlertRate.parse, Split.parse])
+    st.text("0123456789.:/=@-e mhdyar", max_size=16), st.sampled_from([parse_duration, AlertRate.parse, parse_split])
 )
 def test_any_text_is_read_or_refused_in_a_sentence(text, parse):
     try:

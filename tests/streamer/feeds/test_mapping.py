@@ -8,6 +8,7 @@ import math
 import time
 
 import msgspec
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -117,6 +118,17 @@ def test_ids_ranges_and_zones():
     (tick,) = read(message, timezone="America/New_York").received
     assert (tick.time, tick.id, tick.open, tick.high) == (T, trade_id("a-1"), 1, 2)
     assert math.isnan(tick.low)
+
+
+@pytest.mark.parametrize("minutes", [1, 15, 60])
+@pytest.mark.parametrize(
+    ("zone", "start"), [("America/New_York", "2023-11-05 03:00"), ("Europe/Paris", "2023-10-28 22:00")]
+)
+def test_the_hour_that_autumn_repeats_is_kept(zone, start, minutes):
+    times = pd.date_range(start, periods=360 // minutes, freq=f"{minutes}min", tz="UTC").as_unit("ns")
+    for spelling in "%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S%z":
+        messages = [PLAIN | {"time": text} for text in times.tz_convert(zone).strftime(spelling)]
+        assert [tick.time for tick in read(messages, timezone=zone).received] == times.asi8.tolist()
 
 
 def test_an_empty_side_does_not_halve_the_price():

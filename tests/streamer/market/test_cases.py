@@ -21,8 +21,12 @@ def replayed(path, **settings):
     return run(*Tapes([path], tape_options(Settings(**settings), symbols=("X",))), **settings)[0]
 
 
-def twins(name):
-    return replayed(CASES / f"{name}.csv"), replayed(CASES / f"{name}.clean.csv")
+def twins(name, **settings):
+    return [replayed(next(CASES.glob(f"{name}{kind}.csv*")), **settings) for kind in ("", ".clean")]
+
+
+def told(output):
+    return [(alert.time, alert.kind, alert.status, alert.severity) for alert in output.alerts]
 
 
 @pytest.mark.parametrize("name", ["filler_candles", "thirty_seconds", "weekends_filled_closes"])
@@ -30,12 +34,80 @@ def test_a_troubled_file_gives_its_twins_result(name):
     assert same(*twins(name))
 
 
-def test_a_reused_ticker_is_one_data_alert_and_a_new_series():
+@pytest.mark.parametrize(
+    ("name", "settings", "tolerance"),
+    [
+        ("roll_gaps", {}, 0.01),
+        ("special_dividend", {}, 0.002),
+        ("after_hours_bar", {"calendar": "XNYS", "bar": "1d"}, 0),
+        ("after_hours_bar", {"calendar": "XNYS"}, 0),
+        ("thin_extended_hours", {"calendar": "XNYS"}, 0),
+        ("date_rolls_early", {"bar": "1m"}, 0.05),
+    ],
+)
+def test_a_troubled_file_gives_its_twins_alerts_and_value_at_risk(name, settings, tolerance):
+    troubled, clean = twins(name, **settings)
+    assert told(troubled) == told(clean)
+    # Only the twin of the thin file shows that its bars are stamped at their starts. The other's second day does.
+    ours, theirs = (column(each, "value_at_risk")[78 * name.startswith("thin") :] for each in (troubled, clean))
+    np.testing.assert_allclose(ours, theirs, rtol=tolerance)
+
+
+@pytest.mark.parametrize("columns", [["close"], ["open", "high", "low", "close"]])
+def test_rolls_that_are_not_declared_are_pointed_out_once(columns):
+    table = pd.read_csv(CASES / "roll_gaps.csv")
+    prices = {name: table[name].to_numpy(copy=True) for name in columns}
+    (alert,) = raised(run(daily(prices.pop("close"), **prices))[0], "data")
+    assert "look like rolls" in alert.message and "--rolls" in alert.message
+
+
+def test_thin_prices_outside_the_session_are_pointed_out_once():
+    troubled, clean = twins("thin_extended_hours")
+    assert sum("--calendar" in alert.message for alert in raised(troubled, "data")) == 1
+    assert not raised(clean, "data")
+
+
+@pytest.mark.parametrize("name", ["stablecoin", "rounded_to_cents"])
+def test_a_coarse_price_keeps_its_unchanged_bars(name, caplog):
+    troubled, clean = twins(name)
+    calm = slice(100, 8000)  # the stablecoin loses its peg after these
+    realised = column(troubled, "log_return")[calm].std() * (365 * 288 if name == "stablecoin" else 252) ** 0.5
+    assert column(troubled, "time").tolist() == column(clean, "time").tolist()
+    assert np.nanmedian(column(troubled, "volatility")[calm]) == pytest.approx(realised, rel=0.3)
+    assert not {alert.time[:10] for alert in raised(troubled, "volatility")} - {
+        alert.time[:10] for alert in clean.alerts
+    }
+    assert caplog.text.count("moves by one tick") == 1
+
+
+def test_a_coarse_price_that_is_filled_through_the_night_is_still_found_out():
+    times = sessions(40, 5 * MINUTE, 9 * HOUR, 16 * HOUR)
+    closes = pd.Series(np.round(walk(len(times), 0.0002), 2), times)
+    filled = closes.reindex(np.arange(times[0], times[-1] + 1, 5 * MINUTE), method="ffill")
+    assert dropped(run(batch(filled.index, filled))[1])["filler"] > 0.8 * (len(filled) - len(closes))
+
+
+def test_a_share_that_reopens_far_lower_is_told_and_keeps_its_value_at_risk():
+    troubled, clean = twins("halt_then_crash")
+    np.testing.assert_array_equal(column(troubled, "value_at_risk"), column(clean, "value_at_risk"))
+    assert [each[1:] for each in told(troubled)] == [each[1:] for each in told(clean)]
+    assert troubled.alerts[0].message.startswith("X is 43% lower, at 10.475, after 41 days with no trade.")
+
+
+def test_a_ticker_that_may_be_reused_is_told_with_that_doubt():
     troubled, clean = twins("ticker_reused")
-    (alert,) = raised(troubled, "data")
-    assert alert.time == "2019-01-03" and "from 184.138 to 606.936 (+230%) after 132 days" in alert.message
-    assert same(troubled.rows[-len(clean.rows) :], clean.rows)
-    assert [each for each in raised(troubled, "volatility") if each.time >= "2019"] == raised(clean, "volatility")
+    doubt, move = raised(troubled, "data") + raised(troubled, "volatility")
+    assert doubt.time == move.time == "2019-01-03"
+    assert "from 184.138 to 606.936 (+230%) after 132 days" in doubt.message and "another security" in doubt.message
+    assert (column(troubled, "value_at_risk")[-80:] > 0).all()
+    assert troubled.rows[-1].volatility == pytest.approx(column(clean, "log_return").std() * 252**0.5, rel=0.25)
+
+
+def test_tokyos_day_follows_its_calendar():
+    for start, minutes in ("2024-09-02", 300), ("2025-02-03", 330):
+        times = every(5 * MINUTE, 20 * 288, pd.Timestamp(start).value)
+        _, monitor = run(batch(times, walk(len(times), 0.001)), calendar="XTKS", bar="5m")
+        assert monitor.status("X").bars_per_day == minutes / 5
 
 
 def test_a_long_absence_with_no_leap_is_the_same_series():
@@ -99,6 +171,22 @@ def test_a_share_may_split_overnight_unless_the_switch_says_not():
     assert "suspected split" in raised(run(events)[0], "data")[0].message
     output, _ = run(events, guess_splits=False)
     assert not raised(output, "data") and min(alert.move for alert in raised(output, "volatility")) < -0.89
+
+
+@pytest.mark.parametrize(("sigma_after", "is_split"), [(0.005, True), (0.15, False)])
+def test_a_shares_fall_by_a_splits_ratio_alerts_and_names_the_doubt(sigma_after, is_split):
+    prices = walk(400, np.where(np.arange(400) <= 300, 0.005, sigma_after), seed=3)
+    prices[300:] *= 0.2
+    output, _ = run(daily(prices))
+    (alert,) = [each for each in raised(output, "volatility") if each.move < -0.7]
+    assert alert.severity == "critical" and "may be a 5-for-1 split" in alert.message
+    assert bool(raised(output, "data")) == is_split == (output.rows[301].volatility < 0.15)
+    assert "withdrawn" not in {each.status for each in output.alerts}
+
+
+def test_oils_fall_of_1991_is_not_called_a_split(data):
+    (alert,) = [each for each in replayed(data / "daily" / "wti_eia.csv").alerts if each.time == "1991-01-17"]
+    assert "fell 33%" in alert.message and "split" not in alert.message
 
 
 def test_a_fall_far_from_a_splits_ratio_is_not_called_one():

@@ -6,7 +6,7 @@ from streamer.common.errors import InputError
 from streamer.common.times import MINUTE, SECOND, format_time
 from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.reading import Tapes
-from streamer.market.bad_prices import Split
+from streamer.market.bad_prices import parse_split
 from tests.streamer.markets import (
     batch,
     column,
@@ -106,7 +106,7 @@ def test_a_declared_split_in_adjusted_prices_is_reported_and_not_applied(clean):
 @pytest.mark.parametrize("text", ["", "X", "X@2020-01-01", "2020-13-01=2", "2020-01-01=0", "2020-01-01=2:0"])
 def test_a_split_that_cannot_be_read_is_refused(text):
     with pytest.raises(InputError, match="a split is written like"):
-        Split.parse(text)
+        parse_split(text)
 
 
 def test_impossible_prices_are_counted_and_touch_no_other_symbol(clean):

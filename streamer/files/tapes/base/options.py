@@ -59,6 +59,9 @@ class LayoutOptions:
     header_line: Annotated[int | None, Offered("The line that names the columns; 0 for none.", "N", 0, 200)] = None
     rows: Annotated[RowKind | None, Offered("Closes are sorted and kept one to a time; ticks are not.")] = None
     stamps: Annotated[Stamps | None, Offered("Which end of an intraday bar its time is.")] = None
+    roll_column: Annotated[
+        str | None, Offered("Marks the rolls of a future: a flag, the step or the contract. Or none.", _COLUMN)
+    ] = None
 
 
 class LayoutOption(NamedTuple):

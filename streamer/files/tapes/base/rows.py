@@ -6,11 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.types import Integers
+from filters.types import Floats, Integers
 from streamer.common.errors import InputError
 from streamer.market.observations import MAX_SYMBOL_LENGTH, NO_ID
 
-# Columns of equal length: always time, symbol, price and line; perhaps id, open, high, low and volume.
+# Columns of equal length: always time, symbol, price and line; perhaps id, open, high, low, volume, and
+# the columns of actions.
 Rows: TypeAlias = dict[str, NDArray[Any]]
 
 
@@ -40,6 +41,34 @@ def each_symbol(symbol: Integers) -> Iterator[tuple[int, Integers]]:
     """Each symbol's number, with the positions of its rows."""
     order, starts = by_symbol(symbol)
     return zip(symbol[order[starts]].tolist(), np.split(order, starts)[1:], strict=True)
+
+
+class LatestValues:
+    """Follows each symbol's latest value in a column that has gaps, from one chunk of rows to the next."""
+
+    def __init__(self) -> None:
+        self._latest: dict[int, float] = {}
+
+    def filled(self, values: Floats, symbol: Integers) -> Floats:
+        """Return the values, with its symbol's latest in place of each NaN."""
+        return np.where(np.isnan(values), self.before(values, symbol), values)
+
+    def before(self, values: Floats, symbol: Integers) -> Floats:
+        """Return for each row its symbol's latest value in the earlier rows."""
+        if not len(values):
+            return values
+        order, starts = by_symbol(symbol)
+        numbers = symbol[order[starts]].tolist()
+        grouped = np.insert(values[order], starts, [self._latest.get(number, np.nan) for number in numbers])
+        firsts = starts + np.arange(len(starts))
+        latest = np.where(np.isnan(grouped), 0, np.arange(len(grouped)))
+        latest[firsts] = firsts
+        grouped = grouped[np.maximum.accumulate(latest)]
+        lasts = np.append(firsts[1:], len(grouped)) - 1
+        self._latest.update(zip(numbers, grouped[lasts].tolist(), strict=True))
+        earlier = np.empty(len(values))
+        earlier[order] = np.delete(grouped, lasts)
+        return earlier
 
 
 class SymbolNumbers:

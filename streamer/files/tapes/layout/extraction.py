@@ -6,10 +6,11 @@ import pyarrow as pa
 from filters.types import Floats, Integers
 from streamer.common.times import DAY
 from streamer.files.tapes.base.arrays import Mask, as_text, distinct, shapes
-from streamer.files.tapes.base.rows import Rows, SymbolNumbers, by_symbol, take
+from streamer.files.tapes.base.rows import LatestValues, Rows, SymbolNumbers, take
 from streamer.files.tapes.base.skipped import SkippedRows
 from streamer.files.tapes.base.sources import TapeSource
 from streamer.files.tapes.base.table import Chunk
+from streamer.files.tapes.layout.action_columns import ACTION_PARTS, read_action_cells
 from streamer.files.tapes.layout.column_names import tidy
 from streamer.files.tapes.layout.table_layout import Layout
 from streamer.files.tapes.values.numbers import read_ids, read_numbers
@@ -32,7 +33,7 @@ class RowExtractor:
         self._wanted = set(wanted)
         self._tally = tally
         self._undated = 0
-        self._quotes: dict[tuple[str, int], float] = {}  # each symbol's latest bid and ask
+        self._bids, self._asks = LatestValues(), LatestValues()
         self.passed_over: dict[str, None] = {}  # some of the symbols that were not wanted
 
     def rows(self, chunk: Chunk) -> Rows:
@@ -112,6 +113,8 @@ class RowExtractor:
             close = prices.pop("unadjusted")
             scale = np.divide(prices["price"], close, out=np.full(len(close), np.nan), where=close > 0)
             prices |= {part: prices[part] * scale for part in parts & {"open", "high", "low"}}
+            if "payout" in prices:
+                prices["scale"] = scale
         if "high" in prices:
             prices.setdefault("open", np.full(len(symbol), np.nan))
         return prices, unreadable
@@ -122,31 +125,18 @@ class RowExtractor:
         columns = [chunk.columns.get(getattr(series, part), absent) for series in self._layout.series]
         if len({column.type for column in columns}) > 1:
             columns = [column.cast(pa.string()) for column in columns]
-        values, unreadable = read_numbers(pa.concat_arrays(columns), self._layout.decimal)
+        if part in ACTION_PARTS:
+            values = read_action_cells(part, pa.concat_arrays(columns), self._layout.decimal)
+            unreadable = np.zeros(len(values), bool)
+        else:
+            values, unreadable = read_numbers(pa.concat_arrays(columns), self._layout.decimal)
         return values.reshape(len(columns), -1).T.ravel(), unreadable.reshape(len(columns), -1).T.ravel()
 
     def _mid(self, bid: Floats, ask: Floats, symbol: Integers) -> Floats:
         """Some tapes write only the side that changed. A side at zero is an empty book, and gives no price."""
         silent = np.isnan(bid) & np.isnan(ask)
-        bid, ask = self._latest_quotes("bid", bid, symbol), self._latest_quotes("ask", ask, symbol)
+        bid, ask = self._bids.filled(bid, symbol), self._asks.filled(ask, symbol)
         return np.where(silent | ((bid == 0) != (ask == 0)), np.nan, (bid + ask) / 2)
-
-    def _latest_quotes(self, side: str, quotes: Floats, symbol: Integers) -> Floats:
-        if not len(quotes):
-            return quotes
-        order, starts = by_symbol(symbol)
-        numbers = symbol[order[starts]]
-        grouped = quotes[order]
-        earlier = [self._quotes.get((side, number), np.nan) for number in numbers.tolist()]
-        grouped[starts] = np.where(np.isnan(grouped[starts]), earlier, grouped[starts])
-        latest = np.where(np.isnan(grouped), 0, np.arange(len(grouped)))
-        latest[starts] = starts
-        grouped = grouped[np.maximum.accumulate(latest)]
-        last = grouped[np.append(starts[1:], len(grouped)) - 1]
-        self._quotes |= {(side, number): quote for number, quote in zip(numbers.tolist(), last.tolist(), strict=True)}
-        standing = np.empty_like(grouped)
-        standing[order] = grouped
-        return standing
 
 
 def _is_blank(chunk: Chunk) -> Mask:

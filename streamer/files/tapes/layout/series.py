@@ -24,6 +24,10 @@ class SeriesColumns:
     low: int | None = None
     unadjusted: int | None = None  # the close that open, high and low go with, where the price is adjusted
     volume: int | None = None
+    payout: int | None = None
+    split: int | None = None
+    contract: int | None = None
+    roll: int | None = None
 
     @property
     def columns(self) -> dict[str, int]:

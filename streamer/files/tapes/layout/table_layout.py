@@ -8,6 +8,7 @@ import numpy as np
 from streamer.common.errors import InputError
 from streamer.files.tapes.base.arrays import distinct
 from streamer.files.tapes.base.options import NO_COLUMN, TapeOptions
+from streamer.files.tapes.layout.action_columns import with_action_columns
 from streamer.files.tapes.layout.column_names import VOLUME_WORDS
 from streamer.files.tapes.layout.sample import Sample
 from streamer.files.tapes.layout.series import SeriesColumns, are_surely_bars, find_bars, find_unnamed, moves_like_price
@@ -56,6 +57,8 @@ def find_layout(sample: Sample, options: TapeOptions) -> Layout:
     if repeated := [name for name, count in Counter(each.symbol for each in series).items() if count > 1]:
         raise sample.refusal(f"several columns are named {repeated[0]!r}; choose by number with --price-column")
     _refuse_returns(sample, options, series[0], decimal)
+    if not options.returns:
+        series = with_action_columns(series, sample, options, symbol, decimal)
     if options.with_volume:
         series = [replace(each, volume=_volume_column(sample, numeric, each.symbol)) for each in series]
     return Layout(timing, series, symbol, _id_column(sample, options) if len(series) == 1 else None, decimal)

@@ -65,7 +65,7 @@ def _write(file: IO[bytes], rows: Rows) -> _Run:
 def mistyped_times(time: Integers) -> Mask:
     """Mistyped stamps, which sorting would turn into a first or last bar far from all the others.
 
-    Such a stamp interrupts rows that are otherwise in order, and lies well outside all of their times.
+    A short run of them interrupts rows that are otherwise in order, and lies well outside all of their times.
     """
     starts = np.flatnonzero(np.diff(time, prepend=time[:1] - 1))
     moments = time[starts] / DAY
@@ -73,8 +73,15 @@ def mistyped_times(time: Integers) -> Mask:
     if len(steps) < 4:
         return np.zeros(len(time), bool)
     far = max(30, 20 * np.median(np.abs(steps)))
-    leaps = np.abs(steps) > far
-    lone = np.pad(leaps[:-1] & leaps[1:] & (steps[:-1] * steps[1:] < 0), 1)
+    leaps = np.flatnonzero(np.abs(steps) > far)
+    runs = [
+        slice(out + 1, back + 1)
+        for out, back in pairwise(leaps.tolist())
+        if steps[out] * steps[back] < 0 and back - out <= max(len(moments) / 10, 1)
+    ]
+    lone = np.zeros(len(moments), bool)
+    for run in runs:
+        lone[run] = True
     others = moments[~lone]
     lone &= (moments > others.max() + far) | (moments < others.min() - far)
     return np.repeat(lone, np.diff(starts, append=len(time)))

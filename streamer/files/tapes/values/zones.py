@@ -7,12 +7,10 @@ import numpy as np
 
 from filters.types import Integers
 from streamer.common.globs import best_match
-from streamer.common.times import DAY, EPOCH, MINUTE, SECOND, time_zone
+from streamer.common.times import DAY, EPOCH, MINUTE, SECOND, STEP_BACK, time_zone
 from streamer.files.tapes.base.arrays import Mask
 from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.base.rows import Rows, SymbolNumbers
-
-_STEP_BACK = 20 * MINUTE  # more than a late tick, and less than any change of the clocks
 
 
 class LocalTimes:
@@ -74,7 +72,7 @@ class WallClock:
         first, last, turned = self.repeated_hour.get(symbol, (time, time - DAY, False))
         if abs(time - last) >= DAY:
             first, turned = time, False
-        elif (time - last if self._newest_first else last - time) >= _STEP_BACK or (time == first and not self._ticks):
+        elif (time - last if self._newest_first else last - time) >= STEP_BACK or (time == first and not self._ticks):
             turned = True
         self.repeated_hour[symbol] = first, time, turned
         return turned

@@ -2,7 +2,7 @@
 
 from filters.kernels.jit import entry, shared
 from filters.kernels.records import Record
-from streamer.common.times import DAY, WEEK
+from streamer.common.times import DAY, LONGEST_HOLIDAY, WEEK
 from streamer.market.spacing import MONTH
 from streamer.market.timeline import Market, Pace, Weekends, is_weekend, learn_weekends, local_day, trades_every_day
 from streamer.monitor.engine.plan import CLOCK
@@ -11,7 +11,6 @@ from streamer.monitor.engine.stage import Setup, Stage
 from streamer.monitor.engine.step import IS_OPEN, LEARN, MEASURE, Shared, Step
 
 _YEAR = 365.25 * DAY
-_LONGEST_HOLIDAY = 11  # days from one close to the next
 _SATURDAY = 2  # of the first week of 1970
 
 
@@ -30,7 +29,7 @@ def answer(clock: ClosesClock, market: Market, series: Shared, step: Step) -> No
         bars = round((query.end - query.start) / length)
         query.bars, query.factor, query.closed, query.is_gap = max(bars, 1), 1.0, False, True
         if length == DAY and not trades_every_day(clock.weekends):
-            query.bars = 1.0 if bars <= _LONGEST_HOLIDAY else bars * 252 / 365
+            query.bars = 1.0 if bars * DAY <= LONGEST_HOLIDAY else bars * 252 / 365
     elif query.question == IS_OPEN:
         query.is_open = _is_open(clock, market, query.end)
     elif query.question == LEARN and length == DAY:

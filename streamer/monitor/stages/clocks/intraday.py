@@ -1,5 +1,6 @@
 """The clock of bars shorter than a day, which `market.intraday` keeps."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,13 +20,17 @@ from streamer.monitor.engine.step import IS_OPEN, LEARN, MEASURE, Shared, Step
 @entry
 def answer(clock: IntradayClock, market: Market, series: Shared, step: Step) -> None:
     query, bar = step.query, step.bar
+    if series.stamps_starts and market.has_calendar and not market.bar:
+        clock.hours.lead = clock.hours.pace.length
     if query.question == MEASURE:
         query.bars, query.factor, query.closed = intraday.measure(clock, market, query.start, query.end)
         may_be_first_night = query.end - query.start >= hours.SHORTEST_CLOSURE and not clock.days
         is_early_close = query.closed and query.bars <= clock.hours.pace.bars_per_day
         query.is_gap = not (may_be_first_night or is_early_close)
     elif query.question == LEARN:
-        intraday.learn(clock, market, query.start, query.end, query.log_return)
+        # A coarse price has so few moves that they would make a pattern by chance. Its rounding error is added.
+        size = math.hypot(query.log_return, series.tick / math.sqrt(12)) if series.tick else query.log_return
+        intraday.learn(clock, market, query.start, query.end, size)
     elif query.question == IS_OPEN:
         query.is_open = hours.is_open(clock.hours, market, query.end)
     elif step.has_move and not step.move.stalled:

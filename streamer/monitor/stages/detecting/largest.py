@@ -12,7 +12,7 @@ from streamer.common.times import DAY
 from streamer.market.timeline import bar_hours
 from streamer.monitor.engine.series import Series
 from streamer.monitor.engine.stage import Nothing, Setup, Stage
-from streamer.monitor.engine.step import Shared, Step, add_reason, is_unsent, pace_of
+from streamer.monitor.engine.step import Shared, Step, add_reason, is_unsent, is_within_rounding, pace_of
 from streamer.monitor.stages.path import Path, point_at, point_before
 from streamer.schema.ticks import NEVER
 
@@ -83,6 +83,7 @@ def rank_move(state: Largest, constants: Nothing, series: Shared, step: Step) ->
         ranks = min(state.spans / _SPANS_A_RANK, history / (_DAYS_A_RANK * DAY), _RANKS)
         if span >= 24 and leg.end.clock - state.told_at > _HELD_SPANS * span + _ROUNDING:
             ranks = min(ranks, _LONE_RANKS)
+        is_beyond_chance &= not is_within_rounding(series, size)
         if is_beyond_chance and rank <= ranks and not (was_told or is_doubted):
             if not finding.has_start:
                 copy_record(finding.start, start)

@@ -24,6 +24,7 @@ from streamer.monitor.engine.step import Shared, Step, add_reason, ask, is_unsen
 from streamer.monitor.settings.budget import Allowance, alerts_per_bar
 from streamer.monitor.stages.detecting.scoring import ScoringStage, detector_kernels, kernel_address, price_bar
 from streamer.monitor.stages.outlook import LEAST_STEPS
+from streamer.monitor.stages.path import is_rounding
 
 _SIZES = ("storm", "surge")  # these also say what is critical and what is a record, even if they were not chosen
 _LEAST_SURGE = Surge.storm_scale.floor
@@ -114,13 +115,13 @@ def watch_storms(state: Storms, constants: _Constants, series: Shared, step: Ste
     if is_unsent(series, step):
         state.firing, state.told_at = False, _NEVER
     if step.outlook.level > 0:
-        _judge(state, constants, step)
+        _judge(state, constants, series, step)
     step.finding.pressure = max(step.finding.pressure, state.pressure)
     step.finding.holds |= state.firing
 
 
 @shared
-def _judge(state: Storms, constants: _Constants, step: Step) -> None:
+def _judge(state: Storms, constants: _Constants, series: Shared, step: Step) -> None:
     outlook, pace, size = step.outlook, pace_of(step), step.outlook.hour_size
     day_hours = pace.day_length / HOUR
     if state.firing and not state.clock:  # it has taken over an open alert, which counts as told now
@@ -138,7 +139,8 @@ def _judge(state: Storms, constants: _Constants, step: Step) -> None:
     # For some days after a bad print, a close that may be another waits for the next step.
     if step.move.suspect and not step.bar.left and state.clock < state.fooled_at + _DOUBTING_DAYS * day_hours:
         return
-    if (state.pressure >= 1 or size >= TURBULENT) and _raises(state, constants, step):
+    is_large = state.pressure >= 1 or size >= TURBULENT
+    if is_large and not is_rounding(series, step) and _raises(state, constants, step):
         return
     if age >= _REST and state.pressure < 1 and (max(size, step.conditions.coming_size) < TURBULENT or age > day_hours):
         state.firing = False

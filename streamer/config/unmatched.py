@@ -1,0 +1,56 @@
+"""Warnings about settings that name a symbol which has no prices."""
+
+import logging
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from filters.suggestions import nearest_name
+from streamer.common.globs import is_glob, matches
+from streamer.common.wording import printable
+from streamer.monitor.settings import Settings
+
+_MOST_WARNINGS = 20
+
+log = logging.getLogger(__name__)
+
+
+class Mention(NamedTuple):
+    """A symbol or a pattern, and the kind of setting that names it."""
+
+    setting: str
+    symbol: str
+
+
+def mentions_in(settings: Settings, *, with_lists: bool = True) -> list[Mention]:
+    """Return what the settings name. `with_lists` adds the tables and files that often serve more than one run."""
+    declared = {"split": settings.splits, "roll": settings.rolls}
+    named = [(kind, text.rpartition("@")[0].strip()) for kind, texts in declared.items() for text in texts]
+    named += [("weight", symbol) for group in settings.groups.values() for symbol in group.weights]
+    implied = (settings.implied, *(own.get("implied") for own in settings.symbols.values()))
+    named += [("declaration as an implied volatility", symbol) for symbol in implied if symbol]
+    named += [("place in `always`", symbol) for symbol in settings.always]
+    named += [(f"tag {tag}", symbol) for tag, symbols in settings.tags.items() for symbol in symbols]
+    if with_lists:
+        named += [("table of settings", symbol) for symbol in settings.symbols]
+        # An economic calendar has many currencies that a list lacks, so only plain names are checked.
+        scheduled = (symbol for event in settings.schedule if not isinstance(event, str) for symbol in event.symbols)
+        named += [("schedule", symbol) for symbol in scheduled if not is_glob(symbol)]
+        named += [(action.kind, action.symbol) for action in settings.actions if not isinstance(action, str)]
+    return [Mention(*each) for each in dict.fromkeys(named) if each[1]]
+
+
+def unmatched(mentions: Sequence[Mention], symbols: Collection[str]) -> list[Mention]:
+    return [
+        each
+        for each in mentions
+        if each.symbol not in symbols and not (is_glob(each.symbol) and any(matches(each.symbol, s) for s in symbols))
+    ]
+
+
+def warn_of_unmatched(mentions: Sequence[Mention], symbols: Collection[str]) -> None:
+    missing = unmatched(mentions, symbols)
+    for setting, symbol in missing[:_MOST_WARNINGS]:
+        advice = f" Did you mean {nearest!r}?" if (nearest := nearest_name(symbol, sorted(symbols))) else ""
+        log.warning("%s", printable(f"The {setting} of {symbol} was not applied: no such symbol was read.{advice}"))
+    if len(missing) > _MOST_WARNINGS:
+        log.warning("Nor were the settings of %d more symbols.", len(missing) - _MOST_WARNINGS)

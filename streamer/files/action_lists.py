@@ -1,0 +1,82 @@
+"""A user's list of splits, payouts and rolls."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from streamer.common.times import iso_time
+from streamer.files.event_lists import ListedEvent, events_in
+from streamer.files.tapes.base.options import TapeOptions
+from streamer.files.tapes.base.sources import GivenTape, TapeSource
+from streamer.files.tapes.formats.discovery import find_sources
+from streamer.files.tapes.layout.action_columns import HEADINGS, split_ratio
+from streamer.schema.actions import Action, ActionKind
+
+_KINDS: dict[ActionKind, re.Pattern[str]] = {
+    "split": re.compile(r"((stock|reverse|forward) )*splits?", re.IGNORECASE),
+    "payout": re.compile(r"((special|cash) )*(div(idend[es]?)?|payouts?|distributions?)|spin[- ]?offs?", re.IGNORECASE),
+    "roll": re.compile(r"roll(s|over)?", re.IGNORECASE),
+}
+_SIZE_HEADING = re.compile(r"value|size|amount|ratio|step")
+_OTHER_DATE = re.compile(r"(pay|record|declar|announce).*date")
+_MIDNIGHT = re.compile(r"(\d{4}-\d\d-\d\d)[ T]00:00(:00)?[-+][\d:]+")
+_AMOUNT = re.compile(r"[$€£¥]? ?([-+]?(?:\d+[.,]?\d*|\.\d+)(?:e[-+]?\d+)?) ?(?:[$€£¥]|[a-z]{3})?", re.IGNORECASE)
+_THOUSANDS_OR_DECIMALS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_EXAMPLE = "write each like 2020-08-31,AAPL,split,4 or 2024-02-09,AAPL,dividend,0.24 or 2024-03-14,ES,roll"
+
+
+def read_actions(path: GivenTape, options: TapeOptions) -> tuple[Action, ...]:
+    """Read lines of a date, a symbol, a kind and a size, or a table with columns such as Dividends and Stock Splits."""
+    actions: list[Action] = []
+    for source in find_sources(path):
+        lines = events_in(source, options)
+        if not lines and re.search(r"\d", source.text()):  # a header alone is a list that has no actions yet
+            raise source.refusal(f"it lists no actions; {_EXAMPLE}")
+        actions += (action for line in lines for action in _actions_on(line, source))
+    return tuple(actions)
+
+
+def _actions_on(line: ListedEvent, source: TapeSource) -> Iterator[Action]:
+    if _OTHER_DATE.search(first := next((name for name in line.named if "date" in name), "")):
+        raise source.refusal(f"its first date is the {first!r}; put the ex-date first, since the price steps then")
+    # yfinance stamps an action with its market's midnight, which may be on another date in the zone of the options.
+    midnight = next(filter(None, map(_MIDNIGHT.fullmatch, line.named.values())), None)
+    time = iso_time(midnight[1]) if midnight else line.days[0] if line.dated else line.start
+    for symbol, kind, text in _entries(line, source):
+        if size := _size(kind, text, line.line, source):
+            yield Action(symbol, time, line.dated or bool(midnight), kind, size)
+        elif kind == "roll":
+            yield Action(symbol, time, line.dated or bool(midnight), kind, None)
+
+
+def _entries(line: ListedEvent, source: TapeSource) -> list[tuple[str, ActionKind, str]]:
+    """Return the symbol, the kind and the written size of each action on a line."""
+    words = [word for cell in line.cells for word in (cell.split() if len(line.cells) == 1 else [cell])]
+    for place, word in reversed(list(enumerate(words))):  # a symbol such as ROLL comes before the kind
+        for kind in (kind for kind, pattern in _KINDS.items() if pattern.fullmatch(word)):
+            sizes = [cell for name, cell in line.named.items() if _SIZE_HEADING.search(name)]
+            size = next(filter(None, sizes), "") if sizes else "".join(words[place + 1 : place + 2])
+            if not size and kind != "roll":
+                raise source.refusal(f"the {word} on line {line.line} has no size; {_EXAMPLE}")
+            return [(line.symbol or (words[0] if place and not line.named else "*"), kind, size)]
+    kinds: tuple[ActionKind, ...] = ("split", "payout")
+    columns = ((re.sub(r"[^a-z]", "", name), cell) for name, cell in line.named.items())
+    entries = [
+        (line.symbol or "*", kind, cell) for name, cell in columns for kind in kinds if HEADINGS[kind].fullmatch(name)
+    ]
+    if not entries:
+        raise source.refusal(f"line {line.line} names no split, dividend, spin-off or roll; {_EXAMPLE}")
+    return entries
+
+
+def _size(kind: ActionKind, text: str, line: int, source: TapeSource) -> float:
+    """Return 0 for a cell that is empty or says that nothing happened."""
+    match = _AMOUNT.fullmatch(text)
+    if match and _THOUSANDS_OR_DECIMALS.fullmatch(match[1]):
+        raise source.refusal(
+            f"in {text!r} on line {line} the comma may be decimal or for thousands; use a point or none"
+        )
+    number = float(match[1].replace(",", ".")) if match else split_ratio(text, ",") if kind == "split" else math.nan
+    if text and not (math.isfinite(number) and (number >= 0 or kind == "roll")):
+        raise source.refusal(f"{text[:40]!r} on line {line} is not the size of a {kind}; {_EXAMPLE}")
+    return 0.0 if not text or (kind == "split" and number == 1) else number

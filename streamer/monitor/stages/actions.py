@@ -1,0 +1,130 @@
+"""Takes splits, payouts and rolls out of a series' returns. `monitor.actions` gives each series its table of them."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, get_args
+
+import msgspec
+
+from filters.kernels.addresses import record_at, size_of
+from filters.kernels.jit import entry, shared
+from filters.kernels.records import Record, Table, item_of, table_of
+from streamer.common.times import DAY
+from streamer.market.calendars import Zone
+from streamer.market.timeline import count_before, zone_offset
+from streamer.monitor.engine.series import Series
+from streamer.monitor.engine.stage import Nothing, Setup, Stage
+from streamer.monitor.engine.step import Handle, Shared, Step, is_outside_hours, market_of, pace_of
+from streamer.monitor.stages import faults
+from streamer.schema.actions import Action, ActionKind, Evidence
+
+_KINDS, _EVIDENCE = get_args(ActionKind), get_args(Evidence)
+_SPLIT, _PAYOUT, _ROLL = range(len(_KINDS))
+_DECLARED, _UNADJUSTED, _UNKNOWN = range(len(_EVIDENCE))
+_VISIBLE = 3.0  # standard deviations of a day; two closes show whether a step this large has happened
+
+
+class _Action(Record):
+    time: int  # by the market's clocks
+    kind: int
+    evidence: int
+    size: float  # NaN for a roll whose step is not known
+
+
+@entry
+def adjust(state: Nothing, constants: Nothing, series: Shared, step: Step) -> None:
+    bar, actions = step.bar, record_at(step.handle, Handle).actions
+    if not (actions.count and step.is_priced) or bar.price == series.price or is_outside_hours(step, step.time):
+        return
+    start = _local(step, series.time)
+    end = bar.time + zone_offset(market_of(step), bar.time) if bar.left else _local(step, step.time)
+    level = series.level
+    for index in range(count_before(actions, start + 1, size_of(_Action)), actions.count):
+        action = item_of(actions, index, _Action)
+        if action.time > end:
+            break
+        level = _level_after(action, level, series, step)
+    if bar.left:
+        step.level += series.level - level
+    else:
+        series.level = level
+
+
+@shared
+def _local(step: Step, time: int) -> int:
+    """Return the last moment of the bar that is stamped with `time`, by the market's clocks."""
+    if step.bar.dated or step.bar.length >= DAY:
+        return time + DAY - 1
+    return time + zone_offset(market_of(step), time) - (step.bar.length != 0)
+
+
+@shared
+def _level_after(action: _Action, level: float, series: Shared, step: Step) -> float:
+    """Return the level of the last close in the terms of the new price, or `level` if the action does not apply."""
+    bar, absolute = step.bar, market_of(step).absolute
+    has_open = bar.low <= bar.open <= bar.high and (absolute or bar.open > 0)
+    first = step.level if not has_open else bar.open if absolute else math.log(bar.open)
+    if action.kind == _ROLL:
+        step.move.has_rolled = True
+        if math.isnan(action.size):
+            step.move.stalled = not has_open  # without an open, the step cannot be told from the return
+            return first
+    if action.kind == _SPLIT:
+        after = level if absolute else level - math.log(action.size)
+    else:
+        shift = action.size if action.kind == _ROLL else -action.size
+        price = math.exp(level) + shift
+        after = level + shift if absolute else math.log(price) if price > 0 else math.inf
+    if action.kind == _ROLL and action.evidence == _UNADJUSTED and after < math.inf:
+        return after
+    deviation = math.sqrt(series.forecast * max(pace_of(step).bars_per_day, 1.0))
+    is_small = abs(after - level) < deviation * (1.0 if has_open else _VISIBLE)  # a gap is far quieter than a day
+    if action.evidence == _UNKNOWN and abs(after - level) < _VISIBLE * deviation:
+        return level
+    if is_small and action.kind != _SPLIT:
+        return after
+    # Some vendors repeat the last close as the open, so the close may show the step where the open does not.
+    seen = step.level if first == level or (step.move.has_rolled and bar.length) else first
+    if abs(seen - after) < abs(seen - level):
+        return after
+    if action.evidence == _DECLARED and after != level and not bar.left:
+        faults.report(step, faults.UNSEEN_ACTION, 0.0, 0.0, action.kind)
+    return level
+
+
+class ActionsStage(Stage[Nothing]):
+    """Moves the last close by each action since it. It keeps the actions from a tape that no bar has reached yet."""
+
+    name = "actions"
+    kernel = staticmethod(adjust)
+    learns_from_returns = False
+
+    @classmethod
+    def applies(cls, setup: Setup) -> bool:
+        return True
+
+    def save(self, series: Series) -> Any:
+        return msgspec.to_builtins(pending_actions(series))
+
+    def restore(self, series: Series, saved: Any) -> None:
+        if saved:
+            series.objects[self.name] = msgspec.convert(saved, list[Action])
+
+
+def pending_actions(series: Series) -> list[Action]:
+    """Return the actions from a tape's columns that may be later than the series' last close."""
+    since = series.shared.time - DAY if series.shared.has_return else -math.inf
+    return [action for action in series.objects.get(ActionsStage.name, ()) if action.time > since]
+
+
+def local_time(action: Action, zone: Zone) -> int:
+    return action.time if action.dated else action.time + zone.offset(action.time)
+
+
+def action_table(actions: Iterable[Action], zone: Zone) -> Table:
+    """Return the actions as the kernel reads them: in order of time, and with a day's split before its payout."""
+    fields = (
+        (local_time(each, zone), _KINDS.index(each.kind), _EVIDENCE.index(each.evidence), each.size) for each in actions
+    )
+    ordered = sorted(fields, key=lambda each: each[:2])
+    return table_of([_Action(*each[:3], math.nan if each[3] is None else each[3]) for each in ordered])
