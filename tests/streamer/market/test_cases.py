@@ -73,7 +73,9 @@ def test_a_coarse_price_keeps_its_unchanged_bars(name, caplog):
     calm = slice(100, 8000)  # the stablecoin loses its peg after these
     realised = column(troubled, "log_return")[calm].std() * (365 * 288 if name == "stablecoin" else 252) ** 0.5
     assert column(troubled, "time").tolist() == column(clean, "time").tolist()
-    assert np.nanmedian(column(troubled, "volatility")[calm]) == pytest.approx(realised, rel=0.3)
+    shown = "hour_volatility" if name == "stablecoin" else "volatility"
+    assert np.nanmedian(column(troubled, shown)[calm]) == pytest.approx(realised, rel=0.3)
+    assert np.nanmedian(column(troubled, "volatility")[calm]) < 1.5 * realised
     assert not {alert.time[:10] for alert in raised(troubled, "volatility")} - {
         alert.time[:10] for alert in clean.alerts
     }
