@@ -68,7 +68,7 @@ def _describe(step: Step, facts: messages.Facts, names: list[str]) -> str:
     if step.move.absence:
         return messages.reopened(facts, step.move.absence) + messages.how_wild(facts)
     message = messages.what_happened(facts, is_intraday, opened)
-    if not step.faults.count:  # a high or a low that was reported as bad is no extreme
+    if not step.has_bad_range:
         message += messages.extreme(facts, step.bar.low, step.bar.high)
     cause = ""
     if finding.rank:

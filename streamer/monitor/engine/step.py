@@ -292,6 +292,7 @@ class Step(Record):
     next_hour: float  # the variance of the next hour of trading, in average hours
     weekday: int
     news: int  # the key of the scheduled event to which the move is a reaction, or 0
+    has_bad_range: bool  # its high or its low was reported as a fault
     observation: Observation
     estimate: Estimate
     annualiser: float = 1.0  # turns the estimate's volatilities into the row's

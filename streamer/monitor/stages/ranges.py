@@ -37,10 +37,12 @@ def look_inside(state: Ranges, constants: Nothing, series: Shared, step: Step) -
     is_wide = beyond > bad_prices.WIDE_RANGE * unit and not realised > 0
     if pace_of(step).length < DAY and _recurs(state.wide_bars, bar.time, is_wide):
         if is_wide:
+            step.has_bad_range = True
             faults.report(step, faults.WIDE_RANGE, bar.low, bar.high, 0)
         return
     if beyond > bad_prices.WILD_RANGE * unit:
         if beyond > bad_prices.BAD_RANGE * unit:
+            step.has_bad_range = True
             faults.report(step, faults.BAD_RANGE, bar.high if above > below else bar.low, 0.0, 0)
         if not abs(opening) < bad_prices.WILD_RANGE * unit:
             return

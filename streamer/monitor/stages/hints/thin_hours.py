@@ -12,7 +12,8 @@ from streamer.monitor.stages import faults
 
 _LEAST_DAYS = 6  # the first weekend must have been seen
 _BUSY, _THIN = 0.8, 0.5  # shares of the days on which a time of day has a price
-_SHORTEST_SESSION, _LONGEST_SESSION, _LEAST_THIN = 4 * HOUR, 10 * HOUR, 2 * HOUR
+_SHORTEST_SESSION, _LONGEST_SESSION = 4 * HOUR, 10 * HOUR
+_LEAST_THIN = 3 * HOUR  # a change of the clocks leaves an hour that seems thin at each end of the session
 
 
 class ThinHours(Record):
