@@ -31,7 +31,7 @@ def test_the_largest_hours_are_told_with_few_more_notices(data):
 
 def test_the_largest_days_are_told_and_no_alert_is_open_for_months(data):
     replays = [replayed(path) for path in data.glob("judged/*.csv")]
-    assert sum(map(largest_told, replays)) >= 100  # of 120; without a long memory, 59
+    assert sum(map(largest_told, replays)) >= 108  # of 120; without a long memory, 59
     for replay in replays:
         times = replay.alerts[replay.alerts.kind == "volatility"].groupby("id").time
         assert (times.max() - times.min()).max() < pd.Timedelta(days=100)
@@ -127,3 +127,13 @@ def test_a_bar_stamped_at_its_start_is_known_at_its_end_and_meets_its_release(tm
     assert str(notice.time).startswith("2024-01-13 12:30")
     assert str(notice.known_at).startswith(f"2024-01-13 {known_at}")
     assert ("Payrolls" in notice.message) == (stamps == "start")
+
+
+def test_a_lists_budget_holds_back_no_symbols_largest_day(data):
+    replay = volmon.replay(data / "panel/dow30_adj_1990_2015.csv", budget="12/year")
+    rows, notices = replay.estimates, told(replay)
+    largest = rows.loc[rows["return"].abs().groupby(rows.symbol).idxmax()]
+    assert largest.time.isin(notices.time).all()
+    assert len(notices) <= 1.15 * 12 * 26
+    assert "It is also its second largest move in 15 years." in message_at(replay, "2008-10-15")
+    assert (notices.known_at == notices.time).all()

@@ -82,7 +82,11 @@ def extreme(facts: Facts, low: float, high: float) -> str:
 
 def among_largest(rank: int, days: float, is_all: bool, of_an_hour: bool) -> str:
     """As in " That is its third largest move in 10 years." """
-    return f" That is its {_ORDINALS[rank - 1]}largest move{' within an hour' * of_an_hour} in {_over(days, is_all)}."
+    return f" That is its {ranked(rank, of_an_hour)} in {_over(days, is_all)}."
+
+
+def ranked(rank: int, of_an_hour: bool) -> str:
+    return f"{_ORDINALS[rank - 1]}largest move{' within an hour' * of_an_hour}"
 
 
 def against_usual(facts: Facts, year_hours: float) -> str:

@@ -210,6 +210,9 @@ class Listing(Record):
     length: int  # of a bar
     price: float
     news: int
+    lead: int  # from its time to the end of its bar
+    rank: int  # of a move that is among the largest in years, or 0
+    ranked_over: int
     spans: Annotated[list[Span], 3]
     dated: bool
     history: bool
@@ -217,6 +220,7 @@ class Listing(Record):
     suspect: bool
     undoes: bool
     was_split: bool
+    is_record: bool  # the move is so rare that it is told whatever the budget
 
 
 class Fault(Record):

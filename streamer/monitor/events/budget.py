@@ -48,12 +48,18 @@ class Budget:
         return (self.state.time // self.peaks.cell + 1) * self.peaks.cell if self.state.thresholds else NEVER
 
     def judge(self, moment: Moment) -> Iterator[Alert]:
-        time, mean = moment.time, mean_size(moment)
+        time = moment.time
         if moment.undoes:
             yield from self._withdraw(time)
         if time >= self.wake_at:
             yield from self._resolve(time)
         self.learn(moment)
+        yield from self._judge_sizes(moment)
+        if moment.has_record:
+            yield from self._tell_records(time)
+
+    def _judge_sizes(self, moment: Moment) -> Iterator[Alert]:
+        time, mean = moment.time, mean_size(moment)
         largest_threshold, mean_threshold = self.thresholds
         score = max(moment.largest, mean * largest_threshold / mean_threshold)
         if score < largest_threshold:
@@ -72,6 +78,18 @@ class Budget:
         elif len(others := self._uninvolved(handles)) and (size := self._table.size(others[0])) >= self._separate:
             event = EventState(symbol=self._table.symbol(others[0]))
             yield self._tell(event, time, size, others, (DetectorScore("size", size, self._separate),))
+
+    def _tell_records(self, time: int) -> Iterator[Alert]:
+        """In a crisis `normal` is high, so the largest move in years may be too small against it to be an event."""
+        events = self.state.events
+        told = set().union(*(event.involved for event in events if event.time == time))
+        handles = self._table.records(time)
+        handles = handles.compress([symbol not in told for symbol in self._table.symbols(handles)])
+        if len(handles):
+            symbol, size = self._table.symbol(handles[0]), self._table.size(handles[0])
+            related = (event for event in reversed(events) if event.alert.id and symbol in event.involved)
+            event = next(related, EventState(symbol=symbol))
+            yield self._tell(event, time, max(size, event.peak), handles, (DetectorScore("largest", size, size),))
 
     def learn(self, moment: Moment) -> None:
         state, time = self.state, moment.time

@@ -35,6 +35,7 @@ class Moment(Record):
     largest: float
     total: float
     undoes: bool
+    has_record: bool  # a series has had one of its very largest moves
 
 
 class Gathering(Record):
@@ -92,20 +93,29 @@ def join(state: Gathering, entry: Entry) -> None:
     moment.count += 1
     moment.total += latest.size
     moment.undoes |= latest.undoes
+    moment.has_record |= latest.is_record
 
 
 @shared
 def close(state: Gathering) -> None:
     moment, passed = state.open, state.passed
     mean = mean_size(moment)
-    is_large = moment.largest >= state.largest_gate or mean >= state.mean_gate
-    state.needs_judging = is_large or moment.undoes or moment.time >= state.wake_at
+    state.needs_judging = may_be_told(state) or moment.time >= state.wake_at
     if not state.needs_judging:
         passed.time, passed.largest = moment.time, max(passed.largest, moment.largest)
         state.passed_mean = max(state.passed_mean, mean)
     copy_record(state.closed, moment)
     moment.time, moment.count, moment.largest, moment.total, moment.undoes = NEVER, 0, 0.0, 0.0, False
+    moment.has_record = False
     state.number += 1
+
+
+@shared
+def may_be_told(state: Gathering) -> bool:
+    """Return whether the open moment may begin, escalate or withdraw an event."""
+    moment = state.open
+    is_large = moment.largest >= state.largest_gate or mean_size(moment) >= state.mean_gate
+    return is_large or moment.undoes or moment.has_record
 
 
 @shared

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from filters.types import Floats, Integers
-from streamer.common.times import DAY, format_time
+from streamer.common.times import DAY, HOUR, format_time
 from streamer.common.wording import move_text, multiple, price_text, simple_move
 from streamer.monitor.alerts import AlertLifeCycle
-from streamer.monitor.alerts.messages import days, long_span, move_size, short_span
+from streamer.monitor.alerts.messages import days, long_span, move_size, ranked, short_span
 from streamer.monitor.events.causes import Cause
 from streamer.monitor.events.table import ListTable
 from streamer.monitor.stages.path import force
@@ -38,6 +38,9 @@ def announce(event: EventState, budget: str, severity: Severity, facts: Facts, t
     span = _most_striking_span(facts.cause, table)
     message = _what_happened(facts, table, span) + _how_large(facts, series.symbol, leader.size) + _news(facts, table)
     move, absolute = leader.spans[span].move, series.settings.absolute
+    if leader.rank:
+        rank, years = ranked(leader.rank, leader.length < HOUR), long_span(leader.ranked_over / DAY)
+        message += f" It is also its {rank} in {years}."
     is_market = facts.cause.kind != "symbol"
     return _life_cycle(event, budget).announce(
         facts.time,
@@ -50,6 +53,7 @@ def announce(event: EventState, budget: str, severity: Severity, facts: Facts, t
         driver=event.driver,
         budget=budget,
         since=format_time(leader.spans[span].since, leader.dated),
+        known_at=format_time(facts.time + leader.lead, leader.dated),
         rarity_days=days(max(facts.rarity, 0)),
         **(_own_figures(leader, move, absolute) if series.symbol == event.symbol else {}),
     )

@@ -91,6 +91,12 @@ class ListTable:
         handles = handles[self.are_current(handles, time)]
         return handles[np.argsort(-self.sizes(handles), kind="stable")]
 
+    def records(self, time: int) -> Integers:
+        """Return the series that have just had one of their very largest moves, largest first."""
+        handles = np.flatnonzero(self.entries["latest"]["is_record"])
+        handles = handles[self.are_current(handles, time)]
+        return handles[np.argsort(-self.sizes(handles), kind="stable")]
+
     def moves_with(self, handle: int, others: Integers) -> NDArray[np.bool_]:
         """Return whether each of the others is strongly correlated with a series, either way."""
         own, theirs = self.entries["sketch"][handle], self.entries["sketch"][others]

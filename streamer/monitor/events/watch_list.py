@@ -74,9 +74,8 @@ class WatchList:
 
     def holding(self) -> int | None:
         """The time of a moment that may be an event, and waits for more of the list."""
-        state, moment = self._gathering, self._gathering.open
-        is_large = moment.largest >= state.largest_gate or moments.mean_size(moment) >= state.mean_gate
-        return moment.time if moment.count and (is_large or moment.undoes) else None
+        moment = self._gathering.open
+        return moment.time if moment.count and moments.may_be_told(self._gathering) else None
 
     def sort_out(self, output: Output) -> None:
         """Leave in `alerts` what the settings' own budget allows, and move the other budgets' events to `events`."""

@@ -9,7 +9,7 @@ from filters.kernels.records import Record
 from streamer.common.times import HOUR
 from streamer.market.timeline import bar_hours, is_intraday
 from streamer.monitor.engine.stage import Nothing, Setup, Stage
-from streamer.monitor.engine.step import Shared, Step, pace_of
+from streamer.monitor.engine.step import Shared, Step, lead_of, pace_of
 from streamer.monitor.stages.outlook import LEAST_STEPS
 from streamer.monitor.stages.path import Path, point_at, point_before
 
@@ -49,6 +49,7 @@ def measure(state: Sizes, constants: Nothing, series: Shared, step: Step) -> Non
     listing.net, listing.deviation, listing.step = state.net, math.sqrt(variance), leg.move
     listing.time, listing.price, listing.news = step.bar.time, step.bar.price, step.news
     listing.dated, listing.undoes, listing.suspect = step.bar.dated, step.move.undoes, step.move.suspect
+    listing.lead = lead_of(series, step)
     listing.was_split = step.move.was_split
     listing.length, listing.opened, listing.history = round(bar_hours(pace) * HOUR), leg.gap > 0, step.bar.history
     for index in range(len(_SPANS)):

@@ -6,7 +6,7 @@ from streamer.common.times import MINUTE
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import GroupSettings, Settings
 from streamer.research.backtest.recorder import TrackRecorder
-from streamer.research.replay import replay, written_to
+from streamer.research.replay import Replayer, replay
 from tests.streamer.markets import batch, every, gathered, merged, part, pieces, run, same, walk
 
 BARS = ("10m", "1h")
@@ -69,7 +69,7 @@ def test_a_group_takes_the_first_bar_size():
 
 def test_the_file_says_which_bar_a_row_is_for(tmp_path):
     settings = Settings(bar=BARS, model="ewma")
-    list(written_to(tmp_path, settings, replay([crashing()], Monitor(settings))))
+    list(Replayer(Monitor(settings)).run([crashing()], tmp_path))
     header, *lines = (tmp_path / "estimates.csv").read_text().splitlines()
     assert ",pit,bar," in header
     assert {line.split(",")[12] for line in lines} == set(BARS)

@@ -17,12 +17,13 @@ from streamer.monitor.stages.path import Path, point_at, point_before
 from streamer.schema.ticks import NEVER
 
 _RANKS, _YEARS = 10, 15
-_LONE_RANKS = 2  # of a close with no notice in the bars before it, which turbulence seldom follows
+_LONE_RANKS = 5  # of a close with no notice in the bars before it, which turbulence seldom follows
 _MEMORY = _YEARS * 3653 * DAY // 10
 _SPANS_A_RANK, _DAYS_A_RANK = 125, 30  # a short history ranks only one move for each of the longer of these
 _WORSE = 1.5  # a move that was told must grow by this factor to be told again
 _USUAL_REACTION = 3.0  # standard deviations of what scheduled news was expected to add
 _CRITICAL_HISTORY = 730 * DAY
+_TIME_A_RECORD = 5 * 365 * DAY  # a move that comes this seldom passes a watch list's budget
 _LONGEST_BARS, _LONGEST_HOURS = 5, 24.0  # the return across a longer outage is scaled down to the longer of the two
 _HELD_SPANS = 10  # the most for which its alert stays open; a move that is not critical holds it for one
 _DOUBTING_SPANS = 120
@@ -90,6 +91,9 @@ def rank_move(state: Largest, constants: Nothing, series: Shared, step: Step) ->
                 finding.has_start = True
                 finding.rank, finding.ranked_over = rank, min(history, _MEMORY)
                 finding.ranks_all = finding.ranked_over < _MEMORY
+            if history >= _CRITICAL_HISTORY:
+                step.listing.rank, step.listing.ranked_over = rank, min(history, _MEMORY)
+                step.listing.is_record = rank <= max(min(history, _MEMORY) // _TIME_A_RECORD, 1)
             _tell(state, step, size)
             state.holds_until = leg.end.clock + span * (_HELD_SPANS if history >= _CRITICAL_HISTORY else 1)
     if finding.reasons.count:
