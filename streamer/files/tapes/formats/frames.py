@@ -29,7 +29,7 @@ class Frame(TapeSource):
 
     @property
     def size(self) -> int:
-        return int(self._cells.nbytes)
+        return int(self._cells.get_total_buffer_size())
 
     def chunks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Chunk]:
         count, most = len(self._cells), CELLS_PER_CHUNK // len(wanted)
