@@ -1,63 +1,52 @@
-"""Run every speed benchmark, and write docs/performance.md."""
+"""Run benchmarks, and write their tables into the manual: `python -m benchmarks [NAME...]`.
+
+A page marks a table with `<!--benchmark:NAME:N-->` above it. It is replaced by the Nth table that the module
+`benchmarks.NAME` prints. With no names, every benchmark that a page quotes is run.
+"""
 
 import os
-import platform
+import re
 import subprocess
 import sys
-from importlib.metadata import version
 from pathlib import Path
 
-from llvmlite import binding
-
-from filters.threads import cores
-
 ROOT = Path(__file__).parents[1]
-SECTIONS = (
-    "particle_speed",
-    "auto_speed",
-    "fits",
-    "factor_speed",
-    "bar_cost",
-    "list_cost",
-    "book_speed",
-    "replay_speed",
-    "python_speed",
-    "daemon_throughput",
-    "daemon_latency",
-    "daemon_scale",
-    "soak",
-    "turnover",
-    "page",
-    "alert_history",
-    "cluster",
-)
+PAGES = sorted((ROOT / "docs").glob("*.md"))
+TABLE = r"(?:^\|.*\n)+"
+MARKED_TABLE = re.compile(rf"(?P<mark><!--benchmark:(?P<name>[\w.]+):(?P<number>\d+)-->\n\n){TABLE}", re.MULTILINE)
 
 
-def introduction():
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy"))
-    machine = f"{cores()} cores ({platform.machine()}, {binding.get_host_cpu_name()})"
-    return (
-        "# Performance\n\n"
-        "`make bench` writes this page in one run. Times vary between machines, so read the ratios to the peers.\n"
-        f"This one had {machine}, Python {platform.python_version()}, {libraries}.\n"
-    )
+def quoted_benchmarks():
+    return list(dict.fromkeys(mark["name"] for page in PAGES for mark in MARKED_TABLE.finditer(page.read_text())))
 
 
-def main():
+def with_tables(text, name, printed):
+    """Return a page's text with the tables that the benchmark `name` has just printed."""
+    tables = re.findall(TABLE, printed, re.MULTILINE)
+
+    def replacement(mark):
+        return mark["mark"] + tables[int(mark["number"]) - 1] if mark["name"] == name else mark[0]
+
+    return MARKED_TABLE.sub(replacement, text)
+
+
+def main(names):
     if not os.environ.get("VOLMON_TEST_DATA"):
         sys.exit("Set VOLMON_TEST_DATA to the folder of market data: some peers and tapes are read from there.")
     subprocess.run([sys.executable, "-m", "volmon", "compile"], cwd=ROOT, check=True)
-    page, failed = [introduction()], []
-    for name in SECTIONS:
+    failed = []
+    for name in names or quoted_benchmarks():
         print(f"Running {name}", file=sys.stderr)
         run = subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], cwd=ROOT, stdout=subprocess.PIPE, text=True)
         print(run.stdout, flush=True)
-        page.append(run.stdout)
-        failed += [name] * bool(run.returncode)
+        if run.returncode:
+            failed.append(name)
+            continue
+        for page in PAGES:
+            page.write_text(with_tables(page.read_text(), name, run.stdout))
     if failed:
-        sys.exit(f"The page is left as it was, since these failed: {', '.join(failed)}.")
-    (ROOT / "docs" / "performance.md").write_text("\n\n".join(part.strip() for part in page) + "\n")
+        sys.exit(f"These failed, and their tables are left as they were: {', '.join(failed)}.")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

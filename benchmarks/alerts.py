@@ -42,10 +42,23 @@ def per_day(tape):
     return sum(alert.kind == "volatility" and alert.status in DISTURBING for alert in alerts) / len(days)
 
 
-def against_storms(tape, *flags):
+def backtest(*arguments):
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
-        assert volmon(["backtest", str(tape), *flags, "--out", folder]) == 0
-        return json.loads(Path(folder, "scores.json").read_text())["storms"]
+        assert volmon(["backtest", *map(str, arguments), "--out", folder]) == 0
+        return json.loads(Path(folder, "scores.json").read_text())
+
+
+def against_storms(tape, *flags):
+    return backtest(tape, *flags)["storms"]
+
+
+def whole_monitor(data):
+    """Score the command itself, which adds the detector `largest` to those of a `Watch`."""
+    both = backtest(*sorted(data.glob("judged/*.csv")))["alerts"]
+    return [
+        {"per_252_bars": side["rate"]} | {key: side[key]["value"] for key in ("precision", "recall", "f1")}
+        for side in (both["volmon"], both["z_rule"])
+    ]
 
 
 @cache
@@ -81,20 +94,14 @@ def judged(data, a_year, detectors=(), model="auto", names=DESIGNED_ON + HELD_OU
 def intraday_table(data):
     """Means over the tapes. The simple rules alert as often as the default detectors."""
 
-    def row(name, scores, critical=None):
+    def row(name, scores):
         shares = (np.mean([score[measure]["value"] for score in scores]) for measure in STORM_MEASURES)
         cells = [f"{np.mean([score['per_day'] for score in scores]):.2f}", *(f"{share:.0%}" for share in shares)]
-        print(f"| {name} |", *(f"{cell} |" for cell in cells), f"{np.mean(critical):.0%} |" if critical else "|")
+        print(f"| {name} |", *(f"{cell} |" for cell in cells))
 
-    print("| Detectors | Notices a day | Caught | Worst | To come | Followed | Trivial | Critical |")
-    print("|---|--:|--:|--:|--:|--:|--:|--:|")
-    tapes = sorted((data / "judged_intraday").glob("*.csv.gz"))
-    default = [against_storms(tape) for tape in tapes]
-    for name in ("default", "hypothesis", "fisher", "kl"):
-        runs = default if name == "default" else [against_storms(tape, "--detector", name) for tape in tapes]
-        row(
-            name if runs is default else f"`{name}`", [run["volmon"] for run in runs], [run["critical"] for run in runs]
-        )
+    print("| Detectors | Notices a day | Caught | Worst | To come | Followed | Trivial |\n|---|" + "--:|" * 6)
+    default = [against_storms(tape) for tape in sorted((data / "judged_intraday").glob("*.csv.gz"))]
+    row("default", [run["volmon"] for run in default])
     for name in default[0]["rules"]:
         row(name.replace("_", " "), [run["rules"][name] for run in default])
     losses = [run["next_hour"]["qlike"] for run in default]
@@ -105,23 +112,17 @@ def intraday_table(data):
 def main():
     data = Path(os.environ["VOLMON_TEST_DATA"])
     runs = {
-        "default": judged(data, 2),
-        "default, the six design tapes": judged(data, 2, names=DESIGNED_ON),
-        "default, the six others": judged(data, 2, names=HELD_OUT),
-        "default at 1 a year": judged(data, 1),
-        "default at 6 a year": judged(data, 6),
-        **{f"`{name}`": judged(data, 2, (name,)) for name in ("onset", "hypothesis", "fisher", "kl")},
-        "`regime`, with `hmm`": judged(data, 2, ("regime",), "hmm"),
+        "default": whole_monitor(data),
+        "without `largest`, design series": judged(data, 2, names=DESIGNED_ON),
+        "without `largest`, other series": judged(data, 2, names=HELD_OUT),
+        **{f"`{name}`": judged(data, 2, (name,)) for name in ("hypothesis", "fisher", "kl")},
+        "`regime`": judged(data, 2, ("regime",), "hmm"),
         **{f"`{name}-paper`": judged(data, 2, (f"{name}-paper",)) for name in ("hypothesis", "fisher", "kl")},
     }
-    print(
-        "## Alerts\n\n| Detectors | Alerts a year | Precision | Recall | F1 | Rule's precision | F1 over the rule's |"
-    )
-    print("|---|--:|--:|--:|--:|--:|--:|")
+    print("| Detectors | Alerts a year | Precision | Recall | Rule's precision |\n|---|--:|--:|--:|--:|")
     for name, (ours, rule) in runs.items():
-        figures = [ours[key] for key in ("per_252_bars", "precision", "recall", "f1")]
-        cells = " | ".join(f"{figure:.2f}" for figure in (*figures, rule["precision"], ours["f1"] / rule["f1"]))
-        print(f"| {name} | {cells} |")
+        shares = f"{ours['precision']:.0%} | {ours['recall']:.0%} | {rule['precision']:.0%}"
+        print(f"| {name} | {ours['per_252_bars']:.2f} | {shares} |")
     print()
     intraday_table(data)
 

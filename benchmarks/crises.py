@@ -80,19 +80,17 @@ def by_asset_class(data):
                 own = next_hour(rows.reset_index(), notices[notices.symbol == symbol])
                 scores.append({"class": others.get(symbol, name), "symbol": symbol} | own)
     classes = pd.DataFrame(scores).groupby("class", sort=False)
-    print(classes.mean(numeric_only=True).assign(Series=classes.size()).round(4).to_string())
+    print("| Class | Series | Notices a day | Followed | QLIKE gain | Next bar | Next hour |\n|---|" + "--:|" * 6)
+    for name, means in classes.mean(numeric_only=True).iterrows():
+        print("| {} | {} | {:.2f} | {:.0%} | {:+.2f} | {:.2%} | {:.2%} |".format(name, classes.size()[name], *means))
 
 
 def main():
     data = Path(os.environ["VOLMON_TEST_DATA"])
-    for name, paths in ("hourly", [data / each for each in HOURLY]), ("daily", sorted(data.glob("judged/*.csv"))):
-        replays = list(map(volmon.replay, paths))
-        notices, largest = sum(len(told(each)) for each in replays), sum(map(largest_told, replays))
-        print(f"{name}: {largest} of the {10 * len(paths)} largest bars are told, in {notices} notices")
-    for path in sorted(data.glob("judged_intraday/*")):
-        print(
-            f"{path.name}: the next bar's 99% value at risk is passed on {breaches(volmon.replay(path).estimates):.2%}"
-        )
+    print("| Series | Largest bars | With a notice |\n|---|--:|--:|")
+    for name, paths in ("Hourly", [data / each for each in HOURLY]), ("Daily", sorted(data.glob("judged/*.csv"))):
+        print(f"| {name} | {10 * len(paths)} | {sum(largest_told(volmon.replay(path)) for path in paths)} |")
+    print()
     by_asset_class(data)
 
 

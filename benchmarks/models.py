@@ -45,18 +45,17 @@ def gjr_forecasts(returns):
 
 
 def print_auto(tapes, baselines):
-    print("| Series | Log-score gain | QLIKE gain | 1% value at risk passed | PIT's distance from uniform |")
-    print("|---|--:|--:|--:|--:|")
+    print("| `auto` on | Wins | Log-score gain | QLIKE gain | Breaches | PIT's distance from uniform |")
+    print("|---|--:|--:|--:|--:|--:|")
     rows = {}
     for name, returns in tapes.items():
         run = filters.create("auto").run(returns)
         rows[name] = *scores(returns.to_numpy(), run, baselines[name]), stats.kstest(run.pit[START:], "uniform")[0]
     others = [name for name in rows if name not in DESIGNED_ON]
-    rows = {name: rows[name] for name in (*DESIGNED_ON, *others)}
-    for label, names in ("first", DESIGNED_ON), ("last", others):
-        rows[f"**Mean of the {label} six**"] = np.mean([rows[name] for name in names], axis=0)
-    for name, (log_score, qlike, breaches, distance) in rows.items():
-        print(f"| {name} | {log_score:+.4f} | {qlike:+.4f} | {breaches:.2%} | {distance:.3f} |")
+    for label, names in ("Design series", DESIGNED_ON), ("Other series", others):
+        log_score, qlike, breaches, distance = np.mean([rows[name] for name in names], axis=0)
+        wins = f"{sum(rows[name][0] > 0 for name in names)} of {len(names)}"
+        print(f"| {label} | {wins} | {log_score:+.3f} | {qlike:+.3f} | {breaches:.2%} | {distance:.3f} |")
     print(flush=True)
 
 
@@ -82,17 +81,15 @@ def main() -> None:
     print_auto(tapes, baselines)
     print(
         f"Means over {len(tapes)} daily series, from return {START} on. Gains are over GJR-GARCH-t refitted "
-        "every 250 bars by arch. The last column is the S&P 500's volatility in October 2008 over that in 2006.\n"
+        "every 250 bars by arch.\n"
     )
-    print("| Model | Log-score gain | QLIKE gain | 1% value at risk passed | 2008 / 2006 |\n|---|--:|--:|--:|--:|")
+    print("| Model | Log-score gain | QLIKE gain | Breaches |\n|---|--:|--:|--:|")
     for model, parameters in MODELS:
         runs = {name: filters.create(model, **parameters).run(returns) for name, returns in tapes.items()}
         rows = [scores(tapes[name].to_numpy(), runs[name], baselines[name]) for name in tapes]
         log_score, qlike, breaches = np.mean(rows, axis=0)
-        volatility = pd.Series(runs["SPX"].volatility, tapes["SPX"].index)
         label = ", ".join([f"`{model}`", *(f"`{key}={value}`" for key, value in parameters.items())])
-        crisis = volatility["2008-10"].mean() / volatility["2006"].mean()
-        print(f"| {label} | {log_score:+.3f} | {qlike:+.3f} | {breaches:.1%} | {crisis:.1f} |", flush=True)
+        print(f"| {label} | {log_score:+.3f} | {qlike:+.3f} | {breaches:.1%} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -94,10 +94,9 @@ def american(kind, strike, days, volatility, interest):
 
 
 def main():
-    print("| Strategy | Days | 99% breaches | Largest error of a day's profit |\n|---|--:|--:|--:|")
+    print("| Strategy | Breaches |\n|---|--:|")
     for name, own in records(closes(Path(os.environ["VOLMON_TEST_DATA"])), STRATEGIES).items():
-        error = (own.pnl - own.true).abs().max()
-        print(f"| {name} | {len(own):,} | {(own.true < -own.limit).mean():.2%} | {error:.2g} |")
+        print(f"| {name} | {(own.true < -own.limit).mean():.2%} |")
     print("\n| American put, 25% volatility, 5% interest | Price too low by | Delta off by |\n|---|--:|--:|")
     for days, strike in itertools.product((30, 365), (90, 100, 110)):
         price, delta = american(ql.Option.Put, strike, days, 0.25, 0.05)

@@ -100,12 +100,22 @@ def implied(data):
     return losses[0] / losses[1]
 
 
-if __name__ == "__main__":
+def main():
     folder = Path(os.environ["VOLMON_TEST_DATA"])
-    for days in (DAYS, 21, 63):
-        table = over_days(folder, days).round(4)
-        print(f"{days} days", table, f"pooled breaches {table.breaches.sum() / table.bars.sum():.2%}", sep="\n")
+    print("| Book | Breaches | Against historical simulation | Against RiskMetrics |\n|---|--:|--:|--:|")
     for panel, file in PANELS.items():
-        print(panel, books(folder / file).round(4), sep="\n")
-    print("Dow notices, alone and grouped:", *(len(notices(folder / PANELS["Dow"], each)) for each in (False, True)))
-    print(implied(folder).round(3))
+        for name, figures in books(folder / file).iterrows():
+            print("| {}, {} | {:.1%} | {:.2f} | {:.2f} |".format(panel, name, *figures))
+    print("\n| Days ahead | Series with a lower QLIKE than GJR-GARCH-t | Mean gain | Breaches |\n|---|--:|--:|--:|")
+    for days in (DAYS, 21, 63):
+        series = over_days(folder, days)
+        breaches = series.breaches.sum() / series.bars.sum()
+        print(f"| {days} | {(series.gain > 0).sum()} of {len(series)} | {series.gain.mean():+.3f} | {breaches:.2%} |")
+    alone, grouped = (len(notices(folder / PANELS["Dow"], each)) for each in (False, True))
+    print("\n| Measure | Result |\n|---|--:|")
+    print(f"| The Dow's notices, alone and as a group | {alone:,} and {grouped:,} |")
+    print(f"| The S&P 500's QLIKE with the VIX, over that without | {implied(folder)['open to close']:.2f} |")
+
+
+if __name__ == "__main__":
+    main()

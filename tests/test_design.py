@@ -38,7 +38,7 @@ def test_every_public_class_has_a_docstring(folder):
 
 
 def test_no_folder_has_over_twenty_modules():
-    packages = [STREAMER.with_name(name) for name in ("streamer", "filters", "detectors", "volmon")]
+    packages = [STREAMER.with_name(name) for name in ("streamer", "filters", "detectors", "volmon", "benchmarks")]
     modules = Counter(path.parent for each in packages for path in each.rglob("*.py") if path.name != "__init__.py")
     assert len(modules) > len(packages)
     assert {str(folder): count for folder, count in modules.items() if count > 20} == {}

@@ -24,13 +24,15 @@ volmon.replay(pd.Series(100 * np.exp(np.random.default_rng(0).normal(0, 0.001, 1
 
 def best(call) -> float:
     call()
-    return min(timeit.repeat(call, number=1, repeat=7))
+    return min(timeit.repeat(call, timer=time.process_time, number=1, repeat=7))
 
 
 def seconds(script: str, **environment: str) -> float:
-    started = time.perf_counter()
+    """Return the CPU time of a fresh process, with that of the compilers that it starts."""
+    before = os.times()
     subprocess.run([sys.executable, "-c", script], env=os.environ | environment, check=True)
-    return time.perf_counter() - started
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system
 
 
 def main():
@@ -44,13 +46,13 @@ def main():
     peer = best(by_arch)
     print("## From Python\n")
     print(f"The last {CLOSES:,} daily closes of the S&P 500, warm, the best of 7 runs.\n")
-    print("| Call | Time | Against arch |\n|---|---|---|")
+    print("| Call | CPU time | Times arch's |\n|---|---|---|")
     for name, taken in {
-        "`arch`: one GJR-t fit, and its forecast for every day": peer,
-        "`volmon.replay`, with its frames": best(lambda: ((run := volmon.replay(prices)).estimates, run.alerts)),
-        '`filters.create("auto").run`: the model alone': best(lambda: filters.create("auto").run(returns)),
+        "`arch`: a GJR-t fit and its forecasts": peer,
+        "`volmon.replay`, with frames": best(lambda: ((run := volmon.replay(prices)).estimates, run.alerts)),
+        "The model `auto` alone": best(lambda: filters.create("auto").run(returns)),
     }.items():
-        print(f"| {name} | {taken * 1000:.0f} ms | {taken / peer:.1f} times as long |")
+        print(f"| {name} | {taken * 1000:.0f} ms | {taken / peer:.1f} |")
     print("\nWhole processes, start-up included. A first run has an empty `NUMBA_CACHE_DIR`.\n")
     print("| Program | First run | Later |\n|---|---|---|")
     print(f"| `import volmon` | | {min(seconds('import volmon') for _ in range(5)):.2f} s |")

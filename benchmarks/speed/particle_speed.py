@@ -1,4 +1,4 @@
-"""The particle filters beside their peers: `python -m benchmarks.particle_speed`."""
+"""The particle filters beside their peers: `python -m benchmarks.speed.particle_speed`."""
 
 import contextlib
 import json
@@ -15,10 +15,10 @@ import numpy as np
 from llvmlite import binding
 
 import filters
-from benchmarks import scalar_twins
+from benchmarks.speed import scalar_twins
 from filters.base import DAY
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 BARS, ROUNDS = 500, 25
 SV = {"level": -9.0, "phi": 0.97, "sigma": 0.2}
 PEERS = {"particles": "`particles`", "jax": "jitted JAX"}
@@ -124,7 +124,7 @@ def interpreter_with(package):
 
 @contextlib.contextmanager
 def peer(package, returns):
-    command = [interpreter_with(package), ROOT / "benchmarks" / "peers" / "sv_filters.py", package]
+    command = [interpreter_with(package), ROOT / "benchmarks" / "speed" / "peers" / "sv_filters.py", package]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
 
         def contestant():
@@ -180,7 +180,7 @@ def main():
         return
     print("With AVX-512 switched off for all numba code (`particles` and JAX keep it):\n", flush=True)
     without = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
-    script = "from benchmarks.particle_speed import table; table()"
+    script = "from benchmarks.speed.particle_speed import table; table()"
     print(subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=without, text=True))
 
 

@@ -19,7 +19,7 @@ REPEATS = 3
 def samples():
     """Returns in percent, which is the scale that the peers need."""
     oil = (
-        pd.read_csv(Path(__file__).parents[1] / "replay_data" / "wti.csv", na_values=".").iloc[:, 1].dropna().to_numpy()
+        pd.read_csv(Path(__file__).parents[2] / "replay_data" / "wti.csv", na_values=".").iloc[:, 1].dropna().to_numpy()
     )
     found = {"WTI": 100 * np.diff(np.log(oil))}
     if folder := os.environ.get("VOLMON_TEST_DATA"):

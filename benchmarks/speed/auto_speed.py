@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import filters
-from benchmarks import scalar_twins
+from benchmarks.speed import scalar_twins
 from streamer.schema.codec import encode_state
 
 BARS, ROUNDS = 2000, 7

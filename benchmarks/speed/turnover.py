@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from benchmarks.live import total
+from benchmarks.speed.live import total
 from streamer.common.times import DAY, MINUTE
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.metrics import Metrics

@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from benchmarks.live import daemon_on_venues, frame, pour, taken_in, total
+from benchmarks.speed.live import daemon_on_venues, frame, pour, taken_in, total
 from streamer.common.times import SECOND
 from streamer.market.observations import Tick
 from tests.streamer.feeds.venues import Server

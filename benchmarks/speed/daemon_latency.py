@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.live import daemon_on_venues, frame, pour, scrape, taken_in
+from benchmarks.speed.live import daemon_on_venues, frame, pour, scrape, taken_in
 from streamer.common.times import SECOND
 from streamer.market.observations import Batch, Tick
 from streamer.monitor.monitor import Monitor
@@ -22,7 +22,7 @@ from tests.servers import eventually, mosquitto
 from tests.streamer.feeds.venues import Server
 
 SYMBOLS = [f"S{number}-USD" for number in range(500)]
-RATE, WARM_UP_SECONDS, SECONDS, RUNS = 1000, 300, 25, 5
+RATE, WARM_UP_SECONDS, SECONDS, RUNS = 1000, 300, 25, 3
 BROKER_SETTINGS = "allow_anonymous true\nset_tcp_nodelay true"
 START = 1_700_000_000 * SECOND
 
@@ -139,15 +139,12 @@ async def timed(venue, frames, expected, arrived):
     return np.array([arrived[notice] - sent[position] for notice, position in expected.items()]), stolen
 
 
-def report(name, relay, daemon):
+def report(relay, daemon):
     """Each is a list of runs, whose notices are pooled."""
-    slow = []
+    print("| Path | Median ms | 99th percentile | Time withheld by the host |\n|---|--:|--:|--:|")
     for path, runs in ("Bare relay", relay), ("volmon", daemon):
-        delays, stolen = np.concatenate([run[0] for run in runs]), np.mean([run[1] for run in runs])
-        percentiles = 1000 * np.percentile(delays, [50, 90, 99, 100])
-        slow.append(percentiles[2])
-        cells = [f"{len(delays):,}", *(f"{delay:.1f}" for delay in percentiles), f"{slow[-1] / slow[0]:.1f}"]
-        print(f"| {path}, {name} | {' | '.join(cells)} | {stolen:.1%} |", flush=True)
+        median, slow = 1000 * np.percentile(np.concatenate([run[0] for run in runs]), [50, 99])
+        print(f"| {path} | {median:.1f} | {slow:.1f} | {np.mean([run[1] for run in runs]):.1%} |")
 
 
 def main():
@@ -163,15 +160,12 @@ def main():
         "bare relay only decodes the trades, and publishes after the same ones. On a virtual machine, the tail grows "
         "with the processor time that the host withholds.\n"
     )
-    print("| Path | Notices | Median ms | 90th percentile | 99th percentile | Slowest | 99th over relay's | Withheld |")
-    print("|---|--:|--:|--:|--:|--:|--:|--:|")
     relay, daemon = [], []
     with tempfile.TemporaryDirectory() as folder, mosquitto(Path(folder), BROKER_SETTINGS) as broker:
-        for run in range(1, RUNS + 1):
+        for _ in range(RUNS):
             relay.append(asyncio.run(through_a_bare_relay(broker, frames, expected)))
             daemon.append(asyncio.run(through_the_daemon(broker, past, frames, expected)))
-            report(f"run {run}", relay[-1:], daemon[-1:])
-    report("all runs", relay, daemon)
+    report(relay, daemon)
 
 
 if __name__ == "__main__":

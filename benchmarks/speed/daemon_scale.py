@@ -1,4 +1,4 @@
-"""The daemon's time and memory from 1,000 to 100,000 symbols, beside volmon 0.1.0."""
+"""The daemon's time and memory from 1,000 to 100,000 symbols."""
 
 import asyncio
 import re
@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.first_release import environment
-from benchmarks.live import A_FEED, daemon_on_venues, frames_at, pour, scrape, taken_in, total
+from benchmarks.speed.first_release import environment
+from benchmarks.speed.live import A_FEED, daemon_on_venues, frames_at, pour, scrape, taken_in, total
 from streamer.common.times import SECOND
 
 WARM_UP_BARS = 45  # past the model's warm-up and the detectors'
@@ -17,15 +17,7 @@ SCRAPE_SECONDS = 15
 AGE = "checkpoint_age_seconds"
 BURSTS = 20  # in a second
 FALLING, STORM_BARS = 30_000, 16
-# Symbols, seconds a bar, seconds to run, and whether it is volmon 0.1.0.
-RUNS = (
-    (1000, 5, 45, False),
-    (10_000, 5, 75, False),
-    (100_000, 5, 150, False),
-    (1000, 1, 45, False),
-    (10_000, 1, 75, False),
-    (10_000, 1, 90, True),
-)
+RUNS = ((1000, 5, 45), (10_000, 1, 75), (100_000, 5, 150))  # symbols, seconds a bar, and seconds to run
 
 
 class Market:
@@ -69,7 +61,7 @@ async def trade_in_real_time(market, length, bars, venues, before=WARM_UP_BARS):
 
 
 async def storm(market, length, before, volmon, venues):
-    """A sentence on what a fall of many symbols in the same bar costs."""
+    """Return a table of what a fall of many symbols in the same bar costs."""
     alerts, count = volmon.path.with_name("alerts.jsonl"), len(market.symbols)
     expected, closed = alerts.read_bytes().count(b"\n") + FALLING, (time.time_ns() // length + 2) * length / SECOND
     market.prices[:FALLING] *= 0.96
@@ -82,15 +74,14 @@ async def storm(market, length, before, volmon, venues):
     await trading
     lost = ticks_lost(await taken_in(volmon, count * (before + STORM_BARS), every=0.5))
     return (
-        f"After the run with {count:,} symbols, {FALLING:,} of them fall 4% in one bar. The last alert is in its file "
-        f"{took:.0f} s after that bar's end, with {lost:,.0f} ticks lost, and memory peaks at "
-        f"{peak_megabytes(volmon.process.pid):,.0f} MB."
+        "| Alerts in one bar | Seconds until the last | Ticks lost | Peak GB |\n|--:|--:|--:|--:|\n"
+        f"| {FALLING:,} | {took:.0f} | {lost:,.0f} | {peak_megabytes(volmon.process.pid) / 1000:.1f} |"
     )
 
 
-async def measure(count, bar_seconds, seconds, of_release):
+async def measure(count, bar_seconds, seconds):
     market, scrapes, length, bars = Market(count), [], bar_seconds * SECOND, seconds // bar_seconds
-    settings, process = f'bar = "{bar_seconds}s"', {"env": environment(of_release)}
+    settings, process = f'bar = "{bar_seconds}s"', {"env": environment(of_release=False)}
     async with daemon_on_venues(market.symbols, settings, **process) as (volmon, venues):
         await warm_up(market, length, volmon, venues)
         scraper, pid = asyncio.create_task(keep_scraping(volmon, scrapes)), volmon.process.pid
@@ -100,14 +91,12 @@ async def measure(count, bar_seconds, seconds, of_release):
         scraper.cancel()
         metrics, memory = await taken_in(volmon, count * (WARM_UP_BARS + bars), every=0.5), peak_megabytes(pid)
         remark = await storm(market, length, WARM_UP_BARS + bars, volmon, venues) if count > FALLING else ""
-    took, depth, scraped_at, age = np.transpose(scrapes)
-    saved_at = scraped_at - age
-    is_live = saved_at >= live_since  # of checkpoints that began after the warm-up, which takes all the processor
-    apart = np.diff(saved_at[is_live]).max(initial=0)
+    _, depth, scraped_at, age = np.transpose(scrapes)
+    is_live = scraped_at - age >= live_since  # the checkpoint began after the warm-up, which takes all the processor
     row = (
-        f"| {'0.1.0' if of_release else 'now'} | {count:,} | {bar_seconds} s | {share:.2f} "
-        f"| {1e6 * share * bar_seconds / count:.0f} | {memory:,.0f} | {late + depth.max() * bar_seconds / count:.1f} "
-        f"| {ticks_lost(metrics):,.0f} | {took.max():.2f} | {apart:.0f} | {age[is_live].max(initial=0):.0f} |"
+        f"| {count:,} | {bar_seconds}s | {share:.2f} | {memory / 1000:.1f} "
+        f"| {late + depth.max() * bar_seconds / count:.1f} | {ticks_lost(metrics):,.0f} "
+        f"| {age[is_live].max(initial=0):.0f} |"
     )
     return row, remark
 
@@ -131,14 +120,12 @@ def main():
         "Every symbol trades once a bar over loopback websockets of up to 10,000 symbols each, in real time. "
         "The daemon has the default model, "
         f"warmed up beforehand, and a state folder. All its series are scraped every {SCRAPE_SECONDS} s. Processor "
-        "time is the whole process's, with the feed, the scrapes and the checkpoints. The last five columns are the "
+        "time is the whole process's, with the feed, the scrapes and the checkpoints. The last four columns are the "
         "worst that was seen.\n"
     )
     print(
-        "| volmon | Symbols | Bar | Cores used | µs a bar | Peak MB | Behind, s | Ticks lost | Scrape, s "
-        "| Checkpoints apart, s | Their age, s |"
+        "| Symbols | Bar | Cores used | Peak GB | Behind, s | Ticks lost | Checkpoint's age, s |\n" + "|--:" * 7 + "|"
     )
-    print("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|")
     remarks = ""
     for run in [RUNS[int(place)] for place in sys.argv[1:]] or RUNS:
         row, remark = asyncio.run(measure(*run))

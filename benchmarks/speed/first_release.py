@@ -8,7 +8,7 @@ import tarfile
 from pathlib import Path
 
 COMMITS = {"0.1.0": "e4babf2", "0.2.0": "33a0b30"}
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 @functools.cache

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from statistics import median
 
-from benchmarks.first_release import environment
+from benchmarks.speed.first_release import environment
 
 SYMBOLS, WARM_UP, ROUNDS, TURNS = 1000, 300, 5, 20
 START = 28_411_200 * 60 * 10**9
@@ -76,7 +76,6 @@ def main():
     print("| Settings | µs a bar | Times the peer |\n|---|--:|--:|")
     for label, cost in zip(CASES, costs, strict=True):
         print(f"| {label} | {cost:.1f} | {cost / old:.2f} |")
-    print("\nA model that [refits](models.md) also runs scipy now and then, which costs far more while it is young.")
 
 
 if __name__ == "__main__":

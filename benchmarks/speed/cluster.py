@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.daemon_scale import WARM_UP_BARS, peak_megabytes
-from benchmarks.live import scrape, total
+from benchmarks.speed.daemon_scale import WARM_UP_BARS, peak_megabytes
+from benchmarks.speed.live import scrape, total
 from streamer.common.times import SECOND
 from streamer.market.observations import Tick
 from tests.streamer.cluster.harness import cluster_table, ingesting, nats_nodes, until

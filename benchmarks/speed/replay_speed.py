@@ -1,17 +1,16 @@
-"""How fast `volmon replay` is, and in how much memory, beside pandas and volmon 0.1.0."""
+"""How fast `volmon replay` is, and in how much memory, beside pandas."""
 
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from benchmarks.first_release import environment
+from benchmarks.speed.first_release import environment
 
 TICKS, TICKS_A_SECOND, CLOSES, BARS = 10_000_000, 10, 5_000, 1_000_000
 VOLMON = "import sys; from streamer.cli.app import main; sys.exit(main())"
@@ -53,64 +52,43 @@ def write_bars(path: Path, count: int) -> Path:
     return path
 
 
-def measure(script: str, *arguments: object, of_release: bool = False) -> tuple[float, float, float]:
-    """A fresh process's seconds by the clock, seconds of CPU, and peak memory in MB."""
-    started = time.perf_counter()
+def measure(script: str, *arguments: object) -> tuple[float, float]:
+    """Return a fresh process's seconds of CPU, and its peak memory in MB."""
     command = [sys.executable, "-c", script, *map(str, arguments)]
     with subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment(of_release)
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=environment(of_release=False)
     ) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"{arguments} failed")
     peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, peak
+    return usage.ru_utime + usage.ru_stime, peak
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         closes = write_closes(folder / "closes.csv")
-        short, long = write_trades(folder / "short.csv", TICKS // 10), write_trades(folder / "long.csv", TICKS)
+        trades = write_trades(folder / "trades.csv", TICKS)
+        bars = write_bars(folder / "bars.csv", BARS)
 
-        few_bars, bars = write_bars(folder / "few.csv", 3000), write_bars(folder / "bars.csv", BARS)
+        def replay(tape: Path, *flags: str) -> tuple[float, float]:
+            return measure(VOLMON, "replay", tape, "--out", folder / "out", *flags)
 
-        def replay(tape: Path, *flags: str, of_release: bool = False) -> tuple[float, float, float]:
-            return measure(VOLMON, "replay", tape, "--out", folder / "out", *flags, of_release=of_release)
-
-        measure(VOLMON, "compile")
-        replay(few_bars, of_release=True)  # fills its compile cache
         runs = [
-            (
-                replay(closes),
-                replay(bars),
-                replay(bars, of_release=True),
-                replay(short, "--bar", "1m"),
-                replay(long, "--bar", "1m"),
-                measure(PANDAS, long, folder / "pandas.csv"),
-            )
+            (replay(closes), replay(bars), replay(trades, "--bar", "1m"), measure(PANDAS, trades, folder / "peer.csv"))
             for _ in range(3)
         ]
-    daily, minutes, old_minutes, few_ticks, ticks, pandas = (sorted(each)[1] for each in zip(*runs, strict=True))
-    print("## Replay\n")
-    print(
-        "Whole commands, start-up and the writing of estimates.csv included, with a warm compile cache. The bars have "
-        f"opens, highs and lows. The trades come {TICKS_A_SECOND} a second in a CSV file with ISO times. volmon builds "
-        "one-minute bars of them and runs the default model and detectors; pandas only builds the bars, with "
-        "`read_csv` and `resample`. All take three turns, and the median counts.\n"
-    )
-    print("| Run | Prices | Seconds | CPU seconds | Prices a second | Times as fast as the peer | Peak MB |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
-    for label, count, (seconds, cpu, peak), peer in (
-        ("volmon, daily closes", CLOSES, daily, None),
-        ("volmon, one-minute bars", BARS, minutes, old_minutes),
-        ("volmon 0.1.0, one-minute bars", BARS, old_minutes, None),
-        ("volmon, trades", TICKS // 10, few_ticks, None),
-        ("volmon, trades", TICKS, ticks, pandas),
-        ("pandas, trades", TICKS, pandas, None),
+    daily, minutes, ticks, pandas = (sorted(each)[1] for each in zip(*runs, strict=True))
+    print("| Run | Prices | CPU seconds | Times as fast as pandas | Peak MB |\n|---|--:|--:|--:|--:|")
+    for label, count, (cpu, peak) in (
+        ("Daily closes", CLOSES, daily),
+        ("One-minute bars", BARS, minutes),
+        ("Trades", TICKS, ticks),
+        ("Trades, by pandas", TICKS, pandas),
     ):
-        ratio = f"{peer[0] / seconds:.1f}" if peer else ""
-        print(f"| {label} | {count:,} | {seconds:.2f} | {cpu:.2f} | {count / seconds:,.0f} | {ratio} | {peak:.0f} |")
+        ratio = f"{pandas[0] / cpu:.1f}" if count == TICKS else ""
+        print(f"| {label} | {count:,} | {cpu:.1f} | {ratio} | {peak:,.0f} |")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import tempfile
 import msgspec
 import numpy as np
 
-from benchmarks.live import total
+from benchmarks.speed.live import total
 from streamer.common.times import SECOND, format_time
 from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
