@@ -12,7 +12,7 @@ ARM64_TESTS ?= tests/filters/kernels/test_maths.py tests/filters/kernels/test_ra
 	tests/filters/kernels/test_resampling.py tests/filters/auto/test_mathematics.py \
 	tests/filters/recursive/test_recursion.py tests/detectors/test_watch.py
 
-.PHONY: demo quick test test-lowest test-arm64 lint bench
+.PHONY: demo quick test test-lowest test-arm64 lint docs bench
 
 demo: $(VENV)/.run
 	$(BIN)/volmon demo $(ARGS)
@@ -30,7 +30,10 @@ test-lowest: $(LOWEST)/.test
 test-arm64: $(VENV)/.test
 	.ci/arm64 $(BIN)/python $(ARM64_TESTS)
 
-lint: $(VENV)/.lint
+docs: $(VENV)/.lint
+	$(BIN)/mkdocs build
+
+lint: $(VENV)/.lint docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

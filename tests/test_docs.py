@@ -1,7 +1,9 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import asyncio
 import doctest
 import importlib
+import importlib.util
 import json
 import os
 import re
@@ -14,7 +16,10 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from aiohttp import web
+from aiohttp.test_utils import RawTestServer
 
+from benchmarks.__main__ import MARKED_TABLE, quoted_benchmarks, with_tables
 from streamer.cli.app import main
 from streamer.config.file import load_config
 from tests.servers import program, wait_for
@@ -63,7 +68,7 @@ def test_the_api_examples_get_answers_from_the_demo(tmp_path):
     with demo(tmp_path, "--speed", "1000") as server:
         wait_for(lambda: "the last day" in server.log.read_text())
         answers = []
-        for line in console_lines(ROOT / "docs" / "page.md", "curl"):
+        for line in console_lines(ROOT / "docs" / "http.md", "curl"):
             words = shlex.split(line.replace(":9480", f":{server.port}"))[1:]
             with subprocess.Popen([program("curl"), "-s", "--noproxy", "*", *words], stdout=subprocess.PIPE) as curl:
                 answers.append(json.loads(next(text for text in curl.stdout if b"{" in text).removeprefix(b"data:")))
@@ -93,12 +98,67 @@ def test_configuration_examples_load(page, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)", page.read_text()):
+    for target, anchor in re.findall(r'\]\((?!https?:)([^)#]*)(?:#([^) ]*))?(?: "[^"]*")?\)', page.read_text()):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+            assert anchor in sections(linked)
+
+
+def sections(page):
+    """Return the text under each heading of a page, by the heading's anchor."""
+    _, *parts = re.split(r"^#+ (.*)", page.read_text(), flags=re.MULTILINE)
+    anchors = (re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in parts[::2])
+    return dict(zip(anchors, parts[1::2], strict=True))
+
+
+def test_the_manual_is_short():
+    written = [page for page in PAGES if page.name not in ("CHANGELOG.md", "commands.md", "api.md")]
+    assert sum(len(page.read_text().split()) for page in written) <= 33_000
+
+
+def test_the_readmes_figures_are_those_that_the_benchmarks_wrote():
+    """A figure is a link to its table, whose title names the row and the column."""
+    quoted = re.findall(r'\[([^]]+)\]\((\S+)#(\S+) "(.+?): (.+?)"\)', (ROOT / "README.md").read_text())
+    assert len(quoted) >= 5
+    for figure, page, anchor, row, column in quoted:
+        cells = {}
+        for table in MARKED_TABLE.finditer(sections(ROOT / page)[anchor]):
+            lines = table[0].removeprefix(table["mark"]).splitlines()
+            header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
+            cells |= {(each[0], title): cell for each in rows for title, cell in zip(header, each, strict=True)}
+        assert figure == cells[row, column]
+
+
+def test_a_benchmark_replaces_only_its_own_tables():
+    page = "<!--benchmark:a:2-->\n\n| old |\n|---|\n\nWords.\n\n<!--benchmark:b:1-->\n\n| other |\n|---|\n"
+    printed = "## Title\n\n| first |\n|---|\n\n| new |\n|---|\n| 1 |\n"
+    assert with_tables(page, "a", printed) == page.replace("| old |\n|---|\n", "| new |\n|---|\n| 1 |\n")
+    assert all(importlib.util.find_spec(f"benchmarks.{name}") for name in quoted_benchmarks())
+
+
+async def test_the_tutorial_reaches_a_phone(tmp_path):
+    """Its commands run as written, but against a stand-in for ntfy, and those for the live market are only checked."""
+    tutorial = ROOT / "docs" / "tutorial.md"
+    shutil.copytree(ROOT / "replay_data", tmp_path / "replay_data")
+    received = []
+
+    async def take(request):
+        received.append(request.query.get("message") or (await request.json())["message"])
+        return web.json_response({})
+
+    async with RawTestServer(take, host="127.0.0.1") as ntfy:
+        lines = [line for line in console_lines(tutorial, "volmon") if line.split()[1] not in ("doctor", "run")]
+        script = "\n".join(lines).replace("ntfy://", f"ntfy://127.0.0.1:{ntfy.port}/")
+        script = script.replace("volmon demo", "volmon demo --speed 1000 --listen 127.0.0.1:0")
+        command = ["bash", "-ec", f"{script}\nvolmon run --config volmon.toml --check"]
+        done = await asyncio.to_thread(
+            subprocess.run, command, cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True
+        )
+    assert done.returncode == 0, done.stderr
+    printed, on_the_phone = (text.strip() for _, text in blocks(tutorial, "text"))
+    assert printed in done.stdout and "took it" in done.stdout
+    assert received[0].startswith("TEST") and received[1].startswith(on_the_phone)
 
 
 @pytest.mark.parametrize("source", [path for path in SOURCES if ">>> " in path.read_text()], ids=lambda path: path.stem)
