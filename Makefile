@@ -10,7 +10,7 @@ SIDE_BY_SIDE := --dist loadfile --no-loadscope-reorder
 LOWEST := $(VENV)-lowest
 ARM64_TESTS ?= tests/filters/kernels/test_maths.py tests/filters/kernels/test_random.py \
 	tests/filters/kernels/test_resampling.py tests/filters/auto/test_mathematics.py \
-	tests/filters/recursive/test_recursion.py tests/detectors/test_watch.py
+	tests/filters/recursive/test_recursion.py
 
 .PHONY: demo quick test test-lowest test-arm64 lint docs bench
 

@@ -168,6 +168,18 @@ def test_a_backtest_takes_frames_of_events_and_news(command):
     assert [event["verdict"] for event in listed] == ["caught"]
 
 
+def test_actions_are_a_frame_too(command):
+    unadjusted = PRICES.assign(GBP=PRICES["GBP"].mask(PRICES.index >= "2016-03-01", PRICES["GBP"] / 1.125))
+    unadjusted.to_csv("prices.csv")
+    Path("actions.csv").write_text("2016-03-01,GBP,split,1.125\n")
+    command("replay --actions actions.csv --out out")
+    actions = pd.DataFrame({"symbol": ["GBP"], "kind": ["split"], "size": [1.125]}, pd.to_datetime(["2016-03-01"]))
+    estimates = volmon.replay(unadjusted, actions=actions).estimates
+    assert_same_table(estimates, "out/estimates.csv")
+    moved = estimates.set_index(["time", "symbol"])["return"]["2016-03-01", "GBP"]
+    assert moved == pytest.approx(np.log(PRICES["GBP"]).diff()["2016-03-01"])
+
+
 def test_your_own_model_goes_wherever_a_name_does():
     testing.check_model(Fading)
     own = {"model": Fading, "parameters": {"decay": 0.9}}
