@@ -83,8 +83,8 @@ class Monitor:
     >>> past = volmon.read("replay_data/wti.csv")
     >>> monitor = volmon.Monitor()
     >>> _ = monitor.push_many("WTI", past["time"][:400], past["price"][:400])
-    >>> [alert.status for alert in monitor.push("WTI", past["time"][400], 0.85 * past["price"][399])]
-    ['firing']
+    >>> [(alert.symbol, alert.kind) for alert in monitor.push("WTI", past["time"][400], 0.85 * past["price"][399])]
+    [('WTI', 'volatility')]
     """
 
     def __init__(self, *, config: FilePath | None = None, sinks: Sink | Sequence[Sink] = (), **settings: Any) -> None:
