@@ -6,10 +6,13 @@ from collections.abc import Iterator
 
 from streamer.common.times import iso_time
 from streamer.files.event_lists import ListedEvent, events_in
+from streamer.files.tapes.base.arrays import text_column
 from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.base.sources import GivenTape, TapeSource
 from streamer.files.tapes.formats.discovery import find_sources
 from streamer.files.tapes.layout.action_columns import HEADINGS, split_ratio
+from streamer.files.tapes.layout.column_names import tidy
+from streamer.files.tapes.values.numbers import read_numbers
 from streamer.schema.actions import Action, ActionKind
 
 _KINDS: dict[ActionKind, re.Pattern[str]] = {
@@ -20,8 +23,7 @@ _KINDS: dict[ActionKind, re.Pattern[str]] = {
 _SIZE_HEADING = re.compile(r"value|size|amount|ratio|step")
 _OTHER_DATE = re.compile(r"(pay|record|declar|announce).*date")
 _MIDNIGHT = re.compile(r"(\d{4}-\d\d-\d\d)[ T]00:00(:00)?[-+][\d:]+")
-_AMOUNT = re.compile(r"[$€£¥]? ?([-+]?(?:\d+[.,]?\d*|\.\d+)(?:e[-+]?\d+)?) ?(?:[$€£¥]|[a-z]{3})?", re.IGNORECASE)
-_THOUSANDS_OR_DECIMALS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_THOUSANDS_OR_DECIMALS = re.compile(r"^\D*[1-9]\d{0,2},\d{3}\D*$")
 _EXAMPLE = "write each like 2020-08-31,AAPL,split,4 or 2024-02-09,AAPL,dividend,0.24 or 2024-03-14,ES,roll"
 
 
@@ -30,7 +32,8 @@ def read_actions(path: GivenTape, options: TapeOptions) -> tuple[Action, ...]:
     actions: list[Action] = []
     for source in find_sources(path):
         lines = events_in(source, options)
-        if not lines and re.search(r"\d", source.text()):  # a header alone is a list that has no actions yet
+        # A header alone is a list that has no actions yet, but an empty file may be an export that failed.
+        if not lines and (re.search(r"\d", source.text()) or not source.text().strip()):
             raise source.refusal(f"it lists no actions; {_EXAMPLE}")
         actions += (action for line in lines for action in _actions_on(line, source))
     return tuple(actions)
@@ -42,7 +45,8 @@ def _actions_on(line: ListedEvent, source: TapeSource) -> Iterator[Action]:
     # yfinance stamps an action with its market's midnight, which may be on another date in the zone of the options.
     midnight = next(filter(None, map(_MIDNIGHT.fullmatch, line.named.values())), None)
     time = iso_time(midnight[1]) if midnight else line.days[0] if line.dated else line.start
-    for symbol, kind, text in _entries(line, source):
+    for written, kind, text in _entries(line, source):
+        symbol = tidy(written)
         if size := _size(kind, text, line.line, source):
             yield Action(symbol, time, line.dated or bool(midnight), kind, size)
         elif kind == "roll":
@@ -71,12 +75,12 @@ def _entries(line: ListedEvent, source: TapeSource) -> list[tuple[str, ActionKin
 
 def _size(kind: ActionKind, text: str, line: int, source: TapeSource) -> float:
     """Return 0 for a cell that is empty or says that nothing happened."""
-    match = _AMOUNT.fullmatch(text)
-    if match and _THOUSANDS_OR_DECIMALS.fullmatch(match[1]):
-        raise source.refusal(
-            f"in {text!r} on line {line} the comma may be decimal or for thousands; use a point or none"
-        )
-    number = float(match[1].replace(",", ".")) if match else split_ratio(text, ",") if kind == "split" else math.nan
+    if _THOUSANDS_OR_DECIMALS.search(text):
+        raise source.refusal(f"in {text!r} on line {line} the comma may be decimal or for thousands")
+    decimal = "," if text.rfind(",") > text.rfind(".") else "."
+    number = read_numbers(text_column([text]), decimal)[0].item()
+    if kind == "split" and math.isnan(number):
+        number = split_ratio(text, decimal)
     if text and not (math.isfinite(number) and (number >= 0 or kind == "roll")):
         raise source.refusal(f"{text[:40]!r} on line {line} is not the size of a {kind}; {_EXAMPLE}")
     return 0.0 if not text or (kind == "split" and number == 1) else number

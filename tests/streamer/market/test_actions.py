@@ -274,6 +274,7 @@ def test_a_list_may_have_rolls_or_nothing_yet(tmp_path):
         ("2020-08-31;AAPL;dividend;1,500\n", "decimal or for thousands"),
         ("pay date,ex date,symbol,dividend\n2020-08-31,2020-08-07,AAPL,1\n", "ex-date first"),
         ("AAPL,split,4\n", "lists no actions"),
+        ("\n", "lists no actions|is empty"),
     ],
 )
 def test_a_list_that_is_unclear_is_refused(tmp_path, text, cause):
