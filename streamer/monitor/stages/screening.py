@@ -56,6 +56,7 @@ class Filler(Record):
     began: int  # the last standstill, and how many lately began and ended at the same times of day as the one before
     ended: int
     recurrences: int
+    moves_at_weekends: bool
     has_warned: bool  # of the coarse prices
 
 
@@ -88,6 +89,8 @@ def screen(state: Screening, constants: Nothing, series: Shared, step: Step) -> 
     if bar.price != series.price or has_own_range:
         _note_change(state.filler, bar, time, abs(bar.price - series.price))
         _find_tick(state.filler, series, step)
+        if pace_of(step).length == DAY and is_weekend(local_day(market, time)):
+            state.filler.moves_at_weekends = True
     elif _is_filler(state.filler, series, step):
         step.dropped = FILLER
         return
@@ -155,7 +158,9 @@ def _is_filler(filler: Filler, series: Shared, step: Step) -> bool:
         )
     if filler.same_sizes >= _COARSE or filler.changes < _FEWEST_CHANGES:
         # A peg or a cheap share stands still while it trades. Only a closure that keeps to the clock is believed.
-        return is_shut or (filler.recurrences >= _RECURRENCES and time < filler.filled_until)
+        return (is_shut and not filler.moves_at_weekends) or (
+            filler.recurrences >= _RECURRENCES and time < filler.filled_until
+        )
     has_no_trade = bar.high > bar.low or (bar.high == bar.low and filler.high > filler.low)
     return time < filler.filled_until != 0 or (has_no_trade and length >= _LONG_BAR)
 

@@ -82,6 +82,12 @@ def test_a_coarse_price_keeps_its_unchanged_bars(name, caplog):
     assert caplog.text.count("moves by one tick") == 1
 
 
+def test_a_peg_that_trades_every_day_keeps_its_weekends():
+    prices = 1 + 1e-4 * (np.random.default_rng(0).random(700) < 0.05)
+    output, monitor = run(batch(every(DAY, 700), prices, dated=True))
+    assert (np.diff(column(output, "time")[-500:]) == DAY).all() and monitor.status("X").bars_per_year == 365
+
+
 def test_a_coarse_price_that_is_filled_through_the_night_is_still_found_out():
     times = sessions(40, 5 * MINUTE, 9 * HOUR, 16 * HOUR)
     closes = pd.Series(np.round(walk(len(times), 0.0002), 2), times)
