@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from streamer.common.times import DAY, LONGEST_HOLIDAY, MINUTE, format_time
+from streamer.common.times import DAY, LONGEST_HOLIDAY, MINUTE, SECOND, format_time
 from streamer.market.bars import BarBuilder
 from streamer.market.hours import LONGEST_WEEKEND
 from streamer.monitor.engine import step
@@ -50,7 +50,9 @@ class LossWatch:
             if not series.shared.is_losing:
                 series.shared.is_losing = True
                 self._losing.add(series)
-                cause = _CAUSES[reason].format(latest=format_time(self._latest(series), series.shared.dated))
+                cause = _CAUSES[reason].format(
+                    latest=format_time(self._latest(series) // SECOND * SECOND, series.shared.dated)
+                )
                 message = f"{series.title} is not being monitored. Most of its prices are dropped, because {cause}."
                 yield life_cycle(series, LOSS).announce(now or self._latest(series), message)
         self._losing = {series for series in self._losing if self._roster.by_handle.get(series.handle) is series}

@@ -43,6 +43,7 @@ class Summary:
         self._counts: Counter[tuple[str, str]] = Counter()  # of notices that fire or escalate, by series and kind
         self._largest: list[tuple[float, Alert]] = []  # each alert's largest move, and the notice that told of it
         self._stalled = 0  # bars
+        self._open_faults: dict[str, str] = {}  # the messages of the symbols' open data alerts, by id
 
     def add(self, output: Output) -> None:
         rows = Rows.of(output.rows).compact()
@@ -51,6 +52,11 @@ class Summary:
             for owner, start in zip(owners.tolist(), rows.table[["time", "dated"]][firsts].tolist(), strict=True):
                 self._starts.setdefault(rows.names[owner].series, start)
         self._stalled += int(((rows.table["log_return"] == 0) & np.isnan(rows.table["move"])).sum())
+        for alert in output.alerts:
+            if alert.has_ended:
+                self._open_faults.pop(alert.id, None)
+            elif alert.kind == "data" and self._monitor.has(alert.symbol):
+                self._open_faults[alert.id] = alert.message
         withdrawn = {alert.id for alert in output.alerts if alert.status == "withdrawn"}
         raised = [alert for alert in output.alerts if alert.status in ("firing", "escalated")]
         self._counts.update((alert.series, alert.kind) for alert in raised)
@@ -77,6 +83,7 @@ class Summary:
         yield f"\n{counted(monitor.observations, 'price')} made {bars} and {counted(alerts, 'volatility alert')}."
         if dropped := left_out(monitor):
             yield dropped
+        yield from map(printable, list(self._open_faults.values())[-_MOST_ALERTS:])
         if self._stalled:
             yield f"The model skipped {counted(self._stalled, 'bar')} in which the price had stalled."
         if statuses and all(status.state == "warming up" for status in statuses):
@@ -109,7 +116,7 @@ class Summary:
             _date(status, row.time, row.dated) if row else "-",
             size_text(row.shown_volatility, row.absolute) if row and row.shown_volatility >= 0 else "-",
             multiple(row.times_normal) if row and row.times_normal >= 0 else "-",
-            status.state,
+            "stale" if status.stale and status.state == "calm" else status.state,
             f"{alerts:,}",
             _rate(alerts, status) if alerts else "-",
             f"{self._counts[status.series, 'data']:,}",

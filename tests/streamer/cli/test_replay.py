@@ -132,6 +132,15 @@ def test_the_start_of_every_real_tape_replays(data, tmp_path, folder):
             assert estimates.volatility.iloc[-1] > 0, path.name
 
 
+def test_a_symbol_whose_prices_are_dropped_is_not_called_calm(tmp_path, capsys):
+    path = tmp_path / "X.csv"
+    closes = [100 + day % 7 * 0.37 + day % 3 * 0.11 for day in range(300)] + [0] * 20
+    pd.DataFrame({"date": pd.bdate_range("2020-01-01", periods=320), "close": closes}).to_csv(path, index=False)
+    assert main(["replay", str(path)]) == 0
+    said = capsys.readouterr().out
+    assert " stale " in said and "calm" not in said and "X is not being monitored" in said
+
+
 def test_a_stalled_price_is_not_called_a_short_tape(tmp_path, capsys):
     path = tmp_path / "peg.csv"
     pd.DataFrame({"date": pd.bdate_range("2020-01-01", periods=400), "close": 5.0}).to_csv(path, index=False)
