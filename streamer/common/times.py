@@ -42,12 +42,12 @@ _LENGTHS = {name: length for length, names in _UNITS.items() for name in names}
 
 @lru_cache(maxsize=16)  # symbols whose bars close together ask for the same time
 def as_datetime(time: int, dated: bool) -> datetime:
-    """The time in UTC, to the microsecond. A bare date is a midnight with no zone."""
+    """Return the time in UTC, to the microsecond. A bare date is a midnight with no zone."""
     return (EPOCH + timedelta(microseconds=time // 1000)).replace(tzinfo=None if dated else UTC)
 
 
 def format_time(time: int, dated: bool = False) -> str:
-    """ISO 8601, in UTC.
+    """Write a time in ISO 8601, in UTC.
 
     >>> format_time(1_421_280_000 * SECOND, dated=True), format_time(1_500_000_000)
     ('2015-01-15', '1970-01-01T00:00:01.500Z')
@@ -84,7 +84,7 @@ def format_duration(length: int) -> str:
 
 
 def iso_time(text: str, zone: tzinfo = UTC) -> int:
-    """An ISO 8601 time, or a ValueError. One that states no offset is in `zone`."""
+    """Read an ISO 8601 time, or raise ValueError. One that states no offset is in `zone`."""
     fraction = text[20:-1]
     if fraction.isdigit() and text[-1] == "Z" and text[19] == ".":  # as venues write it
         return _start_of_second(text[:19]) + int(fraction.ljust(9, "0")[:9])
@@ -102,7 +102,7 @@ def _start_of_second(text: str) -> int:
 
 
 def epoch_time(number: int | Decimal) -> int:
-    """Seconds, milliseconds, microseconds or nanoseconds since 1970, told apart by size."""
+    """Read seconds, milliseconds, microseconds or nanoseconds since 1970, which are told apart by size."""
     unit = [*EPOCH_UNITS.values()][bisect(EPOCH_BOUNDS, abs(int(number)))]
     return _in_range(int(number * unit))
 

@@ -122,7 +122,7 @@ def load_config(path: Path | str | None, overrides: Mapping[str, Any] = {}) -> C
 
 
 def checked_config(document: dict[str, Any]) -> Config:
-    """Plain data as a configuration, or a ValueError that names the bad key. No file that it names is read."""
+    """Return plain data as a configuration, or a ValueError that names the bad key. No file that it names is read."""
     config = convert(with_plugins_named(document), Config)
     for symbol, own in config.symbols.items():
         convert(own, Settings, within("symbols", symbol))
@@ -156,7 +156,7 @@ def with_default_bar(config: Config) -> Config:
 
 
 def _anchored(written: Any, folder: Path) -> Any:
-    """`written`, with each relative path in it starting from `folder`."""
+    """Return `written`, with each relative path in it starting from `folder`."""
     if isinstance(written, dict):
         anchored = {key: _anchored(written[key], folder) for key in written.keys() & {*_PATH_KEYS, *_KEYS_WITH_PATHS}}
         for key, path_key in _PATHS_IN_NAMED_TABLES.items():

@@ -100,7 +100,7 @@ class Daemon:
         return "connecting" if "connecting" in states else None if "connected" in states else "no feed is connected"
 
     def why_unhealthy(self) -> str | None:
-        """It reports only a fault that a restart could mend."""
+        """Report only a fault that a restart could mend."""
         since = self.runner.busy_since
         return "the monitor is stuck" if since and time.monotonic() - since > _STUCK_SECONDS else None
 

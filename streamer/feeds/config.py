@@ -38,7 +38,7 @@ class SymbolsConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type"):
 
     @property
     def spelt_symbols(self) -> tuple[str, ...]:
-        """As the source spells them."""
+        """Return the symbols as the source spells them."""
         return tuple(symbol.upper() for symbol in self.symbols)
 
 
@@ -199,7 +199,7 @@ def top_count(written: str) -> int:
 
 
 def is_tokenised_stock(written: str) -> bool:
-    """Whether this is the name of a share on Kraken, which ends in a small x, as in AAPLx/USD."""
+    """Return whether this is the name of a share on Kraken, which ends in a small x, as in AAPLx/USD."""
     return bool(re.fullmatch(r"[^a-z]+x/[^a-z]+", written))
 
 
@@ -208,32 +208,32 @@ def is_selector(written: str) -> bool:
 
 
 def may_send_ticks(feed: FeedConfig) -> bool:
-    """Whether only the user can know if its prices are ticks or the closes of bars."""
+    """Return whether the feed may send either ticks or the closes of bars, which only the user can tell."""
     return isinstance(feed, MqttConfig | WebsocketConfig)
 
 
 def listed_symbols(config: FeedConfig) -> tuple[str, ...]:
-    """All that the feed will bring, or none if that is not known beforehand."""
+    """Return all that the feed will bring, or none if that is not known beforehand."""
     if isinstance(config, VenueConfig) and any(map(is_selector, config.symbols)):
         return ()
     return config.spelt_symbols if isinstance(config, SymbolsConfig) else config.symbols
 
 
 def symbol_patterns(config: FeedConfig) -> tuple[str, ...]:
-    """Names and globs that cover what the feed will bring."""
+    """Return names and globs that cover what the feed will bring."""
     if isinstance(config, VenueConfig):
         return tuple("*" if top_count(symbol) else symbol for symbol in config.spelt_symbols)
     return listed_symbols(config)
 
 
 def names_a_past(written: str) -> bool:
-    """Whether this is the shorthand of a feed whose past can be fetched."""
+    """Return whether this is the shorthand of a feed whose past can be fetched."""
     kind, colon, _ = written.partition(":")
     return bool(colon) and kind.lower() in (*_NAMED_SOURCES, "http", "https")
 
 
 def parse_shorthand(written: str) -> FeedConfig:
-    """A feed from the command line: "coinbase:BTC-USD,ETH-USD", "file:closes.csv" or "mqtt://host/ticks/#"."""
+    """Read a feed from the command line: "coinbase:BTC-USD,ETH-USD", "file:closes.csv" or "mqtt://host/ticks/#"."""
     kind, _, rest = written.partition(":")
     kind = kind.lower()
     if kind in ("mqtt", "mqtts"):

@@ -60,7 +60,7 @@ class _Line:
 
 
 def read_events(path: GivenTape, options: TapeOptions) -> list[ListedEvent]:
-    """From every sheet of a workbook, or file of a folder."""
+    """Read the events in every sheet of a workbook, or every file of a folder."""
     sources = find_sources(path)
     if not (events := [event for source in sources for event in events_in(source, options)]):
         raise sources[0].refusal("it lists no events; give one on each line, such as 2020-03-12,BTC,Covid crash")
@@ -106,7 +106,7 @@ def _dated_lines(source: TapeSource, options: TapeOptions) -> Iterator[_Line]:
 
 
 def split_rows(text: str) -> Iterator[tuple[int, list[str]]]:
-    """The lines that are not empty, each with its number and cut into cells, whatever the separator."""
+    """Yield the lines that are not empty, each with its number and cut into cells, whatever the separator."""
     lines = _with_quoted_breaks_joined(text.split("\n"))
     separator = find_separator([line for line in lines if not line.startswith("#")], "\t;|,")
     if separator == NO_SEPARATOR:  # No line has a number or a date to judge by, as in a file with only its header.
@@ -157,7 +157,7 @@ def _read_line(number: int, cells: list[str], header: list[str]) -> _Line | None
 
 
 def _date_cut_out(cells: list[str]) -> list[str]:
-    """For a line of plain words, whose date may have a comma in it. Nothing if there is no date."""
+    """Cut the date, which may hold a comma, out of a line of plain words. Return nothing if there is no date."""
     for taken in (1, 2):
         words = [word.rstrip(":") for word in " ".join(cells[:taken]).lstrip("-*• ").split()]
         if dates := _dates(words):
@@ -168,7 +168,7 @@ def _date_cut_out(cells: list[str]) -> list[str]:
 
 
 def _dates(cells: list[str]) -> dict[int, tuple[int, str]]:
-    """By its first cell, where each date stops and its text. A date may be cut up, and its time of day may follow."""
+    """Map the first cell of each date to where it stops and its text. A date may span cells, and have a time of day."""
     dates, at = {}, 0
     while at < len(cells):
         stops = range(at + 1, min(at + _MOST_PIECES, len(cells)) + 1) if _may_begin_date(cells[at]) else ()

@@ -70,12 +70,12 @@ class Recorder:
 
 
 def is_recording(path: Path) -> bool:
-    """Whether `path` is a recording's file, or a folder of them."""
+    """Return whether `path` is a recording's file, or a folder of them."""
     return any(path.glob(f"*{SUFFIX}")) if path.is_dir() else path.suffix == SUFFIX
 
 
 def read_recording(paths: Iterable[Path]) -> Iterator[Event]:
-    """The events in these files and folders, in the order in which they were recorded."""
+    """Yield the events in these files and folders, in the order in which they were recorded."""
     files = {file for path in paths for file in (path.glob(f"*{SUFFIX}") if path.is_dir() else [path])}
     for file in sorted(files, key=lambda file: file.name):
         try:
@@ -91,14 +91,14 @@ def stored_event(event: Event) -> StoredBatch | StoredClock:
 
 
 def event_from(state: State) -> Event:
-    """The event that was stored as `state`."""
+    """Return the event that was stored as `state`."""
     if "clock" in state:
         return Clock(*astuple(convert(state, StoredClock)))
     return Batch(**asdict(convert(state, StoredBatch)))
 
 
 def joined(events: Iterable[Event]) -> Iterator[Event]:
-    """The same stream in fewer batches: a live one comes a tick or two at a time, which is slow to replay."""
+    """Return the same stream in fewer batches: a live one comes a tick or two at a time, which is slow to replay."""
     for kind, run in itertools.groupby(events, key=_joinable_kind):
         if kind is None:
             yield from run

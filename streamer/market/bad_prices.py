@@ -27,7 +27,7 @@ _NUMBER = r"[0-9]{1,9}(?:\.[0-9]+)?"
 
 @shared
 def whole_ratio(log_return: float, sigma: float, may_split: bool) -> int:
-    """The whole ratio, of five or more, by which the price rose or fell, if that explains the move best. Else 0.
+    """Return the whole ratio, five or more, by which the price rose or fell, if that best explains the move, or 0.
 
     Without splits, that leaves a slip of the decimal point. A fall to a tenth is then taken for a crash.
     """
@@ -41,7 +41,7 @@ def whole_ratio(log_return: float, sigma: float, may_split: bool) -> int:
 
 
 def names_no_share(symbol: str) -> bool:
-    """Whether a symbol is spelt as a pair of coins or currencies, a future or an index is."""
+    """Return whether a symbol is spelt as a pair of coins or currencies, a future or an index is."""
     return _NO_SHARE.search(symbol) is not None
 
 
@@ -55,7 +55,7 @@ def is_reopening(change: float, sigma: float, absolute: bool) -> bool:
 
 @shared
 def snapped_back(jump: float, log_return: float, sigma: float) -> bool:
-    """Whether `log_return` takes back all of `jump` but what two ordinary bars would leave."""
+    """Return whether `log_return` takes back all of `jump` but what two ordinary bars would leave."""
     return abs(jump + log_return) <= min(max(4 * sigma, abs(jump) / 20), abs(jump) / 5)
 
 

@@ -148,12 +148,12 @@ class BarBuilder:
         return bars[np.argsort(bars["time"], kind="stable")]
 
     def latest(self, row: int) -> int | None:
-        """The time of the symbol's newest price."""
+        """Return the time of the symbol's newest price."""
         time = self._tables["stream"]["latest"].item(row)
         return None if time == NEVER else int(time)
 
     def latest_of(self, rows: Integers) -> Integers:
-        """The same for many, with NEVER for none."""
+        """Return the time of each symbol's newest price, with NEVER for none."""
         return np.asarray(self._tables["stream"]["latest"][rows])
 
     def dropped(self) -> dict[str, int]:
@@ -190,7 +190,7 @@ class BarBuilder:
         return parts | {"samples": tables["samples"][row, :, : tables["stream"]["slots"].item(row)]}
 
     def _with_copies(self, ticks: NDArray[Any]) -> NDArray[Any]:
-        """Each tick, followed by a copy for each other series of its symbol."""
+        """Return each tick, followed by a copy for each other series of its symbol."""
         rows = [ticks["symbol"]]
         while rows[-1].max(initial=-1) >= 0:
             rows.append(np.where(rows[-1] < 0, -1, self._tables["copy_to"][rows[-1]]))
@@ -222,7 +222,7 @@ class BarBuilder:
 
 
 def _joined(bars: list[NDArray[Any]]) -> NDArray[Any]:
-    """As bytes, which keeps the records' padding and is far quicker."""
+    """Join records as bytes, which keeps their padding and is far quicker."""
     return bars[0] if len(bars) == 1 else np.frombuffer(bytearray().join(each.data for each in bars), BAR)
 
 

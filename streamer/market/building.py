@@ -88,7 +88,7 @@ def build(
 
 @kernel
 def _fault(tick: Any, stream: Any, whole: bool, signed: bool) -> int:
-    """The reason to drop the tick, or -1. The stream's time moves on with a tick that is kept."""
+    """Return the reason to drop the tick, or -1. The stream's time moves on with a tick that is kept."""
     time = tick.time
     if whole and time <= stream.closed:
         return DUPLICATE if time == stream.closed else LATE

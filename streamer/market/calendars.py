@@ -26,7 +26,7 @@ class Zone:
         self._last = (0, self._look_up(0))
 
     def offset(self, time: int) -> int:
-        """What to add to `time` for the local time."""
+        """Return what to add to `time` for the local time."""
         if self.is_utc:
             return 0
         quarter, last = time // _QUARTER, self._last
@@ -39,7 +39,7 @@ class Zone:
         return np.array([self._look_up(quarter) for quarter in quarters.tolist()], np.int64)[positions]
 
     def changes_in(self, decade: int) -> list[tuple[int, int]]:
-        """The start of a decade and each change of the clocks in it, with the offset from then on."""
+        """Return the start of a decade and each change of the clocks in it, with the offset from then on."""
         first, day = max(decade * DECADE, EARLIEST) // _QUARTER, DAY // _QUARTER
         changes = [(first, self._look_up(first))]
         for quarter in range(first + day, min((decade + 1) * DECADE, LATEST) // _QUARTER + 1, day):
@@ -84,13 +84,13 @@ class Calendar:
         return found
 
     def session_from(self, time: int) -> tuple[int, int]:
-        """The open and the close of the first session that has not closed before `time`."""
+        """Return the open and the close of the first session that has not closed before `time`."""
         sessions = self.sessions_in(time // DECADE)
         at = sessions[1].searchsorted(time)
         return int(sessions.item(0, at)), int(sessions.item(1, at))
 
     def sessions_in(self, decade: int) -> Integers:
-        """Opens, closes and the days' last closes, in a decade and a little beyond. The last is endless."""
+        """Return opens, closes and the days' last closes, in a decade and a little beyond. The last is endless."""
         if decade not in self._decades:
             self._decades[decade] = np.column_stack([self._sessions(decade), np.full(3, LATEST)])
         return self._decades[decade]

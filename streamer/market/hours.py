@@ -56,7 +56,7 @@ class Hours(Record):
 
 @shared
 def local_time(hours: Hours, market: Market, time: int) -> int:
-    """`time` by the market's own clocks."""
+    """Return `time` by the market's own clocks."""
     return time + zone_offset(market, time) + hours.shift
 
 
@@ -69,7 +69,7 @@ def days_per_year(hours: Hours, market: Market) -> float:
 
 @shared
 def trading_between(hours: Hours, market: Market, start: int, end: int) -> int:
-    """How long the market is open from one bar's time to another's."""
+    """Return how long the market is open from one bar's time to another's."""
     if end - start <= hours.pace.length:
         return end - start
     trading = 0

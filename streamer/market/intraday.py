@@ -68,25 +68,25 @@ def day_table(clock: IntradayClock) -> Any:
 
 @shared
 def factor_at(clock: IntradayClock, market: Market, end: int) -> float:
-    """The variance of the bar that ends at `end`, relative to an average bar and without any gap before it."""
+    """Return the variance of the bar that ends at `end`, relative to an average bar and without any gap before it."""
     return np.float64(day_table(clock)[FACTORS, _slot_of(clock, market, end)])
 
 
 @shared
 def weekday(clock: IntradayClock, market: Market, time: int) -> int:
-    """Of the moment before `time`, by the market's clocks. Monday is 0."""
+    """Return the weekday of the moment before `time`, by the market's clocks. Monday is 0."""
     return ((local_time(clock.hours, market, time) - 1) // DAY + 3) % 7
 
 
 @shared
 def hours_left_today(clock: IntradayClock, market: Market, time: int) -> float:
-    """Until the market next closes, or else until its midnight."""
+    """Return the hours until the market next closes, or else until its midnight."""
     return min(next_closure(clock.hours, market, time)[0] - time, -local_time(clock.hours, market, time) % DAY) / HOUR
 
 
 @shared
 def hours_between(clock: IntradayClock, market: Market, start: int, end: int) -> float:
-    """The hours of trading from one time to a later one, taking every weekday as open."""
+    """Return the hours of trading from one time to a later one, taking every weekday as open."""
     hours = clock.hours
     days, rest = divmod(end - start, DAY)
     today = local_time(hours, market, start) // DAY
@@ -135,7 +135,7 @@ def measure(clock: IntradayClock, market: Market, start: int, end: int) -> tuple
 
 @shared
 def next_variance(clock: IntradayClock, market: Market, time: int) -> float:
-    """The variance of the bar after the one that ended at `time`, relative to an average bar."""
+    """Return the variance of the bar after the one that ended at `time`, relative to an average bar."""
     local = local_time(clock.hours, market, time)
     if local + clock.hours.pace.length < _ends_in_slot(clock, local)[1]:
         return factor_at(clock, market, time)
@@ -179,7 +179,7 @@ def _traded(clock: IntradayClock) -> Any:
 
 @shared
 def _slot_at(clock: IntradayClock, local: int) -> int:
-    """The slot of the middle of the bar that ends at a local time."""
+    """Return the slot of the middle of the bar that ends at a local time."""
     return (local - clock.hours.pace.length // 2) % DAY * clock.slots // DAY
 
 
@@ -190,7 +190,7 @@ def _slot_of(clock: IntradayClock, market: Market, time: int) -> int:
 
 @shared
 def _ends_in_slot(clock: IntradayClock, local: int) -> tuple[int, int]:
-    """The first local time at which a bar of the same slot ends, and the first at which one of the next does."""
+    """Return the first local time at which a bar of the same slot ends, and the first at which one of the next does."""
     midnight, slot = local - (local - clock.hours.pace.length // 2) % DAY, _slot_at(clock, local)
     return midnight - (-slot * DAY // clock.slots), midnight - (-(slot + 1) * DAY // clock.slots)
 
@@ -202,7 +202,7 @@ def _kind_of_gap(closed: int) -> int:
 
 @shared
 def _stretch(clock: IntradayClock, market: Market, start: int, end: int) -> tuple[float, float, int]:
-    """The bars of trading between two closes, their variance together, and the kind of closure among them."""
+    """Return the bars of trading between two closes, their variance together, and the kind of closure among them."""
     trading, factor = trading_between(clock.hours, market, start, end), factor_at(clock, market, end)
     bars = max(round(trading / clock.hours.pace.length), 1)
     nearby = (factor + factor_at(clock, market, start)) / 2
@@ -212,7 +212,7 @@ def _stretch(clock: IntradayClock, market: Market, start: int, end: int) -> tupl
 
 @shared
 def _summed_until(clock: IntradayClock, local: int) -> float:
-    """The pattern's integral from the last midnight to a local time."""
+    """Return the pattern's integral from the last midnight to a local time."""
     quarter, part = divmod(local % DAY, QUARTER)
     return clock.summed[quarter] + (clock.summed[quarter + 1] - clock.summed[quarter]) * part / QUARTER
 

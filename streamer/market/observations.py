@@ -58,14 +58,14 @@ class Batch:
         return len(self.time)
 
     def select(self, rows: Integers | NDArray[np.bool_], *, history: bool = False) -> Self:
-        """Some of the ticks, with only the symbols that they have. With `history`, they are marked as that."""
+        """Return some of the ticks, with only the symbols that they have. With `history`, they are marked as that."""
         used, symbol = np.unique(self.symbol[rows], return_inverse=True)
         columns = {name: column[rows] for name in COLUMNS if (column := getattr(self, name)) is not None}
         symbols = [self.symbols[position] for position in used.tolist()]
         return replace(self, symbols=symbols, symbol=symbol, history=history or self.history, **columns)
 
     def newest_times(self) -> dict[str, int]:
-        """The time of each symbol's newest tick."""
+        """Return the time of each symbol's newest tick."""
         times = np.full(len(self.symbols), BEFORE_ALL)
         np.maximum.at(times, self.symbol, self.time)
         return {symbol: time for symbol, time in zip(self.symbols, times.tolist(), strict=True) if time != BEFORE_ALL}
@@ -101,7 +101,7 @@ Event: TypeAlias = Batch | Clock
 
 
 def trade_id(written: int | str) -> int:
-    """A venue's trade id as a non-negative 63-bit number: itself if it is one, else a hash of its text."""
+    """Return a venue's trade id as a non-negative 63-bit number: itself if it is one, else a hash of its text."""
     text = str(written)
     if text.isascii() and text.isdigit() and len(text) < 19:
         return int(text)

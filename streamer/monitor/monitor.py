@@ -109,7 +109,7 @@ class Monitor:
 
     @property
     def is_quick(self) -> bool:
-        """If so, a few ticks take no time to speak of: nothing is left to fit or to compile."""
+        """Return whether nothing is left to fit or to compile, so that a few ticks take almost no time."""
         return self._has_stepped and not (self._handles.needing_python or self.groups)
 
     @property
@@ -122,7 +122,7 @@ class Monitor:
         return symbol in self._series
 
     def series_of(self, symbol: str) -> Sequence[Series]:
-        """One for each of its bar sizes."""
+        """Return one series for each of the symbol's bar sizes."""
         return self._series[symbol]
 
     def observe(self, observer: Callable[[Results], None], detectors: int = 0) -> None:
@@ -169,11 +169,11 @@ class Monitor:
         return min(waiting, default=None) or self.groups.holding()
 
     def status(self, symbol: str, now: int | None = None) -> SymbolStatus:
-        """How the symbol stands at its first bar size."""
+        """Return how the symbol stands at its first bar size."""
         return self.statuses(symbol, now)[0]
 
     def statuses(self, symbol: str, now: int | None = None) -> list[SymbolStatus]:
-        """How the symbol stands at each of its bar sizes. `closed` and `stale` are for the time `now`."""
+        """Return how the symbol stands at each of its bar sizes. `closed` and `stale` are for the time `now`."""
         table = self._read(own := self._series[symbol], now, ())
         statuses = list(map(table.status, range(len(own))))
         for series, status in zip(own, statuses, strict=True):
@@ -182,7 +182,7 @@ class Monitor:
         return statuses
 
     def status_table(self, now: int | None = None, timeless: Container[str] = ()) -> StatusTable:
-        """How every series stands. `now` does not hold for the `timeless` symbols."""
+        """Return how every series stands. `now` does not hold for the `timeless` symbols."""
         return self._read(list(self._by_handle.values()), now, timeless)
 
     def bar_length(self, symbol: str) -> int | None:
@@ -190,7 +190,7 @@ class Monitor:
         return math.gcd(*(each.grid.bar for each in self.settings_of(symbol))) or None
 
     def can_go_on_from(self, other: "Monitor") -> bool:
-        """Whether the states from `other` would cover every series here. Any thread may ask."""
+        """Return whether the states from `other` would cover every series here. Any thread may ask."""
         return all(
             [each.identity for each in self.settings_of(symbol)]
             == [each.identity for each in other.settings_of(symbol)]
@@ -198,7 +198,7 @@ class Monitor:
         )
 
     def save(self, symbol: str) -> bytes:
-        """The symbol's checkpoint, with all its series."""
+        """Return the symbol's checkpoint, with all its series."""
         return encode_state(SymbolState(SYMBOL.version, list(map(self._save, self._series[symbol]))))
 
     def restore(self, symbol: str, checkpoint: bytes) -> None:
@@ -228,7 +228,7 @@ class Monitor:
         return self._complete(output)
 
     def settings_of(self, symbol: str) -> Sequence[ResolvedSettings]:
-        """One for each of its bar sizes. Any thread may ask."""
+        """Return the settings for each of the symbol's bar sizes. Any thread may ask."""
         if own := self._own.get(symbol):
             return own
         pattern = best_match(self._patterns, symbol) if symbol and self._patterns else None
@@ -341,7 +341,7 @@ class Monitor:
                 self._stamp_at_start(series)
 
     def _locate(self, batch: Batch) -> Integers:
-        """The handle of each tick's first series, or -1. New symbols join in the order of their first ticks."""
+        """Return the handle of each tick's first series, or -1. New symbols join in the order of their first ticks."""
         series = self._series
         known = self._roster.handles_of(batch.symbols)
         handles = known[batch.symbol]
@@ -358,7 +358,7 @@ class Monitor:
         return handles
 
     def _take(self, bars: NDArray[Any], released: int | None = None) -> Output:
-        """No bar up to the time `released` waits for another."""
+        """Take bars through the engine. No bar up to the time `released` waits for another."""
         if self._pairing:
             ordered = self._pairing.ordered(as_objects(bars))
             bars = as_records(chain(ordered, () if released is None else self._pairing.release(released)))
@@ -381,7 +381,7 @@ class Monitor:
 
 
 def _without_repeats(bars: NDArray[Any]) -> Iterator[NDArray[Any]]:
-    """The bars in order, cut so that no series comes twice in one part."""
+    """Yield the bars in order, cut so that no series comes twice in one part."""
     start = 0
     seen = set[int]()
     for position, handle in enumerate(bars["symbol"].tolist()):

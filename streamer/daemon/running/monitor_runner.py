@@ -113,7 +113,7 @@ class MonitorRunner:
         self._stage(states)
 
     async def snapshot(self) -> Snapshot:
-        """Every symbol as it is now or, while the monitor is busy, as it last was."""
+        """Return every symbol as it is now or, while the monitor is busy, as it last was."""
         async with for_at_most(_SNAPSHOT_PATIENCE):
             if self._refresh and not self._refresh.done():
                 await asyncio.shield(self._refresh)  # it began before this call, so it is too old to be the answer
@@ -133,7 +133,7 @@ class MonitorRunner:
         await self.checkpoint()
 
     async def keep_checkpointing(self, shortest_period: Callable[[], float]) -> None:
-        """Until cancelled. Many symbols are saved less often, so that this takes a small share of the time."""
+        """Save until cancelled. Many symbols are saved less often, so that this takes a small share of the time."""
         took = effort = 0.0
         while True:
             period = max(shortest_period(), min(effort / _CHECKPOINT_SHARE, _LONGEST_PERIOD))
@@ -184,7 +184,7 @@ class MonitorRunner:
         )
 
     async def _restore(self, states: dict[str, bytes], refused_so_far: int) -> int:
-        """A damaged checkpoint gives way to the backup's. Returns how many symbols start afresh."""
+        """Restore the checkpoints, with the backup's for damaged ones, and return how many symbols start afresh."""
         refusals = await self.thread.run(self.live.restore, states, self.kept_prices, self._store.earlier_states)
         if damaged := [refusal.symbol for refusal in refusals if _is_damaged(refusal.state)]:
             older = await self._store.backed_up_checkpoints(damaged)
@@ -212,7 +212,7 @@ class MonitorRunner:
             yield part
 
     def _is_brief(self, items: Sequence[Item]) -> bool:
-        """Whether the event loop should take this step itself, since handing it over would take longer."""
+        """Return whether the event loop should take this step itself, since handing it over would take longer."""
         ticks = items[0].ticks if len(items) == 1 and isinstance(items[0], FeedTicks) else ()
         if not (0 < len(ticks) <= _FEW_TICKS and self.live.recorder is None and self._is_free):
             return False
@@ -264,7 +264,7 @@ class MonitorRunner:
     async def for_each(
         self, subjects: Iterable[Subject], work: Callable[[Subject], Result | None]
     ) -> AsyncIterator[tuple[dict[Subject, Result], float]]:
-        """Results and their processor time, in slices with steps between them.
+        """Work in slices with steps between them, and return the results and their processor time.
 
         Slices grow with the steps, and with the number of subjects, since each slice waits for a step.
         """

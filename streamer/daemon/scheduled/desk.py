@@ -76,7 +76,7 @@ class Desk:
             self._follow_ups.take(output, self._bus.rows)
 
     async def run(self, is_well: Callable[[], bool]) -> None:
-        """Until cancelled. `is_well` says whether the daemon is monitoring."""
+        """Run the jobs until cancelled. `is_well` says whether the daemon is monitoring."""
 
         async def beat() -> None:
             can_tell = not all(runner.faults.detail and runner.waiting for runner in self._outbox.runners.values())

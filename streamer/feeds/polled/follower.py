@@ -68,7 +68,7 @@ class Follower:
         self._report_faults(contents)
 
     async def _correct_past(self, symbol: str, rows: Batch, seen: int, noise: float) -> int:
-        """If the rows that the monitor has had are different now, send them again. Gives the time of its first."""
+        """Send again the rows that the monitor has had, if they have changed. Return the time of the first of them."""
         note, past = self._receiver.recall(symbol), rows.select(rows.time <= seen, history=True)
         known = note if isinstance(note, FollowedRows) else None
         learnt_from = known.learnt_from if known else BEFORE_ALL
@@ -97,7 +97,7 @@ class Follower:
 
 
 def _by_symbol(batches: list[Batch]) -> dict[str, Batch]:
-    """Without rows from the future, or a mistyped year would make all rows to come look old."""
+    """Leave out rows from the future, or a mistyped year would make all rows to come look old."""
     present = (batch.select(batch.time < time.time_ns() + 2 * DAY) for batch in batches)
     return {
         batch.symbols[number]: batch.select(rows)

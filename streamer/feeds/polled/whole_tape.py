@@ -40,7 +40,7 @@ def layout_of(config: TapeConfig, zones: TapeOptions) -> TapeOptions:
 
 
 def read_whole(path: Path, options: TapeOptions, name: str) -> Contents:
-    """It blocks. The reader ends with an error if a wanted symbol is absent, but here the others go on."""
+    """Read a whole tape, and block meanwhile. Unlike in a replay, a wanted symbol that is absent stops no other."""
     tapes = Tapes([path], options)
     batches = []
     found: set[str] = set()
@@ -57,7 +57,7 @@ def read_whole(path: Path, options: TapeOptions, name: str) -> Contents:
 
 
 def in_order_of_time(batches: Sequence[Batch]) -> list[Batch]:
-    """Batches of different symbols, merged, since a group needs its members' bars side by side."""
+    """Merge the batches of different symbols, since a group needs its members' bars side by side."""
     whole = _joined(sorted(batches, key=lambda batch: (batch.dated, not batch.history)))
     return [batch.select(np.argsort(batch.time, kind="stable")) for batch in whole if len(batch)]
 

@@ -123,7 +123,7 @@ def _number(value: Any, path: str) -> float:
 
 
 def _extra(value: Any) -> float:
-    """A bar's open, high or low. A bad one does not cost the bar its close."""
+    """Return a bar's open, high or low. A bad one does not cost the bar its close."""
     try:
         number = _number(value, "")
     except FieldError:
@@ -132,7 +132,7 @@ def _extra(value: Any) -> float:
 
 
 def _getter(path: str) -> Getter:
-    """Looks in the record, and then in the message around it, which often holds the symbol for all its records."""
+    """Look in the record, and then in the message around it, which often holds the symbol for all its records."""
     steps = path.split(".")
 
     def follow(value: Any) -> Any:

@@ -151,7 +151,7 @@ class Closes:
 
 
 def load_closes(paths: Sequence[GivenTape], options: TapeOptions = _GUESS_ALL) -> dict[str, Closes]:
-    """Every observation of each symbol, in memory."""
+    """Return every observation of each symbol, in memory."""
     parts: dict[str, list[Closes]] = {}
     for batch in Tapes(paths, options):
         if isinstance(batch, Batch):

@@ -40,7 +40,7 @@ class Facts(NamedTuple):
 
 
 def what_happened(facts: Facts, intraday: bool, opened: bool) -> str:
-    """As in "fell 5.1% in 20 minutes, to 5,890." `opened` says that the move is that of an opening gap."""
+    """Word a move, as in "fell 5.1% in 20 minutes, to 5,890." `opened` says that it is an opening gap."""
     size, price, hours = facts.size(facts.move), price_text(facts.price), facts.end.clock - facts.start.clock
     if not facts.move:
         return f"is at {price}."
@@ -67,7 +67,7 @@ def undone(was_split: bool) -> tuple[str, Status]:
 
 
 def extreme(facts: Facts, low: float, high: float) -> str:
-    """As in " Its low was 1.191, down 5.5%.", if the bar went much further than it closed."""
+    """Return a sentence like " Its low was 1.191, down 5.5%.", if the bar went much further than it closed."""
     change = facts.end.log_price - facts.start.log_price
     if not (low <= facts.price <= high and (facts.absolute or low > 0)):
         return ""
@@ -81,7 +81,7 @@ def extreme(facts: Facts, low: float, high: float) -> str:
 
 
 def among_largest(rank: int, days: float, is_all: bool, of_an_hour: bool) -> str:
-    """As in " That is its third largest move in 10 years." """
+    """Return a sentence like " That is its third largest move in 10 years.", with its leading space."""
     return f" That is its {ranked(rank, of_an_hour)} in {_over(days, is_all)}."
 
 
@@ -90,7 +90,7 @@ def ranked(rank: int, of_an_hour: bool) -> str:
 
 
 def against_usual(facts: Facts, year_hours: float) -> str:
-    """As in " That is 4 times its normal move.", where the model takes one wild close for chance and says little."""
+    """Return a sentence like " That is 4 times its normal move.", for a wild close that left the model calm."""
     if not facts.times_normal < PLAINLY_WILD:
         return ""
     usual = facts.volatility / facts.times_normal * math.sqrt((facts.end.clock - facts.start.clock) / year_hours)
@@ -99,7 +99,7 @@ def against_usual(facts: Facts, year_hours: float) -> str:
 
 
 def how_wild(facts: Facts, rarity: bool = True) -> str:
-    """As in " Volatility is 6 times normal (240% a year), the most in 41 days." Empty while warming up."""
+    """Return a sentence like " Volatility is 6 times normal (240% a year), the most in 41 days.", once warm."""
     if not facts.times_normal > 0:
         return ""
     times = multiple(facts.times_normal)

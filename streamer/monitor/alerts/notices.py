@@ -62,7 +62,7 @@ def resolve(series: Series, step: Step, alert: AlertLifeCycle) -> list[Alert]:
 
 
 def _describe(step: Step, facts: messages.Facts, names: list[str]) -> str:
-    """The move, the figure that made it fire unless the volatility says enough, and the volatility."""
+    """Word the move, the volatility, and the figure that fired if the volatility does not explain the alert."""
     finding, leg, is_intraday = step.finding, step.leg, step.outlook.level > 0
     opened = leg.gap > 0 and facts.start.clock == leg.start.clock and leg.hours < 0.5
     if step.move.absence:
@@ -83,7 +83,7 @@ def _describe(step: Step, facts: messages.Facts, names: list[str]) -> str:
 
 
 def _intraday_cause(step: Step, names: list[str], opened: bool) -> str:
-    """The size that a detector of storms has read, in words."""
+    """Return the size that a detector of storms has read, in words."""
     outlook, leg = step.outlook, step.leg
     if opened and (gap := abs(leg.move) / math.sqrt(leg.expected * outlook.normal)) >= TURBULENT:
         return f" That gap is {multiple(gap)} times the normal one."

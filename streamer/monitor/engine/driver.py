@@ -85,7 +85,7 @@ def enter(step: Step, handle: Handle) -> PlanRecord:
 
 @shared
 def _run_stage(handle: Handle, step: Step) -> bool:
-    """Whether there was another stage to run."""
+    """Run the next stage, and return whether there was one."""
     plan = enter(step, handle)
     if step.stage >= plan.stages.count:
         return False
@@ -134,7 +134,7 @@ def copy_strengths(target: int, block: int, shown: Table, room: int) -> None:
 
 @shared
 def _prefetch_states(handle: Handle) -> None:
-    """With many series, each one's states have left the CPU's cache. It then waits for them together, not in turn."""
+    """Prefetch all of a series' states, so that the CPU waits for the cache misses together and not in turn."""
     stages = record_at(handle.plan, PlanRecord).stages
     for offset in range(0, size_of(Shared), _LINE):
         prefetch(handle.block + offset)

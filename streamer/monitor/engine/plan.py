@@ -98,7 +98,7 @@ class Plan:
         )
 
     def span(self, stage: Stage[Any]) -> slice:
-        """Where a stage's state and its parts are in a block."""
+        """Return where a stage's state and its parts are in a block."""
         return self._spans[stage.name]
 
     def check(self, block: Any) -> None:

@@ -114,11 +114,11 @@ class Series:
         return bool(clock and clock.is_open(self, time))
 
     def local_time(self, time: int) -> int:
-        """On intraday bars, a time by the market's own clocks."""
+        """Return a time by the market's own clocks, on intraday bars."""
         return hours.local_time(self.intraday_clock().hours, self.market_at(time), time)
 
     def hours_between(self, start: int, end: int) -> float:
-        """On intraday bars, the hours of trading from one time to a later one."""
+        """Return the hours of trading from one time to a later one, on intraday bars."""
         return intraday.hours_between(self.intraday_clock(), self.market_at(start, end), start, end)
 
     def intraday_clock(self) -> IntradayClock:
@@ -235,7 +235,7 @@ class SymbolStatus(msgspec.Struct, kw_only=True, gc=False):
     ahead: Callable[[int], list[tuple[float, float]]] | None = None
 
     def day_of(self, time: int, dated: bool) -> str | None:
-        """The trading day of a row's time, if its bars are daily and built from ticks."""
+        """Return the trading day of a row's time, if its bars are daily and built from ticks."""
         return self.grid.day_of(time) if self.grid and not dated else None
 
     @property

@@ -79,7 +79,7 @@ class Stage(Generic[State]):
 
     @classmethod
     def kernels_for(cls, setup: Setup) -> Sequence[Any]:
-        """All that it will call by address, so that they can be compiled side by side."""
+        """Return all the kernels that the stage will call by address, so that they can be compiled side by side."""
         return [cls.kernel]
 
     def __init__(self, setup: Setup) -> None:
@@ -89,7 +89,7 @@ class Stage(Generic[State]):
         self.offset = 0  # of its state in a series' block, which the plan sets
 
     def state(self, series: "Series") -> State:
-        """A view of the series' state."""
+        """Return a view of the series' state."""
         return self.state_type.from_buffer(series.block, self.offset)  # type: ignore[return-value]
 
     def start(self, series: "Series") -> None:
@@ -106,7 +106,7 @@ class Stage(Generic[State]):
         """
 
     def save(self, series: "Series") -> Any:
-        """Its Python objects, as plain data that nothing goes on to change. None if it has none."""
+        """Return the stage's Python objects as plain data that nothing goes on to change, or None if it has none."""
 
     def restore(self, series: "Series", saved: Any) -> None:
         """Go on from what `save` gave, which may be None. Raise ValueError for a state that a kernel cannot trust."""
@@ -136,7 +136,7 @@ class Stage(Generic[State]):
         return ()
 
     def shown_parts(self) -> Sequence[str]:
-        """The parts, each of which begins with a `Strength`, that a status shows as its first detectors."""
+        """Return the parts, each of which begins with a `Strength`, that a status shows as its first detectors."""
         return ()
 
     def reading(self, number: int, strength: float, threshold: float) -> Reading:

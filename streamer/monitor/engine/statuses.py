@@ -89,12 +89,12 @@ class StatusTable:
         return np.asarray(table["awaits_history"] | ~(is_warm | table["alert"]))
 
     def rows(self) -> Rows:
-        """The latest row of each series that has one. `owners` are their places here."""
+        """Return the latest row of each series that has one. `owners` are their places here."""
         places = np.flatnonzero(self.table["has_row"])
         return Rows(self.names, places, self.table["row"][places])
 
     def scores(self) -> dict[str, tuple[Integers, Floats, Floats]]:
-        """By detector: the places of the series that have a reading of it, their scores and their thresholds."""
+        """Return, by detector, the positions of the series that have a reading, and their scores and thresholds."""
         return scores_by_detector(self.table, self._plans)
 
     def status(self, place: int) -> SymbolStatus:
@@ -152,7 +152,7 @@ def _read(first: int, count: int, size: int, row_size: int, scratch_step: int) -
 
 @shared
 def _is_overdue(series: Shared, step: Step, last: int, now: int) -> bool:
-    """Whether another price should have come by `now`, in a market that is open, after one at `last`."""
+    """Return whether another price should have come by `now`, in a market that is open, after one at `last`."""
     if last == NEVER or now - last <= MINUTE:
         return False
     # A holiday adds no time to a return, so calendar days are counted too.

@@ -338,14 +338,14 @@ def pace_of(step: Step) -> Pace:
 
 @shared
 def lead_of(series: Shared, step: Step) -> int:
-    """From the time of an intraday bar to its end."""
+    """Return the time from the stamp of an intraday bar to its end."""
     pace = pace_of(step)
     return pace.length if series.stamps_starts and not step.bar.length and is_intraday(pace) else 0
 
 
 @shared
 def forecast_of(series: Shared, index: int) -> Forecast:
-    """Number 0 is of the next bar, and the horizons' follow."""
+    """Return a forecast: number 0 is of the next bar, and those of the horizons follow."""
     return part_of(series, index, Forecast)
 
 
@@ -360,7 +360,7 @@ def ask_clock(step: Step, question: int, start: int, end: int) -> Any:
 
 @shared
 def is_outside_hours(step: Step, time: int) -> bool:
-    """Whether a price that is taken for an intraday close is outside its calendar. A built bar never is."""
+    """Return whether a price that is taken for an intraday close is outside its calendar. A built bar never is."""
     if step.bar.length or not (market_of(step).has_calendar and is_intraday(pace_of(step))):
         return False
     return not ask_clock(step, IS_OPEN, 0, time).is_open
@@ -368,7 +368,7 @@ def is_outside_hours(step: Step, time: int) -> bool:
 
 @shared
 def is_unsent(series: Shared, step: Step) -> bool:
-    """Whether detectors are to forget an event that began in the warm start, since no alert was sent for it."""
+    """Return whether detectors are to forget an event that began in the warm start, since no alert was sent for it."""
     return series.is_in_history and not step.bar.history and not series.is_alerting
 
 

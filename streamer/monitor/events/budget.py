@@ -38,7 +38,7 @@ class Budget:
 
     @property
     def thresholds(self) -> tuple[float, float]:
-        """Of the largest size and of the mean size, as the messages in hand or owed have moved them."""
+        """Return the thresholds of the largest and the mean size, adjusted for messages saved or overspent."""
         tokens, (largest, mean) = self.state.tokens, self.state.thresholds or (math.inf, math.inf)
         factor = math.exp(min(_PRESSURE_BEYOND * max(-tokens - _MOST_SAVED, 0.0) - _PRESSURE_A_TOKEN * tokens, 10.0))
         return max(largest * factor, LEAST_SIZE), mean * factor
@@ -120,7 +120,7 @@ class Budget:
         return _SEPARATE * self.thresholds[0]
 
     def _event_to_tell(self, time: int, score: float, handles: Integers) -> EventState | None:
-        """The event that this moment begins or escalates, if it is news."""
+        """Return the event that this moment begins or escalates, if it is news."""
         events, members = self.state.events, self._members(handles)
         related = [event for event in events if not event.involved.isdisjoint(members)]
         fresh = EventState(symbol=members[0])
@@ -147,7 +147,7 @@ class Budget:
         return handles.compress(sizes >= sizes[0] / 2)[:_MOST_MEMBERS]
 
     def _uninvolved(self, handles: Integers) -> Integers:
-        """Those that are no part of an event, and do not usually move with the largest."""
+        """Return the series that are no part of an event, and do not usually move with the largest."""
         involved = set().union(*(event.involved for event in self.state.events))
         others = handles.compress([symbol not in involved for symbol in self._table.symbols(handles)])
         return others.compress(~self._table.moves_with(handles[0], others) & (others != handles[0]))

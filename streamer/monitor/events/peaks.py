@@ -48,11 +48,11 @@ class Peaks:
             del self._cells[number]
 
     def allowance(self, gaps: Any) -> Any:
-        """The messages that spans between prices earn. A budget by the day or hour earns none on closed days."""
+        """Return the messages that spans between prices earn. A budget by the day or hour earns none on closed days."""
         return ((gaps - 1) % DAY + 1 if self._skips_closed_days else gaps) / self.spacing
 
     def thresholds(self, time: int) -> tuple[float, float]:
-        """The size, and the mean size, that earlier cells reached as often as the budget allows."""
+        """Return the size, and the mean size, that earlier cells reached as often as the budget allows."""
         numbers, peaks = self._before(time)
         for number in numbers[:-_MOST_CELLS].tolist():
             del self._cells[number]
@@ -65,7 +65,7 @@ class Peaks:
         return largest, max(mean, _LEAST_MEAN * youth) if broad.sum() >= _YOUNG_CELLS else largest
 
     def last_reached(self, time: int, size: float) -> tuple[int, bool]:
-        """How long ago a series on the list was as large, and whether none was in all the time on record."""
+        """Return how long ago a series on the list was as large, and whether none was in all the time on record."""
         numbers, peaks = self._before(time - 2 * self.cell)
         higher = numbers[peaks[:, 0] >= size]
         since = higher[-1] if len(higher) else numbers[0] if len(numbers) else time // self.cell

@@ -46,7 +46,7 @@ class WatchList:
         return self._gathering.listed >= LEAST_LIST
 
     def take(self, results: Results) -> dict[int, list[Alert]]:
-        """The notices of events, by the position of the bar before which they go out."""
+        """Return the notices of events, by the position of the bar before which they go out."""
         steps = results.steps
         notices = dict[int, list[Alert]]()
         position = 0
@@ -62,7 +62,7 @@ class WatchList:
         return notices
 
     def reach(self, clock: Clock) -> list[Alert]:
-        """Nothing more will come up to the clock's time, from its symbols or else from any."""
+        """Note that nothing more will come up to the clock's time, from its symbols or else from any."""
         moment = self._gathering.open
         if not moment.count or clock.time < moment.time or 0 < len(clock.symbols) < self._gathering.listed:
             return []
@@ -73,7 +73,7 @@ class WatchList:
         return self.reach(Clock(LATEST, ()))
 
     def holding(self) -> int | None:
-        """The time of a moment that may be an event, and waits for more of the list."""
+        """Return the time of a moment that may be an event, and waits for more of the list."""
         moment = self._gathering.open
         return moment.time if moment.count and moments.may_be_told(self._gathering) else None
 

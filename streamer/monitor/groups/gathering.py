@@ -19,7 +19,7 @@ class Gatherer:
         self._leaps.adopt(state.time, latest, far_for(state.spacing))
 
     def begin(self, report: MemberBar) -> Iterator[list[MemberBar]]:
-        """The bars that must close before `report` is added."""
+        """Yield the bars that must close before `report` is added."""
         if not report.history:
             yield from self.catch_up()
             yield from self._close_before(report)
@@ -34,7 +34,7 @@ class Gatherer:
         del waiting[:-_MOST_HISTORY]
 
     def catch_up(self) -> Iterator[list[MemberBar]]:
-        """The bars of the history that is waiting."""
+        """Yield the bars of the history that is waiting."""
         state = self.state
         if state.history:
             reports = [report for waiting in state.history.values() for report in waiting]
@@ -44,7 +44,7 @@ class Gatherer:
                 yield from self._add(report)
 
     def reach(self, time: int, symbols: Collection[str]) -> Iterator[list[MemberBar]]:
-        """Nothing more will come up to `time` from `symbols`, or from anyone if none are named."""
+        """Note that nothing more will come up to `time` from `symbols`, or from any if none are named."""
         state = self.state
         if state.time is not None and time >= state.time and (not symbols or state.awaited <= set(symbols)):
             yield from self.close()

@@ -67,7 +67,7 @@ class Portfolio:
                     self.check_that_members_exist(int(row["time"]), bool(row["dated"]), output)
 
     def check_that_members_exist(self, time: int, dated: bool, output: Output) -> None:
-        """Another series has warmed up, so it is time to report holdings of which none has had a price."""
+        """Report the holdings that have never had a price, now that another series has warmed up."""
         if not self.members.has_reported.any():
             output.alerts += judge_prices(self.name, self.state.unpriced, time, dated, self.lacking(), ())
             if self.pricer.holdings.notes:
@@ -296,7 +296,7 @@ class Portfolio:
     def _judge_loss(
         self, before: PortfolioRow, row: PortfolioRow, period: int, held: Valuation, profits: Floats, undone: bool
     ) -> list[Alert]:
-        """One bar in a hundred passes its value at risk by design, so within the day the day's loss is judged."""
+        """Judge the whole day's loss, since one bar in a hundred passes its own value at risk by design."""
         state, horizons = self.state, self._resolved.horizons
         first = held.lines.series.item(0)
         intraday = self.members.trading_day(first if first >= 0 else held.lines.members.item(0), period)

@@ -81,11 +81,11 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     actions_file: str | None = None  # where they came from, which the daemon watches
 
     def has_several_bars(self) -> bool:
-        """Whether any symbol is watched at more than one bar size."""
+        """Return whether any symbol is watched at more than one bar size."""
         return any(len(bars_in(bar)) > 1 for bar in (self.bar, *(own.get("bar") for own in self.symbols.values())))
 
     def values_of(self, name: str) -> dict[str, Any]:
-        """The own values of a symbol or a pattern. A symbol's table is laid over that of its longest pattern."""
+        """Return the own values of a symbol or a pattern. A symbol's table is laid over that of its longest pattern."""
         own = self.symbols.get(name, {})
         if is_glob(name) or (pattern := best_match(filter(is_glob, self.symbols), name)) is None:
             return own
@@ -93,11 +93,11 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         return {key: value for key, value in lay_over({"model": self.model} | under, own).items() if key in under | own}
 
     def has_implied(self) -> bool:
-        """Whether any symbol has an implied volatility."""
+        """Return whether any symbol has an implied volatility."""
         return any((self.implied, *(own.get("implied") for own in self.symbols.values())))
 
     def only_bar(self) -> str | None:
-        """`bar`, for work that cannot be done on several bar sizes at once."""
+        """Return `bar`, for work that cannot be done on several bar sizes at once."""
         if self.has_several_bars():
             raise InputError("this command works on one bar size at a time: choose one with --bar")
         return bars_in(self.bar)[0]
@@ -108,12 +108,12 @@ SYMBOL_KEYS = Settings.__struct_fields__[: Settings.__struct_fields__.index("sym
 
 
 def bars_in(setting: str | Sequence[str] | None) -> Sequence[str | None]:
-    """A value of `bar` as a list, with one entry for each series."""
+    """Return a value of `bar` as a list, with one entry for each series."""
     return [setting] if isinstance(setting, str) else setting or [None]
 
 
 def lay_over(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """Settings by key, with `over` in place of `base`. Splits add up, and so do the parameters of one model."""
+    """Merge settings by key, with `over` in place of `base`. Splits add up, and so do the parameters of one model."""
     if over.get("model", base["model"]) != base["model"]:
         base = {**base, "parameters": {}, "fitted_bar": None}
     values = {**base, **over}

@@ -137,12 +137,12 @@ class ResolvedSettings:
         return f"the parameters were fitted on bars of {fitted} and do not hold for bars of {used}: fit them again"
 
     def guesses_splits(self, symbol: str) -> bool | None:
-        """None means only where the market may have them."""
+        """Return whether to guess splits. None means that they are guessed only where the market may have them."""
         guess = self.settings.guess_splits
         return False if self.absolute or (guess is None and names_no_share(symbol)) else guess
 
     def events(self, symbol: str) -> tuple[ScheduledEvent, ...]:
-        """Those of the schedule that concern a symbol. Symbols that match the same globs get the same tuple."""
+        """Return the scheduled events that concern a symbol. Symbols that match the same globs get the same tuple."""
         globs = frozenset(glob for glob in self._globs if matches(glob, symbol))
         if globs not in self._events:
             self._events[globs] = tuple(each for each in self._schedule if not each.symbols or globs & {*each.symbols})
@@ -161,7 +161,7 @@ class ResolvedSettings:
         return Watch(model, *choice, self.levels, self.own.detectors)
 
     def detector_names(self) -> list[str]:
-        """All that may score a bar, whatever its length proves to be."""
+        """Return all that may score a bar, whatever its length proves to be."""
         choice, _ = self.detectors_for(intraday=False)
         by_bars = choose(choice.names, self.filter("", 1 / 252), self.own.detectors) if choice else ()
         intraday = [name for choice in self.detectors_for(intraday=True) if choice for name in choice.names]
@@ -170,7 +170,7 @@ class ResolvedSettings:
     def detectors_for(
         self, intraday: bool, names: Sequence[str] | None = None
     ) -> tuple[DetectorChoice | None, DetectorChoice | None]:
-        """Those that count in bars, and those on a human clock. On daily closes, `onset` stands in for the latter."""
+        """Return the detectors that count bars, and those that count hours. On daily closes, `onset` is the latter."""
         given, fixed = self.settings.detectors if names is None else names, self.settings.thresholds
         by_clock = None
         if intraday:
@@ -193,7 +193,7 @@ def horizons_of(settings: Settings) -> list[Horizon]:
 
 
 def resolve(settings: Settings, symbol: str | None = None, objects: OwnObjects = NO_OBJECTS) -> list[ResolvedSettings]:
-    """One for each bar size: of `symbol`, which has values of its own, or else of every other symbol."""
+    """Resolve the settings for each bar size of `symbol`, which has values of its own, or else of all others."""
     if symbol is None:
         lengths = [_bar_length(text) for text in bars_in(settings.bar)]
         if len(set(lengths)) < len(lengths):
@@ -216,7 +216,7 @@ def resolve(settings: Settings, symbol: str | None = None, objects: OwnObjects =
 
 
 def _label(length: int) -> str:
-    """Exact, so that no two bar sizes share one."""
+    """Label a bar size exactly, so that no two share a label."""
     text = format_duration(length)
     return text if parse_duration(text) == length else f"{length / 1e6:.15g}ms"
 

@@ -60,7 +60,7 @@ def _topic(code: int) -> int:
 
 @shared
 def _count(run: Run, fault: Fault, bars: int) -> None:
-    """The sooner runs recur, the longer each stays open."""
+    """Count a fault. The sooner its runs recur, the longer each alert stays open."""
     quiet, run.last_fault = bars - run.last_fault, bars
     if run.is_open:
         run.faults += 1

@@ -40,7 +40,7 @@ def report(step: Step, code: int, first: float, second: float, count: int) -> Fa
 
 
 def fault_text(fault: Fault, absolute: bool) -> str:
-    """A sentence without its subject, the symbol."""
+    """Return a sentence without its subject, the symbol."""
     first, second, count = fault.first, fault.second, fault.count
     if fault.code in (WHOLE_RATIO, SPLIT_RATIO):
         may_split = fault.code == SPLIT_RATIO

@@ -139,7 +139,7 @@ def _end_reactions(state: News, pace: Pace) -> None:
 
 @shared
 def _within(state: News, events: Table, step: Step, hours: float) -> float:
-    """The variance that the events of the next `hours` of trading add, in average hours."""
+    """Return the variance that the events of the next `hours` of trading add, in average hours."""
     pace = pace_of(step)
     now = state.seen
     added = 0.0
@@ -162,20 +162,20 @@ def _within(state: News, events: Table, step: Step, hours: float) -> float:
 
 @shared
 def _size(state: News, sort: int, pace: Pace) -> float:
-    """The variance that such an event adds, in average hours."""
+    """Return the variance that such an event adds, in average hours."""
     return pace.day_length / HOUR * pace.variance_per_year / pace.bars_per_year * part_of(state, sort, Sort).days
 
 
 @shared
 def _expected(state: News, reaction: Reaction, pace: Pace, start: int, end: int) -> float:
-    """The part of that which falls between two times."""
+    """Return the part of an event's variance that falls between two times."""
     share = _share_by(end - reaction.began, reaction.sudden) - _share_by(start - reaction.began, reaction.sudden)
     return _size(state, reaction.sort, pace) * (share if is_intraday(pace) else 1.0)
 
 
 @shared
 def _share_by(elapsed: int, sudden: int) -> float:
-    """How much of a reaction has come so long after the news."""
+    """Return how much of a reaction has come so long after the news."""
     if elapsed <= 0:
         return 0.0
     lasting = min(math.expm1(-elapsed / _FADING) / math.expm1(-(_AFTERMATH + sudden) / _FADING), 1.0)
@@ -208,7 +208,7 @@ class NewsStage(Stage[News]):
         self.constants = _Constants(self._table(every_day=False), self._table(every_day=True), horizons_table(setup))
 
     def usual_days(self, series: Series, name: str) -> float:
-        """The ordinary days of variance that such an event has added, or 0 if the series has seen none."""
+        """Return the ordinary days of variance that such an event has added, or 0 if the series has seen none."""
         sort = part_of(self.state(series), self._sorts[name_key(name)], Sort)
         return sort.days if sort.count else 0.0
 
@@ -269,5 +269,5 @@ def _moment(event: ScheduledEvent, grid: Grid, intraday: bool, every_day: bool) 
 
 
 def _sort(name: str) -> str:
-    """What events of one sort have in common: "Q3 2024 earnings" and "Earnings" are alike."""
+    """Return what events of one sort have in common: "Q3 2024 earnings" and "Earnings" are alike."""
     return _NUMBERING.sub("", name.casefold()) or "unnamed"

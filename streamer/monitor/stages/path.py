@@ -103,7 +103,7 @@ def _force(start: PricePoint, end: PricePoint) -> float:
 
 @shared
 def force(move: float, hours: float) -> float:
-    """How striking a move is."""
+    """Return how striking a move is."""
     return abs(move) / math.pow(hours + _PATIENCE, _SUDDENNESS)
 
 

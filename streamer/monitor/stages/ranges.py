@@ -58,7 +58,7 @@ def _move_to(price: float, step: Step) -> float:
 
 @shared
 def _recurs(wide_bars: Any, time: int, is_wide: bool) -> bool:
-    """Whether the bars at this time of day keep having an impossible range, as when one holds a whole day's."""
+    """Return whether the bars at this time of day keep having an impossible range, as when one holds a whole day's."""
     while wide_bars.count and wide_bars.items[0] < time - _REMEMBERED:
         drop_first(wide_bars, 1)
     days = 0

@@ -142,7 +142,7 @@ def _is_same_time_of_day(one: int, other: int) -> bool:
 
 @shared
 def _is_filler(filler: Filler, series: Shared, step: Step) -> bool:
-    """For a bar that repeats the last price. Once a series has shown that it is filled, its holidays go too."""
+    """Return whether a repeated price is filler. In a series known to be filled, holidays are dropped too."""
     bar, time, market, length = step.bar, step.time, market_of(step), pace_of(step).length
     if not step.clock_kernel and (bar.dated or bar.length == DAY) and time - series.time == DAY:
         length, is_shut = DAY, not market.every_day and is_weekend(local_day(market, time))

@@ -38,7 +38,7 @@ def by_symbol(symbol: Integers) -> tuple[Integers, Integers]:
 
 
 def each_symbol(symbol: Integers) -> Iterator[tuple[int, Integers]]:
-    """Each symbol's number, with the positions of its rows."""
+    """Return each symbol's number, with the positions of its rows."""
     order, starts = by_symbol(symbol)
     return zip(symbol[order[starts]].tolist(), np.split(order, starts)[1:], strict=True)
 

@@ -120,7 +120,7 @@ class RowExtractor:
         return prices, unreadable
 
     def _numbers(self, chunk: Chunk, part: str) -> tuple[Floats, Mask]:
-        """One part of every series, row by row."""
+        """Return one part of every series, row by row."""
         absent = pa.nulls(len(chunk.lines), pa.string())
         columns = [chunk.columns.get(getattr(series, part), absent) for series in self._layout.series]
         if len({column.type for column in columns}) > 1:

@@ -78,7 +78,7 @@ def _jump(closes: Floats, opens: Floats) -> float:
 
 
 def _adjusted(bars: SeriesColumns, values: dict[int, Floats], after: list[int]) -> SeriesColumns:
-    """A further column whose ratio to the close seldom changes is the adjusted close."""
+    """Find the adjusted close, which is a further column whose ratio to the close seldom changes."""
     for position in after:
         if (
             len(values[position]) > 8
@@ -89,7 +89,7 @@ def _adjusted(bars: SeriesColumns, values: dict[int, Floats], after: list[int]) 
 
 
 def find_unnamed(values: dict[int, Floats]) -> list[SeriesColumns]:
-    """The series that the columns could be: those that move like a price, and not like a size or a counter."""
+    """Return the series that the columns could be: those that move like a price, and not like a size or a counter."""
     smooth = [at for at, column in values.items() if _roughness(column) < _ROUGHEST_PRICE and not _is_counter(column)]
     smooth = [at for at in smooth if np.nanmin(values[at]) < np.nanmax(values[at])] or smooth
     if len(smooth) > 1 and smooth[1] == smooth[0] + 1:

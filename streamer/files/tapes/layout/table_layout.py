@@ -125,7 +125,7 @@ def _given(sample: Sample, options: TapeOptions) -> list[SeriesColumns]:
 
 
 def _named(sample: Sample, options: TapeOptions, numeric: list[int], empty: set[int]) -> list[SeriesColumns]:
-    """The series that the header names as prices."""
+    """Return the series that the header names as prices."""
     for role in ("return", *_PRICE_ROLES) if options.returns else _PRICE_ROLES:
         found = [at for at in sample.with_role(role) if at in numeric and not _is_ticker(sample, at, numeric)]
         if role == "price" and sample.with_role("bid") and any(_is_sparse(sample, position) for position in found):
@@ -181,7 +181,7 @@ def _series_of(sample: Sample, found: list[int]) -> list[SeriesColumns]:
 
 
 def _with_range(sample: Sample, price: int) -> SeriesColumns:
-    """A price with the columns that belong to it: the ask of a bid, or the open, high and low of a close."""
+    """Return a price with the columns that belong to it: the ask of a bid, or the open, high and low of a close."""
     name = sample.names[price]
 
     def partner(role: str) -> int | None:
@@ -233,7 +233,7 @@ def _unnamed(
 
 
 def _is_beside_prices(sample: Sample, position: int, numeric: list[int]) -> bool:
-    """A volume, say, or a row number."""
+    """Return whether the column is of a kind that goes with prices, such as a volume or a row number."""
     name = sample.names[position]
     is_row_number = name.text.lower() in ("index", "row", "no", "#") and len(numeric) > 1
     is_other = name.role in ("other", "return", "id", "time", "date") and not _is_ticker(sample, position, numeric)

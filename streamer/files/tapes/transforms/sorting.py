@@ -37,7 +37,7 @@ class _Run:
 
 
 def in_time_order(parts: Iterable[Rows], *, newest_first: bool) -> Iterator[tuple[Rows, float]]:
-    """Slabs of rows, each with the share of all rows given so far. Rows of one time are in one slab, oldest first."""
+    """Yield rows in order, with the share of all rows given so far. Rows of one time are never parted."""
 
     def ordered(rows: Rows) -> Rows:
         return take(rows, np.lexsort((-rows["line"] if newest_first else rows["line"], rows["time"])))
@@ -63,7 +63,7 @@ def _write(file: IO[bytes], rows: Rows) -> _Run:
 
 
 def mistyped_times(time: Integers) -> Mask:
-    """Mistyped stamps, which sorting would turn into a first or last bar far from all the others.
+    """Mark the mistyped times, which sorting would turn into a first or last bar far from all the others.
 
     A short run of them interrupts rows that are otherwise in order, and lies well outside all of their times.
     """
@@ -88,7 +88,7 @@ def mistyped_times(time: Integers) -> Mask:
 
 
 def superseded(rows: Rows) -> tuple[Integers, Mask]:
-    """Among rows in time order, those whose symbol has a later row at the same time, and whether its price differs."""
+    """Return the sorted rows whose symbol has a later row at the same time, and whether its price differs."""
     if np.diff(rows["time"]).all():
         return np.empty(0, np.int64), np.empty(0, bool)
     order = np.lexsort((rows["symbol"], rows["time"]))

@@ -31,7 +31,7 @@ class LocalTimes:
         return time
 
     def save(self) -> dict[str, tuple[int, int, bool]]:
-        """Where each symbol stands in the last repeated hour that it met."""
+        """Return where each symbol stands in the last repeated hour that it met."""
         names, clocks = self._symbols.names, self._clocks.values()
         return {names[number]: place for clock in clocks for number, place in clock.repeated_hour.items()}
 
@@ -68,7 +68,7 @@ class WallClock:
         return time - offset
 
     def _is_second_pass(self, symbol: int, time: int) -> bool:
-        """Whether the tape is going through the repeated hour for the second time."""
+        """Return whether the tape is going through the repeated hour for the second time."""
         first, last, turned = self.repeated_hour.get(symbol, (time, time - DAY, False))
         if abs(time - last) >= DAY:
             first, turned = time, False
