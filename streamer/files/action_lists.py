@@ -21,6 +21,7 @@ _KINDS: dict[ActionKind, re.Pattern[str]] = {
     "roll": re.compile(r"roll(s|over)?", re.IGNORECASE),
 }
 _SIZE_HEADING = re.compile(r"value|size|amount|ratio|step")
+_SYMBOL_HEADING = re.compile(r"code|stock|share|security|contract|name|ric|isin")
 _OTHER_DATE = re.compile(r"(pay|record|declar|announce).*date")
 _MIDNIGHT = re.compile(r"(\d{4}-\d\d-\d\d)[ T]00:00(:00)?[-+][\d:]+")
 _THOUSANDS_OR_DECIMALS = re.compile(r"^\D*[1-9]\d{0,2},\d{3}\D*$")
@@ -47,26 +48,31 @@ def _actions_on(line: ListedEvent, source: TapeSource) -> Iterator[Action]:
     time = iso_time(midnight[1]) if midnight else line.days[0] if line.dated else line.start
     for written, kind, text in _entries(line, source):
         symbol = tidy(written)
-        if size := _size(kind, text, line.line, source):
-            yield Action(symbol, time, line.dated or bool(midnight), kind, size)
-        elif kind == "roll":
-            yield Action(symbol, time, line.dated or bool(midnight), kind, None)
+        if (size := _size(kind, text, line.line, source)) or (kind == "roll" and not text):
+            yield Action(symbol, time, line.dated or bool(midnight), kind, size or None)
 
 
 def _entries(line: ListedEvent, source: TapeSource) -> list[tuple[str, ActionKind, str]]:
     """Return the symbol, the kind and the written size of each action on a line."""
-    words = [word for cell in line.cells for word in (cell.split() if len(line.cells) == 1 else [cell])]
+    is_plain_text = len(line.cells) == 1
+    words = line.cells[0].split() if is_plain_text else line.cells
+    symbol = line.symbol or next((cell for name, cell in line.named.items() if _SYMBOL_HEADING.fullmatch(name)), "")
     for place, word in reversed(list(enumerate(words))):  # a symbol such as ROLL comes before the kind
         for kind in (kind for kind, pattern in _KINDS.items() if pattern.fullmatch(word)):
             sizes = [cell for name, cell in line.named.items() if _SIZE_HEADING.search(name)]
-            size = next(filter(None, sizes), "") if sizes else "".join(words[place + 1 : place + 2])
+            after = words[place + 1 :]
+            size = next(filter(None, sizes), "") if sizes else " ".join(after if is_plain_text else after[:1])
             if not size and kind != "roll":
                 raise source.refusal(f"the {word} on line {line.line} has no size; {_EXAMPLE}")
-            return [(line.symbol or (words[0] if place and not line.named else "*"), kind, size)]
+            if len(after) > 1 and after[1].isdigit() and len(line.named) <= len(words) + bool(line.symbol):
+                raise source.refusal(f"the size on line {line.line} is cut in two at a comma; write it with a point")
+            if "reverse" in " ".join(words[: place + 1]).lower() and split_ratio(size, ",") > 1:
+                raise source.refusal(f"the reverse split on line {line.line} adds shares; write 1:8 for one in eight")
+            return [(symbol or (words[0] if place else "*"), kind, size)]
     kinds: tuple[ActionKind, ...] = ("split", "payout")
     columns = ((re.sub(r"[^a-z]", "", name), cell) for name, cell in line.named.items())
     entries = [
-        (line.symbol or "*", kind, cell) for name, cell in columns for kind in kinds if HEADINGS[kind].fullmatch(name)
+        (symbol or "*", kind, cell) for name, cell in columns for kind in kinds if HEADINGS[kind].fullmatch(name)
     ]
     if not entries:
         raise source.refusal(f"line {line.line} names no split, dividend, spin-off or roll; {_EXAMPLE}")
@@ -81,6 +87,6 @@ def _size(kind: ActionKind, text: str, line: int, source: TapeSource) -> float:
     number = read_numbers(text_column([text]), decimal)[0].item()
     if kind == "split" and math.isnan(number):
         number = split_ratio(text, decimal)
-    if text and not (math.isfinite(number) and (number >= 0 or kind == "roll")):
+    if "%" in text or (text and not (math.isfinite(number) and (number >= 0 or kind == "roll"))):
         raise source.refusal(f"{text[:40]!r} on line {line} is not the size of a {kind}; {_EXAMPLE}")
     return 0.0 if not text or (kind == "split" and number == 1) else number

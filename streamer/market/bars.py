@@ -37,15 +37,15 @@ from streamer.schema.ticks import (
 
 _CHUNK = 4096  # ticks at a time, so that they stay in the CPU's cache from one pass to the next
 
-_TICK_VOLUME = TICK.itemsize - TICK["volume"].itemsize  # where it begins
-_TICK_PADDING = sum(TICK[name].itemsize for name in TICK.names or () if name != "volume")  # where it begins
+_TICK_VOLUME = TICK.itemsize - TICK["volume"].itemsize  # the byte offset of a tick's volume
+_TICK_PADDING = sum(TICK[name].itemsize for name in TICK.names or () if name != "volume")  # and of its padding
 _UNKNOWN_VOLUMES = np.full(3, math.nan).tobytes()
 
 
 class Bar(msgspec.Struct, gc=False, array_like=True):
     """One closed bar of one series, or a look at the price inside a bar that is still open."""
 
-    symbol: int  # its series' row in the builder, which is its slot
+    symbol: int  # its series' row in the builder, which is its handle
     time: int  # the bar's end if it was built here, else the tick's own time
     length: int  # 0 unless it was built here
     price: float
@@ -79,10 +79,10 @@ class BarBuilder:
             "losses": np.zeros(0, LOSS),
             "stamps_starts": np.zeros(0, np.bool_),  # its prices are whole bars, each with the time of its start
             "stream": np.zeros(0, STREAM),
-            "pair": np.zeros((0, 2), OPEN_BAR),
+            "pair": np.zeros((0, 2), OPEN_BAR),  # the open bar, and the last one while it waits for late ticks
             "volumes": np.zeros((0, 2)),  # of the pair of open bars
             "samples": np.zeros((0, 2, slots), SAMPLE),
-            "bounce": np.zeros(0, BOUNCE),
+            "bounce": np.zeros(0, BOUNCE),  # what is known of the bounce between bid and ask
             "look": np.zeros(0, LOOK),
             "signed": np.zeros(0, np.bool_),  # its prices may be zero or less
             "dropped": np.zeros((0, len(DROP_REASONS)), np.int64),

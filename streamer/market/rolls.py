@@ -11,13 +11,13 @@ from streamer.common.times import DAY, any_time
 from streamer.market.calendars import Zone
 from streamer.schema.actions import Action
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTHS = "january february march april may june july august september october november december"
 _MONTH_CODES = "fghjkmnquvxz"
 _ORDINALS = {"first": 1, "second": 2, "third": 3, "fourth": 4, "fifth": 5}
 _RULE = re.compile(
     r"(?:(?P<before>\d{1,2}) (?P<business>business )?days? before )?(?:the )?"
     rf"(?:(?P<number>{'|'.join(_ORDINALS)}|[1-9]\d?(?=st|nd|rd|th))(?:st|nd|rd|th)? )?(?P<last>last )?"
-    r"(?P<day>business day|day|(?:mon|tue|wed|thu|fri)[a-z]*) of (?P<months>.+)"
+    r"(?P<day>business day|day|(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri)(?:day)?) of (?P<months>.+)"
 )
 _ALL_MONTHS = np.arange("1970-01", "2100-01", dtype="M8[M]")
 
@@ -30,6 +30,8 @@ def parse_rolls(text: str, zone: Zone) -> Iterator[Action]:
     """
     symbol, _, when = text.strip().rpartition("@")
     try:
+        if re.search(r"@.*,", symbol):  # two symbols' rolls were written as one
+            raise ValueError
         rule = _RULE.fullmatch(" ".join(when.lower().split()))
         times = [(day * DAY, True) for day in _days_of(rule).tolist()] if rule else _times_in(when, zone)
     except ValueError:
@@ -70,6 +72,7 @@ def _months_in(text: str) -> list[int]:
     if text in ("every month", "each month", "the month"):
         return list(range(12))
     words = [word for word in re.split(r"[ ,/]+", text) if word != "and"]
-    if all(word[:3] in _MONTHS for word in words):
-        return [_MONTHS.index(word[:3]) for word in words]
+    numbers = {name[:length]: number for number, name in enumerate(_MONTHS.split()) for length in (3, 4, 9)}
+    if all(word in numbers for word in words):
+        return [numbers[word] for word in words]
     return [_MONTH_CODES.index(code) for code in "".join(words)]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from filters.kernels.records import Table, copy_record
 from streamer.common.globs import is_glob, matches
 from streamer.common.times import DAY
+from streamer.market.calendars import Zone
 from streamer.monitor.engine.roster import Roster
 from streamer.monitor.engine.series import Series
 from streamer.monitor.settings.resolved import ResolvedSettings
@@ -54,9 +55,7 @@ class ActionBook:
             declared, table = self._declared_for(series)
             if pending := pending_actions(series):
                 zone = series.settings.grid.zone
-                known = {(each.kind, local_time(each, zone) // DAY) for each in declared}
-                new = [each for each in pending if (each.kind, local_time(each, zone) // DAY) not in known]
-                table = action_table([*declared, *new], zone)
+                table = action_table(_merged(declared, pending, zone), zone)
             if table.count or series.handle in self._tables:
                 self._tables[series.handle] = table
                 copy_record(series.handles[series.handle].actions, table)
@@ -71,3 +70,16 @@ class ActionBook:
             distinct = {(each.time, each.kind, each.size): each for name in names for each in declared.by_name[name]}
             self._shared[settings, names] = [*distinct.values()], action_table(distinct.values(), settings.grid.zone)
         return self._shared[settings, names]
+
+
+def _merged(declared: Sequence[Action], from_tape: Sequence[Action], zone: Zone) -> list[Action]:
+    """Where both have an action of one kind on one day, keep the declared one, unless the tape's step is larger."""
+    days: defaultdict[tuple[str, int], tuple[list[Action], list[Action]]] = defaultdict(lambda: ([], []))
+    for side, actions in enumerate((declared, from_tape)):
+        for action in actions:
+            days[action.kind, local_time(action, zone) // DAY][side].append(action)
+
+    def step(actions: Sequence[Action]) -> float:
+        return sum(abs(each.size or 0) for each in actions if each.kind != "split") if actions else -1.0
+
+    return [action for sides in days.values() for action in max(sides, key=step)]

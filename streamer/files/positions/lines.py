@@ -39,7 +39,7 @@ class LineReader:
     def __init__(self, statement: Statement, lines: list[Line], notes: list[str]) -> None:
         self._source, self._lines, self._notes = statement.source, lines, notes
         self._quoted = statement.date()
-        self._others = [cell for _, cells in statement.rows for cell in cells if is_number(cell)]
+        self._numeric_cells = [cell for _, cells in statement.rows for cell in cells if is_number(cell)]
         self._numbers = {key: values.numbers(self._column(key), self.decimal_mark(key)) for key in _NUMBERS}
 
     def positions(self) -> list[Position]:
@@ -55,7 +55,7 @@ class LineReader:
         """Amounts are often round, so 1,000 is a thousand unless another number in the file shows a decimal comma."""
         own = self._column(key)
         amounts = [cell for amount in _AMOUNTS for cell in self._column(amount)]
-        for cells in (amounts, own, self._others) if key in _AMOUNTS else (self._others, own):
+        for cells in (amounts, own, self._numeric_cells) if key in _AMOUNTS else (self._numeric_cells, own):
             if any(own) and (mark := values.proven_decimal_mark(cells)):
                 return mark
         held = (line.row[key] for line in self._lines if amount_key(line.row) == key)

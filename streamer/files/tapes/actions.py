@@ -27,8 +27,11 @@ class ActionFinder:
         price, opening, scale, payout, split, roll, contract = (
             rows.get(name, blank) for name in ("price", "open", "scale", "payout", "split", "roll", "contract")
         )
+        # A price of zero is a placeholder, and must not set the size of a step.
+        price, opening = (np.where(each == 0, math.nan, each) for each in (price, opening))
+        columns = rows | {"price": price}
         last_price, last_scale, last_contract = (
-            latest.before(rows.get(name, blank), rows["symbol"]) for name, latest in self._latest.items()
+            latest.before(columns.get(name, blank), rows["symbol"]) for name, latest in self._latest.items()
         )
 
         def action(row: int, kind: ActionKind, size: float, evidence: Evidence) -> Action:
@@ -44,6 +47,7 @@ class ActionFinder:
                 yield action(row, "payout", payout[row] * scale[row], "unadjusted")
         for row in np.flatnonzero((np.abs(contract - last_contract) > 0) | (roll == UNKNOWN_STEP)).tolist():
             first = price[row] if is_tick[row] else opening[row]
-            yield action(row, "roll", first - last_price[row], "unadjusted")
+            is_copied = first == last_price[row] and not is_tick[row]  # some vendors repeat the last close as the open
+            yield action(row, "roll", math.nan if is_copied else first - last_price[row], "unadjusted")
         for row in np.flatnonzero(np.isfinite(roll)).tolist():
             yield action(row, "roll", roll[row], "declared")

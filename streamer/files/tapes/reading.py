@@ -88,8 +88,10 @@ class Tapes:
             for start, stop in pairwise([0, *changes, len(rows["time"])]):
                 part, is_dated = take(rows, slice(start, stop)), bool(dated[rows["tape"][start]])
                 actions = tuple(finder.find(part, symbols.names, are_ticks[part["tape"]], is_dated))
+                if ACTION_COLUMNS & part.keys():
+                    part = take(part, ~np.isnan(part["price"]))
                 batch = _batch(part, symbols, actions, dated=is_dated)
-                if (starts := stamps_starts[rows["tape"][start:stop]]).any():
+                if (starts := stamps_starts[part["tape"]]).any():
                     numbers = np.flatnonzero(np.bincount(batch.symbol[starts])).tolist()
                     batch = replace(batch, stamped_at_start=[batch.symbols[number] for number in numbers])
                 found.update(batch.symbols)

@@ -29,7 +29,11 @@ def simulated_risk(
     horizon_years: Sequence[float],
     chance: float,
 ) -> Risk:
-    """`returns` are the moves and the surprises of the members that the lines need."""
+    """Return the book's risk. Each array is of the series that the holdings depend on.
+
+    `shapes` has their forecasts, by series, horizon and field of `ReturnShape`, of which the variance is the first.
+    `matrix` has their correlations, and `returns` their raw and their standardised returns.
+    """
     lines, market = valuation.lines, valuation.market
     surprises, volatility_changes = _standardised_scenarios(*returns)
     is_linear = np.ones(len(lines.size))

@@ -9,7 +9,7 @@ import msgspec
 from filters.kernels.addresses import record_at, size_of
 from filters.kernels.jit import entry, shared
 from filters.kernels.records import Record, Table, item_of, table_of
-from streamer.common.times import DAY
+from streamer.common.times import DAY, LONGEST_HOLIDAY
 from streamer.market.calendars import Zone
 from streamer.market.timeline import count_before, zone_offset
 from streamer.monitor.engine.series import Series
@@ -17,6 +17,7 @@ from streamer.monitor.engine.stage import Nothing, Setup, Stage
 from streamer.monitor.engine.step import Handle, Shared, Step, is_outside_hours, market_of, pace_of
 from streamer.monitor.stages import faults
 from streamer.schema.actions import Action, ActionKind, Evidence
+from streamer.schema.ticks import NEVER
 
 _KINDS, _EVIDENCE = get_args(ActionKind), get_args(Evidence)
 _SPLIT, _PAYOUT, _ROLL = range(len(_KINDS))
@@ -31,12 +32,23 @@ class _Action(Record):
     size: float  # NaN for a roll whose step is not known
 
 
+class Waiting(Record):
+    """An unchanged price shows no step, so an action waits for the next price that differs."""
+
+    since: int = NEVER  # the time of the close before the unchanged ones
+
+
 @entry
-def adjust(state: Nothing, constants: Nothing, series: Shared, step: Step) -> None:
+def adjust(state: Waiting, constants: Nothing, series: Shared, step: Step) -> None:
     bar, actions = step.bar, record_at(step.handle, Handle).actions
-    if not (actions.count and step.is_priced) or bar.price == series.price or is_outside_hours(step, step.time):
+    if not (actions.count and step.is_priced) or is_outside_hours(step, step.time):
         return
-    start = _local(step, series.time)
+    since = series.time if state.since == NEVER else min(state.since, series.time)
+    if not bar.left:
+        state.since = since if bar.price == series.price else NEVER
+    if bar.price == series.price:
+        return
+    start = _local(step, since)
     end = bar.time + zone_offset(market_of(step), bar.time) if bar.left else _local(step, step.time)
     level = series.level
     for index in range(count_before(actions, start + 1, size_of(_Action)), actions.count):
@@ -67,7 +79,11 @@ def _level_after(action: _Action, level: float, series: Shared, step: Step) -> f
     if action.kind == _ROLL:
         step.move.has_rolled = True
         if math.isnan(action.size):
-            step.move.stalled = not has_open  # without an open, the step cannot be told from the return
+            is_inside = (
+                bar.length != 0 and action.time % DAY != 0 and action.time > _local(step, step.time) + 1 - bar.length
+            )
+            # Without a true open of the new contract, the step cannot be told from the return.
+            step.move.stalled = not has_open or first == level or is_inside
             return first
     if action.kind == _SPLIT:
         after = level if absolute else level - math.log(action.size)
@@ -92,11 +108,12 @@ def _level_after(action: _Action, level: float, series: Shared, step: Step) -> f
     return level
 
 
-class ActionsStage(Stage[Nothing]):
+class ActionsStage(Stage[Waiting]):
     """Moves the last close by each action since it. It keeps the actions from a tape that no bar has reached yet."""
 
     name = "actions"
     kernel = staticmethod(adjust)
+    state_type = Waiting
     learns_from_returns = False
 
     @classmethod
@@ -113,7 +130,7 @@ class ActionsStage(Stage[Nothing]):
 
 def pending_actions(series: Series) -> list[Action]:
     """Return the actions from a tape's columns that may be later than the series' last close."""
-    since = series.shared.time - DAY if series.shared.has_return else -math.inf
+    since = series.shared.time - LONGEST_HOLIDAY if series.shared.has_return else -math.inf
     return [action for action in series.objects.get(ActionsStage.name, ()) if action.time > since]
 
 

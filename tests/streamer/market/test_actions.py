@@ -16,7 +16,7 @@ from streamer.market.rolls import parse_rolls
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
 from streamer.schema.actions import Action
-from tests.streamer.markets import column, daily, every, part, raised, run, walk, weekdays
+from tests.streamer.markets import batch, column, daily, every, part, raised, run, walk, weekdays
 
 AT = 300
 DATE = format_time(int(weekdays(400)[AT]), dated=True)
@@ -119,6 +119,41 @@ def test_a_roll_with_no_open_and_no_size_leaves_the_estimate_as_it_was():
     assert after.log_return == pytest.approx(CLEAN[AT])
 
 
+@pytest.mark.parametrize("fault", ["zero before", "zero open", "copied open"])
+def test_a_roll_beside_a_false_price_is_no_move(tmp_path, fault):
+    frame = stepped(candles(), 1.1)
+    if fault == "zero before":
+        frame.iloc[AT - 1] = 0
+    else:
+        frame.iloc[AT, [0, 2]] = 0 if fault == "zero open" else LAST_CLOSE
+    output = replayed(frame.assign(contract=["H"] * AT + ["M"] * 100), tmp_path)
+    assert np.abs(returns(output)).max() < 0.05
+
+
+def test_a_roll_at_a_time_inside_a_built_bar_is_no_move():
+    prices, times = walk(9000, 2e-4), every(MINUTE, 9000)
+    prices[8070:] *= 1.05
+    output, _ = run(batch(times, prices), bar="1h", rolls=(format_time(int(times[8070])),))
+    assert np.abs(returns(output)).max() < 0.01
+
+
+@pytest.mark.parametrize("price", [LAST_CLOSE, np.nan], ids=["repeated", "blank"])
+def test_an_action_on_a_day_with_no_new_price_waits_for_the_next(tmp_path, price):
+    frame = stepped(candles(), 0.8)[["close"]].assign(Splits=on_the_day(1.25))
+    frame.iloc[AT, 0] = price
+    assert returns(replayed(frame, tmp_path)).sum() == pytest.approx(CLEAN.sum())
+
+
+def test_a_tapes_step_is_not_hidden_by_a_declared_action_that_says_less(tmp_path):
+    closes = candles()[["close"]]
+    paid = stepped(closes, 0.85).assign(Dividends=on_the_day(0.15 * LAST_CLOSE))
+    output = replayed(paid, tmp_path, {"actions": (Action("X", iso_time(DATE), True, "payout", 0.5),)})
+    assert returns(output) == pytest.approx(CLEAN)
+    rolled = stepped(closes, 1 + 1 / LAST_CLOSE).assign(step=on_the_day(1.0))
+    rolled.iloc[0, 1] = 0.25
+    assert returns(replayed(rolled, tmp_path, {"rolls": (DATE,)}, roll_column="step")) == pytest.approx(CLEAN)
+
+
 def test_a_crash_on_the_day_of_a_roll_is_told(tmp_path):
     frame = stepped(candles(), 1.08)
     frame.iloc[AT, 2:] *= 0.9
@@ -200,7 +235,20 @@ def test_a_rule_gives_its_days(rule, days):
     assert days_of(rule) == days
 
 
-@pytest.mark.parametrize("rule", ["", "friday of HMUZ", "third Friday of ABC", "40th day of May", "2024-13-01", "7"])
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "",
+        "friday of HMUZ",
+        "third Friday of ABC",
+        "40th day of May",
+        "2024-13-01",
+        "7",
+        "1st day of mar-dec",
+        "third month of H",
+        "A@2024-03-14,B@2024-06-13",
+    ],
+)
 def test_a_rule_that_cannot_be_read_is_refused(rule):
     with pytest.raises(InputError, match="rolls are written like"):
         days_of(rule)
@@ -248,7 +296,9 @@ def listed(tmp_path, text):
         "date,symbol,action,value\n2020-08-31,AAPL,split,4\n2020-11-16,AAPL,dividend,0.205\n",
         "2020-08-31,AAPL,Split,4:1\n2020-11-16,AAPL,Cash Dividend,$0.205\n",
         "My actions\n\nTicker;Ex-Date;Type;Amount\nAAPL;31.08.2020;SPLIT;4-for-1\n\nAAPL;16.11.2020;spin-off;0,205\n",
-        "2020-08-31 AAPL split 4\n2020-11-16 AAPL payout 0.205\n",
+        "date,action,size,code,year\n2020-08-31,split,4,AAPL,2020\n2020-11-16,dividend,0.205,AAPL,2020\n",
+        "date,what,action,size,year\n2020-08-31,AAPL,split,4,2020\n2020-11-16,AAPL,dividend,0.205,2020\n",
+        "2020-08-31 AAPL split 4 for 1\n2020-11-16 AAPL payout 0.205\n",
         "Date,Ticker,Dividends,Stock Splits\n2020-08-31 00:00:00+09:00,AAPL,0.0,4.0\n"
         "2020-11-16 00:00:00+09:00,AAPL,0.205,0.0\n",
     ],
@@ -262,7 +312,7 @@ def test_a_list_may_have_rolls_or_nothing_yet(tmp_path):
         ("ES", 18505, "roll", None),
         ("ROLL", 18582, "roll", -2.5),
     ]
-    assert listed(tmp_path, "date,symbol,action,value\n") == []
+    assert listed(tmp_path, "date,symbol,action,value\n") == listed(tmp_path, "2020-08-31,ES,roll,0\n") == []
 
 
 @pytest.mark.parametrize(
@@ -273,6 +323,10 @@ def test_a_list_may_have_rolls_or_nothing_yet(tmp_path):
         ("2020-08-31,AAPL,dividend,-1\n", "not the size of a payout"),
         ("2020-08-31;AAPL;dividend;1,500\n", "decimal or for thousands"),
         ("pay date,ex date,symbol,dividend\n2020-08-31,2020-08-07,AAPL,1\n", "ex-date first"),
+        ("2020-08-31,AAPL,dividend,2%\n", "not the size of a payout"),
+        ("2020-08-31,AAPL,reverse split,8\n", "adds shares"),
+        ("2020-08-31,AAPL,dividend,1,25\n", "cut in two"),
+        ("date,symbol,action,size\n2020-08-31,AAPL,dividend,1,25\n", "cut in two"),
         ("AAPL,split,4\n", "lists no actions"),
         ("\n", "lists no actions|is empty"),
     ],

@@ -17,6 +17,7 @@ from streamer.files.tapes.values.numbers import read_ids, read_numbers
 from streamer.files.tapes.values.times import ParsedTimes
 
 _MOST_UNDATED = 73_000  # weekdays from 1970 to the last year that a time can have
+_KEPT_ANYWAY = ("payout", "split", "roll")
 _UNWANTED, _NAMELESS = -1, -2
 _FEW, _MANY = 20, 1000  # rows that a footer may have, under a short tape and a long one
 
@@ -61,7 +62,8 @@ class RowExtractor:
             "check --price-column and --decimal",
         )
         self._tally.add("no price", rows["line"][usable & missing & ~unreadable])
-        usable &= ~missing
+        # A row with no price may still list an action. It is dropped once that has been read.
+        usable &= ~missing | np.any([~np.isnan(prices[part]) for part in _KEPT_ANYWAY if part in prices], axis=0)
         return rows | prices if usable.all() else take(rows | prices, usable)
 
     def _skip(self, reason: str, chunk: Chunk, lines: Integers, skipped: Mask, remedy: str) -> None:

@@ -11,7 +11,7 @@ from streamer.files.tapes.base.sources import TapeSource
 
 _FIRST_PRICE = 100.0
 _LARGEST_LEVEL = 600  # its exponential is still a float
-_ENOUGH, _LARGEST_USUAL = 100, 0.2  # returns, and their median size: not even a coin moves so in half its months
+_ENOUGH, _LARGEST_USUAL = 100, 0.2  # so many returns with a median size above this must be percentages
 
 
 def as_prices(parts: Iterable[Rows], scale: float, source: TapeSource, *, simple: bool) -> Iterator[Rows]:
