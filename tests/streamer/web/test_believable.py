@@ -91,7 +91,7 @@ async def test_an_open_alert_does_not_hide_that_its_price_is_overdue(page, tmp_p
 
 async def test_an_alert_that_has_ended_still_shows_its_wildest_notice(page):
     async with site() as served:
-        await served.pour(closes("1999", "2009-05", symbols=("JPY",)))
+        await served.pour(closes("1999", "2008-12", symbols=("JPY",)))
         await page.goto(served.url)
         await expect(page.locator("#alerts li").first.locator("p:not(:empty)")).to_contain_text(
             ["JPY fell 4.6%", "2008-10-24: JPY fell 5.6%", "no longer rising"]
