@@ -95,7 +95,9 @@ async def test_whichever_page_is_zeroed_every_symbol_goes_on_and_the_damage_is_t
             assert {row.time for row in run.daemon.bus.rows.values()} == {BEFORE[-1].time}
             assert len(run.daemon.bus.rows) == 3 and "CHF" in {each.symbol for each in run.daemon.outbox.open.values()}
             told += [alert.kind for alert in run.alerts] == ["state"]
-    assert told >= len(files[path]) // 4096 - 2  # a page that is not in use holds nothing to damage
+    # A free page holds nothing to damage, but for the one that lists the others. SQLite's header has their number.
+    free = int.from_bytes(files[path][36:40])
+    assert told == len(files[path]) // 4096 - max(free - 1, 0)
 
 
 async def test_without_a_backup_a_zeroed_page_costs_only_the_symbols_on_it(tmp_path):
