@@ -5,8 +5,11 @@ import contextlib
 import http.client
 import json
 import re
+import sys
 import tempfile
 from pathlib import Path
+
+from websockets.protocol import State
 
 from streamer.common.times import format_time
 from tests.streamer.daemon.harness import Command
@@ -37,8 +40,9 @@ def frames_at(time, number, symbols, prices):
 
 async def pour(venue, frames):
     """Send frames that were made beforehand, as fast as the client reads."""
-    [client] = venue.clients
     for start in range(0, len(frames), 2000):
+        if not (client := next((each for each in venue.clients if each.state is State.OPEN), None)):
+            sys.exit("The daemon fell so far behind that it missed a venue's ping. Run this on an idle machine.")
         client.transport.write(b"".join(frames[start : start + 2000]))
         await client.drain()
 

@@ -85,11 +85,8 @@ class WorkerNode:
             yield "cluster_backlog_messages", "Messages still to be read.", reader.backlog
             yield "cluster_expired_messages_total", "Messages that left the stream unread.", reader.expired
             yield "cluster_repeats_total", "Notices left out, as already delivered.", self._repeats.count
-            yield (
-                "checkpoint_age_seconds",
-                "How much a successor would redo.",
-                time.time() - self.daemon.runner.saved_at,
-            )
+            age = time.time() - self.daemon.runner.saved_at
+            yield "checkpoint_age_seconds", "How much a successor would redo.", age
 
     async def run(self) -> None:
         try:

@@ -20,17 +20,16 @@ from streamer.daemon.inputs.input_queue import ClockReading, InputQueue
 from streamer.daemon.running.bus import Bus
 from streamer.daemon.running.live_monitor import GROUPS, LiveMonitor
 from streamer.daemon.running.monitor_runner import Load, MonitorRunner, Step
-from streamer.daemon.running.retirement import Retirement, closing_notice
-from streamer.daemon.scheduled.action_file import ACTIONS_FILE
-from streamer.daemon.scheduled.capacity import MAX_SYMBOLS
-from streamer.daemon.scheduled.desk import STATE_FOLDER, Desk
+from streamer.daemon.running.own_alerts import SUBJECTS, closing_notice
+from streamer.daemon.running.retirement import Retirement
+from streamer.daemon.scheduled.desk import Desk
 from streamer.daemon.scheduled.position_files import follow_positions
 from streamer.daemon.setup import DaemonSetup
 from streamer.daemon.storage.database import StoredState
 from streamer.daemon.storage.ledger import Ledger
 from streamer.daemon.storage.store import StateStore
 from streamer.schema.daemon import FeedNote
-from streamer.schema.records import Alert, Output
+from streamer.schema.records import Output
 
 _CLOCK_SECONDS = 0.25
 _DRAIN_SECONDS, _ONCE_DRAIN_SECONDS = 5.0, 60.0  # after a single run, the next chance may be a day away
@@ -54,14 +53,7 @@ class Daemon:
         self.bus = Bus()
         self.store = StateStore(Path(config.state_dir) if config.state_dir else None)
         self.outbox = Outbox(self.store, self.bus.rows)
-        self.runner = MonitorRunner(
-            self.live,
-            self.queue,
-            self.store,
-            self.bus,
-            step or self.live.step,
-            lambda series: self.outbox.context.prices(series),
-        )
+        self.runner = MonitorRunner(self.live, self.queue, self.store, self.bus, step, self.outbox.context)
         self.runner.awaiting_history = lambda: {symbol for feed in self.feeds.values() for symbol in feed.warming}
         self.feed_notes: Ledger[FeedNote] = Ledger(self.store, "feeds", cast(Any, FeedNote))
         self.retirement = Retirement(self.runner, self.outbox, self.bus, self.feed_notes)
@@ -236,8 +228,7 @@ class Daemon:
         self.bus.rows.take(standing.rows())
         groups = await self.runner.thread.run(self.live.monitor.groups.alerting)
         forgotten = await self.runner.thread.run(self.live.forgotten, list(self.outbox.all_open.values()))
-        own = {STATE_FOLDER, MAX_SYMBOLS, ACTIONS_FILE}
-        self._close_orphans({name.symbol for name in standing.names} | groups | own, forgotten)
+        self._close_orphans({*(name.symbol for name in standing.names), *groups, *SUBJECTS}, forgotten)
         await self._read_history()
 
     async def _read_history(self) -> None:
@@ -253,13 +244,10 @@ class Daemon:
         for alert in list(self.outbox.open.values()):
             is_gone = alert.symbol not in monitored and not (alert.kind == "feed" and alert.symbol in feeds)
             if is_gone or alert.id in forgotten:
-                self._announce(closing_notice(alert, f"{alert.symbol} is no longer monitored, or has started afresh"))
-        lost = [
-            each
-            for each in self.outbox.open_events.items.values()
-            if each.id in forgotten or each.symbol not in monitored
-        ]
-        if lost:
+                message = f"{alert.symbol} is no longer monitored, or has started afresh"
+                self.bus.announce(closing_notice(alert, message))
+        events = self.outbox.open_events.items.values()
+        if lost := [event for event in events if event.id in forgotten or event.symbol not in monitored]:
             self.bus.publish(Output(events=[closing_notice(event, "The list has started afresh") for event in lost]))
         for key in [key for key in self.outbox.counts if key[0] not in monitored and key[0] not in feeds]:
             del self.outbox.counts[key]
@@ -267,7 +255,7 @@ class Daemon:
     def _start_feeds(self) -> None:
         for source in self.setup.sources:
             if source.name not in self.feeds and self._phase != "stopping":
-                alerts = FeedAlerts(source.name, self._announce, self.outbox.open.values(), time.time())
+                alerts = FeedAlerts(source.name, self.bus.announce, self.outbox.open.values(), time.time())
                 self.feeds[source.name] = FeedRunner(
                     source, self.queue, self.retirement.last_seen, alerts, self.feed_notes, self._forget_unwatched
                 )
@@ -277,9 +265,6 @@ class Daemon:
         await self.queue.caught_up()
         await self.retirement.delete(set(symbols) - self.setup.listed, "is no longer monitored")
 
-    def _announce(self, *alerts: Alert) -> None:
-        self.bus.publish(Output(alerts=list(alerts)))
-
     async def _shut_down(self, pump: asyncio.Task[None], has_started: bool) -> None:
         await asyncio.gather(*(feed.stop() for feed in self.feeds.values()))
         await asyncio.sleep(0)  # a feed hands over its last ticks in the next turn of the loop
@@ -288,7 +273,7 @@ class Daemon:
         await self.runner.finish()
         if has_started:
             await self.desk.retire_silent_symbols()
-            await self.desk.tell_of_refused_symbols()
+            await self.desk.capacity.tell_of_refused_symbols()
             await self.desk.judge_outcomes()
             await self.desk.keeper.flush()
         await self.outbox.drain(_ONCE_DRAIN_SECONDS if self.setup.context.once else _DRAIN_SECONDS)

@@ -85,9 +85,8 @@ class Metrics:
 
     def _of_monitor(self) -> Iterator[Metric]:
         snapshot = self._snapshot
-        yield _family(
-            "symbols", "Symbols being monitored.", {(): len({name.symbol for name in snapshot.standing.names})}
-        )
+        symbols = {name.symbol for name in snapshot.standing.names}
+        yield _family("symbols", "Symbols being monitored.", {(): len(symbols)})
         retired = len(self._daemon.retirement.symbols)
         yield _family("retired_symbols", "Symbols whose state is archived until they trade.", {(): retired})
         yield _family("ticks_total", "Ticks that reached the monitor.", {(): snapshot.observations})

@@ -81,19 +81,19 @@ def symbol_metrics(
     fired = {key[:2] for key in alerts if key[2:] == ("volatility", "firing")}
     silent = labels[[name[:2] not in fired for name in standing.names]] if fired and len(labels) else labels
     kinds = [f'{_series_label(symbol, bar)},kind="{kind}",status="{status}"' for symbol, bar, kind, status in alerts]
-    yield _family("alerts_total", "Notices sent to the sinks.", kinds, list(alerts.values()))
+    yield _family("alerts_total", "Notices sent to the sinks.", dict(zip(kinds, alerts.values(), strict=True)))
     yield from _samples("alerts_total", silent, np.zeros(len(silent), np.int64), ',kind="volatility",status="firing"')
 
 
 def group_metrics(rows: Sequence[GroupRow]) -> Iterator[bytes]:
-    labels = [_label(row.name, "group") for row in rows]
+    groups = {_label(row.name, "group"): row for row in rows}
     for name, (meaning, of_group) in _OF_GROUP.items():
-        yield _family(f"group_{name}", meaning, labels, list(map(of_group, rows)))
+        yield _family(f"group_{name}", meaning, {label: of_group(row) for label, row in groups.items()})
 
     factors: dict[str, float] = {}
     residuals: dict[str, float] = {}
     exposures: dict[str, float] = {}
-    for group, row in zip(labels, rows, strict=True):
+    for group, row in groups.items():
         factors |= _by_factor(group, row.factor_volatilities)
         for symbol, residual, own in zip(row.members, row.residual_volatilities, row.exposures, strict=False):
             residuals[member := f"{group},{_label(symbol)}"] = residual
@@ -103,41 +103,30 @@ def group_metrics(rows: Sequence[GroupRow]) -> Iterator[bytes]:
         ("residual_volatility", "Annualised volatility that is a member's own.", residuals),
         ("exposure", "Annualised volatility that a factor gives a member, with the sign of its loading.", exposures),
     ):
-        yield _family(f"group_{name}", meaning, list(values), list(values.values()))
+        yield _family(f"group_{name}", meaning, values)
 
 
 def portfolio_metrics(rows: Sequence[PortfolioRow], horizons: Sequence[str], with_positions: bool) -> Iterator[bytes]:
-    labels = [_label(row.name, "portfolio") for row in rows]
+    books = [(_label(row.name, "portfolio"), row) for row in rows]
     for name, (meaning, of_portfolio) in _OF_PORTFOLIO.items():
-        yield _family(f"portfolio_{name}", meaning, labels, list(map(of_portfolio, rows)))
+        yield _family(f"portfolio_{name}", meaning, {label: of_portfolio(row) for label, row in books})
     for horizon in horizons:
-        pairs = zip(labels, rows, strict=True)
-        found = {label: own for label, row in pairs for own in horizon_risks(row, horizons) if own.horizon == horizon}
+        found = {label: own for label, row in books for own in horizon_risks(row, horizons) if own.horizon == horizon}
         for name in "value_at_risk", "expected_shortfall":
-            figures = [getattr(own, name) for own in found.values()]
-            yield _family(f"portfolio_{name}_{horizon}", f"The same over {horizon}.", list(found), figures)
-    uses = {
-        f"{label},{_label(use.name, 'limit')}": use.figure / use.limit
-        for label, row in zip(labels, rows, strict=True)
-        for use in row.limits
-    }
-    yield _family(
-        "portfolio_limit_use", "A figure over its limit; above 1 is a breach.", list(uses), list(uses.values())
-    )
-    stress = {
-        f"{label},{_label(result.name, 'test')}": result.pnl
-        for label, row in zip(labels, rows, strict=True)
-        for result in row.stress
-    }
-    yield _family("portfolio_stress_pnl", "The profit in a stress test.", list(stress), list(stress.values()))
+            figures = {label: getattr(own, name) for label, own in found.items()}
+            yield _family(f"portfolio_{name}_{horizon}", f"The same over {horizon}.", figures)
+    uses: dict[str, float] = {}
+    stress: dict[str, float] = {}
+    shares: defaultdict[str, float] = defaultdict(float)
+    for label, row in books:
+        uses |= {f"{label},{_label(use.name, 'limit')}": use.figure / use.limit for use in row.limits}
+        stress |= {f"{label},{_label(result.name, 'test')}": result.pnl for result in row.stress}
+        for position in row.positions:
+            shares[f"{label},{_label(position.symbol)}"] += position.share
+    yield _family("portfolio_limit_use", "A figure over its limit; above 1 is a breach.", uses)
+    yield _family("portfolio_stress_pnl", "The profit in a stress test.", stress)
     if with_positions:
-        shares: defaultdict[str, float] = defaultdict(float)
-        for label, row in zip(labels, rows, strict=True):
-            for position in row.positions:
-                shares[f"{label},{_label(position.symbol)}"] += position.share
-        yield _family(
-            "portfolio_risk_share", "A symbol's share of the value at risk.", list(shares), list(shares.values())
-        )
+        yield _family("portfolio_risk_share", "A symbol's share of the value at risk.", shares)
 
 
 def _by_factor(label: str, values: Sequence[float]) -> dict[str, float]:
@@ -156,8 +145,9 @@ def _encoded(labels: list[str]) -> NDArray[np.object_]:
     return np.array([label.encode(errors="replace") for label in labels], object)
 
 
-def _family(name: str, meaning: str, labels: list[str], values: list[float]) -> bytes:
-    return _heading(name, meaning) + b"".join(_samples(name, _encoded(labels), np.array(values)))
+def _family(name: str, meaning: str, values: Mapping[str, float]) -> bytes:
+    """Write a metric whose values are given by their labels."""
+    return _heading(name, meaning) + b"".join(_samples(name, _encoded(list(values)), np.array(list(values.values()))))
 
 
 def _heading(name: str, meaning: str) -> bytes:

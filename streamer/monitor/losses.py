@@ -39,7 +39,7 @@ class LossWatch:
         self._losing: set[Series] = set()
 
     def resume(self, series: Series) -> None:
-        """Take over the open alert of a series that has been restored."""
+        """Take over the open alert of a series that has been restored, or that replaces a rewritten one."""
         if series.shared.is_losing:
             self._losing.add(series)
 

@@ -248,6 +248,7 @@ class Monitor:
             for old, new in zip(olds, self._series.get(symbol, ()), strict=False):
                 for stage in (stage for stage in old.plan.stages if stage.name in new.plan.by_name):
                     stage.hand_over(old, new)
+                self._losses.resume(new)
             for series, alerts in self._drop(olds, "its history was rewritten"):
                 self.groups.pass_on(series, alerts, output)
         return output

@@ -41,8 +41,7 @@ def listen(written: str | None) -> socket.socket:
     return socket.create_server((host, 0))
 
 
-def url_of(listener: socket.socket) -> str:
-    host, port = listener.getsockname()[:2]
+def url_of(host: str, port: int) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
@@ -52,5 +51,4 @@ def reachable_url(host: str, port: int) -> str:
     >>> reachable_url("0.0.0.0", 80), reachable_url("::", 80)
     ('http://127.0.0.1:80', 'http://[::1]:80')
     """
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    return url_of({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port)

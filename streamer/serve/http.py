@@ -66,14 +66,15 @@ async def serving(daemon: Daemon, watchlist: Watchlist, node: ClusterNode | None
     """Serve for as long as the block lasts. It is given the server's URL."""
     with listen(daemon.setup.config.http.listen) as listener:
         runner = web.AppRunner(create_app(daemon, watchlist, node), access_log=None, shutdown_timeout=1.0)
+        host, port = listener.getsockname()[:2]
         await runner.setup()
         try:
             await web.SockSite(runner, listener).start()
-            log.info("Listening on %s", url_of(listener))
-            if not daemon.setup.token and not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
+            log.info("Listening on %s", url_of(host, port))
+            if not daemon.setup.token and not ipaddress.ip_address(host).is_loopback:
                 log.warning("Anyone who can reach this machine can read the monitor: set http.token to prevent that.")
-            with _made_known(daemon, reachable_url(*listener.getsockname()[:2])):
-                yield url_of(listener)
+            with _made_known(daemon, reachable_url(host, port)):
+                yield url_of(host, port)
         finally:
             await runner.cleanup()
 

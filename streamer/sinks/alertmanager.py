@@ -35,7 +35,9 @@ class AlertmanagerSink:
                 raise InputError(f"The label {name!r} for Alertmanager may hold only letters, digits and underscores.")
 
     async def run(self, mailbox: Mailbox) -> None:
-        await self._endpoint.deliver(mailbox, lambda session: self._send_next(session, mailbox))
+        async with self._endpoint.session() as session:
+            while True:
+                await self._send_next(session, mailbox)
 
     async def _send_next(self, session: aiohttp.ClientSession, mailbox: Mailbox) -> None:
         try:
@@ -44,7 +46,7 @@ class AlertmanagerSink:
         except TimeoutError:
             await self._repeat(session, mailbox)
             return
-        link = mailbox.link(alert)
+        link = mailbox.context.link(alert)
         entries = [self._entry(alert, alert.severity, not alert.has_ended, link)]
         # Severity is a label, so to Alertmanager the same alert at its earlier severity is another, which must end.
         if alert.status != "firing" and alert.severity == "critical":
@@ -62,7 +64,7 @@ class AlertmanagerSink:
         alerts = mailbox.open_alerts()
         self._starts = {alert.id: self._starts[alert.id] for alert in alerts if alert.id in self._starts}
         self._critical |= {alert.id for alert in alerts if alert.severity == "critical"}
-        if entries := [self._entry(alert, alert.severity, True, mailbox.link(alert)) for alert in alerts]:
+        if entries := [self._entry(alert, alert.severity, True, mailbox.context.link(alert)) for alert in alerts]:
             try:
                 await self._endpoint.post(session, entries)
             except RejectedError as error:

@@ -1,9 +1,11 @@
 """The interface between the daemon and a place that alerts go to."""
 
 import hashlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Protocol, TypeAlias
+from urllib.parse import urlencode
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +26,7 @@ class SinkError(Exception):
 
 
 class RejectedError(SinkError):
-    """The receiver will never take this message."""
+    """The receiver will never take the oldest alert, which is given up so that it holds up no other."""
 
 
 def error_for_answer(receiver: str, status: int, retry_after: str | None, reason: str) -> SinkError:
@@ -37,10 +39,28 @@ def error_for_answer(receiver: str, status: int, retry_after: str | None, reason
     return error
 
 
-class Mailbox(Protocol):
-    """One sink's undelivered alerts, oldest first. An alert stays until the sink says what became of it."""
+@dataclass
+class SinkContext:
+    """Holds what every sink may ask about, besides its own queue."""
 
-    is_test: bool  # a daemon may be using the same receiver, and must not be disturbed
+    rows: Mapping[str, Row]  # the latest of each series
+    open: Mapping[str, Alert]  # by id
+    columns: Sequence[Column] = ()  # the numbers that a row has
+    page_url: Callable[[], str | None] = lambda: None
+    prices: Callable[[str], Prices] = lambda _: (np.empty(0, np.int64), np.empty(0))  # the recent ones of a series
+    is_test: bool = False  # A daemon may be using the same receiver, and must not be disturbed.
+
+    def link(self, alert: Alert | None) -> str | None:
+        """Return the address of the alert on the page, or of the page itself."""
+        if not (page := self.page_url()):
+            return None
+        return f"{page.rstrip('/')}/" + (f"#{urlencode({'alert': alert.id})}" if alert and not alert.test else "")
+
+
+class Mailbox(Protocol):
+    """Holds one sink's undelivered alerts, oldest first. An alert stays until the sink says what became of it."""
+
+    context: SinkContext
 
     @property
     def zone(self) -> tzinfo:
@@ -57,25 +77,8 @@ class Mailbox(Protocol):
 
     def delivered(self, count: int = 1) -> None: ...
 
-    def rejected(self, reason: str) -> None:
-        """Give up the oldest alert, which the receiver will never take and which would hold up all the others."""
-
     def open_alerts(self) -> Collection[Alert]:
         """Return the latest notice of each alert that was routed to this sink and has not yet ended."""
-
-    def is_open(self, alert: Alert) -> bool: ...
-
-    def link(self, alert: Alert | None) -> str | None:
-        """Return the address of the alert on the page, or of the page itself."""
-
-    def prices(self, series: str) -> Prices:
-        """Return the series' recent prices, which may be none."""
-
-    def latest_rows(self) -> Mapping[str, Row]:
-        """Return the latest row of each series."""
-
-    def columns(self) -> Sequence[Column]:
-        """Return the numbers that a row has."""
 
 
 class Sink(Protocol):

@@ -39,11 +39,12 @@ class ChatSink:
                 pause = SHORTEST_PAUSE
                 try:
                     await self._send(thread, compose(alerts, mailbox, self._longest), mailbox)
-                except RejectedError as error:
+                except RejectedError:
                     # Halving finds the one notice that the service objects to, so that the others still go.
                     self._most = len(alerts) // 2 or _EVERYTHING
                     if len(alerts) == 1:
-                        mailbox.rejected(str(error))
+                        self._next_message = time.monotonic() + pause
+                        raise
                 else:
                     mailbox.delivered(len(alerts))
                     if self._most == _EVERYTHING and alerts[0].kind != "digest":
@@ -60,7 +61,7 @@ class ChatSink:
 
     async def _send(self, thread: SerialThread, message: ChatMessage, mailbox: Mailbox) -> None:
         text = message.title, message.body, message.lead
-        prices = mailbox.prices(message.lead.series)
+        prices = mailbox.context.prices(message.lead.series)
         chart = await thread.run(price_chart, prices, message.lead) if self._draws else None
         try:
             await thread.run(self._target.send, *text, chart)

@@ -29,11 +29,11 @@ def compose(notices: Sequence[Alert], mailbox: Mailbox, longest: int) -> ChatMes
     """`notices` are oldest first. The title and the body together take at most `longest` bytes."""
     if notices[0].kind == "digest":
         title, *lines = notices[0].message.split("\n")
-        return _fitted(title, lines, mailbox.link(None), notices[0], longest)
+        return _fitted(title, lines, mailbox.context.link(None), notices[0], longest)
     latest = {notice.id: notice for notice in notices}
     begun = {notice.id: notice for notice in sorted(notices, key=_size) if not notice.has_ended}
     ranked = sorted(begun.values(), key=_size, reverse=True)
-    current = [alert for alert in ranked if mailbox.is_open(alert) and not latest[alert.id].has_ended]
+    current = [alert for alert in ranked if alert.id in mailbox.context.open and not latest[alert.id].has_ended]
     still_open = {alert.id for alert in current}
     over = [alert for alert in ranked if alert.id not in still_open and latest[alert.id].status != "withdrawn"]
     missed = {alert.id for alert in over}
@@ -47,7 +47,7 @@ def compose(notices: Sequence[Alert], mailbox: Mailbox, longest: int) -> ChatMes
         title, lines = _summary(current, over, ended, mailbox)
         first, last = (local_time(pick(n.shown_time for n in notices), mailbox.zone) for pick in (min, max))
         lines.insert(0, first if first == last else f"{first} to {last}")
-    return _fitted(title, lines, mailbox.link(lead), lead, longest)
+    return _fitted(title, lines, mailbox.context.link(lead), lead, longest)
 
 
 def local_time(time: str, zone: tzinfo) -> str:
@@ -84,7 +84,7 @@ def _details(alert: Alert, mailbox: Mailbox) -> list[str]:
     moves = {}
     time = iso_time(alert.time)
     for member in alert.members or () if not alert.has_ended else ():
-        times, prices = mailbox.prices(member)
+        times, prices = mailbox.context.prices(member)
         if (end := int(np.searchsorted(times, time, "right")) - 1) > 0:
             start = min(int(np.searchsorted(times, time - _GROUP_MOVE_SPAN)), end - 1)
             moves[member] = float(prices[end] / prices[start] - 1)
@@ -103,7 +103,7 @@ def _summary(current: list[Alert], over: list[Alert], ended: list[Alert], mailbo
     if turbulent := [alert for alert in current if alert.kind == "volatility"]:
         alerts = [*turbulent, *(alert for alert in mailbox.open_alerts() if alert.kind == "volatility")]
         count = len({name for alert in alerts for name in alert.members or (alert.symbol,)})
-        watched = max(len({row.symbol for row in mailbox.latest_rows().values()}), count)
+        watched = max(len({row.symbol for row in mailbox.context.rows.values()}), count)
         names = [*map(_brief, turbulent[:_MOST_IN_TITLE]), *["..."] * (len(turbulent) > _MOST_IN_TITLE)]
         return f"{count:,} of {counted(watched, 'symbol')} turbulent: {', '.join(names)}", shown + lines
     if current:

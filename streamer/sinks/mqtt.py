@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import itertools
 import re
 from collections.abc import Sequence
 from urllib.parse import quote
@@ -22,7 +21,7 @@ from streamer.sinks.config import MqttSinkConfig
 # Besides MQTT's own marks: the control characters and non-characters for which a broker hangs up.
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
 _UNSAFE = re.compile(f"[/+#%\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}]")
-_MOST_IN_FLIGHT, _STATES_AT_ONCE = 6, 1  # aiomqtt complains of more than ten in all
+_MOST_IN_FLIGHT = 6  # alerts; aiomqtt complains of more than ten messages in all
 _STATES_A_SECOND = 500
 
 
@@ -47,7 +46,7 @@ class MqttSink:
     async def run(self, mailbox: Mailbox) -> None:
         status = f"{self._prefix}/status"
         try:
-            if mailbox.is_test:  # the status and the states belong to the daemon
+            if mailbox.context.is_test:  # the status and the states belong to the daemon
                 async with self._broker.connect() as connection:
                     return await all_of(self._send_alerts(connection, mailbox), connection.lost())
             async with self._broker.connect(will=(status, "offline")) as connection:
@@ -69,26 +68,23 @@ class MqttSink:
             mailbox.delivered(len(alerts))
 
     async def _send_states(self, connection: Connection, mailbox: Mailbox) -> None:
-        """Only a symbol's newest state is sent, a few at a time, slowly enough not to delay alerts."""
-        sent: dict[str, Row | None] = {}
+        """Only a series' newest state is sent, and slowly enough not to delay alerts."""
+        rows = mailbox.context.rows
+        sent: dict[str, Row] = {}
         while True:
-            rows = mailbox.latest_rows()
-            gone = self._retained - rows.keys()
-            changed = (
-                symbol for symbol in [*rows, *gone] if symbol in gone or rows.get(symbol) is not sent.get(symbol)
-            )
-            while states := {symbol: rows.get(symbol) for symbol in itertools.islice(changed, _STATES_AT_ONCE)}:
-                await self._retain(connection, states, mailbox.columns())
-                sent |= states
-                await asyncio.sleep(len(states) / _STATES_A_SECOND)
-            sent = {symbol: row for symbol, row in sent.items() if row}
+            for series in [*rows, *(self._retained - rows.keys())]:
+                if (row := rows.get(series)) and row is sent.get(series):
+                    continue
+                self._retained.add(series)
+                state = _state(row, mailbox.context.columns)
+                await connection.publish(self._topic("state", series), state, retain=True, qos=0)
+                if row:
+                    sent[series] = row
+                else:
+                    sent.pop(series, None)
+                    self._retained.remove(series)
+                await asyncio.sleep(1 / _STATES_A_SECOND)
             await asyncio.sleep(0.25)
-
-    async def _retain(self, connection: Connection, states: dict[str, Row | None], columns: Sequence[Column]) -> None:
-        self._retained.update(states)
-        messages = {self._topic("state", series): _state(row, columns) for series, row in states.items()}
-        await all_of(*(connection.publish(*message, retain=True, qos=0) for message in messages.items()))
-        self._retained -= {symbol for symbol, row in states.items() if row is None}
 
     def _topic(self, kind: str, name: str) -> str:
         return f"{self._prefix}/{kind}/{topic_level(name)}"

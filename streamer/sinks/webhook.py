@@ -2,7 +2,6 @@
 
 import errno
 import re
-from collections.abc import Awaitable, Callable
 from typing import Any
 
 import aiohttp
@@ -11,7 +10,7 @@ import msgspec
 from streamer.common.errors import InputError
 from streamer.net.endpoints import is_loopback, split_url
 from streamer.net.secrets import expand, public_url, quoted, scrub
-from streamer.sinks.base import Mailbox, RejectedError, SinkError, error_for_answer, fingerprint
+from streamer.sinks.base import Mailbox, SinkError, error_for_answer, fingerprint
 from streamer.sinks.config import WebhookConfig
 
 _TIMEOUT = aiohttp.ClientTimeout(total=10)
@@ -35,20 +34,14 @@ class HttpEndpoint:
         self._header_words = [word for written in config.headers.values() for word in written.split()]
         self.name = f"{config.__struct_config__.tag} {self._host} {fingerprint(config.url)}"
 
-    async def deliver(self, mailbox: Mailbox, send_next: Callable[[aiohttp.ClientSession], Awaitable[None]]) -> None:
-        """Call `send_next` until cancelled, giving up each alert that the server rejects."""
-        async with aiohttp.ClientSession(timeout=_TIMEOUT, trust_env=self._use_proxy) as session:
-            while True:
-                try:
-                    await send_next(session)
-                except RejectedError as error:
-                    mailbox.rejected(str(error))
+    def session(self) -> aiohttp.ClientSession:
+        return aiohttp.ClientSession(timeout=_TIMEOUT, trust_env=self._use_proxy)
 
     async def post(self, session: aiohttp.ClientSession, body: Any) -> None:
         await self._request(session, "POST", msgspec.json.encode(body))
 
     async def get(self) -> None:
-        async with aiohttp.ClientSession(timeout=_TIMEOUT, trust_env=self._use_proxy) as session:
+        async with self.session() as session:
             await self._request(session, "GET", None)
 
     async def _request(self, session: aiohttp.ClientSession, method: str, data: bytes | None) -> None:
@@ -78,8 +71,7 @@ class WebhookSink:
         self.name = self._endpoint.name
 
     async def run(self, mailbox: Mailbox) -> None:
-        async def send_next(session: aiohttp.ClientSession) -> None:
-            await self._endpoint.post(session, *await mailbox.peek())
-            mailbox.delivered()
-
-        await self._endpoint.deliver(mailbox, send_next)
+        async with self._endpoint.session() as session:
+            while True:
+                await self._endpoint.post(session, *await mailbox.peek())
+                mailbox.delivered()

@@ -1,6 +1,5 @@
 """The desk's API: silences, acknowledgements, the alert log, forgetting symbols, and the status."""
 
-import contextlib
 import functools
 import re
 import time
@@ -14,6 +13,7 @@ from streamer.common.errors import InputError
 from streamer.daemon.daemon import Daemon
 from streamer.daemon.storage.alert_log import Query, as_json, moment
 from streamer.schema.desk import Silence
+from streamer.web.answers import NotFoundError, json_answer, limit_in
 from streamer.web.explaining import explain_bar
 from streamer.web.names import WatchedNames
 from streamer.web.origins import why_refused
@@ -24,9 +24,6 @@ from streamer.web.watchlist import Watchlist
 Body = TypeVar("Body")
 
 _FILTERS = ("symbol", "kind", "status", "severity", "id")
-_DEFAULT_LIMIT, _MOST = 100, 1_000
-
-_encode = msgspec.json.Encoder(enc_hook=float).encode
 
 
 class _NewSilence(msgspec.Struct, forbid_unknown_fields=True, rename={"length": "for"}):
@@ -45,14 +42,10 @@ class _ChosenSymbols(msgspec.Struct, forbid_unknown_fields=True):
     dry_run: bool = False
 
 
-class NotFoundError(InputError):
-    """The request names something that is not there."""
-
-
 def add_desk(app: web.Application, watchlist: Watchlist) -> None:
     api = _DeskApi(watchlist)
     for method, path, answer in (
-        ("GET", "status", api.status),
+        ("GET", "status", lambda _: status_of(watchlist)),
         ("GET", "portfolios", lambda _: portfolios_of(watchlist.daemon)),
         ("GET", "history", api.history),
         ("GET", "why", api.why),
@@ -75,16 +68,13 @@ async def guarded(
     """Serve `answer` as JSON, but not to a foreign host or origin. A change is on disk before it is confirmed."""
     changes = request.method != "GET"
     if reason := why_refused(request, daemon.setup):
-        return _json({"error": reason}, 403)
+        return json_answer({"error": reason}, 403)
     if changes and not daemon.is_running:
-        return _json({"error": "The daemon is starting, stopping or standing by: try again."}, 503)
-    try:
-        value = await answer(request)
-    except InputError as error:
-        return _json({"error": str(error)}, 404 if isinstance(error, NotFoundError) else 400)
+        return json_answer({"error": "The daemon is starting, stopping or standing by: try again."}, 503)
+    value = await answer(request)
     if changes:
         await daemon.store.flush()
-    return _json(value, 200)
+    return json_answer(value)
 
 
 class _DeskApi:
@@ -93,16 +83,13 @@ class _DeskApi:
         self._routing = watchlist.daemon.outbox.routing
         self._names = WatchedNames(watchlist)
 
-    async def status(self, request: web.Request) -> object:
-        return await status_of(self._watchlist)
-
     async def history(self, request: web.Request) -> object:
         asked, now = request.query, time.time_ns()
         if unknown := sorted(asked.keys() - {*_FILTERS, "since", "until", "limit", "before"}):
             raise InputError(f"There is no filter {unknown[0]!r}: choose from {', '.join(_FILTERS)}, since and until.")
         times = {name: moment(asked.get(name), now) for name in ("since", "until")}
         query = Query(**{name: asked.get(name) for name in _FILTERS}, **times)  # type: ignore[arg-type]
-        limit, before = _limit(asked.get("limit", str(_DEFAULT_LIMIT))), _position(asked.get("before"))
+        limit, before = limit_in(request, least=1), _position(asked.get("before"))
         entries, last = await self._daemon.desk.keeper.read(lambda stored: stored.page(query, limit, before))
         return {"notices": list(map(as_json, entries)), "next": last and f"{last[0]}_{last[1]}"}
 
@@ -170,20 +157,9 @@ async def _body(request: web.Request, schema: type[Body]) -> Body:
         raise InputError(f"The body is not the JSON that this route takes: {error}.") from None
 
 
-def _limit(written: str) -> int:
-    with contextlib.suppress(ValueError):
-        if 1 <= (limit := int(written)) <= _MOST:
-            return limit
-    raise InputError(f"limit must be a whole number from 1 to {_MOST}.")
-
-
 def _position(written: str | None) -> tuple[int, int] | None:
     if written is None:
         return None
     if not (match := re.fullmatch(r"(-?[0-8]?\d{1,18})_(\d{1,18})", written, re.ASCII)):
         raise InputError("before must be the value of next from an earlier answer.")
     return int(match[1]), int(match[2])
-
-
-def _json(value: object, status: int) -> web.Response:
-    return web.Response(body=_encode(value), status=status, content_type="application/json")

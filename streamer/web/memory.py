@@ -13,7 +13,6 @@ from streamer.schema.records import Alert, Output
 from streamer.schema.rows import Rows
 from streamer.web.chart_bars import BAR, ChartBars
 
-FILE_NAME = PAGE_FILE
 MOST_NOTICES = 2_000
 
 log = logging.getLogger(__name__)
@@ -40,7 +39,7 @@ class PageMemory:
 
     def load(self, folder: Path) -> None:
         """A file that cannot be used costs only the charts, so it is logged and ignored."""
-        path = folder / FILE_NAME
+        path = folder / PAGE_FILE
         try:
             saved = PAGE_STATE.read(decode_state(path.read_bytes()), PageState)
             if any(len(trail) % BAR.itemsize for trail in saved.trails.values()):
@@ -55,5 +54,5 @@ class PageMemory:
 
 
 def write(state: PageState, folder: Path) -> None:
-    with draft_of(folder / FILE_NAME, sole_writer=True) as draft, draft.open("wb") as file:
+    with draft_of(folder / PAGE_FILE, sole_writer=True) as draft, draft.open("wb") as file:
         write_large_state(file, {"version": state.version, "notices": state.notices}, "trails", state.trails)

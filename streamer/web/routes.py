@@ -4,11 +4,12 @@ import asyncio
 import contextlib
 import itertools
 import time
+from functools import partial
 from pathlib import Path
 
-import msgspec
 from aiohttp import web
 
+from streamer.common.errors import InputError
 from streamer.common.tasks import for_at_most
 from streamer.config.assembly import budget_policy
 from streamer.daemon.storage.alert_log import as_json
@@ -16,6 +17,7 @@ from streamer.monitor.settings.budget import DEFAULT_BUDGET, passes_any_budget
 from streamer.schema.desk import AlertLogEntry
 from streamer.schema.records import Alert
 from streamer.web.alert_lists import AlertTimeline, concerns, is_shown, joined, mentions, timelines
+from streamer.web.answers import MOST_LISTED, NotFoundError, encode, json_answer, limit_in, refusing_bad_input
 from streamer.web.symbol_view import SymbolView
 from streamer.web.watchlist import Watchlist
 
@@ -30,11 +32,8 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-cache",
 }
-_DEFAULT_LIMIT, _MOST = 100, 1_000
 _STREAMED_ALERTS, _LATEST_NOTICES = 50, 20
 _PATIENCE = 2.0  # seconds; a compile or a fit must not make a page think that the daemon has gone
-
-_encode = msgspec.json.Encoder(enc_hook=float).encode  # the hook is for numpy's numbers
 
 
 def add_page(app: web.Application, watchlist: Watchlist) -> None:
@@ -44,19 +43,15 @@ def add_page(app: web.Application, watchlist: Watchlist) -> None:
     for path in _STATIC.rglob("*"):
         if path.suffix in _TYPES:
             name = path.relative_to(_STATIC).as_posix()
-            app.router.add_get("/" if name == "index.html" else f"/static/{name}", _File(path).serve)
+            app.router.add_get("/" if name == "index.html" else f"/static/{name}", partial(_serve_file, path))
+    app.middlewares.append(refusing_bad_input)
     app.on_response_prepare.append(_add_headers)
     app.on_shutdown.append(api.end_streams)
 
 
-class _File:
-    """Its type is named here, since a system's own table may call a script plain text."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-
-    async def serve(self, request: web.Request) -> web.StreamResponse:
-        return web.FileResponse(self._path, headers={"Content-Type": f"{_TYPES[self._path.suffix]}; charset=utf-8"})
+async def _serve_file(path: Path, request: web.Request) -> web.StreamResponse:
+    """The file's type is named here, since a system's own table may call a script plain text."""
+    return web.FileResponse(path, headers={"Content-Type": f"{_TYPES[path.suffix]}; charset=utf-8"})
 
 
 class _Api:
@@ -65,27 +60,27 @@ class _Api:
         self._ending = asyncio.Event()
 
     async def overview(self, request: web.Request) -> web.Response:
-        return _json(await self._watchlist.overview(request.query.get("search", ""), _limit(request)))
+        return json_answer(await self._watchlist.overview(request.query.get("search", ""), limit_in(request)))
 
     async def alerts(self, request: web.Request) -> web.Response:
         symbol, search = request.query.get("symbol", ""), request.query.get("search", "")
-        limit, earlier = _limit(request), await self._earlier(symbol)
+        limit, earlier = limit_in(request), await self._earlier(symbol)
         alerts = await self._alerts(symbol, search, earlier, "events" in request.query)
-        return _json(await self._annotated(alerts[:limit]))
+        return json_answer(await self._annotated(alerts[:limit]))
 
     async def symbol(self, request: web.Request) -> web.Response:
         if not (name := request.query.get("name")):
-            raise _refusal(web.HTTPBadRequest, "Name a symbol, as in /api/symbol?name=BTC-USD.")
+            raise InputError("Name a symbol, as in /api/symbol?name=BTC-USD.")
         if (detail := await SymbolView(self._watchlist, name).detail()) is None:
-            raise _refusal(web.HTTPNotFound, f"{name} is not monitored.")
-        return _json(detail)
+            raise NotFoundError(f"{name} is not monitored.")
+        return json_answer(detail)
 
     async def stream(self, request: web.Request) -> web.StreamResponse:
         """Each message is made when the last has been taken, so a slow reader gets fewer and nothing queues up."""
-        watchlist, search, limit = self._watchlist, request.query.get("search", ""), _limit(request)
+        watchlist, search, limit = self._watchlist, request.query.get("search", ""), limit_in(request)
         with_events = "events" in request.query
         view = SymbolView(watchlist, name, with_events) if (name := request.query.get("name")) else None
-        own, most_alerts = request.query.get("alerts_of", ""), _limit(request, "alerts", _STREAMED_ALERTS)
+        own, most_alerts = request.query.get("alerts_of", ""), limit_in(request, "alerts", _STREAMED_ALERTS)
         token, earlier = watchlist.daemon.setup.token, None
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
         with contextlib.suppress(ConnectionError):
@@ -102,7 +97,7 @@ class _Api:
                 alerts = await self._alerts(own, narrowed, earlier, with_events)
                 message["alerts"] = await self._annotated(alerts[:most_alerts])
                 message |= {"alerts_total": len(alerts), "heat": watchlist.heat(), "latest": self._latest(with_events)}
-                await response.write(b"data: %b\n\n" % _encode(message))
+                await response.write(b"data: %b\n\n" % encode(message))
                 async with for_at_most(watchlist.pause):
                     await self._ending.wait()
             if watchlist.daemon.setup.token not in (token, None):
@@ -112,7 +107,7 @@ class _Api:
     async def _earlier(self, series: str) -> list[Alert]:
         """Return a symbol's notices in the alert log, which may go back further than the page's own."""
         symbols = {series, series.rpartition("@")[0]} - {""}
-        return [notice for symbol in symbols for notice in await self._watchlist.recorded(symbol, 3 * _MOST)]
+        return [notice for symbol in symbols for notice in await self._watchlist.recorded(symbol, 3 * MOST_LISTED)]
 
     async def _alerts(self, series: str, search: str, earlier: list[Alert], with_events: bool) -> list[AlertTimeline]:
         """Return all the alerts, or those of one series, or of the symbols that a search finds."""
@@ -159,18 +154,3 @@ class _Api:
 
 async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(_HEADERS)
-
-
-def _limit(request: web.Request, name: str = "limit", default: int = _DEFAULT_LIMIT) -> int:
-    with contextlib.suppress(ValueError):
-        if 0 <= (limit := int(request.query.get(name, default))) <= _MOST:
-            return limit
-    raise _refusal(web.HTTPBadRequest, f"{name} must be a whole number from 0 to {_MOST}.")
-
-
-def _json(value: object) -> web.Response:
-    return web.Response(body=_encode(value), content_type="application/json")
-
-
-def _refusal(kind: type[web.HTTPClientError], sentence: str) -> web.HTTPClientError:
-    return kind(text=_encode({"error": sentence}).decode(), content_type="application/json")

@@ -30,15 +30,11 @@ class SymbolView:
 
     def __init__(self, watchlist: Watchlist, name: str, with_events: bool = False) -> None:
         self._with_events = with_events
-        self._watchlist, self._name = watchlist, name
+        self._watchlist = watchlist
+        self.name = name  # as the monitor spells it, once that is known
         self._newest: list[int] = []  # the time of the last bar that was given, if any
         self._examined: object = None
         self._of_model: dict[str, object] = {"model": None, "forecast": [], "beliefs": None, "ahead": None}
-
-    @property
-    def name(self) -> str:
-        """Return the name as the monitor spells it, once that is known."""
-        return self._name
 
     async def detail(self) -> dict[str, object] | None:
         """Return None for a symbol that is not monitored."""
@@ -66,15 +62,13 @@ class SymbolView:
 
     def _examine(self, live: LiveMonitor) -> tuple[SymbolStatus, dict[str, object]] | None:
         """Only the monitor's thread may call this, as it touches a filter. A forecast is slow, so it is kept."""
-        now, name = time.time_ns(), self._name
+        now, name = time.time_ns(), self.name
         examine = partial(live.statuses, now=now)
         named = examine(name) or [status for status in examine(name.rpartition("@")[0]) if status.series == name]
-        if (
-            not named
-            and len(alike := [each for each in live.monitor.symbols if each.casefold() == name.casefold()]) == 1
-        ):
-            self._name = alike[0]
-            named = examine(self._name)
+        alike = [] if named else [each for each in live.monitor.symbols if each.casefold() == name.casefold()]
+        if len(alike) == 1:
+            self.name = alike[0]
+            named = examine(self.name)
         if not named:
             return None
         status = named[0]

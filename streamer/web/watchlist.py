@@ -140,15 +140,14 @@ class Watchlist:
         started = time.thread_time()
         standing, wanted = self._snapshot.standing, search.casefold()
         names, states = standing.names, states_of(standing, self.daemon.bus.rows)
-        found = (
-            np.flatnonzero([wanted in name.series.casefold() for name in names]) if wanted else np.arange(len(names))
-        )
+        found = np.arange(len(names))
+        if wanted:
+            found = np.flatnonzero([wanted in name.series.casefold() for name in names])
+        first = leaders(names, states, self._unusual.of(names), found, limit)
         overview = Overview(
             counts=dict(zip(STATES, np.bincount(states, minlength=len(STATES)).tolist(), strict=True)),
             matches=len(found),
-            symbols=[
-                self.entry(standing.status(at)) for at in leaders(names, states, self._unusual.of(names), found, limit)
-            ],
+            symbols=[self.entry(standing.status(at)) for at in first],
             groups=[_group(row) for row in self._snapshot.groups],
             feeds=[_feed(feed) for feed in self.daemon.feeds.values()],
             faults=self._current_faults(),

@@ -10,7 +10,7 @@ from typing import Protocol
 
 from streamer.common.tasks import for_at_most
 from streamer.daemon.delivery.routing import Router, RoutingState
-from streamer.daemon.delivery.sink_runner import Queue, SinkContext, SinkRunner
+from streamer.daemon.delivery.sink_runner import Queue, SinkRunner
 from streamer.daemon.setup import ConfiguredSink
 from streamer.daemon.storage.database import StoredState
 from streamer.daemon.storage.ledger import Ledger
@@ -18,6 +18,7 @@ from streamer.daemon.storage.store import StateStore
 from streamer.monitor.columns import Column
 from streamer.schema.desk import Audience
 from streamer.schema.records import Alert, Output, Row
+from streamer.sinks.base import SinkContext
 from streamer.sinks.routes import Route
 
 log = logging.getLogger(__name__)

@@ -5,44 +5,23 @@ import itertools
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection
 from datetime import tzinfo
 from typing import TypeAlias
-from urllib.parse import urlencode
-
-import numpy as np
 
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import for_at_most, stop
 from streamer.daemon.delivery.routing import Router
 from streamer.daemon.storage.store import StateStore
-from streamer.monitor.columns import Column
 from streamer.net.backoff import Backoff
-from streamer.schema.records import Alert, Row
-from streamer.sinks.base import Prices, Sink, SinkError
+from streamer.schema.records import Alert
+from streamer.sinks.base import RejectedError, Sink, SinkContext, SinkError
 
 Queue: TypeAlias = deque[tuple[int, Alert]]  # with rising numbers
 
 MOST_WAITING = 100_000  # alerts for one sink; past this the oldest are dropped, and counted
 
 log = logging.getLogger(__name__)
-
-
-def no_prices(series: str) -> Prices:
-    return np.empty(0, np.int64), np.empty(0)
-
-
-@dataclass
-class SinkContext:
-    """What every sink may ask about, besides its own queue."""
-
-    rows: Mapping[str, Row]
-    open: Mapping[str, Alert]
-    columns: Sequence[Column] = ()
-    page_url: Callable[[], str | None] = lambda: None
-    prices: Callable[[str], Prices] = no_prices
-    is_test: bool = False
 
 
 class SinkRunner:
@@ -53,9 +32,9 @@ class SinkRunner:
         self.sent = self.dropped = 0
         self.faults = FaultLog(sink.name)
         self.last_rejection = ""
-        self.is_test = context.is_test
+        self.context = context
         self.left_alone_until = 0.0  # by the monotonic clock, as the receiver asked
-        self._store, self._context = store, context
+        self._store = store
         self._peeked: list[int] = []
         self._backoff = Backoff(shortest=0.25, longest=15.0)
         self._added, self._moved, self._hurry = asyncio.Event(), asyncio.Event(), asyncio.Event()
@@ -109,30 +88,8 @@ class SinkRunner:
         self._backoff.reset()
         self.faults.clear()
 
-    def rejected(self, reason: str) -> None:
-        self.dropped += self._remove_up_to(self._peeked[0])
-        self.last_rejection = reason
-        log.error("%s: %s That alert is given up.", self.sink.name, reason)
-
     def open_alerts(self) -> Collection[Alert]:
         return list(self.router.open_alerts())
-
-    def is_open(self, alert: Alert) -> bool:
-        return alert.id in self._context.open
-
-    def link(self, alert: Alert | None) -> str | None:
-        if not (page := self._context.page_url()):
-            return None
-        return f"{page.rstrip('/')}/" + (f"#{urlencode({'alert': alert.id})}" if alert and not alert.test else "")
-
-    def prices(self, series: str) -> Prices:
-        return self._context.prices(series)
-
-    def latest_rows(self) -> Mapping[str, Row]:
-        return self._context.rows
-
-    def columns(self) -> Sequence[Column]:
-        return self._context.columns
 
     def _take_back_muted(self) -> None:
         """Remove the queued notices that have been muted since, so that a new silence takes effect at once."""
@@ -158,6 +115,11 @@ class SinkRunner:
             started = time.monotonic()
             try:
                 await self.sink.run(self)
+            except RejectedError as error:
+                self.dropped += self._remove_up_to(self._peeked[0])
+                self.last_rejection = str(error)
+                log.error("%s: %s That alert is given up.", self.sink.name, error)
+                continue
             except SinkError as error:
                 self.faults.report(f"{error} Alerts wait until it works.")
                 self.left_alone_until = time.monotonic() + error.retry_after

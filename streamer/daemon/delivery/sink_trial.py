@@ -10,11 +10,12 @@ from streamer.common.tasks import for_at_most
 from streamer.common.times import SECOND
 from streamer.config.file import Config
 from streamer.daemon.delivery.routing import Router, RoutingState
-from streamer.daemon.delivery.sink_runner import SinkContext, SinkRunner
+from streamer.daemon.delivery.sink_runner import SinkRunner
 from streamer.daemon.setup import ConfiguredSink, configured_sinks
 from streamer.daemon.storage.store import StateStore
 from streamer.monitor.alerts import AlertLifeCycle
 from streamer.net.secrets import expand
+from streamer.sinks.base import SinkContext
 from streamer.sinks.config import MqttSinkConfig
 
 _PATIENCE = 20.0  # seconds

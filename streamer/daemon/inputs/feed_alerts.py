@@ -16,14 +16,14 @@ _HOUR = 3600.0
 
 
 class FeedAlerts:
-    """One feed's alerts: on its link, its gaps and each refused symbol. `now` is in seconds since 1970."""
+    """Alerts on one feed's link, gaps, dropped ticks and refused symbols. `now` is in seconds since 1970."""
 
     def __init__(self, feed: str, publish: Callable[[Alert], None], still_open: Iterable[Alert], now: float) -> None:
         self._feed, self._publish = feed, publish
         self._cycles = {
             (topic, alert.symbol): self._new_cycle(topic, alert.symbol, AlertState(alert.id, alert.severity))
             for alert in still_open
-            for topic in ("link", "gap", "symbol")
+            for topic in ("link", "gap", "overflow", "symbol")
             if alert.kind == "feed" and self._is_about(topic, alert)
         }  # of the open alerts
         self._detail = f"{feed} has not connected."
@@ -32,6 +32,7 @@ class FeedAlerts:
         self._has_ticked = False
         self._settling, self._settled_at = SETTLING, -_HOUR
         self._gaps, self._missed, self._last_gap = 0, 0, now
+        self._last_overflow = now
         self._loss = ""
         self._refused: set[str] = set()
 
@@ -69,6 +70,12 @@ class FeedAlerts:
             self._last_gap = now
             self._fire("gap", self._feed, "warning", f"Feed {self._feed} has a gap: {sentence}", now)
 
+    def overflowed(self, now: float) -> None:
+        """Tell that the queue has had no room for some of the feed's ticks."""
+        self._last_overflow = now
+        message = f"Ticks of {self._feed} are being dropped, because the monitor cannot keep up and the queue is full."
+        self._fire("overflow", self._feed, "warning", f"{message} Raise queue_size, or watch fewer symbols.", now)
+
     def refused(self, symbol: str, detail: str, now: float) -> None:
         self._refused.add(symbol)
         self._fire("symbol", symbol, "warning", detail, now)
@@ -80,6 +87,8 @@ class FeedAlerts:
             tally = f" (gaps: {self._gaps}, trades missed: {self._missed})" if self._gaps else ""
             self._resolve("gap", self._feed, f"Feed {self._feed} has no more gaps{tally}", now)
             self._gaps = self._missed = 0
+        if now - self._last_overflow >= GAP_SETTLING:
+            self._resolve("overflow", self._feed, f"No more ticks of {self._feed} are being dropped", now)
         for topic, symbol in list(self._cycles):
             if topic == "symbol" and symbol not in self._refused and is_ticking(symbol):
                 self._resolve(topic, symbol, f"{symbol} is arriving from {self._feed}", now)

@@ -46,6 +46,7 @@ class FeedRunner:
         self.warming: Collection[str] = ()
         self._notes, self._retire, self._is_holding = notes, retire, False
         self._started = time_ns()
+        self._drops_told = queue.dropped[self.name]
         bars = [queue.bar_of(symbol) or 0 for symbol in source.symbols or ("",)]
         self._outages = Outages(min(bars) / SECOND, _now())
         self._task = asyncio.create_task(self._run())
@@ -63,6 +64,9 @@ class FeedRunner:
         await stop(self._task)
 
     def review(self) -> None:
+        if (dropped := self._queue.dropped[self.name]) > self._drops_told:
+            self._drops_told = dropped
+            self._alerts.overflowed(_now())
         if self.state == "connecting" and self.progress:
             return  # a long first download is no outage, and one that fails says so
         if self.source.prompt and (gap := self._outages.gap(_now(), self._is_holding)):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Container, Iterator
 
 from streamer.common.faults import FaultLog
 from streamer.daemon.running.latest_rows import LatestRows
-from streamer.schema.records import Output
+from streamer.schema.records import Alert, Output
 from streamer.schema.rows import Rows
 
 
@@ -31,6 +31,10 @@ class Bus:
         self.rows.forget(symbols)
         for listener in self.on_forget:
             listener()
+
+    def announce(self, *alerts: Alert) -> None:
+        if alerts:
+            self.publish(Output(alerts=list(alerts)))
 
     def publish(self, output: Output) -> None:
         output.rows = Rows.of(output.rows)  # once, for all subscribers

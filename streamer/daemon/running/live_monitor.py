@@ -35,7 +35,12 @@ _GROUP_PATIENCE = 5 * SECOND  # how long alerts may wait for a member that has n
 
 GROUPS = ""  # the name of the groups' checkpoint: no symbol has it
 
-Earlier = Callable[[str], Iterable[bytes]]  # from a symbol to its states that were set aside, the latest first
+
+class SymbolPast(NamedTuple):
+    """Gives what a symbol can go on from, when its checkpoint was saved with other settings."""
+
+    prices: KeptPrices
+    states: Callable[[str], Iterable[bytes]]  # from a symbol to its states that were set aside, the latest first
 
 
 class Refusal(NamedTuple):
@@ -129,7 +134,7 @@ class LiveMonitor:
         return {symbol: state for symbol in list(symbols) if (state := self.save(symbol))}
 
     def statuses(self, symbol: str, now: int | None = None) -> list[SymbolStatus]:
-        """Give None for a symbol that is not monitored."""
+        """Return an empty list for a symbol that is not monitored."""
         try:
             return self.monitor.statuses(symbol, self._now_for(symbol, now))
         except KeyError:
@@ -142,14 +147,14 @@ class LiveMonitor:
         """Return ticks that reached the monitor, and those of them that it could not use, by reason."""
         return self.monitor.observations + self.failed_ticks, {**self.monitor.dropped, "error": self.failed_ticks}
 
-    def restore(self, states: Mapping[str, bytes], kept: KeptPrices, earlier: Earlier) -> list[Refusal]:
+    def restore(self, states: Mapping[str, bytes], past: SymbolPast) -> list[Refusal]:
         """Return the states that are not used as they are. One from a later volmon is an InputError."""
         refusals = []
         for symbol, state in states.items():
             try:
                 if symbol == GROUPS:
                     self.monitor.groups.restore(state)
-                elif change := self._restore_symbol(symbol, state, kept, earlier):
+                elif change := self._restore_symbol(symbol, state, past):
                     refusals.append(Refusal(symbol, change, state, goes_on=True))
             except NewerFormatError as error:
                 raise InputError(f"The state of {symbol or 'the groups'} is left as it is, since {error}.") from None
@@ -157,7 +162,7 @@ class LiveMonitor:
                 refusals.append(Refusal(symbol, str(error), state))
         return refusals
 
-    def _restore_symbol(self, symbol: str, state: bytes, kept: KeptPrices, earlier: Earlier) -> str | None:
+    def _restore_symbol(self, symbol: str, state: bytes, past: SymbolPast) -> str | None:
         """Return what was done about a state that was saved with other settings."""
         try:
             self.monitor.restore(symbol, state)
@@ -167,12 +172,12 @@ class LiveMonitor:
                 raise
         self.unsaved.add(symbol)
         is_of_use = any(each.identity["bar"] == series.settings["bar"] for each in wanted for series in saved)
-        for older in earlier(symbol):
+        for older in past.states(symbol):
             with contextlib.suppress(ValueError):
                 if not is_of_use or _last_time(series_in(older)) >= _last_time(saved):
                     self.monitor.restore(symbol, older)
                     return "it goes back to the state that it had with these settings"
-        self.monitor.restore(symbol, carry_over(symbol, saved, wanted, kept))
+        self.monitor.restore(symbol, carry_over(symbol, saved, wanted, past.prices))
         return "; ".join(consequences(saved, wanted)) or "it goes on with another seed"
 
     def forgotten(self, alerts: Iterable[Alert]) -> set[str]:
@@ -191,12 +196,12 @@ class LiveMonitor:
         self.reconcile()
         return Output(alerts=[alert for output in ended for alert in output.alerts])
 
-    def replace_monitor(self, successor: Monitor, kept: KeptPrices, earlier: Earlier) -> list[Refusal]:
+    def replace_monitor(self, successor: Monitor, past: SymbolPast) -> list[Refusal]:
         """Go on with a monitor that has other settings."""
         old, self.monitor = self.monitor, successor
-        refusals = self.restore({GROUPS: old.groups.save()}, kept, earlier)
+        refusals = self.restore({GROUPS: old.groups.save()}, past)
         for symbol in list(old.symbols):
-            refusals += self.restore({symbol: old.save(symbol)}, kept, earlier)
+            refusals += self.restore({symbol: old.save(symbol)}, past)
             old.remove(symbol)
         self.mark_all_unsaved()
         return refusals
@@ -217,9 +222,9 @@ class LiveMonitor:
         return standing
 
     def mark_all_unsaved(self) -> None:
-        self.unsaved = set(self.monitor.symbols) | (
-            {GROUPS} if self.monitor.groups or self.monitor.watch_list else set()
-        )
+        self.unsaved = set(self.monitor.symbols)
+        if self.monitor.groups or self.monitor.watch_list:
+            self.unsaved.add(GROUPS)
 
     def _now_for(self, symbol: str, now: int | None) -> int | None:
         """Return the time for staleness. The wall clock does not apply to a symbol whose ticks carry old times."""

@@ -16,14 +16,14 @@ from streamer.common.tasks import SerialThread, for_at_most, in_background
 from streamer.common.wording import listed
 from streamer.daemon.inputs.input_queue import FeedTicks, InputQueue, Item
 from streamer.daemon.running.bus import Bus
-from streamer.daemon.running.live_monitor import GROUPS, LiveMonitor, Refusal
+from streamer.daemon.running.live_monitor import GROUPS, LiveMonitor, Refusal, SymbolPast
 from streamer.daemon.storage.store import StateStore
 from streamer.market.observations import Batch
-from streamer.monitor.carry_over import KeptPrices
 from streamer.monitor.engine.statuses import StatusTable
 from streamer.monitor.monitor import Monitor
 from streamer.schema.codec import check_state
 from streamer.schema.records import GroupRow, Output, PortfolioRow
+from streamer.sinks.base import SinkContext
 
 Result = TypeVar("Result")
 Subject = TypeVar("Subject")
@@ -61,9 +61,9 @@ class MonitorRunner:
     """Moves items from the queue through `step` to the bus, and saves and restores the monitor's state."""
 
     def __init__(
-        self, live: LiveMonitor, queue: InputQueue, store: StateStore, bus: Bus, step: Step, kept_prices: KeptPrices
+        self, live: LiveMonitor, queue: InputQueue, store: StateStore, bus: Bus, step: Step | None, context: SinkContext
     ) -> None:
-        self.live, self.kept_prices = live, kept_prices
+        self.live = live
         self.thread = SerialThread("monitor")
         self.awaiting_history: Callable[[], set[str]] = set
         self.before_step: Callable[[Sequence[Item]], Awaitable[None]] = lambda _: asyncio.sleep(0)
@@ -71,7 +71,9 @@ class MonitorRunner:
         self.between_steps = asyncio.Lock()  # No step begins while this is held.
         self.saved_at = time.time()  # the state folder holds all that was taken in by then
         self.busy_since: float | None = None  # by the monotonic clock
-        self._queue, self._store, self._bus, self._process = queue, store, bus, step
+        self._queue, self._store, self._bus = queue, store, bus
+        self._process = step or live.step
+        self._past = SymbolPast(lambda series: context.prices(series), store.earlier_states)
         self._snapshot = Snapshot()
         self._refresh: asyncio.Task[None] | None = None
         self._last_step_seconds = 0.0
@@ -179,18 +181,14 @@ class MonitorRunner:
             log.info("Symbols restored from their checkpoints: %d of %d.", len(symbols) - refused, len(symbols))
 
     async def replace_monitor(self, successor: Monitor) -> None:
-        self._set_aside(
-            await self.thread.run(self.live.replace_monitor, successor, self.kept_prices, self._store.earlier_states), 0
-        )
+        self._set_aside(await self.thread.run(self.live.replace_monitor, successor, self._past), 0)
 
     async def _restore(self, states: dict[str, bytes], refused_so_far: int) -> int:
         """Restore the checkpoints, with the backup's for damaged ones, and return how many symbols start afresh."""
-        refusals = await self.thread.run(self.live.restore, states, self.kept_prices, self._store.earlier_states)
+        refusals = await self.thread.run(self.live.restore, states, self._past)
         if damaged := [refusal.symbol for refusal in refusals if _is_damaged(refusal.state)]:
             older = await self._store.backed_up_checkpoints(damaged)
-            for refusal in await self.thread.run(
-                self.live.restore, older, self.kept_prices, self._store.earlier_states
-            ):
+            for refusal in await self.thread.run(self.live.restore, older, self._past):
                 if not refusal.goes_on:
                     del older[refusal.symbol]
             for refusal in [refusal for refusal in refusals if refusal.symbol in older]:

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from streamer.common.errors import InputError
-from streamer.common.times import DAY, SECOND, format_duration
+from streamer.common.times import DAY, format_duration
 from streamer.common.wording import listed
 from streamer.daemon.delivery.outbox import Outbox
 from streamer.daemon.inputs.feed_runner import noted_symbol
@@ -17,12 +17,12 @@ from streamer.daemon.inputs.input_queue import FeedTicks, Item
 from streamer.daemon.running.bus import Bus
 from streamer.daemon.running.live_monitor import GROUPS
 from streamer.daemon.running.monitor_runner import MonitorRunner
+from streamer.daemon.running.own_alerts import closing_notice, life_cycle_of
 from streamer.daemon.storage.ledger import Ledger
 from streamer.market.observations import Batch
-from streamer.monitor.alerts import AlertLifeCycle
 from streamer.schema.daemon import FeedNote, FollowedRows
 from streamer.schema.desk import RetiredSymbol
-from streamer.schema.records import Alert, AlertState, Output
+from streamer.schema.records import Alert, Output
 from streamer.schema.rows import Rows
 
 _MISSED_BARS = 5  # A monthly series is not silent merely because a few weeks have passed.
@@ -121,9 +121,9 @@ class Retirement:
             closed = None if row.history else self._returned_storms.pop(row.series, None)
             if closed and row.firing and self._closed_alerts.remove(closed.id):
                 message = f"{row.symbol} is monitored again, and is still turbulent."
-                cycle = AlertLifeCycle(row.symbol, "volatility", AlertState(closed.id), bar=closed.bar)
                 facts: dict[str, Any] = {"dated": row.dated, "volatility": row.shown_volatility, "price": row.price}
-                yield replace(cycle.announce(row.time, message, closed.severity, **facts), status="firing")
+                notice = life_cycle_of(closed).announce(row.time, message, closed.severity, **facts)
+                yield replace(notice, status="firing")
 
     def _silent(self, patience: int) -> dict[str, int]:
         """Return the silent symbols with the times of their latest prices. This runs on the monitor's thread."""
@@ -183,7 +183,7 @@ class Retirement:
         """End the symbols' alerts, and take them off the page and the metrics. `removal` may be about their groups."""
         own = [alert for alert in self._outbox.open.values() if alert.symbol in symbols]
         ends = [closing_notice(alert, f"{alert.symbol} {reason}") for alert in own]
-        self._bus.publish(Output(alerts=ends + [alert for alert in removal.alerts if alert.symbol not in symbols]))
+        self._bus.announce(*ends, *(alert for alert in removal.alerts if alert.symbol not in symbols))
         self._bus.forget(symbols)
         self._returned_storms = {
             key: storm for key, storm in self._returned_storms.items() if storm.symbol not in symbols
@@ -206,12 +206,6 @@ class Retirement:
         for symbol in returning:
             if (retired := self._retired.remove(symbol)) and retired.last_time and monitor.has(symbol):
                 await self._runner.thread.run(self._live.last_seen.setdefault, symbol, retired.last_time)
-
-
-def closing_notice(alert: Alert, message: str) -> Alert:
-    """Return the notice that resolves an open alert now, for one that its owner will never resolve."""
-    cycle = AlertLifeCycle(alert.symbol, alert.kind, AlertState(alert.id, alert.severity), bar=alert.bar)
-    return cycle.end(int(time.time()) * SECOND, message, scope=alert.scope, members=alert.members)[0]
 
 
 def _symbols_in(items: Sequence[Item]) -> Iterator[str]:

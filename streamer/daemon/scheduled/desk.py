@@ -8,15 +8,16 @@ from collections.abc import Awaitable, Callable, Mapping
 from streamer.common.errors import InputError
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import all_of
-from streamer.common.times import DAY, MINUTE, SECOND, iso_time
+from streamer.common.times import DAY, MINUTE, iso_time
 from streamer.config.unmatched import Mention, mentions_in, unmatched, warn_of_unmatched
 from streamer.daemon.delivery.outbox import Outbox
 from streamer.daemon.inputs.feed_runner import FeedRunner
 from streamer.daemon.running.bus import Bus
 from streamer.daemon.running.monitor_runner import MonitorRunner
+from streamer.daemon.running.own_alerts import ACTIONS_FILE, MAX_SYMBOLS, STATE_FOLDER, OwnAlert, this_second
 from streamer.daemon.running.retirement import Retirement
-from streamer.daemon.scheduled.action_file import ACTIONS_FILE, ActionFile
-from streamer.daemon.scheduled.capacity import CapacityAlert
+from streamer.daemon.scheduled.action_file import ActionFile
+from streamer.daemon.scheduled.capacity import Capacity
 from streamer.daemon.scheduled.digest import RECORD_DAYS, Digest
 from streamer.daemon.scheduled.outcomes import FollowUps
 from streamer.daemon.scheduled.releases import coming_releases
@@ -25,12 +26,9 @@ from streamer.daemon.scheduled.stopped_symbols import StoppedSymbols
 from streamer.daemon.setup import DaemonSetup
 from streamer.daemon.storage.alert_log_keeper import AlertLogKeeper
 from streamer.daemon.storage.sqlite_file import DamagedError
-from streamer.monitor.alerts import AlertLifeCycle
 from streamer.schema.desk import AlertLogEntry
-from streamer.schema.records import AlertState, Output
+from streamer.schema.records import Output
 from streamer.schema.rows import Rows
-
-STATE_FOLDER = "state folder"  # the symbol of an alert about it
 
 _QUICK_SECONDS, _SLOW_SECONDS, _BACKUP_SECONDS = 0.5, 10.0, 3600.0
 _CAPACITY_SECONDS = 2.0
@@ -53,14 +51,15 @@ class Desk:
         retirement: Retirement,
     ) -> None:
         self.setup = setup
-        self.keeper = AlertLogKeeper(outbox.store, outbox.store.folder)
+        self.keeper = AlertLogKeeper(outbox.store)
         self._bus, self._outbox, self._runner, self._feeds = bus, outbox, runner, feeds
         self._follow_ups, self._digest = FollowUps(outbox.store), Digest(outbox.store)
         self._risk_digest = RiskDigest(outbox.store)
         self._stopped = StoppedSymbols(runner.live.last_seen, self._is_stale)
         self._retirement = retirement
-        self._capacity = CapacityAlert(runner, outbox.open)
-        self._action_file = ActionFile(runner)
+        self.capacity = Capacity(runner, OwnAlert(MAX_SYMBOLS, "state", bus, outbox.open))
+        self._action_file = ActionFile(runner, OwnAlert(ACTIONS_FILE, "data", bus, outbox.open))
+        self._damage = OwnAlert(STATE_FOLDER, "state", bus, outbox.open)
         self._unchecked: tuple[DaemonSetup | None, list[Mention]] = None, []  # the names that no symbol has yet
         self._backup_faults = FaultLog("automatic backup")
 
@@ -87,7 +86,7 @@ class Desk:
             self.keeper.run(),
             _repeat(self._release, _QUICK_SECONDS),
             _repeat(self.tell_of_damage, _QUICK_SECONDS),
-            _repeat(self.tell_of_refused_symbols, _CAPACITY_SECONDS),
+            _repeat(self.capacity.tell_of_refused_symbols, _CAPACITY_SECONDS),
             _repeat(self.retire_silent_symbols, _RETIREMENT_SECONDS),
             _repeat(beat, _QUICK_SECONDS),
             _repeat(self.send_digest_if_due, _SLOW_SECONDS, first=0),
@@ -95,7 +94,7 @@ class Desk:
             _repeat(self.find_stopped_symbols, _SLOW_SECONDS),
             _repeat(self.find_lost_prices, _SLOW_SECONDS),
             _repeat(self.warn_of_misspelt_symbols, _SLOW_SECONDS),
-            _repeat(self.read_actions, _QUICK_SECONDS),
+            _repeat(self._action_file.read_actions, _QUICK_SECONDS),
             _repeat(self.forget_old_notices, _BACKUP_SECONDS, first=0),
             _repeat(self.back_up, _BACKUP_SECONDS, _FIRST_BACKUP_CHECKPOINTS * self.setup.config.checkpoint_seconds),
         )
@@ -105,19 +104,12 @@ class Desk:
         return logs | ({"heartbeat": self.setup.heartbeat.faults} if self.setup.heartbeat else {})
 
     async def tell_of_damage(self) -> None:
-        now, file = int(time.time()) * SECOND, self.keeper.stored.file
-        own = (alert for alert in self._outbox.open.values() if (alert.kind, alert.symbol) == ("state", STATE_FOLDER))
-        told = next(own, None)
-        cycle = AlertLifeCycle(STATE_FOLDER, "state", AlertState(told.id, told.severity) if told else None)
+        file = self.keeper.stored.file
         sources = [self._outbox.store.damage_reports, *([file.reports] if file else [])]
         if reports := [source.popleft() for source in sources for _ in range(len(source))]:
-            self._bus.publish(Output(alerts=[cycle.announce(now, " ".join(reports), "critical")]))
-        elif told and now - iso_time(told.time) >= _DAMAGE_TOLD_FOR:
-            self._bus.publish(Output(alerts=cycle.end(now, "No more damage has been found in the state folder")))
-
-    async def tell_of_refused_symbols(self) -> None:
-        if alerts := await self._capacity.review():
-            self._bus.publish(Output(alerts=alerts))
+            self._damage.announce(" ".join(reports), "critical")
+        elif self._damage.latest and this_second() - iso_time(self._damage.latest.time) >= _DAMAGE_TOLD_FOR:
+            self._damage.end("No more damage has been found in the state folder")
 
     async def retire_silent_symbols(self) -> None:
         """A cluster has nowhere to archive a state, so none of its symbols retire."""
@@ -156,11 +148,10 @@ class Desk:
         watched = {name: symbols for name, symbols in feeds.items() if symbols}
         if self.setup.open_feeds and self.setup.open_feeds <= feeds.keys():
             watched[" and ".join(sorted(self.setup.open_feeds))] = tuple(unlisted)
-        if alerts := await self._stopped.review(watched, list(self._outbox.open.values()), now or time.time_ns()):
-            self._bus.publish(Output(alerts=alerts))
+        self._bus.announce(*await self._stopped.review(watched, list(self._outbox.open.values()), now or this_second()))
 
     async def find_lost_prices(self, now: int | None = None) -> None:
-        now = now or int(time.time()) * SECOND
+        now = now or this_second()
         await self._runner.change(lambda monitor: monitor.review_losses(now), of_groups=False)
 
     async def warn_of_misspelt_symbols(self) -> None:
@@ -175,11 +166,6 @@ class Desk:
         told = [each for each in missing if not self.setup.open_feeds or each.symbol.casefold() in folded]
         self._unchecked = self.setup, [each for each in missing if each not in told]
         await asyncio.to_thread(warn_of_unmatched, told, known)
-
-    async def read_actions(self) -> None:
-        told = next((alert for alert in self._outbox.open.values() if alert.symbol == ACTIONS_FILE), None)
-        if alerts := await self._action_file.review(told, int(time.time()) * SECOND):
-            self._bus.publish(Output(alerts=alerts))
 
     async def forget_old_notices(self) -> None:
         await self.keeper.forget(max(time.time_ns() - self.setup.retention, 0))
@@ -197,14 +183,8 @@ class Desk:
         self._outbox.release(time.time())
 
     async def _is_stale(self, symbol: str, now: int) -> bool:
-        def ask() -> bool:
-            monitor = self._runner.live.monitor
-            try:
-                return monitor.status(symbol, now).stale
-            except KeyError:
-                return False  # the monitor refused the symbol
-
-        return await self._runner.thread.run(ask)
+        monitor = self._runner.live.monitor
+        return await self._runner.thread.run(lambda: monitor.has(symbol) and monitor.status(symbol, now).stale)
 
 
 async def _repeat(job: Callable[[], Awaitable[None]], seconds: float, first: float | None = None) -> None:

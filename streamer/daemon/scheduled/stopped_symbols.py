@@ -3,9 +3,10 @@
 import statistics
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 
-from streamer.common.times import MINUTE, SECOND, format_duration, format_time, iso_time
+from streamer.common.times import MINUTE, format_duration, format_time, iso_time
+from streamer.daemon.running.own_alerts import life_cycle_of
 from streamer.monitor.alerts import AlertLifeCycle, alert_id
-from streamer.schema.records import Alert, AlertState
+from streamer.schema.records import Alert
 
 PATIENCE = 5 * MINUTE  # the least silence that is told; a thin symbol is also allowed its own usual pauses
 _TOPIC = "stopped"
@@ -39,15 +40,14 @@ class StoppedSymbols:
                     silence = format_duration((typical_time - last) // MINUTE * MINUTE)
                     message = f"{symbol} has had no price for {silence}, while other symbols of {feed} trade"
                     cycle = AlertLifeCycle(symbol, "feed", topic=_TOPIC)
-                    alerts[symbol] = cycle.announce(now // SECOND * SECOND, message, since=format_time(last))
+                    alerts[symbol] = cycle.announce(now, message, since=format_time(last))
                     notices.append(alerts[symbol])
         return notices
 
     def _resolve(self, alert: Alert, now: int) -> list[Alert]:
         if self._last_seen.get(alert.symbol, 0) <= iso_time(alert.since or alert.time):
             return []
-        cycle = AlertLifeCycle(alert.symbol, "feed", AlertState(alert.id, alert.severity))
-        return cycle.end(now // SECOND * SECOND, f"{alert.symbol} has prices again")
+        return life_cycle_of(alert).end(now, f"{alert.symbol} has prices again")
 
 
 def _is_about_a_stop(alert: Alert) -> bool:

@@ -4,7 +4,6 @@ import asyncio
 import sqlite3
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import TypeVar
 
 from streamer.common.errors import InputError
@@ -25,8 +24,8 @@ _GATHER_SECONDS, _RETRY_SECONDS = 0.05, 2.0
 class AlertLogKeeper:
     """Writes notices and outcomes on a thread. Until then they are part of the state, so a crash loses none."""
 
-    def __init__(self, store: StateStore, folder: Path | None) -> None:
-        self.stored, self.thread = AlertLog(folder), SerialThread("alerts")
+    def __init__(self, store: StateStore) -> None:
+        self.stored, self.thread = AlertLog(store.folder), SerialThread("alerts")
         self.faults = FaultLog("history of alerts")
         self._notices = Ledger(store, "unrecorded notices", AlertLogEntry)
         self._outcomes = Ledger(store, "unrecorded outcomes", Outcome)

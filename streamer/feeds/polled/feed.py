@@ -15,7 +15,7 @@ from streamer.feeds.polled.follower import Follower
 from streamer.feeds.polled.whole_tape import Contents, in_order_of_time, read_whole
 from streamer.files.tapes.base.options import TapeOptions
 from streamer.net.backoff import Backoff
-from streamer.net.paced_http import FetchError
+from streamer.net.paced_http import FetchError, PacedClient
 
 _YEARS = 10
 
@@ -24,6 +24,7 @@ class PolledSource(ABC):
     """Something whose whole contents can be downloaded."""
 
     name: str
+    http: PacedClient | None = None
 
     @abstractmethod
     async def download(self, since: date) -> Contents:
@@ -33,8 +34,9 @@ class PolledSource(ABC):
         """Return when it should next have a new row, in seconds since 1970, if that is known."""
         return None
 
-    @abstractmethod
-    async def close(self) -> None: ...
+    async def close(self) -> None:
+        if self.http:
+            await self.http.close()
 
 
 class ClosesSource(PolledSource):

@@ -18,19 +18,20 @@ _REQUEST_INTERVAL = 0.5  # seconds; FRED allows 120 requests a minute, and the E
 
 
 class _CsvSource(ClosesSource):
+    http: PacedClient
     address: ClassVar[str]
     columns: ClassVar[tuple[str, str]]  # of the date and of the value
 
     def __init__(self, config: ClosesConfig) -> None:
         super().__init__(config)
-        self._http = PacedClient(config.url or self.address, _REQUEST_INTERVAL)
+        self.http = PacedClient(config.url or self.address, _REQUEST_INTERVAL)
 
     @abstractmethod
     def request(self, symbol: str, since: date) -> tuple[str, Query]: ...
 
     async def closes(self, symbol: str, since: date) -> Contents:
         try:
-            body = await self._http.get(*self.request(symbol, since))
+            body = await self.http.get(*self.request(symbol, since))
         except FetchError as error:
             raise UnknownSymbolError(str(error)) if error.status in (400, 404) else error from None
         if len(body.split()) < 2:
@@ -40,9 +41,6 @@ class _CsvSource(ClosesSource):
         contents = await asyncio.to_thread(read_download, body, "closes.csv", layout, self.name)
         contents.skipped = []  # a holiday is a row with no value
         return contents
-
-    async def close(self) -> None:
-        await self._http.close()
 
 
 class Fred(_CsvSource):

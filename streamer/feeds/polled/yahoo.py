@@ -53,9 +53,6 @@ class Yahoo(ClosesSource):
     def next_close(self) -> float | None:
         return min((close for close in self._closes.values() if close > time()), default=None)
 
-    async def close(self) -> None:
-        """yfinance keeps one session for the whole process."""
-
     def _bars(self, symbol: str, since: date) -> list[Tick]:
         try:
             ticker = yfinance.Ticker(symbol, session=self._session)

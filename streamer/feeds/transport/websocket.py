@@ -10,6 +10,7 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.frames import CloseCode
 
+from streamer.common.tasks import all_of
 from streamer.feeds.transport.parser import LARGEST_MESSAGE
 from streamer.feeds.transport.protocol import WebsocketProtocol
 from streamer.feeds.transport.reconnecting import LostError, ReconnectingFeed, RefusedError, SilentError
@@ -17,6 +18,8 @@ from streamer.net.backoff import Backoff
 from streamer.net.endpoints import is_loopback, split_url
 from streamer.net.retry_after import seconds_to_wait
 from streamer.net.secrets import public_url
+
+PONG_SECONDS = 20.0
 
 _LARGEST_FRAME = 8 * LARGEST_MESSAGE  # up to here an oversized message is skipped; beyond, it ends the connection
 _CHECKS = 10  # for a sign of life, within the silence that is allowed
@@ -60,23 +63,16 @@ class WebsocketFeed(ReconnectingFeed):
             additional_headers=self._protocol.headers,
             max_size=_LARGEST_FRAME,
             close_timeout=1,
+            # A pong waits behind unread trades, so a late one ends the connection only if silence is not timed.
+            ping_timeout=None if self._protocol.silent_after else PONG_SECONDS,
+            ping_interval=PONG_SECONDS,
             proxy=None if is_loopback(self._url) else True,
             logger=_wire_log,
         )
 
     async def _exchange_messages(self, socket: ClientConnection) -> None:
         self._protocol.begin()
-        tasks = [
-            asyncio.create_task(job)
-            for job in (self._listen(socket), self._send_outgoing(socket), self._detect_silence())
-        ]
-        try:
-            await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION)
-        finally:
-            for task in tasks:
-                task.cancel()
-            endings = await asyncio.gather(*tasks, return_exceptions=True)
-        raise next(ending for ending in endings if isinstance(ending, Exception))
+        await all_of(self._listen(socket), self._send_outgoing(socket), self._detect_silence())
 
     async def _listen(self, socket: ClientConnection) -> NoReturn:
         if is_marked := self._protocol.working:

@@ -6,8 +6,7 @@ from streamer.common.times import epoch_time
 from streamer.feeds.history.source import Candle, Market, MarketList, RestSource
 from streamer.feeds.transport.parser import FieldError
 from streamer.feeds.transport.reconnecting import LostError
-from streamer.feeds.transport.sequence import TradeNumber
-from streamer.feeds.venues.exchange import Exchange
+from streamer.feeds.venues.exchange import Exchange, TradeNumber
 from streamer.market.observations import NO_ID, Tick
 
 _INTERVALS = {1: "1s", 60: "1m", 180: "3m", 300: "5m", 900: "15m", 1800: "30m", 3600: "1h", 14_400: "4h", 86_400: "1d"}

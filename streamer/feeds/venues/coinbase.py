@@ -7,8 +7,7 @@ import msgspec
 from streamer.common.times import SECOND, format_time, iso_time
 from streamer.feeds.history.source import Candle, Market, MarketList, RestSource
 from streamer.feeds.transport.parser import FieldError
-from streamer.feeds.transport.sequence import TradeNumber
-from streamer.feeds.venues.exchange import Exchange
+from streamer.feeds.venues.exchange import Exchange, TradeNumber
 from streamer.market.observations import NO_ID, Tick
 
 
@@ -36,6 +35,10 @@ class _Product(msgspec.Struct):
     quote_currency: str
     status: str = "online"
     trading_disabled: bool = False
+
+    @property
+    def is_trading(self) -> bool:
+        return self.status == "online" and not self.trading_disabled
 
 
 class _Day(msgspec.Struct):
@@ -93,18 +96,12 @@ class CoinbaseCandles(RestSource, MarketList):
         return [Candle(row.start, row.open, row.high, row.low, row.close) for row in rows]
 
     async def markets(self) -> list[Market]:
-        return [
-            Market(
-                each.id, each.base_currency, each.quote_currency, each.status == "online" and not each.trading_disabled
-            )
-            for each in await self.ask("/products", {}, list[_Product])
-        ]
+        products = await self.ask("/products", {}, list[_Product])
+        return [Market(each.id, each.base_currency, each.quote_currency, each.is_trading) for each in products]
 
     async def turnovers(self) -> dict[str, float]:
-        days = {
-            name: each.stats_24hour
-            for name, each in (await self.ask("/products/stats", {}, dict[str, _Statistics])).items()
-        }
+        statistics = await self.ask("/products/stats", {}, dict[str, _Statistics])
+        days = {name: each.stats_24hour for name, each in statistics.items()}
         return {name: float(day.last or 0) * float(day.volume or 0) for name, day in days.items() if day}
 
 

@@ -9,8 +9,7 @@ from streamer.feeds.config import KrakenConfig, is_tokenised_stock
 from streamer.feeds.history.source import Candle, Market, MarketList, RestSource, UnknownSymbolError
 from streamer.feeds.transport.parser import UNREADABLE, FieldError
 from streamer.feeds.transport.reconnecting import LostError
-from streamer.feeds.transport.sequence import TradeNumber
-from streamer.feeds.venues.exchange import Exchange
+from streamer.feeds.venues.exchange import Exchange, TradeNumber
 from streamer.market.observations import NO_ID, Tick
 from streamer.net.paced_http import BusyError, FetchError, Query, repeated_while_busy
 from streamer.net.secrets import quoted

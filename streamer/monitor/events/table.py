@@ -43,11 +43,9 @@ class ListTable:
 
     def entry(self, handle: int) -> Entry:
         """Return a view of the series' entry, or a blank one if it has none yet."""
-        return (
-            Entry.from_buffer(self.entries, int(handle) * self.entries.itemsize)
-            if handle < len(self.entries)
-            else Entry()
-        )
+        if handle >= len(self.entries):
+            return Entry()
+        return Entry.from_buffer(self.entries, int(handle) * self.entries.itemsize)
 
     def listing(self, handle: int) -> Listing:
         return self.entry(handle).latest
@@ -87,13 +85,14 @@ class ListTable:
 
     def above(self, size: float, time: int) -> Integers:
         """Return the current series that are at least so large, largest first."""
-        handles = np.flatnonzero(self.entries["latest"]["size"] >= size)
-        handles = handles[self.are_current(handles, time)]
-        return handles[np.argsort(-self.sizes(handles), kind="stable")]
+        return self._largest_first(self.entries["latest"]["size"] >= size, time)
 
     def records(self, time: int) -> Integers:
         """Return the series that have just had one of their very largest moves, largest first."""
-        handles = np.flatnonzero(self.entries["latest"]["is_record"])
+        return self._largest_first(self.entries["latest"]["is_record"], time)
+
+    def _largest_first(self, is_chosen: NDArray[np.bool_], time: int) -> Integers:
+        handles = np.flatnonzero(is_chosen)
         handles = handles[self.are_current(handles, time)]
         return handles[np.argsort(-self.sizes(handles), kind="stable")]
 

@@ -12,6 +12,7 @@ from streamer.common.errors import InputError
 from streamer.common.times import DAY, SECOND
 from streamer.config.file import Config
 from streamer.daemon.daemon import Daemon
+from streamer.daemon.inputs import feed_alerts
 from streamer.daemon.inputs.input_queue import FeedTicks
 from streamer.daemon.running import live_monitor, monitor_runner
 from streamer.daemon.setup import ConfiguredFeed, DaemonSetup
@@ -71,6 +72,17 @@ async def test_while_the_monitor_is_held_up_a_burst_is_merged_and_metrics_still_
         metrics = await run.metrics()
     assert metrics["ticks_total",] + metrics["queue_merged_ticks_total", "tap"] == len(ticks)
     assert [(row.time, row.price) for row in run.rows] == [(row.time, row.price) for row in calm.rows] != []
+
+
+async def test_ticks_that_a_full_queue_drops_raise_one_alert_that_ends(monkeypatch):
+    async with running(queue_size=100) as run:
+        for year in "2013", "2014":
+            await run.pour(closes(year, str(int(year) + 1)))
+        [alert] = await eventually(lambda: [alert for alert in run.alerts if alert.symbol == "tap"])
+        assert "Ticks of tap are being dropped" in alert.message and "queue_size" in alert.message
+        monkeypatch.setattr(feed_alerts, "GAP_SETTLING", 0.0)
+        await eventually(lambda: alert.id not in run.daemon.outbox.open)
+    assert [each.status for each in run.alerts if each.symbol == "tap"] == ["firing", "resolved"]
 
 
 async def test_a_scrape_counts_no_tick_whose_bar_it_does_not_show(monkeypatch):

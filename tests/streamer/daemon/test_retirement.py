@@ -145,7 +145,7 @@ async def test_max_symbols_raises_an_alert_that_forgetting_resolves(tmp_path, mo
     monkeypatch.setattr(desk, "_CAPACITY_SECONDS", 0.02)
     async with site(max_symbols=2, state_dir=str(tmp_path)) as run:
         await run.pour([tick for tick in TO_THE_LEAP if tick.symbol != "USD"])
-        await run.daemon.desk.tell_of_refused_symbols()
+        await run.daemon.desk.capacity.tell_of_refused_symbols()
         assert not [alert for alert in run.alerts if alert.kind == "state"]
         await run.pour(LATER[:3])
         [full] = await eventually(lambda: [alert for alert in run.alerts if alert.kind == "state"])

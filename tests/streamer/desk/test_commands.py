@@ -143,7 +143,7 @@ async def test_a_link_leads_to_its_alert_which_can_be_acknowledged_and_silenced(
     async with site() as run, browser_page() as page:
         await run.pour(closes("2014", "2015-01-16"))
         leap = [alert for alert in run.alerts if alert.symbol == "CHF"][-1]
-        link = next(iter(run.daemon.outbox.runners.values())).link(leap)
+        link = run.daemon.outbox.context.link(leap)
         assert urlsplit(link).netloc == urlsplit(run.url).netloc
         await page.goto(link)
         await expect(page.locator("#linked")).to_contain_text("CHF fell 14")

@@ -10,6 +10,7 @@ import math
 import pytest
 
 from streamer.common.times import SECOND
+from streamer.feeds.transport import websocket
 from streamer.feeds.transport.parser import LARGEST_MESSAGE
 from tests.streamer.feeds import venues
 from tests.streamer.feeds.receiver import running
@@ -131,6 +132,20 @@ async def test_a_socket_that_answers_pings_but_is_dead_is_replaced(kind, from_th
         venue.mute = False
         await receiver.until(lambda: receiver.states[-1] == "connected")
     assert len(venue.attempts) >= 2
+
+
+async def test_a_late_pong_does_not_end_a_connection_whose_trades_still_come(monkeypatch):
+    monkeypatch.setattr(websocket, "PONG_SECONDS", 0.02)
+    async with pair("coinbase") as (venue, receiver, symbol):
+        await venue.subscribed()
+        [client] = venue.clients
+        client.transport.pause_reading()  # The venue now answers no ping.
+        for number in range(1, 31):
+            await venue.trade(symbol, T + number * SECOND, 1.0)
+            await receiver.has(number)
+            await asyncio.sleep(0.01)
+        client.transport.resume_reading()
+        assert receiver.states == ["connecting", "connected"]
 
 
 async def test_quiet_symbols_and_closed_markets_keep_their_connection():

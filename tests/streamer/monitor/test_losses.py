@@ -1,5 +1,7 @@
 """A symbol whose prices are being dropped is never calm."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -72,3 +74,12 @@ def test_prices_that_are_sent_again_after_a_break_are_no_loss():
     monitor.process(GOOD)
     monitor.process(GOOD)
     assert not any(monitor.review_losses(END + HOUR + step * PATIENCE).alerts for step in range(5))
+
+
+def test_the_alert_of_a_symbol_whose_history_is_rewritten_still_ends():
+    monitor = Monitor(Settings(bar="1m"))
+    monitor.process(GOOD)
+    (alert,) = live(monitor, 10, 5 * HOUR)
+    monitor.process(dataclasses.replace(GOOD, history=True, rewrites="all"))
+    (ended,) = live(monitor, 3, 0, END + 10 * MINUTE)
+    assert (ended.id, ended.status) == (alert.id, "resolved") and not monitor.status("X").stale

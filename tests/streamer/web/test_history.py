@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamer.schema.codec import encode_state
+from streamer.schema.daemon import PAGE_FILE
 from streamer.schema.records import Row
 from streamer.schema.rows import Rows
 from streamer.web import chart_bars
 from streamer.web.chart_bars import BAR, ChartBars
-from streamer.web.memory import FILE_NAME, PageMemory
+from streamer.web.memory import PageMemory
 from tests.streamer.web.harness import before_the_leap, site, the_leap
 
 FIXTURE = Path(__file__).parent / "memory-v1"
@@ -47,7 +48,7 @@ async def test_charts_and_alerts_outlast_a_restart(tmp_path):
     async with site(state_dir=str(tmp_path)) as served:
         assert ((await served.api("symbol", name="CHF"))["history"], await served.api("alerts")) == before
 
-    (tmp_path / FILE_NAME).unlink()  # as after a crash that came before the first save
+    (tmp_path / PAGE_FILE).unlink()  # as after a crash that came before the first save
     async with site(state_dir=str(tmp_path)) as served:
         assert sorted(map(repr, await served.api("alerts"))) == sorted(map(repr, before[1]))
         assert (await served.api("overview"))["symbols"][0]["state"] == "alert"
@@ -66,7 +67,7 @@ def test_the_first_format_still_opens():
     "content",
     [
         b"",
-        (FIXTURE / FILE_NAME).read_bytes()[:-9],
+        (FIXTURE / PAGE_FILE).read_bytes()[:-9],
         encode_state({"version": 3, "trails": {}, "notices": []}),
         encode_state({"version": 1, "trails": {"A": b"short"}, "notices": []}),
         encode_state({"version": 1, "trails": {}, "notices": [7]}),
@@ -74,13 +75,13 @@ def test_the_first_format_still_opens():
     ids=["empty", "cut short", "newer", "bad trail", "bad notice"],
 )
 def test_a_file_that_cannot_be_used_costs_only_the_charts(content, tmp_path, caplog):
-    (tmp_path / FILE_NAME).write_bytes(content)
+    (tmp_path / PAGE_FILE).write_bytes(content)
     (history := PageMemory()).load(tmp_path)
     assert not history.charts.buffers and "charts start empty" in caplog.text
 
 
 async def test_a_save_that_fails_is_logged_and_leaves_no_draft(tmp_path, caplog):
-    (tmp_path / FILE_NAME).mkdir()
+    (tmp_path / PAGE_FILE).mkdir()
     async with site(state_dir=str(tmp_path)) as served:
         await served.pour(the_leap())
     assert "Cannot save its charts" in caplog.text and not list(tmp_path.glob(".volmon-*"))
