@@ -1,1 +1,1 @@
-"""Many processes on NATS JetStream: some take in ticks, and others each monitor one partition of the symbols."""
+"""A cluster runs on NATS JetStream: some processes take in ticks, and each of the others monitors one partition."""

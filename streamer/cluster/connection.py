@@ -1,4 +1,4 @@
-"""The connection to NATS, and what is kept there."""
+"""A node connects to NATS here, and makes the streams that the cluster keeps there."""
 
 import asyncio
 import contextlib
@@ -35,7 +35,7 @@ class LeaseLostError(Exception):
 
 
 class NatsConnection:
-    """A client, and the names of the streams. Making one checks the configuration, and connects to nothing."""
+    """A connection holds the client and names the streams. Making one checks `config`, and connects to nothing."""
 
     def __init__(self, config: ClusterConfig) -> None:
         self.config = config

@@ -1,4 +1,4 @@
-"""What is stored in JetStream. Decoding other bytes is a ValueError, and a newer version an InputError."""
+"""JetStream stores these formats. Decoding other bytes is a ValueError, and a newer version is an InputError."""
 
 import struct
 import zlib
@@ -19,7 +19,7 @@ _LENGTH = struct.Struct("<I")
 
 
 class Message(NamedTuple):
-    """The events of one round of an ingest process, for one partition."""
+    """A message carries the events that an ingest process publishes for one partition at one time."""
 
     sent: int  # by the ingest process's clock, which is the only one that a worker's results depend on
     events: Sequence[Event]

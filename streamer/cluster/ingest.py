@@ -1,4 +1,4 @@
-"""An ingest process: the daemon with its feeds and its queue, and a publisher in the monitor's place."""
+"""An ingest process is a daemon with its feeds and its queue, and with a publisher in place of the monitor."""
 
 import asyncio
 import contextlib
@@ -22,7 +22,9 @@ from streamer.market.observations import Event
 from streamer.schema.records import Output
 
 # A message costs as much as hundreds of ticks. So a round with few ticks is made to last, and the next has more.
-_FULL_TICKS, _SECONDS_A_PARTITION, _LONGEST_ROUND = 5_000, 0.025, 0.5
+_FULL_TICKS = 5_000
+_SECONDS_A_PARTITION = 0.025
+_LONGEST_ROUND = 0.5
 _PARTING_SECONDS = 20.0
 _LEASES_BETWEEN_CHECKS = 2  # time enough for a standby to take over
 
@@ -30,19 +32,24 @@ log = logging.getLogger(__name__)
 
 
 class TickPublisher:
-    """Sends each partition its share of the events. It is made on the event loop."""
+    """This sends each partition its share of the events. It is made on the event loop."""
 
     def __init__(self, nats: NatsConnection, router: Router) -> None:
         self.published_ticks = self.published_bytes = self.lost_ticks = 0
-        self._nats, self._router, self._loop = nats, router, asyncio.get_running_loop()
+        self._nats = nats
+        self._router = router
+        self._loop = asyncio.get_running_loop()
         self._given_up = asyncio.Event()
-        self._second, self._held_up = 0, False
+        self._second = 0
+        self._held_up = False
 
     def publish(self, events: list[Event]) -> None:
         """Publish from the monitor's thread, and return when the servers have the events. Meanwhile the queue fills."""
-        now, shares = time.time_ns(), self._router.split(events)
+        now = time.time_ns()
+        shares = self._router.split(events)
         if now // SECOND != self._second:  # a group's wait for a silent member is timed by the messages
-            self._second, shares = now // SECOND, {partition: [] for partition in self._router.with_groups} | shares
+            self._second = now // SECOND
+            shares = {partition: [] for partition in self._router.with_groups} | shares
         most = self._nats.message_bytes
         pieces = {
             number: list(encoded_pieces(Message(now, share, self._held_up), most)) for number, share in shares.items()
@@ -59,7 +66,8 @@ class TickPublisher:
         self._loop.call_later(seconds, self._given_up.set)
 
     async def _publish(self, pieces: dict[int, list[tuple[bytes | None, int]]]) -> None:
-        ticks, before = sum(count for share in pieces.values() for _, count in share), self.published_ticks
+        ticks = sum(count for share in pieces.values() for _, count in share)
+        before = self.published_ticks
 
         async def send_all() -> None:
             pause = asyncio.sleep(min(_SECONDS_A_PARTITION * len(pieces), _LONGEST_ROUND) if ticks < _FULL_TICKS else 0)
@@ -78,7 +86,7 @@ class TickPublisher:
 
 
 class UnreadPartitions:
-    """Finds the partitions that no worker reads. No worker can report that, so an ingest process does."""
+    """This finds the partitions that no worker reads. No worker can report that, so an ingest process does."""
 
     def __init__(self, nats: NatsConnection) -> None:
         self.numbers: set[int] = set()
@@ -93,7 +101,8 @@ class UnreadPartitions:
             await asyncio.sleep(_LEASES_BETWEEN_CHECKS * self._nats.config.hold_seconds)
 
     async def _check(self, partition: int) -> None:
-        streams, name = self._nats.streams, self._nats.ticks(partition)
+        streams = self._nats.streams
+        name = self._nats.ticks(partition)
         stored = (await streams.stream_info(name)).state.last_seq
         read = max((c.delivered.stream_seq for c in await streams.consumers_info(name) if c.delivered), default=0)
         if self._behind_at.pop(partition, None) != read:
@@ -106,11 +115,12 @@ class UnreadPartitions:
 
 
 class IngestNode:
-    """A daemon whose events go to NATS and not to its monitor. `run` raises LeaseLostError if a standby takes over."""
+    """This node sends its daemon's events to NATS. `run` raises LeaseLostError if a standby takes over."""
 
     def __init__(self, setup: DaemonSetup, nats: NatsConnection) -> None:
         self.daemon = Daemon(setup, self._step)
-        self._nats, self._unread = nats, UnreadPartitions(nats)
+        self._nats = nats
+        self._unread = UnreadPartitions(nats)
         self._publisher = TickPublisher(
             nats, Router(nats.config.partitions, setup.config.groups, has_budget(setup.config))
         )

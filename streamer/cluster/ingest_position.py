@@ -1,4 +1,4 @@
-"""How far an ingest process's feeds have come, kept in JetStream for its next start or its standby."""
+"""An ingest process saves in JetStream how far its feeds have come, for its next start or for its standby."""
 
 import asyncio
 import contextlib
@@ -36,7 +36,7 @@ def _stated(table: msgspec.Struct) -> list[tuple[str, bytes]]:
 
 
 class IngestPosition:
-    """The time of each symbol's last published tick, and the feeds' notes."""
+    """The position consists of the time of each symbol's last published tick, and the feeds' notes."""
 
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
@@ -61,7 +61,8 @@ class IngestPosition:
 
     async def save(self, lease: PartitionLease) -> None:
         """The times are read on the monitor's thread, where each step ends only when its ticks are published."""
-        daemon, notes = self._daemon, self._daemon.feed_notes.stored()
+        daemon = self._daemon
+        notes = self._daemon.feed_notes.stored()
         last_seen = await daemon.runner.thread.run(daemon.live.last_seen.copy)
         if self._last_seen is not None and (notes, last_seen) != (self._notes, self._last_seen):
             records = [(_NOTES, *record) for record in notes.items()]

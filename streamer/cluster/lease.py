@@ -1,4 +1,4 @@
-"""A worker's lease on one partition, and that partition's checkpoints. An ingest process has one on its feeds.
+"""A lease lets a worker run one partition and write its checkpoints. An ingest process has one on its feeds.
 
 A grant is a message that is never acknowledged. The server gives it to one worker, and to another if the first stops
 renewing it. Safety does not depend on that timing: a new holder first appends a claim to the partition's state stream,
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 
 class PartitionLease:
-    """The right to run one partition. Once a successor has claimed it, using its state raises LeaseLostError."""
+    """A lease is the right to run one partition. Once a successor has claimed it, using it raises LeaseLostError."""
 
     def __init__(self, nats: NatsConnection, grant: Msg, stream: str, claim: int) -> None:
         self.partition, self.claim = int(grant.data), claim
@@ -36,7 +36,8 @@ class PartitionLease:
         self._stream, self._last = stream, claim
         self._seconds = nats.config.hold_seconds
         self._confirmed_at = time.monotonic()
-        self._confirmed, self._writing = asyncio.Event(), asyncio.Lock()
+        self._confirmed = asyncio.Event()
+        self._writing = asyncio.Lock()
         self._last_write: asyncio.Task[int] | None = None
 
     @classmethod
@@ -103,7 +104,8 @@ class PartitionLease:
         await self._nats.retry(self._grant.nak)
 
     async def load(self) -> PartitionCheckpoint:
-        nats, stream = self._nats, self._stream
+        nats = self._nats
+        stream = self._stream
         if not (head := await nats.find(lambda: nats.streams.get_last_msg(stream, f"{stream}.head"))):
             return PartitionCheckpoint()
         try:

@@ -1,4 +1,4 @@
-"""A partition's messages in order, with none missed and none twice, whatever happens to a server or a connection."""
+"""A worker reads its partition in order, with no message missed or repeated, even if a server or connection fails."""
 
 import contextlib
 import itertools
@@ -18,12 +18,14 @@ log = logging.getLogger(__name__)
 
 
 class PartitionReader:
-    """Reads a partition. Its consumer is named after its claim, so it shares no messages with an earlier holder."""
+    """A reader's consumer is named after its claim, so it shares no messages with the partition's earlier holder."""
 
     def __init__(self, nats: NatsConnection, partition: int, claim: int, position: int) -> None:
         self.position = position  # the number of the last message that was read
         self.backlog = self.expired = 0  # messages
-        self._nats, self._stream, self._claim = nats, nats.ticks(partition), claim
+        self._nats = nats
+        self._stream = nats.ticks(partition)
+        self._claim = claim
         self._names = (f"{claim}-{attempt}" for attempt in itertools.count())
         self._subscription: JetStreamContext.PullSubscription | None = None
 
@@ -55,7 +57,8 @@ class PartitionReader:
         return bool(consumer.delivered and consumer.delivered.stream_seq > self.position)
 
     async def _subscribe(self) -> JetStreamContext.PullSubscription:
-        streams, name = self._nats.streams, next(self._names)
+        streams = self._nats.streams
+        name = next(self._names)
         held = (await streams.stream_info(self._stream)).state
         if held.last_seq < self.position:
             log.warning("The stream %s has been made anew, and is read from its start.", self._stream)

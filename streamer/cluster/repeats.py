@@ -1,4 +1,4 @@
-"""After a takeover, leaving out the notices that the partition's last worker is known to have delivered."""
+"""After a takeover, a worker leaves out the notices that the partition's last worker is known to have delivered."""
 
 import hashlib
 
@@ -14,7 +14,7 @@ def key(alert: Alert) -> int:
 
 
 class RepeatFilter:
-    """A `DeliveryStage` that drops those notices, and tracks which ones this worker's successor may drop."""
+    """This `DeliveryStage` drops those notices, and tracks which ones this worker's successor may drop."""
 
     def __init__(self, outbox: Outbox) -> None:
         self.uncovered: set[int] = set()  # a successor that starts from the stored checkpoint would send these
@@ -24,7 +24,8 @@ class RepeatFilter:
 
     def resume(self, waiting: list[tuple[str, int, Alert]], told: list[int]) -> list[tuple[str, int, Alert]]:
         """Return those of a checkpoint's undelivered alerts that were not delivered since."""
-        self.uncovered, delivered = {key(alert) for _, _, alert in waiting}, set(told)
+        self.uncovered = {key(alert) for _, _, alert in waiting}
+        delivered = set(told)
         self._inherited = delivered - self.uncovered
         return [entry for entry in waiting if key(entry[2]) not in delivered]
 

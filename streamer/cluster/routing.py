@@ -1,4 +1,4 @@
-"""Which partition a symbol is in, and splitting messages that are too large."""
+"""Each symbol belongs to one partition, and a message that is too large for the server is split."""
 
 import zlib
 from collections import defaultdict
@@ -15,7 +15,7 @@ _WATCH_LIST = "watch list"
 
 
 class Router:
-    """Places a symbol by the CRC-32 of its name, or of its group's. Saved states rely on that, so it cannot change."""
+    """A symbol is placed by the CRC-32 of its name, or its group's. Saved states rely on that, so it is fixed."""
 
     def __init__(self, partitions: int, groups: Mapping[str, GroupSettings], has_budget: bool = False) -> None:
         self._partitions = partitions
@@ -47,7 +47,8 @@ class Router:
 
 def encoded_pieces(message: Message, most_bytes: int) -> Iterator[tuple[bytes | None, int]]:
     """Yield `message` in pieces that fit, each with its count of ticks. None stands for one that can never fit."""
-    data, events = encode_message(message), message.events
+    data = encode_message(message)
+    events = message.events
     if len(data) <= most_bytes:
         yield data, sum(len(event) for event in events if isinstance(event, Batch))
         return

@@ -1,4 +1,4 @@
-"""A worker process: it stands by until it is granted a partition, and then monitors that."""
+"""A worker process stands by until it is granted a partition, and then monitors that."""
 
 import asyncio
 import contextlib
@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 
 
 class PartitionFeed:
-    """An entry in the daemon's list of feeds, so that faults of NATS are reported like any other feed's."""
+    """This feed delivers nothing. It lets the daemon report faults of NATS as it does those of any other feed."""
 
     name = "nats"
 
@@ -56,11 +56,12 @@ def process_message(live: LiveMonitor, message: Message) -> Iterator[Output]:
 
 
 class WorkerNode:
-    """A daemon whose input and state are a partition's. `run` raises LeaseLostError if another worker takes it."""
+    """This node gives its daemon a partition's input and state. `run` raises LeaseLostError if it is replaced."""
 
     def __init__(self, setup: DaemonSetup, nats: NatsConnection) -> None:
         self.daemon = Daemon(setup, self._step)
-        self._nats, self._repeats = nats, RepeatFilter(self.daemon.outbox)
+        self._nats = nats
+        self._repeats = RepeatFilter(self.daemon.outbox)
         self.daemon.outbox.stages.append(self._repeats)
         self.daemon.outbox.fate_of_undelivered = "left to the partition's next worker"
         self._lease: PartitionLease | None = None
@@ -174,8 +175,11 @@ class WorkerNode:
     async def _save(self, lease: PartitionLease) -> float:
         """Return the processor time for which the monitor was held up. It goes on while the checkpoint is sent."""
         async with self._feeding:
-            started, effort, newest = time.time(), time.process_time(), self._newest
-            outbox, settled = self.daemon.outbox.contents(), self._repeats.delivered()
+            started = time.time()
+            effort = time.process_time()
+            newest = self._newest
+            outbox = self.daemon.outbox.contents()
+            settled = self._repeats.delivered()
             checkpoint = await self.daemon.runner.thread.run(self._checkpoint, outbox)
             effort = time.process_time() - effort
         await lease.commit(checkpoint, lambda: [notice for notice in self._repeats.told() if notice not in settled])

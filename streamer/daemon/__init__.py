@@ -1,1 +1,1 @@
-"""The live monitor: feeds in, alerts and metrics out, and state that outlasts a restart."""
+"""The daemon monitors live feeds, gives out alerts and metrics, and keeps its state through a restart."""

@@ -1,4 +1,4 @@
-"""The daemon's life: start from the state folder, run, reload, drain and save."""
+"""The daemon starts from its state folder, runs, reloads its configuration, and drains and saves when it stops."""
 
 import asyncio
 import contextlib
@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 
 
 class Daemon:
-    """Feeds, queue, monitor, bus and sinks, put together. As a context manager, it holds the state folder.
+    """A daemon joins the feeds, queue, monitor, bus and sinks. As a context manager, it locks the state folder.
 
     A node of a cluster has a daemon too. It gives its own `step` in place of the monitor's, and its own work to `run`.
     """
@@ -63,7 +63,8 @@ class Daemon:
         self.feeds_ended = asyncio.Event()
         self.reload_failed = False
         self._phase = "starting"
-        self._stopping, self._changing = asyncio.Event(), asyncio.Lock()
+        self._stopping = asyncio.Event()
+        self._changing = asyncio.Lock()
         self._resources = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
@@ -157,7 +158,7 @@ class Daemon:
             if self._phase != "running":
                 return
             old, self.setup = self.setup, setup
-            self.desk.setup = setup
+            self.desk.use(setup)
             setup.keep_sinks_of(old)
             _log_removals(old, setup)
             await self.outbox.use(setup.sinks, setup.columns)

@@ -1,4 +1,4 @@
-"""A request to a dead man's switch, which tells someone when the requests stop."""
+"""The heartbeat is a regular request to a dead man's switch, which tells someone when the requests stop."""
 
 import time
 
@@ -13,7 +13,7 @@ from streamer.sinks.webhook import HttpEndpoint
 
 
 class Heartbeat:
-    """Making one raises InputError for a table that cannot work."""
+    """A heartbeat sends its request at each interval. Making one raises InputError for a table that cannot work."""
 
     def __init__(self, config: HeartbeatConfig) -> None:
         with naming_key("heartbeat.url"):

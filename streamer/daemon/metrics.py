@@ -1,4 +1,4 @@
-"""What /metrics says. It is made from a snapshot at each scrape, so it costs a tick nothing and keeps nothing stale."""
+"""The text of /metrics is made from a snapshot at each scrape, so it costs a tick nothing and is never stale."""
 
 import asyncio
 import itertools
@@ -28,7 +28,7 @@ Gauge: TypeAlias = tuple[str, str, float]  # name, meaning and value; a counter,
 
 
 class Metrics:
-    """Renders a daemon's metrics. `others` gives those that a node of a cluster adds."""
+    """This renders a daemon's metrics. `others` gives those that a node of a cluster adds."""
 
     def __init__(self, daemon: Daemon, others: Callable[[], Iterable[Gauge]] = tuple) -> None:
         self._daemon, self._others = daemon, others
@@ -40,15 +40,19 @@ class Metrics:
     async def render(self, with_positions: bool = False) -> AsyncIterator[bytes]:
         """Yield the text in parts, since all of it can be hundreds of megabytes. Other work goes on between them."""
         snapshot = self._snapshot = await self._daemon.runner.snapshot()
-        own, standing = generate_latest(self._registry), snapshot.standing
-        counts, most = dict(self._daemon.outbox.counts), self._daemon.setup.config.http.metric_symbols
+        own = generate_latest(self._registry)
+        standing = snapshot.standing
+        counts = dict(self._daemon.outbox.counts)
+        most = self._daemon.setup.config.http.metric_symbols
         if most is not None and most < len(standing):
-            monitored, standing = {name.series for name in standing.names}, standing.select(_wildest(standing)[:most])
+            monitored = {name.series for name in standing.names}
+            standing = standing.select(_wildest(standing)[:most])
             left_out = monitored - {name.series for name in standing.names}
             counts = {key: count for key, count in counts.items() if series_name(*key[:2]) not in left_out}
         symbols = symbol_metrics(standing, self._daemon.setup.columns, counts)
         groups = group_metrics(snapshot.groups) if snapshot.groups else ()
-        books, horizons = snapshot.portfolios, [each.name for each in horizons_of(self._daemon.setup.config)]
+        books = snapshot.portfolios
+        horizons = [each.name for each in horizons_of(self._daemon.setup.config)]
         portfolios = portfolio_metrics(books, horizons, with_positions) if books else ()
         for part in itertools.chain([own], symbols, groups, portfolios):
             yield part

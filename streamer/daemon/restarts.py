@@ -1,4 +1,4 @@
-"""What a configuration would restart, judged from the state folder without changing it."""
+"""A new configuration may restart some symbols. The state folder shows which, and is not changed by the check."""
 
 import sqlite3
 from collections import defaultdict

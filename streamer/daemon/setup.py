@@ -1,4 +1,4 @@
-"""A configuration, checked through and made into the parts that it describes. Nothing is opened or connected."""
+"""A configuration is checked here and made into the parts that it describes. Nothing is opened or connected."""
 
 import logging
 import math
@@ -45,7 +45,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, slots=True)
 class ConfiguredFeed:
-    """A feed, and what the daemon knows of it from the configuration."""
+    """This holds a feed and what the configuration says of it."""
 
     name: str  # unique within a daemon
     feed: Feed
@@ -57,7 +57,7 @@ class ConfiguredFeed:
 
 
 class ConfiguredSink(NamedTuple):
-    """A sink, with the table that it was made from and the route in that."""
+    """This holds a sink, the table that it was made from, and the route in that table."""
 
     config: SinkConfig
     sink: Sink
@@ -65,7 +65,7 @@ class ConfiguredSink(NamedTuple):
 
 
 class OwnParts(NamedTuple):
-    """What a program that runs a daemon adds to the configuration. With a sink here, the terminal is no default."""
+    """A program adds these parts to a daemon's configuration. With a sink here, the terminal is no default."""
 
     feeds: Sequence[ConfiguredFeed] = ()
     sinks: Sequence[ConfiguredSink] = ()
@@ -76,7 +76,7 @@ _NOTHING = OwnParts()
 
 
 class DaemonSetup:
-    """A daemon's monitor, feeds and sinks. Making it raises InputError for whatever is wrong with `config`.
+    """A setup holds a daemon's monitor, feeds and sinks. Making it raises InputError if `config` is wrong.
 
     `sources` take the place of the configuration's feeds.
     """
@@ -84,7 +84,8 @@ class DaemonSetup:
     def __init__(
         self, config: Config, sources: Iterable[ConfiguredFeed] = (), own: OwnParts = _NOTHING, *, once: bool = False
     ) -> None:
-        self.config, self.context = config, run_context(config, once=once)
+        self.config = config
+        self.context = run_context(config, once=once)
         if once and (config.cluster or not config.state_dir):
             raise InputError("--once needs --state-dir, to know what it has told, and cannot be part of a cluster.")
         self.sinks = [*(configured_sinks(config) if config.sinks or not own.sinks else ()), *own.sinks]

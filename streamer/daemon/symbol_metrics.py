@@ -1,4 +1,4 @@
-"""Each symbol's metrics in Prometheus's text format.
+"""This module writes the metrics of symbols, groups and portfolios in Prometheus's text format.
 
 They are written here a column at a time, since prometheus_client needs seconds for the series of 10,000 symbols.
 """
@@ -65,7 +65,8 @@ def symbol_metrics(
         yield from _samples(name, labels, of_standing(standing).astype(np.int64))
 
     rows = standing.rows()
-    row_labels, figures = labels[rows.owners], [(c.metric, c.meaning, c.read) for c in columns if c.metric]
+    row_labels = labels[rows.owners]
+    figures = [(c.metric, c.meaning, c.read) for c in columns if c.metric]
     figures.append(("last_bar_timestamp_seconds", "Time of the latest bar.", lambda row: row.time / SECOND))
     for name, meaning, read in figures:
         yield _heading(name, meaning)

@@ -1,1 +1,1 @@
-"""Live sources of prices. `base` says what a feed delivers, `config` how it is configured, and `creation` makes it."""
+"""Feeds are live sources of prices. `base` says what one delivers, `config` has its keys, and `creation` makes it."""

@@ -1,4 +1,4 @@
-"""The interface between a live source of prices and the daemon."""
+"""This is the interface between a live source of prices and the daemon."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ Health: TypeAlias = Literal["connecting", "connected", "silent", "disconnected",
 
 @dataclass(frozen=True, kw_only=True)
 class RunContext:
-    """What a feed must know of the run, besides its own table."""
+    """A feed must know these facts about the run, besides its own table."""
 
     once: bool = False  # catch up, and then end
     state_dir: Path | None = None
@@ -24,7 +24,7 @@ class RunContext:
 
 
 class FeedReceiver(Protocol):
-    """What a feed hands its ticks and its state to. No plain method blocks, and all are called on the event loop."""
+    """A feed hands its ticks and its health to this. No plain method blocks, and all are called on the event loop."""
 
     def ticks(self, ticks: Sequence[Tick], *, dated: bool = False) -> None: ...
 
@@ -65,7 +65,7 @@ class FeedReceiver(Protocol):
 
 
 class Feed(Protocol):
-    """A source of live prices. It is made from its table of the configuration, and connects only in `run`."""
+    """A feed is a source of live prices. It is made from its table of the configuration, and connects only in `run`."""
 
     name: str  # for logs and metrics; it holds no secret
 

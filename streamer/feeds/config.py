@@ -1,4 +1,4 @@
-"""The `[[feeds]]` tables of the configuration. It imports no client library."""
+"""These are the `[[feeds]]` tables of the configuration. The module imports no client library."""
 
 import os
 import re
@@ -15,7 +15,7 @@ from streamer.net.endpoints import BrokerConfig, ConfigTable, Name, Seconds
 
 
 class Fields(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Where a JSON message keeps each value, as a dotted path such as "data.0.p"."""
+    """Each field says where a JSON message keeps a value, as a dotted path such as "data.0.p"."""
 
     records: str = ""  # the record or list of records; empty: the message itself
     where: dict[str, str | int | bool] = {}  # a record without these values is not a price
@@ -31,7 +31,7 @@ class Fields(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
 
 class SymbolsConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type"):
-    """The keys of a source that is asked for named symbols."""
+    """A source that is asked for named symbols has these keys."""
 
     symbols: Annotated[tuple[Name, ...], msgspec.Meta(min_length=1)]
     url: str | None = None
@@ -43,20 +43,20 @@ class SymbolsConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type"):
 
 
 class VenueConfig(SymbolsConfig, frozen=True, kw_only=True):
-    """The keys that every exchange and broker has. A symbol may be a selector."""
+    """Every exchange and broker has these keys. A symbol may be a selector."""
 
     warm_start: bool = True
 
 
 class BuiltInVenueConfig(VenueConfig, frozen=True, kw_only=True):
-    """The keys of a venue whose protocol is written here."""
+    """A venue whose protocol volmon speaks itself has these keys."""
 
     silent_after: Seconds = 20.0
     candles_url: str | None = None  # with `url` set, candles come from here or not at all
 
 
 class CcxtConfig(VenueConfig, frozen=True, kw_only=True, tag="ccxt"):
-    """The keys of a feed of the type `ccxt`."""
+    """A feed of the type `ccxt` has these keys."""
 
     exchange: Name
     poll: Seconds | None = None  # none: by websocket where there is one
@@ -68,29 +68,29 @@ class CcxtConfig(VenueConfig, frozen=True, kw_only=True, tag="ccxt"):
 
 
 class ClosesConfig(SymbolsConfig, frozen=True, kw_only=True):
-    """The keys of a source of daily closes."""
+    """A source of daily closes has these keys."""
 
     poll: Seconds = 3600.0
 
 
 class YahooConfig(ClosesConfig, frozen=True, tag="yahoo"):
-    """The keys of a feed of the type `yahoo`."""
+    """A feed of the type `yahoo` has these keys."""
 
 
 class FredConfig(ClosesConfig, frozen=True, tag="fred"):
-    """The keys of a feed of the type `fred`."""
+    """A feed of the type `fred` has these keys."""
 
 
 class EcbConfig(ClosesConfig, frozen=True, tag="ecb"):
-    """The keys of a feed of the type `ecb`."""
+    """A feed of the type `ecb` has these keys."""
 
 
 class CoinbaseConfig(BuiltInVenueConfig, frozen=True, tag="coinbase"):
-    """The keys of a feed of the type `coinbase`."""
+    """A feed of the type `coinbase` has these keys."""
 
 
 class KrakenConfig(BuiltInVenueConfig, frozen=True, tag="kraken"):
-    """The keys of a feed of the type `kraken`."""
+    """A feed of the type `kraken` has these keys."""
 
     @property
     def spelt_symbols(self) -> tuple[str, ...]:
@@ -98,18 +98,18 @@ class KrakenConfig(BuiltInVenueConfig, frozen=True, tag="kraken"):
 
 
 class BinanceConfig(BuiltInVenueConfig, frozen=True, tag="binance"):
-    """The keys of a feed of the type `binance`."""
+    """A feed of the type `binance` has these keys."""
 
 
 class AlpacaConfig(BuiltInVenueConfig, frozen=True, kw_only=True, tag="alpaca"):
-    """The keys of a feed of the type `alpaca`."""
+    """A feed of the type `alpaca` has these keys."""
 
     key: str = "${APCA_API_KEY_ID}"
     secret: str = "${APCA_API_SECRET_KEY}"
 
 
 class WebsocketConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type", tag="websocket"):
-    """The keys of a feed of the type `websocket`."""
+    """A feed of the type `websocket` has these keys."""
 
     url: str
     headers: dict[str, str] = msgspec.field(default_factory=dict)
@@ -122,7 +122,7 @@ class WebsocketConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type", 
 
 
 class MqttConfig(BrokerConfig, frozen=True, kw_only=True, tag_field="type", tag="mqtt"):
-    """The keys of a feed of the type `mqtt`."""
+    """A feed of the type `mqtt` has these keys."""
 
     topic: Name = "ticks/#"
     symbols: tuple[Name, ...] = ()
@@ -131,7 +131,7 @@ class MqttConfig(BrokerConfig, frozen=True, kw_only=True, tag_field="type", tag=
 
 
 class TapeConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type"):
-    """The keys of a feed that reads a whole tape."""
+    """A feed that reads a whole tape has these keys."""
 
     symbols: tuple[Name, ...] = ()
     timezone: str | None = None
@@ -143,14 +143,14 @@ class TapeConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type"):
 
 
 class FileConfig(TapeConfig, frozen=True, kw_only=True, tag="file"):
-    """The keys of a feed of the type `file`."""
+    """A feed of the type `file` has these keys."""
 
     path: Name
     poll: Seconds = 1.0
 
 
 class UrlConfig(TapeConfig, frozen=True, kw_only=True, tag="url"):
-    """The keys of a feed of the type `url`."""
+    """A feed of the type `url` has these keys."""
 
     url: str
     headers: dict[str, str] = msgspec.field(default_factory=dict)
@@ -158,13 +158,13 @@ class UrlConfig(TapeConfig, frozen=True, kw_only=True, tag="url"):
 
 
 class NatsConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type", tag="nats"):
-    """A partition of the cluster that `[cluster]` describes."""
+    """This feed is one partition of the cluster that `[cluster]` describes."""
 
     symbols: ClassVar[tuple[str, ...]] = ()
 
 
 class PluginFeedConfig(ConfigTable, frozen=True, kw_only=True, tag_field="type", tag="plugin"):
-    """A feed that another package adds. Its table is written with its name as the type, and its options beside that."""
+    """Another package adds this feed. A user writes its name as the type, with its options beside that."""
 
     name: Name
     options: dict[str, Any] = msgspec.field(default_factory=dict)

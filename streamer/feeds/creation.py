@@ -1,4 +1,4 @@
-"""From a `[[feeds]]` table to its feed."""
+"""Each `[[feeds]]` table is made into its feed here."""
 
 import dataclasses
 import functools

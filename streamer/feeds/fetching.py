@@ -1,4 +1,4 @@
-"""A feed's past, without a daemon."""
+"""`volmon fetch` downloads a feed's past without a daemon."""
 
 import logging
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""A feed that a user or a plug-in writes: anything that `async for` gets prices from."""
+"""A user or a plug-in can supply a feed as anything that `async for` gets prices from."""
 
 import asyncio
 from collections.abc import AsyncIterable, Callable
@@ -18,7 +18,7 @@ _TICKS_AT_A_TIME = 1000  # a source that never waits must not starve the event l
 
 
 class IteratedFeed:
-    """Reads `(symbol, time, price)` from what `open_prices` gives. That is called again after an exception."""
+    """This reads `(symbol, time, price)` from what `open_prices` gives. That is called again after an exception."""
 
     def __init__(self, name: str, open_prices: Callable[[], AsyncIterable[Price]], ticks: PushedTicks) -> None:
         self.name, self._open_prices, self._ticks = name, open_prices, ticks

@@ -1,1 +1,1 @@
-"""Events in, estimates and alerts out. Nothing here does I/O or reads a clock."""
+"""The monitor turns prices into estimates and alerts. Nothing here does I/O or reads a clock."""

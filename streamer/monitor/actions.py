@@ -1,4 +1,4 @@
-"""Which splits, payouts and rolls each series has: those that the user declared, and those in a tape's columns."""
+"""A series has the splits, payouts and rolls that the user declared, and those in its tape's columns."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -15,7 +15,7 @@ from streamer.schema.actions import Action
 
 
 class _Declared:
-    """Actions, indexed by the symbols and the patterns that they name."""
+    """This indexes actions by the symbols and the patterns that they name."""
 
     def __init__(self, actions: Iterable[Action]) -> None:
         self.by_name: defaultdict[str, list[Action]] = defaultdict(list)
@@ -29,7 +29,7 @@ class _Declared:
 
 
 class ActionBook:
-    """Points each series at its table of actions. Series that have the same declared ones share a table."""
+    """This points each series at its table of actions. Series that have the same declared ones share a table."""
 
     def __init__(self, roster: Roster, listed: Sequence[Action]) -> None:
         self._roster = roster

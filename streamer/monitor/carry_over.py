@@ -1,4 +1,4 @@
-"""A symbol's checkpoint, made fit for other settings. What still holds is kept, and the rest is rebuilt from prices."""
+"""A symbol's checkpoint is adapted to other settings. What still holds is kept, and the rest is rebuilt from prices."""
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
@@ -86,7 +86,8 @@ def carry_over(
 
 
 def _adapted(symbol: str, old: SeriesState, new: ResolvedSettings, kept: KeptPrices) -> SeriesState:
-    now, snapshot = copy.deepcopy(old.now.plain), old.snapshot
+    now = copy.deepcopy(old.now.plain)
+    snapshot = old.snapshot
     stages = StagesState(dict(old.now.objects), plain=now)
     if "hours" in now.get(CLOCK, ()):
         _move_clock(now, old, new)
@@ -100,7 +101,9 @@ def _adapted(symbol: str, old: SeriesState, new: ResolvedSettings, kept: KeptPri
 
 def _move_clock(plain: State, old: SeriesState, new: ResolvedSettings) -> None:
     """The pattern stays at the same moments of the day, and from now on follows the new zone's changes of clocks."""
-    calendar, clock, time = old.settings["calendar"], plain[CLOCK], plain[SHARED]["time"]
+    calendar = old.settings["calendar"]
+    clock = plain[CLOCK]
+    time = plain[SHARED]["time"]
     zone = zone_named(calendar_named(calendar).zone if calendar else old.settings["timezone"] or "UTC")
     shift = clock["hours"]["shift"] + zone.offset(time) - new.grid.zone.offset(time)
     if calendar != new.identity["calendar"]:

@@ -1,4 +1,4 @@
-"""The columns of a monitor's rows, for the files, the metrics and the API. `Row` says which fields are columns."""
+"""The files, the metrics and the API all show these columns of a row. `Row` says which of its fields are columns."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,7 +15,7 @@ from streamer.schema.records import Row, Shown
 
 @dataclass(frozen=True)
 class Column:
-    """One number of a `Row`, and where it is shown."""
+    """A column is one number of a `Row`, with the outputs that show it."""
 
     name: str
     meaning: str

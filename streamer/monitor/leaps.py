@@ -1,4 +1,4 @@
-"""Keeps the members of a group or a portfolio going when the time of one of them leaps ahead by mistake."""
+"""A group or a portfolio keeps going when the time of one of its members leaps ahead by mistake."""
 
 from collections.abc import Mapping
 from statistics import median_low
@@ -6,7 +6,8 @@ from statistics import median_low
 from streamer.common.times import MINUTE
 from streamer.schema.portfolios import LeapState
 
-_FAR_BARS, _LEAST_FAR = 7, 30 * MINUTE  # a delayed feed, or a market on holiday, is less far behind the others
+_FAR_BARS = 7  # A delayed feed, or a market on holiday, is less far behind the others.
+_LEAST_FAR = 30 * MINUTE
 
 
 def far_for(bar_length: int) -> int:
@@ -15,7 +16,7 @@ def far_for(bar_length: int) -> int:
 
 
 class LeapWatch:
-    """Remembers the last leap of a shared time. A member's bar in the stretch that it skipped shows it to be false."""
+    """This remembers the last leap of a shared time. A member's bar in the stretch that it skipped proves it false."""
 
     def __init__(self, state: LeapState) -> None:
         self._state = state

@@ -1,4 +1,4 @@
-"""Finds the series whose prices keep coming and are mostly dropped, so that none of them passes for calm."""
+"""A series whose prices keep coming and are mostly dropped raises an alert, so that it does not pass for calm."""
 
 from collections.abc import Iterator
 from itertools import compress
@@ -31,7 +31,7 @@ _CAUSES = {
 
 
 class LossWatch:
-    """Reviews all series, now and then in a daemon and once at the end of a replay."""
+    """This reviews all series, now and then in a daemon and once at the end of a replay."""
 
     def __init__(self, roster: Roster, builder: BarBuilder, handles: Handles) -> None:
         self._roster, self._builder, self._handles = roster, builder, handles
@@ -74,7 +74,9 @@ class LossWatch:
 
     def _long_runs(self, now: int | None) -> Iterator[tuple[Series, str]]:
         """Yield each series that has had no usable price for too long, although prices came."""
-        earlier, self._runs, lasting = self._runs, {}, {}
+        earlier = self._runs
+        self._runs = {}
+        lasting = {}
         for series, reason, count, span in self._runs_of_drops():
             longest_closure = LONGEST_WEEKEND * DAY if 0 < series.bar_length < DAY else LONGEST_HOLIDAY
             is_closure = reason in ("outside_hours", "filler", "duplicate")

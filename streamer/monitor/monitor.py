@@ -1,4 +1,4 @@
-"""The core that live and replay share: events in, rows and alerts out. It does no I/O and reads no clock."""
+"""Live runs and replays share this core, which turns events into rows and alerts with no I/O and no clock."""
 
 import math
 from collections.abc import Callable, Collection, Container, Iterable, Iterator, Sequence
@@ -56,7 +56,7 @@ _DROPS_AFTER_BARS = (
 
 
 class Monitor:
-    """Watches many symbols, on one thread at a time. Making one raises InputError for settings that cannot work.
+    """This watches many symbols, on one thread at a time. Making one raises InputError for settings that cannot work.
 
     Each series also runs the detectors of the `trials`, which raise no alerts. `budgets` are the names of
     those that sinks have.
@@ -313,7 +313,8 @@ class Monitor:
     def _expect(self, batch: Batch) -> None:
         """Guess from the first prices which stages will be needed, so that other cores can start to compile them."""
         if len(batch):
-            symbol, times = batch.symbols[batch.symbol[0]], batch.time[batch.symbol == batch.symbol[0]]
+            symbol = batch.symbols[batch.symbol[0]]
+            times = batch.time[batch.symbol == batch.symbol[0]]
             are_closes = batch.dated or (len(times) > 1 and np.diff(times).min() >= DAY)
             for settings in self.settings_of(symbol):
                 self._handles.plans.expect(settings, symbol, settings.grid.bar or (DAY if are_closes else MINUTE))

@@ -1,1 +1,1 @@
-"""What feeds, sinks and the cluster share to reach a server: addresses, secrets, back-off and MQTT."""
+"""Feeds, sinks and the cluster share these means to reach a server: addresses, secrets, back-off and MQTT."""

@@ -1,10 +1,10 @@
-"""How long to wait before trying again."""
+"""Every retry of a connection or a request gets its wait from here."""
 
 import random
 
 
 class Backoff:
-    """Waits that double from `shortest` up to `longest` seconds, with jitter so that clients do not return together."""
+    """The waits double from `shortest` up to `longest` seconds, with jitter so that clients do not return together."""
 
     def __init__(self, shortest: float = 1.0, longest: float = 60.0, healthy: float = 60.0) -> None:
         self._shortest, self._longest, self._healthy = shortest, longest, healthy

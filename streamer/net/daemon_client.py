@@ -1,4 +1,4 @@
-"""Requests from a command to a running daemon."""
+"""Commands such as `volmon status` send their requests to a running daemon from here."""
 
 import contextlib
 import http.client
@@ -15,11 +15,12 @@ _TIMEOUT = 20.0
 
 
 class DaemonClient:
-    """Every failure is an InputError."""
+    """The client calls the daemon's API. Every failure is an InputError."""
 
     def __init__(self, url: str, token: str | None) -> None:
         parts = split_url(url if "://" in url else f"http://{url}", ("http", "https"))
-        self._url, self._shown = parts.geturl().rstrip("/"), public_url(parts.geturl())
+        self._url = parts.geturl().rstrip("/")
+        self._shown = public_url(parts.geturl())
         self._token = token
         self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({} if is_loopback(parts) else None))
 

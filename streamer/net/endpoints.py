@@ -1,4 +1,4 @@
-"""Where a server is and how to log in to it, as configuration."""
+"""These tables of the configuration say where a server is, and how to log in to it."""
 
 import ipaddress
 from collections.abc import Collection
@@ -15,7 +15,7 @@ Seconds: TypeAlias = Annotated[float, msgspec.Meta(gt=0, le=7 * 86_400)]
 
 
 class ConfigTable(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """A table of the configuration. Its repr shows no value, since a user may have written a secret into it."""
+    """A table's repr shows no value, since a user may have written a secret into it."""
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(...)"
@@ -25,7 +25,7 @@ class ConfigTable(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
 
 
 class BrokerConfig(ConfigTable, frozen=True, kw_only=True):
-    """The keys that the MQTT feed and the MQTT sink share."""
+    """The MQTT feed and the MQTT sink share these keys."""
 
     url: str = "mqtt://127.0.0.1:1883"  # mqtts:// for TLS
     username: str | None = None

@@ -1,4 +1,4 @@
-"""Where the HTTP server listens."""
+"""The HTTP server gets its address and its socket here."""
 
 import errno
 import logging

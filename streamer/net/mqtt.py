@@ -1,4 +1,4 @@
-"""Connections to an MQTT broker. This is the one module that touches aiomqtt."""
+"""Feeds and sinks connect to an MQTT broker through this module, the only one that uses aiomqtt."""
 
 import asyncio
 import contextlib
@@ -45,7 +45,7 @@ class BrokerRefusedError(BrokerError):
 
 
 class Connection:
-    """One live connection. Its errors leave `Broker.connect` as `BrokerError`."""
+    """This is one live connection. Its errors leave `Broker.connect` as `BrokerError`."""
 
     def __init__(self, client: aiomqtt.Client, name: str) -> None:
         self._client, self._name = client, name
@@ -66,7 +66,7 @@ class Connection:
 
 
 class Broker:
-    """Checks a broker's configuration, raising InputError, and connects to it any number of times."""
+    """This checks a broker's configuration, raising InputError, and connects to it any number of times."""
 
     def __init__(self, config: BrokerConfig) -> None:
         url = split_url(config.url, _PORTS)

@@ -1,4 +1,4 @@
-"""HTTP requests for data: no faster than the server allows, and repeated when it is busy."""
+"""HTTP requests for data go no faster than the server allows, and are repeated while it is busy."""
 
 import asyncio
 import itertools
@@ -54,12 +54,14 @@ async def repeated_while_busy(request: Callable[[], Awaitable[Result]]) -> Resul
 
 
 class PacedClient:
-    """Makes requests to one server, `interval` seconds apart. `url` and `headers` are as written."""
+    """This makes requests to one server, `interval` seconds apart. `url` and `headers` are as written."""
 
     def __init__(self, url: str, interval: float = 0.0, headers: Mapping[str, str] | None = None) -> None:
-        self._url, self._interval = split_url(url, ("https", "http")), interval
+        self._url = split_url(url, ("https", "http"))
+        self._interval = interval
         self._headers = {name: expand(value) for name, value in (headers or {}).items()}
-        self._address, self._secrets = public_url(url), (url, *(headers or {}).values())
+        self._address = public_url(url)
+        self._secrets = (url, *(headers or {}).values())
         self._session: aiohttp.ClientSession | None = None
 
     async def get(self, path: str = "", query: Query | None = None) -> bytes:

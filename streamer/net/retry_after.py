@@ -1,4 +1,4 @@
-"""HTTP's header Retry-After."""
+"""A server asks for a pause in the HTTP header Retry-After."""
 
 import time
 from datetime import UTC

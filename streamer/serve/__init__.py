@@ -1,1 +1,1 @@
-"""The daemon as a process: its signals, its log, its HTTP server and, if asked, its place in a cluster."""
+"""As a process, the daemon has signals, a log, an HTTP server and perhaps a place in a cluster."""

@@ -1,4 +1,4 @@
-"""The explanation of a past moment from a daemon's state folder: its charts' bars and its alert log."""
+"""`volmon why` can explain a past moment from a daemon's state folder, by its charts' bars and its alert log."""
 
 import contextlib
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The HTTP server: the page, its API, /metrics, /healthz and /readyz."""
+"""The HTTP server has the page, its API, /metrics, /healthz and /readyz."""
 
 import base64
 import contextlib
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 class ClusterNode(Protocol):
-    """A daemon's owner in a cluster. It runs the daemon, answers the probes for it, and adds metrics."""
+    """In a cluster a node runs the daemon, answers the probes for it, and adds metrics."""
 
     daemon: Daemon
 

@@ -1,4 +1,4 @@
-"""The daemon's log on standard error, as text or as JSON lines."""
+"""The daemon writes its log on standard error, as text or as JSON lines."""
 
 import contextlib
 import logging

@@ -1,4 +1,4 @@
-"""The daemon as a process: its signals, its log and its HTTP server."""
+"""This runs a daemon as a process, with its signals, its log and its HTTP server."""
 
 import asyncio
 import contextlib
@@ -22,7 +22,8 @@ from streamer.web.watchlist import Watchlist
 
 _SWITCH_SECONDS = 0.001  # with Python's own 5 ms, the monitor's thread could delay an alert by that long
 _YOUNG_OBJECTS = 100_000  # with Python's own 700, one step's temporary objects would trigger full collections
-_COLLECT_SECONDS, _ROUNDS_TO_FULL_COLLECTION = 5.0, 720
+_COLLECT_SECONDS = 5.0
+_ROUNDS_TO_FULL_COLLECTION = 720
 
 log = logging.getLogger(__name__)
 

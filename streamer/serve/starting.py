@@ -1,4 +1,4 @@
-"""`volmon run`: a lone daemon or, with a `[cluster]` table, a worker if its feed is `nats` and else an ingest node."""
+"""`volmon run` starts a lone daemon. With a `[cluster]` table, it starts a worker or else an ingest process."""
 
 import functools
 import gc

@@ -1,1 +1,1 @@
-"""Where alerts go. A new sink is one file, and one line in the table in `config`."""
+"""A sink is a place that alerts go to. A new one takes one file, and one line in the table in `config`."""

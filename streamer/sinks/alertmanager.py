@@ -1,4 +1,4 @@
-"""Alerts in Prometheus Alertmanager, which ends any alert that it stops hearing about."""
+"""This sink posts to Prometheus Alertmanager, which ends any alert that it stops hearing about."""
 
 import asyncio
 import re
@@ -21,12 +21,13 @@ _API = "/api/v2/alerts"
 
 
 class AlertmanagerSink:
-    """Posts each notice, and repeats the open alerts so that Alertmanager keeps them."""
+    """This posts each notice, and repeats the open alerts so that Alertmanager keeps them."""
 
     def __init__(self, config: AlertmanagerConfig) -> None:
         self._endpoint = HttpEndpoint(config)
         self._endpoint.url = self._endpoint.url.rstrip("/").removesuffix(_API) + _API
-        self.name, self._labels = self._endpoint.name, config.labels
+        self.name = self._endpoint.name
+        self._labels = config.labels
         self._next_repeat = 0.0
         self._critical: set[str] = set()  # the ids of the open alerts that were last posted as critical
         self._starts: dict[str, int] = {}  # when each open alert began, by id

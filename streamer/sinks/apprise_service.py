@@ -1,4 +1,4 @@
-"""The targets of an apprise URL, and a call to one of them. Every call here blocks."""
+"""An apprise URL names one or more targets, and each is called by itself. Every call here blocks."""
 
 import copy
 import functools
@@ -26,7 +26,7 @@ _WRONG_ADDRESS = re.compile(
 
 
 class AppriseTarget:
-    """One recipient at one service. Each is a sink of its own, so one that fails costs the others nothing."""
+    """A target is one recipient at one service. Each has its own sink, so one that fails costs the others nothing."""
 
     def __init__(self, service: Any, name: str, url: str) -> None:
         self.name = name

@@ -1,4 +1,4 @@
-"""The interface between the daemon and a place that alerts go to."""
+"""This is the interface between the daemon and a place that alerts go to."""
 
 import hashlib
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -41,7 +41,7 @@ def error_for_answer(receiver: str, status: int, retry_after: str | None, reason
 
 @dataclass
 class SinkContext:
-    """Holds what every sink may ask about, besides its own queue."""
+    """This holds what every sink may ask about, besides its own queue."""
 
     rows: Mapping[str, Row]  # the latest of each series
     open: Mapping[str, Alert]  # by id
@@ -58,7 +58,7 @@ class SinkContext:
 
 
 class Mailbox(Protocol):
-    """Holds one sink's undelivered alerts, oldest first. An alert stays until the sink says what became of it."""
+    """This holds one sink's undelivered alerts, oldest first. An alert stays until the sink says what became of it."""
 
     context: SinkContext
 
@@ -82,7 +82,7 @@ class Mailbox(Protocol):
 
 
 class Sink(Protocol):
-    """A place that alerts go to. It is made from its table of the configuration, and connects only in `run`."""
+    """A sink delivers alerts to one place. It is made from its `[[sinks]]` table, and connects only in `run`."""
 
     name: str  # for logs, metrics and the outbox; it starts with the sink's type and a space, and holds no secret
 

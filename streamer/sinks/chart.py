@@ -1,4 +1,4 @@
-"""A small picture of the prices that led to an alert. It is one line, which is not worth a plotting library."""
+"""A chat message has a small chart of the prices. It is one line, which is not worth a plotting library."""
 
 import struct
 import zlib

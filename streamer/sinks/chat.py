@@ -1,4 +1,4 @@
-"""Alerts to a person's chat or phone. Those that come together are sent as one message."""
+"""This sink writes to a person's chat or phone. Alerts that come together are sent as one message."""
 
 import time
 
@@ -18,7 +18,7 @@ _EVERYTHING = 1_000_000
 
 
 class ChatSink:
-    """Sends the first alert at once. What follows waits for `group_interval`, and in a storm for twice that."""
+    """This sends the first alert at once. What follows waits for `group_interval`, and in a storm for twice that."""
 
     def __init__(self, target: AppriseTarget, config: AppriseConfig) -> None:
         self.name = target.name

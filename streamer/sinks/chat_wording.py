@@ -1,4 +1,4 @@
-"""One or many notices, as one message for a person."""
+"""One or many notices are worded here as one message for a person."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ _GROUP_MOVE_SPAN = 15 * MINUTE
 
 
 class ChatMessage(NamedTuple):
-    """A message, and the notice that it is chiefly about."""
+    """This holds a message's text, and the notice that it is chiefly about."""
 
     title: str
     body: str

@@ -1,4 +1,4 @@
-"""The `[[sinks]]` tables of the configuration, and the sinks they make. It imports no client library."""
+"""These are the `[[sinks]]` tables of the configuration, and their makers. The module imports no client library."""
 
 import pkgutil
 import re
@@ -25,7 +25,7 @@ _FOR_PROGRAMS = re.compile(
 
 
 class RoutedConfig(ConfigTable, frozen=True, kw_only=True):
-    """The keys that say which notices a sink gets; see `routes`. None is the default for the sink."""
+    """These keys say which notices a sink gets; see `routes`. None stands for the sink's default."""
 
     symbols: Patterns | None = None
     kinds: Kinds | None = None
@@ -37,17 +37,17 @@ class RoutedConfig(ConfigTable, frozen=True, kw_only=True):
 
 
 class TerminalConfig(RoutedConfig, frozen=True, kw_only=True, tag="terminal"):
-    """The keys of a sink of the type `terminal`."""
+    """A sink of the type `terminal` has these keys."""
 
 
 class FileSinkConfig(RoutedConfig, frozen=True, kw_only=True, tag="file"):
-    """The keys of a sink of the type `file`."""
+    """A sink of the type `file` has these keys."""
 
     path: Name
 
 
 class MqttSinkConfig(BrokerConfig, frozen=True, kw_only=True, tag="mqtt"):
-    """The keys of a sink of the type `mqtt`."""
+    """A sink of the type `mqtt` has these keys."""
 
     prefix: Name = "volmon"
     # As in RoutedConfig: a msgspec.Struct can have only one base with fields.
@@ -61,20 +61,20 @@ class MqttSinkConfig(BrokerConfig, frozen=True, kw_only=True, tag="mqtt"):
 
 
 class WebhookConfig(RoutedConfig, frozen=True, kw_only=True, tag="webhook"):
-    """The keys of a sink of the type `webhook`."""
+    """A sink of the type `webhook` has these keys."""
 
     url: str
     headers: dict[str, str] = msgspec.field(default_factory=dict)
 
 
 class AlertmanagerConfig(WebhookConfig, frozen=True, kw_only=True, tag="alertmanager"):
-    """The keys of a sink of the type `alertmanager`."""
+    """A sink of the type `alertmanager` has these keys."""
 
     labels: dict[str, str] = msgspec.field(default_factory=dict)
 
 
 class AppriseConfig(RoutedConfig, frozen=True, kw_only=True, tag="apprise"):
-    """The keys of a sink of the type `apprise`."""
+    """A sink of the type `apprise` has these keys."""
 
     url: str
     chat: bool | None = None  # whether a person reads it; none: by the service
@@ -83,7 +83,7 @@ class AppriseConfig(RoutedConfig, frozen=True, kw_only=True, tag="apprise"):
 
 
 class PluginSinkConfig(RoutedConfig, frozen=True, kw_only=True, tag="plugin"):
-    """A sink that another package adds. Its table is written with its name as the type, and its options beside that."""
+    """Another package adds this sink. A user writes its name as the type, with its options beside that."""
 
     name: Name
     options: dict[str, Any] = msgspec.field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""Alerts appended to a file, one JSON object a line."""
+"""This sink appends alerts to a file, one JSON object a line."""
 
 import os
 import stat
@@ -13,7 +13,7 @@ from streamer.sinks.config import FileSinkConfig
 
 
 class FileSink:
-    """Appends alerts to a file, and syncs it before they count as delivered."""
+    """This appends alerts to a file, and syncs it before they count as delivered."""
 
     def __init__(self, config: FileSinkConfig) -> None:
         self._path = Path(config.path).absolute()

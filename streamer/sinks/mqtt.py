@@ -1,4 +1,4 @@
-"""Alerts, each symbol's retained state, and the daemon's own status on an MQTT broker."""
+"""This sink publishes alerts, each symbol's retained state and the daemon's own status on an MQTT broker."""
 
 import asyncio
 import contextlib
@@ -34,10 +34,11 @@ def topic_level(symbol: str) -> str:
 
 
 class MqttSink:
-    """Publishes under `PREFIX/alerts/`, `PREFIX/state/` and `PREFIX/status`."""
+    """This publishes under `PREFIX/alerts/`, `PREFIX/state/` and `PREFIX/status`."""
 
     def __init__(self, config: MqttSinkConfig) -> None:
-        self._broker, self._prefix = Broker(config), config.prefix.rstrip("/")
+        self._broker = Broker(config)
+        self._prefix = config.prefix.rstrip("/")
         if _UNSAFE.search(re.sub("[/%]", "", self._prefix)):
             raise InputError(f"The prefix {config.prefix!r} cannot start an MQTT topic.")
         self.name = f"mqtt {self._broker.name}/{self._prefix}"

@@ -1,4 +1,4 @@
-"""A sink that a user or a plug-in writes: a function that is given each alert."""
+"""A user or a plug-in can supply a sink as a function that is given each alert."""
 
 import inspect
 from collections.abc import Callable
@@ -18,7 +18,7 @@ Send: TypeAlias = Callable[[Alert], object]
 
 
 class FunctionSink:
-    """Calls `send` with one alert at a time. If that raises, the alert waits and is offered again."""
+    """This calls `send` with one alert at a time. If that raises, the alert waits and is offered again."""
 
     def __init__(self, name: str, send: Send) -> None:
         self.name, self._send = name, send

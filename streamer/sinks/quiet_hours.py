@@ -1,4 +1,4 @@
-"""The times of the week at which a sink is left in peace."""
+"""Quiet hours are the times of the week at which a sink gets no alerts."""
 
 import re
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ def minute_of_day(written: str) -> int:
 
 
 class QuietHours:
-    """Spans such as "22:00-07:00", "Sat-Sun" and "Fri 18:00-06:00". One that passes midnight has its start's day."""
+    """Spans look like "22:00-07:00", "Sat-Sun" or "Fri 18:00-06:00". One that passes midnight has its start's day."""
 
     def __init__(self, spans: Sequence[str], zone: tzinfo) -> None:
         self._zone = zone

@@ -1,4 +1,4 @@
-"""Which notices a sink wants."""
+"""A sink's route says which notices it wants."""
 
 import contextlib
 from collections.abc import Callable, Collection, Iterator
@@ -16,7 +16,7 @@ _SEVERITIES = get_args(Severity)  # the least first
 
 
 class BudgetPolicy(NamedTuple):
-    """What a sink's budget takes from the rest of the configuration."""
+    """A sink's budget takes these values from the rest of the configuration."""
 
     shared: str | None = None  # the budget of every sink that has none of its own
     default: str | None = None  # failing that, the one of a sink that a person reads
@@ -27,7 +27,7 @@ _NO_POLICY = BudgetPolicy()
 
 
 class Route:
-    """A sink's routing keys, checked. Making one raises InputError, whose message starts with the bad key."""
+    """A route checks a sink's routing keys. Making one raises InputError, whose message starts with the bad key."""
 
     def __init__(self, config: SinkConfig, default_zone: str | None = None, policy: BudgetPolicy = _NO_POLICY) -> None:
         self.is_chat = is_chat(config)
@@ -50,7 +50,8 @@ class Route:
             raise InputError("kinds: Alertmanager takes only alerts, so it cannot have the digest")
         usual = (status for status in get_args(Status) if not (self.is_chat and status == "resolved"))
         self.statuses = set(config.statuses or usual)
-        self._symbols, self._least = config.symbols, _SEVERITIES.index(config.min_severity)
+        self._symbols = config.symbols
+        self._least = _SEVERITIES.index(config.min_severity)
         self._policy = policy
         self.budget = policy.shared or (policy.default if read_by_people and config.symbols is None else None)
         if config.budget is not None:

@@ -1,4 +1,4 @@
-"""Alerts as plain lines on standard output."""
+"""This sink prints alerts as plain lines on standard output."""
 
 import sys
 
@@ -10,7 +10,7 @@ from streamer.sinks.config import TerminalConfig
 
 
 class TerminalSink:
-    """Prints one line for each notice."""
+    """This prints one line for each notice."""
 
     def __init__(self, config: TerminalConfig) -> None:
         self.name = "terminal stdout"

@@ -1,4 +1,4 @@
-"""Each alert as the body of an HTTP POST."""
+"""This sink sends each alert as the body of an HTTP POST."""
 
 import errno
 import re
@@ -18,11 +18,12 @@ _LONGEST_REASON = 4096  # bytes
 
 
 class HttpEndpoint:
-    """A checked URL and headers to post JSON to, for any sink that speaks HTTP. Its errors hold no secret."""
+    """An endpoint posts JSON to a checked URL, for any sink that speaks HTTP. Its errors hold no secret."""
 
     def __init__(self, config: WebhookConfig) -> None:
         url = split_url(config.url, ("http", "https"))
-        self._private, self._host = (config.url, *config.headers.values()), public_url(config.url)
+        self._private = (config.url, *config.headers.values())
+        self._host = public_url(config.url)
         self.url = url.geturl()
         self._use_proxy = not is_loopback(url)
         self._headers = {"Content-Type": "application/json"}
@@ -64,7 +65,7 @@ class HttpEndpoint:
 
 
 class WebhookSink:
-    """Posts each alert as JSON, in order."""
+    """This posts each alert as JSON, in order."""
 
     def __init__(self, config: WebhookConfig) -> None:
         self._endpoint = HttpEndpoint(config)

@@ -1,1 +1,1 @@
-"""The live page and the JSON API behind it."""
+"""The daemon serves a live page, and the JSON API behind it."""

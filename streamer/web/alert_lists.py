@@ -1,4 +1,4 @@
-"""Notices gathered into alerts, for the page's list."""
+"""The page's list gathers notices into the alerts that they belong to."""
 
 from collections.abc import Iterable, Mapping
 
@@ -10,7 +10,7 @@ from streamer.schema.records import Alert
 
 
 class AlertTimeline(msgspec.Struct):
-    """One alert and its notices, as /api/alerts gives it."""
+    """A timeline is one alert with its notices, as /api/alerts gives it."""
 
     open: bool
     notices: list[Alert]  # of one alert, oldest first

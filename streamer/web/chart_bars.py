@@ -1,4 +1,4 @@
-"""Each symbol's recent bars, kept as bytes so that ten thousand symbols cost little memory and little time."""
+"""Each symbol's recent bars are kept as bytes, so that ten thousand symbols cost little memory and little time."""
 
 import struct
 from bisect import bisect_right
@@ -18,12 +18,14 @@ _MOST_FOLLOWED = 200
 
 BAR = np.dtype(CHART_BAR)
 _time_at = struct.Struct("<q").unpack_from
-_SIZE, _BYTES = BAR.itemsize, np.dtype((np.void, BAR.itemsize))
-_FULL, _FIELDS = _SIZE * LONGEST, list(BAR.names or ())
+_SIZE = BAR.itemsize
+_BYTES = np.dtype((np.void, BAR.itemsize))
+_FULL = _SIZE * LONGEST
+_FIELDS = list(BAR.names or ())
 
 
 class ChartBars:
-    """The recent bars of every series, for the page's charts."""
+    """This keeps the recent bars of every series, for the page's charts."""
 
     def __init__(self) -> None:
         self._buffers: dict[str, bytearray] = {}
@@ -71,7 +73,9 @@ class ChartBars:
             del chart[: -_FULL if id(chart) in self._followed else -room]
 
     def _append(self, rows: Rows) -> None:
-        charts, bars, followed = self._by_owner.of(rows).tolist(), _bars(rows.table), self._followed
+        charts = self._by_owner.of(rows).tolist()
+        bars = _bars(rows.table)
+        followed = self._followed
         shared = self._room()
         for chart, time, bar in zip(charts, bars["time"].tolist(), bars.view(_BYTES).tolist(), strict=True):
             while chart and _time_at(chart, -_SIZE)[0] >= time:  # the symbol went back to a checkpoint

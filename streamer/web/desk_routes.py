@@ -1,4 +1,4 @@
-"""The desk's API: silences, acknowledgements, the alert log, forgetting symbols, and the status."""
+"""The desk's API serves silences, acknowledgements, the alert log, the forgetting of symbols, and the status."""
 
 import functools
 import re
@@ -84,17 +84,20 @@ class _DeskApi:
         self._names = WatchedNames(watchlist)
 
     async def history(self, request: web.Request) -> object:
-        asked, now = request.query, time.time_ns()
+        asked = request.query
+        now = time.time_ns()
         if unknown := sorted(asked.keys() - {*_FILTERS, "since", "until", "limit", "before"}):
             raise InputError(f"There is no filter {unknown[0]!r}: choose from {', '.join(_FILTERS)}, since and until.")
         times = {name: moment(asked.get(name), now) for name in ("since", "until")}
         query = Query(**{name: asked.get(name) for name in _FILTERS}, **times)  # type: ignore[arg-type]
-        limit, before = limit_in(request, least=1), _position(asked.get("before"))
+        limit = limit_in(request, least=1)
+        before = _position(asked.get("before"))
         entries, last = await self._daemon.desk.keeper.read(lambda stored: stored.page(query, limit, before))
         return {"notices": list(map(as_json, entries)), "next": last and f"{last[0]}_{last[1]}"}
 
     async def why(self, request: web.Request) -> object:
-        series, at = request.query.get("symbol", ""), moment(request.query.get("at", ""), time.time_ns())
+        series = request.query.get("symbol", "")
+        at = moment(request.query.get("at", ""), time.time_ns())
         if at is None or not len(bars := self._watchlist.memory.charts.bars(series)):
             raise NotFoundError(f"There are no bars of {series!r}.")
         explanation = await self._daemon.desk.keeper.read(functools.partial(explain_bar, bars, series, at))

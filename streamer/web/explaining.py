@@ -1,4 +1,4 @@
-"""The explanation of a past bar from a chart's bars and the alert log."""
+"""A past bar is explained from a chart's bars and the alert log."""
 
 import math
 from typing import Any
@@ -22,7 +22,8 @@ def explain_bar(bars: NDArray[Any], series: str, at: int, stored: AlertLog) -> E
     if not bars["time"][0] <= at < bars["time"][-1] + spacing:
         raise InputError(f"The saved bars of {series} run from {first} to {last}. For other times, replay a recording.")
     place = int(bars["time"].searchsorted(at, "right")) - 1
-    bar, time = bars[place], int(bars["time"][place])
+    bar = bars[place]
+    time = int(bars["time"][place])
     symbol, _, size = series.rpartition("@") if "@" in series else (series, "", "")
     recent = list(stored.entries(Query(kind="volatility", since=time - _LONGEST_ALERT)))
     own = [entry for entry in recent if covers(entry.notice, symbol, size or None) or entry.notice.symbol == series]

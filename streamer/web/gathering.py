@@ -1,4 +1,4 @@
-"""Rows held back until there are many, or until someone looks. One at a time, each would cost far more."""
+"""Rows are held back until there are many, or until someone looks. One at a time, each would cost far more."""
 
 from collections.abc import Callable
 
@@ -8,10 +8,11 @@ _MOST_PARTS, _MOST_ROWS = 50, 200
 
 
 class GatheredRows:
-    """Gives `take` the rows that are added, in order. Call `flush` before reading what it has made of them."""
+    """This gives `take` the rows that are added, in order. Call `flush` before reading what it has made of them."""
 
     def __init__(self, take: Callable[[Rows], None]) -> None:
-        self._take, self._count = take, 0
+        self._take = take
+        self._count = 0
         self._parts: list[Rows] = []
 
     def add(self, rows: Rows) -> None:

@@ -1,4 +1,4 @@
-"""The map of the list: each series' signed move and wildness, each currency's move, and the coming releases."""
+"""The page's map shows each series' move and times normal, each currency's move, and the coming releases."""
 
 import heapq
 import time
@@ -21,7 +21,7 @@ _LONGEST_CLOSURE = 7 * DAY
 
 
 class Tile(msgspec.Struct, omit_defaults=True):
-    """What the map shows of one series, besides its times normal."""
+    """A tile holds what the map shows of one series, besides its times normal."""
 
     move: float
     seconds: int | None  # that the move spans; None for the last bar alone
@@ -33,7 +33,7 @@ class Tile(msgspec.Struct, omit_defaults=True):
 
 
 class Release(msgspec.Struct):
-    """A scheduled event that is still to come."""
+    """A release is a scheduled event that is still to come."""
 
     time: str
     name: str
@@ -41,7 +41,7 @@ class Release(msgspec.Struct):
 
 
 class MarketMap(msgspec.Struct):
-    """The `heat` of a stream's message."""
+    """A message of /api/stream carries this map under the key `heat`."""
 
     tiles: list[tuple[str, float]]  # the wildest series, each with its times normal
     total: int

@@ -1,4 +1,4 @@
-"""What the page remembers: recent bars and notices. With a state folder, they outlast a restart."""
+"""The page remembers recent bars and notices. With a state folder, they outlast a restart."""
 
 import logging
 from collections import deque
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 class PageMemory:
-    """The recent bars and notices that the page shows."""
+    """This keeps the recent bars and notices that the page shows."""
 
     def __init__(self) -> None:
         self.charts = ChartBars()

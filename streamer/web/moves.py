@@ -1,4 +1,4 @@
-"""How far each series has lately moved, and what that says of each currency."""
+"""The page shows how far each series has lately moved, and what that says of each currency."""
 
 import math
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ _FEWEST_PAIRS = 3
 
 
 class RecentMove(NamedTuple):
-    """A change in price: a fraction, or a difference if the series' moves are absolute."""
+    """A move is a change in price: a fraction, or a difference if the series' moves are absolute."""
 
     change: float
     span: int | None  # in nanoseconds; None for the last bar alone
@@ -34,7 +34,8 @@ def recent_move(row: Row, charts: ChartBars) -> RecentMove:
     bars = charts.since(row.series, row.time - HOUR)
     if len(bars) <= 2:
         return RecentMove(last_move(row), None)
-    prices, span = bars["price"], min(row.time - int(bars["time"][0]), HOUR)
+    prices = bars["price"]
+    span = min(row.time - int(bars["time"][0]), HOUR)
     if row.absolute:
         return RecentMove(float(prices[-1] - prices[0]), span)
     if prices.max() > prices.min() * math.exp(_LEAST_SPLIT):

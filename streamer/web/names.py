@@ -1,4 +1,4 @@
-"""The names that a silence can match: to complete them, and to warn of a pattern that matches none."""
+"""The page completes the names that a silence can match, and warns of a pattern that matches none."""
 
 import heapq
 
@@ -9,7 +9,7 @@ _MOST_COMPLETIONS = 20
 
 
 class WatchedNames:
-    """The symbols, series, groups, portfolios, feeds and drivers of events that a daemon watches now."""
+    """This lists the symbols, series, groups, portfolios, feeds and drivers of events that a daemon watches now."""
 
     def __init__(self, watchlist: Watchlist) -> None:
         self._watchlist = watchlist

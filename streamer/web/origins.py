@@ -1,4 +1,4 @@
-"""Who may use the desk's routes. Without these checks, any web page open in a browser here could use them."""
+"""The desk's routes check who is asking. Otherwise any web page open in a browser here could use them."""
 
 import ipaddress
 from urllib.parse import urlsplit

@@ -1,4 +1,4 @@
-"""The answer of /api/portfolios."""
+"""/api/portfolios gives the latest figures of every portfolio."""
 
 import msgspec
 
@@ -11,7 +11,7 @@ from streamer.schema.risk import HorizonRisk, horizon_risks
 
 
 class PortfolioEntry(msgspec.Struct):
-    """One portfolio, in money. The fields are those of `PortfolioRow`."""
+    """An entry gives one portfolio's figures in money. Most fields are those of `PortfolioRow`."""
 
     name: str
     time: str

@@ -1,4 +1,4 @@
-"""The order of the watchlist: by state, and then by how unusual each series has lately been."""
+"""The watchlist is ordered by state, and then by how unusual each series has lately been."""
 
 import heapq
 from collections.abc import Container, Iterable, Mapping
@@ -24,7 +24,7 @@ _MOST_UNUSUAL = 10.0  # or one huge move would lead the ranking for months
 
 
 class Unusualness:
-    """Each series' highest pressure of the last bars, the older ones faded."""
+    """This keeps each series' highest pressure of the last bars, with the older ones faded."""
 
     def __init__(self) -> None:
         self._table = SeriesTable(np.float64)
@@ -48,7 +48,8 @@ class Unusualness:
         self._table.keep_only(series)
 
     def _take(self, places: Integers, pressures: Floats) -> None:
-        order, values = np.argsort(places, kind="stable"), self._table.values
+        order = np.argsort(places, kind="stable")
+        values = self._table.values
         places = places[order]
         later = np.searchsorted(places, places, "right") - 1 - np.arange(len(places))  # bars of the same series
         np.multiply.at(values, places, _FADE)
@@ -57,9 +58,11 @@ class Unusualness:
 
 def states_of(standing: StatusTable, latest: LatestRows) -> Integers:
     """Return each one's place in STATES, by the rule of `state_of`."""
-    table, (has_row, row) = standing.table, latest.records(standing.names)
+    table = standing.table
+    (has_row, row) = latest.records(standing.names)
     row_is_newer = has_row & ~(table["has_row"] & (table["row"]["time"] >= row["time"]))
-    is_alert, is_warm = np.where(row_is_newer, row["firing"], standing.is_alert()), has_row & (row["volatility"] >= 0)
+    is_alert = np.where(row_is_newer, row["firing"], standing.is_alert())
+    is_warm = has_row & (row["volatility"] >= 0)
     cases = [is_alert, table["awaits_history"], table["stale"], table["closed"], is_warm]
     return np.select(cases, [ALERT, WARMING_UP, STALE, CLOSED, CALM], WARMING_UP)
 

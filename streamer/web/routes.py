@@ -1,4 +1,4 @@
-"""The page's files, and the read-only JSON API."""
+"""These routes serve the page's files and the read-only JSON API."""
 
 import asyncio
 import contextlib
@@ -64,7 +64,8 @@ class _Api:
 
     async def alerts(self, request: web.Request) -> web.Response:
         symbol, search = request.query.get("symbol", ""), request.query.get("search", "")
-        limit, earlier = limit_in(request), await self._earlier(symbol)
+        limit = limit_in(request)
+        earlier = await self._earlier(symbol)
         alerts = await self._alerts(symbol, search, earlier, "events" in request.query)
         return json_answer(await self._annotated(alerts[:limit]))
 
@@ -77,11 +78,15 @@ class _Api:
 
     async def stream(self, request: web.Request) -> web.StreamResponse:
         """Each message is made when the last has been taken, so a slow reader gets fewer and nothing queues up."""
-        watchlist, search, limit = self._watchlist, request.query.get("search", ""), limit_in(request)
+        watchlist = self._watchlist
+        search = request.query.get("search", "")
+        limit = limit_in(request)
         with_events = "events" in request.query
         view = SymbolView(watchlist, name, with_events) if (name := request.query.get("name")) else None
-        own, most_alerts = request.query.get("alerts_of", ""), limit_in(request, "alerts", _STREAMED_ALERTS)
-        token, earlier = watchlist.daemon.setup.token, None
+        own = request.query.get("alerts_of", "")
+        most_alerts = limit_in(request, "alerts", _STREAMED_ALERTS)
+        token = watchlist.daemon.setup.token
+        earlier = None
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
         with contextlib.suppress(ConnectionError):
             await response.prepare(request)
@@ -111,7 +116,8 @@ class _Api:
 
     async def _alerts(self, series: str, search: str, earlier: list[Alert], with_events: bool) -> list[AlertTimeline]:
         """Return all the alerts, or those of one series, or of the symbols that a search finds."""
-        notices, outbox = await self._watchlist.notices(), self._watchlist.daemon.outbox
+        notices = await self._watchlist.notices()
+        outbox = self._watchlist.daemon.outbox
         events = {key: each for key, each in outbox.open_events.items.items() if each.budget == DEFAULT_BUDGET}
         still_open = {**outbox.open, **events}
         found = timelines(joined(earlier, notices) if earlier else notices, still_open)

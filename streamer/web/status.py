@@ -1,4 +1,4 @@
-"""A running daemon at a glance: the answer of /api/status."""
+"""/api/status shows a running daemon at a glance."""
 
 import time
 
@@ -8,8 +8,10 @@ _WILDEST = 10
 
 
 async def status_of(watchlist: Watchlist) -> dict[str, object]:
-    daemon, overview = watchlist.daemon, await watchlist.overview("", 0)
-    outbox, acknowledged = daemon.outbox, daemon.outbox.routing.acknowledgements.by_id
+    daemon = watchlist.daemon
+    overview = await watchlist.overview("", 0)
+    outbox = daemon.outbox
+    acknowledged = daemon.outbox.routing.acknowledgements.by_id
     wildest = [daemon.bus.rows[series] for series, _ in daemon.bus.rows.wildest(_WILDEST)]
     return {
         "not_ready": daemon.why_not_ready(),

@@ -1,4 +1,4 @@
-"""All that the page shows of one symbol."""
+"""The page's view of one symbol gets all its figures from here."""
 
 import math
 import time
@@ -26,7 +26,7 @@ _INTRADAY_BARS_AHEAD = 60
 
 
 class SymbolView:
-    """One reader's view of a series, or of a symbol's first. Each answer holds only the bars that are new to it."""
+    """A view serves one reader a series, or a symbol's first. Each answer holds only the bars that are new to it."""
 
     def __init__(self, watchlist: Watchlist, name: str, with_events: bool = False) -> None:
         self._with_events = with_events
@@ -62,7 +62,8 @@ class SymbolView:
 
     def _examine(self, live: LiveMonitor) -> tuple[SymbolStatus, dict[str, object]] | None:
         """Only the monitor's thread may call this, as it touches a filter. A forecast is slow, so it is kept."""
-        now, name = time.time_ns(), self.name
+        now = time.time_ns()
+        name = self.name
         examine = partial(live.statuses, now=now)
         named = examine(name) or [status for status in examine(name.rpartition("@")[0]) if status.series == name]
         alike = [] if named else [each for each in live.monitor.symbols if each.casefold() == name.casefold()]

@@ -1,4 +1,4 @@
-"""The watchlist as a live table at the foot of a terminal. Alerts and log lines scroll by above it."""
+"""A terminal shows the watchlist as a live table at its foot. Alerts and log lines scroll by above it."""
 
 import asyncio
 import sys
@@ -13,15 +13,17 @@ from streamer.common.wording import formatted, printable
 from streamer.web.watchlist import GroupEntry, Overview, SymbolEntry, Watchlist
 
 _REFRESH_SECONDS = 0.25
-_MOST_ROWS, _OTHER_LINES = 15, 12
-_SPARK_WIDTH, _SPARK_FROM_WIDTH = 20, 100
+_MOST_ROWS = 15
+_OTHER_LINES = 12
+_SPARK_WIDTH = 20
+_SPARK_FROM_WIDTH = 100
 _SPARKS = "▁▂▃▄▅▆▇█"
 _STYLES = {"alert": "bold red", "calm": "green", "connected": "green", "stale": "yellow", "failed": "bold red"}
 _QUIET_STATES = ("closed", "warming up", "ended", "connecting")
 
 
 class LiveTable:
-    """Shows the table while its `with` block lasts. Rich's own thread draws it, so a paused terminal blocks nothing."""
+    """The table shows while its `with` block lasts. Rich's thread draws it, so a paused terminal blocks nothing."""
 
     def __init__(self) -> None:
         self._console = Console(file=sys.stdout, highlight=False)

@@ -1,4 +1,4 @@
-"""The market at a glance, for the page, the API and the terminal. It costs next to nothing while nobody looks."""
+"""The page, the API and the terminal share this overview of the market. It costs little while nobody looks."""
 
 import asyncio
 import contextlib
@@ -45,7 +45,7 @@ _UNREADABLE_LOG = (InputError, DamagedError, sqlite3.Error, OSError)
 
 
 class SymbolEntry(msgspec.Struct, gc=False):
-    """One series in the overview."""
+    """The overview has one such entry for each series."""
 
     symbol: str  # with its bar, as in BTC-USD@1m, if it has several
     state: SymbolState
@@ -67,7 +67,7 @@ class SymbolEntry(msgspec.Struct, gc=False):
 
 
 class GroupEntry(msgspec.Struct):
-    """One group in the overview."""
+    """The overview has one such entry for each group."""
 
     name: str
     state: SymbolState
@@ -82,7 +82,7 @@ class GroupEntry(msgspec.Struct):
 
 
 class FeedEntry(msgspec.Struct):
-    """One feed in the overview."""
+    """The overview has one such entry for each feed."""
 
     name: str
     state: str
@@ -93,7 +93,7 @@ class FeedEntry(msgspec.Struct):
 
 
 class Overview(msgspec.Struct):
-    """The answer of /api/overview."""
+    """/api/overview gives this answer."""
 
     counts: dict[SymbolState, int]
     matches: int
@@ -104,10 +104,11 @@ class Overview(msgspec.Struct):
 
 
 class Watchlist:
-    """Follows the bus, and ranks the symbols by how unusual they are."""
+    """This follows the bus, and ranks the symbols by how unusual they are."""
 
     def __init__(self, daemon: Daemon) -> None:
-        self.daemon, self.memory = daemon, PageMemory()
+        self.daemon = daemon
+        self.memory = PageMemory()
         daemon.outbox.context.prices = self.memory.charts.prices
         daemon.bus.on_forget.append(self._tidy)
         self.pause = _SHORTEST_PAUSE  # what a reader should wait between overviews: longer when they are slow to make
@@ -138,8 +139,10 @@ class Watchlist:
         """Return the `limit` most unusual symbols with `search` in their names."""
         await self._refresh()
         started = time.thread_time()
-        standing, wanted = self._snapshot.standing, search.casefold()
-        names, states = standing.names, states_of(standing, self.daemon.bus.rows)
+        standing = self._snapshot.standing
+        wanted = search.casefold()
+        names = standing.names
+        states = states_of(standing, self.daemon.bus.rows)
         found = np.arange(len(names))
         if wanted:
             found = np.flatnonzero([wanted in name.series.casefold() for name in names])
@@ -157,7 +160,8 @@ class Watchlist:
 
     def entry(self, status: SymbolStatus) -> SymbolEntry:
         symbol = status.series
-        row, bars = self.daemon.bus.rows.get(symbol), self.memory.charts.bars(symbol, SPARKLINE_BARS)
+        row = self.daemon.bus.rows.get(symbol)
+        bars = self.memory.charts.bars(symbol, SPARKLINE_BARS)
         path, hour_path = (bars[name][bars[name] > 0] for name in ("volatility", "hour_volatility"))
         silenced = self.daemon.outbox.routing.silences.names(time.time())
         return SymbolEntry(

@@ -1,1 +1,1 @@
-"""Alerts on their way to the sinks: the outbox, routing and silences."""
+"""Alerts reach the sinks through the outbox, their routes and any silences."""

@@ -1,4 +1,4 @@
-"""Alerts on their way to the sinks: a durable queue for each, so that a sink that is down holds up no other."""
+"""The outbox keeps a durable queue of alerts for each sink, so that a sink that is down holds up no other."""
 
 import asyncio
 import itertools
@@ -25,14 +25,14 @@ log = logging.getLogger(__name__)
 
 
 class DeliveryStage(Protocol):
-    """A step between the bus and the sinks' routers."""
+    """A stage filters the alerts between the bus and the sinks' routers."""
 
     def pass_on(self, alerts: list[Alert]) -> list[Alert]:
         """Return those of `alerts` that go on to the next stage."""
 
 
 class Outbox:
-    """The bus's subscriber for all sinks. It notes each alert, passes it through `stages`, and offers it to each."""
+    """The outbox notes each alert from the bus, passes it through `stages`, and offers it to every sink."""
 
     def __init__(self, store: StateStore, rows: Mapping[str, Row]) -> None:
         self.open: dict[str, Alert] = {}  # the latest notice of each alert that has not ended, by id
@@ -41,7 +41,8 @@ class Outbox:
         self.runners: dict[str, SinkRunner] = {}
         self.open_events = Ledger(store, "open_events", Alert)  # the same for sinks' own budgets; programs see none
         self.all_open = ChainMap(self.open, self.open_events.items)
-        self.store, self.context = store, SinkContext(rows, self.all_open)
+        self.store = store
+        self.context = SinkContext(rows, self.all_open)
         self.routing = RoutingState(store, self.all_open)
         self.fate_of_undelivered = "kept for the next start" if store.durable else "lost, since there is no state_dir"
         self._unclaimed: dict[str, Queue] = {}  # by the name of a sink that is not configured
@@ -111,7 +112,8 @@ class Outbox:
             if name in self.runners:
                 self.runners[name].router.route = route
                 continue
-            router, waiting = Router(name, route, self.routing), self._unclaimed.pop(name, deque())
+            router = Router(name, route, self.routing)
+            waiting = self._unclaimed.pop(name, deque())
             if name not in self._sink_names and not waiting:
                 waiting = self._inherit(name, route, removed)
             if route.mirrors_open_alerts:

@@ -1,4 +1,4 @@
-"""Whether a notice goes to one sink: its route, then whatever mutes it, and a record of who has been told."""
+"""A notice goes to a sink if its route admits it and nothing mutes it. A record says which sinks have been told."""
 
 from collections.abc import Iterator, Mapping
 
@@ -13,7 +13,7 @@ from streamer.sinks.routes import Route
 
 
 class RoutingState:
-    """What the routers of all sinks share. All of it outlasts a restart."""
+    """The routers of all sinks share this state, which outlasts a restart."""
 
     def __init__(self, store: StateStore, open_alerts: Mapping[str, Alert]) -> None:
         self.silences, self.acknowledgements = Silences(store), Acknowledgements(store)
@@ -44,7 +44,7 @@ class RoutingState:
 
 
 class Router:
-    """One sink's decisions. `now` is in seconds since 1970, by the wall clock.
+    """A router decides which notices one sink gets. `now` is in seconds since 1970, by the wall clock.
 
     An open alert has no audience if its start was delivered by a cluster's earlier worker. The route decides alone.
     """

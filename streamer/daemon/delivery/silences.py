@@ -1,4 +1,4 @@
-"""What a person has asked not to hear: silences, for symbols, and acknowledgements, for single alerts."""
+"""A person mutes symbols with a silence, and a single alert with an acknowledgement."""
 
 import secrets
 from collections.abc import Iterable
@@ -17,7 +17,7 @@ _LONGEST = 3650 * DAY
 
 
 class SilencedNames:
-    """The names that some patterns match."""
+    """This contains every name that one of the patterns matches."""
 
     def __init__(self, patterns: Iterable[str]) -> None:
         self._patterns = set(patterns)
@@ -28,7 +28,7 @@ class SilencedNames:
 
 
 class Silences:
-    """The silences in force. Times are in seconds since 1970, by the wall clock."""
+    """This keeps the silences in force. Times are in seconds since 1970, by the wall clock."""
 
     def __init__(self, store: StateStore) -> None:
         self._ledger = Ledger(store, "silences", Silence)
@@ -81,7 +81,7 @@ class Silences:
 
 
 class Acknowledgements:
-    """The open alerts that someone has seen. Chat says no more of one, unless a warning turns critical."""
+    """This keeps the open alerts that someone has seen. A chat hears no more of one, unless it turns critical."""
 
     def __init__(self, store: StateStore) -> None:
         self._ledger = Ledger(store, "acknowledgements", Acknowledgement)

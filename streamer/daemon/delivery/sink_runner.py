@@ -1,4 +1,4 @@
-"""One sink inside the daemon: its queue, and its retries."""
+"""The daemon gives each sink a queue, and runs the sink again after a failure."""
 
 import asyncio
 import itertools
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 class SinkRunner:
-    """Runs a sink and restarts it after an error. It is the sink's `Mailbox`, and holds its queue."""
+    """This runs a sink and restarts it after an error. It is the sink's `Mailbox`, and holds its queue."""
 
     def __init__(self, sink: Sink, router: Router, waiting: Queue, store: StateStore, context: SinkContext) -> None:
         self.sink, self.router, self.waiting = sink, router, waiting
@@ -93,7 +93,8 @@ class SinkRunner:
 
     def _take_back_muted(self) -> None:
         """Remove the queued notices that have been muted since, so that a new silence takes effect at once."""
-        now, entries = time.time(), list(self.waiting)
+        now = time.time()
+        entries = list(self.waiting)
         self.waiting.clear()
         for number, alert in entries:
             if not alert.test and self.router.takes_back(alert, now):

@@ -1,4 +1,4 @@
-"""A marked test alert, sent to each sink whatever its route says."""
+"""`volmon test-alert` sends a marked alert to each sink, whatever its route says."""
 
 import asyncio
 import time
@@ -26,7 +26,8 @@ async def try_sinks(config: Config) -> dict[str, str | None]:
     """Return why each sink, by name, did not take the alert, or None if it did."""
     alert = AlertLifeCycle("TEST", "volatility").announce(int(time.time()) * SECOND, _MESSAGE, test=True)
     page = config.http.public_url and expand(config.http.public_url)
-    store, context = StateStore(None), SinkContext({}, {alert.id: alert}, page_url=lambda: page, is_test=True)
+    store = StateStore(None)
+    context = SinkContext({}, {alert.id: alert}, page_url=lambda: page, is_test=True)
     # A broker drops the connection of a running daemon if another comes with its client id.
     tables = [replace(each, client_id=None) if isinstance(each, MqttSinkConfig) else each for each in config.sinks]
 

@@ -1,1 +1,1 @@
-"""Prices on their way to the monitor: the feeds, the queue and the warm start."""
+"""Prices reach the monitor from the feeds and from the tapes of the warm start, through a queue."""

@@ -1,4 +1,4 @@
-"""The demo's feed: a real crisis from the bundled tapes, or a simulated storm on one-minute bars."""
+"""The demo's feed plays a real crisis from the bundled tapes, or a simulated storm on one-minute bars."""
 
 import asyncio
 import logging
@@ -16,14 +16,15 @@ from streamer.files.tapes.reading import load_closes
 from streamer.market.observations import Batch, Tick
 
 _START, _END, _STORM_DAY = np.array(["2015-01-15", "2016-06-25", "2024-01-22"], "datetime64[ns]").astype(int).tolist()
-_OPENING_BARS, _LONGEST_OPENING = 160, 20.0  # the second in seconds
+_OPENING_BARS = 160
+_LONGEST_OPENING = 20.0  # seconds
 _SIMULATED = {"SIM-A": 12.0, "SIM-B": 4.0, "SIM-C": 1.0}  # with how many times wilder each becomes
 
 log = logging.getLogger(__name__)
 
 
 class DemoTape(NamedTuple):
-    """Prices by their time. Those before `start` are history."""
+    """A demo's tape holds ticks by their time. Those before `start` are history."""
 
     name: str
     about: str
@@ -34,10 +35,12 @@ class DemoTape(NamedTuple):
 
 
 class DemoFeed:
-    """Sends a tape's history, and then its other bars at a set pace."""
+    """This sends a tape's history, and then its other bars at a set pace."""
 
     def __init__(self, tape: DemoTape, bars_a_second: float) -> None:
-        self.name, self._tape, self._pause = tape.name, tape, 1 / bars_a_second
+        self.name = tape.name
+        self._tape = tape
+        self._pause = 1 / bars_a_second
 
     async def run(self, receiver: FeedReceiver) -> None:
         _, about, ticks, start, dated, opens_on_event = self._tape

@@ -1,4 +1,4 @@
-"""Alerts about a feed itself. One outage is one alert, however often the feed reconnects during it."""
+"""A feed's own troubles raise alerts. One outage is one alert, however often the feed reconnects during it."""
 
 import hashlib
 from collections.abc import Callable, Iterable
@@ -16,7 +16,7 @@ _HOUR = 3600.0
 
 
 class FeedAlerts:
-    """Alerts on one feed's link, gaps, dropped ticks and refused symbols. `now` is in seconds since 1970."""
+    """This tells of one feed's outages, gaps, dropped ticks and refused symbols. `now` is in seconds since 1970."""
 
     def __init__(self, feed: str, publish: Callable[[Alert], None], still_open: Iterable[Alert], now: float) -> None:
         self._feed, self._publish = feed, publish
@@ -31,7 +31,9 @@ class FeedAlerts:
         self._connected_since: float | None = None
         self._has_ticked = False
         self._settling, self._settled_at = SETTLING, -_HOUR
-        self._gaps, self._missed, self._last_gap = 0, 0, now
+        self._gaps = 0
+        self._missed = 0
+        self._last_gap = now
         self._last_overflow = now
         self._loss = ""
         self._refused: set[str] = set()

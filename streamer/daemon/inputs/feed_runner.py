@@ -1,4 +1,4 @@
-"""One feed inside the daemon."""
+"""The daemon runs each feed as a task, and keeps its counts and its health."""
 
 import asyncio
 import logging
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 class FeedRunner:
-    """Runs a feed and restarts it if it raises. As its `FeedReceiver`, it counts and queues what the feed sends."""
+    """This runs a feed and restarts it if it raises. As its `FeedReceiver`, it counts and queues the ticks."""
 
     def __init__(
         self,
@@ -44,7 +44,9 @@ class FeedRunner:
         self._queue, self._last_seen, self._alerts = queue, last_seen, alerts
         self.progress = ""  # of fetching history
         self.warming: Collection[str] = ()
-        self._notes, self._retire, self._is_holding = notes, retire, False
+        self._notes = notes
+        self._retire = retire
+        self._is_holding = False
         self._started = time_ns()
         self._drops_told = queue.dropped[self.name]
         bars = [queue.bar_of(symbol) or 0 for symbol in source.symbols or ("",)]
@@ -141,7 +143,8 @@ class FeedRunner:
         await self._retire(symbols)
 
     async def _run(self) -> None:
-        backoff, faults = Backoff(shortest=5.0, longest=300.0), FaultLog(f"Feed {self.name}")
+        backoff = Backoff(shortest=5.0, longest=300.0)
+        faults = FaultLog(f"Feed {self.name}")
         while True:
             started = monotonic()
             try:

@@ -1,4 +1,4 @@
-"""The warm start from tapes."""
+"""The warm start reads the tapes of `history` before the feeds start."""
 
 import functools
 import logging

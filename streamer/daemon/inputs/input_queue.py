@@ -1,4 +1,4 @@
-"""The bounded queue between the feeds and the monitor. It lives on the event loop."""
+"""A bounded queue stands between the feeds and the monitor. Only the event loop uses it."""
 
 import asyncio
 import itertools
@@ -19,7 +19,7 @@ _SESSION_GRID = 900 * SECOND  # sessions and time zones start on a quarter of an
 
 @dataclass(slots=True)
 class FeedTicks:
-    """Ticks from one feed, the last of which came at `arrived` by the wall clock."""
+    """These ticks are from one feed. The last of them came at `arrived`, by the wall clock."""
 
     feed: str
     ticks: list[Tick]
@@ -39,7 +39,7 @@ Item: TypeAlias = FeedTicks | ClockReading | Batch | Clock | asyncio.Event  # an
 
 
 class InputQueue:
-    """A queue of up to `capacity` ticks. From half full, a bar keeps only its first, highest, lowest and last."""
+    """The queue holds `capacity` ticks. From half full, a bar keeps only its first, highest, lowest and last."""
 
     def __init__(self, capacity: int, bar_of: Callable[[str], int | None]) -> None:
         self.capacity, self.bar_of = capacity, bar_of

@@ -1,4 +1,4 @@
-"""Finds the stretch of an outage for which no prices came, not even afterwards."""
+"""An outage may leave a stretch for which no prices came, not even afterwards. This module finds that stretch."""
 
 from collections.abc import Iterable
 from itertools import pairwise
@@ -13,7 +13,7 @@ _DEAD_SOCKET_SECONDS = 60.0  # A connection that died while the process was paus
 
 
 class Outages:
-    """Follows one feed's connection. `now` is in seconds since 1970, and `bar` is in seconds, or 0 if none is built.
+    """This follows one feed's connection. `now` is in seconds since 1970, and `bar` is in seconds (0 for none).
 
     A paused process, as on a laptop that sleeps, learns only afterwards that its connection was dropped, and reconnects
     at once. The outage is then counted from the start of the pause.

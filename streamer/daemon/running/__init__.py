@@ -1,1 +1,1 @@
-"""The monitor inside the daemon: its thread, the symbols that it holds, and the bus that carries its output."""
+"""Inside the daemon the monitor has a thread of its own, and a bus carries its output."""

@@ -1,4 +1,4 @@
-"""The in-process bus: every row and every alert, of any kind, goes through it to the sinks and the page."""
+"""Every row and every alert, of any kind, goes through this in-process bus to the sinks and the page."""
 
 import contextlib
 from collections.abc import Callable, Container, Iterator
@@ -10,7 +10,7 @@ from streamer.schema.rows import Rows
 
 
 class Bus:
-    """Hands each output to every subscriber in turn. One that raises is logged, and stops no other."""
+    """This hands each output to every subscriber in turn. One that raises is logged, and stops no other."""
 
     def __init__(self) -> None:
         self.rows = LatestRows()

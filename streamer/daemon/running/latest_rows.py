@@ -1,4 +1,4 @@
-"""The latest row of each series."""
+"""The bus keeps the latest row of each series, for the page and the sinks."""
 
 import heapq
 from collections.abc import Container, Iterable, Iterator, KeysView, Mapping
@@ -13,7 +13,7 @@ from streamer.schema.rows import ROW, ROW_FIELDS, Rows, SeriesName, row_of
 
 
 class LatestRows(Mapping[str, Row]):
-    """By series. A row stays the same object until its series has a new one."""
+    """This maps each series to its latest row, which stays the same object until the series has a new one."""
 
     def __init__(self) -> None:
         self._table = SeriesTable(ROW)
@@ -42,7 +42,8 @@ class LatestRows(Mapping[str, Row]):
 
     def records(self, names: Iterable[SeriesName]) -> tuple[NDArray[np.bool_], NDArray[Any]]:
         """Return whether each of these has a row, and its time, its volatility and whether it is firing."""
-        places, fields = self._table.find(names), self._table.values[["time", "volatility", "firing"]]
+        places = self._table.find(names)
+        fields = self._table.values[["time", "volatility", "firing"]]
         found = np.zeros(len(places), [(name, ROW[name]) for name in fields.dtype.names or ()])
         for name in fields.dtype.names or ():
             found[name][places >= 0] = fields[name][places[places >= 0]]

@@ -1,4 +1,4 @@
-"""The monitor and the slow work around it. One thread at a time uses it: usually the monitor's."""
+"""This is the work of the monitor's thread. The event loop may do some of it, but never at the same time."""
 
 import contextlib
 import heapq
@@ -37,14 +37,14 @@ GROUPS = ""  # the name of the groups' checkpoint: no symbol has it
 
 
 class SymbolPast(NamedTuple):
-    """Gives what a symbol can go on from, when its checkpoint was saved with other settings."""
+    """This gives what a symbol can go on from, when its checkpoint was saved with other settings."""
 
     prices: KeptPrices
     states: Callable[[str], Iterable[bytes]]  # from a symbol to its states that were set aside, the latest first
 
 
 class Refusal(NamedTuple):
-    """A state that cannot be used as it is, and so is to be set aside."""
+    """A refusal names a saved state that cannot be used as it is, and so is to be set aside."""
 
     symbol: str
     reason: str
@@ -53,7 +53,7 @@ class Refusal(NamedTuple):
 
 
 class LiveMonitor:
-    """A `Monitor` with what a daemon adds: the wall clock, a recording, and a list of the symbols to save."""
+    """This adds the wall clock, a recording and a list of the unsaved symbols to a `Monitor`."""
 
     def __init__(self, monitor: Monitor, bar_grid: int, recording: RecordingConfig | None) -> None:
         self.monitor, self.bar_grid = monitor, bar_grid
@@ -185,7 +185,8 @@ class LiveMonitor:
         symbols = set(self.monitor.symbols)
         own = (alert for alert in alerts if alert.symbol in symbols and alert.kind != "feed")
         # Whichever stage raised an alert keeps its id, as text, in the checkpoint.
-        joint, save = self.monitor.groups.save(), self.monitor.save
+        joint = self.monitor.groups.save()
+        save = self.monitor.save
         return {alert.id for alert in own if alert.id.encode() not in (joint if alert.budget else save(alert.symbol))}
 
     def forget(self, symbols: Collection[str]) -> Output:
@@ -208,7 +209,8 @@ class LiveMonitor:
 
     def reconcile(self) -> StatusTable:
         """Forget the symbols that the monitor does not have, and say how those that it has stand."""
-        symbols, standing = set(self.monitor.symbols), self.monitor.status_table()
+        symbols = set(self.monitor.symbols)
+        standing = self.monitor.status_table()
         times = zip(standing.names, standing.table["last_time"].tolist(), strict=True)
         seen = {name.symbol: time for name, time in times if time != NEVER}
         if self.is_elsewhere:

@@ -1,4 +1,4 @@
-"""The event loop's side of the monitor: it gives the monitor's thread its input, and asks for snapshots and states.
+"""The event loop gives the monitor's thread its input, and asks it for snapshots and states.
 
 The thread answers in order, and each answer is acted on before the next await. So no state is ever staged for the
 store ahead of an alert that it covers. Brief work on compiled stages is done on the loop, while the thread has none.
@@ -33,8 +33,10 @@ Load: TypeAlias = Callable[[list[str]], Awaitable[dict[str, bytes]]]  # from nam
 _SLICE_SECONDS = 0.0005  # how long work on all the symbols may keep a tick waiting
 _SLICE_A_SUBJECT = 2.5e-7  # seconds
 _SNAPSHOT_PATIENCE = 2.0  # seconds; a compile or a fit must not hold up a scrape
-_PAUSE, _ALL_PAUSES = 9, 2.0  # after each slice of a checkpoint: times its processor time, and seconds in all at most
-_CHECKPOINT_SHARE, _LONGEST_PERIOD = 0.05, 25.0  # of the time, unless checkpoints would be more seconds apart than this
+_PAUSE = 9  # after each slice of a checkpoint, in times its processor time
+_ALL_PAUSES = 2.0  # seconds, the most for one checkpoint
+_CHECKPOINT_SHARE = 0.05  # of the time, that checkpoints may take
+_LONGEST_PERIOD = 25.0  # seconds between checkpoints, whatever their share
 _LEAST_REST = 0.1  # of the time that a checkpoint took
 _TURNS_TO_DELIVER = 2  # of the event loop, which take an alert to its sockets before the next step holds the loop
 _FEW_TICKS = 50
@@ -47,7 +49,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(slots=True)
 class Snapshot:
-    """How the monitor stands, for the metrics and the page."""
+    """A snapshot says how the monitor stands, for the metrics and the page."""
 
     standing: StatusTable = field(default_factory=StatusTable)
     observations: int = 0
@@ -58,7 +60,7 @@ class Snapshot:
 
 
 class MonitorRunner:
-    """Moves items from the queue through `step` to the bus, and saves and restores the monitor's state."""
+    """This moves items from the queue through `step` to the bus, and saves and restores the monitor's state."""
 
     def __init__(
         self, live: LiveMonitor, queue: InputQueue, store: StateStore, bus: Bus, step: Step | None, context: SinkContext
@@ -140,7 +142,8 @@ class MonitorRunner:
         while True:
             period = max(shortest_period(), min(effort / _CHECKPOINT_SHARE, _LONGEST_PERIOD))
             await asyncio.sleep(max(period - took, _LEAST_REST * took))
-            started, effort = time.monotonic(), await self.checkpoint(gently=True)
+            started = time.monotonic()
+            effort = await self.checkpoint(gently=True)
             took = time.monotonic() - started
 
     async def checkpoint(self, *, gently: bool = False) -> float:
@@ -251,7 +254,8 @@ class MonitorRunner:
 
     async def _take_snapshot(self) -> None:
         """Ticks are counted before the symbols are read, so that no symbol lacks a tick that was counted."""
-        now, counts = time.time_ns(), await self.thread.run(self.live.tick_counts)
+        now = time.time_ns()
+        counts = await self.thread.run(self.live.tick_counts)
         standing, effort = await self.thread.run(_timed, lambda: self.live.status_table(now))
         if awaiting := self.awaiting_history():
             standing.table["awaits_history"] = [name.symbol in awaiting for name in standing.names]

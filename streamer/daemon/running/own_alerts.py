@@ -14,7 +14,7 @@ STATE_FOLDER, MAX_SYMBOLS, ACTIONS_FILE = SUBJECTS = "state folder", "max_symbol
 
 
 class OwnAlert:
-    """Publishes the notices about one of the `SUBJECTS`, which has at most one open alert."""
+    """This publishes the notices about one of the `SUBJECTS`, which has at most one open alert."""
 
     def __init__(self, subject: str, kind: Kind, bus: Bus, open_alerts: Mapping[str, Alert]) -> None:
         self._subject, self._kind = subject, kind

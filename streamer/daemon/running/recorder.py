@@ -1,4 +1,4 @@
-"""Recording a daemon's input."""
+"""A daemon can record its input, so that a replay repeats the run."""
 
 import time
 from pathlib import Path
@@ -12,7 +12,7 @@ _RECORD_EVERY_SECONDS, _RECORD_EVERY_TICKS = 1.0, 50_000
 
 
 class BufferedRecorder:
-    """Gathers events into frames of a useful size. A fault in recording never stops the monitor."""
+    """This gathers events into frames of a useful size. A fault in recording never stops the monitor."""
 
     def __init__(self, config: RecordingConfig) -> None:
         self.faults = FaultLog("recording")

@@ -1,4 +1,4 @@
-"""Symbols that leave a running daemon, and come back. A retired symbol's checkpoint stays in the state folder."""
+"""A symbol can retire from a running daemon and come back. Meanwhile its checkpoint stays in the state folder."""
 
 import logging
 import time
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 
 class Retirement:
-    """Takes symbols out of the monitor, and restores a retired one just before the monitor gets its next price.
+    """This takes symbols out of the monitor, and restores a retired one just before the monitor gets its next price.
 
     A checkpoint still holds the alerts that were open when its symbol retired. The sinks have been told that those
     ended, so `amend` brings the monitor and the sinks into agreement again when the symbol returns.

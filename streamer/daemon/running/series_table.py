@@ -1,4 +1,4 @@
-"""A value for each series, kept in one array so that a batch of rows can change many at once."""
+"""A table keeps a value for each series in one array, so that a batch of rows can change many at once."""
 
 from collections.abc import Container, Iterable, Sequence
 from itertools import repeat

@@ -1,4 +1,4 @@
-"""How far a feed's stream has come, so that a quiet symbol's bar can close without a tick."""
+"""A feed's clock says how far its stream has come, so that a quiet symbol's bar can close without a tick."""
 
 from collections.abc import Collection, Mapping
 
@@ -10,7 +10,7 @@ _PRESENT = 60 * SECOND  # a tick stamped further than this from the wall clock i
 
 
 class StreamClock:
-    """The wall clock, set back by the feed's own lag. It says nothing of a symbol whose ticks have old timestamps."""
+    """This is the wall clock less the feed's lag. It does not apply to a symbol whose ticks have old timestamps."""
 
     def __init__(self) -> None:
         self._live: dict[str, int] = {}  # the time of each one's newest tick

@@ -1,1 +1,1 @@
-"""Work that goes by the wall clock: the digest, outcomes, and reviews of the symbols."""
+"""These jobs go by the wall clock: the digest, the outcomes of alerts, and reviews of the symbols and files."""

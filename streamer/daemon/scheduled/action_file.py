@@ -1,4 +1,4 @@
-"""The file of splits, payouts and rolls, read again whenever it changes."""
+"""The daemon reads the file of splits, payouts and rolls again whenever it changes."""
 
 import asyncio
 import logging
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 
 class ActionFile:
-    """Gives the monitor the file's new actions once it has stopped changing. A file that is refused changes none."""
+    """This gives the monitor the file's new actions once it has stopped changing. A refused file changes none."""
 
     def __init__(self, runner: MonitorRunner, alert: OwnAlert) -> None:
         self._runner = runner

@@ -10,7 +10,7 @@ log = logging.getLogger(__name__)
 
 
 class Capacity:
-    """Fires `alert` when the monitor first refuses a symbol, and resolves it once there is room again."""
+    """This fires `alert` when the monitor first refuses a symbol, and resolves it once there is room again."""
 
     def __init__(self, runner: MonitorRunner, alert: OwnAlert) -> None:
         self._runner = runner

@@ -1,4 +1,4 @@
-"""The daemon's work that goes by the wall clock: ends of silences, outcomes, the digest, the heartbeat and backups."""
+"""The desk runs the daemon's periodic jobs, such as the digest, the heartbeat, backups and the ends of silences."""
 
 import asyncio
 import sqlite3
@@ -9,7 +9,6 @@ from streamer.common.errors import InputError
 from streamer.common.faults import FaultLog
 from streamer.common.tasks import all_of
 from streamer.common.times import DAY, MINUTE, iso_time
-from streamer.config.unmatched import Mention, mentions_in, unmatched, warn_of_unmatched
 from streamer.daemon.delivery.outbox import Outbox
 from streamer.daemon.inputs.feed_runner import FeedRunner
 from streamer.daemon.running.bus import Bus
@@ -19,6 +18,7 @@ from streamer.daemon.running.retirement import Retirement
 from streamer.daemon.scheduled.action_file import ActionFile
 from streamer.daemon.scheduled.capacity import Capacity
 from streamer.daemon.scheduled.digest import RECORD_DAYS, Digest
+from streamer.daemon.scheduled.misspellings import Misspellings
 from streamer.daemon.scheduled.outcomes import FollowUps
 from streamer.daemon.scheduled.releases import coming_releases
 from streamer.daemon.scheduled.risk_digest import RiskDigest
@@ -33,13 +33,14 @@ from streamer.schema.rows import Rows
 _QUICK_SECONDS, _SLOW_SECONDS, _BACKUP_SECONDS = 0.5, 10.0, 3600.0
 _CAPACITY_SECONDS = 2.0
 _RETIREMENT_SECONDS = 600.0
-_JOB_SHARE, _LONGEST_REST = 0.03, 6  # of the time, and times a job's usual rest
+_JOB_SHARE = 0.03  # of the time, that one job may take
+_LONGEST_REST = 6  # times a job's usual rest
 _FIRST_BACKUP_CHECKPOINTS = 2  # the first backup waits until there is something to keep
 _DAMAGE_TOLD_FOR = 10 * MINUTE
 
 
 class Desk:
-    """Follows the bus, keeps the alert log, and runs each periodic job. A job that fails stops no other."""
+    """This follows the bus, keeps the alert log, and runs each periodic job. A job that fails stops no other."""
 
     def __init__(
         self,
@@ -50,18 +51,22 @@ class Desk:
         feeds: Mapping[str, FeedRunner],
         retirement: Retirement,
     ) -> None:
-        self.setup = setup
+        self.use(setup)
         self.keeper = AlertLogKeeper(outbox.store)
         self._bus, self._outbox, self._runner, self._feeds = bus, outbox, runner, feeds
-        self._follow_ups, self._digest = FollowUps(outbox.store), Digest(outbox.store)
+        self._follow_ups = FollowUps(outbox.store)
+        self._digest = Digest(outbox.store)
         self._risk_digest = RiskDigest(outbox.store)
         self._stopped = StoppedSymbols(runner.live.last_seen, self._is_stale)
         self._retirement = retirement
         self.capacity = Capacity(runner, OwnAlert(MAX_SYMBOLS, "state", bus, outbox.open))
         self._action_file = ActionFile(runner, OwnAlert(ACTIONS_FILE, "data", bus, outbox.open))
         self._damage = OwnAlert(STATE_FOLDER, "state", bus, outbox.open)
-        self._unchecked: tuple[DaemonSetup | None, list[Mention]] = None, []  # the names that no symbol has yet
         self._backup_faults = FaultLog("automatic backup")
+
+    def use(self, setup: DaemonSetup) -> None:
+        self.setup = setup
+        self._misspellings = Misspellings(setup)
 
     def take(self, output: Output) -> None:
         if self.setup.digest_time and output.rows:
@@ -69,7 +74,8 @@ class Desk:
         if self.setup.digest_time and output.portfolios:
             self._risk_digest.take(output.portfolios)
         if output.alerts:
-            silences, now = self._outbox.routing.silences, time.time()
+            silences = self._outbox.routing.silences
+            now = time.time()
             for alert in output.alerts:
                 self.keeper.add(AlertLogEntry(alert, silences.cover(alert, now)))
             self._follow_ups.take(output, self._bus.rows)
@@ -117,7 +123,8 @@ class Desk:
             await self._retirement.retire_silent(self.setup.retire_after, at_once=self.setup.context.once)
 
     async def judge_outcomes(self) -> None:
-        due, live = self._follow_ups.with_new_bars(self._bus.rows), self._runner.live
+        due = self._follow_ups.with_new_bars(self._bus.rows)
+        live = self._runner.live
         async for part, _ in self._runner.for_each(due, lambda key: live.statuses(due[key].symbol)):
             for key, statuses in part.items():
                 status = next((each for each in statuses if each.series == due[key].series), None)
@@ -155,17 +162,7 @@ class Desk:
         await self._runner.change(lambda monitor: monitor.review_losses(now), of_groups=False)
 
     async def warn_of_misspelt_symbols(self) -> None:
-        """A feed that lists no symbols may yet bring any, so then only a name that differs in its case is told."""
-        if self._unchecked[0] is not self.setup:
-            mentions = mentions_in(self.setup.monitor.settings)
-            self._unchecked = self.setup, [each for each in mentions if each.symbol not in self.setup.config.symbols]
-        if not self._unchecked[1]:
-            return
-        known = self.setup.listed | self._runner.live.last_seen.keys()
-        missing, folded = unmatched(self._unchecked[1], known), {symbol.casefold() for symbol in known}
-        told = [each for each in missing if not self.setup.open_feeds or each.symbol.casefold() in folded]
-        self._unchecked = self.setup, [each for each in missing if each not in told]
-        await asyncio.to_thread(warn_of_unmatched, told, known)
+        await self._misspellings.warn(self._runner.live.last_seen)
 
     async def forget_old_notices(self) -> None:
         await self.keeper.forget(max(time.time_ns() - self.setup.retention, 0))

@@ -1,4 +1,4 @@
-"""A daily summary: the wildest symbols, the alerts and what followed them, and trouble with feeds."""
+"""The daily digest names the wildest symbols, the alerts and what followed them, and any trouble with feeds."""
 
 import heapq
 from collections import Counter
@@ -22,12 +22,13 @@ from streamer.sinks.chat_wording import local_time
 from streamer.sinks.routes import Route
 
 RECORD_DAYS = 30
-_MOST_NAMED, _MOST_STORED = 5, 100
+_MOST_NAMED = 5
+_MOST_STORED = 100
 _OF_MARKETS = ("volatility", "risk")  # the kinds of alert that are no trouble with feeds or data
 
 
 class Digest:
-    """Knows when a digest is due, and each series' highest volatility since the last one, in times normal."""
+    """This knows when a digest is due, and each series' highest volatility since the last one, in times normal."""
 
     def __init__(self, store: StateStore) -> None:
         self._ledger = Ledger(store, "digest", DigestState)

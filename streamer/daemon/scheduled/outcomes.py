@@ -1,4 +1,4 @@
-"""What followed each volatility alert, judged by the prices alone and not by the model that raised it."""
+"""What followed a volatility alert is judged by the prices alone, and not by the model that raised it."""
 
 import math
 from collections import defaultdict
@@ -24,7 +24,7 @@ _LONGEST_PAUSE = 30 * MINUTE  # a return across a longer one is a night's or an 
 
 
 class FollowUps:
-    """The alerts whose outcomes are awaited. A group's is the median of those of its members.
+    """This keeps the alerts whose outcomes are awaited. A group's outcome is the median of its members'.
 
     The key of a follow-up is the alert's id and, for a member, a space and its name.
     """
@@ -81,7 +81,7 @@ class FollowUps:
 
 
 class _RowsBySeries:
-    """One step's rows. They are sorted out once, since thousands of alerts may come in the same step."""
+    """This indexes one step's rows by series, once, since thousands of alerts may come in the same step."""
 
     def __init__(self, rows: Rows) -> None:
         self._rows = rows
@@ -92,7 +92,8 @@ class _RowsBySeries:
 
     @cached_property
     def _times(self) -> dict[str, list[tuple[int, int]]]:
-        rows, times = self._rows, defaultdict(list)
+        rows = self._rows
+        times = defaultdict(list)
         for position, (owner, time) in enumerate(zip(rows.owners.tolist(), rows.table["time"].tolist(), strict=True)):
             times[rows.names[owner].series].append((position, time))
         return times

@@ -1,4 +1,4 @@
-"""The portfolios' files of positions, read again whenever one changes."""
+"""The daemon reads a portfolio's files of positions again whenever one of them changes."""
 
 import asyncio
 import logging
@@ -30,7 +30,7 @@ Stamp: TypeAlias = tuple[int, int, int] | None  # a file's inode, size and time 
 
 
 class BookFiles:
-    """Watches one portfolio's files, and gives its book once they are still."""
+    """This watches one portfolio's files, and gives its book once they are still."""
 
     def __init__(self, settings: PortfolioSettings) -> None:
         self._paths = [Path(file) for file in settings.files]
@@ -39,13 +39,17 @@ class BookFiles:
         self._pending = True  # the files, as they are now, have been neither taken nor refused
         self._doubtful: Book | str | None = None  # what they gave, while it waits
         self.held: Sequence[Position] = [each for each in settings.positions if isinstance(each, Position)]
-        self._contents, self._had_total = [b""] * len(self._paths), False  # of the book that is held
+        self._contents = [b""] * len(self._paths)  # of the book that is held
+        self._had_total = False
         self._read_contents = self._contents
 
     def poll(self, now: float) -> "Book | str | None":
         """Return a new book, or the reason why the files hold none, or None if there is no news. This blocks."""
         if (stamps := list(map(stamp_of, self._paths))) != self._stamps:
-            self._stamps, self._changed_at, self._pending, self._doubtful = stamps, now, True, None
+            self._stamps = stamps
+            self._changed_at = now
+            self._pending = True
+            self._doubtful = None
             return None
         if not self._pending:
             return None
@@ -66,7 +70,8 @@ class BookFiles:
         from streamer.files.positions.reading import read_book
 
         try:
-            book, self._read_contents = read_book(self._paths), [path.read_bytes() for path in self._paths]
+            book = read_book(self._paths)
+            self._read_contents = [path.read_bytes() for path in self._paths]
         except (InputError, OSError, UnicodeError) as error:
             return str(error)
         if self.held and book.empty_files:

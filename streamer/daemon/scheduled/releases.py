@@ -1,4 +1,4 @@
-"""The digest's lines about the scheduled news of the coming day."""
+"""The digest lists the scheduled news of the coming day."""
 
 import math
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ _MOST_LISTED, _MOST_ASKED = 20, 200
 
 
 class Release(NamedTuple):
-    """A scheduled event, and the symbol that its sort has moved most."""
+    """A release is a scheduled event, with the symbol that earlier events of the same name have moved most."""
 
     event: ScheduledEvent
     symbol: str | None  # None until one of its sort has been seen
@@ -27,7 +27,9 @@ class Release(NamedTuple):
 
 def coming_releases(monitor: Monitor, now: int) -> list[Release]:
     """Return the releases of the next 24 hours that concern a monitored symbol, soonest first."""
-    schedule, symbols, releases = monitor.settings.schedule, monitor.symbols, []
+    schedule = monitor.settings.schedule
+    symbols = monitor.symbols
+    releases = []
     assert not isinstance(schedule, str)
     coming = (each for each in schedule if now - DAY * each.dated < each.time <= now + DAY)
     for event in sorted(coming, key=lambda each: each.time):

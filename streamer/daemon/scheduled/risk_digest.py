@@ -1,4 +1,4 @@
-"""The part of the daily digest that is about portfolios."""
+"""The daily digest gives each portfolio's risk, profit and limits."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,11 +11,13 @@ from streamer.monitor.portfolios.wording import limit_amount, priced_text, warni
 from streamer.schema.portfolios import DigestedBook
 from streamer.schema.records import PortfolioRow
 
-_CONTRIBUTORS, _MOST_WARNINGS, _LONGEST_WARNING = 3, 8, 300
+_CONTRIBUTORS = 3
+_MOST_WARNINGS = 8
+_LONGEST_WARNING = 300
 
 
 class RiskDigest:
-    """Keeps each portfolio's value at risk at the last digest, and its profit since."""
+    """This keeps each portfolio's value at risk at the last digest, and its profit since."""
 
     def __init__(self, store: StateStore) -> None:
         self._ledger = Ledger(store, "risk digest", DigestedBook)

@@ -1,4 +1,4 @@
-"""An alert when one symbol stops while the others of its feed trade. The feed looks well, so nothing else tells."""
+"""A symbol that stops while the others of its feed trade raises an alert, since the feed itself looks well."""
 
 import statistics
 from collections.abc import Awaitable, Callable, Mapping, Sequence
@@ -13,7 +13,7 @@ _TOPIC = "stopped"
 
 
 class StoppedSymbols:
-    """`is_stale` says whether a symbol's market is open and its price overdue, at a time."""
+    """This finds such symbols. `is_stale` says whether a symbol's market is open and its price overdue, at a time."""
 
     def __init__(self, last_seen: Mapping[str, int], is_stale: Callable[[str, int], Awaitable[bool]]) -> None:
         self._last_seen, self._is_stale = last_seen, is_stale

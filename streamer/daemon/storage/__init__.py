@@ -1,1 +1,1 @@
-"""The state folder: checkpoints, records, the alert log and backups."""
+"""The state folder holds the checkpoints, the records, the alert log and their backups."""

@@ -1,4 +1,4 @@
-"""Every notice, in `history.sqlite`. It is apart from the state, which must stay small. Every call here blocks."""
+"""The alert log keeps every notice in `history.sqlite`, apart from the state. Every call here blocks."""
 
 import contextlib
 import itertools
@@ -37,7 +37,7 @@ _decode_alert, _decode_outcome = msgspec.json.Decoder(Alert).decode, msgspec.jso
 
 @dataclass(frozen=True, kw_only=True)
 class Query:
-    """Which notices to list. `symbol` may be a pattern. `since` and `until` are of the notices' own times."""
+    """A query selects notices. `symbol` may be a pattern, and `since` and `until` apply to the notices' own times."""
 
     symbol: str | None = None
     kind: str | None = None
@@ -68,7 +68,7 @@ def moment(written: str | None, now: int) -> int | None:
 
 
 class AlertLog:
-    """With no folder, it keeps the latest notices in memory. One that is not the `owner` never changes the file."""
+    """Without a folder, the log keeps its latest notices in memory. Only its `owner` ever changes the file."""
 
     def __init__(self, folder: Path | None, *, owner: bool = True) -> None:
         self.file = SqliteFile(folder / FILE_NAME, ALERT_LOG, ALERT_LOG_TABLES, _check_row) if folder else None

@@ -1,4 +1,4 @@
-"""The event loop's side of the alert log."""
+"""The event loop reads and writes the alert log through a thread."""
 
 import asyncio
 import sqlite3
@@ -22,10 +22,11 @@ _GATHER_SECONDS, _RETRY_SECONDS = 0.05, 2.0
 
 
 class AlertLogKeeper:
-    """Writes notices and outcomes on a thread. Until then they are part of the state, so a crash loses none."""
+    """This writes notices and outcomes on a thread. Until then they are part of the state, so a crash loses none."""
 
     def __init__(self, store: StateStore) -> None:
-        self.stored, self.thread = AlertLog(store.folder), SerialThread("alerts")
+        self.stored = AlertLog(store.folder)
+        self.thread = SerialThread("alerts")
         self.faults = FaultLog("history of alerts")
         self._notices = Ledger(store, "unrecorded notices", AlertLogEntry)
         self._outcomes = Ledger(store, "unrecorded outcomes", Outcome)

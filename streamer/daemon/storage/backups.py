@@ -1,4 +1,4 @@
-"""A state folder as one zip file, and back."""
+"""`volmon backup` packs a state folder into one zip file, and `volmon restore` unpacks it."""
 
 import contextlib
 import shutil

@@ -1,4 +1,4 @@
-"""The state folder: one SQLite file, and a lock that keeps a second daemon out. Every call here blocks."""
+"""The state is in one SQLite file, beside a lock that keeps a second daemon out. Every call here blocks."""
 
 import contextlib
 import sqlite3
@@ -24,7 +24,9 @@ FILE_NAME = "state.sqlite"
 
 _MANY_STATES = 100
 _CACHE_KIB = 64 << 10  # more than a part of a checkpoint, and far less than the states of a market-wide storm
-_FEWEST_AT_ONCE, _MOST_AT_ONCE, _STATEMENTS = 8, 499, 200  # states in a statement, and statements for all symbols
+_FEWEST_AT_ONCE = 8  # states in a statement
+_MOST_AT_ONCE = 499  # states in a statement
+_STATEMENTS = 200  # for all symbols together
 # Unlike REPLACE, this writes only those pages of a state that have changed.
 _OVERWRITE = "INSERT INTO checkpoints VALUES {} ON CONFLICT (name) DO UPDATE SET state = excluded.state"
 _decode_alert = msgspec.json.Decoder(Alert).decode
@@ -32,7 +34,7 @@ _decode_alert = msgspec.json.Decoder(Alert).decode
 
 @dataclass(slots=True)
 class StateChanges:
-    """What one transaction writes. None deletes a row."""
+    """One transaction writes these changes. A value of None deletes its row."""
 
     checkpoints: dict[str, bytes | None] = field(default_factory=dict)
     set_aside: list[tuple[str, str, bytes]] = field(default_factory=list)  # name, reason, state
@@ -57,7 +59,7 @@ class StateChanges:
 
 @dataclass(slots=True)
 class StoredState:
-    """What an earlier run left. Checkpoints can be large, so it has only their names."""
+    """An earlier run left this state. Checkpoints can be large, so it has only their names."""
 
     checkpoints: list[str] = field(default_factory=list)
     outbox: list[tuple[str, int, Alert]] = field(default_factory=list)
@@ -67,7 +69,7 @@ class StoredState:
 
 
 class StateDatabase:
-    """The SQLite file. Opening it writes nothing, so a daemon starts on a full disk; hence no write-ahead journal."""
+    """This reads and writes the file. It has no write-ahead journal, so that a daemon can start on a full disk."""
 
     def __init__(self, folder: Path) -> None:
         self.file = state_file(folder)

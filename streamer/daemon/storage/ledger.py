@@ -1,4 +1,4 @@
-"""A small table that lives in memory and outlasts a restart."""
+"""A ledger is a small table that lives in memory, and is saved in the state folder whenever it changes."""
 
 import logging
 from typing import Generic, TypeVar
@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 
 class Ledger(Generic[Value]):
-    """Values of one schema, by key. Read `items`, and change them only through `put` and `remove`."""
+    """A ledger holds values of one schema by key. Read `items`, and change them only through `put` and `remove`."""
 
     def __init__(self, store: StateStore, name: str, schema: type[Value]) -> None:
         self.items: dict[str, Value] = {}

@@ -1,4 +1,4 @@
-"""Reading what can still be read of a damaged SQLite file."""
+"""The rows of a damaged SQLite file that can still be read are copied into a new file."""
 
 import contextlib
 import sqlite3

@@ -1,4 +1,4 @@
-"""A versioned SQLite file that keeps a backup of itself, and is repaired when damaged. Every call here blocks."""
+"""A versioned SQLite file keeps a backup of itself, and is repaired when it is damaged. Every call here blocks."""
 
 import contextlib
 import logging
@@ -91,7 +91,8 @@ class SqliteFile:
                 older, lacking = copy_rows(self.backup_path, connection, incomplete, self._check)
                 connection.execute("COMMIT")
             aside = set_aside(self.path)
-        main, report = tables[0], f"{self.path} was damaged ({damage}), and is set aside as {aside.name}."
+        main = tables[0]
+        report = f"{self.path} was damaged ({damage}), and is set aside as {aside.name}."
         report += f" Of its {main}, {kept[main]:,} could be read"
         if main not in incomplete:
             report += ", which is all of them."

@@ -1,4 +1,4 @@
-"""Changes to the state folder, gathered on the event loop and written in order on a thread."""
+"""Changes to the state folder are gathered on the event loop, and written in order on a thread."""
 
 import asyncio
 import contextlib
@@ -20,14 +20,14 @@ _MOST_GATHERINGS = 20
 
 
 class StoredTable(Protocol):
-    """What the store needs of a `Ledger`."""
+    """The store needs these methods of a `Ledger`."""
 
     def load(self, key: str, stored: bytes) -> None: ...
     def stored(self) -> dict[str, bytes]: ...
 
 
 class StateStore:
-    """Writes whatever is staged between two awaits in one transaction. With no folder, it keeps nothing."""
+    """This writes whatever is staged between two awaits in one transaction. With no folder, it keeps nothing."""
 
     def __init__(self, folder: Path | None) -> None:
         self.durable = folder is not None
@@ -38,7 +38,8 @@ class StateStore:
         self.damage_reports: deque[str] = deque()  # sentences, for an alert
         self._database: StateDatabase | None = None
         self._changes = StateChanges()
-        self._staged, self._writing = asyncio.Event(), asyncio.Lock()
+        self._staged = asyncio.Event()
+        self._writing = asyncio.Lock()
         self._thread = SerialThread("store")
         self._resources = contextlib.ExitStack()
         self._states_set_aside = 0

@@ -1,1 +1,1 @@
-"""The history of a venue: its candles, paged through and cached, for the warm start and after an outage."""
+"""A venue's candles are fetched page by page and cached, for the warm start and after an outage."""

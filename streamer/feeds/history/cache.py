@@ -1,4 +1,4 @@
-"""Finished pages of candles, kept in the state folder. Any may be lost or deleted. Every call blocks."""
+"""The state folder caches finished pages of candles. Any of them may be lost or deleted. Every call here blocks."""
 
 import contextlib
 import hashlib
@@ -16,10 +16,11 @@ _KEPT_SECONDS = 31 * 86_400
 
 
 class CandleCache:
-    """One source's pages, a file for each. With no state folder it keeps nothing."""
+    """The cache keeps each page of one source in a file. With no state folder it keeps nothing."""
 
     def __init__(self, state_dir: Path | None, source: str) -> None:
-        self._folder, self._source = state_dir and state_dir / CANDLE_FOLDER, source
+        self._folder = state_dir and state_dir / CANDLE_FOLDER
+        self._source = source
 
     def read(self, symbol: str, length: int, start: int, end: int) -> list[Candle] | None:
         if self._folder:

@@ -1,4 +1,4 @@
-"""Between a venue's connection and the daemon: candles come first, for a warm start and after each outage."""
+"""At a warm start and after each outage, a symbol's candles must reach the daemon before its live ticks do."""
 
 import asyncio
 import dataclasses
@@ -31,7 +31,7 @@ _LOG_SECONDS = 10.0
 
 
 class CatchUp:
-    """The receiver of a venue's connection. It keeps a symbol's ticks back until the candles before them have gone.
+    """This receives a venue's ticks, and keeps a symbol's back until the candles before them have been sent.
 
     The ticks of a symbol that waits for its warm start go on at once as history, so that it has a price and raises no
     alert. Its candles then replace them.

@@ -1,4 +1,4 @@
-"""A symbol's history over any span: page after page, in the shortest candles that the venue has for each part."""
+"""A symbol's history is fetched page by page, in the shortest candles that the venue has for each part of it."""
 
 import asyncio
 import math
@@ -11,13 +11,15 @@ from streamer.feeds.history.source import Candle, CandleSource
 from streamer.market.observations import Tick
 
 _MINUTE, _QUARTER, _HOUR, _DAY = 60, 900, 3600, 86_400
-_WARM_SECONDS, _WARM_BARS, _MOST_WARM_SECONDS = 30 * _DAY, 500, 3650 * _DAY
+_WARM_SECONDS = 30 * _DAY
+_WARM_BARS = 500
+_MOST_WARM_SECONDS = 3650 * _DAY
 _PAGES_TO_GIVE_UP = 3  # empty ones in a row, after which longer candles are tried
 _SETTLED = 300  # seconds after which a venue no longer changes a candle
 
 
 class CandleHistory:
-    """Fetches the candles that make up bars of `bar` nanoseconds."""
+    """This fetches the candles that make up bars of `bar` nanoseconds."""
 
     def __init__(self, source: CandleSource, bar: int, context: RunContext) -> None:
         self._source, self._bar = source, bar
@@ -42,7 +44,9 @@ class CandleHistory:
         self, symbol: str, after: int, now: int, on_progress: Callable[[float], None] = lambda _: None
     ) -> list[Tick]:
         """Return each finished candle as a tick in its last nanosecond, which puts it in the same bar as its trades."""
-        source, start, present = self._source, (after + 1) // SECOND, now // SECOND - self._source.delay
+        source = self._source
+        start = (after + 1) // SECOND
+        present = now // SECOND - self._source.delay
         ticks: list[Tick] = []
         covered = present  # from here on, shorter candles have been fetched
         for length in self.lengths:

@@ -1,4 +1,4 @@
-"""What a venue must offer for its history to be fetched and its symbols to be chosen."""
+"""A venue must offer these methods for its history to be fetched and its symbols to be chosen."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ Answer = TypeVar("Answer")
 
 
 class Candle(NamedTuple):
-    """One bar of a venue's history."""
+    """A candle is one bar of a venue's history."""
 
     start: int  # seconds since 1970
     open: float
@@ -23,7 +23,7 @@ class Candle(NamedTuple):
 
 
 class Market(NamedTuple):
-    """An entry in a venue's list of what it trades."""
+    """A market is one entry in a venue's list of what it trades."""
 
     symbol: str
     base: str
@@ -36,7 +36,7 @@ class UnknownSymbolError(FetchError):
 
 
 class CandleSource(ABC):
-    """A venue's history. Its methods keep to the venue's rate limit, and raise FetchError. Times are in seconds."""
+    """A source gives a venue's candles within its rate limit, or raises FetchError. Times are in seconds."""
 
     identity: str  # tells its candles from those of any other source
     lengths: Sequence[int]  # of its candles, the shortest first
@@ -54,7 +54,7 @@ class CandleSource(ABC):
 
 
 class MarketList(ABC):
-    """A source that also lists what its venue trades. Its methods raise FetchError."""
+    """Such a source also lists what its venue trades. Its methods raise FetchError."""
 
     @abstractmethod
     async def markets(self) -> list[Market]: ...
@@ -65,7 +65,7 @@ class MarketList(ABC):
 
 
 class RestSource(CandleSource):
-    """A source that answers HTTP requests with JSON."""
+    """Such a source answers HTTP requests with JSON."""
 
     address: ClassVar[str]
     request_interval: ClassVar[float]  # seconds

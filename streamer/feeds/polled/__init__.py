@@ -1,1 +1,1 @@
-"""Sources that are read again and again for all that they hold, such as daily closes and a followed file."""
+"""These sources, such as daily closes and a followed file, are read whole again and again."""

@@ -1,4 +1,4 @@
-"""Any tape at an HTTP address."""
+"""A feed of the type `url` downloads any tape at an HTTP address."""
 
 import asyncio
 import re
@@ -21,7 +21,8 @@ class Address(PolledSource):
     http: PacedClient
 
     def __init__(self, config: UrlConfig, zones: TapeOptions) -> None:
-        self.name, self.http = public_url(config.url), PacedClient(config.url, headers=config.headers)
+        self.name = public_url(config.url)
+        self.http = PacedClient(config.url, headers=config.headers)
         self._secrets = config.url, *config.headers.values()
         self._options = layout_of(config, zones)
         last_part = PurePosixPath(unquote(urlsplit(config.url).path)).name

@@ -1,4 +1,4 @@
-"""A feed that downloads its source after each close, and at intervals besides."""
+"""A polled feed downloads its source after each close, and at intervals besides."""
 
 import asyncio
 import tempfile
@@ -21,7 +21,7 @@ _YEARS = 10
 
 
 class PolledSource(ABC):
-    """Something whose whole contents can be downloaded."""
+    """The whole contents of such a source can be downloaded."""
 
     name: str
     http: PacedClient | None = None
@@ -40,12 +40,13 @@ class PolledSource(ABC):
 
 
 class ClosesSource(PolledSource):
-    """A source of daily closes that is asked for one symbol at a time."""
+    """Such a source is asked for the daily closes of one symbol at a time."""
 
     noise = 0.0  # This has the meaning that it has in `Contents`.
 
     def __init__(self, config: ClosesConfig) -> None:
-        self.name, self._symbols = str(config.__struct_config__.tag), dict.fromkeys(config.spelt_symbols)
+        self.name = str(config.__struct_config__.tag)
+        self._symbols = dict.fromkeys(config.spelt_symbols)
 
     @abstractmethod
     async def closes(self, symbol: str, since: date) -> Contents: ...
@@ -72,14 +73,18 @@ class ClosesSource(PolledSource):
 
 
 class PolledFeed:
-    """Follows a `PolledSource`."""
+    """This follows a `PolledSource`."""
 
     def __init__(self, source: PolledSource, poll: float, context: RunContext) -> None:
-        self.name, self.source, self._poll, self._once = source.name, source, poll, context.once
+        self.name = source.name
+        self.source = source
+        self._poll = poll
+        self._once = context.once
 
     async def run(self, receiver: FeedReceiver) -> None:
         receiver.health("connecting")
-        follower, backoff = Follower(receiver), Backoff(shortest=60.0, longest=3600.0)
+        follower = Follower(receiver)
+        backoff = Backoff(shortest=60.0, longest=3600.0)
         try:
             while True:
                 fault = await self._take(follower, receiver)

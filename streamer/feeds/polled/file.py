@@ -1,4 +1,4 @@
-"""A tape that another program appends to or rewrites, such as the closes of a nightly job."""
+"""A `file` feed follows a tape that another program appends to or rewrites, such as the closes of a nightly job."""
 
 import asyncio
 import os
@@ -17,11 +17,13 @@ _PACKED = {".gz", ".bz2", ".xz", ".zst", ".zip", ".parquet"}
 
 
 class FileFeed:
-    """Reads the whole file whenever it has changed."""
+    """This reads the whole file whenever it has changed."""
 
     def __init__(self, config: FileConfig, zones: TapeOptions, context: RunContext) -> None:
         self.name = f"file:{config.path}"
-        self._path, self._poll, self._once = Path(config.path), config.poll, context.once
+        self._path = Path(config.path)
+        self._poll = config.poll
+        self._once = context.once
         self._options = layout_of(config, zones)
         self._health: tuple[Health, str] = ("connecting", "")
 

@@ -1,4 +1,4 @@
-"""From the whole contents of a source, read again and again, to what is new or changed in them."""
+"""A source is read whole each time, and only what is new or changed in it goes to the daemon."""
 
 import asyncio
 import dataclasses
@@ -25,7 +25,7 @@ _STEP_ROWS = 5_000
 
 
 class Follower:
-    """Delivers a source's new rows, and a symbol's past again when that has been rewritten."""
+    """This delivers a source's new rows, and a symbol's past again when that has been rewritten."""
 
     def __init__(self, receiver: FeedReceiver) -> None:
         self._receiver = receiver
@@ -37,7 +37,8 @@ class Follower:
     async def take(self, contents: Contents) -> None:
         receiver = self._receiver
         own_rows = await asyncio.to_thread(_by_symbol, contents.batches)
-        cuts, notes = {}, {}
+        cuts = {}
+        notes = {}
         for symbol, rows in own_rows.items():
             seen = self._seen.get(symbol, receiver.last_seen(symbol))
             if seen is None:  # the past of a new symbol is history
@@ -69,7 +70,8 @@ class Follower:
 
     async def _correct_past(self, symbol: str, rows: Batch, seen: int, noise: float) -> int:
         """Send again the rows that the monitor has had, if they have changed. Return the time of the first of them."""
-        note, past = self._receiver.recall(symbol), rows.select(rows.time <= seen, history=True)
+        note = self._receiver.recall(symbol)
+        past = rows.select(rows.time <= seen, history=True)
         known = note if isinstance(note, FollowedRows) else None
         learnt_from = known.learnt_from if known else BEFORE_ALL
         if not len(past) or (known and not _has_changed(known, rows, noise)):

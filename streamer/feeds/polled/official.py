@@ -1,4 +1,4 @@
-"""Daily figures of two central banks: the St. Louis Fed's FRED, and the ECB's reference rates. Neither wants a key."""
+"""FRED, of the St. Louis Fed, and the ECB publish daily figures. Neither needs a key."""
 
 import asyncio
 from abc import abstractmethod
@@ -44,7 +44,7 @@ class _CsvSource(ClosesSource):
 
 
 class Fred(_CsvSource):
-    """The download behind each of FRED's charts. Every series has its own time of release."""
+    """This uses the download behind each of FRED's charts. Every series has its own time of release."""
 
     address = "https://fred.stlouisfed.org"
     columns = "1", "2"
@@ -54,7 +54,7 @@ class Fred(_CsvSource):
 
 
 class Ecb(_CsvSource):
-    """The price of a euro in a currency, which is published at about 16:00 in Frankfurt."""
+    """This gives the price of a euro in a currency, which is published at about 16:00 in Frankfurt."""
 
     address = "https://data-api.ecb.europa.eu"
     columns = "TIME_PERIOD", "OBS_VALUE"

@@ -1,4 +1,4 @@
-"""All that a file or a polled source holds at one moment."""
+"""A followed file or a download is read whole here, as a tape."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from streamer.market.observations import Batch
 
 @dataclass(slots=True)
 class Contents:
-    """A source's rows, and what it could not give."""
+    """These are a source's rows at one moment, with what it could not give."""
 
     batches: list[Batch] = field(default_factory=list)  # one, unless only some of the times are bare dates
     absent: dict[str, str] = field(default_factory=dict)  # a sentence for each wanted symbol that it lacks

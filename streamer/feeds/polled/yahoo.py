@@ -1,4 +1,4 @@
-"""Yahoo Finance's daily bars, adjusted for splits and dividends, through the library yfinance."""
+"""The library yfinance gives Yahoo Finance's daily bars, adjusted for splits and dividends."""
 
 import logging
 import math
@@ -35,7 +35,7 @@ yfinance.config.debug.hide_exceptions = False
 
 
 class Yahoo(ClosesSource):
-    """Leaves out the bar of a session that has not ended, which Yahoo shows like any other."""
+    """This leaves out the bar of a session that has not ended, which Yahoo shows like any other."""
 
     noise = 1e-4  # Its adjusted closes differ by about 1e-5 between requests (yfinance issues 1038 and 1057).
 
@@ -81,7 +81,8 @@ class Yahoo(ClosesSource):
 
 def _redirecting_session(written: str) -> Any:
     """Return a session that sends every request to one server, since yfinance has no setting for its addresses."""
-    server, session = split_url(written, ("https", "http")), Session(impersonate="chrome", trust_env=False)
+    server = split_url(written, ("https", "http"))
+    session = Session(impersonate="chrome", trust_env=False)
     request = session.request
 
     def redirected(method: str, url: str, *arguments: Any, **options: Any) -> Any:

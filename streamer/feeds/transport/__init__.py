@@ -1,1 +1,1 @@
-"""How messages travel and are read: websockets, MQTT, reconnecting, and the parsers that they share."""
+"""Messages arrive over websockets or MQTT. The two share their reconnecting and their parsers."""

@@ -1,4 +1,4 @@
-"""Any JSON message as ticks, by a mapping of fields."""
+"""A mapping of fields turns any JSON message into ticks."""
 
 import json
 import math
@@ -25,7 +25,7 @@ Getter: TypeAlias = Callable[[Any, Any], Any]  # (record, message) to a value, o
 
 
 class MappedParser(MessageParser):
-    """Reads ticks from JSON messages by the paths in a feed's `fields` table."""
+    """This reads ticks from JSON messages by the paths in a feed's `fields` table."""
 
     def __init__(self, name: str, config: MqttConfig | WebsocketConfig, zones: TapeOptions) -> None:
         super().__init__(name)

@@ -1,4 +1,4 @@
-"""Prices from an MQTT topic."""
+"""A feed of the type `mqtt` reads prices from a broker's topic."""
 
 import re
 
@@ -14,12 +14,13 @@ _TOPIC_FILTER = re.compile(r"((\+|[^+#/\0]*)/)*(\+|#|[^+#/\0]*)")
 
 
 class MqttFeed(ReconnectingFeed):
-    """Subscribes to a topic, and reads its messages by the feed's `fields`."""
+    """This subscribes to a topic, and reads its messages by the feed's `fields`."""
 
     def __init__(self, config: MqttConfig, zones: TapeOptions) -> None:
         if not _TOPIC_FILTER.fullmatch(config.topic):
             raise InputError(f"{config.topic!r} is not an MQTT topic: + must fill a level, and # the last level.")
-        self._broker, self._topic = Broker(config), config.topic
+        self._broker = Broker(config)
+        self._topic = config.topic
         self._mapped = MappedParser(f"{self._broker.name}/{config.topic}", config, zones)
         super().__init__(self._mapped, Backoff(shortest=0.25, longest=15.0))
 

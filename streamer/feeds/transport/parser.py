@@ -1,4 +1,4 @@
-"""What every parser of messages shares: the size cap, the counting of bad messages, and delivery in batches."""
+"""All parsers of messages share a cap on the size, the counting of bad messages, and delivery in batches."""
 
 import asyncio
 import logging
@@ -17,7 +17,7 @@ UNREADABLE = (msgspec.DecodeError, ValueError, TypeError, LookupError, Arithmeti
 
 
 class TickEmitter:
-    """Delivers one feed's ticks to its receiver in batches."""
+    """This delivers one feed's ticks to its receiver in batches."""
 
     receiver: FeedReceiver
 
@@ -49,7 +49,7 @@ class TickEmitter:
 
 
 class MessageParser(TickEmitter, ABC):
-    """Turns one feed's messages into ticks. It knows nothing of how they travel."""
+    """This turns one feed's messages into ticks. It knows nothing of how they travel."""
 
     _explained = False
 

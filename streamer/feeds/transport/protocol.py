@@ -1,4 +1,4 @@
-"""One websocket server's protocol, apart from the socket."""
+"""A protocol describes one websocket server apart from the socket, so that it can be tested without one."""
 
 import asyncio
 import logging
@@ -22,7 +22,7 @@ _FIRST_TRADE_WAIT = 300.0  # seconds
 
 
 class WebsocketProtocol(MessageParser):
-    """What to send to one websocket server, and how to read its messages. It does not touch the socket."""
+    """A protocol says what to send to one websocket server, and how to read its messages."""
 
     shortest_wait: ClassVar[float] = 0.5  # seconds between connections
     send_interval: ClassVar[float] = 0.25  # seconds between messages to the server
@@ -69,7 +69,7 @@ class WebsocketProtocol(MessageParser):
 
 
 class Venue(WebsocketProtocol):
-    """A protocol that subscribes to the trades of a list of symbols."""
+    """A venue's protocol subscribes to the trades of a list of symbols."""
 
     address: ClassVar[str]
     most_symbols: ClassVar[float] = math.inf  # on one connection

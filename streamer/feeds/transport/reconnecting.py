@@ -1,4 +1,4 @@
-"""A feed that holds a connection, and makes a new one whenever it is lost."""
+"""A streaming feed holds one connection, and makes a new one whenever that is lost."""
 
 import asyncio
 import time
@@ -30,7 +30,7 @@ class RefusedError(LostError):
 
 
 class ReconnectingFeed(ABC):
-    """A feed that reconnects with back-off. A subclass gives `hold_connection`."""
+    """This feed reconnects with back-off. A subclass gives `hold_connection`."""
 
     def __init__(self, emitter: TickEmitter, backoff: Backoff) -> None:
         self.name = emitter.name

@@ -1,4 +1,4 @@
-"""Live times that state no offset, in the hour that autumn repeats."""
+"""When the clocks go back in autumn, a live time that states no offset may be in either pass of the repeated hour."""
 
 import time
 from datetime import datetime, timedelta
@@ -11,7 +11,7 @@ _QUARTER = 15 * MINUTE  # clocks change on the quarter hour
 
 
 class RepeatedHour:
-    """Follows each symbol through that hour. A time that steps back into it is of the second pass."""
+    """This follows each symbol through that hour. A time that steps back into it is of the second pass."""
 
     def __init__(self) -> None:
         self._latest: dict[str, tuple[int, int]] = {}  # each symbol's last two times, near a change of the clocks

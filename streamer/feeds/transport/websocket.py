@@ -1,4 +1,4 @@
-"""The websocket transport: it connects, paces what is sent, and notices a dead socket."""
+"""The websocket transport connects, paces what is sent, and notices a dead socket."""
 
 import asyncio
 import logging
@@ -32,7 +32,7 @@ _wire_log.setLevel(logging.INFO)
 
 
 class WebsocketFeed(ReconnectingFeed):
-    """Runs a `WebsocketProtocol` over a real socket."""
+    """This runs a `WebsocketProtocol` over a real socket."""
 
     def __init__(self, protocol: WebsocketProtocol) -> None:
         super().__init__(protocol, Backoff(shortest=protocol.shortest_wait))
@@ -93,7 +93,8 @@ class WebsocketFeed(ReconnectingFeed):
 
     async def _detect_silence(self) -> None:
         """Silence is counted in checks rather than by the clock, so a stall of this process is not mistaken for it."""
-        protocol, allowed = self._protocol, self._protocol.silent_after
+        protocol = self._protocol
+        allowed = self._protocol.silent_after
         if allowed is None:
             return
         quiet = 0

@@ -1,1 +1,1 @@
-"""What each websocket server says, and what to say to it: one short file a venue."""
+"""Each venue has one short file, which says what to send to its server and how to read the answers."""

@@ -1,4 +1,4 @@
-"""Alpaca's US stock trades. It is silent while the market is closed, so a quiet connection is sent a request."""
+"""Alpaca streams US stock trades. It is silent while the market is closed, so a quiet connection is probed."""
 
 import msgspec
 
@@ -65,7 +65,7 @@ _decode = msgspec.json.Decoder(_Message, strict=False).decode
 
 
 class Alpaca(Venue):
-    """Logs in, subscribes, and leaves out trades with irregular sale conditions."""
+    """This logs in, subscribes, and leaves out trades with irregular sale conditions."""
 
     address = "wss://stream.data.alpaca.markets/v2/iex"
     shortest_wait = 1.0
@@ -122,7 +122,7 @@ class Alpaca(Venue):
 
 
 class AlpacaCandles(RestSource):
-    """Its historical bars, from the same source as the trades. The free plan allows 200 requests a minute."""
+    """Alpaca's bars come from the same source as its trades. The free plan allows 200 requests a minute."""
 
     address = "https://data.alpaca.markets"
     request_interval = 0.35

@@ -1,4 +1,4 @@
-"""Binance spot: the `trade` streams. It has no heartbeat in its data, so a quiet connection is sent a request."""
+"""Binance streams spot trades with no heartbeat among them, so a quiet connection is probed."""
 
 import msgspec
 
@@ -55,7 +55,7 @@ _decode = msgspec.json.Decoder(_Event, strict=False).decode
 
 
 class Binance(Exchange):
-    """Reads trades and aggregate trades, from plain or combined streams."""
+    """This reads trades and aggregate trades, from plain or combined streams."""
 
     address = "wss://stream.binance.com:9443/stream"
     shortest_wait = 1.0  # it allows 300 connections in five minutes
@@ -92,7 +92,7 @@ class Binance(Exchange):
 
 
 class BinanceCandles(RestSource, MarketList):
-    """Its public REST interface, which allows a weight of 6,000 a minute. A page weighs 2."""
+    """Binance's public REST interface allows a weight of 6,000 a minute. A page weighs 2."""
 
     address = "https://api.binance.com"
     request_interval = 0.05

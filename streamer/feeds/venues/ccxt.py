@@ -1,4 +1,4 @@
-"""Any exchange that the library ccxt knows: its trades by websocket or else by polling, and its candles."""
+"""The library ccxt gives the candles of many exchanges, and their trades by websocket or else by polling."""
 
 import asyncio
 import contextlib
@@ -40,7 +40,7 @@ logging.getLogger("ccxt").setLevel(logging.INFO)  # at the debug level it logs e
 
 
 class CcxtSource(CandleSource, MarketList):
-    """One exchange's client. ccxt spaces its requests by the exchange's rate limit."""
+    """This holds one exchange's client. ccxt spaces its requests by the exchange's rate limit."""
 
     keeps_all = False
 
@@ -49,7 +49,8 @@ class CcxtSource(CandleSource, MarketList):
             advice = suggestion(config.exchange, ccxt.async_support.exchanges, "okx")
             raise InputError(f"ccxt has no exchange called {config.exchange!r}: {advice}")
         self.name, self.identity = f"ccxt:{config.exchange}", f"ccxt {config.exchange} {config.url}"
-        self._written_url, url = config.url, config.url and split_url(config.url, ("https", "http"))
+        self._written_url = config.url
+        url = config.url and split_url(config.url, ("https", "http"))
         kind = getattr(ccxt.pro, config.exchange, None) or getattr(ccxt.async_support, config.exchange)
         self.client = client = kind({"options": config.options, "aiohttp_trust_env": not (url and is_loopback(url))})
         self._has_currencies = client.has.get("fetchCurrencies")
@@ -153,7 +154,7 @@ class CcxtSource(CandleSource, MarketList):
 
 
 class _Trades(TickEmitter):
-    """Passes on each of ccxt's trades once. A poll repeats most of the last one's."""
+    """This passes on each of ccxt's trades once. A poll repeats most of the last one's."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -179,10 +180,13 @@ class _Trades(TickEmitter):
 
 
 class CcxtFeed(ReconnectingFeed):
-    """The trades of some symbols. ccxt pings its websockets, and reports one that has died as an error."""
+    """This feed delivers the trades of some symbols. ccxt pings its websockets, and reports a dead one as an error."""
 
     def __init__(self, config: CcxtConfig, source: CcxtSource, symbols: Sequence[str]) -> None:
-        self._trades, self._source, self._symbols, self._poll = _Trades(source.name), source, symbols, config.poll
+        self._trades = _Trades(source.name)
+        self._source = source
+        self._symbols = symbols
+        self._poll = config.poll
         super().__init__(self._trades, Backoff(shortest=2.0))
         self._is_streamed = bool(source.client.has.get("watchTrades")) and config.poll is None
         if not (self._is_streamed or source.client.has.get("fetchTrades")):

@@ -1,4 +1,4 @@
-"""From the symbols and selectors that a user wrote, to symbols of a venue's list."""
+"""The symbols and selectors that a user wrote are matched against a venue's list."""
 
 import re
 from collections import Counter

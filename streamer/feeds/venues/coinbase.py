@@ -1,4 +1,4 @@
-"""Coinbase Exchange: the `matches` channel, with a heartbeat each second as its sign of life."""
+"""Coinbase Exchange sends trades on the `matches` channel, and a heartbeat each second as its sign of life."""
 
 from urllib.parse import quote
 
@@ -54,7 +54,7 @@ _decode = msgspec.json.Decoder(_Message, strict=False).decode
 
 
 class Coinbase(Exchange):
-    """Reads matches, and subscribes again without a product that is refused."""
+    """This reads matches, and subscribes again without a product that is refused."""
 
     address = "wss://ws-feed.exchange.coinbase.com"
 
@@ -82,7 +82,7 @@ class Coinbase(Exchange):
 
 
 class CoinbaseCandles(RestSource, MarketList):
-    """Its public REST interface, which allows ten requests a second."""
+    """Coinbase's public REST interface allows ten requests a second."""
 
     address = "https://api.exchange.coinbase.com"
     request_interval = 0.125

@@ -18,7 +18,7 @@ _SETTLING = 1.0  # seconds that a missing trade has to turn up in
 
 @dataclass(slots=True)
 class _Gap:
-    """The trades of one symbol that are missing, and not yet reported."""
+    """A gap holds the numbers of one symbol's trades that are missing, until it is reported."""
 
     time: int = 0
     holes: list[range] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Any websocket that speaks JSON: the configuration says what to send, and where the values are."""
+"""A `websocket` feed reads any server that speaks JSON. Its table says what to send, and where the values are."""
 
 import msgspec
 
@@ -13,7 +13,7 @@ _PLACEHOLDER = "{symbol}"
 
 
 class Generic(MappedParser, WebsocketProtocol):
-    """Sends the configured messages, and reads the answers by the feed's `fields`."""
+    """This sends the configured messages, and reads the answers by the feed's `fields`."""
 
     def __init__(self, config: WebsocketConfig, zones: TapeOptions) -> None:
         super().__init__(public_url(config.url), config, zones)

@@ -1,4 +1,4 @@
-"""Kraken's spot websocket, version 2: the `trade` channel. It sends a heartbeat whenever it is idle."""
+"""Version 2 of Kraken's spot websocket sends trades on the `trade` channel, and a heartbeat whenever it is idle."""
 
 from typing import Any, TypeVar
 
@@ -72,7 +72,7 @@ _decode_trade = msgspec.json.Decoder(_Trade, strict=False).decode
 
 
 class Kraken(Exchange):
-    """Reads trades, and fills a gap from the snapshot that follows each subscription."""
+    """This reads trades, and fills a gap from the snapshot that follows each subscription."""
 
     address = "wss://ws.kraken.com/v2"
     shortest_wait = 5.0  # what it asks for after maintenance; 150 attempts in ten minutes earn a ban
@@ -115,7 +115,7 @@ class Kraken(Exchange):
 
 
 class KrakenCandles(RestSource, MarketList):
-    """Its public REST interface, which allows a request a second and keeps 720 candles, one of them unfinished."""
+    """Kraken's public REST interface allows a request a second. It keeps 720 candles, one of them unfinished."""
 
     address = "https://api.kraken.com"
     request_interval = 1.0

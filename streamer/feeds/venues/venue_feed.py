@@ -1,4 +1,4 @@
-"""A venue as one feed: its chosen symbols, its candles and its connection."""
+"""A venue's feed joins the choice of its symbols, its candles and its live connection."""
 
 import asyncio
 import logging
@@ -37,7 +37,8 @@ class VenueFeed:
         context: RunContext,
     ) -> None:
         self._written, self._connection, self._context = config.spelt_symbols, connection, context
-        self.name, self.source = connection(self._written).name, source
+        self.name = connection(self._written).name
+        self.source = source
         self._has_selectors = any(map(is_selector, self._written))
         if self._has_selectors and not isinstance(source, MarketList):
             raise InputError(f"{self.name} cannot choose symbols by a selector: name each one.")

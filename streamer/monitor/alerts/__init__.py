@@ -1,4 +1,4 @@
-"""The life cycle and the id of every alert."""
+"""Every alert gets its id and goes through its life cycle here."""
 
 import hashlib
 import math
@@ -19,7 +19,7 @@ def alert_id(symbol: str, topic: str, time: int) -> str:
 
 
 class AlertLifeCycle:
-    """The alerts on one topic about one symbol, group or feed. Each fires, may escalate, and ends once.
+    """This makes the notices on one topic of a symbol, group or feed. An alert fires, may escalate, and ends once.
 
     At most one is open, and `state` is all that needs saving. `topic` keeps apart the ids of alerts of one kind.
     The `facts` that the methods take are further fields of `Alert`.

@@ -1,4 +1,4 @@
-"""The facts of a volatility alert, and the words in which a trader hears them."""
+"""The facts of a volatility alert are put into a trader's words here."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,7 @@ _ORDINALS = ("", "second ", "third ", "fourth ", "fifth ", "sixth ", "seventh ",
 
 
 class Facts(NamedTuple):
-    """What a person is told of one step. Numbers that are not known yet are NaN."""
+    """A person is told these facts of one bar. Numbers that are not known yet are NaN."""
 
     price: float
     start: PricePoint
@@ -41,7 +41,9 @@ class Facts(NamedTuple):
 
 def what_happened(facts: Facts, intraday: bool, opened: bool) -> str:
     """Word a move, as in "fell 5.1% in 20 minutes, to 5,890." `opened` says that it is an opening gap."""
-    size, price, hours = facts.size(facts.move), price_text(facts.price), facts.end.clock - facts.start.clock
+    size = facts.size(facts.move)
+    price = price_text(facts.price)
+    hours = facts.end.clock - facts.start.clock
     if not facts.move:
         return f"is at {price}."
     if opened:

@@ -1,4 +1,4 @@
-"""The notices of a volatility alert, made from the step that gives rise to them."""
+"""A volatility alert's notices are made from the engine's record of the bar that raised or ended it."""
 
 import math
 from typing import Any
@@ -17,8 +17,12 @@ from streamer.schema.records import Alert
 
 def announce(series: Series, step: Step, alert: AlertLifeCycle) -> Alert:
     """Fire the alert, or escalate it."""
-    finding, decision, move, facts = step.finding, step.finding.decision, step.move, _facts(series, step)
-    stages, reasons = series.plan.stages, finding.reasons.items[: finding.reasons.count]
+    finding = step.finding
+    decision = step.finding.decision
+    move = step.move
+    facts = _facts(series, step)
+    stages = series.plan.stages
+    reasons = finding.reasons.items[: finding.reasons.count]
     readings = [stages[each.stage].reading(each.number, each.strength, each.threshold) for each in reasons]
     names = [reading.name for reading in readings]
     if decision.status and decision.cause == judging.LEVEL_PASSED and len(names) == 1:
@@ -49,7 +53,8 @@ def announce(series: Series, step: Step, alert: AlertLifeCycle) -> Alert:
 
 def resolve(series: Series, step: Step, alert: AlertLifeCycle) -> list[Alert]:
     facts = _facts(series, step)
-    price, long_run = price_text(facts.price), step.details.times_long_run
+    price = price_text(facts.price)
+    long_run = step.details.times_long_run
     if facts.times_normal >= TURBULENT or long_run >= messages.PLAINLY_WILD:
         against = "its long-run level" if long_run > facts.times_normal else "normal"
         times, yearly = multiple(max(facts.times_normal, long_run)), size_text(facts.volatility, facts.absolute)
@@ -63,7 +68,9 @@ def resolve(series: Series, step: Step, alert: AlertLifeCycle) -> list[Alert]:
 
 def _describe(step: Step, facts: messages.Facts, names: list[str]) -> str:
     """Word the move, the volatility, and the figure that fired if the volatility does not explain the alert."""
-    finding, leg, is_intraday = step.finding, step.leg, step.outlook.level > 0
+    finding = step.finding
+    leg = step.leg
+    is_intraday = step.outlook.level > 0
     opened = leg.gap > 0 and facts.start.clock == leg.start.clock and leg.hours < 0.5
     if step.move.absence:
         return messages.reopened(facts, step.move.absence) + messages.how_wild(facts)

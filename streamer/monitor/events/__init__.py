@@ -1,1 +1,1 @@
-"""One message for one event, over a whole watch list and within a person's budget."""
+"""A watch list gets one message for each event, within a person's budget."""

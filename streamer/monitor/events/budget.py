@@ -1,4 +1,4 @@
-"""One person's budget: which of a list's moments become a message, and which are part of an event already told."""
+"""A budget decides which of a list's moments become a message, and which are part of an event already told."""
 
 import math
 from collections.abc import Iterator
@@ -19,7 +19,8 @@ from streamer.schema.records import Alert, DetectorScore
 from streamer.schema.ticks import NEVER
 
 _MOST_SAVED = 28.0  # messages; events come in clusters, so a calm fortnight pays for a wild week
-_PRESSURE_A_TOKEN, _PRESSURE_BEYOND = 0.004, 0.05  # the second is for each message owed beyond that many
+_PRESSURE_A_TOKEN = 0.004  # for each message saved or owed
+_PRESSURE_BEYOND = 0.05  # for each message owed beyond `_MOST_SAVED`
 _CELLS_A_REVIEW = 6
 _WORSE = 2.5  # in the cell after a notice, only so much larger a move is news
 _FADING_CELLS, _LONGEST_CELLS = 2, 24
@@ -30,16 +31,20 @@ _MOST_MEMBERS = 1000
 
 
 class Budget:
-    """Judges the moments that may be events. `name` is how its notices name it."""
+    """This judges the moments that may be events. `name` is how its notices name it."""
 
     def __init__(self, name: str, rate: AlertRate, state: BudgetState, table: ListTable) -> None:
-        self.name, self.rate, self.state, self._table = name, rate, state, table
+        self.name = name
+        self.rate = rate
+        self.state = state
+        self._table = table
         self.peaks = Peaks(rate, state.peaks)
 
     @property
     def thresholds(self) -> tuple[float, float]:
         """Return the thresholds of the largest and the mean size, adjusted for messages saved or overspent."""
-        tokens, (largest, mean) = self.state.tokens, self.state.thresholds or (math.inf, math.inf)
+        tokens = self.state.tokens
+        (largest, mean) = self.state.thresholds or (math.inf, math.inf)
         factor = math.exp(min(_PRESSURE_BEYOND * max(-tokens - _MOST_SAVED, 0.0) - _PRESSURE_A_TOKEN * tokens, 10.0))
         return max(largest * factor, LEAST_SIZE), mean * factor
 
@@ -59,7 +64,8 @@ class Budget:
             yield from self._tell_records(time)
 
     def _judge_sizes(self, moment: Moment) -> Iterator[Alert]:
-        time, mean = moment.time, mean_size(moment)
+        time = moment.time
+        mean = mean_size(moment)
         largest_threshold, mean_threshold = self.thresholds
         score = max(moment.largest, mean * largest_threshold / mean_threshold)
         if score < largest_threshold:
@@ -92,7 +98,8 @@ class Budget:
             yield self._tell(event, time, max(size, event.peak), handles, (DetectorScore("largest", size, size),))
 
     def learn(self, moment: Moment) -> None:
-        state, time = self.state, moment.time
+        state = self.state
+        time = moment.time
         if time >= self.wake_at:
             if state.time != NEVER and time > state.time:
                 state.tokens = min(state.tokens + self.peaks.allowance(time - state.time), _MOST_SAVED)
@@ -121,7 +128,8 @@ class Budget:
 
     def _event_to_tell(self, time: int, score: float, handles: Integers) -> EventState | None:
         """Return the event that this moment begins or escalates, if it is news."""
-        events, members = self.state.events, self._members(handles)
+        events = self.state.events
+        members = self._members(handles)
         related = [event for event in events if not event.involved.isdisjoint(members)]
         fresh = EventState(symbol=members[0])
         if not related:
@@ -155,7 +163,8 @@ class Budget:
     def _tell(
         self, event: EventState, time: int, score: float, handles: Integers, scores: tuple[DetectorScore, ...]
     ) -> Alert:
-        state, members = self.state, self._large(handles)
+        state = self.state
+        members = self._large(handles)
         cause = find_cause(self._table, members, time)
         event.driver, event.subject, event.members = cause.driver, cause.subject, self._table.symbols(members)
         event.involved |= set(self._table.symbols(np.union1d(handles, cause.handles)))

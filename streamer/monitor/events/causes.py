@@ -1,4 +1,4 @@
-"""What drove an event: a currency or coin, the whole market, a cluster, or one symbol."""
+"""The cause of an event is a currency or coin, the whole market, a cluster, or one symbol."""
 
 from collections import Counter
 from typing import Literal, NamedTuple
@@ -17,7 +17,7 @@ _AGREEMENT = 2 / 3
 
 
 class Cause(NamedTuple):
-    """`handles` are the series that it moved, and `signs` turn each one's move into the driver's."""
+    """A cause moved the series in `handles`. `signs` turn each one's move into the driver's."""
 
     kind: Literal["currency", "market", "cluster", "symbol"]
     driver: str
@@ -32,7 +32,8 @@ def find_cause(table: ListTable, members: Integers, time: int) -> Cause:
         return currency
     listed = table.listed()
     trading = listed[table.are_current(listed, time)]
-    typical, moved = np.median(table.sizes(trading)), (table.sizes(trading) >= _TAKES_PART).sum()
+    typical = np.median(table.sizes(trading))
+    moved = (table.sizes(trading) >= _TAKES_PART).sum()
     stands_out = table.size(members[0]) >= _STANDS_OUT * typical and (typical < LEAST_SIZE or len(members) == 1)
     if moved >= max(3, _AGREEMENT * len(trading)) and not stands_out:
         return Cause("market", MARKET, "The market", trading)

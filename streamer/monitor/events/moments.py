@@ -1,4 +1,4 @@
-"""The compiled loop that gathers the series' bars into moments, and stops only at those that Python must look at."""
+"""A compiled loop gathers the series' bars into moments, and stops only at those that Python must look at."""
 
 from typing import Annotated, Any
 
@@ -13,12 +13,13 @@ from streamer.schema.ticks import NEVER
 LEAST_LIST = 5  # symbols; fewer have no breadth, and get no budget by default
 SKETCH_WIDTH = 64
 _FAR = 30 * MINUTE
-_SKETCH_KEEP, _MOST_SKETCHED = 0.9, 3.0
+_SKETCH_KEEP = 0.9
+_MOST_SKETCHED = 3.0
 _GOLDEN_RATIO_HASH = 0x1E3779B97F4A7C15
 
 
 class Entry(Record):
-    """What the list knows of one series. Its size is 0 until the series has had one."""
+    """An entry holds what the list knows of one series. Its size is 0 until the series has had one."""
 
     latest: Listing
     moment: int  # the number of the one in which it last reported
@@ -28,7 +29,7 @@ class Entry(Record):
 
 
 class Moment(Record):
-    """The bars of one time, with any earlier ones that came late."""
+    """A moment sums up the bars of one time, with any earlier ones that came late."""
 
     time: int = NEVER
     count: int
@@ -39,7 +40,7 @@ class Moment(Record):
 
 
 class Gathering(Record):
-    """The state of the loop."""
+    """The loop keeps this state between calls."""
 
     entries: Table  # by handle
     listed: int  # the entries that have a size

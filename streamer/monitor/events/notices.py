@@ -1,4 +1,4 @@
-"""The notices of an event, and their words."""
+"""An event's notices are made and worded here."""
 
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ _SHARP = 5.0  # times normal
 
 
 class Facts(NamedTuple):
-    """What a notice tells."""
+    """A notice of an event tells these facts."""
 
     time: int
     members: Integers
@@ -82,11 +82,14 @@ def _most_striking_span(cause: Cause, table: ListTable) -> int:
 
 
 def _what_happened(facts: Facts, table: ListTable, span: int) -> str:
-    cause, leader, listings = facts.cause, table.listing(facts.members[0]), table.listings(facts.cause.handles)
+    cause = facts.cause
+    leader = table.listing(facts.members[0])
+    listings = table.listings(facts.cause.handles)
     in_percent = ~np.array([table.series(handle).settings.absolute for handle in cause.handles.tolist()])
     moves: Floats = (cause.signs * listings["spans"]["move"][:, span])[in_percent]
     typical = float(np.median(moves)) if len(moves) else 0.0
-    agreeing, size = int((moves * typical > 0).sum()), move_size(simple_move(typical))
+    agreeing = int((moves * typical > 0).sum())
+    size = move_size(simple_move(typical))
     is_gap = listings["opened"].mean() > 0.5 and not span
     when = "over the closure" if is_gap else f"in {short_span(np.median(listings['spans']['hours'][:, span]))}"
     verb = (("fell", "rose"), ("dropped", "jumped"))[bool(np.median(listings["size"]) >= _SHARP)][typical > 0]

@@ -1,4 +1,4 @@
-"""The currencies, metals and coins that the names of symbols share."""
+"""The names of symbols such as EURUSD show which currencies, metals and coins they share."""
 
 import re
 from collections import defaultdict
@@ -48,7 +48,7 @@ def leg_name(code: str) -> str:
 
 
 class Pairs:
-    """Made from handles and their symbols."""
+    """This finds the pairs of each currency among some handles and their symbols."""
 
     def __init__(self, symbols: Iterable[tuple[int, str]]) -> None:
         sides = defaultdict[str, list[tuple[int, int]]](list)

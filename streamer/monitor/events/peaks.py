@@ -1,4 +1,4 @@
-"""A list's own past peaks, from which its thresholds follow. They never depend on the messages that were sent."""
+"""A list's thresholds follow from its own past peaks. They never depend on the messages that were sent."""
 
 import math
 from typing import Any
@@ -11,13 +11,15 @@ from streamer.common.times import DAY, HOUR
 from streamer.schema.events import PeaksState
 
 LEAST_SIZE = 2.5  # times normal; a smaller move is no event, whatever the budget
-_CELLS_A_MESSAGE, _MOST_CELLS, _YOUNG_CELLS = 12, 2880, 24
+_CELLS_A_MESSAGE = 12
+_MOST_CELLS = 2880
+_YOUNG_CELLS = 24
 _BROAD_SHARE = 0.2  # of the budget, for moves in which everything takes part and nothing stands out
 _LEAST_MEAN = 1.5
 
 
 class Peaks:
-    """The largest size and the largest mean size in each cell of time. A cell is a twelfth of a message's share."""
+    """This keeps the largest size and mean size of each cell of time: a twelfth of the time between two messages."""
 
     def __init__(self, rate: AlertRate, state: PeaksState) -> None:
         yearly, daily, hourly = rate.counts()
@@ -81,7 +83,8 @@ class Peaks:
 
 def _ranked(numbers: Integers, peaks: Floats, allowed: float) -> float:
     """An event that lasts for several cells counts once, by its highest."""
-    apart, is_top = np.diff(numbers) > 1, np.ones(len(peaks), np.bool_)
+    apart = np.diff(numbers) > 1
+    is_top = np.ones(len(peaks), np.bool_)
     is_top[1:] &= apart | (peaks[1:] >= peaks[:-1])
     is_top[:-1] &= apart | (peaks[:-1] >= peaks[1:])
     tops = np.sort(peaks[is_top])[::-1]

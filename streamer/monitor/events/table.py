@@ -1,4 +1,4 @@
-"""The latest entry of every series on the list, and the questions that an event asks of them."""
+"""A table holds the latest entry of every series on the list, and answers the questions that an event raises."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -21,10 +21,12 @@ _CORRELATED = 0.5
 
 
 class ListTable:
-    """Entries are by handle. `gathering` is the state of the loop that writes them."""
+    """The table's entries are indexed by handle. `gathering` is the state of the loop that writes them."""
 
     def __init__(self, roster: Roster, tags: Mapping[str, Sequence[str]]) -> None:
-        self.gathering, self._roster, self._tags = Gathering(), roster, tags
+        self.gathering = Gathering()
+        self._roster = roster
+        self._tags = tags
         self.entries = np.zeros(0, Entry.numpy_type)
         self._pairs: Pairs | None = None
         self._paired = 0  # the number of listed series that `_pairs` covers

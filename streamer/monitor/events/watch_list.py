@@ -1,4 +1,4 @@
-"""A watch list: its series' sizes go in, and the events of each budget come out."""
+"""A watch list takes in the sizes of its series' moves, and gives out the events of each budget."""
 
 from collections.abc import Iterable, Sequence
 
@@ -26,7 +26,8 @@ class WatchList:
     """The events of the settings' own budget replace the symbols' alerts. Those of the `others` go beside them."""
 
     def __init__(self, settings: Settings, others: Iterable[str], roster: Roster) -> None:
-        self._own, self._always = budget_name(settings.budget), settings.always
+        self._own = budget_name(settings.budget)
+        self._always = settings.always
         self.names = sorted(set(filter(None, (self._own, *others))))
         self.table = ListTable(roster, settings.tags)
         self._gathering = self.table.gathering
@@ -105,7 +106,8 @@ class WatchList:
 
     def restore(self, state: WatchListState) -> None:
         """A budget that is gone has its events closed by the next moment."""
-        self.state, self._is_restored = state, state.time != NEVER
+        self.state = state
+        self._is_restored = state.time != NEVER
         self._budgets: dict[str, Budget] = {}
         self._gathering.told_until, self._gathering.wake_at = state.time, NEVER
 
@@ -137,7 +139,8 @@ class WatchList:
         return None
 
     def _judge(self) -> list[Alert]:
-        state, notices = self._gathering, list[Alert]()
+        state = self._gathering
+        notices = list[Alert]()
         state.needs_judging = False
         budgets = self.budgets()
         has_gone_back, state.has_gone_back = state.has_gone_back, False

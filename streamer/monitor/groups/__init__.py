@@ -1,1 +1,1 @@
-"""Symbols watched together, under one factor model."""
+"""A group's symbols are watched together, under one factor model."""

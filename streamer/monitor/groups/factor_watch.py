@@ -1,4 +1,4 @@
-"""The configured model and detectors, applied to the market's return and to each further factor's."""
+"""The configured model and detectors also watch the market's return, and that of each further factor."""
 
 import math
 
@@ -9,7 +9,7 @@ from streamer.schema.groups import FactorWatchState
 
 
 class FactorWatch:
-    """Treats one factor's returns as the monitor treats a symbol's, so that their alerts mean the same."""
+    """This treats one factor's returns as the monitor treats a symbol's, so that their alerts mean the same."""
 
     def __init__(self, resolved: ResolvedSettings, name: str, step: float) -> None:
         self._filter: Filter = resolved.filter(name, step)

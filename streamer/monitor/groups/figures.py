@@ -1,4 +1,4 @@
-"""A group's covariance and risk: the factor model's correlations, with each member's own forecast."""
+"""A group's covariance and risk combine the factor model's correlations with each member's own forecast."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -33,10 +33,8 @@ def fill_risk(
         losses = np.outer(np.sqrt(variances[warming]), ReturnShape(1.0, _FREEDOM).losses(chance))
         own[warming] = np.column_stack([variances[warming], losses, np.ones(len(losses))])
     # The loadings of returns with unit variance, and what is left of that variance.
-    loadings, rest = (
-        forecast.loadings * np.sqrt(forecast.factor_variances / variances[:, None]),
-        forecast.residual_variances / variances,
-    )
+    loadings = forecast.loadings * np.sqrt(forecast.factor_variances / variances[:, None])
+    rest = forecast.residual_variances / variances
     volatilities = np.sqrt(own[:, 0] / own[:, 3] / step)
     exposures = loadings * volatilities[:, None]
     row.exposures = tuple(map(tuple, exposures.tolist()))
@@ -70,11 +68,10 @@ def log_score(previous: GroupRow, moves: Floats, step: float) -> float:
     if not (seen := np.isfinite(moves[: len(residuals)] + residuals)).any():
         return math.nan
     scales = np.sqrt(residuals[seen])
-    whitened, loadings = (
-        moves[: len(seen)][seen] / scales,
-        np.array(previous.exposures)[seen] * math.sqrt(step) / scales[:, None],
-    )
-    inner, projected = np.eye(loadings.shape[1]) + loadings.T @ loadings, loadings.T @ whitened
+    whitened = moves[: len(seen)][seen] / scales
+    loadings = np.array(previous.exposures)[seen] * math.sqrt(step) / scales[:, None]
+    inner = np.eye(loadings.shape[1]) + loadings.T @ loadings
+    projected = loadings.T @ whitened
     distance = whitened @ whitened - projected @ np.linalg.solve(inner, projected)
     return float(
         -(distance + np.linalg.slogdet(inner)[1] + len(scales) * math.log(2 * math.pi)) / 2 - np.log(scales).sum()

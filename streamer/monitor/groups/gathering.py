@@ -1,4 +1,4 @@
-"""Members' returns, which arrive one by one, gathered into the group's bars."""
+"""The members' returns arrive one by one, and are gathered into the group's bars."""
 
 from collections.abc import Collection, Iterator
 
@@ -10,7 +10,7 @@ _AWAITED_FOR = 5  # bars that a silent member may miss before the others stop wa
 
 
 class Gatherer:
-    """Gathers a group's bars. One closes when every member heard lately has reported, or when a later one begins."""
+    """A group's bar closes when every member heard lately has reported, or when a later one begins."""
 
     def __init__(self, state: GathererState) -> None:
         self.state = state
@@ -62,7 +62,8 @@ class Gatherer:
         state = self.state
         if report.symbol in state.heard and (gap := report.time - state.heard[report.symbol][0]) > 0:
             state.spacing = min(gap, state.spacing or gap)
-        far, previous = far_for(state.spacing), state.heard.get(report.symbol, (None,))[0]
+        far = far_for(state.spacing)
+        previous = state.heard.get(report.symbol, (None,))[0]
         if self._leaps.is_ahead(report.symbol, report.time, state.time, far):
             return
         if self._leaps.goes_back(report.symbol, report.time, previous, state.time, far):

@@ -1,4 +1,4 @@
-"""One group: its members' bars and alerts in, its own rows and alerts out."""
+"""A group takes in its members' bars and alerts, and gives out its own rows and alerts."""
 
 import hashlib
 import logging
@@ -36,7 +36,8 @@ from streamer.schema.records import MOST_FACTORS, Alert, GroupRow, Output
 # standard deviations.
 _OWN_RATIO, _OWN_SURPRISE = 2.0, 3.0
 _SHORTER_THAN_A_DAY = 1 / 400  # in years
-_FEW_MEMBERS, _PRESSURE_GROWTH = 4, 0.3  # beyond so many members, the pressure needed grows by this power
+_FEW_MEMBERS = 4
+_PRESSURE_GROWTH = 0.3  # Beyond a few members, the pressure needed grows by this power of their number.
 _STALE_BARS = 6
 _OTHER_BAR = 3.0  # a bar this many times longer or shorter than a saved model's is not the bar it was fitted on
 
@@ -44,7 +45,7 @@ log = logging.getLogger(__name__)
 
 
 class Group:
-    """Runs one group's factor model. Members' alerts are held until their bar is complete and their scope known."""
+    """A group runs a factor model. Members' alerts are held until their bar is complete and their scope known."""
 
     _filter: FactorFilter
     _latest: dict[str, MemberBar]  # each member's last bar that had a forecast
@@ -54,7 +55,8 @@ class Group:
         if isinstance(settings.model, str):
             raise InputError(f"the model of the group {name!r} has not been read from its file")
         self.name, self._settings, self._resolved = name, settings, resolved
-        self.gatherer, self.market_alert = Gatherer(GathererState()), MarketAlert(name, MarketAlertState())
+        self.gatherer = Gatherer(GathererState())
+        self.market_alert = MarketAlert(name, MarketAlertState())
         self.held: list[Alert] = []
         self.row: GroupRow | None = None
         self.is_new = True  # it has neither had a bar nor been restored
@@ -115,7 +117,8 @@ class Group:
 
     def restore(self, state: GroupState) -> None:
         """With another model the filter starts afresh, but the alerts carry on: each open one must still end."""
-        self.gatherer, self.market_alert = Gatherer(state.gatherer), MarketAlert(self.name, state.market_alert)
+        self.gatherer = Gatherer(state.gatherer)
+        self.market_alert = MarketAlert(self.name, state.market_alert)
         self.held, self._in_history, self._unpriced = state.held, state.in_history, state.unpriced
         if not self.can_go_on_from(state):
             log.warning("The group %r has other settings now, and learns again from its members' past.", self.name)
@@ -187,7 +190,9 @@ class Group:
                 row.log_score = log_score(previous, moves, first.step)
             row.portfolio_return = weighted_return(bar, self._settings.weights)
             if not first.history:
-                weights, heard, bars = self._settings.weights, self.gatherer.state.heard, self.gatherer.state.bars
+                weights = self._settings.weights
+                heard = self.gatherer.state.heard
+                bars = self.gatherer.state.bars
                 stale = [each for each in weights if each not in row.unpriced and bars - heard[each][1] > _STALE_BARS]
                 output.alerts += judge_prices(self.name, self._unpriced, row.time, row.dated, row.unpriced, stale)
             facts = self._observe(row, facts, estimate, moves, first)

@@ -17,7 +17,7 @@ from streamer.schema.records import Alert, DetectorScore, Severity, Status
 
 @dataclass(frozen=True, kw_only=True)
 class BarFacts:
-    """What the group knows of one bar."""
+    """The group knows these facts about one bar."""
 
     time: int = 0
     dated: bool = False
@@ -39,7 +39,7 @@ class BarFacts:
 
 
 class MarketAlert:
-    """Decides for each bar whether the members' alerts are their own, and keeps the market-wide alert."""
+    """This decides for each bar whether the members' alerts are their own, and keeps the market-wide alert."""
 
     def __init__(self, name: str, state: MarketAlertState) -> None:
         self._name, self.state = name, state

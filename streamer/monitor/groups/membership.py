@@ -1,4 +1,4 @@
-"""All that a monitor makes of several symbols: its groups, its portfolios and its watch list."""
+"""A monitor's groups, portfolios and watch list all get their members' bars from here."""
 
 import copy
 import heapq
@@ -34,14 +34,16 @@ if TYPE_CHECKING:
 
 
 class Groups:
-    """Sends each member's bars to its group and portfolios. Making one raises InputError for any that cannot work."""
+    """This sends each member's bars to its group and portfolios. Making one raises InputError for bad settings."""
 
     def __init__(
         self, whole: Settings, resolved: ResolvedSettings, series: Mapping[str, list[Series]], watch_list: WatchList
     ) -> None:
         self.watch_list = watch_list
         settings = self._settings = whole.groups
-        self._portfolio_settings, self._resolved, self._series = dict(whole.portfolios), resolved, series
+        self._portfolio_settings = dict(whole.portfolios)
+        self._resolved = resolved
+        self._series = series
         self._previews: dict[str, tuple[int, GroupRow | None]] = {}
         self._group_of: dict[str | None, str] = {}  # each symbol's group; under None, that of the symbols not listed
         for name, group in settings.items():
@@ -126,7 +128,8 @@ class Groups:
 
     def hold(self, name: str, positions: tuple[Position, ...], notes: tuple[str, ...] = ()) -> Output:
         """Give a portfolio other positions, and price them now. Bad ones raise InputError and change nothing."""
-        output, settings = Output(), replace(self._portfolio_settings[name], positions=positions, notes=notes)
+        output = Output()
+        settings = replace(self._portfolio_settings[name], positions=positions, notes=notes)
         self.portfolios[name].hold(settings, output)
         self._portfolio_settings[name] = settings
         return output
@@ -156,7 +159,8 @@ class Groups:
 
     def restore(self, checkpoint: bytes) -> None:
         """Go on exactly from a checkpoint. One that cannot be used is a ValueError, and changes nothing."""
-        saved, groups = GROUPS.read(decode_state(checkpoint), GroupsState), self._fresh()
+        saved = GROUPS.read(decode_state(checkpoint), GroupsState)
+        groups = self._fresh()
         portfolios = self._fresh_portfolios()
         try:
             for name in groups.keys() & saved.groups.keys():

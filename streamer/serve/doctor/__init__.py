@@ -1,1 +1,1 @@
-"""`volmon doctor`: one configuration checked end to end, on the user's own machine and against the real feeds."""
+"""`volmon doctor` checks a configuration end to end, on the user's own machine and against the real feeds."""

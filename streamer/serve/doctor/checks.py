@@ -1,10 +1,10 @@
-"""One line of the doctor's report."""
+"""Each check gives one line of the doctor's report."""
 
 from typing import Literal, NamedTuple
 
 
 class Check(NamedTuple):
-    """What was found of one subject. The detail holds no secret."""
+    """A check says what was found about one subject. Its detail holds no secret."""
 
     verdict: Literal["ok", "skipped", "warning", "FAILED"]
     subject: str

@@ -1,4 +1,4 @@
-"""One feed, run for a short while and then judged. Nothing is stored, and no warm start is fetched."""
+"""The doctor runs each feed for a short while and judges it. Nothing is stored, and no warm start is fetched."""
 
 import asyncio
 import math
@@ -31,7 +31,7 @@ _UNREADABLE = ("malformed", "oversized", "not_finite", "error")
 
 
 class FeedTrial:
-    """Listens until a few prices have come and, on a venue with candles, until a whole minute has been heard."""
+    """This listens until a few prices have come and, on a venue with candles, until a whole minute has been heard."""
 
     def __init__(self, name: str, config: FeedConfig, setup: DaemonSetup) -> None:
         self.name = name

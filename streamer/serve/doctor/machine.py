@@ -1,4 +1,4 @@
-"""The doctor's checks of the machine: its clock, the calendars, the disk and the compile cache."""
+"""The doctor checks the machine's clock, the calendars, the disk and the compile cache."""
 
 import shutil
 import sys

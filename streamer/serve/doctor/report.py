@@ -1,4 +1,4 @@
-"""All of the doctor's checks, and their report."""
+"""The doctor runs all its checks here, and words their report."""
 
 import asyncio
 import contextlib

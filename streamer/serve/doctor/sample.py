@@ -1,4 +1,4 @@
-"""A stand-in for the daemon, which keeps what one feed delivers."""
+"""In the doctor's trial of a feed, a sample takes the daemon's place and keeps what the feed delivers."""
 
 import time
 from collections import Counter
@@ -11,7 +11,7 @@ from streamer.schema.daemon import FeedNote
 
 
 class FeedSample:
-    """A `FeedReceiver` that remembers no earlier run."""
+    """This `FeedReceiver` keeps counts and trades, and remembers no earlier run."""
 
     def __init__(self) -> None:
         self.state: Health = "connecting"
