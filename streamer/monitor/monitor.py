@@ -282,7 +282,7 @@ class Monitor:
         state = checkpoint_of(series, self._builder.save(series.handle))
         if self._pairing and (waiting := self._pairing.waiting.get(series.handle)):
             state.waiting = list(msgspec.structs.astuple(waiting))
-        state.listed = self.watch_list.saved_entry(series.handle)
+        self.watch_list.save_entry(series.handle, state)
         return state
 
     def _restore(self, candidates: list[Series], state: SeriesState) -> None:
@@ -298,7 +298,7 @@ class Monitor:
         if is_adopted and series.settings.needs_shapes:
             review = Bar(series.handle, series.shared.row.time, 0, *[math.nan] * 5, False, False, REVIEW)  # type: ignore[arg-type,call-arg]
             self._engine.take(as_records([review]), (), in_order=True, with_steps=False)
-        self.watch_list.restore_entry(series.handle, state.listed)
+        self.watch_list.restore_entry(series.handle, state)
         if state.waiting:
             self._pairing = self._pairing or Pairing(self._roster)
             self._pairing.waiting[series.handle] = Bar(series.handle, *state.waiting[1:])

@@ -27,6 +27,7 @@ class SeriesState(msgspec.Struct, kw_only=True):
     snapshot: StagesState | None = None  # from before a suspect price, while the next price is awaited
     waiting: list[Any] | None = None  # the fields of a bar that waits for its implied volatility
     listed: bytes = b""  # its entry on the watch list
+    listed_layout: bytes = b""  # the fields of that entry, as in `layout`
 
 
 class SymbolState(msgspec.Struct):

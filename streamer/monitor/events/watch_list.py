@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from filters.kernels.addresses import address_of, size_of
+from filters.kernels.addresses import address_of
+from filters.kernels.plain import as_plain, fill
 from streamer.common.rates import AlertRate, budget_name
 from streamer.common.times import DAY
 from streamer.market.observations import Clock
@@ -17,9 +18,13 @@ from streamer.monitor.events.moments import LEAST_LIST, Entry, Moment
 from streamer.monitor.events.table import ListTable
 from streamer.monitor.settings import Settings
 from streamer.monitor.settings.budget import DEFAULT_BUDGET, DEFAULT_RATES, passes_any_budget
+from streamer.schema.codec import decode_layout, encode_layout
 from streamer.schema.events import BudgetState, WatchListState
 from streamer.schema.records import Alert, Output
+from streamer.schema.symbol import SeriesState
 from streamer.schema.ticks import LATEST, NEVER
+
+_ENTRY_LAYOUT = encode_layout(Entry.numpy_type)
 
 
 class WatchList:
@@ -90,14 +95,22 @@ class WatchList:
         if self.table.size(handle):
             self.table.put(handle, Entry())
 
-    def saved_entry(self, handle: int) -> bytes:
-        return bytes(self.table.entry(handle)) if self.table.size(handle) else b""
+    def save_entry(self, handle: int, state: SeriesState) -> None:
+        if self.table.size(handle):
+            state.listed, state.listed_layout = bytes(self.table.entry(handle)), _ENTRY_LAYOUT
 
-    def restore_entry(self, handle: int, saved: bytes) -> None:
-        if self and len(saved) == size_of(Entry):
-            entry = Entry.from_buffer_copy(saved)
-            entry.moment = 0
-            self.table.put(handle, entry)
+    def restore_entry(self, handle: int, state: SeriesState) -> None:
+        """An entry that was saved with other fields is loaded by their names."""
+        if not (self and state.listed_layout):
+            return
+        entry = Entry()
+        saved = np.frombuffer(state.listed, decode_layout(state.listed_layout)).reshape(())
+        if state.listed_layout == _ENTRY_LAYOUT:
+            entry.as_array()[...] = saved
+        else:
+            fill(entry.as_array(), as_plain(saved))
+        entry.moment = 0
+        self.table.put(handle, entry)
 
     def save(self) -> WatchListState:
         self._add_passed_peaks()

@@ -1,11 +1,12 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
-from streamer.schema.codec import decode_state, encode_state
+from streamer.schema.codec import decode_state, encode_layout, encode_state
 from streamer.schema.formats import SYMBOL, Format, NewerFormatError
 from tests.streamer.markets import column, gathered, part
 from tests.streamer.schema.streams import CASES, LATER_CASES
@@ -56,9 +57,20 @@ def test_a_stored_watch_list_goes_on_with_its_open_event():
     monitor, expected = Monitor(Settings(**settings, budget="2/day")), json.loads((folder / "listed.json").read_text())
     monitor.groups.restore((folder / "list.bin").read_bytes())
     monitor.restore("X", (folder / "listed.bin").read_bytes())
+    assert monitor.watch_list.table.listing(0).size == pytest.approx(expected["size"])
     output = gathered([monitor.process(part(stream, slice(cut, None))), monitor.finish()])
     assert [[alert.id, alert.status, alert.time] for alert in output.alerts] == expected["alerts"]
     assert next(alert for alert in output.alerts if alert.budget).has_ended
+
+
+def test_an_entry_of_the_watch_list_that_had_other_fields_is_loaded_by_name():
+    state = decode_state((FIXTURES.with_name("symbols-v5") / "listed.bin").read_bytes())
+    layout = np.dtype([("gone", "i8"), ("latest", [("price", "f8"), ("size", "f8")])])
+    older = {"listed": np.array((7, (101.5, 3.25)), layout).tobytes(), "listed_layout": encode_layout(layout)}
+    monitor = Monitor(Settings(**LATER_CASES["ticks"][0], budget="2/day"))
+    monitor.restore("X", encode_state(state | {"series": [state["series"][0] | older]}))
+    listing = monitor.watch_list.table.listing(0)
+    assert (listing.size, listing.price, listing.rank) == (3.25, 101.5, 0)
 
 
 def test_a_newer_state_is_refused_in_plain_words():
