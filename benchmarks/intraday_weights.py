@@ -38,7 +38,7 @@ def observations_of(tape):
             observe(step.leg, series.pace, step.weekday, 0.0, seen := np.empty(layout.OBSERVATION_WIDTH))
             rows.append(seen)
 
-    with mock.patch.object(stages, "ALERTING", (Keeping,)):
+    with mock.patch.object(stages, "ALERTING", {Keeping: True}):
         for _ in replay(Tapes([tape], tape_options(settings)), build_monitor(settings)):
             pass
     return np.array(rows)

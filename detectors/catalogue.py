@@ -64,13 +64,9 @@ def choose(
     return chosen
 
 
-def is_built_in(detector: Detector) -> bool:
-    return type(detector) in DETECTORS.values()
-
-
 def compiled_kernel(detector: Detector) -> Any:
     """Return the kernel that gives the detector's strength, or None if that takes Python."""
-    return detector.kernel if isinstance(detector, CompiledDetector) and is_built_in(detector) else None
+    return detector.kernel if isinstance(detector, CompiledDetector) and type(detector) in DETECTORS.values() else None
 
 
 def shares(names: Sequence[str]) -> dict[str, float]:

@@ -5,12 +5,7 @@ import math
 from detectors.base import CompiledDetector, StormScale
 from detectors.recent_bars import RecentBars
 from filters import Filter
-from filters.kernels.jit import entry, shared
-
-
-@shared
-def surge_size(recent: RecentBars) -> float:
-    return math.sqrt(recent.quarter_size * recent.coming_size)
+from filters.kernels.jit import entry
 
 
 @entry
@@ -20,7 +15,7 @@ def storm(recent: RecentBars) -> float:
 
 @entry
 def surge(recent: RecentBars) -> float:
-    return surge_size(recent)
+    return math.sqrt(recent.quarter_size * recent.coming_size)
 
 
 @entry

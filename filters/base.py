@@ -13,6 +13,7 @@ from filters.results import Fit, Simulation
 from filters.types import Floats, State
 
 DAY = 1 / 252
+TYPICAL_VARIANCE = 0.2**2  # of a year's return; a simulation has it unless the parameters say otherwise
 
 
 class CompiledForm(NamedTuple):
@@ -69,7 +70,7 @@ class Filter(ABC):
         bars = 1.0 if dt is None else dt / self.step
         table = _blank_table(1)
         self._advance(np.array([(log_return, bars, open, high, low, realised_variance)], np.float64), table)
-        return self._estimate(table[0].tolist())
+        return Estimate(table[0].tolist())
 
     def run(
         self,
@@ -91,7 +92,7 @@ class Filter(ABC):
             observations[:, column] = values
         table = _blank_table(len(checked))
         self._advance(observations, table)
-        return self._estimates(table)
+        return Estimates(list(table.T))
 
     @property
     def skew(self) -> float:
@@ -130,12 +131,6 @@ class Filter(ABC):
 
     def _compiled_form(self) -> CompiledForm:
         return CompiledForm(0)
-
-    def _estimate(self, row: list[float]) -> Estimate:
-        return Estimate(row)
-
-    def _estimates(self, table: Floats) -> Estimates:
-        return Estimates(list(table.T))
 
 
 def kernels_of(model: type[Filter]) -> tuple[Any, ...]:

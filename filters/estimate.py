@@ -1,7 +1,7 @@
 """What a filter says after each return."""
 
 from collections.abc import Sequence
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from filters import columns
 from filters.types import Floats
@@ -9,89 +9,39 @@ from filters.types import Floats
 Value = TypeVar("Value", float, Floats)
 
 
+def _column(index: int, doc: str) -> Any:
+    """Return a read-only property that gives one of `filters.columns`."""
+    return property(lambda self: self._row[index], doc=doc)
+
+
 class _Fields(Generic[Value]):
     """A number is NaN while the model warms up, and where the model has no such number."""
 
     __slots__ = ("_row",)
 
+    variance: Value = _column(columns.VARIANCE, "The variance now, annualised.")
+    volatility_low: Value = _column(columns.VOLATILITY_LOW, "The lower edge of a 90% band for `volatility`.")
+    volatility_high: Value = _column(columns.VOLATILITY_HIGH, "The upper edge of a 90% band for `volatility`.")
+    next_variance: Value = _column(columns.NEXT_VARIANCE, "The forecast variance of the next return, not annualised.")
+    value_at_risk: Value = _column(columns.VALUE_AT_RISK, "The loss in log return that 1% of next steps would pass.")
+    expected_shortfall: Value = _column(columns.EXPECTED_SHORTFALL, "The mean loss when `value_at_risk` is passed.")
+    log_score: Value = _column(columns.LOG_SCORE, "The log density of this return, as forecast before it came.")
+    pit: Value = _column(columns.PIT, "The probability, as forecast before this return came, of one no higher.")
+    sample_size: Value = _column(columns.SAMPLE_SIZE, "The effective number of particles, before any resampling.")
+    prior_mean: Value = _column(columns.PRIOR_MEAN, "The expected log of the annualised variance, before this return.")
+    prior_spread: Value = _column(columns.PRIOR_SPREAD, "The standard deviation about `prior_mean`; 0 for no doubt.")
+    posterior_mean: Value = _column(columns.POSTERIOR_MEAN, "The same as `prior_mean`, but after this return.")
+    posterior_spread: Value = _column(columns.POSTERIOR_SPREAD, "The standard deviation about `posterior_mean`.")
+    turbulence: Value = _column(columns.TURBULENCE, "The probability of the wildest regime, if the model has regimes.")
+
     def __init__(self, row: Sequence[Value]) -> None:
         self._row: Sequence[Value] = row
-
-    @property
-    def variance(self) -> Value:
-        """The variance now, annualised."""
-        return self._row[columns.VARIANCE]
 
     @property
     def volatility(self) -> Value:
         """The square root of `variance`; 0.2 is 20% a year."""
         volatility: Value = self._row[columns.VARIANCE] ** 0.5
         return volatility
-
-    @property
-    def volatility_low(self) -> Value:
-        """The lower edge of a 90% band for `volatility`."""
-        return self._row[columns.VOLATILITY_LOW]
-
-    @property
-    def volatility_high(self) -> Value:
-        """The upper edge of a 90% band for `volatility`."""
-        return self._row[columns.VOLATILITY_HIGH]
-
-    @property
-    def next_variance(self) -> Value:
-        """The forecast variance of the return over the next step, not annualised."""
-        return self._row[columns.NEXT_VARIANCE]
-
-    @property
-    def value_at_risk(self) -> Value:
-        """The loss, in log return, that the next step passes one time in a hundred."""
-        return self._row[columns.VALUE_AT_RISK]
-
-    @property
-    def expected_shortfall(self) -> Value:
-        """The mean loss when `value_at_risk` is passed."""
-        return self._row[columns.EXPECTED_SHORTFALL]
-
-    @property
-    def log_score(self) -> Value:
-        """The log density of this return, as forecast before it came."""
-        return self._row[columns.LOG_SCORE]
-
-    @property
-    def pit(self) -> Value:
-        """The probability, as forecast before this return came, of one no higher."""
-        return self._row[columns.PIT]
-
-    @property
-    def sample_size(self) -> Value:
-        """The effective number of particles, before any resampling."""
-        return self._row[columns.SAMPLE_SIZE]
-
-    @property
-    def prior_mean(self) -> Value:
-        """The mean of the log of the annualised variance, as believed before this return."""
-        return self._row[columns.PRIOR_MEAN]
-
-    @property
-    def prior_spread(self) -> Value:
-        """The standard deviation that goes with `prior_mean`; 0 where the model admits no doubt."""
-        return self._row[columns.PRIOR_SPREAD]
-
-    @property
-    def posterior_mean(self) -> Value:
-        """The mean of the log of the annualised variance, as believed after this return."""
-        return self._row[columns.POSTERIOR_MEAN]
-
-    @property
-    def posterior_spread(self) -> Value:
-        """The standard deviation that goes with `posterior_mean`."""
-        return self._row[columns.POSTERIOR_SPREAD]
-
-    @property
-    def turbulence(self) -> Value:
-        """The probability of the most turbulent regime, in a model that has regimes."""
-        return self._row[columns.TURBULENCE]
 
 
 class Estimate(_Fields[float]):

@@ -45,9 +45,12 @@ class Likelihood:
     is wrong, or else just their sum. It is handed `decode(values)`, so the search may use easier coordinates.
     """
 
+    model: str
+    options: dict[str, Any]  # These two go into the `Fit` as they are.
     function: Callable[[Values], Floats | float]
     unknowns: Mapping[str, Unknown]
     observations: int
+    persistence: Callable[[Values], float]  # gives the share of a shock to the variance that is left a bar later
     given: Values = field(default_factory=dict)
     limits: Sequence[Limit] = ()
     decode: Callable[[Values], Values] = dict
@@ -57,43 +60,36 @@ class Likelihood:
         """Maximise under a normal prior about the typical values, which gives a sound fit even to a few returns."""
         return self._values(self._search(self._point({}), prior=1.0))
 
-    def shrunk_fit(self, model: str, options: dict[str, Any], persistence: Callable[[Values], float]) -> Fit:
+    def shrunk_fit(self) -> Fit:
         """Return `shrunk` as a `Fit`. It is no maximum of the likelihood, so it has no standard errors."""
         values = self.shrunk()
         return Fit(
-            model=model,
-            options=options,
+            model=self.model,
+            options=self.options,
             parameters=values,
             standard_errors=dict.fromkeys(values, math.nan),
             log_likelihood=float(np.sum(self.function(values))),
             observations=self.observations,
-            half_life=_half_life(persistence(values), math.inf),
+            half_life=_half_life(self.persistence(values), math.inf),
             converged=True,
             verdict="Shrunk towards typical values, which count for as much as a few hundred returns.",
         )
 
-    def fit(self, model: str, options: dict[str, Any], persistence: Callable[[Values], float], doubt: str = "") -> Fit:
-        """Maximise and assess. `persistence` is the share of a shock to the variance that is left a bar later."""
+    def fit(self, doubt: str = "") -> Fit:
+        """Maximise and assess. `doubt` is the caller's own reason to distrust the fit, for the verdict."""
         starts = sorted(map(self._point, [{}, *self.other_starts]), key=self._total, reverse=True)
         best = self._search(starts[0])
-        fit = self._assess(best, model, options, persistence, doubt)
+        fit = self._assess(best, doubt)
         # A weak signal leaves several maxima, and a corner is where a search ends when it has lost its way.
         if starts[1:] and (doubt or not fit.converged or (np.abs(best - self._box) < _ON_BOUND).any()):
             other = max(map(self._search, starts[1:]), key=self._total)
             if self._total(other) > fit.log_likelihood:
-                return self._assess(other, model, options, persistence, doubt)
+                return self._assess(other, doubt)
         return fit
 
-    def assess(
-        self,
-        values: Values,
-        model: str,
-        options: dict[str, Any],
-        persistence: Callable[[Values], float],
-        doubt: str = "",
-    ) -> Fit:
+    def assess(self, values: Values, doubt: str = "") -> Fit:
         """Do as `fit` does, for a maximum that was found some other way."""
-        return self._assess(self._point(values), model, options, persistence, doubt)
+        return self._assess(self._point(values), doubt)
 
     @cached_property
     def _names(self) -> list[str]:
@@ -211,9 +207,7 @@ class Likelihood:
         covariance: Any = inverse @ slopes @ slopes.T @ inverse if slopes.shape[1] > 1 else inverse
         return point, covariance, bool(slope @ inverse @ slope / 2 < _NEAR_MAXIMUM)
 
-    def _assess(
-        self, point: Floats, model: str, options: dict[str, Any], persistence: Callable[[Values], float], doubt: str
-    ) -> Fit:
+    def _assess(self, point: Floats, doubt: str) -> Fit:
         pinned, directions = self._pinned(point), self._directions(point)
         point, covariance, converged = self._polish(point, directions)
 
@@ -223,18 +217,18 @@ class Likelihood:
 
         values, bound = self._values(point), [name for name, on in zip(self._names, pinned, strict=True) if on]
         errors = {name: math.nan if name in bound else error(itemgetter(name)) or math.nan for name in values}
-        kept = persistence(values)
+        kept = self.persistence(values)
         half_life = _half_life(kept, self.observations)
         doubts = {
             doubt: bool(doubt),
             "shocks do not die out within the sample, so there is no half-life or long-run level": half_life is None,
             f"a bound was reached by {', '.join(bound)}": bool(bound),
-            "the half-life may be far longer": half_life is not None and kept + 2 * error(persistence) >= 1,
+            "the half-life may be far longer": half_life is not None and kept + 2 * error(self.persistence) >= 1,
             f"{self.observations} returns give only rough estimates": self.observations < _FEW_RETURNS,
         }
         return Fit(
-            model=model,
-            options=options,
+            model=self.model,
+            options=self.options,
             parameters=values,
             standard_errors=errors,
             log_likelihood=self._total(point),
@@ -263,8 +257,6 @@ def _half_life(persistence: float, observations: float) -> float | None:
 
 def _verdict(converged: bool, doubts: list[str]) -> str:
     if not converged:
-        return (
-            "; ".join(["Did not converge: the likelihood has no clear maximum here, so do not rely on it", *doubts])
-            + "."
-        )
+        failure = "Did not converge: the likelihood has no clear maximum here, so do not rely on it"
+        return "; ".join([failure, *doubts]) + "."
     return f"Converged, but {'; '.join(doubts)}." if doubts else "Converged to a clear maximum."

@@ -32,10 +32,6 @@ class ReturnShape(NamedTuple):
         """Return the loss in log return that is passed with this `chance`, and the mean loss beyond it."""
         return tail_losses(self, chance, short)
 
-    def score(self, log_return: float) -> tuple[float, float]:
-        """Return the log density of a return, and the probability of one no higher."""
-        return score_return(self, log_return)
-
 
 class TailTable(Record):
     """The expected shortfall less the value at risk, at unit variance, for evenly spaced inverse degrees of freedom."""
@@ -81,6 +77,7 @@ def tail_losses(shape: ReturnShape, chance: float, short: bool) -> tuple[float, 
 
 @shared
 def score_return(shape: ReturnShape, log_return: float) -> tuple[float, float]:
+    """Return the log density of a return, and the probability of one no higher."""
     scale, peak = _scale_and_peak(shape)
     stretch = 1 + shape.skew if log_return < peak else 1 - shape.skew
     distance = abs(log_return - peak) / (stretch * scale)

@@ -39,10 +39,8 @@ def learn_dynamics(dynamics: VarianceDynamics, surprise: float, before: float, a
     dynamics.bars += 1
     dynamics.mean += (math.log(after) - dynamics.mean) / min(dynamics.bars, _MEMORY)
     rate = 1 / min(dynamics.bars + _PRIOR_BARS, _MEMORY)
-    dynamics.returns, dynamics.squares = (
-        _FADING * dynamics.returns + surprise,
-        _FADING * dynamics.squares + surprise**2 - 1,
-    )
+    dynamics.returns = _FADING * dynamics.returns + surprise
+    dynamics.squares = _FADING * dynamics.squares + surprise**2 - 1
     dynamics.changes = _FADING * dynamics.changes + step
     lasting = (1 - _FADING**2) * dynamics.changes
     dynamics.with_return += rate * (dynamics.returns * lasting - dynamics.with_return)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from filters import checks, columns
-from filters.base import DAY, Filter
+from filters.base import DAY, TYPICAL_VARIANCE, Filter
 from filters.results import Simulation
 from filters.types import Floats, State
 
@@ -17,7 +17,6 @@ _NORMAL = NormalDist()
 _LOSS = -_NORMAL.inv_cdf(columns.TAIL)
 _MEAN_LOSS = _NORMAL.pdf(_LOSS) / columns.TAIL
 _FLOOR, _FLOOR_MEMORY = 1e-3, 1000  # the lowest variance, as a share of the mean squared return over this many bars
-_TYPICAL_VARIANCE = 0.2**2  # a year, for simulations
 
 
 class Bar(NamedTuple):
@@ -64,8 +63,8 @@ class VarianceModel(Filter):
 
     def simulate(self, bars: int, seed: int = 0) -> Simulation:
         """Simulate a market with a constant volatility of 20% a year."""
-        returns = np.random.default_rng(seed).normal(0, math.sqrt(_TYPICAL_VARIANCE * self.step), bars)
-        return Simulation(returns, np.full(bars, _TYPICAL_VARIANCE))
+        returns = np.random.default_rng(seed).normal(0, math.sqrt(TYPICAL_VARIANCE * self.step), bars)
+        return Simulation(returns, np.full(bars, TYPICAL_VARIANCE))
 
     def save(self) -> State:
         numbers = [self._variance, self._mean_square, self._bars]

@@ -19,14 +19,13 @@ from filters.auto.members import (
     STATE,
     TYPICAL_KIND,
 )
-from filters.base import DAY, CompiledForm, Filter
+from filters.base import DAY, TYPICAL_VARIANCE, CompiledForm, Filter
 from filters.results import Simulation
 from filters.types import Floats, State
 
 VERSION = 3  # of a saved state
 _SIZE, _BANK_SIZE = STATE.itemsize // 8, MEMBERS.itemsize // 8
 _HEAD = _SIZE - 2 * _BANK_SIZE
-_TYPICAL_VARIANCE = 0.2**2
 _MEMBERS, _SKEW, _LONG_RUN = (tuple(STATE.names or ()).index(name) for name in ("members", "skew", "long_run"))
 _LEVEL_RETURN = 0.998  # in a simulation only, where a level that wandered for good would end at an absurd price
 
@@ -80,7 +79,7 @@ class Auto(Filter):
         parts = np.zeros((bars + 1, 3))
         for bar in range(bars):
             parts[bar + 1] = persistence * parts[bar] + moves[bar]
-        variance = _TYPICAL_VARIANCE * np.exp(parts.sum(axis=1))
+        variance = TYPICAL_VARIANCE * np.exp(parts.sum(axis=1))
         return Simulation(np.sqrt(variance[:-1] * self.step) * shocks, variance[1:])
 
     def save(self) -> State:

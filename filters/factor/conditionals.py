@@ -11,8 +11,7 @@ import numpy as np
 
 from filters.factor.gaussian import condition, factorise, solve_lower, solve_upper
 from filters.kernels.jit import kernel
-from filters.kernels.random import Singles
-from filters.types import Floats
+from filters.types import Floats, Singles
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from filters.columns import TAIL
+from filters.tails import ReturnShape
 from filters.types import Floats
 
 
@@ -46,8 +47,6 @@ class CovarianceForecast:
 
     def risk(self, weights: ArrayLike) -> Risk:
         """The risk of a weighted sum of log returns, from the Student-t with the forecast's variance and kurtosis."""
-        from scipy.special import stdtrit
-
         weights = np.asarray(weights, np.float64)
         if weights.shape != self.residual_variances.shape or not np.isfinite(weights).all():
             raise ValueError(f"weights must be {len(self.residual_variances)} finite numbers, one for each asset")
@@ -57,13 +56,9 @@ class CovarianceForecast:
         squares = np.concatenate([weights[held] @ self.loadings[held], weights[held]]) ** 2
         variance = float(squares @ np.concatenate([self.factor_variances, self.residual_variances[held]]))
         factors = len(self.factor_variances)
-        unsteadiness = float(
-            squares**2 @ np.concatenate([self.unsteadiness[:factors], self.unsteadiness[factors + held]])
-        )
+        of_held = np.concatenate([self.unsteadiness[:factors], self.unsteadiness[factors + held]])
+        unsteadiness = float(squares**2 @ of_held)
         if not unsteadiness > 0:
             return Risk(variance, math.nan, math.nan)
         freedom = min(4 + 2 * variance**2 / unsteadiness, 1000.0)
-        scale, quantile = math.sqrt(variance * (freedom - 2) / freedom), float(stdtrit(freedom, 1 - TAIL))
-        peak = math.exp(math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)) / math.sqrt(freedom * math.pi)
-        density = peak * (1 + quantile**2 / freedom) ** (-(freedom + 1) / 2)
-        return Risk(variance, scale * quantile, scale * density / TAIL * (freedom + quantile**2) / (freedom - 1))
+        return Risk(variance, *ReturnShape(variance, freedom).losses(TAIL))

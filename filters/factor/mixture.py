@@ -11,8 +11,8 @@ import numpy as np
 
 from filters.kernels.jit import kernel, vector_kernel
 from filters.kernels.maths import clip, exp, f32, log
-from filters.kernels.random import Singles, Streams, fill_uniform
-from filters.types import Floats
+from filters.kernels.random import Streams, fill_uniform
+from filters.types import Floats, Singles
 
 WEIGHTS = np.array([0.00730, 0.10556, 0.00002, 0.04395, 0.34001, 0.24566, 0.25750])
 MEANS = np.array([-11.40039, -5.24321, -9.83726, 1.50746, -0.65098, 0.52478, -2.35859])

@@ -8,8 +8,8 @@ from filters.factor.conditionals import draw_factors, draw_loadings, find_jumps,
 from filters.factor.mixture import GAMMA, LEVEL, Linear, draw_paths, kalman, linearise
 from filters.factor.model import variant
 from filters.factor.priors import Priors, natural, normal_log_density
-from filters.kernels.random import Singles, fill_normal, seed_streams
-from filters.types import Floats
+from filters.kernels.random import fill_normal, seed_streams
+from filters.types import Floats, Singles
 
 _PROPOSALS = 3  # Metropolis steps on the dynamics in each sweep
 _ACCEPTANCE = 0.3

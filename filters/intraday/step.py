@@ -80,9 +80,8 @@ def measure(state: Any, observation: Floats) -> tuple[float, float]:
     move = observation[layout.MOVE]
     if abs(move) > _LARGEST_MOVE:
         usual = scales.last_day(state) if state.steps else 0.0
-        move = math.copysign(
-            min(abs(move), max(_LARGEST_MOVE, _LARGEST_IN_USUAL_HOURS * math.sqrt(max(usual, 0.0)))), move
-        )
+        largest = max(_LARGEST_MOVE, _LARGEST_IN_USUAL_HOURS * math.sqrt(max(usual, 0.0)))
+        move = math.copysign(min(abs(move), largest), move)
     hours, day_hours, inside = observation[layout.HOURS], observation[layout.DAY_HOURS], observation[layout.INSIDE]
     weekday_factor = math.exp(state.weekday_logs[int(observation[layout.WEEKDAY])])
     weight, totals = observation[layout.EXPECTED] * weekday_factor, state.totals

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from filters.kernels.jit import inlined, vector_kernel
 from filters.kernels.maths import exp, f32, i32, log, sqrt, u32
+from filters.types import Singles
 
 Streams: TypeAlias = NDArray[np.uint32]
-Singles: TypeAlias = NDArray[np.float32]
 
 LANES = 128
 _GAMMA_ATTEMPTS = 16  # each succeeds 19 times in 20; the limit is there so that a NaN shape cannot hang the caller

@@ -46,7 +46,8 @@ class _RecordType(type(ctypes.Structure)):  # type: ignore[misc]
             return
         fields = {field: _field_types(annotation) for field, annotation in annotations.items()}
         cls._fields_ = [(field, c_type) for field, (c_type, _) in fields.items()]
-        cls.numpy_type = np.dtype([(field, dtype) for field, (_, dtype) in fields.items()], align=True)
+        cls.numpy_fields = [(field, dtype) for field, (_, dtype) in fields.items()]
+        cls.numpy_type = np.dtype(cls.numpy_fields, align=True)
         assert ctypes.sizeof(cls) == cls.numpy_type.itemsize
         blank = cls.from_buffer(bytearray(ctypes.sizeof(cls)))
         for field, annotation in annotations.items():
@@ -60,6 +61,7 @@ class _RecordType(type(ctypes.Structure)):  # type: ignore[misc]
 if TYPE_CHECKING:
     # The stubs of ctypes allow any attribute, so they would hide a misspelt field.
     class _Structure:
+        numpy_fields: ClassVar[list[tuple[str, np.dtype[Any]]]]
         numpy_type: ClassVar[np.dtype[Any]]
         blank: ClassVar[bytes]
 
@@ -121,6 +123,18 @@ def _bounded_list(item: Any, room: int) -> type:
 @typeof_impl.register(_RecordType)  # type: ignore[untyped-decorator]
 def _type_of_record_class(kind: Any, _: Any) -> Any:
     return types.DType(from_dtype(kind.numpy_type))
+
+
+class Integer(Record):
+    """This wraps one integer, for a place that takes only a record, such as a `Table`."""
+
+    value: int
+
+
+class Number(Record):
+    """This wraps one float in the same way."""
+
+    value: float
 
 
 class Table(Record):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.kernels.jit import kernel, vector_kernel
-from filters.kernels.random import Singles
+from filters.types import Singles
 
 RESAMPLERS = ("systematic", "stratified", "residual", "multinomial")
 SYSTEMATIC, STRATIFIED, RESIDUAL, MULTINOMIAL = range(4)

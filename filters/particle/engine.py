@@ -19,11 +19,11 @@ from filters import columns
 from filters.kernels.addresses import pointer
 from filters.kernels.jit import inlined, kernel, vector_kernel
 from filters.kernels.maths import exp, f32, normal_tail
-from filters.kernels.random import LANES, Singles, Streams
+from filters.kernels.random import LANES, Streams
 from filters.particle import layout as at
 from filters.particle.renewal import renew, restart
 from filters.particle.tails import tail_losses
-from filters.types import Floats, Integers
+from filters.types import Floats, Integers, Singles
 
 Weighing: TypeAlias = tuple[float, float, float, float]
 Sums: TypeAlias = tuple[f32, f32, f32]
@@ -41,21 +41,18 @@ _SMALLEST_MOVE, _LARGEST_MOVE = 1e-40, 1e40
 
 
 def place_of(cloud: Singles, streams: Streams, numbers: Floats) -> Integers:
-    """Return where a filter's arrays lie, as one row of the `places` that `advance` takes."""
-    return np.array([[cloud.ctypes.data, *cloud.shape, streams.ctypes.data, numbers.ctypes.data]], np.int64)
+    """Return the addresses of a filter's arrays. A kernel is called much faster with these than with the arrays."""
+    return np.array([cloud.ctypes.data, *cloud.shape, streams.ctypes.data, numbers.ctypes.data], np.int64)
 
 
 @inlined
-def advance(places: Integers, table: Floats, derive: Derive, observe: Observe, expect: Expect) -> None:
-    """Step the filter at each place by its own row of `table`, or the one at the only place by every row.
-
-    A row comes holding a return and its bars, and leaves as an estimate.
-    """
+def advance(place: Integers, table: Floats, derive: Derive, observe: Observe, expect: Expect) -> None:
+    """Step the filter at a `place_of` by each row. A row comes with a return and its bars, and gets an estimate."""
+    cloud = carray(pointer(place[0]), (place[1], place[2]), np.float32)
+    streams = carray(pointer(place[3]), 4 * LANES, np.uint32)
+    numbers = carray(pointer(place[4]), at.NUMBERS, np.float64)
     for index in range(table.shape[0]):
-        place, row = places[min(index, len(places) - 1)], table[index]
-        cloud = carray(pointer(place[0]), (place[1], place[2]), np.float32)
-        streams = carray(pointer(place[3]), 4 * LANES, np.uint32)
-        numbers = carray(pointer(place[4]), at.NUMBERS, np.float64)
+        row = table[index]
         move, bars = min(max(row[columns.RETURN], -_LARGEST_MOVE), _LARGEST_MOVE), row[columns.BARS]
         filtering = _begin(cloud, streams, numbers, move, bars, row)
         if numbers[at.UNIT] == 0:

@@ -111,7 +111,7 @@ def _fit(
 
     unknowns = {name: each.unknown for name, each in searched.items()}
     kept = {name: value for name, value in options.items() if name not in (*searched, "step", "seed")}
-    return Likelihood(terms, unknowns, observations, given, decode=decode).fit(model, kept, persistence)
+    return Likelihood(model, kept, terms, unknowns, observations, persistence, given, decode=decode).fit()
 
 
 def _first_mass(variances: Floats, mean: float) -> Floats:

@@ -7,11 +7,11 @@ import numpy as np
 from filters.kernels.densities import log_noncentral_chi_square
 from filters.kernels.jit import inlined, kernel, vector_kernel
 from filters.kernels.maths import clip, decayed, exp, f32, log, sqrt
-from filters.kernels.random import LANES, Singles, Streams, fill_noncentral_chi_square, normal_pair, uniform
+from filters.kernels.random import LANES, Streams, fill_noncentral_chi_square, normal_pair, uniform
 from filters.particle import layout as at
 from filters.particle.diffusion import ATANH_RHO, LOG_KAPPA, LOG_THETA, LOG_XI, convexity, correlation
 from filters.particle.engine import Sums, Weighing, advance, weigh
-from filters.types import Floats, Integers
+from filters.types import Floats, Integers, Singles
 
 PROPOSALS = ("transition", "gaussian", "chi-square")
 TRANSITION, GAUSSIAN, CHI_SQUARE = range(3)
@@ -69,11 +69,8 @@ def _guide(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars: f
     two proposals are a normal and a scaled chi-square with that mean and noise. All is in multiples of SCALE.
     """
     gaussian, drag = numbers[PROPOSAL] == GAUSSIAN, convexity(numbers)
-    degrees, centrality, mean = (
-        cloud[at.RESIDUAL],
-        cloud[at.PRECISION],
-        cloud[at.LOG_VARIANCE],
-    )  # all free until settled
+    # These three rows are not in use until `_settle` fills them, so they serve as scratch space.
+    degrees, centrality, mean = cloud[at.RESIDUAL], cloud[at.PRECISION], cloud[at.LOG_VARIANCE]
     for i in range(cloud.shape[1]):
         surprise = move - (cloud[at.DRIFT, i] - drag * cloud[at.VARIANCE, i]) * bars
         shifted = cloud[CENTRALITY, i] + cloud[XI, i] * cloud[RHO, i] * surprise / cloud[SCALE, i]
@@ -128,5 +125,5 @@ def _expect(cloud: Singles, numbers: Floats) -> Sums:
 
 
 @kernel
-def advance_heston(places: Integers, table: Floats) -> None:
-    advance(places, table, _derive, _observe, _expect)
+def advance_heston(place: Integers, table: Floats) -> None:
+    advance(place, table, _derive, _observe, _expect)

@@ -12,13 +12,13 @@ from filters import columns
 from filters.base import Filter
 from filters.checks import number, same_settings, whole
 from filters.estimate import Estimate
-from filters.kernels.random import Singles, seed_streams
+from filters.kernels.random import seed_streams
 from filters.kernels.resampling import RESAMPLERS
 from filters.particle import layout as at
 from filters.particle.engine import OPENING_MOVES, place_of
 from filters.particle.priors import Prior
 from filters.particle.renewal import restart
-from filters.types import Floats, Integers, State
+from filters.types import Floats, Integers, Singles, State
 
 _STATE_VERSION = 1
 _MOST_PARTICLES = 10_000_000

@@ -6,10 +6,10 @@ import numpy as np
 
 from filters.kernels.jit import inlined, vector_kernel
 from filters.kernels.maths import clip, exp, f32
-from filters.kernels.random import Singles, Streams, fill_normal, fill_uniform, uniform
+from filters.kernels.random import Streams, fill_normal, fill_uniform, uniform
 from filters.kernels.resampling import SYSTEMATIC, resample
 from filters.particle import layout as at
-from filters.types import Floats
+from filters.types import Floats, Singles
 
 _KEPT = 0.96  # of its distance from the cloud's mean, a parameter keeps this much at each resampling
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from filters.base import DAY
 from filters.kernels.jit import kernel, vector_kernel
 from filters.kernels.maths import clip, decayed, exp, f32, sqrt
-from filters.kernels.random import Singles, Streams, fill_antithetic
+from filters.kernels.random import Streams, fill_antithetic
 from filters.particle import layout as at
 from filters.particle import priors
 from filters.particle.engine import Sums, Weighing, advance, weigh
@@ -20,7 +20,7 @@ from filters.particle.fitting import fit_sv
 from filters.particle.model import ParticleFilter
 from filters.particle.priors import Given, Prior, middle, prior_of
 from filters.results import Fit, Simulation
-from filters.types import Floats, Integers
+from filters.types import Floats, Integers, Singles
 
 LEVEL, LOG_RATE, LOG_SIGMA = range(at.DRIFT + 1, at.DRIFT + 4)  # the rate is -log(phi)
 INTERCEPT, SLOPE, NOISE, ROWS = range(at.MODEL_ROWS, at.MODEL_ROWS + 4)
@@ -64,8 +64,8 @@ def _expect(cloud: Singles, numbers: Floats) -> Sums:
 
 
 @kernel
-def _advance(places: Integers, table: Floats) -> None:
-    advance(places, table, _derive, _observe, _expect)
+def _advance(place: Integers, table: Floats) -> None:
+    advance(place, table, _derive, _observe, _expect)
 
 
 class StochasticVolatility(ParticleFilter):

@@ -16,14 +16,14 @@ from numpy.typing import ArrayLike
 from filters.base import DAY
 from filters.kernels.jit import kernel, vector_kernel
 from filters.kernels.maths import clip, exp, f32, log, sqrt
-from filters.kernels.random import Singles, Streams, fill_antithetic
+from filters.kernels.random import Streams, fill_antithetic
 from filters.particle import layout as at
 from filters.particle.diffusion import ATANH_RHO, LOG_KAPPA, LOG_THETA, LOG_XI, Diffusion, convexity, correlation
 from filters.particle.engine import Sums, Weighing, advance, weigh
 from filters.particle.fitting import fit_three_halves
 from filters.particle.priors import Given, Prior
 from filters.results import Fit, Simulation
-from filters.types import Floats, Integers
+from filters.types import Floats, Integers, Singles
 
 # The next y is b + sqrt(b² + FLOOR), where b = DAMPING y - LEAN residual + NOISE z.
 DAMPING, FLOOR, LEAN, NOISE, ROWS = range(at.MODEL_ROWS, at.MODEL_ROWS + 5)
@@ -72,8 +72,8 @@ def _expect(cloud: Singles, numbers: Floats) -> Sums:
 
 
 @kernel
-def _advance(places: Integers, table: Floats) -> None:
-    advance(places, table, _derive, _observe, _expect)
+def _advance(place: Integers, table: Floats) -> None:
+    advance(place, table, _derive, _observe, _expect)
 
 
 class ThreeHalves(Diffusion):

@@ -13,7 +13,7 @@ from filters.base import DAY
 from filters.checks import whole
 from filters.kernels.jit import kernel, vector_kernel
 from filters.kernels.maths import f32
-from filters.kernels.random import Singles, Streams, fill_normal
+from filters.kernels.random import Streams, fill_normal
 from filters.particle import layout as at
 from filters.particle import priors
 from filters.particle import ugarch_kernels as step_of
@@ -23,7 +23,7 @@ from filters.particle.model import ParticleFilter
 from filters.particle.priors import Given, Prior, middle, prior_of
 from filters.particle.ugarch_kernels import GAIN, RISE, derive, expect, settle
 from filters.results import Simulation
-from filters.types import Floats, Integers, State
+from filters.types import Floats, Integers, Singles, State
 
 _START_SPREAD = 0.4
 _ANNUAL_VARIANCE = 0.04  # typical of markets
@@ -45,8 +45,8 @@ def _observe(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars:
 
 
 @kernel
-def _advance(places: Integers, table: Floats) -> None:
-    advance(places, table, derive, _observe, expect)
+def _advance(place: Integers, table: Floats) -> None:
+    advance(place, table, derive, _observe, expect)
 
 
 class UGarch(ParticleFilter):
@@ -80,11 +80,9 @@ class UGarch(ParticleFilter):
         self._given, self._eta_variance = (mu, omega, alpha, beta), priors.POSITIVE("eta_spread", eta_spread) ** 2
         self._squares = np.zeros(whole("warm_up", warm_up, 10, 100_000))
         self._seen = 0
-        self._numbers[[step_of.ETA_VARIANCE, step_of.BETA_YIELDS, step_of.WARM_UP]] = (
-            eta_spread**2,
-            beta is None,
-            warm_up,
-        )
+        self._numbers[step_of.ETA_VARIANCE] = eta_spread**2
+        self._numbers[step_of.BETA_YIELDS] = beta is None
+        self._numbers[step_of.WARM_UP] = warm_up
         self._configure(self._priors(TYPICAL_ALPHA, TYPICAL_PERSISTENCE - TYPICAL_ALPHA))
         if (persistence := self._eta_variance * middle(alpha, 0) + middle(beta, 0)) >= step_of.MOST_PERSISTENCE:
             raise ValueError(f"alpha * eta_spread² + beta must be below 1, but is {persistence:g}")

@@ -2,10 +2,9 @@
 
 from filters.kernels.jit import inlined, vector_kernel
 from filters.kernels.maths import clip, decayed, exp, f32, log, sqrt
-from filters.kernels.random import Singles
 from filters.particle import layout as at
 from filters.particle.engine import Sums, Weighing, weigh
-from filters.types import Floats
+from filters.types import Floats, Singles
 
 LOG_OMEGA, LOG_ALPHA, LOG_BETA_GAP = range(at.DRIFT + 1, at.DRIFT + 4)  # the gap is 1 - beta
 ETA_VARIANCE, BETA_YIELDS, WARM_UP = range(at.MODEL_SETTINGS, at.MODEL_SETTINGS + 3)
@@ -33,10 +32,8 @@ def derive(cloud: Singles, numbers: Floats, bars: f32) -> None:
             pull = decayed(rate * bars)
             share = clip(share * sqrt(bars), 0, max(share, f32(0.5)))
             cloud[OMEGA, i] *= pull / decayed(rate)
-            cloud[GAIN, i], cloud[BETA, i] = (
-                max((f32(1) - pull) * share, f32(1e-12)),
-                (f32(1) - pull) * (f32(1) - share),
-            )
+            cloud[GAIN, i] = max((f32(1) - pull) * share, f32(1e-12))
+            cloud[BETA, i] = (f32(1) - pull) * (f32(1) - share)
 
 
 @inlined

@@ -8,12 +8,12 @@ import math
 
 from filters.kernels.jit import kernel, vector_kernel
 from filters.kernels.maths import exp, f32, log, sqrt
-from filters.kernels.random import Singles, Streams, fill_normal, fill_uniform
+from filters.kernels.random import Streams, fill_normal, fill_uniform
 from filters.particle import layout as at
 from filters.particle.engine import Weighing, advance
 from filters.particle.ugarch import UGarch
 from filters.particle.ugarch_kernels import GAIN, RISE, derive, expect, settle
-from filters.types import Floats, Integers
+from filters.types import Floats, Integers, Singles
 
 _SHAPE, _SCALE = 0.49, 0.3  # of the Pareto; the scale is a share of the variance
 
@@ -35,8 +35,8 @@ def _observe(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars:
 
 
 @kernel
-def _advance(places: Integers, table: Floats) -> None:
-    advance(places, table, derive, _observe, expect)
+def _advance(place: Integers, table: Floats) -> None:
+    advance(place, table, derive, _observe, expect)
 
 
 class RiskSensitiveUGarch(UGarch):

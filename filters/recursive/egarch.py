@@ -3,9 +3,8 @@
 import math
 from typing import ClassVar
 
-from filters.base import DAY
 from filters.likelihood import Limit, Unknown, Values
-from filters.recursive.family import Family, Lagged
+from filters.recursive.family import Family
 
 
 class Egarch(Family):
@@ -26,22 +25,6 @@ class Egarch(Family):
         "beta": Unknown(0.975, 0.02, -2, 2),
     }
     _carries: ClassVar = {"beta": 1.0}
-
-    def __init__(
-        self,
-        *,
-        step: float = DAY,
-        p: int | None = None,
-        q: int | None = None,
-        mu: float | None = None,
-        omega: float | None = None,
-        alpha: Lagged = None,
-        gamma: Lagged = None,
-        beta: Lagged = None,
-        errors: str | None = None,
-        nu: float | None = None,
-    ) -> None:
-        super().__init__(step, (p, q), mu, omega, {"alpha": alpha, "gamma": gamma, "beta": beta}, errors, nu)
 
     def _omega(self, variance: float, pull: float) -> Unknown:
         """Return omega for returns with a mean square of one, so that the search is the same in any units."""

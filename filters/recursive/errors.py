@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from filters import columns
+from filters.tails import ReturnShape
 from filters.types import Floats
 
 
@@ -30,11 +31,10 @@ class Errors:
     @cached_property
     def tail(self) -> tuple[float, float]:
         """The loss that is passed with probability `columns.TAIL`, and the mean loss beyond it."""
-        loss, nu = -float(self.quantile(columns.TAIL)), self.nu
-        if math.isinf(nu):
-            return loss, math.exp(-loss * loss / 2) / math.sqrt(2 * math.pi) / columns.TAIL
-        peak = math.exp(math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2)) / math.sqrt(math.pi * (nu - 2))
-        return loss, peak * (nu - 2) / (nu - 1) * (1 + loss * loss / (nu - 2)) ** ((1 - nu) / 2) / columns.TAIL
+        if math.isfinite(self.nu):
+            return ReturnShape(1.0, self.nu).losses(columns.TAIL)
+        loss = -float(self.quantile(columns.TAIL))
+        return loss, math.exp(-loss * loss / 2) / math.sqrt(2 * math.pi) / columns.TAIL
 
     def draw(self, count: int, seed: int) -> Floats:
         random = np.random.default_rng(seed)

@@ -8,6 +8,7 @@ from typing import ClassVar, TypeAlias
 import numpy as np
 
 from filters import checks
+from filters.base import DAY
 from filters.likelihood import Limit, Unknown, Values
 from filters.recursive.model import Recursive
 from filters.types import Floats
@@ -25,17 +26,22 @@ class Family(Recursive):
 
     def __init__(
         self,
-        step: float,
-        orders: tuple[int | None, int | None],
-        mu: float | None,
-        omega: float | None,
-        lagged: dict[str, Lagged],
-        errors: str | None,
-        nu: float | None,
+        *,
+        step: float = DAY,
+        p: int | None = None,
+        q: int | None = None,
+        mu: float | None = None,
+        omega: float | None = None,
+        alpha: Lagged = None,
+        gamma: Lagged = None,
+        beta: Lagged = None,
+        errors: str | None = None,
+        nu: float | None = None,
     ) -> None:
-        weights = {stem: checks.listed(value) for stem, value in lagged.items() if value is not None}
-        p = len(weights.get("alpha", weights.get("gamma", [0]))) if orders[0] is None else orders[0]
-        q = len(weights.get("beta", [0])) if orders[1] is None else orders[1]
+        lagged = zip(_ROWS, (alpha, gamma, beta), strict=True)
+        weights = {stem: checks.listed(value) for stem, value in lagged if value is not None}
+        p = len(weights.get("alpha", weights.get("gamma", [0]))) if p is None else p
+        q = len(weights.get("beta", [0])) if q is None else q
         p, q = checks.whole("p", p, 1, _MOST_LAGS), checks.whole("q", q, 0, _MOST_LAGS)
         self._lag_names = {stem: _names(stem, q if stem == "beta" else p) for stem in self._first_lag}
         self._layout = [(self._lag_names.get(stem, []) + [""] * max(p, q))[: max(p, q)] for stem in _ROWS]

@@ -33,4 +33,4 @@ class Garch(Family):
         errors: str | None = None,
         nu: float | None = None,
     ) -> None:
-        super().__init__(step, (p, q), mu, omega, {"alpha": alpha, "beta": beta}, errors, nu)
+        super().__init__(step=step, p=p, q=q, mu=mu, omega=omega, alpha=alpha, beta=beta, errors=errors, nu=nu)

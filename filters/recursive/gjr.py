@@ -2,9 +2,8 @@
 
 from typing import ClassVar
 
-from filters.base import DAY
 from filters.likelihood import Limit, Unknown
-from filters.recursive.family import Family, Lagged
+from filters.recursive.family import Family
 
 
 class Gjr(Family):
@@ -23,22 +22,6 @@ class Gjr(Family):
         "beta": Unknown(0.9, 0.05, 0, 1),
     }
     _carries: ClassVar = {"alpha": 1.0, "gamma": 0.5, "beta": 1.0}
-
-    def __init__(
-        self,
-        *,
-        step: float = DAY,
-        p: int | None = None,
-        q: int | None = None,
-        mu: float | None = None,
-        omega: float | None = None,
-        alpha: Lagged = None,
-        gamma: Lagged = None,
-        beta: Lagged = None,
-        errors: str | None = None,
-        nu: float | None = None,
-    ) -> None:
-        super().__init__(step, (p, q), mu, omega, {"alpha": alpha, "gamma": gamma, "beta": beta}, errors, nu)
 
     def _limits(self, shrunk: bool) -> list[Limit]:
         """The weight of a fall may not be negative either."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from filters import checks, columns
-from filters.base import CompiledForm, Filter, as_returns
+from filters.base import TYPICAL_VARIANCE, CompiledForm, Filter, as_returns
 from filters.catalogue import create
 from filters.kernels.addresses import address_of
 from filters.kernels.records import copy_record
@@ -23,7 +23,6 @@ from filters.results import Fit, Simulation
 from filters.types import Floats, State
 
 WARM_UP = 20
-TYPICAL_VARIANCE = 0.2**2  # a year, for simulations
 _FLOOR, _FIT_FLOOR = 1e-3, 1e-8  # the lowest variance, as a share of the mean squared return
 _TAIL_WEIGHT = Unknown(1 / 8, 0.07, 1 / 500, 1 / 2.1)  # 1 / nu, in which the likelihood is far nearer a parabola
 
@@ -73,7 +72,9 @@ class Recursive(Filter):
         if not model._all_unknowns(1.0):
             return super().fit(returns)
         require(checked, WARM_UP if shrink else cls._fewest_to_fit, cls.name)
-        fit = model._fit(np.column_stack([checked, np.ones(len(checked))]), shrink)
+        likelihood = model._likelihood(np.column_stack([checked, np.ones(len(checked))]), shrink)
+        doubt = "" if _clusters(checked) else "large moves hardly cluster, so there is little to fit"
+        fit = likelihood.shrunk_fit() if shrink else likelihood.fit(doubt)
         return dataclasses.replace(
             fit, parameters=_grouped(fit.parameters), standard_errors=_grouped(fit.standard_errors)
         )
@@ -111,7 +112,7 @@ class Recursive(Filter):
 
     @abstractmethod
     def _equation(self, values: Values) -> tuple[float, Floats]:
-        """Return the recursion's omega and weights."""
+        """Return the recursion's omega, and its weights as a contiguous array of floats."""
 
     def _limits(self, shrunk: bool) -> Sequence[Limit]:
         return ()
@@ -174,9 +175,7 @@ class Recursive(Filter):
     def _build(self, values: Values, floor: float) -> Recursion:
         errors = Errors(values.get("nu", math.inf))
         omega, weights = self._equation(values)
-        return Recursion(
-            omega, np.ascontiguousarray(weights, np.float64), values.get("mu", 0.0), errors, floor, self._logarithmic
-        )
+        return Recursion(omega, weights, values.get("mu", 0.0), errors, floor, self._logarithmic)
 
     def _start_at_long_run_level(self) -> None:
         """Given parameters that imply a level need no warm-up."""
@@ -210,21 +209,17 @@ class Recursive(Filter):
             return recursion.score(rows, recursion.track(rows, lags)[0])
 
         return Likelihood(
+            self.name,
+            self._options,
             log_densities,
             self._all_unknowns(variance),
             len(rows),
+            self._persistence,
             self._given,
             self._limits(shrunk),
             lambda values: self._decode(values, variance),
             self._other_starts(variance),
         )
-
-    def _fit(self, rows: Floats, shrunk: bool) -> Fit:
-        likelihood = self._likelihood(rows, shrunk)
-        if shrunk:
-            return likelihood.shrunk_fit(self.name, self._options, self._persistence)
-        doubt = "" if _clusters(rows[:, columns.RETURN]) else "large moves hardly cluster, so there is little to fit"
-        return likelihood.fit(self.name, self._options, self._persistence, doubt)
 
 
 def _clusters(returns: Floats) -> bool:

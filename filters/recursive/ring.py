@@ -3,12 +3,12 @@
 import numpy as np
 
 from filters import columns
+from filters.stale import STALE_RUN
 from filters.types import Floats, State
 
 CAPACITY = 2500
 COUNT, DUE_AT = range(2)
 _SHORTEST_WAIT = 20
-_CLOSED_AFTER = 5  # unchanged prices in a row, after which the market is taken to be shut
 
 
 class ReturnRing:
@@ -54,8 +54,8 @@ def lessons(rows: Floats) -> Floats:
     moved = rows[:, columns.RETURN] != 0
     if not moved.any():
         return rows[:0]
-    last_move = np.maximum.accumulate(np.where(moved, position, -_CLOSED_AFTER - 1))
-    kept: Floats = rows[position - last_move <= _CLOSED_AFTER]
+    last_move = np.maximum.accumulate(np.where(moved, position, -STALE_RUN - 1))
+    kept: Floats = rows[position - last_move <= STALE_RUN]
     sizes = np.abs(rows[moved, columns.RETURN]) / np.sqrt(rows[moved, columns.BARS])
     largest = 4 * np.quantile(sizes, 0.99, method="lower") * np.sqrt(kept[:, columns.BARS])
     kept[:, columns.RETURN] = np.clip(kept[:, columns.RETURN], -largest, largest)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from filters import checks
-from filters.base import DAY
+from filters.base import DAY, TYPICAL_VARIANCE
 from filters.likelihood import Unknown, Values
 from filters.recursive.errors import Errors
-from filters.recursive.model import TYPICAL_VARIANCE, Recursive
+from filters.recursive.model import Recursive
 from filters.recursive.ring import CAPACITY
 from filters.results import Simulation
 from filters.types import Floats

@@ -66,14 +66,17 @@ def assess(returns: Floats, chain: Chain, fixed: Collection[str]) -> Fit:
         return Chain(**{stem: np.array(value) for stem, value in nested(values).items()}, initial=chain.initial)
 
     likelihood = Likelihood(
+        "hmm",
+        {"states": len(states)},
         lambda values: build(values).log_densities(returns),
         unknowns,
         len(returns),
+        lambda values: build(values).persistence,
         {name: unknown.typical for name, unknown in unknowns.items() if name.partition("[")[0] in fixed},
         [Limit(dict.fromkeys(row, 1.0), 1.0) for row in leaving],
         with_stays,
     )
-    fit = likelihood.assess({}, "hmm", {"states": len(states)}, lambda v: build(v).persistence, _doubt(returns, chain))
+    fit = likelihood.assess({}, _doubt(returns, chain))
     return dataclasses.replace(fit, parameters=nested(fit.parameters), standard_errors=nested(fit.standard_errors))
 
 

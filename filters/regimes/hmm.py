@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from filters import checks, columns
-from filters.base import DAY, Filter, as_returns
+from filters.base import DAY, TYPICAL_VARIANCE, Filter, as_returns
 from filters.catalogue import create
 from filters.likelihood import require
 from filters.regimes import live
@@ -19,7 +19,6 @@ from filters.results import Fit, Simulation
 from filters.types import Floats, State
 
 WARM_UP = 20  # returns that are not zero
-_TYPICAL_VARIANCE = 0.2**2  # a year, for simulations
 _FEWEST_TO_FIT = 25  # returns for each state
 
 
@@ -89,7 +88,7 @@ class HiddenMarkov(Filter):
         return assess(checked, max(tops, key=lambda chain: chain.log_densities(checked).sum()), given)
 
     def simulate(self, bars: int, seed: int = 0) -> Simulation:
-        chain, random = self._typical(_TYPICAL_VARIANCE * self.step), np.random.default_rng(seed)
+        chain, random = self._typical(TYPICAL_VARIANCE * self.step), np.random.default_rng(seed)
         successors = [random.choice(self._states, bars, p=row).tolist() for row in chain.transitions]
         state, path = int(random.choice(self._states, p=chain.initial)), np.empty(bars, np.int64)
         for bar in range(bars):

@@ -12,6 +12,7 @@ import numpy as np
 from filters import columns
 from filters.kernels.jit import inlined, kernel
 from filters.regimes.kernels import ROOT_TWO_PI, carry, weigh
+from filters.stale import STALE_RUN
 from filters.types import Floats
 
 HELD, SUM, SQUARES, MOVES = range(4)  # of `tallies`
@@ -20,7 +21,6 @@ PROBABILITY, MU, VARIANCE, TRANSITIONS = range(4)  # columns of `model`, which h
 _MEMORY = 1000.0  # bars
 _PRIOR_MU, _PRIOR_VARIANCE, _PRIOR_MOVES = 1000.0, 10.0, 100.0  # how many bars the typical values count for
 _LARGEST_LESSON = 5.0  # in standard deviations of the wildest state; one freak move must not redefine it
-_CLOSED_AFTER = 5  # unchanged prices in a row, after which there is nothing to learn
 _LONGEST_GAP = 2000.0
 
 
@@ -183,11 +183,8 @@ def advance(
         value, bars, row = observations[t, columns.RETURN], observations[t, columns.BARS], table[t]
         _passage(model, bars, passage, prior)
         for state in range(states):
-            now[state], mu[state], variances[state] = (
-                model[state, PROBABILITY],
-                model[state, MU],
-                model[state, VARIANCE],
-            )
+            now[state] = model[state, PROBABILITY]
+            mu[state], variances[state] = model[state, MU], model[state, VARIANCE]
         carry(now, passage, prior)
         row[columns.PRIOR_MEAN], row[columns.PRIOR_SPREAD] = _log_moments(prior, model, step)
         row[columns.LOG_SCORE] = weigh(value, mu, variances, bars, prior, now)
@@ -195,8 +192,8 @@ def advance(
         for state in range(states):
             pit += prior[state] * _below((value - mu[state] * bars) / math.sqrt(variances[state] * bars))
         row[columns.PIT] = min(pit, 1.0)
-        zeros = 0 if value else min(zeros + 1, _CLOSED_AFTER + 1)
-        learning = zeros <= _CLOSED_AFTER and (free[0] or free[1] or free[2])
+        zeros = 0 if value else min(zeros + 1, STALE_RUN + 1)
+        learning = zeros <= STALE_RUN and (free[0] or free[1] or free[2])
         if learning:
             _tally(value, bars, model, passage, prior, tallies, scratch)
         for state in range(states):

@@ -12,6 +12,7 @@ from streamer.common.errors import InputError
 
 SECOND = 1_000_000_000
 MINUTE = 60 * SECOND
+QUARTER_HOUR = 15 * MINUTE  # Every zone changes its clocks on a quarter hour.
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 WEEK = 7 * DAY

@@ -124,10 +124,8 @@ class BarBuilder:
 
     def push(self, batch: Batch, rows: Integers) -> NDArray[Any]:
         """Take each tick for the symbol in its entry of `rows`. A tick whose entry is negative is left out."""
-        bars = []
-        for start in range(0, len(batch), _CHUNK):
-            bars.append(self._run(_records(batch, rows, slice(start, start + _CHUNK))))
-        return _joined(bars)
+        chunks = (slice(start, start + _CHUNK) for start in range(0, len(batch), _CHUNK))
+        return _joined([self._run(_records(batch, rows, chunk)) for chunk in chunks])
 
     def reach(self, time: int, rows: Sequence[int] | Integers) -> NDArray[Any]:
         """Close the bars that have ended by `time`, of these rows and of those that get copies of their ticks."""

@@ -1,7 +1,7 @@
 """Time zones and exchanges' sessions, on times in nanoseconds."""
 
-from datetime import UTC, timedelta
-from functools import cache
+from datetime import UTC, timedelta, tzinfo
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,9 @@ import numpy as np
 from filters.suggestions import suggestion
 from filters.types import Integers
 from streamer.common.errors import InputError
-from streamer.common.times import DAY, EPOCH, MINUTE, SECOND, time_zone
+from streamer.common.times import DAY, EPOCH, MINUTE, QUARTER_HOUR, SECOND, time_zone
 from streamer.schema.ticks import EARLIEST, LATEST
 
-_QUARTER = 15 * MINUTE  # clocks change on the quarter hour
 DECADE = 3653 * DAY  # sessions are looked up ten years at a time
 PAST_THE_END = "After that its usual weekly hours go on, with no holidays: upgrade exchange_calendars."
 
@@ -23,35 +22,30 @@ class Zone:
     def __init__(self, name: str) -> None:
         self.is_utc = name == "UTC"
         self.info = time_zone(name)
-        self._last = (0, self._look_up(0))
 
     def offset(self, time: int) -> int:
         """Return what to add to `time` for the local time."""
-        if self.is_utc:
-            return 0
-        quarter, last = time // _QUARTER, self._last
-        if quarter != last[0]:
-            last = self._last = (quarter, self._look_up(quarter))
-        return last[1]
+        return 0 if self.is_utc else _offset_in(self.info, time // QUARTER_HOUR)
 
     def offsets(self, times: Integers) -> Integers:
-        quarters, positions = np.unique(times // _QUARTER, return_inverse=True)
-        return np.array([self._look_up(quarter) for quarter in quarters.tolist()], np.int64)[positions]
+        quarters, positions = np.unique(times // QUARTER_HOUR, return_inverse=True)
+        return np.array([_offset_in(self.info, quarter) for quarter in quarters.tolist()], np.int64)[positions]
 
     def changes_in(self, decade: int) -> list[tuple[int, int]]:
         """Return the start of a decade and each change of the clocks in it, with the offset from then on."""
-        first, day = max(decade * DECADE, EARLIEST) // _QUARTER, DAY // _QUARTER
-        changes = [(first, self._look_up(first))]
-        for quarter in range(first + day, min((decade + 1) * DECADE, LATEST) // _QUARTER + 1, day):
-            if (offset := self._look_up(quarter)) != changes[-1][1]:
-                changes.append(
-                    (next(q for q in range(quarter - day, quarter + 1) if self._look_up(q) == offset), offset)
-                )
-        return [(quarter * _QUARTER, offset) for quarter, offset in changes]
+        first = max(decade * DECADE, EARLIEST) // QUARTER_HOUR * QUARTER_HOUR
+        changes = [(first, self.offset(first))]
+        for time in range(first + DAY, min((decade + 1) * DECADE, LATEST) + 1, DAY):
+            if (offset := self.offset(time)) != changes[-1][1]:
+                last_day = range(time - DAY, time + 1, QUARTER_HOUR)
+                changes.append((next(each for each in last_day if self.offset(each) == offset), offset))
+        return changes
 
-    def _look_up(self, quarter: int) -> int:
-        moment = EPOCH.replace(tzinfo=UTC) + timedelta(minutes=15 * quarter)
-        return round((moment.astimezone(self.info).utcoffset() or timedelta()).total_seconds()) * SECOND
+
+@lru_cache
+def _offset_in(zone: tzinfo, quarter: int) -> int:
+    moment = EPOCH.replace(tzinfo=UTC) + timedelta(minutes=15 * quarter)
+    return round((moment.astimezone(zone).utcoffset() or timedelta()).total_seconds()) * SECOND
 
 
 class Calendar:
@@ -83,12 +77,6 @@ class Calendar:
             found[:, decades == decade] = sessions[:, np.searchsorted(sessions[1], times[decades == decade])]
         return found
 
-    def session_from(self, time: int) -> tuple[int, int]:
-        """Return the open and the close of the first session that has not closed before `time`."""
-        sessions = self.sessions_in(time // DECADE)
-        at = sessions[1].searchsorted(time)
-        return int(sessions.item(0, at)), int(sessions.item(1, at))
-
     def sessions_in(self, decade: int) -> Integers:
         """Return opens, closes and the days' last closes, in a decade and a little beyond. The last is endless."""
         if decade not in self._decades:
@@ -103,23 +91,14 @@ class Calendar:
         if start >= end or start.year < 1800 or end.year > 2200:
             return np.empty((3, 0), np.int64)
         days = self._kind(start=start, end=end)
-        opens, pauses, resumes, closes = (
-            days.opens_nanos,
-            days.break_starts_nanos,
-            days.break_ends_nanos,
-            days.closes_nanos,
-        )
+        opens, closes = days.opens_nanos, days.closes_nanos
+        pauses, resumes = days.break_starts_nanos, days.break_ends_nanos
         paused = pauses > opens
         mornings = np.array([opens, np.where(paused, pauses, closes), closes])
         sessions = np.hstack([mornings, np.array([resumes, closes, closes])[:, paused]])
         return np.ascontiguousarray(sessions[:, np.argsort(sessions[0])], np.int64)
 
 
-@cache
-def zone_named(name: str) -> Zone:
-    return Zone(name)
-
-
-@cache
-def calendar_named(code: str) -> Calendar:
-    return Calendar(code)
+# Settings that name the same zone or calendar get the same object, and so share their tables.
+zone_named = cache(Zone)
+calendar_named = cache(Calendar)

@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from filters.kernels.jit import kernel, shared
 from filters.kernels.records import BoundedList, Record
-from filters.types import Integers
+from filters.types import Integers, Singles
 from streamer.common.times import DAY, HOUR, MINUTE
-from streamer.market.pattern import Singles
 from streamer.market.timeline import (
     Market,
     Pace,

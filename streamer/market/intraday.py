@@ -11,7 +11,7 @@ from numba import carray
 from filters.kernels.addresses import address_of, pointer, size_of
 from filters.kernels.jit import shared
 from filters.kernels.records import BoundedList, Record, next_index
-from streamer.common.times import DAY, HOUR
+from streamer.common.times import DAY, HOUR, QUARTER_HOUR
 from streamer.market import pattern
 from streamer.market.hours import (
     ENDLESS_CLOSURE,
@@ -28,7 +28,7 @@ from streamer.market.hours import (
     next_closure,
     trading_between,
 )
-from streamer.market.pattern import QUARTER, QUARTERS
+from streamer.market.pattern import QUARTERS
 from streamer.market.timeline import Market, is_weekend, trading_days_between
 
 NO_GAP = -1
@@ -213,8 +213,8 @@ def _stretch(clock: IntradayClock, market: Market, start: int, end: int) -> tupl
 @shared
 def _summed_until(clock: IntradayClock, local: int) -> float:
     """Return the pattern's integral from the last midnight to a local time."""
-    quarter, part = divmod(local % DAY, QUARTER)
-    return clock.summed[quarter] + (clock.summed[quarter + 1] - clock.summed[quarter]) * part / QUARTER
+    quarter, part = divmod(local % DAY, QUARTER_HOUR)
+    return clock.summed[quarter] + (clock.summed[quarter + 1] - clock.summed[quarter]) * part / QUARTER_HOUR
 
 
 @shared

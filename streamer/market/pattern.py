@@ -4,20 +4,16 @@ Bars are gathered for a day, and only then change the factors, which average 1. 
 """
 
 import math
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from filters.kernels.jit import kernel, shared
-from filters.types import Floats
-from streamer.common.times import DAY, MINUTE
-
-Singles: TypeAlias = NDArray[np.float32]
+from filters.types import Floats, Singles
+from streamer.common.times import DAY, MINUTE, QUARTER_HOUR
 
 BREAK, NIGHT = 0, 1  # the two kinds of gap
-QUARTER = 15 * MINUTE
-QUARTERS = DAY // QUARTER
+QUARTERS = DAY // QUARTER_HOUR
 _GAP_SHARES = (0.01, 0.2)  # of a day's variance, before any has been seen
 _FORGETTING = 0.99  # a day
 _CLIP = 16.0  # a bar counts for at most this many times its expected square

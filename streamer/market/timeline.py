@@ -56,9 +56,8 @@ class MarketTables:
     def __init__(self, grid: Grid, absolute: bool) -> None:
         self._zone, self._calendar = grid.zone, grid.calendar
         self._decades: set[int] = set()
-        self.market = Market(
-            grid.bar, absolute, grid.calendar is not None, bool(grid.calendar and grid.calendar.every_day)
-        )
+        every_day = bool(grid.calendar and grid.calendar.every_day)
+        self.market = Market(grid.bar, absolute, grid.calendar is not None, every_day)
         self._offsets, self._sessions = np.array([[NEVER, 0]]), np.array([[LATEST, LATEST]])
         self._point_at_tables()
 
@@ -90,9 +89,8 @@ def zone_offset(market: Market, time: int) -> int:
 @shared
 def session_from(market: Market, time: int) -> tuple[int, int]:
     """Return the open and the close of the first session that has not closed before `time`."""
-    session = item_of(
-        market.sessions, min(count_before(market.sessions, time, size_of(_Entry)), market.sessions.count - 1), _Entry
-    )
+    closed = count_before(market.sessions, time, size_of(_Entry))
+    session = item_of(market.sessions, min(closed, market.sessions.count - 1), _Entry)
     return session.value, session.time
 
 
@@ -102,9 +100,8 @@ def count_before(table: Table, time: int, size: int) -> int:
     low, high = 0, table.count
     while low < high:
         middle = (low + high) // 2
-        low, high = (
-            (middle + 1, high) if record_at(table.address + middle * size, _Entry).time < time else (low, middle)
-        )
+        is_before = record_at(table.address + middle * size, _Entry).time < time
+        low, high = (middle + 1, high) if is_before else (low, middle)
     return low
 
 

@@ -14,12 +14,12 @@ def total(values):
     return float(stats.norm.logpdf(SAMPLE, values["mean"], values["deviation"]).sum())
 
 
-def fit(likelihood):
-    return likelihood.fit("normal", {}, persistence=lambda values: 0.5)
+def likelihood(unknowns, **more):
+    return Likelihood("normal", {}, total, unknowns, len(SAMPLE), lambda values: 0.5, **more)
 
 
 def test_a_normal_sample_gives_the_textbook_answer():
-    result = fit(Likelihood(total, UNKNOWNS, len(SAMPLE)))
+    result = likelihood(UNKNOWNS).fit()
     error = SAMPLE.std() / math.sqrt(1000)
     assert result.parameters == pytest.approx({"mean": SAMPLE.mean(), "deviation": SAMPLE.std()})
     assert result.standard_errors == pytest.approx({"mean": error, "deviation": error / math.sqrt(2)}, rel=1e-3)
@@ -27,18 +27,18 @@ def test_a_normal_sample_gives_the_textbook_answer():
 
 
 def test_a_limit_is_kept_and_reported():
-    result = fit(Likelihood(total, UNKNOWNS, len(SAMPLE), limits=[Limit({"mean": 1}, 2.5)]))
+    result = likelihood(UNKNOWNS, limits=[Limit({"mean": 1}, 2.5)]).fit()
     assert result.parameters["mean"] == pytest.approx(2.5)
     assert math.isnan(result.standard_errors["mean"])
     assert "a bound was reached by mean" in result.verdict
 
 
 def test_a_parameter_that_the_data_cannot_see_is_not_called_converged():
-    result = fit(Likelihood(total, UNKNOWNS | {"idle": Unknown(0, 1)}, len(SAMPLE)))
+    result = likelihood(UNKNOWNS | {"idle": Unknown(0, 1)}).fit()
     assert not result.converged
     assert result.verdict.startswith("Did not converge")
 
 
 def test_a_point_short_of_the_maximum_is_not_called_converged():
     short = {"mean": 2.7, "deviation": 2.0}
-    assert not Likelihood(total, UNKNOWNS, len(SAMPLE)).assess(short, "normal", {}, lambda values: 0.5).converged
+    assert not likelihood(UNKNOWNS).assess(short).converged

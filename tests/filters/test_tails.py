@@ -10,7 +10,7 @@ from scipy import integrate, stats
 import filters
 from filters.book import combine
 from filters.correlation import correlations
-from filters.tails import NORMAL_FREEDOM, ReturnShape
+from filters.tails import NORMAL_FREEDOM, ReturnShape, score_return
 from filters.term import VarianceDynamics, learn_dynamics, shape_over
 
 
@@ -29,11 +29,11 @@ def test_a_garch_models_own_tails_are_found_from_its_figures_at_99(errors, chanc
 @given(st.floats(4, 100), st.floats(-0.4, 0.4), st.floats(-0.2, 0.2))
 def test_a_shape_has_the_moments_and_the_tails_that_it_claims(freedom, skew, mean):
     shape, grid = ReturnShape(1.0, freedom, skew, mean), np.sinh(np.linspace(-6, 6, 601))
-    density = np.exp([shape.score(x)[0] for x in grid.tolist()])
+    density = np.exp([score_return(shape, x)[0] for x in grid.tolist()])
     moments = [integrate.simpson(density * (grid - mean) ** power, x=grid) for power in range(3)]
     assert moments == pytest.approx([1, 0, 1], abs=2e-3)
-    assert shape.score(-shape.losses(0.025)[0])[1] == pytest.approx(0.025)
-    assert shape.score(shape.losses(0.025, short=True)[0])[1] == pytest.approx(0.975)
+    assert score_return(shape, -shape.losses(0.025)[0])[1] == pytest.approx(0.025)
+    assert score_return(shape, shape.losses(0.025, short=True)[0])[1] == pytest.approx(0.975)
 
 
 @pytest.mark.parametrize(("alpha", "gamma"), [(0.0, 0.0), (0.08, 0.0), (0.0, 0.14)])

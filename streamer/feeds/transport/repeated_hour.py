@@ -5,9 +5,7 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
-from streamer.common.times import HOUR, MINUTE, SECOND, STEP_BACK
-
-_QUARTER = 15 * MINUTE  # clocks change on the quarter hour
+from streamer.common.times import HOUR, QUARTER_HOUR, SECOND, STEP_BACK
 
 
 class RepeatedHour:
@@ -18,7 +16,7 @@ class RepeatedHour:
 
     def is_near(self, first_pass: int, zone: ZoneInfo) -> bool:
         """Return whether a time is in the repeated hour, or in the hour before it."""
-        return bool(_repeat(first_pass // _QUARTER, zone) or _repeat((first_pass + HOUR) // _QUARTER, zone))
+        return bool(_repeat(first_pass // QUARTER_HOUR, zone) or _repeat((first_pass + HOUR) // QUARTER_HOUR, zone))
 
     def resolve(self, symbol: str, first_pass: int, zone: ZoneInfo) -> int:
         """Return the true time of a price, from the one that it would have in the first pass."""
@@ -29,7 +27,7 @@ class RepeatedHour:
             before = last = now if abs(now - first_pass) < 2 * HOUR else first_pass
         is_next_hourly_bar = first_pass == last and last - before >= STEP_BACK
         is_second_pass = last - first_pass >= STEP_BACK or is_next_hourly_bar
-        true = first_pass + is_second_pass * _repeat(first_pass // _QUARTER, zone)
+        true = first_pass + is_second_pass * _repeat(first_pass // QUARTER_HOUR, zone)
         self._latest[symbol] = last, true
         return true
 
@@ -37,6 +35,6 @@ class RepeatedHour:
 @lru_cache(maxsize=256)
 def _repeat(quarter: int, zone: ZoneInfo) -> int:
     """Return how much later the clocks show the same time again, or 0."""
-    local = datetime.fromtimestamp(quarter * (_QUARTER // SECOND), zone)
+    local = datetime.fromtimestamp(quarter * (QUARTER_HOUR // SECOND), zone)
     offsets = [local.replace(fold=fold).utcoffset() or timedelta() for fold in (local.fold, 1)]
     return round((offsets[0] - offsets[1]).total_seconds()) * SECOND

@@ -1,5 +1,6 @@
 """The compiled loop that takes each bar through its series' stages. It calls them by address."""
 
+from itertools import takewhile
 from typing import Annotated
 
 import numpy as np
@@ -7,26 +8,15 @@ import numpy as np
 from detectors.judging import Strength
 from filters.kernels.addresses import address_of, copy_bytes, prefetch, record_at, size_of, try_call
 from filters.kernels.jit import kernel, shared
-from filters.kernels.records import Record, Table, copy_record, item_of
-from streamer.monitor.engine.plan import Offset, PlanRecord, StageEntry
+from filters.kernels.records import Integer, Record, Table, copy_record, item_of
+from streamer.monitor.engine.plan import PlanRecord, StageEntry
 from streamer.monitor.engine.step import BUFFER_IS_FULL, DROP_REASONS, STAGE_FAILED, Handle, Shared, Step, ask
 from streamer.schema.ticks import BAR
 
-RESULT_SIZE: int = Step.position.offset  # type: ignore[attr-defined]
-RESULT = np.dtype(
-    {
-        "names": (names := (fields := Step.numpy_type.names or ())[: fields.index("position")]),
-        "formats": [Step.numpy_type[name] for name in names],
-        "offsets": [getattr(Step, name).offset for name in names],
-        "itemsize": RESULT_SIZE,
-    }
-)
+RESULT = np.dtype(list(takewhile(lambda field: field[0] != "position", Step.numpy_fields)), align=True)
+RESULT_SIZE = RESULT.itemsize
 _HAS_ROW: int = Step.has_row.offset  # type: ignore[attr-defined]
 _BAR_SIZE, _LINE, _PREFETCHED_OF_A_MODEL = BAR.itemsize, 64, 5120  # bytes
-
-
-class _Position(Record):
-    position: int
 
 
 class ShownStrengths(Record):
@@ -62,7 +52,7 @@ def drive(address: int) -> None:
     for number in range(work.order.count):
         previous = step.handle
         copy_record(step, work.blank_step)
-        step.position = item_of(work.order, number, _Position).position
+        step.position = item_of(work.order, number, Integer).value
         copy_bytes(address_of(step.bar), work.bars + step.position * _BAR_SIZE, _BAR_SIZE)
         step.handle = step.handles + step.bar.symbol * size_of(Handle)
         handle = record_at(step.handle, Handle)
@@ -90,10 +80,8 @@ def _run_stage(handle: Handle, step: Step) -> bool:
     if step.stage >= plan.stages.count:
         return False
     stage = item_of(plan.stages, step.stage, StageEntry)
-    if (
-        not try_call(stage.kernel, (handle.block + stage.offset, stage.constants, handle.block, address_of(step)))
-        or step.request
-    ):
+    has_run = try_call(stage.kernel, (handle.block + stage.offset, stage.constants, handle.block, address_of(step)))
+    if not has_run or step.request:
         ask(step, STAGE_FAILED)
     return True
 
@@ -108,9 +96,8 @@ def _keep_results(work: Work, handle: Handle, step: Step) -> None:
     copy_bytes(address_of(step.pace), step.clock, size_of(step.pace))
     copy_bytes(work.has_rows + step.position, address_of(step) + _HAS_ROW, 1)
     if step.has_row:
-        copy_bytes(
-            work.rows + step.position * work.row_size, address_of(record_at(handle.block, Shared).row), work.row_size
-        )
+        row = record_at(handle.block, Shared).row
+        copy_bytes(work.rows + step.position * work.row_size, address_of(row), work.row_size)
     if work.results:
         copy_bytes(work.results + step.position * RESULT_SIZE, address_of(step), RESULT_SIZE)
     if work.detectors:
@@ -129,7 +116,7 @@ def _keep_results(work: Work, handle: Handle, step: Step) -> None:
 @shared
 def copy_strengths(target: int, block: int, shown: Table, room: int) -> None:
     for index in range(min(shown.count, room)):
-        copy_bytes(target + index * size_of(Strength), block + item_of(shown, index, Offset).offset, size_of(Strength))
+        copy_bytes(target + index * size_of(Strength), block + item_of(shown, index, Integer).value, size_of(Strength))
 
 
 @shared

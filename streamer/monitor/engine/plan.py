@@ -11,12 +11,12 @@ from filters.kernels import special
 from filters.kernels.addresses import address_of, size_of
 from filters.kernels.entries import compile_ahead, compile_all, entry_of
 from filters.kernels.plain import list_counts
-from filters.kernels.records import Record, Table, table_of
+from filters.kernels.records import Integer, Record, Table, table_of
 from filters.types import Integers
 from streamer.common.times import DAY
 from streamer.market import pattern
 from streamer.market.timeline import MarketTables, Pace
-from streamer.monitor.engine.stage import Setup, Stage, as_array
+from streamer.monitor.engine.stage import Setup, Stage
 from streamer.monitor.engine.step import Forecast, Shared
 from streamer.monitor.settings.resolved import ResolvedSettings
 from streamer.schema.codec import encode_layout
@@ -39,12 +39,6 @@ class StageEntry(Record):
     constants: int
     offset: int
     prefetched: int  # bytes
-
-
-class Offset(Record):
-    """A place in a block."""
-
-    offset: int
 
 
 class PlanRecord(Record):
@@ -85,13 +79,13 @@ class Plan:
         self.row_type = row_type(setup.settings.forecast_count)
         self._lay_out()
         own = [stage for stage in self.stages if stage.setup is setup]  # and not a trial's
-        shown = [(stage, index, part) for stage in own for index, part in enumerate(stage.shown_parts())]
-        self.shown = [stage.detectors()[index] for stage, index, _ in shown]
+        self.shown = [(name, detector.score) for stage in own for name, detector in stage.detectors.items()]
+        strengths = [f"{stage.name}/{part}" for stage in own for part in list(stage.parts)[: len(stage.detectors)]]
         clock = self.by_name.get(CLOCK)
         self.record = PlanRecord(
             number,
             table_of(list(map(self._entry, self.stages))),
-            table_of([Offset(self.offsets[f"{stage.name}/{part}"]) for stage, _, part in shown]),
+            table_of([Integer(self.offsets[part]) for part in strengths]),
             address_of(tables.market),
             self.offsets[CLOCK],
             entry_of(clock.kernel) if clock else 0,
@@ -124,7 +118,8 @@ class Plan:
             start = size
             for number, (part, blank) in enumerate(members.items()):
                 key = f"{name}/{part}" if number else name
-                blanks[key], self.offsets[key] = as_array(blank), size
+                blanks[key] = blank.as_array() if isinstance(blank, Record) else blank
+                self.offsets[key] = size
                 size += -(-blanks[key].nbytes // 8) * 8
             self._spans[name] = slice(start, size)
         formats = [(blank.dtype, blank.shape) for blank in blanks.values()]

@@ -18,7 +18,7 @@ from streamer.market.intraday import IntradayClock
 from streamer.market.timeline import Market, Pace
 from streamer.monitor.engine.plan import CLOCK, SHARED, Plan, Plans
 from streamer.monitor.engine.stage import Stage
-from streamer.monitor.engine.step import Handle, Shared, Step
+from streamer.monitor.engine.step import IS_OPEN, Handle, Query, Shared, Step
 from streamer.monitor.settings.resolved import ResolvedSettings
 from streamer.schema.records import Alert, DetectorScore, Row, series_name
 from streamer.schema.rows import SeriesName, row_of
@@ -110,8 +110,10 @@ class Series:
         return timeline.period_of(self.pace, self.market_at(time), self.shared.dated, time)
 
     def is_open(self, time: int) -> bool:
-        clock: Any = self.plan.by_name.get(CLOCK)
-        return bool(clock and clock.is_open(self, time))
+        step = Step(query=Query(question=IS_OPEN, end=time))
+        if clock := self.plan.by_name.get(CLOCK):
+            clock.kernel.py_func(clock.state(self), self.market_at(time), self.shared, step)
+        return step.query.is_open
 
     def local_time(self, time: int) -> int:
         """Return a time by the market's own clocks, on intraday bars."""

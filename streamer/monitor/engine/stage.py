@@ -1,12 +1,12 @@
 """What a stage is: a state record, a kernel, and the Python that it needs now and then."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypeAlias, TypeVar
 
-import numpy as np
+import msgspec
 
-from detectors import Reading
+from detectors import Detector, Reading
 from filters.kernels.records import Record
 from streamer.common.rates import AlertRate
 from streamer.monitor.engine.step import Step
@@ -65,7 +65,9 @@ class Stage(Generic[State]):
 
     name: str  # its key in stored state
     kernel: ClassVar[Any]
-    state_type: ClassVar[type[Record]] = Nothing
+    state_type: ClassVar[type[Record]]  # It is read from the kernel's first argument.
+    object_type: ClassVar[Any] = None  # of what it keeps in `series.objects`, if msgspec can save and restore that
+    rule: ClassVar[str]  # the name of the reason to alert that is numbered after its detectors
     # If so, its state is dropped when the bar size changes or an earlier stage fails.
     learns_from_returns: ClassVar[bool] = True
     is_rewound: ClassVar[bool] = True  # after a bad print, if it learns from returns
@@ -73,9 +75,10 @@ class Stage(Generic[State]):
     uses_scipy: ClassVar[bool] = False  # its kernel calls a function of `filters.kernels.special`
     prefetched: ClassVar[int] = 8192  # the most bytes of its state that a bar is expected to read
 
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock is not None
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if hasattr(cls, "kernel"):
+            cls.state_type = next(iter(cls.kernel.py_func.__annotations__.values()))
 
     @classmethod
     def kernels_for(cls, setup: Setup) -> Sequence[Any]:
@@ -86,7 +89,12 @@ class Stage(Generic[State]):
         self.setup = setup
         self.constants: Record = Nothing()
         self.parts: dict[str, Any] = {}  # by name, the blank records or arrays that follow its state in memory
+        self.detectors: Mapping[str, Detector] = {}  # The first parts hold their strengths, in the same order.
         self.offset = 0  # of its state in a series' block, which the plan sets
+        self.configure(setup)
+
+    def configure(self, setup: Setup) -> None:
+        """Set the stage's `constants`, `parts` and `detectors`, if it has any."""
 
     def state(self, series: "Series") -> State:
         """Return a view of the series' state."""
@@ -106,10 +114,13 @@ class Stage(Generic[State]):
         """
 
     def save(self, series: "Series") -> Any:
-        """Return the stage's Python objects as plain data that nothing goes on to change, or None if it has none."""
+        """Return the stage's Python objects as plain data that nothing goes on to change."""
+        return msgspec.to_builtins(series.objects[self.name])
 
     def restore(self, series: "Series", saved: Any) -> None:
         """Go on from what `save` gave, which may be None. Raise ValueError for a state that a kernel cannot trust."""
+        if saved and self.object_type:
+            series.objects[self.name] = msgspec.convert(saved, self.object_type)
 
     def adopt(self, series: "Series", saved: Mapping[str, Any]) -> None:
         """The states were loaded by name from `saved`, which is of other settings or another version."""
@@ -131,18 +142,9 @@ class Stage(Generic[State]):
     def describe(self, series: "Series", status: "SymbolStatus") -> None:
         """Add to a status what only the monitor's thread may use."""
 
-    def detectors(self) -> Sequence[tuple[str, Callable[[float], float]]]:
-        """By number, the name of each reason that it can give, and how a strength becomes the score that users see."""
-        return ()
-
-    def shown_parts(self) -> Sequence[str]:
-        """Return the parts, each of which begins with a `Strength`, that a status shows as its first detectors."""
-        return ()
-
     def reading(self, number: int, strength: float, threshold: float) -> Reading:
-        name, score = self.detectors()[number]
-        return Reading(name, score(strength), score(threshold))
-
-
-def as_array(blank: Any) -> Any:
-    return blank if isinstance(blank, np.ndarray) else blank.as_array()
+        """Return a reason that the kernel gave to `add_reason`, in the terms that users see."""
+        if number == len(self.detectors):
+            return Reading(self.rule, strength, threshold)
+        name, detector = list(self.detectors.items())[number]
+        return Reading(name, detector.score(strength), detector.score(threshold))

@@ -45,8 +45,7 @@ class _Status(Record):
 
 @cache
 def _status_type(row: np.dtype[Any], detectors: int) -> np.dtype[Any]:
-    own = [(name, _Status.numpy_type[name]) for name in _Status.numpy_type.names or ()]
-    return np.dtype([*own, ("row", row), ("strengths", "<f8", (detectors, 2))], align=True)
+    return np.dtype([*_Status.numpy_fields, ("row", row), ("strengths", "<f8", (detectors, 2))], align=True)
 
 
 class StatusTable:
@@ -101,16 +100,12 @@ class StatusTable:
         series, entry = self._series[place], self.table[place]
         own = record_at(self.table.ctypes.data + place * self.table.itemsize, _Status)
         row = row_of(entry["row"], series.name) if own.has_row else None
-        is_warm = row is not None and row.volatility >= 0
+        is_warm = not own.awaits_history and (own.alert or (row is not None and row.volatility >= 0))
         strengths = zip(self._plans[own.plan].shown, entry["strengths"].tolist(), strict=False)
         status = SymbolStatus(
             symbol=series.symbol,
             bar=series.bar,
-            state="warming up"
-            if own.awaits_history or not (own.alert or is_warm)
-            else "alert"
-            if own.alert
-            else "calm",
+            state="warming up" if not is_warm else "alert" if own.alert else "calm",
             closed=own.closed,
             stale=own.stale,
             awaits_history=own.awaits_history,

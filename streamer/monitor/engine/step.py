@@ -367,6 +367,12 @@ def is_outside_hours(step: Step, time: int) -> bool:
 
 
 @shared
+def has_usable_open(step: Step) -> bool:
+    bar = step.bar
+    return bar.low <= bar.open <= bar.high and (market_of(step).absolute or bar.open > 0)
+
+
+@shared
 def is_unsent(series: Shared, step: Step) -> bool:
     """Return whether detectors are to forget an event that began in the warm start, since no alert was sent for it."""
     return series.is_in_history and not step.bar.history and not series.is_alerting

@@ -57,23 +57,21 @@ class Horizon:
 
 def split_levels(above: tuple[float | str, ...]) -> tuple[list[float], list[float]]:
     """The annualised volatilities in `above`, written like 0.8 or 80%, and the multiples of normal, written like 3x."""
-    levels = list(map(_without_percent, above))
-    volatilities = [level for level in levels if not isinstance(level, str)]
+    volatilities, multiples = [], []
+    for level in above:
+        if not isinstance(level, str):
+            volatilities.append(level)
+        elif match := re.fullmatch(rf"\s*({_NUMBER})\s*%\s*", level):
+            volatilities.append(float(match[1]) / 100)
+        elif (match := re.fullmatch(rf"\s*({_NUMBER})\s*[xX]\s*", level)) and float(match[1]):
+            multiples.append(float(match[1]))
+        else:
+            raise InputError(
+                f"a level is a volatility such as '80%', or a multiple of normal such as '3x', not {level!r}"
+            )
     if not all(0 < level < math.inf for level in volatilities):
         raise InputError("a level to alert above must be a volatility above 0, such as 80%")
-    return volatilities, [_multiple(level) for level in levels if isinstance(level, str)]
-
-
-def _without_percent(level: float | str) -> float | str:
-    match = re.fullmatch(rf"\s*({_NUMBER})\s*%\s*", level) if isinstance(level, str) else None
-    return float(match[1]) / 100 if match else level
-
-
-def _multiple(text: str) -> float:
-    match = re.fullmatch(rf"\s*({_NUMBER})\s*[xX]\s*", text)
-    if not match or not float(match[1]):
-        raise InputError(f"a level is a volatility such as '80%', or a multiple of normal such as '3x', not {text!r}")
-    return float(match[1])
+    return volatilities, multiples
 
 
 def _span(text: str) -> int:

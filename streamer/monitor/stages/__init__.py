@@ -1,8 +1,8 @@
-"""The stages that a bar can go through, in order. Each says by itself whether it applies to a series."""
+"""This package holds the stages that a bar can go through. This module chooses and orders those of a series."""
 
 import dataclasses
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from streamer.monitor.engine.stage import Setup, Stage, Trial
 from streamer.monitor.stages.actions import ActionsStage
@@ -35,47 +35,65 @@ from streamer.monitor.stages.screening import ScreeningStage
 from streamer.monitor.stages.sizes import SizesStage
 from streamer.monitor.stages.tails import TailsStage
 
-MEASURING: tuple[type[Stage[Any]], ...] = (
-    ScreeningStage,
-    ActionsStage,
-    CleaningStage,
-    RollGapsStage,
-    ThinHoursStage,
-    RangesStage,
-    IntradayClockStage,
-    ClosesClockStage,
-    TradesClockStage,
-    NewsStage,
-    ModelStage,
-    ImpliedStage,
-    PathStage,
-    OutlookStage,
-    NormalStage,
-    TailsStage,
-    IntradayHorizonsStage,
-    DailyHorizonsStage,
-    CalibrationStage,
-    ShapeCalibrationStage,
-    ReturnsStage,
-)
-DETECTING: tuple[type[Stage[Any]], ...] = (
-    StormsStage,
-    WatchStage,
-    MultiplesStage,
-    ImpliedGapStage,
-    MovesStage,
-    LargestStage,
-)
-ALERTING: tuple[type[Stage[Any]], ...] = (AlertStage, DataAlertsStage)
+StageTable: TypeAlias = dict[type[Stage[Any]], bool]  # stages in their order, each with whether the series gets it
+
+BEFORE_THE_CLOCK: StageTable = {ScreeningStage: True, ActionsStage: True, DataAlertsStage: True}
+ALERTING: StageTable = {AlertStage: True, DataAlertsStage: True}
 
 
 def stages_for(
     setup: Setup, trials: Sequence[Trial] = (), is_listed: bool = False
 ) -> Iterator[tuple[str, type[Stage[Any]], Setup]]:
-    """Each stage that applies, with a prefix for its name and its setup. Every trial has detectors of its own."""
-    measuring: tuple[type[Stage[Any]], ...] = (*MEASURING, SizesStage) if is_listed else MEASURING
-    lists = [("", measuring, setup)]
-    for number, trial in enumerate(trials):
-        lists.append((f"trial {number}: ", (*DETECTING, TrialStage), dataclasses.replace(setup, trial=trial)))
-    lists.append(("", (*DETECTING, *ALERTING), setup))
-    return ((prefix, kind, own) for prefix, kinds, own in lists for kind in kinds if kind.applies(own))
+    """Yield each stage of a series, with a prefix for its name and its setup. Every trial has detectors of its own."""
+    if setup.clock is None:
+        tables = [("", BEFORE_THE_CLOCK, setup)]
+    else:
+        tables = [("", _measuring(setup, is_listed), setup)]
+        for number, trial in enumerate(trials):
+            own = dataclasses.replace(setup, trial=trial)
+            tables.append((f"trial {number}: ", _detecting(own) | {TrialStage: True}, own))
+        tables.append(("", _detecting(setup) | ALERTING, setup))
+    return ((prefix, kind, own) for prefix, table, own in tables for kind, applies in table.items() if applies)
+
+
+def _measuring(setup: Setup, is_listed: bool) -> StageTable:
+    resolved, settings = setup.settings, setup.settings.settings
+    is_intraday = setup.clock == "intraday"
+    return {
+        ScreeningStage: True,
+        ActionsStage: True,
+        CleaningStage: True,
+        RollGapsStage: setup.clock != "trades",
+        ThinHoursStage: is_intraday and resolved.grid.calendar is None,
+        RangesStage: True,
+        IntradayClockStage: is_intraday,
+        ClosesClockStage: setup.clock == "closes",
+        TradesClockStage: setup.clock == "trades",
+        NewsStage: setup.clock != "trades" and bool(setup.events),
+        ModelStage: True,
+        ImpliedStage: settings.implied is not None,
+        PathStage: True,
+        OutlookStage: is_intraday,
+        NormalStage: not is_intraday,
+        TailsStage: resolved.needs_shapes,
+        IntradayHorizonsStage: is_intraday and bool(resolved.horizons),
+        DailyHorizonsStage: not is_intraday and bool(resolved.horizons),
+        CalibrationStage: settings.model == "auto",
+        ShapeCalibrationStage: settings.model == "auto" and resolved.needs_shapes,
+        ReturnsStage: not is_intraday or resolved.combines_symbols,
+        SizesStage: is_listed and resolved.is_first,
+    }
+
+
+def _detecting(setup: Setup) -> StageTable:
+    resolved, settings = setup.settings, setup.settings.settings
+    by_bars, by_clock = setup.detectors
+    named = settings.detectors if setup.trial.detectors is None else setup.trial.detectors
+    return {
+        StormsStage: by_clock is not None,
+        WatchStage: by_bars is not None,
+        MultiplesStage: bool(resolved.multiples),
+        ImpliedGapStage: settings.implied_gap is not None,
+        MovesStage: bool(resolved.moves),
+        LargestStage: setup.clock != "trades" and not named,
+    }

@@ -13,8 +13,8 @@ from streamer.common.times import DAY, LONGEST_HOLIDAY
 from streamer.market.calendars import Zone
 from streamer.market.timeline import count_before, zone_offset
 from streamer.monitor.engine.series import Series
-from streamer.monitor.engine.stage import Nothing, Setup, Stage
-from streamer.monitor.engine.step import Handle, Shared, Step, is_outside_hours, market_of, pace_of
+from streamer.monitor.engine.stage import Nothing, Stage
+from streamer.monitor.engine.step import Handle, Shared, Step, has_usable_open, is_outside_hours, market_of, pace_of
 from streamer.monitor.stages import faults
 from streamer.schema.actions import Action, ActionKind, Evidence
 from streamer.schema.ticks import NEVER
@@ -74,14 +74,13 @@ def _local(step: Step, time: int) -> int:
 def _level_after(action: _Action, level: float, series: Shared, step: Step) -> float:
     """Return the level of the last close in the terms of the new price, or `level` if the action does not apply."""
     bar, absolute = step.bar, market_of(step).absolute
-    has_open = bar.low <= bar.open <= bar.high and (absolute or bar.open > 0)
+    has_open = has_usable_open(step)
     first = step.level if not has_open else bar.open if absolute else math.log(bar.open)
     if action.kind == _ROLL:
         step.move.has_rolled = True
         if math.isnan(action.size):
-            is_inside = (
-                bar.length != 0 and action.time % DAY != 0 and action.time > _local(step, step.time) + 1 - bar.length
-            )
+            bar_start = _local(step, step.time) + 1 - bar.length
+            is_inside = bar.length != 0 and action.time % DAY != 0 and action.time > bar_start
             # Without a true open of the new contract, the step cannot be told from the return.
             step.move.stalled = not has_open or first == level or is_inside
             return first
@@ -113,19 +112,11 @@ class ActionsStage(Stage[Waiting]):
 
     name = "actions"
     kernel = staticmethod(adjust)
-    state_type = Waiting
+    object_type = list[Action]
     learns_from_returns = False
-
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return True
 
     def save(self, series: Series) -> Any:
         return msgspec.to_builtins(pending_actions(series))
-
-    def restore(self, series: Series, saved: Any) -> None:
-        if saved:
-            series.objects[self.name] = msgspec.convert(saved, list[Action])
 
 
 def pending_actions(series: Series) -> list[Action]:

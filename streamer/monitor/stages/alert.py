@@ -74,16 +74,12 @@ class AlertStage(Stage[Alerting]):
 
     name = "alert"
     kernel = staticmethod(keep_alert)
-    state_type = Alerting
 
     def add_words(self, series: Series, step: Step, alerts: list[Alert]) -> None:
         if step.details.raises:
             alerts.append(notices.announce(series, step, self._life_cycle(series)))
         elif step.details.resolves:
             alerts += notices.resolve(series, step, self._life_cycle(series))
-
-    def save(self, series: Series) -> Any:
-        return msgspec.to_builtins(series.objects[self.name])
 
     def restore(self, series: Series, saved: Any) -> None:
         alert = series.objects[self.name] = msgspec.convert(saved or {}, AlertState)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from filters.columns import TAIL
 from filters.kernels.jit import entry, shared
-from filters.kernels.records import BoundedList, Record, Table, drop_first, next_index, part_of
+from filters.kernels.records import BoundedList, Number, Record, Table, drop_first, next_index, part_of
 from filters.tails import ReturnShape, TailTable, matching_shape, tail_losses, tail_table
 from streamer.market.timeline import bar_hours, is_intraday
 from streamer.monitor.engine.stage import Setup, Stage
@@ -63,19 +63,15 @@ class _Constants(Record):
     table: TailTable
 
 
-class _Chance(Record):
-    chance: float
-
-
 @entry
-def calibrate_falls(state: NextBar, constants: _Chance, series: Shared, step: Step) -> None:
+def calibrate_falls(state: NextBar, chance: Number, series: Shared, step: Step) -> None:
     row, tails = series.row, step.tails
     if not step.has_estimate:
         return
     state.offset = _moved(state.offset, -step.move.log_return, state.fall)
     state.peak = max(_PEAK_KEPT * state.peak, abs(row.move))
     state.fall = math.nan
-    loss = row.value_at_risk if constants.chance == TAIL else step.usual_value_at_risk
+    loss = row.value_at_risk if chance.value == TAIL else step.usual_value_at_risk
     if not (loss > 0 and step.ahead > 0):
         return
     own = loss / math.sqrt(step.ahead)
@@ -85,7 +81,7 @@ def calibrate_falls(state: NextBar, constants: _Chance, series: Shared, step: St
     tails.usual = state.usual / own
     tails.falls = _widening(tails, state.offset)
     state.fall = loss * tails.falls
-    if constants.chance == TAIL:
+    if chance.value == TAIL:
         row.value_at_risk, row.expected_shortfall = state.fall, row.expected_shortfall * tails.falls
     else:
         step.usual_value_at_risk = state.fall
@@ -164,15 +160,9 @@ class CalibrationStage(Stage[NextBar]):
 
     name = "calibration"
     kernel = staticmethod(calibrate_falls)
-    state_type = NextBar
 
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock is not None and setup.settings.settings.model == "auto"
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        self.constants = _Chance(setup.settings.chance)
+    def configure(self, setup: Setup) -> None:
+        self.constants = Number(setup.settings.chance)
 
 
 class ShapeCalibrationStage(Stage[Shapes]):
@@ -180,14 +170,8 @@ class ShapeCalibrationStage(Stage[Shapes]):
 
     name = "shape calibration"
     kernel = staticmethod(calibrate_shapes)
-    state_type = Shapes
     uses_scipy = True
 
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return CalibrationStage.applies(setup) and setup.settings.needs_shapes
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def configure(self, setup: Setup) -> None:
         self.parts = {horizon.name: Horizon() for horizon in setup.settings.horizons}
         self.constants = _Constants(setup.settings.chance, horizons_table(setup), tail_table())

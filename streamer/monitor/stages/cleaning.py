@@ -283,11 +283,9 @@ class CleaningStage(Stage[Cleaning]):
 
     name = "cleaning"
     kernel = staticmethod(clean)
-    state_type = Cleaning
     learns_from_returns = False
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def configure(self, setup: Setup) -> None:
         fitted = bool(setup.settings.settings.fitted_bar)
         self.constants = _Constants(setup.guess_splits is True, setup.guess_splits is False, fitted)
 

@@ -1,14 +1,12 @@
 """From faults in the data to alerts about them. A run of faults of one topic makes one alert."""
 
-from typing import Annotated, Any
-
-import msgspec
+from typing import Annotated
 
 from filters.kernels.jit import entry, shared
 from filters.kernels.records import Record, copy_record
 from streamer.monitor.alerts import AlertLifeCycle
 from streamer.monitor.engine.series import Series
-from streamer.monitor.engine.stage import REMOVED, Nothing, Setup, Stage
+from streamer.monitor.engine.stage import REMOVED, Nothing, Stage
 from streamer.monitor.engine.step import Fault, Shared, Step, pace_of
 from streamer.monitor.stages import faults
 from streamer.schema.records import Alert, AlertState
@@ -75,12 +73,8 @@ class DataAlertsStage(Stage[DataAlerts]):
 
     name = "data_alerts"
     kernel = staticmethod(count_faults)
-    state_type = DataAlerts
+    object_type = dict[str, AlertState]
     learns_from_returns = False
-
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return True
 
     def add_words(self, series: Series, step: Step, alerts: list[Alert]) -> list[str]:
         found = step.faults.items[: step.faults.count]
@@ -92,13 +86,6 @@ class DataAlertsStage(Stage[DataAlerts]):
                 message = f"{series.title} data is in order again, after {count} {noun}{'s' * (count > 1)}"
                 alerts += life_cycle(series, topic).end(step.bar.time, message, dated=step.bar.dated)
         return [faults.REASONS[fault.code] for fault in found]
-
-    def save(self, series: Series) -> Any:
-        return series.objects[self.name]
-
-    def restore(self, series: Series, saved: Any) -> None:
-        if saved:
-            series.objects[self.name] = msgspec.convert(saved, dict[str, AlertState])
 
     def stop(self, series: Series, time: int, dated: bool, reason: str) -> list[Alert]:
         message = f"{series.title} {'is no longer monitored' if reason == REMOVED else f'alert closed: {reason}'}"

@@ -89,10 +89,8 @@ def over_days(state: Nothing, constants: _Constants, series: Shared, step: Step)
         path[bar] *= scale if series.implied_scale == 1 else scale * series.implied_scale ** (_IMPLIED_KEPT**bar)
     first = ReturnShape(kept.variance, kept.freedom, kept.skew, kept.mean)
     for index in range(constants.horizons.count):
-        forecast, bars = (
-            forecast_of(series, index + 1),
-            horizon_hours(constants.horizons, index, pace) / bar_hours(pace),
-        )
+        forecast = forecast_of(series, index + 1)
+        bars = horizon_hours(constants.horizons, index, pace) / bar_hours(pace)
         news = forecast.news / bar_hours(pace)
         variance = first.variance * bars if bars <= 1 else _summed(path, bars) * (1 + news / bars)
         _fill(forecast, shape_over(record_at(step.dynamics, VarianceDynamics), bars, variance, first), constants.chance)
@@ -120,9 +118,8 @@ def within_the_day(state: Nothing, constants: _Constants, series: Shared, step: 
         today = min(left_today, hours)
         weighted = today * outlook.weekday_factor
         if hours > today:
-            weighted += _weighted_hours(
-                record_at(step.forecaster, _Forecaster).state, weekday, hours - today, day_hours
-            )
+            forecaster = record_at(step.forecaster, _Forecaster).state
+            weighted += _weighted_hours(forecaster, weekday, hours - today, day_hours)
         traded, gaps = intraday.variance_ahead(clock, market, time, hours)
         usual = (traded + gaps) * weighted / hours
         variance = level_over(outlook, hours, day_hours) * usual + outlook.normal * forecast.news
@@ -141,9 +138,8 @@ def _weighted_hours(forecaster: Any, weekday: int, hours: float, day_hours: floa
     weighted = 0.0
     for day in range(weekday + 1, weekday + 8):
         if forecaster.weekday_counts[day % 7]:
-            weighted += (weeks * day_hours + min(max(left, 0.0), day_hours)) * math.exp(
-                forecaster.weekday_logs[day % 7]
-            )
+            own_hours = weeks * day_hours + min(max(left, 0.0), day_hours)
+            weighted += own_hours * math.exp(forecaster.weekday_logs[day % 7])
             left -= day_hours
     return weighted
 
@@ -155,12 +151,7 @@ class IntradayHorizonsStage(Stage[Nothing]):
     kernel = staticmethod(within_the_day)
     uses_scipy = True
 
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock == "intraday" and bool(setup.settings.horizons)
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def configure(self, setup: Setup) -> None:
         self.constants = _Constants(horizons_table(setup), setup.settings.chance)
 
 
@@ -172,19 +163,13 @@ class DailyHorizonsStage(Stage[Nothing]):
     uses_scipy = True
 
     @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock in ("closes", "trades") and bool(setup.settings.horizons)
-
-    @classmethod
     def kernels_for(cls, setup: Setup) -> Sequence[Any]:
         return [cls.kernel, *model_kernels(setup)[1:]]
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def configure(self, setup: Setup) -> None:
         kernels = model_kernels(setup)
-        self.constants = _Constants(
-            horizons_table(setup), setup.settings.chance, entry_of(kernels[1]) if kernels else 0
-        )
+        forecast_kernel = entry_of(kernels[1]) if kernels else 0
+        self.constants = _Constants(horizons_table(setup), setup.settings.chance, forecast_kernel)
 
     def assist(self, series: Series, step: Step) -> None:
         """The step's query has the address and the length of the path to fill."""

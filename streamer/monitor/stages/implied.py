@@ -5,6 +5,7 @@ import math
 from filters.kernels.addresses import record_at, size_of
 from filters.kernels.jit import entry, shared
 from filters.kernels.records import Record, copy_record
+from filters.options import LEAST_PERCENTAGE
 from filters.tails import ReturnShape, TailTable, matching_shape, score_return, tail_table
 from streamer.market.timeline import is_intraday
 from streamer.monitor.engine.series import Series
@@ -19,7 +20,6 @@ _PREMIUM, _RECENT, _LEVEL = 0.6, 0.6, 0.2
 _YEAR, _TWO_WEEKS = 250, 10  # bars
 _BIAS_MEMORY, _BIAS_PRIOR, _LARGEST_SQUARE = 1000, 100, 16.0
 _MOST_STALE, _LARGEST_CHANGE = 5, 3.0  # bars; in the log of the variance
-_PERCENT_FROM = 2.5  # a larger value is a percentage, as the VIX is
 
 
 class Implied(Record):
@@ -46,7 +46,7 @@ def follow_implied(state: Implied, table: TailTable, series: Shared, step: Step)
     is_fresh = state.period < source.period <= series.period
     if is_fresh:
         state.period = source.period
-        state.volatility = source.row.price / 100 if source.row.price >= _PERCENT_FROM else source.row.price
+        state.volatility = source.row.price / 100 if source.row.price >= LEAST_PERCENTAGE else source.row.price
     state.stale = 0 if is_fresh else state.stale + 1
     is_known = state.stale <= _MOST_STALE and state.volatility > 0
     row.implied_volatility = state.volatility if is_known else math.nan
@@ -60,10 +60,8 @@ def follow_implied(state: Implied, table: TailTable, series: Shared, step: Step)
     state.shape.variance = math.nan
     if series.implied_scale != 1:
         _rescale(series)
-        keep_shape(
-            state.shape,
-            matching_shape(table, row.next_variance, row.value_at_risk, row.expected_shortfall, series.skew),
-        )
+        shape = matching_shape(table, row.next_variance, row.value_at_risk, row.expected_shortfall, series.skew)
+        keep_shape(state.shape, shape)
         state.shape.variance /= step.ahead
 
 
@@ -103,15 +101,9 @@ class ImpliedStage(Stage[Implied]):
 
     name = "implied"
     kernel = staticmethod(follow_implied)
-    state_type = Implied
     uses_scipy = True
 
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock is not None and setup.settings.settings.implied is not None
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def configure(self, setup: Setup) -> None:
         self.constants = tail_table()
 
     def stop(self, series: Series, time: int, dated: bool, reason: str) -> None:

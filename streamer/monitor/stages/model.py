@@ -15,7 +15,7 @@ from filters.base import advance, compiled_form, kernels_of
 from filters.kernels.addresses import address_of, call, pointer, record_at
 from filters.kernels.entries import entry_of
 from filters.kernels.jit import entry, shared
-from filters.kernels.records import Record, copy_record
+from filters.kernels.records import Number, Record, copy_record
 from filters.types import Floats
 from streamer.common.times import DAY
 from streamer.market.timeline import period_of
@@ -42,10 +42,6 @@ class _Constants(Record):
     kernel: int
     continuous_time: bool
     blank_row: Annotated[Any, ROW]
-
-
-class _Number(Record):
-    value: float
 
 
 @entry
@@ -86,7 +82,7 @@ def _step_compiled(state: Model, constants: _Constants, series: Shared, step: St
     if not (handle.model and call(constants.kernel, (handle.model, state.step, seen, table), handle.model)):
         return False
     if handle.model_skew:
-        series.skew = record_at(handle.model_skew, _Number).value
+        series.skew = record_at(handle.model_skew, Number).value
     return True
 
 
@@ -119,18 +115,16 @@ class ModelStage(Stage[Model]):
 
     name = MODEL
     kernel = staticmethod(estimate)
-    state_type = Model
 
     @classmethod
     def kernels_for(cls, setup: Setup) -> Sequence[Any]:
         return [cls.kernel, *model_kernels(setup)[:1]]
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        kernels, name = model_kernels(setup), setup.settings.settings.model
+    def configure(self, setup: Setup) -> None:
+        kernels = model_kernels(setup)
         self.constants = _Constants(entry_of(kernels[0]) if kernels else 0, setup.settings.model.continuous_time)
         self.constants.as_array()["blank_row"] = BLANK_ROW
-        self.needs_python = name != "auto"
+        self.needs_python = setup.settings.settings.model != "auto"
 
     def assist(self, series: Series, step: Step) -> None:
         model = series.objects.get(MODEL) or series.settings.filter(series.symbol, self.state(series).step)

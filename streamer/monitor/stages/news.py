@@ -6,6 +6,8 @@ import zlib
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
+import numpy as np
+
 from filters.kernels.addresses import local_record, record_at, size_of
 from filters.kernels.jit import entry, shared
 from filters.kernels.records import BoundedList, Record, Table, copy_record, item_of, next_index, part_of, table_of
@@ -84,9 +86,8 @@ def follow_news(state: News, constants: _Constants, series: Shared, step: Step) 
     elif bar.left != REVIEW or state.seen == NEVER:
         return
     for index in range(constants.horizons.count):
-        forecast_of(series, index + 1).news = _within(
-            state, events, step, horizon_hours(constants.horizons, index, pace)
-        )
+        hours = horizon_hours(constants.horizons, index, pace)
+        forecast_of(series, index + 1).news = _within(state, events, step, hours)
 
 
 @shared
@@ -192,14 +193,9 @@ class NewsStage(Stage[News]):
 
     name = "news"
     kernel = staticmethod(follow_news)
-    state_type = News
+    object_type = dict[str, Any]  # what was learned of each sort that is no longer in the schedule
 
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return bool(setup.events) and setup.clock in ("intraday", "closes")
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def configure(self, setup: Setup) -> None:
         self.names = {name_key(event.name): event.name for event in setup.events}
         first_size = _first_size(setup.events)
         self.parts = {sort: Sort(first_size) for sort in sorted({_sort(event.name) for event in setup.events})}
@@ -212,13 +208,9 @@ class NewsStage(Stage[News]):
         sort = part_of(self.state(series), self._sorts[name_key(name)], Sort)
         return sort.days if sort.count else 0.0
 
-    def save(self, series: Series) -> Any:
-        return series.objects[self.name]
-
     def restore(self, series: Series, saved: Any) -> None:
         """The schedule may have changed, so each open reaction is looked up again."""
-        if saved:
-            series.objects[self.name] = saved
+        super().restore(series, saved)
         reactions = self.state(series).reactions.open
         known = [
             Reaction.from_buffer_copy(each) for each in reactions.items[: reactions.count] if each.key in self.names
@@ -262,7 +254,7 @@ def _moment(event: ScheduledEvent, grid: Grid, intraday: bool, every_day: bool) 
     if event.dated:
         return time
     if grid.calendar:
-        close = grid.calendar.session_from(time + 1)[1]
+        close = int(grid.calendar.sessions_from(np.array([time + 1]))[1, 0])
         return (close - 1 + grid.zone.offset(close)) // DAY * DAY
     day, clock = divmod(time + grid.zone.offset(time), DAY)
     return (day + (clock >= _USUAL_CLOSE and not every_day)) * DAY

@@ -10,7 +10,7 @@ from filters.kernels.jit import entry
 from filters.kernels.records import Record
 from filters.term import VarianceDynamics, learn_dynamics
 from streamer.monitor.engine.series import Series
-from streamer.monitor.engine.stage import Nothing, Setup, Stage
+from streamer.monitor.engine.stage import Nothing, Stage
 from streamer.monitor.engine.step import Shared, Step
 from streamer.monitor.stages.outlook import SETTLING
 
@@ -42,9 +42,8 @@ def compare(state: Normal, constants: Nothing, series: Shared, step: Step) -> No
     add_high(state.highs, step.bar.time, volatility, SETTLING)
     row.normal, row.times_normal = now.normal, volatility / now.normal
     if step.previous_forecast > 0 and row.next_variance > 0:
-        learn_dynamics(
-            state.dynamics, row.move / math.sqrt(step.previous_forecast), step.previous_forecast, series.forecast
-        )
+        surprise = row.move / math.sqrt(step.previous_forecast)
+        learn_dynamics(state.dynamics, surprise, step.previous_forecast, series.forecast)
 
 
 class NormalStage(Stage[Normal]):
@@ -52,11 +51,6 @@ class NormalStage(Stage[Normal]):
 
     name = "normal"
     kernel = staticmethod(compare)
-    state_type = Normal
-
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock in ("closes", "trades")
 
     def adopt(self, series: Series, saved: Mapping[str, Any]) -> None:
         """A state from before this stage kept the squares of its last returns."""

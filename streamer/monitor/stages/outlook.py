@@ -16,7 +16,7 @@ from filters.intraday.outlook import Outlook, level_over
 from filters.kernels.addresses import address_of, call, pointer, scratch
 from filters.kernels.entries import entry_of
 from filters.kernels.jit import entry, shared
-from filters.kernels.records import Record, copy_record
+from filters.kernels.records import Integer, Record, copy_record
 from filters.types import Floats
 from streamer.common.times import DAY, HOUR
 from streamer.market.hours import next_bar
@@ -41,12 +41,8 @@ class Forecasting(Record):
     after_gap: Annotated[list[float], layout.TOTALS]  # the forecaster's totals after the latest gap over a closure
 
 
-class _Constants(Record):
-    kernel: int
-
-
 @entry
-def look_ahead(state: Forecasting, constants: _Constants, series: Shared, step: Step) -> None:
+def look_ahead(state: Forecasting, forecaster_kernel: Integer, series: Shared, step: Step) -> None:
     outlook, now, pace = step.outlook, step.conditions, pace_of(step)
     step.forecaster, step.highs = address_of(state.forecaster), address_of(state.highs)
     if not step.has_leg:
@@ -55,7 +51,7 @@ def look_ahead(state: Forecasting, constants: _Constants, series: Shared, step: 
     seen = carray(scratch(_WIDTH), (1, _WIDTH), np.float64)
     observe(step.leg, pace, step.weekday, state.latest.level, seen[0])
     table = carray(pointer(address_of(outlook)), (1, layout.OUTLOOK_WIDTH), np.float64)
-    call(constants.kernel, (step.forecaster, seen, table), None)
+    call(forecaster_kernel.value, (step.forecaster, seen, table), None)
     _look_past_gap(state, step)
     copy_record(state.latest, outlook)
     if not outlook.level > 0:
@@ -119,20 +115,14 @@ class OutlookStage(Stage[Forecasting]):
 
     name = "outlook"
     kernel = staticmethod(look_ahead)
-    state_type = Forecasting
     prefetched = Forecasting.highs.offset + 128  # type: ignore[attr-defined]
-
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock == "intraday"
 
     @classmethod
     def kernels_for(cls, setup: Setup) -> Sequence[Any]:
         return cls.kernel, forecaster.advance
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        self.constants = _Constants(entry_of(forecaster.advance))
+    def configure(self, setup: Setup) -> None:
+        self.constants = Integer(entry_of(forecaster.advance))
 
     def restore(self, series: Series, saved: Any) -> None:
         own = self.state(series).forecaster

@@ -48,11 +48,9 @@ def extend(path: Path, constants: Nothing, series: Shared, step: Step) -> None:
     is_rest = 0 < looked.hours < hours  # looks may have covered a bar that then had no return
     leg.move, leg.hours, leg.expected = move.log_return, hours, expected
     if is_rest:
-        leg.move, leg.hours, leg.expected = (
-            leg.move - looked.log_return,
-            hours - looked.hours,
-            expected - looked.expected,
-        )
+        leg.move -= looked.log_return
+        leg.hours -= looked.hours
+        leg.expected -= looked.expected
     leg.news, looked.news = move.news - looked.news * is_rest, move.news
     looked.log_return, looked.hours, looked.expected = move.log_return, hours if left else 0.0, expected
     if not path.count:
@@ -126,7 +124,6 @@ class PathStage(Stage[Path]):
 
     name = "path"
     kernel = staticmethod(extend)
-    state_type = Path
 
 
 def recent_times(series: Series) -> list[int]:

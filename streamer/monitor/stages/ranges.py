@@ -74,5 +74,4 @@ class RangesStage(Stage[Ranges]):
 
     name = "ranges"
     kernel = staticmethod(look_inside)
-    state_type = Ranges
     learns_from_returns = False

@@ -10,7 +10,7 @@ from filters.kernels.jit import entry
 from filters.kernels.records import Record
 from filters.types import Floats, Integers
 from streamer.monitor.engine.series import Series
-from streamer.monitor.engine.stage import Nothing, Setup, Stage
+from streamer.monitor.engine.stage import Nothing, Stage
 from streamer.monitor.engine.step import Shared, Step
 
 _ROOM = KEPT_BARS + 16  # a reader may be a few bars behind the series
@@ -49,13 +49,8 @@ class ReturnsStage(Stage[Returns]):
 
     name = "returns"
     kernel = staticmethod(keep_return)
-    state_type = Returns
     is_rewound = False  # a bad print is marked, so that what was known at each bar can still be read
     prefetched = 0
-
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock is not None and (setup.clock != "intraday" or setup.settings.combines_symbols)
 
     def restore(self, series: Series, saved: Any) -> None:
         state = self.state(series)

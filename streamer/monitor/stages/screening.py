@@ -10,7 +10,7 @@ from streamer.common.times import DAY, HOUR, MINUTE
 from streamer.market.spacing import Spacing, add_gap, review_length
 from streamer.market.timeline import is_weekend, local_day, zone_offset
 from streamer.monitor.engine.series import Series
-from streamer.monitor.engine.stage import Nothing, Setup, Stage
+from streamer.monitor.engine.stage import Nothing, Stage
 from streamer.monitor.engine.step import (
     FILLER,
     IS_OPEN,
@@ -170,13 +170,8 @@ class ScreeningStage(Stage[Screening]):
 
     name = "screening"
     kernel = staticmethod(screen)
-    state_type = Screening
     learns_from_returns = False
     _warnings = 0
-
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return True
 
     def assist(self, series: Series, step: Step) -> list[Alert]:
         spacing = self.state(series).spacing

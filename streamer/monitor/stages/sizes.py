@@ -8,7 +8,7 @@ from filters.kernels.jit import entry, shared
 from filters.kernels.records import Record
 from streamer.common.times import HOUR
 from streamer.market.timeline import bar_hours, is_intraday
-from streamer.monitor.engine.stage import Nothing, Setup, Stage
+from streamer.monitor.engine.stage import Nothing, Stage
 from streamer.monitor.engine.step import Shared, Step, lead_of, pace_of
 from streamer.monitor.stages.outlook import LEAST_STEPS
 from streamer.monitor.stages.path import Path, point_at, point_before
@@ -79,8 +79,3 @@ class SizesStage(Stage[Sizes]):
 
     name = "sizes"
     kernel = staticmethod(measure)
-    state_type = Sizes
-
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock is not None and setup.settings.is_first

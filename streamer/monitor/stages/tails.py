@@ -56,10 +56,5 @@ class TailsStage(Stage[Nothing]):
     kernel = staticmethod(shape_next)
     uses_scipy = True
 
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock is not None and setup.settings.needs_shapes
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def configure(self, setup: Setup) -> None:
         self.constants = _Constants(setup.settings.chance, setup.settings.forecast_count, tail_table())

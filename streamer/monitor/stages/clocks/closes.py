@@ -7,7 +7,7 @@ from streamer.market.spacing import MONTH
 from streamer.market.timeline import Market, Pace, Weekends, is_weekend, learn_weekends, local_day, trades_every_day
 from streamer.monitor.engine.plan import CLOCK
 from streamer.monitor.engine.series import Series
-from streamer.monitor.engine.stage import Setup, Stage
+from streamer.monitor.engine.stage import Stage
 from streamer.monitor.engine.step import IS_OPEN, LEARN, MEASURE, Shared, Step
 
 _YEAR = 365.25 * DAY
@@ -31,18 +31,13 @@ def answer(clock: ClosesClock, market: Market, series: Shared, step: Step) -> No
         if length == DAY and not trades_every_day(clock.weekends):
             query.bars = 1.0 if bars * DAY <= LONGEST_HOLIDAY else bars * 252 / 365
     elif query.question == IS_OPEN:
-        query.is_open = _is_open(clock, market, query.end)
+        query.is_open = length > DAY or trades_every_day(clock.weekends) or not is_weekend(local_day(market, query.end))
     elif query.question == LEARN and length == DAY:
         first = local_day(market, query.start)
         if not clock.started:
             clock.started, clock.weekends.traded = True, is_weekend(first) * (first % 7 - _SATURDAY + 1)
         learn_weekends(clock.weekends, first, local_day(market, query.end))
         _count_bars(clock)
-
-
-@shared
-def _is_open(clock: ClosesClock, market: Market, time: int) -> bool:
-    return clock.pace.length > DAY or trades_every_day(clock.weekends) or not is_weekend(local_day(market, time))
 
 
 @shared
@@ -61,17 +56,9 @@ class ClosesClockStage(Stage[ClosesClock]):
 
     name = CLOCK
     kernel = staticmethod(answer)
-    state_type = ClosesClock
     learns_from_returns = False
-
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock == "closes"
 
     def start(self, series: Series) -> None:
         clock = self.state(series)
         clock.weekends.share = series.plan.tables.market.every_day
         _count_bars(clock)
-
-    def is_open(self, series: Series, time: int) -> bool:
-        return _is_open(self.state(series), series.market_at(time), time)

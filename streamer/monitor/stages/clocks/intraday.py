@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from filters.kernels.jit import entry
-from streamer.common.times import DAY
+from streamer.common.times import DAY, QUARTER_HOUR
 from streamer.market import hours, intraday, pattern
 from streamer.market.intraday import DAY_ROWS, FACTORS, IntradayClock
 from streamer.market.timeline import Market
@@ -46,15 +46,9 @@ class IntradayClockStage(Stage[IntradayClock]):
 
     name = CLOCK
     kernel = staticmethod(answer)
-    state_type = IntradayClock
     learns_from_returns = False
 
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock == "intraday"
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def configure(self, setup: Setup) -> None:
         day = np.zeros((DAY_ROWS, setup.slots), np.float32)
         day[FACTORS] = 1
         self.parts = {"day": day, "traded": np.zeros(setup.slots, np.bool_)}
@@ -67,7 +61,7 @@ class IntradayClockStage(Stage[IntradayClock]):
             pace.day_length = calendar.day_length
             own.nights, own.breaks = calendar.day_length <= DAY - hours.NIGHT, calendar.has_break
         pattern.expect_gaps(clock.gaps, clock.gap_days, pace.day_length / pace.length)
-        clock.summed[:] = range(0, DAY + 1, pattern.QUARTER)
+        clock.summed[:] = range(0, DAY + 1, QUARTER_HOUR)
         intraday.count_bars(clock, series.plan.tables.market)
 
     def restore(self, series: Series, saved: Any) -> None:
@@ -81,6 +75,3 @@ class IntradayClockStage(Stage[IntradayClock]):
         clock = self.state(series)
         if "summed" not in saved.get(CLOCK, {}):
             pattern.integrate(intraday.day_table(clock)[FACTORS].tolist(), clock.summed)
-
-    def is_open(self, series: Series, time: int) -> bool:
-        return hours.is_open(self.state(series).hours, series.market_at(time), time)

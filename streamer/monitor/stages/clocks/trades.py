@@ -6,8 +6,7 @@ from streamer.common.times import DAY
 from streamer.market.spacing import MONTH
 from streamer.market.timeline import Market, Pace
 from streamer.monitor.engine.plan import CLOCK
-from streamer.monitor.engine.series import Series
-from streamer.monitor.engine.stage import Setup, Stage
+from streamer.monitor.engine.stage import Stage
 from streamer.monitor.engine.step import LEARN, MEASURE, Shared, Step
 
 _LONG_GAP = 20  # times the usual one
@@ -48,12 +47,4 @@ class TradesClockStage(Stage[TradesClock]):
 
     name = CLOCK
     kernel = staticmethod(answer)
-    state_type = TradesClock
     learns_from_returns = False
-
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock == "trades"
-
-    def is_open(self, series: Series, time: int) -> bool:
-        return True

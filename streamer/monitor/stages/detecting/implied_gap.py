@@ -1,7 +1,5 @@
 """The rule on the gap between implied and forecast volatility."""
 
-from collections.abc import Callable, Sequence
-
 from detectors.levels import levels_table, passed_level
 from filters.kernels.jit import entry
 from filters.kernels.records import Record, Table
@@ -32,15 +30,7 @@ class ImpliedGapStage(Stage[ImpliedGap]):
 
     name = "implied_gap"
     kernel = staticmethod(check_gap)
-    state_type = ImpliedGap
+    rule = name
 
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock is not None and setup.settings.settings.implied_gap is not None
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def configure(self, setup: Setup) -> None:
         self.constants = levels_table([setup.settings.settings.implied_gap or 0.0])
-
-    def detectors(self) -> Sequence[tuple[str, Callable[[float], float]]]:
-        return [(self.name, float)]

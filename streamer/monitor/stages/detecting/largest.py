@@ -1,7 +1,6 @@
 """The long memory beside normal: a move that is among the largest in years is told, whatever else was told before."""
 
 import math
-from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 from detectors import judging
@@ -11,7 +10,7 @@ from filters.kernels.records import Record, copy_record
 from streamer.common.times import DAY
 from streamer.market.timeline import bar_hours
 from streamer.monitor.engine.series import Series
-from streamer.monitor.engine.stage import Nothing, Setup, Stage
+from streamer.monitor.engine.stage import Nothing, Stage
 from streamer.monitor.engine.step import Shared, Step, add_reason, is_unsent, is_within_rounding, pace_of
 from streamer.monitor.stages.path import Path, point_at, point_before
 from streamer.schema.ticks import NEVER
@@ -144,17 +143,9 @@ class LargestStage(Stage[Largest]):
 
     name = "largest"
     kernel = staticmethod(rank_move)
-    state_type = Largest
-
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        named = setup.settings.settings.detectors if setup.trial.detectors is None else setup.trial.detectors
-        return setup.clock in ("intraday", "closes") and not named
+    rule = "largest"
 
     def rewind(self, series: Series, step: Step, saved: Any, undone: Largest) -> None:
         state = self.state(series)
         if undone.told_at != state.told_at:
             state.doubting_until = state.spans + _DOUBTING_SPANS
-
-    def detectors(self) -> Sequence[tuple[str, Callable[[float], float]]]:
-        return [("largest", float)]

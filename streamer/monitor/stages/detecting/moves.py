@@ -1,7 +1,6 @@
 """The rules on how far the price moves within a span of trading time."""
 
 import math
-from collections.abc import Callable, Sequence
 
 from detectors.move_rule import MoveWindow, has_moved, log_limits
 from filters.kernels.jit import entry
@@ -38,13 +37,9 @@ class MovesStage(Stage[Nothing]):
 
     name = "moves"
     kernel = staticmethod(check_moves)
+    rule = "move"
 
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock is not None and bool(setup.settings.moves)
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def configure(self, setup: Setup) -> None:
         limits = {f"{each.size!r} {each.direction} {each.span}": each for each in setup.settings.moves}
         self.parts = {name: MoveWindow() for name in limits}
         self.constants = table_of(
@@ -53,6 +48,3 @@ class MovesStage(Stage[Nothing]):
                 for each in limits.values()
             ]
         )
-
-    def detectors(self) -> Sequence[tuple[str, Callable[[float], float]]]:
-        return [("move", float)]

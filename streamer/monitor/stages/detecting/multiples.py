@@ -1,7 +1,5 @@
 """Level rules in multiples of normal: "tell me when volatility is three times normal"."""
 
-from collections.abc import Callable, Sequence
-
 from detectors.levels import levels_table, passed_level
 from filters.kernels.jit import entry
 from filters.kernels.records import Record, Table
@@ -26,9 +24,8 @@ def check_multiples(state: Multiples, levels: Table, series: Shared, step: Step)
         state.passed = 0.0
     times_normal, before = step.conditions.volatility / step.conditions.normal, state.passed
     if times_normal >= 0:
-        state.passed = passed_level(
-            levels, before, max(times_normal, before if step.leg.end.clock < state.until else 0.0)
-        )
+        held = before if step.leg.end.clock < state.until else 0.0
+        state.passed = passed_level(levels, before, max(times_normal, held))
     if state.passed > before:
         state.until = step.leg.end.clock + _HOLDS
         add_reason(step, 0, times_normal, state.passed)
@@ -40,15 +37,7 @@ class MultiplesStage(Stage[Multiples]):
 
     name = "multiples"
     kernel = staticmethod(check_multiples)
-    state_type = Multiples
+    rule = "times_normal"
 
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock is not None and bool(setup.settings.multiples)
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def configure(self, setup: Setup) -> None:
         self.constants = levels_table(setup.settings.multiples)
-
-    def detectors(self) -> Sequence[tuple[str, Callable[[float], float]]]:
-        return [("times_normal", float)]

@@ -1,7 +1,7 @@
 """What the two stages that hold detectors share: a built-in detector is called by address, and any other in Python."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 from detectors import Detector, PriceBar
@@ -34,9 +34,9 @@ def price_bar(series: Series, step: Step) -> PriceBar:
 class ScoringStage(Stage[State]):
     """Each series has its own copy of the detectors that need Python, which are saved under their parts' names."""
 
-    def hold(self, detectors: Mapping[str, Detector], keys: Sequence[str]) -> None:
-        """Keep these detectors, whose states are the stage's first parts and are named `keys`."""
-        self._chosen, self._keys = detectors, keys
+    def hold(self, detectors: Mapping[str, Detector]) -> None:
+        """Keep these detectors, whose states are the stage's first parts."""
+        self.detectors = detectors
         self._in_python = {index: each for index, each in enumerate(detectors.values()) if not compiled_kernel(each)}
         self.needs_python = bool(self._in_python)
 
@@ -54,16 +54,10 @@ class ScoringStage(Stage[State]):
         return own
 
     def save(self, series: Series) -> Any:
-        return {self._keys[index]: detector.save() for index, detector in self.in_python(series).items()}
+        return {list(self.parts)[index]: detector.save() for index, detector in self.in_python(series).items()}
 
     def restore(self, series: Series, saved: Any) -> None:
         series.objects.pop(self.name, None)
-        for index in self._in_python:
-            if self._keys[index] in (saved or ()):
-                self.in_python(series)[index].restore(saved[self._keys[index]])
-
-    def detectors(self) -> Sequence[tuple[str, Callable[[float], float]]]:
-        return [(name, detector.score) for name, detector in self._chosen.items()]
-
-    def shown_parts(self) -> Sequence[str]:
-        return self._keys
+        for index, key in enumerate(self.parts):
+            if index in self._in_python and key in (saved or ()):
+                self.in_python(series)[index].restore(saved[key])

@@ -4,7 +4,7 @@ Thresholds follow the market's own daily peaks, and never the alerts sent. The b
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,8 +12,8 @@ from numba import carray
 
 from detectors import RecentBars
 from detectors.catalogue import create
-from detectors.sizes import Surge, surge_size
-from filters.kernels.addresses import address_of, call, local_record, record_at, scratch
+from detectors.sizes import Surge, surge
+from filters.kernels.addresses import address_of, call, local_record, scratch
 from filters.kernels.jit import entry, shared
 from filters.kernels.records import BoundedList, Record, Table, item_of, next_index, part_of, table_of
 from streamer.common.times import HOUR
@@ -28,16 +28,6 @@ from streamer.monitor.stages.path import is_rounding
 
 _SIZES = ("storm", "surge")  # these also say what is critical and what is a record, even if they were not chosen
 _LEAST_SURGE = Surge.storm_scale.floor
-_FIELDS_FOR_STORMS = (
-    "quarter_size",
-    "hour_size",
-    "hour_move",
-    "coming_size",
-    "mean",
-    "doubt",
-    "usual_mean",
-    "usual_doubt",
-)
 _DAYS = 60  # of peaks; a storm counts once however long it lasts, so one crisis moves a threshold little
 _PRIOR_DAYS = 5  # a detector's typical threshold counts as much as this many days of the market's own
 _YOUTH = 6.0  # hours; thresholds start doubled, and are half as high again after this long, since normal is a guess
@@ -127,9 +117,8 @@ def _judge(state: Storms, constants: _Constants, series: Shared, step: Step) -> 
     if state.firing and not state.clock:  # it has taken over an open alert, which counts as told now
         state.told_at, state.told_size, state.peak_size = outlook.clock, size, size
     coarseness = math.sqrt(min(outlook.clock - state.clock, 1.0) / _FINE_STEP)
-    _pass_time(
-        state, constants, outlook.clock, day_hours, alerts_per_bar(constants.allowance, pace) * pace.bars_per_day
-    )
+    alerts_a_day = alerts_per_bar(constants.allowance, pace) * pace.bars_per_day
+    _pass_time(state, constants, outlook.clock, day_hours, alerts_a_day)
     if outlook.steps <= LEAST_STEPS or not _score(state, constants, step, coarseness):
         return
     state.hour_peaks.today = max(state.hour_peaks.today, size * size * outlook.normal)
@@ -148,15 +137,11 @@ def _judge(state: Storms, constants: _Constants, series: Shared, step: Step) -> 
 
 @shared
 def _score(state: Storms, constants: _Constants, step: Step, coarseness: float) -> bool:
-    recent, outlook = local_record(RecentBars), step.outlook
-    recent.quarter_size, recent.hour_size, recent.hour_move = outlook.quarter_size, outlook.hour_size, outlook.hour_move
-    recent.coming_size = step.conditions.coming_size
-    recent.mean, recent.doubt = outlook.log_hour, outlook.doubt
-    recent.usual_mean, recent.usual_doubt = outlook.usual_mean, outlook.usual_doubt
-    step.query.start = address_of(recent)
+    recent = local_record(RecentBars)
+    _describe_hour(recent, step)
     if constants.needs_python and not ask(step, 1):
         return False
-    is_large = recent.hour_size >= TURBULENT or surge_size(recent) >= _LEAST_SURGE
+    is_large = recent.hour_size >= TURBULENT or surge(recent) >= _LEAST_SURGE
     state.pressure = 0.0
     for index in range(constants.detectors.count):
         tuning, own = item_of(constants.detectors, index, _DetectorTuning), part_of(state, index, Measure)
@@ -165,12 +150,21 @@ def _score(state: Storms, constants: _Constants, step: Step, coarseness: float) 
         elif tuning.kernel:
             own.strength = call(tuning.kernel, (address_of(recent),), own.strength)
         own.peaks.today = max(own.peaks.today, own.strength)
-        own.threshold = tuning.fixed or max(
-            own.budgeted * (1 + _YOUTH / (_YOUTH + state.clock)), tuning.floor * coarseness
-        )
+        raised_while_young = own.budgeted * (1 + _YOUTH / (_YOUTH + state.clock))
+        own.threshold = tuning.fixed or max(raised_while_young, tuning.floor * coarseness)
         if index < constants.chosen:
             state.pressure = max(state.pressure, own.strength / own.threshold)
     return True
+
+
+@shared
+def _describe_hour(recent: RecentBars, step: Step) -> None:
+    """Fill in the fields that a detector with a `storm_scale` may read."""
+    outlook = step.outlook
+    recent.quarter_size, recent.hour_size, recent.hour_move = outlook.quarter_size, outlook.hour_size, outlook.hour_move
+    recent.coming_size = step.conditions.coming_size
+    recent.mean, recent.doubt = outlook.log_hour, outlook.doubt
+    recent.usual_mean, recent.usual_doubt = outlook.usual_mean, outlook.usual_doubt
 
 
 @shared
@@ -272,23 +266,18 @@ class StormsStage(ScoringStage[Storms]):
 
     name = "storms"
     kernel = staticmethod(watch_storms)
-    state_type = Storms
-
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock is not None and setup.detectors[1] is not None
+    rule = "record"
 
     @classmethod
     def kernels_for(cls, setup: Setup) -> Sequence[Any]:
         return [cls.kernel, *detector_kernels(setup, _names(setup))]
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def configure(self, setup: Setup) -> None:
         choice = setup.detectors[1]
         assert choice is not None
         detectors = {name: create(name, setup.settings.own.detectors) for name in _names(setup)}
         constants = []
-        self.hold({name: detectors[name] for name in choice.names}, choice.names)
+        self.hold({name: detectors[name] for name in choice.names})
         for name, detector in detectors.items():
             assert detector.storm_scale is not None
             fixed = detector.strength_of(choice.thresholds[name]) if name in choice.thresholds else 0.0
@@ -297,11 +286,9 @@ class StormsStage(ScoringStage[Storms]):
         self.constants = _Constants(table_of(constants), len(choice.names), self.allowance(), self.needs_python)
 
     def assist(self, series: Series, step: Step) -> None:
-        """The step's query has the address of what the detectors are to read."""
-        seen, recent = record_at(step.query.start, RecentBars), RecentBars()
+        recent = RecentBars()
+        _describe_hour(recent, step)
         recent.bar = price_bar(series, step)
-        for field in _FIELDS_FOR_STORMS:
-            setattr(recent, field, getattr(seen, field))
         for index, detector in self.in_python(series).items():
             part_of(self.state(series), index, Measure).strength = detector.strength(recent)
 
@@ -316,9 +303,6 @@ class StormsStage(ScoringStage[Storms]):
         state.tokens = undone.tokens
         if undone.told_at != state.told_at:
             state.fooled_at = undone.told_at
-
-    def detectors(self) -> Sequence[tuple[str, Callable[[float], float]]]:
-        return [*super().detectors(), ("record", float)]
 
 
 def _names(setup: Setup) -> list[str]:

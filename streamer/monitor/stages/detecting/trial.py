@@ -20,8 +20,7 @@ class TrialStage(Stage[Nothing]):
     name = "end"
     kernel = staticmethod(end_trial)
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def configure(self, setup: Setup) -> None:
         self.constants = Finding()
 
     def assist(self, series: Series, step: Step) -> None:

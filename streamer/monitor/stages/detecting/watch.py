@@ -1,7 +1,7 @@
 """The detectors that count in bars, and the level rules. `detectors.judging` decides."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -81,13 +81,11 @@ def _judge(watch: WatchState, constants: _Constants, step: Step, request: int) -
         if tuning.kernel:
             own.strength = call(tuning.kernel, (address_of(watch.past),), own.strength)
             if watch.new_rate:
-                own.threshold = tuning.fixed or threshold_at(
-                    watch.new_rate * tuning.share, tuning.typical, tuning.growth
-                )
+                rate = watch.new_rate * tuning.share
+                own.threshold = tuning.fixed or threshold_at(rate, tuning.typical, tuning.growth)
     if not constants.needs_python or ask(step, request):
-        judging.decide(
-            watch, constants.watch, math.sqrt(step.estimate.variance) * step.annualiser, step.finding.decision
-        )
+        volatility = math.sqrt(step.estimate.variance) * step.annualiser
+        judging.decide(watch, constants.watch, volatility, step.finding.decision)
 
 
 @shared
@@ -109,20 +107,15 @@ class WatchStage(ScoringStage[Watching]):
 
     name = "watch"
     kernel = staticmethod(watch_bars)
-    state_type = Watching
-
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock is not None and setup.detectors[0] is not None
+    rule = LEVEL
 
     @classmethod
     def kernels_for(cls, setup: Setup) -> Sequence[Any]:
         return [cls.kernel, *detector_kernels(setup, list(_choice(setup).detectors))]
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def configure(self, setup: Setup) -> None:
         choice = self._choice = _choice(setup)
-        self.hold(choice.detectors, choice.keys)
+        self.hold(choice.detectors)
         for index, detector in enumerate(choice.detectors.values()):
             item_of(choice.constants.detectors, index, DetectorTuning).kernel = kernel_address(detector)
         self.parts = {key: Strength() for key in choice.keys}
@@ -144,9 +137,6 @@ class WatchStage(ScoringStage[Watching]):
     def rewind(self, series: Series, step: Step, saved: Any, undone: Watching) -> None:
         self.restore(series, saved)
         judging.after_bad_print(self.state(series).watch, undone.watch.calibration)
-
-    def detectors(self) -> Sequence[tuple[str, Callable[[float], float]]]:
-        return [*super().detectors(), (LEVEL, float)]
 
 
 def _choice(setup: Setup) -> Choice:

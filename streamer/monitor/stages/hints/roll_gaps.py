@@ -11,8 +11,8 @@ from filters.kernels.jit import entry
 from filters.kernels.records import BoundedList, Record, next_index
 from streamer.common.times import DAY
 from streamer.monitor.engine.series import Series
-from streamer.monitor.engine.stage import Nothing, Setup, Stage
-from streamer.monitor.engine.step import Handle, Shared, Step, ask, market_of, pace_of
+from streamer.monitor.engine.stage import Nothing, Stage
+from streamer.monitor.engine.step import Handle, Shared, Step, ask, has_usable_open, market_of, pace_of
 from streamer.monitor.stages import faults
 
 _LARGE = 3.0  # standard deviations of the whole bar
@@ -42,7 +42,7 @@ def note_gap(state: RollGaps, constants: Nothing, series: Shared, step: Step) ->
     if not step.has_move or move.stalled or move.undoes or bar.left or not (move.closed or pace_of(step).length == DAY):
         return
     size = move.log_return
-    has_open = bar.low <= bar.open <= bar.high and (bar.low > 0 or market_of(step).absolute)
+    has_open = has_usable_open(step)
     if has_open:
         size += bar.open - bar.price if market_of(step).absolute else math.log(bar.open / bar.price)
     if move.has_rolled:
@@ -59,12 +59,7 @@ class RollGapsStage(Stage[RollGaps]):
 
     name = "roll_gaps"
     kernel = staticmethod(note_gap)
-    state_type = RollGaps
     learns_from_returns = False
-
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock in ("intraday", "closes")
 
     def assist(self, series: Series, step: Step) -> None:
         kept = self.state(series).gaps

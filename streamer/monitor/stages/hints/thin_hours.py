@@ -6,7 +6,7 @@ from filters.kernels.records import Record
 from streamer.common.times import DAY, HOUR
 from streamer.market.hours import days_per_year
 from streamer.market.intraday import ACTIVITY, IntradayClock, day_table
-from streamer.monitor.engine.stage import Nothing, Setup, Stage
+from streamer.monitor.engine.stage import Nothing, Stage
 from streamer.monitor.engine.step import Shared, Step, market_of
 from streamer.monitor.stages import faults
 
@@ -47,9 +47,4 @@ class ThinHoursStage(Stage[ThinHours]):
 
     name = "thin_hours"
     kernel = staticmethod(check_hours)
-    state_type = ThinHours
     learns_from_returns = False
-
-    @classmethod
-    def applies(cls, setup: Setup) -> bool:
-        return setup.clock == "intraday" and setup.settings.grid.calendar is None
