@@ -1,4 +1,4 @@
-"""Detectors: a filter's estimates in, one alert per market event out."""
+"""The detectors read a filter's estimates, and raise one alert for each market event."""
 
 from detectors.base import Detector, StormScale
 from detectors.notice import Notice, Reading

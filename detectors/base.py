@@ -1,4 +1,4 @@
-"""What every detector offers."""
+"""This module defines the interface of a detector, and the base classes of the built-in ones."""
 
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
@@ -12,7 +12,7 @@ DAILY_RATE = 2 / 252
 
 
 class StormScale(NamedTuple):
-    """How a detector's threshold follows from the market's own daily peaks of its strength, on intraday bars.
+    """A scale says how a detector's intraday threshold follows from the daily peaks of its strength in a market.
 
     >>> class Hour(Detector):
     ...     storm_scale = StormScale(calm_days=0.5, typical=2.0, floor=1.5, growth=0.2)
@@ -35,7 +35,7 @@ def threshold_at(rate: float, typical: float, growth: float) -> float:
 
 
 class Detector(ABC):
-    """Says how strongly a bar points to a rise in volatility. A fall has no strength.
+    """A detector says how strongly a bar points to a rise in volatility. A fall has no strength.
 
     A subclass needs only `strength`. Each series gets its own copy, and one that remembers anything between bars also
     overrides `save` and `restore`. The threshold starts at `typical_threshold`, the strength that daily closes pass
@@ -78,7 +78,7 @@ class Detector(ABC):
         return None
 
     def save(self) -> State:
-        """All that it remembers, as numbers, text, lists, dicts and numpy arrays that it does not go on to change."""
+        """Return all that it remembers, as numbers, text, lists, dicts and arrays that it does not go on to change."""
         return {}
 
     def restore(self, state: State) -> None:
@@ -87,7 +87,7 @@ class Detector(ABC):
 
 
 class CompiledDetector(Detector):
-    """A built-in detector. Its strength is an `entry` kernel, which the monitor calls without Python."""
+    """This is a built-in detector, whose strength is an `entry` kernel that the monitor calls without Python."""
 
     kernel: ClassVar[Any]
 
@@ -96,14 +96,14 @@ class CompiledDetector(Detector):
 
 
 class BeliefDetector(CompiledDetector):
-    """Compares the present belief about the log variance with the average belief over the recent past."""
+    """Such a detector compares the filter's present distribution of the log variance with its recent average."""
 
     def lacks(self, model: type[Filter] | Filter) -> str | None:
         return None if model.has_posterior else "a distribution for the variance"
 
 
 class ProbabilityDetector(Detector):
-    """Its score is a probability, up to `ceiling`, and its strength is the odds."""
+    """Such a detector's score is a probability, up to `ceiling`, and its strength is the odds."""
 
     ceiling: ClassVar[float] = 1.0
 

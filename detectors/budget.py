@@ -1,4 +1,4 @@
-"""Thresholds that hold a symbol to its alert budget."""
+"""This module adjusts thresholds so that a symbol keeps to its alert budget."""
 
 import math
 
@@ -14,7 +14,7 @@ _DEBT_TO_HALVE = 1.0
 
 
 class Calibration(Record):
-    """Learns how many more alerts this symbol raises than a typical market would at the same thresholds.
+    """This record learns how many more alerts a symbol raises than a typical market would at the same thresholds.
 
     Alerts are taken as a Poisson process whose rate is that factor times the typical one, and the factor has a gamma
     posterior. Thresholds are then set for the typical rate at which this symbol just meets its budget.

@@ -1,4 +1,4 @@
-"""Detectors by name, and the default choice among them."""
+"""This module finds detectors by name, and makes the default choice among them."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -51,7 +51,7 @@ def create(name: str, own: Mapping[str, Detector] | None = None) -> Detector:
 def choose(
     names: Sequence[str], model: type[Filter] | Filter, own: Mapping[str, Detector] | None = None
 ) -> dict[str, Detector]:
-    """The named detectors, or with no names every default one that the model can feed. Any in `own` is copied."""
+    """Return the named detectors, or with no names each default one that suits the model. Any in `own` is copied."""
     chosen = {}
     for name in names or DEFAULTS:
         if name == LEVEL:

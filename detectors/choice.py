@@ -1,4 +1,4 @@
-"""The detectors that count in bars, as a user chose them."""
+"""This module checks a user's choice of the detectors that count time in bars, and prepares it for `judging`."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ from filters.kernels.records import item_of, part_of, table_of
 
 
 class Choice:
-    """See `Watch` for the arguments. Making one raises ValueError for a choice that cannot work."""
+    """A choice has the arguments of `Watch`. Making one raises ValueError if it cannot work."""
 
     def __init__(
         self,

@@ -1,21 +1,22 @@
-"""The life of one alert on daily closes, from firing to its end."""
+"""This module follows one alert on daily closes, and says when it escalates and when it ends."""
 
 from detectors.recent_bars import WINDOW
 from filters.kernels.jit import shared
 from filters.kernels.records import Record
 
-_PAUSE = 10  # bars after a notice in which only a turn far for the worse is news, and in which nothing resolves
-_LONGEST_OPEN = 40  # bars, after which an alert ends at any level, as soon as it has paused
+_PAUSE = 10  # bars after a notice, in which only a far higher volatility raises another, and the alert cannot end
+_LONGEST_OPEN = 40  # bars, after which an alert ends at any volatility, once _PAUSE bars have had no notice
 _WORSE, _MUCH_WORSE = 1.25, 2.0
 _FAR_MORE_UNUSUAL = 5.0
-_CALM, _MODEST, _SETTLED_BARS = 1.2, 1.5, 5
+_CALM, _MODEST = 1.2, 1.5
+_SETTLED_BARS = 5
 
 
 class Episode(Record):
-    """An alert, while it `is_open`. All levels are annualised volatilities."""
+    """This record is the state of an alert, while it `is_open`. All its levels are annualised volatilities."""
 
     is_open: bool
-    lingers: bool  # what was told in it is still no news, though it may have ended
+    lingers: bool  # its notices still keep a like one from being sent, though it may have ended
     is_critical: bool
     before: float
     told: float  # at the last notice

@@ -1,4 +1,4 @@
-"""Fisher's discriminant: how well do the old and the present belief separate?"""
+"""This detector measures how well the old and the present distribution of the log variance can be told apart."""
 
 from detectors.base import BeliefDetector, StormScale
 from detectors.recent_bars import RecentBars
@@ -18,7 +18,7 @@ def discriminant(recent: RecentBars) -> float:
 
 
 class Fisher(BeliefDetector):
-    """(m1 - m2)² / (s1² + s2²)"""
+    """The strength is Fisher's discriminant of the two distributions: (m1 - m2)² / (s1² + s2²)."""
 
     typical_threshold, growth = 0.85, 0.55
     storm_scale = StormScale(0.65, 2.4, 2.4 / 4, 0.5, needs_size=True)

@@ -1,4 +1,4 @@
-"""When a figure was last as high as it is now."""
+"""This module remembers past highs, to say when a figure was last as high as it is now."""
 
 from typing import Annotated
 
@@ -9,14 +9,14 @@ _SAME = 1.03  # highs closer than this are kept as one, so that their number sta
 
 
 class High(Record):
-    """A level, and the latest time at which it was reached."""
+    """A high is a level, with the latest time at which it was reached."""
 
     time: int
     level: float
 
 
 class Highs(Record):
-    """A high counts only once it has settled, so that an event is not compared with its own last minutes."""
+    """This record keeps past highs. A new one counts only after a delay, so an event is not compared with itself."""
 
     first: int  # the time at which the record began
     fresh: Annotated[BoundedList[High], 4]  # each is the highest of half the time that it takes to settle

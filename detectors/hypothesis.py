@@ -1,4 +1,4 @@
-"""The hypothesis test: is the variance now believed too high to have come from the old belief?"""
+"""This detector tests whether the variance is now too high to have come from its old distribution."""
 
 from detectors.base import BeliefDetector, StormScale
 from detectors.recent_bars import RecentBars
@@ -12,7 +12,7 @@ def standard_score(recent: RecentBars) -> float:
 
 
 class Hypothesis(BeliefDetector):
-    """The present mean, in standard deviations of the old belief above the old mean."""
+    """The strength is the rise in the mean log variance, in standard deviations of the old distribution."""
 
     typical_threshold, growth = 1.22, 0.3
     storm_scale = StormScale(0.65, 1.8, 1.8 / 4, 0.25, needs_size=True)

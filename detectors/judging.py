@@ -1,4 +1,4 @@
-"""How detectors that count in bars come to one alert for each event, within a budget.
+"""This module turns the strengths of detectors that count time in bars into one alert an event, within a budget.
 
 A bar takes three steps: `take_bar`, then each detector's strength and threshold, then `decide`. `Watch` runs them in
 Python, and the monitor runs them compiled.
@@ -26,7 +26,7 @@ _SHOCK, _JUMP = 3.0, 1.1  # a shock is a move of this many standard deviations t
 
 
 class DetectorTuning(Record):
-    """What the settings say of one detector."""
+    """This record holds what the settings say of one detector."""
 
     kernel: int  # the address of its strength, or 0 if Python gives that
     typical: float
@@ -36,27 +36,27 @@ class DetectorTuning(Record):
 
 
 class WatchConstants(Record):
-    """A table of `DetectorTuning`, and one of levels."""
+    """This record holds a watch's settings: a table of `DetectorTuning`, and a table of levels."""
 
     detectors: Table
     levels: Table
 
 
 class Strength(Record):
-    """One detector's strength on the last bar, and the strength at which it fires. NaN while warming up."""
+    """This record holds a detector's strength on the last bar, and that at which it fires. Both are NaN at first."""
 
     strength: float = math.nan
     threshold: float = math.nan
 
 
 class WatchState(Record):
-    """A `Strength` for each detector follows it in memory."""
+    """This is the state of a watch. A `Strength` for each detector follows it in memory."""
 
     calibration: Calibration
     episode: Episode
     level: float  # the highest that counts as passed
     judged: int  # bars
-    doubting_until: int  # for some weeks after a bad print, the largest move gets no exemption
+    doubting_until: int  # until this bar, some weeks after a bad print, a record move cannot pass a spent budget
     pressure: float
     is_calibrated: bool
     new_rate: float  # the typical rate for which the thresholds are to be set on this bar, or 0 if they stay
@@ -64,7 +64,7 @@ class WatchState(Record):
 
 
 class Decision(Record):
-    """A `Notice` as numbers."""
+    """A decision is a `Notice` as numbers, which kernels can write."""
 
     status: int
     cause: int
@@ -88,7 +88,7 @@ def take_bar(state: WatchState, move: float, estimate: object, budget: float) ->
         state.is_calibrated = True
     state.judged += 1
     is_large = recent.square > _RECORD**2 * recent.usual_square and state.judged > state.doubting_until
-    if is_large and recent.square > largest_square(recent):  # what was spent must not silence it
+    if is_large and recent.square > largest_square(recent):  # a spent budget must not silence it
         state.new_rate = calibration.unspent_rate(state.calibration, budget)
     return True
 
@@ -97,7 +97,8 @@ def take_bar(state: WatchState, move: float, estimate: object, budget: float) ->
 def decide(state: WatchState, constants: WatchConstants, volatility: float, decision: Decision) -> None:
     """Judge the strengths. `decision` is left as it is if there is nothing to tell."""
     recent, episode = state.past, state.episode
-    state.pressure, is_budgeted = 0.0, False
+    state.pressure = 0.0
+    is_budgeted = False
     for index in range(constants.detectors.count):
         own = part_of(state, index, Strength)
         if own.strength > state.pressure * own.threshold:
@@ -151,9 +152,8 @@ def _raise(state: WatchState, volatility: float, detected: bool, decision: Decis
     forecast = recent.last_variance
     shock = recent.square >= _SHOCK**2 * forecast and recent.next_variance >= _JUMP**2 * forecast
     earlier = forecast if shock else min(recent.usual_square, forecast)
-    previous = (
-        episode.lowest if episode.lingers and not shock else volatility * math.sqrt(earlier / recent.next_variance)
-    )
+    is_worsening = episode.lingers and not shock
+    previous = episode.lowest if is_worsening else volatility * math.sqrt(earlier / recent.next_variance)
     decision.status = ESCALATED if episode.is_open else FIRING
     decision.cause = LEVEL_PASSED if not detected else SHOCK if shock else BUILD_UP
     decision.previous_volatility = previous

@@ -1,4 +1,4 @@
-"""The Kullback-Leibler divergence: how much has been learned since the old belief?"""
+"""This detector measures how far the distribution of the log variance has moved from the old one."""
 
 import math
 
@@ -21,7 +21,7 @@ def divergence(recent: RecentBars) -> float:
 
 
 class KullbackLeibler(BeliefDetector):
-    """Of the present belief from the old one, both taken as normal, in nats."""
+    """The strength is the divergence of the present distribution from the old one, both taken as normal, in nats."""
 
     typical_threshold, growth = 0.8, 0.63
     storm_scale = StormScale(0.65, 1.7, 1.7 / 4, 0.5, needs_size=True)

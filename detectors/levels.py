@@ -1,4 +1,4 @@
-"""Level rules: "tell me when volatility is above 80%"."""
+"""Level rules alert at a fixed figure, as in "tell me when volatility is above 80%"."""
 
 import math
 from collections.abc import Sequence

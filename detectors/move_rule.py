@@ -1,4 +1,4 @@
-"""Move rules: "tell me when the price moves 5% in 15 minutes"."""
+"""Move rules alert on the price itself, as in "tell me when the price moves 5% in 15 minutes"."""
 
 import math
 from typing import Annotated, Any
@@ -10,7 +10,7 @@ _RESOLUTION = 256  # prices kept for one window, at most
 
 
 class PricePoint(Record):
-    """A price on a symbol's path, which splits and bad prints do not move."""
+    """This is a point on a symbol's price path, from which splits and bad prints have been taken out."""
 
     clock: float  # hours of trading since the first price
     log_price: float  # from the first price
@@ -18,7 +18,7 @@ class PricePoint(Record):
 
 
 class MoveWindow(Record):
-    """The extremes of the last hours. Each list is in order of time, and its first point is the window's extreme."""
+    """A window holds recent lows and highs. Each list is in order of time, and its first point is the most extreme."""
 
     holds_until: float = -math.inf  # the clock until which the rule's alert stays open
     lows: Annotated[BoundedList[PricePoint], _RESOLUTION + 2]
@@ -26,7 +26,7 @@ class MoveWindow(Record):
 
 
 def log_limits(size: float, direction: int) -> tuple[float, float]:
-    """The rise and the fall, in logs, that a fraction comes to. `direction` is 1 for rises, -1 for falls or 0."""
+    """Return a fraction's rise and fall in logs. `direction` is 1 for rises, -1 for falls, or 0 for both."""
     rise = math.log1p(size) if direction >= 0 else math.inf
     return rise, -math.log1p(-size) if direction <= 0 and size < 1 else math.inf
 
@@ -40,7 +40,7 @@ def has_moved(
     limits: tuple[float, float],
     start: PricePoint,
 ) -> bool:
-    """Whether `point` is too far from a price of the last hours. If so, `start` gets that price, and it counts afresh.
+    """Return whether `point` is too far from a recent price. If so, copy that to `start`, and empty the window.
 
     The `previous` price counts however old it is.
     """

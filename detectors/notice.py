@@ -1,4 +1,4 @@
-"""What a watch says."""
+"""These types are what a `Watch` returns."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
@@ -9,7 +9,7 @@ Cause: TypeAlias = Literal["shock", "build-up", "level", "calm", "new-normal"]
 
 
 class Reading(NamedTuple):
-    """A detector's score on one bar, and the score at which it fires.
+    """A reading is a detector's score on one bar, with the score at which it fires.
 
     >>> reading = Reading("kl", score=5.0, threshold=3.8)
     >>> reading.score >= reading.threshold
@@ -23,7 +23,7 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Notice:
-    """A change in the state of an alert.
+    """A notice reports a change in the state of an alert.
 
     >>> import detectors, filters
     >>> model = filters.create("auto")

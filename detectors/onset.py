@@ -1,4 +1,4 @@
-"""The onset of turbulence: will the coming bars be much wilder than the recent past?"""
+"""This detector estimates whether the coming bars will be much more volatile than the recent past."""
 
 from detectors.base import CompiledDetector, ProbabilityDetector
 from detectors.recent_bars import RecentBars
@@ -17,7 +17,7 @@ def onset_odds(recent: RecentBars) -> float:
 
 
 class Onset(CompiledDetector, ProbabilityDetector):
-    """The probability that the next 10 returns are 1.5 times as large as the 60 before, by root mean square.
+    """The score is the chance that the next 10 returns are 1.5 times as large as the 60 before, by root mean square.
 
     It is read off the wildness: what the 10 bars that begin with this one should add up to, against the recent past.
     The forecast catches a build-up, and the latest squares catch shocks that the model takes for outliers.
@@ -25,5 +25,6 @@ class Onset(CompiledDetector, ProbabilityDetector):
     followed by turbulence only six times in ten.
     """
 
-    typical_threshold, growth, ceiling = 1.0, 0.8, 0.6
+    typical_threshold, growth = 1.0, 0.8
+    ceiling = 0.6
     kernel = staticmethod(onset_odds)

@@ -1,4 +1,4 @@
-"""The three detectors as Mundnich (2013) has them, for comparison. Each runs the paper's filters by itself.
+"""These are the three detectors of Mundnich (2013), kept for comparison. Each runs the paper's filters by itself.
 
 The paper's Fisher and Kullback-Leibler detectors compare a plain particle filter with a risk-sensitive one. Both
 estimate the same posterior, so what they measure is mostly sampling noise.
@@ -45,7 +45,7 @@ class _PaperDetector(Detector):
 
 
 class PaperHypothesis(_PaperDetector, ProbabilityDetector):
-    """The share of the smoothed prior that lies below the posterior mean. The paper fires at 0.7."""
+    """The score is the share of the smoothed prior that lies below the posterior mean. The paper fires at 0.7."""
 
     models = ("ugarch-rs",)
     typical_threshold, growth = 3.5, 0.7
@@ -58,7 +58,7 @@ class PaperHypothesis(_PaperDetector, ProbabilityDetector):
 
 
 class PaperFisher(_PaperDetector):
-    """Fisher's discriminant between the two filters' posteriors."""
+    """The strength is Fisher's discriminant between the two filters' posteriors."""
 
     typical_threshold, growth = 1.1, 0.6
 
@@ -68,7 +68,7 @@ class PaperFisher(_PaperDetector):
 
 
 class PaperKullbackLeibler(_PaperDetector):
-    """The divergence between the two filters' smoothed posteriors, on a shared grid."""
+    """The strength is the divergence between the two filters' smoothed posteriors, on a shared grid."""
 
     typical_threshold, growth = 1.4, 0.8
 

@@ -1,4 +1,4 @@
-"""The present bar, set beside the recent past. Every detector reads this."""
+"""This module keeps what every detector reads: figures of the present bar, and the same of the recent past."""
 
 import math
 from datetime import datetime
@@ -20,7 +20,7 @@ _LEAST_LULL, _MOST_LULL = 0.25, 0.7
 
 
 class PriceBar(NamedTuple):
-    """The bar that a detector is judging, in the market's own units. A number that the input lacks is NaN.
+    """This is the bar that a detector is judging, in the market's own units. A number that the input lacks is NaN.
 
     `time` is in UTC, and a bare date has no zone. While a long bar is still open, only its `price` is known.
 
@@ -42,7 +42,7 @@ UNKNOWN_BAR = PriceBar()
 
 
 class RecentBars(Record):
-    """After `see`, the `usual_` numbers describe the bars before this one, and the others describe this one.
+    """This is a detector's input. The `usual_` numbers describe the earlier bars, and the others describe this one.
 
     Your own detector may read `move`, `square`, `usual_square`, `late_square`, `last_variance` and `next_variance`.
     One with a `storm_scale` reads `quarter_size`, `hour_size`, `coming_size` and `hour_move` instead.
@@ -65,7 +65,7 @@ class RecentBars(Record):
     next_variance: float
     last_variance: float
     mean: float  # of the log variance
-    doubt: float
+    doubt: float  # the variance of the filter's distribution for the log variance
     usual_mean: float
     usual_doubt: float
     turbulence: float

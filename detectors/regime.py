@@ -1,4 +1,4 @@
-"""A change of regime: has the market just entered its turbulent state?"""
+"""This detector estimates whether the market has just entered its turbulent regime."""
 
 from detectors.base import CompiledDetector, ProbabilityDetector
 from detectors.recent_bars import RecentBars
@@ -13,7 +13,7 @@ def entry_odds(recent: RecentBars) -> float:
 
 
 class Regime(CompiledDetector, ProbabilityDetector):
-    """The probability that the state is turbulent now, and was not in the recent past."""
+    """The score is the probability that the regime is turbulent now, and was not in the recent past."""
 
     typical_threshold, growth = 1.4, 1.0
     kernel = staticmethod(entry_odds)

@@ -1,4 +1,4 @@
-"""The default detectors of intraday bars. Each measures how large the last minutes or the last hour were."""
+"""These are the default detectors of intraday bars. Each measures how large the last minutes or the last hour were."""
 
 import math
 
@@ -29,21 +29,21 @@ class _SizeDetector(CompiledDetector):
 
 
 class Storm(_SizeDetector):
-    """The last hour's volatility, over normal."""
+    """The strength is the last hour's volatility, over normal."""
 
     storm_scale = StormScale(0.75, 2.2, 1.55, 0.35)
     kernel = staticmethod(storm)
 
 
 class Surge(_SizeDetector):
-    """The geometric mean of the last 15 minutes' volatility and that expected of the next hour, over normal."""
+    """The strength is the geometric mean of the last 15 minutes' volatility and the next hour's, over normal."""
 
     storm_scale = StormScale(0.65, 2.4, 2.0, 0.35)
     kernel = staticmethod(surge)
 
 
 class Swing(_SizeDetector):
-    """The last hour's net move, in standard deviations."""
+    """The strength is the last hour's net move, in standard deviations."""
 
     storm_scale = StormScale(0.85, 6.0, 5.0, 0.35)
     kernel = staticmethod(swing)

@@ -1,4 +1,4 @@
-"""One symbol's detectors, budget and alert, for programs that run a filter themselves."""
+"""A watch runs one symbol's detectors, budget and alert, for programs that run a filter themselves."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,7 @@ _VERSION = 2  # of a saved watch
 
 
 class Watch:
-    """Turns a filter's estimates into one alert per event, within a budget.
+    """A watch turns a filter's estimates into one alert per event, within a budget.
 
     `detectors` are names; none means the default for the model. A detector with an entry in `thresholds` keeps that
     threshold and stands outside the budget, as do the level rules in `above`, which are annualised volatilities.
@@ -85,7 +85,7 @@ class Watch:
         judging.dismiss(self._state)
 
     def save(self) -> State:
-        """Everything that changes as the watch runs, as plain data."""
+        """Return everything that changes as the watch runs, as plain data."""
         keys, detectors = self._choice.keys, self._choice.detectors.values()
         return {
             "version": _VERSION,
@@ -144,7 +144,8 @@ def upgraded_watch(saved: State) -> State:
     """Return a saved watch in today's version. Version 1 did not state its version."""
     if "version" in saved:
         return saved
-    keys, episode = [detector_key(*each) for each in saved["setup"]], saved["episode"]
+    keys = [detector_key(*each) for each in saved["setup"]]
+    episode = saved["episode"]
     state = saved | {
         "past": {name.lstrip("_"): value for name, value in saved["past"].items()},
         "episode": episode and episode | {"is_open": True, "is_critical": episode["severity"] == "critical"},

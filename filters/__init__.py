@@ -1,4 +1,4 @@
-"""Volatility filters: log returns in, an `Estimate` out, one step at a time."""
+"""A volatility filter takes log returns one at a time, and gives an `Estimate` after each."""
 
 from typing import TYPE_CHECKING
 

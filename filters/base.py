@@ -1,4 +1,4 @@
-"""What every single-asset model offers."""
+"""This module defines `Filter`, the interface of every model of a single asset."""
 
 import math
 from abc import ABC, abstractmethod
@@ -17,14 +17,14 @@ TYPICAL_VARIANCE = 0.2**2  # of a year's return; a simulation has it unless the 
 
 
 class CompiledForm(NamedTuple):
-    """How compiled code can step a filter without Python. The addresses hold until Python steps or restores it."""
+    """These addresses let compiled code step a filter without Python. They hold until Python steps or restores it."""
 
     state: int
     skew: int = 0  # the address of `Filter.skew`, if the filter has one
 
 
 class Filter(ABC):
-    """Log returns in, estimates out, one step at a time. `step` is the length of a bar in trading years.
+    """A filter turns log returns into estimates, one step at a time. `step` is the length of a bar in trading years.
 
     >>> import filters
     >>> model, later = filters.create("auto"), filters.create("auto")
@@ -111,7 +111,7 @@ class Filter(ABC):
 
     @abstractmethod
     def save(self) -> State:
-        """Everything that changes as the filter runs, as plain data."""
+        """Return everything that changes as the filter runs, as plain data."""
 
     @abstractmethod
     def restore(self, state: State) -> None:
@@ -134,7 +134,7 @@ class Filter(ABC):
 
 
 def kernels_of(model: type[Filter]) -> tuple[Any, ...]:
-    """The kernels that step the model and forecast with it. A subclass from outside may differ, so it has none."""
+    """Return the kernels that step the model and forecast. A subclass from outside may differ, so it has none."""
     return model._kernels if model.__module__.startswith("filters.") else ()
 
 

@@ -1,4 +1,4 @@
-"""The risk of several holdings together, from each one's own risk and their correlations."""
+"""This module finds the risk of several holdings together, from each one's own risk and their correlations."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,7 @@ _THINNING_TOGETHER, _THINNING_APART = 0.1, 0.8
 
 
 class BookRisk(NamedTuple):
-    """Losses are positive, in the holdings' own unit. A book of one holding has exactly that holding's figures."""
+    """This is a book's risk, with losses positive and in the holdings' unit. A lone holding keeps its own figures."""
 
     deviation: float
     value_at_risk: float

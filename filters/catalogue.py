@@ -1,4 +1,4 @@
-"""Models by name. A model's module is imported only when it is asked for."""
+"""This module finds models by name. A model's module is imported only when it is asked for."""
 
 import inspect
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Checks on what a user passes to a model, and on saved state."""
+"""These functions check the arguments that a user passes to a model, and the state that it is to restore."""
 
 import math
 from numbers import Integral, Real

@@ -1,4 +1,4 @@
-"""Where kernels find each number in a row of observations, and put each number in a row of estimates."""
+"""These constants say where each number is in a kernel's rows of observations and of estimates."""
 
 # An observation. BARS is the time it spans, in steps. OPEN, HIGH and LOW are log moves from the previous close, and
 # REALISED is the variance from the open to the close; these four are NaN when unknown.

@@ -1,4 +1,4 @@
-"""Correlations for the next bar, from each asset's recent returns over the volatility that was forecast for them."""
+"""This module forecasts correlations from each asset's recent returns, divided by their forecast volatility."""
 
 import math
 from typing import Any
@@ -10,7 +10,8 @@ from filters.kernels.jit import vector_kernel
 from filters.types import Floats
 
 KEPT_BARS = 750
-_FAST, _SLOW, _FAST_SHARE = 16, 400, 0.3  # memories in bars; the fast one lets correlations rise in a crash
+_FAST, _SLOW = 16, 400  # memories, in bars
+_FAST_SHARE = 0.3  # the fast memory lets correlations rise in a crash
 _LARGEST_SURPRISE = 4.0
 _FEW_BARS = 8  # the correlation of a pair that shares only so many bars is halved
 
@@ -42,7 +43,8 @@ def _correlations(surprises: NDArray[np.floating[Any]], root_weights: Floats) ->
     matrix = _lower_products(weighted)
     for one in range(assets):
         for other in range(one):
-            squares, other_squares, shared = matrix[one, one], matrix[other, other], float(bars)
+            squares, other_squares = matrix[one, one], matrix[other, other]
+            shared = float(bars)
             if gaps[one] or gaps[other]:
                 squares = other_squares = shared = 0.0
                 for bar in range(bars):

@@ -1,4 +1,4 @@
-"""What a filter says after each return."""
+"""These types hold what a filter says after each return."""
 
 from collections.abc import Sequence
 from typing import Any, Generic, TypeVar
@@ -15,7 +15,7 @@ def _column(index: int, doc: str) -> Any:
 
 
 class _Fields(Generic[Value]):
-    """A number is NaN while the model warms up, and where the model has no such number."""
+    """These fields are NaN while the model warms up, and where the model has no such number."""
 
     __slots__ = ("_row",)
 
@@ -40,12 +40,11 @@ class _Fields(Generic[Value]):
     @property
     def volatility(self) -> Value:
         """The square root of `variance`; 0.2 is 20% a year."""
-        volatility: Value = self._row[columns.VARIANCE] ** 0.5
-        return volatility
+        return self._row[columns.VARIANCE] ** 0.5  # type: ignore[no-any-return]
 
 
 class Estimate(_Fields[float]):
-    """The immutable result of one step.
+    """An estimate is the immutable result of one step.
 
     >>> import filters
     >>> model = filters.create("rolling")
@@ -66,7 +65,7 @@ class Estimate(_Fields[float]):
 
 
 class Estimates(_Fields[Floats]):
-    """The results of many steps: one array for each field of `Estimate`.
+    """These are the results of many steps, with one array for each field of `Estimate`.
 
     >>> import filters
     >>> filters.create("rolling").run([0.01, -0.01] * 50).volatility[-2:].round(3).tolist()

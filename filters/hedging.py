@@ -1,4 +1,4 @@
-"""Black-Scholes prices and deltas, and what delta hedging costs when the volatility is only forecast."""
+"""This module gives Black-Scholes prices and deltas, and the cost of delta hedging with a forecast volatility."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,7 @@ __all__ = ["Quote", "black_scholes", "hedging_cost"]
 
 @dataclass(frozen=True)
 class Quote:
-    """For one share. Numbers, or arrays if the inputs were."""
+    """A quote is for an option on one share. Its fields are numbers, or arrays if the inputs were."""
 
     price: Any
     delta: Any
@@ -33,7 +33,8 @@ def black_scholes(
     """
     spot, strike = _positive("spot", spot), _positive("strike", strike)
     years, volatility = _positive("years", years), _positive("volatility", volatility)
-    side, discounted = -1 if put else 1, strike * np.exp(-checks.number("rate", rate) * years)
+    side = -1 if put else 1
+    discounted = strike * np.exp(-checks.number("rate", rate) * years)
     deviation = volatility * np.sqrt(years)
     moneyness = np.log(spot / discounted) / deviation + deviation / 2
     delta = side * ndtr(side * moneyness)
@@ -43,7 +44,7 @@ def black_scholes(
 def hedging_cost(
     prices: ArrayLike, strike: float, step: float, volatility: ArrayLike, rate: float = 0.0, *, put: bool = False
 ) -> Any:
-    """The present value of writing one option and holding its delta in shares, traded once a bar, free of charge.
+    """Return the present cost of writing one option and holding its delta in shares, traded once a bar for free.
 
     The last axis of `prices` runs from the sale to the expiry, `step` years apart. `volatility` is the one used for
     the delta: one number, or one for each price but the last.

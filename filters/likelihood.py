@@ -1,4 +1,4 @@
-"""Maximum likelihood for any model: the search, the standard errors, and a verdict on both."""
+"""This module fits any model by maximum likelihood, and gives standard errors and a verdict on the fit."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -14,14 +14,15 @@ from filters.types import Floats
 
 Values: TypeAlias = dict[str, float]
 
-_SLOPE_STEP, _CURVE_STEP, _ON_BOUND = 1e-7, 2e-4, 1e-5  # each in units of an unknown's scale
+_SLOPE_STEP, _CURVE_STEP = 1e-7, 2e-4  # in units of an unknown's scale
+_ON_BOUND = 1e-5  # a point this close to a bound, in the same units, counts as on it
 _NEAR_MAXIMUM = 0.01  # the log-likelihood that a converged search may have left to gain
 _FEW_RETURNS = 500
 
 
 @dataclass(frozen=True)
 class Unknown:
-    """A parameter to estimate: a typical value, how far from it others usually lie, and its bounds."""
+    """This describes a parameter to estimate: its typical value, how far from that it usually lies, and its bounds."""
 
     typical: float
     scale: float
@@ -31,7 +32,7 @@ class Unknown:
 
 @dataclass(frozen=True)
 class Limit:
-    """A weighted sum of parameters that may not pass `at_most`."""
+    """A limit says that a weighted sum of parameters may not pass `at_most`."""
 
     weights: Mapping[str, float]
     at_most: float
@@ -39,7 +40,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Likelihood:
-    """A log-likelihood to maximise over those `unknowns` that are not `given`.
+    """This is a model's log-likelihood, to be maximised over those `unknowns` that are not `given`.
 
     `function` returns one term for each return, which gives standard errors that hold even if the errors' distribution
     is wrong, or else just their sum. It is handed `decode(values)`, so the search may use easier coordinates.
@@ -103,8 +104,7 @@ class Likelihood:
     @cached_property
     def _box(self) -> Floats:
         edges = np.array([[getattr(self.unknowns[name], key) for name in self._names] for key in ("low", "high")])
-        box: Floats = (edges - self._frame[0]) / self._frame[1]
-        return box
+        return np.asarray((edges - self._frame[0]) / self._frame[1])
 
     @cached_property
     def _fences(self) -> tuple[Floats, Floats]:
@@ -117,8 +117,7 @@ class Likelihood:
 
     def _point(self, values: Values) -> Floats:
         raw = np.array([values.get(name, self.unknowns[name].typical) for name in self._names])
-        point: Floats = np.clip((raw - self._frame[0]) / self._frame[1], *self._box)
-        return point
+        return np.asarray(np.clip((raw - self._frame[0]) / self._frame[1], *self._box))
 
     def _values(self, point: Floats) -> Values:
         values = dict.fromkeys(self.unknowns, 0.0) | self.given
@@ -146,8 +145,7 @@ class Likelihood:
         steps: Floats = np.diag(np.minimum(_CURVE_STEP, clearance / 2))[clearance >= _ON_BOUND]
         if not (held := rows[room - rows @ point < _ON_BOUND] @ steps.T).any():
             return steps
-        along: Floats = np.linalg.svd(held)[2][np.linalg.matrix_rank(held) :] @ steps
-        return along
+        return np.asarray(np.linalg.svd(held)[2][np.linalg.matrix_rank(held) :] @ steps)
 
     def _search(self, start: Floats, prior: float = 0.0) -> Floats:
         if not self._names:
@@ -163,7 +161,8 @@ class Likelihood:
             return last[0]
 
         def slope(point: Floats) -> Floats:  # always asked for at the point whose cost was asked for last
-            here, steps = last[0], np.where(point + _SLOPE_STEP > self._box[1], -_SLOPE_STEP, _SLOPE_STEP)
+            here = last[0]
+            steps = np.where(point + _SLOPE_STEP > self._box[1], -_SLOPE_STEP, _SLOPE_STEP)
             return np.array([(cost(point + step) - here) / step.sum() for step in np.diag(steps)])
 
         rows, room = self._fences
@@ -199,7 +198,8 @@ class Likelihood:
         curvatures = np.linalg.eigvalsh(np.nan_to_num(information))
         if not np.isfinite(information).all() or curvatures[0] <= 1e-12 * abs(curvatures[-1]):
             return point, None, False
-        inverse, slope = np.linalg.inv(information), slopes.sum(axis=1)
+        inverse = np.linalg.inv(information)
+        slope = slopes.sum(axis=1)
         better = point + (inverse @ slope) @ directions
         rows, room = self._fences
         if (rows @ better <= room + 1e-7).all() and self._total(better) > self._total(point):
@@ -208,14 +208,16 @@ class Likelihood:
         return point, covariance, bool(slope @ inverse @ slope / 2 < _NEAR_MAXIMUM)
 
     def _assess(self, point: Floats, doubt: str) -> Fit:
-        pinned, directions = self._pinned(point), self._directions(point)
+        pinned = self._pinned(point)
+        directions = self._directions(point)
         point, covariance, converged = self._polish(point, directions)
 
         def error(measure: Callable[[Values], float]) -> float:
             change = np.array([measure(self._values(point + d)) - measure(self._values(point - d)) for d in directions])
             return math.sqrt(max(change @ covariance @ change, 0)) / 2 if covariance is not None else math.nan
 
-        values, bound = self._values(point), [name for name, on in zip(self._names, pinned, strict=True) if on]
+        values = self._values(point)
+        bound = [name for name, on in zip(self._names, pinned, strict=True) if on]
         errors = {name: math.nan if name in bound else error(itemgetter(name)) or math.nan for name in values}
         kept = self.persistence(values)
         half_life = _half_life(kept, self.observations)

@@ -1,4 +1,4 @@
-"""European options by the formula of Black, Scholes and Merton, on arrays that broadcast together."""
+"""This module prices European options by the formula of Black, Scholes and Merton, on arrays that broadcast."""
 
 import math
 from typing import NamedTuple
@@ -14,7 +14,7 @@ _BISECTIONS = 50
 
 
 class Options(NamedTuple):
-    """Options and the market that prices them. Rates are continuous, and everything is by the year."""
+    """These arrays describe options and their market. Rates are continuous, and everything is by the year."""
 
     sign: Floats  # 1 for a call, and -1 for a put
     strike: Floats

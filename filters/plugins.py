@@ -1,4 +1,4 @@
-"""What other packages add through the entry points `volmon.models`, `.detectors`, `.feeds` and `.sinks`.
+"""This module loads the plug-ins at the entry points `volmon.models`, `.detectors`, `.feeds` and `.sinks`.
 
 A built-in name always wins, so the installed packages are searched only for a name that is not built in.
 """

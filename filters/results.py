@@ -1,4 +1,4 @@
-"""What fitting and simulating a model give back."""
+"""These types are the results of fitting a model and of simulating one."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,7 @@ from filters.types import Floats
 
 @dataclass(frozen=True, kw_only=True)
 class Fit:
-    """A fitted model. `filters.create(fit.model, **fit.options, **fit.parameters)` runs it.
+    """This is a fitted model. `filters.create(fit.model, **fit.options, **fit.parameters)` runs it.
 
     >>> import filters
     >>> market = filters.create("garch", mu=0.0, omega=1e-5, alpha=0.1, beta=0.8).simulate(5000)
@@ -30,7 +30,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Simulation:
-    """Simulated log returns, and the true annualised variance that a filter estimates after each.
+    """A simulation has log returns, and the true annualised variance that a filter should estimate after each.
 
     >>> import filters
     >>> market = filters.create("garch", mu=0.0, omega=1e-5, alpha=0.1, beta=0.8).simulate(5000)

@@ -1,4 +1,4 @@
-"""The distribution of a coming return, from which either tail is read at any confidence."""
+"""This module describes the distribution of a coming return, and reads either tail of it at any confidence."""
 
 import math
 from functools import cache
@@ -16,7 +16,7 @@ _INVERSE_STEP = (1 / _LEAST_FREEDOM - 1 / NORMAL_FREEDOM) / (_TABLE_SIZE - 1)
 
 
 class ReturnShape(NamedTuple):
-    """Student's t with its two halves stretched: falls are 1 + `skew` times as wide, and rises 1 - `skew`."""
+    """A shape is Student's t with its halves stretched: falls are 1 + `skew` times as wide, and rises 1 - `skew`."""
 
     variance: float
     freedom: float
@@ -34,7 +34,7 @@ class ReturnShape(NamedTuple):
 
 
 class TailTable(Record):
-    """The expected shortfall less the value at risk, at unit variance, for evenly spaced inverse degrees of freedom."""
+    """This has expected shortfall less value at risk, at unit variance, by evenly spaced 1 / degrees of freedom."""
 
     distances: Annotated[list[float], _TABLE_SIZE]
 
@@ -69,7 +69,8 @@ def matching_shape(
 def tail_losses(shape: ReturnShape, chance: float, short: bool) -> tuple[float, float]:
     scale, peak = _scale_and_peak(shape)
     stretch, peak = (1 - shape.skew, -peak) if short else (1 + shape.skew, peak)
-    freedom, own_chance = shape.freedom, chance / stretch
+    freedom = shape.freedom
+    own_chance = chance / stretch
     quantile = -student_quantile(freedom, own_chance)
     beyond = math.exp(_log_density(freedom, quantile)) / own_chance * (freedom + quantile * quantile) / (freedom - 1)
     return stretch * scale * quantile - peak, stretch * scale * beyond - peak

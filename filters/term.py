@@ -1,4 +1,4 @@
-"""The shape of a return over many bars, for any model.
+"""This module finds the shape of the distribution of a return over many bars, for any model.
 
 A sum of returns is nearer to normal than each of them, but volatility can rise on the way, most of all after falls.
 So its skewness and kurtosis are worked out from how the model's own forecast has answered returns.
@@ -18,7 +18,7 @@ _SKEWNESS_A_SKEW = 1.6  # of a ReturnShape with normal tails
 
 
 class VarianceDynamics(Record):
-    """Running moments of the change in a model's log forecast."""
+    """This record holds running moments of the change in a model's log forecast."""
 
     bars: float = 0.0
     with_return: float = 0.0  # its covariance with the standardised return: the leverage
@@ -60,9 +60,8 @@ def shape_over(dynamics: VarianceDynamics, bars: float, variance: float, first: 
     answers = (bars - reach) / (1 - kept)
     squared_answers = (bars - 2 * reach + squared_reach) / (1 - kept) ** 2
     own_kurtosis = 6 / max(first.freedom - 4.0, 6 / _MOST_KURTOSIS)
-    kurtosis = (
-        own_kurtosis / bars + (6 * dynamics.with_square * answers + 3 * dynamics.change * squared_answers) / bars**2
-    )
+    from_volatility = 6 * dynamics.with_square * answers + 3 * dynamics.change * squared_answers
+    kurtosis = own_kurtosis / bars + from_volatility / bars**2
     skew = first.skew / math.sqrt(bars) - 3 * dynamics.with_return * answers / bars**1.5 / _SKEWNESS_A_SKEW
     freedom = 4 + 6 / min(max(kurtosis, 6 / NORMAL_FREEDOM), _MOST_KURTOSIS)
     return ReturnShape(variance, freedom, min(max(skew, -_MOST_SKEW), _MOST_SKEW), 0.0)

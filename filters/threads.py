@@ -1,4 +1,4 @@
-"""Work shared among the cores."""
+"""These functions share work among the CPU's cores."""
 
 import os
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""Names for the array and state types used throughout."""
+"""These are the names of the array and state types that the whole project uses."""
 
 from typing import Any, TypeAlias
 

@@ -1,4 +1,4 @@
-"""The short way to write a model: say what the next variance is, and the rest follows."""
+"""This base class is the short way to write a model: a subclass gives only the next return's variance."""
 
 import copy
 import math
@@ -20,7 +20,7 @@ _FLOOR, _FLOOR_MEMORY = 1e-3, 1000  # the lowest variance, as a share of the mea
 
 
 class Bar(NamedTuple):
-    """One bar as log moves from the previous close, scaled to one step of time. What is unknown is NaN.
+    """This is one bar as log moves from the previous close, scaled to one step of time. What is unknown is NaN.
 
     >>> bar = Bar(close=0.004, open=0.001, high=0.01, low=-0.01, realised_variance=math.nan)
     >>> round((bar.high - bar.low) ** 2 / (4 * math.log(2)), 6)  # Parkinson's variance
@@ -35,7 +35,7 @@ class Bar(NamedTuple):
 
 
 class VarianceModel(Filter):
-    """A model whose returns are normal, with no drift and the variance that `observe` gives.
+    """This is a model whose returns are normal, with no drift and the variance that `observe` gives.
 
     A subclass sets `name`, passes its parameters to this constructor, and keeps all that changes in `self.state`, as
     numbers, lists, dicts and numpy arrays. `memory` is about how many bars an estimate rests on: it sets the band.

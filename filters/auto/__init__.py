@@ -1,1 +1,1 @@
-"""The default model: an ensemble of small stochastic-volatility filters that needs no fit and no units."""
+"""The default model is an ensemble of small stochastic-volatility filters, which needs no fit and no units."""

@@ -1,8 +1,8 @@
-"""The rival of all members: the idea that the variance has broken to a far higher level.
+"""This module tests a rival to the ensemble's members: that the variance has jumped, or broken, to a far higher level.
 
-Heavy tails let a member shrug off one wild return, and so make it slow to accept several. The rival holds normal
-returns with an inverse-gamma variance, learned only from the bars since the break. One calm bar kills it. If it wins
-instead, the members take over its variance.
+Heavy tails let a member discount one wild return, and so make it slow to accept several. The rival has normal returns
+with an inverse-gamma variance, learned only from the bars since the break. One calm bar all but rules it out. If it
+becomes likely instead, the members take over its variance. A break is fresh on its first bar, and standing after that.
 """
 
 import math
@@ -83,7 +83,8 @@ def _after_first_bar(state: Any, square: float) -> tuple[float, float]:
 def settle(state: Any, square: float) -> None:
     """Hand the rival's variance to the members, if it has won."""
     if state.break_chance > _CERTAIN:
-        shape, most = state.break_shape - 0.5, ceiling(state, square)
+        shape = state.break_shape - 0.5
+        most = ceiling(state, square)
         for bank in range(int(state.members) // BANK):
             jump_to(state.banks[bank], math.log(state.break_scale / shape), 1 / shape, most)
         state.break_chance = 0.0

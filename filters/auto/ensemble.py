@@ -1,4 +1,4 @@
-"""The ensemble's step: score the return, let each member learn from it, and weigh them by their recent record."""
+"""The ensemble's step scores the return, lets each member learn from it, and weighs them by their recent scores."""
 
 import math
 from typing import Any
@@ -20,9 +20,12 @@ WARM_UP = 20
 _WORST_SCORE = -12.0  # no member falls further behind the best, so any can come back
 _INSIDE_HEAD_START = 2.0
 _SHAPE_PRIOR, _SHAPE_MEMORY = 500, 1000  # in bars, for the drift and the skew
-_INSIDE_MEMORY, _LEAST_INSIDE_NOISE = 250, 0.03
-_COARSE, _MOVE_MEMORY = 0.25, 20  # zeros a move; moves
-_LONG_RUN_MEMORY, _MOST_OVER_LONG_RUN = 2500, 25.0  # bars; times the variance
+_INSIDE_MEMORY = 250
+_LEAST_INSIDE_NOISE = 0.03
+_COARSE = 0.25  # a price is coarse if it has more than this many returns of zero for each move
+_MOVE_MEMORY = 20  # moves
+_LONG_RUN_MEMORY = 2500  # bars
+_MOST_OVER_LONG_RUN = 25.0  # a forecast adds at most this multiple of the long-run variance to its mean
 _WILDEST = 1e12  # in standard deviations; it keeps every square finite
 
 
@@ -59,9 +62,7 @@ def _step(state: Any, step: float, observation: Floats, row: Floats) -> None:
         if covered:
             _learn(state, move / math.sqrt(covered), _inside(observation) / (bars * covered), bars * covered)
     predictive.pool(state)
-    usual = (
-        min(state.member_variance, _MOST_OVER_LONG_RUN * state.long_run) if state.long_run else state.member_variance
-    )
+    usual = min(state.member_variance, _MOST_OVER_LONG_RUN * state.long_run or math.inf)
     state.long_run += (usual - state.long_run) / min(max(state.steps - WARM_UP, 1), _LONG_RUN_MEMORY)
     predictive.describe(state, step, row)
 
@@ -85,11 +86,13 @@ def _bars_covered(state: Any, move: float) -> float:
 
 @kernel
 def _start(state: Any) -> None:
-    state.members, state.inside_noise = BANK, 0.5
+    state.members = BANK
+    state.inside_noise = 0.5
     state.break_shape, state.break_scale = 1.0, state.warm_up_squares / state.steps
     bank = state.banks[0]
     for i in range(BANK):
-        bank.level[i], bank.weight[i] = math.log(state.warm_up_squares) - math.log(state.steps), 1 / BANK
+        bank.level[i] = math.log(state.warm_up_squares) - math.log(state.steps)
+        bank.weight[i] = 1 / BANK
         bank.quick_quick[i], bank.slow_slow[i], bank.level_level[i], bank.bias_bias[i] = 0.05, 0.1, 0.2, 1.0
 
 
@@ -138,14 +141,17 @@ def _learn(state: Any, move: float, inside: float, bars: float) -> None:
 
 @kernel
 def _add_twins(state: Any) -> None:
-    state.members, state.banks[1] = 2 * BANK, state.banks[0]
+    state.members = 2 * BANK
+    state.banks[1] = state.banks[0]
     for member in range(BANK):
         state.banks[1].score[member] += _INSIDE_HEAD_START
 
 
 @kernel
 def _weigh(state: Any) -> None:
-    banks, best, total = state.banks[: int(state.members) // BANK], -math.inf, 0.0
+    banks = state.banks[: int(state.members) // BANK]
+    best = -math.inf
+    total = 0.0
     for bank in banks:
         for member in range(BANK):
             best = max(best, bank.score[member])

@@ -1,4 +1,4 @@
-"""The members' step. Each belief is a normal distribution, matched by moments to the exact posterior after each bar.
+"""These kernels step the members. Each one's belief is a normal, with the moments of the exact posterior after a bar.
 
 A function takes a whole bank. Calls to exp and log have loops of their own, so that the other loops vectorise.
 """
@@ -66,8 +66,10 @@ def see_return(bank: Any, square: float, break_density: float) -> None:
             work.second[i] += mass * NODES[node] ** 2
             work.width[i] *= work.growth[i]
     for i in range(BANK):
-        doubt, total = log_variance(bank, i)[1], work.total[i]
-        unbroken, first = 1 - break_density / (total + break_density), work.first[i] / (total + 1e-300)
+        doubt = log_variance(bank, i)[1]
+        total = work.total[i]
+        unbroken = 1 - break_density / (total + break_density)
+        first = work.first[i] / (total + 1e-300)
         kept = min(max(work.second[i] / (total + 1e-300) - first * first, 0.2), 1.5)
         evidence.slope[i], evidence.curvature[i] = unbroken * first / math.sqrt(doubt), unbroken * (1 - kept) / doubt
     _condition(bank, 0.0, evidence)
@@ -120,7 +122,8 @@ def move_on(bank: Any, deviation_from_drift: float, bars: float) -> None:
     for i in range(BANK):
         shock = motion.shock[i] / math.sqrt(1 + (motion.shock[i] / _SHOCK_LIMIT) ** 2)
         quick, quick_noise = motion.persistence[QUICK, i], motion.noise[QUICK, i]
-        slow, slow_noise, unled = motion.persistence[SLOW, i], motion.noise[SLOW, i], 1 - LEVERAGE[i] ** 2
+        slow, slow_noise = motion.persistence[SLOW, i], motion.noise[SLOW, i]
+        unled = 1 - LEVERAGE[i] ** 2
         bank.quick[i] = quick * bank.quick[i] + quick_noise * LEVERAGE[i] * shock
         bank.slow[i] = slow * bank.slow[i] + slow_noise * LEVERAGE[i] * shock
         bank.level[i] = min(max(bank.level[i], _LOWEST_LEVEL), _HIGHEST_LEVEL)

@@ -1,4 +1,4 @@
-"""Who is in the ensemble, and the state it keeps.
+"""This module defines the members of the ensemble, and the layout of its state.
 
 In every member, the log variance of a bar is the sum of three parts,
 
@@ -32,8 +32,8 @@ TYPICAL_KIND = KINDS.index(("lively", -0.4, 8))
 OF_A_PACE = len(KINDS) // len(PACES)  # members, which lie side by side
 TAILS = len(DEGREES_OF_FREEDOM)  # member i has the degrees of freedom number i % TAILS
 
-# The first BANK members see closes only. Their twins, who also look inside the bar, join once there is something to
-# see. Keeping both lets the ensemble ignore highs and lows that mislead, as many old or illiquid ones do.
+# A bank is one member of each kind. The first sees closes only. The second also uses ranges, and joins once
+# there are some. Keeping both lets the ensemble ignore highs and lows that mislead, as many old or illiquid ones do.
 BANK = len(KINDS)
 
 # Quadrature over a normal log variance. It reaches further up, because a large return pulls that way.

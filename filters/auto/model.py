@@ -1,4 +1,4 @@
-"""`auto`: the filter that users hold."""
+"""This module wraps the ensemble as the filter `auto`."""
 
 import math
 from typing import Any, NamedTuple
@@ -31,7 +31,7 @@ _LEVEL_RETURN = 0.998  # in a simulation only, where a level that wandered for g
 
 
 class Belief(NamedTuple):
-    """A member of the ensemble, and the weight it has now."""
+    """A belief describes one member of the ensemble, and gives the weight that it has now."""
 
     weight: float
     pace: str  # steady, lively or jumpy
@@ -41,7 +41,7 @@ class Belief(NamedTuple):
 
 
 class Auto(Filter):
-    """Stochastic volatility with nothing to fit or tune. It draws no random numbers.
+    """This is a stochastic volatility filter with nothing to fit or tune. It draws no random numbers.
 
     >>> model = Auto()
     >>> estimates = model.run(np.random.default_rng(0).normal(0, 0.01, 1000))

@@ -1,4 +1,4 @@
-"""The ensemble's forecast of the variance of each coming bar."""
+"""These kernels give the ensemble's forecast of the variance of each coming bar."""
 
 import math
 from typing import Any
@@ -16,7 +16,8 @@ _RETURN_BARS = 250  # the time constant with which a forecast returns to the lon
 @kernel
 def forecast(address: int, paths: Floats) -> bool:
     """Fill the one row of `paths` from the state at an address. It gets NaN while the model warms up."""
-    state, path = carray(pointer(address), 1, STATE)[0], paths[0]
+    state = carray(pointer(address), 1, STATE)[0]
+    path = paths[0]
     for bar in range(len(path)):
         path[bar] = 0.0 if state.members else math.nan
     for bank in range(int(state.members) // BANK):
@@ -24,7 +25,8 @@ def forecast(address: int, paths: Floats) -> bool:
             _add_member(state.banks[bank], member, path)
     # A standing break would be taken over half for good and half for months, whatever the members expect.
     leap = max(state.break_scale / (state.break_shape - 0.5) / state.member_variance, 1.0)
-    first, slow = path[0], 1.0
+    first = path[0]
+    slow = 1.0
     for bar in range(len(path)):
         relative = path[bar] / first + state.break_chance * (math.pow(leap, (1 + slow) / 2) - 1)
         variance = state.next_variance * relative / (1 + state.break_chance * (leap - 1))

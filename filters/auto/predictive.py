@@ -1,4 +1,4 @@
-"""The ensemble's forecast of the next return: one mixture, from which every published number is worked out.
+"""This module forecasts the next return as one mixture, from which every number in an estimate is worked out.
 
 Members with the same tails are pooled into one log-normal variance, laid out on the quadrature nodes. Two more
 components stand for breaks. The two halves of the mixture are then stretched by the skew, and shifted by the drift.
@@ -91,7 +91,8 @@ def members_density(state: Any, square: float) -> float:
 def describe(state: Any, step: float, row: Floats) -> None:
     """Fill in the volatility, its band, and the forecasts for the next bar."""
     variance = state.next_variance
-    log_mean, reach = state.log_mean - math.log(step), columns.BAND_SPREADS * state.log_spread
+    log_mean = state.log_mean - math.log(step)
+    reach = columns.BAND_SPREADS * state.log_spread
     row[columns.NEXT_VARIANCE], row[columns.VARIANCE] = variance, variance / step
     row[columns.POSTERIOR_MEAN], row[columns.POSTERIOR_SPREAD] = log_mean, state.log_spread
     row[columns.VOLATILITY_LOW] = math.exp((log_mean - reach) / 2)

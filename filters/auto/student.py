@@ -1,4 +1,4 @@
-"""Student-t distributions with even degrees of freedom, which need no special function.
+"""These kernels evaluate Student-t distributions with even degrees of freedom, which need no special function.
 
 A `width` is the degrees of freedom times the squared scale; for variance v it is v (degrees - 2).
 """
@@ -15,7 +15,7 @@ _SERIES = np.array([math.comb(2 * term, term) / 4**term for term in range(16)])
 
 @kernel
 def density(square: float, width: float, degrees: int) -> float:
-    """The density at a point whose square is `square`, for degrees of freedom that are a power of two up to 32."""
+    """Return the density at a point whose square is `square`. `degrees` must be a power of two, up to 32."""
     return scaled_density(square, width, degrees, NORMALISER[degrees // 2])
 
 

@@ -1,4 +1,4 @@
-"""Factor stochastic volatility: many assets, a few common factors, and a log variance for each of them all."""
+"""In factor stochastic volatility, many assets share a few factors, and each asset and factor has a log variance."""
 
 from filters.factor.asymmetry import asymmetry
 from filters.factor.evidence import evidence

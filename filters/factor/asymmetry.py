@@ -1,4 +1,4 @@
-"""Are moves larger after a fall than after a rise? (Vogel, 2022, chapter 3.)"""
+"""This module tests whether moves are larger after a fall than after a rise (Vogel, 2022, chapter 3)."""
 
 import math
 from typing import NamedTuple

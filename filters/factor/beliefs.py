@@ -1,4 +1,4 @@
-"""What one bar says of every log variance, at a cost linear in assets.
+"""This module updates every log variance from one bar, at a cost that is linear in the number of assets.
 
 A joint particle filter collapses as assets are added. Here each log variance keeps a normal belief of its own, updated
 on a small grid against what all the other series leave unexplained (expectation propagation).
@@ -21,7 +21,7 @@ _ROUNDS = 4
 
 
 class Reading(NamedTuple):
-    """Space for what `read_bar` finds. Arrays by series have the factors first."""
+    """These arrays receive what `read_bar` finds. An array by series has the factors first."""
 
     mean: Floats  # by series: of the log variance, after the bar
     doubt: Floats  # by series: the variance of that belief

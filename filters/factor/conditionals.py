@@ -1,4 +1,4 @@
-"""Draws of the factors, the loadings and the jumps, each given the rest.
+"""These kernels draw the factors, the loadings and the jumps, each given all the rest.
 
 The first assets lead: asset j loads 1 on factor j and 0 on later factors. `returns` are NaN where missing, and net of
 jumps. Given the log variances, factor returns are independent normals, with `centres` and the first columns of

@@ -1,4 +1,4 @@
-"""How far to trust Markov chains. Draws are chains by sweeps by parameters; each chain is split in two halves."""
+"""These statistics test Markov chains, each split in two halves. Draws are chains by sweeps by parameters."""
 
 import numpy as np
 
@@ -6,13 +6,13 @@ from filters.types import Floats
 
 
 def r_hat(draws: Floats) -> Floats:
-    """Return the spread of all draws over the spread within a half chain: near 1 when the chains agree."""
+    """Return the spread of all draws over that within half a chain, which is near 1 when the chains agree."""
     within, pooled = _variances(_halves(draws))
     return np.sqrt(pooled / within)
 
 
 def effective_size(draws: Floats) -> Floats:
-    """The number of independent draws that would estimate each mean as well (Geyer's initial monotone sequence)."""
+    """Return how many independent draws would estimate each mean as well (Geyer's initial monotone sequence)."""
     halves = _halves(draws)
     chains, length, _ = halves.shape
     within, pooled = _variances(halves)
@@ -24,12 +24,12 @@ def effective_size(draws: Floats) -> Floats:
 
 
 def factor_support(loadings: Floats) -> Floats:
-    """For each factor, the squared signal-to-noise ratio of the loadings that the other factors cannot imitate.
+    """Return, by factor, the squared signal-to-noise ratio of the loadings that the others cannot imitate.
 
     `loadings` are draws by assets by factors. A factor's two strongest assets are left out, because it takes three
     to tell a factor from their residuals.
     """
-    loadings = loadings / np.linalg.norm(loadings, axis=1, keepdims=True)  # doubt about a factor's scale is no matter
+    loadings = loadings / np.linalg.norm(loadings, axis=1, keepdims=True)  # a factor's scale is not being tested
     ratios = []
     for factor in range(loadings.shape[2]):
         weakest = np.argsort(np.abs(_distinct(loadings, factor).mean(axis=0)))[:-2]

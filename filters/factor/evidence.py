@@ -1,4 +1,4 @@
-"""The marginal likelihood of a fitted model, by Chib's identity: p(y) = p(y | θ) p(θ) / p(θ | y), at any θ.
+"""This module estimates a fit's marginal likelihood by Chib's identity: p(y) = p(y | θ) p(θ) / p(θ | y), at any θ.
 
 θ is the posterior mean. The posterior density there is that of a normal fitted to the draws on an unbounded scale, in
 independent blocks: each asset's or factor's dynamics and jumps, and the loadings.
@@ -72,7 +72,8 @@ def _log_ordinate(blocks: list[Floats]) -> float:
 
 
 def _log_prior(name: str, centre: Draws) -> float:
-    (asymmetric, jumps), priors = variant(name), Priors()
+    asymmetric, jumps = variant(name)
+    priors = Priors()
     assets, factors = centre.loadings.shape
     dynamics = normal_log_density(centre.dynamics, *priors.dynamics)
     total = dynamics[:GAMMA].sum() + asymmetric * dynamics[GAMMA, :factors].sum()

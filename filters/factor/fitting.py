@@ -1,4 +1,4 @@
-"""Fit a factor model by Markov chain Monte Carlo."""
+"""This module fits a factor model by Markov chain Monte Carlo."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _WORST_R_HAT, _FEWEST_EFFECTIVE, _LEAST_SUPPORT = 1.1, 30, 3.0
 
 
 class Draws(NamedTuple):
-    """Chains by sweeps by the sampler's own parameters: standardised, unbounded, and with the leaders first."""
+    """Each array is chains by sweeps by parameters. Those are standardised and unbounded, with the leaders first."""
 
     loadings: Floats
     dynamics: Floats
@@ -109,7 +109,8 @@ def fit_factors(
 
 def in_user_units(name: str, panel: Panel, draws: Draws) -> dict[str, Floats]:
     """Return the draws as the fields of a `FactorModel`, with the assets back in the user's order."""
-    factors, jumps = panel.loadings.shape[1], variant(name)[1]
+    factors = panel.loadings.shape[1]
+    jumps = variant(name)[1]
     assets = np.argsort(panel.order)
     series = np.concatenate([np.arange(factors), factors + assets])
     dynamics = natural(draws.dynamics)[..., series]

@@ -1,4 +1,4 @@
-"""The covariance forecast, kept in factor form so that nothing but the full matrix is quadratic in assets."""
+"""This module keeps a covariance forecast in factor form, so that only the full matrix is quadratic in assets."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from filters.types import Floats
 
 
 class Risk(NamedTuple):
-    """A portfolio's next bar. Losses are positive and at 99%."""
+    """This is the risk of a portfolio's next bar. Losses are positive and at 99%."""
 
     variance: float
     value_at_risk: float
@@ -22,7 +22,7 @@ class Risk(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class CovarianceForecast:
-    """For the next bar, not annualised. An asset that is still warming up has NaN."""
+    """This forecast is for the next bar, and is not annualised. An asset that is still warming up has NaN."""
 
     loadings: Floats
     factor_variances: Floats
@@ -46,7 +46,7 @@ class CovarianceForecast:
         return float((scaled.sum(axis=0) ** 2).sum() - (scaled**2).sum()) / (count * (count - 1))
 
     def risk(self, weights: ArrayLike) -> Risk:
-        """The risk of a weighted sum of log returns, from the Student-t with the forecast's variance and kurtosis."""
+        """Return the risk of a weighted sum of log returns, from a Student-t of the same variance and kurtosis."""
         weights = np.asarray(weights, np.float64)
         if weights.shape != self.residual_variances.shape or not np.isfinite(weights).all():
             raise ValueError(f"weights must be {len(self.residual_variances)} finite numbers, one for each asset")

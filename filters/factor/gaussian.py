@@ -1,4 +1,4 @@
-"""The factors given one bar and known variances. Only factor-by-factor matrices appear (Woodbury's identity)."""
+"""These kernels infer the factors from one bar and known variances. By Woodbury's identity, the matrices are small."""
 
 import math
 
@@ -58,7 +58,7 @@ def condition(returns: Floats, loadings: Floats, variances: Floats, root: Floats
         precision = 1 / variances[factors + asset]
         misfit += returns[asset] ** 2 * precision + _LOG_TWO_PI
         determinant *= variances[factors + asset]
-        if not 1e-100 < determinant < 1e100:  # a log is dear, so it waits until the product needs it
+        if not 1e-100 < determinant < 1e100:  # a log is slow, so one is taken only before the product overflows
             misfit += math.log(determinant)
             determinant = 1.0
         for row in range(factors):

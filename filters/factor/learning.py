@@ -1,4 +1,4 @@
-"""Loadings learned as bars arrive: principal components to start, then a running weighted regression (online EM)."""
+"""This module learns loadings as bars arrive: first by principal components, and then by regression (online EM)."""
 
 import math
 

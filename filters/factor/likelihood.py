@@ -1,4 +1,4 @@
-"""The likelihood of a factor model, by an auxiliary particle filter over all log variances jointly.
+"""This module estimates a factor model's likelihood, by an auxiliary particle filter over all log variances jointly.
 
 The textbook filter looks one bar ahead to choose its particles, and with a dozen series needs tens of thousands.
 This one looks ahead to the end of the data, through a normal approximation to what later bars say of each log variance.
@@ -26,7 +26,7 @@ class Likelihood(NamedTuple):
 
 
 class _Guide(NamedTuple):
-    """Bars by series. This bar and the later ones favour x = h - level by exp(slope x - curvature x² / 2)."""
+    """The arrays are bars by series. This and later bars favour x = h - level by exp(slope x - curvature x² / 2)."""
 
     curvature: Floats
     slope: Floats
@@ -49,7 +49,8 @@ def log_likelihood(
         raise ValueError(f"returns must be a table of bars by {model.assets} assets, with finite numbers or NaN")
     if particles < 2 or runs < 2:
         raise ValueError(f"the likelihood needs at least 2 runs of 2 particles, not {runs} of {particles}")
-    guide, random = _guide(model, table), np.random.default_rng(seed)
+    guide = _guide(model, table)
+    random = np.random.default_rng(seed)
     estimates = np.array([_run(model, table, guide, particles, random) for _ in range(runs)])
     mean = np.logaddexp.reduce(estimates) - math.log(runs)
     return Likelihood(float(mean), float(estimates.std(ddof=1)) / math.sqrt(runs))
@@ -59,7 +60,8 @@ def _guide(model: FactorModel, returns: Floats) -> _Guide:
     """Smooth the log variances by expectation propagation: the live filter's step, run to and fro."""
     shape = len(returns), len(model.level)
     own_curvature, own_slope, later_curvature, later_slope, pushes, noises, jumped = np.zeros((7, *shape))
-    gamma, reading = np.pad(model.gamma, (0, model.assets)), Reading.blank(model.assets, model.factors)
+    gamma = np.pad(model.gamma, (0, model.assets))
+    reading = Reading.blank(model.assets, model.factors)
     for _ in range(_PASSES):
         mean, doubt = np.zeros(shape[1]), model.stationary_variance
         for bar, row in enumerate(returns):

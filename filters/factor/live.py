@@ -1,4 +1,4 @@
-"""The factor model as a filter: one step a bar, from a fitted model or from its own warm-up."""
+"""This module runs the factor model as a filter, one step a bar, from a fitted model or from its own warm-up."""
 
 import math
 from dataclasses import dataclass, fields
@@ -14,7 +14,7 @@ from filters.stale import STALE_RUN
 from filters.types import Floats, State
 
 WARM_UP = 60  # bars before a filter with no model starts
-PROBATION = 20  # returns before a new asset has a say
+PROBATION = 20  # returns before a new asset counts towards the factors
 _DELISTED = 60  # bars without a return, after which an asset leaves the forecast until it is back
 _DEPTH = 9.0  # how far a learned log variance may sink below the common one: twins must not take it to minus infinity
 
@@ -27,7 +27,7 @@ _FIRST_DOUBT = 0.3
 
 @dataclass(frozen=True, slots=True)
 class FactorEstimate:
-    """What one bar was made of, and the forecast for the next. An asset that is missing or warming up has NaN."""
+    """This splits one bar into factors, and forecasts the next. An asset that is missing or warming up has NaN."""
 
     factor_returns: Floats
     expected: Floats  # each asset's return, as the other assets imply it
@@ -38,7 +38,7 @@ class FactorEstimate:
 
 @dataclass(slots=True)
 class _Panel:
-    """Every array that a running filter keeps."""
+    """A panel holds every array that a running filter keeps."""
 
     # By series, factors first. `mean` and `doubt` are the belief about the next bar's log variance.
     mean: Floats
@@ -75,7 +75,7 @@ class _Panel:
 
 
 class FactorFilter:
-    """A bar of log returns in, a `FactorEstimate` out. It draws no random numbers, and a step is linear in assets.
+    """This filter gives a `FactorEstimate` for each bar of log returns. It is deterministic, and linear in assets.
 
     Without a model it learns up to `factors` factors, one for every three assets present in the warm-up. With one,
     the model's parameters stay fixed and only assets beyond the model's are learned.
@@ -117,7 +117,8 @@ class FactorFilter:
         """Go on exactly from what `save` gave."""
         try:
             panel = state["panel"] and _Panel(**{name: np.array(value) for name, value in state["panel"].items()})
-            self._warm_up, self._panel = np.array(state["warm_up"]), panel
+            self._warm_up = np.array(state["warm_up"])
+            self._panel = panel
         except (KeyError, TypeError, AttributeError):
             raise ValueError("this is not the state of a factor filter") from None
 
@@ -189,10 +190,10 @@ def _learn(panel: _Panel, returns: Floats, reading: Reading) -> None:
 
 
 def _admit(panel: _Panel, new: NDArray[np.bool_]) -> None:
-    """Give assets a say, starting each residual at what its unweighted regression left over."""
+    """Count assets towards the factors, starting each residual at what its unweighted regression left over."""
     total = panel.moments[new, -1, -1]
     explained = (panel.loadings[new] * panel.moments[new, -1, :-1]).sum(axis=1)
-    residual = np.maximum(total - explained, 0.2 * total)  # a short regression flatters itself
+    residual = np.maximum(total - explained, 0.2 * total)  # a short regression understates its residual
     series = len(panel.gamma) + np.flatnonzero(new)
     panel.level[series] = panel.mean[series] = np.log(residual)
     panel.moments[new] /= residual[:, None, None]

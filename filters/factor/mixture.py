@@ -1,4 +1,4 @@
-"""Log variances as a linear state-space model: log(move²) = h + log χ², with log χ² a mixture of seven normals.
+"""This module makes log variances a linear state-space model: log(move²) = h + log χ², a mixture of seven normals.
 
 The mixture is that of Kim, Shephard and Chib (1998). Within a component the shock e is taken as linear in log e²
 (Omori, Chib, Shephard and Nakajima, 2007), which keeps the asymmetric model linear too. Arrays are bars by series.
@@ -27,7 +27,7 @@ LEVEL, PHI, SIGMA, GAMMA = range(4)  # the rows of `dynamics`
 
 
 class Linear(NamedTuple):
-    """Given the components: `seen` is h plus noise of `precision`, and e is `shock` (1 + (`seen` - h) / 2)."""
+    """Given the components, `seen` is h plus noise of `precision`, and e is `shock` (1 + (`seen` - h) / 2)."""
 
     seen: Floats
     precision: Floats  # 0 where the move is missing
@@ -43,25 +43,15 @@ def linearise(moves: Floats, paths: Floats, dynamics: Floats, streams: Streams) 
         changes[:-1, :asymmetric] = (deviations[1:] - phi[:asymmetric] * deviations[:-1]) / sigma[:asymmetric]
         pushes[:-1, :asymmetric] = np.sign(moves[:-1, :asymmetric]) * (gamma / sigma)[:asymmetric]
     fill_uniform(streams, uniforms.ravel())
-    seen, precision, shock = np.empty((3, moves.size))
-    _draw_components(
-        moves.ravel(), paths.ravel(), changes.ravel(), pushes.ravel(), uniforms.ravel(), seen, precision, shock
-    )
-    return Linear(*(values.reshape(moves.shape) for values in (seen, precision, shock)))
+    drawn = _draw_components(moves.ravel(), paths.ravel(), changes.ravel(), pushes.ravel(), uniforms.ravel())
+    return Linear(*drawn.reshape(3, *moves.shape))
 
 
 @vector_kernel
-def _draw_components(
-    moves: Floats,
-    paths: Floats,
-    changes: Singles,
-    pushes: Singles,
-    uniforms: Singles,
-    seen: Floats,
-    precision: Floats,
-    shock: Floats,
-) -> None:
-    """Draw the components in batches, one after another, so that the inner loops use vector instructions."""
+def _draw_components(moves: Floats, paths: Floats, changes: Singles, pushes: Singles, uniforms: Singles) -> Floats:
+    """Return the rows of a `Linear`. The moves are taken in batches, so that the inner loops vectorise."""
+    drawn = np.empty((3, len(moves)))
+    seen, precision, shock = drawn[0], drawn[1], drawn[2]
     weights = np.empty((7, _BLOCK), np.float32)
     logs, gaps, tops = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
     totals = np.empty(_BLOCK, np.float32)
@@ -70,7 +60,8 @@ def _draw_components(
         size = min(_BLOCK, len(move))
         for i in range(size):
             logs[i] = log(clip(f32(move[i] * move[i]), 1e-12, 1e30))
-            gaps[i], tops[i], totals[i] = logs[i] - f32(path[i]), f32(-1e30), f32(0)
+            gaps[i] = logs[i] - f32(path[i])
+            tops[i], totals[i] = f32(-1e30), f32(0)
         for part in range(7):
             weight, height, mean = weights[part], f32(_LOG_HEIGHTS[part]), f32(MEANS[part])
             sharpness, typical = f32(_PRECISIONS[part]), f32(_SHOCKS[part])
@@ -93,6 +84,7 @@ def _draw_components(
             seen[start + i] = logs[i] - MEANS[chosen]
             precision[start + i] = _PRECISIONS[chosen] * known
             shock[start + i] = math.copysign(_SHOCKS[chosen], move[i]) * known
+    return drawn
 
 
 @vector_kernel
@@ -110,7 +102,8 @@ def kalman(linear: Linear, dynamics: Floats, means: Floats, doubts: Floats) -> F
         for series in range(count):
             deviation = seen[bar, series] - level[series]
             widening = 1 + doubt[series] * precision[bar, series]
-            error, narrowing = deviation - mean[series], 1 / widening
+            error = deviation - mean[series]
+            narrowing = 1 / widening
             pull = error * precision[bar, series] * narrowing
             product[series] *= widening
             total[series] -= error * pull / 2

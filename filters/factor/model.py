@@ -1,4 +1,4 @@
-"""The factor stochastic volatility model, and its simulator.
+"""This module defines and simulates the factor stochastic volatility model.
 
     y[t] = B f[t] + u[t] + jumps[t]
     h[t + 1] = level + phi (h[t] - level) - gamma e[t] + sigma noise
@@ -25,7 +25,7 @@ def variant(name: str) -> tuple[bool, bool]:
 
 @dataclass(frozen=True)
 class FactorSimulation:
-    """Simulated log returns and what lay behind them, one row a bar."""
+    """A simulation has log returns and the hidden values behind them, with a row for each bar."""
 
     returns: Floats
     factors: Floats
@@ -35,7 +35,7 @@ class FactorSimulation:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FactorModel:
-    """Parameters, per bar. `level`, `phi` and `sigma` list the factors first, then each asset's residual.
+    """A model's parameters are per bar. `level`, `phi` and `sigma` list the factors, and then each asset's residual.
 
     >>> from dataclasses import replace
     >>> model = example_model("msvj", assets=4, factors=1)

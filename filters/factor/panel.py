@@ -1,4 +1,4 @@
-"""A table of returns made ready for the sampler, and the way back to the user's units and order."""
+"""This module standardises and orders a table of returns for the sampler, and keeps what is needed to undo that."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

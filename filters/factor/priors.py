@@ -1,4 +1,4 @@
-"""Priors, for returns divided by their own standard deviation, so that a fit does not depend on units."""
+"""These priors are for returns divided by their own standard deviation, so that a fit does not depend on units."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from filters.types import Floats
 
 @dataclass(frozen=True)
 class Priors:
-    """Normal priors as (mean, standard deviation), but for the beta prior of the jump probability."""
+    """Each prior is a normal's mean and standard deviation, except that of the jump probability, which is a beta."""
 
     loading: tuple[float, float] = (0.0, 1.5)
     level: tuple[float, float] = (-1.5, 2.0)

@@ -1,4 +1,4 @@
-"""One Markov chain over the factor model's parameters and hidden paths."""
+"""This module runs one Markov chain over the factor model's parameters and hidden paths."""
 
 import math
 
@@ -16,15 +16,17 @@ _ACCEPTANCE = 0.3
 
 
 class Chain:
-    """`returns` are standardised, NaN where missing, with the leading assets first. Series list the factors first."""
+    """A chain takes standardised `returns`, with NaN where missing and the leaders first. Series list factors first."""
 
     def __init__(
         self, name: str, returns: Floats, loadings: Floats, levels: Floats, priors: Priors, random: np.random.Generator
     ) -> None:
         asymmetric, self._has_jumps = variant(name)
-        (bars, assets), count = returns.shape, loadings.shape[1]
+        bars, assets = returns.shape
+        count = loadings.shape[1]
         self.returns, self.loadings = returns, loadings.copy()
-        self._priors, self._random = priors, random
+        self._priors = priors
+        self._random = random
         self.free = np.ones((4, count + assets), bool)
         self.free[GAMMA, count * asymmetric :] = False
         self.unbounded = priors.dynamics[0] * self.free  # see `priors.natural`
@@ -73,7 +75,8 @@ class Chain:
         return centres, variances
 
     def _draw_loadings(self, net: Floats, centres: Floats, variances: Floats) -> None:
-        (bars, count), prior = self.factors.shape, self._priors.loading
+        bars, count = self.factors.shape
+        prior = self._priors.loading
         missing = np.isnan(net)
         weights, filled = ~missing / variances[:, count:], np.where(missing, 0.0, net)
         products = weights.T @ (self.factors[:, :, None] * self.factors[:, None, :]).reshape(bars, -1)
@@ -106,7 +109,8 @@ class Chain:
 
     def _draw_jumps(self, residuals: Floats, variances: Floats) -> None:
         """Draw where the jumps are and their typical size with the amounts integrated out, and then the amounts."""
-        random, (bars, assets) = self._random, residuals.shape
+        random = self._random
+        bars, assets = residuals.shape
         find_jumps(residuals, variances, self.jump_probability, np.exp(self.log_jump_size), self.jump_chances)
         missing = np.isnan(residuals)
         bar, asset = np.nonzero((random.random(residuals.shape) < self.jump_chances) & ~missing)

@@ -1,1 +1,1 @@
-"""Volatility on time scales from minutes to months, for bars shorter than a day. Every span is in hours of trading."""
+"""This package forecasts volatility from minutes to months ahead on intraday bars. Spans are in hours of trading."""

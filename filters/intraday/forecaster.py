@@ -1,4 +1,4 @@
-"""The intraday forecaster over whole arrays.
+"""This module runs the intraday forecaster over whole arrays.
 
 It forecasts one symbol's variance from minutes to months ahead, from steps of any length. It keeps fading averages of
 moves on six time scales, and a regression on their logs gives the variance of each horizon. The weights start from

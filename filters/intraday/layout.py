@@ -1,4 +1,4 @@
-"""The intraday forecaster's time scales, its state, and the rows that go in and come out."""
+"""These constants lay out the intraday forecaster's time scales, its state, and its rows of input and output."""
 
 import numpy as np
 

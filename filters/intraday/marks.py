@@ -1,4 +1,4 @@
-"""Rings of marks, from which the sums over any recent window are read at constant cost."""
+"""A mark is a copy of the running totals. From a ring of marks, these kernels read the sums over any recent window."""
 
 from filters.intraday.layout import CLOCK
 from filters.kernels.jit import kernel
@@ -26,7 +26,8 @@ def totals_at(ring: Floats, count: float, totals: Floats, clock: float, first: i
     while age - younger > 1:
         middle = (younger + age) // 2
         younger, age = (younger, middle) if ring[after - middle, CLOCK] <= clock else (middle, age)
-    row, later = after - age, (totals[CLOCK], totals[first], totals[second])
+    row = after - age
+    later = totals[CLOCK], totals[first], totals[second]
     if younger:
         later = ring[after - younger, CLOCK], ring[after - younger, first], ring[after - younger, second]
     passed, between = clock - ring[row, CLOCK], later[0] - ring[row, CLOCK]

@@ -1,4 +1,4 @@
-"""What the intraday forecaster says after each step."""
+"""This module holds the intraday forecaster's output, and interpolates it to any horizon."""
 
 import math
 
@@ -10,7 +10,7 @@ _RETURN_DAYS = 20.0  # the time constant with which a forecast beyond the last h
 
 
 class Outlook(Record):
-    """A variance is that of an average hour: the time of day and the day of the week are taken out.
+    """An outlook is one step's output. Its variances are of an average hour, without the time of day or the weekday.
 
     Every field is zero while the forecaster warms up.
     """

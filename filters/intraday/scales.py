@@ -1,4 +1,4 @@
-"""Fading averages on each time scale, and the regression's features, which are made from them."""
+"""These kernels keep a moving average on each time scale, and make the regression's features from them."""
 
 import math
 from typing import Any
@@ -37,7 +37,8 @@ def describe(state: Any, square: float, pending: float, day_hours: float, logs: 
     The latest moves are counted ahead, as `square` for `pending` more hours, so that a jump on one-second bars shows
     at once. Each feature is a contrast with a mean near 0, so one small learning rate suits them all.
     """
-    averages, scales = state.averages, len(SCALES)
+    averages = state.averages
+    scales = len(SCALES)
     least = _LEAST_SHARE * averages[_WEEK, SIZE] ** 2 + _TINY
     range_bias = (averages[_WEEK, RANGE] ** 2 + _TINY) / (averages[_WEEK, SIZE] ** 2 + _TINY)
     features[0] = 1.0

@@ -1,4 +1,4 @@
-"""One step of the intraday forecaster, of any length."""
+"""These kernels take the intraday forecaster through one step, of any length."""
 
 import math
 from typing import Any
@@ -38,8 +38,10 @@ _LARGEST_MOVE, _LARGEST_IN_USUAL_HOURS = 5.0, 300.0
 _MOST_NORMAL_HOURS = 250.0  # a jump adds no more to normal than this, or a split would hide every storm for days
 _LEAST_TICKS = 2.0  # a normal hour moves the price at least this far
 _LONGEST_DRIFT = 5 * MINUTE  # of one step; a few long bars are too few to show that the tick has grown
-_LEARNING_RATE, _LARGEST_ERROR, _LARGEST_CORRECTION = 1e-3, 20.0, 0.5
-_FIRST_DOUBT, _DOUBT_MEMORY = 0.5, 200  # hours
+_LEARNING_RATE = 1e-3
+_LARGEST_ERROR, _LARGEST_CORRECTION = 20.0, 0.5
+_FIRST_DOUBT = 0.5
+_DOUBT_MEMORY = 200  # hours
 
 
 @kernel
@@ -84,7 +86,8 @@ def measure(state: Any, observation: Floats) -> tuple[float, float]:
         move = math.copysign(min(abs(move), largest), move)
     hours, day_hours, inside = observation[layout.HOURS], observation[layout.DAY_HOURS], observation[layout.INSIDE]
     weekday_factor = math.exp(state.weekday_logs[int(observation[layout.WEEKDAY])])
-    weight, totals = observation[layout.EXPECTED] * weekday_factor, state.totals
+    weight = observation[layout.EXPECTED] * weekday_factor
+    totals = state.totals
     state.steps += 1
     totals[CLOCK] += hours
     fading_time = min(_BOUNCE_TIME, totals[CLOCK] / 30)  # shorter at first, or the first minutes would be one sample
@@ -117,7 +120,7 @@ def measure(state: Any, observation: Floats) -> tuple[float, float]:
 
 @kernel
 def _forecast(state: Any, horizon: int, start: float, features: Floats, day_hours: float) -> float:
-    """The log variance of an average hour over a horizon. One forecast at a time is kept, to learn from its outcome."""
+    """Return the log variance of an average hour over a horizon. One forecast at a time is kept to learn from."""
     corrections, trial, totals = state.corrections[horizon], state.trial_totals[horizon], state.totals
     due = totals[CLOCK] - trial[CLOCK] >= scales.span(HORIZONS, horizon, day_hours) * (1 - 1e-6)
     if due and trial[CLOCK] > day_hours:  # before that, the slower scales and the time of day are unknown
@@ -179,6 +182,7 @@ def _since(state: Any, hours: float, column: int) -> tuple[float, float]:
 def _remember_belief(state: Any, level: float, share: float) -> None:
     if not state.doubt:
         state.doubt, state.usual_mean = _FIRST_DOUBT, level
-    shift, share = level - state.usual_mean, min(share, 1.0)
+    shift = level - state.usual_mean
+    share = min(share, 1.0)
     state.usual_mean += share * shift
     state.usual_spread = (1 - share) * (state.usual_spread + share * shift * shift)

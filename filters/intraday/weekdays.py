@@ -1,4 +1,4 @@
-"""How each day of the week compares with the others."""
+"""These kernels learn how the variance of each day of the week compares with the others'."""
 
 import math
 from typing import Any
@@ -18,7 +18,8 @@ def learn_weekday(state: Any, weekday: float, size: float, hours: float, day_hou
     if weekday != state.weekday:
         if sums[0] > 0 and sums[1] > day_hours / 2:
             _end_day(state, int(state.weekday), 2 * math.log(sums[0] / sums[1]))
-        state.weekday, sums[0], sums[1] = weekday, 0.0, 0.0
+        state.weekday = weekday
+        sums[0], sums[1] = 0.0, 0.0
     sums[0] += size * hours
     sums[1] += hours
 

@@ -1,4 +1,4 @@
-"""The regression's weights, from which every symbol starts. `python -m benchmarks.intraday_weights` prints them."""
+"""Every symbol starts from these weights of the regression. `python -m benchmarks.intraday_weights` prints them."""
 
 import numpy as np
 

@@ -1,1 +1,1 @@
-"""Compiled building blocks: vector maths, random numbers and resampling."""
+"""This package compiles kernels, and has their building blocks: records, maths, random numbers and resampling."""

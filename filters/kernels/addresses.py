@@ -1,4 +1,4 @@
-"""Memory and kernels by their addresses, so that kernels which were compiled apart can work together.
+"""These functions reach memory and kernels by address, so that kernels compiled apart can work together.
 
 Whoever gives out an address must keep its memory alive, and in place. The functions here are compiled into their
 callers, and those down to `call_back` work in plain Python too.
@@ -109,12 +109,11 @@ def local_record(_: Any, kind: Any) -> Any:
     return kind.dtype(kind), generate
 
 
-def _emit_call(context: Any, builder: Any, entry: Any, result: Any, given: Any, values: Any) -> tuple[Any, Any]:
-    kinds, convention = tuple(given), context.call_conv
+def _emit_call(context: Any, builder: Any, entry: Any, result: Any, given: Any, values: Any) -> Any:
+    kinds = tuple(given)
+    convention = context.call_conv
     callee = builder.inttoptr(entry, convention.get_function_type(result, kinds).as_pointer())
-    return cast(
-        tuple[Any, Any], convention.call_function(builder, callee, result, kinds, cgutils.unpack_tuple(builder, values))
-    )
+    return convention.call_function(builder, callee, result, kinds, cgutils.unpack_tuple(builder, values))
 
 
 @intrinsic  # type: ignore[untyped-decorator]

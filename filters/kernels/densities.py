@@ -1,4 +1,4 @@
-"""Densities that the standard library lacks."""
+"""This module has a probability density that kernels need and the standard library lacks."""
 
 import math
 

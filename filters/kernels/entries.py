@@ -1,4 +1,4 @@
-"""Kernels that other kernels call by address. Each is compiled by itself, once, for the types of its annotations."""
+"""This module compiles the kernels that others call by address, each once, for the types of its annotations."""
 
 import inspect
 import logging

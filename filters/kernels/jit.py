@@ -1,4 +1,4 @@
-"""The one way this project compiles with numba: no GIL, no Python errors, and a disk cache that can be trusted.
+"""These decorators are how the project compiles with numba: with no GIL, and a disk cache that can be trusted.
 
 numba's public cache misses a change in an imported module, so this one extends classes that numba keeps private.
 With a numba in which they differ, nothing is cached: every start compiles, and the results are the same.
@@ -107,7 +107,7 @@ def can_be_cached(function: Any) -> bool:
 
 
 class _Cache:
-    """numba's disk cache, but renewed when an imported module changes, and never a reason to fail."""
+    """This wraps numba's disk cache. It is renewed when an imported module changes, and it never raises an error."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function

@@ -1,4 +1,4 @@
-"""Single-precision functions made of plain arithmetic. The C library's would stop a loop from vectorising."""
+"""These single-precision functions use plain arithmetic, since the C library's would stop a loop from vectorising."""
 
 from typing import Any, TypeAlias
 
@@ -76,7 +76,7 @@ def decayed(x: f32) -> f32:
 
 @inlined
 def normal_tail(z: f32, bell: f32) -> f32:
-    """The chance that a normal passes |z|, given `bell` = exp(-z²/2). Abramowitz and Stegun 26.2.17; error 3e-7."""
+    """Return the chance that a normal passes |z|, to 3e-7. `bell` is exp(-z²/2). (Abramowitz and Stegun 26.2.17.)"""
     t = f32(1) / (f32(1) + f32(0.2316419) * abs(z))
     high = f32(0.7107068705) + t * (f32(-0.7265760135) + t * f32(0.5307027145))
     return f32(bell * t * (f32(0.127414796) + t * (f32(-0.142248368) + t * high)))

@@ -1,4 +1,4 @@
-"""Records as plain data, and plain data loaded into records by the names of its fields."""
+"""These functions turn records into plain data, and load plain data into records by the names of its fields."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +9,7 @@ _LIST_FIELDS = ("count", "items")
 
 
 def as_plain(record: Any) -> Any:
-    """A numpy record as dicts, lists and numbers. An array of numbers is copied. A damaged list is a ValueError."""
+    """Copy a numpy record into dicts, lists, numbers and arrays of numbers. A damaged list is a ValueError."""
     names = record.dtype.names
     if names is None:
         return record.copy() if record.shape else record.item()

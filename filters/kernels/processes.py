@@ -1,4 +1,4 @@
-"""Compiling on other cores. numba compiles one function at a time in a process, so this takes more processes.
+"""This module compiles on other cores. That takes processes, since numba compiles one function at a time in each.
 
 Each one only fills the disk cache. If it cannot start, or fails, the kernel is compiled where it is needed.
 """

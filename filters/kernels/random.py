@@ -1,4 +1,4 @@
-"""Random numbers from many xoshiro128+ generators side by side, one for each vector lane.
+"""These kernels draw random numbers from many xoshiro128+ generators side by side, one for each vector lane.
 
 All their state is one array, `streams`, so a copy saves it. Outputs are contiguous float32 arrays of any size.
 """

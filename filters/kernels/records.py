@@ -1,4 +1,4 @@
-"""Typed records, which kernels and Python read and write alike.
+"""This module defines typed records, which kernels and Python read and write alike.
 
 >>> class Peak(Record):
 ...     time: int
@@ -31,14 +31,14 @@ _SCALARS: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double, bool: c
 
 
 class BoundedList(Generic[Item]):
-    """The annotation of a list with room for a fixed number of items. The first `count` are in use."""
+    """This annotates a field that is a list with room for a fixed number of items. The first `count` are in use."""
 
     count: int
     items: list[Item]
 
 
 class _RecordType(type(ctypes.Structure)):  # type: ignore[misc]
-    """Lays out a class's annotated fields as a C structure, and as the same numpy type."""
+    """This metaclass lays out a class's annotated fields as a C structure, and as the same numpy type."""
 
     def __init__(cls, name: str, bases: tuple[type, ...], namespace: dict[str, Any]) -> None:
         super().__init__(name, bases, namespace)
@@ -76,7 +76,7 @@ else:
 
 
 class Record(_Structure):
-    """A fixed layout of numbers. A field is zero unless it has a default.
+    """A record is a fixed layout of numbers. A field is zero unless it has a default.
 
     A field is an int, a float, a bool, another record, `Annotated[list[float], 4]`, `Annotated[BoundedList[int], 8]`
     or `Annotated[Any, a_numpy_dtype]`. Kernels may not name a subclass's methods: they call plain functions.
@@ -138,7 +138,7 @@ class Number(Record):
 
 
 class Table(Record):
-    """Any number of records of one kind, which lie elsewhere. Make one with `table_of`, and read it with `item_of`."""
+    """A table points to any number of records of one kind. Make one with `table_of`, and read it with `item_of`."""
 
     address: int
     count: int

@@ -1,4 +1,4 @@
-"""The four resamplers. Each picks parents in rising order, a particle as often on average as its weight asks."""
+"""These four resamplers pick parents in rising order, each particle on average in proportion to its weight."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +54,8 @@ def _by_lot(weights: Singles, scale: float, uniforms: Singles, residual: bool, p
             lots -= int(weight * scale)
     span = float(lots)
     above = uniforms[0] ** (1 / max(lots, 1))  # the part of the span that lies above the lowest of `lots` draws
-    edge, child = 0.0, 0
+    edge = 0.0
+    child = 0
     for i in range(weights.size):
         share = weights[i] * scale
         children = int(share) if residual else 0

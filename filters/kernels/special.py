@@ -1,4 +1,4 @@
-"""scipy's distribution functions, for Python and for kernels. Call `link` before a kernel that uses one is loaded."""
+"""This module lets kernels call scipy's distribution functions. Call `link` before loading a kernel that does."""
 
 from functools import cache
 from typing import Any

@@ -1,1 +1,1 @@
-"""Particle filters: one engine, and a short file for each model."""
+"""This package has the particle filters: one engine, and a short file for each model."""

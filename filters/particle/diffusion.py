@@ -1,4 +1,4 @@
-"""What Heston's model and the 3/2 model share: five annual parameters, and a price whose noise moves the variance."""
+"""This is the base of Heston's model and the 3/2 model, which have five annual parameters and correlated noises."""
 
 import math
 from typing import ClassVar
@@ -16,7 +16,8 @@ from filters.types import Floats
 LOG_KAPPA, LOG_THETA, LOG_XI, ATANH_RHO = range(at.DRIFT + 1, at.DRIFT + 5)
 CONVEXITY = at.MODEL_SETTINGS  # a log return drifts by mu less this share of its variance
 
-_ANNUAL_VARIANCE, _RHO = 0.04, -0.5  # typical of markets
+_ANNUAL_VARIANCE = 0.04  # typical of markets
+_RHO = -0.5  # typical of markets
 UNKNOWN_START, _KNOWN_START = 0.7, 0.16  # spreads of the first log variance
 
 

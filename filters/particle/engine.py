@@ -1,4 +1,4 @@
-"""The particle filter's step. A model brings three kernels, and `advance` does the rest.
+"""This module is the particle filter's step. A model supplies three kernels, and `advance` does the rest.
 
 - `derive(cloud, numbers, bars)` works out each particle's coefficients for a step of that length.
 - `observe(cloud, streams, numbers, move, bars)` moves the particles, fills RESIDUAL and PRECISION, and calls `weigh`.
@@ -132,7 +132,7 @@ def _begin(cloud: Singles, streams: Streams, numbers: Floats, move: float, bars:
 def _judge(
     cloud: Singles, streams: Streams, numbers: Floats, move: float, bars: float, weighing: Weighing, row: Floats
 ) -> None:
-    """Score the return, and start afresh if the cloud has lost the market."""
+    """Score the return, and start afresh if the rival has become far likelier than the cloud."""
     density, pit, prior_mean, prior_spread = weighing
     density = density / math.sqrt(numbers[at.UNIT]) if density < math.inf else 0.0
     rival, rival_pit = _rival(move, numbers[at.RECENT] * bars)
@@ -185,7 +185,8 @@ def _moments(cloud: Singles) -> tuple[f32, f32, f32, f32, f32]:
 def _report(cloud: Singles, numbers: Floats, expected: Sums, row: Floats) -> None:
     """Describe the posterior and the next return. Quantiles are those of lognormal variances with the same moments."""
     squared_weights, first, second, log_first, log_second = _moments(cloud)
-    total, unit, annual = numbers[at.TOTAL_WEIGHT], numbers[at.UNIT], _log_annual_unit(numbers)
+    total, unit = numbers[at.TOTAL_WEIGHT], numbers[at.UNIT]
+    annual = _log_annual_unit(numbers)
     numbers[at.SAMPLE_SIZE] = row[columns.SAMPLE_SIZE] = min(max(total * total / squared_weights, 1), cloud.shape[1])
     mean = cloud[at.LOG_VARIANCE, 0] + log_first / total
     spread = math.sqrt(max(log_second / total - (log_first / total) ** 2, 0.0))
@@ -203,7 +204,8 @@ def _report(cloud: Singles, numbers: Floats, expected: Sums, row: Floats) -> Non
     numbers[at.EXPECTED] = expected[0] / total
     row[columns.NEXT_VARIANCE] = numbers[at.EXPECTED] * unit
     loss, shortfall = tail_losses(_log_spread(expected[0] / total, expected[1] / total))
-    deviation, drift = math.sqrt(row[columns.NEXT_VARIANCE]), expected[2] / total * math.sqrt(unit)
+    deviation = math.sqrt(row[columns.NEXT_VARIANCE])
+    drift = expected[2] / total * math.sqrt(unit)
     row[columns.VALUE_AT_RISK] = loss * deviation - drift
     row[columns.EXPECTED_SHORTFALL] = shortfall * deviation - drift
 

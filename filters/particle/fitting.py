@@ -1,4 +1,4 @@
-"""Maximum likelihood for the models that have one hidden variable."""
+"""This module fits the models that have one hidden variable, by maximum likelihood."""
 
 import math
 from collections.abc import Callable
@@ -22,7 +22,7 @@ _SPREADS = 10  # a lattice reaches this many long-run standard deviations either
 
 
 class _Searched(NamedTuple):
-    """A parameter, and how to get it from the number that the search moves."""
+    """This describes a parameter, and how to get it from the number that the search moves."""
 
     unknown: Unknown
     decode: Callable[[float], float] = float
@@ -61,7 +61,8 @@ def fit_three_halves(returns: ArrayLike, variance: ArrayLike | None, options: di
             raise ValueError("variance must hold one positive annualised variance after each return, not all the same")
         xi = 2 * math.sqrt(np.mean(np.diff(path**-0.5) ** 2) / step)
         speed = xi**2 / (8 * float(np.var(path**-0.5)))  # what would hold the path as close together as it lies
-        kappa, terms = speed / float(path.mean()), partial(_observed_three_halves, moves, path, step)
+        kappa = speed / float(path.mean())
+        terms = partial(_observed_three_halves, moves, path, step)
     theta = _Searched(_around(math.log(speed), 1.0, 6.0), math.exp, over="kappa")
     searched = _diffusion(moves, step, kappa, xi) | {"theta": theta}
     return _fit(
@@ -168,7 +169,8 @@ def _hidden_three_halves(moves: Floats, step: float, values: Values) -> Floats:
 def _observed_three_halves(moves: Floats, path: Floats, step: float, values: Values) -> Floats:
     """Return the joint log density of each return but the first, and of the variance after it."""
     damping, floor, shock = _implicit_step(values, step)
-    rho, y, variances = values["rho"], path**-0.5, path[:-1] * step
+    rho = values["rho"]
+    y, variances = path**-0.5, path[:-1] * step
     z = (moves[1:] - values["mu"] * step + variances / 2) / np.sqrt(variances)
     noise = shock * math.sqrt(1 - rho**2)
     own = ((y[1:] - floor / y[1:]) / 2 - damping * y[:-1] + rho * shock * z) / noise

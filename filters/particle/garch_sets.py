@@ -1,4 +1,4 @@
-"""The six simulated markets of Mundnich (2013), table 4.1: GARCH(1,1) whose parameters change after bar 250."""
+"""This module simulates the six markets of Mundnich (2013), table 4.1: GARCH(1,1) that changes after bar 250."""
 
 import numpy as np
 
@@ -23,7 +23,8 @@ _CHANGE = 250
 
 def simulate_garch_set(name: str, bars: int = 500, seed: int = 0, step: float = DAY) -> Simulation:
     """Return a fresh path of one of `GARCH_SETS`. The variance beside each return is the one it was drawn with."""
-    variance, variances = _FIRST_VARIANCE, np.empty(bars)
+    variance = _FIRST_VARIANCE
+    variances = np.empty(bars)
     noise = np.random.default_rng(seed).standard_normal(bars)
     for bar, z in enumerate(noise.tolist()):
         alpha, beta = _BEFORE if bar + 1 < _CHANGE else GARCH_SETS[name]

@@ -1,4 +1,4 @@
-"""The GARCH(1,1) fit that uGARCH starts from.
+"""This module makes the GARCH(1,1) fit that uGARCH starts from.
 
 The likelihood of a few hundred returns often peaks at a silly corner, such as beta = 0. So this is no maximum, but the
 posterior mean over a grid, under a prior of what is typical of markets: it needs no search, and cannot fail.

@@ -1,4 +1,4 @@
-"""Heston's model, filtered as in Bosschaart, Spoor and Steenhuisen (2011).
+"""This module filters Heston's model, as Bosschaart, Spoor and Steenhuisen (2011) do.
 
 dv = kappa (theta - v) dt + xi sqrt(v) dW        dS / S = mu dt + sqrt(v) dB        corr(dW, dB) = rho
 """
@@ -21,7 +21,7 @@ from filters.types import Floats
 
 
 class Heston(Diffusion):
-    """Parameters are annual, and `v0` is the variance to start near. `proposal` is how particles draw a variance.
+    """This filter's parameters are annual. It starts near the variance `v0`, and particles move by `proposal`.
 
     >>> model = Heston(seed=1)
     >>> calm = model.run([0.01, -0.01] * 150).volatility[-1]
@@ -30,7 +30,8 @@ class Heston(Diffusion):
     """
 
     name = "heston"
-    _kernel, _rows = advance_heston, ROWS
+    _kernel = advance_heston
+    _rows = ROWS
     _typical_kappa = Prior(math.log(0.02), 0.7)
     _typical_theta = Prior(0.0, 0.7, power=1)
     _typical_xi = Prior(math.log(0.16), 0.4, power=0.5)

@@ -1,4 +1,4 @@
-"""The step of Heston's model: an exact noncentral chi-square for the variance, then the return given both ends."""
+"""Heston's step draws the variance from its exact noncentral chi-square, and then weighs the return given both ends."""
 
 import math
 
@@ -68,7 +68,8 @@ def _guide(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars: f
     Given the return, the variance's mean shifts by xi rho times the surprise, and 1 - rho² of its noise is left. The
     two proposals are a normal and a scaled chi-square with that mean and noise. All is in multiples of SCALE.
     """
-    gaussian, drag = numbers[PROPOSAL] == GAUSSIAN, convexity(numbers)
+    gaussian = numbers[PROPOSAL] == GAUSSIAN
+    drag = convexity(numbers)
     # These three rows are not in use until `_settle` fills them, so they serve as scratch space.
     degrees, centrality, mean = cloud[at.RESIDUAL], cloud[at.PRECISION], cloud[at.LOG_VARIANCE]
     for i in range(cloud.shape[1]):

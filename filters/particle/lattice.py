@@ -1,4 +1,4 @@
-"""The exact filter of a model with one hidden variable, on evenly spaced nodes: a likelihood with no sampling noise.
+"""This module filters one hidden variable on evenly spaced nodes, which gives a likelihood with no sampling noise.
 
 The variable must move by a normal step of constant size. Nodes about that far apart then integrate it to seven digits,
 and each passes its mass only to a few neighbours.
@@ -20,8 +20,10 @@ _MOST_NODES = 50_000
 
 
 class Lattice(NamedTuple):
-    """At each node: the first mass, the return's law, and the mean of the next value. A return of z deviations adds
-    `lean` z to that mean."""
+    """Each node has a starting `mass`, the mean and the variance of a return, and the next value's mean, in `aims`.
+
+    A return of z standard deviations adds `lean` times z to that mean.
+    """
 
     nodes: Floats
     mass: Floats
@@ -34,12 +36,8 @@ class Lattice(NamedTuple):
         """Return the log density of each return, given those before it."""
         spacing = self.nodes[1] - self.nodes[0]
         aims = (self.aims - self.nodes[0]) / spacing
-        densities = np.empty(len(returns))
         mass = self.mass / self.mass.sum()
-        _filter(
-            returns, mass, np.zeros_like(mass), self.means, self.variances**-0.5, aims, self.lean / spacing, densities
-        )
-        return np.log(densities)
+        return np.log(_filter(returns, mass, self.means, self.variances**-0.5, aims, self.lean / spacing))
 
 
 def nodes_between(low: float, high: float, noise: float) -> Floats:
@@ -51,16 +49,9 @@ def nodes_between(low: float, high: float, noise: float) -> Floats:
 
 
 @kernel
-def _filter(
-    returns: Floats,
-    mass: Floats,
-    moved: Floats,
-    means: Floats,
-    precisions: Floats,
-    aims: Floats,
-    lean: float,
-    out: Floats,
-) -> None:
+def _filter(returns: Floats, mass: Floats, means: Floats, precisions: Floats, aims: Floats, lean: float) -> Floats:
+    densities = np.empty(returns.size)
+    moved = np.zeros(mass.size)
     # No model explains every print. Without this floor one wild return would decide the fit.
     floor = 1e-16 * precisions[precisions.size // 2]
     for bar in range(returns.size):
@@ -72,8 +63,10 @@ def _filter(
                 _spread(moved, aims[node] + lean * z, weight)
                 total += weight
         for node in range(mass.size):
-            mass[node], moved[node] = (moved[node] + floor * mass[node]) / (total + floor), 0.0
-        out[bar] = (total + floor) / math.sqrt(2 * math.pi)
+            mass[node] = (moved[node] + floor * mass[node]) / (total + floor)
+            moved[node] = 0.0
+        densities[bar] = (total + floor) / math.sqrt(2 * math.pi)
+    return densities
 
 
 @kernel

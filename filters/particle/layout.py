@@ -1,4 +1,4 @@
-"""Where the engine and the models find things in their two arrays.
+"""These constants say where the engine and the models find things in their two arrays.
 
 Kernels count time in bars and variance in multiples of `numbers[UNIT]`, so that single precision is enough and
 results do not depend on the scale of the returns.

@@ -1,4 +1,4 @@
-"""What the particle models share: their buffers, the calls into their kernel, and saving."""
+"""This base class of the particle models owns their arrays, calls their kernel, and saves their state."""
 
 import math
 import struct
@@ -28,7 +28,7 @@ _read_estimate: Callable[..., tuple[float, ...]] = struct.Struct(f"{columns.ESTI
 
 
 class ParticleFilter(Filter):
-    """A cloud of `particles`, resampled by `resampler` when its effective size falls under `resample_below` of them."""
+    """This filter resamples its `particles` by `resampler` when their effective share falls under `resample_below`."""
 
     _kernel: ClassVar[Callable[[Integers, Floats], None]]
     _rows: ClassVar[int]
@@ -41,7 +41,9 @@ class ParticleFilter(Filter):
         self._warming = False  # whether returns go to the model, and not yet to its kernel
         self._row = np.empty((1, columns.ESTIMATE_WIDTH))
         self._numbers = numbers = np.zeros(at.NUMBERS)
-        numbers[at.LOG_STEP], numbers[at.MEMORY], numbers[at.OPENING] = math.log(step), self._memory, OPENING_MOVES
+        numbers[at.LOG_STEP] = math.log(step)
+        numbers[at.MEMORY] = self._memory
+        numbers[at.OPENING] = OPENING_MOVES
         numbers[at.RESAMPLER] = choice("resampler", resampler, RESAMPLERS)
         numbers[at.LEAST_SAMPLE] = number("resample_below", resample_below, 0, 1) * particles
         self._place = place_of(self._cloud, self._streams, numbers)

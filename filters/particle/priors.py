@@ -1,4 +1,4 @@
-"""What is believed of a parameter before any data: a value, a range, or what is typical of markets."""
+"""A prior says what is known of a parameter before any data: a value, a range, or what is typical of markets."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,7 +15,7 @@ Given: TypeAlias = float | Sequence[float] | None
 
 
 class Prior(NamedTuple):
-    """A normal law for a parameter per bar, on a scale without bounds. With no spread, the parameter is fixed."""
+    """This is a normal prior for a parameter per bar, on an unbounded scale. With no spread, the parameter is fixed."""
 
     centre: float
     spread: float
@@ -23,7 +23,7 @@ class Prior(NamedTuple):
     relative: bool = True  # whether `centre` is for a market whose variance is 1, and so moves with the market's
 
     def value_at(self, variance: float) -> float:
-        """The central value of a parameter that is held as a logarithm, in a market with this variance per bar."""
+        """Return the centre of a parameter that is held as a logarithm, in a market with this variance per bar."""
         return math.exp(self.centre + self.power * math.log(variance))
 
 
@@ -40,7 +40,7 @@ TYPICAL_CORRELATION = Prior(-0.2, 0.4)
 
 
 def prior_of(name: str, given: Given, domain: Domain, unbounded: Callable[[Floats], Floats], typical: Prior) -> Prior:
-    """The prior for what a user gave. `unbounded` takes the user's values to the scale that the particles use."""
+    """Return the prior for what a user gave. `unbounded` takes the user's values to the particles' scale."""
     if given is None:
         return typical
     if isinstance(given, list | tuple):

@@ -1,4 +1,4 @@
-"""Keeping a cloud alive: resampling it, moving its parameters, and starting it afresh."""
+"""These kernels resample a cloud of particles, jitter its parameters, and restart it."""
 
 import math
 
@@ -91,7 +91,7 @@ def _prior(row: int) -> int:
 
 @inlined
 def _prior_now(numbers: Floats, row: int) -> tuple[float, float]:
-    """A parameter's prior in the present unit. The drift scales by a factor; the others are logarithms, and shift."""
+    """Return a parameter's prior in the present unit. The drift is scaled; the others are logs, and so shift."""
     prior = _prior(row)
     level = numbers[at.LEVEL] if numbers[prior + at.RELATIVE] else -math.log(numbers[at.UNIT])
     change = numbers[prior + at.POWER] * level

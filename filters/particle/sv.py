@@ -1,4 +1,4 @@
-"""Stochastic volatility: the log variance per bar is an AR(1) process.
+"""In the stochastic volatility model, the log variance per bar is an AR(1) process.
 
 h' = level + phi (h - level) + sigma z        return ~ N(mu, exp(h'))
 """
@@ -25,7 +25,8 @@ from filters.types import Floats, Integers, Singles
 LEVEL, LOG_RATE, LOG_SIGMA = range(at.DRIFT + 1, at.DRIFT + 4)  # the rate is -log(phi)
 INTERCEPT, SLOPE, NOISE, ROWS = range(at.MODEL_ROWS, at.MODEL_ROWS + 4)
 
-_PHI, _SIGMA, _ANNUAL_VARIANCE = 0.97, 0.2, 0.04  # typical of markets
+_PHI, _SIGMA = 0.97, 0.2  # typical of markets
+_ANNUAL_VARIANCE = 0.04  # typical of markets
 
 
 @vector_kernel
@@ -78,7 +79,8 @@ class StochasticVolatility(ParticleFilter):
     """
 
     name = "sv"
-    _kernel, _rows = _advance, ROWS
+    _kernel = _advance
+    _rows = ROWS
 
     def __init__(
         self,
@@ -109,7 +111,8 @@ class StochasticVolatility(ParticleFilter):
 
     def simulate(self, bars: int, seed: int = 0) -> Simulation:
         random = np.random.default_rng(seed)
-        offset, log_variances = self._spread * random.standard_normal(), np.empty(bars)
+        offset = self._spread * random.standard_normal()
+        log_variances = np.empty(bars)
         for bar, shock in enumerate(random.standard_normal(bars)):
             offset = self._phi * offset + self._sigma * shock
             log_variances[bar] = self._level + offset

@@ -1,4 +1,4 @@
-"""Value at risk and expected shortfall of a normal return whose variance is lognormal with mean 1."""
+"""This module tabulates the risk of a normal return whose variance is lognormal with mean 1."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The 3/2 model, whose variance moves faster the higher it is.
+"""In the 3/2 model, the variance moves faster the higher it is.
 
 dv = kappa v (theta - v) dt + xi v^1.5 dW        dS / S = mu dt + sqrt(v) dB        corr(dW, dB) = rho
 
@@ -43,7 +43,8 @@ def _derive(cloud: Singles, numbers: Floats, bars: f32) -> None:
 
 @vector_kernel
 def _observe(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars: f32) -> Weighing:
-    drag, root = convexity(numbers), sqrt(bars)
+    drag = convexity(numbers)
+    root = sqrt(bars)
     for i in range(cloud.shape[1]):
         variance = cloud[at.VARIANCE, i]
         cloud[at.PRECISION, i] = f32(1) / sqrt(variance * bars)
@@ -77,7 +78,7 @@ def _advance(place: Integers, table: Floats) -> None:
 
 
 class ThreeHalves(Diffusion):
-    """Parameters are annual, and `v0` is the variance to start near.
+    """This filter's parameters are annual. It starts near the variance `v0`.
 
     >>> model = ThreeHalves(seed=1)
     >>> calm = model.run([0.01, -0.01] * 150).volatility[-1]
@@ -86,7 +87,8 @@ class ThreeHalves(Diffusion):
     """
 
     name = "three-halves"
-    _kernel, _rows = _advance, ROWS
+    _kernel = _advance
+    _rows = ROWS
     _typical_kappa = Prior(math.log(0.01), 0.7, power=-1)
     _typical_theta = Prior(math.log(3), 0.7, power=1)
     _typical_xi = Prior(math.log(0.2), 0.4, power=-0.5)

@@ -1,4 +1,4 @@
-"""uGARCH (Mundnich 2013): GARCH whose variance is driven by a noise of its own, and so is hidden.
+"""uGARCH (Mundnich 2013) is GARCH whose variance is driven by a noise of its own, and so is hidden.
 
 v' = omega + alpha v eta² + beta v,  eta ~ N(0, eta_spread²)        return ~ N(mu, v')
 """
@@ -30,7 +30,7 @@ _ANNUAL_VARIANCE = 0.04  # typical of markets
 
 
 class Cloud(NamedTuple):
-    """Annualised variances, and weights that sum to 1."""
+    """A cloud has the particles' annualised variances, and their weights, which sum to 1."""
 
     variances: Floats
     weights: Floats
@@ -59,7 +59,9 @@ class UGarch(ParticleFilter):
     """
 
     name = "ugarch"
-    _kernel, _rows, _memory = _advance, step_of.ROWS, 500
+    _kernel = _advance
+    _rows = step_of.ROWS
+    _memory = 500
 
     def __init__(
         self,
@@ -77,7 +79,8 @@ class UGarch(ParticleFilter):
         resample_below: float = 0.6,
     ) -> None:
         super().__init__(step, seed, particles, resampler, resample_below)
-        self._given, self._eta_variance = (mu, omega, alpha, beta), priors.POSITIVE("eta_spread", eta_spread) ** 2
+        self._given = mu, omega, alpha, beta
+        self._eta_variance = priors.POSITIVE("eta_spread", eta_spread) ** 2
         self._squares = np.zeros(whole("warm_up", warm_up, 10, 100_000))
         self._seen = 0
         self._numbers[step_of.ETA_VARIANCE] = eta_spread**2
@@ -91,7 +94,7 @@ class UGarch(ParticleFilter):
             self._start(middle(omega, 0) / (1 - persistence), _START_SPREAD)
 
     def clouds(self) -> tuple[Cloud, Cloud]:
-        """The prior and the posterior of the last step. Before the first step, and after `restore`, they are equal."""
+        """Return the last step's prior and posterior. Before the first step, and after `restore`, they are equal."""
         if self._numbers[at.UNIT] == 0:
             raise ValueError("there are no particles until the warm-up is over")
         posterior = self._cloud_of(at.VARIANCE, at.WEIGHT, at.UNIT)
@@ -106,7 +109,8 @@ class UGarch(ParticleFilter):
         gain = min(gain, (1 - kept) * 0.9) if alpha is None else gain
         base = middle(omega, _ANNUAL_VARIANCE * self.step * (1 - gain - kept))
         etas, noise = np.random.default_rng(seed).standard_normal((2, bars))
-        variance, variances = base / (1 - gain - kept), np.empty(bars)
+        variance = base / (1 - gain - kept)
+        variances = np.empty(bars)
         for bar, eta in enumerate(etas.tolist()):
             variances[bar] = variance = base + (gain * eta**2 + kept) * variance
         return Simulation(middle(mu, 0) + np.sqrt(variances) * noise, variances / self.step)

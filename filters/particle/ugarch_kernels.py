@@ -1,4 +1,4 @@
-"""What the two uGARCH filters share: all of a step but how the variance's rise is drawn."""
+"""The two uGARCH filters share these kernels, which do all of a step except to draw the variance's rise."""
 
 from filters.kernels.jit import inlined, vector_kernel
 from filters.kernels.maths import clip, decayed, exp, f32, log, sqrt

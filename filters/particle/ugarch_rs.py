@@ -1,4 +1,4 @@
-"""The risk-sensitive uGARCH filter, which sends more particles to where the variance is high.
+"""The risk-sensitive uGARCH filter sends more particles to where the variance is high.
 
 The paper draws the variance's rise from a generalised Pareto. The transition's density is infinite at a rise of zero
 and the Pareto's is not, which would give weights of infinite variance: so half the draws are the transition's.
@@ -40,7 +40,7 @@ def _advance(place: Integers, table: Floats) -> None:
 
 
 class RiskSensitiveUGarch(UGarch):
-    """The same model and posterior as `UGarch`, sampled better when the variance leaps.
+    """This filter has the same model and posterior as `UGarch`, but samples them better when the variance leaps.
 
     >>> model = RiskSensitiveUGarch(seed=1)
     >>> calm = model.run([0.01, -0.01] * 150).volatility[-1]

@@ -1,1 +1,1 @@
-"""The classical estimators of realised variance, and HAR."""
+"""This package has the classical estimators of realised variance, and HAR."""

@@ -1,4 +1,4 @@
-"""Corsi's (2009) heterogeneous autoregression, learned as it runs.
+"""This is Corsi's (2009) heterogeneous autoregression (HAR), with weights that are learned as it runs.
 
     next variance = w · (long-run mean, last bar, mean of the last 5, mean of the last 22)
 
@@ -15,14 +15,16 @@ from filters.realised import measures
 from filters.types import Floats
 from filters.variance_model import Bar, VarianceModel
 
-_WEEK, _MONTH, _MEMORY = 5, 22, 1000  # bars
-_TYPICAL, _TYPICAL_WORTH = np.array([0.15, 0.15, 0.3, 0.4]), 30.0  # the weights to start from, and their worth in bars
+_WEEK, _MONTH = 5, 22  # bars
+_MEMORY = 1000  # bars
+_TYPICAL = np.array([0.15, 0.15, 0.3, 0.4])  # the weights to start from
+_TYPICAL_WORTH = 30.0  # they count for as much as this many bars
 _LARGEST = 100.0  # times the usual variance; a wilder bar teaches no more than this
 _LEAST = 0.25  # of the usual variance; a negative weight must not take a forecast to zero
 
 
 class Har(VarianceModel):
-    """HAR on each bar's squared opening gap plus its realised variance, or else Garman and Klass's, or its square.
+    """This model measures a bar by its squared gap plus its realised variance, or Garman and Klass's, or its square.
 
     >>> model = Har()
     >>> estimates = model.run(np.random.default_rng(0).normal(0, 0.01, 2000))
@@ -57,7 +59,9 @@ class Har(VarianceModel):
         return _expected(self.weights, state["month"], state["long_run"]) if state["bars"] >= _MONTH else math.nan
 
     def _forecast(self, horizon: int) -> Floats:
-        path, month, weights = super()._forecast(horizon), self.state["month"], self.weights
+        path = super()._forecast(horizon)
+        month = self.state["month"]
+        weights = self.weights
         weights = weights / max(weights[1:].sum(), 1.0)  # or the path would grow without bound
         for bar in range(1, horizon):
             month = np.append(month[1:], path[bar - 1])

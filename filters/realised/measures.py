@@ -1,4 +1,4 @@
-"""What one bar says of the variance from its open to its close. Without a range, each gives the squared move."""
+"""These functions estimate one bar's variance from open to close. Without a range, each gives the squared move."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Estimators over a window of the latest bars."""
+"""These models estimate the variance over a window of the latest bars."""
 
 import math
 from abc import abstractmethod
@@ -17,7 +17,7 @@ _LONGEST_WINDOW = 10_000
 
 
 class _Windowed(VarianceModel):
-    """Keeps a few terms for each bar of the window, and by default gives the sum of their means."""
+    """This base keeps a few terms for each bar of the window, and by default gives the sum of their means."""
 
     _width: ClassVar[int] = 1
 
@@ -28,7 +28,8 @@ class _Windowed(VarianceModel):
 
     def observe(self, bar: Bar) -> float:
         terms, slot = self.state["terms"], self.state["slot"]
-        terms[slot], self.state["slot"] = self._terms(bar), (slot + 1) % self._window
+        terms[slot] = self._terms(bar)
+        self.state["slot"] = (slot + 1) % self._window
         return self._variance_of(terms)
 
     @abstractmethod
@@ -56,7 +57,7 @@ class _RangeBased(_Windowed):
 
 
 class Parkinson(_RangeBased):
-    """Parkinson's estimator, from highs and lows.
+    """This is Parkinson's estimator, which uses highs and lows.
 
     >>> round(float(Parkinson().run([0.0] * 21, high=0.01, low=-0.01).volatility[-1]), 3)
     0.191
@@ -67,7 +68,7 @@ class Parkinson(_RangeBased):
 
 
 class GarmanKlass(_RangeBased):
-    """Garman and Klass's estimator, from opens, highs, lows and closes.
+    """This is Garman and Klass's estimator, which uses opens, highs, lows and closes.
 
     >>> round(float(GarmanKlass().run([0.0] * 30, open=0.0, high=0.01, low=-0.01).volatility[-1]), 3)
     0.224
@@ -78,7 +79,7 @@ class GarmanKlass(_RangeBased):
 
 
 class RogersSatchell(_RangeBased):
-    """Rogers and Satchell's estimator, which a trend does not bias.
+    """This is Rogers and Satchell's estimator, which a trend does not bias.
 
     >>> round(float(RogersSatchell().run([0.0] * 30, open=0.0, high=0.01, low=-0.01).volatility[-1]), 3)
     0.224
@@ -89,7 +90,7 @@ class RogersSatchell(_RangeBased):
 
 
 class YangZhang(_Windowed):
-    """Yang and Zhang (2000): the variance of the gaps, plus a mix of that of the bodies and Rogers-Satchell.
+    """Yang and Zhang (2000) add the variance of the gaps to a mix of that of the bodies and Rogers-Satchell.
 
     >>> round(float(YangZhang().run([0.0] * 30, open=0.0, high=0.01, low=-0.01).volatility[-1]), 3)
     0.208
@@ -111,7 +112,7 @@ class YangZhang(_Windowed):
 
 
 class Bipower(_Windowed):
-    """Barndorff-Nielsen and Shephard (2004): π/2 times the mean product of neighbouring absolute returns.
+    """Barndorff-Nielsen and Shephard (2004) take π/2 times the mean product of neighbouring absolute returns.
 
     A lone jump hardly moves it. A return of zero is no neighbour, or a price that seldom moves would seem far too calm.
 

@@ -1,1 +1,1 @@
-"""Models whose variance is a known function of past returns: rolling, EWMA and the GARCH family."""
+"""In these models the variance is a known function of past returns. They are rolling, EWMA and the GARCH family."""

@@ -1,4 +1,4 @@
-"""EGARCH: ln v' = omega + sum(alpha (|z| - sqrt(2 / pi)) + gamma z) + sum(beta ln v), where z = e / sqrt(v)."""
+"""In EGARCH, ln v' = omega + sum(alpha (|z| - sqrt(2 / pi)) + gamma z) + sum(beta ln v), where z = e / sqrt(v)."""
 
 import math
 from typing import ClassVar
@@ -8,7 +8,7 @@ from filters.recursive.family import Family
 
 
 class Egarch(Family):
-    """A negative `gamma` makes a fall raise the variance more than a rise does.
+    """This is the EGARCH filter. A negative `gamma` makes a fall raise the variance more than a rise does.
 
     >>> def after(move):
     ...     model = Egarch(mu=0.0, omega=-0.46, alpha=0.1, gamma=-0.08, beta=0.95)

@@ -1,4 +1,4 @@
-"""The distribution of a return divided by its standard deviation."""
+"""This module describes the distribution of a return that has been divided by its standard deviation."""
 
 import math
 from dataclasses import dataclass
@@ -9,13 +9,12 @@ import numpy as np
 from scipy import special
 
 from filters import columns
-from filters.tails import ReturnShape
 from filters.types import Floats
 
 
 @dataclass(frozen=True)
 class Errors:
-    """Student-t with unit variance and `nu` degrees of freedom; normal when `nu` is infinite."""
+    """Errors are Student-t with unit variance and `nu` degrees of freedom, or normal if `nu` is infinite."""
 
     nu: float
 
@@ -31,10 +30,12 @@ class Errors:
     @cached_property
     def tail(self) -> tuple[float, float]:
         """The loss that is passed with probability `columns.TAIL`, and the mean loss beyond it."""
-        if math.isfinite(self.nu):
-            return ReturnShape(1.0, self.nu).losses(columns.TAIL)
         loss = -float(self.quantile(columns.TAIL))
-        return loss, math.exp(-loss * loss / 2) / math.sqrt(2 * math.pi) / columns.TAIL
+        nu = self.nu
+        if math.isinf(nu):
+            return loss, math.exp(-loss * loss / 2) / math.sqrt(2 * math.pi) / columns.TAIL
+        peak = math.exp(math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2)) / math.sqrt(math.pi * (nu - 2))
+        return loss, peak * (nu - 2) / (nu - 1) * (1 + loss * loss / (nu - 2)) ** ((1 - nu) / 2) / columns.TAIL
 
     def draw(self, count: int, seed: int) -> Floats:
         random = np.random.default_rng(seed)

@@ -1,4 +1,4 @@
-"""The exponentially weighted moving average: v' = decay v + (1 - decay) r²."""
+"""In the exponentially weighted moving average, v' = decay v + (1 - decay) r²."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from filters.types import Floats
 
 
 class Ewma(Recursive):
-    """RiskMetrics is `decay=0.94`. Returns have no drift, and the forecast is flat.
+    """This is the EWMA filter, which is RiskMetrics at `decay=0.94`. Returns have no drift, and the forecast is flat.
 
     >>> model = Ewma(decay=0.94)
     >>> _ = model.run([0.01, -0.01] * 150)

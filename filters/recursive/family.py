@@ -1,4 +1,4 @@
-"""What GARCH, GJR and EGARCH share: p lags of the shock, q lags of the variance, and their parameters' names."""
+"""This is the base of GARCH, GJR and EGARCH, which have p lags of the shock and q lags of the variance."""
 
 import dataclasses
 import math

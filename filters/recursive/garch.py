@@ -1,4 +1,4 @@
-"""GARCH(p, q): v' = omega + sum(alpha e²) + sum(beta v), where e is the return less mu."""
+"""In GARCH(p, q), v' = omega + sum(alpha e²) + sum(beta v), where e is the return less mu."""
 
 from typing import ClassVar
 
@@ -8,7 +8,7 @@ from filters.recursive.family import Family, Lagged
 
 
 class Garch(Family):
-    """`p` counts the alphas and `q` the betas, one each unless a list says otherwise. `q=0` is ARCH.
+    """This is GARCH. `p` counts the alphas and `q` the betas, one each unless a list says otherwise. `q=0` is ARCH.
 
     >>> model = Garch(mu=0.0, omega=1e-5, alpha=0.1, beta=0.8)
     >>> _ = model.run([0.01, -0.01] * 150)

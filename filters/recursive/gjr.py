@@ -1,4 +1,4 @@
-"""GJR-GARCH: v' = omega + sum((alpha + gamma [e < 0]) e²) + sum(beta v)."""
+"""In GJR-GARCH, v' = omega + sum((alpha + gamma [e < 0]) e²) + sum(beta v)."""
 
 from typing import ClassVar
 
@@ -7,7 +7,7 @@ from filters.recursive.family import Family
 
 
 class Gjr(Family):
-    """GARCH in which a fall adds `gamma` to the weight of its square.
+    """This is a GARCH filter in which a fall adds `gamma` to the weight of its square.
 
     >>> model = Gjr(mu=0.0, omega=1e-5, alpha=0.05, gamma=0.1, beta=0.0)
     >>> _ = model.run([0.01, -0.01] * 150)

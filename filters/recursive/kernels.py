@@ -1,4 +1,4 @@
-"""The one recursion behind every model here.
+"""These kernels run the one recursion that is behind every model in this package.
 
     level' = omega + sum(alpha * size) + sum(gamma * sign) + sum(beta * level)
 
@@ -9,6 +9,8 @@ the alphas, gammas and betas beside them. The newest level belongs to the bar to
 
 import math
 
+import numpy as np
+
 from filters import columns
 from filters.kernels.jit import inlined, kernel
 from filters.kernels.special import normal_cdf, student_cdf
@@ -17,7 +19,7 @@ from filters.types import Floats
 SIZE, SIGN, LEVEL = range(3)
 MEAN_SIZE = math.sqrt(2 / math.pi)
 LARGEST_SHOCK = 15.0  # in the logarithmic form, where one absurd return would otherwise be exponentiated
-_LONGEST_GAP = 2000  # bars of a gap that are stepped through; the variance has settled by then
+_LONGEST_GAP = 2000  # the most bars of a gap that are stepped through; the variance has settled by then
 _CEILING = 1e200
 
 
@@ -100,16 +102,16 @@ def track(
 
 
 @kernel
-def drive(
-    errors: Floats, omega: float, weights: Floats, logarithmic: bool, floor: float, lags: Floats, out: Floats
-) -> None:
-    """Turn unit errors into shocks in `out[0]`, with the variance that follows each in `out[1]`."""
+def drive(errors: Floats, omega: float, weights: Floats, logarithmic: bool, floor: float, lags: Floats) -> Floats:
+    """Return two rows: the shock that each unit error makes, and the variance that follows it."""
+    out = np.empty((2, len(errors)))
     edges = _edges(floor, logarithmic)
     variance = _variance(lags[LEVEL, 0], logarithmic)
     for t in range(len(errors)):
         shock = errors[t] * math.sqrt(variance)
         variance = _variance(_push(lags, weights, omega, _news(shock, variance, logarithmic), 1.0, edges), logarithmic)
         out[0, t], out[1, t] = shock, variance
+    return out
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""What the recursive models share: running, learning on line, fitting, simulating and saving."""
+"""This base class runs, refits, simulates and saves every recursive model."""
 
 import dataclasses
 import math
@@ -50,7 +50,8 @@ class Recursive(Filter):
             if errors == "normal":
                 raise ValueError("nu belongs to errors='t': normal errors have no degrees of freedom")
             given = given | {"nu": checks.number("nu", nu, 2, strict=True)}
-        self._options, self._given = options | {"errors": errors}, given
+        self._options = options | {"errors": errors}
+        self._given = given
         self._recent = ReturnRing(warm_up)
         self._values: Values = {}
         self._recursion: Recursion | None = None
@@ -68,7 +69,8 @@ class Recursive(Filter):
     @classmethod
     def fit(cls, returns: ArrayLike, *, shrink: bool = False, **options: Any) -> Fit:
         """Fit by maximum likelihood. `shrink` pulls towards typical values, which suits a short sample."""
-        model, checked = cast(Recursive, create(cls.name, **options)), as_returns(returns)
+        model = cast(Recursive, create(cls.name, **options))
+        checked = as_returns(returns)
         if not model._all_unknowns(1.0):
             return super().fit(returns)
         require(checked, WARM_UP if shrink else cls._fewest_to_fit, cls.name)
@@ -99,7 +101,8 @@ class Recursive(Filter):
     def restore(self, state: State) -> None:
         checks.same_settings(state, self._settings())
         self._recent.restore(state["history"])
-        self._values, self._lags = dict(state["values"]), np.array(state["lags"], np.float64).reshape(3, -1)
+        self._values = dict(state["values"])
+        self._lags = np.array(state["lags"], np.float64).reshape(3, -1)
         self._recursion = None if state["floor"] is None else self._build(self._values, state["floor"])
         self._convexity = np.empty(0)
         if self._recursion and self._lags.shape != self._recursion.weights.shape:
@@ -181,7 +184,8 @@ class Recursive(Filter):
         """Given parameters that imply a level need no warm-up."""
         values = self._typical(1.0)
         if variance := self._build(values, 0.0).long_run_variance:
-            self._values, self._recursion = values, self._build(values, _FLOOR * variance)
+            self._values = values
+            self._recursion = self._build(values, _FLOOR * variance)
             self._lags = self._recursion.start(variance)
 
     def _learn(self) -> None:

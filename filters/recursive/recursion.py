@@ -1,4 +1,4 @@
-"""The recursion at one set of parameter values."""
+"""This module runs and describes the recursion for one set of parameter values."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _QUADRATURE = (np.arange(1000) + 0.5) / 1000
 
 @dataclass(frozen=True)
 class Recursion:
-    """See `kernels` for the equation. Methods that are given `lags` move them on."""
+    """These are the values in the equation of `kernels`. A method that is given `lags` advances them in place."""
 
     omega: float
     weights: Floats
@@ -31,8 +31,7 @@ class Recursion:
     def _carried(self) -> Floats:
         """The weight of each past level in the expected next one."""
         sizes, signs, levels = self.weights
-        carried: Floats = levels if self.logarithmic else sizes + signs / 2 + levels
-        return carried
+        return np.asarray(levels if self.logarithmic else sizes + signs / 2 + levels)
 
     @property
     def persistence(self) -> float:
@@ -106,6 +105,5 @@ class Recursion:
 
     def simulate(self, lags: Floats, bars: int, seed: int) -> tuple[Floats, Floats]:
         """Simulate returns, and the variance of the bar after each."""
-        out = np.empty((2, bars))
-        kernels.drive(self.errors.draw(bars, seed), self.omega, self.weights, self.logarithmic, self.floor, lags, out)
+        out = kernels.drive(self.errors.draw(bars, seed), self.omega, self.weights, self.logarithmic, self.floor, lags)
         return out[0] + self.mu, out[1]

@@ -1,4 +1,4 @@
-"""The recent returns that a model learns from, and when it learns."""
+"""This module keeps the recent returns to which a model is refitted, and says when a refit is due."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _SHORTEST_WAIT = 20
 
 
 class ReturnRing:
-    """A ring of (return, bars spanned). Learning is due after the warm-up, and whenever a fifth of the ring is new."""
+    """This ring holds (return, bars spanned). A refit is due after the warm-up, and whenever a fifth of it is new."""
 
     def __init__(self, warm_up: int) -> None:
         self.ring = np.zeros((CAPACITY, 2))

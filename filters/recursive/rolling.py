@@ -1,4 +1,4 @@
-"""The mean of the last few squared returns."""
+"""The rolling model takes the variance to be the mean of the last few squared returns."""
 
 import math
 

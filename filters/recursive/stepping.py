@@ -1,4 +1,4 @@
-"""A recursive model's steps and forecasts between two fits, for Python and for compiled callers."""
+"""These kernels step a recursive model and forecast with it between refits, for Python and for compiled callers."""
 
 import math
 from typing import Any
@@ -19,7 +19,7 @@ special.link()
 
 
 class Running(Record):
-    """A `Recursion`'s numbers, and the addresses of the arrays that it moves on."""
+    """This record holds a `Recursion`'s numbers, and the addresses of the arrays that a step changes."""
 
     omega: float
     mu: float
@@ -56,7 +56,8 @@ def advance(address: int, step: float, observations: Floats, table: Floats) -> i
 @kernel
 def filter_rows(address: int, step: float, observations: Floats, table: Floats) -> None:
     """Move the lags on by each row, and fill that row of the table."""
-    model, variances = record_at(address, Running), carray(scratch(2), (2, 1), np.float64)
+    model = record_at(address, Running)
+    variances = carray(scratch(2), (2, 1), np.float64)
     lags = carray(pointer(model.lags), (3, model.order), np.float64)
     for row in range(len(observations)):
         seen, estimate = observations[row : row + 1], table[row : row + 1]
@@ -68,7 +69,8 @@ def filter_rows(address: int, step: float, observations: Floats, table: Floats) 
 @kernel
 def forecast(address: int, paths: Floats) -> bool:
     """Fill the one row of `paths`. It gives False if the table of convexity is too short for that."""
-    model, path = record_at(address, Running), paths[0]
+    model = record_at(address, Running)
+    path = paths[0]
     if model.logarithmic and len(path) > model.convexity_bars:
         return False
     lags = carray(pointer(model.lags), (3, model.order), np.float64).copy()

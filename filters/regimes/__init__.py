@@ -1,1 +1,1 @@
-"""Markets that switch between a few levels of variance: the hidden Markov model, live and off line."""
+"""This package has the hidden Markov model, for markets that switch between a few levels of variance."""

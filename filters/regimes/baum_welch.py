@@ -1,4 +1,4 @@
-"""Maximum likelihood for the hidden Markov model, by expectation and maximisation."""
+"""This module fits the hidden Markov model by maximum likelihood, with expectation-maximisation."""
 
 import dataclasses
 import math
@@ -15,7 +15,8 @@ from filters.results import Fit
 from filters.types import Floats
 
 VARIANCE_FLOOR = 1e-3  # as a share of the sample's: a state of near-equal returns would be infinitely likely
-_TOLERANCE, _MOST_ROUNDS = 1e-4, 1000
+_TOLERANCE = 1e-4
+_MOST_ROUNDS = 1000
 _FEWEST_BARS = 10  # that a state must hold to be estimated at all
 
 
@@ -33,7 +34,7 @@ def baum_welch(returns: ArrayLike, start: Chain, fixed: Collection[str] = ()) ->
         reached = log_likelihood
         # A trace of the old values keeps a state that nothing visits valid.
         trace = 1e-12
-        counts = counts + 1e-12 * chain.transitions
+        counts = counts + trace * chain.transitions
         held = np.ones(len(checked)) @ weights + trace
         mu = start.mu if "mu" in fixed else (checked @ weights + trace * chain.mu) / held
         squares = np.array([(checked - mean) ** 2 @ weights[:, state] for state, mean in enumerate(mu)])
@@ -45,7 +46,8 @@ def baum_welch(returns: ArrayLike, start: Chain, fixed: Collection[str] = ()) ->
 
 def assess(returns: Floats, chain: Chain, fixed: Collection[str]) -> Fit:
     """Return standard errors and a verdict for a fitted chain."""
-    states, deviation = range(len(chain.mu)), float(returns.std())
+    states = range(len(chain.mu))
+    deviation = float(returns.std())
     moves = [[f"transitions[{i + 1}][{j + 1}]" for j in states] for i in states]
     names = {stem: [f"{stem}[{state + 1}]" for state in states] for stem in ("mu", "variances")}
     unknowns = {name: Unknown(mu, deviation) for name, mu in zip(names["mu"], chain.mu, strict=True)}

@@ -1,4 +1,4 @@
-"""A Gaussian hidden Markov model, and what it says of a whole series."""
+"""This module defines a Gaussian hidden Markov model, and infers its states over a whole series."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -15,7 +15,7 @@ TYPICAL_STAY = 0.98
 
 @dataclass(frozen=True)
 class Chain:
-    """Each state's mean and variance per bar, `transitions[i, j]` from state i to j, and the first bar's state."""
+    """A chain has each state's mean and variance per bar, `transitions[i, j]` from i to j, and the initial chances."""
 
     mu: Floats
     variances: Floats
@@ -50,7 +50,7 @@ class Chain:
         return float(np.sort(np.abs(np.linalg.eigvals(self.transitions)))[-2])
 
     def ordered(self) -> Self:
-        """The same model with the calmest state first, so that a state keeps its name from one fit to the next."""
+        """Return the model with its calmest state first, so that a state keeps its name from one fit to the next."""
         order = np.argsort(self.variances, kind="stable")
         transitions = np.ascontiguousarray(self.transitions[np.ix_(order, order)])
         return type(self)(self.mu[order], self.variances[order], transitions, self.initial[order])
@@ -69,13 +69,9 @@ class Chain:
 
     def viterbi(self, returns: ArrayLike) -> Integers:
         """Return the likeliest sequence of states, given all the returns."""
-        checked = as_returns(returns)
-        path, origins = np.empty(len(checked), np.int64), np.empty((len(checked), len(self.mu)), np.int64)
         with np.errstate(divide="ignore"):
-            kernels.viterbi(
-                checked, self.mu, self.variances, np.log(self.transitions), np.log(self.initial), origins, path
-            )
-        return path
+            log_transitions, log_initial = np.log(self.transitions), np.log(self.initial)
+        return kernels.viterbi(as_returns(returns), self.mu, self.variances, log_transitions, log_initial)
 
     def expectations(self, returns: Floats) -> tuple[Floats, Floats, float]:
         """Return the smoothed probabilities, the expected count of each transition, and the log-likelihood."""
@@ -85,6 +81,4 @@ class Chain:
         return probabilities, counts, float(densities.sum())
 
     def _forward(self, returns: Floats) -> tuple[Floats, Floats]:
-        probabilities, densities = np.empty((len(returns), len(self.mu))), np.empty(len(returns))
-        kernels.forward(returns, self.mu, self.variances, self.transitions, self.initial, probabilities, densities)
-        return probabilities, densities
+        return kernels.forward(returns, self.mu, self.variances, self.transitions, self.initial)

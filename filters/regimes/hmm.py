@@ -1,4 +1,4 @@
-"""The hidden Markov model as a filter."""
+"""This module wraps the hidden Markov model as a filter."""
 
 import dataclasses
 import math
@@ -23,7 +23,7 @@ _FEWEST_TO_FIT = 25  # returns for each state
 
 
 class HiddenMarkov(Filter):
-    """Normal returns whose mean and variance depend on a hidden state. State 0 is the calmest.
+    """In this model, returns are normal, with a mean and variance that depend on a hidden state. State 0 is calmest.
 
     `mu` and `variances` are per bar, one for each state; a single `mu` is shared. `transitions[i][j]` is the
     probability of moving from state i to state j. There are two states unless one of these says otherwise.
@@ -77,7 +77,8 @@ class HiddenMarkov(Filter):
     @classmethod
     def fit(cls, returns: ArrayLike, **options: Any) -> Fit:
         """Baum-Welch from two starts, since there can be several maxima: lasting regimes, and a brief wild one."""
-        model, checked = cast(HiddenMarkov, create(cls.name, **options)), as_returns(returns)
+        model = cast(HiddenMarkov, create(cls.name, **options))
+        checked = as_returns(returns)
         require(checked, _FEWEST_TO_FIT * model._states, cls.name)
         lasting = Chain.typical(model._states, float(checked.var()))
         lasting = dataclasses.replace(lasting, mu=lasting.mu + checked.mean())
@@ -88,14 +89,15 @@ class HiddenMarkov(Filter):
         return assess(checked, max(tops, key=lambda chain: chain.log_densities(checked).sum()), given)
 
     def simulate(self, bars: int, seed: int = 0) -> Simulation:
-        chain, random = self._typical(TYPICAL_VARIANCE * self.step), np.random.default_rng(seed)
+        chain = self._typical(TYPICAL_VARIANCE * self.step)
+        random = np.random.default_rng(seed)
         successors = [random.choice(self._states, bars, p=row).tolist() for row in chain.transitions]
-        state, path = int(random.choice(self._states, p=chain.initial)), np.empty(bars, np.int64)
+        state = int(random.choice(self._states, p=chain.initial))
+        path = np.empty(bars, np.int64)
         for bar in range(bars):
             path[bar] = state = successors[state][bar]
-        return Simulation(
-            random.normal(chain.mu[path], chain.variances[path] ** 0.5), chain.variances[path] / self.step
-        )
+        variances = chain.variances[path]
+        return Simulation(random.normal(chain.mu[path], variances**0.5), variances / self.step)
 
     def save(self) -> State:
         return {
@@ -156,11 +158,11 @@ class HiddenMarkov(Filter):
 
     def _forecast(self, horizon: int) -> Floats:
         _, mu, variances = self._model[:, : live.TRANSITIONS].T
-        ahead, probabilities = np.empty((horizon, self._states)), self.probabilities
+        ahead = np.empty((horizon, self._states))
+        probabilities = self.probabilities
         for bar in range(horizon):
             ahead[bar] = probabilities = probabilities @ self._model[:, live.TRANSITIONS :]
-        forecast: Floats = ahead @ (variances + mu**2) - (ahead @ mu) ** 2
-        return forecast
+        return np.asarray(ahead @ (variances + mu**2) - (ahead @ mu) ** 2)
 
 
 def _as_matrix(chain: Chain) -> Floats:

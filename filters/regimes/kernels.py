@@ -1,4 +1,4 @@
-"""The passes over a whole series: forward, backward and Viterbi."""
+"""These kernels make the forward, backward and Viterbi passes over a whole series."""
 
 import math
 
@@ -40,55 +40,39 @@ def carry(probabilities: Floats, transitions: Floats, out: Floats) -> None:
 
 @kernel
 def forward(
-    returns: Floats,
-    mu: Floats,
-    variances: Floats,
-    transitions: Floats,
-    initial: Floats,
-    probabilities: Floats,
-    densities: Floats,
-) -> None:
-    prior, posterior = np.empty(len(mu)), np.empty(len(mu))
-    for state in range(len(mu)):
-        prior[state] = initial[state]
+    returns: Floats, mu: Floats, variances: Floats, transitions: Floats, initial: Floats
+) -> tuple[Floats, Floats]:
+    """Return each bar's state probabilities given the returns up to it, and each return's log density."""
+    probabilities, densities = np.empty((len(returns), len(mu))), np.empty(len(returns))
+    prior = initial.astype(np.float64)
     for t in range(len(returns)):
-        densities[t] = weigh(returns[t], mu, variances, 1.0, prior, posterior)
-        for state in range(len(mu)):
-            probabilities[t, state] = posterior[state]
-        carry(posterior, transitions, prior)
+        densities[t] = weigh(returns[t], mu, variances, 1.0, prior, probabilities[t])
+        carry(probabilities[t], transitions, prior)
+    return probabilities, densities
 
 
 @kernel
 def backward(transitions: Floats, probabilities: Floats, counts: Floats) -> None:
     """Turn filtered probabilities into smoothed ones, and add each transition's expected count to `counts`."""
     states = len(transitions)
-    filtered, ratio = np.empty(states), np.empty(states)
+    ratio = np.empty(states)
     for t in range(len(probabilities) - 2, -1, -1):
-        for state in range(states):
-            filtered[state] = probabilities[t, state]
-        carry(filtered, transitions, ratio)
+        carry(probabilities[t], transitions, ratio)
         for state in range(states):
             ratio[state] = probabilities[t + 1, state] / ratio[state]
         for origin in range(states):
             total = 0.0
             for to in range(states):
-                both = filtered[origin] * transitions[origin, to] * ratio[to]
+                both = probabilities[t, origin] * transitions[origin, to] * ratio[to]
                 counts[origin, to] += both
                 total += both
             probabilities[t, origin] = total
 
 
 @kernel
-def viterbi(
-    returns: Floats,
-    mu: Floats,
-    variances: Floats,
-    log_transitions: Floats,
-    arriving: Floats,
-    origins: Integers,
-    path: Integers,
-) -> None:
-    """`arriving` starts as the log of the initial probabilities, and is used up."""
+def viterbi(returns: Floats, mu: Floats, variances: Floats, log_transitions: Floats, arriving: Floats) -> Integers:
+    """Return the likeliest path. `arriving` starts as the log of the initial probabilities, and is used up."""
+    path, origins = np.empty(len(returns), np.int64), np.empty((len(returns), len(mu)), np.int64)
     best = np.empty(len(mu))
     last = 0
     for t in range(len(returns)):
@@ -106,16 +90,14 @@ def viterbi(
     for t in range(len(returns) - 1, -1, -1):
         last = last if t == len(returns) - 1 else origins[t, last]
         path[t] = last
+    return path
 
 
 @kernel
-def score_each(
-    returns: Floats, mu: Floats, variances: Floats, transitions: Floats, initial: Floats, out: Floats
-) -> None:
-    """Work out the log-likelihood of each of many models, which are stacked along the first axis."""
-    probabilities, densities = np.empty((len(returns), mu.shape[1])), np.empty(len(returns))
-    for model in range(len(out)):
-        forward(returns, mu[model], variances[model], transitions[model], initial[model], probabilities, densities)
-        out[model] = 0.0
-        for density in densities:
-            out[model] += density
+def score_each(returns: Floats, mu: Floats, variances: Floats, transitions: Floats, initial: Floats) -> Floats:
+    """Return the log-likelihood of each of many models, which are stacked along the first axis."""
+    scores = np.zeros(len(mu))
+    for model in range(len(mu)):
+        for density in forward(returns, mu[model], variances[model], transitions[model], initial[model])[1]:
+            scores[model] += density
+    return scores

@@ -1,4 +1,4 @@
-"""The forward filter, learning as it goes by on-line expectation-maximisation (Cappé, 2011).
+"""These kernels run the forward filter, and learn as they go by on-line expectation-maximisation (Cappé, 2011).
 
 There are no refits: the parameters move a little with each bar, so the regime probabilities never jump for that reason.
 `tallies[j, i]` holds, given that the market is now in state j, what is expected to have happened in state i: the bars
@@ -32,7 +32,8 @@ def _below(z: float) -> float:
 @kernel
 def _passage(model: Floats, bars: float, out: Floats, scratch: Floats) -> None:
     """Work out the transition probabilities over `bars`; a fraction of a bar goes that share of the way."""
-    states, left = len(model), min(bars, _LONGEST_GAP)
+    states = len(model)
+    left = min(bars, _LONGEST_GAP)
     for origin in range(states):
         for to in range(states):
             out[origin, to] = origin == to
@@ -157,7 +158,8 @@ def _describe(model: Floats, now: Floats, ahead: Floats, step: float, row: Float
         passed += now[state]
     for state in range(len(model)):
         square += ahead[state] * (model[state, VARIANCE] + (model[state, MU] - mean) ** 2)
-    row[columns.VARIANCE], row[columns.NEXT_VARIANCE], row[columns.TURBULENCE] = variance / step, square, now[-1]
+    row[columns.VARIANCE], row[columns.NEXT_VARIANCE] = variance / step, square
+    row[columns.TURBULENCE] = now[-1]
     row[columns.VOLATILITY_LOW] = math.sqrt(min(low, variance) / step)
     row[columns.VOLATILITY_HIGH] = math.sqrt(max(high, variance) / step)
     row[columns.VALUE_AT_RISK], row[columns.EXPECTED_SHORTFALL] = _tail(ahead, model)

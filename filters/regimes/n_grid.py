@@ -1,4 +1,4 @@
-"""n-GRID (Huij, chapter 7): estimate a model from every sequence of states, and keep the likeliest."""
+"""n-GRID (Huij, chapter 7) estimates a model from every sequence of states, and keeps the likeliest."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -20,7 +20,7 @@ BEAM = 256
 
 @dataclass(frozen=True)
 class Search:
-    """The likeliest model found, and whether every sequence was tried."""
+    """A search's result has the likeliest model that was found, and says whether every sequence was tried."""
 
     chain: Chain
     log_likelihood: float
@@ -30,7 +30,7 @@ class Search:
 
 @dataclass(frozen=True)
 class _Sequences:
-    """All that the estimates need of each sequence, along the first axis."""
+    """These arrays hold all that the estimates need of each sequence, along the first axis."""
 
     last: Integers
     squares: Floats  # summed by state
@@ -49,20 +49,20 @@ class _Sequences:
         """Return the sequences one bar longer. A new state takes the next free name, so none is another one renamed."""
         used = np.count_nonzero(self.bars, axis=1)
         parent, state = np.nonzero(np.arange(self.squares.shape[1]) <= used[:, None])
-        longer, row = self.pick(parent), np.arange(len(parent))
+        longer = self.pick(parent)
+        row = np.arange(len(parent))
         longer.squares[row, state] += square
         longer.moves[row, longer.last, state] += 1
         return type(self)(state, longer.squares, longer.moves)
 
     def promise(self, variance: float) -> Floats:
-        """The log probability of the returns and the sequence together, with weak priors in place of estimates."""
+        """Return the joint log probability of the returns and each sequence, with weak priors for the parameters."""
         from scipy.special import gammaln
 
         shape = self.bars / 2 + 1
         returns = gammaln(shape) - shape * np.log(self.squares / (2 * variance) + 1)
         moves = gammaln(self.moves + 0.5).sum(axis=2) - gammaln((self.moves + 0.5).sum(axis=2))
-        total: Floats = (returns + moves).sum(axis=1)
-        return total
+        return np.asarray((returns + moves).sum(axis=1))
 
 
 def count_sequences(bars: int, states: int) -> int:
@@ -87,8 +87,7 @@ def n_grid(returns: ArrayLike, states: int = 2, fewest_bars: int = 3) -> Search:
     bars, moves = sequences.bars, sequences.moves
     variances = np.maximum(sequences.squares / bars, VARIANCE_FLOOR * checked.var())
     models = np.zeros_like(bars), variances, moves / moves.sum(axis=2, keepdims=True), bars / len(checked)
-    scores = np.empty(len(bars))
-    kernels.score_each(checked, *models, scores)
+    scores = kernels.score_each(checked, *models)
     best = int(scores.argmax())
     return Search(Chain(*(part[best] for part in models)).ordered(), float(scores[best]), len(scores), exact)
 

@@ -1,1 +1,1 @@
-"""From raw prices to returns that can be trusted: cleaning, bars, trading time and the time-of-day pattern."""
+"""This package turns ticks into bars, recognises bad prices, and keeps trading time and the time-of-day pattern."""

@@ -1,4 +1,4 @@
-"""Telling bad prices from real moves. Sizes are in `sigma`: the standard deviation expected of the bar's log return."""
+"""These tests tell bad prices from real moves. `sigma` is the standard deviation expected of a bar's log return."""
 
 import math
 import re
@@ -47,7 +47,7 @@ def names_no_share(symbol: str) -> bool:
 
 @shared
 def is_reopening(change: float, sigma: float, absolute: bool) -> bool:
-    """Whether the move across a long absence is too large to have come about bit by bit."""
+    """Return whether the move across a long absence is too large to have come about bit by bit."""
     if absolute:
         return abs(change) >= SUSPECT * sigma
     return abs(change) >= math.log(2) or abs(change) >= max(3 * sigma, math.log(1.25))
@@ -60,7 +60,7 @@ def snapped_back(jump: float, log_return: float, sigma: float) -> bool:
 
 
 def possible_split(log_return: float, sigma: float) -> str | None:
-    """The split, such as "2-for-1", that a large move looks like. In a storm, a crash is by far the likelier."""
+    """Return the split, such as "2-for-1", that a large move looks like. In a storm, a crash is far likelier."""
     if ratio := whole_ratio(log_return, sigma, True):
         return f"{ratio}-for-1" if log_return < 0 else f"1-for-{ratio}"
     for more, fewer in _SPLITS if abs(log_return) >= _SMALL_SPLIT * sigma else ():

@@ -1,4 +1,4 @@
-"""Ticks in, bars out, for all series at once. Their state lies in arrays, one row a series, for the kernels."""
+"""This module builds bars from ticks for all series at once. Its state is in arrays with a row for each series."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -43,7 +43,7 @@ _UNKNOWN_VOLUMES = np.full(3, math.nan).tobytes()
 
 
 class Bar(msgspec.Struct, gc=False, array_like=True):
-    """One closed bar of one series, or a look at the price inside a bar that is still open."""
+    """This is one closed bar of one series, or a look at the price inside a bar that is still open."""
 
     symbol: int  # its series' row in the builder, which is its handle
     time: int  # the bar's end if it was built here, else the tick's own time
@@ -68,7 +68,7 @@ def as_records(bars: Iterable[Bar]) -> NDArray[Any]:
 
 
 class BarBuilder:
-    """Gathers ticks into `BAR` records. A series' bars depend on its own ticks alone, and not on the batches."""
+    """This gathers ticks into `BAR` records. A series' bars depend only on its ticks, not on how they were batched."""
 
     def __init__(self, longest_bar: int) -> None:
         slots = slots_in(longest_bar) if longest_bar else 0
@@ -108,9 +108,11 @@ class BarBuilder:
         start_gate(tables["gate"][row], grid.bar)
         start_stream(tables["stream"][row], tables["pair"][row], grid.bar, grid.calendar is not None)
         tables["grid"][row] = self._grids.setdefault(grid, len(self._grids))
-        tables["copy_to"][row], tables["signed"][row] = -1, signed
+        tables["copy_to"][row] = -1
+        tables["signed"][row] = signed
         if after is not None:
-            tables["copy_to"][after], self._copies = row, True
+            tables["copy_to"][after] = row
+            self._copies = True
         return row
 
     def remove(self, row: int) -> None:
@@ -197,7 +199,8 @@ class BarBuilder:
         return copies[copies["symbol"] >= 0]
 
     def _run(self, ticks: NDArray[Any]) -> NDArray[Any]:
-        tables, ticks = self._tables, self._with_copies(ticks) if self._copies else ticks
+        tables = self._tables
+        ticks = self._with_copies(ticks) if self._copies else ticks
         waiting = min(len(ticks), len(tables["gate"]))
         counts = tables["losses"], tables["dropped"]
         admitted = np.empty(len(ticks) + waiting, TICK)

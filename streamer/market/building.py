@@ -1,4 +1,4 @@
-"""The kernel that gathers ticks into bars, by the ticks' own times."""
+"""These kernels gather ticks into bars, by the ticks' own times."""
 
 import math
 from typing import Any
@@ -162,5 +162,6 @@ def _close(stream: Any, gathered: Any, realised: float, bar: Any) -> None:
         bar.open, bar.high, bar.low = gathered.open, gathered.high, gathered.low
     else:  # a few ticks understate the range
         bar.open = bar.high = bar.low = math.nan
-    stream.closed, gathered.end = gathered.end, NEVER
+    stream.closed = gathered.end
+    gathered.end = NEVER
     stream.allowance = stream.allowance * 63 // 64

@@ -1,4 +1,4 @@
-"""Time zones and exchanges' sessions, on times in nanoseconds."""
+"""This module looks up time zones and exchanges' sessions, for times in nanoseconds."""
 
 from datetime import UTC, timedelta, tzinfo
 from functools import cache, lru_cache
@@ -17,7 +17,7 @@ PAST_THE_END = "After that its usual weekly hours go on, with no holidays: upgra
 
 
 class Zone:
-    """A time zone's offset from UTC, for times in nanoseconds."""
+    """A zone gives the offset of local time from UTC, for times in nanoseconds."""
 
     def __init__(self, name: str) -> None:
         self.is_utc = name == "UTC"
@@ -49,7 +49,7 @@ def _offset_in(zone: tzinfo, quarter: int) -> int:
 
 
 class Calendar:
-    """An exchange's sessions. A day with a lunch break has two."""
+    """A calendar gives an exchange's sessions. A day with a lunch break has two."""
 
     def __init__(self, code: str) -> None:
         import exchange_calendars
@@ -61,7 +61,8 @@ class Calendar:
         # Beyond the last day whose holidays are known, the usual weekly hours go on.
         self._kind: Any = type(code, (type(regular),), {"bound_max": classmethod(lambda _: None)})
         self._decades: dict[int, Integers] = {}
-        self.code, last_day = code, regular.bound_max()
+        self.code = code
+        last_day = regular.bound_max()
         self.end: int = last_day.value + DAY if last_day else LATEST  # holidays are not known beyond it
         self.zone = str(regular.tz)
         self.every_day = regular.weekmask == "1111111"
@@ -69,7 +70,7 @@ class Calendar:
         self.day_length = int(np.median([len(regular.session_minutes(day)) for day in regular.sessions[-21:]])) * MINUTE
 
     def sessions_from(self, times: Integers) -> Integers:
-        """For each time, the open, the close and the day's last close of the first session that has not yet closed."""
+        """Return the open, the close and the day's last close of the first session not yet closed at each time."""
         found = np.empty((3, len(times)), np.int64)
         decades = times // DECADE
         for decade in np.unique(decades).tolist():

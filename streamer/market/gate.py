@@ -1,4 +1,4 @@
-"""The first test that a tick must pass: it is a number, it is new, and its time can be believed."""
+"""The gate is the first test of a tick. Its price must be a number, it must be new, and its time must be plausible."""
 
 import math
 from typing import Any
@@ -18,7 +18,7 @@ from streamer.schema.ticks import (
     REWOUND,
 )
 
-_STRAYS_TO_REWIND = 3
+_STRAYS_TO_REWIND = 3  # so many ticks in a row in the stretch that a leap skipped show it to be false
 _DOUBTED_START = 64  # ticks; after so many, an earlier time is that of an old price, and the first time was right
 _LOSS_MEMORY = 32  # ticks
 
@@ -70,7 +70,8 @@ def admit(ticks: Any, gates: Any, held: Any, leaps: Any, losses: Any, dropped: A
                     continue
                 if false_ticks:  # those that were bars by themselves have been used, and so are not counted
                     dropped[symbol, IMPOSSIBLE_TIME] += gate.holding + false_ticks * (gate.slack > 0 and not tick.dated)
-                    tick.kind, gate.holding = REWOUND, 0
+                    tick.kind = REWOUND
+                    gate.holding = 0
         admitted[count] = tick
         count += 1
     return count
@@ -104,7 +105,8 @@ def advance(gate: Any, leaps: Any, time: int) -> None:
                 shortest, least = index, length
         if float(time) - float(gate.latest) > least:
             leaps[shortest].start, leaps[shortest].end, leaps[shortest].ticks = gate.latest, time, gate.ticks
-    gate.latest, gate.strays = max(gate.latest, time), 0
+    gate.latest = max(gate.latest, time)
+    gate.strays = 0
     gate.ticks += 1
 
 
@@ -135,7 +137,8 @@ def _rewind(gate: Any, leaps: Any, time: int) -> int:
             for later in range(len(leaps)):
                 if leaps[later].end > time:
                     leaps[later].start = leaps[later].end = 0
-            gate.latest, gate.strays = time, 0
+            gate.latest = time
+            gate.strays = 0
             gate.ticks += 1
             return false_ticks
     gate.strays = 0

@@ -1,4 +1,4 @@
-"""Where bars begin and end. A bar holds its start and not its end."""
+"""This module works out where bars begin and end. A bar includes its start and excludes its end."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,7 @@ _MONDAY = 4 * DAY
 
 @dataclass(frozen=True)
 class Grid:
-    """The bar size of a series, and the clocks and sessions that its bars are aligned to."""
+    """A grid is a series' bar size, with the time zone and the sessions that its bars are aligned to."""
 
     bar: int  # 0: each tick is a bar
     zone: Zone
@@ -40,7 +40,7 @@ class Grid:
         ticks["end"][chosen] = ends
 
     def day_of(self, end: int) -> str | None:
-        """The trading day of the daily bar that was built up to `end`, which may itself be the next day's midnight."""
+        """Return the trading day of the daily bar that was built up to `end`, which may be the next midnight."""
         return format_time(end - 1 + self.zone.offset(end - 1), dated=True) if self.bar == DAY else None
 
     def ends_bar(self, time: int) -> bool:

@@ -1,4 +1,4 @@
-"""When a market is open: learned from its bars, or read from an exchange's calendar."""
+"""This module says when a market is open. It learns that from the bars, or reads it from an exchange's calendar."""
 
 from typing import Annotated, Any
 
@@ -31,14 +31,14 @@ _MARCH_1972 = 790  # its first day, counted from 1970; from there every fourth y
 
 
 class Closure(Record):
-    """A stretch of each day without trading."""
+    """A closure is a stretch of each day without trading."""
 
     start: int  # the time of day
     length: int
 
 
 class Hours(Record):
-    """A market's usual day. Without a calendar it is learned, and is all open until a whole day has been seen."""
+    """This record describes a market's usual day. Without a calendar, it is all open until a day has been learned."""
 
     pace: Pace
     nights: int
@@ -108,7 +108,7 @@ def next_bar(hours: Hours, market: Market, time: int) -> int:
 
 @shared
 def next_closure(hours: Hours, market: Market, time: int) -> tuple[int, int]:
-    """When trading next stops, which is `time` if it has, and when it resumes. Both are on the bars' own clock."""
+    """Return when trading next stops, which is `time` if it has, and when it resumes, on the bars' own clock."""
     if market.has_calendar:
         lead = hours.lead
         opens, closes = session_from(market, time + lead + 1)
@@ -182,7 +182,7 @@ def learn_closures(hours: Hours, activity: Singles, traded: Any) -> None:
 
 @shared
 def overlap(start: int, elapsed: int, closed: int) -> int:
-    """How much of `elapsed`, less than a day, falls in a closure that began `start` before it and comes back daily."""
+    """Return how much of `elapsed`, under a day, is in a daily closure of length `closed` that began `start` ago."""
     return max(min(start + elapsed, closed) - start, 0) + min(max(start + elapsed - DAY, 0), closed)
 
 
@@ -201,7 +201,7 @@ def follow_clocks(state: Hours, opened: int, local: int) -> None:
 
 @shared
 def _clocks_may_change(day: int) -> bool:
-    """Whether a day, counted from 1970, is in March, April, or September to November. It holds from 1901 to 2099."""
+    """Return whether a day, counted from 1970, is in March, April, or September to November (1901 to 2099)."""
     since_march = min((day - _MARCH_1972) % (4 * 365 + 1), 4 * 365 - 1) % 365
     return since_march < 61 or 184 <= since_march < 275
 
@@ -209,7 +209,8 @@ def _clocks_may_change(day: int) -> bool:
 @kernel
 def find_closures(activity: Singles, traded: NDArray[np.bool_], days: int, closures: Integers) -> int:
     """Add a day to `activity`. Write the time of day and the length of its longest closures, and give their number."""
-    slots, busiest = len(activity), np.float32(0)
+    slots = len(activity)
+    busiest = np.float32(0)
     for slot in range(slots):
         activity[slot] += (np.float32(traded[slot]) - activity[slot]) / np.float32(min(days, _MEMORY))
         busiest = max(busiest, activity[slot])
@@ -221,7 +222,8 @@ def find_closures(activity: Singles, traded: NDArray[np.bool_], days: int, closu
         shut = 1
         while activity[(start + shut) % slots] < least:
             shut += 1
-        length, place = shut * DAY // slots, min(found, len(closures) - 1)
+        length = shut * DAY // slots
+        place = min(found, len(closures) - 1)
         if length >= SHORTEST_CLOSURE and (found < len(closures) or length >= closures[place, 1]):
             while place and closures[place - 1, 1] <= length:  # the longest comes first
                 closures[place, 0], closures[place, 1] = closures[place - 1, 0], closures[place - 1, 1]

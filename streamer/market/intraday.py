@@ -1,4 +1,4 @@
-"""Trading time for bars shorter than a day: the market's hours and its time-of-day pattern together.
+"""This module measures trading time for intraday bars, from the market's hours and its time-of-day pattern.
 
 The day is cut into slots, and a slot's factor is the variance of its bars over that of an average bar.
 """
@@ -38,7 +38,7 @@ DAY_ROWS = 6
 
 
 class SeenGap(Record):
-    """A return across a closure."""
+    """This record holds a return across a closure, until the day ends and it is learned from."""
 
     kind: int
     square: float
@@ -46,7 +46,7 @@ class SeenGap(Record):
 
 
 class IntradayClock(Record):
-    """In memory it is followed by the table of slots, and then by whether each slot has had a bar today."""
+    """This is the clock's state. The table of slots follows it in memory, and then whether each had a bar today."""
 
     hours: Hours
     slots: int
@@ -104,17 +104,19 @@ def hours_between(clock: IntradayClock, market: Market, start: int, end: int) ->
 
 @shared
 def variance_ahead(clock: IntradayClock, market: Market, time: int, span: float) -> tuple[float, float]:
-    """The variance of the next `span` hours of trading, and that of the closures among them, in average hours."""
+    """Return the variance of the next `span` hours of trading, and of the closures among them, in average hours."""
     pace = clock.hours.pace
     days, left = divmod(round(span * HOUR), pace.day_length)
     traded = float(days * pace.day_length)
     gaps = traded * (pace.variance_per_year / pace.bars_per_year - 1)
     while left > 0:
         closes, resumes = next_closure(clock.hours, market, time)
-        start, run = local_time(clock.hours, market, time), min(closes - time, left)
+        start = local_time(clock.hours, market, time)
+        run = min(closes - time, left)
         midnights = (start + run) // DAY - start // DAY
         traded += _summed_until(clock, start + run) - _summed_until(clock, start) + midnights * clock.summed[QUARTERS]
-        left, time = left - run, resumes
+        left = left - run
+        time = resumes
         gap = _kind_of_gap(resumes - closes)
         if left > 0 and gap != NO_GAP:
             gaps += clock.gaps[gap] * pace.length
@@ -126,7 +128,7 @@ def variance_ahead(clock: IntradayClock, market: Market, time: int, span: float)
 
 @shared
 def measure(clock: IntradayClock, market: Market, start: int, end: int) -> tuple[float, float, bool]:
-    """The bars of trading between two closes, the variance of each over an average bar's, and whether it was shut."""
+    """Return the bars of trading between two closes, the relative variance of each, and whether the market shut."""
     if end - start <= clock.hours.pace.length:
         return 1.0, factor_at(clock, market, end), False
     bars, traded, gap = _stretch(clock, market, start, end)
@@ -145,7 +147,8 @@ def next_variance(clock: IntradayClock, market: Market, time: int) -> float:
 
 @shared
 def learn(clock: IntradayClock, market: Market, start: int, end: int, log_return: float) -> None:
-    elapsed, square = end - start, log_return * log_return
+    elapsed = end - start
+    square = log_return * log_return
     if elapsed > clock.hours.pace.length:
         _learn_stretch(clock, market, start, end, square)
     else:
@@ -203,7 +206,8 @@ def _kind_of_gap(closed: int) -> int:
 @shared
 def _stretch(clock: IntradayClock, market: Market, start: int, end: int) -> tuple[float, float, int]:
     """Return the bars of trading between two closes, their variance together, and the kind of closure among them."""
-    trading, factor = trading_between(clock.hours, market, start, end), factor_at(clock, market, end)
+    trading = trading_between(clock.hours, market, start, end)
+    factor = factor_at(clock, market, end)
     bars = max(round(trading / clock.hours.pace.length), 1)
     nearby = (factor + factor_at(clock, market, start)) / 2
     traded = factor + (bars - 1) * (nearby if trading <= HOUR else max(nearby, 1.0))
@@ -230,7 +234,8 @@ def _learn_stretch(clock: IntradayClock, market: Market, start: int, end: int, s
         clock.squares += square
         clock.bars += round(bars)
     elif gap == NO_GAP and end - start < NIGHT:
-        day, first = day_table(clock), _slot_of(clock, market, start + pace.length)
+        day = day_table(clock)
+        first = _slot_of(clock, market, start + pace.length)
         pattern.add_bars(day[TODAY_SUMS], day[TODAY_COUNTS], first, slot, bars, square)
     elif gap != NO_GAP and bars < pace.bars_per_day / 4 + 1:
         seen = clock.today_gaps.items[next_index(clock.today_gaps)]

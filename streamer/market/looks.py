@@ -1,4 +1,4 @@
-"""The kernel that reports the price once a minute inside a longer bar, so that a crash need not wait for the close."""
+"""This kernel reports the price once a minute inside a longer bar, so that an alert need not wait for the close."""
 
 import math
 from typing import Any

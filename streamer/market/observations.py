@@ -1,4 +1,4 @@
-"""What goes into the monitor. Every time is an integer: nanoseconds since 1970, UTC."""
+"""These types are the monitor's input. Every time in them is an integer: nanoseconds since 1970, UTC."""
 
 import hashlib
 import math
@@ -21,7 +21,7 @@ COLUMNS = ("time", "price", "id", "open", "high", "low", "volume")  # of a batch
 
 
 class Tick(msgspec.Struct, gc=False):
-    """A trade, a mid quote, or a whole bar whose close is `price`."""
+    """A tick is a trade, a mid quote, or a whole bar whose close is `price`."""
 
     symbol: str
     time: int
@@ -34,7 +34,7 @@ class Tick(msgspec.Struct, gc=False):
 
 @dataclass(frozen=True, slots=True)
 class Batch:
-    """Ticks as columns, in order of arrival. How a stream is cut into batches never changes a result."""
+    """A batch holds ticks as columns, in order of arrival. How a stream is cut into batches never changes a result."""
 
     symbols: Sequence[str]
     symbol: Integers  # positions in `symbols`
@@ -91,7 +91,7 @@ class Batch:
 
 @dataclass(frozen=True, slots=True)
 class Clock:
-    """The streams of `symbols` have reached `time`, so their bars that ended by then can close without a tick."""
+    """This event says that `symbols` have reached `time`, so their bars that ended by then can close without a tick."""
 
     time: int
     symbols: Sequence[str]

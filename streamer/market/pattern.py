@@ -1,4 +1,4 @@
-"""The time-of-day pattern: how each slot's variance, and each opening gap's, compares with an average bar's.
+"""This module learns how the variance of each slot of the day, and of each gap, compares with an average bar's.
 
 Bars are gathered for a day, and only then change the factors, which average 1. Arrays have a value for each slot.
 """
@@ -88,7 +88,8 @@ def integrate(factors: Singles, summed: Any) -> None:
 @kernel
 def _level(factors: Singles, today_sums: Singles, today_counts: Singles) -> float:
     """Return the variance of the day's average bar, with its wildest bars clipped. 0 if there were none."""
-    level, bars = math.inf, _total(today_counts)
+    level = math.inf
+    bars = _total(today_counts)
     for _ in range(4):  # the first round clips nothing
         squares = 0.0
         for slot in range(len(factors)):
@@ -100,7 +101,8 @@ def _level(factors: Singles, today_sums: Singles, today_counts: Singles) -> floa
 
 @kernel
 def _fit(factors: Singles, sums: Singles, counts: Singles, days: int) -> None:
-    slots, bars = len(factors), _total(counts)
+    slots = len(factors)
+    bars = _total(counts)
     fitted = np.empty(slots)
     overall = _total(sums) / bars
     last_reach = -1

@@ -1,4 +1,4 @@
-"""The variance inside a bar, from prices sampled on a grid, with bad prints and bid-ask bounce taken out."""
+"""This module measures the variance inside a bar from evenly sampled prices, less bad prints and bid-ask bounce."""
 
 import math
 from typing import Any
@@ -19,7 +19,9 @@ def slots_in(bar: int) -> int:
 @kernel
 def realised_variance(opening: float, samples: Any, bounce: Any, moves: Any) -> float:
     """Measure one bar and empty its `samples`. NaN when they are too few. `moves` is scratch space."""
-    count, previous, travelled = 0, opening, 0.0
+    count = 0
+    previous = opening
+    travelled = 0.0
     for slot in range(len(samples)):
         price = samples[slot].price
         if price > 0:
@@ -54,7 +56,8 @@ def _without_bounce(squares: float, reversals: float, bounce: Any) -> float:
     bounce.bars += 1
     if bounce.bars == 1:
         bounce.usual = squares
-    weight, scale = 1 / min(bounce.bars, MEMORY), max(bounce.usual, squares / 4)
+    weight = 1 / min(bounce.bars, MEMORY)
+    scale = max(bounce.usual, squares / 4)
     bounce.squares += weight * (squares / scale - bounce.squares)
     bounce.reversals += weight * (reversals / scale - bounce.reversals)
     share = min(max(bounce.reversals / bounce.squares, 0.0), 0.95)

@@ -1,4 +1,4 @@
-"""The days on which a futures contract is rolled, from dates or from a rule."""
+"""This module finds the days on which a futures contract is rolled, from dates or from a rule."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The length of a bar, inferred from the gaps between prices that are already bars."""
+"""This module infers the length of a bar from the gaps between prices that are already bars."""
 
 import math
 from typing import Annotated
@@ -19,7 +19,7 @@ _ROUND_LENGTHS = (
 
 
 class Spacing(Record):
-    """The inferred length of a bar. The first gap sets it, and only a clear majority of the later ones changes it."""
+    """This record holds the inferred length. The first gap sets it, and only a clear majority of gaps changes it."""
 
     length: int  # or IRREGULAR
     young: bool = True  # the length is still reviewed after every gap

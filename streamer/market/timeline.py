@@ -1,4 +1,4 @@
-"""Trading time: what every clock says of a series' bars, and a market's zone and sessions for kernels."""
+"""This module holds what all clocks share: a series' `Pace`, and its market's zone and sessions for kernels."""
 
 import math
 
@@ -17,7 +17,7 @@ _REACH = 62 * DAY  # kernels look no further than this from a bar, either way
 
 
 class Pace(Record):
-    """How long a series' bars are, and how many make a day and a year. It is the first field of every clock."""
+    """A pace says how long a series' bars are, and how many make a day and a year. Every clock begins with one."""
 
     length: int  # in nanoseconds; 0 for prices at irregular times
     day_length: int = DAY  # the trading time in a day; without bars inside the day, all of it counts
@@ -27,7 +27,7 @@ class Pace(Record):
 
 
 class Weekends(Record):
-    """How many recent weekends had trading on both days."""
+    """This record holds the share of recent weekends that had trading on both days."""
 
     share: float
     seen: int
@@ -40,7 +40,7 @@ class _Entry(Record):
 
 
 class Market(Record):
-    """What the settings say of a series' market. `MarketTables` keeps the two tables up to date."""
+    """This record holds what the settings say of a series' market. `MarketTables` keeps its two tables up to date."""
 
     bar: int  # the length of the bars that are built, or 0
     absolute: bool  # moves are differences, and not log returns
@@ -51,7 +51,7 @@ class Market(Record):
 
 
 class MarketTables:
-    """Makes a `Market`, whose tables cover the times that they have been shown, some years at a time."""
+    """This makes a `Market`, and extends its tables by ten years whenever `cover` is given a time beyond them."""
 
     def __init__(self, grid: Grid, absolute: bool) -> None:
         self._zone, self._calendar = grid.zone, grid.calendar
@@ -113,7 +113,7 @@ def local_day(market: Market, time: int) -> int:
 
 @shared
 def period_of(pace: Pace, market: Market, dated: bool, time: int) -> int:
-    """One time for the bars of all series that belong together: the market's date, or the nearest end of a bar."""
+    """Return the time that matches bars across series: the market's date, or the nearest end of a bar."""
     if pace.length < DAY:
         return (time + pace.length // 2) // pace.length * pace.length if pace.length else time
     return time if dated else (time - (market.bar != 0) + zone_offset(market, time)) // DAY * DAY
@@ -140,7 +140,7 @@ def hours_in(pace: Pace, span: int, in_weeks: bool) -> float:
 
 @shared
 def bar_hours(pace: Pace) -> float:
-    """The trading time of one bar. A day of closes has 24 hours, and a week of them as many days as are traded."""
+    """Return one bar's hours of trading. A day of closes has 24, and a week has as many days as are traded."""
     if 0 < pace.length <= DAY:
         return pace.length / HOUR
     return hours_in(pace, pace.length, pace.length >= WEEK) if pace.length else 24 / pace.bars_per_day

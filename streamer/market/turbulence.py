@@ -1,4 +1,4 @@
-"""What it means for an alert to be followed by turbulence, in the back-test and in the daemon alike."""
+"""This module defines when an alert was followed by turbulence, for the back-test and the daemon alike."""
 
 import numpy as np
 
@@ -17,6 +17,6 @@ def mean_behind(values: Floats, bars: int = BEHIND) -> Floats:
 
 
 def volatility_ratios(squares: Floats, behind: int = BEHIND) -> Floats:
-    """For each daily return: the volatility of those ahead over that of those behind. It is itself in neither."""
+    """Return the volatility of the daily returns after each one, over that of the returns before it."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.sqrt(mean_behind(squares[::-1], AHEAD)[::-1] / mean_behind(squares, behind))

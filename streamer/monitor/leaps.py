@@ -7,12 +7,12 @@ from streamer.common.times import MINUTE
 from streamer.schema.portfolios import LeapState
 
 _FAR_BARS = 7  # A delayed feed, or a market on holiday, is less far behind the others.
-_LEAST_FAR = 30 * MINUTE
+LEAST_FAR = 30 * MINUTE
 
 
 def far_for(bar_length: int) -> int:
     """Return the time by which a member must be ahead of the others to be doubted."""
-    return max(_FAR_BARS * bar_length, _LEAST_FAR)
+    return max(_FAR_BARS * bar_length, LEAST_FAR)
 
 
 class LeapWatch:

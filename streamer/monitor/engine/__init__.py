@@ -1,1 +1,1 @@
-"""The engine, which takes bars through lists of stages. It knows no rule of its own."""
+"""The engine takes each bar through its series' list of stages. It knows nothing of what the stages do."""

@@ -1,4 +1,4 @@
-"""A batch of bars on its way through the driver, and the Python that kernels call on."""
+"""This module hands a batch of bars to the compiled driver, and runs the Python that kernels ask for on the way."""
 
 import ctypes
 import logging
@@ -30,10 +30,11 @@ log = logging.getLogger(__name__)
 
 
 class Engine:
-    """Takes batches of `BAR` records. A stage that raises for one series restarts for that series, and for no other."""
+    """The engine processes batches of `BAR` records. If a stage raises, it restarts for that one series only."""
 
     def __init__(self, series: Mapping[int, Series], handles: Handles, row_type: np.dtype[Any]) -> None:
-        self.series, self.handles, self._row_type = series, handles, row_type
+        self.series, self.handles = series, handles
+        self._row_type = row_type
         self.dropped: Counter[str] = Counter()  # by reason
         self.kept_detectors = 0  # the results have room for so many detectors' strengths
 
@@ -61,7 +62,8 @@ class Engine:
         threads = len(handles) // _BARS_WORTH_A_THREAD
         if threads < 2 or not all(plan.setup.settings.suits_threads for plan in self.handles.plans.by_number):
             return [order]
-        threads, ordered = min(threads, cores()), handles[order]
+        threads = min(threads, cores())
+        ordered = handles[order]
         cuts = np.searchsorted(ordered, ordered[len(order) * np.arange(1, threads) // threads])
         return [share for share in np.split(order, cuts) if len(share)]
 
@@ -72,10 +74,11 @@ def _strengths_type(detectors: int) -> np.dtype[Any]:
 
 
 class _Worker:
-    """One thread's share of a batch."""
+    """A worker runs one thread's share of a batch, and collects its alerts."""
 
     def __init__(self, engine: Engine, order: Integers, tables: tuple[int, ...]) -> None:
-        self._series, self._order = engine.series, order
+        self._series = engine.series
+        self._order = order
         self._buffer = np.empty(min(_BUFFERED_STEPS, len(order) + 1) * size_of(Step), np.uint8)
         buffer = Table(self._buffer.ctypes.data, len(self._buffer) // size_of(Step))
         self._work = Work(Table(order.ctypes.data, len(order)), *tables, buffer)

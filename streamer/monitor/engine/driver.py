@@ -1,4 +1,4 @@
-"""The compiled loop that takes each bar through its series' stages. It calls them by address."""
+"""The driver is the compiled loop that takes each bar through its series' stages, which it calls by address."""
 
 from itertools import takewhile
 from typing import Annotated
@@ -16,17 +16,19 @@ from streamer.schema.ticks import BAR
 RESULT = np.dtype(list(takewhile(lambda field: field[0] != "position", Step.numpy_fields)), align=True)
 RESULT_SIZE = RESULT.itemsize
 _HAS_ROW: int = Step.has_row.offset  # type: ignore[attr-defined]
-_BAR_SIZE, _LINE, _PREFETCHED_OF_A_MODEL = BAR.itemsize, 64, 5120  # bytes
+_BAR_SIZE = BAR.itemsize
+_LINE = 64  # the bytes of a cache line
+_PREFETCHED_OF_A_MODEL = 5120  # bytes
 
 
 class ShownStrengths(Record):
-    """A `Strength` for each detector that the plan shows follows it in memory."""
+    """This record heads one bar's strengths. A `Strength` for each of the plan's detectors follows it in memory."""
 
     plan: int  # its number
 
 
 class Work(Record):
-    """One thread's share of a batch. Addresses are of tables that have an entry for each bar of the batch."""
+    """This record describes one thread's share of a batch. Its addresses are of tables with an entry for each bar."""
 
     order: Table  # the positions of its bars
     bars: int

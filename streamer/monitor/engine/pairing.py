@@ -1,4 +1,4 @@
-"""The order of bars, changed so that an implied volatility is known before the bar of the series that uses it."""
+"""This module reorders bars, so that an implied volatility is known before the bar of the series that uses it."""
 
 from collections.abc import Iterable, Iterator
 
@@ -8,7 +8,7 @@ from streamer.monitor.engine.series import Series
 
 
 class Pairing:
-    """Makes a series' bar wait for its implied volatility's bar of the same period, if that kept up until now."""
+    """This holds a series' bar back until its implied volatility has one for the same period, unless that one lags."""
 
     def __init__(self, roster: Roster) -> None:
         self._roster, self._by_handle = roster, roster.by_handle

@@ -1,4 +1,4 @@
-"""A list of stages, and where each one's state lies in a series' block of memory."""
+"""A plan is a series' list of stages. It also says where each stage's state lies in the series' block of memory."""
 
 import math
 import threading
@@ -33,7 +33,7 @@ BLANK_ROW = np.array(
 
 
 class StageEntry(Record):
-    """One stage, as the driver sees it."""
+    """This record holds what the driver needs to call one stage."""
 
     kernel: int
     constants: int
@@ -42,7 +42,7 @@ class StageEntry(Record):
 
 
 class PlanRecord(Record):
-    """A plan, as kernels see it."""
+    """This record holds the parts of a `Plan` that kernels read."""
 
     number: int
     stages: Table
@@ -53,14 +53,15 @@ class PlanRecord(Record):
 
 
 class CompileError(Exception):
-    """A fault in a stage's code, which no restart of a series cures."""
+    """This error means that a stage's code is faulty, so restarting a series would not help."""
 
 
 class Plan:
-    """The stages of one setup. A block holds `Shared`, the states that a bad print leaves alone, and the others."""
+    """A plan has one setup's stages. Its block holds `Shared`, the states that no bad print rewinds, and the rest."""
 
     def __init__(self, number: int, setup: Setup, choose: StageChoice, tables: MarketTables) -> None:
-        self.setup, self.tables = setup, tables
+        self.setup = setup
+        self.tables = tables
         chosen = list(choose(setup))
         if any(kind.uses_scipy for _, kind, _ in chosen):
             special.link()
@@ -106,14 +107,18 @@ class Plan:
         return StageEntry(entry_of(stage.kernel), address_of(constants), stage.offset, prefetched)
 
     def _lay_out(self) -> None:
-        settings, shared = self.setup.settings, Shared()
+        settings = self.setup.settings
+        shared = Shared()
         shared.as_array()["row"] = BLANK_ROW
         forecasts = ["next", *(horizon.name for horizon in settings.horizons)][: settings.forecast_count]
         groups: dict[str, dict[str, Any]] = {SHARED: {"": shared} | {name: Forecast() for name in forecasts}}
         groups[CLOCK] = {"": Pace()}  # a series without a clock still has a pace to read
         for stage in sorted(self.stages, key=self.rewound.__contains__):
             groups[stage.name] = {"": stage.state_type(), **stage.parts}
-        blanks, self.offsets, self._spans, size = {}, {}, {}, 0
+        blanks = {}
+        self.offsets = {}
+        self._spans = {}
+        size = 0
         for name, members in groups.items():
             start = size
             for number, (part, blank) in enumerate(members.items()):
@@ -125,7 +130,8 @@ class Plan:
         formats = [(blank.dtype, blank.shape) for blank in blanks.values()]
         fields = {"names": [*blanks], "formats": formats, "offsets": [*self.offsets.values()], "itemsize": size}
         self.dtype = np.dtype(fields)  # type: ignore[call-overload]
-        self.layout, self.blank = encode_layout(self.dtype), np.zeros(size, np.uint8)
+        self.layout = encode_layout(self.dtype)
+        self.blank = np.zeros(size, np.uint8)
         for key, blank in blanks.items():
             self.blank[self.offsets[key] :][: blank.nbytes] = np.frombuffer(blank.tobytes(), np.uint8)
         for stage in self.stages:
@@ -136,7 +142,7 @@ class Plan:
 
 
 class Plans:
-    """Makes a plan for each setup, once."""
+    """This cache makes one plan for each setup, which all series with that setup share."""
 
     def __init__(self, choose: StageChoice) -> None:
         self.choose = choose

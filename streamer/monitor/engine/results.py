@@ -1,4 +1,4 @@
-"""What the stages made of a batch of bars, as tables."""
+"""This module holds the tables in which the engine returns what the stages made of a batch of bars."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from streamer.schema.rows import Rows, SeriesName
 
 @dataclass(frozen=True)
 class Results:
-    """Each table has an entry for each bar or look, in the order in which they came."""
+    """These are a batch's results. Each table has an entry for each bar or look, in the order in which they came."""
 
     series: Mapping[int, Series]  # by handle; they have taken the whole batch
     names: Sequence[SeriesName]  # by handle
@@ -38,7 +38,8 @@ class Results:
 
     def each(self) -> Iterator[tuple[Series, Step, Row | None, Sequence[Alert]]]:
         """Yield each entry as objects. Only the fields of a step that are its result may be read, and only for now."""
-        rows, first, size = iter(self.made_rows()), self.steps.ctypes.data, self.steps.itemsize
+        rows = iter(self.made_rows())
+        first, size = self.steps.ctypes.data, self.steps.itemsize
         for position, handle in enumerate(self.bars["symbol"].tolist()):
             step = record_at(first + position * size, Step)
             yield self.series[handle], step, next(rows) if step.has_row else None, self.alerts.get(position, ())

@@ -1,4 +1,4 @@
-"""The series that a monitor has."""
+"""The roster lists a monitor's series, by symbol and by handle."""
 
 from collections.abc import Sequence
 from itertools import repeat
@@ -13,12 +13,13 @@ from streamer.schema.rows import SeriesName
 
 
 class Roster:
-    """A series has a handle from `make` until `free`, and is its symbol's from `add` until `pop`."""
+    """The roster owns the series. One has a handle from `make` to `free`, and is its symbol's from `add` to `pop`."""
 
     def __init__(self, builder: BarBuilder, handles: Handles) -> None:
         self.by_symbol: dict[str, list[Series]] = {}  # one for each bar size
         self.by_handle: dict[int, Series] = {}
-        self._builder, self._handles = builder, handles
+        self._builder = builder
+        self._handles = handles
         self.has_changed = False  # a symbol has come or gone since this was last set to False
         self._first_handles: dict[str, int] = {}  # with many symbols, this is far quicker to ask than `by_symbol`
         self._names: list[SeriesName] = []  # by handle, but for the new ones

@@ -1,4 +1,4 @@
-"""One symbol at one bar size: its block of states, and what Python does with that."""
+"""A series is one symbol at one bar size. This module holds its block of states, and reads and changes that."""
 
 import logging
 import math
@@ -30,14 +30,14 @@ log = logging.getLogger(__name__)
 
 
 class Snapshot(NamedTuple):
-    """The states from before a suspect price, of the stages that are rewound."""
+    """A snapshot is a copy of the states from before a suspect price, which a bad print puts back."""
 
     block: NDArray[np.uint8]  # the end of the series' block
     objects: dict[str, Any]  # what each stage's `save` gave
 
 
 class Handles:
-    """A `Handle` for each series, by number, and the plans that the series choose from."""
+    """This table has a `Handle` record for each series, by number. It also holds the plans that series choose from."""
 
     def __init__(self, plans: Plans) -> None:
         self.plans = plans
@@ -53,7 +53,7 @@ class Handles:
 
 
 class Series:
-    """Use it on the monitor's thread only. Its methods that end alerts give their notices."""
+    """A series is for the monitor's thread only. A method that ends alerts returns their notices."""
 
     __slots__ = ("block", "handle", "handles", "name", "objects", "plan", "settings", "shared", "snapshot", "symbol")
 
@@ -106,7 +106,7 @@ class Series:
         return timeline.bar_hours(self.pace)
 
     def period_of(self, time: int) -> int:
-        """One time for the bars of all series that belong together: the market's date, or the nearest end of a bar."""
+        """Return the time that matches bars across series: the market's date, or the nearest end of a bar."""
         return timeline.period_of(self.pace, self.market_at(time), self.shared.dated, time)
 
     def is_open(self, time: int) -> bool:
@@ -162,7 +162,8 @@ class Series:
     def restart(self, stages: Sequence[Stage[Any]], step: Step, reason: str) -> list[Alert]:
         """Drop the series' state in these stages."""
         step.restarted = True
-        alerts, length = self.stop(stages, step.bar.time, step.bar.dated, reason), self.bar_length
+        alerts = self.stop(stages, step.bar.time, step.bar.dated, reason)
+        length = self.bar_length
         for stage in stages:
             self.block[self.plan.span(stage)] = self.plan.blank[self.plan.span(stage)]
             self.pace.length = length
@@ -199,7 +200,9 @@ class Series:
 
     def rewind(self, step: Step) -> list[Alert]:
         """Go back to the snapshot, because the suspect price was a bad print."""
-        snapshot, undone, alerts = self.snapshot, self.block.copy(), list[Alert]()
+        snapshot = self.snapshot
+        undone = self.block.copy()
+        alerts = list[Alert]()
         self.drop_snapshot()
         if snapshot:
             self.block[self.plan.rewound_from :] = snapshot.block
@@ -213,7 +216,7 @@ class Series:
 
 
 class SymbolStatus(msgspec.Struct, kw_only=True, gc=False):
-    """How one series stands. `closed` and `stale` are for the time that was asked about."""
+    """A status says how one series stands. `closed` and `stale` hold for the time that was asked about."""
 
     symbol: str
     state: Literal["warming up", "calm", "alert"]

@@ -1,4 +1,4 @@
-"""What a stage is: a state record, a kernel, and the Python that it needs now and then."""
+"""This module defines `Stage`. A stage is a state record, a kernel, and the Python that it needs now and then."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -24,14 +24,14 @@ REMOVED = "it is no longer monitored"
 
 
 class Nothing(Record):
-    """The state or the constants of a stage that has none."""
+    """This record stands in for the state or the constants of a stage that has none."""
 
     unused: int
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Another way to raise alerts. Where a field is None, the symbol's own setting holds."""
+    """A trial is another way to raise alerts. Where a field is None, the symbol's own setting holds."""
 
     detectors: tuple[str, ...] | None = None
     rate: AlertRate | None = None
@@ -41,7 +41,7 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """All that decides a series' stages. Series with the same setup share them."""
+    """A setup holds everything that decides a series' stages. Series with the same setup share them."""
 
     settings: ResolvedSettings
     clock: ClockKind | None  # None until the length of a bar is known
@@ -57,7 +57,7 @@ class Setup:
 
 
 class Stage(Generic[State]):
-    """One job that is done for every bar. One instance serves all series with the same setup.
+    """A stage is one job that is done for every bar. One instance serves all series with the same setup.
 
     Its kernel is an `entry` of (state, constants, series, step). The state is the series' own. `constants` is whatever
     the stage makes of the settings. Nothing else here is needed unless the stage keeps Python objects or has words.

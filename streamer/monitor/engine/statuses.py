@@ -1,4 +1,4 @@
-"""The latest state of many series at one moment, as a table."""
+"""This module reads the latest state of many series at one moment into a table."""
 
 from collections.abc import Sequence
 from functools import cache, cached_property
@@ -27,7 +27,7 @@ _OVERDUE = 5  # bars without a price, after which the last one is stale
 
 
 class _Status(Record):
-    """Fields have the meanings that they have in `SymbolStatus`. The series' row and strengths follow in memory."""
+    """This record has the fields of a `SymbolStatus` that kernels find. The row and the strengths follow in memory."""
 
     handle: int
     now: int  # or NEVER
@@ -49,10 +49,11 @@ def _status_type(row: np.dtype[Any], detectors: int) -> np.dtype[Any]:
 
 
 class StatusTable:
-    """`table` has an entry for each of `series`. Nothing here changes as the monitor goes on."""
+    """This is a copy of some series' statuses, with an entry of `table` for each. Later bars do not change it."""
 
     def __init__(self, series: Sequence[Series] = (), table: Any = None, plans: Sequence[Plan] = ()) -> None:
-        self._series, self._plans = series, plans
+        self._series = series
+        self._plans = plans
         self.table: NDArray[Any] = np.zeros(0, _status_type(ROW, 0)) if table is None else table
 
     @classmethod
@@ -60,7 +61,8 @@ class StatusTable:
         """`nows` are the times for which to say whether each is closed or stale."""
         if not series:
             return cls()
-        plans, row = handles.plans.by_number, series[0].plan.row_type
+        plans = handles.plans.by_number
+        row = series[0].plan.row_type
         table = np.zeros(len(series), _status_type(row, max(len(plan.shown) for plan in plans)))
         table["handle"], table["last_time"], table["now"] = [each.handle for each in series], last_times, nows
         times = np.concatenate([last_times, nows])
@@ -130,7 +132,8 @@ def _read(first: int, count: int, size: int, row_size: int, scratch_step: int) -
         status = record_at(first + place * size, _Status)
         step.handle = step.handles + status.handle * size_of(Handle)
         handle = record_at(step.handle, Handle)
-        plan, series = enter(step, handle), record_at(handle.block, Shared)
+        plan = enter(step, handle)
+        series = record_at(handle.block, Shared)
         status.plan, status.bars, status.alert = plan.number, series.bars, series.is_alerting
         status.has_return, status.has_row = series.has_return, series.has_row
         copy_bytes(address_of(status.pace), step.clock, size_of(Pace))

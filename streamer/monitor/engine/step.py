@@ -1,4 +1,4 @@
-"""The records that stages share: what they know of a series, and what they find out about one bar of it."""
+"""These records are shared by the stages. They hold what is known of a series, and what is found for one bar."""
 
 import math
 from typing import Annotated, Any
@@ -25,7 +25,7 @@ DESCRIBE, MEASURE, LEARN, IS_OPEN = range(4)
 
 
 class Shared(Record):
-    """What the stages of a series know in common. Its `Forecast` records follow it in memory."""
+    """This record holds what all stages of a series may read. The series' `Forecast` records follow it in memory."""
 
     bars: int  # that had a return
     price: float = math.nan  # the last close that was not stalled, its level and its time
@@ -49,7 +49,7 @@ class Shared(Record):
 
 
 class Forecast(Record):
-    """The return over the next bar or a horizon: its `ReturnShape`, and its risk. See `FORECAST_FIELDS`."""
+    """A forecast has the `ReturnShape` and the risk of the next bar or of a horizon. See `FORECAST_FIELDS`."""
 
     variance: float = math.nan
     freedom: float = math.nan
@@ -62,7 +62,7 @@ class Forecast(Record):
 
 
 class Handle(Record):
-    """Where a series' things are in memory. None of it is stored."""
+    """This record tells kernels where a series' data is in memory. None of it is stored."""
 
     block: int  # of its states, which begins with its `Shared`
     plan: int
@@ -75,7 +75,7 @@ class Handle(Record):
 
 
 class Move(Record):
-    """The return of one bar, or its return so far, and how a model should take it."""
+    """A move is the return of one bar, or its return so far, with what a model must know to use it."""
 
     log_return: float
     bars: float = 1.0  # of trading time
@@ -94,7 +94,7 @@ class Move(Record):
 
 
 class Observation(Record):
-    """A row of a filter's input; see `filters.columns`. Its last four fields are for an average bar."""
+    """This is a row of a filter's input; see `filters.columns`. Its last four fields are scaled to an average bar."""
 
     log_return: float
     bars: float
@@ -105,7 +105,7 @@ class Observation(Record):
 
 
 class Estimate(Record):
-    """A row of a filter's output; see `filters.Estimate`."""
+    """This is a row of a filter's output; see `filters.Estimate`."""
 
     variance: float = math.nan
     volatility_low: float = math.nan
@@ -124,7 +124,7 @@ class Estimate(Record):
 
 
 class Leg(Record):
-    """The price's path from the last close or look to this one."""
+    """A leg is the price's path from the last close or look to this one."""
 
     move: float  # the log return
     hours: float  # of trading
@@ -137,7 +137,7 @@ class Leg(Record):
 
 
 class Conditions(Record):
-    """How wild a series is now, as people are shown it. Volatilities are annualised, and NaN until they are known."""
+    """These are the volatilities that people are shown for a series. They are annualised, and NaN until known."""
 
     volatility: float = math.nan  # on intraday bars, that expected over the next hour
     normal: float = math.nan  # for this time of day
@@ -146,15 +146,15 @@ class Conditions(Record):
 
 
 class Tails(Record):
-    """The next bar's value at risk in three forms, each as a multiple of the model's own."""
+    """These are three forms of the next bar's value at risk, each as a multiple of the model's own."""
 
-    bounded: float  # by the largest recent move
-    usual: float
+    bounded: float  # the model's, limited by the largest recent move
+    usual: float  # the model's long-run mean
     falls: float  # as calibrated, or 0 if there is none
 
 
 class Reason(Record):
-    """A detector or a rule that fired. The stage that found it can give it a name."""
+    """A reason says which detector or rule fired. `Stage.reading` gives it a name."""
 
     stage: int
     number: int
@@ -163,14 +163,14 @@ class Reason(Record):
 
 
 class Finding(Record):
-    """What the detectors and rules make of a bar together. A person is to be told if there is any reason."""
+    """A finding is what the detectors and rules make of a bar together. Any reason in it leads to a notice."""
 
     is_critical: bool
     holds: bool  # something holds the alert open
     has_start: bool
     ranks_all: bool  # `ranked_over` is the series' whole history
     rank: int  # of the move from `start`, if that is among the largest, or else 0
-    ranked_over: int
+    ranked_over: int  # the time over which it is ranked
     pressure: float  # the strongest detector against its threshold, so 1 is where one fires
     start: PricePoint  # where the move began
     decision: Decision  # of the detectors that count in bars
@@ -178,21 +178,21 @@ class Finding(Record):
 
 
 class AlertDetails(Record):
-    """What the words of a volatility alert need beside the rest of the step."""
+    """This record holds the figures that the text of a volatility alert needs, beside the rest of the step."""
 
     raises: bool
     resolves: bool
     is_highest: bool  # `rarity` is the series' whole history
     rarity: int  # the time since volatility was last this high
     times_long_run: float  # the volatility over its typical level in the last years
-    lead: int  # from the bar's time to its end
+    lead: int  # the time from the bar's stamp to its end
     volatility: float  # the model's
     reference: float  # the same before the rise, or its peak while the alert was open
     implied_volatility: float
 
 
 class Span(Record):
-    """The move from an earlier price to the latest."""
+    """A span is the move from an earlier price to the latest one."""
 
     move: float
     hours: float  # of trading
@@ -200,7 +200,7 @@ class Span(Record):
 
 
 class Listing(Record):
-    """What a watch list is told of a step. Its size is 0 where it has none."""
+    """A listing is what a watch list is told of a step. Its `size` is 0 if there is nothing to tell."""
 
     size: float  # of the last minutes or the last close, in times normal
     net: float  # the move over them
@@ -224,7 +224,7 @@ class Listing(Record):
 
 
 class Fault(Record):
-    """Something that was wrong with a bar. `stages.faults` has the codes, and says what the figures are."""
+    """A fault is something wrong with a bar. `stages.faults` has the codes, and says what the figures mean."""
 
     code: int
     time: int
@@ -237,7 +237,7 @@ class Fault(Record):
 
 
 class Query(Record):
-    """A question to a series' clock, and the answer."""
+    """A query holds a question to a series' clock, and the clock's answer."""
 
     question: int
     start: int
@@ -251,7 +251,7 @@ class Query(Record):
 
 
 class Step(Record):
-    """One bar or look of one series on its way through the stages. Each stage reads what the earlier ones set."""
+    """A step carries one bar or look of one series through the stages. Each stage reads what the earlier ones set."""
 
     # These are the bar's result, which groups, portfolios and back-tests read.
     bar: Annotated[Bar, BAR]  # a look has some time `left`, and gets no row

@@ -8,11 +8,11 @@ from filters.kernels.records import Record, Table, copy_record, item_of
 from streamer.common.times import MINUTE
 from streamer.monitor.engine.driver import RESULT_SIZE
 from streamer.monitor.engine.step import Listing, Step
+from streamer.monitor.leaps import LEAST_FAR
 from streamer.schema.ticks import NEVER
 
 LEAST_LIST = 5  # symbols; fewer have no breadth, and get no budget by default
 SKETCH_WIDTH = 64
-_FAR = 30 * MINUTE
 _SKETCH_KEEP = 0.9
 _MOST_SKETCHED = 3.0
 _GOLDEN_RATIO_HASH = 0x1E3779B97F4A7C15
@@ -88,7 +88,7 @@ def gather(address: int, steps: int, start: int, stop: int) -> int:
 def join(state: Gathering, entry: Entry) -> None:
     moment, latest = state.open, entry.latest
     entry.moment = state.number
-    if moment.count == 1 and latest.time + _FAR + latest.length < moment.time:  # one symbol does not set the time
+    if moment.count == 1 and latest.time + LEAST_FAR + latest.length < moment.time:  # one symbol does not set the time
         moment.time = latest.time
     moment.time, moment.largest = max(moment.time, latest.time), max(moment.largest, latest.size)
     moment.count += 1

@@ -1,4 +1,4 @@
-"""How symbols are monitored: the part of the configuration that live and replay share."""
+"""These settings say how symbols are monitored. They are the part of the configuration that live and replay share."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
@@ -14,7 +14,7 @@ from streamer.schema.records import MOST_FACTORS
 
 
 class GroupSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """One table of `groups` in the configuration."""
+    """These settings are one table of `groups` in the configuration."""
 
     members: tuple[str, ...] = ()  # none: every symbol that no other group lists
     factors: Annotated[int, msgspec.Meta(ge=1, le=MOST_FACTORS)] = 6  # the most to learn, when there is no model
@@ -23,7 +23,7 @@ class GroupSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
 
 
 class PortfolioSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """One table of `portfolios` in the configuration."""
+    """These settings are one table of `portfolios` in the configuration."""
 
     positions: str | tuple[Position | str, ...] = ()  # a path must be read first, because the monitor reads no files
     currency: str | None = None  # none: the one that the positions name
@@ -46,7 +46,7 @@ class PortfolioSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknow
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """How symbols are monitored. Values are as a user writes them; the monitor checks them when it is made."""
+    """These settings hold values as a user writes them. The monitor checks them when it is made."""
 
     model: str = "auto"
     parameters: dict[str, Any] = {}

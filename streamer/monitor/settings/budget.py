@@ -1,4 +1,4 @@
-"""How often a symbol, or a whole watch list, may alert."""
+"""This module works out how often a symbol, or a whole watch list, may alert."""
 
 from collections.abc import Iterable
 
@@ -24,7 +24,7 @@ _HIGHEST = 1 / 4
 
 
 class Allowance(Record):
-    """An `AlertRate` as kernels see it. One count at most is not 0. With none, the bar's default holds."""
+    """This is an `AlertRate` for kernels. At most one count is above 0; if none is, the bar size's default holds."""
 
     yearly: float
     daily: float

@@ -1,4 +1,4 @@
-"""One series' settings, checked and in the form that the monitor uses."""
+"""This module checks the settings of one series, and converts them to the form that the monitor uses."""
 
 import hashlib
 import math
@@ -34,7 +34,7 @@ _MOST_MISFIT = 2
 
 
 class OwnObjects(NamedTuple):
-    """A program's own detectors and models, by the names that they have in the settings."""
+    """These are a program's own detectors and models, by the names that they have in the settings."""
 
     detectors: Mapping[str, Detector] = {}
     models: Mapping[str, type[filters.Filter]] = {}
@@ -44,7 +44,7 @@ NO_OBJECTS = OwnObjects()
 
 
 class DetectorChoice(NamedTuple):
-    """The detectors of one clock, and the fixed thresholds among them."""
+    """A choice names the detectors of one stage, and the fixed thresholds among them."""
 
     names: Sequence[str]
     thresholds: dict[str, float]
@@ -55,7 +55,7 @@ class DetectorChoice(NamedTuple):
 
 
 class ResolvedSettings:
-    """The settings of one bar size. Making one raises InputError for anything in them that cannot work."""
+    """These are the settings of one bar size. Making them raises InputError if any of them cannot work."""
 
     def __init__(self, settings: Settings, bar: int, label: str | None, is_first: bool, own: OwnObjects) -> None:
         self.settings, self.own = settings, own
@@ -79,7 +79,8 @@ class ResolvedSettings:
         self.moves = list(dict.fromkeys(map(MoveLimit.parse, moves)))
         if self.absolute and (self.moves or settings.implied):
             raise InputError("move rules and implied volatility are in percent, so they need log moves")
-        self.horizons, self.chance = horizons_of(settings), tail_chance(settings.confidence)
+        self.horizons = horizons_of(settings)
+        self.chance = tail_chance(settings.confidence)
         self.needs_shapes = bool(self.horizons or settings.portfolios) or self.chance != TAIL
         self.forecast_count = (1 + len(self.horizons)) * self.needs_shapes  # of the next bar, and of each horizon
         self.combines_symbols = bool(settings.portfolios or settings.groups)
@@ -130,7 +131,7 @@ class ResolvedSettings:
         return releases_the_lock and all(compiled_kernel(create(name, self.own.detectors)) for name in names)
 
     def misfit(self, length: int) -> str | None:
-        """Why the parameters do not hold for bars of this length, if they do not."""
+        """Return why the parameters do not hold for bars of this length, or None if they do."""
         if not (length and self._fitted_bar) or 1 / _MOST_MISFIT <= length / self._fitted_bar <= _MOST_MISFIT:
             return None
         fitted, used = format_duration(self._fitted_bar), format_duration(length)
@@ -154,7 +155,7 @@ class ResolvedSettings:
         return instance_of(self.model, step, seed, self.settings.parameters)
 
     def watch(self, model: filters.Filter) -> Watch:
-        """The detectors and levels that count in bars. With other rules alone, it has a level that is never reached."""
+        """Return the watch that counts time in bars. If there are only other rules, its level is never reached."""
         choice, _ = self.detectors_for(intraday=False)
         if choice is None:
             return Watch(model, [LEVEL], above=[sys.float_info.max])
@@ -171,7 +172,8 @@ class ResolvedSettings:
         self, intraday: bool, names: Sequence[str] | None = None
     ) -> tuple[DetectorChoice | None, DetectorChoice | None]:
         """Return the detectors that count bars, and those that count hours. On daily closes, `onset` is the latter."""
-        given, fixed = self.settings.detectors if names is None else names, self.settings.thresholds
+        given = self.settings.detectors if names is None else names
+        fixed = self.settings.thresholds
         by_clock = None
         if intraday:
             chosen = list(dict.fromkeys(given or (*INTRADAY_DEFAULTS, *fixed)))

@@ -1,4 +1,4 @@
-"""Plain rules and horizons, as a user writes them."""
+"""This module parses rules, horizons and confidences as a user writes them."""
 
 import math
 import re
@@ -14,7 +14,7 @@ _LONGEST_SPAN = 5 * 366 * DAY
 
 @dataclass(frozen=True)
 class MoveLimit:
-    """How far a price may move within a span of trading time."""
+    """A limit says how far a price may move within a span of trading time before it raises an alert."""
 
     size: float  # a fraction
     direction: int  # 1 for rises, -1 for falls, 0 for both
@@ -34,7 +34,7 @@ class MoveLimit:
 
 @dataclass(frozen=True)
 class Horizon:
-    """How far ahead a forecast reaches, in trading time."""
+    """A horizon says how far ahead a forecast reaches, in trading time."""
 
     name: str  # as it ends a column's name
     span: int
@@ -56,7 +56,7 @@ class Horizon:
 
 
 def split_levels(above: tuple[float | str, ...]) -> tuple[list[float], list[float]]:
-    """The annualised volatilities in `above`, written like 0.8 or 80%, and the multiples of normal, written like 3x."""
+    """Return the annualised volatilities in `above`, such as 0.8 or 80%, and the multiples of normal, such as 3x."""
     volatilities, multiples = [], []
     for level in above:
         if not isinstance(level, str):

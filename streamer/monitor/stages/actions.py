@@ -1,4 +1,4 @@
-"""Takes splits, payouts and rolls out of a series' returns. `monitor.actions` gives each series its table of them."""
+"""This stage takes splits, payouts and rolls out of returns. `monitor.actions` gives each series its table."""
 
 import math
 from collections.abc import Iterable
@@ -33,14 +33,15 @@ class _Action(Record):
 
 
 class Waiting(Record):
-    """An unchanged price shows no step, so an action waits for the next price that differs."""
+    """This is the stage's state. An action cannot show in an unchanged price, so it waits for one that differs."""
 
     since: int = NEVER  # the time of the close before the unchanged ones
 
 
 @entry
 def adjust(state: Waiting, constants: Nothing, series: Shared, step: Step) -> None:
-    bar, actions = step.bar, record_at(step.handle, Handle).actions
+    bar = step.bar
+    actions = record_at(step.handle, Handle).actions
     if not (actions.count and step.is_priced) or is_outside_hours(step, step.time):
         return
     since = series.time if state.since == NEVER else min(state.since, series.time)
@@ -108,7 +109,7 @@ def _level_after(action: _Action, level: float, series: Shared, step: Step) -> f
 
 
 class ActionsStage(Stage[Waiting]):
-    """Moves the last close by each action since it. It keeps the actions from a tape that no bar has reached yet."""
+    """This stage adjusts the last close for each action since. It stores a tape's actions until a bar reaches them."""
 
     name = "actions"
     kernel = staticmethod(adjust)

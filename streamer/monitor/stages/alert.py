@@ -1,4 +1,4 @@
-"""From what the detectors find to a volatility alert, which stays open for as long as any of them holds it."""
+"""This stage turns findings into a volatility alert, which stays open while any detector or rule holds it."""
 
 import math
 from typing import Any
@@ -22,7 +22,7 @@ _LONG_RUN_YEARS = 3
 
 
 class Alerting(Record):
-    """The state of the stage. The alert's id is text, which Python keeps."""
+    """This is the stage's state, apart from the alert's id, which is text and so is kept in Python."""
 
     volatility: float = math.nan  # the model's, at the latest bar
     reference: float = math.nan  # the same before the rise, and then its peak while the alert is open
@@ -47,7 +47,8 @@ def keep_alert(state: Alerting, constants: Nothing, series: Shared, step: Step) 
         memory = min(state.bars, _LONG_RUN_YEARS * pace_of(step).bars_per_year)
         state.log_long_run += (math.log(step.conditions.level) - state.log_long_run) / memory
     if step.has_row:
-        row.pressure, row.firing, state.volatility = finding.pressure, series.is_alerting, row.volatility
+        row.pressure, row.firing = finding.pressure, series.is_alerting
+        state.volatility = row.volatility
         if not row.volatility <= state.reference if row.firing else row.pressure < _CALM_PRESSURE:
             state.reference = row.volatility
 
@@ -59,7 +60,8 @@ def _gather_facts(state: Alerting, series: Shared, step: Step) -> None:
         copy_record(step.finding.start, step.leg.start)
     elif not step.finding.has_start:
         find_start(record_at(step.path, Path), step, step.finding.start)
-    highs, level = record_at(step.highs, Highs), step.conditions.level
+    highs = record_at(step.highs, Highs)
+    level = step.conditions.level
     reached = last_reached(highs, time, level, SETTLING)
     details.rarity, details.is_highest = max(time - reached, 0), reached == highs.first
     details.times_long_run = level * math.exp(-state.log_long_run) if state.bars else math.nan
@@ -70,7 +72,7 @@ def _gather_facts(state: Alerting, series: Shared, step: Step) -> None:
 
 
 class AlertStage(Stage[Alerting]):
-    """Fills in a row's `pressure` and `firing`, and makes the notices."""
+    """This stage fills in a row's `pressure` and `firing`, and makes the notices."""
 
     name = "alert"
     kernel = staticmethod(keep_alert)
@@ -83,10 +85,13 @@ class AlertStage(Stage[Alerting]):
 
     def restore(self, series: Series, saved: Any) -> None:
         alert = series.objects[self.name] = msgspec.convert(saved or {}, AlertState)
-        series.shared.is_alerting, series.shared.is_in_history = alert.id is not None, self.state(series).in_history
+        series.shared.is_alerting = alert.id is not None
+        series.shared.is_in_history = self.state(series).in_history
 
     def rewind(self, series: Series, step: Step, saved: Any, undone: Alerting) -> list[Alert]:
-        alert, before, state = self._life_cycle(series), msgspec.convert(saved or {}, AlertState), self.state(series)
+        alert = self._life_cycle(series)
+        before = msgspec.convert(saved or {}, AlertState)
+        state = self.state(series)
         is_same = alert.state.id == before.id
         escalated = is_same and before.id is not None and alert.state.escalations > before.escalations
         facts: dict[str, Any] = {"dated": step.bar.dated, "volatility": state.volatility}
@@ -98,7 +103,8 @@ class AlertStage(Stage[Alerting]):
             cause = "split" if step.move.was_split else "bad print"
             message = f"{series.title} is still turbulent, as it was before the {cause}."
             alerts.append(alert.announce(step.bar.time, message, before.severity, **facts))
-        series.shared.is_alerting, series.shared.is_in_history = alert.state.id is not None, state.in_history
+        series.shared.is_alerting = alert.state.id is not None
+        series.shared.is_in_history = state.in_history
         return alerts
 
     def stop(self, series: Series, time: int, dated: bool, reason: str) -> list[Alert]:

@@ -1,4 +1,4 @@
-"""Tails that calibrate themselves: each one widens when it is passed, and narrows a little on every other bar.
+"""These stages calibrate the value at risk: it widens after each breach, and narrows a little on every other bar.
 
 This is a stochastic gradient descent on the quantile loss, as in adaptive conformal inference (Gibbs and Candès, 2021).
 """
@@ -16,15 +16,17 @@ from streamer.monitor.engine.step import Forecast, Shared, Step, Tails, forecast
 from streamer.monitor.stages.horizons import horizon_hours, horizons_table
 from streamer.monitor.stages.tails import keep_shape
 
-_LEARNING_RATE, _LARGEST_OFFSET = 0.003, 0.7
+_LEARNING_RATE = 0.003
+_LARGEST_OFFSET = 0.7
 _MEMORY = 5000  # bars
 # After wild bars a model may expect far wilder ones. Beyond twice the usual, the largest recent move bounds it.
-_MOST_OVER_PEAK, _FREE_OVER_USUAL, _PEAK_KEPT = 1.5, 2.0, 0.95
+_MOST_OVER_PEAK, _FREE_OVER_USUAL = 1.5, 2.0
+_PEAK_KEPT = 0.95
 _TRIALS = 8  # of a horizon, which overlap
 
 
 class NextBar(Record):
-    """An offset says how much wider than the model's a tail is. `usual` and `peak` are for an average bar."""
+    """An `offset` says how much wider than the model's a tail is. `usual` and `peak` are for an average bar."""
 
     offset: float  # of the falls
     fall: float = math.nan  # the 99% value at risk that awaits the next return
@@ -34,14 +36,14 @@ class NextBar(Record):
 
 
 class Shapes(Record):
-    """The next bar's rises, which only shapes give. A `Horizon` for each horizon follows it in memory."""
+    """This state calibrates the next bar's rises, which only shapes forecast. Each `Horizon` follows it in memory."""
 
     offset: float
     rise: float = math.nan
 
 
 class Trial(Record):
-    """The 99% values at risk over a horizon, which await its end."""
+    """This record holds the two 99% values at risk over a horizon, until the horizon ends and they can be tested."""
 
     clock: float
     log_price: float
@@ -50,7 +52,7 @@ class Trial(Record):
 
 
 class Horizon(Record):
-    """What is learned of one horizon."""
+    """This record holds the calibration of one horizon."""
 
     falls: float  # the offsets of its two tails
     rises: float
@@ -100,7 +102,8 @@ def calibrate_shapes(state: Shapes, constants: _Constants, series: Shared, step:
     state.rise = tail_losses(_stretch(first, falls, rises, constants), TAIL, True)[0]
     row.value_at_risk, row.expected_shortfall = first.value_at_risk, first.expected_shortfall
     for index in range(constants.horizons.count):
-        forecast, hours = forecast_of(series, index + 1), horizon_hours(constants.horizons, index, pace)
+        forecast = forecast_of(series, index + 1)
+        hours = horizon_hours(constants.horizons, index, pace)
         if not forecast.variance > 0:
             continue
         if hours <= bar_hours(pace) and not is_intraday(pace):  # its shape is the next bar's
@@ -156,7 +159,7 @@ def _stretch(forecast: Forecast, falls: float, rises: float, constants: _Constan
 
 
 class CalibrationStage(Stage[NextBar]):
-    """Corrects the default model's value at risk and expected shortfall over the next bar."""
+    """This stage corrects the default model's value at risk and expected shortfall over the next bar."""
 
     name = "calibration"
     kernel = staticmethod(calibrate_falls)
@@ -166,7 +169,7 @@ class CalibrationStage(Stage[NextBar]):
 
 
 class ShapeCalibrationStage(Stage[Shapes]):
-    """Corrects both tails of each shape, over the next bar and every horizon. Forecasts of variance stay."""
+    """This stage corrects both tails of the next bar's shape and of each horizon's. It leaves forecasts of variance."""
 
     name = "shape calibration"
     kernel = staticmethod(calibrate_shapes)

@@ -1,4 +1,4 @@
-"""From a price to a return that a filter can trust: without bad prints, changes of units and standstills."""
+"""This stage turns prices into returns that a filter can trust, free of bad prints, changes of units and stalls."""
 
 import logging
 import math
@@ -28,11 +28,12 @@ from streamer.monitor.stages import faults
 from streamer.schema.records import Alert
 
 _SCALE_MEMORY, _FEWEST_MOVES = 30, 8
-_USUAL_RUNS = 20
+_USUAL_RUNS = 20  # a coarse price has stalled only after this many times its usual run of unchanged prices
 _SHORTEST_GAP = 30  # bars without a price before that is reported
 _SHORTEST_SUSPENSION = 8  # bars
 _TICKER_MAY_BE_REUSED = 90 * DAY
-_CALM, _WIDE = 3.0, 6.0  # in standard deviations: the move after a split, and the range of a crash
+_CALM = 3.0  # standard deviations; the move after a split is smaller than this
+_WIDE = 6.0  # standard deviations; a bar whose range is wider than this is a crash, and not a split
 _SHORTEST_NIGHT = 4 * HOUR
 _LONGEST_SESSION = 20 * HOUR  # a market that is open for longer is not one of shares
 _SPACING_KNOWN = 20  # bars
@@ -42,7 +43,7 @@ log = logging.getLogger(__name__)
 
 
 class Suspect(Record):
-    """A jump that the next price will confirm, or show to be a bad print."""
+    """A suspect is a jump in the price that the next price will either confirm or show to be a bad print."""
 
     is_pending: bool
     filtered: bool  # the model was given it
@@ -57,7 +58,7 @@ class Suspect(Record):
 
 
 class Cleaning(Record):
-    """The state of the stage."""
+    """This is the stage's state: the usual size of a move, the run of unchanged prices, and any suspect jump."""
 
     usual: float  # the mean square of recent moves, for an average bar
     moves: int
@@ -77,7 +78,8 @@ class _Constants(Record):
 def clean(state: Cleaning, constants: _Constants, series: Shared, step: Step) -> None:
     bar, move = step.bar, step.move
     if step.has_new_clock:
-        state.usual, state.moves, state.suspect.is_pending = 0.0, 0, False
+        state.usual, state.moves = 0.0, 0
+        state.suspect.is_pending = False
     if not step.is_priced:
         return
     if bar.left:
@@ -93,18 +95,21 @@ def clean(state: Cleaning, constants: _Constants, series: Shared, step: Step) ->
     was_pending = state.suspect.is_pending  # if so, the snapshot is from before the last close
     _count_zeros(state, bar.price == series.price and not bar.high > bar.low)
     if move.stalled:  # a roll has hidden the return
-        series.price, series.level, series.time, step.has_move = bar.price, step.level, step.time, True
+        series.price, series.level, series.time = bar.price, step.level, step.time
+        step.has_move = True
     elif state.zeros >= _stale_run(state, series):
         state.stalled += 1
         step.has_move = move.stalled = True
     else:
         step.previous_level = series.level
         step.has_move = _judge(state, constants, series, step)
-        series.price, series.level, series.time, state.stalled = bar.price, step.level, step.time, 0
+        series.price, series.level, series.time = bar.price, step.level, step.time
+        state.stalled = 0
     if not step.has_move:
         return
     series.bars += 1
-    series.dated, series.has_return = bar.dated, True
+    series.dated = bar.dated
+    series.has_return = True
     if series.bars == _SPACING_KNOWN and constants.has_fitted_bar:
         ask(step, _CHECK_FIT)
     if move.undoes:
@@ -134,7 +139,8 @@ def _stale_run(state: Cleaning, series: Shared) -> float:
 @shared
 def _preview(state: Cleaning, constants: _Constants, series: Shared, step: Step) -> None:
     """Give the return so far of a bar that is still open, unless it looks like a split or the end of a bad print."""
-    move, change = step.move, step.level - series.level
+    move = step.move
+    change = step.level - series.level
     if step.time <= series.time or move.stalled or (state.stalled and step.bar.price == series.price):
         return
     if state.suspect.is_pending and _takes_back(state.suspect, change):
@@ -279,7 +285,7 @@ def _may_split(constants: _Constants, series: Shared, step: Step) -> bool:
 
 
 class CleaningStage(Stage[Cleaning]):
-    """Fills in a step's `move`. Around a suspect price, it has the later stages' states copied and put back."""
+    """This stage fills in a step's `move`. It has later stages' states copied before a suspect price, and put back."""
 
     name = "cleaning"
     kernel = staticmethod(clean)

@@ -1,4 +1,4 @@
-"""From faults in the data to alerts about them. A run of faults of one topic makes one alert."""
+"""This stage turns faults in the data into alerts. A run of faults of one topic makes one alert."""
 
 from typing import Annotated
 
@@ -20,7 +20,7 @@ _MOST_PATIENCE = 5000
 
 
 class Run(Record):
-    """A run of faults of one topic. Times are counts of bars."""
+    """This record follows a run of faults of one topic. Its times are counts of bars."""
 
     is_open: bool
     patience: int  # the bars without a fault that end it, or 0 before the first run
@@ -29,7 +29,7 @@ class Run(Record):
 
 
 class DataAlerts(Record):
-    """The state of the stage. The alerts' ids are text, which Python keeps."""
+    """This is the stage's state, apart from the alerts' ids, which are text and so are kept in Python."""
 
     runs: Annotated[list[Run], LOSS]
 
@@ -46,7 +46,9 @@ def count_faults(state: DataAlerts, constants: Nothing, series: Shared, step: St
     for topic in range(LOSS * step.has_row):
         run = state.runs[topic]
         if run.is_open and series.bars - run.last_fault > run.patience:
-            run.is_open, step.ended_runs[topic], step.needs_words = False, run.faults, True
+            run.is_open = False
+            step.ended_runs[topic] = run.faults
+            step.needs_words = True
 
 
 @shared
@@ -59,17 +61,19 @@ def _topic(code: int) -> int:
 @shared
 def _count(run: Run, fault: Fault, bars: int) -> None:
     """Count a fault. The sooner its runs recur, the longer each alert stays open."""
-    quiet, run.last_fault = bars - run.last_fault, bars
+    quiet = bars - run.last_fault
+    run.last_fault = bars
     if run.is_open:
         run.faults += 1
         return
     is_recurring = run.patience and quiet < max(60, 10 * run.patience)
     run.patience = min(3 * run.patience, _MOST_PATIENCE) if is_recurring else _LEAST_PATIENCE[_topic(fault.code)]
-    run.is_open, run.faults, fault.is_announced = True, 1, True
+    run.is_open, run.faults = True, 1
+    fault.is_announced = True
 
 
 class DataAlertsStage(Stage[DataAlerts]):
-    """Fires an alert at a run's first fault, and resolves it later."""
+    """This stage fires an alert at a run's first fault, and resolves it once enough bars have had none."""
 
     name = "data_alerts"
     kernel = staticmethod(count_faults)

@@ -1,4 +1,4 @@
-"""What can be wrong with a bar, and the words for it."""
+"""This module lists what can be wrong with a bar, and words each fault for a message."""
 
 import math
 from typing import get_args

@@ -1,4 +1,4 @@
-"""The shape and the risk of the return over each of the user's horizons."""
+"""These stages forecast the shape and the risk of the return over each of the user's horizons."""
 
 import math
 from collections.abc import Sequence
@@ -84,7 +84,8 @@ def over_days(state: Nothing, constants: _Constants, series: Shared, step: Step)
         step.query.start, step.query.end = paths.ctypes.data, paths.shape[1]
         if not ask(step, 1):
             return
-    path, scale = paths[0], series.forecast / paths[0, 0]
+    path = paths[0]
+    scale = series.forecast / paths[0, 0]
     for bar in range(len(path)):
         path[bar] *= scale if series.implied_scale == 1 else scale * series.implied_scale ** (_IMPLIED_KEPT**bar)
     first = ReturnShape(kept.variance, kept.freedom, kept.skew, kept.mean)
@@ -111,10 +112,13 @@ def within_the_day(state: Nothing, constants: _Constants, series: Shared, step: 
     if not (_is_due(series, step) and step.outlook.level > 0):
         return
     clock, market, time = record_at(step.clock, IntradayClock), market_of(step), series.row.time
-    day_hours, outlook = clock.hours.pace.day_length / HOUR, step.outlook
-    left_today, weekday = intraday.hours_left_today(clock, market, time), intraday.weekday(clock, market, time)
+    day_hours = clock.hours.pace.day_length / HOUR
+    outlook = step.outlook
+    left_today = intraday.hours_left_today(clock, market, time)
+    weekday = intraday.weekday(clock, market, time)
     for index in range(constants.horizons.count):
-        forecast, hours = forecast_of(series, index + 1), horizon_hours(constants.horizons, index, clock.hours.pace)
+        forecast = forecast_of(series, index + 1)
+        hours = horizon_hours(constants.horizons, index, clock.hours.pace)
         today = min(left_today, hours)
         weighted = today * outlook.weekday_factor
         if hours > today:
@@ -145,7 +149,7 @@ def _weighted_hours(forecaster: Any, weekday: int, hours: float, day_hours: floa
 
 
 class IntradayHorizonsStage(Stage[Nothing]):
-    """Fills in the row's forecasts over the horizons, on intraday bars."""
+    """This stage fills in the row's forecasts over the horizons, on intraday bars."""
 
     name = "horizons"
     kernel = staticmethod(within_the_day)
@@ -156,7 +160,7 @@ class IntradayHorizonsStage(Stage[Nothing]):
 
 
 class DailyHorizonsStage(Stage[Nothing]):
-    """The same on daily closes, and on prices at irregular times."""
+    """This stage fills in the forecasts over the horizons on daily closes, and on prices at irregular times."""
 
     name = "horizons"
     kernel = staticmethod(over_days)
@@ -173,6 +177,7 @@ class DailyHorizonsStage(Stage[Nothing]):
 
     def assist(self, series: Series, step: Step) -> None:
         """The step's query has the address and the length of the path to fill."""
-        model, address, bars = series.objects[MODEL], step.query.start, step.query.end
+        model = series.objects[MODEL]
+        address, bars = step.query.start, step.query.end
         carray(pointer(address), bars, np.float64)[:] = model.forecast(bars)
         hold_filter(series, model)

@@ -1,4 +1,4 @@
-"""From another series, declared as this one's implied volatility, to a better forecast and the gap between the two."""
+"""This stage improves a series' forecast with its implied volatility, which is the price of another series."""
 
 import math
 
@@ -18,12 +18,14 @@ from streamer.schema.ticks import NEVER
 # the log implied variance against its means of two weeks and of a year. Fitted to the VIX and the S&P 500's returns.
 _PREMIUM, _RECENT, _LEVEL = 0.6, 0.6, 0.2
 _YEAR, _TWO_WEEKS = 250, 10  # bars
-_BIAS_MEMORY, _BIAS_PRIOR, _LARGEST_SQUARE = 1000, 100, 16.0
-_MOST_STALE, _LARGEST_CHANGE = 5, 3.0  # bars; in the log of the variance
+_BIAS_MEMORY, _BIAS_PRIOR = 1000, 100
+_LARGEST_SQUARE = 16.0
+_MOST_STALE = 5  # bars
+_LARGEST_CHANGE = 3.0  # in the log of the variance
 
 
 class Implied(Record):
-    """`premium`, `level` and `recent` are running means of logs of variances."""
+    """This is the stage's state. `premium`, `level` and `recent` are running means of logs of variances."""
 
     period: int = NEVER  # of the last implied volatility
     volatility: float = math.nan
@@ -39,7 +41,8 @@ class Implied(Record):
 
 @entry
 def follow_implied(state: Implied, table: TailTable, series: Shared, step: Step) -> None:
-    row, number = series.row, record_at(step.handle, Handle).implied_source
+    row = series.row
+    number = record_at(step.handle, Handle).implied_source
     if not (step.has_estimate and number >= 0 and row.next_variance > 0):
         return
     source = record_at(record_at(step.handles + number * size_of(Handle), Handle).block, Shared)
@@ -87,7 +90,8 @@ def _learn(state: Implied, implied: float, own: float) -> None:
 
 @shared
 def _rescale(series: Shared) -> None:
-    row, spread = series.row, math.sqrt(series.implied_scale)
+    row = series.row
+    spread = math.sqrt(series.implied_scale)
     row.next_variance *= series.implied_scale
     row.volatility *= spread
     row.volatility_low *= spread
@@ -97,7 +101,7 @@ def _rescale(series: Shared) -> None:
 
 
 class ImpliedStage(Stage[Implied]):
-    """Fills in a row's `implied_volatility`, and on daily closes rescales its forecasts by it."""
+    """This stage fills in a row's `implied_volatility`, and on daily closes rescales the forecasts by it."""
 
     name = "implied"
     kernel = staticmethod(follow_implied)

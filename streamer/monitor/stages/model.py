@@ -1,4 +1,4 @@
-"""From a return to an estimate and a row.
+"""This stage gives each return to the series' filter, and makes the row from the filter's estimate.
 
 A filter keeps its own state. One that has a compiled form is stepped by address, and asks for Python only to refit.
 """
@@ -32,7 +32,7 @@ _STEP, _TRY_LOOK = 1, 2
 
 
 class Model(Record):
-    """The state of the stage."""
+    """This is the stage's state. The filter's own state is kept apart, in `series.objects`."""
 
     step: float  # the length of a bar, in years, for which the filter was made
     forecast: float = math.nan  # the variance of an average bar
@@ -53,7 +53,8 @@ def estimate(state: Model, constants: _Constants, series: Shared, step: Step) ->
         if series.has_row:
             row.time, row.dated, row.history, row.move = bar.time, bar.dated, bar.history, math.nan
             row.price, row.log_return = bar.price, 0.0
-            step.has_row, step.skew, step.ahead = True, series.skew, row.next_variance / state.forecast
+            step.has_row = True
+            step.skew, step.ahead = series.skew, row.next_variance / state.forecast
             step.period = period_of(pace_of(step), market_of(step), bar.dated, bar.time)
         return
     if bar.left and not (bar.length >= DAY and abs(move.log_return) > _WORTH_A_TRIAL * move.sigma):
@@ -111,7 +112,7 @@ def _make_row(constants: _Constants, series: Shared, step: Step, scale: float, s
 
 
 class ModelStage(Stage[Model]):
-    """Gives each return to the series' filter, and fills in the step's `estimate` and the series' row."""
+    """This stage steps the filter, and fills in the step's `estimate` and the series' row."""
 
     name = MODEL
     kernel = staticmethod(estimate)
@@ -173,5 +174,6 @@ def hold_filter(series: Series, model: Filter | None) -> None:
         series.objects.pop(MODEL, None)
         handle.model = 0
         return
-    series.objects[MODEL], series.shared.skew = model, model.skew
+    series.objects[MODEL] = model
+    series.shared.skew = model.skew
     handle.model, handle.model_skew = compiled_form(model)

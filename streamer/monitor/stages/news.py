@@ -1,4 +1,4 @@
-"""From the user's schedule to the variance that a bar is expected to have on top of the usual."""
+"""This stage works out how much variance the events in the user's schedule add to a bar."""
 
 import math
 import re
@@ -22,7 +22,8 @@ from streamer.monitor.stages.horizons import horizon_hours, horizons_table
 from streamer.schema.portfolios import ScheduledEvent
 from streamer.schema.ticks import NEVER
 
-_FIRST_SIZE, _PRIOR_EVENTS, _MEMORY = 5.0, 0.5, 20  # in ordinary days' variance; the others in events
+_FIRST_SIZE = 5.0  # in ordinary days' variance
+_PRIOR_EVENTS, _MEMORY = 0.5, 20  # in events
 _LEAST_SIZE, _MOST_GROWTH = 0.02, 25.0
 _AFTERMATH, _FADING = HOUR, 20 * MINUTE  # within the day, half of a reaction comes at once and half over the next hour
 _SHORTEST_SCHEDULE = 30  # days
@@ -31,7 +32,7 @@ _NUMBERING = re.compile(r"\b(q[1-4]|[1-4]q|h[12]|fy\d*|\d+)\b|\W+")
 
 
 class Reaction(Record):
-    """The reaction to one scheduled event, while it lasts."""
+    """This record follows the price's reaction to one scheduled event, while that lasts."""
 
     key: int  # of the event's name
     sort: int
@@ -45,14 +46,14 @@ class _Reactions(Record):
 
 
 class News(Record):
-    """A `Sort` for each sort of event follows it in memory."""
+    """This is the stage's state. A `Sort` for each sort of event follows it in memory."""
 
     seen: int = NEVER  # events up to this time or date have begun
     reactions: _Reactions
 
 
 class Sort(Record):
-    """What has been learned of one sort of event."""
+    """This record holds how much one sort of event, such as earnings, has moved the series."""
 
     days: float = _FIRST_SIZE  # the ordinary days of variance that one adds
     count: int
@@ -99,7 +100,8 @@ def _take_move(state: News, events: Table, series: Shared, step: Step) -> None:
     seen = now - pace.length if state.seen == NEVER or state.seen > now else state.seen
     start = time + bar.left - pace.length
     for index in range(_count_until(events, seen), _count_until(events, now)):
-        event, reaction = item_of(events, index, _Event), reactions.items[next_index(reactions)]
+        event = item_of(events, index, _Event)
+        reaction = reactions.items[next_index(reactions)]
         reaction.key, reaction.sort, reaction.sudden, reaction.added = event.key, event.sort, pace.length, 0.0
         # News that comes while the market is shut is taken in by its first bar.
         reaction.began = start if move.closed and event.moment < start else event.moment - 1
@@ -124,7 +126,8 @@ def _take_move(state: News, events: Table, series: Shared, step: Step) -> None:
 @shared
 def _end_reactions(state: News, pace: Pace) -> None:
     """Learn from each reaction that is over how much variance its sort of event adds."""
-    reactions, kept = state.reactions.open, 0
+    reactions = state.reactions.open
+    kept = 0
     for index in range(reactions.count):
         reaction = reactions.items[index]
         if is_intraday(pace) and state.seen - reaction.began < _AFTERMATH + reaction.sudden:
@@ -189,7 +192,7 @@ def _count_until(events: Table, time: int) -> int:
 
 
 class NewsStage(Stage[News]):
-    """Learns how much each sort of event moves the series. What it learned of a sort outlives that sort's listing."""
+    """This stage learns how much each sort of event moves the series, and keeps that if a sort leaves the schedule."""
 
     name = "news"
     kernel = staticmethod(follow_news)
@@ -221,7 +224,8 @@ class NewsStage(Stage[News]):
             reactions.items[index] = reaction
 
     def adopt(self, series: Series, saved: Mapping[str, Any]) -> None:
-        prefix, state = f"{self.name}/", self.state(series)
+        prefix = f"{self.name}/"
+        state = self.state(series)
         listed = {name.removeprefix(prefix): sort for name, sort in saved.items() if name.startswith(prefix)}
         learned = series.objects.pop(self.name, {}) | {name: sort for name, sort in listed.items() if sort["count"]}
         for number, name in enumerate(self.parts):
@@ -231,13 +235,14 @@ class NewsStage(Stage[News]):
             series.objects[self.name] = learned
 
     def _table(self, *, every_day: bool) -> Table:
-        intraday, grid = self.setup.clock == "intraday", self.setup.settings.grid
+        intraday = self.setup.clock == "intraday"
+        grid = self.setup.settings.grid
         placed = sorted({(_moment(event, grid, intraday, every_day), event.name) for event in self.setup.events})
         return table_of([_Event(moment, name_key(name), self._sorts[name_key(name)]) for moment, name in placed])
 
 
 def _first_size(events: Sequence[ScheduledEvent]) -> float:
-    """The days of variance that an event is at first taken to add. All of them together add no more than the days."""
+    """Return the days of variance that an event is at first taken to add. Together they at most double it."""
     times = [event.time for event in events]
     days = max((max(times) - min(times)) / DAY, _SHORTEST_SCHEDULE)
     return max(min(days / len(events), _FIRST_SIZE), _LEAST_SIZE)

@@ -1,4 +1,4 @@
-"""On daily closes: how the model's volatility compares with normal, and how it has answered returns."""
+"""On daily closes, this stage compares volatility with normal, and learns how the forecast responds to returns."""
 
 import math
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ _MEMORY = 60  # bars
 
 
 class Normal(Record):
-    """Normal is the geometric mean of the model's volatility over the earlier bars."""
+    """This is the stage's state. Normal is the geometric mean of the model's volatility over the earlier bars."""
 
     log_normal: float
     bars: int
@@ -47,7 +47,7 @@ def compare(state: Normal, constants: Nothing, series: Shared, step: Step) -> No
 
 
 class NormalStage(Stage[Normal]):
-    """Fills in a step's `conditions`, and the row's `normal` and `times_normal`."""
+    """This stage fills in a step's `conditions`, and the row's `normal` and `times_normal`."""
 
     name = "normal"
     kernel = staticmethod(compare)

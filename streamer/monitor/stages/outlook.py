@@ -1,4 +1,4 @@
-"""On intraday bars: from a leg of the path to what is expected of the next hour, and how that compares with normal."""
+"""On intraday bars, this stage forecasts the next hour's volatility, and compares that with normal."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -33,7 +33,7 @@ _WIDTH = layout.OBSERVATION_WIDTH
 
 
 class Forecasting(Record):
-    """The state of the stage."""
+    """This is the stage's state: the intraday forecaster, its latest outlook, and the series' past highs."""
 
     latest: Outlook
     forecaster: Annotated[Any, layout.STATE]
@@ -111,7 +111,7 @@ def _average_weight(pace: Pace) -> float:
 
 
 class OutlookStage(Stage[Forecasting]):
-    """Fills in a step's `outlook` and `conditions`, and the row's `hour_volatility`, `normal` and `times_normal`."""
+    """This stage fills in `outlook` and `conditions`, and the row's `hour_volatility`, `normal` and `times_normal`."""
 
     name = "outlook"
     kernel = staticmethod(look_ahead)
@@ -145,7 +145,8 @@ def _ahead(series: Series, outlook: Outlook, time: int, bars: int) -> list[tuple
     path = []
     length, day_hours = pace.length / HOUR, pace.day_length / HOUR
     for bar in range(1, bars + 1):
-        time, hours = next_bar(clock.hours, market, time), bar * length
+        time = next_bar(clock.hours, market, time)
+        hours = bar * length
         level = level_over(outlook, hours + 1, day_hours) * (hours + 1) - level_over(outlook, hours, day_hours) * hours
         annual = variance_ahead(clock, market, time, 1.0)[0] * outlook.weekday_factor * pace.variance_per_year * length
         path.append((math.sqrt(max(level, 0.0) * annual), math.sqrt(outlook.normal * annual)))
@@ -157,7 +158,8 @@ def _kept_observations(pace: Pace, old: Mapping[str, Any]) -> Floats:
 
     That state kept the squares of its last returns, and one mean variance for the day before them.
     """
-    length, kept, variance = pace.length / HOUR, old["kept_squares"], old["kept_variance"]
+    length = pace.length / HOUR
+    kept, variance = old["kept_squares"], old["kept_variance"]
     earlier = min(max(old.get("bars", 0) - len(kept), 0) * length, DAY / HOUR) if variance else 0.0
     count = math.ceil(earlier / max(length, 0.25))
     hours = np.append(np.full(count, earlier / max(count, 1)), np.full(len(kept), length))

@@ -1,4 +1,4 @@
-"""From a return to the next leg of the price's path, in hours of trading."""
+"""This stage adds each return to the price's recent path, whose time is in hours of trading."""
 
 import math
 from typing import Annotated
@@ -14,14 +14,15 @@ from streamer.monitor.engine.stage import Nothing, Stage
 from streamer.monitor.engine.step import Shared, Step, is_within_rounding, pace_of
 from streamer.schema.ticks import NEVER
 
-_KEPT_POINTS, _POINT_SPACING = 64, 0.999 / 60  # a point a minute, so that they span an hour on any bars
+_KEPT_POINTS = 64
+_POINT_SPACING = 0.999 / 60  # a point a minute, so that they span an hour on any bars
 _LOOK_BACK_HOURS, _LOOK_BACK_BARS = 1.0, 10
 _PATIENCE = 0.25  # hours; moves that are shorter than this are all about as sudden
-_SUDDENNESS = 0.35
+_SUDDENNESS = 0.35  # a move is divided by this power of its duration
 
 
 class Covered(Record):
-    """How much of the open bar its looks have covered. Its hours are 0 if there has been no look."""
+    """This record says how much of the open bar its looks have covered. Its hours are 0 if there has been no look."""
 
     log_return: float
     hours: float
@@ -30,9 +31,9 @@ class Covered(Record):
 
 
 class Path(Record):
-    """One series' recent prices."""
+    """This is the stage's state: the series' recent prices."""
 
-    count: int  # of the points so far; the newest ones are kept, and go round
+    count: int  # of the points so far; `points` is a ring buffer of the newest ones
     latest: PricePoint
     looked: Covered
     points: Annotated[list[PricePoint], _KEPT_POINTS]
@@ -51,7 +52,8 @@ def extend(path: Path, constants: Nothing, series: Shared, step: Step) -> None:
         leg.move -= looked.log_return
         leg.hours -= looked.hours
         leg.expected -= looked.expected
-    leg.news, looked.news = move.news - looked.news * is_rest, move.news
+    leg.news = move.news - looked.news * is_rest
+    looked.news = move.news
     looked.log_return, looked.hours, looked.expected = move.log_return, hours if left else 0.0, expected
     if not path.count:
         earlier = series.row.time if bar.left and series.has_row else step.previous_time
@@ -69,7 +71,8 @@ def extend(path: Path, constants: Nothing, series: Shared, step: Step) -> None:
     # The bar's realised variance, or else Parkinson's from its range.
     inside = seen.realised if seen.realised > 0 else (seen.high - seen.low) * (seen.high - seen.low) / (4 * math.log(2))
     leg.inside = math.nan if is_rest else move.factor * inside
-    step.has_leg, step.path = True, address_of(path)
+    step.has_leg = True
+    step.path = address_of(path)
 
 
 @shared
@@ -107,7 +110,7 @@ def force(move: float, hours: float) -> float:
 
 @shared
 def point_before(path: Path, number: int, hours: float) -> int:
-    """The number of the oldest point of the last hours, searching on from the `number` that the last call gave."""
+    """Return the number of the oldest point of the last hours. The search starts from the last call's `number`."""
     number = max(number if number < path.count else 0, path.count - _KEPT_POINTS)
     while number < path.count - 1 and path.points[number % _KEPT_POINTS].clock < path.latest.clock - hours - 1e-9:
         number += 1
@@ -120,7 +123,7 @@ def point_at(path: Path, number: int) -> PricePoint:
 
 
 class PathStage(Stage[Path]):
-    """Fills in a step's `leg`. The legs of a bar's looks and of its close add up to that bar's return and time."""
+    """This stage fills in a step's `leg`. The legs of a bar's looks and close add up to the bar's return and time."""
 
     name = "path"
     kernel = staticmethod(extend)

@@ -1,4 +1,4 @@
-"""A bar's open, high, low and realised variance, where they can be trusted."""
+"""This stage passes a bar's open, high, low and realised variance on to the model, if they can be trusted."""
 
 import math
 from typing import Annotated, Any
@@ -15,7 +15,7 @@ _REMEMBERED = 7 * DAY
 
 
 class Ranges(Record):
-    """The times of the last few bars whose range was far too wide for their move."""
+    """This state holds the times of the last few bars whose range was far too wide for their move."""
 
     wide_bars: Annotated[BoundedList[int], 12]
 
@@ -47,7 +47,8 @@ def look_inside(state: Ranges, constants: Nothing, series: Shared, step: Step) -
         if not abs(opening) < bad_prices.WILD_RANGE * unit:
             return
         high = low = math.nan
-    seen, scale = step.observation, math.sqrt(move.factor)
+    seen = step.observation
+    scale = math.sqrt(move.factor)
     seen.open, seen.high, seen.low, seen.realised = opening / scale, high / scale, low / scale, realised / move.factor
 
 
@@ -70,7 +71,7 @@ def _recurs(wide_bars: Any, time: int, is_wide: bool) -> bool:
 
 
 class RangesStage(Stage[Ranges]):
-    """Fills in what the step's `observation` says of the inside of the bar."""
+    """This stage fills in `open`, `high`, `low` and `realised` of the step's `observation`."""
 
     name = "ranges"
     kernel = staticmethod(look_inside)

@@ -1,4 +1,4 @@
-"""A series' last few hundred returns, from which a group or a portfolio can start at any time."""
+"""This stage keeps a series' last few hundred returns, from which a group or a portfolio can start at any time."""
 
 import math
 from typing import Annotated, Any
@@ -21,7 +21,7 @@ _COLUMNS = np.dtype(
 
 
 class Returns(Record):
-    """The entries from `first` up to `count` are kept, and go round. Each is under the period of its bar."""
+    """This state is a ring buffer with the entries from `first` up to `count`. Each has the period of its bar."""
 
     first: int
     count: int
@@ -37,15 +37,14 @@ def keep_return(state: Returns, constants: Nothing, series: Shared, step: Step) 
         state.count -= 1  # a false leap in time has been undone
     index = state.count % _ROOM
     kept.periods[index], kept.moves[index], kept.undoes[index] = step.period, series.row.move, step.move.undoes
-    kept.surprises[index] = (
-        series.row.move / math.sqrt(step.previous_forecast) if step.previous_forecast > 0 else math.nan
-    )
+    forecast = step.previous_forecast
+    kept.surprises[index] = series.row.move / math.sqrt(forecast) if forecast > 0 else math.nan
     state.count += 1
     state.first = max(state.first, state.count - _ROOM)
 
 
 class ReturnsStage(Stage[Returns]):
-    """Keeps the returns of daily closes, and those of shorter bars if there is a group or a portfolio to use them."""
+    """This stage keeps the returns of daily closes, and those of shorter bars if a group or a portfolio needs them."""
 
     name = "returns"
     kernel = staticmethod(keep_return)
@@ -63,7 +62,8 @@ def returns_until(series: Series, last: int) -> tuple[Integers, Floats, Floats] 
     stage = series.plan.by_name.get(ReturnsStage.name)
     if stage is None or (state := stage.state(series)).count == state.first:
         return None
-    kept, order = state.as_array()["kept"], np.arange(state.first, state.count) % _ROOM
+    kept = state.as_array()["kept"]
+    order = np.arange(state.first, state.count) % _ROOM
     stop = int(kept["periods"][order].searchsorted(last, "right"))
     order = order[max(stop - KEPT_BARS, 0) : stop]
     moves, surprises = kept["moves"][order].astype(np.float64), kept["surprises"][order].astype(np.float64)

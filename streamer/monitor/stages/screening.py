@@ -1,4 +1,4 @@
-"""The first look at a bar: whether its price can be used, and how long the series' bars are."""
+"""This is the first stage. It decides whether a bar's price can be used, and finds how long the series' bars are."""
 
 import logging
 import math
@@ -31,18 +31,20 @@ _LONG_BAR = 15 * MINUTE  # an open market seldom passes one of these at a single
 _STANDSTILL, _STANDSTILL_BARS = 3 * HOUR, 4
 _FILLED_FOR = 8 * DAY  # a series that is filled shows it every weekend
 _COARSE = 0.1  # prices are coarse if this share of their changes are of exactly the size of the change before
-_VERY_COARSE, _CHANGES_TO_WARN, _MOST_WARNINGS = 0.5, 50, 5
+_VERY_COARSE = 0.5  # from this share, rounding is allowed for
+_CHANGES_TO_WARN = 50
+_MOST_WARNINGS = 5  # for all series together
 _TICK_DRIFT = 1.02  # at each change, so that a larger tick is found in time
 _COARSE_MEMORY, _FEWEST_CHANGES = 1000, 5
-_PUNCTUAL = 30 * MINUTE
-_RECURRENCES = 2
+_PUNCTUAL = 30 * MINUTE  # two times of day that are this close count as the same
+_RECURRENCES = 2  # of a standstill at the same time of day, after which it is taken for a closure
 _REVIEW_LENGTH, _START_CLOCK, _WARN_OF_ROUNDING = 1, 2, 3
 
 log = logging.getLogger(__name__)
 
 
 class Filler(Record):
-    """What tells a bar that only fills the time while its market is shut."""
+    """This record holds what is needed to recognise filler: a repeated price that is written while a market is shut."""
 
     changed: int  # the time of the last bar that did not repeat the one before, and its range
     high: float = math.nan
@@ -61,7 +63,7 @@ class Filler(Record):
 
 
 class Screening(Record):
-    """The state of the stage."""
+    """This is the stage's state."""
 
     seen: int  # the time of the last bar of all
     filler: Filler
@@ -95,19 +97,22 @@ def screen(state: Screening, constants: Nothing, series: Shared, step: Step) -> 
         step.dropped = FILLER
         return
     if math.isnan(series.price):
-        series.price, series.level, series.time, state.seen = bar.price, step.level, time, time
+        series.price, series.level, series.time = bar.price, step.level, time
+        state.seen = time
         return
     length = pace_of(step).length
     if time <= state.seen:  # a false leap in time has been undone
         faults.report(step, faults.FALSE_LEAP, 0.0, 0.0, state.seen - time + length)
         series.time = state.seen = time - max(length, 1)
         state.filler.filled_until = min(state.filler.filled_until, time + _FILLED_FOR)
-    gap, state.seen = time - state.seen, time
+    gap = time - state.seen
+    state.seen = time
     if not bar.length and add_gap(state.spacing, gap) and not ask(step, _REVIEW_LENGTH):
         return
     step.is_priced = True
     if not step.clock_kernel or (bar.length or state.spacing.length) != length:
-        step.has_new_clock, step.first_gap = True, gap
+        step.has_new_clock = True
+        step.first_gap = gap
         ask(step, _START_CLOCK)
 
 
@@ -145,7 +150,8 @@ def _is_filler(filler: Filler, series: Shared, step: Step) -> bool:
     """Return whether a repeated price is filler. In a series known to be filled, holidays are dropped too."""
     bar, time, market, length = step.bar, step.time, market_of(step), pace_of(step).length
     if not step.clock_kernel and (bar.dated or bar.length == DAY) and time - series.time == DAY:
-        length, is_shut = DAY, not market.every_day and is_weekend(local_day(market, time))
+        length = DAY
+        is_shut = not market.every_day and is_weekend(local_day(market, time))
     else:
         is_shut = length == DAY and not ask_clock(step, IS_OPEN, 0, time).is_open
     if not 0 < length <= DAY:
@@ -153,20 +159,18 @@ def _is_filler(filler: Filler, series: Shared, step: Step) -> bool:
     if is_shut:
         filler.filled_until = time + _FILLED_FOR
     if length < DAY:
-        filler.stood_still = (
-            time - filler.changed >= max(_STANDSTILL, _STANDSTILL_BARS * length) and filler.changed != 0
-        )
+        standstill = max(_STANDSTILL, _STANDSTILL_BARS * length)
+        filler.stood_still = time - filler.changed >= standstill and filler.changed != 0
     if filler.same_sizes >= _COARSE or filler.changes < _FEWEST_CHANGES:
         # A peg or a cheap share stands still while it trades. Only a closure that keeps to the clock is believed.
-        return (is_shut and not filler.moves_at_weekends) or (
-            filler.recurrences >= _RECURRENCES and time < filler.filled_until
-        )
+        recurs = filler.recurrences >= _RECURRENCES and time < filler.filled_until
+        return recurs or (is_shut and not filler.moves_at_weekends)
     has_no_trade = bar.high > bar.low or (bar.high == bar.low and filler.high > filler.low)
     return time < filler.filled_until != 0 or (has_no_trade and length >= _LONG_BAR)
 
 
 class ScreeningStage(Stage[Screening]):
-    """Sets a step's `is_priced`, `time` and `level`. It gives the series a clock, and so the rest of its stages."""
+    """This stage sets a step's `is_priced`, `time` and `level`. It gives a series its clock and its other stages."""
 
     name = "screening"
     kernel = staticmethod(screen)

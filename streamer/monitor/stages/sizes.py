@@ -1,4 +1,4 @@
-"""How large a series' last minutes, or its last close, were against its normal. Events are found from these sizes."""
+"""This stage measures a series' last minutes, or last close, against normal. A watch list finds events from that."""
 
 import math
 from typing import Annotated
@@ -20,7 +20,7 @@ _TYPICAL_GAP = 0.5  # of the mean variance of an opening gap, which a few nights
 
 
 class Sizes(Record):
-    """Sums over the recent steps, which fade."""
+    """This state holds exponentially weighted sums over the recent steps."""
 
     squares: float
     net: float
@@ -47,11 +47,14 @@ def measure(state: Sizes, constants: Nothing, series: Shared, step: Step) -> Non
     # A move that goes one way counts for more than as much to and fro.
     listing.size = math.sqrt((state.squares + state.net**2) / 2 / variance)
     listing.net, listing.deviation, listing.step = state.net, math.sqrt(variance), leg.move
-    listing.time, listing.price, listing.news = step.bar.time, step.bar.price, step.news
+    listing.time, listing.price = step.bar.time, step.bar.price
+    listing.news = step.news
     listing.dated, listing.undoes, listing.suspect = step.bar.dated, step.move.undoes, step.move.suspect
     listing.lead = lead_of(series, step)
     listing.was_split = step.move.was_split
-    listing.length, listing.opened, listing.history = round(bar_hours(pace) * HOUR), leg.gap > 0, step.bar.history
+    listing.length = round(bar_hours(pace) * HOUR)
+    listing.opened = leg.gap > 0
+    listing.history = step.bar.history
     for index in range(len(_SPANS)):
         start, span = leg.start, listing.spans[index]
         if index and is_intraday(pace) and leg.hours < _SPANS[index]:
@@ -67,7 +70,8 @@ def measure(state: Sizes, constants: Nothing, series: Shared, step: Step) -> Non
 def _add_leg(state: Sizes, step: Step) -> None:
     """Scheduled news gets no allowance, since a large reaction is an event. Nor does a weekend in a 24-hour market."""
     leg, pace = step.leg, pace_of(step)
-    keep, share = math.exp(-leg.hours / _FADING), min(max(pace.length / HOUR, 1.0) / leg.hours, 1.0)
+    keep = math.exp(-leg.hours / _FADING)
+    share = min(max(pace.length / HOUR, 1.0) / leg.hours, 1.0)
     gap = _TYPICAL_GAP * leg.gap * (pace.day_length < 20 * HOUR)
     state.squares = keep * state.squares + share * leg.move**2
     state.net = keep * state.net + math.sqrt(share) * leg.move
@@ -75,7 +79,7 @@ def _add_leg(state: Sizes, step: Step) -> None:
 
 
 class SizesStage(Stage[Sizes]):
-    """Fills in a step's `listing`. A symbol is on the list with its first bar size."""
+    """This stage fills in a step's `listing`. Only a symbol's first bar size is on the watch list."""
 
     name = "sizes"
     kernel = staticmethod(measure)

@@ -1,4 +1,4 @@
-"""The shape of the next return, and its risk at the user's confidence."""
+"""This stage finds the distribution of the next return, and its risk at the user's confidence."""
 
 import math
 
@@ -50,7 +50,7 @@ def next_bar_shape(row: Row, skew: float) -> ReturnShape:
 
 
 class TailsStage(Stage[Nothing]):
-    """Fills in the row's first forecast, and restates its value at risk at a confidence other than 99%."""
+    """This stage fills in the row's first forecast, and restates its value at risk at a confidence other than 99%."""
 
     name = "tails"
     kernel = staticmethod(shape_next)

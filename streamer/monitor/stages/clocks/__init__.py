@@ -1,1 +1,1 @@
-"""The three kinds of trading time. A series has one, which other stages ask through `ask_clock`."""
+"""A clock is a stage that measures trading time. A series has one of three, which others ask with `ask_clock`."""

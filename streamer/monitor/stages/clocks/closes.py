@@ -1,4 +1,4 @@
-"""Trading time for bars of a day or more. A weekend or a holiday adds none."""
+"""This clock measures trading time for bars of a day or more. A weekend or a holiday adds none."""
 
 from filters.kernels.jit import entry, shared
 from filters.kernels.records import Record
@@ -15,7 +15,7 @@ _SATURDAY = 2  # of the first week of 1970
 
 
 class ClosesClock(Record):
-    """The state of the stage."""
+    """This is the clock's state."""
 
     pace: Pace
     weekends: Weekends
@@ -35,7 +35,8 @@ def answer(clock: ClosesClock, market: Market, series: Shared, step: Step) -> No
     elif query.question == LEARN and length == DAY:
         first = local_day(market, query.start)
         if not clock.started:
-            clock.started, clock.weekends.traded = True, is_weekend(first) * (first % 7 - _SATURDAY + 1)
+            clock.started = True
+            clock.weekends.traded = is_weekend(first) * (first % 7 - _SATURDAY + 1)
         learn_weekends(clock.weekends, first, local_day(market, query.end))
         _count_bars(clock)
 
@@ -52,7 +53,7 @@ def _count_bars(clock: ClosesClock) -> None:
 
 
 class ClosesClockStage(Stage[ClosesClock]):
-    """Learns whether the market trades at weekends."""
+    """This stage answers queries about trading time, and learns whether the market trades at weekends."""
 
     name = CLOCK
     kernel = staticmethod(answer)

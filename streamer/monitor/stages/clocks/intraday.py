@@ -1,4 +1,4 @@
-"""The clock of bars shorter than a day, which `market.intraday` keeps."""
+"""This clock measures trading time for bars shorter than a day. `market.intraday` does the calculations."""
 
 import math
 from collections.abc import Mapping
@@ -42,7 +42,7 @@ def answer(clock: IntradayClock, market: Market, series: Shared, step: Step) -> 
 
 
 class IntradayClockStage(Stage[IntradayClock]):
-    """Learns the market's hours and its time-of-day pattern, and says what they expect of the bar and the next hour."""
+    """This stage learns the market's hours and pattern, and gives the expected variance of the bar and next hour."""
 
     name = CLOCK
     kernel = staticmethod(answer)
@@ -54,9 +54,11 @@ class IntradayClockStage(Stage[IntradayClock]):
         self.parts = {"day": day, "traded": np.zeros(setup.slots, np.bool_)}
 
     def start(self, series: Series) -> None:
-        clock, calendar = self.state(series), series.settings.grid.calendar
+        clock = self.state(series)
+        calendar = series.settings.grid.calendar
         own, pace = clock.hours, clock.hours.pace
-        clock.slots, own.weekends.share = self.setup.slots, 1.0
+        clock.slots = self.setup.slots
+        own.weekends.share = 1.0
         if calendar:
             pace.day_length = calendar.day_length
             own.nights, own.breaks = calendar.day_length <= DAY - hours.NIGHT, calendar.has_break

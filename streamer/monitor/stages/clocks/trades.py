@@ -1,4 +1,4 @@
-"""Trading time for prices at irregular times. Each is one step, unless it follows a far longer gap than usual."""
+"""This clock is for prices at irregular times. Each is one step, unless it follows a far longer gap than usual."""
 
 from filters.kernels.jit import entry, shared
 from filters.kernels.records import Record
@@ -13,7 +13,7 @@ _LONG_GAP = 20  # times the usual one
 
 
 class TradesClock(Record):
-    """So many prices came in the time `elapsed`, with the older ones weighted less."""
+    """This state says that `count` prices came in the time `elapsed`, with the older ones weighted less."""
 
     pace: Pace
     elapsed: float
@@ -22,7 +22,8 @@ class TradesClock(Record):
 
 @entry
 def answer(clock: TradesClock, market: Market, series: Shared, step: Step) -> None:
-    query, elapsed = step.query, step.query.end - step.query.start
+    query = step.query
+    elapsed = step.query.end - step.query.start
     if not clock.elapsed:
         _count_bars(clock, float(max(step.first_gap, 1)))
     query.is_open = True
@@ -43,7 +44,7 @@ def _count_bars(clock: TradesClock, elapsed: float) -> None:
 
 
 class TradesClockStage(Stage[TradesClock]):
-    """Learns how often prices come."""
+    """This stage answers queries about trading time, and learns how often prices come."""
 
     name = CLOCK
     kernel = staticmethod(answer)

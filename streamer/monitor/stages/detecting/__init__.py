@@ -1,1 +1,1 @@
-"""The detectors and plain rules. Each adds to the step's `finding`, from which the stage `alert` makes one notice."""
+"""These stages run the detectors and rules. Each adds to the step's `finding`, from which `alert` makes a notice."""

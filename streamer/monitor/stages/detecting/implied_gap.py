@@ -1,4 +1,4 @@
-"""The rule on the gap between implied and forecast volatility."""
+"""This rule alerts when implied volatility is far from forecast volatility."""
 
 from detectors.levels import levels_table, passed_level
 from filters.kernels.jit import entry
@@ -8,7 +8,7 @@ from streamer.monitor.engine.step import Shared, Step, add_reason, is_unsent
 
 
 class ImpliedGap(Record):
-    """The gap that counts as passed, or 0."""
+    """This state holds the limit while the gap counts as above it, and otherwise 0."""
 
     passed: float
 
@@ -18,7 +18,8 @@ def check_gap(state: ImpliedGap, levels: Table, series: Shared, step: Step) -> N
     if step.has_leg and is_unsent(series, step):
         state.passed = 0.0
     if step.has_estimate:
-        gap, before = abs(series.row.implied_volatility - series.row.volatility), state.passed
+        gap = abs(series.row.implied_volatility - series.row.volatility)
+        before = state.passed
         state.passed = passed_level(levels, before, gap)
         if state.passed > before:
             add_reason(step, 0, gap, state.passed)
@@ -26,7 +27,7 @@ def check_gap(state: ImpliedGap, levels: Table, series: Shared, step: Step) -> N
 
 
 class ImpliedGapStage(Stage[ImpliedGap]):
-    """Fires when the gap rises through `implied_gap`, either way."""
+    """This stage fires when the gap, in either direction, rises through the setting `implied_gap`."""
 
     name = "implied_gap"
     kernel = staticmethod(check_gap)

@@ -1,4 +1,4 @@
-"""The long memory beside normal: a move that is among the largest in years is told, whatever else was told before."""
+"""This stage alerts on a move that is among the series' largest in years, whatever alerts came before it."""
 
 import math
 from typing import Annotated, Any
@@ -15,7 +15,8 @@ from streamer.monitor.engine.step import Shared, Step, add_reason, is_unsent, is
 from streamer.monitor.stages.path import Path, point_at, point_before
 from streamer.schema.ticks import NEVER
 
-_RANKS, _YEARS = 10, 15
+_RANKS = 10
+_YEARS = 15
 _LONE_RANKS = 5  # of a close with no notice in the bars before it, which turbulence seldom follows
 _MEMORY = _YEARS * 3653 * DAY // 10
 _SPANS_A_RANK, _DAYS_A_RANK = 125, 30  # a short history ranks only one move for each of the longer of these
@@ -30,7 +31,7 @@ _ROUNDING = 1e-9
 
 
 class RankedMove(Record):
-    """The size of a move, in logs, and when it ended."""
+    """This record holds the size of one of the largest moves, in logs, and when it ended."""
 
     size: float
     time: int
@@ -38,7 +39,7 @@ class RankedMove(Record):
 
 
 class Largest(Record):
-    """A span is one bar, or an hour of shorter bars. Clocks are in hours of trading."""
+    """This is the stage's state. A span is one bar, or an hour of shorter bars. Clocks are in hours of trading."""
 
     first: int = NEVER  # when the history began
     spans: float
@@ -63,7 +64,8 @@ def rank_move(state: Largest, constants: Nothing, series: Shared, step: Step) ->
         state.holds_until = state.told_at = -math.inf
     finding.holds |= leg.end.clock < state.holds_until - _ROUNDING
     span = max(bar_hours(pace), 1.0)
-    start, size = leg.start, abs(step.move.log_return)
+    start = leg.start
+    size = abs(step.move.log_return)
     if span == 1 and leg.hours < 1:
         path = record_at(step.path, Path)
         state.point = point_before(path, state.point, span)
@@ -136,7 +138,7 @@ def _tell(state: Largest, step: Step, size: float) -> None:
 
 
 class LargestStage(Stage[Largest]):
-    """Runs beside the default detectors, and outside their budget.
+    """This stage runs beside the default detectors, and outside their budget.
 
     A move must also be beyond chance: of n normal returns, the largest is about the root of 2 ln n deviations.
     """

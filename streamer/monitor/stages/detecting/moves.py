@@ -1,4 +1,4 @@
-"""The rules on how far the price moves within a span of trading time."""
+"""These rules alert when the price moves too far within a span of trading time."""
 
 import math
 
@@ -33,7 +33,7 @@ def check_moves(state: Nothing, limits: Table, series: Shared, step: Step) -> No
 
 
 class MovesStage(Stage[Nothing]):
-    """Keeps a window for each rule in `move`."""
+    """This stage checks each rule in the setting `move`, and keeps a `MoveWindow` for each."""
 
     name = "moves"
     kernel = staticmethod(check_moves)

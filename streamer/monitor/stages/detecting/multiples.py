@@ -1,4 +1,4 @@
-"""Level rules in multiples of normal: "tell me when volatility is three times normal"."""
+"""These rules alert at multiples of normal, as in "tell me when volatility is three times normal"."""
 
 from detectors.levels import levels_table, passed_level
 from filters.kernels.jit import entry
@@ -10,7 +10,7 @@ _HOLDS = 1.0  # hours; the next hour's volatility changes by the minute, and a r
 
 
 class Multiples(Record):
-    """The multiple that counts as passed, and the clock until which it does at least."""
+    """This state holds the highest multiple that counts as passed, and the clock before which it cannot be released."""
 
     passed: float
     until: float
@@ -22,7 +22,8 @@ def check_multiples(state: Multiples, levels: Table, series: Shared, step: Step)
         return
     if is_unsent(series, step):
         state.passed = 0.0
-    times_normal, before = step.conditions.volatility / step.conditions.normal, state.passed
+    times_normal = step.conditions.volatility / step.conditions.normal
+    before = state.passed
     if times_normal >= 0:
         held = before if step.leg.end.clock < state.until else 0.0
         state.passed = passed_level(levels, before, max(times_normal, held))
@@ -33,7 +34,7 @@ def check_multiples(state: Multiples, levels: Table, series: Shared, step: Step)
 
 
 class MultiplesStage(Stage[Multiples]):
-    """Fires for each multiple in `above` that volatility rises through."""
+    """This stage fires for each multiple in the setting `above` that volatility rises through."""
 
     name = "multiples"
     kernel = staticmethod(check_multiples)

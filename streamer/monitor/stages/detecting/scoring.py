@@ -1,4 +1,4 @@
-"""What the two stages that hold detectors share: a built-in detector is called by address, and any other in Python."""
+"""The two stages with detectors share this code. They call a built-in one by address, and any other in Python."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -32,7 +32,7 @@ def price_bar(series: Series, step: Step) -> PriceBar:
 
 
 class ScoringStage(Stage[State]):
-    """Each series has its own copy of the detectors that need Python, which are saved under their parts' names."""
+    """This base gives each series its own copy of the Python detectors, and saves those under their parts' names."""
 
     def hold(self, detectors: Mapping[str, Detector]) -> None:
         """Keep these detectors, whose states are the stage's first parts."""

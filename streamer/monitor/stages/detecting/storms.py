@@ -1,4 +1,4 @@
-"""Alerts on bars shorter than a day, by the size of the last minutes and the last hour against this market's normal.
+"""On intraday bars, this stage alerts when the last minutes or the last hour are large against the market's normal.
 
 Thresholds follow the market's own daily peaks, and never the alerts sent. The budget is a token bucket.
 """
@@ -30,31 +30,33 @@ _SIZES = ("storm", "surge")  # these also say what is critical and what is a rec
 _LEAST_SURGE = Surge.storm_scale.floor
 _DAYS = 60  # of peaks; a storm counts once however long it lasts, so one crisis moves a threshold little
 _PRIOR_DAYS = 5  # a detector's typical threshold counts as much as this many days of the market's own
-_YOUTH = 6.0  # hours; thresholds start doubled, and are half as high again after this long, since normal is a guess
+_YOUTH = 6.0  # hours; normal is a guess at first, so thresholds start doubled, and fall to 1.5 times in this long
 _FINE_STEP = 0.25  # hours; an hour of longer steps has so few returns that chance alone would pass the floors
-_REST = 1.0  # hours after a notice in which only a far worse turn is news
+_REST = 1.0  # hours after a notice, in which only a far larger size raises another
 _WORSE = 2.0
-_FADING = 2.0  # hours; the time constant with which the last storm then stops setting the mark for a new notice
+_FADING = 2.0  # hours; later, a notice needs the last storm's peak size, which decays with this time constant
 _DAYS_SAVED, _FIRST_TOKENS = 14, 4.0  # storms come in clusters, so the bucket holds two weeks' notices, or four
-_MOST_OWED, _PRESSURE_A_TOKEN = 4.0, 0.06  # each token short of four takes this much more pressure
-_CALM_POWER = 0.15  # and so does a normal that is calmer than the last months, by this power of their ratio
-_RECORD_DAYS, _RECORD_PRESSURE = 20, 1.25
+_MOST_OWED = 4.0  # tokens
+_PRESSURE_A_TOKEN = 0.06  # a notice needs this much more pressure for each token that the bucket is short of four
+_CALM_POWER = 0.15  # if normal is calmer than the last months, the pressure needed grows by this power of their ratio
+_RECORD_DAYS = 20
+_RECORD_PRESSURE = 1.25
 _DOUBTING_DAYS = 5
 _CRITICAL_PRESSURE, _CRITICAL_SIZE = 2.0, 3.0
-# Whatever the forecast: a share's largest events are gaps, which calm hours often follow.
+# This pressure is critical whatever the forecast, since a share's largest events are gaps that calm hours often follow.
 _ALWAYS_CRITICAL_PRESSURE = 3.0
 _NEVER = -1e9  # as a clock
 
 
 class DailyPeaks(Record):
-    """The highest value of today, and of each of the last days."""
+    """This record holds the highest value of today, and that of each of the last days."""
 
     today: float
     days: Annotated[BoundedList[float], _DAYS]
 
 
 class Measure(Record):
-    """What is kept for one detector. It begins as a `Strength` does."""
+    """This record holds one detector's state. Its first two fields are those of a `Strength`."""
 
     strength: float = math.nan
     threshold: float = math.nan
@@ -64,11 +66,11 @@ class Measure(Record):
 
 
 class Storms(Record):
-    """A `Measure` for each detector follows it in memory. Clocks are in hours of trading."""
+    """This is the stage's state. A `Measure` for each detector follows it. Clocks are in hours of trading."""
 
     clock: float
     today: float
-    fooled_at: float = _NEVER  # when a bad print last raised a notice
+    fooled_at: float = _NEVER  # the clock when a bad print last raised a notice
     tokens: float = _FIRST_TOKENS  # the notices that the budget allows now
     told_at: float = _NEVER
     told_size: float
@@ -169,7 +171,8 @@ def _describe_hour(recent: RecentBars, step: Step) -> None:
 
 @shared
 def _pass_time(state: Storms, constants: _Constants, clock: float, day_hours: float, budget: float) -> None:
-    hours, state.clock = clock - state.clock, clock
+    hours = clock - state.clock
+    state.clock = clock
     state.today += hours
     state.tokens = min(state.tokens + budget * hours / day_hours, max(_DAYS_SAVED * budget, _FIRST_TOKENS))
     ends_day = state.today > day_hours * (1 + 1e-9)
@@ -196,7 +199,8 @@ def _end_day(peaks: DailyPeaks, counts: bool) -> None:
 @shared
 def _shrunk_quantile(peaks: DailyPeaks, share: float, typical: float) -> float:
     """Return the value under which `share` of the days stay, drawn towards `typical` while the days are few."""
-    days, ranked = peaks.days, carray(scratch(_DAYS), _DAYS, np.float64)
+    days = peaks.days
+    ranked = carray(scratch(_DAYS), _DAYS, np.float64)
     if not days.count:
         return typical
     for day in range(days.count):
@@ -213,7 +217,8 @@ def _shrunk_quantile(peaks: DailyPeaks, share: float, typical: float) -> float:
 @shared
 def _raises(state: Storms, constants: _Constants, step: Step) -> bool:
     """Return whether a person is to be told. If so, the step's finding gets the reasons."""
-    outlook, size, age = step.outlook, step.outlook.hour_size, state.clock - state.told_at
+    outlook, size = step.outlook, step.outlook.hour_size
+    age = state.clock - state.told_at
     usual_pressure = 0.0
     for index in range(constants.detectors.count):
         if item_of(constants.detectors, index, _DetectorTuning).is_size:
@@ -230,12 +235,14 @@ def _raises(state: Storms, constants: _Constants, step: Step) -> bool:
         is_news = size >= state.peak_size * math.exp((_REST - age) / _FADING)
     if not is_news:
         return False
-    variance, earlier = size * size * outlook.normal, _recent_peak(state.hour_peaks)
+    variance = size * size * outlook.normal
+    earlier = _recent_peak(state.hour_peaks)
     needed = (1 + _PRESSURE_A_TOKEN * max(_FIRST_TOKENS - state.tokens, 0.0)) / math.pow(calm, _CALM_POWER)
     affordable = state.pressure >= needed or critical or variance > earlier
     told = spent = budgeted = False
     for index in range(constants.chosen):
-        is_fixed, own = item_of(constants.detectors, index, _DetectorTuning).fixed != 0, part_of(state, index, Measure)
+        is_fixed = item_of(constants.detectors, index, _DetectorTuning).fixed != 0
+        own = part_of(state, index, Measure)
         budgeted = budgeted or not is_fixed
         if own.strength >= own.threshold and (affordable or is_fixed):
             add_reason(step, index, own.strength, own.threshold)
@@ -262,7 +269,7 @@ def _recent_peak(peaks: DailyPeaks) -> float:
 
 
 class StormsStage(ScoringStage[Storms]):
-    """Runs the detectors that have a `storm_scale`. One with a fixed threshold stands outside the budget."""
+    """This stage runs the detectors that have a `storm_scale`. One with a fixed threshold is outside the budget."""
 
     name = "storms"
     kernel = staticmethod(watch_storms)

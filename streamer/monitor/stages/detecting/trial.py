@@ -1,4 +1,4 @@
-"""The end of a trial's detectors, which a back-test or a sweep runs beside the series' own."""
+"""This stage follows a trial's detectors, which a back-test or a sweep runs beside the series' own."""
 
 from filters.kernels.jit import entry
 from filters.kernels.records import copy_record
@@ -15,7 +15,7 @@ def end_trial(state: Nothing, blank: Finding, series: Shared, step: Step) -> Non
 
 
 class TrialStage(Stage[Nothing]):
-    """Tells the trial of each bar on which it would have alerted, and clears the finding for the next detectors."""
+    """This stage records each bar on which the trial would have alerted, and clears the finding for later detectors."""
 
     name = "end"
     kernel = staticmethod(end_trial)

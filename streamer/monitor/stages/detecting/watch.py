@@ -1,4 +1,4 @@
-"""The detectors that count in bars, and the level rules. `detectors.judging` decides."""
+"""This stage runs the level rules and the detectors that count time in bars. `detectors.judging` decides."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -28,7 +28,7 @@ _SCORE, _SCORE_LOOK = 1, 2
 
 
 class Watching(Record):
-    """The state of the stage. The watch comes last, because its strengths follow it in memory."""
+    """This is the stage's state. The watch comes last, because its strengths follow it in memory."""
 
     told_early: float  # the size of the move that was told inside the open bar
     watch: WatchState
@@ -103,7 +103,7 @@ def _add_reasons(watch: WatchState, constants: _Constants, step: Step) -> None:
 
 
 class WatchStage(ScoringStage[Watching]):
-    """Runs the detectors of daily closes, and on intraday bars those of them that were asked for."""
+    """This stage runs the detectors of daily closes. On intraday bars it runs only those that the user named."""
 
     name = "watch"
     kernel = staticmethod(watch_bars)
@@ -130,7 +130,8 @@ class WatchStage(ScoringStage[Watching]):
 
     def adopt(self, series: Series, saved: Mapping[str, Any]) -> None:
         """With other detectors, the past and the open alert carry over, and the budget is learned afresh."""
-        prefix, watch = f"{self.name}/", self.state(series).watch
+        prefix = f"{self.name}/"
+        watch = self.state(series).watch
         if [name.removeprefix(prefix) for name in saved if name.startswith(prefix)] != self._choice.keys:
             watch.calibration, watch.is_calibrated = Calibration(), False
 

@@ -1,1 +1,1 @@
-"""Stages that notice a setting which a series needs and lacks. Each reports a fault that names the setting."""
+"""These stages notice that a series lacks a setting that it needs. Each reports a fault that names the setting."""

@@ -1,4 +1,4 @@
-"""Notices large gaps that keep to a calendar, as the rolls of a futures contract do."""
+"""This stage notices large gaps that come on a regular calendar, as the rolls of a futures contract do."""
 
 import math
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _ALIKE = 1.5  # the most by which evenly spaced gaps may differ in size
 
 
 class Gap(Record):
-    """A large move from one close to the next open, or to the next close where there is no open."""
+    """A gap is a large move from one close to the next open, or to the next close where there is no open."""
 
     day: int
     size: float
@@ -31,7 +31,7 @@ class Gap(Record):
 
 
 class RollGaps(Record):
-    """The state of the stage."""
+    """This state holds the series' last few large gaps."""
 
     gaps: Annotated[BoundedList[Gap], _KEPT_GAPS]
 
@@ -55,7 +55,7 @@ def note_gap(state: RollGaps, constants: Nothing, series: Shared, step: Step) ->
 
 
 class RollGapsStage(Stage[RollGaps]):
-    """Reports a fault at each large gap that keeps to the calendar of the earlier ones."""
+    """This stage reports a fault at each large gap whose date fits the calendar of the earlier ones."""
 
     name = "roll_gaps"
     kernel = staticmethod(note_gap)
@@ -74,7 +74,8 @@ class RollGapsStage(Stage[RollGaps]):
 def _at_one_time_of_month(gaps: Sequence[Gap]) -> int:
     """Return how many gaps were in the same few days of different months, if nearly all were and the latest is one."""
     dates = np.array([gap.day for gap in gaps]).astype("M8[D]")
-    months, rises = dates.astype("M8[M]"), np.array([gap.size > 0 for gap in gaps])
+    months = dates.astype("M8[M]")
+    rises = np.array([gap.size > 0 for gap in gaps])
     into_month = (dates - months).astype(np.int64)
     least = _KEPT_GAPS - gaps[-1].has_open  # between two closes, other large moves are far more common
     for offset in range(2 * _LEEWAY):

@@ -1,4 +1,4 @@
-"""Notices a market that has a busy session and scattered prices outside it, but no calendar to tell the two apart."""
+"""This stage notices a market that has a busy session and scattered prices outside it, but no calendar."""
 
 from filters.kernels.addresses import record_at
 from filters.kernels.jit import entry
@@ -17,7 +17,7 @@ _LEAST_THIN = 3 * HOUR  # a change of the clocks leaves an hour that seems thin 
 
 
 class ThinHours(Record):
-    """The state of the stage."""
+    """This state makes the stage check only once a day."""
 
     days: int  # that the clock had learned at the last check
 
@@ -43,7 +43,7 @@ def check_hours(state: ThinHours, constants: Nothing, series: Shared, step: Step
 
 
 class ThinHoursStage(Stage[ThinHours]):
-    """Reports a fault once a day, for as long as the market has such hours."""
+    """This stage reports a fault once a day, for as long as the market has such hours."""
 
     name = "thin_hours"
     kernel = staticmethod(check_hours)
