@@ -183,8 +183,8 @@ def _layout(document: dict[str, Any]) -> dict[str, Any]:
         kind: Any = option.kind
         if option.repeats:
             value = [str(each) if isinstance(each, int) else each for each in listed(value)]
-        elif offered.most is not None:
-            kind = Annotated[int, msgspec.Meta(ge=offered.least, le=offered.most)]
+        elif offered.max is not None:
+            kind = Annotated[int, msgspec.Meta(ge=offered.min, le=offered.max)]
         elif isinstance(value, int):
             value = str(value)
         layout[option.field] = convert(value, kind, option.keyword)

@@ -158,13 +158,13 @@ class Monitor:
 
     def save(self, path: FilePath) -> None:
         """Write the settings and the whole state, open bars too, to one file. A crash leaves the old file as it was."""
-        core, target = self._core, Path(path)
+        core = self._core
         states = {symbol: core.save(symbol) for symbol in core.symbols}
         versions = SAVED_MONITOR.version, CONFIGURATION.version
         settings = msgspec.to_builtins(core.settings)
         times = sorted(self._ticks.timed), self._ticks.local_times.save()
         saved = SavedMonitor(*versions, settings, [*self._own.detectors], states, core.groups.save(), *times)
-        with file_errors(f"write {path}"), draft_of(target) as draft:
+        with file_errors(f"write {path}"), draft_of(Path(path)) as draft:
             draft.write_bytes(encode_state(saved))
 
     @classmethod
@@ -202,9 +202,8 @@ class Monitor:
     def __getitem__(self, symbol: str) -> Estimate:
         if (status := self._status(symbol)) is None:
             raise KeyError(symbol)
-        row, time = status.row, None
-        if row:
-            time = as_datetime(row.time, row.dated)
+        row = status.row
+        time = as_datetime(row.time, row.dated) if row else None
         numbers = {name: read(row) if row else math.nan for name, read in self._columns.items()}
         return Estimate({"time": time, "symbol": status.symbol, **numbers, "state": status.state})
 

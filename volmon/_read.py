@@ -1,12 +1,12 @@
 """`volmon.read`."""
 
-import logging
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from streamer.common.errors import warn
+from streamer.files.recording import join_batches
 from streamer.files.tables import time_column
 from streamer.files.tapes.reading import Tapes
 from streamer.market.observations import NO_ID, Batch
@@ -14,8 +14,6 @@ from volmon._calls import keeping_warnings, plain_errors
 from volmon._tapes import opened
 
 _OPTIONAL = ("open", "high", "low", "id", "volume")
-
-log = logging.getLogger("streamer")
 
 
 def read(prices: object, /, **layout: Any) -> pd.DataFrame:
@@ -35,22 +33,16 @@ def read(prices: object, /, **layout: Any) -> pd.DataFrame:
         tapes = Tapes(given.paths, replace(given.options, with_volume=True))
         batches = [event for event in tapes if isinstance(event, Batch)]
         for skipped in tapes.skipped:
-            log.warning("%s", skipped)
-    times = np.concatenate([np.empty(0, np.int64), *(batch.time for batch in batches)])
+            warn(str(skipped))
+    whole = join_batches(batches or [Batch.of([])])
     columns = {
-        "time": time_column(times, all(batch.dated for batch in batches)).to_pandas(date_as_object=False),
-        "symbol": [batch.symbols[at] for batch in batches for at in batch.symbol.tolist()],
-        "price": _joined(batches, "price"),
+        "time": time_column(whole.time, all(batch.dated for batch in batches)).to_pandas(date_as_object=False),
+        "symbol": [whole.symbols[at] for at in whole.symbol.tolist()],
+        "price": whole.price,
     }
-    present = [name for name in _OPTIONAL if any(getattr(batch, name) is not None for batch in batches)]
-    frame = pd.DataFrame(columns | {name: _joined(batches, name) for name in present})
+    optional = {name: column for name in _OPTIONAL if batches and (column := getattr(whole, name)) is not None}
+    frame = pd.DataFrame(columns | optional)
     if "id" in frame:
         frame["id"] = frame["id"].astype("Int64").mask(frame["id"] == NO_ID)
     frame.attrs["warnings"] = warnings
     return frame
-
-
-def _joined(batches: list[Batch], name: str) -> Any:
-    missing = NO_ID if name == "id" else np.nan
-    parts = [np.full(len(each), missing) if (part := getattr(each, name)) is None else part for each in batches]
-    return np.concatenate(parts or [[]])

@@ -123,9 +123,8 @@ class Replay(Result):
         if bar := bar or bars[0]:
             estimates, alerts = estimates[estimates["bar"] == bar], alerts[alerts["bar"] == bar]
         folded = alerts["members"].map(lambda members: isinstance(members, list) and name in members).astype(bool)
-        return draw_replay(
-            symbol or name, estimates[estimates["symbol"] == name], alerts[(alerts["symbol"] == name) | folded]
-        )
+        alerts = alerts[(alerts["symbol"] == name) | folded]
+        return draw_replay(symbol or name, estimates[estimates["symbol"] == name], alerts)
 
     def _sheet(self, name: str, replayer: Replayer) -> Any:
         return sheet_table(SHEETS[name], [list(SHEETS[name].lines(each)) for each in replayer.outputs], self._dated)

@@ -65,12 +65,7 @@ def fields_of(record: msgspec.Struct) -> dict[str, Any]:
 def frame_of(records: Sequence[Any], kind: Any) -> pd.DataFrame:
     """Return a row for each record. A field that is itself a record gives columns such as `later_f1_value`."""
     frame = pd.json_normalize(plain(records), sep="_") if records else pd.DataFrame(columns=kind.__struct_fields__)
-    return with_times(frame)
-
-
-def with_times(frame: pd.DataFrame) -> pd.DataFrame:
-    """Turn a column `time` of text into times in UTC, or into times with no zone if all are bare dates."""
-    if "time" in frame:
+    if "time" in frame:  # The times are in UTC, or have no zone if all are bare dates.
         frame["time"] = _times(frame["time"], dated=not any("T" in time for time in frame["time"]))
     return frame
 

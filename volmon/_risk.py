@@ -59,9 +59,8 @@ def risk(
 
 
 def _trades(add: Mapping[str, float]) -> dict[str, float]:
-    if not hasattr(add, "items") or not all(
-        isinstance(units, Real) and math.isfinite(units) for _, units in add.items()
-    ):
+    has_numbers = hasattr(add, "items") and all(isinstance(units, Real) for _, units in add.items())
+    if not has_numbers or not all(math.isfinite(units) for _, units in add.items()):
         raise InputError('add holds a number of units for each symbol, such as add={"AAA": -500}')
     return {str(symbol): float(units) for symbol, units in add.items()}
 

@@ -1,10 +1,7 @@
 """The input of a research function, opened as the command's is."""
 
-import copy
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
-
-from msgspec.structs import replace
 
 from streamer.monitor.settings.rules import tail_chance
 from streamer.research.tape_input import TapeInput, open_tapes
@@ -37,11 +34,8 @@ def opened_at_each_confidence(
     given = listed(Objects().plain(keywords.get("confidence"), "confidence"))
     first, *others = {tail_chance(level): level for level in given}.values() or [None]
     resolved = resolve(config, {**keywords, "confidence": first}, (*MONITOR_KEYS, *TAPE_KEYS))
-    tapes = [_opened(prices, resolved, progress)]
-    for level in others:
-        tapes.append(copy.copy(tapes[0]))
-        tapes[-1].settings = replace(tapes[0].settings, confidence=level)
-    return Levels(resolved, tapes)
+    tapes = _opened(prices, resolved, progress)
+    return Levels(resolved, [tapes, *(tapes.with_settings(confidence=level) for level in others)])
 
 
 def _opened(prices: object, resolved: Resolved, progress: bool) -> TapeInput:

@@ -68,12 +68,8 @@ async def watch(
         iterables = [guarded(feed) for feed in feeds if isinstance(feed, AsyncIterable)]
         sources = [_own_feed(f"program {n}", prices, resolved) for n, prices in enumerate(iterables, 1)]
         calls = [FunctionSink(f"function {n}", sink) for n, sink in enumerate(filter(callable, listed(sinks)), 1)]
-        setup = DaemonSetup(
-            resolved,
-            own=OwnParts(
-                sources, [_unrouted(outlet, resolved), *(_unrouted(call, resolved) for call in calls)], objects
-            ),
-        )
+        own_sinks = [_unrouted(outlet, resolved), *(_unrouted(call, resolved) for call in calls)]
+        setup = DaemonSetup(resolved, own=OwnParts(sources, own_sinks, objects))
         open_history(setup)
         with Daemon(setup) as daemon:
             running = asyncio.create_task(daemon.run())

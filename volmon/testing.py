@@ -17,7 +17,7 @@ import filters
 from detectors import Detector, PriceBar, Watch
 from filters.types import Floats, State
 from streamer.common.errors import InputError
-from streamer.common.tasks import run_to_end
+from streamer.common.tasks import for_at_most, run_to_end
 from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.pushed import PushedTicks
 from streamer.schema.codec import decode_state, encode_state
@@ -114,14 +114,11 @@ def check_feed(feed: Callable[..., AsyncIterable[Any]], symbols: Sequence[str], 
         prices = []
         stream = feed(tuple(symbols), **options)
         _require(isinstance(stream, AsyncIterable), "a feed gives something that `async for` can read")
-        try:
-            async with asyncio.timeout(10):
-                async for price in stream:
-                    prices.append(price)
-                    if len(prices) == 100:
-                        break
-        except TimeoutError:
-            pass
+        async with for_at_most(10):
+            async for price in stream:
+                prices.append(price)
+                if len(prices) == 100:
+                    break
         return prices
 
     prices, reader = run_to_end(read()), PushedTicks(TapeOptions(), lambda _: False)

@@ -10,11 +10,11 @@ from typing import Annotated
 
 import typer
 
-from streamer.cli.flags.flag_groups import with_flag_groups
+from streamer.cli.flags.declaring import for_typer
 from streamer.common.errors import InputError
 from streamer.common.wording import printable
 
-# The command NAME is the function NAME in the module NAME, with "_" for "-", of the folder `live` or `offline`.
+# The command NAME is the function NAME, with "_" for "-". Its module in `live` or `offline` has that name too.
 _LIVE_COMMANDS = {
     "demo": "Play a real crisis through the daemon.",
     "init": "Write a first configuration.",
@@ -46,6 +46,7 @@ _OFFLINE_COMMANDS = {
     "compile": "Compile the numerical code now, so that no later run waits for it.",
 }
 COMMANDS = _LIVE_COMMANDS | _OFFLINE_COMMANDS
+_SHARED_MODULES = {"forget": "symbol_changes", "reset": "symbol_changes", "restore": "backup"}  # the exceptions
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
@@ -84,9 +85,9 @@ def _application(chosen: str) -> typer.Typer:
     application.callback()(_volmon)
     for name, summary in COMMANDS.items():
         own = name.replace("-", "_")
-        folder = "live" if name in _LIVE_COMMANDS else "offline"
-        command = getattr(import_module(f"streamer.cli.{folder}.{own}"), own) if name == chosen else lambda: None
-        application.command(name, short_help=summary)(with_flag_groups(command))
+        module = f"streamer.cli.{'live' if name in _LIVE_COMMANDS else 'offline'}.{_SHARED_MODULES.get(name, own)}"
+        command = getattr(import_module(module), own) if name == chosen else lambda: None
+        application.command(name, short_help=summary)(for_typer(command))
     return application
 
 

@@ -2,8 +2,11 @@
 
 import contextlib
 import inspect
+import logging
 from collections.abc import Callable, Iterator
 from typing import Any
+
+from streamer.common.wording import printable
 
 
 class InputError(Exception):
@@ -16,6 +19,11 @@ class InputError(Exception):
     ...     print(error)
     there is no model 'garhc'; did you mean 'garch'?
     """
+
+
+def warn(sentence: str) -> None:
+    """Log a warning about the user's input. A terminal will not obey any text of theirs that it quotes."""
+    logging.getLogger("streamer").warning("%s", printable(sentence))
 
 
 def check_call(what: str, function: Callable[..., Any], /, *arguments: Any, **keys: Any) -> None:

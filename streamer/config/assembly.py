@@ -27,9 +27,8 @@ def build_monitor(
     settings: Settings, own: OwnObjects = NO_OBJECTS, trials: Sequence[Trial] = (), budgets: Collection[str] = ()
 ) -> Monitor:
     """Raise InputError for settings that cannot work. Of a whole configuration, only the monitor's keys are used."""
-    return Monitor(
-        Settings(**{key: getattr(settings, key) for key in Settings.__struct_fields__}), own, trials, budgets
-    )
+    of_the_monitor = {key: getattr(settings, key) for key in Settings.__struct_fields__}
+    return Monitor(Settings(**of_the_monitor), own, trials, budgets)
 
 
 def budget_policy(config: Config) -> BudgetPolicy:

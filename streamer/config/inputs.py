@@ -1,22 +1,18 @@
 """The files that a configuration names, read into it, because the monitor reads none."""
 
-import logging
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from msgspec.structs import replace
 
-from streamer.common.errors import InputError
-from streamer.common.wording import printable
+from streamer.common.errors import InputError, warn
 from streamer.monitor.settings import PortfolioSettings, Settings
 
 if TYPE_CHECKING:
     from streamer.files.tapes.base.sources import GivenTape
 
 Whole = TypeVar("Whole", bound=Settings)
-
-log = logging.getLogger(__name__)
 
 
 def with_inputs_read(settings: Whole, frames: Mapping[str, "GivenTape"] = {}) -> Whole:
@@ -61,7 +57,7 @@ def _with_positions(
 
     book = read_book(paths)
     for note in book.notes:
-        log.warning("%s", printable(note))
+        warn(note)
     files = tuple(str(path) for path in paths if isinstance(path, Path))
     return replace(
         portfolio,

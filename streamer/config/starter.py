@@ -63,10 +63,9 @@ def parse_sink(written: str) -> dict[str, str]:
 
 
 def _budget(bar: str | None, feeds: Sequence[str]) -> str:
-    are_closes = (
-        parse_duration(bar) >= DAY if bar else all(isinstance(parse_shorthand(each), ClosesConfig) for each in feeds)
-    )
-    return DEFAULT_RATES[not are_closes]
+    only_closes = all(isinstance(parse_shorthand(each), ClosesConfig) for each in feeds)
+    is_intraday = parse_duration(bar) < DAY if bar else not only_closes
+    return DEFAULT_RATES[is_intraday]
 
 
 def _default(feed: msgspec.Struct, key: str) -> Any:

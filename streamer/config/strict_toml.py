@@ -15,22 +15,15 @@ from streamer.common.errors import InputError
 
 Shape = TypeVar("Shape")
 
-_ACCEPTED: dict[str, list[type]] = {
-    "str": [str],
-    "int": [int],
-    "float": [int, float],
-    "bool": [bool],
-    "array": [list, tuple],
-    "object": [dict],
-}
-_TYPE_WORDS = {
-    "str": "text in quotes",
-    "int": "a whole number",
-    "float": "a number",
-    "bool": "true or false",
-    "array": "a list",
-    "object": "a table",
-}
+# For each kind of type: the Python types that TOML or a keyword may give for it, and what a user calls it.
+_KINDS: list[tuple[Any, list[type], str]] = [
+    (inspect.StrType, [str], "text in quotes"),
+    (inspect.IntType, [int], "a whole number"),
+    (inspect.FloatType, [int, float], "a number"),
+    (inspect.BoolType, [bool], "true or false"),
+    (inspect.CollectionType, [list, tuple], "a list"),
+    (inspect.StructType | inspect.DictType, [dict], "a table"),
+]
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -66,8 +59,8 @@ def within(place: str, key: str) -> str:
 
 def _check(value: Any, info: inspect.Type, place: str, top_keys: list[str]) -> None:
     choices = _choices(info)
-    if not (fitting := [choice for choice in choices if _fits(value, choice)]):
-        wanted = " or ".join(dict.fromkeys(_TYPE_WORDS[_kind(choice)] for choice in choices))
+    if not (fitting := [choice for choice in choices if not _wanted_instead(value, choice)]):
+        wanted = " or ".join(dict.fromkeys(_wanted_instead(value, choice) for choice in choices))
         if isinstance(value, dict) and "type" in value and wanted == "a list":
             wanted = f"a list of tables, each headed [[{place}]]"
         raise ValueError(f"{place} must be {wanted}")  # the value is not quoted, since it may be a secret
@@ -130,13 +123,6 @@ def _choices(info: inspect.Type) -> list[inspect.Type]:
     return [member for member in bare if not isinstance(member, inspect.NoneType)]
 
 
-def _kind(info: inspect.Type) -> str:
-    if isinstance(info, inspect.StructType | inspect.DictType):
-        return "object"
-    if isinstance(info, inspect.CollectionType):
-        return "array"
-    return type(info).__name__.removesuffix("Type").lower()
-
-
-def _fits(value: Any, info: inspect.Type) -> bool:
-    return type(value) in _ACCEPTED.get(_kind(info), [type(value)])
+def _wanted_instead(value: Any, info: inspect.Type) -> str:
+    """Return the name of the type that `info` asks for, or nothing if the value is of that type."""
+    return next((words for kind, types, words in _KINDS if isinstance(info, kind) and type(value) not in types), "")

@@ -1,17 +1,16 @@
 """Warnings about settings that name a symbol which has no prices."""
 
-import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from filters.suggestions import nearest_name
+from streamer.common.errors import warn
 from streamer.common.globs import is_glob, matches
-from streamer.common.wording import printable
+from streamer.common.times import DAY, format_time
+from streamer.market.calendars import PAST_THE_END
 from streamer.monitor.settings import Settings
 
 _MOST_WARNINGS = 20
-
-log = logging.getLogger(__name__)
 
 
 class Mention(NamedTuple):
@@ -40,17 +39,23 @@ def mentions_in(settings: Settings, *, with_lists: bool = True) -> list[Mention]
 
 
 def unmatched(mentions: Sequence[Mention], symbols: Collection[str]) -> list[Mention]:
-    return [
-        each
-        for each in mentions
-        if each.symbol not in symbols and not (is_glob(each.symbol) and any(matches(each.symbol, s) for s in symbols))
-    ]
+    def is_known(name: str) -> bool:
+        return name in symbols or (is_glob(name) and any(matches(name, symbol) for symbol in symbols))
+
+    return [each for each in mentions if not is_known(each.symbol)]
 
 
 def warn_of_unmatched(mentions: Sequence[Mention], symbols: Collection[str]) -> None:
     missing = unmatched(mentions, symbols)
     for setting, symbol in missing[:_MOST_WARNINGS]:
         advice = f" Did you mean {nearest!r}?" if (nearest := nearest_name(symbol, sorted(symbols))) else ""
-        log.warning("%s", printable(f"The {setting} of {symbol} was not applied: no such symbol was read.{advice}"))
+        warn(f"The {setting} of {symbol} was not applied: no such symbol was read.{advice}")
     if len(missing) > _MOST_WARNINGS:
-        log.warning("Nor were the settings of %d more symbols.", len(missing) - _MOST_WARNINGS)
+        warn(f"Nor were the settings of {len(missing) - _MOST_WARNINGS} more symbols.")
+
+
+def warn_of_ending_calendars(ends: Iterable[tuple[str, int]], needed_until: int) -> None:
+    """Each of `ends` is a calendar's code, and the time at which its known sessions end."""
+    for code, end in ends:
+        if end <= needed_until:
+            warn(f"The calendar {code} ends on {format_time(end - DAY, dated=True)}. {PAST_THE_END}")

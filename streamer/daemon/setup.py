@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 from streamer.common.errors import InputError
 from streamer.common.globs import matches
-from streamer.common.times import DAY, format_time, parse_duration, time_zone
+from streamer.common.times import DAY, parse_duration, time_zone
 from streamer.config.assembly import budget_policy, build_monitor, feed_bar, run_context, tape_options
 from streamer.config.file import Config
+from streamer.config.unmatched import warn_of_ending_calendars
 from streamer.daemon.heartbeat import Heartbeat
 from streamer.feeds.base import Feed
 from streamer.feeds.config import (
@@ -26,7 +27,6 @@ from streamer.feeds.config import (
     may_send_ticks,
 )
 from streamer.feeds.creation import create_feed
-from streamer.market.calendars import PAST_THE_END
 from streamer.monitor.columns import columns_for
 from streamer.monitor.settings.resolved import NO_OBJECTS, OwnObjects
 from streamer.net.endpoints import split_url
@@ -114,7 +114,7 @@ class DaemonSetup:
         self.listed = {symbol for source in self.sources for symbol in source.symbols}
         self.open_feeds = {source.name for source in self.sources if not source.symbols}
         self._warn_of_idle_routes()
-        self._warn_of_ending_calendars()
+        warn_of_ending_calendars(self.calendar_ends(), time.time_ns() + CALENDAR_NOTICE)
         self.bar_grid = self._common_bar([_ANY_SYMBOL, *config.symbols])  # 0: no bars are built
 
     def wants(self, symbol: str) -> bool:
@@ -149,11 +149,6 @@ class DaemonSetup:
                 log.warning("Warning: sinks[%d].%s.", place, warning)
         if config.digest and not any("digest" in each.route.kinds for each in self.sinks):
             log.warning('Warning: no sink gets the digest. Add a chat sink, or "digest" to the kinds of another.')
-
-    def _warn_of_ending_calendars(self) -> None:
-        for code, end in self.calendar_ends():
-            if end < time.time_ns() + CALENDAR_NOTICE:
-                log.warning("The calendar %s ends on %s. %s", code, format_time(end - DAY, dated=True), PAST_THE_END)
 
     def _sources(self) -> Iterator[ConfiguredFeed]:
         names: set[str] = set()

@@ -71,9 +71,8 @@ def _entries(line: ListedEvent, source: TapeSource) -> list[tuple[str, ActionKin
             return [(symbol or (words[0] if place else "*"), kind, size)]
     kinds: tuple[ActionKind, ...] = ("split", "payout")
     columns = ((re.sub(r"[^a-z]", "", name), cell) for name, cell in line.named.items())
-    entries = [
-        (symbol or "*", kind, cell) for name, cell in columns for kind in kinds if HEADINGS[kind].fullmatch(name)
-    ]
+    symbol = symbol or "*"
+    entries = [(symbol, kind, cell) for name, cell in columns for kind in kinds if HEADINGS[kind].fullmatch(name)]
     if not entries:
         raise source.refusal(f"line {line.line} names no split, dividend, spin-off or roll; {_EXAMPLE}")
     return entries

@@ -1,7 +1,6 @@
 """A user's own list of events: a date or time on each line, perhaps with an end, a symbol and a few words."""
 
 import csv
-import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -11,8 +10,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from filters.types import Integers
+from streamer.common.errors import warn
 from streamer.common.times import DAY, format_time
-from streamer.common.wording import listed, printable
+from streamer.common.wording import listed
 from streamer.files.tapes.base.arrays import text_column
 from streamer.files.tapes.base.options import DateOrder, TapeOptions
 from streamer.files.tapes.base.sources import GivenTape, TapeSource
@@ -31,8 +31,6 @@ _OPEN_QUOTE = re.compile(r'(^|[,;\t|]) *"(?:[^"]|"")*$')
 _CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*" *([,;\t|\r]|$)')
 _MOST_LINES_IN_A_CELL = 20
 _MOST_PIECES = 6  # cells or words that one date may be cut into
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -72,12 +70,11 @@ def events_in(source: TapeSource, options: TapeOptions) -> list[ListedEvent]:
         return []
     written = [text for line in lines for text in (line.start, line.end)]
     stamps = _stamps(source, written, [line.number for line in lines for _ in range(2)], options)
-    name = options.timezone
-    zone = zone_named(name)
+    zone = zone_named(options.timezone)
     events = []
     for line, time, zoned in zip(lines, stamps.time.reshape(-1, 2), stamps.zoned.reshape(-1, 2), strict=True):
         whole_day = not zoned[1] and time[1] % DAY == 0
-        local = WallClock(ZoneInfo(name), ticks=True).to_utc(time + np.array([0, whole_day * (DAY - 1)]))
+        local = WallClock(ZoneInfo(options.timezone), ticks=True).to_utc(time + np.array([0, whole_day * (DAY - 1)]))
         start, end = np.where(zoned, time, local).tolist()
         if end < start:
             raise source.refusal(f"the event on line {line.number} ends before it starts")
@@ -102,7 +99,7 @@ def _dated_lines(source: TapeSource, options: TapeOptions) -> Iterator[_Line]:
         elif cells != header and not cells[0].startswith("#") and (began or re.search(r"\d.*\d\d", "".join(cells))):
             undated.append(str(number))
     if undated and began:
-        log.warning("%s", printable(f"{source.name}: no date was found on line {listed(undated)}."))
+        warn(f"{source.name}: no date was found on line {listed(undated)}.")
 
 
 def split_rows(text: str) -> Iterator[tuple[int, list[str]]]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import lru_cache, partial
+from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, Self, TypeAlias
@@ -80,9 +81,7 @@ class OutputFolder:
 
             as_table = partial(tables.sheet_table, sheet) if sheet else partial(tables.estimates_table, self._columns)
             return self._files.enter_context(closing(tables.ParquetRows(file, as_table))).write
-        header = (
-            (*sheet.names, *sheet.numbers, *sheet.notes, *sheet.later_numbers) if sheet else ("symbol", *self._columns)
-        )
+        header = sheet.columns if sheet else ("symbol", *self._columns)
         file.write(",".join(("time", *header)).encode() + b"\n")
         return lambda rows: file.writelines(map(_sheet_line, rows) if sheet else self._lines(Rows.of(rows)))
 
@@ -97,9 +96,8 @@ class OutputFolder:
             times, dated, *numbers = (column[start : start + _LINES_AT_ONCE] for column in columns)
             parts = [b""] * (3 * len(times))
             parts[0::3], parts[1::3] = _time_cells(times, dated), symbols[start : start + _LINES_AT_ONCE].tolist()
-            parts[2::3] = _cells(
-                _encoder.encode_lines(zip(*(each.tolist() for each in numbers), strict=True))
-            ).splitlines(True)
+            as_json = _encoder.encode_lines(zip(*(each.tolist() for each in numbers), strict=True))
+            parts[2::3] = _cells(as_json).splitlines(True)
             yield b"".join(parts)
 
     def _open(self, name: str) -> BinaryIO:
@@ -150,6 +148,8 @@ def _cells(json: bytes) -> bytes:
 
 
 def _sheet_line(line: Line) -> bytes:
-    time, numbers = format_time(line.time, line.dated).encode(), number_cells(line.numbers)
-    later = [number_cells(line.later_numbers)] if line.later_numbers else []
-    return b",".join((time, *map(text_cell, line.names), numbers, *map(text_cell, line.notes), *later)) + b"\n"
+    cells = [format_time(line.time, line.dated).encode()]
+    for kind, run in groupby(line.cells, type):  # Neighbouring numbers are written together, which is faster.
+        values: list[Any] = list(run)
+        cells += map(text_cell, values) if issubclass(kind, str) else [number_cells(values)]
+    return b",".join(cells) + b"\n"

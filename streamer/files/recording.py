@@ -6,7 +6,6 @@ zlib, which hold a state (see `codec`) with a list of events.
 
 import dataclasses
 import itertools
-import logging
 import re
 import struct
 import zlib
@@ -19,8 +18,8 @@ from msgspec import convert
 from msgspec.structs import asdict, astuple
 
 from filters.types import State
-from streamer.common.errors import InputError
-from streamer.market.observations import NO_ID, Batch, Clock, Event
+from streamer.common.errors import InputError, warn
+from streamer.market.observations import COLUMNS, NO_ID, Batch, Clock, Event
 from streamer.schema.codec import decode_state, encode_state
 from streamer.schema.daemon import StoredBatch, StoredClock
 from streamer.schema.formats import RECORDING
@@ -31,9 +30,6 @@ _MARK = b"volmon recording "
 _FIRST_LINE = _MARK + b"%d\n" % RECORDING.version
 _LENGTH = struct.Struct("<I")
 _OWN_NAME = re.compile(r"(\d{6,})-\d{8}T\d{6}Z" + re.escape(SUFFIX))
-_BLANKS = {"time": 0, "price": np.nan, "id": NO_ID, "open": np.nan, "high": np.nan, "low": np.nan}
-
-log = logging.getLogger(__name__)
 
 
 class Recorder:
@@ -103,14 +99,15 @@ def joined(events: Iterable[Event]) -> Iterator[Event]:
         if kind is None:
             yield from run
         else:
-            yield _join([event for event in run if isinstance(event, Batch)])
+            yield join_batches([event for event in run if isinstance(event, Batch)])
 
 
 def _joinable_kind(event: Event) -> tuple[bool, ...] | None:
     return (event.dated, event.history, event.late) if isinstance(event, Batch) and not event.rewrites else None
 
 
-def _join(batches: list[Batch]) -> Batch:
+def join_batches(batches: list[Batch]) -> Batch:
+    """Put batches end to end, under the flags of the first. A column that only some have is blank for the others."""
     if len(batches) == 1:
         return batches[0]
     positions: dict[str, int] = {}
@@ -119,7 +116,8 @@ def _join(batches: list[Batch]) -> Batch:
         for batch in batches
     ]
     state: State = {"symbols": list(positions), "symbol": np.concatenate(symbol)}
-    for name, blank in _BLANKS.items():
+    for name in COLUMNS:
+        blank = NO_ID if name == "id" else np.nan
         parts = [(getattr(batch, name), len(batch)) for batch in batches]
         if any(part is not None for part, _ in parts):
             state[name] = np.concatenate([np.full(size, blank) if part is None else part for part, size in parts])
@@ -139,7 +137,7 @@ def _read_file(path: Path) -> Iterator[Event]:
         while (start := file.tell()) < size:
             head = file.read(_LENGTH.size)
             if len(head) < _LENGTH.size or (length := _LENGTH.unpack(head)[0]) > size - file.tell():
-                log.warning("%s stops short, as after a crash: its last %d bytes are left out.", path, size - start)
+                warn(f"{path} stops short, as after a crash: its last {size - start} bytes are left out.")
                 return
             try:
                 frame = RECORDING.upgrade(decode_state(zlib.decompress(file.read(length))), version)

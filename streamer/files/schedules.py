@@ -67,10 +67,8 @@ def _calendar_events(source: TapeSource, text: str, zone: ZoneInfo) -> Iterator[
     import icalendar
 
     try:
-        events = [
-            each for each in icalendar.Calendar.from_ical(text).walk("VEVENT") if each.get("STATUS") != "CANCELLED"
-        ]
-        found = [(event, list(_starts(event, zone))) for event in events]
+        events = icalendar.Calendar.from_ical(text).walk("VEVENT")
+        found = [(event, list(_starts(event, zone))) for event in events if event.get("STATUS") != "CANCELLED"]
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise source.refusal(f"it cannot be read as a calendar ({error})") from None
     if not found:

@@ -8,6 +8,8 @@ from streamer.schema.records import MOST_FACTORS, Output
 
 GROUPS, MEMBERS, PORTFOLIOS = "groups.csv", "group_members.csv", "portfolios.csv"
 
+TEXT_COLUMNS = ("group", "symbol", "portfolio", "unpriced")
+
 _MONEY = ("value", "pnl", "value_at_risk", "expected_shortfall", "volatility")
 _FIGURES = (
     *("present", "market_return", "market_volatility", "average_correlation"),
@@ -21,26 +23,20 @@ class Line(NamedTuple):
 
     time: int
     dated: bool
-    names: Sequence[str]
-    numbers: Sequence[float]
-    notes: Sequence[str] = ()
-    later_numbers: Sequence[float] = ()
+    cells: Sequence[str | float]
 
 
 class Sheet(NamedTuple):
-    """After the time come columns of text that name a row, then numbers, then any more text and numbers."""
+    """A sheet is a table with a time and then `columns`, of which those in `TEXT_COLUMNS` hold text."""
 
     lines: Callable[[Output], Iterator[Line]]
-    names: Sequence[str]
-    numbers: Sequence[str]
-    notes: Sequence[str] = ()
-    later_numbers: Sequence[str] = ()
+    columns: Sequence[str]
 
 
 def _groups(output: Output) -> Iterator[Line]:
     for row in output.groups:
         figures = (*(getattr(row, name) for name in _FIGURES), *_for_each_factor(row.factor_volatilities))
-        yield Line(row.time, row.dated, (row.name,), figures)
+        yield Line(row.time, row.dated, (row.name, *figures))
 
 
 def _members(output: Output) -> Iterator[Line]:
@@ -48,13 +44,13 @@ def _members(output: Output) -> Iterator[Line]:
     for row in output.groups:
         for symbol, residual, exposures in zip(row.members, row.residual_volatilities, row.exposures, strict=False):
             if not math.isnan(residual):
-                yield Line(row.time, row.dated, (row.name, symbol), (residual, *_for_each_factor(exposures)))
+                yield Line(row.time, row.dated, (row.name, symbol, residual, *_for_each_factor(exposures)))
 
 
 def _portfolios(output: Output) -> Iterator[Line]:
     for row in output.portfolios:
         money = [getattr(row, name) for name in _MONEY]
-        yield Line(row.time, row.dated, (row.name,), money, (" ".join(row.unpriced),), (row.priced_share,))
+        yield Line(row.time, row.dated, (row.name, *money, " ".join(row.unpriced), row.priced_share))
 
 
 def _for_each_factor(numbers: tuple[float, ...]) -> tuple[float, ...]:
@@ -62,9 +58,9 @@ def _for_each_factor(numbers: tuple[float, ...]) -> tuple[float, ...]:
 
 
 SHEETS = {
-    GROUPS: Sheet(_groups, ("group",), (*_FIGURES, *(f"factor_volatility_{number}" for number in _FACTORS))),
-    MEMBERS: Sheet(_members, ("group", "symbol"), ("residual_volatility", *(f"exposure_{n}" for n in _FACTORS))),
-    PORTFOLIOS: Sheet(_portfolios, ("portfolio",), _MONEY, ("unpriced",), ("priced_share",)),
+    GROUPS: Sheet(_groups, ("group", *_FIGURES, *(f"factor_volatility_{number}" for number in _FACTORS))),
+    MEMBERS: Sheet(_members, ("group", "symbol", "residual_volatility", *(f"exposure_{n}" for n in _FACTORS))),
+    PORTFOLIOS: Sheet(_portfolios, ("portfolio", *_MONEY, "unpriced", "priced_share")),
 }
 
 

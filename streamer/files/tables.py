@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet
 from numpy.typing import ArrayLike
 
-from streamer.files.sheets import Line, Sheet
+from streamer.files.sheets import TEXT_COLUMNS, Line, Sheet
 from streamer.schema.records import Row
 from streamer.schema.rows import Rows
 
@@ -41,10 +41,9 @@ def sheet_table(sheet: Sheet, parts: Sequence[Sequence[Line]], dated: bool) -> A
     """Return the columns of a group's or a portfolio's file."""
     lines = [line for part in parts for line in part]
     table = {"time": time_column([line.time for line in lines], dated)}
-    for part in "names", "numbers", "notes", "later_numbers":
-        kind = pa.float64() if part.endswith("numbers") else pa.string()
-        for position, name in enumerate(getattr(sheet, part)):
-            table[name] = pa.array([getattr(line, part)[position] for line in lines], kind, from_pandas=True)
+    for position, name in enumerate(sheet.columns):
+        kind = pa.string() if name in TEXT_COLUMNS else pa.float64()
+        table[name] = pa.array([line.cells[position] for line in lines], kind, from_pandas=True)
     return pa.table(table)
 
 

@@ -1,6 +1,5 @@
 """Fitting factor models to many symbols at once, and weighing them against each other."""
 
-import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -14,7 +13,7 @@ from filters.factor import asymmetry, evidence
 from filters.factor.fitting import FactorFit, fit_factors
 from filters.factor.panel import FEWEST_RETURNS
 from filters.types import Floats
-from streamer.common.errors import InputError, as_input_error
+from streamer.common.errors import InputError, as_input_error, warn
 from streamer.common.progress import progress_line
 from streamer.common.wording import printable
 from streamer.config.strict_toml import convert
@@ -25,8 +24,6 @@ from streamer.schema.groups import FactorModelFile
 from streamer.schema.records import MOST_FACTORS
 
 _EMPTIEST = 0.5  # the share of bars that may hold a single symbol
-
-log = logging.getLogger(__name__)
 
 
 class FitOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -59,8 +56,8 @@ class ReturnsTable:
         kept = {symbol: one for symbol, one in series.items() if np.count_nonzero(one.moves) >= FEWEST_RETURNS}
         if len(kept) < 3:
             raise InputError(f"a factor model needs 3 symbols of {FEWEST_RETURNS} returns, and there are {len(kept)}")
-        if short := [printable(symbol) for symbol in series if symbol not in kept]:
-            log.warning("Left out, with fewer than %d returns: %s.", FEWEST_RETURNS, ", ".join(short))
+        if short := [symbol for symbol in series if symbol not in kept]:
+            warn(f"Left out, with fewer than {FEWEST_RETURNS} returns: {', '.join(short)}.")
         times = np.unique(np.concatenate([one.times for one in kept.values()]))
         moves = np.full((len(times), len(kept)), np.nan)
         for column, one in enumerate(kept.values()):
@@ -84,21 +81,18 @@ class ReturnsTable:
 
     def weigh(self, names: list[str], options: FitOptions, particles: int) -> dict[str, dict[str, Any]]:
         """Return each model's evidence, best first, with its log Bayes factor against the best."""
-        found, warnings = {}, {}
+        found = []
         for name in names:
             fit = self.fit(name, options)
-            found[name], warnings[name] = evidence(fit, particles=particles, seed=options.seed), fit.warnings
-        ranked = sorted(found.items(), key=lambda item: -item[1].log_marginal)
-        best = ranked[0][1]
-        return {
-            name: one._asdict()
-            | {
-                "log_bayes_factor": one.log_marginal - best.log_marginal,
-                "log_bayes_factor_error": 0.0 if one is best else math.hypot(one.standard_error, best.standard_error),
-                "warnings": warnings[name],
-            }
-            for name, one in ranked
-        }
+            found.append((name, evidence(fit, particles=particles, seed=options.seed), fit.warnings))
+        found.sort(key=lambda item: -item[1].log_marginal)
+        best = found[0][1]
+        weighed = {}
+        for name, one, warnings in found:
+            error = 0.0 if one is best else math.hypot(one.standard_error, best.standard_error)
+            against_best = {"log_bayes_factor": one.log_marginal - best.log_marginal, "log_bayes_factor_error": error}
+            weighed[name] = one._asdict() | against_best | {"warnings": warnings}
+        return weighed
 
 
 def asymmetries(series: Mapping[str, ReturnSeries]) -> dict[str, dict[str, float]]:
@@ -111,5 +105,5 @@ def asymmetries(series: Mapping[str, ReturnSeries]) -> dict[str, dict[str, float
     if not found:
         raise InputError(refusals[0])
     for refusal in refusals:
-        log.warning("%s.", refusal)
+        warn(f"{refusal}.")
     return found

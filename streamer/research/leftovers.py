@@ -1,12 +1,12 @@
 """Keeping an earlier run's files from passing for this run's."""
 
 import itertools
-import logging
 from collections.abc import Container
 from pathlib import Path
 from typing import get_args
 
-from streamer.common.wording import listed, printable
+from streamer.common.errors import warn
+from streamer.common.wording import listed
 from streamer.files.outputs import ALERTS, ESTIMATES, REPORT, SCORES, SWEEP, TableFormat, file_name
 from streamer.files.sheets import SHEETS
 
@@ -14,8 +14,6 @@ RISK_ROWS, RISK_SUMMARY = "risk.csv", "risk.json"
 
 _TABLES = [file_name(name, form) for name in (ESTIMATES, *SHEETS) for form in get_args(TableFormat)]
 _OUTPUTS = (*_TABLES, ALERTS, REPORT, SCORES, SWEEP, RISK_ROWS, RISK_SUMMARY)
-
-log = logging.getLogger(__name__)
 
 
 def move_leftovers(out: Path, written: Container[str], inputs: Container[Path]) -> None:
@@ -26,13 +24,13 @@ def move_leftovers(out: Path, written: Container[str], inputs: Container[Path]) 
     folder.mkdir()
     for name in left:
         (out / name).rename(folder / name)
-    log.warning("%s", printable(f"Moved {listed(left)}, from an earlier run, to {folder}."))
+    warn(f"Moved {listed(left)}, from an earlier run, to {folder}.")
 
 
 def warn_of_leftovers(out: Path, written: Container[str], inputs: Container[Path]) -> None:
     """Name the outputs in `out` that this run has not `written`, and leave them where they are."""
     if left := _leftovers(out, written, inputs):
-        log.warning("%s", printable(f"{out} still holds {listed(left)} from an earlier run."))
+        warn(f"{out} still holds {listed(left)} from an earlier run.")
 
 
 def _leftovers(out: Path, written: Container[str], inputs: Container[Path]) -> list[str]:

@@ -41,9 +41,8 @@ def fit_symbols(
         raise InputError(": ".join(next(iter(refusals.items()))))
     if out is not None and (sound := {symbol: fit for symbol, fit in fits.items() if fit.converged}):
         lengths = {symbol: one.length for symbol, one in series.items()}
-        out.write_text(
-            parameter_file(sound, lengths, tapes.settings.only_bar(), shared=len(series) == 1), encoding="utf-8"
-        )
+        text = parameter_file(sound, lengths, tapes.settings.only_bar(), shared=len(series) == 1)
+        out.write_text(text, encoding="utf-8")
     return fits, refusals
 
 

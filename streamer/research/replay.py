@@ -11,6 +11,7 @@ from streamer.files.sheets import GROUPS, MEMBERS, PORTFOLIOS
 from streamer.market.observations import Event
 from streamer.monitor.columns import csv_columns
 from streamer.monitor.monitor import Monitor
+from streamer.monitor.settings import Settings
 from streamer.research.leftovers import warn_of_leftovers
 from streamer.research.scored_rows import ScoredRows
 from streamer.research.summary import Summary
@@ -51,13 +52,17 @@ class Replayer:
                 yield output
 
 
+def replay_files(settings: Settings, table_format: TableFormat) -> list[str]:
+    """Return the names of the files that a replay writes under these settings."""
+    tables = [ESTIMATES] + [GROUPS, MEMBERS] * bool(settings.groups) + [PORTFOLIOS] * bool(settings.portfolios)
+    return [*(file_name(name, table_format) for name in tables), ALERTS]
+
+
 def replay_tapes(
     tapes: TapeInput, out: Path | None, table_format: TableFormat = "csv", with_scores: bool = False
 ) -> tuple[Summary, list[Path]]:
     """Do the work of `volmon replay`, and return the summary and the files that were written."""
-    groups, portfolios = bool(tapes.settings.groups), bool(tapes.settings.portfolios)
-    tables = (ESTIMATES, *(GROUPS, MEMBERS) * groups, *(PORTFOLIOS,) * portfolios)
-    names = (*(file_name(name, table_format) for name in tables), ALERTS)
+    names = replay_files(tapes.settings, table_format)
     tapes.protect(out, names)
     summary = Summary(monitor := build_monitor(tapes.settings, tapes.own))
     for output in Replayer(monitor, with_scores).run(tapes.events(), out, table_format):

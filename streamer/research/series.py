@@ -1,6 +1,5 @@
 """Whole series of returns from tapes, exactly as the monitor would hand them to a model."""
 
-import logging
 from array import array
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -9,15 +8,12 @@ import msgspec
 import numpy as np
 
 from filters.types import Floats
-from streamer.common.errors import InputError
-from streamer.common.wording import printable
+from streamer.common.errors import InputError, warn
 from streamer.config.assembly import build_monitor
 from streamer.monitor.monitor import Monitor
 from streamer.research.replay import replay
 from streamer.research.summary import left_out
 from streamer.research.tape_input import TapeInput
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -41,7 +37,7 @@ def collect_series(tapes: TapeInput) -> dict[str, ReturnSeries]:
         for row in output.rows:
             rows[row.symbol].extend((row.log_return, row.move, row.price, row.time))
     if dropped := left_out(monitor):
-        log.warning("%s", dropped)
+        warn(dropped)
     if not rows:
         raise InputError("the tape gives no returns: a symbol needs at least two prices")
     return {symbol: _series(symbol, rows[symbol], monitor) for symbol in monitor.symbols}
@@ -53,6 +49,6 @@ def _series(symbol: str, rows: "array[float]", monitor: Monitor) -> ReturnSeries
     returns, moves, prices, times = np.reshape(rows, (-1, 4)).T
     used = np.isfinite(moves)
     if not used.all():
-        log.warning("%s: stale prices or splits left out: %d.", printable(symbol), np.count_nonzero(~used))
+        warn(f"{symbol}: stale prices or splits left out: {np.count_nonzero(~used)}.")
     status = monitor.status(symbol)
     return ReturnSeries(returns[used], moves[used], status.bar_years, float(prices[-1]), times[used], status.bar_length)

@@ -15,7 +15,7 @@ from filters.checks import whole
 from filters.factor.model import VARIANTS, example_model
 from filters.particle.garch_sets import GARCH_SETS, simulate_garch_set
 from filters.types import Floats, Integers
-from streamer.common.errors import InputError
+from streamer.common.errors import InputError, as_input_error
 from streamer.common.times import DAY, format_time, parse_duration
 from streamer.monitor.settings import Settings
 from streamer.research.models import create_model
@@ -42,29 +42,24 @@ def simulated_tape(settings: Settings, bars: int | None) -> Iterator[str]:
         market = _market(settings, bars, TRADING_DAY if length == DAY else length / (365 * DAY))
         header = ["time", "close", "true_variance"]
         cells = zip(_prices(market.returns), itertools.chain([""], market.variance), strict=True)
-    rows: Iterable[Iterable[object]] = (
-        [format_time(int(time), length == DAY), *row] for time, row in zip(times, cells, strict=True)
-    )
-    return itertools.chain([",".join(header) + "\n"], (",".join(map(str, row)) + "\n" for row in rows))
+    rows = ([format_time(int(time), length == DAY), *row] for time, row in zip(times, cells, strict=True))
+    return (",".join(map(str, row)) + "\n" for row in itertools.chain([header], rows))
 
 
 def _prices(returns: Floats) -> Floats:
     levels: Floats = np.insert(returns, 0, 0.0, axis=0).cumsum(axis=0)
     if not np.all(np.abs(levels) < 500):
         raise InputError("the simulated price runs out of range: parameters are per bar, for returns such as 0.01")
-    prices: Floats = FIRST_PRICE * np.exp(levels)
-    return prices
+    return FIRST_PRICE * np.exp(levels)
 
 
 def _panel(settings: Settings, bars: int) -> Floats:
     if unknown := settings.parameters.keys() - {"assets", "factors"}:
         raise InputError(f"a simulated factor market takes only assets and factors, not {min(unknown)!r}")
-    try:
+    with as_input_error():
         assets = whole("assets", settings.parameters.get("assets", 10), 1, max(1, _MOST_CELLS // bars))
         factors = whole("factors", settings.parameters.get("factors", min(3, assets)), 1, assets)
         return example_model(settings.model, assets, factors, settings.seed).simulate(bars, settings.seed).returns
-    except ValueError as error:
-        raise InputError(str(error)) from None
 
 
 def _times(count: int, length: int) -> Integers:

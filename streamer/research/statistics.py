@@ -1,7 +1,7 @@
 """Estimates with their uncertainty, and the classic tests of a forecast."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,16 @@ _FEWEST_LOSSES = 30
 
 def share(part: float, whole: float) -> float:
     return float(part / whole) if whole else math.nan
+
+
+def spaced_out(times: Integers, pause: int, most: float = math.inf) -> list[int]:
+    """Return the places of up to `most` of some sorted times, each more than `pause` after the last that was kept."""
+    places: list[int] = []
+    place = 0
+    while place < len(times) and len(places) < most:
+        places.append(place)
+        place = int(times.searchsorted(times[place] + pause, side="right"))
+    return places
 
 
 def resampling(blocks: int) -> Floats:
@@ -56,10 +66,14 @@ def harmonic_mean(precision: Floats, recall: Floats) -> Floats:
         return np.where(recall == 0, 0.0, 2 * precision * recall / (precision + recall))
 
 
-def percentile_figure(values: Floats) -> Figure:
-    """Return a figure and its interval, from a statistic of each row of `resampling`."""
+def percentile_figures(resampled: Mapping[str, Floats], with_intervals: bool) -> dict[str, Any]:
+    """Return each named statistic as a `Figure`, from its value in each row of `resampling`."""
+    return {name: _percentile_figure(values, with_intervals) for name, values in resampled.items()}
+
+
+def _percentile_figure(values: Floats, with_interval: bool) -> Figure:
     drawn = values[1:][np.isfinite(values[1:])]
-    if 2 * len(drawn) < _RESAMPLES:
+    if not with_interval or 2 * len(drawn) < _RESAMPLES:
         return Figure(float(values[0]))
     return Figure(float(values[0]), *np.quantile(drawn, [SIGNIFICANCE / 2, 1 - SIGNIFICANCE / 2]).tolist())
 

@@ -1,55 +1,52 @@
 """Tapes as the input of one run."""
 
-import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+import msgspec
 import numpy as np
 
-from streamer.common.errors import InputError
+from streamer.common.errors import InputError, warn
 from streamer.common.progress import progress_line
-from streamer.common.times import DAY, format_time
-from streamer.common.wording import listed, printable
+from streamer.common.wording import listed
 from streamer.config.assembly import tape_options
 from streamer.config.file import Config
-from streamer.config.unmatched import mentions_in, warn_of_unmatched
+from streamer.config.unmatched import mentions_in, warn_of_ending_calendars, warn_of_unmatched
 from streamer.files.tapes.base.options import NO_COLUMN
 from streamer.files.tapes.base.sources import GivenTape
 from streamer.files.tapes.reading import Tapes
-from streamer.market.calendars import PAST_THE_END, calendar_named
+from streamer.market.calendars import calendar_named
 from streamer.market.observations import Event
 from streamer.monitor.settings import Settings
 from streamer.monitor.settings.resolved import NO_OBJECTS, OwnObjects
 from streamer.schema.ticks import NEVER
 
-log = logging.getLogger(__name__)
 
-
+@dataclass
 class TapeInput:
-    """Tapes, and the settings to run them under. `layout` holds fields of `LayoutOptions`."""
+    """The input of a run is some tapes, and the settings to run them under."""
 
-    def __init__(
-        self,
-        paths: Sequence[GivenTape],
-        settings: Settings,
-        layout: Mapping[str, Any] = {},
-        own: OwnObjects = NO_OBJECTS,
-        progress: bool = True,
-    ) -> None:
-        self.paths = paths
-        self.settings = settings
-        self.options = tape_options(settings, **layout)
-        self.own = own
-        self.progress = progress
-        self.undated = False  # no tape has times; known once `events` has opened them
+    paths: Sequence[GivenTape]
+    settings: Settings
+    layout: Mapping[str, Any] = field(default_factory=dict)  # fields of `LayoutOptions`
+    own: OwnObjects = NO_OBJECTS
+    progress: bool = True
+    undated: bool = False  # no tape has times; known once `events` has opened them
 
-    def files(self, other_input: GivenTape | None = None) -> set[Path]:
-        return {path.resolve() for path in (*self.paths, other_input) if isinstance(path, Path)}
+    def __post_init__(self) -> None:
+        self.options = tape_options(self.settings, **self.layout)
 
-    def protect(self, out: Path | None, names: Iterable[str], other_input: GivenTape | None = None) -> None:
+    def with_settings(self, **changes: Any) -> Self:
+        return replace(self, settings=msgspec.structs.replace(self.settings, **changes))
+
+    def files(self, *other_inputs: GivenTape | None) -> set[Path]:
+        return {path.resolve() for path in (*self.paths, *other_inputs) if isinstance(path, Path)}
+
+    def protect(self, out: Path | None, names: Iterable[str], *other_inputs: GivenTape | None) -> None:
         """Refuse to write files of these names in `out` if that would overwrite an input."""
-        if out and self.files(other_input) & {(out / name).resolve() for name in names}:
+        if out and self.files(*other_inputs) & {(out / name).resolve() for name in names}:
             raise InputError(f"the output would overwrite a tape in {out}; choose another folder with --out")
 
     def events(self) -> Iterator[Event]:
@@ -58,11 +55,9 @@ class TapeInput:
         undated = [Path(tape.source.name).name for tape in tapes.files if not tape.layout.timing]
         self.undated = 0 < len(undated) == len(tapes.files)
         if undated and self.options.time_columns != (NO_COLUMN,):
-            log.warning(
-                "There are no times in %s, so the rows count as weekdays from 1970.", printable(listed(undated))
-            )
+            warn(f"There are no times in {listed(undated)}, so the rows count as weekdays from 1970.")
         if tapes.ticks and self.settings.bar is None:
-            log.warning("These look like ticks, and each will count as a bar; --bar 1m would gather them into minutes.")
+            warn("These look like ticks, and each will count as a bar; --bar 1m would gather them into minutes.")
         return self._read(tapes)
 
     def _read(self, tapes: Tapes) -> Iterator[Event]:
@@ -76,9 +71,11 @@ class TapeInput:
                 yield event
                 show(f"Replaying: {tapes.progress:.0%}")
         for skipped in tapes.skipped:
-            log.warning("%s", skipped)
+            warn(str(skipped))
         warn_of_unmatched(mentions, seen)
-        _warn_of_ended_calendars(settings, latest)
+        codes = {settings.calendar, *(own.get("calendar") for own in settings.symbols.values())}
+        calendars = map(calendar_named, sorted(filter(None, codes)))
+        warn_of_ending_calendars([(each.code, each.end) for each in calendars], latest)
 
 
 def open_tapes(
@@ -108,11 +105,3 @@ def _matching(given: GivenTape) -> Sequence[GivenTape]:
     if not isinstance(given, Path) or "*" not in str(given) or given.exists():
         return [given]
     return sorted(Path(given.anchor).glob(str(given.relative_to(given.anchor)))) or [given]
-
-
-def _warn_of_ended_calendars(settings: Settings, latest: int) -> None:
-    codes = {settings.calendar, *(own.get("calendar") for own in settings.symbols.values())}
-    for calendar in map(calendar_named, sorted(filter(None, codes))):
-        if latest >= calendar.end:
-            last_day = format_time(calendar.end - DAY, dated=True)
-            log.warning("The calendar %s ends on %s. %s", calendar.code, last_day, PAST_THE_END)

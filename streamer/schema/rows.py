@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property
+from functools import cache
 from operator import attrgetter
 from typing import Any, NamedTuple, get_type_hints, overload
 
@@ -38,9 +38,8 @@ _as_record = attrgetter(*ROW_FIELDS)
 def row_type(forecasts: int) -> np.dtype[Any]:
     """Return a `ROW` with so many forecasts after it. One that is not known is NaN."""
     fields = [(name, ROW[name]) for name in ROW_FIELDS]
-    return (
-        np.dtype([*fields, ("forecasts", "<f8", (forecasts, len(FORECAST_FIELDS)))], align=True) if forecasts else ROW
-    )
+    forecast_field = "forecasts", "<f8", (forecasts, len(FORECAST_FIELDS))
+    return np.dtype([*fields, forecast_field], align=True) if forecasts else ROW
 
 
 class SeriesName(NamedTuple):
@@ -71,17 +70,19 @@ class Rows(Sequence[Row]):
     That may have other series too, and may be shared with other rows: it can grow, but no entry ever changes.
     """
 
-    def __init__(self, names: Sequence[SeriesName], owners: Integers, rows: NDArray[Any] | Sequence[Row]) -> None:
-        """`rows` are records of a `row_type`, or else objects."""
-        self.names, self.owners, self._rows = names, owners, rows
+    def __init__(self, names: Sequence[SeriesName], owners: Integers, table: NDArray[Any]) -> None:
+        self.names = names
+        self.owners = owners
+        self.table = table  # records of a `row_type`
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> "Rows":
+        """Return the rows as columns. Those that come as objects lose their forecasts."""
         if isinstance(rows, Rows):
             return rows
         places: dict[tuple[str, str | None], int] = {}
         owners = np.array([places.setdefault((row.symbol, row.bar), len(places)) for row in rows], np.int64)
-        return cls(list(itertools.starmap(SeriesName.of, places)), owners, rows)
+        return cls(list(itertools.starmap(SeriesName.of, places)), owners, np.array(list(map(_as_record, rows)), ROW))
 
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
@@ -91,34 +92,19 @@ class Rows(Sequence[Row]):
         table = np.frombuffer(bytearray().join(part.table.tobytes() for part in parts), parts[0].table.dtype)
         return cls(parts[0].names, np.concatenate([part.owners for part in parts]), table)
 
-    @cached_property
-    def table(self) -> NDArray[Any]:
-        """As records. Those of objects have no forecasts."""
-        rows = self._rows
-        return rows if isinstance(rows, np.ndarray) else np.array(list(map(_as_record, rows)), ROW)
-
-    @property
-    def has_objects(self) -> bool:
-        return not isinstance(self._rows, np.ndarray)
-
     def column(self, read: Callable[[Row], Any]) -> NDArray[Any]:
         """Return what `read` gives for each row. It must read one field, or work as well on whole columns."""
-        if self.has_objects:
-            values = list(map(read, self._rows))
-            return np.array(values, object if values and isinstance(values[0], str | None) else None)
         return np.asarray(read(_Columns(self)))  # type: ignore[arg-type]
 
     def compact(self) -> "Rows":
         """Return the same rows, with only the names that they use."""
         used, owners = np.unique(self.owners, return_inverse=True)
-        return Rows([self.names[owner] for owner in used.tolist()], owners, self._rows)
+        return Rows([self.names[owner] for owner in used.tolist()], owners, self.table)
 
     def __len__(self) -> int:
         return len(self.owners)
 
     def __iter__(self) -> Iterator[Row]:
-        if self.has_objects:
-            return iter(self._rows)
         if self.table.dtype != ROW:
             return map(row_of, self.table, map(self.names.__getitem__, self.owners.tolist()))
         columns = _Columns(self)
@@ -131,8 +117,7 @@ class Rows(Sequence[Row]):
     def __getitem__(self, position: int | slice) -> Row | list[Row]:
         if isinstance(position, slice):
             return [self[each] for each in range(len(self))[position]]
-        row = self._rows[position]
-        return row if isinstance(row, Row) else row_of(row, self.names[self.owners[position]])
+        return row_of(self.table[position], self.names[self.owners[position]])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)

@@ -9,9 +9,8 @@ class StagesState(msgspec.Struct):
     """The states of a series' stages: as the bytes of a block, or after an upgrade as plain data by name."""
 
     objects: dict[str, Any]  # by stage, what it keeps in Python
-    block: memoryview = msgspec.field(
-        default_factory=lambda: memoryview(b"")
-    )  # a snapshot has only the end of the block
+    # A snapshot has only the end of the block.
+    block: memoryview = msgspec.field(default_factory=lambda: memoryview(b""))
     plain: dict[str, Any] = {}
 
 

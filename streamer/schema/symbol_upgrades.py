@@ -110,10 +110,8 @@ def _add_detectors(old: State, plain: State, objects: State) -> None:
     plain |= {f"moves/{rule['size']!r} {rule['direction']} {rule['span']}": rule for rule in old.get("moves", ())}
     if old.get("watch"):
         watch = upgraded_watch(old["watch"])
-        plain["watch"], objects["watch"] = (
-            {"told_early": old.get("told_early"), "watch": watch["state"]},
-            watch["detectors"],
-        )
+        plain["watch"] = {"told_early": old.get("told_early"), "watch": watch["state"]}
+        objects["watch"] = watch["detectors"]
         plain |= {f"watch/{key}": strength for key, strength in watch["strengths"].items()}
     if storms := old.get("storms"):
         names = "clock", "today", "coarseness", "fooled_at", "told_at", "told_size", "peak_size", "told_critical"
@@ -151,13 +149,12 @@ def _read_block(stored: bytes) -> tuple[State, State]:
         "closures": list(old["closures"]),
         "activity": rows["activity"],
     }
+    spacing = {"length": cleaning["length"], "gaps": old["spacing"], "young": False}
     pattern = rows | {name: old[name] for name in ("gaps", "gap_days", "today_gaps")} | {"days": old["pattern_days"]}
     cleaning |= {
         "timeline": old["timeline"] | {"type": "intraday", "hours": hours, "pattern": pattern, "traded": traded},
         "wide_bars": old["wide_bars"],
-        "spacing": {"length": cleaning["length"], "gaps": old["spacing"], "young": False}
-        if old["has_spacing"]
-        else None,
+        "spacing": spacing if old["has_spacing"] else None,
         "suspect": old["suspect"] if old["suspect"]["filtered"] else None,
     }
     model = {"model": "auto", "version": 3, "numbers": numbers[: len(numbers) - unjoined].copy()}

@@ -4,25 +4,24 @@ import contextlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Option
-
+from streamer.cli.flags.declaring import flag, switch
 from streamer.common.errors import InputError
 
 if TYPE_CHECKING:
     from streamer.config.file import Config
     from streamer.net.daemon_client import DaemonClient
 
-AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+AS_JSON = switch("Print JSON.", name="json")
 
 
 @dataclass(frozen=True, kw_only=True)
 class FolderFlags:
     """Where the state is."""
 
-    state_dir: Annotated[Path | None, Option(metavar="DIR", help="The daemon's state folder.")] = None
-    config: Annotated[Path | None, Option(metavar="FILE", help="The daemon's configuration.")] = None
+    state_dir: Path | None = flag("DIR", "The daemon's state folder.")
+    config: Path | None = flag("FILE", "The daemon's configuration.")
 
     def folder(self) -> Path:
         if folder := self.state_dir or (self.config and self._read().state_dir):
@@ -39,10 +38,7 @@ class FolderFlags:
 class DaemonAddress(FolderFlags):
     """Where a running daemon is."""
 
-    url: Annotated[
-        str | None,
-        Option("--url", metavar="URL", help="The daemon's address. Default: from its state folder or configuration."),
-    ] = None
+    url: str | None = flag("URL", "The daemon's address. Default: from its state folder or configuration.")
 
     def client(self) -> "DaemonClient":
         from streamer.net.daemon_client import DaemonClient

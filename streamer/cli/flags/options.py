@@ -2,12 +2,14 @@
 
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from streamer.cli.flags.declaring import flag, switch
 from streamer.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,74 +17,44 @@ if TYPE_CHECKING:
 
 _LARGEST_FRACTION = 5
 
-Model = Annotated[str | None, Option("--model", metavar="NAME", help="The volatility model. Default: auto.")]
-Parameters = Annotated[
-    list[str] | None, Option("--param", metavar="KEY=VALUE", help="Fix a parameter of the model. Repeats.")
-]
-Timezone = Annotated[
-    str | None,
-    Option("--timezone", metavar="ZONE", help="The market's time zone, and that of times that name none."),
-]
-Bar = Annotated[
-    str | None, Option(metavar="LENGTH", help="Build bars this long: 1s, 5m, 1h, 1d. Default: each price is a bar.")
-]
-Splits = Annotated[
-    list[str] | None,
-    Option(metavar="SYMBOL@DATE=RATIO", help="A split that prices do not allow for: AAPL@2020-08-31=4. Repeats."),
-]
-Seed = Annotated[int | None, Option("--seed", metavar="N", help="The seed of all random numbers. Default: 0.")]
+PARAM = flag("KEY=VALUE", "Fix a parameter of the model. Repeats.")
+TIMEZONE = flag("ZONE", "The market's time zone, and that of times that name none.")
+BAR = flag("LENGTH", "Build bars this long: 1s, 5m, 1h, 1d. Default: each price is a bar.")
+SPLIT = flag("SYMBOL@DATE=RATIO", "A split that prices do not allow for: AAPL@2020-08-31=4. Repeats.")
+SEED = flag("N", "The seed of all random numbers. Default: 0.")
 
-AsJson = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
+AS_JSON = switch("Print JSON in place of tables.", name="json")
 
 
 @dataclass(frozen=True, kw_only=True)
 class ForecastFlags:
     """The flags that bear on a symbol's forecasts. A command takes them all by an argument of this type."""
 
-    config: Annotated[Path | None, Option(metavar="FILE", help="A TOML configuration. A flag beats the file.")] = None
-    model: Model = None
-    param: Parameters = None
-    seed: Seed = None
-    bar: Annotated[
-        str | None,
-        Option(metavar="LENGTH", help="Build bars this long: 1s, 5m, 1d, or 1m,1d. Default: each price is a bar."),
-    ] = None
-    timezone: Timezone = None
-    calendar: Annotated[
-        str | None, Option(metavar="CODE", help="An exchange's hours and holidays: XNYS. Default: learn them.")
-    ] = None
-    split: Splits = None
-    rolls: Annotated[
-        list[str] | None,
-        Option(metavar="SYMBOL@WHEN", help="A future's rolls: ES@2024-03-14, or 'ES@third Friday of HMUZ'. Repeats."),
-    ] = None
-    actions: Annotated[
-        Path | None, Option(metavar="FILE", help="Splits, dividends and rolls: date, symbol, action, size.")
-    ] = None
+    config: Path | None = flag("FILE", "A TOML configuration. A flag beats the file.")
+    model: str | None = flag("NAME", "The volatility model. Default: auto.")
+    param: list[str] | None = PARAM
+    seed: int | None = SEED
+    bar: str | None = flag("LENGTH", "Build bars this long: 1s, 5m, 1d, or 1m,1d. Default: each price is a bar.")
+    timezone: str | None = TIMEZONE
+    calendar: str | None = flag("CODE", "An exchange's hours and holidays: XNYS. Default: learn them.")
+    split: list[str] | None = SPLIT
+    rolls: list[str] | None = flag(
+        "SYMBOL@WHEN", "A future's rolls: ES@2024-03-14, or 'ES@third Friday of HMUZ'. Repeats."
+    )
+    actions: Path | None = flag("FILE", "Splits, dividends and rolls: date, symbol, action, size.")
     guess_splits: Annotated[
         bool | None, Option(help="Take a move by a whole ratio for a split. Default: only where one is possible.")
     ] = None
-    moves: Annotated[
-        str | None, Option(metavar="KIND", help="log, or absolute for a series that may cross zero. Default: log.")
-    ] = None
-    horizon: Annotated[
-        list[str] | None, Option(metavar="LENGTH", help="Also forecast this far ahead: 1h, 1d. Repeats.")
-    ] = None
-    confidence: Annotated[
-        str | None, Option(metavar="LEVEL", help="Of value at risk and expected shortfall: 97.5%. Default: 99%.")
-    ] = None
-    schedule: Annotated[
-        Path | None, Option(metavar="FILE", help="Scheduled news: CSV (time, symbols or currency, name) or iCalendar.")
-    ] = None
-    implied: Annotated[
-        list[str] | None, Option(metavar="SYMBOL=OTHER", help="OTHER is its implied volatility: SPX=VIX. Repeats.")
-    ] = None
+    moves: str | None = flag("KIND", "log, or absolute for a series that may cross zero. Default: log.")
+    horizon: list[str] | None = flag("LENGTH", "Also forecast this far ahead: 1h, 1d. Repeats.")
+    confidence: str | None = flag("LEVEL", "Of value at risk and expected shortfall: 97.5%. Default: 99%.")
+    schedule: Path | None = flag("FILE", "Scheduled news: CSV (time, symbols or currency, name) or iCalendar.")
+    implied: list[str] | None = flag("SYMBOL=OTHER", "OTHER is its implied volatility: SPX=VIX. Repeats.")
 
     def resolve(self, **others: Any) -> "Config":
         """The configuration file, if there is one, with these flags and other values in place of its own."""
         from streamer.config.resolving import resolve_config
 
-        implied = (_pair(text, "--implied", "SPX=VIX") for text in self.implied or ())
         return resolve_config(
             self.config,
             model=self.model,
@@ -99,7 +71,7 @@ class ForecastFlags:
             horizons=tuple(self.horizon or ()),
             confidence=self.confidence,
             schedule=self.schedule and str(self.schedule),
-            symbols={symbol: {"implied": other} for symbol, other in implied},
+            symbols={symbol: {"implied": other} for symbol, other in _pairs(self.implied, "--implied", "SPX=VIX")},
             **others,
         )
 
@@ -108,39 +80,24 @@ class ForecastFlags:
 class RiskFlags(ForecastFlags):
     """With those of a portfolio."""
 
-    positions: Annotated[
-        list[Path] | None,
-        Option(metavar="FILE", help="A portfolio: a broker's export, or the columns symbol and units. Repeats."),
-    ] = None
-    var_limit: Annotated[
-        float | None, Option(metavar="MONEY", help="Alert when the portfolio's value at risk is above this.")
-    ] = None
-    es_limit: Annotated[float | None, Option(metavar="MONEY", help="The same for its expected shortfall.")] = None
-    stress_limit: Annotated[float | None, Option(metavar="MONEY", help="The same for its worst stress loss.")] = None
-    gross_limit: Annotated[float | None, Option(metavar="MONEY", help="The same for its gross value.")] = None
-    concentration_limit: Annotated[
-        str | None, Option(metavar="SHARE", help="The same for the share of one underlying: 25%.")
-    ] = None
-    currency: Annotated[
-        str | None, Option(metavar="CODE", help="The portfolio's currency, if its positions name several.")
-    ] = None
-    rate: Annotated[
-        list[str] | None,
-        Option(
-            metavar="CODE=SYMBOL", help="A currency's price in the portfolio's: EUR=EURUSD, or USD=1/EURUSD. Repeats."
-        ),
-    ] = None
-    price: Annotated[
-        list[str] | None, Option(metavar="HOLDING=SYMBOL", help="The series that prices a holding: ESZ2=ES=F. Repeats.")
-    ] = None
-    interest_rate: Annotated[str | None, Option(metavar="RATE", help="For options: 4%. Default: 0.")] = None
-    shock: Annotated[
-        list[str] | None,
-        Option(metavar="SYMBOL=SIZE", help="Stress: AAA=-30%, '*=-10%' or vol=+10pt. Repeats; they come together."),
-    ] = None
-    correlated: Annotated[
-        bool, Option("--correlated", help="Move the holdings that are not shocked by their correlations.")
-    ] = False
+    positions: list[Path] | None = flag(
+        "FILE", "A portfolio: a broker's export, or the columns symbol and units. Repeats."
+    )
+    var_limit: float | None = flag("MONEY", "Alert when the portfolio's value at risk is above this.")
+    es_limit: float | None = flag("MONEY", "The same for its expected shortfall.")
+    stress_limit: float | None = flag("MONEY", "The same for its worst stress loss.")
+    gross_limit: float | None = flag("MONEY", "The same for its gross value.")
+    concentration_limit: str | None = flag("SHARE", "The same for the share of one underlying: 25%.")
+    currency: str | None = flag("CODE", "The portfolio's currency, if its positions name several.")
+    rate: list[str] | None = flag(
+        "CODE=SYMBOL", "A currency's price in the portfolio's: EUR=EURUSD, or USD=1/EURUSD. Repeats."
+    )
+    price: list[str] | None = flag("HOLDING=SYMBOL", "The series that prices a holding: ESZ2=ES=F. Repeats.")
+    interest_rate: str | None = flag("RATE", "For options: 4%. Default: 0.")
+    shock: list[str] | None = flag(
+        "SYMBOL=SIZE", "Stress: AAA=-30%, '*=-10%' or vol=+10pt. Repeats; they come together."
+    )
+    correlated: bool = switch("Move the holdings that are not shocked by their correlations.")
 
     def resolve(self, **others: Any) -> "Config":
         """The flags are for the portfolio of `--positions`, or without it for each of the configuration's."""
@@ -153,10 +110,8 @@ class RiskFlags(ForecastFlags):
     def _portfolio_values(self) -> dict[str, Any]:
         keys = "var_limit", "es_limit", "stress_limit", "gross_limit", "currency"
         values = {key: getattr(self, key) for key in keys}
-        if self.concentration_limit:
-            values["concentration_limit"] = parse_fraction(
-                self.concentration_limit, "--concentration-limit", "25%", 1.5
-            )
+        if share := self.concentration_limit:
+            values["concentration_limit"] = parse_fraction(share, "--concentration-limit", "25%", 1.5)
         if self.interest_rate:
             values["interest_rate"] = parse_fraction(self.interest_rate, "--interest-rate", "4%", 0.5)
         return values
@@ -167,8 +122,8 @@ class RiskFlags(ForecastFlags):
         shocks = dict(symbol_and_value(text, "--shock", "AAA=-30%") for text in self.shock or ())
         name = ", ".join(map("=".join, shocks.items())) + ", correlated" * self.correlated
         return {
-            "rates": dict(_pair(text, "--rate", "EUR=EURUSD") for text in self.rate or ()),
-            "prices": dict(_pair(text, "--price", "ESZ2=ES=F") for text in self.price or ()),
+            "rates": dict(_pairs(self.rate, "--rate", "EUR=EURUSD")),
+            "prices": dict(_pairs(self.price, "--price", "ESZ2=ES=F")),
             "stress": {name: {"shocks": shocks, "correlated": self.correlated}} if shocks else {},
         }
 
@@ -177,63 +132,37 @@ class RiskFlags(ForecastFlags):
 class MonitorFlags(RiskFlags):
     """With those of volatility alerts and groups: all that override the monitor's settings."""
 
-    alert_rate: Annotated[
-        str | None, Option(metavar="N/PERIOD", help="How often a symbol may disturb you: 2/year, 1/day.")
-    ] = None
-    budget: Annotated[
-        str | None,
-        Option(
-            metavar="N/PERIOD", help="How often the whole list may disturb you: 2/day. Each alert is then an event."
-        ),
-    ] = None
-    always: Annotated[
-        list[str] | None, Option(metavar="SYMBOL", help="Its own alerts pass the budget. A pattern will do. Repeats.")
-    ] = None
-    tag: Annotated[
-        list[str] | None, Option(metavar="NAME=SYMBOLS", help="A name for a cluster: banks=JPM,BAC,C. Repeats.")
-    ] = None
-    detector: Annotated[
-        list[str] | None,
-        Option(metavar="NAME", help="storm, surge, swing, onset, hypothesis, fisher, kl, regime, level. Repeats."),
-    ] = None
-    threshold: Annotated[
-        list[str] | None, Option(metavar="NAME=X", help="Fix a detector's threshold, in place of a rate. Repeats.")
-    ] = None
-    above: Annotated[
-        list[str] | None,
-        Option(metavar="LEVEL", help="Also alert above this volatility, 80%, or times normal, 3x. Repeats."),
-    ] = None
-    move: Annotated[
-        list[str] | None,
-        Option(metavar="SIZE/TIME", help="Also alert on such a move: 5%/15m, or -5%/15m for falls only. Repeats."),
-    ] = None
-    implied_gap: Annotated[
-        str | None, Option(metavar="GAP", help="Alert when implied volatility is this far from the forecast: 10%.")
-    ] = None
-    group: Annotated[
-        str | None, Option(metavar="NAME", help="Put the symbols under one factor model: one alert for a market event.")
-    ] = None
-    group_model: Annotated[
-        Path | None, Option(metavar="FILE", help="The group's model, from volmon fit. Default: learn one.")
-    ] = None
-    weight: Annotated[
-        list[str] | None, Option(metavar="SYMBOL=W", help="The group's portfolio: AAPL=0.3. Repeats. Default: equal.")
-    ] = None
+    alert_rate: str | None = flag("N/PERIOD", "How often a symbol may disturb you: 2/year, 1/day.")
+    budget: str | None = flag(
+        "N/PERIOD", "How often the whole list may disturb you: 2/day. Each alert is then an event."
+    )
+    always: list[str] | None = flag("SYMBOL", "Its own alerts pass the budget. A pattern will do. Repeats.")
+    tag: list[str] | None = flag("NAME=SYMBOLS", "A name for a cluster: banks=JPM,BAC,C. Repeats.")
+    detector: list[str] | None = flag(
+        "NAME", "storm, surge, swing, onset, hypothesis, fisher, kl, regime, level. Repeats."
+    )
+    threshold: list[str] | None = flag("NAME=X", "Fix a detector's threshold, in place of a rate. Repeats.")
+    above: list[str] | None = flag("LEVEL", "Also alert above this volatility, 80%, or times normal, 3x. Repeats.")
+    move: list[str] | None = flag("SIZE/TIME", "Also alert on such a move: 5%/15m, or -5%/15m for falls only. Repeats.")
+    implied_gap: str | None = flag("GAP", "Alert when implied volatility is this far from the forecast: 10%.")
+    group: str | None = flag("NAME", "Put the symbols under one factor model: one alert for a market event.")
+    group_model: Path | None = flag("FILE", "The group's model, from volmon fit. Default: learn one.")
+    weight: list[str] | None = flag("SYMBOL=W", "The group's portfolio: AAPL=0.3. Repeats. Default: equal.")
 
     def resolve(self, **others: Any) -> "Config":
         if self.group is None and (self.group_model or self.weight):
             raise InputError("--group-model and --weight need a group: add --group NAME")
-        pairs = (_pair(text, "--weight", "AAPL=0.3") for text in self.weight or ())
+        pairs = _pairs(self.weight, "--weight", "AAPL=0.3")
         weights = {symbol: parse_fraction(value, "--weight", "30%", largest=math.inf) for symbol, value in pairs}
         group = {"model": self.group_model and str(self.group_model), "weights": weights}
-        tags = (_pair(text, "--tag", "banks=JPM,BAC") for text in self.tag or ())
+        tags = _pairs(self.tag, "--tag", "banks=JPM,BAC")
         return super().resolve(
             budget=self.budget,
             always=tuple(self.always or ()),
             tags={name: tuple(filter(None, map(str.strip, symbols.split(",")))) for name, symbols in tags},
             alert_rate=self.alert_rate,
             detectors=tuple(self.detector or ()),
-            thresholds=dict(map(_threshold, self.threshold or ())),
+            thresholds={name: _threshold(name, text) for name, text in _pairs(self.threshold, "--threshold", "kl=1.5")},
             above=tuple(map(_level, self.above or ())),
             move=tuple(self.move or ()),
             implied_gap=self.implied_gap and parse_fraction(self.implied_gap, "--implied-gap", "10%"),
@@ -248,17 +177,17 @@ def parse_parameters(pairs: list[str] | None) -> dict[str, Any]:
     >>> parse_parameters(["particles=500", "phi=.97", "errors=t", "alpha=[0.1, 0.05]"])
     {'particles': 500, 'phi': 0.97, 'errors': 't', 'alpha': [0.1, 0.05]}
     """
-    return {key: _value(text) for key, text in (_pair(pair, "--param", "particles=500") for pair in pairs or [])}
+    return {key: _value(text) for key, text in _pairs(pairs, "--param", "particles=500")}
 
 
-def parse_fraction(text: str, flag: str, example: str, largest: float = _LARGEST_FRACTION) -> float:
+def parse_fraction(text: str, name: str, example: str, largest: float = _LARGEST_FRACTION) -> float:
     """Read 35% or 0.35. A bare number from `largest` up is refused as a likely percentage."""
     try:
         number = float(text.strip().removesuffix("%"))
     except ValueError:
-        raise InputError(f"{flag} takes a percentage or a fraction, such as {example}, not {text!r}") from None
+        raise InputError(f"{name} takes a percentage or a fraction, such as {example}, not {text!r}") from None
     if "%" not in text and largest <= number < math.inf:
-        raise InputError(f"{flag} {text} could be a percentage or a fraction: write {text}% or {number * 100:g}%")
+        raise InputError(f"{name} {text} could be a percentage or a fraction: write {text}% or {number * 100:g}%")
     return number / 100 if "%" in text else number
 
 
@@ -269,18 +198,20 @@ def _level(text: str) -> float | str:
     return level if level < _LARGEST_FRACTION else f"{100 * level:.12g}%"  # a configuration doubts a large bare number
 
 
-def _pair(text: str, flag: str, example: str) -> tuple[str, str]:
-    key, _, value = (part.strip() for part in text.partition("="))
-    if not key or not value:
-        raise InputError(f"{flag} takes a name and a value, as in {example}, not {text!r}")
-    return key, value
+def _pairs(texts: list[str] | None, name: str, example: str) -> Iterator[tuple[str, str]]:
+    """Read each use of the flag `name`, which takes KEY=VALUE."""
+    for text in texts or ():
+        key, _, value = (part.strip() for part in text.partition("="))
+        if not key or not value:
+            raise InputError(f"{name} takes a name and a value, as in {example}, not {text!r}")
+        yield key, value
 
 
-def symbol_and_value(text: str, flag: str, example: str) -> tuple[str, str]:
+def symbol_and_value(text: str, name: str, example: str) -> tuple[str, str]:
     """Read a flag such as ES=F=-5%, whose symbol may have an equals sign in it."""
     symbol, _, value = (part.strip() for part in text.rpartition("="))
     if not symbol or not value:
-        raise InputError(f"{flag} takes a symbol and a value, as in {example}, not {text!r}")
+        raise InputError(f"{name} takes a symbol and a value, as in {example}, not {text!r}")
     return symbol, value
 
 
@@ -293,9 +224,8 @@ def _value(text: str) -> Any:
     return text
 
 
-def _threshold(text: str) -> tuple[str, float]:
-    name, value = _pair(text, "--threshold", "kl=1.5")
+def _threshold(name: str, value: str) -> float:
     try:
-        return name, float(value)
+        return float(value)
     except ValueError:
         raise InputError(f"the threshold of {name} must be a number, not {value!r}") from None

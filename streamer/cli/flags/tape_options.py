@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 from typer import Argument, Option
 
-from streamer.cli.flags.options import ForecastFlags, Timezone
+from streamer.cli.flags.declaring import flag
+from streamer.cli.flags.options import TIMEZONE, ForecastFlags
 from streamer.files.tapes.base.options import LAYOUT_OPTIONS, LayoutOptions
 
 if TYPE_CHECKING:
@@ -16,10 +17,7 @@ TapePaths: TypeAlias = Annotated[
     list[Path],
     Argument(metavar="TAPE", help="CSV, a workbook, JSON, Parquet or a folder; - is standard input. Or a feed."),
 ]
-Days: TypeAlias = Annotated[
-    int | None,
-    Option(metavar="N", min=1, max=36_500, help="How many days of a feed to fetch. Default: a warm start's."),
-]
+DAYS = flag("N", "How many days of a feed to fetch. Default: a warm start's.", min=1, max=36_500)
 
 
 OutputFormat: TypeAlias = Annotated[
@@ -31,12 +29,13 @@ OutputFormat: TypeAlias = Annotated[
 class TapeFlags(LayoutOptions):
     """The flags that say how a tape is read. A command takes them all by an argument of this type."""
 
-    timezone: Timezone = None
-    calendar: Annotated[str | None, Option(metavar="CODE", help="An exchange, for its zone and hours: XNYS.")] = None
-    days: Days = None
+    timezone: str | None = TIMEZONE
+    calendar: str | None = flag("CODE", "An exchange, for its zone and hours: XNYS.")
+    days: int | None = DAYS
 
-    def open(self, paths: list[Path], flags: ForecastFlags) -> "TapeInput":
+    def open(self, paths: list[Path], flags: ForecastFlags | None = None, **few: Any) -> "TapeInput":
+        """Open the tapes under a command's `flags`. A command that has only a `few` of those gives them by name."""
         from streamer.research.tape_input import open_tapes
 
-        config = replace(flags, timezone=self.timezone, calendar=self.calendar).resolve()
+        config = replace(flags or ForecastFlags(**few), timezone=self.timezone, calendar=self.calendar).resolve()
         return open_tapes(paths, config, {each.field: getattr(self, each.field) for each in LAYOUT_OPTIONS}, self.days)

@@ -3,11 +3,11 @@
 import contextlib
 import sys
 import time
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import msgspec
-from typer import Option
 
+from streamer.cli.flags.declaring import flag, switch
 from streamer.cli.flags.desk_options import FolderFlags
 from streamer.common.errors import InputError
 from streamer.common.wording import counted, printable
@@ -18,11 +18,11 @@ if TYPE_CHECKING:
 
 def alerts(
     state: FolderFlags,
-    symbol: Annotated[str | None, Option("--symbol", metavar="SYMBOL", help="Only this symbol or pattern.")] = None,
-    since: Annotated[str | None, Option(metavar="WHEN", help="From this long ago, as 7d, or from this time.")] = None,
-    until: Annotated[str | None, Option(metavar="WHEN", help="Before this long ago, or this time.")] = None,
-    kind: Annotated[str | None, Option("--kind", metavar="KIND", help="Only this kind, such as volatility.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print one JSON notice a line.")] = False,
+    symbol: str | None = flag("SYMBOL", "Only this symbol or pattern."),
+    since: str | None = flag("WHEN", "From this long ago, as 7d, or from this time."),
+    until: str | None = flag("WHEN", "Before this long ago, or this time."),
+    kind: str | None = flag("KIND", "Only this kind, such as volatility."),
+    as_json: bool = switch("Print one JSON notice a line.", name="json"),
 ) -> None:
     """List the notices kept in a state folder, oldest first, with what followed. The daemon may be running or not.
 

@@ -2,27 +2,19 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
 
-from typer import Option
-
-from streamer.cli.live.run import Listen
+from streamer.cli.flags.declaring import flag, switch
+from streamer.cli.live.run import LISTEN
 from streamer.common.errors import InputError
 
 
 def demo(
-    speed: Annotated[float, Option(metavar="DAYS", help="Trading days to play in a second.")] = 8.0,
-    listen: Listen = None,
-    keep_serving: Annotated[
-        bool, Option("--keep-serving", help="Go on serving after the last day, as on a terminal, until stopped.")
-    ] = False,
-    group: Annotated[str | None, Option(metavar="NAME", help="Also put the currencies under one factor model.")] = None,
-    config: Annotated[
-        Path | None, Option(metavar="FILE", help="Try this configuration's sinks and [http]; the rest is not used.")
-    ] = None,
-    intraday: Annotated[
-        bool, Option("--intraday", help="Play a simulated storm on one-minute bars; --speed is then in minutes.")
-    ] = False,
+    speed: float = flag("DAYS", "Trading days to play in a second.", default=8.0),
+    listen: str | None = LISTEN,
+    keep_serving: bool = switch("Go on serving after the last day, as on a terminal, until stopped."),
+    group: str | None = flag("NAME", "Also put the currencies under one factor model."),
+    config: Path | None = flag("FILE", "Try this configuration's sinks and [http]; the rest is not used."),
+    intraday: bool = switch("Play a simulated storm on one-minute bars; --speed is then in minutes."),
 ) -> None:
     """Play ten of the euro's exchange rates through the daemon, from the Swiss franc's leap in 2015 to Brexit.
 

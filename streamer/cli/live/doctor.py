@@ -4,15 +4,16 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
+from streamer.cli.flags.declaring import flag
 from streamer.common.tasks import run_to_end
 
 
 def doctor(
     feeds: Annotated[list[str] | None, Argument(metavar="FEED", help="A feed, as volmon run takes it.")] = None,
-    config: Annotated[Path | None, Option(metavar="FILE", help="The configuration to check.")] = None,
-    wait: Annotated[float, Option(metavar="SECONDS", min=1, help="Listen to the feeds for at most this long.")] = 150,
+    config: Path | None = flag("FILE", "The configuration to check."),
+    wait: float = flag("SECONDS", "Listen to the feeds for at most this long.", default=150, min=1),
 ) -> None:
     """Connect to each feed, and check it and this machine. The report holds no secrets. Exits with 1 if a check fails.
 

@@ -4,11 +4,11 @@ import shlex
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
 
-from typer import Option, prompt
+from typer import prompt
 
-from streamer.cli.flags.options import Bar
+from streamer.cli.flags.declaring import flag
+from streamer.cli.flags.options import BAR
 from streamer.common.drafts import draft_of
 from streamer.common.errors import InputError
 from streamer.common.wording import printable
@@ -19,12 +19,12 @@ _WHICH_BAR = "Into bars of what length are ticks gathered? Answer none if the pr
 
 
 def init(
-    feed: Annotated[list[str] | None, Option("--feed", metavar="FEED", help=f"Markets: {_FEEDS}. Repeats.")] = None,
-    sink: Annotated[list[str] | None, Option("--sink", metavar="SINK", help=f"For alerts: {_SINKS}. Repeats.")] = None,
-    timezone: Annotated[str | None, Option(metavar="ZONE", help="Yours, for messages. Default: UTC.")] = None,
-    bar: Bar = None,
-    state_dir: Annotated[str, Option(metavar="DIR", help="The state folder, from the file's own.")] = "state",
-    out: Annotated[Path, Option(metavar="FILE", help="The file to write.")] = Path("volmon.toml"),
+    feed: list[str] | None = flag("FEED", f"Markets: {_FEEDS}. Repeats."),
+    sink: list[str] | None = flag("SINK", f"For alerts: {_SINKS}. Repeats."),
+    timezone: str | None = flag("ZONE", "Yours, for messages. Default: UTC."),
+    bar: str | None = BAR,
+    state_dir: str = flag("DIR", "The state folder, from the file's own.", default="state"),
+    out: Path = flag("FILE", "The file to write.", default=Path("volmon.toml")),
 ) -> None:
     """Write a short configuration with comments. Without --feed, it asks what it needs.
 

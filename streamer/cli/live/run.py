@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
+from streamer.cli.flags.declaring import flag, switch
 from streamer.cli.flags.options import MonitorFlags
 from streamer.common.errors import InputError
 from streamer.common.wording import printable
@@ -15,23 +16,19 @@ if TYPE_CHECKING:
     from streamer.config.file import Config
     from streamer.daemon.setup import DaemonSetup
 
-Listen = Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve HTTP. Default: 127.0.0.1:9480.")]
+LISTEN = flag("HOST:PORT", "Where to serve HTTP. Default: 127.0.0.1:9480.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class DaemonFlags:
     """The flags that only a daemon has."""
 
-    listen: Listen = None
-    state_dir: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep state and undelivered alerts here, to go on after a restart.")
-    ] = None
-    history: Annotated[list[Path] | None, Option(metavar="TAPE", help="Warm up on this tape first. Repeats.")] = None
-    record: Annotated[Path | None, Option(metavar="DIR", help="Record the input here, for volmon replay.")] = None
-    json_logs: Annotated[bool, Option("--json-logs", help="Log one JSON object a line.")] = False
-    log_level: Annotated[
-        str | None, Option(metavar="LEVEL", help="Log from debug, info, warning or error up. Default: info.")
-    ] = None
+    listen: str | None = LISTEN
+    state_dir: Path | None = flag("DIR", "Keep state and undelivered alerts here, to go on after a restart.")
+    history: list[Path] | None = flag("TAPE", "Warm up on this tape first. Repeats.")
+    record: Path | None = flag("DIR", "Record the input here, for volmon replay.")
+    json_logs: bool = switch("Log one JSON object a line.")
+    log_level: str | None = flag("LEVEL", "Log from debug, info, warning or error up. Default: info.")
 
 
 def run(
@@ -41,10 +38,8 @@ def run(
         list[str] | None,
         Argument(metavar="FEED", help="coinbase:BTC-USD,ETH-USD, ccxt:okx:BTC/USDT, yahoo:AAPL, file:closes.csv, ..."),
     ] = None,
-    check: Annotated[bool, Option("--check", help="Check the configuration and exit, connecting to nothing.")] = False,
-    once: Annotated[
-        bool, Option("--once", help="Catch up, deliver the alerts and exit, as from cron. It needs --state-dir.")
-    ] = False,
+    check: bool = switch("Check the configuration and exit, connecting to nothing."),
+    once: bool = switch("Catch up, deliver the alerts and exit, as from cron. It needs --state-dir."),
 ) -> None:
     """Watch live prices, and raise alerts. SIGHUP reloads the configuration; SIGTERM saves and stops.
 

@@ -4,9 +4,10 @@ import logging
 from typing import Annotated, Any
 from urllib.parse import quote
 
-from typer import Argument, Option
+from typer import Argument
 
-from streamer.cli.flags.desk_options import AsJson, DaemonAddress
+from streamer.cli.flags.declaring import flag, switch
+from streamer.cli.flags.desk_options import AS_JSON, DaemonAddress
 from streamer.cli.printing import print_json, print_section
 from streamer.common.errors import InputError
 from streamer.common.wording import printable
@@ -17,11 +18,11 @@ log = logging.getLogger(__name__)
 def silence(
     daemon: DaemonAddress,
     symbol: Annotated[str | None, Argument(metavar="SYMBOL", help="A symbol, group or feed, or a pattern.")] = None,
-    length: Annotated[str | None, Option("--for", metavar="LENGTH", help="How long: 30m, 2h, 7d.")] = None,
-    comment: Annotated[str, Option(metavar="TEXT", help="Why, for the others on the desk.")] = "",
-    show: Annotated[bool, Option("--list", help="List the silences in force. It is the default.")] = False,
-    undo: Annotated[str | None, Option(metavar="ID", help="End the silence with this id or pattern.")] = None,
-    as_json: AsJson = False,
+    length: str | None = flag("LENGTH", "How long: 30m, 2h, 7d.", name="for"),
+    comment: str = flag("TEXT", "Why, for the others on the desk.", default=""),
+    show: bool = switch("List the silences in force. It is the default.", name="list"),
+    undo: str | None = flag("ID", "End the silence with this id or pattern."),
+    as_json: bool = AS_JSON,
 ) -> None:
     """Keep a symbol's alerts from every sink of a running daemon for a while. They are still recorded.
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from streamer.cli.flags.desk_options import AsJson, DaemonAddress
+from streamer.cli.flags.desk_options import AS_JSON, DaemonAddress
 from streamer.cli.live.silence import silence_rows
 from streamer.cli.printing import print_json, print_section
 from streamer.common.wording import price_text, size_text
@@ -10,7 +10,7 @@ from streamer.common.wording import price_text, size_text
 _MOST_ALERTS = 20
 
 
-def status(daemon: DaemonAddress, as_json: AsJson = False) -> None:
+def status(daemon: DaemonAddress, as_json: bool = AS_JSON) -> None:
     """Show a running daemon's feeds, sinks, wildest symbols, open alerts and silences.
 
     \b
@@ -45,12 +45,8 @@ def _sink_row(sink: dict[str, Any]) -> tuple[str, ...]:
 
 def _symbol_row(row: dict[str, Any]) -> tuple[str, ...]:
     wildness = f"{row['times_normal']:.1f} times normal"
-    return (
-        row["symbol"],
-        price_text(row["price"]),
-        wildness,
-        f"{size_text(row['volatility'], row.get('absolute', False))} a year",
-    )
+    volatility = size_text(row["volatility"], row.get("absolute", False))
+    return row["symbol"], price_text(row["price"]), wildness, f"{volatility} a year"
 
 
 def _alert_row(alert: dict[str, Any]) -> tuple[str, ...]:

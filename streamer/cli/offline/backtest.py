@@ -1,32 +1,23 @@
 """`volmon backtest`."""
 
 from pathlib import Path
-from typing import Annotated
 
-from typer import Option
-
+from streamer.cli.flags.declaring import flag
 from streamer.cli.flags.options import MonitorFlags
 from streamer.cli.flags.tape_options import OutputFormat, TapeFlags, TapePaths
 from streamer.common.wording import printable
 
-Events = Annotated[
-    Path | None, Option(metavar="FILE", help="Score alerts against these events: a date on each line, and a symbol.")
-]
-WarmUp = Annotated[
-    int | None,
-    Option(metavar="BARS", min=60, help="Score nothing before this bar. Default: 500, or a third of a short tape."),
-]
+EVENTS = flag("FILE", "Score alerts against these events: a date on each line, and a symbol.")
+WARM_UP = flag("BARS", "Score nothing before this bar. Default: 500, or a third of a short tape.", min=60)
 
 
 def backtest(
     paths: TapePaths,
     flags: MonitorFlags,
     tape: TapeFlags,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write report.html, scores.json and what replay writes here.")
-    ] = None,
-    events: Events = None,
-    warm_up: WarmUp = None,
+    out: Path | None = flag("DIR", "Write report.html, scores.json and what replay writes here."),
+    events: Path | None = EVENTS,
+    warm_up: int | None = WARM_UP,
     table_format: OutputFormat = "csv",
 ) -> None:
     """Replay tapes, and score the alerts and forecasts beside a z-score rule, EWMA and GARCH.

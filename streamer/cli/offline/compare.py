@@ -1,10 +1,9 @@
 """`volmon compare`."""
 
-from typing import Annotated, Any
+from typing import Any
 
-from typer import Option
-
-from streamer.cli.flags.options import AsJson, Bar, MonitorFlags, Seed, Splits, parse_parameters
+from streamer.cli.flags.declaring import flag
+from streamer.cli.flags.options import AS_JSON, BAR, SEED, SPLIT, parse_parameters
 from streamer.cli.flags.tape_options import TapeFlags, TapePaths
 from streamer.cli.printing import print_columns, print_json
 from streamer.common.errors import as_input_error
@@ -20,17 +19,13 @@ _ERRORS = {
 def compare(
     paths: TapePaths,
     tape: TapeFlags,
-    model: Annotated[
-        list[str] | None, Option(metavar="NAME", help="msv, amsv, msvj or amsvj. Repeats. Default: all four.")
-    ] = None,
-    param: Annotated[
-        list[str] | None, Option(metavar="KEY=VALUE", help="factors, sweeps or chains, as for volmon fit. Repeats.")
-    ] = None,
-    particles: Annotated[int, Option(metavar="N", min=10, max=100_000, help="In each run of the likelihood.")] = 500,
-    bar: Bar = None,
-    split: Splits = None,
-    seed: Seed = None,
-    as_json: AsJson = False,
+    model: list[str] | None = flag("NAME", "msv, amsv, msvj or amsvj. Repeats. Default: all four."),
+    param: list[str] | None = flag("KEY=VALUE", "factors, sweeps or chains, as for volmon fit. Repeats."),
+    particles: int = flag("N", "In each run of the likelihood.", default=500, min=10, max=100_000),
+    bar: str | None = BAR,
+    split: list[str] | None = SPLIT,
+    seed: int | None = SEED,
+    as_json: bool = AS_JSON,
 ) -> None:
     """Test each symbol for asymmetry, and weigh the factor models against each other by Bayes factors.
 
@@ -49,29 +44,27 @@ def compare(
         for name in names:
             variant(name)
     options = FitOptions.of(parse_parameters(param), seed)
-    series = collect_series(tape.open(paths, MonitorFlags(bar=bar, split=split)))
+    series = collect_series(tape.open(paths, bar=bar, split=split))
     models = ReturnsTable.of(series).weigh(names, options, particles) if model or len(series) >= 3 else {}
     symbols = asymmetries(series)
     if as_json:
         print_json({"asymmetry": symbols, "models": models})
         return
     print("Asymmetry: the mean absolute return after a fall, over that after a rise")
-    rows = [
-        (s, f"{one['ratio']:.3f}", f"{one['standard_error']:.3f}", f"{one['p_value']:.2g}")
-        for s, one in symbols.items()
-    ]
-    print_columns([("symbol", "ratio", "standard error", "p-value"), *rows])
+    rows = [("symbol", "ratio", "standard error", "p-value")]
+    for symbol, one in symbols.items():
+        rows.append((symbol, f"{one['ratio']:.3f}", f"{one['standard_error']:.3f}", f"{one['p_value']:.2g}"))
+    print_columns(rows)
     if models:
         _print_models(models)
 
 
 def _print_models(models: dict[str, dict[str, Any]]) -> None:
     print("\nFactor models, best first, each figure with its sampling error")
-    rows = [
-        (name, *(f"{one[key]:,.1f} ± {one[error]:.1f}" for key, error in _ERRORS.items()))
-        for name, one in models.items()
-    ]
-    print_columns([("model", "log-likelihood", "log marginal likelihood", "log Bayes factor"), *rows])
+    rows = [["model", "log-likelihood", "log marginal likelihood", "log Bayes factor"]]
+    for name, one in models.items():
+        rows.append([name, *(f"{one[key]:,.1f} ± {one[error]:.1f}" for key, error in _ERRORS.items())])
+    print_columns(rows)
     best, *rivals = models
     if rivals:
         close = [n for n in rivals if -models[n]["log_bayes_factor"] < _CLEAR + 2 * models[n]["log_bayes_factor_error"]]

@@ -1,16 +1,13 @@
 """`volmon compile`."""
 
 import time
-from typing import Annotated
 
-from typer import Option
+from streamer.cli.flags.declaring import flag, switch
 
 
 def compile(
-    model: Annotated[
-        list[str] | None, Option(metavar="NAME", help="A model to compile. Repeats. Default: auto.")
-    ] = None,
-    every: Annotated[bool, Option("--all", help="Compile every built-in model.")] = False,
+    model: list[str] | None = flag("NAME", "A model to compile. Repeats. Default: auto."),
+    every: bool = switch("Compile every built-in model.", name="all"),
 ) -> None:
     """Compile the numerical code now, so that no later run waits for it.
 

@@ -4,9 +4,10 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from streamer.cli.flags.tape_options import Days
+from streamer.cli.flags.declaring import flag
+from streamer.cli.flags.tape_options import DAYS
 from streamer.common.errors import InputError
 from streamer.common.times import format_time
 from streamer.common.wording import counted, listed, printable
@@ -14,14 +15,10 @@ from streamer.common.wording import counted, listed, printable
 
 def fetch(
     feeds: Annotated[list[str], Argument(metavar="FEED", help="coinbase:BTC-USD, ccxt:okx:BTC/USDT, yahoo:AAPL, ...")],
-    days: Days = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="The CSV file to write. Default: standard output.")] = None,
-    bar: Annotated[
-        str | None, Option(metavar="LENGTH", help="Fetch the candles that make up such bars. Default: 1m.")
-    ] = None,
-    config: Annotated[
-        Path | None, Option(metavar="FILE", help="Take logins and addresses from this configuration's feeds.")
-    ] = None,
+    days: int | None = DAYS,
+    out: Path | None = flag("FILE", "The CSV file to write. Default: standard output."),
+    bar: str | None = flag("LENGTH", "Fetch the candles that make up such bars. Default: 1m."),
+    config: Path | None = flag("FILE", "Take logins and addresses from this configuration's feeds."),
 ) -> None:
     """Download the past of feeds as a tape.
 

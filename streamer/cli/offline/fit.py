@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-from typer import Exit, Option
+from typer import Exit
 
-from streamer.cli.flags.options import AsJson, Bar, MonitorFlags, Parameters, Splits, parse_parameters
+from streamer.cli.flags.declaring import flag
+from streamer.cli.flags.options import AS_JSON, BAR, PARAM, SPLIT, parse_parameters
 from streamer.cli.flags.tape_options import TapeFlags, TapePaths
 from streamer.cli.printing import print_columns, print_json
 from streamer.common.wording import printable
@@ -21,15 +22,13 @@ if TYPE_CHECKING:
 def fit(
     paths: TapePaths,
     tape: TapeFlags,
-    model: Annotated[str, Option(metavar="NAME", help="The model to fit.")] = "garch",
-    param: Parameters = None,
-    bar: Bar = None,
-    split: Splits = None,
-    seed: Annotated[
-        int | None, Option(metavar="N", help="The seed of a factor model's chains; no other fit is random. Default: 0.")
-    ] = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Write the parameters here, for --config.")] = None,
-    as_json: AsJson = False,
+    model: str = flag("NAME", "The model to fit.", default="garch"),
+    param: list[str] | None = PARAM,
+    bar: str | None = BAR,
+    split: list[str] | None = SPLIT,
+    seed: int | None = flag("N", "The seed of a factor model's chains; no other fit is random. Default: 0."),
+    out: Path | None = flag("FILE", "Write the parameters here, for --config."),
+    as_json: bool = AS_JSON,
 ) -> None:
     """Fit a model to each symbol, and say how far to trust the result.
 
@@ -50,7 +49,7 @@ def fit(
 
     if out is not None:
         check_replaceable(out)
-    given, tapes = parse_parameters(param), tape.open(paths, MonitorFlags(bar=bar, split=split))
+    given, tapes = parse_parameters(param), tape.open(paths, bar=bar, split=split)
     if model in VARIANTS:
         options, table = FitOptions.of(given, seed), ReturnsTable.of(collect_series(tapes))
         _print_factor_fit(fitted := table.fit(model, options), table, as_json)

@@ -1,11 +1,11 @@
 """`volmon forecast`."""
 
-from streamer.cli.flags.options import AsJson, ForecastFlags
+from streamer.cli.flags.options import AS_JSON, ForecastFlags
 from streamer.cli.flags.tape_options import TapeFlags, TapePaths
 from streamer.cli.printing import print_json
 
 
-def forecast(paths: TapePaths, flags: ForecastFlags, tape: TapeFlags, as_json: AsJson = False) -> None:
+def forecast(paths: TapePaths, flags: ForecastFlags, tape: TapeFlags, as_json: bool = AS_JSON) -> None:
     """Give each symbol's volatility at the end of the tapes, its percentile, its term structure and its cone.
 
     \b

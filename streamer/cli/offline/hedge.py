@@ -4,17 +4,10 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from streamer.cli.flags.options import (
-    AsJson,
-    Bar,
-    MonitorFlags,
-    Parameters,
-    Splits,
-    parse_fraction,
-    parse_parameters,
-)
+from streamer.cli.flags.declaring import flag, switch
+from streamer.cli.flags.options import AS_JSON, BAR, PARAM, SPLIT, parse_fraction, parse_parameters
 from streamer.cli.flags.tape_options import TapeFlags
 from streamer.cli.printing import print_columns, print_json
 from streamer.common.errors import InputError, as_input_error
@@ -24,32 +17,27 @@ if TYPE_CHECKING:
     from streamer.research.hedges import Comparison, Contract, Hedger
 
 DEFAULT_MODELS = ("auto", "garch", "ewma", "rolling")
+_MODELS_HELP = f"Repeats. Default: {', '.join(DEFAULT_MODELS)}."
 
 
 def hedge(
     tape: TapeFlags,
     paths: Annotated[list[Path] | None, Argument(metavar="TAPE", help="Default: a simulated market.")] = None,
-    model: Annotated[
-        list[str] | None, Option(metavar="NAME", help=f"Repeats. Default: {', '.join(DEFAULT_MODELS)}.")
-    ] = None,
-    param: Parameters = None,
-    volatility: Annotated[
-        list[str] | None, Option(metavar="LEVEL", help="Hedge at this constant volatility: 35%. Repeats.")
-    ] = None,
-    strike: Annotated[float | None, Option(metavar="PRICE", help="Default: the last price; 100 if simulated.")] = None,
-    expiry: Annotated[int, Option(metavar="BARS", min=1, max=100_000, help="The option's life.")] = 21,
-    rate: Annotated[str, Option(metavar="LEVEL", help="The yearly interest rate: 5%.")] = "0%",
-    put: Annotated[bool, Option("--put", help="A put, not a call.")] = False,
-    shares: Annotated[int, Option(metavar="N", min=1, help="The size of the contract.")] = 100,
-    market: Annotated[
-        str | None, Option(metavar="NAME", help="With no tape: a model to simulate, or a volatility. Default: garch.")
-    ] = None,
-    market_param: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Of that model. Repeats.")] = None,
-    options: Annotated[int, Option("--paths", metavar="N", min=2, help="How many options to simulate.")] = 500,
-    seed: Annotated[int, Option(metavar="N", min=0, help="The seed of all random numbers.")] = 0,
-    bar: Bar = None,
-    split: Splits = None,
-    as_json: AsJson = False,
+    model: list[str] | None = flag("NAME", _MODELS_HELP),
+    param: list[str] | None = PARAM,
+    volatility: list[str] | None = flag("LEVEL", "Hedge at this constant volatility: 35%. Repeats."),
+    strike: float | None = flag("PRICE", "Default: the last price; 100 if simulated."),
+    expiry: int = flag("BARS", "The option's life.", default=21, min=1, max=100_000),
+    rate: str = flag("LEVEL", "The yearly interest rate: 5%.", default="0%"),
+    put: bool = switch("A put, not a call."),
+    shares: int = flag("N", "The size of the contract.", default=100, min=1),
+    market: str | None = flag("NAME", "With no tape: a model to simulate, or a volatility. Default: garch."),
+    market_param: list[str] | None = flag("KEY=VALUE", "Of that model. Repeats."),
+    options: int = flag("N", "How many options to simulate.", default=500, min=2, name="paths"),
+    seed: int = flag("N", "The seed of all random numbers.", default=0, min=0),
+    bar: str | None = BAR,
+    split: list[str] | None = SPLIT,
+    as_json: bool = AS_JSON,
 ) -> None:
     """Price a European option at each model's forecast volatility, and show what delta hedging would have cost.
 
@@ -73,7 +61,7 @@ def hedge(
     with as_input_error():
         contract = hedges.Contract(strike, expiry, parse_fraction(rate, "--rate", "5%", largest=1), put, shares)
         if paths:
-            series = collect_series(tape.open(paths, MonitorFlags(bar=bar, split=split)))
+            series = collect_series(tape.open(paths, bar=bar, split=split))
         else:
             market = market or "garch"
             series = {f"simulated {market}": hedges.simulated(_market(market, market_param), contract, options, seed)}

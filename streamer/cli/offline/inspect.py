@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
-from streamer.cli.flags.options import MonitorFlags
+from streamer.cli.flags.declaring import flag, switch
 from streamer.cli.flags.tape_options import TapeFlags
 from streamer.common.errors import InputError
 from streamer.common.wording import listed, printable, table_lines
@@ -25,10 +25,8 @@ _UNITS = {"epoch": "counted from 1970", "excel": "a spreadsheet's day numbers"}
 def inspect(
     tape: TapeFlags,
     paths: Annotated[list[Path] | None, Argument(metavar="FILE", help="A tape, a feed or a file of positions.")] = None,
-    positions: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="Read this as positions, even if it has dates. Repeats.")
-    ] = None,
-    as_json: Annotated[bool, Option("--json", help="Print it as JSON.")] = False,
+    positions: list[Path] | None = flag("FILE", "Read this as positions, even if it has dates. Repeats."),
+    as_json: bool = switch("Print it as JSON.", name="json"),
 ) -> None:
     """Show what was understood of tapes or of positions: their layout, their symbols and the rows that were skipped.
 
@@ -51,7 +49,7 @@ def inspect(
     found: dict[str, Any] = {"version": TAPE_DESCRIPTION.version}
     lines = [line for book in books for line in description_lines(book)]
     if paths := [path for path in paths or () if guessed[path] is None]:
-        given = tape.open(paths, MonitorFlags())
+        given = tape.open(paths)
         tapes = Tapes(given.paths, given.options)
         found = describe(tapes)
         lines += [*(line for file in found["files"] for line in _file_lines(file)), *_symbol_lines(found["symbols"])]
@@ -65,11 +63,10 @@ def inspect(
 
 def _file_lines(file: dict[str, Any]) -> Iterator[str]:
     yield file["file"]
+    order = ", newest first" * file["newest_first"]
     facts = {
         "format": file["format"] + _DECIMALS.get(file["decimal"], ""),
-        "rows": file["rows"]
-        + ", newest first" * file["newest_first"]
-        + " (replay with --bar)" * (file["rows"] == "ticks"),
+        "rows": file["rows"] + order + " (replay with --bar)" * (file["rows"] == "ticks"),
         "time": "none, so consecutive weekdays",
         **{part: listed(names) for part, names in file["columns"].items()},
         "stamps": _STAMPS.get(file["stamps"], ""),

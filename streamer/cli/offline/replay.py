@@ -1,10 +1,8 @@
 """`volmon replay`."""
 
 from pathlib import Path
-from typing import Annotated
 
-from typer import Option
-
+from streamer.cli.flags.declaring import flag, switch
 from streamer.cli.flags.options import MonitorFlags
 from streamer.cli.flags.tape_options import OutputFormat, TapeFlags, TapePaths
 from streamer.cli.loading import lasting_imports
@@ -15,11 +13,9 @@ def replay(
     paths: TapePaths,
     flags: MonitorFlags,
     tape: TapeFlags,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write estimates.csv and alerts.jsonl here.")] = None,
+    out: Path | None = flag("DIR", "Write estimates.csv and alerts.jsonl here."),
     table_format: OutputFormat = "csv",
-    scores: Annotated[
-        bool, Option("--scores", help="Add each detector's score and threshold to the estimates.")
-    ] = False,
+    scores: bool = switch("Add each detector's score and threshold to the estimates."),
 ) -> None:
     """Run tapes through the monitor, just as the daemon would have seen them, and print a summary.
 

@@ -1,18 +1,18 @@
 """`volmon risk`."""
 
-import logging
 import math
 import sys
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Exit, Option
+from typer import Exit
 
-from streamer.cli.flags.options import AsJson, RiskFlags, symbol_and_value
+from streamer.cli.flags.declaring import flag, switch
+from streamer.cli.flags.options import AS_JSON, RiskFlags, symbol_and_value
 from streamer.cli.flags.tape_options import TapeFlags, TapePaths
 from streamer.cli.printing import print_json
-from streamer.common.errors import InputError
+from streamer.common.errors import InputError, warn
 from streamer.common.wording import listed, printable
 
 if TYPE_CHECKING:
@@ -20,27 +20,18 @@ if TYPE_CHECKING:
 
 BREACH = 3  # the exit status
 
-log = logging.getLogger(__name__)
-
 
 def risk(
     paths: TapePaths,
     flags: RiskFlags,
     tape: TapeFlags,
-    portfolio: Annotated[str | None, Option(metavar="NAME", help="Which of the configuration's portfolios.")] = None,
-    add: Annotated[
-        list[str] | None, Option(metavar="SYMBOL=UNITS", help="Show the risk before and after this trade. Repeats.")
-    ] = None,
-    window: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=FROM..TO", help="Stress: replay the moves between these two closes. Repeats."),
-    ] = None,
-    as_of: Annotated[str | None, Option(metavar="DATE", help="Use no price after this date or time.")] = None,
-    fail_on_breach: Annotated[
-        bool, Option("--fail-on-breach", help=f"Exit with status {BREACH} if a limit is passed.")
-    ] = False,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write the report, the figures and alerts here.")] = None,
-    as_json: AsJson = False,
+    portfolio: str | None = flag("NAME", "Which of the configuration's portfolios."),
+    add: list[str] | None = flag("SYMBOL=UNITS", "Show the risk before and after this trade. Repeats."),
+    window: list[str] | None = flag("NAME=FROM..TO", "Stress: replay the moves between these two closes. Repeats."),
+    as_of: str | None = flag("DATE", "Use no price after this date or time."),
+    fail_on_breach: bool = switch(f"Exit with status {BREACH} if a limit is passed."),
+    out: Path | None = flag("DIR", "Write the report, the figures and alerts here."),
+    as_json: bool = AS_JSON,
 ) -> None:
     """Give a portfolio's risk in money at the end of the tapes, its stress tests and worst past days, and a back-test.
 
@@ -66,7 +57,7 @@ def risk(
     if as_json or not sys.stdout.isatty():  # a person who does not see the output must still see these
         logged = set(books[name].notes)
         for warning in (each for each in summary.warnings if each not in logged):
-            log.warning("%s", printable(warning))
+            warn(warning)
     if as_json:
         print_json(summary)
     else:
@@ -97,7 +88,6 @@ def _window(text: str) -> "tuple[str, StressSettings]":
     try:
         start, end = (date.fromisoformat(day.strip()) for day in span.split(".."))
     except ValueError:
-        raise InputError(
-            f"--window takes a name and two dates, as in covid=2020-02-19..2020-03-23, not {text!r}"
-        ) from None
+        example = "covid=2020-02-19..2020-03-23"
+        raise InputError(f"--window takes a name and two dates, as in {example}, not {text!r}") from None
     return name.strip() or span, StressSettings(start=start, end=end)

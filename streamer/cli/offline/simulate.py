@@ -1,30 +1,22 @@
 """`volmon simulate`."""
 
 from pathlib import Path
-from typing import Annotated
 
-from typer import Option
-
-from streamer.cli.flags.options import MonitorFlags, Parameters, Seed
+from streamer.cli.flags.declaring import flag
+from streamer.cli.flags.options import PARAM, SEED, MonitorFlags
 from streamer.common.errors import InputError
 
 MOST_BARS = 10_000_000
 
 
 def simulate(
-    model: Annotated[
-        str | None, Option(metavar="NAME", help="Any model, or a test market from garch0 to garch5. Default: garch.")
-    ] = None,
-    param: Parameters = None,
-    bars: Annotated[
-        int | None, Option(metavar="N", min=1, max=MOST_BARS, help="Default: 2,520; 500 for a test market.")
-    ] = None,
-    bar: Annotated[
-        str | None, Option(metavar="LENGTH", help="1d is weekdays, the default; shorter bars run round the clock.")
-    ] = None,
-    seed: Seed = None,
-    config: Annotated[Path | None, Option(metavar="FILE", help="Simulate the model that volmon fit wrote.")] = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Default: standard output.")] = None,
+    model: str | None = flag("NAME", "Any model, or a test market from garch0 to garch5. Default: garch."),
+    param: list[str] | None = PARAM,
+    bars: int | None = flag("N", "Default: 2,520; 500 for a test market.", min=1, max=MOST_BARS),
+    bar: str | None = flag("LENGTH", "1d is weekdays, the default; shorter bars run round the clock."),
+    seed: int | None = SEED,
+    config: Path | None = flag("FILE", "Simulate the model that volmon fit wrote."),
+    out: Path | None = flag("FILE", "Default: standard output."),
 ) -> None:
     """Write a simulated tape, with its true annualised variance beside each close.
 

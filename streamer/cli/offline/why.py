@@ -6,7 +6,8 @@ from typing import Annotated
 import msgspec
 from typer import Argument, Option
 
-from streamer.cli.flags.desk_options import AsJson, FolderFlags
+from streamer.cli.flags.declaring import flag
+from streamer.cli.flags.desk_options import AS_JSON, FolderFlags
 from streamer.cli.flags.options import MonitorFlags
 from streamer.cli.flags.tape_options import TapeFlags
 from streamer.common.errors import InputError
@@ -17,10 +18,8 @@ def why(
     flags: MonitorFlags,
     tape: TapeFlags,
     paths: Annotated[list[Path] | None, Argument(metavar="TAPE", help="A tape or a recording to replay.")] = None,
-    state_dir: Annotated[
-        Path | None, Option(metavar="DIR", help="A daemon's state folder, in place of a tape.")
-    ] = None,
-    as_json: AsJson = False,
+    state_dir: Path | None = flag("DIR", "A daemon's state folder, in place of a tape."),
+    as_json: bool = AS_JSON,
 ) -> None:
     """Say why the symbol named by --symbol did or did not alert on its last bar up to a time.
 

@@ -17,7 +17,7 @@ class LatestRows(Mapping[str, Row]):
 
     def __init__(self) -> None:
         self._table = SeriesTable(ROW)
-        self._objects: dict[int, Row] = {}  # by place: of those that came as objects, or have been asked for
+        self._objects: dict[int, Row] = {}  # by place: of those that have been asked for
 
     def take(self, rows: Rows) -> None:
         if not rows:
@@ -26,9 +26,7 @@ class LatestRows(Mapping[str, Row]):
             self._table.convert(rows.table.dtype, ROW_FIELDS)
         places = self._table.places_of(rows)
         self._table.values.put(places, rows.table)  # of a series' rows, the last one stays
-        if rows.has_objects:
-            self._objects.update(zip(places.tolist(), rows, strict=True))
-        elif self._objects:
+        if self._objects:
             for place in self._objects.keys() & places.tolist():
                 del self._objects[place]
 

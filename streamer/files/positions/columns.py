@@ -63,11 +63,8 @@ class Header:
                 self.base_currency = match[1].upper()
                 self.columns["converted value"] = at
         # An amount is money, unless another column has the money.
-        if (
-            "amount" in names
-            and "units" not in self.columns
-            and self.columns.keys() & {"local value", "converted value"}
-        ):
+        has_other_money = self.columns.keys() & {"local value", "converted value"}
+        if "amount" in names and "units" not in self.columns and has_other_money:
             self.columns["units"] = names.index("amount")
         if "local value" in self.columns:
             self.columns["value"] = self.columns["local value"]

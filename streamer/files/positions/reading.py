@@ -10,7 +10,7 @@ from streamer.common.errors import InputError
 from streamer.common.wording import listed, money
 from streamer.files.positions import values
 from streamer.files.positions.lines import LineReader, amount_key
-from streamer.files.positions.tables import Line, Statement, Table, rows_of
+from streamer.files.positions.tables import Line, Statement, Table
 from streamer.files.tapes.base.sources import GivenTape
 from streamer.files.tapes.formats.discovery import find_sources
 from streamer.schema.portfolios import Position
@@ -68,10 +68,7 @@ def read_book(paths: Sequence[GivenTape]) -> Book:
 
 def read_positions(path: GivenTape) -> PositionsFile:
     """Read one file. Anything that cannot be read is an InputError."""
-    return _read_one_of([Statement(source, rows_of(source)) for source in find_sources(path)])
-
-
-def _read_one_of(statements: list[Statement]) -> PositionsFile:
+    statements = [Statement(source) for source in find_sources(path)]
     books = [statement for statement in statements if statement.holdings]
     if len(books) > 1:
         raise InputError(f"{listed([each.source.name for each in books])} each hold positions; give one at a time.")

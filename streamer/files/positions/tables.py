@@ -49,8 +49,10 @@ class Table:
 class Statement:
     """The tables of one file or sheet, and what its titles say."""
 
-    def __init__(self, source: TapeSource, rows: Rows) -> None:
-        self.source, self.rows = source, rows
+    def __init__(self, source: TapeSource) -> None:
+        self.source = source
+        text = source.text()
+        self.rows = list(_xml_rows(source, text) if text.lstrip().startswith("<") else split_rows(text))
         self.tables = list(_tables(self.rows))
         candidates = [table for table in self.tables if table.header.lists_holdings]
         best = max((table.rank for table in candidates), default=0)
@@ -89,15 +91,9 @@ class Statement:
         return ([*filter(None, cells)] for number, cells in self.rows if number < self.holdings[0].number)
 
 
-def rows_of(source: TapeSource) -> Rows:
-    text = source.text()
-    return list(_xml_rows(source, text) if text.lstrip().startswith("<") else split_rows(text))
-
-
 def _as_cash(line: Line, currency: str, amount: str) -> Line:
-    return line._replace(
-        row={"symbol": f"Cash {currency}".strip(), "kind": "cash", "currency": currency, "value": amount}
-    )
+    row = {"symbol": f"Cash {currency}".strip(), "kind": "cash", "currency": currency, "value": amount}
+    return line._replace(row=row)
 
 
 def _tables(rows: Rows) -> Iterator[Table]:

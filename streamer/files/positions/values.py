@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date, datetime
+from functools import partial
 
 from dateutil import parser
 
@@ -59,14 +60,10 @@ def date_in_title(title: str) -> date | None:
 
 def _date(cell: str, day_first: bool) -> date | None:
     """Return None unless the cell has a day, a month and a year, and in this order where the order is open."""
-    year_first = bool(_YEAR_FIRST.match(cell))
+    day_leads = day_first and not _YEAR_FIRST.match(cell)
+    read = partial(parser.parse, cell[:60].removesuffix(".0"), ignoretz=True, dayfirst=day_leads)
     try:
-        one, other = (
-            parser.parse(
-                cell[:60].removesuffix(".0"), default=default, ignoretz=True, dayfirst=day_first and not year_first
-            ).date()
-            for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
-        )
+        one, other = (read(default=default).date() for default in (datetime(2000, 1, 1), datetime(2004, 3, 3)))
     except (ValueError, OverflowError):
         return None
     leading = re.match(r"(\d\d?)[-/.]\d", cell)

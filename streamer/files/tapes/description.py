@@ -1,6 +1,5 @@
 """What was understood of some tapes, as plain data."""
 
-from dataclasses import asdict
 from typing import Any
 
 from streamer.common.times import format_time
@@ -26,7 +25,9 @@ def describe(tapes: Tapes) -> dict[str, Any]:
 
 
 def _file(tape: Tape) -> dict[str, Any]:
-    timing, used = tape.layout.timing, set(tape.layout.columns)
+    timing = tape.layout.timing
+    used = set(tape.layout.columns)
+    skipped = tape.tally.by_reason.values()
     return {
         "file": tape.source.name,
         "format": tape.table.format,
@@ -38,10 +39,7 @@ def _file(tape: Tape) -> dict[str, Any]:
         "date_order": timing and timing.order,
         "time_unit": timing and timing.counting,
         "timezone": tape.zone,
-        "skipped": [
-            {key: value for key, value in asdict(skipped).items() if key != "file"}
-            for skipped in tape.tally.by_reason.values()
-        ],
+        "skipped": [{"reason": each.reason, "count": each.count, "lines": each.lines} for each in skipped],
         "stamps": (tape.stamps or "unknown") if tape.has_intraday_bars else None,
     }
 

@@ -1,16 +1,16 @@
 """Tapes as the monitor's events, or as whole arrays."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from filters.types import Floats, Integers
-from streamer.common.errors import InputError
-from streamer.common.wording import listed, printable
+from streamer.common.errors import InputError, warn
+from streamer.common.wording import listed
 from streamer.files.recording import is_recording, read_recording
 from streamer.files.tapes.actions import ACTION_COLUMNS, ActionFinder
 from streamer.files.tapes.base.ahead import read_ahead
@@ -30,8 +30,6 @@ _GUESS_ALL = TapeOptions()
 _BATCHES_AHEAD = 4
 _NOT_OF_A_BATCH = {"symbol", "line", "tape", *ACTION_COLUMNS}
 
-log = logging.getLogger(__name__)
-
 
 class Tapes:
     """Tapes to iterate once, for their events merged by time.
@@ -41,9 +39,8 @@ class Tapes:
 
     def __init__(self, paths: Sequence[GivenTape], options: TapeOptions = _GUESS_ALL) -> None:
         self._wanted = options.symbols
-        self._recordings = [
-            Path(path) for path in paths if not isinstance(path, TapeSource) and is_recording(Path(path))
-        ]
+        on_disk = (Path(path) for path in paths if not isinstance(path, TapeSource))
+        self._recordings = list(filter(is_recording, on_disk))
         if self._recordings and (len(self._recordings) < len(paths) or options.symbols):
             raise InputError("A recording is replayed whole, without other tapes and without --symbol.")
         self.files = [] if self._recordings else [tape for path in paths for tape in _tapes_at(path, options)]
@@ -121,7 +118,7 @@ def _tapes_at(path: GivenTape, options: TapeOptions) -> list[Tape]:
     for source, refusal in refused:
         if source.workbook not in dated:
             raise refusal
-        log.warning("%s", printable(f"{refusal} The sheet is left out."))
+        warn(f"{refusal} The sheet is left out.")
     return tapes
 
 
@@ -129,18 +126,8 @@ def _batch(rows: Rows, symbols: SymbolNumbers, actions: Sequence[Action], *, dat
     present = np.bincount(rows["symbol"]) > 0
     names = [symbols.names[number] for number in np.flatnonzero(present)]
     # Compiled code wants arrays that are contiguous and writable, which Arrow's are not.
-    columns = {name: np.require(rows[name], None, ["C", "W"]) for name in rows.keys() - _NOT_OF_A_BATCH}
-    return Batch(
-        names,
-        (np.cumsum(present) - 1)[rows["symbol"]],
-        dated=dated,
-        history=False,
-        late=False,
-        rewrites=None,
-        stamped_at_start=(),
-        actions=actions,
-        **columns,
-    )
+    columns: dict[str, Any] = {name: np.require(rows[name], None, ["C", "W"]) for name in rows.keys() - _NOT_OF_A_BATCH}
+    return Batch(names, (np.cumsum(present) - 1)[rows["symbol"]], dated=dated, actions=actions, **columns)
 
 
 @dataclass(frozen=True)
@@ -154,21 +141,16 @@ class Closes:
 
 def load_closes(paths: Sequence[GivenTape], options: TapeOptions = _GUESS_ALL) -> dict[str, Closes]:
     """Return every observation of each symbol, in memory."""
-    parts: dict[str, list[Closes]] = {}
+    parts: dict[str, list[tuple[Integers, Floats, bool]]] = {}
     for batch in Tapes(paths, options):
         if isinstance(batch, Batch):
             for number, own in each_symbol(batch.symbol):
-                parts.setdefault(batch.symbols[number], []).append(
-                    Closes(batch.time[own], batch.price[own], batch.dated)
-                )
-    return {
-        name: Closes(
-            np.concatenate([part.time for part in own]),
-            np.concatenate([part.price for part in own]),
-            all(part.dated for part in own),
-        )
-        for name, own in parts.items()
-    }
+                parts.setdefault(batch.symbols[number], []).append((batch.time[own], batch.price[own], batch.dated))
+    closes = {}
+    for name, pieces in parts.items():
+        times, prices, dated = zip(*pieces, strict=True)
+        closes[name] = Closes(np.concatenate(times), np.concatenate(prices), all(dated))
+    return closes
 
 
 def load_column(paths: Sequence[GivenTape], options: TapeOptions, name: str) -> dict[str, Closes]:

@@ -122,9 +122,8 @@ class Limits:
         """`loss` is that of the day so far, or of a longer bar, and `risk` the value at risk that it began with."""
         state, currency, ended = self._state, row.currency, []
         if new_period:
-            ended = self._loss.end(
-                row.time, f"{self._name}: the loss beyond its value at risk is past.", dated=row.dated
-            )
+            past = f"{self._name}: the loss beyond its value at risk is past."
+            ended = self._loss.end(row.time, past, dated=row.dated)
         if not loss > (_WORSE * state.told_loss if state.loss.id else risk) > 0:
             return ended
         state.told_loss = loss

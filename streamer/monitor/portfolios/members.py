@@ -22,6 +22,7 @@ from streamer.schema.rows import ByOwner, Rows, SeriesName
 MemberBars: TypeAlias = NDArray[Any]  # of the type that `member_bar` gives
 
 _STALE_CLOSES, _STALE_WITHIN_A_DAY = 7, 30  # bars; the first counts weekends and holidays too
+_MARKED = "time", "dated", "period", "price", "log_return", "volatility", "absolute", "bar_years"  # kept in a `Mark`
 
 
 def member_bar(horizons: int) -> np.dtype[Any]:
@@ -143,7 +144,7 @@ class Members:
         for symbol in sorted(state.marks.keys() & self.places.keys()):
             mark, place = state.marks[symbol], self.places[symbol]
             bar = self.latest[place]
-            for name in "time", "dated", "period", "price", "log_return", "volatility", "absolute", "bar_years":
+            for name in _MARKED:
                 bar[name] = getattr(mark, name)
             for horizon, shape in zip(range(len(bar["shapes"])), mark.shapes, strict=False):
                 bar["shapes"][horizon] = shape
@@ -156,8 +157,7 @@ class Members:
     def _mark(self, member: int) -> Mark:
         bar = self.latest[member]
         shapes = tuple(tuple(shape) for shape in bar["shapes"].tolist() if not math.isnan(shape[0]))
-        names = "time", "dated", "period", "price", "log_return", "volatility", "absolute", "bar_years"
-        return Mark(bar=self.reported_at.item(member), shapes=shapes, **{name: bar[name].item() for name in names})
+        return Mark(bar=self.reported_at.item(member), shapes=shapes, **{name: bar[name].item() for name in _MARKED})
 
     def _bar(self, series: Series, row: Row) -> MemberBars:
         bars = np.zeros(1, self.latest.dtype)

@@ -185,11 +185,9 @@ class Portfolio:
         state.awaited = {symbols[member] for member in self._awaited}
         if self.valuation:
             market, known = self.valuation.market, self.valuation.lines.members
-            figures = zip(
-                *(each[known].tolist() for each in (market.price, market.volatility, market.long_run)), strict=True
-            )
+            figures = np.column_stack([market.price, market.volatility, market.long_run])
             state.market_time = market.time
-            state.market = dict(zip((symbols[member] for member in known), figures, strict=True))
+            state.market = {symbols[member]: tuple(figures[member].tolist()) for member in known}
         return state
 
     def restore(self, state: PortfolioState) -> None:
@@ -283,9 +281,9 @@ class Portfolio:
         after = held.market.moved(self.members.changes)
         if not held.has_options:
             return held.profits(after)
-        market = (
-            now.market if now.lines is held.lines else Market.of(self.members).with_long_run(self.members, held.lines)
-        )
+        market = now.market
+        if now.lines is not held.lines:
+            market = Market.of(self.members).with_long_run(self.members, held.lines)
         after = market._replace(price=after.price)
         ratios = held.lines.options.volatility_ratio
         if now.lines.day != held.lines.day:  # the book of a new date may quote the same options afresh

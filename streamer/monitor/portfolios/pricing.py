@@ -46,9 +46,8 @@ class Pricer:
         spans = ((each.span, each.in_weeks or each.span <= DAY) for each in resolved.horizons)
         self._horizon_years = [span / YEAR * (1 if is_calendar else 7 / 5) for span, is_calendar in spans]
         underlyings = {symbol for each in holdings.positions if each.is_option for symbol in holdings.spellings(each)}
-        declared = {
-            each: resolved.settings.values_of(each).get("implied", resolved.settings.implied) for each in underlyings
-        }
+        whole = resolved.settings
+        declared = {each: whole.values_of(each).get("implied", whole.implied) for each in underlyings}
         self._implied = {symbol: other for symbol, other in declared.items() if other and other != symbol}
         symbols = holdings.symbols.union(self._implied.values(), *(test.symbols for test in self._stress_tests))
         self.members = Members(symbols, len(resolved.horizons), find)
@@ -114,15 +113,8 @@ class Pricer:
         if row is None or not members.has_reported.any():
             return None
         # Members may have reported since. A state of 0.2.0 kept no market, so their returns are taken back out.
-        lines = Lines(
-            self.holdings,
-            self.holdings.date_at(row.time),
-            row.time,
-            members,
-            self._implied,
-            self.calibration,
-            row.unpriced,
-        )
+        day = self.holdings.date_at(row.time)
+        lines = Lines(self.holdings, day, row.time, members, self._implied, self.calibration, row.unpriced)
         market = Market.of(members).moved(-members.changes)
         market = market._replace(long_run=market.long_run.copy())
         for symbol in state.market.keys() & members.places.keys():

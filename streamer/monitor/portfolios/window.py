@@ -1,7 +1,7 @@
 """The recent returns of a portfolio's members, side by side."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,9 +64,7 @@ class ReturnWindow:
         """Take the returns of those saved symbols that are still members."""
         periods = np.frombuffer(saved.periods, np.int64)
         shape = len(saved.symbols), len(periods)
-        tables: Any = np.array(
-            [np.frombuffer(part, np.float32).reshape(shape) for part in (saved.moves, saved.surprises)]
-        )
+        tables = np.frombuffer(saved.moves + saved.surprises, np.float32).reshape(2, *shape)
         rows = [row for row, symbol in enumerate(saved.symbols) if symbol in members]
         if rows:
             self._count = len(periods)

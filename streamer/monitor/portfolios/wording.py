@@ -1,7 +1,7 @@
 """What every output says about a portfolio's row, in the same words."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from streamer.common.wording import listed, money
 from streamer.schema.portfolios import Position
@@ -10,25 +10,17 @@ from streamer.schema.records import LimitUse, PortfolioRow, StressResult
 
 def warnings_of(row: PortfolioRow) -> list[str]:
     """Return all that a person must know before trusting the row's figures, with the breaches first."""
-    return [*breaches(row), *data_warnings(row)]
-
-
-def breaches(row: PortfolioRow) -> Iterator[str]:
+    warnings = []
     for use in row.limits:
         if use.breached:
             figure, limit = (limit_amount(use, each, row.currency) for each in (use.figure, use.limit))
-            yield f"The {use.measure}, {figure}, is above the limit of {limit}."
-
-
-def data_warnings(row: PortfolioRow) -> Iterator[str]:
+            warnings.append(f"The {use.measure}, {figure}, is above the limit of {limit}.")
     if row.unpriced:
-        yield f"Left out, for want of a price or a forecast: {', '.join(row.unpriced)}."
+        warnings.append(f"Left out, for want of a price or a forecast: {', '.join(row.unpriced)}.")
     if row.stale:
-        yield f"Held at an old price: {listed(row.stale)}."
-    yield from row.notes
-    for result in row.stress:
-        if result.missing:
-            yield f"The stress test {result.name} leaves out {listed(result.missing)}."
+        warnings.append(f"Held at an old price: {listed(row.stale)}.")
+    gaps = (f"The stress test {each.name} leaves out {listed(each.missing)}." for each in row.stress if each.missing)
+    return [*warnings, *row.notes, *gaps]
 
 
 def priced_text(share: float) -> str:

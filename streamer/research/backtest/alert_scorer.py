@@ -11,8 +11,16 @@ from filters.types import Floats, Integers
 from streamer.market.turbulence import mean_behind
 from streamer.research.backtest.track import Mask, Track
 from streamer.research.backtest.truth import Truth
-from streamer.research.statistics import BlockBootstrap, harmonic_mean, percentile_figure, share, widest, wilson
-from streamer.schema.scores import AlertScore, Confusion, Figure, Measures, RuleComparison
+from streamer.research.statistics import (
+    BlockBootstrap,
+    harmonic_mean,
+    percentile_figures,
+    share,
+    spaced_out,
+    widest,
+    wilson,
+)
+from streamer.schema.scores import AlertScore, Confusion, Measures, RuleComparison
 
 PAUSE = 10  # bars after a scored alert in which another is not scored, so that repeats do not raise a score
 FEWEST_CASES = 10  # alerts, and episodes, below which two rules cannot be compared
@@ -41,6 +49,7 @@ class AlertScorer:
 
     def __init__(self, tracks: Sequence[Track], truths: Sequence[Truth]) -> None:
         self.cases = list(zip(tracks, truths, strict=True))
+        self._truths = truths
         self.period = "day" if tracks and all(track.intraday for track in tracks) else "year"
         self.bars = sum(map(len, truths))
         self.times = np.concatenate([track.time[truth.start :][: len(truth)] for track, truth in self.cases])
@@ -73,7 +82,7 @@ class AlertScorer:
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             fired = [bars[scores > middle] for bars, scores in self._z_scores]
-            scored = sum(len(_paused(_within(truth, bars))) for (_, truth), bars in zip(self.cases, fired, strict=True))
+            scored = sum(len(spaced_out(_within(*each), PAUSE)) for each in zip(self._truths, fired, strict=True))
             low, high = (middle, high) if scored > wanted else (low, middle)
         # The rule's repeats catch episodes as its rival's do, but are not counted as notices.
         return middle, [replace(marks, notices=marks.scored) for marks in self.mark(fired)]
@@ -90,7 +99,10 @@ class AlertScorer:
 
     def score(self, marks: Sequence[MarkedAlerts]) -> AlertScore:
         scored, right, episodes, caught, *_ = (int(total) for total in self._by_block(marks).sum(axis=0))
-        precision, recall, f1, delay = self._figures(self._resampled(marks), self.has_enough(marks))
+        figures = percentile_figures(self._resampled(marks), self.has_enough(marks))
+        # Resampling a few cases that all went one way gives no width, so Wilson's interval is the narrowest.
+        figures["precision"] = widest(figures["precision"], wilson(right, scored))
+        figures["recall"] = widest(figures["recall"], wilson(caught, episodes))
         notices = sum(len(each.notices) for each in marks)
         return AlertScore(
             notices=notices,
@@ -99,19 +111,15 @@ class AlertScorer:
             right=right,
             episodes=episodes,
             caught=caught,
-            # Resampling a few cases that all went one way gives no width, so Wilson's interval is the narrowest.
-            precision=widest(precision, wilson(right, scored)),
-            recall=widest(recall, wilson(caught, episodes)),
-            f1=f1,
-            delay=delay,
             confusion=self._confusion(marks, episodes, caught),
+            **figures,
         )
 
     def difference(self, marks: Sequence[MarkedAlerts], other: Sequence[MarkedAlerts]) -> Measures:
         """Return `marks` less `other`, resampled in pairs."""
-        gaps = self._resampled(marks) - self._resampled(other)
-        precision, recall, f1, delay = self._figures(gaps, self.has_enough(marks) and self.has_enough(other))
-        return Measures(precision=precision, recall=recall, f1=f1, delay=delay)
+        ours, theirs = self._resampled(marks), self._resampled(other)
+        gaps = {name: ours[name] - theirs[name] for name in ours}
+        return Measures(**percentile_figures(gaps, self.has_enough(marks) and self.has_enough(other)))
 
     def has_enough(self, marks: Sequence[MarkedAlerts]) -> bool:
         counts = sum(len(each.scored) for each in marks), sum(len(each.delays) for each in marks)
@@ -139,15 +147,11 @@ class AlertScorer:
             episodes.append((onsets, (np.ones(len(onsets)), caught, timed, np.where(timed, each.delays, 0.0))))
         return np.hstack([self._bootstrap.tally(alerts), self._bootstrap.tally(episodes)])
 
-    def _resampled(self, marks: Sequence[MarkedAlerts]) -> Floats:
+    def _resampled(self, marks: Sequence[MarkedAlerts]) -> dict[str, Floats]:
         scored, right, episodes, caught, timed, delay = self._bootstrap.totals(self._by_block(marks))
         with np.errstate(invalid="ignore"):
-            precision, recall = right / scored, caught / episodes
-            return np.array([precision, recall, harmonic_mean(precision, recall), delay / timed])
-
-    @staticmethod
-    def _figures(resampled: Floats, with_intervals: bool) -> list[Figure]:
-        return [percentile_figure(row) if with_intervals else Figure(float(row[0])) for row in resampled]
+            shares = {"precision": right / scored, "recall": caught / episodes, "delay": delay / timed}
+        return shares | {"f1": harmonic_mean(shares["precision"], shares["recall"])}
 
     def _confusion(self, marks: Sequence[MarkedAlerts], episodes: int, caught: int) -> Confusion:
         wrong = calm_bars = 0
@@ -171,14 +175,6 @@ class AlertScorer:
         )
 
 
-def _paused(bars: Integers) -> Integers:
-    kept = [-PAUSE - 1]
-    for bar in bars.tolist():
-        if bar - kept[-1] > PAUSE:
-            kept.append(bar)
-    return np.array(kept[1:], np.int64)
-
-
 def _within(truth: Truth, bars: Integers) -> Integers:
     return bars[(bars >= truth.start) & (bars < truth.stop)]
 
@@ -187,7 +183,7 @@ def _mark(track: Track, truth: Truth, bars: Integers) -> MarkedAlerts:
     """An alert on a bad print is wrong, whatever came after it. Any other can catch an episode, scored or not."""
     bars = np.unique(bars[bars >= 0])
     notices = _within(truth, bars)
-    scored = _paused(notices)
+    scored = notices[spaced_out(notices, PAUSE)]
     sound = np.append(bars[~track.bad_print[bars]], np.iinfo(np.int64).max)
     first, last, onset = np.array([(e.first, e.last, e.onset) for e in truth.episodes], np.int64).reshape(-1, 3).T
     earliest = sound[np.searchsorted(sound, first)]

@@ -58,7 +58,7 @@ def episodes_of(placed: Sequence[PlacedEvent], tracks: Sequence[Track]) -> list[
 
 
 def _symbols(event: ListedEvent, known: Container[str], by_symbol: bool) -> list[str]:
-    """Return None for an event of every symbol. If other lines begin with a symbol, an unknown ticker is one too."""
+    """An event of every symbol gives no names. If other lines begin with a symbol, an unknown ticker is one too."""
     if event.symbol:
         return [] if _folded(event.symbol) in _EVERY_SYMBOL and _folded(event.symbol) not in known else [event.symbol]
     first = next((word for cell in event.cells for word in cell.split()), "")

@@ -1,6 +1,5 @@
 """What alerts are to be scored against, as the user and the tapes say."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from filters.types import Floats
-from streamer.common.errors import InputError
+from streamer.common.errors import InputError, warn
 from streamer.common.wording import listed
 from streamer.files.event_lists import ListedEvent, read_events
 from streamer.files.tapes.base.options import TapeOptions
@@ -24,8 +23,6 @@ from streamer.research.backtest.truth import Episode, Truth
 from streamer.schema.scores import Against
 
 TRUE_VARIANCE = "true_variance"
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -88,7 +85,7 @@ class Evidence:
         if events and not any(events):
             raise InputError("none of the listed events falls within the times and the symbols of the tapes")
         if strays := [str(event.line) for event in placed if not event.bars]:
-            log.warning("The events on line %s are for other times or symbols.", listed(strays))
+            warn(f"The events on line {listed(strays)} are for other times or symbols.")
         return PlacedEvidence(tracks, self.warm_up, self._variances_on(tracks), events, placed)
 
     def _variances_on(self, tracks: Sequence[Track]) -> list[Floats] | None:
@@ -98,7 +95,7 @@ class Evidence:
             rows = np.flatnonzero(np.isin(column.time, track.time) & (column.price > 0)) if column else ()
             if not column or len(rows) != len(track):
                 if self.variances:
-                    log.warning("Some bars have no %s, so alerts are scored against turbulence.", TRUE_VARIANCE)
+                    warn(f"Some bars have no {TRUE_VARIANCE}, so alerts are scored against turbulence.")
                 return None
             found.append(column.price[rows])
         return found

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -22,8 +21,7 @@ PIT_BINS = 20
 _ROUNDING = 1e-9  # a smaller gain is rounding, as when the model is also the baseline
 
 
-@dataclass(frozen=True)
-class Losses:
+class Losses(NamedTuple):
     """One forecaster's record on the scored bars."""
 
     qlike: Floats
@@ -138,7 +136,7 @@ def _outside(forecast: Floats, returns: Floats) -> list[Floats]:
 
 
 def _joined(parts: Sequence[Losses]) -> Losses:
-    return Losses(*(np.concatenate([getattr(part, name) for part in parts]) for name in Losses.__dataclass_fields__))
+    return Losses(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _mean(values: Floats) -> float:

@@ -1,14 +1,13 @@
 """Forecasts that were made by another program, placed on the bars of a back-test and checked for common mistakes."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
 from filters.types import Floats
-from streamer.common.errors import InputError
-from streamer.common.wording import listed, printable
+from streamer.common.errors import InputError, warn
+from streamer.common.wording import listed
 from streamer.files.tapes.reading import Closes
 from streamer.research.backtest.track import Track
 
@@ -18,8 +17,6 @@ OutsideForecast: TypeAlias = Mapping[str, Closes]
 _LARGEST_RATIO = 10  # of a typical forecast to the model's; beyond it the units must be different
 _FEWEST_TO_TIME = 100
 _CLEAR_CORRELATION = 0.3
-
-log = logging.getLogger(__name__)
 
 
 def on_tracks(name: str, forecasts: OutsideForecast, tracks: Sequence[Track]) -> list[Floats]:
@@ -31,7 +28,7 @@ def on_tracks(name: str, forecasts: OutsideForecast, tracks: Sequence[Track]) ->
     if len(lacking) == len(tracks):
         raise InputError(f"the forecast {name!r} has no value at the time of any bar of {listed(lacking)}")
     if lacking:
-        log.warning("%s", printable(f"{name} does not forecast {listed(lacking)}, so no forecast of that is scored."))
+        warn(f"{name} does not forecast {listed(lacking)}, so no forecast of that is scored.")
     for track, own in zip(tracks, placed, strict=True):
         _check_units(name, track, own)
         _check_timing(name, track, own)
@@ -62,14 +59,13 @@ def _check_units(name: str, track: Track, variances: Floats) -> None:
 def _check_timing(name: str, track: Track, variances: Floats) -> None:
     """A forecast rises with the size of its own bar's return. One that follows a neighbour's is a bar out of place."""
     changes, sizes = np.diff(np.log(variances), prepend=np.nan)[1:-1], np.abs(track.log_return)
-    known = np.isfinite(changes + sizes[:-2] + sizes[1:-1] + sizes[2:])
+    neighbours = sizes[:-2], sizes[1:-1], sizes[2:]
+    known = np.isfinite(changes + sum(neighbours))
     if known.sum() < _FEWEST_TO_TIME:
         return
     with np.errstate(invalid="ignore", divide="ignore"):  # a constant forecast has no correlation
-        late, own, early = (
-            np.corrcoef(changes[known], each[known])[0, 1] for each in (sizes[:-2], sizes[1:-1], sizes[2:])
-        )
+        late, own, early = (np.corrcoef(changes[known], each[known])[0, 1] for each in neighbours)
     if max(late, early) > max(own, _CLEAR_CORRELATION):
         fault = "a bar late, which wrongs it; try shift(-1)" if late > early else "to know the return that it forecasts"
         advice = "A forecast belongs at the time of the last bar that it has seen."
-        log.warning("%s", printable(f"The forecast {name!r} of {track.symbol} seems {fault}. {advice}"))
+        warn(f"The forecast {name!r} of {track.symbol} seems {fault}. {advice}")

@@ -62,6 +62,7 @@ class TrackRecorder:
             fired[trial.fired, number] = True
             trial.fired.clear()
         hours = np.where(pace["length"] > 0, pace["length"] / HOUR, 24 / pace["bars_per_day"])
+        share_in_an_hour = np.minimum(np.maximum(1 / hours, 1) / move["bars"], 1)
         hour_volatility = np.where(results.has_rows, rows["hour_volatility"], np.nan)
         columns = {name: rows[name] for name in (*_OF_ROW, "firing", "history")} | {
             "handle": bars["symbol"],
@@ -74,9 +75,7 @@ class TrackRecorder:
             "ahead": steps["ahead"],
             "fired": fired,
             "move": move["log_return"],
-            "outage_weight": np.where(
-                move["closed"], 1, np.sqrt(np.minimum(np.maximum(1 / hours, 1) / move["bars"], 1))
-            ),
+            "outage_weight": np.where(move["closed"], 1, np.sqrt(share_in_an_hour)),
             "hour_variance": hour_volatility**2 / pace["variance_per_year"] / hours,
             **{name: move[name] & is_close for name in ("suspect", "undoes", "stalled")},
         }

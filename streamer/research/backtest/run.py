@@ -1,14 +1,12 @@
 """A whole back-test: replay, score and write."""
 
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-import msgspec
-
+from streamer.common.errors import warn
 from streamer.files.outputs import ALERTS, ESTIMATES, REPORT, SCORES, TableFormat, file_name, write_json
-from streamer.files.sheets import GROUPS, MEMBERS, PORTFOLIOS
+from streamer.files.sheets import SHEETS
 from streamer.files.tapes.base.sources import GivenTape
 from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.outside_forecasts import OutsideForecast
@@ -18,14 +16,12 @@ from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.verdict import Verdict, verdict
 from streamer.research.backtest.watch_list import conclusion, list_scores
 from streamer.research.leftovers import move_leftovers
-from streamer.research.replay import Replayer
+from streamer.research.replay import Replayer, replay_files
 from streamer.research.risk.scoring import BookRecords
 from streamer.research.tape_input import TapeInput
 from streamer.schema.scores import Scores
 
 _MANY_BARS = 100_000
-
-log = logging.getLogger(__name__)
 
 
 class Scored(NamedTuple):
@@ -48,7 +44,7 @@ def backtest_tapes(
     with_scores: bool = False,
     keep_outputs: bool = False,
 ) -> Scored:
-    tables = (file_name(name, table_format) for name in (ESTIMATES, GROUPS, MEMBERS, PORTFOLIOS))
+    tables = (file_name(name, table_format) for name in (ESTIMATES, *SHEETS))
     tapes.protect(out, (*tables, ALERTS, SCORES, REPORT), events)
     recorder = TrackRecorder(tapes.settings, OTHER_BUDGETS, tapes.own)
     replayer = Replayer(recorder.monitor, with_scores, keep_outputs)
@@ -61,24 +57,16 @@ def backtest_tapes(
         books.add(output)
     tracks = recorder.tracks()
     if sum(map(len, tracks)) > _MANY_BARS:
-        log.warning("Scoring, and fitting the GARCH baseline.")
+        warn("Scoring, and fitting the GARCH baseline.")
     budgets = recorder.monitor.watch_list.names
     lists = [each for budget in budgets if tracks and (each := list_scores(tracks, alerts, budget, warm_up))]
     test = Backtest(tracks, alerts, evidence, outside=forecasts)
-    scores = msgspec.structs.replace(
-        test.scores(tapes.settings, tapes.undated), books=books.scores(), watch_lists=lists
-    )
+    scores = test.scores(tapes.settings, tapes.undated, books=books.scores(), watch_lists=lists)
     found = verdict(scores)
     if lists:
         found = Verdict(conclusion(lists[0]), [("Each symbol", found.headline), *found.conclusions], found.storms)
     if out:
         write_json(scores, out / SCORES)
         write_report(out / REPORT, test, scores, found)
-        own = (
-            ESTIMATES,
-            *(GROUPS, MEMBERS) * bool(tapes.settings.groups),
-            *(PORTFOLIOS,) * bool(tapes.settings.portfolios),
-        )
-        written = [ALERTS, SCORES, REPORT, *(file_name(name, table_format) for name in own)]
-        move_leftovers(out, written, tapes.files(events))
+        move_leftovers(out, [SCORES, REPORT, *replay_files(tapes.settings, table_format)], tapes.files(events))
     return Scored(test, scores, found, replayer)

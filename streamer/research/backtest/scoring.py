@@ -58,17 +58,18 @@ class Backtest:
         self._scorer = AlertScorer(tracks, self.truths)
         self.marks = self._scorer.mark([np.array([bar for bar, _ in own], np.int64) for own in self.notices])
         self.z_marks = self._scorer.z_rule(self.marks)[1]
-        self.forecasts = ForecastScorer(
-            tracks, [each.start for each in self.truths], self._known.variances or [None] * len(tracks), outside
-        )
+        variances = self._known.variances or [None] * len(tracks)
+        self.forecasts = ForecastScorer(tracks, [each.start for each in self.truths], variances, outside)
         said = {
             track.symbol: [(alert, bool(track.bad_print[bar])) for bar, alert in own]
             for track, own in zip(tracks, self.notices, strict=True)
         }
         self.storms = StormTest(intraday, said) if (intraday := self._known.storm_truths(since=since)) else None
 
-    def scores(self, settings: Settings, undated: bool = False) -> Scores:
-        numbers, forecasts = range(len(self.tracks)), self.forecasts
+    def scores(self, settings: Settings, undated: bool = False, **others: Any) -> Scores:
+        """`others` are the fields of the scores that are worked out elsewhere."""
+        numbers = range(len(self.tracks))
+        forecasts = self.forecasts
         return Scores(
             settings=changed_settings(settings),
             alerts=self._alerts(),
@@ -80,6 +81,7 @@ class Backtest:
             storms=self.storms.scores() if self.storms else None,
             events=list(self._events()),
             undated=undated,
+            **others,
         )
 
     def outcomes(self, number: int) -> Iterator[Outcome]:
@@ -87,6 +89,7 @@ class Backtest:
         right = dict(zip(marks.scored.tolist(), marks.right.tolist(), strict=True))
         for bar, alert in self.notices[number]:
             after = slice(bar + 1, bar + 1 + AHEAD)
+            is_sound = ~track.bad_print[after]
             verdict: Any = "too early" if bar < true.start else "too recent" if bar >= true.stop else "repeat"
             if bar in right:
                 verdict = "right" if right.pop(bar) else "withdrawn" if track.bad_print[bar] else "wrong"
@@ -98,20 +101,16 @@ class Backtest:
                 message=alert.message,
                 verdict=verdict,
                 turbulence=float(true.ratio[bar]),
-                change=float(track.log_return[after][~track.bad_print[after]].sum())
-                if after.stop <= len(track)
-                else math.nan,
+                change=float(track.log_return[after][is_sound].sum()) if after.stop <= len(track) else math.nan,
                 withdrawn=bool(track.bad_print[bar]),
             )
 
     def misses(self, number: int) -> Iterator[Miss]:
         track, true = self.tracks[number], self.truths[number]
-        for episode, delay, rival in zip(
-            true.episodes, self.marks[number].delays, self.z_marks[number].delays, strict=True
-        ):
-            if not math.isnan(delay):
-                continue
-            notices, onset = self.notices[number], int(track.time[episode.onset])
+        notices = self.notices[number]
+        for place in np.flatnonzero(np.isnan(self.marks[number].delays)).tolist():
+            episode = true.episodes[place]
+            onset = int(track.time[episode.onset])
             earlier = (alert.id for bar, alert in notices if bar < episode.onset)
             inside = (alert.time for bar, alert in notices if episode.first <= bar <= episode.last)
             late = (alert.time for bar, alert in notices if 0 < bar - episode.last <= truth.NEAR)
@@ -121,7 +120,7 @@ class Backtest:
                 label=episode.label,
                 turbulence=float(np.fmax.reduce(true.ratio[episode.first : episode.last + 1])),
                 already_firing=any(self._ends.get(identity, math.inf) > onset for identity in earlier),
-                z_rule_caught=not math.isnan(rival),
+                z_rule_caught=not math.isnan(self.z_marks[number].delays[place]),
                 first=track.time_of(episode.first),
                 last=track.time_of(episode.last),
                 withdrawn_alert=next(inside, None),
@@ -212,9 +211,8 @@ def changed_settings(settings: Settings) -> dict[str, Any]:
 
 
 def _counts(marks: MarkedAlerts) -> Counts:
-    return Counts(
-        notices=len(marks.notices), scored=len(marks.scored), right=int(marks.right.sum()), caught=marks.caught
-    )
+    right = int(marks.right.sum())
+    return Counts(notices=len(marks.notices), scored=len(marks.scored), right=right, caught=marks.caught)
 
 
 def _by_track(tracks: Sequence[Track], alerts: Sequence[Alert]) -> list[list[tuple[int, Alert]]]:

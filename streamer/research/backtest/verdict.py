@@ -12,7 +12,17 @@ from streamer.research.backtest.alert_scorer import FEWEST_BARS, FEWEST_CASES, P
 from streamer.research.backtest.forecasts import BASELINES, BREACH_RATE, OURS
 from streamer.research.backtest.storms import verdict as storm_words
 from streamer.research.backtest.tally import Tally
-from streamer.research.backtest.wording import formatter, moment, p_value, percent, rate, with_span
+from streamer.research.backtest.wording import (
+    COMPARED,
+    FEWEST_FORECASTS,
+    formatter,
+    moment,
+    p_value,
+    percent,
+    rate,
+    two_places,
+    with_span,
+)
 from streamer.research.risk.tables import verdict as book_verdict
 from streamer.research.statistics import LARGEST_GAIN, SIGNIFICANCE
 from streamer.schema.scores import AlertScores, EventOutcome, Figure, Gain, Scores, Storm, StormScores
@@ -24,11 +34,8 @@ RIGHT_MEANS = {
     "events": "near a listed event",
 }
 EPISODE_IS = {"turbulence": "turbulent episode", "variance": "true rise", "events": "listed event"}
-_FEWEST_FORECASTS = 100
 _WIDTH = 110
 _LISTED_STORMS = 10
-
-_two_places, _signed = formatter(".2f"), formatter("+.2f")
 
 
 @dataclass(frozen=True)
@@ -183,28 +190,26 @@ def _simple_rule(alerts: AlertScores) -> str:
     rule, ours = alerts.z_rule, alerts.volmon
     if not ours.scored:
         return ""
-    text = (
-        f"Alerting on any move over {alerts.z_threshold:.1f} times the usual size gives {counted(rule.scored, 'alert')}"
-    )
+    text = f"Alerting on any move over {alerts.z_threshold:.1f} times the usual size"
+    text += f" gives {counted(rule.scored, 'alert')}"
     text += f" (the nearest it gets to {ours.scored:,})" * (rule.scored != ours.scored)
     text += f", {percent(rule.precision.value)} of them right" * bool(rule.scored)
     if not ours.episodes:
         return f"{text}."
     text += f", and catches {percent(rule.recall.value)}. "
-    text += f"F1 is {_two_places(ours.f1.value)} for volmon and {_two_places(rule.f1.value)} for the rule"
+    text += f"F1 is {two_places(ours.f1.value)} for volmon and {two_places(rule.f1.value)} for the rule"
     if alerts.enough:
-        return f"{text}, a difference of {with_span(alerts.difference.f1, _signed)}."
+        return f"{text}, a difference of {with_span(alerts.difference.f1, formatter('+.2f'))}."
     needed = f"{FEWEST_CASES} alerts, {FEWEST_CASES} episodes and a series of {FEWEST_BARS:,} scored bars"
     return f"{text}, but a comparison takes {needed}."
 
 
 def _forecasts(scores: Scores) -> str:
     forecasts = scores.forecasts
-    if forecasts.bars < _FEWEST_FORECASTS:
+    if forecasts.bars < FEWEST_FORECASTS:
         return f"With {counted(forecasts.bars, 'forecast')}, too few to judge."
-    words = {1: "better than", 0: "not clearly different from", -1: "worse than"}
     parts = [
-        f"{words[gains.log_score.sign]} {NAMES[name]}, {_gain(gains.log_score)}"
+        f"{COMPARED[gains.log_score.sign]} {NAMES[name]}, {_gain(gains.log_score)}"
         for name, gains in forecasts.gain_over.items()
         if name in BASELINES
     ]
@@ -214,15 +219,11 @@ def _forecasts(scores: Scores) -> str:
         wins = {name: sum(each[OURS].log_score > each[name].log_score for each in own) for name in BASELINES}
         text += f" Of {len(own):,} symbols, it is ahead of {listed([f'{NAMES[n]} on {w:,}' for n, w in wins.items()])}."
     if math.isfinite(forecasts.models[OURS].variance_error):
-        errors = [
-            f"{percent(model.variance_error)} for {NAMES[name]}"
-            for name, model in forecasts.models.items()
-            if name in NAMES
-        ]
+        errors = [f"{percent(forecasts.models[name].variance_error)} for {shown}" for name, shown in NAMES.items()]
         text += f" The mean error of the variance is {', '.join(errors)}."
     for name, gains in forecasts.gain_over.items():
         if name not in BASELINES:
-            text += f" In QLIKE, on {counted(forecasts.bars, 'bar')}, it is {words[gains.qlike.sign]} {name},"
+            text += f" In QLIKE, on {counted(forecasts.bars, 'bar')}, it is {COMPARED[gains.qlike.sign]} {name},"
             text += f" {_gain(gains.qlike)}; Diebold-Mariano p {p_value(gains.qlike.p_value)}."
     return text
 
@@ -235,7 +236,7 @@ def _gain(gain: Gain) -> str:
 
 
 def _value_at_risk(scores: Scores) -> str:
-    if scores.forecasts.bars < _FEWEST_FORECASTS:
+    if scores.forecasts.bars < FEWEST_FORECASTS:
         return ""
     breaches = with_span(scores.forecasts.models[OURS].breach_rate, formatter(".2%"))
     text = f"The {1 - BREACH_RATE:.0%} limit was passed on {breaches} of bars"

@@ -10,9 +10,10 @@ from streamer.common.rates import AlertRate
 from streamer.common.times import DAY, HOUR, format_time, iso_time
 from streamer.common.wording import counted
 from streamer.monitor.events.peaks import Peaks
+from streamer.research.backtest.storms.sizes import mean_up_to
 from streamer.research.backtest.track import Track
 from streamer.research.backtest.wording import percent
-from streamer.research.statistics import share
+from streamer.research.statistics import share, spaced_out
 from streamer.schema.events import PeaksState
 from streamer.schema.records import Alert
 from streamer.schema.scores import ListScore, ListScores, ToldEvent
@@ -45,9 +46,8 @@ def list_scores(
         return None
     peaks, times = Peaks(AlertRate.parse(budget), PeaksState()), np.unique(sizes.time)
     events = [alert for alert in alerts if alert.budget == budget and not alert.has_ended]
-    ours = [
-        _Message(time, frozenset(each.members or ())) for each in events if (time := iso_time(each.time)) >= times[0]
-    ]
+    ours = [_Message(iso_time(each.time), frozenset(each.members or ())) for each in events]
+    ours = [message for message in ours if message.time >= times[0]]
     allowed = float(peaks.allowance(np.diff(times)).sum())
     count = max(round(allowed / _MESSAGES_A_MOVE), 1)
     largest = _highest(sizes.time, sizes.hour, count, _RESTS_APART * peaks.cell)
@@ -90,22 +90,14 @@ def _sizes(tracks: Sequence[Track], warm_up: int | None) -> _Sizes:
         memory = round(_NORMAL_DAYS * track.bars_per_day) if track.intraday else _NORMAL_CLOSES
         length = np.median(np.diff(track.time)) if len(track) > 1 else DAY
         hour, quarter = (max(round(span / max(length, 1)), 1) for span in (HOUR, HOUR / 4))
-        normal = np.concatenate([np.full(hour, np.inf), _trailing_mean(squares, memory)])[: len(track)]
+        normal = np.concatenate([np.full(hour, np.inf), mean_up_to(squares, memory)])[: len(track)]
         normal = np.where(normal > 0, normal, np.inf)
-        columns = (
-            track.time,
-            np.full(len(track), number),
-            *(np.sqrt(_trailing_mean(squares, bars) / normal) for bars in (hour, quarter)),
-        )
+        sizes = (np.sqrt(mean_up_to(squares, bars) / normal) for bars in (hour, quarter))
+        columns = track.time, np.full(len(track), number), *sizes
         parts.append([column[track.first_scored(warm_up) :] for column in columns])
     time, *others = map(np.concatenate, zip(*parts, strict=True))
     order = time.argsort(kind="stable")
     return _Sizes(time[order], *(column[order] for column in others))
-
-
-def _trailing_mean(values: Floats, bars: int) -> Floats:
-    totals, ends = np.concatenate([[0.0], values.cumsum()]), np.arange(1, len(values) + 1)
-    return np.asarray(np.maximum(totals[ends] - totals[np.maximum(ends - bars, 0)], 0.0) / np.minimum(ends, bars))
 
 
 def _highest(times: Integers, sizes: Floats, count: int, apart: int) -> list[int]:
@@ -125,12 +117,9 @@ def _rule(sizes: _Sizes, symbols: Sequence[str], count: int, rest: int) -> list[
     times, starts = np.unique(sizes.time, return_index=True)
     scores, ends = np.maximum.reduceat(sizes.recent, starts), np.append(starts[1:], len(sizes.time))
 
-    def sent(threshold: float) -> list[int]:
-        places: list[int] = []
-        for place in np.flatnonzero(scores > threshold).tolist():
-            if not places or times[place] - times[places[-1]] > rest:
-                places.append(place)
-        return places
+    def sent(threshold: float) -> Integers:
+        above = np.flatnonzero(scores > threshold)
+        return above[spaced_out(times[above], rest)]
 
     low = 1.0
     high = max(float(scores.max()), 1.0)

@@ -8,6 +8,9 @@ import numpy as np
 from streamer.common.wording import formatted
 from streamer.schema.scores import Figure
 
+FEWEST_FORECASTS = 100  # with fewer, a verdict does not judge them
+COMPARED = {1: "better than", 0: "not clearly different from", -1: "worse than"}  # by the sign of a gain
+
 
 def percent(value: float) -> str:
     return formatted(value, ".0%")
@@ -38,6 +41,9 @@ def formatter(spec: str) -> Callable[[float], str]:
     ('+0.0', '-0.2')
     """
     return lambda value: formatted(value, spec.replace(".", "z."))
+
+
+two_places = formatter(".2f")
 
 
 def span(figure: Figure, show: Callable[[float], str]) -> str:

@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from filters.columns import TAIL
 from filters.tails import ReturnShape
@@ -49,14 +49,13 @@ class _Pasts:
 
 def forecast_tapes(tapes: TapeInput) -> list[SymbolForecast]:
     """Horizons are wanted only after the last bar, so a second monitor that has them takes over the states there."""
-    settings, pasts = msgspec.structs.replace(tapes.settings, groups={}, portfolios={}), _Pasts()
-    monitor = build_monitor(msgspec.structs.replace(settings, horizons=(), confidence=1 - TAIL), tapes.own)
+    settings = replace(tapes.settings, groups={}, portfolios={})
+    monitor = build_monitor(replace(settings, horizons=(), confidence=1 - TAIL), tapes.own)
+    pasts = _Pasts()
     monitor.observe(pasts.add)
     for _ in replay(tapes.events(), monitor):
         pass
-    ahead = build_monitor(
-        msgspec.structs.replace(settings, horizons=settings.horizons or (*_WITHIN_THE_DAY, *_ON_CLOSES)), tapes.own
-    )
+    ahead = build_monitor(replace(settings, horizons=settings.horizons or (*_WITHIN_THE_DAY, *_ON_CLOSES)), tapes.own)
     for symbol in monitor.symbols:
         ahead.restore(symbol, monitor.save(symbol))
     warm = (each for symbol in ahead.symbols for each in ahead.series_of(symbol) if each.row and each.row.shapes)
@@ -70,7 +69,9 @@ def _forecast(series: Series, pasts: _Pasts, has_own_horizons: bool) -> SymbolFo
     assert row is not None
     usual = map(Horizon.parse, _WITHIN_THE_DAY if series.is_intraday else _ON_CLOSES)
     wanted = [each for each in usual if each.span >= min(series.bar_length, 21 * DAY)]
-    shapes = zip(series.settings.horizons, row.shapes[1:], row.horizons[::3], strict=False)
+    shapes = list(zip(series.settings.horizons, row.shapes[1:], row.horizons[::3], strict=False))
+    if not has_own_horizons:
+        shapes = sorted((each for each in shapes if each[0] in wanted), key=lambda each: each[0].span)
     return SymbolForecast(
         symbol=series.title,
         time=format_time(row.time, row.dated),
@@ -79,13 +80,7 @@ def _forecast(series: Series, pasts: _Pasts, has_own_horizons: bool) -> SymbolFo
         times_normal=row.times_normal,
         percentile=float(np.mean(np.array(pasts.volatilities[series.name]) <= row.shown_volatility)),
         confidence=1 - series.settings.chance,
-        horizons=[
-            _ahead(series, horizon, ReturnShape(*shape), variance, squares)
-            for horizon, shape, variance in (
-                shapes if has_own_horizons else sorted(shapes, key=lambda pair: pair[0].span)
-            )
-            if has_own_horizons or horizon in wanted
-        ],
+        horizons=[_ahead(series, span, ReturnShape(*shape), variance, squares) for span, shape, variance in shapes],
         implied_volatility=row.implied_volatility if row.implied_volatility > 0 else None,
         absolute=row.absolute,
     )
@@ -109,9 +104,8 @@ def forecast_lines(forecasts: Sequence[SymbolForecast]) -> Iterator[str]:
         normal = f", {multiple(each.times_normal)} times normal" if each.times_normal > 0 else ""
         implied = f" Implied volatility is {percent(each.implied_volatility)}." if each.implied_volatility else ""
         now = f"{each.symbol} at {each.time}: volatility is {size_text(each.volatility, each.absolute)} a year{normal}"
-        yield "\n" * bool(number) + printable(
-            f"{now}, at percentile {100 * each.percentile:.0f} of its history.{implied}"
-        )
+        now += f", at percentile {100 * each.percentile:.0f} of its history.{implied}"
+        yield "\n" * bool(number) + printable(now)
         unit = "in its own units" if each.absolute else "as shares of the position"
         yield f"\nTerm structure, with losses at {level(each.confidence)} {unit}"
         headings = ("horizon", "volatility", "long: value at risk", "shortfall", "short: value at risk", "shortfall")
@@ -120,26 +114,19 @@ def forecast_lines(forecasts: Sequence[SymbolForecast]) -> Iterator[str]:
             yield "Unlike the first line, a horizon that runs past a close includes the gap to the next open."
         if cones := [_cone_cells(ahead, each.absolute) for ahead in each.horizons if ahead.cone]:
             yield "\nCone: the volatility that past spans of each length had"
-            yield from table_lines(
-                [("horizon", "lowest", "10%", "median", "90%", "highest", "latest", "forecast"), *cones]
-            )
+            cone_headings = ("horizon", "lowest", "10%", "median", "90%", "highest", "latest", "forecast")
+            yield from table_lines([cone_headings, *cones])
 
 
 def _term_cells(ahead: HorizonForecast, absolute: bool) -> Sequence[str]:
-    if absolute:
-        losses = (
-            ahead.value_at_risk,
-            ahead.expected_shortfall,
-            ahead.short_value_at_risk,
-            ahead.short_expected_shortfall,
-        )
-        return ahead.horizon, *(size_text(size, absolute) for size in (ahead.volatility, *losses))
-    long = (-math.expm1(-loss) for loss in (ahead.value_at_risk, ahead.expected_shortfall))
-    short = (math.expm1(min(loss, 50)) for loss in (ahead.short_value_at_risk, ahead.short_expected_shortfall))
-    return ahead.horizon, *map(percent, (ahead.volatility, *long, *short))
+    long = [ahead.value_at_risk, ahead.expected_shortfall]
+    short = [ahead.short_value_at_risk, ahead.short_expected_shortfall]
+    if not absolute:
+        long = [-math.expm1(-loss) for loss in long]
+        short = [math.expm1(min(loss, 50)) for loss in short]
+    return ahead.horizon, *(size_text(size, absolute) for size in (ahead.volatility, *long, *short))
 
 
 def _cone_cells(ahead: HorizonForecast, absolute: bool) -> Sequence[str]:
-    return ahead.horizon, *(
-        size_text(size, absolute) for size in (*ahead.cone.values(), ahead.realised, ahead.volatility)
-    )
+    sizes = *ahead.cone.values(), ahead.realised, ahead.volatility
+    return ahead.horizon, *(size_text(size, absolute) for size in sizes)

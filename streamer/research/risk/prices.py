@@ -1,13 +1,10 @@
 """The tapes' prices on their way to a run of `volmon risk`: cut off at a date, and watched for zero and below."""
 
-import copy
-import dataclasses
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
-from msgspec.structs import replace
 
 from filters.types import Floats
 from streamer.common.errors import InputError
@@ -54,11 +51,8 @@ class SignWatch:
         can_cross = {True: set[str](), False: set[str]()}
         for position in holdings.positions:
             can_cross[bool(position.units) and position.kind in (None, "future")].update(holdings.spellings(position))
-        free = {
-            each
-            for each in can_cross[True] - can_cross[False]
-            if not settings.values_of(each).keys() & {"moves", "implied"}
-        }
+        crossing = can_cross[True] - can_cross[False]
+        free = {each for each in crossing if not settings.values_of(each).keys() & {"moves", "implied"}}
         is_pipe = any(isinstance(path, Path) and not (path.is_file() or path.is_dir()) for path in tapes.paths)
         self._may_cross: Container[str] = () if is_pipe else free
 
@@ -82,12 +76,8 @@ class SignWatch:
 
 
 def with_absolute_moves(tapes: TapeInput, symbol: str) -> TapeInput:
-    changed, symbols = copy.copy(tapes), tapes.settings.symbols
-    changed.settings = replace(
-        tapes.settings, symbols=symbols | {symbol: symbols.get(symbol, {}) | {"moves": "absolute"}}
-    )
-    changed.options = dataclasses.replace(tapes.options, signed=True)
-    return changed
+    symbols = tapes.settings.symbols
+    return tapes.with_settings(symbols=symbols | {symbol: symbols.get(symbol, {}) | {"moves": "absolute"}})
 
 
 def _has_real_negative(prices: Floats) -> bool:

@@ -59,12 +59,10 @@ def assess_risk(
 
 
 def risk_of_tapes(
-    tapes: TapeInput, name: str | None, out: Path | None, as_of: str | None, added: Mapping[str, float]
+    tapes: TapeInput, name: str, out: Path | None, as_of: str | None, added: Mapping[str, float]
 ) -> RiskSummary:
     """Do what `volmon risk` does, but for printing."""
-    tapes.protect(out, FILES)
-    for file in tapes.settings.portfolios[chosen_portfolio(tapes.settings, name)].files:
-        tapes.protect(out, FILES, Path(file))
+    tapes.protect(out, FILES, *map(Path, tapes.settings.portfolios[name].files))
     run = assess_risk(tapes, name, as_of, added)
     if out:
         _write(out, run.rows, run.alerts, run.summary)

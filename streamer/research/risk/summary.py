@@ -158,9 +158,13 @@ def _options(portfolio: Portfolio, valuation: Valuation) -> Iterator[OptionRisk]
     if not valuation.has_options:
         return
     lines, quoted = valuation.lines, portfolio.state.calibration.volatility_ratios
+    symbols = lines.symbols[lines.options.places]
     columns = (
-        *(lines.symbols[lines.options.places], lines.options.implied),
-        *(valuation.options.price(), valuation.options.volatility, *valuation.greeks()),
+        symbols,
+        lines.options.implied,
+        valuation.options.price(),
+        valuation.options.volatility,
+        *valuation.greeks(),
     )
     for symbol, implied, price, volatility, *greeks in zip(*(column.tolist() for column in columns), strict=True):
         source: VolatilitySource = "forecast" if implied == CONSTANT else "implied series"

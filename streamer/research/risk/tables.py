@@ -7,10 +7,11 @@ import numpy as np
 
 from streamer.common.wording import counted, formatted, listed, money, printable, table_lines
 from streamer.monitor.portfolios.wording import limit_amount, priced_text
+from streamer.research.backtest.wording import moment
 from streamer.research.risk.scoring import OURS
 from streamer.research.statistics import SIGNIFICANCE
 from streamer.schema.records import LimitUse
-from streamer.schema.risk import BookScores, HorizonRisk, RiskSummary, WhatIf
+from streamer.schema.risk import BookScores, HorizonRisk, RiskScore, RiskSummary, WhatIf
 
 _NAMES = {OURS: "volmon", "historical_simulation": "historical simulation", "riskmetrics": "RiskMetrics"}
 _MOST_POSITIONS = 15  # in the terminal
@@ -47,17 +48,8 @@ def headline(summary: RiskSummary) -> str:
     return f"{span}, {summary.portfolio} loses more than {loss} {odds}, and then {beyond} on average."
 
 
-def row_number(time: str) -> int:
-    """Return the row that a date stands for, in a tape without times, whose rows count as weekdays from 1970."""
-    return int(np.busday_count("1970-01-01", time[:10]))
-
-
 def shown_time(time: str, undated: bool) -> str:
-    return f"row {row_number(time):,}" if undated else time
-
-
-def priced(summary: RiskSummary) -> str:
-    return priced_text(np.nan if summary.priced_share is None else summary.priced_share)
+    return moment(time, undated) if undated else time
 
 
 def verdict(scores: BookScores) -> str:
@@ -79,25 +71,17 @@ def tables(summary: RiskSummary, most_positions: int | None = None) -> Iterator[
     if summary.what_if:
         yield _what_if_table(summary, summary.what_if)
     if summary.stress:
-        rows = [
-            [each.name, _amount(each.pnl), each.largest_loser or "", listed(each.missing)] for each in summary.stress
-        ]
-        yield Table("Stress tests", _without_empty_end([["test", "profit", "most lost on", "no prices for"], *rows]))
+        rows = [["test", "profit", "most lost on", "no prices for"]]
+        rows += ([one.name, _amount(one.pnl), one.largest_loser or "", listed(one.missing)] for one in summary.stress)
+        yield Table("Stress tests", _without_empty_end(rows))
     yield _contributors_table(summary, most_positions)
     if summary.options:
         yield _options_table(summary, most_positions)
-    rows = [
-        [
-            shown_time(day.time, summary.undated),
-            _amount(day.pnl),
-            day.largest_loser,
-            _amount(day.its_pnl),
-            listed(day.missing),
-        ]
-        for day in summary.worst_days
-    ]
-    headings = ["time", "profit", "most from", "its profit", "no prices for"]
-    yield Table("The worst past bars for today's positions", _without_empty_end([headings, *rows]))
+    rows = [["time", "profit", "most from", "its profit", "no prices for"]]
+    for day in summary.worst_days:
+        time = shown_time(day.time, summary.undated)
+        rows.append([time, _amount(day.pnl), day.largest_loser, _amount(day.its_pnl), listed(day.missing)])
+    yield Table("The worst past bars for today's positions", _without_empty_end(rows))
     if summary.backtest.bars:
         yield _backtest_table(summary.backtest)
 
@@ -115,11 +99,11 @@ def _risk_table(summary: RiskSummary) -> Table:
     spans += [each for each in summary.horizons if each.horizon != summary.bar]
     rows = [[each.horizon, _amount(each.value_at_risk), _amount(each.expected_shortfall)] for each in spans]
     note = f"Net value {_amount(summary.value)}, gross {_amount(summary.gross)}, "
-    note += f"volatility {_amount(summary.volatility)} a year." + f" Cash of {_amount(summary.cash)} besides." * bool(
-        summary.cash
-    )
+    note += f"volatility {_amount(summary.volatility)} a year. "
+    note += f"Cash of {_amount(summary.cash)} besides. " * bool(summary.cash)
+    note += priced_text(np.nan if summary.priced_share is None else summary.priced_share)
     headings = ["over", f"{level(summary.confidence)} value at risk", "expected shortfall"]
-    return Table(f"Risk at {shown_time(summary.time, summary.undated)}", [headings, *rows], f"{note} {priced(summary)}")
+    return Table(f"Risk at {shown_time(summary.time, summary.undated)}", [headings, *rows], note)
 
 
 def _limit_cells(use: LimitUse) -> list[str]:
@@ -155,15 +139,10 @@ def _contributors_table(summary: RiskSummary, most: int | None) -> Table:
 
 def _options_table(summary: RiskSummary, most: int | None) -> Table:
     options = sorted(summary.options, key=lambda each: -abs(each.delta))
-    rows = [
-        [
-            each.symbol,
-            f"{each.implied_volatility:.1%}",
-            each.volatility_source,
-            *map(_amount, (each.delta, each.gamma, each.vega)),
-        ]
-        for each in options[:most]
-    ]
+    rows = []
+    for each in options[:most]:
+        greeks = map(_amount, (each.delta, each.gamma, each.vega))
+        rows.append([each.symbol, f"{each.implied_volatility:.1%}", each.volatility_source, *greeks])
     if len(options) > 1:
         totals = np.sum([(each.delta, each.gamma, each.vega) for each in options], axis=0)
         rows.append([f"all {len(options):,}", "", "", *map(_amount, totals)])
@@ -180,27 +159,23 @@ def _p_value(value: float) -> str:
 
 
 def _backtest_table(scores: BookScores) -> Table:
-    models = scores.models.values()
-    rows = [
-        ["", *(_NAMES[name] for name in scores.models)],
-        ["breaches", *(f"{each.breaches:,} ({each.breach_rate:.2%})" for each in models)],
-        ["Kupiec: the right number (p)", *(_p_value(each.kupiec) for each in models)],
-        ["Christoffersen: not bunched (p)", *(_p_value(each.christoffersen) for each in models)],
-        [
-            "Basel light, last 250 bars",
-            *(Marked(f"{each.traffic_light} ({each.recent_breaches})", _LIGHTS[each.traffic_light]) for each in models),
-        ],
-        ["loss / expected shortfall", *(formatted(each.shortfall_ratio, ".2f") for each in models)],
-        ["McNeil-Frey: no larger (p)", *(_p_value(each.shortfall_test) for each in models)],
-        [
-            "quantile loss",
-            *(
-                f"{each.quantile_loss:,.4g}" if each.quantile_loss < 1000 else f"{each.quantile_loss:,.0f}"
-                for each in models
-            ),
-        ],
-    ]
+    columns = [_score_cells(score) for score in scores.models.values()]
+    rows = [["", *(_NAMES[name] for name in scores.models)]]
+    rows += ([measure, *(column[measure] for column in columns)] for measure in columns[0])
     return Table("Back-test", rows, f"{verdict(scores)} A p-value under 0.05 fails its test.")
+
+
+def _score_cells(score: RiskScore) -> dict[str, str]:
+    light = Marked(f"{score.traffic_light} ({score.recent_breaches})", _LIGHTS[score.traffic_light])
+    return {
+        "breaches": f"{score.breaches:,} ({score.breach_rate:.2%})",
+        "Kupiec: the right number (p)": _p_value(score.kupiec),
+        "Christoffersen: not bunched (p)": _p_value(score.christoffersen),
+        "Basel light, last 250 bars": light,
+        "loss / expected shortfall": formatted(score.shortfall_ratio, ".2f"),
+        "McNeil-Frey: no larger (p)": _p_value(score.shortfall_test),
+        "quantile loss": format(score.quantile_loss, ",.4g" if score.quantile_loss < 1000 else ",.0f"),
+    }
 
 
 def summary_lines(summary: RiskSummary) -> Iterator[str]:

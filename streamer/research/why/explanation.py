@@ -86,10 +86,8 @@ class Explanation:
             volatility, normal = (size_text(each, self.absolute) for each in (self.volatility, self.normal))
             yield f"Volatility was {volatility} a year, and normal was {normal}."
         if self.detectors:
-            scores = [
-                [each.name, formatted(each.score, ".3g"), formatted(each.threshold, ".3g")] for each in self.detectors
-            ]
-            yield from table_lines([["detector", "score", "threshold"], *scores])
+            rows = [[one.name, formatted(one.score, ".3g"), formatted(one.threshold, ".3g")] for one in self.detectors]
+            yield from table_lines([["detector", "score", "threshold"], *rows])
         if budget := self.budget:
             balance = f"{abs(budget.in_hand):.1f} messages {'in hand' if budget.in_hand >= 0 else 'overspent'}"
             yield f"The budget of {budget.name} had {balance}."

@@ -1,7 +1,7 @@
 """The explanation of a moment on a tape, which is replayed up to it."""
 
 import math
-from collections.abc import Iterator
+from itertools import chain
 
 from filters.suggestions import suggestion
 from streamer.common.errors import InputError
@@ -11,9 +11,10 @@ from streamer.config.assembly import build_monitor
 from streamer.market.observations import Batch, Clock, Event
 from streamer.monitor.engine.results import Results
 from streamer.monitor.monitor import Monitor
+from streamer.research.replay import replay
 from streamer.research.tape_input import TapeInput
 from streamer.research.why.explanation import BudgetFacts, Explanation, covers
-from streamer.schema.records import Alert, DetectorScore, Output
+from streamer.schema.records import Alert, DetectorScore
 
 
 def explain(tapes: TapeInput, symbol: str, at: int) -> Explanation:
@@ -40,7 +41,7 @@ def explain(tapes: TapeInput, symbol: str, at: int) -> Explanation:
     explanation = _describe(monitor, symbol, notices)
     explanation.doubted = bool(flags.suspect)
     flags.undoes = None
-    for _ in _outputs(monitor, later, events) if flags.suspect else ():
+    for _ in replay(chain(later, events), monitor) if flags.suspect else ():
         if flags.undoes is not None:
             break
     explanation.bad_print = bool(flags.undoes)
@@ -59,12 +60,6 @@ class _Flags:
         if len(moves := results.steps["move"][(results.bars["symbol"] == handle) & results.has_rows]):
             self.suspect = moves["suspect"][-1]
             self.undoes = bool(moves["undoes"][0]) if self.undoes is None else self.undoes
-
-
-def _outputs(monitor: Monitor, first: list[Event], rest: Iterator[Event]) -> Iterator[Output]:
-    yield from map(monitor.process, first)
-    yield from map(monitor.process, rest)
-    yield monitor.finish()
 
 
 def _describe(monitor: Monitor, symbol: str, notices: list[Alert]) -> Explanation:

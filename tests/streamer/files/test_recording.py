@@ -6,7 +6,7 @@ import pytest
 from streamer.cli.app import main
 from streamer.common.errors import InputError
 from streamer.common.times import SECOND
-from streamer.files.recording import Recorder, is_recording, read_recording
+from streamer.files.recording import Recorder, is_recording, joined, read_recording
 from streamer.market.observations import NO_ID, Batch, Clock, Tick
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import Settings
@@ -39,6 +39,16 @@ def test_events_come_back_in_order_with_small_batches_joined(tmp_path):
     assert [both.symbols[position] for position in both.symbol] == ["A", "B"]
     np.testing.assert_equal([both.price, both.id, both.high], [[5, 6], [7, NO_ID], [8, np.nan]])
     assert clock == events[2] and history.history and not both.history
+
+
+def test_joined_batches_keep_the_volume_of_each_row():
+    def bar(time, volume):
+        return Batch(["A"], np.array([0]), np.array([time]), np.array([5.0]), volume=volume and np.array([volume]))
+
+    [whole] = joined([bar(1, 10.0), bar(2, None), bar(3, 30.0)])
+    np.testing.assert_equal(whole.volume, [10, np.nan, 30])
+    [whole] = joined([bar(1, None), bar(2, 20.0)])
+    np.testing.assert_equal(whole.volume, [np.nan, 20])
 
 
 def test_rotation_keeps_the_newest_files_and_touches_no_other(tmp_path):

@@ -26,8 +26,8 @@ class Offered(NamedTuple):
 
     help: str
     metavar: str | None = None
-    least: int | None = None
-    most: int | None = None
+    min: int | None = None
+    max: int | None = None
 
 
 _COLUMN = "COLUMN"

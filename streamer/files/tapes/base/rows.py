@@ -81,9 +81,8 @@ class SymbolNumbers:
     def number(self, name: str) -> int:
         if name not in self._numbers:
             if len(name) > MAX_SYMBOL_LENGTH:
-                raise InputError(
-                    f"The symbol {name[:20]!r}... is longer than the limit of {MAX_SYMBOL_LENGTH} characters."
-                )
+                limit = f"the limit of {MAX_SYMBOL_LENGTH} characters"
+                raise InputError(f"The symbol {name[:20]!r}... is longer than {limit}.")
             self._numbers[name] = len(self.names)
             self.names.append(name)
         return self._numbers[name]

@@ -28,11 +28,11 @@ class JsonLines:
         self.source = source
         self._encoding = options.encoding
         _, start = next(source.text_chunks(options.encoding))
-        records = list(filter(None, map(_record, start.split(b"\n")[:_SNIFFED_LINES])))
-        if not records or 2 * len(records) < len(start.split(b"\n")[:_SNIFFED_LINES]) // 3:
-            raise source.refusal(
-                f"it is neither whole JSON nor JSON Lines; it begins {start[:60].decode(errors='ignore')!r}"
-            )
+        lines = start.split(b"\n")[:_SNIFFED_LINES]
+        records = list(filter(None, map(_record, lines)))
+        if not records or 2 * len(records) < len(lines) // 3:
+            beginning = start[:60].decode(errors="ignore")
+            raise source.refusal(f"it is neither whole JSON nor JSON Lines; it begins {beginning!r}")
         kinds: dict[str, set[type]] = {}
         for record in records:
             for key, value in record.items():
@@ -78,23 +78,18 @@ class JsonLines:
 
 def _record(line: bytes) -> dict[str, Any]:
     """Return a line's values by key, those of nested objects included; empty if it is not JSON."""
+    # Python writes NaN, which JSON lacks, and people leave commas.
+    mended = line.rstrip(b", \t").replace(b",}", b"}").replace(b": NaN", b":null").replace(b":NaN", b":null")
     try:
-        # Python writes NaN, which JSON lacks, and people leave commas.
-        value = _decode(
-            line.rstrip(b", \t").replace(b",}", b"}").replace(b": NaN", b":null").replace(b":NaN", b":null")
-        )
+        value = _decode(mended)
     except (msgspec.DecodeError, RecursionError):
         return {}
     if isinstance(value, list):
         return {str(position): cell for position, cell in enumerate(value) if not isinstance(cell, dict | list)}
     if not isinstance(value, dict):
         return {}
-    nested = {
-        f"{key}\0{name}": cell
-        for key, inner in value.items()
-        if isinstance(inner, dict)
-        for name, cell in inner.items()
-    }
+    objects = {key: inner for key, inner in value.items() if isinstance(inner, dict)}
+    nested = {f"{key}\0{name}": cell for key, inner in objects.items() for name, cell in inner.items()}
     return {key: cell for key, cell in (value | nested).items() if not isinstance(cell, dict | list)}
 
 

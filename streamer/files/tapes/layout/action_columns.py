@@ -75,10 +75,8 @@ def read_action_cells(part: str, column: Column, decimal: str) -> Floats:
         values, is_text = read_numbers(text_column(texts), decimal)
         if part == "roll":
             has_steps = (np.isfinite(values) & ~np.isin(values, (0, 1))).any()
-            is_flag = ((values == 1) & ~has_steps) | (
-                is_text & np.array([text.lower() not in _NO for text in texts], bool)
-            )
-            values = np.where(is_flag, UNKNOWN_STEP, values)
+            says_yes = is_text & np.array([text.lower() not in _NO for text in texts], bool)
+            values = np.where(((values == 1) & ~has_steps) | says_yes, UNKNOWN_STEP, values)
         values = np.where((values > 0) | ((values < 0) & (part == "roll")), values, math.nan)
     return np.asarray(values[which])
 

@@ -54,13 +54,8 @@ class RowExtractor:
         usable = usable & (rows["symbol"] >= 0)
         prices, unreadable = self._prices(chunk, rows["symbol"])
         missing = np.isnan(prices["price"])
-        self._skip(
-            "an unreadable price",
-            chunk,
-            rows["line"],
-            usable & missing & unreadable,
-            "check --price-column and --decimal",
-        )
+        garbled = usable & missing & unreadable
+        self._skip("an unreadable price", chunk, rows["line"], garbled, "check --price-column and --decimal")
         self._tally.add("no price", rows["line"][usable & missing & ~unreadable])
         # A row with no price may still list an action. It is dropped once that has been read.
         usable &= ~missing | np.any([~np.isnan(prices[part]) for part in _KEPT_ANYWAY if part in prices], axis=0)

@@ -52,10 +52,8 @@ class Sample:
     def find(self, wanted: str) -> int | None:
         """Return a column by its name, in any case, or by its number."""
         texts = [name.text for name in self.names]
-        for spellings, sought in (
-            (texts, wanted),
-            ([text.casefold().strip("<>") for text in texts], wanted.casefold()),
-        ):
+        folded = [text.casefold().strip("<>") for text in texts]
+        for spellings, sought in (texts, wanted), (folded, wanted.casefold()):
             if sought in spellings:
                 return spellings.index(sought)
         return int(wanted) - 1 if wanted.isdecimal() and 0 < int(wanted) <= len(texts) else None

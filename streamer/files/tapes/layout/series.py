@@ -79,11 +79,9 @@ def _jump(closes: Floats, opens: Floats) -> float:
 
 def _adjusted(bars: SeriesColumns, values: dict[int, Floats], after: list[int]) -> SeriesColumns:
     """Find the adjusted close, which is a further column whose ratio to the close seldom changes."""
+    closes = values[bars.price]
     for position in after:
-        if (
-            len(values[position]) > 8
-            and _roughness(values[position], values[bars.price]) < _roughness(values[bars.price]) / 20
-        ):
+        if len(values[position]) > 8 and _roughness(values[position], closes) < _roughness(closes) / 20:
             return SeriesColumns(position, open=bars.open, high=bars.high, low=bars.low, unadjusted=bars.price)
     return bars
 

@@ -72,10 +72,8 @@ def _symbol_column(sample: Sample, options: TapeOptions, timing: TimeLayout | No
     if options.symbol_column:
         return None if options.symbol_column == NO_COLUMN else sample.position(options.symbol_column)
     priced = bool(sample.with_role(*_PRICE_ROLES, "return"))
-    named = [at for at in sample.with_role("symbol") if (priced or at in texts) and any(distinct(sample[at])[0])]
-    named = [
-        at for at in named if not sample.names[at].qualifier or sample.names[at].qualifier.lower() in ("name", "ts")
-    ]
+    named = [at for at in sample.with_role("symbol") if sample.names[at].qualifier.lower() in ("", "name", "ts")]
+    named = [at for at in named if (priced or at in texts) and any(distinct(sample[at])[0])]
     if named:
         return min(named, key=lambda at: (at not in texts, "code" in sample.names[at].text.lower()))
     if not timing:
@@ -83,11 +81,8 @@ def _symbol_column(sample: Sample, options: TapeOptions, timing: TimeLayout | No
     time = timing.read(sample.chunk).time
     for position in texts:
         names, which = distinct(sample[position])
-        if {name.strip().lower() for name in names} <= _SIDES or sample.names[position].role not in (
-            None,
-            "id",
-            "symbol",
-        ):
+        holds_sides = {name.strip().lower() for name in names} <= _SIDES
+        if holds_sides or sample.names[position].role not in (None, "id", "symbol"):
             continue
         leads = not sample.table.header and position < timing.date[0] and 2 * len(names) <= len(time)
         pairs = len(np.unique(np.column_stack([time, which]), axis=0))
@@ -102,9 +97,8 @@ def _id_column(sample: Sample, options: TapeOptions) -> int | None:
         return None if options.id_column == NO_COLUMN else sample.position(options.id_column)
     for position in sample.with_role("id"):
         # An id that is mostly repeats belongs to an order, a venue or the symbol, and would make trades duplicates.
-        if sample.names[position].qualifier.lower() in _ID_QUALIFIERS and 3 * len(distinct(sample[position])[0]) > len(
-            sample[position]
-        ):
+        is_varied = 3 * len(distinct(sample[position])[0]) > len(sample[position])
+        if is_varied and sample.names[position].qualifier.lower() in _ID_QUALIFIERS:
             return position
     return None
 
@@ -138,9 +132,8 @@ def _named(sample: Sample, options: TapeOptions, numeric: list[int], empty: set[
 def _beside_unknown(sample: Sample, found: list[int], numeric: list[int]) -> list[SeriesColumns]:
     """A name like Gold Price or Value is no reason to pass over other columns that move like prices."""
     names = [sample.names[position] for position in found]
-    if sample.with_role("symbol") or not all(
-        name.role == "value" or (name.role == "price" and name.qualifier) for name in names
-    ):
+    are_vague = all(name.role == "value" or (name.role == "price" and name.qualifier) for name in names)
+    if sample.with_role("symbol") or not are_vague:
         return []
     unknown = [at for at in numeric if sample.names[at].text and not sample.names[at].role]
     if not (others := [at for at in unknown if moves_like_price(rough_numbers(sample[at]))]):
@@ -171,12 +164,10 @@ def _series_of(sample: Sample, found: list[int]) -> list[SeriesColumns]:
         raise sample.refusal(_which_price(sample, plain))
     if plain or len(found) == 1:
         position = (plain or found)[0]
-        has_symbol_row = len(sample.table.header) > 1 and any(
-            sample.names[position].qualifier == row[position] for row in sample.table.header
-        )
-        return [
-            replace(_with_range(sample, position), symbol=sample.names[position].qualifier if has_symbol_row else "")
-        ]
+        header = sample.table.header
+        has_symbol_row = len(header) > 1 and any(sample.names[position].qualifier == row[position] for row in header)
+        symbol = sample.names[position].qualifier if has_symbol_row else ""
+        return [replace(_with_range(sample, position), symbol=symbol)]
     return [replace(_with_range(sample, position), symbol=sample.names[position].qualifier) for position in found]
 
 

@@ -74,14 +74,10 @@ def mistyped_times(time: Integers) -> Mask:
         return np.zeros(len(time), bool)
     far = max(30, 20 * np.median(np.abs(steps)))
     leaps = np.flatnonzero(np.abs(steps) > far)
-    runs = [
-        slice(out + 1, back + 1)
-        for out, back in pairwise(leaps.tolist())
-        if steps[out] * steps[back] < 0 and back - out <= max(len(moments) / 10, 1)
-    ]
     lone = np.zeros(len(moments), bool)
-    for run in runs:
-        lone[run] = True
+    for out, back in pairwise(leaps.tolist()):
+        if steps[out] * steps[back] < 0 and back - out <= max(len(moments) / 10, 1):
+            lone[out + 1 : back + 1] = True
     others = moments[~lone]
     lone &= (moments > others.max() + far) | (moments < others.min() - far)
     return np.repeat(lone, np.diff(starts, append=len(time)))

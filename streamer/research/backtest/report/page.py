@@ -91,13 +91,10 @@ def _tiles(scores: Scores) -> list[tuple[str, str, str]]:
     signed = formatter("+.2f")
     each = " for each symbol" * (len(scores.symbols) > 1)
     by_member = f"; {rate(ours.rate)} if counted for each member" * (alerts.sent < ours.notices)
+    rivals = f"rule {percent(rule.precision.value)}, chance {percent(alerts.chance)}"
     return [
         (f"Alerts a {alerts.period}{each}", rate(words.sent_rate(alerts)), f"budget {rate(alerts.budget)}{by_member}"),
-        (
-            "Right",
-            percent(ours.precision.value),
-            f"rule {percent(rule.precision.value)}, chance {percent(alerts.chance)}",
-        ),
+        ("Right", percent(ours.precision.value), rivals),
         ("Caught", percent(ours.recall.value), f"rule {percent(rule.recall.value)}"),
         ("F1 over the rule", signed(gap.value), span(gap, signed) or "too few to tell"),
     ]

@@ -86,16 +86,8 @@ def budget_table(scores: Scores) -> Table:
         ]
         for each in scores.budgets
     ]
-    return Table(
-        (
-            "Budget",
-            "Used, by member" if "groups" in scores.settings else "Used",
-            "Precision",
-            "Recall",
-            "F1 over the rule",
-        ),
-        rows,
-    )
+    used = "Used, by member" if "groups" in scores.settings else "Used"
+    return Table(("Budget", used, "Precision", "Recall", "F1 over the rule"), rows)
 
 
 def model_table(scores: Scores) -> Table:
@@ -113,17 +105,13 @@ def model_table(scores: Scores) -> Table:
 
 def calibration_table(scores: Scores) -> Table:
     models = scores.forecasts.models
+    breaches = (figure_cell(model.breach_rate, formatter(".2%")) for model in models.values())
+    distances = (formatted(model.pit_distance, ".3f") for model in models.values())
     rows: list[list[Cell | str]] = [
-        [
-            Cell("Breaches", "of the 99% value at risk"),
-            *(figure_cell(m.breach_rate, formatter(".2%")) for m in models.values()),
-        ],
+        [Cell("Breaches", "of the 99% value at risk"), *breaches],
         [Cell("Kupiec", "is the rate right?"), *(_test_cell(scores, name, "kupiec") for name in models)],
         [Cell("Christoffersen", "do they bunch?"), *(_test_cell(scores, n, "christoffersen") for n in models)],
-        [
-            Cell("Distance from flat", "Kolmogorov-Smirnov"),
-            *(formatted(m.pit_distance, ".3f") for m in models.values()),
-        ],
+        [Cell("Distance from flat", "Kolmogorov-Smirnov"), *distances],
     ]
     return Table(("", *(NAMES.get(name, name) for name in models)), rows)
 

@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 
-import msgspec
 import numpy as np
 
 from filters.types import Floats, Integers
 from streamer.market.turbulence import TURBULENT
 from streamer.research.backtest.alert_scorer import FEWEST_CASES
 from streamer.research.backtest.storms.truth import DAYS_A_STORM, StormMarks, StormTruth
-from streamer.research.statistics import BlockBootstrap, harmonic_mean, percentile_figure, share, widest, wilson
-from streamer.schema.scores import Figure, StormMeasures, StormScore
+from streamer.research.statistics import BlockBootstrap, harmonic_mean, percentile_figures, share, widest, wilson
+from streamer.schema.scores import StormMeasures, StormScore
 
 # The columns of a tally. Each share is one of them over another.
 _STORMS, _CAUGHT, _TO_COME, _WORST, _WORST_CAUGHT, _SCORED, _FOLLOWED, _TRIVIAL = range(8)
@@ -36,6 +35,10 @@ class StormScorer:
         """`times` has those of each symbol's notices."""
         return [truth.mark(truth.sizes.bars_of(own)) for truth, own in zip(self.truths, times, strict=True)]
 
+    def mark_bars(self, bars: Sequence[Integers]) -> list[StormMarks]:
+        """`bars` has those of each symbol's track on which there was a notice."""
+        return self.mark([truth.track.time[own] for truth, own in zip(self.truths, bars, strict=True)])
+
     def mark_rule(self, name: str, rival: Sequence[StormMarks]) -> list[StormMarks]:
         """Mark a simple rule that alerts as often as `rival` on each symbol."""
         return [truth.mark_rule(name, len(marks.notices)) for truth, marks in zip(self.truths, rival, strict=True)]
@@ -45,7 +48,7 @@ class StormScorer:
 
     def score(self, marks: Sequence[StormMarks]) -> StormScore:
         totals, notices = self._tally(marks).sum(axis=0).tolist(), sum(len(each.notices) for each in marks)
-        figures = msgspec.structs.asdict(_measures(self._resampled(marks), self.has_enough(marks)))
+        figures = percentile_figures(self._resampled(marks), self.has_enough(marks))
         # Resampling a few cases that all went one way gives no width, so Wilson's interval is the narrowest.
         for name, (part, whole) in _SHARES.items():
             if name != "to_come":
@@ -57,7 +60,7 @@ class StormScorer:
         """Return `marks` less `other`, resampled in pairs."""
         ours, theirs = self._resampled(marks), self._resampled(other)
         gaps = {name: ours[name] - theirs[name] for name in ours}
-        return _measures(gaps, self.has_enough(marks) and self.has_enough(other))
+        return StormMeasures(**percentile_figures(gaps, self.has_enough(marks) and self.has_enough(other)))
 
     def _tally(self, marks: Sequence[StormMarks]) -> Floats:
         """Return a row for each block."""
@@ -76,9 +79,3 @@ class StormScorer:
         with np.errstate(invalid="ignore"):
             shares = {name: totals[part] / totals[whole] for name, (part, whole) in _SHARES.items()}
         return shares | {"score": harmonic_mean(shares["followed"], shares["caught"])}
-
-
-def _measures(resampled: dict[str, Floats], with_intervals: bool) -> StormMeasures:
-    return StormMeasures(
-        **{name: percentile_figure(row) if with_intervals else Figure(float(row[0])) for name, row in resampled.items()}
-    )

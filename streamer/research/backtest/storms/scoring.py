@@ -57,7 +57,7 @@ class StormTest:
         tracks = [truth.track for truth in self.truths]
         marks = {1.0: self._marks}
         for number, trial in enumerate(OTHER_BUDGETS):
-            marks[trial.multiple] = scorer.mark([track.time[track.trials[number]] for track in tracks])
+            marks[trial.multiple] = scorer.mark_bars([track.trials[number] for track in tracks])
         budget = sum(track.budget * track.bars_per_day for track in tracks) / len(tracks)
         return [StormBudget(budget=times * budget, volmon=scorer.score(marks[times])) for times in sorted(marks)]
 

@@ -10,6 +10,7 @@ import numpy as np
 from filters.types import Floats, Integers
 from streamer.research.backtest.storms.sizes import HourSizes
 from streamer.research.backtest.track import Track
+from streamer.research.statistics import spaced_out
 
 WARM_UP_DAYS, FEWEST_DAYS, DAYS_A_STORM = 20, 6, 5
 _WORST = 5  # the worst storms are one in so many
@@ -68,24 +69,16 @@ class StormTruth:
                 hour = np.arange(last - self.sizes.hour + 1, last + 1)
                 caught[number] = 1
                 to_come[number] = np.average(hour > notices[place], weights=self.sizes.variance[hour])
-        return StormMarks(notices, self._rested(notices, math.inf), caught, to_come)
+        return StormMarks(notices, notices[spaced_out(notices, self.sizes.hour)], caught, to_come)
 
     def mark_rule(self, name: str, count: int) -> StormMarks:
         """Mark a simple rule, with the lowest threshold at which it gives no more than `count` notices."""
         scores = self.sizes.rules[name][self.start : self.stop]
 
         def notices(threshold: float) -> Integers:
-            return self._rested(self.start + np.flatnonzero(scores > threshold), count + 1)
+            bars = self.start + np.flatnonzero(scores > threshold)
+            return bars[spaced_out(bars, self.sizes.hour, most=count + 1)]
 
         thresholds = np.sort(scores)[len(scores) // 2 :].tolist()
         lowest = bisect.bisect_left(thresholds, True, key=lambda threshold: len(notices(threshold)) <= count)
         return self.mark(notices(thresholds[lowest] if thresholds else math.inf))
-
-    def _rested(self, bars: Integers, most: float) -> Integers:
-        """Leave out the notices that come within an hour of the last that was kept."""
-        kept: list[int] = []
-        place = 0
-        while place < len(bars) and len(kept) < most:
-            kept.append(bars[place])
-            place = int(bars.searchsorted(bars[place] + self.sizes.hour, side="right"))
-        return np.array(kept, np.int64)

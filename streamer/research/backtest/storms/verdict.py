@@ -7,7 +7,14 @@ from streamer.research.backtest.forecasts import OURS
 from streamer.research.backtest.storms.sizes import NORMAL_DAYS
 from streamer.research.backtest.storms.truth import DAYS_A_STORM, FEWEST_DAYS, WARM_UP_DAYS
 from streamer.research.backtest.tally import Tally
-from streamer.research.backtest.wording import formatter, percent, rate, with_span
+from streamer.research.backtest.wording import (
+    COMPARED,
+    FEWEST_FORECASTS,
+    percent,
+    rate,
+    two_places,
+    with_span,
+)
 from streamer.schema.scores import HourForecasts, Storm, StormScores
 
 RULE_NAMES = {"move_rule": "move rule", "ratio_rule": "ratio rule"}
@@ -22,7 +29,6 @@ DEFINITION = (
     f"one before catches it. A notice is followed if the next hour's size is {TURBULENT:g} or more, and trivial if "
     "neither that nor the last hour's is. A bar of over an hour counts as one hour."
 )
-_FEWEST_FORECASTS = 100
 
 
 def headline(storms: StormScores) -> str:
@@ -32,7 +38,8 @@ def headline(storms: StormScores) -> str:
     if not ours.storms:
         return "The price never moved, so there was no storm to catch."
     often = f"{rate(ours.per_day)} notice{'s' * (rate(ours.per_day) != '1')} a day"
-    text = f"It caught {_caught(storms):,} of {counted(ours.storms, 'storm')}, with {often}."
+    caught = sum(bool(storm.said) for storm in storms.largest)
+    text = f"It caught {caught:,} of {counted(ours.storms, 'storm')}, with {often}."
     if not storms.enough:
         return f"{text} That is too little to tell whether it beats a simple rule."
     signs = {RULE_NAMES[name]: gain.score.sign for name, gain in storms.gain_over.items()}
@@ -49,12 +56,10 @@ def conclusions(storms: StormScores) -> list[tuple[str, str]]:
 
 
 def next_hour(forecasts: HourForecasts) -> str:
-    if forecasts.forecasts < _FEWEST_FORECASTS:
+    if forecasts.forecasts < FEWEST_FORECASTS:
         return ""
-    words = {1: "better than", 0: "not clearly different from", -1: "worse than"}
-    two_places = formatter(".2f")
     parts = [
-        f"{words[gain.sign]} {BASELINE_NAMES[name]} ({two_places(forecasts.qlike[name])})"
+        f"{COMPARED[gain.sign]} {BASELINE_NAMES[name]} ({two_places(forecasts.qlike[name])})"
         for name, gain in forecasts.gain_over.items()
     ]
     return f"Its forecast has a QLIKE loss of {two_places(forecasts.qlike[OURS])}: {', and '.join(parts)}."
@@ -63,15 +68,8 @@ def next_hour(forecasts: HourForecasts) -> str:
 def storm_cells(storm: Storm) -> tuple[str, str, str]:
     """Return when a storm ended, its largest move, and its size."""
     share = f"{100 * storm.move:+.{1 if abs(storm.move) >= 0.01 else 2}f}%"
-    return clock_time(storm.end), move_text(storm.move, True) if storm.absolute else share, f"{multiple(storm.size)}x"
-
-
-def clock_time(time: str) -> str:
-    return time[:16].replace("T", " ")
-
-
-def _caught(storms: StormScores) -> int:
-    return sum(bool(storm.said) for storm in storms.largest)
+    end = storm.end[:16].replace("T", " ")
+    return end, move_text(storm.move, True) if storm.absolute else share, f"{multiple(storm.size)}x"
 
 
 def _storms(storms: StormScores) -> str:
@@ -89,9 +87,8 @@ def _storms(storms: StormScores) -> str:
 def _notices(storms: StormScores) -> str:
     ours, symbols = storms.volmon, len(storms.symbols)
     budget = storms.budgets[len(storms.budgets) // 2].budget
-    text = f"{ours.notices:,} in {counted(round(storms.days), 'day')}" + f" of {symbols:,} symbols together" * (
-        symbols > 1
-    )
+    text = f"{ours.notices:,} in {counted(round(storms.days), 'day')}"
+    text += f" of {symbols:,} symbols together" * (symbols > 1)
     text += f": {rate(ours.per_day)} a day{' for each' * (symbols > 1)}, against a budget of {rate(budget)}."
     tally = Tally.of(storms.notices)
     text += tally.shared() + tally.left_out("hour")

@@ -9,11 +9,10 @@ from streamer.research.backtest.report.page import Section
 from streamer.research.backtest.report.tables import Cell, Table, figure_cell
 from streamer.research.backtest.sweep.grid import DEFAULT
 from streamer.research.backtest.verdict import Verdict, verdict
-from streamer.research.backtest.wording import formatter, moment, percent, rate
+from streamer.research.backtest.wording import formatter, percent, rate, two_places
+from streamer.research.risk.tables import shown_time
 from streamer.schema.formats import CONFIGURATION
 from streamer.schema.scores import Candidate, Figure, Scores, Sweep
-
-_two_places = formatter(".2f")
 
 
 class Merit(NamedTuple):
@@ -29,7 +28,7 @@ class Merit(NamedTuple):
 def configuration(sweep: Sweep, undated: bool) -> str:
     """Return TOML that `--config` reads."""
     doubt = "" if sweep.enough else " Too little happened there for the choice to mean much."
-    comment = f"# Chosen by volmon sweep, on the bars before {_cut(sweep, undated)}.{doubt}\n"
+    comment = f"# Chosen by volmon sweep, on the bars before {shown_time(sweep.test_from, undated)}.{doubt}\n"
     return comment + tomli_w.dumps({"version": CONFIGURATION.version} | sweep.winner)
 
 
@@ -38,8 +37,8 @@ def sweep_verdict(sweep: Sweep, scores: Scores) -> Verdict:
     winner, *others = sweep.candidates
     name = f"{winner.model} with {'the default detectors' if winner.detectors == DEFAULT else winner.detectors}"
     merit, tried = merit_of(winner), counted(len(sweep.candidates), "configuration")
-    chosen = f"Of {tried}, it had the best {merit.name} before {_cut(sweep, scores.undated)}, "
-    chosen += _two_places(merit.earlier.value)
+    chosen = f"Of {tried}, it had the best {merit.name} before {shown_time(sweep.test_from, scores.undated)}, "
+    chosen += two_places(merit.earlier.value)
     if tied := sum(merit_of(other).earlier_gain.sign == 0 for other in others):
         chosen += f", but its lead over {tied:,} of them may be luck"
     chosen += ". All that follows is from that time on, which the choice never saw."
@@ -52,9 +51,8 @@ def sweep_verdict(sweep: Sweep, scores: Scores) -> Verdict:
         headline = f"Too little happened to choose with confidence. The pick is {name}, at {winner.alert_rate}."
     later = verdict(scores)
     held_up = _held_up(merit, others, (scores.leading_storms or scores.alerts).enough)
-    return Verdict(
-        headline, [("Chosen", chosen), ("Later", f"{held_up} {later.headline}"), *later.conclusions], later.storms
-    )
+    conclusions = [("Chosen", chosen), ("Later", f"{held_up} {later.headline}"), *later.conclusions]
+    return Verdict(headline, conclusions, later.storms)
 
 
 def sections(sweep: Sweep, scores: Scores) -> list[Section]:
@@ -82,10 +80,6 @@ def sections(sweep: Sweep, scores: Scores) -> list[Section]:
     return found
 
 
-def _cut(sweep: Sweep, undated: bool) -> str:
-    return moment(sweep.test_from, undated) if undated else sweep.test_from
-
-
 def merit_of(candidate: Candidate) -> Merit:
     if storms := candidate.storms:
         return Merit("storm score", *(getattr(storms, field).score for field in Merit._fields[1:]))
@@ -93,7 +87,7 @@ def merit_of(candidate: Candidate) -> Merit:
 
 
 def _held_up(winner: Merit, others: list[Candidate], enough: bool) -> str:
-    text = f"Its {winner.name} was {_two_places(winner.later.value)}"
+    text = f"Its {winner.name} was {two_places(winner.later.value)}"
     if not others or not enough:
         return f"{text}."
     better, worse, alike = (sum(merit_of(other).later_gain.sign == sign for other in others) for sign in (1, -1, 0))
@@ -110,8 +104,8 @@ def _row(candidate: Candidate, won: bool) -> list[Cell | str]:
     names = (candidate.model, candidate.detectors, candidate.alert_rate)
     return [
         *(Cell(name, tone="chosen" * won) for name in names),
-        _two_places(merit.earlier.value),
-        figure_cell(merit.later, _two_places),
+        two_places(merit.earlier.value),
+        figure_cell(merit.later, two_places),
         "" if won else figure_cell(merit.later_gain, formatter("+.3f"), 1),
         *(percent(part.value) for part in parts),
         rate(often),

@@ -115,10 +115,8 @@ def _possible(
     for names in sets:
         try:
             by_bars, by_clock = settings.detectors_for(intraday, names)
-            used = [
-                *(choose(by_bars.names, model, settings.own.detectors) if by_bars else ()),
-                *(by_clock.names if by_clock else ()),
-            ]
+            used = [*choose(by_bars.names, model, settings.own.detectors)] if by_bars else []
+            used += by_clock.names if by_clock else ()
             if (same := possible.setdefault(frozenset(used), names)) != names:
                 reasons[names] = f"for this model it is the same as {describe(same)}"
         except ValueError as error:

@@ -4,8 +4,6 @@ import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from streamer.files.tapes.base.rows import each_symbol
 from streamer.market.observations import COLUMNS, Batch, Clock, Event
 from streamer.monitor.engine.stage import Trial
@@ -50,10 +48,7 @@ def by_symbol(events: Iterable[Event]) -> dict[str, list[Event]]:
                 streams[symbol].append(Clock(event.time, [symbol]))
             continue
         for number, rows in each_symbol(event.symbol):
-            own = {name: column[rows] for name in COLUMNS if (column := getattr(event, name)) is not None}
-            symbol = event.symbols[number]
-            part = dataclasses.replace(event, symbols=[symbol], symbol=np.zeros(len(rows), np.int64), **own)
-            streams.setdefault(symbol, []).append(part)
+            streams.setdefault(event.symbols[number], []).append(event.select(rows))
     return streams
 
 

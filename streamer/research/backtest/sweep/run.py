@@ -1,6 +1,5 @@
 """A whole sweep: replay under each choice, pick the best, score it and write."""
 
-import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,11 +9,10 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from streamer.common.errors import InputError
+from streamer.common.errors import InputError, warn
 from streamer.common.progress import progress_line
 from streamer.common.rates import budget_name
 from streamer.common.times import DAY, iso_time, parse_duration
-from streamer.common.wording import printable
 from streamer.files.outputs import REPORT, SCORES, SWEEP, write_json
 from streamer.files.tapes.base.sources import GivenTape
 from streamer.market.observations import Batch, Event
@@ -32,8 +30,6 @@ from streamer.research.leftovers import move_leftovers
 from streamer.research.replay import replay
 from streamer.research.tape_input import TapeInput
 from streamer.schema.scores import ListScores, Scores
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -84,15 +80,13 @@ def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> Swep
     detectors = asked.detectors or (grid.INTRADAY_DETECTOR_SETS if intraday else grid.DETECTOR_SETS)
     tried = grid.make_grid(base, models, detectors, rates, intraday, tapes.own)
     for pair, reason in tried.left_out if asked.models or asked.detectors else ():
-        log.warning("%s", printable(f"Left out {pair}: {reason}."))
+        warn(f"Left out {pair}: {reason}.")
     if out:
         out.mkdir(parents=True, exist_ok=True)
     with dask_workers(streams, asked.scheduler) if asked.scheduler else local_workers(streams, asked.processes) as run:
         found = search(tried, list(streams), partial(_with_progress, run, tapes.progress), evidence, cut)
-    scores = found.backtest.scores(found.winner, tapes.undated)
-    scores = replace(
-        scores, watch_lists=_score_budgets(base, tapes.own, events, budgets, asked.warm_up) if budgets else []
-    )
+    lists = _score_budgets(base, tapes.own, events, budgets, asked.warm_up) if budgets else []
+    scores = found.backtest.scores(found.winner, tapes.undated, watch_lists=lists)
     verdict = conclusions.sweep_verdict(found.sweep, scores)
     verdict.conclusions.extend(("Watch list", conclusion(each)) for each in scores.watch_lists)
     swept = Swept(found, scores, verdict)

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +17,13 @@ from streamer.research.backtest.evidence import Evidence
 from streamer.research.backtest.recorder import OTHER_BUDGETS
 from streamer.research.backtest.scoring import Backtest, changed_settings
 from streamer.research.backtest.storms.scorer import StormScorer
-from streamer.research.backtest.storms.truth import FEWEST_DAYS, StormMarks
+from streamer.research.backtest.storms.truth import FEWEST_DAYS
 from streamer.research.backtest.sweep.grid import Grid, Model, describe
 from streamer.research.backtest.sweep.jobs import Job
 from streamer.research.backtest.sweep.workers import Run
 from streamer.research.backtest.track import Track
 from streamer.research.statistics import forecast_gain
-from streamer.schema.scores import Candidate, CandidateStorms, Gain, Sweep
+from streamer.schema.scores import Candidate, CandidateStorms, Gain, StormScore, Sweep
 
 
 @dataclass(frozen=True)
@@ -63,28 +64,26 @@ def search(grid: Grid, symbols: Sequence[str], run: Run, evidence: Evidence, tes
         side = "from" if lengths[0] else "before"
         raise InputError(f"no bars are left to score {side} {format_time(cut, cut % DAY == 0)}, after the warm-up")
 
+    chooser = storms[0] if storms else earlier
+
     def merit(entry: _Entry) -> float:
-        if storms:
-            return storms[0].score(_storm_marks(storms[0], entry)).score.value
-        return earlier.score(earlier.mark(entry.alerts)).f1.value
+        score = chooser.score(_marks(chooser, entry))
+        return (score.score if isinstance(score, StormScore) else score.f1).value
 
     ranked = sorted(entries, key=lambda entry: -np.nan_to_num(merit(entry)))
     best = ranked[0]
     sweep = Sweep(
         test_from=format_time(cut, cut % DAY == 0),
         winner={key: value for key, value in changed_settings(best.settings).items() if key != "schedule"},
-        enough=storms[0].has_enough(_storm_marks(storms[0], best))
-        if storms
-        else earlier.has_enough(earlier.mark(best.alerts)),
+        enough=chooser.has_enough(_marks(chooser, best)),
         candidates=[_candidate(entry, best, earlier, later, storms) for entry in ranked],
         log_score_gains=_log_score_gains(entries, best, later),
         left_out=dict(grid.left_out),
     )
     replays = list(run([Job(track.symbol, best.settings, OTHER_BUDGETS, grid.own) for track in tracks]))
     alerts = [alert for done in replays for alert in done.alerts]
-    return SweepResult(
-        sweep, best.settings, Backtest([done.track for done in replays if done.track], alerts, evidence, cut)
-    )
+    backtest = Backtest([done.track for done in replays if done.track], alerts, evidence, cut)
+    return SweepResult(sweep, best.settings, backtest)
 
 
 def _run_grid(grid: Grid, symbols: Sequence[str], run: Run) -> tuple[list[Track], list[_Entry]]:
@@ -119,31 +118,27 @@ def _middle(times: Integers) -> int:
 def _candidate(
     entry: _Entry, best: _Entry, earlier: AlertScorer, later: AlertScorer, storms: Sequence[StormScorer]
 ) -> Candidate:
-    before, after = earlier.mark(entry.alerts), later.mark(entry.alerts)
     return Candidate(
         model=entry.model,
         detectors=describe(entry.settings.detectors),
         alert_rate=entry.settings.alert_rate or "",
-        earlier=earlier.score(before),
-        later=later.score(after),
-        earlier_gain=earlier.difference(before, earlier.mark(best.alerts)),
-        later_gain=later.difference(after, later.mark(best.alerts)),
-        storms=_against_storms(entry, best, *storms) if storms else None,
+        storms=CandidateStorms(**_in_each_period(entry, best, storms)) if storms else None,
+        **_in_each_period(entry, best, [earlier, later]),
     )
 
 
-def _against_storms(entry: _Entry, best: _Entry, earlier: StormScorer, later: StormScorer) -> CandidateStorms:
-    before, after = _storm_marks(earlier, entry), _storm_marks(later, entry)
-    return CandidateStorms(
-        earlier=earlier.score(before),
-        later=later.score(after),
-        earlier_gain=earlier.difference(before, _storm_marks(earlier, best)),
-        later_gain=later.difference(after, _storm_marks(later, best)),
-    )
+def _in_each_period(entry: _Entry, best: _Entry, scorers: Sequence[AlertScorer | StormScorer]) -> dict[str, Any]:
+    """Return the entry's score, and its gain over the best entry, in the earlier period and in the later."""
+    figures: dict[str, Any] = {}
+    for period, scorer in zip(("earlier", "later"), scorers, strict=True):
+        marks = _marks(scorer, entry)
+        figures[period] = scorer.score(marks)
+        figures[f"{period}_gain"] = scorer.difference(marks, _marks(scorer, best))
+    return figures
 
 
-def _storm_marks(scorer: StormScorer, entry: _Entry) -> list[StormMarks]:
-    return scorer.mark([truth.track.time[bars] for truth, bars in zip(scorer.truths, entry.alerts, strict=True)])
+def _marks(scorer: AlertScorer | StormScorer, entry: _Entry) -> list[Any]:
+    return scorer.mark_bars(entry.alerts) if isinstance(scorer, StormScorer) else scorer.mark(entry.alerts)
 
 
 def _log_score_gains(entries: Sequence[_Entry], best: _Entry, later: AlertScorer) -> dict[str, Gain]:
