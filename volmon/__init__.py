@@ -1,4 +1,4 @@
-"""A streaming volatility monitor: prices in, estimates and alerts out.
+"""volmon is a streaming volatility monitor: it takes prices, and gives estimates and alerts.
 
 Nothing here prints. Each name is imported when it is first used, so that `import volmon` is quick.
 """

@@ -1,4 +1,4 @@
-"""The arguments of `Monitor.push_many`, as checked arrays of one length."""
+"""These functions turn the arguments of `Monitor.push_many` into checked arrays of one length."""
 
 from typing import Any
 
@@ -26,7 +26,7 @@ def numbers(name: str, values: Any, count: int | None = None) -> Floats:
 
 
 def symbols(values: Any, count: int) -> tuple[list[str], Integers]:
-    """The different symbols, and each row's position among them."""
+    """Return the different symbols, and each row's position among them."""
     if isinstance(values, str):
         return [checked_symbol(values)], np.zeros(count, np.int64)
     written: dict[object, int] = {}
@@ -44,7 +44,7 @@ def ids(values: Any, count: int) -> Integers:
 
 
 def times(values: Any, count: int) -> tuple[Integers, Mask]:
-    """As `read_time` gives for each. Arrays of timestamps and of whole numbers are read at once."""
+    """Return what `read_time` gives for each value. Arrays of timestamps and of whole numbers are read at once."""
     kind = getattr(values, "dtype", None) or getattr(values, "type", None)  # pandas and polars, or Arrow
     zoned = bool(getattr(kind, "tz", None) or getattr(kind, "time_zone", None))
     column = _column("time", np.asarray(values, "M8[ns]" if zoned else object if kind is None else None), count)

@@ -1,4 +1,4 @@
-"""`volmon.backtest`, and its result."""
+"""`volmon.backtest` scores the alerts and forecasts that past prices give."""
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -88,7 +88,7 @@ def _outside_forecasts(forecasts: Mapping[str, object], options: TapeOptions) ->
 
 
 class Backtest(Replay, Reported):
-    """What `backtest` found. Printed, or shown in a notebook, it gives the command's verdict.
+    """This is the result of `backtest`. Printed, or shown in a notebook, it gives the command's verdict.
 
     It is also the `Replay` that was scored, with its `estimates`, `alerts` and `plot`.
 
@@ -113,7 +113,8 @@ class Backtest(Replay, Reported):
 
         A gain above zero is in volmon's favour. An outside forecast is given normal errors, so judge it by QLIKE.
         """
-        scores, rows = self._scored.scores.forecasts, {}
+        scores = self._scored.scores.forecasts
+        rows = {}
         for name, own in scores.models.items():
             row = rows[name] = {"qlike": own.qlike, "log_score": own.log_score, "breach_rate": own.breach_rate.value}
             for loss in "qlike", "log_score":

@@ -1,4 +1,4 @@
-"""What surrounds a public call: its warnings are kept, and its errors are all of one class."""
+"""These wrappers keep the warnings of a public call, and make all its errors an `InputError`."""
 
 import contextlib
 import logging
@@ -23,7 +23,7 @@ _WHOLE_FLAGS = {
 
 
 class _Keeper(logging.Handler):
-    """Keeps each different warning that its own thread logs."""
+    """This handler keeps each different warning that its own thread logs."""
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)

@@ -1,4 +1,4 @@
-"""`volmon.forecast`, and its result."""
+"""`volmon.forecast` gives each symbol's volatility now and ahead."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -36,7 +36,7 @@ def forecast(
 
 
 class Forecast(Reported):
-    """What `forecast` found: the command's JSON as two frames.
+    """This is the result of `forecast`. It holds the command's JSON as two frames.
 
     `symbols` has a row for each symbol and confidence, and `horizons` a row for each horizon of those. The percentiles
     of the cone are its columns `cone_0` to `cone_100`.

@@ -1,4 +1,4 @@
-"""From whatever holds prices to tapes, and from other frames to what the readers of files take."""
+"""This module turns frames, arrays and paths into the sources that the readers of files take."""
 
 import contextlib
 import os
@@ -38,7 +38,7 @@ def is_frame(value: object) -> bool:
 
 
 def as_table(table: Any, name: str) -> GivenTape:
-    """A path, or else a frame or a list with the columns of a file. An index is a column, unless it numbers rows."""
+    """Take a path, or a frame or a list with the columns of a file. An index is a column, unless it numbers rows."""
     if isinstance(table, str | os.PathLike):
         return Path(table)
     if isinstance(table, list | tuple | np.ndarray | pd.Index):

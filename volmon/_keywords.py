@@ -1,4 +1,4 @@
-"""From keyword arguments to a configuration, checked as a file's keys are."""
+"""This module turns keyword arguments into a configuration, and checks them as a file's keys are checked."""
 
 import inspect
 import os
@@ -41,7 +41,7 @@ _Days = Annotated[int, msgspec.Meta(ge=1, le=36_500)]
 
 
 class Resolved(NamedTuple):
-    """What some keywords come to."""
+    """This holds the configuration and the other choices that the keywords of one call make."""
 
     config: Config
     own: OwnObjects
@@ -51,7 +51,7 @@ class Resolved(NamedTuple):
 
 
 class Objects:
-    """Gathers the objects among some keywords, and puts their names in their places, since settings are plain data."""
+    """This gathers the objects among some keywords and leaves their names, since settings must be plain data."""
 
     def __init__(self) -> None:
         self.detectors: dict[str, Detector] = {}
@@ -130,12 +130,12 @@ def resolve(
 
 
 def listed(value: Any) -> list[Any]:
-    """The items of a list or a tuple, or else a lone value as one item."""
+    """Return the items of a list or a tuple, or else a lone value as one item."""
     return list(value) if isinstance(value, list | tuple | range) else [] if value is None else [value]
 
 
 def functions(sinks: Sink | Sequence[Sink]) -> list[Sink]:
-    """Sinks that can be called at once, with no event loop."""
+    """Return the sinks, each of which must be a function that needs no event loop."""
     if any(not callable(sink) or inspect.iscoroutinefunction(sink) for sink in listed(sinks)):
         raise InputError("a sink here is a plain function that takes an alert; volmon.watch takes other sinks too")
     return listed(sinks)
@@ -179,7 +179,8 @@ def _layout(document: dict[str, Any]) -> dict[str, Any]:
     """Take the layout's keywords out of the document. A column's position, or a symbol, may be given as a number."""
     layout = {}
     for option in (each for each in LAYOUT_OPTIONS if each.keyword in document):
-        value, offered = document.pop(option.keyword), option.offered
+        value = document.pop(option.keyword)
+        offered = option.offered
         kind: Any = option.kind
         if option.repeats:
             value = [str(each) if isinstance(each, int) else each for each in listed(value)]

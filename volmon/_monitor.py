@@ -1,4 +1,4 @@
-"""`volmon.Monitor`: prices are pushed in, and alerts come back."""
+"""`volmon.Monitor` takes prices as a program pushes them, and returns alerts."""
 
 import dataclasses
 import math
@@ -36,7 +36,7 @@ from volmon._keywords import MONITOR_KEYS, FilePath, Objects, Sink, functions, r
 
 
 class Estimate(Mapping[str, Any]):
-    """A symbol's latest row of estimates.csv. Read a column as `estimate.volatility` or `estimate["return"]`.
+    """This is a symbol's latest row of estimates.csv. Read a column as `estimate.volatility` or `estimate["return"]`.
 
     It also has `state`: "warming up", "calm" or "alert". Before the first bar, `time` is None and the numbers are NaN.
 
@@ -73,7 +73,7 @@ class Estimate(Mapping[str, Any]):
 
 
 class Monitor:
-    """The monitor inside your own program. It reads no clock, starts no thread, and is for one thread at a time.
+    """This monitor runs inside your program. It reads no clock, starts no thread, and is for one thread at a time.
 
     `settings` are the configuration's keys, which beat those in the file `config`. Each of `sinks` is called with each
     alert. `monitor[symbol]` is the symbol's latest `Estimate`, and `list(monitor)` gives the symbols. With several bar
@@ -223,7 +223,9 @@ class Monitor:
 
     def _assemble(self, settings: Settings, own: OwnObjects, sinks: Sink | Sequence[Sink]) -> None:
         self._core = core = build_monitor(settings, own)
-        self._own, self._sinks, self._columns = own, functions(sinks), csv_columns(settings)
+        self._own = own
+        self._sinks = functions(sinks)
+        self._columns = csv_columns(settings)
         self._ticks = PushedTicks(tape_options(settings), lambda symbol: 0 < (core.bar_length(symbol) or 0) < DAY)
 
     def _sent(self, alerts: list[Alert]) -> list[Alert]:

@@ -1,4 +1,4 @@
-"""The pictures of results."""
+"""These functions draw results with matplotlib."""
 
 from collections.abc import Sequence
 
@@ -87,7 +87,8 @@ def draw_cone(forecast: SymbolForecast) -> Figure:
 
 def draw_candidates(sweep: Sweep) -> Figure:
     shown = sweep.candidates[:_MOST_CANDIDATES]
-    merits, places = [merit_of(each) for each in shown], range(len(shown))
+    merits = [merit_of(each) for each in shown]
+    places = range(len(shown))
     figure, axes = pyplot.subplots(figsize=(10, 1.4 + 0.3 * len(shown)), layout="constrained")
     axes.hlines(places, [each.later.low for each in merits], [each.later.high for each in merits], _LINE, alpha=0.4)
     axes.scatter([each.earlier.value for each in merits], places, 22, _AMBER, zorder=3, label="earlier")

@@ -1,4 +1,4 @@
-"""`volmon.read`."""
+"""`volmon.read` reads a vendor's file of prices into a tidy frame."""
 
 from dataclasses import replace
 from typing import Any

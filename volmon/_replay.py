@@ -1,4 +1,4 @@
-"""`volmon.replay`, and its result."""
+"""`volmon.replay` runs past prices through the monitor."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
@@ -50,7 +50,8 @@ def replay(
     ['value_at_risk', 'value_at_risk_95']
     """
     with plain_errors(), keeping_warnings(progress) as warnings:
-        callers, replayers = functions(sinks), list[Replayer]()
+        callers = functions(sinks)
+        replayers: list[Replayer] = []
         for tapes in opened_at_each_confidence(prices, config, settings, progress).tapes:
             monitor = build_monitor(tapes.settings, tapes.own)
             replayer = Replayer(monitor, scores or bool(tapes.own.detectors), keep=True)
@@ -61,7 +62,7 @@ def replay(
 
 
 class Replay(Result):
-    """What `replay` found. Printed, or shown in a notebook, it gives the command's summary.
+    """This is the result of `replay`. Printed, or shown in a notebook, it gives the command's summary.
 
     In its frames, times are in UTC, and bare dates have no zone.
 
@@ -133,7 +134,8 @@ class Replay(Result):
         """A confidence after the first adds its figures of risk as columns such as `value_at_risk_95`."""
         frame = table_of(self._replayers[0]).to_pandas()
         for replayer in self._replayers[1:]:
-            other, level = table_of(replayer).to_pandas(), 1 - tail_chance(replayer.monitor.settings.confidence)
+            other = table_of(replayer).to_pandas()
+            level = 1 - tail_chance(replayer.monitor.settings.confidence)
             for name in (each for each in other if each.startswith(_AT_A_CONFIDENCE)):
                 frame[f"{name}_{100 * level:g}"] = other[name]
         return frame

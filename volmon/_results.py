@@ -1,4 +1,4 @@
-"""What the results of the research functions share: their words, their warnings and their frames."""
+"""The results of the research functions share these base classes, and these ways to make frames."""
 
 import html
 from abc import ABC, abstractmethod
@@ -41,7 +41,7 @@ class Result(ABC):
 
 
 class Reported(Result):
-    """A result that can write a report. Unless a subclass has charts, that holds what the command prints."""
+    """This result can write a report. Unless a subclass has charts, the report holds what the command prints."""
 
     def to_html(self, path: FilePath) -> None:
         """Write the report as one file that needs no network."""
@@ -56,7 +56,8 @@ def fields_of(record: msgspec.Struct) -> dict[str, Any]:
     """Return the record's fields as plain data, with each list of records as a frame."""
     fields = {}
     for field in msgspec.structs.fields(record):
-        value, (item, *_) = getattr(record, field.name), get_args(field.type) or [None]
+        value = getattr(record, field.name)
+        item, *_ = get_args(field.type) or [None]
         is_table = get_origin(field.type) is list and isinstance(item, type) and issubclass(item, msgspec.Struct)
         fields[field.name] = frame_of(value, item) if is_table else plain(value)
     return fields

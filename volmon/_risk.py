@@ -1,4 +1,4 @@
-"""`volmon.risk`, and its result."""
+"""`volmon.risk` gives a portfolio's risk in money."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -52,7 +52,8 @@ def risk(
     -100000
     """
     with plain_errors(), keeping_warnings(progress) as warnings:
-        added, until = _trades({} if add is None else add), None if as_of is None else as_text(as_of)
+        added = _trades({} if add is None else add)
+        until = None if as_of is None else as_text(as_of)
         levels = opened_at_each_confidence(prices, config, settings | {"positions": positions}, progress)
         runs = [assess_risk(tapes, portfolio or levels.resolved.portfolio, until, added) for tapes in levels.tapes]
     return Risk(runs, warnings)
@@ -66,7 +67,7 @@ def _trades(add: Mapping[str, float]) -> dict[str, float]:
 
 
 class Risk(Reported):
-    """What `risk` found. It has the fields of risk.json, at the first confidence, with each table as a frame.
+    """This is the result of `risk`. It has the fields of risk.json, at the first confidence, with tables as frames.
 
     `levels` has the value at risk and expected shortfall for every confidence and horizon. `history` has the rows of
     risk.csv, and `alerts` those of alerts.jsonl.

@@ -1,4 +1,4 @@
-"""`volmon.sweep`, and its result."""
+"""`volmon.sweep` finds the model, detectors and budget that suit some prices."""
 
 from collections.abc import Iterable, Mapping
 from datetime import date
@@ -90,7 +90,7 @@ def _texts(keyword: str, given: object, objects: Objects) -> list[str]:
 
 
 class Sweep(Reported):
-    """What `sweep` found. It has the fields of sweep.json, with `candidates` as a frame whose first row won.
+    """This is the result of `sweep`. It has the fields of sweep.json; `candidates` is a frame whose first row won.
 
     `scores` are the winner's on the later period, as in scores.json, and `configuration` is the winner as TOML.
 

@@ -1,4 +1,4 @@
-"""The input of a research function, opened as the command's is."""
+"""This module opens the prices of a research function in the way that a command opens its tapes."""
 
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from volmon._keywords import MONITOR_KEYS, TAPE_KEYS, FilePath, Objects, Resolve
 
 
 class Levels(NamedTuple):
-    """The same input at each confidence that was asked for. The monitor works at one, so each takes a replay."""
+    """This holds the input once for each confidence asked for, since a monitor works at only one confidence."""
 
     resolved: Resolved
     tapes: list[TapeInput]

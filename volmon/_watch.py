@@ -1,4 +1,4 @@
-"""`volmon.watch`: the daemon inside your own event loop."""
+"""`volmon.watch` runs the daemon inside your own event loop."""
 
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Mapping, Sequence
@@ -51,7 +51,8 @@ async def watch(
     >>> asyncio.run(first_alert()).status
     'firing'
     """
-    outlet, failures = _Outlet(), list[Exception]()
+    outlet = _Outlet()
+    failures: list[Exception] = []
 
     async def guarded(prices: AsyncIterable[Price]) -> AsyncIterator[Price]:
         try:
@@ -87,7 +88,7 @@ async def watch(
 
 
 class _Outlet:
-    """The sink from which `watch` gives its alerts."""
+    """This sink holds the alerts until `watch` yields them."""
 
     name = "python watch"
 

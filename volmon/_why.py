@@ -1,4 +1,4 @@
-"""`volmon.why`, and its result."""
+"""`volmon.why` explains why a symbol did or did not alert."""
 
 from collections.abc import Iterable
 from datetime import date
@@ -59,7 +59,7 @@ def why(
 
 
 class Explanation(Reported):
-    """What `why` found. It has the fields of the command's JSON, with `detectors` and `notices` as frames.
+    """This is the result of `why`. It has the fields of the command's JSON, with `detectors` and `notices` as frames.
 
     >>> import volmon
     >>> quiet = volmon.why("replay_data/ecb_eur_fx.csv", symbol="CHF", at="2014-06-02")

@@ -1,4 +1,4 @@
-"""The contract checks for a model, a detector, a feed or a sink of your own.
+"""These functions check that a model, a detector, a feed or a sink of your own keeps its contract.
 
 Each raises AssertionError with the promise that was broken. They need no test framework, and no installed plug-in.
 """
@@ -89,7 +89,8 @@ def check_detector(detector: Detector, /) -> None:
             found += [reading.score for reading in watch.readings]
             fired += [bar] if notice and notice.status != "resolved" else []
             if restart:
-                state, watch = watch.save(), Watch(model, ["own"], own={"own": detector})
+                state = watch.save()
+                watch = Watch(model, ["own"], own={"own": detector})
                 watch.restore(_stored(state))
         return np.array(found), fired
 
@@ -121,7 +122,8 @@ def check_feed(feed: Callable[..., AsyncIterable[Any]], symbols: Sequence[str], 
                     break
         return prices
 
-    prices, reader = run_to_end(read()), PushedTicks(TapeOptions(), lambda _: False)
+    prices = run_to_end(read())
+    reader = PushedTicks(TapeOptions(), lambda _: False)
     _require(prices, "it gives a price within 10 seconds")
     try:
         ticks = [reader.tick(*price)[0] for price in prices]
@@ -160,7 +162,8 @@ def check_sink(sink: Callable[..., Callable[[Alert], object]], /, **options: Any
 
 def _price_bars(returns: Floats) -> list[PriceBar]:
     """Make daily bars whose range and volume grow with the size of their returns."""
-    random, closes = np.random.default_rng(1), 100 * np.exp(np.cumsum(returns))
+    random = np.random.default_rng(1)
+    closes = 100 * np.exp(np.cumsum(returns))
     opens = closes * np.exp(-returns)
     overshoots = np.exp(np.abs(returns) * random.uniform(0, 0.5, (2, len(returns))))
     highs, lows = np.maximum(opens, closes) * overshoots[0], np.minimum(opens, closes) / overshoots[1]
@@ -187,7 +190,7 @@ def _is_near(table: Floats, deviation: float) -> bool:
 
 
 def _stored(state: State) -> State:
-    """The state as it comes back from a disk."""
+    """Return the state as it comes back from a disk."""
     try:
         return decode_state(encode_state(state))
     except (TypeError, ValueError) as error:

@@ -1,1 +1,1 @@
-"""The command line. Modules here import little at the top, so that `--help` starts at once."""
+"""This is the command line. Its modules import little at the top, so that `--help` starts at once."""

@@ -1,4 +1,4 @@
-"""The `volmon` command. Only the chosen subcommand's module is imported, so that start-up stays quick."""
+"""This is the `volmon` command. It imports only the chosen subcommand's module, so that it starts quickly."""
 
 import io
 import logging

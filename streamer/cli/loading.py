@@ -1,4 +1,4 @@
-"""Importing the numerical libraries without the garbage collector's cost."""
+"""This module imports the numerical libraries without the garbage collector's cost."""
 
 import contextlib
 import gc
@@ -9,7 +9,8 @@ from collections.abc import Iterator
 @contextlib.contextmanager
 def lasting_imports() -> Iterator[None]:
     """Keep what the block imports out of every collection. Those at exit alone take a fifth of a short replay."""
-    modules, was_collecting = len(sys.modules), gc.isenabled()
+    modules = len(sys.modules)
+    was_collecting = gc.isenabled()
     gc.disable()
     try:
         yield

@@ -1,4 +1,4 @@
-"""Tables and JSON on standard output."""
+"""These functions print tables and JSON on standard output."""
 
 from collections.abc import Sequence
 

@@ -1,1 +1,1 @@
-"""Errors, times, wording and threads, for every other folder."""
+"""These modules hold the errors, times, wording and threads that every other folder uses."""

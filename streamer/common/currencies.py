@@ -1,4 +1,4 @@
-"""Currency codes, their minor units, and the symbols of currency pairs."""
+"""This module knows currency codes, their minor units, and the symbols of currency pairs."""
 
 import re
 

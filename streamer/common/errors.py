@@ -1,4 +1,4 @@
-"""The error for bad input from the user."""
+"""This module has the error and the warning that tell a user about bad input."""
 
 import contextlib
 import inspect
@@ -10,7 +10,7 @@ from streamer.common.wording import printable
 
 
 class InputError(Exception):
-    """Bad usage or input. The message is one plain sentence: a command prints it and exits with status 2.
+    """This is raised for bad usage or input. A command prints its one plain sentence, and exits with status 2.
 
     >>> import volmon
     >>> try:

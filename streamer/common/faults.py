@@ -9,7 +9,7 @@ log = logging.getLogger(__name__)
 
 
 class FaultLog:
-    """Counts the faults of one part, such as a sink, and keeps a lasting fault from flooding the log."""
+    """This counts the faults of one part, such as a sink, and keeps a lasting fault from flooding the log."""
 
     def __init__(self, subject: str) -> None:
         self.count = 0

@@ -1,4 +1,4 @@
-"""Patterns of symbols, as in a shell: `*`, `?` and `[AB]`. Case matters."""
+"""Symbols are matched with patterns as in a shell: `*`, `?` and `[AB]`. Case matters."""
 
 from collections.abc import Iterable
 from fnmatch import fnmatchcase

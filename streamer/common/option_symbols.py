@@ -1,4 +1,4 @@
-"""The terms of an option, read from an OCC symbol or from a broker's spelling of one."""
+"""This module reads the terms of an option from an OCC symbol, or from a broker's spelling of one."""
 
 import re
 from datetime import date, datetime
@@ -24,7 +24,7 @@ _SPELLINGS = [
 
 
 class OptionTerms(NamedTuple):
-    """The terms that identify an option."""
+    """These terms identify an option."""
 
     underlying: str
     expiry: date

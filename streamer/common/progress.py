@@ -1,4 +1,4 @@
-"""Progress through long work, on standard error."""
+"""This module shows the progress of long work on standard error."""
 
 import contextlib
 import sys
@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 @contextlib.contextmanager
 def progress_line(wanted: bool = True) -> Iterator[Callable[[str], None]]:
-    """A function to call as work goes on. A terminal gets one line that is rewritten, a log a line now and then."""
+    """Yield a function that shows a text. A terminal gets one line that is rewritten, and a log a line now and then."""
     terminal = sys.stderr.isatty()
     due = time.monotonic() + (1 if terminal else 5)
     shown = False

@@ -1,4 +1,4 @@
-"""So many alerts in a period, as users write it."""
+"""This module reads alert rates and budgets as users write them, such as 2/year."""
 
 import re
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ _IN_A_YEAR = {"year": 1, "month": 12, "week": 52}
 
 @dataclass(frozen=True)
 class AlertRate:
-    """So many alerts in a period, as a user wrote it."""
+    """An alert rate is a number of alerts in a period, such as a day or a year."""
 
     count: float
     period: str

@@ -1,4 +1,4 @@
-"""Work beside the event loop: blocking calls on a thread, and tasks that must stop when told."""
+"""These helpers run blocking calls beside the event loop, and stop tasks reliably."""
 
 import asyncio
 import contextlib
@@ -37,7 +37,7 @@ def _has_running_loop() -> bool:
 
 
 class SerialThread:
-    """One thread that runs calls in order. Unlike an executor's, it cannot hold up the exit when a call hangs."""
+    """This thread runs calls in order. Unlike an executor's, it cannot hold up the exit when a call hangs."""
 
     def __init__(self, name: str) -> None:
         self._calls: queue.SimpleQueue[tuple[asyncio.Future[Any], Callable[..., Any], tuple[Any, ...]] | None]

@@ -1,4 +1,4 @@
-"""Times, lengths of time and time zones, to and from text. Times and lengths are held as whole nanoseconds."""
+"""This module reads and writes times, durations and time zones. Times and durations are whole nanoseconds."""
 
 import re
 from bisect import bisect
@@ -109,7 +109,7 @@ def epoch_time(number: int | Decimal) -> int:
 
 
 def any_time(written: object, zone: tzinfo = UTC) -> tuple[int, bool]:
-    """The time and whether it is a bare date, or a ValueError. A date stands at midnight UTC whatever the zone."""
+    """Return the time and whether it is a bare date, or raise ValueError. A date is at midnight UTC in any zone."""
     if type(written) is int and written >= 10**8:
         return epoch_time(written), False
     if isinstance(written, bool) or not isinstance(written, str | int | float):

@@ -1,4 +1,4 @@
-"""How names, counts, numbers and tables are put into text for a person."""
+"""These functions write names, counts, numbers and tables as text for a person."""
 
 import math
 from collections.abc import Iterator, Sequence

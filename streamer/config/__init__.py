@@ -1,1 +1,1 @@
-"""From files and flags to one resolved configuration."""
+"""These modules turn a configuration file and flags into one resolved configuration."""

@@ -1,4 +1,4 @@
-"""From settings to a monitor and the readers of its input. Every command goes through here, so all agree."""
+"""This module builds a monitor and its tape options from settings. Every command uses it, so all agree."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -43,7 +43,7 @@ def has_budget(config: Config) -> bool:
 
 
 def tape_options(settings: Settings, **layout: Any) -> TapeOptions:
-    """How a tape or a feed is read: a time that states no zone is in its symbol's `timezone`, or its calendar's."""
+    """Say how a tape or a feed is read. A time with no zone is in its symbol's `timezone`, or its calendar's."""
     own_zones = {
         symbol: _zone(own.get("timezone", settings.timezone), own.get("calendar", settings.calendar))
         for symbol in settings.symbols

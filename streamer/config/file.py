@@ -1,4 +1,4 @@
-"""The configuration file: the monitor's settings, and all that the daemon needs besides."""
+"""The configuration file holds the monitor's settings, and all that the daemon needs besides."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -25,38 +25,38 @@ _PATHS_IN_NAMED_TABLES = {"groups": "model", "portfolios": "positions"}
 
 
 class HttpConfig(ConfigTable, frozen=True, kw_only=True):
-    """The `[http]` table."""
+    """The `[http]` table says where the daemon serves its page and API, and to whom."""
 
     listen: str | None = None  # none: 127.0.0.1:9480, or any free port if that is taken
     token: Name | None = None
     public_url: Name | None = None  # of the page, for links in messages; none: where it listens
     allowed_hosts: tuple[Name, ...] = ()  # names, besides loopback's, by which the desk's routes may be reached
-    metric_symbols: Annotated[int, msgspec.Meta(ge=0)] | None = None  # only the wildest so many; none: all
+    metric_symbols: Annotated[int, msgspec.Meta(ge=0)] | None = None  # /metrics has only the wildest; none: all
 
 
 class DigestConfig(ConfigTable, frozen=True, kw_only=True):
-    """The `[digest]` table."""
+    """The `[digest]` table says when the daily summary is sent."""
 
     at: Name = "08:00"
     timezone: Name | None = None  # none: the configuration's, or UTC
 
 
 class HeartbeatConfig(ConfigTable, frozen=True, kw_only=True):
-    """The `[heartbeat]` table."""
+    """The `[heartbeat]` table names a URL that the daemon requests regularly while all is well."""
 
     url: str
     every: Name = "1m"
 
 
 class HistoryTape(ConfigTable, frozen=True, kw_only=True):
-    """An entry of `history` that is written as a table."""
+    """This is an entry of `history` that is written as a table."""
 
     path: Name
     symbol: Name | None = None  # the name of a lone series, or the one symbol to keep
 
 
 class RecordingConfig(ConfigTable, frozen=True, kw_only=True):
-    """The `[recording]` table."""
+    """The `[recording]` table says where the daemon records its input, and how much it keeps."""
 
     folder: Name
     file_megabytes: Annotated[float, msgspec.Meta(gt=0, le=1e6)] = 64.0
@@ -64,7 +64,7 @@ class RecordingConfig(ConfigTable, frozen=True, kw_only=True):
 
 
 class ClusterConfig(ConfigTable, frozen=True, kw_only=True):
-    """The `[cluster]` table."""
+    """The `[cluster]` table says how several processes share the symbols through NATS."""
 
     urls: Annotated[tuple[Name, ...], msgspec.Meta(min_length=1)]
     partitions: Annotated[int, msgspec.Meta(ge=1, le=1000)]
@@ -78,7 +78,7 @@ class ClusterConfig(ConfigTable, frozen=True, kw_only=True):
 
 
 class Config(Settings, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """The whole configuration. Every command works from the one that `resolve_config` gives."""
+    """This is the whole configuration. Every command works from the one that `resolve_config` gives."""
 
     version: int = CONFIGURATION.version
     state_dir: Name | None = None  # none: nothing outlasts the process
@@ -92,11 +92,11 @@ class Config(Settings, frozen=True, kw_only=True, forbid_unknown_fields=True):
     sinks: tuple[SinkConfig, ...] = ()  # none: the terminal
     cluster: ClusterConfig | None = None  # none: one process does it all
     log_level: Literal["debug", "info", "warning", "error"] = "info"
-    keep_alerts: Name = "400d"  # in the history
+    keep_alerts: Name = "400d"  # how long the alert log keeps a notice
     digest: DigestConfig | None = None
     heartbeat: HeartbeatConfig | None = None
     prices: dict[str, str] = msgspec.field(default_factory=dict)  # every portfolio's `prices` are laid over these
-    retire_after: Name = "2w"  # of silence, or "never"
+    retire_after: Name = "2w"  # how long a symbol may have no price before it is retired, or "never"
 
 
 def load_config(path: Path | str | None, overrides: Mapping[str, Any] = {}) -> Config:
@@ -134,7 +134,7 @@ def checked_config(document: dict[str, Any]) -> Config:
 
 
 def _with_model_read(group: GroupSettings) -> GroupSettings:
-    """The group with its model in place of the model's path."""
+    """Return the group with its model in place of the model's path."""
     if not isinstance(group.model, str):
         return group
     return msgspec.structs.replace(group, model=read_factor_model(Path(group.model).expanduser()))

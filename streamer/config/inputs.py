@@ -1,4 +1,4 @@
-"""The files that a configuration names, read into it, because the monitor reads none."""
+"""This module reads the files that a configuration names into it, because the monitor reads no files."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -16,7 +16,7 @@ Whole = TypeVar("Whole", bound=Settings)
 
 
 def with_inputs_read(settings: Whole, frames: Mapping[str, "GivenTape"] = {}) -> Whole:
-    """The settings with their positions, schedule and actions in place of those files' paths.
+    """Return the settings with their positions, schedule and actions in place of those files' paths.
 
     `frames` are tables in memory, by the names that the settings give in place of paths.
     """

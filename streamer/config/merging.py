@@ -1,4 +1,4 @@
-"""Laying the values of flags or keywords over those of a file, while both are still plain data."""
+"""This module overrides a file's values with those of flags or keywords, while both are still plain data."""
 
 from collections.abc import Mapping
 from typing import Any

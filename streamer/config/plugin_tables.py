@@ -1,4 +1,4 @@
-"""Tables of `feeds` and `sinks` whose type is the name of a plug-in."""
+"""This module recognises the tables of `feeds` and `sinks` whose type is the name of a plug-in."""
 
 from typing import Any, get_args
 
@@ -13,7 +13,7 @@ _SHAPES: dict[plugins.Kind, tuple[Any, Any]] = {
 
 
 def with_plugins_named(document: dict[str, Any]) -> dict[str, Any]:
-    """The document, with each such table as one of the type "plugin", and the keys that are its own as `options`."""
+    """Give each such table the type "plugin", and move the keys that are the plug-in's own into `options`."""
     lists = {kind: tables for kind in _SHAPES if isinstance(tables := document.get(f"{kind}s"), list)}
     return document | {f"{kind}s": [_named(kind, table) for table in tables] for kind, tables in lists.items()}
 

@@ -1,4 +1,4 @@
-"""A configuration file and the values that override it, such as flags, as one configuration."""
+"""This module makes one configuration from a file and the values that override it, such as flags."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

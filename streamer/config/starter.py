@@ -1,4 +1,4 @@
-"""A first configuration, with comments, from feeds and sinks as they are written on the command line."""
+"""This module writes a first configuration from feeds and sinks as they are given on the command line."""
 
 from collections.abc import Sequence
 from pathlib import Path

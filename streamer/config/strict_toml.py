@@ -1,4 +1,4 @@
-"""Read a TOML file into a msgspec type, and say in a user's words what is wrong with it."""
+"""This module reads a TOML file into a msgspec type, and says in a user's words what is wrong with it."""
 
 import json
 import operator

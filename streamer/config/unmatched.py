@@ -1,4 +1,4 @@
-"""Warnings about settings that name a symbol which has no prices."""
+"""This module warns of settings that do not fit the prices: absent symbols, and calendars that end too soon."""
 
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ _MOST_WARNINGS = 20
 
 
 class Mention(NamedTuple):
-    """A symbol or a pattern, and the kind of setting that names it."""
+    """A mention is a symbol or a pattern, with the kind of setting that names it."""
 
     setting: str
     symbol: str

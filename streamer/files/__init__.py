@@ -1,1 +1,1 @@
-"""The files that volmon reads and writes: tapes, recordings and outputs."""
+"""These modules read and write volmon's files: tapes, recordings, users' lists and outputs."""

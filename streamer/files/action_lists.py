@@ -1,4 +1,4 @@
-"""A user's list of splits, payouts and rolls."""
+"""This module reads a user's list of splits, payouts and rolls."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""A user's own list of events: a date or time on each line, perhaps with an end, a symbol and a few words."""
+"""This module reads a user's list of events. A line has a date or time, and perhaps an end, a symbol and a label."""
 
 import csv
 import re
@@ -35,7 +35,7 @@ _MOST_PIECES = 6  # cells or words that one date may be cut into
 
 @dataclass(frozen=True)
 class ListedEvent:
-    """One line of a user's list of events."""
+    """This is one line of a user's list of events."""
 
     line: int
     start: int
@@ -89,7 +89,8 @@ def _dated_lines(source: TapeSource, options: TapeOptions) -> Iterator[_Line]:
     if re.match(r"\s*[\[{<]|PAR1", text):
         raise source.refusal("a list of events is plain text, CSV or a workbook, with a date on each line")
     header: list[str] = []
-    began, undated = False, []
+    began = False
+    undated = []
     for number, cells in split_rows(text):
         if line := _read_line(number, cells, header):
             began = True
@@ -166,7 +167,8 @@ def _date_cut_out(cells: list[str]) -> list[str]:
 
 def _dates(cells: list[str]) -> dict[int, tuple[int, str]]:
     """Map the first cell of each date to where it stops and its text. A date may span cells, and have a time of day."""
-    dates, at = {}, 0
+    dates = {}
+    at = 0
     while at < len(cells):
         stops = range(at + 1, min(at + _MOST_PIECES, len(cells)) + 1) if _may_begin_date(cells[at]) else ()
         if stop := next((stop for stop in stops if _is_date(" ".join(cells[at:stop]))), None):
@@ -199,7 +201,8 @@ def _is_count(cell: str, name: str | None, position: int) -> bool:
 def _stamps(source: TapeSource, written: list[str], numbers: list[int], options: TapeOptions) -> ParsedTimes:
     """Events come in no order, so only a date that is impossible one way can show whether the day or month is first."""
     counting: Counting = "excel" if all(map(_SERIAL_DAY.fullmatch, written)) else "epoch"
-    column, orders = text_column(written), get_args(DateOrder)
+    column = text_column(written)
+    orders = get_args(DateOrder)
     spelled = all(map(_is_date, written))
     readings = {order: read_times(column, order, None if spelled else counting) for order in orders}
     possible = {order: stamps for order, stamps in readings.items() if stamps.valid.all()}

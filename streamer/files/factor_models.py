@@ -1,4 +1,4 @@
-"""The file in which `volmon fit` saves a factor model."""
+"""This module reads and writes the file in which `volmon fit` saves a factor model."""
 
 import json
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A small frame in place of a file of positions, events or the like, whose readers all start from text."""
+"""This module lets a small frame stand in for a file of positions or events, whose readers all take text."""
 
 import csv
 import io
@@ -11,7 +11,7 @@ from streamer.files.tapes.formats.discovery import cell_text
 
 
 class FrameText(TapeSource):
-    """The columns of a pandas frame as tab-separated text. The header is line 1."""
+    """This source gives the columns of a pandas frame as tab-separated text. The header is line 1."""
 
     def __init__(self, name: str, frame: Any) -> None:
         super().__init__(Path(), name)

@@ -1,4 +1,4 @@
-"""The files that a replay, a back-test and a sweep write."""
+"""This module writes the files that a replay, a back-test and a sweep write."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -36,19 +36,23 @@ def file_name(name: str, table_format: TableFormat) -> str:
 
 
 class OutputFolder:
-    """A context manager that writes outputs to files, in place of those of an earlier run in the folder."""
+    """This context manager writes outputs to files, in place of those of an earlier run in the folder."""
 
     def __init__(
         self, path: Path, columns: Mapping[str, Callable[[Row], float]], table_format: TableFormat = "csv"
     ) -> None:
-        self._path, self._columns, self._format = path, columns, table_format
-        self._files, self._writer = ExitStack(), ThreadPoolExecutor(1)
+        self._path = path
+        self._columns = columns
+        self._format = table_format
+        self._files = ExitStack()
+        self._writer = ThreadPoolExecutor(1)
         self._writing: Future[None] | None = None
         self._symbol_cells = ByOwner(lambda name: b",%b," % text_cell(name.symbol), object)
         self._sheets: dict[str, Callable[[Any], None]] = {}
 
     def __enter__(self) -> Self:
-        self._write_estimates, self._alerts = self._open_table(ESTIMATES), self._open(ALERTS)
+        self._write_estimates = self._open_table(ESTIMATES)
+        self._alerts = self._open(ALERTS)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -75,7 +79,8 @@ class OutputFolder:
 
     def _open_table(self, name: str) -> Callable[[Any], None]:
         """Return the function that writes its rows."""
-        file, sheet = self._open(file_name(name, self._format)), SHEETS.get(name)
+        file = self._open(file_name(name, self._format))
+        sheet = SHEETS.get(name)
         if self._format == "parquet":
             from streamer.files import tables
 

@@ -1,4 +1,4 @@
-"""The daemon's input as a rotating tape, exactly as the monitor got it.
+"""A recording holds the daemon's input exactly as the monitor got it, in files of which the oldest are deleted.
 
 A file is the line `volmon recording 1`, then frames. A frame is a 32-bit little-endian length and that many bytes of
 zlib, which hold a state (see `codec`) with a list of events.
@@ -33,10 +33,12 @@ _OWN_NAME = re.compile(r"(\d{6,})-\d{8}T\d{6}Z" + re.escape(SUFFIX))
 
 
 class Recorder:
-    """Appends to numbered files in `folder`, and keeps the newest `files` of them. Each run starts a new file."""
+    """This appends to numbered files in `folder`, and keeps the newest `files` of them. Each run starts a new file."""
 
     def __init__(self, folder: Path, file_bytes: int, files: int) -> None:
-        self._folder, self._file_bytes, self._files = folder, file_bytes, files
+        self._folder = folder
+        self._file_bytes = file_bytes
+        self._files = files
         self._path: Path | None = None
         self._size = 0
 

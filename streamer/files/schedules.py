@@ -1,4 +1,4 @@
-"""A schedule of news: a list of events, an economic calendar or an iCalendar file."""
+"""This module reads a schedule of news: a list of events, an economic calendar or an iCalendar file."""
 
 import itertools
 import re
@@ -16,7 +16,8 @@ from streamer.files.tapes.formats.discovery import find_sources
 from streamer.schema.portfolios import ScheduledEvent
 
 _UNNAMED = "news"
-_MOST_REPEATS, _LAST_YEAR = 2000, 2200
+_MOST_REPEATS = 2000
+_LAST_YEAR = 2200
 _SYMBOLS = re.compile(r"[^\s,;|]+")
 _TICKERS = re.compile(r"[^a-z]+")  # a category with small letters, such as "Earnings", is not a symbol
 _CURRENCY, _IMPACT = re.compile(r"currency|country|ccy|cur\.?"), re.compile(r"impact|importance|imp\.?|volatility")
@@ -44,7 +45,8 @@ def _release(line: ListedEvent) -> ScheduledEvent | None:
     if line.symbol or not (code := next((cell for cell in cells if cell in CURRENCIES or cell == "ALL"), None)):
         return None
     others = (cell for cell in line.cells if cell.upper() != code and cell != _cell(line, _IMPACT))
-    name, time = _cell(line, _NAME) or next(others, _UNNAMED), line.days[0] if line.dated else line.start
+    name = _cell(line, _NAME) or next(others, _UNNAMED)
+    time = line.days[0] if line.dated else line.start
     if code == "ALL":
         return ScheduledEvent(time, line.dated, name)
     return ScheduledEvent(time, line.dated, f"{code} {name}", (f"*{code}*", f"*{code.lower()}*"))
@@ -74,7 +76,8 @@ def _calendar_events(source: TapeSource, text: str, zone: ZoneInfo) -> Iterator[
     if not found:
         raise source.refusal("the calendar has no events")
     for event, starts in found:
-        name, symbols = " ".join(str(event.get("SUMMARY", "")).split()) or _UNNAMED, _event_symbols(event)
+        name = " ".join(str(event.get("SUMMARY", "")).split()) or _UNNAMED
+        symbols = _event_symbols(event)
         dated = not isinstance(event.decoded("DTSTART"), datetime)
         yield from (ScheduledEvent(round(start.timestamp()) * SECOND, dated, name, symbols) for start in starts)
 

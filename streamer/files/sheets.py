@@ -1,4 +1,4 @@
-"""The tables of groups and portfolios: their columns, and their rows in an output, whatever the format."""
+"""This module lays out the tables of groups and portfolios, for CSV, Parquet and frames alike."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -19,7 +19,7 @@ _FACTORS = range(1, MOST_FACTORS + 1)
 
 
 class Line(NamedTuple):
-    """One row of a sheet."""
+    """This is one row of a sheet."""
 
     time: int
     dated: bool

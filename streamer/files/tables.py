@@ -1,4 +1,4 @@
-"""The monitor's rows as Arrow tables, for Parquet files and data frames."""
+"""This module gives the monitor's rows as Arrow tables, for Parquet files and data frames."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from operator import attrgetter
@@ -52,10 +52,11 @@ def are_dated(rows: Sequence[Row] | Sequence[Line]) -> bool:
 
 
 class ParquetRows:
-    """Writes rows to a Parquet file, in groups large enough to pack well. The first group says if times are dates."""
+    """This writes rows to a Parquet file, in groups that compress well. The first group says if times are dates."""
 
     def __init__(self, file: BinaryIO, as_table: Callable[[Any, bool], Any]) -> None:
-        self._file, self._as_table = file, as_table
+        self._file = file
+        self._as_table = as_table
         self._parts: list[Sequence[Row] | Sequence[Line]] = []
         self._waiting = 0  # rows
         self._writer: Any = None

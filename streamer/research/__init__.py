@@ -1,1 +1,1 @@
-"""Work on recorded prices: replay, back-test, sweep, hedging and simulation."""
+"""These modules work on recorded prices: they replay, back-test, sweep, fit, hedge and simulate."""

@@ -1,4 +1,4 @@
-"""Compiling ahead of time, by running made-up prices along every path that the settings can take."""
+"""This module compiles ahead of time, by running made-up prices along every path that the settings can take."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Fitting factor models to many symbols at once, and weighing them against each other."""
+"""This module fits factor models to many symbols at once, and compares their evidence."""
 
 import math
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ _EMPTIEST = 0.5  # the share of bars that may hold a single symbol
 
 
 class FitOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """How a factor model is fitted."""
+    """These options say how a factor model is fitted."""
 
     factors: Annotated[int, msgspec.Meta(ge=1, le=MOST_FACTORS)] | None = None  # none: one for three symbols, up to 3
     sweeps: Annotated[int, msgspec.Meta(ge=100)] = 3000
@@ -45,7 +45,7 @@ class FitOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
 
 @dataclass(frozen=True)
 class ReturnsTable:
-    """Several symbols' returns on common bars."""
+    """This table holds several symbols' returns on common bars."""
 
     symbols: tuple[str, ...]
     moves: Floats  # bars by symbols, NaN where a symbol has no bar
@@ -96,7 +96,8 @@ class ReturnsTable:
 
 
 def asymmetries(series: Mapping[str, ReturnSeries]) -> dict[str, dict[str, float]]:
-    found, refusals = {}, []
+    found = {}
+    refusals = []
     for symbol, one in series.items():
         try:
             found[symbol] = asymmetry(one.moves)._asdict()

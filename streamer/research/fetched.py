@@ -1,4 +1,4 @@
-"""The past of feeds, written as a tape."""
+"""This module downloads the past prices of feeds, and writes them as a tape."""
 
 import atexit
 import csv

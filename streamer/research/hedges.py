@@ -1,4 +1,4 @@
-"""Write the same option again and again along a series, and hedge it under each of several forecasts."""
+"""This module sells the same option again and again along a series, and hedges it under several forecasts."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ MOST_SIMULATED_BARS = 10_000_000
 
 @dataclass(frozen=True)
 class Contract:
-    """The option that is written. It expires after `bars` bars."""
+    """This is the option that is sold. It expires after `bars` bars."""
 
     strike: float | None  # none: at the money
     bars: int
@@ -37,7 +37,7 @@ class Contract:
 
 @dataclass(frozen=True)
 class Outcome:
-    """One hedger's quote now, and its record. Money is for the whole contract; the delta is for one share."""
+    """This is one hedger's quote now, and its record. Money is for the whole contract; the delta is for one share."""
 
     volatility: float
     price: float
@@ -50,7 +50,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each hedger's outcome, on the same `options` past options."""
+    """This holds each hedger's outcome, on the same `options` past options."""
 
     spot: float
     strike: float
@@ -59,7 +59,7 @@ class Comparison:
 
 
 def simulated(market: Hedger, contract: Contract, options: int, seed: int) -> ReturnSeries:
-    """Daily bars for `options` options in a row, of a share at 100 that is expected to earn the interest rate."""
+    """Simulate daily bars for `options` options in a row, of a share at 100 that earns the interest rate on average."""
     if (bars := LEARNING_BARS + options * contract.bars) > MOST_SIMULATED_BARS:
         raise ValueError(f"--paths times --expiry may be at most {MOST_SIMULATED_BARS:,}")
     if isinstance(market, tuple):
@@ -75,7 +75,8 @@ def compare(series: ReturnSeries, contract: Contract, hedgers: dict[str, Hedger]
     """Each past option is rescaled to start at the last price, so all have today's moneyness and size."""
     if not len(series.returns):
         raise ValueError("a symbol needs at least two prices to be hedged")
-    spot, bars = series.last_price, contract.bars
+    spot = series.last_price
+    bars = contract.bars
     strike = contract.strike or spot
     first = len(series.returns) - max(len(series.returns) - LEARNING_BARS, 0) // bars * bars
     forecasts = {name: _forecasts(hedger, series, first, bars, seed) for name, hedger in hedgers.items()}

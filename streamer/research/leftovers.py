@@ -1,4 +1,4 @@
-"""Keeping an earlier run's files from passing for this run's."""
+"""This module keeps the files of an earlier run from being mistaken for this run's."""
 
 import itertools
 from collections.abc import Container

@@ -1,4 +1,4 @@
-"""Models as a user names them on a command line."""
+"""This module creates a model from the name and parameters that a user gave on the command line."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""A report as one HTML file, with its styles, scripts and data inside it."""
+"""This module writes a report as one HTML file, with its styles, scripts and data inside it."""
 
 from importlib import resources
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Fitting a model to each symbol, and the parameters as a configuration file, which `--config` loads."""
+"""This module fits a model to each symbol, and writes the parameters as a file that `--config` loads."""
 
 import json
 import tomllib
@@ -47,7 +47,7 @@ def fit_symbols(
 
 
 def parameter_file(fits: Mapping[str, Fit], lengths: Mapping[str, int | None], bar: str | None, shared: bool) -> str:
-    """TOML for one model's fits by symbol. A `shared` fit applies to any symbol, and others to their own only."""
+    """Return TOML for a model's fits. A `shared` fit applies to any symbol, and the others to their own only."""
     model = next(iter(fits.values())).model
     lines = [HEADING, f"version = {CONFIGURATION.version}", f"model = {_toml(model)}"]
     if bar is not None:

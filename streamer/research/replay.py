@@ -1,4 +1,4 @@
-"""Driving the monitor through recorded input."""
+"""This module runs recorded input through the monitor."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
@@ -27,7 +27,7 @@ def replay(events: Iterable[Event], monitor: Monitor) -> Iterator[Output]:
 
 
 class Replayer:
-    """Takes a monitor's outputs to the files in a folder, or keeps them for a program that makes frames of them."""
+    """This writes a monitor's outputs to files in a folder, or keeps them for a program that makes frames of them."""
 
     def __init__(self, monitor: Monitor, with_scores: bool = False, keep: bool = False) -> None:
         self.monitor = monitor

@@ -1,4 +1,4 @@
-"""Rows with each detector's score and threshold beside them, for `replay --scores`."""
+"""This module adds each detector's score and threshold to the rows, for `replay --scores`."""
 
 from collections.abc import Callable
 from operator import attrgetter
@@ -12,7 +12,7 @@ from streamer.schema.rows import Rows
 
 
 class ScoredRows:
-    """Observes a monitor, and keeps its detectors' scores until their rows have come out of it."""
+    """This observes a monitor, and keeps its detectors' scores until their rows have come out of it."""
 
     def __init__(self, monitor: Monitor) -> None:
         sizes = [each for symbol in ("", *monitor.settings.symbols) for each in monitor.settings_of(symbol)]
@@ -26,7 +26,7 @@ class ScoredRows:
         return {name: attrgetter(name) for name in self._names}
 
     def widened(self, output: Output) -> Rows:
-        """The rows of the monitor's latest output, with their scores. Only a writer of tables can use the result."""
+        """Return the rows of the monitor's latest output with their scores, which only a writer of tables can use."""
         rows = Rows.of(output.rows)
         fields = list(rows.table.dtype.names or ())
         types = [(name, rows.table.dtype[name]) for name in fields] + [(name, np.float64) for name in self._names]

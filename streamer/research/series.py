@@ -1,4 +1,4 @@
-"""Whole series of returns from tapes, exactly as the monitor would hand them to a model."""
+"""This module collects whole series of returns from tapes, exactly as the monitor would hand them to a model."""
 
 from array import array
 from collections import defaultdict
@@ -18,7 +18,7 @@ from streamer.research.tape_input import TapeInput
 
 @dataclass(frozen=True)
 class ReturnSeries:
-    """One symbol's cleaned returns."""
+    """This holds one symbol's cleaned returns."""
 
     returns: Floats  # of the price
     moves: Floats  # the same for a model: each scaled to one bar, with the time-of-day pattern taken out

@@ -1,4 +1,4 @@
-"""A simulated market as a tape that replay reads with no flags."""
+"""This module writes a simulated market as a tape that replay reads with no flags."""
 
 import itertools
 import math
@@ -42,8 +42,8 @@ def simulated_tape(settings: Settings, bars: int | None) -> Iterator[str]:
         market = _market(settings, bars, TRADING_DAY if length == DAY else length / (365 * DAY))
         header = ["time", "close", "true_variance"]
         cells = zip(_prices(market.returns), itertools.chain([""], market.variance), strict=True)
-    rows = ([format_time(int(time), length == DAY), *row] for time, row in zip(times, cells, strict=True))
-    return (",".join(map(str, row)) + "\n" for row in itertools.chain([header], rows))
+    rows = ([format_time(int(time), length == DAY), *map(str, row)] for time, row in zip(times, cells, strict=True))
+    return (",".join(row) + "\n" for row in itertools.chain([header], rows))
 
 
 def _prices(returns: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Estimates with their uncertainty, and the classic tests of a forecast."""
+"""These functions give estimates with their uncertainty, and the classic tests of a forecast."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -40,7 +40,7 @@ def resampling(blocks: int) -> Floats:
 
 
 class BlockBootstrap:
-    """Resamples blocks of calendar time, each of which holds all symbols and an equal share of the `times`."""
+    """This resamples blocks of calendar time, each of which holds all symbols and an equal share of the `times`."""
 
     def __init__(self, times: Integers, blocks: int) -> None:
         self.blocks = min(max(blocks, 1), _MOST_BLOCKS)

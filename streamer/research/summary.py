@@ -1,4 +1,4 @@
-"""What a replay found, for a person to read."""
+"""This module summarises a replay for a person to read."""
 
 import heapq
 import math
@@ -35,7 +35,7 @@ _REASONS = {
 
 
 class Summary:
-    """Adds up a replay's outputs, and describes them."""
+    """This adds up a replay's outputs, and describes them."""
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
@@ -107,7 +107,8 @@ class Summary:
         return "\n" + printable(" ".join([text, priced_text(row.priced_share), *warnings_of(row)]))
 
     def _cells(self, status: SymbolStatus) -> Sequence[str]:
-        row, alerts = status.row, self._counts[status.series, "volatility"]
+        row = status.row
+        alerts = self._counts[status.series, "volatility"]
         return (
             status.series,
             f"{status.bars:,}",

@@ -1,4 +1,4 @@
-"""Tapes as the input of one run."""
+"""This module opens the tapes of one run, and warns of what in them or in the settings went unused."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -63,7 +63,8 @@ class TapeInput:
     def _read(self, tapes: Tapes) -> Iterator[Event]:
         settings = self.settings
         mentions = mentions_in(settings, with_lists=not self.options.symbols)
-        seen, latest = set[str](), NEVER
+        seen: set[str] = set()
+        latest = NEVER
         with progress_line(self.progress) as show:
             for event in tapes:
                 latest = max(latest, int(np.max(event.time, initial=NEVER)))

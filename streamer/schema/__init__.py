@@ -1,1 +1,1 @@
-"""Stored formats and their upgrades."""
+"""These modules declare the formats that are stored, and upgrade their old versions."""

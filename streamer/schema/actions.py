@@ -1,4 +1,4 @@
-"""Steps in a price by which nobody gained or lost: splits, payouts and rolls of a futures contract."""
+"""An action is a step in a price by which nobody gained or lost: a split, a payout or a roll of a future."""
 
 from typing import Literal, TypeAlias
 
@@ -12,7 +12,7 @@ Evidence: TypeAlias = Literal["declared", "unadjusted", "unknown"]
 
 
 class Action(msgspec.Struct, frozen=True):
-    """One corporate action or roll."""
+    """This is one corporate action or roll."""
 
     symbol: str  # or a pattern
     time: int  # of the first price after the step

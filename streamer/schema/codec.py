@@ -1,4 +1,4 @@
-"""Plain data with numpy arrays in it, as versioned and checksummed bytes. Decoding never runs code."""
+"""This module stores plain data and numpy arrays as versioned, checksummed bytes. Decoding never runs code."""
 
 import ast
 import struct

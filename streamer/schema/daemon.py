@@ -1,4 +1,4 @@
-"""What a daemon and a cluster store, apart from the states of the symbols."""
+"""These schemas are of what a daemon and a cluster store, apart from the states of the symbols."""
 
 from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias
@@ -35,7 +35,7 @@ Rewrite: TypeAlias = Literal["all", "last"]
 
 
 class FollowedRows(msgspec.Struct, tag=True):
-    """A record of the ledger `feeds`: enough of a symbol's rows in a file or a polled source to notice a change."""
+    """This record of the ledger `feeds` keeps enough of a symbol's rows in a followed source to notice a change."""
 
     learnt_from: int  # the time of the first row that the monitor had
     first: int  # the times of the first row and of the last
@@ -45,7 +45,7 @@ class FollowedRows(msgspec.Struct, tag=True):
 
 
 class WatchedSymbols(msgspec.Struct, tag=True):
-    """A record of the ledger `feeds`: the symbols that a venue's feed chose, and those whose warm start is not over."""
+    """This record of the ledger `feeds` lists the symbols that a venue's feed chose, and those still warming up."""
 
     chosen: list[str] = []
     warming: list[str] = []
@@ -56,14 +56,14 @@ FeedNote: TypeAlias = FollowedRows | WatchedSymbols
 
 
 class CandlePage(msgspec.Struct):
-    """A file in the folder `candles`."""
+    """Each file in the folder `candles` holds one page of a venue's candles."""
 
     version: int
     candles: list[tuple[int, float, float, float, float]]  # the start in seconds, open, high, low and close
 
 
 class PageState(msgspec.Struct):
-    """The file `page.state`."""
+    """The file `page.state` holds the web page's charts and notices."""
 
     version: int
     trails: dict[str, bytearray]  # by series: CHART_BAR records, oldest first
@@ -71,7 +71,7 @@ class PageState(msgspec.Struct):
 
 
 class StoredBatch(msgspec.Struct):
-    """A batch of ticks in a recording or a cluster's message. Each `Any` is an array, or None for an absent column."""
+    """This is a batch of ticks in a recording or a cluster's message. Each `Any` is an array, or None if absent."""
 
     symbols: list[str]
     symbol: Any
@@ -90,14 +90,14 @@ class StoredBatch(msgspec.Struct):
 
 
 class StoredClock(msgspec.Struct):
-    """A clock event in a recording or a cluster's message."""
+    """This is a clock event in a recording or a cluster's message."""
 
     clock: int
     symbols: list[str]
 
 
 class StoredMessage(msgspec.Struct):
-    """One message of a partition's stream of ticks."""
+    """This is one message of a partition's stream of ticks."""
 
     version: int
     sent: int
@@ -106,7 +106,7 @@ class StoredMessage(msgspec.Struct):
 
 
 class PartitionCheckpoint(msgspec.Struct):
-    """A partition as it stood after the message numbered `position`. An ingest process has only `records`."""
+    """This is a partition as it stood after the message numbered `position`. An ingest process has only `records`."""
 
     position: int = 0
     states: dict[str, bytes] = {}  # by symbol, and the groups'

@@ -1,4 +1,4 @@
-"""What the alert desk stores: the values of the table `records`, as JSON, and the alert log."""
+"""The desk stores these values as JSON in the table `records`, and its notices in the alert log."""
 
 import msgspec
 
@@ -35,14 +35,14 @@ class Acknowledgement(msgspec.Struct, frozen=True):
 
 
 class Audience(msgspec.Struct):
-    """The sinks that an open alert has to do with, by name."""
+    """This names the sinks that have been told of an open alert, and those that are still to be told."""
 
     told: dict[str, Severity] = {}  # with the severity of the last notice that each was given
     owed: list[str] = []  # those that were muted, and are to be told if it is still open when that ends
 
 
 class Outcome(msgspec.Struct, frozen=True):
-    """What followed a volatility alert."""
+    """This says what followed a volatility alert."""
 
     span: str  # "1h" or "10 bars"
     times_normal: float  # the volatility of that span over the normal one
@@ -50,7 +50,7 @@ class Outcome(msgspec.Struct, frozen=True):
 
 
 class FollowUp(msgspec.Struct):
-    """An alert whose outcome is not known yet. The sums are of the bars after it, up to `time`."""
+    """This follows an alert whose outcome is not known yet. The sums are of the bars after it, up to `time`."""
 
     series: str
     symbol: str
@@ -64,14 +64,14 @@ class FollowUp(msgspec.Struct):
 
 
 class RetiredSymbol(msgspec.Struct, frozen=True, gc=False):
-    """A symbol that is not monitored, and whose checkpoint is kept for its return."""
+    """A retired symbol is not monitored, and its checkpoint is kept for its return."""
 
     last_time: int | None  # of its latest price, if that is known
     was_silent: bool  # If not, it retired because no feed listed it.
 
 
 class AlertLogEntry(msgspec.Struct, frozen=True):
-    """A notice with what the alert log adds to it."""
+    """This is a notice with what the alert log adds to it."""
 
     notice: Alert
     silenced: bool = False
@@ -79,7 +79,7 @@ class AlertLogEntry(msgspec.Struct, frozen=True):
 
 
 class DigestState(msgspec.Struct):
-    """The time that the next digest will report on."""
+    """This holds what has been gathered for the next digest, from the time `since`."""
 
     since: int
     peaks: dict[str, tuple[float, str]] = {}  # by series: its highest volatility in times normal, and its symbol

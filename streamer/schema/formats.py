@@ -1,4 +1,4 @@
-"""Every stored format, and the functions that bring old data up to date.
+"""This module lists every stored format, and the functions that bring old data up to date.
 
 Version 1 of each is that of volmon 0.1.0. To change a format, change its schema and append one function to its
 `upgrades` here. The version follows from their number.
@@ -23,7 +23,7 @@ class NewerFormatError(ValueError):
 
 @dataclass(frozen=True)
 class Format:
-    """One kind of stored data. `upgrades[0]` turns version 1 into version 2, and so on."""
+    """A format is one kind of stored data. `upgrades[0]` turns version 1 into version 2, and so on."""
 
     name: str
     upgrades: tuple[Callable[[Any], Any], ...] = ()

@@ -1,4 +1,4 @@
-"""What is stored of the groups, and the file of a factor model."""
+"""These schemas are of the groups' checkpoint, and of the file of a factor model."""
 
 import math
 from typing import Annotated
@@ -12,7 +12,7 @@ from streamer.schema.records import Alert, AlertState, GroupRow
 
 
 class FactorModelFile(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """The fields of a `filters.factor.FactorModel`, and what it was fitted on."""
+    """This file holds the fields of a `filters.factor.FactorModel`, and what it was fitted on."""
 
     version: int
     model: str
@@ -22,7 +22,7 @@ class FactorModelFile(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
 
 
 class MemberBar(msgspec.Struct, array_like=True, gc=False):
-    """What a group is told of one member's bar."""
+    """This is what a group is told of one member's bar."""
 
     time: int
     symbol: str
@@ -42,7 +42,7 @@ class MemberBar(msgspec.Struct, array_like=True, gc=False):
 
 
 class GathererState(msgspec.Struct):
-    """The group's bar that is being gathered."""
+    """This is the group's bar that is being gathered."""
 
     late: int = 0  # returns that came after their bar had closed
     time: int | None = None  # of the open bar, or else of the last one
@@ -57,7 +57,7 @@ class GathererState(msgspec.Struct):
 
 
 class MarketAlertState(msgspec.Struct):
-    """The open market-wide alert, and the members' alerts that it replaces."""
+    """This holds the open market-wide alert, and the members' alerts that it replaces."""
 
     alert: AlertState = msgspec.field(default_factory=AlertState)
     members: list[str] = []  # who has taken part in it
@@ -67,7 +67,7 @@ class MarketAlertState(msgspec.Struct):
 
 
 class FactorWatchState(msgspec.Struct):
-    """The model and the detectors on one factor."""
+    """This holds the model and the detectors on one factor."""
 
     step: float
     filter: State
@@ -76,7 +76,7 @@ class FactorWatchState(msgspec.Struct):
 
 
 class GroupSnapshot(msgspec.Struct):
-    """A group's models from before a bar with a suspect move, and that bar's moves."""
+    """This holds a group's models from before a bar with a suspect move, and that bar's moves."""
 
     filter: State
     watches: list[FactorWatchState]
@@ -84,7 +84,7 @@ class GroupSnapshot(msgspec.Struct):
 
 
 class GroupState(msgspec.Struct):
-    """One group."""
+    """This is all that is stored of one group."""
 
     identity: str  # a hash of the settings that must stay the same for the filter's state to be of use
     fitted: bool
@@ -102,7 +102,7 @@ class GroupState(msgspec.Struct):
 
 
 class GroupsState(msgspec.Struct):
-    """The checkpoint of all groups and portfolios."""
+    """This is the checkpoint of all groups and portfolios."""
 
     version: int
     groups: dict[str, GroupState]

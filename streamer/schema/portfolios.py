@@ -1,4 +1,4 @@
-"""Positions and scheduled events as they are read from files, and what is stored of a portfolio."""
+"""These schemas are of positions and scheduled events as they are read from files, and of a portfolio's state."""
 
 import math
 from datetime import date
@@ -15,7 +15,7 @@ VolatilitySource: TypeAlias = Literal["price", "column", "implied series", "fore
 
 
 class Position(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
-    """One holding, by its `units` or by a `value` that is held constant in money. A short's is negative."""
+    """A position is held by its `units`, or by a `value` that stays constant in money. A short's is negative."""
 
     symbol: str
     units: float | None = None
@@ -41,7 +41,7 @@ class Position(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_def
 
 
 class StressSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """One stress test: either shocks that come together, or a past window from one close to another."""
+    """A stress test is either shocks that come together, or a past window from one close to another."""
 
     shocks: dict[str, str] = {}  # such as {"AAA": "-30%", "vol:*": "+10pt"}
     correlated: bool = False  # the other series move by their correlations with the shocked ones
@@ -50,7 +50,7 @@ class StressSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_f
 
 
 class ScheduledEvent(msgspec.Struct, frozen=True):
-    """One line of a schedule."""
+    """This is one line of a schedule."""
 
     time: int
     dated: bool  # `time` is a bare date
@@ -59,7 +59,7 @@ class ScheduledEvent(msgspec.Struct, frozen=True):
 
 
 class Mark(msgspec.Struct, array_like=True, gc=False):
-    """What a portfolio keeps of a member's latest row."""
+    """A mark is what a portfolio keeps of a member's latest row."""
 
     time: int
     dated: bool
@@ -74,7 +74,7 @@ class Mark(msgspec.Struct, array_like=True, gc=False):
 
 
 class WindowState(msgspec.Struct):
-    """The members' recent returns. Each table is of 32-bit floats, with a row for each symbol."""
+    """These are the members' recent returns. Each table is of 32-bit floats, with a row for each symbol."""
 
     symbols: list[str] = []
     periods: bytes = b""
@@ -83,7 +83,7 @@ class WindowState(msgspec.Struct):
 
 
 class Calibration(msgspec.Struct):
-    """What comparing the file's prices with the market has shown, by each position's symbol."""
+    """This keeps what comparing the file's prices with the market has shown, by each position's symbol."""
 
     # An option's implied volatility over its underlying's, and where the implied volatility came from.
     volatility_ratios: dict[str, tuple[float, VolatilitySource]] = {}
@@ -94,14 +94,14 @@ class Calibration(msgspec.Struct):
 
 
 class LimitState(msgspec.Struct):
-    """The alert about one limit, and the figure in its last notice."""
+    """This holds the alert about one limit, and the figure in its last notice."""
 
     alert: AlertState = msgspec.field(default_factory=AlertState)
     told: float = 0.0
 
 
 class LimitsState(msgspec.Struct):
-    """A portfolio's `risk` alerts, and the figure in the last notice of each."""
+    """This holds a portfolio's `risk` alerts, and the figure in the last notice of each."""
 
     limit: AlertState = msgspec.field(default_factory=AlertState)  # on the value at risk
     loss: AlertState = msgspec.field(default_factory=AlertState)
@@ -111,14 +111,14 @@ class LimitsState(msgspec.Struct):
 
 
 class UnpricedState(msgspec.Struct):
-    """The alert about holdings without a price, and their names."""
+    """This holds the alert about holdings without a price, and their names."""
 
     alert: AlertState = msgspec.field(default_factory=AlertState)
     told: list[str] = []
 
 
 class DigestedBook(msgspec.Struct):
-    """What the next digest needs of a portfolio's past."""
+    """This keeps what the next digest needs of a portfolio's past."""
 
     value_at_risk: float | None = None  # at the last digest
     pnl: float | None = None  # since then; none: no bar has closed
@@ -126,7 +126,7 @@ class DigestedBook(msgspec.Struct):
 
 
 class LeapState(msgspec.Struct):
-    """The last leap of the time that the members of a group or a portfolio share."""
+    """This is the last leap in the time that the members of a group or a portfolio share."""
 
     start: int = 0
     end: int | None = None
@@ -135,7 +135,7 @@ class LeapState(msgspec.Struct):
 
 
 class PortfolioState(msgspec.Struct):
-    """One portfolio."""
+    """This is all that is stored of one portfolio."""
 
     positions: list[Position] = []  # those for which `row` was worked out
     changed: bool = False  # `row` is out of date, after a warm start or a change of positions
@@ -143,11 +143,11 @@ class PortfolioState(msgspec.Struct):
     row: PortfolioRow | None = None
     bars: int = 0
     closed: int | None = None  # the period of the last bar
-    open: int | None = None  # that of the bar which is being gathered; the next three are of it too
+    open: int | None = None  # the period of the bar that is being gathered, which the next three describe
     awaited: set[str] = set()
     changes: dict[str, float] = {}  # log returns, or differences where moves are absolute
-    undone: bool = False  # one of them took back a bad print
-    day: int | None = None  # whose loss is being summed; the next two are of it too
+    undone: bool = False  # one of the changes took back a bad print
+    day: int | None = None  # the day whose loss is being summed, which the next two describe
     day_risk: float = math.nan  # the value at risk that it began with
     losses: dict[str, float] = {}
     limits: LimitsState = msgspec.field(default_factory=LimitsState)

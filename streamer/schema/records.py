@@ -1,4 +1,4 @@
-"""The records that the monitor gives out. They are stored too, so add a field at the end, with a default."""
+"""The monitor gives out these records. They are stored too, so add a field at the end, with a default."""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ def series_name(symbol: str, bar: str | None) -> str:
 
 
 class DetectorScore(msgspec.Struct, frozen=True, gc=False):
-    """A detector's score on one bar, and the score at which it fires."""
+    """This is a detector's score on one bar, and the score at which it fires."""
 
     name: str
     score: float
@@ -29,7 +29,7 @@ class DetectorScore(msgspec.Struct, frozen=True, gc=False):
 
 
 class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """One notice about one event. `msgspec.json.encode` gives the line that every sink carries.
+    """This is one notice about one event. `msgspec.json.encode` gives the line that every sink carries.
 
     >>> import volmon
     >>> alerts = []
@@ -80,7 +80,7 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Shown(NamedTuple):
-    """Makes a field of `Row` a column, and says where it is shown."""
+    """This annotation makes a field of `Row` a column, and says where it is shown."""
 
     meaning: str
     metric: str | None = None  # its name in /metrics, after "volmon_"
@@ -89,7 +89,7 @@ class Shown(NamedTuple):
 
 
 class Row(msgspec.Struct, gc=False):
-    """One symbol's bar and what was made of it. The model's numbers are NaN while it warms up."""
+    """A row holds one symbol's bar and what was worked out for it. The model's numbers are NaN while it warms up."""
 
     time: int  # nanoseconds since 1970, UTC
     dated: bool  # the time is a bare date
@@ -154,7 +154,7 @@ class Row(msgspec.Struct, gc=False):
 
 
 class AlertState(msgspec.Struct, gc=False):
-    """The open alert on one topic, if there is one."""
+    """This holds the open alert on one topic, if there is one."""
 
     id: str | None = None
     severity: Severity = "warning"  # of its latest notice
@@ -164,7 +164,7 @@ class AlertState(msgspec.Struct, gc=False):
 
 
 class GroupRow(msgspec.Struct, gc=False, kw_only=True):
-    """One group's bar. Volatilities are annualised. Numbers are NaN, and tuples of them empty, while it warms up."""
+    """This is a group's bar. Volatilities are annualised. While it warms up, numbers are NaN and tuples are empty."""
 
     time: int  # nanoseconds since 1970, UTC
     dated: bool  # the time is a bare date
@@ -190,7 +190,7 @@ class GroupRow(msgspec.Struct, gc=False, kw_only=True):
 
 
 class PositionRisk(msgspec.Struct, frozen=True, gc=False):
-    """One position's value, and its share of the portfolio's value at risk. A hedge's share is negative."""
+    """This is one position's value, and its share of the portfolio's value at risk. A hedge's share is negative."""
 
     symbol: str
     value: float
@@ -198,7 +198,7 @@ class PositionRisk(msgspec.Struct, frozen=True, gc=False):
 
 
 class LimitUse(msgspec.Struct, frozen=True, gc=False):
-    """One of a portfolio's limits, and the figure that is held against it."""
+    """This is one of a portfolio's limits, and the figure that is held against it."""
 
     name: str  # its key in the configuration, such as `var_limit`
     measure: str  # in words, such as "value at risk over 10d"
@@ -208,7 +208,7 @@ class LimitUse(msgspec.Struct, frozen=True, gc=False):
 
 
 class StressResult(msgspec.Struct, frozen=True, gc=False):
-    """A portfolio's profit in one stress test."""
+    """This is a portfolio's profit in one stress test."""
 
     name: str
     pnl: float
@@ -217,7 +217,7 @@ class StressResult(msgspec.Struct, frozen=True, gc=False):
 
 
 class PortfolioRow(msgspec.Struct, gc=False, kw_only=True):
-    """One portfolio's bar, in money. Its risk is NaN until a position has a forecast."""
+    """This is one portfolio's bar, in money. Its risk is NaN until a position has a forecast."""
 
     time: int
     dated: bool
@@ -244,7 +244,7 @@ class PortfolioRow(msgspec.Struct, gc=False, kw_only=True):
 
 @dataclass(slots=True)
 class Output:
-    """All that one event gave rise to, in order. To read many rows quickly, use `schema.rows.Rows.of`."""
+    """This holds all that one event gave rise to, in order. To read many rows quickly, use `schema.rows.Rows.of`."""
 
     rows: Sequence[Row] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""What `volmon risk` and `volmon forecast` give as JSON."""
+"""These schemas are of what `volmon risk` and `volmon forecast` give as JSON."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -11,7 +11,7 @@ from streamer.schema.records import LimitUse, PortfolioRow, StressResult
 
 
 class RiskScore(msgspec.Struct, frozen=True, kw_only=True):
-    """One method's record. The three tests are p-values."""
+    """This says how one method's value at risk did. The three tests are p-values."""
 
     breaches: int
     breach_rate: float
@@ -25,7 +25,7 @@ class RiskScore(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class BookScores(msgspec.Struct, frozen=True, kw_only=True):
-    """The back-test of a portfolio's value at risk."""
+    """This is the back-test of a portfolio's value at risk."""
 
     confidence: float
     bars: int
@@ -34,7 +34,7 @@ class BookScores(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class HorizonRisk(msgspec.Struct, frozen=True):
-    """A portfolio's risk over one horizon."""
+    """This is a portfolio's risk over one horizon."""
 
     horizon: str
     value_at_risk: float
@@ -47,7 +47,7 @@ def horizon_risks(row: PortfolioRow, names: Sequence[str]) -> list[HorizonRisk]:
 
 
 class PositionShare(msgspec.Struct, frozen=True):
-    """A position's part of the value at risk, as a share and in money. The parts sum to the whole."""
+    """This is a position's part of the value at risk, as a share and in money. The parts sum to the whole."""
 
     symbol: str
     value: float
@@ -56,7 +56,7 @@ class PositionShare(msgspec.Struct, frozen=True):
 
 
 class PastDay(msgspec.Struct, frozen=True):
-    """What today's positions would have made on a past bar."""
+    """This is what today's positions would have made on a past bar."""
 
     time: str
     pnl: float
@@ -66,7 +66,7 @@ class PastDay(msgspec.Struct, frozen=True):
 
 
 class OptionRisk(msgspec.Struct, frozen=True):
-    """An option's price for one unit of its underlying, and the position's sensitivities in money."""
+    """This holds an option's price for one unit of its underlying, and the position's sensitivities in money."""
 
     symbol: str
     price: float
@@ -78,7 +78,7 @@ class OptionRisk(msgspec.Struct, frozen=True):
 
 
 class BookFigures(msgspec.Struct, frozen=True):
-    """A book's main figures, before or after a trade."""
+    """These are a book's main figures, before or after a trade."""
 
     value: float
     gross: float
@@ -89,7 +89,7 @@ class BookFigures(msgspec.Struct, frozen=True):
 
 
 class WhatIf(msgspec.Struct, frozen=True):
-    """The effect of adding units to today's book."""
+    """This is the effect of adding units to today's book."""
 
     added: dict[str, float]
     before: BookFigures
@@ -97,7 +97,7 @@ class WhatIf(msgspec.Struct, frozen=True):
 
 
 class RiskSummary(msgspec.Struct, frozen=True, kw_only=True):
-    """What `risk.json` holds. Amounts are in money."""
+    """`risk.json` holds this summary of a portfolio. Amounts are in money."""
 
     version: int = RISK.version
     portfolio: str
@@ -134,7 +134,7 @@ class RiskSummary(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class HorizonForecast(msgspec.Struct, frozen=True):
-    """One point of a term structure. Losses are in log return, and volatilities are annualised."""
+    """This is one point of a term structure. Losses are in log return, and volatilities are annualised."""
 
     horizon: str
     variance: float
@@ -148,7 +148,7 @@ class HorizonForecast(msgspec.Struct, frozen=True):
 
 
 class SymbolForecast(msgspec.Struct, frozen=True, kw_only=True):
-    """One symbol's entry in what `volmon forecast --json` prints."""
+    """This is one symbol's entry in what `volmon forecast --json` prints."""
 
     version: int = FORECAST.version
     symbol: str

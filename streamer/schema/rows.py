@@ -1,4 +1,4 @@
-"""Many rows at once, as columns. A `Row` object is made only for whoever asks for one."""
+"""This module holds many rows as columns. A `Row` object is made only when a caller asks for one."""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -43,7 +43,7 @@ def row_type(forecasts: int) -> np.dtype[Any]:
 
 
 class SeriesName(NamedTuple):
-    """A symbol, its bar, and the two as one key."""
+    """This holds a symbol, its bar, and the two as one key."""
 
     symbol: str
     bar: str | None
@@ -65,7 +65,7 @@ def row_of(record: Any, name: SeriesName) -> Row:
 
 
 class Rows(Sequence[Row]):
-    """`owners` has the place of each row's series in `names`.
+    """These are the rows of several series. `owners` has the place of each row's series in `names`.
 
     That may have other series too, and may be shared with other rows: it can grow, but no entry ever changes.
     """
@@ -127,7 +127,7 @@ class Rows(Sequence[Row]):
 
 
 class _Columns:
-    """Stands in for a `Row`, with an array for each field."""
+    """This stands in for a `Row`, with an array for each field."""
 
     def __init__(self, rows: Rows) -> None:
         self._rows = rows
@@ -149,10 +149,11 @@ class _Columns:
 
 
 class ByOwner:
-    """Looks something up for each row's series. Rows that share their `names` need each looked up only once."""
+    """This looks something up for each row's series, and only once for a series while `names` stays the same list."""
 
     def __init__(self, look_up: Callable[[SeriesName], Any], kind: DTypeLike) -> None:
-        self._look_up, self._values = look_up, np.zeros(0, kind)
+        self._look_up = look_up
+        self._values = np.zeros(0, kind)
         self._names: Sequence[SeriesName] = ()
         self._is_known = np.zeros(0, np.bool_)
 
@@ -165,7 +166,8 @@ class ByOwner:
             self._is_known = np.concatenate([self._is_known, np.zeros(size, np.bool_)])
         if not (is_known := self._is_known[rows.owners]).all():
             for owner in dict.fromkeys(rows.owners[~is_known].tolist()):
-                self._values[owner], self._is_known[owner] = self._look_up(rows.names[owner]), True
+                self._values[owner] = self._look_up(rows.names[owner])
+                self._is_known[owner] = True
         return np.asarray(self._values[rows.owners])
 
     def forget(self) -> None:

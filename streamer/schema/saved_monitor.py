@@ -1,4 +1,4 @@
-"""What `volmon.Monitor.save` writes."""
+"""This is the schema of the file that `volmon.Monitor.save` writes."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import msgspec
 
 
 class SavedMonitor(msgspec.Struct):
-    """A whole monitor: its settings, and every checkpoint."""
+    """This holds a whole monitor: its settings, and every checkpoint."""
 
     version: int
     configuration_version: int

@@ -1,4 +1,4 @@
-"""What `scores.json` and `sweep.json` hold. A number that the data cannot give is NaN here and null there."""
+"""These are the schemas of `scores.json` and `sweep.json`. An unknown number is NaN here and null there."""
 
 import math
 from typing import Any, Literal, TypeAlias
@@ -12,7 +12,7 @@ Against: TypeAlias = Literal["turbulence", "variance", "events"]
 
 
 class Figure(msgspec.Struct, frozen=True):
-    """A value and its 95% interval. NaN is what the data cannot give."""
+    """A figure is a value and its 95% interval. NaN is what the data cannot give."""
 
     value: float = math.nan
     low: float = math.nan
@@ -25,7 +25,7 @@ class Figure(msgspec.Struct, frozen=True):
 
 
 class Gain(Figure, frozen=True):
-    """A difference between two forecasters, with its p-value."""
+    """A gain is a difference between two forecasters, with its p-value."""
 
     p_value: float = math.nan
     # With the winner's largest gains cut down. It is there only where it settles what the whole leaves in doubt.
@@ -37,7 +37,7 @@ class Gain(Figure, frozen=True):
 
 
 class Confusion(msgspec.Struct, frozen=True, kw_only=True):
-    """The confusion matrix of Mundnich (2013). A case is an episode, or a calm stretch as long as the pause."""
+    """This is the confusion matrix of Mundnich (2013). A case is an episode, or a calm stretch of `PAUSE` bars."""
 
     true_positives: int
     false_negatives: int
@@ -51,7 +51,7 @@ class Confusion(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Measures(msgspec.Struct, frozen=True, kw_only=True):
-    """The four measures of a rule, each with its interval."""
+    """These are the four measures of a rule, each with its interval."""
 
     precision: Figure
     recall: Figure
@@ -60,7 +60,7 @@ class Measures(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class AlertScore(Measures, frozen=True, kw_only=True):
-    """How one rule did on all symbols together."""
+    """This says how one rule did on all symbols together."""
 
     notices: int
     rate: float  # of notices, for one symbol
@@ -72,7 +72,7 @@ class AlertScore(Measures, frozen=True, kw_only=True):
 
 
 class RuleComparison(msgspec.Struct, frozen=True, kw_only=True):
-    """Some alerts, beside the z-score rule at the same rate."""
+    """This compares some alerts with those of a z-score rule that fires as often."""
 
     volmon: AlertScore
     z_rule: AlertScore
@@ -82,7 +82,7 @@ class RuleComparison(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class SymbolForecast(msgspec.Struct, frozen=True, kw_only=True):
-    """How one forecaster did on one symbol."""
+    """This says how one forecaster did on one symbol."""
 
     qlike: float
     log_score: float
@@ -93,7 +93,7 @@ class SymbolForecast(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Gains(msgspec.Struct, frozen=True, kw_only=True):
-    """Of the model over a baseline, for one bar. Above 0, the model is the better."""
+    """These are the model's mean gains over a baseline, for one bar. Above 0, the model is the better."""
 
     qlike: Gain
     log_score: Gain
@@ -101,7 +101,7 @@ class Gains(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class ForecastScore(msgspec.Struct, frozen=True, kw_only=True):
-    """How one forecaster did on all symbols together."""
+    """This says how one forecaster did on all symbols together."""
 
     qlike: float
     log_score: float
@@ -112,7 +112,7 @@ class ForecastScore(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class AlertScores(RuleComparison, frozen=True, kw_only=True):
-    """The alerts as they were sent, beside the z-score rule."""
+    """This compares the alerts that were sent with the z-score rule."""
 
     against: Against
     deseasonalised: bool
@@ -126,13 +126,13 @@ class AlertScores(RuleComparison, frozen=True, kw_only=True):
 
 
 class BudgetScore(RuleComparison, frozen=True, kw_only=True):
-    """The alerts that another budget would have given, beside the z-score rule."""
+    """This compares the alerts that another budget would have given with the z-score rule."""
 
     budget: float
 
 
 class ForecastScores(msgspec.Struct, frozen=True, kw_only=True):
-    """The model and its baselines, by name."""
+    """This scores the model and its baselines, by name."""
 
     bars: int
     models: dict[str, ForecastScore]
@@ -140,7 +140,7 @@ class ForecastScores(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Counts(msgspec.Struct, frozen=True, kw_only=True):
-    """How one rule did on one symbol."""
+    """These counts say how one rule did on one symbol."""
 
     notices: int
     scored: int
@@ -149,7 +149,7 @@ class Counts(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class SymbolScores(msgspec.Struct, frozen=True, kw_only=True):
-    """One symbol's alerts and forecasts."""
+    """This scores one symbol's alerts and forecasts."""
 
     bars: int
     warm_up: int
@@ -164,7 +164,7 @@ class SymbolScores(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Outcome(msgspec.Struct, frozen=True, kw_only=True):
-    """One notice for one symbol, and what followed it."""
+    """This is one notice for one symbol, and what followed it."""
 
     id: str
     symbol: str
@@ -178,7 +178,7 @@ class Outcome(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Miss(msgspec.Struct, frozen=True, kw_only=True):
-    """An episode that drew no alert."""
+    """A miss is an episode that drew no alert."""
 
     symbol: str
     time: str  # of its onset
@@ -193,7 +193,7 @@ class Miss(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class EventOutcome(msgspec.Struct, frozen=True, kw_only=True):
-    """What became of one listed event, for one symbol."""
+    """This says what became of one listed event, for one symbol."""
 
     line: int
     symbol: str  # as listed, and perhaps empty, for an event outside the tapes
@@ -208,7 +208,7 @@ class EventOutcome(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class StormMeasures(msgspec.Struct, frozen=True, kw_only=True):
-    """The measures of a rule against storms, each a share with its interval."""
+    """These are the measures of a rule against storms, each a share with its interval."""
 
     caught: Figure  # of storms
     worst: Figure  # of the largest fifth of each symbol's storms
@@ -219,7 +219,7 @@ class StormMeasures(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class StormScore(StormMeasures, frozen=True, kw_only=True):
-    """How one rule did against storms."""
+    """This says how one rule did against storms."""
 
     storms: int
     notices: int
@@ -228,14 +228,14 @@ class StormScore(StormMeasures, frozen=True, kw_only=True):
 
 
 class StormBudget(msgspec.Struct, frozen=True, kw_only=True):
-    """How the notices of one budget did against storms."""
+    """This says how the notices of one budget did against storms."""
 
     budget: float  # a day
     volmon: StormScore
 
 
 class StormNotice(msgspec.Struct, frozen=True, kw_only=True):
-    """One notice for one symbol, with the sizes of the hour before it and the hour after."""
+    """This is one notice for one symbol, with the sizes of the hour before it and the hour after."""
 
     id: str
     symbol: str
@@ -250,7 +250,7 @@ class StormNotice(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Storm(msgspec.Struct, frozen=True, kw_only=True):
-    """One of a symbol's largest hours."""
+    """A storm is one of a symbol's largest hours."""
 
     symbol: str
     start: str
@@ -264,7 +264,7 @@ class Storm(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class HourForecasts(msgspec.Struct, frozen=True, kw_only=True):
-    """The forecast of the next hour and its baselines, by name."""
+    """This scores the forecast of the next hour and its baselines, by name."""
 
     forecasts: int
     qlike: dict[str, float]
@@ -272,7 +272,7 @@ class HourForecasts(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class StormScores(msgspec.Struct, frozen=True, kw_only=True):
-    """The intraday symbols' notices against their storms, beside two simple rules that alert as often."""
+    """This scores the intraday symbols' notices against their storms, beside two simple rules that alert as often."""
 
     days: float  # that were scored, of all symbols together
     enough: bool
@@ -289,7 +289,7 @@ class StormScores(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class ListScore(msgspec.Struct, frozen=True, kw_only=True):
-    """How one sender's messages about a whole list did."""
+    """This says how volmon's messages about a whole list did, or a simple rule's."""
 
     messages: int
     caught: float  # the share of the largest moves
@@ -297,7 +297,7 @@ class ListScore(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class ToldEvent(msgspec.Struct, frozen=True):
-    """One message about an event."""
+    """This is one message about an event."""
 
     time: str
     status: str
@@ -306,7 +306,7 @@ class ToldEvent(msgspec.Struct, frozen=True):
 
 
 class ListScores(msgspec.Struct, frozen=True, kw_only=True):
-    """How one budget did, from the time `first`."""
+    """This says how one budget did, from the time `first`."""
 
     budget: str
     first: str
@@ -318,7 +318,7 @@ class ListScores(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Scores(msgspec.Struct, frozen=True, kw_only=True):
-    """What `scores.json` holds."""
+    """`scores.json` holds these scores of a whole back-test."""
 
     version: int = SCORES.version
     settings: dict[str, Any]
@@ -341,7 +341,7 @@ class Scores(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class CandidateStorms(msgspec.Struct, frozen=True, kw_only=True):
-    """How one configuration of a sweep did against storms."""
+    """This says how one configuration of a sweep did against storms."""
 
     earlier: StormScore
     later: StormScore
@@ -350,7 +350,7 @@ class CandidateStorms(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Candidate(msgspec.Struct, frozen=True, kw_only=True):
-    """One configuration that a sweep tried, in the earlier period and in the later."""
+    """This scores one configuration that a sweep tried, in the earlier period and in the later."""
 
     model: str
     detectors: str
@@ -363,7 +363,7 @@ class Candidate(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Sweep(msgspec.Struct, frozen=True, kw_only=True):
-    """What `sweep.json` holds."""
+    """`sweep.json` holds this result of a whole sweep."""
 
     version: int = SWEEP.version
     test_from: str

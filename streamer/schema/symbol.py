@@ -1,4 +1,4 @@
-"""What is stored of one symbol: a series for each of its bar sizes, and in that a state for each stage."""
+"""A symbol's checkpoint has a series for each of its bar sizes, and in that a state for each stage."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import msgspec
 
 
 class StagesState(msgspec.Struct):
-    """The states of a series' stages: as the bytes of a block, or after an upgrade as plain data by name."""
+    """These are the states of a series' stages, as the bytes of a block or, after an upgrade, as plain data."""
 
     objects: dict[str, Any]  # by stage, what it keeps in Python
     # A snapshot has only the end of the block.
@@ -15,7 +15,7 @@ class StagesState(msgspec.Struct):
 
 
 class SeriesState(msgspec.Struct, kw_only=True):
-    """One symbol at one bar size."""
+    """This is the state of one symbol at one bar size."""
 
     settings: dict[str, str]  # those that must stay the same for the state to be of use
     bar: str | None = None  # how outputs named the bar
@@ -30,7 +30,7 @@ class SeriesState(msgspec.Struct, kw_only=True):
 
 
 class SymbolState(msgspec.Struct):
-    """A symbol's checkpoint."""
+    """This is a symbol's checkpoint."""
 
     version: int
     series: list[SeriesState]

@@ -1,4 +1,4 @@
-"""From version 4 of a symbol's state, which had Python objects or one fixed block, to the records of version 5."""
+"""This module upgrades a symbol's state from version 4 (Python objects or one fixed block) to version 5 (records)."""
 
 import ast
 import zlib
@@ -13,7 +13,8 @@ from filters.types import State
 _DAY_ROWS = ("factors", "sums", "counts", "today_sums", "today_counts", "activity")
 _MEASURES = ("storm", "surge", "swing")
 _BANK_SIZE, _BANK_BYTES = 36, 4608  # of the model `auto`
-_KEPT_RETURNS, _KEPT_POINTS = 766, 64
+_KEPT_RETURNS = 766
+_KEPT_POINTS = 64
 
 
 def symbol_as_records(old: State) -> State:
@@ -106,7 +107,8 @@ def _learners(old: State, timeline: State | None) -> State:
 def _add_detectors(old: State, plain: State, objects: State) -> None:
     from detectors.watch import upgraded_watch
 
-    plain["multiples"], plain["implied_gap"] = old.get("multiple"), {"passed": old.get("gap")}
+    plain["multiples"] = old.get("multiple")
+    plain["implied_gap"] = {"passed": old.get("gap")}
     plain |= {f"moves/{rule['size']!r} {rule['direction']} {rule['span']}": rule for rule in old.get("moves", ())}
     if old.get("watch"):
         watch = upgraded_watch(old["watch"])
@@ -136,7 +138,8 @@ def _read_block(stored: bytes) -> tuple[State, State]:
     """A block was a record, then six rows of floats and one of flags for each slot of the day, then the model."""
     kind = _block_type()
     old = _plain(np.frombuffer(stored, kind, 1)[0])
-    cleaning, slots = old["cleaner"] | {"filler": old["filler"]}, old["slots"]
+    cleaning = old["cleaner"] | {"filler": old["filler"]}
+    slots = old["slots"]
     if not old["bars"]:
         return old, {"cleaning": cleaning}
     day = np.frombuffer(stored, "<f4", len(_DAY_ROWS) * slots, kind.itemsize).reshape(-1, slots)

@@ -1,4 +1,4 @@
-"""The records of the tick kernels, and their reasons to drop a tick. Most are stored as raw bytes."""
+"""These are the records of the tick kernels, and their reasons to drop a tick. Most are stored as raw bytes."""
 
 import numpy as np
 

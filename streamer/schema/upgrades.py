@@ -79,7 +79,8 @@ def symbol_maybe_as_block(old: State) -> State:
 def groups_with_named_fields(old: State) -> State:
     """Version 2 names the gatherer's counts, and holds the market-wide alert as every other alert is held."""
     for group in old["groups"].values():
-        gatherer, alert = group["gatherer"], group.pop("triage")
+        gatherer = group["gatherer"]
+        alert = group.pop("triage")
         gatherer.update(zip(("late", "time", "closed", "spacing", "bars"), gatherer.pop("counts"), strict=True))
         gatherer["open"] = {bar[1]: bar for bar in gatherer["open"]}
         group["market_alert"] = alert | {"alert": {"id": alert["id"], "severity": alert["severity"]}}
@@ -88,7 +89,8 @@ def groups_with_named_fields(old: State) -> State:
 
 def page_with_normal(old: State) -> State:
     """Version 2 ends each bar with the next hour's volatility and with normal, which old bars do not know."""
-    size, unknown = struct.calcsize("<qd5f?"), struct.pack("<2f", math.nan, math.nan)
+    size = struct.calcsize("<qd5f?")
+    unknown = struct.pack("<2f", math.nan, math.nan)
     for series, trail in old["trails"].items():
         if len(trail) % size:
             raise ValueError("it is in another format")

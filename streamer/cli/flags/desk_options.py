@@ -1,4 +1,4 @@
-"""The flags by which a command finds a daemon, or its state folder."""
+"""These flags tell a command where to find a daemon, or its state folder."""
 
 import contextlib
 import os
@@ -18,7 +18,7 @@ AS_JSON = switch("Print JSON.", name="json")
 
 @dataclass(frozen=True, kw_only=True)
 class FolderFlags:
-    """Where the state is."""
+    """These flags name a daemon's state folder."""
 
     state_dir: Path | None = flag("DIR", "The daemon's state folder.")
     config: Path | None = flag("FILE", "The daemon's configuration.")
@@ -36,7 +36,7 @@ class FolderFlags:
 
 @dataclass(frozen=True, kw_only=True)
 class DaemonAddress(FolderFlags):
-    """Where a running daemon is."""
+    """These flags say where a running daemon is."""
 
     url: str | None = flag("URL", "The daemon's address. Default: from its state folder or configuration.")
 
@@ -45,7 +45,8 @@ class DaemonAddress(FolderFlags):
         from streamer.net.listening import ADDRESS_FILE, DEFAULT, parse_address, reachable_url
         from streamer.net.secrets import expand
 
-        http, url = self._read().http if self.config else None, self.url
+        http = self._read().http if self.config else None
+        url = self.url
         with contextlib.suppress(InputError, OSError, ValueError):
             url = url or (self.folder() / ADDRESS_FILE).read_text().strip()
         if not url and self.state_dir:

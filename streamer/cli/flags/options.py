@@ -1,4 +1,4 @@
-"""The flags that say how symbols are monitored."""
+"""These flags say how symbols are monitored."""
 
 import json
 import math
@@ -28,7 +28,7 @@ AS_JSON = switch("Print JSON in place of tables.", name="json")
 
 @dataclass(frozen=True, kw_only=True)
 class ForecastFlags:
-    """The flags that bear on a symbol's forecasts. A command takes them all by an argument of this type."""
+    """These flags bear on a symbol's forecasts. A command takes them all by an argument of this type."""
 
     config: Path | None = flag("FILE", "A TOML configuration. A flag beats the file.")
     model: str | None = flag("NAME", "The volatility model. Default: auto.")
@@ -52,7 +52,7 @@ class ForecastFlags:
     implied: list[str] | None = flag("SYMBOL=OTHER", "OTHER is its implied volatility: SPX=VIX. Repeats.")
 
     def resolve(self, **others: Any) -> "Config":
-        """The configuration file, if there is one, with these flags and other values in place of its own."""
+        """Read the configuration file, if there is one, with these flags and other values in place of its own."""
         from streamer.config.resolving import resolve_config
 
         return resolve_config(
@@ -78,7 +78,7 @@ class ForecastFlags:
 
 @dataclass(frozen=True, kw_only=True)
 class RiskFlags(ForecastFlags):
-    """With those of a portfolio."""
+    """These add the flags of a portfolio to those of the forecasts."""
 
     positions: list[Path] | None = flag(
         "FILE", "A portfolio: a broker's export, or the columns symbol and units. Repeats."
@@ -130,7 +130,7 @@ class RiskFlags(ForecastFlags):
 
 @dataclass(frozen=True, kw_only=True)
 class MonitorFlags(RiskFlags):
-    """With those of volatility alerts and groups: all that override the monitor's settings."""
+    """These add the flags of volatility alerts and groups, and so hold all that override the monitor's settings."""
 
     alert_rate: str | None = flag("N/PERIOD", "How often a symbol may disturb you: 2/year, 1/day.")
     budget: str | None = flag(

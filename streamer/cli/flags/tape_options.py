@@ -1,4 +1,4 @@
-"""The flags of every command that reads tapes."""
+"""Every command that reads tapes takes these flags."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -27,7 +27,7 @@ OutputFormat: TypeAlias = Annotated[
 
 @dataclass(frozen=True, kw_only=True)
 class TapeFlags(LayoutOptions):
-    """The flags that say how a tape is read. A command takes them all by an argument of this type."""
+    """These flags say how a tape is read. A command takes them all by an argument of this type."""
 
     timezone: str | None = TIMEZONE
     calendar: str | None = flag("CODE", "An exchange, for its zone and hours: XNYS.")

@@ -1,4 +1,4 @@
-"""`volmon ack`."""
+"""`volmon ack` acknowledges the open alerts of a running daemon."""
 
 from typing import Annotated
 from urllib.parse import quote

@@ -1,4 +1,4 @@
-"""`volmon alerts`."""
+"""`volmon alerts` lists the notices in a state folder's alert log."""
 
 import contextlib
 import sys
@@ -33,7 +33,8 @@ def alerts(
     """
     from streamer.daemon.storage import alert_log, database
 
-    folder, now = state.folder(), time.time_ns()
+    folder = state.folder()
+    now = time.time_ns()
     if not any((folder / module.FILE_NAME).is_file() for module in (alert_log, database)):
         raise InputError(f"There is no state in {folder}.")
     first, last = (alert_log.moment(written, now) for written in (since, until))

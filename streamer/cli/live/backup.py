@@ -1,4 +1,4 @@
-"""`volmon backup`."""
+"""`volmon backup` copies a state folder to one file, and `volmon restore` puts it back."""
 
 from datetime import UTC, datetime
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`volmon demo`."""
+"""`volmon demo` plays a crisis through the daemon."""
 
 import sys
 from pathlib import Path

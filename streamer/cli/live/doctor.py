@@ -1,4 +1,4 @@
-"""`volmon doctor`."""
+"""`volmon doctor` checks a configuration against its feeds and this machine."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`volmon init`."""
+"""`volmon init` writes a first configuration."""
 
 import shlex
 import sys
@@ -60,7 +60,7 @@ def init(
 
 
 def _ask(question: str, default: str, check: Callable[[str], object], *, needed: bool = False) -> list[str]:
-    """The words of the answer. On a terminal, one that `check` refuses is asked for again."""
+    """Return the words of the answer. On a terminal, one that `check` refuses is asked for again."""
     while True:
         if sys.stdin.isatty():
             line = str(prompt(f"{question}\n ", default))

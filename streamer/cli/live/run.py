@@ -1,4 +1,4 @@
-"""`volmon run`."""
+"""`volmon run` starts the daemon."""
 
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ LISTEN = flag("HOST:PORT", "Where to serve HTTP. Default: 127.0.0.1:9480.")
 
 @dataclass(frozen=True, kw_only=True)
 class DaemonFlags:
-    """The flags that only a daemon has."""
+    """Only a daemon has these flags."""
 
     listen: str | None = LISTEN
     state_dir: Path | None = flag("DIR", "Keep state and undelivered alerts here, to go on after a restart.")

@@ -1,4 +1,4 @@
-"""`volmon silence`."""
+"""`volmon silence` starts, lists and ends the silences of a running daemon."""
 
 import logging
 from typing import Annotated, Any

@@ -1,4 +1,4 @@
-"""`volmon status`."""
+"""`volmon status` shows how a running daemon is doing."""
 
 from typing import Any
 

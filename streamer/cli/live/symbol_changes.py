@@ -1,4 +1,4 @@
-"""What `volmon forget` and `volmon reset` share."""
+"""`volmon forget` and `volmon reset` make a running daemon drop what it has learned about symbols."""
 
 from typing import Annotated
 

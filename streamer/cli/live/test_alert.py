@@ -1,4 +1,4 @@
-"""`volmon test-alert`."""
+"""`volmon test-alert` tries each sink of a configuration."""
 
 import logging
 from pathlib import Path

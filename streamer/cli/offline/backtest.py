@@ -1,4 +1,4 @@
-"""`volmon backtest`."""
+"""`volmon backtest` scores the alerts and forecasts that tapes give."""
 
 from pathlib import Path
 

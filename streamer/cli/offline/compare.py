@@ -1,4 +1,4 @@
-"""`volmon compare`."""
+"""`volmon compare` tests symbols for asymmetry, and compares factor models."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""`volmon compile`."""
+"""`volmon compile` compiles the numerical code ahead of its first use."""
 
 import time
 

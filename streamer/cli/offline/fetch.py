@@ -1,4 +1,4 @@
-"""`volmon fetch`."""
+"""`volmon fetch` downloads past prices as a tape."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`volmon fit`."""
+"""`volmon fit` fits a model to tapes, and prints its parameters."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -49,9 +49,11 @@ def fit(
 
     if out is not None:
         check_replaceable(out)
-    given, tapes = parse_parameters(param), tape.open(paths, bar=bar, split=split)
+    given = parse_parameters(param)
+    tapes = tape.open(paths, bar=bar, split=split)
     if model in VARIANTS:
-        options, table = FitOptions.of(given, seed), ReturnsTable.of(collect_series(tapes))
+        options = FitOptions.of(given, seed)
+        table = ReturnsTable.of(collect_series(tapes))
         _print_factor_fit(fitted := table.fit(model, options), table, as_json)
         if out is not None:
             table.save(fitted, out)

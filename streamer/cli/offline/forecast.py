@@ -1,4 +1,4 @@
-"""`volmon forecast`."""
+"""`volmon forecast` gives each symbol's volatility now and ahead."""
 
 from streamer.cli.flags.options import AS_JSON, ForecastFlags
 from streamer.cli.flags.tape_options import TapeFlags, TapePaths

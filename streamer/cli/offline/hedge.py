@@ -1,4 +1,4 @@
-"""`volmon hedge`."""
+"""`volmon hedge` prices an option, and shows what hedging it would have cost."""
 
 import math
 from pathlib import Path

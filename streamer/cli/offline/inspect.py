@@ -1,4 +1,4 @@
-"""`volmon inspect`."""
+"""`volmon inspect` shows what was understood of a file."""
 
 import json
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""What `volmon inspect` says about a file of positions."""
+"""This module describes a file of positions for `volmon inspect`."""
 
 from collections.abc import Iterator
 from pathlib import Path

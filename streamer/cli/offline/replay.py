@@ -1,4 +1,4 @@
-"""`volmon replay`."""
+"""`volmon replay` runs tapes through the monitor."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`volmon risk`."""
+"""`volmon risk` gives a portfolio's risk in money."""
 
 import math
 import sys
@@ -46,7 +46,8 @@ def risk(
     from streamer.research.risk.run import FILES, chosen_portfolio, risk_of_tapes
     from streamer.research.risk.tables import summary_lines
 
-    added, windows = _trades(add or []), dict(map(_window, window or ()))
+    added = _trades(add or [])
+    windows = dict(map(_window, window or ()))
     tapes = tape.open(paths, flags)
     name = chosen_portfolio(tapes.settings, portfolio or (flags.positions[0].stem if flags.positions else None))
     books = tapes.settings.portfolios

@@ -1,4 +1,4 @@
-"""`volmon simulate`."""
+"""`volmon simulate` writes a simulated tape."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`volmon sweep`."""
+"""`volmon sweep` finds the model, detectors and budget that suit some tapes."""
 
 import re
 import sys

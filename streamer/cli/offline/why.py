@@ -1,4 +1,4 @@
-"""`volmon why`."""
+"""`volmon why` explains why a symbol did or did not alert."""
 
 from pathlib import Path
 from typing import Annotated

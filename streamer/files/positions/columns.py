@@ -1,4 +1,4 @@
-"""The names that people and brokers give to the columns of a table of positions."""
+"""This module knows the names that people and brokers give to the columns of a table of positions."""
 
 import re
 
@@ -46,7 +46,7 @@ _CONVERTED_VALUE = re.compile(r"(?:value|waarde|wert|valeur|valore?)(?:in|en|em)
 
 
 class Header:
-    """What a row of cells would mean as the header of a table."""
+    """This says what a row of cells would mean as the header of a table."""
 
     def __init__(self, cells: list[str]) -> None:
         self.cells = cells

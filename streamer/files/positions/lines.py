@@ -1,4 +1,4 @@
-"""From the rows of a table of holdings to positions."""
+"""This module turns the rows of a table of holdings into positions."""
 
 import math
 import re
@@ -34,10 +34,12 @@ _SAME_VALUE = 0.02  # a price and a value that a file states may be this far apa
 
 
 class LineReader:
-    """Reads the lines of one statement. What it doubts is added to `notes`, and what it cannot read is refused."""
+    """This reads the lines of one statement. It adds its doubts to `notes`, and refuses what it cannot read."""
 
     def __init__(self, statement: Statement, lines: list[Line], notes: list[str]) -> None:
-        self._source, self._lines, self._notes = statement.source, lines, notes
+        self._source = statement.source
+        self._lines = lines
+        self._notes = notes
         self._quoted = statement.date()
         self._numeric_cells = [cell for _, cells in statement.rows for cell in cells if is_number(cell)]
         self._numbers = {key: values.numbers(self._column(key), self.decimal_mark(key)) for key in _NUMBERS}
@@ -69,7 +71,8 @@ class LineReader:
         return [line.row.get(key, "") for line in self._lines]
 
     def _number(self, key: str, at: int) -> float | None:
-        number, line = self._numbers[key][at], self._lines[at]
+        number = self._numbers[key][at]
+        line = self._lines[at]
         if math.isnan(number) and key in _TERMS and not is_missing(cell := line.row.get(key, "")):
             raise self._source.refusal(f"the {key} {cell!r} on line {line.number} is not a number")
         return None if math.isnan(number) else number
@@ -81,9 +84,11 @@ class LineReader:
             raise self._source.refusal(f"under {key!r}, {error}") from None
 
     def _position(self, at: int, line: Line) -> Position:
-        row, key = line.row, amount_key(line.row)
+        row = line.row
+        key = amount_key(line.row)
         assert key is not None
-        amount, side = self._number(key, at), row.get("side", "").casefold()
+        amount = self._number(key, at)
+        side = row.get("side", "").casefold()
         symbol = _text(row, "symbol") or _text(row, "description")
         if not symbol:
             raise self._source.refusal(f"line {line.number} has no symbol")
@@ -117,7 +122,8 @@ class LineReader:
         right = _right(row) or (spelled and spelled.right)
         if not (expiry and strike and right):
             return position
-        volatility, dividends = self._number("implied volatility", at), self._number("dividend yield", at) or 0.0
+        volatility = self._number("implied volatility", at)
+        dividends = self._number("dividend yield", at) or 0.0
         if volatility and ("%" in row["implied volatility"] or volatility >= LEAST_PERCENTAGE):
             volatility /= 100
         if dividends and ("%" in row["dividend yield"] or dividends > 0.25):

@@ -1,4 +1,4 @@
-"""Reading files of positions whole: which rows are holdings, and whether they add up to the file's own totals."""
+"""This module reads whole files of positions, and checks that the holdings add up to each file's own totals."""
 
 import math
 import re
@@ -21,7 +21,7 @@ _TOTAL_TOLERANCE = 0.002  # of the gross value, for interest and dividends that 
 
 @dataclass
 class PositionsFile:
-    """What was understood of one file."""
+    """This holds what was understood of one file."""
 
     name: str
     positions: list[Position] = field(default_factory=list)
@@ -40,7 +40,7 @@ class PositionsFile:
 
 @dataclass(frozen=True)
 class Book:
-    """The positions of one or more files together."""
+    """A book holds the positions of one or more files together."""
 
     positions: tuple[Position, ...]
     currency: str | None
@@ -89,8 +89,10 @@ def _read(statement: Statement) -> PositionsFile:
         elif table.lines and not any(table.number < line.number <= table.lines[-1].number for line in cash):
             file.skip("the header of a table that is not of holdings", table.number)
     reader = LineReader(statement, [*held, *cash], file.notes)
-    file.positions, file.lines = reader.positions(), [line.number for line in (*held, *cash)]
-    file.has_total, file.has_times = bool(totals), statement.holdings[0].header.has_times
+    file.positions = reader.positions()
+    file.lines = [line.number for line in (*held, *cash)]
+    file.has_total = bool(totals)
+    file.has_times = statement.holdings[0].header.has_times
     if not file.positions:
         file.notes.append("It has a header but no positions.")
     decimal = reader.decimal_mark("value")

@@ -1,4 +1,4 @@
-"""Finding the tables of holdings and of cash in a file that may also have titles, trades and other sections."""
+"""This module finds the tables of holdings and of cash in a file that may also have titles and trades."""
 
 import re
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _HOLDINGS_SECTION = re.compile(r"(long|short)?(open)?positions?|post")
 
 
 class Line(NamedTuple):
-    """One row of a table."""
+    """This is one row of a table."""
 
     number: int
     cells: list[str]
@@ -31,7 +31,7 @@ class Line(NamedTuple):
 
 @dataclass
 class Table:
-    """A header and the rows under it."""
+    """A table is a header and the rows under it."""
 
     number: int
     header: Header
@@ -47,7 +47,7 @@ class Table:
 
 
 class Statement:
-    """The tables of one file or sheet, and what its titles say."""
+    """A statement holds the tables of one file or sheet, and what its titles say."""
 
     def __init__(self, source: TapeSource) -> None:
         self.source = source

@@ -1,4 +1,4 @@
-"""The numbers and dates in a file of positions."""
+"""These functions read the numbers and dates in a file of positions."""
 
 import re
 from collections.abc import Sequence

@@ -1,1 +1,1 @@
-"""Files of prices, as vendors and spreadsheets write them, read into the monitor's events. Start at `reading`."""
+"""These modules read vendors' and spreadsheets' files of prices into the monitor's events. Start at `reading`."""

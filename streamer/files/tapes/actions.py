@@ -1,4 +1,4 @@
-"""From a tape's columns of dividends, splits, contracts and rolls to the actions that they list."""
+"""This module finds the actions that a tape lists in its columns of dividends, splits, contracts and rolls."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,7 @@ ACTION_COLUMNS = {*ACTION_PARTS, "scale"}  # `scale` is the adjusted close over 
 
 
 class ActionFinder:
-    """Takes rows in order of time, and remembers each symbol's last one from batch to batch."""
+    """This takes rows in order of time, and remembers each symbol's last one from batch to batch."""
 
     def __init__(self) -> None:
         self._latest = {name: LatestValues() for name in ("price", "scale", "contract")}

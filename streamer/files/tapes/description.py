@@ -1,4 +1,4 @@
-"""What was understood of some tapes, as plain data."""
+"""This module gives what was understood of some tapes, as plain data."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Several tapes as one stream in time order."""
+"""This module merges several tapes into one stream in order of time."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -38,7 +38,7 @@ def merged(tapes: Sequence[Tape], symbols: SymbolNumbers) -> Iterator[Rows]:
 
 
 class _Reader:
-    """A tape's rows that are read and not yet handed on."""
+    """This holds the rows of one tape that have been read and not yet handed on."""
 
     def __init__(self, tape: Tape, number: int, symbols: SymbolNumbers) -> None:
         self._open: Callable[[], Iterator[Rows]] = lambda: _keyed(tape.rows(symbols), number)
@@ -64,12 +64,14 @@ class _Reader:
 
     def until(self, horizon: int) -> Iterator[Rows]:
         while self._parts and self.start is not None and self.start <= horizon:
-            rows, end = self._rows, int(np.searchsorted(self._rows["key"], horizon, side="right"))
+            rows = self._rows
+            end = int(np.searchsorted(self._rows["key"], horizon, side="right"))
             self._hold(take(rows, slice(end, None)) if end < self.held else next(self._parts, {}))
             yield take(rows, slice(end))
 
     def _hold(self, rows: Rows) -> None:
-        self._rows, self.start = rows, int(rows["key"][0]) if rows else None
+        self._rows = rows
+        self.start = int(rows["key"][0]) if rows else None
 
 
 def _keyed(parts: Iterator[Rows], number: int) -> Iterator[Rows]:

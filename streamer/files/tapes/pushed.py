@@ -1,4 +1,4 @@
-"""Prices that a program hands over one by one, or as arrays, read as a tape's would be."""
+"""This module reads the prices that a program hands over, one by one or as arrays, by the rules for a tape."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ Time: TypeAlias = date | np.datetime64 | str | int | float
 
 
 class PushedTicks:
-    """Works out times. One that states no zone is in its symbol's.
+    """This works out the times of pushed prices. A time that states no zone is in its symbol's zone.
 
     A tape is dated if all its times are midnight, but a stream cannot be read ahead. So midnight with no zone is a bare
     date until the symbol has had a time of day, unless `is_intraday` says that its bars are shorter than a day.
@@ -29,7 +29,8 @@ class PushedTicks:
 
     def __init__(self, options: TapeOptions, is_intraday: Callable[[str], bool]) -> None:
         self.timed: set[str] = set()  # the symbols that have had a time of day
-        self._is_intraday, self._symbols = is_intraday, SymbolNumbers()
+        self._is_intraday = is_intraday
+        self._symbols = SymbolNumbers()
         self.local_times = LocalTimes(options, self._symbols, newest_first=False, ticks=options.rows != "closes")
         self._all_utc = {options.timezone, *options.own_zones.values()} == {"UTC"}
 
@@ -37,7 +38,8 @@ class PushedTicks:
         self, symbol: str, time: Time, price: float, id: int | str | None = None, **bar: float
     ) -> tuple[Tick, bool]:
         """Return the tick, and whether its time is a bare date. `bar` may hold `open`, `high` and `low`."""
-        symbol, (moment, zoned) = checked_symbol(symbol), read_time(time)
+        symbol = checked_symbol(symbol)
+        moment, zoned = read_time(time)
         numbers = {name: _number(name, value) for name, value in bar.items()}
         close = _number("price", price)
         if not (dated := not (zoned or moment % DAY or self._is_timed(symbol))):

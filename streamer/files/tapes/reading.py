@@ -1,4 +1,4 @@
-"""Tapes as the monitor's events, or as whole arrays."""
+"""This module reads tapes as the monitor's events, or as whole arrays."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -32,7 +32,7 @@ _NOT_OF_A_BATCH = {"symbol", "line", "tape", *ACTION_COLUMNS}
 
 
 class Tapes:
-    """Tapes to iterate once, for their events merged by time.
+    """These tapes can be iterated once, which gives their events merged by time.
 
     Making it works out how each file is laid out, or raises InputError with the flag that would settle it.
     """
@@ -83,7 +83,8 @@ class Tapes:
         for rows in merged(self.files, symbols):
             changes = np.flatnonzero(np.diff(dated[rows["tape"]])) + 1
             for start, stop in pairwise([0, *changes, len(rows["time"])]):
-                part, is_dated = take(rows, slice(start, stop)), bool(dated[rows["tape"][start]])
+                part = take(rows, slice(start, stop))
+                is_dated = bool(dated[rows["tape"][start]])
                 actions = tuple(finder.find(part, symbols.names, are_ticks[part["tape"]], is_dated))
                 if ACTION_COLUMNS & part.keys():
                     part = take(part, ~np.isnan(part["price"]))
@@ -132,7 +133,7 @@ def _batch(rows: Rows, symbols: SymbolNumbers, actions: Sequence[Action], *, dat
 
 @dataclass(frozen=True)
 class Closes:
-    """One symbol's prices and their times."""
+    """This holds one symbol's prices and their times."""
 
     time: Integers
     price: Floats  # as written, so perhaps zero or below
@@ -154,7 +155,7 @@ def load_closes(paths: Sequence[GivenTape], options: TapeOptions = _GUESS_ALL) -
 
 
 def load_column(paths: Sequence[GivenTape], options: TapeOptions, name: str) -> dict[str, Closes]:
-    """Another column of numbers in place of the prices, from the files that have it. A pipe cannot be read again."""
+    """Load another column in place of the prices, from the files that have it. A pipe cannot be read again."""
 
     def has_column(path: GivenTape) -> bool:
         if not isinstance(path, TapeSource) and (not Path(path).is_file() or is_recording(Path(path))):

@@ -1,4 +1,4 @@
-"""Symbols for the tapes that name none. The files or sheets of one series' successive periods share one."""
+"""This module names the series of tapes that name none. Files of one series' successive periods share a name."""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""One tape: what it was understood to be, and its observations in order."""
+"""This module opens one tape, works out what it holds, and gives its observations in order."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -52,7 +52,7 @@ def open_table(source: TapeSource, options: TapeOptions) -> Table:
 
 
 class Tape:
-    """One file, with its layout worked out from its first rows."""
+    """A tape is one file, with its layout worked out from its first rows."""
 
     def __init__(self, source: TapeSource, options: TapeOptions) -> None:
         self.source = source
@@ -122,7 +122,8 @@ class Tape:
         return parts
 
     def _as_written(self, symbols: SymbolNumbers) -> Iterator[Rows]:
-        layout, wanted = self.layout, self._options.symbols
+        layout = self.layout
+        wanted = self._options.symbols
         if wanted and layout.symbol is None:
             self.passed_over = dict.fromkeys(each.symbol for each in layout.series if each.symbol not in wanted)
             layout = replace(layout, series=[each for each in layout.series if each.symbol in wanted])

@@ -1,1 +1,1 @@
-"""Holdings in money: their value, their risk, and the alerts on both."""
+"""These modules work out the value and the risk of holdings in money, and raise alerts on both."""

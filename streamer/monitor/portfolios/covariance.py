@@ -1,4 +1,4 @@
-"""The risk of a book that is linear in its prices, from each member's own tail and the members' correlations."""
+"""This module gives the risk of a book that is linear in its prices, from its members' tails and correlations."""
 
 import math
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from streamer.monitor.portfolios.valuation import LARGEST_LOG, Valuation
 
 
 class Risk(NamedTuple):
-    """A book's risk in money."""
+    """This is a book's risk in money."""
 
     figures: Floats  # the deviation, value at risk and expected shortfall of the next bar, and of each horizon
     shares: Floats  # of each line in the next bar's value at risk
@@ -58,7 +58,8 @@ def _assess(
     units, converted, counted = amounts
     price, volatility, absolute = market
     # An exposure is what a line makes for each unit of a small return: of its series, and of its rate.
-    exposures, net = np.zeros((len(series), 2)), np.zeros(len(price))
+    exposures = np.zeros((len(series), 2))
+    net = np.zeros(len(price))
     for line in range(len(series)):
         exposures[line, 0] = counted[line] * units[line] * (1.0 if absolute[series[line]] else price[series[line]])
         exposures[line, 1] = counted[line] * converted[line] / (price[rate[line]] if absolute[rate[line]] else 1.0)
@@ -66,10 +67,12 @@ def _assess(
         net[rate[line]] += exposures[line, 1]
 
     own, products = np.zeros((len(members), 4)), np.zeros((len(members), 4))  # the last column is the volatility
-    marginals, share_of_exposure = np.zeros(len(members)), np.zeros(len(price))
+    marginals = np.zeros(len(members))
+    share_of_exposure = np.zeros(len(price))
     for horizon in range(len(figures) - 1, -1, -1):  # the next bar comes last, since the shares are of its risk
         for at in range(len(members)):
-            member, shape = members[at], shapes[at, horizon]
+            member = members[at]
+            shape = shapes[at, horizon]
             is_short = net[member] < 0
             value_at_risk, shortfall = tail_losses(
                 ReturnShape(shape[0], shape[1], shape[2], shape[3]), chance, is_short
@@ -80,7 +83,8 @@ def _assess(
             own[at, 1] = net[member] * value_at_risk
             own[at, 2] = net[member] * shortfall
             own[at, 3] = net[member] * volatility[member]
-            share_of_exposure[member], marginals[at] = value_at_risk, 0.0
+            share_of_exposure[member] = value_at_risk
+            marginals[at] = 0.0
         _multiply(matrix, own, products)
         figures[horizon, 0], figures[horizon, 1], figures[horizon, 2] = combined(own, products, normal, marginals)
 

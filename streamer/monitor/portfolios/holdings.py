@@ -1,4 +1,4 @@
-"""A portfolio's positions in one standard form, and the series that each of them depends on."""
+"""This module puts a portfolio's positions in one standard form, and finds the series that each depends on."""
 
 import math
 from bisect import bisect_right
@@ -22,14 +22,14 @@ _CLASS_MARKS = " ./-"  # between a share's symbol and its class, as in BRK.B
 
 
 class Rate(NamedTuple):
-    """The series that converts a currency: the base currency for one unit of it is the price to this `power`."""
+    """This series converts a currency: one unit of it is worth the price to this `power` in the base currency."""
 
     symbol: str
     power: int
 
 
 class Holdings:
-    """A book's netted positions on each of its dates. Making one raises InputError for any that cannot be priced."""
+    """These are a book's netted positions on each of its dates. One that cannot be priced raises InputError."""
 
     def __init__(self, name: str, settings: PortfolioSettings) -> None:
         given = [each for each in settings.positions if isinstance(each, Position)]

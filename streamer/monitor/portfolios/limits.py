@@ -1,4 +1,4 @@
-"""A portfolio's limits and alerts: a figure above its limit, a loss beyond its value at risk, and doubtful data."""
+"""This module alerts on a portfolio's figure above its limit, a loss beyond its value at risk, and doubtful data."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -25,7 +25,7 @@ _MEASURES = {
 
 
 class LimitSettings:
-    """The limits that a portfolio has. Making one raises InputError for any that cannot work."""
+    """These are the limits that a portfolio has. One that cannot work raises InputError."""
 
     def __init__(self, name: str, settings: PortfolioSettings, horizons: Sequence[Horizon]) -> None:
         self.var_limit = settings.var_limit
@@ -74,10 +74,11 @@ def losses_over(row: PortfolioRow, horizon: int | None) -> tuple[float, ...]:
 
 
 class Limits:
-    """Keeps one portfolio's `risk` alerts."""
+    """This raises and ends one portfolio's `risk` alerts."""
 
     def __init__(self, name: str, state: LimitsState) -> None:
-        self._name, self._state = name, state
+        self._name = name
+        self._state = state
         self._loss = AlertLifeCycle(name, "risk", state.loss, topic="loss")
         self._limits = {key: state.others.setdefault(key, LimitState()) for key in _MEASURES if key != "var_limit"}
         self._limits["var_limit"] = LimitState(state.limit, state.told_risk)
@@ -105,7 +106,8 @@ class Limits:
         if not (has_ended or use.figure > (max(_WORSE * state.told, use.limit) if state.alert.id else use.limit)):
             return []
         figure, limit = (limit_amount(use, each, row.currency) for each in (use.figure, use.limit))
-        message, life_cycle = f"{self._name} {use.measure} is {figure}, ", self._life_cycle(use.name)
+        message = f"{self._name} {use.measure} is {figure}, "
+        life_cycle = self._life_cycle(use.name)
         if has_ended:
             return life_cycle.end(row.time, f"{message}back under its limit of {limit}.", dated=row.dated)
         state.told = use.figure
@@ -120,7 +122,9 @@ class Limits:
         self, row: PortfolioRow, loss: float, risk: float, losses: Mapping[str, float], new_period: bool
     ) -> list[Alert]:
         """`loss` is that of the day so far, or of a longer bar, and `risk` the value at risk that it began with."""
-        state, currency, ended = self._state, row.currency, []
+        state = self._state
+        currency = row.currency
+        ended = []
         if new_period:
             past = f"{self._name}: the loss beyond its value at risk is past."
             ended = self._loss.end(row.time, past, dated=row.dated)
@@ -162,7 +166,8 @@ def judge_prices(
     name: str, state: UnpricedState, time: int, dated: bool, unpriced: Sequence[str], stale: Sequence[str]
 ) -> list[Alert]:
     """Return the `data` alert of a portfolio or a group whose figures lack a holding, or rest on its old price."""
-    life, names = AlertLifeCycle(name, "data", state.alert, topic="unpriced"), (*unpriced, *stale)
+    life = AlertLifeCycle(name, "data", state.alert, topic="unpriced")
+    names = (*unpriced, *stale)
     news = not set(names) <= set(state.told)
     state.told = list(names)
     if not names:
@@ -181,7 +186,8 @@ def judge_notes(state: UnpricedState, row: PortfolioRow) -> list[Alert]:
         return []
     life = AlertLifeCycle(row.name, "data", state.alert, topic="notes")
     told = set(state.told)
-    news, state.told = [note for note in row.notes if note not in told], list(row.notes)
+    news = [note for note in row.notes if note not in told]
+    state.told = list(row.notes)
     if not row.notes:
         return life.end(row.time, f"{row.name} has no more doubts about its positions.", dated=row.dated)
     more = f" There are {len(news) - _NAMED:,} more such warnings." * (len(news) > _NAMED)

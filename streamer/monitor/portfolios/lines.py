@@ -1,4 +1,4 @@
-"""The positions that can be priced at one time, as arrays with an entry for each."""
+"""A line is a position with the series that it needs. This module holds the lines that can be priced as arrays."""
 
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
@@ -18,7 +18,7 @@ CONSTANT = -1  # the place, after the members', of a price that is always 1: tha
 
 
 class Line(NamedTuple):
-    """A position, and the symbols of the series that it needs."""
+    """A line is a position, and the symbols of the series that it needs."""
 
     position: Position
     series: str | None
@@ -26,7 +26,7 @@ class Line(NamedTuple):
 
 
 class OptionLines(NamedTuple):
-    """The terms of the lines that are options."""
+    """These are the terms of the lines that are options."""
 
     places: Integers  # among the lines
     sign: Floats
@@ -38,7 +38,7 @@ class OptionLines(NamedTuple):
 
 
 class Lines:
-    """Sorts the positions of one date into those that are priced, cash, and those that lack something."""
+    """This sorts the positions of one date into those that are priced, cash, and those that lack something."""
 
     def __init__(
         self,
@@ -51,7 +51,8 @@ class Lines:
         without: Collection[str] = (),
     ) -> None:
         """`implied` names each underlying's implied volatility. The series in `without` count as having no price."""
-        self.day, self.interest_rate = day, holdings.interest_rate
+        self.day = day
+        self.interest_rate = holdings.interest_rate
         self.priced: list[Line] = []
         self.left_out: list[Line] = []
         self.cash = 0.0

@@ -1,4 +1,4 @@
-"""The series that a portfolio depends on. This is the only part of a portfolio that reads the monitor's own."""
+"""A portfolio's members are the series that it depends on. This module keeps what it needs of them."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -21,7 +21,8 @@ from streamer.schema.rows import ByOwner, Rows, SeriesName
 
 MemberBars: TypeAlias = NDArray[Any]  # of the type that `member_bar` gives
 
-_STALE_CLOSES, _STALE_WITHIN_A_DAY = 7, 30  # bars; the first counts weekends and holidays too
+_STALE_CLOSES = 7  # days or longer bars without a price, weekends and holidays included
+_STALE_WITHIN_A_DAY = 30  # intraday bars without a price
 _MARKED = "time", "dated", "period", "price", "log_return", "volatility", "absolute", "bar_years"  # kept in a `Mark`
 
 
@@ -39,7 +40,7 @@ def member_bar(horizons: int) -> np.dtype[Any]:
 
 
 class Members:
-    """Keeps the latest bar and the recent returns of each member. A member is known by its place in `symbols`."""
+    """This keeps the latest bar and the recent returns of each member. A member is known by its place in `symbols`."""
 
     def __init__(self, symbols: Iterable[str], horizons: int, find: Callable[[str], Series | None]) -> None:
         self.symbols = sorted(symbols)
@@ -142,7 +143,8 @@ class Members:
     def restore(self, state: PortfolioState) -> None:
         """Take what was saved of the symbols that are still members."""
         for symbol in sorted(state.marks.keys() & self.places.keys()):
-            mark, place = state.marks[symbol], self.places[symbol]
+            mark = state.marks[symbol]
+            place = self.places[symbol]
             bar = self.latest[place]
             for name in _MARKED:
                 bar[name] = getattr(mark, name)
@@ -161,11 +163,14 @@ class Members:
 
     def _bar(self, series: Series, row: Row) -> MemberBars:
         bars = np.zeros(1, self.latest.dtype)
-        bar, shapes = bars[0], row.shapes
+        bar = bars[0]
+        shapes = row.shapes
         for name in "time", "price", "log_return", "volatility", "move", "dated", "absolute", "history":
             bar[name] = getattr(row, name)
-        bar["member"], bar["period"] = self.places[series.symbol], series.period_of(row.time)
-        bar["bar_years"], bar["shapes"] = 1 / series.pace.variance_per_year, np.nan
+        bar["member"] = self.places[series.symbol]
+        bar["period"] = series.period_of(row.time)
+        bar["bar_years"] = 1 / series.pace.variance_per_year
+        bar["shapes"] = np.nan
         if shapes or row.expected_shortfall > row.value_at_risk:
             bar["shapes"][: len(shapes) or 1] = shapes or next_bar_shape(row, series.shared.skew)
         return bars
@@ -173,7 +178,8 @@ class Members:
     def read_kept_returns(self) -> None:
         """Fetch the returns of the members that are new, or that come from a state of 0.2.0, which kept none."""
         for symbol in self._unread:
-            place, series = self.places[symbol], self._find(symbol)
+            place = self.places[symbol]
+            series = self._find(symbol)
             if series and (kept := returns_until(series, self.latest["period"].item(place))):
                 self.window.add(np.full(len(kept[0]), place), *kept)
         self._unread = []
@@ -194,10 +200,19 @@ def _copy_bars(
         if not has_rows[position] or members[position] < 0:
             continue
         row, step, bar = rows[position], steps[position], bars[count]
-        bar.member, bar.time, bar.period, bar.dated = members[position], row.time, step.period, row.dated
-        bar.price, bar.log_return, bar.move, bar.volatility = row.price, row.log_return, row.move, row.volatility
-        bar.absolute, bar.history, bar.undoes = row.absolute, row.history, step.move.undoes
-        bar.restarted, bar.has_estimate = step.restarted, step.has_estimate
+        bar.member = members[position]
+        bar.time = row.time
+        bar.period = step.period
+        bar.dated = row.dated
+        bar.price = row.price
+        bar.log_return = row.log_return
+        bar.move = row.move
+        bar.volatility = row.volatility
+        bar.absolute = row.absolute
+        bar.history = row.history
+        bar.undoes = step.move.undoes
+        bar.restarted = step.restarted
+        bar.has_estimate = step.has_estimate
         bar.bar_years = 1 / step.pace.variance_per_year
         bar.surprise = row.move / math.sqrt(step.previous_forecast) if step.previous_forecast > 0 else math.nan
         shapes, forecasts = bar.shapes, row.forecasts
@@ -221,7 +236,8 @@ def _keep_bars(
     """Keep each bar as its member's latest, and return whether any changes what can be priced."""
     is_revised = False
     for bar in bars:
-        member, before = bar.member, latest[bar.member]
+        member = bar.member
+        before = latest[bar.member]
         if not bar.history:
             changes[member] += bar.log_return - (before.log_return if bar.undoes else 0.0)
         is_revised |= not has_reported[member] or (bar.price > 0) != (before.price > 0)

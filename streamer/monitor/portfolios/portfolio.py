@@ -1,4 +1,4 @@
-"""One portfolio: its members' bars in, its own rows and alerts out."""
+"""A portfolio takes its members' bars, and gives its own rows and alerts."""
 
 import copy
 import math
@@ -30,7 +30,7 @@ _WARM_UP = 25  # bars after which a holding without a forecast is reported, if n
 
 
 class Portfolio:
-    """Gathers its members' bars into its own. One closes when every member that is due has reported, or a later begins.
+    """This gathers members' bars into its own, which closes when all that are due have come or a later bar begins.
 
     It keeps no model of its own. Its risk comes from the members' forecasts and their recent returns, so other
     holdings can be priced at any moment.
@@ -39,7 +39,9 @@ class Portfolio:
     def __init__(
         self, name: str, settings: PortfolioSettings, resolved: ResolvedSettings, find: Callable[[str], Series | None]
     ) -> None:
-        self.name, self._resolved, self._find = name, resolved, find
+        self.name = name
+        self._resolved = resolved
+        self._find = find
         self.pricer = Pricer(name, settings, resolved, find)
         self.observer: Callable[[MemberBars], None] | None = None  # it is shown the members' bars, and changes nothing
         self.restore(PortfolioState())
@@ -62,7 +64,8 @@ class Portfolio:
             self.take_bars(bars[first:last], output)
         elif not self.members.has_reported.any():
             for position in start + results.has_rows[start:stop].nonzero()[0]:
-                row, series = results.rows[position], results.series[results.bars["symbol"].item(position)]
+                row = results.rows[position]
+                series = results.series[results.bars["symbol"].item(position)]
                 if series.bars >= _WARM_UP and not row["history"]:
                     self.check_that_members_exist(int(row["time"]), bool(row["dated"]), output)
 
@@ -75,7 +78,8 @@ class Portfolio:
 
     def take_bars(self, bars: MemberBars, output: Output) -> None:
         """Take members' bars in their order. No member may come twice in one call."""
-        state, members = self.state, self.members
+        state = self.state
+        members = self.members
         if self.observer:
             self.observer(bars)
         recorded = 0
@@ -93,7 +97,8 @@ class Portfolio:
                 self._take_history()
                 continue
             if period != state.open and (now := state.closed if state.open is None else state.open) is not None:
-                symbol, far = members.symbols[member], far_for(members.bar_length(member))
+                symbol = members.symbols[member]
+                far = far_for(members.bar_length(member))
                 previous = members.latest["period"].item(member) if were_known[at] else None
                 if self._leaps.is_ahead(symbol, period, now, far):
                     bars["time"][at] = bars["period"][at] = now  # its price is still the best that is known
@@ -131,7 +136,8 @@ class Portfolio:
 
     def hold(self, settings: PortfolioSettings, output: Output) -> None:
         """Go on with other holdings, and price them now. Bad ones raise InputError and change nothing."""
-        pricer, state = Pricer(self.name, settings, self._resolved, self._find), self.state
+        pricer = Pricer(self.name, settings, self._resolved, self._find)
+        state = self.state
         state.calibration.is_current = True
         if state.row:
             message = f"{self.name} has taken its new positions."
@@ -139,7 +145,8 @@ class Portfolio:
         new, old = pricer.holdings, self.pricer.holdings
         if new.positions == old.positions == state.positions and new.notes == old.notes:
             return
-        saved, self.pricer = self.save(), pricer
+        saved = self.save()
+        self.pricer = pricer
         self.restore(saved)
         dropped, changes = position_changes(state.positions, new.positions) if state.row else ([], "")
         told = len(output.alerts)
@@ -155,7 +162,8 @@ class Portfolio:
         state = self.state
         state.calibration.is_current |= output is not None
         row = self._priced_afresh()
-        state.changed, state.positions = False, self.pricer.holdings.positions
+        state.changed = False
+        state.positions = self.pricer.holdings.positions
         if row or (row := self._without_prices()):
             row.pnl = state.row.pnl if state.row else math.nan
             state.row = row
@@ -164,7 +172,8 @@ class Portfolio:
 
     def refuse(self, reason: str) -> Output:
         """Say that new positions could not be taken."""
-        message, row = f"{self.name} keeps its old positions: {reason}", self.state.row
+        message = f"{self.name} keeps its old positions: {reason}"
+        row = self.state.row
         return Output(alerts=[self._file_alert.announce(row.time, message, dated=row.dated)] if row else [])
 
     def status(self) -> PortfolioRow | None:
@@ -180,21 +189,25 @@ class Portfolio:
         return list(self.pricer.lines(self.state.row.time if self.state.row else None).unpriced)
 
     def save(self) -> PortfolioState:
-        state, symbols = replace(self.state), self.members.symbols
+        state = replace(self.state)
+        symbols = self.members.symbols
         self.members.save(state)
         state.awaited = {symbols[member] for member in self._awaited}
         if self.valuation:
-            market, known = self.valuation.market, self.valuation.lines.members
+            market = self.valuation.market
+            known = self.valuation.lines.members
             figures = np.column_stack([market.price, market.volatility, market.long_run])
             state.market_time = market.time
             state.market = {symbols[member]: tuple(figures[member].tolist()) for member in known}
         return state
 
     def restore(self, state: PortfolioState) -> None:
-        self.state, self._limits = state, Limits(self.name, state.limits)
+        self.state = state
+        self._limits = Limits(self.name, state.limits)
         self._file_alert = AlertLifeCycle(self.name, "data", state.file_alert, topic="positions")
         self._dropped_alert = AlertLifeCycle(self.name, "data", state.dropped_alert, topic="dropped")
-        pricer, places = self.pricer, self.members.places
+        pricer = self.pricer
+        places = self.members.places
         pricer.calibration = state.calibration
         self.members.restore(state)
         self._leaps = LeapWatch(state.leap)
@@ -222,7 +235,8 @@ class Portfolio:
         self.members.go_back_to(period)
 
     def _open(self, period: int, time: int) -> None:
-        members, state = self.members, self.state
+        members = self.members
+        state = self.state
         state.open, state.opened_at = period, time
         is_recent = members.has_reported & (members.reported_at >= state.bars - _AWAITED_FOR)
         self._awaited = set(is_recent.nonzero()[0].tolist())
@@ -253,9 +267,15 @@ class Portfolio:
         return self.state.row and self.pricer.row_without_prices(self.state.row.time, self.state.row.dated)
 
     def _close(self, output: Output) -> None:
-        state, members = self.state, self.members
-        before, held, period, undone = state.row, self.valuation, state.open, state.undone
-        state.open, state.closed, state.undone = None, period, False
+        state = self.state
+        members = self.members
+        before = state.row
+        held = self.valuation
+        period = state.open
+        undone = state.undone
+        state.open = None
+        state.closed = period
+        state.undone = False
         members.read_kept_returns()
         if not members.has_reported.any():  # new positions have replaced all that were in this bar
             return
@@ -287,7 +307,8 @@ class Portfolio:
         after = market._replace(price=after.price)
         ratios = held.lines.options.volatility_ratio
         if now.lines.day != held.lines.day:  # the book of a new date may quote the same options afresh
-            quoted, symbols = self.state.calibration.volatility_ratios, held.lines.symbols[held.lines.options.places]
+            quoted = self.state.calibration.volatility_ratios
+            symbols = held.lines.symbols[held.lines.options.places]
             ratios = np.array([quoted.get(symbol, (old,))[0] for symbol, old in zip(symbols, ratios, strict=True)])
         return held.profits(after, ratios * held.underlying_volatilities(after))
 
@@ -295,12 +316,15 @@ class Portfolio:
         self, before: PortfolioRow, row: PortfolioRow, period: int, held: Valuation, profits: Floats, undone: bool
     ) -> list[Alert]:
         """Judge the whole day's loss, since one bar in a hundred passes its own value at risk by design."""
-        state, horizons = self.state, self._resolved.horizons
+        state = self.state
+        horizons = self._resolved.horizons
         first = held.lines.series.item(0)
         intraday = self.members.trading_day(first if first >= 0 else held.lines.members.item(0), period)
         day = intraday[0] if intraday else period
         if new_day := day != state.day:
-            state.day, state.day_risk, state.losses = day, before.value_at_risk, {}
+            state.day = day
+            state.day_risk = before.value_at_risk
+            state.losses = {}
             if intraday and _ONE_DAY in horizons:
                 state.day_risk = losses_over(before, horizons.index(_ONE_DAY))[0]
             elif intraday:
@@ -313,7 +337,8 @@ class Portfolio:
         return self._limits.judge_loss(row, sum(losses.values()), state.day_risk, losses, new_day)
 
     def _judge(self, row: PortfolioRow, output: Output) -> None:
-        state, were_breached = self.state, self._limits.breached
+        state = self.state
+        were_breached = self._limits.breached
         if row.limits or were_breached:
             output.alerts += self._limits.judge_limits(row)
             if self._limits.breached and not were_breached:

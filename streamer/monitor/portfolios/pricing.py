@@ -1,4 +1,4 @@
-"""From holdings and their members' latest bars to a portfolio's row."""
+"""This module works out a portfolio's row from its holdings and its members' latest bars."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -27,13 +27,14 @@ from streamer.schema.records import PortfolioRow, PositionRisk
 
 
 class Pricer:
-    """Prices one book. Making one raises InputError for settings that cannot work."""
+    """This prices one book. Making one raises InputError for settings that cannot work."""
 
     def __init__(
         self, name: str, settings: PortfolioSettings, resolved: ResolvedSettings, find: Callable[[str], Series | None]
     ) -> None:
         self.settings = settings
-        self._name, self._chance = name, resolved.chance
+        self._name = name
+        self._chance = resolved.chance
         self.holdings = holdings = Holdings(name, settings)
         self.limits = LimitSettings(name, settings, resolved.horizons)
         if not -0.25 < settings.interest_rate < 1:
@@ -62,7 +63,8 @@ class Pricer:
 
     def lines(self, time: int | None) -> Lines:
         """Return the lines at a time, or those of the last book. They are laid out again only if they may differ."""
-        members, day = self.members, self.holdings.date_at(AFTER_ALL if time is None else time)
+        members = self.members
+        day = self.holdings.date_at(AFTER_ALL if time is None else time)
         time = BEFORE_ALL if time is None else time
         conditions = day, members.revision
         if self._lines is None or conditions != self._lines_are_for or time >= self._lines.valid_until:
@@ -109,7 +111,8 @@ class Pricer:
 
     def saved_valuation(self, state: PortfolioState) -> Valuation | None:
         """Return the valuation that a saved row was worked out from."""
-        members, row = self.members, state.row
+        members = self.members
+        row = state.row
         if row is None or not members.has_reported.any():
             return None
         # Members may have reported since. A state of 0.2.0 kept no market, so their returns are taken back out.
@@ -125,7 +128,9 @@ class Pricer:
 
     def row(self, valuation: Valuation) -> PortfolioRow:
         """Return the book's value and risk, over the next bar and each horizon that all its members have."""
-        lines, members, newest = valuation.lines, self.members, valuation.market.newest
+        lines = valuation.lines
+        members = self.members
+        newest = valuation.market.newest
         row = self._blank_row(lines, members.latest["time"].item(newest), members.latest["dated"].item(newest))
         if lines.priced:
             row.value, row.gross = float(valuation.values.sum()), float(np.abs(valuation.values).sum())
@@ -162,7 +167,8 @@ class Pricer:
         return row
 
     def _assess(self, row: PortfolioRow, valuation: Valuation, period: int) -> None:
-        lines, window = valuation.lines, self.members.window
+        lines = valuation.lines
+        window = self.members.window
         shapes = self.members.latest["shapes"].take(lines.members, axis=0)
         if self._horizon_years:
             shapes = shapes[:, : int(np.isfinite(shapes[..., 0]).all(axis=0).cumprod().sum())].copy()

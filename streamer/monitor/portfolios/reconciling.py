@@ -1,4 +1,4 @@
-"""Comparing the prices that a file states with the market's. For an option, that gives its implied volatility."""
+"""This module compares the prices that a file states with the market's. That gives an option's implied volatility."""
 
 import math
 
@@ -49,9 +49,13 @@ def _stated_price(position: Position) -> float | None:
 
 
 def _compare_price(valuation: Valuation, place: int, calibration: Calibration) -> None:
-    line, market = valuation.lines.priced[place], valuation.market
-    position, member = line.position, valuation.lines.series[place]
-    stated, price, time = _stated_price(position), float(valuation.prices[place]), quoted_at(position)
+    line = valuation.lines.priced[place]
+    market = valuation.market
+    position = line.position
+    member = valuation.lines.series[place]
+    stated = _stated_price(position)
+    price = float(valuation.prices[place])
+    time = quoted_at(position)
     if stated is None or line.series is None:
         return
     age = _UNKNOWN_AGE if time is None else abs(market.time - time) / YEAR + _LEAST_AGE

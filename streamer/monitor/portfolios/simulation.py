@@ -1,4 +1,4 @@
-"""The risk of a book with options, by filtered historical simulation (Barone-Adesi, Giannopoulos and Vosper, 1999).
+"""Options' risk is found by filtered historical simulation (Barone-Adesi, Giannopoulos and Vosper, 1999).
 
 Each kept bar is a scenario: the members' standardised returns times today's forecast deviations, and the change that
 the bar made to each member's forecast volatility.

@@ -1,4 +1,4 @@
-"""Stress tests: shocks to prices and to implied volatilities, as people write them and as the lines feel them."""
+"""This module reads shocks to prices and to implied volatilities, and works out a book's profit under them."""
 
 import re
 from typing import NamedTuple
@@ -21,7 +21,7 @@ _SMALLEST_FACTOR = 1e-12  # a fall of 100% has no log
 
 
 class Shock(NamedTuple):
-    """A change to the prices, or to the implied volatilities, of the symbols that match a pattern."""
+    """A shock is a change to the prices, or to the implied volatilities, of the symbols that match a pattern."""
 
     written: str
     pattern: str
@@ -34,7 +34,8 @@ class Shock(NamedTuple):
         written = f"{target}={size}"
         if not (match := _SIZE.fullmatch(size.strip().replace("\u2212", "-"))):
             raise InputError(f"a shock is in percent or in points, as in AAA=-30% or vol=+10pt, not {written!r}")
-        number, in_percent = float(match[1]), match[2] == "%"
+        number = float(match[1])
+        in_percent = match[2] == "%"
         if in_percent and number < -100:
             raise InputError(f"the shock {written!r} is a fall of more than 100%; give it in points, as in -40pt")
         volatility = _VOLATILITY.fullmatch(target)
@@ -43,10 +44,11 @@ class Shock(NamedTuple):
 
 
 class StressTest:
-    """Shocks that come together. Where several match a symbol, its own name beats the longest pattern."""
+    """A test's shocks come together. Where several match a symbol, its own name beats the longest pattern."""
 
     def __init__(self, name: str, settings: StressSettings) -> None:
-        self.name, self._correlated = name, settings.correlated
+        self.name = name
+        self._correlated = settings.correlated
         shocks = (Shock.parse(*each) for each in settings.shocks.items())
         self._shocks = sorted(shocks, key=lambda shock: (not is_glob(shock.pattern), len(shock.pattern)))
         self._matched: tuple[Lines, list[np.ndarray]] | None = None
@@ -61,18 +63,21 @@ class StressTest:
         if self._matched is None or self._matched[0] is not lines:
             self._matched = lines, [_matching(shock, lines, members) for shock in self._shocks]
         shocks = list(zip(self._shocks, self._matched[1], strict=True))
-        price, is_shocked = market.price.copy(), np.zeros(len(market.price), bool)
+        price = market.price.copy()
+        is_shocked = np.zeros(len(market.price), bool)
         for shock, chosen in shocks:
             if not shock.of_volatility:
                 shocked = market.price[chosen] * shock.factor + shock.points
-                price[chosen], is_shocked[chosen] = shocked, True
+                price[chosen] = shocked
+                is_shocked[chosen] = True
         after = market._replace(price=price)
         if self._correlated and is_shocked.any():
             expected = market.moved(_expected_returns(valuation, members, period, price, is_shocked))
             after = market._replace(price=np.where(is_shocked, price, expected.price))
         volatilities = None
         if valuation.has_options:
-            volatilities, before = valuation.option_volatilities(after), valuation.options.volatility
+            volatilities = valuation.option_volatilities(after)
+            before = valuation.options.volatility
             for shock, chosen in shocks:
                 if shock.of_volatility:
                     own = chosen[lines.series[lines.options.places]]
@@ -102,7 +107,8 @@ def _expected_returns(
     valuation: Valuation, members: Members, period: int, price: Floats, is_shocked: np.ndarray
 ) -> Floats:
     """Return each member's mean return given the shocked ones', by regression on their standardised returns."""
-    market, shocked = valuation.market, np.flatnonzero(is_shocked)
+    market = valuation.market
+    shocked = np.flatnonzero(is_shocked)
     before, after = market.price[shocked], price[shocked]
     given = after - before
     relative = ~market.absolute[shocked]

@@ -1,4 +1,4 @@
-"""What a portfolio's lines are worth in one market, and what they would make in others."""
+"""This module works out what a portfolio's lines are worth in one market, and what they would make in others."""
 
 from typing import NamedTuple, Self
 
@@ -20,7 +20,7 @@ _IMPLIED_YEARS = 35 / 365  # an index such as the VIX is taken to hold for optio
 
 
 class Market(NamedTuple):
-    """The members' figures, and last those of the constant. In scenarios, an array has a row for each scenario."""
+    """This has each member's figures, and last those of `CONSTANT`. With scenarios, arrays have a row for each."""
 
     time: int  # a daily bar stands at its day's closing time
     price: Floats
@@ -34,7 +34,8 @@ class Market(NamedTuple):
     def of(cls, members: Members) -> Self:
         """Return the market at the members' latest bars. Some member must have one."""
         latest = members.latest
-        figures, absolute = np.empty((3, len(latest) + 1)), np.zeros(len(latest) + 1, bool)
+        figures = np.empty((3, len(latest) + 1))
+        absolute = np.zeros(len(latest) + 1, bool)
         newest, time = _read_latest(latest, members.has_reported, figures, absolute)
         return cls(time, figures[0], figures[1], figures[1], absolute, figures[2], newest)
 
@@ -42,7 +43,8 @@ class Market(NamedTuple):
         """Add the long-run volatility of the options' underlyings, which is that of their kept returns."""
         if not len(lines.options.places):
             return self
-        underlyings, long_run = np.unique(lines.series[lines.options.places]), self.volatility.copy()
+        underlyings = np.unique(lines.series[lines.options.places])
+        long_run = self.volatility.copy()
         squares = members.window.moves(underlyings, members.latest["period"].item(self.newest)).astype(np.float64) ** 2
         weights = SLOW_WEIGHTS[len(SLOW_WEIGHTS) - squares.shape[1] :]
         counted = np.isfinite(squares) @ weights
@@ -57,10 +59,11 @@ class Market(NamedTuple):
 
 
 class Valuation:
-    """The lines at one market's prices. Amounts are in the base currency unless they are called local."""
+    """This values the lines at one market's prices. Amounts are in the base currency unless they are called local."""
 
     def __init__(self, lines: Lines, market: Market) -> None:
-        self.lines, self.market = lines, market
+        self.lines = lines
+        self.market = market
         self.has_options = bool(len(lines.options.places))
         self.prices = market.price[lines.series]
         self.rates = market.price[lines.rate] ** lines.power if lines.is_converted else lines.ones
@@ -90,7 +93,8 @@ class Valuation:
     def underlying_volatilities(self, market: Market) -> Floats:
         """Return the volatility until each option's expiry, which lies between today's and the long run's."""
         options = self.lines.options
-        series, has_implied = self.lines.series[options.places], options.implied != CONSTANT
+        series = self.lines.series[options.places]
+        has_implied = options.implied != CONSTANT
         scale = np.where(market.absolute[series], self.prices[options.places], 1.0)
         quoted = market.price[..., options.implied]
         quoted = np.where(self.market.price[options.implied] >= LEAST_PERCENTAGE, quoted / 100, quoted)

@@ -1,4 +1,4 @@
-"""The recent returns of a portfolio's members, side by side."""
+"""This module keeps the recent returns of a portfolio's members, side by side."""
 
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
@@ -17,7 +17,7 @@ _MOVES, _SURPRISES = 0, 1
 
 
 class ReturnWindow:
-    """Each member's moves, and those in forecast standard deviations, over the last periods in which any had one."""
+    """This keeps each member's latest moves, and their surprises: each move over its forecast standard deviation."""
 
     def __init__(self, members: int) -> None:
         self._periods = np.zeros(KEPT_BARS + _SPARE, np.int64)
@@ -27,7 +27,8 @@ class ReturnWindow:
     def add(self, members: Integers, periods: Integers, moves: Floats, surprises: Floats) -> None:
         if not len(periods):
             return
-        count, period = self._count, periods.item(0)
+        count = self._count
+        period = periods.item(0)
         newest = self._periods.item(count - 1) if count else period - 1
         if newest <= period and count < len(self._periods) and not np.count_nonzero(periods != period):
             self._count += newest < period

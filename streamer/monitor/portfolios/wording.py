@@ -1,4 +1,4 @@
-"""What every output says about a portfolio's row, in the same words."""
+"""These functions describe a portfolio's row, so that every output uses the same words."""
 
 import math
 from collections.abc import Sequence

@@ -1,1 +1,1 @@
-"""Scoring what the monitor said against what came next, and beside what a simpler tool would have said."""
+"""A back-test scores what the monitor said against what came next, and beside simpler tools."""

@@ -1,4 +1,4 @@
-"""Scoring alerts against the truth, whichever rule raised them."""
+"""This module scores alerts against what really happened, whichever rule raised them."""
 
 import math
 from collections.abc import Sequence
@@ -23,8 +23,8 @@ from streamer.research.statistics import (
 from streamer.schema.scores import AlertScore, Confusion, Measures, RuleComparison
 
 PAUSE = 10  # bars after a scored alert in which another is not scored, so that repeats do not raise a score
-FEWEST_CASES = 10  # alerts, and episodes, below which two rules cannot be compared
-FEWEST_BARS = 1000  # and bars, of the longest series
+FEWEST_CASES = 10  # two rules cannot be compared on fewer alerts than this, or fewer episodes
+FEWEST_BARS = 1000  # nor if the longest series has fewer scored bars than this
 _SHORTEST_BLOCK = 125  # bars
 _Z_RANGE = (1.0, 30.0)
 _HALVINGS = 20
@@ -32,7 +32,7 @@ _HALVINGS = 20
 
 @dataclass(frozen=True)
 class MarkedAlerts:
-    """How one rule did on one symbol."""
+    """This records how one rule did on one symbol."""
 
     notices: Integers  # bars
     scored: Integers
@@ -45,7 +45,7 @@ class MarkedAlerts:
 
 
 class AlertScorer:
-    """Scores alerts. Intervals come from resampling blocks of calendar time, each of which holds all symbols."""
+    """This scores alerts. Its intervals come from resampling blocks of calendar time, which hold all symbols."""
 
     def __init__(self, tracks: Sequence[Track], truths: Sequence[Truth]) -> None:
         self.cases = list(zip(tracks, truths, strict=True))
@@ -62,7 +62,7 @@ class AlertScorer:
 
     @property
     def budget(self) -> float:
-        """In the unit of `AlertScore.rate`."""
+        """The budget is in the unit of `AlertScore.rate`."""
         return share(sum(len(truth) * track.budget for track, truth in self.cases), self._periods)
 
     @property
@@ -75,7 +75,7 @@ class AlertScorer:
         return [_mark(*case, bars) for case, bars in zip(self.cases, alerts, strict=True)]
 
     def z_rule(self, rival: Sequence[MarkedAlerts]) -> tuple[float, list[MarkedAlerts]]:
-        """The threshold, chosen in hindsight, at which the z-score rule alerts as often as `rival`, and its marks."""
+        """Return the threshold at which the z-score rule alerts as often as `rival` in hindsight, and its marks."""
         if not (wanted := sum(len(marks.scored) for marks in rival)):
             return math.nan, self.mark([marks.scored for marks in rival])
         low, high = _Z_RANGE
@@ -161,7 +161,8 @@ class AlertScorer:
                 calm[episode.first : episode.last + 1] = False
             wrong += int(calm[each.scored[~each.right]].sum())
             calm_bars += int(calm[truth.start :][: len(truth)].sum())
-        missed, quiet = episodes - caught, max(calm_bars // PAUSE - wrong, 0)
+        missed = episodes - caught
+        quiet = max(calm_bars // PAUSE - wrong, 0)
         return Confusion(
             true_positives=caught,
             false_negatives=missed,

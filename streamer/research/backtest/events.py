@@ -1,4 +1,4 @@
-"""A user's own list of events, placed on the bars of a back-test."""
+"""This module finds the bars on which a user's own listed events fall."""
 
 import unicodedata
 from collections.abc import Container, Sequence
@@ -17,7 +17,7 @@ _EVERY_SYMBOL = ("*", "all")
 
 @dataclass(frozen=True)
 class PlacedEvent:
-    """One line of the list, for one symbol. `bars` is None where it falls on no track."""
+    """This is one line of the list, for one symbol. `bars` is None where it falls on no track."""
 
     line: int
     symbol: str
@@ -46,7 +46,7 @@ def place(events: Sequence[ListedEvent], tracks: Sequence[Track]) -> list[Placed
 
 
 def episodes_of(placed: Sequence[PlacedEvent], tracks: Sequence[Track]) -> list[list[Episode]]:
-    """Each track's events. Those that begin on one bar are one episode, as long as the longest and with all labels."""
+    """Return each track's events. Those that begin on one bar are one episode, with all their bars and labels."""
     found: dict[str, dict[int, Episode]] = {track.symbol: {} for track in tracks}
     for event in placed:
         if bars := event.bars:

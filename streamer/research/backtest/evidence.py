@@ -1,4 +1,4 @@
-"""What alerts are to be scored against, as the user and the tapes say."""
+"""Evidence is what alerts are scored against: listed events, true variances, or else the prices alone."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ TRUE_VARIANCE = "true_variance"
 
 @dataclass(frozen=True)
 class PlacedEvidence:
-    """Evidence, with its times turned into the bars of some tracks. Each list has an entry for each track."""
+    """This is evidence whose times have become the bars of some tracks. Each list has an entry for each track."""
 
     tracks: Sequence[Track]
     warm_up: int | None
@@ -64,7 +64,7 @@ class PlacedEvidence:
 
 @dataclass(frozen=True)
 class Evidence:
-    """The listed events and true variances that were given, if any, and how many bars to leave unscored."""
+    """This holds the listed events and true variances that were given, if any, and how many bars to leave unscored."""
 
     warm_up: int | None = None
     events: Sequence[ListedEvent] | None = None

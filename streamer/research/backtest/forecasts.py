@@ -1,4 +1,4 @@
-"""The model's forecasts, scored beside those of EWMA, GARCH and any from outside."""
+"""This module scores the model's forecasts beside those of EWMA, GARCH and any other program."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -22,7 +22,7 @@ _ROUNDING = 1e-9  # a smaller gain is rounding, as when the model is also the ba
 
 
 class Losses(NamedTuple):
-    """One forecaster's record on the scored bars."""
+    """These are one forecaster's losses on each scored bar."""
 
     qlike: Floats
     log_score: Floats
@@ -32,7 +32,7 @@ class Losses(NamedTuple):
 
 
 class ForecastScorer:
-    """Scores all forecasters on the same bars: those after the warm-up on which each had a forecast."""
+    """This scores all forecasters on the same bars: those after the warm-up on which each had a forecast."""
 
     def __init__(
         self,
@@ -102,7 +102,8 @@ def _record(
     track: Track, start: int, variance: Floats | None, outside: Mapping[str, Floats]
 ) -> tuple[Integers, dict[str, Losses]]:
     seen = np.flatnonzero(np.isfinite(track.scale) & ~track.bad_print)
-    returns, truth = track.log_return[seen], math.nan if variance is None else variance[seen]
+    returns = track.log_return[seen]
+    truth = math.nan if variance is None else variance[seen]
     ours = (track.volatility**2, track.next_variance, track.value_at_risk, track.log_score, track.pit)
     said = {OURS: [column[seen] for column in ours]} | {name: _baseline(name, track, seen) for name in BASELINES}
     said |= {name: _outside(forecast[seen], returns) for name, forecast in outside.items()}

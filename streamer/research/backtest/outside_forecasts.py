@@ -1,4 +1,4 @@
-"""Forecasts that were made by another program, placed on the bars of a back-test and checked for common mistakes."""
+"""This module places another program's forecasts on a back-test's bars, and checks them for common mistakes."""
 
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
@@ -58,7 +58,8 @@ def _check_units(name: str, track: Track, variances: Floats) -> None:
 
 def _check_timing(name: str, track: Track, variances: Floats) -> None:
     """A forecast rises with the size of its own bar's return. One that follows a neighbour's is a bar out of place."""
-    changes, sizes = np.diff(np.log(variances), prepend=np.nan)[1:-1], np.abs(track.log_return)
+    changes = np.diff(np.log(variances), prepend=np.nan)[1:-1]
+    sizes = np.abs(track.log_return)
     neighbours = sizes[:-2], sizes[1:-1], sizes[2:]
     known = np.isfinite(changes + sum(neighbours))
     if known.sum() < _FEWEST_TO_TIME:

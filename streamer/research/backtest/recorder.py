@@ -1,4 +1,4 @@
-"""Keeping all that a monitor works out, and trying other detectors and budgets on the same pass of its filters."""
+"""This module records all that a monitor works out, and tries other detectors and budgets in the same pass."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ Columns = dict[str, NDArray[Any]]
 
 
 class TrackRecorder:
-    """Makes a monitor, and keeps each symbol's rows and the bars on which each trial would have alerted."""
+    """This makes a monitor, and keeps each symbol's rows and the bars on which each trial would have alerted."""
 
     def __init__(
         self, settings: Settings, trials: Sequence[Trial], own: OwnObjects = NO_OBJECTS, budgets: Sequence[str] = ()
@@ -49,14 +49,17 @@ class TrackRecorder:
         whole = {name: np.concatenate([batch[name] for batch in self._batches]) for name in self._batches[0]}
         found = {}
         for handle, positions in positions_by_handle(whole["handle"]):
-            own, series = {name: column[positions] for name, column in whole.items()}, self._series[handle]
+            own = {name: column[positions] for name, column in whole.items()}
+            series = self._series[handle]
             if own["is_kept"].any() and series.shared.has_return:
                 found[series.symbol] = _track(series, own)
         return [found[symbol] for symbol in self.monitor.symbols if symbol in found]
 
     def _add(self, results: Results) -> None:
         steps, rows, bars = results.steps, results.rows, results.bars
-        move, pace, is_close = steps["move"], steps["pace"], bars["left"] == 0
+        move = steps["move"]
+        pace = steps["pace"]
+        is_close = bars["left"] == 0
         fired = np.zeros((len(bars), len(self._trials)), np.bool_)
         for number, trial in enumerate(self._trials):
             fired[trial.fired, number] = True
@@ -87,7 +90,8 @@ class TrackRecorder:
 
 
 def _track(series: Series, own: Columns) -> Track:
-    kept, pace = own["is_kept"], series.pace
+    kept = own["is_kept"]
+    pace = series.pace
     bar_of = np.cumsum(kept) - kept  # an alert at a look inside a bar counts for that bar
     is_false = np.zeros(len(kept), np.bool_)
     suspects = np.flatnonzero(own["suspect"])
@@ -112,7 +116,8 @@ def _track(series: Series, own: Columns) -> Track:
 def _path(series: Series, own: Columns, is_false: NDArray[np.bool_]) -> PricePath:
     taken = own["has_move"].copy()
     taken[own["is_close"].argmax()] = True  # the first price, which has no return
-    raw_time, zone = own["time"][taken], series.settings.grid.zone
+    raw_time = own["time"][taken]
+    zone = series.settings.grid.zone
     time = _in_order(raw_time)
     hours, hour_of = np.unique(time // HOUR, return_inverse=True)
     return PricePath(

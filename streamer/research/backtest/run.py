@@ -1,4 +1,4 @@
-"""A whole back-test: replay, score and write."""
+"""This module runs a whole back-test: it replays the tapes, scores them and writes the files."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -25,7 +25,7 @@ _MANY_BARS = 100_000
 
 
 class Scored(NamedTuple):
-    """A finished back-test: all that its report is made from."""
+    """This is a finished back-test, with all that its report is made from."""
 
     test: Backtest
     scores: Scores

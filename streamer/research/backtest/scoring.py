@@ -1,4 +1,4 @@
-"""From a finished replay to its scores."""
+"""This module works out the scores of a finished replay."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -37,7 +37,7 @@ from streamer.schema.scores import (
 
 
 class Backtest:
-    """Scores a finished replay. `tracks` come from a monitor that also tried `OTHER_BUDGETS`.
+    """This scores a finished replay. `tracks` come from a monitor that also tried `OTHER_BUDGETS`.
 
     `alerts` are all that it sent. Nothing before the time `since` is scored.
     """
@@ -50,7 +50,8 @@ class Backtest:
         since: int | None = None,
         outside: Mapping[str, OutsideForecast] = {},
     ) -> None:
-        self.tracks, self._known = tracks, evidence.about(tracks)
+        self.tracks = tracks
+        self._known = evidence.about(tracks)
         self._withdrawn = {alert.id for alert in alerts if alert.status == "withdrawn"}
         self._ends = {alert.id: iso_time(alert.time) for alert in alerts if alert.has_ended}
         self.truths = self._known.truths(since=since)
@@ -58,8 +59,8 @@ class Backtest:
         self._scorer = AlertScorer(tracks, self.truths)
         self.marks = self._scorer.mark([np.array([bar for bar, _ in own], np.int64) for own in self.notices])
         self.z_marks = self._scorer.z_rule(self.marks)[1]
-        variances = self._known.variances or [None] * len(tracks)
-        self.forecasts = ForecastScorer(tracks, [each.start for each in self.truths], variances, outside)
+        starts = [each.start for each in self.truths]
+        self.forecasts = ForecastScorer(tracks, starts, self._known.variances or [None] * len(tracks), outside)
         said = {
             track.symbol: [(alert, bool(track.bad_print[bar])) for bar, alert in own]
             for track, own in zip(tracks, self.notices, strict=True)
@@ -140,8 +141,10 @@ class Backtest:
             if not event.bars:
                 yield outcome(verdict="outside")
                 continue
-            number, bar = numbers[event.symbol], event.bars.onset
-            track, first = self.tracks[number], firsts.setdefault((number, bar), event)
+            number = numbers[event.symbol]
+            bar = event.bars.onset
+            track = self.tracks[number]
+            first = firsts.setdefault((number, bar), event)
             outcome = partial(outcome, onset=track.time_of(bar), counted_with=None if first is event else first.line)
             if (at := places[number].get(bar)) is None:
                 yield outcome(verdict="too early")
@@ -155,7 +158,8 @@ class Backtest:
             )
 
     def _alerts(self) -> AlertScores:
-        scorer, known = self._scorer, self._known
+        scorer = self._scorer
+        known = self._known
         scored = zip(self.truths, self.notices, strict=True)
         sent = {(each.id, each.time) for true, own in scored for bar, each in own if true.start <= bar < true.stop}
         early = sum(map(len, known.events)) - sum(len(true.episodes) for true in self.truths) if known.events else 0

@@ -1,4 +1,4 @@
-"""How the notices in a list add up, so that totals which differ can be explained."""
+"""This module counts notices by verdict, so that a report can explain why its totals differ."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from streamer.schema.scores import Outcome, StormNotice
 
 @dataclass(frozen=True)
 class Tally:
-    """Counts of notices. All but `sent` count a market-wide notice once for each of its members."""
+    """A tally counts notices. All counts but `sent` take a market-wide notice once for each of its members."""
 
     scored: int
     repeats: int

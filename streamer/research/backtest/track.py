@@ -1,4 +1,4 @@
-"""One symbol's whole replay, as columns."""
+"""A track holds one symbol's whole replay as columns."""
 
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -16,7 +16,7 @@ _SHORTEST_WARM_UP, _LONGEST_WARM_UP = 60, 500
 
 @dataclass(frozen=True, kw_only=True)
 class PricePath:
-    """An intraday symbol's bars from its first price on, the stalled ones too, without splits and bad prints."""
+    """This has all of an intraday symbol's bars, the stalled ones too, without splits and bad prints."""
 
     bar_length: int  # 0 for prices at irregular times
     time: Integers
@@ -29,7 +29,7 @@ class PricePath:
 
 @dataclass(frozen=True, kw_only=True)
 class Track:
-    """One symbol's replay, with an entry for each bar with a return. A forecast is at the bar that it was made on."""
+    """A track has an entry for each of a symbol's bars with a return. A forecast is at the bar that it was made on."""
 
     symbol: str
     dated: bool

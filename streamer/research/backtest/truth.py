@@ -1,4 +1,4 @@
-"""What an alert is right about: the turbulence that followed, a simulated tape's true variance, or listed events."""
+"""This module says which alerts were right, by the turbulence that followed, a true variance or listed events."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ NEAR = 10  # bars between an alert and a listed event
 
 @dataclass(frozen=True)
 class Episode:
-    """Something that should be caught, by an alert from bar `first` to bar `last`. Delay is counted from `onset`."""
+    """An alert from bar `first` to bar `last` catches an episode. Its delay is counted from `onset`."""
 
     first: int
     last: int
@@ -27,7 +27,7 @@ class Episode:
 
 @dataclass(frozen=True)
 class Truth:
-    """Which bars of one symbol make an alert right, and the episodes to catch. Bars `start` to `stop` are scored."""
+    """This marks the bars on which an alert is right, and lists the episodes. Bars `start` to `stop` are scored."""
 
     start: int
     stop: int

@@ -1,4 +1,4 @@
-"""The scores in plain words, for the terminal and the top of the report."""
+"""This module puts the scores in plain words, for the terminal and the top of the report."""
 
 import math
 import textwrap
@@ -12,7 +12,9 @@ from streamer.research.backtest.alert_scorer import FEWEST_BARS, FEWEST_CASES, P
 from streamer.research.backtest.forecasts import BASELINES, BREACH_RATE, OURS
 from streamer.research.backtest.storms import verdict as storm_words
 from streamer.research.backtest.tally import Tally
-from streamer.research.backtest.wording import (
+from streamer.research.risk.tables import verdict as book_verdict
+from streamer.research.statistics import LARGEST_GAIN, SIGNIFICANCE
+from streamer.research.wording import (
     COMPARED,
     FEWEST_FORECASTS,
     formatter,
@@ -23,8 +25,6 @@ from streamer.research.backtest.wording import (
     two_places,
     with_span,
 )
-from streamer.research.risk.tables import verdict as book_verdict
-from streamer.research.statistics import LARGEST_GAIN, SIGNIFICANCE
 from streamer.schema.scores import AlertScores, EventOutcome, Figure, Gain, Scores, Storm, StormScores
 
 NAMES = {OURS: "volmon", "ewma": "EWMA", "garch": "GARCH"}
@@ -40,7 +40,7 @@ _LISTED_STORMS = 10
 
 @dataclass(frozen=True)
 class Verdict:
-    """A headline and a few conclusions, in words."""
+    """A verdict is a headline and a few conclusions, in words."""
 
     headline: str
     conclusions: list[tuple[str, str]]  # a topic, and what was found
@@ -125,7 +125,8 @@ def _headline(alerts: AlertScores) -> str:
 
 
 def _how_often(scores: Scores) -> str:
-    alerts, symbols = scores.alerts, len(scores.symbols)
+    alerts = scores.alerts
+    symbols = len(scores.symbols)
     text = f"{counted(alerts.sent, 'alert')} in {counted(alerts.bars, 'bar')}"
     text += f" of {symbols:,} symbols" if symbols > 1 else ""
     text += f": {rate(sent_rate(alerts))} a {alerts.period}{' for each symbol' * (symbols > 1)}"
@@ -137,13 +138,14 @@ def _how_often(scores: Scores) -> str:
 
 
 def sent_rate(alerts: AlertScores) -> float:
-    """Of the alerts that a person gets, for whom a market-wide one is one."""
+    """Return the rate of the alerts that a person gets, so that a market-wide one counts once."""
     ours = alerts.volmon
     return ours.rate * alerts.sent / ours.notices if alerts.sent < ours.notices else ours.rate
 
 
 def _how_right(scores: Scores) -> str:
-    alerts, ours = scores.alerts, scores.alerts.volmon
+    alerts = scores.alerts
+    ours = scores.alerts.volmon
     if not ours.scored:
         return ""
     text = f"{ours.right:,} of {ours.scored:,} {'was' if ours.right == 1 else 'were'} {RIGHT_MEANS[alerts.against]}: "
@@ -154,7 +156,8 @@ def _how_right(scores: Scores) -> str:
 
 
 def _missed(scores: Scores) -> str:
-    alerts, ours = scores.alerts, scores.alerts.volmon
+    alerts = scores.alerts
+    ours = scores.alerts.volmon
     noun = EPISODE_IS[alerts.against]
     if not ours.episodes:
         return f"There was no {noun} to catch."

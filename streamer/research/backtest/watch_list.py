@@ -1,4 +1,4 @@
-"""How a list's events did against its largest moves, beside a rule that sends as many messages."""
+"""This module scores a watch list's events against its largest moves, beside a rule that sends as many."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,8 +12,8 @@ from streamer.common.wording import counted
 from streamer.monitor.events.peaks import Peaks
 from streamer.research.backtest.storms.sizes import mean_up_to
 from streamer.research.backtest.track import Track
-from streamer.research.backtest.wording import percent
 from streamer.research.statistics import share, spaced_out
+from streamer.research.wording import percent
 from streamer.schema.events import PeaksState
 from streamer.schema.records import Alert
 from streamer.schema.scores import ListScore, ListScores, ToldEvent
@@ -29,7 +29,7 @@ class _Message(NamedTuple):
 
 
 class _Sizes(NamedTuple):
-    """Every scored bar of every symbol, in order of time. The sizes owe nothing to the monitor's own normal."""
+    """This has every scored bar of every symbol, in order of time. The sizes do not use the monitor's own normal."""
 
     time: Integers
     owner: Integers
@@ -41,10 +41,12 @@ def list_scores(
     tracks: Sequence[Track], alerts: Sequence[Alert], budget: str, warm_up: int | None
 ) -> ListScores | None:
     """Return None if nothing is left after the warm-up."""
-    sizes, symbols = _sizes(tracks, warm_up), [track.symbol for track in tracks]
+    sizes = _sizes(tracks, warm_up)
+    symbols = [track.symbol for track in tracks]
     if not len(sizes.time):
         return None
-    peaks, times = Peaks(AlertRate.parse(budget), PeaksState()), np.unique(sizes.time)
+    peaks = Peaks(AlertRate.parse(budget), PeaksState())
+    times = np.unique(sizes.time)
     events = [alert for alert in alerts if alert.budget == budget and not alert.has_ended]
     ours = [_Message(iso_time(each.time), frozenset(each.members or ())) for each in events]
     ours = [message for message in ours if message.time >= times[0]]
@@ -102,7 +104,8 @@ def _sizes(tracks: Sequence[Track], warm_up: int | None) -> _Sizes:
 
 def _highest(times: Integers, sizes: Floats, count: int, apart: int) -> list[int]:
     """Return the places of the largest sizes, with no two close together."""
-    found, is_free = list[int](), np.ones(len(times), np.bool_)
+    found: list[int] = []
+    is_free = np.ones(len(times), np.bool_)
     for place in np.argsort(-sizes):
         if len(found) == count:
             break
@@ -115,7 +118,8 @@ def _highest(times: Integers, sizes: Floats, count: int, apart: int) -> list[int
 def _rule(sizes: _Sizes, symbols: Sequence[str], count: int, rest: int) -> list[_Message]:
     """Send a message whenever the largest recent size passes one threshold, and then rest."""
     times, starts = np.unique(sizes.time, return_index=True)
-    scores, ends = np.maximum.reduceat(sizes.recent, starts), np.append(starts[1:], len(sizes.time))
+    scores = np.maximum.reduceat(sizes.recent, starts)
+    ends = np.append(starts[1:], len(sizes.time))
 
     def sent(threshold: float) -> Integers:
         above = np.flatnonzero(scores > threshold)

@@ -1,1 +1,1 @@
-"""What `volmon risk` and `volmon forecast` work out and print."""
+"""These modules hold what `volmon risk` and `volmon forecast` work out and print."""

@@ -1,4 +1,4 @@
-"""What `volmon forecast` says of each symbol: its volatility now, in history, and ahead."""
+"""This module gives each symbol's volatility now, in its past and ahead, for `volmon forecast`."""
 
 import math
 from collections import defaultdict
@@ -30,7 +30,7 @@ _FEWEST_WINDOWS = 3  # of a horizon's length, for a cone
 
 
 class _Pasts:
-    """Observes a monitor, and keeps each series' squared returns and volatilities."""
+    """This observes a monitor, and keeps each series' squared returns and volatilities."""
 
     def __init__(self) -> None:
         self.squares: defaultdict[SeriesName, list[float]] = defaultdict(list)
@@ -65,7 +65,8 @@ def forecast_tapes(tapes: TapeInput) -> list[SymbolForecast]:
 
 
 def _forecast(series: Series, pasts: _Pasts, has_own_horizons: bool) -> SymbolForecast:
-    row, squares = series.row, np.array(pasts.squares[series.name])
+    row = series.row
+    squares = np.array(pasts.squares[series.name])
     assert row is not None
     usual = map(Horizon.parse, _WITHIN_THE_DAY if series.is_intraday else _ON_CLOSES)
     wanted = [each for each in usual if each.span >= min(series.bar_length, 21 * DAY)]
@@ -87,7 +88,8 @@ def _forecast(series: Series, pasts: _Pasts, has_own_horizons: bool) -> SymbolFo
 
 
 def _ahead(series: Series, horizon: Horizon, shape: ReturnShape, variance: float, squares: Floats) -> HorizonForecast:
-    bars, year = hours_in(series.pace, horizon.span, horizon.in_weeks) / series.bar_hours(), series.pace.bars_per_year
+    bars = hours_in(series.pace, horizon.span, horizon.in_weeks) / series.bar_hours()
+    year = series.pace.bars_per_year
     window = max(round(bars), 1)
     summed = np.append(0.0, np.cumsum(squares))
     cone = {}

@@ -1,4 +1,4 @@
-"""What today's positions would have made on past bars, and over named windows of the past."""
+"""This module works out what today's positions would have made on past bars, and over named windows of the past."""
 
 import copy
 from collections.abc import Iterator, Mapping
@@ -41,7 +41,7 @@ CRISES = {
 
 
 class PastReturns:
-    """The members' returns in every period, with a column for each member. A bad print's are left out."""
+    """This holds the members' returns in every period, with a column for each member. Bad prints are left out."""
 
     def __init__(self, batches: list[MemberBars], members: Members) -> None:
         bars = np.frombuffer(b"".join(batch.tobytes() for batch in batches), members.latest.dtype)

@@ -1,4 +1,4 @@
-"""The tapes' prices on their way to a run of `volmon risk`: cut off at a date, and watched for zero and below."""
+"""This module cuts off the prices of `volmon risk` at a date, and watches them for zero and below."""
 
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator
@@ -39,10 +39,11 @@ def until(events: Iterable[Event], as_of: str, zone: str) -> Iterator[Event]:
 
 
 class SignWatch:
-    """Counts the prices of zero or less that a portfolio's series drop. It raises if one of them should be kept."""
+    """This counts the prices of zero or less that a portfolio's series drop. It raises if one should be kept."""
 
     def __init__(self, tapes: TapeInput, portfolio: Portfolio) -> None:
-        settings, holdings = tapes.settings, portfolio.pricer.holdings
+        settings = tapes.settings
+        holdings = portfolio.pricer.holdings
         self._dropped: Counter[str] = Counter()
         self._watched = {
             symbol for symbol in holdings.symbols if settings.values_of(symbol).get("moves", settings.moves) == "log"

@@ -1,4 +1,4 @@
-"""The report of `volmon risk`: one file, with nothing to fetch."""
+"""This module writes the report of `volmon risk`, which is one file that needs no network."""
 
 import math
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from streamer.common.times import SECOND
 from streamer.research.pages import stretch_peaks, write_page
 from streamer.research.risk import tables
 from streamer.research.risk.scoring import figures_of, forecasts_of
+from streamer.research.wording import shown_time
 from streamer.schema.records import PortfolioRow
 from streamer.schema.risk import RiskSummary
 
@@ -24,7 +25,7 @@ def write_report(path: Path, summary: RiskSummary, rows: Sequence[PortfolioRow])
         "research/risk/report.html",
         summary=summary,
         headline=tables.headline(summary),
-        time=tables.shown_time(summary.time, summary.undated),
+        time=shown_time(summary.time, summary.undated),
         tables=list(tables.tables(summary)),
         level=tables.level(summary.confidence),
         data=chart_of(summary, rows),

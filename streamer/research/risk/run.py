@@ -1,4 +1,4 @@
-"""A whole run of `volmon risk`: replay, price today's book, look back, and write."""
+"""This module runs `volmon risk`: it replays the tapes, prices today's book, back-tests it and writes files."""
 
 import math
 from collections.abc import Mapping
@@ -32,7 +32,7 @@ HISTORY_COLUMNS = ("value", "pnl", "value_at_risk", "expected_shortfall")  # tho
 
 @dataclass(frozen=True)
 class RiskRun:
-    """A portfolio's summary, and its rows and alerts over the tapes."""
+    """This holds a portfolio's summary, and its rows and alerts over the tapes."""
 
     summary: RiskSummary
     rows: list[PortfolioRow]
@@ -73,7 +73,8 @@ def risk_of_tapes(
 def _run(
     tapes: TapeInput, name: str, as_of: str | None, added: Mapping[str, float] | None, notes: list[str]
 ) -> RiskRun:
-    monitor, books = build_monitor(tapes.settings, tapes.own), BookRecords(tapes.settings)
+    monitor = build_monitor(tapes.settings, tapes.own)
+    books = BookRecords(tapes.settings)
     portfolio = monitor.groups.portfolios[name]
     batches: list[MemberBars] = []
     portfolio.observer = batches.append

@@ -1,4 +1,4 @@
-"""The back-test of a book's value at risk, beside historical simulation and RiskMetrics."""
+"""This module back-tests a book's value at risk, beside historical simulation and RiskMetrics."""
 
 import math
 from collections import defaultdict
@@ -17,13 +17,15 @@ from streamer.schema.records import Output, PortfolioRow
 from streamer.schema.risk import BookScores, RiskScore
 
 OURS = "volmon"
-_WINDOW, _DECAY, _BASEL_BARS = 250, 0.94, 250
+_WINDOW = 250
+_DECAY = 0.94
+_BASEL_BARS = 250
 _SHORT_WARM_UP = 60  # bars, for a tape that could not spare a whole window
 _YELLOW, _RED = 0.95, 0.9999  # the Basel zones begin at these probabilities of no more breaches
 
 
 class BookRecords:
-    """Keeps what the back-test needs of every portfolio's rows, and of every group's."""
+    """This keeps what the back-test needs of every portfolio's rows, and of every group's."""
 
     def __init__(self, settings: Settings) -> None:
         self._chance = tail_chance(settings.confidence)

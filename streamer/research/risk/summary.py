@@ -1,4 +1,4 @@
-"""From a portfolio at the end of a replay to its summary, with the one list of warnings that every output shows."""
+"""This module summarises a portfolio at the end of a replay, with the warnings that every output shows."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,14 +19,16 @@ from streamer.monitor.portfolios.wording import warnings_of
 from streamer.monitor.settings.resolved import horizons_of
 from streamer.monitor.settings.rules import tail_chance
 from streamer.research.risk.past import CRISES, PastReturns
-from streamer.research.risk.tables import level, shown_time
+from streamer.research.risk.tables import level
 from streamer.research.tape_input import TapeInput
+from streamer.research.wording import shown_time
 from streamer.schema.portfolios import Position, VolatilitySource
 from streamer.schema.records import PortfolioRow
 from streamer.schema.risk import BookFigures, BookScores, OptionRisk, PositionShare, RiskSummary, WhatIf, horizon_risks
 
 _MOST_HINTS = 10
-_ENOUGH_BREACHES, _MOST_BARS_NEEDED = 2.5, 750  # a history is short unless it should have had so many breaches
+_ENOUGH_BREACHES = 2.5  # a history is short unless it should have had so many breaches
+_MOST_BARS_NEEDED = 750
 
 
 def priced_today(monitor: Monitor, portfolio: Portfolio) -> tuple[PortfolioRow, Valuation]:
@@ -45,7 +47,8 @@ def priced_today(monitor: Monitor, portfolio: Portfolio) -> tuple[PortfolioRow, 
 
 
 def summarise(tapes: TapeInput, monitor: Monitor, name: str, past: PastReturns, backtest: BookScores) -> RiskSummary:
-    portfolio, settings = monitor.groups.portfolios[name], monitor.settings
+    portfolio = monitor.groups.portfolios[name]
+    settings = monitor.settings
     row, valuation = priced_today(monitor, portfolio)
     row = _with_windows(row, portfolio, past)
     _check_stress_tests(row, portfolio, len(valuation.lines.members))
@@ -157,15 +160,10 @@ def _figures(row: PortfolioRow) -> BookFigures:
 def _options(portfolio: Portfolio, valuation: Valuation) -> Iterator[OptionRisk]:
     if not valuation.has_options:
         return
-    lines, quoted = valuation.lines, portfolio.state.calibration.volatility_ratios
-    symbols = lines.symbols[lines.options.places]
-    columns = (
-        symbols,
-        lines.options.implied,
-        valuation.options.price(),
-        valuation.options.volatility,
-        *valuation.greeks(),
-    )
+    lines = valuation.lines
+    quoted = portfolio.state.calibration.volatility_ratios
+    figures = valuation.options.price(), valuation.options.volatility, *valuation.greeks()
+    columns = lines.symbols[lines.options.places], lines.options.implied, *figures
     for symbol, implied, price, volatility, *greeks in zip(*(column.tolist() for column in columns), strict=True):
         source: VolatilitySource = "forecast" if implied == CONSTANT else "implied series"
         yield OptionRisk(symbol, price, volatility, quoted[symbol][1] if symbol in quoted else source, *greeks)

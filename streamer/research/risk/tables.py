@@ -1,4 +1,4 @@
-"""A risk summary as sentences and tables, for the terminal and the report alike."""
+"""This module writes a risk summary as sentences and tables, for the terminal and the report alike."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,9 +7,9 @@ import numpy as np
 
 from streamer.common.wording import counted, formatted, listed, money, printable, table_lines
 from streamer.monitor.portfolios.wording import limit_amount, priced_text
-from streamer.research.backtest.wording import moment
 from streamer.research.risk.scoring import OURS
 from streamer.research.statistics import SIGNIFICANCE
+from streamer.research.wording import shown_time
 from streamer.schema.records import LimitUse
 from streamer.schema.risk import BookScores, HorizonRisk, RiskScore, RiskSummary, WhatIf
 
@@ -19,7 +19,7 @@ _LIGHTS = {"green": "good", "yellow": "wrong", "red": "bad", None: ""}
 
 
 class Marked(str):
-    """A cell that the report colours by one of its style's classes."""
+    """The report colours this text by `tone`, which is a CSS class. A terminal shows it as plain text."""
 
     tone: str
 
@@ -30,7 +30,7 @@ class Marked(str):
 
 
 class Table(NamedTuple):
-    """A titled table whose first row holds the headings."""
+    """A table has a title, and its first row holds the headings."""
 
     title: str
     rows: list[list[str]]
@@ -48,14 +48,11 @@ def headline(summary: RiskSummary) -> str:
     return f"{span}, {summary.portfolio} loses more than {loss} {odds}, and then {beyond} on average."
 
 
-def shown_time(time: str, undated: bool) -> str:
-    return moment(time, undated) if undated else time
-
-
 def verdict(scores: BookScores) -> str:
     if not scores.bars:
         return "The tapes are too short for a back-test."
-    ours, others = scores.models[OURS], {name: each for name, each in scores.models.items() if name != OURS}
+    ours = scores.models[OURS]
+    others = {name: each for name, each in scores.models.items() if name != OURS}
     text = f"The {level(scores.confidence)} value at risk was passed {counted(ours.breaches, 'time')} in"
     text += f" {counted(scores.bars, 'bar')} ({ours.breach_rate:.2%}), where {scores.expected_breaches:.1f} were due"
     text += ", which chance does not explain." if ours.kupiec < SIGNIFICANCE else "."

@@ -1,1 +1,1 @@
-"""Why a symbol did or did not alert at a past moment."""
+"""These modules explain why a symbol did or did not alert at a past moment."""

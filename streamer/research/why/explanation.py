@@ -1,4 +1,4 @@
-"""The facts of one bar, the reason that follows from them, and their words."""
+"""This module turns the facts of one bar into the reason why it did or did not alert."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from streamer.schema.records import Alert, DetectorScore
 
 
 class BudgetFacts(msgspec.Struct):
-    """How a budget stood."""
+    """These facts say how a watch list's budget stood at the bar."""
 
     name: str
     in_hand: float  # messages; below 0, it has overspent
@@ -26,7 +26,7 @@ class BudgetFacts(msgspec.Struct):
 
 @dataclass(kw_only=True)
 class Explanation:
-    """What is known of one series' bar. Numbers that are not known are NaN."""
+    """This holds what is known of one series' bar. Numbers that are not known are NaN."""
 
     symbol: str
     time: str

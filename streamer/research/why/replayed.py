@@ -1,4 +1,4 @@
-"""The explanation of a moment on a tape, which is replayed up to it."""
+"""This module explains a moment on a tape, by replaying the tape up to it."""
 
 import math
 from itertools import chain
@@ -19,7 +19,9 @@ from streamer.schema.records import Alert, DetectorScore
 
 def explain(tapes: TapeInput, symbol: str, at: int) -> Explanation:
     """Explain the symbol's last bar that ended by `at`, at its first bar size."""
-    monitor, events, notices = build_monitor(tapes.settings, tapes.own), tapes.events(), list[Alert]()
+    monitor = build_monitor(tapes.settings, tapes.own)
+    events = tapes.events()
+    notices: list[Alert] = []
     flags = _Flags(symbol)
     monitor.observe(flags.take)
     later: list[Event] = []
@@ -49,11 +51,12 @@ def explain(tapes: TapeInput, symbol: str, at: int) -> Explanation:
 
 
 class _Flags:
-    """Whether the series' latest move is suspect, and whether its first since `undoes` was None took one back."""
+    """This notes whether a symbol's latest move is suspect, and whether a move takes back the one before it."""
 
     def __init__(self, symbol: str) -> None:
-        self._symbol, self.suspect = symbol, False
-        self.undoes: bool | None = None
+        self._symbol = symbol
+        self.suspect = False
+        self.undoes: bool | None = None  # of the first move since this was last set to None
 
     def take(self, results: Results) -> None:
         handle = next((handle for handle, each in results.series.items() if each.symbol == self._symbol), -1)
@@ -70,7 +73,8 @@ def _describe(monitor: Monitor, symbol: str, notices: list[Alert]) -> Explanatio
     budget = None
     involved = set()
     for each in monitor.watch_list.budgets():
-        threshold, size = each.thresholds[0], monitor.watch_list.table.size(monitor.series_of(symbol)[0].handle)
+        threshold = each.thresholds[0]
+        size = monitor.watch_list.table.size(monitor.series_of(symbol)[0].handle)
         unspent = each.state.thresholds[0] if each.state.thresholds else threshold
         budget = BudgetFacts(each.name, each.state.tokens, DetectorScore("size", size, threshold), unspent)
         involved = {event.alert.id for event in each.state.events if symbol in event.involved}

@@ -1,4 +1,4 @@
-"""Reading on another core while the caller works on what has been read."""
+"""This module reads on another core while the caller works on what has been read."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ Item = TypeVar("Item")
 
 
 def read_ahead(items: Iterator[Item], depth: int) -> Iterator[Item]:
-    """The same items and errors in the same order, made in another thread up to `depth` ahead. No item may be None."""
+    """Yield the same items and errors in order, made in another thread up to `depth` ahead. No item may be None."""
     reader = ThreadPoolExecutor(1, "tapes")
     try:
         coming = deque(reader.submit(next, items, None) for _ in range(depth))

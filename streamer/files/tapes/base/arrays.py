@@ -1,4 +1,4 @@
-"""Between Arrow and NumPy by way of their buffers: pyarrow's own conversions import pandas, which is slow to load."""
+"""This module converts between Arrow and NumPy through buffers, since pyarrow's own way imports pandas slowly."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -74,7 +74,7 @@ def distinct(column: Column) -> tuple[list[str], Integers]:
 
 @dataclass(frozen=True)
 class CellShape:
-    """The cells of a column that are spelled alike but for their digits, such as all of the form `00 Jan 0000`.
+    """A shape holds the cells of a column that are spelled alike but for their digits, such as `00 Jan 0000`.
 
     A column has few shapes, so Python parses each shape once, and NumPy then reads all its cells at once.
     """
@@ -106,7 +106,8 @@ def shapes(column: Column) -> Iterator[CellShape]:
     starts = np.frombuffer(offsets, np.int32, text.offset + len(text) + 1)[text.offset :]
     data = memoryview(buffer or b"")[starts[0] : starts[-1]].tobytes()
     starts = starts - starts[0]
-    zeroed, characters = data.translate(_DIGITS_TO_ZERO), np.frombuffer(data, np.uint8)
+    zeroed = data.translate(_DIGITS_TO_ZERO)
+    characters = np.frombuffer(data, np.uint8)
     first = zeroed[: starts[1]]
     if len(first) <= _LONGEST_SHAPE and (np.diff(starts) == len(first)).all() and zeroed == first * len(text):
         yield CellShape(first.decode(), np.arange(len(text)), characters, starts)

@@ -1,4 +1,4 @@
-"""What a user may say about a tape, and the limits past which one is refused."""
+"""This module declares what a user may say about a tape, and the limits past which one is refused."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -22,7 +22,7 @@ NO_COLUMN = "none"
 
 
 class Offered(NamedTuple):
-    """How a field of `LayoutOptions` is offered to users, as a flag and as a keyword."""
+    """This says how a field of `LayoutOptions` is offered to users, as a flag and as a keyword."""
 
     help: str
     metavar: str | None = None
@@ -35,7 +35,7 @@ _COLUMN = "COLUMN"
 
 @dataclass(frozen=True, kw_only=True)
 class LayoutOptions:
-    """What a user may say about a tape. Whatever is left out is worked out from the tape.
+    """A user may state these things about a tape. Whatever is left out is worked out from the tape.
 
     Each field is a flag of the commands and a keyword of the Python package. A column is given by its name, or by its
     position from 1.
@@ -65,7 +65,7 @@ class LayoutOptions:
 
 
 class LayoutOption(NamedTuple):
-    """One field of `LayoutOptions`."""
+    """This describes one field of `LayoutOptions`."""
 
     field: str
     kind: Any
@@ -86,7 +86,7 @@ LAYOUT_OPTIONS = [LayoutOption(name, *get_args(kind)) for name, kind in LayoutOp
 
 @dataclass(frozen=True, kw_only=True)
 class TapeOptions(LayoutOptions):
-    """How a tape is read: the user's layout options, and what follows from the monitor's settings."""
+    """These options are the user's layout options, and what follows for a tape from the monitor's settings."""
 
     timezone: str = "UTC"  # of times that state none
     own_zones: Mapping[str, str] = field(default_factory=dict)  # of the symbols that are not in `timezone`

@@ -1,4 +1,4 @@
-"""A tape's observations as columns, before they become a batch."""
+"""These functions handle a tape's observations as columns, before they become a batch."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
@@ -31,7 +31,7 @@ def concatenate(parts: Sequence[Rows]) -> Rows:
 
 
 def by_symbol(symbol: Integers) -> tuple[Integers, Integers]:
-    """The order that brings each symbol's rows together without reordering them, and where each symbol starts in it."""
+    """Return a stable order that brings each symbol's rows together, and where each symbol starts in it."""
     narrow = symbol.max(initial=0) < 2**15  # such keys get a radix sort
     order = np.argsort(symbol.astype(np.int16) if narrow else symbol, kind="stable")
     return order, np.flatnonzero(np.diff(symbol[order], prepend=symbol[order[:1]] - 1))
@@ -44,7 +44,7 @@ def each_symbol(symbol: Integers) -> Iterator[tuple[int, Integers]]:
 
 
 class LatestValues:
-    """Follows each symbol's latest value in a column that has gaps, from one chunk of rows to the next."""
+    """This follows each symbol's latest value in a column that has gaps, from one chunk of rows to the next."""
 
     def __init__(self) -> None:
         self._latest: dict[int, float] = {}
@@ -72,7 +72,7 @@ class LatestValues:
 
 
 class SymbolNumbers:
-    """The symbols of a run, numbered as they are met."""
+    """This numbers the symbols of a run in the order in which they are met."""
 
     def __init__(self) -> None:
         self.names: list[str] = []

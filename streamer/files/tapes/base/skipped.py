@@ -1,4 +1,4 @@
-"""The count of what a tape held and the reader left out."""
+"""These classes count the rows of a tape that the reader left out."""
 
 from dataclasses import dataclass, field
 
@@ -11,7 +11,7 @@ _LINES_KEPT = 10
 
 @dataclass
 class SkipCount:
-    """The rows of one file that were skipped for one reason."""
+    """This counts the rows of one file that were skipped for one reason."""
 
     file: str
     reason: str
@@ -24,7 +24,7 @@ class SkipCount:
 
 
 class SkippedRows:
-    """The rows of one file that were skipped, by reason."""
+    """This counts the rows of one file that were skipped, by reason."""
 
     def __init__(self, file: str) -> None:
         self._file = file

@@ -1,4 +1,4 @@
-"""A tape's bytes: unpacked, decoded, and cut into chunks of whole lines."""
+"""This module decompresses and decodes a tape's bytes, and cuts them into chunks of whole lines."""
 
 import bz2
 import codecs
@@ -38,7 +38,7 @@ _NOT_UTF8 = re.compile("[\udc80-\udcff]+")  # the error handler "surrogateescape
 
 
 class TemporaryCopy:
-    """A file that is deleted with this object. It is closed once written, since Windows could not open it otherwise."""
+    """This file is deleted with its object. It is closed once written, since Windows could not open it otherwise."""
 
     def __init__(self, blocks: Iterable[bytes]) -> None:
         descriptor, name = tempfile.mkstemp(prefix="volmon-")
@@ -49,7 +49,7 @@ class TemporaryCopy:
 
 
 class TapeSource:
-    """One file, or one member of a zip archive, which can be read from its start any number of times."""
+    """A source is one file, or one member of a zip archive, which can be read from its start any number of times."""
 
     def __init__(
         self,
@@ -113,7 +113,8 @@ class TapeSource:
             raise self.refusal(f"it is damaged or cut short ({error})") from None
 
     def byte_chunks(self) -> Iterator[bytes]:
-        size, unpacked = self.size, 0
+        size = self.size
+        unpacked = 0
         with self.open() as (stream, file):
             while chunk := stream.read(CHUNK_BYTES):
                 unpacked += len(chunk)
@@ -125,8 +126,9 @@ class TapeSource:
                 yield chunk
 
     def text_chunks(self, encoding: str | None) -> Iterator[tuple[int, bytes]]:
-        """The number of each chunk's first line, and its lines in UTF-8. All but the tape's last end in a line feed."""
-        line, rest = 1, b""
+        """Yield each chunk's first line number, and its lines in UTF-8. All but the tape's last end in a line feed."""
+        line = 1
+        rest = b""
         for chunk, following in pairwise(chain(self._as_utf8(None if self.origin else encoding), [None])):
             text = rest + (chunk or b"")
             held = b""

@@ -1,4 +1,4 @@
-"""What every file format is read into: rows of cells under a header, with nothing yet known of their meaning."""
+"""Every file format is read into a table: rows of cells under a header, whose meaning is not yet known."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from streamer.files.tapes.base.sources import TapeSource
 
 @dataclass(frozen=True)
 class Chunk:
-    """Some consecutive rows of a table."""
+    """A chunk is some consecutive rows of a table."""
 
     lines: Integers  # the number of each row's line in the file
     columns: dict[int, Column]  # by position
@@ -23,7 +23,7 @@ class Chunk:
 
 
 class Table(Protocol):
-    """A file's header and cells, whatever its format."""
+    """A table gives a file's header and cells, whatever its format."""
 
     source: TapeSource
     format: str

@@ -1,4 +1,4 @@
-"""CSV and its kin: finding the table among titles and footers, then splitting the rows."""
+"""This module reads CSV and the like. It finds the table among titles and footers, and splits its rows."""
 
 import csv
 import re
@@ -31,7 +31,7 @@ _SNIFFED_LINES = 300
 
 
 class Delimited:
-    """A `Table` in text with separators."""
+    """This is the `Table` of a text whose cells have a separator between them."""
 
     def __init__(self, source: TapeSource, options: TapeOptions) -> None:
         self.source = source
@@ -133,7 +133,7 @@ class Delimited:
 
 
 def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row with the offset of its first line. A quoted cell may span lines, but a stray quote swallows none."""
+    """Yield each row with its first line's offset. A quoted cell may span lines, but a stray quote joins none."""
     lines = text.removesuffix("\n").split("\n")
     at = 0
     while at < len(lines):

@@ -1,4 +1,4 @@
-"""From a path to the tables that it holds: a folder's files, an archive's members, a workbook's sheets."""
+"""This module finds the tables at a path: a folder's files, an archive's members or a workbook's sheets."""
 
 import csv
 import io
@@ -76,7 +76,8 @@ def _as_text(source: TapeSource, rows: Sequence[Sequence[Any]], origin: str, she
     copy = TemporaryCopy([text.getvalue().encode(errors="replace")])
     name, trail = (f"{source.name}/{sheet}", (*source.trail, sheet)) if sheet else (source.name, source.trail)
     converted = TapeSource(copy.path, name, copy=copy, trail=trail)
-    converted.origin, converted.workbook = origin, source if sheet else None
+    converted.origin = origin
+    converted.workbook = source if sheet else None
     return converted
 
 

@@ -1,4 +1,4 @@
-"""A table that is already in memory, as a tape. A row's number, from 1, stands for its line."""
+"""This module reads a table in memory as a tape. A row's number, from 1, stands for its line."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -13,7 +13,7 @@ from streamer.files.tapes.formats.parquet import CELLS_PER_CHUNK, is_plain, simp
 
 
 class Frame(TapeSource):
-    """A source that is its own `Table`. `cells` is an Arrow table, and `header` has the rows that a file's would."""
+    """This source is its own `Table`. `cells` is an Arrow table, and `header` has the rows that a file's would."""
 
     format = "frame"
     separator: str | None = None
@@ -21,7 +21,8 @@ class Frame(TapeSource):
     def __init__(self, name: str, header: Sequence[Sequence[str]], cells: Any) -> None:
         super().__init__(Path(), name)
         self.source: TapeSource = self
-        self.stem, self.table = name, self
+        self.stem = name
+        self.table = self
         plain = [position for position, field in enumerate(cells.schema) if is_plain(field.type)]
         self.header = [[row[position] for position in plain] for row in header]
         self.width = checked_width(len(plain), self)
@@ -32,7 +33,8 @@ class Frame(TapeSource):
         return int(self._cells.get_total_buffer_size())
 
     def chunks(self, wanted: Sequence[int], tally: SkippedRows) -> Iterator[Chunk]:
-        count, most = len(self._cells), CELLS_PER_CHUNK // len(wanted)
+        count = len(self._cells)
+        most = CELLS_PER_CHUNK // len(wanted)
         for start in range(0, count, most):
             stop = min(start + most, count)
             self.progress = stop / count

@@ -1,4 +1,4 @@
-"""The table inside a JSON document, as an API returns one."""
+"""This module finds the table inside a JSON document, as an API returns one."""
 
 import json
 import re
@@ -17,7 +17,7 @@ _ROW_ON_A_LINE = re.compile(rb"[\[{].*[\]}],?\s*")
 
 
 class _Found(NamedTuple):
-    """Rows in a document. A column's name is the path of keys to it; a column of an array has its position."""
+    """These rows were found in a document. A column's name is the path of keys to it, or its position in an array."""
 
     key: str  # under which it was found
     symbol: str  # that an object around it names

@@ -1,4 +1,4 @@
-"""JSON Lines: an object, or an array, on each line."""
+"""This module reads JSON Lines, which has an object or an array on each line."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -19,7 +19,7 @@ _decode = msgspec.json.Decoder().decode
 
 
 class JsonLines:
-    """A `Table` whose columns are the keys of its lines."""
+    """The columns of this `Table` are the keys of its lines."""
 
     format = "JSON Lines"
     separator: str | None = None

@@ -1,4 +1,4 @@
-"""Parquet. A row's number, from 1, stands for its line."""
+"""This module reads Parquet. A row's number, from 1, stands for its line."""
 
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,7 @@ CELLS_PER_CHUNK = 400_000
 
 
 class Parquet:
-    """A `Table` in a Parquet file."""
+    """This is the `Table` of a Parquet file."""
 
     format = "Parquet"
     separator: str | None = None

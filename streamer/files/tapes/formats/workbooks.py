@@ -1,4 +1,4 @@
-"""The sheets of a workbook (.xlsx, .xlsb, .xls or .ods), as rows of plain values."""
+"""This module reads the sheets of a workbook (.xlsx, .xlsb, .xls or .ods), as rows of plain values."""
 
 import re
 import zipfile

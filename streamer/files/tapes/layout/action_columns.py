@@ -1,4 +1,4 @@
-"""A tape's columns of dividends, splits, contracts and rolls: which they are, and what their cells say."""
+"""This module finds and reads a tape's columns of dividends, splits, contracts and rolls."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""What the name of a column says it holds."""
+"""This module tells from a column's name what the column holds."""
 
 import functools
 import re
@@ -40,7 +40,7 @@ _NOISE = {"", "trade", "trading", "de", "di", "du", "plus", "of", "best", "log",
 
 @dataclass(frozen=True)
 class ColumnName:
-    """A column's name, and its role, such as "close" or "date"."""
+    """This holds a column's name, and its role, such as "close" or "date"."""
 
     text: str
     role: str | None = None
@@ -48,7 +48,7 @@ class ColumnName:
 
 
 def read_names(header: list[list[str]], width: int) -> list[ColumnName]:
-    """One name for each column. Of several header rows, one gives the fields and another may give the symbols."""
+    """Return a name for each column. Of several header rows, one gives the fields and another may give symbols."""
     if not header:
         return [ColumnName("")] * width
     fields = max(reversed(header), key=_merit)

@@ -1,4 +1,4 @@
-"""Whether the day or the month comes first, which may take a whole tape to tell."""
+"""This module works out whether the day or the month comes first, which may take a whole tape to tell."""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""From a chunk of cells to observations, by a known layout."""
+"""This module turns a chunk of cells into observations, once the layout is known."""
 
 import numpy as np
 import pyarrow as pa
@@ -23,7 +23,7 @@ _FEW, _MANY = 20, 1000  # rows that a footer may have, under a short tape and a 
 
 
 class RowExtractor:
-    """One pass over a tape. Its rows carry `zoned` too, and their times are still as written."""
+    """This extracts the rows for one pass over a tape. Their times are as written, and `zoned` marks those in UTC."""
 
     def __init__(
         self, source: TapeSource, layout: Layout, symbols: SymbolNumbers, wanted: tuple[str, ...], tally: SkippedRows

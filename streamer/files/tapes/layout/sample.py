@@ -1,4 +1,4 @@
-"""The first rows of a table, from which its layout is worked out."""
+"""A table's layout is worked out from a sample of its first rows."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -16,7 +16,7 @@ _CELLS = 200_000
 
 @dataclass(frozen=True)
 class Sample:
-    """A table's first rows, and the names of its columns."""
+    """A sample holds a table's first rows, and the names of its columns."""
 
     table: Table
     names: list[ColumnName]

@@ -1,4 +1,4 @@
-"""The columns of one price series, and how to tell them by their values where no header names them."""
+"""This module tells the columns of a price series by their values, where no header names them."""
 
 from dataclasses import dataclass
 from itertools import permutations
@@ -14,7 +14,7 @@ _BARS_FOR_PROOF = 20
 
 @dataclass(frozen=True)
 class SeriesColumns:
-    """The positions of one symbol's price columns."""
+    """These are the positions of one symbol's price columns."""
 
     price: int  # the bid, where there is an ask
     symbol: str = ""
@@ -35,7 +35,7 @@ class SeriesColumns:
 
 
 def find_bars(values: dict[int, Floats]) -> SeriesColumns | None:
-    """Four neighbouring columns, of which one is always the highest and one the lowest. Rows are oldest first."""
+    """Find four neighbouring columns, of which one is always the highest and one the lowest. Rows are oldest first."""
     positions = list(values)
     for start in range(len(positions) - 3):
         four = positions[start : start + 4]

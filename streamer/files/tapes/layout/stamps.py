@@ -1,4 +1,4 @@
-"""Whether the time of an intraday bar is its start or its end, where the layout or the times show that."""
+"""This module tells whether an intraday bar's time is its start or its end, where the tape shows that."""
 
 import re
 
@@ -19,7 +19,8 @@ _START_HEADERS = (
     {"unix", "date", "symbol"},  # CryptoDataDownload
 )
 _METATRADER_DATE = r"\d{4}\.\d\d\.\d\d"
-_BINANCE_WIDTH, _BINANCE_END = 12, 6  # its candles have no header, and their end in this column
+_BINANCE_WIDTH = 12  # Binance's candles have this many columns, and no header
+_BINANCE_END = 6  # the column with the time at which a candle ends
 _ROUND_TIME = 30 * MINUTE
 _SHORTEST_NIGHT = 4 * HOUR
 

@@ -1,4 +1,4 @@
-"""Which columns of a table give the symbol, the prices and the trade id."""
+"""This module works out which columns of a table give the symbol, the prices and the trade id."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ _ID_QUALIFIERS = {"", "agg", "exec", "match", "trd"}
 
 @dataclass(frozen=True)
 class Layout:
-    """What each column of a table that is used holds, by position."""
+    """A layout gives the positions of the columns that hold a table's times, prices, symbols and ids."""
 
     timing: TimeLayout | None
     series: list[SeriesColumns]  # several in a wide tape
@@ -192,7 +192,7 @@ def _with_range(sample: Sample, price: int) -> SeriesColumns:
 def _unnamed(
     sample: Sample, options: TapeOptions, timing: TimeLayout | None, numeric: list[int], empty: set[int], decimal: str
 ) -> list[SeriesColumns]:
-    """The series of a table whose header, if it has one, names no price: it is wide, or in an unknown language."""
+    """Find the series of a table that has no header, or one that names no price: it is wide, or in another language."""
     names = sample.names
     if sample.table.header:
         numeric = [at for at in numeric if names[at].text and not _is_beside_prices(sample, at, numeric)]

@@ -1,4 +1,4 @@
-"""Which columns of a table give the time."""
+"""This module works out which columns of a table give the time."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""How the times of a table are read."""
+"""This module reads the times of a table, once it is known which columns hold them."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from streamer.files.tapes.values.times import Counting, ParsedTimes, read_times
 
 @dataclass(frozen=True)
 class TimeLayout:
-    """The columns that hold a table's times, and how they are written."""
+    """This names the columns that hold a table's times, and how they are written."""
 
     date: tuple[int, ...]  # one column, or year, month and day
     clock: int | None = None  # a column with the time of day

@@ -1,4 +1,4 @@
-"""Prices rebuilt from returns."""
+"""This module rebuilds prices from a tape of returns."""
 
 from collections.abc import Iterable, Iterator
 
@@ -11,7 +11,8 @@ from streamer.files.tapes.base.sources import TapeSource
 
 _FIRST_PRICE = 100.0
 _LARGEST_LEVEL = 600  # its exponential is still a float
-_ENOUGH, _LARGEST_USUAL = 100, 0.2  # so many returns with a median size above this must be percentages
+_ENOUGH = 100  # returns, for their median to be trusted
+_LARGEST_USUAL = 0.2  # returns with a larger median size must be percentages
 
 
 def as_prices(parts: Iterable[Rows], scale: float, source: TapeSource, *, simple: bool) -> Iterator[Rows]:

@@ -1,4 +1,4 @@
-"""Putting a tape of any length in time order, in constant memory."""
+"""This module sorts a tape of any length by time, in constant memory."""
 
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -19,7 +19,7 @@ _STRIDES_PER_SLAB = 256
 
 @dataclass(frozen=True)
 class _Run:
-    """Sorted rows in the temporary file."""
+    """A run is a stretch of sorted rows in the temporary file."""
 
     offset: int
     length: int

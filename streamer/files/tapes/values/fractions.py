@@ -1,4 +1,4 @@
-"""Prices in fractions: a bond's 32nds (112'175, 112-17+, 112 17/32) and a grain's eighths (456'2)."""
+"""This module reads prices in fractions: a bond's 32nds (112'175, 112-17+, 112 17/32) and a grain's eighths (456'2)."""
 
 import functools
 import re

@@ -1,4 +1,4 @@
-"""Numbers as people write them: 1,234.5 or 1.234,5 or $1 234.50 or (12.30)."""
+"""This module reads numbers as people write them: 1,234.5 or 1.234,5 or $1 234.50 or (12.30)."""
 
 import functools
 import re

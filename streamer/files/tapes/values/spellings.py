@@ -1,4 +1,4 @@
-"""Where the year, month, day and time of day stand in one spelling of a date. Every digit is given as 0."""
+"""This module finds the year, month, day and time of day in the shape of a date, where every digit is 0."""
 
 import functools
 import re
@@ -56,7 +56,7 @@ _ORDERS = {"dmy": ("day", "month", "year"), "mdy": ("month", "day", "year"), "ym
 
 @dataclass
 class DateSpelling:
-    """How to read the dates of one shape."""
+    """This says how to read the dates of one shape."""
 
     digits: dict[str, range] = field(default_factory=dict)  # the positions of each part
     month: int = 0  # where it is a word

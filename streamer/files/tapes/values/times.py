@@ -1,4 +1,4 @@
-"""Columns of dates, times and epoch counts, read as nanoseconds."""
+"""This module reads columns of dates, times and counts since 1970 as nanoseconds."""
 
 import re
 from dataclasses import dataclass, replace
@@ -43,7 +43,7 @@ _COUNT = re.compile(
 
 @dataclass
 class ParsedTimes:
-    """A column of times, and which of them could be read."""
+    """This holds a column of times, and which of them could be read."""
 
     time: Integers
     valid: Mask
@@ -65,7 +65,8 @@ def read_times(
     elif (integers := cast_whole(column, pa.int64())) is not None and not pa.types.is_timestamp(column.type):
         return _since_1970(to_numpy(integers, np.int64), 0, counting, is_present(integers))
     if pa.types.is_timestamp(column.type):
-        ticks, unit = to_numpy(column, np.int64), EPOCH_UNITS[column.type.unit]
+        ticks = to_numpy(column, np.int64)
+        unit = EPOCH_UNITS[column.type.unit]
         valid = is_present(column) & (np.abs(ticks) < TIME_LIMIT // unit)
         return ParsedTimes(ticks * unit, valid, np.full(len(column), column.type.tz is not None))
     stamps = ParsedTimes.unread(len(column))
@@ -187,7 +188,8 @@ def _count(shape: CellShape, count: re.Match[str]) -> tuple[Integers, Integers]:
 
 def _units_by_size(counts: Integers) -> Integers:
     """Each count has its own unit, since vendors change theirs midway."""
-    units, sizes = np.array([*EPOCH_UNITS.values()]), np.abs(counts)
+    units = np.array([*EPOCH_UNITS.values()])
+    sizes = np.abs(counts)
     least, greatest = np.searchsorted(EPOCH_BOUNDS, [sizes.min(initial=TIME_LIMIT), sizes.max(initial=0)], side="right")
     if least == greatest:
         return units[[least]]

@@ -1,4 +1,4 @@
-"""From the time on a wall clock to UTC."""
+"""This module converts the time on a wall clock to UTC."""
 
 from datetime import timedelta
 from zoneinfo import ZoneInfo
@@ -14,7 +14,7 @@ from streamer.files.tapes.base.rows import Rows, SymbolNumbers
 
 
 class LocalTimes:
-    """Turns the times of a tape that state no zone into UTC, each by its symbol's zone."""
+    """This turns the times of a tape that state no zone into UTC, each by its symbol's zone."""
 
     def __init__(self, options: TapeOptions, symbols: SymbolNumbers, *, newest_first: bool, ticks: bool) -> None:
         self._symbols = symbols
@@ -32,7 +32,8 @@ class LocalTimes:
 
     def save(self) -> dict[str, tuple[int, int, bool]]:
         """Return where each symbol stands in the last repeated hour that it met."""
-        names, clocks = self._symbols.names, self._clocks.values()
+        names = self._symbols.names
+        clocks = self._clocks.values()
         return {names[number]: place for clock in clocks for number, place in clock.repeated_hour.items()}
 
     def restore(self, saved: dict[str, tuple[int, int, bool]]) -> None:
@@ -45,7 +46,7 @@ class LocalTimes:
 
 
 class WallClock:
-    """Reads one tape's times, chunk after chunk, and follows each symbol through the hour that autumn repeats."""
+    """This converts one zone's times, chunk by chunk, and follows each symbol through the hour that autumn repeats."""
 
     def __init__(self, zone: ZoneInfo, *, newest_first: bool = False, ticks: bool = False) -> None:
         self._zone = zone

@@ -1,1 +1,1 @@
-"""`report.html`: one file that needs no network."""
+"""These modules write a back-test's `report.html`, which is one file that needs no network."""

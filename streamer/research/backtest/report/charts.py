@@ -1,4 +1,4 @@
-"""The numbers behind the report's charts, thinned so that the page opens at once however long the tapes are."""
+"""This module gives the report's charts their numbers, thinned so that a long tape's page opens at once."""
 
 import math
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ def lead(forecasts: ForecastScorer) -> dict[str, Any]:
 
 
 def drawn_bars(track: Track, moments: Integers, points: int) -> Integers:
-    """The extremes of each stretch, so that no spike is lost, and the bars around `moments`, which a list leads to.
+    """Return each stretch's extremes, so that no spike is lost, and the bars around `moments`, which lists link to.
 
     That is at most `points` bars, unless the moments alone are over half as many.
     """
@@ -64,19 +64,25 @@ def _symbol_chart(backtest: Backtest, number: int, points: int, by_storms: bool)
     track, truth = backtest.tracks[number], backtest.truths[number]
     moments = [bar for bar, _ in backtest.notices[number]]
     if by_storms and backtest.storms:
-        storms, rule = backtest.storms.truths[number], backtest.storms.rule_marks["ratio_rule"][number].scored
-        time, start, hour = storms.sizes.time, storms.start if storms.days else 0, storms.sizes.hour
+        storms = backtest.storms.truths[number]
+        rule = backtest.storms.rule_marks["ratio_rule"][number].scored
+        time = storms.sizes.time
+        start = storms.start if storms.days else 0
+        hour = storms.sizes.hour
         spans = np.array([(last - hour, last) for last in storms.storms], np.int64)
         moments += track.bars_at(time[np.append(storms.storms - hour // 2, storms.storms)]).tolist()
     else:
-        time, start, rule = track.time, truth.start, backtest.z_marks[number].scored
+        time = track.time
+        start = truth.start
+        rule = backtest.z_marks[number].scored
         spans = np.array([(each.first, min(each.last, len(time) - 1)) for each in truth.episodes], np.int64)
         moments += [each.onset for each in truth.episodes] + backtest.event_bars(number)
         for storms in backtest.storms.truths if backtest.storms else ():
             if storms.track is track:
                 moments += track.bars_at(storms.sizes.time[storms.storms]).tolist()
     kept = np.unique(np.array(moments, np.int64))
-    bars, hourly = drawn_bars(track, kept, points), _has_next_hour(track)
+    bars = drawn_bars(track, kept, points)
+    hourly = _has_next_hour(track)
     beside = (track.normal,) if hourly else (track.volatility_low, track.volatility_high)
     volatilities = [(1 if track.absolute else 100) * column[bars] for column in (_shown_volatility(track), *beside)]
     return {

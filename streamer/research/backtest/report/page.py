@@ -1,4 +1,4 @@
-"""Putting the report together."""
+"""This module puts the report together from its verdict, tables and charts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ from streamer.research.backtest.scoring import Backtest
 from streamer.research.backtest.tally import Tally
 from streamer.research.backtest.verdict import Verdict
 from streamer.research.backtest.watch_list import conclusion
-from streamer.research.backtest.wording import formatter, moment, percent, rate, span
 from streamer.research.pages import write_page
+from streamer.research.wording import formatter, moment, percent, rate, span
 from streamer.schema.scores import ListScores, Scores
 
 _MOST_ROWS = 20_000  # of each list; scores.json has them all
@@ -24,7 +24,7 @@ _MOST_ROWS = 20_000  # of each list; scores.json has them all
 
 @dataclass(frozen=True)
 class Section:
-    """What a sweep or a budget adds below the verdict."""
+    """A sweep or a budget adds such a section below the verdict."""
 
     title: str
     note: str

@@ -1,11 +1,11 @@
-"""The report's tiles and tables about storms, as text."""
+"""These functions write the report's tiles and tables about storms, as text."""
 
 from streamer.common.wording import formatted
 from streamer.research.backtest.forecasts import OURS
 from streamer.research.backtest.report.tables import MOST_SYMBOLS, Cell, Table, figure_cell
 from streamer.research.backtest.storms.verdict import RULE_NAMES
 from streamer.research.backtest.tally import Tally
-from streamer.research.backtest.wording import formatter, percent, rate
+from streamer.research.wording import formatter, percent, rate
 from streamer.schema.scores import HourForecasts, StormScore, StormScores
 
 _MEASURES = (  # the field, its name and meaning, and the sign of a good difference
@@ -24,7 +24,9 @@ def tiles(storms: StormScores) -> list[tuple[str, str, str]]:
         rules = (f"{RULE_NAMES[rule]} {percent(getattr(own, field).value)}" for rule, own in storms.rules.items())
         return name, percent(getattr(storms.volmon, field).value), ", ".join(rules)
 
-    tally, per_day, note = Tally.of(storms.notices), storms.volmon.per_day, f"{percent(storms.critical)} critical"
+    tally = Tally.of(storms.notices)
+    per_day = storms.volmon.per_day
+    note = f"{percent(storms.critical)} critical"
     if tally.sent < tally.by_member:
         per_day, note = per_day * tally.sent / tally.by_member, f"{note}; {rate(per_day)} if counted for each member"
     often = f"Notices a day{' for each symbol' * (len(storms.symbols) > 1)}", rate(per_day), note

@@ -1,4 +1,4 @@
-"""The report's tables, as text."""
+"""These functions write the report's tables of alerts and forecasts as text."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from streamer.common.wording import formatted
 from streamer.research.backtest.forecasts import OURS
 from streamer.research.backtest.verdict import NAMES
-from streamer.research.backtest.wording import formatter, moment, p_value, percent, rate, span
 from streamer.research.statistics import LARGEST_GAIN, SIGNIFICANCE, share
+from streamer.research.wording import formatter, moment, p_value, percent, rate, span
 from streamer.schema.scores import AlertScore, AlertScores, Figure, Gain, Scores, SymbolScores
 
 MOST_SYMBOLS = 200
@@ -17,7 +17,7 @@ _TONES = {1: "good", 0: "", -1: "bad"}
 
 @dataclass(frozen=True)
 class Cell:
-    """One cell of a table. `tone` is its CSS class."""
+    """This is one cell of a table. `tone` is its CSS class."""
 
     text: str
     note: str = ""  # in small type below
@@ -26,7 +26,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class Table:
-    """A table of the report."""
+    """A table of the report has headings, and rows whose cells are plain text or a `Cell`."""
 
     headings: Sequence[str]
     rows: Sequence[Sequence[Cell | str]]
@@ -43,7 +43,8 @@ def figure_cell(figure: Figure, show: Callable[[float], str], better: int = 0) -
 
 
 def comparison_table(alerts: AlertScores) -> Table:
-    sides, points = (alerts.volmon, alerts.z_rule), formatter("+.1%")
+    sides = (alerts.volmon, alerts.z_rule)
+    points = formatter("+.1%")
     rows: list[list[Cell | str]] = [["Alerts scored", *(f"{side.scored:,}" for side in sides), ""]]
     for name, meaning, show, show_gap, better in (
         ("Precision", "alerts that were right", percent, points, 1),

@@ -1,1 +1,1 @@
-"""Scoring intraday alerts and forecasts on a human clock, against the largest hours of a tape."""
+"""These modules score intraday alerts against storms, which are a tape's most volatile hours."""

@@ -1,4 +1,4 @@
-"""The volatility that people are shown for the next hour, scored beside a log-HAR and the last hour's."""
+"""This module scores the forecast of the next hour's volatility, beside a log-HAR and the last hour's."""
 
 from collections.abc import Sequence
 
@@ -32,7 +32,8 @@ def hour_forecasts(truths: Sequence[StormTruth]) -> HourForecasts:
 def _losses(truth: StormTruth) -> tuple[Integers, Floats]:
     """Return the times of a forecast every quarter of an hour, and a row of QLIKE for each forecaster."""
     sizes = truth.sizes
-    floor, hour = _FLOOR * sizes.normal, sizes.hour
+    floor = _FLOOR * sizes.normal
+    hour = sizes.hour
     outcome, coming = mean_after(sizes.variance, hour) + floor, mean_after(sizes.pattern, hour)
     bars = np.arange(sizes.day + sizes.lag, truth.stop if truth.days else 0, sizes.quarter)
     # The forecast that is shown leaves out any night, so an hour with a closure in it is not scored.
@@ -49,7 +50,8 @@ def _losses(truth: StormTruth) -> tuple[Integers, Floats]:
 
 def _log_har(truth: StormTruth, bars: Integers, past: Floats, outcome: Floats) -> Floats:
     """Regress the next hour's log variance on that of earlier spans, and refit on the hours that have ended."""
-    inputs, forecast = np.column_stack([np.ones(len(bars)), past]), np.full(len(bars), np.nan)
+    inputs = np.column_stack([np.ones(len(bars)), past])
+    forecast = np.full(len(bars), np.nan)
     for refit in range(truth.start, truth.stop, NORMAL_DAYS * truth.sizes.day):
         known, new = bars + truth.sizes.hour < refit, bars >= refit
         if known.sum() >= _FEWEST_TO_FIT:

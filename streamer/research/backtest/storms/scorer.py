@@ -1,4 +1,4 @@
-"""Scoring notices against the storms of all symbols together."""
+"""This module scores notices against the storms of all symbols together."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ _SHARES = {
 
 
 class StormScorer:
-    """Intervals come from resampling blocks of calendar time, each of which holds all symbols."""
+    """This scores notices. Its intervals come from resampling blocks of calendar time, which hold all symbols."""
 
     def __init__(self, truths: Sequence[StormTruth]) -> None:
         self.truths = truths
@@ -47,7 +47,8 @@ class StormScorer:
         return min(self._bootstrap.blocks, *self._tally(marks).sum(axis=0)[[_STORMS, _SCORED]].tolist()) >= FEWEST_CASES
 
     def score(self, marks: Sequence[StormMarks]) -> StormScore:
-        totals, notices = self._tally(marks).sum(axis=0).tolist(), sum(len(each.notices) for each in marks)
+        totals = self._tally(marks).sum(axis=0).tolist()
+        notices = sum(len(each.notices) for each in marks)
         figures = percentile_figures(self._resampled(marks), self.has_enough(marks))
         # Resampling a few cases that all went one way gives no width, so Wilson's interval is the narrowest.
         for name, (part, whole) in _SHARES.items():
@@ -66,7 +67,8 @@ class StormScorer:
         """Return a row for each block."""
         storms, notices = [], []
         for truth, each in zip(self.truths, marks, strict=True):
-            sizes, worst = truth.sizes, np.arange(len(truth.storms)) < truth.worst
+            sizes = truth.sizes
+            worst = np.arange(len(truth.storms)) < truth.worst
             by_storm = np.ones(len(worst)), each.caught, each.to_come, worst, worst * each.caught
             followed = sizes.after[each.scored] >= TURBULENT
             by_notice = np.ones(len(followed)), followed, ~followed & (sizes.before[each.scored] < TURBULENT)

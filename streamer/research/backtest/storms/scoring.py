@@ -1,4 +1,4 @@
-"""From the notices of a finished replay to the part of its scores that is about storms."""
+"""This module works out the part of a back-test's scores that is about storms."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,17 +22,20 @@ RULES = ("move_rule", "ratio_rule")
 
 
 class StormTest:
-    """Scores the `notices` of each intraday symbol. Each comes with whether a bad print raised it."""
+    """This scores the `notices` of each intraday symbol. Each comes with whether a bad print raised it."""
 
     def __init__(self, truths: Sequence[StormTruth], notices: Mapping[str, Sequence[tuple[Alert, bool]]]) -> None:
-        self.truths, self._scorer = truths, StormScorer(truths)
+        self.truths = truths
+        self._scorer = StormScorer(truths)
         self._alerts = [notices[truth.track.symbol] for truth in truths]
         self._times = [np.array([iso_time(alert.time) for alert, _ in own], np.int64) for own in self._alerts]
         self._marks = self._scorer.mark(self._times)
         self.rule_marks = {name: self._scorer.mark_rule(name, self._marks) for name in RULES}
 
     def scores(self) -> StormScores:
-        scorer, marks, numbers = self._scorer, self._marks, range(len(self.truths))
+        scorer = self._scorer
+        marks = self._marks
+        numbers = range(len(self.truths))
         notices = [list(self._notices(number)) for number in numbers]
         counted = [each for own in notices for each in own if not each.verdict.startswith("too ")]
         critical = [each for each in counted if each.severity == "critical"]
@@ -62,7 +65,8 @@ class StormTest:
         return [StormBudget(budget=times * budget, volmon=scorer.score(marks[times])) for times in sorted(marks)]
 
     def _notices(self, number: int) -> Iterator[StormNotice]:
-        truth, scored = self.truths[number], set(self._marks[number].scored.tolist())
+        truth = self.truths[number]
+        scored = set(self._marks[number].scored.tolist())
         sizes = truth.sizes
         for bar, (alert, fooled) in zip(sizes.bars_of(self._times[number]).tolist(), self._alerts[number], strict=True):
             verdict: Any = "too early" if bar < truth.start else "too recent" if bar >= truth.stop else "repeat"
@@ -87,7 +91,8 @@ class StormTest:
 
     def _storms(self, number: int, notices: Sequence[StormNotice]) -> Iterator[Storm]:
         truth, marks = self.truths[number], self._marks[number]
-        sizes, bars = truth.sizes, truth.sizes.bars_of(self._times[number])
+        sizes = truth.sizes
+        bars = truth.sizes.bars_of(self._times[number])
         for place, storm in enumerate(truth.storms.tolist()):
             first, last = truth.catching(storm)
             prices = sizes.log_price[last - sizes.hour : last + 1]

@@ -1,4 +1,4 @@
-"""How large each hour of a tape was, measured from its prices alone and not by anything that the monitor learned."""
+"""This module measures the size of each hour of a tape from its prices alone, without the monitor's help."""
 
 from functools import cached_property
 
@@ -10,15 +10,18 @@ from streamer.research.backtest.track import Mask, PricePath
 
 NORMAL_DAYS = 10
 _PATTERN_DAYS, _FEWEST_PATTERN_DAYS = 40, 3
-_QUARTER, _RETURN_SPAN = 15 * MINUTE, 5 * MINUTE  # shorter returns are mostly bid-ask bounce
-_MOST_SHARE, _LEAST_PATTERN = 50.0, 0.05  # of an average bar's variance
+_QUARTER = 15 * MINUTE
+_RETURN_SPAN = 5 * MINUTE  # shorter returns are mostly bid-ask bounce
+_MOST_SHARE = 50.0  # of an average bar's variance
+_LEAST_PATTERN = 0.05  # of an average bar's variance
 _MOST_MISSING = 0.1  # with more bars missing, sixty of them would last far longer than an hour
 _TINY = 1e-20
 
 
 def mean_up_to(values: Floats, bars: int) -> Floats:
     """Return the mean of each value and those before it, `bars` in all, or as many as there are."""
-    sums, ends = np.append(0.0, np.cumsum(values)), np.arange(1, len(values) + 1)
+    sums = np.append(0.0, np.cumsum(values))
+    ends = np.arange(1, len(values) + 1)
     starts = np.maximum(ends - bars, 0)
     return np.asarray((sums[ends] - sums[starts]) / (ends - starts))
 
@@ -31,7 +34,7 @@ def mean_after(values: Floats, bars: int) -> Floats:
 
 
 class HourSizes:
-    """One symbol's prices on a grid of a minute or more. `quarter`, `hour` and `day` are counts of its bars.
+    """This holds one symbol's prices on a grid of a minute or more. `quarter`, `hour` and `day` count its bars.
 
     Variances are means for one bar. A size is a volatility over that which is normal for the time of day.
     """
@@ -83,7 +86,8 @@ class HourSizes:
     def _time_of_day(self) -> Floats:
         """Return the usual variance of each bar's quarter of an hour over an average one's, from earlier days."""
         shares = np.minimum(self.variance / (mean_up_to(self.variance, self.day) + _TINY), _MOST_SHARE)
-        dates, quarters = self._date.max() + 1, DAY // _QUARTER
+        dates = self._date.max() + 1
+        quarters = DAY // _QUARTER
         cell = self._date * quarters + self._local % DAY // _QUARTER
         counts, sums = (np.bincount(cell, each, dates * quarters).reshape(dates, -1) for each in (None, shares))
 

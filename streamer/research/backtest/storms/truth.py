@@ -1,4 +1,4 @@
-"""The storms of one symbol, and how a rule's notices did against them."""
+"""This module finds the storms of one symbol, and which of them a rule's notices caught."""
 
 import bisect
 import math
@@ -12,13 +12,15 @@ from streamer.research.backtest.storms.sizes import HourSizes
 from streamer.research.backtest.track import Track
 from streamer.research.statistics import spaced_out
 
-WARM_UP_DAYS, FEWEST_DAYS, DAYS_A_STORM = 20, 6, 5
+WARM_UP_DAYS = 20
+FEWEST_DAYS = 6
+DAYS_A_STORM = 5  # a symbol has one storm for every so many days
 _WORST = 5  # the worst storms are one in so many
 
 
 @dataclass(frozen=True)
 class StormMarks:
-    """How one rule did on one symbol."""
+    """This records how one rule did on one symbol."""
 
     notices: Integers  # bars, in order
     scored: Integers  # those that are not within an hour of the last that was scored
@@ -27,12 +29,13 @@ class StormMarks:
 
 
 class StormTruth:
-    """The storms among the bars from `start` to `stop`. Nothing from the time `until` on is looked at."""
+    """This finds the storms among the bars from `start` to `stop`. Nothing from the time `until` on is looked at."""
 
     def __init__(
         self, track: Track, sizes: HourSizes, warm_up: int | None, since: int | None, until: int | None
     ) -> None:
-        self.track, self.sizes = track, sizes
+        self.track = track
+        self.sizes = sizes
         unscored = max(warm_up or 0, track.history)
         earliest = [int(track.time[min(unscored, len(track) - 1)])] + ([] if since is None else [since])
         learning = min(WARM_UP_DAYS * sizes.day, len(sizes) // 2) if warm_up is None else 0
@@ -44,7 +47,8 @@ class StormTruth:
     @cached_property
     def storms(self) -> Integers:
         """The last bar of each storm's hour, largest first. They are half a day apart, and none is without a move."""
-        sizes, reach = self.sizes.before[self.start : self.stop].copy(), max(self.sizes.day // 2, 1)
+        sizes = self.sizes.before[self.start : self.stop].copy()
+        reach = max(self.sizes.day // 2, 1)
         found: list[int] = []
         while len(found) < self.days / DAYS_A_STORM and sizes[largest := int(sizes.argmax())] > 0:
             found.append(self.start + largest)

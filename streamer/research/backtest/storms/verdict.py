@@ -1,4 +1,4 @@
-"""The storm scores in plain words."""
+"""This module puts the storm scores in plain words."""
 
 from streamer.common.wording import counted, move_text, multiple
 from streamer.market.turbulence import TURBULENT
@@ -7,7 +7,7 @@ from streamer.research.backtest.forecasts import OURS
 from streamer.research.backtest.storms.sizes import NORMAL_DAYS
 from streamer.research.backtest.storms.truth import DAYS_A_STORM, FEWEST_DAYS, WARM_UP_DAYS
 from streamer.research.backtest.tally import Tally
-from streamer.research.backtest.wording import (
+from streamer.research.wording import (
     COMPARED,
     FEWEST_FORECASTS,
     percent,
@@ -85,7 +85,8 @@ def _storms(storms: StormScores) -> str:
 
 
 def _notices(storms: StormScores) -> str:
-    ours, symbols = storms.volmon, len(storms.symbols)
+    ours = storms.volmon
+    symbols = len(storms.symbols)
     budget = storms.budgets[len(storms.budgets) // 2].budget
     text = f"{ours.notices:,} in {counted(round(storms.days), 'day')}"
     text += f" of {symbols:,} symbols together" * (symbols > 1)

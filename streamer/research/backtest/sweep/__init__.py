@@ -1,1 +1,1 @@
-"""Choosing a model, detectors and a budget on an earlier period, and testing the choice on a later one."""
+"""A sweep chooses a model, detectors and a budget on an earlier period, and tests the choice on a later one."""

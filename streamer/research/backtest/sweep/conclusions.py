@@ -1,4 +1,4 @@
-"""A sweep's result: in words, in tables, and as a configuration."""
+"""This module gives a sweep's result in words, in tables, and as a configuration."""
 
 from typing import NamedTuple
 
@@ -9,14 +9,13 @@ from streamer.research.backtest.report.page import Section
 from streamer.research.backtest.report.tables import Cell, Table, figure_cell
 from streamer.research.backtest.sweep.grid import DEFAULT
 from streamer.research.backtest.verdict import Verdict, verdict
-from streamer.research.backtest.wording import formatter, percent, rate, two_places
-from streamer.research.risk.tables import shown_time
+from streamer.research.wording import formatter, percent, rate, shown_time, two_places
 from streamer.schema.formats import CONFIGURATION
 from streamer.schema.scores import Candidate, Figure, Scores, Sweep
 
 
 class Merit(NamedTuple):
-    """The measure that the sweep chose by, for one candidate."""
+    """These are one candidate's figures on the measure by which the sweep chose."""
 
     name: str
     earlier: Figure
@@ -36,7 +35,8 @@ def sweep_verdict(sweep: Sweep, scores: Scores) -> Verdict:
     """`scores` are the winner's, on the later period."""
     winner, *others = sweep.candidates
     name = f"{winner.model} with {'the default detectors' if winner.detectors == DEFAULT else winner.detectors}"
-    merit, tried = merit_of(winner), counted(len(sweep.candidates), "configuration")
+    merit = merit_of(winner)
+    tried = counted(len(sweep.candidates), "configuration")
     chosen = f"Of {tried}, it had the best {merit.name} before {shown_time(sweep.test_from, scores.undated)}, "
     chosen += two_places(merit.earlier.value)
     if tied := sum(merit_of(other).earlier_gain.sign == 0 for other in others):
@@ -98,9 +98,11 @@ def _held_up(winner: Merit, others: list[Candidate], enough: bool) -> str:
 def _row(candidate: Candidate, won: bool) -> list[Cell | str]:
     merit = merit_of(candidate)
     if storms := candidate.storms:
-        parts, often = [storms.later.caught, storms.later.followed, storms.later.trivial], storms.later.per_day
+        parts = [storms.later.caught, storms.later.followed, storms.later.trivial]
+        often = storms.later.per_day
     else:
-        parts, often = [candidate.later.precision, candidate.later.recall], candidate.later.rate
+        parts = [candidate.later.precision, candidate.later.recall]
+        often = candidate.later.rate
     names = (candidate.model, candidate.detectors, candidate.alert_rate)
     return [
         *(Cell(name, tone="chosen" * won) for name in names),

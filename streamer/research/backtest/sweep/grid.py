@@ -1,4 +1,4 @@
-"""The configurations to try."""
+"""This module lists the configurations that a sweep will try."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -28,7 +28,7 @@ _SWEPT = ("model", "parameters", "detectors", "alert_rate", "thresholds")
 
 @dataclass(frozen=True)
 class Model:
-    """A model to try, with the parameters that are fixed."""
+    """This is a model to try, with the parameters that are fixed."""
 
     name: str
     parameters: Mapping[str, Any]
@@ -39,7 +39,7 @@ class Model:
 
 @dataclass(frozen=True)
 class ModelRun:
-    """One run of a model over the tapes, and the configurations that it serves."""
+    """This is one run of a model over the tapes, with the configurations that are tried on its estimates."""
 
     settings: Settings
     candidates: list[Settings]
@@ -51,7 +51,7 @@ class ModelRun:
 
 @dataclass(frozen=True)
 class Grid:
-    """All that a sweep will try, and the pairs of model and detector that it will not."""
+    """This lists all that a sweep will try, and the pairs of model and detector that it will not."""
 
     passes: list[ModelRun]
     left_out: list[tuple[str, str]]  # a pair, and the reason
@@ -70,7 +70,8 @@ def make_grid(
     base = _without_own_choices(base)
     sets = list(dict.fromkeys(_detector_set(text, own) for text in detectors))
     budgets = {AlertRate.parse(rate): rate.strip() for rate in rates}.values()
-    passes, left_out = [], []
+    passes = []
+    left_out = []
     for model in {str(model): model for model in models}.values():
         settings = msgspec.structs.replace(base, model=model.name, parameters=dict(model.parameters))
         possible, reasons = _possible(resolve(settings, None, own)[0], sets, intraday)

@@ -1,4 +1,4 @@
-"""The unit of a sweep's work: one model on one symbol. A job carries its prices, so a worker needs no files."""
+"""A sweep's job runs one model on one symbol. Its prices are sent with it, so a worker needs no files."""
 
 import dataclasses
 from collections.abc import Iterable, Sequence
@@ -17,7 +17,7 @@ from streamer.schema.records import Alert
 
 @dataclass(frozen=True)
 class Job:
-    """One model to run on one symbol, with the ways of alerting to try on its estimates."""
+    """A job is one model to run on one symbol, with the ways of alerting to try on its estimates."""
 
     symbol: str
     settings: Settings
@@ -27,7 +27,7 @@ class Job:
 
 @dataclass(frozen=True)
 class JobResult:
-    """What a job gave."""
+    """A job gives its symbol's track and alerts."""
 
     track: Track | None  # none: the symbol never had a return
     alerts: list[Alert]

@@ -1,4 +1,4 @@
-"""A whole sweep: replay under each choice, pick the best, score it and write."""
+"""This module runs a whole sweep: it replays under each choice, picks the best, scores it and writes the files."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ from streamer.schema.scores import ListScores, Scores
 
 @dataclass(frozen=True)
 class SweepRequest:
-    """What to try, how to score it and where to run it. Whatever is empty takes its default."""
+    """This says what to try, how to score it and where to run it. Whatever is empty takes its default."""
 
     models: Sequence[tuple[str, dict[str, Any]]]  # names and parameters
     detectors: Sequence[str] | None
@@ -49,7 +49,7 @@ class SweepRequest:
 
 @dataclass(frozen=True)
 class Swept:
-    """A finished sweep. `scores` are the winner's, on the later period."""
+    """This is a finished sweep. `scores` are the winner's, on the later period."""
 
     found: SweepResult
     scores: Scores
@@ -71,7 +71,8 @@ def sweep_tapes(tapes: TapeInput, asked: SweepRequest, out: Path | None) -> Swep
     bar = tapes.settings.only_bar()
     budgets = list(dict.fromkeys(filter(None, map(budget_name, asked.budgets or [tapes.settings.budget or "none"]))))
     events = list(tapes.events()) if budgets else tapes.events()
-    base, streams = replace(tapes.settings, budget=None), jobs.by_symbol(events)
+    base = replace(tapes.settings, budget=None)
+    streams = jobs.by_symbol(events)
     evidence = Evidence.read(tapes.paths, tapes.options, asked.events, asked.warm_up)
     intraday = _is_intraday(bar, streams)
     named = asked.models or [(name, {}) for name in (base.model, *(() if intraday else grid.MODELS))]

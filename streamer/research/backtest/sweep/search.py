@@ -1,4 +1,4 @@
-"""Running the grid, and choosing from it."""
+"""This module runs each configuration of a sweep, and chooses the best."""
 
 import itertools
 import math
@@ -28,7 +28,7 @@ from streamer.schema.scores import Candidate, CandidateStorms, Gain, StormScore,
 
 @dataclass(frozen=True)
 class SweepResult:
-    """What a sweep found, with the settings that won."""
+    """This holds what a sweep found, with the settings that won."""
 
     sweep: Sweep
     winner: Settings
@@ -37,7 +37,7 @@ class SweepResult:
 
 @dataclass(frozen=True)
 class _Entry:
-    """One configuration's results, on the bars of the first model's tracks, so that all are scored alike."""
+    """These are one configuration's results, on the bars of the first model's tracks, so that all are scored alike."""
 
     settings: Settings
     alerts: list[Integers]

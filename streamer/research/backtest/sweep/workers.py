@@ -1,4 +1,4 @@
-"""Where a sweep's jobs run: in local processes, or on a Dask cluster."""
+"""This module runs a sweep's jobs in local processes, or on a Dask cluster."""
 
 import multiprocessing
 import signal
@@ -26,7 +26,8 @@ def local_workers(streams: Streams, processes: int | None) -> Iterator[Run]:
         yield lambda jobs: (run_job(job, streams[job.symbol]) for job in jobs)
         return
     # Forking is unsafe once threads have run, as the reader's have. Ctrl-C is for the parent to handle.
-    context, others = multiprocessing.get_context("spawn"), multiprocessing.active_children()
+    context = multiprocessing.get_context("spawn")
+    others = multiprocessing.active_children()
     with ProcessPoolExecutor(processes, context, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
         try:
             yield lambda jobs: pool.map(run_job, jobs, [streams[job.symbol] for job in jobs])
@@ -66,7 +67,7 @@ def dask_workers(streams: Streams, address: str) -> Iterator[Run]:
 
 
 class _Parcel:
-    """Keeps Dask from searching a long list of events for tasks."""
+    """This wrapper keeps Dask from searching a long list of events for tasks."""
 
     def __init__(self, events: Sequence[Event]) -> None:
         self._events = events

@@ -1,4 +1,4 @@
-"""Numbers as the verdict and the tables show them."""
+"""These functions write numbers and times as the verdicts and the reports show them."""
 
 import math
 from collections.abc import Callable
@@ -24,15 +24,17 @@ def p_value(value: float) -> str:
     return "<0.001" if value < 0.001 else formatted(value, ".3f" if value < 0.1 else ".2f")
 
 
-def moment(time: str, undated: bool) -> str:
-    """A tape without times is given weekdays from 1970, which mean nothing to its reader.
+def shown_time(time: str, undated: bool) -> str:
+    """A tape without times is given weekdays from 1970, which mean nothing to its reader, so its row is named."""
+    return f"row {int(np.busday_count('1970-01-01', time[:10])):,}" if undated else time
 
+
+def moment(time: str, undated: bool) -> str:
+    """
     >>> moment("1970-01-05", undated=True), moment("2020-03-12T10:47:00Z", undated=False)
     ('row 2', '2020-03-12 10:47:00')
     """
-    if undated:
-        return f"row {int(np.busday_count('1970-01-01', time[:10])):,}"
-    return time.replace("T", " ").removesuffix("Z")
+    return shown_time(time, undated).replace("T", " ").removesuffix("Z")
 
 
 def formatter(spec: str) -> Callable[[float], str]:
