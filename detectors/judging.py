@@ -160,5 +160,6 @@ def _raise(state: WatchState, volatility: float, detected: bool, decision: Decis
     if not episode.lingers:
         episodes.begin(episode, previous, volatility)
     if not episode.is_open:
-        episode.is_open, episode.bars_open = True, 0
+        episode.is_open = True
+        episode.bars_open = 0
     episodes.record_notice(episode, volatility, state.pressure)

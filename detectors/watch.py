@@ -86,7 +86,8 @@ class Watch:
 
     def save(self) -> State:
         """Return everything that changes as the watch runs, as plain data."""
-        keys, detectors = self._choice.keys, self._choice.detectors.values()
+        keys = self._choice.keys
+        detectors = self._choice.detectors.values()
         return {
             "version": _VERSION,
             "state": as_plain(self._state.as_array()),

@@ -10,7 +10,8 @@ from filters.kernels.jit import shared
 from filters.kernels.records import Record
 from filters.tails import NORMAL_FREEDOM, ReturnShape
 
-_MEMORY, _PRIOR_BARS = 1000, 20
+_MEMORY = 1000  # bars
+_PRIOR_BARS = 20
 _LARGEST_SURPRISE = 5.0  # in standard deviations
 _FADING = 0.8  # returns and changes are summed with fading weights, so that an answer which soon passes counts less
 _MOST_KURTOSIS, _MOST_SKEW = 8.0, 0.4

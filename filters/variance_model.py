@@ -16,7 +16,8 @@ from filters.types import Floats, State
 _NORMAL = NormalDist()
 _LOSS = -_NORMAL.inv_cdf(columns.TAIL)
 _MEAN_LOSS = _NORMAL.pdf(_LOSS) / columns.TAIL
-_FLOOR, _FLOOR_MEMORY = 1e-3, 1000  # the lowest variance, as a share of the mean squared return over this many bars
+_FLOOR = 1e-3  # No variance is below this share of the mean squared return.
+_FLOOR_MEMORY = 1000  # That mean is taken over this many bars.
 
 
 class Bar(NamedTuple):
@@ -55,7 +56,9 @@ class VarianceModel(Filter):
         super().__init__(step)
         self.state: State = {}
         self._settings = {"version": 1, "model": self.name, "step": self.step, "parameters": parameters}
-        self._variance, self._mean_square, self._bars = math.nan, 0.0, 0
+        self._variance = math.nan
+        self._mean_square = 0.0
+        self._bars = 0
 
     @abstractmethod
     def observe(self, bar: Bar) -> float:

@@ -58,7 +58,8 @@ def _named(prices: object, symbol: str) -> list[GivenTape]:
         raise InputError("a dict gives each symbol a Series, a frame or a path; make a DataFrame of a dict of columns")
     sources: list[TapeSource] = find_sources(_tape(prices, symbol))
     for source in sources:
-        source.stem, source.trail = symbol, (symbol,)
+        source.stem = symbol
+        source.trail = (symbol,)
     return [*sources]
 
 

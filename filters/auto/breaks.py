@@ -19,7 +19,8 @@ _FRESH_SCALE = 50.0  # times the old variance, with shape 1: a seven-fold rise i
 _LASTING_SHARE = 0.25  # the other breaks are over after one bar
 _FIRST_BAR_WEIGHT = 0.3  # the bar that breaks a market is as a rule far wilder than those that follow
 _MOST_OVER_SQUARE = 2.0
-_CERTAIN, _MOST_CHANCE = 0.9, 0.99
+_CERTAIN = 0.9  # A break that is likelier than this is taken to have happened.
+_MOST_CHANCE = 0.99
 
 
 @kernel

@@ -16,7 +16,9 @@ from filters.factor.sampler import Chain
 from filters.types import Floats
 
 _MOST_KEPT = 2500  # draws of a chain; longer chains are thinned, so that memory does not grow with them
-_WORST_R_HAT, _FEWEST_EFFECTIVE, _LEAST_SUPPORT = 1.1, 30, 3.0
+_WORST_R_HAT = 1.1
+_FEWEST_EFFECTIVE = 30
+_LEAST_SUPPORT = 3.0
 
 
 class Draws(NamedTuple):

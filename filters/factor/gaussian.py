@@ -46,7 +46,8 @@ def condition(returns: Floats, loadings: Floats, variances: Floats, root: Floats
     Leaves in `root` the Cholesky root L of the factors' precision, and in `whitened` Lᵀ times their mean.
     """
     assets, factors = loadings.shape
-    misfit, determinant = 0.0, 1.0
+    misfit = 0.0
+    determinant = 1.0
     for row in range(factors):
         whitened[row] = 0.0
         for column in range(row):

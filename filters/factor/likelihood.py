@@ -63,7 +63,8 @@ def _guide(model: FactorModel, returns: Floats) -> _Guide:
     gamma = np.pad(model.gamma, (0, model.assets))
     reading = Reading.blank(model.assets, model.factors)
     for _ in range(_PASSES):
-        mean, doubt = np.zeros(shape[1]), model.stationary_variance
+        mean = np.zeros(shape[1])
+        doubt = model.stationary_variance
         for bar, row in enumerate(returns):
             precision, pull = 1 / doubt + later_curvature[bar], mean / doubt + later_slope[bar]
             belief = model.level + pull / precision, 1 / precision
@@ -109,7 +110,8 @@ def _run(model: FactorModel, returns: Floats, guide: _Guide, particles: int, ran
         shocks = random.standard_normal((particles, model.factors))
         jumps = jump_chance, model.jump_probability, model.jump_size
         _weigh(row, model.loadings, np.exp(model.level + deviations), jumps, uniforms, shocks, log_weights)
-        centres, noise = model.phi * deviations, model.sigma**2
+        centres = model.phi * deviations
+        noise = model.sigma**2
         centres[:, : model.factors] -= model.gamma * shocks
     return float(total + np.logaddexp.reduce(log_weights) - math.log(particles))
 

@@ -60,7 +60,8 @@ class _Panel:
 
     @classmethod
     def empty(cls, factors: int) -> "_Panel":
-        flat, none = np.zeros(factors), np.zeros(0)
+        flat = np.zeros(factors)
+        none = np.zeros(0)
         return cls(
             flat.copy(), flat + _FIRST_DOUBT, flat.copy(), flat + _FACTOR_PHI, flat + _FACTOR_SIGMA, flat == 0, flat,
             np.zeros((0, factors)), none, none, np.zeros((0, factors + 1, factors + 1)), none, none > 0, none, none,
@@ -147,8 +148,10 @@ def _panel_of(model: FactorModel) -> _Panel:
     panel.widen(model.assets)
     for field in fields(model):
         setattr(panel, field.name, getattr(model, field.name).copy())
-    panel.mean, panel.doubt = model.level.copy(), model.stationary_variance
-    panel.learns[:], panel.admitted[:] = False, True
+    panel.mean = model.level.copy()
+    panel.doubt = model.stationary_variance
+    panel.learns[:] = False
+    panel.admitted[:] = True
     return panel
 
 

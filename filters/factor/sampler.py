@@ -66,7 +66,8 @@ class Chain:
         """Return the factors' centres and all variances. With asymmetry, the next log variance informs this factor."""
         count = self.factors.shape[1]
         level, phi, sigma, gamma = natural(self.unbounded)[:, :count]
-        centres, variances = np.zeros_like(self.factors), np.exp(self.paths, dtype=np.float32).astype(np.float64)
+        centres = np.zeros_like(self.factors)
+        variances = np.exp(self.paths, dtype=np.float32).astype(np.float64)
         if gamma.any():
             deviations = self.paths[:, :count] - level
             change = deviations[1:] - phi * deviations[:-1]
@@ -78,7 +79,8 @@ class Chain:
         bars, count = self.factors.shape
         prior = self._priors.loading
         missing = np.isnan(net)
-        weights, filled = ~missing / variances[:, count:], np.where(missing, 0.0, net)
+        weights = ~missing / variances[:, count:]
+        filled = np.where(missing, 0.0, net)
         products = weights.T @ (self.factors[:, :, None] * self.factors[:, None, :]).reshape(bars, -1)
         targets = (weights * filled).T @ self.factors
         draw_loadings(products.reshape(-1, count, count), targets, prior, self._normals(targets), self.loadings)
@@ -96,7 +98,8 @@ class Chain:
             return
 
         def log_prior(scale: float) -> float:
-            (loading, spread), (level, doubt) = self._priors.loading, self._priors.level
+            loading, spread = self._priors.loading
+            level, doubt = self._priors.level
             misfit = ((loadings / scale - loading) ** 2).sum() / spread**2
             misfit += ((self.unbounded[LEVEL, factor] + 2 * math.log(scale) - level) / doubt) ** 2
             return float(-misfit / 2 - (len(loadings) + 1) * math.log(scale))

@@ -8,7 +8,8 @@ MINUTE = 1 / 60
 SCALES = np.array([(5 * MINUTE, 0), (30 * MINUTE, 0), (3, 0), (0, 1), (0, 5), (0, 40)], np.float64)
 HORIZONS = np.array([(10 * MINUTE, 0), (1, 0), (0, 1), (0, 5)], np.float64)  # others are interpolated
 NEXT_HOUR = 1  # its row in HORIZONS
-NORMAL_DAYS, MARKS_A_DAY = 10, 2
+NORMAL_DAYS = 10
+MARKS_A_DAY = 2
 
 # What is averaged on each scale: the size of moves, their square, the size of bars' ranges, and moves with their sign.
 SIZE, SQUARE, RANGE, TREND = range(4)

@@ -22,7 +22,8 @@ def totals_at(ring: Floats, count: float, totals: Floats, clock: float, first: i
     after, marks = int(count) % len(ring), min(int(count) + 1, len(ring))
     if ring[after - marks, CLOCK] > clock:
         return ring[after - marks, first], ring[after - marks, second]
-    younger, age = 0, marks  # the mark of this age is no later than `clock`; a negative index counts from the end
+    younger = 0
+    age = marks  # The mark of this age is no later than `clock`. A negative index counts from the end.
     while age - younger > 1:
         middle = (younger + age) // 2
         younger, age = (younger, middle) if ring[after - middle, CLOCK] <= clock else (middle, age)

@@ -32,14 +32,18 @@ from filters.types import Floats
 
 WARM_UP = 20  # steps
 _BOUNCE_TIME = 2.5 * MINUTE  # a move that is taken back sooner than this is mostly bounce
-_MOST_RANGE_SHARE, _RANGE_OVER_MOVE, _RANGE_OVER_USUAL = 0.75, 4.0, 3.0
+_MOST_RANGE_SHARE = 0.75
+_RANGE_OVER_MOVE = 4.0
+_RANGE_OVER_USUAL = 3.0
 # A move is cut to the larger of these, which keeps the running totals precise in any units.
-_LARGEST_MOVE, _LARGEST_IN_USUAL_HOURS = 5.0, 300.0
+_LARGEST_MOVE = 5.0
+_LARGEST_IN_USUAL_HOURS = 300.0
 _MOST_NORMAL_HOURS = 250.0  # a jump adds no more to normal than this, or a split would hide every storm for days
 _LEAST_TICKS = 2.0  # a normal hour moves the price at least this far
 _LONGEST_DRIFT = 5 * MINUTE  # of one step; a few long bars are too few to show that the tick has grown
 _LEARNING_RATE = 1e-3
-_LARGEST_ERROR, _LARGEST_CORRECTION = 20.0, 0.5
+_LARGEST_ERROR = 20.0
+_LARGEST_CORRECTION = 0.5
 _FIRST_DOUBT = 0.5
 _DOUBT_MEMORY = 200  # hours
 
@@ -48,9 +52,11 @@ _DOUBT_MEMORY = 200  # hours
 def advance(address: int, observations: Floats, table: Floats) -> None:
     """Step the state at an address by each row, and fill that row of the table."""
     state = carray(pointer(address), 1, STATE)[0]
-    features, logs = carray(scratch(FEATURES), FEATURES, np.float64), carray(scratch(FEATURES), len(SCALES), np.float64)
+    features = carray(scratch(FEATURES), FEATURES, np.float64)
+    logs = carray(scratch(FEATURES), len(SCALES), np.float64)
     for row in range(len(observations)):
-        observation, outlook = observations[row], table[row]
+        observation = observations[row]
+        outlook = table[row]
         hours, day_hours = observation[layout.HOURS], observation[layout.DAY_HOURS]
         square, pending = measure(state, observation)
         if state.steps < WARM_UP or state.totals[VARIANCE] <= 0:
@@ -61,13 +67,16 @@ def advance(address: int, observations: Floats, table: Floats) -> None:
         level = outlook[layout.LOG_LEVELS + NEXT_HOUR]
         normal = state.normal = _normal(state, day_hours)
         _remember_belief(state, level, hours / min(state.totals[CLOCK], NORMAL_DAYS * day_hours / 2))
-        outlook[layout.STEPS], outlook[layout.AGE] = state.steps, state.totals[CLOCK]
-        outlook[layout.NORMAL], outlook[layout.LEVEL] = normal, math.exp(level)
+        outlook[layout.STEPS] = state.steps
+        outlook[layout.AGE] = state.totals[CLOCK]
+        outlook[layout.NORMAL] = normal
+        outlook[layout.LEVEL] = math.exp(level)
         outlook[layout.QUARTER_SIZE] = _size(state, max(15 * MINUTE, min(hours, 1.0)), normal)
         outlook[layout.HOUR_SIZE] = _size(state, max(hours, 1.0), normal)
         outlook[layout.HOUR_MOVE] = _net_move(state, max(hours, 1.0), min(normal, scales.long_run(state)))
         outlook[layout.WEEKDAY_FACTOR] = math.exp(state.weekday_logs[int(state.weekday)])
-        outlook[layout.DOUBT], outlook[layout.USUAL_MEAN] = state.doubt, state.usual_mean
+        outlook[layout.DOUBT] = state.doubt
+        outlook[layout.USUAL_MEAN] = state.usual_mean
         outlook[layout.USUAL_DOUBT] = state.usual_spread + state.doubt
         outlook[layout.LOG_LONG_RUN] = math.log(scales.long_run(state))
 
@@ -84,7 +93,9 @@ def measure(state: Any, observation: Floats) -> tuple[float, float]:
         usual = scales.last_day(state) if state.steps else 0.0
         largest = max(_LARGEST_MOVE, _LARGEST_IN_USUAL_HOURS * math.sqrt(max(usual, 0.0)))
         move = math.copysign(min(abs(move), largest), move)
-    hours, day_hours, inside = observation[layout.HOURS], observation[layout.DAY_HOURS], observation[layout.INSIDE]
+    hours = observation[layout.HOURS]
+    day_hours = observation[layout.DAY_HOURS]
+    inside = observation[layout.INSIDE]
     weekday_factor = math.exp(state.weekday_logs[int(observation[layout.WEEKDAY])])
     weight = observation[layout.EXPECTED] * weekday_factor
     totals = state.totals
@@ -121,7 +132,9 @@ def measure(state: Any, observation: Floats) -> tuple[float, float]:
 @kernel
 def _forecast(state: Any, horizon: int, start: float, features: Floats, day_hours: float) -> float:
     """Return the log variance of an average hour over a horizon. One forecast at a time is kept to learn from."""
-    corrections, trial, totals = state.corrections[horizon], state.trial_totals[horizon], state.totals
+    corrections = state.corrections[horizon]
+    trial = state.trial_totals[horizon]
+    totals = state.totals
     due = totals[CLOCK] - trial[CLOCK] >= scales.span(HORIZONS, horizon, day_hours) * (1 - 1e-6)
     if due and trial[CLOCK] > day_hours:  # before that, the slower scales and the time of day are unknown
         outcome = (totals[VARIANCE] - trial[VARIANCE]) / (totals[WEIGHT] - trial[WEIGHT])
@@ -181,7 +194,8 @@ def _since(state: Any, hours: float, column: int) -> tuple[float, float]:
 @kernel
 def _remember_belief(state: Any, level: float, share: float) -> None:
     if not state.doubt:
-        state.doubt, state.usual_mean = _FIRST_DOUBT, level
+        state.doubt = _FIRST_DOUBT
+        state.usual_mean = level
     shift = level - state.usual_mean
     share = min(share, 1.0)
     state.usual_mean += share * shift

@@ -51,7 +51,8 @@ class Diffusion(ParticleFilter):
             prior_of("xi", xi, priors.POSITIVE, lambda x: np.log(x * xi_per_bar), self._typical_xi),
             prior_of("rho", rho, priors.CORRELATION, np.arctanh, priors.TYPICAL_CORRELATION),
         ])  # fmt: skip
-        self._mu, self._rho = middle(mu, 0.0), middle(rho, _RHO)
+        self._mu = middle(mu, 0.0)
+        self._rho = middle(rho, _RHO)
         self._theta = middle(theta, self._typical_theta.value_at(_ANNUAL_VARIANCE))
         level = self._theta * step / self._typical_theta.value_at(1)
         self._kappa = middle(kappa, self._typical_kappa.value_at(level) / kappa_per_bar)

@@ -53,7 +53,8 @@ def advance(place: Integers, table: Floats, derive: Derive, observe: Observe, ex
     numbers = carray(pointer(place[4]), at.NUMBERS, np.float64)
     for index in range(table.shape[0]):
         row = table[index]
-        move, bars = min(max(row[columns.RETURN], -_LARGEST_MOVE), _LARGEST_MOVE), row[columns.BARS]
+        move = min(max(row[columns.RETURN], -_LARGEST_MOVE), _LARGEST_MOVE)
+        bars = row[columns.BARS]
         filtering = _begin(cloud, streams, numbers, move, bars, row)
         if numbers[at.UNIT] == 0:
             continue
@@ -185,7 +186,8 @@ def _moments(cloud: Singles) -> tuple[f32, f32, f32, f32, f32]:
 def _report(cloud: Singles, numbers: Floats, expected: Sums, row: Floats) -> None:
     """Describe the posterior and the next return. Quantiles are those of lognormal variances with the same moments."""
     squared_weights, first, second, log_first, log_second = _moments(cloud)
-    total, unit = numbers[at.TOTAL_WEIGHT], numbers[at.UNIT]
+    total = numbers[at.TOTAL_WEIGHT]
+    unit = numbers[at.UNIT]
     annual = _log_annual_unit(numbers)
     numbers[at.SAMPLE_SIZE] = row[columns.SAMPLE_SIZE] = min(max(total * total / squared_weights, 1), cloud.shape[1])
     mean = cloud[at.LOG_VARIANCE, 0] + log_first / total

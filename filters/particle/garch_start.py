@@ -27,7 +27,8 @@ def garch_start(squares: Floats) -> GarchStart:
     persistence = 1 / (1 + (1 / TYPICAL_PERSISTENCE - 1) * np.exp(0.9 * first))
     alpha = np.minimum(TYPICAL_ALPHA * np.exp(0.5 * second), persistence)
     beta = persistence - alpha
-    variance, cost = np.ones_like(alpha), first**2 + second**2
+    variance = np.ones_like(alpha)
+    cost = first**2 + second**2
     for square in (squares / level).tolist():
         cost += np.log(variance) + square / variance
         variance = 1 - persistence + alpha * square + beta * variance

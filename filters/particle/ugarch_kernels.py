@@ -18,7 +18,8 @@ MOST_PERSISTENCE = 0.999999
 @vector_kernel
 def derive(cloud: Singles, numbers: Floats, bars: f32) -> None:
     """Over an uneven step the variance has the mean of that many bars, and noise that grows as their square root."""
-    eta_variance, beta_yields = f32(numbers[ETA_VARIANCE]), numbers[BETA_YIELDS] > 0
+    eta_variance = f32(numbers[ETA_VARIANCE])
+    beta_yields = numbers[BETA_YIELDS] > 0
     for i in range(cloud.shape[1]):
         gain, beta = eta_variance * exp(cloud[LOG_ALPHA, i]), clip(f32(1) - exp(cloud[LOG_BETA_GAP, i]), 0, 1)
         gain = clip(gain, 1e-12, f32(MOST_PERSISTENCE) - (f32(0) if beta_yields else beta))

@@ -85,7 +85,8 @@ def track(
     variance = _variance(lags[LEVEL, 0], logarithmic)
     for t in range(len(observations)):
         bars = observations[t, columns.BARS]
-        shock, total = observations[t, columns.RETURN] - mu * bars, variance
+        shock = observations[t, columns.RETURN] - mu * bars
+        total = variance
         if bars != 1:
             unseen = min(bars - 1, _LONGEST_GAP)
             total = 0.0

@@ -112,7 +112,8 @@ class HiddenMarkov(Filter):
         checks.same_settings(state, self._settings())
         self._model = np.array(state["model"], np.float64).reshape(self._model.shape)
         self._tallies = np.array(state["tallies"], np.float64).reshape(self._tallies.shape)
-        self._zeros, self._opening = state["zeros"], list(state["opening"])
+        self._zeros = state["zeros"]
+        self._opening = list(state["opening"])
 
     @property
     def _ready(self) -> bool:

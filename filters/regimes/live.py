@@ -182,7 +182,9 @@ def advance(
     mu, variances, now, prior = np.empty(states), np.empty(states), np.empty(states), np.empty(states)
     passage, scratch = np.empty((states, states)), np.empty(tallies.shape)
     for t in range(len(observations)):
-        value, bars, row = observations[t, columns.RETURN], observations[t, columns.BARS], table[t]
+        value = observations[t, columns.RETURN]
+        bars = observations[t, columns.BARS]
+        row = table[t]
         _passage(model, bars, passage, prior)
         for state in range(states):
             now[state] = model[state, PROBABILITY]

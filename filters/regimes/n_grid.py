@@ -80,7 +80,8 @@ def n_grid(returns: ArrayLike, states: int = 2, fewest_bars: int = 3) -> Search:
     the `BEAM` most promising after each bar. Free means, or no least size, would reward a state of near-equal returns.
     """
     checked = as_returns(returns)
-    states, fewest_bars = checks.whole("states", states, 2, 8), checks.whole("fewest_bars", fewest_bars, 2, 10**6)
+    states = checks.whole("states", states, 2, 8)
+    fewest_bars = checks.whole("fewest_bars", fewest_bars, 2, 10**6)
     require(checked, states * fewest_bars, "n-GRID")
     exact = len(checked) <= 64 and count_sequences(len(checked), states) <= EXACT_LIMIT
     sequences = _grow(checked**2, states, fewest_bars, EXACT_LIMIT if exact else BEAM)

@@ -68,4 +68,5 @@ class IngestPosition:
             records = [(_NOTES, *record) for record in notes.items()]
             records += [(_LAST_SEEN, symbol, b"%d" % seen) for symbol, seen in last_seen.items()]
             await lease.commit(PartitionCheckpoint(records=records), list)
-            self._notes, self._last_seen = notes, last_seen
+            self._notes = notes
+            self._last_seen = last_seen

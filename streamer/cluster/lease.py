@@ -30,10 +30,13 @@ class PartitionLease:
     """A lease is the right to run one partition. Once a successor has claimed it, using it raises LeaseLostError."""
 
     def __init__(self, nats: NatsConnection, grant: Msg, stream: str, claim: int) -> None:
-        self.partition, self.claim = int(grant.data), claim
+        self.partition = int(grant.data)
+        self.claim = claim
         self.head = CheckpointHead()
-        self._nats, self._grant = nats, grant
-        self._stream, self._last = stream, claim
+        self._nats = nats
+        self._grant = grant
+        self._stream = stream
+        self._last = claim
         self._seconds = nats.config.hold_seconds
         self._confirmed_at = time.monotonic()
         self._confirmed = asyncio.Event()

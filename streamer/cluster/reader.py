@@ -45,7 +45,8 @@ class PartitionReader:
                 break
             if number > self.position:
                 messages.append(message)
-                self.position, self.backlog = number, message.metadata.num_pending
+                self.position = number
+                self.backlog = message.metadata.num_pending
         return messages
 
     async def _has_lost_messages(self, subscription: JetStreamContext.PullSubscription) -> bool:

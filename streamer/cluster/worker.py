@@ -116,7 +116,8 @@ class WorkerNode:
     async def _monitor(self, lease: PartitionLease) -> None:
         await self.resume(await lease.load(), lease.head.told)
         self._reader = PartitionReader(self._nats, lease.partition, lease.claim, self._position)
-        reading, watching = self._read(lease, self._reader), lease.watch(self._repeats.told)
+        reading = self._read(lease, self._reader)
+        watching = lease.watch(self._repeats.told)
         await until_first_ends(self.daemon.supervise(), reading, watching, self._keep_saving(lease))
 
     async def resume(self, checkpoint: PartitionCheckpoint, told: list[int]) -> None:
@@ -184,7 +185,8 @@ class WorkerNode:
             effort = time.process_time() - effort
         await lease.commit(checkpoint, lambda: [notice for notice in self._repeats.told() if notice not in settled])
         self._repeats.uncovered -= settled
-        self._saved_position, self.daemon.runner.saved_at = checkpoint.position, started
+        self._saved_position = checkpoint.position
+        self.daemon.runner.saved_at = started
         if newest and not newest.is_acked:
             with contextlib.suppress(*FAULTS):  # the next one covers this too
                 await newest.ack()

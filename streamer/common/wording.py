@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-_MOST_LISTED, _LONGEST_LISTED = 8, 40
+_MOST_LISTED = 8  # names
+_LONGEST_LISTED = 40  # characters
 
 
 def printable(text: str) -> str:

@@ -106,7 +106,8 @@ class Daemon:
                 for task in done:
                     task.result()
             finally:
-                has_started, self._phase = self.is_running, "stopping"
+                has_started = self.is_running
+                self._phase = "stopping"
                 await stop(*tasks[1:])
                 await self._shut_down(pump, has_started)
 
@@ -212,7 +213,8 @@ class Daemon:
         if setup.monitor.settings != old.monitor.settings:
             await self.store.flush()
             await self.runner.replace_monitor(setup.monitor)
-        self.queue.capacity, self.queue.bar_of = setup.config.queue_size, setup.monitor.bar_length
+        self.queue.capacity = setup.config.queue_size
+        self.queue.bar_of = setup.monitor.bar_length
         self.live.bar_grid = setup.bar_grid
         await self.retirement.restore_listed(setup.listed)
         await self._take_up_symbols()

@@ -31,7 +31,8 @@ class Metrics:
     """This renders a daemon's metrics. `others` gives those that a node of a cluster adds."""
 
     def __init__(self, daemon: Daemon, others: Callable[[], Iterable[Gauge]] = tuple) -> None:
-        self._daemon, self._others = daemon, others
+        self._daemon = daemon
+        self._others = others
         self._snapshot = Snapshot()
         self._registry = CollectorRegistry()
         self._registry.register(self)
@@ -68,7 +69,8 @@ class Metrics:
         yield from (_family(name, meaning, {(): value}) for name, meaning, value in self._others())
 
     def _of_feeds(self) -> Iterator[Metric]:
-        feeds, queue = self._daemon.feeds, self._daemon.queue
+        feeds = self._daemon.feeds
+        queue = self._daemon.queue
         states = {(name, state): int(f.state == state) for name, f in feeds.items() for state in get_args(Health)}
         yield _family("feed_state", "1 for the state that the feed is in.", states, "feed", "state")
         for name, meaning, field in (

@@ -156,7 +156,8 @@ class DaemonSetup:
             bar = feed_bar(self.monitor, config)
             recipe = config, bar, tape_options(self.config), self.context
             feed = create_feed(*recipe)
-            name, count = feed.name, 1
+            name = feed.name
+            count = 1
             while name in names:
                 name = f"{feed.name} {(count := count + 1)}"
             names.add(name)

@@ -160,7 +160,8 @@ def _samples(name: str, labels: NDArray[np.object_], values: NDArray[Any], share
     """`shared` follows each one's own labels. A value that is not finite, as while a model warms up, has no series."""
     known = np.isfinite(values)
     labels, values = labels[known], values[known]
-    start, middle = f"volmon_{name}{{".encode(), f"{shared}}} ".encode(errors="replace")
+    start = f"volmon_{name}{{".encode()
+    middle = f"{shared}}} ".encode(errors="replace")
     for first in range(0, len(values), _LINES_AT_ONCE):
         some = slice(first, first + _LINES_AT_ONCE)
         parts = [start, b"", middle, b""] * len(values[some])

@@ -21,7 +21,9 @@ class IteratedFeed:
     """This reads `(symbol, time, price)` from what `open_prices` gives. That is called again after an exception."""
 
     def __init__(self, name: str, open_prices: Callable[[], AsyncIterable[Price]], ticks: PushedTicks) -> None:
-        self.name, self._open_prices, self._ticks = name, open_prices, ticks
+        self.name = name
+        self._open_prices = open_prices
+        self._ticks = ticks
 
     async def run(self, receiver: FeedReceiver) -> None:
         count = 0

@@ -104,7 +104,8 @@ class BarBuilder:
         """Make room for a series, and return its row. It gets a copy of each tick for the row `after`."""
         if not self._free:
             self._grow()
-        row, tables = self._free.pop(), self._tables
+        row = self._free.pop()
+        tables = self._tables
         start_gate(tables["gate"][row], grid.bar)
         start_stream(tables["stream"][row], tables["pair"][row], grid.bar, grid.calendar is not None)
         tables["grid"][row] = self._grids.setdefault(grid, len(self._grids))

@@ -11,7 +11,8 @@ from streamer.schema.ticks import CLOCK, DUPLICATE, LATE, NEVER, NOT_POSITIVE, O
 
 
 def start_stream(stream: Any, pair: Any, bar: int, has_calendar: bool) -> None:
-    stream["length"], stream["slots"] = bar, slots_in(bar) if bar else 0
+    stream["length"] = bar
+    stream["slots"] = slots_in(bar) if bar else 0
     stream["sunday_stub"] = 8 * HOUR if bar == DAY and not has_calendar else 0
     for name in ("stub_end", "closed", "latest", "previous", "refused"):
         stream[name] = NEVER

@@ -194,7 +194,8 @@ def _slot_of(clock: IntradayClock, market: Market, time: int) -> int:
 @shared
 def _ends_in_slot(clock: IntradayClock, local: int) -> tuple[int, int]:
     """Return the first local time at which a bar of the same slot ends, and the first at which one of the next does."""
-    midnight, slot = local - (local - clock.hours.pace.length // 2) % DAY, _slot_at(clock, local)
+    midnight = local - (local - clock.hours.pace.length // 2) % DAY
+    slot = _slot_at(clock, local)
     return midnight - (-slot * DAY // clock.slots), midnight - (-(slot + 1) * DAY // clock.slots)
 
 
@@ -253,7 +254,9 @@ def _end_slot(clock: IntradayClock, next_slot: int) -> None:
 
 @shared
 def _end_day(clock: IntradayClock, market: Market, time: int) -> None:
-    day, traded, pace = day_table(clock), _traded(clock), clock.hours.pace
+    day = day_table(clock)
+    traded = _traded(clock)
+    pace = clock.hours.pace
     clock.today -= DAY
     _end_slot(clock, clock.slot)
     if market.has_calendar:

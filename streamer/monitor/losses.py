@@ -34,7 +34,9 @@ class LossWatch:
     """This reviews all series, now and then in a daemon and once at the end of a replay."""
 
     def __init__(self, roster: Roster, builder: BarBuilder, handles: Handles) -> None:
-        self._roster, self._builder, self._handles = roster, builder, handles
+        self._roster = roster
+        self._builder = builder
+        self._handles = handles
         self._runs: dict[Series, tuple[int, int]] = {}  # when a run of drops was first seen, and its length then
         self._losing: set[Series] = set()
 
@@ -96,7 +98,8 @@ class LossWatch:
 
     def _runs_of_drops(self) -> Iterator[tuple[Series, str, int, int]]:
         """Yield each series whose last prices were all dropped, with the reason, their number and their span."""
-        losses, by_handle = self._builder.losses, self._roster.by_handle
+        losses = self._builder.losses
+        by_handle = self._roster.by_handle
         for handle in np.flatnonzero(losses["run"] >= _LEAST_RUN).tolist():
             loss = losses[handle]
             span = int(loss["newest"] - loss["oldest"])

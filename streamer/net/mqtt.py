@@ -48,7 +48,8 @@ class Connection:
     """This is one live connection. Its errors leave `Broker.connect` as `BrokerError`."""
 
     def __init__(self, client: aiomqtt.Client, name: str) -> None:
-        self._client, self._name = client, name
+        self._client = client
+        self._name = name
 
     async def publish(self, topic: str, payload: bytes | str, *, retain: bool = False, qos: int = 1) -> None:
         """At QoS 1, return once the broker has acknowledged the message."""

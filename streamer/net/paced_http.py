@@ -77,7 +77,8 @@ class PacedClient:
             try:
                 status, asked_wait, body = await self._request(path, query)
             except (aiohttp.ClientError, OSError) as error:
-                status, asked_wait = None, 0.0
+                status = None
+                asked_wait = 0.0
                 words = "a failed request" if isinstance(error, aiohttp.ClientResponseError) else str(error)
                 fault = f"{self._address} does not answer ({scrub(words, *self._secrets) or 'no answer in time'})"
             else:

@@ -16,7 +16,8 @@ from streamer.monitor.portfolios.wording import priced_text, warnings_of
 from streamer.schema.records import Alert, GroupRow, Output, PortfolioRow
 from streamer.schema.rows import Rows
 
-_MOST_SYMBOLS, _MOST_ALERTS = 30, 5
+_MOST_SYMBOLS = 30
+_MOST_ALERTS = 5
 _HEADINGS = ("symbol", "bars", "bar", "from", "to", "volatility", "x normal", "state", "alerts", "rate", "data alerts")
 _REASONS = {
     "not_finite": "not a number",

@@ -12,7 +12,8 @@ from filters.types import State
 
 _DAY_ROWS = ("factors", "sums", "counts", "today_sums", "today_counts", "activity")
 _MEASURES = ("storm", "surge", "swing")
-_BANK_SIZE, _BANK_BYTES = 36, 4608  # of the model `auto`
+_BANK_SIZE = 36  # A bank of the model `auto` had this many members.
+_BANK_BYTES = 4608
 _KEPT_RETURNS = 766
 _KEPT_POINTS = 64
 
@@ -23,7 +24,8 @@ def symbol_as_records(old: State) -> State:
 
 
 def _series(old: State) -> State:
-    stages, row = old["stages"], old["row"]
+    stages = old["stages"]
+    row = old["row"]
     cleaner = stages.get("cleaning") or {}
     timeline = cleaner.get("timeline")
     now = _learners(stages, timeline)
@@ -161,7 +163,10 @@ def _read_block(stored: bytes) -> tuple[State, State]:
         "suspect": old["suspect"] if old["suspect"]["filtered"] else None,
     }
     model = {"model": "auto", "version": 3, "numbers": numbers[: len(numbers) - unjoined].copy()}
-    points, oldest, storms, alert = old["points"], old["oldest_point"], old["storms"], old["alert"]
+    points = old["points"]
+    oldest = old["oldest_point"]
+    storms = old["storms"]
+    alert = old["alert"]
     peaks = [[*days, today] for days, today in zip(old["peaks"], storms["peaks_today"], strict=True)]
     storms |= {
         "peaks": dict(zip(_MEASURES, peaks, strict=False)),

@@ -12,7 +12,9 @@ from streamer.common.wording import counted, listed, move_text, multiple, price_
 from streamer.schema.records import Alert
 from streamer.sinks.base import Mailbox
 
-_MOST_IN_TITLE, _MOST_MOVERS, _MOST_LINES = 3, 5, 10
+_MOST_IN_TITLE = 3
+_MOST_MOVERS = 5
+_MOST_LINES = 10
 _LONGEST_TITLE = 150  # bytes
 _GROUP_MOVE_SPAN = 15 * MINUTE
 

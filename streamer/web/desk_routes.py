@@ -79,7 +79,8 @@ async def guarded(
 
 class _DeskApi:
     def __init__(self, watchlist: Watchlist) -> None:
-        self._watchlist, self._daemon = watchlist, watchlist.daemon
+        self._watchlist = watchlist
+        self._daemon = watchlist.daemon
         self._routing = watchlist.daemon.outbox.routing
         self._names = WatchedNames(watchlist)
 

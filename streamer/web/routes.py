@@ -32,7 +32,8 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-cache",
 }
-_STREAMED_ALERTS, _LATEST_NOTICES = 50, 20
+_STREAMED_ALERTS = 50
+_LATEST_NOTICES = 20
 _PATIENCE = 2.0  # seconds; a compile or a fit must not make a page think that the daemon has gone
 
 
@@ -63,7 +64,8 @@ class _Api:
         return json_answer(await self._watchlist.overview(request.query.get("search", ""), limit_in(request)))
 
     async def alerts(self, request: web.Request) -> web.Response:
-        symbol, search = request.query.get("symbol", ""), request.query.get("search", "")
+        symbol = request.query.get("symbol", "")
+        search = request.query.get("search", "")
         limit = limit_in(request)
         earlier = await self._earlier(symbol)
         alerts = await self._alerts(symbol, search, earlier, "events" in request.query)
@@ -96,7 +98,8 @@ class _Api:
                     with contextlib.suppress(TimeoutError):
                         message["symbol"] = await asyncio.wait_for(view.detail(), _PATIENCE)
                 if view and own == name != view.name:
-                    own, earlier = view.name, None
+                    own = view.name
+                    earlier = None
                 earlier = await self._earlier(own) if earlier is None else earlier
                 narrowed = search if "alerts" in request.query and not own else ""
                 alerts = await self._alerts(own, narrowed, earlier, with_events)

@@ -16,7 +16,8 @@ class RoutingState:
     """The routers of all sinks share this state, which outlasts a restart."""
 
     def __init__(self, store: StateStore, open_alerts: Mapping[str, Alert]) -> None:
-        self.silences, self.acknowledgements = Silences(store), Acknowledgements(store)
+        self.silences = Silences(store)
+        self.acknowledgements = Acknowledgements(store)
         self.audiences = Ledger(store, "audiences", Audience)  # by the id of an open alert
         self.open = open_alerts
         self.is_list = False  # see `Output.is_list`

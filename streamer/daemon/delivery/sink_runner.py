@@ -28,7 +28,9 @@ class SinkRunner:
     """This runs a sink and restarts it after an error. It is the sink's `Mailbox`, and holds its queue."""
 
     def __init__(self, sink: Sink, router: Router, waiting: Queue, store: StateStore, context: SinkContext) -> None:
-        self.sink, self.router, self.waiting = sink, router, waiting
+        self.sink = sink
+        self.router = router
+        self.waiting = waiting
         self.sent = self.dropped = 0
         self.faults = FaultLog(sink.name)
         self.last_rejection = ""
@@ -37,7 +39,9 @@ class SinkRunner:
         self._store = store
         self._peeked: list[int] = []
         self._backoff = Backoff(shortest=0.25, longest=15.0)
-        self._added, self._moved, self._hurry = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._added = asyncio.Event()
+        self._moved = asyncio.Event()
+        self._hurry = asyncio.Event()
         self._task = asyncio.create_task(self._run())
 
     @property

@@ -30,7 +30,8 @@ class FeedAlerts:
         self._outage_since: float | None = now
         self._connected_since: float | None = None
         self._has_ticked = False
-        self._settling, self._settled_at = SETTLING, -_HOUR
+        self._settling = SETTLING
+        self._settled_at = -_HOUR
         self._gaps = 0
         self._missed = 0
         self._last_gap = now
@@ -41,7 +42,8 @@ class FeedAlerts:
     def health(self, health: Health, detail: str, now: float) -> None:
         if health == "connected":
             if self._connected_since is None:
-                self._connected_since, self._has_ticked = now, False
+                self._connected_since = now
+                self._has_ticked = False
             return
         self._connected_since = None
         self._detail = detail or self._detail
@@ -61,7 +63,9 @@ class FeedAlerts:
         self._has_ticked = True
 
     def gap(self, symbol: str, missed: int, now: float) -> None:
-        self._gaps, self._missed, self._last_gap = self._gaps + 1, self._missed + missed, now
+        self._gaps = self._gaps + 1
+        self._missed = self._missed + missed
+        self._last_gap = now
         self._fire("gap", self._feed, "warning", f"Feed {self._feed} has a gap: {missed} missed in {symbol}", now)
 
     def lost(self, sentence: str, now: float) -> None:
@@ -108,7 +112,8 @@ class FeedAlerts:
         elif now - self._connected_since >= max(self._settling, 0 if self._has_ticked else QUIET_SETTLING):
             self._resolve("link", self._feed, f"Feed {self._feed} is working again{self._loss}", now)
             self._loss = ""
-            self._outage_since, self._settled_at = None, now
+            self._outage_since = None
+            self._settled_at = now
 
     def _fire(self, topic: str, symbol: str, severity: Severity, message: str, now: float) -> None:
         if cycle := self._cycles.get((topic, symbol)):

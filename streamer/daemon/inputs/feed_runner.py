@@ -34,14 +34,17 @@ class FeedRunner:
         notes: Ledger[FeedNote],
         retire: Callable[[Collection[str]], Awaitable[None]],
     ) -> None:
-        self.source, self.name = source, source.name
+        self.source = source
+        self.name = source.name
         self.state: Health = "connecting"
         self.detail = ""
         self.tick_count = self.disconnect_count = self.missed_count = 0
         self.discard_counts: Counter[str] = Counter()  # of messages, by reason
         self.last_arrival: float | None = None  # seconds since 1970
         self.lag: float | None = None  # seconds from the latest tick's own time to its arrival
-        self._queue, self._last_seen, self._alerts = queue, last_seen, alerts
+        self._queue = queue
+        self._last_seen = last_seen
+        self._alerts = alerts
         self.progress = ""  # of fetching history
         self.warming: Collection[str] = ()
         self._notes = notes

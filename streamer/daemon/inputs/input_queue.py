@@ -42,7 +42,8 @@ class InputQueue:
     """The queue holds `capacity` ticks. From half full, a bar keeps only its first, highest, lowest and last."""
 
     def __init__(self, capacity: int, bar_of: Callable[[str], int | None]) -> None:
-        self.capacity, self.bar_of = capacity, bar_of
+        self.capacity = capacity
+        self.bar_of = bar_of
         self.depth = 0
         self.merged: Counter[str] = Counter()  # by feed
         self.dropped: Counter[str] = Counter()

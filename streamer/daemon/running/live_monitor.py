@@ -56,7 +56,8 @@ class LiveMonitor:
     """This adds the wall clock, a recording and a list of the unsaved symbols to a `Monitor`."""
 
     def __init__(self, monitor: Monitor, bar_grid: int, recording: RecordingConfig | None) -> None:
-        self.monitor, self.bar_grid = monitor, bar_grid
+        self.monitor = monitor
+        self.bar_grid = bar_grid
         self.last_seen: dict[str, int] = {}  # the event loop reads this, and nothing else here
         self.is_elsewhere = False  # the symbols are monitored by a cluster's workers, so `monitor` has none
         self.unsaved: set[str] = set()

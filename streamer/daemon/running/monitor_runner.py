@@ -73,7 +73,9 @@ class MonitorRunner:
         self.between_steps = asyncio.Lock()  # No step begins while this is held.
         self.saved_at = time.time()  # the state folder holds all that was taken in by then
         self.busy_since: float | None = None  # by the monotonic clock
-        self._queue, self._store, self._bus = queue, store, bus
+        self._queue = queue
+        self._store = store
+        self._bus = bus
         self._process = step or live.step
         self._past = SymbolPast(lambda series: context.prices(series), store.earlier_states)
         self._snapshot = Snapshot()
@@ -164,7 +166,8 @@ class MonitorRunner:
                 if staged >= _WRITE_BYTES:
                     if not all(await asyncio.gather(*writes)):
                         return 0.0
-                    staged, writes[:] = 0, [asyncio.create_task(self._store.flush())]
+                    staged = 0
+                    writes[:] = [asyncio.create_task(self._store.flush())]
             await asyncio.gather(*writes)
         self._cut_short = False
         if await self._store.flush():

@@ -17,7 +17,8 @@ class OwnAlert:
     """This publishes the notices about one of the `SUBJECTS`, which has at most one open alert."""
 
     def __init__(self, subject: str, kind: Kind, bus: Bus, open_alerts: Mapping[str, Alert]) -> None:
-        self._subject, self._kind = subject, kind
+        self._subject = subject
+        self._kind = kind
         self._bus = bus
         self._open_alerts = open_alerts
 

@@ -8,7 +8,8 @@ from streamer.config.file import RecordingConfig
 from streamer.files.recording import Recorder
 from streamer.market.observations import Batch, Event
 
-_RECORD_EVERY_SECONDS, _RECORD_EVERY_TICKS = 1.0, 50_000
+_RECORD_EVERY_SECONDS = 1.0
+_RECORD_EVERY_TICKS = 50_000
 
 
 class BufferedRecorder:

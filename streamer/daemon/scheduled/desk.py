@@ -53,7 +53,10 @@ class Desk:
     ) -> None:
         self.use(setup)
         self.keeper = AlertLogKeeper(outbox.store)
-        self._bus, self._outbox, self._runner, self._feeds = bus, outbox, runner, feeds
+        self._bus = bus
+        self._outbox = outbox
+        self._runner = runner
+        self._feeds = feeds
         self._follow_ups = FollowUps(outbox.store)
         self._digest = Digest(outbox.store)
         self._risk_digest = RiskDigest(outbox.store)

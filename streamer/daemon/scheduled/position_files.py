@@ -64,7 +64,9 @@ class BookFiles:
         return found
 
     def take(self, book: "Book") -> None:
-        self.held, self._contents, self._had_total = book.positions, self._read_contents, book.has_total
+        self.held = book.positions
+        self._contents = self._read_contents
+        self._had_total = book.has_total
 
     def _read(self) -> "Book | str":
         from streamer.files.positions.reading import read_book

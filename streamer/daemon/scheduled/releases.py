@@ -14,7 +14,8 @@ from streamer.monitor.stages.news import NewsStage
 from streamer.schema.portfolios import ScheduledEvent
 from streamer.sinks.chat_wording import local_time
 
-_MOST_LISTED, _MOST_ASKED = 20, 200
+_MOST_LISTED = 20
+_MOST_ASKED = 200
 
 
 class Release(NamedTuple):

@@ -16,7 +16,8 @@ class StoppedSymbols:
     """This finds such symbols. `is_stale` says whether a symbol's market is open and its price overdue, at a time."""
 
     def __init__(self, last_seen: Mapping[str, int], is_stale: Callable[[str, int], Awaitable[bool]]) -> None:
-        self._last_seen, self._is_stale = last_seen, is_stale
+        self._last_seen = last_seen
+        self._is_stale = is_stale
         self._trading_since: dict[str, int] = {}  # by feed: the time of its typical symbol's price when it (re)started
 
     async def review(self, feeds: Mapping[str, Sequence[str]], still_open: Sequence[Alert], now: int) -> list[Alert]:

@@ -31,10 +31,13 @@ class SqliteFile:
     """`tables` are the statements that make today's version. The first table is the one that a repair reports on."""
 
     def __init__(self, path: Path, stored_as: Format, tables: Sequence[str], check: RowCheck) -> None:
-        self.path, self.backup_path = path, path.with_name(f"{path.name}.backup")
+        self.path = path
+        self.backup_path = path.with_name(f"{path.name}.backup")
         self.repairs = 0
         self.reports: deque[str] = deque()  # a sentence on each repair, for the event loop to take
-        self._format, self._statements, self._check = stored_as, tables, check
+        self._format = stored_as
+        self._statements = tables
+        self._check = check
 
     def use(self, action: Callable[[sqlite3.Connection], Result]) -> Result:
         """Call `action`. If the file proves to be damaged, repair it and call `action` again."""

@@ -40,7 +40,10 @@ class CatchUp:
     def __init__(
         self, name: str, receiver: FeedReceiver, history: CandleHistory, symbols: Sequence[str], context: RunContext
     ) -> None:
-        self._name, self._receiver, self._history, self._context = name, receiver, history, context
+        self._name = name
+        self._receiver = receiver
+        self._history = history
+        self._context = context
         self._symbols = list(symbols)
         note = receiver.recall(NOTE)
         before = note if isinstance(note, WatchedSymbols) else WatchedSymbols()
@@ -55,7 +58,8 @@ class CatchUp:
         self._is_connected = False
         self._progress = ""
         self._logged = monotonic()
-        self._fill_due, self._lost = asyncio.Event(), asyncio.Event()
+        self._fill_due = asyncio.Event()
+        self._lost = asyncio.Event()
         self._remember()
 
     def __getattr__(self, name: str) -> Any:

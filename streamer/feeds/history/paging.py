@@ -22,7 +22,8 @@ class CandleHistory:
     """This fetches the candles that make up bars of `bar` nanoseconds."""
 
     def __init__(self, source: CandleSource, bar: int, context: RunContext) -> None:
-        self._source, self._bar = source, bar
+        self._source = source
+        self._bar = bar
         self.cache = CandleCache(context.state_dir, source.identity)
         fitting = [length for length in source.lengths if bar % (length * SECOND) == 0]
         # Sessions and time zones start on a quarter of an hour.

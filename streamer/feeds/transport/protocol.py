@@ -76,7 +76,8 @@ class Venue(WebsocketProtocol):
 
     def __init__(self, config: BuiltInVenueConfig) -> None:
         super().__init__(str(config.__struct_config__.tag))
-        self.url, self.silent_after = config.url or self.address, config.silent_after
+        self.url = config.url or self.address
+        self.silent_after = config.silent_after
         self._configured = config.spelt_symbols
         self.symbols = dict.fromkeys(self._configured, False)  # and whether each has traded
         self._spelling_check: asyncio.TimerHandle | None = None

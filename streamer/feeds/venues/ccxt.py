@@ -48,7 +48,8 @@ class CcxtSource(CandleSource, MarketList):
         if config.exchange not in ccxt.async_support.exchanges:
             advice = suggestion(config.exchange, ccxt.async_support.exchanges, "okx")
             raise InputError(f"ccxt has no exchange called {config.exchange!r}: {advice}")
-        self.name, self.identity = f"ccxt:{config.exchange}", f"ccxt {config.exchange} {config.url}"
+        self.name = f"ccxt:{config.exchange}"
+        self.identity = f"ccxt {config.exchange} {config.url}"
         self._written_url = config.url
         url = config.url and split_url(config.url, ("https", "http"))
         kind = getattr(ccxt.pro, config.exchange, None) or getattr(ccxt.async_support, config.exchange)
@@ -126,7 +127,8 @@ class CcxtSource(CandleSource, MarketList):
         return markets
 
     def _turnover(self, ticker: dict[str, Any], market: dict[str, Any]) -> float:
-        volume, price = ticker["baseVolume"] or 0, ticker["last"] or 0
+        volume = ticker["baseVolume"] or 0
+        price = ticker["last"] or 0
         if isinstance(self.client, ccxt.async_support.okx) and market["contract"]:
             # ccxt passes on OKX's count of contracts as the base volume. An inverse contract's size is in dollars.
             return float(volume * (market["contractSize"] or 1) * (1 if market["inverse"] else price))

@@ -22,7 +22,8 @@ class Generic(MappedParser, WebsocketProtocol):
         if config.probe and not config.silent_after:
             raise InputError(f"The probe of {self.name} needs silent_after, which says when to send it.")
         subscribe = (config.subscribe,) if isinstance(config.subscribe, str) else config.subscribe
-        self.url, self.silent_after = config.url, config.silent_after
+        self.url = config.url
+        self.silent_after = config.silent_after
         self.headers = {name: expand(value) for name, value in config.headers.items()}
         self.secrets = (*config.headers.values(), *subscribe, config.probe or "")
         self._greeting = [message for template in subscribe for message in _fill(expand(template), config.symbols)]

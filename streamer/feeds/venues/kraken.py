@@ -120,7 +120,8 @@ class KrakenCandles(RestSource, MarketList):
     address = "https://api.kraken.com"
     request_interval = 1.0
     lengths = (60, 300, 900, 1800, 3600, 14_400, 86_400)
-    page_size, kept = 720, 719
+    page_size = 720
+    kept = 719
 
     def __init__(self, config: KrakenConfig) -> None:
         super().__init__(config)
@@ -139,7 +140,8 @@ class KrakenCandles(RestSource, MarketList):
         return list((await self._markets_by_key()).values())
 
     async def turnovers(self) -> dict[str, float]:
-        markets, tickers = await self._markets_by_key(), await self._result("Ticker", {}, dict[str, _Ticker])
+        markets = await self._markets_by_key()
+        tickers = await self._result("Ticker", {}, dict[str, _Ticker])
         return {markets[key].symbol: day.volume[1] * day.average[1] for key, day in tickers.items() if key in markets}
 
     async def _markets_by_key(self) -> dict[str, Market]:

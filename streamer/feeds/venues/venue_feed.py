@@ -36,7 +36,9 @@ class VenueFeed:
         bar: int | None,
         context: RunContext,
     ) -> None:
-        self._written, self._connection, self._context = config.spelt_symbols, connection, context
+        self._written = config.spelt_symbols
+        self._connection = connection
+        self._context = context
         self.name = connection(self._written).name
         self.source = source
         self._has_selectors = any(map(is_selector, self._written))

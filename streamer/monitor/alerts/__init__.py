@@ -29,7 +29,9 @@ class AlertLifeCycle:
         self, symbol: str, kind: Kind, state: AlertState | None = None, *, topic: str = "", bar: str | None = None
     ) -> None:
         self.state = state or AlertState()
-        self._symbol, self._kind, self._bar = symbol, kind, bar
+        self._symbol = symbol
+        self._kind = kind
+        self._bar = bar
         self._topic = series_name(topic or kind, bar)
 
     def announce(
@@ -45,7 +47,8 @@ class AlertLifeCycle:
         elif move or not state.id:
             state.peak = f"{format_time(time, dated)}: {message}" if move else None
             state.peak_move = move
-        state.id, state.severity = state.id or alert_id(self._symbol, self._topic, time), severity
+        state.id = state.id or alert_id(self._symbol, self._topic, time)
+        state.severity = severity
         return self._notice(state.id, status, format_time(time, dated), message, facts)
 
     def end(

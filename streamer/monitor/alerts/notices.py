@@ -99,7 +99,8 @@ def _intraday_cause(step: Step, names: list[str], opened: bool) -> str:
         return f" Its net move over the last {span} is {multiple(outlook.hour_move)} times the usual."
     size = outlook.hour_size
     if "storm" not in names and "surge" in names:
-        size, span = outlook.quarter_size, "15 minutes" if leg.hours <= 0.25 else span
+        size = outlook.quarter_size
+        span = "15 minutes" if leg.hours <= 0.25 else span
     return f" Over the last {span} it was {multiple(size)} times as volatile as normal." if size >= TURBULENT else ""
 
 
@@ -107,7 +108,8 @@ def _facts(series: Series, step: Step) -> messages.Facts:
     now = step.conditions
     rarity = messages.days(step.details.rarity) if now.volatility >= 0 else math.nan
     times_normal = now.volatility / now.normal if now.normal else math.nan
-    absolute, is_highest = series.settings.absolute, step.details.is_highest
+    absolute = series.settings.absolute
+    is_highest = step.details.is_highest
     return messages.Facts(
         step.bar.price, step.finding.start, step.leg.end, now.volatility, times_normal, rarity, absolute, is_highest
     )

@@ -33,7 +33,8 @@ class Engine:
     """The engine processes batches of `BAR` records. If a stage raises, it restarts for that one series only."""
 
     def __init__(self, series: Mapping[int, Series], handles: Handles, row_type: np.dtype[Any]) -> None:
-        self.series, self.handles = series, handles
+        self.series = series
+        self.handles = handles
         self._row_type = row_type
         self.dropped: Counter[str] = Counter()  # by reason
         self.kept_detectors = 0  # the results have room for so many detectors' strengths

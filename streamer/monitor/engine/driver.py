@@ -71,7 +71,9 @@ def drive(address: int) -> None:
 def enter(step: Step, handle: Handle) -> PlanRecord:
     """Point the step at the series' market and clock, which change when it gets another plan."""
     plan = record_at(handle.plan, PlanRecord)
-    step.market, step.clock, step.clock_kernel = plan.market, handle.block + plan.clock_offset, plan.clock_kernel
+    step.market = plan.market
+    step.clock = handle.block + plan.clock_offset
+    step.clock_kernel = plan.clock_kernel
     return plan
 
 

@@ -11,7 +11,8 @@ class Pairing:
     """This holds a series' bar back until its implied volatility has one for the same period, unless that one lags."""
 
     def __init__(self, roster: Roster) -> None:
-        self._roster, self._by_handle = roster, roster.by_handle
+        self._roster = roster
+        self._by_handle = roster.by_handle
         self.waiting: dict[int, Bar] = {}  # by handle
         self._passed: dict[Series, int] = {}  # the time of each series' last bar, which may not be processed yet
 

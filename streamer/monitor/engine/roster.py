@@ -35,7 +35,8 @@ class Roster:
         return made
 
     def add(self, series: list[Series]) -> None:
-        self.by_symbol[series[0].symbol], self._first_handles[series[0].symbol] = series, series[0].handle
+        self.by_symbol[series[0].symbol] = series
+        self._first_handles[series[0].symbol] = series[0].handle
         self.has_changed = True
 
     def pop(self, symbol: str) -> list[Series]:

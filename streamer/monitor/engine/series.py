@@ -58,7 +58,9 @@ class Series:
     __slots__ = ("block", "handle", "handles", "name", "objects", "plan", "settings", "shared", "snapshot", "symbol")
 
     def __init__(self, symbol: str, settings: ResolvedSettings, handle: int, handles: Handles) -> None:
-        self.symbol, self.settings, self.handles = symbol, settings, handles
+        self.symbol = symbol
+        self.settings = settings
+        self.handles = handles
         self.handle = handle  # its row in any table that has one for each series; reused once the series is removed
         self.name = SeriesName.of(symbol, settings.label)
         self.objects: dict[str, Any] = {}  # by stage, what that keeps in Python
@@ -134,9 +136,12 @@ class Series:
     def hold(self, plan: Plan, block: NDArray[np.uint8]) -> None:
         """Go on with these states."""
         self.handles.needing_python += plan.needs_python - self.plan.needs_python
-        self.plan, self.block, self.shared = plan, block, Shared.from_buffer(block)
+        self.plan = plan
+        self.block = block
+        self.shared = Shared.from_buffer(block)
         handle = self.handles[self.handle]
-        handle.block, handle.plan = address_of(self.shared), address_of(plan.record)
+        handle.block = address_of(self.shared)
+        handle.plan = address_of(plan.record)
 
     def start_clock(self, length: int | None, step: Step, reason: str) -> list[Alert]:
         """Go on with bars of another length, or of one that is still to be found. All that was learned is dropped.
@@ -183,7 +188,8 @@ class Series:
 
     def correct_price(self, time: int, price: float) -> None:
         """The close at `time` is now said to have been `price`. That matters only if it is the last."""
-        shared, absolute = self.shared, self.settings.absolute
+        shared = self.shared
+        absolute = self.settings.absolute
         is_possible = math.isfinite(price) and (absolute or price > 0)
         if shared.has_row and shared.row.time == time and is_possible and price != shared.price:
             shared.price, shared.level = price, price if absolute else math.log(price)
@@ -196,7 +202,8 @@ class Series:
         self.shared.has_snapshot = True
 
     def drop_snapshot(self) -> None:
-        self.snapshot, self.shared.has_snapshot = None, False
+        self.snapshot = None
+        self.shared.has_snapshot = False
 
     def rewind(self, step: Step) -> list[Alert]:
         """Go back to the snapshot, because the suspect price was a bad print."""

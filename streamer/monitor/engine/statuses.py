@@ -134,7 +134,9 @@ def _read(first: int, count: int, size: int, row_size: int, scratch_step: int) -
         handle = record_at(step.handle, Handle)
         plan = enter(step, handle)
         series = record_at(handle.block, Shared)
-        status.plan, status.bars, status.alert = plan.number, series.bars, series.is_alerting
+        status.plan = plan.number
+        status.bars = series.bars
+        status.alert = series.is_alerting
         status.has_return, status.has_row = series.has_return, series.has_row
         copy_bytes(address_of(status.pace), step.clock, size_of(Pace))
         row = address_of(status) + size_of(_Status)

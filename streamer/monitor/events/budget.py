@@ -23,7 +23,8 @@ _PRESSURE_A_TOKEN = 0.004  # for each message saved or owed
 _PRESSURE_BEYOND = 0.05  # for each message owed beyond `_MOST_SAVED`
 _CELLS_A_REVIEW = 6
 _WORSE = 2.5  # in the cell after a notice, only so much larger a move is news
-_FADING_CELLS, _LONGEST_CELLS = 2, 24
+_FADING_CELLS = 2
+_LONGEST_CELLS = 24
 _SEPARATE = 1.3  # times the threshold, for a message about other symbols while an event is fresh
 _SPREAD = 3  # times as many members
 _CRITICAL = 2.0
@@ -92,7 +93,8 @@ class Budget:
         handles = self._table.records(time)
         handles = handles.compress([symbol not in told for symbol in self._table.symbols(handles)])
         if len(handles):
-            symbol, size = self._table.symbol(handles[0]), self._table.size(handles[0])
+            symbol = self._table.symbol(handles[0])
+            size = self._table.size(handles[0])
             related = (event for event in reversed(events) if event.alert.id and symbol in event.involved)
             event = next(related, EventState(symbol=symbol))
             yield self._tell(event, time, max(size, event.peak), handles, (DetectorScore("largest", size, size),))
@@ -166,7 +168,9 @@ class Budget:
         state = self.state
         members = self._large(handles)
         cause = find_cause(self._table, members, time)
-        event.driver, event.subject, event.members = cause.driver, cause.subject, self._table.symbols(members)
+        event.driver = cause.driver
+        event.subject = cause.subject
+        event.members = self._table.symbols(members)
         event.involved |= set(self._table.symbols(np.union1d(handles, cause.handles)))
         event.time, event.score, event.peak = time, score, score
         event.suspect = event.members[0] if self._table.listing(members[0]).suspect and len(members) == 1 else None

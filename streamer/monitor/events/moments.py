@@ -65,13 +65,16 @@ def gather(address: int, steps: int, start: int, stop: int) -> int:
         step = record_at(steps + position * RESULT_SIZE, Step)
         if not step.listing.size > 0:
             continue
-        entry, moment = item_of(state.entries, step.bar.symbol, Entry), state.open
+        entry = item_of(state.entries, step.bar.symbol, Entry)
+        moment = state.open
         if moment.count and not step.bar.history and (step.bar.time > moment.time or entry.moment == state.number):
             close(state)
             if state.needs_judging:
                 return position
         if entry.latest.size and step.bar.time < entry.latest.time and not step.bar.history:
-            state.has_gone_back, state.told_until, state.wake_at = True, NEVER, NEVER
+            state.has_gone_back = True
+            state.told_until = NEVER
+            state.wake_at = NEVER
         state.listed += not entry.latest.size
         copy_record(entry.latest, step.listing)
         _add_to_sketch(entry)
@@ -86,7 +89,8 @@ def gather(address: int, steps: int, start: int, stop: int) -> int:
 
 @shared
 def join(state: Gathering, entry: Entry) -> None:
-    moment, latest = state.open, entry.latest
+    moment = state.open
+    latest = entry.latest
     entry.moment = state.number
     if moment.count == 1 and latest.time + LEAST_FAR + latest.length < moment.time:  # one symbol does not set the time
         moment.time = latest.time

@@ -34,12 +34,15 @@ class Facts(NamedTuple):
 
 def announce(event: EventState, budget: str, severity: Severity, facts: Facts, table: ListTable) -> Alert:
     """Fire the event's alert, or escalate it. Its figures are those of the largest member."""
-    leader, series = table.listing(facts.members[0]), table.series(facts.members[0])
+    leader = table.listing(facts.members[0])
+    series = table.series(facts.members[0])
     span = _most_striking_span(facts.cause, table)
     message = _what_happened(facts, table, span) + _how_large(facts, series.symbol, leader.size) + _news(facts, table)
-    move, absolute = leader.spans[span].move, series.settings.absolute
+    move = leader.spans[span].move
+    absolute = series.settings.absolute
     if leader.rank:
-        rank, years = ranked(leader.rank, leader.length < HOUR), long_span(leader.ranked_over / DAY)
+        rank = ranked(leader.rank, leader.length < HOUR)
+        years = long_span(leader.ranked_over / DAY)
         message += f" It is also its {rank} in {years}."
     is_market = facts.cause.kind != "symbol"
     return _life_cycle(event, budget).announce(
@@ -112,7 +115,8 @@ def _what_happened(facts: Facts, table: ListTable, span: int) -> str:
 def _quoted(handles: Integers, table: ListTable, span: int) -> str:
     parts = []
     for handle in handles[:_MOST_QUOTED].tolist():
-        series, move = table.series(handle), table.listing(handle).spans[span].move
+        series = table.series(handle)
+        move = table.listing(handle).spans[span].move
         absolute = series.settings.absolute
         parts.append(f"{series.symbol} {move_text(simple_move(move, absolute), absolute)}")
     return ", ".join(parts) + f" and {len(handles) - _MOST_QUOTED:,} more" * (len(handles) > _MOST_QUOTED)

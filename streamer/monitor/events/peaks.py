@@ -27,7 +27,8 @@ class Peaks:
         self.spacing = round(1 / (yearly / (365.25 * DAY) + daily / DAY + hourly / HOUR))  # between two messages
         self.cell = min(max(self.spacing // _CELLS_A_MESSAGE, 1), 30 * DAY)
         if state.cell != self.cell:
-            state.cell, state.cells = self.cell, {}
+            state.cell = self.cell
+            state.cells = {}
         self._cells = state.cells
 
     @property

@@ -109,6 +109,7 @@ class ListTable:
     @property
     def pairs(self) -> Pairs:
         if self._pairs is None or self._paired != self.gathering.listed:
-            handles, self._paired = self.listed(), self.gathering.listed
+            handles = self.listed()
+            self._paired = self.gathering.listed
             self._pairs = Pairs(zip(handles.tolist(), self.symbols(handles), strict=True))
         return self._pairs

@@ -122,7 +122,8 @@ class WatchList:
         self.state = state
         self._is_restored = state.time != NEVER
         self._budgets: dict[str, Budget] = {}
-        self._gathering.told_until, self._gathering.wake_at = state.time, NEVER
+        self._gathering.told_until = state.time
+        self._gathering.wake_at = NEVER
 
     def budgets(self) -> Sequence[Budget]:
         """The default one is made once there are bars, on whose length its rate depends."""
@@ -179,7 +180,8 @@ class WatchList:
         if state.passed.largest:
             for budget in self._budgets.values():
                 budget.peaks.add(state.passed.time, state.passed.largest, state.passed_mean)
-            state.passed, state.passed_mean = Moment(), 0.0
+            state.passed = Moment()
+            state.passed_mean = 0.0
 
     def _reopen_moment(self) -> None:
         """The bars that had come after the last complete moment were saved with their series."""

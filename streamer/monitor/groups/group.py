@@ -34,7 +34,8 @@ from streamer.schema.records import MOST_FACTORS, Alert, GroupRow, Output
 
 # A move is plainly a member's own when what the others cannot explain is this many times what they can, and this many
 # standard deviations.
-_OWN_RATIO, _OWN_SURPRISE = 2.0, 3.0
+_OWN_RATIO = 2.0
+_OWN_SURPRISE = 3.0
 _SHORTER_THAN_A_DAY = 1 / 400  # in years
 _FEW_MEMBERS = 4
 _PRESSURE_GROWTH = 0.3  # Beyond a few members, the pressure needed grows by this power of their number.
@@ -54,7 +55,9 @@ class Group:
     def __init__(self, name: str, settings: GroupSettings, resolved: ResolvedSettings) -> None:
         if isinstance(settings.model, str):
             raise InputError(f"the model of the group {name!r} has not been read from its file")
-        self.name, self._settings, self._resolved = name, settings, resolved
+        self.name = name
+        self._settings = settings
+        self._resolved = resolved
         self.gatherer = Gatherer(GathererState())
         self.market_alert = MarketAlert(name, MarketAlertState())
         self.held: list[Alert] = []
@@ -119,7 +122,9 @@ class Group:
         """With another model the filter starts afresh, but the alerts carry on: each open one must still end."""
         self.gatherer = Gatherer(state.gatherer)
         self.market_alert = MarketAlert(self.name, state.market_alert)
-        self.held, self._in_history, self._unpriced = state.held, state.in_history, state.unpriced
+        self.held = state.held
+        self._in_history = state.in_history
+        self._unpriced = state.unpriced
         if not self.can_go_on_from(state):
             log.warning("The group %r has other settings now, and learns again from its members' past.", self.name)
             self.gatherer = Gatherer(GathererState())
@@ -127,7 +132,9 @@ class Group:
         self._start(self._fitted if state.fitted else None)
         self._columns = {symbol: column for column, symbol in enumerate(state.columns)}
         self._filter.restore(state.filter)
-        self.row, self._latest, self._snapshot = state.row, state.latest, state.snapshot
+        self.row = state.row
+        self._latest = state.latest
+        self._snapshot = state.snapshot
         self.is_new = not (state.gatherer.heard or state.gatherer.history)
         for saved in state.watches:
             self._add_watch(saved.step).restore(saved)
@@ -135,7 +142,8 @@ class Group:
     def _start(self, fitted: FactorModelFile | None) -> None:
         self._fitted = fitted
         self._watches: list[FactorWatch] = []
-        self._latest, self._snapshot = {}, None
+        self._latest = {}
+        self._snapshot = None
         self._columns = {symbol: column for column, symbol in enumerate(fitted.symbols if fitted else ())}
         try:
             model = (
@@ -244,7 +252,8 @@ class Group:
         if first.step < _SHORTER_THAN_A_DAY and len(facts.firing) < 2:
             # These detectors count in bars. Within the day, only the members know what is large for this market.
             notices = [None] * len(notices)
-        row.market_volatility, row.pressure = market.volatility, market.watch.pressure
+        row.market_volatility = market.volatility
+        row.pressure = market.watch.pressure
         common, own = np.abs(estimate.expected), np.abs(moves - estimate.expected)
         members = np.array(row.members, object)
         return replace(

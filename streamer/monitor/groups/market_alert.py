@@ -42,7 +42,8 @@ class MarketAlert:
     """This decides for each bar whether the members' alerts are their own, and keeps the market-wide alert."""
 
     def __init__(self, name: str, state: MarketAlertState) -> None:
-        self._name, self.state = name, state
+        self._name = name
+        self.state = state
         self._life_cycle = AlertLifeCycle(name, "volatility", state.alert, topic="market")
 
     @property
@@ -110,7 +111,9 @@ class MarketAlert:
     def _end(self, status: Status, facts: BarFacts, text: str) -> list[Alert]:
         state = self.state
         fields = self._fields(facts, state.peak or math.nan)
-        state.members, state.alarmed, state.peak = [], [], 0.0
+        state.members = []
+        state.alarmed = []
+        state.peak = 0.0
         return self._life_cycle.end(facts.time, f"{self._name} {text}", status, **fields)
 
     def _fields(self, facts: BarFacts, before: float) -> dict[str, Any]:

@@ -169,7 +169,9 @@ class Groups:
                 portfolios[name].restore(saved.portfolios[name])
         except (LookupError, TypeError, AttributeError) as error:
             raise ValueError(f"its state is damaged ({error!r})") from None
-        self._groups, self.portfolios, self._previews = groups, portfolios, {}
+        self._groups = groups
+        self.portfolios = portfolios
+        self._previews = {}
         self.watch_list.restore(saved.watch_list)
 
     def _group_with(self, series: Series) -> "Group | None":

@@ -26,7 +26,8 @@ def covariance_risk(valuation: Valuation, counted: Floats, shapes: Floats, matri
     `shapes` has a row for each member that the lines need, and in it the shape of each horizon's return.
     """
     lines, market = valuation.lines, valuation.market
-    figures, shares = np.empty((shapes.shape[1], 3)), np.empty(len(counted))
+    figures = np.empty((shapes.shape[1], 3))
+    shares = np.empty(len(counted))
     volatility = _assess(
         (lines.members, lines.series, lines.rate),
         (valuation.delta_units * valuation.rates, valuation.values * lines.rate_exposure, counted),

@@ -11,7 +11,8 @@ from streamer.monitor.portfolios.lines import CLOSING_TIME, size_of
 from streamer.monitor.portfolios.valuation import YEAR, Valuation
 from streamer.schema.portfolios import Calibration, Position
 
-_DEVIATIONS, _LEAST_TOLERANCE = 4.0, 0.05  # a price may be this far from the file's
+_DEVIATIONS = 4.0  # A price may be this many standard deviations from the file's.
+_LEAST_TOLERANCE = 0.05  # It may always differ by this share.
 _UNKNOWN_AGE, _LEAST_AGE = 1 / 12, 1 / 100  # of the file's prices, in years
 _FARTHEST_STRIKE = 20  # times the price, or that many times less
 _MINOR_UNITS_IN = {currency: count for currency, count in MINOR_UNITS.values() if currency not in ("USD", "EUR")}

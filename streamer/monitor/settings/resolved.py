@@ -58,7 +58,8 @@ class ResolvedSettings:
     """These are the settings of one bar size. Making them raises InputError if any of them cannot work."""
 
     def __init__(self, settings: Settings, bar: int, label: str | None, is_first: bool, own: OwnObjects) -> None:
-        self.settings, self.own = settings, own
+        self.settings = settings
+        self.own = own
         self.label = label  # how outputs name the bar; None when the symbol has no other
         self.is_first = is_first  # of the symbol's bar sizes; only that one goes to its group
         calendar = calendar_named(settings.calendar) if settings.calendar is not None else None

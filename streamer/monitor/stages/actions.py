@@ -74,7 +74,8 @@ def _local(step: Step, time: int) -> int:
 @shared
 def _level_after(action: _Action, level: float, series: Shared, step: Step) -> float:
     """Return the level of the last close in the terms of the new price, or `level` if the action does not apply."""
-    bar, absolute = step.bar, market_of(step).absolute
+    bar = step.bar
+    absolute = market_of(step).absolute
     has_open = has_usable_open(step)
     first = step.level if not has_open else bar.open if absolute else math.log(bar.open)
     if action.kind == _ROLL:

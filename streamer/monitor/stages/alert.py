@@ -55,7 +55,8 @@ def keep_alert(state: Alerting, constants: Nothing, series: Shared, step: Step) 
 
 @shared
 def _gather_facts(state: Alerting, series: Shared, step: Step) -> None:
-    details, time = step.details, step.bar.time
+    details = step.details
+    time = step.bar.time
     if details.resolves or step.move.absence:
         copy_record(step.finding.start, step.leg.start)
     elif not step.finding.has_start:

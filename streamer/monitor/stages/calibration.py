@@ -20,7 +20,8 @@ _LEARNING_RATE = 0.003
 _LARGEST_OFFSET = 0.7
 _MEMORY = 5000  # bars
 # After wild bars a model may expect far wilder ones. Beyond twice the usual, the largest recent move bounds it.
-_MOST_OVER_PEAK, _FREE_OVER_USUAL = 1.5, 2.0
+_MOST_OVER_PEAK = 1.5
+_FREE_OVER_USUAL = 2.0
 _PEAK_KEPT = 0.95
 _TRIALS = 8  # of a horizon, which overlap
 
@@ -91,7 +92,9 @@ def calibrate_falls(state: NextBar, chance: Number, series: Shared, step: Step) 
 
 @entry
 def calibrate_shapes(state: Shapes, constants: _Constants, series: Shared, step: Step) -> None:
-    row, pace, first = series.row, pace_of(step), forecast_of(series, 0)
+    row = series.row
+    pace = pace_of(step)
+    first = forecast_of(series, 0)
     if not step.has_estimate:
         return
     state.offset = _moved(state.offset, step.move.log_return, state.rise)
@@ -114,7 +117,8 @@ def calibrate_shapes(state: Shapes, constants: _Constants, series: Shared, step:
 
 @shared
 def _calibrate_horizon(own: Horizon, forecast: Forecast, hours: float, constants: _Constants, step: Step) -> None:
-    trials, now = own.trials, step.leg.end
+    trials = own.trials
+    now = step.leg.end
     while trials.count and now.clock - trials.items[0].clock >= hours * (1 - 1e-9):
         due = trials.items[0]
         own.falls = _moved(own.falls, due.log_price - now.log_price, due.fall)

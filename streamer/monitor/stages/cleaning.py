@@ -27,7 +27,8 @@ from streamer.monitor.engine.step import (
 from streamer.monitor.stages import faults
 from streamer.schema.records import Alert
 
-_SCALE_MEMORY, _FEWEST_MOVES = 30, 8
+_SCALE_MEMORY = 30
+_FEWEST_MOVES = 8
 _USUAL_RUNS = 20  # a coarse price has stalled only after this many times its usual run of unchanged prices
 _SHORTEST_GAP = 30  # bars without a price before that is reported
 _SHORTEST_SUSPENSION = 8  # bars
@@ -159,7 +160,9 @@ def _preview(state: Cleaning, constants: _Constants, series: Shared, step: Step)
 @shared
 def _judge(state: Cleaning, constants: _Constants, series: Shared, step: Step) -> bool:
     """Fill in the step's move, and say whether it is to be used."""
-    move, suspect, length = step.move, state.suspect, pace_of(step).length
+    move = step.move
+    suspect = state.suspect
+    length = pace_of(step).length
     start = series.time
     change = step.level - series.level
     undone = False
@@ -273,7 +276,8 @@ def _check_reopening(state: Cleaning, series: Shared, step: Step, absence: int) 
 @shared
 def _may_split(constants: _Constants, series: Shared, step: Step) -> bool:
     """Only shares split, and only between one session and the next."""
-    bar, pace = step.bar, pace_of(step)
+    bar = step.bar
+    pace = pace_of(step)
     if constants.always_splits or constants.never_splits:
         return constants.always_splits
     if is_intraday(pace):

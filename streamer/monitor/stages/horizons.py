@@ -111,7 +111,9 @@ def within_the_day(state: Nothing, constants: _Constants, series: Shared, step: 
     """Forecast from the intraday level, with the time of day, the nights, the weekdays and the news put back."""
     if not (_is_due(series, step) and step.outlook.level > 0):
         return
-    clock, market, time = record_at(step.clock, IntradayClock), market_of(step), series.row.time
+    clock = record_at(step.clock, IntradayClock)
+    market = market_of(step)
+    time = series.row.time
     day_hours = clock.hours.pace.day_length / HOUR
     outlook = step.outlook
     left_today = intraday.hours_left_today(clock, market, time)

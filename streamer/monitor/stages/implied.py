@@ -16,7 +16,9 @@ from streamer.schema.ticks import NEVER
 
 # The log forecast gains these multiples of: the log of implied over forecast variance against its last year's mean, and
 # the log implied variance against its means of two weeks and of a year. Fitted to the VIX and the S&P 500's returns.
-_PREMIUM, _RECENT, _LEVEL = 0.6, 0.6, 0.2
+_PREMIUM = 0.6
+_RECENT = 0.6
+_LEVEL = 0.2
 _YEAR, _TWO_WEEKS = 250, 10  # bars
 _BIAS_MEMORY, _BIAS_PRIOR = 1000, 100
 _LARGEST_SQUARE = 16.0
@@ -71,7 +73,8 @@ def follow_implied(state: Implied, table: TailTable, series: Shared, step: Step)
 @shared
 def _score(state: Implied, series: Shared, step: Step) -> None:
     """Score the return under the forecast that was published, and learn that forecast's bias."""
-    kept, row = state.shape, series.row
+    kept = state.shape
+    row = series.row
     shape = ReturnShape(kept.variance * step.move.bars * step.move.factor, kept.freedom, kept.skew, kept.mean)
     row.log_score, row.pit = score_return(shape, row.log_return)
     square = min(row.log_return**2 / shape.variance * state.bias, _LARGEST_SQUARE)

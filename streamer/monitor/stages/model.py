@@ -54,7 +54,8 @@ def estimate(state: Model, constants: _Constants, series: Shared, step: Step) ->
             row.time, row.dated, row.history, row.move = bar.time, bar.dated, bar.history, math.nan
             row.price, row.log_return = bar.price, 0.0
             step.has_row = True
-            step.skew, step.ahead = series.skew, row.next_variance / state.forecast
+            step.skew = series.skew
+            step.ahead = row.next_variance / state.forecast
             step.period = period_of(pace_of(step), market_of(step), bar.dated, bar.time)
         return
     if bar.left and not (bar.length >= DAY and abs(move.log_return) > _WORTH_A_TRIAL * move.sigma):

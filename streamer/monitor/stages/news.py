@@ -23,8 +23,10 @@ from streamer.schema.portfolios import ScheduledEvent
 from streamer.schema.ticks import NEVER
 
 _FIRST_SIZE = 5.0  # in ordinary days' variance
-_PRIOR_EVENTS, _MEMORY = 0.5, 20  # in events
-_LEAST_SIZE, _MOST_GROWTH = 0.02, 25.0
+_PRIOR_EVENTS = 0.5  # The first guess at a size counts for this many events.
+_MEMORY = 20  # events
+_LEAST_SIZE = 0.02
+_MOST_GROWTH = 25.0
 _AFTERMATH, _FADING = HOUR, 20 * MINUTE  # within the day, half of a reaction comes at once and half over the next hour
 _SHORTEST_SCHEDULE = 30  # days
 _USUAL_CLOSE = 16 * HOUR
@@ -73,7 +75,8 @@ class _Constants(Record):
 
 @entry
 def follow_news(state: News, constants: _Constants, series: Shared, step: Step) -> None:
-    pace, bar = pace_of(step), step.bar
+    pace = pace_of(step)
+    bar = step.bar
     events = constants.every_day_events if pace.bars_per_year == 365 else constants.events
     if step.has_move and not step.move.stalled:
         if bar.left:  # a look learns nothing
@@ -94,7 +97,10 @@ def follow_news(state: News, constants: _Constants, series: Shared, step: Step) 
 @shared
 def _take_move(state: News, events: Table, series: Shared, step: Step) -> None:
     """Raise the factor of a move that spans news, so that an ordinary reaction surprises no model."""
-    pace, bar, move, reactions = pace_of(step), step.bar, step.move, state.reactions.open
+    pace = pace_of(step)
+    bar = step.bar
+    move = step.move
+    reactions = state.reactions.open
     time = bar.time + lead_of(series, step)
     now = time if is_intraday(pace) else period_of(pace, market_of(step), series.dated, time + bar.left)
     seen = now - pace.length if state.seen == NEVER or state.seen > now else state.seen

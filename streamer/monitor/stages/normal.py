@@ -29,7 +29,8 @@ class Normal(Record):
 @entry
 def compare(state: Normal, constants: Nothing, series: Shared, step: Step) -> None:
     now, row = step.conditions, series.row
-    step.highs, step.dynamics = address_of(state.highs), address_of(state.dynamics)
+    step.highs = address_of(state.highs)
+    step.dynamics = address_of(state.dynamics)
     volatility = math.sqrt(step.estimate.variance) * step.annualiser
     if not (step.has_leg and volatility > 0):
         return

@@ -43,7 +43,9 @@ class Forecasting(Record):
 
 @entry
 def look_ahead(state: Forecasting, forecaster_kernel: Integer, series: Shared, step: Step) -> None:
-    outlook, now, pace = step.outlook, step.conditions, pace_of(step)
+    outlook = step.outlook
+    now = step.conditions
+    pace = pace_of(step)
     step.forecaster, step.highs = address_of(state.forecaster), address_of(state.highs)
     if not step.has_leg:
         copy_record(outlook, state.latest)
@@ -71,7 +73,9 @@ def look_ahead(state: Forecasting, forecaster_kernel: Integer, series: Shared, s
 @shared
 def _look_past_gap(state: Forecasting, step: Step) -> None:
     """A small gap must not hide the trading after it, which would then be told when the gap is an hour old."""
-    totals, before, outlook = state.forecaster.totals, state.after_gap, step.outlook
+    totals = state.forecaster.totals
+    before = state.after_gap
+    outlook = step.outlook
     hours = totals[layout.CLOCK] - before[layout.CLOCK]
     if step.leg.gap > 0:
         for column in range(layout.TOTALS):

@@ -41,10 +41,15 @@ class Path(Record):
 
 @entry
 def extend(path: Path, constants: Nothing, series: Shared, step: Step) -> None:
-    bar, move, leg, looked, seen = step.bar, step.move, step.leg, path.looked, step.observation
+    bar = step.bar
+    move = step.move
+    leg = step.leg
+    looked = path.looked
+    seen = step.observation
     if not (step.has_estimate or (step.has_move and bar.left)):
         return
-    length, left = bar_hours(pace_of(step)), bar.left / HOUR
+    length = bar_hours(pace_of(step))
+    left = bar.left / HOUR
     hours, expected = move.bars * length - left, move.bars * move.factor * length - left * step.own_factor
     is_rest = 0 < looked.hours < hours  # looks may have covered a bar that then had no return
     leg.move, leg.hours, leg.expected = move.log_return, hours, expected
@@ -78,7 +83,8 @@ def extend(path: Path, constants: Nothing, series: Shared, step: Step) -> None:
 @shared
 def find_start(path: Path, step: Step, start: PricePoint) -> None:
     """Find the recent price from which the move to now is most striking: a longer move must be larger to be chosen."""
-    end, length = step.leg.end, bar_hours(pace_of(step))
+    end = step.leg.end
+    length = bar_hours(pace_of(step))
     oldest = end.clock - (_LOOK_BACK_BARS * length if length >= 24 else _LOOK_BACK_HOURS) * (1 + 1e-9)
     copy_record(start, step.leg.start)
     for number in range(max(path.count - _KEPT_POINTS, 0), path.count):

@@ -22,7 +22,9 @@ class Ranges(Record):
 
 @entry
 def look_inside(state: Ranges, constants: Nothing, series: Shared, step: Step) -> None:
-    bar, move, absolute = step.bar, step.move, market_of(step).absolute
+    bar = step.bar
+    move = step.move
+    absolute = market_of(step).absolute
     if not (step.has_move and bar.high > bar.low and move.bars == 1) or move.closed or move.stalled:
         return
     if move.has_rolled and bar.length:  # a bar that was built from ticks may hold prices of both contracts
@@ -33,7 +35,8 @@ def look_inside(state: Ranges, constants: Nothing, series: Shared, step: Step) -
     high, low = _move_to(bar.high, step), _move_to(bar.low, step)
     opening = _move_to(bar.open, step) if bar.low <= bar.open <= bar.high else math.nan
     above, below = (high - change, -low) if change > 0 else (high, change - low)
-    beyond, unit = max(above, below), max(move.sigma, abs(change) / 3, math.sqrt(realised) if realised > 0 else 0.0)
+    beyond = max(above, below)
+    unit = max(move.sigma, abs(change) / 3, math.sqrt(realised) if realised > 0 else 0.0)
     is_wide = beyond > bad_prices.WIDE_RANGE * unit and not realised > 0
     if pace_of(step).length < DAY and _recurs(state.wide_bars, bar.time, is_wide):
         if is_wide:

@@ -35,7 +35,8 @@ _VERY_COARSE = 0.5  # from this share, rounding is allowed for
 _CHANGES_TO_WARN = 50
 _MOST_WARNINGS = 5  # for all series together
 _TICK_DRIFT = 1.02  # at each change, so that a larger tick is found in time
-_COARSE_MEMORY, _FEWEST_CHANGES = 1000, 5
+_COARSE_MEMORY = 1000
+_FEWEST_CHANGES = 5
 _PUNCTUAL = 30 * MINUTE  # two times of day that are this close count as the same
 _RECURRENCES = 2  # of a standstill at the same time of day, after which it is taken for a closure
 _REVIEW_LENGTH, _START_CLOCK, _WARN_OF_ROUNDING = 1, 2, 3
@@ -72,7 +73,8 @@ class Screening(Record):
 
 @entry
 def screen(state: Screening, constants: Nothing, series: Shared, step: Step) -> None:
-    bar, market = step.bar, market_of(step)
+    bar = step.bar
+    market = market_of(step)
     if bar.left == REVIEW:
         return
     if bar.price <= 0 and not market.absolute:
@@ -148,7 +150,10 @@ def _is_same_time_of_day(one: int, other: int) -> bool:
 @shared
 def _is_filler(filler: Filler, series: Shared, step: Step) -> bool:
     """Return whether a repeated price is filler. In a series known to be filled, holidays are dropped too."""
-    bar, time, market, length = step.bar, step.time, market_of(step), pace_of(step).length
+    bar = step.bar
+    time = step.time
+    market = market_of(step)
+    length = pace_of(step).length
     if not step.clock_kernel and (bar.dated or bar.length == DAY) and time - series.time == DAY:
         length = DAY
         is_shut = not market.every_day and is_weekend(local_day(market, time))

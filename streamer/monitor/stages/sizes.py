@@ -31,7 +31,9 @@ class Sizes(Record):
 
 @entry
 def measure(state: Sizes, constants: Nothing, series: Shared, step: Step) -> None:
-    listing, leg, pace = step.listing, step.leg, pace_of(step)
+    listing = step.listing
+    leg = step.leg
+    pace = pace_of(step)
     if not step.has_leg:
         return
     if is_intraday(pace):
@@ -56,7 +58,8 @@ def measure(state: Sizes, constants: Nothing, series: Shared, step: Step) -> Non
     listing.opened = leg.gap > 0
     listing.history = step.bar.history
     for index in range(len(_SPANS)):
-        start, span = leg.start, listing.spans[index]
+        start = leg.start
+        span = listing.spans[index]
         if index and is_intraday(pace) and leg.hours < _SPANS[index]:
             path = record_at(step.path, Path)
             state.starts[index] = point_before(path, state.starts[index], _SPANS[index])
@@ -69,7 +72,8 @@ def measure(state: Sizes, constants: Nothing, series: Shared, step: Step) -> Non
 @shared
 def _add_leg(state: Sizes, step: Step) -> None:
     """Scheduled news gets no allowance, since a large reaction is an event. Nor does a weekend in a 24-hour market."""
-    leg, pace = step.leg, pace_of(step)
+    leg = step.leg
+    pace = pace_of(step)
     keep = math.exp(-leg.hours / _FADING)
     share = min(max(pace.length / HOUR, 1.0) / leg.hours, 1.0)
     gap = _TYPICAL_GAP * leg.gap * (pace.day_length < 20 * HOUR)

@@ -50,7 +50,9 @@ class Explanation:
         return next((notice for notice in self.notices if not notice.has_ended), None)
 
     def reason(self) -> str:
-        told, budget, earlier = self.told, self.budget, self.open_alert
+        told = self.told
+        budget = self.budget
+        earlier = self.open_alert
         if self.bad_print:
             return f"It was a bad print, which the next price took back{', so its alert was withdrawn' * bool(told)}."
         if told:

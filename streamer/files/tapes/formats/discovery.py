@@ -38,7 +38,8 @@ def find_sources(given: GivenTape, encoding: str | None = None) -> list[TapeSour
             return [source for file in files for source in _opened(file, encoding, 0)]
         if name == "-" or not path.is_file():
             copy = _copy_of_pipe(path)
-            path, name = copy.path, "stdin" if name == "-" else name
+            path = copy.path
+            name = "stdin" if name == "-" else name
         path.open("rb").close()
         return _opened(TapeSource(path, name, copy=copy), encoding, 0)
     except OSError as error:

@@ -24,7 +24,8 @@ class ClosesClock(Record):
 
 @entry
 def answer(clock: ClosesClock, market: Market, series: Shared, step: Step) -> None:
-    query, length = step.query, clock.pace.length
+    query = step.query
+    length = clock.pace.length
     if query.question == MEASURE:
         bars = round((query.end - query.start) / length)
         query.bars, query.factor, query.closed, query.is_gap = max(bars, 1), 1.0, False, True

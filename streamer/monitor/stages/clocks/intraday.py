@@ -56,7 +56,8 @@ class IntradayClockStage(Stage[IntradayClock]):
     def start(self, series: Series) -> None:
         clock = self.state(series)
         calendar = series.settings.grid.calendar
-        own, pace = clock.hours, clock.hours.pace
+        own = clock.hours
+        pace = clock.hours.pace
         clock.slots = self.setup.slots
         own.weekends.share = 1.0
         if calendar:

@@ -59,7 +59,9 @@ class Largest(Record):
 def rank_move(state: Largest, constants: Nothing, series: Shared, step: Step) -> None:
     if not step.has_leg:
         return
-    pace, leg, finding = pace_of(step), step.leg, step.finding
+    pace = pace_of(step)
+    leg = step.leg
+    finding = step.finding
     if is_unsent(series, step):
         state.holds_until = state.told_at = -math.inf
     finding.holds |= leg.end.clock < state.holds_until - _ROUNDING
@@ -104,13 +106,16 @@ def rank_move(state: Largest, constants: Nothing, series: Shared, step: Step) ->
 @shared
 def _remember(state: Largest, step: Step, size: float, span: float) -> int:
     """Keep the move if it is among the largest, and give its rank. Moves whose spans overlap count as one."""
-    time, clock = step.bar.time, step.leg.end.clock
+    time = step.bar.time
+    clock = step.leg.end.clock
     if state.first == NEVER:
         state.first = time
     state.spans += min(step.move.bars if span > 1 else step.leg.hours, 1.0)
     state.steps = min(state.steps + 1, _YEARS * pace_of(step).bars_per_year)
     state.mean_square += (size * size - state.mean_square) / state.steps
-    rank, smallest, overlapping = 1, 0, -1
+    rank = 1
+    smallest = 0
+    overlapping = -1
     for index in range(_RANKS):
         move = state.moves[index]
         if time - move.time > _MEMORY:

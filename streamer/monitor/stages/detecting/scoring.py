@@ -42,7 +42,8 @@ class ScoringStage(Stage[State]):
 
     def allowance(self) -> Allowance:
         """Return the stage's part of the budget."""
-        trial, (by_bars, by_clock) = self.setup.trial, self.setup.detectors
+        trial = self.setup.trial
+        by_bars, by_clock = self.setup.detectors
         share = 0.5 if by_clock and by_bars and by_bars.budgeted else 1.0
         return allowance_of(trial.rate or self.setup.settings.rate, trial.multiple * share)
 

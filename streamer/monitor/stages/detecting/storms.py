@@ -35,14 +35,16 @@ _FINE_STEP = 0.25  # hours; an hour of longer steps has so few returns that chan
 _REST = 1.0  # hours after a notice, in which only a far larger size raises another
 _WORSE = 2.0
 _FADING = 2.0  # hours; later, a notice needs the last storm's peak size, which decays with this time constant
-_DAYS_SAVED, _FIRST_TOKENS = 14, 4.0  # storms come in clusters, so the bucket holds two weeks' notices, or four
+_DAYS_SAVED = 14  # Storms come in clusters, so the budget of this many days can be saved up.
+_FIRST_TOKENS = 4.0  # A series starts with this many notices in hand, and can always save as many.
 _MOST_OWED = 4.0  # tokens
 _PRESSURE_A_TOKEN = 0.06  # a notice needs this much more pressure for each token that the bucket is short of four
 _CALM_POWER = 0.15  # if normal is calmer than the last months, the pressure needed grows by this power of their ratio
 _RECORD_DAYS = 20
 _RECORD_PRESSURE = 1.25
 _DOUBTING_DAYS = 5
-_CRITICAL_PRESSURE, _CRITICAL_SIZE = 2.0, 3.0
+_CRITICAL_PRESSURE = 2.0
+_CRITICAL_SIZE = 3.0
 # This pressure is critical whatever the forecast, since a share's largest events are gaps that calm hours often follow.
 _ALWAYS_CRITICAL_PRESSURE = 3.0
 _NEVER = -1e9  # as a clock
@@ -105,7 +107,8 @@ def watch_storms(state: Storms, constants: _Constants, series: Shared, step: Ste
     if not step.has_leg:
         return
     if is_unsent(series, step):
-        state.firing, state.told_at = False, _NEVER
+        state.firing = False
+        state.told_at = _NEVER
     if step.outlook.level > 0:
         _judge(state, constants, series, step)
     step.finding.pressure = max(step.finding.pressure, state.pressure)
@@ -114,7 +117,9 @@ def watch_storms(state: Storms, constants: _Constants, series: Shared, step: Ste
 
 @shared
 def _judge(state: Storms, constants: _Constants, series: Shared, step: Step) -> None:
-    outlook, pace, size = step.outlook, pace_of(step), step.outlook.hour_size
+    outlook = step.outlook
+    pace = pace_of(step)
+    size = step.outlook.hour_size
     day_hours = pace.day_length / HOUR
     if state.firing and not state.clock:  # it has taken over an open alert, which counts as told now
         state.told_at, state.told_size, state.peak_size = outlook.clock, size, size

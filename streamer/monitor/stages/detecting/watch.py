@@ -72,7 +72,8 @@ def watch_bars(state: Watching, constants: _Constants, series: Shared, step: Ste
 
 @shared
 def _judge(watch: WatchState, constants: _Constants, step: Step, request: int) -> None:
-    move, detectors = step.move, constants.watch.detectors
+    move = step.move
+    detectors = constants.watch.detectors
     plain = move.log_return / math.sqrt(move.factor * move.bars)
     if not judging.take_bar(watch, plain, step.estimate, alerts_per_bar(constants.allowance, pace_of(step))):
         return
@@ -90,7 +91,9 @@ def _judge(watch: WatchState, constants: _Constants, step: Step, request: int) -
 
 @shared
 def _add_reasons(watch: WatchState, constants: _Constants, step: Step) -> None:
-    decision, now, count = step.finding.decision, step.conditions, constants.watch.detectors.count
+    decision = step.finding.decision
+    now = step.conditions
+    count = constants.watch.detectors.count
     if decision.status not in (judging.FIRING, judging.ESCALATED):
         return
     for index in range(count):
@@ -133,7 +136,8 @@ class WatchStage(ScoringStage[Watching]):
         prefix = f"{self.name}/"
         watch = self.state(series).watch
         if [name.removeprefix(prefix) for name in saved if name.startswith(prefix)] != self._choice.keys:
-            watch.calibration, watch.is_calibrated = Calibration(), False
+            watch.calibration = Calibration()
+            watch.is_calibrated = False
 
     def rewind(self, series: Series, step: Step, saved: Any, undone: Watching) -> None:
         self.restore(series, saved)
@@ -141,6 +145,7 @@ class WatchStage(ScoringStage[Watching]):
 
 
 def _choice(setup: Setup) -> Choice:
-    settings, chosen = setup.settings, setup.detectors[0]
+    settings = setup.settings
+    chosen = setup.detectors[0]
     assert chosen is not None
     return Choice(settings.filter("", 1 / 252), *chosen, settings.levels, settings.own.detectors)

@@ -16,7 +16,8 @@ from streamer.monitor.engine.step import Handle, Shared, Step, ask, has_usable_o
 from streamer.monitor.stages import faults
 
 _LARGE = 3.0  # standard deviations of the whole bar
-_KEPT_GAPS, _EVEN_GAPS = 8, 4
+_KEPT_GAPS = 8
+_EVEN_GAPS = 4
 _SHORTEST_CONTRACT, _LONGEST_CONTRACT = 25, 190  # days
 _LEEWAY = 3  # days either way, for weekends and holidays
 _ALIKE = 1.5  # the most by which evenly spaced gaps may differ in size
@@ -38,7 +39,9 @@ class RollGaps(Record):
 
 @entry
 def note_gap(state: RollGaps, constants: Nothing, series: Shared, step: Step) -> None:
-    bar, move, gaps = step.bar, step.move, state.gaps
+    bar = step.bar
+    move = step.move
+    gaps = state.gaps
     if not step.has_move or move.stalled or move.undoes or bar.left or not (move.closed or pace_of(step).length == DAY):
         return
     size = move.log_return

@@ -47,7 +47,8 @@ class HourSizes:
         self._scored_price = np.cumsum(path.log_return * path.weight)[rows]
         self._local = self.time + path.offset[rows]
         self.hour = max(round(HOUR / self.step), 1)
-        self.quarter, self.lag = max(self.hour // 4, 1), max(round(_RETURN_SPAN / self.step), 1)
+        self.quarter = max(self.hour // 4, 1)
+        self.lag = max(round(_RETURN_SPAN / self.step), 1)
         _, self._date, bars_by_date = np.unique(self._local // DAY, return_inverse=True, return_counts=True)
         self.day = max(int(np.median(bars_by_date)), self.hour)
         self.variance = self._change(self.lag) ** 2 / self.lag
