@@ -15,6 +15,7 @@ from streamer.common.errors import InputError
 from streamer.common.times import SECOND
 from streamer.daemon.running.live_monitor import LiveMonitor
 from streamer.market.observations import Batch, Clock, Tick
+from streamer.monitor import stages
 from streamer.monitor.monitor import Monitor
 from streamer.monitor.settings import GroupSettings, Settings
 from streamer.monitor.stages.detecting.largest import LargestStage
@@ -45,7 +46,8 @@ def test_version_1_is_read():
 
 async def test_a_worker_goes_on_from_a_checkpoint_of_the_first_release(capsys, monkeypatch):
     """It is of the closes from 2013 to the day after the franc's leap, with two alerts open and one undelivered."""
-    monkeypatch.setattr(LargestStage, "applies", lambda _: False)  # that release kept no long memory to go on from
+    # That release kept no memory of the largest moves to go on from.
+    monkeypatch.setattr(stages, "_detecting", lambda own, chosen=stages._detecting: chosen(own) | {LargestStage: False})
     checkpoint, later = decode_checkpoint((FIXTURES / "partition").read_bytes()), closes("2015-01-17", "2017")
     were_open, keys = {alert.id for alert in checkpoint.open_alerts}, {"model": "ewma", "groups": {"euro": {}}}
     node = WorkerNode(setup(**keys), nats=None)

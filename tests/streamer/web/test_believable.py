@@ -6,6 +6,7 @@ import shutil
 import pytest
 from playwright.async_api import expect
 
+from streamer.common.times import DAY
 from streamer.daemon.inputs.demo_feed import franc_crisis, simulated_storm
 from streamer.market.observations import Batch, Tick
 from streamer.web.memory import PageMemory
@@ -79,9 +80,12 @@ async def test_the_header_is_not_live_without_a_feed(page):
 
 
 async def test_an_open_alert_does_not_hide_that_its_price_is_overdue(page, tmp_path):
-    settings = {"state_dir": str(tmp_path), "calendar": "24/7"}
+    settings = {"state_dir": str(tmp_path)}
+    franc = franc_named("CHF")
+    # A price is overdue only while its market is open, so this one trades at weekends too, when the test may run.
+    every_day = [Tick("CHF", franc[0].time + number * DAY, tick.price) for number, tick in enumerate(franc)]
     async with site(**settings) as served:
-        await served.pour(franc_named("CHF"))
+        await served.pour(every_day)
     async with site(**settings) as served:
         await page.goto(served.url)
         await expect(page.locator("#symbols .state")).to_have_text("alert · stale")
