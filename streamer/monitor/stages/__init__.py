@@ -50,10 +50,10 @@ def stages_for(
     else:
         tables = [("", _measuring(setup, is_listed), setup)]
         for number, trial in enumerate(trials):
-            own = dataclasses.replace(setup, trial=trial)
-            tables.append((f"trial {number}: ", _detecting(own) | {TrialStage: True}, own))
+            trial_setup = dataclasses.replace(setup, trial=trial)
+            tables.append((f"trial {number}: ", _detecting(trial_setup) | {TrialStage: True}, trial_setup))
         tables.append(("", _detecting(setup) | ALERTING, setup))
-    return ((prefix, kind, own) for prefix, table, own in tables for kind, applies in table.items() if applies)
+    return ((prefix, kind, setup) for prefix, table, setup in tables for kind, applies in table.items() if applies)
 
 
 def _measuring(setup: Setup, is_listed: bool) -> StageTable:

@@ -49,8 +49,8 @@ def adjust(state: Waiting, constants: Nothing, series: Shared, step: Step) -> No
         state.since = since if bar.price == series.price else NEVER
     if bar.price == series.price:
         return
-    start = _local(step, since)
-    end = bar.time + zone_offset(market_of(step), bar.time) if bar.left else _local(step, step.time)
+    start = _local_end(step, since)
+    end = bar.time + zone_offset(market_of(step), bar.time) if bar.left else _local_end(step, step.time)
     level = series.level
     for index in range(count_before(actions, start + 1, size_of(_Action)), actions.count):
         action = item_of(actions, index, _Action)
@@ -64,7 +64,7 @@ def adjust(state: Waiting, constants: Nothing, series: Shared, step: Step) -> No
 
 
 @shared
-def _local(step: Step, time: int) -> int:
+def _local_end(step: Step, time: int) -> int:
     """Return the last moment of the bar that is stamped with `time`, by the market's clocks."""
     if step.bar.dated or step.bar.length >= DAY:
         return time + DAY - 1
@@ -73,38 +73,38 @@ def _local(step: Step, time: int) -> int:
 
 @shared
 def _level_after(action: _Action, level: float, series: Shared, step: Step) -> float:
-    """Return the level of the last close in the terms of the new price, or `level` if the action does not apply."""
+    """Return the last close's log price, `level`, adjusted for the action, or as it was if that does not apply."""
     bar = step.bar
     absolute = market_of(step).absolute
     has_open = has_usable_open(step)
-    first = step.level if not has_open else bar.open if absolute else math.log(bar.open)
+    open_level = step.level if not has_open else bar.open if absolute else math.log(bar.open)
     if action.kind == _ROLL:
         step.move.has_rolled = True
         if math.isnan(action.size):
-            bar_start = _local(step, step.time) + 1 - bar.length
+            bar_start = _local_end(step, step.time) + 1 - bar.length
             is_inside = bar.length != 0 and action.time % DAY != 0 and action.time > bar_start
             # Without a true open of the new contract, the step cannot be told from the return.
-            step.move.stalled = not has_open or first == level or is_inside
-            return first
+            step.move.stalled = not has_open or open_level == level or is_inside
+            return open_level
     if action.kind == _SPLIT:
-        after = level if absolute else level - math.log(action.size)
+        adjusted = level if absolute else level - math.log(action.size)
     else:
         shift = action.size if action.kind == _ROLL else -action.size
         price = math.exp(level) + shift
-        after = level + shift if absolute else math.log(price) if price > 0 else math.inf
-    if action.kind == _ROLL and action.evidence == _UNADJUSTED and after < math.inf:
-        return after
-    deviation = math.sqrt(series.forecast * max(pace_of(step).bars_per_day, 1.0))
-    is_small = abs(after - level) < deviation * (1.0 if has_open else _VISIBLE)  # a gap is far quieter than a day
-    if action.evidence == _UNKNOWN and abs(after - level) < _VISIBLE * deviation:
+        adjusted = level + shift if absolute else math.log(price) if price > 0 else math.inf
+    if action.kind == _ROLL and action.evidence == _UNADJUSTED and adjusted < math.inf:
+        return adjusted
+    daily_sigma = math.sqrt(series.forecast * max(pace_of(step).bars_per_day, 1.0))
+    is_small = abs(adjusted - level) < daily_sigma * (1.0 if has_open else _VISIBLE)  # a gap is far quieter than a day
+    if action.evidence == _UNKNOWN and abs(adjusted - level) < _VISIBLE * daily_sigma:
         return level
     if is_small and action.kind != _SPLIT:
-        return after
+        return adjusted
     # Some vendors repeat the last close as the open, so the close may show the step where the open does not.
-    seen = step.level if first == level or (step.move.has_rolled and bar.length) else first
-    if abs(seen - after) < abs(seen - level):
-        return after
-    if action.evidence == _DECLARED and after != level and not bar.left:
+    observed = step.level if open_level == level or (step.move.has_rolled and bar.length) else open_level
+    if abs(observed - adjusted) < abs(observed - level):
+        return adjusted
+    if action.evidence == _DECLARED and adjusted != level and not bar.left:
         faults.report(step, faults.UNSEEN_ACTION, 0.0, 0.0, action.kind)
     return level
 

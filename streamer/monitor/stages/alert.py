@@ -17,7 +17,7 @@ from streamer.monitor.stages.outlook import SETTLING
 from streamer.monitor.stages.path import Path, find_start
 from streamer.schema.records import Alert, AlertState
 
-_CALM_PRESSURE = 0.6  # below it, the volatility counts as that from before a rise
+_CALM_PRESSURE = 0.6  # below this pressure, the volatility is kept as the `reference` from before a rise
 _LONG_RUN_YEARS = 3
 
 
@@ -40,7 +40,7 @@ def keep_alert(state: Alerting, constants: Nothing, series: Shared, step: Step) 
     details.resolves = series.is_alerting and not (details.raises or finding.holds)
     if details.raises or details.resolves:
         series.is_alerting = details.raises
-        _gather_facts(state, series, step)
+        _fill_details(state, series, step)
     state.in_history = series.is_in_history = step.bar.history
     if step.has_estimate and step.conditions.level > 0:
         state.bars += 1
@@ -54,7 +54,7 @@ def keep_alert(state: Alerting, constants: Nothing, series: Shared, step: Step) 
 
 
 @shared
-def _gather_facts(state: Alerting, series: Shared, step: Step) -> None:
+def _fill_details(state: Alerting, series: Shared, step: Step) -> None:
     details = step.details
     time = step.bar.time
     if details.resolves or step.move.absence:

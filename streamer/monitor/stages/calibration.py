@@ -1,6 +1,7 @@
-"""These stages calibrate the value at risk: it widens after each breach, and narrows a little on every other bar.
+"""These stages calibrate the 99% value at risk (VaR): it widens after each breach, and narrows a little otherwise.
 
-This is a stochastic gradient descent on the quantile loss, as in adaptive conformal inference (Gibbs and Candès, 2021).
+This is a stochastic gradient descent on the quantile loss, as in adaptive conformal inference (Gibbs and Candès, 2021):
+offset += rate * (1[loss > VaR] - 0.01). "Falls" and "rises" are the left and the right tail of the return.
 """
 
 import math
@@ -19,11 +20,11 @@ from streamer.monitor.stages.tails import keep_shape
 _LEARNING_RATE = 0.003
 _LARGEST_OFFSET = 0.7
 _MEMORY = 5000  # bars
-# After wild bars a model may expect far wilder ones. Beyond twice the usual, the largest recent move bounds it.
+# A model may overshoot after wild bars, so its VaR is capped at max(1.5 * largest recent move, 2 * its mean VaR).
 _MOST_OVER_PEAK = 1.5
 _FREE_OVER_USUAL = 2.0
-_PEAK_KEPT = 0.95
-_TRIALS = 8  # of a horizon, which overlap
+_PEAK_DECAY = 0.95  # per bar
+_TRIALS = 8  # overlapping forecasts of one horizon that await their outcomes
 
 
 class NextBar(Record):
@@ -71,19 +72,19 @@ def calibrate_falls(state: NextBar, chance: Number, series: Shared, step: Step) 
     row, tails = series.row, step.tails
     if not step.has_estimate:
         return
-    state.offset = _moved(state.offset, -step.move.log_return, state.fall)
-    state.peak = max(_PEAK_KEPT * state.peak, abs(row.move))
+    state.offset = _updated_offset(state.offset, -step.move.log_return, state.fall)
+    state.peak = max(_PEAK_DECAY * state.peak, abs(row.move))
     state.fall = math.nan
-    loss = row.value_at_risk if chance.value == TAIL else step.usual_value_at_risk
-    if not (loss > 0 and step.ahead > 0):
+    model_loss = row.value_at_risk if chance.value == TAIL else step.usual_value_at_risk
+    if not (model_loss > 0 and step.ahead > 0):
         return
-    own = loss / math.sqrt(step.ahead)
+    average_bar_loss = model_loss / math.sqrt(step.ahead)
     state.bars += 1
-    state.usual += (own - state.usual) / min(state.bars, _MEMORY)
-    tails.bounded = min(max(_MOST_OVER_PEAK * state.peak, _FREE_OVER_USUAL * state.usual) / own, 1.0)
-    tails.usual = state.usual / own
-    tails.falls = _widening(tails, state.offset)
-    state.fall = loss * tails.falls
+    state.usual += (average_bar_loss - state.usual) / min(state.bars, _MEMORY)
+    tails.bounded = min(max(_MOST_OVER_PEAK * state.peak, _FREE_OVER_USUAL * state.usual) / average_bar_loss, 1.0)
+    tails.usual = state.usual / average_bar_loss
+    tails.falls = _tail_multiplier(tails, state.offset)
+    state.fall = model_loss * tails.falls
     if chance.value == TAIL:
         row.value_at_risk, row.expected_shortfall = state.fall, row.expected_shortfall * tails.falls
     else:
@@ -94,37 +95,37 @@ def calibrate_falls(state: NextBar, chance: Number, series: Shared, step: Step) 
 def calibrate_shapes(state: Shapes, constants: _Constants, series: Shared, step: Step) -> None:
     row = series.row
     pace = pace_of(step)
-    first = forecast_of(series, 0)
+    next_bar = forecast_of(series, 0)
     if not step.has_estimate:
         return
-    state.offset = _moved(state.offset, step.move.log_return, state.rise)
+    state.offset = _updated_offset(state.offset, step.move.log_return, state.rise)
     state.rise = math.nan
-    if not (step.tails.falls > 0 and first.variance > 0):
+    if not (step.tails.falls > 0 and next_bar.variance > 0):
         return
-    falls, rises = step.tails.falls, _widening(step.tails, state.offset)
-    state.rise = tail_losses(_stretch(first, falls, rises, constants), TAIL, True)[0]
-    row.value_at_risk, row.expected_shortfall = first.value_at_risk, first.expected_shortfall
+    falls, rises = step.tails.falls, _tail_multiplier(step.tails, state.offset)
+    state.rise = tail_losses(_widen_tails(next_bar, falls, rises, constants), TAIL, True)[0]
+    row.value_at_risk, row.expected_shortfall = next_bar.value_at_risk, next_bar.expected_shortfall
     for index in range(constants.horizons.count):
         forecast = forecast_of(series, index + 1)
         hours = horizon_hours(constants.horizons, index, pace)
         if not forecast.variance > 0:
             continue
         if hours <= bar_hours(pace) and not is_intraday(pace):  # its shape is the next bar's
-            _stretch(forecast, falls, rises, constants)
+            _widen_tails(forecast, falls, rises, constants)
         else:
             _calibrate_horizon(part_of(state, index, Horizon), forecast, hours, constants, step)
 
 
 @shared
-def _calibrate_horizon(own: Horizon, forecast: Forecast, hours: float, constants: _Constants, step: Step) -> None:
-    trials = own.trials
+def _calibrate_horizon(horizon: Horizon, forecast: Forecast, hours: float, constants: _Constants, step: Step) -> None:
+    trials = horizon.trials
     now = step.leg.end
     while trials.count and now.clock - trials.items[0].clock >= hours * (1 - 1e-9):
         due = trials.items[0]
-        own.falls = _moved(own.falls, due.log_price - now.log_price, due.fall)
-        own.rises = _moved(own.rises, now.log_price - due.log_price, due.rise)
+        horizon.falls = _updated_offset(horizon.falls, due.log_price - now.log_price, due.fall)
+        horizon.rises = _updated_offset(horizon.rises, now.log_price - due.log_price, due.rise)
         drop_first(trials, 1)
-    shape = _stretch(forecast, math.exp(own.falls), math.exp(own.rises), constants)
+    shape = _widen_tails(forecast, math.exp(horizon.falls), math.exp(horizon.rises), constants)
     if not trials.count or now.clock - trials.items[trials.count - 1].clock >= hours / _TRIALS:
         trial = trials.items[next_index(trials)]
         trial.clock, trial.log_price = now.clock, now.log_price
@@ -132,21 +133,21 @@ def _calibrate_horizon(own: Horizon, forecast: Forecast, hours: float, constants
 
 
 @shared
-def _moved(offset: float, loss: float, value_at_risk: float) -> float:
+def _updated_offset(offset: float, loss: float, value_at_risk: float) -> float:
     if math.isnan(value_at_risk):
         return offset
     return min(max(offset + _LEARNING_RATE * ((loss > value_at_risk) - TAIL), -_LARGEST_OFFSET), _LARGEST_OFFSET)
 
 
 @shared
-def _widening(tails: Tails, offset: float) -> float:
-    """Return a widening that adds and does not scale, since excess breaches come where the model expects little."""
+def _tail_multiplier(tails: Tails, offset: float) -> float:
+    """Return the calibrated VaR over the model's. Widening is additive, as excess breaches come when VaR is low."""
     return tails.bounded + offset * tails.usual if offset > 0 else tails.bounded * math.exp(offset)
 
 
 @shared
-def _stretch(forecast: Forecast, falls: float, rises: float, constants: _Constants) -> ReturnShape:
-    """Widen a forecast's falls by one factor, and its rises by about another."""
+def _widen_tails(forecast: Forecast, falls: float, rises: float, constants: _Constants) -> ReturnShape:
+    """Scale a forecast's left tail by `falls` and its right by about `rises`, in place, and return its new shape."""
     shape = ReturnShape(forecast.variance, forecast.freedom, forecast.skew, forecast.mean)
     loss, shortfall = forecast.value_at_risk, forecast.expected_shortfall
     if constants.chance != TAIL:

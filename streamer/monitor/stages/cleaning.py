@@ -27,8 +27,8 @@ from streamer.monitor.engine.step import (
 from streamer.monitor.stages import faults
 from streamer.schema.records import Alert
 
-_SCALE_MEMORY = 30
-_FEWEST_MOVES = 8
+_SCALE_MEMORY = 30  # moves, in the running mean square
+_FEWEST_MOVES = 8  # before that mean square is used
 _USUAL_RUNS = 20  # a coarse price has stalled only after this many times its usual run of unchanged prices
 _SHORTEST_GAP = 30  # bars without a price before that is reported
 _SHORTEST_SUSPENSION = 8  # bars
@@ -48,9 +48,9 @@ class Suspect(Record):
 
     is_pending: bool
     filtered: bool  # the model was given it
-    start: int
-    jump: float
-    sigma: float
+    start: int  # the time of the last good price
+    jump: float  # the log return from that price
+    sigma: float  # the standard deviation that was expected of it
     time: int  # this and the rest are of its bar
     price: float
     dated: bool
@@ -84,7 +84,7 @@ def clean(state: Cleaning, constants: _Constants, series: Shared, step: Step) ->
     if not step.is_priced:
         return
     if bar.left:
-        _preview(state, constants, series, step)
+        _make_look_move(state, constants, series, step)
         return
     if is_outside_hours(step, step.time):
         step.dropped = OUTSIDE_HOURS
@@ -103,7 +103,7 @@ def clean(state: Cleaning, constants: _Constants, series: Shared, step: Step) ->
         step.has_move = move.stalled = True
     else:
         step.previous_level = series.level
-        step.has_move = _judge(state, constants, series, step)
+        step.has_move = _make_move(state, constants, series, step)
         series.price, series.level, series.time = bar.price, step.level, step.time
         state.stalled = 0
     if not step.has_move:
@@ -138,7 +138,7 @@ def _stale_run(state: Cleaning, series: Shared) -> float:
 
 
 @shared
-def _preview(state: Cleaning, constants: _Constants, series: Shared, step: Step) -> None:
+def _make_look_move(state: Cleaning, constants: _Constants, series: Shared, step: Step) -> None:
     """Give the return so far of a bar that is still open, unless it looks like a split or the end of a bad print."""
     move = step.move
     change = step.level - series.level
@@ -158,8 +158,8 @@ def _preview(state: Cleaning, constants: _Constants, series: Shared, step: Step)
 
 
 @shared
-def _judge(state: Cleaning, constants: _Constants, series: Shared, step: Step) -> bool:
-    """Fill in the step's move, and say whether it is to be used."""
+def _make_move(state: Cleaning, constants: _Constants, series: Shared, step: Step) -> bool:
+    """Fill in the step's move, settling the last suspect price and noting a new one. Return whether to use it."""
     move = step.move
     suspect = state.suspect
     length = pace_of(step).length
@@ -174,13 +174,13 @@ def _judge(state: Cleaning, constants: _Constants, series: Shared, step: Step) -
         elif suspect.split_ratio:
             span = ask_clock(step, MEASURE, start, step.time)
             move.was_split = abs(change) < _CALM * math.sqrt(state.usual * span.bars * span.factor)
-        _conclude_suspect(state, series, step, undone)
+        _settle_suspect(state, series, step, undone)
     span = ask_clock(step, MEASURE, start, step.time)
     move.log_return, move.bars, move.factor, move.closed = change, span.bars, span.factor, span.closed
     if length >= DAY or length == IRREGULAR:
         move.bars = max(move.bars, 1.0 + state.stalled + undone)
     if step.time - start > LONGEST_HOLIDAY and move.bars >= _SHORTEST_SUSPENSION:
-        _check_reopening(state, series, step, step.time - start)
+        _shorten_suspension(state, series, step, step.time - start)
     if move.bars > 1 and not (state.stalled or move.absence) and span.is_gap:
         if move.bars >= max(_SHORTEST_GAP, 3 * series.longest) and step.time - start >= 5 * MINUTE:
             faults.report(step, faults.GAP, 0.0, 0.0, step.time - start)
@@ -208,7 +208,7 @@ def _judge(state: Cleaning, constants: _Constants, series: Shared, step: Step) -
 
 @shared
 def _may_be_crash(constants: _Constants, step: Step, ratio: int) -> bool:
-    """A fall by a split's ratio counts, and alerts. It is taken for a split only if the next price is calm."""
+    """Return whether a fall by a split's ratio counts as real for now. A calm next price makes it a split."""
     move = step.move
     return move.log_return < 0 and ratio < bad_prices.LARGEST_CRASH and move.sigma > 0 and not constants.always_splits
 
@@ -222,7 +222,7 @@ def _note_suspect(suspect: Suspect, step: Step, start: int, filtered: bool) -> N
 
 
 @shared
-def _conclude_suspect(state: Cleaning, series: Shared, step: Step, was_false: bool) -> None:
+def _settle_suspect(state: Cleaning, series: Shared, step: Step, was_false: bool) -> None:
     """A jump that the model was given is now reported as a bad print or a split, or else learned from."""
     suspect = state.suspect
     if step.move.was_split or (suspect.filtered and was_false):
@@ -245,25 +245,26 @@ def _takes_back(suspect: Suspect, change: float) -> bool:
 
 
 @shared
-def _learn(state: Cleaning, step: Step, start: int, end: int, change: float, variance: float) -> None:
+def _learn(state: Cleaning, step: Step, start: int, end: int, change: float, average_bars: float) -> None:
     step.query.log_return = change
     ask_clock(step, LEARN, start, end)
     if change:  # so that one tick of a coarse price is never an outlier
         state.moves += 1
-        square = change * change / variance
-        if state.moves > _FEWEST_MOVES and square > 25 * state.usual:
+        square = change * change / average_bars
+        if state.moves > _FEWEST_MOVES and square > 25 * state.usual:  # winsorised at five standard deviations
             square = 25 * state.usual
         state.usual += (square - state.usual) / min(state.moves, _SCALE_MEMORY)
 
 
 @shared
 def _sigma(state: Cleaning, series: Shared, average_bars: float) -> float:
+    """Return the standard deviation expected of a move, by the larger of the forecast and the recent mean square."""
     usual = state.usual if state.moves >= _FEWEST_MOVES else math.nan
     return math.sqrt((series.forecast if series.forecast > usual else usual) * average_bars)
 
 
 @shared
-def _check_reopening(state: Cleaning, series: Shared, step: Step, absence: int) -> None:
+def _shorten_suspension(state: Cleaning, series: Shared, step: Step, absence: int) -> None:
     """Count a large move after a suspension as one day's. Spread over the whole absence, it would pass for calm."""
     move = step.move
     sigma = _sigma(state, series, move.bars * move.factor)

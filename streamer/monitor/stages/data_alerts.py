@@ -43,7 +43,7 @@ def count_faults(state: DataAlerts, constants: Nothing, series: Shared, step: St
             if _topic(fault.code) == _HINT:
                 days = _ROLL_HINT_DAYS if fault.code == faults.LIKE_ROLLS else _HOURS_HINT_DAYS
                 state.runs[_HINT].patience = int(days * pace_of(step).bars_per_day)
-    for topic in range(LOSS * step.has_row):
+    for topic in range(LOSS * step.has_row):  # no topic is checked on a step without a row
         run = state.runs[topic]
         if run.is_open and series.bars - run.last_fault > run.patience:
             run.is_open = False
@@ -61,12 +61,12 @@ def _topic(code: int) -> int:
 @shared
 def _count(run: Run, fault: Fault, bars: int) -> None:
     """Count a fault. The sooner its runs recur, the longer each alert stays open."""
-    quiet = bars - run.last_fault
+    quiet_bars = bars - run.last_fault
     run.last_fault = bars
     if run.is_open:
         run.faults += 1
         return
-    is_recurring = run.patience and quiet < max(60, 10 * run.patience)
+    is_recurring = run.patience and quiet_bars < max(60, 10 * run.patience)
     run.patience = min(3 * run.patience, _MOST_PATIENCE) if is_recurring else _LEAST_PATIENCE[_topic(fault.code)]
     run.is_open, run.faults = True, 1
     fault.is_announced = True

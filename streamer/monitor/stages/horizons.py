@@ -28,7 +28,7 @@ from streamer.monitor.stages.tails import keep_shape
 
 _LONGEST_PATH = 1300  # bars; a forecast has settled by then
 _INTRADAY_FREEDOM = 4.0  # the degrees of freedom of a return over any intraday horizon
-_IMPLIED_KEPT = 0.97  # of what implied volatility adds to the log forecast, from one bar to the next
+_IMPLIED_DECAY = 0.97  # of what implied volatility adds to the log forecast, from one bar to the next
 
 
 class _Horizon(Record):
@@ -70,12 +70,12 @@ def _fill(forecast: Forecast, shape: ReturnShape, chance: float) -> None:
 
 @entry
 def over_days(state: Nothing, constants: _Constants, series: Shared, step: Step) -> None:
-    """Forecast by the model itself, with the scheduled news that falls in each horizon."""
+    """Sum the model's term structure of variance over each horizon, and add the scheduled news that falls in it."""
     if not (_is_due(series, step) and series.forecast > 0):
         return
     pace = pace_of(step)
     handle = record_at(step.handle, Handle)
-    kept = forecast_of(series, 0)
+    next_bar = forecast_of(series, 0)
     longest = 1
     for index in range(constants.horizons.count):
         longest = max(longest, math.ceil(horizon_hours(constants.horizons, index, pace) / bar_hours(pace)))
@@ -87,18 +87,19 @@ def over_days(state: Nothing, constants: _Constants, series: Shared, step: Step)
     path = paths[0]
     scale = series.forecast / paths[0, 0]
     for bar in range(len(path)):
-        path[bar] *= scale if series.implied_scale == 1 else scale * series.implied_scale ** (_IMPLIED_KEPT**bar)
-    first = ReturnShape(kept.variance, kept.freedom, kept.skew, kept.mean)
+        path[bar] *= scale if series.implied_scale == 1 else scale * series.implied_scale ** (_IMPLIED_DECAY**bar)
+    shape = ReturnShape(next_bar.variance, next_bar.freedom, next_bar.skew, next_bar.mean)
     for index in range(constants.horizons.count):
         forecast = forecast_of(series, index + 1)
         bars = horizon_hours(constants.horizons, index, pace) / bar_hours(pace)
-        news = forecast.news / bar_hours(pace)
-        variance = first.variance * bars if bars <= 1 else _summed(path, bars) * (1 + news / bars)
-        _fill(forecast, shape_over(record_at(step.dynamics, VarianceDynamics), bars, variance, first), constants.chance)
+        news_bars = forecast.news / bar_hours(pace)
+        variance = shape.variance * bars if bars <= 1 else _sum_variances(path, bars) * (1 + news_bars / bars)
+        _fill(forecast, shape_over(record_at(step.dynamics, VarianceDynamics), bars, variance, shape), constants.chance)
 
 
 @shared
-def _summed(path: Floats, bars: float) -> float:
+def _sum_variances(path: Floats, bars: float) -> float:
+    """Sum the forecast variances of `bars` bars, which may be a fraction. Past the path's end, its last one holds."""
     last = min(math.ceil(bars), len(path))
     total = 0.0
     for bar in range(last):
@@ -140,13 +141,13 @@ def _weighted_hours(forecaster: Any, weekday: int, hours: float, day_hours: floa
         traded_days += forecaster.weekday_counts[day] > 0
     if not traded_days:
         return hours
-    weeks, left = divmod(hours, day_hours * traded_days)
+    weeks, remaining = divmod(hours, day_hours * traded_days)
     weighted = 0.0
     for day in range(weekday + 1, weekday + 8):
         if forecaster.weekday_counts[day % 7]:
-            own_hours = weeks * day_hours + min(max(left, 0.0), day_hours)
-            weighted += own_hours * math.exp(forecaster.weekday_logs[day % 7])
-            left -= day_hours
+            weekday_hours = weeks * day_hours + min(max(remaining, 0.0), day_hours)
+            weighted += weekday_hours * math.exp(forecaster.weekday_logs[day % 7])
+            remaining -= day_hours
     return weighted
 
 

@@ -14,14 +14,13 @@ from streamer.monitor.engine.step import Forecast, Handle, Shared, Step, pace_of
 from streamer.monitor.stages.tails import keep_shape
 from streamer.schema.ticks import NEVER
 
-# The log forecast gains these multiples of: the log of implied over forecast variance against its last year's mean, and
-# the log implied variance against its means of two weeks and of a year. Fitted to the VIX and the S&P 500's returns.
-_PREMIUM = 0.6
-_RECENT = 0.6
-_LEVEL = 0.2
+# The log of the forecast variance gains a weighted sum of three terms. The weights are fitted to the VIX and S&P 500.
+_PREMIUM_WEIGHT = 0.6  # of log(implied variance / model variance), less its mean over a year
+_RECENT_WEIGHT = 0.6  # of log implied variance, less its mean over two weeks
+_LEVEL_WEIGHT = 0.2  # of log implied variance, less its mean over a year
 _YEAR, _TWO_WEEKS = 250, 10  # bars
-_BIAS_MEMORY, _BIAS_PRIOR = 1000, 100
-_LARGEST_SQUARE = 16.0
+_BIAS_MEMORY, _BIAS_PRIOR = 1000, 100  # bars; the starting bias of 1 counts as `_BIAS_PRIOR` of them
+_LARGEST_SQUARE = 16.0  # a squared standardised return is winsorised here, at four standard deviations
 _MOST_STALE = 5  # bars
 _LARGEST_CHANGE = 3.0  # in the log of the variance
 
@@ -37,7 +36,7 @@ class Implied(Record):
     level: float
     recent: float
     change: float  # that it makes to the log forecast
-    bias: float = 1.0
+    bias: float = 1.0  # the running mean of the squared return over the forecast, as it was before this factor
     shape: Forecast  # of the next average bar's return, as published, if that was rescaled
 
 
@@ -60,7 +59,7 @@ def follow_implied(state: Implied, table: TailTable, series: Shared, step: Step)
     if state.shape.variance > 0:
         _score(state, series, step)
     if is_fresh and state.volatility > 0:
-        _learn(state, 2 * math.log(state.volatility), 2 * math.log(row.volatility))
+        _update_change(state, 2 * math.log(state.volatility), 2 * math.log(row.volatility))
     series.implied_scale = math.exp(state.change) * state.bias if is_known else 1.0
     state.shape.variance = math.nan
     if series.implied_scale != 1:
@@ -73,34 +72,34 @@ def follow_implied(state: Implied, table: TailTable, series: Shared, step: Step)
 @shared
 def _score(state: Implied, series: Shared, step: Step) -> None:
     """Score the return under the forecast that was published, and learn that forecast's bias."""
-    kept = state.shape
+    last = state.shape
     row = series.row
-    shape = ReturnShape(kept.variance * step.move.bars * step.move.factor, kept.freedom, kept.skew, kept.mean)
+    shape = ReturnShape(last.variance * step.move.bars * step.move.factor, last.freedom, last.skew, last.mean)
     row.log_score, row.pit = score_return(shape, row.log_return)
     square = min(row.log_return**2 / shape.variance * state.bias, _LARGEST_SQUARE)
     state.bias += (square - state.bias) / min(state.bars + _BIAS_PRIOR, _BIAS_MEMORY)
 
 
 @shared
-def _learn(state: Implied, implied: float, own: float) -> None:
+def _update_change(state: Implied, implied: float, model: float) -> None:
     state.bars += 1
-    state.premium += (implied - own - state.premium) / min(state.bars, _YEAR)
+    state.premium += (implied - model - state.premium) / min(state.bars, _YEAR)
     state.level += (implied - state.level) / min(state.bars, _YEAR)
     state.recent += (implied - state.recent) / min(state.bars, _TWO_WEEKS)
-    change = _PREMIUM * (implied - own - state.premium) + _RECENT * (implied - state.recent)
-    state.change = min(max(change + _LEVEL * (implied - state.level), -_LARGEST_CHANGE), _LARGEST_CHANGE)
+    change = _PREMIUM_WEIGHT * (implied - model - state.premium) + _RECENT_WEIGHT * (implied - state.recent)
+    state.change = min(max(change + _LEVEL_WEIGHT * (implied - state.level), -_LARGEST_CHANGE), _LARGEST_CHANGE)
 
 
 @shared
 def _rescale(series: Shared) -> None:
     row = series.row
-    spread = math.sqrt(series.implied_scale)
+    volatility_scale = math.sqrt(series.implied_scale)
     row.next_variance *= series.implied_scale
-    row.volatility *= spread
-    row.volatility_low *= spread
-    row.volatility_high *= spread
-    row.value_at_risk *= spread
-    row.expected_shortfall *= spread
+    row.volatility *= volatility_scale
+    row.volatility_low *= volatility_scale
+    row.volatility_high *= volatility_scale
+    row.value_at_risk *= volatility_scale
+    row.expected_shortfall *= volatility_scale
 
 
 class ImpliedStage(Stage[Implied]):

@@ -27,7 +27,7 @@ from streamer.schema.rows import ROW
 
 MODEL = "model"
 LONGEST_STEP = 20.0  # bars; the rest of a longer stretch scales the return, and moves the filter's state no further
-_WORTH_A_TRIAL = 3.0  # standard deviations; a smaller move inside a daily bar raises no alert
+_LEAST_LOOK_MOVE = 3.0  # standard deviations; a smaller move inside a daily bar raises no alert
 _STEP, _TRY_LOOK = 1, 2
 
 
@@ -58,7 +58,7 @@ def estimate(state: Model, constants: _Constants, series: Shared, step: Step) ->
             step.ahead = row.next_variance / state.forecast
             step.period = period_of(pace_of(step), market_of(step), bar.dated, bar.time)
         return
-    if bar.left and not (bar.length >= DAY and abs(move.log_return) > _WORTH_A_TRIAL * move.sigma):
+    if bar.left and not (bar.length >= DAY and abs(move.log_return) > _LEAST_LOOK_MOVE * move.sigma):
         return
     variance_per_year = pace_of(step).variance_per_year
     state.step = state.step or 1 / variance_per_year
@@ -79,9 +79,9 @@ def estimate(state: Model, constants: _Constants, series: Shared, step: Step) ->
 @shared
 def _step_compiled(state: Model, constants: _Constants, series: Shared, step: Step) -> bool:
     handle = record_at(step.handle, Handle)
-    seen = carray(pointer(address_of(step.observation)), (1, columns.OBSERVATION_WIDTH), np.float64)
-    table = carray(pointer(address_of(step.estimate)), (1, columns.ESTIMATE_WIDTH), np.float64)
-    if not (handle.model and call(constants.kernel, (handle.model, state.step, seen, table), handle.model)):
+    inputs = carray(pointer(address_of(step.observation)), (1, columns.OBSERVATION_WIDTH), np.float64)
+    outputs = carray(pointer(address_of(step.estimate)), (1, columns.ESTIMATE_WIDTH), np.float64)
+    if not (handle.model and call(constants.kernel, (handle.model, state.step, inputs, outputs), handle.model)):
         return False
     if handle.model_skew:
         series.skew = record_at(handle.model_skew, Number).value
@@ -90,8 +90,8 @@ def _step_compiled(state: Model, constants: _Constants, series: Shared, step: St
 
 @shared
 def _make_row(constants: _Constants, series: Shared, step: Step, scale: float, stretch: float) -> None:
-    """Put the pattern back into the filter's numbers."""
-    bar, move, found, row = step.bar, step.move, step.estimate, series.row
+    """Fill in the series' row from the filter's estimate, with the time-of-day pattern put back."""
+    bar, move, output, row = step.bar, step.move, step.estimate, series.row
     if series.has_row:
         step.previous_time = row.time
     copy_record(row, constants.blank_row)
@@ -99,14 +99,14 @@ def _make_row(constants: _Constants, series: Shared, step: Step, scale: float, s
     row.absolute = market_of(step).absolute
     row.log_return, row.bars = move.log_return, move.bars
     row.move = move.log_return / math.sqrt(move.factor * move.bars)
-    row.volatility = math.sqrt(found.variance) * step.annualiser
-    row.volatility_low = found.volatility_low * step.annualiser
-    row.volatility_high = found.volatility_high * step.annualiser
+    row.volatility = math.sqrt(output.variance) * step.annualiser
+    row.volatility_low = output.volatility_low * step.annualiser
+    row.volatility_high = output.volatility_high * step.annualiser
     row.next_variance = series.forecast * step.ahead
-    spread = math.sqrt(step.ahead * stretch)
-    row.value_at_risk, row.expected_shortfall = found.value_at_risk * spread, found.expected_shortfall * spread
-    row.log_score, row.pit = found.log_score - math.log(scale), found.pit
-    row.sample_size, row.turbulence = found.sample_size, found.turbulence
+    to_next = math.sqrt(step.ahead * stretch)  # from the filter's step to the next bar, for a standard deviation
+    row.value_at_risk, row.expected_shortfall = output.value_at_risk * to_next, output.expected_shortfall * to_next
+    row.log_score, row.pit = output.log_score - math.log(scale), output.pit  # the Jacobian of dividing by `scale`
+    row.sample_size, row.turbulence = output.sample_size, output.turbulence
     series.has_row = step.has_row = step.has_estimate = True
     series.period = step.period = period_of(pace_of(step), market_of(step), bar.dated, bar.time)
     step.skew = series.skew

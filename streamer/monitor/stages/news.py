@@ -1,4 +1,7 @@
-"""This stage works out how much variance the events in the user's schedule add to a bar."""
+"""This stage works out how much variance the scheduled events ("news"), such as earnings, add to a bar or a horizon.
+
+Each sort of event adds a learned number of ordinary days' variance. Other variances are in units of an average hour.
+"""
 
 import math
 import re
@@ -22,12 +25,12 @@ from streamer.monitor.stages.horizons import horizon_hours, horizons_table
 from streamer.schema.portfolios import ScheduledEvent
 from streamer.schema.ticks import NEVER
 
-_FIRST_SIZE = 5.0  # in ordinary days' variance
-_PRIOR_EVENTS = 0.5  # The first guess at a size counts for this many events.
+_PRIOR_DAYS = 5.0  # of ordinary variance that an event adds, until its sort is learned
+_PRIOR_EVENTS = 0.5  # the prior counts for this many events
 _MEMORY = 20  # events
-_LEAST_SIZE = 0.02
-_MOST_GROWTH = 25.0
-_AFTERMATH, _FADING = HOUR, 20 * MINUTE  # within the day, half of a reaction comes at once and half over the next hour
+_LEAST_DAYS = 0.02
+_MOST_GROWTH = 25.0  # one reaction counts for at most this many times its sort's days plus one
+_AFTERMATH, _DECAY_TIME = HOUR, 20 * MINUTE  # of an intraday reaction; see `_share_by`
 _SHORTEST_SCHEDULE = 30  # days
 _USUAL_CLOSE = 16 * HOUR
 _NUMBERING = re.compile(r"\b(q[1-4]|[1-4]q|h[12]|fy\d*|\d+)\b|\W+")
@@ -57,7 +60,7 @@ class News(Record):
 class Sort(Record):
     """This record holds how much one sort of event, such as earnings, has moved the series."""
 
-    days: float = _FIRST_SIZE  # the ordinary days of variance that one adds
+    days: float = _PRIOR_DAYS  # the ordinary days of variance that one adds
     count: int
 
 
@@ -86,12 +89,12 @@ def follow_news(state: News, constants: _Constants, series: Shared, step: Step) 
             copy_record(state.reactions, before)
             return
         _take_move(state, events, series, step)
-        step.ahead += _within(state, events, step, bar_hours(pace)) / bar_hours(pace)
+        step.ahead += _variance_within(state, events, step, bar_hours(pace)) / bar_hours(pace)
     elif bar.left != REVIEW or state.seen == NEVER:
         return
     for index in range(constants.horizons.count):
         hours = horizon_hours(constants.horizons, index, pace)
-        forecast_of(series, index + 1).news = _within(state, events, step, hours)
+        forecast_of(series, index + 1).news = _variance_within(state, events, step, hours)
 
 
 @shared
@@ -103,9 +106,9 @@ def _take_move(state: News, events: Table, series: Shared, step: Step) -> None:
     reactions = state.reactions.open
     time = bar.time + lead_of(series, step)
     now = time if is_intraday(pace) else period_of(pace, market_of(step), series.dated, time + bar.left)
-    seen = now - pace.length if state.seen == NEVER or state.seen > now else state.seen
+    since = now - pace.length if state.seen == NEVER or state.seen > now else state.seen
     start = time + bar.left - pace.length
-    for index in range(_count_until(events, seen), _count_until(events, now)):
+    for index in range(_count_until(events, since), _count_until(events, now)):
         event = item_of(events, index, _Event)
         reaction = reactions.items[next_index(reactions)]
         reaction.key, reaction.sort, reaction.sudden, reaction.added = event.key, event.sort, pace.length, 0.0
@@ -114,17 +117,17 @@ def _take_move(state: News, events: Table, series: Shared, step: Step) -> None:
     usual = move.bars * move.factor * bar_hours(pace)
     added = 0.0
     for index in range(reactions.count):
-        added += _expected(state, reactions.items[index], pace, seen, now)
+        added += _variance_between(state, reactions.items[index], pace, since, now)
         step.news = reactions.items[index].key
     if reactions.count:
         move.factor *= 1 + added / usual
         move.news = added
         step.observation.open = step.observation.high = step.observation.low = step.observation.realised = math.nan
     if not bar.left:
-        surplus = move.log_return**2 / series.forecast * bar_hours(pace) - usual
+        excess = move.log_return**2 / series.forecast * bar_hours(pace) - usual
         for index in range(reactions.count):
             reaction = reactions.items[index]
-            reaction.added += surplus * _expected(state, reaction, pace, seen, now) / (added or 1.0)
+            reaction.added += excess * _variance_between(state, reaction, pace, since, now) / (added or 1.0)
         state.seen = now
         _end_reactions(state, pace)
 
@@ -133,22 +136,24 @@ def _take_move(state: News, events: Table, series: Shared, step: Step) -> None:
 def _end_reactions(state: News, pace: Pace) -> None:
     """Learn from each reaction that is over how much variance its sort of event adds."""
     reactions = state.reactions.open
-    kept = 0
+    still_open = 0
     for index in range(reactions.count):
         reaction = reactions.items[index]
         if is_intraday(pace) and state.seen - reaction.began < _AFTERMATH + reaction.sudden:
-            copy_record(reactions.items[kept], reaction)
-            kept += 1
+            copy_record(reactions.items[still_open], reaction)
+            still_open += 1
         elif math.isfinite(reaction.added):
             sort = part_of(state, reaction.sort, Sort)
-            days = min(reaction.added / _size(state, reaction.sort, pace) * sort.days, _MOST_GROWTH * (sort.days + 1))
+            days = min(
+                reaction.added / _variance(state, reaction.sort, pace) * sort.days, _MOST_GROWTH * (sort.days + 1)
+            )
             sort.count += 1
-            sort.days = max(sort.days + (days - sort.days) / (min(sort.count, _MEMORY) + _PRIOR_EVENTS), _LEAST_SIZE)
-    reactions.count = kept
+            sort.days = max(sort.days + (days - sort.days) / (min(sort.count, _MEMORY) + _PRIOR_EVENTS), _LEAST_DAYS)
+    reactions.count = still_open
 
 
 @shared
-def _within(state: News, events: Table, step: Step, hours: float) -> float:
+def _variance_within(state: News, events: Table, step: Step, hours: float) -> float:
     """Return the variance that the events of the next `hours` of trading add, in average hours."""
     pace = pace_of(step)
     now = state.seen
@@ -164,32 +169,32 @@ def _within(state: News, events: Table, step: Step, hours: float) -> float:
             share = 1.0 * (24 * trading_days_between(pace, now // DAY, event.moment // DAY) <= hours * (1 + 1e-9))
         if not share:
             break
-        added += _size(state, event.sort, pace) * share
+        added += _variance(state, event.sort, pace) * share
     for index in range(state.reactions.open.count):
-        added += _expected(state, state.reactions.open.items[index], pace, now, now + round(hours * HOUR))
+        added += _variance_between(state, state.reactions.open.items[index], pace, now, now + round(hours * HOUR))
     return added
 
 
 @shared
-def _size(state: News, sort: int, pace: Pace) -> float:
+def _variance(state: News, sort: int, pace: Pace) -> float:
     """Return the variance that such an event adds, in average hours."""
     return pace.day_length / HOUR * pace.variance_per_year / pace.bars_per_year * part_of(state, sort, Sort).days
 
 
 @shared
-def _expected(state: News, reaction: Reaction, pace: Pace, start: int, end: int) -> float:
+def _variance_between(state: News, reaction: Reaction, pace: Pace, start: int, end: int) -> float:
     """Return the part of an event's variance that falls between two times."""
     share = _share_by(end - reaction.began, reaction.sudden) - _share_by(start - reaction.began, reaction.sudden)
-    return _size(state, reaction.sort, pace) * (share if is_intraday(pace) else 1.0)
+    return _variance(state, reaction.sort, pace) * (share if is_intraday(pace) else 1.0)
 
 
 @shared
-def _share_by(elapsed: int, sudden: int) -> float:
-    """Return how much of a reaction has come so long after the news."""
+def _share_by(elapsed: int, bar_length: int) -> float:
+    """Return the share of a reaction's variance that has come: half within a minute, half with exponential decay."""
     if elapsed <= 0:
         return 0.0
-    lasting = min(math.expm1(-elapsed / _FADING) / math.expm1(-(_AFTERMATH + sudden) / _FADING), 1.0)
-    return (min(elapsed / min(sudden, MINUTE), 1.0) + lasting) / 2
+    decaying = min(math.expm1(-elapsed / _DECAY_TIME) / math.expm1(-(_AFTERMATH + bar_length) / _DECAY_TIME), 1.0)
+    return (min(elapsed / min(bar_length, MINUTE), 1.0) + decaying) / 2
 
 
 @shared
@@ -206,8 +211,8 @@ class NewsStage(Stage[News]):
 
     def configure(self, setup: Setup) -> None:
         self.names = {name_key(event.name): event.name for event in setup.events}
-        first_size = _first_size(setup.events)
-        self.parts = {sort: Sort(first_size) for sort in sorted({_sort(event.name) for event in setup.events})}
+        prior_days = _prior_days(setup.events)
+        self.parts = {sort: Sort(prior_days) for sort in sorted({_sort(event.name) for event in setup.events})}
         numbers = {sort: number for number, sort in enumerate(self.parts)}
         self._sorts = {key: numbers[_sort(name)] for key, name in self.names.items()}
         self.constants = _Constants(self._table(every_day=False), self._table(every_day=True), horizons_table(setup))
@@ -247,11 +252,11 @@ class NewsStage(Stage[News]):
         return table_of([_Event(moment, name_key(name), self._sorts[name_key(name)]) for moment, name in placed])
 
 
-def _first_size(events: Sequence[ScheduledEvent]) -> float:
+def _prior_days(events: Sequence[ScheduledEvent]) -> float:
     """Return the days of variance that an event is at first taken to add. Together they at most double it."""
     times = [event.time for event in events]
     days = max((max(times) - min(times)) / DAY, _SHORTEST_SCHEDULE)
-    return max(min(days / len(events), _FIRST_SIZE), _LEAST_SIZE)
+    return max(min(days / len(events), _PRIOR_DAYS), _LEAST_DAYS)
 
 
 def name_key(name: str) -> int:

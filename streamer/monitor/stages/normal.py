@@ -43,8 +43,8 @@ def compare(state: Normal, constants: Nothing, series: Shared, step: Step) -> No
     add_high(state.highs, step.bar.time, volatility, SETTLING)
     row.normal, row.times_normal = now.normal, volatility / now.normal
     if step.previous_forecast > 0 and row.next_variance > 0:
-        surprise = row.move / math.sqrt(step.previous_forecast)
-        learn_dynamics(state.dynamics, surprise, step.previous_forecast, series.forecast)
+        standardised = row.move / math.sqrt(step.previous_forecast)
+        learn_dynamics(state.dynamics, standardised, step.previous_forecast, series.forecast)
 
 
 class NormalStage(Stage[Normal]):
@@ -54,8 +54,8 @@ class NormalStage(Stage[Normal]):
     kernel = staticmethod(compare)
 
     def adopt(self, series: Series, saved: Mapping[str, Any]) -> None:
-        """A state from before this stage kept the squares of its last returns."""
-        if any(kept := saved.get(self.name, {}).get("kept_squares", ())):
+        """Start normal from the squared returns that a state of an older version holds, if it has them."""
+        if any(squares := saved.get(self.name, {}).get("kept_squares", ())):
             state = self.state(series)
-            state.log_normal = math.log(sum(kept) / len(kept) * series.pace.variance_per_year) / 2
-            state.bars = len(kept)
+            state.log_normal = math.log(sum(squares) / len(squares) * series.pace.variance_per_year) / 2
+            state.bars = len(squares)

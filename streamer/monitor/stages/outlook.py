@@ -50,20 +50,20 @@ def look_ahead(state: Forecasting, forecaster_kernel: Integer, series: Shared, s
     if not step.has_leg:
         copy_record(outlook, state.latest)
         return
-    seen = carray(scratch(_WIDTH), (1, _WIDTH), np.float64)
-    observe(step.leg, pace, step.weekday, state.latest.level, seen[0])
-    table = carray(pointer(address_of(outlook)), (1, layout.OUTLOOK_WIDTH), np.float64)
-    call(forecaster_kernel.value, (step.forecaster, seen, table), None)
+    inputs = carray(scratch(_WIDTH), (1, _WIDTH), np.float64)
+    observe(step.leg, pace, step.weekday, state.latest.level, inputs[0])
+    outputs = carray(pointer(address_of(outlook)), (1, layout.OUTLOOK_WIDTH), np.float64)
+    call(forecaster_kernel.value, (step.forecaster, inputs, outputs), None)
     _look_past_gap(state, step)
     copy_record(state.latest, outlook)
     if not outlook.level > 0:
         return
     # This is the next hour of trading, without any night that falls in it.
     annual = step.next_hour * outlook.weekday_factor * pace.variance_per_year * pace.length / HOUR
-    busyness = min(step.next_hour / _average_weight(pace), 1.0)
+    time_of_day = min(step.next_hour / _average_weight(pace), 1.0)
     now.level = math.sqrt(outlook.level)
     now.volatility, now.normal = now.level * math.sqrt(annual), math.sqrt(outlook.normal * annual)
-    now.coming_size = math.sqrt(outlook.level / outlook.normal * outlook.weekday_factor * busyness)
+    now.coming_size = math.sqrt(outlook.level / outlook.normal * outlook.weekday_factor * time_of_day)
     add_high(state.highs, step.bar.time, now.level, SETTLING)
     if step.has_row:
         row = series.row
@@ -72,7 +72,7 @@ def look_ahead(state: Forecasting, forecaster_kernel: Integer, series: Shared, s
 
 @shared
 def _look_past_gap(state: Forecasting, step: Step) -> None:
-    """A small gap must not hide the trading after it, which would then be told when the gap is an hour old."""
+    """Raise `hour_size` to that of the trading since an opening gap, so that a small gap cannot delay an alert."""
     totals = state.forecaster.totals
     before = state.after_gap
     outlook = step.outlook
@@ -88,24 +88,24 @@ def _look_past_gap(state: Forecasting, step: Step) -> None:
 
 
 @shared
-def observe(leg: Any, pace: Pace, weekday: int, level: float, seen: Floats) -> None:
+def observe(leg: Any, pace: Pace, weekday: int, level: float, row: Floats) -> None:
     """Fill in the forecaster's input; see `filters.intraday.layout`. `level` is the variance that it expected."""
     # The return across an outage is scaled down to an hour, or else one of them would set the normal.
-    kept = min(max(pace.length / HOUR, 1.0) / leg.hours, 1.0)
-    hours, expected = leg.hours * kept, leg.expected * kept
-    seen[layout.MOVE], seen[layout.HOURS] = leg.move * math.sqrt(kept), hours
-    seen[layout.EXPECTED] = _weight_with_news(leg, level) * kept if leg.news else expected
+    share = min(max(pace.length / HOUR, 1.0) / leg.hours, 1.0)
+    hours, expected = leg.hours * share, leg.expected * share
+    row[layout.MOVE], row[layout.HOURS] = leg.move * math.sqrt(share), hours
+    row[layout.EXPECTED] = _weight_with_news(leg, level) * share if leg.news else expected
     # A quiet time of day is held to an average one's standard: twice almost nothing is no storm.
-    seen[layout.EXPECTED_FOR_ALERTS] = max(expected, hours * _average_weight(pace))
-    seen[layout.INSIDE], seen[layout.DAY_HOURS], seen[layout.WEEKDAY] = leg.inside, pace.day_length / HOUR, weekday
+    row[layout.EXPECTED_FOR_ALERTS] = max(expected, hours * _average_weight(pace))
+    row[layout.INSIDE], row[layout.DAY_HOURS], row[layout.WEEKDAY] = leg.inside, pace.day_length / HOUR, weekday
 
 
 @shared
 def _weight_with_news(leg: Any, level: float) -> float:
-    """News counts only as far as the price reacted, or else news that moves nothing would pass for a long calm."""
+    """Return a leg's expected variance, with news only as far as the price reacted, or no reaction would seem calm."""
     ordinary = max(leg.expected - leg.news, 0.01 * leg.hours)
-    shown = leg.move * leg.move / level if level > 0 else 0.0
-    return float(min(shown, _REACTION**2 * leg.expected) if shown > _REACTION**2 * ordinary else ordinary)
+    realised = leg.move * leg.move / level if level > 0 else 0.0
+    return float(min(realised, _REACTION**2 * leg.expected) if realised > _REACTION**2 * ordinary else ordinary)
 
 
 @shared
@@ -143,6 +143,7 @@ class OutlookStage(Stage[Forecasting]):
 
 
 def _ahead(series: Series, outlook: Outlook, time: int, bars: int) -> list[tuple[float, float]]:
+    """Return the next hour's annualised volatility and its normal, as expected after each of the next `bars`."""
     clock = series.intraday_clock()
     market = series.market_at(time)
     pace = series.pace
@@ -163,10 +164,10 @@ def _kept_observations(pace: Pace, old: Mapping[str, Any]) -> Floats:
     That state kept the squares of its last returns, and one mean variance for the day before them.
     """
     length = pace.length / HOUR
-    kept, variance = old["kept_squares"], old["kept_variance"]
-    earlier = min(max(old.get("bars", 0) - len(kept), 0) * length, DAY / HOUR) if variance else 0.0
+    last_squares, variance = old["kept_squares"], old["kept_variance"]
+    earlier = min(max(old.get("bars", 0) - len(last_squares), 0) * length, DAY / HOUR) if variance else 0.0
     count = math.ceil(earlier / max(length, 0.25))
-    hours = np.append(np.full(count, earlier / max(count, 1)), np.full(len(kept), length))
-    squares = np.append(variance * hours[:count] / length, kept)
+    hours = np.append(np.full(count, earlier / max(count, 1)), np.full(len(last_squares), length))
+    squares = np.append(variance * hours[:count] / length, last_squares)
     moves = np.sqrt(squares) * np.random.default_rng(0).choice((-1, 1), len(squares))  # their signs were not kept
     return np.column_stack(np.broadcast_arrays(moves, hours, hours, hours, math.nan, pace.day_length / HOUR, 0))

@@ -17,8 +17,8 @@ from streamer.schema.ticks import NEVER
 _KEPT_POINTS = 64
 _POINT_SPACING = 0.999 / 60  # a point a minute, so that they span an hour on any bars
 _LOOK_BACK_HOURS, _LOOK_BACK_BARS = 1.0, 10
-_PATIENCE = 0.25  # hours; moves that are shorter than this are all about as sudden
-_SUDDENNESS = 0.35  # a move is divided by this power of its duration
+_DURATION_OFFSET = 0.25  # hours; moves that are shorter than this are all about as sudden
+_DURATION_POWER = 0.35  # a move is divided by this power of its duration
 
 
 class Covered(Record):
@@ -45,7 +45,7 @@ def extend(path: Path, constants: Nothing, series: Shared, step: Step) -> None:
     move = step.move
     leg = step.leg
     looked = path.looked
-    seen = step.observation
+    ohlc = step.observation
     if not (step.has_estimate or (step.has_move and bar.left)):
         return
     length = bar_hours(pace_of(step))
@@ -74,7 +74,7 @@ def extend(path: Path, constants: Nothing, series: Shared, step: Step) -> None:
     leg.gap = max(leg.expected - leg.news - leg.hours * step.own_factor, 0.0) if move.closed and not is_rest else 0.0
     leg.expected = max(leg.expected, 0.01 * leg.hours)
     # The bar's realised variance, or else Parkinson's from its range.
-    inside = seen.realised if seen.realised > 0 else (seen.high - seen.low) * (seen.high - seen.low) / (4 * math.log(2))
+    inside = ohlc.realised if ohlc.realised > 0 else (ohlc.high - ohlc.low) * (ohlc.high - ohlc.low) / (4 * math.log(2))
     leg.inside = math.nan if is_rest else move.factor * inside
     step.has_leg = True
     step.path = address_of(path)
@@ -82,7 +82,7 @@ def extend(path: Path, constants: Nothing, series: Shared, step: Step) -> None:
 
 @shared
 def find_start(path: Path, step: Step, start: PricePoint) -> None:
-    """Find the recent price from which the move to now is most striking: a longer move must be larger to be chosen."""
+    """Set `start` to the recent point from which the move to now has the greatest `force`."""
     end = step.leg.end
     length = bar_hours(pace_of(step))
     oldest = end.clock - (_LOOK_BACK_BARS * length if length >= 24 else _LOOK_BACK_HOURS) * (1 + 1e-9)
@@ -110,8 +110,8 @@ def _force(start: PricePoint, end: PricePoint) -> float:
 
 @shared
 def force(move: float, hours: float) -> float:
-    """Return how striking a move is."""
-    return abs(move) / math.pow(hours + _PATIENCE, _SUDDENNESS)
+    """Return a move's size discounted for its duration, by which moves over different spans are compared."""
+    return abs(move) / math.pow(hours + _DURATION_OFFSET, _DURATION_POWER)
 
 
 @shared

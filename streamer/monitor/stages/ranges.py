@@ -1,4 +1,4 @@
-"""This stage passes a bar's open, high, low and realised variance on to the model, if they can be trusted."""
+"""This stage passes a bar's OHLC range and realised variance on to the model, if they can be trusted."""
 
 import math
 from typing import Annotated, Any
@@ -35,24 +35,24 @@ def look_inside(state: Ranges, constants: Nothing, series: Shared, step: Step) -
     high, low = _move_to(bar.high, step), _move_to(bar.low, step)
     opening = _move_to(bar.open, step) if bar.low <= bar.open <= bar.high else math.nan
     above, below = (high - change, -low) if change > 0 else (high, change - low)
-    beyond = max(above, below)
-    unit = max(move.sigma, abs(change) / 3, math.sqrt(realised) if realised > 0 else 0.0)
-    is_wide = beyond > bad_prices.WIDE_RANGE * unit and not realised > 0
+    wick = max(above, below)  # how far the range reaches outside the last close and this one
+    sigma = max(move.sigma, abs(change) / 3, math.sqrt(realised) if realised > 0 else 0.0)
+    is_wide = wick > bad_prices.WIDE_RANGE * sigma and not realised > 0
     if pace_of(step).length < DAY and _recurs(state.wide_bars, bar.time, is_wide):
         if is_wide:
             step.has_bad_range = True
             faults.report(step, faults.WIDE_RANGE, bar.low, bar.high, 0)
         return
-    if beyond > bad_prices.WILD_RANGE * unit:
-        if beyond > bad_prices.BAD_RANGE * unit:
+    if wick > bad_prices.WILD_RANGE * sigma:
+        if wick > bad_prices.BAD_RANGE * sigma:
             step.has_bad_range = True
             faults.report(step, faults.BAD_RANGE, bar.high if above > below else bar.low, 0.0, 0)
-        if not abs(opening) < bad_prices.WILD_RANGE * unit:
+        if not abs(opening) < bad_prices.WILD_RANGE * sigma:
             return
         high = low = math.nan
-    seen = step.observation
+    ohlc = step.observation
     scale = math.sqrt(move.factor)
-    seen.open, seen.high, seen.low, seen.realised = opening / scale, high / scale, low / scale, realised / move.factor
+    ohlc.open, ohlc.high, ohlc.low, ohlc.realised = opening / scale, high / scale, low / scale, realised / move.factor
 
 
 @shared

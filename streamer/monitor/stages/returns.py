@@ -32,13 +32,13 @@ class Returns(Record):
 def keep_return(state: Returns, constants: Nothing, series: Shared, step: Step) -> None:
     if not step.has_estimate:
         return
-    kept = state.kept
-    while state.count > state.first and step.period <= kept.periods[(state.count - 1) % _ROOM]:
+    ring = state.kept
+    while state.count > state.first and step.period <= ring.periods[(state.count - 1) % _ROOM]:
         state.count -= 1  # a false leap in time has been undone
     index = state.count % _ROOM
-    kept.periods[index], kept.moves[index], kept.undoes[index] = step.period, series.row.move, step.move.undoes
+    ring.periods[index], ring.moves[index], ring.undoes[index] = step.period, series.row.move, step.move.undoes
     forecast = step.previous_forecast
-    kept.surprises[index] = series.row.move / math.sqrt(forecast) if forecast > 0 else math.nan
+    ring.surprises[index] = series.row.move / math.sqrt(forecast) if forecast > 0 else math.nan
     state.count += 1
     state.first = max(state.first, state.count - _ROOM)
 
@@ -62,11 +62,11 @@ def returns_until(series: Series, last: int) -> tuple[Integers, Floats, Floats] 
     stage = series.plan.by_name.get(ReturnsStage.name)
     if stage is None or (state := stage.state(series)).count == state.first:
         return None
-    kept = state.as_array()["kept"]
+    ring = state.as_array()["kept"]
     order = np.arange(state.first, state.count) % _ROOM
-    stop = int(kept["periods"][order].searchsorted(last, "right"))
+    stop = int(ring["periods"][order].searchsorted(last, "right"))
     order = order[max(stop - KEPT_BARS, 0) : stop]
-    moves, surprises = kept["moves"][order].astype(np.float64), kept["surprises"][order].astype(np.float64)
-    false = np.flatnonzero(kept["undoes"][order[1:]])
-    moves[false] = surprises[false] = np.nan
-    return kept["periods"][order], moves, surprises
+    moves, surprises = ring["moves"][order].astype(np.float64), ring["surprises"][order].astype(np.float64)
+    bad_prints = np.flatnonzero(ring["undoes"][order[1:]])
+    moves[bad_prints] = surprises[bad_prints] = np.nan
+    return ring["periods"][order], moves, surprises

@@ -120,7 +120,7 @@ def screen(state: Screening, constants: Nothing, series: Shared, step: Step) -> 
 
 @shared
 def _note_change(filler: Filler, bar: Any, time: int, size: float) -> None:
-    """A standstill counts only once it is over: until then the feed may have frozen, and its rows should show that."""
+    """Update the tick statistics, and count a standstill that has ended. One that goes on may be a frozen feed."""
     if filler.stood_still:
         recurs = _is_same_time_of_day(filler.changed, filler.began) and _is_same_time_of_day(time, filler.ended)
         filler.recurrences = min(max(filler.recurrences + (1 if recurs else -1), 0), 2 * _RECURRENCES)

@@ -13,7 +13,7 @@ from streamer.monitor.engine.step import Shared, Step, lead_of, pace_of
 from streamer.monitor.stages.outlook import LEAST_STEPS
 from streamer.monitor.stages.path import Path, point_at, point_before
 
-_FADING = 1 / 3  # hours
+_DECAY_HOURS = 1 / 3  # the time constant of the exponential weights
 _SPANS = (0.0, 0.25, 1.0)  # the hours over which a message may give a move; the first is the latest step
 _LEAST_CLOSES = 20
 _TYPICAL_GAP = 0.5  # of the mean variance of an opening gap, which a few nights of news make up
@@ -46,7 +46,7 @@ def measure(state: Sizes, constants: Nothing, series: Shared, step: Step) -> Non
     if not variance > 0:
         return
     variance = max(variance, series.tick**2)  # a coarse price cannot move by less
-    # A move that goes one way counts for more than as much to and fro.
+    # The mean of realised variance and the squared net move makes a one-way move count for more than a choppy one.
     listing.size = math.sqrt((state.squares + state.net**2) / 2 / variance)
     listing.net, listing.deviation, listing.step = state.net, math.sqrt(variance), leg.move
     listing.time, listing.price = step.bar.time, step.bar.price
@@ -71,15 +71,15 @@ def measure(state: Sizes, constants: Nothing, series: Shared, step: Step) -> Non
 
 @shared
 def _add_leg(state: Sizes, step: Step) -> None:
-    """Scheduled news gets no allowance, since a large reaction is an event. Nor does a weekend in a 24-hour market."""
+    """Add a leg to the sums. News, and a 24-hour market's weekend, add no weight, so a large move then is an event."""
     leg = step.leg
     pace = pace_of(step)
-    keep = math.exp(-leg.hours / _FADING)
-    share = min(max(pace.length / HOUR, 1.0) / leg.hours, 1.0)
+    decay = math.exp(-leg.hours / _DECAY_HOURS)
+    share = min(max(pace.length / HOUR, 1.0) / leg.hours, 1.0)  # scales a leg across an outage down to an hour or a bar
     gap = _TYPICAL_GAP * leg.gap * (pace.day_length < 20 * HOUR)
-    state.squares = keep * state.squares + share * leg.move**2
-    state.net = keep * state.net + math.sqrt(share) * leg.move
-    state.weight = keep * state.weight + share * (leg.hours * max(step.own_factor, 1.0) + gap)
+    state.squares = decay * state.squares + share * leg.move**2
+    state.net = decay * state.net + math.sqrt(share) * leg.move
+    state.weight = decay * state.weight + share * (leg.hours * max(step.own_factor, 1.0) + gap)
 
 
 class SizesStage(Stage[Sizes]):

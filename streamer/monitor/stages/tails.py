@@ -1,4 +1,4 @@
-"""This stage finds the distribution of the next return, and its risk at the user's confidence."""
+"""This stage fits a skewed Student-t to the next return's forecast, and gives its risk at the user's confidence."""
 
 import math
 
@@ -19,9 +19,9 @@ class _Constants(Record):
 
 @entry
 def shape_next(state: Nothing, constants: _Constants, series: Shared, step: Step) -> None:
-    row, first = series.row, forecast_of(series, 0)
+    row, next_bar = series.row, forecast_of(series, 0)
     # A row that has a shape may have been restated, and then no longer has the model's own figures.
-    if not (step.has_estimate or (step.bar.left == REVIEW and series.has_row and not first.variance > 0)):
+    if not (step.has_estimate or (step.bar.left == REVIEW and series.has_row and not next_bar.variance > 0)):
         return
     for index in range(constants.forecasts):
         forecast = forecast_of(series, index)
@@ -30,11 +30,11 @@ def shape_next(state: Nothing, constants: _Constants, series: Shared, step: Step
     if not (row.next_variance > 0 and row.expected_shortfall > row.value_at_risk):
         return
     shape = matching_shape(constants.table, row.next_variance, row.value_at_risk, row.expected_shortfall, series.skew)
-    keep_shape(first, shape)
+    keep_shape(next_bar, shape)
     if constants.chance != TAIL:
         step.usual_value_at_risk = row.value_at_risk
         row.value_at_risk, row.expected_shortfall = tail_losses(shape, constants.chance, False)
-    first.value_at_risk, first.expected_shortfall = row.value_at_risk, row.expected_shortfall
+    next_bar.value_at_risk, next_bar.expected_shortfall = row.value_at_risk, row.expected_shortfall
 
 
 @shared

@@ -37,13 +37,13 @@ def answer(clock: ClosesClock, market: Market, series: Shared, step: Step) -> No
         first = local_day(market, query.start)
         if not clock.started:
             clock.started = True
-            clock.weekends.traded = is_weekend(first) * (first % 7 - _SATURDAY + 1)
+            clock.weekends.traded = is_weekend(first) * (first % 7 - _SATURDAY + 1)  # 1 for a Saturday, 2 for a Sunday
         learn_weekends(clock.weekends, first, local_day(market, query.end))
-        _count_bars(clock)
+        _update_pace(clock)
 
 
 @shared
-def _count_bars(clock: ClosesClock) -> None:
+def _update_pace(clock: ClosesClock) -> None:
     pace = clock.pace
     if pace.length == DAY:
         pace.bars_per_year = 365.0 if trades_every_day(clock.weekends) else 252.0
@@ -63,4 +63,4 @@ class ClosesClockStage(Stage[ClosesClock]):
     def start(self, series: Series) -> None:
         clock = self.state(series)
         clock.weekends.share = series.plan.tables.market.every_day
-        _count_bars(clock)
+        _update_pace(clock)

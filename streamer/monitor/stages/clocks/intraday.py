@@ -28,7 +28,7 @@ def answer(clock: IntradayClock, market: Market, series: Shared, step: Step) -> 
         is_early_close = query.closed and query.bars <= clock.hours.pace.bars_per_day
         query.is_gap = not (may_be_first_night or is_early_close)
     elif query.question == LEARN:
-        # A coarse price has so few moves that they would make a pattern by chance. Its rounding error is added.
+        # The few moves of a coarse price would make a pattern by chance, so the rounding variance, tick²/12, is added.
         size = math.hypot(query.log_return, series.tick / math.sqrt(12)) if series.tick else query.log_return
         intraday.learn(clock, market, query.start, query.end, size)
     elif query.question == IS_OPEN:
@@ -56,13 +56,13 @@ class IntradayClockStage(Stage[IntradayClock]):
     def start(self, series: Series) -> None:
         clock = self.state(series)
         calendar = series.settings.grid.calendar
-        own = clock.hours
+        open_hours = clock.hours
         pace = clock.hours.pace
         clock.slots = self.setup.slots
-        own.weekends.share = 1.0
+        open_hours.weekends.share = 1.0
         if calendar:
             pace.day_length = calendar.day_length
-            own.nights, own.breaks = calendar.day_length <= DAY - hours.NIGHT, calendar.has_break
+            open_hours.nights, open_hours.breaks = calendar.day_length <= DAY - hours.NIGHT, calendar.has_break
         pattern.expect_gaps(clock.gaps, clock.gap_days, pace.day_length / pace.length)
         clock.summed[:] = range(0, DAY + 1, QUARTER_HOUR)
         intraday.count_bars(clock, series.plan.tables.market)

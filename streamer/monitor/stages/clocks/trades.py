@@ -25,19 +25,19 @@ def answer(clock: TradesClock, market: Market, series: Shared, step: Step) -> No
     query = step.query
     elapsed = step.query.end - step.query.start
     if not clock.elapsed:
-        _count_bars(clock, float(max(step.first_gap, 1)))
+        _update_pace(clock, float(max(step.first_gap, 1)))
     query.is_open = True
     if query.question == MEASURE:
         query.bars = max(1.0, elapsed * clock.count / clock.elapsed / _LONG_GAP)
         query.factor, query.closed, query.is_gap = 1.0, False, False
     elif query.question == LEARN:
-        kept = MONTH / (MONTH + elapsed)
-        clock.count = clock.count * kept + 1
-        _count_bars(clock, clock.elapsed * kept + elapsed * kept)
+        decay = MONTH / (MONTH + elapsed)
+        clock.count = clock.count * decay + 1
+        _update_pace(clock, clock.elapsed * decay + elapsed * decay)
 
 
 @shared
-def _count_bars(clock: TradesClock, elapsed: float) -> None:
+def _update_pace(clock: TradesClock, elapsed: float) -> None:
     clock.elapsed = elapsed
     clock.pace.bars_per_day = DAY * clock.count / elapsed
     clock.pace.bars_per_year = clock.pace.variance_per_year = 365 * clock.pace.bars_per_day

@@ -15,19 +15,19 @@ from streamer.monitor.engine.step import Shared, Step, add_reason, is_unsent, is
 from streamer.monitor.stages.path import Path, point_at, point_before
 from streamer.schema.ticks import NEVER
 
-_RANKS = 10
+_RANKS = 10  # the number of largest moves that are kept
 _YEARS = 15
-_LONE_RANKS = 5  # of a close with no notice in the bars before it, which turbulence seldom follows
+_LONE_RANKS = 5  # only these ranks alert on a daily close with no recent notice, which turbulence seldom follows
 _MEMORY = _YEARS * 3653 * DAY // 10
 _SPANS_A_RANK, _DAYS_A_RANK = 125, 30  # a short history ranks only one move for each of the longer of these
-_WORSE = 1.5  # a move that was told must grow by this factor to be told again
+_REPEAT_GROWTH = 1.5  # within one span of a notice, the move must grow by this factor to raise another
 _USUAL_REACTION = 3.0  # standard deviations of what scheduled news was expected to add
-_CRITICAL_HISTORY = 730 * DAY
+_CRITICAL_HISTORY = 730 * DAY  # with this much history, a ranked move is critical
 _TIME_A_RECORD = 5 * 365 * DAY  # a move that comes this seldom passes a watch list's budget
 _LONGEST_BARS, _LONGEST_HOURS = 5, 24.0  # the return across a longer outage is scaled down to the longer of the two
 _HELD_SPANS = 10  # the most for which its alert stays open; a move that is not critical holds it for one
-_DOUBTING_SPANS = 120
-_ROUNDING = 1e-9
+_DOUBTING_SPANS = 120  # after a bad print raised a notice; see `doubting_until`
+_ROUNDING = 1e-9  # hours; the tolerance when clocks are compared
 
 
 class RankedMove(Record):
@@ -42,13 +42,13 @@ class Largest(Record):
     """This is the stage's state. A span is one bar, or an hour of shorter bars. Clocks are in hours of trading."""
 
     first: int = NEVER  # when the history began
-    spans: float
-    steps: float
+    spans: float  # of history so far
+    steps: float  # the number of moves in `mean_square`
     mean_square: float  # of the moves over a span
     point: int  # the number of the path's point at which the latest span begins
     news: float  # the variance that scheduled news has lately added, in average hours
     news_at: float
-    told_size: float
+    told_size: float  # the move at the latest notice, and the clock then
     told_at: float = -math.inf
     holds_until: float = -math.inf
     doubting_until: float  # in spans; until then, a price that may be another bad print is not told
@@ -77,18 +77,19 @@ def rank_move(state: Largest, constants: Nothing, series: Shared, step: Step) ->
     state.news = leg.news + state.news * (leg.end.clock - state.news_at < span - _ROUNDING)
     if leg.news:
         state.news_at = leg.end.clock
-    was_told = leg.end.clock - state.told_at < span - _ROUNDING and size < _WORSE * state.told_size
+    was_told = leg.end.clock - state.told_at < span - _ROUNDING and size < _REPEAT_GROWTH * state.told_size
     if span == 1 or not step.bar.left:
-        chance = 2 * math.log(state.steps + 2) + _USUAL_REACTION**2 * state.news / span
-        is_beyond_chance = size * size > chance * state.mean_square > 0
-        rank = _remember(state, step, size, span)
+        # The largest of n squared standard normals is about 2 ln n. Scheduled news raises that bound.
+        noise_bound = 2 * math.log(state.steps + 2) + _USUAL_REACTION**2 * state.news / span
+        is_beyond_chance = size * size > noise_bound * state.mean_square > 0
+        rank = _rank_and_keep(state, step, size, span)
         is_doubted = step.move.suspect and state.spans < state.doubting_until
         history = step.bar.time - state.first
-        ranks = min(state.spans / _SPANS_A_RANK, history / (_DAYS_A_RANK * DAY), _RANKS)
+        worst_rank = min(state.spans / _SPANS_A_RANK, history / (_DAYS_A_RANK * DAY), _RANKS)
         if span >= 24 and leg.end.clock - state.told_at > _HELD_SPANS * span + _ROUNDING:
-            ranks = min(ranks, _LONE_RANKS)
+            worst_rank = min(worst_rank, _LONE_RANKS)
         is_beyond_chance &= not is_within_rounding(series, size)
-        if is_beyond_chance and rank <= ranks and not (was_told or is_doubted):
+        if is_beyond_chance and rank <= worst_rank and not (was_told or is_doubted):
             if not finding.has_start:
                 copy_record(finding.start, start)
                 finding.has_start = True
@@ -97,14 +98,14 @@ def rank_move(state: Largest, constants: Nothing, series: Shared, step: Step) ->
             if history >= _CRITICAL_HISTORY:
                 step.listing.rank, step.listing.ranked_over = rank, min(history, _MEMORY)
                 step.listing.is_record = rank <= max(min(history, _MEMORY) // _TIME_A_RECORD, 1)
-            _tell(state, step, size)
+            _add_finding(state, step, size)
             state.holds_until = leg.end.clock + span * (_HELD_SPANS if history >= _CRITICAL_HISTORY else 1)
     if finding.reasons.count:
         state.told_at, state.told_size = leg.end.clock, size
 
 
 @shared
-def _remember(state: Largest, step: Step, size: float, span: float) -> int:
+def _rank_and_keep(state: Largest, step: Step, size: float, span: float) -> int:
     """Keep the move if it is among the largest, and give its rank. Moves whose spans overlap count as one."""
     time = step.bar.time
     clock = step.leg.end.clock
@@ -126,15 +127,15 @@ def _remember(state: Largest, step: Step, size: float, span: float) -> int:
             rank += 1
         if move.size < state.moves[smallest].size:
             smallest = index
-    kept = state.moves[smallest if overlapping < 0 else overlapping]
-    if size <= kept.size:
+    replaced = state.moves[smallest if overlapping < 0 else overlapping]
+    if size <= replaced.size:
         return _RANKS + 1
-    kept.size, kept.time, kept.clock = size, time, clock
+    replaced.size, replaced.time, replaced.clock = size, time, clock
     return rank
 
 
 @shared
-def _tell(state: Largest, step: Step, size: float) -> None:
+def _add_finding(state: Largest, step: Step, size: float) -> None:
     finding = step.finding
     add_reason(step, 0, size / math.sqrt(state.mean_square), math.sqrt(2 * math.log(state.steps + 1)))
     finding.is_critical |= step.bar.time - state.first >= _CRITICAL_HISTORY
@@ -143,10 +144,7 @@ def _tell(state: Largest, step: Step, size: float) -> None:
 
 
 class LargestStage(Stage[Largest]):
-    """This stage runs beside the default detectors, and outside their budget.
-
-    A move must also be beyond chance: of n normal returns, the largest is about the root of 2 ln n deviations.
-    """
+    """This stage runs beside the default detectors, and outside their budget."""
 
     name = "largest"
     kernel = staticmethod(rank_move)

@@ -6,7 +6,7 @@ from filters.kernels.records import Record, Table
 from streamer.monitor.engine.stage import Setup, Stage
 from streamer.monitor.engine.step import Shared, Step, add_reason, is_unsent
 
-_HOLDS = 1.0  # hours; the next hour's volatility changes by the minute, and a rule must not flap with it
+_HOLD_HOURS = 1.0  # the next hour's volatility changes by the minute, and a rule must not flap with it
 
 
 class Multiples(Record):
@@ -28,7 +28,7 @@ def check_multiples(state: Multiples, levels: Table, series: Shared, step: Step)
         held = before if step.leg.end.clock < state.until else 0.0
         state.passed = passed_level(levels, before, max(times_normal, held))
     if state.passed > before:
-        state.until = step.leg.end.clock + _HOLDS
+        state.until = step.leg.end.clock + _HOLD_HOURS
         add_reason(step, 0, times_normal, state.passed)
     step.finding.holds |= state.passed > 0
 

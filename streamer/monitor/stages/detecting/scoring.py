@@ -51,8 +51,8 @@ class ScoringStage(Stage[State]):
         """Return the detectors that need Python, by number."""
         if self.name not in series.objects:
             series.objects[self.name] = copy.deepcopy(self._in_python)
-        own: dict[int, Detector] = series.objects[self.name]
-        return own
+        detectors: dict[int, Detector] = series.objects[self.name]
+        return detectors
 
     def save(self, series: Series) -> Any:
         return {list(self.parts)[index]: detector.save() for index, detector in self.in_python(series).items()}

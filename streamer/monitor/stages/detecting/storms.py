@@ -1,6 +1,7 @@
 """On intraday bars, this stage alerts when the last minutes or the last hour are large against the market's normal.
 
-Thresholds follow the market's own daily peaks, and never the alerts sent. The budget is a token bucket.
+A "size" is volatility over its normal. "Pressure" is the highest ratio of a detector's strength to its threshold.
+A threshold is a quantile of the detector's daily peaks, whatever alerts were sent. The budget is a token bucket.
 """
 
 import math
@@ -30,21 +31,21 @@ _SIZES = ("storm", "surge")  # these also say what is critical and what is a rec
 _LEAST_SURGE = Surge.storm_scale.floor
 _DAYS = 60  # of peaks; a storm counts once however long it lasts, so one crisis moves a threshold little
 _PRIOR_DAYS = 5  # a detector's typical threshold counts as much as this many days of the market's own
-_YOUTH = 6.0  # hours; normal is a guess at first, so thresholds start doubled, and fall to 1.5 times in this long
+_WARM_UP_HOURS = 6.0  # normal is a guess at first, so thresholds start doubled, and fall to 1.5 times in this long
 _FINE_STEP = 0.25  # hours; an hour of longer steps has so few returns that chance alone would pass the floors
-_REST = 1.0  # hours after a notice, in which only a far larger size raises another
-_WORSE = 2.0
-_FADING = 2.0  # hours; later, a notice needs the last storm's peak size, which decays with this time constant
+_REST = 1.0  # hours of cooldown after a notice; another then needs `_ESCALATION` times its size, or to turn critical
+_ESCALATION = 2.0
+_PEAK_DECAY_HOURS = 2.0  # later, a notice needs the last storm's peak size, which decays with this time constant
 _DAYS_SAVED = 14  # Storms come in clusters, so the budget of this many days can be saved up.
 _FIRST_TOKENS = 4.0  # A series starts with this many notices in hand, and can always save as many.
 _MOST_OWED = 4.0  # tokens
 _PRESSURE_A_TOKEN = 0.06  # a notice needs this much more pressure for each token that the bucket is short of four
 _CALM_POWER = 0.15  # if normal is calmer than the last months, the pressure needed grows by this power of their ratio
-_RECORD_DAYS = 20
-_RECORD_PRESSURE = 1.25
-_DOUBTING_DAYS = 5
-_CRITICAL_PRESSURE = 2.0
-_CRITICAL_SIZE = 3.0
+_RECORD_DAYS = 20  # an hour whose variance is the highest in this many days is a record
+_RECORD_PRESSURE = 1.25  # a record alerts from this pressure, taken at one alert a day, whatever the budget
+_DOUBTING_DAYS = 5  # after a bad print raised a notice, suspect closes raise none for this long
+_CRITICAL_PRESSURE = 2.0  # a notice is critical from this pressure, taken at one alert a day, with `_CRITICAL_SIZE`
+_CRITICAL_SIZE = 3.0  # the size that must also be forecast for the next hour
 # This pressure is critical whatever the forecast, since a share's largest events are gaps that calm hours often follow.
 _ALWAYS_CRITICAL_PRESSURE = 3.0
 _NEVER = -1e9  # as a clock
@@ -71,12 +72,12 @@ class Storms(Record):
     """This is the stage's state. A `Measure` for each detector follows it. Clocks are in hours of trading."""
 
     clock: float
-    today: float
+    today: float  # the hours since the last day of peaks ended
     fooled_at: float = _NEVER  # the clock when a bad print last raised a notice
     tokens: float = _FIRST_TOKENS  # the notices that the budget allows now
-    told_at: float = _NEVER
+    told_at: float = _NEVER  # the clock at the latest notice, and the hour's size then
     told_size: float
-    peak_size: float
+    peak_size: float  # the largest size in the cooldown after that notice
     pressure: float
     budget: float = math.nan  # alerts a day
     told_critical: bool
@@ -125,8 +126,8 @@ def _judge(state: Storms, constants: _Constants, series: Shared, step: Step) -> 
         state.told_at, state.told_size, state.peak_size = outlook.clock, size, size
     coarseness = math.sqrt(min(outlook.clock - state.clock, 1.0) / _FINE_STEP)
     alerts_a_day = alerts_per_bar(constants.allowance, pace) * pace.bars_per_day
-    _pass_time(state, constants, outlook.clock, day_hours, alerts_a_day)
-    if outlook.steps <= LEAST_STEPS or not _score(state, constants, step, coarseness):
+    _advance_clock(state, constants, outlook.clock, day_hours, alerts_a_day)
+    if outlook.steps <= LEAST_STEPS or not _score_detectors(state, constants, step, coarseness):
         return
     state.hour_peaks.today = max(state.hour_peaks.today, size * size * outlook.normal)
     age = state.clock - state.told_at
@@ -136,14 +137,14 @@ def _judge(state: Storms, constants: _Constants, series: Shared, step: Step) -> 
     if step.move.suspect and not step.bar.left and state.clock < state.fooled_at + _DOUBTING_DAYS * day_hours:
         return
     is_large = state.pressure >= 1 or size >= TURBULENT
-    if is_large and not is_rounding(series, step) and _raises(state, constants, step):
+    if is_large and not is_rounding(series, step) and _try_notice(state, constants, step):
         return
     if age >= _REST and state.pressure < 1 and (max(size, step.conditions.coming_size) < TURBULENT or age > day_hours):
         state.firing = False
 
 
 @shared
-def _score(state: Storms, constants: _Constants, step: Step, coarseness: float) -> bool:
+def _score_detectors(state: Storms, constants: _Constants, step: Step, coarseness: float) -> bool:
     recent = local_record(RecentBars)
     _describe_hour(recent, step)
     if constants.needs_python and not ask(step, 1):
@@ -151,16 +152,16 @@ def _score(state: Storms, constants: _Constants, step: Step, coarseness: float) 
     is_large = recent.hour_size >= TURBULENT or surge(recent) >= _LEAST_SURGE
     state.pressure = 0.0
     for index in range(constants.detectors.count):
-        tuning, own = item_of(constants.detectors, index, _DetectorTuning), part_of(state, index, Measure)
+        tuning, measure = item_of(constants.detectors, index, _DetectorTuning), part_of(state, index, Measure)
         if tuning.needs_size and not is_large:
-            own.strength = 0.0
+            measure.strength = 0.0
         elif tuning.kernel:
-            own.strength = call(tuning.kernel, (address_of(recent),), own.strength)
-        own.peaks.today = max(own.peaks.today, own.strength)
-        raised_while_young = own.budgeted * (1 + _YOUTH / (_YOUTH + state.clock))
-        own.threshold = tuning.fixed or max(raised_while_young, tuning.floor * coarseness)
+            measure.strength = call(tuning.kernel, (address_of(recent),), measure.strength)
+        measure.peaks.today = max(measure.peaks.today, measure.strength)
+        raised_while_young = measure.budgeted * (1 + _WARM_UP_HOURS / (_WARM_UP_HOURS + state.clock))
+        measure.threshold = tuning.fixed or max(raised_while_young, tuning.floor * coarseness)
         if index < constants.chosen:
-            state.pressure = max(state.pressure, own.strength / own.threshold)
+            state.pressure = max(state.pressure, measure.strength / measure.threshold)
     return True
 
 
@@ -175,7 +176,7 @@ def _describe_hour(recent: RecentBars, step: Step) -> None:
 
 
 @shared
-def _pass_time(state: Storms, constants: _Constants, clock: float, day_hours: float, budget: float) -> None:
+def _advance_clock(state: Storms, constants: _Constants, clock: float, day_hours: float, budget: float) -> None:
     hours = clock - state.clock
     state.clock = clock
     state.today += hours
@@ -185,12 +186,12 @@ def _pass_time(state: Storms, constants: _Constants, clock: float, day_hours: fl
         state.today %= day_hours
         _end_day(state.hour_peaks, True)
     for index in range(constants.detectors.count):
-        tuning, own = item_of(constants.detectors, index, _DetectorTuning), part_of(state, index, Measure)
+        tuning, measure = item_of(constants.detectors, index, _DetectorTuning), part_of(state, index, Measure)
         if ends_day:
-            _end_day(own.peaks, clock >= 2 * day_hours)  # the first day's sizes rest on a few hours of normal
-        if ends_day or budget != state.budget or not own.usual:
-            own.usual = max(_shrunk_quantile(own.peaks, tuning.calm_days, tuning.typical), tuning.floor)
-            own.budgeted = max(own.usual * math.pow(budget, -tuning.growth), tuning.floor)
+            _end_day(measure.peaks, clock >= 2 * day_hours)  # the first day's sizes rest on a few hours of normal
+        if ends_day or budget != state.budget or not measure.usual:
+            measure.usual = max(_shrunk_quantile(measure.peaks, tuning.calm_days, tuning.typical), tuning.floor)
+            measure.budgeted = max(measure.usual * math.pow(budget, -tuning.growth), tuning.floor)
     state.budget = budget
 
 
@@ -203,58 +204,58 @@ def _end_day(peaks: DailyPeaks, counts: bool) -> None:
 
 @shared
 def _shrunk_quantile(peaks: DailyPeaks, share: float, typical: float) -> float:
-    """Return the value under which `share` of the days stay, drawn towards `typical` while the days are few."""
+    """Return the `share` quantile of the daily peaks, shrunk in logs towards `typical` while the days are few."""
     days = peaks.days
     ranked = carray(scratch(_DAYS), _DAYS, np.float64)
     if not days.count:
         return typical
-    for day in range(days.count):
+    for day in range(days.count):  # an insertion sort
         place = day
         while place and ranked[place - 1] > days.items[day]:
             ranked[place] = ranked[place - 1]
             place -= 1
         ranked[place] = days.items[day]
-    whole, part = divmod(share * (days.count - 1), 1.0)
-    own = ranked[int(whole)] * (1 - part) + ranked[min(int(whole) + 1, days.count - 1)] * part
-    return typical * math.pow(max(own / typical, 0.1), days.count / (days.count + _PRIOR_DAYS))
+    whole, fraction = divmod(share * (days.count - 1), 1.0)
+    quantile = ranked[int(whole)] * (1 - fraction) + ranked[min(int(whole) + 1, days.count - 1)] * fraction
+    return typical * math.pow(max(quantile / typical, 0.1), days.count / (days.count + _PRIOR_DAYS))
 
 
 @shared
-def _raises(state: Storms, constants: _Constants, step: Step) -> bool:
-    """Return whether a person is to be told. If so, the step's finding gets the reasons."""
+def _try_notice(state: Storms, constants: _Constants, step: Step) -> bool:
+    """If a notice is due, add its reasons to the step's finding, spend a token where one is owed, and return True."""
     outlook, size = step.outlook, step.outlook.hour_size
     age = state.clock - state.told_at
     usual_pressure = 0.0
     for index in range(constants.detectors.count):
         if item_of(constants.detectors, index, _DetectorTuning).is_size:
-            own = part_of(state, index, Measure)
-            usual_pressure = max(usual_pressure, own.strength / own.usual)
-    # After days of unusual calm, a small move is many times normal. It is held against the last months too.
-    calm = math.sqrt(min(outlook.normal * math.exp(-outlook.log_long_run), 1.0))
-    lasting = usual_pressure >= _CRITICAL_PRESSURE and step.conditions.coming_size * calm >= _CRITICAL_SIZE
-    critical = lasting or usual_pressure * calm >= _ALWAYS_CRITICAL_PRESSURE
+            measure = part_of(state, index, Measure)
+            usual_pressure = max(usual_pressure, measure.strength / measure.usual)
+    # After days of unusual calm, a small move is many times normal. This ratio to the last months discounts it.
+    calm_ratio = math.sqrt(min(outlook.normal * math.exp(-outlook.log_long_run), 1.0))
+    lasting = usual_pressure >= _CRITICAL_PRESSURE and step.conditions.coming_size * calm_ratio >= _CRITICAL_SIZE
+    critical = lasting or usual_pressure * calm_ratio >= _ALWAYS_CRITICAL_PRESSURE
     if age <= _REST * (1 + 1e-9):
-        is_news = size >= _WORSE * state.told_size or (critical and not state.told_critical)
+        is_new_storm = size >= _ESCALATION * state.told_size or (critical and not state.told_critical)
         critical = critical or state.told_critical  # the storm itself may have raised the level of the last months
     else:
-        is_news = size >= state.peak_size * math.exp((_REST - age) / _FADING)
-    if not is_news:
+        is_new_storm = size >= state.peak_size * math.exp((_REST - age) / _PEAK_DECAY_HOURS)
+    if not is_new_storm:
         return False
     variance = size * size * outlook.normal
-    earlier = _recent_peak(state.hour_peaks)
-    needed = (1 + _PRESSURE_A_TOKEN * max(_FIRST_TOKENS - state.tokens, 0.0)) / math.pow(calm, _CALM_POWER)
-    affordable = state.pressure >= needed or critical or variance > earlier
+    record = _recent_peak(state.hour_peaks)
+    needed = (1 + _PRESSURE_A_TOKEN * max(_FIRST_TOKENS - state.tokens, 0.0)) / math.pow(calm_ratio, _CALM_POWER)
+    affordable = state.pressure >= needed or critical or variance > record
     told = spent = budgeted = False
     for index in range(constants.chosen):
         is_fixed = item_of(constants.detectors, index, _DetectorTuning).fixed != 0
-        own = part_of(state, index, Measure)
+        measure = part_of(state, index, Measure)
         budgeted = budgeted or not is_fixed
-        if own.strength >= own.threshold and (affordable or is_fixed):
-            add_reason(step, index, own.strength, own.threshold)
+        if measure.strength >= measure.threshold and (affordable or is_fixed):
+            add_reason(step, index, measure.strength, measure.threshold)
             told = True
             spent = spent or not is_fixed
-    if not told and budgeted and usual_pressure >= _RECORD_PRESSURE and variance > earlier:
-        add_reason(step, constants.chosen, math.sqrt(variance / earlier) if earlier else size, 1.0)
+    if not told and budgeted and usual_pressure >= _RECORD_PRESSURE and variance > record:
+        add_reason(step, constants.chosen, math.sqrt(variance / record) if record else size, 1.0)
         told = spent = True
     if spent:
         state.tokens = max(state.tokens - 1, -_MOST_OWED)

@@ -57,15 +57,15 @@ def watch_bars(state: Watching, constants: _Constants, series: Shared, step: Ste
             finding.decision.status = judging.NO_NOTICE
         _add_reasons(watch, constants, step)
     elif step.has_look_estimate and not is_repeat:
-        before = np.empty(size_of(watch) + constants.watch.detectors.count * size_of(Strength), np.uint8)
-        copy_bytes(before.ctypes.data, address_of(watch), len(before))
+        saved = np.empty(size_of(watch) + constants.watch.detectors.count * size_of(Strength), np.uint8)
+        copy_bytes(saved.ctypes.data, address_of(watch), len(saved))
         _judge(watch, constants, step, _SCORE_LOOK)
         if finding.decision.status in (judging.FIRING, judging.ESCALATED) and watch.pressure >= _EARLY_PRESSURE:
             state.told_early = abs(move.log_return)
         else:
             finding.decision.status = judging.NO_NOTICE
         _add_reasons(watch, constants, step)
-        copy_bytes(address_of(watch), before.ctypes.data, before.size)
+        copy_bytes(address_of(watch), saved.ctypes.data, saved.size)
     finding.pressure = max(finding.pressure, watch.pressure)
     finding.holds |= watch.episode.is_open or state.told_early != 0
 
@@ -74,16 +74,16 @@ def watch_bars(state: Watching, constants: _Constants, series: Shared, step: Ste
 def _judge(watch: WatchState, constants: _Constants, step: Step, request: int) -> None:
     move = step.move
     detectors = constants.watch.detectors
-    plain = move.log_return / math.sqrt(move.factor * move.bars)
-    if not judging.take_bar(watch, plain, step.estimate, alerts_per_bar(constants.allowance, pace_of(step))):
+    deseasonalised = move.log_return / math.sqrt(move.factor * move.bars)
+    if not judging.take_bar(watch, deseasonalised, step.estimate, alerts_per_bar(constants.allowance, pace_of(step))):
         return
     for index in range(detectors.count):
-        tuning, own = item_of(detectors, index, DetectorTuning), part_of(watch, index, Strength)
+        tuning, reading = item_of(detectors, index, DetectorTuning), part_of(watch, index, Strength)
         if tuning.kernel:
-            own.strength = call(tuning.kernel, (address_of(watch.past),), own.strength)
+            reading.strength = call(tuning.kernel, (address_of(watch.past),), reading.strength)
             if watch.new_rate:
                 rate = watch.new_rate * tuning.share
-                own.threshold = tuning.fixed or threshold_at(rate, tuning.typical, tuning.growth)
+                reading.threshold = tuning.fixed or threshold_at(rate, tuning.typical, tuning.growth)
     if not constants.needs_python or ask(step, request):
         volatility = math.sqrt(step.estimate.variance) * step.annualiser
         judging.decide(watch, constants.watch, volatility, step.finding.decision)
@@ -97,9 +97,9 @@ def _add_reasons(watch: WatchState, constants: _Constants, step: Step) -> None:
     if decision.status not in (judging.FIRING, judging.ESCALATED):
         return
     for index in range(count):
-        own = part_of(watch, index, Strength)
-        if decision.cause != judging.LEVEL_PASSED and own.strength >= own.threshold:
-            add_reason(step, index, own.strength, own.threshold)
+        reading = part_of(watch, index, Strength)
+        if decision.cause != judging.LEVEL_PASSED and reading.strength >= reading.threshold:
+            add_reason(step, index, reading.strength, reading.threshold)
     if decision.level:
         add_reason(step, count, decision.volatility, decision.level)
     step.finding.is_critical |= decision.is_critical and now.volatility >= _CRITICAL_TIMES_NORMAL * now.normal

@@ -17,7 +17,7 @@ from streamer.monitor.stages import faults
 
 _LARGE = 3.0  # standard deviations of the whole bar
 _KEPT_GAPS = 8
-_EVEN_GAPS = 4
+_EVEN_GAPS = 4  # this many evenly spaced gaps suggest rolls
 _SHORTEST_CONTRACT, _LONGEST_CONTRACT = 25, 190  # days
 _LEEWAY = 3  # days either way, for weekends and holidays
 _ALIKE = 1.5  # the most by which evenly spaced gaps may differ in size
@@ -65,8 +65,8 @@ class RollGapsStage(Stage[RollGaps]):
     learns_from_returns = False
 
     def assist(self, series: Series, step: Step) -> None:
-        kept = self.state(series).gaps
-        gaps = kept.items[: kept.count]
+        recent = self.state(series).gaps
+        gaps = recent.items[: recent.count]
         count = _at_one_time_of_month(gaps)
         spacing = 0 if count else _even_spacing(gaps)
         if count or spacing:
@@ -96,8 +96,8 @@ def _even_spacing(gaps: Sequence[Gap]) -> int:
     A share's earnings are evenly spaced too, but their moves differ in size and direction.
     """
     latest = gaps[-1]
-    ago = [latest.day - gap.day for gap in gaps[:-1] if 1 / _ALIKE < gap.size / latest.size < _ALIKE]
-    for spacing in (each for each in ago if _SHORTEST_CONTRACT <= each <= _LONGEST_CONTRACT):
-        if all(any(abs(each - n * spacing) <= n * _LEEWAY for each in ago) for n in range(2, _EVEN_GAPS)):
+    days_ago = [latest.day - gap.day for gap in gaps[:-1] if 1 / _ALIKE < gap.size / latest.size < _ALIKE]
+    for spacing in (days for days in days_ago if _SHORTEST_CONTRACT <= days <= _LONGEST_CONTRACT):
+        if all(any(abs(days - n * spacing) <= n * _LEEWAY for days in days_ago) for n in range(2, _EVEN_GAPS)):
             return spacing
     return 0
