@@ -9,14 +9,14 @@ from streamer.common.errors import InputError
 from streamer.common.times import DAY, EPOCH
 from streamer.schema.actions import Action
 
-SUSPECT = 8.0  # a move this large is undone if the next bar takes it back, and only such a one may be a split
+SUSPECT = 8.0  # sigmas; a move this large is undone if the next bar takes it back, and only such a one may be a split
 LARGEST_CRASH = 50  # a fall by this whole ratio or more is never taken for a real one
-WIDE_RANGE = 4.0  # a high or low this far beyond the move, at the same time on most days, is not of that bar
+WIDE_RANGE = 4.0  # sigmas; a high or low this far beyond the move, at the same time on most days, is not of that bar
 WILD_RANGE = 10.0  # a high or low this far beyond the bar's move is not used
 BAD_RANGE = 50.0  # and one this far is reported
 RATIO_SIZED = 1.5  # a smaller log return, whatever its sigma, is never taken for a whole ratio
 _SMALLEST_RATIO = 5
-_SMALL_SPLIT = 12.0  # a smaller move that is near 3:2, 2, 3 or 4 is more likely so by chance
+_SMALL_SPLIT = 12.0  # sigmas; a smaller move that is near 3:2, 2, 3 or 4 is more likely so by chance
 _SPLITS = ((3, 2), (2, 1), (3, 1), (4, 1))
 _MONEY = "(USD[TC]?|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CN[HY]|KRW|TRY|BRL|MXN|SEK|NOK|ZAR|BUSD|DAI|BTC|XBT|ETH)"
 _NO_SHARE = re.compile(
@@ -34,7 +34,7 @@ def whole_ratio(log_return: float, sigma: float, may_split: bool) -> int:
     size = abs(log_return)
     if size < RATIO_SIZED or size < SUSPECT * sigma:
         return 0
-    size = min(size, 40.0)
+    size = min(size, 40.0)  # so that the ratio fits in a 64-bit integer
     ratio: int = round(math.exp(size)) if may_split else 10 ** round(size / math.log(10))
     near = abs(size - math.log(ratio)) <= (min(max(3 * sigma, 0.02), 0.05) if sigma > 0 else 0.05)
     return ratio if near and ratio >= (_SMALLEST_RATIO if may_split or log_return > 0 else LARGEST_CRASH) else 0
@@ -55,7 +55,7 @@ def is_reopening(change: float, sigma: float, absolute: bool) -> bool:
 
 @shared
 def snapped_back(jump: float, log_return: float, sigma: float) -> bool:
-    """Return whether `log_return` takes back all of `jump` but what two ordinary bars would leave."""
+    """Return whether `log_return` reverses `jump` to within 4 sigma, a tolerance held to 5% to 20% of the jump."""
     return abs(jump + log_return) <= min(max(4 * sigma, abs(jump) / 20), abs(jump) / 5)
 
 

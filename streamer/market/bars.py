@@ -134,8 +134,8 @@ class BarBuilder:
         """Close the bars that have ended by `time`, of these rows and of those that get copies of their ticks."""
         bars = []
         for start in range(0, len(rows), _CHUNK):
-            ticks = np.zeros(len(some := rows[start : start + _CHUNK]), TICK)
-            ticks["symbol"], ticks["time"], ticks["kind"] = some, time, CLOCK
+            ticks = np.zeros(len(chunk := rows[start : start + _CHUNK]), TICK)
+            ticks["symbol"], ticks["time"], ticks["kind"] = chunk, time, CLOCK
             bars.append(self._run(ticks))
         return _joined(bars)
 

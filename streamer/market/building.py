@@ -51,8 +51,8 @@ def build(
                 samples[symbol, 0, slot].price = samples[symbol, 1, slot].price = 0.0
         gathering = False
         if tick.kind != CLOCK:
-            whole = stream.length == 0 or (tick.dated and stream.length <= DAY)
-            fault = _fault(tick, stream, whole, signed[symbol])
+            whole = stream.length == 0 or (tick.dated and stream.length <= DAY)  # the tick is a bar already
+            fault = _screen_tick(tick, stream, whole, signed[symbol])
             if fault >= 0:
                 dropped[symbol, fault] += 1
             if fault == NOT_POSITIVE or (fault < 0 and whole):
@@ -60,7 +60,7 @@ def build(
                 count += 1
             gathering = fault < 0 and not whole
             if not gathering:
-                _count_run(losses[symbol], fault, tick)
+                _count_drops(losses[symbol], fault, tick)
                 continue
         now = stream.latest if gathering else tick.time
         while True:
@@ -76,9 +76,9 @@ def build(
             count += 1
         if gathering and tick.end <= stream.closed:
             dropped[symbol, LATE] += 1
-            _count_run(losses[symbol], LATE, tick)
+            _count_drops(losses[symbol], LATE, tick)
         elif gathering:
-            _count_run(losses[symbol], -1, tick)
+            _count_drops(losses[symbol], -1, tick)
             side = 0 if pair[0].end == tick.end or (pair[1].end != tick.end and pair[0].end == NEVER) else 1
             volumes[symbol, side] = tick.volume + (volumes[symbol, side] if pair[side].end == tick.end else 0.0)
             _gather(tick, stream, pair[side], samples[symbol, side], signed[symbol])
@@ -88,7 +88,7 @@ def build(
 
 
 @kernel
-def _fault(tick: Any, stream: Any, whole: bool, signed: bool) -> int:
+def _screen_tick(tick: Any, stream: Any, whole: bool, signed: bool) -> int:
     """Return the reason to drop the tick, or -1. The stream's time moves on with a tick that is kept."""
     time = tick.time
     if whole and time <= stream.closed:
@@ -105,7 +105,7 @@ def _fault(tick: Any, stream: Any, whole: bool, signed: bool) -> int:
         return -1
     monday = ((tick.end + 12 * HOUR) // DAY + 3) % 7 == 0
     if tick.end - time <= stream.sunday_stub and monday and time > stream.latest + 30 * HOUR:
-        stream.stub_end = tick.end
+        stream.stub_end = tick.end  # the few hours of a Sunday evening's opening join Monday's daily bar
     if tick.end == stream.stub_end:
         tick.end += DAY
     # Bars of a stream in order close at once. Otherwise they wait for twice its longest recent step back in time.
@@ -117,7 +117,7 @@ def _fault(tick: Any, stream: Any, whole: bool, signed: bool) -> int:
 
 
 @kernel
-def _count_run(loss: Any, fault: int, tick: Any) -> None:
+def _count_drops(loss: Any, fault: int, tick: Any) -> None:
     if fault < 0:
         loss.run, loss.has_kept = 0, 1
     elif not tick.history:
@@ -165,4 +165,4 @@ def _close(stream: Any, gathered: Any, realised: float, bar: Any) -> None:
         bar.open = bar.high = bar.low = math.nan
     stream.closed = gathered.end
     gathered.end = NEVER
-    stream.allowance = stream.allowance * 63 // 64
+    stream.allowance = stream.allowance * 63 // 64  # the wait for late ticks decays with each bar

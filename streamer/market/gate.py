@@ -1,4 +1,8 @@
-"""The gate is the first test of a tick. Its price must be a number, it must be new, and its time must be plausible."""
+"""The gate is the first test of a tick. Its price must be a number, it must be new, and its time must be plausible.
+
+A tick far ahead in time is held until another confirms it. A "leap" is a stretch of time that a stream skipped. It is
+undone if later ticks fall inside it. `schema.ticks` describes the fields of the `GATE`, `LEAP` and `LOSS` records.
+"""
 
 import math
 from typing import Any
@@ -39,7 +43,7 @@ def admit(ticks: Any, gates: Any, held: Any, leaps: Any, losses: Any, dropped: A
         symbol, time = tick.symbol, tick.time
         gate, waiting, loss = gates[symbol], held[symbol], losses[symbol]
         if tick.kind != CLOCK:
-            fault = _fault(tick, gate)
+            fault = _screen_tick(tick, gate)
             loss.unusable += ((fault >= 0 and fault != DUPLICATE) - loss.unusable) / _LOSS_MEMORY
             if fault >= 0:
                 dropped[symbol, fault] += 1
@@ -78,7 +82,8 @@ def admit(ticks: Any, gates: Any, held: Any, leaps: Any, losses: Any, dropped: A
 
 
 @kernel
-def _fault(tick: Any, gate: Any) -> int:
+def _screen_tick(tick: Any, gate: Any) -> int:
+    """Return the reason to drop the tick, or else remember its id and return -1."""
     if not math.isfinite(tick.price):
         return NOT_FINITE
     if not EARLIEST < tick.time < LATEST:

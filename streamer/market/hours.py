@@ -189,13 +189,13 @@ def overlap(start: int, elapsed: int, closed: int) -> int:
 @shared
 def follow_clocks(state: Hours, opened: int, local: int) -> None:
     """A regular opening that moves by an hour, in spring or autumn, is taken as a change of the local clocks."""
-    moved = (local - state.opening + DAY // 2) % DAY - DAY // 2
-    hour = HOUR if moved > 0 else -HOUR
-    changed = abs(moved - hour) <= 10 * MINUTE and state.same_openings >= 2 and abs(state.shift - hour) <= HOUR
+    drift = (local - state.opening + DAY // 2) % DAY - DAY // 2
+    hour = HOUR if drift > 0 else -HOUR
+    changed = abs(drift - hour) <= 10 * MINUTE and state.same_openings >= 2 and abs(state.shift - hour) <= HOUR
     if changed and _clocks_may_change(opened // DAY):
         state.shift -= hour
     else:
-        state.same_openings = state.same_openings + 1 if abs(moved) <= 10 * MINUTE else 0
+        state.same_openings = state.same_openings + 1 if abs(drift) <= 10 * MINUTE else 0
         state.opening = local % DAY
 
 
@@ -208,21 +208,21 @@ def _clocks_may_change(day: int) -> bool:
 
 @kernel
 def find_closures(activity: Singles, traded: NDArray[np.bool_], days: int, closures: Integers) -> int:
-    """Add a day to `activity`. Write the time of day and the length of its longest closures, and give their number."""
+    """Add a day to each slot's `activity`. Write the longest closures' (time of day, length), and count them."""
     slots = len(activity)
     busiest = np.float32(0)
     for slot in range(slots):
         activity[slot] += (np.float32(traded[slot]) - activity[slot]) / np.float32(min(days, _MEMORY))
         busiest = max(busiest, activity[slot])
-    least = np.float32(_RARELY) * busiest
+    open_activity = np.float32(_RARELY) * busiest
     found = 0
     for start in range(slots):
-        if activity[start] >= least or activity[start - 1] < least:
+        if activity[start] >= open_activity or activity[start - 1] < open_activity:
             continue
-        shut = 1
-        while activity[(start + shut) % slots] < least:
-            shut += 1
-        length = shut * DAY // slots
+        closed_slots = 1
+        while activity[(start + closed_slots) % slots] < open_activity:
+            closed_slots += 1
+        length = closed_slots * DAY // slots
         place = min(found, len(closures) - 1)
         if length >= SHORTEST_CLOSURE and (found < len(closures) or length >= closures[place, 1]):
             while place and closures[place - 1, 1] <= length:  # the longest comes first

@@ -131,7 +131,7 @@ def measure(clock: IntradayClock, market: Market, start: int, end: int) -> tuple
     """Return the bars of trading between two closes, the relative variance of each, and whether the market shut."""
     if end - start <= clock.hours.pace.length:
         return 1.0, factor_at(clock, market, end), False
-    bars, traded, gap = _stretch(clock, market, start, end)
+    bars, traded, gap = _measure_interval(clock, market, start, end)
     return bars, (traded if gap == NO_GAP else traded + clock.gaps[gap]) / bars, gap != NO_GAP
 
 
@@ -150,7 +150,7 @@ def learn(clock: IntradayClock, market: Market, start: int, end: int, log_return
     elapsed = end - start
     square = log_return * log_return
     if elapsed > clock.hours.pace.length:
-        _learn_stretch(clock, market, start, end, square)
+        _learn_long_interval(clock, market, start, end, square)
     else:
         slot = _slot_of(clock, market, end)
         if slot != clock.slot:
@@ -166,6 +166,7 @@ def learn(clock: IntradayClock, market: Market, start: int, end: int, log_return
 
 @shared
 def count_bars(clock: IntradayClock, market: Market) -> None:
+    """Update the pace from the hours and the gaps. A 24-hour market's weekend counts as one night in five days."""
     hours, pace = clock.hours, clock.hours.pace
     days = days_per_year(hours, market)
     pace.bars_per_day = max(pace.day_length / pace.length, 1.0)
@@ -205,7 +206,7 @@ def _kind_of_gap(closed: int) -> int:
 
 
 @shared
-def _stretch(clock: IntradayClock, market: Market, start: int, end: int) -> tuple[float, float, int]:
+def _measure_interval(clock: IntradayClock, market: Market, start: int, end: int) -> tuple[float, float, int]:
     """Return the bars of trading between two closes, their variance together, and the kind of closure among them."""
     trading = trading_between(clock.hours, market, start, end)
     factor = factor_at(clock, market, end)
@@ -223,14 +224,14 @@ def _summed_until(clock: IntradayClock, local: int) -> float:
 
 
 @shared
-def _learn_stretch(clock: IntradayClock, market: Market, start: int, end: int, square: float) -> None:
+def _learn_long_interval(clock: IntradayClock, market: Market, start: int, end: int, square: float) -> None:
     pace = clock.hours.pace
     learn_hours(clock.hours, market, start, end)
     local = local_time(clock.hours, market, end)
     slot = _slot_at(clock, local)
     if slot != clock.slot:
         _end_slot(clock, slot)
-    bars, traded, gap = _stretch(clock, market, start, end)
+    bars, traded, gap = _measure_interval(clock, market, start, end)
     if gap == NO_GAP and _ends_in_slot(clock, local)[0] <= local - (end - start) + pace.length:
         clock.squares += square
         clock.bars += round(bars)
@@ -239,8 +240,8 @@ def _learn_stretch(clock: IntradayClock, market: Market, start: int, end: int, s
         first = _slot_of(clock, market, start + pace.length)
         pattern.add_bars(day[TODAY_SUMS], day[TODAY_COUNTS], first, slot, bars, square)
     elif gap != NO_GAP and bars < pace.bars_per_day / 4 + 1:
-        seen = clock.today_gaps.items[next_index(clock.today_gaps)]
-        seen.kind, seen.square, seen.traded = gap, square, traded
+        gap_return = clock.today_gaps.items[next_index(clock.today_gaps)]
+        gap_return.kind, gap_return.square, gap_return.traded = gap, square, traded
 
 
 @shared
@@ -270,8 +271,8 @@ def _end_day(clock: IntradayClock, market: Market, time: int) -> None:
         clock.days += 1
         pattern.expect_gaps(clock.gaps, clock.gap_days, pace.day_length / pace.length)
         for index in range(clock.today_gaps.count):
-            seen = clock.today_gaps.items[index]
-            pattern.learn_gap(clock.gaps, clock.gap_days, seen.kind, seen.square / level, seen.traded)
+            gap_return = clock.today_gaps.items[index]
+            pattern.learn_gap(clock.gaps, clock.gap_days, gap_return.kind, gap_return.square / level, gap_return.traded)
         pattern.integrate(day[FACTORS], clock.summed)
     clock.today_gaps.count = 0
     count_bars(clock, market)

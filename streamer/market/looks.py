@@ -23,8 +23,8 @@ def look_inside(tick: Any, length: int, look: Any, bar: Any) -> int:
     time = tick.time // LOOK_EVERY * LOOK_EVERY
     due = known and tick.end == look.end and look.time < time < look.end
     if due:
-        between = min(max(look.price, min(look.before, tick.price)), max(look.before, tick.price))
-        price = look.price if abs(math.log(look.price / between)) <= _SPIKE * look.usual else between
+        median = min(max(look.price, min(look.before, tick.price)), max(look.before, tick.price))
+        price = look.price if abs(math.log(look.price / median)) <= _SPIKE * look.usual else median
         if look.shown > 0 and price != look.shown:
             move = abs(math.log(price / look.shown))
             look.usual += (min(move, 10 * look.usual) - look.usual) / _MEMORY if look.usual else move

@@ -1,6 +1,7 @@
-"""This module learns how the variance of each slot of the day, and of each gap, compares with an average bar's.
+"""This module estimates intraday seasonality: the variance of each slot of the day, and of each gap, in average bars.
 
-Bars are gathered for a day, and only then change the factors, which average 1. Arrays have a value for each slot.
+A slot's factor is an exponentially weighted mean of its squared returns, each over its day's level. It is smoothed
+over nearby slots, shrunk towards 1, and scaled so that the factors average 1. Arrays have a value for each slot.
 """
 
 import math
@@ -14,14 +15,14 @@ from streamer.common.times import DAY, MINUTE, QUARTER_HOUR
 
 BREAK, NIGHT = 0, 1  # the two kinds of gap
 QUARTERS = DAY // QUARTER_HOUR
-_GAP_SHARES = (0.01, 0.2)  # of a day's variance, before any has been seen
-_FORGETTING = 0.99  # a day
+_GAP_SHARES = (0.01, 0.2)  # of a day's variance, for a break and a night, before any has been seen
+_FORGETTING = 0.99  # the decay of the weights each day
 _CLIP = 16.0  # a bar counts for at most this many times its expected square
-_GAP_CLIP = 36.0
-_BORROWED = 12.0  # the neighbours' mean weighs as much as this many of the slot's own bars
+_GAP_CLIP = 36.0  # the same for a return across a closure
+_PRIOR_BARS = 12.0  # in smoothing, the wider window's estimate weighs as much as this many bars
 _WINDOWS = (1 / 24, 1 / 144, 0.0)  # the neighbours' reach either way, in days, from wide to none
 _DAILY_NOISE = 0.5  # the variance of the log of the pattern that one day shows when there is none
-_LOWEST = 0.01
+_LOWEST_FACTOR = 0.01
 
 
 def slots_for(length: int) -> int:
@@ -42,8 +43,8 @@ def add_bars(today_sums: Singles, today_counts: Singles, first: int, last: int, 
 def learn_day(
     factors: Singles, sums: Singles, counts: Singles, today_sums: Singles, today_counts: Singles, days: int
 ) -> float:
-    """Learn from today's bars, as day number `days`, and forget them. Gives their level: at 0, nothing was learned."""
-    level = _level(factors, today_sums, today_counts)
+    """Fold today's bars into the factors as day number `days`, and clear them. Return the day's level, or 0."""
+    level = _day_level(factors, today_sums, today_counts)
     for slot in range(len(factors)):
         if level > 0:
             ceiling = _CLIP * today_counts[slot] * max(factors[slot], 1 / days)
@@ -66,9 +67,9 @@ def expect_gaps(gaps: Any, gap_days: Any, bars_per_day: float) -> None:
 @shared
 def learn_gap(gaps: Any, gap_days: Any, kind: int, square: float, traded: float) -> None:
     """Take a squared return across a closure, and the variance of the bars that it also spans, in average bars."""
-    seen = min(square, _GAP_CLIP * (gaps[kind] + traded)) - traded
+    gap_square = min(square, _GAP_CLIP * (gaps[kind] + traded)) - traded
     gap_days[kind] = _FORGETTING * gap_days[kind] + 1
-    gaps[kind] = max(gaps[kind] + (seen - gaps[kind]) / (gap_days[kind] + 3), 0.0)
+    gaps[kind] = max(gaps[kind] + (gap_square - gaps[kind]) / (gap_days[kind] + 3), 0.0)  # the prior counts as 3 gaps
 
 
 @shared
@@ -86,7 +87,7 @@ def integrate(factors: Singles, summed: Any) -> None:
 
 
 @kernel
-def _level(factors: Singles, today_sums: Singles, today_counts: Singles) -> float:
+def _day_level(factors: Singles, today_sums: Singles, today_counts: Singles) -> float:
     """Return the variance of the day's average bar, with its wildest bars clipped. 0 if there were none."""
     level = math.inf
     bars = _total(today_counts)
@@ -111,26 +112,26 @@ def _fit(factors: Singles, sums: Singles, counts: Singles, days: int) -> None:
     for window in _WINDOWS:
         reach = round(window * slots)
         if reach != last_reach:
-            _draw_to_neighbours(fitted, sums, counts, reach)
+            _smooth(fitted, sums, counts, reach)
         last_reach = reach
     # Over a few days, chance storms look like a pattern: keep only the share of it that they cannot explain.
-    mean = spread = average = 0.0
+    mean = variance = average = 0.0
     for slot in range(slots):
         fitted[slot] = math.log(max(fitted[slot], 1e-6))
         mean += fitted[slot] * counts[slot] / bars
     for slot in range(slots):
-        spread += (fitted[slot] - mean) * (fitted[slot] - mean) * counts[slot] / bars
-    kept = spread / (spread + _DAILY_NOISE / (days * math.sqrt(days)))
+        variance += (fitted[slot] - mean) * (fitted[slot] - mean) * counts[slot] / bars
+    signal_share = variance / (variance + _DAILY_NOISE / (days * math.sqrt(days)))
     for slot in range(slots):
-        fitted[slot] = math.exp((fitted[slot] - mean) * kept)
+        fitted[slot] = math.exp((fitted[slot] - mean) * signal_share)
         average += fitted[slot] * counts[slot] / bars
     for slot in range(slots):
-        factors[slot] = max(fitted[slot] / average, _LOWEST)
+        factors[slot] = max(fitted[slot] / average, _LOWEST_FACTOR)
 
 
 @kernel
-def _draw_to_neighbours(fitted: Floats, sums: Singles, counts: Singles, reach: int) -> None:
-    """Move each value towards the mean of the slots within `reach` of it, round the clock."""
+def _smooth(fitted: Floats, sums: Singles, counts: Singles, reach: int) -> None:
+    """Set each value to the mean square within `reach` slots, round the clock, with its old value as the prior."""
     slots = len(fitted)
     near_sums = 0.0
     near_counts = 0.0
@@ -138,7 +139,7 @@ def _draw_to_neighbours(fitted: Floats, sums: Singles, counts: Singles, reach: i
         near_sums, near_counts = near_sums + sums[slot], near_counts + counts[slot]
     for slot in range(slots):
         near_sums, near_counts = near_sums + sums[slot + reach - slots], near_counts + counts[slot + reach - slots]
-        fitted[slot] = (near_sums + _BORROWED * fitted[slot]) / (near_counts + _BORROWED)
+        fitted[slot] = (near_sums + _PRIOR_BARS * fitted[slot]) / (near_counts + _PRIOR_BARS)
         near_sums, near_counts = near_sums - sums[slot - reach], near_counts - counts[slot - reach]
 
 

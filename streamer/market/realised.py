@@ -1,4 +1,4 @@
-"""This module measures the variance inside a bar from evenly sampled prices, less bad prints and bid-ask bounce."""
+"""This module measures a bar's realised variance from evenly sampled prices, less bad prints and bid-ask bounce."""
 
 import math
 from typing import Any
@@ -21,37 +21,38 @@ def realised_variance(opening: float, samples: Any, bounce: Any, moves: Any) -> 
     """Measure one bar and empty its `samples`. NaN when they are too few. `moves` is scratch space."""
     count = 0
     previous = opening
-    travelled = 0.0
+    absolute_sum = 0.0
     for slot in range(len(samples)):
         price = samples[slot].price
         if price > 0:
             if count or price != opening:  # the first sample may be the opening tick itself
                 moves[count] = math.log(price / previous)
-                travelled += abs(moves[count])
+                absolute_sum += abs(moves[count])
                 count += 1
             previous = price
             samples[slot].price = 0.0
-    if count < FEWEST_MOVES or not travelled < math.inf:
+    if count < FEWEST_MOVES or not absolute_sum < math.inf:
         return math.nan
-    squares, products = 0.0, 0.0
+    squares, lag_products = 0.0, 0.0
     for at in range(count):
         if at + 1 < count:
-            size, net = min(abs(moves[at]), abs(moves[at + 1])), moves[at] + moves[at + 1]
-            others = (travelled - abs(moves[at]) - abs(moves[at + 1])) / (count - 2)
-            if size > SPIKE * max(others, math.sqrt(bounce.usual / count)) and abs(net) < size / 4:
+            smaller, net = min(abs(moves[at]), abs(moves[at + 1])), moves[at] + moves[at + 1]
+            other_mean = (absolute_sum - abs(moves[at]) - abs(moves[at + 1])) / (count - 2)
+            if smaller > SPIKE * max(other_mean, math.sqrt(bounce.usual / count)) and abs(net) < smaller / 4:
                 moves[at], moves[at + 1] = net, 0.0
         squares += moves[at] ** 2
-        products += moves[at] * moves[at - 1] if at else 0.0
+        lag_products += moves[at] * moves[at - 1] if at else 0.0
     if squares == 0:
         return math.nan
-    return _without_bounce(squares, -2 * products * count / (count - 1), bounce)
+    return _without_bounce(squares, -2 * lag_products * count / (count - 1), bounce)
 
 
 @kernel
 def _without_bounce(squares: float, reversals: float, bounce: Any) -> float:
-    """Bounce adds as much to the sum of squares as it does, on average, to `reversals` (Roll 1984, Zhou 1996).
+    """Return the sum of squares less the bid-ask bounce (Roll 1984, Zhou 1996).
 
-    One bar's reversals are too noisy to subtract, so their share of the squares is learned over many bars.
+    `reversals` is -2 times the summed lag-1 products of the returns, whose mean is what bounce adds to the squares.
+    One bar's is too noisy to subtract, so its share of the squares is learned over many bars.
     """
     bounce.bars += 1
     if bounce.bars == 1:

@@ -36,10 +36,10 @@ def add_gap(spacing: Spacing, gap: int) -> bool:
     if not (spacing.young or gaps.count == REVIEW_GAPS):
         return False
     spacing.young = spacing.young and gaps.count < REVIEW_GAPS // 2
-    usual = 0
+    matching = 0
     for index in range(gaps.count):
-        usual += gaps.items[index] == spacing.length
-    return usual < MAJORITY * gaps.count
+        matching += gaps.items[index] == spacing.length
+    return matching < MAJORITY * gaps.count
 
 
 def review_length(spacing: Spacing) -> None:
@@ -47,11 +47,11 @@ def review_length(spacing: Spacing) -> None:
 
 
 def _review(length: int, gaps: list[int]) -> int:
-    most = MAJORITY * len(gaps)
-    usual = sorted(gaps)[len(gaps) // 4]
-    if usual >= SECOND and sum(abs(gap - usual) <= usual / 10 for gap in gaps) >= most:
+    majority = MAJORITY * len(gaps)
+    usual = sorted(gaps)[len(gaps) // 4]  # the lower quartile, since missing bars only lengthen gaps
+    if usual >= SECOND and sum(abs(gap - usual) <= usual / 10 for gap in gaps) >= majority:
         return length if abs(usual - length) <= usual / 5 else usual
-    if length and sum(gap % length == 0 for gap in gaps) >= most:
+    if length and sum(gap % length == 0 for gap in gaps) >= majority:
         return length  # some bars had no trade
     common = math.gcd(*gaps)
     return common if common >= MINUTE else IRREGULAR

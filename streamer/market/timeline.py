@@ -148,7 +148,7 @@ def bar_hours(pace: Pace) -> float:
 
 @shared
 def is_weekend(day: int) -> bool:
-    return (day + 3) % 7 >= 5
+    return (day + 3) % 7 >= 5  # day 0, the first of 1970, was a Thursday
 
 
 @shared
