@@ -1,4 +1,8 @@
-"""This module gives the risk of a book that is linear in its prices, from its members' tails and correlations."""
+"""This module gives a linear book's risk by the variance-covariance method, with each member's own tails.
+
+Each figure is sqrt(x' C x), where C is the correlation matrix and x holds the members' signed stand-alone figures.
+`filters.book.combined` then moves the tail towards the normal one as far as the book is diversified.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,7 +19,7 @@ from streamer.monitor.portfolios.valuation import LARGEST_LOG, Valuation
 class Risk(NamedTuple):
     """This is a book's risk in money."""
 
-    figures: Floats  # the deviation, value at risk and expected shortfall of the next bar, and of each horizon
+    figures: Floats  # rows: the next bar, then each horizon; columns: deviation, value at risk, expected shortfall
     shares: Floats  # of each line in the next bar's value at risk
     volatility: float  # annualised
 
@@ -23,7 +27,7 @@ class Risk(NamedTuple):
 def covariance_risk(valuation: Valuation, counted: Floats, shapes: Floats, matrix: Floats, chance: float) -> Risk:
     """Return the risk of the lines for which `counted` is 1, with an option taken at its delta.
 
-    `shapes` has a row for each member that the lines need, and in it the shape of each horizon's return.
+    `shapes` is indexed by member, horizon and field of `ReturnShape`. `matrix` has those members' correlations.
     """
     lines, market = valuation.lines, valuation.market
     figures = np.empty((shapes.shape[1], 3))
@@ -48,7 +52,7 @@ def _assess(
     amounts: tuple[Floats, Floats, Floats],
     market: tuple[Floats, Floats, np.ndarray],
     shapes: Floats,
-    matrix: Floats,
+    correlation: Floats,
     chance: float,
     normal: tuple[float, float],
     figures: Floats,
@@ -56,20 +60,21 @@ def _assess(
 ) -> float:
     """Fill in the figures and the shares, and return the annualised volatility."""
     members, series, rate = places
-    units, converted, counted = amounts
+    units, fx_exposure, counted = amounts
     price, volatility, absolute = market
     # An exposure is what a line makes for each unit of a small return: of its series, and of its rate.
     exposures = np.zeros((len(series), 2))
     net = np.zeros(len(price))
     for line in range(len(series)):
         exposures[line, 0] = counted[line] * units[line] * (1.0 if absolute[series[line]] else price[series[line]])
-        exposures[line, 1] = counted[line] * converted[line] / (price[rate[line]] if absolute[rate[line]] else 1.0)
+        exposures[line, 1] = counted[line] * fx_exposure[line] / (price[rate[line]] if absolute[rate[line]] else 1.0)
         net[series[line]] += exposures[line, 0]
         net[rate[line]] += exposures[line, 1]
 
-    own, products = np.zeros((len(members), 4)), np.zeros((len(members), 4))  # the last column is the volatility
+    # Each member's risk alone. Columns: deviation, value at risk, expected shortfall and annualised volatility.
+    alone, products = np.zeros((len(members), 4)), np.zeros((len(members), 4))
     marginals = np.zeros(len(members))
-    share_of_exposure = np.zeros(len(price))
+    share_per_unit = np.zeros(len(price))
     for horizon in range(len(figures) - 1, -1, -1):  # the next bar comes last, since the shares are of its risk
         for at in range(len(members)):
             member = members[at]
@@ -80,22 +85,22 @@ def _assess(
             )
             if not absolute[member]:
                 value_at_risk, shortfall = _in_money(value_at_risk, is_short), _in_money(shortfall, is_short)
-            own[at, 0] = net[member] * math.sqrt(shape[0])
-            own[at, 1] = net[member] * value_at_risk
-            own[at, 2] = net[member] * shortfall
-            own[at, 3] = net[member] * volatility[member]
-            share_of_exposure[member] = value_at_risk
+            alone[at, 0] = net[member] * math.sqrt(shape[0])
+            alone[at, 1] = net[member] * value_at_risk
+            alone[at, 2] = net[member] * shortfall
+            alone[at, 3] = net[member] * volatility[member]
+            share_per_unit[member] = value_at_risk
             marginals[at] = 0.0
-        _multiply(matrix, own, products)
-        figures[horizon, 0], figures[horizon, 1], figures[horizon, 2] = combined(own, products, normal, marginals)
+        _multiply(correlation, alone, products)
+        figures[horizon, 0], figures[horizon, 1], figures[horizon, 2] = combined(alone, products, normal, marginals)
 
     variance = 0.0
     for at in range(len(members)):
-        share_of_exposure[members[at]] *= marginals[at]
-        variance += own[at, 3] * products[at, 3]
+        share_per_unit[members[at]] *= marginals[at]
+        variance += alone[at, 3] * products[at, 3]
     for line in range(len(series)):
-        shares[line] = exposures[line, 0] * share_of_exposure[series[line]]
-        shares[line] += exposures[line, 1] * share_of_exposure[rate[line]]
+        shares[line] = exposures[line, 0] * share_per_unit[series[line]]
+        shares[line] += exposures[line, 1] * share_per_unit[rate[line]]
     return math.sqrt(max(variance, 0.0))
 
 

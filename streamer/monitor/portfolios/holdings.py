@@ -32,12 +32,12 @@ class Holdings:
     """These are a book's netted positions on each of its dates. One that cannot be priced raises InputError."""
 
     def __init__(self, name: str, settings: PortfolioSettings) -> None:
-        given = [each for each in settings.positions if isinstance(each, Position)]
-        if len(given) < len(settings.positions):
+        parsed = [each for each in settings.positions if isinstance(each, Position)]
+        if len(parsed) < len(settings.positions):
             raise InputError(f"the positions of the portfolio {name!r} have not been read from their file")
-        for position in given:
+        for position in parsed:
             _check(name, position)
-        held = [position for position in given if position.units or position.value]
+        held = [position for position in parsed if position.units or position.value]
         stated = sorted({major_unit(currency_code(each.currency))[0] for each in held if each.currency})
         if settings.currency is None and len(stated) > 1:
             raise InputError(f"the portfolio {name!r} holds {' and '.join(stated)}: choose one for it with --currency")
@@ -51,7 +51,7 @@ class Holdings:
         self._rates = _rates(foreign, self.currency, settings.rates)
         self.symbols = {rate.symbol for rates in self._rates.values() for rate in rates}
         self.symbols |= {symbol for position in self.positions for symbol in self.spellings(position)}
-        dates = sorted({position.as_of for position in given if position.as_of})
+        dates = sorted({position.as_of for position in parsed if position.as_of})
         self._starts = [midnight(day) for day in dates]
         self._books: dict[date | None, list[Position]] = {day: [] for day in (None, *dates)}
         for position in self.positions:
@@ -70,12 +70,12 @@ class Holdings:
         """Return the symbols under which a position's series may be known, in order of preference."""
         if position.kind == "cash":
             return []
-        own = position.series or position.symbol
-        for symbol in (own, position.symbol) if self._prices else ():
+        series = position.series or position.symbol
+        for symbol in (series, position.symbol) if self._prices else ():
             if pattern := best_match(self._prices, symbol):
                 return [self._prices[pattern]]
         # Some exports have a column of that name for the class of a share, so a holding's own symbol is tried too.
-        return _spellings(own) + _spellings(position.symbol) * (own != position.symbol and not position.is_option)
+        return _spellings(series) + _spellings(position.symbol) * (series != position.symbol and not position.is_option)
 
     def series_of(self, position: Position, known: Container[str]) -> str | None:
         """Return the first known symbol that could price a position, or else the likeliest. Cash has none."""
@@ -172,10 +172,10 @@ def _sum(amounts: Sequence[float | None]) -> float | None:
     return None if None in amounts else sum(filter(None, amounts), 0.0)
 
 
-def _rates(currencies: Iterable[str | None], base: str | None, given: dict[str, str]) -> dict[str, list[Rate]]:
+def _rates(currencies: Iterable[str | None], base: str | None, declared: dict[str, str]) -> dict[str, list[Rate]]:
     """Return the series that could convert each currency but the base, in order of preference."""
     chosen = {}
-    for written, symbol in given.items():
+    for written, symbol in declared.items():
         code = currency_code(written)
         if code in MINOR_UNITS and code in symbol:
             raise InputError(f"{code} is converted as a part of {major_unit(code)[0]}: give that currency's rate")

@@ -13,8 +13,8 @@ from streamer.schema.portfolios import LimitsState, LimitState, UnpricedState
 from streamer.schema.records import Alert, DetectorScore, LimitUse, PortfolioRow, Severity
 
 _RELEASE = 0.9  # of the limit; a figure must fall this far, so that hovering at the limit does not flap
-_WORSE = 1.5  # of the limit or the value at risk, it is critical; of the last notice's figure, it is news
-_NAMED = 3
+_WORSE = 1.5  # times its limit, a figure is critical; times the last notice's figure, it raises another
+_NAMED = 3  # the most positions or warnings that a message gives
 _MEASURES = {
     "var_limit": "value at risk",
     "es_limit": "expected shortfall",
@@ -45,7 +45,7 @@ class LimitSettings:
         self._measures = _MEASURES | {key: _MEASURES[key] + span for key in ("var_limit", "es_limit")}
 
     def are_those_of(self, row: PortfolioRow) -> bool:
-        """A row of 0.2.0 has only its limit on the value at risk."""
+        """Return whether a row was made with these limits. One of 0.2.0 has only its limit on the value at risk."""
         had = {use.name: use.limit for use in row.limits} | ({"var_limit": row.var_limit} if row.var_limit else {})
         return had == self._limits
 
@@ -168,11 +168,11 @@ def judge_prices(
     """Return the `data` alert of a portfolio or a group whose figures lack a holding, or rest on its old price."""
     life = AlertLifeCycle(name, "data", state.alert, topic="unpriced")
     names = (*unpriced, *stale)
-    news = not set(names) <= set(state.told)
+    has_new_name = not set(names) <= set(state.told)
     state.told = list(names)
     if not names:
         return life.end(time, f"{name} has a price for every holding again.", dated=dated)
-    if not news:
+    if not has_new_name:
         return []
     message = f" has no price or forecast for {listed(unpriced)}, which its figures leave out." * bool(unpriced)
     if stale:
@@ -186,9 +186,9 @@ def judge_notes(state: UnpricedState, row: PortfolioRow) -> list[Alert]:
         return []
     life = AlertLifeCycle(row.name, "data", state.alert, topic="notes")
     told = set(state.told)
-    news = [note for note in row.notes if note not in told]
+    fresh = [note for note in row.notes if note not in told]
     state.told = list(row.notes)
     if not row.notes:
         return life.end(row.time, f"{row.name} has no more doubts about its positions.", dated=row.dated)
-    more = f" There are {len(news) - _NAMED:,} more such warnings." * (len(news) > _NAMED)
-    return [life.announce(row.time, f"{row.name}: {' '.join(news[:_NAMED])}{more}", dated=row.dated)] if news else []
+    more = f" There are {len(fresh) - _NAMED:,} more such warnings." * (len(fresh) > _NAMED)
+    return [life.announce(row.time, f"{row.name}: {' '.join(fresh[:_NAMED])}{more}", dated=row.dated)] if fresh else []

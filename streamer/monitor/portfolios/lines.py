@@ -29,7 +29,7 @@ class OptionLines(NamedTuple):
     """These are the terms of the lines that are options."""
 
     places: Integers  # among the lines
-    sign: Floats
+    sign: Floats  # 1 for a call, -1 for a put
     strike: Floats
     expiry: Integers
     dividend_yield: Floats
@@ -57,7 +57,7 @@ class Lines:
         self.left_out: list[Line] = []
         self.cash = 0.0
         self._unusable: dict[str, list[str]] = {}  # the symbols of options, by what is wrong with them
-        self.unpriced = tuple(dict.fromkeys(self._sort(holdings, time, members, without)))
+        self.unpriced = tuple(dict.fromkeys(self._classify(holdings, time, members, without)))
         self.notes = tuple(f"{listed(symbols)} {fault}, and is left out." for fault, symbols in self._unusable.items())
 
         places = members.places
@@ -91,8 +91,8 @@ class Lines:
         needed = np.unique(np.concatenate([self.series, self.rate, self.options.implied]))
         self.members: Integers = needed[needed != CONSTANT]
 
-    def _sort(self, holdings: Holdings, time: int, members: Members, without: Collection[str]) -> Iterator[str]:
-        """Sort the positions, and give the symbols that are lacking."""
+    def _classify(self, holdings: Holdings, time: int, members: Members, without: Collection[str]) -> Iterator[str]:
+        """Add each position to `priced`, `left_out` or `cash`, and yield the symbols that are lacking."""
         symbols = np.array(members.symbols, object)
         known = set(symbols[members.has_reported])
         forecast, positive = (set(symbols[each]).difference(without) for each in _forecast_and_positive(members))

@@ -82,8 +82,8 @@ class Members:
         for at in (bars["undoes"] | bars["restarted"]).nonzero()[0]:
             self.window.forget(members[at], None if bars["restarted"][at] else self.latest["period"][members[at]])
         self.revision += _keep_bars(bars, closed_bars, self.latest, self.changes, self.has_reported, self.reported_at)
-        kept = bars if np.count_nonzero(bars["has_estimate"]) == len(bars) else bars[bars["has_estimate"]]
-        self.window.add(kept["member"], kept["period"], kept["move"], kept["surprise"])
+        usable = bars if np.count_nonzero(bars["has_estimate"]) == len(bars) else bars[bars["has_estimate"]]
+        self.window.add(usable["member"], usable["period"], usable["move"], usable["surprise"])
 
     def catch_up(self, closed_bars: int) -> None:
         """Give each member that is new its series' latest row and kept returns."""
@@ -180,8 +180,8 @@ class Members:
         for symbol in self._unread:
             place = self.places[symbol]
             series = self._find(symbol)
-            if series and (kept := returns_until(series, self.latest["period"].item(place))):
-                self.window.add(np.full(len(kept[0]), place), *kept)
+            if series and (returns := returns_until(series, self.latest["period"].item(place))):
+                self.window.add(np.full(len(returns[0]), place), *returns)
         self._unread = []
 
 

@@ -47,8 +47,8 @@ class Pricer:
         spans = ((each.span, each.in_weeks or each.span <= DAY) for each in resolved.horizons)
         self._horizon_years = [span / YEAR * (1 if is_calendar else 7 / 5) for span, is_calendar in spans]
         underlyings = {symbol for each in holdings.positions if each.is_option for symbol in holdings.spellings(each)}
-        whole = resolved.settings
-        declared = {each: whole.values_of(each).get("implied", whole.implied) for each in underlyings}
+        monitored = resolved.settings
+        declared = {each: monitored.values_of(each).get("implied", monitored.implied) for each in underlyings}
         self._implied = {symbol: other for symbol, other in declared.items() if other and other != symbol}
         symbols = holdings.symbols.union(self._implied.values(), *(test.symbols for test in self._stress_tests))
         self.members = Members(symbols, len(resolved.horizons), find)
@@ -83,11 +83,11 @@ class Pricer:
         def quotes(positions: Sequence[Position]) -> set[tuple[object, ...]]:
             return {(each.symbol, *reconciling.quote_of(each)) for each in positions}
 
-        kept = {quote[0] for quote in quotes(of) & quotes(self.holdings.on(day))}
-        found = self.calibration
-        found.compared &= kept
-        for comparisons in found.volatility_ratios, found.price_scales, found.warnings:
-            for symbol in comparisons.keys() - kept:
+        unchanged = {quote[0] for quote in quotes(of) & quotes(self.holdings.on(day))}
+        calibration = self.calibration
+        calibration.compared &= unchanged
+        for comparisons in calibration.volatility_ratios, calibration.price_scales, calibration.warnings:
+            for symbol in comparisons.keys() - unchanged:
                 del comparisons[symbol]
         self._lines = None
 
@@ -173,12 +173,12 @@ class Pricer:
         if self._horizon_years:
             shapes = shapes[:, : int(np.isfinite(shapes[..., 0]).all(axis=0).cumprod().sum())].copy()
         surprises = window.surprises(lines.members, period)
-        matrix = correlations(surprises.T)
+        correlation = correlations(surprises.T)
         if valuation.has_options and np.isfinite(surprises).any():
             returns = window.moves(lines.members, period), surprises
-            risk = simulated_risk(valuation, shapes, matrix, returns, self._horizon_years, self._chance)
+            risk = simulated_risk(valuation, shapes, correlation, returns, self._horizon_years, self._chance)
         else:
-            risk = covariance_risk(valuation, lines.ones, shapes, matrix, self._chance)
+            risk = covariance_risk(valuation, lines.ones, shapes, correlation, self._chance)
         row.volatility = risk.volatility
         row.deviation, row.value_at_risk, row.expected_shortfall, *later = risk.figures.ravel().tolist()
         row.horizons = tuple(later)
@@ -187,7 +187,7 @@ class Pricer:
         row.positions = tuple(map(PositionRisk, *columns))
 
     def _priced_share(self, lines: Lines, gross: float) -> float:
-        """The lines that are left out count at the file's values. Without one of those, the share is unknown."""
+        """Return the share of the gross that is priced. Lines left out count at the file's values, or make it NaN."""
         left_out = 0.0
         for position, _, rate in lines.left_out:
             stated = position.value or position.stated_value or size_of(position) * (position.price or math.nan)

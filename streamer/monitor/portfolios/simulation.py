@@ -52,11 +52,11 @@ def simulated_risk(
         )
         parts = _summed_profits(valuation, after, np.column_stack([is_linear, 1 - is_linear]))
         total = parts.sum(axis=1)
-        whole, of_linear, of_options = (_figures(profits, chance) for profits in (total, *parts.T))
-        figures[horizon] = whole * _agreement(linear.figures[horizon], whole, of_linear, of_options)
+        of_book, of_linear, of_options = (_sample_risk(profits, chance) for profits in (total, *parts.T))
+        figures[horizon] = of_book * _linear_correction(linear.figures[horizon], of_book, of_linear, of_options)
         if horizon == 0:
             tail = np.argsort(total, kind="stable")[: math.ceil(chance * len(total))]
-            in_tail = valuation.profits(_some(after, tail)).sum(axis=0)
+            in_tail = valuation.profits(_select(after, tail)).sum(axis=0)
             shares = in_tail / (in_tail.sum() or math.inf)
     # At expiry a hedged book often loses exactly the most that it can, which must not pass its value at risk.
     figures[:, 1:] += _ROUNDING * np.abs(lines.size * valuation.prices * valuation.rates)[lines.options.places].sum()
@@ -64,18 +64,18 @@ def simulated_risk(
 
 
 def _standardised_scenarios(moves: Table, surprises: Table) -> tuple[Floats, Floats]:
-    """Return a row for each scenario: of surprises, and of the changes in log volatility that they caused."""
+    """Return the standardised returns, and the changes in log volatility after them, by scenario and member."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        levels = np.log(moves.astype(np.float64) / surprises)  # the deviation that was forecast for each bar
-        changes = np.nan_to_num(np.diff(levels, append=np.nan), posinf=0.0, neginf=0.0)
+        log_sigmas = np.log(moves.astype(np.float64) / surprises)  # the deviation that was forecast for each bar
+        changes = np.nan_to_num(np.diff(log_sigmas, append=np.nan), posinf=0.0, neginf=0.0)
     filled = surprises.astype(np.float64)
     present = np.isfinite(filled)
     for member in np.flatnonzero(~present.all(axis=1)):
         # A member that lacks a bar repeats one of its own, since a return of zero would understate its risk.
-        own, gaps = np.flatnonzero(present[member]), np.flatnonzero(~present[member])
-        borrowed = np.resize(own, len(gaps))
-        filled[member, gaps] = filled[member, borrowed] if len(own) else 0.0
-        changes[member, gaps] = changes[member, borrowed] if len(own) else 0.0
+        observed, gaps = np.flatnonzero(present[member]), np.flatnonzero(~present[member])
+        borrowed = np.resize(observed, len(gaps))
+        filled[member, gaps] = filled[member, borrowed] if len(observed) else 0.0
+        changes[member, gaps] = changes[member, borrowed] if len(observed) else 0.0
     used = present.any(axis=0)
     return filled.T[used], changes.T[used]
 
@@ -84,14 +84,14 @@ def _summed_profits(valuation: Valuation, scenarios: Market, weights: Floats) ->
     """Return, for each scenario, the sum of the lines' profits under each column of weights."""
     step = max(_CELLS_AT_ONCE // len(weights), 8)
     starts = range(0, len(scenarios.price), step)
-    return np.concatenate([valuation.profits(_some(scenarios, slice(at, at + step))) @ weights for at in starts])
+    return np.concatenate([valuation.profits(_select(scenarios, slice(at, at + step))) @ weights for at in starts])
 
 
-def _some(scenarios: Market, rows: slice | Integers) -> Market:
+def _select(scenarios: Market, rows: slice | Integers) -> Market:
     return scenarios._replace(price=scenarios.price[rows], volatility=scenarios.volatility[rows])
 
 
-def _figures(profits: Floats, chance: float) -> Floats:
+def _sample_risk(profits: Floats, chance: float) -> Floats:
     """Return the deviation, value at risk and expected shortfall of a sample."""
     losses = np.sort(-profits)[::-1]
     # A new loss passes the k-th largest of n with the chance k / (n + 1).
@@ -100,15 +100,15 @@ def _figures(profits: Floats, chance: float) -> Floats:
     return np.maximum([profits.std(), value_at_risk, shortfall], 0.0)
 
 
-def _agreement(by_covariance: Floats, whole: Floats, of_linear: Floats, of_options: Floats) -> Floats:
-    """Return the factor that makes the simulation agree with the other method, as far as the book is linear.
+def _linear_correction(by_covariance: Floats, of_book: Floats, of_linear: Floats, of_options: Floats) -> Floats:
+    """Return the factor that makes the simulation agree with `covariance_risk`, as far as the book is linear.
 
     A few hundred scenarios give a rough tail. Without this, one small option would change the risk of a large book.
     The factor fades to 1 as options come to matter, since a loss that they bound must not be scaled.
     """
     is_known = (of_linear > 0) & (by_covariance > 0)
     linear = np.where(is_known, of_linear, 1.0)
-    weight = np.maximum(1 - (np.abs(whole - linear) + of_options) / linear, 0.0)
+    weight = np.maximum(1 - (np.abs(of_book - linear) + of_options) / linear, 0.0)
     return np.where(is_known, by_covariance / linear, 1.0) ** weight
 
 

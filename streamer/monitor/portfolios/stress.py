@@ -80,8 +80,8 @@ class StressTest:
             before = valuation.options.volatility
             for shock, chosen in shocks:
                 if shock.of_volatility:
-                    own = chosen[lines.series[lines.options.places]]
-                    volatilities[own] = before[own] * shock.factor + shock.points / 100
+                    is_hit = chosen[lines.series[lines.options.places]]
+                    volatilities[is_hit] = before[is_hit] * shock.factor + shock.points / 100
         missing = tuple(shock.written for shock, chosen in shocks if not chosen.any())
         return stress_result(self.name, lines, valuation.profits(after, volatilities), missing)
 
@@ -106,18 +106,21 @@ def _matching(shock: Shock, lines: Lines, members: Members) -> np.ndarray:
 def _expected_returns(
     valuation: Valuation, members: Members, period: int, price: Floats, is_shocked: np.ndarray
 ) -> Floats:
-    """Return each member's mean return given the shocked ones', by regression on their standardised returns."""
+    """Return each member's mean return given the shocked ones', by the Gaussian conditional mean.
+
+    In standard deviations that is C[:, s] inv(C[s, s]) z[s], for correlations C, shocked members s and their shocks z.
+    """
     market = valuation.market
     shocked = np.flatnonzero(is_shocked)
     before, after = market.price[shocked], price[shocked]
-    given = after - before
+    shocks = after - before
     relative = ~market.absolute[shocked]
-    given[relative] = np.log(np.maximum(after[relative] / before[relative], _SMALLEST_FACTOR))
+    shocks[relative] = np.log(np.maximum(after[relative] / before[relative], _SMALLEST_FACTOR))
     involved = np.union1d(valuation.lines.members, shocked)
     matrix = correlations(members.window.surprises(involved, period).T)
-    own = is_shocked[involved]
-    # The cut-off keeps two shocks to nearly the same series from throwing the others about.
-    weights = np.linalg.lstsq(matrix[np.ix_(own, own)], given / market.volatility[shocked], rcond=1e-3)[0]
+    is_given = is_shocked[involved]
+    # `rcond` drops small singular values, so that shocks to two nearly collinear series cannot give huge weights.
+    weights = np.linalg.lstsq(matrix[np.ix_(is_given, is_given)], shocks / market.volatility[shocked], rcond=1e-3)[0]
     returns = np.zeros(len(price))
-    returns[involved] = matrix[:, own] @ weights * market.volatility[involved]
+    returns[involved] = matrix[:, is_given] @ weights * market.volatility[involved]
     return returns

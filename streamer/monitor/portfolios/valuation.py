@@ -13,9 +13,9 @@ from streamer.monitor.portfolios.lines import CLOSING_TIME, CONSTANT, Lines
 from streamer.monitor.portfolios.members import MemberBars, Members
 
 YEAR = 365 * DAY
-LARGEST_LOG = 50.0
+LARGEST_LOG = 50.0  # log returns are capped here, so that exp() cannot overflow
 REVERSION_BARS = 40  # in which a shock to volatility fades to 1/e of itself
-_LEAST_YEARS_IN_A_DAY = 1 / 400
+_LEAST_YEARS_IN_A_DAY = 1 / 400  # a bar that is a larger part of a year counts as daily
 _IMPLIED_YEARS = 35 / 365  # an index such as the VIX is taken to hold for options of up to five weeks
 
 
@@ -47,9 +47,9 @@ class Market(NamedTuple):
         long_run = self.volatility.copy()
         squares = members.window.moves(underlyings, members.latest["period"].item(self.newest)).astype(np.float64) ** 2
         weights = SLOW_WEIGHTS[len(SLOW_WEIGHTS) - squares.shape[1] :]
-        counted = np.isfinite(squares) @ weights
-        yearly = np.nan_to_num(squares) @ weights / np.maximum(counted, 1e-30) / self.bar_years[underlyings]
-        long_run[underlyings] = np.where(yearly > 0, np.sqrt(yearly), long_run[underlyings])
+        weight_sum = np.isfinite(squares) @ weights
+        annual = np.nan_to_num(squares) @ weights / np.maximum(weight_sum, 1e-30) / self.bar_years[underlyings]
+        long_run[underlyings] = np.where(annual > 0, np.sqrt(annual), long_run[underlyings])
         return self._replace(long_run=long_run)
 
     def moved(self, returns: Floats) -> Self:
@@ -59,7 +59,7 @@ class Market(NamedTuple):
 
 
 class Valuation:
-    """This values the lines at one market's prices. Amounts are in the base currency unless they are called local."""
+    """This values the lines in one market, options by Black-Scholes. Amounts not called local are in base currency."""
 
     def __init__(self, lines: Lines, market: Market) -> None:
         self.lines = lines
@@ -91,7 +91,11 @@ class Valuation:
         return self.lines.options.volatility_ratio * self.underlying_volatilities(market)
 
     def underlying_volatilities(self, market: Market) -> Floats:
-        """Return the volatility until each option's expiry, which lies between today's and the long run's."""
+        """Return the underlying's volatility to each option's expiry, from a mean-reverting term structure.
+
+        variance = w today² + (1 - w) long_run², where w = (1 - exp(-x)) / x and x is the time to expiry over the
+        reversion time. If the underlying has an implied volatility, that is `today`, and w is 1 up to its maturity.
+        """
         options = self.lines.options
         series = self.lines.series[options.places]
         has_implied = options.implied != CONSTANT

@@ -12,7 +12,7 @@ from streamer.schema.portfolios import WindowState
 
 Table: TypeAlias = NDArray[np.float32]
 
-_SPARE = 64  # periods that are added between two moves of the tables
+_SPARE = 64  # extra columns, so that the tables are shifted only once in about so many periods
 _MOVES, _SURPRISES = 0, 1
 
 
@@ -37,9 +37,9 @@ class ReturnWindow:
             column[_MOVES][members], column[_SURPRISES][members] = moves, surprises
             return
         self._lay_out(np.union1d(self._periods[:count], periods)[-KEPT_BARS - 1 :])
-        kept = periods >= self._periods[0]
-        places = self._periods[: self._count].searchsorted(periods[kept])
-        self._tables[:, members[kept], places] = np.array([moves, surprises])[:, kept]
+        is_recent = periods >= self._periods[0]
+        places = self._periods[: self._count].searchsorted(periods[is_recent])
+        self._tables[:, members[is_recent], places] = np.array([moves, surprises])[:, is_recent]
 
     def forget(self, member: int, period: int | None = None) -> None:
         """Take out one of a member's returns, or all of them."""
