@@ -1,4 +1,8 @@
-"""A budget decides which of a list's moments become a message, and which are part of an event already told."""
+"""A budget decides which of a list's moments become a message, and which are part of an event already told.
+
+A moment is the list's bars of one time, and a size is a move in times normal. The thresholds come from `Peaks`, which
+also sets the "cell", the unit of time here. A token bucket raises them after many messages, and lowers them after few.
+"""
 
 import math
 from collections.abc import Iterator
@@ -19,15 +23,15 @@ from streamer.schema.records import Alert, DetectorScore
 from streamer.schema.ticks import NEVER
 
 _MOST_SAVED = 28.0  # messages; events come in clusters, so a calm fortnight pays for a wild week
-_PRESSURE_A_TOKEN = 0.004  # for each message saved or owed
-_PRESSURE_BEYOND = 0.05  # for each message owed beyond `_MOST_SAVED`
-_CELLS_A_REVIEW = 6
-_WORSE = 2.5  # in the cell after a notice, only so much larger a move is news
-_FADING_CELLS = 2
-_LONGEST_CELLS = 24
+_LOG_STEP_A_TOKEN = 0.004  # the log of a threshold falls by this for each message saved, and rises for each one owed
+_LOG_STEP_BEYOND = 0.05  # and rises by this much more for each one owed beyond `_MOST_SAVED`
+_CELLS_A_REVIEW = 6  # between two updates of the thresholds
+_GROWTH = 2.5  # in the cell after a notice, another needs this many times its score
+_FADING_CELLS = 2  # later it needs the event's peak, which decays with this time constant
+_LONGEST_CELLS = 24  # after its last notice, an event is resolved even if it is not calm
 _SEPARATE = 1.3  # times the threshold, for a message about other symbols while an event is fresh
-_SPREAD = 3  # times as many members
-_CRITICAL = 2.0
+_MEMBER_GROWTH = 3  # an event also escalates when it has this many times as many members
+_CRITICAL = 2.0  # times the threshold
 _MOST_MEMBERS = 1000
 
 
@@ -46,7 +50,7 @@ class Budget:
         """Return the thresholds of the largest and the mean size, adjusted for messages saved or overspent."""
         tokens = self.state.tokens
         (largest, mean) = self.state.thresholds or (math.inf, math.inf)
-        factor = math.exp(min(_PRESSURE_BEYOND * max(-tokens - _MOST_SAVED, 0.0) - _PRESSURE_A_TOKEN * tokens, 10.0))
+        factor = math.exp(min(_LOG_STEP_BEYOND * max(-tokens - _MOST_SAVED, 0.0) - _LOG_STEP_A_TOKEN * tokens, 10.0))
         return max(largest * factor, LEAST_SIZE), mean * factor
 
     @property
@@ -87,7 +91,7 @@ class Budget:
             yield self._tell(event, time, size, others, (DetectorScore("size", size, self._separate),))
 
     def _tell_records(self, time: int) -> Iterator[Alert]:
-        """In a crisis `normal` is high, so the largest move in years may be too small against it to be an event."""
+        """Tell of the largest moves in years. In a crisis normal is high, so they may be too small to be events."""
         events = self.state.events
         told = set().union(*(event.involved for event in events if event.time == time))
         handles = self._table.records(time)
@@ -129,25 +133,25 @@ class Budget:
         return _SEPARATE * self.thresholds[0]
 
     def _event_to_tell(self, time: int, score: float, handles: Integers) -> EventState | None:
-        """Return the event that this moment begins or escalates, if it is news."""
+        """Return the event that this moment begins or escalates, or None if it needs no message."""
         events = self.state.events
         members = self._members(handles)
         related = [event for event in events if not event.involved.isdisjoint(members)]
         fresh = EventState(symbol=members[0])
         if not related:
-            is_news = not events or score >= self._separate or self._is_news(events[-1], time, score)
-            return fresh if is_news else None
+            is_new = not events or score >= self._separate or self._outgrows(events[-1], time, score)
+            return fresh if is_new else None
         event = related[-1]
-        has_spread = len(members) >= _SPREAD * len(event.involved) and score >= max(event.score, self._separate)
-        if has_spread or self._is_news(event, time, score):
+        has_spread = len(members) >= _MEMBER_GROWTH * len(event.involved) and score >= max(event.score, self._separate)
+        if has_spread or self._outgrows(event, time, score):
             return event if event.alert.id else fresh
         if time - event.time <= self.peaks.cell:
             event.peak = max(event.peak, score)
         return None
 
-    def _is_news(self, event: EventState, time: int, score: float) -> bool:
+    def _outgrows(self, event: EventState, time: int, score: float) -> bool:
         cells = (time - event.time) / self.peaks.cell
-        return score >= (_WORSE * event.score if cells <= 1 else event.peak * math.exp((1 - cells) / _FADING_CELLS))
+        return score >= (_GROWTH * event.score if cells <= 1 else event.peak * math.exp((1 - cells) / _FADING_CELLS))
 
     def _members(self, handles: Integers) -> list[str]:
         return self._table.symbols(self._large(handles))

@@ -13,7 +13,7 @@ from streamer.monitor.events.table import ListTable
 MARKET = "market"
 _TAKES_PART = 1.5  # times normal
 _STANDS_OUT = 4  # times the median size; such a move is the market's only if that was wild, and it was not alone
-_AGREEMENT = 2 / 3
+_AGREEMENT = 2 / 3  # the share of the trading symbols that must take part in a move of the market
 
 
 class Cause(NamedTuple):

@@ -13,8 +13,8 @@ from streamer.schema.ticks import NEVER
 
 LEAST_LIST = 5  # symbols; fewer have no breadth, and get no budget by default
 SKETCH_WIDTH = 64
-_SKETCH_KEEP = 0.9
-_MOST_SKETCHED = 3.0
+_SKETCH_KEEP = 0.9  # the decay of a bucket each time that a move is added to it
+_MOST_SKETCHED = 3.0  # standard deviations, at which a move is clipped
 _GOLDEN_RATIO_HASH = 0x1E3779B97F4A7C15
 
 
@@ -33,8 +33,8 @@ class Moment(Record):
 
     time: int = NEVER
     count: int
-    largest: float
-    total: float
+    largest: float  # the largest of the bars' sizes, in times normal
+    total: float  # the sum of those sizes
     undoes: bool
     has_record: bool  # a series has had one of its very largest moves
 
@@ -131,9 +131,10 @@ def mean_size(moment: Any) -> float:
 
 @shared
 def _add_to_sketch(entry: Entry) -> None:
+    """Add the latest move to a bucket, with a sign. Both are hashed from its minute, so all series agree on them."""
     latest = entry.latest
     minute = latest.time // MINUTE
-    mixed = (minute ^ (minute * _GOLDEN_RATIO_HASH >> 29)) * _GOLDEN_RATIO_HASH >> 40
+    hashed = (minute ^ (minute * _GOLDEN_RATIO_HASH >> 29)) * _GOLDEN_RATIO_HASH >> 40
     move = min(max(latest.step / latest.deviation, -_MOST_SKETCHED), _MOST_SKETCHED)
-    place = mixed % SKETCH_WIDTH
-    entry.sketch[place] = _SKETCH_KEEP * entry.sketch[place] + (move if mixed & SKETCH_WIDTH else -move)
+    bucket = hashed % SKETCH_WIDTH
+    entry.sketch[bucket] = _SKETCH_KEEP * entry.sketch[bucket] + (move if hashed & SKETCH_WIDTH else -move)

@@ -100,8 +100,8 @@ def _what_happened(facts: Facts, table: ListTable, span: int) -> str:
     apart = facts.members[~np.isin(facts.members, cause.handles)]
     others = f" At the same time: {_quoted(apart, table, span)}." * bool(len(apart))
     if cause.kind == "symbol":
-        own = f"{verb} {size}" if len(moves) else f"moved {move_text(leader.spans[span].move, True)}"
-        return f"{cause.subject} {own} {when}, to {price_text(leader.price)}.{others}"
+        movement = f"{verb} {size}" if len(moves) else f"moved {move_text(leader.spans[span].move, True)}"
+        return f"{cause.subject} {movement} {when}, to {price_text(leader.price)}.{others}"
     count = f"all {len(moves):,}" if agreeing == len(moves) else f"{agreeing:,} of {len(moves):,}"
     extent = {
         "currency": f" against {'both' if agreeing == len(moves) == 2 else count} others",

@@ -58,6 +58,6 @@ class Pairs:
             for code, sign in zip(legs_of(symbol) or (), (1, -1), strict=False):
                 sides[code].append((handle, sign))
         # What nearly every symbol is quoted in explains nothing: that is the market.
-        shared = {code: np.array(own).T for code, own in sides.items() if 2 <= len(own) < 0.8 * count}
+        tables = {code: np.array(pairs).T for code, pairs in sides.items() if 2 <= len(pairs) < 0.8 * count}
         # By code: the handles of its pairs, and 1 where it is the base or -1 where it is the quote.
-        self.by_code: dict[str, tuple[Integers, Integers]] = {code: (own[0], own[1]) for code, own in shared.items()}
+        self.by_code: dict[str, tuple[Integers, Integers]] = {code: (rows[0], rows[1]) for code, rows in tables.items()}

@@ -1,4 +1,4 @@
-"""A list's thresholds follow from its own past peaks. They never depend on the messages that were sent."""
+"""A list's thresholds are order statistics of its own past peaks. They never depend on the messages that were sent."""
 
 import math
 from typing import Any
@@ -12,10 +12,10 @@ from streamer.schema.events import PeaksState
 
 LEAST_SIZE = 2.5  # times normal; a smaller move is no event, whatever the budget
 _CELLS_A_MESSAGE = 12
-_MOST_CELLS = 2880
-_YOUNG_CELLS = 24
+_MOST_CELLS = 2880  # of history that is kept
+_YOUNG_CELLS = 24  # with fewer, the history is too short to give a quantile
 _BROAD_SHARE = 0.2  # of the budget, for moves in which everything takes part and nothing stands out
-_LEAST_MEAN = 1.5
+_LEAST_MEAN = 1.5  # times normal; the floor of the threshold on the mean size
 
 
 class Peaks:
@@ -61,11 +61,11 @@ class Peaks:
             del self._cells[number]
         numbers, peaks = numbers[-_MOST_CELLS:], peaks[-_MOST_CELLS:]
         allowed = float(self.allowance(np.diff(numbers) * self.cell).sum()) * (len(numbers) >= _YOUNG_CELLS)
-        youth = 1 + _YOUNG_CELLS / 2 / (_YOUNG_CELLS / 2 + len(numbers))
-        largest = max(_ranked(numbers, peaks[:, 0], allowed), LEAST_SIZE * youth)
+        margin = 1 + _YOUNG_CELLS / 2 / (_YOUNG_CELLS / 2 + len(numbers))  # raises the floors while cells are few
+        largest = max(_nth_peak(numbers, peaks[:, 0], allowed), LEAST_SIZE * margin)
         broad = peaks[:, 1] > 0  # a warm start shows no mean
-        mean = _ranked(numbers[broad], peaks[broad, 1], _BROAD_SHARE * allowed * broad.sum() / max(len(broad), 1))
-        return largest, max(mean, _LEAST_MEAN * youth) if broad.sum() >= _YOUNG_CELLS else largest
+        mean = _nth_peak(numbers[broad], peaks[broad, 1], _BROAD_SHARE * allowed * broad.sum() / max(len(broad), 1))
+        return largest, max(mean, _LEAST_MEAN * margin) if broad.sum() >= _YOUNG_CELLS else largest
 
     def last_reached(self, time: int, size: float) -> tuple[int, bool]:
         """Return how long ago a series on the list was as large, and whether none was in all the time on record."""
@@ -75,6 +75,7 @@ class Peaks:
         return time - int(since + 1) * self.cell, not len(higher)
 
     def _before(self, time: int) -> tuple[Integers, Floats]:
+        """Return the numbers of the cells before `time`, in order, and a row for each: largest size, mean size."""
         numbers = np.fromiter(self._cells, np.int64, len(self._cells))
         peaks = np.fromiter((peak for pair in self._cells.values() for peak in pair), np.float64).reshape(-1, 2)
         order = numbers.argsort()
@@ -82,8 +83,8 @@ class Peaks:
         return numbers[order], peaks[order]
 
 
-def _ranked(numbers: Integers, peaks: Floats, allowed: float) -> float:
-    """An event that lasts for several cells counts once, by its highest."""
+def _nth_peak(numbers: Integers, peaks: Floats, allowed: float) -> float:
+    """Return the level that `allowed` local maxima exceed, or 0. An event that spans several cells so counts once."""
     apart = np.diff(numbers) > 1
     is_top = np.ones(len(peaks), np.bool_)
     is_top[1:] &= apart | (peaks[1:] >= peaks[:-1])

@@ -17,7 +17,7 @@ from streamer.monitor.events.moments import Entry, Gathering
 from streamer.monitor.events.pairs import Pairs
 
 _CURRENT = 15 * MINUTE
-_CORRELATED = 0.5
+_CORRELATED = 0.5  # the least cosine of two series' sketches, which estimates their correlation
 
 
 class ListTable:

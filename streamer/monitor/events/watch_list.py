@@ -31,9 +31,9 @@ class WatchList:
     """The events of the settings' own budget replace the symbols' alerts. Those of the `others` go beside them."""
 
     def __init__(self, settings: Settings, others: Iterable[str], roster: Roster) -> None:
-        self._own = budget_name(settings.budget)
+        self._main = budget_name(settings.budget)  # the name of the settings' own budget
         self._always = settings.always
-        self.names = sorted(set(filter(None, (self._own, *others))))
+        self.names = sorted(set(filter(None, (self._main, *others))))
         self.table = ListTable(roster, settings.tags)
         self._gathering = self.table.gathering
         self.restore(WatchListState())
@@ -86,9 +86,9 @@ class WatchList:
     def sort_out(self, output: Output) -> None:
         """Leave in `alerts` what the settings' own budget allows, and move the other budgets' events to `events`."""
         output.is_list = self.is_long
-        output.events += [alert for alert in output.alerts if alert.budget not in (None, self._own)]
+        output.events += [alert for alert in output.alerts if alert.budget not in (None, self._main)]
         output.alerts = [
-            own for alert in output.alerts if alert.budget in (None, self._own) and (own := self._let_out(alert))
+            sent for alert in output.alerts if alert.budget in (None, self._main) and (sent := self._let_out(alert))
         ]
 
     def forget(self, handle: int) -> None:
@@ -140,10 +140,11 @@ class WatchList:
         return list(self._budgets.values())
 
     def _let_out(self, alert: Alert) -> Alert | None:
+        """Return the notice as it is to be sent, or None if the budget withholds it. Withheld ids are remembered."""
         withheld = self.state.withheld
         if alert.kind != "volatility" or alert.budget:
             return alert
-        if alert.has_ended or not self._own or passes_any_budget(alert, self._always):
+        if alert.has_ended or not self._main or passes_any_budget(alert, self._always):
             if alert.id not in withheld:
                 return alert
             withheld.discard(alert.id)
