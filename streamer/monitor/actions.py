@@ -45,9 +45,9 @@ class ActionBook:
 
     def take(self, actions: Iterable[Action]) -> None:
         """Add the actions that came with a batch of prices."""
-        for symbol, own in _Declared(actions).by_name.items():
+        for symbol, added in _Declared(actions).by_name.items():
             for series in self._roster.series_of([symbol]):
-                series.objects[ActionsStage.name] = list(dict.fromkeys([*pending_actions(series), *own]))
+                series.objects[ActionsStage.name] = list(dict.fromkeys([*pending_actions(series), *added]))
                 self.attach([series])
 
     def attach(self, all_series: Iterable[Series]) -> None:

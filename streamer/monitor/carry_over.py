@@ -114,11 +114,11 @@ def _move_clock(plain: State, old: SeriesState, new: ResolvedSettings) -> None:
 
 def _change_model(stages: StagesState, warm: StagesState) -> None:
     """Replace the stages that depend on the model. The open alert and the detectors of storms do not."""
-    for own, other in (stages.plain, warm.plain), (stages.objects, warm.objects):
-        for name in {*own, *other}:
+    for target, source in (stages.plain, warm.plain), (stages.objects, warm.objects):
+        for name in {*target, *source}:
             if name.partition("/")[0] in ("model", "watch"):
-                own.pop(name, None)
-        own |= {name: state for name, state in other.items() if name.partition("/")[0] in ("model", "watch")}
+                target.pop(name, None)
+        target |= {name: state for name, state in source.items() if name.partition("/")[0] in ("model", "watch")}
     stages.plain.setdefault("alert", {})["in_history"] = True
 
 

@@ -106,6 +106,6 @@ class LossWatch:
             yield by_handle[handle], ticks.DROP_REASONS[loss["why"]], int(loss["run"]), span
         for handle in np.flatnonzero(self._handles.table["left_out"] >= _LEAST_RUN).tolist():
             if (series := by_handle.get(handle)) and losses["run"][handle] < _LEAST_RUN:
-                own = self._handles[handle]
+                record = self._handles[handle]
                 span = self._latest(series) - series.shared.time
-                yield series, str(step.DROP_REASONS[own.why_left_out]), own.left_out, span
+                yield series, str(step.DROP_REASONS[record.why_left_out]), record.left_out, span

@@ -174,9 +174,9 @@ class Monitor:
 
     def statuses(self, symbol: str, now: int | None = None) -> list[SymbolStatus]:
         """Return how the symbol stands at each of its bar sizes. `closed` and `stale` are for the time `now`."""
-        table = self._read(own := self._series[symbol], now, ())
-        statuses = list(map(table.status, range(len(own))))
-        for series, status in zip(own, statuses, strict=True):
+        table = self._read(all_series := self._series[symbol], now, ())
+        statuses = list(map(table.status, range(len(all_series))))
+        for series, status in zip(all_series, statuses, strict=True):
             for stage in series.plan.stages:
                 stage.describe(series, status)
         return statuses

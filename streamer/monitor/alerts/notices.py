@@ -29,8 +29,8 @@ def announce(series: Series, step: Step, alert: AlertLifeCycle) -> Alert:
         volatility, level = (size_text(each, facts.absolute) for each in (decision.volatility, decision.level))
         message = f"volatility is {volatility}, above the level of {level}"
     elif names == ["implied_gap"]:
-        implied, own = percent(step.details.implied_volatility), percent(step.details.volatility)
-        message = f"implied volatility is {implied}, against a forecast of {own}."
+        implied, forecast = percent(step.details.implied_volatility), percent(step.details.volatility)
+        message = f"implied volatility is {implied}, against a forecast of {forecast}."
     else:
         message = _describe(step, facts, names)
     if step.news:

@@ -1,4 +1,4 @@
-"""A series to its checkpoint, and back. States are loaded by name, so a new field or stage needs no upgrade."""
+"""This module saves a series as a checkpoint, and loads it. States load by name, so a new field needs no upgrade."""
 
 from typing import Any
 

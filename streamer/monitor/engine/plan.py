@@ -66,10 +66,10 @@ class Plan:
         if any(kind.uses_scipy for _, kind, _ in chosen):
             special.link()
         try:
-            compile_all([kernel for _, kind, own in chosen for kernel in kind.kernels_for(own)])
+            compile_all([kernel for _, kind, its_setup in chosen for kernel in kind.kernels_for(its_setup)])
         except Exception as error:
             raise CompileError("A stage's kernel does not compile.") from error
-        self.stages = [kind(own) for _, kind, own in chosen]
+        self.stages = [kind(its_setup) for _, kind, its_setup in chosen]
         for stage, (prefix, _, _) in zip(self.stages, chosen, strict=True):
             stage.name = prefix + stage.name
         self.by_name = {stage.name: stage for stage in self.stages}
@@ -79,9 +79,9 @@ class Plan:
         self.needs_python = setup.clock is None or any(stage.needs_python for stage in self.stages)
         self.row_type = row_type(setup.settings.forecast_count)
         self._lay_out()
-        own = [stage for stage in self.stages if stage.setup is setup]  # and not a trial's
-        self.shown = [(name, detector.score) for stage in own for name, detector in stage.detectors.items()]
-        strengths = [f"{stage.name}/{part}" for stage in own for part in list(stage.parts)[: len(stage.detectors)]]
+        real = [stage for stage in self.stages if stage.setup is setup]  # and not a trial's
+        self.shown = [(name, detector.score) for stage in real for name, detector in stage.detectors.items()]
+        strengths = [f"{stage.name}/{part}" for stage in real for part in list(stage.parts)[: len(stage.detectors)]]
         clock = self.by_name.get(CLOCK)
         self.record = PlanRecord(
             number,
@@ -125,7 +125,7 @@ class Plan:
                 key = f"{name}/{part}" if number else name
                 blanks[key] = blank.as_array() if isinstance(blank, Record) else blank
                 self.offsets[key] = size
-                size += -(-blanks[key].nbytes // 8) * 8
+                size += -(-blanks[key].nbytes // 8) * 8  # rounded up to 8 bytes
             self._spans[name] = slice(start, size)
         formats = [(blank.dtype, blank.shape) for blank in blanks.values()]
         fields = {"names": [*blanks], "formats": formats, "offsets": [*self.offsets.values()], "itemsize": size}
@@ -176,9 +176,9 @@ class Plans:
 
 
 def _setup(settings: ResolvedSettings, symbol: str, length: int | None) -> Setup:
-    own = settings.guesses_splits(symbol), settings.events(symbol)
+    of_symbol = settings.guesses_splits(symbol), settings.events(symbol)
     if length is None:
-        return Setup(settings, None, 0, *own)
+        return Setup(settings, None, 0, *of_symbol)
     if 0 < length < DAY:
-        return Setup(settings, "intraday", pattern.slots_for(length), *own)
-    return Setup(settings, "closes" if length else "trades", 0, *own)
+        return Setup(settings, "intraday", pattern.slots_for(length), *of_symbol)
+    return Setup(settings, "closes" if length else "trades", 0, *of_symbol)

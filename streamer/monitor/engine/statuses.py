@@ -100,36 +100,36 @@ class StatusTable:
 
     def status(self, place: int) -> SymbolStatus:
         series, entry = self._series[place], self.table[place]
-        own = record_at(self.table.ctypes.data + place * self.table.itemsize, _Status)
-        row = row_of(entry["row"], series.name) if own.has_row else None
-        is_warm = not own.awaits_history and (own.alert or (row is not None and row.volatility >= 0))
-        strengths = zip(self._plans[own.plan].shown, entry["strengths"].tolist(), strict=False)
+        fields = record_at(self.table.ctypes.data + place * self.table.itemsize, _Status)
+        row = row_of(entry["row"], series.name) if fields.has_row else None
+        is_warm = not fields.awaits_history and (fields.alert or (row is not None and row.volatility >= 0))
+        strengths = zip(self._plans[fields.plan].shown, entry["strengths"].tolist(), strict=False)
         status = SymbolStatus(
             symbol=series.symbol,
             bar=series.bar,
-            state="warming up" if not is_warm else "alert" if own.alert else "calm",
-            closed=own.closed,
-            stale=own.stale,
-            awaits_history=own.awaits_history,
-            last_time=None if own.last_time == NEVER else own.last_time,
-            bars=own.bars,
-            bar_length=own.pace.length or series.settings.grid.bar or None,
+            state="warming up" if not is_warm else "alert" if fields.alert else "calm",
+            closed=fields.closed,
+            stale=fields.stale,
+            awaits_history=fields.awaits_history,
+            last_time=None if fields.last_time == NEVER else fields.last_time,
+            bars=fields.bars,
+            bar_length=fields.pace.length or series.settings.grid.bar or None,
             row=row,
             readings=tuple(DetectorScore(name, *map(score, pair)) for (name, score), pair in strengths if pair[1] > 0),
             grid=series.settings.grid,
         )
-        if own.has_return:
-            status.bars_per_year, status.bars_per_day = own.pace.bars_per_year, own.pace.bars_per_day
-            status.bar_years = 1 / own.pace.variance_per_year
-            status.budget = alerts_per_bar(series.settings.allowance, own.pace)
+        if fields.has_return:
+            status.bars_per_year, status.bars_per_day = fields.pace.bars_per_year, fields.pace.bars_per_day
+            status.bar_years = 1 / fields.pace.variance_per_year
+            status.budget = alerts_per_bar(series.settings.allowance, fields.pace)
         return status
 
 
 @kernel
-def _read(first: int, count: int, size: int, row_size: int, scratch_step: int) -> None:
+def _read(address: int, count: int, size: int, row_size: int, scratch_step: int) -> None:
     step = record_at(scratch_step, Step)
     for place in range(count):
-        status = record_at(first + place * size, _Status)
+        status = record_at(address + place * size, _Status)
         step.handle = step.handles + status.handle * size_of(Handle)
         handle = record_at(step.handle, Handle)
         plan = enter(step, handle)

@@ -1,4 +1,7 @@
-"""These records are shared by the stages. They hold what is known of a series, and what is found for one bar."""
+"""These records are shared by the stages. They hold what is known of a series, and what is found for one bar.
+
+A variance "in average hours" or bars is a multiple of that of an average one. "News" always means scheduled events.
+"""
 
 import math
 from typing import Annotated, Any
@@ -33,7 +36,7 @@ class Shared(Record):
     time: int
     longest: float = 1.0  # in bars, the longest recent stretch between prices
     forecast: float = math.nan  # the model's variance for an average bar
-    skew: float  # the model's
+    skew: float  # the model's; see `ReturnShape`
     implied_scale: float = 1.0  # what implied volatility multiplies the variance by
     period: int = NEVER  # of the last bar that the model took
     dated: bool  # its times are bare dates
@@ -52,7 +55,7 @@ class Forecast(Record):
     """A forecast has the `ReturnShape` and the risk of the next bar or of a horizon. See `FORECAST_FIELDS`."""
 
     variance: float = math.nan
-    freedom: float = math.nan
+    freedom: float = math.nan  # the degrees of freedom of a skewed Student-t
     skew: float = math.nan
     mean: float = math.nan
     value_at_risk: float = math.nan

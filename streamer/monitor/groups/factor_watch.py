@@ -19,9 +19,9 @@ class FactorWatch:
     def update(self, move: float, step: float, budget: float) -> Notice | None:
         true_steps = self._filter.continuous_time
         estimate = self._filter.update(move, step if true_steps else None)
-        annual = 1.0 if true_steps else math.sqrt(self._filter.step / step)
-        self.previous_volatility, self.volatility = self.volatility, estimate.volatility * annual
-        return self.watch.update(move, estimate, budget, annual)
+        annualiser = 1.0 if true_steps else math.sqrt(self._filter.step / step)
+        self.previous_volatility, self.volatility = self.volatility, estimate.volatility * annualiser
+        return self.watch.update(move, estimate, budget, annualiser)
 
     def save(self) -> FactorWatchState:
         now = self.previous_volatility, self.volatility

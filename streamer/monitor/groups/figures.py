@@ -23,23 +23,27 @@ def fill_risk(
     step: float,
     chance: float,
 ) -> None:
-    """`given` are the portfolio's weights. With none, the members that have a forecast weigh the same."""
+    """Fill in the row's exposures, volatilities and portfolio risk. `step` is a bar's length in years.
+
+    `given` are the portfolio's weights. With none, the members that have a forecast weigh the same.
+    """
     variances = forecast.variances
     if not (known := ~np.isnan(variances)).any():
         return
     reports = [latest.get(symbol) for symbol in row.members]
-    own = np.array([(*report.risk, report.ahead) if report else (math.nan,) * 4 for report in reports])
-    if (warming := known & ~(own[:, 1] > 0)).any():  # a saved model starts before its members' own
+    # The columns are the next bar's variance, value at risk, expected shortfall, and variance over an average bar's.
+    risks = np.array([(*report.risk, report.ahead) if report else (math.nan,) * 4 for report in reports])
+    if (warming := known & ~(risks[:, 1] > 0)).any():  # a saved model starts before its members' own
         losses = np.outer(np.sqrt(variances[warming]), ReturnShape(1.0, _FREEDOM).losses(chance))
-        own[warming] = np.column_stack([variances[warming], losses, np.ones(len(losses))])
-    # The loadings of returns with unit variance, and what is left of that variance.
+        risks[warming] = np.column_stack([variances[warming], losses, np.ones(len(losses))])
+    # For returns of unit variance, the correlation matrix is loadings @ loadings.T + diag(specific).
     loadings = forecast.loadings * np.sqrt(forecast.factor_variances / variances[:, None])
-    rest = forecast.residual_variances / variances
-    volatilities = np.sqrt(own[:, 0] / own[:, 3] / step)
+    specific = forecast.residual_variances / variances
+    volatilities = np.sqrt(risks[:, 0] / risks[:, 3] / step)
     exposures = loadings * volatilities[:, None]
     row.exposures = tuple(map(tuple, exposures.tolist()))
     row.factor_volatilities = tuple(np.sqrt((exposures[known] ** 2).mean(axis=0)).tolist())
-    row.residual_volatilities = tuple((np.sqrt(rest) * volatilities).tolist())
+    row.residual_volatilities = tuple((np.sqrt(specific) * volatilities).tolist())
     row.average_correlation = forecast.average_correlation()
     priced = {symbol for symbol, has_figures in zip(row.members, known.tolist(), strict=True) if has_figures}
     row.unpriced = tuple(symbol for symbol, weight in given.items() if weight and symbol not in priced)
@@ -48,11 +52,11 @@ def fill_risk(
         return
 
     def correlate(table: Floats) -> Floats:
-        return np.asarray(loadings[held] @ (loadings[held].T @ table) + rest[held, None] * table)
+        return np.asarray(loadings[held] @ (loadings[held].T @ table) + specific[held, None] * table)
 
     annual = (weights * volatilities)[held, None]
     row.portfolio_volatility = math.sqrt(float((annual * correlate(annual)).sum()))
-    figures = np.column_stack([np.sqrt(own[held, 0]), own[held, 1:3]]) * weights[held, None]
+    figures = np.column_stack([np.sqrt(risks[held, 0]), risks[held, 1:3]]) * weights[held, None]
     _, row.value_at_risk, row.expected_shortfall, _ = combine(figures, correlate, chance)
 
 
@@ -65,14 +69,14 @@ def weighted_return(bar: Sequence[MemberBar], given: Mapping[str, float]) -> flo
 def log_score(previous: GroupRow, moves: Floats, step: float) -> float:
     """Return the normal log density of a bar under the previous row's covariance, by Woodbury's identity."""
     residuals = np.array(previous.residual_volatilities) ** 2 * step
-    if not (seen := np.isfinite(moves[: len(residuals)] + residuals)).any():
+    if not (present := np.isfinite(moves[: len(residuals)] + residuals)).any():
         return math.nan
-    scales = np.sqrt(residuals[seen])
-    whitened = moves[: len(seen)][seen] / scales
-    loadings = np.array(previous.exposures)[seen] * math.sqrt(step) / scales[:, None]
+    scales = np.sqrt(residuals[present])
+    whitened = moves[: len(present)][present] / scales
+    loadings = np.array(previous.exposures)[present] * math.sqrt(step) / scales[:, None]
     inner = np.eye(loadings.shape[1]) + loadings.T @ loadings
     projected = loadings.T @ whitened
-    distance = whitened @ whitened - projected @ np.linalg.solve(inner, projected)
+    mahalanobis = whitened @ whitened - projected @ np.linalg.solve(inner, projected)
     return float(
-        -(distance + np.linalg.slogdet(inner)[1] + len(scales) * math.log(2 * math.pi)) / 2 - np.log(scales).sum()
+        -(mahalanobis + np.linalg.slogdet(inner)[1] + len(scales) * math.log(2 * math.pi)) / 2 - np.log(scales).sum()
     )

@@ -189,8 +189,8 @@ class Group:
         firing = {report.symbol for report in bar if report.firing}
         # Many members make many alerts of their own, so each must be the larger. Within the day pressure grows slower.
         within_a_day = first.step < _SHORTER_THAN_A_DAY
-        least = math.pow(max(len(bar) / _FEW_MEMBERS, 1.0), _PRESSURE_GROWTH / (4 if within_a_day else 1))
-        minor = {report.symbol for report in bar if report.pressure < least}
+        needed = math.pow(max(len(bar) / _FEW_MEMBERS, 1.0), _PRESSURE_GROWTH / (4 if within_a_day else 1))
+        minor = {report.symbol for report in bar if report.pressure < needed}
         facts = BarFacts(time=row.time, dated=row.dated, present=row.present, firing=firing, minor=minor)
         if estimate := self._filter.update(moves):
             fill_risk(row, estimate.forecast, self._latest, self._settings.weights, first.step, self._resolved.chance)
@@ -215,9 +215,9 @@ class Group:
     def _take_back(self, bar: list[MemberBar]) -> None:
         """Take the last bar again without the moves that proved to be bad prints."""
         snapshot, self._snapshot = self._snapshot, None
-        if snapshot and (false := [self._columns[report.symbol] for report in bar if report.undoes]):
+        if snapshot and (bad_prints := [self._columns[report.symbol] for report in bar if report.undoes]):
             moves = np.append(snapshot.moves, np.full(len(self._columns) - len(snapshot.moves), math.nan))
-            moves[false] = math.nan
+            moves[bad_prints] = math.nan
             self._filter.restore(snapshot.filter)
             del self._watches[len(snapshot.watches) :]
             for watch, saved in zip(self._watches, snapshot.watches, strict=True):
@@ -254,12 +254,12 @@ class Group:
             notices = [None] * len(notices)
         row.market_volatility = market.volatility
         row.pressure = market.watch.pressure
-        common, own = np.abs(estimate.expected), np.abs(moves - estimate.expected)
+        common, specific = np.abs(estimate.expected), np.abs(moves - estimate.expected)
         members = np.array(row.members, object)
         return replace(
             facts,
-            carried=set(members[common >= own]),
-            apart=set(members[(own > _OWN_RATIO * common) & (np.abs(estimate.surprise) > _OWN_SURPRISE)]),
+            carried=set(members[common >= specific]),
+            apart=set(members[(specific > _OWN_RATIO * common) & (np.abs(estimate.surprise) > _OWN_SURPRISE)]),
             market=None if first.history else notices[0],
             market_firing=market.watch.firing,
             factor_rose=any(notice and notice.status != "resolved" for notice in notices[1:]),

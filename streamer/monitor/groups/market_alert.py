@@ -55,29 +55,29 @@ class MarketAlert:
         state = self.state
         raised = {alert.symbol: alert for alert in alerts if alert.status in ("firing", "escalated")}
         together = {symbol: alert for symbol, alert in raised.items() if symbol not in facts.apart}
-        wide = facts.market_rose or len(together) >= max(2.0, math.sqrt(facts.present))
-        if not wide:
+        is_wide = facts.market_rose or len(together) >= max(2.0, math.sqrt(facts.present))
+        if not is_wide:
             together = {symbol: alert for symbol, alert in together.items() if symbol in facts.carried}
-        rose = wide or (facts.factor_rose and len(together) >= 2)
+        rose = is_wide or (facts.factor_rose and len(together) >= 2)
         if not (rose or self.firing):
             together = {}
-        state.members = _union(state.members, [*together, *(sorted(facts.carried) if wide else ())])
+        state.members = _union(state.members, [*together, *(sorted(facts.carried) if is_wide else ())])
         state.alarmed = _union(state.alarmed, list(together))
         if facts.volatility > state.peak and (self.firing or rose):
             state.peak = facts.volatility
         quiet = together.keys() | {
             symbol for symbol in facts.minor & raised.keys() if not _is_asked_for(raised[symbol])
         }
-        own = [passed for alert in alerts if (passed := self._pass_on(alert, fold=alert.symbol in quiet))]
+        sent = [passed for alert in alerts if (passed := self._pass_on(alert, fold=alert.symbol in quiet))]
         if rose:
-            return [self._raise(together, facts, wide), *own]
+            return [self._raise(together, facts, is_wide), *sent]
         if self.firing and facts.present and not facts.market_firing:
-            if state.alarmed and set(state.alarmed) <= {one.symbol for one in alerts if one.status == "withdrawn"}:
-                return [*self._end("withdrawn", facts, "alert withdrawn: the moves were bad prints"), *own]
+            if state.alarmed and set(state.alarmed) <= {each.symbol for each in alerts if each.status == "withdrawn"}:
+                return [*self._end("withdrawn", facts, "alert withdrawn: the moves were bad prints"), *sent]
             if 2 * len(facts.firing.intersection(state.alarmed)) <= len(state.alarmed):
                 figures = f": its volatility is {percent(facts.volatility)}, from a peak of {percent(state.peak)}"
-                return [*self._end("resolved", facts, f"has settled{figures * (facts.volatility >= 0)}"), *own]
-        return own
+                return [*self._end("resolved", facts, f"has settled{figures * (facts.volatility >= 0)}"), *sent]
+        return sent
 
     def _pass_on(self, alert: Alert, fold: bool) -> Alert | None:
         """Return the member's notice as it is to be sent. The end of an alert is sent only if its start was."""
@@ -93,14 +93,14 @@ class MarketAlert:
             state.folded.append(alert.symbol)
         return None
 
-    def _raise(self, together: Mapping[str, Alert], facts: BarFacts, wide: bool) -> Alert:
+    def _raise(self, together: Mapping[str, Alert], facts: BarFacts, is_wide: bool) -> Alert:
         notice = facts.market if facts.market_rose else None
         severity: Severity = self.state.alert.severity if self.firing else "warning"
         critical = sum(alert.severity == "critical" for alert in together.values())
         if (notice and notice.severity == "critical") or 2 * critical > facts.present:
             severity = "critical"
         before = notice.previous_volatility if notice else facts.previous_volatility
-        if wide:
+        if is_wide:
             text = _market_text(self.firing, facts, before, len(together))
         else:
             text = f"has {len(together)} members that turned turbulent together, on a common factor"

@@ -192,8 +192,8 @@ class Groups:
             latest = _report(
                 series, series.row, Step(pace=series.pace, skew=series.shared.skew), group.is_short(series.symbol)
             )
-            if kept := returns_until(series, before - 1):
-                periods, moves, _ = kept
+            if returns := returns_until(series, before - 1):
+                periods, moves, _ = returns
                 past = replace(latest, history=True, firing=False, log_return=math.nan)
                 bars = zip(periods.tolist(), moves.tolist(), strict=True)
                 group.gatherer.state.history[series.symbol] = [replace(past, time=at, move=move) for at, move in bars]

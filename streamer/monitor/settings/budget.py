@@ -18,9 +18,9 @@ PLAIN_RULES = (
     "times_normal",
     "implied_gap",
 )
-_DAILY_DEFAULT = 2 / 252
+_DAILY_DEFAULT = 2 / 252  # alerts a bar, like the next two; this is two a year
 _HIGHEST_DEFAULT = 1 / 60  # two a year would make every few monthly bars an event
-_HIGHEST = 1 / 4
+_HIGHEST = 1 / 4  # the cap on any rate
 
 
 class Allowance(Record):

@@ -30,7 +30,7 @@ from streamer.monitor.settings.rules import Horizon, MoveLimit, split_levels, ta
 from streamer.schema.portfolios import ScheduledEvent
 
 _SHORTEST_BAR, _LONGEST_BAR = SECOND // 1000, 28 * DAY
-_MOST_MISFIT = 2
+_MOST_MISFIT = 2  # fitted parameters hold for bars up to this many times longer or shorter
 
 
 class OwnObjects(NamedTuple):
@@ -173,20 +173,20 @@ class ResolvedSettings:
         self, intraday: bool, names: Sequence[str] | None = None
     ) -> tuple[DetectorChoice | None, DetectorChoice | None]:
         """Return the detectors that count bars, and those that count hours. On daily closes, `onset` is the latter."""
-        given = self.settings.detectors if names is None else names
+        named = self.settings.detectors if names is None else names
         fixed = self.settings.thresholds
         by_clock = None
         if intraday:
-            chosen = list(dict.fromkeys(given or (*INTRADAY_DEFAULTS, *fixed)))
-            if own := [name for name in chosen if name != LEVEL and create(name, self.own.detectors).storm_scale]:
-                by_clock = DetectorChoice(own, {name: fixed[name] for name in own if name in fixed})
-            chosen = [name for name in chosen if name not in own and name != LEVEL]
+            chosen = list(dict.fromkeys(named or (*INTRADAY_DEFAULTS, *fixed)))
+            if storms := [name for name in chosen if name != LEVEL and create(name, self.own.detectors).storm_scale]:
+                by_clock = DetectorChoice(storms, {name: fixed[name] for name in storms if name in fixed})
+            chosen = [name for name in chosen if name not in storms and name != LEVEL]
             fixed = {name: fixed[name] for name in chosen if name in fixed}
         else:
-            chosen = list(dict.fromkeys("onset" if name in INTRADAY_DEFAULTS else name for name in given))
+            chosen = list(dict.fromkeys("onset" if name in INTRADAY_DEFAULTS else name for name in named))
             chosen = [name for name in chosen if name != LEVEL]
             fixed = {name: threshold for name, threshold in fixed.items() if name not in INTRADAY_DEFAULTS}
-        if chosen or not (given or intraday):
+        if chosen or not (named or intraday):
             return DetectorChoice(chosen, fixed), by_clock
         return DetectorChoice([LEVEL], fixed) if self.levels else None, by_clock
 
