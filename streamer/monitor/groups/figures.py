@@ -23,10 +23,7 @@ def fill_risk(
     step: float,
     chance: float,
 ) -> None:
-    """Fill in the row's exposures, volatilities and portfolio risk. `step` is a bar's length in years.
-
-    `given` are the portfolio's weights. With none, the members that have a forecast weigh the same.
-    """
+    """Fill in the row's risk, under the weights `given`, or else equal ones for the members that have a forecast."""
     variances = forecast.variances
     if not (known := ~np.isnan(variances)).any():
         return
