@@ -30,7 +30,7 @@ class PartitionReader:
         self._subscription: JetStreamContext.PullSubscription | None = None
 
     async def read(self) -> list[Msg]:
-        """The next messages, or none after a wait. It may raise one of `FAULTS`, and can then be called again."""
+        """Return the next messages, or none after a wait. After raising one of `FAULTS`, it can be called again."""
         subscription = self._subscription or await self._subscribe()
         try:
             fetched = await subscription.fetch(min(max(self.backlog, 1), _MOST_MESSAGES), timeout=_WAIT_SECONDS)

@@ -157,7 +157,7 @@ class WorkerNode:
                     await feed.caught_up()
 
     def _step(self, items: Sequence[Item]) -> list[Output]:
-        """The queue's items only wake the monitor's thread."""
+        """Process the partition's waiting messages. The queue's `items` serve only to wake the monitor's thread."""
         outputs: list[Output] = []
         while self._inbox:
             self._position, message = self._inbox.popleft()

@@ -50,7 +50,7 @@ class FeedReceiver(Protocol):
         """Report that the venue does not know `symbol`. The feed goes on without it."""
 
     def last_seen(self, symbol: str) -> int | None:
-        """The time of the symbol's latest observation in the checkpoint that was restored, or since; else None."""
+        """Return the time of the symbol's latest observation, in the restored checkpoint or since; else None."""
 
     def recall(self, key: str) -> FeedNote | None:
         """Return what this feed last gave to `remember`, in this run or an earlier one."""

@@ -118,7 +118,7 @@ def split_rows(text: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _is_sentence(cell: str) -> bool:
-    """A title or a disclaimer has several words between its commas, and a space after them."""
+    """Return whether a cell is a title or a disclaimer, with several words between its commas and spaces after."""
     return ", " in cell and len(cell.split()) > 3 * (cell.count(",") + 1)
 
 

@@ -72,7 +72,7 @@ def simulated(market: Hedger, contract: Contract, options: int, seed: int) -> Re
 
 
 def compare(series: ReturnSeries, contract: Contract, hedgers: dict[str, Hedger], seed: int) -> Comparison:
-    """Each past option is rescaled to start at the last price, so all have today's moneyness and size."""
+    """Hedge the option over each past window, rescaled to start at the last price and so have today's moneyness."""
     if not len(series.returns):
         raise ValueError("a symbol needs at least two prices to be hedged")
     spot = series.last_price

@@ -39,7 +39,7 @@ def _leftovers(out: Path, written: Container[str], inputs: Container[Path]) -> l
 
 
 def _is_output(path: Path) -> bool:
-    """A user's own file may have such a name: their positions, or the alerts that a daemon is writing."""
+    """Return whether a run wrote this file. A user's positions, or a daemon's alerts, may have the same name."""
     if not path.is_file():
         return False
     if path.name == ALERTS:

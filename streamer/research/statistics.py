@@ -13,7 +13,7 @@ from streamer.schema.scores import Figure, Gain
 
 SIGNIFICANCE = 0.05
 LARGEST_GAIN = 10.0  # in log score or QLIKE, for one forecast
-_Z = 1.959963984540054
+_Z = 1.959963984540054  # the standard normal quantile of a two-sided test at that significance
 _MOST_BLOCKS = 200
 _RESAMPLES = 2000
 _FEWEST_LOSSES = 30
@@ -129,7 +129,7 @@ def kupiec(breaches: NDArray[np.bool_], rate: float) -> float:
     """Return the p-value of the hypothesis that breaches come at `rate`."""
     hits, misses = int(breaches.sum()), int((~breaches).sum())
     claimed = hits * math.log(rate) + misses * math.log1p(-rate)
-    return _ratio_test(_best_likelihood(hits, misses) - claimed) if len(breaches) else math.nan
+    return _ratio_test(_max_log_likelihood(hits, misses) - claimed) if len(breaches) else math.nan
 
 
 def christoffersen(breaches: NDArray[np.bool_]) -> float:
@@ -137,7 +137,9 @@ def christoffersen(breaches: NDArray[np.bool_]) -> float:
     if not breaches[:-1].any():
         return math.nan
     table = np.bincount(2 * breaches[:-1] + breaches[1:], minlength=4).reshape(2, 2)
-    return _ratio_test(_best_likelihood(*table[0]) + _best_likelihood(*table[1]) - _best_likelihood(*table.sum(0)))
+    return _ratio_test(
+        _max_log_likelihood(*table[0]) + _max_log_likelihood(*table[1]) - _max_log_likelihood(*table.sum(0))
+    )
 
 
 def distance_from_uniform(values: Floats) -> float:
@@ -148,10 +150,10 @@ def distance_from_uniform(values: Floats) -> float:
     return float(max(above.max(), 1 / len(values) - above.min()))
 
 
-def _best_likelihood(*counts: int) -> float:
+def _max_log_likelihood(*counts: int) -> float:
     return sum(count * math.log(count / sum(counts)) for count in counts if count)
 
 
 def _ratio_test(log_ratio: float) -> float:
-    """Twice the ratio is chi-square with one degree of freedom."""
+    """Return the p-value of a likelihood-ratio test: twice `log_ratio` is chi-square with one degree of freedom."""
     return math.erfc(math.sqrt(max(log_ratio, 0.0)))

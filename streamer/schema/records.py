@@ -16,7 +16,7 @@ Severity: TypeAlias = Literal["warning", "critical"]
 
 
 def series_name(symbol: str, bar: str | None) -> str:
-    """A symbol and its bar as one key. `bar` is None, here and in every record, for a symbol with one bar size."""
+    """Return one key for a symbol and its bar. `bar` is None, in every record, for a symbol with one bar size."""
     return f"{symbol}@{bar}" if bar else symbol
 
 

@@ -1,4 +1,4 @@
-"""A chat message has a small chart of the prices. It is one line, which is not worth a plotting library."""
+"""This module draws the small price chart of a chat message. One curve is not worth a plotting library."""
 
 import struct
 import zlib
@@ -11,7 +11,7 @@ from streamer.schema.records import Alert
 from streamer.sinks.base import Prices
 
 _WIDTH, _HEIGHT, _MARGIN = 600, 240, 16
-_FINE = 3  # it is drawn this many times larger and then averaged, which smooths the line
+_ZOOM = 3  # it is drawn this many times larger and then averaged, which smooths the line
 _FEWEST_BARS, _MOST_BARS = 5, 120
 _PAPER, _CALM, _MOVE = (255, 255, 255), (90, 104, 122), (204, 51, 41)
 
@@ -26,19 +26,20 @@ def price_chart(prices: Prices, alert: Alert) -> bytes | None:
     times, values = times[-_MOST_BARS:], values[-_MOST_BARS:]
     if not np.isfinite(values).all() or not np.ptp(values):
         return None
-    width, height, margin = _WIDTH * _FINE, _HEIGHT * _FINE, _MARGIN * _FINE
-    places = np.linspace(margin, width - margin, len(values))
+    width, height, margin = _WIDTH * _ZOOM, _HEIGHT * _ZOOM, _MARGIN * _ZOOM
+    point_x = np.linspace(margin, width - margin, len(values))
     columns = np.arange(margin, width - margin + 1)
-    heights = np.interp(
-        columns, places, height - margin - (values - values.min()) / np.ptp(values) * (height - 2 * margin)
-    )
-    near = np.lib.stride_tricks.sliding_window_view(np.pad(heights, _FINE, "edge"), 2 * _FINE + 1)
+    point_y = height - margin - (values - values.min()) / np.ptp(values) * (height - 2 * margin)  # from the top
+    curve_y = np.interp(columns, point_x, point_y)
+    # Each column is filled over the span of its neighbours, so that a steep stretch has no holes.
+    neighbour_y = np.lib.stride_tricks.sliding_window_view(np.pad(curve_y, _ZOOM, "edge"), 2 * _ZOOM + 1)
     rows = np.arange(height)[:, None]
     line = np.zeros((height, width), np.bool_)
-    line[:, columns] = (rows >= near.min(axis=1) - _FINE) & (rows <= near.max(axis=1) + _FINE)
-    cover = line.reshape(_HEIGHT, _FINE, _WIDTH, _FINE).mean(axis=(1, 3))[..., None]
-    start = places[min(int(np.searchsorted(times, iso_time(alert.since or alert.time))), len(times) - 2)]
-    ink = np.where(np.arange(_WIDTH)[:, None] * _FINE >= start, _MOVE, _CALM)
+    line[:, columns] = (rows >= neighbour_y.min(axis=1) - _ZOOM) & (rows <= neighbour_y.max(axis=1) + _ZOOM)
+    cover = line.reshape(_HEIGHT, _ZOOM, _WIDTH, _ZOOM).mean(axis=(1, 3))[..., None]
+    # The red begins where the move did, and covers at least the last segment.
+    start = point_x[min(int(np.searchsorted(times, iso_time(alert.since or alert.time))), len(times) - 2)]
+    ink = np.where(np.arange(_WIDTH)[:, None] * _ZOOM >= start, _MOVE, _CALM)
     return _png((cover * ink + (1 - cover) * _PAPER).astype(np.uint8))
 
 

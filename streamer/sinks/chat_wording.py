@@ -121,7 +121,7 @@ def _line(alert: Alert) -> str:
 
 
 def _fitted(title: str, lines: list[str], link: str | None, lead: Alert, longest: int) -> ChatMessage:
-    """Some services put the title into the body, with markup around it. The link is kept if it leaves room for text."""
+    """Cut a message to `longest` bytes, counting the title, which some services put in the body with markup."""
     title = _cut(printable(title), min(_LONGEST_TITLE, longest // 3))
     room = longest - len(title.encode()) - min(20, longest // 10)
     ending = f"\n{link}" if link and 2 * len(link) < room else ""

@@ -35,7 +35,7 @@ class QuietHours:
         return len(self._minutes) == 7 * _MINUTES_A_DAY
 
     def cover(self, now: float) -> bool:
-        """`now` is in seconds since 1970."""
+        """Return whether it is a quiet hour at `now`, which is in seconds since 1970."""
         if not self._minutes:
             return False
         local = datetime.fromtimestamp(now, self._zone)

@@ -69,7 +69,7 @@ class Route:
         return self._symbols is None or any(matches(pattern, symbol) for pattern in self._symbols)
 
     def concerns(self, alert: Alert) -> bool:
-        """Whether the alert's kind and subject are wanted. An alert about several symbols needs only one of them."""
+        """Return whether the alert's kind and subject are wanted. Of several symbols, one is enough."""
         if alert.kind not in self.kinds:
             return False
         is_about_all = alert.kind in ("digest", "state")

@@ -20,7 +20,7 @@ class AlertTimeline(msgspec.Struct):
 
 
 def timelines(notices: Iterable[Alert], still_open: Mapping[str, Alert]) -> list[AlertTimeline]:
-    """The open alerts, then those that have ended, each with the latest to begin first. `notices` are oldest first."""
+    """Return the open alerts and then the ended ones, each with the newest first. `notices` are oldest first."""
     by_id: dict[str, list[Alert]] = {}
     for notice in notices:
         by_id[notice.id] = [*by_id.pop(notice.id, ()), notice]

@@ -12,15 +12,15 @@ MOST_BARS = 10_000_000
 def simulate(
     model: str | None = flag("NAME", "Any model, or a test market from garch0 to garch5. Default: garch."),
     param: list[str] | None = PARAM,
-    bars: int | None = flag("N", "Default: 2,520; 500 for a test market.", min=1, max=MOST_BARS),
-    bar: str | None = flag("LENGTH", "1d is weekdays, the default; shorter bars run round the clock."),
+    bars: int | None = flag("N", "How many. Default: 2,520; 500 for a test market.", min=1, max=MOST_BARS),
+    bar: str | None = flag("LENGTH", "Default: 1d, on weekdays. Shorter bars run round the clock."),
     seed: int | None = SEED,
     config: Path | None = flag("FILE", "Simulate the model that volmon fit wrote."),
     out: Path | None = flag("FILE", "Default: standard output."),
 ) -> None:
     """Write a simulated tape, with its true annualised variance beside each close.
 
-    A parameter that is not given takes a typical value.
+    A parameter that is not given takes a typical value. A factor model gives a column of closes for each asset.
 
     \b
     Examples:

@@ -69,10 +69,7 @@ class Silences:
         return SilencedNames(each.symbol for each in self._ledger.items.values() if iso_time(each.ends) > moment)
 
     def cover(self, alert: Alert, now: float) -> bool:
-        """An alert about several symbols is silenced by its own name, or when all of them are.
-
-        An event's own name is its driver, unless that is a member: one symbol's silence must not hide the others.
-        """
+        """Return whether an alert is silenced: by its own name, or because all of its symbols are."""
         silenced = self.names(now)
         names = {alert.driver} - set(alert.members or ()) if alert.driver else {alert.symbol, alert.series}
         if any(name in silenced for name in names):

@@ -89,7 +89,7 @@ def simulated_storm() -> DemoTape:
 
 
 def _bundled(name: str) -> Path:
-    """A wheel holds the tapes inside the package, and a checkout beside it."""
+    """Return the path of a bundled tape. A wheel holds the tapes inside the package, and a checkout beside it."""
     package = Path(streamer.__file__).parent
     inside = package / "replay_data" / name
     return inside if inside.exists() else package.parent / "replay_data" / name

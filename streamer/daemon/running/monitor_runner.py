@@ -228,10 +228,7 @@ class MonitorRunner:
         return self.thread.is_idle and self.live.monitor.is_quick
 
     def _step(self, items: Sequence[Item]) -> tuple[list[Output], dict[str, bytes]]:
-        """An alert is stored with its symbol's state, or after a crash it could stay open for ever.
-
-        So is rewritten history, since its feed will note that it has been applied.
-        """
+        """Process items, and save each symbol that alerted, or after a crash its alert could stay open for ever."""
         outputs = [output for output in self._process(items) if output]
         alerted = {alert.symbol for output in outputs for alert in output.alerts}
         alerted |= {GROUPS for output in outputs if output.events}

@@ -37,7 +37,7 @@ class StreamClock:
                 self._note_lag(lag)
 
     def is_replaying(self, symbol: str, now: int) -> bool:
-        """Whether the symbol's ticks are arriving with old timestamps, so that the wall clock says nothing of it."""
+        """Return whether the symbol's ticks are arriving with old times, to which the wall clock does not apply."""
         return now - self._replayed.get(symbol, 0) < _PRESENT
 
     def replaying(self, now: int) -> set[str]:

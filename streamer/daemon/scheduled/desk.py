@@ -188,7 +188,7 @@ class Desk:
 
 
 async def _repeat(job: Callable[[], Awaitable[None]], seconds: float, first: float | None = None) -> None:
-    """A job that takes long, as with many thousands of open alerts, comes less often."""
+    """Run a job at intervals. One that takes long, as with many thousands of open alerts, comes less often."""
     faults = FaultLog(job.__name__.strip("_").replace("_", " "))
     await asyncio.sleep(seconds if first is None else first)
     while True:

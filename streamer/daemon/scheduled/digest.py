@@ -40,7 +40,7 @@ class Digest:
         np.fmax.at(self._peaks.values, places[live], rows.table["times_normal"][live])
 
     def due_since(self, now: int, minute: int, zone: tzinfo) -> int | None:
-        """The start of the time to report on, if a digest is due. One that a stop made it miss is due at once."""
+        """Return the start of the time to report on, if a digest is due. One missed while stopped is due at once."""
         state = self._ledger.items.get("") or DigestState(now)
         for series, (peak, symbol) in state.peaks.items():
             place = self._peaks.place(SeriesName(symbol, None, series))

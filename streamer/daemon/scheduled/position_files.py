@@ -87,7 +87,7 @@ class BookFiles:
         return book
 
     def _lacks_the_end(self, book: "Book") -> bool:
-        """A file that is cut off has some of the old holdings, but not the last of them."""
+        """Return whether the file looks cut off: it has some of the old holdings, but not the last of them."""
         old = [position.symbol for position in self.held if position.kind != "cash"]
         new = {position.symbol for position in book.positions}
         return not new.isdisjoint(old) and old[-1] not in new

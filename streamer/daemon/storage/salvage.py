@@ -37,7 +37,7 @@ def copy_rows(
 
 
 def _rows(connection: sqlite3.Connection, table: str, check: RowCheck) -> Iterator[tuple[Any, ...] | None]:
-    """Each row is fetched by itself, so that a bad page costs only the rows on it. None stands for any loss."""
+    """Yield the readable rows, and None for any loss. They are fetched singly, so a bad page costs only its own."""
     numbers, complete = _row_numbers(connection, table)
     if not complete:
         yield None

@@ -55,7 +55,7 @@ class MessageParser(TickEmitter, ABC):
 
     @abstractmethod
     def parse(self, message: bytes) -> None:
-        """`emit` the message's ticks. Raising one of UNREADABLE counts it as malformed."""
+        """Pass the message's ticks to `emit`. Raising one of `UNREADABLE` counts it as malformed."""
 
     def read(self, message: bytes) -> None:
         if len(message) > LARGEST_MESSAGE:

@@ -37,10 +37,10 @@ class WebsocketProtocol(MessageParser):
 
     @abstractmethod
     def send_greeting(self) -> None:
-        """`send` what a new connection starts with."""
+        """Pass to `send` the messages that a new connection starts with."""
 
     def probe(self) -> None:
-        """`send` something that a live server answers, if it has no heartbeat of its own."""
+        """Pass to `send` something that a live server answers, if it has no heartbeat of its own."""
 
     def begin(self) -> None:
         self.outgoing = asyncio.Queue()

@@ -260,7 +260,7 @@ class CcxtFeed(ReconnectingFeed):
 
 
 def _redirected(urls: Any, server: str, is_secure: bool) -> Any:
-    """ccxt's table of an exchange's addresses, with every one on another server."""
+    """Return ccxt's table of an exchange's addresses, with every one moved to `server`."""
     if isinstance(urls, dict):
         return {key: _redirected(value, server, is_secure) for key, value in urls.items()}
     if isinstance(urls, str):

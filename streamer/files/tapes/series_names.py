@@ -48,6 +48,6 @@ def _without_period(name: str, may_be_numbered: bool) -> str:
 
 
 def _are_successive(tapes: Sequence[Tape]) -> bool:
-    """Futures contracts and numbered tickers have such names too, but they cover the same time."""
+    """Return whether the tapes follow each other in time. Contracts with such numbered names would overlap."""
     spans = sorted(tape.first_span for tape in tapes)
     return all(end - later <= _MOST_OVERLAP * (end - start) for (start, end), (later, _) in pairwise(spans))

@@ -181,7 +181,7 @@ def _within(truth: Truth, bars: Integers) -> Integers:
 
 
 def _mark(track: Track, truth: Truth, bars: Integers) -> MarkedAlerts:
-    """An alert on a bad print is wrong, whatever came after it. Any other can catch an episode, scored or not."""
+    """Mark alerts right or wrong. One on a bad print is wrong. Any other can catch an episode, scored or not."""
     bars = np.unique(bars[bars >= 0])
     notices = _within(truth, bars)
     scored = notices[spaced_out(notices, PAUSE)]

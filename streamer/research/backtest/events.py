@@ -73,7 +73,7 @@ def _folded(symbol: str) -> str:
 
 
 def _on_bars(event: ListedEvent, track: Track, label: str) -> Episode | None:
-    """An event while the market is shut belongs to the next bar, unless that is far off."""
+    """Place an event on a track. One while the market is shut belongs to the next bar, unless that is far off."""
     start, end = event.days if track.dated else (event.start, event.end)
     first = int(np.searchsorted(track.time, start))
     reach = max(WEEK, 2 * 365 * DAY / track.bars_per_year)

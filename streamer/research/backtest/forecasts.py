@@ -43,7 +43,7 @@ class ForecastScorer:
     ) -> None:
         placed = {name: on_tracks(name, own, tracks) for name, own in outside.items()}
         others = [{name: own[number] for name, own in placed.items()} for number in range(len(tracks))]
-        records = [_record(*case) for case in zip(tracks, starts, variances, others, strict=True)]
+        records = [_losses_on(*case) for case in zip(tracks, starts, variances, others, strict=True)]
         self.rivals = [*BASELINES, *outside]
         self.times = [times for times, _ in records]
         self.by_symbol = [losses for _, losses in records]
@@ -87,7 +87,7 @@ class ForecastScorer:
 
 
 def symbol_forecast(losses: Losses) -> SymbolForecast:
-    """The tests of value at risk take bars as independent, which different symbols' are not, so each has its own."""
+    """Score one symbol. Kupiec's and Christoffersen's tests assume independent bars, so symbols are not pooled."""
     return SymbolForecast(
         qlike=_mean(losses.qlike),
         log_score=_mean(losses.log_score),
@@ -98,7 +98,7 @@ def symbol_forecast(losses: Losses) -> SymbolForecast:
     )
 
 
-def _record(
+def _losses_on(
     track: Track, start: int, variance: Floats | None, outside: Mapping[str, Floats]
 ) -> tuple[Integers, dict[str, Losses]]:
     seen = np.flatnonzero(np.isfinite(track.scale) & ~track.bad_print)
@@ -110,7 +110,7 @@ def _record(
     scored = (seen >= start) & (seen > 0)
     columns = {}
     for name, (estimate, forecast, limit, log_score, pit) in said.items():
-        forecast, limit = np.roll(forecast, 1), np.roll(limit, 1)
+        forecast, limit = np.roll(forecast, 1), np.roll(limit, 1)  # Each is judged by the next bar's return.
         with np.errstate(divide="ignore", invalid="ignore"):
             qlike = returns**2 / forecast + np.log(forecast)
             columns[name] = qlike, log_score, pit, returns < -limit, np.abs(estimate / truth - 1)
@@ -120,7 +120,7 @@ def _record(
 
 
 def _baseline(name: str, track: Track, seen: Integers) -> list[Floats]:
-    """A baseline gets the returns that the model got, with bad prints and the pattern of the day taken out."""
+    """Run a baseline on the returns that the model got, with bad prints and the pattern of the day taken out."""
     scale, ahead = track.scale[seen], track.ahead[seen]
     said = filters.create(name, step=1 / track.bars_per_year, **BASELINES[name]).run(track.log_return[seen] / scale)
     limit = said.value_at_risk * np.sqrt(ahead)
@@ -128,7 +128,7 @@ def _baseline(name: str, track: Track, seen: Integers) -> list[Floats]:
 
 
 def _outside(forecast: Floats, returns: Floats) -> list[Floats]:
-    """An outside forecast states only a variance, so its errors are taken to be normal."""
+    """Return the same columns as `_baseline`. An outside forecast is only a variance, so errors are taken as normal."""
     before = np.roll(forecast, 1)
     errors = returns / np.sqrt(before)
     log_score = -(np.log(2 * np.pi * before) + errors**2) / 2

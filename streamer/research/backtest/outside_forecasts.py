@@ -15,7 +15,7 @@ from streamer.research.backtest.track import Track
 OutsideForecast: TypeAlias = Mapping[str, Closes]
 
 _LARGEST_RATIO = 10  # of a typical forecast to the model's; beyond it the units must be different
-_FEWEST_TO_TIME = 100
+_FEWEST_BARS_TO_CHECK_TIMING = 100
 _CLEAR_CORRELATION = 0.3
 
 
@@ -39,7 +39,7 @@ def _on_track(forecast: Closes | None, track: Track) -> Floats:
     variances = np.full(len(track), np.nan)
     if forecast:
         _, bars, rows = np.intersect1d(track.time, forecast.time, return_indices=True)
-        variances[bars] = forecast.price[rows]
+        variances[bars] = forecast.price[rows]  # It was read as a tape, so its variances are called prices.
     return variances
 
 
@@ -57,16 +57,16 @@ def _check_units(name: str, track: Track, variances: Floats) -> None:
 
 
 def _check_timing(name: str, track: Track, variances: Floats) -> None:
-    """A forecast rises with the size of its own bar's return. One that follows a neighbour's is a bar out of place."""
+    """Warn if the forecast's changes correlate more with a neighbouring bar's absolute return than with its own."""
     changes = np.diff(np.log(variances), prepend=np.nan)[1:-1]
     sizes = np.abs(track.log_return)
     neighbours = sizes[:-2], sizes[1:-1], sizes[2:]
     known = np.isfinite(changes + sum(neighbours))
-    if known.sum() < _FEWEST_TO_TIME:
+    if known.sum() < _FEWEST_BARS_TO_CHECK_TIMING:
         return
     with np.errstate(invalid="ignore", divide="ignore"):  # a constant forecast has no correlation
-        late, own, early = (np.corrcoef(changes[known], each[known])[0, 1] for each in neighbours)
-    if max(late, early) > max(own, _CLEAR_CORRELATION):
-        fault = "a bar late, which wrongs it; try shift(-1)" if late > early else "to know the return that it forecasts"
+        late, on_time, early = (np.corrcoef(changes[known], each[known])[0, 1] for each in neighbours)
+    if max(late, early) > max(on_time, _CLEAR_CORRELATION):
+        fault = "a bar late; try shift(-1)" if late > early else "to know the return that it forecasts"
         advice = "A forecast belongs at the time of the last bar that it has seen."
         warn(f"The forecast {name!r} of {track.symbol} seems {fault}. {advice}")

@@ -203,7 +203,7 @@ class Backtest:
 
 
 def changed_settings(settings: Settings) -> dict[str, Any]:
-    """The model, and whatever else differs from the defaults. The daemon's keys may hold secrets, and stay out."""
+    """Return the model, and the settings that differ from the defaults. The daemon's may hold secrets, and stay out."""
     default = Settings()
     changed = {
         key: value for key in Settings.__struct_fields__ if (value := getattr(settings, key)) != getattr(default, key)

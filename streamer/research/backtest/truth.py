@@ -45,12 +45,12 @@ def turbulence(track: Track, start: int, end: int) -> Truth:
 
 
 def true_rises(variance: Floats, start: int) -> Truth:
-    """True variance has no noise, so an episode needs no margin over what makes an alert right."""
+    """Judge by a simulation's true variance. It has no noise, so an episode starts at the ratio that is turbulent."""
     return _rises(variance, start, TURBULENT)
 
 
 def listed(track: Track, start: int, end: int, events: Sequence[Episode]) -> Truth:
-    """`events` span their own bars. One that begins in the warm-up is not scored, and nor are the alerts near it."""
+    """Judge by nearness to `events`. One that begins in the warm-up is not scored, and nor are the alerts near it."""
     near = [replace(each, first=max(each.first - NEAR, 0), last=min(each.last + NEAR, end - 1)) for each in events]
     scored = sorted((episode for episode in near if start <= episode.onset < end), key=lambda episode: episode.onset)
     right = np.zeros(len(track), bool)

@@ -20,7 +20,7 @@ from streamer.schema.scores import ListScore, ListScores, ToldEvent
 
 _NORMAL_DAYS, _NORMAL_CLOSES = 10, 60
 _MESSAGES_A_MOVE = 4  # the largest moves number a quarter of the budget
-_RESTS_APART = 4
+_CELLS_APART = 4  # Two of the largest moves lie at least this many of the budget's cells of time apart.
 
 
 class _Message(NamedTuple):
@@ -52,7 +52,7 @@ def list_scores(
     ours = [message for message in ours if message.time >= times[0]]
     allowed = float(peaks.allowance(np.diff(times)).sum())
     count = max(round(allowed / _MESSAGES_A_MOVE), 1)
-    largest = _highest(sizes.time, sizes.hour, count, _RESTS_APART * peaks.cell)
+    largest = _highest(sizes.time, sizes.hour, count, _CELLS_APART * peaks.cell)
     reach = 2 * HOUR if any(track.intraday for track in tracks) else DAY
 
     def score(messages: list[_Message]) -> ListScore:
@@ -127,7 +127,7 @@ def _rule(sizes: _Sizes, symbols: Sequence[str], count: int, rest: int) -> list[
 
     low = 1.0
     high = max(float(scores.max()), 1.0)
-    for _ in range(25):
+    for _ in range(25):  # Bisection finds the lowest threshold that sends no more than `count`.
         middle = (low * high) ** 0.5
         low, high = (middle, high) if len(sent(middle)) > count else (low, middle)
     messages = []

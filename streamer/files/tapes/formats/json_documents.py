@@ -101,7 +101,7 @@ def _arrays(node: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...],
 
 
 def _with_names(found: _Found, around: dict[str, Any]) -> _Found:
-    """Rows that are arrays may have their columns' names, and their times, in lists beside them."""
+    """Give rows that are arrays their columns' names, and their times, if those are in lists beside them."""
     if not all(path[0].isdigit() for path in found.columns):
         return found
     columns = found.columns

@@ -58,7 +58,7 @@ def is_plain(kind: Any) -> bool:
 
 
 def simple(column: Column) -> Column:
-    """Timestamps and numbers stay as they are; all else becomes text."""
+    """Convert a column to text, unless it holds timestamps or numbers."""
     kind = column.type
     if pa.types.is_dictionary(kind):  # Arrow cannot unpack the kind of text that polars uses
         return simple(column.dictionary).take(column.indices)

@@ -47,7 +47,7 @@ def _is_figure(cell: Any) -> bool:
 
 
 def _check_size(archive: zipfile.ZipFile, source: TapeSource) -> None:
-    """A sheet is held in memory as a full grid, so one stray cell far from the others could exhaust it."""
+    """Refuse a huge sheet. It is held in memory as a full grid, so one stray distant cell could exhaust that."""
     if sum(each.file_size for each in archive.infolist()) > max(RATIO_APPLIES_FROM, MAX_PACKING_RATIO * source.size):
         raise source.refusal(f"it unpacks to more than the limit of {MAX_PACKING_RATIO} times its size")
     if (largest := max((each.file_size for each in archive.infolist()), default=0)) > MAX_SHEET_BYTES:

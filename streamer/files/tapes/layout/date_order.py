@@ -77,7 +77,7 @@ def _different(readings: dict[DateOrder, list[Integers]]) -> dict[DateOrder, Int
 
 
 def _likeliest(sample: Sample, timing: TimeLayout, readings: dict[DateOrder, Integers]) -> DateOrder:
-    """Where every date is possible either way, the wrong way leaves long holes or jumps to and fro."""
+    """Choose among orders that all give valid dates. A wrong one leaves long holes, or jumps to and fro in time."""
     if "ymd" in readings and _span(readings["ymd"]) > min(map(_span, readings.values())):
         del readings["ymd"]  # days read as years
     if len(readings) == 1:

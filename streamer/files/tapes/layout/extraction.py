@@ -130,7 +130,7 @@ class RowExtractor:
         return values.reshape(len(columns), -1).T.ravel(), unreadable.reshape(len(columns), -1).T.ravel()
 
     def _mid(self, bid: Floats, ask: Floats, symbol: Integers) -> Floats:
-        """Some tapes write only the side that changed. A side at zero is an empty book, and gives no price."""
+        """Return mid quotes, carrying a side forward where only the other is written. A side at zero gives no price."""
         silent = np.isnan(bid) & np.isnan(ask)
         bid, ask = self._bids.filled(bid, symbol), self._asks.filled(ask, symbol)
         return np.where(silent | ((bid == 0) != (ask == 0)), np.nan, (bid + ask) / 2)

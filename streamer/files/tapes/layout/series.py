@@ -1,4 +1,4 @@
-"""This module tells the columns of a price series by their values, where no header names them."""
+"""This module finds price columns by their values, where the header is missing or does not say what they are."""
 
 from dataclasses import dataclass
 from itertools import permutations
@@ -8,7 +8,7 @@ import numpy as np
 from filters.types import Floats
 
 _ROUGHEST_PRICE = 0.1  # the median change in its logarithm from row to row; a volume's is several times this
-_WIDEST_SPREAD = 0.02
+_WIDEST_SPREAD = 0.02  # An ask is at most this share above its bid.
 _BARS_FOR_PROOF = 20
 
 
@@ -35,18 +35,20 @@ class SeriesColumns:
 
 
 def find_bars(values: dict[int, Floats]) -> SeriesColumns | None:
-    """Find four neighbouring columns, of which one is always the highest and one the lowest. Rows are oldest first."""
+    """Find four neighbouring OHLC columns: one is nearly always the highest, one the lowest. Rows are oldest first."""
     positions = list(values)
     for start in range(len(positions) - 3):
         four = positions[start : start + 4]
         prices = np.column_stack([values[position] for position in four])
         prices = prices[(prices > 0).all(axis=1)]
         if not len(prices) or np.median(prices.max(axis=1) / prices.min(axis=1)) > 1.5:
-            continue
-        for first, high, low, last in [(0, 1, 2, 3), *permutations(range(4))]:
+            continue  # They are too far apart to be prices of one bar.
+        for first, high, low, last in permutations(range(4)):
             bounded = (prices[:, high] == prices.max(axis=1)) & (prices[:, low] == prices.min(axis=1))
-            if first < last and bounded.mean() > 0.98 and _are_ends(prices[:, first], prices[:, last]):
-                if 1.5 * _jump(prices[:, first], prices[:, last]) < _jump(prices[:, last], prices[:, first]):
+            left, right = prices[:, first], prices[:, last]
+            if first < last and bounded.mean() > 0.98 and _could_be_open_and_close(left, right):
+                # The open is on the left, unless the other order leaves clearly smaller gaps between bars.
+                if 1.5 * _total_gap_between_bars(left, right) < _total_gap_between_bars(right, left):
                     first, last = last, first
                 bars = SeriesColumns(four[last], open=four[first], high=four[high], low=four[low])
                 return _adjusted(bars, values, positions[start + 4 : start + 6])
@@ -54,7 +56,7 @@ def find_bars(values: dict[int, Floats]) -> SeriesColumns | None:
 
 
 def are_surely_bars(bars: SeriesColumns, values: dict[int, Floats]) -> bool:
-    """Under a header, four series might pass for bars by chance. But their spread drifts, where a bar's range jumps."""
+    """Rule out four separate series that look like OHLC: their gap changes slowly, but a bar's range varies widely."""
     others = [position for position in values if position not in bars.columns.values()]
     if bars.high is None or bars.low is None or sum(moves_like_price(values[at]) for at in others) > 1:
         return False
@@ -63,17 +65,17 @@ def are_surely_bars(bars: SeriesColumns, values: dict[int, Floats]) -> bool:
 
 
 def moves_like_price(values: Floats) -> bool:
-    """Sizes in round lots repeat, and so look smooth, but when they do change it is by a lot."""
+    """Return whether a column changes in small relative steps. Repeats are ignored, since round lots look smooth."""
     return _roughness(values[np.diff(values, prepend=0) != 0]) < _ROUGHEST_PRICE and not _is_counter(values)
 
 
-def _are_ends(one: Floats, other: Floats) -> bool:
-    """Bars close now above their open and now below, whereas four rates or maturities keep their ranks."""
+def _could_be_open_and_close(one: Floats, other: Floats) -> bool:
+    """Return whether two columns often change places, as an open and a close do, and two interest rates do not."""
     rises = (one > other)[one != other]
     return len(rises) < 8 or int(np.count_nonzero(np.diff(rises))) > len(rises) / 5
 
 
-def _jump(closes: Floats, opens: Floats) -> float:
+def _total_gap_between_bars(closes: Floats, opens: Floats) -> float:
     return float(np.abs(np.log(opens[1:] / closes[:-1])).sum())
 
 
@@ -99,6 +101,7 @@ def find_unnamed(values: dict[int, Floats]) -> list[SeriesColumns]:
 
 
 def _roughness(values: Floats, per: Floats | float = 1.0) -> float:
+    """Return the median absolute change in the log of `values / per`, or infinity if half the rows are unusable."""
     usable = (values > 0) & (np.asarray(per) > 0)
     logs = np.log(values[usable] / np.broadcast_to(per, values.shape)[usable])
     return float(np.median(np.abs(np.diff(logs)))) if len(logs) > max(1, len(values) / 2) else np.inf

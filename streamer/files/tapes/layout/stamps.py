@@ -26,7 +26,7 @@ _SHORTEST_NIGHT = 4 * HOUR
 
 
 def find_stamps(sample: Sample, layout: Layout, rows: Rows) -> Stamps | None:
-    """`rows` are the first of the tape."""
+    """Go by the time column's name, then by the vendor's layout, then by the hours of the tape's first `rows`."""
     assert layout.timing
     named = " ".join(sample.names[position].text for position in layout.timing.columns).lower()
     for stamps, words in _WORDS.items():
@@ -50,7 +50,7 @@ def _is_of_a_vendor_of_starts(sample: Sample, time_column: int) -> bool:
 
 
 def _by_sessions(times: Integers) -> Stamps | None:
-    """Sessions open and close at round times, so days of 09:30 to 15:55 are of starts, and 09:35 to 16:00 of ends."""
+    """Go by sessions, which open and close at round times: 09:30 to 15:55 are starts, and 09:35 to 16:00 ends."""
     gaps = np.diff(times)
     nights = np.flatnonzero(gaps >= _SHORTEST_NIGHT)
     if len(nights) < 2 or (length := int(np.median(gaps))) >= _ROUND_TIME:

@@ -130,7 +130,7 @@ def _named(sample: Sample, options: TapeOptions, numeric: list[int], empty: set[
 
 
 def _beside_unknown(sample: Sample, found: list[int], numeric: list[int]) -> list[SeriesColumns]:
-    """A name like Gold Price or Value is no reason to pass over other columns that move like prices."""
+    """Return the other columns that move like prices, if those found have only a vague name such as Value."""
     names = [sample.names[position] for position in found]
     are_vague = all(name.role == "value" or (name.role == "price" and name.qualifier) for name in names)
     if sample.with_role("symbol") or not are_vague:
@@ -153,7 +153,7 @@ def _is_ticker(sample: Sample, position: int, numeric: list[int]) -> bool:
 
 
 def _is_sparse(sample: Sample, position: int) -> bool:
-    """Quotes may come with a column for the last trade that is mostly empty or zero."""
+    """Return whether a column is mostly empty or zero, as that of the last trade may be in a file of quotes."""
     return bool((rough_numbers(sample[position]) > 0).mean() < 0.5)
 
 
@@ -257,7 +257,7 @@ def _decimal_mark(sample: Sample, options: TapeOptions, prices: list[int], numer
 
 
 def _refuse_returns(sample: Sample, options: TapeOptions, series: SeriesColumns, decimal: str) -> None:
-    """A price may fall below zero, but it does not change sign every few rows."""
+    """Refuse a column of returns. A price may fall below zero, but it does not change sign every few rows."""
     values = read_numbers(sample[series.price], decimal)[0]
     negative = values[~np.isnan(values)] < 0
     declared = options.returns or options.price_columns or options.signed

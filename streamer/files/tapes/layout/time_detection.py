@@ -18,13 +18,13 @@ from streamer.files.tapes.values.numbers import is_missing, is_number, rough_num
 from streamer.files.tapes.values.times import ParsedTimes, read_times
 
 _DIGIT_CLOCK = re.compile(r"\s*0+([.,'\s]000)*([.,]0)?\s*")
-_UNNAMED_TRIED = 16
+_UNNAMED_TRIED = 16  # columns
 _FIRST_SERIAL, _LAST_SERIAL = -15_000 * DAY, 50_000 * DAY  # 1928 to 2106
 _LEAST_EPOCH = 10**7
 
 
 def find_timing(sample: Sample, options: TapeOptions) -> TimeLayout | None:
-    """Return None for a tape without times."""
+    """Find the columns that give the time, and how to read them. Return None for a tape without times."""
     if options.time_columns == (NO_COLUMN,):
         return None
     if len(options.time_columns) > 2:
@@ -71,7 +71,7 @@ def _best(sample: Sample, positions: list[int], options: TapeOptions, *, named: 
 
 
 def _merit(sample: Sample, timing: TimeLayout, times: Integers, named: bool) -> tuple[bool, bool, bool, int]:
-    """A full time beats a bare date, and a date a count. Of unnamed counts the longest wins: the others may be ids."""
+    """Rank a column: a full time beats a date, which beats a count. Short unnamed counts rank last, as likely ids."""
     moments = len(np.unique(times))
     is_full = named and moments > len(np.unique(times // DAY))
     length = len(as_text(sample[timing.date[0]])[0].as_py()) if timing.counting and not named else 0
@@ -79,6 +79,7 @@ def _merit(sample: Sample, timing: TimeLayout, times: Integers, named: bool) -> 
 
 
 def _readings(sample: Sample, position: int, options: TapeOptions, named: bool) -> Iterator[TimeLayout]:
+    """Yield the ways in which a column could be a time: text in each order, Excel's serial days or an epoch count."""
     column = sample[position]
     if _is_rounded(column):
         return
@@ -101,7 +102,7 @@ def _readings(sample: Sample, position: int, options: TapeOptions, named: bool) 
 
 
 def _are_day_first(column: Column) -> bool:
-    """Dates like 31012024 would pass for seconds in the early 1970s."""
+    """Return whether the numbers are dates like 31012024, which would pass for seconds in the early 1970s."""
     return all(re.fullmatch(r"\d{3,4}(19|20)\d\d", cell) for cell in as_text(column[:50]).to_pylist())
 
 
@@ -116,6 +117,7 @@ def _is_in_order(times: Integers) -> bool:
 
 
 def _with_clock(sample: Sample, timing: TimeLayout, given: list[int]) -> TimeLayout:
+    """Add the column that holds the time of day, if the times found so far are bare dates and there is one."""
     stamps = timing.read(sample.chunk)
     if not given and (stamps.time[stamps.valid] % DAY).any():
         return timing

@@ -16,7 +16,7 @@ _LARGEST_USUAL = 0.2  # returns with a larger median size must be percentages
 
 
 def as_prices(parts: Iterable[Rows], scale: float, source: TapeSource, *, simple: bool) -> Iterator[Rows]:
-    """Each symbol gains a first row, one step before its first return, so that no return is lost."""
+    """Cumulate returns into prices. Each symbol gains a first row, a step before its first return, so none is lost."""
     levels: dict[int, float] = {}
     for rows in parts:
         if scale == 1 and len(rows["price"]) >= _ENOUGH and np.median(np.abs(rows["price"])) > _LARGEST_USUAL:

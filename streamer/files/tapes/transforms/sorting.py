@@ -1,4 +1,4 @@
-"""This module sorts a tape of any length by time, in constant memory."""
+"""This module sorts a tape of any length by time, in constant memory, as an external merge sort."""
 
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -14,7 +14,7 @@ from streamer.files.tapes.base.arrays import Mask
 from streamer.files.tapes.base.rows import Rows, concatenate, take
 
 _STRIDE = 512  # rows between the times of a run that are kept in memory
-_STRIDES_PER_SLAB = 256
+_STRIDES_PER_SLAB = 256  # A slab is a span of time whose rows are read from all runs, and sorted in memory.
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class _Run:
 
     offset: int
     length: int
-    index: Integers
-    last: int
+    index: Integers  # the time of every `_STRIDE`th row
+    last: int  # the time of the last row
     dtype: np.dtype[Any]
 
     def between(self, file: IO[bytes], start: int, stop: int) -> Rows:

@@ -54,7 +54,7 @@ def _log_har(truth: StormTruth, bars: Integers, past: Floats, outcome: Floats) -
     forecast = np.full(len(bars), np.nan)
     for refit in range(truth.start, truth.stop, NORMAL_DAYS * truth.sizes.day):
         known, new = bars + truth.sizes.hour < refit, bars >= refit
-        if known.sum() >= _FEWEST_TO_FIT:
+        if known.sum() >= _FEWEST_TO_FIT:  # The mean of exp(errors) is Duan's smearing correction for the logarithm.
             weights = np.linalg.lstsq(inputs[known], outcome[known], rcond=None)[0]
             errors = outcome[known] - inputs[known] @ weights
             forecast[new] = np.exp(np.clip(inputs[new] @ weights, -100, 100)) * np.exp(errors).mean()

@@ -32,11 +32,11 @@ class StormScorer:
         self._bootstrap = BlockBootstrap(self.times, int(max(truth.days for truth in truths) / DAYS_A_STORM))
 
     def mark(self, times: Sequence[Integers]) -> list[StormMarks]:
-        """`times` has those of each symbol's notices."""
+        """Mark each symbol's notices, which are given by their times."""
         return [truth.mark(truth.sizes.bars_of(own)) for truth, own in zip(self.truths, times, strict=True)]
 
     def mark_bars(self, bars: Sequence[Integers]) -> list[StormMarks]:
-        """`bars` has those of each symbol's track on which there was a notice."""
+        """Mark each symbol's notices, which are given by their bars on its track."""
         return self.mark([truth.track.time[own] for truth, own in zip(self.truths, bars, strict=True)])
 
     def mark_rule(self, name: str, rival: Sequence[StormMarks]) -> list[StormMarks]:

@@ -25,7 +25,7 @@ class StormMarks:
     notices: Integers  # bars, in order
     scored: Integers  # those that are not within an hour of the last that was scored
     caught: Floats  # for each storm, 1 or 0
-    to_come: Floats
+    to_come: Floats  # for each storm, the share of its variance that came after the first notice
 
 
 class StormTruth:

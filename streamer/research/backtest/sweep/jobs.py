@@ -40,7 +40,7 @@ def run_job(job: Job, events: Sequence[Event]) -> JobResult:
 
 
 def by_symbol(events: Iterable[Event]) -> dict[str, list[Event]]:
-    """No symbol's results depend on another's prices, so each can be replayed alone."""
+    """Split events by symbol. No symbol's results depend on another's prices, so each can be replayed alone."""
     streams: dict[str, list[Event]] = {}
     for event in events:
         if isinstance(event, Clock):
