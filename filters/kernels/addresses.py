@@ -103,43 +103,43 @@ def local_record(_: Any, kind: Any) -> Any:
     """Return a record of a class on the stack, until the calling kernel returns. Its fields have no values yet."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        room = cgutils.alloca_once(builder, _WORD, -(-kind.dtype.size // 8))
+        room = cgutils.alloca_once(builder, _WORD, -(-kind.dtype.size // 8))  # in 8-byte words, rounded up
         return builder.bitcast(room, context.get_value_type(kind.dtype))
 
     return kind.dtype(kind), generate
 
 
-def _emit_call(context: Any, builder: Any, entry: Any, result: Any, given: Any, values: Any) -> Any:
-    kinds = tuple(given)
+def _emit_call(context: Any, builder: Any, entry: Any, result: Any, arg_types: Any, values: Any) -> Any:
+    kinds = tuple(arg_types)
     convention = context.call_conv
     callee = builder.inttoptr(entry, convention.get_function_type(result, kinds).as_pointer())
     return convention.call_function(builder, callee, result, kinds, cgutils.unpack_tuple(builder, values))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def call(_: Any, entry: Any, given: Any, like: Any) -> Any:
+def call(_: Any, entry: Any, arg_types: Any, like: Any) -> Any:
     """Call the kernel at an `entry_of` with a tuple of arguments. Its result has the type of `like`.
 
     A record may be given by its address.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        status, result = _emit_call(context, builder, arguments[0], like, given, arguments[1])
+        status, result = _emit_call(context, builder, arguments[0], like, arg_types, arguments[1])
         with cgutils.if_unlikely(builder, status.is_error):
             context.call_conv.return_status_propagate(builder, status)
         return result
 
-    return like(entry, given, like), generate
+    return like(entry, arg_types, like), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def try_call(_: Any, entry: Any, given: Any) -> Any:
+def try_call(_: Any, entry: Any, arg_types: Any) -> Any:
     """Call a kernel that returns nothing, and return False if it raised an exception."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.not_(_emit_call(context, builder, arguments[0], types.none, given, arguments[1])[0].is_error)
+        return builder.not_(_emit_call(context, builder, arguments[0], types.none, arg_types, arguments[1])[0].is_error)
 
-    return types.boolean(entry, given), generate
+    return types.boolean(entry, arg_types), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -147,7 +147,7 @@ def prefetch(_: Any, address: Any) -> Any:
     """Ask the CPU to bring an address into its cache. One that is not valid does no harm."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        flag = ir.IntType(32)
+        flag = ir.IntType(32)  # the three flags below mean: for writing, keep in every cache level, data and not code
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [builder.inttoptr(arguments[0], cgutils.voidptr_t), flag(1), flag(3), flag(1)])

@@ -72,7 +72,7 @@ def _compile(function: Function, **options: object) -> Function:
 
 @cache
 def _with_callee(dispatcher_class: type[Any]) -> type[Any]:
-    """Return a dispatcher whose place in other kernels is taken by a second one, which is much quicker to compile.
+    """Return a dispatcher subclass that gives calling kernels a second dispatcher, which is much quicker to compile.
 
     That one has no entry for Python, which is most of the code of a small kernel. It is cached only as part of its
     callers, and it is not compiled again for each constant that it is called with.
@@ -103,7 +103,7 @@ def is_compiled(function: Any) -> bool:
 
 
 def can_be_cached(function: Any) -> bool:
-    return isinstance(kept := getattr(function, "_cache", None), _Cache) and bool(kept.cache_path)
+    return isinstance(disk := getattr(function, "_cache", None), _Cache) and bool(disk.cache_path)
 
 
 class _Cache:
@@ -111,7 +111,7 @@ class _Cache:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._outlook = "this happens once"
+        self._advice = "this happens once"  # ends the warning that a compile has begun
 
     @classmethod
     def can_replace(cls, original: object) -> bool:
@@ -130,11 +130,11 @@ class _Cache:
                 disk._cache_file._source_stamp = _fingerprint(self._function)
                 return disk
         except RuntimeError:  # no folder is writable
-            self._outlook = "set NUMBA_CACHE_DIR to a writable folder to keep the result"
+            self._advice = "set NUMBA_CACHE_DIR to a writable folder to keep the result"
             return None
         except (ImportError, AttributeError, TypeError):
             pass
-        self._outlook = _UNKNOWN_NUMBA
+        self._advice = _UNKNOWN_NUMBA
         return None
 
     @property
@@ -158,7 +158,7 @@ class _Cache:
                 rtsys.initialize(context)
                 compiled = self._disk._load_overload(signature, context)
         if compiled is None:
-            _announce(self._outlook)
+            _announce(self._advice)
         return compiled
 
     def save_overload(self, signature: object, compiled: object) -> None:
@@ -177,8 +177,8 @@ class _Cache:
 
 
 @cache
-def _announce(outlook: str) -> None:
-    logging.getLogger("filters").warning("Compiling numerical code for this CPU, which takes a moment; %s.", outlook)
+def _announce(advice: str) -> None:
+    logging.getLogger("filters").warning("Compiling numerical code for this CPU, which takes a moment; %s.", advice)
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:

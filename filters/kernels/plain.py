@@ -38,9 +38,9 @@ def fill(target: Any, plain: Any) -> None:
         for index, item in enumerate(plain):
             fill(target[index, ...], item)
     elif names == _LIST_FIELDS:
-        kept = plain[-len(target["items"]) :]
-        target["count"] = len(kept)
-        fill(target["items"][: len(kept)], kept)
+        newest = plain[-len(target["items"]) :]
+        target["count"] = len(newest)
+        fill(target["items"][: len(newest)], newest)
     else:
         for name, value in plain.items() if isinstance(plain, Mapping) else zip(names, plain, strict=False):
             if name in names:

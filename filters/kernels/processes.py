@@ -22,14 +22,14 @@ for name in sys.argv[2:]:
     pkgutil.resolve_name(sys.argv[1])(pkgutil.resolve_name(name))
 """
 
-_given: set[str] = set()
+_handed_out: set[str] = set()
 _started: list[subprocess.Popen[bytes]] = []
 
 
 def call_on_each(function: Callable[[Any], None], subjects: Sequence[Any]) -> None:
-    """Share the subjects among the other cores, and do not wait. All must be found by their modules and names."""
-    names = [name for name in map(_full_name, subjects) if name not in _given]
-    _given.update(names)
+    """Call `function` on each subject in other processes, without waiting. All must be importable by their names."""
+    names = [name for name in map(_full_name, subjects) if name not in _handed_out]
+    _handed_out.update(names)
     is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
     count = min(cores() - 1, len(names), _MOST_PROCESSES) if is_python else 0
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}

@@ -26,7 +26,7 @@ def seed_streams(seed: int) -> Streams:
 
 @inlined
 def uniform(streams: Streams, lane: int) -> f32:
-    """Return one draw from a lane, strictly between 0 and 1."""
+    """Step the xoshiro128+ generator of one lane, and return its draw, which is strictly between 0 and 1."""
     a, b, c, d = streams[lane], streams[LANES + lane], streams[2 * LANES + lane], streams[3 * LANES + lane]
     top_bits = i32(u32(a + d) >> u32(8))
     c, d = u32(c ^ a), u32(d ^ b)
@@ -42,7 +42,7 @@ def normal_pair(streams: Streams, lane: int) -> tuple[f32, f32]:
     """Return two independent standard normals from a lane, by the Box-Muller transform."""
     radius = sqrt(f32(-2) * log(uniform(streams, lane)))
     half_angle = (uniform(streams, lane) - f32(0.5)) * f32(np.pi)
-    q = half_angle * half_angle
+    q = half_angle * half_angle  # polynomials give the sine and cosine; the last line doubles the angle
     sine = half_angle * (f32(0.9999966) + q * (f32(-0.16664824) + q * (f32(0.00830629) + q * f32(-0.00018363))))
     cosine = f32(0.9999933) + q * (f32(-0.4999125) + q * (f32(0.0414877) + q * f32(-0.0012712)))
     return radius * (cosine * cosine - sine * sine), radius * f32(2) * sine * cosine
@@ -60,9 +60,9 @@ def fill_uniform(streams: Streams, out: Singles) -> None:
 def fill_normal(streams: Streams, out: Singles) -> None:
     half = out.size // 2
     for start in range(0, half, LANES):
-        first, second = out[start:], out[half + start :]
+        lower_half, upper_half = out[start:], out[half + start :]
         for lane in range(min(LANES, half - start)):
-            first[lane], second[lane] = normal_pair(streams, lane)
+            lower_half[lane], upper_half[lane] = normal_pair(streams, lane)
     if out.size % 2:
         out[-1] = normal_pair(streams, 0)[0]
 
@@ -78,7 +78,7 @@ def fill_antithetic(streams: Streams, out: Singles) -> None:
 
 @inlined
 def _gamma_attempt(shape: f32, z: f32, u: f32) -> f32:
-    """Marsaglia and Tsang's draw for a shape of at least 1, or -1 when it is rejected."""
+    """Return Marsaglia and Tsang's gamma draw from a normal `z` and a uniform `u`, or -1 if rejected. `shape` ≥ 1."""
     mode = shape - f32(1 / 3)
     root = f32(1) + z / sqrt(f32(9) * mode)
     cube = root * root * root
@@ -96,24 +96,24 @@ def fill_noncentral_chi_square(
     The law is a central chi-square with two more degrees for each Poisson arrival before `centrality / 2`. Only the
     first arrival is drawn: it and all later ones add up to two squared normals, one of them shifted.
     """
-    first, second, chance = scratch[0], scratch[1], scratch[2]
-    fill_normal(streams, first)
-    fill_uniform(streams, chance)
+    normals, more_normals, uniforms = scratch[0], scratch[1], scratch[2]
+    fill_normal(streams, normals)
+    fill_uniform(streams, uniforms)
     for i in range(out.size):
-        out[i] = _gamma_attempt(f32(0.5) * degrees[i] + f32(1), first[i], chance[i])
+        out[i] = _gamma_attempt(f32(0.5) * degrees[i] + f32(1), normals[i], uniforms[i])
     for i in range(out.size):
         if out[i] < 0:
             out[i] = _redraw_gamma(streams, i % LANES, f32(0.5) * degrees[i] + f32(1))
-    fill_uniform(streams, chance)
+    fill_uniform(streams, uniforms)
     for i in range(out.size):
-        out[i] *= f32(2) * exp(f32(2) * log(chance[i]) / degrees[i])  # lowers the gamma's shape by the 1 added above
-    fill_normal(streams, first)
-    fill_normal(streams, second)
-    fill_uniform(streams, chance)
+        out[i] *= f32(2) * exp(f32(2) * log(uniforms[i]) / degrees[i])  # lowers the gamma's shape by the 1 added above
+    fill_normal(streams, normals)
+    fill_normal(streams, more_normals)
+    fill_uniform(streams, uniforms)
     for i in range(out.size):
-        remaining = centrality[i] + f32(2) * log(chance[i])
-        shifted = first[i] + sqrt(remaining)
-        out[i] += shifted * shifted + second[i] * second[i] if remaining > f32(0) else f32(0)
+        remaining = centrality[i] + f32(2) * log(uniforms[i])
+        shifted = normals[i] + sqrt(remaining)
+        out[i] += shifted * shifted + more_normals[i] * more_normals[i] if remaining > f32(0) else f32(0)
 
 
 @inlined

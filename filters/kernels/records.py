@@ -34,7 +34,7 @@ class BoundedList(Generic[Item]):
     """This annotates a field that is a list with room for a fixed number of items. The first `count` are in use."""
 
     count: int
-    items: list[Item]
+    items: list[Item]  # they start as zeros, whatever defaults their record has
 
 
 class _RecordType(type(ctypes.Structure)):  # type: ignore[misc]
@@ -55,7 +55,7 @@ class _RecordType(type(ctypes.Structure)):  # type: ignore[misc]
                 setattr(blank, field, namespace[field])
             elif isinstance(annotation, _RecordType):
                 setattr(blank, field, annotation())
-        cls.blank = bytes(blank)
+        cls.blank = bytes(blank)  # the bytes of a record that has only its defaults
 
 
 if TYPE_CHECKING:
@@ -79,13 +79,13 @@ class Record(_Structure):
     """A record is a fixed layout of numbers. A field is zero unless it has a default.
 
     A field is an int, a float, a bool, another record, `Annotated[list[float], 4]`, `Annotated[BoundedList[int], 8]`
-    or `Annotated[Any, a_numpy_dtype]`. Kernels may not name a subclass's methods: they call plain functions.
+    or `Annotated[Any, a_numpy_dtype]`. A kernel sees only the fields, and cannot call a record's methods.
     """
 
     def __init__(self, *values: Any, **named: Any) -> None:
         ctypes.memmove(address_of(self), self.blank, len(self.blank))
         super().__init__(*values, **named)
-        self.given: object = values, named  # a `Table` among them owns memory, which its copy in this record points to
+        self.keep_alive: object = values, named  # a `Table` among them owns memory that this record now points to
 
     def as_array(self) -> Any:
         """Return the same memory, as a numpy array with no dimensions."""
@@ -97,31 +97,32 @@ def _field_types(annotation: Any) -> tuple[Any, Any]:
         return _SCALARS[annotation], np.dtype(_SCALARS[annotation])
     if get_origin(annotation) is not Annotated:
         return annotation, annotation.numpy_type
-    container, detail = get_args(annotation)
-    if isinstance(detail, np.dtype):
-        return _c_type(detail), detail
+    container, length_or_dtype = get_args(annotation)
+    if isinstance(length_or_dtype, np.dtype):
+        return _c_type(length_or_dtype), length_or_dtype
     (item,) = get_args(container)
     if get_origin(container) is BoundedList:
-        return _field_types(_bounded_list(item, detail))
+        return _field_types(_bounded_list(item, length_or_dtype))
     c_type, dtype = _field_types(item)
-    return c_type * detail, np.dtype((dtype, (detail,)))
+    return c_type * length_or_dtype, np.dtype((dtype, (length_or_dtype,)))
 
 
 def _c_type(dtype: np.dtype[Any]) -> Any:
-    """numpy's own conversion packs a structure, which would then not be aligned inside another."""
+    """Convert a dtype to a ctypes type. numpy's own conversion packs a structure, which would misalign it."""
     if dtype.names is None:
         return np.ctypeslib.as_ctypes_type(dtype)
     return type("Structure", (ctypes.Structure,), {"_fields_": [(name, _c_type(dtype[name])) for name in dtype.names]})
 
 
 @cache
-def _bounded_list(item: Any, room: int) -> type:
-    annotations = {"count": int, "items": Annotated[list[item], room]}
+def _bounded_list(item: Any, capacity: int) -> type:
+    annotations = {"count": int, "items": Annotated[list[item], capacity]}
     return _RecordType("BoundedList", (Record,), {"__annotations__": annotations})
 
 
 @typeof_impl.register(_RecordType)  # type: ignore[untyped-decorator]
 def _type_of_record_class(kind: Any, _: Any) -> Any:
+    """Tell numba to type a record's class as its dtype, so that a kernel can pass the class to `record_at`."""
     return types.DType(from_dtype(kind.numpy_type))
 
 
@@ -148,7 +149,7 @@ def table_of(items: Sequence[Record]) -> Table:
     """Return a table of copies of the items. A record that is made with the table as a field keeps them alive."""
     memory = np.frombuffer(bytearray().join(map(bytes, items)), np.uint8)
     table = Table(memory.ctypes.data, len(items))
-    table.given = memory, items
+    table.keep_alive = memory, items
     return table
 
 
@@ -169,17 +170,17 @@ def copy_record(target: Any, source: Any) -> None:
 
 
 @expanded
-def drop_first(kept: Any, count: int) -> None:
+def drop_first(bounded: Any, count: int) -> None:
     """Remove the oldest items of a `BoundedList`."""
-    first, width = address_of(kept) + 8, (size_of(kept) - 8) // len(kept.items)
-    kept.count -= count
-    copy_bytes(first, first + count * width, kept.count * width)
+    start, width = address_of(bounded) + 8, (size_of(bounded) - 8) // len(bounded.items)  # the 8-byte count comes first
+    bounded.count -= count
+    copy_bytes(start, start + count * width, bounded.count * width)
 
 
 @expanded
-def next_index(kept: Any) -> int:
-    """Add an item to a `BoundedList`, and give its index. A list that is full loses its oldest item."""
-    if kept.count == len(kept.items):
-        drop_first(kept, 1)
-    kept.count += 1
-    return int(kept.count - 1)
+def next_index(bounded: Any) -> int:
+    """Append a slot to a `BoundedList`, and return its index for the caller to fill. If full, drop the oldest item."""
+    if bounded.count == len(bounded.items):
+        drop_first(bounded, 1)
+    bounded.count += 1
+    return int(bounded.count - 1)

@@ -23,20 +23,20 @@ def resample(scheme: int, weights: Singles, uniforms: Singles, parents: NDArray[
     if scheme in (SYSTEMATIC, STRATIFIED):
         _by_strata(living, parents.size / total, uniforms, scheme == STRATIFIED, parents)
     else:
-        _by_lot(living, parents.size / total, uniforms, scheme == RESIDUAL, parents)
+        _multinomial(living, parents.size / total, uniforms, scheme == RESIDUAL, parents)
 
 
 @kernel
 def _by_strata(weights: Singles, scale: float, uniforms: Singles, stratified: bool, parents: NDArray[np.int32]) -> None:
-    """Mark where each particle's run of children starts, then carry the marks forward: no branch waits on the data."""
+    """Resample systematically or by strata. To avoid branches, mark each particle's first child, then fill forward."""
     count = parents.size
     for child in range(count):
         parents[child] = 0
-    edge = 0.0
+    cumulative = 0.0
     for i in range(weights.size - 1):
-        edge += weights[i] * scale
-        stratum = min(max(int(edge), 0), count - 1)
-        start = stratum + (uniforms[stratum if stratified else 0] < edge - stratum)
+        cumulative += weights[i] * scale
+        stratum = min(max(int(cumulative), 0), count - 1)
+        start = stratum + (uniforms[stratum if stratified else 0] < cumulative - stratum)
         if start < count:
             parents[start] = i + 1
     parent = 0
@@ -46,21 +46,21 @@ def _by_strata(weights: Singles, scale: float, uniforms: Singles, stratified: bo
 
 
 @kernel
-def _by_lot(weights: Singles, scale: float, uniforms: Singles, residual: bool, parents: NDArray[np.int32]) -> None:
-    """Draw independently, in rising order. The residual scheme first gives each particle its whole children."""
+def _multinomial(weights: Singles, scale: float, uniforms: Singles, residual: bool, parents: NDArray[np.int32]) -> None:
+    """Resample multinomially, by sorted uniforms. With `residual`, first give each particle floor(N weight) copies."""
     lots = parents.size
     if residual:
         for weight in weights:
             lots -= int(weight * scale)
     span = float(lots)
     above = uniforms[0] ** (1 / max(lots, 1))  # the part of the span that lies above the lowest of `lots` draws
-    edge = 0.0
+    cumulative = 0.0
     child = 0
     for i in range(weights.size):
         share = weights[i] * scale
         children = int(share) if residual else 0
-        edge += share - children
-        while lots > 0 and (span * (1 - above) < edge or i == weights.size - 1):
+        cumulative += share - children
+        while lots > 0 and (span * (1 - above) < cumulative or i == weights.size - 1):
             children += 1
             lots -= 1
             above *= uniforms[lots] ** (1 / max(lots, 1))

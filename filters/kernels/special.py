@@ -7,7 +7,7 @@ from llvmlite import binding
 from numba import types
 from numba.extending import get_cython_function_address, overload
 
-_LINKED = {"stdtr": 2, "stdtrit": 2, "ndtr": 1}  # by name, the number of arguments
+_LINKED = {"stdtr": 2, "stdtrit": 2, "ndtr": 1}  # the t CDF, t quantile and normal CDF, with their argument counts
 _stdtr, _stdtrit, _ndtr = (
     types.ExternalFunction(f"scipy_{name}", types.float64(*[types.float64] * count, types.intc))
     for name, count in _LINKED.items()

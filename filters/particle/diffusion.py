@@ -13,22 +13,22 @@ from filters.particle.model import ParticleFilter
 from filters.particle.priors import Given, Prior, middle, prior_of
 from filters.types import Floats
 
-LOG_KAPPA, LOG_THETA, LOG_XI, ATANH_RHO = range(at.DRIFT + 1, at.DRIFT + 5)
-CONVEXITY = at.MODEL_SETTINGS  # a log return drifts by mu less this share of its variance
+LOG_KAPPA, LOG_THETA, LOG_XI, ATANH_RHO = range(at.DRIFT + 1, at.DRIFT + 5)  # rows of the cloud
+CONVEXITY = at.MODEL_SETTINGS  # Itô's correction: a log return drifts by mu less this share of its variance
 
 _ANNUAL_VARIANCE = 0.04  # typical of markets
 _RHO = -0.5  # typical of markets
-UNKNOWN_START, _KNOWN_START = 0.7, 0.16  # spreads of the first log variance
+UNKNOWN_START_SD, _KNOWN_START_SD = 0.7, 0.16  # standard deviations of the first log variance, without and with `v0`
 
 
 @inlined
 def correlation(atanh: f32) -> f32:
-    return clip(f32(1) - f32(2) / (exp(f32(2) * atanh) + f32(1)), -0.9995, 0.9995)
+    return clip(f32(1) - f32(2) / (exp(f32(2) * atanh) + f32(1)), -0.9995, 0.9995)  # tanh
 
 
 @inlined
 def convexity(numbers: Floats) -> f32:
-    return f32(numbers[CONVEXITY] * min(math.sqrt(numbers[at.UNIT]), 1e6))
+    return f32(numbers[CONVEXITY] * min(math.sqrt(numbers[at.UNIT]), 1e6))  # Itô's correction, in the cloud's units
 
 
 class Diffusion(ParticleFilter):
@@ -39,7 +39,7 @@ class Diffusion(ParticleFilter):
     _typical_theta: ClassVar[Prior]
     _typical_xi: ClassVar[Prior]
 
-    def _take(self, mu: Given, kappa: Given, theta: Given, xi: Given, rho: Given, v0: float | None) -> None:
+    def _set_parameters(self, mu: Given, kappa: Given, theta: Given, xi: Given, rho: Given, v0: float | None) -> None:
         step = self.step
         # Per bar the variance is `step` times as large, and each parameter changes by its power of that.
         kappa_per_bar, xi_per_bar = step ** (1 + self._typical_kappa.power), step ** (0.5 + self._typical_xi.power)
@@ -59,7 +59,7 @@ class Diffusion(ParticleFilter):
         self._xi = middle(xi, self._typical_xi.value_at(level) / xi_per_bar)
         self._v0 = self._long_run_variance() if v0 is None else priors.POSITIVE("v0", v0)
         if v0 is not None or np.isscalar(theta):  # the first returns place the variance better than a range does
-            self._start(self._v0 * step, UNKNOWN_START if v0 is None else _KNOWN_START)
+            self._start(self._v0 * step, UNKNOWN_START_SD if v0 is None else _KNOWN_START_SD)
 
     def _long_run_variance(self) -> float:
         return self._theta

@@ -21,7 +21,7 @@ from filters.types import Floats
 
 
 class Heston(Diffusion):
-    """This filter's parameters are annual. It starts near the variance `v0`, and particles move by `proposal`.
+    """This particle filter's parameters are annual. It starts near the variance `v0`, and particles move by `proposal`.
 
     >>> model = Heston(seed=1)
     >>> calm = model.run([0.01, -0.01] * 150).volatility[-1]
@@ -54,20 +54,20 @@ class Heston(Diffusion):
     ) -> None:
         super().__init__(step, seed, particles, resampler, resample_below)
         self._numbers[PROPOSAL] = choice("proposal", proposal, PROPOSALS)
-        self._take(mu, kappa, theta, xi, rho, v0)
+        self._set_parameters(mu, kappa, theta, xi, rho, v0)
 
     def simulate(self, bars: int, seed: int = 0) -> Simulation:
         random = np.random.default_rng(seed)
         kappa, theta, xi, rho, step = self._kappa, self._theta, self._xi, self._rho, self.step
-        pull = -math.expm1(-kappa * step)
-        scale, degrees = xi**2 * pull / (4 * kappa), 4 * kappa * theta / xi**2
-        path = np.full(bars + 1, self._v0)
+        reversion = -math.expm1(-kappa * step)
+        scale, degrees = xi**2 * reversion / (4 * kappa), 4 * kappa * theta / xi**2
+        path = np.full(bars + 1, self._v0)  # the variance, by exact steps of its CIR process
         for bar in range(bars):
-            path[bar + 1] = scale * random.noncentral_chisquare(degrees, path[bar] * (1 - pull) / scale)
-        ends = math.tanh(kappa * step / 2) / (kappa * step / 2)
-        integral = step * (ends * (path[:-1] + path[1:]) / 2 + (1 - ends) * theta)
+            path[bar + 1] = scale * random.noncentral_chisquare(degrees, path[bar] * (1 - reversion) / scale)
+        end_weight = math.tanh(kappa * step / 2) / (kappa * step / 2)
+        integral = step * (end_weight * (path[:-1] + path[1:]) / 2 + (1 - end_weight) * theta)  # of v over each bar
         leverage = rho / xi * (np.diff(path) + kappa * (integral - theta * step))
-        noise = np.sqrt((1 - rho**2 * ends) * integral) * random.standard_normal(bars)
+        noise = np.sqrt((1 - rho**2 * end_weight) * integral) * random.standard_normal(bars)
         return Simulation(self._mu * step - self._convexity * integral + leverage + noise, path[1:])
 
     @classmethod
@@ -77,5 +77,5 @@ class Heston(Diffusion):
 
     def _variance_ahead(self, cloud: Floats, bar: int) -> Floats:
         kappa, theta = np.exp(cloud[LOG_KAPPA]), np.exp(cloud[LOG_THETA])
-        carried = -np.expm1(-kappa) / kappa * np.exp(-kappa * (bar - 1))
-        return np.asarray(theta + carried * (cloud[at.VARIANCE] - theta))
+        decay = -np.expm1(-kappa) / kappa * np.exp(-kappa * (bar - 1))
+        return np.asarray(theta + decay * (cloud[at.VARIANCE] - theta))

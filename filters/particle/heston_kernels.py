@@ -1,4 +1,4 @@
-"""Heston's step draws the variance from its exact noncentral chi-square, and then weighs the return given both ends."""
+"""Heston's step draws the variance from its exact CIR transition, then weighs the return given the old and new one."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from filters.kernels.densities import log_noncentral_chi_square
 from filters.kernels.jit import inlined, kernel, vector_kernel
-from filters.kernels.maths import clip, decayed, exp, f32, log, sqrt
+from filters.kernels.maths import clip, exp, f32, log, one_minus_exp, sqrt
 from filters.kernels.random import LANES, Streams, fill_noncentral_chi_square, normal_pair, uniform
 from filters.particle import layout as at
 from filters.particle.diffusion import ATANH_RHO, LOG_KAPPA, LOG_THETA, LOG_XI, convexity, correlation
@@ -17,7 +17,7 @@ PROPOSALS = ("transition", "gaussian", "chi-square")
 TRANSITION, GAUSSIAN, CHI_SQUARE = range(3)
 PROPOSAL = at.MODEL_SETTINGS + 1
 
-# The next variance is SCALE times a chi-square. PULL is the share of its way to THETA that it goes on average.
+# The next variance is SCALE times DRAWN, a noncentral chi-square of DEGREES and CENTRALITY. PULL is 1 - exp(-kappa t).
 KAPPA, THETA, XI, RHO, PULL, SCALE, DEGREES, CENTRALITY, DRAWN, GUIDED, ROWS = range(at.MODEL_ROWS, at.MODEL_ROWS + 11)
 
 _UNGUIDED = 0.1  # the share of a guided proposal that is the transition, which keeps every weight under ten
@@ -31,7 +31,7 @@ def _derive(cloud: Singles, numbers: Floats, bars: f32) -> None:
         cloud[KAPPA, i], cloud[THETA, i], cloud[XI, i] = kappa, theta, xi
         cloud[RHO, i] = correlation(cloud[ATANH_RHO, i])
     for i in range(cloud.shape[1]):
-        cloud[PULL, i] = decayed(cloud[KAPPA, i] * bars)
+        cloud[PULL, i] = one_minus_exp(cloud[KAPPA, i] * bars)
         per_degree = cloud[XI, i] * cloud[XI, i] / (f32(4) * cloud[KAPPA, i])
         cloud[SCALE, i], cloud[DEGREES, i] = per_degree * cloud[PULL, i], cloud[THETA, i] / per_degree
 
@@ -45,17 +45,17 @@ def _draw_transition(cloud: Singles, streams: Streams) -> None:
 
 @vector_kernel
 def _settle(cloud: Singles, numbers: Floats, move: f32, bars: f32) -> None:
-    """Move to the drawn variance. The paper's trapezoid is replaced by a bridge that also holds across a long gap."""
-    drag = convexity(numbers)
+    """Move to the drawn variance, and fill RESIDUAL and PRECISION. The integrated variance also holds over a gap."""
+    ito = convexity(numbers)
     for i in range(cloud.shape[1]):
         old, theta, rho = cloud[at.VARIANCE, i], cloud[THETA, i], cloud[RHO, i]
         new = clip(cloud[SCALE, i] * cloud[DRAWN, i], at.LEAST_VARIANCE, at.MOST_VARIANCE)
-        bend = cloud[PULL, i] / (f32(2) - cloud[PULL, i])
-        ends = clip(f32(2) * bend / (cloud[KAPPA, i] * bars), 0, 1)  # the share of the step that its ends account for
-        integral = bars * (ends * f32(0.5) * (old + new) + (f32(1) - ends) * theta)
+        bend = cloud[PULL, i] / (f32(2) - cloud[PULL, i])  # tanh(kappa t / 2)
+        end_weight = clip(f32(2) * bend / (cloud[KAPPA, i] * bars), 0, 1)  # 1 gives the paper's trapezoid rule
+        integral = bars * (end_weight * f32(0.5) * (old + new) + (f32(1) - end_weight) * theta)
         leverage = rho / cloud[XI, i] * (new - old + bend * (old + new - f32(2) * theta))
-        precision = f32(1) / sqrt((f32(1) - rho * rho * ends) * integral)
-        cloud[at.RESIDUAL, i] = (move - cloud[at.DRIFT, i] * bars + drag * integral - leverage) * precision
+        precision = f32(1) / sqrt((f32(1) - rho * rho * end_weight) * integral)
+        cloud[at.RESIDUAL, i] = (move - cloud[at.DRIFT, i] * bars + ito * integral - leverage) * precision
         cloud[at.PRECISION, i], cloud[at.VARIANCE, i] = precision, new
     for i in range(cloud.shape[1]):
         cloud[at.LOG_VARIANCE, i] = log(max(cloud[at.VARIANCE, i], f32(_NEGLIGIBLE) * cloud[THETA, i]))
@@ -63,17 +63,17 @@ def _settle(cloud: Singles, numbers: Floats, move: f32, bars: f32) -> None:
 
 @kernel
 def _guide(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars: f32) -> None:
-    """Swap most draws for ones that have seen the return, and weigh each by transition over proposal.
+    """Redraw most particles from a proposal given the return, and apply the importance weight, transition / proposal.
 
     Given the return, the variance's mean shifts by xi rho times the surprise, and 1 - rho² of its noise is left. The
     two proposals are a normal and a scaled chi-square with that mean and noise. All is in multiples of SCALE.
     """
     gaussian = numbers[PROPOSAL] == GAUSSIAN
-    drag = convexity(numbers)
+    ito = convexity(numbers)
     # These three rows are not in use until `_settle` fills them, so they serve as scratch space.
     degrees, centrality, mean = cloud[at.RESIDUAL], cloud[at.PRECISION], cloud[at.LOG_VARIANCE]
     for i in range(cloud.shape[1]):
-        surprise = move - (cloud[at.DRIFT, i] - drag * cloud[at.VARIANCE, i]) * bars
+        surprise = move - (cloud[at.DRIFT, i] - ito * cloud[at.VARIANCE, i]) * bars
         shifted = cloud[CENTRALITY, i] + cloud[XI, i] * cloud[RHO, i] * surprise / cloud[SCALE, i]
         left = f32(1) - cloud[RHO, i] * cloud[RHO, i]
         degrees[i], centrality[i], mean[i] = cloud[DEGREES, i] / left, max(shifted, f32(0)) / left, shifted
@@ -115,14 +115,14 @@ def _observe(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars:
 
 @vector_kernel
 def _expect(cloud: Singles, numbers: Floats) -> Sums:
-    first = second = drift = f32(0)
+    sum_v = sum_v2 = drift = f32(0)
     for i in range(cloud.shape[1]):
         weight, carried = cloud[at.WEIGHT, i], clip(cloud[PULL, i] / cloud[KAPPA, i], 0, 1)
         variance = carried * cloud[at.VARIANCE, i] + (f32(1) - carried) * cloud[THETA, i]
-        first += weight * variance
-        second += weight * variance * (variance + f32(4 / 3) * cloud[SCALE, i])
+        sum_v += weight * variance
+        sum_v2 += weight * variance * (variance + f32(4 / 3) * cloud[SCALE, i])
         drift += weight * cloud[at.DRIFT, i]
-    return first, second, drift - convexity(numbers) * first
+    return sum_v, sum_v2, drift - convexity(numbers) * sum_v
 
 
 @kernel

@@ -14,18 +14,18 @@ RESIDUAL, PRECISION = DRAWS + 3, DRAWS + 4  # the return as a standard normal, a
 MODEL_ROWS = DRAWS + 5  # the first row that a model may use as it likes
 
 # Settings in `numbers`, which is float64.
-LOG_STEP, RESAMPLER, LEAST_SAMPLE, MEMORY = range(4)
+LOG_STEP, RESAMPLER, LEAST_SAMPLE, MEMORY = range(4)  # it resamples under an effective size of LEAST_SAMPLE
 MODEL_SETTINGS = 4  # the first of three settings that a model may use as it likes
 
 # State in `numbers`.
 UNIT = 7  # the variance per bar that the cloud calls 1; 0 until the price first moves
 OPENING = 8  # how many more moves only set the scale
-TOTAL_WEIGHT, SAMPLE_SIZE = 9, 10
+TOTAL_WEIGHT, SAMPLE_SIZE = 9, 10  # the weights' sum, and the effective sample size
 EXPECTED = 11  # the forecast variance of the next bar, in units
 LEVEL = 12  # a slow average of the log variance, in units
-RECENT = 13  # a quick average of squared returns per bar, not in units
+RECENT = 13  # an EWMA of squared returns per bar, not in units
 STILL = 14  # bars since the price last moved
-DOUBT = 15  # the log odds that RECENT describes the market better than the cloud does
+RIVAL_CUSUM = 15  # the CUSUM of the log odds that RECENT describes the market better than the cloud does
 UNRENEWED = 16  # bars since the last resampling
 DERIVED_FOR = 17  # the bars that the model's coefficients were worked out for; 0 when they are stale
 PRIOR_UNIT = 18  # UNIT as it was before the last return

@@ -18,7 +18,7 @@ class Prior(NamedTuple):
     """This is a normal prior for a parameter per bar, on an unbounded scale. With no spread, the parameter is fixed."""
 
     centre: float
-    spread: float
+    spread: float  # the standard deviation
     power: float = 0.0  # the parameter grows as this power of the variance when returns are rescaled
     relative: bool = True  # whether `centre` is for a market whose variance is 1, and so moves with the market's
 
@@ -44,10 +44,10 @@ def prior_of(name: str, given: Given, domain: Domain, unbounded: Callable[[Float
     if given is None:
         return typical
     if isinstance(given, list | tuple):
-        ends = [domain(name, end) for end in given]
-        if len(ends) != 2 or ends[0] >= ends[1]:
+        bounds = [domain(name, end) for end in given]
+        if len(bounds) != 2 or bounds[0] >= bounds[1]:
             raise ValueError(f"a range for {name} must be a low and a higher number, not {given!r}")
-        values = ends[0] + (ends[1] - ends[0]) * (np.arange(64) + 0.5) / 64
+        values = bounds[0] + (bounds[1] - bounds[0]) * (np.arange(64) + 0.5) / 64
     else:
         values = np.array([domain(name, given)])
     with np.errstate(divide="ignore"):

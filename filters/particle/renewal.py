@@ -11,7 +11,7 @@ from filters.kernels.resampling import SYSTEMATIC, resample
 from filters.particle import layout as at
 from filters.types import Floats, Singles
 
-_KEPT = 0.96  # of its distance from the cloud's mean, a parameter keeps this much at each resampling
+_SHRINKAGE = 0.96  # Liu and West's a: the share of its distance from the cloud's mean that a parameter keeps
 
 
 @vector_kernel
@@ -25,7 +25,7 @@ def renew(cloud: Singles, streams: Streams, numbers: Floats) -> None:
         fill_uniform(streams, scratch)
     resample(int(numbers[at.RESAMPLER]), cloud[at.WEIGHT], scratch, parents)
     for row in range(at.VARIANCE, at.DRAWS):
-        if row < at.PARAMETERS or numbers[_prior(row) + at.SPREAD] > 0:
+        if row < at.PARAMETERS or numbers[_prior_index(row) + at.SPREAD] > 0:
             for i in range(count):
                 scratch[i] = cloud[row, np.uint32(parents[i])]
             for i in range(count):
@@ -49,13 +49,13 @@ def _jitter(cloud: Singles, streams: Streams, numbers: Floats, row: int) -> None
     mean = total / values.size
     variance = max(squares / values.size - mean * mean, 0.0)
     centre, spread = _prior_now(numbers, row)
-    pull = min(numbers[at.UNRENEWED] / numbers[at.MEMORY], 1.0)
-    kept = _KEPT * (1 - pull)
-    shift = f32(mean + pull * (centre - mean) - kept * mean)
-    size = f32(math.sqrt((1 - pull) ** 2 * (1 - _KEPT**2) * variance + pull * (2 - pull) * spread**2))
+    forget = min(numbers[at.UNRENEWED] / numbers[at.MEMORY], 1.0)
+    retained = _SHRINKAGE * (1 - forget)
+    shift = f32(mean + forget * (centre - mean) - retained * mean)
+    noise_sd = f32(math.sqrt((1 - forget) ** 2 * (1 - _SHRINKAGE**2) * variance + forget * (2 - forget) * spread**2))
     fill_normal(streams, noise)
     for i in range(values.size):
-        values[i] = clip(shift + f32(kept) * values[i] + size * noise[i], -at.LOG_LIMIT, at.LOG_LIMIT)
+        values[i] = clip(shift + f32(retained) * values[i] + noise_sd * noise[i], -at.LOG_LIMIT, at.LOG_LIMIT)
 
 
 @vector_kernel
@@ -65,8 +65,8 @@ def restart(cloud: Singles, streams: Streams, numbers: Floats, variance: float, 
     With `keep`, every other particle holds on to what it had learned, in case the upset does not last.
     """
     noise = cloud[at.DRAWS]
-    shrinkage = math.log(numbers[at.UNIT] / variance) if keep else 0.0
-    numbers[at.UNIT], numbers[at.LEVEL], numbers[at.DOUBT] = variance, 0, 0
+    log_rescale = math.log(numbers[at.UNIT] / variance) if keep else 0.0
+    numbers[at.UNIT], numbers[at.LEVEL], numbers[at.RIVAL_CUSUM] = variance, 0, 0
     numbers[at.TOTAL_WEIGHT], numbers[at.UNRENEWED], numbers[at.DERIVED_FOR] = noise.size, 0, 0
     fill_normal(streams, noise)
     for i in range(noise.size):
@@ -74,25 +74,25 @@ def restart(cloud: Singles, streams: Streams, numbers: Floats, variance: float, 
         cloud[at.VARIANCE, i] = exp(cloud[at.LOG_VARIANCE, i])
         cloud[at.WEIGHT, i] = 1
     for row in range(at.PARAMETERS, at.DRAWS):
-        centre, size = _prior_now(numbers, row)
-        change = numbers[_prior(row) + at.POWER] * shrinkage
+        centre, prior_sd = _prior_now(numbers, row)
+        change = numbers[_prior_index(row) + at.POWER] * log_rescale
         fill_normal(streams, noise)
         for i in range(noise.size):
-            value = centre + size * noise[i]
-            if keep and size > 0 and i % 2:
+            value = centre + prior_sd * noise[i]
+            if keep and prior_sd > 0 and i % 2:
                 value = cloud[row, i] * math.exp(change) if row == at.DRIFT else cloud[row, i] + change
             cloud[row, i] = clip(f32(value), -at.LOG_LIMIT, at.LOG_LIMIT)
 
 
 @inlined
-def _prior(row: int) -> int:
+def _prior_index(row: int) -> int:
     return at.PRIORS + (row - at.PARAMETERS) * at.PRIOR_WIDTH
 
 
 @inlined
 def _prior_now(numbers: Floats, row: int) -> tuple[float, float]:
     """Return a parameter's prior in the present unit. The drift is scaled; the others are logs, and so shift."""
-    prior = _prior(row)
+    prior = _prior_index(row)
     level = numbers[at.LEVEL] if numbers[prior + at.RELATIVE] else -math.log(numbers[at.UNIT])
     change = numbers[prior + at.POWER] * level
     if row == at.DRIFT:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from filters.base import DAY
 from filters.kernels.jit import kernel, vector_kernel
-from filters.kernels.maths import clip, decayed, exp, f32, sqrt
+from filters.kernels.maths import clip, exp, f32, one_minus_exp, sqrt
 from filters.kernels.random import Streams, fill_antithetic
 from filters.particle import layout as at
 from filters.particle import priors
@@ -23,7 +23,7 @@ from filters.results import Fit, Simulation
 from filters.types import Floats, Integers, Singles
 
 LEVEL, LOG_RATE, LOG_SIGMA = range(at.DRIFT + 1, at.DRIFT + 4)  # the rate is -log(phi)
-INTERCEPT, SLOPE, NOISE, ROWS = range(at.MODEL_ROWS, at.MODEL_ROWS + 4)
+INTERCEPT, SLOPE, NOISE, ROWS = range(at.MODEL_ROWS, at.MODEL_ROWS + 4)  # h' = INTERCEPT + SLOPE h + NOISE z
 
 _PHI, _SIGMA = 0.97, 0.2  # typical of markets
 _ANNUAL_VARIANCE = 0.04  # typical of markets
@@ -33,9 +33,9 @@ _ANNUAL_VARIANCE = 0.04  # typical of markets
 def _derive(cloud: Singles, numbers: Floats, bars: f32) -> None:
     for i in range(cloud.shape[1]):
         rate = exp(cloud[LOG_RATE, i])
-        pull = decayed(rate * bars)
+        pull = one_minus_exp(rate * bars)  # 1 - phi**bars
         cloud[INTERCEPT, i], cloud[SLOPE, i] = pull * cloud[LEVEL, i], f32(1) - pull
-        cloud[NOISE, i] = exp(cloud[LOG_SIGMA, i]) * sqrt(pull * (f32(2) - pull) / decayed(f32(2) * rate))
+        cloud[NOISE, i] = exp(cloud[LOG_SIGMA, i]) * sqrt(pull * (f32(2) - pull) / one_minus_exp(f32(2) * rate))
 
 
 @vector_kernel
@@ -54,14 +54,14 @@ def _observe(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars:
 
 @vector_kernel
 def _expect(cloud: Singles, numbers: Floats) -> Sums:
-    first = second = drift = f32(0)
+    sum_v = sum_v2 = drift = f32(0)
     for i in range(cloud.shape[1]):
-        weight, doubt = cloud[at.WEIGHT, i], cloud[NOISE, i] * cloud[NOISE, i]
-        variance = exp(cloud[INTERCEPT, i] + cloud[SLOPE, i] * cloud[at.LOG_VARIANCE, i] + f32(0.5) * doubt)
-        first += weight * variance
-        second += weight * variance * variance * (f32(1) + doubt * (f32(1) + f32(0.5) * doubt))
+        weight, sigma2 = cloud[at.WEIGHT, i], cloud[NOISE, i] * cloud[NOISE, i]
+        variance = exp(cloud[INTERCEPT, i] + cloud[SLOPE, i] * cloud[at.LOG_VARIANCE, i] + f32(0.5) * sigma2)
+        sum_v += weight * variance
+        sum_v2 += weight * variance * variance * (f32(1) + sigma2 * (f32(1) + f32(0.5) * sigma2))
         drift += weight * cloud[at.DRIFT, i]
-    return first, second, drift
+    return sum_v, sum_v2, drift
 
 
 @kernel
@@ -127,5 +127,5 @@ class StochasticVolatility(ParticleFilter):
     def _variance_ahead(self, cloud: Floats, bar: int) -> Floats:
         rate = np.exp(cloud[LOG_RATE])
         mean = cloud[LEVEL] + np.exp(-rate * bar) * (cloud[at.LOG_VARIANCE] - cloud[LEVEL])
-        doubt = np.exp(2 * cloud[LOG_SIGMA]) * np.expm1(-2 * rate * bar) / np.expm1(-2 * rate)
-        return np.asarray(np.exp(mean + doubt / 2))
+        h_variance = np.exp(2 * cloud[LOG_SIGMA]) * np.expm1(-2 * rate * bar) / np.expm1(-2 * rate)
+        return np.asarray(np.exp(mean + h_variance / 2))

@@ -3,7 +3,7 @@
 dv = kappa v (theta - v) dt + xi v^1.5 dW        dS / S = mu dt + sqrt(v) dB        corr(dW, dB) = rho
 
 In y = 1 / sqrt(v) the noise is constant: dy = (lift / y - kappa theta y / 2) dt - xi dW / 2, with lift = kappa / 2 +
-3 xi² / 8. A step that takes this drift at its end stays positive and stable however long it is. Particles move given
+3 xi² / 8. A drift-implicit Euler step in y stays positive and stable, however long the step is. Particles move given
 the return, so their weight is the return's density given the variance before it.
 """
 
@@ -25,8 +25,8 @@ from filters.particle.priors import Given, Prior
 from filters.results import Fit, Simulation
 from filters.types import Floats, Integers, Singles
 
-# The next y is b + sqrt(b² + FLOOR), where b = DAMPING y - LEAN residual + NOISE z.
-DAMPING, FLOOR, LEAN, NOISE, ROWS = range(at.MODEL_ROWS, at.MODEL_ROWS + 5)
+# The next y is b + sqrt(b² + OFFSET), where b = DAMPING y - LEVERAGE residual + NOISE z.
+DAMPING, OFFSET, LEVERAGE, NOISE, ROWS = range(at.MODEL_ROWS, at.MODEL_ROWS + 5)
 
 _NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(20)
 
@@ -37,24 +37,24 @@ def _derive(cloud: Singles, numbers: Floats, bars: f32) -> None:
         kappa, xi, rho = exp(cloud[LOG_KAPPA, i]), exp(cloud[LOG_XI, i]), correlation(cloud[ATANH_RHO, i])
         damping = f32(1) / (f32(2) + kappa * exp(cloud[LOG_THETA, i]) * bars)
         shock = f32(0.5) * xi * sqrt(bars) * damping
-        cloud[DAMPING, i], cloud[FLOOR, i] = damping, (kappa + f32(0.75) * xi * xi) * bars * damping
-        cloud[LEAN, i], cloud[NOISE, i] = rho * shock, sqrt(f32(1) - rho * rho) * shock
+        cloud[DAMPING, i], cloud[OFFSET, i] = damping, (kappa + f32(0.75) * xi * xi) * bars * damping
+        cloud[LEVERAGE, i], cloud[NOISE, i] = rho * shock, sqrt(f32(1) - rho * rho) * shock
 
 
 @vector_kernel
 def _observe(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars: f32) -> Weighing:
-    drag = convexity(numbers)
+    ito = convexity(numbers)
     root = sqrt(bars)
     for i in range(cloud.shape[1]):
         variance = cloud[at.VARIANCE, i]
         cloud[at.PRECISION, i] = f32(1) / sqrt(variance * bars)
-        cloud[at.RESIDUAL, i] = (move - (cloud[at.DRIFT, i] - drag * variance) * bars) * cloud[at.PRECISION, i]
+        cloud[at.RESIDUAL, i] = (move - (cloud[at.DRIFT, i] - ito * variance) * bars) * cloud[at.PRECISION, i]
     weighing = weigh(cloud, numbers, move, bars)
     fill_antithetic(streams, cloud[at.DRAWS])
     for i in range(cloud.shape[1]):
         b = cloud[DAMPING, i] * cloud[at.PRECISION, i] * root
-        b += cloud[NOISE, i] * cloud[at.DRAWS, i] - cloud[LEAN, i] * cloud[at.RESIDUAL, i]
-        y = b + sqrt(b * b + cloud[FLOOR, i])
+        b += cloud[NOISE, i] * cloud[at.DRAWS, i] - cloud[LEVERAGE, i] * cloud[at.RESIDUAL, i]
+        y = b + sqrt(b * b + cloud[OFFSET, i])
         cloud[at.VARIANCE, i] = clip(f32(1) / (y * y), at.LEAST_VARIANCE, at.MOST_VARIANCE)
     for i in range(cloud.shape[1]):
         cloud[at.LOG_VARIANCE, i] = log(cloud[at.VARIANCE, i])
@@ -63,13 +63,13 @@ def _observe(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars:
 
 @vector_kernel
 def _expect(cloud: Singles, numbers: Floats) -> Sums:
-    first = second = drift = f32(0)
+    sum_v = sum_v2 = drift = f32(0)
     for i in range(cloud.shape[1]):
         weight, variance = cloud[at.WEIGHT, i], cloud[at.VARIANCE, i]
-        first += weight * variance
-        second += weight * variance * variance
+        sum_v += weight * variance
+        sum_v2 += weight * variance * variance
         drift += weight * cloud[at.DRIFT, i]
-    return first, second, drift - convexity(numbers) * first
+    return sum_v, sum_v2, drift - convexity(numbers) * sum_v
 
 
 @kernel
@@ -109,17 +109,17 @@ class ThreeHalves(Diffusion):
         resample_below: float = 2 / 3,
     ) -> None:
         super().__init__(step, seed, particles, resampler, resample_below)
-        self._take(mu, kappa, theta, xi, rho, v0)
+        self._set_parameters(mu, kappa, theta, xi, rho, v0)
 
     def simulate(self, bars: int, seed: int = 0) -> Simulation:
-        price_noise, own_noise = np.random.default_rng(seed).standard_normal((2, bars)) * math.sqrt(self.step)
-        shocks = self._xi / 2 * (self._rho * price_noise + math.sqrt(1 - self._rho**2) * own_noise)
+        price_noise, variance_noise = np.random.default_rng(seed).standard_normal((2, bars)) * math.sqrt(self.step)
+        shocks = self._xi / 2 * (self._rho * price_noise + math.sqrt(1 - self._rho**2) * variance_noise)
         damping = 1 / (2 + self._kappa * self._theta * self.step)
-        floor = (self._kappa + 0.75 * self._xi**2) * self.step * damping
+        offset = (self._kappa + 0.75 * self._xi**2) * self.step * damping
         ys = [self._v0**-0.5]
         for shock in shocks.tolist():
             b = damping * (ys[-1] - shock)
-            ys.append(b + math.sqrt(b * b + floor))
+            ys.append(b + math.sqrt(b * b + offset))
         path = np.array(ys) ** -2
         drift = (self._mu - self._convexity * path[:-1]) * self.step
         return Simulation(drift + np.sqrt(path[:-1]) * price_noise, path[1:])
@@ -133,7 +133,7 @@ class ThreeHalves(Diffusion):
         return self._theta * self._kappa / (self._kappa + self._xi**2 / 2)
 
     def _variance_ahead(self, cloud: Floats, bar: int) -> Floats:
-        """1 / v is a square-root process, so this is the mean reciprocal of a scaled noncentral chi-square."""
+        """Return E[v]. As 1 / v is a CIR process, that is the mean reciprocal of a scaled noncentral chi-square."""
         if bar == 1:
             return np.asarray(cloud[at.VARIANCE])
         kappa, xi_squared = np.exp(cloud[LOG_KAPPA]), np.exp(2 * cloud[LOG_XI])
@@ -144,7 +144,7 @@ class ThreeHalves(Diffusion):
 
 
 def _mean_reciprocal(degrees: Floats, centrality: Floats) -> Floats:
-    """Return the integral of the chi-square's Laplace transform, by Gauss-Laguerre quadrature."""
+    """Return E[1 / X] of a noncentral chi-square: the integral of its Laplace transform, by Gauss-Laguerre."""
     rate = degrees - 2 + centrality
     t = np.outer(2 / rate, _NODES)
     return np.asarray(np.exp(centrality[:, None] / 2 * (t + np.expm1(-t))) @ _WEIGHTS / rate)

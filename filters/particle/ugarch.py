@@ -25,7 +25,7 @@ from filters.particle.ugarch_kernels import GAIN, RISE, derive, expect, settle
 from filters.results import Simulation
 from filters.types import Floats, Integers, Singles, State
 
-_START_SPREAD = 0.4
+_START_SPREAD = 0.4  # the standard deviation of the first log variance
 _ANNUAL_VARIANCE = 0.04  # typical of markets
 
 
@@ -84,7 +84,7 @@ class UGarch(ParticleFilter):
         self._squares = np.zeros(whole("warm_up", warm_up, 10, 100_000))
         self._seen = 0
         self._numbers[step_of.ETA_VARIANCE] = eta_spread**2
-        self._numbers[step_of.BETA_YIELDS] = beta is None
+        self._numbers[step_of.BETA_IS_LEARNED] = beta is None
         self._numbers[step_of.WARM_UP] = warm_up
         self._configure(self._priors(TYPICAL_ALPHA, TYPICAL_PERSISTENCE - TYPICAL_ALPHA))
         if (persistence := self._eta_variance * middle(alpha, 0) + middle(beta, 0)) >= step_of.MOST_PERSISTENCE:
@@ -105,14 +105,14 @@ class UGarch(ParticleFilter):
     def simulate(self, bars: int, seed: int = 0) -> Simulation:
         mu, omega, alpha, beta = self._given
         gain = self._eta_variance * middle(alpha, TYPICAL_ALPHA)
-        kept = middle(beta, max(TYPICAL_PERSISTENCE - gain, 0))
-        gain = min(gain, (1 - kept) * 0.9) if alpha is None else gain
-        base = middle(omega, _ANNUAL_VARIANCE * self.step * (1 - gain - kept))
+        decay = middle(beta, max(TYPICAL_PERSISTENCE - gain, 0))
+        gain = min(gain, (1 - decay) * 0.9) if alpha is None else gain
+        intercept = middle(omega, _ANNUAL_VARIANCE * self.step * (1 - gain - decay))
         etas, noise = np.random.default_rng(seed).standard_normal((2, bars))
-        variance = base / (1 - gain - kept)
+        variance = intercept / (1 - gain - decay)
         variances = np.empty(bars)
         for bar, eta in enumerate(etas.tolist()):
-            variances[bar] = variance = base + (gain * eta**2 + kept) * variance
+            variances[bar] = variance = intercept + (gain * eta**2 + decay) * variance
         return Simulation(middle(mu, 0) + np.sqrt(variances) * noise, variances / self.step)
 
     def save(self) -> State:

@@ -30,7 +30,7 @@ def _observe(cloud: Singles, streams: Streams, numbers: Floats, move: f32, bars:
         gain, rise = cloud[GAIN, i], cloud[RISE, i]
         exponent = rise / (f32(2) * gain) - f32(1 + 1 / _SHAPE) * log(f32(1) + f32(_SHAPE / _SCALE) * rise)
         pareto_odds = exp(min(exponent, f32(40))) * sqrt(f32(2 * math.pi / _SCALE**2) * gain * rise)
-        cloud[at.WEIGHT, i] *= f32(2) / (f32(1) + pareto_odds)
+        cloud[at.WEIGHT, i] *= f32(2) / (f32(1) + pareto_odds)  # the importance weight: transition / proposal
     return settle(cloud, numbers, move, bars)
 
 

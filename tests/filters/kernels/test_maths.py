@@ -12,7 +12,7 @@ from filters.kernels.jit import vector_kernel
 @vector_kernel
 def _evaluate(x, out):
     for i in range(x.size):
-        out[0, i], out[1, i], out[2, i] = maths.exp(x[i]), maths.log(x[i]), maths.decayed(x[i])
+        out[0, i], out[1, i], out[2, i] = maths.exp(x[i]), maths.log(x[i]), maths.one_minus_exp(x[i])
         out[3, i] = maths.normal_tail(x[i], maths.exp(np.float32(-0.5) * x[i] * x[i]))
 
 
@@ -21,7 +21,7 @@ def evaluate(name, x):
     x = np.array(x, np.float32)
     out = np.empty((4, x.size), np.float32)
     _evaluate(x, out)
-    return x.astype(float), out[["exp", "log", "decayed", "normal_tail"].index(name)].astype(float)
+    return x.astype(float), out[["exp", "log", "one_minus_exp", "normal_tail"].index(name)].astype(float)
 
 
 def test_exp_is_accurate():
@@ -40,8 +40,8 @@ def test_log_is_accurate():
     np.testing.assert_allclose(y, np.log(x), rtol=4e-7)
 
 
-def test_decayed_keeps_its_digits():
-    x, y = evaluate("decayed", np.geomspace(1e-20, 1e5, 100_000))
+def test_one_minus_exp_keeps_its_digits():
+    x, y = evaluate("one_minus_exp", np.geomspace(1e-20, 1e5, 100_000))
     np.testing.assert_allclose(y, -np.expm1(-x), rtol=3e-6)
 
 
