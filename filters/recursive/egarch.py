@@ -20,21 +20,21 @@ class Egarch(Family):
     name = "egarch"
     _logarithmic = True
     _first_lag: ClassVar = {
-        "alpha": Unknown(0.15, 0.07, -2, 2),
-        "gamma": Unknown(-0.04, 0.05, -2, 2),
-        "beta": Unknown(0.975, 0.02, -2, 2),
+        "alpha": Unknown(typical=0.15, scale=0.07, low=-2, high=2),
+        "gamma": Unknown(typical=-0.04, scale=0.05, low=-2, high=2),
+        "beta": Unknown(typical=0.975, scale=0.02, low=-2, high=2),
     }
-    _carries: ClassVar = {"beta": 1.0}
+    _persistence_shares: ClassVar = {"beta": 1.0}
 
-    def _omega(self, variance: float, pull: float) -> Unknown:
+    def _omega(self, variance: float, reversion: float) -> Unknown:
         """Return omega for returns with a mean square of one, so that the search is the same in any units."""
-        return Unknown(0.0, 0.5 * max(pull, 0.02))
+        return Unknown(0.0, 0.5 * max(reversion, 0.02))
 
     def _decode(self, values: Values, variance: float) -> Values:
         return super()._decode(values, variance) | {"omega": values["omega"] + self._pull(values) * math.log(variance)}
 
     def _limits(self, shrunk: bool) -> list[Limit]:
-        """A large move must not lower the variance, or the next z is larger still and the filter diverges."""
+        """Add sum(beta) ≥ -1 and, on line, alpha ≥ |gamma|: a move that lowered the variance could start a spiral."""
         limits = [*super()._limits(shrunk), Limit(dict.fromkeys(self._lag_names["beta"], -1.0), 1.0)]
         alpha, gamma = self._lag_names["alpha"][0], self._lag_names["gamma"][0]
         return limits + [Limit({alpha: -1, gamma: side}, 0) for side in (-1, 1) if shrunk]

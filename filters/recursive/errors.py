@@ -1,4 +1,4 @@
-"""This module describes the distribution of a return that has been divided by its standard deviation."""
+"""This module describes the innovation distribution: that of a shock divided by its standard deviation."""
 
 import math
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Errors:
 
     @cached_property
     def tail(self) -> tuple[float, float]:
-        """The loss that is passed with probability `columns.TAIL`, and the mean loss beyond it."""
+        """The value at risk and the expected shortfall at the probability `columns.TAIL`, as positive losses."""
         loss = -float(self.quantile(columns.TAIL))
         nu = self.nu
         if math.isinf(nu):

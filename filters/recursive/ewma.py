@@ -29,13 +29,13 @@ class Ewma(Recursive):
         super().__init__(step, {}, given, errors, nu)
 
     def _unknowns(self, variance: float) -> dict[str, Unknown]:
-        return {"decay": Unknown(0.94, 0.02, 0.3, 0.9999)}
+        return {"decay": Unknown(typical=0.94, scale=0.02, low=0.3, high=0.9999)}
 
     def _equation(self, values: Values) -> tuple[float, Floats]:
         return 0.0, np.array([[1 - values["decay"]], [0.0], [values["decay"]]])
 
     def _first_variance(self, rows: Floats, mu: float) -> float:
-        """With no long-run level to start from, use the opening twentieth of the sample, up to its first move."""
+        """Return the mean square of the rows up to the first move, and of a twentieth of the sample (≤ 50) more."""
         first_move = int(np.flatnonzero(rows[:, columns.RETURN])[0])
         return mean_square(rows[: first_move + min(len(rows) // 20, 50)])
 

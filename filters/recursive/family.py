@@ -22,7 +22,7 @@ _MOST_LEARNED_PERSISTENCE = 0.998  # keeps a long-run level in a model that lear
 
 class Family(Recursive):
     _first_lag: ClassVar[dict[str, Unknown]]  # alpha, beta and perhaps gamma; later lags are typically zero
-    _carries: ClassVar[Values]  # the share of each in the persistence
+    _persistence_shares: ClassVar[Values]  # the coefficient of alpha, gamma and beta in the persistence
 
     def __init__(
         self,
@@ -54,15 +54,15 @@ class Family(Recursive):
         self._refuse_explosion()
 
     def _checked(self, weights: dict[str, list[float]]) -> Values:
-        given = {}
+        fixed = {}
         for stem, values in weights.items():
             names = self._lag_names[stem]
             if len(values) != len(names):
                 raise ValueError(f"{stem} needs one value for each of its {len(names)} lags, but has {len(values)}")
             for lag, (name, value) in enumerate(zip(names, values, strict=True)):
                 unknown = self._lag_unknown(stem, lag)
-                given[name] = checks.number(name, value, unknown.low, unknown.high)
-        return given
+                fixed[name] = checks.number(name, value, unknown.low, unknown.high)
+        return fixed
 
     def _refuse_explosion(self) -> None:
         unknowns = self._unknowns(1.0)
@@ -82,7 +82,7 @@ class Family(Recursive):
         return Unknown(0.0, first.scale, -first.high if self._logarithmic else first.low, first.high) if lag else first
 
     def _lag_unknowns(self) -> dict[str, Unknown]:
-        """Typical values of the free lags shrink so that, together with the given lags, shocks still die out."""
+        """Describe every lag's weight. The free ones' typical values shrink until the persistence is at most 0.99."""
         unknowns = {n: self._lag_unknown(s, lag) for s, names in self._lag_names.items() for lag, n in enumerate(names)}
         shares = self._persistence_weights()
         room = max(0.99 - sum(share * self._given.get(name, 0) for name, share in shares.items()), 0.0)
@@ -93,19 +93,19 @@ class Family(Recursive):
         return unknowns
 
     def _persistence_weights(self) -> Values:
-        return {name: share for stem, share in self._carries.items() for name in self._lag_names[stem]}
+        return {name: share for stem, share in self._persistence_shares.items() for name in self._lag_names[stem]}
 
     def _pull(self, values: Values) -> float:
-        """Return one minus the persistence."""
+        """Return the rate of mean reversion, which is one minus the persistence."""
         return 1 - sum(share * values[name] for name, share in self._persistence_weights().items())
 
     def _unknowns(self, variance: float) -> dict[str, Unknown]:
         lags = self._lag_unknowns()
-        pull = self._pull({name: unknown.typical for name, unknown in lags.items()} | self._given)
-        return {"mu": Unknown(0.0, 0.04 * math.sqrt(variance)), "omega": self._omega(variance, pull), **lags}
+        reversion = self._pull({name: unknown.typical for name, unknown in lags.items()} | self._given)
+        return {"mu": Unknown(0.0, 0.04 * math.sqrt(variance)), "omega": self._omega(variance, reversion), **lags}
 
-    def _omega(self, variance: float, pull: float) -> Unknown:
-        typical = variance * max(pull, 0.01)
+    def _omega(self, variance: float, reversion: float) -> Unknown:
+        typical = variance * max(reversion, 0.01)  # variance targeting: omega = variance (1 - persistence)
         return Unknown(typical, 1.5 * typical, 1e-8 * variance)
 
     def _equation(self, values: Values) -> tuple[float, Floats]:

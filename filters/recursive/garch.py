@@ -17,8 +17,8 @@ class Garch(Family):
     """
 
     name = "garch"
-    _first_lag: ClassVar = {"alpha": Unknown(0.08, 0.04, 0, 1), "beta": Unknown(0.9, 0.05, 0, 1)}
-    _carries: ClassVar = {"alpha": 1.0, "beta": 1.0}
+    _first_lag: ClassVar = {"alpha": Unknown(0.08, 0.04, low=0, high=1), "beta": Unknown(0.9, 0.05, low=0, high=1)}
+    _persistence_shares: ClassVar = {"alpha": 1.0, "beta": 1.0}
 
     def __init__(
         self,

@@ -17,13 +17,13 @@ class Gjr(Family):
 
     name = "gjr"
     _first_lag: ClassVar = {
-        "alpha": Unknown(0.05, 0.04, 0, 1),
-        "gamma": Unknown(0.06, 0.06, -1, 2),
-        "beta": Unknown(0.9, 0.05, 0, 1),
+        "alpha": Unknown(typical=0.05, scale=0.04, low=0, high=1),
+        "gamma": Unknown(typical=0.06, scale=0.06, low=-1, high=2),
+        "beta": Unknown(typical=0.9, scale=0.05, low=0, high=1),
     }
-    _carries: ClassVar = {"alpha": 1.0, "gamma": 0.5, "beta": 1.0}
+    _persistence_shares: ClassVar = {"alpha": 1.0, "gamma": 0.5, "beta": 1.0}
 
     def _limits(self, shrunk: bool) -> list[Limit]:
-        """The weight of a fall may not be negative either."""
+        """Add alpha + gamma ≥ 0 for each lag, so that the weight of a fall is not negative."""
         pairs = zip(self._lag_names["alpha"], self._lag_names["gamma"], strict=True)
         return super()._limits(shrunk) + [Limit({alpha: -1, gamma: -1}, 0) for alpha, gamma in pairs]

@@ -1,10 +1,10 @@
-"""These kernels run the one recursion that is behind every model in this package.
+"""These kernels run the GARCH-type recursion that is behind GARCH, GJR, EGARCH, EWMA and the rolling window.
 
-    level' = omega + sum(alpha * size) + sum(gamma * sign) + sum(beta * level)
+    level' = omega + sum(alpha * arch) + sum(gamma * asymmetry) + sum(beta * level)
 
-The level is the variance, with size e² and sign e² for a fall only. In the logarithmic form it is the log variance,
-with size |z| - sqrt(2 / pi) and sign z. `lags` holds the recent sizes, signs and levels, newest first, and `weights`
-the alphas, gammas and betas beside them. The newest level belongs to the bar to come.
+The level is the variance, arch is the squared shock e², and asymmetry is e² after a fall and else 0. In the logarithmic
+form (EGARCH) they are the log variance, |z| - sqrt(2 / pi) and z = e / sqrt(variance). `lags` has a row of each, newest
+first, and `weights` has the alphas, gammas and betas in the same places. The newest level belongs to the bar to come.
 """
 
 import math
@@ -16,11 +16,11 @@ from filters.kernels.jit import inlined, kernel
 from filters.kernels.special import normal_cdf, student_cdf
 from filters.types import Floats
 
-SIZE, SIGN, LEVEL = range(3)
-MEAN_SIZE = math.sqrt(2 / math.pi)
+ARCH, ASYM, LEVEL = range(3)  # the rows of `lags` and of `weights`: arch, asymmetry and level
+MEAN_ABS_NORMAL = math.sqrt(2 / math.pi)
 LARGEST_SHOCK = 15.0  # in the logarithmic form, where one absurd return would otherwise be exponentiated
 _LONGEST_GAP = 2000  # the most bars of a gap that are stepped through; the variance has settled by then
-_CEILING = 1e200
+_CEILING = 1e200  # on variances and squares, to keep them finite
 
 
 @inlined
@@ -29,40 +29,40 @@ def _variance(level: float, logarithmic: bool) -> float:
 
 
 @inlined
-def _edges(floor: float, logarithmic: bool) -> tuple[float, float]:
+def _level_bounds(floor: float, logarithmic: bool) -> tuple[float, float]:
     return (math.log(floor), math.log(_CEILING)) if logarithmic else (floor, _CEILING)
 
 
 @inlined
-def _news(shock: float, variance: float, logarithmic: bool) -> tuple[float, float]:
+def _terms_of(shock: float, variance: float, logarithmic: bool) -> tuple[float, float]:
     if logarithmic:
         z = min(max(shock / math.sqrt(variance), -LARGEST_SHOCK), LARGEST_SHOCK)
-        return abs(z) - MEAN_SIZE, z
-    size = min(shock * shock, _CEILING)
-    return size, size * (shock < 0)
+        return abs(z) - MEAN_ABS_NORMAL, z
+    square = min(shock * shock, _CEILING)
+    return square, square * (shock < 0)
 
 
 @inlined
-def _no_news(variance: float, logarithmic: bool) -> tuple[float, float]:
+def _mean_terms(variance: float, logarithmic: bool) -> tuple[float, float]:
     return (0.0, 0.0) if logarithmic else (variance, variance / 2)
 
 
 @inlined
 def _push(
-    lags: Floats, weights: Floats, omega: float, news: tuple[float, float], share: float, edges: tuple[float, float]
+    lags: Floats, weights: Floats, omega: float, new: tuple[float, float], share: float, bounds: tuple[float, float]
 ) -> float:
-    """Move `share` of the way to the next bar, and return the new level."""
-    level: float = omega + weights[SIZE, 0] * news[0] + weights[SIGN, 0] * news[1] + weights[LEVEL, 0] * lags[LEVEL, 0]
+    """Shift `lags` by one bar with `new` (arch, asymmetry), or `share` of the way for less. Return the new level."""
+    level: float = omega + weights[ARCH, 0] * new[0] + weights[ASYM, 0] * new[1] + weights[LEVEL, 0] * lags[LEVEL, 0]
     for lag in range(lags.shape[1] - 1, 0, -1):
-        level += weights[SIZE, lag] * lags[SIZE, lag - 1] + weights[SIGN, lag] * lags[SIGN, lag - 1]
+        level += weights[ARCH, lag] * lags[ARCH, lag - 1] + weights[ASYM, lag] * lags[ASYM, lag - 1]
         level += weights[LEVEL, lag] * lags[LEVEL, lag]
         for row in range(3):
             lags[row, lag] = (1 - share) * lags[row, lag] + share * lags[row, lag - 1]
-    level = min(max(level, edges[0]), edges[1])
+    level = min(max(level, bounds[0]), bounds[1])
     if share < 1:
-        news = (1 - share) * lags[SIZE, 0] + share * news[0], (1 - share) * lags[SIGN, 0] + share * news[1]
+        new = (1 - share) * lags[ARCH, 0] + share * new[0], (1 - share) * lags[ASYM, 0] + share * new[1]
         level = (1 - share) * lags[LEVEL, 0] + share * level
-    lags[SIZE, 0], lags[SIGN, 0], lags[LEVEL, 0] = news[0], news[1], level
+    lags[ARCH, 0], lags[ASYM, 0], lags[LEVEL, 0] = new[0], new[1], level
     return level
 
 
@@ -79,9 +79,9 @@ def track(
 ) -> None:
     """Fill `out[0]` with each return's variance as forecast, and `out[1]` with the next bar's once it is known.
 
-    A NaN return is a bar that was not seen. A return that spans several bars is news about the last of them.
+    A NaN return is a bar that was not seen. A return over several bars is scaled to a shock in the last of them.
     """
-    edges = _edges(floor, logarithmic)
+    bounds = _level_bounds(floor, logarithmic)
     variance = _variance(lags[LEVEL, 0], logarithmic)
     for t in range(len(observations)):
         bars = observations[t, columns.BARS]
@@ -93,24 +93,25 @@ def track(
             while unseen > 0:
                 share = min(unseen, 1.0)
                 total, unseen, bars = total + share * variance, unseen - share, bars - share
-                level = _push(lags, weights, omega, _no_news(variance, logarithmic), share, edges)
+                level = _push(lags, weights, omega, _mean_terms(variance, logarithmic), share, bounds)
                 variance = _variance(level, logarithmic)
             total += bars * variance
             shock *= math.sqrt(variance / total)
-        news = _no_news(variance, logarithmic) if math.isnan(shock) else _news(shock, variance, logarithmic)
-        variance = _variance(_push(lags, weights, omega, news, min(bars, 1.0), edges), logarithmic)
+        terms = _mean_terms(variance, logarithmic) if math.isnan(shock) else _terms_of(shock, variance, logarithmic)
+        variance = _variance(_push(lags, weights, omega, terms, min(bars, 1.0), bounds), logarithmic)
         out[0, t], out[1, t] = total, variance
 
 
 @kernel
 def drive(errors: Floats, omega: float, weights: Floats, logarithmic: bool, floor: float, lags: Floats) -> Floats:
-    """Return two rows: the shock that each unit error makes, and the variance that follows it."""
+    """Simulate from innovations of unit variance. Return two rows: each shock, and the variance that follows it."""
     out = np.empty((2, len(errors)))
-    edges = _edges(floor, logarithmic)
+    bounds = _level_bounds(floor, logarithmic)
     variance = _variance(lags[LEVEL, 0], logarithmic)
     for t in range(len(errors)):
         shock = errors[t] * math.sqrt(variance)
-        variance = _variance(_push(lags, weights, omega, _news(shock, variance, logarithmic), 1.0, edges), logarithmic)
+        terms = _terms_of(shock, variance, logarithmic)
+        variance = _variance(_push(lags, weights, omega, terms, 1.0, bounds), logarithmic)
         out[0, t], out[1, t] = shock, variance
     return out
 
@@ -131,7 +132,7 @@ def score(observations: Floats, mu: float, nu: float, variances: Floats, out: Fl
 
 @kernel
 def describe(variances: Floats, mu: float, step: float, band: float, tail: tuple[float, float], table: Floats) -> None:
-    """Fill what each row says of the present and of the next bar. `tail` is a unit error's quantile and shortfall."""
+    """Fill each row's volatility, band and risk. `tail` is the value at risk and shortfall at unit variance."""
     for t in range(len(variances)):
         annual, deviation = variances[t] / step, math.sqrt(variances[t])
         table[t, columns.VARIANCE] = annual
@@ -146,7 +147,7 @@ def describe(variances: Floats, mu: float, step: float, band: float, tail: tuple
 
 @kernel
 def review(observations: Floats, mu: float, nu: float, step: float, variances: Floats, table: Floats) -> None:
-    """Fill what each row says of its own forecast."""
+    """Fill each row's log score, PIT and prior mean, from the `variances` that were forecast for the returns."""
     for t in range(len(observations)):
         bars = observations[t, columns.BARS]
         score(observations[t : t + 1], mu, nu, variances[t : t + 1], table[t, columns.LOG_SCORE :])

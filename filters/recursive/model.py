@@ -1,4 +1,4 @@
-"""This base class runs, refits, simulates and saves every recursive model."""
+"""This base class of GARCH, GJR, EGARCH, EWMA and the rolling window runs, refits, simulates and saves them."""
 
 import dataclasses
 import math
@@ -18,13 +18,13 @@ from filters.likelihood import Likelihood, Limit, Unknown, Values, require
 from filters.recursive import stepping
 from filters.recursive.errors import Errors
 from filters.recursive.recursion import Recursion
-from filters.recursive.ring import ReturnRing, lessons, mean_square
+from filters.recursive.ring import ReturnRing, fitting_sample, mean_square
 from filters.results import Fit, Simulation
 from filters.types import Floats, State
 
 WARM_UP = 20
 _FLOOR, _FIT_FLOOR = 1e-3, 1e-8  # the lowest variance, as a share of the mean squared return
-_TAIL_WEIGHT = Unknown(1 / 8, 0.07, 1 / 500, 1 / 2.1)  # 1 / nu, in which the likelihood is far nearer a parabola
+_INVERSE_NU = Unknown(1 / 8, 0.07, 1 / 500, 1 / 2.1)  # the likelihood is far nearer a parabola in 1 / nu than in nu
 
 
 class Recursive(Filter):
@@ -51,13 +51,13 @@ class Recursive(Filter):
                 raise ValueError("nu belongs to errors='t': normal errors have no degrees of freedom")
             given = given | {"nu": checks.number("nu", nu, 2, strict=True)}
         self._options = options | {"errors": errors}
-        self._given = given
+        self._given = given  # the parameters that the user fixed
         self._recent = ReturnRing(warm_up)
         self._values: Values = {}
         self._recursion: Recursion | None = None
-        self._lags = np.empty((3, 0))
+        self._lags = np.empty((3, 0))  # see `kernels`
         self._running = stepping.Running()  # compiled callers keep its address, so it is only ever changed in place
-        self._convexity = np.empty(0)  # of the present recursion, as far ahead as has been asked for
+        self._convexity = np.empty(0)  # EGARCH's Jensen correction, as far ahead as has been asked for
         if self._unknowns(1.0).keys() - {"mu"} <= given.keys():
             self._start_at_long_run_level()
 
@@ -137,13 +137,13 @@ class Recursive(Filter):
     def _advance(self, observations: Floats, table: Floats) -> None:
         while len(observations):
             if self._recursion is None and self._recent.due:
-                self._learn()
+                self._refit()
             taken = self._recent.extend(observations)
             if self._recursion is not None:
                 stepping.filter_rows(self._compiled_form().state, self.step, observations[:taken], table)
                 if self._recent.due:  # this row must carry the forecast that the next return is scored against
-                    self._learn()
-                    self._recursion.describe(self._forecast(1), self.step, table[taken - 1 : taken])
+                    self._refit()
+                    self._recursion.fill_estimates(self._forecast(1), self.step, table[taken - 1 : taken])
             observations, table = observations[taken:], table[taken:]
 
     def _forecast(self, horizon: int) -> Floats:
@@ -169,7 +169,7 @@ class Recursive(Filter):
         return {"version": 1, "model": self.name, "step": self.step, **self._options, **self._given}
 
     def _all_unknowns(self, variance: float) -> dict[str, Unknown]:
-        return self._unknowns(variance) | ({"nu": _TAIL_WEIGHT} if self._options["errors"] == "t" else {})
+        return self._unknowns(variance) | ({"nu": _INVERSE_NU} if self._options["errors"] == "t" else {})
 
     def _typical(self, variance: float) -> Values:
         values = {name: unknown.typical for name, unknown in self._all_unknowns(variance).items()}
@@ -181,18 +181,18 @@ class Recursive(Filter):
         return Recursion(omega, weights, values.get("mu", 0.0), errors, floor, self._logarithmic)
 
     def _start_at_long_run_level(self) -> None:
-        """Given parameters that imply a level need no warm-up."""
+        """Start without a warm-up, if the given parameters imply a long-run variance."""
         values = self._typical(1.0)
         if variance := self._build(values, 0.0).long_run_variance:
             self._values = values
             self._recursion = self._build(values, _FLOOR * variance)
             self._lags = self._recursion.start(variance)
 
-    def _learn(self) -> None:
+    def _refit(self) -> None:
         rows = self._recent.collect(retry_soon=self._recursion is None)
         if self._recursion and self._recursion.omega and self._values.keys() <= self._given.keys():
             return  # nothing to learn, and omega keeps the variance up without a floor that follows the data
-        sample = lessons(rows)
+        sample = fitting_sample(rows)
         if np.count_nonzero(sample[:, columns.RETURN]) < min(len(rows) // 4, WARM_UP) or not len(sample):
             return
         if not 1e-200 < (variance := mean_square(sample)) < 1e200:
@@ -213,21 +213,21 @@ class Recursive(Filter):
             return recursion.score(rows, recursion.track(rows, lags)[0])
 
         return Likelihood(
-            self.name,
-            self._options,
-            log_densities,
-            self._all_unknowns(variance),
-            len(rows),
-            self._persistence,
-            self._given,
-            self._limits(shrunk),
-            lambda values: self._decode(values, variance),
-            self._other_starts(variance),
+            model=self.name,
+            options=self._options,
+            function=log_densities,
+            unknowns=self._all_unknowns(variance),
+            observations=len(rows),
+            persistence=self._persistence,
+            given=self._given,
+            limits=self._limits(shrunk),
+            decode=lambda values: self._decode(values, variance),
+            other_starts=self._other_starts(variance),
         )
 
 
 def _clusters(returns: Floats) -> bool:
-    """Return whether the size of a return is correlated, at the 1% level, with the mean size of the ten before it."""
+    """Test for volatility clustering: is |return| correlated with the sum of the ten before, at 1% (z > 2.33)?"""
     sizes = np.abs(returns) / np.abs(returns).mean() - 1
     recent = np.convolve(sizes, np.ones(10))[: len(sizes) - 1]
     return bool(sizes[1:] @ recent > 2.33 * math.sqrt(10 * len(sizes)) * sizes.var())

@@ -7,8 +7,8 @@ from filters.stale import STALE_RUN
 from filters.types import Floats, State
 
 CAPACITY = 2500
-COUNT, DUE_AT = range(2)
-_SHORTEST_WAIT = 20
+COUNT, DUE_AT = range(2)  # indices into `ReturnRing.counts`
+_SHORTEST_WAIT = 20  # rows between refits
 
 
 class ReturnRing:
@@ -32,11 +32,11 @@ class ReturnRing:
         return taken
 
     def collect(self, retry_soon: bool) -> Floats:
-        """Return the rows kept, oldest first. Learning is no longer due."""
+        """Return the stored rows, oldest first, and schedule the next refit."""
         count = self.counts.item(COUNT)
-        kept = min(count, CAPACITY)
-        self.counts[DUE_AT] = count + max(_SHORTEST_WAIT, 0 if retry_soon else kept // 5)
-        return np.roll(self.ring[:kept], -count, axis=0)
+        stored = min(count, CAPACITY)
+        self.counts[DUE_AT] = count + max(_SHORTEST_WAIT, 0 if retry_soon else stored // 5)
+        return np.roll(self.ring[:stored], -count, axis=0)
 
     def save(self) -> State:
         return {"ring": self.ring.copy(), "count": self.counts.item(COUNT), "due_at": self.counts.item(DUE_AT)}
@@ -48,18 +48,18 @@ class ReturnRing:
         self.counts[:] = state["count"], state["due_at"]
 
 
-def lessons(rows: Floats) -> Floats:
-    """Return `rows` without a closed market's zeros, and with freak moves clipped, which would bias a fit for years."""
+def fitting_sample(rows: Floats) -> Floats:
+    """Return `rows` without long runs of zeros, and winsorised at 4 times the 99th percentile of |return|."""
     position = np.arange(len(rows))
     moved = rows[:, columns.RETURN] != 0
     if not moved.any():
         return rows[:0]
     last_move = np.maximum.accumulate(np.where(moved, position, -STALE_RUN - 1))
-    kept: Floats = rows[position - last_move <= STALE_RUN]
-    sizes = np.abs(rows[moved, columns.RETURN]) / np.sqrt(rows[moved, columns.BARS])
-    largest = 4 * np.quantile(sizes, 0.99, method="lower") * np.sqrt(kept[:, columns.BARS])
-    kept[:, columns.RETURN] = np.clip(kept[:, columns.RETURN], -largest, largest)
-    return kept
+    sample: Floats = rows[position - last_move <= STALE_RUN]
+    absolute_moves = np.abs(rows[moved, columns.RETURN]) / np.sqrt(rows[moved, columns.BARS])
+    largest = 4 * np.quantile(absolute_moves, 0.99, method="lower") * np.sqrt(sample[:, columns.BARS])
+    sample[:, columns.RETURN] = np.clip(sample[:, columns.RETURN], -largest, largest)
+    return sample
 
 
 def mean_square(rows: Floats, mu: float = 0.0) -> float:

@@ -25,17 +25,17 @@ class Running(Record):
     mu: float
     nu: float
     floor: float
-    band: float
-    quantile: float
+    band: float  # the volatility is multiplied and divided by this for its 90% band
+    quantile: float  # this and the next are the value at risk and the expected shortfall at unit variance
     shortfall: float
     logarithmic: bool
     order: int  # the number of lags
-    weights: int
+    weights: int  # this and the next are addresses of arrays of 3 rows by `order`
     lags: int
     ring: int  # this and the next are a `ReturnRing`'s
     counts: int
     is_flat: bool  # the forecast is the same for every coming bar
-    convexity: int  # see `Recursion.convexity`
+    convexity: int  # the address of EGARCH's Jensen correction for each coming bar
     convexity_bars: int
 
 
@@ -60,15 +60,15 @@ def filter_rows(address: int, step: float, observations: Floats, table: Floats) 
     variances = carray(scratch(2), (2, 1), np.float64)
     lags = carray(pointer(model.lags), (3, model.order), np.float64)
     for row in range(len(observations)):
-        seen, estimate = observations[row : row + 1], table[row : row + 1]
-        _track(model, seen, lags, variances)
-        kernels.review(seen, model.mu, model.nu, step, variances[0], estimate)
+        observation, estimate = observations[row : row + 1], table[row : row + 1]
+        _track(model, observation, lags, variances)
+        kernels.review(observation, model.mu, model.nu, step, variances[0], estimate)
         kernels.describe(variances[1], model.mu, step, model.band, (model.quantile, model.shortfall), estimate)
 
 
 @kernel
 def forecast(address: int, paths: Floats) -> bool:
-    """Fill the one row of `paths`. It gives False if the table of convexity is too short for that."""
+    """Fill the one row of `paths` with the coming variances. Return False if `convexity` is too short for that."""
     model = record_at(address, Running)
     path = paths[0]
     if model.logarithmic and len(path) > model.convexity_bars:
