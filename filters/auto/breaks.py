@@ -1,4 +1,4 @@
-"""This module tests a rival to the ensemble's members: that the variance has jumped, or broken, to a far higher level.
+"""This module detects a structural break: a rival to the members, in which the variance jumps to a far higher level.
 
 Heavy tails let a member discount one wild return, and so make it slow to accept several. The rival has normal returns
 with an inverse-gamma variance, learned only from the bars since the break. One calm bar all but rules it out. If it
@@ -13,12 +13,12 @@ from filters.auto.member import jump_to
 from filters.auto.members import BANK
 from filters.kernels.jit import kernel
 
-FRESH_CHANCE = 3e-4  # a bar
-FRESH_DEGREES, STANDING_DEGREES = 2, 4
+FRESH_CHANCE = 3e-4  # the prior probability of a break in any one bar
+FRESH_DEGREES, STANDING_DEGREES = 2, 4  # of the Student-t that each kind of break forecasts
 _FRESH_SCALE = 50.0  # times the old variance, with shape 1: a seven-fold rise in volatility, give or take a lot
 _LASTING_SHARE = 0.25  # the other breaks are over after one bar
 _FIRST_BAR_WEIGHT = 0.3  # the bar that breaks a market is as a rule far wilder than those that follow
-_MOST_OVER_SQUARE = 2.0
+_MOST_OVER_SQUARE = 2.0  # see `ceiling`
 _CERTAIN = 0.9  # A break that is likelier than this is taken to have happened.
 _MOST_CHANCE = 0.99
 
@@ -43,7 +43,7 @@ def densities(state: Any, square: float) -> tuple[float, float]:
 
 @kernel
 def weigh(state: Any, square: float, members_density: float) -> None:
-    """Learn from a squared return."""
+    """Update a standing break's probability and inverse-gamma variance, by Bayes' rule on a squared return."""
     fresh, standing = densities(state, square)
     lasting = _LASTING_SHARE * fresh + standing
     renewed = _LASTING_SHARE * fresh / lasting
@@ -82,7 +82,7 @@ def _after_first_bar(state: Any, square: float) -> tuple[float, float]:
 
 @kernel
 def settle(state: Any, square: float) -> None:
-    """Hand the rival's variance to the members, if it has won."""
+    """If a break is nearly certain, move every member to its variance, and end the break."""
     if state.break_chance > _CERTAIN:
         shape = state.break_shape - 0.5
         most = ceiling(state, square)

@@ -1,4 +1,4 @@
-"""The ensemble's step scores the return, lets each member learn from it, and weighs them by their recent scores."""
+"""The ensemble's step is dynamic model averaging: it updates each member, and weighs them by discounted log scores."""
 
 import math
 from typing import Any
@@ -18,9 +18,9 @@ from filters.types import Floats
 
 WARM_UP = 20
 _WORST_SCORE = -12.0  # no member falls further behind the best, so any can come back
-_INSIDE_HEAD_START = 2.0
+_INSIDE_HEAD_START = 2.0  # in log score, for the members that also use the variance measured inside a bar
 _SHAPE_PRIOR, _SHAPE_MEMORY = 500, 1000  # in bars, for the drift and the skew
-_INSIDE_MEMORY = 250
+_INSIDE_MEMORY = 250  # bars, for the error variance of that measurement
 _LEAST_INSIDE_NOISE = 0.03
 _COARSE = 0.25  # a price is coarse if it has more than this many returns of zero for each move
 _MOVE_MEMORY = 20  # moves
@@ -38,7 +38,7 @@ def advance(address: int, step: float, observations: Floats, table: Floats) -> i
     state = carray(pointer(address), 1, STATE)[0]
     room = carray(pointer(address - 8), 1, np.float64)[0]
     for row in range(len(observations)):
-        if room < 2 and _inside(observations[row]) > 0:
+        if room < 2 and _intrabar_variance(observations[row]) > 0:
             return row
         _step(state, step, observations[row], table[row])
     return len(observations)
@@ -60,7 +60,7 @@ def _step(state: Any, step: float, observation: Floats, row: Floats) -> None:
         row[columns.PRIOR_MEAN], row[columns.PRIOR_SPREAD] = state.log_mean - math.log(step), state.log_spread
         predictive.score(state, move, bars, row)
         if covered:
-            _learn(state, move / math.sqrt(covered), _inside(observation) / (bars * covered), bars * covered)
+            _learn(state, move / math.sqrt(covered), _intrabar_variance(observation) / (bars * covered), bars * covered)
     predictive.pool(state)
     usual = min(state.member_variance, _MOST_OVER_LONG_RUN * state.long_run or math.inf)
     state.long_run += (usual - state.long_run) / min(max(state.steps - WARM_UP, 1), _LONG_RUN_MEMORY)
@@ -97,15 +97,15 @@ def _start(state: Any) -> None:
 
 
 @kernel
-def _inside(observation: Floats) -> float:
-    """Return the variance from open to close: realised, or else by Garman and Klass; NaN without either."""
+def _intrabar_variance(observation: Floats) -> float:
+    """Return the variance from open to close: realised, or else from OHLC (Garman-Klass or Parkinson), or NaN."""
     variance = observation[columns.REALISED]
     if not variance > 0:
-        reach = observation[columns.HIGH] - observation[columns.LOW]
+        high_low = observation[columns.HIGH] - observation[columns.LOW]
         body = observation[columns.RETURN] - observation[columns.OPEN]
         weight = 2 * math.log(2) - 1
-        variance = reach**2 / 2 - weight * body**2 if abs(body) <= reach else reach**2 / (4 * math.log(2))
-        if not reach > 0:
+        variance = high_low**2 / 2 - weight * body**2 if abs(body) <= high_low else high_low**2 / (4 * math.log(2))
+        if not high_low > 0:
             return math.nan
     return variance if 0 < variance < math.inf else math.nan
 
@@ -114,15 +114,15 @@ def _inside(observation: Floats) -> float:
 def _learn(state: Any, move: float, inside: float, bars: float) -> None:
     has_inside = inside > 0
     if has_inside and state.members == BANK:
-        _add_twins(state)
+        _add_second_bank(state)
     distance = predictive.unskewed(state, move)
     square = distance * distance
     fresh, standing = breaks.densities(state, square)
-    inside_weight = surprise = inside_error = 0.0
+    inside_weight = residual = inside_error = 0.0
     for bank in range(int(state.members) // BANK):
         see_return(state.banks[bank], square, fresh + standing)
         if has_inside and bank:
-            inside_weight, surprise, inside_error = see_inside(state.banks[bank], math.log(inside), state.inside_noise)
+            inside_weight, residual, inside_error = see_inside(state.banks[bank], math.log(inside), state.inside_noise)
         move_on(state.banks[bank], move - state.drift * state.deviation, bars)
     if has_inside:
         state.inside_steps += 1
@@ -133,14 +133,14 @@ def _learn(state: Any, move: float, inside: float, bars: float) -> None:
     # A crash that is over by the close may begin a break too, where looking inside bars has proved its worth.
     # Only returns can confirm one, so that no false high or low ever reaches the members who see closes alone.
     if inside_weight > 0.5 and state.inside_steps > WARM_UP:
-        wildness = state.member_variance * min(math.exp(surprise / inside_weight), _WILDEST)
-        breaks.suspect(state, wildness, predictive.members_density(state, wildness))
-    _weigh(state)
+        implied = state.member_variance * min(math.exp(residual / inside_weight), _WILDEST)
+        breaks.suspect(state, implied, predictive.members_density(state, implied))
+    _set_weights(state)
     _learn_shape(state, distance / state.deviation)
 
 
 @kernel
-def _add_twins(state: Any) -> None:
+def _add_second_bank(state: Any) -> None:
     state.members = 2 * BANK
     state.banks[1] = state.banks[0]
     for member in range(BANK):
@@ -148,7 +148,7 @@ def _add_twins(state: Any) -> None:
 
 
 @kernel
-def _weigh(state: Any) -> None:
+def _set_weights(state: Any) -> None:
     banks = state.banks[: int(state.members) // BANK]
     best = -math.inf
     total = 0.0
@@ -169,8 +169,8 @@ def _weigh(state: Any) -> None:
 def _learn_shape(state: Any, standardised: float) -> None:
     """Update drift and skew by recursive maximum likelihood, with a t(6) score that outliers cannot sway."""
     side = 1.0 if standardised < 0 else -1.0
-    pull = 7 * standardised / (4 + standardised**2) / (1 + side * state.skew)
+    score = 7 * standardised / (4 + standardised**2) / (1 + side * state.skew)
     rate = 1 / (_SHAPE_PRIOR + min(state.steps, _SHAPE_MEMORY))
-    state.drift += rate * pull / 1.2  # each divisor is the Fisher information
-    state.skew = min(max(state.skew + rate * pull * (side * standardised + 2 * MEAN_SIZE) / 0.6, -0.3), 0.3)
+    state.drift += rate * score / 1.2  # each divisor is the Fisher information
+    state.skew = min(max(state.skew + rate * score * (side * standardised + 2 * MEAN_SIZE) / 0.6, -0.3), 0.3)
     state.drift = min(max(state.drift, -0.5), 0.5)

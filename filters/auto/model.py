@@ -24,7 +24,7 @@ from filters.results import Simulation
 from filters.types import Floats, State
 
 VERSION = 3  # of a saved state
-_SIZE, _BANK_SIZE = STATE.itemsize // 8, MEMBERS.itemsize // 8
+_SIZE, _BANK_SIZE = STATE.itemsize // 8, MEMBERS.itemsize // 8  # in float64s
 _HEAD = _SIZE - 2 * _BANK_SIZE
 _MEMBERS, _SKEW, _LONG_RUN = (tuple(STATE.names or ()).index(name) for name in ("members", "skew", "long_run"))
 _LEVEL_RETURN = 0.998  # in a simulation only, where a level that wandered for good would end at an absurd price

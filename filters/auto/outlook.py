@@ -23,7 +23,7 @@ def forecast(address: int, paths: Floats) -> bool:
     for bank in range(int(state.members) // BANK):
         for member in range(BANK):
             _add_member(state.banks[bank], member, path)
-    # A standing break would be taken over half for good and half for months, whatever the members expect.
+    # A standing break would multiply the variance by `leap`. Half of its log is permanent, and half fades as slow does.
     leap = max(state.break_scale / (state.break_shape - 0.5) / state.member_variance, 1.0)
     first = path[0]
     slow = 1.0
@@ -39,12 +39,12 @@ def forecast(address: int, paths: Floats) -> bool:
 def _add_member(bank: Any, i: int, path: Floats) -> None:
     """Add a member's expected variance of each coming bar, times its weight. The level is held."""
     quick = slow = 1.0  # how much of each part is left
-    added = 0.0
+    future_var = 0.0
     for bar in range(len(path)):
         mean = quick * bank.quick[i] + slow * bank.slow[i] + bank.level[i]
-        doubt = quick**2 * bank.quick_quick[i] + slow**2 * bank.slow_slow[i] + bank.level_level[i]
-        doubt += 2 * (quick * (slow * bank.quick_slow[i] + bank.quick_level[i]) + slow * bank.slow_level[i])
-        path[bar] += bank.weight[i] * math.exp(mean + (doubt + added) / 2)
+        h_var = quick**2 * bank.quick_quick[i] + slow**2 * bank.slow_slow[i] + bank.level_level[i]
+        h_var += 2 * (quick * (slow * bank.quick_slow[i] + bank.quick_level[i]) + slow * bank.slow_level[i])
+        path[bar] += bank.weight[i] * math.exp(mean + (h_var + future_var) / 2)
         quick_noise, slow_noise = quick * NOISE[i, QUICK], slow * NOISE[i, SLOW]
-        added += quick_noise**2 + slow_noise**2 + 2 * LEVERAGE[i] ** 2 * quick_noise * slow_noise
+        future_var += quick_noise**2 + slow_noise**2 + 2 * LEVERAGE[i] ** 2 * quick_noise * slow_noise
         quick, slow = quick * PERSISTENCE[i, QUICK], slow * PERSISTENCE[i, SLOW]

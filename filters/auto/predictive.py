@@ -16,26 +16,26 @@ from filters.auto.members import BANK, COMPONENTS, DEGREES_OF_FREEDOM, NODE_SPAC
 from filters.kernels.jit import kernel
 from filters.types import Floats
 
-MEAN_SIZE = 0.75  # of a return with unit variance: 0.71 with 4 degrees of freedom, 0.79 with 32
+MEAN_SIZE = 0.75  # E|z| at unit variance: 0.71 with 4 degrees of freedom, 0.79 with 32
 
 _DEGREES = np.append(np.repeat(DEGREES_OF_FREEDOM, len(NODES)), (breaks.FRESH_DEGREES, breaks.STANDING_DEGREES))
 
 
 @kernel
 def pool(state: Any) -> None:
-    """Make the mixture from the members."""
+    """Write the predictive mixture and its moments into the state, from the members and the breaks."""
     variance = overall_mean = overall_square = 0.0
     unbroken = (1 - state.break_chance) / (1 + breaks.FRESH_CHANCE)
     for tails in range(TAILS):
-        weight = first = second = 0.0
+        weight = sum_h = sum_h2 = 0.0
         for bank in range(int(state.members) // BANK):
             for member in range(tails, BANK, TAILS):
-                mean, doubt = log_variance(state.banks[bank], member)
+                mean, h_var = log_variance(state.banks[bank], member)
                 share = state.banks[bank].weight[member]
-                weight, first, second = weight + share, first + share * mean, second + share * (doubt + mean * mean)
-        overall_mean, overall_square = overall_mean + first, overall_square + second
-        mean = first / weight
-        spread = math.sqrt(second / weight - mean * mean)
+                weight, sum_h, sum_h2 = weight + share, sum_h + share * mean, sum_h2 + share * (h_var + mean * mean)
+        overall_mean, overall_square = overall_mean + sum_h, overall_square + sum_h2
+        mean = sum_h / weight
+        spread = math.sqrt(sum_h2 / weight - mean * mean)
         node_variance, growth = math.exp(mean + spread * NODES[0]), math.exp(spread * NODE_SPACING)
         for node in range(len(NODES)):
             component = tails * len(NODES) + node
@@ -56,7 +56,7 @@ def pool(state: Any) -> None:
 
 @kernel
 def peak(state: Any) -> float:
-    """Return the likeliest return; a wider left half puts it above the mean."""
+    """Return the mode of the next return; a wider left half puts it above the mean."""
     return float(state.deviation * (state.drift + 2 * MEAN_SIZE * state.skew))
 
 
@@ -69,7 +69,7 @@ def unskewed(state: Any, move: float) -> float:
 
 @kernel
 def score(state: Any, move: float, bars: float, row: Floats) -> None:
-    """Say how likely a return was, given as its `move` for one bar."""
+    """Fill in a return's log score and PIT. `move` is the return divided by the square root of `bars`."""
     distance = unskewed(state, move)
     tail, density = _tail_and_density(state, abs(distance))
     row[columns.LOG_SCORE] = math.log(density) - 0.5 * math.log(bars)
@@ -111,7 +111,7 @@ def describe(state: Any, step: float, row: Floats) -> None:
 @kernel
 def _tail_point(state: Any, chance: float) -> float:
     """Solve for a quantile by Newton's method on the logs of distance and tail, which lie nearly on a line."""
-    distance = 2.65 * math.sqrt(state.next_variance)
+    distance = 2.65 * math.sqrt(state.next_variance)  # a first guess at the 99% point
     for _ in range(50):
         tail, density = _tail_and_density(state, distance)
         change = min(max(math.log(tail / chance) * tail / (distance * density), -1.0), 1.0)

@@ -10,7 +10,7 @@ import numpy as np
 from filters.kernels.jit import kernel
 
 NORMALISER = np.array([0.0] + [math.gamma(n + 0.5) / math.gamma(n) / math.sqrt(math.pi) for n in range(1, 17)])
-_SERIES = np.array([math.comb(2 * term, term) / 4**term for term in range(16)])
+_SERIES = np.array([math.comb(2 * term, term) / 4**term for term in range(16)])  # Taylor's for 1 / sqrt(1 - x)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """This module runs the intraday forecaster over whole arrays.
 
-It forecasts one symbol's variance from minutes to months ahead, from steps of any length. It keeps fading averages of
-moves on six time scales, and a regression on their logs gives the variance of each horizon. The weights start from
+It forecasts one symbol's variance from minutes to months ahead, from steps of any length. It keeps EWMAs of moves on
+six time scales, and a HAR-like regression on their logs gives the variance of each horizon. The weights start from
 those fitted on other markets, and each symbol goes on learning its own.
 """
 

@@ -11,7 +11,7 @@ NEXT_HOUR = 1  # its row in HORIZONS
 NORMAL_DAYS = 10
 MARKS_A_DAY = 2
 
-# What is averaged on each scale: the size of moves, their square, the size of bars' ranges, and moves with their sign.
+# The EWMAs of each scale: of absolute moves, of squared moves, of the volatility by bars' ranges, and of signed moves.
 SIZE, SQUARE, RANGE, TREND = range(4)
 FEATURES = 21
 
@@ -20,7 +20,7 @@ CLOCK, LOG_PRICE, VARIANCE, CAPPED_VARIANCE, WEIGHT, ALERT_WEIGHT = range(6)
 TOTALS = 6
 
 # A row of observations. A weight is the variance that the time of day leads one to expect, in average hours.
-MOVE, HOURS, EXPECTED, EXPECTED_FOR_ALERTS, INSIDE, DAY_HOURS, WEEKDAY = range(7)
+MOVE, HOURS, EXPECTED, EXPECTED_FOR_ALERTS, INSIDE, DAY_HOURS, WEEKDAY = range(7)  # the two EXPECTED are weights
 OBSERVATION_WIDTH = 7
 
 # A row of results, in the order of the fields of `Outlook`. LOG_LEVELS begins one column for each of HORIZONS.
@@ -54,6 +54,6 @@ STATE = np.dtype(
         ("trial_level", "f8", len(HORIZONS)),
         ("doubt", "f8"),  # the variance of the error in the next hour's log variance
         ("usual_mean", "f8"),  # of that forecast, over the days that make normal
-        ("usual_spread", "f8"),
+        ("usual_spread", "f8"),  # the variance of the same
     ]
 )

@@ -17,7 +17,7 @@ def add_mark(ring: Floats, count: float, totals: Floats, spacing: float) -> floa
 
 @kernel
 def totals_at(ring: Floats, count: float, totals: Floats, clock: float, first: int, second: int) -> tuple[float, float]:
-    """Interpolate two running totals at `clock`. Before the oldest mark, return that mark's totals."""
+    """Interpolate the totals in columns `first` and `second` at `clock`. Before the oldest mark, return its totals."""
     # The ring starts as zeros, so the entry before its first mark stands for the beginning.
     after, marks = int(count) % len(ring), min(int(count) + 1, len(ring))
     if ring[after - marks, CLOCK] > clock:

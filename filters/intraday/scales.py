@@ -1,4 +1,4 @@
-"""These kernels keep a moving average on each time scale, and make the regression's features from them."""
+"""These kernels keep EWMAs on each time scale, and make the regression's features from them. `weights` lists those."""
 
 import math
 from typing import Any
@@ -20,7 +20,7 @@ def span(spans: Floats, row: int, day_hours: float) -> float:
 
 @kernel
 def average_in(state: Any, square: float, ranged: float, trend: float, hours: float, day_hours: float) -> None:
-    """Take in rates that held for `hours`. A scale longer than the history so far holds the plain mean."""
+    """Update the EWMAs with rates that held for `hours`. A scale longer than the history holds the plain mean."""
     for scale in range(len(SCALES)):
         share = max(-math.expm1(-hours / span(SCALES, scale, day_hours)), hours / state.totals[CLOCK])
         averages = state.averages[scale]
@@ -35,7 +35,7 @@ def describe(state: Any, square: float, pending: float, day_hours: float, logs: 
     """Fill in `features`, and return the log variance from which the regression starts. `logs` is scratch space.
 
     The latest moves are counted ahead, as `square` for `pending` more hours, so that a jump on one-second bars shows
-    at once. Each feature is a contrast with a mean near 0, so one small learning rate suits them all.
+    at once. The constants 0.7, 0.8 and 0.5 centre the features near 0, so that one learning rate suits them all.
     """
     averages = state.averages
     scales = len(SCALES)

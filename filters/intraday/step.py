@@ -31,10 +31,10 @@ from filters.kernels.jit import kernel
 from filters.types import Floats
 
 WARM_UP = 20  # steps
-_BOUNCE_TIME = 2.5 * MINUTE  # a move that is taken back sooner than this is mostly bounce
-_MOST_RANGE_SHARE = 0.75
-_RANGE_OVER_MOVE = 4.0
-_RANGE_OVER_USUAL = 3.0
+_BOUNCE_TIME = 2.5 * MINUTE  # a move that is taken back sooner than this is mostly bid-ask bounce
+_MOST_RANGE_SHARE = 0.75  # the weight of the range in the variance of a very long bar
+_RANGE_OVER_MOVE = 4.0  # a range's variance is capped at this times the squared move,
+_RANGE_OVER_USUAL = 3.0  # plus this times the last day's variance
 # A move is cut to the larger of these, which keeps the running totals precise in any units.
 _LARGEST_MOVE = 5.0
 _LARGEST_IN_USUAL_HOURS = 300.0
@@ -42,9 +42,9 @@ _MOST_NORMAL_HOURS = 250.0  # a jump adds no more to normal than this, or a spli
 _LEAST_TICKS = 2.0  # a normal hour moves the price at least this far
 _LONGEST_DRIFT = 5 * MINUTE  # of one step; a few long bars are too few to show that the tick has grown
 _LEARNING_RATE = 1e-3
-_LARGEST_ERROR = 20.0
-_LARGEST_CORRECTION = 0.5
-_FIRST_DOUBT = 0.5
+_LARGEST_ERROR = 20.0  # the most that outcome / forecast counts for in learning
+_LARGEST_CORRECTION = 0.5  # to any one of the shared weights
+_FIRST_DOUBT = 0.5  # the starting error variance of the next hour's log variance
 _DOUBT_MEMORY = 200  # hours
 
 
@@ -66,7 +66,7 @@ def advance(address: int, observations: Floats, table: Floats) -> None:
             outlook[layout.LOG_LEVELS + horizon] = _forecast(state, horizon, start, features, day_hours)
         level = outlook[layout.LOG_LEVELS + NEXT_HOUR]
         normal = state.normal = _normal(state, day_hours)
-        _remember_belief(state, level, hours / min(state.totals[CLOCK], NORMAL_DAYS * day_hours / 2))
+        _average_forecast(state, level, hours / min(state.totals[CLOCK], NORMAL_DAYS * day_hours / 2))
         outlook[layout.STEPS] = state.steps
         outlook[layout.AGE] = state.totals[CLOCK]
         outlook[layout.NORMAL] = normal
@@ -83,7 +83,7 @@ def advance(address: int, observations: Floats, table: Floats) -> None:
 
 @kernel
 def measure(state: Any, observation: Floats) -> tuple[float, float]:
-    """Add a step to the totals and averages. Returns the variance an hour now, and for how long that is still to count.
+    """Add a step to the totals and averages. Return the spot variance per hour, and the hours it is still to count.
 
     Variance is a realised kernel (Barndorff-Nielsen and others, 2008) with exponential weights: each move adds its
     square and twice its product with the fading sum of those before. So bounce cancels, whatever the length of a bar.
@@ -102,9 +102,9 @@ def measure(state: Any, observation: Floats) -> tuple[float, float]:
     state.steps += 1
     totals[CLOCK] += hours
     fading_time = min(_BOUNCE_TIME, totals[CLOCK] / 30)  # shorter at first, or the first minutes would be one sample
-    kept = math.exp(-hours / fading_time)
-    earlier = kept * state.recent_move
-    state.recent_move, state.recent_weight = earlier + move, kept * kept * state.recent_weight + weight
+    decay = math.exp(-hours / fading_time)
+    earlier = decay * state.recent_move
+    state.recent_move, state.recent_weight = earlier + move, decay * decay * state.recent_weight + weight
     # The close of a long bar hides most of what happened in it, so there the range is the better measure.
     # A high or low may be a bad print, so it counts only as far as the close and the last day make likely.
     hidden = 0.0
@@ -126,7 +126,7 @@ def measure(state: Any, observation: Floats) -> tuple[float, float]:
     ranged = (inside if inside > 0 else move * move) / weight
     scales.average_in(state, square, ranged, move / math.sqrt(weight * hours), hours, day_hours)
     learn_weekday(state, observation[layout.WEEKDAY], math.sqrt(square * weekday_factor), hours, day_hours)
-    return square, kept * kept * fading_time / 2
+    return square, decay * decay * fading_time / 2
 
 
 @kernel
@@ -192,7 +192,8 @@ def _since(state: Any, hours: float, column: int) -> tuple[float, float]:
 
 
 @kernel
-def _remember_belief(state: Any, level: float, share: float) -> None:
+def _average_forecast(state: Any, level: float, share: float) -> None:
+    """Update the exponentially weighted mean and variance of the next hour's log forecast, with gain `share`."""
     if not state.doubt:
         state.doubt = _FIRST_DOUBT
         state.usual_mean = level
