@@ -1,7 +1,8 @@
 """This module updates every log variance from one bar, at a cost that is linear in the number of assets.
 
 A joint particle filter collapses as assets are added. Here each log variance keeps a normal belief of its own, updated
-on a small grid against what all the other series leave unexplained (expectation propagation).
+on a small grid against what all the other series leave unexplained (expectation propagation). A series is a factor or
+an asset's residual. `mean` and `doubt` are the mean and the variance of the belief about its log variance.
 """
 
 import math
@@ -17,7 +18,7 @@ from filters.types import Floats
 _LOWEST, _SPACING, _POINTS = -4.5, 0.75, 19
 _GRID = _LOWEST + _SPACING * np.arange(_POINTS)
 _PRIOR = np.exp(-(_GRID**2) / 2)
-_ROUNDS = 4
+_ROUNDS = 4  # of expectation propagation in each bar
 
 
 class Reading(NamedTuple):
@@ -51,40 +52,40 @@ def read_bar(
     """
     assets, factors = loadings.shape
     root, column = np.empty((factors, factors)), np.empty(factors)
-    variances, found = reading.variances, reading.factors
+    variances, f_mean = reading.variances, reading.factors
     for series in range(factors + assets):
         reading.mean[series], reading.doubt[series], reading.jumped[series] = mean[series], doubt[series], 0.0
         variances[series] = math.exp(mean[series] + doubt[series] / 2)
         if series >= factors:
             variances[series] += chance[series - factors] * size[series - factors] ** 2
             reading.expected[series - factors] = reading.surprise[series - factors] = math.nan
-    log_score = condition(returns, loadings, variances, root, found)
+    log_score = condition(returns, loadings, variances, root, f_mean)
     for _ in range(_ROUNDS):
-        _moments(root, found, reading.covariance, column)
+        _moments(root, f_mean, reading.covariance, column)
         for factor in range(factors):
-            unknown = reading.covariance[factor, factor]
-            known = max(1 - unknown / variances[factor], 1e-12)
-            _weigh(factor, found[factor] / known, unknown / known, mean[factor], doubt[factor], 0.0, 0.0, reading)
-        condition(returns, loadings, variances, root, found)
-        _moments(root, found, reading.covariance, column)
+            f_var = reading.covariance[factor, factor]
+            known = max(1 - f_var / variances[factor], 1e-12)  # dividing by this takes the factor's own prior out
+            _weigh(factor, f_mean[factor] / known, f_var / known, mean[factor], doubt[factor], 0.0, 0.0, reading)
+        condition(returns, loadings, variances, root, f_mean)
+        _moments(root, f_mean, reading.covariance, column)
         for asset in range(assets):
             if math.isnan(returns[asset]):
                 continue
             series = factors + asset
             fitted = 0.0
-            unknown = 0.0
+            f_var = 0.0
             for row in range(factors):
-                fitted += loadings[asset, row] * found[row]
+                fitted += loadings[asset, row] * f_mean[row]
                 for other in range(factors):
-                    unknown += loadings[asset, row] * reading.covariance[row, other] * loadings[asset, other]
-            # Dividing by this takes the asset's own pull on the factors out again.
-            others = max(1 - unknown / variances[series], 1e-12)
-            gap, noise = (returns[asset] - fitted) / others, unknown / others
+                    f_var += loadings[asset, row] * reading.covariance[row, other] * loadings[asset, other]
+            # Dividing by this gives the leave-one-out residual, as if the factors were inferred without this asset.
+            others = max(1 - f_var / variances[series], 1e-12)
+            gap, noise = (returns[asset] - fitted) / others, f_var / others
             reading.expected[asset] = returns[asset] - gap
             reading.surprise[asset] = gap / math.sqrt(noise + math.exp(mean[series] + doubt[series] / 2))
             _weigh(series, gap, noise, mean[series], doubt[series], chance[asset], size[asset] ** 2, reading)
-        condition(returns, loadings, variances, root, found)
-    _moments(root, found, reading.covariance, column)
+        condition(returns, loadings, variances, root, f_mean)
+    _moments(root, f_mean, reading.covariance, column)
     return log_score
 
 
@@ -105,12 +106,12 @@ def _moments(root: Floats, whitened: Floats, covariance: Floats, column: Floats)
 def _weigh(
     series: int, seen: float, noise: float, mean: float, doubt: float, chance: float, jump: float, reading: Reading
 ) -> None:
-    """Update one series, whose move was `seen` through normal noise of variance `noise`."""
+    """Fill one series of `reading` from its move, `seen` with noise of variance `noise`. `jump` is a variance too."""
     spread = math.sqrt(doubt)
     deviation, growth = math.exp((mean + spread * _LOWEST) / 2), math.exp(spread * _SPACING / 2)
     # Measured from the least surprise on the grid, the weights cannot all underflow.
     least = seen**2 / (noise + jump * (chance > 0) + math.exp(mean + spread * _GRID[-1]))
-    total = first = second = precision = shock = square = jumped = 0.0
+    total = sum_z = sum_z2 = precision = shock = square = jumped = 0.0
     for point in range(_POINTS):
         for jumps in range(2 if chance > 0 else 1):
             inverse = 1 / (noise + deviation**2 + jumps * jump)
@@ -118,15 +119,15 @@ def _weigh(
             weight *= chance if jumps else 1 - chance
             standardised = seen * deviation * inverse
             total += weight
-            first += weight * _GRID[point]
-            second += weight * _GRID[point] ** 2
+            sum_z += weight * _GRID[point]
+            sum_z2 += weight * _GRID[point] ** 2
             precision += weight * inverse
             shock += weight * standardised
             square += weight * (standardised**2 + 1 - deviation**2 * inverse)
             jumped += weight * jumps
         deviation *= growth
-    reading.mean[series] = mean + spread * first / total
-    reading.doubt[series] = doubt * max(second / total - (first / total) ** 2, 0.05)
+    reading.mean[series] = mean + spread * sum_z / total
+    reading.doubt[series] = doubt * max(sum_z2 / total - (sum_z / total) ** 2, 0.05)
     reading.variances[series] = max(total / precision - noise, math.exp(mean + spread * _LOWEST))
     reading.shock[series] = shock / total
     reading.shock_doubt[series] = max(square / total - (shock / total) ** 2, 0.0)

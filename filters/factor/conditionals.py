@@ -1,8 +1,9 @@
-"""These kernels draw the factors, the loadings and the jumps, each given all the rest.
+"""These Gibbs steps draw the factors, the loadings and the jumps, each from its full conditional distribution.
 
 The first assets lead: asset j loads 1 on factor j and 0 on later factors. `returns` are NaN where missing, and net of
 jumps. Given the log variances, factor returns are independent normals, with `centres` and the first columns of
-`variances`; the other columns are the residuals'.
+`variances`; the other columns are the residuals'. `prior` is a loading's mean and standard deviation, and `normals`
+are standard normal draws. Each kernel writes its result into its last argument, and `shear` into its last two.
 """
 
 import math
@@ -76,22 +77,22 @@ def shear(
         for target in range(count):
             if source == target:
                 continue
-            precision = pull = 0.0
+            precision = linear = 0.0
             for asset in range(source + 1, assets):
                 precision += (loadings[asset, target] / prior[1]) ** 2
-                pull -= loadings[asset, target] * (loadings[asset, source] - prior[0]) / prior[1] ** 2
+                linear -= loadings[asset, target] * (loadings[asset, source] - prior[0]) / prior[1] ** 2
             for bar in range(len(factors)):
                 weighted = factors[bar, source] / variances[bar, target]
                 precision += weighted * factors[bar, source]
-                pull += weighted * (factors[bar, target] - centres[bar, target])
+                linear += weighted * (factors[bar, target] - centres[bar, target])
                 for leader in range(target, source + 1):  # their loadings are fixed, so their residuals move instead
                     residual, change = returns[bar, leader], loadings[leader, target] * factors[bar, source]
                     if not math.isnan(residual):
                         for factor in range(count):
                             residual -= loadings[leader, factor] * factors[bar, factor]
                         precision += change**2 / variances[bar, count + leader]
-                        pull -= change * residual / variances[bar, count + leader]
-            amount = pull / precision + normals[source, target] / math.sqrt(precision)
+                        linear -= change * residual / variances[bar, count + leader]
+            amount = linear / precision + normals[source, target] / math.sqrt(precision)
             for asset in range(source + 1, assets):
                 loadings[asset, source] += amount * loadings[asset, target]
             for bar in range(len(factors)):
@@ -100,12 +101,12 @@ def shear(
 
 @kernel
 def find_jumps(residuals: Floats, variances: Floats, probability: Floats, size: Floats, chances: Floats) -> None:
-    """Work out the chance that each residual holds a jump. A missing one keeps the prior's."""
+    """Fill `chances` with the posterior probability that each residual holds a jump. A missing one gets the prior."""
     bars, assets = residuals.shape
     for bar in range(bars):
         for asset in range(assets):
-            calm = variances[bar, variances.shape[1] - assets + asset]
-            share = calm / (calm + size[asset] ** 2)
-            against = math.exp(-(residuals[bar, asset] ** 2) * (1 - share) / (2 * calm)) / math.sqrt(share)
-            against = 1.0 if math.isnan(against) else against
-            chances[bar, asset] = probability[asset] / (probability[asset] + (1 - probability[asset]) * against)
+            no_jump = variances[bar, variances.shape[1] - assets + asset]
+            share = no_jump / (no_jump + size[asset] ** 2)
+            ratio = math.exp(-(residuals[bar, asset] ** 2) * (1 - share) / (2 * no_jump)) / math.sqrt(share)
+            ratio = 1.0 if math.isnan(ratio) else ratio
+            chances[bar, asset] = probability[asset] / (probability[asset] + (1 - probability[asset]) * ratio)

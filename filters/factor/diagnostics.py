@@ -1,4 +1,4 @@
-"""These statistics test Markov chains, each split in two halves. Draws are chains by sweeps by parameters."""
+"""These are MCMC convergence diagnostics, on chains split in halves. Draws are chains by sweeps by parameters."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from filters.types import Floats
 
 
 def r_hat(draws: Floats) -> Floats:
-    """Return the spread of all draws over that within half a chain, which is near 1 when the chains agree."""
+    """Return the Gelman-Rubin split R-hat of each parameter, which is near 1 when the chains agree."""
     within, pooled = _variances(_halves(draws))
     return np.sqrt(pooled / within)
 
@@ -39,8 +39,8 @@ def factor_support(loadings: Floats) -> Floats:
 
 
 def _distinct(loadings: Floats, factor: int) -> Floats:
-    own, others = loadings[:, :, [factor]], np.delete(loadings, factor, axis=2)
-    return np.asarray((own - others @ (np.linalg.pinv(others) @ own))[:, :, 0])
+    column, others = loadings[:, :, [factor]], np.delete(loadings, factor, axis=2)
+    return np.asarray((column - others @ (np.linalg.pinv(others) @ column))[:, :, 0])
 
 
 def _halves(draws: Floats) -> Floats:

@@ -17,7 +17,7 @@ from filters.factor.model import FactorModel, variant
 from filters.factor.priors import Priors, normal_log_density
 from filters.types import Floats
 
-_BATCHES = 8
+_BATCHES = 8  # of the jackknife
 
 
 class Evidence(NamedTuple):
@@ -68,6 +68,7 @@ def _blocks(name: str, draws: Draws) -> Iterator[Floats]:
 
 
 def _log_ordinate(blocks: list[Floats]) -> float:
+    """Return log p(θ | y) at the posterior mean, with each block of draws taken as an independent normal."""
     return float(sum(-np.linalg.slogdet(2 * math.pi * np.cov(block.T))[1] / 2 for block in blocks))
 
 

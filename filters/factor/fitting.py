@@ -18,14 +18,14 @@ from filters.types import Floats
 _MOST_KEPT = 2500  # draws of a chain; longer chains are thinned, so that memory does not grow with them
 _WORST_R_HAT = 1.1
 _FEWEST_EFFECTIVE = 30
-_LEAST_SUPPORT = 3.0
+_LEAST_SUPPORT = 3.0  # see `factor_support`
 
 
 class Draws(NamedTuple):
     """Each array is chains by sweeps by parameters. Those are standardised and unbounded, with the leaders first."""
 
     loadings: Floats
-    dynamics: Floats
+    dynamics: Floats  # level, atanh phi, log sigma and gamma, by series
     jump_log_odds: Floats
     log_jump_size: Floats
 
@@ -78,7 +78,7 @@ def fit_factors(
     panel = Panel.of(returns, factors, leaders)
     # Once glibc has freed a block this large it keeps smaller ones, instead of faulting them in again on every sweep.
     np.empty(30_000_000, np.uint8)
-    kept = range(sweeps // 4, sweeps, 1 + 3 * sweeps // 4 // _MOST_KEPT)
+    retained = range(sweeps // 4, sweeps, 1 + 3 * sweeps // 4 // _MOST_KEPT)
     rows = []
     chances = np.zeros_like(panel.returns)
     for number, random in enumerate(np.random.default_rng(seed).spawn(chains)):
@@ -87,8 +87,8 @@ def fit_factors(
         levels = panel.levels + random.normal(0, 0.5, panel.levels.shape)
         chain = Chain(name, panel.returns, loadings, levels, Priors(), random)
         for sweep in range(sweeps):
-            chain.sweep(tune=sweep < kept.start)
-            if sweep in kept:
+            chain.sweep(tune=sweep < retained.start)
+            if sweep in retained:
                 log_odds = np.log(chain.jump_probability / (1 - chain.jump_probability))
                 rows.append((chain.loadings.copy(), chain.unbounded.copy(), log_odds, chain.log_jump_size))
                 chances += chain.jump_chances
@@ -147,7 +147,7 @@ def _unsupported(draws: Draws) -> Iterator[str]:
 
 
 def _unsettled(parameters: Sequence[Parameter]) -> Iterator[str]:
-    poor = [one for one in parameters if not (one.r_hat < _WORST_R_HAT and one.effective_size > _FEWEST_EFFECTIVE)]
+    poor = [each for each in parameters if not (each.r_hat < _WORST_R_HAT and each.effective_size > _FEWEST_EFFECTIVE)]
     if poor:
         yield (
             f"{len(poor)} of {len(parameters)} parameters have not settled (R-hat over {_WORST_R_HAT}, or under "

@@ -24,7 +24,7 @@ class Risk(NamedTuple):
 class CovarianceForecast:
     """This forecast is for the next bar, and is not annualised. An asset that is still warming up has NaN."""
 
-    loadings: Floats
+    loadings: Floats  # B in the covariance B diag(factor_variances) Bᵀ + diag(residual_variances)
     factor_variances: Floats
     residual_variances: Floats  # jumps included
     unsteadiness: Floats  # the variance of each factor's variance, then of each residual's
@@ -60,5 +60,5 @@ class CovarianceForecast:
         unsteadiness = float(squares**2 @ of_held)
         if not unsteadiness > 0:
             return Risk(variance, math.nan, math.nan)
-        freedom = min(4 + 2 * variance**2 / unsteadiness, 1000.0)
+        freedom = min(4 + 2 * variance**2 / unsteadiness, 1000.0)  # a t's excess kurtosis is 6 / (freedom - 4)
         return Risk(variance, *ReturnShape(variance, freedom).losses(TAIL))

@@ -46,7 +46,7 @@ def condition(returns: Floats, loadings: Floats, variances: Floats, root: Floats
     Leaves in `root` the Cholesky root L of the factors' precision, and in `whitened` Lᵀ times their mean.
     """
     assets, factors = loadings.shape
-    misfit = 0.0
+    deviance = 0.0
     determinant = 1.0
     for row in range(factors):
         whitened[row] = 0.0
@@ -57,10 +57,10 @@ def condition(returns: Floats, loadings: Floats, variances: Floats, root: Floats
         if math.isnan(returns[asset]):
             continue
         precision = 1 / variances[factors + asset]
-        misfit += returns[asset] ** 2 * precision + _LOG_TWO_PI
+        deviance += returns[asset] ** 2 * precision + _LOG_TWO_PI
         determinant *= variances[factors + asset]
         if not 1e-100 < determinant < 1e100:  # a log is slow, so one is taken only before the product overflows
-            misfit += math.log(determinant)
+            deviance += math.log(determinant)
             determinant = 1.0
         for row in range(factors):
             weighted = loadings[asset, row] * precision
@@ -70,6 +70,6 @@ def condition(returns: Floats, loadings: Floats, variances: Floats, root: Floats
     factorise(root)
     solve_lower(root, whitened)
     for row in range(factors):
-        misfit -= whitened[row] ** 2
+        deviance -= whitened[row] ** 2
         determinant *= variances[row] * root[row, row] ** 2
-    return -0.5 * (misfit + math.log(determinant))
+    return -0.5 * (deviance + math.log(determinant))

@@ -10,11 +10,11 @@ from filters.kernels.jit import kernel
 from filters.types import Floats
 
 MEMORY = 250  # bars over which loadings and long-run levels forget
-_SHRINKAGE = 2.0  # as if each asset had also stood still for this many bars
+_SHRINKAGE = 2.0  # a ridge penalty: as if each asset had also stood still for this many bars
 
 
 def principal_factors(returns: Floats, factors: int) -> Floats:
-    """Factor returns of unit variance, bars by factors. No asset's scale, outlier or missing bar takes one over."""
+    """Return principal components of unit variance, bars by factors, from returns standardised and clipped at ±4."""
     standardised = np.clip(np.nan_to_num(returns / np.sqrt(np.nanmean(returns**2, axis=0))), -4, 4)
     scores, _, directions = np.linalg.svd(standardised, full_matrices=False)
     signs = np.where(directions[:factors].sum(axis=1) < 0, -1.0, 1.0)

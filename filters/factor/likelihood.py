@@ -57,39 +57,40 @@ def log_likelihood(
 
 
 def _guide(model: FactorModel, returns: Floats) -> _Guide:
-    """Smooth the log variances by expectation propagation: the live filter's step, run to and fro."""
+    """Smooth the log variances by expectation propagation: the live filter's step forward, then a backward pass."""
     shape = len(returns), len(model.level)
-    own_curvature, own_slope, later_curvature, later_slope, pushes, noises, jumped = np.zeros((7, *shape))
+    bar_curvature, bar_slope, later_curvature, later_slope, leverage, noises, jumped = np.zeros((7, *shape))
     gamma = np.pad(model.gamma, (0, model.assets))
     reading = Reading.blank(model.assets, model.factors)
     for _ in range(_PASSES):
         mean = np.zeros(shape[1])
-        doubt = model.stationary_variance
+        variance = model.stationary_variance
         for bar, row in enumerate(returns):
-            precision, pull = 1 / doubt + later_curvature[bar], mean / doubt + later_slope[bar]
+            precision, pull = 1 / variance + later_curvature[bar], mean / variance + later_slope[bar]
             belief = model.level + pull / precision, 1 / precision
             read_bar(row, model.loadings, *belief, model.jump_probability, model.jump_size, reading)
-            own_curvature[bar] = np.maximum(1 / reading.doubt - precision, 0.0)
-            own_slope[bar] = (reading.mean - model.level) * (precision + own_curvature[bar]) - pull
-            pushes[bar], noises[bar] = -gamma * reading.shock, model.sigma**2 + gamma**2 * reading.shock_doubt
+            bar_curvature[bar] = np.maximum(1 / reading.doubt - precision, 0.0)
+            bar_slope[bar] = (reading.mean - model.level) * (precision + bar_curvature[bar]) - pull
+            leverage[bar], noises[bar] = -gamma * reading.shock, model.sigma**2 + gamma**2 * reading.shock_doubt
             jumped[bar] = reading.jumped
-            filtered = 1 / (1 / doubt + own_curvature[bar])
-            mean = model.phi * filtered * (mean / doubt + own_slope[bar]) + pushes[bar]
-            doubt = model.phi**2 * filtered + noises[bar]
+            filtered = 1 / (1 / variance + bar_curvature[bar])
+            mean = model.phi * filtered * (mean / variance + bar_slope[bar]) + leverage[bar]
+            variance = model.phi**2 * filtered + noises[bar]
         for bar in range(shape[0] - 2, -1, -1):
-            curvature = own_curvature[bar + 1] + later_curvature[bar + 1]
+            curvature = bar_curvature[bar + 1] + later_curvature[bar + 1]
             fading = model.phi / (1 + curvature * noises[bar])
             later_curvature[bar] = model.phi * fading * curvature
-            later_slope[bar] = fading * (own_slope[bar + 1] + later_slope[bar + 1] - curvature * pushes[bar])
+            later_slope[bar] = fading * (bar_slope[bar + 1] + later_slope[bar + 1] - curvature * leverage[bar])
     jump_chance = 0.98 * jumped[:, model.factors :] + 0.02 * model.jump_probability
-    return _Guide(own_curvature + later_curvature, own_slope + later_slope, jump_chance)
+    return _Guide(bar_curvature + later_curvature, bar_slope + later_slope, jump_chance)
 
 
 def _run(model: FactorModel, returns: Floats, guide: _Guide, particles: int, random: np.random.Generator) -> float:
+    """Run the particle filter once, and return its estimate of the log-likelihood."""
     centres, log_weights = np.zeros((particles, len(model.level))), np.zeros(particles)
     noise = model.stationary_variance
     total = 0.0
-    comb = np.arange(particles)
+    comb = np.arange(particles)  # for systematic resampling
     uniforms = np.ones((particles, model.assets))
     for row, curvature, slope, jump_chance in zip(returns, *guide, strict=True):
         # First stage: favour the particles whose next step is likely to suit the guide.
@@ -101,7 +102,7 @@ def _run(model: FactorModel, returns: Floats, guide: _Guide, particles: int, ran
             top + math.log(cumulative[-1] / particles) + (np.log(narrowing) + slope**2 * noise * narrowing).sum() / 2
         )
         parents = np.searchsorted(cumulative[:-1], (comb + random.random()) * (cumulative[-1] / particles))
-        # Second stage: step towards the guide, then swap the guide's opinion for the bar's true density.
+        # Second stage: draw from the transition times the guide, then weigh by the bar's true density over the guide.
         steps = np.sqrt(noise * narrowing) * random.standard_normal(centres.shape)
         deviations = (centres[parents] + slope * noise) * narrowing + steps
         log_weights = deviations**2 @ (curvature / 2) - deviations @ slope

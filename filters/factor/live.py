@@ -22,7 +22,7 @@ _DEPTH = 9.0  # how far a learned log variance may sink below the common one: tw
 _FACTOR_PHI, _FACTOR_SIGMA = 0.98, 0.2
 _RESIDUAL_PHI, _RESIDUAL_SIGMA = 0.97, 0.15
 _JUMP_PROBABILITY, _JUMP_SIZE = 0.02, 3.5
-_FIRST_DOUBT = 0.3
+_FIRST_DOUBT = 0.3  # the starting variance of the belief about a log variance
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,31 +40,32 @@ class FactorEstimate:
 class _Panel:
     """A panel holds every array that a running filter keeps."""
 
-    # By series, factors first. `mean` and `doubt` are the belief about the next bar's log variance.
+    # By series, factors first. `mean` and `doubt` are the mean and the variance of the next bar's log variance.
     mean: Floats
     doubt: Floats
     level: Floats
     phi: Floats
     sigma: Floats
-    learns: NDArray[np.bool_]
-    # By factor, then by asset.
-    gamma: Floats
+    learns: NDArray[np.bool_]  # false where a fitted model fixes the parameters
+    gamma: Floats  # by factor; all that follow are by asset
     loadings: Floats
     jump_probability: Floats
     jump_size: Floats
-    moments: Floats
+    moments: Floats  # this and the next are the state of `regress`
     counts: Floats
-    admitted: NDArray[np.bool_]
-    zeros: Floats
-    absent: Floats
+    admitted: NDArray[np.bool_]  # whether it counts towards the factors yet
+    zeros: Floats  # returns of zero in a row
+    absent: Floats  # bars in a row without a return
 
     @classmethod
     def empty(cls, factors: int) -> "_Panel":
         flat = np.zeros(factors)
         none = np.zeros(0)
         return cls(
-            flat.copy(), flat + _FIRST_DOUBT, flat.copy(), flat + _FACTOR_PHI, flat + _FACTOR_SIGMA, flat == 0, flat,
-            np.zeros((0, factors)), none, none, np.zeros((0, factors + 1, factors + 1)), none, none > 0, none, none,
+            mean=flat.copy(), doubt=flat + _FIRST_DOUBT, level=flat.copy(), phi=flat + _FACTOR_PHI,
+            sigma=flat + _FACTOR_SIGMA, learns=flat == 0, gamma=flat, loadings=np.zeros((0, factors)),
+            jump_probability=none, jump_size=none, moments=np.zeros((0, factors + 1, factors + 1)), counts=none,
+            admitted=none > 0, zeros=none, absent=none,
         )  # fmt: skip
 
     def widen(self, assets: int) -> None:
@@ -124,8 +125,8 @@ class FactorFilter:
             raise ValueError("this is not the state of a factor filter") from None
 
     def _warm(self, row: Floats) -> _Panel | None:
-        kept = self._warm_up[1 - WARM_UP :]
-        bars = np.vstack([np.pad(kept, ((0, 0), (0, len(row) - kept.shape[1])), constant_values=math.nan), row])
+        past = self._warm_up[1 - WARM_UP :]
+        bars = np.vstack([np.pad(past, ((0, 0), (0, len(row) - past.shape[1])), constant_values=math.nan), row])
         moving = (np.abs(bars) > 0).sum(axis=0) >= PROBATION
         if len(bars) < WARM_UP or moving.sum() < 2:
             self._warm_up = bars
@@ -162,9 +163,9 @@ def _step(panel: _Panel, returns: Floats) -> FactorEstimate:
     present = ~np.isnan(returns)
     panel.absent = np.minimum(panel.absent + 1, _DELISTED) * ~present
     reading = Reading.blank(assets, factors)
-    heard = np.where(panel.admitted, returns, math.nan)
+    counted = np.where(panel.admitted, returns, math.nan)
     log_score = read_bar(
-        heard, panel.loadings, panel.mean, panel.doubt, panel.jump_probability, panel.jump_size, reading
+        counted, panel.loadings, panel.mean, panel.doubt, panel.jump_probability, panel.jump_size, reading
     )
 
     panel.mean = panel.level + panel.phi * (reading.mean - panel.level)
@@ -219,7 +220,7 @@ def _normalise(panel: _Panel) -> None:
 def _forecast(panel: _Panel) -> CovarianceForecast:
     factors = len(panel.gamma)
     variances = np.exp(panel.mean + panel.doubt / 2)
-    unsteadiness = variances**2 * np.expm1(panel.doubt)
+    unsteadiness = variances**2 * np.expm1(panel.doubt)  # the variance of each lognormal variance
     jumps = panel.jump_probability * panel.jump_size**2
     unsteadiness[factors:] += jumps * (1 - panel.jump_probability) * panel.jump_size**2
     blank = np.where(panel.admitted & (panel.absent < _DELISTED), 0.0, math.nan)

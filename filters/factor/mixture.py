@@ -21,7 +21,7 @@ VARIANCES = np.array([5.79596, 2.61369, 5.17950, 0.16735, 0.64009, 0.34023, 1.26
 _LOG_HEIGHTS = np.log(WEIGHTS / np.sqrt(VARIANCES))
 _PRECISIONS = 1 / VARIANCES
 _SHOCKS = np.exp(MEANS / 2 + VARIANCES / 8)  # the mean of |e| in each component
-_BLOCK = 256
+_BLOCK = 256  # moves in a batch
 
 LEVEL, PHI, SIGMA, GAMMA = range(4)  # the rows of `dynamics`
 
@@ -88,32 +88,32 @@ def _draw_components(moves: Floats, paths: Floats, changes: Singles, pushes: Sin
 
 
 @vector_kernel
-def kalman(linear: Linear, dynamics: Floats, means: Floats, doubts: Floats) -> Floats:
-    """Return each series' log-likelihood, up to a constant. The last two arguments get the filtered moments."""
+def kalman(linear: Linear, dynamics: Floats, means: Floats, variances: Floats) -> Floats:
+    """Run the Kalman filter into `means` and `variances`. Return each series' log-likelihood, up to a constant."""
     seen, precision, shock = linear
     bars, count = seen.shape
-    mean, doubt, product, total = np.zeros(count), np.empty(count), np.ones(count), np.zeros(count)
+    mean, var, product, total = np.zeros(count), np.empty(count), np.ones(count), np.zeros(count)
     level, phi, noise, gamma = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
     for series in range(count):
         level[series], phi[series] = dynamics[LEVEL, series], dynamics[PHI, series]
         noise[series], gamma[series] = dynamics[SIGMA, series] ** 2, dynamics[GAMMA, series]
-        doubt[series] = (noise[series] + gamma[series] ** 2) / (1 - phi[series] ** 2)
+        var[series] = (noise[series] + gamma[series] ** 2) / (1 - phi[series] ** 2)
     for bar in range(bars):
         for series in range(count):
             deviation = seen[bar, series] - level[series]
-            widening = 1 + doubt[series] * precision[bar, series]
+            widening = 1 + var[series] * precision[bar, series]
             error = deviation - mean[series]
             narrowing = 1 / widening
             pull = error * precision[bar, series] * narrowing
             product[series] *= widening
             total[series] -= error * pull / 2
-            filtered, remaining = mean[series] + doubt[series] * pull, doubt[series] * narrowing
-            means[bar, series], doubts[bar, series] = filtered, remaining
-            push = gamma[series] * shock[bar, series]
-            slope = phi[series] + push / 2
-            mean[series] = slope * filtered - push * (1 + deviation / 2)
-            doubt[series] = slope**2 * remaining + noise[series]
-        if bar % 32 == 31 or bar == bars - 1:
+            filtered, remaining = mean[series] + var[series] * pull, var[series] * narrowing
+            means[bar, series], variances[bar, series] = filtered, remaining
+            leverage = gamma[series] * shock[bar, series]
+            slope = phi[series] + leverage / 2
+            mean[series] = slope * filtered - leverage * (1 + deviation / 2)
+            var[series] = slope**2 * remaining + noise[series]
+        if bar % 32 == 31 or bar == bars - 1:  # a log is slow, so it is taken of a product of 32 terms
             for series in range(count):
                 total[series] -= math.log(product[series]) / 2
                 product[series] = 1.0
@@ -122,18 +122,18 @@ def kalman(linear: Linear, dynamics: Floats, means: Floats, doubts: Floats) -> F
 
 @kernel
 def draw_paths(
-    linear: Linear, dynamics: Floats, means: Floats, doubts: Floats, normals: Singles, paths: Floats
+    linear: Linear, dynamics: Floats, means: Floats, variances: Floats, normals: Singles, paths: Floats
 ) -> None:
-    """Draw the log variances backwards from what `kalman` left, as the simulation smoother does."""
+    """Draw the log variances into `paths` from what `kalman` left: forward filtering, backward sampling."""
     bars, count = paths.shape
     for bar in range(bars - 1, -1, -1):
         for series in range(count):
-            level, mean, doubt = dynamics[LEVEL, series], means[bar, series], doubts[bar, series]
+            level, mean, var = dynamics[LEVEL, series], means[bar, series], variances[bar, series]
             if bar + 1 < bars:
-                push = dynamics[GAMMA, series] * linear.shock[bar, series]
-                slope, noise = dynamics[PHI, series] + push / 2, dynamics[SIGMA, series] ** 2
-                expected = level + slope * mean - push * (1 + (linear.seen[bar, series] - level) / 2)
-                share = doubt / (slope**2 * doubt + noise)
+                leverage = dynamics[GAMMA, series] * linear.shock[bar, series]
+                slope, noise = dynamics[PHI, series] + leverage / 2, dynamics[SIGMA, series] ** 2
+                expected = level + slope * mean - leverage * (1 + (linear.seen[bar, series] - level) / 2)
+                share = var / (slope**2 * var + noise)
                 mean += share * slope * (paths[bar + 1, series] - expected)
-                doubt = share * noise
-            paths[bar, series] = level + mean + math.sqrt(doubt) * normals[bar, series]
+                var = share * noise
+            paths[bar, series] = level + mean + math.sqrt(var) * normals[bar, series]

@@ -17,7 +17,7 @@ class Panel:
     order: Integers  # the user's column for each column here
     scales: Floats  # what each column here was divided by
     loadings: Floats  # a first guess, with 1 for each leader's own factor
-    levels: Floats  # a first guess
+    levels: Floats  # a first guess at the mean log variances, the factors' first
 
     @classmethod
     def of(cls, table: ArrayLike, factors: int, leaders: Sequence[int] | None = None) -> "Panel":
@@ -57,7 +57,7 @@ def _checked(table: ArrayLike, factors: int) -> Floats:
 
 
 def _principal_axes(standardised: Floats, factors: int) -> Floats:
-    """Return loadings that explain the correlations between assets, not an asset's own variance."""
+    """Return loadings by iterated principal-axis factoring, which explains correlations and not own variances."""
     clipped = np.clip(np.nan_to_num(standardised), -4, 4)
     correlations = np.asarray(np.corrcoef(clipped.T)) if clipped.std(axis=0).all() else np.eye(clipped.shape[1])
     for _ in range(30):

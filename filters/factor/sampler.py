@@ -1,4 +1,4 @@
-"""This module runs one Markov chain over the factor model's parameters and hidden paths."""
+"""This module runs one Metropolis-within-Gibbs chain over the factor model's parameters and hidden paths."""
 
 import math
 
@@ -12,7 +12,7 @@ from filters.kernels.random import fill_normal, seed_streams
 from filters.types import Floats, Singles
 
 _PROPOSALS = 3  # Metropolis steps on the dynamics in each sweep
-_ACCEPTANCE = 0.3
+_ACCEPTANCE = 0.3  # the rate to which their proposals are tuned
 
 
 class Chain:
@@ -31,15 +31,15 @@ class Chain:
         self.free[GAMMA, count * asymmetric :] = False
         self.unbounded = priors.dynamics[0] * self.free  # see `priors.natural`
         self.unbounded[LEVEL] = levels
-        self.paths = np.tile(levels, (bars, 1))
+        self.paths = np.tile(levels, (bars, 1))  # the log variances, bars by series
         self.factors = np.zeros((bars, count))
         self.jumps, self.jump_chances = np.zeros((bars, assets)), np.zeros((bars, assets))
         self.jump_probability = np.full(assets, priors.jump_probability[0] / sum(priors.jump_probability))
         self.log_jump_size = np.full(assets, priors.log_jump_size[0])
-        self._steps = np.tile(np.diag([0.2, 0.15, 0.12, 0.03]), (count + assets, 1, 1))
+        self._steps = np.tile(np.diag([0.2, 0.15, 0.12, 0.03]), (count + assets, 1, 1))  # proposal scales
         self._tunings = 0
         self._streams = seed_streams(int(random.integers(2**63)))  # quicker than `random` for whole paths
-        self._means, self._doubts = np.zeros((2, *self.paths.shape))
+        self._means, self._variances = np.zeros((2, *self.paths.shape))
 
     def sweep(self, tune: bool = False) -> None:
         """Draw everything once. Sweeps that `tune` the proposals are not draws from the posterior."""
@@ -54,8 +54,8 @@ class Chain:
         linear = linearise(moves, self.paths, natural(self.unbounded), self._streams)
         self._draw_dynamics(linear, tune)
         dynamics = natural(self.unbounded)
-        kalman(linear, dynamics, self._means, self._doubts)
-        draw_paths(linear, dynamics, self._means, self._doubts, self._normals(moves), self.paths)
+        kalman(linear, dynamics, self._means, self._variances)
+        draw_paths(linear, dynamics, self._means, self._variances, self._normals(moves), self.paths)
 
     def _normals(self, like: Floats) -> Singles:
         normals = np.empty(like.shape, np.float32)
@@ -98,10 +98,10 @@ class Chain:
             return
 
         def log_prior(scale: float) -> float:
-            loading, spread = self._priors.loading
-            level, doubt = self._priors.level
-            misfit = ((loadings / scale - loading) ** 2).sum() / spread**2
-            misfit += ((self.unbounded[LEVEL, factor] + 2 * math.log(scale) - level) / doubt) ** 2
+            loading, loading_sd = self._priors.loading
+            level, level_sd = self._priors.level
+            misfit = ((loadings / scale - loading) ** 2).sum() / loading_sd**2
+            misfit += ((self.unbounded[LEVEL, factor] + 2 * math.log(scale) - level) / level_sd) ** 2
             return float(-misfit / 2 - (len(loadings) + 1) * math.log(scale))
 
         if -self._random.exponential() < log_prior(growth) - log_prior(1.0):
@@ -126,7 +126,7 @@ class Chain:
             fit = normal_log_density(moves, 0.0, np.sqrt(calm + np.exp(2 * log_size[asset])))
             return np.bincount(asset, fit, assets) + normal_log_density(log_size, *self._priors.log_jump_size)
 
-        step = 2.4 / np.sqrt(counts + self._priors.log_jump_size[1] ** -2)
+        step = 2.4 / np.sqrt(counts + self._priors.log_jump_size[1] ** -2)  # 2.4 posterior sds, roughly
         proposal = self.log_jump_size + step * self._normals(step)
         accepted = -random.exponential(size=assets) < log_posterior(proposal) - log_posterior(self.log_jump_size)
         self.log_jump_size = np.where(accepted, proposal, self.log_jump_size)
@@ -136,11 +136,11 @@ class Chain:
 
     def _draw_dynamics(self, linear: Linear, tune: bool) -> None:
         """Take a random-walk Metropolis step on every series at once, with the log variances integrated out."""
-        centre, spread = self._priors.dynamics
+        centre, sd = self._priors.dynamics
 
         def log_posterior(unbounded: Floats) -> Floats:
-            misfit = (self.free * ((unbounded - centre) / spread) ** 2).sum(axis=0)
-            return np.asarray(kalman(linear, natural(unbounded), self._means, self._doubts) - misfit / 2)
+            misfit = (self.free * ((unbounded - centre) / sd) ** 2).sum(axis=0)
+            return np.asarray(kalman(linear, natural(unbounded), self._means, self._variances) - misfit / 2)
 
         current = log_posterior(self.unbounded)
         for _ in range(_PROPOSALS):

@@ -3,7 +3,7 @@
     next variance = w · (long-run mean, last bar, mean of the last 5, mean of the last 22)
 
 The long-run mean takes the place of the constant, so the weights do not depend on the scale of returns. They come from
-least squares in which each bar is divided by the variance then usual, or one crisis would decide them.
+weighted ridge regression. Each bar is divided by the variance then usual, or one crisis would decide them.
 """
 
 import math
@@ -19,7 +19,7 @@ _WEEK, _MONTH = 5, 22  # bars
 _MEMORY = 1000  # bars
 _TYPICAL = np.array([0.15, 0.15, 0.3, 0.4])  # the weights to start from
 _TYPICAL_WORTH = 30.0  # they count for as much as this many bars
-_LARGEST = 100.0  # times the usual variance; a wilder bar teaches no more than this
+_LARGEST = 100.0  # times the usual variance; the regression's target is capped here
 _LEAST = 0.25  # of the usual variance; a negative weight must not take a forecast to zero
 
 
@@ -41,20 +41,20 @@ class Har(VarianceModel):
     @property
     def weights(self) -> Floats:
         """Of the long-run mean, the last bar, the last 5 and the last 22."""
-        moments = self.state["moments"]
+        moments = self.state["moments"]  # XᵀX in the first four columns, and Xᵀy in the fifth
         return np.linalg.solve(moments[:, :4] + _TYPICAL_WORTH * np.eye(4), moments[:, 4] + _TYPICAL_WORTH * _TYPICAL)
 
     def observe(self, bar: Bar) -> float:
         state = self.state
         inside = bar.realised_variance if 0 < bar.realised_variance < math.inf else measures.garman_klass(bar)
-        measured = lesson = inside + measures.gap(bar) ** 2
+        measured = target = inside + measures.gap(bar) ** 2
         means = _means(state["month"], state["long_run"])
         if state["bars"] >= _MONTH and (usual := float(_TYPICAL @ means)) > 0:
-            lesson = min(measured, _LARGEST * usual)
+            target = min(measured, _LARGEST * usual)
             state["moments"] *= 1 - 1 / _MEMORY
-            state["moments"] += np.outer(means / usual, np.append(means, lesson) / usual)
+            state["moments"] += np.outer(means / usual, np.append(means, target) / usual)
         state["bars"] += 1
-        state["long_run"] += (lesson - state["long_run"]) / min(state["bars"], _MEMORY)
+        state["long_run"] += (target - state["long_run"]) / min(state["bars"], _MEMORY)
         state["month"] = np.append(state["month"][1:], measured)
         return _expected(self.weights, state["month"], state["long_run"]) if state["bars"] >= _MONTH else math.nan
 

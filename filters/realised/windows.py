@@ -106,7 +106,7 @@ class YangZhang(_Windowed):
         return measures.gap(bar), measures.body(bar), measures.rogers_satchell(bar)
 
     def _variance_of(self, terms: Floats) -> float:
-        share = 0.34 / (1.34 + (self._window + 1) / (self._window - 1))
+        share = 0.34 / (1.34 + (self._window + 1) / (self._window - 1))  # their k, which minimises the variance
         gaps, bodies, _ = terms.var(axis=0, ddof=1)
         return float(gaps + share * bodies + (1 - share) * terms[:, 2].mean())
 

@@ -1,4 +1,4 @@
-"""This module fits the hidden Markov model by maximum likelihood, with expectation-maximisation."""
+"""This module fits the hidden Markov model by maximum likelihood, with the Baum-Welch (EM) algorithm."""
 
 import dataclasses
 import math
@@ -15,7 +15,7 @@ from filters.results import Fit
 from filters.types import Floats
 
 VARIANCE_FLOOR = 1e-3  # as a share of the sample's: a state of near-equal returns would be infinitely likely
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-4  # the least gain in log-likelihood for which another round is run
 _MOST_ROUNDS = 1000
 _FEWEST_BARS = 10  # that a state must hold to be estimated at all
 
@@ -25,20 +25,20 @@ def baum_welch(returns: ArrayLike, start: Chain, fixed: Collection[str] = ()) ->
     checked = as_returns(returns)
     require(checked, 2 * len(start.mu), "hmm")
     chain = start
-    reached = -math.inf
+    previous = -math.inf
     floor = VARIANCE_FLOOR * checked.var()
     for _ in range(_MOST_ROUNDS):
         weights, counts, log_likelihood = chain.expectations(checked)
-        if log_likelihood - reached < _TOLERANCE:
+        if log_likelihood - previous < _TOLERANCE:
             break
-        reached = log_likelihood
+        previous = log_likelihood
         # A trace of the old values keeps a state that nothing visits valid.
-        trace = 1e-12
-        counts = counts + trace * chain.transitions
-        held = np.ones(len(checked)) @ weights + trace
-        mu = start.mu if "mu" in fixed else (checked @ weights + trace * chain.mu) / held
+        epsilon = 1e-12
+        counts = counts + epsilon * chain.transitions
+        occupancy = np.ones(len(checked)) @ weights + epsilon
+        mu = start.mu if "mu" in fixed else (checked @ weights + epsilon * chain.mu) / occupancy
         squares = np.array([(checked - mean) ** 2 @ weights[:, state] for state, mean in enumerate(mu)])
-        variances = np.maximum((squares + trace * chain.variances) / held, floor)
+        variances = np.maximum((squares + epsilon * chain.variances) / occupancy, floor)
         chain = Chain(mu, variances, counts / counts.sum(axis=1, keepdims=True), weights[0].copy())
         chain = dataclasses.replace(chain, **{name: getattr(start, name) for name in fixed})
     return chain.ordered()
@@ -68,21 +68,21 @@ def assess(returns: Floats, chain: Chain, fixed: Collection[str]) -> Fit:
         return Chain(**{stem: np.array(value) for stem, value in nested(values).items()}, initial=chain.initial)
 
     likelihood = Likelihood(
-        "hmm",
-        {"states": len(states)},
-        lambda values: build(values).log_densities(returns),
-        unknowns,
-        len(returns),
-        lambda values: build(values).persistence,
-        {name: unknown.typical for name, unknown in unknowns.items() if name.partition("[")[0] in fixed},
-        [Limit(dict.fromkeys(row, 1.0), 1.0) for row in leaving],
-        with_stays,
+        model="hmm",
+        options={"states": len(states)},
+        function=lambda values: build(values).log_densities(returns),
+        unknowns=unknowns,
+        observations=len(returns),
+        persistence=lambda values: build(values).persistence,
+        given={name: unknown.typical for name, unknown in unknowns.items() if name.partition("[")[0] in fixed},
+        limits=[Limit(dict.fromkeys(row, 1.0), 1.0) for row in leaving],
+        decode=with_stays,
     )
-    fit = likelihood.assess({}, _doubt(returns, chain))
+    fit = likelihood.assess({}, _warning(returns, chain))
     return dataclasses.replace(fit, parameters=nested(fit.parameters), standard_errors=nested(fit.standard_errors))
 
 
-def _doubt(returns: Floats, chain: Chain) -> str:
+def _warning(returns: Floats, chain: Chain) -> str:
     if chain.forward_backward(returns).sum(axis=0).min() < _FEWEST_BARS:
         return f"a state holds fewer than {_FEWEST_BARS} bars, so try fewer states"
     if (chain.variances[1:] < 1.5 * chain.variances[:-1]).any():

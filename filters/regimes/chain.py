@@ -10,7 +10,7 @@ from filters.base import as_returns
 from filters.regimes import kernels
 from filters.types import Floats, Integers
 
-TYPICAL_STAY = 0.98
+TYPICAL_STAY = 0.98  # the probability of staying in a state for another bar
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Chain:
 
     @classmethod
     def typical(cls, states: int, variance: float) -> Self:
-        """Return lasting states about an overall `variance`. The wild ones are rarer, and so lie further off."""
+        """Return a default chain of persistent states, with variances from 0.5 to 2 `states` times `variance`."""
         ratios = np.geomspace(0.5, 2 * states, states)
         leave = (1 - TYPICAL_STAY) / (states - 1)
         transitions = np.where(np.eye(states, dtype=bool), TYPICAL_STAY, leave)
@@ -46,7 +46,7 @@ class Chain:
 
     @property
     def persistence(self) -> float:
-        """The share of what is known of the state that still counts a bar later."""
+        """The second largest modulus of the transition matrix's eigenvalues: what is left of a shock a bar later."""
         return float(np.sort(np.abs(np.linalg.eigvals(self.transitions)))[-2])
 
     def ordered(self) -> Self:

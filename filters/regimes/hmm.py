@@ -53,8 +53,8 @@ class HiddenMarkov(Filter):
         self._free = ("mu" not in self._given, "variances" not in self._given, "transitions" not in self._given)
         self._prior = _as_matrix(Chain.typical(self._states, 1.0))
         self._model = _as_matrix(self._typical(math.nan))
-        self._tallies = np.zeros((self._states, self._states, live.MOVES + self._states))
-        self._zeros = 0
+        self._tallies = np.zeros((self._states, self._states, live.MOVES + self._states))  # see `live`
+        self._zeros = 0  # returns of zero in a row
         self._opening: list[float] = []  # squared moves per bar, while warming up
 
     @property
@@ -85,8 +85,8 @@ class HiddenMarkov(Filter):
         brief = dataclasses.replace(lasting, variances=2 * lasting.variances, transitions=lasting.transitions.copy())
         brief.transitions[-1] = 1 / model._states
         given = model._given
-        tops = [baum_welch(checked, dataclasses.replace(start, **given), given) for start in (lasting, brief)]
-        return assess(checked, max(tops, key=lambda chain: chain.log_densities(checked).sum()), given)
+        maxima = [baum_welch(checked, dataclasses.replace(start, **given), given) for start in (lasting, brief)]
+        return assess(checked, max(maxima, key=lambda chain: chain.log_densities(checked).sum()), given)
 
     def simulate(self, bars: int, seed: int = 0) -> Simulation:
         chain = self._typical(TYPICAL_VARIANCE * self.step)
@@ -152,7 +152,7 @@ class HiddenMarkov(Filter):
 
     def _begin(self) -> None:
         """Take the opening bars as calm, as most are, and count them among what has been learned."""
-        calm = float(np.minimum(self._opening, 25 * np.median(self._opening)).mean())
+        calm = float(np.minimum(self._opening, 25 * np.median(self._opening)).mean())  # capped at 5 median moves
         self._model = _as_matrix(self._typical(calm / self._prior[0, live.VARIANCE]))
         self._tallies[:, 0, live.HELD], self._tallies[:, 0, live.SQUARES] = WARM_UP, WARM_UP * calm
         self._opening = []

@@ -13,7 +13,7 @@ _TINY = 1e-200  # no state is ever ruled out, so that no return is impossible
 
 @inlined
 def weigh(value: float, mu: Floats, variances: Floats, bars: float, prior: Floats, posterior: Floats) -> float:
-    """Apply Bayes' rule to one return that spans `bars`, and return its log density, however far out it lies."""
+    """Fill `posterior` by Bayes' rule from a return that spans `bars`. Return its log density, without underflow."""
     nearest = math.inf
     for state in range(len(mu)):
         posterior[state] = min((value - mu[state] * bars) ** 2 / (2 * variances[state] * bars), 1e300)
@@ -30,7 +30,7 @@ def weigh(value: float, mu: Floats, variances: Floats, bars: float, prior: Float
 
 @inlined
 def carry(probabilities: Floats, transitions: Floats, out: Floats) -> None:
-    """Move the state probabilities on by one transition."""
+    """Fill `out` with the state probabilities after one transition."""
     for to in range(len(out)):
         total = 0.0
         for origin in range(len(out)):
@@ -71,7 +71,7 @@ def backward(transitions: Floats, probabilities: Floats, counts: Floats) -> None
 
 @kernel
 def viterbi(returns: Floats, mu: Floats, variances: Floats, log_transitions: Floats, arriving: Floats) -> Integers:
-    """Return the likeliest path. `arriving` starts as the log of the initial probabilities, and is used up."""
+    """Return the likeliest path. `arriving` starts as the log of the initial probabilities, and is overwritten."""
     path, origins = np.empty(len(returns), np.int64), np.empty((len(returns), len(mu)), np.int64)
     best = np.empty(len(mu))
     last = 0

@@ -1,8 +1,8 @@
 """These kernels run the forward filter, and learn as they go by on-line expectation-maximisation (Cappé, 2011).
 
 There are no refits: the parameters move a little with each bar, so the regime probabilities never jump for that reason.
-`tallies[j, i]` holds, given that the market is now in state j, what is expected to have happened in state i: the bars
-spent there, the sums of their returns and of their squared shocks, and the moves to each state.
+`tallies[j, i]` holds the expected sufficient statistics of state i, given that the market is now in state j: the bars
+spent there, the sums of their returns and of their squared shocks, and the transitions to each state.
 """
 
 import math
@@ -20,18 +20,18 @@ PROBABILITY, MU, VARIANCE, TRANSITIONS = range(4)  # columns of `model`, which h
 
 _MEMORY = 1000.0  # bars
 _PRIOR_MU, _PRIOR_VARIANCE, _PRIOR_MOVES = 1000.0, 10.0, 100.0  # how many bars the typical values count for
-_LARGEST_LESSON = 5.0  # in standard deviations of the wildest state; one freak move must not redefine it
+_LARGEST_SHOCK = 5.0  # in standard deviations of the wildest state; one freak move must not redefine it
 _LONGEST_GAP = 2000.0
 
 
 @inlined
-def _below(z: float) -> float:
+def _normal_cdf(z: float) -> float:
     return 0.5 * math.erfc(-z / math.sqrt(2))
 
 
 @kernel
-def _passage(model: Floats, bars: float, out: Floats, scratch: Floats) -> None:
-    """Work out the transition probabilities over `bars`; a fraction of a bar goes that share of the way."""
+def _fill_transitions(model: Floats, bars: float, out: Floats, scratch: Floats) -> None:
+    """Fill `out` with the transition matrix over `bars`. A fraction of a bar is interpolated linearly."""
     states = len(model)
     left = min(bars, _LONGEST_GAP)
     for origin in range(states):
@@ -51,22 +51,22 @@ def _passage(model: Floats, bars: float, out: Floats, scratch: Floats) -> None:
 
 @kernel
 def _tally(
-    value: float, bars: float, model: Floats, passage: Floats, prior: Floats, tallies: Floats, scratch: Floats
+    value: float, bars: float, model: Floats, transitions: Floats, prior: Floats, tallies: Floats, scratch: Floats
 ) -> None:
-    """Add a return to `tallies`. `model` still holds the probabilities of the bar before."""
+    """Take the E-step: add a return to `tallies`. `model` still holds the probabilities of the bar before."""
     states = len(model)
     held = 0.0
     for state in range(states):
         held += tallies[0, state, HELD]
     # The first bars were sorted into states by parameters that were still guesses, so they are forgotten sooner.
     keep = 1 - 1 / min(20 + 1.3 * held, _MEMORY)
-    largest = _LARGEST_LESSON * math.sqrt(model[-1, VARIANCE])
+    largest = _LARGEST_SHOCK * math.sqrt(model[-1, VARIANCE])
     for now in range(states):
         for state in range(states):
             for kind in range(MOVES + states):
                 scratch[now, state, kind] = 0.0
         for before in range(states):
-            chance = model[before, PROBABILITY] * passage[before, now] / prior[now]
+            chance = model[before, PROBABILITY] * transitions[before, now] / prior[now]
             for state in range(states):
                 for kind in range(MOVES + states):
                     scratch[now, state, kind] += keep * chance * tallies[before, state, kind]
@@ -83,7 +83,7 @@ def _tally(
 
 @kernel
 def _maximise(tallies: Floats, typical: Floats, free: tuple[bool, bool, bool], model: Floats, totals: Floats) -> None:
-    """Set the free parameters from the tallies, shrunk towards `typical`, which is for an overall variance of one."""
+    """Take the M-step: set the free parameters, shrunk towards `typical`, which is for an overall variance of one."""
     states = len(model)
     held = 0.0
     squares = 0.0
@@ -97,27 +97,27 @@ def _maximise(tallies: Floats, typical: Floats, free: tuple[bool, bool, bool], m
         if free[0]:
             model[state, MU] = totals[state, SUM] / (totals[state, HELD] + _PRIOR_MU)
         if free[1]:
-            imagined = _PRIOR_VARIANCE * typical[state, VARIANCE] * squares / held
-            variance = (totals[state, SQUARES] + imagined) / (totals[state, HELD] + _PRIOR_VARIANCE)
+            pseudo = _PRIOR_VARIANCE * typical[state, VARIANCE] * squares / held
+            variance = (totals[state, SQUARES] + pseudo) / (totals[state, HELD] + _PRIOR_VARIANCE)
             # A state stays above the one before it, so states keep both their order and their names.
             model[state, VARIANCE] = max(variance, 1.5 * model[state - 1, VARIANCE] if state else 1e-200)
         if free[2]:
-            left = _PRIOR_MOVES
+            departures = _PRIOR_MOVES
             for to in range(states):
-                left += totals[state, MOVES + to]
+                departures += totals[state, MOVES + to]
             for to in range(states):
-                imagined = _PRIOR_MOVES * typical[state, TRANSITIONS + to]
-                model[state, TRANSITIONS + to] = (totals[state, MOVES + to] + imagined) / left
+                pseudo = _PRIOR_MOVES * typical[state, TRANSITIONS + to]
+                model[state, TRANSITIONS + to] = (totals[state, MOVES + to] + pseudo) / departures
 
 
 @kernel
 def _log_moments(weights: Floats, model: Floats, step: float) -> tuple[float, float]:
-    mean, spread = 0.0, 0.0
+    mean, variance = 0.0, 0.0
     for state in range(len(model)):
         mean += weights[state] * math.log(model[state, VARIANCE] / step)
     for state in range(len(model)):
-        spread += weights[state] * (math.log(model[state, VARIANCE] / step) - mean) ** 2
-    return mean, math.sqrt(spread)
+        variance += weights[state] * (math.log(model[state, VARIANCE] / step) - mean) ** 2
+    return mean, math.sqrt(variance)
 
 
 @kernel
@@ -125,22 +125,22 @@ def _tail(weights: Floats, model: Floats) -> tuple[float, float]:
     """Return the value at risk and expected shortfall of a mixture of normals, by Newton's method inside a bracket."""
     low, high = math.inf, -math.inf
     for state in range(len(model)):
-        own = model[state, MU] - 2.3263478740408408 * math.sqrt(model[state, VARIANCE])  # the state's own 1% point
-        low, high = min(low, own), max(high, own)
+        quantile = model[state, MU] - 2.3263478740408408 * math.sqrt(model[state, VARIANCE])  # this state's 1% point
+        low, high = min(low, quantile), max(high, quantile)
     point = (low + high) / 2
     shortfall = 0.0
     for _ in range(100):
-        mass, density, shortfall = 0.0, 0.0, 0.0
+        cdf, density, shortfall = 0.0, 0.0, 0.0
         for state in range(len(model)):
             deviation = math.sqrt(model[state, VARIANCE])
             z = (point - model[state, MU]) / deviation
-            below, height = weights[state] * _below(z), weights[state] * math.exp(-z * z / 2) / ROOT_TWO_PI
-            mass, density = mass + below, density + height / deviation
+            below, height = weights[state] * _normal_cdf(z), weights[state] * math.exp(-z * z / 2) / ROOT_TWO_PI
+            cdf, density = cdf + below, density + height / deviation
             shortfall += deviation * height - model[state, MU] * below
-        if abs(mass - columns.TAIL) < 1e-12:
+        if abs(cdf - columns.TAIL) < 1e-12:
             break
-        low, high = (low, point) if mass > columns.TAIL else (point, high)
-        point -= (mass - columns.TAIL) / density
+        low, high = (low, point) if cdf > columns.TAIL else (point, high)
+        point -= (cdf - columns.TAIL) / density
         if not low < point < high:
             point = (low + high) / 2
     return -point, shortfall / columns.TAIL
@@ -148,14 +148,14 @@ def _tail(weights: Floats, model: Floats) -> tuple[float, float]:
 
 @kernel
 def _describe(model: Floats, now: Floats, ahead: Floats, step: float, row: Floats) -> None:
-    variance, mean, square, passed = 0.0, 0.0, 0.0, 0.0
+    variance, mean, square, cumulative = 0.0, 0.0, 0.0, 0.0
     low = high = model[-1, VARIANCE]
     for state in range(len(model)):
         variance += now[state] * model[state, VARIANCE]
         mean += ahead[state] * model[state, MU]
-        low = model[state, VARIANCE] if passed < 0.05 else low
-        high = model[state, VARIANCE] if passed < 0.95 else high
-        passed += now[state]
+        low = model[state, VARIANCE] if cumulative < 0.05 else low
+        high = model[state, VARIANCE] if cumulative < 0.95 else high
+        cumulative += now[state]
     for state in range(len(model)):
         square += ahead[state] * (model[state, VARIANCE] + (model[state, MU] - mean) ** 2)
     row[columns.VARIANCE], row[columns.NEXT_VARIANCE] = variance / step, square
@@ -180,31 +180,31 @@ def advance(
     """Filter and learn. `free` says whether mu, the variances and the transitions may move. Returns the new `zeros`."""
     states = len(model)
     mu, variances, now, prior = np.empty(states), np.empty(states), np.empty(states), np.empty(states)
-    passage, scratch = np.empty((states, states)), np.empty(tallies.shape)
+    transitions, scratch = np.empty((states, states)), np.empty(tallies.shape)
     for t in range(len(observations)):
         value = observations[t, columns.RETURN]
         bars = observations[t, columns.BARS]
         row = table[t]
-        _passage(model, bars, passage, prior)
+        _fill_transitions(model, bars, transitions, prior)
         for state in range(states):
             now[state] = model[state, PROBABILITY]
             mu[state], variances[state] = model[state, MU], model[state, VARIANCE]
-        carry(now, passage, prior)
+        carry(now, transitions, prior)
         row[columns.PRIOR_MEAN], row[columns.PRIOR_SPREAD] = _log_moments(prior, model, step)
         row[columns.LOG_SCORE] = weigh(value, mu, variances, bars, prior, now)
         pit = 0.0
         for state in range(states):
-            pit += prior[state] * _below((value - mu[state] * bars) / math.sqrt(variances[state] * bars))
+            pit += prior[state] * _normal_cdf((value - mu[state] * bars) / math.sqrt(variances[state] * bars))
         row[columns.PIT] = min(pit, 1.0)
         zeros = 0 if value else min(zeros + 1, STALE_RUN + 1)
         learning = zeros <= STALE_RUN and (free[0] or free[1] or free[2])
         if learning:
-            _tally(value, bars, model, passage, prior, tallies, scratch)
+            _tally(value, bars, model, transitions, prior, tallies, scratch)
         for state in range(states):
             model[state, PROBABILITY] = now[state]
         if learning:
             _maximise(tallies, typical, free, model, scratch[0])
-        _passage(model, 1.0, passage, prior)
-        carry(now, passage, prior)
+        _fill_transitions(model, 1.0, transitions, prior)
+        carry(now, transitions, prior)
         _describe(model, now, prior, step, row)
     return zeros

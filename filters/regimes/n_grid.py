@@ -15,7 +15,7 @@ from filters.regimes.chain import Chain
 from filters.types import Floats, Integers
 
 EXACT_LIMIT = 2**19  # sequences: 20 bars with two states, 13 with three, 11 with four
-BEAM = 256
+BEAM = 256  # sequences that a beam search keeps
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class _Sequences:
         longer.moves[row, longer.last, state] += 1
         return type(self)(state, longer.squares, longer.moves)
 
-    def promise(self, variance: float) -> Floats:
+    def log_evidence(self, variance: float) -> Floats:
         """Return the joint log probability of the returns and each sequence, with weak priors for the parameters."""
         from scipy.special import gammaln
 
@@ -102,5 +102,5 @@ def _grow(squares: Floats, states: int, fewest_bars: int, width: int) -> _Sequen
             owed = np.maximum(fewest_bars - sequences.bars, 0).sum(axis=1)
             sequences = sequences.pick(np.flatnonzero(owed <= left))
         if len(sequences.last) > width:
-            sequences = sequences.pick(np.argsort(-sequences.promise(variance), kind="stable")[:width])
+            sequences = sequences.pick(np.argsort(-sequences.log_evidence(variance), kind="stable")[:width])
     return sequences
