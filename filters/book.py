@@ -1,4 +1,4 @@
-"""This module finds the risk of several holdings together, from each one's own risk and their correlations."""
+"""This module aggregates holdings' risks x as sqrt(xᵀ C x) for correlations C, then thins the tail towards normal."""
 
 import math
 from collections.abc import Callable
@@ -19,10 +19,10 @@ _THINNING_TOGETHER, _THINNING_APART = 0.1, 0.8
 class BookRisk(NamedTuple):
     """This is a book's risk, with losses positive and in the holdings' unit. A lone holding keeps its own figures."""
 
-    deviation: float
+    deviation: float  # the standard deviation
     value_at_risk: float
     expected_shortfall: float
-    marginals: Floats  # the share of the value at risk that each unit of a holding's own makes up
+    marginals: Floats  # times a holding's own value at risk, this gives its share of the book's (Euler allocation)
 
 
 def combine(figures: Floats, correlate: Callable[[Floats], Floats], chance: float) -> BookRisk:
@@ -52,12 +52,12 @@ def combined(
         if totals[column] == 0:
             return 0.0, 0.0, 0.0
     deviation, value_at_risk, shortfall = totals[0], totals[1], totals[2]
-    spread = 1.0  # it is 0 if one holding makes up all of the risk
+    diversity = 1.0  # less the Herfindahl index of the shares of risk, so 0 if one holding has it all
     for holding in range(len(figures) if total_at_risk else 0):
         marginals[holding] = products[holding, 1] / total_at_risk
-        spread -= (figures[holding, 1] * marginals[holding]) ** 2
-    apart = min(own_squares[0] / deviation**2, 1.0)
-    thinning = (_THINNING_TOGETHER + (_THINNING_APART - _THINNING_TOGETHER) * apart) * max(spread, 0.0)
+        diversity -= (figures[holding, 1] * marginals[holding]) ** 2
+    apart = min(own_squares[0] / deviation**2, 1.0)  # 1 if the holdings are uncorrelated or hedge each other
+    thinning = (_THINNING_TOGETHER + (_THINNING_APART - _THINNING_TOGETHER) * apart) * max(diversity, 0.0)
     return (
         deviation,
         value_at_risk + thinning * (normal[0] * deviation - value_at_risk),

@@ -1,4 +1,4 @@
-"""This module forecasts correlations from each asset's recent returns, divided by their forecast volatility."""
+"""This module forecasts correlations as a blend of two EWMAs of products of standardised returns (`surprises`)."""
 
 import math
 from typing import Any
@@ -12,7 +12,7 @@ from filters.types import Floats
 KEPT_BARS = 750
 _FAST, _SLOW = 16, 400  # memories, in bars
 _FAST_SHARE = 0.3  # the fast memory lets correlations rise in a crash
-_LARGEST_SURPRISE = 4.0
+_LARGEST_SURPRISE = 4.0  # in standard deviations
 _FEW_BARS = 8  # the correlation of a pair that shares only so many bars is halved
 
 _AGES = np.arange(KEPT_BARS, dtype=np.float64)[::-1]
@@ -21,7 +21,7 @@ _ROOT_WEIGHTS = np.sqrt(_FAST_SHARE * np.exp(-_AGES / _FAST) / _FAST + (1 - _FAS
 
 
 def correlations(surprises: NDArray[np.floating[Any]]) -> Floats:
-    """`surprises` has a row for each of up to `KEPT_BARS` bars, the newest last, and NaN where an asset had no return.
+    """Return the correlation matrix. `surprises` is up to `KEPT_BARS` bars by assets, newest last, NaN if missing.
 
     Each pair is measured over the bars that both had, so an asset that starts late or trades less loses nothing.
     """

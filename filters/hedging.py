@@ -36,9 +36,9 @@ def black_scholes(
     side = -1 if put else 1
     discounted = strike * np.exp(-checks.number("rate", rate) * years)
     deviation = volatility * np.sqrt(years)
-    moneyness = np.log(spot / discounted) / deviation + deviation / 2
-    delta = side * ndtr(side * moneyness)
-    return Quote(spot * delta - side * discounted * ndtr(side * (moneyness - deviation)), delta)
+    d1 = np.log(spot / discounted) / deviation + deviation / 2
+    delta = side * ndtr(side * d1)
+    return Quote(spot * delta - side * discounted * ndtr(side * (d1 - deviation)), delta)
 
 
 def hedging_cost(
@@ -64,7 +64,7 @@ def volatility_until(model: Filter, bars: int) -> float:
 
 
 def volatilities_to_expiry(model: Filter, returns: Floats, bars: int) -> Floats:
-    """Run `model` through options of `bars` bars, end to end: a row each of what it expected before each return."""
+    """Step `model` through back-to-back options of `bars` bars. Return each bar's forecast to expiry, a row each."""
     expected = np.empty(len(returns))
     for bar, log_return in enumerate(returns.tolist()):
         expected[bar] = volatility_until(model, bars - bar % bars)

@@ -14,7 +14,7 @@ from filters.types import Floats
 
 Values: TypeAlias = dict[str, float]
 
-_SLOPE_STEP, _CURVE_STEP = 1e-7, 2e-4  # in units of an unknown's scale
+_SLOPE_STEP, _CURVE_STEP = 1e-7, 2e-4  # for the gradient and the Hessian, in units of an unknown's scale
 _ON_BOUND = 1e-5  # a point this close to a bound, in the same units, counts as on it
 _NEAR_MAXIMUM = 0.01  # the log-likelihood that a converged search may have left to gain
 _FEW_RETURNS = 500
@@ -32,7 +32,7 @@ class Unknown:
 
 @dataclass(frozen=True)
 class Limit:
-    """A limit says that a weighted sum of parameters may not pass `at_most`."""
+    """A limit is a linear constraint: a weighted sum of parameters may not pass `at_most`."""
 
     weights: Mapping[str, float]
     at_most: float
@@ -42,8 +42,8 @@ class Limit:
 class Likelihood:
     """This is a model's log-likelihood, to be maximised over those `unknowns` that are not `given`.
 
-    `function` returns one term for each return, which gives standard errors that hold even if the errors' distribution
-    is wrong, or else just their sum. It is handed `decode(values)`, so the search may use easier coordinates.
+    `function` returns each return's log density, which gives robust (sandwich, or QMLE) standard errors, or else just
+    their sum. It is handed `decode(values)`, so the search may use easier coordinates.
     """
 
     model: str
@@ -58,11 +58,11 @@ class Likelihood:
     other_starts: Sequence[Values] = ()
 
     def shrunk(self) -> Values:
-        """Maximise under a normal prior about the typical values, which gives a sound fit even to a few returns."""
+        """Return the posterior mode under normal priors of mean `typical` and sd `scale`. It suits a short sample."""
         return self._values(self._search(self._point({}), prior=1.0))
 
     def shrunk_fit(self) -> Fit:
-        """Return `shrunk` as a `Fit`. It is no maximum of the likelihood, so it has no standard errors."""
+        """Return `shrunk` as a `Fit`. It does not maximise the likelihood itself, so it has no standard errors."""
         values = self.shrunk()
         return Fit(
             model=self.model,
@@ -103,11 +103,12 @@ class Likelihood:
 
     @cached_property
     def _box(self) -> Floats:
+        """Two rows: the lower and the upper bounds, in the units of a point."""
         edges = np.array([[getattr(self.unknowns[name], key) for name in self._names] for key in ("low", "high")])
         return np.asarray((edges - self._frame[0]) / self._frame[1])
 
     @cached_property
-    def _fences(self) -> tuple[Floats, Floats]:
+    def _constraints(self) -> tuple[Floats, Floats]:
         """The limits, as `rows @ point <= room`."""
         limits = [limit for limit in self.limits if limit.weights.keys() & self._names]
         typical = {name: unknown.typical for name, unknown in self.unknowns.items()} | self.given
@@ -135,12 +136,12 @@ class Likelihood:
 
     def _pinned(self, point: Floats) -> Any:
         """Return which unknowns sit on a bound or a limit."""
-        rows, room = self._fences
+        rows, room = self._constraints
         return (np.abs(point - self._box) < _ON_BOUND).any(axis=0) | rows[room - rows @ point < _ON_BOUND].any(axis=0)
 
     def _directions(self, point: Floats) -> Floats:
         """Small steps that span every way to move while staying on the bounds and limits that `point` sits on."""
-        rows, room = self._fences
+        rows, room = self._constraints
         clearance = np.abs(point - self._box).min(axis=0)
         steps: Floats = np.diag(np.minimum(_CURVE_STEP, clearance / 2))[clearance >= _ON_BOUND]
         if not (held := rows[room - rows @ point < _ON_BOUND] @ steps.T).any():
@@ -152,80 +153,80 @@ class Likelihood:
             return start
         from scipy.optimize import minimize
 
-        weight = 30 / (self.observations + 30)
-        origin = self._total(start)
+        weight = 30 / (self.observations + 30)  # keeps the objective's size from growing with the sample
+        at_start = self._total(start)
         last = [0.0]
 
-        def cost(point: Floats) -> float:
-            last[0] = weight * (origin - self._total(point) + prior * float(point @ point) / 2)
+        def objective(point: Floats) -> float:
+            last[0] = weight * (at_start - self._total(point) + prior * float(point @ point) / 2)
             return last[0]
 
-        def slope(point: Floats) -> Floats:  # always asked for at the point whose cost was asked for last
+        def gradient(point: Floats) -> Floats:  # always asked for at the point of the last `objective`
             here = last[0]
             steps = np.where(point + _SLOPE_STEP > self._box[1], -_SLOPE_STEP, _SLOPE_STEP)
-            return np.array([(cost(point + step) - here) / step.sum() for step in np.diag(steps)])
+            return np.array([(objective(point + step) - here) / step.sum() for step in np.diag(steps)])
 
-        rows, room = self._fences
-        fences = [{"type": "ineq", "fun": lambda point: room - rows @ point, "jac": lambda _: -rows}] * bool(len(room))
+        rows, room = self._constraints
+        linear = [{"type": "ineq", "fun": lambda point: room - rows @ point, "jac": lambda _: -rows}] * bool(len(room))
         settings = {"ftol": 1e-5 if prior else 1e-8, "maxiter": 200}
         found = minimize(
-            cost, start, jac=slope, method="SLSQP", bounds=self._box.T, constraints=fences, options=settings
+            objective, start, jac=gradient, method="SLSQP", bounds=self._box.T, constraints=linear, options=settings
         )
         point: Floats = np.clip(found.x, *self._box)
         return point if (rows @ point <= room + 1e-7).all() else start
 
     def _derivatives(self, point: Floats, directions: Floats) -> tuple[Floats, Floats]:
-        """Return each term's slope along each direction, and minus the total's curvature, by central differences."""
+        """Return each term's gradient, directions by terms, and the observed information, by central differences."""
         here = self._total(point)
-        slopes = []
-        bends = []
+        gradients = []
+        curvatures = []
         for step in directions:
             up, down = self._terms(point + step), self._terms(point - step)
-            slopes.append((up - down) / 2)
-            bends.append(2 * here - up.sum() - down.sum())
-        information = np.diag(bends)
+            gradients.append((up - down) / 2)
+            curvatures.append(2 * here - up.sum() - down.sum())
+        information = np.diag(curvatures)
         for i, j in zip(*np.tril_indices(len(directions), -1), strict=True):
             step = directions[i] + directions[j]
-            bend = 2 * here - self._total(point + step) - self._total(point - step)
-            information[i, j] = information[j, i] = (bend - bends[i] - bends[j]) / 2
-        return np.array(slopes), information
+            curvature = 2 * here - self._total(point + step) - self._total(point - step)
+            information[i, j] = information[j, i] = (curvature - curvatures[i] - curvatures[j]) / 2
+        return np.array(gradients), information
 
     def _polish(self, point: Floats, directions: Floats) -> tuple[Floats, Floats | None, bool]:
         """Take a Newton step. Gives the new point, the covariance along `directions`, and whether it is a maximum."""
         if not len(directions):
             return point, np.empty((0, 0)), True
-        slopes, information = self._derivatives(point, directions)
+        gradients, information = self._derivatives(point, directions)
         curvatures = np.linalg.eigvalsh(np.nan_to_num(information))
         if not np.isfinite(information).all() or curvatures[0] <= 1e-12 * abs(curvatures[-1]):
             return point, None, False
         inverse = np.linalg.inv(information)
-        slope = slopes.sum(axis=1)
-        better = point + (inverse @ slope) @ directions
-        rows, room = self._fences
+        gradient = gradients.sum(axis=1)
+        better = point + (inverse @ gradient) @ directions
+        rows, room = self._constraints
         if (rows @ better <= room + 1e-7).all() and self._total(better) > self._total(point):
             point = better
-        covariance: Any = inverse @ slopes @ slopes.T @ inverse if slopes.shape[1] > 1 else inverse
-        return point, covariance, bool(slope @ inverse @ slope / 2 < _NEAR_MAXIMUM)
+        covariance: Any = inverse @ gradients @ gradients.T @ inverse if gradients.shape[1] > 1 else inverse
+        return point, covariance, bool(gradient @ inverse @ gradient / 2 < _NEAR_MAXIMUM)
 
     def _assess(self, point: Floats, doubt: str) -> Fit:
         pinned = self._pinned(point)
         directions = self._directions(point)
         point, covariance, converged = self._polish(point, directions)
 
-        def error(measure: Callable[[Values], float]) -> float:
+        def error(measure: Callable[[Values], float]) -> float:  # a standard error by the delta method
             change = np.array([measure(self._values(point + d)) - measure(self._values(point - d)) for d in directions])
             return math.sqrt(max(change @ covariance @ change, 0)) / 2 if covariance is not None else math.nan
 
         values = self._values(point)
         bound = [name for name, on in zip(self._names, pinned, strict=True) if on]
         errors = {name: math.nan if name in bound else error(itemgetter(name)) or math.nan for name in values}
-        kept = self.persistence(values)
-        half_life = _half_life(kept, self.observations)
+        persistence = self.persistence(values)
+        half_life = _half_life(persistence, self.observations)
         doubts = {
             doubt: bool(doubt),
             "shocks do not die out within the sample, so there is no half-life or long-run level": half_life is None,
             f"a bound was reached by {', '.join(bound)}": bool(bound),
-            "the half-life may be far longer": half_life is not None and kept + 2 * error(self.persistence) >= 1,
+            "the half-life may be far longer": half_life is not None and persistence + 2 * error(self.persistence) >= 1,
             f"{self.observations} returns give only rough estimates": self.observations < _FEW_RETURNS,
         }
         return Fit(

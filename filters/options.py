@@ -27,17 +27,17 @@ class Options(NamedTuple):
     def price(self) -> Floats:
         from scipy.special import ndtr
 
-        asset, cash, deviation, distance = self._terms()
+        asset, cash, deviation, d1 = self._terms()
         sign = self.sign
-        return np.asarray(sign * (asset * ndtr(sign * distance) - cash * ndtr(sign * (distance - deviation))))
+        return np.asarray(sign * (asset * ndtr(sign * d1) - cash * ndtr(sign * (d1 - deviation))))
 
     def greeks(self) -> tuple[Floats, Floats, Floats]:
         """Return delta, gamma and vega: the price's two derivatives by the spot, and that by the volatility."""
         from scipy.special import ndtr
 
-        asset, _, deviation, distance = self._terms()
-        density = asset * np.exp(-(distance**2) / 2) / math.sqrt(2 * math.pi)
-        delta = self.sign * asset / self.spot * ndtr(self.sign * distance)
+        asset, _, deviation, d1 = self._terms()
+        density = asset * np.exp(-(d1**2) / 2) / math.sqrt(2 * math.pi)
+        delta = self.sign * asset / self.spot * ndtr(self.sign * d1)
         gamma = np.where(self.years > 0, density / (self.spot**2 * deviation), 0.0)
         return delta, gamma, density * np.sqrt(np.maximum(self.years, 0))
 
@@ -57,5 +57,5 @@ class Options(NamedTuple):
         asset = self.spot * np.exp(-self.dividend_yield * years)
         cash = self.strike * np.exp(-self.interest * years)
         deviation = np.maximum(self.volatility * np.sqrt(years), _SMALLEST_DEVIATION)
-        with np.errstate(divide="ignore"):  # a spot of zero gives a distance of minus infinity, which is right
+        with np.errstate(divide="ignore"):  # a spot of zero gives a d1 of minus infinity, which is right
             return asset, cash, deviation, np.log(asset / cash) / deviation + deviation / 2

@@ -16,10 +16,10 @@ _INVERSE_STEP = (1 / _LEAST_FREEDOM - 1 / NORMAL_FREEDOM) / (_TABLE_SIZE - 1)
 
 
 class ReturnShape(NamedTuple):
-    """A shape is Student's t with its halves stretched: falls are 1 + `skew` times as wide, and rises 1 - `skew`."""
+    """This is a two-piece Student-t: falls are 1 + `skew` times as wide as a symmetric one, and rises 1 - `skew`."""
 
     variance: float
-    freedom: float
+    freedom: float  # degrees of freedom
     skew: float = 0.0
     mean: float = 0.0  # in standard deviations
 
@@ -29,7 +29,7 @@ class ReturnShape(NamedTuple):
         return matching_shape(tail_table(), variance, value_at_risk, shortfall, skew)
 
     def losses(self, chance: float, short: bool = False) -> tuple[float, float]:
-        """Return the loss in log return that is passed with this `chance`, and the mean loss beyond it."""
+        """Return the value at risk and the expected shortfall at this tail probability, as losses in log return."""
         return tail_losses(self, chance, short)
 
 
@@ -67,27 +67,27 @@ def matching_shape(
 
 @shared
 def tail_losses(shape: ReturnShape, chance: float, short: bool) -> tuple[float, float]:
-    scale, peak = _scale_and_peak(shape)
-    stretch, peak = (1 - shape.skew, -peak) if short else (1 + shape.skew, peak)
+    scale, mode = _scale_and_mode(shape)
+    stretch, mode = (1 - shape.skew, -mode) if short else (1 + shape.skew, mode)
     freedom = shape.freedom
-    own_chance = chance / stretch
-    quantile = -student_quantile(freedom, own_chance)
-    beyond = math.exp(_log_density(freedom, quantile)) / own_chance * (freedom + quantile * quantile) / (freedom - 1)
-    return stretch * scale * quantile - peak, stretch * scale * beyond - peak
+    t_chance = chance / stretch
+    quantile = -student_quantile(freedom, t_chance)
+    beyond = math.exp(_log_density(freedom, quantile)) / t_chance * (freedom + quantile * quantile) / (freedom - 1)
+    return stretch * scale * quantile - mode, stretch * scale * beyond - mode
 
 
 @shared
 def score_return(shape: ReturnShape, log_return: float) -> tuple[float, float]:
     """Return the log density of a return, and the probability of one no higher."""
-    scale, peak = _scale_and_peak(shape)
-    stretch = 1 + shape.skew if log_return < peak else 1 - shape.skew
-    distance = abs(log_return - peak) / (stretch * scale)
+    scale, mode = _scale_and_mode(shape)
+    stretch = 1 + shape.skew if log_return < mode else 1 - shape.skew
+    distance = abs(log_return - mode) / (stretch * scale)
     beyond = stretch * student_cdf(shape.freedom, -distance)
-    return _log_density(shape.freedom, distance) - math.log(scale), beyond if log_return < peak else 1 - beyond
+    return _log_density(shape.freedom, distance) - math.log(scale), beyond if log_return < mode else 1 - beyond
 
 
 @shared
-def _scale_and_peak(shape: ReturnShape) -> tuple[float, float]:
+def _scale_and_mode(shape: ReturnShape) -> tuple[float, float]:
     freedom, deviation = shape.freedom, math.sqrt(shape.variance)
     shift = 4 * shape.skew * math.exp(_log_density(freedom, 0.0)) * freedom / (freedom - 1)
     scale = deviation / math.sqrt(freedom / (freedom - 2) * (1 + 3 * shape.skew**2) - shift * shift)
@@ -96,5 +96,5 @@ def _scale_and_peak(shape: ReturnShape) -> tuple[float, float]:
 
 @shared
 def _log_density(freedom: float, distance: float) -> float:
-    peak = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2) - math.log(freedom * math.pi) / 2
-    return peak - (freedom + 1) / 2 * math.log1p(distance * distance / freedom)
+    log_constant = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2) - math.log(freedom * math.pi) / 2
+    return log_constant - (freedom + 1) / 2 * math.log1p(distance * distance / freedom)

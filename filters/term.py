@@ -1,7 +1,7 @@
-"""This module finds the shape of the distribution of a return over many bars, for any model.
+"""This module finds the skewness and kurtosis of a return over many bars, for any model, and gives them as a shape.
 
 A sum of returns is nearer to normal than each of them, but volatility can rise on the way, most of all after falls.
-So its skewness and kurtosis are worked out from how the model's own forecast has answered returns.
+So the log of the model's variance forecast is taken as an AR(1), and its response to returns is measured as it runs.
 """
 
 import math
@@ -11,11 +11,11 @@ from filters.kernels.records import Record
 from filters.tails import NORMAL_FREEDOM, ReturnShape
 
 _MEMORY = 1000  # bars
-_PRIOR_BARS = 20
+_PRIOR_BARS = 20  # the defaults of `VarianceDynamics` count as this many bars
 _LARGEST_SURPRISE = 5.0  # in standard deviations
-_FADING = 0.8  # returns and changes are summed with fading weights, so that an answer which soon passes counts less
-_MOST_KURTOSIS, _MOST_SKEW = 8.0, 0.4
-_SKEWNESS_A_SKEW = 1.6  # of a ReturnShape with normal tails
+_FADING = 0.8  # returns and changes are summed with these decaying weights, so that a brief response counts less
+_MOST_KURTOSIS, _MOST_SKEW = 8.0, 0.4  # kurtosis here is always excess kurtosis
+_SKEWNESS_A_SKEW = 1.6  # the skewness for each unit of `skew`, in a ReturnShape with normal tails
 
 
 class VarianceDynamics(Record):
@@ -55,14 +55,14 @@ def shape_over(dynamics: VarianceDynamics, bars: float, variance: float, first: 
     """Return the shape of the sum of the next `bars` returns, from its variance and the shape of the `first`."""
     if bars <= 1:
         return ReturnShape(variance, first.freedom, first.skew, first.mean)
-    kept = min(max(1 - dynamics.change / (2 * dynamics.spread + 1e-12), 0.5), 0.995)  # of a change, from bar to bar
+    phi = min(max(1 - dynamics.change / (2 * dynamics.spread + 1e-12), 0.5), 0.995)  # the AR(1) coefficient
     # The variance that one bar's change adds to the later bars, summed over all bars: plain, and squared.
-    reach, squared_reach = (1 - kept**bars) / (1 - kept), (1 - kept ** (2 * bars)) / (1 - kept**2)
-    answers = (bars - reach) / (1 - kept)
-    squared_answers = (bars - 2 * reach + squared_reach) / (1 - kept) ** 2
-    own_kurtosis = 6 / max(first.freedom - 4.0, 6 / _MOST_KURTOSIS)
-    from_volatility = 6 * dynamics.with_square * answers + 3 * dynamics.change * squared_answers
-    kurtosis = own_kurtosis / bars + from_volatility / bars**2
-    skew = first.skew / math.sqrt(bars) - 3 * dynamics.with_return * answers / bars**1.5 / _SKEWNESS_A_SKEW
+    reach, squared_reach = (1 - phi**bars) / (1 - phi), (1 - phi ** (2 * bars)) / (1 - phi**2)
+    responses = (bars - reach) / (1 - phi)
+    squared_responses = (bars - 2 * reach + squared_reach) / (1 - phi) ** 2
+    bar_kurtosis = 6 / max(first.freedom - 4.0, 6 / _MOST_KURTOSIS)
+    from_volatility = 6 * dynamics.with_square * responses + 3 * dynamics.change * squared_responses
+    kurtosis = bar_kurtosis / bars + from_volatility / bars**2
+    skew = first.skew / math.sqrt(bars) - 3 * dynamics.with_return * responses / bars**1.5 / _SKEWNESS_A_SKEW
     freedom = 4 + 6 / min(max(kurtosis, 6 / NORMAL_FREEDOM), _MOST_KURTOSIS)
     return ReturnShape(variance, freedom, min(max(skew, -_MOST_SKEW), _MOST_SKEW), 0.0)

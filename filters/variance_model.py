@@ -14,7 +14,7 @@ from filters.results import Simulation
 from filters.types import Floats, State
 
 _NORMAL = NormalDist()
-_LOSS = -_NORMAL.inv_cdf(columns.TAIL)
+_LOSS = -_NORMAL.inv_cdf(columns.TAIL)  # a standard normal's value at risk; the next is its expected shortfall
 _MEAN_LOSS = _NORMAL.pdf(_LOSS) / columns.TAIL
 _FLOOR = 1e-3  # No variance is below this share of the mean squared return.
 _FLOOR_MEMORY = 1000  # That mean is taken over this many bars.
