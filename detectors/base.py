@@ -8,7 +8,7 @@ from filters import Filter
 from filters.kernels.jit import shared
 from filters.types import State
 
-DAILY_RATE = 2 / 252
+DAILY_RATE = 2 / 252  # two alerts a year, as a rate per daily bar
 
 
 class StormScale(NamedTuple):

@@ -33,7 +33,7 @@ DEFAULTS = ("onset", "hypothesis", "fisher", "kl", "regime")
 LEVEL = "level"  # not a detector but the level rules; naming it alone leaves only them
 
 # The others mostly fire on the same events, so their share costs little; onset is the most often right.
-_ONSET_WEIGHT = 12
+_ONSET_WEIGHT = 12  # its weight in the budget, against 1 for each other detector
 
 
 def create(name: str, own: Mapping[str, Detector] | None = None) -> Detector:

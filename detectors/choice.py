@@ -36,13 +36,13 @@ class Choice:
         self.constants = WatchConstants(table_of(list(constants)), levels_table(above))
 
     def score(self, state: WatchState, index: int, detector: Detector, bar: PriceBar) -> None:
-        """Let a detector give its strength in Python, and its threshold when that is due."""
-        tuning, own = item_of(self.constants.detectors, index, DetectorTuning), part_of(state, index, Strength)
+        """Write a detector's strength into `state`, computed in Python, and its threshold when that is due."""
+        tuning, slot = item_of(self.constants.detectors, index, DetectorTuning), part_of(state, index, Strength)
         if state.new_rate:
-            own.threshold = tuning.fixed or detector.threshold(state.new_rate * tuning.share)
+            slot.threshold = tuning.fixed or detector.threshold(state.new_rate * tuning.share)
         recent = state.past
         recent.bar = bar
-        own.strength = detector.strength(recent)
+        slot.strength = detector.strength(recent)
 
     def _fixed_strength(self, name: str, score: float) -> float:
         if name not in self.detectors:

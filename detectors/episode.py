@@ -6,25 +6,25 @@ from filters.kernels.records import Record
 
 _PAUSE = 10  # bars after a notice, in which only a far higher volatility raises another, and the alert cannot end
 _LONGEST_OPEN = 40  # bars, after which an alert ends at any volatility, once _PAUSE bars have had no notice
-_WORSE, _MUCH_WORSE = 1.25, 2.0
-_FAR_MORE_UNUSUAL = 5.0
-_CALM, _MODEST = 1.2, 1.5
-_SETTLED_BARS = 5
+_WORSE, _MUCH_WORSE = 1.25, 2.0  # rises in volatility that escalate; the second, over `before`, is critical
+_FAR_MORE_UNUSUAL = 5.0  # times the pressure at the last notice
+_CALM, _MODEST = 1.2, 1.5  # times the volatility before the alert: see `has_calmed` and `follow`
+_SETTLED_BARS = 5  # so many modest bars in a row let an episode end after _PAUSE bars, and not WINDOW
 
 
 class Episode(Record):
     """This record is the state of an alert, while it `is_open`. All its levels are annualised volatilities."""
 
     is_open: bool
-    lingers: bool  # its notices still keep a like one from being sent, though it may have ended
+    lingers: bool  # it still suppresses similar notices, even if the alert has been resolved
     is_critical: bool
-    before: float
+    before: float  # before the alert began
     told: float  # at the last notice
     lowest: float  # since the last notice
     peak: float
-    told_pressure: float
+    told_pressure: float  # the strongest detector over its threshold, at the last notice
     bars_since_notice: int
-    settled_bars: int
+    settled_bars: int  # bars in a row with no trigger, and a volatility of at most _MODEST times `before`
     bars_open: int
 
 

@@ -4,7 +4,7 @@ from detectors.base import BeliefDetector, StormScale
 from detectors.recent_bars import RecentBars
 from filters.kernels.jit import entry
 
-# After a shock the doubt is about how high the variance has gone, and must not hide that it has risen.
+# s2² is capped at this times s1². A shock widens the posterior, which must not hide that its mean has risen.
 _MOST_DOUBT_RATIO = 2.0
 
 
@@ -18,8 +18,8 @@ def discriminant(recent: RecentBars) -> float:
 
 
 class Fisher(BeliefDetector):
-    """The strength is Fisher's discriminant of the two distributions: (m1 - m2)² / (s1² + s2²)."""
+    """The strength is Fisher's discriminant of the two distributions: (m1 - m2)² / (s1² + s2²), where 1 is the old."""
 
     typical_threshold, growth = 0.85, 0.55
-    storm_scale = StormScale(0.65, 2.4, 2.4 / 4, 0.5, needs_size=True)
+    storm_scale = StormScale(calm_days=0.65, typical=2.4, floor=2.4 / 4, growth=0.5, needs_size=True)
     kernel = staticmethod(discriminant)

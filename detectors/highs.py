@@ -19,12 +19,13 @@ class Highs(Record):
     """This record keeps past highs. A new one counts only after a delay, so an event is not compared with itself."""
 
     first: int  # the time at which the record began
-    fresh: Annotated[BoundedList[High], 4]  # each is the highest of half the time that it takes to settle
+    fresh: Annotated[BoundedList[High], 4]  # too recent to count; each is the peak of half a delay
     settled: Annotated[BoundedList[High], 128]  # they fall from the oldest to the newest
 
 
 @shared
 def add_high(highs: Highs, time: int, level: float, settling: int) -> None:
+    """Record a level at a time. `settling` is the delay after which it counts, in the same unit as `time`."""
     fresh = highs.fresh
     if not fresh.count:
         highs.first = time

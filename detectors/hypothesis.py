@@ -15,5 +15,5 @@ class Hypothesis(BeliefDetector):
     """The strength is the rise in the mean log variance, in standard deviations of the old distribution."""
 
     typical_threshold, growth = 1.22, 0.3
-    storm_scale = StormScale(0.65, 1.8, 1.8 / 4, 0.25, needs_size=True)
+    storm_scale = StormScale(calm_days=0.65, typical=1.8, floor=1.8 / 4, growth=0.25, needs_size=True)
     kernel = staticmethod(standard_score)

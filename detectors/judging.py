@@ -20,7 +20,7 @@ NO_NOTICE, FIRING, ESCALATED, RESOLVED = range(len(STATUSES))
 CAUSES = ("shock", "build-up", "level", "calm", "new-normal")
 SHOCK, BUILD_UP, LEVEL_PASSED, CALM, NEW_NORMAL = range(len(CAUSES))
 
-_RECALIBRATE = 8  # bars
+_RECALIBRATE = 8  # bars between updates of the thresholds
 _RECORD = 4.0  # the largest move in weeks is an event only if it is this many times the usual one
 _SHOCK, _JUMP = 3.0, 1.1  # a shock is a move of this many standard deviations that lifts volatility by this factor
 
@@ -29,7 +29,7 @@ class DetectorTuning(Record):
     """This record holds what the settings say of one detector."""
 
     kernel: int  # the address of its strength, or 0 if Python gives that
-    typical: float
+    typical: float  # this and the next are `Detector.typical_threshold` and `Detector.growth`
     growth: float
     share: float  # of the budget
     fixed: float  # its threshold, or 0 if that follows the budget
@@ -54,10 +54,10 @@ class WatchState(Record):
 
     calibration: Calibration
     episode: Episode
-    level: float  # the highest that counts as passed
+    level: float  # the highest level rule that counts as passed
     judged: int  # bars
     doubting_until: int  # until this bar, some weeks after a bad print, a record move cannot pass a spent budget
-    pressure: float
+    pressure: float  # the largest ratio of a strength to its threshold
     is_calibrated: bool
     new_rate: float  # the typical rate for which the thresholds are to be set on this bar, or 0 if they stay
     past: RecentBars
@@ -95,15 +95,15 @@ def take_bar(state: WatchState, move: float, estimate: object, budget: float) ->
 
 @shared
 def decide(state: WatchState, constants: WatchConstants, volatility: float, decision: Decision) -> None:
-    """Judge the strengths. `decision` is left as it is if there is nothing to tell."""
+    """Fire, escalate or resolve the alert, from the strengths. `decision` is left alone if there is no notice."""
     recent, episode = state.past, state.episode
     state.pressure = 0.0
     is_budgeted = False
     for index in range(constants.detectors.count):
-        own = part_of(state, index, Strength)
-        if own.strength > state.pressure * own.threshold:
-            state.pressure = own.strength / own.threshold
-        is_budgeted |= own.strength >= own.threshold and not item_of(constants.detectors, index, DetectorTuning).fixed
+        slot = part_of(state, index, Strength)
+        if slot.strength > state.pressure * slot.threshold:
+            state.pressure = slot.strength / slot.threshold
+        is_budgeted |= slot.strength >= slot.threshold and not item_of(constants.detectors, index, DetectorTuning).fixed
     triggered = state.pressure >= 1 and recent.next_variance > min(recent.usual_square, recent.last_variance)
     passed_before = state.level
     state.level = passed_level(constants.levels, passed_before, volatility)
@@ -115,7 +115,7 @@ def decide(state: WatchState, constants: WatchConstants, volatility: float, deci
     detected = triggered and (not is_remembered or episodes.is_worse(episode, volatility, state.pressure, surprising))
     if detected and is_budgeted:
         calibration.count_alert(state.calibration)
-    # This comes once in an alert at most. Counting it would raise the thresholds for the next event.
+    # Turning critical happens once in an alert at most. It is not counted, as that would raise the next thresholds.
     detected = detected or (triggered and surprising and episodes.turns_critical(episode, volatility))
     is_quiet = not (triggered or level or state.level)
     episode.lingers = is_remembered and not (is_quiet and episodes.is_over(episode))

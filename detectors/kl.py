@@ -7,7 +7,7 @@ from detectors.recent_bars import RecentBars
 from filters.kernels.jit import entry
 
 # A belief that has shrunk to a point, as particles do after a shock, would otherwise score without limit.
-_LEAST_DOUBT_RATIO = 0.5
+_LEAST_DOUBT_RATIO = 0.5  # the present distribution's variance, over the old one's
 
 
 @entry
@@ -24,5 +24,5 @@ class KullbackLeibler(BeliefDetector):
     """The strength is the divergence of the present distribution from the old one, both taken as normal, in nats."""
 
     typical_threshold, growth = 0.8, 0.63
-    storm_scale = StormScale(0.65, 1.7, 1.7 / 4, 0.5, needs_size=True)
+    storm_scale = StormScale(calm_days=0.65, typical=1.7, floor=1.7 / 4, growth=0.5, needs_size=True)
     kernel = staticmethod(divergence)

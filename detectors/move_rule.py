@@ -37,7 +37,7 @@ def has_moved(
     previous: PricePoint,
     point: PricePoint,
     hours: float,
-    limits: tuple[float, float],
+    limits: tuple[float, float],  # the rise and the fall, from `log_limits`
     start: PricePoint,
 ) -> bool:
     """Return whether `point` is too far from a recent price. If so, copy that to `start`, and empty the window.
@@ -60,7 +60,7 @@ def has_moved(
 
 @shared
 def _follow_extreme(points: Any, previous: PricePoint, now: PricePoint, hours: float, sign: int) -> None:
-    """Keep the prices that could be the window's extreme. A full list leaves out the new, least extreme, one."""
+    """Update a monotonic queue for the window's maximum (`sign` 1) or minimum (-1). If full, it skips the price."""
     old = 0
     while old < points.count and points.items[old].clock < now.clock - hours * (1 + 1e-9):
         old += 1

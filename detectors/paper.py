@@ -63,8 +63,8 @@ class PaperFisher(_PaperDetector):
     typical_threshold, growth = 1.1, 0.6
 
     def _compare(self, clouds: list[tuple["Cloud", "Cloud"]]) -> float:
-        (plain, plain_doubt), (sensitive, sensitive_doubt) = (_moments(posterior) for _, posterior in clouds)
-        return (plain - sensitive) ** 2 / max(plain_doubt + sensitive_doubt, (1e-6 * plain) ** 2)
+        (plain, plain_var), (sensitive, sensitive_var) = (_moments(posterior) for _, posterior in clouds)
+        return (plain - sensitive) ** 2 / max(plain_var + sensitive_var, (1e-6 * plain) ** 2)
 
 
 class PaperKullbackLeibler(_PaperDetector):
@@ -86,10 +86,10 @@ def _moments(cloud: "Cloud") -> tuple[float, float]:
 
 def _bandwidth(cloud: "Cloud") -> float:
     """Silverman's rule for a Parzen window, at the cloud's effective size."""
-    mean, doubt = _moments(cloud)
-    return max(1.06 * math.sqrt(doubt) * float(cloud.weights @ cloud.weights) ** 0.2, 1e-6 * mean)
+    mean, variance = _moments(cloud)
+    return max(1.06 * math.sqrt(variance) * float(cloud.weights @ cloud.weights) ** 0.2, 1e-6 * mean)
 
 
 def _smoothed(cloud: "Cloud", grid: Floats) -> Floats:
-    mass = np.exp(-0.5 * ((grid[:, None] - cloud.variances) / _bandwidth(cloud)) ** 2) @ cloud.weights + 1e-12
-    return np.asarray(mass / mass.sum())
+    density = np.exp(-0.5 * ((grid[:, None] - cloud.variances) / _bandwidth(cloud)) ** 2) @ cloud.weights + 1e-12
+    return np.asarray(density / density.sum())

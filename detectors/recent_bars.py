@@ -11,10 +11,10 @@ from filters.stale import STALE_RUN
 from filters.types import State
 
 WINDOW = 60  # bars of returns that make "the recent past"
-WEEKS = 20  # bars
-_LATE_MEMORY = 3  # bars
-_BELIEF_MEMORY = 10  # bars; the slow belief, against which the filter's present one is measured
-_LEAST_BARS, _LEAST_ESTIMATES = 40, 10
+WEEKS = 20  # bars that make "the last few weeks"
+_LATE_MEMORY = 3  # bars, for the EWMA `late_square`
+_BELIEF_MEMORY = 10  # bars, for the EWMAs `usual_mean`, `usual_doubt` and `usual_turbulence`
+_LEAST_BARS, _LEAST_ESTIMATES = 40, 10  # needed before a bar is judged
 # The recent past never counts as calmer than a share of the variance that is typical between alerts.
 _LEAST_LULL, _MOST_LULL = 0.25, 0.7
 
@@ -58,17 +58,17 @@ class RecentBars(Record):
 
     bar = UNKNOWN_BAR  # It has no annotation because it is not a field of the record: only Python reads it.
 
-    move: float
+    move: float  # the log return
     square: float
     late_square: float  # of the last few bars before this one
-    usual_square: float
-    next_variance: float
-    last_variance: float
+    usual_square: float  # the mean squared return of the WINDOW bars before this one
+    next_variance: float  # the model's forecast for the next bar
+    last_variance: float  # what it had forecast for this bar
     mean: float  # of the log variance
     doubt: float  # the variance of the filter's distribution for the log variance
     usual_mean: float
     usual_doubt: float
-    turbulence: float
+    turbulence: float  # the probability of the wildest regime
     usual_turbulence: float
     # The volatility of the last 15 minutes, of the last hour and expected of the next hour, over normal.
     quarter_size: float = math.nan
@@ -80,7 +80,7 @@ class RecentBars(Record):
     lull: float  # the least that `usual_square` can be
     bars: int
     estimates: int
-    unmoved: int
+    unmoved: int  # returns of zero in a row
     squares: Annotated[list[float], WINDOW]
 
     def see(self, move: float, estimate: Any) -> bool:
@@ -108,20 +108,20 @@ def see_bar(recent: RecentBars, move: float, estimate: Any) -> bool:
     _see_move(recent, move)
     if not estimate.variance >= 0:
         return False
-    seen = recent.estimates
-    if seen:
-        rate = 1 / min(seen, _BELIEF_MEMORY)
+    count = recent.estimates
+    if count:
+        rate = 1 / min(count, _BELIEF_MEMORY)
         shift = recent.mean - recent.usual_mean
         recent.usual_mean += rate * shift
         recent.usual_doubt = (1 - rate) * (recent.usual_doubt + rate * shift * shift) + rate * recent.doubt
         recent.usual_turbulence += rate * (recent.turbulence - recent.usual_turbulence)
-    recent.estimates = seen + 1
+    recent.estimates = count + 1
     recent.last_variance = recent.next_variance
     recent.next_variance = estimate.next_variance
     recent.mean = estimate.posterior_mean
     recent.doubt = estimate.posterior_spread * estimate.posterior_spread
     recent.turbulence = estimate.turbulence
-    return recent.bars > _LEAST_BARS and seen >= _LEAST_ESTIMATES
+    return recent.bars > _LEAST_BARS and count >= _LEAST_ESTIMATES
 
 
 @shared

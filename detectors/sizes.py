@@ -31,19 +31,19 @@ class _SizeDetector(CompiledDetector):
 class Storm(_SizeDetector):
     """The strength is the last hour's volatility, over normal."""
 
-    storm_scale = StormScale(0.75, 2.2, 1.55, 0.35)
+    storm_scale = StormScale(calm_days=0.75, typical=2.2, floor=1.55, growth=0.35)
     kernel = staticmethod(storm)
 
 
 class Surge(_SizeDetector):
     """The strength is the geometric mean of the last 15 minutes' volatility and the next hour's, over normal."""
 
-    storm_scale = StormScale(0.65, 2.4, 2.0, 0.35)
+    storm_scale = StormScale(calm_days=0.65, typical=2.4, floor=2.0, growth=0.35)
     kernel = staticmethod(surge)
 
 
 class Swing(_SizeDetector):
     """The strength is the last hour's net move, in standard deviations."""
 
-    storm_scale = StormScale(0.85, 6.0, 5.0, 0.35)
+    storm_scale = StormScale(calm_days=0.85, typical=6.0, floor=5.0, growth=0.35)
     kernel = staticmethod(swing)

@@ -61,7 +61,7 @@ class Watch:
     def readings(self) -> tuple[Reading, ...]:
         """Each detector's score on the last bar; none while warming up."""
         pairs = zip(self._choice.detectors.items(), self._strengths, strict=True)
-        found = (Reading(name, each.score(own.strength), each.score(own.threshold)) for (name, each), own in pairs)
+        found = (Reading(name, each.score(slot.strength), each.score(slot.threshold)) for (name, each), slot in pairs)
         return tuple(found) if self._state.is_calibrated else ()
 
     def update(
@@ -91,7 +91,7 @@ class Watch:
         return {
             "version": _VERSION,
             "state": as_plain(self._state.as_array()),
-            "strengths": {key: as_plain(own.as_array()) for key, own in zip(keys, self._strengths, strict=True)},
+            "strengths": {key: as_plain(slot.as_array()) for key, slot in zip(keys, self._strengths, strict=True)},
             "detectors": {key: detector.save() for key, detector in zip(keys, detectors, strict=True)},
         }
 
