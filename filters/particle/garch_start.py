@@ -18,7 +18,6 @@ class GarchStart(NamedTuple):
     alpha: float
     beta: float
     long_run_variance: float
-    next_variance: float  # of the bar after the sample
 
 
 def garch_start(squares: Floats) -> GarchStart:
@@ -35,4 +34,4 @@ def garch_start(squares: Floats) -> GarchStart:
         variance = 1 - persistence + alpha * square + beta * variance
     weights = np.exp((deviance.min() - deviance) / 2)
     weights /= weights.sum()
-    return GarchStart(float(weights @ alpha), float(weights @ beta), long_run, long_run * float(weights @ variance))
+    return GarchStart(float(weights @ alpha), float(weights @ beta), long_run)
