@@ -11,6 +11,7 @@ import tomli_w
 
 import volmon
 from streamer.cli.app import main
+from tests.exact_csv import read_csv_exactly
 
 FIXTURE = Path(__file__).with_name("monitor-v1.volmon")
 INTRADAY_FIXTURE = FIXTURE.with_name("intraday-monitor-v1.volmon")
@@ -62,7 +63,7 @@ def case(request, tmp_path_factory):
 
 
 def written(folder, name):
-    table = pd.read_csv(folder / f"{name}.csv")
+    table = read_csv_exactly(folder / f"{name}.csv")
     return table.assign(time=pd.to_datetime(table["time"], format="ISO8601").dt.as_unit("ns"))
 
 

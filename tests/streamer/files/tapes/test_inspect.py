@@ -12,6 +12,7 @@ import pytest
 from streamer.cli.app import main
 from streamer.files.tapes.base.options import TapeOptions
 from streamer.files.tapes.reading import Tapes, load_closes
+from tests.exact_csv import read_csv_exactly
 
 
 def test_vendors_files_are_read_without_flags(data, capsys):
@@ -36,7 +37,7 @@ def test_real_tapes_lose_no_row_and_ticks_are_told_from_closes(data):
 
 def test_a_panel_agrees_with_pandas(data):
     path = data / "panel/dow30_adj_1990_2015.csv"
-    frame = pd.read_csv(path, index_col=0)
+    frame = read_csv_exactly(path, index_col=0)
     found = load_closes([path])
     assert {name: series.price.tolist() for name, series in found.items()} == {
         name: frame[name].dropna().tolist() for name in frame
