@@ -159,6 +159,7 @@ async def test_the_tutorial_reaches_a_phone(tmp_path):
     printed, on_the_phone = (text.strip() for _, text in blocks(tutorial, "text"))
     assert printed in done.stdout and "took it" in done.stdout
     assert received[0].startswith("TEST") and received[1].startswith(on_the_phone)
+    assert re.search(r"the move is (\d+ times)", tutorial.read_text())[1] in received[1]
 
 
 @pytest.mark.parametrize("source", [path for path in SOURCES if ">>> " in path.read_text()], ids=lambda path: path.stem)

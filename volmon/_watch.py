@@ -113,7 +113,7 @@ async def _stop_with_feeds(daemon: Daemon) -> None:
 def _own_feed(name: str, prices: AsyncIterable[Price], config: Config) -> ConfiguredFeed:
     intraday = any(parse_duration(bar) < DAY for bar in bars_in(config.bar) if bar)
     ticks = PushedTicks(tape_options(config), lambda _: intraday)
-    return ConfiguredFeed(name, IteratedFeed(name, lambda: prices, ticks), prompt=False)
+    return ConfiguredFeed(name, IteratedFeed(name, lambda: prices, ticks), real_time=False)
 
 
 def _unrouted(sink: Sink, config: Config) -> ConfiguredSink:

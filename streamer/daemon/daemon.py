@@ -146,8 +146,8 @@ class Daemon:
             feeds = self.feeds.values()
             for feed in feeds:
                 feed.review()
-            prompt = tuple(feed.name for feed in feeds if feed.is_prompt)
-            self.queue.add_clock_reading(ClockReading(time.time_ns(), prompt))
+            real_time = tuple(feed.name for feed in feeds if feed.is_real_time)
+            self.queue.add_clock_reading(ClockReading(time.time_ns(), real_time))
             if not self._changing.locked() and all(feed.ended for feed in feeds):
                 if failures := [feed.detail for feed in feeds if feed.state == "failed"]:
                     raise InputError(failures[0])
@@ -221,7 +221,7 @@ class Daemon:
 
     async def _retire_symbols(self, old: DaemonSetup) -> None:
         setup = self.setup
-        unlisted = old.listed - setup.listed if setup.open_feeds <= old.open_feeds else set()
+        unlisted = old.listed - setup.listed if setup.feeds_of_any_symbol <= old.feeds_of_any_symbol else set()
         retired = [symbol for symbol in await self.runner.symbols() if symbol in unlisted or not setup.wants(symbol)]
         await self.retirement.retire_unlisted(retired)
 

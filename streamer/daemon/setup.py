@@ -50,9 +50,9 @@ class ConfiguredFeed:
     name: str  # unique within a daemon
     feed: Feed
     symbols: tuple[str, ...] = ()  # none: whatever comes
-    prompt: bool = True  # ticks are handed over as they happen, so a silence means that there were none
+    real_time: bool = True  # ticks are handed over as they happen, so a silence means that there were none
     recipe: object = None  # all that the feed was made from: while it stays equal, a reload leaves the feed alone
-    selectors: tuple[str, ...] = ()  # as written, if they choose its symbols
+    selectors: tuple[str, ...] = ()  # its symbols as written, which may be patterns
     has_past: bool = False  # When it starts, it brings the history of any symbol that is new.
 
 
@@ -65,7 +65,7 @@ class ConfiguredSink(NamedTuple):
 
 
 class OwnParts(NamedTuple):
-    """A program adds these parts to a daemon's configuration. With a sink here, the terminal is no default."""
+    """A program adds these parts to a daemon's configuration. A sink here replaces the default terminal sink."""
 
     feeds: Sequence[ConfiguredFeed] = ()
     sinks: Sequence[ConfiguredSink] = ()
@@ -89,7 +89,7 @@ class DaemonSetup:
         if once and (config.cluster or not config.state_dir):
             raise InputError("--once needs --state-dir, to know what it has told, and cannot be part of a cluster.")
         self.sinks = [*(configured_sinks(config) if config.sinks or not own.sinks else ()), *own.sinks]
-        # The page is read by a person, whatever the sinks are.
+        # The default budget always runs, because the page shows its events even if no sink takes them.
         budgets = {budget_policy(config).default} | {each.route.budget for each in self.sinks}
         self.monitor = build_monitor(config, own.objects, budgets=list(filter(None, budgets)))
         self.columns = columns_for(self.monitor.settings)
@@ -112,14 +112,14 @@ class DaemonSetup:
         if config.recording is not None:
             _check_folder("recording", config.recording.folder)
         self.listed = {symbol for source in self.sources for symbol in source.symbols}
-        self.open_feeds = {source.name for source in self.sources if not source.symbols}
+        self.feeds_of_any_symbol = {source.name for source in self.sources if not source.symbols}
         self._warn_of_idle_routes()
         warn_of_ending_calendars(self.calendar_ends(), time.time_ns() + CALENDAR_NOTICE)
         self.bar_grid = self._common_bar([_ANY_SYMBOL, *config.symbols])  # 0: no bars are built
 
     def wants(self, symbol: str) -> bool:
         """Return whether some feed may bring `symbol`."""
-        return bool(self.open_feeds) or symbol in self.listed
+        return bool(self.feeds_of_any_symbol) or symbol in self.listed
 
     def calendar_ends(self) -> list[tuple[str, int]]:
         """Return the code of each calendar in use, and the time at which its known sessions end."""
@@ -140,34 +140,34 @@ class DaemonSetup:
 
     def _warn_of_idle_routes(self) -> None:
         config = self.config
-        for pattern in config.symbols if not self.open_feeds else ():
+        for pattern in config.symbols if not self.feeds_of_any_symbol else ():
             if not any(matches(pattern, symbol) for symbol in self.listed):
                 log.warning("The settings of %r are not used: no feed lists that symbol.", pattern)
         names = {*self.listed, *config.groups, *(source.name for source in self.sources)}
         for place, route in enumerate(dict.fromkeys(each.route for each in self.sinks)):  # A table's sinks share one.
-            for warning in route.idle_parts(None if self.open_feeds else names, bool(config.digest)):
+            for warning in route.idle_parts(None if self.feeds_of_any_symbol else names, bool(config.digest)):
                 log.warning("Warning: sinks[%d].%s.", place, warning)
         if config.digest and not any("digest" in each.route.kinds for each in self.sinks):
             log.warning('Warning: no sink gets the digest. Add a chat sink, or "digest" to the kinds of another.')
 
     def _sources(self) -> Iterator[ConfiguredFeed]:
         names: set[str] = set()
-        for config in self.config.feeds:
-            bar = feed_bar(self.monitor, config)
-            recipe = config, bar, tape_options(self.config), self.context
+        for table in self.config.feeds:
+            bar = feed_bar(self.monitor, table)
+            recipe = table, bar, tape_options(self.config), self.context
             feed = create_feed(*recipe)
             name = feed.name
             count = 1
             while name in names:
                 name = f"{feed.name} {(count := count + 1)}"
             names.add(name)
-            if may_send_ticks(config) and not bar:
+            if may_send_ticks(table) and not bar:
                 log.warning('Each price from %s counts as a bar. If they are ticks, give --bar 1m or bar = "1m".', name)
-            prompt = not isinstance(config, TapeConfig | ClosesConfig | PluginFeedConfig)
-            if isinstance(config, MqttConfig) and not config.client_id:
+            real_time = not isinstance(table, TapeConfig | ClosesConfig | PluginFeedConfig)
+            if isinstance(table, MqttConfig) and not table.client_id:
                 log.warning("Warning: %s has no client_id, so what is published while volmon is away is lost.", name)
-            has_past = isinstance(config, SymbolsConfig | TapeConfig)
-            yield ConfiguredFeed(name, feed, listed_symbols(config), prompt, recipe, config.symbols, has_past)
+            has_past = isinstance(table, SymbolsConfig | TapeConfig)
+            yield ConfiguredFeed(name, feed, listed_symbols(table), real_time, recipe, table.symbols, has_past)
 
     def _common_bar(self, symbols: Iterable[str]) -> int:
         return math.gcd(*filter(None, map(self.monitor.bar_length, symbols)))

@@ -23,13 +23,13 @@ from streamer.schema.formats import FACTOR_MODEL
 from streamer.schema.groups import FactorModelFile
 from streamer.schema.records import MOST_FACTORS
 
-_EMPTIEST = 0.5  # the share of bars that may hold a single symbol
+_MOST_LONE_BARS = 0.5  # the share of bars that may hold a single symbol
 
 
 class FitOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """These options say how a factor model is fitted."""
 
-    factors: Annotated[int, msgspec.Meta(ge=1, le=MOST_FACTORS)] | None = None  # none: one for three symbols, up to 3
+    factors: Annotated[int, msgspec.Meta(ge=1, le=MOST_FACTORS)] | None = None  # default: min(symbols // 3, 3)
     sweeps: Annotated[int, msgspec.Meta(ge=100)] = 3000
     chains: Annotated[int, msgspec.Meta(ge=1, le=16)] = 2
     seed: Annotated[int, msgspec.Meta(ge=0)] = 0
@@ -48,21 +48,21 @@ class ReturnsTable:
     """This table holds several symbols' returns on common bars."""
 
     symbols: tuple[str, ...]
-    moves: Floats  # bars by symbols, NaN where a symbol has no bar
-    step: float
+    moves: Floats  # bars by symbols: returns scaled to one average bar, and NaN where a symbol has none
+    step: float  # the length of a bar, in years of trading
 
     @classmethod
     def of(cls, series: Mapping[str, ReturnSeries]) -> Self:
         kept = {symbol: one for symbol, one in series.items() if np.count_nonzero(one.moves) >= FEWEST_RETURNS}
         if len(kept) < 3:
-            raise InputError(f"a factor model needs 3 symbols of {FEWEST_RETURNS} returns, and there are {len(kept)}")
+            raise InputError(f"a factor model needs 3 symbols of {FEWEST_RETURNS} moves, and there are {len(kept)}")
         if short := [symbol for symbol in series if symbol not in kept]:
-            warn(f"Left out, with fewer than {FEWEST_RETURNS} returns: {', '.join(short)}.")
+            warn(f"Left out, with fewer than {FEWEST_RETURNS} returns that are not zero: {', '.join(short)}.")
         times = np.unique(np.concatenate([one.times for one in kept.values()]))
         moves = np.full((len(times), len(kept)), np.nan)
         for column, one in enumerate(kept.values()):
             moves[np.searchsorted(times, one.times), column] = one.moves
-        if (np.isfinite(moves).sum(axis=1) == 1).mean() > _EMPTIEST:
+        if (np.isfinite(moves).sum(axis=1) == 1).mean() > _MOST_LONE_BARS:
             raise InputError("most bars hold one symbol only: bring the symbols to the same times with --bar")
         return cls(tuple(kept), moves, float(np.median([one.step for one in kept.values()])))
 
@@ -79,7 +79,7 @@ class ReturnsTable:
         )
         write_factor_model(model, out)
 
-    def weigh(self, names: list[str], options: FitOptions, particles: int) -> dict[str, dict[str, Any]]:
+    def compare_models(self, names: list[str], options: FitOptions, particles: int) -> dict[str, dict[str, Any]]:
         """Return each model's evidence, best first, with its log Bayes factor against the best."""
         found = []
         for name in names:
@@ -96,6 +96,7 @@ class ReturnsTable:
 
 
 def asymmetries(series: Mapping[str, ReturnSeries]) -> dict[str, dict[str, float]]:
+    """Test whether each symbol's moves are larger after falls than after rises, which is the leverage effect."""
     found = {}
     refusals = []
     for symbol, one in series.items():

@@ -39,10 +39,10 @@ def _leftovers(out: Path, written: Container[str], inputs: Container[Path]) -> l
 
 
 def _is_output(path: Path) -> bool:
-    """Return whether a run wrote this file. A user's positions, or a daemon's alerts, may have the same name."""
+    """Guess whether a run wrote this file. A user's positions, or a daemon's alerts, may have the same name."""
     if not path.is_file():
         return False
-    if path.name == ALERTS:
+    if path.name == ALERTS:  # A daemon writes this too, but only a replay puts estimates beside it.
         return any(_is_output(path.with_name(file_name(ESTIMATES, form))) for form in get_args(TableFormat))
-    with path.open("rb") as file:
+    with path.open("rb") as file:  # These are the beginnings of volmon's CSV, Parquet, JSON and HTML.
         return file.read(32).lstrip().startswith((b"time,", b"PAR1", b'{\n "version"', b"<!doctype html>"))

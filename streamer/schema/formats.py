@@ -32,16 +32,20 @@ class Format:
     def version(self) -> int:
         return len(self.upgrades) + 1
 
-    def upgrade(self, data: Any, version: object) -> Any:
-        """Return `data`, which has `version`, in today's version. A version that cannot be read is a ValueError."""
+    def readable(self, version: object) -> int:
+        """Return a version that this volmon can read. Any other is a ValueError."""
         if not isinstance(version, int) or version < 1:
             raise ValueError(f"it is not {self.name}: it has no valid version")
         if version > self.version:
             raise NewerFormatError(
                 f"it is {self.name} in format {version}, and this volmon reads up to {self.version}: upgrade volmon"
             )
+        return version
+
+    def upgrade(self, data: Any, version: object) -> Any:
+        """Return `data`, which has `version`, in today's version. A version that cannot be read is a ValueError."""
         try:
-            for upgrade in self.upgrades[version - 1 :]:
+            for upgrade in self.upgrades[self.readable(version) - 1 :]:
                 data = upgrade(data)
         except (LookupError, TypeError, AttributeError) as error:
             raise ValueError(f"its state is damaged ({error!r})") from None
@@ -56,7 +60,7 @@ class Format:
 ENVELOPE = Format("a saved state")  # the header and the checksum that `codec` adds
 SYMBOL = Format(
     "a symbol's state",
-    (upgrades.symbol_into_stages, upgrades.symbol_on_a_human_clock, upgrades.symbol_maybe_as_block, symbol_as_records),
+    (upgrades.symbol_into_stages, upgrades.symbol_with_outlook, upgrades.symbol_maybe_as_block, symbol_as_records),
 )
 GROUPS = Format("the groups' state", (upgrades.groups_with_named_fields,))
 FACTOR_MODEL = Format("a factor model")

@@ -1,4 +1,7 @@
-"""Each function takes one version of a format to the next, as plain data. None may use today's schemas."""
+"""Each function takes one version of a format to the next, as plain data. None may use today's schemas.
+
+`formats.py` chains them. The keys that they read are those that older releases wrote, which need not exist today.
+"""
 
 import math
 import struct
@@ -14,7 +17,7 @@ _ROW_1 = (
 
 
 def symbol_into_stages(old: State) -> State:
-    """Version 2 has a list of series, each with a state for each stage."""
+    """Take a symbol's state from version 1 to 2, which has a list of series, each with a state for each stage."""
     tracker = old["tracker"]
     alerts, model = tracker["alerter"], tracker["model"]
     row = tracker["row"] and dict(zip(_ROW_1, tracker["row"], strict=True))
@@ -42,6 +45,7 @@ def symbol_into_stages(old: State) -> State:
 
 
 def _tagged_cleaner(cleaner: State) -> State:
+    """Name the kind of the cleaner's clock, and turn its tuple for a suspect price, `doubt`, into named fields."""
     if timeline := cleaner["timeline"]:
         timeline["type"] = "intraday" if "hours" in timeline else "closes" if "weekends" in timeline else "trades"
         if hours := timeline.get("hours"):
@@ -53,15 +57,16 @@ def _tagged_cleaner(cleaner: State) -> State:
     return cleaner
 
 
-def symbol_on_a_human_clock(old: State) -> State:
-    """Version 3 has looks inside bars, and an outlook, which warms up from the returns that the detectors kept."""
+def symbol_with_outlook(old: State) -> State:
+    """Take a symbol's state to version 3, whose intraday forecast warms up from the returns that detectors kept."""
     for series in old["series"]:
-        series["ticks"]["look"] = bytes(48)
+        series["ticks"]["look"] = bytes(48)  # an empty record of the latest look inside a bar
         for stages in series["stages"], series["snapshots"]:
             if detection := stages.get("detection"):
                 watch = detection.pop("watch")
                 recent, episode = watch["past"], watch["episode"]
                 squares, count = recent["_squares"], recent["_bars"]
+                # This unrolls the ring buffer of squared returns, oldest first.
                 kept = [squares[bar % len(squares)] for bar in range(max(count - len(squares), 0), count)]
                 typical = math.exp(recent["_typical_log_variance"]) if recent["_lull"] else 0.0
                 stages["outlook"] = {"kept_squares": kept, "kept_variance": typical}
@@ -72,12 +77,12 @@ def symbol_on_a_human_clock(old: State) -> State:
 
 
 def symbol_maybe_as_block(old: State) -> State:
-    """Version 4 may hold a series as one block. It has another state of `auto`, which that model upgrades itself."""
+    """Take a symbol's state to version 4, which may also be one block. The model `auto` upgrades its own state."""
     return old
 
 
 def groups_with_named_fields(old: State) -> State:
-    """Version 2 names the gatherer's counts, and holds the market-wide alert as every other alert is held."""
+    """Take the groups' state to version 2, which names the counts, and holds the market's alert like any other."""
     for group in old["groups"].values():
         gatherer = group["gatherer"]
         alert = group.pop("triage")
@@ -88,7 +93,7 @@ def groups_with_named_fields(old: State) -> State:
 
 
 def page_with_normal(old: State) -> State:
-    """Version 2 ends each bar with the next hour's volatility and with normal, which old bars do not know."""
+    """Take the page's state to version 2, which ends each packed bar with the next hour's volatility and normal."""
     size = struct.calcsize("<qd5f?")
     unknown = struct.pack("<2f", math.nan, math.nan)
     for series, trail in old["trails"].items():
@@ -99,12 +104,12 @@ def page_with_normal(old: State) -> State:
 
 
 def state_folder_with_records(connection: Any) -> Any:
-    """Version 2 keeps silences, and who was told of each open alert."""
+    """Take a state folder to version 2, whose new table keeps silences, and who was told of each open alert."""
     connection.execute("CREATE TABLE records (ledger TEXT, key TEXT, value BLOB NOT NULL, PRIMARY KEY (ledger, key))")
     connection.execute("CREATE INDEX set_aside_by_name ON set_aside (name)")
     return connection
 
 
 def partition_with_records(old: State) -> State:
-    """Version 2 has the same records as a state folder."""
+    """Take a cluster's checkpoint to version 2, which has the same records as a state folder."""
     return old | {"records": []}

@@ -37,7 +37,7 @@ def prepare(config: Config, *, once: bool = False) -> DaemonSetup:
     if config.feeds != (NatsConfig(),):
         return checked_setup(config)
     own = replace(config, state_dir=None, history=(), recording=None)  # those are the ingest process's
-    return DaemonSetup(own, [ConfiguredFeed(PartitionFeed.name, PartitionFeed(), prompt=False)])
+    return DaemonSetup(own, [ConfiguredFeed(PartitionFeed.name, PartitionFeed(), real_time=False)])
 
 
 def run(setup: DaemonSetup, reread: Callable[[], Config] | None) -> None:

@@ -56,7 +56,8 @@ def init(
         draft.write_text(text, encoding="utf-8")
         prepare(resolve_config(draft))
     name = printable(shlex.quote(str(out)))
-    print(f"Wrote {name}. Next:\n  volmon test-alert --config {name}\n  volmon run --config {name}")
+    steps = (f"  volmon {command} --config {name}" for command in ("test-alert", "doctor", "run"))
+    print(f"Wrote {name}. Next:", *steps, sep="\n")
 
 
 def _ask(question: str, default: str, check: Callable[[str], object], *, needed: bool = False) -> list[str]:

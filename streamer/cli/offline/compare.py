@@ -45,7 +45,7 @@ def compare(
             variant(name)
     options = FitOptions.of(parse_parameters(param), seed)
     series = collect_series(tape.open(paths, bar=bar, split=split))
-    models = ReturnsTable.of(series).weigh(names, options, particles) if model or len(series) >= 3 else {}
+    models = ReturnsTable.of(series).compare_models(names, options, particles) if model or len(series) >= 3 else {}
     symbols = asymmetries(series)
     if as_json:
         print_json({"asymmetry": symbols, "models": models})

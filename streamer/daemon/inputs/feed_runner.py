@@ -61,9 +61,9 @@ class FeedRunner:
         return self._task.done()
 
     @property
-    def is_prompt(self) -> bool:
+    def is_real_time(self) -> bool:
         """Whether it has handed over all that happened until now."""
-        return self.state == "connected" and self.source.prompt and not self._is_holding
+        return self.state == "connected" and self.source.real_time and not self._is_holding
 
     async def stop(self) -> None:
         await stop(self._task)
@@ -74,7 +74,7 @@ class FeedRunner:
             self._alerts.overflowed(_now())
         if self.state == "connecting" and self.progress:
             return  # a long first download is no outage, and one that fails says so
-        if self.source.prompt and (gap := self._outages.gap(_now(), self._is_holding)):
+        if self.source.real_time and (gap := self._outages.gap(_now(), self._is_holding)):
             start, end = (format_time(int(moment) * SECOND) for moment in gap)
             sentence = f"no prices were received from {start} to {end}, since the connection was down"
             log.warning("Feed %s: %s.", self.name, sentence)
@@ -118,7 +118,7 @@ class FeedRunner:
         self.disconnect_count += self.state == "connected" and health != "connected"
         self.state, self.detail = health, detail
         self._alerts.health(health, detail, _now())
-        if self.source.prompt:
+        if self.source.real_time:
             self._outages.note_connection(health == "connected", _now())
 
     def gap(self, symbol: str, time: int, missed: int) -> None:

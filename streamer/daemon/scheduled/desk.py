@@ -156,8 +156,8 @@ class Desk:
         # Ticks do not say which feed brought them, so the feeds that list no symbols count as one.
         feeds = {name: feed.source.symbols for name, feed in self._feeds.items() if feed.state == "connected"}
         watched = {name: symbols for name, symbols in feeds.items() if symbols}
-        if self.setup.open_feeds and self.setup.open_feeds <= feeds.keys():
-            watched[" and ".join(sorted(self.setup.open_feeds))] = tuple(unlisted)
+        if self.setup.feeds_of_any_symbol and self.setup.feeds_of_any_symbol <= feeds.keys():
+            watched[" and ".join(sorted(self.setup.feeds_of_any_symbol))] = tuple(unlisted)
         self._bus.announce(*await self._stopped.review(watched, list(self._outbox.open.values()), now or this_second()))
 
     async def find_lost_prices(self, now: int | None = None) -> None:

@@ -22,6 +22,6 @@ class Misspellings:
         known = self._setup.listed.union(seen)
         folded = {symbol.casefold() for symbol in known}
         missing = unmatched(self._unchecked, known)
-        told = [each for each in missing if not self._setup.open_feeds or each.symbol.casefold() in folded]
+        told = [each for each in missing if not self._setup.feeds_of_any_symbol or each.symbol.casefold() in folded]
         self._unchecked = [each for each in missing if each not in told]
         await asyncio.to_thread(warn_of_unmatched, told, known)

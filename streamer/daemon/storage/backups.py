@@ -38,11 +38,12 @@ def back_up(folder: Path, archive: Path) -> list[str]:
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as zipped,
     ):
         zipped.writestr(_MANIFEST, msgspec.json.encode({"version": BACKUP.version}))
-        # Each is looked for in its turn: a notice leaves the state once the alert log, perhaps just made, has it.
+        # Notices move from the state to the alert log, so none is lost if the log is looked for and copied second.
         for name in (name for name in _FILES if (folder / name).is_file()):
             names.append(name)
             if name in _DATABASES:
                 with _reading(folder / name), connected(folder / name, must_exist=True) as connection:
+                    _version(connection, name)
                     copy_database(connection, Path(copies, name))
             else:
                 shutil.copyfile(folder / name, Path(copies, name))  # the daemon replaces it, and never rewrites it
@@ -52,22 +53,32 @@ def back_up(folder: Path, archive: Path) -> list[str]:
 
 def restore(archive: Path, folder: Path) -> list[Path]:
     """Restore a backup, unless a daemon uses the folder. The files that were there are set aside, and returned."""
+    if not archive.is_file():
+        raise InputError(f"There is no file {archive}.")
     with contextlib.closing(database.lock_folder(folder)), tempfile.TemporaryDirectory(dir=folder) as drafts:
         with _reading(archive), zipfile.ZipFile(archive) as zipped:
-            BACKUP.upgrade(None, msgspec.json.decode(zipped.read(_MANIFEST), type=dict).get("version"))
-            zipped.getinfo(database.FILE_NAME)
+            BACKUP.readable(msgspec.json.decode(zipped.read(_MANIFEST), type=dict).get("version"))
+            zipped.getinfo(database.FILE_NAME)  # This raises KeyError if the state is missing.
             unpacked = [Path(zipped.extract(name, drafts)) for name in _FILES if name in zipped.namelist()]
             for path in (path for path in unpacked if path.name in _DATABASES):
                 with connected(path) as connection:
                     check_pages(connection)
-                    version = connection.execute("PRAGMA user_version").fetchone()[0]
-                    if version > _DATABASES[path.name].version:
-                        _DATABASES[path.name].upgrade(None, version)
+                    if version := _version(connection, path.name):
+                        _DATABASES[path.name].readable(version)
+        # The daemon repairs a database from its own `.backup` copy, so that must not outlive the file either.
         old = [folder / f"{name}{ending}" for name in _FILES for ending in ("", ".backup")]
         aside = [set_aside(path) for path in old if path.exists()]
         for path in unpacked:
             path.replace(folder / path.name)
     return aside
+
+
+def _version(connection: sqlite3.Connection, name: str) -> int:
+    """Return a database's version, and refuse a state that is empty. A new alert log may be empty, and gives 0."""
+    version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    if not version and name == database.FILE_NAME:
+        raise DamagedError("its state is empty")
+    return version
 
 
 @contextlib.contextmanager

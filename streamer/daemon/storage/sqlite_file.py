@@ -52,12 +52,10 @@ class SqliteFile:
     def version(self, connection: sqlite3.Connection) -> int:
         """Return 0 for a file with nothing in it. One from a later volmon is an InputError."""
         version: int = connection.execute("PRAGMA user_version").fetchone()[0]
-        if version > self._format.version:
-            try:
-                self._format.upgrade(None, version)
-            except NewerFormatError as error:
-                raise InputError(f"{self.path} is left as it is, since {error}.") from None
-        return version
+        try:
+            return self._format.readable(version) if version > 0 else version
+        except NewerFormatError as error:
+            raise InputError(f"{self.path} is left as it is, since {error}.") from None
 
     def open(self, connection: sqlite3.Connection) -> None:
         """Check the whole file, and bring it up to date."""

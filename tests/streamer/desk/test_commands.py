@@ -3,6 +3,7 @@
 import asyncio
 import io
 import json
+import zipfile
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
@@ -105,6 +106,21 @@ async def test_status_silences_acknowledgements_and_a_backup_of_a_running_daemon
     async with site(state_dir=str(copy)) as run:
         assert [each["symbol"] for each in json.loads(await volmon("silence", "--json", "--url", run.url))] == ["DOGE*"]
         assert len(await run.api("acknowledgements")) == 1 and len(run.daemon.bus.rows) == 3
+
+
+async def test_an_empty_state_is_neither_backed_up_nor_restored_over_a_good_one(tmp_path, volmon):
+    folder, archive = tmp_path / "state", tmp_path / "backup.zip"
+    assert "no file" in await volmon("restore", archive, "--state-dir", folder, status=2)
+    assert not folder.exists()
+    folder.mkdir()
+    (folder / "state.sqlite").touch()
+    assert "state is empty" in await volmon("backup", archive, "--state-dir", folder, status=2)
+    (folder / "state.sqlite").write_text("good")
+    with zipfile.ZipFile(archive, "x") as zipped:
+        zipped.writestr("volmon-backup.json", '{"version": 1}')
+        zipped.writestr("state.sqlite", "")
+    assert "state is empty" in await volmon("restore", archive, "--state-dir", folder, status=2)
+    assert (folder / "state.sqlite").read_text() == "good"
 
 
 async def test_the_desks_routes_refuse_a_foreign_host_or_origin_and_the_old_ones_do_not():

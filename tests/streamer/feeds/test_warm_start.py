@@ -78,7 +78,7 @@ async def test_a_warm_start_equals_a_replay_of_its_candles(kind, bar, clock):
     async with stand_ins(clock, kind) as (_, past, table):
         symbol = table["symbols"][0]
         async with configured(feeds=[table], bar=bar, model="ewma") as run:
-            await eventually(lambda: not run.daemon.feeds[kind].warming and run.daemon.feeds[kind].is_prompt)
+            await eventually(lambda: not run.daemon.feeds[kind].warming and run.daemon.feeds[kind].is_real_time)
             await run.daemon.queue.caught_up()
     candles = thirty_days(past, kind, symbol)
     if bar == "1h":
@@ -184,7 +184,7 @@ async def test_an_outage_across_a_crash_gives_one_late_alert_and_unbroken_bars(r
 
         async def trade(run, sent):
             await eventually(
-                lambda: run.daemon.feeds["coinbase"].is_prompt and not run.daemon.feeds["coinbase"].warming
+                lambda: run.daemon.feeds["coinbase"].is_real_time and not run.daemon.feeds["coinbase"].warming
             )
             for each in sent:
                 await venue.trade(*each)
@@ -193,7 +193,7 @@ async def test_an_outage_across_a_crash_gives_one_late_alert_and_unbroken_bars(r
         config = {"feeds": [table], "bar": "1m", "model": "ewma", "state_dir": str(tmp_path)}
         async with contextlib.AsyncExitStack() as stack:
             runs = [await stack.enter_async_context(configured(**config))]
-            await eventually(lambda: runs[0].daemon.feeds["coinbase"].is_prompt and runs[0].rows[2800:])
+            await eventually(lambda: runs[0].daemon.feeds["coinbase"].is_real_time and runs[0].rows[2800:])
             clock.now = NOW + 120
             await trade(runs[0], trades(0, 2)[:-2])  # the outage begins inside a bar
             clock.now = NOW + 720
