@@ -34,6 +34,8 @@ def main(names):
     if not os.environ.get("VOLMON_TEST_DATA"):
         sys.exit("Set VOLMON_TEST_DATA to the folder of market data: some peers and tapes are read from there.")
     subprocess.run([sys.executable, "-m", "volmon", "compile"], cwd=ROOT, check=True)
+    # The outside scoring scripts call `volmon` by name, and make does not activate the environment.
+    os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     failed = []
     for name in names or quoted_benchmarks():
         print(f"Running {name}", file=sys.stderr)

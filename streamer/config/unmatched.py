@@ -45,6 +45,12 @@ def unmatched(mentions: Sequence[Mention], symbols: Collection[str]) -> list[Men
     return [each for each in mentions if not is_known(each.symbol)]
 
 
+def in_another_case(mentions: Sequence[Mention], symbols: Collection[str]) -> list[Mention]:
+    """Return the mentions that would name one of the symbols if letter case did not matter."""
+    folded = {symbol.casefold() for symbol in symbols}
+    return [each for each in mentions if each.symbol not in symbols and each.symbol.casefold() in folded]
+
+
 def warn_of_unmatched(mentions: Sequence[Mention], symbols: Collection[str]) -> None:
     missing = unmatched(mentions, symbols)
     for setting, symbol in missing[:_MOST_WARNINGS]:

@@ -13,7 +13,7 @@ from streamer.common.progress import progress_line
 from streamer.common.wording import listed
 from streamer.config.assembly import tape_options
 from streamer.config.file import Config
-from streamer.config.unmatched import mentions_in, warn_of_ending_calendars, warn_of_unmatched
+from streamer.config.unmatched import in_another_case, mentions_in, warn_of_ending_calendars, warn_of_unmatched
 from streamer.files.tapes.base.options import NO_COLUMN
 from streamer.files.tapes.base.sources import GivenTape
 from streamer.files.tapes.reading import Tapes
@@ -62,7 +62,7 @@ class TapeInput:
 
     def _read(self, tapes: Tapes) -> Iterator[Event]:
         settings = self.settings
-        mentions = mentions_in(settings, with_lists=not self.options.symbols)
+        mentions = mentions_in(settings)
         seen: set[str] = set()
         latest = NEVER
         with progress_line(self.progress) as show:
@@ -73,6 +73,8 @@ class TapeInput:
                 show(f"Replaying: {tapes.progress:.0%}")
         for skipped in tapes.skipped:
             warn(str(skipped))
+        if self.options.symbols:  # A list may then name symbols that were left out on purpose.
+            mentions = list(dict.fromkeys(mentions_in(settings, with_lists=False) + in_another_case(mentions, seen)))
         warn_of_unmatched(mentions, seen)
         codes = {settings.calendar, *(own.get("calendar") for own in settings.symbols.values())}
         calendars = map(calendar_named, sorted(filter(None, codes)))

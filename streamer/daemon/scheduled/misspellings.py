@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Collection
 
-from streamer.config.unmatched import mentions_in, unmatched, warn_of_unmatched
+from streamer.config.unmatched import in_another_case, mentions_in, unmatched, warn_of_unmatched
 from streamer.daemon.setup import DaemonSetup
 
 
@@ -20,8 +20,7 @@ class Misspellings:
         if not self._unchecked:
             return
         known = self._setup.listed.union(seen)
-        folded = {symbol.casefold() for symbol in known}
         missing = unmatched(self._unchecked, known)
-        told = [each for each in missing if not self._setup.feeds_of_any_symbol or each.symbol.casefold() in folded]
+        told = in_another_case(missing, known) if self._setup.feeds_of_any_symbol else missing
         self._unchecked = [each for each in missing if each not in told]
         await asyncio.to_thread(warn_of_unmatched, told, known)

@@ -30,6 +30,13 @@ def test_a_scheduled_symbol_that_matches_nothing_is_pointed_out(tmp_path, caplog
     assert "The schedule of aaa was not applied: no such symbol was read. Did you mean 'AAA'?" in caplog.text
 
 
+def test_with_one_symbol_chosen_only_its_name_in_another_case_is_pointed_out(tmp_path, caplog):
+    (tmp_path / "two.csv").write_text("time,AAA,BBB\n2024-01-02,1,1\n2024-01-03,2,2\n")
+    (tmp_path / "news.csv").write_text("time,symbols,name\n2024-01-03,aaa BBB,Earnings\n")
+    assert main(["replay", str(tmp_path / "two.csv"), "--symbol", "AAA", "--schedule", str(tmp_path / "news.csv")]) == 0
+    assert "The schedule of aaa was not applied" in caplog.text and "BBB" not in caplog.text
+
+
 def test_a_huge_sheet_is_refused_by_its_stated_size(tmp_path, capsys):
     with zipfile.ZipFile(tmp_path / "huge.xlsx", "w") as archive:
         archive.writestr("[Content_Types].xml", "<Types/>")
