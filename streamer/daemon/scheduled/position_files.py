@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from streamer.common.errors import InputError
+from streamer.common.errors import InputError, warn
 from streamer.common.wording import printable
 from streamer.daemon.inputs.input_queue import InputQueue
 from streamer.daemon.running.monitor_runner import MonitorRunner
@@ -143,5 +143,5 @@ def _hold(name: str, files: BookFiles, book: "Book | str", monitor: Monitor) -> 
             return output
     except InputError as error:
         book = str(error)
-    log.warning("%s", printable(f"The portfolio {name} keeps its positions: {book}"))
+    warn(f"The portfolio {name} keeps its positions: {book}")
     return monitor.groups.portfolios[name].refuse(str(book))

@@ -14,7 +14,14 @@ import msgspec
 from streamer.common.drafts import draft_of
 from streamer.common.errors import InputError
 from streamer.daemon.storage import alert_log, database
-from streamer.daemon.storage.sqlite_file import DamagedError, check_pages, connected, copy_database, set_aside
+from streamer.daemon.storage.sqlite_file import (
+    DamagedError,
+    check_pages,
+    connected,
+    copy_database,
+    set_aside,
+    stored_version,
+)
 from streamer.schema.daemon import PAGE_FILE
 from streamer.schema.formats import ALERT_LOG, BACKUP, STATE_FOLDER, NewerFormatError
 
@@ -43,7 +50,7 @@ def back_up(folder: Path, archive: Path) -> list[str]:
             names.append(name)
             if name in _DATABASES:
                 with _reading(folder / name), connected(folder / name, must_exist=True) as connection:
-                    _version(connection, name)
+                    _refuse_empty_state(connection, name)
                     copy_database(connection, Path(copies, name))
             else:
                 shutil.copyfile(folder / name, Path(copies, name))  # the daemon replaces it, and never rewrites it
@@ -63,7 +70,8 @@ def restore(archive: Path, folder: Path) -> list[Path]:
             for path in (path for path in unpacked if path.name in _DATABASES):
                 with connected(path) as connection:
                     check_pages(connection)
-                    if version := _version(connection, path.name):
+                    _refuse_empty_state(connection, path.name)
+                    if version := stored_version(connection):
                         _DATABASES[path.name].readable(version)
         # The daemon repairs a database from its own `.backup` copy, so that must not outlive the file either.
         old = [folder / f"{name}{ending}" for name in _FILES for ending in ("", ".backup")]
@@ -73,12 +81,10 @@ def restore(archive: Path, folder: Path) -> list[Path]:
     return aside
 
 
-def _version(connection: sqlite3.Connection, name: str) -> int:
-    """Return a database's version, and refuse a state that is empty. A new alert log may be empty, and gives 0."""
-    version: int = connection.execute("PRAGMA user_version").fetchone()[0]
-    if not version and name == database.FILE_NAME:
+def _refuse_empty_state(connection: sqlite3.Connection, name: str) -> None:
+    """An alert log may be empty, since the daemon may only just have made it."""
+    if name == database.FILE_NAME and not stored_version(connection):
         raise DamagedError("its state is empty")
-    return version
 
 
 @contextlib.contextmanager

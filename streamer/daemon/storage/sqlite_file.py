@@ -51,7 +51,7 @@ class SqliteFile:
 
     def version(self, connection: sqlite3.Connection) -> int:
         """Return 0 for a file with nothing in it. One from a later volmon is an InputError."""
-        version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+        version = stored_version(connection)
         try:
             return self._format.readable(version) if version > 0 else version
         except NewerFormatError as error:
@@ -122,6 +122,11 @@ def connected(path: Path, *, must_exist: bool = False) -> Iterator[sqlite3.Conne
         raise
     except (msgspec.DecodeError, UnicodeDecodeError, TypeError) as error:
         raise DamagedError(error) from None
+
+
+def stored_version(connection: sqlite3.Connection) -> int:
+    """Return the version of the file's format, which is 0 if the file is empty."""
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
 def check_pages(connection: sqlite3.Connection) -> None:

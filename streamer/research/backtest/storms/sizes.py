@@ -5,12 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from filters.types import Floats, Integers
-from streamer.common.times import DAY, HOUR, MINUTE
+from streamer.common.times import DAY, HOUR, MINUTE, QUARTER_HOUR
 from streamer.research.backtest.track import Mask, PricePath
 
 NORMAL_DAYS = 10
 _PATTERN_DAYS, _FEWEST_PATTERN_DAYS = 40, 3
-_QUARTER = 15 * MINUTE
 _RETURN_SPAN = 5 * MINUTE  # shorter returns are mostly bid-ask bounce
 _MOST_SHARE = 50.0  # of an average bar's variance
 _LEAST_PATTERN = 0.05  # of an average bar's variance
@@ -88,8 +87,8 @@ class HourSizes:
         """Return the usual variance of each bar's quarter of an hour over an average one's, from earlier days."""
         shares = np.minimum(self.variance / (mean_up_to(self.variance, self.day) + _TINY), _MOST_SHARE)
         dates = self._date.max() + 1
-        quarters = DAY // _QUARTER
-        cell = self._date * quarters + self._local % DAY // _QUARTER
+        quarters = DAY // QUARTER_HOUR
+        cell = self._date * quarters + self._local % DAY // QUARTER_HOUR
         counts, sums = (np.bincount(cell, each, dates * quarters).reshape(dates, -1) for each in (None, shares))
 
         def over_earlier_days(table: Floats) -> Floats:
